@@ -1,0 +1,1 @@
+//! A priori values: from the session itself, or from the files that the user names.

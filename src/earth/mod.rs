@@ -1,0 +1,4 @@
+//! The Earth: orientation, ephemeris, tides and loading.
+
+pub mod eop;
+pub mod geodetic;

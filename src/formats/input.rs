@@ -1,0 +1,73 @@
+//! Reading input files: size limits, gzip, and a record of what was read.
+
+use crate::error::{Error, Result};
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+/// The largest file, or unpacked content of one gzipped file, that is taken into memory.
+pub const MAX_FILE_BYTES: u64 = 1 << 30;
+
+/// One file that a run read.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Checksum {
+    pub path: PathBuf,
+    pub bytes: u64,
+    pub sha256: String,
+}
+
+/// The files read so far. Every input goes through here, so that results can name their origin.
+#[derive(Debug, Clone, Default)]
+pub struct Inputs {
+    pub checksums: Vec<Checksum>,
+}
+
+impl Inputs {
+    /// The bytes of a file as they are on disk.
+    pub fn read(&mut self, path: &Path) -> Result<Vec<u8>> {
+        let file = std::fs::File::open(path).map_err(|cause| Error::io(path, cause))?;
+        let size = file.metadata().map_or(0, |metadata| metadata.len());
+        if size > MAX_FILE_BYTES {
+            return Err(too_large(path));
+        }
+        let mut bytes = Vec::with_capacity(size as usize);
+        file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes).map_err(|cause| Error::io(path, cause))?;
+        if bytes.len() as u64 > MAX_FILE_BYTES {
+            return Err(too_large(path));
+        }
+        self.checksums.push(Checksum { path: path.to_owned(), bytes: bytes.len() as u64, sha256: sha256(&bytes) });
+        Ok(bytes)
+    }
+}
+
+/// The SHA-256 digest in hexadecimal.
+pub fn sha256(bytes: &[u8]) -> String {
+    Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+pub fn is_gzip(bytes: &[u8]) -> bool {
+    bytes.starts_with(&[0x1f, 0x8b])
+}
+
+/// The content of gzipped bytes; other bytes as they are.
+pub fn gunzip(path: &Path, bytes: Vec<u8>) -> Result<Vec<u8>> {
+    if !is_gzip(&bytes) {
+        return Ok(bytes);
+    }
+    let mut content = Vec::new();
+    let read =
+        flate2::bufread::MultiGzDecoder::new(bytes.as_slice()).take(MAX_FILE_BYTES + 1).read_to_end(&mut content);
+    read.map_err(|cause| {
+        let place = format!("after {} unpacked bytes", content.len());
+        Error::input(path, place, format!("the gzip stream is truncated or damaged ({cause})"))
+    })?;
+    if content.len() as u64 > MAX_FILE_BYTES {
+        return Err(too_large(path));
+    }
+    Ok(content)
+}
+
+fn too_large(path: &Path) -> Error {
+    Error::input(path, "size", format!("the content is larger than the limit of {} MiB", MAX_FILE_BYTES >> 20))
+}

@@ -1,0 +1,5 @@
+//! File formats: bytes to the crate's types and back, one file per format.
+
+pub mod input;
+pub mod output;
+pub mod text;

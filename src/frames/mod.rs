@@ -1,0 +1,3 @@
+//! Celestial frames as catalogues of positions.
+
+pub mod catalogue;

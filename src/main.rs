@@ -1,0 +1,3 @@
+//! The `arcframe` program.
+
+fn main() {}

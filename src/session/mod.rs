@@ -1,0 +1,105 @@
+//! A session: stations, sources, scans and observations. It knows no file format.
+
+mod observation;
+mod station;
+
+pub use observation::{Band, Flag, Ionosphere, Measured, Observation, Weather};
+pub use station::{Mount, OceanLoading, Station, ThermalModel};
+
+use crate::time::Epoch;
+use crate::units::Direction;
+use std::path::PathBuf;
+
+/// A radio source with its a priori position.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Source {
+    /// The name as the session gives it.
+    pub name: String,
+    /// The IERS designation (`0851+202` for `OJ287`), where a catalogue or name table gave it.
+    pub iers_name: Option<String>,
+    pub direction: Direction,
+    /// A defining source of the a priori catalogue.
+    pub defining: bool,
+}
+
+/// One source at one epoch. Two sources seen together are two scans with the same epoch.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Scan {
+    /// The arrival time at the first station of each baseline.
+    pub epoch: Epoch,
+    /// Index into [`Session::sources`].
+    pub source: usize,
+}
+
+/// Earth orientation at one node of a table. Zonal tides are in; sub-daily terms are not.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct EopSample {
+    pub mjd_utc: f64,
+    pub x_pole_rad: f64,
+    pub y_pole_rad: f64,
+    pub ut1_minus_tai_s: f64,
+    /// Celestial pole offsets dX and dY from IAU 2006/2000A; zero where the table has none.
+    pub celestial_pole_rad: [f64; 2],
+}
+
+/// A step in a station's clock.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct ClockBreak {
+    /// Index into [`Session::stations`].
+    pub station: usize,
+    pub epoch: Epoch,
+}
+
+/// What an analyst decided about the session as a whole.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct StoredEditing {
+    /// The file's format can record clock breaks and an analyst has edited it, so no break means none.
+    pub breaks_known: bool,
+    pub clock_breaks: Vec<ClockBreak>,
+    /// Index into [`Session::stations`].
+    pub reference_clock: Option<usize>,
+}
+
+/// Everything one file says about one session.
+///
+/// Scans are in order of time. Observations keep the order of the file. Every station and source
+/// is observed at least once, and every index is in range.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Session {
+    pub name: String,
+    /// The file or folder it came from, for messages.
+    pub path: PathBuf,
+    /// The format's name, for people: `vgosDB`, `NGS`, `CSV`.
+    pub format: String,
+    pub stations: Vec<Station>,
+    pub sources: Vec<Source>,
+    pub scans: Vec<Scan>,
+    pub observations: Vec<Observation>,
+    /// The session's own table of Earth orientation; empty if it has none.
+    pub eop: Vec<EopSample>,
+    pub stored: StoredEditing,
+    /// The primary band's delays need no ionosphere: VGOS, or corrected by whoever wrote the file.
+    pub ionosphere_free: bool,
+    /// Sentences for the user on what was missing, skipped or replaced, with counts.
+    pub notes: Vec<String>,
+}
+
+impl Session {
+    pub fn epoch_of(&self, observation: &Observation) -> Epoch {
+        self.scans[observation.scan].epoch
+    }
+
+    pub fn source_of(&self, observation: &Observation) -> usize {
+        self.scans[observation.scan].source
+    }
+
+    /// The first and the last epoch; `None` without scans.
+    pub fn span(&self) -> Option<(Epoch, Epoch)> {
+        Some((self.scans.first()?.epoch, self.scans.last()?.epoch))
+    }
+}
+
+/// The form in which names are compared: upper case, with `_` for a space (`HRAS 085` is `HRAS_085`).
+pub fn name_key(name: &str) -> String {
+    name.trim().to_uppercase().replace(' ', "_")
+}

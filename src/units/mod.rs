@@ -1,0 +1,33 @@
+//! Constants, angles and quantities that carry their rate.
+
+mod direction;
+mod dual;
+
+pub use direction::Direction;
+pub use dual::Dual;
+
+use std::f64::consts::PI;
+
+/// A Cartesian vector. Its name says its frame and unit.
+pub type Vec3 = nalgebra::Vector3<f64>;
+/// A 3 × 3 matrix; `a_from_b` turns vectors of frame b into frame a.
+pub type Mat3 = nalgebra::Matrix3<f64>;
+
+/// The speed of light.
+pub const C_M_PER_S: f64 = 299_792_458.0;
+/// The nominal spin of the Earth, Ω₀: the rate of the Earth rotation angle (IERS Conventions 2010, eq. 5.15).
+pub const SPIN_RAD_PER_S: f64 = 2.0 * PI * 1.002_737_811_911_354_6 / DAY_S;
+/// One day of 86 400 SI seconds.
+pub const DAY_S: f64 = 86_400.0;
+/// One hour.
+pub const HOUR_S: f64 = 3_600.0;
+/// One Julian year.
+pub const YEAR_DAYS: f64 = 365.25;
+/// One picosecond.
+pub const PS_S: f64 = 1e-12;
+/// One arcsecond.
+pub const ARCSEC_RAD: f64 = PI / 648_000.0;
+/// One milliarcsecond.
+pub const MAS_RAD: f64 = ARCSEC_RAD * 1e-3;
+/// One microarcsecond.
+pub const UAS_RAD: f64 = ARCSEC_RAD * 1e-6;
