@@ -7,6 +7,7 @@ mod earth;
 mod error;
 mod formats;
 mod frames;
+mod lsq;
 mod session;
 mod simulate;
 #[cfg(test)]

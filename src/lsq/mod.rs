@@ -1,0 +1,23 @@
+//! Sparse least squares with exact conditions, variance components and outliers. It knows nothing of VLBI.
+//!
+//! A [`System`] holds linear equations. [`fit`] solves it again and again while it estimates the added
+//! noise of each group of rows and rejects or restores outliers. Each pass is one [`Factor`].
+
+pub mod dense;
+mod design;
+mod factor;
+mod fit;
+mod inverse;
+mod normals;
+mod system;
+#[cfg(test)]
+mod tests;
+mod variance;
+
+pub use factor::Factor;
+pub use fit::{Fit, FitOptions, fit};
+pub use system::{Component, Condition, Noise, System};
+
+/// The equations do not determine this unknown, given those eliminated before it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Undetermined(pub usize);

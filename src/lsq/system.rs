@@ -1,0 +1,81 @@
+//! Linear equations, their noise model and their exact conditions.
+
+use super::design::Design;
+
+/// The variance of one equation: `base + coefficient × θ`, with θ the variance of a [`Component`].
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Noise {
+    pub base_variance: f64,
+    /// The component's index, and the coefficient.
+    pub component: Option<(usize, f64)>,
+}
+
+impl Noise {
+    pub fn fixed(sigma: f64) -> Self {
+        Self { base_variance: sigma * sigma, component: None }
+    }
+
+    pub fn variance(&self, components: &[f64]) -> f64 {
+        self.base_variance + self.component.map_or(0.0, |(index, coefficient)| coefficient * components[index])
+    }
+}
+
+/// A variance that a group of equations shares and that the fit estimates.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Component {
+    pub start_variance: f64,
+    /// Components of one family are alike, so one with few equations leans on the others.
+    pub family: usize,
+}
+
+/// An exact linear condition: the sum of coefficient × unknown is zero.
+pub type Condition = Vec<(usize, f64)>;
+
+/// A linear least-squares problem.
+#[derive(Debug, Clone, Default)]
+pub struct System {
+    pub(super) design: Design,
+    pub(super) observed: Vec<f64>,
+    pub(super) noise: Vec<Noise>,
+    /// False for a prior, which is never an outlier.
+    pub(super) measured: Vec<bool>,
+    pub(super) components: Vec<Component>,
+    pub(super) conditions: Vec<Condition>,
+}
+
+impl System {
+    /// Adds a measurement and returns its row. One of infinite variance takes no part.
+    pub fn measure(&mut self, terms: impl IntoIterator<Item = (usize, f64)>, observed: f64, noise: Noise) -> usize {
+        self.design.push(terms);
+        self.observed.push(observed);
+        self.noise.push(noise);
+        self.measured.push(true);
+        self.observed.len() - 1
+    }
+
+    /// Adds the prior that a combination of unknowns is zero within `noise`.
+    pub fn constrain(&mut self, terms: impl IntoIterator<Item = (usize, f64)>, noise: Noise) {
+        let row = self.measure(terms, 0.0, noise);
+        self.measured[row] = false;
+    }
+
+    /// Adds a variance component and returns its index.
+    pub fn add_component(&mut self, component: Component) -> usize {
+        self.components.push(component);
+        self.components.len() - 1
+    }
+
+    /// Adds exact conditions. One that follows from the others of the same call is left out.
+    pub fn require(&mut self, conditions: impl IntoIterator<Item = Condition>) {
+        self.conditions.extend(super::dense::independent(conditions.into_iter().collect()));
+    }
+
+    /// The coefficients of a row.
+    pub fn terms(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
+        self.design.terms(row)
+    }
+
+    pub(super) fn residuals(&self, x: &[f64]) -> Vec<f64> {
+        self.observed.iter().enumerate().map(|(row, observed)| observed - self.design.dot(row, x)).collect()
+    }
+}

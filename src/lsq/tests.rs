@@ -1,0 +1,81 @@
+//! The sparse solver against dense algebra and known noise.
+
+use super::*;
+use nalgebra::{DMatrix, DVector};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
+
+/// A levelling network: only differences are measured, so it needs a condition.
+fn levelling(points: usize, seed: u64) -> System {
+    let mut random = ChaCha8Rng::seed_from_u64(seed);
+    let mut system = System::default();
+    for row in 0..5 * points {
+        let from = row % points;
+        let to = (from + if row < points { 1 } else { random.random_range(1..9) }) % points;
+        system.measure([(from, -1.0), (to, 1.0)], random.random(), Noise::fixed(random.random_range(0.5..2.0)));
+    }
+    system
+}
+
+#[test]
+fn solution_and_covariance_equal_the_dense_bordered_system() {
+    for seed in 0..5 {
+        let points = 90;
+        let mut system = levelling(points, seed);
+        let conditions = [(60..points).map(|point| (point, 1.0)).collect(), vec![(3, 1.0), (70, -2.0)]];
+        system.require(conditions.clone());
+        let order: Vec<usize> = (0..points).map(|place| place * 7 % points).collect();
+        let fit = fit(&system, &order, FitOptions::default(), None).unwrap();
+
+        let mut bordered = DMatrix::<f64>::zeros(points + 2, points + 2);
+        let mut right = DVector::zeros(points + 2);
+        for (row, noise) in system.noise.iter().enumerate() {
+            for (first, a) in system.terms(row) {
+                right[first] += a * system.observed[row] / noise.base_variance;
+                system.terms(row).for_each(|(second, b)| bordered[(first, second)] += a * b / noise.base_variance);
+            }
+        }
+        for (index, condition) in conditions.iter().enumerate() {
+            for &(point, value) in condition {
+                bordered[(point, points + index)] = value;
+                bordered[(points + index, point)] = value;
+            }
+        }
+        let inverse = bordered.try_inverse().unwrap();
+        let expected = &inverse * right;
+        let covariance = fit.factor.covariance(&[80, 5]);
+        assert!((covariance[(0, 1)] - inverse[(80, 5)]).abs() < 1e-12);
+        for point in 0..points {
+            assert!((fit.x[point] - expected[point]).abs() < 1e-12);
+            assert!((fit.x_variances[point] - inverse[(point, point)]).abs() < 1e-12);
+        }
+    }
+}
+
+#[test]
+fn a_missing_datum_names_an_unknown() {
+    let order: Vec<usize> = (0..20).collect();
+    assert_eq!(fit(&levelling(20, 1), &order, FitOptions::default(), None).err(), Some(Undetermined(19)));
+}
+
+#[test]
+fn added_noise_is_found_and_only_the_blunder_is_rejected() {
+    let mut random = ChaCha8Rng::seed_from_u64(4);
+    let mut system = System::default();
+    let added = [3.0_f64, 7.0];
+    let groups = added.map(|_| system.add_component(Component { start_variance: 1.0, family: 0 }));
+    for row in 0..2000 {
+        let noise = random.sample::<f64, _>(StandardNormal) * added[row % 2].hypot(1.0);
+        let blunder = if row == 77 { 1e5 } else { 0.0 };
+        let model = Noise { base_variance: 1.0, component: Some((groups[row % 2], 1.0)) };
+        system.measure([(row % 200, 1.0)], noise + blunder, model);
+    }
+    let order: Vec<usize> = (0..200).collect();
+    let fit = fit(&system, &order, FitOptions { reweight: true, outlier_sigma: Some(4.5) }, None).unwrap();
+    assert_eq!((0..2000).filter(|&row| fit.rejected[row]).collect::<Vec<_>>(), [77]);
+    assert!((fit.freedom - 1799.0).abs() < 1e-6 && (fit.chi_squared / fit.freedom - 1.0).abs() < 0.04);
+    for (found, added) in fit.components.iter().zip(added) {
+        assert!((found.sqrt() / added - 1.0).abs() < 0.08, "{found}");
+    }
+}
