@@ -1,5 +1,6 @@
 //! A session: stations, sources, scans and observations. It knows no file format.
 
+pub mod builder;
 mod observation;
 mod station;
 

@@ -1,0 +1,116 @@
+//! Stations and sources, from `Head.nc` and `Apriori/`.
+
+use super::database::{Database, File};
+use super::wrapper::Scope;
+use crate::earth::geodetic::Geodetic;
+use crate::error::Result;
+use crate::session::builder::{SessionBuilder, UNKNOWN_DIRECTION, UNKNOWN_POSITION};
+use crate::session::{Mount, Station};
+use crate::units::{Direction, Vec3};
+
+/// The mounts of `AntennaAxisType` 1 to 5.
+const MOUNTS: [Mount; 5] = [Mount::Equatorial, Mount::XyNorth, Mount::AzimuthElevation, Mount::XyEast, Mount::Richmond];
+
+/// Adds the stations and sources in the order of `Head.nc`, which unnamed rows elsewhere follow.
+pub fn read(database: &mut Database<'_>, builder: &mut SessionBuilder) -> Result<()> {
+    let head = database.needed(&Scope::Session, "Head", None)?;
+    for name in head.names("StationList")? {
+        let station = Station { name, position_itrs_m: UNKNOWN_POSITION, ..Station::default() };
+        builder.add_station(station).map_err(|cause| head.error("StationList", cause))?;
+    }
+    for name in head.names("SourceList")? {
+        builder.add_source(&name, UNKNOWN_DIRECTION).map_err(|cause| head.error("SourceList", cause))?;
+    }
+    type Reader = fn(&File<'_>, &mut SessionBuilder) -> Result<()>;
+    let parts: [(&str, Reader, &str); 4] = [
+        ("Station", positions, "station positions; `apriori.stations` must give them"),
+        ("Source", directions, "source positions; `apriori.sources` must give them"),
+        ("Antenna", antennas, "mounts or axis offsets; `apriori.antennas` can give them"),
+        ("Eccentricity", eccentricities, "eccentricities; `apriori.eccentricities` can give them"),
+    ];
+    for (stem, reader, lacking) in parts {
+        match database.optional(&Scope::Session, stem, None)? {
+            Some(file) => reader(&file, builder)?,
+            None => builder.note(format!("The database has no {lacking}.")),
+        }
+    }
+    Ok(())
+}
+
+/// The length of a file's list of stations, and (row, station) for those of the session. Notes the others.
+fn station_rows(file: &File<'_>, list: &str, builder: &mut SessionBuilder) -> Result<(usize, Vec<(usize, usize)>)> {
+    let names: Vec<String> = if file.has(list) {
+        file.names(list)?
+    } else {
+        builder.session.stations.iter().map(|s| s.name.clone()).collect()
+    };
+    let rows: Vec<_> =
+        names.iter().enumerate().filter_map(|(row, name)| Some((row, builder.station(name).ok()?))).collect();
+    let lacking: Vec<_> = (builder.session.stations.iter().enumerate())
+        .filter(|(index, _)| rows.iter().all(|(_, station)| station != index))
+        .map(|(_, station)| station.name.as_str())
+        .collect();
+    if !lacking.is_empty() {
+        builder.note(format!("{} lacks {}.", file.name, lacking.join(", ")));
+    }
+    Ok((names.len(), rows))
+}
+
+fn positions(file: &File<'_>, builder: &mut SessionBuilder) -> Result<()> {
+    let (count, rows) = station_rows(file, "AprioriStationList", builder)?;
+    let xyz_m = file.table("AprioriStationXYZ", count, 3)?;
+    for (row, station) in rows {
+        builder.session.stations[station].position_itrs_m = Vec3::from_fn(|axis, _| xyz_m[[row, axis]]);
+    }
+    Ok(())
+}
+
+fn directions(file: &File<'_>, builder: &mut SessionBuilder) -> Result<()> {
+    let names = file.names("AprioriSourceList")?;
+    let angles_rad = file.table("AprioriSource2000RaDec", names.len(), 2)?;
+    for (name, row) in names.iter().zip(angles_rad.rows()) {
+        if let Ok(source) = builder.source(name) {
+            builder.session.sources[source].direction = Direction { ra_rad: row[0], dec_rad: row[1] };
+        }
+    }
+    Ok(())
+}
+
+fn antennas(file: &File<'_>, builder: &mut SessionBuilder) -> Result<()> {
+    let (count, rows) = station_rows(file, "AntennaStationList", builder)?;
+    let (types, offsets_m) = (file.column("AntennaAxisType", count)?, file.column("AntennaAxisOffset", count)?);
+    let tilts_rad = file.has("AntennaAxisTilt").then(|| file.table("AntennaAxisTilt", count, 2)).transpose()?;
+    for (row, station) in rows {
+        let station = &mut builder.session.stations[station];
+        station.mount = *MOUNTS.get((types[row] as usize).wrapping_sub(1)).ok_or_else(|| {
+            file.error("AntennaAxisType", format!("{} has the unknown mount {}", station.name, types[row]))
+        })?;
+        station.axis_offset_m = offsets_m[row];
+        if let Some(tilts_rad) = &tilts_rad {
+            station.axis_tilt_rad = [tilts_rad[[row, 0]], tilts_rad[[row, 1]]];
+        }
+    }
+    Ok(())
+}
+
+fn eccentricities(file: &File<'_>, builder: &mut SessionBuilder) -> Result<()> {
+    let (count, rows) = station_rows(file, "EccentricityStationList", builder)?;
+    let vectors_m = file.table("EccentricityVector", count, 3)?;
+    let local = file.texts("EccentricityType", count, |kind| {
+        Ok(if kind.starts_with("NE") { Some(true) } else { kind.starts_with("XY").then_some(false) })
+    })?;
+    for (row, station) in rows {
+        let station = &mut builder.session.stations[station];
+        let vector_m = Vec3::from_fn(|axis, _| vectors_m[[row, axis]]);
+        station.eccentricity_itrs_m = match local[row] {
+            _ if vector_m == Vec3::zeros() => vector_m,
+            Some(false) => vector_m,
+            Some(true) => {
+                let [east, north, up] = Geodetic::of(&station.position_itrs_m).east_north_up_itrs();
+                north * vector_m.x + east * vector_m.y + up * vector_m.z
+            }
+            None => return Err(file.error("EccentricityType", format!("that of {} is not XY or NE", station.name))),
+        };
+    }
+    Ok(())
+}
