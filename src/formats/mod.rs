@@ -1,7 +1,21 @@
 //! File formats: bytes to the crate's types and back, one file per format.
 
+pub mod antenna_info;
+pub mod blq;
+pub mod catalogue;
+pub mod csv_session;
+pub mod eccentricities;
+pub mod eop_table;
+mod fields;
 pub mod input;
 mod netcdf;
+pub mod ngs;
 pub mod output;
+pub mod post_seismic;
+mod session_file;
+pub mod source_names;
+pub mod station_catalogue;
 pub mod text;
 pub mod vgosdb;
+
+pub use session_file::read_session;

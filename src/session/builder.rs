@@ -2,7 +2,6 @@
 
 use super::{Band, ClockBreak, Observation, Scan, Session, Source, Station, Weather, name_key};
 use crate::error::{Error, Result};
-use crate::time::Epoch;
 use crate::units::{Direction, Vec3};
 use std::collections::{BTreeSet, HashMap};
 use std::f64::consts::FRAC_PI_2;
@@ -266,6 +265,7 @@ fn remove_impossible(weather: &mut Weather) -> bool {
 mod tests {
     use super::*;
     use crate::session::Measured;
+    use crate::time::Epoch;
 
     fn builder(radius_m: f64) -> SessionBuilder {
         let mut builder = SessionBuilder::new(Path::new("test"), "test", "test");

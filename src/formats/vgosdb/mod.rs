@@ -15,6 +15,7 @@ mod wrapper;
 pub use store::is_archive;
 #[cfg(test)]
 pub use tests::stored_numbers;
+pub use wrapper::is_wrapper;
 
 use super::input::Inputs;
 use crate::error::Result;

@@ -225,5 +225,5 @@ fn the_table_of_earth_orientation_gives_the_values_at_the_scans() {
     assert!((ut1_s - stored_numbers(&path, "ERPApriori", "UT1")[0]).abs() < 4e-7);
     assert!((y_rad - stored_numbers(&path, "Scan/ERPApriori", "PolarMotion")[1]).abs() < 1e-10);
     assert_eq!(stored_numbers(&path, "FORTLEZA/Cal-AxisOffset", "Cal-AxisOffset").len(), 2 * 243);
-    assert_eq!(stored_numbers(&path, "AmbigSize_bS", "AmbigSize").len(), 6868);
+    assert_eq!(super::stored_numbers(&path, "AmbigSize_bS", "AmbigSize").len(), 6868);
 }

@@ -120,6 +120,14 @@ fn first_word(text: &str) -> (&str, &str) {
     text.split_once(char::is_whitespace).map_or((text, ""), |(word, rest)| (word, rest.trim()))
 }
 
+/// Whether a text opens a section as a wrapper does.
+pub fn is_wrapper(file: &TextFile) -> bool {
+    file.lines().take(100).any(|line| {
+        let (keyword, rest) = first_word(line.text.trim());
+        keyword.eq_ignore_ascii_case("begin") && ["history", "session"].contains(&rest.to_ascii_lowercase().as_str())
+    })
+}
+
 pub fn is_wrapper_name(path: &str) -> bool {
     // macOS leaves a `._` twin beside each file.
     path.ends_with(".wrp") && !FileName::of(path).0.starts_with('.')

@@ -1,0 +1,173 @@
+//! Our own plain session: one CSV file with tables of stations, sources, Earth orientation and observations.
+//!
+//! `docs/formats.md` defines it.
+
+mod observations;
+mod table;
+#[cfg(test)]
+mod tests;
+mod writer;
+
+pub use writer::write;
+
+use super::fields::MountNames;
+use super::output::from_spreadsheet_safe;
+use super::text::TextFile;
+use crate::error::{Error, Result};
+use crate::session::builder::SessionBuilder;
+use crate::session::{EopSample, Observation, Session, Station};
+use crate::time::Epoch;
+use crate::units::{Direction, Vec3};
+use table::{ANGLE, Header, LENGTH, Row, TEXT, TIME};
+
+const SIGNATURE: &str = "arcframe-session";
+const VERSION: &str = "1";
+
+type TableReader = fn(&mut Header<'_>, &[Row<'_>], &mut SessionBuilder) -> Result<()>;
+/// The tables in the order in which they are read, and whether each is needed.
+const TABLES: [(&str, TableReader, bool); 4] = [
+    ("[stations]", stations, true),
+    ("[sources]", sources, true),
+    ("[eop]", eop, false),
+    ("[observations]", observations::read, true),
+];
+
+/// The rows that are neither empty nor comments.
+fn rows(file: &TextFile) -> impl Iterator<Item = Result<Row<'_>>> {
+    let is_blank = |row: &Row<'_>| row.width() == 0 || row.cell(0).starts_with('#');
+    file.lines().map(Row::split).filter(move |row| !row.as_ref().is_ok_and(is_blank))
+}
+
+pub fn recognises(file: &TextFile) -> bool {
+    matches!(rows(file).next(), Some(Ok(row)) if row.cell(0).starts_with(SIGNATURE))
+}
+
+pub fn read(file: &TextFile) -> Result<Session> {
+    let rows = rows(file).collect::<Result<Vec<_>>>()?;
+    let mut parts = rows.chunk_by(|_, next| !(next.width() == 1 && next.cell(0).starts_with('[')));
+    let name = file.path.file_stem().unwrap_or_default().to_string_lossy();
+    let mut builder = SessionBuilder::new(&file.path, "CSV", &name);
+    let stated_free = preamble(file, parts.next().unwrap_or_default(), &mut builder)?;
+
+    let mut tables = [None; TABLES.len()];
+    for part in parts {
+        let title = &part[0];
+        let choices: Vec<_> = TABLES.iter().map(|table| table.0).zip(0..).collect();
+        let index: usize = title.choice(title.cell(0), "the table's title", &choices)?;
+        let table = part[1..].split_first().ok_or_else(|| title.line.error("this table has no row of column names"))?;
+        if tables[index].replace(table).is_some() {
+            return Err(title.line.error("this table appears twice"));
+        }
+    }
+    for ((title, reader, needed), table) in TABLES.into_iter().zip(tables) {
+        if let Some((names, rows)) = table {
+            let mut header = Header::new(names, rows)?;
+            reader(&mut header, rows, &mut builder)?;
+            if !header.unknown().is_empty() {
+                builder.note(format!("Unknown columns of {title} are not read: {}.", header.unknown().join(", ")));
+            }
+        } else if needed {
+            return Err(Error::input(&file.path, "end of the file", format!("the table {title} is missing")));
+        }
+    }
+    let seems_free = lacks_ionosphere(&builder.session.observations);
+    builder.session.ionosphere_free = stated_free.unwrap_or(seems_free);
+    if stated_free.is_none() && seems_free {
+        builder
+            .note("The file has no ionosphere and no second band, so its delays are taken as free of the ionosphere.");
+    }
+    builder.finish()
+}
+
+fn lacks_ionosphere(observations: &[Observation]) -> bool {
+    observations.iter().all(|observation| observation.ionosphere.is_none() && observation.secondary.is_none())
+}
+
+/// The rows before the first table. Returns `ionosphere_free`, if it is stated.
+fn preamble(file: &TextFile, rows: &[Row<'_>], builder: &mut SessionBuilder) -> Result<Option<bool>> {
+    let (first, keys) = rows.split_first().ok_or_else(|| Error::input(&file.path, "format", "the file is empty"))?;
+    if (first.cell(0), first.cell(1)) != (SIGNATURE, VERSION) {
+        let cause =
+            format!("this program reads `{SIGNATURE},{VERSION}`: format version {VERSION}, with commas between cells");
+        return Err(first.line.error(cause));
+    }
+    let mut free = None;
+    for row in keys {
+        match row.cell(0) {
+            "name" => builder.session.name = from_spreadsheet_safe(row.cell(1)).into(),
+            key @ "ionosphere_free" => {
+                free = Some(row.choice(row.cell(1), key, &[("true", true), ("false", false)])?)
+            }
+            key => {
+                return Err(row
+                    .line
+                    .error(format!("`{key}` is not name, ionosphere_free or a title such as [stations]")));
+            }
+        }
+    }
+    Ok(free)
+}
+
+fn stations(header: &mut Header<'_>, rows: &[Row<'_>], builder: &mut SessionBuilder) -> Result<()> {
+    let (name, mount) = (header.needed("name", TEXT)?, header.optional("mount", TEXT)?);
+    let [x, y, z] = ["x", "y", "z"].map(|axis| header.needed(axis, LENGTH));
+    let (x, y, z) = (x?, y?, z?);
+    let offset = header.optional("axis_offset", LENGTH)?;
+    let tilt = [header.optional("tilt_east", ANGLE)?, header.optional("tilt_north", ANGLE)?];
+    let [dx, dy, dz] = ["eccentricity_x", "eccentricity_y", "eccentricity_z"].map(|axis| header.optional(axis, LENGTH));
+    let (dx, dy, dz) = (dx?, dy?, dz?);
+    for row in rows {
+        let or_zero = |column| row.optional(column).map(Option::unwrap_or_default);
+        let station = Station {
+            name: row.text(&name).into(),
+            position_itrs_m: Vec3::new(row.number(&x)?, row.number(&y)?, row.number(&z)?),
+            position_at_epoch: true,
+            eccentricity_itrs_m: Vec3::new(or_zero(&dx)?, or_zero(&dy)?, or_zero(&dz)?),
+            mount: match row.text(&mount) {
+                "" => Default::default(),
+                mount => MountNames::Csv.parse(&row.line, mount)?,
+            },
+            axis_offset_m: or_zero(&offset)?,
+            axis_tilt_rad: [or_zero(&tilt[0])?, or_zero(&tilt[1])?],
+            ..Station::default()
+        };
+        builder.add_station(station).map_err(|cause| row.line.error(cause))?;
+    }
+    Ok(())
+}
+
+fn sources(header: &mut Header<'_>, rows: &[Row<'_>], builder: &mut SessionBuilder) -> Result<()> {
+    let (name, ra, dec) = (header.needed("name", TEXT)?, header.needed("ra", ANGLE)?, header.needed("dec", ANGLE)?);
+    for row in rows {
+        let direction = Direction { ra_rad: row.number(&ra)?, dec_rad: row.number(&dec)? };
+        builder.add_source(row.text(&name), direction).map_err(|cause| row.line.error(cause))?;
+    }
+    Ok(())
+}
+
+fn eop(header: &mut Header<'_>, rows: &[Row<'_>], builder: &mut SessionBuilder) -> Result<()> {
+    let (mjd, x, y) =
+        (header.needed("mjd_utc", TEXT)?, header.needed("x_pole", ANGLE)?, header.needed("y_pole", ANGLE)?);
+    let (from_tai, from_utc) = (header.optional("ut1_minus_tai", TIME)?, header.optional("ut1_minus_utc", TIME)?);
+    let (dx, dy) = (header.optional("dx", ANGLE)?, header.optional("dy", ANGLE)?);
+    for row in rows {
+        let mjd_utc = row.number(&mjd)?;
+        let epoch = Epoch::from_mjd(mjd_utc).map_err(|cause| row.line.error(cause))?;
+        if builder.session.eop.last().is_some_and(|last| last.mjd_utc >= mjd_utc) {
+            return Err(row.line.error("mjd_utc must increase from row to row"));
+        }
+        let ut1_minus_tai_s = match (row.optional(&from_tai)?, row.optional(&from_utc)?) {
+            (Some(from_tai_s), None) => from_tai_s,
+            (None, Some(from_utc_s)) => from_utc_s - epoch.tai_minus_utc_s(),
+            _ => return Err(row.line.error("give one of ut1_minus_utc_s and ut1_minus_tai_s")),
+        };
+        builder.session.eop.push(EopSample {
+            mjd_utc,
+            x_pole_rad: row.number(&x)?,
+            y_pole_rad: row.number(&y)?,
+            ut1_minus_tai_s,
+            celestial_pole_rad: [row.optional(&dx)?.unwrap_or_default(), row.optional(&dy)?.unwrap_or_default()],
+        });
+    }
+    Ok(())
+}

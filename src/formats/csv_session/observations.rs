@@ -1,0 +1,164 @@
+//! The table of observations.
+
+use super::table::{
+    Column, FREQUENCY, FRINGE_RATE, HUMIDITY, Header, PRESSURE, RATE, Row, TEMPERATURE, TEXT, TIME, Units,
+};
+use crate::error::Result;
+use crate::session::builder::SessionBuilder;
+use crate::session::{Band, Flag, Ionosphere, Measured, Observation, Scan, Weather};
+
+/// What the names of the second band's columns begin with.
+pub const SECOND_BAND: &str = "band2_";
+pub const FLAGS: [(&str, Flag); 3] = [("good", Flag::Good), ("rejected", Flag::Rejected), ("", Flag::Unedited)];
+
+pub fn read(header: &mut Header<'_>, rows: &[Row<'_>], builder: &mut SessionBuilder) -> Result<()> {
+    let (epoch, source) = (header.needed("epoch_utc", TEXT)?, header.needed("source", TEXT)?);
+    let ends = [EndColumns::find(header, 1)?, EndColumns::find(header, 2)?];
+    header.needed("delay", TIME)?;
+    let (primary, secondary) = (BandColumns::find(header, "")?, BandColumns::find(header, SECOND_BAND)?);
+    let (ionosphere, ionosphere_rate) =
+        (Pair::find(header, "ionosphere", TIME)?, Pair::find(header, "ionosphere_rate", RATE)?);
+    let flag = header.optional("flag", TEXT)?;
+    for row in rows {
+        let at_row = |cause: String| row.line.error(cause);
+        let scan = Scan {
+            epoch: row.text(&epoch).parse().map_err(at_row)?,
+            source: builder.source(row.text(&source)).map_err(at_row)?,
+        };
+        let mut observation = Observation {
+            primary: primary.read(row)?.ok_or_else(|| at_row(format!("{} is missing", primary.delay.value.name)))?,
+            secondary: secondary.read(row)?,
+            ionosphere: match (ionosphere.read_correction(row)?, ionosphere_rate.read_correction(row)?) {
+                (None, Some(_)) => return Err(at_row(format!("{} is missing", ionosphere.value.name))),
+                (delay_s, rate) => delay_s.map(|delay_s| Ionosphere { delay_s, rate: rate.unwrap_or_default() }),
+            },
+            flag: row.choice(row.text(&flag), "flag", &FLAGS)?,
+            ..Observation::default()
+        };
+        for (end, columns) in ends.iter().enumerate() {
+            observation.stations[end] = builder.station(row.text(&columns.station)).map_err(at_row)?;
+            observation.cable_s[end] = row.optional(&columns.cable)?.unwrap_or_default();
+            observation.weather[end] = Weather {
+                pressure_hpa: row.optional(&columns.pressure)?,
+                temperature_c: row.optional(&columns.temperature)?,
+                relative_humidity: row.optional(&columns.humidity)?,
+            };
+        }
+        builder.add_observation(scan, observation).map_err(at_row)?;
+    }
+    Ok(())
+}
+
+/// The columns of one end of the baseline.
+struct EndColumns {
+    station: Column,
+    cable: Column,
+    pressure: Column,
+    temperature: Column,
+    humidity: Column,
+}
+
+impl EndColumns {
+    fn find(header: &mut Header<'_>, end: u8) -> Result<Self> {
+        Ok(Self {
+            station: header.needed(&format!("station_{end}"), TEXT)?,
+            cable: header.optional(&format!("cable_{end}"), TIME)?,
+            pressure: header.optional(&format!("pressure_{end}"), PRESSURE)?,
+            temperature: header.optional(&format!("temperature_{end}"), TEMPERATURE)?,
+            humidity: header.optional(&format!("humidity_{end}"), HUMIDITY)?,
+        })
+    }
+}
+
+/// The columns of a value and of its error.
+struct Pair {
+    value: Column,
+    sigma: Column,
+}
+
+impl Pair {
+    fn find(header: &mut Header<'_>, quantity: &str, units: Units) -> Result<Self> {
+        Ok(Self {
+            value: header.optional(quantity, units)?,
+            sigma: header.optional(&format!("{quantity}_sigma"), units)?,
+        })
+    }
+
+    /// Both or neither.
+    fn read(&self, row: &Row<'_>) -> Result<Option<Measured>> {
+        if row.text(&self.value).is_empty() && row.text(&self.sigma).is_empty() {
+            return Ok(None);
+        }
+        Ok(Some(Measured { value: row.number(&self.value)?, sigma: row.number(&self.sigma)? }))
+    }
+
+    /// A correction without an error counts as exact.
+    fn read_correction(&self, row: &Row<'_>) -> Result<Option<Measured>> {
+        if row.text(&self.sigma).is_empty() {
+            return Ok(row.optional(&self.value)?.map(|value| Measured { value, sigma: 0.0 }));
+        }
+        self.read(row)
+    }
+}
+
+struct BandColumns {
+    delay: Pair,
+    rate: Pair,
+    fringe_rate: Pair,
+    fringe_frequency: Column,
+    frequency: Column,
+    rate_frequency: Column,
+    ambiguity: Column,
+    resolved_delay: Column,
+    detected: Column,
+}
+
+impl BandColumns {
+    fn find(header: &mut Header<'_>, prefix: &str) -> Result<Self> {
+        let named = |quantity: &str| format!("{prefix}{quantity}");
+        Ok(Self {
+            delay: Pair::find(header, &named("delay"), TIME)?,
+            rate: Pair::find(header, &named("rate"), RATE)?,
+            fringe_rate: Pair::find(header, &named("fringe_rate"), FRINGE_RATE)?,
+            fringe_frequency: header.optional(&named("fringe_frequency"), FREQUENCY)?,
+            frequency: header.optional(&named("frequency"), FREQUENCY)?,
+            rate_frequency: header.optional(&named("rate_frequency"), FREQUENCY)?,
+            ambiguity: header.optional(&named("ambiguity"), TIME)?,
+            resolved_delay: header.optional(&named("resolved_delay"), TIME)?,
+            detected: header.optional(&named("detected"), TEXT)?,
+        })
+    }
+
+    fn read(&self, row: &Row<'_>) -> Result<Option<Band>> {
+        let Some(delay_s) = self.delay.read(row)? else { return Ok(None) };
+        let positive = |column: &Column| match row.optional(column)? {
+            Some(value) if value <= 0.0 => Err(row.line.error(format!("{} must be positive, or empty", column.name))),
+            value => Ok(value),
+        };
+        let (frequency_hz, rate_frequency_hz) = (positive(&self.frequency)?, positive(&self.rate_frequency)?);
+        let rate = match (self.rate.read(row)?, self.fringe_rate.read(row)?) {
+            (rate, None) => rate,
+            (None, Some(fringe_hz)) => {
+                let hz = positive(&self.fringe_frequency)?.or(frequency_hz).ok_or_else(|| {
+                    row.line
+                        .error(format!("a fringe rate needs {} or {}", self.frequency.name, self.fringe_frequency.name))
+                })?;
+                Some(Measured { value: fringe_hz.value / hz, sigma: fringe_hz.sigma / hz })
+            }
+            (Some(_), Some(_)) => return Err(row.line.error("give a rate or a fringe rate, not both")),
+        };
+        let band = Band {
+            delay_s,
+            rate,
+            resolved_delay_s: row.optional(&self.resolved_delay)?,
+            ambiguity_spacing_s: positive(&self.ambiguity)?,
+            frequency_hz: frequency_hz.map(|hz| [hz, rate_frequency_hz.unwrap_or(hz)]),
+            detected: row.choice(
+                row.text(&self.detected),
+                &self.detected.name,
+                &[("true", true), ("false", false), ("", true)],
+            )?,
+        };
+        Ok(Some(band))
+    }
+}

@@ -1,0 +1,69 @@
+//! The IVS eccentricity file (`ECCDAT.ecc`): from each monument to its antenna's reference point.
+
+use super::fields::{mjd, nothing_found, numbers, words_from};
+use super::text::{Line, TextFile};
+use crate::earth::geodetic::Geodetic;
+use crate::error::Result;
+use crate::session::name_key;
+use crate::units::Vec3;
+use std::ops::Range;
+
+const MINUTE_DAYS: f64 = 1.0 / 1440.0;
+
+/// One station's eccentricity during a span of time.
+#[derive(Debug, Clone)]
+pub struct Eccentricity {
+    /// As `name_key` gives it.
+    pub name: String,
+    /// The four-digit number of the monument; may be empty.
+    pub monument: String,
+    pub valid_mjd: Range<f64>,
+    vector_m: Vec3,
+    /// The components are north, east and up, not x, y and z.
+    local: bool,
+}
+
+impl Eccentricity {
+    pub fn itrs_m(&self, position_itrs_m: &Vec3) -> Vec3 {
+        if !self.local {
+            return self.vector_m;
+        }
+        let [east, north, up] = Geodetic::of(position_itrs_m).east_north_up_itrs();
+        north * self.vector_m.x + east * self.vector_m.y + up * self.vector_m.z
+    }
+}
+
+pub fn read(file: &TextFile) -> Result<Vec<Eccentricity>> {
+    let rows = file.lines().filter(|line| !line.text.starts_with(['$', '#', '*']));
+    let rows = rows.map(|line| row(&line)).collect::<Result<Vec<_>>>()?;
+    if rows.is_empty() {
+        return Err(nothing_found(file, "eccentricities"));
+    }
+    Ok(rows)
+}
+
+fn row(line: &Line<'_>) -> Result<Eccentricity> {
+    let words = words_from(line, 17);
+    let [start, end, _, _, _, frame @ ("NEU" | "XYZ"), ..] = words[..] else {
+        return Err(line.error("two dates, three components and NEU or XYZ are expected after the monument"));
+    };
+    Ok(Eccentricity {
+        name: name_key(line.columns(3, 10)),
+        monument: line.columns(12, 15).into(),
+        // The end names the last minute that is included.
+        valid_mjd: date(line, start)?..date(line, end)? + MINUTE_DAYS,
+        vector_m: numbers(line, &words[2..], ["a component of the eccentricity"; 3])?.into(),
+        local: frame == "NEU",
+    })
+}
+
+fn date(line: &Line<'_>, field: &str) -> Result<f64> {
+    let parts: Option<Vec<i32>> = field.split(['.', '-', ':', '_']).map(|part| part.parse().ok()).collect();
+    let date = match parts.as_deref() {
+        Some(&[year, month, day, hour @ 0..=24, minute @ 0..60]) => {
+            mjd(year, month, day).map(|mjd| mjd + f64::from(hour * 60 + minute) * MINUTE_DAYS)
+        }
+        _ => None,
+    };
+    date.ok_or_else(|| line.error(format!("`{field}` is not a date such as 1999.04.30-23:59")))
+}

@@ -1,0 +1,108 @@
+//! NGS cards: a header of stations and sources, then up to nine 80-column cards per observation.
+
+mod cards;
+#[cfg(test)]
+mod tests;
+mod writer;
+
+pub use writer::write;
+
+use super::fields::{MountNames, direction, numbers, words_from};
+use super::text::{Line, TextFile, parse_number};
+use crate::error::{Error, Result};
+use crate::session::builder::SessionBuilder;
+use crate::session::{Session, Station};
+use crate::units::{Direction, Vec3};
+
+const END: &str = "$END";
+/// The header line by which our writer says that the delays need no ionosphere.
+const IONOSPHERE_FREE: &str = "Observed delays and rates in card #2, free of the ionosphere";
+const NS_S: f64 = 1e-9;
+
+pub fn recognises(file: &TextFile) -> bool {
+    file.lines().next().is_some_and(|line| line.text.to_uppercase().contains("NGS FORMAT"))
+        || file.lines().filter(is_end).count() >= 3
+}
+
+fn is_end(line: &Line<'_>) -> bool {
+    line.text.trim_start().starts_with(END)
+}
+
+pub fn read(file: &TextFile) -> Result<Session> {
+    let mut lines = file.lines();
+    let mut section = |what: &str| {
+        let mut taken = Vec::new();
+        for line in lines.by_ref() {
+            if is_end(&line) {
+                return Ok(taken);
+            }
+            taken.push(line);
+        }
+        Err(Error::input(&file.path, "end of the file", format!("the {what} have no closing {END}: it is truncated")))
+    };
+    let (head, sources, auxiliary) = (section("stations")?, section("sources")?, section("auxiliary parameters")?);
+
+    let is_station =
+        |line: &Line<'_>| words_from(line, 9).iter().take(3).filter_map(|word| parse_number(word)).count() >= 2;
+    let titles = head.iter().skip(1).position(is_station).map_or(head.len(), |index| index + 1);
+    let (titles, stations) = head.split_at(titles);
+    let mut builder = SessionBuilder::new(&file.path, "NGS", &session_name(file, titles));
+    builder.session.ionosphere_free = titles.iter().any(|line| line.text.trim() == IONOSPHERE_FREE);
+    for line in stations {
+        let station = station(line, &mut builder)?;
+        builder.add_station(station).map_err(|cause| line.error(cause))?;
+    }
+    for line in &sources {
+        let (name, (mut direction, _)) = (line.columns(1, 8), direction(line, &words_from(line, 9))?);
+        if has_lost_its_sign(name, &direction) {
+            direction.dec_rad = -direction.dec_rad;
+            builder
+                .note(format!("The declination of {name} lacks the minus sign that its name implies; it is restored."));
+        }
+        builder.add_source(name, direction).map_err(|cause| line.error(cause))?;
+    }
+    if auxiliary.iter().any(|line| line.columns(32, 33) == "PH") {
+        builder.note("The file declares phase delays; they are treated as group delays.");
+    }
+    // Files from DOS end with a control character.
+    cards::read(lines.filter(|line| !is_end(line) && line.text.trim() != "\u{1a}"), &mut builder)?;
+    builder.finish()
+}
+
+/// The database that the title names, else the file's name; without a version such as `_V004`.
+fn session_name(file: &TextFile, titles: &[Line<'_>]) -> String {
+    let title = titles.first().map_or("", |line| line.text);
+    let stated = ["DATABASE", "DATA BASE"].iter().find_map(|word| title.split_once(word)?.1.split_whitespace().next());
+    let file_name = file.path.file_stem().unwrap_or_default().to_string_lossy();
+    let name = stated.unwrap_or(&file_name).trim_start_matches('$');
+    let is_version = |tail: &str| tail.strip_prefix(['V', 'N']).is_some_and(|digits| digits.parse::<u32>().is_ok());
+    name.rsplit_once('_').filter(|(_, tail)| is_version(tail)).map_or(name, |(before, _)| before).into()
+}
+
+/// Some writers print −0° as `00`. A name of the form hhmm±ddd holds the B1950 declination, cut to tenths of a degree.
+fn has_lost_its_sign(name: &str, direction: &Direction) -> bool {
+    /// The precession in declination from B1950 to J2000, at right ascension 0.
+    const PRECESSION_DEG: f64 = 0.278;
+    let dec_deg = direction.dec_rad.to_degrees();
+    let tenths = name.get(4..).filter(|tail| tail.len() == 4 && tail.starts_with(['+', '-'])).and_then(parse_number);
+    tenths.is_some_and(|tenths| {
+        let named_deg = (tenths + 0.5_f64.copysign(tenths)) / 10.0 + PRECESSION_DEG * direction.ra_rad.cos();
+        (0.0..1.0).contains(&dec_deg) && (dec_deg + named_deg).abs() < 0.06 && (dec_deg - named_deg).abs() > 0.1
+    })
+}
+
+fn station(line: &Line<'_>, builder: &mut SessionBuilder) -> Result<Station> {
+    let words = words_from(line, 9);
+    let position_itrs_m = Vec3::from(numbers(line, &words, ["the station's x", "the station's y", "the station's z"])?);
+    let mut station = Station { name: line.columns(1, 8).into(), position_itrs_m, ..Station::default() };
+    match words.get(3) {
+        Some(mount) => {
+            station.mount = MountNames::Ngs.parse(line, mount)?;
+            [station.axis_offset_m] = numbers(line, &words[4..], ["the axis offset"])?;
+        }
+        None => {
+            builder.note(format!("{} has no mount; it is taken as azimuth-elevation without offset.", station.name))
+        }
+    }
+    Ok(station)
+}

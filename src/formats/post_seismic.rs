@@ -1,0 +1,87 @@
+//! The post-seismic deformation models of ITRF2014 and ITRF2020 (`ITRF*-psd-vlbi.dat`).
+
+use super::fields::{nothing_found, numbers, sinex_mjd, words};
+use super::text::{Line, TextFile};
+use crate::error::Result;
+use crate::units::YEAR_DAYS;
+
+#[derive(Debug, Clone, Copy)]
+enum Shape {
+    Logarithm,
+    Exponential,
+}
+
+/// The terms of models 0 to 5.
+const MODELS: [&[Shape]; 6] = {
+    use Shape::{Exponential, Logarithm};
+    [&[], &[Logarithm], &[Exponential], &[Logarithm, Exponential], &[Exponential; 2], &[Logarithm; 2]]
+};
+
+#[derive(Debug, Clone, Copy)]
+struct Term {
+    shape: Shape,
+    amplitude_m: f64,
+    relaxation_years: f64,
+}
+
+/// What one earthquake does to one monument afterwards.
+#[derive(Debug, Clone)]
+pub struct Earthquake {
+    /// The four-digit number of the monument.
+    pub monument: String,
+    mjd: f64,
+    east_north_up: [Vec<Term>; 3],
+}
+
+impl Earthquake {
+    /// Zero before the earthquake. The jump itself is a discontinuity of the station catalogue.
+    pub fn east_north_up_m(&self, mjd: f64) -> [f64; 3] {
+        let years = ((mjd - self.mjd) / YEAR_DAYS).max(0.0);
+        let displacement_m = |term: &Term| match term.shape {
+            Shape::Logarithm => term.amplitude_m * (years / term.relaxation_years).ln_1p(),
+            Shape::Exponential => -term.amplitude_m * (-years / term.relaxation_years).exp_m1(),
+        };
+        self.east_north_up.each_ref().map(|terms| terms.iter().map(displacement_m).sum())
+    }
+}
+
+/// Three lines per earthquake; the first begins with monument, point code, DOMES number and date.
+pub fn read(file: &TextFile) -> Result<Vec<Earthquake>> {
+    let lines: Vec<_> = file.lines().filter(|line| !line.text.starts_with('#')).collect();
+    let earthquake = |lines: &[Line<'_>]| {
+        let first = words(lines[0].text);
+        let ([east, north, up], [monument, _, _, date, rest @ ..]) = (lines, first.as_slice()) else {
+            return Err(lines[0]
+                .error("an earthquake needs three lines, the first with monument, point, DOMES number and date"));
+        };
+        Ok(Earthquake {
+            monument: monument.to_string(),
+            mjd: sinex_mjd(east, date)?.ok_or_else(|| east.error("the earthquake has no date"))?,
+            east_north_up: [
+                terms(east, rest, "E")?,
+                terms(north, &words(north.text), "N")?,
+                terms(up, &words(up.text), "U")?,
+            ],
+        })
+    };
+    if lines.is_empty() {
+        return Err(nothing_found(file, "post-seismic models"));
+    }
+    lines.chunks(3).map(earthquake).collect()
+}
+
+/// The component's letter, the model's number, and an amplitude in mm and a time in years for each term.
+fn terms(line: &Line<'_>, words: &[&str], component: &str) -> Result<Vec<Term>> {
+    let model =
+        words.get(1).filter(|_| words[0] == component).and_then(|number| MODELS.get(number.parse::<usize>().ok()?));
+    let shapes = model.ok_or_else(|| line.error(format!("`{component}` and a model from 0 to 5 are expected")))?;
+    let term = |(index, &shape): (usize, &Shape)| {
+        let pair = words.get(2 + 2 * index..).unwrap_or_default();
+        let [amplitude_mm, relaxation_years] = numbers(line, pair, ["an amplitude", "a relaxation time"])?;
+        if relaxation_years <= 0.0 {
+            return Err(line.error("a relaxation time is not positive"));
+        }
+        Ok(Term { shape, amplitude_m: amplitude_mm * 1e-3, relaxation_years })
+    };
+    shapes.iter().enumerate().map(term).collect()
+}
