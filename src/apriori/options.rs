@@ -1,0 +1,75 @@
+//! The `[apriori]` section.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use std::path::{Path, PathBuf};
+
+/// The value of `eop` that takes the session's own table.
+pub(super) const EOP_OF_SESSION: &str = "session";
+/// The value of `eop` that takes no table.
+pub(super) const NO_EOP: &str = "none";
+
+/// Files that replace the session's own a priori values. Each may be gzipped.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct AprioriOptions {
+    /// Earth orientation: an IERS C04 or finals file, "session" (the default) or "none".
+    pub eop: Option<String>,
+    /// A catalogue of source positions in the text format of ICRF3.
+    pub sources: Option<PathBuf>,
+    /// A catalogue of station positions and velocities, in the VieVS or the SSC format.
+    pub stations: Option<PathBuf>,
+    /// The ITRF post-seismic model that belongs to the station catalogue.
+    pub post_seismic: Option<PathBuf>,
+    /// Ocean-loading coefficients in the BLQ format.
+    pub ocean_loading: Option<PathBuf>,
+    /// The IVS antenna information file: mounts, axis offsets and thermal expansion.
+    pub antennas: Option<PathBuf>,
+    /// The IVS eccentricity file (ECCDAT), which also gives the stations' monument numbers.
+    pub eccentricities: Option<PathBuf>,
+    /// The IVS table that translates source names to IERS designations.
+    pub source_names: Option<PathBuf>,
+    /// The GPT3 grid, for weather and mapping functions.
+    pub gpt3: Option<PathBuf>,
+    /// A table of sub-daily Earth orientation, in place of the built-in model.
+    pub subdaily_eop: Option<PathBuf>,
+}
+
+impl AprioriOptions {
+    /// Makes every relative path relative to `base`.
+    pub fn resolve_paths(&mut self, base: &Path) {
+        if let Some(path) = self.eop_path() {
+            self.eop = Some(base.join(path).to_string_lossy().into_owned());
+        }
+        let Self {
+            eop: _,
+            sources,
+            stations,
+            post_seismic,
+            ocean_loading,
+            antennas,
+            eccentricities,
+            source_names,
+            gpt3,
+            subdaily_eop,
+        } = self;
+        let paths = [
+            sources,
+            stations,
+            post_seismic,
+            ocean_loading,
+            antennas,
+            eccentricities,
+            source_names,
+            gpt3,
+            subdaily_eop,
+        ];
+        for path in paths.into_iter().flatten() {
+            *path = base.join(&path);
+        }
+    }
+
+    pub(super) fn eop_path(&self) -> Option<&Path> {
+        self.eop.as_deref().filter(|value| ![EOP_OF_SESSION, NO_EOP].contains(value)).map(Path::new)
+    }
+}
