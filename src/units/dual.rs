@@ -1,6 +1,7 @@
 //! A quantity with its time derivative, so that one formula gives a delay and its rate.
 
-use std::ops::{Add, AddAssign, Mul, Neg, Sub};
+use std::iter::Sum;
+use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub};
 
 /// A value and its derivative per SI second. The name of the variable gives the value's unit.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -12,23 +13,77 @@ pub struct Dual {
 impl Dual {
     pub const ZERO: Self = Self::new(0.0, 0.0);
 
+    #[inline]
     pub const fn new(value: f64, rate: f64) -> Self {
         Self { value, rate }
     }
 
+    #[inline]
     pub const fn constant(value: f64) -> Self {
         Self::new(value, 0.0)
+    }
+
+    pub fn is_finite(self) -> bool {
+        self.value.is_finite() && self.rate.is_finite()
+    }
+
+    #[inline]
+    pub fn squared(self) -> Self {
+        self * self
+    }
+
+    #[inline]
+    pub fn recip(self) -> Self {
+        let inverse = self.value.recip();
+        Self::new(inverse, -self.rate * inverse * inverse)
+    }
+
+    /// The square root; at zero, where it has no derivative, the rate is zero.
+    #[inline]
+    pub fn sqrt(self) -> Self {
+        let root = self.value.sqrt();
+        Self::new(root, if root == 0.0 { 0.0 } else { 0.5 * self.rate / root })
+    }
+
+    #[inline]
+    pub fn ln(self) -> Self {
+        Self::new(self.value.ln(), self.rate / self.value)
+    }
+
+    #[inline]
+    pub fn exp(self) -> Self {
+        let power = self.value.exp();
+        Self::new(power, power * self.rate)
+    }
+
+    #[inline]
+    pub fn sin_cos(self) -> (Self, Self) {
+        let (sin, cos) = self.value.sin_cos();
+        (Self::new(sin, cos * self.rate), Self::new(cos, -sin * self.rate))
+    }
+
+    /// This quantity, held at `floor` while it is below.
+    #[inline]
+    pub fn at_least(self, floor: f64) -> Self {
+        if self.value < floor { Self::constant(floor) } else { self }
+    }
+
+    /// The polynomial of this quantity with the given coefficients, the constant first.
+    pub fn polynomial(self, coefficients: &[f64]) -> Self {
+        coefficients.iter().rev().fold(Self::ZERO, |sum, &coefficient| sum * self + coefficient)
     }
 }
 
 impl Add for Dual {
     type Output = Self;
+    #[inline]
     fn add(self, other: Self) -> Self {
         Self::new(self.value + other.value, self.rate + other.rate)
     }
 }
 
 impl AddAssign for Dual {
+    #[inline]
     fn add_assign(&mut self, other: Self) {
         *self = *self + other;
     }
@@ -36,6 +91,7 @@ impl AddAssign for Dual {
 
 impl Sub for Dual {
     type Output = Self;
+    #[inline]
     fn sub(self, other: Self) -> Self {
         Self::new(self.value - other.value, self.rate - other.rate)
     }
@@ -43,6 +99,7 @@ impl Sub for Dual {
 
 impl Neg for Dual {
     type Output = Self;
+    #[inline]
     fn neg(self) -> Self {
         Self::new(-self.value, -self.rate)
     }
@@ -50,6 +107,7 @@ impl Neg for Dual {
 
 impl Mul for Dual {
     type Output = Self;
+    #[inline]
     fn mul(self, other: Self) -> Self {
         Self::new(self.value * other.value, self.rate * other.value + self.value * other.rate)
     }
@@ -57,7 +115,47 @@ impl Mul for Dual {
 
 impl Mul<f64> for Dual {
     type Output = Self;
+    #[inline]
     fn mul(self, factor: f64) -> Self {
         Self::new(self.value * factor, self.rate * factor)
+    }
+}
+
+impl Add<f64> for Dual {
+    type Output = Self;
+    #[inline]
+    fn add(self, constant: f64) -> Self {
+        Self::new(self.value + constant, self.rate)
+    }
+}
+
+impl Sub<f64> for Dual {
+    type Output = Self;
+    #[inline]
+    fn sub(self, constant: f64) -> Self {
+        Self::new(self.value - constant, self.rate)
+    }
+}
+
+impl Div for Dual {
+    type Output = Self;
+    #[inline]
+    fn div(self, other: Self) -> Self {
+        let quotient = self.value / other.value;
+        Self::new(quotient, (self.rate - quotient * other.rate) / other.value)
+    }
+}
+
+impl Div<f64> for Dual {
+    type Output = Self;
+    #[inline]
+    fn div(self, divisor: f64) -> Self {
+        Self::new(self.value / divisor, self.rate / divisor)
+    }
+}
+
+impl Sum for Dual {
+    fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
+        terms.fold(Self::ZERO, Add::add)
     }
 }

@@ -1,0 +1,115 @@
+//! GPT3, a climatology of weather, mapping coefficients and gradients (Landskron and Böhm 2018, J. Geod. 92, 349).
+
+use super::{Season, Seasonal};
+use crate::earth::geodetic::Geodetic;
+use crate::units::Dual;
+use std::sync::Arc;
+
+/// Standard gravity times the molar mass of dry air, over the gas constant.
+const GRAVITY_K_PER_M: f64 = 9.80665 * 28.965e-3 / 8.3143;
+
+/// The centre of one cell of the grid.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Cell {
+    /// The height above the ellipsoid at which the weather holds.
+    pub height_m: f64,
+    pub pressure_hpa: Seasonal,
+    pub temperature_k: Seasonal,
+    pub specific_humidity: Seasonal,
+    pub lapse_k_per_m: Seasonal,
+    /// The a of the hydrostatic mapping function at zero height, and of the wet one.
+    pub mapping_a: [Seasonal; 2],
+    /// North and east, hydrostatic and wet together.
+    pub gradient_m: [Seasonal; 2],
+}
+
+/// A global grid of square cells.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Gpt3Grid {
+    rows: usize,
+    cells: Arc<[Cell]>,
+}
+
+impl Gpt3Grid {
+    /// From rows of cells that run east from Greenwich, the northernmost first; `None` if they do not tile the globe.
+    pub fn new(cells: Vec<Cell>) -> Option<Self> {
+        let rows = (cells.len() / 2).isqrt();
+        (rows >= 2 && cells.len() == 2 * rows * rows).then(|| Self { rows, cells: cells.into() })
+    }
+
+    /// Latitude and east longitude of each cell's centre, in the order of [`Self::new`].
+    pub fn centres_deg(&self) -> impl Iterator<Item = [f64; 2]> {
+        let (columns, step_deg) = (2 * self.rows, 180.0 / self.rows as f64);
+        let centre_deg = move |index: usize| (index as f64 + 0.5) * step_deg;
+        (0..self.cells.len()).map(move |cell| [90.0 - centre_deg(cell / columns), centre_deg(cell % columns)])
+    }
+
+    /// The climate of a place, bilinear between the four cells around it.
+    pub fn climate(&self, place: &Geodetic) -> Climate {
+        let (columns, step_deg) = (2 * self.rows, 180.0 / self.rows as f64);
+        let row = ((90.0 - place.latitude_rad.to_degrees()) / step_deg - 0.5).clamp(0.0, (self.rows - 1) as f64);
+        let column = (place.longitude_rad.to_degrees() / step_deg - 0.5).rem_euclid(columns as f64);
+        let corners = [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(south, east)| {
+            let weight = [1.0 - row.fract(), row.fract()][south] * [1.0 - column.fract(), column.fract()][east];
+            let index = (row as usize + south).min(self.rows - 1) * columns + (column as usize + east) % columns;
+            (weight, self.cells[index])
+        });
+        Climate {
+            mapping_a: [0, 1].map(|n| Seasonal::blend(corners.map(|(weight, cell)| (weight, cell.mapping_a[n])))),
+            gradient_m: [0, 1].map(|n| Seasonal::blend(corners.map(|(weight, cell)| (weight, cell.gradient_m[n])))),
+            corners,
+            height_m: place.height_m,
+        }
+    }
+}
+
+/// GPT3 at one place.
+#[derive(Debug, Clone)]
+pub struct Climate {
+    corners: [(f64, Cell); 4],
+    height_m: f64,
+    /// Hydrostatic and wet.
+    pub mapping_a: [Seasonal; 2],
+    /// North and east.
+    pub gradient_m: [Seasonal; 2],
+}
+
+impl Climate {
+    pub fn pressure_hpa(&self, season: &Season) -> Dual {
+        self.blend(|cell, above_m| {
+            let virtual_k = cell.temperature_k.at(season) * (cell.specific_humidity.at(season) * 0.6077 + 1.0);
+            cell.pressure_hpa.at(season) * (virtual_k.recip() * (-GRAVITY_K_PER_M * above_m)).exp()
+        })
+    }
+
+    pub fn temperature_c(&self, season: &Season) -> Dual {
+        self.blend(|cell, above_m| cell.temperature_k.at(season) + cell.lapse_k_per_m.at(season) * above_m) - 273.15
+    }
+
+    /// Each cell's weather is carried to the place's height before the cells are blended.
+    fn blend(&self, at_height: impl Fn(&Cell, f64) -> Dual) -> Dual {
+        self.corners.iter().map(|(weight, cell)| at_height(cell, self.height_m - cell.height_m) * *weight).sum()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formats::{gpt3, input::Inputs, text::TextFile};
+
+    /// The values that Orekit's tests take from TU Wien's `gpt3_5.m`.
+    #[test]
+    #[ignore = "needs ARCFRAME_DATA"]
+    fn vienna_matches_the_reference_values() {
+        let file = TextFile::read(&crate::testing::data("apriori/gpt3_5.grd"), &mut Inputs::default()).unwrap();
+        let place =
+            Geodetic { latitude_rad: 48.2_f64.to_radians(), longitude_rad: 16.37_f64.to_radians(), height_m: 156.0 };
+        let (climate, season) = (gpt3::read(&file).unwrap().climate(&place), Season::of_day(Dual::constant(215.0)));
+        assert!((climate.pressure_hpa(&season).value - 1_002.577_297).abs() < 1e-5);
+        assert!((climate.temperature_c(&season).value - 22.060_239).abs() < 1e-5);
+        let expected = [1.258_154e-3, 0.568_212e-3, -0.177_344e-3 - 0.085_318e-3, -0.048_308e-3 - 0.035_866e-3];
+        for (ours, expected) in climate.mapping_a.iter().chain(&climate.gradient_m).zip(expected) {
+            assert!((ours.at(&season).value - expected).abs() < 2e-9);
+        }
+    }
+}
