@@ -1,0 +1,106 @@
+//! The grid files of GPT3 from TU Wien: `gpt3_5.grd` and `gpt3_1.grd`.
+//!
+//! One row per cell, with 64 numbers. Most come in groups of five: a mean and its seasonal waves.
+
+use super::text::{Line, TextFile};
+use crate::earth::atmosphere::Seasonal;
+use crate::earth::atmosphere::gpt3::{Cell, Gpt3Grid};
+use crate::error::{Error, Result};
+
+const COLUMNS: usize = 64;
+
+/// Reads a global grid of any spacing.
+pub fn read(file: &TextFile) -> Result<Gpt3Grid> {
+    let (mut places, mut cells) = (Vec::new(), Vec::new());
+    for line in file.lines().filter(|line| !line.text.trim_start().starts_with('%')) {
+        let row = numbers(&line)?;
+        places.push((line, [row[0], row[1]]));
+        cells.push(cell(&line, &row)?);
+    }
+    let grid = Gpt3Grid::new(cells).ok_or_else(|| {
+        let cause = format!("{} cells do not cover the globe: a GPT3 grid has 2592 (5°) or 64800 (1°)", places.len());
+        Error::input(&file.path, "end of file", cause)
+    })?;
+    for ((line, found), [latitude, longitude]) in places.iter().zip(grid.centres_deg()) {
+        let east_of_it_deg = (found[1] - longitude + 180.0).rem_euclid(360.0) - 180.0;
+        if (found[0] - latitude).abs() > 1e-3 || east_of_it_deg.abs() > 1e-3 {
+            return Err(line.error(format!("the cell at latitude {latitude}, longitude {longitude} belongs here")));
+        }
+    }
+    Ok(grid)
+}
+
+fn numbers(line: &Line<'_>) -> Result<[f64; COLUMNS]> {
+    let row: Vec<f64> = line.text.split_whitespace().map(|word| line.number(word, "a value")).collect::<Result<_>>()?;
+    let count = row.len();
+    row.try_into().map_err(|_| line.error(format!("a row of a GPT3 grid has {COLUMNS} numbers, and this has {count}")))
+}
+
+fn cell(line: &Line<'_>, row: &[f64; COLUMNS]) -> Result<Cell> {
+    let group = |first: usize, unit: f64| Seasonal(std::array::from_fn(|n| row[first + n] * unit));
+    // The wet gradients stand ten columns after the hydrostatic ones, all in 0.01 mm.
+    let gradient_m = |first: usize| Seasonal(std::array::from_fn(|n| (row[first + n] + row[first + 10 + n]) * 1e-5));
+    let cell = Cell {
+        height_m: row[22] + row[23],
+        pressure_hpa: group(2, 1e-2),
+        temperature_k: group(7, 1.0),
+        specific_humidity: group(12, 1e-3),
+        lapse_k_per_m: group(17, 1e-3),
+        mapping_a: [group(24, 1e-3), group(29, 1e-3)],
+        gradient_m: [gradient_m(44), gradient_m(49)],
+    };
+    if !(300.0..1200.0).contains(&cell.pressure_hpa.0[0]) || !(150.0..350.0).contains(&cell.temperature_k.0[0]) {
+        return Err(line.error(format!("{} Pa and {} K are not a mean pressure and temperature", row[2], row[7])));
+    }
+    Ok(cell)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::earth::geodetic::Geodetic;
+
+    /// Rows of a grid in which the hydrostatic a is the latitude and the wet a is the longitude.
+    fn rows(step_deg: usize) -> Vec<String> {
+        let centres = |count: usize| (0..count / step_deg).map(move |n| (n as f64 + 0.5) * step_deg as f64);
+        let row = |latitude: f64, longitude: f64| {
+            let mut row = [0.0; COLUMNS];
+            (row[0], row[1], row[2], row[7], row[24], row[29]) = (latitude, longitude, 1e5, 280.0, latitude, longitude);
+            row.map(|number| number.to_string()).join(" ")
+        };
+        let signed = |east: f64| if east > 180.0 { east - 360.0 } else { east };
+        centres(180).flat_map(|south| centres(360).map(move |east| row(90.0 - south, signed(east)))).collect()
+    }
+
+    fn read_rows(rows: &[String]) -> Result<Gpt3Grid> {
+        read(&TextFile { path: "gpt3.grd".into(), text: format!("% lat lon\n{}", rows.join("\n")) })
+    }
+
+    #[test]
+    fn both_spacings_interpolate_across_greenwich_and_up_to_the_poles() {
+        for step_deg in [5, 1] {
+            let grid = read_rows(&rows(step_deg)).unwrap();
+            let edge_deg = 90.0 - step_deg as f64 / 2.0;
+            for (latitude, longitude) in [(48.2_f64, -0.2_f64), (-33.0, 150.1), (90.0, 0.0), (-90.0, -70.0)] {
+                let place = Geodetic {
+                    latitude_rad: latitude.to_radians(),
+                    longitude_rad: longitude.to_radians(),
+                    height_m: 0.0,
+                };
+                let [north, east] = grid.climate(&place).mapping_a.map(|a| a.0[0] * 1e3);
+                assert!((north - latitude.clamp(-edge_deg, edge_deg)).abs() < 1e-9 && (east - longitude).abs() < 1e-9);
+            }
+        }
+    }
+
+    #[test]
+    fn damage_is_reported_with_its_place() {
+        let message = |rows: &[String]| read_rows(rows).unwrap_err().to_string();
+        let mut rows = rows(30);
+        assert!(message(&[]).contains("0 cells") && message(&rows[..70]).contains("70 cells"));
+        rows.swap(3, 4);
+        assert!(message(&rows).starts_with("gpt3.grd: line 5: the cell at"));
+        rows[1].truncate(20);
+        assert!(message(&rows).starts_with("gpt3.grd: line 3: a row"));
+    }
+}

@@ -1,0 +1,83 @@
+//! Tables of sub-daily Earth orientation, such as the model of Desai and Sibois (2016) in the form that VieVS uses.
+//!
+//! A row has the multipliers of γ = GMST + π, l, l′, F, D and Ω, then the factors of sine and cosine for x pole (µas),
+//! y pole (µas), UT1 (µs) and, optionally, the length of day. Commas or spaces part them; `%` or `#` starts a comment.
+
+use super::text::{Line, TextFile};
+use crate::earth::tides::rotation::{SubdailyModel, harmonic};
+use crate::earth::tides::{Harmonic, SPECIES, Tide};
+use crate::error::{Error, Result};
+
+/// Tides with larger multipliers are far below any model's threshold, and too fast for the grid of slow series.
+const MAX_MULTIPLIER: f64 = 9.0;
+
+/// Reads a table. The length of day is left out: rates follow from UT1.
+pub fn read(file: &TextFile) -> Result<SubdailyModel> {
+    let rows = file.lines().filter(|line| !line.text.trim_start().starts_with(['%', '#']));
+    let harmonics: Vec<_> = rows.map(|line| row(&line)).collect::<Result<_>>()?;
+    if harmonics.is_empty() {
+        return Err(Error::input(&file.path, "end of file", "the table of sub-daily Earth orientation has no tides"));
+    }
+    Ok(SubdailyModel { harmonics })
+}
+
+fn row(line: &Line<'_>) -> Result<Harmonic<3>> {
+    let words = line.text.split([',', ' ', '\t']).filter(|word| !word.is_empty());
+    let row: Vec<f64> = words.map(|word| line.number(word, "a value")).collect::<Result<_>>()?;
+    if !matches!(row.len(), 12 | 14) {
+        let expected = "6 multipliers, then sine and cosine of x, y, UT1 and optionally LOD";
+        return Err(line.error(format!("a tide has 12 or 14 numbers ({expected}), and this has {}", row.len())));
+    }
+    let whole = row[..6].iter().all(|multiplier| multiplier.fract() == 0.0 && multiplier.abs() <= MAX_MULTIPLIER);
+    if !whole || !(0.0..SPECIES as f64).contains(&row[0]) {
+        return Err(line.error("the multipliers must be whole numbers from -9 to 9, and the first must be 0, 1 or 2"));
+    }
+    let tide = Tide { species: row[0] as usize, delaunay: std::array::from_fn(|n| row[1 + n] as i32) };
+    Ok(harmonic(tide, [6, 8, 10].map(|sine| [row[sine], row[sine + 1]])))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::earth::tides::sum_at;
+    use crate::formats::input::Inputs;
+
+    fn read_text(text: &str) -> Result<SubdailyModel> {
+        read(&TextFile { path: "tides.dat".into(), text: text.into() })
+    }
+
+    #[test]
+    fn a_row_is_read_with_commas_or_spaces() {
+        let expected = harmonic(Tide { species: 2, delaunay: [0, 0, -2, 0, -2] }, [[1.0, 2.0], [3.0, 4.0], [5.0, 6.0]]);
+        let model = read_text("% M2\n2, 0, 0,-2, 0,-2, 1, 2, 3, 4, 5, 6, 7, 8\n2 0 0 -2 0 -2 1 2 3 4 5 6").unwrap();
+        assert_eq!(model.harmonics, [expected; 2]);
+    }
+
+    #[test]
+    fn bad_rows_are_refused() {
+        for text in
+            ["% empty", "1 0 0 0", "3 0 0 0 0 0 1 2 3 4 5 6", "1 0.5 0 0 0 0 1 2 3 4 5 6", "1 0 0 0 0 0 1 2 3 4 5 x"]
+        {
+            assert!(read_text(text).unwrap_err().to_string().starts_with("tides.dat: "), "{text}");
+        }
+    }
+
+    #[test]
+    #[ignore = "needs ARCFRAME_DATA"]
+    fn desai_and_sibois_is_close_to_the_built_in_model() {
+        let path = crate::testing::data("apriori/IERS_Desai_Sibois.dat");
+        let model = read(&TextFile::read(&path, &mut Inputs::default()).unwrap()).unwrap();
+        assert_eq!(model.harmonics.len(), 159);
+        let (mut difference, mut signal) = ([0.0; 3], [0.0; 3]);
+        for mjd in (0..100).map(|step| 58_000.0 + 3.37 * f64::from(step)) {
+            let (theirs, ours) = (sum_at(&model.harmonics, mjd), sum_at(&SubdailyModel::iers_2010().harmonics, mjd));
+            for n in 0..3 {
+                difference[n] += (theirs[n] - ours[n]).value.powi(2);
+                signal[n] += ours[n].value.powi(2);
+            }
+        }
+        let ratios = [0, 1, 2].map(|n| (difference[n] / signal[n]).sqrt());
+        println!("rms difference over rms signal, x, y, UT1: {ratios:.3?}");
+        assert!(ratios.iter().all(|&ratio| ratio < 0.2));
+    }
+}
