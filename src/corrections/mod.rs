@@ -1,20 +1,47 @@
 //! The delay model: one file per effect, each giving a delay and its rate.
 
+mod axis_offset;
+mod eccentricity;
+mod effects;
+mod galactic_aberration;
+mod geometric;
+mod gradient;
+mod gravitational;
+mod hydrostatic;
+mod instant;
+mod libration;
+mod ocean_loading;
+mod pole_tide;
+mod run;
+mod scan;
+mod site;
+mod solid_tide;
+mod subdaily_eop;
+#[cfg(test)]
+mod tests;
+mod thermal_expansion;
+mod weather;
+
+pub use effects::ModelOptions;
+pub use pole_tide::MeanPole;
+
+use crate::earth::atmosphere::gpt3::Gpt3Grid;
 use crate::earth::eop::EopFunction;
+use crate::earth::tides::rotation::SubdailyModel;
 use crate::error::Result;
 use crate::session::Session;
 use crate::units::{Dual, Mat3, Vec3};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
-
-/// The `[model]` section: which terms enter the delay. One `bool` per term, named as its column.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct ModelOptions {}
+use effects::{EFFECTS, Effect, Shares};
+use run::Run;
 
 /// Optional tables that replace built-in models.
 #[derive(Debug, Clone, Default)]
-pub struct ModelTables {}
+pub struct ModelTables {
+    /// Gives VMF3 in place of Niell's mapping functions, a priori gradients, and weather where none was measured.
+    pub gpt3: Option<Gpt3Grid>,
+    /// Replaces the ocean-tide model of the term `subdaily_eop`.
+    pub subdaily_eop: Option<SubdailyModel>,
+}
 
 /// What one antenna sees in one scan.
 #[derive(Debug, Clone, Copy, Default)]
@@ -47,6 +74,7 @@ pub struct Modelled {
     /// The sum of the terms that are switched on. Ionosphere, cables, clocks and wet delay are not in it.
     pub delay_s: Dual,
     /// By the ITRS components of the baseline (station 2 − station 1), in s/m.
+    /// The baseline's midpoint and each antenna's horizon are held.
     pub by_baseline: [Dual; 3],
     /// By the catalogue's α cos δ and δ, in s/rad.
     pub by_source: [Dual; 2],
@@ -76,10 +104,28 @@ pub struct ModelInputs<'a> {
 
 /// Models every observation of a session.
 pub fn evaluate(session: &Session, inputs: ModelInputs<'_>) -> Result<Model> {
-    todo!()
+    let run = Run::new(session, inputs)?;
+    let (scans, observations) = run.model(&inputs.options.switches(), |modelled, _| modelled)?;
+    Ok(Model { scans, observations, notes: run.notes })
 }
 
 /// Each term by name, with its delay in seconds for every observation; zero where it is switched off.
 pub fn terms(session: &Session, inputs: ModelInputs<'_>) -> Result<Vec<(&'static str, Vec<Dual>)>> {
-    todo!()
+    let run = Run::new(session, inputs)?;
+    let wanted = inputs.options.switches();
+    // Effects that turn the sky or the Earth change every other term. Each one's column is the change of the
+    // whole delay when it is switched on, so that it is in no other column and the columns add up.
+    let turns = |index: usize| matches!(EFFECTS[index].1, Effect::Source(_) | Effect::Rotation(_));
+    let mut switches = std::array::from_fn(|index| wanted[index] && !turns(index));
+    let (_, mut rows) = run.model(&switches, |modelled, shares: Shares| (modelled.delay_s, shares))?;
+    for index in (0..EFFECTS.len()).filter(|&index| wanted[index] && turns(index)) {
+        switches[index] = true;
+        let (_, delays_s) = run.model(&switches, |modelled, _| modelled.delay_s)?;
+        for ((before_s, shares), delay_s) in rows.iter_mut().zip(delays_s) {
+            shares[index] = delay_s - *before_s;
+            *before_s = delay_s;
+        }
+    }
+    let column = |index: usize| rows.iter().map(|(_, shares)| shares[index]).collect();
+    Ok(EFFECTS.iter().enumerate().map(|(index, &(name, _))| (name, column(index))).collect())
 }

@@ -75,18 +75,18 @@ pub struct SolarSystem {
 
 impl SolarSystem {
     pub fn new(table: &[Ephemeris], stencil: &Stencil, orientation: &Orientation) -> Self {
-        let to_itrs = |components| orientation.to_itrs(DualVec(components));
+        let in_itrs = |components| orientation.in_itrs(DualVec(components));
         let body = |index: usize| Body {
             gm_m3_per_s2: match index {
                 0 => GM_SUN_M3_PER_S2,
                 1 => GM_EARTH_M3_PER_S2 * MOON_PER_EARTH_MASS,
                 _ => GM_SUN_M3_PER_S2 / PLANETS[index - 2].1,
             },
-            geocentric_itrs_m: to_itrs(stencil.interpolate(table, |node| &node.bodies[index][0])),
-            velocity_itrs_m_per_s: to_itrs(stencil.interpolate(table, |node| &node.bodies[index][1])),
+            geocentric_itrs_m: in_itrs(stencil.interpolate(table, |node| &node.bodies[index][0])),
+            velocity_itrs_m_per_s: in_itrs(stencil.interpolate(table, |node| &node.bodies[index][1])),
         };
         Self {
-            earth_velocity_itrs_m_per_s: to_itrs(stencil.interpolate(table, |node| &node.earth_velocity_bcrs_m_per_s)),
+            earth_velocity_itrs_m_per_s: in_itrs(stencil.interpolate(table, |node| &node.earth_velocity_bcrs_m_per_s)),
             bodies: std::array::from_fn(body),
         }
     }

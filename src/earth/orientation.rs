@@ -62,11 +62,11 @@ impl Orientation {
         Self { axes_gcrs, spin_axis_itrs, turn_by_eop_itrs }
     }
 
-    pub fn to_itrs(&self, vector_gcrs: DualVec) -> DualVec {
+    pub fn in_itrs(&self, vector_gcrs: DualVec) -> DualVec {
         vector_gcrs.along(&self.axes_gcrs)
     }
 
-    pub fn to_gcrs(&self, vector_itrs: DualVec) -> Vec3 {
+    pub fn in_gcrs(&self, vector_itrs: DualVec) -> Vec3 {
         vector_itrs.spanned_by(&self.axes_gcrs).value()
     }
 

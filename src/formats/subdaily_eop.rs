@@ -1,7 +1,8 @@
 //! Tables of sub-daily Earth orientation, such as the model of Desai and Sibois (2016) in the form that VieVS uses.
 //!
-//! A row has the multipliers of γ = GMST + π, l, l′, F, D and Ω, then the factors of sine and cosine for x pole (µas),
-//! y pole (µas), UT1 (µs) and, optionally, the length of day. Commas or spaces part them; `%` or `#` starts a comment.
+//! A row has the multipliers of γ = GMST + π, l, l′, F, D and Ω, then the factors of sine and cosine for
+//! x pole (µas), y pole (µas), UT1 (µs) and, optionally, the length of day. Commas or spaces part them.
+//! A line that starts with `%` or `#` is a comment.
 
 use super::text::{Line, TextFile};
 use crate::earth::tides::rotation::{SubdailyModel, harmonic};

@@ -1,0 +1,11 @@
+//! Ocean tide loading (IERS Conventions 2010, section 7.1.2).
+
+use super::instant::Instant;
+use super::site::Site;
+use crate::earth::vector::DualVec;
+
+/// Zero for a station without coefficients.
+pub fn displacement_itrs_m(site: &Site<'_>, instant: &Instant) -> DualVec {
+    let Some(response) = &site.ocean_response else { return DualVec::ZERO };
+    response.east_north_up_m(&instant.ocean_waves).spanned_by(&site.east_north_up_itrs)
+}
