@@ -1,3 +1,5 @@
 //! The `arcframe` program.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    arcframe::command_line()
+}

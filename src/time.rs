@@ -55,6 +55,11 @@ impl Epoch {
         Ok(Self { mjd, second: f64::from(hour * 3600 + minute * 60) + second })
     }
 
+    /// The start of a UTC day.
+    pub const fn midnight(mjd: i32) -> Self {
+        Self { mjd, second: 0.0 }
+    }
+
     /// A modified Julian date in UTC.
     pub fn from_mjd(mjd_utc: f64) -> Result<Self, String> {
         if !(41_317.0..88_069.0).contains(&mjd_utc) {
@@ -151,6 +156,18 @@ impl std::str::FromStr for Epoch {
         let whole = |field: &str| field.parse::<i32>().map_err(|_| wrong());
         let second = second.first().map_or(Ok(0.0), |field| field.parse().map_err(|_| wrong()))?;
         Self::from_calendar(whole(year)?, whole(month)?, whole(day)?, whole(hour)?, whole(minute)?, second)
+    }
+}
+
+impl serde::Serialize for Epoch {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+impl<'de> serde::Deserialize<'de> for Epoch {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
     }
 }
 

@@ -38,13 +38,17 @@ macro_rules! effects {
         #[serde(default, deny_unknown_fields)]
         pub struct ModelOptions {
             $($(#[$doc])+ pub $name: bool,)+
+            /// The ionosphere, which is taken off the measurement.
+            pub ionosphere: bool,
+            /// Cable calibration, which is taken off the measurement.
+            pub cable: bool,
             /// The pole from which the pole tide is reckoned.
             pub mean_pole: MeanPole,
         }
 
         impl Default for ModelOptions {
             fn default() -> Self {
-                Self { $($name: true,)+ mean_pole: MeanPole::default() }
+                Self { $($name: true,)+ ionosphere: true, cable: true, mean_pole: MeanPole::default() }
             }
         }
 

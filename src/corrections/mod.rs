@@ -1,6 +1,7 @@
 //! The delay model: one file per effect, each giving a delay and its rate.
 
 mod axis_offset;
+pub mod cable;
 mod eccentricity;
 mod effects;
 mod galactic_aberration;
@@ -9,6 +10,7 @@ mod gradient;
 mod gravitational;
 mod hydrostatic;
 mod instant;
+pub mod ionosphere;
 mod libration;
 mod ocean_loading;
 mod pole_tide;
@@ -109,8 +111,11 @@ pub fn evaluate(session: &Session, inputs: ModelInputs<'_>) -> Result<Model> {
     Ok(Model { scans, observations, notes: run.notes })
 }
 
-/// Each term by name, with its delay in seconds for every observation; zero where it is switched off.
-pub fn terms(session: &Session, inputs: ModelInputs<'_>) -> Result<Vec<(&'static str, Vec<Dual>)>> {
+/// A term's name, and its delay in seconds for every observation.
+pub type Term = (&'static str, Vec<Dual>);
+
+/// Each term of the model; zero where it is switched off.
+pub fn terms(session: &Session, inputs: ModelInputs<'_>) -> Result<Vec<Term>> {
     let run = Run::new(session, inputs)?;
     let wanted = inputs.options.switches();
     // Effects that turn the sky or the Earth change every other term. Each one's column is the change of the

@@ -21,6 +21,10 @@ impl Geodetic {
         Self { longitude_rad, latitude_rad, height_m }
     }
 
+    pub fn position_itrs_m(&self) -> Vec3 {
+        sofars::coords::gd2gc(GRS80, self.longitude_rad, self.latitude_rad, self.height_m).unwrap_or_default().into()
+    }
+
     /// Unit vectors towards the east, the north and the zenith.
     pub fn east_north_up_itrs(&self) -> [Vec3; 3] {
         let zenith = Direction { ra_rad: self.longitude_rad, dec_rad: self.latitude_rad };

@@ -7,6 +7,7 @@ pub mod csv_session;
 pub mod eccentricities;
 pub mod eop_table;
 mod fields;
+pub mod gpt3;
 pub mod input;
 mod netcdf;
 pub mod ngs;
@@ -15,6 +16,7 @@ pub mod post_seismic;
 mod session_file;
 pub mod source_names;
 pub mod station_catalogue;
+pub mod subdaily_eop;
 pub mod text;
 pub mod vgosdb;
 

@@ -75,7 +75,8 @@ impl System {
         self.design.terms(row)
     }
 
-    pub(super) fn residuals(&self, x: &[f64]) -> Vec<f64> {
+    /// Observed minus computed for the unknowns `x`.
+    pub fn residuals(&self, x: &[f64]) -> Vec<f64> {
         self.observed.iter().enumerate().map(|(row, observed)| observed - self.design.dot(row, x)).collect()
     }
 }

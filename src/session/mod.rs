@@ -94,6 +94,11 @@ impl Session {
         self.scans[observation.scan].source
     }
 
+    /// The epoch halfway through; `None` without scans.
+    pub fn middle(&self) -> Option<Epoch> {
+        self.span().map(|(start, end)| start.after(end.seconds_since(start) / 2.0))
+    }
+
     /// The first and the last epoch; `None` without scans.
     pub fn span(&self) -> Option<(Epoch, Epoch)> {
         Some((self.scans.first()?.epoch, self.scans.last()?.epoch))

@@ -47,6 +47,12 @@ impl Direction {
         origin.tangents().map(|axis| axis.dot(&step))
     }
 
+    /// (Δα cos δ, Δδ) under a small right-handed rotation with this axial vector.
+    pub fn turned_by(&self, rotation_rad: &Vec3) -> [f64; 2] {
+        let [east, north] = self.tangents();
+        [rotation_rad.dot(&north), -rotation_rad.dot(&east)]
+    }
+
     /// The arc to another direction, accurate at every angle.
     pub fn arc_rad(&self, other: &Self) -> f64 {
         let (a, b) = (self.unit(), other.unit());

@@ -25,6 +25,8 @@ pub const HOUR_S: f64 = 3_600.0;
 pub const YEAR_DAYS: f64 = 365.25;
 /// One picosecond.
 pub const PS_S: f64 = 1e-12;
+/// One degree.
+pub const DEGREE_RAD: f64 = PI / 180.0;
 /// One arcsecond.
 pub const ARCSEC_RAD: f64 = PI / 648_000.0;
 /// One milliarcsecond.

@@ -1,0 +1,72 @@
+//! The command line: one file per command, and no science.
+
+mod model;
+mod run;
+mod settings;
+mod simulate;
+
+use crate::error::{Error, Result};
+use clap::{Parser, Subcommand};
+use std::io::Write;
+use std::process::ExitCode;
+use tracing::level_filters::LevelFilter;
+
+/// Celestial reference frames from VLBI delays and fringe rates, by the classical and the arc method.
+#[derive(Parser)]
+#[command(name = "arcframe", version)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// Log only errors.
+    #[arg(short, long, global = true, conflicts_with = "verbose")]
+    quiet: bool,
+    /// Log each step.
+    #[arg(short, long, global = true)]
+    verbose: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Run(run::Run),
+    Model(model::Model),
+    Simulate(simulate::Simulate),
+}
+
+/// Runs the `arcframe` program on the process's arguments.
+pub fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let level = match (arguments.quiet, arguments.verbose) {
+        (true, _) => LevelFilter::ERROR,
+        (_, true) => LevelFilter::DEBUG,
+        _ => LevelFilter::INFO,
+    };
+    let logger = tracing_subscriber::fmt().with_writer(std::io::stderr).with_max_level(level).with_target(false);
+    // Without a logger the results are still right.
+    let _ = logger.without_time().log_internal_errors(false).try_init();
+    let outcome = match arguments.command {
+        Command::Run(command) => command.execute(),
+        Command::Model(command) => command.execute(),
+        Command::Simulate(command) => command.execute(),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            let _ = writeln!(std::io::stderr(), "error: {error}");
+            ExitCode::from(if matches!(error, Error::Usage(_)) { 2 } else { 1 })
+        }
+    }
+}
+
+/// Writes a result to standard output. A reader that has gone away, as `head` does, is no error.
+fn show(text: &str) -> Result<()> {
+    match std::io::stdout().write_all(text.as_bytes()) {
+        Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => {
+            Err(Error::io("standard output".as_ref(), cause))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn log_notes<'a>(notes: impl IntoIterator<Item = &'a String>) {
+    notes.into_iter().for_each(|note| tracing::info!("{note}"));
+}

@@ -1,0 +1,147 @@
+//! Loading, overriding and saving any of our TOML files.
+
+use super::check::{Fault, check};
+use crate::error::{Error, Result};
+use crate::formats::input::Inputs;
+use crate::formats::text::TextFile;
+use schemars::JsonSchema;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use std::path::Path;
+use toml::de::{DeTable, DeValue};
+
+/// A kind of TOML file.
+pub trait Document: Default + Serialize + DeserializeOwned + JsonSchema {
+    /// Makes every relative path relative to `base`.
+    fn resolve_paths(&mut self, base: &Path);
+
+    /// The JSON Schema, which is also what a file is checked against.
+    fn schema() -> serde_json::Value {
+        let settings = schemars::generate::SchemaSettings::draft07().with(|settings| settings.inline_subschemas = true);
+        settings.into_generator().into_root_schema_for::<Self>().to_value()
+    }
+
+    /// Reads a file. Its paths are relative to its folder.
+    fn load(path: &Path, inputs: &mut Inputs) -> Result<Self> {
+        let mut document = Self::parse(&TextFile::read(path, inputs)?)?;
+        document.resolve_paths(path.parent().unwrap_or(Path::new("")));
+        Ok(document)
+    }
+
+    fn parse(file: &TextFile) -> Result<Self> {
+        let line_at = |offset: usize| file.text.bytes().take(offset).filter(|&byte| byte == b'\n').count() + 1;
+        let table: toml::Table = file.text.parse().map_err(|error: toml::de::Error| {
+            let line = line_at(error.span().map_or(0, |span| span.start));
+            let text = file.text.lines().nth(line - 1).unwrap_or("").trim();
+            Error::at_line(&file.path, line, format!("`{text}` is not TOML: {}", error.message()))
+        })?;
+        from_table(table).map_err(|fault| match offset_of(&file.text, &fault.path) {
+            Some(offset) => Error::at_line(&file.path, line_at(offset), fault.cause),
+            None => Error::input(&file.path, "settings", fault.cause),
+        })
+    }
+
+    /// Applies one `section.key=value`. A value that is not TOML is taken as text.
+    fn set(&mut self, assignment: &str) -> Result<()> {
+        let wrong = |cause: &str| Error::Usage(format!("--set {assignment}: {cause}"));
+        let (key, text) = assignment.split_once('=').ok_or_else(|| wrong("expected section.key=value"))?;
+        let (key, text) = (key.trim().to_lowercase(), text.trim());
+        let with = |value: toml::Value| {
+            let mut table = toml::Table::try_from(&*self).map_err(|error| wrong(&error.to_string()))?;
+            let (sections, last) = key.rsplit_once('.').unwrap_or(("", &key));
+            let mut inner = &mut table;
+            for section in sections.split('.').filter(|section| !section.is_empty()) {
+                let entry = inner.entry(section).or_insert_with(|| toml::Table::new().into());
+                inner = entry.as_table_mut().ok_or_else(|| wrong(&format!("`{section}` is not a section")))?;
+            }
+            inner.insert(last.to_owned(), value);
+            from_table(table).map_err(|fault| wrong(&fault.cause))
+        };
+        *self = match text.parse::<toml::Value>() {
+            Ok(value) => with(value).or_else(|error| with(text.into()).map_err(|_| error)),
+            Err(_) => with(text.into()),
+        }?;
+        Ok(())
+    }
+
+    fn to_toml(&self) -> Result<String> {
+        toml::to_string(self).map_err(|error| Error::Usage(format!("the settings cannot be written as TOML: {error}")))
+    }
+}
+
+fn from_table<D: Document>(table: toml::Table) -> std::result::Result<D, Fault> {
+    let checked = check(table.into(), &D::schema())?;
+    checked.try_into().map_err(|error: toml::de::Error| Fault {
+        path: Vec::new(),
+        cause: error.to_string().trim().replace('\n', " "),
+    })
+}
+
+/// Where in the text a key, or an item of a list, stands.
+fn offset_of(text: &str, path: &[String]) -> Option<usize> {
+    let root = DeValue::Table(DeTable::parse(text).ok()?.into_inner());
+    let (mut value, mut offset) = (&root, None);
+    for step in path {
+        let found = match value {
+            DeValue::Table(table) => {
+                table.iter().find(|(key, _)| key.get_ref() == step).map(|(key, inner)| (key.span(), inner))
+            }
+            DeValue::Array(items) => {
+                step.parse().ok().and_then(|index: usize| items.get(index)).map(|item| (item.span(), item))
+            }
+            _ => None,
+        };
+        let Some((span, inner)) = found else { break };
+        (value, offset) = (inner.get_ref(), Some(span.start));
+    }
+    offset
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::Config;
+
+    fn parse(text: &str) -> Result<Config> {
+        Config::parse(&TextFile { path: "p.toml".into(), text: text.into() })
+    }
+
+    #[test]
+    fn a_wrong_setting_is_named_with_its_line_and_its_cure() {
+        for (text, expected) in [
+            (
+                "[clocks]\n\nintervall_min = 3",
+                "line 3: unknown key `clocks.intervall_min`; did you mean `clocks.interval_min`?",
+            ),
+            ("[clocks]\nuse_stored = true", "did you mean `editing.use_stored`?"),
+            ("[clock]\ndegree = 1", "line 1: unknown key `clock`; did you mean `clocks`?"),
+            ("[run]\nmethods = [\"arc-basline\"]", "did you mean \"arc-baseline\"?"),
+            ("[clocks]\ndegree = 9", "line 2: `clocks.degree` is 9; it must be from 0 to 3"),
+            ("[clocks]\nwalk_ps = nan", "`clocks.walk_ps` is NaN"),
+            ("[clocks]\ndegree = \"two\"", "`clocks.degree` must be a whole number"),
+            ("format = 2", "`format` is 2"),
+            ("[editing]\nclock_breaks = [{ station = \"A\" }]", "line 2: `editing.clock_breaks` needs the key `epoch`"),
+            ("[clocks\n", "line 1: `[clocks` is not TOML"),
+        ] {
+            let message = parse(text).unwrap_err().to_string();
+            assert!(message.starts_with("p.toml: ") && message.contains(expected), "{message}");
+        }
+    }
+
+    #[test]
+    fn overrides_take_toml_or_bare_text_and_survive_saving() {
+        let mut config = Config::default();
+        for assignment in [
+            "apriori.eop=none",
+            "clocks.walk_ps=36",
+            "editing.reference_clock=7224",
+            "run.methods=classical",
+            "editing.clock_breaks=[{station='A', epoch=2020-04-07T01:04:00}]",
+        ] {
+            config.set(assignment).unwrap();
+        }
+        assert_eq!((config.apriori.eop.as_deref(), config.clocks.walk_ps), (Some("none"), 36.0));
+        assert_eq!((config.editing.reference_clock.as_deref(), config.run.methods.len()), (Some("7224"), 1));
+        assert_eq!(parse(&config.to_toml().unwrap()).unwrap(), config);
+    }
+}

@@ -1,0 +1,176 @@
+//! Arcs from the delays and rates of single baselines (Arias 1990, chapter III).
+//!
+//! The equation is measured arc − arc between the apparent directions = 0. The first depends on ΔB, ΔΩ,
+//! clocks and troposphere, the second on the sources. It is not linear, so it is formed anew at each estimate.
+
+use super::arc::{MeasuredArc, arc_between};
+use super::calibration::Calibration;
+use super::noise::{NoiseModel, Observable, WeightOptions};
+use super::pairing::{Pair, View};
+use super::{Corrected, Equations, Parameter, Terms, evaluate};
+use crate::lsq::Noise;
+use crate::units::{Dual, SPIN_RAD_PER_S};
+use nalgebra::Rotation3;
+use std::collections::BTreeMap;
+
+/// The prior on ΔB and ΔΩ, far beyond real values. It keeps a baseline of one or two arcs harmless.
+pub const LOOSE_RATIO: f64 = 1e-4;
+
+/// What a delay solution found for one observation.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Calibrated {
+    /// Clocks and troposphere.
+    pub delay_s: Dual,
+    /// The variance of the delay, added noise included.
+    pub variance_s2: f64,
+}
+
+/// Where clocks and troposphere come from.
+pub enum Calibrator<'a> {
+    /// Unknowns of the arc solution.
+    Fitted(Calibration),
+    /// One per observation of the session.
+    Given(&'a [Calibrated]),
+}
+
+/// One pair's equation.
+#[derive(Debug, Clone, Copy)]
+pub struct ArcRow {
+    pub row: usize,
+    /// `None` if the measurements give no real direction at this estimate.
+    pub arc_rad: Option<f64>,
+}
+
+/// The unknowns of an arc solution, and the priors on them.
+pub struct ArcUnknowns<'a> {
+    pub equations: Equations,
+    pub calibrator: Calibrator<'a>,
+    pub sources: Vec<Option<usize>>,
+    /// The unknowns of ΔB and ΔΩ for each pair of sites.
+    pub baselines: BTreeMap<[usize; 2], [usize; 2]>,
+    pub rate_noise: NoiseModel,
+    /// Each pair's variance component, and its two observations' partials by the shared noise.
+    pair_noise: Vec<(usize, [Terms; 2])>,
+    added_delay_s2: f64,
+}
+
+impl<'a> ArcUnknowns<'a> {
+    pub fn new(
+        data: &Corrected,
+        pairs: &[Pair],
+        mut equations: Equations,
+        calibrator: Calibrator<'a>,
+        weights: &WeightOptions,
+    ) -> Self {
+        let mut loose = |parameter| {
+            let unknown = equations.add(parameter, 1);
+            equations.system.constrain([(unknown, 1.0)], Noise::fixed(LOOSE_RATIO));
+            unknown
+        };
+        let mut baselines = BTreeMap::new();
+        for &Pair { sites, .. } in pairs {
+            baselines
+                .entry(sites)
+                .or_insert_with(|| [loose(Parameter::Scale(sites)), loose(Parameter::Spin(Some(sites)))]);
+        }
+        let sources = equations
+            .add_sources(data.session, pairs.iter().flat_map(|pair| pair.observations).map(|each| data.source(each)));
+        let mut rate_noise = NoiseModel::new(Observable::Rate, weights);
+        let noise = |pair: &Pair| {
+            let shared = pair.observations.map(|observation| {
+                let mut terms = Terms::new();
+                rate_noise.terms(data, observation, data.time_s(observation), &mut equations, &mut terms);
+                terms
+            });
+            (rate_noise.baseline(pair.sites, &mut equations), shared)
+        };
+        let pair_noise = pairs.iter().map(noise).collect();
+        let added_delay_s2 = (weights.added_delay_ps * crate::units::PS_S).powi(2);
+        Self { equations, calibrator, sources, baselines, rate_noise, pair_noise, added_delay_s2 }
+    }
+
+    /// The equations of the pairs, linearised at the estimate `x`.
+    pub fn linearise(&self, data: &Corrected, pairs: &[Pair], x: &[f64]) -> (Equations, Vec<ArcRow>) {
+        let mut equations = self.equations.clone();
+        let mut partials = Vec::new();
+        let row = |index: usize| {
+            partials.clear();
+            let formed = self.form(data, pairs, index, x, &mut partials);
+            let (misclosure, noise) =
+                formed.map_or((0.0, Noise::fixed(f64::INFINITY)), |(_, misclosure, noise)| (misclosure, noise));
+            let at_x: f64 = partials.iter().map(|&(unknown, partial)| partial * x[unknown]).sum();
+            let row = equations.system.measure(partials.iter().copied(), misclosure + at_x, noise);
+            ArcRow { row, arc_rad: formed.map(|formed| formed.0) }
+        };
+        let rows = (0..pairs.len()).map(row).collect();
+        (equations, rows)
+    }
+
+    /// The measured arc, measured minus predicted, and its noise. The partials are those of predicted minus measured.
+    pub fn form(
+        &self,
+        data: &Corrected,
+        pairs: &[Pair],
+        index: usize,
+        x: &[f64],
+        partials: &mut Vec<(usize, f64)>,
+    ) -> Option<(f64, f64, Noise)> {
+        let pair = &pairs[index];
+        let [scale, spin] = *self.baselines.get(&pair.sites)?;
+        let (component, shared) = &self.pair_noise[index];
+        let sight = |end: usize| {
+            let observation = pair.observations[end];
+            let (view, prefit) = (View::of(data, observation), data.prefit(observation)?);
+            let mut terms = shared[end].clone();
+            let (given_s, delay_s2) = match &self.calibrator {
+                Calibrator::Given(all) => (all[observation].delay_s, all[observation].variance_s2),
+                Calibrator::Fitted(calibration) => {
+                    calibration.terms(data, observation, &mut terms);
+                    (Dual::ZERO, prefit.delay_s.sigma.powi(2) + self.added_delay_s2)
+                }
+            };
+            let rate = prefit.rate?;
+            let excess_s = Dual::new(prefit.delay_s.value, rate.value) - given_s - evaluate(&terms, x);
+            let geometric_s = view.frame.plane_delay_s(&view.apparent_itrs) + excess_s * view.sense;
+            let sighting = view.frame.sight(geometric_s, x[scale], x[spin], &view.apparent_itrs)?;
+            Some((sighting, terms, view.sense, [delay_s2, rate.sigma.powi(2)]))
+        };
+        let ends = [sight(0)?, sight(1)?];
+
+        let scans = pair.observations.map(|observation| &data.model.scans[data.session.observations[observation].scan]);
+        let separation_s = data.time_s(pair.observations[1]) - data.time_s(pair.observations[0]);
+        let turn_by_spin = scans[0].spin_axis_itrs * SPIN_RAD_PER_S * separation_s;
+        let turn =
+            Rotation3::new(turn_by_spin * x[spin]) * scans[0].itrs_from_gcrs * scans[1].itrs_from_gcrs.transpose();
+        let measured = MeasuredArc::new([ends[0].0, ends[1].0], &turn, &turn_by_spin);
+
+        let sources = pair.observations.map(|observation| data.source(observation));
+        let firsts = [self.sources[sources[0]]?, self.sources[sources[1]]?];
+        let apparent = [0, 1].map(|end| {
+            let step = |axis: usize| {
+                scans[end].apparent_partials_gcrs[axis]
+                    * (x[firsts[end] + axis] - data.origin.sources_rad[sources[end]][axis])
+            };
+            (scans[end].apparent_gcrs + step(0) + step(1)).normalize()
+        });
+        let (predicted_rad, gradients) = arc_between(apparent);
+
+        partials.extend([(scale, -measured.by_scale), (spin, -measured.by_spin)]);
+        let (mut base_variance, mut coefficient) = (0.0, 0.0);
+        for (end, (_, terms, sense, [delay_s2, rate_variance])) in ends.iter().enumerate() {
+            let by = measured.by_measurement[end];
+            partials.extend(
+                terms.iter().map(|&(unknown, term)| (unknown, sense * (by.value * term.value + by.rate * term.rate))),
+            );
+            partials
+                .extend((firsts[end]..).zip(scans[end].apparent_partials_gcrs.map(|axis| axis.dot(&gradients[end]))));
+            base_variance += by.value.powi(2) * delay_s2 + by.rate.powi(2) * rate_variance;
+            coefficient += by.rate.powi(2);
+        }
+        Some((
+            measured.arc_rad,
+            measured.arc_rad - predicted_rad,
+            Noise { base_variance, component: Some((*component, coefficient)) },
+        ))
+    }
+}

@@ -1,0 +1,38 @@
+//! The classical method: the network is turned by Earth orientation parameters, which are estimated.
+
+use super::{Corrected, Equations, Parameter, Terms};
+use crate::units::Dual;
+
+/// The place of UT1 among the five Earth orientation parameters.
+pub const UT1: usize = 2;
+
+/// The unknowns of x pole, y pole, UT1, dX and dY at mid-session, and of their rates per second.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct EopUnknowns {
+    pub offsets: [Option<usize>; 5],
+    pub rates: [Option<usize>; 5],
+}
+
+impl EopUnknowns {
+    /// The celestial pole moves too slowly for one session to give its rate.
+    pub fn new(estimated: [bool; 5], rates: bool, equations: &mut Equations) -> Self {
+        let offsets = std::array::from_fn(|index| estimated[index].then(|| equations.add(Parameter::Eop(index), 1)));
+        let has_rate = |index: usize| rates && estimated[index] && index <= UT1;
+        let rates = std::array::from_fn(|index| has_rate(index).then(|| equations.add(Parameter::EopRate(index), 1)));
+        Self { offsets, rates }
+    }
+
+    pub fn terms(&self, data: &Corrected, observation: usize, terms: &mut Terms) {
+        let elapsed_s = Dual::new(data.time_s(observation) - data.span_s() / 2.0, 1.0);
+        for (index, &partial) in data.model.observations[observation].by_eop.iter().enumerate() {
+            terms.extend(self.offsets[index].map(|unknown| (unknown, partial)));
+            terms.extend(self.rates[index].map(|unknown| (unknown, partial * elapsed_s)));
+        }
+    }
+
+    /// The estimates, each with its rate.
+    pub fn values(&self, x: &[f64]) -> [Dual; 5] {
+        let value = |unknown: Option<usize>| unknown.map_or(0.0, |unknown| x[unknown]);
+        std::array::from_fn(|index| Dual::new(value(self.offsets[index]), value(self.rates[index])))
+    }
+}

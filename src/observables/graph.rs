@@ -1,0 +1,31 @@
+//! Connected groups of stations or sources.
+
+/// Items joined into groups, each named by its lowest member.
+#[derive(Debug, Clone)]
+pub struct Groups(Vec<usize>);
+
+impl Groups {
+    pub fn new(items: usize, links: impl IntoIterator<Item = [usize; 2]>) -> Self {
+        let mut groups = Self((0..items).collect());
+        for link in links {
+            groups.join(link);
+        }
+        groups
+    }
+
+    pub fn of(&self, mut item: usize) -> usize {
+        while self.0[item] != item {
+            item = self.0[item];
+        }
+        item
+    }
+
+    /// Joins two items; false if they were in one group already.
+    pub fn join(&mut self, link: [usize; 2]) -> bool {
+        let [low, high] = super::unordered(link.map(|item| self.of(item)));
+        for item in [high, link[0], link[1]] {
+            self.0[item] = low;
+        }
+        low != high
+    }
+}

@@ -1,0 +1,123 @@
+//! Pairs of observations on one baseline, each of which gives an arc.
+
+use super::Corrected;
+use super::arc::BaselineFrame;
+use crate::editing::Reason;
+use crate::units::{SPIN_RAD_PER_S, Vec3};
+use std::collections::BTreeMap;
+
+/// How far from degenerate an arc must be, and how close in time its sources.
+#[derive(Debug, Clone, Copy)]
+pub struct Limits {
+    pub max_separation_s: f64,
+    pub min_cos_declination: f64,
+    pub min_z: f64,
+    pub min_sin_arc: f64,
+}
+
+/// Two observations of different sources between the same two sites.
+#[derive(Debug, Clone, Copy)]
+pub struct Pair {
+    pub sites: [usize; 2],
+    /// In order of time.
+    pub observations: [usize; 2],
+}
+
+/// An observation as its two sites see it.
+pub struct View {
+    pub frame: BaselineFrame,
+    /// The source's apparent direction.
+    pub apparent_itrs: Vec3,
+    /// −1 if the observation runs from the second site to the first.
+    pub sense: f64,
+}
+
+impl View {
+    pub fn of(data: &Corrected, observation: usize) -> Self {
+        let stations = data.stations(observation);
+        let sites = data.network.sites(stations);
+        let [first, second] = sites.map(|site| data.session.stations[site].reference_point_itrs_m());
+        let scan = &data.model.scans[data.session.observations[observation].scan];
+        Self {
+            frame: BaselineFrame::new(&(second - first), &scan.spin_axis_itrs, SPIN_RAD_PER_S),
+            apparent_itrs: scan.itrs_from_gcrs * scan.apparent_gcrs,
+            sense: if data.network.site[stations[0]] == sites[0] { 1.0 } else { -1.0 },
+        }
+    }
+}
+
+/// Pairs the observations `used`, each at most once, so that no two arcs share a measurement.
+/// Those closest in time are paired first. The rest come back with their reasons.
+pub fn pair(data: &Corrected, used: &[usize], limits: &Limits) -> (Vec<Pair>, Vec<(usize, Reason)>) {
+    let mut dropped = Vec::new();
+    let mut baselines: BTreeMap<[usize; 2], Vec<usize>> = BTreeMap::new();
+    for &observation in used {
+        match defect(data, observation, limits) {
+            Some(reason) => dropped.push((observation, reason)),
+            None => baselines.entry(data.network.sites(data.stations(observation))).or_default().push(observation),
+        }
+    }
+    let mut pairs = Vec::new();
+    for (sites, mut observations) in baselines {
+        observations.sort_by_key(|&observation| data.session.observations[observation].scan);
+        let mut reasons = vec![Some(Reason::Unpaired); observations.len()];
+        for [first, second] in candidates(data, &observations, limits, &mut reasons) {
+            if reasons[first].is_some() && reasons[second].is_some() {
+                (reasons[first], reasons[second]) = (None, None);
+                pairs.push(Pair { sites, observations: [observations[first], observations[second]] });
+            }
+        }
+        dropped
+            .extend(observations.iter().zip(reasons).filter_map(|(&observation, reason)| Some((observation, reason?))));
+    }
+    pairs.sort_by_key(|pair| data.session.observations[pair.observations[0]].scan);
+    (pairs, dropped)
+}
+
+/// Why an observation cannot give a direction.
+fn defect(data: &Corrected, observation: usize, limits: &Limits) -> Option<Reason> {
+    let sites = data.network.sites(data.stations(observation));
+    if sites[0] == sites[1] {
+        return Some(Reason::SameSite);
+    }
+    let view = View::of(data, observation);
+    if data.edited.measurements[observation].is_ok_and(|measurement| measurement.rate.is_none()) {
+        Some(Reason::NoRate)
+    } else if view.frame.cos_declination < limits.min_cos_declination {
+        Some(Reason::NorthSouthBaseline)
+    } else {
+        (view.frame.z(&view.apparent_itrs).abs() < limits.min_z).then_some(Reason::SourceInBaselinePlane)
+    }
+}
+
+/// The possible pairs of one baseline, as places in `observations`, best first.
+fn candidates(
+    data: &Corrected,
+    observations: &[usize],
+    limits: &Limits,
+    reasons: &mut [Option<Reason>],
+) -> Vec<[usize; 2]> {
+    /// Only so many later observations are tried, which bounds the work on a densely sampled baseline.
+    const REACH: usize = 16;
+    let mut found = Vec::new();
+    for (first, &earlier) in observations.iter().enumerate() {
+        for (second, &later) in observations.iter().enumerate().skip(first + 1).take(REACH) {
+            let separation_s = data.time_s(later) - data.time_s(earlier);
+            if separation_s > limits.max_separation_s {
+                break;
+            }
+            if data.source(earlier) == data.source(later) {
+                continue;
+            }
+            let [a, b] =
+                [earlier, later].map(|each| data.model.scans[data.session.observations[each].scan].apparent_gcrs);
+            if a.cross(&b).norm() < limits.min_sin_arc {
+                (reasons[first], reasons[second]) = (Some(Reason::DegenerateArc), Some(Reason::DegenerateArc));
+            } else {
+                found.push((separation_s, [first, second]));
+            }
+        }
+    }
+    found.sort_by(|a, b| a.0.total_cmp(&b.0));
+    found.into_iter().map(|(_, places)| places).collect()
+}

@@ -1,0 +1,58 @@
+//! Piecewise linear functions of time, held together as random walks.
+
+use super::{Equations, Parameter, Terms};
+use crate::lsq::Noise;
+use crate::units::{Dual, HOUR_S};
+
+/// The values of a function at evenly spaced nodes from the start of the session.
+#[derive(Debug, Clone, Copy)]
+pub struct Spline {
+    first: usize,
+    nodes: usize,
+    interval_s: f64,
+}
+
+impl Spline {
+    /// A constant if `interval_s` is zero. `walk_s` is the random walk's step in one hour.
+    pub fn new(equations: &mut Equations, parameter: Parameter, span_s: f64, interval_s: f64, walk_s: f64) -> Self {
+        if interval_s <= 0.0 {
+            return Self { first: equations.add(parameter, 1), nodes: 1, interval_s };
+        }
+        let nodes = ((span_s / interval_s).ceil() as usize).max(1) + 1;
+        let first = equations.parameters.len();
+        for node in 0..nodes {
+            let unknown = equations.add_until(parameter, (node + 1) as f64 * interval_s);
+            if node > 0 {
+                equations.system.constrain(
+                    [(unknown - 1, -1.0), (unknown, 1.0)],
+                    Noise::fixed(walk_s * (interval_s / HOUR_S).sqrt()),
+                );
+            }
+        }
+        Self { first, nodes, interval_s }
+    }
+
+    /// Each node's unknown and time.
+    pub fn nodes(&self) -> impl Iterator<Item = (usize, f64)> + use<> {
+        let Self { first, nodes, interval_s } = *self;
+        (0..nodes).map(move |node| (first + node, node as f64 * interval_s))
+    }
+
+    /// Adds the prior that the first `count` nodes are zero within `sigma_s`.
+    pub fn hold(&self, equations: &mut Equations, count: usize, sigma_s: f64) {
+        self.nodes()
+            .take(count)
+            .for_each(|(unknown, _)| equations.system.constrain([(unknown, 1.0)], Noise::fixed(sigma_s)));
+    }
+
+    /// Appends the partials of `factor` × the function at a time.
+    pub fn terms(&self, time_s: f64, factor: Dual, terms: &mut Terms) {
+        if self.nodes == 1 {
+            return terms.push((self.first, factor));
+        }
+        let left = ((time_s / self.interval_s) as usize).min(self.nodes - 2);
+        let share = Dual::new(time_s / self.interval_s - left as f64, 1.0 / self.interval_s);
+        terms.push((self.first + left, (Dual::constant(1.0) - share) * factor));
+        terms.push((self.first + left + 1, share * factor));
+    }
+}

@@ -1,0 +1,37 @@
+//! What all sessions of a run share: the configuration and the a priori files, read once.
+
+use crate::apriori::Apriori;
+use crate::config::Config;
+use crate::corrections::ModelTables;
+use crate::earth::eop::EopSeries;
+use crate::error::Result;
+use crate::formats::input::Inputs;
+use crate::formats::text::TextFile;
+use crate::formats::{gpt3, subdaily_eop};
+use crate::session::Session;
+use std::path::PathBuf;
+
+/// A configuration with its files loaded.
+pub struct Prepared<'a> {
+    pub config: &'a Config,
+    pub apriori: Apriori,
+    pub tables: ModelTables,
+}
+
+impl<'a> Prepared<'a> {
+    pub fn new(config: &'a Config, inputs: &mut Inputs) -> Result<Self> {
+        let apriori = Apriori::load(&config.apriori, inputs)?;
+        let mut text = |path: &Option<PathBuf>| path.as_deref().map(|path| TextFile::read(path, inputs)).transpose();
+        let tables = ModelTables {
+            gpt3: text(&config.apriori.gpt3)?.as_ref().map(gpt3::read).transpose()?,
+            subdaily_eop: text(&config.apriori.subdaily_eop)?.as_ref().map(subdaily_eop::read).transpose()?,
+        };
+        Ok(Self { config, apriori, tables })
+    }
+
+    /// A session's a priori Earth orientation; `None` if it has none.
+    pub(super) fn earth_orientation(&self, session: &Session) -> Result<Option<EopSeries>> {
+        let origin = self.apriori.eop_file().unwrap_or(&session.path);
+        (!session.eop.is_empty()).then(|| EopSeries::new(origin, session.eop.clone())).transpose()
+    }
+}

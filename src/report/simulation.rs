@@ -1,0 +1,30 @@
+//! The files of `arcframe simulate`.
+
+use super::Bundle;
+use super::solution_tables::positions;
+use crate::config::Document;
+use crate::error::Result;
+use crate::formats::{csv_session, ngs};
+use crate::session::Session;
+use crate::simulate::Simulation;
+
+/// The session, its truth, and a configuration that reduces it.
+pub fn files(simulation: &Simulation, session: &Session) -> Result<Bundle> {
+    let scenario = simulation.scenario;
+    let label = format!("SIMULATED data from arcframe simulate, seed {}. No antenna observed this.", scenario.seed);
+    let mut config = scenario.config();
+    config.run.sessions = vec!["session.csv".into()];
+    let mut bundle = Bundle::default();
+    bundle.add("session.csv", csv_session::write(session, std::slice::from_ref(&label)));
+    bundle.add("session.ngs", ngs::write(session, &label)?);
+    bundle.add("truth.csv", positions(|entry| entry).csv(&simulation.truth.catalogue.entries));
+    bundle.add(
+        "truth.toml",
+        format!(
+            "# {label}\n# The whole scenario; [errors] holds the true ΔB, ΔΩ and EOP errors.\n{}",
+            scenario.to_toml()?
+        ),
+    );
+    bundle.add("pipeline.toml", format!("# {label}\n{}", config.to_toml()?));
+    Ok(bundle)
+}

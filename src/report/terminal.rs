@@ -1,0 +1,95 @@
+//! The solutions side by side, as text.
+
+use super::Reduction;
+use crate::solve::{EopValue, Solution};
+use crate::statistics::median;
+use crate::units::{MAS_RAD, PS_S};
+use std::collections::BTreeMap;
+
+/// A label, and one cell per solution; a cell is empty where the figure does not apply.
+pub type Row = (&'static str, Vec<String>);
+
+/// The figures that compare solutions. Rows that apply to none are left out.
+pub fn method_rows(solutions: &[Solution]) -> Vec<Row> {
+    let row = |label, cell: &dyn Fn(&Solution) -> Option<String>| {
+        (label, solutions.iter().map(|each| cell(each).unwrap_or_default()).collect())
+    };
+    let count = |count: usize| (count > 0).then(|| count.to_string());
+    let mas = |angle_rad: f64| format!("{:.3}", angle_rad / MAS_RAD);
+    let eop = |solution: &Solution, index: usize, unit: f64| {
+        let EopValue { value, sigma } = solution.eop.as_ref()?.values[index];
+        Some(format!("{:.3} ± {:.3}", value / unit, sigma? / unit))
+    };
+    let rows: Vec<Row> = vec![
+        row("observations used", &|each| count(each.used().count())),
+        row("arcs used", &|each| count(each.arcs.iter().filter(|arc| !arc.outlier).count())),
+        row("delay fit, wrms (ps)", &|each| each.wrms_delay_s().map(|wrms_s| format!("{:.1}", wrms_s / PS_S))),
+        row("rate fit, wrms (ps/s)", &|each| each.wrms_rate().map(|wrms| format!("{:.3}", wrms / PS_S))),
+        row("arc fit, wrms (mas)", &|each| each.wrms_arc_rad().map(mas)),
+        row("χ²/ν", &|each| each.reduced_chi_squared.map(|ratio| format!("{ratio:.2}"))),
+        row("sources estimated", &|each| count(each.sources.len())),
+        row("median source error (mas)", &|each| {
+            median(each.sources.iter().map(|source| source.entry.sigma_rad[0].hypot(source.entry.sigma_rad[1])))
+                .map(mas)
+        }),
+        row("median move from a priori (mas)", &|each| {
+            median(each.sources.iter().map(|source| source.offset_rad[0].hypot(source.offset_rad[1]))).map(mas)
+        }),
+        row("mean ΔB (10⁻⁹)", &|each| each.mean_scale().map(|scale| format!("{:.2}", scale.value * 1e9))),
+        row("ΔΩ (10⁻⁹)", &|each| match each.spin {
+            Some(spin) => Some(format!("{:.2} ± {:.2}", spin.value * 1e9, spin.sigma * 1e9)),
+            None => each.mean_spin().map(|spin| format!("mean {:.2}", spin.value * 1e9)),
+        }),
+        row("x pole (mas)", &|each| eop(each, 0, MAS_RAD)),
+        row("y pole (mas)", &|each| eop(each, 1, MAS_RAD)),
+        row("UT1 − UTC (ms)", &|each| eop(each, 2, 1e-3)),
+    ];
+    rows.into_iter().filter(|(_, cells)| cells.iter().any(|cell| !cell.is_empty())).collect()
+}
+
+/// Lines up a table: labels to the left, cells to the right.
+pub fn aligned(rows: &[(impl AsRef<str>, Vec<String>)]) -> String {
+    let width = |column: usize| {
+        rows.iter().filter_map(|row| row.1.get(column)).map(|cell| cell.chars().count()).max().unwrap_or(0) + 3
+    };
+    let labels = rows.iter().map(|row| row.0.as_ref().chars().count()).max().unwrap_or(0);
+    let line = |(label, cells): &(_, Vec<String>)| {
+        let cells: String =
+            cells.iter().enumerate().map(|(column, cell)| format!("{cell:>0$}", width(column))).collect();
+        format!("{:<labels$}{cells}", AsRef::<str>::as_ref(label)).trim_end().to_owned() + "\n"
+    };
+    rows.iter().map(line).collect()
+}
+
+/// What a solution says beside its figures, in sentences.
+pub fn remarks(solution: &Solution) -> Vec<String> {
+    let mut remarks =
+        vec![format!("Datum: {}.", solution.datum), format!("Clocks and wet delays: {}.", solution.calibration)];
+    let dropped: Vec<String> =
+        solution.dropped.iter().map(|(reason, count)| format!("{count} {}", reason.explanation())).collect();
+    remarks.extend((!dropped.is_empty()).then(|| format!("Dropped: {}.", dropped.join("; "))));
+    let mut withheld: BTreeMap<&str, Vec<&str>> = BTreeMap::new();
+    solution.withheld.iter().for_each(|(name, cause)| withheld.entry(cause).or_default().push(name));
+    remarks.extend(withheld.iter().map(|(cause, names)| format!("No position for {}: {cause}.", names.join(", "))));
+    remarks.extend(solution.notes.iter().cloned());
+    remarks
+}
+
+/// The result of a run, for standard output.
+pub fn side_by_side(reduction: &Reduction) -> String {
+    let session = &reduction.session;
+    let (stations, sources, observations) = (session.stations.len(), session.sources.len(), session.observations.len());
+    let mut text = format!(
+        "{} ({}): {stations} stations, {sources} sources, {observations} observations\n\n",
+        session.name, session.format
+    );
+    let mut rows = vec![("", reduction.solutions.iter().map(|solution| solution.method.to_string()).collect())];
+    rows.extend(method_rows(&reduction.solutions));
+    text += &aligned(&rows);
+    for solution in &reduction.solutions {
+        text += &format!("\n{}\n", solution.method);
+        text.extend(remarks(solution).iter().map(|remark| format!("  {remark}\n")));
+    }
+    text.extend(reduction.skipped.iter().map(|(method, cause)| format!("\n{method} is skipped\n  {cause}\n")));
+    text
+}

@@ -1,0 +1,90 @@
+//! The stations, sources and a priori Earth orientation of a scenario.
+
+use super::Scenario;
+use super::random::{Purpose, Random};
+use crate::earth::geodetic::Geodetic;
+use crate::error::{Error, Result};
+use crate::session::{EopSample, Session, Source, Station, name_key};
+use crate::units::{ARCSEC_RAD, Direction};
+use std::collections::BTreeSet;
+
+/// A session without scans. A site's antennas follow each other.
+pub fn session(scenario: &Scenario) -> Result<Session> {
+    let (stations, sources) = (stations(scenario), sources(scenario));
+    distinct("network.sites", 2, scenario.network.sites.iter().map(|site| &site.name))?;
+    distinct("sky.sources", 3, sources.iter().map(|source| &source.name))?;
+    let start = scenario.schedule.start;
+    // A pole and a length of day of the usual size.
+    let sample = |day: i32| EopSample {
+        mjd_utc: start.mjd_utc().floor() + f64::from(day),
+        x_pole_rad: (0.1 + 0.001 * f64::from(day)) * ARCSEC_RAD,
+        y_pole_rad: (0.35 - 0.001 * f64::from(day)) * ARCSEC_RAD,
+        ut1_minus_tai_s: -0.2 - 0.0005 * f64::from(day) - start.tai_minus_utc_s(),
+        celestial_pole_rad: [0.0; 2],
+    };
+    let eop = (-2..4 + (scenario.schedule.duration_h / 24.0).ceil() as i32).map(sample).collect();
+    let name = scenario.name.clone();
+    Ok(Session {
+        path: name.clone().into(),
+        name,
+        format: "simulated".into(),
+        stations,
+        sources,
+        eop,
+        ionosphere_free: true,
+        ..Session::default()
+    })
+}
+
+fn distinct<'a>(key: &str, least: usize, names: impl Iterator<Item = &'a String>) -> Result<()> {
+    let mut seen = BTreeSet::new();
+    for name in names {
+        if name.trim().is_empty() || !seen.insert(name_key(name)) {
+            return Err(Error::NoSolution(format!("{key}: the name `{name}` is empty or stands twice")));
+        }
+    }
+    if seen.len() < least { Err(Error::NoSolution(format!("{key}: a session needs at least {least}"))) } else { Ok(()) }
+}
+
+fn stations(scenario: &Scenario) -> Vec<Station> {
+    let network = &scenario.network;
+    let suffixes: &[&str] = if network.antennas_per_site == 2 { &["-A", "-B"] } else { &[""] };
+    let mut stations = Vec::new();
+    for site in &network.sites {
+        let place = Geodetic {
+            longitude_rad: site.longitude_deg.to_radians(),
+            latitude_rad: site.latitude_deg.to_radians(),
+            height_m: site.height_m,
+        };
+        let [east, ..] = place.east_north_up_itrs();
+        stations.extend(suffixes.iter().zip([0.0, network.twin_distance_m]).map(|(suffix, distance_m)| Station {
+            name: format!("{}{suffix}", site.name),
+            position_itrs_m: (place.position_itrs_m() + east * distance_m).map(|metres| (metres * 1e3).round() / 1e3),
+            position_at_epoch: true,
+            ..Station::default()
+        }));
+    }
+    stations
+}
+
+/// The given sources, or a spiral that covers the sky evenly, shaken so that it has no symmetry.
+fn sources(scenario: &Scenario) -> Vec<Source> {
+    const GOLDEN_ANGLE_DEG: f64 = 137.507_764;
+    let source = |name: String, ra_deg, dec_deg| Source {
+        name,
+        iers_name: None,
+        direction: Direction::from_degrees(ra_deg, dec_deg),
+        defining: false,
+    };
+    let sky = &scenario.sky;
+    if !sky.sources.is_empty() {
+        return sky.sources.iter().map(|given| source(given.name.clone(), given.ra_deg, given.dec_deg)).collect();
+    }
+    let mut random = Random::new(scenario.seed, Purpose::Sky, 0);
+    let place = |index: usize| {
+        let sin_dec = 1.0 - 2.0 * (index as f64 + random.uniform()) / sky.count as f64;
+        let ra_deg = (index as f64 * GOLDEN_ANGLE_DEG + random.normal(5.0)).rem_euclid(360.0);
+        source(format!("SIM{:04}", index + 1), ra_deg, sin_dec.asin().to_degrees())
+    };
+    (0..sky.count).map(place).collect()
+}

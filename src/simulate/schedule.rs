@@ -1,0 +1,176 @@
+//! A schedule that respects horizons, slew times and the Sun, and ties the sources into a rigid frame.
+//!
+//! At each epoch it takes the source that most sites can reach, favouring those seen least. With two antennas
+//! per site it adds a second source in the same way, favouring a pair that has not been observed yet.
+
+use super::Scenario;
+use super::random::{Purpose, Random};
+use crate::earth::geodetic::Geodetic;
+use crate::error::{Error, Result};
+use crate::observables::{rigidity, unordered};
+use crate::session::{Observation, Scan, Session};
+use crate::time::Epoch;
+use crate::units::{HOUR_S, Mat3, SPIN_RAD_PER_S, Vec3};
+use nalgebra::Rotation3;
+use std::collections::BTreeMap;
+use std::f64::consts::{PI, TAU};
+
+/// Covers aberration and polar motion, which the planning leaves out.
+const MARGIN_DEG: f64 = 0.05;
+/// The largest session that is simulated.
+const MAX_OBSERVATIONS: usize = 2_000_000;
+
+/// Where an antenna last pointed (azimuth, elevation), and when.
+type Rest = Option<([f64; 2], f64)>;
+
+/// One source at one epoch, with the sites that observe it.
+struct Planned {
+    epoch: Epoch,
+    source: usize,
+    antenna: usize,
+    sites: Vec<usize>,
+}
+
+/// Adds scans and empty observations to a session, and removes what is never observed.
+pub fn plan(scenario: &Scenario, mut session: Session) -> Result<Session> {
+    let antennas = scenario.network.antennas_per_site;
+    let mut planned = choose(scenario, &session)?;
+    if antennas == 2 {
+        let pairs = planned.chunks_exact(2).map(|pair| [pair[0].source, pair[1].source]);
+        let loose: Vec<usize> =
+            rigidity::loose_sources(session.sources.len(), pairs).into_iter().map(|each| each.0).collect();
+        let dropped: Vec<Epoch> =
+            planned.iter().filter(|scan| loose.contains(&scan.source)).map(|scan| scan.epoch).collect();
+        planned.retain(|scan| !dropped.contains(&scan.epoch));
+    }
+    if planned.is_empty() {
+        return Err(Error::NoSolution(
+            "no schedule ties three sources together; see the sites, the sky and [schedule]".into(),
+        ));
+    }
+    let stations_of = |scan: &Planned| scan.sites.iter().map(|site| site * antennas + scan.antenna).collect::<Vec<_>>();
+    let (source_index, unseen) =
+        keep(&mut session.sources, planned.iter().map(|scan| scan.source), |source| &source.name);
+    let (station_index, idle) =
+        keep(&mut session.stations, planned.iter().flat_map(stations_of), |station| &station.name);
+    for (names, what) in [(unseen, "Sources"), (idle, "Antennas")].into_iter().filter(|(names, _)| !names.is_empty()) {
+        session.notes.push(format!("{what} left out, because the schedule cannot tie them in: {}.", names.join(", ")));
+    }
+    for (scan, each) in planned.iter().enumerate() {
+        session.scans.push(Scan { epoch: each.epoch, source: source_index[each.source] });
+        let stations: Vec<usize> = stations_of(each).into_iter().map(|station| station_index[station]).collect();
+        for (place, &first) in stations.iter().enumerate() {
+            let baseline = |&second: &usize| Observation { scan, stations: [first, second], ..Observation::default() };
+            session.observations.extend(stations[place + 1..].iter().map(baseline));
+        }
+    }
+    Ok(session)
+}
+
+/// Keeps the items in `used`. Returns each item's new index, and the names of the others.
+fn keep<T>(
+    items: &mut Vec<T>,
+    used: impl Iterator<Item = usize>,
+    name: impl Fn(&T) -> &String,
+) -> (Vec<usize>, Vec<String>) {
+    let mut wanted = vec![false; items.len()];
+    used.for_each(|index| wanted[index] = true);
+    let (mut indices, mut names) = (Vec::new(), Vec::new());
+    for (item, wanted) in std::mem::take(items).into_iter().zip(wanted) {
+        indices.push(items.len());
+        if wanted { items.push(item) } else { names.push(name(&item).clone()) }
+    }
+    (indices, names)
+}
+
+fn choose(scenario: &Scenario, session: &Session) -> Result<Vec<Planned>> {
+    let (plan, antennas) = (&scenario.schedule, scenario.network.antennas_per_site);
+    let horizons: Vec<[Vec3; 3]> = session
+        .stations
+        .iter()
+        .step_by(antennas)
+        .map(|first| Geodetic::of(&first.position_itrs_m).east_north_up_itrs())
+        .collect();
+    let (tt, ut) = (plan.start.julian_date_tt(), plan.start.julian_date(-plan.start.tai_minus_utc_s()));
+    let at_start = Mat3::from(sofars::pnp::c2t06a(tt.0, tt.1, ut.0, ut.1, 0.0, 0.0)).transpose();
+    let directions: Vec<Vec3> = session.sources.iter().map(|source| at_start * source.direction.unit()).collect();
+    let sunlit = near_sun(scenario, session);
+
+    let mut random = Random::new(scenario.seed, Purpose::Schedule, 0);
+    let mut rests: Vec<Rest> = vec![None; session.stations.len()];
+    let mut visits = vec![0.0_f64; directions.len()];
+    let mut site_visits = vec![1.0_f64; horizons.len()];
+    let mut pair_visits: BTreeMap<[usize; 2], f64> = BTreeMap::new();
+    let (mut planned, mut observations) = (Vec::new(), 0);
+    for step in 0..(plan.duration_h * HOUR_S / plan.interval_s).ceil() as usize {
+        let time_s = step as f64 * plan.interval_s;
+        let turn = Rotation3::new(Vec3::z() * -SPIN_RAD_PER_S * time_s);
+        let aim = |source: usize, site: usize| {
+            let [east, north, up] = horizons[site].map(|axis| axis.dot(&(turn * directions[source])));
+            [east.atan2(north), up.asin()]
+        };
+        let mut sites: Vec<usize> = (0..horizons.len()).collect();
+        let mut chosen: Vec<usize> = Vec::new();
+        for antenna in 0..antennas {
+            let mut best = (0.0, 0, Vec::new());
+            for source in (0..directions.len()).filter(|source| !sunlit[*source] && !chosen.contains(source)) {
+                let reaches =
+                    |site: &usize| can_reach(scenario, rests[site * antennas + antenna], aim(source, *site), time_s);
+                let able: Vec<usize> = sites.iter().copied().filter(reaches).collect();
+                let repeats =
+                    chosen.first().and_then(|&first| pair_visits.get(&unordered([first, source]))).unwrap_or(&0.0);
+                let worth: f64 = able.iter().map(|&site| site_visits[site].recip()).sum();
+                let score = worth.powi(2) * (able.len() as f64 - 1.0) * (1.0 + random.uniform())
+                    / ((1.0 + visits[source]).powi(2) * (1.0 + repeats));
+                if score > best.0 {
+                    best = (score, source, able);
+                }
+            }
+            chosen.push(best.1);
+            sites = best.2;
+        }
+        if sites.len() < 2 {
+            continue;
+        }
+        observations += antennas * sites.len() * (sites.len() - 1) / 2;
+        if observations > MAX_OBSERVATIONS {
+            return Err(Error::NoSolution(format!(
+                "the scenario has more than {MAX_OBSERVATIONS} observations; shorten [schedule]"
+            )));
+        }
+        if let [first, second] = chosen[..] {
+            *pair_visits.entry(unordered([first, second])).or_default() += 1.0;
+        }
+        sites.iter().for_each(|&site| site_visits[site] += 1.0);
+        for (antenna, &source) in chosen.iter().enumerate() {
+            visits[source] += 1.0;
+            sites.iter().for_each(|&site| rests[site * antennas + antenna] = Some((aim(source, site), time_s)));
+            planned.push(Planned { epoch: plan.start.after(time_s), source, antenna, sites: sites.clone() });
+        }
+    }
+    Ok(planned)
+}
+
+/// Whether each source comes too close to the Sun at some time of the session.
+fn near_sun(scenario: &Scenario, session: &Session) -> Vec<bool> {
+    /// The Sun moves this far in half the step of six hours.
+    const SUN_MARGIN_DEG: f64 = 0.15;
+    let plan = &scenario.schedule;
+    let sun = |step: usize| {
+        let (whole, part) = plan.start.after(step as f64 * 6.0 * HOUR_S).julian_date_tt();
+        sofars::eph::epv00(whole, part).map(|(heliocentric, _)| -Vec3::from(heliocentric[0]).normalize())
+    };
+    let track: Vec<Vec3> = (0..=(plan.duration_h / 6.0).ceil() as usize).filter_map(sun).collect();
+    let limit = (plan.min_sun_distance_deg + SUN_MARGIN_DEG).to_radians().cos();
+    session.sources.iter().map(|source| track.iter().any(|sun| sun.dot(&source.direction.unit()) > limit)).collect()
+}
+
+fn can_reach(scenario: &Scenario, rest: Rest, [azimuth_rad, elevation_rad]: [f64; 2], time_s: f64) -> bool {
+    let in_time = |([from_azimuth_rad, from_elevation_rad], last_s): ([f64; 2], f64)| {
+        let swing_rad = ((azimuth_rad - from_azimuth_rad + PI).rem_euclid(TAU) - PI)
+            .abs()
+            .max((elevation_rad - from_elevation_rad).abs());
+        swing_rad.to_degrees() / scenario.network.slew_deg_per_s <= time_s - last_s - scenario.schedule.scan_s
+    };
+    elevation_rad.to_degrees() >= scenario.schedule.min_elevation_deg + MARGIN_DEG && rest.is_none_or(in_time)
+}

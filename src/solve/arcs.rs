@@ -1,0 +1,215 @@
+//! Solutions from the arcs of single baselines.
+
+use super::datum::SkyDatum;
+use super::delays::DelaySolution;
+use super::estimates::{self, MAX_EVALUATIONS, baseline_itrs_m, estimate_of};
+use super::selection::Selection;
+use super::{ArcEstimate, BaselineEstimate, Method, Problem, Solution};
+use crate::editing::Reason;
+use crate::error::{Error, Result};
+use crate::lsq::{self, Fit, FitOptions, Noise, Undetermined};
+use crate::observables::arc_baseline::{ArcRow, ArcUnknowns, Calibrator, LOOSE_RATIO};
+use crate::observables::calibration::{Calibration, ClockOptions};
+use crate::observables::pairing::{self, Pair};
+use crate::observables::{Corrected, Equations, Terms, rigidity};
+use crate::session::Measured;
+use crate::units::UAS_RAD;
+use std::sync::Arc;
+
+const MAX_STEPS: usize = 12;
+/// The iteration ends when the exact residuals equal the linear ones to this, plus a share of their errors.
+const LINEAR_RAD: f64 = 0.01 * UAS_RAD;
+const LINEAR_SHARE: f64 = 1e-6;
+
+/// The arcs of a session, solved with one evaluation of the model.
+struct Pass<'a> {
+    selection: Selection,
+    pairs: Vec<Pair>,
+    unknowns: ArcUnknowns<'a>,
+    datum: SkyDatum,
+    rows: Vec<ArcRow>,
+    fit: Fit,
+}
+
+/// Without `delays`, clocks and wet delays are fitted to the arcs.
+pub fn solve<'a>(
+    problem: &'a Problem,
+    mut data: Arc<Corrected<'a>>,
+    delays: Option<&DelaySolution>,
+) -> Result<Solution> {
+    for _ in 0..MAX_EVALUATIONS {
+        let pass = Pass::new(problem, &data, delays)?;
+        let (origin, far) = estimates::moved_sources(&data, &pass.unknowns.sources, &pass.fit);
+        // A delay solution has already moved the model to positions far better than these.
+        if !far || delays.is_some_and(|delays| !delays.solution.sources.is_empty()) {
+            return Ok(pass.read(&data, delays));
+        }
+        data = Arc::new(problem.correct_at(origin)?);
+    }
+    Err(Error::NoSolution(format!("the sources still move after {MAX_EVALUATIONS} iterations")))
+}
+
+impl<'a> Pass<'a> {
+    fn new(problem: &Problem, data: &Corrected, delays: Option<&'a DelaySolution>) -> Result<Self> {
+        let settings = &problem.settings;
+        let mut selection = delays.map_or_else(
+            || Selection::new(data, settings.editing.min_elevation_deg),
+            |delays| delays.selection.clone(),
+        );
+        let (mut pairs, unpaired) = pairing::pair(data, &selection.used(), &settings.arcs.limits());
+        unpaired.into_iter().for_each(|(observation, reason)| selection.dropped[observation] = Some(reason));
+        loop {
+            keep_rigid(data, &mut pairs, &mut selection);
+            let used = selection.require_some()?;
+            let mut equations = Equations::default();
+            let clocks = ClockOptions { degree: settings.clocks.degree.min(1), ..settings.clocks.clone() };
+            let calibrator = match delays {
+                Some(delays) => Calibrator::Given(&delays.calibrated),
+                None => Calibrator::Fitted(Calibration::new(
+                    data,
+                    &used,
+                    (&clocks, settings.troposphere),
+                    true,
+                    &mut equations,
+                )),
+            };
+            let mut unknowns = ArcUnknowns::new(data, &pairs, equations, calibrator, settings.weights);
+            let start = first_calibration(data, &used, &unknowns);
+            let datum = estimates::fix_sky(problem, data, &selection, &unknowns.sources, &mut unknowns.equations)?;
+            match start.and_then(|x| iterate(data, &pairs, &unknowns, x, settings.fit_options())) {
+                Ok(Some((rows, fit))) => {
+                    for (pair, row) in pairs.iter().zip(&rows) {
+                        let reason = if row.arc_rad.is_none() {
+                            Some(Reason::SourceInBaselinePlane)
+                        } else {
+                            fit.rejected[row.row].then_some(Reason::Outlier)
+                        };
+                        pair.observations.iter().for_each(|&observation| selection.dropped[observation] = reason);
+                    }
+                    return Ok(Self { selection, pairs, unknowns, datum, rows, fit });
+                }
+                Ok(None) => {
+                    return Err(Error::NoSolution(format!(
+                        "the arcs do not converge in {MAX_STEPS} steps; check the clocks (arcs.calibration)"
+                    )));
+                }
+                Err(unknown) => estimates::give_up_on(unknown, &unknowns.equations, data, &mut selection)?,
+            }
+        }
+    }
+
+    fn read(&self, data: &Corrected, delays: Option<&DelaySolution>) -> Solution {
+        let Self { unknowns, fit, .. } = self;
+        let mut solution =
+            estimates::solution(Method::ArcBaseline, data, &self.selection, &unknowns.sources, &self.datum, fit);
+        solution.calibration = match delays {
+            Some(delays) => format!("taken from the {} delay solution", delays.solution.method),
+            None => "fitted to the arcs".into(),
+        };
+        if let Calibrator::Fitted(calibration) = &unknowns.calibrator {
+            solution.notes.extend(calibration.clocks.notes.iter().cloned());
+        }
+        let arc = |(pair, row): (&Pair, &ArcRow)| {
+            let arc_rad = Measured { value: row.arc_rad?, sigma: fit.variances[row.row].sqrt() };
+            Some(ArcEstimate {
+                observations: pair.observations,
+                arc_rad,
+                residual_rad: fit.residuals[row.row],
+                outlier: fit.rejected[row.row],
+            })
+        };
+        solution.arcs = self.pairs.iter().zip(&self.rows).filter_map(arc).collect();
+        // An estimate that the prior dominates says nothing.
+        let determined =
+            |unknown: usize| Some(estimate_of(fit, unknown)).filter(|ratio| ratio.sigma < 0.1 * LOOSE_RATIO);
+        let baseline = |(&stations, &[scale, spin]): (&[usize; 2], &[usize; 2])| BaselineEstimate {
+            stations,
+            length_m: baseline_itrs_m(data, stations).norm(),
+            scale: determined(scale),
+            spin: determined(spin),
+            observations: 2 * self
+                .pairs
+                .iter()
+                .filter(|pair| pair.sites == stations && self.selection.dropped[pair.observations[0]].is_none())
+                .count(),
+            wrms_delay_s: None,
+            added_delay_s: None,
+            added_rate: unknowns.rate_noise.baselines.get(&stations).map(|&component| fit.components[component].sqrt()),
+        };
+        solution.baselines = unknowns.baselines.iter().map(baseline).collect();
+        solution
+    }
+}
+
+/// Withholds the sources outside the largest rigid frame, and keeps the pairs among the rest.
+fn keep_rigid(data: &Corrected, pairs: &mut Vec<Pair>, selection: &mut Selection) {
+    let whole =
+        |pair: &Pair, selection: &Selection| pair.observations.iter().all(|&each| selection.dropped[each].is_none());
+    let arcs =
+        pairs.iter().filter(|pair| whole(pair, selection)).map(|pair| pair.observations.map(|each| data.source(each)));
+    for (source, loose) in rigidity::loose_sources(data.session.sources.len(), arcs) {
+        selection.withhold(data, source, loose.explanation());
+    }
+    for pair in pairs.iter() {
+        if !whole(pair, selection) {
+            pair.observations.iter().for_each(|&each| selection.dropped[each] = Some(Reason::UndeterminedSource));
+        }
+    }
+    pairs.retain(|pair| whole(pair, selection));
+}
+
+/// The unknowns to start from. Clocks can be off by so much that no direction is real, so delays give their first values.
+fn first_calibration(
+    data: &Corrected,
+    used: &[usize],
+    unknowns: &ArcUnknowns,
+) -> std::result::Result<Vec<f64>, Undetermined> {
+    let mut x = vec![0.0; unknowns.equations.parameters.len()];
+    if let Calibrator::Fitted(calibration) = &unknowns.calibrator {
+        let mut system = lsq::System::default();
+        let mut terms = Terms::new();
+        for (&observation, prefit) in used.iter().filter_map(|each| Some((each, data.prefit(*each)?))) {
+            terms.clear();
+            calibration.clocks.terms(data, observation, &mut terms);
+            system.measure(
+                terms.iter().map(|&(unknown, partial)| (unknown, partial.value)),
+                prefit.delay_s.value,
+                Noise::fixed(1e-9),
+            );
+        }
+        x = lsq::fit(&system, &unknowns.equations.order(), FitOptions::default(), None)?.x;
+    }
+    for (first, origin_rad) in unknowns.sources.iter().zip(&data.origin.sources_rad) {
+        first.iter().for_each(|&first| x[first..first + 2].copy_from_slice(origin_rad));
+    }
+    Ok(x)
+}
+
+/// Gauss-Newton steps on the exact arcs; `None` if they do not converge.
+fn iterate(
+    data: &Corrected,
+    pairs: &[Pair],
+    unknowns: &ArcUnknowns,
+    x: Vec<f64>,
+    options: FitOptions,
+) -> std::result::Result<Option<(Vec<ArcRow>, Fit)>, Undetermined> {
+    let order = unknowns.equations.order();
+    let (mut equations, _) = unknowns.linearise(data, pairs, &x);
+    let mut earlier = None;
+    for _ in 0..MAX_STEPS {
+        let fit = lsq::fit(&equations.system, &order, options, earlier.as_ref())?;
+        let (next, rows) = unknowns.linearise(data, pairs, &fit.x);
+        let exact = next.system.residuals(&fit.x);
+        let linear = |&ArcRow { row, arc_rad }: &ArcRow| {
+            let tolerance_rad = LINEAR_RAD + LINEAR_SHARE * fit.variances[row].sqrt();
+            fit.rejected[row]
+                || (arc_rad.is_some() == fit.variances[row].is_finite()
+                    && (exact[row] - fit.residuals[row]).abs() < tolerance_rad)
+        };
+        if rows.iter().all(linear) {
+            return Ok(Some((rows, fit)));
+        }
+        (equations, earlier) = (next, Some(fit));
+    }
+    Ok(None)
+}

@@ -1,0 +1,151 @@
+//! The steps that every method's solution shares: the sky's datum, a failed pivot, and reading the fit.
+
+use super::datum::{Candidate, SkyDatum};
+use super::selection::Selection;
+use super::{Method, Problem, Residual, Solution, SourceEstimate};
+use crate::error::{Error, Result};
+use crate::frames::catalogue::Entry;
+use crate::lsq::{Fit, Undetermined};
+use crate::observables::{Corrected, Equations, Origin, Parameter};
+use crate::session::Measured;
+use crate::units::MAS_RAD;
+
+/// The model is evaluated anew when a source or the Earth is further than this from where it was.
+/// The partials leave out about 10⁻⁴ of a move, mostly its effect on the troposphere.
+pub const RELINEARISE_RAD: f64 = 10.0 * MAS_RAD;
+/// No real session needs more than three evaluations.
+pub const MAX_EVALUATIONS: usize = 6;
+
+pub fn estimate_of(fit: &Fit, unknown: usize) -> Measured {
+    Measured { value: fit.x[unknown], sigma: fit.x_variances[unknown].sqrt() }
+}
+
+/// Adds the datum of the sources whose first unknowns are `sources`, if there are any.
+pub fn fix_sky(
+    problem: &Problem,
+    data: &Corrected,
+    selection: &Selection,
+    sources: &[Option<usize>],
+    equations: &mut Equations,
+) -> Result<SkyDatum> {
+    let counts = selection.per_source(data);
+    let candidate = |index: usize| {
+        Some(Candidate { source: &data.session.sources[index], unknown: sources[index]?, observations: counts[index] })
+    };
+    let candidates: Vec<Candidate> = (0..sources.len()).filter_map(candidate).collect();
+    if candidates.is_empty() {
+        return Ok(SkyDatum { description: "sources fixed at their a priori positions".into(), ..SkyDatum::default() });
+    }
+    let datum = SkyDatum::new(candidates, problem.settings.datum)?;
+    equations.system.require(datum.conditions.clone());
+    Ok(datum)
+}
+
+/// Withholds an undetermined source, so that the rest can be solved. Any other unknown is an error.
+pub fn give_up_on(
+    Undetermined(unknown): Undetermined,
+    equations: &Equations,
+    data: &Corrected,
+    selection: &mut Selection,
+) -> Result<()> {
+    match equations.parameters.get(unknown) {
+        Some(&Parameter::Source(source)) => {
+            selection.withhold(data, source, "observed in a geometry that leaves one direction free");
+            Ok(())
+        }
+        parameter => {
+            let what = parameter.map_or("the unknowns".into(), |parameter| parameter.describe(data.session));
+            Err(Error::NoSolution(format!(
+                "the {} usable observations do not determine {what}",
+                selection.used().len()
+            )))
+        }
+    }
+}
+
+/// The origin at the estimated sources, and whether any is far from the present origin.
+pub fn moved_sources(data: &Corrected, sources: &[Option<usize>], fit: &Fit) -> (Origin, bool) {
+    let mut origin = data.origin.clone();
+    let mut far = false;
+    for (offset_rad, first) in origin.sources_rad.iter_mut().zip(sources) {
+        for (offset_rad, unknown) in offset_rad.iter_mut().zip(first.iter().flat_map(|&first| first..)) {
+            let estimate = estimate_of(fit, unknown);
+            far |= (estimate.value - *offset_rad).abs() > RELINEARISE_RAD.max(5.0 * estimate.sigma);
+            *offset_rad = estimate.value;
+        }
+    }
+    (origin, far)
+}
+
+/// A solution with the sources and the bookkeeping; the method adds the rest.
+pub fn solution(
+    method: Method,
+    data: &Corrected,
+    selection: &Selection,
+    sources: &[Option<usize>],
+    datum: &SkyDatum,
+    fit: &Fit,
+) -> Solution {
+    let counts = selection.per_source(data);
+    let estimated: Vec<(usize, usize)> =
+        sources.iter().enumerate().filter_map(|(source, first)| Some((source, (*first)?))).collect();
+    let unknowns: Vec<usize> = estimated.iter().flat_map(|&(_, first)| [first, first + 1]).collect();
+    let covariance = fit.factor.covariance(&unknowns);
+    let estimate = |(place, &(index, first)): (usize, &(usize, usize))| {
+        let source = &data.session.sources[index];
+        let offset_rad = [fit.x[first], fit.x[first + 1]];
+        // A coordinate that the datum fixes has no variance but rounding error.
+        let fixed = |axis: usize| {
+            datum.conditions.iter().any(|condition| matches!(condition[..], [(only, _)] if only == first + axis))
+        };
+        let sigma_rad = [0, 1].map(|axis| {
+            if fixed(axis) { 0.0 } else { covariance[(2 * place + axis, 2 * place + axis)].max(0.0).sqrt() }
+        });
+        let product = sigma_rad[0] * sigma_rad[1];
+        let entry = Entry {
+            name: source.name.clone(),
+            aliases: source.iers_name.iter().filter(|&name| *name != source.name).cloned().collect(),
+            direction: source.direction.moved(offset_rad),
+            sigma_rad,
+            correlation: if product > 0.0 {
+                (covariance[(2 * place, 2 * place + 1)] / product).clamp(-1.0, 1.0)
+            } else {
+                0.0
+            },
+            defining: datum.members.contains(&first),
+        };
+        SourceEstimate { entry, offset_rad, observations: counts[index] }
+    };
+    let cause = |(index, source): (usize, &crate::session::Source)| {
+        let cause = selection.withheld.get(&index).map_or("without a usable observation", String::as_str);
+        sources[index].is_none().then(|| (source.name.clone(), cause.to_owned()))
+    };
+    let residual = |(&dropped, modelled): (&_, &crate::corrections::Modelled)| Residual {
+        elevations_rad: modelled.pointing.map(|end| end.elevation_rad),
+        dropped,
+        ..Residual::default()
+    };
+    let unsettled = "The weights or the outliers were still changing at the last pass.";
+    Solution {
+        method,
+        sources: estimated.iter().enumerate().map(estimate).collect(),
+        withheld: data.session.sources.iter().enumerate().filter(|_| !estimated.is_empty()).filter_map(cause).collect(),
+        datum: datum.description.clone(),
+        calibration: String::new(),
+        baselines: Vec::new(),
+        stations: Vec::new(),
+        spin: None,
+        eop: None,
+        arcs: Vec::new(),
+        residuals: selection.dropped.iter().zip(&data.model.observations).map(residual).collect(),
+        dropped: selection.counts(),
+        unknowns: fit.factor.free_unknowns(),
+        reduced_chi_squared: (fit.freedom > 0.5).then(|| fit.chi_squared / fit.freedom),
+        notes: (!fit.settled).then(|| unsettled.to_owned()).into_iter().collect(),
+    }
+}
+
+/// B₀ of a baseline, as a vector.
+pub fn baseline_itrs_m(data: &Corrected, [first, second]: [usize; 2]) -> crate::units::Vec3 {
+    data.session.stations[second].reference_point_itrs_m() - data.session.stations[first].reference_point_itrs_m()
+}

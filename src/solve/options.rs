@@ -1,0 +1,97 @@
+//! The `[estimate]` and `[arcs]` sections.
+
+use crate::observables::pairing::Limits;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// What a delay solution estimates. An unset key follows the session: see "Defaults" in docs/methods.md.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct EstimateOptions {
+    /// Source positions. Unset: yes, except in an Intensive.
+    pub sources: Option<bool>,
+    /// Station positions. Unset: yes, except in an Intensive.
+    pub stations: Option<bool>,
+    /// UT1.
+    pub ut1: bool,
+    /// Polar motion. Unset: with three sites or more, except in an Intensive.
+    pub pole: Option<bool>,
+    /// The celestial pole offsets dX and dY. Unset: yes, except in an Intensive.
+    pub nutation: Option<bool>,
+    /// The rates of UT1 (ΔΩ) and polar motion. Unset: yes, except in an Intensive.
+    pub eop_rates: Option<bool>,
+    /// Use the rates as observations beside the delays.
+    pub use_rates: bool,
+    /// A source with fewer usable delays is left out, with its observations.
+    #[schemars(range(min = 2, max = 1_000_000))]
+    pub min_source_delays: usize,
+}
+
+impl Default for EstimateOptions {
+    fn default() -> Self {
+        Self {
+            sources: None,
+            stations: None,
+            ut1: true,
+            pole: None,
+            nutation: None,
+            eop_rates: None,
+            use_rates: false,
+            min_source_delays: 3,
+        }
+    }
+}
+
+/// Where the arcs' clocks and wet delays come from.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum CalibrationSource {
+    /// A delay solution of the same session.
+    #[default]
+    DelaySolution,
+    /// The arc solution itself: an offset and a rate per clock, and one wet delay per station.
+    Fitted,
+}
+
+/// Arcs from single baselines.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct ArcOptions {
+    /// Where clocks and wet delays come from.
+    pub calibration: CalibrationSource,
+    /// The longest time between the two sources of a pair; 0 for simultaneous pairs only.
+    #[schemars(range(min = 0.0, max = 86_400.0))]
+    pub max_separation_s: f64,
+    /// A baseline with a smaller cos δb gives no arcs.
+    #[schemars(range(min = 1e-6, max = 1.0))]
+    pub min_cos_declination: f64,
+    /// An observation with a smaller direction cosine z gives no arc.
+    #[schemars(range(min = 1e-6, max = 1.0))]
+    pub min_z: f64,
+    /// A pair with a smaller sin A gives no arc.
+    #[schemars(range(min = 1e-9, max = 1.0))]
+    pub min_sin_arc: f64,
+}
+
+impl Default for ArcOptions {
+    fn default() -> Self {
+        Self {
+            calibration: CalibrationSource::default(),
+            max_separation_s: 600.0,
+            min_cos_declination: 0.05,
+            min_z: 0.05,
+            min_sin_arc: 1e-3,
+        }
+    }
+}
+
+impl ArcOptions {
+    pub(super) fn limits(&self) -> Limits {
+        Limits {
+            max_separation_s: self.max_separation_s.max(crate::observables::network::SIMULTANEOUS_S),
+            min_cos_declination: self.min_cos_declination,
+            min_z: self.min_z,
+            min_sin_arc: self.min_sin_arc,
+        }
+    }
+}

@@ -1,0 +1,37 @@
+//! What to estimate, where the user has not said.
+
+use super::EstimateOptions;
+use crate::observables::Corrected;
+use crate::units::HOUR_S;
+use std::collections::BTreeSet;
+
+/// An ordinary session shorter than this is an Intensive.
+const INTENSIVE_S: f64 = 3.0 * HOUR_S;
+
+/// The parameters of a delay solution.
+#[derive(Debug, Clone, Copy)]
+pub struct Plan {
+    pub intensive: bool,
+    pub sources: bool,
+    pub stations: bool,
+    /// In the order of `Modelled::by_eop`.
+    pub eop: [bool; 5],
+    pub eop_rates: bool,
+}
+
+impl Plan {
+    pub fn new(data: &Corrected, used: &[usize], options: &EstimateOptions) -> Self {
+        let intensive = data.span_s() < INTENSIVE_S && !data.network.simultaneous;
+        let sites: BTreeSet<usize> = used.iter().flat_map(|&each| data.network.sites(data.stations(each))).collect();
+        // Two sites cannot see a turn about their baseline.
+        let pole = options.pole.unwrap_or(!intensive && sites.len() > 2);
+        let nutation = options.nutation.unwrap_or(!intensive);
+        Self {
+            intensive,
+            sources: options.sources.unwrap_or(!intensive),
+            stations: options.stations.unwrap_or(!intensive),
+            eop: [pole, pole, options.ut1, nutation, nutation],
+            eop_rates: options.eop_rates.unwrap_or(!intensive),
+        }
+    }
+}

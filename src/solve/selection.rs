@@ -1,0 +1,120 @@
+//! The observations that enter a solution, and the reason for each that does not.
+
+use crate::editing::Reason;
+use crate::error::{Error, Result};
+use crate::observables::Corrected;
+use crate::observables::graph::Groups;
+use std::collections::BTreeMap;
+
+/// One verdict per observation of the session.
+#[derive(Debug, Clone)]
+pub struct Selection {
+    pub dropped: Vec<Option<Reason>>,
+    /// The sources that get no position, with the cause.
+    pub withheld: BTreeMap<usize, String>,
+}
+
+impl Selection {
+    /// What editing kept, above an elevation.
+    pub fn new(data: &Corrected, min_elevation_deg: f64) -> Self {
+        let verdict = |(usable, modelled): (&crate::editing::Usable, &crate::corrections::Modelled)| {
+            let low = modelled.pointing.iter().any(|end| end.elevation_rad < min_elevation_deg.to_radians());
+            usable.err().or(low.then_some(Reason::LowElevation))
+        };
+        Self {
+            dropped: data.edited.measurements.iter().zip(&data.model.observations).map(verdict).collect(),
+            withheld: BTreeMap::new(),
+        }
+    }
+
+    pub fn used(&self) -> Vec<usize> {
+        (0..self.dropped.len()).filter(|&observation| self.dropped[observation].is_none()).collect()
+    }
+
+    /// Drops the observations in use that `applies` to, and returns whether there were any.
+    pub fn drop_where(&mut self, reason: Reason, applies: impl Fn(usize) -> bool) -> bool {
+        let mut any = false;
+        for (observation, verdict) in self.dropped.iter_mut().enumerate() {
+            if verdict.is_none() && applies(observation) {
+                *verdict = Some(reason);
+                any = true;
+            }
+        }
+        any
+    }
+
+    /// Leaves a source out, with its observations.
+    pub fn withhold(&mut self, data: &Corrected, source: usize, cause: impl Into<String>) {
+        self.withheld.insert(source, cause.into());
+        self.drop_where(Reason::UndeterminedSource, |observation| data.source(observation) == source);
+    }
+
+    /// The number of observations in use of each source.
+    pub fn per_source(&self, data: &Corrected) -> Vec<usize> {
+        let mut counts = vec![0; data.session.sources.len()];
+        self.used().into_iter().for_each(|observation| counts[data.source(observation)] += 1);
+        counts
+    }
+
+    /// Drops stations in too few scans, detached parts of the network and sources with too few delays.
+    pub fn prune(&mut self, data: &Corrected, min_station_scans: usize, min_source_delays: usize) {
+        let stations = data.session.stations.len();
+        loop {
+            let mut scans = vec![Vec::new(); stations];
+            for observation in self.used() {
+                data.stations(observation)
+                    .iter()
+                    .for_each(|&end| scans[end].push(data.session.observations[observation].scan));
+            }
+            for own in &mut scans {
+                own.sort_unstable();
+                own.dedup();
+            }
+            let sparse =
+                |observation| data.stations(observation).iter().any(|&end| scans[end].len() < min_station_scans);
+            let mut changed = self.drop_where(Reason::SparseStation, sparse);
+
+            let places = |observation: usize| data.stations(observation).map(|end| data.network.place[end]);
+            let groups = Groups::new(stations, self.used().into_iter().map(places));
+            let mut sizes = vec![0; stations];
+            self.used().into_iter().for_each(|observation| sizes[groups.of(places(observation)[0])] += 1);
+            let main = (0..stations).max_by_key(|&group| sizes[group]);
+            changed |=
+                self.drop_where(Reason::DetachedStation, |observation| Some(groups.of(places(observation)[0])) != main);
+
+            for (source, count) in self.per_source(data).into_iter().enumerate() {
+                if (1..min_source_delays).contains(&count) {
+                    self.withhold(
+                        data,
+                        source,
+                        format!("seen in fewer than {min_source_delays} usable delays (estimate.min_source_delays)"),
+                    );
+                    changed = true;
+                }
+            }
+            if !changed {
+                return;
+            }
+        }
+    }
+
+    pub fn counts(&self) -> BTreeMap<Reason, usize> {
+        let mut counts = BTreeMap::new();
+        self.dropped.iter().flatten().for_each(|&reason| *counts.entry(reason).or_default() += 1);
+        counts
+    }
+
+    /// The observations in use; an error that accounts for all of them if there is none.
+    pub fn require_some(&self) -> Result<Vec<usize>> {
+        let used = self.used();
+        if !used.is_empty() {
+            return Ok(used);
+        }
+        let mut causes: Vec<String> =
+            self.counts().iter().map(|(reason, count)| format!("{count} {}", reason.explanation())).collect();
+        let mut sources: BTreeMap<&str, usize> = BTreeMap::new();
+        self.withheld.values().for_each(|cause| *sources.entry(cause).or_default() += 1);
+        causes.extend(sources.iter().map(|(cause, count)| format!("{count} source(s) {cause}")));
+        Err(Error::NoSolution(format!("no observation is left; dropped: {}", causes.join("; "))))
+    }
+}

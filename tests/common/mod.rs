@@ -1,0 +1,120 @@
+//! Running the program as a user does, and reading what it writes.
+#![allow(dead_code, reason = "each test file uses its own part of this module")]
+
+pub mod sky;
+
+use serde_json::Value;
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+/// A file of the real data.
+pub fn data(relative: &str) -> String {
+    let path = PathBuf::from(std::env::var_os("ARCFRAME_DATA").expect("set ARCFRAME_DATA")).join(relative);
+    path.canonicalize().unwrap_or_else(|_| panic!("{} is missing", path.display())).display().to_string()
+}
+
+/// Every file in a folder of the real data.
+pub fn data_files(folder: &str) -> Vec<String> {
+    let entries = std::fs::read_dir(data(folder)).unwrap();
+    let mut files: Vec<String> = entries.map(|entry| entry.unwrap().path().display().to_string()).collect();
+    assert!(!files.is_empty());
+    files.sort();
+    files
+}
+
+/// A file of the project.
+pub fn project(relative: &str) -> String {
+    format!("{}/{relative}", env!("CARGO_MANIFEST_DIR"))
+}
+
+/// One row of a CSV file.
+#[derive(Debug, Clone)]
+pub struct Row(pub BTreeMap<String, String>);
+
+impl Row {
+    pub fn text(&self, column: &str) -> &str {
+        self.0.get(column).unwrap_or_else(|| panic!("no column {column} in {:?}", self.0.keys()))
+    }
+
+    pub fn number(&self, column: &str) -> f64 {
+        self.text(column).parse().unwrap_or_else(|_| panic!("{column} is no number in {self:?}"))
+    }
+}
+
+/// An empty folder to work in.
+pub struct Folder(tempfile::TempDir);
+
+impl Folder {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self, name: impl AsRef<Path>) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        std::fs::write(self.path(name), content).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap_or_else(|cause| panic!("{name}: {cause}"))
+    }
+
+    /// The program with its arguments: `words` split at spaces, each `{}` in them replaced by the next of `paths`.
+    pub fn command(&self, words: &str, paths: &[&str]) -> Command {
+        let mut paths = paths.iter();
+        let fill =
+            |word: &str| if word.contains("{}") { word.replace("{}", paths.next().unwrap()) } else { word.to_owned() };
+        let mut command = Command::new(env!("CARGO_BIN_EXE_arcframe"));
+        command.current_dir(self.0.path()).args(words.split_whitespace().map(fill));
+        command
+    }
+
+    /// Runs the program, which must succeed, and returns its standard output.
+    pub fn run(&self, words: &str, paths: &[&str]) -> String {
+        let output = self.command(words, paths).output().unwrap();
+        assert!(output.status.success(), "{words} {paths:?}: {}", String::from_utf8_lossy(&output.stderr));
+        String::from_utf8(output.stdout).unwrap()
+    }
+
+    /// Runs the program, which must end with `status` and a message that holds all of `phrases`.
+    pub fn refuse(&self, words: &str, paths: &[&str], status: i32, phrases: &[&str]) {
+        let output = self.command(words, paths).output().unwrap();
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert_eq!(output.status.code(), Some(status), "{words}: {message}");
+        phrases.iter().for_each(|phrase| assert!(message.contains(phrase), "{words}: `{phrase}` is not in: {message}"));
+    }
+
+    pub fn table(&self, name: &str) -> Vec<Row> {
+        csv::Reader::from_reader(self.read(name).as_bytes()).deserialize().map(|row| Row(row.unwrap())).collect()
+    }
+
+    pub fn summary(&self, folder: &str) -> Value {
+        serde_json::from_str(&self.read(&format!("{folder}/summary.json"))).unwrap()
+    }
+
+    /// One method's entry in a run's summary.
+    pub fn solution(&self, folder: &str, method: &str) -> Value {
+        let summary = self.summary(folder);
+        let found = summary["solutions"].as_array().unwrap().iter().find(|solution| solution["method"] == method);
+        found.unwrap_or_else(|| panic!("no {method} in {summary:#}")).clone()
+    }
+
+    /// The positions in a `sources.csv`.
+    pub fn sky(&self, name: &str) -> sky::Sky {
+        self.table(name).iter().map(|row| (row.text("name").to_owned(), sky::Position::of(row))).collect()
+    }
+}
+
+pub fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
+}
+
+pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    values.sort_by(f64::total_cmp);
+    (values[(values.len() - 1) / 2] + values[values.len() / 2]) / 2.0
+}

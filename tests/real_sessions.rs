@@ -1,0 +1,141 @@
+//! Real IVS sessions against GSFC's fits and ICRF3. With `--nocapture` they print the figures of docs/accuracy.md.
+
+mod common;
+
+use common::sky::{Differences, among, icrf3, well_observed};
+use common::{Folder, data, data_files, number};
+
+fn database(name: &str) -> String {
+    data(&format!("vgosdb/{name}.tgz"))
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn the_classical_fit_is_no_worse_than_gsfc_s() {
+    for (name, wrms_ps, delays) in [
+        ("14MAY06XA", 30.1, 18535.0),
+        ("19JAN02XA", 32.4, 4653.0),
+        ("19JUL24XA", 24.5, 858.0),
+        ("20APR06XA", 27.4, 6511.0),
+    ] {
+        let folder = Folder::new();
+        folder.run("run {} --method classical", &[&database(name)]);
+        let solution = folder.solution("results", "classical");
+        let (ours_ps, used) = (number(&solution["wrms_delay_ps"]), number(&solution["observations_used"]));
+        println!("{name}: {ours_ps:.1} ps on {used} delays; GSFC {wrms_ps} ps on {delays}");
+        assert!(ours_ps <= wrms_ps && used >= 0.97 * delays);
+        assert!((number(&solution["reduced_chi_squared"]) - 1.0).abs() < 0.1);
+    }
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn every_method_agrees_with_icrf3() {
+    let reference = icrf3();
+    for name in ["14MAY06XA", "20APR06XA"] {
+        let folder = Folder::new();
+        folder.run("run {}", &[&database(name)]);
+        let judged = well_observed(&folder.sky("results/classical/sources.csv"));
+        let compare = |method: &str| {
+            let differences = Differences::between(
+                &among(&folder.sky(&format!("results/{method}/sources.csv")), &judged),
+                &reference,
+            );
+            let (median_mas, chi_squared) = (differences.median_mas(), differences.chi_squared_per_coordinate());
+            println!("{name} {method}: {median_mas:.3} mas, χ² {chi_squared:.2}, {} sources", differences.0.len());
+            assert_eq!(differences.0.len(), judged.len());
+            (median_mas, chi_squared)
+        };
+        assert!(compare("classical").0 <= 0.20);
+        let (median_mas, chi_squared) = compare("arc-baseline");
+        assert!(median_mas <= 6.0 && (0.5..=2.5).contains(&chi_squared));
+    }
+}
+
+/// An ICRF3 file with every source moved by 50 mas in a direction of its own.
+fn displaced_icrf3() -> String {
+    let displace = |(index, line): (usize, &str)| {
+        let mut fields: Vec<String> = line[38..].split_whitespace().map(String::from).collect();
+        let (north, east) = (index as f64 * 2.399_963).sin_cos();
+        let dec_deg = fields[3].parse::<f64>().unwrap().abs() + fields[4].parse::<f64>().unwrap() / 60.0;
+        for (field, step, decimals) in [(2, 0.05 * east / 15.0 / dec_deg.to_radians().cos(), 8), (5, 0.05 * north, 7)] {
+            let seconds: f64 = fields[field].parse().unwrap();
+            let moved = if (0.0..60.0).contains(&(seconds + step)) { seconds + step } else { seconds - step };
+            fields[field] = format!("{moved:0width$.decimals$}", width = decimals + 3);
+        }
+        format!("{}{}{}{}{}\n", &line[..46], fields[2], &line[57..68], fields[5], &line[78..])
+    };
+    let text = std::fs::read_to_string(data("catalogues/icrf3sx.txt")).unwrap();
+    text.lines().filter(|line| line.starts_with("ICRF J")).enumerate().map(displace).collect()
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn positions_wrong_by_50_mas_lead_to_the_same_frame() {
+    for name in ["14MAY06XA", "20APR06XA"] {
+        let folder = Folder::new();
+        folder.write("wrong.txt", displaced_icrf3());
+        folder.run("run {} --out right", &[&database(name)]);
+        folder.run("run {} --out wrong --set apriori.sources=wrong.txt", &[&database(name)]);
+        for method in ["classical", "arc-baseline"] {
+            let sources = |out: &str| format!("{out}/{method}/sources.csv");
+            let moves_mas = folder
+                .table(&sources("wrong"))
+                .into_iter()
+                .map(|row| row.number("ra_cosdec_offset_mas").hypot(row.number("dec_offset_mas")));
+            assert!(common::median(moves_mas) > 40.0);
+            let differences = Differences::between(&folder.sky(&sources("wrong")), &folder.sky(&sources("right")));
+            // The covariance of a difference is counted twice, once for each solution.
+            let worst = (2.0 * differences.chi_squares().fold(0.0, f64::max)).sqrt();
+            println!("{name} {method}: the worst source returns within {worst:.3} of its error");
+            assert!(worst < 0.1);
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn every_database_runs_with_no_option() {
+    for path in data_files("vgosdb") {
+        let folder = Folder::new();
+        folder.run("run {}", &[&path]);
+        let (summary, solution) = (folder.summary("results"), folder.solution("results", "classical"));
+        let (wrms_ps, used) = (number(&solution["wrms_delay_ps"]), number(&solution["observations_used"]));
+        println!(
+            "{}: {wrms_ps:.1} ps on {used} of {} delays",
+            summary["session"]["name"], summary["session"]["observations"]
+        );
+        assert!(wrms_ps < 100.0 && used > 0.5 * number(&summary["session"]["observations"]));
+    }
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn every_ngs_file_is_solved() {
+    let files = [
+        ("eop", "apriori/eopc04.1962-now"),
+        ("stations", "apriori/vievsTrf.txt"),
+        ("ocean_loading", "apriori/ocean_loading_TPXO72.blq"),
+        ("antennas", "apriori/antenna-info.txt"),
+        ("eccentricities", "apriori/ECCDAT.ecc"),
+        ("source_names", "apriori/IVS_SrcNamesTable.txt"),
+        ("gpt3", "apriori/gpt3_5.grd"),
+        ("sources", "catalogues/icrf3sx.txt"),
+    ];
+    let folder = Folder::new();
+    folder.write(
+        "ngs.toml",
+        files.iter().map(|(key, file)| format!("apriori.{key} = '{}'\n", data(file))).collect::<String>(),
+    );
+    for path in data_files("ngs") {
+        folder.run("run ngs.toml {}", &[&path]);
+        let solution = folder.solution("results", "classical");
+        let (wrms_ps, used) = (number(&solution["wrms_delay_ps"]), number(&solution["observations_used"]));
+        let published_ps = [("15AUG04XA", 34.2), ("20JAN02XE", 34.0)]
+            .into_iter()
+            .find(|each| path.contains(each.0))
+            .map(|each| each.1);
+        println!("{path}: {wrms_ps:.1} ps on {used} delays; published {published_ps:?}");
+        assert!(used >= 10.0 && published_ps.is_none_or(|published_ps| wrms_ps <= 1.3 * published_ps));
+    }
+}
