@@ -60,12 +60,15 @@ impl Epoch {
         Self { mjd, second: 0.0 }
     }
 
-    /// A modified Julian date in UTC.
+    /// A modified Julian date in UTC, rounded to the 10 µs that such a number is good to.
     pub fn from_mjd(mjd_utc: f64) -> Result<Self, String> {
         if !(41_317.0..88_069.0).contains(&mjd_utc) {
             return Err(format!("MJD {mjd_utc} is outside the years 1972 to 2099"));
         }
-        Ok(Self { mjd: mjd_utc.floor() as i32, second: mjd_utc.fract() * DAY_S })
+        Ok(Self {
+            mjd: mjd_utc.floor() as i32,
+            second: ((mjd_utc.fract() * DAY_S * 1e5).round() / 1e5).min(DAY_S - 1e-5),
+        })
     }
 
     /// The modified Julian date in UTC, good to 1 µs: for tables and labels, not for the model.

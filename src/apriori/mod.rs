@@ -12,7 +12,6 @@ pub use options::AprioriOptions;
 use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
 use crate::formats::text::TextFile;
-use crate::frames::catalogue::Catalogue;
 use crate::session::Session;
 use eop::EopChoice;
 use sources::SourceFiles;
@@ -44,11 +43,6 @@ impl Apriori {
         self.stations.apply(session, span)?;
         self.sources.apply(session)?;
         self.eop.apply(session, span)
-    }
-
-    /// The catalogue of `apriori.sources`.
-    pub fn catalogue(&self) -> Option<&Catalogue> {
-        self.sources.catalogue()
     }
 
     /// The file of `apriori.eop`, if that names one.

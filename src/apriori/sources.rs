@@ -31,10 +31,6 @@ impl SourceFiles {
         Ok(Self { catalogue, index, names: Loaded::read(options.source_names.as_deref(), inputs, source_names::read)? })
     }
 
-    pub fn catalogue(&self) -> Option<&Catalogue> {
-        self.catalogue.as_ref().map(|file| &file.content)
-    }
-
     pub fn apply(&self, session: &mut Session) -> Result<()> {
         if let Some(file) = &self.names {
             let mut lacking = Vec::new();

@@ -177,7 +177,7 @@ fn real_files(stations: &str, eop: &str) -> Apriori {
 #[ignore = "needs ARCFRAME_DATA"]
 fn independent_real_files_agree_on_every_session() {
     let both = [real_files("vievsTrf.txt", "eopc04.1962-now"), real_files("IVS_TRF2014b.SSC.txt", "finals2000A.all")];
-    assert!(both[0].catalogue().is_some() && both[0].eop_file().is_some());
+    assert!(both[0].eop_file().is_some());
     for path in [data_files("vgosdb"), data_files("ngs")].concat() {
         let own = read_session(&path, &mut Inputs::default()).unwrap();
         let [first, second] = both.each_ref().map(|apriori| {

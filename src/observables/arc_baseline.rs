@@ -14,7 +14,7 @@ use nalgebra::Rotation3;
 use std::collections::BTreeMap;
 
 /// The prior on ΔB and ΔΩ, far beyond real values. It keeps a baseline of one or two arcs harmless.
-pub const LOOSE_RATIO: f64 = 1e-4;
+pub const LOOSE_RATIO: f64 = 1e-3;
 
 /// What a delay solution found for one observation.
 #[derive(Debug, Clone, Copy, Default)]

@@ -43,9 +43,9 @@ pub struct Network {
 impl Network {
     pub fn of(session: &Session, options: &SiteOptions) -> Self {
         let count = session.stations.len();
-        let point = |station: usize| session.stations[station].reference_point_itrs_m();
+
         let pairs = (0..count).flat_map(|first| (0..first).map(move |second| [first, second]));
-        let groups = Groups::new(count, pairs.filter(|&[a, b]| (point(a) - point(b)).norm() <= options.radius_m));
+        let groups = Groups::new(count, pairs.filter(|&pair| session.baseline_itrs_m(pair).norm() <= options.radius_m));
         let site: Vec<usize> = (0..count).map(|station| groups.of(station)).collect();
 
         let mut baselines: BTreeMap<[usize; 2], Vec<usize>> = BTreeMap::new();

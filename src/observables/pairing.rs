@@ -1,10 +1,14 @@
 //! Pairs of observations on one baseline, each of which gives an arc.
 
 use super::Corrected;
-use super::arc::BaselineFrame;
+use super::arc::{BaselineFrame, MeasuredArc};
+use super::network::SIMULTANEOUS_S;
 use crate::editing::Reason;
 use crate::units::{SPIN_RAD_PER_S, Vec3};
 use std::collections::BTreeMap;
+
+/// The usual noise of a delay over that of a rate: 30 ps and 0.15 ps/s.
+const DELAY_PER_RATE_S: f64 = 200.0;
 
 /// How far from degenerate an arc must be, and how close in time its sources.
 #[derive(Debug, Clone, Copy)]
@@ -36,10 +40,10 @@ impl View {
     pub fn of(data: &Corrected, observation: usize) -> Self {
         let stations = data.stations(observation);
         let sites = data.network.sites(stations);
-        let [first, second] = sites.map(|site| data.session.stations[site].reference_point_itrs_m());
+
         let scan = &data.model.scans[data.session.observations[observation].scan];
         Self {
-            frame: BaselineFrame::new(&(second - first), &scan.spin_axis_itrs, SPIN_RAD_PER_S),
+            frame: BaselineFrame::new(&data.session.baseline_itrs_m(sites), &scan.spin_axis_itrs, SPIN_RAD_PER_S),
             apparent_itrs: scan.itrs_from_gcrs * scan.apparent_gcrs,
             sense: if data.network.site[stations[0]] == sites[0] { 1.0 } else { -1.0 },
         }
@@ -47,7 +51,7 @@ impl View {
 }
 
 /// Pairs the observations `used`, each at most once, so that no two arcs share a measurement.
-/// Those closest in time are paired first. The rest come back with their reasons.
+/// The rest come back with their reasons.
 pub fn pair(data: &Corrected, used: &[usize], limits: &Limits) -> (Vec<Pair>, Vec<(usize, Reason)>) {
     let mut dropped = Vec::new();
     let mut baselines: BTreeMap<[usize; 2], Vec<usize>> = BTreeMap::new();
@@ -90,7 +94,7 @@ fn defect(data: &Corrected, observation: usize, limits: &Limits) -> Option<Reaso
     }
 }
 
-/// The possible pairs of one baseline, as places in `observations`, best first.
+/// The possible pairs of one baseline, as places in `observations`: simultaneous ones first, then the most precise.
 fn candidates(
     data: &Corrected,
     observations: &[usize],
@@ -99,6 +103,13 @@ fn candidates(
 ) -> Vec<[usize; 2]> {
     /// Only so many later observations are tried, which bounds the work on a densely sampled baseline.
     const REACH: usize = 16;
+    // Expected sightings in the GCRS. The measurements play no part, so the choice cannot bias the arcs.
+    let expect = |&observation: &usize| {
+        let View { frame, apparent_itrs, .. } = View::of(data, observation);
+        let scan = &data.model.scans[data.session.observations[observation].scan];
+        Some((frame.sight(frame.plane_delay_s(&apparent_itrs), 0.0, 0.0, &apparent_itrs)?, scan.itrs_from_gcrs))
+    };
+    let expected: Vec<_> = observations.iter().map(expect).collect();
     let mut found = Vec::new();
     for (first, &earlier) in observations.iter().enumerate() {
         for (second, &later) in observations.iter().enumerate().skip(first + 1).take(REACH) {
@@ -106,18 +117,21 @@ fn candidates(
             if separation_s > limits.max_separation_s {
                 break;
             }
-            if data.source(earlier) == data.source(later) {
+            let Some((a, b)) =
+                expected[first].zip(expected[second]).filter(|_| data.source(earlier) != data.source(later))
+            else {
                 continue;
-            }
-            let [a, b] =
-                [earlier, later].map(|each| data.model.scans[data.session.observations[each].scan].apparent_gcrs);
-            if a.cross(&b).norm() < limits.min_sin_arc {
+            };
+            let arc = MeasuredArc::new([a.0, b.0], &(a.1 * b.1.transpose()), &Vec3::zeros());
+            if arc.arc_rad.sin() < limits.min_sin_arc {
                 (reasons[first], reasons[second]) = (Some(Reason::DegenerateArc), Some(Reason::DegenerateArc));
             } else {
-                found.push((separation_s, [first, second]));
+                let variance: f64 =
+                    arc.by_measurement.iter().map(|by| (by.value * DELAY_PER_RATE_S).powi(2) + by.rate.powi(2)).sum();
+                found.push((separation_s >= SIMULTANEOUS_S, variance, [first, second]));
             }
         }
     }
-    found.sort_by(|a, b| a.0.total_cmp(&b.0));
-    found.into_iter().map(|(_, places)| places).collect()
+    found.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
+    found.into_iter().map(|(_, _, places)| places).collect()
 }

@@ -8,7 +8,7 @@ pub use observation::{Band, Flag, Ionosphere, Measured, Observation, Weather};
 pub use station::{Mount, OceanLoading, Station, ThermalModel};
 
 use crate::time::Epoch;
-use crate::units::Direction;
+use crate::units::{Direction, Vec3};
 use std::path::PathBuf;
 
 /// A radio source with its a priori position.
@@ -92,6 +92,11 @@ impl Session {
 
     pub fn source_of(&self, observation: &Observation) -> usize {
         self.scans[observation.scan].source
+    }
+
+    /// The a priori vector from one station's reference point to another's.
+    pub fn baseline_itrs_m(&self, [first, second]: [usize; 2]) -> Vec3 {
+        self.stations[second].reference_point_itrs_m() - self.stations[first].reference_point_itrs_m()
     }
 
     /// The epoch halfway through; `None` without scans.

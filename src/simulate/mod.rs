@@ -13,6 +13,7 @@ pub use truth::Truth;
 use crate::config::Config;
 use crate::error::Result;
 use crate::session::Session;
+use crate::solve::DatumSet;
 
 /// A scenario's schedule and true values. Any number of realisations of the noise can be drawn from it.
 pub struct Simulation<'a> {
@@ -44,6 +45,7 @@ impl Scenario {
         let mut config = Config::default();
         config.model.ocean_loading = false;
         config.model.thermal_expansion = false;
+        config.datum.set = DatumSet::All;
         config.sites.shared_clock = self.network.shared_clock;
         config.clocks.baseline_offsets = false;
         config.clocks.interval_min = 0.0;

@@ -189,7 +189,7 @@ impl Default for NoiseLevels {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct InjectedErrors {
-    /// The scatter of each source coordinate.
+    /// The scatter of each source coordinate. The errors have no net rotation.
     #[schemars(range(min = 0.0, max = 10_000.0))]
     pub sources_mas: f64,
     /// ΔB, the same for all baselines.

@@ -5,10 +5,11 @@
 
 use super::Scenario;
 use super::random::{Purpose, Random};
+use crate::earth::atmosphere::standard_pressure_hpa;
 use crate::earth::geodetic::Geodetic;
 use crate::error::{Error, Result};
 use crate::observables::{rigidity, unordered};
-use crate::session::{Observation, Scan, Session};
+use crate::session::{Observation, Scan, Session, Station, Weather};
 use crate::time::Epoch;
 use crate::units::{HOUR_S, Mat3, SPIN_RAD_PER_S, Vec3};
 use nalgebra::Rotation3;
@@ -56,11 +57,21 @@ pub fn plan(scenario: &Scenario, mut session: Session) -> Result<Session> {
     for (names, what) in [(unseen, "Sources"), (idle, "Antennas")].into_iter().filter(|(names, _)| !names.is_empty()) {
         session.notes.push(format!("{what} left out, because the schedule cannot tie them in: {}.", names.join(", ")));
     }
+    let steady = |station: &Station| {
+        let pressure_hpa = standard_pressure_hpa(Geodetic::of(&station.position_itrs_m).height_m).round();
+        Weather { pressure_hpa: Some(pressure_hpa), ..Weather::default() }
+    };
+    let weather: Vec<Weather> = session.stations.iter().map(steady).collect();
     for (scan, each) in planned.iter().enumerate() {
         session.scans.push(Scan { epoch: each.epoch, source: source_index[each.source] });
         let stations: Vec<usize> = stations_of(each).into_iter().map(|station| station_index[station]).collect();
         for (place, &first) in stations.iter().enumerate() {
-            let baseline = |&second: &usize| Observation { scan, stations: [first, second], ..Observation::default() };
+            let baseline = |&second: &usize| Observation {
+                scan,
+                stations: [first, second],
+                weather: [weather[first], weather[second]],
+                ..Observation::default()
+            };
             session.observations.extend(stations[place + 1..].iter().map(baseline));
         }
     }
@@ -120,7 +131,7 @@ fn choose(scenario: &Scenario, session: &Session) -> Result<Vec<Planned>> {
                 let repeats =
                     chosen.first().and_then(|&first| pair_visits.get(&unordered([first, source]))).unwrap_or(&0.0);
                 let worth: f64 = able.iter().map(|&site| site_visits[site].recip()).sum();
-                let score = worth.powi(2) * (able.len() as f64 - 1.0) * (1.0 + random.uniform())
+                let score = worth * (able.len() as f64 - 1.0).max(0.0).sqrt() * (1.0 + random.uniform())
                     / ((1.0 + visits[source]).powi(2) * (1.0 + repeats));
                 if score > best.0 {
                     best = (score, source, able);

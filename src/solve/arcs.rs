@@ -2,7 +2,7 @@
 
 use super::datum::SkyDatum;
 use super::delays::DelaySolution;
-use super::estimates::{self, MAX_EVALUATIONS, baseline_itrs_m, estimate_of};
+use super::estimates::{self, MAX_EVALUATIONS, estimate_of};
 use super::selection::Selection;
 use super::{ArcEstimate, BaselineEstimate, Method, Problem, Solution};
 use crate::editing::Reason;
@@ -10,6 +10,7 @@ use crate::error::{Error, Result};
 use crate::lsq::{self, Fit, FitOptions, Noise, Undetermined};
 use crate::observables::arc_baseline::{ArcRow, ArcUnknowns, Calibrator, LOOSE_RATIO};
 use crate::observables::calibration::{Calibration, ClockOptions};
+use crate::observables::classical::UT1;
 use crate::observables::pairing::{self, Pair};
 use crate::observables::{Corrected, Equations, Terms, rigidity};
 use crate::session::Measured;
@@ -39,11 +40,13 @@ pub fn solve<'a>(
 ) -> Result<Solution> {
     for _ in 0..MAX_EVALUATIONS {
         let pass = Pass::new(problem, &data, delays)?;
-        let (origin, far) = estimates::moved_sources(&data, &pass.unknowns.sources, &pass.fit);
+        let solution = pass.read(&data, delays);
+        let (mut origin, far) = estimates::moved_sources(&data, &pass.unknowns.sources, &pass.fit);
         // A delay solution has already moved the model to positions far better than these.
         if !far || delays.is_some_and(|delays| !delays.solution.sources.is_empty()) {
-            return Ok(pass.read(&data, delays));
+            return Ok(solution);
         }
+        origin.eop[UT1].rate = solution.mean_spin().map_or(0.0, |spin| spin.value);
         data = Arc::new(problem.correct_at(origin)?);
     }
     Err(Error::NoSolution(format!("the sources still move after {MAX_EVALUATIONS} iterations")))
@@ -121,12 +124,12 @@ impl<'a> Pass<'a> {
         solution.arcs = self.pairs.iter().zip(&self.rows).filter_map(arc).collect();
         // An estimate that the prior dominates says nothing.
         let determined =
-            |unknown: usize| Some(estimate_of(fit, unknown)).filter(|ratio| ratio.sigma < 0.1 * LOOSE_RATIO);
+            |unknown: usize| Some(estimate_of(fit, unknown)).filter(|ratio| ratio.sigma < 0.01 * LOOSE_RATIO);
         let baseline = |(&stations, &[scale, spin]): (&[usize; 2], &[usize; 2])| BaselineEstimate {
             stations,
-            length_m: baseline_itrs_m(data, stations).norm(),
+            length_m: data.session.baseline_itrs_m(stations).norm(),
             scale: determined(scale),
-            spin: determined(spin),
+            spin: determined(spin).map(|spin| Measured { value: spin.value + data.origin.eop[UT1].rate, ..spin }),
             observations: 2 * self
                 .pairs
                 .iter()
@@ -207,7 +210,7 @@ fn iterate(
                     && (exact[row] - fit.residuals[row]).abs() < tolerance_rad)
         };
         if rows.iter().all(linear) {
-            return Ok(Some((rows, fit)));
+            return Ok(Some((rows, estimates::determined(fit, &equations)?)));
         }
         (equations, earlier) = (next, Some(fit));
     }

@@ -6,9 +6,10 @@ use super::{Method, Problem, Residual, Solution, SourceEstimate};
 use crate::error::{Error, Result};
 use crate::frames::catalogue::Entry;
 use crate::lsq::{Fit, Undetermined};
+use crate::observables::classical::UT1;
 use crate::observables::{Corrected, Equations, Origin, Parameter};
 use crate::session::Measured;
-use crate::units::MAS_RAD;
+use crate::units::{ARCSEC_RAD, MAS_RAD, SPIN_RAD_PER_S};
 
 /// The model is evaluated anew when a source or the Earth is further than this from where it was.
 /// The partials leave out about 10⁻⁴ of a move, mostly its effect on the troposphere.
@@ -39,6 +40,25 @@ pub fn fix_sky(
     let datum = SkyDatum::new(candidates, problem.settings.datum)?;
     equations.system.require(datum.conditions.clone());
     Ok(datum)
+}
+
+/// The fit, unless an unknown has an error so large that only terms of second order can have given it.
+pub fn determined(fit: Fit, equations: &Equations) -> std::result::Result<Fit, Undetermined> {
+    let excess = |unknown: usize| {
+        let largest_sigma = match equations.parameters[unknown] {
+            Parameter::Eop(UT1) => ARCSEC_RAD / SPIN_RAD_PER_S,
+            Parameter::Eop(_) => ARCSEC_RAD,
+            Parameter::Source(_) => 10.0 * ARCSEC_RAD,
+            Parameter::Position(_) => 100.0,
+            _ => f64::INFINITY,
+        };
+        fit.x_variances[unknown].sqrt() / largest_sigma
+    };
+    let worst = (0..fit.x.len()).max_by(|&a, &b| excess(a).total_cmp(&excess(b)));
+    match worst.filter(|&unknown| excess(unknown) > 1.0) {
+        Some(unknown) => Err(Undetermined(unknown)),
+        None => Ok(fit),
+    }
 }
 
 /// Withholds an undetermined source, so that the rest can be solved. Any other unknown is an error.
@@ -143,9 +163,4 @@ pub fn solution(
         reduced_chi_squared: (fit.freedom > 0.5).then(|| fit.chi_squared / fit.freedom),
         notes: (!fit.settled).then(|| unsettled.to_owned()).into_iter().collect(),
     }
-}
-
-/// B₀ of a baseline, as a vector.
-pub fn baseline_itrs_m(data: &Corrected, [first, second]: [usize; 2]) -> crate::units::Vec3 {
-    data.session.stations[second].reference_point_itrs_m() - data.session.stations[first].reference_point_itrs_m()
 }

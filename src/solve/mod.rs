@@ -11,7 +11,7 @@ mod problem;
 mod selection;
 mod solution;
 
-pub use datum::DatumOptions;
+pub use datum::{DatumOptions, DatumSet};
 pub use method::Method;
 pub use options::{ArcOptions, EstimateOptions};
 pub use problem::{Problem, Settings};

@@ -14,7 +14,7 @@ pub fn write(session: &Session, comments: &[String]) -> String {
     let mut text: String =
         comments.iter().flat_map(|comment| comment.lines()).map(|line| format!("# {line}\n")).collect();
     text += &format!("{SIGNATURE},{VERSION}\nname,{}\n", name(&session.name));
-    if session.ionosphere_free != lacks_ionosphere(&session.observations) {
+    if session.ionosphere_free || lacks_ionosphere(&session.observations) {
         text += &format!("ionosphere_free,{}\n", session.ionosphere_free);
     }
 

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A prior far beyond any wet delay. It matters only where the data see a difference alone, as between twins.
-const WET_DELAY_S: f64 = 1e-8;
+const WET_DELAY_S: f64 = 1e-7;
 const MM_S: f64 = 1e-3 / C_M_PER_S;
 
 /// The estimated part of the troposphere.

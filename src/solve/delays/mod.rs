@@ -98,7 +98,8 @@ impl Pass {
             let rates = settings.estimate.use_rates.then_some(settings.weights);
             system.observe(data, &used, rates, |observation, terms| eop.terms(data, observation, terms));
 
-            match lsq::fit(&system.equations.system, &system.equations.order(), settings.fit_options(), None) {
+            let fit = lsq::fit(&system.equations.system, &system.equations.order(), settings.fit_options(), None);
+            match fit.and_then(|fit| estimates::determined(fit, &system.equations)) {
                 Ok(fit) => {
                     for rows in system.rows.iter().filter(|rows| fit.rejected[rows.delay]) {
                         selection.dropped[rows.observation] = Some(Reason::Outlier);

@@ -6,7 +6,7 @@ use crate::observables::arc_baseline::Calibrated;
 use crate::observables::classical::UT1;
 use crate::observables::{Corrected, END_SIGNS, Origin, Parameter, Terms, evaluate, unordered};
 use crate::session::Measured;
-use crate::solve::estimates::{self, baseline_itrs_m, estimate_of};
+use crate::solve::estimates::{self, estimate_of};
 use crate::solve::{BaselineEstimate, EopEstimate, EopValue, Method, Problem, Solution, StationEstimate};
 use crate::statistics::weighted_rms;
 use std::collections::BTreeMap;
@@ -69,7 +69,7 @@ fn baselines(data: &Corrected, Pass { system, fit, .. }: &Pass, solution: &Solut
     let unknowns: Vec<usize> = system.geometry.places.values().flat_map(|&first| first..first + 3).collect();
     let covariance = fit.factor.covariance(&unknowns);
     let estimate = |(stations, residuals): ([usize; 2], Vec<Measured>)| {
-        let baseline_m = baseline_itrs_m(data, stations);
+        let baseline_m = data.session.baseline_itrs_m(stations);
         let length_m = baseline_m.norm();
         let mut moved_m = baseline_m;
         let mut partials = Vec::new();
