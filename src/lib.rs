@@ -3,6 +3,7 @@
 
 mod apriori;
 mod cli;
+mod comparison;
 mod config;
 mod corrections;
 mod earth;

@@ -23,3 +23,51 @@ pub fn weighted_rms(values: impl IntoIterator<Item = Measured>) -> Option<f64> {
     weighted_mean(values.into_iter().map(|each| Measured { value: each.value.powi(2), ..each }))
         .map(|mean| mean.value.sqrt())
 }
+
+/// Running sums of a sample whose mean is not far from zero beside its scatter.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Moments {
+    pub count: usize,
+    sum: f64,
+    squares: f64,
+}
+
+impl Moments {
+    pub fn add(&mut self, value: f64) {
+        self.count += 1;
+        self.sum += value;
+        self.squares += value * value;
+    }
+
+    pub fn mean(&self) -> Option<f64> {
+        (self.count > 0).then(|| self.sum / self.count as f64)
+    }
+
+    pub fn rms(&self) -> Option<f64> {
+        (self.count > 0).then(|| (self.squares / self.count as f64).sqrt())
+    }
+
+    /// The standard deviation about the mean; `None` below two values.
+    pub fn deviation(&self) -> Option<f64> {
+        let count = self.count as f64;
+        (self.count > 1).then(|| ((self.squares - self.sum * self.sum / count).max(0.0) / (count - 1.0)).sqrt())
+    }
+}
+
+impl FromIterator<f64> for Moments {
+    fn from_iter<I: IntoIterator<Item = f64>>(values: I) -> Self {
+        let mut moments = Self::default();
+        values.into_iter().for_each(|value| moments.add(value));
+        moments
+    }
+}
+
+impl std::iter::Sum for Moments {
+    fn sum<I: Iterator<Item = Self>>(parts: I) -> Self {
+        parts.fold(Self::default(), |all, part| Self {
+            count: all.count + part.count,
+            sum: all.sum + part.sum,
+            squares: all.squares + part.squares,
+        })
+    }
+}

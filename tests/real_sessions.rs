@@ -32,9 +32,10 @@ fn the_classical_fit_is_no_worse_than_gsfc_s() {
 #[ignore = "needs ARCFRAME_DATA"]
 fn every_method_agrees_with_icrf3() {
     let reference = icrf3();
-    for name in ["14MAY06XA", "20APR06XA"] {
+    for (name, network_mas) in [("14MAY06XA", 0.25), ("20APR06XA", 0.32)] {
         let folder = Folder::new();
         folder.run("run {}", &[&database(name)]);
+        assert!(folder.read("results/report.html").len() < 3_000_000);
         let judged = well_observed(&folder.sky("results/classical/sources.csv"));
         let compare = |method: &str| {
             let differences = Differences::between(
@@ -49,6 +50,18 @@ fn every_method_agrees_with_icrf3() {
         assert!(compare("classical").0 <= 0.20);
         let (median_mas, chi_squared) = compare("arc-baseline");
         assert!(median_mas <= 6.0 && (0.5..=2.5).contains(&chi_squared));
+        assert!(compare("arc-network").0 <= network_mas);
+
+        folder.run(
+            "run {} --out none --method arc-network --method arc-baseline --set apriori.eop=none",
+            &[&database(name)],
+        );
+        let [with, without] =
+            ["results", "none"].map(|out| among(&folder.sky(&format!("{out}/arc-network/sources.csv")), &judged));
+        let moved_uas = Differences::between(&without, &with).median_mas() * 1e3;
+        println!("{name} arc-network: without EOP the sources move by a median of {moved_uas:.2} µas");
+        assert!(moved_uas <= 20.0);
+        assert!(folder.solution("none", "arc-baseline")["calibration"].as_str().unwrap().contains("arc-network"));
     }
 }
 
@@ -137,5 +150,20 @@ fn every_ngs_file_is_solved() {
             .map(|each| each.1);
         println!("{path}: {wrms_ps:.1} ps on {used} delays; published {published_ps:?}");
         assert!(used >= 10.0 && published_ps.is_none_or(|published_ps| wrms_ps <= 1.3 * published_ps));
+    }
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn the_simulator_s_default_noise_on_a_real_schedule_is_that_of_the_real_session() {
+    let folder = Folder::new();
+    let run = "--method classical --set estimate.use_rates=true";
+    folder.run("simulate --out sim --set schedule.session={}", &[&database("20APR06XA")]);
+    folder.run(&format!("run sim/pipeline.toml --out simulated {run}"), &[]);
+    folder.run(&format!("run {{}} --out real {run}"), &[&database("20APR06XA")]);
+    for figure in ["wrms_delay_ps", "wrms_rate_ps_per_s", "observations_used"] {
+        let [simulated, real] = ["simulated", "real"].map(|out| number(&folder.solution(out, "classical")[figure]));
+        println!("{figure}: {simulated:.3} simulated, {real:.3} real");
+        assert!((0.75..1.33).contains(&(simulated / real)));
     }
 }

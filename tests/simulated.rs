@@ -30,6 +30,8 @@ fn a_noise_free_two_source_session_gives_back_sources_scale_and_spin() {
     folder.run("run sim/pipeline.toml --out out --method classical --method arc-baseline", &[]);
     recovers(&folder, "classical", "twins");
     recovers(&folder, "arc-baseline", "twins");
+    folder.run("run sim/pipeline.toml --out out --method arc-equatorial", &[]);
+    recovers(&folder, "arc-equatorial", "twins");
     folder.run("run sim/pipeline.toml --out out --method classical --set estimate.use_rates=true", &[]);
     recovers(&folder, "classical", "twins, with rates");
 }
@@ -47,8 +49,11 @@ fn clocks_of_tens_of_microseconds_are_fitted_to_the_arcs_themselves() {
 fn successive_pairs_give_back_the_sources() {
     let folder = Folder::new();
     folder.run(&format!("{NOISE_FREE} --set network.antennas_per_site=1 --set schedule.interval_s=120"), &[]);
-    folder.run("run sim/pipeline.toml --out out --method arc-baseline", &[]);
-    recovers(&folder, "arc-baseline", "one antenna per site");
+    folder
+        .run("run sim/pipeline.toml --out out --method arc-baseline --method arc-equatorial --method arc-network", &[]);
+    for method in ["arc-baseline", "arc-equatorial", "arc-network"] {
+        recovers(&folder, method, "one antenna per site");
+    }
     assert!(
         folder
             .table("out/arc-baseline/arcs.csv")
@@ -65,7 +70,8 @@ fn both_datums_give_the_same_frame() {
     folder.run("run {} --out fixed --set datum.kind=fixed --set datum.sources=['SIM0003','SIM0008']", &[&example]);
     for method in ["classical", "arc-baseline"] {
         let [free, fixed] = ["free", "fixed"].map(|out| format!("{out}/{method}/sources.csv"));
-        assert!(Differences::between(&folder.sky(&free), &folder.sky(&fixed)).largest_mas() < 1e-3);
+        // The two frames are turned by about 10 mas, and so differ by 10⁻⁴ of that in aberration.
+        assert!(Differences::between(&folder.sky(&free), &folder.sky(&fixed)).largest_mas() < 4e-3);
         let rows = folder.table(&fixed);
         let held = |column: &str| rows.iter().filter(|row| row.number(column) == 0.0).count();
         assert_eq!(held("ra_cosdec_offset_mas") + held("dec_offset_mas"), 3);

@@ -15,7 +15,10 @@ const LONGEST_STEP_DAYS: f64 = 5.0;
 
 #[derive(Debug, Clone)]
 pub enum EopChoice {
-    Session,
+    /// The session's table; without one, an error if the user asked for it, else none.
+    Session {
+        asked: bool,
+    },
     None,
     File(Loaded<EopTable>),
 }
@@ -25,18 +28,23 @@ impl EopChoice {
         Ok(match Loaded::read(options.eop_path(), inputs, eop_table::read)? {
             Some(file) => Self::File(file),
             None if options.eop.as_deref() == Some(NO_EOP) => Self::None,
-            None => Self::Session,
+            None => Self::Session { asked: options.eop.is_some() },
         })
     }
 
     pub fn apply(&self, session: &mut Session, span: (Epoch, Epoch)) -> Result<()> {
         match self {
-            Self::Session if session.eop.is_empty() => {
+            Self::Session { asked: false } if session.eop.is_empty() => {
+                session
+                    .notes
+                    .push("The session has no Earth orientation and apriori.eop is not set, so none is used.".into());
+            }
+            Self::Session { .. } if session.eop.is_empty() => {
                 let cause =
                     "the session has none of its own; set `apriori.eop` to an IERS C04 or finals file, or to \"none\"";
                 return Err(Error::input(&session.path, "Earth orientation", cause));
             }
-            Self::Session => {}
+            Self::Session { .. } => {}
             Self::None => session.eop.clear(),
             Self::File(file) => replace(file, session, span)?,
         }

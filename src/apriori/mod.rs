@@ -12,6 +12,7 @@ pub use options::AprioriOptions;
 use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
 use crate::formats::text::TextFile;
+use crate::frames::catalogue::Catalogue;
 use crate::session::Session;
 use eop::EopChoice;
 use sources::SourceFiles;
@@ -45,11 +46,16 @@ impl Apriori {
         self.eop.apply(session, span)
     }
 
+    /// The catalogue of `apriori.sources`.
+    pub fn catalogue(&self) -> Option<&Catalogue> {
+        self.sources.catalogue.as_ref().map(|file| &file.content)
+    }
+
     /// The file of `apriori.eop`, if that names one.
     pub fn eop_file(&self) -> Option<&Path> {
         match &self.eop {
             EopChoice::File(file) => Some(&file.path),
-            EopChoice::Session | EopChoice::None => None,
+            EopChoice::Session { .. } | EopChoice::None => None,
         }
     }
 }

@@ -13,7 +13,7 @@ pub(super) const NO_EOP: &str = "none";
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct AprioriOptions {
-    /// Earth orientation: an IERS C04 or finals file, "session" (the default) or "none".
+    /// Earth orientation: an IERS C04 or finals file, "session" or "none". Unset: the session's, if it has any.
     pub eop: Option<String>,
     /// A catalogue of source positions in the text format of ICRF3.
     pub sources: Option<PathBuf>,

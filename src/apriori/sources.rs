@@ -15,7 +15,7 @@ const SAME_SOURCE_RAD: f64 = ARCSEC_RAD;
 
 #[derive(Debug, Clone)]
 pub struct SourceFiles {
-    catalogue: Option<Loaded<Catalogue>>,
+    pub catalogue: Option<Loaded<Catalogue>>,
     /// Each entry's index by the `name_key` of its names.
     index: HashMap<String, usize>,
     names: Option<Loaded<SourceNames>>,

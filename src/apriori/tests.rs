@@ -126,7 +126,11 @@ fn earth_orientation_must_cover_the_session() {
     let expected = "eop: epoch 2019-01-01T00:00:00 of TEST: it is outside the table, which runs from 2018-12-01";
     assert!(with([&early, &before]).unwrap_err().to_string().contains(expected));
     assert!(with([&early, &after]).unwrap_err().to_string().contains("no rows between"));
-    let own = Apriori::load(&AprioriOptions::default(), &mut Inputs::default()).unwrap();
+    let (unset, mut without) = (Apriori::load(&AprioriOptions::default(), &mut Inputs::default()).unwrap(), session());
+    unset.apply(&mut without).unwrap();
+    assert!(without.notes.iter().any(|note| note.contains("no Earth orientation")));
+    let asked = AprioriOptions { eop: Some("session".into()), ..AprioriOptions::default() };
+    let own = Apriori::load(&asked, &mut Inputs::default()).unwrap();
     assert!(own.apply(&mut session()).unwrap_err().to_string().contains("set `apriori.eop`"));
 }
 

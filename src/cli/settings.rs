@@ -1,8 +1,8 @@
 //! How every command gets its settings: a TOML file, then `--set`.
 
-use crate::config::Document;
 use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
+use crate::formats::toml_file::Document;
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]

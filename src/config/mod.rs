@@ -1,31 +1,18 @@
 //! The TOML file that configures a run.
 
-mod check;
-mod document;
-
-pub use document::Document;
-
 use crate::apriori::AprioriOptions;
+use crate::comparison::ComparisonOptions;
 use crate::corrections::ModelOptions;
 use crate::editing::EditingOptions;
+use crate::formats::toml_file::{Document, FormatVersion};
 use crate::observables::calibration::{ClockOptions, TroposphereOptions};
 use crate::observables::network::SiteOptions;
 use crate::observables::noise::WeightOptions;
-use crate::solve::{ArcOptions, DatumOptions, EstimateOptions, Method, Settings};
+use crate::simulate::Scenario;
+use crate::solve::{ArcOptions, DatumOptions, DatumSet, EstimateOptions, Method, Settings};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
-
-/// The version of a TOML file's layout.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(transparent)]
-pub struct FormatVersion(#[schemars(range(min = 1, max = 1))] u32);
-
-impl Default for FormatVersion {
-    fn default() -> Self {
-        Self(1)
-    }
-}
 
 /// What to run, and where the results go.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -61,18 +48,94 @@ pub struct Config {
     pub(crate) estimate: EstimateOptions,
     pub(crate) datum: DatumOptions,
     pub(crate) arcs: ArcOptions,
+    pub(crate) comparison: ComparisonOptions,
 }
 
 impl Document for Config {
     fn resolve_paths(&mut self, base: &Path) {
         self.run.sessions.iter_mut().chain([&mut self.run.out]).for_each(|path| *path = base.join(&path));
+        self.comparison.reference.iter_mut().for_each(|path| *path = base.join(&path));
         self.apriori.resolve_paths(base);
     }
 }
 
 impl Config {
+    /// The configuration that suits a scenario's sessions: it leaves out what is not simulated.
+    pub(crate) fn for_scenario(scenario: &Scenario) -> Self {
+        let mut config = Self { model: Scenario::model_options(), ..Self::default() };
+        config.datum.set = DatumSet::All;
+        config.sites.shared_clock = scenario.network.shared_clock;
+        config.clocks.baseline_offsets = false;
+        config.comparison.true_delta_b = Some(scenario.errors.delta_b);
+        config.comparison.true_delta_omega = Some(scenario.errors.delta_omega);
+        let noise = &scenario.noise;
+        let [wandering, turbulent] = [noise.clock_allan, noise.turbulence_ps].map(|level| noise.enabled && level > 0.0);
+        if !wandering {
+            config.clocks.interval_min = 0.0;
+        }
+        if !turbulent {
+            config.troposphere.wet_interval_min = 0.0;
+            config.troposphere.gradients = false;
+        }
+        if !wandering && !turbulent {
+            config.weights =
+                WeightOptions { reweight: false, station_noise: false, added_delay_ps: 0.0, added_rate_ps_per_s: 0.0 };
+        }
+        config
+    }
+
     pub(crate) fn settings(&self) -> Settings<'_> {
         let Self { model, editing, sites, clocks, troposphere, weights, estimate, datum, arcs, .. } = self;
         Settings { model, editing, sites, clocks, troposphere, weights, estimate, datum, arcs }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::error::Result;
+    use crate::formats::text::TextFile;
+
+    fn parse(text: &str) -> Result<Config> {
+        Config::parse(&TextFile { path: "p.toml".into(), text: text.into() })
+    }
+
+    #[test]
+    fn a_wrong_setting_is_named_with_its_line_and_its_cure() {
+        for (text, expected) in [
+            (
+                "[clocks]\n\nintervall_min = 3",
+                "line 3: unknown key `clocks.intervall_min`; did you mean `clocks.interval_min`?",
+            ),
+            ("[clocks]\nuse_stored = true", "did you mean `editing.use_stored`?"),
+            ("[clock]\ndegree = 1", "line 1: unknown key `clock`; did you mean `clocks`?"),
+            ("[run]\nmethods = [\"arc-basline\"]", "did you mean \"arc-baseline\"?"),
+            ("[clocks]\ndegree = 9", "line 2: `clocks.degree` is 9; it must be from 0 to 3"),
+            ("[clocks]\nwalk_ps = nan", "`clocks.walk_ps` is NaN"),
+            ("[clocks]\ndegree = \"two\"", "`clocks.degree` must be a whole number"),
+            ("format = 2", "`format` is 2"),
+            ("[editing]\nclock_breaks = [{ station = \"A\" }]", "line 2: `editing.clock_breaks` needs the key `epoch`"),
+            ("[clocks\n", "line 1: `[clocks` is not TOML"),
+        ] {
+            let message = parse(text).unwrap_err().to_string();
+            assert!(message.starts_with("p.toml: ") && message.contains(expected), "{message}");
+        }
+    }
+
+    #[test]
+    fn overrides_take_toml_or_bare_text_and_survive_saving() {
+        let mut config = Config::default();
+        for assignment in [
+            "apriori.eop=none",
+            "clocks.walk_ps=36",
+            "editing.reference_clock=7224",
+            "run.methods=classical",
+            "editing.clock_breaks=[{station='A', epoch=2020-04-07T01:04:00}]",
+        ] {
+            config.set(assignment).unwrap();
+        }
+        assert_eq!((config.apriori.eop.as_deref(), config.clocks.walk_ps), (Some("none"), 36.0));
+        assert_eq!((config.editing.reference_clock.as_deref(), config.run.methods.len()), (Some("7224"), 1));
+        assert_eq!(parse(&config.to_toml().unwrap()).unwrap(), config);
     }
 }

@@ -1,12 +1,16 @@
 //! Catalogues of source positions: the text files of ICRF3.
 
 use super::fields::{direction, nothing_found, numbers, words};
+use super::table::{ANGLE, Header, Row, TEXT};
 use super::text::{Line, TextFile};
 use crate::error::Result;
 use crate::frames::catalogue::{Catalogue, Entry};
-use crate::units::ARCSEC_RAD;
+use crate::units::{ARCSEC_RAD, Direction};
 
 pub fn read(file: &TextFile) -> Result<Catalogue> {
+    if file.lines().next().is_some_and(|line| line.text.contains("ra_deg")) {
+        return own_csv(file);
+    }
     let is_row = |line: &Line<'_>| line.text.starts_with("ICRF J");
     // Below the heading every line is a row, so that a damaged one is not passed over.
     let rows = file.lines().skip_while(|line| !is_row(line)).filter(|line| !line.text.starts_with(['#', '-']));
@@ -15,6 +19,24 @@ pub fn read(file: &TextFile) -> Result<Catalogue> {
         return Err(nothing_found(file, "rows of an ICRF3 catalogue, which begin with `ICRF J`"));
     }
     Ok(Catalogue { path: file.path.clone(), entries })
+}
+
+fn own_csv(file: &TextFile) -> Result<Catalogue> {
+    let rows = file.lines().map(Row::split).collect::<Result<Vec<_>>>()?;
+    let (names, rows) = rows.split_first().ok_or_else(|| nothing_found(file, "rows"))?;
+    let mut header = Header::new(names, rows)?;
+    let (name, correlation) = (header.needed("name", TEXT)?, header.optional("correlation", TEXT)?);
+    let (ra, dec) = (header.needed("ra", ANGLE)?, header.needed("dec", ANGLE)?);
+    let sigmas = [header.needed("ra_cosdec_sigma", ANGLE)?, header.needed("dec_sigma", ANGLE)?];
+    let entry = |row: &Row<'_>| {
+        let entry = Entry::exact(row.text(&name), Direction { ra_rad: row.number(&ra)?, dec_rad: row.number(&dec)? });
+        Ok(Entry {
+            sigma_rad: [row.number(&sigmas[0])?, row.number(&sigmas[1])?],
+            correlation: row.number(&correlation)?,
+            ..entry
+        })
+    };
+    Ok(Catalogue { path: file.path.clone(), entries: rows.iter().map(entry).collect::<Result<_>>()? })
 }
 
 fn entry(line: &Line<'_>) -> Result<Entry> {

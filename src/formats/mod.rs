@@ -17,7 +17,9 @@ mod session_file;
 pub mod source_names;
 pub mod station_catalogue;
 pub mod subdaily_eop;
+mod table;
 pub mod text;
+pub mod toml_file;
 pub mod vgosdb;
 
 pub use session_file::read_session;

@@ -1,6 +1,7 @@
 //! A catalogue of source positions.
 
 use crate::units::Direction;
+use nalgebra::Matrix2;
 use std::path::PathBuf;
 
 /// One source of a catalogue.
@@ -17,10 +18,43 @@ pub struct Entry {
     pub defining: bool,
 }
 
+impl Entry {
+    /// A position without errors.
+    pub fn exact(name: &str, direction: Direction) -> Self {
+        Self {
+            name: name.to_owned(),
+            aliases: Vec::new(),
+            direction,
+            sigma_rad: [0.0; 2],
+            correlation: 0.0,
+            defining: false,
+        }
+    }
+
+    /// Its name, then its aliases.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        std::iter::once(&self.name).chain(&self.aliases).map(String::as_str)
+    }
+
+    /// Of α cos δ and δ.
+    pub fn covariance_rad2(&self) -> Matrix2<f64> {
+        let [east, north] = self.sigma_rad;
+        let cross = self.correlation * east * north;
+        Matrix2::new(east * east, cross, cross, north * north)
+    }
+}
+
 /// Positions with their errors, from one file or one solution.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Catalogue {
     /// The file it came from, for messages.
     pub path: PathBuf,
     pub entries: Vec<Entry>,
+}
+
+impl Catalogue {
+    /// The name of its file.
+    pub fn label(&self) -> String {
+        self.path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+    }
 }

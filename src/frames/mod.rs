@@ -1,3 +1,7 @@
 //! Celestial frames as catalogues of positions.
 
+pub mod arcs;
 pub mod catalogue;
+pub mod difference;
+pub mod harmonics;
+pub mod matching;

@@ -44,3 +44,8 @@ pub fn inverse_from_factor(lower: MatRef<'_, f64>, par: Par) -> Mat<f64> {
     }
     inverse
 }
+
+/// The variance of a linear combination of quantities with this covariance.
+pub fn variance_of(terms: &[(usize, f64)], covariance: MatRef<'_, f64>) -> f64 {
+    terms.iter().flat_map(|a| terms.iter().map(|b| a.1 * b.1 * covariance[(a.0, b.0)])).sum::<f64>().max(0.0)
+}

@@ -42,7 +42,8 @@ impl Factor {
         let condition_weights: Vec<f64> = conditions.clone().map(typical).collect();
         weights[conditions.clone()].copy_from_slice(&condition_weights);
 
-        let values = factorise(&normals, &weights).map_err(|position| Undetermined(normals.unknowns[position]))?;
+        let values =
+            factorise(&normals, &weights).map_err(|position| Undetermined(vec![normals.unknowns[position]]))?;
         let mut transposed = Mat::zeros(normals.size(), conditions.len());
         for (column, row) in conditions.enumerate() {
             normals.rows.terms(row).for_each(|(position, value)| transposed[(position, column)] = value);

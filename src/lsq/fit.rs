@@ -9,14 +9,18 @@ const MAX_PASSES: usize = 40;
 const SETTLED: f64 = 0.03;
 /// An outlier comes back at most this often, so that the loop ends.
 const MAX_RETURNS: u8 = 2;
+/// It comes back within this share of the limit, so that one at the limit does not come and go.
+const RETURN_SHARE: f64 = 0.9;
 
 /// What the loop may change.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct FitOptions {
+pub struct FitOptions<'a> {
     /// Estimate the variance components; otherwise they keep their starting values.
     pub reweight: bool,
     /// Reject a measurement whose residual exceeds this many of its own standard deviations.
     pub outlier_sigma: Option<f64>,
+    /// For each unknown, the error beyond which it counts as undetermined; empty for no limits.
+    pub largest_sigmas: &'a [f64],
 }
 
 /// A solved [`System`].
@@ -50,6 +54,7 @@ pub fn fit(system: &System, order: &[usize], options: FitOptions, earlier: Optio
     };
     let mut returns = vec![0; rows];
     let mut residuals = system.observed.clone();
+    let mut momentum = variance::Momentum::new(components.len());
     let mut pass = 0;
     loop {
         pass += 1;
@@ -75,6 +80,7 @@ pub fn fit(system: &System, order: &[usize], options: FitOptions, earlier: Optio
         if let Some(limit) = options.outlier_sigma {
             for row in (0..rows).filter(|&row| system.measured[row] && variances[row].is_finite()) {
                 let share = redundancy[row].unwrap_or(1.0 + fitted[row] / variances[row]);
+                let limit = if rejected[row] { RETURN_SHARE * limit } else { limit };
                 let outlier =
                     share > 1e-4 && residuals[row].powi(2) > limit * limit * share * system.noise[row].variance(&next);
                 if outlier != rejected[row] && (outlier || returns[row] < MAX_RETURNS) {
@@ -82,13 +88,20 @@ pub fn fit(system: &System, order: &[usize], options: FitOptions, earlier: Optio
                 }
             }
         }
-        let steady = weight_change(system, &redundancy, &variances, &next) < SETTLED;
+        let change = weight_change(system, &redundancy, &variances, &next);
+        tracing::debug!(pass, unknowns = normals.size(), rows, change, outliers_changed = changes.len());
+        let steady = change < SETTLED;
         let settled = steady && changes.is_empty();
-        if settled || pass == MAX_PASSES {
+        let last = settled || pass == MAX_PASSES;
+        // In between, blunders can inflate every error.
+        if pass == 1 || last {
+            check_errors(&x_variances, options.largest_sigmas)?;
+        }
+        if last {
             let used = (0..rows).filter(|&row| system.measured[row] && active(row));
             let chi_squared = used.clone().map(|row| residuals[row].powi(2) / variances[row]).sum();
             let freedom = used.filter_map(|row| redundancy[row]).sum();
-            tracing::debug!(pass, unknowns = normals.size(), rows, "fit");
+
             return Ok(Fit {
                 x,
                 x_variances,
@@ -107,7 +120,7 @@ pub fn fit(system: &System, order: &[usize], options: FitOptions, earlier: Optio
             rejected[row] = !rejected[row];
         }
         if !steady {
-            components = next;
+            momentum.advance(&mut components, &next);
         }
     }
 }
@@ -122,4 +135,13 @@ fn weight_change(system: &System, redundancy: &[Option<f64>], variances: &[f64],
         }
     }
     (sum / count).sqrt()
+}
+
+/// One undetermined unknown inflates the errors of others, so only those near the worst are named.
+fn check_errors(variances: &[f64], largest_sigmas: &[f64]) -> Result<(), Undetermined> {
+    let excesses: Vec<f64> =
+        variances.iter().zip(largest_sigmas).map(|(variance, largest)| variance.sqrt() / largest).collect();
+    let limit = excesses.iter().fold(1.0, |limit, excess| f64::max(limit, 0.7 * excess));
+    let beyond: Vec<usize> = (0..excesses.len()).filter(|&unknown| excesses[unknown] > limit).collect();
+    if beyond.is_empty() { Ok(()) } else { Err(Undetermined(beyond)) }
 }

@@ -18,6 +18,6 @@ pub use factor::Factor;
 pub use fit::{Fit, FitOptions, fit};
 pub use system::{Component, Condition, Noise, System};
 
-/// The equations do not determine this unknown, given those eliminated before it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Undetermined(pub usize);
+/// The equations do not determine these unknowns.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Undetermined(pub Vec<usize>);

@@ -45,7 +45,7 @@ impl Normals {
         let mut push = |terms: &mut dyn Iterator<Item = (usize, f64)>| {
             sorted.clear();
             for (unknown, value) in terms {
-                sorted.push((positions[unknown].ok_or(Undetermined(unknown))?, value));
+                sorted.push((positions[unknown].ok_or_else(|| Undetermined(vec![unknown]))?, value));
             }
             sorted.sort_unstable_by_key(|&(position, _)| position);
             sorted.dedup_by(|next, kept| (next.0 == kept.0).then(|| kept.1 += next.1).is_some());
@@ -64,7 +64,7 @@ impl Normals {
         }
 
         let lower = lower_pattern(&rows, &holders);
-        let symbolic = symbolic_factor(lower.as_ref()).ok_or(Undetermined(unknowns.last().copied().unwrap_or(0)))?;
+        let symbolic = symbolic_factor(lower.as_ref()).ok_or(Undetermined(Vec::new()))?;
         Ok(Self { unknowns, positions, rows, first_condition: system.design.rows(), holders, lower, symbolic })
     }
 

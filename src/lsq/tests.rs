@@ -56,7 +56,7 @@ fn solution_and_covariance_equal_the_dense_bordered_system() {
 #[test]
 fn a_missing_datum_names_an_unknown() {
     let order: Vec<usize> = (0..20).collect();
-    assert_eq!(fit(&levelling(20, 1), &order, FitOptions::default(), None).err(), Some(Undetermined(19)));
+    assert_eq!(fit(&levelling(20, 1), &order, FitOptions::default(), None).err(), Some(Undetermined(vec![19])));
 }
 
 #[test]
@@ -72,7 +72,8 @@ fn added_noise_is_found_and_only_the_blunder_is_rejected() {
         system.measure([(row % 200, 1.0)], noise + blunder, model);
     }
     let order: Vec<usize> = (0..200).collect();
-    let fit = fit(&system, &order, FitOptions { reweight: true, outlier_sigma: Some(4.5) }, None).unwrap();
+    let fit = fit(&system, &order, FitOptions { reweight: true, outlier_sigma: Some(4.5), largest_sigmas: &[] }, None)
+        .unwrap();
     assert_eq!((0..2000).filter(|&row| fit.rejected[row]).collect::<Vec<_>>(), [77]);
     assert!((fit.freedom - 1799.0).abs() < 1e-6 && (fit.chi_squared / fit.freedom - 1.0).abs() < 0.04);
     for (found, added) in fit.components.iter().zip(added) {

@@ -76,3 +76,31 @@ fn weighted_median(mut pairs: Vec<(f64, f64)>) -> Option<f64> {
     };
     pairs.iter().find_map(reached)
 }
+
+/// Speeds up components that creep one way, as they do when two of them compete for the same residuals.
+pub struct Momentum {
+    /// The last step of each component's logarithm, as estimated and as taken.
+    steps: Vec<(f64, f64)>,
+}
+
+impl Momentum {
+    pub fn new(components: usize) -> Self {
+        Self { steps: vec![(0.0, 0.0); components] }
+    }
+
+    /// Moves `current` to `estimated`, and beyond it by the secant rule where the steps keep their sign.
+    pub fn advance(&mut self, current: &mut [f64], estimated: &[f64]) {
+        const LARGEST_GAIN: f64 = 3.0;
+        for ((variance, &estimate), (last, taken)) in current.iter_mut().zip(estimated).zip(&mut self.steps) {
+            let step = (estimate / *variance).ln();
+            let creeping = step.abs() < 1.0 && last.abs() < 1.0 && step * *last > 0.0;
+            let gain = if creeping {
+                (taken.abs() / (last.abs() - step.abs()).max(1e-9)).clamp(1.0, LARGEST_GAIN)
+            } else {
+                1.0
+            };
+            *variance = if creeping { *variance * (gain * step).exp() } else { estimate };
+            (*last, *taken) = (step, gain * step);
+        }
+    }
+}

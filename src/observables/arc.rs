@@ -86,6 +86,11 @@ pub struct MeasuredArc {
 }
 
 impl MeasuredArc {
+    /// Measured minus predicted as (cos A₀ − cos A)/sin A₀, and the factor that this form puts on the partials.
+    pub fn in_cosine(&self, predicted_rad: f64) -> (f64, f64) {
+        ((predicted_rad.cos() - self.arc_rad.cos()) / predicted_rad.sin(), self.arc_rad.sin() / predicted_rad.sin())
+    }
+
     /// `turn` takes the second sighting to the epoch of the first, and `turn_by_spin` is the axial vector
     /// of its derivative by ΔΩ: the spin axis times Ω₀ Δt.
     pub fn new(sightings: [Sighting; 2], turn: &crate::units::Mat3, turn_by_spin: &Vec3) -> Self {
@@ -158,5 +163,64 @@ mod tests {
                 check(at.by_measurement[end].rate, 1e-12, &|step| moved(Dual::new(0.0, step)));
             }
         }
+    }
+
+    #[test]
+    fn the_equatorial_form_gives_the_same_arc() {
+        let (sin_b, cos_b) = 25_f64.to_radians().sin_cos();
+        let [first, second] = [0, 1].map(|end| {
+            let direction = frame().sight(MEASURED[end], 0.0, 0.0, &sources()[end]).unwrap().direction;
+            let [x, y, z] = frame().axes.map(|axis| axis.dot(&direction));
+            ((x * sin_b + z * cos_b).asin(), y.atan2(x * cos_b - z * sin_b))
+        });
+        let cosine = first.0.sin() * second.0.sin() + first.0.cos() * second.0.cos() * (first.1 - second.1).cos();
+        assert!((cosine.acos() - arc(MEASURED, 0.0, 0.0, 0.0).arc_rad).abs() < 1e-14);
+    }
+
+    /// What one linear step from zero misses, in mas, for an `excess` of clock and troposphere, and ΔB and ΔΩ of the thesis's Table 2.
+    fn linear_step_error_mas(frame: &BaselineFrame, sources: [Vec3; 2], excess: Dual) -> f64 {
+        let (scale, spin) = (1e-8, 0.5e-8);
+        let sight = |source: Vec3| {
+            let plane = frame.plane_delay_s(&source);
+            frame
+                .sight(Dual::new(plane.value, plane.rate * (1.0 + spin)) * (1.0 + scale) + excess, 0.0, 0.0, &source)
+                .unwrap()
+        };
+        let at_zero = MeasuredArc::new(sources.map(sight), &crate::units::Mat3::identity(), &Vec3::zeros());
+        let by_excess: f64 =
+            at_zero.by_measurement.iter().map(|by| by.value * excess.value + by.rate * excess.rate).sum();
+        let (misclosure_rad, gain) = at_zero.in_cosine(arc_between(sources).0);
+        (misclosure_rad + gain * (at_zero.by_scale * scale + at_zero.by_spin * spin - by_excess)).abs()
+            / crate::units::MAS_RAD
+    }
+
+    #[test]
+    fn one_linear_step_misses_a_milliarcsecond_for_many_pairs() {
+        // Table 2 fixes one source, by τ = 2e-2 s and τ̇ = 1.5e-6 on 10⁷ m. The other goes over the sky.
+        let table = BaselineFrame::new(&(Vec3::x() * 1e7), &Vec3::z(), 7e-5);
+        let first = table.sight(Dual::new(2e-2, 1.5e-6), 0.0, 0.0, &Vec3::z()).unwrap().direction;
+        let excess = Dual::new(1e-6 + 1e-11 * 1e3 + 7e-9, 1e-11 + 1.5e-14);
+        let others = (0..2000).map(|index| {
+            Direction {
+                ra_rad: 2.399_963 * f64::from(index),
+                dec_rad: ((f64::from(index) + 0.5) / 1000.0 - 1.0).asin(),
+            }
+            .unit()
+        });
+        let errors_mas: Vec<f64> = others
+            .filter(|other| other.z.abs() > 0.05)
+            .map(|other| linear_step_error_mas(&table, [first, other], excess))
+            .collect();
+        let (median_mas, beyond) = (
+            crate::statistics::median(errors_mas.iter().copied()).unwrap(),
+            errors_mas.iter().filter(|&&error| error > 1.0).count(),
+        );
+        let vector_mas = linear_step_error_mas(&frame(), sources(), Dual::constant(1e-6));
+        println!(
+            "linear step: median {median_mas:.2} mas, {:.0} % beyond 1 mas, worst {:.0} mas; test vector with a clock of 1 µs {vector_mas:.2} mas",
+            100.0 * beyond as f64 / errors_mas.len() as f64,
+            errors_mas.iter().fold(0.0, |worst, &error| f64::max(worst, error))
+        );
+        assert!((0.5..2.0).contains(&vector_mas) && beyond > errors_mas.len() / 10);
     }
 }

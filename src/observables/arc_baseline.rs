@@ -1,5 +1,8 @@
 //! Arcs from the delays and rates of single baselines (Arias 1990, chapter III).
 //!
+//! `arc-baseline` gives each baseline its own ΔΩ, which also takes up any error of its declination δb.
+//! `arc-equatorial` takes δb as known, and has one ΔΩ.
+//!
 //! The equation is measured arc − arc between the apparent directions = 0. The first depends on ΔB, ΔΩ,
 //! clocks and troposphere, the second on the sources. It is not linear, so it is formed anew at each estimate.
 
@@ -23,6 +26,8 @@ pub struct Calibrated {
     pub delay_s: Dual,
     /// The variance of the delay, added noise included.
     pub variance_s2: f64,
+    /// The effect of the baseline's direction, where the a priori one cannot serve as known.
+    pub tilt_s: Dual,
 }
 
 /// Where clocks and troposphere come from.
@@ -51,6 +56,10 @@ pub struct ArcUnknowns<'a> {
     pub rate_noise: NoiseModel,
     /// Each pair's variance component, and its two observations' partials by the shared noise.
     pair_noise: Vec<(usize, [Terms; 2])>,
+    /// The one ΔΩ, if δb is known.
+    pub spin: Option<usize>,
+    /// Linearise cos A, as the thesis does, in place of A. It matters only without iteration.
+    pub in_cosine: bool,
     added_delay_s2: f64,
 }
 
@@ -60,6 +69,7 @@ impl<'a> ArcUnknowns<'a> {
         pairs: &[Pair],
         mut equations: Equations,
         calibrator: Calibrator<'a>,
+        known_declination: bool,
         weights: &WeightOptions,
     ) -> Self {
         let mut loose = |parameter| {
@@ -67,11 +77,12 @@ impl<'a> ArcUnknowns<'a> {
             equations.system.constrain([(unknown, 1.0)], Noise::fixed(LOOSE_RATIO));
             unknown
         };
+        let spin = known_declination.then(|| loose(Parameter::Spin(None)));
         let mut baselines = BTreeMap::new();
         for &Pair { sites, .. } in pairs {
-            baselines
-                .entry(sites)
-                .or_insert_with(|| [loose(Parameter::Scale(sites)), loose(Parameter::Spin(Some(sites)))]);
+            baselines.entry(sites).or_insert_with(|| {
+                [loose(Parameter::Scale(sites)), spin.unwrap_or_else(|| loose(Parameter::Spin(Some(sites))))]
+            });
         }
         let sources = equations
             .add_sources(data.session, pairs.iter().flat_map(|pair| pair.observations).map(|each| data.source(each)));
@@ -86,7 +97,17 @@ impl<'a> ArcUnknowns<'a> {
         };
         let pair_noise = pairs.iter().map(noise).collect();
         let added_delay_s2 = (weights.added_delay_ps * crate::units::PS_S).powi(2);
-        Self { equations, calibrator, sources, baselines, rate_noise, pair_noise, added_delay_s2 }
+        Self {
+            equations,
+            calibrator,
+            sources,
+            baselines,
+            rate_noise,
+            pair_noise,
+            spin,
+            in_cosine: false,
+            added_delay_s2,
+        }
     }
 
     /// The equations of the pairs, linearised at the estimate `x`.
@@ -123,7 +144,10 @@ impl<'a> ArcUnknowns<'a> {
             let (view, prefit) = (View::of(data, observation), data.prefit(observation)?);
             let mut terms = shared[end].clone();
             let (given_s, delay_s2) = match &self.calibrator {
-                Calibrator::Given(all) => (all[observation].delay_s, all[observation].variance_s2),
+                Calibrator::Given(all) => {
+                    let Calibrated { delay_s, variance_s2, tilt_s } = all[observation];
+                    (if self.spin.is_some() { delay_s + tilt_s } else { delay_s }, variance_s2)
+                }
                 Calibrator::Fitted(calibration) => {
                     calibration.terms(data, observation, &mut terms);
                     (Dual::ZERO, prefit.delay_s.sigma.powi(2) + self.added_delay_s2)
@@ -155,10 +179,12 @@ impl<'a> ArcUnknowns<'a> {
         });
         let (predicted_rad, gradients) = arc_between(apparent);
 
-        partials.extend([(scale, -measured.by_scale), (spin, -measured.by_spin)]);
+        let (misclosure_rad, gain) =
+            if self.in_cosine { measured.in_cosine(predicted_rad) } else { (measured.arc_rad - predicted_rad, 1.0) };
+        partials.extend([(scale, -gain * measured.by_scale), (spin, -gain * measured.by_spin)]);
         let (mut base_variance, mut coefficient) = (0.0, 0.0);
         for (end, (_, terms, sense, [delay_s2, rate_variance])) in ends.iter().enumerate() {
-            let by = measured.by_measurement[end];
+            let by = measured.by_measurement[end] * gain;
             partials.extend(
                 terms.iter().map(|&(unknown, term)| (unknown, sense * (by.value * term.value + by.rate * term.rate))),
             );
@@ -167,10 +193,6 @@ impl<'a> ArcUnknowns<'a> {
             base_variance += by.value.powi(2) * delay_s2 + by.rate.powi(2) * rate_variance;
             coefficient += by.rate.powi(2);
         }
-        Some((
-            measured.arc_rad,
-            measured.arc_rad - predicted_rad,
-            Noise { base_variance, component: Some((*component, coefficient)) },
-        ))
+        Some((measured.arc_rad, misclosure_rad, Noise { base_variance, component: Some((*component, coefficient)) }))
     }
 }

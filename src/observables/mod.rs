@@ -2,6 +2,7 @@
 
 pub mod arc;
 pub mod arc_baseline;
+pub mod arc_network;
 pub mod calibration;
 pub mod classical;
 pub mod delay;

@@ -1,23 +1,29 @@
 //! The order of the stages: ingest, correct, observables and solve, report.
 
+mod monte_carlo;
 mod prepared;
 #[cfg(test)]
 mod tests;
 
+pub use monte_carlo::monte_carlo;
 pub use prepared::Prepared;
 
+use crate::comparison::{Reference, compare};
 use crate::corrections::{Term, cable, ionosphere};
 use crate::editing::edit;
 use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
+use crate::frames::catalogue::Entry;
 use crate::report::Reduction;
 use crate::session::{Observation, Session};
-use crate::solve::{Method, Problem, Solver};
+use crate::solve::{Method, Problem, Solved, Solver};
 use crate::units::Dual;
+use indicatif::{ProgressBar, ProgressStyle};
+use std::borrow::Cow;
 use std::path::Path;
 
 /// The methods of a run that names none.
-const DEFAULT_METHODS: &[Method] = &[Method::Classical, Method::ArcBaseline];
+const DEFAULT_METHODS: &[Method] = &[Method::Classical, Method::ArcBaseline, Method::ArcNetwork];
 
 impl Prepared<'_> {
     /// Reads a session and gives it its a priori values.
@@ -27,30 +33,45 @@ impl Prepared<'_> {
         Ok(session)
     }
 
-    /// Edits, corrects and solves a session by each method.
-    pub fn reduce(&self, session: Session) -> Result<Reduction> {
+    /// Edits, corrects and solves a session. A method that finds no solution is skipped.
+    pub fn solve(&self, session: &Session, methods: &[Method]) -> Result<Solved> {
         let config = self.config;
-        let eop = self.earth_orientation(&session)?;
-        let edited = edit(&session, &config.editing, &config.model)?;
-        let problem = Problem::new(&session, &edited, eop.as_ref(), &self.tables, config.settings())?;
+        let eop = self.earth_orientation(session)?;
+        let edited = edit(session, &config.editing, &config.model)?;
+        let problem = Problem::new(session, &edited, eop.as_ref(), &self.tables, config.settings())?;
         let corrected = problem.correct()?;
         let notes = [&session.notes[..], &corrected.model.notes].concat();
 
-        let asked = !config.run.methods.is_empty();
+        let mut solved = Solved { notes, decisions: edited.decisions.clone(), ..Solved::default() };
         let mut solver = Solver::new(&problem, corrected);
-        let (mut solutions, mut skipped) = (Vec::new(), Vec::new());
-        for method in self.methods() {
+        for &method in methods {
             match solver.solve(method) {
-                Ok(solution) => solutions.push(solution),
-                Err(Error::NoSolution(cause)) if !asked => skipped.push((method, cause)),
+                Ok(solution) => solved.solutions.push(solution),
+                Err(Error::NoSolution(cause)) => solved.skipped.push((method, cause)),
                 Err(error) => return Err(error),
             }
         }
-        if solutions.is_empty() {
-            return Err(Error::NoSolution(skipped.into_iter().map(|(_, cause)| cause).collect::<Vec<_>>().join("\n")));
+        Ok(solved)
+    }
+
+    /// Solves a session by the configured methods, and compares them. A method that the user named must succeed.
+    pub fn reduce(&self, session: Session) -> Result<Reduction> {
+        let solved = self.solve(&session, &self.methods())?;
+        if solved.solutions.is_empty() || !(self.config.run.methods.is_empty() || solved.skipped.is_empty()) {
+            let causes: Vec<String> = solved
+                .skipped
+                .iter()
+                .map(|(method, cause)| format!("{}: {method}: {cause}", session.path.display()))
+                .collect();
+            return Err(Error::NoSolution(causes.join("\n")));
         }
-        let decisions = edited.decisions.clone();
-        Ok(Reduction { session, solutions, skipped, decisions, notes })
+        let own = || {
+            let entries = session.sources.iter().map(|source| Entry::exact(&source.name, source.direction)).collect();
+            Reference { label: "the a priori positions".into(), entries, has_errors: false }
+        };
+        let reference = self.reference.as_ref().map_or_else(|| Cow::Owned(own()), Cow::Borrowed);
+        let pairs = compare(&solved.solutions, &reference, &self.config.comparison);
+        Ok(Reduction { session, solved, pairs })
     }
 
     /// The methods to try, each once.
@@ -82,4 +103,11 @@ impl Prepared<'_> {
         terms.push(("cable", column(config.model.cable, &|each| Dual::constant(cable::delay_s(each)))));
         Ok((terms, [&session.notes[..], &problem.correct()?.model.notes].concat()))
     }
+}
+
+/// A bar on standard error, which shows only on a terminal.
+fn progress(count: usize, what: &'static str) -> ProgressBar {
+    let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} {msg}, {eta} left")
+        .unwrap_or_else(|_| ProgressStyle::default_bar());
+    ProgressBar::new(count as u64).with_style(style).with_message(what)
 }

@@ -1,13 +1,14 @@
 //! What all sessions of a run share: the configuration and the a priori files, read once.
 
 use crate::apriori::Apriori;
+use crate::comparison::Reference;
 use crate::config::Config;
 use crate::corrections::ModelTables;
 use crate::earth::eop::EopSeries;
 use crate::error::Result;
 use crate::formats::input::Inputs;
 use crate::formats::text::TextFile;
-use crate::formats::{gpt3, subdaily_eop};
+use crate::formats::{catalogue, gpt3, subdaily_eop};
 use crate::session::Session;
 use std::path::PathBuf;
 
@@ -16,6 +17,8 @@ pub struct Prepared<'a> {
     pub config: &'a Config,
     pub apriori: Apriori,
     pub tables: ModelTables,
+    /// What the methods are compared with, if the configuration names a catalogue.
+    pub reference: Option<Reference>,
 }
 
 impl<'a> Prepared<'a> {
@@ -26,7 +29,13 @@ impl<'a> Prepared<'a> {
             gpt3: text(&config.apriori.gpt3)?.as_ref().map(gpt3::read).transpose()?,
             subdaily_eop: text(&config.apriori.subdaily_eop)?.as_ref().map(subdaily_eop::read).transpose()?,
         };
-        Ok(Self { config, apriori, tables })
+        let named = text(&config.comparison.reference)?.as_ref().map(catalogue::read).transpose()?;
+        let reference = named.or_else(|| apriori.catalogue().cloned()).map(|catalogue| Reference {
+            label: catalogue.label(),
+            entries: catalogue.entries,
+            has_errors: true,
+        });
+        Ok(Self { config, apriori, tables, reference })
     }
 
     /// A session's a priori Earth orientation; `None` if it has none.

@@ -3,16 +3,23 @@
 use crate::corrections::ModelTables;
 use crate::earth::eop::EopSeries;
 use crate::editing::edit;
+use crate::formats::toml_file::Document;
 use crate::observables::arc_baseline::{ArcUnknowns, Calibrator};
 use crate::observables::calibration::{Calibration, ClockOptions, TroposphereOptions};
 use crate::observables::pairing::{self, Limits};
 use crate::observables::{Corrected, Equations, Parameter, Terms, evaluate};
 use crate::simulate::{Scenario, Simulation};
-use crate::solve::Problem;
+use crate::solve::{Method, Problem, Solver};
+use crate::units::{C_M_PER_S, UAS_RAD, Vec3};
+use nalgebra::{DMatrix, DVector, Matrix2, Vector2};
 
 /// Hands `check` a simulated session with its model.
-fn with_session(scenario: &Scenario, check: impl FnOnce(&Problem, &Corrected)) {
-    let (session, config) = (Simulation::new(scenario).unwrap().realise(0), scenario.config());
+fn with_session(scenario: &Scenario, settings: &[&str], check: impl FnOnce(&Problem, &Corrected)) {
+    let (session, mut config) = (
+        Simulation::new(scenario, &mut Default::default()).unwrap().realise(0),
+        crate::config::Config::for_scenario(scenario),
+    );
+    settings.iter().for_each(|assignment| config.set(assignment).unwrap());
     let (eop, tables) = (EopSeries::new(&session.path, session.eop.clone()).unwrap(), ModelTables::default());
     let edited = edit(&session, &config.editing, &config.model).unwrap();
     let problem = Problem::new(&session, &edited, Some(&eop), &tables, config.settings()).unwrap();
@@ -31,14 +38,20 @@ fn every_partial_of_an_arc_equals_its_finite_difference() {
     for antennas_per_site in [1, 2] {
         let mut scenario = Scenario::default();
         (scenario.network.antennas_per_site, scenario.schedule.duration_h, scenario.sky.count) =
-            (antennas_per_site, 3.0, 12);
-        with_session(&scenario, |problem, data| {
+            (antennas_per_site, 4.0, 30);
+        with_session(&scenario, &[], |problem, data| {
             let mut equations = Equations::default();
             let (used, calibration) = everything(data, &mut equations);
             let limits = Limits { max_separation_s: 600.0, min_cos_declination: 0.1, min_z: 0.1, min_sin_arc: 0.1 };
             let (pairs, _) = pairing::pair(data, &used, &limits);
-            let unknowns =
-                ArcUnknowns::new(data, &pairs, equations, Calibrator::Fitted(calibration), problem.settings.weights);
+            let unknowns = ArcUnknowns::new(
+                data,
+                &pairs,
+                equations,
+                Calibrator::Fitted(calibration),
+                false,
+                problem.settings.weights,
+            );
             let parameters = &unknowns.equations.parameters;
             assert!(pairs.len() > 50);
             for index in (0..pairs.len()).step_by(7) {
@@ -73,7 +86,7 @@ fn every_partial_of_an_arc_equals_its_finite_difference() {
 
 #[test]
 fn the_rate_of_a_clock_is_the_derivative_of_its_delay() {
-    with_session(&Scenario::default(), |_, data| {
+    with_session(&Scenario::default(), &[], |_, data| {
         let mut equations = Equations::default();
         let (_, calibration) = everything(data, &mut equations);
         let x: Vec<f64> = (0..equations.parameters.len()).map(|unknown| (unknown as f64).sin()).collect();
@@ -86,4 +99,96 @@ fn the_rate_of_a_clock_is_the_derivative_of_its_delay() {
             assert!(((at(5001.0).value - at(4999.0).value) / 2.0 - at(5000.0).rate).abs() < 1e-14);
         }
     });
+}
+
+/// A scan's direction from its delays alone: two cosines in the plane of three antennas, and the third from unit length.
+/// Returns it with its derivatives by the two cosines, and their covariance.
+fn direction_from_delays(data: &Corrected, scan: usize) -> Option<(Vec3, [Vec3; 2], Matrix2<f64>)> {
+    let own: Vec<usize> =
+        (0..data.session.observations.len()).filter(|&each| data.session.observations[each].scan == scan).collect();
+    let baselines_m: Vec<Vec3> = own.iter().map(|&each| data.session.baseline_itrs_m(data.stations(each))).collect();
+    let (first, pole) = (baselines_m[0].normalize(), baselines_m[0].cross(baselines_m.get(1)?).normalize());
+    let axes = [first, pole.cross(&first)];
+    let apparent = data.model.scans[scan].itrs_from_gcrs * data.model.scans[scan].apparent_gcrs;
+    let (mut normal, mut right) = (Matrix2::zeros(), Vector2::zeros());
+    for (&observation, baseline_m) in own.iter().zip(&baselines_m) {
+        let delay_s = data.prefit(observation)?.delay_s;
+        let row = Vector2::from(axes.map(|axis| -axis.dot(baseline_m) / C_M_PER_S)) / delay_s.sigma;
+        normal += row * row.transpose();
+        right += row * (delay_s.value - baseline_m.dot(&apparent) / C_M_PER_S) / delay_s.sigma;
+    }
+    let covariance = normal.try_inverse()?;
+    let cosines = covariance * right;
+    let third = (1.0 - cosines.norm_squared()).sqrt().copysign(pole.dot(&apparent));
+    Some((
+        axes[0] * cosines.x + axes[1] * cosines.y + pole * third,
+        [0, 1].map(|axis| axes[axis] - pole * cosines[axis] / third),
+        covariance,
+    ))
+}
+
+#[test]
+fn three_antennas_give_the_explicit_two_baseline_arcs() {
+    let mut scenario = Scenario::default();
+    scenario.network.sites.retain(|site| ["WETTZ", "WESTF", "NYALE"].contains(&site.name.as_str()));
+    for assignment in [
+        "noise.clock_allan=0",
+        "noise.turbulence_ps=0",
+        "errors.clock_offset_us=0",
+        "errors.clock_rate_ps_per_s=0",
+        "errors.wet_delay_ps=0",
+        "errors.delta_b=0",
+        "errors.sources_mas=1",
+    ] {
+        scenario.set(assignment).unwrap();
+    }
+    scenario.sky.sources = (0..12)
+        .map(|index| {
+            toml::from_str(&format!("name = 'S{index}'\nra_deg = {}\ndec_deg = {}", 30 * index, 35 + index * 17 % 50))
+                .unwrap()
+        })
+        .collect();
+    with_session(
+        &scenario,
+        &["clocks.estimate=false", "troposphere.wet=false", "estimate.stations=false", "editing.outlier_sigma=0"],
+        |problem, data| {
+            let (scans, sources) = (&data.session.scans, &data.session.sources);
+            let size = 2 * sources.len();
+            let (mut normal, mut right) = (DMatrix::<f64>::zeros(size + 3, size + 3), DVector::<f64>::zeros(size + 3));
+            for first in (0..scans.len()).step_by(2) {
+                let [Some(a), Some(b)] = [first, first + 1].map(|scan| direction_from_delays(data, scan)) else {
+                    continue;
+                };
+                let (cosine, sine) = (a.0.dot(&b.0), a.0.cross(&b.0).norm());
+                let spread = |(own, other): (&(Vec3, [Vec3; 2], Matrix2<f64>), &Vec3)| {
+                    let partials = Vector2::from(own.1.map(|step| step.dot(other) / sine));
+                    partials.dot(&(own.2 * partials))
+                };
+                let weight = UAS_RAD.powi(2) / (spread((&a, &b.0)) + spread((&b, &a.0)));
+                let geometry = [first, first + 1].map(|scan| &data.model.scans[scan]);
+                let mut row = DVector::zeros(size + 3);
+                for (end, axis) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
+                    row[2 * scans[first + end].source + axis] =
+                        -geometry[end].apparent_partials_gcrs[axis].dot(&geometry[1 - end].apparent_gcrs) / sine;
+                }
+                normal += &row * row.transpose() * weight;
+                right += row * weight * (geometry[0].apparent_gcrs.dot(&geometry[1].apparent_gcrs) - cosine) / sine;
+            }
+            for (unknown, axis) in (0..size).flat_map(|unknown| (0..3).map(move |axis| (unknown, axis))) {
+                let partial = sources[unknown / 2].direction.turned_by(&Vec3::ith(axis, 1.0))[unknown % 2];
+                (normal[(unknown, size + axis)], normal[(size + axis, unknown)]) = (partial, partial);
+            }
+            let covariance = normal.try_inverse().unwrap();
+            let explicit_rad = &covariance * right;
+            let network = Solver::new(problem, problem.correct().unwrap()).solve(Method::ArcNetwork).unwrap();
+            assert_eq!(network.sources.len(), sources.len());
+            let apart_uas = |unknown: usize| {
+                (network.sources[unknown / 2].offset_rad[unknown % 2] - explicit_rad[unknown]).abs() / UAS_RAD
+            };
+            let worst_uas = (0..size).map(apart_uas).fold(0.0, f64::max);
+            println!("arc-network − explicit arcs: at most {worst_uas:.3} µas");
+            assert!(worst_uas < 1.0);
+            assert!((network.sources[0].entry.sigma_rad[1] / UAS_RAD / covariance[(1, 1)].sqrt() - 1.0).abs() < 1e-3);
+        },
+    );
 }

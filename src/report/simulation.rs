@@ -2,17 +2,19 @@
 
 use super::Bundle;
 use super::solution_tables::positions;
-use crate::config::Document;
+use crate::config::Config;
 use crate::error::Result;
+use crate::formats::toml_file::Document;
 use crate::formats::{csv_session, ngs};
 use crate::session::Session;
 use crate::simulate::Simulation;
 
 /// The session, its truth, and a configuration that reduces it.
-pub fn files(simulation: &Simulation, session: &Session) -> Result<Bundle> {
+pub fn files(simulation: &Simulation, session: &Session, mut config: Config) -> Result<Bundle> {
     let scenario = simulation.scenario;
     let label = format!("SIMULATED data from arcframe simulate, seed {}. No antenna observed this.", scenario.seed);
-    let mut config = scenario.config();
+    config.comparison.reference = Some("truth.csv".into());
+    config.run.methods = scenario.monte_carlo.methods.clone();
     config.run.sessions = vec!["session.csv".into()];
     let mut bundle = Bundle::default();
     bundle.add("session.csv", csv_session::write(session, std::slice::from_ref(&label)));

@@ -4,7 +4,9 @@ use super::model::observation_columns;
 use super::table::Table;
 use crate::frames::catalogue::Entry;
 use crate::session::Session;
-use crate::solve::{ArcEstimate, BaselineEstimate, EopEstimate, Solution, SourceEstimate, StationEstimate};
+use crate::solve::{
+    AdjustedArc, ArcEstimate, BaselineEstimate, EopEstimate, Solution, SourceEstimate, StationEstimate, WindowEstimate,
+};
 use crate::units::{DAY_S, DEGREE_RAD, MAS_RAD, PS_S};
 
 /// Each file's name and content.
@@ -17,6 +19,10 @@ pub fn all(session: &Session, solution: &Solution) -> Vec<(&'static str, Vec<u8>
     files.extend(solution.eop.as_ref().map(|eop| ("eop.csv", earth_orientation(eop))));
     files.extend((!solution.stations.is_empty()).then(|| ("stations.csv", stations(session, &solution.stations))));
     files.extend((!solution.arcs.is_empty()).then(|| ("arcs.csv", arcs(session, &solution.arcs))));
+    files.extend(
+        (!solution.adjusted_arcs.is_empty()).then(|| ("arcs.csv", adjusted_arcs(session, &solution.adjusted_arcs))),
+    );
+    files.extend((!solution.windows.is_empty()).then(|| ("orientation.csv", windows(&solution.windows))));
     files
 }
 
@@ -116,11 +122,38 @@ fn arcs(session: &Session, arcs: &[ArcEstimate]) -> Vec<u8> {
         .csv(arcs)
 }
 
+fn adjusted_arcs(session: &Session, arcs: &[AdjustedArc]) -> Vec<u8> {
+    let a_priori_rad = |arc: &AdjustedArc| {
+        session.sources[arc.sources[0]].direction.arc_rad(&session.sources[arc.sources[1]].direction)
+    };
+    Table::<&AdjustedArc>::new()
+        .text("source_1", |arc| &session.sources[arc.sources[0]].name)
+        .text("source_2", |arc| &session.sources[arc.sources[1]].name)
+        .fixed("arc_deg", DEGREE_RAD, 13, |arc| arc.arc_rad.value)
+        .fixed("arc_sigma_mas", MAS_RAD, 4, |arc| arc.arc_rad.sigma)
+        .fixed("offset_mas", MAS_RAD, 4, |arc| arc.arc_rad.value - a_priori_rad(arc))
+        .plain("windows", |arc| arc.windows)
+        .csv(arcs)
+}
+
+fn windows(windows: &[WindowEstimate]) -> Vec<u8> {
+    Table::<&WindowEstimate>::new()
+        .plain("epoch_utc", |window| window.epoch)
+        .plain("sources", |window| window.sources)
+        .plain("observations", |window| window.observations)
+        .measured("x_pole", ("mas", MAS_RAD), 4, |window| window.orientation[0])
+        .measured("y_pole", ("mas", MAS_RAD), 4, |window| window.orientation[1])
+        .measured("ut1_minus_utc", ("ms", 1e-3), 5, |window| window.orientation[2])
+        .csv(windows)
+}
+
 fn residuals(session: &Session, solution: &Solution) -> Vec<u8> {
     let residuals = &solution.residuals;
     observation_columns(session)
         .fixed("elevation_1_deg", DEGREE_RAD, 2, |&row| residuals[row].elevations_rad[0])
         .fixed("elevation_2_deg", DEGREE_RAD, 2, |&row| residuals[row].elevations_rad[1])
+        .fixed("azimuth_1_deg", DEGREE_RAD, 1, |&row| residuals[row].azimuths_rad[0])
+        .fixed("azimuth_2_deg", DEGREE_RAD, 1, |&row| residuals[row].azimuths_rad[1])
         .measured("delay_residual", ("ps", PS_S), 2, |&row| residuals[row].delay_s)
         .measured("rate_residual", ("ps_per_s", PS_S), 4, |&row| residuals[row].rate)
         .plain("status", |&row| residuals[row].dropped.map_or("used", |reason| reason.name()))

@@ -8,12 +8,13 @@ use serde_json::{Value, json};
 
 /// The version of the layout of every `summary.json`.
 const FORMAT: u32 = 1;
+pub const PROGRAM: &str = concat!("arcframe ", env!("CARGO_PKG_VERSION"));
 
 /// Adds to a command's summary what all of them have.
 pub fn stamped(mut summary: Value, inputs: &Inputs) -> Value {
     let input = |each: &crate::formats::input::Checksum| json!({ "path": each.path.to_string_lossy(), "bytes": each.bytes, "sha256": each.sha256 });
     summary["format"] = FORMAT.into();
-    summary["program"] = concat!("arcframe ", env!("CARGO_PKG_VERSION")).into();
+    summary["program"] = PROGRAM.into();
     summary["inputs"] = inputs.checksums.iter().map(input).collect();
     summary
 }
@@ -30,10 +31,11 @@ pub fn of(reduction: &Reduction, inputs: &Inputs) -> Value {
             "sources": session.sources.len(),
             "observations": session.observations.len(),
         },
-        "solutions": reduction.solutions.iter().map(solution).collect::<Value>(),
-        "skipped_methods": reduction.skipped.iter().map(|(method, cause)| json!({ "method": method, "cause": cause })).collect::<Value>(),
-        "editing": reduction.decisions,
-        "notes": reduction.notes,
+        "solutions": reduction.solved.solutions.iter().map(solution).collect::<Value>(),
+        "skipped_methods": reduction.solved.skipped.iter().map(|(method, cause)| json!({ "method": method, "cause": cause })).collect::<Value>(),
+        "comparisons": reduction.pairs.iter().map(super::comparison::json).collect::<Value>(),
+        "editing": reduction.solved.decisions,
+        "notes": reduction.solved.notes,
     });
     stamped(summary, inputs)
 }

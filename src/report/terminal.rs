@@ -1,18 +1,23 @@
 //! The solutions side by side, as text.
 
 use super::Reduction;
+use crate::session::Session;
 use crate::solve::{EopValue, Solution};
 use crate::statistics::median;
 use crate::units::{MAS_RAD, PS_S};
 use std::collections::BTreeMap;
 
 /// A label, and one cell per solution; a cell is empty where the figure does not apply.
-pub type Row = (&'static str, Vec<String>);
+pub type Row = (String, Vec<String>);
+
+pub fn heading<T: ToString>(label: &str, cells: impl IntoIterator<Item = T>) -> Row {
+    (label.to_owned(), cells.into_iter().map(|cell| cell.to_string()).collect())
+}
 
 /// The figures that compare solutions. Rows that apply to none are left out.
 pub fn method_rows(solutions: &[Solution]) -> Vec<Row> {
-    let row = |label, cell: &dyn Fn(&Solution) -> Option<String>| {
-        (label, solutions.iter().map(|each| cell(each).unwrap_or_default()).collect())
+    let row = |label: &str, cell: &dyn Fn(&Solution) -> Option<String>| {
+        heading(label, solutions.iter().map(|each| cell(each).unwrap_or_default()))
     };
     let count = |count: usize| (count > 0).then(|| count.to_string());
     let mas = |angle_rad: f64| format!("{:.3}", angle_rad / MAS_RAD);
@@ -21,6 +26,7 @@ pub fn method_rows(solutions: &[Solution]) -> Vec<Row> {
         Some(format!("{:.3} ± {:.3}", value / unit, sigma? / unit))
     };
     let rows: Vec<Row> = vec![
+        row("", &|each| Some(each.method.to_string())),
         row("observations used", &|each| count(each.used().count())),
         row("arcs used", &|each| count(each.arcs.iter().filter(|arc| !arc.outlier).count())),
         row("delay fit, wrms (ps)", &|each| each.wrms_delay_s().map(|wrms_s| format!("{:.1}", wrms_s / PS_S))),
@@ -48,15 +54,15 @@ pub fn method_rows(solutions: &[Solution]) -> Vec<Row> {
 }
 
 /// Lines up a table: labels to the left, cells to the right.
-pub fn aligned(rows: &[(impl AsRef<str>, Vec<String>)]) -> String {
+pub fn aligned(rows: &[Row]) -> String {
     let width = |column: usize| {
         rows.iter().filter_map(|row| row.1.get(column)).map(|cell| cell.chars().count()).max().unwrap_or(0) + 3
     };
-    let labels = rows.iter().map(|row| row.0.as_ref().chars().count()).max().unwrap_or(0);
-    let line = |(label, cells): &(_, Vec<String>)| {
+    let labels = rows.iter().map(|row| row.0.chars().count()).max().unwrap_or(0);
+    let line = |(label, cells): &Row| {
         let cells: String =
             cells.iter().enumerate().map(|(column, cell)| format!("{cell:>0$}", width(column))).collect();
-        format!("{:<labels$}{cells}", AsRef::<str>::as_ref(label)).trim_end().to_owned() + "\n"
+        format!("{label:<labels$}{cells}").trim_end().to_owned() + "\n"
     };
     rows.iter().map(line).collect()
 }
@@ -65,9 +71,6 @@ pub fn aligned(rows: &[(impl AsRef<str>, Vec<String>)]) -> String {
 pub fn remarks(solution: &Solution) -> Vec<String> {
     let mut remarks =
         vec![format!("Datum: {}.", solution.datum), format!("Clocks and wet delays: {}.", solution.calibration)];
-    let dropped: Vec<String> =
-        solution.dropped.iter().map(|(reason, count)| format!("{count} {}", reason.explanation())).collect();
-    remarks.extend((!dropped.is_empty()).then(|| format!("Dropped: {}.", dropped.join("; "))));
     let mut withheld: BTreeMap<&str, Vec<&str>> = BTreeMap::new();
     solution.withheld.iter().for_each(|(name, cause)| withheld.entry(cause).or_default().push(name));
     remarks.extend(withheld.iter().map(|(cause, names)| format!("No position for {}: {cause}.", names.join(", "))));
@@ -75,21 +78,28 @@ pub fn remarks(solution: &Solution) -> Vec<String> {
     remarks
 }
 
-/// The result of a run, for standard output.
-pub fn side_by_side(reduction: &Reduction) -> String {
-    let session = &reduction.session;
+/// The format and size of a session.
+pub fn contents(session: &Session) -> String {
     let (stations, sources, observations) = (session.stations.len(), session.sources.len(), session.observations.len());
-    let mut text = format!(
-        "{} ({}): {stations} stations, {sources} sources, {observations} observations\n\n",
-        session.name, session.format
-    );
-    let mut rows = vec![("", reduction.solutions.iter().map(|solution| solution.method.to_string()).collect())];
-    rows.extend(method_rows(&reduction.solutions));
-    text += &aligned(&rows);
-    for solution in &reduction.solutions {
+    format!("{}, {stations} stations, {sources} sources, {observations} observations", session.format)
+}
+
+/// Sentences on lines of their own, after an empty one; nothing without sentences.
+pub fn paragraph(sentences: impl IntoIterator<Item = String>) -> String {
+    let lines: String = sentences.into_iter().map(|sentence| sentence + "\n").collect();
+    if lines.is_empty() { lines } else { format!("\n{lines}") }
+}
+
+/// The result of a run, for standard output.
+pub fn side_by_side(Reduction { session, solved, pairs }: &Reduction) -> String {
+    let mut text = format!("{}: {}\n\n{}", session.name, contents(session), aligned(&method_rows(&solved.solutions)));
+    text += &paragraph(super::comparison::verdict(pairs));
+    for solution in &solved.solutions {
+        let dropped: Vec<String> =
+            solution.dropped.iter().map(|(reason, count)| format!("{count} {}", reason.explanation())).collect();
+        let dropped = (!dropped.is_empty()).then(|| format!("Dropped: {}.", dropped.join("; ")));
         text += &format!("\n{}\n", solution.method);
-        text.extend(remarks(solution).iter().map(|remark| format!("  {remark}\n")));
+        text.extend(dropped.into_iter().chain(remarks(solution)).map(|remark| format!("  {remark}\n")));
     }
-    text.extend(reduction.skipped.iter().map(|(method, cause)| format!("\n{method} is skipped\n  {cause}\n")));
-    text
+    text + &paragraph(solved.skipped.iter().map(|(method, cause)| format!("{method} is skipped: {cause}.")))
 }

@@ -2,9 +2,10 @@
 
 use super::Scenario;
 use super::random::{Purpose, Random};
+use crate::earth::atmosphere::standard_pressure_hpa;
 use crate::earth::geodetic::Geodetic;
 use crate::error::{Error, Result};
-use crate::session::{EopSample, Session, Source, Station, name_key};
+use crate::session::{EopSample, Flag, Observation, Session, Source, Station, Weather, name_key};
 use crate::units::{ARCSEC_RAD, Direction};
 use std::collections::BTreeSet;
 
@@ -13,8 +14,40 @@ pub fn session(scenario: &Scenario) -> Result<Session> {
     let (stations, sources) = (stations(scenario), sources(scenario));
     distinct("network.sites", 2, scenario.network.sites.iter().map(|site| &site.name))?;
     distinct("sky.sources", 3, sources.iter().map(|source| &source.name))?;
-    let start = scenario.schedule.start;
-    // A pole and a length of day of the usual size.
+    Ok(named(scenario, Session { stations, sources, ..Session::default() }))
+}
+
+fn named(scenario: &Scenario, session: Session) -> Session {
+    Session {
+        name: scenario.name.clone(),
+        path: scenario.name.clone().into(),
+        format: "simulated".into(),
+        ionosphere_free: true,
+        ..session
+    }
+}
+
+/// The schedule of a real session. Its observations without fringes, and those that the analyst rejected, stay rejected.
+pub fn of_real(scenario: &Scenario, real: Session) -> Session {
+    let station = |station: Station| Station { position_at_epoch: true, ocean_loading: None, thermal: None, ..station };
+    let empty = |real: &Observation| {
+        let flag = if real.primary.detected { real.flag } else { Flag::Rejected };
+        Observation { scan: real.scan, stations: real.stations, flag, ..Observation::default() }
+    };
+    let (stations, observations) =
+        (real.stations.into_iter().map(station).collect(), real.observations.iter().map(empty).collect());
+    named(scenario, Session { stations, sources: real.sources, scans: real.scans, observations, ..Session::default() })
+}
+
+/// Gives a schedule a steady pressure at each station, and a pole and a length of day of the usual size.
+pub fn add_surroundings(session: &mut Session) {
+    let steady = |station: &Station| {
+        let pressure_hpa = standard_pressure_hpa(Geodetic::of(&station.position_itrs_m).height_m).round();
+        Weather { pressure_hpa: Some(pressure_hpa), ..Weather::default() }
+    };
+    let weather: Vec<Weather> = session.stations.iter().map(steady).collect();
+    session.observations.iter_mut().for_each(|each| each.weather = each.stations.map(|station| weather[station]));
+    let Some((start, end)) = session.span() else { return };
     let sample = |day: i32| EopSample {
         mjd_utc: start.mjd_utc().floor() + f64::from(day),
         x_pole_rad: (0.1 + 0.001 * f64::from(day)) * ARCSEC_RAD,
@@ -22,18 +55,7 @@ pub fn session(scenario: &Scenario) -> Result<Session> {
         ut1_minus_tai_s: -0.2 - 0.0005 * f64::from(day) - start.tai_minus_utc_s(),
         celestial_pole_rad: [0.0; 2],
     };
-    let eop = (-2..4 + (scenario.schedule.duration_h / 24.0).ceil() as i32).map(sample).collect();
-    let name = scenario.name.clone();
-    Ok(Session {
-        path: name.clone().into(),
-        name,
-        format: "simulated".into(),
-        stations,
-        sources,
-        eop,
-        ionosphere_free: true,
-        ..Session::default()
-    })
+    session.eop = (-2..4 + (end.mjd_utc() - start.mjd_utc()).ceil() as i32).map(sample).collect();
 }
 
 fn distinct<'a>(key: &str, least: usize, names: impl Iterator<Item = &'a String>) -> Result<()> {

@@ -1,19 +1,25 @@
 //! Simulated sessions: a network, a sky and a schedule, then errors and noise.
 
+mod clock;
 mod layout;
+mod monte_carlo;
 mod observe;
 mod random;
 mod scenario;
 mod schedule;
+#[cfg(test)]
+mod tests;
 mod truth;
+mod turbulence;
 
+pub use monte_carlo::{Tally, Trials};
 pub use scenario::Scenario;
 pub use truth::Truth;
 
-use crate::config::Config;
+use crate::corrections::ModelOptions;
 use crate::error::Result;
+use crate::formats::input::Inputs;
 use crate::session::Session;
-use crate::solve::DatumSet;
 
 /// A scenario's schedule and true values. Any number of realisations of the noise can be drawn from it.
 pub struct Simulation<'a> {
@@ -26,10 +32,14 @@ pub struct Simulation<'a> {
 }
 
 impl<'a> Simulation<'a> {
-    pub fn new(scenario: &'a Scenario) -> Result<Self> {
-        let schedule = schedule::plan(scenario, layout::session(scenario)?)?;
+    pub fn new(scenario: &'a Scenario, inputs: &mut Inputs) -> Result<Self> {
+        let mut schedule = match &scenario.schedule.session {
+            Some(path) => layout::of_real(scenario, crate::formats::read_session(path, inputs)?),
+            None => schedule::plan(scenario, layout::session(scenario)?)?,
+        };
+        layout::add_surroundings(&mut schedule);
         let truth = Truth::draw(scenario, &schedule)?;
-        let model = truth.model(&schedule, &scenario.config().model)?;
+        let model = truth.model(&schedule, &Scenario::model_options())?;
         Ok(Self { scenario, schedule, truth, model })
     }
 
@@ -40,20 +50,8 @@ impl<'a> Simulation<'a> {
 }
 
 impl Scenario {
-    /// The configuration that suits this scenario's sessions: it leaves out what is not simulated.
-    pub fn config(&self) -> Config {
-        let mut config = Config::default();
-        config.model.ocean_loading = false;
-        config.model.thermal_expansion = false;
-        config.datum.set = DatumSet::All;
-        config.sites.shared_clock = self.network.shared_clock;
-        config.clocks.baseline_offsets = false;
-        config.clocks.interval_min = 0.0;
-        config.troposphere.wet_interval_min = 0.0;
-        config.troposphere.gradients = false;
-        config.weights.reweight = false;
-        config.weights.added_delay_ps = 0.0;
-        config.weights.added_rate_ps_per_s = 0.0;
-        config
+    /// The terms of the simulated delay: all but those that need a real station's coefficients.
+    pub fn model_options() -> ModelOptions {
+        ModelOptions { ocean_loading: false, thermal_expansion: false, ..ModelOptions::default() }
     }
 }

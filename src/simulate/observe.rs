@@ -2,11 +2,14 @@
 
 use super::Scenario;
 use super::random::{Purpose, Random};
-use crate::corrections::Model;
+use super::{clock, turbulence::Turbulence};
+use crate::corrections::{Model, Pointing};
+use crate::earth::geodetic::Geodetic;
 use crate::observables::END_SIGNS;
 use crate::observables::network::{Network, SiteOptions};
 use crate::session::{Band, Measured, Session};
-use crate::units::{Dual, PS_S};
+use crate::units::{Dual, PS_S, SPIN_RAD_PER_S, Vec3};
+use std::collections::BTreeMap;
 
 /// Fills in the measurements of a schedule.
 pub fn measure(scenario: &Scenario, mut session: Session, model: &Model, realisation: u64) -> Session {
@@ -22,11 +25,14 @@ pub fn measure(scenario: &Scenario, mut session: Session, model: &Model, realisa
     };
     let (clocks_s, wet_zenith_s): (Vec<Dual>, Vec<f64>) = session.stations.iter().map(&mut draw).unzip();
 
+    let wander_s =
+        if noise.enabled { wander(scenario, &session, model, &network, realisation) } else { BTreeMap::new() };
     let mut thermal = Random::new(scenario.seed, Purpose::Thermal, realisation);
     for (observation, modelled) in session.observations.iter_mut().zip(&model.observations) {
         let time_s = session.scans[observation.scan].epoch.seconds_since(middle);
         let mut delay_s = modelled.delay_s;
         for ((station, pointing), sign) in observation.stations.into_iter().zip(&modelled.pointing).zip(END_SIGNS) {
+            delay_s += wander_s.get(&(station, observation.scan)).map_or(Dual::ZERO, |&wander_s| wander_s * sign);
             let clock_s = clocks_s[network.clock[station]];
             delay_s += (clock_s
                 + Dual::constant(clock_s.rate * time_s)
@@ -45,4 +51,57 @@ pub fn measure(scenario: &Scenario, mut session: Session, model: &Model, realisa
         };
     }
     session
+}
+
+/// The noise of clock and turbulence of each station in each scan. A delay is the mean of its values at the start
+/// and the end of the scan, and a rate their difference over its length, so the two are consistent.
+fn wander(
+    scenario: &Scenario,
+    session: &Session,
+    model: &Model,
+    network: &Network,
+    realisation: u64,
+) -> BTreeMap<(usize, usize), Dual> {
+    let Some((start, _)) = session.span() else { return BTreeMap::new() };
+    let mut visits: BTreeMap<(usize, usize), Pointing> = BTreeMap::new();
+    for (observation, modelled) in session.observations.iter().zip(&model.observations) {
+        visits
+            .extend(observation.stations.map(|station| (station, observation.scan)).into_iter().zip(modelled.pointing));
+    }
+    let scan_s = scenario.schedule.scan_s;
+    let halves_s = [-scan_s / 2.0, scan_s / 2.0];
+    let time_s = |scan: usize| session.scans[scan].epoch.seconds_since(start);
+
+    let mut random = Random::new(scenario.seed, Purpose::ClockNoise, realisation);
+    let readings = |clock: usize| {
+        visits
+            .keys()
+            .filter(move |visit| network.clock[visit.0] == clock)
+            .flat_map(|visit| halves_s.map(|half_s| time_s(visit.1) + half_s))
+    };
+    let clocks: Vec<_> = (0..session.stations.len())
+        .map(|station| clock::Walk::new(scenario.noise.clock_allan, readings(station).collect(), &mut random))
+        .collect();
+    let mut random = Random::new(scenario.seed, Purpose::Turbulence, realisation);
+    let skies: Vec<_> = session.stations.iter().map(|_| Turbulence::new(&scenario.noise, &mut random)).collect();
+    let horizons: Vec<_> =
+        session.stations.iter().map(|station| Geodetic::of(&station.position_itrs_m).east_north_up_itrs()).collect();
+
+    let noise = |(&(station, scan), pointing): (&(usize, usize), &Pointing)| {
+        let (site, geometry) = (network.site[station], &model.scans[scan]);
+        let local = |vector: Vec3| Vec3::from(horizons[site].map(|axis| axis.dot(&vector)));
+        let source_itrs = geometry.itrs_from_gcrs * geometry.apparent_gcrs;
+        let [before_s, after_s] = halves_s.map(|half_s| {
+            let ray = local(source_itrs - geometry.spin_axis_itrs.cross(&source_itrs) * SPIN_RAD_PER_S * half_s);
+            let zenith_s = skies[site].zenith_delay_s(
+                &local(session.baseline_itrs_m([site, station])),
+                &ray,
+                time_s(scan) + half_s,
+            );
+            clocks[network.clock[station]].at(time_s(scan) + half_s)
+                + zenith_s * (pointing.wet_mapping.value + pointing.wet_mapping.rate * half_s)
+        });
+        ((station, scan), Dual::new((before_s + after_s) / 2.0, (after_s - before_s) / scan_s))
+    };
+    visits.iter().map(noise).collect()
 }

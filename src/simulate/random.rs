@@ -11,6 +11,8 @@ pub enum Purpose {
     SourceErrors,
     ClockErrors,
     Thermal,
+    ClockNoise,
+    Turbulence,
 }
 
 pub struct Random(ChaCha8Rng);

@@ -1,10 +1,11 @@
 //! The TOML file that describes a simulation.
 
-use crate::config::{Document, FormatVersion};
+use crate::formats::toml_file::{Document, FormatVersion};
+use crate::solve::Method;
 use crate::time::Epoch;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// A simulated session.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -20,17 +21,20 @@ pub struct Scenario {
     pub schedule: SchedulePlan,
     pub noise: NoiseLevels,
     pub errors: InjectedErrors,
+    pub monte_carlo: MonteCarlo,
 }
 
 impl Default for Scenario {
     fn default() -> Self {
-        let (format, network, sky, schedule, noise, errors) = Default::default();
-        Self { format, name: "SIMULATED".into(), seed: 1, network, sky, schedule, noise, errors }
+        let (format, network, sky, schedule, noise, errors, monte_carlo) = Default::default();
+        Self { format, name: "SIMULATED".into(), seed: 1, network, sky, schedule, noise, errors, monte_carlo }
     }
 }
 
 impl Document for Scenario {
-    fn resolve_paths(&mut self, _base: &Path) {}
+    fn resolve_paths(&mut self, base: &Path) {
+        self.schedule.session.iter_mut().for_each(|path| *path = base.join(&path));
+    }
 }
 
 /// The sites and their antennas.
@@ -48,7 +52,7 @@ pub struct NetworkPlan {
     /// The speed of both axes.
     #[schemars(range(min = 0.01, max = 1000.0))]
     pub slew_deg_per_s: f64,
-    /// The sites. The default is seven, near real VLBI observatories.
+    /// The sites. The default is eight, near real VLBI observatories.
     pub sites: Vec<Site>,
 }
 
@@ -80,6 +84,7 @@ impl Default for NetworkPlan {
             ("KOKEE", 22.1, -159.7, 1180.0),
             ("ISHIO", 36.2, 140.2, 170.0),
             ("HOBAR", -42.8, 147.4, 60.0),
+            ("PLATA", -34.9, -58.1, 40.0),
         ];
         let site = |(name, latitude_deg, longitude_deg, height_m): (&str, f64, f64, f64)| Site {
             name: name.into(),
@@ -132,6 +137,8 @@ impl Default for Sky {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct SchedulePlan {
+    /// A real session whose stations, sources and observations replace the network, the sky and the planned schedule.
+    pub session: Option<PathBuf>,
     /// The first epoch, in UTC.
     #[schemars(with = "String")]
     pub start: Epoch,
@@ -155,10 +162,11 @@ pub struct SchedulePlan {
 impl Default for SchedulePlan {
     fn default() -> Self {
         Self {
+            session: None,
             start: Epoch::midnight(60_370),
             duration_h: 24.0,
             interval_s: 120.0,
-            scan_s: 30.0,
+            scan_s: 60.0,
             min_elevation_deg: 7.0,
             min_sun_distance_deg: 15.0,
         }
@@ -177,11 +185,27 @@ pub struct NoiseLevels {
     /// The same of a rate.
     #[schemars(range(min = 1e-6, max = 1e3))]
     pub rate_ps_per_s: f64,
+    /// The Allan deviation of each clock at 50 minutes, half white and half a random walk of frequency.
+    #[schemars(range(min = 0.0, max = 1e-10))]
+    pub clock_allan: f64,
+    /// The turbulence: the rms change of the zenith delay in one hour.
+    #[schemars(range(min = 0.0, max = 1000.0))]
+    pub turbulence_ps: f64,
+    /// The wind that carries the turbulence past each site.
+    #[schemars(range(min = 0.1, max = 100.0))]
+    pub wind_m_per_s: f64,
 }
 
 impl Default for NoiseLevels {
     fn default() -> Self {
-        Self { enabled: true, delay_ps: 25.0, rate_ps_per_s: 0.15 }
+        Self {
+            enabled: true,
+            delay_ps: 20.0,
+            rate_ps_per_s: 0.04,
+            clock_allan: 7e-15,
+            turbulence_ps: 20.0,
+            wind_m_per_s: 6.0,
+        }
     }
 }
 
@@ -198,6 +222,15 @@ pub struct InjectedErrors {
     /// ΔΩ, from mid-session.
     #[schemars(range(min = -1e-5, max = 1e-5))]
     pub delta_omega: f64,
+    /// Constant errors of x pole and y pole.
+    #[schemars(inner(range(min = -1e4, max = 1e4)))]
+    pub pole_mas: [f64; 2],
+    /// A constant error of UT1, as an angle: 15 mas are 1 ms.
+    #[schemars(range(min = -1e5, max = 1e5))]
+    pub ut1_mas: f64,
+    /// The amplitude of an unmodelled wobble: diurnal in the pole, semidiurnal in UT1.
+    #[schemars(range(min = 0.0, max = 1000.0))]
+    pub subdaily_mas: f64,
     /// The scatter of the clocks' offsets.
     #[schemars(range(min = 0.0, max = 1000.0))]
     pub clock_offset_us: f64,
@@ -215,9 +248,25 @@ impl Default for InjectedErrors {
             sources_mas: 5.0,
             delta_b: 1e-8,
             delta_omega: 5e-9,
+            pole_mas: [0.0; 2],
+            ut1_mas: 0.0,
+            subdaily_mas: 0.0,
             clock_offset_us: 1.0,
             clock_rate_ps_per_s: 0.1,
             wet_delay_ps: 300.0,
         }
     }
+}
+
+/// Many realisations of the noise, each solved by each method.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct MonteCarlo {
+    /// How many; 0 for none.
+    #[schemars(range(min = 0, max = 100_000))]
+    pub realisations: usize,
+    /// The methods. Empty: all that the session supports.
+    pub methods: Vec<Method>,
+    /// Changes to the generated pipeline.toml, each as "section.key=value".
+    pub set: Vec<String>,
 }

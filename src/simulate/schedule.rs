@@ -5,11 +5,10 @@
 
 use super::Scenario;
 use super::random::{Purpose, Random};
-use crate::earth::atmosphere::standard_pressure_hpa;
 use crate::earth::geodetic::Geodetic;
 use crate::error::{Error, Result};
 use crate::observables::{rigidity, unordered};
-use crate::session::{Observation, Scan, Session, Station, Weather};
+use crate::session::{Observation, Scan, Session};
 use crate::time::Epoch;
 use crate::units::{HOUR_S, Mat3, SPIN_RAD_PER_S, Vec3};
 use nalgebra::Rotation3;
@@ -57,21 +56,11 @@ pub fn plan(scenario: &Scenario, mut session: Session) -> Result<Session> {
     for (names, what) in [(unseen, "Sources"), (idle, "Antennas")].into_iter().filter(|(names, _)| !names.is_empty()) {
         session.notes.push(format!("{what} left out, because the schedule cannot tie them in: {}.", names.join(", ")));
     }
-    let steady = |station: &Station| {
-        let pressure_hpa = standard_pressure_hpa(Geodetic::of(&station.position_itrs_m).height_m).round();
-        Weather { pressure_hpa: Some(pressure_hpa), ..Weather::default() }
-    };
-    let weather: Vec<Weather> = session.stations.iter().map(steady).collect();
     for (scan, each) in planned.iter().enumerate() {
         session.scans.push(Scan { epoch: each.epoch, source: source_index[each.source] });
         let stations: Vec<usize> = stations_of(each).into_iter().map(|station| station_index[station]).collect();
         for (place, &first) in stations.iter().enumerate() {
-            let baseline = |&second: &usize| Observation {
-                scan,
-                stations: [first, second],
-                weather: [weather[first], weather[second]],
-                ..Observation::default()
-            };
+            let baseline = |&second: &usize| Observation { scan, stations: [first, second], ..Observation::default() };
             session.observations.extend(stations[place + 1..].iter().map(baseline));
         }
     }
@@ -107,6 +96,8 @@ fn choose(scenario: &Scenario, session: &Session) -> Result<Vec<Planned>> {
     let directions: Vec<Vec3> = session.sources.iter().map(|source| at_start * source.direction.unit()).collect();
     let sunlit = near_sun(scenario, session);
 
+    // A pair that only two sites see gives no network arc.
+    let fewest_sites = if antennas == 2 { horizons.len().min(3) } else { 2 };
     let mut random = Random::new(scenario.seed, Purpose::Schedule, 0);
     let mut rests: Vec<Rest> = vec![None; session.stations.len()];
     let mut visits = vec![0.0_f64; directions.len()];
@@ -133,7 +124,7 @@ fn choose(scenario: &Scenario, session: &Session) -> Result<Vec<Planned>> {
                 let worth: f64 = able.iter().map(|&site| site_visits[site].recip()).sum();
                 let score = worth * (able.len() as f64 - 1.0).max(0.0).sqrt() * (1.0 + random.uniform())
                     / ((1.0 + visits[source]).powi(2) * (1.0 + repeats));
-                if score > best.0 {
+                if able.len() >= fewest_sites && score > best.0 {
                     best = (score, source, able);
                 }
             }

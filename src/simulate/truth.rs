@@ -7,10 +7,11 @@ use crate::corrections::{self, Model, ModelInputs, ModelOptions, ModelTables};
 use crate::earth::eop::EopSeries;
 use crate::error::{Error, Result};
 use crate::frames::catalogue::{Catalogue, Entry};
+use crate::frames::harmonics::remove_net_rotation;
 use crate::observables::network::{Network, SiteOptions};
 use crate::session::{Session, Source};
 use crate::time::Epoch;
-use crate::units::{Dual, MAS_RAD, Mat3, Vec3};
+use crate::units::{Dual, MAS_RAD, SPIN_RAD_PER_S};
 
 /// What a solution should find.
 #[derive(Debug, Clone)]
@@ -27,18 +28,13 @@ impl Truth {
         let mut random = Random::new(scenario.seed, Purpose::SourceErrors, 0);
         let mut offsets_rad: Vec<[f64; 2]> =
             schedule.sources.iter().map(|_| [(); 2].map(|()| random.normal(errors.sources_mas * MAS_RAD))).collect();
-        remove_net_rotation(&schedule.sources, &mut offsets_rad);
-        let entry = |(source, offset_rad): (&Source, [f64; 2])| {
-            let direction = source.direction.moved(offset_rad);
-            Entry {
-                name: source.name.clone(),
-                aliases: Vec::new(),
-                direction,
-                sigma_rad: [0.0; 2],
-                correlation: 0.0,
-                defining: false,
-            }
-        };
+        // No solution sees a rotation of the whole sky, and one that ignores it is wrong by its aberration, 10⁻⁴ of it.
+        remove_net_rotation(
+            &schedule.sources.iter().map(|source| source.direction).collect::<Vec<_>>(),
+            &mut offsets_rad,
+        );
+        let entry =
+            |(source, offset_rad): (&Source, [f64; 2])| Entry::exact(&source.name, source.direction.moved(offset_rad));
         let catalogue =
             Catalogue { path: "truth".into(), entries: schedule.sources.iter().zip(offsets_rad).map(entry).collect() };
         let middle = schedule.middle().ok_or_else(|| Error::input(&schedule.path, "schedule", "it has no scans"))?;
@@ -57,7 +53,15 @@ impl Truth {
         let series = EopSeries::new(&session.path, session.eop.clone())?;
         let eop = |epoch: Epoch| {
             let mut eop = series.at(epoch)?;
-            eop.ut1_minus_tai_s += Dual::new(epoch.seconds_since(self.middle), 1.0) * self.errors.delta_omega;
+            let (errors, time_s) = (&self.errors, epoch.seconds_since(self.middle));
+            let wave_rad = |per_turn: f64, phase_rad: f64| {
+                let (sine, cosine) = (per_turn * SPIN_RAD_PER_S * time_s + phase_rad).sin_cos();
+                Dual::new(sine, cosine * per_turn * SPIN_RAD_PER_S) * (errors.subdaily_mas * MAS_RAD)
+            };
+            eop.x_pole_rad += Dual::constant(errors.pole_mas[0] * MAS_RAD) + wave_rad(1.0, 0.0);
+            eop.y_pole_rad += Dual::constant(errors.pole_mas[1] * MAS_RAD) + wave_rad(1.0, std::f64::consts::FRAC_PI_2);
+            let turn_rad = Dual::constant(errors.ut1_mas * MAS_RAD) + wave_rad(2.0, 1.0);
+            eop.ut1_minus_tai_s += turn_rad * SPIN_RAD_PER_S.recip() + Dual::new(time_s, 1.0) * errors.delta_omega;
             Ok(eop)
         };
         let mut model =
@@ -72,20 +76,5 @@ impl Truth {
             }
         }
         Ok(model)
-    }
-}
-
-/// No solution sees a rotation of the whole sky, and one that ignores it is wrong by its aberration, 10⁻⁴ of it.
-fn remove_net_rotation(sources: &[Source], offsets_rad: &mut [[f64; 2]]) {
-    let (mut inertia, mut torque) = (Mat3::zeros(), Vec3::zeros());
-    for (source, offset_rad) in sources.iter().zip(offsets_rad.iter()) {
-        let ([east, north], unit) = (source.direction.tangents(), source.direction.unit());
-        inertia += Mat3::identity() - unit * unit.transpose();
-        torque += north * offset_rad[0] - east * offset_rad[1];
-    }
-    let rotation_rad = inertia.try_inverse().unwrap_or_default() * torque;
-    for (source, offset_rad) in sources.iter().zip(offsets_rad) {
-        let [east, north] = source.direction.turned_by(&rotation_rad);
-        *offset_rad = [offset_rad[0] - east, offset_rad[1] - north];
     }
 }

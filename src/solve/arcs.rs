@@ -3,6 +3,7 @@
 use super::datum::SkyDatum;
 use super::delays::DelaySolution;
 use super::estimates::{self, MAX_EVALUATIONS, estimate_of};
+use super::plan::Plan;
 use super::selection::Selection;
 use super::{ArcEstimate, BaselineEstimate, Method, Problem, Solution};
 use crate::editing::Reason;
@@ -34,16 +35,18 @@ struct Pass<'a> {
 
 /// Without `delays`, clocks and wet delays are fitted to the arcs.
 pub fn solve<'a>(
+    method: Method,
     problem: &'a Problem,
     mut data: Arc<Corrected<'a>>,
     delays: Option<&DelaySolution>,
 ) -> Result<Solution> {
     for _ in 0..MAX_EVALUATIONS {
-        let pass = Pass::new(problem, &data, delays)?;
-        let solution = pass.read(&data, delays);
+        let pass = Pass::new(method, problem, &data, delays)?;
+        let solution = pass.read(method, problem, &data, delays);
         let (mut origin, far) = estimates::moved_sources(&data, &pass.unknowns.sources, &pass.fit);
         // A delay solution has already moved the model to positions far better than these.
-        if !far || delays.is_some_and(|delays| !delays.solution.sources.is_empty()) {
+        if !far || problem.settings.arcs.linear_step || delays.is_some_and(|delays| !delays.solution.sources.is_empty())
+        {
             return Ok(solution);
         }
         origin.eop[UT1].rate = solution.mean_spin().map_or(0.0, |spin| spin.value);
@@ -53,12 +56,13 @@ pub fn solve<'a>(
 }
 
 impl<'a> Pass<'a> {
-    fn new(problem: &Problem, data: &Corrected, delays: Option<&'a DelaySolution>) -> Result<Self> {
+    fn new(method: Method, problem: &Problem, data: &Corrected, delays: Option<&'a DelaySolution>) -> Result<Self> {
         let settings = &problem.settings;
         let mut selection = delays.map_or_else(
             || Selection::new(data, settings.editing.min_elevation_deg),
             |delays| delays.selection.clone(),
         );
+        Plan::new(data, &selection.used(), settings.estimate).require_sources()?;
         let (mut pairs, unpaired) = pairing::pair(data, &selection.used(), &settings.arcs.limits());
         unpaired.into_iter().for_each(|(observation, reason)| selection.dropped[observation] = Some(reason));
         loop {
@@ -76,17 +80,29 @@ impl<'a> Pass<'a> {
                     &mut equations,
                 )),
             };
-            let mut unknowns = ArcUnknowns::new(data, &pairs, equations, calibrator, settings.weights);
-            let start = first_calibration(data, &used, &unknowns);
+            let mut unknowns = ArcUnknowns::new(
+                data,
+                &pairs,
+                equations,
+                calibrator,
+                method == Method::ArcEquatorial,
+                settings.weights,
+            );
+
+            unknowns.in_cosine = settings.arcs.linear_step;
             let datum = estimates::fix_sky(problem, data, &selection, &unknowns.sources, &mut unknowns.equations)?;
-            match start.and_then(|x| iterate(data, &pairs, &unknowns, x, settings.fit_options())) {
+            let largest_sigmas = estimates::largest_sigmas(&unknowns.equations, estimates::LARGEST_SOURCE_SIGMA_RAD);
+            let options = settings.fit_options(&largest_sigmas);
+            let solved = if settings.arcs.linear_step {
+                step_once(data, &pairs, &unknowns, options).map(Some)
+            } else {
+                first_calibration(data, &used, &unknowns).and_then(|x| iterate(data, &pairs, &unknowns, x, options))
+            };
+            match solved {
                 Ok(Some((rows, fit))) => {
                     for (pair, row) in pairs.iter().zip(&rows) {
-                        let reason = if row.arc_rad.is_none() {
-                            Some(Reason::SourceInBaselinePlane)
-                        } else {
-                            fit.rejected[row.row].then_some(Reason::Outlier)
-                        };
+                        let unreal = row.arc_rad.is_none().then_some(Reason::SourceInBaselinePlane);
+                        let reason = unreal.or(fit.rejected[row.row].then_some(Reason::Outlier));
                         pair.observations.iter().for_each(|&observation| selection.dropped[observation] = reason);
                     }
                     return Ok(Self { selection, pairs, unknowns, datum, rows, fit });
@@ -96,19 +112,32 @@ impl<'a> Pass<'a> {
                         "the arcs do not converge in {MAX_STEPS} steps; check the clocks (arcs.calibration)"
                     )));
                 }
-                Err(unknown) => estimates::give_up_on(unknown, &unknowns.equations, data, &mut selection)?,
+                Err(undetermined) => estimates::give_up_on(undetermined, &unknowns.equations, data, &mut selection)?,
             }
         }
     }
 
-    fn read(&self, data: &Corrected, delays: Option<&DelaySolution>) -> Solution {
+    fn read(&self, method: Method, problem: &Problem, data: &Corrected, delays: Option<&DelaySolution>) -> Solution {
         let Self { unknowns, fit, .. } = self;
-        let mut solution =
-            estimates::solution(Method::ArcBaseline, data, &self.selection, &unknowns.sources, &self.datum, fit);
+        let mut solution = estimates::solution(method, data, &self.selection, &unknowns.sources, &self.datum, fit);
         solution.calibration = match delays {
             Some(delays) => format!("taken from the {} delay solution", delays.solution.method),
             None => "fitted to the arcs".into(),
         };
+        if problem.settings.arcs.linear_step {
+            solution.notes.push("One linear step from zero, as in the thesis: clocks of a microsecond leave errors of a milliarcsecond.".into());
+        }
+        if unknowns.spin.is_some() {
+            let tilted = delays.is_some_and(|delays| delays.calibrated.iter().any(|each| each.tilt_s.value != 0.0));
+            let origin = if tilted {
+                "the delay solution, since the a priori stations are not at the session's epoch"
+            } else {
+                "the a priori stations and pole"
+            };
+            solution
+                .notes
+                .push(format!("This method needs the pole: it takes the baselines' declinations from {origin}."));
+        }
         if let Calibrator::Fitted(calibration) = &unknowns.calibrator {
             solution.notes.extend(calibration.clocks.notes.iter().cloned());
         }
@@ -125,11 +154,15 @@ impl<'a> Pass<'a> {
         // An estimate that the prior dominates says nothing.
         let determined =
             |unknown: usize| Some(estimate_of(fit, unknown)).filter(|ratio| ratio.sigma < 0.01 * LOOSE_RATIO);
+        let total_spin = |unknown| {
+            determined(unknown).map(|spin| Measured { value: spin.value + data.origin.eop[UT1].rate, ..spin })
+        };
+        solution.spin = unknowns.spin.and_then(total_spin);
         let baseline = |(&stations, &[scale, spin]): (&[usize; 2], &[usize; 2])| BaselineEstimate {
             stations,
             length_m: data.session.baseline_itrs_m(stations).norm(),
             scale: determined(scale),
-            spin: determined(spin).map(|spin| Measured { value: spin.value + data.origin.eop[UT1].rate, ..spin }),
+            spin: total_spin(spin).filter(|_| unknowns.spin.is_none()),
             observations: 2 * self
                 .pairs
                 .iter()
@@ -188,6 +221,17 @@ fn first_calibration(
     Ok(x)
 }
 
+/// The thesis's eq. 36: the equations as they are with every unknown at zero.
+fn step_once(
+    data: &Corrected,
+    pairs: &[Pair],
+    unknowns: &ArcUnknowns,
+    options: FitOptions,
+) -> std::result::Result<(Vec<ArcRow>, Fit), Undetermined> {
+    let (equations, rows) = unknowns.linearise(data, pairs, &vec![0.0; unknowns.equations.parameters.len()]);
+    Ok((rows, lsq::fit(&equations.system, &equations.order(), options, None)?))
+}
+
 /// Gauss-Newton steps on the exact arcs; `None` if they do not converge.
 fn iterate(
     data: &Corrected,
@@ -210,7 +254,7 @@ fn iterate(
                     && (exact[row] - fit.residuals[row]).abs() < tolerance_rad)
         };
         if rows.iter().all(linear) {
-            return Ok(Some((rows, estimates::determined(fit, &equations)?)));
+            return Ok(Some((rows, fit)));
         }
         (equations, earlier) = (next, Some(fit));
     }

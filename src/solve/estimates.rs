@@ -14,6 +14,8 @@ use crate::units::{ARCSEC_RAD, MAS_RAD, SPIN_RAD_PER_S};
 /// The model is evaluated anew when a source or the Earth is further than this from where it was.
 /// The partials leave out about 10⁻⁴ of a move, mostly its effect on the troposphere.
 pub const RELINEARISE_RAD: f64 = 10.0 * MAS_RAD;
+/// A source with a larger error than this is not determined.
+pub const LARGEST_SOURCE_SIGMA_RAD: f64 = 10.0 * ARCSEC_RAD;
 /// No real session needs more than three evaluations.
 pub const MAX_EVALUATIONS: usize = 6;
 
@@ -42,45 +44,37 @@ pub fn fix_sky(
     Ok(datum)
 }
 
-/// The fit, unless an unknown has an error so large that only terms of second order can have given it.
-pub fn determined(fit: Fit, equations: &Equations) -> std::result::Result<Fit, Undetermined> {
-    let excess = |unknown: usize| {
-        let largest_sigma = match equations.parameters[unknown] {
-            Parameter::Eop(UT1) => ARCSEC_RAD / SPIN_RAD_PER_S,
-            Parameter::Eop(_) => ARCSEC_RAD,
-            Parameter::Source(_) => 10.0 * ARCSEC_RAD,
-            Parameter::Position(_) => 100.0,
-            _ => f64::INFINITY,
-        };
-        fit.x_variances[unknown].sqrt() / largest_sigma
+/// For each unknown, an error so large that only priors or terms of second order can have given it.
+pub fn largest_sigmas(equations: &Equations, source_rad: f64) -> Vec<f64> {
+    let largest = |parameter: &Parameter| match parameter {
+        Parameter::Eop(UT1) => ARCSEC_RAD / SPIN_RAD_PER_S,
+        Parameter::Eop(_) => ARCSEC_RAD,
+        Parameter::Source(_) => source_rad,
+        Parameter::Position(_) => 100.0,
+        _ => f64::INFINITY,
     };
-    let worst = (0..fit.x.len()).max_by(|&a, &b| excess(a).total_cmp(&excess(b)));
-    match worst.filter(|&unknown| excess(unknown) > 1.0) {
-        Some(unknown) => Err(Undetermined(unknown)),
-        None => Ok(fit),
-    }
+    equations.parameters.iter().map(largest).collect()
 }
 
-/// Withholds an undetermined source, so that the rest can be solved. Any other unknown is an error.
+/// Withholds the undetermined sources, so that the rest can be solved. If there is none among the unknowns, an error.
 pub fn give_up_on(
-    Undetermined(unknown): Undetermined,
+    Undetermined(unknowns): Undetermined,
     equations: &Equations,
     data: &Corrected,
     selection: &mut Selection,
 ) -> Result<()> {
-    match equations.parameters.get(unknown) {
-        Some(&Parameter::Source(source)) => {
+    let parameters: Vec<Parameter> = unknowns.iter().map(|&unknown| equations.parameters[unknown]).collect();
+    let before = selection.withheld.len();
+    for &parameter in &parameters {
+        if let Parameter::Source(source) = parameter {
             selection.withhold(data, source, "observed in a geometry that leaves one direction free");
-            Ok(())
-        }
-        parameter => {
-            let what = parameter.map_or("the unknowns".into(), |parameter| parameter.describe(data.session));
-            Err(Error::NoSolution(format!(
-                "the {} usable observations do not determine {what}",
-                selection.used().len()
-            )))
         }
     }
+    if selection.withheld.len() > before {
+        return Ok(());
+    }
+    let what = parameters.first().map_or("the unknowns".into(), |parameter| parameter.describe(data.session));
+    Err(Error::NoSolution(format!("the {} usable observations do not determine {what}", selection.used().len())))
 }
 
 /// The origin at the estimated sources, and whether any is far from the present origin.
@@ -142,6 +136,7 @@ pub fn solution(
     };
     let residual = |(&dropped, modelled): (&_, &crate::corrections::Modelled)| Residual {
         elevations_rad: modelled.pointing.map(|end| end.elevation_rad),
+        azimuths_rad: modelled.pointing.map(|end| end.azimuth_rad),
         dropped,
         ..Residual::default()
     };
@@ -157,6 +152,10 @@ pub fn solution(
         spin: None,
         eop: None,
         arcs: Vec::new(),
+        adjusted_arcs: Vec::new(),
+        windows: Vec::new(),
+        clocks: Vec::new(),
+        wet_delays: Vec::new(),
         residuals: selection.dropped.iter().zip(&data.model.observations).map(residual).collect(),
         dropped: selection.counts(),
         unknowns: fit.factor.free_unknowns(),

@@ -11,19 +11,25 @@ use std::fmt;
 pub enum Method {
     /// Sources, stations and Earth orientation together, from delays.
     Classical,
+    /// Arcs from the delay and rate of single baselines whose declination is known.
+    ArcEquatorial,
     /// Arcs from the delay and rate of single baselines, assuming nothing of their orientation.
     ArcBaseline,
+    /// Arcs from the delays of three sites or more.
+    ArcNetwork,
 }
 
 impl Method {
     /// Every method.
-    pub const ALL: &[Self] = &[Self::Classical, Self::ArcBaseline];
+    pub const ALL: &[Self] = &[Self::Classical, Self::ArcEquatorial, Self::ArcBaseline, Self::ArcNetwork];
 
     /// The name on the command line, in the configuration and in the results.
     pub fn name(self) -> &'static str {
         match self {
             Self::Classical => "classical",
+            Self::ArcEquatorial => "arc-equatorial",
             Self::ArcBaseline => "arc-baseline",
+            Self::ArcNetwork => "arc-network",
         }
     }
 }

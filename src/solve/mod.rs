@@ -21,6 +21,7 @@ use crate::error::{Error, Result};
 use crate::observables::Corrected;
 use delays::DelaySolution;
 use options::CalibrationSource;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 /// Solves one session by any method, and does shared work once.
@@ -28,36 +29,46 @@ pub struct Solver<'a> {
     problem: &'a Problem<'a>,
     /// The session modelled at its a priori values.
     start: Arc<Corrected<'a>>,
-    classical: Option<std::result::Result<DelaySolution<'a>, String>>,
+    /// The delay solutions so far, or why they failed.
+    delays: BTreeMap<Method, std::result::Result<DelaySolution<'a>, String>>,
 }
 
 impl<'a> Solver<'a> {
     pub fn new(problem: &'a Problem<'a>, start: Corrected<'a>) -> Self {
-        Self { problem, start: Arc::new(start), classical: None }
+        Self { problem, start: Arc::new(start), delays: BTreeMap::new() }
     }
 
     pub fn solve(&mut self, method: Method) -> Result<Solution> {
-        let (problem, start) = (self.problem, Arc::clone(&self.start));
-        let solved = match (method, problem.settings.arcs.calibration) {
-            (Method::Classical, _) => self.delay_solution().map(|delays| delays.solution.clone()),
-            (_, CalibrationSource::Fitted) => arcs::solve(problem, start, None),
-            (_, CalibrationSource::DelaySolution) => match self.delay_solution() {
-                Ok(delays) => arcs::solve(problem, Arc::clone(&delays.data), Some(delays)),
-                Err(cause) => Err(Error::NoSolution(format!(
-                    "no delay solution to calibrate the arcs (arcs.calibration): {cause}"
-                ))),
-            },
-        };
-        solved.map_err(|error| match error {
-            Error::NoSolution(cause) => {
-                Error::NoSolution(format!("{}: {method}: {cause}", problem.session.path.display()))
+        match method {
+            Method::Classical | Method::ArcNetwork => self.delay_solution(method).map(|delays| delays.solution.clone()),
+            Method::ArcEquatorial if !self.problem.has_eop() => {
+                Err(Error::NoSolution("it needs the pole, to know each baseline's declination; set apriori.eop".into()))
             }
-            other => other,
-        })
+            Method::ArcEquatorial | Method::ArcBaseline => self.arc_solution(method),
+        }
     }
 
-    fn delay_solution(&mut self) -> Result<&DelaySolution<'a>> {
-        let solve = || delays::solve(self.problem, Arc::clone(&self.start)).map_err(|error| error.to_string());
-        self.classical.get_or_insert_with(solve).as_ref().map_err(|cause| Error::NoSolution(cause.clone()))
+    fn delay_solution(&mut self, method: Method) -> Result<&DelaySolution<'a>> {
+        let solve = || delays::solve(method, self.problem, Arc::clone(&self.start)).map_err(|error| error.to_string());
+        self.delays.entry(method).or_insert_with(solve).as_ref().map_err(|cause| Error::NoSolution(cause.clone()))
+    }
+
+    /// Without a priori EOP the calibration comes from no solution that estimates them either.
+    fn arc_solution(&mut self, method: Method) -> Result<Solution> {
+        let (problem, start) = (self.problem, Arc::clone(&self.start));
+        if problem.settings.arcs.calibration == CalibrationSource::Fitted {
+            return arcs::solve(method, problem, start, None);
+        }
+        let calibrator = if problem.has_eop() { Method::Classical } else { Method::ArcNetwork };
+        match self.delay_solution(calibrator) {
+            Ok(delays) => arcs::solve(method, problem, Arc::clone(&delays.data), Some(delays)),
+            Err(cause) => {
+                let mut solution = arcs::solve(method, problem, start, None)?;
+                solution
+                    .notes
+                    .push(format!("There is no {calibrator} solution to take clocks and wet delays from: {cause}."));
+                Ok(solution)
+            }
+        }
     }
 }

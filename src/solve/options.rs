@@ -46,18 +46,23 @@ impl Default for EstimateOptions {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum CalibrationSource {
-    /// A delay solution of the same session.
+    /// A delay solution of the same session: `classical`, or `arc-network` without a priori EOP.
     #[default]
     DelaySolution,
     /// The arc solution itself: an offset and a rate per clock, and one wet delay per station.
     Fitted,
 }
 
-/// Arcs from single baselines.
+/// The arc methods.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ArcOptions {
-    /// Where clocks and wet delays come from.
+    /// The time for which `arc-network` holds the network's orientation. Unset: 300, more if scans are sparse, one epoch in a two-source session.
+    #[schemars(range(min = 0.0, max = 86_400.0))]
+    pub window_s: Option<f64>,
+    /// Take the thesis's single linear step from zero, in place of iterating single-baseline arcs.
+    pub linear_step: bool,
+    /// Where the clocks and wet delays of single-baseline arcs come from.
     pub calibration: CalibrationSource,
     /// The longest time between the two sources of a pair; 0 for simultaneous pairs only.
     #[schemars(range(min = 0.0, max = 86_400.0))]
@@ -76,6 +81,8 @@ pub struct ArcOptions {
 impl Default for ArcOptions {
     fn default() -> Self {
         Self {
+            window_s: None,
+            linear_step: false,
             calibration: CalibrationSource::default(),
             max_separation_s: 600.0,
             min_cos_declination: 0.05,

@@ -1,6 +1,7 @@
 //! What to estimate, where the user has not said.
 
 use super::EstimateOptions;
+use crate::error::{Error, Result};
 use crate::observables::Corrected;
 use crate::units::HOUR_S;
 use std::collections::BTreeSet;
@@ -12,6 +13,7 @@ const INTENSIVE_S: f64 = 3.0 * HOUR_S;
 #[derive(Debug, Clone, Copy)]
 pub struct Plan {
     pub intensive: bool,
+    pub sites: usize,
     pub sources: bool,
     pub stations: bool,
     /// In the order of `Modelled::by_eop`.
@@ -28,10 +30,22 @@ impl Plan {
         let nutation = options.nutation.unwrap_or(!intensive);
         Self {
             intensive,
+            sites: sites.len(),
             sources: options.sources.unwrap_or(!intensive),
             stations: options.stations.unwrap_or(!intensive),
             eop: [pole, pole, options.ut1, nutation, nutation],
             eop_rates: options.eop_rates.unwrap_or(!intensive),
+        }
+    }
+
+    /// The arc methods give nothing but sources.
+    pub fn require_sources(&self) -> Result<()> {
+        match (self.sources, self.intensive) {
+            (true, _) => Ok(()),
+            (_, true) => {
+                Err(Error::NoSolution("an Intensive has too few data for source positions (estimate.sources)".into()))
+            }
+            _ => Err(Error::NoSolution("the arc methods estimate sources, and estimate.sources is false".into())),
         }
     }
 }

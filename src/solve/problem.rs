@@ -30,8 +30,9 @@ pub struct Settings<'a> {
 }
 
 impl Settings<'_> {
-    pub(super) fn fit_options(&self) -> FitOptions {
+    pub(super) fn fit_options<'a>(&self, largest_sigmas: &'a [f64]) -> FitOptions<'a> {
         FitOptions {
+            largest_sigmas,
             reweight: self.weights.reweight,
             outlier_sigma: Some(self.editing.outlier_sigma).filter(|&limit| limit > 0.0),
         }

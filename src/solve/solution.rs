@@ -67,6 +67,33 @@ pub struct ArcEstimate {
     pub outlier: bool,
 }
 
+/// The arc between two solved positions.
+#[derive(Debug, Clone)]
+pub struct AdjustedArc {
+    pub sources: [usize; 2],
+    pub arc_rad: Measured,
+    /// How many windows hold both sources.
+    pub windows: usize,
+}
+
+/// The network's orientation in one window.
+#[derive(Debug, Clone)]
+pub struct WindowEstimate {
+    pub epoch: Epoch,
+    pub sources: usize,
+    pub observations: usize,
+    /// As x pole, y pole (rad) and UT1 − UTC (s), without the modelled sub-daily terms.
+    pub orientation: [Measured; 3],
+}
+
+/// A piecewise linear function at one station.
+#[derive(Debug, Clone)]
+pub struct Series {
+    pub station: usize,
+    /// Seconds from the start of the session, and a delay in seconds.
+    pub points: Vec<(f64, f64)>,
+}
+
 /// What became of one observation.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Residual {
@@ -74,6 +101,7 @@ pub struct Residual {
     pub delay_s: Option<Measured>,
     pub rate: Option<Measured>,
     pub elevations_rad: [f64; 2],
+    pub azimuths_rad: [f64; 2],
     pub dropped: Option<Reason>,
 }
 
@@ -93,6 +121,11 @@ pub struct Solution {
     pub spin: Option<Measured>,
     pub eop: Option<EopEstimate>,
     pub arcs: Vec<ArcEstimate>,
+    pub adjusted_arcs: Vec<AdjustedArc>,
+    pub windows: Vec<WindowEstimate>,
+    /// The clocks without their polynomials and breaks.
+    pub clocks: Vec<Series>,
+    pub wet_delays: Vec<Series>,
     /// One per observation of the session.
     pub residuals: Vec<Residual>,
     pub dropped: BTreeMap<Reason, usize>,
@@ -102,6 +135,10 @@ pub struct Solution {
 }
 
 impl Solution {
+    pub fn entries(&self) -> Vec<Entry> {
+        self.sources.iter().map(|source| source.entry.clone()).collect()
+    }
+
     pub fn used(&self) -> impl Iterator<Item = &Residual> {
         self.residuals.iter().filter(|residual| residual.dropped.is_none())
     }
@@ -129,4 +166,16 @@ impl Solution {
             self.arcs.iter().filter(|arc| !arc.outlier).map(|arc| Measured { value: arc.residual_rad, ..arc.arc_rad }),
         )
     }
+}
+
+/// One session, solved by several methods.
+#[derive(Debug, Clone, Default)]
+pub struct Solved {
+    pub solutions: Vec<Solution>,
+    /// The methods that the session does not support, with the cause.
+    pub skipped: Vec<(Method, String)>,
+    /// What editing decided.
+    pub decisions: Vec<String>,
+    /// Fallbacks and omissions of ingest and the model.
+    pub notes: Vec<String>,
 }

@@ -3,7 +3,7 @@
 //! `docs/formats.md` defines it.
 
 mod observations;
-mod table;
+
 #[cfg(test)]
 mod tests;
 mod writer;
@@ -12,13 +12,13 @@ pub use writer::write;
 
 use super::fields::MountNames;
 use super::output::from_spreadsheet_safe;
+use super::table::{ANGLE, Header, LENGTH, Row, TEXT, TIME};
 use super::text::TextFile;
 use crate::error::{Error, Result};
 use crate::session::builder::SessionBuilder;
 use crate::session::{EopSample, Observation, Session, Station};
 use crate::time::Epoch;
 use crate::units::{Direction, Vec3};
-use table::{ANGLE, Header, LENGTH, Row, TEXT, TIME};
 
 const SIGNATURE: &str = "arcframe-session";
 const VERSION: &str = "1";

@@ -1,9 +1,9 @@
 //! The table of observations.
 
-use super::table::{
+use crate::error::Result;
+use crate::formats::table::{
     Column, FREQUENCY, FRINGE_RATE, HUMIDITY, Header, PRESSURE, RATE, Row, TEMPERATURE, TEXT, TIME, Units,
 };
-use crate::error::Result;
 use crate::session::builder::SessionBuilder;
 use crate::session::{Band, Flag, Ionosphere, Measured, Observation, Scan, Weather};
 

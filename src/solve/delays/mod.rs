@@ -1,21 +1,24 @@
-//! Solutions from delays.
+//! Solutions from delays: `classical` and `arc-network`.
 
+mod by_products;
+mod orientation;
 mod results;
 
 use super::datum::{SkyDatum, network_conditions};
-use super::estimates::{self, MAX_EVALUATIONS, RELINEARISE_RAD};
+use super::estimates::{self, MAX_EVALUATIONS};
 use super::plan::Plan;
 use super::selection::Selection;
-use super::{Problem, Solution};
+use super::{Method, Problem, Solution};
 use crate::editing::Reason;
 use crate::error::{Error, Result};
 use crate::lsq::{self, Fit, Noise};
 use crate::observables::arc_baseline::Calibrated;
 use crate::observables::calibration::Calibration;
-use crate::observables::classical::{EopUnknowns, UT1};
+use crate::observables::classical::UT1;
 use crate::observables::delay::{DelayEquations, Geometry};
 use crate::observables::{Corrected, Equations};
 use crate::units::SPIN_RAD_PER_S;
+use orientation::Orientation;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -39,22 +42,24 @@ struct Pass {
     plan: Plan,
     selection: Selection,
     system: DelayEquations,
-    eop: EopUnknowns,
+    orientation: Orientation,
     datum: SkyDatum,
     fit: Fit,
 }
 
-pub fn solve<'a>(problem: &'a Problem, mut data: Arc<Corrected<'a>>) -> Result<DelaySolution<'a>> {
+pub fn solve<'a>(method: Method, problem: &'a Problem, mut data: Arc<Corrected<'a>>) -> Result<DelaySolution<'a>> {
     for _ in 0..MAX_EVALUATIONS {
-        let pass = Pass::new(problem, &data)?;
+        let pass = Pass::new(method, problem, &data)?;
         let (mut origin, mut far) = estimates::moved_sources(&data, &pass.system.geometry.sources, &pass.fit);
-        for (index, (total, step)) in origin.eop.iter_mut().zip(pass.eop.values(&pass.fit.x)).enumerate() {
+        for (index, (total, step)) in origin.eop.iter_mut().zip(pass.orientation.step(&data, &pass.fit)).enumerate() {
             let to_angle = if index == UT1 { SPIN_RAD_PER_S } else { 1.0 };
-            far |= (step.value.abs() + step.rate.abs() * data.span_s() / 2.0) * to_angle > RELINEARISE_RAD;
+            far |= (step.value.abs() + step.rate.abs() * data.span_s() / 2.0) * to_angle
+                > pass.orientation.tolerance_rad();
             *total += step;
         }
         if !far {
-            let (solution, calibrated) = results::read(problem, &data, &pass, &origin)?;
+            let (mut solution, calibrated) = results::read(method, &data, &pass);
+            by_products::add(problem, &data, &pass, &origin, &mut solution)?;
             return Ok(DelaySolution { solution, data, selection: pass.selection, calibrated });
         }
         data = Arc::new(problem.correct_at(origin)?);
@@ -65,7 +70,7 @@ pub fn solve<'a>(problem: &'a Problem, mut data: Arc<Corrected<'a>>) -> Result<D
 }
 
 impl Pass {
-    fn new(problem: &Problem, data: &Corrected) -> Result<Self> {
+    fn new(method: Method, problem: &Problem, data: &Corrected) -> Result<Self> {
         let settings = &problem.settings;
         let mut selection = Selection::new(data, settings.editing.min_elevation_deg);
         loop {
@@ -74,8 +79,8 @@ impl Pass {
             selection.prune(data, MIN_STATION_SCANS[usize::from(first.stations)], min_source_delays);
             let used = selection.require_some()?;
             let plan = Plan::new(data, &used, settings.estimate);
-            if !problem.has_eop() && plan.eop[..=UT1].contains(&false) {
-                return Err(Error::NoSolution("it needs a priori Earth orientation, since it does not estimate both the pole and UT1 here; set apriori.eop to an IERS file".into()));
+            if Orientation::screen(method, problem, data, &plan, &mut selection)? {
+                continue;
             }
 
             let mut equations = Equations::default();
@@ -85,9 +90,9 @@ impl Pass {
                 |place: usize| settings.estimate.stations.is_none() && !data.session.stations[place].position_at_epoch;
             let geometry =
                 Geometry::new(data, &used, plan.sources, |place| plan.stations || stale(place), &mut equations);
-            let eop = EopUnknowns::new(plan.eop, plan.eop_rates, &mut equations);
+            let orientation = Orientation::new(method, problem, data, &used, &plan, &mut equations);
             if plan.stations {
-                fix_network(data, &used, &geometry, [plan.eop[0], plan.eop[1], plan.eop[UT1]], &mut equations);
+                fix_network(data, &used, &geometry, orientation.turns(), &mut equations);
             } else {
                 for unknown in geometry.places.values().flat_map(|&first| first..first + 3) {
                     equations.system.constrain([(unknown, 1.0)], Noise::fixed(STALE_POSITION_M));
@@ -96,17 +101,22 @@ impl Pass {
             let datum = estimates::fix_sky(problem, data, &selection, &geometry.sources, &mut equations)?;
             let mut system = DelayEquations::new(equations, calibration, geometry, settings.weights);
             let rates = settings.estimate.use_rates.then_some(settings.weights);
-            system.observe(data, &used, rates, |observation, terms| eop.terms(data, observation, terms));
+            system.observe(data, &used, rates, |observation, terms| orientation.terms(data, observation, terms));
 
-            let fit = lsq::fit(&system.equations.system, &system.equations.order(), settings.fit_options(), None);
-            match fit.and_then(|fit| estimates::determined(fit, &system.equations)) {
+            let largest_sigmas = estimates::largest_sigmas(&system.equations, orientation.largest_source_sigma_rad());
+            match lsq::fit(
+                &system.equations.system,
+                &system.equations.order(),
+                settings.fit_options(&largest_sigmas),
+                None,
+            ) {
                 Ok(fit) => {
                     for rows in system.rows.iter().filter(|rows| fit.rejected[rows.delay]) {
                         selection.dropped[rows.observation] = Some(Reason::Outlier);
                     }
-                    return Ok(Self { plan, selection, system, eop, datum, fit });
+                    return Ok(Self { plan, selection, system, orientation, datum, fit });
                 }
-                Err(unknown) => estimates::give_up_on(unknown, &system.equations, data, &mut selection)?,
+                Err(unknowns) => estimates::give_up_on(unknowns, &system.equations, data, &mut selection)?,
             }
         }
     }

@@ -1,21 +1,20 @@
 //! Reading a delay solution out of its fit.
 
+use super::orientation::Orientation;
 use super::{Pass, STALE_POSITION_M};
-use crate::error::Result;
+use crate::lsq::dense::variance_of;
 use crate::observables::arc_baseline::Calibrated;
-use crate::observables::classical::UT1;
-use crate::observables::{Corrected, END_SIGNS, Origin, Parameter, Terms, evaluate, unordered};
+use crate::observables::{Corrected, END_SIGNS, Parameter, Terms, evaluate, unordered};
 use crate::session::Measured;
 use crate::solve::estimates::{self, estimate_of};
-use crate::solve::{BaselineEstimate, EopEstimate, EopValue, Method, Problem, Solution, StationEstimate};
+use crate::solve::{BaselineEstimate, Method, Solution, StationEstimate};
 use crate::statistics::weighted_rms;
+use crate::units::{Dual, Vec3};
 use std::collections::BTreeMap;
 
-/// `total` is the origin moved to the estimates.
-pub fn read(problem: &Problem, data: &Corrected, pass: &Pass, total: &Origin) -> Result<(Solution, Vec<Calibrated>)> {
+pub fn read(method: Method, data: &Corrected, pass: &Pass) -> (Solution, Vec<Calibrated>) {
     let Pass { system, fit, .. } = pass;
-    let mut solution =
-        estimates::solution(Method::Classical, data, &pass.selection, &system.geometry.sources, &pass.datum, fit);
+    let mut solution = estimates::solution(method, data, &pass.selection, &system.geometry.sources, &pass.datum, fit);
     let mut calibrated = vec![Calibrated::default(); data.session.observations.len()];
     let mut terms = Terms::new();
     for rows in &system.rows {
@@ -25,8 +24,11 @@ pub fn read(problem: &Problem, data: &Corrected, pass: &Pass, total: &Origin) ->
             rows.rate.filter(|&row| !fit.rejected[row]).map(|row| residual(pass, row));
         terms.clear();
         system.calibration.terms(data, rows.observation, &mut terms);
-        calibrated[rows.observation] =
-            Calibrated { delay_s: evaluate(&terms, &fit.x), variance_s2: delay_s.sigma.powi(2) };
+        calibrated[rows.observation] = Calibrated {
+            delay_s: evaluate(&terms, &fit.x),
+            variance_s2: delay_s.sigma.powi(2),
+            tilt_s: tilt_s(data, pass, rows.observation),
+        };
     }
     solution.baselines = baselines(data, pass, &solution);
     let station = |(&station, &first): (&usize, &usize)| StationEstimate {
@@ -34,9 +36,6 @@ pub fn read(problem: &Problem, data: &Corrected, pass: &Pass, total: &Origin) ->
         offset_itrs_m: [0, 1, 2].map(|axis| estimate_of(fit, first + axis)),
     };
     solution.stations = system.geometry.places.iter().map(station).collect();
-    solution.spin =
-        pass.eop.rates[UT1].map(|unknown| Measured { value: total.eop[UT1].rate, ..estimate_of(fit, unknown) });
-    solution.eop = Some(earth_orientation(problem, pass, total)?);
     let references: Vec<&str> =
         system.calibration.clocks.references.iter().map(|&clock| data.session.stations[clock].name.as_str()).collect();
     solution.calibration = match references[..] {
@@ -44,7 +43,30 @@ pub fn read(problem: &Problem, data: &Corrected, pass: &Pass, total: &Origin) ->
         _ => format!("fitted in this solution; reference clock {}", references.join(" and ")),
     };
     solution.notes.extend(notes(data, pass));
-    Ok((solution, calibrated))
+    (solution, calibrated)
+}
+
+/// What the estimated direction of a baseline against the pole adds to an observation, if the a priori one is stale.
+fn tilt_s(data: &Corrected, Pass { system, orientation, fit, .. }: &Pass, observation: usize) -> Dual {
+    let Orientation::Classical(eop) = orientation else { return Dual::ZERO };
+    if data.session.stations.iter().all(|station| station.position_at_epoch) {
+        return Dual::ZERO;
+    }
+    let stations = data.stations(observation);
+    let offset_m = |station: usize| {
+        system
+            .geometry
+            .places
+            .get(&data.network.place[station])
+            .map_or(Vec3::zeros(), |&first| Vec3::from_column_slice(&fit.x[first..first + 3]))
+    };
+    let (step_m, along) =
+        (offset_m(stations[1]) - offset_m(stations[0]), data.session.baseline_itrs_m(stations).normalize());
+    let across_m = step_m - along * along.dot(&step_m);
+    let modelled = &data.model.observations[observation];
+    let pole_rad = eop.values(&fit.x).map(|offset| offset.value);
+    let partials = modelled.by_baseline.iter().zip(&across_m).chain(modelled.by_eop.iter().zip(&pole_rad[..2]));
+    partials.fold(Dual::ZERO, |sum, (&partial, &step)| sum + partial * step)
 }
 
 /// A row's residual and error, with the noise that its stations share counted as noise.
@@ -81,8 +103,7 @@ fn baselines(data: &Corrected, Pass { system, fit, .. }: &Pass, solution: &Solut
                 }
             }
         }
-        let variance: f64 =
-            partials.iter().flat_map(|a| partials.iter().map(|b| a.1 * b.1 * covariance[(a.0, b.0)])).sum();
+        let variance = variance_of(&partials, covariance.as_ref());
         BaselineEstimate {
             stations,
             length_m,
@@ -102,22 +123,6 @@ fn baselines(data: &Corrected, Pass { system, fit, .. }: &Pass, solution: &Solut
     residuals.into_iter().map(estimate).collect()
 }
 
-fn earth_orientation(problem: &Problem, pass: &Pass, total: &Origin) -> Result<EopEstimate> {
-    let eop = problem.eop_at(problem.middle, &total.eop)?;
-    let mut totals =
-        [eop.x_pole_rad, eop.y_pole_rad, eop.ut1_minus_tai_s, eop.celestial_pole_rad[0], eop.celestial_pole_rad[1]];
-    totals[UT1].value += problem.middle.tai_minus_utc_s();
-    let sigma = |unknown: Option<usize>| unknown.map(|unknown| estimate_of(&pass.fit, unknown).sigma);
-    Ok(EopEstimate {
-        epoch: problem.middle,
-        values: std::array::from_fn(|index| EopValue {
-            value: totals[index].value,
-            sigma: sigma(pass.eop.offsets[index]),
-        }),
-        rates: std::array::from_fn(|index| EopValue { value: totals[index].rate, sigma: sigma(pass.eop.rates[index]) }),
-    })
-}
-
 fn notes(data: &Corrected, Pass { plan, system, fit, .. }: &Pass) -> Vec<String> {
     let mut notes = system.calibration.clocks.notes.clone();
     if plan.intensive {
@@ -129,7 +134,7 @@ fn notes(data: &Corrected, Pass { plan, system, fit, .. }: &Pass) -> Vec<String>
             "{stale} station positions are not at the session's epoch and are held to {STALE_POSITION_M} m only, which dominates the error of UT1; set apriori.stations."
         ));
     } else if stale > 0 && stale + 3 > system.geometry.places.len() {
-        notes.push("The station positions are not at the session's epoch: ΔB includes plate motion, and the pole and UT1 are offset by more than their errors. Sources are not affected. Set apriori.stations.".into());
+        notes.push("The station positions are not at the session's epoch: ΔB includes plate motion, and the orientation of the Earth is off by more than its errors. Sources are not affected. Set apriori.stations.".into());
     }
     let bad_rates = system.rows.iter().filter(|rows| rows.rate.is_some_and(|row| fit.rejected[row])).count();
     if bad_rates > 0 {

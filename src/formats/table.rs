@@ -1,4 +1,4 @@
-//! One table of a CSV session: columns found by name, with the unit in the name.
+//! A CSV table: columns found by name, with the unit in the name.
 
 use crate::error::Result;
 use crate::formats::output::from_spreadsheet_safe;

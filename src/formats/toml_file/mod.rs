@@ -1,14 +1,27 @@
 //! Loading, overriding and saving any of our TOML files.
 
-use super::check::{Fault, check};
+mod check;
+
 use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
 use crate::formats::text::TextFile;
+use check::{Fault, check};
 use schemars::JsonSchema;
-use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 use std::path::Path;
 use toml::de::{DeTable, DeValue};
+
+/// The version of a TOML file's layout.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(transparent)]
+pub struct FormatVersion(#[schemars(range(min = 1, max = 1))] u32);
+
+impl Default for FormatVersion {
+    fn default() -> Self {
+        Self(1)
+    }
+}
 
 /// A kind of TOML file.
 pub trait Document: Default + Serialize + DeserializeOwned + JsonSchema {
@@ -95,53 +108,4 @@ fn offset_of(text: &str, path: &[String]) -> Option<usize> {
         (value, offset) = (inner.get_ref(), Some(span.start));
     }
     offset
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::config::Config;
-
-    fn parse(text: &str) -> Result<Config> {
-        Config::parse(&TextFile { path: "p.toml".into(), text: text.into() })
-    }
-
-    #[test]
-    fn a_wrong_setting_is_named_with_its_line_and_its_cure() {
-        for (text, expected) in [
-            (
-                "[clocks]\n\nintervall_min = 3",
-                "line 3: unknown key `clocks.intervall_min`; did you mean `clocks.interval_min`?",
-            ),
-            ("[clocks]\nuse_stored = true", "did you mean `editing.use_stored`?"),
-            ("[clock]\ndegree = 1", "line 1: unknown key `clock`; did you mean `clocks`?"),
-            ("[run]\nmethods = [\"arc-basline\"]", "did you mean \"arc-baseline\"?"),
-            ("[clocks]\ndegree = 9", "line 2: `clocks.degree` is 9; it must be from 0 to 3"),
-            ("[clocks]\nwalk_ps = nan", "`clocks.walk_ps` is NaN"),
-            ("[clocks]\ndegree = \"two\"", "`clocks.degree` must be a whole number"),
-            ("format = 2", "`format` is 2"),
-            ("[editing]\nclock_breaks = [{ station = \"A\" }]", "line 2: `editing.clock_breaks` needs the key `epoch`"),
-            ("[clocks\n", "line 1: `[clocks` is not TOML"),
-        ] {
-            let message = parse(text).unwrap_err().to_string();
-            assert!(message.starts_with("p.toml: ") && message.contains(expected), "{message}");
-        }
-    }
-
-    #[test]
-    fn overrides_take_toml_or_bare_text_and_survive_saving() {
-        let mut config = Config::default();
-        for assignment in [
-            "apriori.eop=none",
-            "clocks.walk_ps=36",
-            "editing.reference_clock=7224",
-            "run.methods=classical",
-            "editing.clock_breaks=[{station='A', epoch=2020-04-07T01:04:00}]",
-        ] {
-            config.set(assignment).unwrap();
-        }
-        assert_eq!((config.apriori.eop.as_deref(), config.clocks.walk_ps), (Some("none"), 36.0));
-        assert_eq!((config.editing.reference_clock.as_deref(), config.run.methods.len()), (Some("7224"), 1));
-        assert_eq!(parse(&config.to_toml().unwrap()).unwrap(), config);
-    }
 }

@@ -1,0 +1,155 @@
+//! The methods of one run against each other and against a reference.
+//!
+//! Solutions of the same data share their noise. Their differences are reported, but never as a χ² or with errors.
+
+use crate::frames::arcs;
+use crate::frames::catalogue::Entry;
+use crate::frames::difference::Difference;
+use crate::frames::harmonics::{Harmonics, ROTATION};
+use crate::frames::matching::{MatchBy, match_entries};
+use crate::solve::{Method, Solution};
+use crate::statistics::{Moments, median};
+use crate::units::ARCSEC_RAD;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use std::path::PathBuf;
+
+/// With fewer well-observed sources than this, all sources are judged.
+const FEWEST_JUDGED: usize = 10;
+
+/// What the methods are measured against.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct ComparisonOptions {
+    /// A catalogue, or a simulation's truth.csv. Unset: `apriori.sources`, or else the session's own positions.
+    pub reference: Option<PathBuf>,
+    /// Only sources with this many observations in some solution enter the figures.
+    pub min_observations: usize,
+    /// The true ΔB of a simulation.
+    pub true_delta_b: Option<f64>,
+    /// The true ΔΩ of a simulation.
+    pub true_delta_omega: Option<f64>,
+}
+
+impl Default for ComparisonOptions {
+    fn default() -> Self {
+        Self { reference: None, min_observations: 50, true_delta_b: None, true_delta_omega: None }
+    }
+}
+
+/// Positions that do not come from this run.
+#[derive(Debug, Clone)]
+pub struct Reference {
+    pub label: String,
+    pub entries: Vec<Entry>,
+    /// False for a session's own positions, whose errors are unknown.
+    pub has_errors: bool,
+}
+
+/// One source in two frames.
+#[derive(Debug, Clone)]
+pub struct ComparedSource {
+    /// In the first frame.
+    pub entry: Entry,
+    /// First − second, with the rotation removed.
+    pub residual: Difference,
+    pub judged: bool,
+}
+
+/// One method's frame against another's, or against the reference.
+#[derive(Debug, Clone)]
+pub struct FramePair {
+    pub first: Method,
+    pub second: String,
+    /// The second is a method, and so has the same data.
+    pub same_data: bool,
+    pub sources: Vec<ComparedSource>,
+    pub rotation: Harmonics,
+    pub median_separation_rad: f64,
+    pub arc_rms_rad: Option<f64>,
+    /// The median of the first's error over the second's.
+    pub error_ratio: Option<f64>,
+    /// Per coordinate; only against independent positions with errors.
+    pub chi_squared: Option<f64>,
+    /// The differences of mean ΔB and of ΔΩ.
+    pub scale: Option<f64>,
+    pub spin: Option<f64>,
+}
+
+impl FramePair {
+    pub fn judged(&self) -> impl Iterator<Item = &ComparedSource> {
+        self.sources.iter().filter(|source| source.judged)
+    }
+}
+
+/// Each method against the reference, then against each earlier method. A pair with too few common sources is left out.
+pub fn compare(solutions: &[Solution], reference: &Reference, options: &ComparisonOptions) -> Vec<FramePair> {
+    let all = || solutions.iter().flat_map(|solution| &solution.sources);
+    let mut judged: Vec<&str> = all()
+        .filter(|source| source.observations >= options.min_observations)
+        .map(|source| source.entry.name.as_str())
+        .collect();
+    judged.sort_unstable();
+    judged.dedup();
+    let is_judged = |entry: &Entry| judged.len() < FEWEST_JUDGED || judged.binary_search(&entry.name.as_str()).is_ok();
+    let ratios =
+        |solution: &Solution| [solution.mean_scale(), solution.mean_spin()].map(|ratio| ratio.map(|ratio| ratio.value));
+    let pair = |first: &Solution, second: &Reference, theirs: [Option<f64>; 2], same_data: bool| {
+        let [scale, spin] =
+            [0, 1].map(|index| ratios(first)[index].zip(theirs[index]).map(|(ours, theirs)| ours - theirs));
+        Some(FramePair { scale, spin, ..align(first, second, same_data, &is_judged)? })
+    };
+    let truth = [options.true_delta_b, options.true_delta_omega];
+    let mut pairs: Vec<FramePair> =
+        solutions.iter().filter_map(|solution| pair(solution, reference, truth, false)).collect();
+    for (place, second) in solutions.iter().enumerate() {
+        let frame = Reference { label: second.method.to_string(), entries: second.entries(), has_errors: true };
+        pairs.extend(solutions[place + 1..].iter().filter_map(|first| pair(first, &frame, ratios(second), true)));
+    }
+    pairs
+}
+
+fn align(
+    solution: &Solution,
+    second: &Reference,
+    same_data: bool,
+    is_judged: &dyn Fn(&Entry) -> bool,
+) -> Option<FramePair> {
+    let first = solution.entries();
+    let matches = match_entries([&first, &second.entries], MatchBy::Both, ARCSEC_RAD);
+    let common: Vec<[&Entry; 2]> =
+        matches.pairs.iter().map(|&[ours, theirs]| [&first[ours], &second.entries[theirs]]).collect();
+    let size = |entry: &Entry| entry.sigma_rad[0].hypot(entry.sigma_rad[1]);
+    let judged = || common.iter().filter(|[ours, _]| is_judged(ours));
+    // A coordinate that the datum fixes has no error, and is no better than the others.
+    let usual_rad2 = median(judged().map(|[ours, _]| size(ours).powi(2) / 2.0))?;
+    let difference = |[ours, theirs]: &[&Entry; 2]| {
+        let mut difference = Difference::between(ours, theirs);
+        (0..2)
+            .filter(|&axis| ours.sigma_rad[axis] == 0.0)
+            .for_each(|axis| difference.covariance_rad2[(axis, axis)] += usual_rad2);
+        difference
+    };
+    let differences: Vec<Difference> = judged().map(difference).collect();
+    let rotation = Harmonics::fit(&differences, ROTATION).ok().filter(|fit| fit.freedom > 2.5)?;
+    let source = |pair: &[&Entry; 2]| ComparedSource {
+        entry: pair[0].clone(),
+        residual: rotation.residual(&difference(pair)),
+        judged: is_judged(pair[0]),
+    };
+    Some(FramePair {
+        first: solution.method,
+        second: second.label.clone(),
+        same_data,
+        sources: common.iter().map(source).collect(),
+        median_separation_rad: median(differences.iter().map(|each| rotation.residual(each).offset_rad.norm()))?,
+        arc_rms_rad: arcs::over_all_pairs(&differences).into_iter().sum::<Moments>().rms(),
+        error_ratio: median(
+            judged().filter(|[_, theirs]| size(theirs) > 0.0).map(|[ours, theirs]| size(ours) / size(theirs)),
+        ),
+        chi_squared: (second.has_errors && !same_data).then(|| rotation.chi_squared / rotation.freedom),
+        rotation,
+        scale: None,
+        spin: None,
+    })
+}

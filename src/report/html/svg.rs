@@ -1,0 +1,39 @@
+//! Compact SVG paths. One path holds thousands of marks, where an element for each would fill megabytes.
+
+use std::fmt::Write;
+
+/// Okabe and Ito's colours, which stay apart in colour blindness, then darker ones for large networks.
+const COLOURS: [&str; 18] = [
+    "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999933", "#882255", "#332288",
+    "#117733", "#aa4499", "#661100", "#44aa99", "#888888", "#ee3377", "#004488", "#997700",
+];
+
+pub fn colour(index: usize) -> &'static str {
+    COLOURS[index % COLOURS.len()]
+}
+
+/// Strokes in pixels.
+#[derive(Debug, Default)]
+pub struct Strokes(String);
+
+impl Strokes {
+    /// A line through points; a single point is a dot.
+    pub fn line(&mut self, points: impl IntoIterator<Item = [f64; 2]>) {
+        let mut count = 0;
+        for [x, y] in points.into_iter().filter(|point| point.iter().all(|pixel| pixel.is_finite())) {
+            let [x, y] = [x, y].map(|pixel| (pixel * 10.0).round() / 10.0);
+            let _ = write!(self.0, "{}{x} {y}", if count == 0 { 'M' } else { ' ' });
+            count += 1;
+        }
+        if count == 1 {
+            self.0 += "h0";
+        }
+    }
+
+    pub fn element(&self, colour: &str, width_px: f64, opacity: f64) -> String {
+        format!(
+            r#"<path d="{}" fill="none" stroke="{colour}" stroke-width="{width_px}" stroke-opacity="{opacity}" stroke-linecap="round"/>"#,
+            self.0
+        )
+    }
+}

@@ -1,0 +1,89 @@
+//! The results of a Monte Carlo run.
+
+use super::Bundle;
+use super::table::Table;
+use super::terminal::aligned;
+use crate::formats::input::Inputs;
+use crate::simulate::{Tally, Trials};
+use crate::solve::Method;
+use crate::statistics::{Moments, median};
+use crate::units::{MAS_RAD, PS_S};
+use serde_json::{Value, json};
+use std::collections::BTreeMap;
+
+/// Medians of bias, scatter and formal error over some quantities, and the rms of their two ratios.
+fn digest<'a>(tallies: impl Iterator<Item = &'a Tally>, unit: f64) -> Value {
+    let tallies: Vec<&Tally> = tallies.collect();
+    let middle = |figure: &dyn Fn(&Tally) -> Option<f64>| {
+        median(tallies.iter().filter_map(|tally| figure(tally))).map(|value| value.abs() / unit)
+    };
+    let rms =
+        |figure: fn(&Tally) -> Option<f64>| tallies.iter().filter_map(|tally| figure(tally)).collect::<Moments>().rms();
+    json!({
+        "bias": middle(&|tally| tally.errors.mean().map(f64::abs)),
+        "scatter": middle(&|tally| tally.errors.deviation()),
+        "formal_error": middle(&|tally| tally.formal.rms()),
+        "scatter_over_formal": rms(Tally::ratio),
+        "bias_over_its_error": rms(Tally::significance),
+    })
+}
+
+/// Adds `monte_carlo.json` and `monte_carlo.csv`, and returns the table for standard output.
+pub fn add(trials: &BTreeMap<Method, Trials>, inputs: &Inputs, bundle: &mut Bundle) -> String {
+    let method = |(method, trials): (&Method, &Trials)| {
+        json!({
+            "method": method,
+            "solved": trials.solved,
+            "failures": trials.failures,
+            "wrms_delay_ps": trials.delay_fits_s.mean().map(|fit_s| fit_s / PS_S),
+            "sources_mas": digest(trials.sources.values().flatten(), MAS_RAD),
+            "delta_b_ppb": digest(trials.scales.values(), 1e-9),
+            "delta_omega_ppb": digest(trials.spins.values(), 1e-9),
+        })
+    };
+    let methods: Vec<Value> = trials.iter().map(method).collect();
+    let cells = |pointer: &str| {
+        let cell = |value: &Value| {
+            value.as_u64().map(|count| count.to_string()).or(value.as_f64().map(|figure| format!("{figure:.3}")))
+        };
+        methods.iter().map(|method| method.pointer(pointer).and_then(cell).unwrap_or_default()).collect()
+    };
+    let mut rows = vec![(String::new(), trials.keys().map(Method::to_string).collect())];
+    rows.extend(
+        [("realisations solved", "/solved"), ("delay fit, wrms (ps)", "/wrms_delay_ps")]
+            .map(|(label, pointer)| (label.to_owned(), cells(pointer))),
+    );
+    for (what, unit, key) in
+        [("sources", "mas", "sources_mas"), ("ΔB", "10⁻⁹", "delta_b_ppb"), ("ΔΩ", "10⁻⁹", "delta_omega_ppb")]
+    {
+        for figure in ["bias", "scatter", "formal_error", "scatter_over_formal", "bias_over_its_error"] {
+            let unit = if figure.contains("over") { String::new() } else { format!(" ({unit})") };
+            rows.push((format!("{what}: {}{unit}", figure.replace('_', " ")), cells(&format!("/{key}/{figure}"))));
+        }
+    }
+    let mut text = aligned(&rows) + "An unbiased method with honest errors has both ratios near 1.\n";
+    text.extend(
+        trials.values().flat_map(|trials| &trials.failures).map(|(cause, count)| format!("{count} times: {cause}\n")),
+    );
+
+    let mut table = Table::<(Method, &String, &[Tally; 2])>::new()
+        .plain("method", |row| row.0)
+        .text("name", |row| row.1)
+        .plain("realisations", |row| row.2[0].errors.count);
+    for (axis, name) in ["ra_cosdec", "dec"].into_iter().enumerate() {
+        table = table
+            .fixed(&format!("{name}_bias_mas"), MAS_RAD, 6, move |row| row.2[axis].errors.mean())
+            .fixed(&format!("{name}_scatter_mas"), MAS_RAD, 6, move |row| row.2[axis].errors.deviation())
+            .fixed(&format!("{name}_formal_mas"), MAS_RAD, 6, move |row| row.2[axis].formal.rms());
+    }
+    bundle.add(
+        "monte_carlo.csv",
+        table.csv(
+            trials.iter().flat_map(|(&method, trials)| {
+                trials.sources.iter().map(move |(name, tallies)| (method, name, tallies))
+            }),
+        ),
+    );
+    bundle.add_json("monte_carlo.json", &super::summary::stamped(json!({ "methods": methods }), inputs));
+    text
+}

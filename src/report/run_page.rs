@@ -1,0 +1,167 @@
+//! `report.html` of a run.
+
+use super::html::{Arrow, Chart, Figure, Mark, Page, Section, sky_map};
+use super::terminal::{self, Row};
+use super::{Reduction, comparison};
+use crate::comparison::{ComparedSource, FramePair};
+use crate::editing::Reason;
+use crate::session::{Measured, Session};
+use crate::solve::{BaselineEstimate, Series, Solution};
+use crate::units::{HOUR_S, PS_S};
+use std::collections::BTreeSet;
+
+pub fn page(reduction: &Reduction) -> Page {
+    let Reduction { session, solved, pairs } = reduction;
+    let solutions = &solved.solutions;
+    let mut verdict = comparison::verdict(pairs);
+    if verdict.is_empty() {
+        let fit = |solution: &Solution| {
+            Some(format!(
+                "{} fits {} delays to {:.1} ps, and gives no frame to compare.",
+                solution.method,
+                solution.used().count(),
+                solution.wrms_delay_s()? / PS_S
+            ))
+        };
+        verdict.extend(solutions.iter().filter_map(fit));
+    }
+    verdict.extend(solved.skipped.iter().map(|(method, cause)| format!("{method} is skipped: {cause}.")));
+
+    let mut sections = vec![Section::new("Methods").table(terminal::method_rows(solutions)), frames(pairs)];
+    sections.extend(solutions.iter().map(|solution| residuals(session, solution)));
+    sections.extend([calibration(session, solutions), arcs(solutions), dropped(solutions)]);
+    sections.push(Section::new("Editing").text(solved.decisions.iter().cloned()));
+    sections.push(Section::new("Notes on the input and the model").text(solved.notes.iter().cloned()));
+    let span = session.span().map_or(String::new(), |(start, end)| format!("; {start} to {end} UTC"));
+    Page { title: session.name.clone(), subtitle: terminal::contents(session) + &span, verdict, sections }
+}
+
+/// The table of differences, and a map for each method against the reference.
+pub fn frames(pairs: &[FramePair]) -> Section {
+    let map = |pair: &FramePair| {
+        let arrow = |source: &ComparedSource| Arrow {
+            direction: source.entry.direction,
+            offset_rad: source.residual.offset_rad,
+            covariance_rad2: source.entry.covariance_rad2(),
+        };
+        sky_map(
+            &pair.judged().map(arrow).collect::<Vec<_>>(),
+            &format!("{} − {}, rotation removed.", pair.first, pair.second),
+        )
+    };
+    let section = Section::new("Frames")
+        .table(comparison::rows(pairs))
+        .text(comparison::caveats().into_iter().filter(|_| !pairs.is_empty()));
+    section.figures(pairs.iter().filter(|pair| !pair.same_data).filter_map(map))
+}
+
+fn residuals(session: &Session, solution: &Solution) -> Section {
+    let section = Section::new(format!("Delay residuals: {}", solution.method));
+    let Some(((start, _), _)) = session.span().zip(solution.wrms_delay_s()) else { return section };
+    let used = || {
+        let all =
+            session.observations.iter().zip(&solution.residuals).filter(|(_, residual)| residual.dropped.is_none());
+        all.filter_map(|(observation, residual)| Some((observation, residual, residual.delay_s?.value / PS_S)))
+    };
+    let by_time = used().map(|(observation, _, residual_ps)| {
+        [session.epoch_of(observation).seconds_since(start) / HOUR_S, residual_ps]
+    });
+    let by_elevation = used().map(|(_, residual, residual_ps)| {
+        [residual.elevations_rad[0].min(residual.elevations_rad[1]).to_degrees(), residual_ps]
+    });
+    let by_length =
+        solution.baselines.iter().filter_map(|baseline| Some([baseline.length_m / 1e3, baseline.wrms_delay_s? / PS_S]));
+    let row = |baseline: &BaselineEstimate| {
+        let [first, second] = baseline.stations.map(|station| &session.stations[station].name);
+        let scale = baseline
+            .scale
+            .map_or(String::new(), |scale| format!("{:.2} ± {:.2}", scale.value * 1e9, scale.sigma * 1e9));
+        let fit = baseline.wrms_delay_s.map_or(String::new(), |wrms_s| format!("{:.1}", wrms_s / PS_S));
+        (
+            format!("{first} – {second}"),
+            vec![format!("{:.0}", baseline.length_m / 1e3), baseline.observations.to_string(), fit, scale],
+        )
+    };
+    let heading = terminal::heading("baseline", ["length (km)", "delays", "wrms (ps)", "ΔB (10⁻⁹)"]);
+    section
+        .folded_table("Every baseline", [heading].into_iter().chain(solution.baselines.iter().map(row)).collect())
+        .figures(
+            [
+                Chart::new("time from the start (h)", "residual (ps)")
+                    .trace("", Mark::Dots, by_time)
+                    .figure("By time."),
+                Chart::new("lower elevation (°)", "residual (ps)")
+                    .trace("", Mark::Dots, by_elevation)
+                    .figure("By elevation."),
+                Chart::new("baseline length (km)", "wrms (ps)").trace("", Mark::Dots, by_length).figure("By baseline."),
+                Chart::new("residual (σ)", "delays (count)")
+                    .histogram("", solution.used().filter_map(|each| each.delay_s).map(normalised), -5.0..5.0, 50)
+                    .figure("In units of their errors."),
+            ]
+            .into_iter()
+            .flatten(),
+        )
+}
+
+fn normalised(residual: Measured) -> f64 {
+    residual.value / residual.sigma
+}
+
+fn calibration(session: &Session, solutions: &[Solution]) -> Section {
+    let draw = |all: &[Series], label: &'static str, caption: String| -> Option<Figure> {
+        let add = |chart: Chart, series: &Series| {
+            let points = series.points.iter().map(|&(time_s, delay_s)| [time_s / HOUR_S, delay_s / PS_S]);
+            chart.trace(&session.stations[series.station].name, Mark::Line, points)
+        };
+        all.iter().fold(Chart::new("time from the start (h)", label), add).figure(caption)
+    };
+    let figures = |solution: &Solution| {
+        let clocks = draw(
+            &solution.clocks,
+            "clock (ps)",
+            format!("Clocks of {}, without polynomials and breaks.", solution.method),
+        );
+        [clocks, draw(&solution.wet_delays, "wet zenith delay (ps)", format!("Wet delays of {}.", solution.method))]
+    };
+    let first = solutions.iter().find(|solution| solution.wrms_delay_s().is_some());
+    Section::new("Clocks and wet delays").figures(first.into_iter().flat_map(figures).flatten())
+}
+
+fn arcs(solutions: &[Solution]) -> Section {
+    let (mut lengths, mut residuals) =
+        (Chart::new("arc (°)", "arcs (count)"), Chart::new("residual (σ)", "arcs (count)"));
+    for solution in solutions {
+        let used = || solution.arcs.iter().filter(|arc| !arc.outlier);
+        let all = used().map(|arc| arc.arc_rad).chain(solution.adjusted_arcs.iter().map(|arc| arc.arc_rad));
+        lengths =
+            lengths.histogram(solution.method.name(), all.map(|arc_rad| arc_rad.value.to_degrees()), 0.0..180.0, 36);
+        residuals = residuals.histogram(
+            solution.method.name(),
+            used().map(|arc| arc.residual_rad / arc.arc_rad.sigma),
+            -5.0..5.0,
+            50,
+        );
+    }
+    Section::new("Arcs").figures(
+        [lengths.figure("Lengths."), residuals.figure("Residuals in units of their errors.")].into_iter().flatten(),
+    )
+}
+
+fn dropped(solutions: &[Solution]) -> Section {
+    let reasons: BTreeSet<Reason> = solutions.iter().flat_map(|solution| solution.dropped.keys().copied()).collect();
+    let row = |reason: Reason| -> Row {
+        let counts =
+            solutions.iter().map(|solution| solution.dropped.get(&reason).map_or(String::new(), usize::to_string));
+        (reason.explanation().to_owned(), counts.collect())
+    };
+    let heading = terminal::heading("observations dropped", solutions.iter().map(|solution| solution.method));
+    let remarks = |solution: &'_ Solution| {
+        terminal::remarks(solution)
+            .into_iter()
+            .map(|remark| format!("{}: {remark}", solution.method))
+            .collect::<Vec<_>>()
+    };
+    Section::new("What was dropped, and why")
+        .table([heading].into_iter().chain(reasons.into_iter().map(row)).collect())
+        .text(solutions.iter().flat_map(remarks))
+}

@@ -1,0 +1,186 @@
+//! What sets the arc methods apart: errors of Earth orientation, honest errors, and degenerate geometry.
+//! With `--nocapture` they print the figures of docs/when-to-use-arcs.md.
+
+mod common;
+
+use common::sky::Differences;
+use common::{Folder, number};
+use serde_json::Value;
+
+const METHODS: [&str; 4] = ["classical", "arc-equatorial", "arc-baseline", "arc-network"];
+const ALL: &str = "--method classical --method arc-equatorial --method arc-baseline --method arc-network";
+const NOISE_FREE: &str = "simulate --out sim --set noise.enabled=false --set schedule.interval_s=300";
+const WHITE: &str = "--set noise.clock_allan=0 --set noise.turbulence_ps=0";
+
+fn error(folder: &Folder, method: &str, case: &str) -> Differences {
+    let error = Differences::between(&folder.sky(&format!("out/{method}/sources.csv")), &folder.sky("sim/truth.csv"));
+    println!(
+        "{case}, {method}: median {:.3} µas, worst {:.3} µas",
+        error.median_mas() * 1e3,
+        error.largest_mas() * 1e3
+    );
+    error
+}
+
+#[test]
+fn network_arcs_do_not_feel_unmodelled_sub_daily_eop() {
+    let folder = Folder::new();
+    folder.run(&format!("{NOISE_FREE} --set errors.subdaily_mas=10"), &[]);
+    folder.run(&format!("run sim/pipeline.toml --out out {ALL} --set editing.outlier_sigma=0"), &[]);
+    let [classical, _, _, network] = METHODS.map(|method| error(&folder, method, "sub-daily EOP of 10 mas"));
+    assert!(network.largest_mas() < 0.010 && classical.median_mas() > 0.1);
+    // The windows show the wobble: a circle of 10 mas about the a priori pole, which moves by 1 mas a day.
+    let windows = folder.table("out/arc-network/orientation.csv");
+    let known = windows.iter().filter(|row| row.number("x_pole_sigma_mas").hypot(row.number("y_pole_sigma_mas")) < 2.0);
+    let radius_mas =
+        common::median(known.map(|row| (row.number("x_pole_mas") - 100.5).hypot(row.number("y_pole_mas") - 349.5)));
+    assert!((radius_mas - 10.0).abs() < 0.7, "{radius_mas}");
+}
+
+#[test]
+fn baseline_arcs_do_not_feel_constant_errors_of_pole_and_ut1() {
+    let folder = Folder::new();
+    folder.run(&format!("{NOISE_FREE} --set errors.pole_mas=[100,100] --set errors.ut1_mas=100"), &[]);
+    folder.run(&format!("run sim/pipeline.toml --out out {ALL}"), &[]);
+    assert!(
+        METHODS
+            .map(|method| error(&folder, method, "EOP off by 100 mas"))
+            .iter()
+            .all(|error| error.median_mas() < 0.050)
+    );
+    // With no delay solution to put the Earth right, the arcs are on their own.
+    folder.run(
+        &format!("run sim/pipeline.toml --out out {ALL} --set arcs.calibration=fitted --set editing.outlier_sigma=0"),
+        &[],
+    );
+    assert!(error(&folder, "arc-baseline", "EOP off by 100 mas, fitted clocks").median_mas() < 0.050);
+    assert!(error(&folder, "arc-equatorial", "EOP off by 100 mas, fitted clocks").median_mas() > 1.0);
+}
+
+#[test]
+fn arcs_need_no_eop_but_the_equatorial_form_needs_the_pole() {
+    let folder = Folder::new();
+    folder.run(NOISE_FREE, &[]);
+    folder
+        .run("run sim/pipeline.toml --out out --method arc-baseline --method arc-network --set apriori.eop=none", &[]);
+    assert!(["arc-baseline", "arc-network"].iter().all(|method| error(&folder, method, "no EOP").median_mas() < 0.010));
+    assert_eq!(folder.solution("out", "arc-baseline")["calibration"], "taken from the arc-network delay solution");
+    folder.refuse("run sim/pipeline.toml --method arc-equatorial --set apriori.eop=none", &[], 1, &["needs the pole"]);
+    // The cards hold no EOP, so they run as with "none".
+    folder.run("run sim/pipeline.toml sim/session.ngs --out out --method arc-network", &[]);
+    assert!(error(&folder, "arc-network", "NGS cards").median_mas() < 0.010);
+}
+
+#[test]
+fn one_linear_step_fails_with_real_clocks() {
+    let folder = Folder::new();
+    folder.run(&format!("{NOISE_FREE} --set errors.clock_offset_us=10"), &[]);
+    let run = "run sim/pipeline.toml --out out --method arc-baseline --set arcs.calibration=fitted --set editing.outlier_sigma=0";
+    folder.run(&format!("{run} --set arcs.linear_step=true"), &[]);
+    assert!(error(&folder, "arc-baseline", "one step").median_mas() > 1.0);
+    folder.run(run, &[]);
+    assert!(error(&folder, "arc-baseline", "iterated").median_mas() < 0.01);
+}
+
+#[test]
+fn with_white_noise_every_method_is_unbiased_and_its_errors_are_honest() {
+    let folder = Folder::new();
+    print!(
+        "{}",
+        folder.run(&format!("simulate --out sim --realisations 200 --set schedule.interval_s=300 {WHITE}"), &[])
+    );
+    let results: Value = serde_json::from_str(&folder.read("sim/monte_carlo.json")).unwrap();
+    assert_eq!(results["methods"].as_array().unwrap().len(), 4);
+    for method in results["methods"].as_array().unwrap() {
+        assert_eq!(method["solved"], 200);
+        assert!((0.9..=1.1).contains(&number(&method["sources_mas"]["scatter_over_formal"])), "{method}");
+        assert!(number(&method["sources_mas"]["bias_over_its_error"]) < 1.4, "{method}");
+    }
+}
+
+/// Copies the simulated session, keeping the observations whose pair of sources passes `keep`.
+fn thinned(folder: &Folder, mut keep: impl FnMut([usize; 2]) -> bool) {
+    let text = folder.read("sim/session.csv");
+    let (head, table) = text.split_at(text.find("[observations]").unwrap());
+    let lines: Vec<&str> = table.lines().collect();
+    let source = |line: &str| line.split(',').find_map(|cell| cell.strip_prefix("SIM")?.parse().ok()).unwrap();
+    let epochs = lines[2..].chunk_by(|a, b| a[..19] == b[..19]);
+    let kept = epochs.filter(|rows| keep([source(rows[0]), source(rows[rows.len() - 1])])).flatten();
+    folder.write(
+        "sim/session.csv",
+        format!("{head}{}\n", lines[..2].iter().chain(kept).copied().collect::<Vec<_>>().join("\n")),
+    );
+}
+
+/// Runs the arc methods, which must all say `phrase`, and write no NaN.
+fn says(folder: &Folder, methods: &[&str], phrase: &str) {
+    for method in methods {
+        let text = folder
+            .run(&format!("run sim/pipeline.toml --out out --method {method} --set arcs.max_separation_s=0"), &[]);
+        assert!(text.contains(phrase), "`{phrase}` is not in: {text}");
+        let files = ["sources.csv", "baselines.csv", "arcs.csv", "../report.html", "../summary.json"];
+        assert!(
+            files.iter().all(|name| !folder.read(&format!("out/{method}/{name}")).contains("NaN"))
+                && !text.contains("NaN")
+        );
+        assert!(
+            folder
+                .sky(&format!("out/{method}/sources.csv"))
+                .values()
+                .all(|position| position.covariance_mas2.trace().is_finite())
+        );
+    }
+}
+
+#[test]
+fn a_source_on_a_single_arc_and_a_sky_in_two_halves_are_named() {
+    let folder = Folder::new();
+    folder.run("simulate --out sim", &[]);
+    let mut seen = false;
+    thinned(&folder, |pair| !pair.contains(&3) || !std::mem::replace(&mut seen, true));
+    says(&folder, &METHODS[1..], "No position for SIM0003: tied by a single arc");
+    assert!(!folder.sky("out/arc-baseline/sources.csv").contains_key("SIM0003"));
+
+    folder.run("simulate --out sim", &[]);
+    thinned(&folder, |[first, second]| first % 2 == second % 2);
+    says(&folder, &METHODS[1..], "in a part of the sky that no arc connects");
+}
+
+#[test]
+fn a_north_south_baseline_and_a_source_at_z_zero_are_named() {
+    let folder = Folder::new();
+    let sites = |places: &[[i32; 2]]| {
+        let site = |[latitude, longitude]: &[i32; 2]| {
+            format!("{{name='{latitude}E{longitude}',latitude_deg={latitude},longitude_deg={longitude}}}")
+        };
+        format!("network.sites = [{}]\n", places.iter().map(site).collect::<Vec<_>>().join(","))
+    };
+    folder.write("meridian.toml", sites(&[[30, 20], [-30, 20]]));
+    folder.run("simulate meridian.toml --out sim", &[]);
+    for method in &METHODS[1..3] {
+        folder.refuse(
+            &format!("run sim/pipeline.toml --method {method}"),
+            &[],
+            1,
+            &["north-south baseline", "no fringe rate"],
+        );
+    }
+    folder.refuse("run sim/pipeline.toml --method arc-network", &[], 1, &["three sites"]);
+
+    // On an east-west baseline z is the sine of the declination.
+    let source = |index: usize| format!("{{name='Q{index}',ra_deg={},dec_deg={}}}", 60 + 11 * index, index * 23 % 70);
+    folder.write(
+        "parallel.toml",
+        format!(
+            "{}sky.sources = [{}]",
+            sites(&[[30, 20], [30, 80], [60, 40]]),
+            (0..9).map(source).collect::<Vec<_>>().join(",")
+        ),
+    );
+    folder.run("simulate parallel.toml --out sim", &[]);
+    says(&folder, &METHODS[1..3], "(z ≈ 0)");
+    let rows = folder.table("out/arc-baseline/residuals.csv");
+    let mut flat =
+        rows.iter().filter(|row| row.text("source") == "Q0" && row.text("station_2").starts_with("30E80")).peekable();
+    assert!(flat.peek().is_some() && flat.all(|row| row.text("status") == "source_in_baseline_plane"));
+}
