@@ -18,7 +18,7 @@ pub fn read(file: &TextFile) -> Result<Catalogue> {
     if entries.is_empty() {
         return Err(nothing_found(file, "rows of an ICRF3 catalogue, which begin with `ICRF J`"));
     }
-    Ok(Catalogue { path: file.path.clone(), entries })
+    Ok(Catalogue { path: file.path.clone(), entries, notes: Vec::new() })
 }
 
 fn own_csv(file: &TextFile) -> Result<Catalogue> {
@@ -36,7 +36,11 @@ fn own_csv(file: &TextFile) -> Result<Catalogue> {
             ..entry
         })
     };
-    Ok(Catalogue { path: file.path.clone(), entries: rows.iter().map(entry).collect::<Result<_>>()? })
+    Ok(Catalogue {
+        path: file.path.clone(),
+        entries: rows.iter().map(entry).collect::<Result<_>>()?,
+        notes: Vec::new(),
+    })
 }
 
 fn entry(line: &Line<'_>) -> Result<Entry> {
@@ -60,6 +64,8 @@ fn entry(line: &Line<'_>) -> Result<Entry> {
         sigma_rad,
         correlation,
         defining,
+        magnitude: None,
+        history: Default::default(),
     })
 }
 

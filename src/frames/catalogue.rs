@@ -16,6 +16,18 @@ pub struct Entry {
     pub sigma_rad: [f64; 2],
     pub correlation: f64,
     pub defining: bool,
+    /// The optical magnitude, in Gaia's G band.
+    pub magnitude: Option<f64>,
+    pub history: History,
+}
+
+/// What a position rests on, as far as its catalogue says.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct History {
+    /// The mean, the first and the last epoch.
+    pub epochs_mjd: [Option<f64>; 3],
+    pub sessions: Option<usize>,
+    pub delays: Option<usize>,
 }
 
 impl Entry {
@@ -28,6 +40,8 @@ impl Entry {
             sigma_rad: [0.0; 2],
             correlation: 0.0,
             defining: false,
+            magnitude: None,
+            history: History::default(),
         }
     }
 
@@ -50,6 +64,8 @@ pub struct Catalogue {
     /// The file it came from, for messages.
     pub path: PathBuf,
     pub entries: Vec<Entry>,
+    /// Sentences for the user on what the file lacks or holds twice, with counts.
+    pub notes: Vec<String>,
 }
 
 impl Catalogue {

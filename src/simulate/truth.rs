@@ -35,8 +35,11 @@ impl Truth {
         );
         let entry =
             |(source, offset_rad): (&Source, [f64; 2])| Entry::exact(&source.name, source.direction.moved(offset_rad));
-        let catalogue =
-            Catalogue { path: "truth".into(), entries: schedule.sources.iter().zip(offsets_rad).map(entry).collect() };
+        let catalogue = Catalogue {
+            path: "truth".into(),
+            entries: schedule.sources.iter().zip(offsets_rad).map(entry).collect(),
+            notes: Vec::new(),
+        };
         let middle = schedule.middle().ok_or_else(|| Error::input(&schedule.path, "schedule", "it has no scans"))?;
         Ok(Self { catalogue, errors, middle })
     }

@@ -4,7 +4,7 @@ use super::datum::{Candidate, SkyDatum};
 use super::selection::Selection;
 use super::{Method, Problem, Residual, Solution, SourceEstimate};
 use crate::error::{Error, Result};
-use crate::frames::catalogue::Entry;
+use crate::frames::catalogue::{Entry, History};
 use crate::lsq::{Fit, Undetermined};
 use crate::observables::classical::UT1;
 use crate::observables::{Corrected, Equations, Origin, Parameter};
@@ -127,6 +127,8 @@ pub fn solution(
                 0.0
             },
             defining: datum.members.contains(&first),
+            magnitude: None,
+            history: History { delays: Some(counts[index]), ..History::default() },
         };
         SourceEstimate { entry, offset_rad, observations: counts[index] }
     };
