@@ -1,0 +1,92 @@
+//! The text files of ICRF1, ICRF2 and ICRF3. The error of α is in seconds of time, without cos δ.
+
+use super::names::{has_shape, named};
+use super::notes::{NO_CORRELATION, Notes};
+use super::rows::divide;
+use super::values::{HistoryColumns, SECONDS_RAD, position, read_errors};
+use crate::error::Result;
+use crate::formats::fields::words;
+use crate::formats::text::{Line, TextFile};
+use crate::frames::catalogue::Entry;
+
+pub fn is_row(line: &Line<'_>) -> bool {
+    line.text.trim_start().strip_prefix("ICRF J").is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_digit()))
+}
+
+pub fn read(file: &TextFile, notes: &mut Notes) -> Result<Vec<Entry>> {
+    let parts = divide(file, is_row, notes)?;
+    let rows = parts.rows.len();
+    if let Some(announced) = parts.heading.iter().find_map(announced_sources).filter(|&count| count != rows) {
+        notes.say(format!("The heading announces {announced} sources, and the file holds {rows}"));
+    }
+    let mut history = HistoryColumns::default();
+    parts.rows.iter().map(|line| entry(line, &mut history, notes)).collect()
+}
+
+/// The number in a title such as "Coordinates of 12 sources".
+fn announced_sources(line: &Line<'_>) -> Option<usize> {
+    let (before, _) = line.text.split_once(" sources")?;
+    before.to_lowercase().contains("coordinates").then(|| before.rsplit(' ').next()?.parse().ok())?
+}
+
+/// What stands between the ICRF designation and the position, and the words from the position on.
+struct Fields<'a> {
+    name: &'a str,
+    defining: bool,
+    numbers: Vec<&'a str>,
+}
+
+fn entry(line: &Line<'_>, history: &mut HistoryColumns, notes: &mut Notes) -> Result<Entry> {
+    let start = line.text.trim_start().strip_prefix("ICRF ").and_then(|rest| rest.split_once(char::is_whitespace));
+    let Some((designation, rest)) = start.filter(|_| is_row(line)) else {
+        return Err(line.error("a row must begin with `ICRF`, the ICRF designation and the IERS designation"));
+    };
+    let fields = match in_icrf3_columns(rest) {
+        Some(fields) => fields,
+        None => in_words(line, rest)?,
+    };
+    let (direction, rest) = position(line, &fields.numbers)?;
+    let mut entry = named(line, [fields.name, designation], direction)?;
+    entry.defining = fields.defining;
+    let mut rest = rest.to_vec();
+    if lacks_correlation(line, &rest) {
+        rest.insert(2, "0");
+        notes.add(NO_CORRELATION, &entry.name);
+    }
+    let rest = read_errors(line, &mut entry, &rest, SECONDS_RAD)?;
+    let (found, rest) = history.read(line, rest)?;
+    if let Some(word) = rest.first() {
+        return Err(line.error(format!("`{word}` follows the last column")));
+    }
+    Ok(Entry { history: found, ..entry })
+}
+
+/// ICRF1 leaves the correlation of its "other" sources blank: a gap between the errors and the five last columns.
+fn lacks_correlation(line: &Line<'_>, after_position: &[&str]) -> bool {
+    matches!(after_position, [_, dec_sigma, mean_mjd, _, _, _, _]
+        if has_shape(mean_mjd, "99999.9") && line.text.contains(&format!("{dec_sigma}{:8}{mean_mjd}", "")))
+}
+
+/// Finds the position by its exact layout, from the right, so that the name may hold anything.
+fn in_icrf3_columns(text: &str) -> Option<Fields<'_>> {
+    const POSITION: &str = "99 99 99.99999999    s99 99 99.9999999";
+    let is_position = |&at: &usize| text.get(at..at + POSITION.len()).is_some_and(|part| has_shape(part, POSITION));
+    let (before, numbers) = text.split_at((0..text.len()).rev().find(is_position)?);
+    let defining = before.ends_with("  D    ");
+    let name = before.strip_suffix(if defining { "  D    " } else { "       " })?;
+    Some(Fields { name: name.trim(), defining, numbers: words(numbers) })
+}
+
+/// ICRF1 has a category (defining, candidate or other), up to two structure indices and an asterisk.
+fn in_words<'a>(line: &Line<'_>, text: &'a str) -> Result<Fields<'a>> {
+    let words = words(text);
+    let (name, rest) = words.split_first().ok_or_else(|| line.error("the IERS designation is missing"))?;
+    let mut flags = 0;
+    if let Some(&("D" | "C" | "O")) = rest.first() {
+        // An index looks like an hour, so the seconds tell where the position begins.
+        let hours = rest.iter().position(|word| word.contains('.')).unwrap_or(0).saturating_sub(2);
+        let is_flag = |word: &&&str| ["1", "2", "3", "4", "*"].contains(word);
+        flags = 1 + rest.iter().take(hours).skip(1).take_while(is_flag).count();
+    }
+    Ok(Fields { name, defining: rest.first() == Some(&"D"), numbers: rest[flags..].to_vec() })
+}

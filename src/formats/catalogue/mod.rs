@@ -1,0 +1,71 @@
+//! Catalogues of source positions, recognised from their content.
+
+mod crf;
+mod gaia;
+mod icrf;
+mod icrf3_writer;
+mod names;
+mod notes;
+mod rfc;
+mod rows;
+mod sou;
+mod sources_csv;
+#[cfg(test)]
+mod tests;
+mod values;
+
+pub use icrf3_writer::write_icrf3;
+
+use super::text::{Line, TextFile};
+use crate::error::{Error, Result};
+use crate::frames::catalogue::{Catalogue, Entry};
+use notes::Notes;
+use std::cmp::Reverse;
+
+const KNOWN_FORMATS: &str = "ICRF1, ICRF2, ICRF3, IVS .crf, Calc/Solve .sou, the RFC, \
+    Gaia archive CSV (with the columns ra and dec) and sources.csv (with name, ra_deg and dec_deg)";
+
+type Reader = fn(&TextFile, &mut Notes) -> Result<Vec<Entry>>;
+type RowTest = fn(&Line<'_>) -> bool;
+
+/// The formats that are known by their rows, the most distinctive first.
+const TEXT_FORMATS: [(RowTest, Reader); 4] =
+    [(icrf::is_row, icrf::read), (sou::is_row, sou::read), (rfc::is_row, rfc::read), (crf::is_row, crf::read)];
+
+/// Reads a catalogue of any known format. Every row becomes an entry, in the order of the file.
+pub fn read(file: &TextFile) -> Result<Catalogue> {
+    let mut notes = Notes::default();
+    let entries = recognise(file)?(file, &mut notes)?;
+    notes.review(&entries);
+    Ok(Catalogue { path: file.path.clone(), entries, notes: notes.sentences() })
+}
+
+fn recognise(file: &TextFile) -> Result<Reader> {
+    let first = file.lines().next().ok_or_else(|| Error::at_line(&file.path, 1, "the file is empty"))?;
+    if is_web_page(file, &first) {
+        return Err(first.error("this is an HTML page, not a catalogue: a download probably failed or needed a login"));
+    }
+    let content = || file.lines().filter(|line| !rows::is_comment(line));
+    let start = content().next().ok_or_else(|| first.error("the file holds comments and no sources"))?;
+    let cells: Vec<_> = start.text.split(',').map(|cell| cell.trim().trim_matches('"').to_lowercase()).collect();
+    let has = |column: &str| cells.iter().any(|cell| cell == column);
+    if has("ra_deg") || has("ra_rad") {
+        return Ok(sources_csv::read);
+    }
+    if has("ra") && has("dec") {
+        return Ok(gaia::read);
+    }
+    // A damaged row of one format can look like a sound row of another, so the first few rows vote.
+    let format_of = |line: Line<'_>| TEXT_FORMATS.iter().position(|(is_row, _)| is_row(&line));
+    let votes: Vec<_> = content().filter_map(format_of).take(5).collect();
+    let winner = votes.iter().max_by_key(|&vote| (votes.iter().filter(|&other| other == vote).count(), Reverse(vote)));
+    winner.map(|&index| TEXT_FORMATS[index].1).ok_or_else(|| {
+        start.error(format!("no row of a known catalogue format is found; the known formats are {KNOWN_FORMATS}"))
+    })
+}
+
+fn is_web_page(file: &TextFile, first: &Line<'_>) -> bool {
+    let opening = file.text.chars().take(2000).collect::<String>().to_lowercase();
+    first.text.trim_start().starts_with('<')
+        && ["<!doctype html", "<html", "<head", "<body", "<title", "<h1"].iter().any(|tag| opening.contains(tag))
+}

@@ -1,0 +1,55 @@
+//! What the user should know about a catalogue that could be read.
+
+use crate::frames::catalogue::Entry;
+use crate::session::name_key;
+use std::collections::{HashMap, HashSet};
+
+const MOST_NAMES: usize = 10;
+pub const NO_CORRELATION: &str = "Sources without a correlation, which is taken as 0";
+
+#[derive(Default)]
+pub struct Notes {
+    sentences: Vec<String>,
+    /// The sources that each remark applies to.
+    remarks: Vec<(&'static str, Vec<String>)>,
+}
+
+impl Notes {
+    /// A sentence on the whole file.
+    pub fn say(&mut self, sentence: String) {
+        self.sentences.push(sentence);
+    }
+
+    /// Counts a source under a remark.
+    pub fn add(&mut self, remark: &'static str, name: &str) {
+        match self.remarks.iter_mut().find(|(known, _)| *known == remark) {
+            Some((_, names)) => names.push(name.to_owned()),
+            None => self.remarks.push((remark, vec![name.to_owned()])),
+        }
+    }
+
+    /// Finds the names that several rows share, and the rows without errors.
+    pub fn review(&mut self, entries: &[Entry]) {
+        let mut first_rows = HashMap::with_capacity(2 * entries.len());
+        let mut reported = HashSet::new();
+        for (row, entry) in entries.iter().enumerate() {
+            for name in entry.names() {
+                if *first_rows.entry(name_key(name)).or_insert(row) != row && reported.insert(name_key(name)) {
+                    self.add("Duplicate names, whose rows are all kept", name);
+                }
+            }
+            if entry.sigma_rad.contains(&0.0) {
+                self.add("Sources without errors in one coordinate or both", &entry.name);
+            }
+        }
+    }
+
+    pub fn sentences(mut self) -> Vec<String> {
+        for (remark, names) in self.remarks {
+            let shown = names[..names.len().min(MOST_NAMES)].join(", ");
+            let more = if names.len() > MOST_NAMES { ", …" } else { "" };
+            self.sentences.push(format!("{remark} ({}): {shown}{more}", names.len()));
+        }
+        self.sentences
+    }
+}
