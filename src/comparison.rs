@@ -6,10 +6,9 @@ use crate::frames::arcs;
 use crate::frames::catalogue::Entry;
 use crate::frames::difference::Difference;
 use crate::frames::harmonics::{Harmonics, ROTATION};
-use crate::frames::matching::{MatchBy, match_entries};
+use crate::frames::matching::MatchOptions;
 use crate::solve::{Method, Solution};
 use crate::statistics::{Moments, median};
-use crate::units::ARCSEC_RAD;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::path::PathBuf;
@@ -116,7 +115,7 @@ fn align(
     is_judged: &dyn Fn(&Entry) -> bool,
 ) -> Option<FramePair> {
     let first = solution.entries();
-    let matches = match_entries([&first, &second.entries], MatchBy::Both, ARCSEC_RAD);
+    let matches = MatchOptions::default().apply([&first, &second.entries]);
     let common: Vec<[&Entry; 2]> =
         matches.pairs.iter().map(|&[ours, theirs]| [&first[ours], &second.entries[theirs]]).collect();
     let size = |entry: &Entry| entry.sigma_rad[0].hypot(entry.sigma_rad[1]);

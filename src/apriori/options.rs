@@ -15,7 +15,7 @@ pub(super) const NO_EOP: &str = "none";
 pub struct AprioriOptions {
     /// Earth orientation: an IERS C04 or finals file, "session" or "none". Unset: the session's, if it has any.
     pub eop: Option<String>,
-    /// A catalogue of source positions in the text format of ICRF3.
+    /// A catalogue of source positions in any format of docs/catalogues.md.
     pub sources: Option<PathBuf>,
     /// A catalogue of station positions and velocities, in the VieVS or the SSC format.
     pub stations: Option<PathBuf>,

@@ -1,13 +1,18 @@
 //! The command line: one file per command, and no science.
 
+mod combine;
+mod compare;
 mod model;
 mod run;
 mod settings;
 mod simulate;
 
 use crate::error::{Error, Result};
+use crate::formats::input::Inputs;
+use crate::report::Bundle;
 use clap::{Parser, Subcommand};
 use std::io::Write;
+use std::path::Path;
 use std::process::ExitCode;
 use tracing::level_filters::LevelFilter;
 
@@ -29,6 +34,8 @@ struct Arguments {
 enum Command {
     Run(run::Run),
     Model(model::Model),
+    Compare(compare::Compare),
+    Combine(combine::Combine),
     Simulate(simulate::Simulate),
 }
 
@@ -45,6 +52,8 @@ pub fn main() -> ExitCode {
     let _ = logger.without_time().log_internal_errors(false).try_init();
     let outcome = match arguments.command {
         Command::Run(command) => command.execute(),
+        Command::Compare(command) => command.execute(),
+        Command::Combine(command) => command.execute(),
         Command::Model(command) => command.execute(),
         Command::Simulate(command) => command.execute(),
     };
@@ -65,6 +74,12 @@ fn show(text: &str) -> Result<()> {
         }
         _ => Ok(()),
     }
+}
+
+/// Writes the results, then says what they are and where.
+fn deliver(bundle: &Bundle, text: &str, folder: &Path, inputs: &Inputs) -> Result<()> {
+    bundle.write(folder, inputs)?;
+    show(&format!("{text}\nResults are in {}\n", folder.display()))
 }
 
 fn log_notes<'a>(notes: impl IntoIterator<Item = &'a String>) {

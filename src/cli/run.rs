@@ -42,8 +42,8 @@ impl Run {
         let prepared = Prepared::new(&config, &mut inputs)?;
         let reduction = prepared.reduce(prepared.ingest(path, &mut inputs)?)?;
         super::log_notes(reduction.solved.notes.iter().chain(&reduction.solved.decisions));
-        report::files(&reduction, resolved(&config)?, &inputs)?.write(&config.run.out, &inputs)?;
-        super::show(&format!("{}\nResults are in {}\n", report::side_by_side(&reduction), config.run.out.display()))
+        let bundle = report::files(&reduction, resolved(&config)?, &inputs)?;
+        super::deliver(&bundle, &report::side_by_side(&reduction), &config.run.out, &inputs)
     }
 
     fn config(self, inputs: &mut Inputs) -> Result<Config> {

@@ -50,6 +50,12 @@ impl Entry {
         std::iter::once(&self.name).chain(&self.aliases).map(String::as_str)
     }
 
+    /// The semi-major axis of the error ellipse.
+    pub fn major_axis_rad(&self) -> f64 {
+        let covariance = self.covariance_rad2();
+        (covariance.trace() / 2.0 + ((covariance.m11 - covariance.m22) / 2.0).hypot(covariance.m12)).sqrt()
+    }
+
     /// Of α cos δ and δ.
     pub fn covariance_rad2(&self) -> Matrix2<f64> {
         let [east, north] = self.sigma_rad;

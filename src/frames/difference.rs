@@ -2,6 +2,7 @@
 
 use super::catalogue::Entry;
 use crate::lsq::{Noise, System};
+use crate::session::Measured;
 use crate::units::{Direction, UAS_RAD};
 use nalgebra::{Matrix2, Vector2};
 
@@ -35,6 +36,16 @@ impl Difference {
             .max(1e-6 * self.covariance_rad2.m22)
             .max(LEAST_VARIANCE_RAD2);
         Matrix2::new(east.sqrt().recip(), 0.0, -slope / north.sqrt(), north.sqrt().recip())
+    }
+
+    /// The inverse of the covariance.
+    pub fn weight(&self) -> Matrix2<f64> {
+        self.whitening().tr_mul(&self.whitening())
+    }
+
+    /// Δα cos δ or Δδ, with its error.
+    pub fn coordinate(&self, axis: usize) -> Measured {
+        Measured { value: self.offset_rad[axis], sigma: self.covariance_rad2[(axis, axis)].sqrt() }
     }
 
     /// The offset in units of its error; its square has two degrees of freedom.

@@ -4,7 +4,7 @@ use super::catalogue::Entry;
 use crate::session::name_key;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 /// What makes two entries one source.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -18,6 +18,52 @@ pub enum MatchBy {
     Both,
 }
 
+/// How the sources of two catalogues are identified.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct MatchOptions {
+    /// What makes two entries one source.
+    pub by: MatchBy,
+    /// How close two positions must be.
+    #[schemars(range(min = 0.0, max = 600.0))]
+    pub radius_arcsec: f64,
+    /// The IVS table of source names, which adds aliases.
+    pub source_names: Option<std::path::PathBuf>,
+}
+
+impl Default for MatchOptions {
+    fn default() -> Self {
+        Self { by: MatchBy::Both, radius_arcsec: 1.0, source_names: None }
+    }
+}
+
+impl MatchOptions {
+    /// Pairs the entries of two catalogues. Names come before aliases, and a nearer position before a farther one.
+    pub fn apply(&self, sides: [&[Entry]; 2]) -> Matches {
+        match_entries(sides, self.by, self.radius_arcsec * crate::units::ARCSEC_RAD)
+    }
+}
+
+/// Names that a user listed.
+pub struct NameSet(BTreeSet<String>);
+
+impl NameSet {
+    pub fn new<'a>(names: impl IntoIterator<Item = &'a String>) -> Self {
+        Self(names.into_iter().map(|name| name_key(name)).collect())
+    }
+
+    pub fn holds(&self, entry: &Entry) -> bool {
+        entry.names().any(|name| self.0.contains(&name_key(name)))
+    }
+
+    /// A sentence that ends with the names that none of `entries` has, if there are any.
+    pub fn note_absent<'a>(&self, opening: &str, entries: impl Iterator<Item = &'a Entry>) -> Option<String> {
+        let present: BTreeSet<String> = entries.flat_map(Entry::names).map(name_key).collect();
+        let absent: Vec<&str> = self.0.difference(&present).map(String::as_str).collect();
+        (!absent.is_empty()).then(|| format!("{opening}: {}.", absent.join(", ")))
+    }
+}
+
 /// Entries paired one to one.
 #[derive(Debug, Clone, Default)]
 pub struct Matches {
@@ -28,8 +74,7 @@ pub struct Matches {
     pub unmatched: [Vec<usize>; 2],
 }
 
-/// Pairs the entries of two catalogues. Names come before aliases, and a nearer position before a farther one.
-pub fn match_entries(sides: [&[Entry]; 2], by: MatchBy, radius_rad: f64) -> Matches {
+fn match_entries(sides: [&[Entry]; 2], by: MatchBy, radius_rad: f64) -> Matches {
     let mut taken = sides.map(|side| vec![false; side.len()]);
     let mut pairs = Vec::new();
     let mut take = |candidates: Vec<[usize; 2]>| {

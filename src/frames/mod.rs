@@ -2,6 +2,10 @@
 
 pub mod arcs;
 pub mod catalogue;
+pub mod combine;
+pub mod compare;
 pub mod difference;
 pub mod harmonics;
+#[cfg(test)]
+mod invented;
 pub mod matching;

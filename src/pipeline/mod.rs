@@ -1,5 +1,6 @@
 //! The order of the stages: ingest, correct, observables and solve, report.
 
+pub mod frames;
 mod monte_carlo;
 mod prepared;
 #[cfg(test)]

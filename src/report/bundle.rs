@@ -1,5 +1,6 @@
 //! A set of result files, written only once all are ready.
 
+use super::html::Page;
 use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
 use crate::formats::output::Draft;
@@ -19,6 +20,14 @@ impl Bundle {
 
     pub fn add_json(&mut self, name: &str, value: &serde_json::Value) {
         self.add(name, format!("{value:#}\n"));
+    }
+
+    /// Adds what every command writes. The summary comes last, so that its presence says that the rest is there.
+    pub(super) fn finish(mut self, page: Page, resolved: String, summary: serde_json::Value) -> Result<Self> {
+        self.add("report.html", page.render()?);
+        self.add("resolved.toml", resolved);
+        self.add_json("summary.json", &summary);
+        Ok(self)
     }
 
     /// Writes every file under a draft name, then renames them all. It refuses to replace an input.

@@ -1,6 +1,8 @@
 //! Results for people and programs: tables, JSON and text.
 
 mod bundle;
+pub mod combine;
+pub mod compare;
 mod comparison;
 mod html;
 pub mod model;
@@ -38,8 +40,5 @@ pub fn files(reduction: &Reduction, resolved: String, inputs: &Inputs) -> Result
         }
     }
     bundle.add("comparison.csv", comparison::csv(&reduction.pairs));
-    bundle.add("report.html", run_page::page(reduction).render()?);
-    bundle.add("resolved.toml", resolved);
-    bundle.add_json("summary.json", &summary::of(reduction, inputs));
-    Ok(bundle)
+    bundle.finish(run_page::page(reduction), resolved, summary::of(reduction, inputs))
 }

@@ -2,6 +2,7 @@
 
 use super::Figure;
 use super::svg::{Strokes, colour};
+use crate::frames::difference::Difference;
 use crate::statistics::median;
 use crate::units::{Direction, MAS_RAD};
 use nalgebra::{Matrix2, Vector2};
@@ -20,6 +21,12 @@ pub struct Arrow {
     pub direction: Direction,
     pub offset_rad: Vector2<f64>,
     pub covariance_rad2: Matrix2<f64>,
+}
+
+impl From<&Difference> for Arrow {
+    fn from(&Difference { direction, offset_rad, covariance_rad2 }: &Difference) -> Self {
+        Self { direction, offset_rad, covariance_rad2 }
+    }
 }
 
 /// Right ascension rises to the left, with 12 h in the middle.

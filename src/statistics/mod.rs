@@ -1,5 +1,7 @@
 //! Summaries of samples.
 
+pub mod normality;
+
 use crate::session::Measured;
 
 /// The middle value, or the mean of the two middle ones; `None` without values.

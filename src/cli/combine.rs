@@ -1,0 +1,48 @@
+//! `arcframe combine`.
+
+use super::settings::{Overrides, resolved, split_toml};
+use crate::config::frames::CombineConfig;
+use crate::error::Result;
+use crate::formats::input::Inputs;
+use crate::{pipeline, report};
+use std::path::PathBuf;
+
+/// Combine catalogues into one frame, by the IERS scheme.
+#[derive(clap::Args)]
+pub struct Combine {
+    /// The catalogues that define the frame, a TOML file, or both.
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
+    /// A catalogue that only adds sources; may be repeated.
+    #[arg(long, value_name = "CATALOGUE")]
+    densify: Vec<PathBuf>,
+    /// An earlier frame to align to. Its defining sources become the primary ones.
+    #[arg(long, value_name = "CATALOGUE")]
+    reference: Option<PathBuf>,
+    #[command(flatten)]
+    overrides: Overrides,
+    /// The folder for the results.
+    #[arg(long, value_name = "DIR", default_value = "results")]
+    out: PathBuf,
+}
+
+impl Combine {
+    pub fn execute(self) -> Result<()> {
+        let mut inputs = Inputs::default();
+        let (file, catalogues) = split_toml(&self.files)?;
+        let mut config: CombineConfig = self.overrides.apply(file, &mut inputs)?;
+        if !catalogues.is_empty() {
+            config.catalogues = catalogues;
+        }
+        config.densifying.extend(self.densify);
+        config.reference = self.reference.or(config.reference);
+        let (catalogues, combination) = pipeline::frames::combine(&config, &mut inputs)?;
+        let report = report::combine::Report {
+            catalogues: &catalogues,
+            combination: &combination,
+            shared_data: config.combination.shared_data,
+        };
+        super::log_notes(&report.notes());
+        super::deliver(&report.files(resolved(&config)?, &inputs)?, &report.text(), &self.out, &inputs)
+    }
+}

@@ -1,0 +1,134 @@
+//! Steps 1 and 2 of the IERS scheme: each input's rotation from the combined frame.
+
+use super::roster::Listed;
+use super::{Axes, Input};
+use crate::frames::catalogue::Entry;
+use crate::frames::difference::Difference;
+use crate::frames::harmonics::{Harmonics, NAMES, ROTATION, fields};
+use crate::lsq::{self, Condition, FitOptions, System};
+use crate::session::Measured;
+use faer::Mat;
+use nalgebra::{Matrix2, Matrix2x3, Vector2};
+
+/// A₁, A₂ and A₃ of every input, as input − combined, with their joint covariance.
+#[derive(Debug, Clone)]
+pub struct Rotations {
+    values_rad: Vec<f64>,
+    covariance_rad2: Mat<f64>,
+}
+
+/// A weighted mean position, as an offset from the roster's.
+pub struct Mean {
+    pub difference: Difference,
+    /// Of the inputs about it, with two degrees of freedom for each beyond the first.
+    pub chi_squared: f64,
+}
+
+fn offset(source: &Listed, entry: &Entry) -> Difference {
+    Difference { covariance_rad2: entry.covariance_rad2(), ..Difference::between(entry, &source.entry) }
+}
+
+impl Rotations {
+    /// The error is a cause in words.
+    pub fn fit(inputs: &[Input], primaries: &[&Listed], axes: Axes) -> Result<Self, String> {
+        let angles = ROTATION * inputs.len();
+        let mut all = Self { values_rad: vec![0.0; angles], covariance_rad2: Mat::zeros(angles, angles) };
+        let defines = |input: usize| inputs[input].defining;
+        let free = |angle: usize| {
+            format!(
+                "the primary sources leave {} of {} free",
+                NAMES[angle % ROTATION],
+                inputs[angle / ROTATION].catalogue.path.display()
+            )
+        };
+
+        let mut system = System::default();
+        let mut conditions: [Condition; ROTATION] = Default::default();
+        for (place, source) in primaries.iter().enumerate() {
+            let (first, turns) = (angles + 2 * place, fields(&source.entry.direction));
+            for (input, entry) in source.found.iter().filter(|found| defines(found.0)) {
+                let partials: Vec<_> = (ROTATION * input..)
+                    .zip(turns[..ROTATION].iter().copied())
+                    .chain((first..).zip([Vector2::x(), Vector2::y()]))
+                    .collect();
+                offset(source, entry).observe(&partials, &mut system);
+            }
+            // The roster's position is the reference's, so no rotation from it is a condition on the offsets alone.
+            if let Some(reference) = source.in_reference.as_ref().filter(|_| axes == Axes::Reference) {
+                let own = all.mean(source, defines).difference;
+                let weight =
+                    Difference { covariance_rad2: own.covariance_rad2 + reference.covariance_rad2(), ..own }.weight();
+                conditions
+                    .iter_mut()
+                    .zip(turns)
+                    .for_each(|(condition, turn)| condition.extend((first..).zip(<[f64; 2]>::from(weight * turn))));
+            }
+        }
+        if axes == Axes::ZeroSum {
+            conditions = std::array::from_fn(|axis| {
+                (0..inputs.len()).filter(|&input| defines(input)).map(|input| (ROTATION * input + axis, 1.0)).collect()
+            });
+        }
+        system.require(conditions);
+        let order: Vec<usize> = (angles..angles + 2 * primaries.len()).chain(0..angles).collect();
+        let fit = lsq::fit(&system, &order, FitOptions::default(), None)
+            .map_err(|unknowns| free(unknowns.0.first().map_or(0, |&unknown| unknown.min(angles - 1))))?;
+        all.covariance_rad2 = fit.factor.covariance(&order[2 * primaries.len()..]);
+        all.values_rad = fit.x[..angles].to_vec();
+
+        for input in (0..inputs.len()).filter(|&input| !defines(input)) {
+            let against_primary = |source: &&Listed| {
+                let (own, primary) = (
+                    offset(source, &source.found.iter().find(|found| found.0 == input)?.1),
+                    all.mean(source, defines).difference,
+                );
+                Some(Difference {
+                    offset_rad: own.offset_rad - primary.offset_rad,
+                    covariance_rad2: own.covariance_rad2 + primary.covariance_rad2,
+                    ..own
+                })
+            };
+            let differences: Vec<Difference> = primaries.iter().filter_map(against_primary).collect();
+            let first = ROTATION * input;
+            let fit = Harmonics::fit(&differences, ROTATION)
+                .map_err(|term| free(first + NAMES.iter().position(|name| *name == term).unwrap_or(0)))?;
+            all.values_rad[first..first + ROTATION].copy_from_slice(&fit.values_rad);
+            all.covariance_rad2.submatrix_mut(first, first, ROTATION, ROTATION).copy_from(&fit.covariance_rad2);
+        }
+        Ok(all)
+    }
+
+    pub fn of(&self, input: usize) -> [Measured; 3] {
+        [0, 1, 2].map(|axis| ROTATION * input + axis).map(|angle| Measured {
+            value: self.values_rad[angle],
+            sigma: self.covariance_rad2[(angle, angle)].max(0.0).sqrt(),
+        })
+    }
+
+    /// Step 3: the mean of a source's entries in the inputs that `counts`, turned into the combined frame.
+    /// Its covariance includes that of the rotations.
+    pub fn mean(&self, source: &Listed, counts: impl Fn(usize) -> bool) -> Mean {
+        let turns = Matrix2x3::from_columns(&fields(&source.entry.direction)[..ROTATION]);
+        let turned = |(input, entry): &(usize, Entry)| {
+            let own = offset(source, entry);
+            (
+                *input,
+                own.offset_rad - turns * nalgebra::Vector3::from(self.of(*input).map(|angle| angle.value)),
+                own.weight(),
+            )
+        };
+        let parts: Vec<_> = source.found.iter().filter(|found| counts(found.0)).map(turned).collect();
+        let own_rad2 = parts.iter().map(|part| part.2).sum::<Matrix2<f64>>().try_inverse().unwrap_or_default();
+        let offset_rad: Vector2<f64> = parts.iter().map(|(_, offset_rad, weight)| own_rad2 * weight * offset_rad).sum();
+        let mut covariance_rad2 = own_rad2;
+        for (first, second) in parts.iter().flat_map(|first| parts.iter().map(move |second| (first, second))) {
+            let between_rad2 = nalgebra::Matrix3::from_fn(|row, column| {
+                self.covariance_rad2[(ROTATION * first.0 + row, ROTATION * second.0 + column)]
+            });
+            covariance_rad2 += own_rad2 * first.2 * turns * between_rad2 * (own_rad2 * second.2 * turns).transpose();
+        }
+        let chi_squared =
+            parts.iter().map(|(_, own, weight)| (own - offset_rad).dot(&(weight * (own - offset_rad)))).sum();
+        Mean { difference: Difference { direction: source.entry.direction, offset_rad, covariance_rad2 }, chi_squared }
+    }
+}

@@ -1,0 +1,76 @@
+//! The stages of `compare` and `combine`: read the catalogues and lists, then hand them to `frames`.
+
+use crate::config::frames::{CombineConfig, CompareConfig};
+use crate::error::{Error, Result};
+use crate::formats::input::Inputs;
+use crate::formats::text::TextFile;
+use crate::formats::{catalogue, source_names};
+use crate::frames::catalogue::Catalogue;
+use crate::frames::combine::{self, Combination, Input};
+use crate::frames::compare::{self, Comparison};
+use crate::frames::matching::MatchOptions;
+use std::path::PathBuf;
+
+/// Reads catalogues, and adds to each entry the IERS name that the table of names has for it.
+fn catalogues<'a>(
+    paths: impl IntoIterator<Item = &'a PathBuf>,
+    matching: &MatchOptions,
+    inputs: &mut Inputs,
+) -> Result<Vec<Catalogue>> {
+    let names =
+        matching.source_names.as_deref().map(|path| source_names::read(&TextFile::read(path, inputs)?)).transpose()?;
+    let read = |path: &PathBuf| {
+        let mut catalogue = catalogue::read(&TextFile::read(path, inputs)?)?;
+        for (entry, names) in catalogue.entries.iter_mut().zip(names.iter().cycle()) {
+            let iers_name = entry.names().find_map(|name| names.iers_name(name));
+            entry.aliases.extend(iers_name.filter(|&name| !entry.names().any(|known| known == name)).map(String::from));
+        }
+        Ok(catalogue)
+    };
+    paths.into_iter().map(read).collect()
+}
+
+/// Adds the names in a file, one on each line, to a list.
+fn add_listed(names: &mut Vec<String>, file: &Option<PathBuf>, inputs: &mut Inputs) -> Result<()> {
+    let Some(path) = file else { return Ok(()) };
+    let before = names.len();
+    names.extend(
+        TextFile::read(path, inputs)?
+            .lines()
+            .map(|line| line.text.trim().to_owned())
+            .filter(|name| !name.starts_with('#')),
+    );
+    if names.len() == before { Err(Error::input(path, "content", "it lists no source")) } else { Ok(()) }
+}
+
+pub fn compare(config: &CompareConfig, inputs: &mut Inputs) -> Result<([Catalogue; 2], Comparison)> {
+    let wrong = || Error::Usage(format!("name two catalogues, not {}", config.catalogues.len()));
+    let paths: &[PathBuf; 2] = config.catalogues.as_slice().try_into().map_err(|_| wrong())?;
+    let sides: [Catalogue; 2] = catalogues(paths, &config.matching, inputs)?.try_into().map_err(|_| wrong())?;
+    let mut selection = config.selection.clone();
+    add_listed(&mut selection.sources, &config.selection.sources_file, inputs)?;
+    let comparison =
+        compare::compare(sides.each_ref(), &config.matching, &selection, &config.outliers, &config.analysis)?;
+    Ok((sides, comparison))
+}
+
+pub fn combine(config: &CombineConfig, inputs: &mut Inputs) -> Result<(Vec<Input>, Combination)> {
+    if config.catalogues.is_empty() || config.catalogues.len() + config.densifying.len() < 2 {
+        return Err(Error::Usage("name two catalogues or more, of which at least one defines the frame".into()));
+    }
+    let mut all = catalogues(
+        config.catalogues.iter().chain(&config.densifying).chain(&config.reference),
+        &config.matching,
+        inputs,
+    )?;
+    let reference = config.reference.as_ref().and_then(|_| all.pop());
+    let all: Vec<Input> = all
+        .into_iter()
+        .enumerate()
+        .map(|(place, catalogue)| Input { catalogue, defining: place < config.catalogues.len() })
+        .collect();
+    let mut options = config.combination.clone();
+    add_listed(&mut options.primary, &config.combination.primary_file, inputs)?;
+    let combination = combine::combine(&all, reference.as_ref(), &config.matching, &options)?;
+    Ok((all, combination))
+}

@@ -1,0 +1,211 @@
+//! The results of `arcframe combine`.
+
+use super::html::{Arrow, Chart, Page, Section, sky_map};
+use super::solution_tables::positions;
+use super::terminal::{Row, aligned, heading, paragraph};
+use super::{Bundle, summary};
+use crate::error::Result;
+use crate::formats::catalogue::write_icrf3;
+use crate::formats::input::Inputs;
+use crate::frames::combine::{Axes, Combination, CombinedSource, Input, Rank, Standing};
+use crate::frames::harmonics::CONVENTION;
+use crate::statistics::median;
+use crate::units::{MAS_RAD, UAS_RAD};
+use serde_json::{Value, json};
+
+/// A combination with its inputs.
+pub struct Report<'a> {
+    pub catalogues: &'a [Input],
+    pub combination: &'a Combination,
+    pub shared_data: bool,
+}
+
+impl Report<'_> {
+    /// The label of an input, and after the last that of the combination.
+    fn label(&self, input: usize) -> String {
+        self.catalogues.get(input).map_or("combined".into(), |input| input.catalogue.label())
+    }
+
+    fn count(&self, rank: Rank) -> usize {
+        self.combination.sources.iter().filter(|source| source.rank == rank).count()
+    }
+
+    pub fn notes(&self) -> Vec<String> {
+        let of_file = self.catalogues.iter().flat_map(|Input { catalogue, .. }| {
+            catalogue.notes.iter().map(|note| format!("{}: {note}", catalogue.label()))
+        });
+        of_file.chain(self.combination.notes.iter().cloned()).collect()
+    }
+
+    fn verdict(&self) -> Vec<String> {
+        let Combination { sources, axes, upkeep: [demoted, promoted], .. } = self.combination;
+        let ranks = Rank::ALL.map(|rank| format!("{} {}", self.count(rank), rank.name())).join(", ");
+        let axes = if *axes == Axes::ZeroSum {
+            "the defining catalogues' rotations sum to zero"
+        } else {
+            "its primary sources are aligned with the reference"
+        };
+        let mut verdict = vec![format!("The combined frame has {} sources ({ranks}); {axes}.", sources.len())];
+        if let Some(agreement) = median(sources.iter().filter_map(|source| source.agreement)) {
+            let errors = if self.shared_data {
+                "No error is smaller than that of the best input"
+            } else {
+                "The errors take the inputs for independent; if they come from the same observations, set combination.shared_data"
+            };
+            verdict.push(format!("The inputs agree with a median χ²/ν of {agreement:.2}. {errors}."));
+        }
+        verdict.extend((demoted.len() + promoted.len() > 0).then(|| {
+            format!("Upkeep took {} sources off the primary list and added {}.", demoted.len(), promoted.len())
+        }));
+        verdict
+    }
+
+    fn rotations(&self) -> Vec<Row> {
+        let row = |(place, input): (usize, &Input)| {
+            let angles = self.combination.rotations_rad[place]
+                .map(|angle| format!("{:+.1} ± {:.1}", angle.value / UAS_RAD, angle.sigma / UAS_RAD));
+            heading(
+                &self.label(place),
+                [role(input).to_owned(), input.catalogue.entries.len().to_string()].into_iter().chain(angles),
+            )
+        };
+        [heading("input − combined", ["role", "sources", "A₁ (µas)", "A₂ (µas)", "A₃ (µas)"])]
+            .into_iter()
+            .chain(self.catalogues.iter().enumerate().map(row))
+            .collect()
+    }
+
+    /// Empty without a reference.
+    fn standings(&self) -> Vec<Row> {
+        let row = |(place, standing): (usize, &Option<Standing>)| {
+            let standing = standing.as_ref()?;
+            let angles = standing.rotation.values_rad.iter().map(|angle_rad| format!("{:+.1}", angle_rad / UAS_RAD));
+            let scatter = [standing.median_rad()?, standing.wrms_rad(0)?, standing.wrms_rad(1)?]
+                .map(|angle_rad| format!("{:.1}", angle_rad / UAS_RAD));
+            Some(heading(
+                &self.label(place),
+                [standing.residuals.len().to_string()].into_iter().chain(angles).chain(scatter),
+            ))
+        };
+        let mut rows: Vec<Row> = self.combination.standings.iter().enumerate().filter_map(row).collect();
+        if !rows.is_empty() {
+            rows.insert(
+                0,
+                heading("minus the reference (µas)", ["primaries", "A₁", "A₂", "A₃", "median", "wrms α", "wrms δ"]),
+            );
+        }
+        rows
+    }
+
+    pub fn text(&self) -> String {
+        format!(
+            "{}\n{}\n{}{}",
+            paragraph(self.verdict()).trim_start(),
+            aligned(&self.rotations()),
+            aligned(&self.standings()),
+            paragraph([format!("Rotations: {CONVENTION}")])
+        )
+    }
+
+    fn summary(&self) -> Value {
+        let Combination { sources, axes, rotations_rad, standings, upkeep, .. } = self.combination;
+        let standing = |place: usize| {
+            standings[place].as_ref().map(|standing| {
+                json!({
+                    "primary_sources": standing.residuals.len(),
+                    "rotation_uas": standing.rotation.values_rad.iter().map(|angle_rad| angle_rad / UAS_RAD).collect::<Value>(),
+                    "median_separation_uas": standing.median_rad().map(|median_rad| median_rad / UAS_RAD),
+                    "wrms_uas": ([0, 1].map(|axis| standing.wrms_rad(axis).map(|wrms_rad| wrms_rad / UAS_RAD))),
+                })
+            })
+        };
+        let catalogue = |(place, input): (usize, &Input)| {
+            json!({
+                "name": self.label(place),
+                "role": role(input),
+                "sources": input.catalogue.entries.len(),
+                "rotation_uas": rotations_rad[place].map(|angle| angle.value / UAS_RAD),
+                "rotation_sigma_uas": rotations_rad[place].map(|angle| angle.sigma / UAS_RAD),
+                "against_reference": standing(place),
+            })
+        };
+        json!({
+            "sources": sources.len(),
+            "sources_by_status": Rank::ALL.map(|rank| (rank.name(), self.count(rank))).into_iter().collect::<Value>(),
+            "axes": axes,
+            "rotation_convention": CONVENTION,
+            "catalogues": self.catalogues.iter().enumerate().map(catalogue).collect::<Value>(),
+            "against_reference": standing(self.catalogues.len()),
+            "demoted": upkeep[0],
+            "promoted": upkeep[1],
+            "notes": self.notes(),
+        })
+    }
+
+    fn page(&self) -> Page {
+        let Combination { sources, standings, .. } = self.combination;
+        let map = |(place, standing): (usize, &Option<Standing>)| {
+            let arrows: Vec<Arrow> = standing.as_ref()?.residuals.iter().map(Arrow::from).collect();
+            sky_map(&arrows, &format!("{} − reference: primary sources, without the rotation.", self.label(place)))
+        };
+        let of_rank = |chart: Chart, rank: Rank| {
+            let errors = sources
+                .iter()
+                .filter(|source| source.rank == rank)
+                .map(|source| (source.entry.major_axis_rad() / MAS_RAD).log10());
+            chart.histogram(rank.name(), errors, -2.0..2.0, 40)
+        };
+        let errors =
+            Rank::ALL.into_iter().fold(Chart::new("log₁₀ of the error's major axis (mas)", "sources (count)"), of_rank);
+        let agreement = Chart::new("χ²/ν (no unit)", "sources (count)").histogram(
+            "",
+            sources.iter().filter_map(|source| source.agreement),
+            0.0..10.0,
+            50,
+        );
+        let sections = vec![
+            Section::new("Rotations").table(self.rotations()).text([CONVENTION.into()]),
+            Section::new("Against the reference")
+                .table(self.standings())
+                .figures(standings.iter().enumerate().rev().filter_map(map)),
+            Section::new("Errors").figures(
+                [errors.figure("The combined errors."), agreement.figure("How well the inputs agree on a source.")]
+                    .into_iter()
+                    .flatten(),
+            ),
+            Section::new("Notes").text(self.notes()),
+        ];
+        Page {
+            title: "Combined frame".into(),
+            subtitle: self.origin(0..self.catalogues.len(), ", "),
+            verdict: self.verdict(),
+            sections,
+        }
+    }
+
+    fn origin(&self, inputs: impl Iterator<Item = usize>, separator: &str) -> String {
+        inputs.map(|input| self.label(input)).collect::<Vec<_>>().join(separator)
+    }
+
+    pub fn files(&self, resolved: String, inputs: &Inputs) -> Result<Bundle> {
+        let sources = &self.combination.sources;
+        let table = positions(|source: &CombinedSource| &source.entry)
+            .plain("status", |source| source.rank.name())
+            .text("origin", |source| self.origin(source.origin.iter().copied(), "|"))
+            .fixed("reduced_chi_squared", 1.0, 2, |source| source.agreement)
+            .plain("defining", |source| source.entry.defining)
+            .text("aliases", |source| source.entry.aliases.join("|"));
+        let mut bundle = Bundle::default();
+        bundle.add("sources.csv", table.csv(sources));
+        let entries: Vec<_> = sources.iter().map(|source| source.entry.clone()).collect();
+        bundle.add(
+            "catalogue.txt",
+            write_icrf3(&entries, &format!("Combination of {}", self.origin(0..self.catalogues.len(), ", "))),
+        );
+        bundle.finish(self.page(), resolved, summary::stamped(self.summary(), inputs))
+    }
+}
+
+fn role(input: &Input) -> &'static str {
+    if input.defining { "defining" } else { "densifying" }
+}
