@@ -1,5 +1,6 @@
 //! The command line: one file per command, and no science.
 
+mod link;
 mod model;
 mod run;
 mod settings;
@@ -30,6 +31,7 @@ enum Command {
     Run(run::Run),
     Model(model::Model),
     Simulate(simulate::Simulate),
+    Link(link::Link),
 }
 
 /// Runs the `arcframe` program on the process's arguments.
@@ -47,6 +49,7 @@ pub fn main() -> ExitCode {
         Command::Run(command) => command.execute(),
         Command::Model(command) => command.execute(),
         Command::Simulate(command) => command.execute(),
+        Command::Link(command) => command.execute(),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

@@ -1,5 +1,7 @@
 //! The TOML file that configures a run.
 
+pub mod link;
+
 use crate::apriori::AprioriOptions;
 use crate::comparison::ComparisonOptions;
 use crate::corrections::ModelOptions;

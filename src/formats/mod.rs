@@ -15,6 +15,7 @@ pub mod output;
 pub mod post_seismic;
 mod session_file;
 pub mod source_names;
+pub mod stars;
 pub mod station_catalogue;
 pub mod subdaily_eop;
 mod table;

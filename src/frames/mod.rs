@@ -4,4 +4,5 @@ pub mod arcs;
 pub mod catalogue;
 pub mod difference;
 pub mod harmonics;
+pub mod link;
 pub mod matching;

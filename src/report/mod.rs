@@ -3,6 +3,7 @@
 mod bundle;
 mod comparison;
 mod html;
+pub mod link;
 pub mod model;
 pub mod monte_carlo;
 mod run_page;

@@ -1,0 +1,159 @@
+//! Pairing the stars of the two frames, and choosing among them.
+
+use super::{Astrometry, State};
+use crate::session::name_key;
+use crate::units::ARCSEC_RAD;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use std::collections::{BTreeSet, HashMap};
+use std::path::PathBuf;
+
+/// Which stars take part. A star must pass every test.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct SelectionOptions {
+    /// Use only these stars, and those of `file`. With neither, use all.
+    pub names: Vec<String>,
+    /// A file of stars to use, one name on a line.
+    pub file: Option<PathBuf>,
+    /// Stars to leave out.
+    pub exclude: Vec<String>,
+    /// The southern limit.
+    #[schemars(range(min = -90.0, max = 90.0))]
+    pub min_dec_deg: f64,
+    /// The northern limit.
+    #[schemars(range(min = -90.0, max = 90.0))]
+    pub max_dec_deg: f64,
+    /// The bright limit of the optical magnitude.
+    #[schemars(range(min = -5.0, max = 30.0))]
+    pub min_magnitude: Option<f64>,
+    /// The faint limit of the optical magnitude.
+    #[schemars(range(min = -5.0, max = 30.0))]
+    pub max_magnitude: Option<f64>,
+    /// Positions of one name that are farther apart than this at one epoch are of different stars.
+    #[schemars(range(min = 0.001, max = 60.0))]
+    pub max_separation_arcsec: f64,
+}
+
+impl Default for SelectionOptions {
+    fn default() -> Self {
+        let (names, file, exclude, min_magnitude, max_magnitude) = Default::default();
+        let (min_dec_deg, max_dec_deg, max_separation_arcsec) = (-90.0, 90.0, 10.0);
+        Self { names, file, exclude, min_dec_deg, max_dec_deg, min_magnitude, max_magnitude, max_separation_arcsec }
+    }
+}
+
+/// A star of both frames.
+#[derive(Debug, Clone)]
+pub struct Star {
+    pub optical: Astrometry,
+    pub vlbi: Vec<Astrometry>,
+}
+
+impl Star {
+    /// Its name in the first VLBI solution.
+    pub fn name(&self) -> &str {
+        &self.vlbi.first().unwrap_or(&self.optical).name
+    }
+
+    /// The state about which the equations are linear: the optical one, unless only VLBI gives a proper motion.
+    pub fn reference(&self) -> State {
+        let moving = std::iter::once(&self.optical).chain(&self.vlbi).find(|solution| solution.has_motion());
+        moving.unwrap_or(&self.optical).state
+    }
+
+    fn separation_rad(&self) -> f64 {
+        let reference = self.reference();
+        let arc_rad = |solution: &Astrometry| {
+            reference.at(solution.state.epoch_yr, &solution.observer_au).0.direction.arc_rad(&solution.state.direction)
+        };
+        self.vlbi.iter().chain([&self.optical]).map(arc_rad).fold(0.0, f64::max)
+    }
+}
+
+/// The stars that take part, and what became of the others.
+#[derive(Debug, Clone, Default)]
+pub struct Sample {
+    pub stars: Vec<Star>,
+    /// A name and the cause.
+    pub left_out: Vec<(String, &'static str)>,
+    pub notes: Vec<String>,
+}
+
+impl Sample {
+    /// Pairs by name or alias, in the order of the optical table.
+    pub fn paired(vlbi: Vec<Astrometry>, optical: Vec<Astrometry>) -> Self {
+        let mut places = HashMap::new();
+        for (place, solution) in optical.iter().enumerate() {
+            places.extend(solution.names().map(|name| (name_key(name), place)));
+        }
+        let stars = optical.into_iter().map(|optical| Star { optical, vlbi: Vec::new() }).collect();
+        let (mut sample, mut unpaired) = (Self { stars, ..Self::default() }, BTreeSet::new());
+        for solution in vlbi {
+            let place = solution.names().find_map(|name| places.get(&name_key(name)));
+            match place {
+                Some(&place) => sample.stars[place].vlbi.push(solution),
+                None if unpaired.insert(name_key(&solution.name)) => {
+                    sample.left_out.push((solution.name, "not in the optical table"));
+                }
+                None => {}
+            }
+        }
+        sample.leave_out(|star| star.vlbi.is_empty().then_some("in no VLBI table"));
+        sample
+    }
+
+    /// Applies the options. `listed` holds the names of their file.
+    pub fn select(&mut self, options: &SelectionOptions, listed: &[String]) {
+        let keys = |star: &Star| -> BTreeSet<String> {
+            star.vlbi.iter().chain([&star.optical]).flat_map(Astrometry::names).map(name_key).collect()
+        };
+        let known: BTreeSet<String> = self.stars.iter().flat_map(keys).collect();
+        let wanted: Vec<String> = options.names.iter().chain(listed).cloned().collect();
+        for (names, verb) in [(&wanted, "Selected"), (&options.exclude, "Excluded")] {
+            let unknown: Vec<&str> =
+                names.iter().map(String::as_str).filter(|name| !known.contains(&name_key(name))).collect();
+            if !unknown.is_empty() {
+                self.notes.push(format!("{verb}, but not among the stars of both frames: {}.", unknown.join(", ")));
+            }
+        }
+        let [wanted, excluded] =
+            [&wanted, &options.exclude].map(|names| names.iter().map(|name| name_key(name)).collect::<BTreeSet<_>>());
+        let limited = options.min_magnitude.or(options.max_magnitude).is_some();
+        let magnitudes = options.min_magnitude.unwrap_or(f64::MIN)..=options.max_magnitude.unwrap_or(f64::MAX);
+        let declinations_rad = options.min_dec_deg.to_radians()..=options.max_dec_deg.to_radians();
+        self.leave_out(|star| {
+            let (keys, magnitude) = (keys(star), star.optical.magnitude);
+            let tests = [
+                (!wanted.is_empty() && keys.is_disjoint(&wanted), "not selected"),
+                (!keys.is_disjoint(&excluded), "excluded"),
+                (!declinations_rad.contains(&star.optical.state.direction.dec_rad), "outside the declination limits"),
+                (limited && magnitude.is_none(), "no magnitude to test against the limits"),
+                (magnitude.is_some_and(|magnitude| !magnitudes.contains(&magnitude)), "outside the magnitude limits"),
+                (
+                    star.separation_rad() > options.max_separation_arcsec * ARCSEC_RAD,
+                    "positions farther apart than selection.max_separation_arcsec",
+                ),
+            ];
+            tests.into_iter().find_map(|(failed, cause)| failed.then_some(cause))
+        });
+    }
+
+    /// Takes out the stars for which there is a cause.
+    pub(super) fn leave_out(&mut self, mut cause: impl FnMut(&Star) -> Option<&'static str>) {
+        self.stars
+            .retain(|star| cause(star).map(|cause| self.left_out.push((star.name().to_owned(), cause))).is_none());
+    }
+
+    /// Each cause with its stars, in the order of first appearance.
+    pub fn left_out_by_cause(&self) -> Vec<(&'static str, Vec<&str>)> {
+        let mut groups: Vec<(&str, Vec<&str>)> = Vec::new();
+        for (name, cause) in &self.left_out {
+            match groups.iter_mut().find(|group| group.0 == *cause) {
+                Some(group) => group.1.push(name),
+                None => groups.push((cause, vec![name])),
+            }
+        }
+        groups
+    }
+}
