@@ -120,7 +120,8 @@ fn verdict(link: &Link) -> Vec<String> {
 
 /// Columns that have no figure are left out.
 fn term_rows(link: &Link) -> Vec<Row> {
-    let columns: [(&str, &dyn Fn(usize) -> Option<f64>); 5] = [
+    type Column<'a> = (&'a str, &'a dyn Fn(usize) -> Option<f64>);
+    let columns: [Column; 5] = [
         ("value", &|term| Some(link.rotation.values[term])),
         ("formal σ", &|term| Some(link.rotation.term(term).sigma)),
         ("σ √(χ²/ν)", &|term| link.rotation.scaled_sigma(term)),
