@@ -2,6 +2,7 @@
 
 mod combine;
 mod compare;
+mod link;
 mod model;
 mod run;
 mod settings;
@@ -37,6 +38,7 @@ enum Command {
     Compare(compare::Compare),
     Combine(combine::Combine),
     Simulate(simulate::Simulate),
+    Link(link::Link),
 }
 
 /// Runs the `arcframe` program on the process's arguments.
@@ -56,6 +58,7 @@ pub fn main() -> ExitCode {
         Command::Combine(command) => command.execute(),
         Command::Model(command) => command.execute(),
         Command::Simulate(command) => command.execute(),
+        Command::Link(command) => command.execute(),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

@@ -1,6 +1,7 @@
 //! The TOML file that configures a run.
 
 pub mod frames;
+pub mod link;
 
 use crate::apriori::AprioriOptions;
 use crate::comparison::ComparisonOptions;

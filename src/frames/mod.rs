@@ -8,4 +8,5 @@ pub mod difference;
 pub mod harmonics;
 #[cfg(test)]
 mod invented;
+pub mod link;
 pub mod matching;

@@ -5,6 +5,7 @@ pub mod combine;
 pub mod compare;
 mod comparison;
 mod html;
+pub mod link;
 pub mod model;
 pub mod monte_carlo;
 mod run_page;
