@@ -7,7 +7,7 @@ use crate::frames::catalogue::Entry;
 use crate::frames::difference::Difference;
 use crate::frames::harmonics::{Harmonics, ROTATION};
 use crate::frames::matching::MatchOptions;
-use crate::solve::{Method, Solution};
+use crate::solve::{Method, Solution, SourceEstimate};
 use crate::statistics::{Moments, median};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -81,40 +81,61 @@ impl FramePair {
     }
 }
 
-/// Each method against the reference, then against each earlier method. A pair with too few common sources is left out.
-pub fn compare(solutions: &[Solution], reference: &Reference, options: &ComparisonOptions) -> Vec<FramePair> {
-    let all = || solutions.iter().flat_map(|solution| &solution.sources);
-    let mut judged: Vec<&str> = all()
-        .filter(|source| source.observations >= options.min_observations)
+/// One method's result.
+pub struct Frame<'a> {
+    pub method: Method,
+    pub sources: &'a [SourceEstimate],
+    /// The mean ΔB, and ΔΩ.
+    pub ratios: [Option<f64>; 2],
+}
+
+impl<'a> From<&'a Solution> for Frame<'a> {
+    fn from(solution: &'a Solution) -> Self {
+        let ratios = [solution.mean_scale(), solution.mean_spin()].map(|ratio| ratio.map(|ratio| ratio.value));
+        Self { method: solution.method, sources: &solution.sources, ratios }
+    }
+}
+
+impl Frame<'_> {
+    fn entries(&self) -> Vec<Entry> {
+        self.sources.iter().map(|source| source.entry.clone()).collect()
+    }
+}
+
+/// Each method against the reference, or else its a priori positions, then against each earlier method.
+/// A pair with too few common sources is left out.
+pub fn compare(frames: &[Frame], reference: Option<&Reference>, options: &ComparisonOptions) -> Vec<FramePair> {
+    let all = frames.iter().flat_map(|frame| frame.sources);
+    let mut judged: Vec<&str> = all
+        .filter(|source| source.observations() >= options.min_observations)
         .map(|source| source.entry.name.as_str())
         .collect();
     judged.sort_unstable();
     judged.dedup();
     let is_judged = |entry: &Entry| judged.len() < FEWEST_JUDGED || judged.binary_search(&entry.name.as_str()).is_ok();
-    let ratios =
-        |solution: &Solution| [solution.mean_scale(), solution.mean_spin()].map(|ratio| ratio.map(|ratio| ratio.value));
-    let pair = |first: &Solution, second: &Reference, theirs: [Option<f64>; 2], same_data: bool| {
+    let pair = |first: &Frame, second: &Reference, theirs: [Option<f64>; 2], same_data: bool| {
         let [scale, spin] =
-            [0, 1].map(|index| ratios(first)[index].zip(theirs[index]).map(|(ours, theirs)| ours - theirs));
+            [0, 1].map(|index| first.ratios[index].zip(theirs[index]).map(|(ours, theirs)| ours - theirs));
         Some(FramePair { scale, spin, ..align(first, second, same_data, &is_judged)? })
     };
-    let truth = [options.true_delta_b, options.true_delta_omega];
-    let mut pairs: Vec<FramePair> =
-        solutions.iter().filter_map(|solution| pair(solution, reference, truth, false)).collect();
-    for (place, second) in solutions.iter().enumerate() {
-        let frame = Reference { label: second.method.to_string(), entries: second.entries(), has_errors: true };
-        pairs.extend(solutions[place + 1..].iter().filter_map(|first| pair(first, &frame, ratios(second), true)));
+    let outside = |frame: &Frame| {
+        let own = Reference {
+            label: "the a priori positions".into(),
+            entries: frame.sources.iter().map(|source| source.a_priori.clone()).collect(),
+            has_errors: false,
+        };
+        pair(frame, reference.unwrap_or(&own), [options.true_delta_b, options.true_delta_omega], false)
+    };
+    let mut pairs: Vec<FramePair> = frames.iter().filter_map(outside).collect();
+    for (place, second) in frames.iter().enumerate() {
+        let theirs = Reference { label: second.method.to_string(), entries: second.entries(), has_errors: true };
+        pairs.extend(frames[place + 1..].iter().filter_map(|first| pair(first, &theirs, second.ratios, true)));
     }
     pairs
 }
 
-fn align(
-    solution: &Solution,
-    second: &Reference,
-    same_data: bool,
-    is_judged: &dyn Fn(&Entry) -> bool,
-) -> Option<FramePair> {
-    let first = solution.entries();
+fn align(frame: &Frame, second: &Reference, same_data: bool, is_judged: &dyn Fn(&Entry) -> bool) -> Option<FramePair> {
+    let first = frame.entries();
     let matches = MatchOptions::default().apply([&first, &second.entries]);
     let common: Vec<[&Entry; 2]> =
         matches.pairs.iter().map(|&[ours, theirs]| [&first[ours], &second.entries[theirs]]).collect();
@@ -137,7 +158,7 @@ fn align(
         judged: is_judged(pair[0]),
     };
     Some(FramePair {
-        first: solution.method,
+        first: frame.method,
         second: second.label.clone(),
         same_data,
         sources: common.iter().map(source).collect(),

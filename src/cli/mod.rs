@@ -4,9 +4,11 @@ mod combine;
 mod compare;
 mod link;
 mod model;
+mod reduce;
 mod run;
 mod settings;
 mod simulate;
+mod stack;
 
 use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
@@ -34,6 +36,8 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     Run(run::Run),
+    Reduce(reduce::Reduce),
+    Stack(stack::Stack),
     Model(model::Model),
     Compare(compare::Compare),
     Combine(combine::Combine),
@@ -56,6 +60,8 @@ pub fn main() -> ExitCode {
         Command::Run(command) => command.execute(),
         Command::Compare(command) => command.execute(),
         Command::Combine(command) => command.execute(),
+        Command::Reduce(command) => command.execute(),
+        Command::Stack(command) => command.execute(),
         Command::Model(command) => command.execute(),
         Command::Simulate(command) => command.execute(),
         Command::Link(command) => command.execute(),

@@ -4,16 +4,23 @@ use super::settings::{Overrides, resolved, split_toml};
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
-use crate::pipeline::Prepared;
-use crate::report;
+use crate::pipeline::{Prepared, global};
+use crate::report::{self, exchange::Exchange, global::Fate};
 use crate::solve::Method;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use std::path::{Path, PathBuf};
 
-/// Solve sessions for source positions.
+/// Solve one session, or many together, for source positions.
 #[derive(clap::Args)]
 pub struct Run {
-    /// A TOML file, sessions (vgosDB, NGS or CSV), or both [default: pipeline.toml].
+    #[command(flatten)]
+    arguments: SessionArguments,
+}
+
+/// What `run`, `reduce` and `stack` take.
+#[derive(clap::Args)]
+pub struct SessionArguments {
+    /// A TOML file, sessions (vgosDB, NGS or CSV; folders; patterns), or both [default: pipeline.toml].
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
     /// A method to use; may be repeated.
@@ -35,18 +42,29 @@ fn method_parser() -> impl TypedValueParser<Value = Method> {
 impl Run {
     pub fn execute(self) -> Result<()> {
         let mut inputs = Inputs::default();
-        let config = self.config(&mut inputs)?;
-        let [path] = &config.run.sessions[..] else {
-            return Err(Error::Usage("name one session, on the command line or as run.sessions in a TOML file".into()));
+        let config = self.arguments.config(&mut inputs)?;
+        let (out, prepared) = (&config.run.out, Prepared::new(&config, &mut inputs)?);
+        let sessions = global::sessions(&config.run.sessions, out)?;
+        let [path] = &sessions[..] else {
+            let outcomes = prepared.reduce_all(&super::reduce::jobs(sessions, &out.join("normals")))?;
+            let kept = outcomes.iter().filter(|outcome| outcome.fate == Fate::Kept).count();
+            super::log_notes(&(kept > 0).then(|| format!("{kept} sessions were already reduced with these settings.")));
+            let files: Vec<PathBuf> = outcomes
+                .iter()
+                .filter(|outcome| !matches!(outcome.fate, Fate::Failed(_)))
+                .map(|outcome| outcome.file.clone())
+                .collect();
+            return super::stack::stack(&prepared, &files, super::stack::failures(&outcomes), &mut inputs);
         };
-        let prepared = Prepared::new(&config, &mut inputs)?;
         let reduction = prepared.reduce(prepared.ingest(path, &mut inputs)?)?;
         super::log_notes(reduction.solved.notes.iter().chain(&reduction.solved.decisions));
-        let bundle = report::files(&reduction, resolved(&config)?, &inputs)?;
-        super::deliver(&bundle, &report::side_by_side(&reduction), &config.run.out, &inputs)
+        let bundle = report::files(&reduction, &Exchange::new(&config), resolved(&config)?, &inputs)?;
+        super::deliver(&bundle, &report::side_by_side(&reduction), out, &inputs)
     }
+}
 
-    fn config(self, inputs: &mut Inputs) -> Result<Config> {
+impl SessionArguments {
+    pub fn config(self, inputs: &mut Inputs) -> Result<Config> {
         let (file, sessions) = split_toml(&self.files)?;
         let usual = Some(Path::new("pipeline.toml")).filter(|usual| self.files.is_empty() && usual.exists());
         let mut config: Config = self.overrides.apply(file.or(usual), inputs)?;
@@ -57,6 +75,9 @@ impl Run {
             config.run.methods = self.methods;
         }
         config.run.out = self.out.unwrap_or(config.run.out);
+        if config.run.sessions.is_empty() {
+            return Err(Error::Usage("name a session, on the command line or as run.sessions in a TOML file".into()));
+        }
         Ok(config)
     }
 }

@@ -21,7 +21,7 @@ use std::path::{Path, PathBuf};
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct RunOptions {
-    /// The sessions: vgosDB, NGS or CSV.
+    /// The sessions (vgosDB, NGS or CSV), folders of them, or patterns such as "2020/*.tgz". Several give a global solution.
     pub sessions: Vec<PathBuf>,
     /// The methods; each must succeed. Empty: the default methods that the session supports.
     pub methods: Vec<Method>,
@@ -32,6 +32,23 @@ pub struct RunOptions {
 impl Default for RunOptions {
     fn default() -> Self {
         Self { sessions: Vec::new(), methods: Vec::new(), out: "results".into() }
+    }
+}
+
+/// Files for other programs.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct OutputOptions {
+    /// SINEX is written for a solution with at most this many sources; 0 for none. 4500 sources take 1 GB.
+    #[schemars(range(min = 0, max = 14_000))]
+    pub sinex_max_sources: usize,
+    /// The three characters that name your agency in SINEX and IVS-EOP files.
+    pub agency: String,
+}
+
+impl Default for OutputOptions {
+    fn default() -> Self {
+        Self { sinex_max_sources: 1000, agency: "UNK".into() }
     }
 }
 
@@ -52,6 +69,7 @@ pub struct Config {
     pub(crate) datum: DatumOptions,
     pub(crate) arcs: ArcOptions,
     pub(crate) comparison: ComparisonOptions,
+    pub(crate) output: OutputOptions,
 }
 
 impl Document for Config {
@@ -67,6 +85,7 @@ impl Config {
     pub(crate) fn for_scenario(scenario: &Scenario) -> Self {
         let mut config = Self { model: Scenario::model_options(), ..Self::default() };
         config.datum.set = DatumSet::All;
+        config.weights.source_wander_mas = 0.0;
         config.sites.shared_clock = scenario.network.shared_clock;
         config.clocks.baseline_offsets = false;
         config.comparison.true_delta_b = Some(scenario.errors.delta_b);
@@ -81,8 +100,13 @@ impl Config {
             config.troposphere.gradients = false;
         }
         if !wandering && !turbulent {
-            config.weights =
-                WeightOptions { reweight: false, station_noise: false, added_delay_ps: 0.0, added_rate_ps_per_s: 0.0 };
+            config.weights = WeightOptions {
+                reweight: false,
+                station_noise: false,
+                added_delay_ps: 0.0,
+                added_rate_ps_per_s: 0.0,
+                ..config.weights
+            };
         }
         config
     }

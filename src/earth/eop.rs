@@ -5,6 +5,7 @@ use crate::error::{Error, Result};
 use crate::session::EopSample;
 use crate::time::{Epoch, MJD_ZERO_JD, tai_minus_utc_s};
 use crate::units::{DAY_S, Dual};
+use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
 /// Earth orientation at one epoch, without sub-daily terms.
@@ -15,6 +16,29 @@ pub struct Eop {
     pub ut1_minus_tai_s: Dual,
     /// dX and dY.
     pub celestial_pole_rad: [Dual; 2],
+}
+
+/// One parameter of Earth orientation: its total value, and its error if it was estimated.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct EopValue {
+    pub value: f64,
+    pub sigma: Option<f64>,
+}
+
+/// A session's estimate at its middle: x pole, y pole (rad), UT1 − UTC (s), dX and dY (rad).
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct EopRecord {
+    pub epoch: Epoch,
+    pub values: [EopValue; 5],
+    /// Per second.
+    pub rates: [EopValue; 5],
+    /// Of x with y, x with UT1, y with UT1, and dX with dY.
+    pub correlations: [Option<f64>; 4],
+    pub session: String,
+    pub stations: Vec<String>,
+    pub span_s: f64,
+    pub observations: usize,
+    pub wrms_delay_s: Option<f64>,
 }
 
 /// Gives the Earth's orientation at any epoch of a session.

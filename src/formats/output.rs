@@ -5,9 +5,14 @@ use std::borrow::Cow;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+/// The program and its release, for every file that names its maker.
+pub const PROGRAM: &str = concat!("arcframe ", env!("CARGO_PKG_VERSION"));
+const DRAFT_PREFIX: &str = ".arcframe-draft-";
+
 /// A file written beside its place, so that a reader or a crash never finds half of it there.
 pub struct Draft {
-    file: tempfile::TempPath,
+    /// Locked while it is being written, which tells it from one that a killed run left.
+    file: tempfile::NamedTempFile,
     path: PathBuf,
 }
 
@@ -20,16 +25,35 @@ impl Draft {
             }
             std::fs::create_dir_all(folder)?;
             let create = |draft: &Path| std::fs::File::create_new(draft);
-            let mut draft = tempfile::Builder::new().prefix(".arcframe-draft-").make_in(folder, create)?;
+            let mut draft = tempfile::Builder::new().prefix(DRAFT_PREFIX).make_in(folder, create)?;
+            // Some network file systems have no locks. Drafts there are never taken for abandoned.
+            let _ = draft.as_file().try_lock();
             draft.write_all(content)?;
-            Ok(Self { file: draft.into_temp_path(), path: path.to_owned() })
+            Ok(Self { file: draft, path: path.to_owned() })
         };
         write().map_err(|cause| Error::io(path, cause))
     }
 
     /// Renames the draft to its place. A draft that is dropped instead is removed.
     pub fn publish(self) -> Result<()> {
-        self.file.persist(&self.path).map_err(|failure| Error::io(&self.path, failure.error))
+        self.file.persist(&self.path).map(drop).map_err(|failure| Error::io(&self.path, failure.error))
+    }
+}
+
+/// Removes the drafts that killed runs left in a folder. An empty one may be a living run's, not yet locked.
+pub fn remove_abandoned_drafts(folder: &Path) {
+    for entry in folder
+        .read_dir()
+        .into_iter()
+        .flatten()
+        .flatten()
+        .filter(|entry| entry.file_name().as_encoded_bytes().starts_with(DRAFT_PREFIX.as_bytes()))
+    {
+        let written = entry.metadata().is_ok_and(|metadata| metadata.len() > 0);
+        if written && std::fs::File::open(entry.path()).is_ok_and(|draft| draft.try_lock().is_ok()) {
+            // One that cannot be removed does no harm.
+            let _ = std::fs::remove_file(entry.path());
+        }
     }
 }
 
@@ -41,4 +65,12 @@ pub fn spreadsheet_safe(text: &str) -> Cow<'_, str> {
 /// The inverse of [`spreadsheet_safe`].
 pub fn from_spreadsheet_safe(cell: &str) -> &str {
     cell.strip_prefix('\'').unwrap_or(cell)
+}
+
+/// At most `width` characters of printable ASCII, for a format with fixed columns.
+pub fn printable(text: &str, width: usize) -> String {
+    text.chars()
+        .map(|letter| if letter == ' ' || letter.is_ascii_graphic() { letter } else { '?' })
+        .take(width)
+        .collect()
 }

@@ -1,5 +1,6 @@
 //! A catalogue of source positions.
 
+use crate::session::name_key;
 use crate::units::Direction;
 use nalgebra::Matrix2;
 use std::path::PathBuf;
@@ -30,6 +31,17 @@ pub struct History {
     pub delays: Option<usize>,
 }
 
+impl History {
+    /// Counts one more session.
+    pub fn add_session(&mut self, mjd: f64, delays: usize) {
+        let total = self.delays.unwrap_or(0).saturating_add(delays);
+        let [mean, first, last] = self.epochs_mjd.map(|known| known.unwrap_or(mjd));
+        self.epochs_mjd =
+            [mean + (mjd - mean) * delays as f64 / total.max(1) as f64, first.min(mjd), last.max(mjd)].map(Some);
+        (self.sessions, self.delays) = (Some(self.sessions.unwrap_or(0) + 1), Some(total));
+    }
+}
+
 impl Entry {
     /// A position without errors.
     pub fn exact(name: &str, direction: Direction) -> Self {
@@ -48,6 +60,15 @@ impl Entry {
     /// Its name, then its aliases.
     pub fn names(&self) -> impl Iterator<Item = &str> {
         std::iter::once(&self.name).chain(&self.aliases).map(String::as_str)
+    }
+
+    /// Adds as aliases the names of another entry for the same source.
+    pub fn adopt_names(&mut self, other: &Self) {
+        for name in other.names() {
+            if !self.names().any(|known| name_key(known) == name_key(name)) {
+                self.aliases.push(name.to_owned());
+            }
+        }
     }
 
     /// The semi-major axis of the error ellipse.

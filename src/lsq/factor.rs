@@ -2,20 +2,21 @@
 //!
 //! With N the normal matrix and H the conditions, M = N + HᵀWH is positive definite for any weights W.
 //! With G = M⁻¹Hᵀ and K = (HG)⁻¹, the covariance under the conditions is M⁻¹ − G K Gᵀ, whatever W is.
+//! A blur B adds S B Sᵀ to it, where S = I − G K H takes an offset of the unknowns to the same offset in the datum.
 
 use super::inverse::SelectedInverse;
 use super::normals::Normals;
 use super::{Undetermined, dense};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::LltError;
-use faer::linalg::solvers::DenseSolveCore;
+use faer::linalg::solvers::{DenseSolveCore, Solve};
 use faer::sparse::SparseColMatRef;
 use faer::sparse::linalg::cholesky::supernodal::{self, SupernodalLltRef};
 use faer::{Conj, Mat, MatMut, Par};
 use std::sync::Arc;
 
 /// A pivot this small beside its diagonal element is rounding error.
-const SMALLEST_PIVOT: f64 = 1e-11;
+pub(super) const SMALLEST_PIVOT: f64 = 1e-11;
 
 /// The factorised normal equations for one set of weights.
 pub struct Factor {
@@ -23,9 +24,10 @@ pub struct Factor {
     /// Of the equations, then of the conditions.
     weights: Vec<f64>,
     values: Vec<f64>,
-    /// G and K of the module's comment.
+    /// G K of the module's comment.
     gain: Mat<f64>,
-    core: Mat<f64>,
+    /// The covariance is M⁻¹ + B − (G K) Cᵀ − C (G K)ᵀ, with this C.
+    partner: Mat<f64>,
 }
 
 impl Factor {
@@ -48,11 +50,14 @@ impl Factor {
         for (column, row) in conditions.enumerate() {
             normals.rows.terms(row).for_each(|(position, value)| transposed[(position, column)] = value);
         }
-        let mut factor = Self { normals, weights, values, gain: Mat::new(), core: Mat::new() };
-        let mut gain = transposed.clone();
-        factor.solve_in_place(gain.as_mut());
-        factor.core = (transposed.transpose() * &gain).partial_piv_lu().inverse();
-        factor.gain = gain;
+        let mut factor = Self { normals, weights, values, gain: Mat::new(), partner: Mat::new() };
+        let mut solved = transposed.clone();
+        factor.solve_in_place(solved.as_mut());
+        factor.gain = &solved * (transposed.transpose() * &solved).partial_piv_lu().inverse();
+        let blurred = Mat::from_fn(transposed.nrows(), transposed.ncols(), |position, column| {
+            factor.normals.blurs[position] * transposed[(position, column)]
+        });
+        factor.partner = (solved - &factor.gain * (transposed.transpose() * &blurred)) * 0.5 + blurred;
         Ok(factor)
     }
 
@@ -65,20 +70,36 @@ impl Factor {
         self.lower().solve_in_place_with_conj(Conj::No, right, Par::Seq, MemStack::new(&mut scratch));
     }
 
+    /// AᵀW times the residuals, by position.
+    fn gradient(&self, residuals: &[f64]) -> Mat<f64> {
+        let mut sums = vec![0.0; self.normals.size()];
+        for (row, residual) in residuals.iter().enumerate().filter(|&(row, _)| self.weights[row] > 0.0) {
+            let weighted = self.weights[row] * residual;
+            self.normals.rows.terms(row).for_each(|(position, value)| sums[position] += value * weighted);
+        }
+        Mat::from_fn(sums.len(), 1, |position, _| sums[position])
+    }
+
+    /// What the conditions and the blur add to an element of M⁻¹.
+    fn adjustment(&self, row: usize, column: usize) -> f64 {
+        let cross = |a: usize, b: usize| {
+            (0..self.gain.ncols())
+                .map(|condition| self.gain[(a, condition)] * self.partner[(b, condition)])
+                .sum::<f64>()
+        };
+        (if row == column { self.normals.blurs[row] } else { 0.0 }) - cross(row, column) - cross(column, row)
+    }
+
     /// Moves `x` to the solution, given the residuals of the equations at `x`.
     pub(super) fn improve(&self, x: &mut [f64], residuals: &[f64]) {
         let normals = &*self.normals;
-        let mut step = Mat::zeros(normals.size(), 1);
-        for (row, residual) in residuals.iter().enumerate().filter(|&(row, _)| self.weights[row] > 0.0) {
-            let weighted = self.weights[row] * residual;
-            normals.rows.terms(row).for_each(|(position, value)| step[(position, 0)] += value * weighted);
-        }
+        let mut step = self.gradient(residuals);
         self.solve_in_place(step.as_mut());
-        let violation = Mat::from_fn(self.core.nrows(), 1, |condition, _| {
+        let violation = Mat::from_fn(self.gain.ncols(), 1, |condition, _| {
             let terms = normals.rows.terms(normals.first_condition + condition);
             terms.map(|(position, value)| value * (x[normals.unknowns[position]] + step[(position, 0)])).sum::<f64>()
         });
-        step -= &self.gain * (&self.core * violation);
+        step -= &self.gain * violation;
         for (position, &unknown) in normals.unknowns.iter().enumerate() {
             x[unknown] += step[(position, 0)];
         }
@@ -90,9 +111,7 @@ impl Factor {
     pub(super) fn variances(&self) -> (Vec<f64>, Vec<f64>) {
         let inverse = SelectedInverse::of(self.lower());
         let fitted = self.normals.quadratic_forms(|position, column| inverse.spread(position, column));
-        let taken = &self.gain * &self.core;
-        let unknown =
-            |position: usize| inverse.diagonal(position) - taken.row(position) * self.gain.row(position).transpose();
+        let unknown = |position: usize| inverse.diagonal(position) + self.adjustment(position, position);
         (
             fitted,
             self.normals.positions.iter().map(|position| position.map_or(0.0, |at| unknown(at).max(0.0))).collect(),
@@ -101,7 +120,7 @@ impl Factor {
 
     /// The number of unknowns that the equations hold, less the conditions.
     pub fn free_unknowns(&self) -> usize {
-        self.normals.size().saturating_sub(self.core.nrows())
+        self.normals.size().saturating_sub(self.gain.ncols())
     }
 
     /// The dense trailing block of the factor that holds all of `unknowns`, and its first position.
@@ -124,13 +143,59 @@ impl Factor {
     /// The covariance of some unknowns. It is cheap for those that are eliminated last.
     pub fn covariance(&self, unknowns: &[usize]) -> Mat<f64> {
         let (block, first) = self.trailing(unknowns);
-        let gain = self.gain.subrows(first, block.nrows());
-        let full = dense::inverse_from_factor(block.as_ref(), Par::Seq) - gain * &self.core * gain.transpose();
-        let place = |index: usize| self.normals.positions[unknowns[index]].map(|position| position - first);
+        let inverse = dense::inverse_from_factor(block.as_ref(), Par::Seq);
+        let positions: Vec<Option<usize>> = unknowns.iter().map(|&unknown| self.normals.positions[unknown]).collect();
+        let element =
+            |(row, column): (usize, usize)| inverse[(row - first, column - first)] + self.adjustment(row, column);
         Mat::from_fn(unknowns.len(), unknowns.len(), |row, column| {
-            place(row).zip(place(column)).map_or(0.0, |at| full[at])
+            positions[row].zip(positions[column]).map_or(0.0, element)
         })
     }
+
+    /// The normal equations of the unknowns that are eliminated last, from `first` on, with all others eliminated.
+    /// They count from the solution whose `residuals` are given. Conditions on these unknowns alone are taken out.
+    pub fn reduced(&self, first: usize, residuals: &[f64]) -> Reduced {
+        let normals = &*self.normals;
+        let (block, first) = self.trailing(&[first]);
+        let size = block.nrows();
+        let mut matrix = &block * block.transpose();
+        for row in (normals.first_condition..normals.rows.rows())
+            .filter(|&row| normals.rows.terms(row).all(|(position, _)| position >= first))
+        {
+            for ((a, first_value), (b, second_value)) in
+                normals.rows.terms(row).flat_map(|a| normals.rows.terms(row).map(move |b| (a, b)))
+            {
+                matrix[(a - first, b - first)] -= self.weights[row] * first_value * second_value;
+            }
+        }
+        let mut gradient = self.gradient(residuals).subrows(first, size).to_owned();
+
+        // Each blur is one more unknown, with a prior, which is eliminated in turn.
+        let blurred: Vec<usize> = (0..size).filter(|&place| normals.blurs[first + place] > 0.0).collect();
+        let coupling = Mat::from_fn(blurred.len(), size, |row, column| matrix[(blurred[row], column)]);
+        let prior =
+            |row: usize, column: usize| if row == column { normals.blurs[first + blurred[row]].recip() } else { 0.0 };
+        let own = Mat::from_fn(blurred.len(), blurred.len(), |row, column| {
+            coupling[(row, blurred[column])] + prior(row, column)
+        });
+        if let Ok(own) = own.llt(faer::Side::Lower) {
+            let solved = own.solve(&coupling);
+            gradient -= solved.transpose() * Mat::from_fn(blurred.len(), 1, |row, _| gradient[(blurred[row], 0)]);
+            matrix -= solved.transpose() * coupling;
+        }
+        Reduced {
+            unknowns: normals.unknowns[first..].to_vec(),
+            matrix,
+            gradient: gradient.col(0).iter().copied().collect(),
+        }
+    }
+}
+
+/// Normal equations in some of the unknowns.
+pub struct Reduced {
+    pub unknowns: Vec<usize>,
+    pub matrix: Mat<f64>,
+    pub gradient: Vec<f64>,
 }
 
 /// The factor's values, or the position of the first pivot that vanishes.

@@ -20,6 +20,8 @@ pub struct Normals {
     /// The equations, then the conditions, by ascending position.
     pub rows: Design,
     pub first_condition: usize,
+    /// The variance of each position's blur.
+    pub blurs: Vec<f64>,
     /// For each position, the rows that hold it and where in the row it stands.
     holders: Vec<Vec<(u32, u32)>>,
     lower: SymbolicSparseColMat<u32>,
@@ -63,9 +65,15 @@ impl Normals {
             push(&mut condition.iter().copied())?;
         }
 
+        let mut blurs = vec![0.0; unknowns.len()];
+        system
+            .blurs
+            .iter()
+            .filter_map(|&(unknown, variance)| Some((positions[unknown]?, variance)))
+            .for_each(|(position, variance)| blurs[position] += variance);
         let lower = lower_pattern(&rows, &holders);
         let symbolic = symbolic_factor(lower.as_ref()).ok_or(Undetermined(Vec::new()))?;
-        Ok(Self { unknowns, positions, rows, first_condition: system.design.rows(), holders, lower, symbolic })
+        Ok(Self { unknowns, positions, rows, first_condition: system.design.rows(), blurs, holders, lower, symbolic })
     }
 
     pub fn size(&self) -> usize {

@@ -41,6 +41,7 @@ pub struct System {
     pub(super) measured: Vec<bool>,
     pub(super) components: Vec<Component>,
     pub(super) conditions: Vec<Condition>,
+    pub(super) blurs: Vec<(usize, f64)>,
 }
 
 impl System {
@@ -68,6 +69,17 @@ impl System {
     /// Adds exact conditions. One that follows from the others of the same call is left out.
     pub fn require(&mut self, conditions: impl IntoIterator<Item = Condition>) {
         self.conditions.extend(super::dense::independent(conditions.into_iter().collect()));
+    }
+
+    /// Declares that all equations see an unknown with one and the same random offset, of this variance.
+    /// No residual can show it, so it changes covariances and reduced equations, and nothing else.
+    pub fn blur(&mut self, unknown: usize, variance: f64) {
+        self.blurs.extend((variance > 0.0).then_some((unknown, variance)));
+    }
+
+    #[cfg(test)]
+    pub fn conditions(&self) -> &[Condition] {
+        &self.conditions
     }
 
     /// The coefficients of a row.

@@ -2,7 +2,8 @@
 //!
 //! Each baseline has added white noise. Each station has, in each scan, an error that all its baselines
 //! share and that grows towards the horizon. That error is an unknown with a prior, which is the same as
-//! a full covariance within the scan and keeps the system sparse.
+//! a full covariance within the scan and keeps the system sparse. Each source is off its mean position by
+//! an amount that all its observations in the session share.
 
 use super::{Corrected, END_SIGNS, Equations, Parameter, Terms, unordered};
 use crate::lsq::{Component, Noise};
@@ -14,14 +15,20 @@ use std::collections::BTreeMap;
 /// A station's shared noise never falls below this share of its starting variance, so that its weight is finite.
 const FLOOR: f64 = 1e-4;
 
+/// The first family of variance components that is not a [`NoiseModel`]'s.
+pub const WALK_FAMILY: usize = 4;
+
 /// How observations are weighted.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct WeightOptions {
-    /// Estimate the added noise, until χ²/ν ≈ 1 for each baseline and station.
+    /// Estimate the added noise, until χ²/ν ≈ 1 for each baseline and station, and the random walks of clocks and wet delays.
     pub reweight: bool,
     /// Model the noise that a station's baselines share in a scan.
     pub station_noise: bool,
+    /// How far a source's radio centroid is from its long-term mean in one session, in each coordinate. No session can see this.
+    #[schemars(range(min = 0.0, max = 1000.0))]
+    pub source_wander_mas: f64,
     /// The noise added to each delay: where reweighting starts, or its value without reweighting.
     #[schemars(range(min = 0.0, max = 1e6))]
     pub added_delay_ps: f64,
@@ -32,7 +39,13 @@ pub struct WeightOptions {
 
 impl Default for WeightOptions {
     fn default() -> Self {
-        Self { reweight: true, station_noise: false, added_delay_ps: 15.0, added_rate_ps_per_s: 0.1 }
+        Self {
+            reweight: true,
+            station_noise: true,
+            source_wander_mas: 0.1,
+            added_delay_ps: 15.0,
+            added_rate_ps_per_s: 0.1,
+        }
     }
 }
 

@@ -1,8 +1,12 @@
 //! Piecewise linear functions of time, held together as random walks.
 
+use super::noise::WALK_FAMILY;
 use super::{Equations, Parameter, Terms};
-use crate::lsq::Noise;
+use crate::lsq::{Component, Noise};
 use crate::units::{Dual, HOUR_S};
+
+/// An estimated walk keeps at least this share of its starting variance.
+const FIXED_SHARE: f64 = 0.1;
 
 /// The values of a function at evenly spaced nodes from the start of the session.
 #[derive(Debug, Clone, Copy)]
@@ -19,14 +23,23 @@ impl Spline {
             return Self { first: equations.add(parameter, 1), nodes: 1, interval_s };
         }
         let nodes = ((span_s / interval_s).ceil() as usize).max(1) + 1;
+        let variance = walk_s * walk_s * interval_s / HOUR_S;
+        // One station's maser or weather is not another's, so the fit estimates these walks. Gradients are too weak for that.
+        let family = match parameter {
+            Parameter::Clock(_) => Some(WALK_FAMILY),
+            Parameter::WetDelay(_) => Some(WALK_FAMILY + 1),
+            _ => None,
+        };
+        let component = family.map(|family| {
+            (equations.system.add_component(Component { start_variance: (1.0 - FIXED_SHARE) * variance, family }), 1.0)
+        });
+        let noise =
+            Noise { base_variance: if component.is_some() { FIXED_SHARE * variance } else { variance }, component };
         let first = equations.parameters.len();
         for node in 0..nodes {
             let unknown = equations.add_until(parameter, (node + 1) as f64 * interval_s);
             if node > 0 {
-                equations.system.constrain(
-                    [(unknown - 1, -1.0), (unknown, 1.0)],
-                    Noise::fixed(walk_s * (interval_s / HOUR_S).sqrt()),
-                );
+                equations.system.constrain([(unknown - 1, -1.0), (unknown, 1.0)], noise);
             }
         }
         Self { first, nodes, interval_s }

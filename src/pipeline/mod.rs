@@ -1,6 +1,7 @@
 //! The order of the stages: ingest, correct, observables and solve, report.
 
 pub mod frames;
+pub mod global;
 mod monte_carlo;
 mod prepared;
 #[cfg(test)]
@@ -9,18 +10,16 @@ mod tests;
 pub use monte_carlo::monte_carlo;
 pub use prepared::Prepared;
 
-use crate::comparison::{Reference, compare};
+use crate::comparison::{Frame, compare};
 use crate::corrections::{Term, cable, ionosphere};
 use crate::editing::edit;
 use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
-use crate::frames::catalogue::Entry;
 use crate::report::Reduction;
 use crate::session::{Observation, Session};
 use crate::solve::{Method, Problem, Solved, Solver};
 use crate::units::Dual;
 use indicatif::{ProgressBar, ProgressStyle};
-use std::borrow::Cow;
 use std::path::Path;
 
 /// The methods of a run that names none.
@@ -55,10 +54,12 @@ impl Prepared<'_> {
         Ok(solved)
     }
 
-    /// Solves a session by the configured methods, and compares them. A method that the user named must succeed.
-    pub fn reduce(&self, session: Session) -> Result<Reduction> {
-        let solved = self.solve(&session, &self.methods())?;
-        if solved.solutions.is_empty() || !(self.config.run.methods.is_empty() || solved.skipped.is_empty()) {
+    /// Solves a session by the configured methods, of which one must succeed; with `all_named`, each that the user named.
+    fn solve_some(&self, session: &Session, all_named: bool) -> Result<Solved> {
+        let solved = self.solve(session, &self.methods())?;
+        if solved.solutions.is_empty()
+            || (all_named && !self.config.run.methods.is_empty() && !solved.skipped.is_empty())
+        {
             let causes: Vec<String> = solved
                 .skipped
                 .iter()
@@ -66,12 +67,14 @@ impl Prepared<'_> {
                 .collect();
             return Err(Error::NoSolution(causes.join("\n")));
         }
-        let own = || {
-            let entries = session.sources.iter().map(|source| Entry::exact(&source.name, source.direction)).collect();
-            Reference { label: "the a priori positions".into(), entries, has_errors: false }
-        };
-        let reference = self.reference.as_ref().map_or_else(|| Cow::Owned(own()), Cow::Borrowed);
-        let pairs = compare(&solved.solutions, &reference, &self.config.comparison);
+        Ok(solved)
+    }
+
+    /// Solves a session on its own, and compares the methods.
+    pub fn reduce(&self, session: Session) -> Result<Reduction> {
+        let solved = self.solve_some(&session, true)?;
+        let frames: Vec<Frame> = solved.solutions.iter().map(Frame::from).collect();
+        let pairs = compare(&frames, self.reference.as_ref(), &self.config.comparison);
         Ok(Reduction { session, solved, pairs })
     }
 

@@ -19,23 +19,32 @@ pub struct Prepared<'a> {
     pub tables: ModelTables,
     /// What the methods are compared with, if the configuration names a catalogue.
     pub reference: Option<Reference>,
+    /// The checksums of the files that a solution depends on.
+    pub(super) a_priori_digests: Vec<String>,
 }
 
 impl<'a> Prepared<'a> {
     pub fn new(config: &'a Config, inputs: &mut Inputs) -> Result<Self> {
+        let before = inputs.checksums.len();
         let apriori = Apriori::load(&config.apriori, inputs)?;
         let mut text = |path: &Option<PathBuf>| path.as_deref().map(|path| TextFile::read(path, inputs)).transpose();
         let tables = ModelTables {
             gpt3: text(&config.apriori.gpt3)?.as_ref().map(gpt3::read).transpose()?,
             subdaily_eop: text(&config.apriori.subdaily_eop)?.as_ref().map(subdaily_eop::read).transpose()?,
         };
-        let named = text(&config.comparison.reference)?.as_ref().map(catalogue::read).transpose()?;
+        let a_priori_digests = inputs.checksums[before..].iter().map(|input| input.sha256.clone()).collect();
+        let named = config
+            .comparison
+            .reference
+            .as_deref()
+            .map(|path| catalogue::read(&TextFile::read(path, inputs)?))
+            .transpose()?;
         let reference = named.or_else(|| apriori.catalogue().cloned()).map(|catalogue| Reference {
             label: catalogue.label(),
             entries: catalogue.entries,
             has_errors: true,
         });
-        Ok(Self { config, apriori, tables, reference })
+        Ok(Self { config, apriori, tables, reference, a_priori_digests })
     }
 
     /// A session's a priori Earth orientation; `None` if it has none.

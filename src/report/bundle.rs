@@ -3,7 +3,7 @@
 use super::html::Page;
 use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
-use crate::formats::output::Draft;
+use crate::formats::output::{Draft, remove_abandoned_drafts};
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
@@ -38,6 +38,12 @@ impl Bundle {
         if let Some(path) = paths.iter().find(|path| path.canonicalize().is_ok_and(|path| read.contains(&path))) {
             return Err(Error::input(path, "output", "this input would be replaced by a result; choose another --out"));
         }
+        paths
+            .iter()
+            .filter_map(|path| path.parent())
+            .collect::<BTreeSet<_>>()
+            .into_iter()
+            .for_each(remove_abandoned_drafts);
         let drafts = paths.iter().zip(&self.files).map(|(path, (_, content))| Draft::new(path, content));
         drafts.collect::<Result<Vec<_>>>()?.into_iter().try_for_each(Draft::publish)
     }

@@ -4,6 +4,8 @@ mod bundle;
 pub mod combine;
 pub mod compare;
 mod comparison;
+pub mod exchange;
+pub mod global;
 mod html;
 pub mod link;
 pub mod model;
@@ -33,10 +35,24 @@ pub struct Reduction {
 }
 
 /// Every file of a run's results. `resolved` is the configuration as TOML.
-pub fn files(reduction: &Reduction, resolved: String, inputs: &Inputs) -> Result<Bundle> {
+pub fn files(
+    reduction: &Reduction,
+    exchange: &exchange::Exchange,
+    resolved: String,
+    inputs: &Inputs,
+) -> Result<Bundle> {
     let mut bundle = Bundle::default();
     for solution in &reduction.solved.solutions {
-        for (name, content) in solution_tables::all(&reduction.session, solution) {
+        let mut files = solution_tables::all(&reduction.session, solution);
+        files.extend(exchange.session_sinex(&reduction.session, solution).map(|text| ("solution.snx", text.into())));
+        files.extend(
+            solution
+                .eop
+                .as_ref()
+                .and_then(|eop| exchange.earth_orientation(&[eop]))
+                .map(|text| ("eop.eoxy", text.into())),
+        );
+        for (name, content) in files {
             bundle.add(format!("{}/{name}", solution.method), content);
         }
     }

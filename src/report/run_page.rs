@@ -156,10 +156,7 @@ fn dropped(solutions: &[Solution]) -> Section {
     };
     let heading = terminal::heading("observations dropped", solutions.iter().map(|solution| solution.method));
     let remarks = |solution: &'_ Solution| {
-        terminal::remarks(solution)
-            .into_iter()
-            .map(|remark| format!("{}: {remark}", solution.method))
-            .collect::<Vec<_>>()
+        solution.remarks().into_iter().map(|remark| format!("{}: {remark}", solution.method)).collect::<Vec<_>>()
     };
     Section::new("What was dropped, and why")
         .table([heading].into_iter().chain(reasons.into_iter().map(row)).collect())

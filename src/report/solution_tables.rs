@@ -2,10 +2,11 @@
 
 use super::model::observation_columns;
 use super::table::Table;
+use crate::earth::eop::EopRecord;
 use crate::frames::catalogue::Entry;
 use crate::session::Session;
 use crate::solve::{
-    AdjustedArc, ArcEstimate, BaselineEstimate, EopEstimate, Solution, SourceEstimate, StationEstimate, WindowEstimate,
+    AdjustedArc, ArcEstimate, BaselineEstimate, Solution, SourceEstimate, StationEstimate, WindowEstimate,
 };
 use crate::units::{DAY_S, DEGREE_RAD, MAS_RAD, PS_S};
 
@@ -39,10 +40,11 @@ pub fn positions<'a, R: 'a>(entry: fn(&R) -> &Entry) -> Table<'a, &'a R> {
 
 pub fn sources(sources: &[SourceEstimate]) -> Vec<u8> {
     positions(|source: &SourceEstimate| &source.entry)
-        .plain("observations", |source| source.observations)
+        .plain("observations", |source| source.observations())
         .fixed("ra_cosdec_offset_mas", MAS_RAD, 6, |source| source.offset_rad[0])
         .fixed("dec_offset_mas", MAS_RAD, 6, |source| source.offset_rad[1])
         .plain("defining", |source| source.entry.defining)
+        .plain("sessions", |source| source.entry.history.sessions.unwrap_or(1))
         .text("aliases", |source| source.entry.aliases.join("|"))
         .csv(sources)
 }
@@ -76,7 +78,7 @@ fn stations(session: &Session, stations: &[StationEstimate]) -> Vec<u8> {
     table.csv(stations)
 }
 
-fn earth_orientation(eop: &EopEstimate) -> Vec<u8> {
+fn earth_orientation(eop: &EopRecord) -> Vec<u8> {
     const COLUMNS: [(&str, &str, f64); 5] = [
         ("x_pole", "mas", MAS_RAD),
         ("y_pole", "mas", MAS_RAD),
@@ -84,7 +86,7 @@ fn earth_orientation(eop: &EopEstimate) -> Vec<u8> {
         ("dx", "mas", MAS_RAD),
         ("dy", "mas", MAS_RAD),
     ];
-    let mut table = Table::<&EopEstimate>::new()
+    let mut table = Table::<&EopRecord>::new()
         .plain("epoch_utc", |eop| eop.epoch)
         .fixed("mjd_utc", 1.0, 6, |eop| eop.epoch.mjd_utc());
     for (index, (name, label, unit)) in COLUMNS.into_iter().enumerate() {

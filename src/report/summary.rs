@@ -2,13 +2,13 @@
 
 use super::Reduction;
 use crate::formats::input::Inputs;
+use crate::formats::output::PROGRAM;
 use crate::solve::Solution;
 use crate::units::{MAS_RAD, PS_S};
 use serde_json::{Value, json};
 
 /// The version of the layout of every `summary.json`.
 const FORMAT: u32 = 1;
-pub const PROGRAM: &str = concat!("arcframe ", env!("CARGO_PKG_VERSION"));
 
 /// Adds to a command's summary what all of them have.
 pub fn stamped(mut summary: Value, inputs: &Inputs) -> Value {

@@ -1,11 +1,11 @@
 //! The solutions side by side, as text.
 
 use super::Reduction;
+use crate::earth::eop::EopValue;
 use crate::session::Session;
-use crate::solve::{EopValue, Solution};
+use crate::solve::{Solution, SourceEstimate};
 use crate::statistics::median;
 use crate::units::{MAS_RAD, PS_S};
-use std::collections::BTreeMap;
 
 /// A label, and one cell per solution; a cell is empty where the figure does not apply.
 pub type Row = (String, Vec<String>);
@@ -34,10 +34,7 @@ pub fn method_rows(solutions: &[Solution]) -> Vec<Row> {
         row("arc fit, wrms (mas)", &|each| each.wrms_arc_rad().map(mas)),
         row("χ²/ν", &|each| each.reduced_chi_squared.map(|ratio| format!("{ratio:.2}"))),
         row("sources estimated", &|each| count(each.sources.len())),
-        row("median source error (mas)", &|each| {
-            median(each.sources.iter().map(|source| source.entry.sigma_rad[0].hypot(source.entry.sigma_rad[1])))
-                .map(mas)
-        }),
+        row("median source error (mas)", &|each| median_error_mas(&each.sources)),
         row("median move from a priori (mas)", &|each| {
             median(each.sources.iter().map(|source| source.offset_rad[0].hypot(source.offset_rad[1]))).map(mas)
         }),
@@ -67,15 +64,10 @@ pub fn aligned(rows: &[Row]) -> String {
     rows.iter().map(line).collect()
 }
 
-/// What a solution says beside its figures, in sentences.
-pub fn remarks(solution: &Solution) -> Vec<String> {
-    let mut remarks =
-        vec![format!("Datum: {}.", solution.datum), format!("Clocks and wet delays: {}.", solution.calibration)];
-    let mut withheld: BTreeMap<&str, Vec<&str>> = BTreeMap::new();
-    solution.withheld.iter().for_each(|(name, cause)| withheld.entry(cause).or_default().push(name));
-    remarks.extend(withheld.iter().map(|(cause, names)| format!("No position for {}: {cause}.", names.join(", "))));
-    remarks.extend(solution.notes.iter().cloned());
-    remarks
+/// The median of the sources' two errors together.
+pub fn median_error_mas(sources: &[SourceEstimate]) -> Option<String> {
+    median(sources.iter().map(|source| source.entry.sigma_rad[0].hypot(source.entry.sigma_rad[1])))
+        .map(|sigma_rad| format!("{:.3}", sigma_rad / MAS_RAD))
 }
 
 /// The format and size of a session.
@@ -99,7 +91,7 @@ pub fn side_by_side(Reduction { session, solved, pairs }: &Reduction) -> String 
             solution.dropped.iter().map(|(reason, count)| format!("{count} {}", reason.explanation())).collect();
         let dropped = (!dropped.is_empty()).then(|| format!("Dropped: {}.", dropped.join("; ")));
         text += &format!("\n{}\n", solution.method);
-        text.extend(dropped.into_iter().chain(remarks(solution)).map(|remark| format!("  {remark}\n")));
+        text.extend(dropped.into_iter().chain(solution.remarks()).map(|remark| format!("  {remark}\n")));
     }
     text + &paragraph(solved.skipped.iter().map(|(method, cause)| format!("{method} is skipped: {cause}.")))
 }

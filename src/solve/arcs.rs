@@ -119,7 +119,15 @@ impl<'a> Pass<'a> {
 
     fn read(&self, method: Method, problem: &Problem, data: &Corrected, delays: Option<&DelaySolution>) -> Solution {
         let Self { unknowns, fit, .. } = self;
-        let mut solution = estimates::solution(method, data, &self.selection, &unknowns.sources, &self.datum, fit);
+        let mut solution = estimates::solution(
+            method,
+            data,
+            &self.selection,
+            &unknowns.sources,
+            &self.datum,
+            &unknowns.equations,
+            fit,
+        );
         solution.calibration = match delays {
             Some(delays) => format!("taken from the {} delay solution", delays.solution.method),
             None => "fitted to the arcs".into(),

@@ -2,7 +2,7 @@
 
 use super::datum::{Candidate, SkyDatum};
 use super::selection::Selection;
-use super::{Method, Problem, Residual, Solution, SourceEstimate};
+use super::{Method, NormalEquations, Problem, Residual, Solution, SourceEstimate};
 use crate::error::{Error, Result};
 use crate::frames::catalogue::{Entry, History};
 use crate::lsq::{Fit, Undetermined};
@@ -23,7 +23,7 @@ pub fn estimate_of(fit: &Fit, unknown: usize) -> Measured {
     Measured { value: fit.x[unknown], sigma: fit.x_variances[unknown].sqrt() }
 }
 
-/// Adds the datum of the sources whose first unknowns are `sources`, if there are any.
+/// Adds the datum and the wander of the sources whose first unknowns are `sources`, if there are any.
 pub fn fix_sky(
     problem: &Problem,
     data: &Corrected,
@@ -41,6 +41,9 @@ pub fn fix_sky(
     }
     let datum = SkyDatum::new(candidates, problem.settings.datum)?;
     equations.system.require(datum.conditions.clone());
+    for unknown in sources.iter().flatten().flat_map(|&first| [first, first + 1]) {
+        equations.system.blur(unknown, (problem.settings.weights.source_wander_mas * MAS_RAD).powi(2));
+    }
     Ok(datum)
 }
 
@@ -98,6 +101,7 @@ pub fn solution(
     selection: &Selection,
     sources: &[Option<usize>],
     datum: &SkyDatum,
+    equations: &Equations,
     fit: &Fit,
 ) -> Solution {
     let counts = selection.per_source(data);
@@ -107,30 +111,15 @@ pub fn solution(
     let covariance = fit.factor.covariance(&unknowns);
     let estimate = |(place, &(index, first)): (usize, &(usize, usize))| {
         let source = &data.session.sources[index];
-        let offset_rad = [fit.x[first], fit.x[first + 1]];
-        // A coordinate that the datum fixes has no variance but rounding error.
-        let fixed = |axis: usize| {
-            datum.conditions.iter().any(|condition| matches!(condition[..], [(only, _)] if only == first + axis))
-        };
-        let sigma_rad = [0, 1].map(|axis| {
-            if fixed(axis) { 0.0 } else { covariance[(2 * place + axis, 2 * place + axis)].max(0.0).sqrt() }
-        });
-        let product = sigma_rad[0] * sigma_rad[1];
-        let entry = Entry {
-            name: source.name.clone(),
+        let a_priori = Entry {
             aliases: source.iers_name.iter().filter(|&name| *name != source.name).cloned().collect(),
-            direction: source.direction.moved(offset_rad),
-            sigma_rad,
-            correlation: if product > 0.0 {
-                (covariance[(2 * place, 2 * place + 1)] / product).clamp(-1.0, 1.0)
-            } else {
-                0.0
-            },
-            defining: datum.members.contains(&first),
-            magnitude: None,
-            history: History { delays: Some(counts[index]), ..History::default() },
+            defining: source.defining,
+            history: History { delays: Some(counts[index]), sessions: Some(1), ..History::default() },
+            ..Entry::exact(&source.name, source.direction)
         };
-        SourceEstimate { entry, offset_rad, observations: counts[index] }
+        let covariance_rad2 =
+            [(0, 0), (1, 1), (0, 1)].map(|(row, column)| covariance[(2 * place + row, 2 * place + column)]);
+        SourceEstimate::new(a_priori, [fit.x[first], fit.x[first + 1]], covariance_rad2, datum, first)
     };
     let cause = |(index, source): (usize, &crate::session::Source)| {
         let cause = selection.withheld.get(&index).map_or("without a usable observation", String::as_str);
@@ -160,8 +149,27 @@ pub fn solution(
         wet_delays: Vec::new(),
         residuals: selection.dropped.iter().zip(&data.model.observations).map(residual).collect(),
         dropped: selection.counts(),
+        source_normals: normal_equations(equations, fit, |parameter| matches!(parameter, Parameter::Source(_))),
+        full_normals: None,
         unknowns: fit.factor.free_unknowns(),
         reduced_chi_squared: (fit.freedom > 0.5).then(|| fit.chi_squared / fit.freedom),
         notes: (!fit.settled).then(|| unsettled.to_owned()).into_iter().collect(),
+    }
+}
+
+/// The equations in the unknowns that are `wanted`, which must be the last in the order of elimination.
+pub fn normal_equations(equations: &Equations, fit: &Fit, wanted: fn(&Parameter) -> bool) -> NormalEquations {
+    let first = equations.order().into_iter().find(|&unknown| wanted(&equations.parameters[unknown]));
+    let reduced = first.map(|first| fit.factor.reduced(first, &fit.residuals));
+    let (unknowns, matrix, gradient) =
+        reduced.map_or((Vec::new(), faer::Mat::new(), Vec::new()), |each| (each.unknowns, each.matrix, each.gradient));
+    NormalEquations {
+        parameters: unknowns.iter().map(|&unknown| equations.parameters[unknown]).collect(),
+        values: unknowns.iter().map(|&unknown| fit.x[unknown]).collect(),
+        sigmas: unknowns.iter().map(|&unknown| estimate_of(fit, unknown).sigma).collect(),
+        matrix,
+        gradient,
+        chi_squared: fit.chi_squared,
+        freedom: fit.freedom,
     }
 }

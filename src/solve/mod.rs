@@ -8,8 +8,10 @@ mod method;
 mod options;
 mod plan;
 mod problem;
+mod reduce;
 mod selection;
 mod solution;
+pub mod stack;
 
 pub use datum::{DatumOptions, DatumSet};
 pub use method::Method;

@@ -1,11 +1,15 @@
 //! What a method found.
 
 use super::Method;
+use super::datum::SkyDatum;
+use crate::earth::eop::EopRecord;
 use crate::editing::Reason;
 use crate::frames::catalogue::Entry;
+use crate::observables::Parameter;
 use crate::session::Measured;
 use crate::statistics::{weighted_mean, weighted_rms};
 use crate::time::Epoch;
+use faer::Mat;
 use std::collections::BTreeMap;
 
 /// An estimated source.
@@ -15,7 +19,52 @@ pub struct SourceEstimate {
     pub entry: Entry,
     /// Δα cos δ and Δδ from the a priori position.
     pub offset_rad: [f64; 2],
-    pub observations: usize,
+    pub a_priori: Entry,
+}
+
+impl SourceEstimate {
+    /// `covariance_rad2` holds the two variances and the covariance, and `first` is the source's first unknown.
+    pub(super) fn new(
+        a_priori: Entry,
+        offset_rad: [f64; 2],
+        covariance_rad2: [f64; 3],
+        datum: &SkyDatum,
+        first: usize,
+    ) -> Self {
+        // A coordinate that the datum fixes has no variance but rounding error.
+        let fixed = |axis: usize| {
+            datum.conditions.iter().any(|condition| matches!(condition[..], [(only, _)] if only == first + axis))
+        };
+        let sigma_rad = [0, 1].map(|axis| if fixed(axis) { 0.0 } else { covariance_rad2[axis].max(0.0).sqrt() });
+        let product = sigma_rad[0] * sigma_rad[1];
+        let correlation = if product > 0.0 { (covariance_rad2[2] / product).clamp(-1.0, 1.0) } else { 0.0 };
+        let entry = Entry {
+            direction: a_priori.direction.moved(offset_rad),
+            sigma_rad,
+            correlation,
+            defining: datum.members.contains(&first),
+            ..a_priori.clone()
+        };
+        Self { entry, offset_rad, a_priori }
+    }
+
+    pub fn observations(&self) -> usize {
+        self.entry.history.delays.unwrap_or(0)
+    }
+}
+
+/// Normal equations without a datum, with all other unknowns eliminated.
+#[derive(Debug, Clone)]
+pub struct NormalEquations {
+    pub parameters: Vec<Parameter>,
+    /// The estimates, from the a priori values.
+    pub values: Vec<f64>,
+    pub sigmas: Vec<f64>,
+    pub matrix: Mat<f64>,
+    /// The right-hand side at the estimates.
+    pub gradient: Vec<f64>,
+    pub chi_squared: f64,
+    pub freedom: f64,
 }
 
 /// One baseline: of antennas in a delay solution, of sites in an arc solution.
@@ -39,22 +88,6 @@ pub struct BaselineEstimate {
 pub struct StationEstimate {
     pub station: usize,
     pub offset_itrs_m: [Measured; 3],
-}
-
-/// One parameter of Earth orientation: its total value, and its error if it was estimated.
-#[derive(Debug, Clone, Copy)]
-pub struct EopValue {
-    pub value: f64,
-    pub sigma: Option<f64>,
-}
-
-/// Earth orientation at mid-session: x pole, y pole (rad), UT1 − UTC (s), dX and dY (rad).
-#[derive(Debug, Clone)]
-pub struct EopEstimate {
-    pub epoch: Epoch,
-    pub values: [EopValue; 5],
-    /// Per second.
-    pub rates: [EopValue; 5],
 }
 
 /// The arc from one pair of observations.
@@ -119,7 +152,7 @@ pub struct Solution {
     pub stations: Vec<StationEstimate>,
     /// ΔΩ, with Ω = Ω₀ (1 + ΔΩ) and Ω₀ the a priori spin, where one serves all baselines.
     pub spin: Option<Measured>,
-    pub eop: Option<EopEstimate>,
+    pub eop: Option<EopRecord>,
     pub arcs: Vec<ArcEstimate>,
     pub adjusted_arcs: Vec<AdjustedArc>,
     pub windows: Vec<WindowEstimate>,
@@ -129,14 +162,24 @@ pub struct Solution {
     /// One per observation of the session.
     pub residuals: Vec<Residual>,
     pub dropped: BTreeMap<Reason, usize>,
+    pub source_normals: NormalEquations,
+    /// Of stations, Earth orientation and sources, for `classical`.
+    pub full_normals: Option<NormalEquations>,
     pub unknowns: usize,
     pub reduced_chi_squared: Option<f64>,
     pub notes: Vec<String>,
 }
 
 impl Solution {
-    pub fn entries(&self) -> Vec<Entry> {
-        self.sources.iter().map(|source| source.entry.clone()).collect()
+    /// What it says beside its figures, in sentences.
+    pub fn remarks(&self) -> Vec<String> {
+        let mut remarks =
+            vec![format!("Datum: {}.", self.datum), format!("Clocks and wet delays: {}.", self.calibration)];
+        let mut withheld: BTreeMap<&str, Vec<&str>> = BTreeMap::new();
+        self.withheld.iter().for_each(|(name, cause)| withheld.entry(cause).or_default().push(name));
+        remarks.extend(withheld.iter().map(|(cause, names)| format!("No position for {}: {cause}.", names.join(", "))));
+        remarks.extend(self.notes.iter().cloned());
+        remarks
     }
 
     pub fn used(&self) -> impl Iterator<Item = &Residual> {

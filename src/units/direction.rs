@@ -3,7 +3,7 @@
 use super::Vec3;
 
 /// Right ascension and declination in the ICRS.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Direction {
     pub ra_rad: f64,
     pub dec_rad: f64,

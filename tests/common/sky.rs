@@ -59,12 +59,10 @@ pub fn icrf3() -> Sky {
     sky
 }
 
-/// The sources with at least 50 observations.
+/// The sources with at least 50 observations, or 20 where that leaves fewer than ten: too few for a median.
 pub fn well_observed(sky: &Sky) -> Sky {
-    sky.iter()
-        .filter(|(_, position)| position.observations >= 50)
-        .map(|(name, position)| (name.clone(), *position))
-        .collect()
+    let from = |least: usize| sky.iter().filter(move |(_, position)| position.observations >= least);
+    from(if from(50).count() < 10 { 20 } else { 50 }).map(|(name, position)| (name.clone(), *position)).collect()
 }
 
 /// The sources of `sky` that `other` has too.

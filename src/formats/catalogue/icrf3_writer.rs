@@ -56,19 +56,33 @@ fn sexagesimal(steps: u64, steps_per_second: u64) -> [u64; 4] {
     [seconds / 3600, seconds / 60 % 60, seconds % 60, steps % steps_per_second]
 }
 
-fn row(entry: &Entry) -> String {
+/// The position in the format's last digits: right ascension, and the size of the declination.
+fn steps(entry: &Entry) -> (u64, u64) {
     let (ra_rad, dec_rad) = (entry.direction.ra_rad.rem_euclid(TAU), entry.direction.dec_rad);
     // Rounding before dividing carries into minutes and hours.
     let ra_steps = (ra_rad / TIME_SECOND_RAD * RA_STEPS as f64).round() as u64 % (86_400 * RA_STEPS);
     let dec_steps = (dec_rad.abs() / ARCSEC_RAD * DEC_STEPS as f64).round() as u64;
+    (ra_steps, dec_steps)
+}
+
+/// The entry's ICRF designation, or else the one that its position gives by truncation.
+pub fn icrf_designation(entry: &Entry) -> String {
+    let known = entry.names().map(|name| name.trim_start_matches("ICRF ")).find(|name| is_icrf_designation(name));
+    let (ra_steps, dec_steps) = steps(entry);
+    let ([hours, minutes, seconds, rest], [degrees, arcmin, arcsec, _]) =
+        (sexagesimal(ra_steps, RA_STEPS), sexagesimal(dec_steps, DEC_STEPS));
+    let (tenths, sign) = (rest / (RA_STEPS / 10), if entry.direction.dec_rad < 0.0 { '-' } else { '+' });
+    known.map_or_else(
+        || format!("J{hours:02}{minutes:02}{seconds:02}.{tenths}{sign}{degrees:02}{arcmin:02}{arcsec:02}"),
+        str::to_owned,
+    )
+}
+
+fn row(entry: &Entry) -> String {
+    let (ra_steps, dec_steps) = steps(entry);
     let [hours, minutes, seconds, ra_rest] = sexagesimal(ra_steps, RA_STEPS);
     let [degrees, arcmin, arcsec, dec_rest] = sexagesimal(dec_steps, DEC_STEPS);
-    let sign = if dec_rad < 0.0 { '-' } else { '+' };
-    let known = entry.names().map(|name| name.trim_start_matches("ICRF ")).find(|name| is_icrf_designation(name));
-    let designation = known.map(str::to_owned).unwrap_or_else(|| {
-        let tenths = ra_rest / (RA_STEPS / 10);
-        format!("J{hours:02}{minutes:02}{seconds:02}.{tenths}{sign}{degrees:02}{arcmin:02}{arcsec:02}")
-    });
+    let (designation, sign) = (icrf_designation(entry), if entry.direction.dec_rad < 0.0 { '-' } else { '+' });
     let (name, flag) = (on_one_line(entry.name.trim()), if entry.defining { 'D' } else { ' ' });
     // The cosine is that of the printed declination, by which a reader multiplies.
     let cos_dec = (dec_steps as f64 / DEC_STEPS as f64 / 3600.0).to_radians().cos().abs();

@@ -14,7 +14,7 @@ mod sources_csv;
 mod tests;
 mod values;
 
-pub use icrf3_writer::write_icrf3;
+pub use icrf3_writer::{icrf_designation, write_icrf3};
 
 use super::text::{Line, TextFile};
 use crate::error::{Error, Result};

@@ -3,7 +3,6 @@
 use super::Input;
 use crate::frames::catalogue::{Catalogue, Entry};
 use crate::frames::matching::MatchOptions;
-use crate::session::name_key;
 
 /// One source.
 #[derive(Debug, Clone)]
@@ -23,7 +22,7 @@ pub fn roster(inputs: &[Input], reference: Option<&Catalogue>, matching: &MatchO
         let entries = &input.catalogue.entries;
         let matches = matching.apply([&known(&listed), entries]);
         for [source, entry] in matches.pairs {
-            add_names(&mut listed[source].entry, &entries[entry]);
+            listed[source].entry.adopt_names(&entries[entry]);
             listed[source].entry.defining |= entries[entry].defining;
             listed[source].found.push((index, floored(&entries[entry], floor_rad)));
         }
@@ -38,20 +37,12 @@ pub fn roster(inputs: &[Input], reference: Option<&Catalogue>, matching: &MatchO
         for [source, entry] in matching.apply([&known(&listed), &reference.entries]).pairs {
             let (source, entry) = (&mut listed[source], &reference.entries[entry]);
             let mut merged = Entry { history: source.entry.history, defining: source.entry.defining, ..entry.clone() };
-            add_names(&mut merged, &source.entry);
+            merged.adopt_names(&source.entry);
             (source.entry, source.in_reference) = (merged, Some(floored(entry, floor_rad)));
         }
     }
     listed.sort_by(|a, b| a.entry.direction.ra_rad.total_cmp(&b.entry.direction.ra_rad));
     listed
-}
-
-fn add_names(to: &mut Entry, from: &Entry) {
-    for name in from.names() {
-        if !to.names().any(|known| name_key(known) == name_key(name)) {
-            to.aliases.push(name.to_owned());
-        }
-    }
 }
 
 fn floored(entry: &Entry, floor_rad: f64) -> Entry {

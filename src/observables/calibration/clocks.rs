@@ -35,7 +35,7 @@ pub struct ClockOptions {
 
 impl Default for ClockOptions {
     fn default() -> Self {
-        Self { estimate: true, degree: 2, interval_min: 60.0, walk_ps: 72.0, baseline_offsets: true }
+        Self { estimate: true, degree: 2, interval_min: 60.0, walk_ps: 50.0, baseline_offsets: true }
     }
 }
 

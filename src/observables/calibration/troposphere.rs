@@ -41,7 +41,7 @@ impl Default for TroposphereOptions {
         Self {
             wet: true,
             wet_interval_min: 20.0,
-            wet_walk_ps: 40.0,
+            wet_walk_ps: 30.0,
             gradients: true,
             gradient_interval_min: 180.0,
             gradient_walk_mm: 0.3,

@@ -83,7 +83,7 @@ impl Page {
     pub fn render(mut self) -> Result<String> {
         self.sections.retain(|section| section.tables.len() + section.text.len() + section.figures.len() > 0);
         let mut templates = minijinja::Environment::new();
-        templates.add_global("program", super::summary::PROGRAM);
+        templates.add_global("program", crate::formats::output::PROGRAM);
         let page = templates.render_named_str("page.html", include_str!("page.html"), minijinja::value::Serde(&self));
         page.map_err(|cause| Error::input("report.html".as_ref(), "template", cause))
     }

@@ -2,26 +2,34 @@
 
 use super::Pass;
 use super::orientation::{self, Orientation};
+use crate::earth::eop::{EopRecord, EopValue};
 use crate::error::Result;
 use crate::lsq::Fit;
 use crate::observables::arc::arc_between;
 use crate::observables::arc_network::WindowUnknowns;
 use crate::observables::classical::{EopUnknowns, UT1};
 use crate::observables::spline::Spline;
-use crate::observables::{Corrected, Origin};
+use crate::observables::{Corrected, Origin, Parameter};
 use crate::session::Measured;
-use crate::solve::estimates::estimate_of;
-use crate::solve::{AdjustedArc, EopEstimate, EopValue, Problem, Series, Solution, WindowEstimate};
+use crate::solve::estimates::{estimate_of, normal_equations};
+use crate::solve::{AdjustedArc, Problem, Series, Solution, WindowEstimate};
 use crate::time::Epoch;
 use crate::units::Dual;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// `total` is the origin moved to the estimates.
 pub fn add(problem: &Problem, data: &Corrected, pass: &Pass, total: &Origin, solution: &mut Solution) -> Result<()> {
     let fit = &pass.fit;
     let spin = match &pass.orientation {
         Orientation::Classical(eop) => {
-            solution.eop = Some(earth_orientation(problem, eop, fit, total)?);
+            solution.eop = Some(earth_orientation(problem, data, eop, fit, total, solution)?);
+            let exchanged = |parameter: &Parameter| {
+                matches!(
+                    parameter,
+                    Parameter::Position(_) | Parameter::Eop(_) | Parameter::EopRate(_) | Parameter::Source(_)
+                )
+            };
+            solution.full_normals = Some(normal_equations(&pass.system.equations, fit, exchanged));
             eop.rates[UT1]
         }
         Orientation::Windows(unknowns) => {
@@ -63,10 +71,30 @@ fn totals(problem: &Problem, epoch: Epoch, origin: &Origin) -> Result<[Dual; 5]>
     Ok([eop.x_pole_rad, eop.y_pole_rad, ut1_minus_utc_s, eop.celestial_pole_rad[0], eop.celestial_pole_rad[1]])
 }
 
-fn earth_orientation(problem: &Problem, eop: &EopUnknowns, fit: &Fit, total: &Origin) -> Result<EopEstimate> {
+fn earth_orientation(
+    problem: &Problem,
+    data: &Corrected,
+    eop: &EopUnknowns,
+    fit: &Fit,
+    total: &Origin,
+    solution: &Solution,
+) -> Result<EopRecord> {
     let totals = totals(problem, problem.middle, total)?;
     let sigma = |unknown: Option<usize>| unknown.map(|unknown| estimate_of(fit, unknown).sigma);
-    Ok(EopEstimate {
+    let unknowns: Vec<usize> = eop.offsets.iter().flatten().copied().collect();
+    let covariance = fit.factor.covariance(&unknowns);
+    let correlation = |pair: [usize; 2]| {
+        let [a, b] = pair.map(|index| unknowns.iter().position(|&unknown| Some(unknown) == eop.offsets[index]));
+        Some(covariance[(a?, b?)] / (covariance[(a?, a?)] * covariance[(b?, b?)]).sqrt())
+    };
+    let stations: BTreeSet<usize> = solution.baselines.iter().flat_map(|baseline| baseline.stations).collect();
+    Ok(EopRecord {
+        correlations: [[0, 1], [0, UT1], [1, UT1], [3, 4]].map(correlation),
+        session: data.session.name.clone(),
+        stations: stations.into_iter().map(|station| data.session.stations[station].name.clone()).collect(),
+        span_s: data.span_s(),
+        observations: solution.used().count(),
+        wrms_delay_s: solution.wrms_delay_s(),
         epoch: problem.middle,
         values: std::array::from_fn(|index| EopValue { value: totals[index].value, sigma: sigma(eop.offsets[index]) }),
         rates: std::array::from_fn(|index| EopValue { value: totals[index].rate, sigma: sigma(eop.rates[index]) }),

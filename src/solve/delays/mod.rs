@@ -3,6 +3,8 @@
 mod by_products;
 mod orientation;
 mod results;
+#[cfg(test)]
+mod tests;
 
 use super::datum::{SkyDatum, network_conditions};
 use super::estimates::{self, MAX_EVALUATIONS};

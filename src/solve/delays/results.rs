@@ -14,7 +14,15 @@ use std::collections::BTreeMap;
 
 pub fn read(method: Method, data: &Corrected, pass: &Pass) -> (Solution, Vec<Calibrated>) {
     let Pass { system, fit, .. } = pass;
-    let mut solution = estimates::solution(method, data, &pass.selection, &system.geometry.sources, &pass.datum, fit);
+    let mut solution = estimates::solution(
+        method,
+        data,
+        &pass.selection,
+        &system.geometry.sources,
+        &pass.datum,
+        &system.equations,
+        fit,
+    );
     let mut calibrated = vec![Calibrated::default(); data.session.observations.len()];
     let mut terms = Terms::new();
     for rows in &system.rows {

@@ -1,0 +1,119 @@
+//! Stacking against one joint solution of all the sessions' equations.
+
+use super::*;
+use crate::config::Config;
+use crate::corrections::ModelTables;
+use crate::earth::eop::EopSeries;
+use crate::formats::input::Inputs;
+use crate::lsq::{FitOptions, System};
+use crate::observables::Parameter;
+use crate::session::Session;
+use crate::simulate::{Scenario, Simulation};
+use crate::solve::stack::Census;
+use crate::solve::{DatumSet, Solved};
+use crate::units::{MAS_RAD, UAS_RAD, Vec3};
+
+/// The largest difference in µas of a coordinate, and of an error, between the stack and the joint solution.
+fn stack_against_joint(sessions: &[Session], method: Method) -> [f64; 2] {
+    let mut config = Config::default();
+    config.datum.set = DatumSet::All;
+    let (mut passes, mut reduced) = (Vec::new(), Vec::new());
+    for session in sessions {
+        let (eop, tables) = (EopSeries::new(&session.path, session.eop.clone()).unwrap(), ModelTables::default());
+        let edited = crate::editing::edit(session, &config.editing, &config.model).unwrap();
+        let problem = Problem::new(session, &edited, Some(&eop), &tables, config.settings()).unwrap();
+        let solved = solve(method, &problem, Arc::new(problem.correct().unwrap())).unwrap();
+        passes.push(Pass::new(method, &problem, &solved.data).unwrap());
+        reduced
+            .extend(Solved { solutions: vec![solved.solution], ..Solved::default() }.reduced(session).unwrap().methods);
+    }
+    let mut census = Census::default();
+    reduced.iter().for_each(|equations| census.add(equations));
+    let mut stack = census.close(None).unwrap();
+    assert!(reduced.iter().enumerate().all(|(place, equations)| stack.add(
+        place,
+        equations,
+        sessions[0].scans[0].epoch
+    )));
+    let stacked = stack.solve(method, &config.datum, 0).unwrap().sources;
+
+    // The global sources come first. A session's own source unknowns stay, as the sources' wander in that session.
+    let (mut joint, mut order, mut first) = (System::default(), Vec::new(), 2 * stacked.len());
+    for (session, Pass { system, fit, .. }) in sessions.iter().zip(&passes) {
+        let Equations { system: own, parameters, .. } = &system.equations;
+        let global = |unknown: usize| {
+            let Parameter::Source(source) = parameters[unknown] else { return None };
+            let (axis, source) = (unknown - system.geometry.sources[source]?, &session.sources[source]);
+            let place = stacked.iter().position(|each| each.entry.names().any(|name| name == source.name))?;
+            Some((2 * place + axis, stacked[place].a_priori.direction.offset_from(&source.direction)[axis]))
+        };
+        let globals: Vec<_> = (0..parameters.len()).map(global).collect();
+        for (row, mut observed) in
+            own.residuals(&vec![0.0; parameters.len()]).into_iter().enumerate().filter(|&(row, _)| !fit.rejected[row])
+        {
+            let mut terms: Vec<(usize, f64)> =
+                own.terms(row).map(|(unknown, partial)| (first + unknown, partial)).collect();
+            for ((unknown, shift_rad), partial) in
+                own.terms(row).filter_map(|(unknown, partial)| Some((globals[unknown]?, partial)))
+            {
+                terms.push((unknown, partial));
+                observed -= partial * shift_rad;
+            }
+            joint.measure(terms, observed, Noise::fixed(fit.variances[row].sqrt()));
+        }
+        for unknown in (0..parameters.len()).filter(|&unknown| globals[unknown].is_some()) {
+            joint.constrain([(first + unknown, 1.0)], Noise::fixed(config.weights.source_wander_mas * MAS_RAD));
+        }
+        let on_stations = own.conditions().iter().filter(|condition| globals[condition[0].0].is_none());
+        joint.require(
+            on_stations.map(|condition| condition.iter().map(|&(unknown, value)| (first + unknown, value)).collect()),
+        );
+        order.extend(system.equations.order().into_iter().map(|unknown| first + unknown));
+        first += parameters.len();
+    }
+    let about =
+        |axis: Vec3| stacked.iter().flat_map(|source| source.a_priori.direction.turned_by(&axis)).enumerate().collect();
+    joint.require([Vec3::x(), Vec3::y(), Vec3::z()].map(about));
+    order.extend(0..2 * stacked.len());
+    let joint = lsq::fit(&joint, &order, FitOptions::default(), None).unwrap();
+    let worst_uas = |apart_rad: &dyn Fn(usize) -> f64| {
+        (0..2 * stacked.len()).map(|unknown| apart_rad(unknown).abs() / UAS_RAD).fold(0.0, f64::max)
+    };
+    let worst = [
+        worst_uas(&|unknown| stacked[unknown / 2].offset_rad[unknown % 2] - joint.x[unknown]),
+        worst_uas(&|unknown| stacked[unknown / 2].entry.sigma_rad[unknown % 2] - joint.x_variances[unknown].sqrt()),
+    ];
+    println!(
+        "{method}, {} sessions: stack − joint at most {:.4} µas, errors {:.4} µas",
+        sessions.len(),
+        worst[0],
+        worst[1]
+    );
+    worst
+}
+
+#[test]
+fn a_stack_equals_the_joint_solution_whatever_the_names_and_a_priori_positions() {
+    let mut scenario = Scenario::default();
+    (scenario.schedule.interval_s, scenario.errors.sources_mas, scenario.sky.count) = (300.0, 1.0, 20);
+    let simulation = Simulation::new(&scenario, &mut Inputs::default()).unwrap();
+    let mut sessions = [0, 1, 2].map(|realisation| simulation.realise(realisation));
+    sessions[1].sources[4].name = "OTHER".into();
+    sessions[2].sources[7].direction = sessions[2].sources[7].direction.moved([3.0 * MAS_RAD, -2.0 * MAS_RAD]);
+    for method in [Method::Classical, Method::ArcNetwork] {
+        assert!(stack_against_joint(&sessions, method).iter().all(|&worst_uas| worst_uas < 0.1));
+    }
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn a_stack_of_real_sessions_equals_their_joint_solution() {
+    let read = |name| {
+        crate::formats::read_session(&crate::testing::data(&format!("vgosdb/{name}.tgz")), &mut Inputs::default())
+            .unwrap()
+    };
+    let sessions = ["19JAN02XA", "20APR02XE", "20APR06XA"].map(read);
+    for method in [Method::Classical, Method::ArcNetwork] {
+        assert!(stack_against_joint(&sessions, method)[0] < 0.1);
+    }
+}

@@ -1,0 +1,76 @@
+"""Read a SINEX file with Midgard, solve its normal equations, and print the result as JSON.
+
+Usage: solve.py FILE SOURCE...   The sources named carry no net rotation.
+"""
+
+import json
+import pathlib
+import sys
+from typing import Any
+
+import numpy as np
+from midgard.parsers._parser_sinex import SinexParser
+
+
+class Reader(SinexParser):
+    """Midgard's parser for the blocks that a combination needs."""
+
+    def setup_parser(self) -> Any:
+        return (
+            self.site_id,
+            self.source_id,
+            self.solution_statistics,
+            self.solution_estimate,
+            self.solution_apriori,
+            self.solution_normal_equation_vector,
+            self.solution_normal_equation_matrix,
+        )
+
+
+def datum(blocks: Any, defining: list[str]) -> Any:
+    """No net translation or rotation of the stations, and no net rotation of the defining sources."""
+    rows = blocks["SOLUTION/APRIORI"]
+    values, conditions = rows["apriori"], np.zeros((9, len(rows)))
+    names = {row["source_code"]: row["comments"] for row in blocks["SOURCE/ID"]}
+    for index, row in enumerate(rows):
+        if row["param_name"] == "STAX":
+            conditions[:3, index : index + 3] = np.eye(3)
+            conditions[3:6, index : index + 3] = np.cross(np.eye(3), values[index : index + 3])
+        if row["param_name"] == "RS_RA" and names[row["site_code"]] in defining:
+            ra, dec = values[index : index + 2]
+            conditions[6:, index] = np.cos(dec) * np.array([-np.sin(dec) * np.cos(ra), -np.sin(dec) * np.sin(ra), np.cos(dec)])
+            conditions[6:, index + 1] = [np.sin(ra), -np.cos(ra), 0.0]
+    return conditions[np.abs(conditions).sum(axis=1) > 0]
+
+
+def main() -> None:
+    reader = Reader(pathlib.Path(sys.argv[1]))
+    reader.parse()
+    blocks = reader.as_dict()
+    matrix = blocks["SOLUTION/NORMAL_EQUATION_MATRIX"]["matrix"]
+    right = blocks["SOLUTION/NORMAL_EQUATION_VECTOR"]["value"]
+    estimates, size = blocks["SOLUTION/ESTIMATE"], len(right)
+    scale = 1 / np.sqrt(np.diag(matrix))
+    scaled, conditions = matrix * np.outer(scale, scale), datum(blocks, sys.argv[2:]) * scale
+    conditions /= np.linalg.norm(conditions, axis=1, keepdims=True)
+    bordered = np.block([[scaled, conditions.T], [conditions, np.zeros((len(conditions),) * 2)]])
+    covariance = np.linalg.inv(bordered)[:size, :size] * np.outer(scale, scale)
+    solved = covariance @ right
+    written = estimates["estimate"] - blocks["SOLUTION/APRIORI"]["apriori"]
+    statistics = {row["info_type"]: row["info"] for row in blocks["SOLUTION/STATISTICS"]}
+    result = {
+        "version": float(reader.meta["snx_version"]),
+        "kinds": sorted(set(estimates["param_name"])),
+        "free_directions": int((np.linalg.eigvalsh(scaled) < 1e-6).sum()),
+        "estimates_in_sigmas": float(np.abs((solved - written) / estimates["estimate_std"]).max()),
+        "sigmas_relative": float(np.abs(np.sqrt(np.diag(covariance)) / estimates["estimate_std"] - 1).max()),
+        "vtpv_relative": float(
+            (statistics["WEIGHTED SQUARE SUM OF O-C"] - solved @ right) / statistics["SQUARE SUM OF RESIDUALS (VTPV)"] - 1
+        ),
+        "first_dec_deg": float(np.degrees(estimates["estimate"][estimates["param_name"] == "RS_DE"][0])),
+    }
+    print(json.dumps(result))
+
+
+if __name__ == "__main__":
+    main()
