@@ -30,13 +30,13 @@ class Reader(SinexParser):
 def datum(blocks: Any, defining: list[str]) -> Any:
     """No net translation or rotation of the stations, and no net rotation of the defining sources."""
     rows = blocks["SOLUTION/APRIORI"]
-    values, conditions = rows["apriori"], np.zeros((9, len(rows)))
-    names = {row["source_code"]: row["comments"] for row in blocks["SOURCE/ID"]}
-    for index, row in enumerate(rows):
-        if row["param_name"] == "STAX":
+    values, conditions = rows["apriori"], np.zeros((9, len(rows["apriori"])))
+    names = dict(zip(blocks["SOURCE/ID"]["source_code"], blocks["SOURCE/ID"]["comments"], strict=True))
+    for index, (kind, code) in enumerate(zip(rows["param_name"], rows["site_code"], strict=True)):
+        if kind == "STAX":
             conditions[:3, index : index + 3] = np.eye(3)
             conditions[3:6, index : index + 3] = np.cross(np.eye(3), values[index : index + 3])
-        if row["param_name"] == "RS_RA" and names[row["site_code"]] in defining:
+        if kind == "RS_RA" and names[code] in defining:
             ra, dec = values[index : index + 2]
             conditions[6:, index] = np.cos(dec) * np.array([-np.sin(dec) * np.cos(ra), -np.sin(dec) * np.sin(ra), np.cos(dec)])
             conditions[6:, index + 1] = [np.sin(ra), -np.cos(ra), 0.0]
@@ -57,7 +57,7 @@ def main() -> None:
     covariance = np.linalg.inv(bordered)[:size, :size] * np.outer(scale, scale)
     solved = covariance @ right
     written = estimates["estimate"] - blocks["SOLUTION/APRIORI"]["apriori"]
-    statistics = {row["info_type"]: row["info"] for row in blocks["SOLUTION/STATISTICS"]}
+    statistics = dict(zip(*(blocks["SOLUTION/STATISTICS"][field] for field in ("info_type", "info")), strict=True))
     result = {
         "version": float(reader.meta["snx_version"]),
         "kinds": sorted(set(estimates["param_name"])),
