@@ -2,6 +2,7 @@
 #![forbid(unsafe_code)]
 
 mod apriori;
+mod autoedit;
 mod cli;
 mod comparison;
 mod config;

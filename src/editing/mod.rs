@@ -1,14 +1,19 @@
 //! Editing: which observations enter a solution, and their delays free of ionosphere and cables.
+//!
+//! This module applies what the file stores and what the user says. `autoedit` finds the rest from the data.
 
 mod options;
+mod overrides;
 mod reason;
 
 pub use options::EditingOptions;
+pub use overrides::is_suppressed;
 pub use reason::Reason;
 
 use crate::corrections::{ModelOptions, cable, ionosphere};
-use crate::error::{Error, Result};
-use crate::session::{ClockBreak, Flag, Measured, Observation, Session, name_key};
+use crate::error::Result;
+use crate::session::{Band, ClockBreak, Flag, Ionosphere, Measured, Observation, Session};
+use overrides::Overrides;
 
 /// A delay and its rate, with formal errors.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -20,11 +25,18 @@ pub struct Measurement {
 /// An observation's measurement, or why it has none.
 pub type Usable = std::result::Result<Measurement, Reason>;
 
+/// The whole ambiguities to add to the primary and the secondary band of an observation.
+pub type Turns = [f64; 2];
+
 /// A session after editing.
 #[derive(Debug, Clone)]
 pub struct Edited {
-    /// One per observation of the session.
+    /// One per observation of the session, as are the next two.
     pub measurements: Vec<Usable>,
+    /// The ionosphere in the primary band, where it is known.
+    pub ionospheres: Vec<Option<Ionosphere>>,
+    /// The share of the cables that is taken out of the delay.
+    pub cables_s: Vec<f64>,
     pub clock_breaks: Vec<ClockBreak>,
     pub reference_clock: Option<usize>,
     /// What was decided, in sentences.
@@ -33,41 +45,76 @@ pub struct Edited {
 
 /// Applies the stored editing and the user's.
 pub fn edit(session: &Session, options: &EditingOptions, model: &ModelOptions) -> Result<Edited> {
-    let mut decisions = Vec::new();
-    let has_ionosphere = session.observations.iter().any(|each| ionosphere::of(each, options.use_stored).is_some());
+    edit_with_turns(session, options, model, &[])
+}
+
+/// The same, with ambiguities resolved by `turns`: one per observation, or none at all.
+pub fn edit_with_turns(
+    session: &Session,
+    options: &EditingOptions,
+    model: &ModelOptions,
+    turns: &[Turns],
+) -> Result<Edited> {
+    let use_stored = options.use_stored;
+    let resolved =
+        |index: usize| turned(&session.observations[index], use_stored, turns.get(index).copied().unwrap_or_default());
+    let indices = 0..session.observations.len();
+    let ionospheres: Vec<_> = indices.clone().map(|index| ionosphere::of(&resolved(index), use_stored)).collect();
+    let has_ionosphere = ionospheres.iter().any(Option::is_some);
     let needs_ionosphere = model.ionosphere && !session.ionosphere_free;
+
+    let mut overrides = Overrides { session, options, decisions: Vec::new() };
     if needs_ionosphere && !has_ionosphere {
-        decisions.push(
+        overrides.decisions.push(
             "The session has neither an ionosphere nor a second band: the ionosphere stays in its delays.".into(),
         );
     }
-    let measure = |each| measure(each, options.use_stored, needs_ionosphere && has_ionosphere, model.cable);
-    let measurements = session.observations.iter().map(measure).collect();
-
-    let mut clock_breaks = if options.use_stored { session.stored.clock_breaks.clone() } else { Vec::new() };
-    for each in &clock_breaks {
-        decisions.push(format!("Stored clock break: {} at {}.", session.stations[each.station].name, each.epoch));
-    }
-    for given in &options.clock_breaks {
-        let station = station_named(session, &given.station, "editing.clock_breaks")?;
-        clock_breaks.push(ClockBreak { station, epoch: given.epoch });
-        decisions.push(format!("Clock break from the configuration: {} at {}.", given.station, given.epoch));
-    }
-    let reference_clock = match &options.reference_clock {
-        Some(name) => Some(station_named(session, name, "editing.reference_clock")?),
-        None => session.stored.reference_clock.filter(|_| options.use_stored),
+    let calibrated = overrides.calibrated_cables();
+    let cable_s = |each: &Observation| {
+        let applied_s = |end: usize| if calibrated[each.stations[end]] { each.cable_s[end] } else { 0.0 };
+        if model.cable { cable::delay_s(&Observation { cable_s: [0, 1].map(applied_s), ..*each }) } else { 0.0 }
     };
-    Ok(Edited { measurements, clock_breaks, reference_clock, decisions })
+    let cables_s: Vec<f64> = session.observations.iter().map(cable_s).collect();
+    let measure = |index: usize| {
+        let ionosphere =
+            if needs_ionosphere && has_ionosphere { ionospheres[index] } else { Some(Ionosphere::default()) };
+        measure(&resolved(index), use_stored, ionosphere, cables_s[index])
+    };
+    let mut measurements: Vec<Usable> = indices.map(measure).collect();
+    overrides.exclude(&mut measurements)?;
+    let (clock_breaks, reference_clock) = (overrides.clock_breaks(), overrides.reference_clock());
+    Ok(Edited { measurements, ionospheres, cables_s, clock_breaks, reference_clock, decisions: overrides.decisions })
 }
 
-fn station_named(session: &Session, name: &str, key: &str) -> Result<usize> {
-    session.stations.iter().position(|station| name_key(&station.name) == name_key(name)).ok_or_else(|| {
-        let names: Vec<&str> = session.stations.iter().map(|station| station.name.as_str()).collect();
-        Error::input(&session.path, key, format!("no station `{name}`; the session has {}", names.join(", ")))
-    })
+/// The spacing of a band's ambiguities, unless it has none or a stored solution of them is in use.
+pub fn open_spacing_s(band: &Band, use_stored: bool) -> Option<f64> {
+    band.ambiguity_spacing_s.filter(|_| !use_stored || band.resolved_delay_s.is_none())
 }
 
-fn measure(observation: &Observation, use_stored: bool, remove_ionosphere: bool, apply_cables: bool) -> Usable {
+/// A band's delay before any turns are added.
+pub fn starting_delay_s(band: &Band, use_stored: bool) -> f64 {
+    band.resolved_delay_s.filter(|_| use_stored).unwrap_or(band.delay_s.value)
+}
+
+/// Whether the ionosphere comes from the two bands. A stored one belongs to the stored ambiguities.
+pub fn forms_ionosphere(observation: &Observation, use_stored: bool) -> bool {
+    let stored = use_stored && observation.ionosphere.is_some();
+    let frequencies_hz = observation.primary.frequency_hz.and(observation.secondary.and_then(|band| band.frequency_hz));
+    frequencies_hz.is_some() && (!stored || open_spacing_s(&observation.primary, use_stored).is_some())
+}
+
+fn turned(observation: &Observation, use_stored: bool, turns: Turns) -> Observation {
+    let mut turned = *observation;
+    if forms_ionosphere(observation, use_stored) {
+        turned.ionosphere = None;
+    }
+    for (band, turns) in [Some(&mut turned.primary), turned.secondary.as_mut()].into_iter().flatten().zip(turns) {
+        band.delay_s.value += turns * open_spacing_s(band, use_stored).unwrap_or(0.0);
+    }
+    turned
+}
+
+fn measure(observation: &Observation, use_stored: bool, ionosphere: Option<Ionosphere>, cable_s: f64) -> Usable {
     let band = &observation.primary;
     if !band.detected {
         return Err(Reason::NoFringes);
@@ -75,20 +122,13 @@ fn measure(observation: &Observation, use_stored: bool, remove_ionosphere: bool,
     if use_stored && observation.flag == Flag::Rejected {
         return Err(Reason::Flagged);
     }
-    let mut delay_s =
-        Measured { value: band.resolved_delay_s.filter(|_| use_stored).unwrap_or(band.delay_s.value), ..band.delay_s };
-    let mut rate = band.rate.filter(|rate| rate.sigma > 0.0);
-    if remove_ionosphere {
-        let ionosphere = ionosphere::of(observation, use_stored).ok_or(Reason::NoIonosphere)?;
-        let less = |from: Measured, part: Measured| Measured {
-            value: from.value - part.value,
-            sigma: from.sigma.hypot(part.sigma),
-        };
-        delay_s = less(delay_s, ionosphere.delay_s);
-        rate = rate.map(|rate| less(rate, ionosphere.rate));
-    }
-    if apply_cables {
-        delay_s.value -= cable::delay_s(observation);
-    }
+    let ionosphere = ionosphere.ok_or(Reason::NoIonosphere)?;
+    let less = |from: Measured, part: Measured| Measured {
+        value: from.value - part.value,
+        sigma: from.sigma.hypot(part.sigma),
+    };
+    let mut delay_s = less(Measured { value: starting_delay_s(band, use_stored), ..band.delay_s }, ionosphere.delay_s);
+    delay_s.value -= cable_s;
+    let rate = band.rate.filter(|rate| rate.sigma > 0.0).map(|rate| less(rate, ionosphere.rate));
     Ok(Measurement { delay_s, rate })
 }

@@ -9,14 +9,14 @@ mod tests;
 pub use monte_carlo::monte_carlo;
 pub use prepared::Prepared;
 
+use crate::autoedit;
 use crate::comparison::{Reference, compare};
-use crate::corrections::{Term, cable, ionosphere};
-use crate::editing::edit;
+use crate::corrections::Term;
 use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
 use crate::frames::catalogue::Entry;
 use crate::report::Reduction;
-use crate::session::{Observation, Session};
+use crate::session::Session;
 use crate::solve::{Method, Problem, Solved, Solver};
 use crate::units::Dual;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -38,7 +38,7 @@ impl Prepared<'_> {
     pub fn solve(&self, session: &Session, methods: &[Method]) -> Result<Solved> {
         let config = self.config;
         let eop = self.earth_orientation(session)?;
-        let edited = edit(session, &config.editing, &config.model)?;
+        let edited = autoedit::edit(session, eop.as_ref(), &self.tables, config.settings())?;
         let problem = Problem::new(session, &edited, eop.as_ref(), &self.tables, config.settings())?;
         let corrected = problem.correct()?;
         let notes = [&session.notes[..], &corrected.model.notes].concat();
@@ -90,19 +90,14 @@ impl Prepared<'_> {
     pub fn terms(&self, session: &Session) -> Result<(Vec<Term>, Vec<String>)> {
         let config = self.config;
         let eop = self.earth_orientation(session)?;
-        let edited = edit(session, &config.editing, &config.model)?;
+        let edited = autoedit::edit(session, eop.as_ref(), &self.tables, config.settings())?;
         let problem = Problem::new(session, &edited, eop.as_ref(), &self.tables, config.settings())?;
         let mut terms = problem.terms()?;
-        let column = |on: bool, term: &dyn Fn(&Observation) -> Dual| {
-            session.observations.iter().map(|each| if on { term(each) } else { Dual::ZERO }).collect()
-        };
-        let dispersive = |each: &Observation| {
-            ionosphere::of(each, config.editing.use_stored)
-                .map_or(Dual::ZERO, |part| Dual::new(part.delay_s.value, part.rate.value))
-        };
-        terms.push(("ionosphere", column(config.model.ionosphere && !session.ionosphere_free, &dispersive)));
-        terms.push(("cable", column(config.model.cable, &|each| Dual::constant(cable::delay_s(each)))));
-        Ok((terms, [&session.notes[..], &problem.correct()?.model.notes].concat()))
+        let removed = config.model.ionosphere && !session.ionosphere_free;
+        let ionospheres = edited.ionospheres.iter().map(|each| each.filter(|_| removed).unwrap_or_default());
+        terms.push(("ionosphere", ionospheres.map(|part| Dual::new(part.delay_s.value, part.rate.value)).collect()));
+        terms.push(("cable", edited.cables_s.iter().map(|&delay_s| Dual::constant(delay_s)).collect()));
+        Ok((terms, [&session.notes[..], &edited.decisions, &problem.correct()?.model.notes].concat()))
     }
 }
 

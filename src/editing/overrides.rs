@@ -1,0 +1,141 @@
+//! The user's editing, applied to one session. One configuration serves many sessions, so a name or a time that
+//! this one lacks is noted and passed over.
+
+use super::{EditingOptions, Reason, Usable};
+use crate::error::{Error, Result};
+use crate::session::{ClockBreak, Observation, Session, Source, name_key};
+
+/// How near its epoch a break must be to be suppressed.
+const SUPPRESSED_WITHIN_S: f64 = 900.0;
+
+/// Whether `editing.suppress_breaks` names a break.
+pub fn is_suppressed(session: &Session, options: &EditingOptions, step: &ClockBreak) -> bool {
+    options.suppress_breaks.iter().any(|given| {
+        name_key(&given.station) == name_key(&session.stations[step.station].name)
+            && given.epoch.is_none_or(|epoch| epoch.seconds_since(step.epoch).abs() <= SUPPRESSED_WITHIN_S)
+    })
+}
+
+pub struct Overrides<'a> {
+    pub session: &'a Session,
+    pub options: &'a EditingOptions,
+    pub decisions: Vec<String>,
+}
+
+impl Overrides<'_> {
+    fn station(&mut self, name: &str, key: &str) -> Option<usize> {
+        let found = self.session.stations.iter().position(|station| name_key(&station.name) == name_key(name));
+        if found.is_none() {
+            self.decisions.push(format!("The session has no station `{name}`, which editing.{key} names."));
+        }
+        found
+    }
+
+    /// For each station, whether its cable calibration is applied.
+    pub fn calibrated_cables(&mut self) -> Vec<bool> {
+        let mut calibrated = vec![true; self.session.stations.len()];
+        for name in &self.options.ignore_cables {
+            if let Some(station) = self.station(name, "ignore_cables") {
+                calibrated[station] = false;
+                let count = self.session.observations.iter().filter(|each| each.stations.contains(&station)).count();
+                self.decisions.push(format!("The cable calibration of {name} is not applied to its {count} delays."));
+            }
+        }
+        calibrated
+    }
+
+    /// Drops the excluded stations, sources, baselines and spans.
+    pub fn exclude(&mut self, measurements: &mut [Usable]) -> Result<()> {
+        let (session, options) = (self.session, self.options);
+        let mut drop = |reason: Reason, what: String, applies: &dyn Fn(&Observation) -> bool| {
+            let pairs = measurements.iter_mut().zip(&session.observations);
+            let mut count = 0;
+            for (usable, _) in pairs.filter(|(usable, each)| usable.is_ok() && applies(each)) {
+                *usable = Err(reason);
+                count += 1;
+            }
+            format!("The configuration excludes {what}: {count} delays.")
+        };
+        for name in &options.exclude_stations {
+            if let Some(station) = self.station(name, "exclude_stations") {
+                let applies = |each: &Observation| each.stations.contains(&station);
+                self.decisions.push(drop(Reason::ExcludedStation, format!("station {name}"), &applies));
+            }
+        }
+        for name in &options.exclude_sources {
+            let is_named = |source: &Source| {
+                source.iers_name.iter().chain([&source.name]).any(|own| name_key(own) == name_key(name))
+            };
+            let named: Vec<bool> = session.sources.iter().map(is_named).collect();
+            self.decisions.push(if named.contains(&true) {
+                drop(Reason::ExcludedSource, format!("source {name}"), &|each| named[session.source_of(each)])
+            } else {
+                format!("The session has no source `{name}`, which editing.exclude_sources names.")
+            });
+        }
+        for given in &options.exclude_baselines {
+            let names = [&given.station_1, &given.station_2];
+            if let [Some(first), Some(second)] = names.map(|name| self.station(name, "exclude_baselines")) {
+                let applies = |each: &Observation| [[first, second], [second, first]].contains(&each.stations);
+                let what = format!("baseline {}–{}", names[0], names[1]);
+                self.decisions.push(drop(Reason::ExcludedBaseline, what, &applies));
+            }
+        }
+        for span in &options.exclude_spans {
+            let (from, to) = (span.from, span.to);
+            if to < from {
+                let cause = format!("the span from {from} to {to} ends before it starts");
+                return Err(Error::input(&session.path, "editing.exclude_spans", cause));
+            }
+            let station = span.station.as_ref().map(|name| self.station(name, "exclude_spans"));
+            if station != Some(None) {
+                let applies = |each: &Observation| {
+                    (from..=to).contains(&session.epoch_of(each))
+                        && station.flatten().is_none_or(|station| each.stations.contains(&station))
+                };
+                let what = format!("{} from {from} to {to}", span.station.as_deref().unwrap_or("all stations"));
+                self.decisions.push(drop(Reason::ExcludedSpan, what, &applies));
+            }
+        }
+        Ok(())
+    }
+
+    /// The stored breaks that are wanted, and the user's.
+    pub fn clock_breaks(&mut self) -> Vec<ClockBreak> {
+        let (session, options) = (self.session, self.options);
+        for given in &options.suppress_breaks {
+            self.station(&given.station, "suppress_breaks");
+        }
+        let mut breaks = Vec::new();
+        for each in session.stored.clock_breaks.iter().filter(|_| options.use_stored) {
+            let (name, epoch) = (&session.stations[each.station].name, each.epoch);
+            if is_suppressed(session, options, each) {
+                self.decisions.push(format!("The stored clock break of {name} at {epoch} is suppressed."));
+            } else {
+                self.decisions.push(format!("Stored clock break: {name} at {epoch}."));
+                breaks.push(*each);
+            }
+        }
+        for given in &options.clock_breaks {
+            let (name, epoch) = (&given.station, given.epoch);
+            if !session.span().is_some_and(|(start, end)| (start..=end).contains(&epoch)) {
+                self.decisions
+                    .push(format!("The clock break of {name} at {epoch} is outside the session and is passed over."));
+            } else if let Some(station) = self.station(name, "clock_breaks") {
+                self.decisions.push(format!("Clock break from the configuration: {name} at {epoch}."));
+                breaks.push(ClockBreak { station, epoch });
+            }
+        }
+        breaks
+    }
+
+    /// The user's reference clock, else the stored one.
+    pub fn reference_clock(&mut self) -> Option<usize> {
+        let (session, options) = (self.session, self.options);
+        let given = options.reference_clock.as_ref().and_then(|name| self.station(name, "reference_clock"));
+        let reference = given.or(session.stored.reference_clock.filter(|_| options.use_stored))?;
+        let origin = if given.is_some() { "Reference clock from the configuration" } else { "Stored reference clock" };
+        self.decisions.push(format!("{origin}: {}.", session.stations[reference].name));
+        Some(reference)
+    }
+}
