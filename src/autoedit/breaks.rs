@@ -2,6 +2,7 @@
 
 use super::fine::{Fine, Step};
 use super::samples::scatter;
+use super::tidy::{self, LEAST_VISITS};
 use crate::editing::EditingOptions;
 use crate::session::Measured;
 use crate::statistics::median;
@@ -9,12 +10,10 @@ use crate::units::{HOUR_S, PS_S};
 
 /// The most passes of the fit at first, and after each change of the breaks.
 const MAX_PASSES: [usize; 2] = [10, 3];
-const MAX_ROUNDS: usize = 24;
+const MAX_ROUNDS: usize = 40;
 /// A step is measured over this time on either side, and over at least so many visits.
 const REACH_S: f64 = 1.5 * HOUR_S;
 const LEAST_REACH: usize = 4;
-/// A step has at least this many visits before the next one and the ends of the session.
-const LEAST_VISITS: usize = 3;
 /// The fit has absorbed part of a step, so one is tried at this share of the limits for keeping it.
 const TRIAL_SHARE: f64 = 0.5;
 /// A visit this many errors from its neighbours is a spike.
@@ -25,8 +24,8 @@ pub fn search(fine: &mut Fine, options: &EditingOptions) -> Option<()> {
     settle(fine, MAX_PASSES[0])?;
     let mut refused: Vec<Step> = Vec::new();
     for _ in 0..MAX_ROUNDS {
-        let moved = relocate(fine);
-        if !moved && !prune(fine, options, &mut refused) {
+        let changed = relocate(fine) || tidy::merge(fine, &mut refused) || tidy::undo_slips(fine);
+        if !changed && !prune(fine, options, &mut refused) {
             let trials = propose(fine, options, &refused);
             if trials.is_empty() {
                 return Some(());
@@ -76,7 +75,7 @@ fn relocate(fine: &mut Fine) -> bool {
         let visits = &fine.samples.visits[clock];
         let gain = |target: usize| {
             let shift_s = if target > visit { size_s.value } else { -size_s.value };
-            let cost = |index: usize, residual_s: f64| (residual_s / fine.sigma_s(index)).powi(2).min(25.0);
+            let cost = |index: usize, residual_s: f64| (residual_s / fine.trusted_s(index)).powi(2).min(25.0);
             let members = visits[visit.min(target)..visit.max(target)].iter().flat_map(|each| &each.members);
             let change = |&(index, sign): &(usize, f64)| {
                 cost(index, fine.residuals_s[index]) - cost(index, fine.residuals_s[index] + sign * shift_s)
@@ -148,8 +147,9 @@ fn strength(step: &Step) -> f64 {
 /// The time of each visit, and the clock there less its polynomial and its steps, with spikes smoothed away.
 fn series(fine: &Fine, clock: usize) -> Vec<(f64, Measured)> {
     let reading = |(visit, wander_s): (&super::samples::Visit, &f64)| {
-        let residual_s = median(visit.members.iter().map(|&(index, sign)| sign * fine.residuals_s[index]));
-        let weights = || visit.members.iter().map(|&(index, _)| fine.sigma_s(index).powi(-2));
+        let heard = visit.members.iter().filter(|member| !fine.samples.all[member.0].muted);
+        let residual_s = median(heard.map(|&(index, sign)| sign * fine.residuals_s[index]));
+        let weights = || visit.members.iter().map(|&(index, _)| fine.trusted_s(index).powi(-2));
         // Part of the noise is the station's own, and more baselines do not lessen it.
         let variance = 1.0 / weights().sum::<f64>() + 0.25 / weights().fold(0.0, f64::max);
         (visit.time_s, Measured { value: wander_s + residual_s.unwrap_or(0.0), sigma: variance.sqrt() })

@@ -25,6 +25,8 @@ const POLE_PER_DAY_RAD: f64 = 5.0 * MAS_RAD;
 const UT1_PER_DAY_S: f64 = 3e-3;
 /// The noise of a baseline and the hourly walk of a clock before the first fit.
 const START_S: f64 = 5e-10;
+/// The error of a muted delay, and the least noise of a baseline.
+const MUTED_S: f64 = 1e-7;
 const LEAST_NOISE_S: f64 = 10.0 * PS_S;
 /// A baseline with fewer delays has no offset, and is taken to be no quieter than the session.
 const MIN_BASELINE_DELAYS: usize = 10;
@@ -59,6 +61,8 @@ pub struct Fine<'a> {
     pub least_walk_s: f64,
     /// The piecewise linear part of each clock at each of its visits.
     pub wander_s: Vec<Vec<f64>>,
+    /// The degrees of freedom, at least 1.
+    pub freedom: f64,
 }
 
 /// The unknowns of one clock.
@@ -84,6 +88,7 @@ impl<'a> Fine<'a> {
             data,
             steps,
             residuals_s: suspects_s,
+            freedom: 1.0,
             noises_s: vec![START_S; samples.baselines.len()],
             walks_s: vec![START_S.max(least_walk_s); samples.visits.len()],
             least_walk_s,
@@ -120,7 +125,12 @@ impl<'a> Fine<'a> {
     }
 
     fn weighting_s(&self, index: usize) -> f64 {
-        robust_sigma(self.sigma_s(index), self.residuals_s[index])
+        robust_sigma(self.trusted_s(index), self.residuals_s[index])
+    }
+
+    /// The error of a sample as evidence, which is vast if it is muted.
+    pub fn trusted_s(&self, index: usize) -> f64 {
+        if self.samples.all[index].muted { MUTED_S } else { self.sigma_s(index) }
     }
 
     fn clocks(&self, equations: &mut Equations) -> Vec<Clock> {
@@ -199,6 +209,7 @@ impl<'a> Fine<'a> {
         if !fit.x.iter().all(|value| value.is_finite()) {
             return None;
         }
+        self.freedom = fit.freedom.max(1.0);
         self.residuals_s = rows.into_iter().map(|row| fit.residuals[row]).collect();
         for (station, clock) in clocks.iter().enumerate() {
             for &(place, _, unknown) in &clock.steps {
@@ -223,9 +234,11 @@ impl<'a> Fine<'a> {
 
     /// Gives each baseline the noise for which half of its residuals are within 0.6745 of their errors.
     fn renew_noises(&mut self) {
+        // The fit has taken up part of the noise.
+        let gain = (self.residuals_s.len() as f64 / self.freedom).sqrt();
         let needed_s: Vec<f64> = (self.samples.all.iter().zip(&self.residuals_s))
             .map(|(sample, residual_s)| {
-                ((residual_s / 0.6745).powi(2) - sample.sigma_s.powi(2)).max(0.0).sqrt() / self.growth(sample)
+                ((gain * residual_s / 0.6745).powi(2) - sample.sigma_s.powi(2)).max(0.0).sqrt() / self.growth(sample)
             })
             .collect();
         let overall_s = crate::statistics::median(needed_s.iter().copied()).unwrap_or(0.0);
@@ -239,14 +252,10 @@ impl<'a> Fine<'a> {
     /// Corrects the ambiguities of single delays. A secondary turn is nanoseconds here, and the noise far less.
     fn renew_turns(&mut self) {
         for index in 0..self.samples.all.len() {
-            let (turn_s, limit_s) = (self.samples.all[index].turn_s(), TURN_SIGMAS * self.sigma_s(index));
-            let mut left_s = self.residuals_s[index];
-            let turns = turn_s.map(|turn_s| {
-                let turns = if turn_s.abs() > 3.0 * limit_s { -(left_s / turn_s).round() } else { 0.0 };
-                left_s += turns * turn_s;
-                turns
-            });
-            if left_s.abs() < limit_s && turns[1].abs() <= MAX_TURNS {
+            let (sample, limit_s) = (&self.samples.all[index], TURN_SIGMAS * self.sigma_s(index));
+            let (turns, left_s) = sample.nearest_turns(self.residuals_s[index]);
+            let distinct = (0..2).all(|band| turns[band] == 0.0 || sample.turn_s()[band].abs() > 3.0 * limit_s);
+            if distinct && left_s.abs() < limit_s && turns[1].abs() <= MAX_TURNS {
                 (0..2).for_each(|band| self.samples.all[index].turn(band, turns[band]));
                 self.residuals_s[index] = left_s;
             }

@@ -9,6 +9,8 @@ const JUMP_SIGMAS: f64 = 6.0;
 /// The drift that the coarse model may have missed, which matters across a gap.
 const DRIFT: f64 = 5e-13;
 const MAX_JUMPS: usize = 100;
+/// A delay is in a wild stretch if more than half of this many changes on either side are jumps.
+const WILD_REACH: usize = 3;
 
 /// A step in one clock.
 #[derive(Debug, Clone, Copy)]
@@ -41,13 +43,32 @@ pub fn spikes_s(samples: &Samples, residuals_s: &[f64]) -> Vec<f64> {
     spikes_s
 }
 
+/// The changes along a baseline, and the size beyond which one is a jump.
+fn changes_s(samples: &Samples, members: &[usize], residuals_s: &[f64]) -> (Vec<f64>, f64) {
+    let changes_s: Vec<f64> = members.windows(2).map(|pair| samples.change(residuals_s, [pair[0], pair[1]])).collect();
+    let limit_s = LEAST_JUMP_S.max(JUMP_SIGMAS * scatter(changes_s.iter().copied()));
+    (changes_s, limit_s)
+}
+
+/// Mutes the stretches in which a baseline jumps from one delay to the next, which no clock should be made to follow.
+pub fn mute_wild(samples: &mut Samples, residuals_s: &[f64]) {
+    for baseline in &samples.baselines {
+        let (changes_s, limit_s) = changes_s(samples, &baseline.members, residuals_s);
+        for (place, &member) in baseline.members.iter().enumerate() {
+            let first = place.saturating_sub(WILD_REACH).min(changes_s.len().saturating_sub(2 * WILD_REACH));
+            let around = changes_s.iter().skip(first).take(2 * WILD_REACH);
+            samples.all[member].muted = around.filter(|change_s| change_s.abs() > limit_s).count() > WILD_REACH;
+        }
+    }
+}
+
 /// The steps that most baselines of a clock show at one time, in the residuals of the coarse model.
 pub fn find(samples: &Samples, residuals_s: &[f64], spikes_s: &[f64]) -> Vec<Jump> {
     let mut links = Vec::new();
     for members in samples.baselines.iter().map(|baseline| &baseline.members) {
-        let changes_s = members.windows(2).map(|pair| samples.change(residuals_s, [pair[0], pair[1]]));
-        let limit_s = LEAST_JUMP_S.max(JUMP_SIGMAS * scatter(changes_s));
-        let calm: Vec<usize> = members.iter().copied().filter(|&member| spikes_s[member].abs() < limit_s).collect();
+        let (_, limit_s) = changes_s(samples, members, residuals_s);
+        let is_calm = |&member: &usize| !samples.all[member].muted && spikes_s[member].abs() < limit_s;
+        let calm: Vec<usize> = members.iter().copied().filter(is_calm).collect();
         links.extend(calm.windows(2).map(|pair| {
             let [earlier, later] = [&samples.all[pair[0]], &samples.all[pair[1]]];
             let [first, second] = later.clocks;

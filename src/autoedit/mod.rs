@@ -9,6 +9,7 @@ mod fine;
 mod jumps;
 mod samples;
 mod screen;
+mod tidy;
 
 use crate::corrections::{ModelTables, ionosphere};
 use crate::earth::eop::EopSeries;
@@ -21,6 +22,7 @@ use crate::units::{MAS_RAD, PS_S, SPIN_RAD_PER_S};
 use coarse::{Model, Series};
 use fine::{Fine, Step};
 use samples::Samples;
+use screen::Verdicts;
 
 /// With fewer usable delays, no model can be told from its blunders.
 const MIN_DELAYS: usize = 8;
@@ -28,6 +30,8 @@ const MIN_DELAYS: usize = 8;
 const FAR_RAD: f64 = 100.0 * MAS_RAD;
 /// A clock is steady if its walk is within this factor of the least.
 const STEADY_RATIO: f64 = 1.5;
+/// One whose walk is beyond this factor is named.
+const RESTLESS_RATIO: f64 = 4.0;
 
 /// What is left to do for a session.
 #[derive(Clone, Copy)]
@@ -61,6 +65,24 @@ pub fn edit(session: &Session, eop: Option<&EopSeries>, tables: &ModelTables, se
     }
 
     let problem = Problem::new(session, &given, eop, tables, settings)?;
+    let mut verdicts = Verdicts::default();
+    let mut edited = examine(&problem, tasks, &mut verdicts)?;
+    if verdicts.hopeless() >= MIN_DELAYS {
+        // Where hopeless delays were all that a clock had, they have led its ambiguities and breaks astray.
+        verdicts.forget_blunders();
+        let mut rest = given.clone();
+        verdicts.apply(&mut rest);
+        edited = examine(&Problem::new(session, &rest, eop, tables, settings)?, tasks, &mut verdicts)?;
+    }
+    edited.decisions.extend(unresolved.filter(|_| !tasks.ambiguities));
+    Ok(edited)
+}
+
+/// One examination of the delays that the problem's editing keeps. It adds to the `verdicts` and applies them all.
+fn examine(problem: &Problem, tasks: Tasks, verdicts: &mut Verdicts) -> Result<Edited> {
+    let (session, settings, options) = (problem.session, problem.settings, problem.settings.editing);
+    let removes_ionosphere = settings.model.ionosphere && !session.ionosphere_free;
+    let spacings_s = |each: &Observation| samples::spacings_s(each, options.use_stored, removes_ionosphere);
     let data = problem.correct()?;
     let dispersion = |each: &Observation| {
         let secondary =
@@ -71,32 +93,40 @@ pub fn edit(session: &Session, eop: Option<&EopSeries>, tables: &ModelTables, se
     let to_resolve_s = |each: &Observation| if tasks.ambiguities { spacings_s(each) } else { [None; 2] };
     let mut samples = Samples::new(&data, options.min_elevation_deg.to_radians(), to_resolve_s, dispersion);
     if samples.all.len() < MIN_DELAYS {
-        let mut edited = given.clone();
-        edited.decisions.push(format!("{} usable delays are too few for automatic editing.", samples.all.len()));
-        edited.decisions.extend(unresolved);
+        let mut edited = problem.edited.clone();
+        edited.decisions.push(format!(
+            "{} usable delays are too few for automatic editing, and stay as they are.",
+            samples.all.len()
+        ));
         return Ok(edited);
     }
     ambiguities::resolve(&data, &mut samples, options.use_stored);
-    let (data, steps, suspects_s) = approach(&problem, data, &mut samples)?;
+    let (data, steps, suspects_s) = approach(problem, data, &mut samples)?;
     let mut fine = Fine::new(&data, samples, steps, suspects_s, settings.clocks.walk_ps);
     let fitted = breaks::search(&mut fine, options).is_some();
 
     let mut turns = vec![Turns::default(); session.observations.len()];
     fine.samples.all.iter().for_each(|sample| turns[sample.observation] = sample.turns);
     let mut edited = editing::edit_with_turns(session, options, settings.model, &turns)?;
-    edited.decisions.extend(if tasks.ambiguities { describe_turns(&fine.samples) } else { Vec::from_iter(unresolved) });
+    if tasks.ambiguities {
+        edited.decisions.extend(describe_turns(&fine.samples));
+    }
+    if fitted && tasks.screen {
+        screen::hopeless(session, &fine, verdicts);
+        screen::blunders(&fine, verdicts);
+    }
+    verdicts.apply(&mut edited);
     if !fitted {
         edited
             .decisions
             .push("The fit for automatic editing failed, so no clock break or blunder is looked for.".into());
         return Ok(edited);
     }
-    if tasks.screen {
-        screen::apply(session, &fine, &mut edited);
-    }
+
     if tasks.breaks {
         add_breaks(&data, &fine, options, &mut edited);
     }
+    describe_clocks(&data, &fine, &mut edited);
     choose_reference(&data, &fine, &mut edited);
     Ok(edited)
 }
@@ -112,6 +142,7 @@ fn approach<'a>(
     let model = Model::geometry(&data, samples);
     let x = model.fit(samples, Series { values_s: &values_s, spacings_s: &vec![None; values_s.len()] }, false);
     let residuals_s = model.residuals_s(&values_s, &x);
+    jumps::mute_wild(samples, &residuals_s);
     let spikes_s = jumps::spikes_s(samples, &residuals_s);
 
     let mut steps: Vec<Step> = (jumps::find(samples, &residuals_s, &spikes_s).into_iter())
@@ -190,6 +221,29 @@ fn add_breaks(data: &Corrected, fine: &Fine, options: &EditingOptions, edited: &
         } else {
             edited.decisions.push(format!("Clock break found: {what}."));
             edited.clock_breaks.push(each);
+        }
+    }
+}
+
+/// The sizes of the given breaks, and the clocks that the solution's model is too stiff for.
+fn describe_clocks(data: &Corrected, fine: &Fine, edited: &mut Edited) {
+    for step in fine.steps.iter().filter(|step| step.given) {
+        edited.decisions.push(format!(
+            "The given clock break of {} before its scan at {} measures {:+.0} ± {:.0} ps.",
+            data.session.stations[step.clock].name,
+            data.start.after(fine.samples.visits[step.clock][step.visit].time_s),
+            step.size_s.value / PS_S,
+            step.size_s.sigma / PS_S,
+        ));
+    }
+    for (clock, visits) in fine.samples.visits.iter().enumerate().filter(|_| !fine.is_brief()) {
+        let count = kept(fine, edited, visits);
+        if count > 0 && fine.walks_s[clock] > RESTLESS_RATIO * fine.least_walk_s {
+            edited.decisions.push(format!(
+                "The clock of {} wanders by {:.0} ps in an hour, far beyond clocks.walk_ps; its {count} delays are kept.",
+                data.session.stations[clock].name,
+                fine.walks_s[clock] / PS_S,
+            ));
         }
     }
 }

@@ -26,6 +26,8 @@ pub struct Sample {
     /// The ionosphere is this factor times the secondary delay minus the primary; 0 unless it is so formed.
     pub dispersion: f64,
     pub turns: Turns,
+    /// It lies in a stretch of wild delays, and is judged by the fine fit but has no say in it.
+    pub muted: bool,
 }
 
 impl Sample {
@@ -33,6 +35,16 @@ impl Sample {
     pub fn turn_s(&self) -> [f64; 2] {
         let [primary_s, secondary_s] = self.spacings_s.map(|spacing_s| spacing_s.unwrap_or(0.0));
         [(1.0 + self.dispersion) * primary_s, -self.dispersion * secondary_s]
+    }
+
+    /// The turns that take most out of an excess of `delay_s`, and what they leave of it.
+    pub fn nearest_turns(&self, mut excess_s: f64) -> (Turns, f64) {
+        let turns = self.turn_s().map(|turn_s| {
+            let turns = if turn_s == 0.0 { 0.0 } else { -(excess_s / turn_s).round() };
+            excess_s += turns * turn_s;
+            turns
+        });
+        (turns, excess_s)
     }
 
     pub fn turn(&mut self, band: usize, turns: f64) {
@@ -93,6 +105,7 @@ impl Samples {
                 spacings_s: spacings_s(each),
                 dispersion: dispersion(each),
                 turns: Turns::default(),
+                muted: false,
             })
         };
         let mut all: Vec<Sample> = data.session.observations.iter().enumerate().filter_map(sample).collect();

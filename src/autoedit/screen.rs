@@ -5,6 +5,7 @@ use crate::editing::{Edited, Reason};
 use crate::session::Session;
 use crate::statistics::median;
 use crate::units::PS_S;
+use std::collections::BTreeMap;
 
 /// A baseline is hopeless if its noise exceeds this, and this many times the session's usual error.
 const HOPELESS_S: f64 = 300.0 * PS_S;
@@ -12,28 +13,52 @@ const HOPELESS_RATIO: f64 = 10.0;
 /// A station is hopeless if this share of its delays are on hopeless baselines.
 const HOPELESS_SHARE: f64 = 0.8;
 /// A blunder exceeds this, and this many of its errors.
-const BLUNDER_S: f64 = 250.0 * PS_S;
-const BLUNDER_SIGMAS: f64 = 7.0;
+const BLUNDER_S: f64 = 100.0 * PS_S;
+const BLUNDER_SIGMAS: f64 = 5.0;
+/// With this many degrees of freedom the errors are so uncertain that the limit is doubled.
+const FEW_FREEDOM: f64 = 15.0;
 
-/// Drops them, and says so.
-pub fn apply(session: &Session, fine: &Fine, edited: &mut Edited) {
+/// Observations to drop, and the sentences that say so.
+#[derive(Default)]
+pub struct Verdicts {
+    dropped: BTreeMap<usize, Reason>,
+    sentences: Vec<String>,
+    blunder_sentence: Option<String>,
+}
+
+impl Verdicts {
+    /// Drops samples, and returns how many of them were still in use.
+    fn drop(&mut self, fine: &Fine, reason: Reason, indices: &[usize]) -> usize {
+        let before = self.dropped.len();
+        for &index in indices {
+            self.dropped.entry(fine.samples.all[index].observation).or_insert(reason);
+        }
+        self.dropped.len() - before
+    }
+
+    /// The number of delays of hopeless stations and baselines.
+    pub fn hopeless(&self) -> usize {
+        self.dropped.values().filter(|&&reason| reason != Reason::Blunder).count()
+    }
+
+    pub fn forget_blunders(&mut self) {
+        self.dropped.retain(|_, reason| *reason != Reason::Blunder);
+        self.blunder_sentence = None;
+    }
+
+    pub fn apply(&self, edited: &mut Edited) {
+        self.dropped.iter().for_each(|(&observation, &reason)| edited.measurements[observation] = Err(reason));
+        edited.decisions.extend(self.sentences.iter().chain(&self.blunder_sentence).cloned());
+    }
+}
+
+/// Adds the hopeless stations and baselines.
+pub fn hopeless(session: &Session, fine: &Fine, verdicts: &mut Verdicts) {
     let baselines = &fine.samples.baselines;
     let name = |station: usize| &session.stations[station].name;
     let usual_s = median((0..fine.samples.all.len()).map(|index| fine.sigma_s(index))).unwrap_or(0.0);
     let hopeless = |&baseline: &usize| fine.noises_s[baseline] > HOPELESS_S.max(HOPELESS_RATIO * usual_s);
     let members = |baseline: usize| baselines[baseline].members.iter().copied();
-    let Edited { measurements, decisions, .. } = edited;
-    let mut drop = |reason: Reason, indices: &[usize]| {
-        let mut count = 0;
-        for &index in indices {
-            let usable = &mut measurements[fine.samples.all[index].observation];
-            if usable.is_ok() {
-                *usable = Err(reason);
-                count += 1;
-            }
-        }
-        count
-    };
     let verdict = |indices: &[usize], count: usize| {
         let scatter_ps = super::samples::scatter(indices.iter().map(|&index| fine.residuals_s[index])) / PS_S;
         let usual_ps = usual_s / PS_S;
@@ -59,24 +84,27 @@ pub fn apply(session: &Session, fine: &Fine, edited: &mut Edited) {
             break;
         };
         lost[station] = true;
-        let count = drop(Reason::HopelessStation, &all);
-        decisions.push(format!("Station {} {}", name(station), verdict(&all, count)));
+        let count = verdicts.drop(fine, Reason::HopelessStation, &all);
+        verdicts.sentences.push(format!("Station {} {}", name(station), verdict(&all, count)));
     }
     for baseline in (0..baselines.len()).filter(hopeless).map(|baseline| &baselines[baseline]) {
-        let count = drop(Reason::HopelessBaseline, &baseline.members);
+        let count = verdicts.drop(fine, Reason::HopelessBaseline, &baseline.members);
         if count > 0 {
             let [first, second] = baseline.stations.map(name);
-            decisions.push(format!("Baseline {first}–{second} {}", verdict(&baseline.members, count)));
+            verdicts.sentences.push(format!("Baseline {first}–{second} {}", verdict(&baseline.members, count)));
         }
     }
+}
 
-    let is_blunder =
-        |&index: &usize| fine.residuals_s[index].abs() > BLUNDER_S.max(BLUNDER_SIGMAS * fine.sigma_s(index));
-    let count = drop(Reason::Blunder, &(0..fine.samples.all.len()).filter(is_blunder).collect::<Vec<_>>());
+/// Adds the blunders.
+pub fn blunders(fine: &Fine, verdicts: &mut Verdicts) {
+    let sigmas = BLUNDER_SIGMAS * (1.0 + FEW_FREEDOM / fine.freedom);
+    let is_blunder = |&index: &usize| fine.residuals_s[index].abs() > BLUNDER_S.max(sigmas * fine.sigma_s(index));
+    let count =
+        verdicts.drop(fine, Reason::Blunder, &(0..fine.samples.all.len()).filter(is_blunder).collect::<Vec<_>>());
     if count > 0 {
-        decisions.push(format!(
-            "{count} delays are left out as blunders, beyond {BLUNDER_SIGMAS} of their errors and {:.0} ps.",
-            BLUNDER_S / PS_S
-        ));
+        let least_ps = BLUNDER_S / PS_S;
+        verdicts.blunder_sentence =
+            Some(format!("Blunders left out, beyond {sigmas:.1} of their errors and {least_ps:.0} ps: {count}."));
     }
 }
