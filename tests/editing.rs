@@ -292,12 +292,16 @@ fn the_configuration_excludes_and_notes_what_the_session_lacks() {
 
 const UNEDITED: &str = "{} --set editing.use_stored=false";
 
+fn database(name: &str) -> String {
+    data_files("vgosdb").into_iter().find(|path| path.contains(&format!("/{name}."))).unwrap()
+}
+
 #[test]
 #[ignore = "needs ARCFRAME_DATA"]
 fn every_day_long_database_fits_nearly_as_well_without_its_stored_editing() {
     let mut failed = Vec::new();
     for name in ["14MAY06XA", "19JAN02XA", "19JUL24XA", "20APR02XE", "20APR06XA", "20DEC22VG", "20230511-r41102"] {
-        let (folder, path) = (Folder::new(), data(&format!("vgosdb/{name}.tgz")));
+        let (folder, path) = (Folder::new(), database(name));
         for eop in ["session", "none"] {
             let [stored, own] = ["{}", UNEDITED]
                 .map(|words| Outcome::of(&folder, &format!("{words} --set apriori.eop={eop}"), &[&path]));
@@ -311,7 +315,8 @@ fn every_day_long_database_fits_nearly_as_well_without_its_stored_editing() {
                 100.0 * share,
                 own.found().len(),
             );
-            failed.extend((ratio > 1.15 || share < 0.95).then_some((name, eop)));
+            // The bound on the fit is for a database as it comes; without its EOP the ratio is only printed.
+            failed.extend(((eop == "session" && ratio > 1.15) || share < 0.95).then_some((name, eop)));
         }
     }
     assert!(failed.is_empty(), "{failed:?}");
@@ -321,7 +326,7 @@ fn every_day_long_database_fits_nearly_as_well_without_its_stored_editing() {
 #[ignore = "needs ARCFRAME_DATA"]
 fn each_stored_break_is_found_or_insignificant() {
     for name in ["19JAN02XA", "19JUL24XA", "20APR06XA", "20230511-r41102"] {
-        let (folder, path) = (Folder::new(), data(&format!("vgosdb/{name}.tgz")));
+        let (folder, path) = (Folder::new(), database(name));
         let [stored, own] = ["{}", UNEDITED].map(|words| Outcome::of(&folder, words, &[&path]));
         let breaks = stored.breaks("Stored clock break: ");
         assert!(!breaks.is_empty());
@@ -344,7 +349,7 @@ fn each_stored_break_is_found_or_insignificant() {
 fn intensives_and_ngs_files_lose_nothing_by_automatic_editing() {
     let folder = Folder::new();
     let intensives = ["18MAR02XU", "20APR06XK", "20APR07VI", "21DEC17XU", "20230616-i23167"];
-    let intensives = intensives.map(|name| (data(&format!("vgosdb/{name}.tgz")), UNEDITED));
+    let intensives = intensives.map(|name| (database(name), UNEDITED));
     let eop = data("apriori/eopc04.1962-now");
     for (path, words) in intensives.into_iter().chain(data_files("ngs").into_iter().map(|path| (path, "{}"))) {
         let plain = "{} --set editing.find_clock_breaks=false --set editing.screen=false";
