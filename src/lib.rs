@@ -12,6 +12,7 @@ mod editing;
 mod error;
 mod formats;
 mod frames;
+mod graph;
 mod lsq;
 mod observables;
 mod pipeline;

@@ -191,6 +191,10 @@ fn classical_errors_are_honest_on_every_s_x_day() {
     }
     // One session's median is uncertain by a tenth or more, so accuracy is judged on all together.
     let medians_mas = pooled.each_ref().map(Differences::median_mas);
-    println!("all {} positions: {medians_mas:.3?} mas, χ² {:.2?}", pooled[0].0.len(), pooled.each_ref().map(Differences::chi_squared_per_coordinate));
+    println!(
+        "all {} positions: {medians_mas:.3?} mas, χ² {:.2?}",
+        pooled[0].0.len(),
+        pooled.each_ref().map(Differences::chi_squared_per_coordinate)
+    );
     assert!(medians_mas[2] <= medians_mas[0]);
 }

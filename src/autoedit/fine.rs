@@ -3,11 +3,11 @@
 //! It has no datum: loose priors hold what the data leave free, since only residuals and clocks are read from it.
 
 use super::samples::{Sample, Samples, robust_sigma, scatter};
+use crate::graph::Groups;
 use crate::lsq::{self, FitOptions, Noise};
 use crate::observables::calibration::{ClockOptions, Troposphere, TroposphereOptions};
 use crate::observables::classical::{EopUnknowns, UT1};
 use crate::observables::delay::Geometry;
-use crate::observables::graph::Groups;
 use crate::observables::spline::Spline;
 use crate::observables::{Corrected, END_SIGNS, Equations, Parameter, Terms, evaluate};
 use crate::session::Measured;

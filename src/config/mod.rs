@@ -86,6 +86,7 @@ impl Config {
         let mut config = Self { model: Scenario::model_options(), ..Self::default() };
         config.datum.set = DatumSet::All;
         config.weights.source_wander_mas = 0.0;
+        (config.editing.find_clock_breaks, config.editing.screen) = (Some(false), Some(false));
         config.sites.shared_clock = scenario.network.shared_clock;
         config.clocks.baseline_offsets = false;
         config.comparison.true_delta_b = Some(scenario.errors.delta_b);

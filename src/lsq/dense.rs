@@ -70,20 +70,11 @@ pub fn solve_in_pairs(
         }
     }
     let transposed = sides.subcols(1, conditions.len()).to_owned();
-    let mut scratch = MemBuffer::new(llt::factor::cholesky_in_place_scratch::<f64>(size, par, Default::default()));
-    let factored = llt::factor::cholesky_in_place(
+    super::cholesky::factorise_dense(
         matrix.as_mut(),
-        Default::default(),
+        &diagonal.iter().map(|value| SMALLEST_PIVOT * value).collect::<Vec<_>>(),
         par,
-        MemStack::new(&mut scratch),
-        Default::default(),
-    );
-    factored.map_err(|llt::factor::LltError::NonPositivePivot { index }| index.min(size - 1))?;
-    if let Some(unknown) = (0..size).find(|&unknown| {
-        !(SMALLEST_PIVOT * diagonal[unknown]..f64::INFINITY).contains(&matrix[(unknown, unknown)].powi(2))
-    }) {
-        return Err(unknown);
-    }
+    )?;
     llt::solve::solve_in_place(matrix.as_ref(), sides.as_mut(), par, MemStack::new(&mut []));
     let (free, solved) = sides.split_at_col(1);
     let gain = solved * (transposed.transpose() * solved).partial_piv_lu().inverse();

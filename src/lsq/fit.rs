@@ -1,12 +1,13 @@
 //! The loop of solving, reweighting and testing for outliers.
 
-use super::normals::Normals;
+use super::structure::Structure;
 use super::{Factor, System, Undetermined, variance};
 use std::sync::Arc;
 
 const MAX_PASSES: usize = 40;
 /// The weights have settled when the variances of the rows change by less than this, as an rms.
-const SETTLED: f64 = 0.03;
+/// That is 4 % of an error, and less than what the data tell of most components.
+const SETTLED: f64 = 0.08;
 /// An outlier comes back at most this often, so that the loop ends.
 const MAX_RETURNS: u8 = 2;
 /// It comes back within this share of the limit, so that one at the limit does not come and go.
@@ -45,7 +46,7 @@ pub struct Fit {
 /// Solves a system. `order` lists every unknown in the order of elimination.
 /// `earlier` is a fit of the same rows, whose weights and outliers are the starting point.
 pub fn fit(system: &System, order: &[usize], options: FitOptions, earlier: Option<&Fit>) -> Result<Fit, Undetermined> {
-    let normals = Arc::new(Normals::analyse(system, order)?);
+    let structure = Arc::new(Structure::of(system, order)?);
     let rows = system.noise.len();
     let mut x = vec![0.0; order.len()];
     let (mut components, mut rejected) = match earlier {
@@ -61,10 +62,10 @@ pub fn fit(system: &System, order: &[usize], options: FitOptions, earlier: Optio
         let variances: Vec<f64> = system.noise.iter().map(|noise| noise.variance(&components)).collect();
         let active = |row: usize| !rejected[row] && variances[row].is_finite();
         let weights = (0..rows).map(|row| if active(row) { 1.0 / variances[row] } else { 0.0 }).collect();
-        let factor = Factor::new(Arc::clone(&normals), weights)?;
+        let factor = Factor::new(system, Arc::clone(&structure), weights)?;
         // The first step can be a million times the noise; the second removes its rounding error.
         for _ in 0..if pass == 1 { 2 } else { 1 } {
-            factor.improve(&mut x, &residuals);
+            factor.improve(system, &mut x, &residuals);
             residuals = system.residuals(&x);
         }
         let (fitted, x_variances) = factor.variances();
@@ -89,7 +90,13 @@ pub fn fit(system: &System, order: &[usize], options: FitOptions, earlier: Optio
             }
         }
         let change = weight_change(system, &redundancy, &variances, &next);
-        tracing::debug!(pass, unknowns = normals.size(), rows, change, outliers_changed = changes.len());
+        tracing::debug!(
+            pass,
+            unknowns = structure.unknowns.len() + structure.locals,
+            rows,
+            change,
+            outliers_changed = changes.len()
+        );
         let steady = change < SETTLED;
         let settled = steady && changes.is_empty();
         let last = settled || pass == MAX_PASSES;

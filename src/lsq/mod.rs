@@ -3,18 +3,20 @@
 //! A [`System`] holds linear equations. [`fit`] solves it again and again while it estimates the added
 //! noise of each group of rows and rejects or restores outliers. Each pass is one [`Factor`].
 
+mod block;
+mod cholesky;
 pub mod dense;
 mod design;
 mod factor;
 mod fit;
 mod inverse;
-mod normals;
+mod structure;
 mod system;
 #[cfg(test)]
 mod tests;
 mod variance;
 
-pub use factor::Factor;
+pub use factor::{Factor, Reduced};
 pub use fit::{Fit, FitOptions, fit};
 pub use system::{Component, Condition, Noise, System};
 

@@ -41,6 +41,7 @@ pub struct System {
     pub(super) measured: Vec<bool>,
     pub(super) components: Vec<Component>,
     pub(super) conditions: Vec<Condition>,
+    pub(super) locals: Vec<usize>,
     pub(super) blurs: Vec<(usize, f64)>,
 }
 
@@ -69,6 +70,12 @@ impl System {
     /// Adds exact conditions. One that follows from the others of the same call is left out.
     pub fn require(&mut self, conditions: impl IntoIterator<Item = Condition>) {
         self.conditions.extend(super::dense::independent(conditions.into_iter().collect()));
+    }
+
+    /// Declares that an unknown belongs to a few rows only, and has a prior. It is eliminated within them, which is
+    /// much faster, and no condition or covariance can refer to it.
+    pub fn localise(&mut self, unknown: usize) {
+        self.locals.push(unknown);
     }
 
     /// Declares that all equations see an unknown with one and the same random offset, of this variance.

@@ -80,3 +80,30 @@ fn added_noise_is_found_and_only_the_blunder_is_rejected() {
         assert!((found.sqrt() / added - 1.0).abs() < 0.08, "{found}");
     }
 }
+
+#[test]
+fn local_unknowns_change_nothing_but_the_speed() {
+    let (points, mut random) = (300, ChaCha8Rng::seed_from_u64(2));
+    let mut system = levelling(points, 3);
+    for group in 0..100 {
+        let locals = [0, 1, 2].map(|own| points + 3 * group + own);
+        for own in 0..3 {
+            system.constrain([(locals[own], 1.0)], Noise::fixed(0.7));
+            let terms =
+                [(3 * group, -1.0), (3 * group + 1 + own % 2, 1.0), (locals[own], 2.0), (locals[(own + 1) % 3], -1.5)];
+            system.measure(terms, random.random(), Noise::fixed(0.3));
+        }
+    }
+    system.require([(250..points).map(|point| (point, 1.0)).collect()]);
+    let order: Vec<usize> = (points..2 * points).chain(0..points).collect();
+    let plain = fit(&system, &order, FitOptions::default(), None).unwrap();
+    (points..2 * points).for_each(|unknown| system.localise(unknown));
+    let local = fit(&system, &order, FitOptions::default(), None).unwrap();
+    assert!((plain.freedom - local.freedom).abs() < 1e-9);
+    for unknown in 0..2 * points {
+        assert!(
+            (plain.x[unknown] - local.x[unknown]).abs() < 1e-11
+                && (plain.x_variances[unknown] - local.x_variances[unknown]).abs() < 1e-11
+        );
+    }
+}

@@ -90,7 +90,7 @@ impl<'a> ArcUnknowns<'a> {
         let noise = |pair: &Pair| {
             let shared = pair.observations.map(|observation| {
                 let mut terms = Terms::new();
-                rate_noise.terms(data, observation, data.time_s(observation), &mut equations, &mut terms);
+                rate_noise.terms(data, observation, Some(data.time_s(observation)), &mut equations, &mut terms);
                 terms
             });
             (rate_noise.baseline(pair.sites, &mut equations), shared)

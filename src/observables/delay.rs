@@ -87,7 +87,7 @@ impl DelayEquations {
         for &observation in used {
             let Some(prefit) = data.prefit(observation) else { continue };
             terms.clear();
-            self.delay_noise.terms(data, observation, f64::NEG_INFINITY, equations, &mut terms);
+            self.delay_noise.terms(data, observation, None, equations, &mut terms);
             self.calibration.terms(data, observation, &mut terms);
             self.geometry.station_terms(data, observation, &mut terms);
             orientation(observation, &mut terms);
@@ -107,7 +107,7 @@ impl DelayEquations {
             let partials = terms.iter().map(|&(unknown, partial)| (unknown, partial.value));
             let delay = equations.system.measure(partials, prefit.delay_s.value + moved.value, delay_noise);
             let rate = prefit.rate.zip(rate_noise.as_mut()).map(|(rate, model)| {
-                model.terms(data, observation, f64::NEG_INFINITY, equations, &mut terms);
+                model.terms(data, observation, None, equations, &mut terms);
                 let rate_noise = noise(rate.sigma, model.baseline(ends, equations));
                 let partials = terms.iter().map(|&(unknown, partial)| (unknown, partial.rate));
                 equations.system.measure(partials, rate.value + moved.rate, rate_noise)

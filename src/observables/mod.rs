@@ -7,7 +7,6 @@ pub mod calibration;
 pub mod classical;
 pub mod delay;
 mod equations;
-pub mod graph;
 pub mod network;
 pub mod noise;
 pub mod pairing;

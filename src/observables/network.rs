@@ -1,7 +1,7 @@
 //! Sites: antennas that stand together, and what they share.
 
-use super::graph::Groups;
 use super::unordered;
+use crate::graph::Groups;
 use crate::session::Session;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

@@ -24,7 +24,7 @@ pub const WALK_FAMILY: usize = 4;
 pub struct WeightOptions {
     /// Estimate the added noise, until χ²/ν ≈ 1 for each baseline and station, and the random walks of clocks and wet delays.
     pub reweight: bool,
-    /// Model the noise that a station's baselines share in a scan.
+    /// Model the noise that a station's baselines share in a scan, in delay solutions.
     pub station_noise: bool,
     /// How far a source's radio centroid is from its long-term mean in one session, in each coordinate. No session can see this.
     #[schemars(range(min = 0.0, max = 1000.0))]
@@ -96,12 +96,12 @@ impl NoiseModel {
         *self.baselines.entry(unordered(ends)).or_insert_with(|| equations.system.add_component(component))
     }
 
-    /// Appends the partials by the shared noise, whose unknowns are eliminated at `end_s`.
+    /// Appends the partials by the shared noise, whose unknowns are eliminated at `end_s`, or else within their scan.
     pub fn terms(
         &mut self,
         data: &Corrected,
         observation: usize,
-        end_s: f64,
+        end_s: Option<f64>,
         equations: &mut Equations,
         terms: &mut Terms,
     ) {
@@ -115,7 +115,13 @@ impl NoiseModel {
             let place = data.network.place[station];
             let unknown = *self.shared.entry((scan, place)).or_insert_with(|| {
                 let index = *self.places.entry(place).or_insert_with(|| equations.system.add_component(component));
-                let unknown = equations.add_until(Parameter::ScanNoise { station: place, component: index }, end_s);
+                let unknown = equations.add_until(
+                    Parameter::ScanNoise { station: place, component: index },
+                    end_s.unwrap_or(f64::NEG_INFINITY),
+                );
+                if end_s.is_none() {
+                    equations.system.localise(unknown);
+                }
                 let noise = Noise { base_variance: FLOOR * component.start_variance, component: Some((index, 1.0)) };
                 equations.system.constrain([(unknown, 1.0)], noise);
                 unknown

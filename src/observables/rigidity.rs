@@ -4,8 +4,8 @@
 //! count applies. It is done with the pebble game (Jacobs and Hendrickson 1997, J. Comput. Phys. 137, 346):
 //! each source has two pebbles, its degrees of freedom, and each independent arc takes one.
 
-use super::graph::Groups;
 use super::unordered;
+use crate::graph::Groups;
 use std::collections::BTreeSet;
 
 /// Why a source is not in the rigid frame.

@@ -43,9 +43,8 @@ impl Prepared<'_> {
         let notes = [&session.notes[..], &corrected.model.notes].concat();
 
         let mut solved = Solved { notes, decisions: edited.decisions.clone(), ..Solved::default() };
-        let mut solver = Solver::new(&problem, corrected);
-        for &method in methods {
-            match solver.solve(method) {
+        for (&method, outcome) in methods.iter().zip(Solver::new(&problem, corrected).solve_all(methods)) {
+            match outcome {
                 Ok(solution) => solved.solutions.push(solution),
                 Err(Error::NoSolution(cause)) => solved.skipped.push((method, cause)),
                 Err(error) => return Err(error),

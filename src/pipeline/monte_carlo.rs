@@ -15,13 +15,14 @@ const BATCH: u64 = 16;
 /// Solves each realisation by each method of the scenario.
 pub fn monte_carlo(simulation: &Simulation, config: &Config, inputs: &mut Inputs) -> Result<BTreeMap<Method, Trials>> {
     let plan = &simulation.scenario.monte_carlo;
-    let methods = if plan.methods.is_empty() { Method::ALL } else { &plan.methods };
+    let methods: Vec<Method> =
+        Method::ALL.iter().copied().filter(|method| plan.methods.is_empty() || plan.methods.contains(method)).collect();
     let prepared = Prepared::new(config, inputs)?;
     let bar = progress(plan.realisations, "realisations");
     let solve = |realisation: u64| {
         let mut session = simulation.realise(realisation);
         prepared.apriori.apply(&mut session)?;
-        let solved = prepared.solve(&session, methods);
+        let solved = prepared.solve(&session, &methods);
         bar.inc(1);
         solved
     };

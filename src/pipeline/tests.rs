@@ -63,7 +63,12 @@ fn every_partial_of_an_arc_equals_its_finite_difference() {
                         parameters[unknown],
                         Parameter::Source(_) | Parameter::Scale(_) | Parameter::Spin(_)
                     ) {
-                        1e-6} else if matches!(parameters[unknown], Parameter::ScanNoise { .. }) { 1e-13 } else { 1e-10 };
+                        1e-6
+                    } else if matches!(parameters[unknown], Parameter::ScanNoise { .. }) {
+                        1e-13
+                    } else {
+                        1e-10
+                    };
                     let [above, below] = [step, -step].map(|offset| {
                         x[unknown] = offset;
                         unknowns.form(data, &pairs, index, &x, &mut Vec::new()).unwrap().1

@@ -12,6 +12,7 @@ use crate::lsq::{self, Fit, FitOptions, Noise, Undetermined};
 use crate::observables::arc_baseline::{ArcRow, ArcUnknowns, Calibrator, LOOSE_RATIO};
 use crate::observables::calibration::{Calibration, ClockOptions};
 use crate::observables::classical::UT1;
+use crate::observables::noise::WeightOptions;
 use crate::observables::pairing::{self, Pair};
 use crate::observables::{Corrected, Equations, Terms, rigidity};
 use crate::session::Measured;
@@ -86,7 +87,7 @@ impl<'a> Pass<'a> {
                 equations,
                 calibrator,
                 method == Method::ArcEquatorial,
-                settings.weights,
+                &WeightOptions { station_noise: settings.arcs.station_noise, ..settings.weights.clone() },
             );
 
             unknowns.in_cosine = settings.arcs.linear_step;

@@ -5,7 +5,7 @@ use super::selection::Selection;
 use super::{Method, NormalEquations, Problem, Residual, Solution, SourceEstimate};
 use crate::error::{Error, Result};
 use crate::frames::catalogue::{Entry, History};
-use crate::lsq::{Fit, Undetermined};
+use crate::lsq::{Fit, Reduced, Undetermined};
 use crate::observables::classical::UT1;
 use crate::observables::{Corrected, Equations, Origin, Parameter};
 use crate::session::Measured;
@@ -160,9 +160,7 @@ pub fn solution(
 /// The equations in the unknowns that are `wanted`, which must be the last in the order of elimination.
 pub fn normal_equations(equations: &Equations, fit: &Fit, wanted: fn(&Parameter) -> bool) -> NormalEquations {
     let first = equations.order().into_iter().find(|&unknown| wanted(&equations.parameters[unknown]));
-    let reduced = first.map(|first| fit.factor.reduced(first, &fit.residuals));
-    let (unknowns, matrix, gradient) =
-        reduced.map_or((Vec::new(), faer::Mat::new(), Vec::new()), |each| (each.unknowns, each.matrix, each.gradient));
+    let Reduced { unknowns, matrix, gradient } = fit.factor.reduced(&equations.system, first, &fit.residuals);
     NormalEquations {
         parameters: unknowns.iter().map(|&unknown| equations.parameters[unknown]).collect(),
         values: unknowns.iter().map(|&unknown| fit.x[unknown]).collect(),

@@ -23,24 +23,42 @@ use crate::error::{Error, Result};
 use crate::observables::Corrected;
 use delays::DelaySolution;
 use options::CalibrationSource;
-use std::collections::BTreeMap;
-use std::sync::Arc;
+use rayon::prelude::*;
+use std::sync::{Arc, OnceLock};
 
 /// Solves one session by any method, and does shared work once.
 pub struct Solver<'a> {
     problem: &'a Problem<'a>,
     /// The session modelled at its a priori values.
     start: Arc<Corrected<'a>>,
-    /// The delay solutions so far, or why they failed.
-    delays: BTreeMap<Method, std::result::Result<DelaySolution<'a>, String>>,
+    /// The `classical` and the `arc-network` solution once they are made, or why they failed.
+    delays: [OnceLock<std::result::Result<DelaySolution<'a>, String>>; 2],
 }
 
 impl<'a> Solver<'a> {
     pub fn new(problem: &'a Problem<'a>, start: Corrected<'a>) -> Self {
-        Self { problem, start: Arc::new(start), delays: BTreeMap::new() }
+        Self { problem, start: Arc::new(start), delays: Default::default() }
     }
 
-    pub fn solve(&mut self, method: Method) -> Result<Solution> {
+    /// Solves by each method. Those that rest on one delay solution follow it, beside those that rest on the other.
+    pub fn solve_all(&self, methods: &[Method]) -> Vec<Result<Solution>> {
+        let resting_on = |basis: Method| {
+            let mut own: Vec<Method> = methods.iter().copied().filter(|&method| self.basis(method) == basis).collect();
+            // The first makes the delay solution if any needs it, so that no thread waits for it inside the pool.
+            own.sort_by_key(|&method| (method != basis, method == Method::ArcEquatorial));
+            let first = own.first().map(|&method| (method, self.solve(method)));
+            first
+                .into_iter()
+                .chain(own.par_iter().skip(1).map(|&method| (method, self.solve(method))).collect::<Vec<_>>())
+                .collect::<Vec<_>>()
+        };
+        let (mut all, more) = rayon::join(|| resting_on(Method::Classical), || resting_on(Method::ArcNetwork));
+        all.extend(more);
+        all.sort_by_key(|solved| methods.iter().position(|&method| method == solved.0));
+        all.into_iter().map(|solved| solved.1).collect()
+    }
+
+    pub fn solve(&self, method: Method) -> Result<Solution> {
         match method {
             Method::Classical | Method::ArcNetwork => self.delay_solution(method).map(|delays| delays.solution.clone()),
             Method::ArcEquatorial if !self.problem.has_eop() => {
@@ -50,25 +68,33 @@ impl<'a> Solver<'a> {
         }
     }
 
-    fn delay_solution(&mut self, method: Method) -> Result<&DelaySolution<'a>> {
-        let solve = || delays::solve(method, self.problem, Arc::clone(&self.start)).map_err(|error| error.to_string());
-        self.delays.entry(method).or_insert_with(solve).as_ref().map_err(|cause| Error::NoSolution(cause.clone()))
+    /// The delay solution that a method is, or is calibrated by. Without a priori EOP, that is none which estimates them.
+    fn basis(&self, method: Method) -> Method {
+        match method {
+            Method::ArcNetwork => method,
+            Method::ArcBaseline if !self.problem.has_eop() => Method::ArcNetwork,
+            _ => Method::Classical,
+        }
     }
 
-    /// Without a priori EOP the calibration comes from no solution that estimates them either.
-    fn arc_solution(&mut self, method: Method) -> Result<Solution> {
-        let (problem, start) = (self.problem, Arc::clone(&self.start));
+    fn delay_solution(&self, method: Method) -> Result<&DelaySolution<'a>> {
+        let solve = || delays::solve(method, self.problem, Arc::clone(&self.start)).map_err(|error| error.to_string());
+        let solved = self.delays[usize::from(method == Method::ArcNetwork)].get_or_init(solve);
+        solved.as_ref().map_err(|cause| Error::NoSolution(cause.clone()))
+    }
+
+    fn arc_solution(&self, method: Method) -> Result<Solution> {
+        let (problem, start, basis) = (self.problem, Arc::clone(&self.start), self.basis(method));
         if problem.settings.arcs.calibration == CalibrationSource::Fitted {
             return arcs::solve(method, problem, start, None);
         }
-        let calibrator = if problem.has_eop() { Method::Classical } else { Method::ArcNetwork };
-        match self.delay_solution(calibrator) {
+        match self.delay_solution(basis) {
             Ok(delays) => arcs::solve(method, problem, Arc::clone(&delays.data), Some(delays)),
             Err(cause) => {
                 let mut solution = arcs::solve(method, problem, start, None)?;
                 solution
                     .notes
-                    .push(format!("There is no {calibrator} solution to take clocks and wet delays from: {cause}."));
+                    .push(format!("There is no {basis} solution to take clocks and wet delays from: {cause}."));
                 Ok(solution)
             }
         }

@@ -2,8 +2,8 @@
 
 use crate::editing::Reason;
 use crate::error::{Error, Result};
+use crate::graph::Groups;
 use crate::observables::Corrected;
-use crate::observables::graph::Groups;
 use std::collections::BTreeMap;
 
 /// One verdict per observation of the session.

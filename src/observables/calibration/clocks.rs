@@ -1,7 +1,7 @@
 //! Clocks: a polynomial, a piecewise linear part, breaks, and offsets of single baselines.
 
+use crate::graph::Groups;
 use crate::lsq::Noise;
-use crate::observables::graph::Groups;
 use crate::observables::spline::Spline;
 use crate::observables::{Corrected, END_SIGNS, Equations, Parameter, Terms, unordered};
 use crate::units::{DAY_S, Dual, PS_S};

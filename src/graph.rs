@@ -1,4 +1,4 @@
-//! Connected groups of stations or sources.
+//! Connected groups of items.
 
 /// Items joined into groups, each named by its lowest member.
 #[derive(Debug, Clone)]
@@ -22,7 +22,8 @@ impl Groups {
 
     /// Joins two items; false if they were in one group already.
     pub fn join(&mut self, link: [usize; 2]) -> bool {
-        let [low, high] = super::unordered(link.map(|item| self.of(item)));
+        let [first, second] = link.map(|item| self.of(item));
+        let (low, high) = (first.min(second), first.max(second));
         for item in [high, link[0], link[1]] {
             self.0[item] = low;
         }
