@@ -15,7 +15,9 @@ pub struct Antenna {
 
 /// The antennas by `name_key`. Of two records with one name, the later counts.
 pub fn read(file: &TextFile) -> Result<HashMap<String, Antenna>> {
-    let records = file.lines().filter(|line| line.text.starts_with("ANTENNA_INFO"));
+    let file = &*file.without_tabs();
+    let lines = file.lines().map(|line| Line { text: line.text.trim_start(), ..line });
+    let records = lines.filter(|line| line.columns(1, 12).eq_ignore_ascii_case("ANTENNA_INFO"));
     let antennas: HashMap<_, _> =
         records.map(|line| Ok((name_key(line.columns(15, 22)), antenna(&line)?))).collect::<Result<_>>()?;
     if antennas.is_empty() {
@@ -41,7 +43,7 @@ fn antenna(line: &Line<'_>) -> Result<Antenna> {
         axis_offset_m_per_k: expansion(axis_offset),
         vertex_m_per_k: expansion(part(12, "the distance to the vertex")?),
         subreflector_m_per_k: expansion(part(14, "the height of the subreflector")?),
-        prime_focus: line.columns(25, 31) == "FO_PRIM",
+        prime_focus: line.columns(25, 31).eq_ignore_ascii_case("FO_PRIM"),
     };
     Ok(Antenna { mount, axis_offset_m: axis_offset[0], thermal })
 }

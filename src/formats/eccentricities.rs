@@ -34,7 +34,8 @@ impl Eccentricity {
 }
 
 pub fn read(file: &TextFile) -> Result<Vec<Eccentricity>> {
-    let rows = file.lines().filter(|line| !line.text.starts_with(['$', '#', '*']));
+    let file = &*file.without_tabs();
+    let rows = file.lines().filter(|line| !line.text.trim_start().starts_with(['$', '#', '*']));
     let rows = rows.map(|line| row(&line)).collect::<Result<Vec<_>>>()?;
     if rows.is_empty() {
         return Err(nothing_found(file, "eccentricities"));
@@ -44,7 +45,8 @@ pub fn read(file: &TextFile) -> Result<Vec<Eccentricity>> {
 
 fn row(line: &Line<'_>) -> Result<Eccentricity> {
     let words = words_from(line, 17);
-    let [start, end, _, _, _, frame @ ("NEU" | "XYZ"), ..] = words[..] else {
+    let frame = words.get(5).map(|word| word.to_ascii_uppercase());
+    let (&[start, end, ..], Some(frame @ ("NEU" | "XYZ"))) = (words.as_slice(), frame.as_deref()) else {
         return Err(line.error("two dates, three components and NEU or XYZ are expected after the monument"));
     };
     Ok(Eccentricity {
@@ -58,7 +60,7 @@ fn row(line: &Line<'_>) -> Result<Eccentricity> {
 }
 
 fn date(line: &Line<'_>, field: &str) -> Result<f64> {
-    let parts: Option<Vec<i32>> = field.split(['.', '-', ':', '_']).map(|part| part.parse().ok()).collect();
+    let parts: Option<Vec<i32>> = field.split(['.', '-', ':', '_', '/', 'T']).map(|part| part.parse().ok()).collect();
     let date = match parts.as_deref() {
         Some(&[year, month, day, hour @ 0..=24, minute @ 0..60]) => {
             mjd(year, month, day).map(|mjd| mjd + f64::from(hour * 60 + minute) * MINUTE_DAYS)

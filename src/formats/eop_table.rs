@@ -23,8 +23,9 @@ pub struct EopTable {
 }
 
 pub fn read(file: &TextFile) -> Result<EopTable> {
+    let file = &*file.without_tabs();
     let mut table = EopTable::default();
-    let mut lines = file.lines().filter(|line| !line.text.starts_with('#')).peekable();
+    let mut lines = file.lines().filter(|line| !line.text.trim_start().starts_with('#')).peekable();
     while lines.next_if(|line| !is_finals(line) && !is_c04(line)).is_some() {}
     let finals = lines.peek().is_some_and(is_finals);
     for line in lines {
@@ -33,7 +34,7 @@ pub fn read(file: &TextFile) -> Result<EopTable> {
         if table.samples.last().is_some_and(|last| last.mjd_utc >= sample.mjd_utc) {
             return Err(line.error(format!("MJD {} is not later than the row before", sample.mjd_utc)));
         }
-        if finals && [line.columns(17, 17), line.columns(58, 58)].contains(&"P") {
+        if finals && [17, 58].iter().any(|&column| line.columns(column, column).eq_ignore_ascii_case("P")) {
             table.predicted_from_mjd.get_or_insert(sample.mjd_utc);
         }
         table.samples.push(sample);
@@ -51,7 +52,7 @@ pub fn read(file: &TextFile) -> Result<EopTable> {
 }
 
 fn is_finals(line: &Line<'_>) -> bool {
-    ["I", "P"].contains(&line.columns(16, 18)) && parse_number(line.columns(8, 15)).is_some()
+    ["I", "P", "i", "p"].contains(&line.columns(16, 18)) && parse_number(line.columns(8, 15)).is_some()
 }
 
 fn is_c04(line: &Line<'_>) -> bool {

@@ -6,8 +6,10 @@ use sha2::{Digest, Sha256};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-/// The largest file, or unpacked content of one gzipped file, that is taken into memory.
-pub const MAX_FILE_BYTES: u64 = 1 << 30;
+/// The largest file on disk that is taken into memory.
+pub const MAX_FILE_BYTES: u64 = 512 << 20;
+/// The most that is taken from a text file, plain or gzipped, and from a pipe or a device, whose size is not known.
+const MAX_STREAM_BYTES: u64 = 256 << 20;
 
 /// One file that a run read.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -27,14 +29,15 @@ impl Inputs {
     /// The bytes of a file as they are on disk.
     pub fn read(&mut self, path: &Path) -> Result<Vec<u8>> {
         let file = std::fs::File::open(path).map_err(|cause| Error::io(path, cause))?;
-        let size = file.metadata().map_or(0, |metadata| metadata.len());
-        if size > MAX_FILE_BYTES {
-            return Err(too_large(path));
+        let size = file.metadata().ok().filter(|metadata| metadata.is_file()).map(|metadata| metadata.len());
+        let limit = if size.is_some() { MAX_FILE_BYTES } else { MAX_STREAM_BYTES };
+        if size > Some(limit) {
+            return Err(too_large(path, limit));
         }
-        let mut bytes = Vec::with_capacity(size as usize);
-        file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes).map_err(|cause| Error::io(path, cause))?;
-        if bytes.len() as u64 > MAX_FILE_BYTES {
-            return Err(too_large(path));
+        let mut bytes = Vec::with_capacity(size.unwrap_or(0) as usize);
+        file.take(limit + 1).read_to_end(&mut bytes).map_err(|cause| Error::io(path, cause))?;
+        if bytes.len() as u64 > limit {
+            return Err(too_large(path, limit));
         }
         self.checksums.push(Checksum { path: path.to_owned(), bytes: bytes.len() as u64, sha256: sha256(&bytes) });
         Ok(bytes)
@@ -53,21 +56,21 @@ pub fn is_gzip(bytes: &[u8]) -> bool {
 /// The content of gzipped bytes; other bytes as they are.
 pub fn gunzip(path: &Path, bytes: Vec<u8>) -> Result<Vec<u8>> {
     if !is_gzip(&bytes) {
-        return Ok(bytes);
+        return if bytes.len() as u64 > MAX_STREAM_BYTES { Err(too_large(path, MAX_STREAM_BYTES)) } else { Ok(bytes) };
     }
     let mut content = Vec::new();
     let read =
-        flate2::bufread::MultiGzDecoder::new(bytes.as_slice()).take(MAX_FILE_BYTES + 1).read_to_end(&mut content);
+        flate2::bufread::MultiGzDecoder::new(bytes.as_slice()).take(MAX_STREAM_BYTES + 1).read_to_end(&mut content);
     read.map_err(|cause| {
         let place = format!("after {} unpacked bytes", content.len());
         Error::input(path, place, format!("the gzip stream is truncated or damaged ({cause})"))
     })?;
-    if content.len() as u64 > MAX_FILE_BYTES {
-        return Err(too_large(path));
+    if content.len() as u64 > MAX_STREAM_BYTES {
+        return Err(too_large(path, MAX_STREAM_BYTES));
     }
     Ok(content)
 }
 
-fn too_large(path: &Path) -> Error {
-    Error::input(path, "size", format!("the content is larger than the limit of {} MiB", MAX_FILE_BYTES >> 20))
+fn too_large(path: &Path, limit: u64) -> Error {
+    Error::input(path, "size", format!("the content is larger than the limit of {} MiB", limit >> 20))
 }

@@ -13,6 +13,11 @@ const STREAMING: u32 = u32::MAX;
 /// The default fill of `float` and `double` is 9.97 × 10³⁶.
 const FILL_THRESHOLD: f64 = 9.9e36;
 
+/// The most numbers in one variable.
+pub const MAX_VALUES: usize = 32_000_000;
+/// The most dimensions, variables or attributes in one list.
+const MAX_ITEMS: usize = 10_000;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Kind {
     Byte,
@@ -109,7 +114,11 @@ impl<'a> Dataset<'a> {
             let end = (earlier_slabs.checked_mul(record_bytes))
                 .and_then(|offset| offset.checked_add(variable.begin)?.checked_add(variable.slab_bytes));
             if end.is_none_or(|end| end > bytes.len()) {
-                return Err(format!("it is truncated: {} does not fit in its {} bytes", variable.name, bytes.len()));
+                return Err(format!(
+                    "it is truncated, or its header is wrong: {} does not fit in its {} bytes",
+                    variable.name,
+                    bytes.len()
+                ));
             }
         }
         Ok(Self { bytes, variables, record_bytes })
@@ -128,7 +137,11 @@ impl<'a> Dataset<'a> {
     /// A variable of any numeric type.
     pub fn numbers(&self, name: &str) -> Result<ArrayD<f64>, String> {
         let variable = self.variable(name)?;
-        let values = variable.kind.decode(&self.content(variable)).ok_or("it holds text, not numbers")?;
+        let content = self.content(variable);
+        if content.len() / variable.kind.bytes() > MAX_VALUES {
+            return Err(format!("it has more values than the limit of {MAX_VALUES}"));
+        }
+        let values = variable.kind.decode(&content).ok_or("it holds text, not numbers")?;
         ArrayD::from_shape_vec(variable.shape.as_slice(), values).map_err(|cause| cause.to_string())
     }
 
@@ -191,6 +204,9 @@ impl<'a> Header<'a> {
     fn counted<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T, String>) -> Result<Vec<T>, String> {
         let mut items = Vec::new();
         for _ in 0..self.word()? {
+            if items.len() == MAX_ITEMS {
+                return Err(format!("its header lists more than {MAX_ITEMS} items before byte {}", self.at));
+            }
             items.push(item(self)?);
         }
         Ok(items)

@@ -47,7 +47,7 @@ impl Earthquake {
 
 /// Three lines per earthquake; the first begins with monument, point code, DOMES number and date.
 pub fn read(file: &TextFile) -> Result<Vec<Earthquake>> {
-    let lines: Vec<_> = file.lines().filter(|line| !line.text.starts_with('#')).collect();
+    let lines: Vec<_> = file.lines().filter(|line| !line.text.trim_start().starts_with('#')).collect();
     let earthquake = |lines: &[Line<'_>]| {
         let first = words(lines[0].text);
         let ([east, north, up], [monument, _, _, date, rest @ ..]) = (lines, first.as_slice()) else {
@@ -72,8 +72,10 @@ pub fn read(file: &TextFile) -> Result<Vec<Earthquake>> {
 
 /// The component's letter, the model's number, and an amplitude in mm and a time in years for each term.
 fn terms(line: &Line<'_>, words: &[&str], component: &str) -> Result<Vec<Term>> {
-    let model =
-        words.get(1).filter(|_| words[0] == component).and_then(|number| MODELS.get(number.parse::<usize>().ok()?));
+    let model = words
+        .get(1)
+        .filter(|_| words[0].eq_ignore_ascii_case(component))
+        .and_then(|number| MODELS.get(number.parse::<usize>().ok()?));
     let shapes = model.ok_or_else(|| line.error(format!("`{component}` and a model from 0 to 5 are expected")))?;
     let term = |(index, &shape): (usize, &Shape)| {
         let pair = words.get(2 + 2 * index..).unwrap_or_default();

@@ -16,6 +16,10 @@ pub fn read_session(path: &Path, inputs: &mut Inputs) -> Result<Session> {
     if vgosdb::is_archive(&bytes) {
         return vgosdb::read_archive(path, &bytes);
     }
+    if bytes.starts_with(b"CDF") {
+        let cause = "this is one netCDF file; name the database's folder, wrapper or archive";
+        return Err(Error::input(path, "format", cause));
+    }
     let file = TextFile::decode(path, bytes)?;
     if csv_session::recognises(&file) {
         csv_session::read(&file)
@@ -28,9 +32,6 @@ pub fn read_session(path: &Path, inputs: &mut Inputs) -> Result<Session> {
     } else {
         let cause = match file.text.trim() {
             "" => "the file is empty",
-            text if text.starts_with("CDF") => {
-                "this is one netCDF file; name the database's folder, wrapper or archive"
-            }
             _ => {
                 "it is not a vgosDB folder, wrapper or tar archive, nor NGS cards, \
                  nor a CSV session (whose first line is `arcframe-session,1`)"

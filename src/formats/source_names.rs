@@ -21,9 +21,10 @@ impl SourceNames {
 }
 
 pub fn read(file: &TextFile) -> Result<SourceNames> {
+    let file = &*file.without_tabs();
     let mut designations = HashMap::new();
     let mut ivs_names = Vec::new();
-    for line in file.lines().filter(|line| !line.text.starts_with('#')) {
+    for line in file.lines().filter(|line| !line.text.trim_start().starts_with('#')) {
         let ivs_name = line.columns(1, 8);
         if ivs_name.is_empty() || [9, 27, 39, 49].iter().any(|&gap| !line.columns(gap, gap + 1).is_empty()) {
             return Err(line.error("the names are not in the columns of the IVS table (1, 11, 29, 41 and 51)"));

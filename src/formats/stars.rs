@@ -2,12 +2,13 @@
 
 use super::fields::{direction, nothing_found};
 use super::input::Inputs;
-use super::table::{Column, Header, Row, TEXT};
+use super::sheet::Sheet;
+use super::table::{Column, FINE_ANGLE_RAD, Header, Row, TEXT, column_key, require_digits};
 use super::text::TextFile;
 use crate::error::Result;
 use crate::frames::link::{Astrometry, State, earth_au};
 use crate::session::name_key;
-use crate::units::{ARCSEC_RAD, Direction, MAS_RAD, Vec3};
+use crate::units::{ARCSEC_RAD, DEGREE_RAD, Direction, MAS_RAD, Vec3};
 use nalgebra::{Vector2, Vector5};
 use std::collections::HashMap;
 use std::ops::RangeInclusive;
@@ -50,16 +51,19 @@ impl StarTable {
 /// Reads one side of a table. The optical side of a simulation table is put at `simulated_epoch_yr`.
 pub fn read(path: &Path, side: Side, simulated_epoch_yr: f64, inputs: &mut Inputs) -> Result<StarTable> {
     let file = TextFile::read(path, inputs)?;
-    let rows = rows(&file)?;
+    let is_header = |row: &Row| has_name(row) && (row.has("ra") || row.has("ra_hms"));
+    let sheet = Sheet::find(&file, is_header).or_else(|| Sheet::find(&file, |_| true));
+    let rows = rows(&file, sheet.as_ref())?;
     let Some((names, rows)) = rows.split_first().filter(|(_, rows)| !rows.is_empty()) else {
         return Err(nothing_found(&file, "stars"));
     };
-    if !NAMES.iter().any(|name| has(names, name)) {
+    if !has_name(names) {
         return Err(names.line.error(format!("a table of stars needs a column {}", NAMES.join(" or "))));
     }
     let mut header = Header::new(names, rows)?;
     let labels = NAMES.iter().map(|name| header.optional(name, TEXT)).collect::<Result<Vec<_>>>()?;
-    let mut table = StarTable { for_simulation: has(names, "ra_hms"), ..StarTable::default() };
+    let mut table = StarTable { for_simulation: names.has("ra_hms"), ..StarTable::default() };
+    table.notes.extend(sheet.and_then(|sheet| sheet.note()));
     if table.for_simulation {
         let columns = SimulationColumns::find(&mut header)?;
         for row in rows {
@@ -96,8 +100,16 @@ pub fn read(path: &Path, side: Side, simulated_epoch_yr: f64, inputs: &mut Input
 /// The first cell of each line, without a heading.
 pub fn read_names(path: &Path, inputs: &mut Inputs) -> Result<Vec<String>> {
     let file = TextFile::read(path, inputs)?;
-    let rows = rows(&file)?;
-    let headed = rows.first().is_some_and(|row| NAMES.iter().any(|name| row.cell(0).eq_ignore_ascii_case(name)));
+    let is_heading = |row: &Row| NAMES.contains(&column_key(row.cell(0)).as_str());
+    let headed = Sheet::find(&file, is_heading);
+    if let Some(note) = headed.as_ref().and_then(Sheet::note) {
+        tracing::warn!("{}: {note}.", path.display());
+    }
+    let (sheet, headed) = match headed {
+        Some(sheet) => (Some(sheet), true),
+        None => (Sheet::find(&file, |_| true), false),
+    };
+    let rows = rows(&file, sheet.as_ref())?;
     let name = |row: &Row| match row.cell(0) {
         "" => Err(row.line.error("the first cell must be a star's name")),
         name => Ok(name.to_owned()),
@@ -107,16 +119,17 @@ pub fn read_names(path: &Path, inputs: &mut Inputs) -> Result<Vec<String>> {
 }
 
 /// Every row that is neither a comment nor empty.
-fn rows(file: &TextFile) -> Result<Vec<Row<'_>>> {
+fn rows<'a>(file: &TextFile, sheet: Option<&Sheet<'a>>) -> Result<Vec<Row<'a>>> {
     if let Some(line) = file.lines().next().filter(|line| line.text.trim_start().starts_with('<')) {
         return Err(line.error("this is an HTML or XML page, not a table; download the table again, as CSV"));
     }
-    let lines = file.lines().filter(|line| !line.text.trim_start().starts_with('#'));
-    lines.map(Row::split).filter(|row| !row.as_ref().is_ok_and(|row| row.width() == 0)).collect()
+    let mut rows = sheet.map(Sheet::rows).transpose()?.unwrap_or_default();
+    rows.retain(|row| !row.is_comment());
+    Ok(rows)
 }
 
-fn has(names: &Row, name: &str) -> bool {
-    names.cells.iter().any(|cell| cell.eq_ignore_ascii_case(name))
+fn has_name(names: &Row) -> bool {
+    NAMES.iter().any(|name| names.has(name))
 }
 
 fn within(row: &Row, column: &Column, range: RangeInclusive<f64>) -> Result<f64> {
@@ -148,17 +161,17 @@ struct MeasuredColumns {
 
 impl MeasuredColumns {
     fn find(header: &mut Header, names: &Row, side: Side) -> Result<Self> {
-        let either = |short: &'static str, gaia: &'static str| if has(names, short) { short } else { gaia };
+        let either = |short: &'static str, gaia: &'static str| if names.has(short) { short } else { gaia };
         let stems = ["ra", "dec", either("pi", "parallax"), "pmra", "pmdec"];
         let (mut parameters, mut correlations) = (Vec::new(), Vec::new());
         for (index, stem) in stems.into_iter().enumerate() {
             let error = format!("{stem}_error");
-            let needed = index < 2 || has(names, stem) || has(names, &error);
+            let needed = index < 2 || names.has(stem) || names.has(&error);
             let mut column = |name: &str| if needed { header.needed(name, TEXT) } else { header.optional(name, TEXT) };
             parameters.push([column(stem)?, column(&error)?]);
             for (earlier, other) in stems[..index].iter().enumerate() {
                 let name = format!("{other}_{stem}_corr");
-                correlations.push((earlier, index, has(names, &name), header.optional(&name, TEXT)?));
+                correlations.push((earlier, index, names.has(&name), header.optional(&name, TEXT)?));
             }
         }
         Ok(Self {
@@ -167,7 +180,7 @@ impl MeasuredColumns {
             correlations,
             magnitude: header.optional(either("gmag", either("magnitude", "phot_g_mean_mag")), TEXT)?,
             radial_velocity: header.optional("radial_velocity", TEXT)?,
-            single_epoch: side == Side::Vlbi && !stems[2..].iter().any(|stem| has(names, stem)),
+            single_epoch: side == Side::Vlbi && !stems[2..].iter().any(|stem| names.has(stem)),
         })
     }
 
@@ -186,6 +199,9 @@ impl MeasuredColumns {
                 return Err(row.line.error("the correlations are impossible: their matrix is not positive definite"));
             }
             table.add(row, solution, blanks);
+        }
+        for [angle, error] in &self.parameters[..2] {
+            require_digits(rows, &angle.in_unit(DEGREE_RAD), Some(&error.in_unit(MAS_RAD)), FINE_ANGLE_RAD)?;
         }
         if blank_correlations > 0 {
             table.notes.push(format!("blank correlations, taken as independent errors: {blank_correlations}"));
@@ -252,8 +268,9 @@ impl SimulationColumns {
 
     /// A solution without a name, and the number of its values that have no error.
     fn read(&self, row: &Row, side: Side, optical_epoch_yr: f64) -> Result<(Astrometry, usize)> {
-        let angles = [0, 1].map(|index| row.text(&self.truth[index]).split([' ', ':']).filter(|word| !word.is_empty()));
-        let [ra, dec] = angles.map(Iterator::collect::<Vec<_>>);
+        let angles = [0, 1].map(|index| row.text(&self.truth[index]).replace(',', "."));
+        let [ra, dec] =
+            angles.each_ref().map(|text| text.split([' ', ':']).filter(|word| !word.is_empty()).collect::<Vec<_>>());
         if ra.len() != 3 || dec.len() != 3 {
             return Err(row.line.error("ra_hms and dec_dms must have three numbers each"));
         }

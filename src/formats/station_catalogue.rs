@@ -39,6 +39,7 @@ pub struct StationCatalogue {
 }
 
 pub fn read(file: &TextFile) -> Result<StationCatalogue> {
+    let file = &*file.without_tabs();
     let catalogue = if file.lines().any(|line| has_domes_number(&line)) { ssc(file)? } else { vievs(file)? };
     if catalogue.segments.is_empty() {
         return Err(nothing_found(file, "station positions in the VieVS or the SSC format"));
@@ -94,7 +95,7 @@ fn vievs(file: &TextFile) -> Result<StationCatalogue> {
 
 fn has_domes_number(line: &Line<'_>) -> bool {
     let domes = line.columns(1, 10).as_bytes();
-    domes.len() == 9 && domes[..5].iter().all(u8::is_ascii_digit) && matches!(domes[5], b'S' | b'M')
+    domes.len() == 9 && domes[..5].iter().all(u8::is_ascii_digit) && b"SMsm".contains(&domes[5])
 }
 
 /// A heading with the epoch, then two lines per segment: position and validity, then velocity.

@@ -1,6 +1,7 @@
 //! A CSV table: columns found by name, with the unit in the name.
 
 use crate::error::Result;
+use crate::formats::decimal::{Marks, Unreadable, last_digit};
 use crate::formats::output::from_spreadsheet_safe;
 use crate::formats::text::Line;
 use crate::units::{ARCSEC_RAD, MAS_RAD};
@@ -22,23 +23,25 @@ pub const PRESSURE: Units = &[("_hpa", 1.0)];
 pub const TEMPERATURE: Units = &[("_c", 1.0)];
 pub const HUMIDITY: Units = &[("_fraction", 1.0), ("_percent", 0.01)];
 
+/// A last digit of a position that is fine enough for any catalogue.
+pub const FINE_ANGLE_RAD: f64 = 0.005 * MAS_RAD;
+
 /// A line, split into trimmed cells.
 pub struct Row<'a> {
     pub line: Line<'a>,
     pub cells: Vec<Cow<'a, str>>,
+    /// Those of the whole file.
+    pub marks: Marks,
 }
 
-impl<'a> Row<'a> {
-    pub fn split(line: Line<'a>) -> Result<Self> {
-        let cells = if line.text.contains('"') && !line.text.trim_start().starts_with('#') {
-            let mut record = csv::StringRecord::new();
-            let mut reader = csv::ReaderBuilder::new().has_headers(false).from_reader(line.text.as_bytes());
-            reader.read_record(&mut record).map_err(|cause| line.error(cause))?;
-            record.iter().map(|cell| cell.trim().to_owned().into()).collect()
-        } else {
-            line.text.split(',').map(|cell| cell.trim().into()).collect()
-        };
-        Ok(Self { line, cells })
+impl Row<'_> {
+    pub fn is_comment(&self) -> bool {
+        self.cell(0).starts_with('#')
+    }
+
+    /// Whether this row of names has a column.
+    pub fn has(&self, name: &str) -> bool {
+        self.cells.iter().any(|cell| column_key(cell) == name)
     }
 
     /// The number of cells without the empty ones that a spreadsheet adds at the end.
@@ -55,13 +58,36 @@ impl<'a> Row<'a> {
     }
 
     pub fn number(&self, column: &Column) -> Result<f64> {
-        let number = self.line.number(self.text(column), &column.name)? * column.factor;
+        let (text, name) = (self.text(column), &column.name);
+        let number = match self.marks.read(text) {
+            Ok(number) => number,
+            Err(Unreadable::NoNumber) => self.line.number(text, name)?,
+            Err(Unreadable::Ambiguous) => {
+                let (decimal, whole) = (text.replace(',', "."), text.replace([',', '.'], ""));
+                let cause = format!(
+                    "{name} is `{text}`, which may be {decimal} or {whole}; \
+                     save the file with decimal points and no marks between thousands"
+                );
+                return Err(self.line.error(cause));
+            }
+        } * column.factor;
         if number.is_finite() { Ok(number) } else { Err(self.line.error(format!("{} is too large", column.name))) }
     }
 
     /// `None` if the column is absent or the cell empty.
     pub fn optional(&self, column: &Column) -> Result<Option<f64>> {
         if self.text(column).is_empty() { Ok(None) } else { self.number(column).map(Some) }
+    }
+
+    /// `true` or `false`, also as spreadsheets translate them; `None` for an empty cell.
+    pub fn truth(&self, text: &str, what: &str) -> Result<Option<bool>> {
+        let is_among = |words: [&str; 7]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
+        match text {
+            "" => Ok(None),
+            _ if is_among(["true", "1", "yes", "wahr", "vrai", "verdadero", "vero"]) => Ok(Some(true)),
+            _ if is_among(["false", "0", "no", "falsch", "faux", "falso", "onwaar"]) => Ok(Some(false)),
+            _ => Err(self.line.error(format!("{what} is `{text}`; it must be true or false"))),
+        }
     }
 
     /// The value of one of some words.
@@ -73,6 +99,44 @@ impl<'a> Row<'a> {
     }
 }
 
+/// Refuses a column most of whose numbers have been rounded by more than their errors in the column `sigma`.
+///
+/// A last digit up to `harmless` always passes. A number without an error counts only in a spreadsheet's
+/// scientific form, `4.08E+06`. A few short numbers prove nothing: their last digits may have been zeros.
+pub fn require_digits(rows: &[Row<'_>], column: &Column, sigma: Option<&Column>, harmless: f64) -> Result<()> {
+    /// Rounding to a step adds an error of step / √12.
+    const STEP_IN_SIGMAS: f64 = 3.5;
+    const FEWEST: usize = 3;
+    let is_rounded = |row: &&Row<'_>| {
+        let text = row.text(column);
+        let step = last_digit(text) * column.factor;
+        step > harmless
+            && row.number(column).is_ok_and(|value| value != 0.0)
+            && match sigma.and_then(|sigma| row.number(sigma).ok()).filter(|&sigma| sigma > 0.0) {
+                Some(sigma) => step > STEP_IN_SIGMAS * sigma,
+                None => text.contains('E'),
+            }
+    };
+    let filled = || rows.iter().filter(|row| !row.text(column).is_empty());
+    let rounded: Vec<_> = filled().filter(is_rounded).collect();
+    if rounded.len() < FEWEST || 2 * rounded.len() <= filled().count() {
+        return Ok(());
+    }
+    Err(rounded[0].line.error(format!(
+        "{} is `{}`, with too few digits for its accuracy, as in {} more rows; a spreadsheet has probably rounded \
+         them: export the column with all its digits, or add zeros to numbers that are exact",
+        column.name,
+        rounded[0].text(column),
+        rounded.len() - 1
+    )))
+}
+
+/// The form in which names of columns are compared: `Rate (ps/s)` is `rate_ps_per_s`.
+pub fn column_key(name: &str) -> String {
+    let name = name.to_lowercase().replace('/', " per ").replace(['µ', 'μ'], "u");
+    name.split([' ', '_', '-', '(', ')', '[', ']']).filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_")
+}
+
 /// A column that the reader asked for, present or not.
 pub struct Column {
     pub name: String,
@@ -80,9 +144,17 @@ pub struct Column {
     factor: f64,
 }
 
+impl Column {
+    /// The column with a unit that its name does not state.
+    pub fn in_unit(&self, factor: f64) -> Self {
+        Self { name: self.name.clone(), index: self.index, factor }
+    }
+}
+
 /// The row of names of a table, which remembers the columns that were asked for.
 pub struct Header<'a> {
     row: &'a Row<'a>,
+    keys: Vec<String>,
     asked: Vec<bool>,
 }
 
@@ -92,22 +164,30 @@ impl<'a> Header<'a> {
         let width = row.width();
         match rows.iter().find(|row| row.width() > width || row.cells.len() < width) {
             Some(row) => {
-                Err(row.line.error(format!("it has {} cells, and its table {width} columns", row.cells.len())))
+                let advice =
+                    if row.width() > width { "; quote a cell that holds the separator, as in \"1,5\"" } else { "" };
+                Err(row.line.error(format!("it has {} cells, and its table {width} columns{advice}", row.cells.len())))
             }
-            None => Ok(Self { row, asked: vec![false; width] }),
+            None => Ok(Self {
+                row,
+                keys: row.cells.iter().map(|cell| column_key(cell)).collect(),
+                asked: vec![false; width],
+            }),
         }
     }
 
     pub fn optional(&mut self, quantity: &str, units: Units) -> Result<Column> {
         let mut column = Column { name: format!("{quantity}{}", units[0].0), index: None, factor: 1.0 };
         for (index, asked) in self.asked.iter_mut().enumerate() {
-            let name = self.row.cell(index).to_lowercase();
+            let name = &self.keys[index];
             let Some(ending) = name.strip_prefix(quantity) else { continue };
             match units.iter().find(|(unit, _)| *unit == ending) {
                 Some(_) if column.index.is_some() => {
                     return Err(self.row.line.error(format!("{} and {name} give the same quantity", column.name)));
                 }
-                Some(&(_, factor)) => (column, *asked) = (Column { name, index: Some(index), factor }, true),
+                Some(&(_, factor)) => {
+                    (column, *asked) = (Column { name: name.clone(), index: Some(index), factor }, true)
+                }
                 None if ending.is_empty() => {
                     return Err(self
                         .row

@@ -1,9 +1,15 @@
 //! Text files: decoding, numbered lines and numbers.
 
+use super::decoding::{decode, plain};
 use super::input::{Inputs, gunzip};
 use crate::error::{Error, Result};
+use std::borrow::Cow;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
+
+const MAX_LINES: usize = 4_000_000;
+const MAX_LINE_BYTES: usize = 1 << 16;
+const TAB_COLUMNS: usize = 8;
 
 /// A decoded text file.
 #[derive(Debug, Clone)]
@@ -18,16 +24,37 @@ impl TextFile {
         Self::decode(path, inputs.read(path)?)
     }
 
-    /// Decodes bytes, plain or gzipped: by their byte-order mark, else as UTF-8, else as Windows-1252.
+    /// Decodes bytes, plain or gzipped, with ASCII in place of typographic spaces, dashes and quotes.
     pub fn decode(path: &Path, bytes: Vec<u8>) -> Result<Self> {
-        let bytes = gunzip(path, bytes)?;
-        let text = if encoding_rs::Encoding::for_bom(&bytes).is_some() {
-            encoding_rs::UTF_8.decode(&bytes).0.into_owned()
-        } else {
-            String::from_utf8(bytes)
-                .unwrap_or_else(|other| encoding_rs::WINDOWS_1252.decode(other.as_bytes()).0.into_owned())
-        };
-        Ok(Self { path: path.to_owned(), text })
+        let text = plain(Self::verbatim(path, bytes)?.text);
+        match text.lines().zip(1..).find(|&(line, number)| line.len() > MAX_LINE_BYTES || number > MAX_LINES) {
+            Some((_, number)) => {
+                let cause = format!("a text file is limited to {MAX_LINES} lines of {MAX_LINE_BYTES} bytes");
+                Err(Error::at_line(path, number, cause))
+            }
+            None => Ok(Self { path: path.to_owned(), text }),
+        }
+    }
+
+    /// Decodes bytes, plain or gzipped, and keeps every character: for files that hold paths.
+    pub fn verbatim(path: &Path, bytes: Vec<u8>) -> Result<Self> {
+        Ok(Self { path: path.to_owned(), text: decode(path, gunzip(path, bytes)?)? })
+    }
+
+    /// The file with spaces up to every eighth column for its tabs, for formats of fixed columns.
+    pub fn without_tabs(&self) -> Cow<'_, Self> {
+        if !self.text.contains('\t') {
+            return Cow::Borrowed(self);
+        }
+        // No format has columns beyond these, and a file of tabs must not grow eightfold.
+        const FIXED_COLUMNS: usize = 160;
+        let (mut text, mut column) = (String::with_capacity(self.text.len()), 0);
+        for letter in self.text.chars() {
+            let width = if letter == '\t' && column < FIXED_COLUMNS { TAB_COLUMNS - column % TAB_COLUMNS } else { 1 };
+            text.extend(std::iter::repeat_n(if letter == '\t' { ' ' } else { letter }, width));
+            column = if letter == '\n' { 0 } else { column + width };
+        }
+        Cow::Owned(Self { path: self.path.clone(), text })
     }
 
     /// Every line that is not blank.
@@ -53,13 +80,21 @@ impl<'a> Line<'a> {
 
     /// Columns `first` to `last`, counted from 1 and trimmed; empty beyond the end of the line.
     pub fn columns(&self, first: usize, last: usize) -> &'a str {
-        self.text.get(first.saturating_sub(1)..last.min(self.text.len())).unwrap_or("").trim()
+        let (mut start, mut end) = (first.saturating_sub(1), last.min(self.text.len()));
+        if !self.text.as_bytes()[..end].is_ascii() {
+            let offset = |column: usize| self.text.char_indices().nth(column).map_or(self.text.len(), |(at, _)| at);
+            (start, end) = (offset(start), offset(end));
+        }
+        self.text.get(start..end).unwrap_or("").trim()
     }
 
     /// A finite number; `what` names it in the error.
     pub fn number(&self, field: &str, what: &str) -> Result<f64> {
         parse_number(field).ok_or_else(|| match field.trim() {
             "" => self.error(format!("{what} is missing")),
+            field if field.contains(',') || field.matches('.').count() > 1 => self.error(format!(
+                "{what} is `{field}`, which is not a number; write it with one decimal point and no other marks"
+            )),
             field => self.error(format!("{what} is `{field}`, which is not a number")),
         })
     }

@@ -4,6 +4,13 @@ use super::{Equations, Parameter, Terms};
 use crate::lsq::Noise;
 use crate::units::{Dual, HOUR_S};
 
+/// The most intervals of one function: a minute apart for a day and a half, or 20 minutes apart for a month.
+const MAX_INTERVALS: usize = 2250;
+/// The most nodes of all functions of a solution, whose memory grows with their number.
+const MAX_NODES: usize = 150_000;
+/// A function takes at most this part of the nodes that are left, so that some remain for every station.
+const SHARE: usize = 32;
+
 /// The values of a function at evenly spaced nodes from the start of the session.
 #[derive(Debug, Clone, Copy)]
 pub struct Spline {
@@ -14,11 +21,15 @@ pub struct Spline {
 
 impl Spline {
     /// A constant if `interval_s` is zero. `walk_s` is the random walk's step in one hour.
+    ///
+    /// An interval that gives more nodes than the limits allow is widened, with a warning.
     pub fn new(equations: &mut Equations, parameter: Parameter, span_s: f64, interval_s: f64, walk_s: f64) -> Self {
         if interval_s <= 0.0 {
             return Self { first: equations.add(parameter, 1), nodes: 1, interval_s };
         }
-        let nodes = ((span_s / interval_s).ceil() as usize).max(1) + 1;
+        let (wanted, allowed) = (((span_s / interval_s).ceil() as usize).max(1), allowed_intervals(equations));
+        let interval_s = if wanted > allowed { widened_s(span_s, interval_s, allowed) } else { interval_s };
+        let nodes = wanted.min(allowed) + 1;
         let first = equations.parameters.len();
         for node in 0..nodes {
             let unknown = equations.add_until(parameter, (node + 1) as f64 * interval_s);
@@ -54,5 +65,41 @@ impl Spline {
         let share = Dual::new(time_s / self.interval_s - left as f64, 1.0 / self.interval_s);
         terms.push((self.first + left, (Dual::constant(1.0) - share) * factor));
         terms.push((self.first + left + 1, share * factor));
+    }
+}
+
+fn allowed_intervals(equations: &Equations) -> usize {
+    let is_node =
+        |each: &&Parameter| matches!(each, Parameter::Clock(_) | Parameter::WetDelay(_) | Parameter::Gradient(_));
+    (MAX_NODES.saturating_sub(equations.parameters.iter().filter(is_node).count()) / SHARE).clamp(1, MAX_INTERVALS)
+}
+
+fn widened_s(span_s: f64, interval_s: f64, intervals: usize) -> f64 {
+    static WARNED: std::sync::Once = std::sync::Once::new();
+    let widened_s = span_s / intervals as f64;
+    WARNED.call_once(|| {
+        tracing::warn!(
+            "A clock, wet or gradient interval of {:.1} min gives too many nodes in {:.1} h, and is widened to {:.1} min \
+             or more; set longer intervals (docs/limits.md).",
+            interval_s / 60.0,
+            span_s / HOUR_S,
+            widened_s / 60.0
+        );
+    });
+    widened_s
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_shortest_interval_on_the_longest_span_stays_within_the_limit() {
+        let (mut equations, span_s) = (Equations::default(), 31.0 * 24.0 * HOUR_S);
+        for function in 0..400 {
+            let spline = Spline::new(&mut equations, Parameter::WetDelay(function), span_s, 60.0, 1e-11);
+            assert!((spline.nodes().last().unwrap().1 / span_s - 1.0).abs() < 1e-12);
+        }
+        assert!(equations.parameters.len() < MAX_NODES + 1000);
     }
 }

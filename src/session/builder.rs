@@ -2,7 +2,7 @@
 
 use super::{Band, ClockBreak, Observation, Scan, Session, Source, Station, Weather, name_key};
 use crate::error::{Error, Result};
-use crate::units::{Direction, Vec3};
+use crate::units::{DAY_S, Direction, Vec3};
 use std::collections::{BTreeSet, HashMap};
 use std::f64::consts::FRAC_PI_2;
 use std::ops::RangeInclusive;
@@ -16,6 +16,15 @@ pub const UNKNOWN_POSITION: Vec3 = Vec3::new(f64::NAN, f64::NAN, f64::NAN);
 pub const UNKNOWN_DIRECTION: Direction = Direction { ra_rad: f64::NAN, dec_rad: f64::NAN };
 /// Antennas closer than this are one antenna under two names.
 const SHORTEST_BASELINE_M: f64 = 1e-3;
+
+/// The most stations that a file may list, and the most that may observe.
+const MAX_LISTED_STATIONS: usize = 1000;
+const MAX_STATIONS: usize = 100;
+/// The most names in one list, and the most sources that may be observed.
+pub const MAX_NAMES: usize = 100_000;
+const MAX_SOURCES: usize = 5000;
+pub const MAX_OBSERVATIONS: usize = 1_000_000;
+const MAX_SPAN_DAYS: f64 = 31.0;
 
 /// A result whose error is only the cause; the caller knows the file and the place.
 pub type Checked<T> = std::result::Result<T, String>;
@@ -50,11 +59,13 @@ impl SessionBuilder {
 
     /// Adds a station. An exact repetition is harmless; a contradiction is an error.
     pub fn add_station(&mut self, station: Station) -> Checked<()> {
+        within_limit(self.session.stations.len() + 1, MAX_LISTED_STATIONS, "listed stations")?;
         add_named("station", &station.name.clone(), station, &mut self.session.stations, &mut self.stations)
     }
 
     /// Adds a source. An exact repetition is harmless; a contradiction is an error.
     pub fn add_source(&mut self, name: &str, direction: Direction) -> Checked<()> {
+        within_limit(self.session.sources.len() + 1, MAX_NAMES, "listed sources")?;
         let source = Source { name: name.into(), iers_name: None, direction, defining: false };
         add_named("source", name, source, &mut self.session.sources, &mut self.sources)
     }
@@ -69,6 +80,7 @@ impl SessionBuilder {
 
     /// Adds an observation of a scan; its own `scan` index is set by [`Self::finish`].
     pub fn add_observation(&mut self, scan: Scan, observation: Observation) -> Checked<()> {
+        within_limit(self.scans.len() + 1, MAX_OBSERVATIONS, "observations")?;
         let [first, second] = observation.stations;
         if first.max(second) >= self.session.stations.len() || scan.source >= self.session.sources.len() {
             return Err("a station or the source is not in the session".into());
@@ -91,6 +103,7 @@ impl SessionBuilder {
         self.remove_unobserved();
         self.check_positions()?;
         self.index_scans();
+        self.check_size()?;
         self.mark_unusable();
         self.clean_weather();
         Ok(self.session)
@@ -119,6 +132,24 @@ impl SessionBuilder {
             self.note(format!("Stations without observations are left out: {}.", names.join(", ")));
         }
         self.note_count(idle_sources.len(), "sources without observations are left out.");
+    }
+
+    fn check_size(&self) -> Result<()> {
+        let session = &self.session;
+        within_limit(session.stations.len(), MAX_STATIONS, "observing stations")
+            .and(within_limit(session.sources.len(), MAX_SOURCES, "observed sources"))
+            .map_err(|cause| Error::input(&session.path, "size", cause))?;
+        let too_long = session.span().filter(|(start, end)| end.seconds_since(*start) > MAX_SPAN_DAYS * DAY_S);
+        let Some((start, end)) = too_long else { return Ok(()) };
+        // A mistyped date is the end that lies farther from the bulk of the scans.
+        let median = session.scans[session.scans.len() / 2].epoch;
+        let stray = if median.seconds_since(start) > end.seconds_since(median) { start } else { end };
+        let number = self.scans.iter().take_while(|scan| scan.epoch != stray).count() + 1;
+        let cause = format!(
+            "the session runs from {start} to {end}, beyond the limit of {MAX_SPAN_DAYS} days; \
+             correct the date, or make several sessions of it"
+        );
+        Err(Error::input(&session.path, format_args!("observation {number}"), cause))
     }
 
     fn check_positions(&self) -> Result<()> {
@@ -196,6 +227,10 @@ impl SessionBuilder {
         let names = Vec::from_iter(affected).join(", ");
         self.note_count(count, &format!("weather readings have a missing or impossible value, at {names}."));
     }
+}
+
+fn within_limit(count: usize, limit: usize, what: &str) -> Checked<()> {
+    if count > limit { Err(format!("the session has more {what} than the limit of {limit}")) } else { Ok(()) }
 }
 
 fn add_named<T: PartialEq>(

@@ -3,7 +3,9 @@
 use super::names::named;
 use super::notes::Notes;
 use super::rows::csv;
-use super::values::{checked_direction, is_digits, magnitude, nullable, read_error_cells, year_mjd};
+use super::values::{
+    checked_direction, is_digits, magnitude, nullable, read_error_cells, require_position_digits, year_mjd,
+};
 use crate::error::Result;
 use crate::formats::table::{Header, Row, TEXT, Units};
 use crate::formats::text::TextFile;
@@ -16,8 +18,12 @@ const MILLIARCSECONDS: Units = &[("", MAS_RAD)];
 const NAME_COLUMNS: [&str; 7] =
     ["iers_name", "ivs_name", "name", "source_name", "icrf_designation", "icrf_name", "designation"];
 
+pub fn is_header(row: &Row<'_>) -> bool {
+    row.has("ra") && row.has("dec")
+}
+
 pub fn read(file: &TextFile, notes: &mut Notes) -> Result<Vec<Entry>> {
-    let (titles, rows) = csv(file, notes)?;
+    let (titles, rows) = csv(file, is_header, notes)?;
     let mut header = Header::new(&titles, &rows)?;
     let names = NAME_COLUMNS.iter().map(|name| header.optional(name, TEXT)).collect::<Result<Vec<_>>>()?;
     let source_id = header.optional("source_id", TEXT)?;
@@ -46,7 +52,9 @@ pub fn read(file: &TextFile, notes: &mut Notes) -> Result<Vec<Entry>> {
         entry.history.epochs_mjd[0] = nullable(row, &epoch)?.map(|year| year_mjd(&row.line, year)).transpose()?;
         Ok(entry)
     };
-    rows.iter().map(entry).collect()
+    let entries = rows.iter().map(entry).collect::<Result<_>>()?;
+    require_position_digits(&rows, [&ra, &dec], &errors)?;
+    Ok(entries)
 }
 
 /// A designation as the radio catalogues have it.

@@ -25,8 +25,9 @@ pub fn read(file: &TextFile, notes: &mut Notes) -> Result<Vec<Entry>> {
 
 /// The number in a title such as "Coordinates of 12 sources".
 fn announced_sources(line: &Line<'_>) -> Option<usize> {
-    let (before, _) = line.text.split_once(" sources")?;
-    before.to_lowercase().contains("coordinates").then(|| before.rsplit(' ').next()?.parse().ok())?
+    let text = line.text.to_lowercase();
+    let (before, _) = text.split_once(" sources")?;
+    before.contains("coordinates").then(|| before.rsplit(' ').next()?.parse().ok())?
 }
 
 /// What stands between the ICRF designation and the position, and the words from the position on.
@@ -82,11 +83,11 @@ fn in_words<'a>(line: &Line<'_>, text: &'a str) -> Result<Fields<'a>> {
     let words = words(text);
     let (name, rest) = words.split_first().ok_or_else(|| line.error("the IERS designation is missing"))?;
     let mut flags = 0;
-    if let Some(&("D" | "C" | "O")) = rest.first() {
+    if let Some(&("D" | "C" | "O" | "d" | "c" | "o")) = rest.first() {
         // An index looks like an hour, so the seconds tell where the position begins.
         let hours = rest.iter().position(|word| word.contains('.')).unwrap_or(0).saturating_sub(2);
         let is_flag = |word: &&&str| ["1", "2", "3", "4", "*"].contains(word);
         flags = 1 + rest.iter().take(hours).skip(1).take_while(is_flag).count();
     }
-    Ok(Fields { name, defining: rest.first() == Some(&"D"), numbers: rest[flags..].to_vec() })
+    Ok(Fields { name, defining: matches!(rest.first(), Some(&("D" | "d"))), numbers: rest[flags..].to_vec() })
 }

@@ -11,11 +11,12 @@ mod rows;
 mod sou;
 mod sources_csv;
 #[cfg(test)]
-mod tests;
+pub(super) mod tests;
 mod values;
 
 pub use icrf3_writer::write_icrf3;
 
+use super::sheet::Sheet;
 use super::text::{Line, TextFile};
 use crate::error::{Error, Result};
 use crate::frames::catalogue::{Catalogue, Entry};
@@ -35,7 +36,15 @@ const TEXT_FORMATS: [(RowTest, Reader); 4] =
 /// Reads a catalogue of any known format. Every row becomes an entry, in the order of the file.
 pub fn read(file: &TextFile) -> Result<Catalogue> {
     let mut notes = Notes::default();
-    let entries = recognise(file)?(file, &mut notes)?;
+    let entries = match recognise(file) {
+        Ok(reader) => reader(file, &mut notes)?,
+        // The keywords of the text formats are in capitals, with spaces between them.
+        Err(error) => {
+            let capitals =
+                TextFile { path: file.path.clone(), text: file.text.to_ascii_uppercase().replace('\t', " ") };
+            recognise(&capitals).map_err(|_| error)?(&capitals, &mut notes)?
+        }
+    };
     notes.review(&entries);
     Ok(Catalogue { path: file.path.clone(), entries, notes: notes.sentences() })
 }
@@ -47,12 +56,10 @@ fn recognise(file: &TextFile) -> Result<Reader> {
     }
     let content = || file.lines().filter(|line| !rows::is_comment(line));
     let start = content().next().ok_or_else(|| first.error("the file holds comments and no sources"))?;
-    let cells: Vec<_> = start.text.split(',').map(|cell| cell.trim().trim_matches('"').to_lowercase()).collect();
-    let has = |column: &str| cells.iter().any(|cell| cell == column);
-    if has("ra_deg") || has("ra_rad") {
+    if Sheet::find(file, sources_csv::is_header).is_some() {
         return Ok(sources_csv::read);
     }
-    if has("ra") && has("dec") {
+    if Sheet::find(file, gaia::is_header).is_some() {
         return Ok(gaia::read);
     }
     // A damaged row of one format can look like a sound row of another, so the first few rows vote.

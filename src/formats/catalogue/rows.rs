@@ -3,6 +3,8 @@
 use super::names::{is_b1950, is_icrf_designation};
 use super::notes::Notes;
 use crate::error::Result;
+use crate::formats::fields::nothing_found;
+use crate::formats::sheet::Sheet;
 use crate::formats::table::Row;
 use crate::formats::text::{Line, TextFile, parse_number};
 
@@ -54,12 +56,17 @@ pub fn divide<'a>(file: &'a TextFile, is_row: fn(&Line<'_>) -> bool, notes: &mut
     Ok(Parts { heading, rows })
 }
 
-/// The row of names of a CSV table, which comments may precede, and the rows below it.
-pub fn csv<'a>(file: &'a TextFile, notes: &mut Notes) -> Result<(Row<'a>, Vec<Row<'a>>)> {
-    let mut lines = file.lines().skip_while(is_comment).map(Row::split);
-    let names = lines.next().ok_or_else(|| crate::formats::fields::nothing_found(file, "rows"))??;
-    let mut rows = lines.collect::<Result<Vec<_>>>()?;
-    rows.retain(|row| row.width() > 0);
+/// The row of names of a CSV table, which comments and a title may precede, and the rows below it.
+pub fn csv<'a>(
+    file: &'a TextFile,
+    is_header: fn(&Row<'_>) -> bool,
+    notes: &mut Notes,
+) -> Result<(Row<'a>, Vec<Row<'a>>)> {
+    let sheet = Sheet::find(file, is_header).ok_or_else(|| nothing_found(file, "row of column names"))?;
+    sheet.note().into_iter().for_each(|note| notes.say(note));
+    let mut rows = sheet.rows()?.into_iter();
+    let names = rows.next().ok_or_else(|| nothing_found(file, "rows"))?;
+    let rows: Vec<_> = rows.collect();
     let last = rows.last().ok_or_else(|| names.line.error("the table has column names and no sources"))?;
     if is_unfinished(file, &last.line) {
         if last.cells.len() < names.width() {

@@ -12,7 +12,7 @@ use crate::frames::catalogue::{Entry, History};
 const TAG: &str = "SOU_GCO:";
 
 pub fn is_row(line: &Line<'_>) -> bool {
-    line.text.starts_with(TAG)
+    line.text.trim_start().starts_with(TAG)
 }
 
 pub fn read(file: &TextFile, notes: &mut Notes) -> Result<Vec<Entry>> {
@@ -21,7 +21,8 @@ pub fn read(file: &TextFile, notes: &mut Notes) -> Result<Vec<Entry>> {
 
 fn entry(line: &Line<'_>, notes: &mut Notes) -> Result<Entry> {
     let wrong = || line.error("a row must read `SOU_GCO: name R: h_m_s -+ error D: d_m_s -+ error C: correlation`");
-    let (names, rest) = line.text.strip_prefix(TAG).and_then(|rest| rest.split_once(" R: ")).ok_or_else(wrong)?;
+    let (names, rest) =
+        line.text.trim_start().strip_prefix(TAG).and_then(|rest| rest.split_once(" R: ")).ok_or_else(wrong)?;
     let words = words(rest);
     let [ra, "-+", ra_sigma, "D:", dec, "-+", dec_sigma, "C:", correlation, labelled @ ..] = words.as_slice() else {
         return Err(wrong());
@@ -44,7 +45,7 @@ fn entry(line: &Line<'_>, notes: &mut Notes) -> Result<Entry> {
 
 fn history(line: &Line<'_>, words: &[&str]) -> Result<History> {
     let value = |label: &str| {
-        let at = words.iter().position(|word| *word == label);
+        let at = words.iter().position(|word| word.eq_ignore_ascii_case(label));
         let at = at.ok_or_else(|| line.error(format!("the row is truncated or damaged: `{label}` is missing")))?;
         Ok(words.get(at + 1).copied().filter(|word| !word.ends_with(':')).unwrap_or(""))
     };

@@ -3,16 +3,18 @@
 use super::names::add_aliases;
 use super::notes::Notes;
 use super::rows::csv;
-use super::values::{checked_direction, count, magnitude, read_error_cells};
+use super::values::{checked_direction, count, magnitude, read_error_cells, require_position_digits};
 use crate::error::Result;
 use crate::formats::table::{ANGLE, Header, Row, TEXT};
 use crate::formats::text::TextFile;
 use crate::frames::catalogue::Entry;
 
-const FLAGS: [(&str, bool); 5] = [("true", true), ("false", false), ("1", true), ("0", false), ("", false)];
+pub fn is_header(row: &Row<'_>) -> bool {
+    row.has("ra_deg") || row.has("ra_rad")
+}
 
 pub fn read(file: &TextFile, notes: &mut Notes) -> Result<Vec<Entry>> {
-    let (titles, rows) = csv(file, notes)?;
+    let (titles, rows) = csv(file, is_header, notes)?;
     let mut header = Header::new(&titles, &rows)?;
     let (name, aliases) = (header.needed("name", TEXT)?, header.optional("aliases", TEXT)?);
     let (ra, dec) = (header.needed("ra", ANGLE)?, header.needed("dec", ANGLE)?);
@@ -31,12 +33,14 @@ pub fn read(file: &TextFile, notes: &mut Notes) -> Result<Vec<Entry>> {
         let mut entry = Entry::exact(row.text(&name), direction);
         add_aliases(&mut entry, row.text(&aliases).split('|').map(str::trim));
         read_error_cells(row, &mut entry, &errors, notes)?;
-        entry.defining = row.choice(row.text(&defining), "defining", &FLAGS)?;
+        entry.defining = row.truth(row.text(&defining), "defining")?.unwrap_or(false);
         entry.magnitude = magnitude(row, &g_band)?;
         if !row.text(&observations).is_empty() {
             entry.history.delays = Some(count(&row.line, row.text(&observations), "observations")?);
         }
         Ok(entry)
     };
-    rows.iter().map(entry).collect()
+    let entries = rows.iter().map(entry).collect::<Result<_>>()?;
+    require_position_digits(&rows, [&ra, &dec], &errors)?;
+    Ok(entries)
 }

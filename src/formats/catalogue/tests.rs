@@ -39,7 +39,7 @@ const OWN: &str =
 0057-007,15.0,-0.5,6,2,0.5,70,true,,x
 0156+597,30.0,60.0,3,2,-0.25,70,false,FARAWAY|-|J0200+6000,y
 ";
-const ALL: [&str; 8] = [ICRF1, ICRF3, CRF, CRF_PLACEHOLDERS, SOU, RFC, GAIA, OWN];
+pub const ALL: [&str; 8] = [ICRF1, ICRF3, CRF, CRF_PLACEHOLDERS, SOU, RFC, GAIA, OWN];
 
 fn entries(text: &str) -> Vec<Entry> {
     read(&typed(text)).unwrap().entries

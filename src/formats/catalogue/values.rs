@@ -3,7 +3,7 @@
 use super::notes::{NO_CORRELATION, Notes};
 use crate::error::Result;
 use crate::formats::fields::{direction, numbers};
-use crate::formats::table::{Column, Row};
+use crate::formats::table::{Column, FINE_ANGLE_RAD, Row, require_digits};
 use crate::formats::text::Line;
 use crate::frames::catalogue::{Entry, History};
 use crate::units::{ARCSEC_RAD, Direction, MAS_RAD};
@@ -84,6 +84,14 @@ pub fn read_error_cells(row: &Row<'_>, entry: &mut Entry, columns: &[Column; 3],
     set_errors(&row.line, entry, sigma_rad, correlation.unwrap_or(0.0))
 }
 
+/// Refuses columns of α and δ that have been rounded by more than their errors.
+pub fn require_position_digits(rows: &[Row<'_>], position: [&Column; 2], errors: &[Column; 3]) -> Result<()> {
+    position
+        .into_iter()
+        .zip(errors)
+        .try_for_each(|(angle, sigma)| require_digits(rows, angle, Some(sigma), FINE_ANGLE_RAD))
+}
+
 pub fn magnitude(row: &Row<'_>, column: &Column) -> Result<Option<f64>> {
     match nullable(row, column)? {
         Some(value) if value.abs() > 40.0 => Err(row.line.error(format!("the magnitude {value} is out of range"))),
@@ -92,7 +100,7 @@ pub fn magnitude(row: &Row<'_>, column: &Column) -> Result<Option<f64>> {
 }
 
 pub fn count(line: &Line<'_>, word: &str, what: &str) -> Result<usize> {
-    word.parse().map_err(|_| match word {
+    word.strip_suffix(".0").unwrap_or(word).parse().map_err(|_| match word {
         "" => line.error(format!("{what} is missing")),
         _ => line.error(format!("{what} is `{word}`, which is not a count")),
     })

@@ -12,7 +12,8 @@ pub use writer::write;
 
 use super::fields::MountNames;
 use super::output::from_spreadsheet_safe;
-use super::table::{ANGLE, Header, LENGTH, Row, TEXT, TIME};
+use super::sheet::Sheet;
+use super::table::{ANGLE, FINE_ANGLE_RAD, Header, LENGTH, Row, TEXT, TIME, column_key, require_digits};
 use super::text::TextFile;
 use crate::error::{Error, Result};
 use crate::session::builder::SessionBuilder;
@@ -22,6 +23,8 @@ use crate::units::{Direction, Vec3};
 
 const SIGNATURE: &str = "arcframe-session";
 const VERSION: &str = "1";
+/// A last digit of a station's position that needs no second look.
+const FINE_LENGTH_M: f64 = 0.02;
 
 type TableReader = fn(&mut Header<'_>, &[Row<'_>], &mut SessionBuilder) -> Result<()>;
 /// The tables in the order in which they are read, and whether each is needed.
@@ -32,21 +35,23 @@ const TABLES: [(&str, TableReader, bool); 4] = [
     ("[observations]", observations::read, true),
 ];
 
-/// The rows that are neither empty nor comments.
-fn rows(file: &TextFile) -> impl Iterator<Item = Result<Row<'_>>> {
-    let is_blank = |row: &Row<'_>| row.width() == 0 || row.cell(0).starts_with('#');
-    file.lines().map(Row::split).filter(move |row| !row.as_ref().is_ok_and(is_blank))
+fn sheet(file: &TextFile) -> Option<Sheet<'_>> {
+    Sheet::find(file, |row| column_key(row.cell(0)) == column_key(SIGNATURE))
 }
 
 pub fn recognises(file: &TextFile) -> bool {
-    matches!(rows(file).next(), Some(Ok(row)) if row.cell(0).starts_with(SIGNATURE))
+    sheet(file).is_some()
 }
 
 pub fn read(file: &TextFile) -> Result<Session> {
-    let rows = rows(file).collect::<Result<Vec<_>>>()?;
+    let unsigned = || Error::input(&file.path, "format", format!("it has no line `{SIGNATURE},{VERSION}`"));
+    let sheet = sheet(file).ok_or_else(unsigned)?;
+    let mut rows = sheet.rows()?;
+    rows.retain(|row| !row.is_comment());
     let mut parts = rows.chunk_by(|_, next| !(next.width() == 1 && next.cell(0).starts_with('[')));
     let name = file.path.file_stem().unwrap_or_default().to_string_lossy();
     let mut builder = SessionBuilder::new(&file.path, "CSV", &name);
+    builder.session.notes.extend(sheet.note().map(|note| note + "."));
     let stated_free = preamble(file, parts.next().unwrap_or_default(), &mut builder)?;
 
     let mut tables = [None; TABLES.len()];
@@ -86,19 +91,17 @@ fn lacks_ionosphere(observations: &[Observation]) -> bool {
 /// The rows before the first table. Returns `ionosphere_free`, if it is stated.
 fn preamble(file: &TextFile, rows: &[Row<'_>], builder: &mut SessionBuilder) -> Result<Option<bool>> {
     let (first, keys) = rows.split_first().ok_or_else(|| Error::input(&file.path, "format", "the file is empty"))?;
-    if (first.cell(0), first.cell(1)) != (SIGNATURE, VERSION) {
-        let cause =
-            format!("this program reads `{SIGNATURE},{VERSION}`: format version {VERSION}, with commas between cells");
+    if first.marks.read(first.cell(1)).ok() != VERSION.parse().ok() {
+        let cause = format!("this program reads `{SIGNATURE},{VERSION}`: format version {VERSION}");
         return Err(first.line.error(cause));
     }
     let mut free = None;
     for row in keys {
-        match row.cell(0) {
+        match column_key(row.cell(0)).as_str() {
             "name" => builder.session.name = from_spreadsheet_safe(row.cell(1)).into(),
-            key @ "ionosphere_free" => {
-                free = Some(row.choice(row.cell(1), key, &[("true", true), ("false", false)])?)
-            }
-            key => {
+            key @ "ionosphere_free" => free = row.truth(row.cell(1), key)?,
+            _ => {
+                let key = row.cell(0);
                 return Err(row
                     .line
                     .error(format!("`{key}` is not name, ionosphere_free or a title such as [stations]")));
@@ -112,6 +115,7 @@ fn stations(header: &mut Header<'_>, rows: &[Row<'_>], builder: &mut SessionBuil
     let (name, mount) = (header.needed("name", TEXT)?, header.optional("mount", TEXT)?);
     let [x, y, z] = ["x", "y", "z"].map(|axis| header.needed(axis, LENGTH));
     let (x, y, z) = (x?, y?, z?);
+    [&x, &y, &z].into_iter().try_for_each(|axis| require_digits(rows, axis, None, FINE_LENGTH_M))?;
     let offset = header.optional("axis_offset", LENGTH)?;
     let tilt = [header.optional("tilt_east", ANGLE)?, header.optional("tilt_north", ANGLE)?];
     let [dx, dy, dz] = ["eccentricity_x", "eccentricity_y", "eccentricity_z"].map(|axis| header.optional(axis, LENGTH));
@@ -138,6 +142,7 @@ fn stations(header: &mut Header<'_>, rows: &[Row<'_>], builder: &mut SessionBuil
 
 fn sources(header: &mut Header<'_>, rows: &[Row<'_>], builder: &mut SessionBuilder) -> Result<()> {
     let (name, ra, dec) = (header.needed("name", TEXT)?, header.needed("ra", ANGLE)?, header.needed("dec", ANGLE)?);
+    [&ra, &dec].into_iter().try_for_each(|angle| require_digits(rows, angle, None, FINE_ANGLE_RAD))?;
     for row in rows {
         let direction = Direction { ra_rad: row.number(&ra)?, dec_rad: row.number(&dec)? };
         builder.add_source(row.text(&name), direction).map_err(|cause| row.line.error(cause))?;

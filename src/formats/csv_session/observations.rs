@@ -3,13 +3,19 @@
 use crate::error::Result;
 use crate::formats::table::{
     Column, FREQUENCY, FRINGE_RATE, HUMIDITY, Header, PRESSURE, RATE, Row, TEMPERATURE, TEXT, TIME, Units,
+    require_digits,
 };
 use crate::session::builder::SessionBuilder;
 use crate::session::{Band, Flag, Ionosphere, Measured, Observation, Scan, Weather};
+use crate::time::has_seconds;
 
 /// What the names of the second band's columns begin with.
 pub const SECOND_BAND: &str = "band2_";
 pub const FLAGS: [(&str, Flag); 3] = [("good", Flag::Good), ("rejected", Flag::Rejected), ("", Flag::Unedited)];
+
+/// Last digits of a delay and of a rate that are fine enough for any session.
+const FINE_DELAY_S: f64 = 2e-13;
+const FINE_RATE: f64 = 2e-16;
 
 pub fn read(header: &mut Header<'_>, rows: &[Row<'_>], builder: &mut SessionBuilder) -> Result<()> {
     let (epoch, source) = (header.needed("epoch_utc", TEXT)?, header.needed("source", TEXT)?);
@@ -25,6 +31,12 @@ pub fn read(header: &mut Header<'_>, rows: &[Row<'_>], builder: &mut SessionBuil
             epoch: row.text(&epoch).parse().map_err(at_row)?,
             source: builder.source(row.text(&source)).map_err(at_row)?,
         };
+        if !has_seconds(row.text(&epoch)) {
+            return Err(at_row(format!(
+                "the epoch `{}` has no seconds, which a spreadsheet hides; write it as in 2020-04-06T17:00:10",
+                row.text(&epoch)
+            )));
+        }
         let mut observation = Observation {
             primary: primary.read(row)?.ok_or_else(|| at_row(format!("{} is missing", primary.delay.value.name)))?,
             secondary: secondary.read(row)?,
@@ -46,7 +58,8 @@ pub fn read(header: &mut Header<'_>, rows: &[Row<'_>], builder: &mut SessionBuil
         }
         builder.add_observation(scan, observation).map_err(at_row)?;
     }
-    Ok(())
+    primary.require_digits(rows)?;
+    secondary.require_digits(rows)
 }
 
 /// The columns of one end of the baseline.
@@ -129,6 +142,13 @@ impl BandColumns {
         })
     }
 
+    fn require_digits(&self, rows: &[Row<'_>]) -> Result<()> {
+        require_digits(rows, &self.delay.value, Some(&self.delay.sigma), FINE_DELAY_S)?;
+        require_digits(rows, &self.resolved_delay, Some(&self.delay.sigma), FINE_DELAY_S)?;
+        require_digits(rows, &self.rate.value, Some(&self.rate.sigma), FINE_RATE)?;
+        require_digits(rows, &self.fringe_rate.value, Some(&self.fringe_rate.sigma), 0.0)
+    }
+
     fn read(&self, row: &Row<'_>) -> Result<Option<Band>> {
         let Some(delay_s) = self.delay.read(row)? else { return Ok(None) };
         let positive = |column: &Column| match row.optional(column)? {
@@ -153,11 +173,7 @@ impl BandColumns {
             resolved_delay_s: row.optional(&self.resolved_delay)?,
             ambiguity_spacing_s: positive(&self.ambiguity)?,
             frequency_hz: frequency_hz.map(|hz| [hz, rate_frequency_hz.unwrap_or(hz)]),
-            detected: row.choice(
-                row.text(&self.detected),
-                &self.detected.name,
-                &[("true", true), ("false", false), ("", true)],
-            )?,
+            detected: row.truth(row.text(&self.detected), &self.detected.name)?.unwrap_or(true),
         };
         Ok(Some(band))
     }

@@ -2,7 +2,7 @@
 
 mod cards;
 #[cfg(test)]
-mod tests;
+pub(super) mod tests;
 mod writer;
 
 pub use writer::write;
@@ -25,10 +25,11 @@ pub fn recognises(file: &TextFile) -> bool {
 }
 
 fn is_end(line: &Line<'_>) -> bool {
-    line.text.trim_start().starts_with(END)
+    line.text.trim_start().get(..END.len()).is_some_and(|start| start.eq_ignore_ascii_case(END))
 }
 
 pub fn read(file: &TextFile) -> Result<Session> {
+    let file = &*file.without_tabs();
     let mut lines = file.lines();
     let mut section = |what: &str| {
         let mut taken = Vec::new();
@@ -42,12 +43,17 @@ pub fn read(file: &TextFile) -> Result<Session> {
     };
     let (head, sources, auxiliary) = (section("stations")?, section("sources")?, section("auxiliary parameters")?);
 
-    let is_station =
-        |line: &Line<'_>| words_from(line, 9).iter().take(3).filter_map(|word| parse_number(word)).count() >= 2;
-    let titles = head.iter().skip(1).position(is_station).map_or(head.len(), |index| index + 1);
+    // A title may hold a date or a version, but not two numbers with decimals.
+    let is_coordinate = |word: &&&str| word.contains(['.', ',']) && parse_number(&word.replace(',', ".")).is_some();
+    let is_station = |line: &Line<'_>| {
+        let words = words_from(line, 9);
+        words.iter().take(3).filter(is_coordinate).count() >= 2
+            || words.iter().take(3).filter_map(|word| parse_number(word)).filter(|x_m| x_m.abs() > 1e4).count() >= 2
+    };
+    let titles = head.iter().position(is_station).unwrap_or(head.len());
     let (titles, stations) = head.split_at(titles);
     let mut builder = SessionBuilder::new(&file.path, "NGS", &session_name(file, titles));
-    builder.session.ionosphere_free = titles.iter().any(|line| line.text.trim() == IONOSPHERE_FREE);
+    builder.session.ionosphere_free = titles.iter().any(|line| line.text.trim().eq_ignore_ascii_case(IONOSPHERE_FREE));
     for line in stations {
         let station = station(line, &mut builder)?;
         builder.add_station(station).map_err(|cause| line.error(cause))?;
@@ -61,18 +67,23 @@ pub fn read(file: &TextFile) -> Result<Session> {
         }
         builder.add_source(name, direction).map_err(|cause| line.error(cause))?;
     }
-    if auxiliary.iter().any(|line| line.columns(32, 33) == "PH") {
+    if auxiliary.iter().any(|line| line.columns(32, 33).eq_ignore_ascii_case("PH")) {
         builder.note("The file declares phase delays; they are treated as group delays.");
     }
-    // Files from DOS end with a control character.
-    cards::read(lines.filter(|line| !is_end(line) && line.text.trim() != "\u{1a}"), &mut builder)?;
+    cards::read(lines.filter(|line| !is_end(line)), &mut builder)?;
     builder.finish()
 }
 
 /// The database that the title names, else the file's name; without a version such as `_V004`.
 fn session_name(file: &TextFile, titles: &[Line<'_>]) -> String {
-    let title = titles.first().map_or("", |line| line.text);
-    let stated = ["DATABASE", "DATA BASE"].iter().find_map(|word| title.split_once(word)?.1.split_whitespace().next());
+    let stated = titles.iter().find_map(|line| {
+        let capitals = line.text.to_ascii_uppercase();
+        let end = ["DATABASE", "DATA BASE"].iter().find_map(|word| Some(capitals.find(word)? + word.len()))?;
+        line.text[end..]
+            .split_whitespace()
+            .next()
+            .filter(|_| line.number == titles[0].number || capitals.contains("NGS"))
+    });
     let file_name = file.path.file_stem().unwrap_or_default().to_string_lossy();
     let name = stated.unwrap_or(&file_name).trim_start_matches('$');
     let is_version = |tail: &str| tail.strip_prefix(['V', 'N']).is_some_and(|digits| digits.parse::<u32>().is_ok());

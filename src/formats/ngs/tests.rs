@@ -4,7 +4,7 @@ use crate::formats::input::Inputs;
 use crate::formats::read_session;
 use crate::session::{Flag, Mount, Weather};
 
-const CARDS: &str = "\
+pub const CARDS: &str = "\
 DATA IN NGS FORMAT FROM DATABASE 85JAN02X__V003
 OLD 40      6378000.00000         .00000         .00000 EQUA   6.50000
 NEW                .00000  6378000.00000         .00000 X-YE    .00000

@@ -95,7 +95,9 @@ fn source_card(source: &Source) -> Fitted {
 }
 
 fn name(name: &str) -> Fitted {
-    let fits = name.len() <= 8 && name.bytes().all(|byte| (b' '..=b'~').contains(&byte)) && !name.starts_with(END);
+    let fits = name.len() <= 8
+        && name.bytes().all(|byte| (b' '..=b'~').contains(&byte))
+        && !name.to_ascii_uppercase().starts_with(END);
     if fits { Ok(format!("{name:8}")) } else { Err(format!("the name `{name}` is not up to 8 ASCII characters")) }
 }
 

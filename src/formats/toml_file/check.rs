@@ -1,8 +1,9 @@
 //! Checks TOML against a JSON Schema, with messages that say what to write instead.
 //!
-//! It also forgives what has only one reading: letter case in keys and choices, a bare TOML date for text,
-//! and a single item for a list.
+//! It also forgives what has only one reading: letter case in keys, choices and keywords, a bare TOML date for text,
+//! a number or a truth in quotes, and a single item for a list.
 
+use crate::formats::decoding::plain;
 use serde_json::Value as Schema;
 use toml::Value;
 
@@ -48,9 +49,17 @@ impl Checker<'_> {
                 items.into_iter().enumerate().map(item).collect::<Result<_, _>>().map(Value::Array)
             }
             ("array", item) => Ok(Value::Array(vec![self.value(item, &schema["items"])?])),
-            ("string", Value::String(text)) if choices.is_empty() => Ok(text.into()),
+            ("string", Value::String(text)) if text.contains(['\t', '\n', '\r', '\u{8}', '\u{c}', '\u{1b}']) => {
+                Err(self.fault(format!(
+                    "is {text:?}, with a control character: between double quotes, a backslash starts an escape; \
+                     write a path with / or between single quotes"
+                )))
+            }
+            ("string", Value::String(text)) if choices.is_empty() => {
+                Ok(keywords(schema).find(|word| word.eq_ignore_ascii_case(text.trim())).unwrap_or(&text).into())
+            }
             ("string", Value::String(text)) => {
-                match choices.iter().find(|choice| choice.eq_ignore_ascii_case(text.trim())) {
+                match choices.iter().find(|choice| choice.eq_ignore_ascii_case(plain(text.clone()).trim())) {
                     Some(&choice) => Ok(choice.into()),
                     None => {
                         let hint = nearest(&text, choices.iter().copied())
@@ -69,7 +78,14 @@ impl Checker<'_> {
                 self.in_range(number as f64, schema).map(|()| number.into())
             }
             ("number", Value::Float(number)) => self.in_range(number, schema).map(|()| number.into()),
-            (kind, value) => Err(self.fault(format!("must be {}, and is {value}", in_words(kind)))),
+            // Larger numbers have lost digits.
+            ("integer", Value::Float(number)) if number.fract() == 0.0 && number.abs() < 1e15 => {
+                self.value((number as i64).into(), schema)
+            }
+            (kind, value) => match value.as_str().and_then(|text| plain(text.to_lowercase()).trim().parse().ok()) {
+                Some(meant @ (Value::Boolean(_) | Value::Integer(_) | Value::Float(_))) => self.value(meant, schema),
+                _ => Err(self.fault(format!("must be {}, and is {value}", in_words(kind)))),
+            },
         }
     }
 
@@ -118,6 +134,13 @@ impl Checker<'_> {
     }
 
     fn in_range(&self, number: f64, schema: &Schema) -> Result<(), Fault> {
+        let gap = ["exclusiveMinimum", "exclusiveMaximum"].map(|end| schema["not"][end].as_f64());
+        if let [Some(from), Some(to)] = gap
+            && from < number
+            && number < to
+        {
+            return Err(self.fault(format!("is {number}; it must be {from}, or at least {to}")));
+        }
         let (least, most) = (schema["minimum"].as_f64(), schema["maximum"].as_f64());
         if (least.unwrap_or(f64::MIN)..=most.unwrap_or(f64::MAX)).contains(&number) {
             return Ok(());
@@ -135,6 +158,12 @@ impl Checker<'_> {
 pub fn choices(schema: &Schema) -> Vec<&str> {
     let listed = schema["enum"].as_array().into_iter().flatten().chain(schema.get("const")).filter_map(Schema::as_str);
     listed.chain(schema["oneOf"].as_array().into_iter().flatten().flat_map(choices)).collect()
+}
+
+/// The words that have a meaning of their own in a free text: those in lower case that its description quotes.
+fn keywords(schema: &Schema) -> impl Iterator<Item = &str> {
+    let quoted = schema["description"].as_str().unwrap_or("").split('"').skip(1).step_by(2);
+    quoted.filter(|word| !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_lowercase()))
 }
 
 fn nearest<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {

@@ -1,6 +1,7 @@
 //! Loading, overriding and saving any of our TOML files.
 
 mod check;
+mod syntax;
 
 use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
@@ -36,20 +37,15 @@ pub trait Document: Default + Serialize + DeserializeOwned + JsonSchema {
 
     /// Reads a file. Its paths are relative to its folder.
     fn load(path: &Path, inputs: &mut Inputs) -> Result<Self> {
-        let mut document = Self::parse(&TextFile::read(path, inputs)?)?;
+        let mut document = Self::parse(&TextFile::verbatim(path, inputs.read(path)?)?)?;
         document.resolve_paths(path.parent().unwrap_or(Path::new("")));
         Ok(document)
     }
 
     fn parse(file: &TextFile) -> Result<Self> {
-        let line_at = |offset: usize| file.text.bytes().take(offset).filter(|&byte| byte == b'\n').count() + 1;
-        let table: toml::Table = file.text.parse().map_err(|error: toml::de::Error| {
-            let line = line_at(error.span().map_or(0, |span| span.start));
-            let text = file.text.lines().nth(line - 1).unwrap_or("").trim();
-            Error::at_line(&file.path, line, format!("`{text}` is not TOML: {}", error.message()))
-        })?;
-        from_table(table).map_err(|fault| match offset_of(&file.text, &fault.path) {
-            Some(offset) => Error::at_line(&file.path, line_at(offset), fault.cause),
+        let (table, text) = syntax::parse(file)?;
+        from_table(table).map_err(|fault| match offset_of(&text, &fault.path) {
+            Some(offset) => Error::at_line(&file.path, syntax::line_at(&text, offset), fault.cause),
             None => Error::input(&file.path, "settings", fault.cause),
         })
     }

@@ -4,16 +4,13 @@ use super::store::Store;
 use super::wrapper::{Scope, Wrapper};
 use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
-use crate::formats::netcdf::Dataset;
+use crate::formats::netcdf::{Dataset, MAX_VALUES};
 use crate::formats::text::TextFile;
-use crate::session::builder::Checked;
+use crate::session::builder::{Checked, MAX_NAMES, MAX_OBSERVATIONS};
 use crate::time::Epoch;
 use ndarray::{Array2, ArrayD};
 use std::fmt::Display;
 use std::path::Path;
-
-/// The most values that `REPEAT` may expand one variable to.
-const MAX_REPEATED_VALUES: f64 = 6.4e7;
 
 /// An open database.
 pub struct Database<'a> {
@@ -99,7 +96,11 @@ impl File<'_> {
     pub fn names(&self, variable: &str) -> Result<Vec<String>> {
         let characters = self.dataset.characters(variable);
         let width = characters.as_ref().map_or(1, |array| array.shape().last().map_or(1, |&width| width.max(1)));
-        Ok(self.expanded(variable, characters)?.chunks(width).map(trimmed).collect())
+        let characters = self.expanded(variable, characters)?;
+        if characters.len() / width > MAX_NAMES {
+            return Err(self.error(variable, format!("it has more names than the limit of {MAX_NAMES}")));
+        }
+        Ok(characters.chunks(width).map(trimmed).collect())
     }
 
     /// Exactly `count` texts of equal width, each converted; equal texts are converted once.
@@ -119,6 +120,9 @@ impl File<'_> {
     /// The epochs of a `TimeUTC` file.
     pub fn epochs(&self) -> Result<Vec<Epoch>> {
         let seconds = self.numbers("Second")?;
+        if seconds.len() > MAX_OBSERVATIONS {
+            return Err(self.error("Second", format!("it has more epochs than the limit of {MAX_OBSERVATIONS}")));
+        }
         let minutes = self.column("YMDHM", seconds.len() * 5)?;
         let mut epochs: Vec<Epoch> = Vec::with_capacity(seconds.len());
         let mut previous = None;
@@ -141,10 +145,13 @@ impl File<'_> {
         let (values, _) = array.map_err(|cause| self.error(variable, cause))?.into_raw_vec_and_offset();
         match self.dataset.attribute(variable, "REPEAT") {
             None => Ok(values),
-            Some(times) if (0.0..=MAX_REPEATED_VALUES).contains(&(times * values.len() as f64)) => {
+            Some(times) if (0.0..=MAX_VALUES as f64).contains(&(times * values.len() as f64)) => {
                 Ok(values.repeat(times as usize))
             }
-            Some(times) => Err(self.error(variable, format!("its REPEAT of {times} is impossible"))),
+            Some(times) => Err(self.error(
+                variable,
+                format!("its REPEAT of {times} is negative, or beyond the limit of {MAX_VALUES} values"),
+            )),
         }
     }
 }

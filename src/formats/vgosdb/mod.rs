@@ -9,7 +9,7 @@ mod logs;
 mod network;
 mod store;
 #[cfg(test)]
-mod tests;
+pub(super) mod tests;
 mod wrapper;
 
 pub use store::is_archive;

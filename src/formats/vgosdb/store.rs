@@ -11,6 +11,9 @@ use std::path::{Component, Path, PathBuf};
 
 /// The most that an archive may inflate to. Of this, at most [`MAX_FILE_BYTES`] are kept.
 const MAX_INFLATED_BYTES: u64 = 4 << 30;
+/// An archive may inflate to so many times its size, where that is more than [`SMALL_ARCHIVE_BYTES`].
+const MAX_INFLATION: u64 = 100;
+const SMALL_ARCHIVE_BYTES: u64 = 256 << 20;
 const TAR_BLOCK_BYTES: usize = 512;
 
 /// The files of one database, by their paths relative to the wrapper.
@@ -99,18 +102,19 @@ fn unpack(bytes: &[u8], wanted: fn(&str) -> bool, place: &mut String) -> io::Res
     let too_large = |limit: u64| {
         io::Error::new(
             io::ErrorKind::FileTooLarge,
-            format!("the archive unpacks beyond the limit of {} GiB", limit >> 30),
+            format!("the archive unpacks beyond the limit of {} MiB", limit >> 20),
         )
     };
-    let mut archive = tar::Archive::new(inflated(bytes).take(MAX_INFLATED_BYTES));
+    let limit = (bytes.len() as u64 * MAX_INFLATION).clamp(SMALL_ARCHIVE_BYTES, MAX_INFLATED_BYTES);
+    let mut archive = tar::Archive::new(inflated(bytes).take(limit));
     let mut members = BTreeMap::new();
     let mut kept_bytes = 0;
     for entry in archive.entries()? {
         let mut entry = entry?;
         let name = String::from_utf8_lossy(&entry.path_bytes()).trim_start_matches("./").to_owned();
-        *place = format!("member {name}");
-        if entry.raw_file_position().saturating_add(entry.size()) >= MAX_INFLATED_BYTES {
-            return Err(too_large(MAX_INFLATED_BYTES));
+        *place = format!("member {name:.200}");
+        if entry.raw_file_position().saturating_add(entry.size()) >= limit {
+            return Err(too_large(limit));
         }
         let candidate = wrapper::is_wrapper_name(&name) || name.ends_with(".nc") && wanted(FileName::of(&name).stem());
         if candidate && entry.header().entry_type().is_file() {
@@ -129,7 +133,7 @@ fn unpack(bytes: &[u8], wanted: fn(&str) -> bool, place: &mut String) -> io::Res
     *place = "end of the archive".into();
     let mut rest = archive.into_inner();
     match io::copy(&mut rest, &mut io::sink())? {
-        _ if rest.limit() == 0 => Err(too_large(MAX_INFLATED_BYTES)),
+        _ if rest.limit() == 0 => Err(too_large(limit)),
         0 if !is_gzip(bytes) => Err(io::ErrorKind::UnexpectedEof.into()),
         _ => Ok(members),
     }

@@ -37,7 +37,7 @@ const WRAPPER: &str = "VERSION 1.002\nBegin Session\nHead.nc\nDefault_Dir Aprior
     ! Edit.nc\nEdit_V002.nc\nNumGroupAmbig_iXY_bX.nc\nPhase_bX.nc\nEnd Observation\n";
 
 /// A database of two observations. The wrapper lists `Met.nc` and `Phase_bX.nc`, which are absent.
-fn members() -> BTreeMap<&'static str, Vec<u8>> {
+pub fn members() -> BTreeMap<&'static str, Vec<u8>> {
     let stations = |name| text(name, &[2, 8], "NEW     OLD 40  ");
     let times =
         vec![doubles("YMDHM", &[5], &[98.0, 7.0, 1.0, 12.0, 0.0]).repeated(2), doubles("Second", &[2], &[5.0, 60.0])];
@@ -82,7 +82,7 @@ fn members() -> BTreeMap<&'static str, Vec<u8>> {
     members
 }
 
-fn tar_of(members: &BTreeMap<&str, Vec<u8>>) -> Vec<u8> {
+pub fn tar_of(members: &BTreeMap<&str, Vec<u8>>) -> Vec<u8> {
     let mut archive = tar::Builder::new(Vec::new());
     for (name, content) in members {
         let mut header = tar::Header::new_gnu();
@@ -93,7 +93,7 @@ fn tar_of(members: &BTreeMap<&str, Vec<u8>>) -> Vec<u8> {
     archive.into_inner().unwrap()
 }
 
-fn gzipped(bytes: &[u8]) -> Vec<u8> {
+pub fn gzipped(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     encoder.write_all(bytes).unwrap();
     encoder.finish().unwrap()
@@ -147,7 +147,7 @@ fn a_truncated_or_damaged_archive_is_refused() {
     let mut huge = tar::Header::new_gnu();
     huge.set_size(5 << 30);
     huge.set_cksum();
-    assert!(refusal(huge.as_bytes()).contains("limit of 4 GiB"));
+    assert!(refusal(huge.as_bytes()).contains("limit of 256 MiB"));
 }
 
 #[test]

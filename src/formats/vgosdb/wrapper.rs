@@ -4,6 +4,10 @@ use crate::error::Result;
 use crate::formats::text::TextFile;
 use crate::session::name_key;
 
+/// Every section and file keeps a copy of its folder and station, so all three are bounded.
+const MAX_ENTRIES: usize = 100_000;
+const MAX_NAME_BYTES: usize = 255;
+
 /// What a file describes.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Scope {
@@ -64,6 +68,12 @@ impl Wrapper {
         for line in file.lines() {
             let text = line.text.split('!').next().unwrap_or("").trim();
             let (keyword, rest) = first_word(text);
+            let names = ["begin", "default_dir"].iter().any(|word| word.eq_ignore_ascii_case(keyword));
+            if files.len() + sections.len() > MAX_ENTRIES || names && rest.len() > MAX_NAME_BYTES {
+                let cause =
+                    format!("a wrapper is limited to {MAX_ENTRIES} files, and a name to {MAX_NAME_BYTES} bytes");
+                return Err(line.error(cause));
+            }
             let open = sections.last_mut().map(|(section, _)| section);
             match (keyword.to_ascii_lowercase().as_str(), open) {
                 ("begin", outer) => {

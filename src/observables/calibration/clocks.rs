@@ -23,8 +23,8 @@ pub struct ClockOptions {
     /// The degree of each clock's polynomial.
     #[schemars(range(min = 0, max = 3))]
     pub degree: usize,
-    /// The spacing of the piecewise linear part; 0 for none.
-    #[schemars(range(min = 0.0, max = 14_400.0))]
+    /// The spacing of the piecewise linear part, at least 1; 0 for none.
+    #[schemars(range(min = 0.0, max = 14_400.0), extend("not" = {"exclusiveMinimum": 0, "exclusiveMaximum": 1}))]
     pub interval_min: f64,
     /// The step of that part's random walk in one hour.
     #[schemars(range(min = 0.01, max = 1e6))]

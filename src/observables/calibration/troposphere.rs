@@ -17,16 +17,16 @@ const MM_S: f64 = 1e-3 / C_M_PER_S;
 pub struct TroposphereOptions {
     /// Estimate wet zenith delays.
     pub wet: bool,
-    /// Their spacing; 0 for one constant.
-    #[schemars(range(min = 0.0, max = 14_400.0))]
+    /// Their spacing, at least 1; 0 for one constant.
+    #[schemars(range(min = 0.0, max = 14_400.0), extend("not" = {"exclusiveMinimum": 0, "exclusiveMaximum": 1}))]
     pub wet_interval_min: f64,
     /// The step of their random walk in one hour.
     #[schemars(range(min = 0.01, max = 1e6))]
     pub wet_walk_ps: f64,
     /// Estimate north and east gradients.
     pub gradients: bool,
-    /// Their spacing; 0 for one constant.
-    #[schemars(range(min = 0.0, max = 14_400.0))]
+    /// Their spacing, at least 1; 0 for one constant.
+    #[schemars(range(min = 0.0, max = 14_400.0), extend("not" = {"exclusiveMinimum": 0, "exclusiveMaximum": 1}))]
     pub gradient_interval_min: f64,
     /// The step of their random walk in one hour.
     #[schemars(range(min = 0.001, max = 1000.0))]

@@ -1,5 +1,9 @@
 //! UTC epochs that can stand inside a leap second, and the time scales derived from them.
 
+mod spelling;
+
+pub use spelling::has_seconds;
+
 use crate::units::DAY_S;
 use std::fmt;
 use std::sync::LazyLock;
@@ -135,30 +139,6 @@ impl fmt::Display for Epoch {
             write!(out, ".{}", format!("{nanoseconds:09}").trim_end_matches('0'))?;
         }
         Ok(())
-    }
-}
-
-/// Reads `2020-04-06T17:00:10.5`, with a space for the `T`, `/` or `.` for the dashes,
-/// a closing `Z` or `UTC`, and without seconds or time of day.
-impl std::str::FromStr for Epoch {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let wrong = || format!("`{text}` is not a UTC date and time such as 2020-04-06T17:00:10");
-        let upper = text.trim().to_ascii_uppercase();
-        let bare = ["Z", "UTC", "+00:00"].iter().fold(upper.as_str(), |rest, end| rest.trim_end_matches(end)).trim();
-        let (date, time) = bare.split_once(['T', ' ']).unwrap_or((bare, "0:0"));
-        let date: Vec<&str> = date.split(['-', '/', '.']).collect();
-        let time: Vec<&str> = time.trim().split(':').collect();
-        let (&[year, month, day], &[hour, minute, ref second @ ..]) = (date.as_slice(), time.as_slice()) else {
-            return Err(wrong());
-        };
-        if year.len() != 4 || second.len() > 1 {
-            return Err(wrong());
-        }
-        let whole = |field: &str| field.parse::<i32>().map_err(|_| wrong());
-        let second = second.first().map_or(Ok(0.0), |field| field.parse().map_err(|_| wrong()))?;
-        Self::from_calendar(whole(year)?, whole(month)?, whole(day)?, whole(hour)?, whole(minute)?, second)
     }
 }
 

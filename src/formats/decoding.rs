@@ -1,0 +1,150 @@
+//! From bytes to plain text: encodings, line ends, and the characters that word processors put in.
+
+use crate::error::{Error, Result};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use std::path::Path;
+
+/// How files begin that are taken for text and are none, and what to do with them.
+const OTHER_KINDS: [(&[u8], &str); 8] = [
+    (b"PK\x03\x04", "this is a zip archive or a spreadsheet's own file; unpack it, or save the sheet as CSV"),
+    (b"\xd0\xcf\x11\xe0", "this is a spreadsheet's or a word processor's own file; save it as CSV or plain text"),
+    (b"{\\rtf", "this is rich text; save it as plain text"),
+    (b"BZh9", "this file is packed with bzip2; unpack it first"),
+    (b"\xfd7zXZ", "this file is packed with xz; unpack it first"),
+    (b"\x1f\x9d", "this file is packed with compress (.Z); unpack it first"),
+    (b"\xff\xfe\0\0", "this is UTF-32; save it as UTF-8"),
+    (b"\0\0\xfe\xff", "this is UTF-32; save it as UTF-8"),
+];
+/// Western words have at most two accented letters in a row; other scripts have nothing else.
+const FOREIGN_RUN: usize = 3;
+
+/// The text, with `\n` for every kind of line end.
+pub fn decode(path: &Path, mut bytes: Vec<u8>) -> Result<String> {
+    if let Some((_, cause)) = OTHER_KINDS.iter().find(|(start, _)| bytes.starts_with(start)) {
+        return Err(Error::input(path, "format", cause));
+    }
+    let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or_else(|| (unmarked_encoding(&bytes), 0));
+    bytes.drain(..mark);
+    if encoding != UTF_8 {
+        let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes);
+        let damaged = || Error::input(path, "encoding", "the UTF-16 text is truncated or damaged; save it as UTF-8");
+        bytes = text.ok_or_else(damaged)?.into_owned().into_bytes();
+    }
+    // Files from DOS end with a control character.
+    if let Some(before) = bytes.trim_ascii_end().strip_suffix(b"\x1a") {
+        bytes.truncate(before.len());
+    }
+    if bytes.contains(&0) {
+        let before = unified_line_ends(bytes.split(|&byte| byte == 0).next().unwrap_or_default().to_vec());
+        let line = before.iter().filter(|&&byte| byte == b'\n').count() + 1;
+        return Err(Error::at_line(path, line, "it holds a NUL byte: the file is damaged, or is not text"));
+    }
+    String::from_utf8(unified_line_ends(bytes)).or_else(|other| from_code_page(path, other.as_bytes()))
+}
+
+/// In UTF-16, every other byte of digits and Latin letters is zero.
+fn unmarked_encoding(bytes: &[u8]) -> &'static Encoding {
+    let pairs = bytes[..bytes.len().min(2048)].as_chunks::<2>().0;
+    let mostly_zero = |side: usize| 2 * pairs.iter().filter(|pair| pair[side] == 0).count() > pairs.len();
+    match [0, 1].map(mostly_zero) {
+        [false, true] => UTF_16LE,
+        [true, false] => UTF_16BE,
+        _ => UTF_8,
+    }
+}
+
+/// CR LF converted twice, as CR CR LF, is one line end too.
+fn unified_line_ends(mut bytes: Vec<u8>) -> Vec<u8> {
+    if !bytes.contains(&b'\r') {
+        return bytes;
+    }
+    let mut kept = 0;
+    for at in 0..bytes.len() {
+        let byte = bytes[at];
+        if byte != b'\r' || !matches!(bytes[at + 1..], [b'\n', ..] | [b'\r', b'\n', ..]) {
+            bytes[kept] = if byte == b'\r' { b'\n' } else { byte };
+            kept += 1;
+        }
+    }
+    bytes.truncate(kept);
+    bytes
+}
+
+/// Takes the bytes that are not UTF-8 as Windows-1252. A file does not name its code page, so outside comments
+/// this gives a warning, or an error where the text cannot be Western.
+fn from_code_page(path: &Path, bytes: &[u8]) -> Result<String> {
+    let mut text = String::with_capacity(bytes.len());
+    let mut warned = false;
+    for (line, number) in bytes.split_inclusive(|&byte| byte == b'\n').zip(1..) {
+        let start = text.len();
+        for chunk in line.utf8_chunks() {
+            text.push_str(chunk.valid());
+            text.push_str(&WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0);
+        }
+        let content = line.split(|&byte| byte == b'#').next().unwrap_or_default();
+        if str::from_utf8(content).is_ok() || text[start..].trim_start().starts_with(['%', '$', '!', '*']) {
+            continue;
+        }
+        let word = text[start..].split([' ', '\t', ',', ';', '\n']).find(|word| !word.is_ascii()).unwrap_or_default();
+        let word: String = word.chars().take(40).collect();
+        // 0xA0 is the no-break space.
+        if content.windows(FOREIGN_RUN).any(|run| run.iter().all(|&byte| !byte.is_ascii() && byte != 0xa0)) {
+            let cause = format!("`{word}` is in a code page that cannot be told; save the file as UTF-8");
+            return Err(Error::at_line(path, number, cause));
+        }
+        if !std::mem::replace(&mut warned, true) {
+            tracing::warn!(
+                "{}: line {number}: `{word}` is not UTF-8 and is read as Windows-1252; \
+                 if that is wrong, save the file as UTF-8.",
+                path.display()
+            );
+        }
+    }
+    Ok(text)
+}
+
+/// The text with ASCII for typographic spaces, dashes and quotes and for full-width forms, and without invisible marks.
+pub fn plain(text: String) -> String {
+    if text.is_ascii() {
+        return text;
+    }
+    let plain = |letter: char| match letter {
+        '\u{a0}' | '\u{2000}'..='\u{200a}' | '\u{202f}' | '\u{3000}' => Some(' '),
+        '\u{2010}'..='\u{2013}' | '\u{2212}' => Some('-'),
+        '\u{2018}'..='\u{201b}' => Some('\''),
+        '\u{201c}'..='\u{201f}' => Some('"'),
+        '\u{ff01}'..='\u{ff5e}' => char::from_u32(u32::from(letter) - 0xfee0),
+        '\u{ad}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2060}' | '\u{feff}' => None,
+        _ => Some(letter),
+    };
+    text.chars().filter_map(plain).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn decoded(bytes: &[u8]) -> std::result::Result<String, String> {
+        decode(Path::new("f"), bytes.into()).map_err(|error| error.to_string())
+    }
+
+    #[test]
+    fn line_ends_and_stray_bytes_have_one_reading() {
+        assert_eq!(decoded(b"a\r\nb\rc\r\r\nd\r\re\n\x1a").unwrap(), "a\nb\nc\nd\n\ne\n");
+        assert_eq!(decoded(b"Mets\xe4hovi Mets\xc3\xa4hovi").unwrap(), "Metsähovi Metsähovi");
+        assert!(decoded(b"# \xd1\xe2\xe5\xf2\xeb\xee\xe5\na").is_ok());
+    }
+
+    #[test]
+    fn what_cannot_be_told_is_refused() {
+        let cases: [(&[u8], &str); 4] = [
+            (b"a\n\xd1\xe2\xe5\xf2\xeb\xee\xe5", "line 2: `Ñâåòëîå` is in a code page"),
+            (b"one\rtwo\rthree\0", "line 3: it holds a NUL"),
+            (b"\xff\xfea\0b", "truncated"),
+            (b"PK\x03\x04", "save the sheet as CSV"),
+        ];
+        for (bytes, expected) in cases {
+            assert!(decoded(bytes).unwrap_err().contains(expected), "{expected}");
+        }
+    }
+}
