@@ -9,6 +9,8 @@ mod decoding;
 pub mod eccentricities;
 pub mod eop_table;
 mod fields;
+#[cfg(test)]
+mod fuzz;
 pub mod gpt3;
 pub mod input;
 mod netcdf;

@@ -104,7 +104,7 @@ fn refusal(bytes: &[u8]) -> String {
 }
 
 /// Unpacks an archive and gives the database's folder.
-fn unpacked(archive: &[u8], folder: &Path) -> PathBuf {
+pub fn unpacked(archive: &[u8], folder: &Path) -> PathBuf {
     tar::Archive::new(flate2::read::GzDecoder::new(archive)).unpack(folder).unwrap();
     let entries: Vec<_> = folder.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
     if let [only] = entries.as_slice() { only.clone() } else { folder.into() }

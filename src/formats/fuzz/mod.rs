@@ -1,0 +1,208 @@
+//! Mutation fuzzing of every parser: a damaged file may be refused, but must never cause a panic.
+//!
+//! `ARCFRAME_FUZZ_ROUNDS` sets the rounds for each parser. A round's damage depends only on its number.
+
+mod findings;
+mod mutate;
+mod round_trips;
+mod samples;
+
+use super::input::Inputs;
+use super::netcdf::{Dataset, fixture};
+use super::text::TextFile;
+use super::toml_file::Document;
+use super::*;
+use crate::config::frames::{CombineConfig, CompareConfig};
+use crate::config::{Config, link::LinkConfig};
+use crate::error::Result;
+use crate::pipeline::Prepared;
+use crate::session::Session;
+use crate::simulate::Scenario;
+use crate::time::Epoch;
+use mutate::Mutator;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
+
+const QUICK_ROUNDS: u64 = 300;
+/// In one of so many rounds, a file that is still read goes on through the model and the solutions.
+const SOLVE_EVERY: u64 = 16;
+
+fn rounds() -> u64 {
+    std::env::var("ARCFRAME_FUZZ_ROUNDS").map_or(QUICK_ROUNDS, |text| text.parse().expect("a number of rounds"))
+}
+
+/// Gives `read` each sample, which it must accept, and then damaged ones; its second argument asks for a solution.
+fn fuzz(name: &str, samples: &[impl AsRef<[u8]>], read: impl Fn(&[u8], bool) -> Result<()>) {
+    samples.iter().for_each(|sample| read(sample.as_ref(), false).unwrap_or_else(|error| panic!("{name}: {error}")));
+    let failures = (0..rounds()).filter_map(|round| {
+        let mut mutator = Mutator::new(round);
+        let sample = samples[mutator.below(samples.len())].as_ref();
+        let bytes = mutator.damaged(sample);
+        catch_unwind(AssertUnwindSafe(|| read(&bytes, round % SOLVE_EVERY == 0))).err()?;
+        let kept = tempfile::Builder::new().prefix("arcframe-fuzz-").tempfile().unwrap().keep().unwrap().1;
+        std::fs::write(&kept, bytes).unwrap();
+        Some(format!("{name}, round {round}: {}", kept.display()))
+    });
+    let failures: Vec<_> = failures.take(5).collect();
+    assert!(failures.is_empty(), "these files cause a panic:\n{}", failures.join("\n"));
+}
+
+fn text(bytes: &[u8]) -> Result<TextFile> {
+    TextFile::decode(Path::new("fuzzed"), bytes.into())
+}
+
+fn on_disk<T>(bytes: &[u8], read: impl FnOnce(&Path) -> T) -> T {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, bytes).unwrap();
+    read(file.path())
+}
+
+fn solve(config: &Config, mut session: Session) -> Result<()> {
+    let prepared = Prepared::new(config, &mut Inputs::default())?;
+    prepared.apriori.apply(&mut session)?;
+    prepared.terms(&session)?;
+    prepared.reduce(session).map(drop)
+}
+
+fn then_solve(session: Session, wanted: bool) -> Result<()> {
+    if wanted { solve(&Config::default(), session) } else { Ok(()) }
+}
+
+#[test]
+fn the_session_that_is_damaged_has_a_solution() {
+    then_solve(samples::session(), true).unwrap();
+}
+
+#[test]
+fn sessions_in_text() {
+    let read =
+        |bytes: &[u8], wanted| then_solve(on_disk(bytes, |path| read_session(path, &mut Inputs::default()))?, wanted);
+    fuzz("CSV session", &[samples::csv(), samples::TWO_BANDS.into()], read);
+    fuzz("NGS", &[samples::cards(), ngs::tests::CARDS.into()], read);
+}
+
+#[test]
+fn databases() {
+    use vgosdb::tests::{gzipped, members, tar_of};
+    let read = |bytes: &[u8], wanted| then_solve(vgosdb::read_archive(Path::new("fuzzed"), bytes)?, wanted);
+    let members = members();
+    fuzz("archive", &[tar_of(&members), gzipped(&tar_of(&members))], read);
+    for (&name, content) in members.iter().filter(|(_, content)| !content.is_empty()) {
+        fuzz(name, &[content], |bytes, wanted| {
+            let mut members = members.clone();
+            members.insert(name, bytes.into());
+            read(&tar_of(&members), wanted)
+        });
+    }
+}
+
+#[test]
+fn netcdf_records() {
+    let variables = [fixture::text("A", &[0, 3], "abcdef"), fixture::doubles("B", &[0, 2], &[1.0; 4]).repeated(2)];
+    fuzz("netCDF", &[fixture::file(2, &variables), fixture::file(2, &variables[1..])], |bytes, _| {
+        if let Ok(dataset) = Dataset::parse(bytes.into()) {
+            ["A", "B"].iter().for_each(|name| drop((dataset.numbers(name), dataset.characters(name))));
+        }
+        Ok(())
+    });
+}
+
+fn apriori<T>(key: &str, files: &[impl AsRef<[u8]>], read: fn(&TextFile) -> Result<T>) {
+    let session = samples::session();
+    fuzz(key, files, |bytes, wanted| {
+        read(&text(bytes)?)?;
+        if !wanted {
+            return Ok(());
+        }
+        on_disk(bytes, |path| {
+            let mut config = Config::default();
+            config.set(&format!("apriori.{key}={}", path.display()))?;
+            solve(&config, session.clone())
+        })
+    });
+}
+
+#[test]
+fn a_priori_files() {
+    let truth = include_str!("../../../fixtures/two-source/truth.csv");
+    apriori("sources", &[&catalogue::tests::ALL[..], &[truth]].concat(), catalogue::read);
+    apriori("eop", &[samples::c04(), samples::finals()], eop_table::read);
+    apriori("stations", &[samples::VIEVS, samples::SSC], station_catalogue::read);
+    apriori("post_seismic", &[samples::POST_SEISMIC], post_seismic::read);
+    apriori("ocean_loading", &[samples::blq()], blq::read);
+    apriori("antennas", &[samples::ANTENNAS], antenna_info::read);
+    apriori("eccentricities", &[samples::ECCENTRICITIES], eccentricities::read);
+    apriori("source_names", &[samples::NAMES], source_names::read);
+    apriori("gpt3", &[samples::gpt3()], gpt3::read);
+    apriori("subdaily_eop", &[samples::SUBDAILY], subdaily_eop::read);
+}
+
+#[test]
+fn tables_of_stars() {
+    let tables = [
+        include_str!("../../../fixtures/link/optical.csv"),
+        include_str!("../../../fixtures/link/vlbi-single-epoch.csv"),
+        samples::SIMULATED_STARS,
+    ];
+    fuzz("stars", &tables, |bytes, _| {
+        on_disk(bytes, |path| {
+            let inputs = &mut Inputs::default();
+            let [vlbi, optical] =
+                [stars::Side::Vlbi, stars::Side::Optical].map(|side| stars::read(path, side, 1991.25, inputs));
+            stars::read_names(path, inputs).and(vlbi.or(optical)).map(drop)
+        })
+    });
+}
+
+#[test]
+fn settings() {
+    fn parse<D: Document>(bytes: &[u8]) -> Result<D> {
+        D::parse(&TextFile::verbatim(Path::new("fuzzed"), bytes.into())?)
+    }
+    let session = samples::session();
+    fuzz("run", &[samples::SETTINGS], |bytes, wanted| {
+        let config = parse(bytes)?;
+        if wanted { solve(&config, session.clone()) } else { Ok(()) }
+    });
+    fuzz("scenario", &[include_str!("../../../fixtures/two-source.toml")], |bytes, _| {
+        parse::<Scenario>(bytes).map(drop)
+    });
+    fuzz("link", &[include_str!("../../../fixtures/link/link.toml")], |bytes, _| parse::<LinkConfig>(bytes).map(drop));
+    fuzz("compare", &[include_str!("../../../fixtures/frames/compare.toml")], |bytes, _| {
+        parse::<CompareConfig>(bytes).map(drop)
+    });
+    fuzz("combine", &[include_str!("../../../fixtures/frames/combine.toml")], |bytes, _| {
+        parse::<CombineConfig>(bytes).map(drop)
+    });
+}
+
+#[test]
+fn epochs() {
+    fuzz("epoch", &samples::EPOCHS, |bytes, _| {
+        let epoch: Epoch = String::from_utf8_lossy(bytes).parse().map_err(crate::Error::Usage)?;
+        assert!(epoch.to_string().parse::<Epoch>().unwrap().seconds_since(epoch).abs() < 2e-9);
+        Ok(())
+    });
+}
+
+/// Real databases have the optional files that the invented one lacks.
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn real_databases() {
+    for name in ["18MAR02XU.tar.gz", "20APR07VI.tgz"] {
+        let archive = std::fs::read(crate::testing::data(&format!("vgosdb/{name}"))).unwrap();
+        let (folder, mut opened) = (tempfile::tempdir().unwrap(), Inputs::default());
+        let root = vgosdb::tests::unpacked(&archive, folder.path());
+        read_session(&root, &mut opened).unwrap();
+        for path in opened.checksums.into_iter().map(|file| file.path).collect::<std::collections::BTreeSet<_>>() {
+            let sound = std::fs::read(&path).unwrap();
+            let replace =
+                |bytes: &[u8]| std::fs::remove_file(&path).and_then(|()| std::fs::write(&path, bytes)).unwrap();
+            fuzz(&path.display().to_string(), &[&sound], |bytes, wanted| {
+                replace(bytes);
+                then_solve(read_session(&root, &mut Inputs::default())?, wanted)
+            });
+            replace(&sound);
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! Small sound files of every kind, with invented numbers.
+
+use crate::formats::fields::typed;
+use crate::formats::{csv_session, ngs};
+use crate::session::Session;
+
+/// The first hours of the simulated session, which are enough for a solution.
+pub fn csv() -> String {
+    include_str!("../../../fixtures/two-source/session.csv").split_inclusive('\n').take(170).collect()
+}
+
+pub fn session() -> Session {
+    csv_session::read(&typed(&csv())).unwrap()
+}
+
+pub fn cards() -> String {
+    ngs::write(&session(), "").unwrap()
+}
+
+/// With the columns that the simulated session lacks.
+pub const TWO_BANDS: &str = "sep=;\narcframe-session;1\n[stations]
+name;x_km;y_km;z_km;mount;axis_offset_m;tilt_east_arcsec;eccentricity_x_mm
+\"W\";1130,0;-4830,0;3994,0;xy-north;1,5;20;3\nE;4075,0;932,0;4802,0;richmond;6,7;;
+[sources]\nname;ra_deg;dec_deg\nA;150,0;40,0\nB;210,0;65,0\n[observations]
+epoch_utc;station_1;station_2;source;delay_ns;delay_sigma_ps;frequency_ghz;ambiguity_ns;band2_delay_ns;\
+band2_delay_sigma_ps;band2_frequency_ghz;cable_1_ps;pressure_1_hpa;temperature_1_c;humidity_1_percent;flag
+06.04.2020 17:00:10;W;E;A;1234567,891;20;8,4;50;1234569,1;90;2,3;4;990;12;50;good
+06.04.2020 17:00:10;W;E;B;-7654321,012;30;8,4;50;-7654320,2;90;2,3;5;990;12;50;
+";
+
+pub fn c04() -> String {
+    (1..=5).map(|day| format!("2024 3 {day} 0 {}.00 0.1 0.35 -0.2 0.0003 -0.0004 0 0 0.001\n", 60369 + day)).collect()
+}
+
+pub fn finals() -> String {
+    let values = "I  0.100000 0.000010  0.350000 0.000010  I-0.2000000 0.0000100  1.0000 0.0100  I     0.300    0.100    -0.400    0.100";
+    (1..=5).map(|day| format!("24 3 {day} {}.00 {values}\n", 60369 + day)).collect()
+}
+
+pub const VIEVS: &str = "% name x y z
+WETTZ-A  4078862.945 934184.322 4798353.920 -0.016 0.017 0.010 60370 0 60000
+WETTZ-A  4078862.945 934184.322 4798353.920 -0.016 0.017 0.010 60370 60000 99999
+OLD 40   1205450.486 254028.261 6237143.777
+";
+pub const SSC: &str = "ITRF2020 STATION POSITIONS AT EPOCH 2015.0
+99901S001 WETTZ-A          VLBI 9001  4078862.945   934184.322  4798353.920 0.001 0.001 0.001  2 10:058:23656 00:000:00000
+99901S001                                 -0.0160       0.0170       0.0100 0.001 0.001 0.001
+";
+pub const POST_SEISMIC: &str = " 9001  A 99901S001 10:058:23656 E 3  -8.5  0.2  -7.9  0.05     VLBI
+                                N 2  -1.5  1.2
+                                U 0
+";
+pub const ECCENTRICITIES: &str = "# ECC-FORMAT V 1.0
+  WETTZ-A  9001  1970.01.01-00:00  2050.01.01-00:00      0.01       0.02       0.03    NEU
+  NYALE-A  9002  1970.01.01-00:00  2050.01.01-00:00      0.01       0.02       0.03    XYZ
+";
+pub const ANTENNAS: &str = "ANTENNA_INFO  WETTZ-A   FO_PRIM MO_AZEL RA_NO   ME_COMP  10.0  0    0    950.0   12.0  \
+    2.0000   1.00  1.00E-5   5.0000 1.20E-5   0.1000 1.20E-5   2.0000 1.20E-5   4.0000 1.20E-5\n";
+pub const NAMES: &str = "# Invented
+SIM0005   J130441.0+362529  J1304+3625  1302+366
+0057-007  J010000.0-003000  J0100-0030  -
+";
+pub const SUBDAILY: &str = "% M2, K1\n2, 0, 0,-2, 0,-2, 1, 2, 3, 4, 5, 6, 7, 8\n1 0 0 0 0 0 1 2 3 4 5 6\n";
+
+pub fn blq() -> String {
+    format!(
+        "$$ Invented\n  WETTZ-A\n{}{}",
+        format!("{}\n", " .00100".repeat(11)).repeat(3),
+        format!("{}\n", " -45.0".repeat(11)).repeat(3)
+    )
+}
+
+/// A grid of 90°.
+pub fn gpt3() -> String {
+    let row = |latitude: i32, longitude: i32| {
+        let groups = ["1e5", "280", "5", "-6"].map(|mean| format!("{mean} 0 0 0 0")).join(" ");
+        format!("{latitude} {longitude} {groups} 10 20 1.2 0 0 0 0 0.6{}\n", " 0".repeat(34))
+    };
+    [45, -45].iter().flat_map(|&latitude| [45, 135, -135, -45].map(|longitude| row(latitude, longitude))).collect()
+}
+
+pub const SIMULATED_STARS: &str = "name,ra_hms,dec_dms,pmra_s_per_yr,pmdec_arcsec_per_yr,vlbi_epoch,\
+vlbi_sigma_ra_s,vlbi_sigma_dec_arcsec,vlbi_sigma_pmra_s_per_yr,vlbi_sigma_pmdec_arcsec_per_yr,\
+hipparcos_sigma_ra_s,hipparcos_sigma_dec_arcsec,hipparcos_sigma_pmra_s_per_yr,hipparcos_sigma_pmdec_arcsec_per_yr,\
+vlbi_noise_ra,vlbi_noise_dec,vlbi_noise_pmra,vlbi_noise_pmdec,\
+hipparcos_noise_ra,hipparcos_noise_dec,hipparcos_noise_pmra,hipparcos_noise_pmdec
+A,01 02 03.4,-05 06 07.8,0.001,0.01,1990.5,0.0001,0.002,0.0001,0.001,0.0003,0.005,0.0003,0.005,1,1,1,1,-1,-1,-1,-1
+";
+
+pub const SETTINGS: &str = "format = 1\n[editing]\nuse_stored = TRUE\nmin_elevation_deg = 3.0
+clock_breaks = [{ station = \"NYALE-A\", epoch = 2024-03-01T01:04:00 }]
+[clocks]\ndegree = 2\ninterval_min = 60\nwalk_ps = 72\n[troposphere]\nwet_interval_min = 20\ngradient_interval_min = 180
+[datum]\nkind = “no-net-rotation”\n[arcs]\nmax_separation_s = 600\n";
+
+pub const EPOCHS: [&str; 5] =
+    ["2016-12-31T23:59:60.5Z", "4/16/2020 5:00:10 PM", "16 Apr 2020 17:00 +09:30", "2020-107T17:00:10", "20200416"];
