@@ -20,6 +20,7 @@ use crate::session::Session;
 use crate::simulate::Scenario;
 use crate::time::Epoch;
 use mutate::Mutator;
+use std::io::Write;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 
@@ -52,8 +53,8 @@ fn text(bytes: &[u8]) -> Result<TextFile> {
 }
 
 fn on_disk<T>(bytes: &[u8], read: impl FnOnce(&Path) -> T) -> T {
-    let file = tempfile::NamedTempFile::new().unwrap();
-    std::fs::write(&file, bytes).unwrap();
+    let mut file = tempfile::NamedTempFile::new().unwrap();
+    file.write_all(bytes).unwrap();
     read(file.path())
 }
 
