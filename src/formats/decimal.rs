@@ -59,8 +59,9 @@ fn is_grouped(text: &str, between: char) -> bool {
 /// The value of a 1 in the last digit of a number.
 pub fn last_digit(cell: &str) -> f64 {
     let digits = |text: &str| text.bytes().rev().take_while(u8::is_ascii_digit).count();
-    let (mantissa, exponent) = cell.split_once(['e', 'E', 'd', 'D']).unwrap_or((cell, "0"));
-    let decimals = if mantissa.contains(['.', ',']) { digits(mantissa) as i32 } else { 0 };
+    let letter = cell.bytes().rposition(|byte| byte.is_ascii_alphabetic());
+    let (mantissa, exponent) = letter.map_or((cell, "0"), |at| (&cell[..at], &cell[at + 1..]));
+    let decimals = if mantissa.bytes().any(|byte| matches!(byte, b'.' | b',')) { digits(mantissa) as i32 } else { 0 };
     10_f64.powi(exponent.parse::<i32>().unwrap_or(0).saturating_sub(decimals))
 }
 

@@ -53,8 +53,9 @@ impl<'a> Sheet<'a> {
     /// The first row and all below it that are not empty.
     pub fn rows(&self) -> Result<Vec<Row<'a>>> {
         let lines = || self.file.lines().skip_while(|line| line.number < self.first_line);
-        let separators = self.file.text.bytes().filter(|&byte| char::from(byte) == self.separator).count();
-        if separators > MAX_CELLS || lines().nth(MAX_ROWS).is_some() {
+        let separators = || self.file.text.bytes().filter(|&byte| char::from(byte) == self.separator).count();
+        // A row takes at least two bytes.
+        if self.file.text.len() > 2 * MAX_ROWS && (separators() > MAX_CELLS || lines().nth(MAX_ROWS).is_some()) {
             let cause = format!("the table is beyond the limit of {MAX_ROWS} rows or {MAX_CELLS} cells");
             return Err(Error::input(&self.file.path, "size", cause));
         }

@@ -103,6 +103,7 @@ impl Row<'_> {
 ///
 /// A last digit up to `harmless` always passes. A number without an error counts only in a spreadsheet's
 /// scientific form, `4.08E+06`. A few short numbers prove nothing: their last digits may have been zeros.
+/// Small whole numbers, such as 10°, are typed and not rounded.
 pub fn require_digits(rows: &[Row<'_>], column: &Column, sigma: Option<&Column>, harmless: f64) -> Result<()> {
     /// Rounding to a step adds an error of step / √12.
     const STEP_IN_SIGMAS: f64 = 3.5;
@@ -112,14 +113,19 @@ pub fn require_digits(rows: &[Row<'_>], column: &Column, sigma: Option<&Column>,
         let step = last_digit(text) * column.factor;
         step > harmless
             && row.number(column).is_ok_and(|value| value != 0.0)
+            && !text.parse::<i32>().is_ok_and(|whole| whole.unsigned_abs() <= 360)
             && match sigma.and_then(|sigma| row.number(sigma).ok()).filter(|&sigma| sigma > 0.0) {
                 Some(sigma) => step > STEP_IN_SIGMAS * sigma,
                 None => text.contains('E'),
             }
     };
     let filled = || rows.iter().filter(|row| !row.text(column).is_empty());
+    let half = filled().count().div_ceil(2);
+    if half == 0 || filled().filter(|row| !is_rounded(row)).nth(half - 1).is_some() {
+        return Ok(());
+    }
     let rounded: Vec<_> = filled().filter(is_rounded).collect();
-    if rounded.len() < FEWEST || 2 * rounded.len() <= filled().count() {
+    if rounded.len() < FEWEST {
         return Ok(());
     }
     Err(rounded[0].line.error(format!(

@@ -27,6 +27,11 @@ impl TextFile {
     /// Decodes bytes, plain or gzipped, with ASCII in place of typographic spaces, dashes and quotes.
     pub fn decode(path: &Path, bytes: Vec<u8>) -> Result<Self> {
         let text = plain(Self::verbatim(path, bytes)?.text);
+        // A line that is too long covers a whole chunk, so most files need no count.
+        let has_line_end = |chunk: &[u8]| chunk.contains(&b'\n');
+        if text.len() <= MAX_LINES && text.as_bytes().chunks(MAX_LINE_BYTES / 2).all(has_line_end) {
+            return Ok(Self { path: path.to_owned(), text });
+        }
         match text.lines().zip(1..).find(|&(line, number)| line.len() > MAX_LINE_BYTES || number > MAX_LINES) {
             Some((_, number)) => {
                 let cause = format!("a text file is limited to {MAX_LINES} lines of {MAX_LINE_BYTES} bytes");
