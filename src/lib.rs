@@ -1,6 +1,27 @@
 //! Celestial reference frames from VLBI delays and fringe rates.
+//!
+//! A run has four stages, each of which takes the result of the one before:
+//!
+//! ```
+//! use arcframe::{Config, Method, Pipeline};
+//!
+//! let config = Config::load("pipeline.toml")?;
+//! let pipeline = Pipeline::new(&config)?;
+//! let session = pipeline.ingest("fixtures/two-source/session.csv")?;
+//! let corrected = session.correct()?;
+//! let solution = corrected.solve(Method::ArcNetwork)?;
+//! assert_eq!(solution.sources().len(), 13);
+//! # let folder = tempfile::tempdir().unwrap();
+//! corrected.report(&[solution], folder.path())?;
+//! # assert!(folder.path().join("arc-network/sources.csv").exists());
+//! # Ok::<(), arcframe::Error>(())
+//! ```
+//!
+//! Global solutions, simulation and the work on catalogues are commands of the `arcframe` program.
 #![forbid(unsafe_code)]
+#![warn(missing_docs)]
 
+mod api;
 mod apriori;
 mod autoedit;
 mod cli;
@@ -26,5 +47,7 @@ mod testing;
 mod time;
 mod units;
 
+pub use api::{Config, Corrected, Pipeline, Session, Solution, Source};
 pub use cli::main as command_line;
 pub use error::{Error, Result};
+pub use solve::Method;

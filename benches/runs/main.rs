@@ -2,14 +2,16 @@
 
 mod measure;
 
-use measure::{in_turn, program};
+use measure::{in_turn, once, program};
+use rayon::prelude::*;
 use std::path::{Path, PathBuf};
-use std::process::ExitCode;
+use std::process::{Command, ExitCode};
 
 /// A benchmark works in an empty folder.
 type Benchmark = fn(&Path);
 
-const BENCHMARKS: &[(&str, Benchmark)] = &[("compare", compare)];
+const BENCHMARKS: &[(&str, Benchmark)] =
+    &[("session", session), ("methods", methods), ("scaling", scaling), ("compare", compare), ("global", global)];
 
 fn main() -> ExitCode {
     measure::as_child().unwrap_or_else(|| {
@@ -34,4 +36,101 @@ fn compare(folder: &Path) {
     let [against_icrf3, against_itself] =
         in_turn(5, [program(folder, &["compare", &rfc, &icrf3]), program(folder, &["compare", &rfc, &rfc])]);
     println!("  RFC − ICRF3: {against_icrf3}\n  RFC − RFC, 20 times the pairs: {against_itself}");
+}
+
+/// The yardstick: unpacking an archive takes as long on a busy machine as anything else does.
+fn gunzip(archive: &str) -> Command {
+    let mut command = Command::new("gzip");
+    command.args(["-dc", archive]);
+    command
+}
+
+fn session(folder: &Path) {
+    let archive = data("vgosdb/20APR06XA.tgz");
+    once(Command::new("tar").current_dir(folder).args(["xzf", &archive]));
+    let run = |session: &str| program(folder, &["run", session, "--method", "classical"]);
+    let [yardstick, unpacked, packed] = in_turn(15, [gunzip(&archive), run("20APR06XA"), run(&archive)]);
+    println!("  gzip -dc: {:.3} s", yardstick.seconds);
+    println!("  classical, unpacked: {unpacked}, {:.2} times gzip", unpacked.seconds / yardstick.seconds);
+    println!("  classical, from the archive: {packed}, {:.2} times gzip", packed.seconds / yardstick.seconds);
+}
+
+fn methods(folder: &Path) {
+    let archive = data("vgosdb/14MAY06XA.tgz");
+    let all = program(
+        folder,
+        &["run", &archive, "--set", "run.methods=['classical','arc-equatorial','arc-baseline','arc-network']"],
+    );
+    let [yardstick, run] = in_turn(7, [gunzip(&archive), all]);
+    println!(
+        "  gzip -dc: {:.3} s\n  four methods: {run}, {:.2} times gzip",
+        yardstick.seconds,
+        run.seconds / yardstick.seconds
+    );
+}
+
+fn scaling(folder: &Path) {
+    let run = |name: &str, interval_s: u32, duration_h: u32| {
+        let settings = [format!("schedule.interval_s={interval_s}"), format!("schedule.duration_h={duration_h}")];
+        let quick = ["network.antennas_per_site=1", "network.slew_deg_per_s=1000", "schedule.scan_s=5"];
+        once(
+            program(folder, &["simulate", "--out", name])
+                .args(settings.iter().map(String::as_str).chain(quick).flat_map(|each| ["--set", each])),
+        );
+        program(folder, &["run", &format!("{name}/pipeline.toml")])
+    };
+    let [one, denser, longer] = in_turn(5, [run("one", 60, 24), run("denser", 6, 24), run("longer", 60, 240)]);
+    println!("  a day with a scan a minute: {one}");
+    for (name, ten) in [("as dense", denser), ("as long", longer)] {
+        println!(
+            "  ten times {name}: {ten}; {:.1} times the time, {:.1} times the memory",
+            ten.seconds / one.seconds,
+            ten.mebibytes / one.mebibytes
+        );
+    }
+}
+
+/// Each session has 40 of 300 much observed sources, and 50 of the other 4200.
+fn global(folder: &Path) {
+    let source = |index: usize| {
+        let dec_deg = (2.0 * ((index * 2777 % 4500) as f64 + 0.5) / 4500.0 - 1.0).asin().to_degrees();
+        format!("{{name='S{index}',ra_deg={},dec_deg={dec_deg}}},", (index * 2777 % 4500) as f64 * 137.507_764 % 360.0)
+    };
+    let simulate = |day: usize| {
+        let sky: String = (0..40)
+            .map(|place| (day * 17 + place * 7) % 300)
+            .chain((0..50).map(|place| 300 + (day * 50 + place) % 4200))
+            .map(source)
+            .collect();
+        let start = format!("{}-{:02}-{:02}", 2000 + day / 48, 1 + day % 12, 1 + day / 12 % 4 * 7);
+        let scenario = format!(
+            "name = 'D{day}'\nseed = {day}\nerrors.sources_mas = 0\nnetwork.antennas_per_site = 1\nsky.sources = [{sky}]\n[schedule]\nstart = {start}\ninterval_s = 90\nscan_s = 30"
+        );
+        let (own, part) = (tempfile::tempdir_in(folder).unwrap(), folder.join(format!("sessions/{}", day / 250)));
+        std::fs::write(own.path().join("scenario.toml"), scenario).unwrap();
+        once(&mut program(own.path(), &["simulate", "scenario.toml", "--out", "."]));
+        std::fs::create_dir_all(&part).unwrap();
+        std::fs::rename(own.path().join("session.csv"), part.join(format!("{day}.csv"))).unwrap();
+    };
+    (0..1000).into_par_iter().for_each(simulate);
+    // As for databases that an analyst has edited, there is no search for clock breaks and blunders.
+    let run = |sessions: &str| {
+        once(&mut program(
+            folder,
+            &["run", sessions, "--set", "editing.find_clock_breaks=false", "--set", "editing.screen=false"],
+        ))
+    };
+    let size = || {
+        let summary: serde_json::Value =
+            serde_json::from_slice(&std::fs::read(folder.join("results/summary.json")).unwrap()).unwrap();
+        let [sessions, delays, sources] =
+            ["sessions", "observations_used", "sources_estimated"].map(|key| &summary["solutions"][0][key]);
+        format!("{sessions} sessions, {delays} delays, {sources} sources")
+    };
+    let all = run("sessions");
+    println!("  {}, three methods: {all}", size());
+    let again = run("sessions");
+    println!("  the same again, already reduced: {again}");
+    let part = run("sessions/0");
+    println!("  {}, already reduced: {part}", size());
 }

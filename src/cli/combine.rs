@@ -1,14 +1,16 @@
 //! `arcframe combine`.
 
-use super::settings::{Overrides, resolved, split_toml};
+use super::settings::{Overrides, split_toml};
 use crate::config::frames::CombineConfig;
 use crate::error::Result;
 use crate::formats::input::Inputs;
+use crate::formats::toml_file::Document;
 use crate::{pipeline, report};
 use std::path::PathBuf;
 
 /// Combine catalogues into one frame, by the IERS scheme.
 #[derive(clap::Args)]
+#[command(after_help = "Example:\n  arcframe combine asi.crf opa.crf usn.crf --reference icrf3sx.txt --out combined")]
 pub struct Combine {
     /// The catalogues that define the frame, a TOML file, or both.
     #[arg(value_name = "FILE", required = true)]
@@ -43,6 +45,6 @@ impl Combine {
             shared_data: config.combination.shared_data,
         };
         super::log_notes(&report.notes());
-        super::deliver(&report.files(resolved(&config)?, &inputs)?, &report.text(), &self.out, &inputs)
+        super::deliver(&report.files(config.resolved()?, &inputs)?, &report.text(), &self.out, &inputs)
     }
 }

@@ -1,16 +1,16 @@
 //! `arcframe link`.
 
-use super::settings::{Overrides, resolved, split_toml};
+use super::settings::{Overrides, split_toml};
 use crate::config::link::LinkConfig;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::formats::input::Inputs;
-use crate::formats::stars::{self, Side};
-use crate::frames::link::{self, Astrometry};
-use crate::report::link::{self as report, Origin};
+use crate::formats::toml_file::Document;
+use crate::report::link as report;
 use std::path::{Path, PathBuf};
 
 /// Find the orientation and spin between a VLBI frame and an optical one, from radio stars.
 #[derive(clap::Args)]
+#[command(after_help = "Example:\n  arcframe link vlbi.csv gaia.csv --out linked")]
 pub struct Link {
     /// A TOML file, tables of stars, or both. Of several tables, the last is optical and the others are VLBI.
     #[arg(value_name = "FILE")]
@@ -18,7 +18,7 @@ pub struct Link {
     #[command(flatten)]
     overrides: Overrides,
     /// The folder for the results.
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", default_value = "results")]
     out: PathBuf,
 }
 
@@ -26,13 +26,14 @@ impl Link {
     pub fn execute(self) -> Result<()> {
         let mut inputs = Inputs::default();
         let mut config = self.config(&mut inputs)?;
-        let ([vlbi, optical], origin) = read_tables(&mut config, &mut inputs)?;
-        let listed = config.selection.file.as_ref().map(|path| stars::read_names(path, &mut inputs)).transpose()?;
-        let link = link::Link::solve(vlbi, optical, config.settings(&listed.unwrap_or_default()))
-            .map_err(|cause| Error::NoSolution(format!("{} against {}: {cause}", origin.vlbi, origin.optical)))?;
+        let (link, origin) = crate::pipeline::link::link(&mut config, &mut inputs)?;
         super::log_notes(origin.notes.iter().chain(&link.sample.notes));
-        report::files(&link, &origin, resolved(&config)?, &inputs)?.write(&self.out, &inputs)?;
-        super::show(&format!("{}\nResults are in {}\n", report::text(&link, &origin), self.out.display()))
+        super::deliver(
+            &report::files(&link, &origin, config.resolved()?, &inputs)?,
+            &report::text(&link, &origin),
+            &self.out,
+            &inputs,
+        )
     }
 
     fn config(&self, inputs: &mut Inputs) -> Result<LinkConfig> {
@@ -47,39 +48,4 @@ impl Link {
         }
         Ok(config)
     }
-}
-
-/// The VLBI and the optical solutions. A simulation table turns the simulation on.
-fn read_tables(config: &mut LinkConfig, inputs: &mut Inputs) -> Result<([Vec<Astrometry>; 2], Origin)> {
-    let LinkConfig { input, simulation, .. } = config;
-    if input.vlbi.is_empty() {
-        return Err(Error::Usage("name a VLBI and an optical table, on the command line or in [input]".into()));
-    }
-    let mut origin = Origin::default();
-    let mut read = |path: &Path, side: Side| {
-        let table = stars::read(path, side, simulation.optical_epoch_yr, inputs)?;
-        origin.blank_errors += table.blank_errors;
-        origin.notes.extend(table.notes);
-        Ok::<_, Error>((table.solutions, table.for_simulation))
-    };
-    let (mut vlbi, mut simulation_table) = (Vec::new(), None);
-    for (place, path) in input.vlbi.iter().enumerate() {
-        if input.vlbi[..place].contains(path) {
-            return Err(Error::Usage(format!("{} is given twice, which would double its weight", path.display())));
-        }
-        let (solutions, for_simulation) = read(path, Side::Vlbi)?;
-        vlbi.extend(solutions);
-        simulation_table = simulation_table.or(for_simulation.then_some(path));
-    }
-    let optical_path = input.optical.as_ref().or(simulation_table);
-    let (optical, only_simulated) = match optical_path {
-        Some(path) => read(path, Side::Optical)?,
-        None if simulation.enabled => (simulation.optical_for(&vlbi), true),
-        None => return Err(Error::Usage("name an optical table too, or set simulation.enabled=true".into())),
-    };
-    simulation.enabled |= only_simulated;
-    let name = |path: &PathBuf| path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned();
-    origin.vlbi = input.vlbi.iter().map(name).collect::<Vec<_>>().join(", ");
-    origin.optical = optical_path.map_or("no table".into(), name);
-    Ok(([vlbi, optical], origin))
 }

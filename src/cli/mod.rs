@@ -2,10 +2,14 @@
 
 mod combine;
 mod compare;
+mod completions;
+mod init;
+mod inspect;
 mod link;
 mod model;
 mod reduce;
 mod run;
+mod schema;
 mod settings;
 mod simulate;
 mod stack;
@@ -21,7 +25,11 @@ use tracing::level_filters::LevelFilter;
 
 /// Celestial reference frames from VLBI delays and fringe rates, by the classical and the arc method.
 #[derive(Parser)]
-#[command(name = "arcframe", version)]
+#[command(
+    name = "arcframe",
+    version,
+    after_help = "To start:\n  arcframe init demo && arcframe run demo/pipeline.toml"
+)]
 struct Arguments {
     #[command(subcommand)]
     command: Command,
@@ -35,6 +43,8 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    Init(init::Init),
+    Inspect(inspect::Inspect),
     Run(run::Run),
     Reduce(reduce::Reduce),
     Stack(stack::Stack),
@@ -43,6 +53,8 @@ enum Command {
     Combine(combine::Combine),
     Simulate(simulate::Simulate),
     Link(link::Link),
+    Schema(schema::Schema),
+    Completions(completions::Completions),
 }
 
 /// Runs the `arcframe` program on the process's arguments.
@@ -57,6 +69,10 @@ pub fn main() -> ExitCode {
     // Without a logger the results are still right.
     let _ = logger.without_time().log_internal_errors(false).try_init();
     let outcome = match arguments.command {
+        Command::Init(command) => command.execute(),
+        Command::Inspect(command) => command.execute(),
+        Command::Schema(command) => command.execute(),
+        Command::Completions(command) => command.execute(),
         Command::Run(command) => command.execute(),
         Command::Compare(command) => command.execute(),
         Command::Combine(command) => command.execute(),

@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 
 /// List every term of the delay model for every observation.
 #[derive(clap::Args)]
+#[command(after_help = "Example:\n  arcframe model 20APR06XA.tgz --out terms.csv")]
 pub struct Model {
     /// The session: vgosDB, NGS or CSV.
     session: PathBuf,

@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 
 /// Store each session's normal equations in a file, for `stack`.
 #[derive(clap::Args)]
+#[command(after_help = "Example:\n  arcframe reduce 20APR06XA.tgz --out normals")]
 pub struct Reduce {
     #[command(flatten)]
     arguments: SessionArguments,

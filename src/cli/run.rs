@@ -1,9 +1,10 @@
 //! `arcframe run`.
 
-use super::settings::{Overrides, resolved, split_toml};
+use super::settings::{Overrides, split_toml};
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
+use crate::formats::toml_file::Document;
 use crate::pipeline::{Prepared, global};
 use crate::report::{self, exchange::Exchange, global::Fate};
 use crate::solve::Method;
@@ -12,6 +13,10 @@ use std::path::{Path, PathBuf};
 
 /// Solve one session, or many together, for source positions.
 #[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  arcframe run pipeline.toml\n  arcframe run 20APR06XA.tgz --method classical --method arc-network --out results\n  \
+    arcframe run 20JAN02XE_N005 --set apriori.eop=eopc04.1962-now\n  arcframe run sessions/ --out global"
+)]
 pub struct Run {
     #[command(flatten)]
     arguments: SessionArguments,
@@ -56,9 +61,9 @@ impl Run {
                 .collect();
             return super::stack::stack(&prepared, &files, super::stack::failures(&outcomes), &mut inputs);
         };
-        let reduction = prepared.reduce(prepared.ingest(path, &mut inputs)?)?;
+        let reduction = prepared.run(path, &mut inputs)?;
         super::log_notes(reduction.solved.notes.iter().chain(&reduction.solved.decisions));
-        let bundle = report::files(&reduction, &Exchange::new(&config), resolved(&config)?, &inputs)?;
+        let bundle = report::files(&reduction, &Exchange::new(&config), config.resolved()?, &inputs)?;
         super::deliver(&bundle, &report::side_by_side(&reduction), out, &inputs)
     }
 }

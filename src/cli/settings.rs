@@ -32,10 +32,3 @@ pub fn split_toml(paths: &[PathBuf]) -> Result<(Option<&Path>, Vec<PathBuf>)> {
         _ => Ok((settings.first().map(|path| path.as_path()), others.into_iter().cloned().collect())),
     }
 }
-
-/// The settings as TOML that works from any folder.
-pub fn resolved<D: Document + Clone>(document: &D) -> Result<String> {
-    let mut absolute = document.clone();
-    absolute.resolve_paths(&std::env::current_dir().map_err(|cause| Error::io(".".as_ref(), cause))?);
-    absolute.to_toml()
-}

@@ -10,6 +10,9 @@ use std::path::PathBuf;
 
 /// Simulate a session, and write it with its truth and a pipeline.toml.
 #[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  arcframe simulate --out sim && arcframe run sim/pipeline.toml\n  arcframe simulate scenario.toml --realisations 200 --out sim"
+)]
 pub struct Simulate {
     /// The scenario [default: 24 hours of twin antennas at eight sites].
     #[arg(value_name = "SCENARIO.toml")]

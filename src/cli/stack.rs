@@ -1,9 +1,9 @@
 //! `arcframe stack`.
 
 use super::run::SessionArguments;
-use super::settings::resolved;
 use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
+use crate::formats::toml_file::Document;
 use crate::pipeline::{Prepared, global};
 use crate::report::exchange::Exchange;
 use crate::report::global::{Fate, Outcome};
@@ -12,6 +12,7 @@ use std::path::PathBuf;
 /// Combine files of normal equations into one frame.
 #[derive(clap::Args)]
 #[command(mut_arg("files", |files| files.required(true).help("Files from `arcframe reduce`, folders or patterns; and a TOML file for the datum and the comparison")))]
+#[command(after_help = "Example:\n  arcframe stack normals --out global")]
 pub struct Stack {
     #[command(flatten)]
     arguments: SessionArguments,
@@ -36,7 +37,7 @@ pub fn stack(
     let config = prepared.config;
     let global = prepared.stack(files, failed, inputs)?;
     super::deliver(
-        &global.files(&Exchange::new(config), resolved(config)?, inputs)?,
+        &global.files(&Exchange::new(config), config.resolved()?, inputs)?,
         &global.text(),
         &config.run.out,
         inputs,

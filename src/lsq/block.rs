@@ -161,24 +161,36 @@ impl Block {
             let scale = pivot.sqrt().recip();
             done.iter_mut().for_each(|value| *value *= scale);
         }
-        let transposed = MatRef::from_column_major_slice(&rows, width, locals).subrows(0, shared);
+        // AᵀWA − GᵀG as one dense product, with a column for each row of A and of G.
+        let dense = &mut scratch.numbers;
+        dense.clear();
+        let measured = || weighted().filter(|&(row, _)| !self.shared.row(row).0.is_empty());
+        let count = locals + measured().count();
+        dense.resize(2 * shared * count, 0.0);
+        let (left, right) = dense.split_at_mut(shared * count);
+        for (local, row) in rows.chunks_exact(width).enumerate() {
+            left[local * shared..][..shared].copy_from_slice(&row[..shared]);
+            right[local * shared..].iter_mut().zip(&row[..shared]).for_each(|(value, own)| *value = -own);
+        }
+        for ((row, weight), column) in measured().zip(locals..) {
+            for (index, value) in self.shared.terms(row) {
+                (left[column * shared + index], right[column * shared + index]) = (value, weight * value);
+            }
+        }
+        let [left, right] = [left, right].map(|values| MatRef::from_column_major_slice(values, shared, count));
         let (square, full) = (&mut scratch.square, BlockStructure::Rectangular);
         square.resize(shared);
         triangular::matmul(
             square.as_mut(),
             BlockStructure::TriangularLower,
             Accum::Replace,
-            transposed,
+            left,
             full,
-            transposed.transpose(),
+            right.transpose(),
             full,
-            -1.0,
+            1.0,
             Par::Seq,
         );
-        for (row, weight) in weighted() {
-            let (indices, values) = self.shared.row(row);
-            square.add_outer(indices, values, weight);
-        }
         front.scatter(square, &self.places);
         Ok(Eliminated(rows))
     }

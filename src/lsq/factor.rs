@@ -75,13 +75,18 @@ impl Factor {
     }
 
     /// AᵀW times the residuals, by unknown.
-    fn gradient(&self, system: &System, residuals: &[f64]) -> Vec<f64> {
-        let mut sums = vec![0.0; self.structure.positions.len()];
-        for (row, residual) in residuals.iter().enumerate().filter(|&(row, _)| self.weights[row] > 0.0) {
-            let weighted = self.weights[row] * residual;
-            system.terms(row).for_each(|(unknown, value)| sums[unknown] += value * weighted);
-        }
-        sums
+    pub(super) fn gradient(&self, system: &System, residuals: &[f64]) -> Vec<f64> {
+        let over = |rows: std::ops::Range<usize>| {
+            let mut sums = vec![0.0; self.structure.positions.len()];
+            for row in rows.filter(|&row| self.weights[row] > 0.0) {
+                let weighted = self.weights[row] * residuals[row];
+                system.terms(row).for_each(|(unknown, value)| sums[unknown] += value * weighted);
+            }
+            sums
+        };
+        let half = residuals.len() / 2;
+        let (early, late) = rayon::join(|| over(0..half), || over(half..residuals.len()));
+        early.into_iter().zip(late).map(|(early, late)| early + late).collect()
     }
 
     /// What the conditions and the blur add to an element of M⁻¹.
@@ -151,8 +156,8 @@ impl Factor {
     }
 
     /// The normal equations of the unknowns that are eliminated last, from `first` on, with all others eliminated.
-    /// They count from the solution whose `residuals` are given. Conditions on these unknowns alone are taken out.
-    pub fn reduced(&self, system: &System, first: Option<usize>, residuals: &[f64]) -> Reduced {
+    /// They count from the solution that has this `gradient`. Conditions on these unknowns alone are taken out.
+    pub fn reduced(&self, first: Option<usize>, gradient: &[f64]) -> Reduced {
         let structure = &*self.structure;
         let first = first.and_then(|unknown| structure.positions[unknown]).unwrap_or(structure.unknowns.len());
         let (block, unknowns) =
@@ -167,8 +172,7 @@ impl Factor {
                 matrix[(a.0 - first, b.0 - first)] -= weight * a.1 * b.1;
             }
         }
-        let all = self.gradient(system, residuals);
-        let mut gradient = Mat::from_fn(unknowns.len(), 1, |row, _| all[unknowns[row]]);
+        let mut gradient = Mat::from_fn(unknowns.len(), 1, |row, _| gradient[unknowns[row]]);
 
         // Each blur is one more unknown, with a prior, which is eliminated in turn.
         let blurred: Vec<usize> = (0..unknowns.len()).filter(|&place| structure.blurs[first + place] > 0.0).collect();

@@ -41,6 +41,8 @@ pub struct Fit {
     /// False if the weights or the outliers were still changing at the last pass.
     pub settled: bool,
     pub factor: Factor,
+    /// AᵀW times the residuals.
+    pub gradient: Vec<f64>,
 }
 
 /// Solves a system. `order` lists every unknown in the order of elimination.
@@ -48,67 +50,53 @@ pub struct Fit {
 pub fn fit(system: &System, order: &[usize], options: FitOptions, earlier: Option<&Fit>) -> Result<Fit, Undetermined> {
     let structure = Arc::new(Structure::of(system, order)?);
     let rows = system.noise.len();
-    let mut x = vec![0.0; order.len()];
+    let (mut x, mut residuals) = (vec![0.0; order.len()], system.observed.clone());
     let (mut components, mut rejected) = match earlier {
         Some(earlier) => (earlier.components.clone(), earlier.rejected.clone()),
         None => (system.components.iter().map(|component| component.start_variance).collect(), vec![false; rows]),
     };
-    let mut returns = vec![0; rows];
-    let mut residuals = system.observed.clone();
-    let mut momentum = variance::Momentum::new(components.len());
+    let (mut returns, mut momentum) = (vec![0; rows], variance::Momentum::new(components.len()));
     let mut pass = 0;
     loop {
         pass += 1;
         let variances: Vec<f64> = system.noise.iter().map(|noise| noise.variance(&components)).collect();
-        let active = |row: usize| !rejected[row] && variances[row].is_finite();
-        let weights = (0..rows).map(|row| if active(row) { 1.0 / variances[row] } else { 0.0 }).collect();
+        let active: Vec<bool> = (0..rows).map(|row| !rejected[row] && variances[row].is_finite()).collect();
+        let weights = (0..rows).map(|row| if active[row] { 1.0 / variances[row] } else { 0.0 }).collect();
         let factor = Factor::new(system, Arc::clone(&structure), weights)?;
-        // The first step can be a million times the noise; the second removes its rounding error.
-        for _ in 0..if pass == 1 { 2 } else { 1 } {
-            factor.improve(system, &mut x, &residuals);
-            residuals = system.residuals(&x);
-        }
-        let (fitted, x_variances) = factor.variances();
-        let redundancy: Vec<Option<f64>> =
-            (0..rows).map(|row| active(row).then(|| (1.0 - fitted[row] / variances[row]).clamp(0.0, 1.0))).collect();
+        factor.improve(system, &mut x, &residuals);
+        residuals = system.residuals(&x);
 
-        let next = if options.reweight {
-            variance::estimate(system, &residuals, &redundancy, &components)
-        } else {
-            components.clone()
-        };
-        let mut changes = Vec::new();
-        if let Some(limit) = options.outlier_sigma {
-            for row in (0..rows).filter(|&row| system.measured[row] && variances[row].is_finite()) {
-                let share = redundancy[row].unwrap_or(1.0 + fitted[row] / variances[row]);
-                let limit = if rejected[row] { RETURN_SHARE * limit } else { limit };
-                let outlier =
-                    share > 1e-4 && residuals[row].powi(2) > limit * limit * share * system.noise[row].variance(&next);
-                if outlier != rejected[row] && (outlier || returns[row] < MAX_RETURNS) {
-                    changes.push(row);
-                }
+        let (fitted, x_variances) = factor.variances();
+        let share = |row: usize| {
+            if active[row] {
+                (1.0 - fitted[row] / variances[row]).clamp(0.0, 1.0)
+            } else {
+                1.0 / (1.0 + fitted[row] / variances[row])
             }
-        }
-        let change = weight_change(system, &redundancy, &variances, &next);
-        tracing::debug!(
-            pass,
-            unknowns = structure.unknowns.len() + structure.locals,
-            rows,
-            change,
-            outliers_changed = changes.len()
-        );
-        let steady = change < SETTLED;
-        let settled = steady && changes.is_empty();
-        let last = settled || pass == MAX_PASSES;
+        };
+        let shares: Vec<f64> = (0..rows).map(share).collect();
+        let state = State {
+            residuals: &residuals,
+            variances: &variances,
+            components: &components,
+            active: &active,
+            returns: &returns,
+        };
+        let Review { next, flips, change } = Review::of(system, options, &state, &shares);
+        let settled = change < SETTLED && flips.is_empty();
         // In between, blunders can inflate every error.
-        if pass == 1 || last {
+        if pass == 1 || settled || pass == MAX_PASSES {
             check_errors(&x_variances, options.largest_sigmas)?;
         }
-        if last {
-            let used = (0..rows).filter(|&row| system.measured[row] && active(row));
+        if settled || pass == MAX_PASSES {
+            if pass == 1 {
+                // The first step can be a million times the noise; a second removes its rounding error.
+                factor.improve(system, &mut x, &residuals);
+                residuals = system.residuals(&x);
+            }
+            let used = (0..rows).filter(|&row| system.measured[row] && active[row]);
             let chi_squared = used.clone().map(|row| residuals[row].powi(2) / variances[row]).sum();
-            let freedom = used.filter_map(|row| redundancy[row]).sum();
-
+            let (freedom, gradient) = (used.map(|row| shares[row]).sum(), factor.gradient(system, &residuals));
             return Ok(Fit {
                 x,
                 x_variances,
@@ -120,15 +108,67 @@ pub fn fit(system: &System, order: &[usize], options: FitOptions, earlier: Optio
                 freedom,
                 settled,
                 factor,
+                gradient,
             });
         }
-        for row in changes {
+        tracing::debug!(
+            pass,
+            unknowns = structure.unknowns.len() + structure.locals,
+            rows,
+            change,
+            outliers_changed = flips.len()
+        );
+        for row in flips {
             returns[row] += u8::from(rejected[row]);
             rejected[row] = !rejected[row];
         }
-        if !steady {
+        if change >= SETTLED {
             momentum.advance(&mut components, &next);
         }
+    }
+}
+
+/// One pass's solution and weights.
+struct State<'a> {
+    residuals: &'a [f64],
+    variances: &'a [f64],
+    components: &'a [f64],
+    active: &'a [bool],
+    /// How often each row has come back from being an outlier.
+    returns: &'a [u8],
+}
+
+/// What a pass's residuals ask for.
+struct Review {
+    /// The variance components.
+    next: Vec<f64>,
+    /// How much that changes the weights.
+    change: f64,
+    /// The rows to reject or to restore.
+    flips: Vec<usize>,
+}
+
+impl Review {
+    /// `shares` holds the redundancy, 1 − leverage, that each row has or would have if it took part.
+    fn of(system: &System, options: FitOptions, state: &State, shares: &[f64]) -> Self {
+        let redundancy: Vec<Option<f64>> =
+            shares.iter().zip(state.active).map(|(&share, active)| active.then_some(share)).collect();
+        let next = if options.reweight {
+            variance::estimate(system, state.residuals, &redundancy, state.components)
+        } else {
+            state.components.to_vec()
+        };
+        let flips = |row: usize, limit: f64| {
+            let normalised = state.residuals[row].powi(2) / system.noise[row].variance(&next);
+            if state.active[row] {
+                shares[row] > 1e-4 && normalised > limit * limit * shares[row]
+            } else {
+                state.returns[row] < MAX_RETURNS && normalised * shares[row] <= (RETURN_SHARE * limit).powi(2)
+            }
+        };
+        let tested = (0..shares.len()).filter(|&row| system.measured[row] && state.variances[row].is_finite());
+        let flips = tested.filter(|&row| options.outlier_sigma.is_some_and(|limit| flips(row, limit))).collect();
+        Self { change: weight_change(system, &redundancy, state.variances, &next), next, flips }
     }
 }
 

@@ -1,6 +1,7 @@
 //! Linear equations, their noise model and their exact conditions.
 
 use super::design::Design;
+use rayon::prelude::*;
 
 /// The variance of one equation: `base + coefficient × θ`, with θ the variance of a [`Component`].
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -96,6 +97,11 @@ impl System {
 
     /// Observed minus computed for the unknowns `x`.
     pub fn residuals(&self, x: &[f64]) -> Vec<f64> {
-        self.observed.iter().enumerate().map(|(row, observed)| observed - self.design.dot(row, x)).collect()
+        self.observed
+            .par_iter()
+            .with_min_len(2048)
+            .enumerate()
+            .map(|(row, observed)| observed - self.design.dot(row, x))
+            .collect()
     }
 }

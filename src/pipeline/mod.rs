@@ -2,6 +2,7 @@
 
 pub mod frames;
 pub mod global;
+pub mod link;
 mod monte_carlo;
 mod prepared;
 #[cfg(test)]
@@ -13,6 +14,8 @@ pub use prepared::Prepared;
 use crate::autoedit;
 use crate::comparison::{Frame, compare};
 use crate::corrections::Term;
+use crate::earth::eop::EopSeries;
+use crate::editing::Edited;
 use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
 use crate::report::Reduction;
@@ -33,12 +36,28 @@ impl Prepared<'_> {
         Ok(session)
     }
 
+    /// Edits a session. Also gives its a priori Earth orientation, if it has any.
+    pub fn edit(&self, session: &Session) -> Result<(Option<EopSeries>, Edited)> {
+        let origin = self.apriori.eop_file().unwrap_or(&session.path);
+        let eop = (!session.eop.is_empty()).then(|| EopSeries::new(origin, session.eop.clone())).transpose()?;
+        let edited = autoedit::edit(session, eop.as_ref(), &self.tables, self.config.settings())?;
+        Ok((eop, edited))
+    }
+
+    /// An edited session with the settings, ready to be corrected.
+    pub fn problem<'a>(
+        &'a self,
+        session: &'a Session,
+        eop: Option<&'a EopSeries>,
+        edited: &'a Edited,
+    ) -> Result<Problem<'a>> {
+        Problem::new(session, edited, eop, &self.tables, self.config.settings())
+    }
+
     /// Edits, corrects and solves a session. A method that finds no solution is skipped.
     pub fn solve(&self, session: &Session, methods: &[Method]) -> Result<Solved> {
-        let config = self.config;
-        let eop = self.earth_orientation(session)?;
-        let edited = autoedit::edit(session, eop.as_ref(), &self.tables, config.settings())?;
-        let problem = Problem::new(session, &edited, eop.as_ref(), &self.tables, config.settings())?;
+        let (eop, edited) = self.edit(session)?;
+        let problem = self.problem(session, eop.as_ref(), &edited)?;
         let corrected = problem.correct()?;
         let notes = [&session.notes[..], &corrected.model.notes].concat();
 
@@ -53,28 +72,21 @@ impl Prepared<'_> {
         Ok(solved)
     }
 
-    /// Solves a session by the configured methods, of which one must succeed; with `all_named`, each that the user named.
-    fn solve_some(&self, session: &Session, all_named: bool) -> Result<Solved> {
-        let solved = self.solve(session, &self.methods())?;
-        if solved.solutions.is_empty()
-            || (all_named && !self.config.run.methods.is_empty() && !solved.skipped.is_empty())
-        {
-            let causes: Vec<String> = solved
-                .skipped
-                .iter()
-                .map(|(method, cause)| format!("{}: {method}: {cause}", session.path.display()))
-                .collect();
-            return Err(Error::NoSolution(causes.join("\n")));
-        }
-        Ok(solved)
-    }
-
-    /// Solves a session on its own, and compares the methods.
-    pub fn reduce(&self, session: Session) -> Result<Reduction> {
-        let solved = self.solve_some(&session, true)?;
+    /// Compares a session's solutions with each other and with the reference.
+    pub fn compare(&self, session: Session, solved: Solved) -> Reduction {
         let frames: Vec<Frame> = solved.solutions.iter().map(Frame::from).collect();
         let pairs = compare(&frames, self.reference.as_ref(), &self.config.comparison);
-        Ok(Reduction { session, solved, pairs })
+        Reduction { session, solved, pairs }
+    }
+
+    /// The whole run of one session. One method must succeed, and so must each that the user named.
+    pub fn run(&self, path: &Path, inputs: &mut Inputs) -> Result<Reduction> {
+        let session = self.ingest(path, inputs)?;
+        let solved = self.solve(&session, &self.methods())?;
+        if solved.solutions.is_empty() || !(self.config.run.methods.is_empty() || solved.skipped.is_empty()) {
+            return Err(solved.failure(&session));
+        }
+        Ok(self.compare(session, solved))
     }
 
     /// The methods to try, each once.
@@ -90,12 +102,10 @@ impl Prepared<'_> {
 
     /// Every term of the model for every observation, and the model's notes.
     pub fn terms(&self, session: &Session) -> Result<(Vec<Term>, Vec<String>)> {
-        let config = self.config;
-        let eop = self.earth_orientation(session)?;
-        let edited = autoedit::edit(session, eop.as_ref(), &self.tables, config.settings())?;
-        let problem = Problem::new(session, &edited, eop.as_ref(), &self.tables, config.settings())?;
+        let (eop, edited) = self.edit(session)?;
+        let problem = self.problem(session, eop.as_ref(), &edited)?;
         let mut terms = problem.terms()?;
-        let removed = config.model.ionosphere && !session.ionosphere_free;
+        let removed = self.config.model.ionosphere && !session.ionosphere_free;
         let ionospheres = edited.ionospheres.iter().map(|each| each.filter(|_| removed).unwrap_or_default());
         terms.push(("ionosphere", ionospheres.map(|part| Dual::new(part.delay_s.value, part.rate.value)).collect()));
         terms.push(("cable", edited.cables_s.iter().map(|&delay_s| Dual::constant(delay_s)).collect()));

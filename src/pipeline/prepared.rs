@@ -4,12 +4,10 @@ use crate::apriori::Apriori;
 use crate::comparison::Reference;
 use crate::config::Config;
 use crate::corrections::ModelTables;
-use crate::earth::eop::EopSeries;
 use crate::error::Result;
 use crate::formats::input::Inputs;
 use crate::formats::text::TextFile;
 use crate::formats::{catalogue, gpt3, subdaily_eop};
-use crate::session::Session;
 use std::path::PathBuf;
 
 /// A configuration with its files loaded.
@@ -45,11 +43,5 @@ impl<'a> Prepared<'a> {
             has_errors: true,
         });
         Ok(Self { config, apriori, tables, reference, a_priori_digests })
-    }
-
-    /// A session's a priori Earth orientation; `None` if it has none.
-    pub(super) fn earth_orientation(&self, session: &Session) -> Result<Option<EopSeries>> {
-        let origin = self.apriori.eop_file().unwrap_or(&session.path);
-        (!session.eop.is_empty()).then(|| EopSeries::new(origin, session.eop.clone())).transpose()
     }
 }

@@ -33,10 +33,7 @@ pub fn files(link: &Link, origin: &Origin, resolved: String, inputs: &Inputs) ->
     bundle.add("stars.csv", stars_csv(link));
     bundle.add("residuals.csv", residuals_csv(link));
     bundle.add("leave-one-out.csv", leave_one_out_csv(link));
-    bundle.add("report.html", page(link, origin).render()?);
-    bundle.add("resolved.toml", resolved);
-    bundle.add_json("summary.json", &summary::stamped(json(link, origin), inputs));
-    Ok(bundle)
+    bundle.finish(page(link, origin), resolved, summary::stamped(json(link, origin), inputs))
 }
 
 /// The result for standard output.

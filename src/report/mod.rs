@@ -7,6 +7,7 @@ mod comparison;
 pub mod exchange;
 pub mod global;
 mod html;
+pub mod inspection;
 pub mod link;
 pub mod model;
 pub mod monte_carlo;
@@ -24,7 +25,8 @@ use crate::comparison::FramePair;
 use crate::error::Result;
 use crate::formats::input::Inputs;
 use crate::session::Session;
-use crate::solve::Solved;
+use crate::solve::{Solution, Solved};
+use rayon::prelude::*;
 
 /// One session, solved and compared.
 #[derive(Debug, Clone)]
@@ -41,10 +43,11 @@ pub fn files(
     resolved: String,
     inputs: &Inputs,
 ) -> Result<Bundle> {
-    let mut bundle = Bundle::default();
-    for solution in &reduction.solved.solutions {
-        let mut files = solution_tables::all(&reduction.session, solution);
-        files.extend(exchange.session_sinex(&reduction.session, solution).map(|text| ("solution.snx", text.into())));
+    let Reduction { session, solved, pairs } = reduction;
+    let of_method = |solution: &Solution| {
+        let (mut files, sinex) =
+            rayon::join(|| solution_tables::all(session, solution), || exchange.session_sinex(session, solution));
+        files.extend(sinex.map(|text| ("solution.snx", text.into())));
         files.extend(
             solution
                 .eop
@@ -52,10 +55,14 @@ pub fn files(
                 .and_then(|eop| exchange.earth_orientation(&[eop]))
                 .map(|text| ("eop.eoxy", text.into())),
         );
-        for (name, content) in files {
-            bundle.add(format!("{}/{name}", solution.method), content);
-        }
-    }
-    bundle.add("comparison.csv", comparison::csv(&reduction.pairs));
-    bundle.finish(run_page::page(reduction), resolved, summary::of(reduction, inputs))
+        files.into_iter().map(|(name, content)| (format!("{}/{name}", solution.method), content)).collect::<Vec<_>>()
+    };
+    let (tables, page) = rayon::join(
+        || solved.solutions.par_iter().flat_map(of_method).collect::<Vec<_>>(),
+        || run_page::page(reduction),
+    );
+    let mut bundle = Bundle::default();
+    tables.into_iter().for_each(|(name, content)| bundle.add(name, content));
+    bundle.add("comparison.csv", comparison::csv(pairs));
+    bundle.finish(page, resolved, summary::of(reduction, inputs))
 }

@@ -134,6 +134,7 @@ pub fn solution(
     let unsettled = "The weights or the outliers were still changing at the last pass.";
     Solution {
         method,
+        size: [data.session.observations.len(), data.session.stations.len(), data.session.sources.len()],
         sources: estimated.iter().enumerate().map(estimate).collect(),
         withheld: data.session.sources.iter().enumerate().filter(|_| !estimated.is_empty()).filter_map(cause).collect(),
         datum: datum.description.clone(),
@@ -160,7 +161,7 @@ pub fn solution(
 /// The equations in the unknowns that are `wanted`, which must be the last in the order of elimination.
 pub fn normal_equations(equations: &Equations, fit: &Fit, wanted: fn(&Parameter) -> bool) -> NormalEquations {
     let first = equations.order().into_iter().find(|&unknown| wanted(&equations.parameters[unknown]));
-    let Reduced { unknowns, matrix, gradient } = fit.factor.reduced(&equations.system, first, &fit.residuals);
+    let Reduced { unknowns, matrix, gradient } = fit.factor.reduced(first, &fit.gradient);
     NormalEquations {
         parameters: unknowns.iter().map(|&unknown| equations.parameters[unknown]).collect(),
         values: unknowns.iter().map(|&unknown| fit.x[unknown]).collect(),

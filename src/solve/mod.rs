@@ -16,6 +16,7 @@ pub mod stack;
 pub use datum::{DatumOptions, DatumSet};
 pub use method::Method;
 pub use options::{ArcOptions, EstimateOptions};
+pub use plan::is_brief;
 pub use problem::{Problem, Settings};
 pub use solution::*;
 

@@ -3,11 +3,17 @@
 use super::EstimateOptions;
 use crate::error::{Error, Result};
 use crate::observables::Corrected;
+use crate::session::Session;
 use crate::units::HOUR_S;
 use std::collections::BTreeSet;
 
 /// An ordinary session shorter than this is an Intensive.
 const INTENSIVE_S: f64 = 3.0 * HOUR_S;
+
+/// Whether a session is as short as an Intensive.
+pub fn is_brief(session: &Session) -> bool {
+    session.span().is_none_or(|(start, end)| end.seconds_since(start) < INTENSIVE_S)
+}
 
 /// The parameters of a delay solution.
 #[derive(Debug, Clone, Copy)]
@@ -23,7 +29,7 @@ pub struct Plan {
 
 impl Plan {
     pub fn new(data: &Corrected, used: &[usize], options: &EstimateOptions) -> Self {
-        let intensive = data.span_s() < INTENSIVE_S && !data.network.simultaneous;
+        let intensive = is_brief(data.session) && !data.network.simultaneous;
         let sites: BTreeSet<usize> = used.iter().flat_map(|&each| data.network.sites(data.stations(each))).collect();
         // Two sites cannot see a turn about their baseline.
         let pole = options.pole.unwrap_or(!intensive && sites.len() > 2);

@@ -96,7 +96,12 @@ impl<'a> Problem<'a> {
 
     /// Evaluates the model at the a priori values.
     pub fn correct(&self) -> Result<Corrected<'_>> {
-        self.correct_at(Origin { sources_rad: vec![[0.0; 2]; self.session.sources.len()], ..Origin::default() })
+        self.correct_at(self.a_priori())
+    }
+
+    /// The origin with nothing moved.
+    pub fn a_priori(&self) -> Origin {
+        Origin { sources_rad: vec![[0.0; 2]; self.session.sources.len()], ..Origin::default() }
     }
 
     /// Evaluates the model with the sources and the Earth moved to `origin`.
@@ -110,8 +115,13 @@ impl<'a> Problem<'a> {
             &moved,
             ModelInputs { eop: &eop, options: self.settings.model, tables: self.tables },
         )?;
+        Ok(self.with_model(model, origin))
+    }
+
+    /// The session with a model that was evaluated at `origin`.
+    pub fn with_model(&self, model: corrections::Model, origin: Origin) -> Corrected<'_> {
         let scan_s = self.session.scans.iter().map(|scan| scan.epoch.seconds_since(self.start)).collect();
-        Ok(Corrected {
+        Corrected {
             session: self.session,
             edited: self.edited,
             network: &self.network,
@@ -119,7 +129,7 @@ impl<'a> Problem<'a> {
             origin,
             start: self.start,
             scan_s,
-        })
+        }
     }
 
     /// Each term of the model at the a priori values, for every observation.

@@ -4,9 +4,10 @@ use super::Method;
 use super::datum::SkyDatum;
 use crate::earth::eop::EopRecord;
 use crate::editing::Reason;
+use crate::error::Error;
 use crate::frames::catalogue::Entry;
 use crate::observables::Parameter;
-use crate::session::Measured;
+use crate::session::{Measured, Session};
 use crate::statistics::{weighted_mean, weighted_rms};
 use crate::time::Epoch;
 use faer::Mat;
@@ -142,6 +143,8 @@ pub struct Residual {
 #[derive(Debug, Clone)]
 pub struct Solution {
     pub method: Method,
+    /// The numbers of its session's observations, stations and sources.
+    pub size: [usize; 3],
     pub sources: Vec<SourceEstimate>,
     /// The names of sources that get no position, with the cause.
     pub withheld: Vec<(String, String)>,
@@ -180,6 +183,11 @@ impl Solution {
         remarks.extend(withheld.iter().map(|(cause, names)| format!("No position for {}: {cause}.", names.join(", "))));
         remarks.extend(self.notes.iter().cloned());
         remarks
+    }
+
+    /// Whether the indices that it holds fit a session.
+    pub fn is_of(&self, session: &Session) -> bool {
+        self.size == [session.observations.len(), session.stations.len(), session.sources.len()]
     }
 
     pub fn used(&self) -> impl Iterator<Item = &Residual> {
@@ -221,4 +229,16 @@ pub struct Solved {
     pub decisions: Vec<String>,
     /// Fallbacks and omissions of ingest and the model.
     pub notes: Vec<String>,
+}
+
+impl Solved {
+    /// The error that says why each skipped method gave nothing.
+    pub fn failure(&self, session: &Session) -> Error {
+        let causes: Vec<String> = self
+            .skipped
+            .iter()
+            .map(|(method, cause)| format!("{}: {method}: {cause}", session.path.display()))
+            .collect();
+        Error::NoSolution(causes.join("\n"))
+    }
 }

@@ -62,7 +62,7 @@ fn solve(config: &Config, mut session: Session) -> Result<()> {
     let prepared = Prepared::new(config, &mut Inputs::default())?;
     prepared.apriori.apply(&mut session)?;
     prepared.terms(&session)?;
-    prepared.reduce(session).map(drop)
+    prepared.solve(&session, crate::solve::Method::ALL).map(drop)
 }
 
 fn then_solve(session: Session, wanted: bool) -> Result<()> {

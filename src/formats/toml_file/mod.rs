@@ -25,7 +25,7 @@ impl Default for FormatVersion {
 }
 
 /// A kind of TOML file.
-pub trait Document: Default + Serialize + DeserializeOwned + JsonSchema {
+pub trait Document: Clone + Default + Serialize + DeserializeOwned + JsonSchema {
     /// Makes every relative path relative to `base`.
     fn resolve_paths(&mut self, base: &Path);
 
@@ -71,6 +71,13 @@ pub trait Document: Default + Serialize + DeserializeOwned + JsonSchema {
             Err(_) => with(text.into()),
         }?;
         Ok(())
+    }
+
+    /// The settings as TOML that works from any folder.
+    fn resolved(&self) -> Result<String> {
+        let mut absolute = self.clone();
+        absolute.resolve_paths(&std::env::current_dir().map_err(|cause| Error::io(".".as_ref(), cause))?);
+        absolute.to_toml()
     }
 
     fn to_toml(&self) -> Result<String> {

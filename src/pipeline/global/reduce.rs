@@ -8,6 +8,7 @@ use crate::formats::output::{Draft, PROGRAM, remove_abandoned_drafts};
 use crate::formats::toml_file::Document;
 use crate::pipeline::{Prepared, progress};
 use crate::report::global::{Fate, Outcome};
+use crate::solve::is_brief;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -92,9 +93,11 @@ impl Prepared<'_> {
         let mut inputs = Inputs::default();
         let mut reduce = || {
             let session = self.ingest(path, &mut inputs)?;
-            self.solve_some(&session, false)?
-                .reduced(&session)
-                .ok_or_else(|| Error::input(path, "observations", "there are none"))
+            let solved = self.solve(&session, &self.methods())?;
+            if solved.solutions.is_empty() && !is_brief(&session) {
+                return Err(solved.failure(&session));
+            }
+            solved.reduced(&session).ok_or_else(|| Error::input(path, "observations", "there are none"))
         };
         match reduce() {
             Ok(session) => {
