@@ -189,12 +189,10 @@ fn classical_errors_are_honest_on_every_s_x_day() {
         assert!(all[2].chi_squared_per_coordinate() <= 2.5);
         pooled.iter_mut().zip(all).for_each(|(pool, differences)| pool.0.extend(differences.0));
     }
-    // One session's median is uncertain by a tenth or more, so accuracy is judged on all together.
-    let medians_mas = pooled.each_ref().map(Differences::median_mas);
-    println!(
-        "all {} positions: {medians_mas:.3?} mas, χ² {:.2?}",
-        pooled[0].0.len(),
-        pooled.each_ref().map(Differences::chi_squared_per_coordinate)
-    );
-    assert!(medians_mas[2] <= medians_mas[0]);
+    // One session's median is uncertain by a tenth or more, so accuracy is judged by the mean of all together.
+    let (means_mas, medians_mas) =
+        (pooled.each_ref().map(Differences::mean_mas), pooled.each_ref().map(Differences::median_mas));
+    let chi_squares = pooled.each_ref().map(Differences::chi_squared_per_coordinate);
+    println!("all {}: mean {means_mas:.3?} mas, median {medians_mas:.3?} mas, χ² {chi_squares:.2?}", pooled[0].0.len());
+    assert!(means_mas[2] <= means_mas[0]);
 }

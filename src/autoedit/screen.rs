@@ -12,9 +12,9 @@ const HOPELESS_S: f64 = 300.0 * PS_S;
 const HOPELESS_RATIO: f64 = 10.0;
 /// A station is hopeless if this share of its delays are on hopeless baselines.
 const HOPELESS_SHARE: f64 = 0.8;
-/// A blunder exceeds this, and this many of its errors.
+/// A blunder exceeds this, and this many of its errors. Turbulence has tails, and the solution judges those better.
 const BLUNDER_S: f64 = 100.0 * PS_S;
-const BLUNDER_SIGMAS: f64 = 5.0;
+const BLUNDER_SIGMAS: f64 = 7.0;
 /// With this many degrees of freedom the errors are so uncertain that the limit is doubled.
 const FEW_FREEDOM: f64 = 15.0;
 

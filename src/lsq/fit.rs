@@ -56,13 +56,21 @@ pub fn fit(system: &System, order: &[usize], options: FitOptions, earlier: Optio
         None => (system.components.iter().map(|component| component.start_variance).collect(), vec![false; rows]),
     };
     let (mut returns, mut momentum) = (vec![0; rows], variance::Momentum::new(components.len()));
-    let mut pass = 0;
+    let (mut pass, mut last_sound) = (0, None);
     loop {
         pass += 1;
         let variances: Vec<f64> = system.noise.iter().map(|noise| noise.variance(&components)).collect();
         let active: Vec<bool> = (0..rows).map(|row| !rejected[row] && variances[row].is_finite()).collect();
         let weights = (0..rows).map(|row| if active[row] { 1.0 / variances[row] } else { 0.0 }).collect();
-        let factor = Factor::new(system, Arc::clone(&structure), weights)?;
+        let factor = match (Factor::new(system, Arc::clone(&structure), weights), last_sound.take()) {
+            // Weights can drift further apart than rounding allows. Then those before them are the last word.
+            (Err(_), Some(sound)) => {
+                (components, pass) = (sound, MAX_PASSES - 1);
+                continue;
+            }
+            (factor, _) => factor?,
+        };
+        last_sound = Some(components.clone());
         factor.improve(system, &mut x, &residuals);
         residuals = system.residuals(&x);
 

@@ -106,6 +106,10 @@ impl Differences {
         median(self.0.iter().map(|each| each.0.norm()))
     }
 
+    pub fn mean_mas(&self) -> f64 {
+        self.0.iter().map(|each| each.0.norm()).sum::<f64>() / self.0.len() as f64
+    }
+
     pub fn largest_mas(&self) -> f64 {
         self.0.iter().map(|each| each.0.norm()).fold(0.0, f64::max)
     }
