@@ -3,99 +3,14 @@
 //! With A and B the coefficients of the shared and the local unknowns, L Lᵀ = BᵀWB and G = L⁻¹BᵀWA,
 //! the block adds AᵀWA − GᵀG to the normal matrix.
 
+use super::square::Square;
 use super::structure::Block;
 use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, MatMut, MatRef, Par};
 
-/// A square matrix by columns in a buffer that is used again and again.
-#[derive(Debug, Default)]
-pub struct Square {
-    size: usize,
-    values: Vec<f64>,
-}
-
-impl Square {
-    /// Sets the size; the elements are left as they happen to be.
-    pub fn resize(&mut self, size: usize) {
-        self.size = size;
-        self.values.resize(self.values.len().max(size * size), 0.0);
-    }
-
-    /// Sets the size, and the lower triangle to zero.
-    pub fn clear(&mut self, size: usize) {
-        self.resize(size);
-        (0..size).for_each(|column| self.column_mut(column)[column..].fill(0.0));
-    }
-
-    pub fn column(&self, column: usize) -> &[f64] {
-        &self.values[column * self.size..][..self.size]
-    }
-
-    pub fn column_mut(&mut self, column: usize) -> &mut [f64] {
-        &mut self.values[column * self.size..][..self.size]
-    }
-
-    pub fn as_ref(&self) -> MatRef<'_, f64> {
-        MatRef::from_column_major_slice(&self.values[..self.size * self.size], self.size, self.size)
-    }
-
-    pub fn as_mut(&mut self) -> MatMut<'_, f64> {
-        MatMut::from_column_major_slice_mut(&mut self.values[..self.size * self.size], self.size, self.size)
-    }
-
-    /// Adds the lower triangle of the last rows and columns of `part` at these ascending places.
-    pub fn scatter(&mut self, part: &Self, places: &[u32]) {
-        let skipped = part.size - places.len();
-        for (index, &place) in places.iter().enumerate() {
-            let column = self.column_mut(place as usize);
-            places[index..]
-                .iter()
-                .zip(&part.column(skipped + index)[skipped + index..])
-                .for_each(|(&row, value)| column[row as usize] += value);
-        }
-    }
-
-    /// Takes the elements of `whole` at these places, after `skipped` rows and columns that are left for the caller.
-    pub fn gather(&mut self, whole: &Self, places: &[u32], skipped: usize) {
-        self.resize(skipped + places.len());
-        for (index, &place) in places.iter().enumerate() {
-            let column = whole.column(place as usize);
-            self.column_mut(skipped + index)[skipped..]
-                .iter_mut()
-                .zip(places)
-                .for_each(|(value, &row)| *value = column[row as usize]);
-        }
-    }
-
-    /// Adds weight × a aᵀ to the lower triangle, for a sparse a with ascending places.
-    fn add_outer(&mut self, places: &[u32], values: &[f64], weight: f64) {
-        for (index, (&place, value)) in places.iter().zip(values).enumerate() {
-            let (column, scale) = (self.column_mut(place as usize), weight * value);
-            places[index..]
-                .iter()
-                .zip(&values[index..])
-                .for_each(|(&row, other)| column[row as usize] += scale * other);
-        }
-    }
-
-    /// aᵀ Z a, for such an a. Columns go in pairs, which share the loads of places and values.
-    fn quadratic_form(&self, places: &[u32], values: &[f64]) -> f64 {
-        let mut sum = 0.0;
-        for first in (0..places.len()).step_by(2) {
-            let second = (first + 1).min(places.len() - 1);
-            let (left, right) = (self.column(places[first] as usize), self.column(places[second] as usize));
-            let (a, b) = (values[first], if second > first { values[second] } else { 0.0 });
-            let below = places[second + 1..].iter().zip(&values[second + 1..]);
-            let (on_left, on_right) = below.fold((0.0, 0.0), |sums, (&row, value)| {
-                (sums.0 + left[row as usize] * value, sums.1 + right[row as usize] * value)
-            });
-            let (top, next) = (places[first] as usize, places[second] as usize);
-            sum += a * (a * left[top] + 2.0 * (b * left[next] + on_left)) + b * (b * right[next] + 2.0 * on_right);
-        }
-        sum
-    }
-}
+/// A dense product is the faster one for a row that fills one part in this many of its block.
+const DENSE_SHARE: usize = 4;
 
 /// Buffers for the work on one block after another.
 #[derive(Debug, Default)]
@@ -108,10 +23,6 @@ pub struct Scratch {
 /// What eliminating a block's local unknowns leaves: for each of them a row of G, then that row of L⁻¹.
 #[derive(Debug, Default)]
 pub struct Eliminated(Vec<f64>);
-
-fn dot(first: &[f64], second: &[f64]) -> f64 {
-    first.iter().zip(second).map(|(a, b)| a * b).sum()
-}
 
 impl Block {
     fn width(&self) -> usize {
@@ -161,10 +72,11 @@ impl Block {
             let scale = pivot.sqrt().recip();
             done.iter_mut().for_each(|value| *value *= scale);
         }
-        // AᵀWA − GᵀG as one dense product, with a column for each row of A and of G.
+        // AᵀWA − GᵀG as one dense product, with a column for each row of G, and of A unless those are too sparse for it.
         let dense = &mut scratch.numbers;
         dense.clear();
-        let measured = || weighted().filter(|&(row, _)| !self.shared.row(row).0.is_empty());
+        let is_dense = |row: usize| DENSE_SHARE * self.shared.row(row).0.len() >= shared.max(1);
+        let measured = || weighted().filter(|&(row, _)| is_dense(row));
         let count = locals + measured().count();
         dense.resize(2 * shared * count, 0.0);
         let (left, right) = dense.split_at_mut(shared * count);
@@ -191,6 +103,10 @@ impl Block {
             1.0,
             Par::Seq,
         );
+        for (row, weight) in weighted().filter(|&(row, _)| !is_dense(row)) {
+            let (indices, values) = self.shared.row(row);
+            square.add_outer(indices, values, weight);
+        }
         front.scatter(square, &self.places);
         Ok(Eliminated(rows))
     }
@@ -211,37 +127,34 @@ impl Block {
             return found.extend((0..self.rows.len()).map(form));
         }
         let (shared, locals, width) = (self.positions.len(), self.locals.len(), self.width());
-        scratch.square.gather(inverse, &self.places, 0);
-        scratch.numbers.resize(shared * locals + locals * (locals + 1), 0.0);
-        let (product, rest) = scratch.numbers.split_at_mut(shared * locals);
-        let (core, whitened) = rest.split_at_mut(locals * locals);
-        let transposed = MatRef::from_column_major_slice(rows, width, locals).subrows(0, shared);
-        let mut solved = MatMut::from_column_major_slice_mut(product, shared, locals);
-        matmul(solved.as_mut(), Accum::Replace, scratch.square.as_ref(), transposed, 1.0, Par::Seq);
+        scratch.square.gather(inverse, &self.places);
+        // With H = L⁻ᵀG, the covariance of the local unknowns is L⁻ᵀL⁻¹ + H Z Hᵀ, and that with the shared ones is −Z Hᵀ.
+        scratch.numbers.resize((width + shared) * locals, 0.0);
+        let (spread, cross) = scratch.numbers.split_at_mut(width * locals);
+        let eliminated = MatRef::from_column_major_slice(rows, width, locals);
+        let mut spread = MatMut::from_column_major_slice_mut(spread, width, locals);
         matmul(
-            MatMut::from_column_major_slice_mut(core, locals, locals),
+            spread.as_mut(),
             Accum::Replace,
-            transposed.transpose(),
-            solved.as_ref(),
+            eliminated,
+            eliminated.subrows(shared, locals).transpose(),
             1.0,
             Par::Seq,
         );
+        let (gain, mut own) = spread.split_at_row_mut(shared);
+        let mut solved = MatMut::from_column_major_slice_mut(cross, shared, locals);
+        matmul(solved.as_mut(), Accum::Replace, scratch.square.as_ref(), gain.as_ref(), 1.0, Par::Seq);
+        matmul(own.as_mut(), Accum::Add, gain.as_ref().transpose(), solved.as_ref(), 1.0, Par::Seq);
 
-        // With c = L⁻¹b, the variance of a row (a, b) is cᵀc + (a − Gᵀc)ᵀ Z (a − Gᵀc).
-        let mut variance = |(indices, values): (&[u32], &[f64]), (own, own_values): (&[u32], &[f64])| {
-            for (part, row) in whitened.iter_mut().zip(rows.chunks_exact(width)) {
-                *part = own.iter().zip(own_values).map(|(&local, value)| row[shared + local as usize] * value).sum();
-            }
-            let mut sum = scratch.square.quadratic_form(indices, values);
-            for (local, &part) in whitened.iter().enumerate().filter(|each| *each.1 != 0.0) {
-                let cross: f64 = indices
-                    .iter()
-                    .zip(values)
-                    .map(|(&index, value)| product[local * shared + index as usize] * value)
-                    .sum();
-                sum += part * (part + dot(&core[local * locals..], whitened) - 2.0 * cross);
-            }
-            sum
+        let variance = |(indices, values): (&[u32], &[f64]), (held, held_values): (&[u32], &[f64])| {
+            let held = || held.iter().map(|&local| local as usize).zip(held_values);
+            let of_local = |(local, part): (usize, &f64)| {
+                let column = &cross[local * shared..][..shared];
+                let with_shared: f64 =
+                    indices.iter().zip(values).map(|(&index, value)| column[index as usize] * value).sum();
+                part * (held().map(|(other, value)| own[(other, local)] * value).sum::<f64>() - 2.0 * with_shared)
+            };
+            scratch.square.quadratic_form(indices, values) + held().map(of_local).sum::<f64>()
         };
         found.extend((0..self.rows.len()).map(|row| variance(self.shared.row(row), self.own.row(row))));
         found.extend((0..locals as u32).map(|local| variance((&[], &[]), (&[local], &[1.0]))));

@@ -2,7 +2,8 @@
 //!
 //! Work is always cut in the same two halves, so that no result depends on the number of threads.
 
-use super::block::{Eliminated, Scratch, Square};
+use super::block::{Eliminated, Scratch};
+use super::square::Square;
 use super::structure::{Block, Panel, Structure};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{LltError, cholesky_in_place, cholesky_in_place_scratch};
@@ -45,7 +46,7 @@ pub fn factorise(structure: &Structure, weights: &[f64], least: &[f64]) -> Resul
         };
         let (early, late) = panel.blocks.split_at(panel.half);
         let (early, late) = rayon::join(
-            || assemble(early, &mut front, &mut scratch.0).inspect(|_| front.scatter(&previous, onward)),
+            || assemble(early, &mut front, &mut scratch.0).inspect(|_| front.scatter_runs(&previous, onward)),
             || assemble(late, &mut second, &mut scratch.1),
         );
         let mut blocks = early?;

@@ -8,6 +8,9 @@ const MAX_PASSES: usize = 40;
 /// The weights have settled when the variances of the rows change by less than this, as an rms.
 /// That is 4 % of an error, and less than what the data tell of most components.
 const SETTLED: f64 = 0.08;
+/// The outliers have settled when at most one measurement in this many would change sides, and none of those
+/// that would go is beyond this multiple of the limit. In a large session a few always hover at the limit.
+const HOVERING: (usize, f64) = (4000, 1.25);
 /// An outlier comes back at most this often, so that the loop ends.
 const MAX_RETURNS: u8 = 2;
 /// It comes back within this share of the limit, so that one at the limit does not come and go.
@@ -71,10 +74,11 @@ pub fn fit(system: &System, order: &[usize], options: FitOptions, earlier: Optio
             (factor, _) => factor?,
         };
         last_sound = Some(components.clone());
-        factor.improve(system, &mut x, &residuals);
-        residuals = system.residuals(&x);
-
-        let (fitted, x_variances) = factor.variances();
+        let solve = || {
+            factor.improve(system, &mut x, &residuals);
+            residuals = system.residuals(&x);
+        };
+        let ((fitted, x_variances), ()) = rayon::join(|| factor.variances(), solve);
         let share = |row: usize| {
             if active[row] {
                 (1.0 - fitted[row] / variances[row]).clamp(0.0, 1.0)
@@ -90,8 +94,8 @@ pub fn fit(system: &System, order: &[usize], options: FitOptions, earlier: Optio
             active: &active,
             returns: &returns,
         };
-        let Review { next, flips, change } = Review::of(system, options, &state, &shares);
-        let settled = change < SETTLED && flips.is_empty();
+        let Review { next, flips, change, outliers_settled } = Review::of(system, options, &state, &shares);
+        let settled = change < SETTLED && outliers_settled;
         // In between, blunders can inflate every error.
         if pass == 1 || settled || pass == MAX_PASSES {
             check_errors(&x_variances, options.largest_sigmas)?;
@@ -154,6 +158,7 @@ struct Review {
     change: f64,
     /// The rows to reject or to restore.
     flips: Vec<usize>,
+    outliers_settled: bool,
 }
 
 impl Review {
@@ -175,8 +180,12 @@ impl Review {
             }
         };
         let tested = (0..shares.len()).filter(|&row| system.measured[row] && state.variances[row].is_finite());
-        let flips = tested.filter(|&row| options.outlier_sigma.is_some_and(|limit| flips(row, limit))).collect();
-        Self { change: weight_change(system, &redundancy, state.variances, &next), next, flips }
+        let flipped =
+            |row: usize, multiple: f64| options.outlier_sigma.is_some_and(|limit| flips(row, multiple * limit));
+        let flips: Vec<usize> = tested.clone().filter(|&row| flipped(row, 1.0)).collect();
+        let outliers_settled = flips.len() <= tested.count() / HOVERING.0
+            && !flips.iter().any(|&row| state.active[row] && flipped(row, HOVERING.1));
+        Self { change: weight_change(system, &redundancy, state.variances, &next), next, flips, outliers_settled }
     }
 }
 

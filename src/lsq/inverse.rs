@@ -3,9 +3,10 @@
 //! For a panel with diagonal block D and block B below it in rows P, let U = B D⁻¹. Then
 //! Z[P, panel] = −Z[P, P] U and Z[panel, panel] = (D Dᵀ)⁻¹ − Uᵀ Z[P, panel], from the last panel to the first.
 
-use super::block::{Scratch, Square};
+use super::block::Scratch;
 use super::cholesky::Factored;
 use super::dense::inverse_from_factor;
+use super::square::Square;
 use super::structure::Structure;
 use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::solve_upper_triangular_in_place;
@@ -26,7 +27,7 @@ pub fn variances(structure: &Structure, factored: &[Factored]) -> (Vec<f64>, Vec
             solve_upper_triangular_in_place(diagonal.transpose(), solved.as_mut().transpose_mut(), Par::Seq);
             inverse_from_factor(diagonal, Par::Seq)
         };
-        let (own, ()) = rayon::join(own, || inverse.gather(&later, &panel.onward, width));
+        let (own, ()) = rayon::join(own, || inverse.gather_runs(&later, &panel.onward, width));
         let (mut top, right, mut bottom, rest) = inverse.as_mut().split_at_mut(width, width);
         let half = rest.nrows() / 2;
         let rows = |mut target: MatMut<'_, f64>, mut mirror: MatMut<'_, f64>, rest: MatRef<'_, f64>| {

@@ -10,6 +10,7 @@ mod design;
 mod factor;
 mod fit;
 mod inverse;
+mod square;
 mod structure;
 mod system;
 #[cfg(test)]

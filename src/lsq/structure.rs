@@ -12,7 +12,7 @@ use rayon::prelude::*;
 use std::ops::Range;
 
 /// Wide enough for fast dense kernels, and narrow enough to keep fronts small.
-const PANEL_WIDTH: usize = 64;
+const PANEL_WIDTH: usize = 96;
 
 /// Rows that are assembled together.
 #[derive(Debug, Default)]

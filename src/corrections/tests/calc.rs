@@ -222,21 +222,6 @@ fn partials_match_calc() {
     assert!(good);
 }
 
-#[test]
-#[ignore = "needs ARCFRAME_DATA"]
-fn prints_the_notes_and_the_time_of_each_database() {
-    for database in databases() {
-        let timed = |_| {
-            let start = std::time::Instant::now();
-            database.call(evaluate);
-            start.elapsed()
-        };
-        let (scans, observations) = (database.session.scans.len(), database.session.observations.len());
-        println!("  {scans} scans, {observations} observations: {:.1?}", (0..5).map(timed).min().unwrap());
-        database.call(evaluate).notes.iter().for_each(|note| println!("  {note}"));
-    }
-}
-
 /// The two come from different weather data, so agreement shows that heights, seasons and units are read rightly.
 #[test]
 #[ignore = "needs ARCFRAME_DATA"]

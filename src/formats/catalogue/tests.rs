@@ -175,13 +175,11 @@ fn real(path: &std::path::Path) -> (TextFile, Catalogue) {
 #[ignore = "needs ARCFRAME_DATA"]
 fn every_real_file_is_read_with_all_its_rows() {
     for path in data_files("catalogues") {
-        let start = std::time::Instant::now();
         let (file, catalogue) = real(&path);
-        let elapsed = start.elapsed();
         let is_row = |line: &&str| !line.starts_with('#') && line.bytes().filter(u8::is_ascii_digit).count() > 40;
         let defining = catalogue.entries.iter().filter(|entry| entry.defining).count();
         let (label, rows) = (catalogue.label(), catalogue.entries.len());
-        println!("{label}: {rows} rows, {defining} defining, {elapsed:.0?} {:?}", catalogue.notes);
+        println!("{label}: {rows} rows, {defining} defining, {:?}", catalogue.notes);
         assert_eq!(rows, file.text.lines().filter(is_row).count());
         let published = [("icrf1.all", 212), ("icrf2-all.txt", 295), ("icrf3sx.txt", 303)];
         assert!(published.iter().all(|&(name, count)| name != label || count == defining));
