@@ -30,11 +30,13 @@ impl Design {
         self.starts.push(self.columns.len());
     }
 
+    #[inline]
     pub fn row(&self, row: usize) -> (&[u32], &[f64]) {
         let range = self.starts[row]..self.starts[row + 1];
         (&self.columns[range.clone()], &self.values[range])
     }
 
+    #[inline]
     pub fn terms(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
         let (columns, values) = self.row(row);
         columns.iter().zip(values).map(|(&column, &value)| (column as usize, value))

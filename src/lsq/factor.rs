@@ -36,10 +36,10 @@ pub struct Reduced {
 
 impl Factor {
     pub(super) fn new(system: &System, structure: Arc<Structure>, mut weights: Vec<f64>) -> Result<Self, Undetermined> {
+        let diagonal = column_sums(system, structure.positions.len(), &weights, |_, value| value * value);
         // An unknown with a row of its own, such as a prior, is determined however small its pivot is.
-        let (mut diagonal, mut alone) = (vec![0.0; structure.positions.len()], vec![false; structure.positions.len()]);
-        for (row, &weight) in weights.iter().enumerate().filter(|each| *each.1 > 0.0) {
-            system.terms(row).for_each(|(unknown, value)| diagonal[unknown] += weight * value * value);
+        let mut alone = vec![false; diagonal.len()];
+        for row in (0..weights.len()).filter(|&row| weights[row] > 0.0) {
             if let &[unknown] = system.design.row(row).0 {
                 alone[unknown as usize] = true;
             }
@@ -76,17 +76,9 @@ impl Factor {
 
     /// AᵀW times the residuals, by unknown.
     pub(super) fn gradient(&self, system: &System, residuals: &[f64]) -> Vec<f64> {
-        let over = |rows: std::ops::Range<usize>| {
-            let mut sums = vec![0.0; self.structure.positions.len()];
-            for row in rows.filter(|&row| self.weights[row] > 0.0) {
-                let weighted = self.weights[row] * residuals[row];
-                system.terms(row).for_each(|(unknown, value)| sums[unknown] += value * weighted);
-            }
-            sums
-        };
-        let half = residuals.len() / 2;
-        let (early, late) = rayon::join(|| over(0..half), || over(half..residuals.len()));
-        early.into_iter().zip(late).map(|(early, late)| early + late).collect()
+        column_sums(system, self.structure.positions.len(), &self.weights[..residuals.len()], |row, value| {
+            value * residuals[row]
+        })
     }
 
     /// What the conditions and the blur add to an element of M⁻¹.
@@ -189,4 +181,19 @@ impl Factor {
         }
         Reduced { unknowns, matrix, gradient: gradient.col(0).iter().copied().collect() }
     }
+}
+
+/// For each unknown, the weighted sum over the rows of `term(row, coefficient)`.
+fn column_sums(system: &System, unknowns: usize, weights: &[f64], term: impl Fn(usize, f64) -> f64 + Sync) -> Vec<f64> {
+    let over = |rows: std::ops::Range<usize>| {
+        let mut sums = vec![0.0; unknowns];
+        for row in rows.filter(|&row| weights[row] > 0.0) {
+            let weight = weights[row];
+            system.terms(row).for_each(|(unknown, value)| sums[unknown] += weight * term(row, value));
+        }
+        sums
+    };
+    let half = weights.len() / 2;
+    let (early, late) = rayon::join(|| over(0..half), || over(half..weights.len()));
+    early.into_iter().zip(late).map(|(early, late)| early + late).collect()
 }
