@@ -1,12 +1,12 @@
 //! `arcframe link`.
 
-use super::settings::{Overrides, split_toml};
+use super::settings::{Overrides, split_toml_or};
 use crate::config::link::LinkConfig;
 use crate::error::Result;
 use crate::formats::input::Inputs;
 use crate::formats::toml_file::Document;
 use crate::report::link as report;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 /// Find the orientation and spin between a VLBI frame and an optical one, from radio stars.
 #[derive(clap::Args)]
@@ -37,9 +37,8 @@ impl Link {
     }
 
     fn config(&self, inputs: &mut Inputs) -> Result<LinkConfig> {
-        let (file, mut tables) = split_toml(&self.files)?;
-        let usual = Some(Path::new("link.toml")).filter(|usual| self.files.is_empty() && usual.exists());
-        let mut config: LinkConfig = self.overrides.apply(file.or(usual), inputs)?;
+        let (file, mut tables) = split_toml_or(&self.files, "link.toml")?;
+        let mut config: LinkConfig = self.overrides.apply(file, inputs)?;
         if tables.len() > 1 {
             config.input.optical = tables.pop();
         }

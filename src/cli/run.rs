@@ -1,6 +1,6 @@
 //! `arcframe run`.
 
-use super::settings::{Overrides, split_toml};
+use super::settings::{Overrides, split_toml_or};
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
@@ -9,7 +9,7 @@ use crate::pipeline::{Prepared, global};
 use crate::report::{self, exchange::Exchange, global::Fate};
 use crate::solve::Method;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 /// Solve one session, or many together, for source positions.
 #[derive(clap::Args)]
@@ -70,9 +70,8 @@ impl Run {
 
 impl SessionArguments {
     pub fn config(self, inputs: &mut Inputs) -> Result<Config> {
-        let (file, sessions) = split_toml(&self.files)?;
-        let usual = Some(Path::new("pipeline.toml")).filter(|usual| self.files.is_empty() && usual.exists());
-        let mut config: Config = self.overrides.apply(file.or(usual), inputs)?;
+        let (file, sessions) = split_toml_or(&self.files, "pipeline.toml")?;
+        let mut config: Config = self.overrides.apply(file, inputs)?;
         if !sessions.is_empty() {
             config.run.sessions = sessions;
         }

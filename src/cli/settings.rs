@@ -21,6 +21,12 @@ impl Overrides {
     }
 }
 
+/// As [`split_toml`], but with no argument at all the `usual` file serves, if the current folder has it.
+pub fn split_toml_or<'a>(paths: &'a [PathBuf], usual: &'a str) -> Result<(Option<&'a Path>, Vec<PathBuf>)> {
+    let usual = Path::new(usual);
+    if paths.is_empty() && usual.exists() { Ok((Some(usual), Vec::new())) } else { split_toml(paths) }
+}
+
 /// Separates the one TOML file, if there is one, from the other arguments.
 pub fn split_toml(paths: &[PathBuf]) -> Result<(Option<&Path>, Vec<PathBuf>)> {
     let is_toml = |path: &&PathBuf| path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"));

@@ -92,9 +92,10 @@ pub fn fit(system: &System, order: &[usize], options: FitOptions, earlier: Optio
             variances: &variances,
             components: &components,
             active: &active,
+            shares: &shares,
             returns: &returns,
         };
-        let Review { next, flips, change, outliers_settled } = Review::of(system, options, &state, &shares);
+        let Review { next, flips, change, outliers_settled } = Review::of(system, options, &state);
         let settled = change < SETTLED && outliers_settled;
         // In between, blunders can inflate every error.
         if pass == 1 || settled || pass == MAX_PASSES {
@@ -146,6 +147,8 @@ struct State<'a> {
     variances: &'a [f64],
     components: &'a [f64],
     active: &'a [bool],
+    /// The redundancy, 1 − leverage, that each row has or would have if it took part.
+    shares: &'a [f64],
     /// How often each row has come back from being an outlier.
     returns: &'a [u8],
 }
@@ -162,30 +165,29 @@ struct Review {
 }
 
 impl Review {
-    /// `shares` holds the redundancy, 1 − leverage, that each row has or would have if it took part.
-    fn of(system: &System, options: FitOptions, state: &State, shares: &[f64]) -> Self {
+    fn of(system: &System, options: FitOptions, state: &State) -> Self {
+        let &State { residuals, variances, components, active, shares, returns } = state;
         let redundancy: Vec<Option<f64>> =
-            shares.iter().zip(state.active).map(|(&share, active)| active.then_some(share)).collect();
+            shares.iter().zip(active).map(|(&share, active)| active.then_some(share)).collect();
         let next = if options.reweight {
-            variance::estimate(system, state.residuals, &redundancy, state.components)
+            variance::estimate(system, residuals, &redundancy, components)
         } else {
-            state.components.to_vec()
+            components.to_vec()
         };
-        let flips = |row: usize, limit: f64| {
-            let normalised = state.residuals[row].powi(2) / system.noise[row].variance(&next);
-            if state.active[row] {
+        let changes_sides = |row: usize, multiple: f64| {
+            let Some(limit) = options.outlier_sigma.map(|limit| multiple * limit) else { return false };
+            let normalised = residuals[row].powi(2) / system.noise[row].variance(&next);
+            if active[row] {
                 shares[row] > 1e-4 && normalised > limit * limit * shares[row]
             } else {
-                state.returns[row] < MAX_RETURNS && normalised * shares[row] <= (RETURN_SHARE * limit).powi(2)
+                returns[row] < MAX_RETURNS && normalised * shares[row] <= (RETURN_SHARE * limit).powi(2)
             }
         };
-        let tested = (0..shares.len()).filter(|&row| system.measured[row] && state.variances[row].is_finite());
-        let flipped =
-            |row: usize, multiple: f64| options.outlier_sigma.is_some_and(|limit| flips(row, multiple * limit));
-        let flips: Vec<usize> = tested.clone().filter(|&row| flipped(row, 1.0)).collect();
+        let tested = (0..shares.len()).filter(|&row| system.measured[row] && variances[row].is_finite());
+        let flips: Vec<usize> = tested.clone().filter(|&row| changes_sides(row, 1.0)).collect();
         let outliers_settled = flips.len() <= tested.count() / HOVERING.0
-            && !flips.iter().any(|&row| state.active[row] && flipped(row, HOVERING.1));
-        Self { change: weight_change(system, &redundancy, state.variances, &next), next, flips, outliers_settled }
+            && !flips.iter().any(|&row| active[row] && changes_sides(row, HOVERING.1));
+        Self { change: weight_change(system, &redundancy, variances, &next), next, flips, outliers_settled }
     }
 }
 
