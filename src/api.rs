@@ -119,11 +119,12 @@ impl Corrected<'_> {
         if !solutions.iter().all(|solution| solution.0.is_of(session)) {
             return Err(Error::Usage(format!("a solution to report is not one of {}", session.name)));
         }
-        let solutions = solutions.iter().map(|solution| solution.0.clone()).collect();
+        let solutions: Vec<_> = solutions.iter().map(|solution| solution.0.clone()).collect();
+        let warnings = prepared.warnings(session, edited, &solutions);
         let notes = [&session.notes[..], &self.model.notes].concat();
         let reduction = prepared.compare(
             session.clone(),
-            Solved { solutions, skipped: Vec::new(), decisions: edited.decisions.clone(), notes },
+            Solved { solutions, skipped: Vec::new(), decisions: edited.decisions.clone(), warnings, notes },
         );
         report::files(&reduction, &Exchange::new(prepared.config), prepared.config.resolved()?, inputs)?
             .write(folder.as_ref(), inputs)

@@ -7,7 +7,7 @@ use crate::frames::catalogue::Entry;
 use crate::frames::difference::Difference;
 use crate::frames::harmonics::{Harmonics, ROTATION};
 use crate::frames::matching::MatchOptions;
-use crate::solve::{Method, Solution, SourceEstimate};
+use crate::solve::{Method, Solution, SourceEstimate, moved_sources};
 use crate::statistics::{Moments, median};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -63,6 +63,8 @@ pub struct FramePair {
     /// The second is a method, and so has the same data.
     pub same_data: bool,
     pub sources: Vec<ComparedSource>,
+    /// The sources that are far from the reference, with the distance in mas. They are not judged.
+    pub moved: Vec<(String, f64)>,
     pub rotation: Harmonics,
     pub median_separation_rad: f64,
     pub arc_rms_rad: Option<f64>,
@@ -140,6 +142,8 @@ fn align(frame: &Frame, second: &Reference, same_data: bool, is_judged: &dyn Fn(
     let common: Vec<[&Entry; 2]> =
         matches.pairs.iter().map(|&[ours, theirs]| [&first[ours], &second.entries[theirs]]).collect();
     let size = |entry: &Entry| entry.sigma_rad[0].hypot(entry.sigma_rad[1]);
+    let moved = if same_data { Vec::new() } else { moved(&common) };
+    let is_judged = |entry: &Entry| is_judged(entry) && moved.iter().all(|(name, _)| *name != entry.name);
     let judged = || common.iter().filter(|[ours, _]| is_judged(ours));
     // A coordinate that the datum fixes has no error, and is no better than the others.
     let usual_rad2 = median(judged().map(|[ours, _]| size(ours).powi(2) / 2.0))?;
@@ -169,7 +173,18 @@ fn align(frame: &Frame, second: &Reference, same_data: bool, is_judged: &dyn Fn(
         ),
         chi_squared: (second.has_errors && !same_data).then(|| rotation.chi_squared / rotation.freedom),
         rotation,
+        moved,
         scale: None,
         spin: None,
     })
+}
+
+/// The sources that have moved between two frames, with the distance in mas.
+fn moved(common: &[[&Entry; 2]]) -> Vec<(String, f64)> {
+    let offsets = common.iter().map(|[ours, theirs]| {
+        let Difference { direction, offset_rad, covariance_rad2 } = Difference::between(ours, theirs);
+        (direction, offset_rad.into(), covariance_rad2.diagonal().into())
+    });
+    let named = |(distance_mas, [ours, _]): (Option<f64>, &[&Entry; 2])| Some((ours.name.clone(), distance_mas?));
+    moved_sources(offsets).into_iter().zip(common).filter_map(named).collect()
 }

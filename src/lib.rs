@@ -46,6 +46,7 @@ mod statistics;
 mod testing;
 mod time;
 mod units;
+mod warning;
 
 pub use api::{Config, Corrected, Pipeline, Session, Solution, Source};
 pub use cli::main as command_line;

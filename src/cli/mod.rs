@@ -14,9 +14,11 @@ mod settings;
 mod simulate;
 mod stack;
 
+use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
 use crate::report::Bundle;
+use crate::warning::Warning;
 use clap::{Parser, Subcommand};
 use std::io::Write;
 use std::path::Path;
@@ -105,6 +107,15 @@ fn show(text: &str) -> Result<()> {
 fn deliver(bundle: &Bundle, text: &str, folder: &Path, inputs: &Inputs) -> Result<()> {
     bundle.write(folder, inputs)?;
     show(&format!("{text}\nResults are in {}\n", folder.display()))
+}
+
+/// With `--strict`, an error if there is any warning.
+fn refuse_warnings<'a>(config: &Config, warnings: impl Iterator<Item = &'a Warning>) -> Result<()> {
+    let kinds: std::collections::BTreeSet<&str> = warnings.map(Warning::kind).collect();
+    if kinds.is_empty() || !config.checks.strict {
+        return Ok(());
+    }
+    Err(Error::NoSolution(format!("the run is strict, and has warnings: {}", Vec::from_iter(kinds).join(", "))))
 }
 
 fn log_notes<'a>(notes: impl IntoIterator<Item = &'a String>) {

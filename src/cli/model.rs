@@ -31,6 +31,7 @@ impl Model {
         let prepared = Prepared::new(&config, &mut inputs)?;
         let session = prepared.ingest(&self.session, &mut inputs)?;
         let (terms, notes) = prepared.terms(&session)?;
+        session.warnings.iter().for_each(|warning| tracing::warn!("[{}] {warning}", warning.kind()));
         super::log_notes(&notes);
         let csv = report::model::csv(&session, &terms);
         let Some(path) = self.out else { return super::show(&String::from_utf8_lossy(&csv)) };

@@ -34,7 +34,11 @@ impl Reduce {
             Fate::Failed(_) => String::new(),
         };
         super::show(&outcomes.iter().map(line).collect::<String>())?;
-        super::stack::refuse_if_any(&super::stack::failures(&outcomes))
+        for Outcome { path, warnings, .. } in &outcomes {
+            warnings.iter().for_each(|warning| tracing::warn!("{}: [{}] {warning}", path.display(), warning.kind()));
+        }
+        super::stack::refuse_if_any(&super::stack::failures(&outcomes))?;
+        super::refuse_warnings(&config, outcomes.iter().flat_map(|outcome| &outcome.warnings))
     }
 }
 

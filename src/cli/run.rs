@@ -36,6 +36,9 @@ pub struct SessionArguments {
     /// The folder for the results [default: results].
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    /// End with exit status 1 if there is any warning. The results are still written.
+    #[arg(long)]
+    strict: bool,
 }
 
 fn method_parser() -> impl TypedValueParser<Value = Method> {
@@ -64,7 +67,8 @@ impl Run {
         let reduction = prepared.run(path, &mut inputs)?;
         super::log_notes(reduction.solved.notes.iter().chain(&reduction.solved.decisions));
         let bundle = report::files(&reduction, &Exchange::new(&config), config.resolved()?, &inputs)?;
-        super::deliver(&bundle, &report::side_by_side(&reduction), out, &inputs)
+        super::deliver(&bundle, &report::side_by_side(&reduction), out, &inputs)?;
+        super::refuse_warnings(&config, reduction.solved.warnings.iter())
     }
 }
 
@@ -78,6 +82,7 @@ impl SessionArguments {
         if !self.methods.is_empty() {
             config.run.methods = self.methods;
         }
+        config.checks.strict |= self.strict;
         config.run.out = self.out.unwrap_or(config.run.out);
         if config.run.sessions.is_empty() {
             return Err(Error::Usage("name a session, on the command line or as run.sessions in a TOML file".into()));

@@ -42,7 +42,8 @@ pub fn stack(
         &config.run.out,
         inputs,
     )?;
-    refuse_if_any(&global.failed)
+    refuse_if_any(&global.failed)?;
+    super::refuse_warnings(config, global.warnings().into_iter().map(|raised| raised.1))
 }
 
 pub fn failures(outcomes: &[Outcome]) -> Vec<(PathBuf, String)> {

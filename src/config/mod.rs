@@ -35,6 +35,16 @@ impl Default for RunOptions {
     }
 }
 
+/// What follows from a warning.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct CheckOptions {
+    /// Any warning makes the exit status 1, as `--strict` does. The results are still written.
+    pub strict: bool,
+    /// A global solution also takes the sessions that raise `model-mismatch` or `poor-fit`.
+    pub stack_failed_sessions: bool,
+}
+
 /// Files for other programs.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -69,6 +79,7 @@ pub struct Config {
     pub(crate) datum: DatumOptions,
     pub(crate) arcs: ArcOptions,
     pub(crate) comparison: ComparisonOptions,
+    pub(crate) checks: CheckOptions,
     pub(crate) output: OutputOptions,
 }
 

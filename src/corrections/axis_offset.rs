@@ -3,10 +3,12 @@
 //! The offset is perpendicular to the fixed axis and leans towards where the dish points: the aberrated and
 //! refracted source. It shortens the path by its projection on the aberrated direction, as in CALC.
 
+use super::Pointing;
 use super::site::{Antenna, Look};
+use crate::earth::geodetic::Geodetic;
 use crate::earth::vector::DualVec;
 use crate::session::{Mount, Station};
-use crate::units::{Dual, Vec3};
+use crate::units::{C_M_PER_S, Dual, Vec3};
 use std::f64::consts::FRAC_PI_2;
 
 /// The refractivity of an average atmosphere at sea level, and its scale height. Refraction changes the
@@ -46,4 +48,13 @@ pub fn projection(antenna: &Antenna<'_>, look: &Look) -> Dual {
 pub fn path_m(antenna: &Antenna<'_>, look: &Look) -> Dual {
     let offset_m = antenna.site.station.axis_offset_m;
     if offset_m == 0.0 { Dual::ZERO } else { projection(antenna, look) * -offset_m }
+}
+
+/// The delay at a station per metre of its axis offset, in s/m, without refraction.
+pub fn axis_offset_partial(station: &Station) -> impl Fn(&Pointing) -> f64 + use<> {
+    let axis_local = fixed_axis_local(station, Geodetic::of(&station.position_itrs_m).latitude_rad);
+    move |pointing| {
+        let ((sin_az, cos_az), (sin_el, cos_el)) = (pointing.azimuth_rad.sin_cos(), pointing.elevation_rad.sin_cos());
+        -Vec3::new(cos_el * sin_az, cos_el * cos_az, sin_el).cross(&axis_local).norm() / C_M_PER_S
+    }
 }

@@ -2,6 +2,7 @@
 
 mod axis_offset;
 pub mod cable;
+mod calc_check;
 mod eccentricity;
 mod effects;
 mod galactic_aberration;
@@ -24,6 +25,8 @@ mod tests;
 mod thermal_expansion;
 mod weather;
 
+pub use axis_offset::axis_offset_partial;
+pub use calc_check::check_against_calc;
 pub use effects::ModelOptions;
 pub use pole_tide::MeanPole;
 

@@ -28,7 +28,12 @@ pub struct Maker {
 }
 
 /// `None` without records. `a_priori` holds header keywords such as `TRF_APRIORI` with their values.
-pub fn write(records: &[&EopRecord], maker: &Maker, a_priori: &[(&str, String)]) -> Option<String> {
+pub fn write(
+    records: &[&EopRecord],
+    maker: &Maker,
+    a_priori: &[(&str, String)],
+    comments: &[String],
+) -> Option<String> {
     let mut records = records.to_vec();
     records.sort_by(|a, b| a.epoch.total_cmp(&b.epoch));
     let whole = |epoch: Epoch| epoch.to_string().chars().take(19).collect::<String>();
@@ -55,9 +60,10 @@ pub fn write(records: &[&EopRecord], maker: &Maker, a_priori: &[(&str, String)])
     header.push(("NUMBER_OF_ENTRIES", records.len().to_string()));
     let header: String =
         header.iter().map(|(keyword, value)| format!("{keyword:<20}{}\n", printable(value, 80))).collect();
+    let comments: String = comments.iter().map(|comment| format!("# {}\n", printable(comment, 200))).collect();
     let rows: String = records.into_iter().map(row).collect();
     Some(format!(
-        "%=IVS-EOP 3.0 {agency} {now} {agency} {start} {end} UTC R\n+HEADER\n{header}-HEADER\n+DATA\n# {COLUMNS}\n# {UNITS}\n{rows}-DATA\n%IVS-EOP 3.0 END\n"
+        "%=IVS-EOP 3.0 {agency} {now} {agency} {start} {end} UTC R\n+HEADER\n{header}-HEADER\n+DATA\n{comments}# {COLUMNS}\n# {UNITS}\n{rows}-DATA\n%IVS-EOP 3.0 END\n"
     ))
 }
 

@@ -3,6 +3,7 @@
 use crate::earth::eop::EopRecord;
 use crate::time::Epoch;
 use crate::units::Direction;
+use crate::warning::Warning;
 use serde::{Deserialize, Serialize};
 
 /// One source of a reduced session.
@@ -61,6 +62,9 @@ pub struct ReducedSession {
     /// The methods that gave no equations, each with the cause.
     pub skipped: Vec<[String; 2]>,
     pub eop: Option<EopRecord>,
+    /// Absent in a file whose session raised none, or was reduced by release 0.1.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<Warning>,
     /// What ingest, editing, the model and the methods had to say.
     pub notes: Vec<String>,
 }

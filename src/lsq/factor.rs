@@ -1,13 +1,10 @@
 //! The normal equations for one set of weights, with the conditions held exactly.
-//!
-//! With N the normal matrix and H the conditions, M = N + HᵀWH is positive definite for any weights W.
-//! With G = M⁻¹Hᵀ and K = (HG)⁻¹, the covariance under the conditions is M⁻¹ − G K Gᵀ, whatever W is.
-//! A blur B adds S B Sᵀ to it, where S = I − G K H takes an offset of the unknowns to the same offset in the datum.
 
 use super::cholesky::{self, Factored};
+use super::conditions::Imposed;
 use super::structure::Structure;
-use super::{System, Undetermined, dense, inverse};
-use faer::linalg::solvers::{DenseSolveCore, Solve};
+use super::{Condition, System, Undetermined, dense, inverse};
+use faer::linalg::solvers::Solve;
 use faer::{Mat, Par};
 use std::sync::Arc;
 
@@ -20,10 +17,7 @@ pub struct Factor {
     /// Of the equations, then of the conditions.
     weights: Vec<f64>,
     factored: Vec<Factored>,
-    /// G K of the module's comment.
-    gain: Mat<f64>,
-    /// The covariance is M⁻¹ + B − (G K) Cᵀ − C (G K)ᵀ, with this C.
-    partner: Mat<f64>,
+    imposed: Imposed,
 }
 
 /// Normal equations in some of the unknowns.
@@ -36,7 +30,7 @@ pub struct Reduced {
 
 impl Factor {
     pub(super) fn new(system: &System, structure: Arc<Structure>, mut weights: Vec<f64>) -> Result<Self, Undetermined> {
-        let diagonal = column_sums(system, structure.positions.len(), &weights, |_, value| value * value);
+        let diagonal = column_sums(system, structure.positions.len(), &weights, |value| value * value);
         // An unknown with a row of its own, such as a prior, is determined however small its pivot is.
         let mut alone = vec![false; diagonal.len()];
         for row in (0..weights.len()).filter(|&row| weights[row] > 0.0) {
@@ -44,7 +38,7 @@ impl Factor {
                 alone[unknown as usize] = true;
             }
         }
-        let typical = |condition: &super::Condition| {
+        let typical = |condition: &Condition| {
             condition
                 .iter()
                 .map(|&(unknown, value)| value * value * diagonal[unknown].max(f64::MIN_POSITIVE).ln())
@@ -60,35 +54,53 @@ impl Factor {
         let factored =
             cholesky::factorise(&structure, &weights, &least).map_err(|unknown| Undetermined(vec![unknown]))?;
 
-        let mut transposed = Mat::zeros(structure.unknowns.len(), structure.conditions.len());
-        for (column, condition) in structure.conditions.iter().enumerate() {
-            condition.iter().for_each(|&(position, value)| transposed[(position, column)] = value);
-        }
-        let mut solved = transposed.clone();
-        cholesky::solve_in_place(&structure, &factored, solved.as_mut());
-        let gain = &solved * (transposed.transpose() * &solved).partial_piv_lu().inverse();
-        let blurred = Mat::from_fn(transposed.nrows(), transposed.ncols(), |position, column| {
-            structure.blurs[position] * transposed[(position, column)]
+        let imposed = Imposed::new(&[], &structure.conditions, &structure.consider_variances, |sides| {
+            cholesky::solve_in_place(&structure, &factored, sides);
         });
-        let partner = (solved - &gain * (transposed.transpose() * &blurred)) * 0.5 + blurred;
-        Ok(Self { structure, weights, factored, gain, partner })
+        Ok(Self { structure, weights, factored, imposed })
+    }
+
+    /// Holds other conditions in place of the system's own. Returns what that adds to the variance of each unknown.
+    pub(super) fn replace_conditions(&mut self, conditions: &[Condition]) -> Result<Vec<f64>, Undetermined> {
+        let structure = Arc::clone(&self.structure);
+        let weights = self.weights[structure.first_condition..].iter().copied();
+        let lifted: Vec<(Condition, f64)> = structure.conditions.iter().cloned().zip(weights).collect();
+        let held = super::structure::by_position(conditions, &structure.positions)?;
+        let imposed = Imposed::new(&lifted, &held, &structure.consider_variances, |sides| {
+            cholesky::solve_in_place(&structure, &self.factored, sides);
+        });
+        let earlier = std::mem::replace(&mut self.imposed, imposed);
+        let change = |at: usize| self.imposed.adjustment(at, at) - earlier.adjustment(at, at);
+        Ok(structure.positions.iter().map(|position| position.map_or(0.0, change)).collect())
+    }
+
+    /// How far `unknown` moves if the a priori value of `origin`, from which the conditions count, is larger by one.
+    pub fn response_to_datum(&self, unknown: usize, origin: usize) -> f64 {
+        let positions = &self.structure.positions;
+        positions[unknown]
+            .zip(positions[origin])
+            .map_or(0.0, |(unknown, origin)| self.imposed.response(unknown, origin))
+    }
+
+    /// The weight of an equation; zero if it takes no part.
+    pub(super) fn weight(&self, row: usize) -> f64 {
+        self.weights[row]
     }
 
     /// AᵀW times the residuals, by unknown.
     pub(super) fn gradient(&self, system: &System, residuals: &[f64]) -> Vec<f64> {
-        column_sums(system, self.structure.positions.len(), &self.weights[..residuals.len()], |row, value| {
-            value * residuals[row]
-        })
+        let weighted: Vec<f64> = self
+            .weights
+            .iter()
+            .zip(residuals)
+            .map(|(&weight, residual)| if weight > 0.0 { weight * residual } else { 0.0 })
+            .collect();
+        column_sums(system, self.structure.positions.len(), &weighted, |value| value)
     }
 
-    /// What the conditions and the blur add to an element of M⁻¹.
+    /// What the conditions and the consider variances add to an element of M⁻¹.
     fn adjustment(&self, row: usize, column: usize) -> f64 {
-        let cross = |a: usize, b: usize| {
-            (0..self.gain.ncols())
-                .map(|condition| self.gain[(a, condition)] * self.partner[(b, condition)])
-                .sum::<f64>()
-        };
-        (if row == column { self.structure.blurs[row] } else { 0.0 }) - cross(row, column) - cross(column, row)
+        self.imposed.adjustment(row, column) + if row == column { self.structure.consider_variances[row] } else { 0.0 }
     }
 
     /// Moves `x` to the solution, given the residuals of the equations at `x`.
@@ -103,18 +115,8 @@ impl Factor {
             &self.factored,
             faer::MatMut::from_column_major_slice_mut(&mut step, structure.unknowns.len(), 1),
         );
-        let violation = |condition: &Vec<(usize, f64)>| {
-            condition.iter().map(|&(position, value)| value * (x[structure.unknowns[position]] + step[position])).sum()
-        };
-        let violations: Vec<f64> = structure.conditions.iter().map(violation).collect();
-        for (position, &unknown) in structure.unknowns.iter().enumerate() {
-            step[position] -= violations
-                .iter()
-                .enumerate()
-                .map(|(condition, violation)| self.gain[(position, condition)] * violation)
-                .sum::<f64>();
-            x[unknown] += step[position];
-        }
+        self.imposed.enforce(|position| x[structure.unknowns[position]], &mut step);
+        structure.unknowns.iter().zip(&step).for_each(|(&unknown, step)| x[unknown] += step);
         blocks().for_each(|(block, eliminated)| block.backward(eliminated, &own, &step, x));
     }
 
@@ -131,7 +133,7 @@ impl Factor {
 
     /// The number of unknowns that the equations hold, without local ones, less the conditions.
     pub fn free_unknowns(&self) -> usize {
-        self.structure.unknowns.len().saturating_sub(self.gain.ncols())
+        self.structure.unknowns.len().saturating_sub(self.imposed.count())
     }
 
     /// The covariance of some unknowns that are not local. It is cheap for those that are eliminated last.
@@ -166,30 +168,32 @@ impl Factor {
         }
         let mut gradient = Mat::from_fn(unknowns.len(), 1, |row, _| gradient[unknowns[row]]);
 
-        // Each blur is one more unknown, with a prior, which is eliminated in turn.
-        let blurred: Vec<usize> = (0..unknowns.len()).filter(|&place| structure.blurs[first + place] > 0.0).collect();
-        let coupling = Mat::from_fn(blurred.len(), unknowns.len(), |row, column| matrix[(blurred[row], column)]);
-        let prior =
-            |row: usize, column: usize| if row == column { structure.blurs[first + blurred[row]].recip() } else { 0.0 };
-        let own = Mat::from_fn(blurred.len(), blurred.len(), |row, column| {
-            coupling[(row, blurred[column])] + prior(row, column)
+        // Each consider variance is one more unknown, with a prior, which is eliminated in turn.
+        let considered: Vec<usize> =
+            (0..unknowns.len()).filter(|&place| structure.consider_variances[first + place] > 0.0).collect();
+        let coupling = Mat::from_fn(considered.len(), unknowns.len(), |row, column| matrix[(considered[row], column)]);
+        let prior = |row: usize, column: usize| {
+            if row == column { structure.consider_variances[first + considered[row]].recip() } else { 0.0 }
+        };
+        let own = Mat::from_fn(considered.len(), considered.len(), |row, column| {
+            coupling[(row, considered[column])] + prior(row, column)
         });
         if let Ok(own) = own.llt(faer::Side::Lower) {
             let solved = own.solve(&coupling);
-            gradient -= solved.transpose() * Mat::from_fn(blurred.len(), 1, |row, _| gradient[(blurred[row], 0)]);
+            gradient -= solved.transpose() * Mat::from_fn(considered.len(), 1, |row, _| gradient[(considered[row], 0)]);
             matrix -= solved.transpose() * coupling;
         }
         Reduced { unknowns, matrix, gradient: gradient.col(0).iter().copied().collect() }
     }
 }
 
-/// For each unknown, the weighted sum over the rows of `term(row, coefficient)`.
-fn column_sums(system: &System, unknowns: usize, weights: &[f64], term: impl Fn(usize, f64) -> f64 + Sync) -> Vec<f64> {
+/// For each unknown, the weighted sum over the rows of `term(coefficient)`.
+fn column_sums(system: &System, unknowns: usize, weights: &[f64], term: impl Fn(f64) -> f64 + Sync) -> Vec<f64> {
     let over = |rows: std::ops::Range<usize>| {
         let mut sums = vec![0.0; unknowns];
-        for row in rows.filter(|&row| weights[row] > 0.0) {
+        for row in rows.filter(|&row| weights[row] != 0.0) {
             let weight = weights[row];
-            system.terms(row).for_each(|(unknown, value)| sums[unknown] += weight * term(row, value));
+            system.terms(row).for_each(|(unknown, value)| sums[unknown] += weight * term(value));
         }
         sums
     };

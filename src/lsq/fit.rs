@@ -1,7 +1,7 @@
 //! The loop of solving, reweighting and testing for outliers.
 
 use super::structure::Structure;
-use super::{Factor, System, Undetermined, variance};
+use super::{Condition, Factor, System, Undetermined, dense, variance};
 use std::sync::Arc;
 
 const MAX_PASSES: usize = 40;
@@ -37,6 +37,8 @@ pub struct Fit {
     /// The variance that weighted each row.
     pub variances: Vec<f64>,
     pub rejected: Vec<bool>,
+    /// The redundancy, 1 − leverage, that each row has or would have if it took part.
+    pub redundancies: Vec<f64>,
     pub components: Vec<f64>,
     /// Over the measurements that take part.
     pub chi_squared: f64,
@@ -46,6 +48,42 @@ pub struct Fit {
     pub factor: Factor,
     /// AᵀW times the residuals.
     pub gradient: Vec<f64>,
+}
+
+impl Fit {
+    /// Moves the solution to another datum: other conditions in place of the system's own. Weights and outliers stay.
+    pub fn replace_conditions(&mut self, system: &System, conditions: Vec<Condition>) -> Result<(), Undetermined> {
+        let changes = self.factor.replace_conditions(&dense::independent(conditions))?;
+        for (variance, change) in self.x_variances.iter_mut().zip(changes) {
+            *variance = (*variance + change).max(0.0);
+        }
+        self.factor.improve(system, &mut self.x, &self.residuals);
+        self.residuals = system.residuals(&self.x);
+        self.chi_squared = chi_squared(system, &self.factor, &self.residuals);
+        self.gradient = self.factor.gradient(system, &self.residuals);
+        Ok(())
+    }
+
+    /// The estimate and the error that one more unknown would get, whose coefficient in some rows is `column`.
+    /// `None` if the present unknowns can take up all that it does.
+    pub fn try_unknown(&self, system: &System, column: &[(usize, f64)]) -> Option<(f64, f64)> {
+        let (mut coefficients, mut taken_up) = (vec![0.0; self.residuals.len()], vec![0.0; self.x.len()]);
+        column.iter().for_each(|&(row, coefficient)| coefficients[row] = coefficient);
+        self.factor.improve(system, &mut taken_up, &coefficients);
+        let (mut whole, mut left, mut right) = (0.0, 0.0, 0.0);
+        for &(row, coefficient) in column {
+            let weighted = self.factor.weight(row) * coefficient;
+            whole += weighted * coefficient;
+            left += weighted * (coefficient - system.design.dot(row, &taken_up));
+            right += weighted * self.residuals[row];
+        }
+        (left > 1e-9 * whole).then(|| (right / left, left.sqrt().recip()))
+    }
+}
+
+fn chi_squared(system: &System, factor: &Factor, residuals: &[f64]) -> f64 {
+    let used = (0..residuals.len()).filter(|&row| system.measured[row] && factor.weight(row) > 0.0);
+    used.map(|row| residuals[row].powi(2) * factor.weight(row)).sum()
 }
 
 /// Solves a system. `order` lists every unknown in the order of elimination.
@@ -66,7 +104,7 @@ pub fn fit(system: &System, order: &[usize], options: FitOptions, earlier: Optio
         let active: Vec<bool> = (0..rows).map(|row| !rejected[row] && variances[row].is_finite()).collect();
         let weights = (0..rows).map(|row| if active[row] { 1.0 / variances[row] } else { 0.0 }).collect();
         let factor = match (Factor::new(system, Arc::clone(&structure), weights), last_sound.take()) {
-            // Weights can drift further apart than rounding allows. Then those before them are the last word.
+            // If the factorisation fails, restore the previous variance components and stop.
             (Err(_), Some(sound)) => {
                 (components, pass) = (sound, MAX_PASSES - 1);
                 continue;
@@ -108,7 +146,7 @@ pub fn fit(system: &System, order: &[usize], options: FitOptions, earlier: Optio
                 residuals = system.residuals(&x);
             }
             let used = (0..rows).filter(|&row| system.measured[row] && active[row]);
-            let chi_squared = used.clone().map(|row| residuals[row].powi(2) / variances[row]).sum();
+            let chi_squared = chi_squared(system, &factor, &residuals);
             let (freedom, gradient) = (used.map(|row| shares[row]).sum(), factor.gradient(system, &residuals));
             return Ok(Fit {
                 x,
@@ -116,6 +154,7 @@ pub fn fit(system: &System, order: &[usize], options: FitOptions, earlier: Optio
                 residuals,
                 variances,
                 rejected,
+                redundancies: shares,
                 components,
                 chi_squared,
                 freedom,

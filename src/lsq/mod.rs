@@ -5,6 +5,7 @@
 
 mod block;
 mod cholesky;
+mod conditions;
 pub mod dense;
 mod design;
 mod factor;

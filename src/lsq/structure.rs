@@ -6,7 +6,7 @@
 //! present nodes of clocks and troposphere and the parameters of the whole session, and its size does not grow with time.
 
 use super::design::Design;
-use super::{System, Undetermined};
+use super::{Condition, System, Undetermined};
 use crate::graph::Groups;
 use rayon::prelude::*;
 use std::ops::Range;
@@ -53,8 +53,8 @@ pub struct Structure {
     /// By position.
     pub conditions: Vec<Vec<(usize, f64)>>,
     pub first_condition: usize,
-    /// The variance of each position's blur.
-    pub blurs: Vec<f64>,
+    /// By position.
+    pub consider_variances: Vec<f64>,
 }
 
 impl Structure {
@@ -66,20 +66,13 @@ impl Structure {
         let unknowns: Vec<usize> = order.iter().copied().filter(|&unknown| held[unknown] && !local[unknown]).collect();
         let mut positions = vec![None; order.len()];
         unknowns.iter().enumerate().for_each(|(position, &unknown)| positions[unknown] = Some(position));
-        let place = |&(unknown, value): &(usize, f64)| {
-            Ok((positions[unknown].ok_or_else(|| Undetermined(vec![unknown]))?, value))
-        };
-        let conditions = system
-            .conditions
-            .iter()
-            .map(|condition| condition.iter().map(place).collect())
-            .collect::<Result<Vec<Vec<_>>, _>>()?;
-        let mut blurs = vec![0.0; unknowns.len()];
+        let conditions = by_position(&system.conditions, &positions)?;
+        let mut consider_variances = vec![0.0; unknowns.len()];
         system
-            .blurs
+            .consider_variances
             .iter()
             .filter_map(|&(unknown, variance)| Some((positions[unknown]?, variance)))
-            .for_each(|(position, variance)| blurs[position] += variance);
+            .for_each(|(position, variance)| consider_variances[position] += variance);
 
         let scratch = || (vec![0; unknowns.len()], Vec::new());
         let blocks: Vec<Block> = group_rows(system, &local)
@@ -94,13 +87,20 @@ impl Structure {
             locals,
             conditions,
             first_condition: system.design.rows(),
-            blurs,
+            consider_variances,
         })
     }
 
     pub fn blocks(&self) -> impl Iterator<Item = &Block> {
         self.panels.iter().flat_map(|panel| &panel.blocks)
     }
+}
+
+/// Conditions with the position of each unknown in place of its number.
+pub fn by_position(conditions: &[Condition], positions: &[Option<usize>]) -> Result<Vec<Condition>, Undetermined> {
+    let place =
+        |&(unknown, value): &(usize, f64)| Ok((positions[unknown].ok_or_else(|| Undetermined(vec![unknown]))?, value));
+    conditions.iter().map(|condition| condition.iter().map(place).collect()).collect()
 }
 
 /// The rows of each block; a row without local unknowns is a block of its own.

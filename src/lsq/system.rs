@@ -43,7 +43,7 @@ pub struct System {
     pub(super) components: Vec<Component>,
     pub(super) conditions: Vec<Condition>,
     pub(super) locals: Vec<usize>,
-    pub(super) blurs: Vec<(usize, f64)>,
+    pub(super) consider_variances: Vec<(usize, f64)>,
 }
 
 impl System {
@@ -81,8 +81,8 @@ impl System {
 
     /// Declares that all equations see an unknown with one and the same random offset, of this variance.
     /// No residual can show it, so it changes covariances and reduced equations, and nothing else.
-    pub fn blur(&mut self, unknown: usize, variance: f64) {
-        self.blurs.extend((variance > 0.0).then_some((unknown, variance)));
+    pub fn add_consider_variance(&mut self, unknown: usize, variance: f64) {
+        self.consider_variances.extend((variance > 0.0).then_some((unknown, variance)));
     }
 
     #[cfg(test)]

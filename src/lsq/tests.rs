@@ -107,3 +107,44 @@ fn local_unknowns_change_nothing_but_the_speed() {
         );
     }
 }
+
+#[test]
+fn replacing_the_conditions_equals_a_new_fit() {
+    let order: Vec<usize> = (0..60).collect();
+    let mut free = levelling(60, 5);
+    (40..60).for_each(|point| free.add_consider_variance(point, 0.3));
+    let datum: Condition = (30..50).map(|point| (point, point as f64)).collect();
+    // The second set is more than a datum: it strains the network.
+    for conditions in [vec![datum.clone()], vec![datum, vec![(3, 1.0), (55, -2.0)]]] {
+        let (mut first, mut second) = (free.clone(), free.clone());
+        first.require([vec![(7, 1.0), (59, 1.0)]]);
+        second.require(conditions.clone());
+        let [mut moved, direct] =
+            [&first, &second].map(|system| fit(system, &order, FitOptions::default(), None).unwrap());
+        moved.replace_conditions(&first, conditions).unwrap();
+        let [ours, theirs] = [&moved, &direct].map(|fit| fit.factor.covariance(&[45, 12])[(0, 1)]);
+        assert!((ours - theirs).abs() < 1e-11 && (moved.chi_squared - direct.chi_squared).abs() < 1e-9);
+        for point in 0..60 {
+            assert!((moved.x[point] - direct.x[point]).abs() < 1e-11);
+            assert!((moved.x_variances[point] - direct.x_variances[point]).abs() < 1e-11);
+        }
+        assert_eq!(moved.factor.free_unknowns(), direct.factor.free_unknowns());
+    }
+}
+
+#[test]
+fn a_trial_unknown_gets_what_a_fit_with_it_gives() {
+    let mut random = ChaCha8Rng::seed_from_u64(8);
+    let (mut without, mut with, mut column) = (System::default(), System::default(), Vec::new());
+    for row in 0..50 {
+        let (time, observed) = (row as f64 / 50.0, random.random());
+        without.measure([(0, 1.0), (1, time)], observed, Noise::fixed(0.5));
+        with.measure([(0, 1.0), (1, time), (2, time * time)], observed, Noise::fixed(0.5));
+        column.push((row, time * time));
+    }
+    let line = fit(&without, &[0, 1], FitOptions::default(), None).unwrap();
+    let parabola = fit(&with, &[0, 1, 2], FitOptions::default(), None).unwrap();
+    let (value, sigma) = line.try_unknown(&without, &column).unwrap();
+    assert!((value - parabola.x[2]).abs() < 1e-10 && (sigma * sigma - parabola.x_variances[2]).abs() < 1e-10);
+    assert_eq!(line.try_unknown(&without, &(0..50).map(|row| (row, 2.0)).collect::<Vec<_>>()), None);
+}

@@ -13,15 +13,16 @@ pub use prepared::Prepared;
 
 use crate::autoedit;
 use crate::comparison::{Frame, compare};
-use crate::corrections::Term;
+use crate::corrections::{Term, check_against_calc};
 use crate::earth::eop::EopSeries;
 use crate::editing::Edited;
 use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
 use crate::report::Reduction;
 use crate::session::Session;
-use crate::solve::{Method, Problem, Solved, Solver};
+use crate::solve::{Method, Problem, Solution, Solved, Solver};
 use crate::units::Dual;
+use crate::warning::Warning;
 use indicatif::{ProgressBar, ProgressStyle};
 use std::path::Path;
 
@@ -32,6 +33,7 @@ impl Prepared<'_> {
     /// Reads a session and gives it its a priori values.
     pub fn ingest(&self, path: &Path, inputs: &mut Inputs) -> Result<Session> {
         let mut session = crate::formats::read_session(path, inputs)?;
+        check_against_calc(&mut session);
         self.apriori.apply(&mut session)?;
         Ok(session)
     }
@@ -69,7 +71,25 @@ impl Prepared<'_> {
                 Err(error) => return Err(error),
             }
         }
+        solved.warnings = self.warnings(session, &edited, &solved.solutions);
         Ok(solved)
+    }
+
+    /// What the checks of the model, the editing and the solutions found. Methods share their data, so each finding is
+    /// taken from the most precise one.
+    pub fn warnings(&self, session: &Session, edited: &Edited, solutions: &[Solution]) -> Vec<Warning> {
+        let mut warnings = session.warnings.clone();
+        if self.config.model.ionosphere && !session.ionosphere_free && edited.ionospheres.iter().all(Option::is_none) {
+            warnings.push(Warning::NoIonosphere);
+        }
+        let best = solutions.iter().min_by_key(|solution| solution.method.precision_rank());
+        warnings.extend(best.into_iter().flat_map(|best| best.warnings.clone()));
+        let of_rates = |warning: &&Warning| matches!(warning, Warning::PoorRateFit { .. });
+        if !warnings.iter().any(|warning| of_rates(&warning)) {
+            warnings.extend(solutions.iter().flat_map(|solution| &solution.warnings).find(of_rates).cloned());
+        }
+        warnings.sort_by_key(Warning::rank);
+        warnings
     }
 
     /// Compares a session's solutions with each other and with the reference.

@@ -176,6 +176,7 @@ impl Report<'_> {
             Section::new("Notes").text(self.notes()),
         ];
         Page {
+            warnings: Vec::new(),
             title: "Combined frame".into(),
             subtitle: self.origin(0..self.catalogues.len(), ", "),
             verdict: self.verdict(),

@@ -27,8 +27,16 @@ pub fn verdict(pairs: &[FramePair]) -> Vec<String> {
             2.0.. => format!(" The formal errors explain only part of that (χ² {chi_squared:.1} per coordinate)."),
             _ => format!(" The formal errors cover that (χ² {chi_squared:.1} per coordinate)."),
         });
+        let moved = match &pair.moved[..] {
+            [] => String::new(),
+            few @ ([_] | [_, _] | [_, _, _]) => {
+                let named: Vec<String> = few.iter().map(|(name, mas)| format!("{name} ({mas:.1} mas)")).collect();
+                format!(" Far off, and not counted: {}.", named.join(", "))
+            }
+            many => format!(" {} sources are far off, and not counted; summary.json names them.", many.len()),
+        };
         format!(
-            "{} is a median {:.3} mas from {} ({} sources){standing}.{errors}",
+            "{} is a median {:.3} mas from {} ({} sources){standing}.{errors}{moved}",
             pair.first,
             mas(pair),
             pair.second,
@@ -79,6 +87,7 @@ pub fn json(pair: &FramePair) -> Value {
         "same_data": pair.same_data,
         "common_sources": pair.sources.len(),
         "judged_sources": pair.judged().count(),
+        "moved_sources": pair.moved.iter().map(|(name, mas)| json!({ "name": name, "distance_mas": mas })).collect::<Value>(),
         "rotation_uas": rotation.map(|angle| angle.value / UAS_RAD),
         "rotation_sigma_uas": pair.chi_squared.map(|_| rotation.map(|angle| angle.sigma / UAS_RAD)),
         "rotation_convention": CONVENTION,

@@ -1,5 +1,6 @@
 //! Solutions in the formats that other programs read: SINEX and IVS-EOP.
 
+use super::warnings::{self, Raised};
 use crate::config::Config;
 use crate::earth::eop::EopRecord;
 use crate::formats::ivs_eop::{self, Maker};
@@ -38,12 +39,29 @@ pub struct Exchange<'a> {
 struct Content<'a> {
     description: String,
     datum: &'a str,
+    warnings: &'a [Raised<'a>],
     span: [Epoch; 2],
     observations: usize,
     normals: &'a NormalEquations,
     sources: &'a [SourceEstimate],
     /// Where stations and Earth orientation are among the unknowns.
     local: Option<(&'a Session, &'a Solution)>,
+}
+
+/// The warnings in ASCII, on lines that fit the 80 columns of SINEX.
+fn comments(raised: &[Raised]) -> Vec<String> {
+    const WIDTH: usize = 78;
+    let mut lines: Vec<String> = Vec::new();
+    for warning in warnings::lines(raised) {
+        lines.push("WARNING".into());
+        for word in warning.replace('±', "+/-").split_whitespace().skip(1) {
+            match lines.last_mut() {
+                Some(line) if line.len() + word.len() < WIDTH => *line += &format!(" {word}"),
+                _ => lines.push(format!("  {word}")),
+            }
+        }
+    }
+    lines
 }
 
 impl<'a> Exchange<'a> {
@@ -63,7 +81,7 @@ impl<'a> Exchange<'a> {
         }
     }
 
-    pub fn earth_orientation(&self, records: &[&EopRecord]) -> Option<String> {
+    pub fn earth_orientation(&self, records: &[&EopRecord], warnings: &[Raised]) -> Option<String> {
         let files = &self.config.apriori;
         let name = |path: Option<&Path>, otherwise: &str| {
             path.and_then(Path::file_name).map_or(otherwise.into(), |name| name.to_string_lossy().into_owned())
@@ -81,11 +99,12 @@ impl<'a> Exchange<'a> {
             ),
             ("EOP_APRIORI", name(files.eop.as_deref().map(Path::new), "session")),
         ];
-        ivs_eop::write(records, &self.maker, &a_priori)
+        ivs_eop::write(records, &self.maker, &a_priori, &comments(warnings))
     }
 
-    pub fn session_sinex(&self, session: &Session, solution: &Solution) -> Option<String> {
+    pub fn session_sinex(&self, session: &Session, solution: &Solution, warnings: &[Raised]) -> Option<String> {
         self.sinex(&Content {
+            warnings,
             description: format!("{} solution of {}", solution.method, session.name),
             datum: &solution.datum,
             span: session.span()?.into(),
@@ -96,12 +115,13 @@ impl<'a> Exchange<'a> {
         })
     }
 
-    pub fn global_sinex(&self, solution: &GlobalSolution, span: [Epoch; 2]) -> Option<String> {
+    pub fn global_sinex(&self, solution: &GlobalSolution, span: [Epoch; 2], warnings: &[Raised]) -> Option<String> {
         let description = format!("{} solution of {} sessions", solution.method, solution.sessions);
         let GlobalSolution { datum, observations, sources, .. } = solution;
         self.sinex(&Content {
             description,
             datum,
+            warnings,
             span,
             observations: *observations,
             normals: solution.normals.as_ref()?,
@@ -167,11 +187,14 @@ impl<'a> Exchange<'a> {
         };
         let sinex = Sinex {
             description: content.description.clone(),
-            comments: vec![
-                "The normal equations are free of a datum. Clocks and troposphere are reduced.".into(),
-                format!("Datum of the estimates: {}.", content.datum.replace('α', "RA").replace('δ', "DE")),
-                "Site codes are serial numbers: identify stations by name. UT is UT1-UTC.".into(),
-            ],
+            comments: comments(content.warnings)
+                .into_iter()
+                .chain([
+                    "The normal equations are free of a datum. Clocks and troposphere are reduced.".into(),
+                    format!("Datum of the estimates: {}.", content.datum.replace('α', "RA").replace('δ', "DE")),
+                    "Site codes are serial numbers: identify stations by name. UT is UT1-UTC.".into(),
+                ])
+                .collect(),
             span: content.span,
             sites,
             sources: content.sources.iter().map(|source| source.a_priori.clone()).collect(),

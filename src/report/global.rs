@@ -4,6 +4,7 @@ use super::exchange::Exchange;
 use super::html::{Chart, Mark, Page, Section};
 use super::table::Table;
 use super::terminal::{Row, aligned, heading, median_error_mas, paragraph};
+use super::warnings::{self, Raised};
 use super::{Bundle, comparison, run_page, solution_tables, summary};
 use crate::comparison::FramePair;
 use crate::earth::eop::EopRecord;
@@ -12,6 +13,7 @@ use crate::formats::input::Inputs;
 use crate::solve::stack::GlobalSolution;
 use crate::time::Epoch;
 use crate::units::{PS_S, YEAR_DAYS};
+use crate::warning::Warning;
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -22,6 +24,7 @@ pub struct Outcome {
     pub path: PathBuf,
     pub file: PathBuf,
     pub fate: Fate,
+    pub warnings: Vec<Warning>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -47,6 +50,7 @@ pub struct Member {
     /// The other methods, each with the cause.
     pub skipped: Vec<[String; 2]>,
     pub eop: Option<EopRecord>,
+    pub warnings: Vec<Warning>,
     pub notes: Vec<String>,
 }
 
@@ -76,10 +80,21 @@ impl Global {
         self.members.iter().filter(|member| !member.observations.is_empty())
     }
 
+    /// Those of the most precise frame and of every session, the gravest first.
+    pub fn warnings(&self) -> Vec<Raised<'_>> {
+        let best = self.solutions.iter().min_by_key(|each| each.method.precision_rank());
+        let mut all = best.map_or(Vec::new(), |best| warnings::of_one_session(&best.warnings));
+        for member in &self.members {
+            all.extend(member.warnings.iter().map(|warning| (Some(member.name.as_str()), warning)));
+        }
+        all.sort_by_key(|each| each.1.rank());
+        all
+    }
+
     fn verdict(&self) -> Vec<String> {
         let (stacked, failed) = (self.stacked().count(), self.failed.len());
         let count = format!(
-            "{stacked} sessions are stacked, {} give no equations, and {failed} are bad and skipped.",
+            "{stacked} sessions are stacked, {} are unused, and {failed} are bad and skipped.",
             self.members.len() - stacked
         );
         [count].into_iter().chain(comparison::verdict(&self.pairs)).collect()
@@ -113,7 +128,10 @@ impl Global {
     }
 
     pub fn text(&self) -> String {
-        aligned(&self.rows()) + &paragraph(self.verdict()) + &paragraph(self.remarks())
+        warnings::opening(&self.warnings())
+            + &aligned(&self.rows())
+            + &paragraph(self.verdict())
+            + &paragraph(self.remarks())
     }
 
     fn page(&self) -> Page {
@@ -168,6 +186,7 @@ impl Global {
         Page {
             title: "Global solution".into(),
             subtitle: format!("{} sessions", self.members.len() + self.failed.len()),
+            warnings: warnings::lines(&self.warnings()),
             verdict: self.verdict(),
             sections,
         }
@@ -193,12 +212,13 @@ impl Global {
             "sessions_failed": self.failed.iter().map(|(path, cause)| json!({ "path": path.to_string_lossy(), "cause": cause })).collect::<Value>(),
             "solutions": self.solutions.iter().map(solution).collect::<Value>(),
             "comparisons": self.pairs.iter().map(comparison::json).collect::<Value>(),
+            "warnings": warnings::json(&self.warnings()),
             "notes": self.notes,
         })
     }
 
     pub fn files(&self, exchange: &Exchange, resolved: String, inputs: &Inputs) -> Result<Bundle> {
-        let mut bundle = Bundle::default();
+        let (mut bundle, raised) = (Bundle::default(), self.warnings());
         let first = self.stacked().map(|member| member.span[0]).min_by(|a, b| a.total_cmp(b));
         let span = first.zip(self.stacked().map(|member| member.span[1]).max_by(|a, b| a.total_cmp(b)));
         let mut table = Table::<&Member>::new()
@@ -213,19 +233,21 @@ impl Global {
                 *member.observations.get(method.name()).unwrap_or(&0)
             });
             bundle.add(format!("{method}/sources.csv"), solution_tables::sources(&solution.sources));
-            if let Some(sinex) = span.and_then(|span| exchange.global_sinex(solution, span.into())) {
+            if let Some(sinex) = span.and_then(|span| exchange.global_sinex(solution, span.into(), &raised)) {
                 bundle.add(format!("{method}/solution.snx"), sinex);
             }
         }
-        if let Some(text) = exchange
-            .earth_orientation(&self.members.iter().filter_map(|member| member.eop.as_ref()).collect::<Vec<_>>())
-        {
+        if let Some(text) = exchange.earth_orientation(
+            &self.members.iter().filter_map(|member| member.eop.as_ref()).collect::<Vec<_>>(),
+            &raised,
+        ) {
             bundle.add("classical/eop.eoxy", text);
         }
         let table = table
             .text("skipped", |member| member.causes())
             .text("file", |member| member.file.to_string_lossy())
-            .text("notes", |member| member.notes.join(" "));
+            .text("notes", |member| member.notes.join(" "))
+            .text("warnings", |member| member.warnings.iter().map(Warning::kind).collect::<Vec<_>>().join("|"));
         bundle.add("sessions.csv", table.csv(&self.members));
         bundle.add("comparison.csv", comparison::csv(&self.pairs));
         bundle.finish(self.page(), resolved, summary::stamped(self.summary(), inputs))

@@ -241,7 +241,7 @@ fn page(link: &Link, origin: &Origin) -> Page {
     ];
     let title =
         format!("{} of the VLBI and optical frames", if link.injected.is_some() { "Simulated link" } else { "Link" });
-    Page { title, subtitle: frames(origin), verdict: verdict(link), sections }
+    Page { warnings: Vec::new(), title, subtitle: frames(origin), verdict: verdict(link), sections }
 }
 
 fn star_section(link: &Link) -> Section {

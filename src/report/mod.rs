@@ -17,6 +17,7 @@ mod solution_tables;
 mod summary;
 mod table;
 mod terminal;
+pub mod warnings;
 
 pub use bundle::Bundle;
 pub use terminal::side_by_side;
@@ -44,15 +45,18 @@ pub fn files(
     inputs: &Inputs,
 ) -> Result<Bundle> {
     let Reduction { session, solved, pairs } = reduction;
+    let raised = warnings::of_one_session(&solved.warnings);
     let of_method = |solution: &Solution| {
-        let (mut files, sinex) =
-            rayon::join(|| solution_tables::all(session, solution), || exchange.session_sinex(session, solution));
+        let (mut files, sinex) = rayon::join(
+            || solution_tables::all(session, solution),
+            || exchange.session_sinex(session, solution, &raised),
+        );
         files.extend(sinex.map(|text| ("solution.snx", text.into())));
         files.extend(
             solution
                 .eop
                 .as_ref()
-                .and_then(|eop| exchange.earth_orientation(&[eop]))
+                .and_then(|eop| exchange.earth_orientation(&[eop], &raised))
                 .map(|text| ("eop.eoxy", text.into())),
         );
         files.into_iter().map(|(name, content)| (format!("{}/{name}", solution.method), content)).collect::<Vec<_>>()

@@ -2,7 +2,7 @@
 
 use super::html::{Arrow, Chart, Figure, Mark, Page, Section, sky_map};
 use super::terminal::{self, Row};
-use super::{Reduction, comparison};
+use super::{Reduction, comparison, warnings};
 use crate::comparison::{ComparedSource, FramePair};
 use crate::editing::Reason;
 use crate::session::{Measured, Session};
@@ -25,6 +25,7 @@ pub fn page(reduction: &Reduction) -> Page {
         };
         verdict.extend(solutions.iter().filter_map(fit));
     }
+    verdict.extend(terminal::calc_agreement(session));
     verdict.extend(solved.skipped.iter().map(|(method, cause)| format!("{method} is skipped: {cause}.")));
 
     let mut sections = vec![Section::new("Methods").table(terminal::method_rows(solutions)), frames(pairs)];
@@ -33,7 +34,8 @@ pub fn page(reduction: &Reduction) -> Page {
     sections.push(Section::new("Editing").text(solved.decisions.iter().cloned()));
     sections.push(Section::new("Notes on the input and the model").text(solved.notes.iter().cloned()));
     let span = session.span().map_or(String::new(), |(start, end)| format!("; {start} to {end} UTC"));
-    Page { title: session.name.clone(), subtitle: terminal::contents(session) + &span, verdict, sections }
+    let warnings = warnings::lines(&warnings::of_one_session(&solved.warnings));
+    Page { title: session.name.clone(), subtitle: terminal::contents(session) + &span, warnings, verdict, sections }
 }
 
 /// The table of differences, and a map for each method against the reference.

@@ -46,6 +46,8 @@ pub fn sources(sources: &[SourceEstimate]) -> Vec<u8> {
         .plain("defining", |source| source.entry.defining)
         .plain("sessions", |source| source.entry.history.sessions.unwrap_or(1))
         .text("aliases", |source| source.entry.aliases.join("|"))
+        .fixed("datum_weight", 1.0, 6, |source| source.datum_weight)
+        .plain("checked", |source| source.checked)
         .csv(sources)
 }
 
@@ -75,7 +77,7 @@ fn stations(session: &Session, stations: &[StationEstimate]) -> Vec<u8> {
             })
             .measured(&format!("{name}_offset"), ("m", 1.0), 5, move |each| each.offset_itrs_m[axis]);
     }
-    table.csv(stations)
+    table.fixed("datum_weight", 1.0, 6, |each| each.datum_weight).csv(stations)
 }
 
 fn earth_orientation(eop: &EopRecord) -> Vec<u8> {

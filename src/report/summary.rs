@@ -1,6 +1,6 @@
 //! `summary.json` of a run.
 
-use super::Reduction;
+use super::{Reduction, warnings};
 use crate::formats::input::Inputs;
 use crate::formats::output::PROGRAM;
 use crate::solve::Solution;
@@ -13,6 +13,9 @@ const FORMAT: u32 = 1;
 /// Adds to a command's summary what all of them have.
 pub fn stamped(mut summary: Value, inputs: &Inputs) -> Value {
     let input = |each: &crate::formats::input::Checksum| json!({ "path": each.path.to_string_lossy(), "bytes": each.bytes, "sha256": each.sha256 });
+    if summary["warnings"].is_null() {
+        summary["warnings"] = json!([]);
+    }
     summary["format"] = FORMAT.into();
     summary["program"] = PROGRAM.into();
     summary["inputs"] = inputs.checksums.iter().map(input).collect();
@@ -31,6 +34,8 @@ pub fn of(reduction: &Reduction, inputs: &Inputs) -> Value {
             "sources": session.sources.len(),
             "observations": session.observations.len(),
         },
+        "warnings": warnings::json(&warnings::of_one_session(&reduction.solved.warnings)),
+        "calc": session.calc_agreement.map(|calc| json!({ "delays": calc.delays, "rms_ps": calc.rms_s / PS_S })),
         "solutions": reduction.solved.solutions.iter().map(solution).collect::<Value>(),
         "skipped_methods": reduction.solved.skipped.iter().map(|(method, cause)| json!({ "method": method, "cause": cause })).collect::<Value>(),
         "comparisons": reduction.pairs.iter().map(super::comparison::json).collect::<Value>(),
@@ -52,6 +57,7 @@ fn solution(solution: &Solution) -> Value {
         "reduced_chi_squared": solution.reduced_chi_squared,
         "unknowns": solution.unknowns,
         "sources_estimated": solution.sources.len(),
+        "sources_unchecked": solution.sources.iter().filter(|source| !source.checked).map(|source| source.entry.name.as_str()).collect::<Value>(),
         "sources_withheld": solution.withheld.iter().map(|(name, cause)| json!({ "name": name, "cause": cause })).collect::<Value>(),
         "delta_b": solution.mean_scale().map(|scale| scale.value),
         "delta_omega": solution.mean_spin().map(|spin| spin.value),

@@ -1,6 +1,6 @@
 //! The solutions side by side, as text.
 
-use super::Reduction;
+use super::{Reduction, warnings};
 use crate::earth::eop::EopValue;
 use crate::session::Session;
 use crate::solve::{Solution, SourceEstimate};
@@ -76,6 +76,16 @@ pub fn contents(session: &Session) -> String {
     format!("{}, {stations} stations, {sources} sources, {observations} observations", session.format)
 }
 
+/// How far the model is from CALC, where the session has CALC's delays.
+pub fn calc_agreement(session: &Session) -> Option<String> {
+    let calc = session.calc_agreement?;
+    Some(format!(
+        "The model is {:.2} ps rms from the {} delays of CALC in the database.",
+        calc.rms_s / PS_S,
+        calc.delays
+    ))
+}
+
 /// Sentences on lines of their own, after an empty one; nothing without sentences.
 pub fn paragraph(sentences: impl IntoIterator<Item = String>) -> String {
     let lines: String = sentences.into_iter().map(|sentence| sentence + "\n").collect();
@@ -84,8 +94,9 @@ pub fn paragraph(sentences: impl IntoIterator<Item = String>) -> String {
 
 /// The result of a run, for standard output.
 pub fn side_by_side(Reduction { session, solved, pairs }: &Reduction) -> String {
-    let mut text = format!("{}: {}\n\n{}", session.name, contents(session), aligned(&method_rows(&solved.solutions)));
-    text += &paragraph(super::comparison::verdict(pairs));
+    let mut text = warnings::opening(&warnings::of_one_session(&solved.warnings));
+    text += &format!("{}: {}\n\n{}", session.name, contents(session), aligned(&method_rows(&solved.solutions)));
+    text += &paragraph(super::comparison::verdict(pairs).into_iter().chain(calc_agreement(session)));
     for solution in &solved.solutions {
         let dropped: Vec<String> =
             solution.dropped.iter().map(|(reason, count)| format!("{count} {}", reason.explanation())).collect();

@@ -1,14 +1,16 @@
 //! A session: stations, sources, scans and observations. It knows no file format.
 
+pub mod blame;
 pub mod builder;
 mod observation;
 mod station;
 
-pub use observation::{Band, Flag, Ionosphere, Measured, Observation, Weather};
+pub use observation::{Band, CalcDelay, Flag, Ionosphere, Measured, Observation, Weather};
 pub use station::{Mount, OceanLoading, Station, ThermalModel};
 
 use crate::time::Epoch;
 use crate::units::{Direction, Vec3};
+use crate::warning::Warning;
 use std::path::PathBuf;
 
 /// A radio source with its a priori position.
@@ -61,6 +63,14 @@ pub struct StoredEditing {
     pub reference_clock: Option<usize>,
 }
 
+/// How well our model agrees with the delays of CALC in a database.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct CalcAgreement {
+    /// How many were compared.
+    pub delays: usize,
+    pub rms_s: f64,
+}
+
 /// Everything one file says about one session.
 ///
 /// Scans are in order of time. Observations keep the order of the file. Every station and source
@@ -83,6 +93,10 @@ pub struct Session {
     pub ionosphere_free: bool,
     /// Sentences for the user on what was missing, skipped or replaced, with counts.
     pub notes: Vec<String>,
+    /// `None` unless the file holds CALC's delays and the model has been checked against them.
+    pub calc_agreement: Option<CalcAgreement>,
+    /// What that check found.
+    pub warnings: Vec<Warning>,
 }
 
 impl Session {

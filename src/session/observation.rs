@@ -40,6 +40,19 @@ pub struct Weather {
     pub relative_humidity: Option<f64>,
 }
 
+/// What CALC computed for an observation.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct CalcDelay {
+    /// The geometric delay with all of the terms below but ocean loading.
+    pub delay_s: f64,
+    pub gravitational_s: Option<f64>,
+    pub solid_tide_s: Option<f64>,
+    pub pole_tide_s: Option<f64>,
+    pub ocean_loading_s: Option<f64>,
+    /// At each end, with either sign.
+    pub axis_offsets_s: [Option<f64>; 2],
+}
+
 /// An analyst's verdict on an observation.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Flag {
@@ -67,4 +80,5 @@ pub struct Observation {
     pub cable_s: [f64; 2],
     pub weather: [Weather; 2],
     pub flag: Flag,
+    pub calc: Option<CalcDelay>,
 }

@@ -50,7 +50,7 @@ pub struct Station {
     pub eccentricity_itrs_m: Vec3,
     pub mount: Mount,
     pub axis_offset_m: f64,
-    /// Tilt of the fixed axis as vgosDB stores it: east and north for an azimuth-elevation mount,
+    /// Tilt of the fixed axis as CALC defines it: east and north for an azimuth-elevation mount,
     /// else the errors of its azimuth and elevation.
     pub axis_tilt_rad: [f64; 2],
     pub ocean_loading: Option<OceanLoading>,

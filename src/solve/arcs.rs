@@ -1,11 +1,11 @@
 //! Solutions from the arcs of single baselines.
 
-use super::datum::SkyDatum;
 use super::delays::DelaySolution;
 use super::estimates::{self, MAX_EVALUATIONS, estimate_of};
 use super::plan::Plan;
 use super::selection::Selection;
-use super::{ArcEstimate, BaselineEstimate, Method, Problem, Solution};
+use super::sources::{self, SourceReview};
+use super::{ArcEstimate, BaselineEstimate, Method, Problem, Solution, checks};
 use crate::editing::Reason;
 use crate::error::{Error, Result};
 use crate::lsq::{self, Fit, FitOptions, Noise, Undetermined};
@@ -29,7 +29,14 @@ struct Pass<'a> {
     selection: Selection,
     pairs: Vec<Pair>,
     unknowns: ArcUnknowns<'a>,
-    datum: SkyDatum,
+    review: SourceReview,
+    rows: Vec<ArcRow>,
+    fit: Fit,
+}
+
+/// The equations of the pairs at one estimate, and their fit.
+struct Linearised {
+    equations: Equations,
     rows: Vec<ArcRow>,
     fit: Fit,
 }
@@ -91,7 +98,7 @@ impl<'a> Pass<'a> {
             );
 
             unknowns.in_cosine = settings.arcs.linear_step;
-            let datum = estimates::fix_sky(problem, data, &selection, &unknowns.sources, &mut unknowns.equations)?;
+            sources::fix_provisionally(problem, data, &used, &unknowns.sources, &mut unknowns.equations)?;
             let largest_sigmas = estimates::largest_sigmas(&unknowns.equations, estimates::LARGEST_SOURCE_SIGMA_RAD);
             let options = settings.fit_options(&largest_sigmas);
             let solved = if settings.arcs.linear_step {
@@ -100,13 +107,23 @@ impl<'a> Pass<'a> {
                 first_calibration(data, &used, &unknowns).and_then(|x| iterate(data, &pairs, &unknowns, x, options))
             };
             match solved {
-                Ok(Some((rows, fit))) => {
+                Ok(Some(Linearised { equations, rows, mut fit })) => {
+                    let review = SourceReview::new(problem, data, &unknowns.sources, &equations, &fit)?;
+                    if review.withhold_doubtful(data, &unknowns.sources, &mut selection) {
+                        continue;
+                    }
+                    if let Err(undetermined) =
+                        fit.replace_conditions(&equations.system, review.datum.conditions.clone())
+                    {
+                        estimates::give_up_on(undetermined, &equations, data, &mut selection)?;
+                        continue;
+                    }
                     for (pair, row) in pairs.iter().zip(&rows) {
                         let unreal = row.arc_rad.is_none().then_some(Reason::SourceInBaselinePlane);
                         let reason = unreal.or(fit.rejected[row.row].then_some(Reason::Outlier));
                         pair.observations.iter().for_each(|&observation| selection.dropped[observation] = reason);
                     }
-                    return Ok(Self { selection, pairs, unknowns, datum, rows, fit });
+                    return Ok(Self { selection, pairs, unknowns, review, rows, fit });
                 }
                 Ok(None) => {
                     return Err(Error::NoSolution(format!(
@@ -125,7 +142,7 @@ impl<'a> Pass<'a> {
             data,
             &self.selection,
             &unknowns.sources,
-            &self.datum,
+            &self.review,
             &unknowns.equations,
             fit,
         );
@@ -182,6 +199,11 @@ impl<'a> Pass<'a> {
             added_rate: unknowns.rate_noise.baselines.get(&stations).map(|&component| fit.components[component].sqrt()),
         };
         solution.baselines = unknowns.baselines.iter().map(baseline).collect();
+        // Delays judge the session, and its sources, far better than these arcs do.
+        if let Some(delays) = delays {
+            solution.warnings.clone_from(&delays.solution.warnings);
+        }
+        solution.warnings.extend(checks::poor_rate_fit(&solution.baselines));
         solution
     }
 }
@@ -236,9 +258,10 @@ fn step_once(
     pairs: &[Pair],
     unknowns: &ArcUnknowns,
     options: FitOptions,
-) -> std::result::Result<(Vec<ArcRow>, Fit), Undetermined> {
+) -> std::result::Result<Linearised, Undetermined> {
     let (equations, rows) = unknowns.linearise(data, pairs, &vec![0.0; unknowns.equations.parameters.len()]);
-    Ok((rows, lsq::fit(&equations.system, &equations.order(), options, None)?))
+    let fit = lsq::fit(&equations.system, &equations.order(), options, None)?;
+    Ok(Linearised { equations, rows, fit })
 }
 
 /// Gauss-Newton steps on the exact arcs; `None` if they do not converge.
@@ -248,7 +271,7 @@ fn iterate(
     unknowns: &ArcUnknowns,
     x: Vec<f64>,
     options: FitOptions,
-) -> std::result::Result<Option<(Vec<ArcRow>, Fit)>, Undetermined> {
+) -> std::result::Result<Option<Linearised>, Undetermined> {
     let order = unknowns.equations.order();
     let (mut equations, _) = unknowns.linearise(data, pairs, &x);
     let mut earlier = None;
@@ -263,7 +286,7 @@ fn iterate(
                     && (exact[row] - fit.residuals[row]).abs() < tolerance_rad)
         };
         if rows.iter().all(linear) {
-            return Ok(Some((rows, fit)));
+            return Ok(Some(Linearised { equations, rows, fit }));
         }
         (equations, earlier) = (next, Some(fit));
     }

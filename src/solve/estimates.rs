@@ -1,8 +1,8 @@
-//! The steps that every method's solution shares: the sky's datum, a failed pivot, and reading the fit.
+//! The steps that every method's solution shares: a failed pivot, and reading the fit.
 
-use super::datum::{Candidate, SkyDatum};
 use super::selection::Selection;
-use super::{Method, NormalEquations, Problem, Residual, Solution, SourceEstimate};
+use super::sources::SourceReview;
+use super::{Method, NormalEquations, Residual, Solution, SourceEstimate};
 use crate::error::{Error, Result};
 use crate::frames::catalogue::{Entry, History};
 use crate::lsq::{Fit, Reduced, Undetermined};
@@ -21,30 +21,6 @@ pub const MAX_EVALUATIONS: usize = 6;
 
 pub fn estimate_of(fit: &Fit, unknown: usize) -> Measured {
     Measured { value: fit.x[unknown], sigma: fit.x_variances[unknown].sqrt() }
-}
-
-/// Adds the datum and the wander of the sources whose first unknowns are `sources`, if there are any.
-pub fn fix_sky(
-    problem: &Problem,
-    data: &Corrected,
-    selection: &Selection,
-    sources: &[Option<usize>],
-    equations: &mut Equations,
-) -> Result<SkyDatum> {
-    let counts = selection.per_source(data);
-    let candidate = |index: usize| {
-        Some(Candidate { source: &data.session.sources[index], unknown: sources[index]?, observations: counts[index] })
-    };
-    let candidates: Vec<Candidate> = (0..sources.len()).filter_map(candidate).collect();
-    if candidates.is_empty() {
-        return Ok(SkyDatum { description: "sources fixed at their a priori positions".into(), ..SkyDatum::default() });
-    }
-    let datum = SkyDatum::new(candidates, problem.settings.datum)?;
-    equations.system.require(datum.conditions.clone());
-    for unknown in sources.iter().flatten().flat_map(|&first| [first, first + 1]) {
-        equations.system.blur(unknown, (problem.settings.weights.source_wander_mas * MAS_RAD).powi(2));
-    }
-    Ok(datum)
 }
 
 /// For each unknown, an error so large that only priors or terms of second order can have given it.
@@ -100,7 +76,7 @@ pub fn solution(
     data: &Corrected,
     selection: &Selection,
     sources: &[Option<usize>],
-    datum: &SkyDatum,
+    SourceReview { datum, unchecked }: &SourceReview,
     equations: &Equations,
     fit: &Fit,
 ) -> Solution {
@@ -119,7 +95,8 @@ pub fn solution(
         };
         let covariance_rad2 =
             [(0, 0), (1, 1), (0, 1)].map(|(row, column)| covariance[(2 * place + row, 2 * place + column)]);
-        SourceEstimate::new(a_priori, [fit.x[first], fit.x[first + 1]], covariance_rad2, datum, first)
+        let estimate = SourceEstimate::new(a_priori, [fit.x[first], fit.x[first + 1]], covariance_rad2, datum, first);
+        SourceEstimate { checked: !unchecked.contains(&index), ..estimate }
     };
     let cause = |(index, source): (usize, &crate::session::Source)| {
         let cause = selection.withheld.get(&index).map_or("without a usable observation", String::as_str);
@@ -154,6 +131,7 @@ pub fn solution(
         full_normals: None,
         unknowns: fit.factor.free_unknowns(),
         reduced_chi_squared: (fit.freedom > 0.5).then(|| fit.chi_squared / fit.freedom),
+        warnings: datum.warnings().collect(),
         notes: (!fit.settled).then(|| unsettled.to_owned()).into_iter().collect(),
     }
 }

@@ -23,6 +23,16 @@ impl Method {
     /// Every method.
     pub const ALL: &[Self] = &[Self::Classical, Self::ArcEquatorial, Self::ArcBaseline, Self::ArcNetwork];
 
+    /// Zero for the most precise method.
+    pub(crate) fn precision_rank(self) -> usize {
+        match self {
+            Self::Classical => 0,
+            Self::ArcNetwork => 1,
+            Self::ArcEquatorial => 2,
+            Self::ArcBaseline => 3,
+        }
+    }
+
     /// The name on the command line, in the configuration and in the results.
     pub fn name(self) -> &'static str {
         match self {

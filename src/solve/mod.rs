@@ -1,6 +1,7 @@
 //! Solutions: which observations and parameters, the datum, the iteration, and the estimates.
 
 mod arcs;
+mod checks;
 mod datum;
 mod delays;
 mod estimates;
@@ -11,12 +12,13 @@ mod problem;
 mod reduce;
 mod selection;
 mod solution;
+mod sources;
 pub mod stack;
 
-pub use datum::{DatumOptions, DatumSet};
+pub use datum::{DatumOptions, DatumSet, moved_sources};
 pub use method::Method;
 pub use options::{ArcOptions, EstimateOptions};
-pub use plan::is_brief;
+pub use plan::is_intensive_length;
 pub use problem::{Problem, Settings};
 pub use solution::*;
 
@@ -33,7 +35,7 @@ pub struct Solver<'a> {
     /// The session modelled at its a priori values.
     start: Arc<Corrected<'a>>,
     /// The `classical` and the `arc-network` solution once they are made, or why they failed.
-    delays: [OnceLock<std::result::Result<DelaySolution<'a>, String>>; 2],
+    delays: [OnceLock<Result<DelaySolution<'a>>>; 2],
 }
 
 impl<'a> Solver<'a> {
@@ -79,9 +81,9 @@ impl<'a> Solver<'a> {
     }
 
     fn delay_solution(&self, method: Method) -> Result<&DelaySolution<'a>> {
-        let solve = || delays::solve(method, self.problem, Arc::clone(&self.start)).map_err(|error| error.to_string());
+        let solve = || delays::solve(method, self.problem, Arc::clone(&self.start));
         let solved = self.delays[usize::from(method == Method::ArcNetwork)].get_or_init(solve);
-        solved.as_ref().map_err(|cause| Error::NoSolution(cause.clone()))
+        solved.as_ref().map_err(Error::duplicate)
     }
 
     fn arc_solution(&self, method: Method) -> Result<Solution> {
@@ -91,13 +93,14 @@ impl<'a> Solver<'a> {
         }
         match self.delay_solution(basis) {
             Ok(delays) => arcs::solve(method, problem, Arc::clone(&delays.data), Some(delays)),
-            Err(cause) => {
+            Err(Error::NoSolution(cause)) => {
                 let mut solution = arcs::solve(method, problem, start, None)?;
                 solution
                     .notes
                     .push(format!("There is no {basis} solution to take clocks and wet delays from: {cause}."));
                 Ok(solution)
             }
+            Err(error) => Err(error),
         }
     }
 }

@@ -11,7 +11,7 @@ use std::collections::BTreeSet;
 const INTENSIVE_S: f64 = 3.0 * HOUR_S;
 
 /// Whether a session is as short as an Intensive.
-pub fn is_brief(session: &Session) -> bool {
+pub fn is_intensive_length(session: &Session) -> bool {
     session.span().is_none_or(|(start, end)| end.seconds_since(start) < INTENSIVE_S)
 }
 
@@ -29,7 +29,7 @@ pub struct Plan {
 
 impl Plan {
     pub fn new(data: &Corrected, used: &[usize], options: &EstimateOptions) -> Self {
-        let intensive = is_brief(data.session) && !data.network.simultaneous;
+        let intensive = is_intensive_length(data.session) && !data.network.simultaneous;
         let sites: BTreeSet<usize> = used.iter().flat_map(|&each| data.network.sites(data.stations(each))).collect();
         // Two sites cannot see a turn about their baseline.
         let pole = options.pole.unwrap_or(!intensive && sites.len() > 2);

@@ -10,9 +10,7 @@ impl Solved {
         let mut skipped: Vec<[String; 2]> =
             self.skipped.iter().map(|(method, cause)| [method.to_string(), cause.clone()]).collect();
         let fixed = self.solutions.iter().filter(|solution| solution.sources.is_empty());
-        skipped.extend(
-            fixed.map(|solution| [solution.method.to_string(), "it estimates no sources, as in an Intensive".into()]),
-        );
+        skipped.extend(fixed.map(|solution| [solution.method.to_string(), "it holds the sources fixed".into()]));
         let remarks = self
             .solutions
             .iter()
@@ -24,6 +22,7 @@ impl Solved {
             methods: self.solutions.iter().filter(|solution| !solution.sources.is_empty()).map(reduced).collect(),
             skipped,
             eop: self.solutions.iter().find_map(|solution| solution.eop.clone()),
+            warnings: self.warnings.clone(),
             notes: self.notes.iter().chain(&self.decisions).cloned().chain(remarks).collect(),
         })
     }

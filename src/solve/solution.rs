@@ -10,6 +10,7 @@ use crate::observables::Parameter;
 use crate::session::{Measured, Session};
 use crate::statistics::{weighted_mean, weighted_rms};
 use crate::time::Epoch;
+use crate::warning::Warning;
 use faer::Mat;
 use std::collections::BTreeMap;
 
@@ -21,6 +22,10 @@ pub struct SourceEstimate {
     /// Δα cos δ and Δδ from the a priori position.
     pub offset_rad: [f64; 2],
     pub a_priori: Entry,
+    /// Its weight in the datum, from 0 to 1.
+    pub datum_weight: f64,
+    /// False if a blunder in one observation could move it far and leave no residual.
+    pub checked: bool,
 }
 
 impl SourceEstimate {
@@ -43,10 +48,10 @@ impl SourceEstimate {
             direction: a_priori.direction.moved(offset_rad),
             sigma_rad,
             correlation,
-            defining: datum.members.contains(&first),
+            defining: datum.weight(first) > 0.0,
             ..a_priori.clone()
         };
-        Self { entry, offset_rad, a_priori }
+        Self { entry, offset_rad, a_priori, datum_weight: datum.weight(first), checked: true }
     }
 
     pub fn observations(&self) -> usize {
@@ -89,6 +94,8 @@ pub struct BaselineEstimate {
 pub struct StationEstimate {
     pub station: usize,
     pub offset_itrs_m: [Measured; 3],
+    /// Its weight in the datum, from 0 to 1.
+    pub datum_weight: f64,
 }
 
 /// The arc from one pair of observations.
@@ -170,6 +177,8 @@ pub struct Solution {
     pub full_normals: Option<NormalEquations>,
     pub unknowns: usize,
     pub reduced_chi_squared: Option<f64>,
+    /// What its own checks found, or those of the delay solution that calibrates it.
+    pub warnings: Vec<Warning>,
     pub notes: Vec<String>,
 }
 
@@ -181,6 +190,12 @@ impl Solution {
         let mut withheld: BTreeMap<&str, Vec<&str>> = BTreeMap::new();
         self.withheld.iter().for_each(|(name, cause)| withheld.entry(cause).or_default().push(name));
         remarks.extend(withheld.iter().map(|(cause, names)| format!("No position for {}: {cause}.", names.join(", "))));
+        let unchecked = self.sources.iter().filter(|source| !source.checked).count();
+        remarks.extend((unchecked > 0).then(|| {
+            format!(
+                "{unchecked} position(s) rest on an observation that no other checks: see `checked` in sources.csv."
+            )
+        }));
         remarks.extend(self.notes.iter().cloned());
         remarks
     }
@@ -227,6 +242,8 @@ pub struct Solved {
     pub skipped: Vec<(Method, String)>,
     /// What editing decided.
     pub decisions: Vec<String>,
+    /// What the checks of the model, the editing and the best solution found, the gravest first.
+    pub warnings: Vec<Warning>,
     /// Fallbacks and omissions of ingest and the model.
     pub notes: Vec<String>,
 }
@@ -238,6 +255,7 @@ impl Solved {
             .skipped
             .iter()
             .map(|(method, cause)| format!("{}: {method}: {cause}", session.path.display()))
+            .chain(self.warnings.iter().map(Warning::line))
             .collect();
         Error::NoSolution(causes.join("\n"))
     }

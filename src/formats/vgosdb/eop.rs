@@ -12,10 +12,9 @@ use crate::units::{DAY_S, HOUR_S, MAS_RAD};
 const SCAN_NODE_SPACING_S: f64 = HOUR_S / 6.0;
 
 pub fn read(database: &mut Database<'_>, builder: &mut SessionBuilder) -> Result<()> {
-    // A table from which the zonal tides were removed has another `TidalUT1Control` than 1.
-    let control =
-        database.optional(&Scope::Session, "CalcInfo", None)?.and_then(|file| file.numbers("TidalUT1Control").ok());
-    if control.is_none_or(|control| control == [1.0])
+    let doubt = doubt_of_zonal_tides(database)?;
+    let why = doubt.as_ref().map_or(String::new(), |doubt| format!(" ({doubt})"));
+    if doubt.is_none()
         && let Some(file) = database.optional(&Scope::Session, "CalcERP", None)?
         && let Some(samples) = from_table(&file)
     {
@@ -23,11 +22,24 @@ pub fn read(database: &mut Database<'_>, builder: &mut SessionBuilder) -> Result
     } else if let Some(file) = database.optional(&Scope::Scan, "ERPApriori", None)? {
         let epochs = database.needed(&Scope::Scan, "TimeUTC", None)?.epochs()?;
         builder.session.eop = from_scans(&file, &epochs)?;
-        builder.note(format!("The database has no usable table of Earth orientation; {} stands in.", file.name));
+        builder.note(format!("The database has no usable table of Earth orientation{why}; {} stands in.", file.name));
     } else {
-        builder.note("The database has no Earth orientation.");
+        builder.note(format!("The database has no usable Earth orientation{why}."));
     }
     Ok(())
+}
+
+/// Why the table of UT1 may lack the zonal tides, which reach a millisecond; `None` if the database says that it has them.
+fn doubt_of_zonal_tides(database: &mut Database<'_>) -> Result<Option<String>> {
+    if database.wrapper.find(&Scope::Session, "CalcERP", None).is_none() {
+        return Ok(None);
+    }
+    let file = database.optional(&Scope::Session, "CalcInfo", None)?;
+    Ok(match file.map(|file| file.numbers("TidalUT1Control")) {
+        Some(Ok(control)) if control == [1.0] => None,
+        Some(Ok(control)) => Some(format!("TidalUT1Control is {control:?}, so its UT1 lacks the zonal tides")),
+        Some(Err(_)) | None => Some("TidalUT1Control cannot be read, so its UT1 may lack the zonal tides".into()),
+    })
 }
 
 /// `CalcERP`: TAI − UT1 in seconds and the pole in mas, on one grid. `None` if it is anything else.

@@ -1,4 +1,4 @@
-//! What the stations logged: weather and cable calibration.
+//! The stations' own series: weather, cable calibration and CALC's axis offsets.
 
 use super::database::{Database, File};
 use super::wrapper::Scope;
@@ -18,6 +18,7 @@ struct Log {
     /// Pressure, temperature and humidity.
     weather: [Vec<f64>; 3],
     cable_s: Vec<f64>,
+    axis_offset_s: Vec<f64>,
 }
 
 impl Log {
@@ -28,12 +29,13 @@ impl Log {
     }
 }
 
+/// Gives each observation its weather and cables, and returns CALC's axis offsets at its ends.
 pub fn read(
     database: &mut Database<'_>,
     builder: &mut SessionBuilder,
     scans: &[Scan],
     observations: &mut [Observation],
-) -> Result<()> {
+) -> Result<Vec<[Option<f64>; 2]>> {
     let names: Vec<String> = builder.session.stations.iter().map(|station| station.name.clone()).collect();
     let chosen = cables_chosen(database, builder)?;
     let logs: Vec<Log> = names
@@ -58,7 +60,8 @@ pub fn read(
     let (mut untagged, mut without_cable) = (0, 0);
     // A station's row is looked up once per scan.
     let mut latest: Vec<Option<(Epoch, Option<usize>)>> = vec![None; logs.len()];
-    for (observation, scan) in observations.iter_mut().zip(scans) {
+    let mut axis_offsets_s = vec![[None; 2]; observations.len()];
+    for ((observation, scan), axis_offsets_s) in observations.iter_mut().zip(scans).zip(&mut axis_offsets_s) {
         for (end, station) in observation.stations.into_iter().enumerate() {
             let log = &logs[station];
             latest[station].take_if(|(epoch, _)| *epoch != scan.epoch);
@@ -69,6 +72,7 @@ pub fn read(
             let [pressure_hpa, temperature_c, relative_humidity] =
                 log.weather.each_ref().map(|series| series.get(row).copied());
             observation.weather[end] = Weather { pressure_hpa, temperature_c, relative_humidity };
+            axis_offsets_s[end] = log.axis_offset_s.get(row).copied();
             match log.cable_s.get(row) {
                 Some(&cable_s) if cable_s.is_finite() => observation.cable_s[end] = cable_s,
                 Some(_) => without_cable += 1,
@@ -78,7 +82,7 @@ pub fn read(
     }
     builder.note_count(untagged, "baseline ends have no time tag in their station's log, so no weather or cable.");
     builder.note_count(without_cable, "baseline ends have a cable calibration that is not a number, and get none.");
-    Ok(())
+    Ok(axis_offsets_s)
 }
 
 /// For each station, whether the analyst applied its cable calibration; true where no choice is stored.
@@ -112,6 +116,10 @@ fn read_log(database: &mut Database<'_>, builder: &mut SessionBuilder, station: 
             *values = series(&file, variable, rows, builder)?;
         }
     }
+    // This only helps to name the cause of a mismatch with CALC, so nothing is lost without it.
+    let stored = database.optional(&scope, "Cal-AxisOffset", None).ok().flatten();
+    let with_rates = stored.and_then(|file| file.column("Cal-AxisOffset", 2 * rows).ok()).unwrap_or_default();
+    log.axis_offset_s = with_rates.into_iter().step_by(2).collect();
     // Cal-Cable holds the calibration in use, with its sign set; the other files hold the alternatives.
     for stem in ["Cal-Cable", "Cal-CblCorrections", "Cal-CableCorrections"].into_iter().filter(|_| with_cable) {
         if let Some(file) = database.optional(&scope, stem, None)? {

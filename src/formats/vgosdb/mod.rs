@@ -1,6 +1,7 @@
 //! vgosDB databases: a folder, one of its wrappers, or a tar archive of it.
 
 mod bands;
+mod calc;
 mod database;
 mod editing;
 mod eop;
@@ -30,7 +31,7 @@ use wrapper::Scope;
 const STEMS: &str = "Head Station Source Antenna Eccentricity TimeUTC Baseline GroupDelay GroupRate GroupDelayFull \
     NumGroupAmbig AmbigSize QualityCode EffFreq ChannelInfo RefFreq Cal-SlantPathIonoGroup Met Cal-Cable \
     Cal-CableCorrections Cal-CblCorrections CalibrationSetup Edit SelectionStatus ClockBreak ClockSetup CalcInfo \
-    Dis-OceanLoad CalcERP ERPApriori";
+    Dis-OceanLoad CalcERP ERPApriori DelayTheoretical Cal-Bend Cal-EarthTide Cal-PoleTide Cal-OceanLoad Cal-AxisOffset";
 
 /// Reads a database from its folder, a wrapper (`.wrp`) or an archive.
 pub fn read(path: &Path, inputs: &mut Inputs) -> Result<Session> {
@@ -72,7 +73,8 @@ fn read_store(path: &Path, store: &Store, inputs: &mut Inputs) -> Result<Session
         ends.as_chunks().0.iter().map(|&stations| Observation { stations, ..Observation::default() }).collect();
 
     bands::read(database, &mut builder, &mut observations)?;
-    logs::read(database, &mut builder, &scans, &mut observations)?;
+    let axis_offsets_s = logs::read(database, &mut builder, &scans, &mut observations)?;
+    calc::read(database, &mut builder, &axis_offsets_s, &mut observations);
     editing::read(database, &mut builder, &scans, &mut observations)?;
     eop::read(database, &mut builder)?;
 

@@ -6,7 +6,7 @@ use crate::earth::geodetic::Geodetic;
 use crate::error::Result;
 use crate::session::builder::{SessionBuilder, UNKNOWN_DIRECTION, UNKNOWN_POSITION};
 use crate::session::{Mount, Station};
-use crate::units::{Direction, Vec3};
+use crate::units::{ARCSEC_RAD, Direction, Vec3};
 
 /// The mounts of `AntennaAxisType` 1 to 5.
 const MOUNTS: [Mount; 5] = [Mount::Equatorial, Mount::XyNorth, Mount::AzimuthElevation, Mount::XyEast, Mount::Richmond];
@@ -79,15 +79,16 @@ fn directions(file: &File<'_>, builder: &mut SessionBuilder) -> Result<()> {
 fn antennas(file: &File<'_>, builder: &mut SessionBuilder) -> Result<()> {
     let (count, rows) = station_rows(file, "AntennaStationList", builder)?;
     let (types, offsets_m) = (file.column("AntennaAxisType", count)?, file.column("AntennaAxisOffset", count)?);
-    let tilts_rad = file.has("AntennaAxisTilt").then(|| file.table("AntennaAxisTilt", count, 2)).transpose()?;
+    // The tilts are labelled "radian", but are copied from CALC, which has them in arcminutes.
+    let tilts_arcmin = file.has("AntennaAxisTilt").then(|| file.table("AntennaAxisTilt", count, 2)).transpose()?;
     for (row, station) in rows {
         let station = &mut builder.session.stations[station];
         station.mount = *MOUNTS.get((types[row] as usize).wrapping_sub(1)).ok_or_else(|| {
             file.error("AntennaAxisType", format!("{} has the unknown mount {}", station.name, types[row]))
         })?;
         station.axis_offset_m = offsets_m[row];
-        if let Some(tilts_rad) = &tilts_rad {
-            station.axis_tilt_rad = [tilts_rad[[row, 0]], tilts_rad[[row, 1]]];
+        if let Some(tilts_arcmin) = &tilts_arcmin {
+            station.axis_tilt_rad = [0, 1].map(|axis| tilts_arcmin[[row, axis]] * 60.0 * ARCSEC_RAD);
         }
     }
     Ok(())

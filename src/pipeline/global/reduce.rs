@@ -8,7 +8,7 @@ use crate::formats::output::{Draft, PROGRAM, remove_abandoned_drafts};
 use crate::formats::toml_file::Document;
 use crate::pipeline::{Prepared, progress};
 use crate::report::global::{Fate, Outcome};
-use crate::solve::is_brief;
+use crate::solve::is_intensive_length;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -66,7 +66,7 @@ impl Prepared<'_> {
     /// A digest of all that a reduction depends on beside the session.
     fn settings_digest(&self) -> Result<String> {
         let mut config = self.config.clone();
-        (config.run, config.comparison, config.output) = Default::default();
+        (config.run, config.comparison, config.checks, config.output) = Default::default();
         config.run.methods = self.methods();
         config.run.methods.sort();
         let eop_keyword = config.apriori.eop.take().filter(|_| self.apriori.eop_file().is_none());
@@ -78,7 +78,7 @@ impl Prepared<'_> {
     }
 
     fn reduce_one(&self, path: &Path, file: &Path, settings: &str) -> Result<Outcome> {
-        let outcome = |fate| Ok(Outcome { path: path.to_owned(), file: file.to_owned(), fate });
+        let outcome = |fate, warnings| Ok(Outcome { path: path.to_owned(), file: file.to_owned(), fate, warnings });
         // A new wrapper in a database's folder is a new version of the session.
         let wrappers: Vec<_> = entries(path)
             .unwrap_or_default()
@@ -87,14 +87,14 @@ impl Prepared<'_> {
             .filter_map(|entry| Some(entry.file_name()?.to_owned()))
             .collect();
         let settings = format!("{settings} {}", &sha256(format!("{wrappers:?}").as_bytes())[..8]);
-        if is_current(file, &settings) {
-            return outcome(Fate::Kept);
+        if let Some(stored) = current(file, &settings) {
+            return outcome(Fate::Kept, stored.session.warnings);
         }
         let mut inputs = Inputs::default();
         let mut reduce = || {
             let session = self.ingest(path, &mut inputs)?;
             let solved = self.solve(&session, &self.methods())?;
-            if solved.solutions.is_empty() && !is_brief(&session) {
+            if solved.solutions.is_empty() && !is_intensive_length(&session) {
                 return Err(solved.failure(&session));
             }
             solved.reduced(&session).ok_or_else(|| Error::input(path, "observations", "there are none"))
@@ -112,17 +112,17 @@ impl Prepared<'_> {
                 }
                 let stored = Stored { program: PROGRAM.into(), settings, inputs: inputs.checksums, session };
                 Draft::new(file, &normals::write(file, &stored)?)?.publish()?;
-                outcome(Fate::Reduced)
+                outcome(Fate::Reduced, stored.session.warnings)
             }
-            Err(cause) => outcome(Fate::Failed(cause.to_string())),
+            Err(cause) => outcome(Fate::Failed(cause.to_string()), Vec::new()),
         }
     }
 }
 
-/// Whether a file is whole, and made with these settings from files that have not changed.
-fn is_current(file: &Path, settings: &str) -> bool {
+/// The content of a file, if it is whole and was made with these settings from files that have not changed.
+fn current(file: &Path, settings: &str) -> Option<Stored> {
     let stored = Inputs::default().read(file).and_then(|bytes| normals::read(file, &bytes));
-    stored.is_ok_and(|stored| {
+    stored.ok().filter(|stored| {
         let mut now = Inputs::default();
         stored.settings == settings
             && stored.inputs.iter().all(|input| now.read(&input.path).is_ok())

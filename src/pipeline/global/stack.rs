@@ -9,6 +9,7 @@ use crate::pipeline::Prepared;
 use crate::report::global::{Global, Member};
 use crate::solve::Method;
 use crate::solve::stack::{Census, GlobalSolution};
+use crate::warning::Warning;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
@@ -34,7 +35,9 @@ impl Prepared<'_> {
         members.sort_by(|a, b| {
             b.span[0].total_cmp(&a.span[0]).then_with(|| a.digest.cmp(&b.digest)).then_with(|| a.file.cmp(&b.file))
         });
-        let mut notes = set_twins_aside(&mut members);
+        let mut notes =
+            if self.config.checks.stack_failed_sessions { Vec::new() } else { set_failed_aside(&mut members) };
+        notes.extend(set_twins_aside(&mut members));
         notes.extend((settings.len() > 1).then(|| {
             format!(
                 "The sessions were reduced with {} different settings, releases or sets of a priori files.",
@@ -126,8 +129,30 @@ fn member(file: &Path, Stored { session, .. }: Stored) -> Member {
         stations: session.stations,
         skipped: session.skipped,
         eop: session.eop,
+        warnings: session.warnings,
         notes: session.notes,
     }
+}
+
+/// Takes a session out of every stack, and out of the series of Earth orientation.
+fn set_aside(member: &mut Member, cause: &str) {
+    let methods = std::mem::take(&mut member.observations).into_keys();
+    member.skipped.extend(methods.map(|method| [method, cause.to_owned()]));
+    member.eop = None;
+}
+
+/// Leaves out the sessions whose model or fit failed its checks, and returns a note that names them.
+fn set_failed_aside(members: &mut [Member]) -> Vec<String> {
+    const OVERRIDE: &str = "checks.stack_failed_sessions = true overrides that";
+    let mut names = Vec::new();
+    for member in members.iter_mut().rev() {
+        if let Some(kind) = member.warnings.iter().find(|warning| warning.fails_session()).map(Warning::kind) {
+            set_aside(member, &format!("it is left out for its {kind} warning; {OVERRIDE}"));
+            names.push(member.name.clone());
+        }
+    }
+    let note = format!("Sessions whose model or fit fails its checks are left out ({OVERRIDE}): {}.", names.join(", "));
+    if names.is_empty() { Vec::new() } else { vec![note] }
 }
 
 /// The same equations twice would halve their variance, so they count once. Other namesakes are only pointed out.
@@ -137,11 +162,7 @@ fn set_twins_aside(members: &mut [Member]) -> Vec<String> {
     let mut repeated = BTreeSet::new();
     for member in members.iter_mut().filter(|member| !member.observations.is_empty()) {
         if let Some(first) = first_of.get(&member.digest) {
-            let cause = format!("its equations are those of {}", first.display());
-            member
-                .skipped
-                .extend(std::mem::take(&mut member.observations).into_keys().map(|method| [method, cause.clone()]));
-            member.eop = None;
+            set_aside(member, &format!("its equations are those of {}", first.display()));
         } else {
             first_of.insert(member.digest.clone(), member.file.clone());
             if !schedules.insert((member.span[0].to_string(), member.stations.iter().cloned().collect::<BTreeSet<_>>()))

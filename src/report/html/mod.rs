@@ -13,11 +13,12 @@ use super::terminal::Row;
 use crate::error::{Error, Result};
 use serde::Serialize;
 
-/// A page: the verdict first, then sections.
+/// A page: warnings and the verdict first, then sections.
 #[derive(Debug, Default, Serialize)]
 pub struct Page {
     pub title: String,
     pub subtitle: String,
+    pub warnings: Vec<String>,
     pub verdict: Vec<String>,
     pub sections: Vec<Section>,
 }

@@ -22,14 +22,20 @@ pub fn add(problem: &Problem, data: &Corrected, pass: &Pass, total: &Origin, sol
     let fit = &pass.fit;
     let spin = match &pass.orientation {
         Orientation::Classical(eop) => {
-            solution.eop = Some(earth_orientation(problem, data, eop, fit, total, solution)?);
+            solution.eop = Some(earth_orientation(problem, data, pass, eop, total, solution)?);
             let exchanged = |parameter: &Parameter| {
                 matches!(
                     parameter,
                     Parameter::Position(_) | Parameter::Eop(_) | Parameter::EopRate(_) | Parameter::Source(_)
                 )
             };
-            solution.full_normals = Some(normal_equations(&pass.system.equations, fit, exchanged));
+            let mut normals = normal_equations(&pass.system.equations, fit, exchanged);
+            for (parameter, sigma) in normals.parameters.iter().zip(&mut normals.sigmas) {
+                if let (Parameter::Eop(index), Some(record)) = (parameter, &solution.eop) {
+                    *sigma = record.values[*index].sigma.unwrap_or(*sigma);
+                }
+            }
+            solution.full_normals = Some(normals);
             eop.rates[UT1]
         }
         Orientation::Windows(unknowns) => {
@@ -74,17 +80,19 @@ fn totals(problem: &Problem, epoch: Epoch, origin: &Origin) -> Result<[Dual; 5]>
 fn earth_orientation(
     problem: &Problem,
     data: &Corrected,
+    Pass { fit, network, .. }: &Pass,
     eop: &EopUnknowns,
-    fit: &Fit,
     total: &Origin,
     solution: &Solution,
 ) -> Result<EopRecord> {
     let totals = totals(problem, problem.middle, total)?;
     let sigma = |unknown: Option<usize>| unknown.map(|unknown| estimate_of(fit, unknown).sigma);
     let unknowns: Vec<usize> = eop.offsets.iter().flatten().copied().collect();
-    let covariance = fit.factor.covariance(&unknowns);
+    let covariance = fit.factor.covariance(&unknowns) + super::stations::datum_covariance(network, fit, &unknowns);
+    let place = |index: usize| unknowns.iter().position(|&unknown| Some(unknown) == eop.offsets[index]);
+    let offset_sigma = |index: usize| place(index).map(|place| covariance[(place, place)].max(0.0).sqrt());
     let correlation = |pair: [usize; 2]| {
-        let [a, b] = pair.map(|index| unknowns.iter().position(|&unknown| Some(unknown) == eop.offsets[index]));
+        let [a, b] = pair.map(place);
         Some(covariance[(a?, b?)] / (covariance[(a?, a?)] * covariance[(b?, b?)]).sqrt())
     };
     let stations: BTreeSet<usize> = solution.baselines.iter().flat_map(|baseline| baseline.stations).collect();
@@ -96,7 +104,7 @@ fn earth_orientation(
         observations: solution.used().count(),
         wrms_delay_s: solution.wrms_delay_s(),
         epoch: problem.middle,
-        values: std::array::from_fn(|index| EopValue { value: totals[index].value, sigma: sigma(eop.offsets[index]) }),
+        values: std::array::from_fn(|index| EopValue { value: totals[index].value, sigma: offset_sigma(index) }),
         rates: std::array::from_fn(|index| EopValue { value: totals[index].rate, sigma: sigma(eop.rates[index]) }),
     })
 }

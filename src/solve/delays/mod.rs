@@ -3,14 +3,16 @@
 mod by_products;
 mod orientation;
 mod results;
+mod stations;
 #[cfg(test)]
 mod tests;
 
-use super::datum::{SkyDatum, network_conditions};
+use super::datum::{NetworkDatum, STALE_POSITION_M};
 use super::estimates::{self, MAX_EVALUATIONS};
 use super::plan::Plan;
 use super::selection::Selection;
-use super::{Method, Problem, Solution};
+use super::sources::{self, SourceReview};
+use super::{EstimateOptions, Method, Problem, Solution};
 use crate::editing::Reason;
 use crate::error::{Error, Result};
 use crate::lsq::{self, Fit, Noise};
@@ -21,13 +23,10 @@ use crate::observables::delay::{DelayEquations, Geometry};
 use crate::observables::{Corrected, Equations};
 use crate::units::SPIN_RAD_PER_S;
 use orientation::Orientation;
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 /// A station needs this many scans for its clock and wet delay, and this many for its position too.
 const MIN_STATION_SCANS: [usize; 2] = [4, 10];
-/// How far off a position is that is not at the session's epoch: ten years of plate motion.
-const STALE_POSITION_M: f64 = 0.3;
 
 /// A delay solution, with what the arc methods take from it.
 pub struct DelaySolution<'a> {
@@ -45,13 +44,14 @@ struct Pass {
     selection: Selection,
     system: DelayEquations,
     orientation: Orientation,
-    datum: SkyDatum,
+    review: SourceReview,
+    network: NetworkDatum,
     fit: Fit,
 }
 
 pub fn solve<'a>(method: Method, problem: &'a Problem, mut data: Arc<Corrected<'a>>) -> Result<DelaySolution<'a>> {
     for _ in 0..MAX_EVALUATIONS {
-        let pass = Pass::new(method, problem, &data)?;
+        let (pass, note) = Pass::with_or_without_sources(method, problem, &data)?;
         let (mut origin, mut far) = estimates::moved_sources(&data, &pass.system.geometry.sources, &pass.fit);
         for (index, (total, step)) in origin.eop.iter_mut().zip(pass.orientation.step(&data, &pass.fit)).enumerate() {
             let to_angle = if index == UT1 { SPIN_RAD_PER_S } else { 1.0 };
@@ -61,6 +61,7 @@ pub fn solve<'a>(method: Method, problem: &'a Problem, mut data: Arc<Corrected<'
         }
         if !far {
             let (mut solution, calibrated) = results::read(method, &data, &pass);
+            solution.notes.extend(note);
             by_products::add(problem, &data, &pass, &origin, &mut solution)?;
             return Ok(DelaySolution { solution, data, selection: pass.selection, calibrated });
         }
@@ -72,15 +73,28 @@ pub fn solve<'a>(method: Method, problem: &'a Problem, mut data: Arc<Corrected<'
 }
 
 impl Pass {
-    fn new(method: Method, problem: &Problem, data: &Corrected) -> Result<Self> {
+    /// Unless the user asks for the sources, a classical solution that cannot determine them holds them fixed, and says so.
+    fn with_or_without_sources(method: Method, problem: &Problem, data: &Corrected) -> Result<(Self, Option<String>)> {
+        let estimate = problem.settings.estimate;
+        match Self::new(method, problem, data, estimate) {
+            Err(Error::NoSolution(cause)) if method == Method::Classical && estimate.sources.is_none() => {
+                let fixed = EstimateOptions { sources: Some(false), ..estimate.clone() };
+                let note = format!("The sources are held at their a priori positions. With them free, {cause}.");
+                Ok((Self::new(method, problem, data, &fixed).map_err(|_| Error::NoSolution(cause))?, Some(note)))
+            }
+            outcome => Ok((outcome?, None)),
+        }
+    }
+
+    fn new(method: Method, problem: &Problem, data: &Corrected, estimate: &EstimateOptions) -> Result<Self> {
         let settings = &problem.settings;
         let mut selection = Selection::new(data, settings.editing.min_elevation_deg);
         loop {
-            let first = Plan::new(data, &selection.used(), settings.estimate);
-            let min_source_delays = if first.sources { settings.estimate.min_source_delays } else { 0 };
+            let first = Plan::new(data, &selection.used(), estimate);
+            let min_source_delays = if first.sources { estimate.min_source_delays } else { 0 };
             selection.prune(data, MIN_STATION_SCANS[usize::from(first.stations)], min_source_delays);
             let used = selection.require_some()?;
-            let plan = Plan::new(data, &used, settings.estimate);
+            let plan = Plan::new(data, &used, estimate);
             if Orientation::screen(method, problem, data, &plan, &mut selection)? {
                 continue;
             }
@@ -88,59 +102,48 @@ impl Pass {
             let mut equations = Equations::default();
             let calibration =
                 Calibration::new(data, &used, (settings.clocks, settings.troposphere), plan.intensive, &mut equations);
-            let stale =
-                |place: usize| settings.estimate.stations.is_none() && !data.session.stations[place].position_at_epoch;
+            let stale = |place: usize| estimate.stations.is_none() && !data.session.stations[place].position_at_epoch;
             let geometry =
                 Geometry::new(data, &used, plan.sources, |place| plan.stations || stale(place), &mut equations);
             let orientation = Orientation::new(method, problem, data, &used, &plan, &mut equations);
             if plan.stations {
-                fix_network(data, &used, &geometry, orientation.turns(), &mut equations);
+                equations
+                    .system
+                    .require(stations::provisional_datum(data, &used, &geometry, orientation.turns()).conditions);
             } else {
                 for unknown in geometry.places.values().flat_map(|&first| first..first + 3) {
                     equations.system.constrain([(unknown, 1.0)], Noise::fixed(STALE_POSITION_M));
                 }
             }
-            let datum = estimates::fix_sky(problem, data, &selection, &geometry.sources, &mut equations)?;
+            sources::fix_provisionally(problem, data, &used, &geometry.sources, &mut equations)?;
             let mut system = DelayEquations::new(equations, calibration, geometry, settings.weights);
-            let rates = settings.estimate.use_rates.then_some(settings.weights);
+            let rates = estimate.use_rates.then_some(settings.weights);
             system.observe(data, &used, rates, |observation, terms| orientation.terms(data, observation, terms));
 
             let largest_sigmas = estimates::largest_sigmas(&system.equations, orientation.largest_source_sigma_rad());
-            match lsq::fit(
-                &system.equations.system,
-                &system.equations.order(),
-                settings.fit_options(&largest_sigmas),
-                None,
-            ) {
-                Ok(fit) => {
-                    for rows in system.rows.iter().filter(|rows| fit.rejected[rows.delay]) {
-                        selection.dropped[rows.observation] = Some(Reason::Outlier);
+            let DelayEquations { equations, geometry, .. } = &system;
+            let mut fit =
+                match lsq::fit(&equations.system, &equations.order(), settings.fit_options(&largest_sigmas), None) {
+                    Ok(fit) => fit,
+                    Err(unknowns) => {
+                        estimates::give_up_on(unknowns, equations, data, &mut selection)?;
+                        continue;
                     }
-                    return Ok(Self { plan, selection, system, orientation, datum, fit });
-                }
-                Err(unknowns) => estimates::give_up_on(unknowns, &system.equations, data, &mut selection)?,
+                };
+            let review = SourceReview::new(problem, data, &geometry.sources, equations, &fit)?;
+            if review.withhold_doubtful(data, &geometry.sources, &mut selection) {
+                continue;
             }
+            let network = stations::datum(data, geometry, &fit, plan.stations.then(|| orientation.turns()));
+            let conditions = [&network.conditions[..], &review.datum.conditions].concat();
+            if let Err(unknowns) = fit.replace_conditions(&equations.system, conditions) {
+                estimates::give_up_on(unknowns, equations, data, &mut selection)?;
+                continue;
+            }
+            for rows in system.rows.iter().filter(|rows| fit.rejected[rows.delay]) {
+                selection.dropped[rows.observation] = Some(Reason::Outlier);
+            }
+            return Ok(Self { plan, selection, system, orientation, review, network, fit });
         }
     }
-}
-
-/// No net translation and rotation, on the stations that are well observed and, if there are three, well known.
-fn fix_network(data: &Corrected, used: &[usize], geometry: &Geometry, turns: [bool; 3], equations: &mut Equations) {
-    let mut counts: BTreeMap<usize, usize> = BTreeMap::new();
-    for station in used.iter().flat_map(|&observation| data.stations(observation)) {
-        *counts.entry(data.network.place[station]).or_default() += 1;
-    }
-    let most = counts.values().copied().max().unwrap_or(0);
-    let mut members: Vec<usize> = counts.keys().copied().collect();
-    let mut prefer = |wanted: &dyn Fn(usize) -> bool| {
-        let sites: std::collections::BTreeSet<usize> =
-            members.iter().filter(|&&place| wanted(place)).map(|&place| data.network.site[place]).collect();
-        if sites.len() >= 3 {
-            members.retain(|&place| wanted(place));
-        }
-    };
-    prefer(&|place| 10 * counts[&place] >= most);
-    prefer(&|place| data.session.stations[place].position_at_epoch);
-    let place = |place: &usize| Some((*geometry.places.get(place)?, data.session.stations[*place].position_itrs_m));
-    equations.system.require(network_conditions(&members.iter().filter_map(place).collect::<Vec<_>>(), turns));
 }

@@ -1,13 +1,14 @@
 //! Reading a delay solution out of its fit.
 
+use super::Pass;
 use super::orientation::Orientation;
-use super::{Pass, STALE_POSITION_M};
 use crate::lsq::dense::variance_of;
 use crate::observables::arc_baseline::Calibrated;
 use crate::observables::{Corrected, END_SIGNS, Parameter, Terms, evaluate, unordered};
 use crate::session::Measured;
+use crate::solve::datum::STALE_POSITION_M;
 use crate::solve::estimates::{self, estimate_of};
-use crate::solve::{BaselineEstimate, Method, Solution, StationEstimate};
+use crate::solve::{BaselineEstimate, Method, Solution, StationEstimate, checks};
 use crate::statistics::weighted_rms;
 use crate::units::{Dual, Vec3};
 use std::collections::BTreeMap;
@@ -19,7 +20,7 @@ pub fn read(method: Method, data: &Corrected, pass: &Pass) -> (Solution, Vec<Cal
         data,
         &pass.selection,
         &system.geometry.sources,
-        &pass.datum,
+        &pass.review,
         &system.equations,
         fit,
     );
@@ -42,6 +43,7 @@ pub fn read(method: Method, data: &Corrected, pass: &Pass) -> (Solution, Vec<Cal
     let station = |(&station, &first): (&usize, &usize)| StationEstimate {
         station,
         offset_itrs_m: [0, 1, 2].map(|axis| estimate_of(fit, first + axis)),
+        datum_weight: pass.network.members.iter().find(|member| member.0 == first).map_or(0.0, |member| member.1),
     };
     solution.stations = system.geometry.places.iter().map(station).collect();
     let references: Vec<&str> =
@@ -51,6 +53,9 @@ pub fn read(method: Method, data: &Corrected, pass: &Pass) -> (Solution, Vec<Cal
         _ => format!("fitted in this solution; reference clock {}", references.join(" and ")),
     };
     solution.notes.extend(notes(data, pass));
+    solution.warnings.extend(checks::of_residuals(data, &solution.residuals));
+    solution.warnings.extend(checks::of_antennas(data, system, fit));
+    solution.warnings.extend(pass.network.warnings.iter().cloned());
     (solution, calibrated)
 }
 
@@ -136,13 +141,8 @@ fn notes(data: &Corrected, Pass { plan, system, fit, .. }: &Pass) -> Vec<String>
     if plan.intensive {
         notes.push("Solved as an Intensive: one polynomial per clock, one wet delay per station, no gradients.".into());
     }
-    let stale = system.geometry.places.keys().filter(|&&place| !data.session.stations[place].position_at_epoch).count();
-    if stale > 0 && !plan.stations {
-        notes.push(format!(
-            "{stale} station positions are not at the session's epoch and are held to {STALE_POSITION_M} m only, which dominates the error of UT1; set apriori.stations."
-        ));
-    } else if stale > 0 && stale + 3 > system.geometry.places.len() {
-        notes.push("The station positions are not at the session's epoch: ΔB includes plate motion, and the orientation of the Earth is off by more than its errors. Sources are not affected. Set apriori.stations.".into());
+    if !plan.stations && !system.geometry.places.is_empty() {
+        notes.push(format!("Station positions that are not at the session's epoch are held to {STALE_POSITION_M} m."));
     }
     let bad_rates = system.rows.iter().filter(|rows| rows.rate.is_some_and(|row| fit.rejected[row])).count();
     if bad_rates > 0 {

@@ -9,21 +9,20 @@ use crate::lsq::{FitOptions, System};
 use crate::observables::Parameter;
 use crate::session::Session;
 use crate::simulate::{Scenario, Simulation};
+use crate::solve::Solved;
 use crate::solve::stack::Census;
-use crate::solve::{DatumSet, Solved};
 use crate::units::{MAS_RAD, UAS_RAD, Vec3};
 
 /// The largest difference in µas of a coordinate, and of an error, between the stack and the joint solution.
 fn stack_against_joint(sessions: &[Session], method: Method) -> [f64; 2] {
     let mut config = Config::default();
-    config.datum.set = DatumSet::All;
     let (mut passes, mut reduced) = (Vec::new(), Vec::new());
     for session in sessions {
         let (eop, tables) = (EopSeries::new(&session.path, session.eop.clone()).unwrap(), ModelTables::default());
         let edited = crate::editing::edit(session, &config.editing, &config.model).unwrap();
         let problem = Problem::new(session, &edited, Some(&eop), &tables, config.settings()).unwrap();
         let solved = solve(method, &problem, Arc::new(problem.correct().unwrap())).unwrap();
-        passes.push(Pass::new(method, &problem, &solved.data).unwrap());
+        passes.push(Pass::new(method, &problem, &solved.data, &config.estimate).unwrap());
         reduced
             .extend(Solved { solutions: vec![solved.solution], ..Solved::default() }.reduced(session).unwrap().methods);
     }
@@ -71,8 +70,13 @@ fn stack_against_joint(sessions: &[Session], method: Method) -> [f64; 2] {
         order.extend(system.equations.order().into_iter().map(|unknown| first + unknown));
         first += parameters.len();
     }
-    let about =
-        |axis: Vec3| stacked.iter().flat_map(|source| source.a_priori.direction.turned_by(&axis)).enumerate().collect();
+    let about = |axis: Vec3| {
+        stacked
+            .iter()
+            .flat_map(|source| source.a_priori.direction.turned_by(&(axis * source.datum_weight)))
+            .enumerate()
+            .collect()
+    };
     joint.require([Vec3::x(), Vec3::y(), Vec3::z()].map(about));
     order.extend(0..2 * stacked.len());
     let joint = lsq::fit(&joint, &order, FitOptions::default(), None).unwrap();

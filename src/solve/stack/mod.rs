@@ -5,14 +5,16 @@
 mod roster;
 
 use super::datum::{Candidate, SkyDatum};
+use super::sources::variances_alone;
 use super::{DatumOptions, Method, NormalEquations, SourceEstimate};
 use crate::error::{Error, Result};
-use crate::frames::catalogue::{Catalogue, Entry, History};
+use crate::frames::catalogue::{Catalogue, Entry};
 use crate::frames::normals::ReducedMethod;
-use crate::lsq::dense;
+use crate::lsq::dense::PairedEquations;
 use crate::observables::Parameter;
 use crate::session::Source;
 use crate::time::Epoch;
+use crate::warning::Warning;
 use faer::Mat;
 use roster::{Roster, largest_frame};
 
@@ -55,6 +57,7 @@ pub struct GlobalSolution {
     pub datum: String,
     pub normals: Option<NormalEquations>,
     pub reduced_chi_squared: f64,
+    pub warnings: Vec<Warning>,
     pub notes: Vec<String>,
 }
 
@@ -144,22 +147,30 @@ impl Stack {
             defining: entry.defining,
         };
         let sources: Vec<Source> = self.sources.iter().map(source).collect();
-        let delays = |history: &History| history.delays.unwrap_or(0);
-        let candidate = |place: usize| Candidate {
-            source: &sources[place],
-            unknown: 2 * place,
-            observations: delays(&self.sources[place].history),
+        let datum_at = |x: &[f64], variances_rad2: &dyn Fn(usize) -> [f64; 2], options: &DatumOptions| {
+            let candidate = |place: usize| Candidate {
+                source: &sources[place],
+                unknown: 2 * place,
+                offset_rad: [x[2 * place], x[2 * place + 1]],
+                variances_rad2: variances_rad2(place),
+            };
+            SkyDatum::new((0..sources.len()).map(candidate).collect(), options)
         };
-        let datum = SkyDatum::new((0..sources.len()).map(candidate).collect(), options)?;
+        let alone_rad2 = |place: usize| {
+            let [east, north] = [2 * place, 2 * place + 1];
+            variances_alone([(east, east), (north, north), (east, north)].map(|element| self.matrix[element]))
+        };
+        let provisional = datum_at(&vec![0.0; self.right.len()], &alone_rad2, &DatumOptions::default())?;
 
         let kept = (sources.len() <= keep_normals).then(|| self.matrix.clone());
-        let (x, blocks) =
-            dense::solve_in_pairs(self.matrix, &self.right, datum.conditions.clone()).map_err(|unknown| {
-                Error::NoSolution(format!(
-                    "the sessions do not determine the position of {}",
-                    sources[unknown / 2].name
-                ))
+        let equations =
+            PairedEquations::new(self.matrix, &self.right, provisional.conditions.clone()).map_err(|unknown| {
+                let name = &sources[unknown / 2].name;
+                Error::NoSolution(format!("the sessions do not determine the position of {name}"))
             })?;
+        let (x, blocks) = equations.solve(provisional.conditions);
+        let datum = datum_at(&x, &|place| [blocks[place][0], blocks[place][1]], options)?;
+        let (x, blocks) = equations.solve(datum.conditions.clone());
         let estimate = |(place, (entry, covariance_rad2)): (usize, (&Entry, &[f64; 3]))| {
             SourceEstimate::new(entry.clone(), [x[2 * place], x[2 * place + 1]], *covariance_rad2, &datum, 2 * place)
         };
@@ -191,6 +202,7 @@ impl Stack {
             sessions: self.sessions.iter().flatten().count(),
             observations: self.observations,
             wrms_delay_s: (self.fits[1] > 0.0).then(|| (self.fits[0] / self.fits[1]).sqrt()),
+            warnings: datum.warnings().collect(),
             datum: datum.description,
             normals,
             reduced_chi_squared: chi_squared / freedom,

@@ -1,0 +1,54 @@
+//! What the delays say of each antenna's axis offset and of the sign of its cable calibration.
+//!
+//! Either fault hides in the station's height and clock, and hardly shows in the fit. So each is tried as one more unknown.
+
+use crate::corrections::axis_offset_partial;
+use crate::lsq::Fit;
+use crate::observables::delay::DelayEquations;
+use crate::observables::{Corrected, END_SIGNS};
+use crate::warning::Warning;
+use rayon::prelude::*;
+
+/// An estimate counts if it is this many of its errors from what the model has.
+const SIGNIFICANT: f64 = 5.0;
+/// Catalogues' axis offsets are good to a centimetre or two.
+const AXIS_OFFSET_M: f64 = 0.05;
+
+pub fn of_antennas(data: &Corrected, system: &DelayEquations, fit: &Fit) -> Vec<Warning> {
+    let stations = &data.session.stations;
+    // For each station, the row, the observation and its end of the baseline.
+    let mut visits = vec![Vec::new(); stations.len()];
+    for rows in &system.rows {
+        for (end, station) in data.stations(rows.observation).into_iter().enumerate() {
+            visits[station].push((rows.delay, rows.observation, end));
+        }
+    }
+    let estimate = |station: usize, partial: &dyn Fn(usize, usize) -> f64| {
+        let coefficient = |&(row, observation, end): &(_, _, usize)| (row, END_SIGNS[end] * partial(observation, end));
+        let column: Vec<(usize, f64)> = visits[station].iter().map(coefficient).filter(|each| each.1 != 0.0).collect();
+        if column.is_empty() { None } else { fit.try_unknown(&system.equations.system, &column) }
+    };
+    let axis_offset = |station: usize| {
+        let partial = axis_offset_partial(&stations[station]);
+        let (change_m, sigma_m) =
+            estimate(station, &|each, end| partial(&data.model.observations[each].pointing[end]))?;
+        let significance = change_m.abs() / sigma_m;
+        let warning = || Warning::AxisOffset { station: stations[station].name.clone(), change_m, sigma_m };
+        (change_m.abs() > AXIS_OFFSET_M && significance > SIGNIFICANT).then(|| (significance, warning()))
+    };
+    let cable = |station: usize| {
+        let applied_s = |each: usize, end: usize| {
+            if data.edited.cables_s[each] == 0.0 { 0.0 } else { data.session.observations[each].cable_s[end] }
+        };
+        let (surplus, sigma) = estimate(station, &applied_s)?;
+        // A calibration that is only noise has a factor of 0, which says nothing of its sign.
+        let factor = 1.0 - surplus;
+        let warning = || Warning::CableSign { station: stations[station].name.clone(), factor, sigma };
+        (factor < -0.5 && factor < -2.0 * sigma && surplus > SIGNIFICANT * sigma).then(|| (surplus / sigma, warning()))
+    };
+    let tried = (0..stations.len()).into_par_iter().flat_map_iter(|station| [axis_offset(station), cable(station)]);
+    let found: Vec<(f64, Warning)> = tried.flatten().collect();
+    // One fault leaks into the other trials, so only those near the strongest are named.
+    let strongest = found.iter().fold(0.0, |most, each| f64::max(most, each.0));
+    found.into_iter().filter(|each| each.0 > 0.7 * strongest).map(|each| each.1).collect()
+}

@@ -1,0 +1,85 @@
+//! The residuals against their formal errors and against what sound sessions give.
+
+use crate::editing::Reason;
+use crate::observables::Corrected;
+use crate::session::Measured;
+use crate::session::blame::{self, Culprit};
+use crate::solve::{BaselineEstimate, Residual};
+use crate::statistics::{median, weighted_rms};
+use crate::units::PS_S;
+use crate::warning::Warning;
+
+/// A sound fit is within this many formal errors and this much more, in quadrature.
+/// Troposphere, clocks and source structure add 10 to 50 ps to the formal errors of real sessions.
+const SOUND_FORMAL_ERRORS: f64 = 2.0;
+const SOUND_EXCESS_S: f64 = 80.0 * PS_S;
+/// One station may be so many times worse, as a humid one is.
+const STATION_ALLOWANCE: f64 = 2.0;
+/// A station or a source is named if more than this share of its delays is rejected, and at least so many.
+const REJECTED_SHARE: f64 = 0.4;
+const FEWEST_DELAYS: usize = 8;
+/// The troposphere adds 0.1 to 0.2 ps/s to the formal errors of rates.
+const SOUND_ADDED_RATE: f64 = 1.0 * PS_S;
+
+/// Warns of a poor fit, and of stations and sources that fit only because their delays were thrown away.
+pub fn of_residuals(data: &Corrected, residuals: &[Residual]) -> Vec<Warning> {
+    poor_fit(data, residuals).into_iter().chain(rejections(data, residuals)).collect()
+}
+
+fn poor_fit(data: &Corrected, residuals: &[Residual]) -> Option<Warning> {
+    // Each residual in use, and the size that would be sound for it.
+    let judged = |observation: usize| {
+        let residual_s = residuals[observation].delay_s.filter(|_| residuals[observation].dropped.is_none())?;
+        let sound_s = (SOUND_FORMAL_ERRORS * data.prefit(observation)?.delay_s.sigma).hypot(SOUND_EXCESS_S);
+        Some([residual_s, Measured { value: sound_s, ..residual_s }])
+    };
+    let all: Vec<Option<[Measured; 2]>> = (0..residuals.len()).map(judged).collect();
+    let fit_and_limit_s = |observations: &[usize]| {
+        let wrms_s = |side: usize| weighted_rms(observations.iter().filter_map(|&each| Some(all[each]?[side])));
+        wrms_s(0).zip(wrms_s(1))
+    };
+    let stations_beyond = |allowance: f64| {
+        let excess =
+            |each: &Option<[Measured; 2]>| each.map(|[fit, sound]| (fit.value / sound.value / allowance).powi(2));
+        blame::stations(data.session, &all.iter().map(excess).collect::<Vec<_>>(), FEWEST_DELAYS)
+    };
+    let warning = |(wrms_s, limit_s): (f64, f64), culprits: &[Culprit]| Warning::PoorFit {
+        wrms_ps: wrms_s / PS_S,
+        limit_ps: limit_s / PS_S,
+        stations: blame::unless_everywhere(data.session, culprits).0,
+    };
+    let whole = fit_and_limit_s(&(0..all.len()).collect::<Vec<_>>())?;
+    if whole.0 > whole.1 {
+        return Some(warning(whole, &stations_beyond(1.0)));
+    }
+    let culprits = stations_beyond(STATION_ALLOWANCE);
+    let theirs = fit_and_limit_s(&culprits.iter().flat_map(|each| each.observations.clone()).collect::<Vec<_>>())?;
+    (theirs.0 > theirs.1).then(|| warning(theirs, &culprits))
+}
+
+fn rejections(data: &Corrected, residuals: &[Residual]) -> Vec<Warning> {
+    let is_rejected = |residual: &Residual| match residual.dropped {
+        None => Some(false),
+        Some(Reason::Outlier | Reason::Blunder | Reason::HopelessStation | Reason::HopelessBaseline) => Some(true),
+        Some(_) => None,
+    };
+    let excess = |residual| is_rejected(residual).map(|rejected| f64::from(rejected) / REJECTED_SHARE);
+    let warning = |Culprit { stations, sources, observations }: Culprit| {
+        let rejected = observations.iter().filter(|&&each| is_rejected(&residuals[each]) == Some(true)).count();
+        (rejected >= FEWEST_DELAYS).then_some(Warning::DelaysRejected {
+            stations,
+            sources,
+            rejected,
+            delays: observations.len(),
+        })
+    };
+    let excesses: Vec<Option<f64>> = residuals.iter().map(excess).collect();
+    blame::stations_and_sources(data.session, &excesses, FEWEST_DELAYS).into_iter().filter_map(warning).collect()
+}
+
+/// Warns if single-baseline arcs needed far more noise on their rates than the troposphere gives.
+pub fn poor_rate_fit(baselines: &[BaselineEstimate]) -> Option<Warning> {
+    let added = median(baselines.iter().filter_map(|baseline| baseline.added_rate))?;
+    (added > SOUND_ADDED_RATE)
+        .then_some(Warning::PoorRateFit { added_ps_per_s: added / PS_S, limit_ps_per_s: SOUND_ADDED_RATE / PS_S })
+}

@@ -1,0 +1,11 @@
+//! The exact conditions that fix the axes of the sky and of the network.
+//!
+//! A fit starts in a provisional datum. Its estimates and their errors then choose the members of the final one, so that
+//! no weak or misplaced source or station carries it.
+
+mod alignment;
+mod network;
+mod sky;
+
+pub use network::{NetworkDatum, Place, STALE_POSITION_M};
+pub use sky::{Candidate, DatumOptions, DatumSet, SkyDatum, moved_sources};

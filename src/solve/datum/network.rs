@@ -1,0 +1,140 @@
+//! The datum of the stations: no net translation and no net rotation.
+
+use super::alignment::{Alignment, Member, nearly_equal_weights};
+use crate::lsq::Condition;
+use crate::session::Station;
+use crate::units::{Mat3, Vec3};
+use crate::warning::Warning;
+use nalgebra::SMatrix;
+use std::collections::BTreeSet;
+
+/// The error of each coordinate of a position that is not at the session's epoch: ten years of plate motion.
+pub const STALE_POSITION_M: f64 = 0.3;
+/// The same for a catalogue's position at the epoch, with the loading that the model leaves out.
+const CATALOGUE_POSITION_M: f64 = 0.015;
+/// A station has moved if it is off by this many of its errors: 2.4 m from a stale position, 12 cm from a catalogue's.
+const MOVED: f64 = 8.0;
+/// With fewer sites, a rotation of the network is not defined.
+const FEWEST_SITES: usize = 3;
+/// Rotations are counted in metres at this distance from their axis.
+const LEVER_M: f64 = 6.4e6;
+
+/// An estimated position.
+#[derive(Debug, Clone, Copy)]
+pub struct Place<'a> {
+    pub station: &'a Station,
+    /// The same number for all antennas of a site.
+    pub site: usize,
+    /// Its first unknown.
+    pub unknown: usize,
+    /// From the a priori position.
+    pub offset_itrs_m: Vec3,
+    pub variances_m2: Vec3,
+}
+
+impl Place<'_> {
+    fn a_priori_sigma_m(&self) -> f64 {
+        if self.station.position_at_epoch { CATALOGUE_POSITION_M } else { STALE_POSITION_M }
+    }
+
+    fn moved_by(&self, offset_m: Vec3) -> Warning {
+        let (station, sigma_m) = (self.station.name.clone(), self.variances_m2.sum().sqrt());
+        Warning::StationMoved { station, distance_m: offset_m.norm(), sigma_m }
+    }
+}
+
+/// The conditions on the stations.
+#[derive(Debug, Clone, Default)]
+pub struct NetworkDatum {
+    pub conditions: Vec<Condition>,
+    /// The first unknown and the weight of each station that carries it.
+    pub members: Vec<(usize, f64)>,
+    /// What the datum does not know: the first unknowns of a site's members, and the variance in m² of each coordinate
+    /// of the site's a priori position.
+    pub uncertain_sites: Vec<(Vec<usize>, f64)>,
+    pub warnings: Vec<Warning>,
+}
+
+impl NetworkDatum {
+    /// No net translation, and no net rotation about the axes marked in `turns`. It rests on the stations that agree
+    /// with each other and, if three sites have them, on positions at the session's epoch.
+    pub fn new(places: &[Place], turns: [bool; 3]) -> Self {
+        let all: Vec<Member<3, 6>> = places.iter().map(member).collect();
+        let twins = places.len() - sites(places.iter()).len();
+        let alignment = Alignment::of(&all, FEWEST_SITES + twins);
+        let strict = alignment.without_scatter();
+        let moved = |index: usize| strict.normalised(index) > MOVED;
+
+        let mut members: Vec<usize> = (0..places.len()).filter(|&index| alignment.agrees[index]).collect();
+        let at_epoch = |index: &usize| places[*index].station.position_at_epoch;
+        if sites(members.iter().filter(|index| at_epoch(index)).map(|&index| &places[index])).len() >= FEWEST_SITES {
+            members.retain(at_epoch);
+        }
+        let variances_m2: Vec<f64> =
+            members.iter().map(|&index| places[index].variances_m2.mean() + CATALOGUE_POSITION_M.powi(2)).collect();
+        let weighted: Vec<(&Place, f64)> =
+            members.iter().map(|&index| &places[index]).zip(nearly_equal_weights(&variances_m2)).collect();
+
+        let unknown_m2 = |index: usize| match (moved(index), at_epoch(&index)) {
+            (true, _) => strict.residual(index).norm_squared(),
+            (false, true) => 0.0,
+            (false, false) => STALE_POSITION_M.powi(2) + alignment.excess_variance,
+        };
+        let uncertain_site = |site: usize| {
+            let own = members.iter().copied().filter(|&index| places[index].site == site);
+            (own.clone().map(|index| places[index].unknown).collect(), own.map(unknown_m2).fold(0.0, f64::max))
+        };
+        let mut far: Vec<usize> = (0..places.len()).filter(|&index| moved(index)).collect();
+        far.sort_by(|&a, &b| strict.normalised(b).total_cmp(&strict.normalised(a)));
+        let mut warnings: Vec<Warning> =
+            far.into_iter().map(|index| places[index].moved_by(strict.residual(index))).collect();
+        if !members.iter().all(at_epoch) {
+            warnings.extend(stale_stations(places));
+        }
+        Self {
+            conditions: conditions(&weighted, turns),
+            members: weighted.iter().map(|&(place, weight)| (place.unknown, weight)).collect(),
+            uncertain_sites: sites(weighted.iter().map(|each| each.0)).into_iter().map(uncertain_site).collect(),
+            warnings,
+        }
+    }
+
+    /// For stale positions that priors hold in place of conditions, as in an Intensive.
+    pub fn of_priors(places: &[Place]) -> Self {
+        let moved = places.iter().filter(|place| place.offset_itrs_m.norm() > MOVED * STALE_POSITION_M);
+        let warnings = moved.map(|place| place.moved_by(place.offset_itrs_m)).chain(stale_stations(places)).collect();
+        Self { warnings, ..Self::default() }
+    }
+}
+
+fn sites<'a>(places: impl Iterator<Item = &'a Place<'a>>) -> BTreeSet<usize> {
+    places.map(|place| place.site).collect()
+}
+
+fn stale_stations(places: &[Place]) -> Option<Warning> {
+    let stale = places.iter().filter(|place| !place.station.position_at_epoch);
+    let stations: Vec<String> = stale.map(|place| place.station.name.clone()).collect();
+    (!stations.is_empty()).then_some(Warning::StaleStations { stations })
+}
+
+fn member(place: &Place) -> Member<3, 6> {
+    let mut partials = SMatrix::<f64, 3, 6>::zeros();
+    partials.fixed_columns_mut::<3>(0).copy_from(&Mat3::identity());
+    partials.fixed_columns_mut::<3>(3).copy_from(&(place.station.position_itrs_m / LEVER_M).cross_matrix());
+    let variances = place.variances_m2.add_scalar(place.a_priori_sigma_m().powi(2));
+    Member { offset: place.offset_itrs_m, variances, partials }
+}
+
+fn conditions(members: &[(&Place, f64)], turns: [bool; 3]) -> Vec<Condition> {
+    let total: f64 = members.iter().map(|each| each.1).sum();
+    let centre_m = members.iter().map(|(place, weight)| place.station.position_itrs_m * *weight).sum::<Vec3>() / total;
+    let shift = |axis: usize| members.iter().map(|&(place, weight)| (place.unknown + axis, weight)).collect();
+    let turn = |axis: usize| {
+        let terms = |&(place, weight): &(&Place, f64)| {
+            let moved_m = Vec3::ith(axis, weight).cross(&(place.station.position_itrs_m - centre_m));
+            (place.unknown..).zip(<[f64; 3]>::from(moved_m))
+        };
+        members.iter().flat_map(terms).collect()
+    };
+    (0..3).map(shift).chain((0..3).filter(|&axis| turns[axis]).map(turn)).collect()
+}

@@ -1,0 +1,216 @@
+//! The datum of the sources: the three rotations of the sky.
+
+use super::alignment::{Alignment, Member, nearly_equal_weights};
+use crate::error::{Error, Result};
+use crate::lsq::Condition;
+use crate::session::{Source, name_key};
+use crate::statistics::median;
+use crate::units::{Direction, MAS_RAD, Vec3};
+use crate::warning::Warning;
+use nalgebra::{Matrix2x3, Vector2};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// No a priori coordinate is taken as better than this: sources wander, and frames differ.
+const A_PRIORI_SIGMA_MAS: f64 = 0.2;
+/// A source has moved if it is further than this from its a priori position, and by this many of its errors.
+/// Changes of structure, and the step from one band to another, stay below it.
+const MOVED_MAS: f64 = 5.0;
+const MOVED_SIGMAS: f64 = 5.0;
+/// No source is dropped from among so few.
+const FEWEST_SOURCES: usize = 4;
+
+/// How the three free rotations of the sky are fixed.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum DatumKind {
+    /// No net rotation from the a priori positions of a set of sources.
+    #[default]
+    NoNetRotation,
+    /// The thesis's choice: both coordinates of one source, and one of another.
+    Fixed,
+}
+
+/// Which sources may carry the datum.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum DatumSet {
+    /// The half with the smaller errors, weighted by them, without those that disagree with the rest.
+    #[default]
+    WellObserved,
+    /// All that are estimated, with equal weights.
+    All,
+    /// The defining sources of `apriori.sources`, with equal weights.
+    Defining,
+}
+
+/// The axes of the frame.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct DatumOptions {
+    /// How the axes are fixed.
+    pub kind: DatumKind,
+    /// Which sources fix them.
+    pub set: DatumSet,
+    /// Their names, in place of `set`. For "fixed", the first two count.
+    pub sources: Vec<String>,
+}
+
+/// An estimated source.
+#[derive(Debug, Clone, Copy)]
+pub struct Candidate<'a> {
+    pub source: &'a Source,
+    /// Its first unknown.
+    pub unknown: usize,
+    /// Δα cos δ and Δδ from its a priori position, in any sound datum.
+    pub offset_rad: [f64; 2],
+    pub variances_rad2: [f64; 2],
+}
+
+impl Candidate<'_> {
+    fn variance_mas2(&self) -> f64 {
+        (self.variances_rad2[0] + self.variances_rad2[1]) / 2.0 / MAS_RAD.powi(2)
+    }
+
+    fn is_named(&self, name: &str) -> bool {
+        [&self.source.name].into_iter().chain(&self.source.iers_name).any(|own| name_key(own) == name_key(name))
+    }
+}
+
+/// The conditions on the sources.
+#[derive(Debug, Clone, Default)]
+pub struct SkyDatum {
+    pub conditions: Vec<Condition>,
+    /// The first unknown of each source that carries it, and its weight; the largest is 1.
+    pub members: Vec<(usize, f64)>,
+    /// The first unknown of each source that is far from its a priori position, and the warning that says so.
+    pub moved: Vec<(usize, Warning)>,
+    pub description: String,
+}
+
+fn member(direction: Direction, offset_rad: [f64; 2], variances_rad2: [f64; 2]) -> Member<2, 3> {
+    let turned = [Vec3::x(), Vec3::y(), Vec3::z()].map(|axis| Vector2::from(direction.turned_by(&axis)));
+    Member {
+        offset: Vector2::from(offset_rad) / MAS_RAD,
+        variances: (Vector2::from(variances_rad2) / MAS_RAD.powi(2)).add_scalar(A_PRIORI_SIGMA_MAS.powi(2)),
+        partials: Matrix2x3::from_columns(&turned),
+    }
+}
+
+/// The distance in mas of a source that has moved.
+fn moved_mas(alignment: &Alignment<2, 3>, index: usize) -> Option<f64> {
+    let distance_mas = alignment.residual(index).norm();
+    (!alignment.agrees[index] && distance_mas > MOVED_MAS && alignment.normalised(index) > MOVED_SIGMAS)
+        .then_some(distance_mas)
+}
+
+/// For each direction with its offset and their variances, the distance in mas if it has moved against the others.
+pub fn moved_sources(sources: impl Iterator<Item = (Direction, [f64; 2], [f64; 2])>) -> Vec<Option<f64>> {
+    let members: Vec<_> = sources.map(|(direction, offset, variances)| member(direction, offset, variances)).collect();
+    let alignment = Alignment::of(&members, FEWEST_SOURCES);
+    (0..members.len()).map(|index| moved_mas(&alignment, index)).collect()
+}
+
+impl SkyDatum {
+    pub fn new(mut candidates: Vec<Candidate>, options: &DatumOptions) -> Result<Self> {
+        candidates.sort_by(|a, b| a.variance_mas2().total_cmp(&b.variance_mas2()));
+        let all: Vec<_> =
+            candidates.iter().map(|each| member(each.source.direction, each.offset_rad, each.variances_rad2)).collect();
+        let alignment = Alignment::of(&all, FEWEST_SOURCES);
+        let distances_mas: Vec<Option<f64>> = (0..all.len()).map(|index| moved_mas(&alignment, index)).collect();
+
+        let find = |name: &String| candidates.iter().position(|candidate| candidate.is_named(name));
+        let by_errors = options.sources.is_empty() && options.set == DatumSet::WellObserved;
+        let mut chosen: Vec<usize> = if by_errors {
+            let agreeing: Vec<usize> = (0..all.len()).filter(|&index| alignment.agrees[index]).collect();
+            agreeing[..(agreeing.len() / 2 + 1).max(3).min(agreeing.len())].to_vec()
+        } else if options.sources.is_empty() {
+            (0..all.len()).filter(|&index| options.set == DatumSet::All || candidates[index].source.defining).collect()
+        } else {
+            let named: Vec<usize> = options.sources.iter().filter_map(find).collect();
+            (0..named.len()).filter(|&at| !named[..at].contains(&named[at])).map(|at| named[at]).collect()
+        };
+        // Two sources that the user fixes by name stay fixed, and so does a list of which too little would be left.
+        let fixed_by_name = options.kind == DatumKind::Fixed && !options.sources.is_empty();
+        let unmoved = |index: &usize| distances_mas[*index].is_none();
+        if !fixed_by_name && chosen.iter().copied().filter(unmoved).count() >= 2 {
+            chosen.retain(unmoved);
+        }
+
+        let absent: Vec<&str> =
+            options.sources.iter().filter(|name| find(name).is_none()).map(String::as_str).collect();
+        let absent =
+            if absent.is_empty() { String::new() } else { format!(" (not in the solution: {})", absent.join(", ")) };
+        let members: Vec<Candidate> = chosen.iter().map(|&index| candidates[index]).collect();
+        let [first, second, ..] = members[..] else {
+            return Err(Error::NoSolution(format!(
+                "the datum needs two estimated sources and has {}{absent}; see [datum]",
+                members.len()
+            )));
+        };
+        let variances_mas2: Vec<f64> = members.iter().map(Candidate::variance_mas2).collect();
+        let mut datum = match options.kind {
+            DatumKind::NoNetRotation if by_errors => {
+                let floor_mas2 = A_PRIORI_SIGMA_MAS.powi(2) + alignment.excess_variance;
+                let weight = |variance_mas2: &f64| (variances_mas2[0] + floor_mas2) / (variance_mas2 + floor_mas2);
+                Self::no_net_rotation(&members, variances_mas2.iter().map(weight).collect())
+            }
+            DatumKind::NoNetRotation => Self::no_net_rotation(&members, nearly_equal_weights(&variances_mas2)),
+            DatumKind::Fixed if fixed_by_name => Self::fixed(first, second),
+            DatumKind::Fixed => {
+                // The second source should be far from the first, and precise; none is taken as better than the median.
+                let usual_mas2 = median(variances_mas2.iter().copied()).unwrap_or(0.0);
+                let lever = |other: &&Candidate| {
+                    let sine = first.source.direction.arc_rad(&other.source.direction).sin();
+                    sine / (other.variance_mas2() + usual_mas2).sqrt()
+                };
+                Self::fixed(first, *members.iter().max_by(|a, b| lever(a).total_cmp(&lever(b))).unwrap_or(&second))
+            }
+        };
+        datum.description += &absent;
+        for (candidate, distance_mas) in candidates.iter().zip(distances_mas) {
+            let (source, sigma_mas) = (&candidate.source.name, (2.0 * candidate.variance_mas2()).sqrt());
+            let warning = |distance_mas| Warning::SourceMoved { source: source.clone(), distance_mas, sigma_mas };
+            datum.moved.extend(distance_mas.map(|distance_mas| (candidate.unknown, warning(distance_mas))));
+        }
+        Ok(datum)
+    }
+
+    /// The weight of the source with this first unknown; zero if it does not carry the datum.
+    pub fn weight(&self, unknown: usize) -> f64 {
+        self.members.iter().find(|member| member.0 == unknown).map_or(0.0, |member| member.1)
+    }
+
+    pub fn warnings(&self) -> impl Iterator<Item = Warning> {
+        self.moved.iter().map(|each| each.1.clone())
+    }
+
+    fn no_net_rotation(members: &[Candidate], weights: Vec<f64>) -> Self {
+        let about = |axis: Vec3| {
+            let terms = |(member, &weight): (&Candidate, &f64)| {
+                (member.unknown..).zip(member.source.direction.turned_by(&(axis * weight)))
+            };
+            members.iter().zip(&weights).flat_map(terms).collect()
+        };
+        Self {
+            conditions: [Vec3::x(), Vec3::y(), Vec3::z()].map(about).into(),
+            members: members.iter().map(|member| member.unknown).zip(weights).collect(),
+            moved: Vec::new(),
+            description: format!("no net rotation on {} sources", members.len()),
+        }
+    }
+
+    /// The second source's fixed coordinate is the one that a turn about the first moves most.
+    fn fixed(first: Candidate, second: Candidate) -> Self {
+        let [east, north] = second.source.direction.turned_by(&first.source.direction.unit());
+        let (axis, coordinate) = if east.abs() > north.abs() { (0, "α") } else { (1, "δ") };
+        Self {
+            conditions: [first.unknown, first.unknown + 1, second.unknown + axis]
+                .map(|unknown| vec![(unknown, 1.0)])
+                .into(),
+            members: vec![(first.unknown, 1.0), (second.unknown, 1.0)],
+            moved: Vec::new(),
+            description: format!("α and δ of {} and {coordinate} of {} fixed", first.source.name, second.source.name),
+        }
+    }
+}

@@ -1,0 +1,49 @@
+//! The stations of a delay solution: their datum, and what it leaves unknown of the Earth's orientation.
+
+use crate::lsq::Fit;
+use crate::observables::Corrected;
+use crate::observables::delay::Geometry;
+use crate::solve::datum::{NetworkDatum, Place};
+use crate::units::Vec3;
+use faer::Mat;
+
+/// `estimate` gives the offsets and the variances of a place, from its station and its first unknown.
+fn places<'a>(
+    data: &Corrected<'a>,
+    geometry: &Geometry,
+    estimate: impl Fn(usize, usize) -> [Vec3; 2],
+) -> Vec<Place<'a>> {
+    let session = data.session;
+    let place = |(&station, &unknown): (&usize, &usize)| {
+        let [offset_itrs_m, variances_m2] = estimate(station, unknown);
+        let site = data.network.site[station];
+        Place { station: &session.stations[station], site, unknown, offset_itrs_m, variances_m2 }
+    };
+    geometry.places.iter().map(place).collect()
+}
+
+/// The datum to start a fit with. It takes each position as good to a metre over its number of delays.
+pub fn provisional_datum(data: &Corrected, used: &[usize], geometry: &Geometry, turns: [bool; 3]) -> NetworkDatum {
+    let mut counts = vec![0.0_f64; data.session.stations.len()];
+    used.iter().flat_map(|&each| data.stations(each)).for_each(|station| counts[data.network.place[station]] += 1.0);
+    let guess = |station: usize, _| [Vec3::zeros(), Vec3::repeat(counts[station].powi(-2))];
+    NetworkDatum::new(&places(data, geometry, guess), turns)
+}
+
+/// The final datum. `turns` marks the axes about which the network is free; `None` if priors hold the stations.
+pub fn datum(data: &Corrected, geometry: &Geometry, fit: &Fit, turns: Option<[bool; 3]>) -> NetworkDatum {
+    let estimate =
+        |_, first: usize| [&fit.x, &fit.x_variances].map(|all| Vec3::from_column_slice(&all[first..first + 3]));
+    let places = places(data, geometry, estimate);
+    turns.map_or_else(|| NetworkDatum::of_priors(&places), |turns| NetworkDatum::new(&places, turns))
+}
+
+/// The covariance that some unknowns inherit from the a priori positions of the datum's stations.
+pub fn datum_covariance(datum: &NetworkDatum, fit: &Fit, unknowns: &[usize]) -> Mat<f64> {
+    let responses = Mat::from_fn(unknowns.len(), 3 * datum.uncertain_sites.len(), |row, column| {
+        let (firsts, variance_m2) = &datum.uncertain_sites[column / 3];
+        let response = |first: &usize| fit.factor.response_to_datum(unknowns[row], first + column % 3);
+        firsts.iter().map(response).sum::<f64>() * variance_m2.sqrt()
+    });
+    &responses * responses.transpose()
+}
