@@ -120,7 +120,7 @@ impl Corrected<'_> {
             return Err(Error::Usage(format!("a solution to report is not one of {}", session.name)));
         }
         let solutions: Vec<_> = solutions.iter().map(|solution| solution.0.clone()).collect();
-        let warnings = prepared.warnings(session, edited, &solutions);
+        let warnings = Prepared::warnings(session, edited, &solutions);
         let notes = [&session.notes[..], &self.model.notes].concat();
         let reduction = prepared.compare(
             session.clone(),

@@ -1,10 +1,15 @@
 //! The classical method: the network is turned by Earth orientation parameters, which are estimated.
 
 use super::{Corrected, Equations, Parameter, Terms};
-use crate::units::Dual;
+use crate::lsq::Noise;
+use crate::units::{DAY_S, Dual, MAS_RAD};
 
 /// The place of UT1 among the five Earth orientation parameters.
 pub const UT1: usize = 2;
+
+/// How far the pole is from the origin of its coordinates, and how fast it moves.
+const POLE_RAD: f64 = 300.0 * MAS_RAD;
+const POLE_RAD_PER_S: f64 = 3.0 * MAS_RAD / DAY_S;
 
 /// The unknowns of x pole, y pole, UT1, dX and dY at mid-session, and of their rates per second.
 #[derive(Debug, Clone, Copy, Default)]
@@ -20,6 +25,15 @@ impl EopUnknowns {
         let has_rate = |index: usize| rates && estimated[index] && index <= UT1;
         let rates = std::array::from_fn(|index| has_rate(index).then(|| equations.add(Parameter::EopRate(index), 1)));
         Self { offsets, rates }
+    }
+
+    /// Adds what is known of the pole without any table.
+    pub fn hold_pole_loosely(&self, equations: &mut Equations) {
+        for (unknowns, sigma) in [(&self.offsets, POLE_RAD), (&self.rates, POLE_RAD_PER_S)] {
+            for &unknown in unknowns[..UT1].iter().flatten() {
+                equations.system.constrain([(unknown, 1.0)], Noise::fixed(sigma));
+            }
+        }
     }
 
     pub fn terms(&self, data: &Corrected, observation: usize, terms: &mut Terms) {

@@ -1,6 +1,6 @@
 //! The unknowns of a solution, their names and their order of elimination.
 
-use crate::lsq::System;
+use crate::lsq::{Fit, System};
 use crate::session::Session;
 use crate::units::Dual;
 
@@ -90,6 +90,18 @@ impl Equations {
         let mut wanted = vec![false; session.sources.len()];
         observed.for_each(|source| wanted[source] = true);
         (0..wanted.len()).map(|source| wanted[source].then(|| self.add(Parameter::Source(source), 2))).collect()
+    }
+
+    /// The noise that a row shares with others of its scan: its estimate, and its variance before the fit.
+    pub fn shared_noise(&self, fit: &Fit, row: usize) -> (f64, f64) {
+        let (mut value, mut variance) = (0.0, 0.0);
+        for (unknown, partial) in self.system.terms(row) {
+            if let Parameter::ScanNoise { component, .. } = self.parameters[unknown] {
+                value += partial * fit.x[unknown];
+                variance += partial * partial * fit.components[component];
+            }
+        }
+        (value, variance)
     }
 
     /// The order of elimination: by time, which keeps the factor a band with a border, and sources last.

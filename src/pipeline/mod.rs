@@ -71,22 +71,24 @@ impl Prepared<'_> {
                 Err(error) => return Err(error),
             }
         }
-        solved.warnings = self.warnings(session, &edited, &solved.solutions);
+        solved.warnings = Self::warnings(session, &edited, &solved.solutions);
         Ok(solved)
     }
 
     /// What the checks of the model, the editing and the solutions found. Methods share their data, so each finding is
     /// taken from the most precise one.
-    pub fn warnings(&self, session: &Session, edited: &Edited, solutions: &[Solution]) -> Vec<Warning> {
+    pub fn warnings(session: &Session, edited: &Edited, solutions: &[Solution]) -> Vec<Warning> {
         let mut warnings = session.warnings.clone();
-        if self.config.model.ionosphere && !session.ionosphere_free && edited.ionospheres.iter().all(Option::is_none) {
-            warnings.push(Warning::NoIonosphere);
-        }
         let best = solutions.iter().min_by_key(|solution| solution.method.precision_rank());
         warnings.extend(best.into_iter().flat_map(|best| best.warnings.clone()));
         let of_rates = |warning: &&Warning| matches!(warning, Warning::PoorRateFit { .. });
         if !warnings.iter().any(|warning| of_rates(&warning)) {
             warnings.extend(solutions.iter().flat_map(|solution| &solution.warnings).find(of_rates).cloned());
+        }
+        // Some files have delays that are free of the ionosphere and do not say so. Those fit well.
+        let uncorrected = !session.ionosphere_free && edited.ionospheres.iter().all(Option::is_none);
+        if uncorrected && warnings.iter().any(|warning| matches!(warning, Warning::PoorFit { .. })) {
+            warnings.push(Warning::NoIonosphere);
         }
         warnings.sort_by_key(Warning::rank);
         warnings

@@ -25,17 +25,21 @@ pub struct Plan {
     /// In the order of `Modelled::by_eop`.
     pub eop: [bool; 5],
     pub eop_rates: bool,
+    /// The pole is estimated, and the data see only one of its two directions.
+    pub loose_pole: bool,
 }
 
 impl Plan {
     pub fn new(data: &Corrected, used: &[usize], options: &EstimateOptions) -> Self {
         let intensive = is_intensive_length(data.session) && !data.network.simultaneous;
         let sites: BTreeSet<usize> = used.iter().flat_map(|&each| data.network.sites(data.stations(each))).collect();
-        // Two sites cannot see a turn about their baseline.
-        let pole = options.pole.unwrap_or(!intensive && sites.len() > 2);
+        // Two sites cannot see a turn about their baseline. With no a priori pole to hold, priors define that turn.
+        let loose_pole = !intensive && sites.len() == 2 && data.session.eop.is_empty() && options.pole != Some(false);
+        let pole = options.pole.unwrap_or(!intensive && sites.len() > 2 || loose_pole);
         let nutation = options.nutation.unwrap_or(!intensive);
         Self {
             intensive,
+            loose_pole,
             sites: sites.len(),
             sources: options.sources.unwrap_or(!intensive),
             stations: options.stations.unwrap_or(!intensive),

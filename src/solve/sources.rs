@@ -41,11 +41,14 @@ pub fn fix_provisionally(
     }
     let guess = |source: usize, _| ([0.0; 2], variances_alone(normals[source]));
     equations.system.require(datum(data, sources, guess, &DatumOptions::default())?.conditions);
-    let wander_rad2 = (problem.settings.weights.source_wander_mas * MAS_RAD).powi(2);
     for unknown in sources.iter().flatten().flat_map(|&first| [first, first + 1]) {
-        equations.system.add_consider_variance(unknown, wander_rad2);
+        equations.system.add_consider_variance(unknown, wander_rad2(problem));
     }
     Ok(())
+}
+
+fn wander_rad2(problem: &Problem) -> f64 {
+    (problem.settings.weights.source_wander_mas * MAS_RAD).powi(2)
 }
 
 /// `estimate` gives the offsets and the variances of a source, from its index and its first unknown.
@@ -86,7 +89,7 @@ impl SourceReview {
         let estimate = |_, first: usize| [&fit.x, &fit.x_variances].map(|all| [all[first], all[first + 1]]).into();
         Ok(Self {
             datum: datum(data, sources, estimate, problem.settings.datum)?,
-            unchecked: unchecked(equations, fit),
+            unchecked: unchecked(equations, fit, wander_rad2(problem)),
         })
     }
 
@@ -104,22 +107,25 @@ impl SourceReview {
     }
 }
 
-fn unchecked(equations: &Equations, fit: &Fit) -> BTreeSet<usize> {
-    let gain_squared = UNCHECKED_GAIN.powi(2);
-    let exposed = |row: &usize| !fit.rejected[*row] && fit.redundancies[*row] * (1.0 + gain_squared) < 1.0;
+/// The sources whose position a blunder in one row would move far, for all that its residual shows.
+fn unchecked(equations: &Equations, fit: &Fit, wander_rad2: f64) -> BTreeSet<usize> {
+    let least_redundancy = (1.0 + UNCHECKED_GAIN.powi(2)).recip();
     let mut unchecked = BTreeSet::new();
-    for row in (0..fit.residuals.len()).filter(exposed) {
-        let of_sources =
-            equations.system.terms(row).filter_map(|(unknown, partial)| match equations.parameters[unknown] {
-                Parameter::Source(source) => Some((source, partial * partial * fit.x_variances[unknown])),
-                _ => None,
-            });
-        // The share of the row's variance that a source's own errors make. An arc to a weak source says nothing against
-        // the strong one at its other end.
-        let variances: Vec<(usize, f64)> = of_sources.collect();
+    for row in (0..fit.residuals.len()).filter(|&row| !fit.rejected[row] && fit.redundancies[row] < least_redundancy) {
+        // Noise that the row shares with others is noise, though the fit has unknowns for it.
+        let variance = fit.variances[row] + equations.shared_noise(fit, row).1;
+        if fit.redundancies[row] * variance >= least_redundancy * fit.variances[row] {
+            continue;
+        }
+        let of_source = |(unknown, partial): (usize, f64)| match equations.parameters[unknown] {
+            Parameter::Source(source) => Some((source, partial * partial * (fit.x_variances[unknown] - wander_rad2))),
+            _ => None,
+        };
+        // It is the source that takes up the row only if its own errors make up most of the row's variance. An arc to a
+        // weak source says nothing against the strong one at its other end.
+        let variances: Vec<(usize, f64)> = equations.system.terms(row).filter_map(of_source).collect();
         for own in variances.chunk_by(|a, b| a.0 == b.0) {
-            let share = own.iter().map(|each| each.1).sum::<f64>() / fit.variances[row];
-            if share > (gain_squared * fit.redundancies[row]).max(0.5) {
+            if own.iter().map(|each| each.1).sum::<f64>() > 0.5 * variance {
                 unchecked.insert(own[0].0);
             }
         }

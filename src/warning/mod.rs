@@ -73,7 +73,7 @@ pub enum Warning {
         /// The error of that.
         sigma: f64,
     },
-    /// The delays are of one band, and still hold the ionosphere.
+    /// The delays fit poorly, and are of one band with no ionosphere.
     NoIonosphere,
     /// A station is further from its a priori position than that can explain.
     #[non_exhaustive]

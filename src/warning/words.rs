@@ -73,12 +73,12 @@ impl fmt::Display for Warning {
                  {factor:.1} ± {sigma:.1}. Correct it, or switch it off (editing.ignore_cables)."
             ),
             Self::NoIonosphere => out.write_str(
-                "The session has neither an ionosphere nor a second band, so the ionosphere stays in its delays and biases \
-                 every result. If the delays are already free of it, set model.ionosphere = false.",
+                "The session has neither an ionosphere nor a second band. The ionosphere stays in its delays, and may be \
+                 why they fit poorly.",
             ),
             Self::StationMoved { station, distance_m, sigma_m } => write!(
                 out,
-                "{station} is {distance_m:.2} ± {sigma_m:.2} m from its a priori position, more than that can explain. \
+                "{station} is {distance_m:.3} ± {sigma_m:.3} m from its a priori position, more than that can explain. \
                  Check the position and the eccentricity (apriori.stations), and look for an earthquake."
             ),
             Self::SourceMoved { source, distance_mas, sigma_mas } => write!(

@@ -11,8 +11,8 @@ use rayon::prelude::*;
 
 /// An estimate counts if it is this many of its errors from what the model has.
 const SIGNIFICANT: f64 = 5.0;
-/// Catalogues' axis offsets are good to a centimetre or two.
-const AXIS_OFFSET_M: f64 = 0.05;
+/// A dish that sags, or a subreflector that moves with elevation, can pass for half of this.
+const AXIS_OFFSET_M: f64 = 0.2;
 
 pub fn of_antennas(data: &Corrected, system: &DelayEquations, fit: &Fit) -> Vec<Warning> {
     let stations = &data.session.stations;

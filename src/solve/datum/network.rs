@@ -8,12 +8,15 @@ use crate::warning::Warning;
 use nalgebra::SMatrix;
 use std::collections::BTreeSet;
 
-/// The error of each coordinate of a position that is not at the session's epoch: ten years of plate motion.
+/// How far off a position is that is not at the session's epoch: ten years of plate motion.
 pub const STALE_POSITION_M: f64 = 0.3;
 /// The same for a catalogue's position at the epoch, with the loading that the model leaves out.
-const CATALOGUE_POSITION_M: f64 = 0.015;
-/// A station has moved if it is off by this many of its errors: 2.4 m from a stale position, 12 cm from a catalogue's.
-const MOVED: f64 = 8.0;
+const CATALOGUE_POSITION_M: f64 = 0.03;
+/// The most that either can explain: the fastest plate over the age of VLBI, and a velocity that is out of date.
+const STALE_TOLERANCE_M: f64 = 2.5;
+const CATALOGUE_TOLERANCE_M: f64 = 0.15;
+/// A station has moved if it is beyond that, and off by so many of its errors.
+const MOVED_SIGMAS: f64 = 5.0;
 /// With fewer sites, a rotation of the network is not defined.
 const FEWEST_SITES: usize = 3;
 /// Rotations are counted in metres at this distance from their axis.
@@ -33,8 +36,14 @@ pub struct Place<'a> {
 }
 
 impl Place<'_> {
-    fn a_priori_sigma_m(&self) -> f64 {
-        if self.station.position_at_epoch { CATALOGUE_POSITION_M } else { STALE_POSITION_M }
+    /// Of each coordinate of its a priori position.
+    fn a_priori_variance_m2(&self) -> f64 {
+        (if self.station.position_at_epoch { CATALOGUE_POSITION_M } else { STALE_POSITION_M }).powi(2) / 3.0
+    }
+
+    /// The largest offset that its a priori position can explain.
+    fn tolerance_m(&self) -> f64 {
+        if self.station.position_at_epoch { CATALOGUE_TOLERANCE_M } else { STALE_TOLERANCE_M }
     }
 
     fn moved_by(&self, offset_m: Vec3) -> Warning {
@@ -63,22 +72,26 @@ impl NetworkDatum {
         let twins = places.len() - sites(places.iter()).len();
         let alignment = Alignment::of(&all, FEWEST_SITES + twins);
         let strict = alignment.without_scatter();
-        let moved = |index: usize| strict.normalised(index) > MOVED;
+        let moved = |index: usize| {
+            strict.normalised(index) > MOVED_SIGMAS && strict.residual(index).norm() > places[index].tolerance_m()
+        };
 
         let mut members: Vec<usize> = (0..places.len()).filter(|&index| alignment.agrees[index]).collect();
         let at_epoch = |index: &usize| places[*index].station.position_at_epoch;
         if sites(members.iter().filter(|index| at_epoch(index)).map(|&index| &places[index])).len() >= FEWEST_SITES {
             members.retain(at_epoch);
         }
-        let variances_m2: Vec<f64> =
-            members.iter().map(|&index| places[index].variances_m2.mean() + CATALOGUE_POSITION_M.powi(2)).collect();
+        let variances_m2: Vec<f64> = members
+            .iter()
+            .map(|&index| places[index].variances_m2.mean() + CATALOGUE_POSITION_M.powi(2) / 3.0)
+            .collect();
         let weighted: Vec<(&Place, f64)> =
             members.iter().map(|&index| &places[index]).zip(nearly_equal_weights(&variances_m2)).collect();
 
         let unknown_m2 = |index: usize| match (moved(index), at_epoch(&index)) {
             (true, _) => strict.residual(index).norm_squared(),
             (false, true) => 0.0,
-            (false, false) => STALE_POSITION_M.powi(2) + alignment.excess_variance,
+            (false, false) => places[index].a_priori_variance_m2() + alignment.excess_variance,
         };
         let uncertain_site = |site: usize| {
             let own = members.iter().copied().filter(|&index| places[index].site == site);
@@ -101,7 +114,7 @@ impl NetworkDatum {
 
     /// For stale positions that priors hold in place of conditions, as in an Intensive.
     pub fn of_priors(places: &[Place]) -> Self {
-        let moved = places.iter().filter(|place| place.offset_itrs_m.norm() > MOVED * STALE_POSITION_M);
+        let moved = places.iter().filter(|place| place.offset_itrs_m.norm() > place.tolerance_m());
         let warnings = moved.map(|place| place.moved_by(place.offset_itrs_m)).chain(stale_stations(places)).collect();
         Self { warnings, ..Self::default() }
     }
@@ -121,7 +134,7 @@ fn member(place: &Place) -> Member<3, 6> {
     let mut partials = SMatrix::<f64, 3, 6>::zeros();
     partials.fixed_columns_mut::<3>(0).copy_from(&Mat3::identity());
     partials.fixed_columns_mut::<3>(3).copy_from(&(place.station.position_itrs_m / LEVER_M).cross_matrix());
-    let variances = place.variances_m2.add_scalar(place.a_priori_sigma_m().powi(2));
+    let variances = place.variances_m2.add_scalar(place.a_priori_variance_m2());
     Member { offset: place.offset_itrs_m, variances, partials }
 }
 

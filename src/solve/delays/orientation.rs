@@ -72,7 +72,11 @@ impl Orientation {
         equations: &mut Equations,
     ) -> Self {
         if method == Method::Classical {
-            return Self::Classical(EopUnknowns::new(plan.eop, plan.eop_rates, equations));
+            let eop = EopUnknowns::new(plan.eop, plan.eop_rates, equations);
+            if plan.loose_pole {
+                eop.hold_pole_loosely(equations);
+            }
+            return Self::Classical(eop);
         }
         let windows = arc_network::windows(data, used, window_s(problem, data));
         Self::Windows(WindowUnknowns::new(windows, problem.settings.estimate.use_rates, equations))

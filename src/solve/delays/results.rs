@@ -4,7 +4,7 @@ use super::Pass;
 use super::orientation::Orientation;
 use crate::lsq::dense::variance_of;
 use crate::observables::arc_baseline::Calibrated;
-use crate::observables::{Corrected, END_SIGNS, Parameter, Terms, evaluate, unordered};
+use crate::observables::{Corrected, END_SIGNS, Terms, evaluate, unordered};
 use crate::session::Measured;
 use crate::solve::datum::STALE_POSITION_M;
 use crate::solve::estimates::{self, estimate_of};
@@ -52,7 +52,7 @@ pub fn read(method: Method, data: &Corrected, pass: &Pass) -> (Solution, Vec<Cal
         [] => "fitted in this solution, without clocks".into(),
         _ => format!("fitted in this solution; reference clock {}", references.join(" and ")),
     };
-    solution.notes.extend(notes(data, pass));
+    solution.notes.extend(notes(pass));
     solution.warnings.extend(checks::of_residuals(data, &solution.residuals));
     solution.warnings.extend(checks::of_antennas(data, system, fit));
     solution.warnings.extend(pass.network.warnings.iter().cloned());
@@ -84,14 +84,8 @@ fn tilt_s(data: &Corrected, Pass { system, orientation, fit, .. }: &Pass, observ
 
 /// A row's residual and error, with the noise that its stations share counted as noise.
 fn residual(Pass { system, fit, .. }: &Pass, row: usize) -> Measured {
-    let (mut value, mut variance) = (fit.residuals[row], fit.variances[row]);
-    for (unknown, partial) in system.equations.system.terms(row) {
-        if let Parameter::ScanNoise { component, .. } = system.equations.parameters[unknown] {
-            value += partial * fit.x[unknown];
-            variance += partial * partial * fit.components[component];
-        }
-    }
-    Measured { value, sigma: variance.sqrt() }
+    let (shared, shared_variance) = system.equations.shared_noise(fit, row);
+    Measured { value: fit.residuals[row] + shared, sigma: (fit.variances[row] + shared_variance).sqrt() }
 }
 
 fn baselines(data: &Corrected, Pass { system, fit, .. }: &Pass, solution: &Solution) -> Vec<BaselineEstimate> {
@@ -136,10 +130,13 @@ fn baselines(data: &Corrected, Pass { system, fit, .. }: &Pass, solution: &Solut
     residuals.into_iter().map(estimate).collect()
 }
 
-fn notes(data: &Corrected, Pass { plan, system, fit, .. }: &Pass) -> Vec<String> {
+fn notes(Pass { plan, system, fit, .. }: &Pass) -> Vec<String> {
     let mut notes = system.calibration.clocks.notes.clone();
     if plan.intensive {
         notes.push("Solved as an Intensive: one polynomial per clock, one wet delay per station, no gradients.".into());
+    }
+    if plan.loose_pole {
+        notes.push("Two sites cannot find the pole, and none is given: that dominates the errors of the pole and UT1. Set apriori.eop.".into());
     }
     if !plan.stations && !system.geometry.places.is_empty() {
         notes.push(format!("Station positions that are not at the session's epoch are held to {STALE_POSITION_M} m."));
