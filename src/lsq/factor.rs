@@ -105,9 +105,22 @@ impl Factor {
 
     /// Moves `x` to the solution, given the residuals of the equations at `x`.
     pub(super) fn improve(&self, system: &System, x: &mut [f64], residuals: &[f64]) {
+        self.step(self.gradient(system, residuals), x);
+    }
+
+    /// The covariance of every unknown with one of them, without consider variances.
+    pub fn covariance_with(&self, unknown: usize) -> Vec<f64> {
+        let mut column = vec![0.0; self.structure.positions.len()];
+        let mut unit = column.clone();
+        unit[unknown] = 1.0;
+        self.step(unit, &mut column);
+        column
+    }
+
+    /// Moves `x` by the covariance times a gradient, and onto the conditions.
+    fn step(&self, mut own: Vec<f64>, x: &mut [f64]) {
         let structure = &*self.structure;
         let blocks = || structure.blocks().zip(self.factored.iter().flat_map(|part| &part.blocks));
-        let mut own = self.gradient(system, residuals);
         let mut step: Vec<f64> = structure.unknowns.iter().map(|&unknown| own[unknown]).collect();
         blocks().for_each(|(block, eliminated)| block.forward(eliminated, &mut own, &mut step));
         cholesky::solve_in_place(

@@ -109,7 +109,7 @@ impl<'a> Pass<'a> {
             match solved {
                 Ok(Some(Linearised { equations, rows, mut fit })) => {
                     let review = SourceReview::new(problem, data, &unknowns.sources, &equations, &fit)?;
-                    if review.withhold_doubtful(data, &unknowns.sources, &mut selection) {
+                    if review.withhold_doubtful(data, &mut selection) {
                         continue;
                     }
                     if let Err(undetermined) =

@@ -76,7 +76,7 @@ pub fn solution(
     data: &Corrected,
     selection: &Selection,
     sources: &[Option<usize>],
-    SourceReview { datum, unchecked }: &SourceReview,
+    SourceReview { datum, reliability }: &SourceReview,
     equations: &Equations,
     fit: &Fit,
 ) -> Solution {
@@ -96,7 +96,7 @@ pub fn solution(
         let covariance_rad2 =
             [(0, 0), (1, 1), (0, 1)].map(|(row, column)| covariance[(2 * place + row, 2 * place + column)]);
         let estimate = SourceEstimate::new(a_priori, [fit.x[first], fit.x[first + 1]], covariance_rad2, datum, first);
-        SourceEstimate { checked: !unchecked.contains(&index), ..estimate }
+        SourceEstimate { checked: !reliability.unchecked.contains(&index), ..estimate }
     };
     let cause = |(index, source): (usize, &crate::session::Source)| {
         let cause = selection.withheld.get(&index).map_or("without a usable observation", String::as_str);

@@ -10,6 +10,7 @@ mod options;
 mod plan;
 mod problem;
 mod reduce;
+mod reliability;
 mod selection;
 mod solution;
 mod sources;

@@ -2,17 +2,13 @@
 
 use super::Problem;
 use super::datum::{Candidate, DatumOptions, SkyDatum};
+use super::reliability::Reliability;
 use super::selection::Selection;
 use crate::error::Result;
 use crate::lsq::Fit;
-use crate::observables::{Corrected, Equations, Parameter};
+use crate::observables::{Corrected, Equations};
 use crate::units::{MAS_RAD, PS_S};
-use std::collections::BTreeSet;
 
-/// A source is unchecked if a blunder in one observation moves it by this many of its errors for each standard
-/// deviation that the blunder shows in the residual (Baarda's external reliability). At the usual outlier limit of 4,
-/// that is a move of 12 errors which no test sees.
-const UNCHECKED_GAIN: f64 = 3.0;
 /// About the noise that every real delay has beyond its formal error.
 const USUAL_NOISE_S: f64 = 20.0 * PS_S;
 
@@ -74,8 +70,7 @@ fn datum(
 pub struct SourceReview {
     /// The final one.
     pub datum: SkyDatum,
-    /// Indices into the session's sources.
-    pub unchecked: BTreeSet<usize>,
+    pub reliability: Reliability,
 }
 
 impl SourceReview {
@@ -87,48 +82,16 @@ impl SourceReview {
         fit: &Fit,
     ) -> Result<Self> {
         let estimate = |_, first: usize| [&fit.x, &fit.x_variances].map(|all| [all[first], all[first + 1]]).into();
-        Ok(Self {
-            datum: datum(data, sources, estimate, problem.settings.datum)?,
-            unchecked: unchecked(equations, fit, wander_rad2(problem)),
-        })
+        let datum = datum(data, sources, estimate, problem.settings.datum)?;
+        Ok(Self { reliability: Reliability::of(equations, fit, sources, &datum.moved, wander_rad2(problem)), datum })
     }
 
-    /// Withholds each unchecked source that is far from its a priori position, since a blunder explains that as well as a
-    /// move does. Returns whether there was any.
-    pub fn withhold_doubtful(&self, data: &Corrected, sources: &[Option<usize>], selection: &mut Selection) -> bool {
-        let before = selection.withheld.len();
-        for &source in &self.unchecked {
-            if self.datum.moved.iter().any(|moved| Some(moved.0) == sources[source]) {
-                let cause = "far from its a priori position, on the word of one observation that no other checks";
-                selection.withhold(data, source, cause);
-            }
+    /// Withholds each source whose move a single blunder would explain. Returns whether there was any.
+    pub fn withhold_doubtful(&self, data: &Corrected, selection: &mut Selection) -> bool {
+        for &source in &self.reliability.doubtful {
+            let cause = "far from its a priori position, on the word of one observation that no other checks";
+            selection.withhold(data, source, cause);
         }
-        selection.withheld.len() > before
+        !self.reliability.doubtful.is_empty()
     }
-}
-
-/// The sources whose position a blunder in one row would move far, for all that its residual shows.
-fn unchecked(equations: &Equations, fit: &Fit, wander_rad2: f64) -> BTreeSet<usize> {
-    let least_redundancy = (1.0 + UNCHECKED_GAIN.powi(2)).recip();
-    let mut unchecked = BTreeSet::new();
-    for row in (0..fit.residuals.len()).filter(|&row| !fit.rejected[row] && fit.redundancies[row] < least_redundancy) {
-        // Noise that the row shares with others is noise, though the fit has unknowns for it.
-        let variance = fit.variances[row] + equations.shared_noise(fit, row).1;
-        if fit.redundancies[row] * variance >= least_redundancy * fit.variances[row] {
-            continue;
-        }
-        let of_source = |(unknown, partial): (usize, f64)| match equations.parameters[unknown] {
-            Parameter::Source(source) => Some((source, partial * partial * (fit.x_variances[unknown] - wander_rad2))),
-            _ => None,
-        };
-        // It is the source that takes up the row only if its own errors make up most of the row's variance. An arc to a
-        // weak source says nothing against the strong one at its other end.
-        let variances: Vec<(usize, f64)> = equations.system.terms(row).filter_map(of_source).collect();
-        for own in variances.chunk_by(|a, b| a.0 == b.0) {
-            if own.iter().map(|each| each.1).sum::<f64>() > 0.5 * variance {
-                unchecked.insert(own[0].0);
-            }
-        }
-    }
-    unchecked
 }

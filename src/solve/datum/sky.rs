@@ -83,9 +83,20 @@ pub struct SkyDatum {
     pub conditions: Vec<Condition>,
     /// The first unknown of each source that carries it, and its weight; the largest is 1.
     pub members: Vec<(usize, f64)>,
-    /// The first unknown of each source that is far from its a priori position, and the warning that says so.
-    pub moved: Vec<(usize, Warning)>,
+    pub moved: Vec<MovedSource>,
     pub description: String,
+}
+
+/// A source that is far from its a priori position.
+#[derive(Debug, Clone)]
+pub struct MovedSource {
+    /// Its first unknown.
+    pub unknown: usize,
+    /// With the rotation of the other sources removed.
+    pub offset_mas: Vector2<f64>,
+    /// Of each coordinate of its a priori position.
+    pub a_priori_variance_mas2: f64,
+    pub warning: Warning,
 }
 
 fn member(direction: Direction, offset_rad: [f64; 2], variances_rad2: [f64; 2]) -> Member<2, 3> {
@@ -151,7 +162,7 @@ impl SkyDatum {
         let variances_mas2: Vec<f64> = members.iter().map(Candidate::variance_mas2).collect();
         let mut datum = match options.kind {
             DatumKind::NoNetRotation if by_errors => {
-                let floor_mas2 = A_PRIORI_SIGMA_MAS.powi(2) + alignment.excess_variance;
+                let floor_mas2 = A_PRIORI_SIGMA_MAS.powi(2);
                 let weight = |variance_mas2: &f64| (variances_mas2[0] + floor_mas2) / (variance_mas2 + floor_mas2);
                 Self::no_net_rotation(&members, variances_mas2.iter().map(weight).collect())
             }
@@ -168,11 +179,17 @@ impl SkyDatum {
             }
         };
         datum.description += &absent;
-        for (candidate, distance_mas) in candidates.iter().zip(distances_mas) {
+        let moved = |(index, candidate): (usize, &Candidate)| {
             let (source, sigma_mas) = (&candidate.source.name, (2.0 * candidate.variance_mas2()).sqrt());
-            let warning = |distance_mas| Warning::SourceMoved { source: source.clone(), distance_mas, sigma_mas };
-            datum.moved.extend(distance_mas.map(|distance_mas| (candidate.unknown, warning(distance_mas))));
-        }
+            let distance_mas = distances_mas[index]?;
+            Some(MovedSource {
+                unknown: candidate.unknown,
+                offset_mas: alignment.residual(index),
+                a_priori_variance_mas2: A_PRIORI_SIGMA_MAS.powi(2) + alignment.excess_variance,
+                warning: Warning::SourceMoved { source: source.clone(), distance_mas, sigma_mas },
+            })
+        };
+        datum.moved = candidates.iter().enumerate().filter_map(moved).collect();
         Ok(datum)
     }
 
@@ -182,7 +199,7 @@ impl SkyDatum {
     }
 
     pub fn warnings(&self) -> impl Iterator<Item = Warning> {
-        self.moved.iter().map(|each| each.1.clone())
+        self.moved.iter().map(|each| each.warning.clone())
     }
 
     fn no_net_rotation(members: &[Candidate], weights: Vec<f64>) -> Self {

@@ -131,7 +131,7 @@ impl Pass {
                     }
                 };
             let review = SourceReview::new(problem, data, &geometry.sources, equations, &fit)?;
-            if review.withhold_doubtful(data, &geometry.sources, &mut selection) {
+            if review.withhold_doubtful(data, &mut selection) {
                 continue;
             }
             let network = stations::datum(data, geometry, &fit, plan.stations.then(|| orientation.turns()));
