@@ -63,7 +63,7 @@ pub struct FramePair {
     /// The second is a method, and so has the same data.
     pub same_data: bool,
     pub sources: Vec<ComparedSource>,
-    /// The sources that are far from the reference, with the distance in mas. They are not judged.
+    /// The sources that the most precise method finds far from the reference, with the distance in mas. They are not judged.
     pub moved: Vec<(String, f64)>,
     pub rotation: Harmonics,
     pub median_separation_rad: f64,
@@ -99,6 +99,11 @@ impl<'a> From<&'a Solution> for Frame<'a> {
 }
 
 impl Frame<'_> {
+    fn a_priori(&self) -> Reference {
+        let entries = self.sources.iter().map(|source| source.a_priori.clone()).collect();
+        Reference { label: "the a priori positions".into(), entries, has_errors: false }
+    }
+
     fn entries(&self) -> Vec<Entry> {
         self.sources.iter().map(|source| source.entry.clone()).collect()
     }
@@ -115,18 +120,20 @@ pub fn compare(frames: &[Frame], reference: Option<&Reference>, options: &Compar
     judged.sort_unstable();
     judged.dedup();
     let is_judged = |entry: &Entry| judged.len() < FEWEST_JUDGED || judged.binary_search(&entry.name.as_str()).is_ok();
+    // A source that only a coarser method finds far off has not moved, and counts against that method.
+    let best =
+        frames.iter().filter(|frame| !frame.sources.is_empty()).min_by_key(|frame| frame.method.precision_rank());
+    let moved = best.map_or(Vec::new(), |best| moved(best, reference.unwrap_or(&best.a_priori())));
     let pair = |first: &Frame, second: &Reference, theirs: [Option<f64>; 2], same_data: bool| {
+        let moved = if same_data { Vec::new() } else { moved.clone() };
+        let is_judged = |entry: &Entry| is_judged(entry) && moved.iter().all(|(name, _)| *name != entry.name);
         let [scale, spin] =
             [0, 1].map(|index| first.ratios[index].zip(theirs[index]).map(|(ours, theirs)| ours - theirs));
-        Some(FramePair { scale, spin, ..align(first, second, same_data, &is_judged)? })
+        let aligned = align(first, second, same_data, &is_judged)?;
+        Some(FramePair { scale, spin, moved, ..aligned })
     };
     let outside = |frame: &Frame| {
-        let own = Reference {
-            label: "the a priori positions".into(),
-            entries: frame.sources.iter().map(|source| source.a_priori.clone()).collect(),
-            has_errors: false,
-        };
-        pair(frame, reference.unwrap_or(&own), [options.true_delta_b, options.true_delta_omega], false)
+        pair(frame, reference.unwrap_or(&frame.a_priori()), [options.true_delta_b, options.true_delta_omega], false)
     };
     let mut pairs: Vec<FramePair> = frames.iter().filter_map(outside).collect();
     for (place, second) in frames.iter().enumerate() {
@@ -142,8 +149,6 @@ fn align(frame: &Frame, second: &Reference, same_data: bool, is_judged: &dyn Fn(
     let common: Vec<[&Entry; 2]> =
         matches.pairs.iter().map(|&[ours, theirs]| [&first[ours], &second.entries[theirs]]).collect();
     let size = |entry: &Entry| entry.sigma_rad[0].hypot(entry.sigma_rad[1]);
-    let moved = if same_data { Vec::new() } else { moved(&common) };
-    let is_judged = |entry: &Entry| is_judged(entry) && moved.iter().all(|(name, _)| *name != entry.name);
     let judged = || common.iter().filter(|[ours, _]| is_judged(ours));
     // A coordinate that the datum fixes has no error, and is no better than the others.
     let usual_rad2 = median(judged().map(|[ours, _]| size(ours).powi(2) / 2.0))?;
@@ -173,18 +178,18 @@ fn align(frame: &Frame, second: &Reference, same_data: bool, is_judged: &dyn Fn(
         ),
         chi_squared: (second.has_errors && !same_data).then(|| rotation.chi_squared / rotation.freedom),
         rotation,
-        moved,
+        moved: Vec::new(),
         scale: None,
         spin: None,
     })
 }
 
-/// The sources that have moved between two frames, with the distance in mas.
-fn moved(common: &[[&Entry; 2]]) -> Vec<(String, f64)> {
-    let offsets = common.iter().map(|[ours, theirs]| {
-        let Difference { direction, offset_rad, covariance_rad2 } = Difference::between(ours, theirs);
-        (direction, offset_rad.into(), covariance_rad2.diagonal().into())
-    });
-    let named = |(distance_mas, [ours, _]): (Option<f64>, &[&Entry; 2])| Some((ours.name.clone(), distance_mas?));
-    moved_sources(offsets).into_iter().zip(common).filter_map(named).collect()
+/// The sources of a frame that are far from a reference, with the distance in mas.
+fn moved(frame: &Frame, reference: &Reference) -> Vec<(String, f64)> {
+    let ours = frame.entries();
+    let pairs = MatchOptions::default().apply([&ours, &reference.entries]).pairs;
+    let differences: Vec<Difference> =
+        pairs.iter().map(|&[own, theirs]| Difference::between(&ours[own], &reference.entries[theirs])).collect();
+    let named = |(distance_mas, [own, _]): (Option<f64>, [usize; 2])| Some((ours[own].name.clone(), distance_mas?));
+    moved_sources(&differences).into_iter().zip(pairs).filter_map(named).collect()
 }

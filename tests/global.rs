@@ -157,7 +157,11 @@ fn the_ivs_eop_file_holds_the_estimates_in_its_31_fields() {
 #[ignore = "needs ARCFRAME_DATA, and ARCFRAME_PYTHON with tests/sinex/requirements.txt"]
 fn midgard_reads_our_sinex_and_its_normal_equations_give_our_estimates() {
     let folder = sessions(2);
-    folder.run("run {} --out real", &[&data("vgosdb/20APR06XA.tgz")]);
+    // With stale stations, the errors of the pole and UT1 would hold more than the equations do.
+    folder.run(
+        "run {} --out real --set apriori.stations={}",
+        &[&data("vgosdb/20APR06XA.tgz"), &data("apriori/vievsTrf.txt")],
+    );
     folder.run("run sessions --out global", &[]);
     for (out, kinds, free_directions) in
         [("real/classical", 13, 9), ("real/arc-network", 2, 3), ("real/arc-baseline", 2, 3), ("global/classical", 2, 3)]
@@ -165,8 +169,11 @@ fn midgard_reads_our_sinex_and_its_normal_equations_give_our_estimates() {
         let sources = folder.table(&format!("{out}/sources.csv"));
         let mut python = Command::new(std::env::var_os("ARCFRAME_PYTHON").expect("set ARCFRAME_PYTHON"));
         python.arg(project("tests/sinex/solve.py")).arg(folder.path(format!("{out}/solution.snx")));
+        let stations = folder.table("real/classical/stations.csv");
         let output = python
-            .args(sources.iter().filter(|row| row.text("defining") == "true").map(|row| row.text("name")))
+            .args(
+                sources.iter().chain(&stations).map(|row| format!("{}={}", row.text("name"), row.text("datum_weight"))),
+            )
             .output()
             .unwrap();
         let found: Value = serde_json::from_slice(&output.stdout)

@@ -27,23 +27,25 @@ pub fn verdict(pairs: &[FramePair]) -> Vec<String> {
             2.0.. => format!(" The formal errors explain only part of that (χ² {chi_squared:.1} per coordinate)."),
             _ => format!(" The formal errors cover that (χ² {chi_squared:.1} per coordinate)."),
         });
-        let moved = match &pair.moved[..] {
-            [] => String::new(),
-            few @ ([_] | [_, _] | [_, _, _]) => {
-                let named: Vec<String> = few.iter().map(|(name, mas)| format!("{name} ({mas:.1} mas)")).collect();
-                format!(" Far off, and not counted: {}.", named.join(", "))
-            }
-            many => format!(" {} sources are far off, and not counted; summary.json names them.", many.len()),
-        };
         format!(
-            "{} is a median {:.3} mas from {} ({} sources){standing}.{errors}{moved}",
+            "{} is a median {:.3} mas from {} ({} sources){standing}.{errors}",
             pair.first,
             mas(pair),
             pair.second,
             pair.judged().count()
         )
     };
-    outside().map(sentence).collect()
+    let moved = outside().next().and_then(|pair| {
+        let which = match pair.moved.len() {
+            0 => return None,
+            1..=5 => {
+                pair.moved.iter().map(|(name, mas)| format!("{name} ({mas:.1} mas)")).collect::<Vec<_>>().join(", ")
+            }
+            count => format!("{count} sources, which summary.json names"),
+        };
+        Some(format!("Far from {}, and not counted in these figures: {which}.", pair.second))
+    });
+    outside().map(sentence).chain(moved).collect()
 }
 
 /// A heading and one row per pair.

@@ -4,7 +4,14 @@ use crate::editing::Reason;
 use crate::error::{Error, Result};
 use crate::graph::Groups;
 use crate::observables::Corrected;
+use crate::statistics::median;
 use std::collections::BTreeMap;
+
+/// A delay this far from its neighbours on the baseline is of another source or time, and would wreck the first fit.
+/// No Earth orientation, and no position within an arcminute, is as wrong.
+const WILD_S: f64 = 1e-5;
+/// So many neighbours on each side are asked.
+const NEIGHBOURS: usize = 10;
 
 /// One verdict per observation of the session.
 #[derive(Debug, Clone)]
@@ -15,15 +22,37 @@ pub struct Selection {
 }
 
 impl Selection {
-    /// What editing kept, above an elevation.
+    /// What editing kept, above an elevation and without wild delays.
     pub fn new(data: &Corrected, min_elevation_deg: f64) -> Self {
         let verdict = |(usable, modelled): (&crate::editing::Usable, &crate::corrections::Modelled)| {
             let low = modelled.pointing.iter().any(|end| end.elevation_rad < min_elevation_deg.to_radians());
             usable.err().or(low.then_some(Reason::LowElevation))
         };
-        Self {
-            dropped: data.edited.measurements.iter().zip(&data.model.observations).map(verdict).collect(),
-            withheld: BTreeMap::new(),
+        let dropped = data.edited.measurements.iter().zip(&data.model.observations).map(verdict).collect();
+        let mut selection = Self { dropped, withheld: BTreeMap::new() };
+        selection.drop_wild(data);
+        selection
+    }
+
+    fn drop_wild(&mut self, data: &Corrected) {
+        let mut baselines: BTreeMap<[usize; 2], Vec<(usize, f64)>> = BTreeMap::new();
+        for (observation, prefit) in self.used().into_iter().filter_map(|each| Some((each, data.prefit(each)?))) {
+            baselines.entry(data.stations(observation)).or_default().push((observation, prefit.delay_s.value));
+        }
+        for delays in baselines.values_mut() {
+            if delays.iter().all(|each| (each.1 - delays[0].1).abs() < WILD_S / 2.0) {
+                continue;
+            }
+            delays.sort_by_key(|each| data.session.observations[each.0].scan);
+            for (place, &(observation, delay_s)) in delays.iter().enumerate() {
+                let near = &delays[place.saturating_sub(NEIGHBOURS)..delays.len().min(place + NEIGHBOURS + 1)];
+                let usual_s = median(near.iter().map(|each| each.1)).unwrap_or(delay_s);
+                // A clock that drifts fast spreads the neighbours too.
+                let spread_s = median(near.iter().map(|each| (each.1 - usual_s).abs())).unwrap_or(0.0);
+                if (delay_s - usual_s).abs() > WILD_S + 10.0 * spread_s {
+                    self.dropped[observation] = Some(Reason::Blunder);
+                }
+            }
         }
     }
 

@@ -8,16 +8,17 @@ use crate::error::Result;
 use crate::lsq::Fit;
 use crate::observables::{Corrected, Equations};
 use crate::units::{MAS_RAD, PS_S};
+use nalgebra::Matrix2;
 
 /// About the noise that every real delay has beyond its formal error.
 const USUAL_NOISE_S: f64 = 20.0 * PS_S;
 
-/// The variances of a source's coordinates if all else were known, from their two diagonal elements of a normal matrix
+/// The covariance of a source's coordinates if all else were known, from their two diagonal elements of a normal matrix
 /// and the one between them.
-pub fn variances_alone([east, north, cross]: [f64; 3]) -> [f64; 2] {
-    let determinant = (east * north - cross * cross).max(1e-12 * east * north);
-    // One radian stands for no information at all.
-    [north, east].map(|other| (other / determinant).min(1.0))
+pub fn covariance_alone([east, north, cross]: [f64; 3]) -> Matrix2<f64> {
+    // The prior keeps a direction that no observation sees finite.
+    let prior = 1.0 + 1e-12 * (east + north);
+    Matrix2::new(east + prior, cross, cross, north + prior).try_inverse().unwrap_or_else(Matrix2::identity)
 }
 
 /// Adds the wander of the sources whose first unknowns are `sources`, and a datum on those that look the most precise.
@@ -35,7 +36,7 @@ pub fn fix_provisionally(
         let sums = &mut normals[data.source(observation)];
         *sums = [sums[0] + east * east, sums[1] + north * north, sums[2] + east * north];
     }
-    let guess = |source: usize, _| ([0.0; 2], variances_alone(normals[source]));
+    let guess = |source: usize, _| ([0.0; 2], covariance_alone(normals[source]));
     equations.system.require(datum(data, sources, guess, &DatumOptions::default())?.conditions);
     for unknown in sources.iter().flatten().flat_map(|&first| [first, first + 1]) {
         equations.system.add_consider_variance(unknown, wander_rad2(problem));
@@ -47,17 +48,17 @@ fn wander_rad2(problem: &Problem) -> f64 {
     (problem.settings.weights.source_wander_mas * MAS_RAD).powi(2)
 }
 
-/// `estimate` gives the offsets and the variances of a source, from its index and its first unknown.
+/// `estimate` gives the offsets and the covariance of a source, from its index and its first unknown.
 fn datum(
     data: &Corrected,
     sources: &[Option<usize>],
-    estimate: impl Fn(usize, usize) -> ([f64; 2], [f64; 2]),
+    estimate: impl Fn(usize, usize) -> ([f64; 2], Matrix2<f64>),
     options: &DatumOptions,
 ) -> Result<SkyDatum> {
     let candidate = |index: usize| {
         let unknown = sources[index]?;
-        let (offset_rad, variances_rad2) = estimate(index, unknown);
-        Some(Candidate { source: &data.session.sources[index], unknown, offset_rad, variances_rad2 })
+        let (offset_rad, covariance_rad2) = estimate(index, unknown);
+        Some(Candidate { source: &data.session.sources[index], unknown, offset_rad, covariance_rad2 })
     };
     let candidates: Vec<Candidate> = (0..sources.len()).filter_map(candidate).collect();
     if candidates.is_empty() {
@@ -81,7 +82,12 @@ impl SourceReview {
         equations: &Equations,
         fit: &Fit,
     ) -> Result<Self> {
-        let estimate = |_, first: usize| [&fit.x, &fit.x_variances].map(|all| [all[first], all[first + 1]]).into();
+        let unknowns: Vec<usize> = sources.iter().flatten().flat_map(|&first| [first, first + 1]).collect();
+        let covariance = fit.factor.covariance(&unknowns);
+        let estimate = |_, first: usize| {
+            let place = unknowns.partition_point(|&unknown| unknown < first);
+            ([fit.x[first], fit.x[first + 1]], Matrix2::from_fn(|a, b| covariance[(place + a, place + b)]))
+        };
         let datum = datum(data, sources, estimate, problem.settings.datum)?;
         Ok(Self { reliability: Reliability::of(equations, fit, sources, &datum.moved, wander_rad2(problem)), datum })
     }

@@ -40,7 +40,8 @@ impl fmt::Display for Warning {
                 };
                 write!(
                     out,
-                    "The model differs from CALC's stored delays by {rms_ps:.1} ps rms{}{}. Check {advice} in the database.",
+                    "The model differs from CALC's stored delays by {} rms{}{}. Check {advice} in the database.",
+                    if *rms_ps < 1e5 { format!("{rms_ps:.1} ps") } else { format!("{:.1} microseconds", rms_ps / 1e6) },
                     whereabouts(stations, sources),
                     term.as_ref().map_or(String::new(), |term| format!(", in the term {term}")),
                 )

@@ -1,6 +1,7 @@
 //! Running the program as a user does, and reading what it writes.
 #![allow(dead_code, reason = "each test file uses its own part of this module")]
 
+pub mod netcdf;
 pub mod sky;
 
 use serde_json::Value;
@@ -101,6 +102,16 @@ impl Folder {
         let summary = self.summary(folder);
         let found = summary["solutions"].as_array().unwrap().iter().find(|solution| solution["method"] == method);
         found.unwrap_or_else(|| panic!("no {method} in {summary:#}")).clone()
+    }
+
+    /// The `warnings[]` of a run's summary.
+    pub fn warnings(&self, folder: &str) -> Vec<Value> {
+        self.summary(folder)["warnings"].as_array().unwrap().clone()
+    }
+
+    /// Their kinds.
+    pub fn warning_kinds(&self, folder: &str) -> Vec<String> {
+        self.warnings(folder).iter().map(|warning| warning["kind"].as_str().unwrap().to_owned()).collect()
     }
 
     /// The positions in a `sources.csv`.

@@ -1,6 +1,6 @@
 """Read a SINEX file with Midgard, solve its normal equations, and print the result as JSON.
 
-Usage: solve.py FILE SOURCE...   The sources named carry no net rotation.
+Usage: solve.py FILE NAME=WEIGHT...   The sources and stations named carry the datum.
 """
 
 import json
@@ -27,19 +27,23 @@ class Reader(SinexParser):
         )
 
 
-def datum(blocks: Any, defining: list[str]) -> Any:
-    """No net translation or rotation of the stations, and no net rotation of the defining sources."""
+def datum(blocks: Any, weights: dict[str, float]) -> Any:
+    """No net translation or rotation of the stations, and no net rotation of the sources."""
     rows = blocks["SOLUTION/APRIORI"]
     values, conditions = rows["apriori"], np.zeros((9, len(rows["apriori"])))
     names = dict(zip(blocks["SOURCE/ID"]["source_code"], blocks["SOURCE/ID"]["comments"], strict=True))
+    sites = blocks.get("SITE/ID", {"site_code": [], "description": []})
+    stations = dict(zip(sites["site_code"], sites["description"], strict=True))
     for index, (kind, code) in enumerate(zip(rows["param_name"], rows["site_code"], strict=True)):
         if kind == "STAX":
             conditions[:3, index : index + 3] = np.eye(3)
             conditions[3:6, index : index + 3] = np.cross(np.eye(3), values[index : index + 3])
-        if kind == "RS_RA" and names[code] in defining:
+            conditions[:6, index : index + 3] *= weights[stations[code]]
+        if kind == "RS_RA":
             ra, dec = values[index : index + 2]
             conditions[6:, index] = np.cos(dec) * np.array([-np.sin(dec) * np.cos(ra), -np.sin(dec) * np.sin(ra), np.cos(dec)])
             conditions[6:, index + 1] = [np.sin(ra), -np.cos(ra), 0.0]
+            conditions[6:, index : index + 2] *= weights[names[code]]
     return conditions[np.abs(conditions).sum(axis=1) > 0]
 
 
@@ -51,7 +55,8 @@ def main() -> None:
     right = blocks["SOLUTION/NORMAL_EQUATION_VECTOR"]["value"]
     estimates, size = blocks["SOLUTION/ESTIMATE"], len(right)
     scale = 1 / np.sqrt(np.diag(matrix))
-    scaled, conditions = matrix * np.outer(scale, scale), datum(blocks, sys.argv[2:]) * scale
+    weights = {name: float(weight) for name, weight in (each.split("=") for each in sys.argv[2:])}
+    scaled, conditions = matrix * np.outer(scale, scale), datum(blocks, weights) * scale
     conditions /= np.linalg.norm(conditions, axis=1, keepdims=True)
     bordered = np.block([[scaled, conditions.T], [conditions, np.zeros((len(conditions),) * 2)]])
     covariance = np.linalg.inv(bordered)[:size, :size] * np.outer(scale, scale)

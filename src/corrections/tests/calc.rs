@@ -19,7 +19,8 @@ struct Database {
 }
 
 fn databases() -> impl Iterator<Item = Database> {
-    data_files("vgosdb").into_iter().map(|path| {
+    let more = data_files("more-sessions").into_iter().filter(|path| path.to_string_lossy().contains(".t"));
+    data_files("vgosdb").into_iter().chain(more).map(|path| {
         let session = vgosdb::read(&path, &mut Inputs::default()).unwrap();
         println!("{}", session.name);
         let options =
@@ -108,13 +109,20 @@ fn terms_match_calc() {
         check("solid_tide", &["solid_tide"], own("Cal-EarthTide"), 5e-15);
         check("pole_tide", &["pole_tide"], own("Cal-PoleTide"), 5e-15);
         // CALC's rates of these three are not their derivatives: it holds the tide still while the Earth turns.
-        check("ocean_loading", &["ocean_loading"], own("Cal-OceanLoad"), f64::INFINITY);
-        check("subdaily_eop", &["subdaily_eop"], database.subdaily_eop(), f64::INFINITY);
-        check("libration", &["libration"], database.libration(), f64::INFINITY);
+        // Each bound is about the size of the tide's own motion.
+        check("ocean_loading", &["ocean_loading"], own("Cal-OceanLoad"), 1e-14);
+        check("subdaily_eop", &["subdaily_eop"], database.subdaily_eop(), 2e-14);
+        check("libration", &["libration"], database.libration(), 1.5e-15);
 
         let secular =
             Database { options: ModelOptions::default(), session: database.session.clone(), eop: database.eop.clone() };
-        agrees("(secular pole)", &column(&secular.call(terms), "pole_tide"), &own("Cal-PoleTide"), [f64::INFINITY; 2]);
+        // Another convention, which differs from the mean pole of 2010 by tens of mas.
+        good &= agrees(
+            "(secular pole)",
+            &column(&secular.call(terms), "pole_tide"),
+            &own("Cal-PoleTide"),
+            [20.0 * PS_S, 1e-15],
+        );
     }
     assert!(good);
 }

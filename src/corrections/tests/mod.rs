@@ -2,6 +2,7 @@
 
 mod behaviour;
 mod calc;
+mod calc_check;
 mod derivatives;
 
 use super::*;

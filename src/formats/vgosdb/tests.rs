@@ -227,3 +227,43 @@ fn the_table_of_earth_orientation_gives_the_values_at_the_scans() {
     assert_eq!(stored_numbers(&path, "FORTLEZA/Cal-AxisOffset", "Cal-AxisOffset").len(), 2 * 243);
     assert_eq!(super::stored_numbers(&path, "AmbigSize_bS", "AmbigSize").len(), 6868);
 }
+
+#[test]
+fn axis_tilts_are_in_arcminutes() {
+    let mut members = members();
+    let antennas = [
+        doubles("AntennaAxisType", &[2], &[3.0, 3.0]),
+        doubles("AntennaAxisOffset", &[2], &[0.0, 2.1]),
+        doubles("AntennaAxisTilt", &[2, 2], &[0.0, 0.0, -3.0, 6.0]),
+    ];
+    members.insert("Apriori/Antenna.nc", file(0, &antennas));
+    let tilt_rad = read_archive(Path::new("db"), &tar_of(&members)).unwrap().stations[1].axis_tilt_rad;
+    assert!((tilt_rad[0].to_degrees() + 0.05).abs() < 1e-12 && (tilt_rad[1].to_degrees() - 0.1).abs() < 1e-12);
+}
+
+#[test]
+fn a_table_of_ut1_serves_only_if_it_is_known_to_hold_the_zonal_tides() {
+    let rows = |control: Vec<Stored>| {
+        let mut members = members();
+        let grid = |name| doubles(name, &[3], &[2_450_994.5, 1.0, 4.0]);
+        let table = [
+            grid("UT1ArrayInfo"),
+            grid("WobArrayInfo"),
+            doubles("UT1Values", &[4], &[31.1; 4]),
+            doubles("WobValues", &[4, 2], &[100.0; 8]),
+        ];
+        members.extend([("CalcERP.nc", file(0, &table)), ("CalcInfo.nc", file(0, &control))]);
+        members.insert(
+            "98JUL01X__V010_iIVS_kall.wrp",
+            WRAPPER.replace("Head.nc", "Head.nc\nCalcERP.nc\nCalcInfo.nc").into(),
+        );
+        let session = read_archive(Path::new("db"), &tar_of(&members)).unwrap();
+        (session.eop.len(), session.notes.iter().any(|note| note.contains("TidalUT1Control")))
+    };
+    assert_eq!(rows(vec![doubles("TidalUT1Control", &[1], &[1.0])]), (4, false));
+    for doubtful in
+        [doubles("TidalUT1Control", &[1], &[-1.0]), text("TidalUT1Control", &[1], "1"), doubles("Other", &[1], &[1.0])]
+    {
+        assert_eq!(rows(vec![doubtful]), (0, true));
+    }
+}

@@ -16,9 +16,15 @@ const RIDGE: f64 = 1e-9;
 pub struct Member<const D: usize, const P: usize> {
     /// The estimate less the a priori position.
     pub offset: SVector<f64, D>,
-    /// Of each coordinate of that difference.
-    pub variances: SVector<f64, D>,
+    /// Of that difference.
+    pub covariance: SMatrix<f64, D, D>,
     pub partials: SMatrix<f64, D, P>,
+}
+
+impl<const D: usize, const P: usize> Member<D, P> {
+    fn covariance_with(&self, excess_variance: f64) -> SMatrix<f64, D, D> {
+        self.covariance + SMatrix::<f64, D, D>::identity() * excess_variance
+    }
 }
 
 /// The motion of the frame that best fits the members that agree.
@@ -63,9 +69,9 @@ impl<'a, const D: usize, const P: usize> Alignment<'a, D, P> {
 
     /// How far a member is from where the others put it, in units of the error of that.
     pub fn normalised(&self, index: usize) -> f64 {
-        let Member { variances, partials, .. } = self.members[index];
-        let fitted = partials * self.covariance * partials.transpose();
-        let own = SMatrix::<f64, D, D>::from_diagonal(&variances.add_scalar(self.excess_variance));
+        let member = &self.members[index];
+        let fitted = member.partials * self.covariance * member.partials.transpose();
+        let own = member.covariance_with(self.excess_variance);
         let (residual, covariance) =
             (self.residual(index), if self.agrees[index] { own - fitted } else { own + fitted });
         covariance.try_inverse().map_or(0.0, |weight| residual.dot(&(weight * residual)).max(0.0).sqrt())
@@ -75,7 +81,8 @@ impl<'a, const D: usize, const P: usize> Alignment<'a, D, P> {
         let first = Self::fit(members, agrees, 0.0);
         // The median of χ² with D degrees of freedom, after Wilson and Hilferty.
         let usual = D as f64 * (1.0 - 2.0 / (9.0 * D as f64)).powi(3);
-        let excess = |index: usize| first.residual(index).norm_squared() / usual - members[index].variances.mean();
+        let excess =
+            |index: usize| first.residual(index).norm_squared() / usual - members[index].covariance.trace() / D as f64;
         let excess_variance = median((0..members.len()).filter(|&index| first.agrees[index]).map(excess));
         Self::fit(members, first.agrees, excess_variance.unwrap_or(0.0).max(0.0))
     }
@@ -83,8 +90,8 @@ impl<'a, const D: usize, const P: usize> Alignment<'a, D, P> {
     fn fit(members: &'a [Member<D, P>], agrees: Vec<bool>, excess_variance: f64) -> Self {
         let (mut normal, mut right) = (SMatrix::<f64, P, P>::zeros(), SVector::<f64, P>::zeros());
         for (member, _) in members.iter().zip(&agrees).filter(|(_, agrees)| **agrees) {
-            let weights = member.variances.map(|variance| (variance + excess_variance).recip());
-            let weighted = member.partials.transpose() * SMatrix::<f64, D, D>::from_diagonal(&weights);
+            let weight = member.covariance_with(excess_variance).try_inverse().unwrap_or_else(SMatrix::zeros);
+            let weighted = member.partials.transpose() * weight;
             normal += weighted * member.partials;
             right += weighted * member.offset;
         }
@@ -110,7 +117,7 @@ mod tests {
             let (sine, cosine) = (2.4 * f64::from(index)).sin_cos();
             let offset =
                 SVector::from([5.0, -3.0]) + SVector::from([sine, cosine]) * radius * (f64::from(index) / 20.0).sqrt();
-            Member { offset, variances: SVector::repeat(1.0), partials: SMatrix::identity() }
+            Member { offset, covariance: SMatrix::identity(), partials: SMatrix::identity() }
         };
         (0..20).map(point).collect()
     }

@@ -134,8 +134,8 @@ fn member(place: &Place) -> Member<3, 6> {
     let mut partials = SMatrix::<f64, 3, 6>::zeros();
     partials.fixed_columns_mut::<3>(0).copy_from(&Mat3::identity());
     partials.fixed_columns_mut::<3>(3).copy_from(&(place.station.position_itrs_m / LEVER_M).cross_matrix());
-    let variances = place.variances_m2.add_scalar(place.a_priori_variance_m2());
-    Member { offset: place.offset_itrs_m, variances, partials }
+    let covariance = Mat3::from_diagonal(&place.variances_m2.add_scalar(place.a_priori_variance_m2()));
+    Member { offset: place.offset_itrs_m, covariance, partials }
 }
 
 fn conditions(members: &[(&Place, f64)], turns: [bool; 3]) -> Vec<Condition> {

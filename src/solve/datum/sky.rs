@@ -2,12 +2,13 @@
 
 use super::alignment::{Alignment, Member, nearly_equal_weights};
 use crate::error::{Error, Result};
+use crate::frames::difference::Difference;
 use crate::lsq::Condition;
 use crate::session::{Source, name_key};
 use crate::statistics::median;
-use crate::units::{Direction, MAS_RAD, Vec3};
+use crate::units::{MAS_RAD, Vec3};
 use crate::warning::Warning;
-use nalgebra::{Matrix2x3, Vector2};
+use nalgebra::{Matrix2, Matrix2x3, Vector2};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -64,12 +65,17 @@ pub struct Candidate<'a> {
     pub unknown: usize,
     /// Δα cos δ and Δδ from its a priori position, in any sound datum.
     pub offset_rad: [f64; 2],
-    pub variances_rad2: [f64; 2],
+    pub covariance_rad2: Matrix2<f64>,
 }
 
 impl Candidate<'_> {
+    fn difference(&self) -> Difference {
+        let (direction, covariance_rad2) = (self.source.direction, self.covariance_rad2);
+        Difference { direction, offset_rad: self.offset_rad.into(), covariance_rad2 }
+    }
+
     fn variance_mas2(&self) -> f64 {
-        (self.variances_rad2[0] + self.variances_rad2[1]) / 2.0 / MAS_RAD.powi(2)
+        self.covariance_rad2.trace() / 2.0 / MAS_RAD.powi(2)
     }
 
     fn is_named(&self, name: &str) -> bool {
@@ -99,11 +105,11 @@ pub struct MovedSource {
     pub warning: Warning,
 }
 
-fn member(direction: Direction, offset_rad: [f64; 2], variances_rad2: [f64; 2]) -> Member<2, 3> {
+fn member(&Difference { direction, offset_rad, covariance_rad2 }: &Difference) -> Member<2, 3> {
     let turned = [Vec3::x(), Vec3::y(), Vec3::z()].map(|axis| Vector2::from(direction.turned_by(&axis)));
     Member {
-        offset: Vector2::from(offset_rad) / MAS_RAD,
-        variances: (Vector2::from(variances_rad2) / MAS_RAD.powi(2)).add_scalar(A_PRIORI_SIGMA_MAS.powi(2)),
+        offset: offset_rad / MAS_RAD,
+        covariance: covariance_rad2 / MAS_RAD.powi(2) + Matrix2::identity() * A_PRIORI_SIGMA_MAS.powi(2),
         partials: Matrix2x3::from_columns(&turned),
     }
 }
@@ -115,9 +121,9 @@ fn moved_mas(alignment: &Alignment<2, 3>, index: usize) -> Option<f64> {
         .then_some(distance_mas)
 }
 
-/// For each direction with its offset and their variances, the distance in mas if it has moved against the others.
-pub fn moved_sources(sources: impl Iterator<Item = (Direction, [f64; 2], [f64; 2])>) -> Vec<Option<f64>> {
-    let members: Vec<_> = sources.map(|(direction, offset, variances)| member(direction, offset, variances)).collect();
+/// For each difference between two frames, the distance in mas if the source has moved against the others.
+pub fn moved_sources(differences: &[Difference]) -> Vec<Option<f64>> {
+    let members: Vec<_> = differences.iter().map(member).collect();
     let alignment = Alignment::of(&members, FEWEST_SOURCES);
     (0..members.len()).map(|index| moved_mas(&alignment, index)).collect()
 }
@@ -125,8 +131,7 @@ pub fn moved_sources(sources: impl Iterator<Item = (Direction, [f64; 2], [f64; 2
 impl SkyDatum {
     pub fn new(mut candidates: Vec<Candidate>, options: &DatumOptions) -> Result<Self> {
         candidates.sort_by(|a, b| a.variance_mas2().total_cmp(&b.variance_mas2()));
-        let all: Vec<_> =
-            candidates.iter().map(|each| member(each.source.direction, each.offset_rad, each.variances_rad2)).collect();
+        let all: Vec<_> = candidates.iter().map(|each| member(&each.difference())).collect();
         let alignment = Alignment::of(&all, FEWEST_SOURCES);
         let distances_mas: Vec<Option<f64>> = (0..all.len()).map(|index| moved_mas(&alignment, index)).collect();
 

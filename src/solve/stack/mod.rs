@@ -5,7 +5,7 @@
 mod roster;
 
 use super::datum::{Candidate, SkyDatum};
-use super::sources::variances_alone;
+use super::sources::covariance_alone;
 use super::{DatumOptions, Method, NormalEquations, SourceEstimate};
 use crate::error::{Error, Result};
 use crate::frames::catalogue::{Catalogue, Entry};
@@ -16,6 +16,7 @@ use crate::session::Source;
 use crate::time::Epoch;
 use crate::warning::Warning;
 use faer::Mat;
+use nalgebra::Matrix2;
 use roster::{Roster, largest_frame};
 
 /// The matrix of this many sources takes 6 GiB, and its inverse as much.
@@ -147,18 +148,18 @@ impl Stack {
             defining: entry.defining,
         };
         let sources: Vec<Source> = self.sources.iter().map(source).collect();
-        let datum_at = |x: &[f64], variances_rad2: &dyn Fn(usize) -> [f64; 2], options: &DatumOptions| {
+        let datum_at = |x: &[f64], covariance_rad2: &dyn Fn(usize) -> Matrix2<f64>, options: &DatumOptions| {
             let candidate = |place: usize| Candidate {
                 source: &sources[place],
                 unknown: 2 * place,
                 offset_rad: [x[2 * place], x[2 * place + 1]],
-                variances_rad2: variances_rad2(place),
+                covariance_rad2: covariance_rad2(place),
             };
             SkyDatum::new((0..sources.len()).map(candidate).collect(), options)
         };
         let alone_rad2 = |place: usize| {
             let [east, north] = [2 * place, 2 * place + 1];
-            variances_alone([(east, east), (north, north), (east, north)].map(|element| self.matrix[element]))
+            covariance_alone([(east, east), (north, north), (east, north)].map(|element| self.matrix[element]))
         };
         let provisional = datum_at(&vec![0.0; self.right.len()], &alone_rad2, &DatumOptions::default())?;
 
@@ -169,7 +170,7 @@ impl Stack {
                 Error::NoSolution(format!("the sessions do not determine the position of {name}"))
             })?;
         let (x, blocks) = equations.solve(provisional.conditions);
-        let datum = datum_at(&x, &|place| [blocks[place][0], blocks[place][1]], options)?;
+        let datum = datum_at(&x, &|place| Matrix2::from_fn(|a, b| blocks[place][if a == b { a } else { 2 }]), options)?;
         let (x, blocks) = equations.solve(datum.conditions.clone());
         let estimate = |(place, (entry, covariance_rad2)): (usize, (&Entry, &[f64; 3]))| {
             SourceEstimate::new(entry.clone(), [x[2 * place], x[2 * place + 1]], *covariance_rad2, &datum, 2 * place)
