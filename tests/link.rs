@@ -115,6 +115,63 @@ fn a_blank_error_leaves_its_value_out_on_either_side() {
 }
 
 #[test]
+fn tables_of_vizier_and_astropy_give_the_link_of_plain_ones() {
+    let folder = Folder::new();
+    let rows = |scale: f64| {
+        let star = |(name, ra, dec): (&str, i32, i32)| {
+            format!("{name},{ra},{dec},{0},{0},{1},{0},{2},{0},0.4\n", 0.5 * scale, 3.0 * scale, -2.0 * scale)
+        };
+        [("A", 10, 0), ("B", 100, 30), ("C", 200, -40)].map(star).concat()
+    };
+    folder.write(
+        "v.csv",
+        format!("{HEADING}A,2020,10,1,0,1,3,1,0,1\nB,2020,100,1,30,1,0,1,1,1\nC,2020,200,1,-40,1,2,1,0,1\n"),
+    );
+    let names = "name,ra,dec,ra_error,dec_error,pmra,pmra_error,pmdec,pmdec_error,ra_pmdec_corr,epoch";
+    let dated = |scale| rows(scale).replace('\n', ",2016\n");
+    let units = ["", "deg", "deg", "uas", "uas", "uas / yr", "uas / yr", "uas / yr", "uas / yr", "", "yr"];
+    let fields = names.split(',').zip(units).map(|(name, unit)| format!("# - {{name: {name}, unit: '{unit}'}}\n"));
+    let ecsv = format!(
+        "# %ECSV 1.0\n# ---\n# delimiter: ','\n# datatype:\n{}{names}\n{}",
+        fields.collect::<String>(),
+        dated(1e3)
+    );
+    let vizier = format!(
+        "#Column\tRA_ICRS\t(F15.11)\tRight ascension at Ep=2016.0\n\
+         Name,RA_ICRS,DE_ICRS,e_RA_ICRS,e_DE_ICRS,pmRA,e_pmRA,pmDE,e_pmDE,RApmDEcor\n\
+         ,deg,deg,mas,mas,mas/yr,mas/yr,mas/yr,mas/yr,\n{}---\n{}",
+        "---,".repeat(9),
+        rows(1.0)
+    );
+    let [plain, others @ ..] = [format!("{names}\n{}", dated(1.0)), ecsv, vizier.replace(',', "\t")].map(|table| {
+        folder.write("optical", table);
+        folder.run("link v.csv optical --out out", &[]);
+        terms(&folder.summary("out"), "")
+    });
+    assert!(plain.iter().any(|term| term.abs() > 0.5));
+    others.into_iter().for_each(|other| assert_close(other, plain, 1e-6));
+}
+
+#[test]
+fn a_repeated_row_counts_once_and_a_word_for_missing_is_blank() {
+    let folder = Folder::new();
+    let stars = "A,2016,10,1,0,1,1,1,0,1\nB,2016,100,1,30,1,0,1,2,1\nC,2016,200,NaN,-40,1,<NA>,--,0,1\n";
+    folder.write("v.csv", format!("{HEADING}{stars}"));
+    folder.write("twice.csv", format!("{HEADING}{stars}{stars}"));
+    folder.write(
+        "o.csv",
+        format!("{HEADING}A,2016,10,1,0,1,0,1,0,1\nB,2016,100,1,30,1,0,1,0,1\nC,2016,200,1,-40,1,0,1,0,1\n"),
+    );
+    let [once, others @ ..] = ["v.csv", "twice.csv", "v.csv ./v.csv"].map(|tables| {
+        folder.run(&format!("link {tables} o.csv --out out"), &[]);
+        let summary = folder.summary("out");
+        assert_eq!(summary["degrees_of_freedom"], 4);
+        terms(&summary, "_sigma")
+    });
+    assert_eq!(others, [once; 2]);
+}
+
+#[test]
 fn bad_input_is_refused_with_its_place_and_cause() {
     let folder = Folder::new();
     let first = "A,2016,10,1,0,1,0,1,0,1\n";
@@ -126,6 +183,7 @@ fn bad_input_is_refused_with_its_place_and_cause() {
         ("B,57388,100,1,30,1,0,1,0,1", "bad.csv: line 3: epoch is 57388"),
         ("B,2016,100", "bad.csv: line 3: it has 3 cells"),
         ("a,2016,100,1,30,1,0,1,0,1", "bad.csv: line 3: a is also on line 2"),
+        ("B,2016,10,1,0,1,0,1,0,1", "bad.csv: line 3: B is at the position of A on line 2"),
         ("C,2016,100,1,30,1,0,1,0,1", "good.csv against bad.csv: too few common stars: 1"),
         ("B,2016,280,1,-30,1,0,1,0,1", "max_separation_arcsec: 1"),
         ("B,2016,100,,30,,0,,0,", "too few measurements"),

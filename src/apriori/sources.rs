@@ -23,7 +23,8 @@ pub struct SourceFiles {
 
 impl SourceFiles {
     pub fn load(options: &AprioriOptions, inputs: &mut Inputs) -> Result<Self> {
-        let catalogue = Loaded::read(options.sources.as_deref(), inputs, catalogue::read)?;
+        let catalogue = options.sources.as_deref().map(|path| catalogue::load(path, inputs)).transpose()?;
+        let catalogue = catalogue.map(|content| Loaded { path: content.path.clone(), content });
         let entries = || catalogue.iter().flat_map(|file| file.content.entries.iter().enumerate());
         let aliases =
             entries().flat_map(|(index, entry)| entry.aliases.iter().map(move |alias| (name_key(alias), index)));

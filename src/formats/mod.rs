@@ -22,6 +22,7 @@ pub mod post_seismic;
 mod session_file;
 mod sheet;
 pub mod sinex;
+mod sky_table;
 pub mod source_names;
 pub mod stars;
 pub mod station_catalogue;

@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::formats::decimal::{Marks, Unreadable, last_digit};
 use crate::formats::output::from_spreadsheet_safe;
-use crate::formats::text::Line;
+use crate::formats::text::{Line, parse_number};
 use crate::units::{ARCSEC_RAD, MAS_RAD};
 use std::borrow::Cow;
 
@@ -26,6 +26,22 @@ pub const HUMIDITY: Units = &[("_fraction", 1.0), ("_percent", 0.01)];
 /// A last digit of a position that is fine enough for any catalogue.
 pub const FINE_ANGLE_RAD: f64 = 0.005 * MAS_RAD;
 
+/// What astropy, pandas, TOPCAT, databases and spreadsheets write for a value that is not there.
+const MISSING: [&str; 19] = [
+    "", "-", "--", "---", "null", "none", "nan", "-nan", "+nan", "na", "n/a", "<na>", "#na", "#n/a", "#n/a n/a", "nat",
+    "masked", "\\n", "\"\"",
+];
+
+/// Whether a cell is empty, or holds a word for "missing".
+pub fn is_missing(cell: &str) -> bool {
+    MISSING.iter().any(|word| word.eq_ignore_ascii_case(cell))
+}
+
+/// Whether an identifier went through a floating-point number and lost its last digits, as in `4.00E+18`.
+pub fn is_rounded_identifier(cell: &str) -> bool {
+    cell.contains(['.', ',', 'e', 'E']) && parse_number(&cell.replace(',', ".")).is_some()
+}
+
 /// A line, split into trimmed cells.
 pub struct Row<'a> {
     pub line: Line<'a>,
@@ -36,7 +52,7 @@ pub struct Row<'a> {
 
 impl Row<'_> {
     pub fn is_comment(&self) -> bool {
-        self.cell(0).starts_with('#')
+        self.cell(0).starts_with('#') && !is_missing(self.cell(0))
     }
 
     /// Whether this row of names has a column.
@@ -53,8 +69,10 @@ impl Row<'_> {
         self.cells.get(index).map_or("", |cell| cell)
     }
 
+    /// Empty if the column is absent or the value missing.
     pub fn text(&self, column: &Column) -> &str {
-        column.index.map_or("", |index| from_spreadsheet_safe(self.cell(index)))
+        let text = column.index.map_or("", |index| from_spreadsheet_safe(self.cell(index)));
+        if !column.is_verbatim && is_missing(text) { "" } else { text }
     }
 
     pub fn number(&self, column: &Column) -> Result<f64> {
@@ -74,16 +92,16 @@ impl Row<'_> {
         if number.is_finite() { Ok(number) } else { Err(self.line.error(format!("{} is too large", column.name))) }
     }
 
-    /// `None` if the column is absent or the cell empty.
+    /// `None` if the column is absent or the value missing.
     pub fn optional(&self, column: &Column) -> Result<Option<f64>> {
-        if self.text(column).is_empty() { Ok(None) } else { self.number(column).map(Some) }
+        if is_missing(self.text(column)) { Ok(None) } else { self.number(column).map(Some) }
     }
 
-    /// `true` or `false`, also as spreadsheets translate them; `None` for an empty cell.
+    /// `true` or `false`, also as spreadsheets translate them; `None` for a missing value.
     pub fn truth(&self, text: &str, what: &str) -> Result<Option<bool>> {
         let is_among = |words: [&str; 7]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
         match text {
-            "" => Ok(None),
+            _ if is_missing(text) => Ok(None),
             _ if is_among(["true", "1", "yes", "wahr", "vrai", "verdadero", "vero"]) => Ok(Some(true)),
             _ if is_among(["false", "0", "no", "falsch", "faux", "falso", "onwaar"]) => Ok(Some(false)),
             _ => Err(self.line.error(format!("{what} is `{text}`; it must be true or false"))),
@@ -103,7 +121,7 @@ impl Row<'_> {
 ///
 /// A last digit up to `harmless` always passes. A number without an error counts only in a spreadsheet's
 /// scientific form, `4.08E+06`. A few short numbers prove nothing: their last digits may have been zeros.
-/// Small whole numbers, such as 10°, are typed and not rounded.
+/// Small whole numbers, such as 10 or 10.0, are typed and not rounded.
 pub fn require_digits(rows: &[Row<'_>], column: &Column, sigma: Option<&Column>, harmless: f64) -> Result<()> {
     /// Rounding to a step adds an error of step / √12.
     const STEP_IN_SIGMAS: f64 = 3.5;
@@ -113,7 +131,7 @@ pub fn require_digits(rows: &[Row<'_>], column: &Column, sigma: Option<&Column>,
         let step = last_digit(text) * column.factor;
         step > harmless
             && row.number(column).is_ok_and(|value| value != 0.0)
-            && !text.parse::<i32>().is_ok_and(|whole| whole.unsigned_abs() <= 360)
+            && !text.strip_suffix(".0").unwrap_or(text).parse::<i32>().is_ok_and(|whole| whole.unsigned_abs() <= 360)
             && match sigma.and_then(|sigma| row.number(sigma).ok()).filter(|&sigma| sigma > 0.0) {
                 Some(sigma) => step > STEP_IN_SIGMAS * sigma,
                 None => text.contains('E'),
@@ -148,12 +166,27 @@ pub struct Column {
     pub name: String,
     index: Option<usize>,
     factor: f64,
+    /// A word for "missing" is text like any other here: a station may be called NA.
+    is_verbatim: bool,
 }
 
 impl Column {
-    /// The column with a unit that its name does not state.
-    pub fn in_unit(&self, factor: f64) -> Self {
-        Self { name: self.name.clone(), index: self.index, factor }
+    pub fn absent(name: &str) -> Self {
+        Self { name: name.into(), index: None, factor: 1.0, is_verbatim: false }
+    }
+
+    /// The column at a place in the row, whose numbers are multiplied by `factor`.
+    pub fn at(index: usize, name: &str, factor: f64) -> Self {
+        Self { index: Some(index), factor, ..Self::absent(name) }
+    }
+
+    pub fn index(&self) -> Option<usize> {
+        self.index
+    }
+
+    /// The column with its numbers multiplied by the size of their unit.
+    pub fn in_unit(&self, unit: f64) -> Self {
+        Self { name: self.name.clone(), factor: self.factor * unit, ..*self }
     }
 }
 
@@ -183,7 +216,7 @@ impl<'a> Header<'a> {
     }
 
     pub fn optional(&mut self, quantity: &str, units: Units) -> Result<Column> {
-        let mut column = Column { name: format!("{quantity}{}", units[0].0), index: None, factor: 1.0 };
+        let mut column = Column::absent(&format!("{quantity}{}", units[0].0));
         for (index, asked) in self.asked.iter_mut().enumerate() {
             let name = &self.keys[index];
             let Some(ending) = name.strip_prefix(quantity) else { continue };
@@ -192,7 +225,7 @@ impl<'a> Header<'a> {
                     return Err(self.row.line.error(format!("{} and {name} give the same quantity", column.name)));
                 }
                 Some(&(_, factor)) => {
-                    (column, *asked) = (Column { name: name.clone(), index: Some(index), factor }, true)
+                    (column, *asked) = (Column { is_verbatim: units == TEXT, ..Column::at(index, name, factor) }, true)
                 }
                 None if ending.is_empty() => {
                     return Err(self

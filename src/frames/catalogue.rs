@@ -57,6 +57,11 @@ impl Entry {
         }
     }
 
+    /// Whether both coordinates have an error. A missing error is held as zero.
+    pub fn has_errors(&self) -> bool {
+        !self.sigma_rad.contains(&0.0)
+    }
+
     /// Its name, then its aliases.
     pub fn names(&self) -> impl Iterator<Item = &str> {
         std::iter::once(&self.name).chain(&self.aliases).map(String::as_str)
@@ -91,6 +96,8 @@ pub struct Catalogue {
     /// The file it came from, for messages.
     pub path: PathBuf,
     pub entries: Vec<Entry>,
+    /// The rows that were taken out of `entries` because they repeat a source.
+    pub repeated_rows: usize,
     /// Sentences for the user on what the file lacks or holds twice, with counts.
     pub notes: Vec<String>,
 }
@@ -100,4 +107,27 @@ impl Catalogue {
     pub fn label(&self) -> String {
         self.path.file_name().unwrap_or_default().to_string_lossy().into_owned()
     }
+
+    /// How many rows were read.
+    pub fn rows(&self) -> usize {
+        self.entries.len() + self.repeated_rows
+    }
+
+    /// Its notes, each after the name of its file.
+    pub fn labelled_notes(&self) -> impl Iterator<Item = String> {
+        self.notes.iter().map(|note| format!("{}: {note}", self.label()))
+    }
+
+    /// Whether any of its sources has errors.
+    pub fn has_errors(&self) -> bool {
+        self.entries.iter().any(Entry::has_errors)
+    }
+}
+
+/// A note without a full stop: a remark, the number of names that it applies to, and the first ten of them.
+pub fn counted(remark: &str, names: &[impl AsRef<str>]) -> Option<String> {
+    const MOST_NAMES: usize = 10;
+    let shown = names.iter().take(MOST_NAMES).map(AsRef::as_ref).collect::<Vec<&str>>().join(", ");
+    let more = if names.len() > MOST_NAMES { ", …" } else { "" };
+    (!names.is_empty()).then(|| format!("{remark} ({}): {shown}{more}", names.len()))
 }

@@ -21,5 +21,5 @@ pub fn catalogue(count: usize, seed: u64, terms_mas: &[f64], real_mas: fn(f64) -
         let moved = Entry::exact(&format!("S{index}"), direction.moved((shift_mas * MAS_RAD).into()));
         Entry { sigma_rad: [sigma_mas * MAS_RAD; 2], defining: index.is_multiple_of(4), ..moved }
     };
-    Catalogue { path: format!("seed-{seed}").into(), entries: (0..count).map(entry).collect(), notes: Vec::new() }
+    Catalogue { path: format!("seed-{seed}").into(), entries: (0..count).map(entry).collect(), ..Catalogue::default() }
 }

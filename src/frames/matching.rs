@@ -1,7 +1,9 @@
 //! Finding the same source in two catalogues.
 
 use super::catalogue::Entry;
+use super::screening::DISAGREEMENT_SIGMAS;
 use crate::session::name_key;
+use crate::units::{ARCSEC_RAD, Direction};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeSet, HashMap};
@@ -40,7 +42,12 @@ impl Default for MatchOptions {
 impl MatchOptions {
     /// Pairs the entries of two catalogues. Names come before aliases, and a nearer position before a farther one.
     pub fn apply(&self, sides: [&[Entry]; 2]) -> Matches {
-        match_entries(sides, self.by, self.radius_arcsec * crate::units::ARCSEC_RAD)
+        match_entries(sides, self.by, self.radius_arcsec * ARCSEC_RAD, f64::INFINITY)
+    }
+
+    /// As [`Self::apply`], but one name at positions farther apart than the radius, 1″ and their errors is two sources.
+    pub fn apply_nearby(&self, sides: [&[Entry]; 2]) -> Matches {
+        match_entries(sides, self.by, self.radius_arcsec * ARCSEC_RAD, self.radius_arcsec.max(1.0) * ARCSEC_RAD)
     }
 }
 
@@ -70,11 +77,13 @@ pub struct Matches {
     /// Indices into the two catalogues, in the order of the first.
     pub pairs: Vec<[usize; 2]>,
     pub by_position: usize,
+    /// Pairs of one name that are too far apart to be one source, and that no better namesake explains.
+    pub namesakes: Vec<[usize; 2]>,
     /// For each catalogue, the entries without a partner.
     pub unmatched: [Vec<usize>; 2],
 }
 
-fn match_entries(sides: [&[Entry]; 2], by: MatchBy, radius_rad: f64) -> Matches {
+fn match_entries(sides: [&[Entry]; 2], by: MatchBy, radius_rad: f64, name_radius_rad: f64) -> Matches {
     let mut taken = sides.map(|side| vec![false; side.len()]);
     let mut pairs = Vec::new();
     let mut take = |candidates: Vec<[usize; 2]>| {
@@ -87,14 +96,24 @@ fn match_entries(sides: [&[Entry]; 2], by: MatchBy, radius_rad: f64) -> Matches 
         }
         pairs.len() - before
     };
-    if by != MatchBy::Position {
-        take(same_names(sides));
-    }
+    let is_near = |&[first, second]: &[usize; 2]| {
+        let (first, second) = (&sides[0][first], &sides[1][second]);
+        let errors_rad = DISAGREEMENT_SIGMAS * first.major_axis_rad().hypot(second.major_axis_rad());
+        first.direction.arc_rad(&second.direction) <= name_radius_rad + errors_rad
+    };
+    let named = if by == MatchBy::Position { Vec::new() } else { same_names(sides) };
+    let (near, mut namesakes): (Vec<_>, Vec<_>) = named.into_iter().partition(is_near);
+    let explained: BTreeSet<usize> = near.iter().map(|pair| pair[1]).collect();
+    namesakes.retain(|pair| !explained.contains(&pair[1]));
+    namesakes.sort_unstable();
+    namesakes.dedup();
+    take(near);
     let by_position = if by == MatchBy::Name { 0 } else { take(near_positions(sides, radius_rad)) };
     pairs.sort_unstable();
     Matches {
         pairs,
         by_position,
+        namesakes,
         unmatched: taken.map(|taken| (0..taken.len()).filter(|&index| !taken[index]).collect()),
     }
 }
@@ -139,10 +158,26 @@ fn near_positions([first, second]: [&[Entry]; 2], radius_rad: f64) -> Vec<[usize
     found.into_iter().map(|each| each.1).collect()
 }
 
+/// The pairs of directions within a radius of each other, each with its lower index first, in order.
+pub fn close_pairs(directions: &[Direction], radius_rad: f64) -> Vec<[usize; 2]> {
+    /// Keeps the list short where a file holds one position over and over.
+    const MOST_PARTNERS: usize = 16;
+    let mut order: Vec<usize> = (0..directions.len()).collect();
+    order.sort_by(|&a, &b| directions[a].dec_rad.total_cmp(&directions[b].dec_rad));
+    let mut pairs = Vec::new();
+    for (place, &first) in order.iter().enumerate() {
+        let in_band = |&&other: &&usize| directions[other].dec_rad - directions[first].dec_rad <= radius_rad;
+        let is_close = |&&other: &&usize| directions[first].arc_rad(&directions[other]) <= radius_rad;
+        let partners = order[place + 1..].iter().take_while(in_band).filter(is_close).take(MOST_PARTNERS);
+        pairs.extend(partners.map(|&other| [first.min(other), first.max(other)]));
+    }
+    pairs.sort_unstable();
+    pairs
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::units::{ARCSEC_RAD, Direction};
 
     #[test]
     fn names_aliases_and_positions_pair_each_entry_once() {
@@ -150,7 +185,7 @@ mod tests {
         let first = [entry("oj 287", 1.0), entry("B", 359.999_99), entry("C", 3.0), entry("C", 4.0)];
         let second =
             [entry("X", 0.000_01), Entry { aliases: vec!["OJ_287".into()], ..entry("0851+202", 1.5) }, entry("C", 4.0)];
-        let matches = |by| match_entries([&first, &second], by, ARCSEC_RAD);
+        let matches = |by| match_entries([&first, &second], by, ARCSEC_RAD, f64::INFINITY);
         assert_eq!(matches(MatchBy::Name).pairs, [[0, 1], [3, 2]]);
         assert_eq!(matches(MatchBy::Position).pairs, [[1, 0], [3, 2]]);
         let both = matches(MatchBy::Both);

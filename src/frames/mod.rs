@@ -11,3 +11,4 @@ mod invented;
 pub mod link;
 pub mod matching;
 pub mod normals;
+pub mod screening;

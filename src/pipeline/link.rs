@@ -12,6 +12,8 @@ pub fn link(config: &mut LinkConfig, inputs: &mut Inputs) -> Result<(Link, Origi
     let ([vlbi, optical], origin) = read_tables(config, inputs)?;
     let listed = config.selection.file.as_ref().map(|path| stars::read_names(path, inputs)).transpose()?;
     let link = Link::solve(vlbi, optical, config.settings(&listed.unwrap_or_default()))
+        // After a failure there is no report to carry the notes, and they may hold its cause.
+        .inspect_err(|_| origin.notes.iter().for_each(|note| tracing::info!("{note}")))
         .map_err(|cause| Error::NoSolution(format!("{} against {}: {cause}", origin.vlbi, origin.optical)))?;
     Ok((link, origin))
 }

@@ -31,12 +31,7 @@ impl<'a> Prepared<'a> {
             subdaily_eop: text(&config.apriori.subdaily_eop)?.as_ref().map(subdaily_eop::read).transpose()?,
         };
         let a_priori_digests = inputs.checksums[before..].iter().map(|input| input.sha256.clone()).collect();
-        let named = config
-            .comparison
-            .reference
-            .as_deref()
-            .map(|path| catalogue::read(&TextFile::read(path, inputs)?))
-            .transpose()?;
+        let named = config.comparison.reference.as_deref().map(|path| catalogue::load(path, inputs)).transpose()?;
         let reference = named.or_else(|| apriori.catalogue().cloned()).map(|catalogue| Reference {
             label: catalogue.label(),
             entries: catalogue.entries,

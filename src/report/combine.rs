@@ -31,9 +31,7 @@ impl Report<'_> {
     }
 
     pub fn notes(&self) -> Vec<String> {
-        let of_file = self.catalogues.iter().flat_map(|Input { catalogue, .. }| {
-            catalogue.notes.iter().map(|note| format!("{}: {note}", catalogue.label()))
-        });
+        let of_file = self.catalogues.iter().flat_map(|input| input.catalogue.labelled_notes());
         of_file.chain(self.combination.notes.iter().cloned()).collect()
     }
 
@@ -66,7 +64,7 @@ impl Report<'_> {
                 .map(|angle| format!("{:+.1} ± {:.1}", angle.value / UAS_RAD, angle.sigma / UAS_RAD));
             heading(
                 &self.label(place),
-                [role(input).to_owned(), input.catalogue.entries.len().to_string()].into_iter().chain(angles),
+                [role(input).to_owned(), input.catalogue.rows().to_string()].into_iter().chain(angles),
             )
         };
         [heading("input − combined", ["role", "sources", "A₁ (µas)", "A₂ (µas)", "A₃ (µas)"])]
@@ -123,7 +121,8 @@ impl Report<'_> {
             json!({
                 "name": self.label(place),
                 "role": role(input),
-                "sources": input.catalogue.entries.len(),
+                "sources": input.catalogue.rows(),
+                "repeated_rows": input.catalogue.repeated_rows,
                 "rotation_uas": rotations_rad[place].map(|angle| angle.value / UAS_RAD),
                 "rotation_sigma_uas": rotations_rad[place].map(|angle| angle.sigma / UAS_RAD),
                 "against_reference": standing(place),
@@ -132,6 +131,7 @@ impl Report<'_> {
         json!({
             "sources": sources.len(),
             "sources_by_status": Rank::ALL.map(|rank| (rank.name(), self.count(rank))).into_iter().collect::<Value>(),
+            "sources_without_errors": sources.iter().filter(|source| !source.entry.has_errors()).count(),
             "axes": axes,
             "rotation_convention": CONVENTION,
             "catalogues": self.catalogues.iter().enumerate().map(catalogue).collect::<Value>(),
@@ -151,7 +151,7 @@ impl Report<'_> {
         let of_rank = |chart: Chart, rank: Rank| {
             let errors = sources
                 .iter()
-                .filter(|source| source.rank == rank)
+                .filter(|source| source.rank == rank && source.entry.has_errors())
                 .map(|source| (source.entry.major_axis_rad() / MAS_RAD).log10());
             chart.histogram(rank.name(), errors, -2.0..2.0, 40)
         };
@@ -189,6 +189,9 @@ impl Report<'_> {
 
     pub fn files(&self, resolved: String, inputs: &Inputs) -> Result<Bundle> {
         let sources = &self.combination.sources;
+        // An error that is not known leaves its cell empty.
+        let mut rows = sources.clone();
+        rows.iter_mut().filter(|row| !row.entry.has_errors()).for_each(|row| row.entry.sigma_rad = [f64::NAN; 2]);
         let table = positions(|source: &CombinedSource| &source.entry)
             .plain("status", |source| source.rank.name())
             .text("origin", |source| self.origin(source.origin.iter().copied(), "|"))
@@ -196,7 +199,7 @@ impl Report<'_> {
             .plain("defining", |source| source.entry.defining)
             .text("aliases", |source| source.entry.aliases.join("|"));
         let mut bundle = Bundle::default();
-        bundle.add("sources.csv", table.csv(sources));
+        bundle.add("sources.csv", table.csv(&rows));
         let entries: Vec<_> = sources.iter().map(|source| source.entry.clone()).collect();
         bundle.add(
             "catalogue.txt",

@@ -3,7 +3,7 @@
 use super::names::{is_b1950, named};
 use super::notes::Notes;
 use super::rows::divide;
-use super::values::{HistoryColumns, SECONDS_RAD, is_digits, position, read_errors};
+use super::values::{HistoryColumns, SECONDS_RAD, day_mjd, is_digits, position, read_errors};
 use crate::error::Result;
 use crate::formats::fields::words;
 use crate::formats::text::{Line, TextFile, parse_number};
@@ -13,7 +13,7 @@ use crate::frames::catalogue::Entry;
 pub fn is_row(line: &Line<'_>) -> bool {
     let words = words(line.text);
     position(line, split_names(&words).1).is_ok_and(|(_, rest)| {
-        rest.get(3).and_then(|word| parse_number(word)).is_some_and(|mjd| (30_000.0..100_000.0).contains(&mjd))
+        rest.get(3).and_then(|word| day_mjd(parse_number(word)?)).is_some_and(|mjd| mjd >= 30_000.0)
     })
 }
 

@@ -64,8 +64,10 @@ fn entry(line: &Line<'_>, history: &mut HistoryColumns, notes: &mut Notes) -> Re
 
 /// ICRF1 leaves the correlation of its "other" sources blank: a gap between the errors and the five last columns.
 fn lacks_correlation(line: &Line<'_>, after_position: &[&str]) -> bool {
-    matches!(after_position, [_, dec_sigma, mean_mjd, _, _, _, _]
-        if has_shape(mean_mjd, "99999.9") && line.text.contains(&format!("{dec_sigma}{:8}{mean_mjd}", "")))
+    let [_, dec_sigma, mean_epoch, _, _, _, _] = after_position else { return false };
+    let has_gap = |blanks: usize| line.text.contains(&format!("{dec_sigma}{:blanks$}{mean_epoch}", ""));
+    // A Julian day has two digits more than an MJD, which may take up two of the blanks.
+    (has_shape(mean_epoch, "99999.9") && has_gap(8)) || (has_shape(mean_epoch, "9999999.9") && (6..=10).any(has_gap))
 }
 
 /// Finds the position by its exact layout, from the right, so that the name may hold anything.

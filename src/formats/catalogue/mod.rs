@@ -1,7 +1,7 @@
 //! Catalogues of source positions, recognised from their content.
 
+mod columns;
 mod crf;
-mod gaia;
 mod icrf;
 mod icrf3_writer;
 mod names;
@@ -9,22 +9,23 @@ mod notes;
 mod rfc;
 mod rows;
 mod sou;
-mod sources_csv;
 #[cfg(test)]
 pub(super) mod tests;
 mod values;
 
 pub use icrf3_writer::{icrf_designation, write_icrf3};
 
-use super::sheet::Sheet;
+use super::input::Inputs;
+use super::sky_table::{TableFile, has_table, transcribe_aligned};
 use super::text::{Line, TextFile};
 use crate::error::{Error, Result};
 use crate::frames::catalogue::{Catalogue, Entry};
 use notes::Notes;
 use std::cmp::Reverse;
+use std::path::Path;
 
 const KNOWN_FORMATS: &str = "ICRF1, ICRF2, ICRF3, IVS .crf, Calc/Solve .sou, the RFC, \
-    Gaia archive CSV (with the columns ra and dec) and sources.csv (with name, ra_deg and dec_deg)";
+    and tables (CSV, ECSV, VOTable, FITS or aligned text) with columns such as ra and dec, or ra_deg and dec_deg";
 
 type Reader = fn(&TextFile, &mut Notes) -> Result<Vec<Entry>>;
 type RowTest = fn(&Line<'_>) -> bool;
@@ -34,6 +35,17 @@ const TEXT_FORMATS: [(RowTest, Reader); 4] =
     [(icrf::is_row, icrf::read), (sou::is_row, sou::read), (rfc::is_row, rfc::read), (crf::is_row, crf::read)];
 
 /// Reads a catalogue of any known format. Every row becomes an entry, in the order of the file.
+pub fn load(path: &Path, inputs: &mut Inputs) -> Result<Catalogue> {
+    of_table_file(TableFile::read(path, inputs)?)
+}
+
+pub(super) fn of_table_file(file: TableFile) -> Result<Catalogue> {
+    let mut catalogue = read(&file.text).map_err(|error| file.locate(error))?;
+    catalogue.notes.extend(file.notes);
+    Ok(catalogue)
+}
+
+/// Reads a catalogue that is plain text or CSV.
 pub fn read(file: &TextFile) -> Result<Catalogue> {
     let mut notes = Notes::default();
     let entries = match recognise(file) {
@@ -42,11 +54,15 @@ pub fn read(file: &TextFile) -> Result<Catalogue> {
         Err(error) => {
             let capitals =
                 TextFile { path: file.path.clone(), text: file.text.to_ascii_uppercase().replace('\t', " ") };
-            recognise(&capitals).map_err(|_| error)?(&capitals, &mut notes)?
+            match recognise(&capitals) {
+                Ok(reader) => reader(&capitals, &mut notes)?,
+                // Last, because the heading of a text format may also have the words RA and Dec.
+                Err(_) => columns::read(&transcribe_aligned(file)?.ok_or(error)?, &mut notes)?,
+            }
         }
     };
     notes.review(&entries);
-    Ok(Catalogue { path: file.path.clone(), entries, notes: notes.sentences() })
+    Ok(Catalogue { path: file.path.clone(), entries, repeated_rows: 0, notes: notes.sentences() })
 }
 
 fn recognise(file: &TextFile) -> Result<Reader> {
@@ -56,11 +72,8 @@ fn recognise(file: &TextFile) -> Result<Reader> {
     }
     let content = || file.lines().filter(|line| !rows::is_comment(line));
     let start = content().next().ok_or_else(|| first.error("the file holds comments and no sources"))?;
-    if Sheet::find(file, sources_csv::is_header).is_some() {
-        return Ok(sources_csv::read);
-    }
-    if Sheet::find(file, gaia::is_header).is_some() {
-        return Ok(gaia::read);
+    if has_table(file) {
+        return Ok(columns::read);
     }
     // A damaged row of one format can look like a sound row of another, so the first few rows vote.
     let format_of = |line: Line<'_>| TEXT_FORMATS.iter().position(|(is_row, _)| is_row(&line));

@@ -1,6 +1,7 @@
 //! The forms of source names.
 
 use crate::error::Result;
+use crate::formats::table::is_missing;
 use crate::formats::text::Line;
 use crate::frames::catalogue::Entry;
 use crate::units::Direction;
@@ -30,9 +31,7 @@ pub fn is_icrf_designation(name: &str) -> bool {
 
 /// Whether a field stands for a name that its writer does not have.
 pub fn is_placeholder(name: &str) -> bool {
-    name == "0"
-        || name.chars().all(|letter| "-.*?".contains(letter))
-        || ["null", "none", "nan", "n/a"].iter().any(|word| word.eq_ignore_ascii_case(name))
+    name == "0" || name.chars().all(|letter| "-.*?".contains(letter)) || is_missing(name)
 }
 
 /// An entry named by the first of the names that is no placeholder, with the others as aliases.

@@ -1,10 +1,11 @@
 //! What the user should know about a catalogue that could be read.
 
-use crate::frames::catalogue::Entry;
+use crate::formats::sky_table::unusual_errors_note;
+use crate::frames::catalogue::{Entry, counted};
 use crate::session::name_key;
+use crate::units::MAS_RAD;
 use std::collections::{HashMap, HashSet};
 
-const MOST_NAMES: usize = 10;
 pub const NO_CORRELATION: &str = "Sources without a correlation, which is taken as 0";
 
 #[derive(Default)]
@@ -28,27 +29,27 @@ impl Notes {
         }
     }
 
-    /// Finds the names that several rows share, and the rows without errors.
+    /// Finds the names that several rows share, the rows without errors, and errors that seem to be in another unit.
     pub fn review(&mut self, entries: &[Entry]) {
         let mut first_rows = HashMap::with_capacity(2 * entries.len());
         let mut reported = HashSet::new();
         for (row, entry) in entries.iter().enumerate() {
             for name in entry.names() {
                 if *first_rows.entry(name_key(name)).or_insert(row) != row && reported.insert(name_key(name)) {
-                    self.add("Duplicate names, whose rows are all kept", name);
+                    self.add("Duplicate names", name);
                 }
             }
-            if entry.sigma_rad.contains(&0.0) {
+            if !entry.has_errors() {
                 self.add("Sources without errors in one coordinate or both", &entry.name);
             }
         }
+        let sigmas_mas = entries.iter().flat_map(|entry| entry.sigma_rad).map(|sigma_rad| sigma_rad / MAS_RAD);
+        self.sentences.extend(unusual_errors_note(sigmas_mas));
     }
 
     pub fn sentences(mut self) -> Vec<String> {
         for (remark, names) in self.remarks {
-            let shown = names[..names.len().min(MOST_NAMES)].join(", ");
-            let more = if names.len() > MOST_NAMES { ", …" } else { "" };
-            self.sentences.push(format!("{remark} ({}): {shown}{more}", names.len()));
+            self.sentences.extend(counted(remark, &names));
         }
         self.sentences
     }

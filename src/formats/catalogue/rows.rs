@@ -3,9 +3,7 @@
 use super::names::{is_b1950, is_icrf_designation};
 use super::notes::Notes;
 use crate::error::Result;
-use crate::formats::fields::nothing_found;
-use crate::formats::sheet::Sheet;
-use crate::formats::table::Row;
+use crate::formats::sky_table::{is_unfinished, unfinished_note};
 use crate::formats::text::{Line, TextFile, parse_number};
 
 pub fn is_comment(line: &Line<'_>) -> bool {
@@ -51,36 +49,7 @@ pub fn divide<'a>(file: &'a TextFile, is_row: fn(&Line<'_>) -> bool, notes: &mut
         if others.iter().map(width).min().is_some_and(|shortest| width(last) < shortest) {
             return Err(last.error("the file is truncated: its last row is the shortest and has no line end"));
         }
-        note_unfinished(last, notes);
+        notes.say(unfinished_note(last));
     }
     Ok(Parts { heading, rows })
-}
-
-/// The row of names of a CSV table, which comments and a title may precede, and the rows below it.
-pub fn csv<'a>(
-    file: &'a TextFile,
-    is_header: fn(&Row<'_>) -> bool,
-    notes: &mut Notes,
-) -> Result<(Row<'a>, Vec<Row<'a>>)> {
-    let sheet = Sheet::find(file, is_header).ok_or_else(|| nothing_found(file, "row of column names"))?;
-    sheet.note().into_iter().for_each(|note| notes.say(note));
-    let mut rows = sheet.rows()?.into_iter();
-    let names = rows.next().ok_or_else(|| nothing_found(file, "rows"))?;
-    let rows: Vec<_> = rows.collect();
-    let last = rows.last().ok_or_else(|| names.line.error("the table has column names and no sources"))?;
-    if is_unfinished(file, &last.line) {
-        if last.cells.len() < names.width() {
-            return Err(last.line.error("the file is truncated: its last row lacks cells and has no line end"));
-        }
-        note_unfinished(&last.line, notes);
-    }
-    Ok((names, rows))
-}
-
-fn is_unfinished(file: &TextFile, line: &Line<'_>) -> bool {
-    !file.text.ends_with('\n') && file.text.ends_with(line.text)
-}
-
-fn note_unfinished(line: &Line<'_>, notes: &mut Notes) {
-    notes.say(format!("The last row, on line {}, has no line end: the file may be truncated", line.number));
 }

@@ -84,8 +84,19 @@ fn a_blank_correlation_of_icrf1_is_noted() {
 }
 
 #[test]
+fn epochs_may_be_julian_days() {
+    let julian = |text: &str| {
+        text.replace("48000.0", "2448000.5").replace("47000.0", "2447000.5").replace("49000.0", "2449000.5")
+    };
+    for text in [ICRF1, &ICRF1.replace("-.250", "     "), ICRF3, CRF] {
+        assert_eq!(entries(&julian(text)), entries(text));
+    }
+    assert!(refusal(&ICRF1.replace("48000.0", "248000.0")).contains("range"));
+}
+
+#[test]
 fn notes_count_all_and_name_ten() {
-    let rows: String = (0..24).map(|row| format!("S{},1,2\n", row / 2)).collect();
+    let rows: String = (0..24).map(|row| format!("S{},100,2\n", row / 2)).collect();
     let notes = read(&typed(&format!("name,ra_deg,dec_deg\n{rows}"))).unwrap().notes;
     assert!(notes[0].contains("without errors") && notes[0].contains("(24)"), "{notes:?}");
     assert!(notes[1].starts_with("Duplicate") && notes[1].contains("(12)") && notes[1].ends_with("S9, …"));
@@ -167,7 +178,7 @@ fn any_name_is_read_back() {
 
 fn real(path: &std::path::Path) -> (TextFile, Catalogue) {
     let file = TextFile::read(path, &mut Default::default()).unwrap();
-    let catalogue = read(&file).unwrap();
+    let catalogue = load(path, &mut Default::default()).unwrap();
     (file, catalogue)
 }
 

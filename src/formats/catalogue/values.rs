@@ -1,13 +1,11 @@
 //! Positions, errors, epochs and counts, each checked for its range.
 
-use super::notes::{NO_CORRELATION, Notes};
 use crate::error::Result;
 use crate::formats::fields::{direction, numbers};
-use crate::formats::table::{Column, FINE_ANGLE_RAD, Row, require_digits};
 use crate::formats::text::Line;
 use crate::frames::catalogue::{Entry, History};
 use crate::units::{ARCSEC_RAD, Direction, MAS_RAD};
-use std::f64::consts::{FRAC_PI_2, PI, TAU};
+use std::f64::consts::PI;
 
 /// One second of time.
 pub const TIME_SECOND_RAD: f64 = 15.0 * ARCSEC_RAD;
@@ -31,21 +29,12 @@ pub fn position<'a, 'b>(line: &Line<'_>, words: &'a [&'b str]) -> Result<(Direct
     }
 }
 
-/// A position from decimal columns.
-pub fn checked_direction(line: &Line<'_>, ra_rad: f64, dec_rad: f64) -> Result<Direction> {
-    const ROUNDING_RAD: f64 = 1e-14;
-    if !(-ROUNDING_RAD..=TAU + ROUNDING_RAD).contains(&ra_rad) {
-        return Err(line.error("the right ascension is out of range: it must be from 0° to 360°"));
-    }
-    if dec_rad.abs() > FRAC_PI_2 + ROUNDING_RAD {
-        return Err(line.error("the declination is out of range: it must be from −90° to 90°"));
-    }
-    Ok(Direction { ra_rad, dec_rad })
-}
-
-fn set_errors(line: &Line<'_>, entry: &mut Entry, sigma_rad: [f64; 2], correlation: f64) -> Result<()> {
-    if !sigma_rad.iter().all(|sigma| (0.0..=PI).contains(sigma)) {
-        return Err(line.error("an error is out of range: it is negative or beyond 180°"));
+pub fn set_errors(line: &Line<'_>, entry: &mut Entry, sigma_rad: [f64; 2], correlation: f64) -> Result<()> {
+    for (sigma_rad, coordinate) in sigma_rad.into_iter().zip(["right ascension", "declination"]) {
+        if !(0.0..=PI).contains(&sigma_rad) {
+            let fault = if sigma_rad < 0.0 { "negative" } else { "beyond 180°" };
+            return Err(line.error(format!("the error of the {coordinate} is {fault}, which is out of range")));
+        }
     }
     if correlation.abs() > 1.0 {
         return Err(line.error(format!("the correlation is {correlation}, which is out of the range ±1")));
@@ -68,37 +57,6 @@ pub fn read_errors<'a, 'b>(
     Ok(&words[3..])
 }
 
-/// A number that a table may lack: the cell is empty, or holds an archive's word for that.
-pub fn nullable(row: &Row<'_>, column: &Column) -> Result<Option<f64>> {
-    let is_null = ["null", "--"].iter().any(|word| word.eq_ignore_ascii_case(row.text(column)));
-    if is_null { Ok(None) } else { row.optional(column) }
-}
-
-/// Reads the cells with the errors of α cos δ and δ and their correlation, any of which may be absent.
-pub fn read_error_cells(row: &Row<'_>, entry: &mut Entry, columns: &[Column; 3], notes: &mut Notes) -> Result<()> {
-    let sigma_rad = [nullable(row, &columns[0])?.unwrap_or(0.0), nullable(row, &columns[1])?.unwrap_or(0.0)];
-    let correlation = nullable(row, &columns[2])?;
-    if correlation.is_none() && !sigma_rad.contains(&0.0) {
-        notes.add(NO_CORRELATION, &entry.name);
-    }
-    set_errors(&row.line, entry, sigma_rad, correlation.unwrap_or(0.0))
-}
-
-/// Refuses columns of α and δ that have been rounded by more than their errors.
-pub fn require_position_digits(rows: &[Row<'_>], position: [&Column; 2], errors: &[Column; 3]) -> Result<()> {
-    position
-        .into_iter()
-        .zip(errors)
-        .try_for_each(|(angle, sigma)| require_digits(rows, angle, Some(sigma), FINE_ANGLE_RAD))
-}
-
-pub fn magnitude(row: &Row<'_>, column: &Column) -> Result<Option<f64>> {
-    match nullable(row, column)? {
-        Some(value) if value.abs() > 40.0 => Err(row.line.error(format!("the magnitude {value} is out of range"))),
-        value => Ok(value),
-    }
-}
-
 pub fn count(line: &Line<'_>, word: &str, what: &str) -> Result<usize> {
     word.strip_suffix(".0").unwrap_or(word).parse().map_err(|_| match word {
         "" => line.error(format!("{what} is missing")),
@@ -112,6 +70,12 @@ pub fn year_mjd(line: &Line<'_>, year: f64) -> Result<f64> {
         return Err(line.error(format!("the epoch {year} is out of range for a year")));
     }
     Ok(51_544.5 + (year - 2000.0) * crate::units::YEAR_DAYS)
+}
+
+/// The MJD of an epoch that is written as an MJD or as a Julian day; `None` if it is neither.
+pub fn day_mjd(day: f64) -> Option<f64> {
+    const MJD_ZERO_JD: f64 = 2_400_000.5;
+    [day, day - MJD_ZERO_JD].into_iter().find(|mjd| (0.0..100_000.0).contains(mjd))
 }
 
 /// The last columns of the IERS and IVS formats: three epochs, then the numbers of sessions, delays and rates.
@@ -145,10 +109,9 @@ impl HistoryColumns {
                 words.get(index).ok_or_else(|| line.error(format!("the row is truncated: {what} is missing")))?;
             match index {
                 0..=2 => {
-                    let mjd = line.number(word, what)?;
-                    if !(0.0..100_000.0).contains(&mjd) {
-                        return Err(line.error(format!("{what} is {word}, which is out of range for an MJD")));
-                    }
+                    let mjd = day_mjd(line.number(word, what)?).ok_or_else(|| {
+                        line.error(format!("{what} is {word}, which is out of range for an MJD or a Julian day"))
+                    })?;
                     history.epochs_mjd[index] = (mjd > 0.0).then_some(mjd);
                 }
                 3 => history.sessions = Some(count(line, word, what)?).filter(|&sessions| sessions > 0),

@@ -139,6 +139,11 @@ fn a_priori_files() {
 }
 
 #[test]
+fn tables_of_archives() {
+    fuzz("table", &sky_table::tests::samples(), |bytes, _| sky_table::tests::read(bytes).map(drop));
+}
+
+#[test]
 fn tables_of_stars() {
     let tables = [
         include_str!("../../../fixtures/link/optical.csv"),

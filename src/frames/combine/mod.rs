@@ -1,11 +1,13 @@
 //! The combination of catalogues by the IERS scheme of 1988 and 1989 (Arias 1990, chapter II).
 
+mod checks;
 mod options;
 mod roster;
 mod rotations;
 #[cfg(test)]
 mod tests;
 
+pub use checks::demote_unweighted;
 pub use options::{Axes, CombineOptions};
 
 use super::catalogue::{Catalogue, Entry};
@@ -104,8 +106,9 @@ pub fn combine(
     if reference.is_none() && (axes == Axes::Reference || options.upkeep) {
         return Err(Error::Usage("aligning to an earlier frame, and upkeep, need that frame: give --reference".into()));
     }
-    let roster = roster::roster(inputs, reference, matching, options.floor_mas * MAS_RAD);
-    let mut notes = Vec::new();
+    let mut notes: Vec<String> = reference.into_iter().flat_map(Catalogue::labelled_notes).collect();
+    notes.extend(checks::of_pairs(inputs, reference, matching)?);
+    let roster = roster::roster(inputs, reference, matching, options.floor_mas * MAS_RAD, &mut notes);
     let mut primary = first_primaries(inputs, &roster, options, &mut notes);
     let (mut sources, mut rotations) = combine_once(inputs, &roster, &primary, axes, options)?;
 
@@ -133,6 +136,8 @@ pub fn combine(
         }
         (sources, rotations) = combine_once(inputs, &roster, &primary, axes, options)?;
     }
+
+    notes.extend(checks::of_sources(inputs, &roster, &sources));
 
     let standing = |input: usize| {
         let against = |(source, listed): (&CombinedSource, &Listed)| {
@@ -200,9 +205,10 @@ fn combine_once(
     let primaries: Vec<&Listed> =
         roster.iter().zip(primary).filter(|(_, primary)| **primary).map(|(source, _)| source).collect();
     let in_input = |(index, input): (usize, &Input)| {
+        let has_errors = input.catalogue.has_errors();
         (
             input.catalogue.path.display().to_string(),
-            primaries.iter().filter(|source| source.found.iter().any(|found| found.0 == index)).count(),
+            primaries.iter().filter(|source| source.tie(index, has_errors).is_some()).count(),
         )
     };
     let in_reference = (axes == Axes::Reference)
@@ -211,27 +217,31 @@ fn combine_once(
         inputs.iter().enumerate().map(in_input).chain(in_reference).find(|each| each.1 < FEWEST_PRIMARIES)
     {
         return Err(Error::NoSolution(format!(
-            "{name}: too few common sources: it has {count} of the {} primary ones, and a rotation needs {FEWEST_PRIMARIES}",
+            "{name}: too few common sources: it has {count} of the {} primary ones, not counting rows without errors, and a rotation needs {FEWEST_PRIMARIES}",
             primaries.len()
         )));
     }
     let rotations = Rotations::fit(inputs, &primaries, axes).map_err(Error::NoSolution)?;
     let source = |(listed, &primary): (&Listed, &bool)| {
         let counts = |input: usize| !primary || inputs[input].defining;
-        let used = || listed.found.iter().filter(|found| counts(found.0));
+        let is_weighted = !listed.found.is_empty();
+        let used = || listed.positions().iter().filter(|found| counts(found.0));
         let mean = rotations.mean(listed, counts);
         let covariance_rad2 = mean.difference.covariance_rad2;
         let own_rad = [0, 1].map(|axis| mean.difference.coordinate(axis).sigma);
         let best_rad = |axis: usize| {
             used().map(|found| found.1.sigma_rad[axis]).reduce(f64::min).filter(|_| options.shared_data).unwrap_or(0.0)
         };
-        let entry = Entry {
+        let mut entry = Entry {
             direction: listed.entry.direction.moved(mean.difference.offset_rad.into()),
             sigma_rad: [0, 1].map(|axis| own_rad[axis].max(best_rad(axis)).max(options.floor_mas * MAS_RAD)),
             correlation: (covariance_rad2.m12 / (own_rad[0] * own_rad[1]).max(f64::MIN_POSITIVE)).clamp(-1.0, 1.0),
             defining: primary,
             ..listed.entry.clone()
         };
+        if !is_weighted {
+            (entry.sigma_rad, entry.correlation) = ([0.0; 2], 0.0);
+        }
         let origin: Vec<usize> = used().map(|found| found.0).collect();
         let rank = if primary {
             Rank::Primary
@@ -243,7 +253,7 @@ fn combine_once(
         CombinedSource {
             entry,
             rank,
-            agreement: (origin.len() > 1).then(|| mean.chi_squared / (2 * origin.len() - 2) as f64),
+            agreement: (is_weighted && origin.len() > 1).then(|| mean.chi_squared / (2 * origin.len() - 2) as f64),
             origin,
         }
     };

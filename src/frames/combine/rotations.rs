@@ -77,11 +77,10 @@ impl Rotations {
         all.values_rad = fit.x[..angles].to_vec();
 
         for input in (0..inputs.len()).filter(|&input| !defines(input)) {
+            let has_errors = inputs[input].catalogue.has_errors();
             let against_primary = |source: &&Listed| {
-                let (own, primary) = (
-                    offset(source, &source.found.iter().find(|found| found.0 == input)?.1),
-                    all.mean(source, defines).difference,
-                );
+                let (own, primary) =
+                    (offset(source, source.tie(input, has_errors)?), all.mean(source, defines).difference);
                 Some(Difference {
                     offset_rad: own.offset_rad - primary.offset_rad,
                     covariance_rad2: own.covariance_rad2 + primary.covariance_rad2,
@@ -117,7 +116,7 @@ impl Rotations {
                 own.weight(),
             )
         };
-        let parts: Vec<_> = source.found.iter().filter(|found| counts(found.0)).map(turned).collect();
+        let parts: Vec<_> = source.positions().iter().filter(|found| counts(found.0)).map(turned).collect();
         let own_rad2 = parts.iter().map(|part| part.2).sum::<Matrix2<f64>>().try_inverse().unwrap_or_default();
         let offset_rad: Vector2<f64> = parts.iter().map(|(_, offset_rad, weight)| own_rad2 * weight * offset_rad).sum();
         let mut covariance_rad2 = own_rad2;

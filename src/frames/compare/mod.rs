@@ -1,5 +1,6 @@
 //! The comparison of two catalogues (Arias 1990, chapter II, with today's glide and degree 2).
 
+mod cuts;
 mod options;
 mod regions;
 mod rescale;
@@ -14,9 +15,12 @@ use super::catalogue::{Catalogue, Entry};
 use super::difference::Difference;
 use super::harmonics::{Harmonics, ROTATION, field};
 use super::matching::{MatchOptions, Matches, NameSet};
+use super::screening::require_one_sky;
 use crate::error::{Error, Result};
-use crate::statistics::{Moments, normality};
-use crate::units::MAS_RAD;
+use crate::statistics::{Moments, median, normality};
+use crate::units::{MAS_RAD, UAS_RAD};
+use cuts::{causes, cut_before_fit, doubts};
+use nalgebra::Matrix2;
 use options::{OutlierRule, Terms};
 use rescale::{Rescaling, rescaled};
 
@@ -28,6 +32,7 @@ const FEWEST_FOR_DEGREE_2: usize = 20;
 pub enum Status {
     Kept,
     NotSelected,
+    NoErrors,
     LargeError,
     FarApart,
     Outlier,
@@ -35,7 +40,7 @@ pub enum Status {
 
 impl Status {
     pub fn name(self) -> &'static str {
-        ["kept", "not_selected", "large_error", "far_apart", "outlier"][self as usize]
+        ["kept", "not_selected", "no_errors", "large_error", "far_apart", "outlier"][self as usize]
     }
 }
 
@@ -98,15 +103,35 @@ pub fn compare(
     let fail = |cause: String| {
         Error::NoSolution(format!("{} and {}: {cause}", sides[0].path.display(), sides[1].path.display()))
     };
+    require_one_sky(sides, matching)?;
     let matches = matching.apply(sides.map(|side| &side.entries[..]));
     let common: Vec<[&Entry; 2]> =
         matches.pairs.iter().map(|pair| [0, 1].map(|side| &sides[side].entries[pair[side]])).collect();
-    let differences: Vec<Difference> =
+    let mut differences: Vec<Difference> =
         common.iter().map(|[first, second]| Difference::between(first, second)).collect();
     let mut notes = Vec::new();
     let mut statuses = select(sides, &common, selection, &mut notes).map_err(fail)?;
     let selected = kept(&differences, &statuses).count();
-    cut_before_fit(&common, &differences, outliers, &mut statuses);
+    let has_errors = sides.map(Catalogue::has_errors);
+    for (status, pair) in statuses.iter_mut().zip(&common).filter(|(status, _)| **status == Status::Kept) {
+        if (0..2).any(|side| has_errors[side] && !pair[side].has_errors()) {
+            *status = Status::NoErrors;
+        }
+    }
+    let is_weighted = has_errors.contains(&true);
+    cut_before_fit(&common, &differences, outliers, is_weighted, &mut statuses);
+    if is_weighted {
+        let exact = (0..2).filter(|&side| !has_errors[side]).map(|side| sides[side].label());
+        notes.extend(exact.map(|label| format!("{label} gives no errors, so its positions count as exact.")));
+    } else {
+        let sigma_rad = common_error_rad(&differences, &statuses);
+        differences.iter_mut().for_each(|each| each.covariance_rad2 = Matrix2::identity() * sigma_rad.powi(2));
+        notes.push(format!(
+            "Neither catalogue gives errors, so every difference gets the same one, {:.3} mas, from their scatter.",
+            sigma_rad / MAS_RAD
+        ));
+    }
+    notes.extend(doubts(sides, &common, &differences, &statuses));
 
     let few = kept(&differences, &statuses).count() < FEWEST_FOR_DEGREE_2;
     if few && analysis.terms.is_none() {
@@ -119,8 +144,9 @@ pub fn compare(
         let (left, needed) = (kept(weighted, statuses).count(), terms / 2 + 2);
         if left < needed {
             return Err(fail(format!(
-                "too few common sources: {} in common, {selected} selected and {left} kept, where {terms} terms need {needed}; see [matching] and [outliers]",
-                common.len()
+                "too few common sources: {} in common, {selected} selected and {left} kept, where {terms} terms need {needed}{}; see [matching] and [outliers]",
+                common.len(),
+                causes(statuses)
             )));
         }
         Harmonics::fit(kept(weighted, statuses), terms)
@@ -210,29 +236,16 @@ fn select(
     Ok(common.iter().map(status).collect())
 }
 
-fn cut_before_fit(
-    common: &[[&Entry; 2]],
-    differences: &[Difference],
-    options: &OutlierOptions,
-    statuses: &mut [Status],
-) {
-    if options.rule == OutlierRule::None {
-        return;
-    }
-    let radio = common.iter().flatten().all(|entry| entry.magnitude.is_none());
-    // Among N Rayleigh variables, one is expected beyond this.
-    let rayleigh = (2.0 * (kept(differences, statuses).count() as f64).ln()).sqrt();
-    for ((status, pair), difference) in
-        statuses.iter_mut().zip(common).zip(differences).filter(|((status, _), _)| **status == Status::Kept)
-    {
-        if radio && pair.iter().any(|entry| entry.major_axis_rad() >= options.max_ellipse_mas * MAS_RAD) {
-            *status = Status::LargeError;
-        } else if difference.offset_rad.norm() >= options.max_separation_mas * MAS_RAD {
-            *status = Status::FarApart;
-        } else if options.rule == OutlierRule::Rayleigh && difference.normalised() > rayleigh {
-            *status = Status::Outlier;
-        }
-    }
+/// The error of a coordinate, from the median separation that a rotation leaves.
+fn common_error_rad(differences: &[Difference], statuses: &[Status]) -> f64 {
+    /// The median of a Rayleigh distribution of unit width, √(2 ln 2).
+    const RAYLEIGH_MEDIAN: f64 = 1.177_41;
+    const LEAST_RAD: f64 = 1e-3 * UAS_RAD;
+    let alike = |each: &Difference| Difference { covariance_rad2: Matrix2::identity() * MAS_RAD.powi(2), ..*each };
+    let alike: Vec<Difference> = kept(differences, statuses).map(alike).collect();
+    let rotation = Harmonics::fit(&alike, ROTATION).ok();
+    let median_rad = rotation.and_then(|fit| median(alike.iter().map(|each| fit.residual(each).offset_rad.norm())));
+    (median_rad.unwrap_or(0.0) / RAYLEIGH_MEDIAN).max(LEAST_RAD)
 }
 
 fn scatter(residuals: &[Difference], freedom: f64) -> [Scatter; 2] {

@@ -109,6 +109,13 @@ impl Astrometry {
         (0..5).filter(|&index| self.sigmas[index].is_some()).collect()
     }
 
+    /// Whether two solutions have the very same epoch, values and errors.
+    pub fn is_copy_of(&self, other: &Self) -> bool {
+        self.state.epoch_yr == other.state.epoch_yr
+            && self.sigmas == other.sigmas
+            && self.state.minus(&other.state) == Vector5::zeros()
+    }
+
     pub fn has_motion(&self) -> bool {
         self.sigmas[3].is_some() && self.sigmas[4].is_some()
     }

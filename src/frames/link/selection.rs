@@ -1,6 +1,7 @@
 //! Pairing the stars of the two frames, and choosing among them.
 
 use super::{Astrometry, State};
+use crate::frames::catalogue::counted;
 use crate::session::name_key;
 use crate::units::ARCSEC_RAD;
 use schemars::JsonSchema;
@@ -62,6 +63,15 @@ impl Star {
         moving.unwrap_or(&self.optical).state
     }
 
+    /// Whether a solution lies within 1″ of where the optical one puts the star.
+    fn is_near(&self, solution: &Astrometry) -> bool {
+        /// No star moves farther in the span of the epochs.
+        const FARTHEST_RAD: f64 = 2000.0 * ARCSEC_RAD;
+        let (state, direction) = (&self.optical.state, &solution.state.direction);
+        (state.direction.dec_rad - direction.dec_rad).abs() < FARTHEST_RAD
+            && state.at(solution.state.epoch_yr, &solution.observer_au).0.direction.arc_rad(direction) < ARCSEC_RAD
+    }
+
     fn separation_rad(&self) -> f64 {
         let reference = self.reference();
         let arc_rad = |solution: &Astrometry| {
@@ -89,16 +99,30 @@ impl Sample {
         }
         let stars = optical.into_iter().map(|optical| Star { optical, vlbi: Vec::new() }).collect();
         let (mut sample, mut unpaired) = (Self { stars, ..Self::default() }, BTreeSet::new());
+        let (mut repeated, mut renamed) = (Vec::new(), Vec::new());
         for solution in vlbi {
             let place = solution.names().find_map(|name| places.get(&name_key(name)));
             match place {
+                Some(&place) if sample.stars[place].vlbi.iter().any(|known| known.is_copy_of(&solution)) => {
+                    repeated.push(solution.name);
+                }
                 Some(&place) => sample.stars[place].vlbi.push(solution),
                 None if unpaired.insert(name_key(&solution.name)) => {
+                    let near = sample.stars.iter().find(|star| star.is_near(&solution));
+                    renamed.extend(near.map(|star| format!("{} and {}", solution.name, star.optical.name)));
                     sample.left_out.push((solution.name, "not in the optical table"));
                 }
                 None => {}
             }
         }
+        let is_copied = |star: &&Star| star.vlbi.iter().any(|solution| solution.is_copy_of(&star.optical));
+        let copied: Vec<&str> = sample.stars.iter().filter(is_copied).map(Star::name).collect();
+        let notes = [
+            counted("VLBI rows that repeat another exactly, and count once", &repeated),
+            counted("VLBI and optical stars within 1″ that have no name in common, and are not paired", &renamed),
+            counted("Stars whose VLBI solution is a copy of the optical one", &copied),
+        ];
+        sample.notes.extend(notes.into_iter().flatten().map(|note| note + "."));
         sample.leave_out(|star| star.vlbi.is_empty().then_some("in no VLBI table"));
         sample
     }

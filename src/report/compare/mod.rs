@@ -40,8 +40,7 @@ impl Report<'_> {
     }
 
     pub fn notes(&self) -> Vec<String> {
-        let of_file =
-            self.sides.iter().flat_map(|side| side.notes.iter().map(|note| format!("{}: {note}", side.label())));
+        let of_file = self.sides.iter().flat_map(Catalogue::labelled_notes);
         of_file.chain(self.comparison.notes.iter().cloned()).collect()
     }
 
@@ -68,11 +67,12 @@ impl Report<'_> {
                 scatter[0].goodness, scatter[1].goodness
             ),
             format!(
-                "Of {} common sources ({} matched by position), {} are selected and {} kept: {} have large errors, {} are far apart and {} are outliers. Unmatched: {} and {}.",
+                "Of {} common sources ({} matched by position), {} are selected and {} kept: {} have no errors, {} have large errors, {} are far apart and {} are outliers. Unmatched: {} and {}.",
                 matches.pairs.len(),
                 matches.by_position,
                 self.selected(),
                 count(Status::Kept),
+                count(Status::NoErrors),
                 count(Status::LargeError),
                 count(Status::FarApart),
                 count(Status::Outlier),
@@ -130,12 +130,14 @@ impl Report<'_> {
         let mut summary = json!({
             "first": self.sides[0].label(),
             "second": self.sides[1].label(),
-            "catalogue_sources": self.sides.each_ref().map(|side| side.entries.len()),
+            "catalogue_sources": self.sides.each_ref().map(Catalogue::rows),
+            "repeated_rows": self.sides.each_ref().map(|side| side.repeated_rows),
             "matched_sources": matches.pairs.len(),
             "matched_by_position": matches.by_position,
             "unmatched_sources": matches.unmatched.each_ref().map(Vec::len),
             "common_sources": self.selected(),
             "kept_sources": self.comparison.count(Status::Kept),
+            "sources_without_errors": self.comparison.count(Status::NoErrors),
             "rotation_convention": CONVENTION,
             "terms": NAMES[..terms],
             "covariance_uas2": (0..terms).map(|row| (0..terms).map(|column| fit.covariance_rad2[(row, column)] / UAS_RAD.powi(2)).collect()).collect::<Vec<Value>>(),
