@@ -27,6 +27,8 @@ impl Reduce {
             }
             sessions => jobs(sessions, out),
         };
+        let is_in_folder = jobs.iter().any(|(_, file)| file != out);
+        let _lock = is_in_folder.then(|| crate::formats::lock::FolderLock::for_reduction(out)).transpose()?;
         let outcomes = prepared.reduce_all(&jobs)?;
         let line = |Outcome { file, fate, .. }: &Outcome| match fate {
             Fate::Reduced => format!("{}\n", file.display()),

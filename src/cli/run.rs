@@ -51,6 +51,7 @@ impl Run {
         let (out, prepared) = (&config.run.out, Prepared::new(&config, &mut inputs)?);
         let sessions = global::sessions(&config.run.sessions, out)?;
         let [path] = &sessions[..] else {
+            let _lock = crate::formats::lock::FolderLock::for_global_run(&out.join("normals"))?;
             let outcomes = prepared.reduce_all(&super::reduce::jobs(sessions, &out.join("normals")))?;
             let kept = outcomes.iter().filter(|outcome| outcome.fate == Fate::Kept).count();
             super::log_notes(&(kept > 0).then(|| format!("{kept} sessions were already reduced with these settings.")));

@@ -39,7 +39,8 @@ impl Simulate {
         let simulation = Simulation::new(&scenario, &mut inputs)?;
         let session = simulation.realise(0);
         super::log_notes(&session.notes);
-        let mut bundle = report::simulation::files(&simulation, &session, config.clone())?;
+        let (mut bundle, note) = report::simulation::files(&simulation, &session, config.clone())?;
+        note.iter().for_each(|note| tracing::warn!("{note}"));
         let mut table = String::new();
         if scenario.monte_carlo.realisations > 0 {
             let trials = pipeline::monte_carlo(&simulation, &config, &mut inputs)?;

@@ -14,6 +14,7 @@ mod fuzz;
 pub mod gpt3;
 pub mod input;
 pub mod ivs_eop;
+pub mod lock;
 mod netcdf;
 pub mod ngs;
 pub mod normals;

@@ -1,5 +1,6 @@
 //! The results of `arcframe combine`.
 
+use super::bundle::Command;
 use super::html::{Arrow, Chart, Page, Section, sky_map};
 use super::solution_tables::positions;
 use super::terminal::{Row, aligned, heading, paragraph};
@@ -198,7 +199,7 @@ impl Report<'_> {
             .fixed("reduced_chi_squared", 1.0, 2, |source| source.agreement)
             .plain("defining", |source| source.entry.defining)
             .text("aliases", |source| source.entry.aliases.join("|"));
-        let mut bundle = Bundle::default();
+        let mut bundle = Bundle::of(Command::Combine);
         bundle.add("sources.csv", table.csv(&rows));
         let entries: Vec<_> = sources.iter().map(|source| source.entry.clone()).collect();
         bundle.add(

@@ -1,5 +1,6 @@
 //! The results of a link: text, JSON, tables and the page.
 
+use super::bundle::Command;
 use super::html::{Arrow, Chart, Figure, Mark, Page, Section, sky_map};
 use super::table::Table;
 use super::terminal::{Row, aligned, heading, paragraph};
@@ -28,7 +29,7 @@ pub struct Origin {
 
 /// Every file of a link's results. `resolved` is the configuration as TOML.
 pub fn files(link: &Link, origin: &Origin, resolved: String, inputs: &Inputs) -> Result<Bundle> {
-    let mut bundle = Bundle::default();
+    let mut bundle = Bundle::of(Command::Link);
     bundle.add("link.csv", terms_csv(link));
     bundle.add("stars.csv", stars_csv(link));
     bundle.add("residuals.csv", residuals_csv(link));

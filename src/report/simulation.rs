@@ -1,6 +1,7 @@
 //! The files of `arcframe simulate`.
 
 use super::Bundle;
+use super::bundle::Command;
 use super::solution_tables::positions;
 use crate::config::Config;
 use crate::error::Result;
@@ -9,16 +10,17 @@ use crate::formats::{csv_session, ngs};
 use crate::session::Session;
 use crate::simulate::Simulation;
 
-/// The session, its truth, and a configuration that reduces it.
-pub fn files(simulation: &Simulation, session: &Session, mut config: Config) -> Result<Bundle> {
+/// The session, its truth, and a configuration that reduces it. The note says why there is no NGS file.
+pub fn files(simulation: &Simulation, session: &Session, mut config: Config) -> Result<(Bundle, Option<String>)> {
     let scenario = simulation.scenario;
     let label = format!("SIMULATED data from arcframe simulate, seed {}. No antenna observed this.", scenario.seed);
     config.comparison.reference = Some("truth.csv".into());
     config.run.methods = scenario.monte_carlo.methods.clone();
     config.run.sessions = vec!["session.csv".into()];
-    let mut bundle = Bundle::default();
+    let mut bundle = Bundle::of(Command::Simulate);
     bundle.add("session.csv", csv_session::write(session, std::slice::from_ref(&label)));
-    bundle.add("session.ngs", ngs::write(session, &label)?);
+    let cards = ngs::write(session, &label).map(|cards| bundle.add("session.ngs", cards));
+    let note = cards.err().map(|cause| format!("There is no session.ngs: {cause}. session.csv has the whole session."));
     bundle.add("truth.csv", positions(|entry| entry).csv(&simulation.truth.catalogue.entries));
     bundle.add(
         "truth.toml",
@@ -28,5 +30,5 @@ pub fn files(simulation: &Simulation, session: &Session, mut config: Config) -> 
         ),
     );
     bundle.add("pipeline.toml", format!("# {label}\n{}", config.to_toml()?));
-    Ok(bundle)
+    Ok((bundle, note))
 }

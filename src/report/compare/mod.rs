@@ -2,6 +2,7 @@
 
 mod page;
 
+use super::bundle::Command;
 use super::table::Table;
 use super::terminal::{Row, aligned, heading, paragraph};
 use super::{Bundle, summary};
@@ -162,7 +163,7 @@ impl Report<'_> {
     pub fn files(&self, resolved: String, inputs: &Inputs) -> Result<Bundle> {
         let Comparison { differences, statuses, fit, matches, arcs, pole_arcs, zones, .. } = self.comparison;
         let mas = ("mas", MAS_RAD);
-        let mut bundle = Bundle::default();
+        let mut bundle = Bundle::of(Command::Compare);
         let sources = Table::<usize>::new()
             .text("name", |&source| &self.entry(source, 0).name)
             .text("second_name", |&source| &self.entry(source, 1).name)
