@@ -5,7 +5,7 @@ use super::{rounds, samples, text};
 use crate::formats::{catalogue, csv_session, ngs};
 use crate::frames::catalogue::Entry;
 use crate::session::{Flag, Ionosphere, Measured, Session};
-use crate::units::{Direction, MAS_RAD};
+use crate::units::{C_M_PER_S, Direction, MAS_RAD, SPIN_RAD_PER_S};
 use rand::RngExt;
 
 impl Mutator {
@@ -37,9 +37,12 @@ impl Mutator {
         // The shift reaches back across the leap second of 2016.
         let shift_s = self.pick(&[0.0, -226_022_400.0]) + (self.within(5e3) * 8.0).round() / 8.0;
         session.scans.iter_mut().for_each(|scan| scan.epoch = scan.epoch.after(shift_s));
-        for observation in &mut session.observations {
-            observation.primary.delay_s = self.measured(0.04, 1e-11);
-            observation.primary.rate = self.pick(&[true, false]).then(|| self.measured(3e-6, 1e-13));
+        let light_times_s: Vec<f64> =
+            session.observations.iter().map(|each| session.baseline_itrs_m(each.stations).norm() / C_M_PER_S).collect();
+        for (observation, light_time_s) in session.observations.iter_mut().zip(light_times_s) {
+            observation.primary.delay_s = self.measured(light_time_s, 1e-11);
+            observation.primary.rate =
+                self.pick(&[true, false]).then(|| self.measured(light_time_s * SPIN_RAD_PER_S, 1e-13));
             observation.ionosphere =
                 Some(Ionosphere { delay_s: self.measured(1e-9, 1e-11), rate: self.measured(1e-12, 1e-14) });
             observation.cable_s = [self.within(1e-9), 0.0];
