@@ -2,7 +2,7 @@
 
 use super::settings::Overrides;
 use crate::config::Config;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
 use crate::pipeline::Prepared;
 use crate::report::inspection;
@@ -30,6 +30,11 @@ impl Inspect {
         let mut session = crate::formats::read_session(&self.session, &mut inputs)?;
         super::show(&inspection::contents(&session, &config.sites))?;
         let solved = prepared.apriori.apply(&mut session).and_then(|()| prepared.solve(&session, Method::ALL));
-        super::show(&inspection::methods(&solved))
+        match solved {
+            Ok(solved) => super::show(&inspection::methods(&solved)),
+            Err(Error::NoSolution(cause)) => super::show(&inspection::no_method(&session, &cause)),
+            // Bad input is bad for every command.
+            Err(error) => super::show(&inspection::notes(&session)).and(Err(error)),
+        }
     }
 }

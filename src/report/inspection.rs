@@ -1,7 +1,6 @@
 //! The text of `arcframe inspect`.
 
 use super::terminal::{self, aligned, heading, median_error_mas, paragraph};
-use crate::error::Result;
 use crate::observables::network::{Network, SiteOptions};
 use crate::session::{Flag, Observation, Session, Station};
 use crate::solve::{Solution, Solved};
@@ -63,12 +62,18 @@ pub fn contents(session: &Session, sites: &SiteOptions) -> String {
     )
 }
 
+/// What the readers said of a session.
+pub fn notes(session: &Session) -> String {
+    paragraph(session.notes.iter().cloned())
+}
+
+/// Why no method could be tried.
+pub fn no_method(session: &Session, cause: &str) -> String {
+    paragraph([format!("No method runs with these settings: {cause}")]) + &notes(session)
+}
+
 /// What came of trying each method.
-pub fn methods(solved: &Result<Solved>) -> String {
-    let solved = match solved {
-        Ok(solved) => solved,
-        Err(cause) => return paragraph([format!("No method runs with these settings: {cause}")]),
-    };
+pub fn methods(solved: &Solved) -> String {
     let works = |solution: &Solution| match median_error_mas(&solution.sources) {
         Some(error_mas) => format!(
             "{:<16}yes: {} sources, with a median error of {error_mas} mas",
