@@ -79,3 +79,39 @@ fn an_input_is_never_replaced() {
     folder.refuse("model s.csv --out s.csv", &[], 1, &["s.csv", "would be replaced"]);
     assert_eq!(folder.read("s.csv"), session());
 }
+
+#[test]
+fn inspect_fails_like_run_on_a_table_that_misses_the_session() {
+    let folder = Folder::new();
+    folder.write("s.csv", session());
+    folder.write("old.c04", "2001 1 1 0 51910 0.1 0.3 0.1 0 0 0\n2001 1 2 0 51911 0.1 0.3 0.1 0 0 0\n");
+    folder.refuse("inspect s.csv --set apriori.eop=old.c04", &[], 1, &["old.c04", "2024-03-01", "2001-01-02"]);
+}
+
+#[test]
+fn a_web_page_in_place_of_any_a_priori_file_is_named() {
+    let folder = Folder::new();
+    folder.write("s.csv", session());
+    folder.write("page", "<!DOCTYPE html>\n<html><body>Closed until 2024 3 1.</body></html>\n");
+    let keys = "eop sources stations post_seismic ocean_loading antennas eccentricities source_names gpt3 subdaily_eop";
+    for key in keys.split(' ') {
+        folder.refuse(&format!("model s.csv --set apriori.{key}=page"), &[], 1, &["page: line 1", "HTML"]);
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_huge_table_is_refused_in_a_gigabyte_of_memory() {
+    let folder = Folder::new();
+    let row = format!("x{}\n", ",".repeat(999));
+    // One cell over the limit, and a row under it.
+    for (rows, cause) in [(row.repeat(39_999) + &row[..998], "limit"), (row.repeat(39_999), "memory")] {
+        folder.write("wide.csv", format!("arcframe-session,1\n[stations]\n{rows}"));
+        let script = "ulimit -v 1000000 && exec \"$0\" inspect \"$1\"";
+        let mut shell = std::process::Command::new("sh");
+        let output = shell.args(["-c", script, env!("CARGO_BIN_EXE_arcframe")]).arg(folder.path("wide.csv")).output();
+        let output = output.unwrap();
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.code() == Some(1) && message.contains(cause), "{message}");
+    }
+}

@@ -1,7 +1,9 @@
 //! A priori values: from the session itself, or from the files that the user names.
 
 mod eop;
+mod eop_checks;
 mod options;
+mod positions;
 mod sources;
 mod stations;
 #[cfg(test)]
@@ -11,6 +13,7 @@ pub use options::AprioriOptions;
 
 use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
+use crate::formats::other_kinds::refuse_text;
 use crate::formats::text::TextFile;
 use crate::frames::catalogue::Catalogue;
 use crate::session::Session;
@@ -38,11 +41,13 @@ impl Apriori {
 
     /// Replaces the session's values by those of the files, at its middle epoch, and notes what they lack.
     ///
-    /// Afterwards every station and source has a position: one that has none is an error.
+    /// Afterwards every station and source has a position: one that has none is an error,
+    /// except a source that a catalogue lacks, which is left out.
     pub fn apply(&self, session: &mut Session) -> Result<()> {
+        // Sources come first: with one that is left out may go a station, or the first scan.
+        self.sources.apply(session)?;
         let span = session.span().ok_or_else(|| Error::input(&session.path, "observations", "there are none"))?;
         self.stations.apply(session, span)?;
-        self.sources.apply(session)?;
         self.eop.apply(session, span)
     }
 
@@ -69,7 +74,10 @@ struct Loaded<T> {
 
 impl<T> Loaded<T> {
     fn read(path: Option<&Path>, inputs: &mut Inputs, reader: fn(&TextFile) -> Result<T>) -> Result<Option<Self>> {
-        path.map(|path| Ok(Self { path: path.into(), content: reader(&TextFile::read(path, inputs)?)? })).transpose()
+        let Some(path) = path else { return Ok(None) };
+        let file = TextFile::read(path, inputs)?;
+        refuse_text(&file)?;
+        Ok(Some(Self { path: path.into(), content: reader(&file)? }))
     }
 
     /// The file's name without its folder, for notes.

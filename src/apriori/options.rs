@@ -9,11 +9,11 @@ pub(super) const EOP_OF_SESSION: &str = "session";
 /// The value of `eop` that takes no table.
 pub(super) const NO_EOP: &str = "none";
 
-/// Files that replace the session's own a priori values. Each may be gzipped.
+/// Files that replace the session's own a priori values. Each may be packed with gzip, bzip2, xz or zip.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct AprioriOptions {
-    /// Earth orientation: an IERS C04 or finals file, "session" or "none". Unset: the session's, if it has any.
+    /// Earth orientation: an IERS C04 or finals file (text or CSV), "session" or "none". Unset: the session's, if it has any.
     pub eop: Option<String>,
     /// A catalogue of source positions in any format of docs/catalogues.md.
     pub sources: Option<PathBuf>,
@@ -21,6 +21,8 @@ pub struct AprioriOptions {
     pub stations: Option<PathBuf>,
     /// The ITRF post-seismic model that belongs to the station catalogue.
     pub post_seismic: Option<PathBuf>,
+    /// Add `post_seismic` to the catalogue's positions. Unset: yes, unless its segments already follow that motion.
+    pub add_post_seismic: Option<bool>,
     /// Ocean-loading coefficients in the BLQ format.
     pub ocean_loading: Option<PathBuf>,
     /// The IVS antenna information file: mounts, axis offsets and thermal expansion.
@@ -43,6 +45,7 @@ impl AprioriOptions {
         }
         let Self {
             eop: _,
+            add_post_seismic: _,
             sources,
             stations,
             post_seismic,
@@ -67,6 +70,11 @@ impl AprioriOptions {
         for path in paths.into_iter().flatten() {
             *path = base.join(&path);
         }
+    }
+
+    /// The settings alone, without any key that may name a file.
+    pub fn without_files(&self) -> Self {
+        Self { add_post_seismic: self.add_post_seismic, ..Self::default() }
     }
 
     pub(super) fn eop_path(&self) -> Option<&Path> {

@@ -1,47 +1,43 @@
-//! Station positions at the session's epoch, eccentricities, antennas and ocean loading.
+//! What the a priori files say of each station: its position, eccentricity, antenna and ocean loading.
 
+use super::positions::PositionFiles;
 use super::{AprioriOptions, Loaded, note_names, require_positions};
 use crate::earth::geodetic::Geodetic;
 use crate::error::Result;
 use crate::formats::antenna_info::{self, Antenna};
-use crate::formats::blq;
-use crate::formats::eccentricities::{self, Eccentricity};
+use crate::formats::blq::{self, Block};
+use crate::formats::eccentricities::{self, Eccentricity, MINUTE_DAYS};
 use crate::formats::input::Inputs;
-use crate::formats::post_seismic::{self, Earthquake};
-use crate::formats::station_catalogue::{self, Segment, StationCatalogue};
-use crate::session::{OceanLoading, Session, Station, name_key};
+use crate::formats::listed::{ByName, Listed, agreed};
+use crate::session::{Session, Station, name_key};
 use crate::time::Epoch;
-use crate::units::Vec3;
-use std::collections::HashMap;
 
-/// A catalogue position further than this from the session's belongs to another antenna, or is a misprint.
-const SAME_STATION_M: f64 = 1000.0;
+/// Loading computed within this of a station is its own: the IVS file has a neighbour's from 12 km away.
+const SAME_LOADING_KM: f64 = 30.0;
+const EARTH_RADIUS_KM: f64 = 6371.0;
+/// Surveys of one axis offset or one eccentricity agree far better than this.
+const SAME_LENGTH_M: f64 = 0.1;
 
 #[derive(Debug, Clone)]
 pub struct StationFiles {
-    catalogue: Option<Loaded<StationCatalogue>>,
-    post_seismic: Option<Loaded<Vec<Earthquake>>>,
-    eccentricities: Option<Loaded<Vec<Eccentricity>>>,
-    antennas: Option<Loaded<HashMap<String, Antenna>>>,
-    ocean_loading: Option<Loaded<HashMap<String, OceanLoading>>>,
+    positions: PositionFiles,
+    eccentricities: Option<Loaded<ByName<Eccentricity>>>,
+    antennas: Option<Loaded<ByName<Antenna>>>,
+    ocean_loading: Option<Loaded<ByName<Block>>>,
 }
 
-/// The stations to name in each note on positions.
-#[derive(Default)]
-struct Remarks {
-    lacking: Vec<String>,
-    elsewhere: Vec<String>,
-    not_at_epoch: Vec<String>,
-    jumping: Vec<String>,
-    without_monument: Vec<String>,
-    relaxing: Vec<String>,
+/// What a file did for one station.
+enum Outcome {
+    Replaced,
+    Lacking,
+    /// It needs a second look, for the reason given.
+    Doubtful(String),
 }
 
 impl StationFiles {
     pub fn load(options: &AprioriOptions, inputs: &mut Inputs) -> Result<Self> {
         Ok(Self {
-            catalogue: Loaded::read(options.stations.as_deref(), inputs, station_catalogue::read)?,
-            post_seismic: Loaded::read(options.post_seismic.as_deref(), inputs, post_seismic::read)?,
+            positions: PositionFiles::load(options, inputs)?,
             eccentricities: Loaded::read(options.eccentricities.as_deref(), inputs, eccentricities::read)?,
             antennas: Loaded::read(options.antennas.as_deref(), inputs, antenna_info::read)?,
             ocean_loading: Loaded::read(options.ocean_loading.as_deref(), inputs, blq::read)?,
@@ -50,152 +46,105 @@ impl StationFiles {
 
     pub fn apply(&self, session: &mut Session, (start, end): (Epoch, Epoch)) -> Result<()> {
         let span_mjd = [start.mjd_utc(), end.mjd_utc()];
-        if let Some(catalogue) = &self.catalogue {
-            self.replace_positions(catalogue, session, span_mjd);
-        }
-        session.notes.extend(self.post_seismic_mismatch());
+        let mjd = span_mjd[0].midpoint(span_mjd[1]);
+        let monument = |station: &Station| {
+            valid_eccentricities(self.eccentricities.as_ref()?, station, mjd).first()?.value.monument.as_deref()
+        };
+        let monuments: Vec<_> = session.stations.iter().map(monument).collect();
+        self.positions.apply(session, &monuments, span_mjd)?;
         let unknown = session.stations.iter().filter(|station| station.position_itrs_m.x.is_nan());
         require_positions(session, "stations", unknown.map(|station| station.name.as_str()))?;
 
-        replace_each(&self.eccentricities, session, "eccentricity at this epoch", |rows, key, station| {
-            station.eccentricity_itrs_m = eccentricity(rows, key, middle(span_mjd))?.itrs_m(&station.position_itrs_m);
-            Some(())
-        });
-        replace_each(&self.antennas, session, "antenna", |antennas, key, station| {
-            let antenna = antennas.get(key)?;
-            (station.mount, station.axis_offset_m, station.thermal) =
-                (antenna.mount, antenna.axis_offset_m, Some(antenna.thermal));
-            Some(())
-        });
-        replace_each(&self.ocean_loading, session, "ocean loading", |blocks, key, station| {
-            station.ocean_loading = Some(*blocks.get(key)?);
-            Some(())
-        });
-        Ok(())
-    }
-
-    fn post_seismic_mismatch(&self) -> Option<String> {
-        match (&self.catalogue, &self.post_seismic) {
-            (Some(catalogue), None) if catalogue.content.needs_post_seismic => Some(format!(
-                "{} leaves post-seismic motion to `apriori.post_seismic`, which is not set: \
-                 stations near large earthquakes can be off by decimetres.",
-                catalogue.name()
-            )),
-            (Some(catalogue), Some(model)) if !catalogue.content.needs_post_seismic => Some(format!(
-                "{} is not applied: the linear segments of {} already follow post-seismic motion.",
-                model.name(),
-                catalogue.name()
-            )),
-            (None, Some(model)) => Some(format!("{} is not applied: it needs `apriori.stations`.", model.name())),
-            _ => None,
-        }
-    }
-
-    fn replace_positions(&self, catalogue: &Loaded<StationCatalogue>, session: &mut Session, span_mjd: [f64; 2]) {
-        let mut remarks = Remarks::default();
-        for station in &mut session.stations {
-            self.replace_position(&catalogue.content, station, span_mjd, &mut remarks);
-        }
-        let name = catalogue.name();
-        let mut note = |sentence: String, names: &[String]| note_names(&mut session.notes, sentence, names);
-        note(format!("Stations that {name} lacks keep the session's position"), &remarks.lacking);
-        note(format!("Stations that {name} puts over 1 km away keep the session's position"), &remarks.elsewhere);
-        note(format!("{name} has no velocity, or no segment at this epoch, for"), &remarks.not_at_epoch);
-        note(format!("{name} has a discontinuity during the session, at"), &remarks.jumping);
-        note("Post-seismic motion is added at".into(), &remarks.relaxing);
-        let unchecked = "Post-seismic motion is not looked up without a monument number from `apriori.eccentricities`";
-        note(unchecked.into(), &remarks.without_monument);
-    }
-
-    fn replace_position(
-        &self,
-        catalogue: &StationCatalogue,
-        station: &mut Station,
-        span_mjd: [f64; 2],
-        remarks: &mut Remarks,
-    ) {
-        let (key, mjd) = (name_key(&station.name), middle(span_mjd));
-        let listed = self.eccentricities.as_ref().and_then(|file| eccentricity(&file.content, &key, mjd));
-        let monument = listed.map(|row| row.monument.as_str()).filter(|monument| !monument.is_empty());
-        // ITRF files name the site, not the antenna; there the monument's number finds it.
-        let by_name = catalogue.segments.iter().filter(|segment| segment.name == key);
-        let by_monument =
-            catalogue.segments.iter().filter(|segment| monument.is_some() && segment.monument.as_deref() == monument);
-        let Some(segment) = closest_in_time(by_monument, mjd).or_else(|| closest_in_time(by_name, mjd)) else {
-            return remarks.lacking.push(station.name.clone());
-        };
-        let mut position_m = segment.position_at(mjd);
-        if (position_m - station.position_itrs_m).norm() > SAME_STATION_M {
-            return remarks.elsewhere.push(station.name.clone());
-        }
-        let at_epoch = segment.motion.is_some() && segment.valid_mjd.contains(&mjd);
-        if !at_epoch {
-            remarks.not_at_epoch.push(station.name.clone());
-            if station.position_at_epoch {
-                return;
-            }
-        } else if !span_mjd.iter().all(|mjd| segment.valid_mjd.contains(mjd)) {
-            remarks.jumping.push(station.name.clone());
-        }
-        if let Some(model) =
-            self.post_seismic.as_ref().filter(|_| catalogue.needs_post_seismic && segment.motion.is_some())
-        {
-            match segment
-                .monument
-                .as_deref()
-                .or(monument)
-                .map(|monument| relaxation_m(&model.content, monument, &position_m, mjd))
-            {
-                None => remarks.without_monument.push(station.name.clone()),
-                Some(shift_m) if shift_m == Vec3::zeros() => {}
-                Some(shift_m) => {
-                    position_m += shift_m;
-                    remarks.relaxing.push(format!("{} ({:.0} mm)", station.name, shift_m.norm() * 1e3));
-                }
-            }
-        }
-        (station.position_itrs_m, station.position_at_epoch) = (position_m, at_epoch);
+        let doubt = "changes the eccentricity by more than 0.1 m at";
+        replace_each(&self.eccentricities, session, ["eccentricity at this epoch", doubt], |file, station| {
+            replace_eccentricity(file, station, mjd)
+        })?;
+        replace_each(&self.antennas, session, ["antenna", "differs from the session at"], replace_antenna)?;
+        let doubt = "is not used where its lon/lat is that of another place";
+        replace_each(&self.ocean_loading, session, ["ocean loading", doubt], replace_loading)
     }
 }
 
-fn middle([start, end]: [f64; 2]) -> f64 {
-    start.midpoint(end)
+fn records<'a, T>(file: &'a Loaded<ByName<T>>, station: &Station) -> &'a [Listed<T>] {
+    file.content.get(&name_key(&station.name)).map_or(&[], Vec::as_slice)
 }
 
-fn eccentricity<'a>(rows: &'a [Eccentricity], key: &str, mjd: f64) -> Option<&'a Eccentricity> {
-    rows.iter().rfind(|row| row.name == key && row.valid_mjd.contains(&mjd))
+/// The rows of an epoch. One without a monument's number is a placeholder, and one in its last minute gives way.
+fn valid_eccentricities<'a>(
+    file: &'a Loaded<ByName<Eccentricity>>,
+    station: &Station,
+    mjd: f64,
+) -> Vec<&'a Listed<Eccentricity>> {
+    let mut rows: Vec<_> = records(file, station).iter().filter(|row| row.value.valid_mjd.contains(&mjd)).collect();
+    let rank = |row: &Eccentricity| (row.monument.is_some(), row.valid_mjd.end - mjd > 1.5 * MINUTE_DAYS);
+    let best = rows.iter().map(|row| rank(&row.value)).max();
+    rows.retain(|row| Some(rank(&row.value)) == best);
+    rows
 }
 
-/// The segment that holds the epoch, or else the nearest; among equals, the first with a velocity.
-fn closest_in_time<'a>(segments: impl Iterator<Item = &'a Segment>, mjd: f64) -> Option<&'a Segment> {
-    let rank = |segment: &Segment| {
-        let days_outside = (segment.valid_mjd.start - mjd).max(mjd - segment.valid_mjd.end).max(0.0);
-        (!segment.valid_mjd.contains(&mjd), days_outside.ceil() as u64, segment.motion.is_none())
+fn replace_eccentricity(file: &Loaded<ByName<Eccentricity>>, station: &mut Station, mjd: f64) -> Result<Outcome> {
+    let itrs_m = |row: &Eccentricity| row.itrs_m(&station.position_itrs_m);
+    let what = format!("the eccentricity of {} at this epoch", station.name);
+    let agree = |a: &Eccentricity, b: &Eccentricity| a.monument == b.monument && itrs_m(a) == itrs_m(b);
+    let Some(row) = agreed(&file.path, &what, valid_eccentricities(file, station, mjd), agree)? else {
+        return Ok(Outcome::Lacking);
     };
-    segments.min_by_key(|segment| rank(segment))
+    let eccentricity_m = itrs_m(row);
+    let change_m = (eccentricity_m - station.eccentricity_itrs_m).norm();
+    station.eccentricity_itrs_m = eccentricity_m;
+    Ok(if change_m > SAME_LENGTH_M { Outcome::Doubtful(format!("{change_m:.3} m")) } else { Outcome::Replaced })
 }
 
-fn relaxation_m(earthquakes: &[Earthquake], monument: &str, position_itrs_m: &Vec3, mjd: f64) -> Vec3 {
-    let axes = Geodetic::of(position_itrs_m).east_north_up_itrs();
-    let own = earthquakes.iter().filter(|earthquake| earthquake.monument == monument);
-    own.flat_map(|earthquake| axes.iter().zip(earthquake.east_north_up_m(mjd)))
-        .map(|(axis, length_m)| axis * length_m)
-        .sum()
+fn replace_antenna(file: &Loaded<ByName<Antenna>>, station: &mut Station) -> Result<Outcome> {
+    let Some(antenna) = agreed(&file.path, &station.name, records(file, station), Antenna::eq)? else {
+        return Ok(Outcome::Lacking);
+    };
+    let outcome = if antenna.mount != station.mount {
+        Outcome::Doubtful("another mount".into())
+    } else if (antenna.axis_offset_m - station.axis_offset_m).abs() > SAME_LENGTH_M {
+        Outcome::Doubtful(format!("axis offset {} m in place of {} m", antenna.axis_offset_m, station.axis_offset_m))
+    } else {
+        Outcome::Replaced
+    };
+    (station.mount, station.axis_offset_m, station.thermal) =
+        (antenna.mount, antenna.axis_offset_m, Some(antenna.thermal));
+    Ok(outcome)
 }
 
-/// Updates each station from a file, and notes those for which `update` finds nothing.
+fn replace_loading(file: &Loaded<ByName<Block>>, station: &mut Station) -> Result<Outcome> {
+    let [_, _, own_zenith] = Geodetic::of(&station.position_itrs_m).east_north_up_itrs();
+    let distance_km = |block: &Listed<Block>| {
+        block.value.zenith_itrs.map_or(0.0, |zenith| zenith.angle(&own_zenith) * EARTH_RADIUS_KM)
+    };
+    let blocks = records(file, station);
+    let here = blocks.iter().filter(|block| distance_km(block) <= SAME_LOADING_KM);
+    Ok(match (agreed(&file.path, &station.name, here, |a, b| a.loading == b.loading)?, blocks.first()) {
+        (Some(block), _) => {
+            station.ocean_loading = Some(block.loading);
+            Outcome::Replaced
+        }
+        (None, Some(block)) => Outcome::Doubtful(format!("line {}, {:.0} km away", block.line, distance_km(block))),
+        (None, None) => Outcome::Lacking,
+    })
+}
+
+/// Updates each station from a file, and notes those for which it lacks `what` and those in `doubt`.
 fn replace_each<T>(
     file: &Option<Loaded<T>>,
     session: &mut Session,
-    what: &str,
-    update: impl Fn(&T, &str, &mut Station) -> Option<()>,
-) {
-    let Some(file) = file else { return };
-    let mut lacking = Vec::new();
+    [what, doubt]: [&str; 2],
+    update: impl Fn(&Loaded<T>, &mut Station) -> Result<Outcome>,
+) -> Result<()> {
+    let Some(file) = file else { return Ok(()) };
+    let (mut lacking, mut doubtful) = (Vec::new(), Vec::new());
     for station in &mut session.stations {
-        if update(&file.content, &name_key(&station.name), station).is_none() {
-            lacking.push(station.name.clone());
+        match update(file, station)? {
+            Outcome::Replaced => {}
+            Outcome::Lacking => lacking.push(station.name.clone()),
+            Outcome::Doubtful(why) => doubtful.push(format!("{} ({why})", station.name)),
         }
     }
     note_names(&mut session.notes, format_args!("{} has no {what} for", file.name()), &lacking);
+    note_names(&mut session.notes, format_args!("{} {doubt}", file.name()), &doubtful);
+    Ok(())
 }

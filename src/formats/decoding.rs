@@ -1,28 +1,16 @@
 //! From bytes to plain text: encodings, line ends, and the characters that word processors put in.
 
+use super::other_kinds::refuse_binary;
 use crate::error::{Error, Result};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::path::Path;
 
-/// How files begin that are taken for text and are none, and what to do with them.
-const OTHER_KINDS: [(&[u8], &str); 8] = [
-    (b"PK\x03\x04", "this is a zip archive or a spreadsheet's own file; unpack it, or save the sheet as CSV"),
-    (b"\xd0\xcf\x11\xe0", "this is a spreadsheet's or a word processor's own file; save it as CSV or plain text"),
-    (b"{\\rtf", "this is rich text; save it as plain text"),
-    (b"BZh9", "this file is packed with bzip2; unpack it first"),
-    (b"\xfd7zXZ", "this file is packed with xz; unpack it first"),
-    (b"\x1f\x9d", "this file is packed with compress (.Z); unpack it first"),
-    (b"\xff\xfe\0\0", "this is UTF-32; save it as UTF-8"),
-    (b"\0\0\xfe\xff", "this is UTF-32; save it as UTF-8"),
-];
 /// Western words have at most two accented letters in a row; other scripts have nothing else.
 const FOREIGN_RUN: usize = 3;
 
 /// The text, with `\n` for every kind of line end.
 pub fn decode(path: &Path, mut bytes: Vec<u8>) -> Result<String> {
-    if let Some((_, cause)) = OTHER_KINDS.iter().find(|(start, _)| bytes.starts_with(start)) {
-        return Err(Error::input(path, "format", cause));
-    }
+    refuse_binary(path, &bytes)?;
     let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or_else(|| (unmarked_encoding(&bytes), 0));
     bytes.drain(..mark);
     if encoding != UTF_8 {
@@ -141,7 +129,7 @@ mod tests {
             (b"a\n\xd1\xe2\xe5\xf2\xeb\xee\xe5", "line 2: `Ñâåòëîå` is in a code page"),
             (b"one\rtwo\rthree\0", "line 3: it holds a NUL"),
             (b"\xff\xfea\0b", "truncated"),
-            (b"PK\x03\x04", "save the sheet as CSV"),
+            (b"\xd0\xcf\x11\xe0", "save it as CSV"),
         ];
         for (bytes, expected) in cases {
             assert!(decoded(bytes).unwrap_err().contains(expected), "{expected}");

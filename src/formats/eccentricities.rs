@@ -1,22 +1,22 @@
 //! The IVS eccentricity file (`ECCDAT.ecc`): from each monument to its antenna's reference point.
 
-use super::fields::{mjd, nothing_found, numbers, words_from};
+use super::fields::{mjd, monument_number, nothing_found, numbers, within, words_from};
+use super::listed::{ByName, Listed};
 use super::text::{Line, TextFile};
 use crate::earth::geodetic::Geodetic;
 use crate::error::Result;
+use crate::session::builder::ECCENTRICITIES_M;
 use crate::session::name_key;
 use crate::units::Vec3;
 use std::ops::Range;
 
-const MINUTE_DAYS: f64 = 1.0 / 1440.0;
+pub const MINUTE_DAYS: f64 = 1.0 / 1440.0;
 
 /// One station's eccentricity during a span of time.
 #[derive(Debug, Clone)]
 pub struct Eccentricity {
-    /// As `name_key` gives it.
-    pub name: String,
-    /// The four-digit number of the monument; may be empty.
-    pub monument: String,
+    /// The four-digit number of the monument, where the file has it.
+    pub monument: Option<String>,
     pub valid_mjd: Range<f64>,
     vector_m: Vec3,
     /// The components are north, east and up, not x, y and z.
@@ -33,10 +33,12 @@ impl Eccentricity {
     }
 }
 
-pub fn read(file: &TextFile) -> Result<Vec<Eccentricity>> {
+pub fn read(file: &TextFile) -> Result<ByName<Eccentricity>> {
     let file = &*file.without_tabs();
-    let rows = file.lines().filter(|line| !line.text.trim_start().starts_with(['$', '#', '*']));
-    let rows = rows.map(|line| row(&line)).collect::<Result<Vec<_>>>()?;
+    let mut rows = ByName::new();
+    for line in file.lines().filter(|line| !line.text.trim_start().starts_with(['$', '#', '*'])) {
+        rows.entry(name_key(line.columns(3, 10))).or_default().push(Listed { line: line.number, value: row(&line)? });
+    }
     if rows.is_empty() {
         return Err(nothing_found(file, "eccentricities"));
     }
@@ -49,14 +51,14 @@ fn row(line: &Line<'_>) -> Result<Eccentricity> {
     let (&[start, end, ..], Some(frame @ ("NEU" | "XYZ"))) = (words.as_slice(), frame.as_deref()) else {
         return Err(line.error("two dates, three components and NEU or XYZ are expected after the monument"));
     };
-    Ok(Eccentricity {
-        name: name_key(line.columns(3, 10)),
-        monument: line.columns(12, 15).into(),
-        // The end names the last minute that is included.
-        valid_mjd: date(line, start)?..date(line, end)? + MINUTE_DAYS,
-        vector_m: numbers(line, &words[2..], ["a component of the eccentricity"; 3])?.into(),
-        local: frame == "NEU",
-    })
+    // The end names the last minute that is included.
+    let valid_mjd = date(line, start)?..date(line, end)? + MINUTE_DAYS;
+    if valid_mjd.is_empty() {
+        return Err(line.error("the span of time ends before it starts"));
+    }
+    let vector_m = Vec3::from(numbers(line, &words[2..], ["a component of the eccentricity"; 3])?);
+    within(line, "the eccentricity", vector_m.norm(), ECCENTRICITIES_M, "m")?;
+    Ok(Eccentricity { monument: monument_number(line.columns(12, 15)), valid_mjd, vector_m, local: frame == "NEU" })
 }
 
 fn date(line: &Line<'_>, field: &str) -> Result<f64> {

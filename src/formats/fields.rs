@@ -3,7 +3,9 @@
 use super::text::{Line, TextFile};
 use crate::error::{Error, Result};
 use crate::session::Mount;
+use crate::session::builder::require_range;
 use crate::units::{DAY_S, Direction};
+use std::ops::RangeInclusive;
 
 /// The first words as numbers; `what` names each in the error.
 pub fn numbers<const N: usize>(line: &Line<'_>, words: &[&str], what: [&str; N]) -> Result<[f64; N]> {
@@ -12,6 +14,11 @@ pub fn numbers<const N: usize>(line: &Line<'_>, words: &[&str], what: [&str; N])
         *number = line.number(words.get(index).unwrap_or(&""), what[index])?;
     }
     Ok(numbers)
+}
+
+/// The value, if it lies in its physical range; one outside is usually in another unit.
+pub fn within(line: &Line<'_>, what: &str, value: f64, range: RangeInclusive<f64>, unit: &str) -> Result<f64> {
+    require_range(what, value, range, unit).map_err(|cause| line.error(cause))
 }
 
 pub fn words(text: &str) -> Vec<&str> {
@@ -65,6 +72,11 @@ pub fn sinex_mjd(line: &Line<'_>, field: &str) -> Result<Option<f64>> {
     }
 }
 
+/// A monument's CDP number; `None` for a placeholder such as `----` or `????`.
+pub fn monument_number(field: &str) -> Option<String> {
+    field.contains(|letter: char| letter.is_ascii_alphanumeric()).then(|| field.into())
+}
+
 /// Each mount's names: in a CSV session, on NGS cards, and in the antenna information file.
 const MOUNTS: [(Mount, [&str; 3]); 5] = [
     (Mount::AzimuthElevation, ["azel", "AZEL", "MO_AZEL"]),
@@ -89,6 +101,8 @@ impl MountNames {
 
     /// Takes the name of any format; the error lists those of this one.
     pub fn parse(self, line: &Line<'_>, field: &str) -> Result<Mount> {
+        // nuSolve spells Richmond's mount so.
+        let field = if field.eq_ignore_ascii_case("RCHM") { "RICH" } else { field };
         let found = MOUNTS.iter().find(|(_, names)| names.iter().any(|name| name.eq_ignore_ascii_case(field)));
         found.map(|&(mount, _)| mount).ok_or_else(|| {
             line.error(format!(

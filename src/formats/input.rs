@@ -1,4 +1,4 @@
-//! Reading input files: size limits, gzip, and a record of what was read.
+//! Reading input files: size limits, and a record of what was read.
 
 use crate::error::{Error, Result};
 use serde::{Deserialize, Serialize};
@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 
 /// The largest file on disk that is taken into memory.
 pub const MAX_FILE_BYTES: u64 = 512 << 20;
-/// The most that is taken from a text file, plain or gzipped, and from a pipe or a device, whose size is not known.
-const MAX_STREAM_BYTES: u64 = 256 << 20;
+/// The most that is taken from a text file, plain or packed, and from a pipe or a device, whose size is not known.
+pub const MAX_STREAM_BYTES: u64 = 256 << 20;
 
 /// One file that a run read.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -34,7 +34,8 @@ impl Inputs {
         if size > Some(limit) {
             return Err(too_large(path, limit));
         }
-        let mut bytes = Vec::with_capacity(size.unwrap_or(0) as usize);
+        let mut bytes = Vec::new();
+        bytes.try_reserve_exact(size.unwrap_or(0) as usize).map_err(|cause| Error::io(path, cause.into()))?;
         file.take(limit + 1).read_to_end(&mut bytes).map_err(|cause| Error::io(path, cause))?;
         if bytes.len() as u64 > limit {
             return Err(too_large(path, limit));
@@ -49,28 +50,6 @@ pub fn sha256(bytes: &[u8]) -> String {
     Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
-pub fn is_gzip(bytes: &[u8]) -> bool {
-    bytes.starts_with(&[0x1f, 0x8b])
-}
-
-/// The content of gzipped bytes; other bytes as they are.
-pub fn gunzip(path: &Path, bytes: Vec<u8>) -> Result<Vec<u8>> {
-    if !is_gzip(&bytes) {
-        return if bytes.len() as u64 > MAX_STREAM_BYTES { Err(too_large(path, MAX_STREAM_BYTES)) } else { Ok(bytes) };
-    }
-    let mut content = Vec::new();
-    let read =
-        flate2::bufread::MultiGzDecoder::new(bytes.as_slice()).take(MAX_STREAM_BYTES + 1).read_to_end(&mut content);
-    read.map_err(|cause| {
-        let place = format!("after {} unpacked bytes", content.len());
-        Error::input(path, place, format!("the gzip stream is truncated or damaged ({cause})"))
-    })?;
-    if content.len() as u64 > MAX_STREAM_BYTES {
-        return Err(too_large(path, MAX_STREAM_BYTES));
-    }
-    Ok(content)
-}
-
-fn too_large(path: &Path, limit: u64) -> Error {
+pub fn too_large(path: &Path, limit: u64) -> Error {
     Error::input(path, "size", format!("the content is larger than the limit of {} MiB", limit >> 20))
 }

@@ -1,6 +1,7 @@
 //! File formats: bytes to the crate's types and back, one file per format.
 
 pub mod antenna_info;
+mod archive;
 pub mod blq;
 pub mod catalogue;
 pub mod csv_session;
@@ -14,10 +15,13 @@ mod fuzz;
 pub mod gpt3;
 pub mod input;
 pub mod ivs_eop;
+pub mod listed;
 mod netcdf;
 pub mod ngs;
 pub mod normals;
+pub mod other_kinds;
 pub mod output;
+mod packing;
 pub mod post_seismic;
 mod session_file;
 mod sheet;

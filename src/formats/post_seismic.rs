@@ -1,11 +1,21 @@
 //! The post-seismic deformation models of ITRF2014 and ITRF2020 (`ITRF*-psd-vlbi.dat`).
 
-use super::fields::{nothing_found, numbers, sinex_mjd, words};
+use super::fields::{nothing_found, numbers, sinex_mjd, within, words};
+use super::listed::contradiction;
 use super::text::{Line, TextFile};
 use crate::error::Result;
-use crate::units::YEAR_DAYS;
+use crate::units::{DAY_S, YEAR_DAYS};
+use std::collections::HashMap;
 
-#[derive(Debug, Clone, Copy)]
+/// The largest terms of the ITRF models are some decimetres, and the slowest some decades.
+const LARGEST_AMPLITUDE_MM: f64 = 3000.0;
+const SLOWEST_YEARS: f64 = 200.0;
+/// A file whose terms are all below this is in metres: nobody could fit them.
+const SMALLEST_AMPLITUDE_M: f64 = 1e-3;
+/// Editions of a model differ by up to this in the time of one earthquake.
+const SAME_EARTHQUAKE_DAYS: f64 = 60.0 / DAY_S;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
 enum Shape {
     Logarithm,
     Exponential,
@@ -17,7 +27,7 @@ const MODELS: [&[Shape]; 6] = {
     [&[], &[Logarithm], &[Exponential], &[Logarithm, Exponential], &[Exponential; 2], &[Logarithm; 2]]
 };
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 struct Term {
     shape: Shape,
     amplitude_m: f64,
@@ -46,6 +56,7 @@ impl Earthquake {
 }
 
 /// Three lines per earthquake; the first begins with monument, point code, DOMES number and date.
+/// An earthquake that is repeated exactly counts once.
 pub fn read(file: &TextFile) -> Result<Vec<Earthquake>> {
     let lines: Vec<_> = file.lines().filter(|line| !line.text.trim_start().starts_with('#')).collect();
     let earthquake = |lines: &[Line<'_>]| {
@@ -67,7 +78,30 @@ pub fn read(file: &TextFile) -> Result<Vec<Earthquake>> {
     if lines.is_empty() {
         return Err(nothing_found(file, "post-seismic models"));
     }
-    lines.chunks(3).map(earthquake).collect()
+    let mut earthquakes: Vec<Earthquake> = Vec::new();
+    // Each monument's earthquakes so far: the index and the line.
+    let mut known: HashMap<String, Vec<(usize, usize)>> = HashMap::new();
+    for lines in lines.chunks(3) {
+        let new = earthquake(lines)?;
+        let own = known.entry(new.monument.clone()).or_default();
+        match own.iter().find(|&&(index, _)| (earthquakes[index].mjd - new.mjd).abs() < SAME_EARTHQUAKE_DAYS) {
+            Some(&(index, _)) if earthquakes[index].east_north_up == new.east_north_up => {}
+            Some(&(_, line)) => {
+                let what = format!("this earthquake at monument {}", new.monument);
+                return Err(contradiction(&file.path, &what, [line, lines[0].number]));
+            }
+            None => {
+                own.push((earthquakes.len(), lines[0].number));
+                earthquakes.push(new);
+            }
+        }
+    }
+    let all_terms = earthquakes.iter().flat_map(|earthquake| earthquake.east_north_up.iter().flatten());
+    let largest_m = all_terms.map(|term| term.amplitude_m.abs()).fold(0.0, f64::max);
+    if largest_m > 0.0 && largest_m < SMALLEST_AMPLITUDE_M {
+        return Err(lines[0].error("no amplitude in the file reaches 1, so they are in metres; they must be in mm"));
+    }
+    Ok(earthquakes)
 }
 
 /// The component's letter, the model's number, and an amplitude in mm and a time in years for each term.
@@ -83,6 +117,8 @@ fn terms(line: &Line<'_>, words: &[&str], component: &str) -> Result<Vec<Term>> 
         if relaxation_years <= 0.0 {
             return Err(line.error("a relaxation time is not positive"));
         }
+        within(line, "an amplitude", amplitude_mm, -LARGEST_AMPLITUDE_MM..=LARGEST_AMPLITUDE_MM, "mm")?;
+        within(line, "a relaxation time", relaxation_years, 0.0..=SLOWEST_YEARS, "years")?;
         Ok(Term { shape, amplitude_m: amplitude_mm * 1e-3, relaxation_years })
     };
     shapes.iter().enumerate().map(term).collect()

@@ -2,25 +2,27 @@
 
 use super::input::Inputs;
 use super::text::TextFile;
-use super::{csv_session, ngs, vgosdb};
+use super::{archive, csv_session, ngs, other_kinds, vgosdb};
 use crate::error::{Error, Result};
 use crate::session::Session;
 use std::path::Path;
 
-/// Reads a vgosDB database (folder, wrapper or archive), NGS cards or a CSV session; text may be gzipped.
+/// Reads a vgosDB database (folder, wrapper or archive), NGS cards or a CSV session; each may be packed.
 pub fn read_session(path: &Path, inputs: &mut Inputs) -> Result<Session> {
     if path.is_dir() {
         return vgosdb::read(path, inputs);
     }
-    let bytes = inputs.read(path)?;
-    if vgosdb::is_archive(&bytes) {
+    let mut bytes = inputs.read(path)?;
+    if archive::is_archive(&bytes)
+        && let Some(only) = archive::only_file(path, &bytes)?
+    {
+        bytes = only;
+    }
+    if archive::is_archive(&bytes) {
         return vgosdb::read_archive(path, &bytes);
     }
-    if bytes.starts_with(b"CDF") {
-        let cause = "this is one netCDF file; name the database's folder, wrapper or archive";
-        return Err(Error::input(path, "format", cause));
-    }
     let file = TextFile::decode(path, bytes)?;
+    other_kinds::refuse_text(&file)?;
     if csv_session::recognises(&file) {
         csv_session::read(&file)
     } else if vgosdb::is_wrapper(&file) {
@@ -33,7 +35,7 @@ pub fn read_session(path: &Path, inputs: &mut Inputs) -> Result<Session> {
         let cause = match file.text.trim() {
             "" => "the file is empty",
             _ => {
-                "it is not a vgosDB folder, wrapper or tar archive, nor NGS cards, \
+                "it is not a vgosDB folder, wrapper or archive, nor NGS cards, \
                  nor a CSV session (whose first line is `arcframe-session,1`)"
             }
         };
@@ -44,6 +46,42 @@ pub fn read_session(path: &Path, inputs: &mut Inputs) -> Result<Session> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::formats::archive::tests::zip_of;
+    use crate::formats::packing::tests::{bzip2_of, xz_of};
+    use vgosdb::tests::{gzipped, members, tar_of};
+
+    fn read_bytes(bytes: &[u8]) -> Session {
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::write(folder.path().join("session"), bytes).unwrap();
+        Session { path: "".into(), ..read_session(&folder.path().join("session"), &mut Inputs::default()).unwrap() }
+    }
+
+    #[test]
+    fn a_database_and_a_text_read_alike_however_they_are_packed() {
+        let (database, cards) = (tar_of(&members()), ngs::tests::CARDS.as_bytes());
+        for plain in [&database, cards] {
+            let alone = [("only", plain.to_vec())].into();
+            let padded = [gzipped(plain), vec![0; 1000]].concat();
+            for packed in [padded, bzip2_of(plain), xz_of(plain), zip_of(&alone), gzipped(&tar_of(&alone))] {
+                assert_eq!(read_bytes(&packed), read_bytes(plain));
+            }
+        }
+        assert_eq!(read_bytes(&zip_of(&members())), read_bytes(&database));
+    }
+
+    #[test]
+    #[ignore = "needs ARCFRAME_DATA"]
+    fn every_further_real_file_is_read_or_named() {
+        for path in crate::testing::data_files("more-sessions") {
+            let name = path.file_name().unwrap().to_string_lossy();
+            let kind = [("_V004", "Mark-3"), (".vda.bz2", "VDA")].into_iter().find(|(end, _)| name.ends_with(end));
+            match (read_session(&path, &mut Inputs::default()), kind) {
+                (Ok(session), None) => assert!(session.observations.iter().any(|each| each.primary.detected)),
+                (Err(error), Some((_, kind))) => assert!(error.to_string().contains(kind), "{error}"),
+                (outcome, _) => panic!("{name}: {:?}", outcome.err()),
+            }
+        }
+    }
 
     #[test]
     fn other_content_is_refused_whatever_its_name() {
@@ -51,9 +89,13 @@ mod tests {
         let path = folder.path().join("session.tgz");
         let refusal = |path: &Path| read_session(path, &mut Inputs::default()).unwrap_err().to_string();
         assert!(refusal(folder.path()).contains("no wrapper") && refusal(&path).contains("session.tgz"));
-        let cases: [(&[u8], &str); 6] = [
+        let cases: [(&[u8], &str); 10] = [
             (b"", "empty"),
-            (b"<html>Please log in</html>", "not a vgosDB"),
+            (b"Please log in", "not a vgosDB"),
+            (b"<html>Please log in</html>", "HTML"),
+            (b"\0\0\0\x02\0\x02\0\0\0\x02\0\0\0\x04NAME", "Mark-3"),
+            (b"VGOSDA Format of 2000.01.01\n", "VDA"),
+            (b"$EXPER TEST\n", "schedule"),
             (b"CDF\x01", "one netCDF file"),
             (b"\x1f\x8b\x08\x00", "truncated"),
             (b"VERSION 1\nBegin Session\nHead.nc\nEnd Session\n", "Head.nc: this file is needed"),

@@ -11,6 +11,8 @@ const SEPARATORS: [char; 3] = [',', ';', '\t'];
 const MAX_TITLE_LINES: usize = 30;
 const MAX_ROWS: usize = 1_100_000;
 const MAX_CELLS: usize = 40_000_000;
+/// The memory of a row beside its cells, with what a reader makes of it.
+const ROW_BYTES: usize = 1024;
 
 /// A file whose first row has been found.
 pub struct Sheet<'a> {
@@ -53,11 +55,16 @@ impl<'a> Sheet<'a> {
     /// The first row and all below it that are not empty.
     pub fn rows(&self) -> Result<Vec<Row<'a>>> {
         let lines = || self.file.lines().skip_while(|line| line.number < self.first_line);
-        let separators = || self.file.text.bytes().filter(|&byte| char::from(byte) == self.separator).count();
-        // A row takes at least two bytes.
-        if self.file.text.len() > 2 * MAX_ROWS && (separators() > MAX_CELLS || lines().nth(MAX_ROWS).is_some()) {
-            let cause = format!("the table is beyond the limit of {MAX_ROWS} rows or {MAX_CELLS} cells");
-            return Err(Error::input(&self.file.path, "size", cause));
+        let (row_count, cell_count) =
+            lines().fold((0, 0), |(rows, cells), line| (rows + 1, cells + most_cells(&line, self.separator)));
+        let too_large = |cause: String| Err(Error::input(&self.file.path, "size", cause));
+        if row_count > MAX_ROWS || cell_count > MAX_CELLS {
+            return too_large(format!("the table is beyond the limit of {MAX_ROWS} rows or {MAX_CELLS} cells"));
+        }
+        let needed_bytes = cell_count * size_of::<Cow<'_, str>>() + row_count * ROW_BYTES;
+        if !is_available(needed_bytes) {
+            let megabytes = needed_bytes >> 20;
+            return too_large(format!("its {cell_count} cells need {megabytes} MiB of memory, which is not available"));
         }
         let mut rows = lines().map(|line| split(line, self.separator)).collect::<Result<Vec<_>>>()?;
         rows.retain(|row| row.width() > 0);
@@ -71,6 +78,19 @@ impl<'a> Sheet<'a> {
     }
 }
 
+/// Fewer if a quoted cell holds the separator.
+fn most_cells(line: &Line<'_>, separator: char) -> usize {
+    1 + line.text.bytes().filter(|&byte| char::from(byte) == separator).count()
+}
+
+/// Asks for the memory at once, since running out of it cell by cell would abort the program.
+fn is_available(bytes: usize) -> bool {
+    let mut trial = Vec::<u8>::new();
+    let granted = trial.try_reserve_exact(bytes).is_ok();
+    std::hint::black_box(trial);
+    granted
+}
+
 fn stated_separator(line: &Line<'_>) -> Option<char> {
     let (key, rest) = line.text.trim_start_matches([' ', '"']).split_once('=')?;
     rest.chars().next().filter(|&letter| key.eq_ignore_ascii_case("sep") && ",;\t|".contains(letter))
@@ -79,10 +99,11 @@ fn stated_separator(line: &Line<'_>) -> Option<char> {
 /// The trimmed cells of a line. Spaces may stand around a quoted cell, in which `""` is one quote.
 fn split(line: Line<'_>, separator: char) -> Result<Row<'_>> {
     let row = |cells| Row { line, cells, marks: Marks::default() };
+    let mut cells = Vec::with_capacity(most_cells(&line, separator));
     if !line.text.contains('"') || line.text.trim_start().starts_with('#') {
-        return Ok(row(line.text.split(separator).map(|cell| cell.trim().into()).collect()));
+        cells.extend(line.text.split(separator).map(|cell| Cow::from(cell.trim())));
+        return Ok(row(cells));
     }
-    let mut cells = Vec::new();
     let mut remaining = Some(line.text);
     while let Some(text) = remaining {
         let (quoted, rest) = match text.trim_start_matches(' ').strip_prefix('"') {

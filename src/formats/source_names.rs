@@ -1,6 +1,7 @@
 //! The IVS table of source names (`IVS_SrcNamesTable.txt`).
 
 use super::fields::nothing_found;
+use super::listed::contradiction;
 use super::text::TextFile;
 use crate::error::Result;
 use crate::session::name_key;
@@ -23,7 +24,7 @@ impl SourceNames {
 pub fn read(file: &TextFile) -> Result<SourceNames> {
     let file = &*file.without_tabs();
     let mut designations = HashMap::new();
-    let mut ivs_names = Vec::new();
+    let mut ivs_names = HashMap::new();
     for line in file.lines().filter(|line| !line.text.trim_start().starts_with('#')) {
         let ivs_name = line.columns(1, 8);
         if ivs_name.is_empty() || [9, 27, 39, 49].iter().any(|&gap| !line.columns(gap, gap + 1).is_empty()) {
@@ -40,12 +41,15 @@ pub fn read(file: &TextFile) -> Result<SourceNames> {
             let known = designations.entry(name_key(alias)).or_insert_with(|| designation.clone());
             known.take_if(|known| Some(&*known) != designation.as_ref());
         }
-        ivs_names.push((name_key(ivs_name), designation));
+        let (first_line, known) = ivs_names.entry(name_key(ivs_name)).or_insert((line.number, designation.clone()));
+        if *known != designation {
+            return Err(contradiction(&file.path, ivs_name, [*first_line, line.number]));
+        }
     }
     if ivs_names.is_empty() {
         return Err(nothing_found(file, "source names"));
     }
     // Sessions use the IVS names, so these overrule any alias.
-    designations.extend(ivs_names);
+    designations.extend(ivs_names.into_iter().map(|(name, (_, designation))| (name, designation)));
     Ok(SourceNames { designations })
 }

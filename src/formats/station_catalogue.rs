@@ -1,15 +1,23 @@
 //! Station positions and velocities, with discontinuities: the VieVS text format and SSC.
 
-use super::fields::{mjd, nothing_found, numbers, sinex_mjd, words, words_from};
+use super::fields::{mjd, monument_number, nothing_found, numbers, sinex_mjd, within, words, words_from};
+use super::listed::Listed;
 use super::text::{Line, TextFile, parse_number};
 use crate::error::Result;
 use crate::session::builder::STATION_RADIUS_M;
 use crate::session::name_key;
 use crate::units::{Vec3, YEAR_DAYS};
-use std::ops::Range;
+use std::collections::HashMap;
+use std::ops::{Range, RangeInclusive};
 
 /// The first ITRF whose linear positions leave post-seismic motion to a separate model.
 const FIRST_ITRF_WITH_POST_SEISMIC: u32 = 2014;
+/// No station has moved at this speed for a year; in the months after a great earthquake, ten times it may occur.
+const FASTEST_M_PER_YEAR: f64 = 1.0;
+/// About the speed of the fastest plates. Only a segment that follows an earthquake changes a velocity by more.
+const STEADY_CHANGE_M_PER_YEAR: f64 = 0.07;
+/// The years 1950 to 2099.
+const EPOCHS_MJD: RangeInclusive<f64> = 33_282.0..=88_069.0;
 
 /// One station's linear motion between two discontinuities.
 #[derive(Debug, Clone)]
@@ -18,6 +26,8 @@ pub struct Segment {
     pub name: String,
     /// The four-digit number of the monument (CDP number), where the file has it.
     pub monument: Option<String>,
+    /// The DOMES number, where the file has it. It tells the monuments of one site apart.
+    pub domes: Option<String>,
     pub position_itrs_m: Vec3,
     /// The MJD of the position and the velocity in m/yr; `None` if the row lacks either.
     pub motion: Option<(f64, Vec3)>,
@@ -31,11 +41,23 @@ impl Segment {
     }
 }
 
+/// What a catalogue does with the motion after earthquakes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum PostSeismic {
+    /// The positions are complete only with a separate model.
+    LeftOut,
+    /// The linear segments follow it.
+    Followed,
+    /// The file does not show which.
+    Unstated,
+}
+
 #[derive(Debug, Clone)]
 pub struct StationCatalogue {
-    pub segments: Vec<Segment>,
-    /// The positions are complete only with a post-seismic model. If false, the segments already follow that motion.
-    pub needs_post_seismic: bool,
+    pub segments: Vec<Listed<Segment>>,
+    pub post_seismic: PostSeismic,
+    /// The names are those of sites, as in an ITRF, so one may stand for several antennas.
+    pub names_sites: bool,
 }
 
 pub fn read(file: &TextFile) -> Result<StationCatalogue> {
@@ -57,9 +79,28 @@ fn position(line: &Line<'_>, words: &[&str]) -> Result<Option<Vec3>> {
     }
 }
 
-fn motion(line: &Line<'_>, words: &[&str], epoch_mjd: f64) -> Result<Option<(f64, Vec3)>> {
+fn motion(line: &Line<'_>, words: &[&str], epoch_mjd: f64, valid_mjd: &Range<f64>) -> Result<Option<(f64, Vec3)>> {
     let velocity = Vec3::from(numbers(line, words, ["the velocity in x", "the velocity in y", "the velocity in z"])?);
-    Ok((epoch_mjd > 0.0 && velocity != Vec3::zeros()).then_some((epoch_mjd, velocity)))
+    if epoch_mjd == 0.0 || velocity == Vec3::zeros() {
+        return Ok(None);
+    }
+    let is_short = valid_mjd.end - valid_mjd.start < YEAR_DAYS;
+    let fastest = if is_short { 10.0 * FASTEST_M_PER_YEAR } else { FASTEST_M_PER_YEAR };
+    within(line, "the station's speed", velocity.norm(), 0.0..=fastest, "m/yr")?;
+    Ok(Some((within(line, "the epoch", epoch_mjd, EPOCHS_MJD, "MJD")?, velocity)))
+}
+
+fn validity(line: &Line<'_>, start_mjd: Option<f64>, end_mjd: Option<f64>) -> Result<Range<f64>> {
+    let valid_mjd = start_mjd.unwrap_or(0.0)..end_mjd.unwrap_or(f64::INFINITY);
+    if valid_mjd.end < valid_mjd.start { Err(line.error("the segment ends before it starts")) } else { Ok(valid_mjd) }
+}
+
+/// Whether some station's velocity changes from one segment to the next as no plate's does.
+fn follows_earthquakes(segments: &[Listed<Segment>]) -> bool {
+    let mut previous = HashMap::new();
+    segments.iter().filter_map(|row| Some((&row.value.name, row.value.motion?.1))).any(|(name, velocity)| {
+        previous.insert(name, velocity).is_some_and(|before| (velocity - before).norm() > STEADY_CHANGE_M_PER_YEAR)
+    })
 }
 
 /// Name, x y z, velocities, and the MJDs of the epoch, the start and the end.
@@ -78,6 +119,7 @@ fn vievs(file: &TextFile) -> Result<StationCatalogue> {
         let mut segment = Segment {
             name: name_key(&name.join(" ")),
             monument: None,
+            domes: None,
             position_itrs_m,
             motion: None,
             valid_mjd: 0.0..f64::INFINITY,
@@ -85,12 +127,13 @@ fn vievs(file: &TextFile) -> Result<StationCatalogue> {
         if words.len() > 3 {
             let [epoch_mjd, start, end] =
                 numbers(&line, words.get(6..).unwrap_or_default(), ["the epoch", "the start", "the end"])?;
-            segment.motion = motion(&line, &words[3..], epoch_mjd)?;
-            segment.valid_mjd = start..if end > 0.0 { end } else { f64::INFINITY };
+            segment.valid_mjd = validity(&line, Some(start), (end > 0.0).then_some(end))?;
+            segment.motion = motion(&line, &words[3..], epoch_mjd, &segment.valid_mjd)?;
         }
-        segments.push(segment);
+        segments.push(Listed { line: line.number, value: segment });
     }
-    Ok(StationCatalogue { segments, needs_post_seismic: true })
+    let post_seismic = if follows_earthquakes(&segments) { PostSeismic::Followed } else { PostSeismic::Unstated };
+    Ok(StationCatalogue { segments, post_seismic, names_sites: false })
 }
 
 fn has_domes_number(line: &Line<'_>) -> bool {
@@ -119,16 +162,18 @@ fn ssc(file: &TextFile) -> Result<StationCatalogue> {
             [start, end, ..] => (sinex_mjd(&line, start)?, sinex_mjd(&line, end)?),
             [_] => return Err(line.error("the end of the validity is missing")),
         };
-        segments.push(Segment {
+        let valid_mjd = validity(&line, start, end)?;
+        let segment = Segment {
             name: name_key(line.columns(11, 26)),
-            monument: Some(line.columns(33, 36).into()),
+            monument: monument_number(line.columns(33, 36)),
+            domes: Some(line.columns(1, 9).to_uppercase()),
             position_itrs_m,
-            motion: motion(&second, &words_from(&second, 10), epoch_mjd)?,
-            valid_mjd: start.unwrap_or(0.0)..end.unwrap_or(f64::INFINITY),
-        });
+            motion: motion(&second, &words_from(&second, 10), epoch_mjd, &valid_mjd)?,
+            valid_mjd,
+        };
+        segments.push(Listed { line: line.number, value: segment });
     }
-    Ok(StationCatalogue {
-        segments,
-        needs_post_seismic: itrf_year.is_some_and(|year| year >= FIRST_ITRF_WITH_POST_SEISMIC),
-    })
+    let left_out = itrf_year.is_some_and(|year| year >= FIRST_ITRF_WITH_POST_SEISMIC);
+    let post_seismic = if left_out { PostSeismic::LeftOut } else { PostSeismic::Followed };
+    Ok(StationCatalogue { segments, post_seismic, names_sites: heading.contains("ITRF") })
 }

@@ -1,7 +1,8 @@
 //! Text files: decoding, numbered lines and numbers.
 
 use super::decoding::{decode, plain};
-use super::input::{Inputs, gunzip};
+use super::input::Inputs;
+use super::packing::unpack;
 use crate::error::{Error, Result};
 use std::borrow::Cow;
 use std::fmt::Display;
@@ -19,12 +20,12 @@ pub struct TextFile {
 }
 
 impl TextFile {
-    /// Reads a file, plain or gzipped.
+    /// Reads a file, plain or packed.
     pub fn read(path: &Path, inputs: &mut Inputs) -> Result<Self> {
         Self::decode(path, inputs.read(path)?)
     }
 
-    /// Decodes bytes, plain or gzipped, with ASCII in place of typographic spaces, dashes and quotes.
+    /// Decodes bytes, plain or packed, with ASCII in place of typographic spaces, dashes and quotes.
     pub fn decode(path: &Path, bytes: Vec<u8>) -> Result<Self> {
         let text = plain(Self::verbatim(path, bytes)?.text);
         // A line that is too long covers a whole chunk, so most files need no count.
@@ -41,9 +42,9 @@ impl TextFile {
         }
     }
 
-    /// Decodes bytes, plain or gzipped, and keeps every character: for files that hold paths.
+    /// Decodes bytes, plain or packed, and keeps every character: for files that hold paths.
     pub fn verbatim(path: &Path, bytes: Vec<u8>) -> Result<Self> {
-        Ok(Self { path: path.to_owned(), text: decode(path, gunzip(path, bytes)?)? })
+        Ok(Self { path: path.to_owned(), text: decode(path, unpack(path, bytes)?)? })
     }
 
     /// The file with spaces up to every eighth column for its tabs, for formats of fixed columns.

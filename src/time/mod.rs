@@ -17,6 +17,8 @@ const TT_MINUS_TAI_S: f64 = 32.184;
 const HIFITIME_ZERO_MJD: f64 = 15_020.0;
 /// UTC has stepped by whole seconds since 1972; geodetic VLBI archives start in 1979.
 const YEARS: std::ops::RangeInclusive<i32> = 1972..=2099;
+/// 2027-06-28: the IERS has announced every leap second before this day, and the table below holds them.
+pub const LEAP_SECONDS_KNOWN_UNTIL_MJD: f64 = 61_584.0;
 
 /// (first MJD, TAI − UTC in seconds), in order of time.
 static LEAP_SECONDS: LazyLock<Vec<(i32, f64)>> = LazyLock::new(|| {

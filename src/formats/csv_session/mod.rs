@@ -10,7 +10,7 @@ mod writer;
 
 pub use writer::write;
 
-use super::fields::MountNames;
+use super::fields::{MountNames, within};
 use super::output::from_spreadsheet_safe;
 use super::sheet::Sheet;
 use super::table::{ANGLE, FINE_ANGLE_RAD, Header, LENGTH, Row, TEXT, TIME, column_key, require_digits};
@@ -25,6 +25,8 @@ const SIGNATURE: &str = "arcframe-session";
 const VERSION: &str = "1";
 /// A last digit of a station's position that needs no second look.
 const FINE_LENGTH_M: f64 = 0.02;
+/// Real axes lean by a few arcminutes at most.
+const LARGEST_TILT_DEG: f64 = 0.5;
 
 type TableReader = fn(&mut Header<'_>, &[Row<'_>], &mut SessionBuilder) -> Result<()>;
 /// The tables in the order in which they are read, and whether each is needed.
@@ -135,6 +137,9 @@ fn stations(header: &mut Header<'_>, rows: &[Row<'_>], builder: &mut SessionBuil
             axis_tilt_rad: [or_zero(&tilt[0])?, or_zero(&tilt[1])?],
             ..Station::default()
         };
+        for tilt_rad in station.axis_tilt_rad {
+            within(&row.line, "the tilt", tilt_rad.to_degrees(), -LARGEST_TILT_DEG..=LARGEST_TILT_DEG, "degrees")?;
+        }
         builder.add_station(station).map_err(|cause| row.line.error(cause))?;
     }
     Ok(())

@@ -1,6 +1,7 @@
 //! The table of observations.
 
 use crate::error::Result;
+use crate::formats::fields::within;
 use crate::formats::table::{
     Column, FREQUENCY, FRINGE_RATE, HUMIDITY, Header, PRESSURE, RATE, Row, TEMPERATURE, TEXT, TIME, Units,
     require_digits,
@@ -8,6 +9,7 @@ use crate::formats::table::{
 use crate::session::builder::SessionBuilder;
 use crate::session::{Band, Flag, Ionosphere, Measured, Observation, Scan, Weather};
 use crate::time::has_seconds;
+use std::ops::RangeInclusive;
 
 /// What the names of the second band's columns begin with.
 pub const SECOND_BAND: &str = "band2_";
@@ -16,6 +18,10 @@ pub const FLAGS: [(&str, Flag); 3] = [("good", Flag::Good), ("rejected", Flag::R
 /// Last digits of a delay and of a rate that are fine enough for any session.
 const FINE_DELAY_S: f64 = 2e-13;
 const FINE_RATE: f64 = 2e-16;
+/// From below the lowest band of VLBI to above the highest.
+const FREQUENCIES_GHZ: RangeInclusive<f64> = 0.01..=1000.0;
+/// The inverse of a spacing of channels, from 10 GHz to 100 kHz.
+const AMBIGUITIES_NS: RangeInclusive<f64> = 0.1..=1e4;
 
 pub fn read(header: &mut Header<'_>, rows: &[Row<'_>], builder: &mut SessionBuilder) -> Result<()> {
     let (epoch, source) = (header.needed("epoch_utc", TEXT)?, header.needed("source", TEXT)?);
@@ -151,15 +157,17 @@ impl BandColumns {
 
     fn read(&self, row: &Row<'_>) -> Result<Option<Band>> {
         let Some(delay_s) = self.delay.read(row)? else { return Ok(None) };
-        let positive = |column: &Column| match row.optional(column)? {
+        let in_range = |column: &Column, range, unit: &str, per_unit: f64| match row.optional(column)? {
             Some(value) if value <= 0.0 => Err(row.line.error(format!("{} must be positive, or empty", column.name))),
-            value => Ok(value),
+            Some(value) => within(&row.line, &column.name, value / per_unit, range, unit).map(|_| Some(value)),
+            None => Ok(None),
         };
-        let (frequency_hz, rate_frequency_hz) = (positive(&self.frequency)?, positive(&self.rate_frequency)?);
+        let frequency = |column: &Column| in_range(column, FREQUENCIES_GHZ, "GHz", 1e9);
+        let (frequency_hz, rate_frequency_hz) = (frequency(&self.frequency)?, frequency(&self.rate_frequency)?);
         let rate = match (self.rate.read(row)?, self.fringe_rate.read(row)?) {
             (rate, None) => rate,
             (None, Some(fringe_hz)) => {
-                let hz = positive(&self.fringe_frequency)?.or(frequency_hz).ok_or_else(|| {
+                let hz = frequency(&self.fringe_frequency)?.or(frequency_hz).ok_or_else(|| {
                     row.line
                         .error(format!("a fringe rate needs {} or {}", self.frequency.name, self.fringe_frequency.name))
                 })?;
@@ -171,7 +179,7 @@ impl BandColumns {
             delay_s,
             rate,
             resolved_delay_s: row.optional(&self.resolved_delay)?,
-            ambiguity_spacing_s: positive(&self.ambiguity)?,
+            ambiguity_spacing_s: in_range(&self.ambiguity, AMBIGUITIES_NS, "ns", 1e-9)?,
             frequency_hz: frequency_hz.map(|hz| [hz, rate_frequency_hz.unwrap_or(hz)]),
             detected: row.truth(row.text(&self.detected), &self.detected.name)?.unwrap_or(true),
         };

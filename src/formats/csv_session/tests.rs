@@ -47,6 +47,13 @@ fn mistakes_give_their_line_and_cause() {
         ("WEST,EAST,A", "WEST,WEST,A", "line 22: both ends"),
         ("WEST,EAST,A", "WEST,EAST,C", "line 22: `C` is not in the list of sources"),
         ("[sources]", "[source]", "line 10: the table's title is `[source]`"),
+        ("frequency_mhz", "frequency_hz", "line 22: frequency_hz is 8.4e-6 GHz"),
+        ("axis_offset_m", "axis_offset_km", "station EAST: the axis offset is 6700"),
+        ("axis_offset_m", "eccentricity_x_km", "station EAST: the eccentricity is 6700"),
+        ("axis_offset_m", "tilt_east_deg", "line 8: the tilt is 6.7"),
+        ("ra_deg", "ra_rad", "source A: "),
+        ("delay_ns", "delay_us", "delays: "),
+        ("delay_sigma_ns", "delay_sigma_s", "errors of the delays: "),
         ("A,150.0,40.0", "A,150.0,140.0", "source A: "),
     ] {
         let message = read(&typed(&example().replace(good, bad))).unwrap_err().to_string();

@@ -84,10 +84,13 @@ fn sessions_in_text() {
 
 #[test]
 fn databases() {
+    use packing::tests::{bzip2_of, xz_of};
     use vgosdb::tests::{gzipped, members, tar_of};
     let read = |bytes: &[u8], wanted| then_solve(vgosdb::read_archive(Path::new("fuzzed"), bytes)?, wanted);
     let members = members();
-    fuzz("archive", &[tar_of(&members), gzipped(&tar_of(&members))], read);
+    let tar = tar_of(&members);
+    fuzz("archive", &[gzipped(&tar), tar.clone()], read);
+    fuzz("packed archive", &[bzip2_of(&tar), xz_of(&tar), archive::tests::zip_of(&members)], read);
     for (&name, content) in members.iter().filter(|(_, content)| !content.is_empty()) {
         fuzz(name, &[content], |bytes, wanted| {
             let mut members = members.clone();
@@ -127,7 +130,7 @@ fn apriori<T>(key: &str, files: &[impl AsRef<[u8]>], read: fn(&TextFile) -> Resu
 fn a_priori_files() {
     let truth = include_str!("../../../fixtures/two-source/truth.csv");
     apriori("sources", &[&catalogue::tests::ALL[..], &[truth]].concat(), catalogue::read);
-    apriori("eop", &[samples::c04(), samples::finals()], eop_table::read);
+    apriori("eop", &[samples::c04(), samples::finals(), samples::iers_csv()], eop_table::read);
     apriori("stations", &[samples::VIEVS, samples::SSC], station_catalogue::read);
     apriori("post_seismic", &[samples::POST_SEISMIC], post_seismic::read);
     apriori("ocean_loading", &[samples::blq()], blq::read);

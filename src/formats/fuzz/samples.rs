@@ -37,6 +37,11 @@ pub fn finals() -> String {
     (1..=5).map(|day| format!("24 3 {day} {}.00 {values}\n", 60369 + day)).collect()
 }
 
+pub fn iers_csv() -> String {
+    let rows = (1..=5).map(|day| format!("{};2024;03;0{day};final;0.1;0.35;-0.2;0.3;-0.4\n", 60369 + day));
+    "MJD;Year;Month;Day;Type;x_pole;y_pole;UT1-UTC;dX;dY\n".to_owned() + &rows.collect::<String>()
+}
+
 pub const VIEVS: &str = "% name x y z
 WETTZ-A  4078862.945 934184.322 4798353.920 -0.016 0.017 0.010 60370 0 60000
 WETTZ-A  4078862.945 934184.322 4798353.920 -0.016 0.017 0.010 60370 60000 99999

@@ -93,9 +93,15 @@ fn add(deck: &Deck<'_>, builder: &mut SessionBuilder, tally: &mut Tally) -> Resu
 
 fn epoch(card: &Line<'_>) -> Result<Epoch> {
     let what = ["the year", "the month", "the day", "the hour", "the minute", "the second"];
-    let [whole @ .., second] = numbers(card, &words(card.columns(29, 60)), what)?;
+    let words = words(card.columns(29, 60));
+    // Some writers print a century and the year in it apart, and kept the 19: `19 0` is 2000.
+    let words = match words[..] {
+        ["19" | "20", year, _, _, _, _, _] if year.len() == 1 => &words[1..],
+        _ => &words[..],
+    };
+    let [whole @ .., second] = numbers(card, words, what)?;
     // Some writers round a second up to 60.
-    if whole.iter().any(|field| field.fract() != 0.0) || !(0.0..61.0).contains(&second) {
+    if words.len() > what.len() || whole.iter().any(|field| field.fract() != 0.0) || !(0.0..61.0).contains(&second) {
         return Err(card.error(format!("`{}` is not a date and time", card.columns(29, 60))));
     }
     let [year, month, day, hour, minute] = whole.map(|field| field as i32);

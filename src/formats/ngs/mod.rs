@@ -7,10 +7,10 @@ mod writer;
 
 pub use writer::write;
 
-use super::fields::{MountNames, direction, numbers, words_from};
+use super::fields::{MountNames, direction, numbers, within, words_from};
 use super::text::{Line, TextFile, parse_number};
 use crate::error::{Error, Result};
-use crate::session::builder::SessionBuilder;
+use crate::session::builder::{AXIS_OFFSETS_M, SessionBuilder};
 use crate::session::{Session, Station};
 use crate::units::{Direction, Vec3};
 
@@ -108,8 +108,13 @@ fn station(line: &Line<'_>, builder: &mut SessionBuilder) -> Result<Station> {
     let mut station = Station { name: line.columns(1, 8).into(), position_itrs_m, ..Station::default() };
     match words.get(3) {
         Some(mount) => {
-            station.mount = MountNames::Ngs.parse(line, mount)?;
+            if mount.eq_ignore_ascii_case("UNKN") {
+                builder.note(format!("The mount of {} is unknown; it is taken as azimuth-elevation.", station.name));
+            } else {
+                station.mount = MountNames::Ngs.parse(line, mount)?;
+            }
             [station.axis_offset_m] = numbers(line, &words[4..], ["the axis offset"])?;
+            within(line, "the axis offset", station.axis_offset_m, AXIS_OFFSETS_M, "m")?;
         }
         None => {
             builder.note(format!("{} has no mount; it is taken as azimuth-elevation without offset.", station.name))

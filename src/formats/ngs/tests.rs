@@ -53,6 +53,7 @@ fn an_unreadable_card_gives_its_line_and_cause() {
         ("1985 01 02 03 14", "1985 13 02 03 14", "line 14: 1985-13-02"),
         ("NEW       OLD 40", "NEWER     OLD 40", "line 14: `NEWER` is not in the list"),
         ("  105", "  305", "line 11: card 5 does not follow"),
+        ("   6.50000", "  6500.000", "line 2: the axis offset is 6500"),
         ("X-YE", "TILT", "line 3: the mount `TILT`"),
         ("  0              208\n", "", "line 17: columns 79 and 80"),
     ] {
@@ -60,6 +61,36 @@ fn an_unreadable_card_gives_its_line_and_cause() {
         assert!(message.starts_with(&format!("typed: {expected}")), "{message}");
     }
     (0..CARDS.len()).for_each(|length| drop(read(&typed(&CARDS[..length]))));
+}
+
+#[test]
+fn a_year_in_two_parts_is_after_1999() {
+    for (year, expected) in [("19 0", "2000-01-02T03:04:00.5"), ("20 3", "2003-01-02T03:04:00.5")] {
+        assert_eq!(read(&typed(&CARDS.replace("1985", year))).unwrap().scans[0].epoch.to_string(), expected);
+    }
+}
+
+#[test]
+fn the_mounts_of_nusolve_are_read() {
+    let clean = read(&typed(CARDS)).unwrap();
+    let session = read(&typed(&CARDS.replace("EQUA", "UNKN").replace("X-YE", "RCHM"))).unwrap();
+    let antennas: Vec<_> = session.stations.iter().map(|station| (station.mount, station.axis_offset_m)).collect();
+    assert_eq!(antennas, [(Mount::AzimuthElevation, 6.5), (Mount::Richmond, 0.0)]);
+    assert_eq!(session.notes.len(), clean.notes.len() + 1);
+}
+
+#[test]
+fn repeated_cards_count_once() {
+    let (_, cards) = CARDS.rsplit_once("$END\n").unwrap();
+    let session = read(&typed(&format!("{CARDS}{cards}"))).unwrap();
+    assert_eq!(session.observations, read(&typed(CARDS)).unwrap().observations);
+    assert!(session.notes.iter().any(|note| note.starts_with("2 ") && note.contains("repeat")));
+}
+
+#[test]
+fn delays_that_all_lack_an_error_are_refused() {
+    let message = read(&typed(&CARDS.replace(".02000", ".00000"))).unwrap_err().to_string();
+    assert!(message.starts_with("typed: errors of the delays: "), "{message}");
 }
 
 #[test]

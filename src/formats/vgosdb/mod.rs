@@ -12,7 +12,6 @@ mod store;
 pub(super) mod tests;
 mod wrapper;
 
-pub use store::is_archive;
 #[cfg(test)]
 pub use tests::stored_numbers;
 pub use wrapper::is_wrapper;

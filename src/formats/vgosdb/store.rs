@@ -2,19 +2,12 @@
 
 use super::wrapper::{self, FileName};
 use crate::error::{Error, Result};
-use crate::formats::input::{Inputs, MAX_FILE_BYTES, is_gzip};
-use flate2::bufread::MultiGzDecoder;
+use crate::formats::archive;
+use crate::formats::input::Inputs;
 use std::borrow::Cow;
 use std::collections::BTreeMap;
-use std::io::{self, Read};
+use std::io;
 use std::path::{Component, Path, PathBuf};
-
-/// The most that an archive may inflate to. Of this, at most [`MAX_FILE_BYTES`] are kept.
-const MAX_INFLATED_BYTES: u64 = 4 << 30;
-/// An archive may inflate to so many times its size, where that is more than [`SMALL_ARCHIVE_BYTES`].
-const MAX_INFLATION: u64 = 100;
-const SMALL_ARCHIVE_BYTES: u64 = 256 << 20;
-const TAR_BLOCK_BYTES: usize = 512;
 
 /// The files of one database, by their paths relative to the wrapper.
 #[derive(Debug)]
@@ -43,12 +36,10 @@ impl Store {
         Self { path: folder.into(), wrapper, members: None }
     }
 
-    /// Reads a tar archive, plain or gzipped, keeping the wrappers and the files whose stem is `wanted`.
+    /// Reads an archive, keeping the wrappers and the files whose stem is `wanted`.
     pub fn archive(path: &Path, bytes: &[u8], wanted: fn(&str) -> bool) -> Result<Self> {
-        let mut place = String::from("start of the archive");
-        let members = unpack(bytes, wanted, &mut place).map_err(|cause| match cause.kind() {
-            io::ErrorKind::FileTooLarge => Error::input(path, &place, cause),
-            _ => Error::input(path, &place, format!("the archive is truncated or damaged ({cause}); fetch it again")),
+        let members = archive::files(path, bytes, &|name| {
+            wrapper::is_wrapper_name(name) || name.ends_with(".nc") && wanted(FileName::of(name).stem())
         })?;
         let wrappers = || members.keys().map(String::as_str).filter(|name| wrapper::is_wrapper_name(name));
         let folder_of = |name: &str| name[..name.rfind('/').map_or(0, |slash| slash + 1)].to_owned();
@@ -79,62 +70,4 @@ impl Store {
 
 fn no_wrapper(path: &Path, container: &str) -> Error {
     Error::input(path, container, "it holds no wrapper (*.wrp), so it is not a vgosDB database")
-}
-
-fn inflated(bytes: &[u8]) -> Box<dyn Read + '_> {
-    if is_gzip(bytes) { Box::new(MultiGzDecoder::new(bytes)) } else { Box::new(bytes) }
-}
-
-/// Whether the bytes, plain or gzipped, start with a tar header.
-pub fn is_archive(bytes: &[u8]) -> bool {
-    let mut block = [0; TAR_BLOCK_BYTES];
-    if inflated(bytes).read_exact(&mut block).is_err() {
-        return false;
-    }
-    let stated = tar::Header::from_byte_slice(&block);
-    let mut recomputed = stated.clone();
-    recomputed.set_cksum();
-    stated.cksum().is_ok_and(|sum| recomputed.cksum().ok() == Some(sum))
-}
-
-/// One pass over the archive. `place` follows the reading, for the error message.
-fn unpack(bytes: &[u8], wanted: fn(&str) -> bool, place: &mut String) -> io::Result<BTreeMap<String, Vec<u8>>> {
-    let too_large = |limit: u64| {
-        io::Error::new(
-            io::ErrorKind::FileTooLarge,
-            format!("the archive unpacks beyond the limit of {} MiB", limit >> 20),
-        )
-    };
-    let limit = (bytes.len() as u64 * MAX_INFLATION).clamp(SMALL_ARCHIVE_BYTES, MAX_INFLATED_BYTES);
-    let mut archive = tar::Archive::new(inflated(bytes).take(limit));
-    let mut members = BTreeMap::new();
-    let mut kept_bytes = 0;
-    for entry in archive.entries()? {
-        let mut entry = entry?;
-        let name = String::from_utf8_lossy(&entry.path_bytes()).trim_start_matches("./").to_owned();
-        *place = format!("member {name:.200}");
-        if entry.raw_file_position().saturating_add(entry.size()) >= limit {
-            return Err(too_large(limit));
-        }
-        let candidate = wrapper::is_wrapper_name(&name) || name.ends_with(".nc") && wanted(FileName::of(&name).stem());
-        if candidate && entry.header().entry_type().is_file() {
-            kept_bytes += entry.size();
-            if kept_bytes > MAX_FILE_BYTES {
-                return Err(too_large(MAX_FILE_BYTES));
-            }
-            let mut content = Vec::with_capacity(entry.size().min(bytes.len() as u64) as usize);
-            if entry.read_to_end(&mut content)? as u64 != entry.size() {
-                return Err(io::ErrorKind::UnexpectedEof.into());
-            }
-            members.insert(name, content);
-        }
-    }
-    // Reading on to the end makes the decoder check the gzip trailer. A whole archive has a second end block.
-    *place = "end of the archive".into();
-    let mut rest = archive.into_inner();
-    match io::copy(&mut rest, &mut io::sink())? {
-        _ if rest.limit() == 0 => Err(too_large(limit)),
-        0 if !is_gzip(bytes) => Err(io::ErrorKind::UnexpectedEof.into()),
-        _ => Ok(members),
-    }
 }

@@ -2,6 +2,7 @@
 
 use super::wrapper::FileName;
 use super::*;
+use crate::formats::archive::is_archive;
 use crate::formats::netcdf::fixture::{Stored, doubles, file, text};
 use crate::session::{Flag, Mount};
 use crate::testing::{data, data_files};
@@ -68,9 +69,12 @@ pub fn members() -> BTreeMap<&'static str, Vec<u8>> {
         ("Obs/Baseline.nc", vec![stations("Baseline").repeated(2)]),
         (
             "Obs/GroupDelay_bX.nc",
-            vec![doubles("GroupDelay", &[2], &[0.5, 0.25]), doubles("GroupDelaySig", &[1], &[1e-11]).repeated(2)],
+            vec![
+                doubles("GroupDelay", &[2], &[1.0 / 64.0, 1.0 / 128.0]),
+                doubles("GroupDelaySig", &[1], &[1e-11]).repeated(2),
+            ],
         ),
-        ("Obs/AmbigSize_bX.nc", vec![doubles("AmbigSize", &[1], &[0.125]).repeated(2)]),
+        ("Obs/AmbigSize_bX.nc", vec![doubles("AmbigSize", &[1], &[1.0 / 256.0]).repeated(2)]),
         ("Obs/NumGroupAmbig_iXY_bX.nc", vec![doubles("NumGroupAmbig", &[2], &[0.0, -1.0])]),
         ("Obs/Edit_V002.nc", vec![doubles("DelayFlag", &[2], &[0.0, 2.0])]),
     ];
@@ -116,7 +120,10 @@ fn a_small_database_reads_alike_from_every_container() {
     let session = read_archive(Path::new("db"), &gzipped(&tar)).unwrap();
     assert_eq!((session.name.as_str(), session.stations[1].mount), ("98JUL01X_", Mount::Equatorial));
     let last = session.observations[1];
-    assert_eq!((last.primary.resolved_delay_s, last.cable_s, last.flag), (Some(0.125), [0.0, 2e-12], Flag::Rejected));
+    assert_eq!(
+        (last.primary.resolved_delay_s, last.cable_s, last.flag),
+        (Some(1.0 / 256.0), [0.0, 2e-12], Flag::Rejected)
+    );
     assert_eq!(session.epoch_of(&last).to_string(), "1998-07-01T12:01:00");
     let notes = session.notes.join("\n");
     assert!(

@@ -70,7 +70,7 @@ impl Prepared<'_> {
         config.run.methods = self.methods();
         config.run.methods.sort();
         let eop_keyword = config.apriori.eop.take().filter(|_| self.apriori.eop_file().is_none());
-        config.apriori = Default::default();
+        config.apriori = config.apriori.without_files();
         Ok(sha256(
             format!("{PROGRAM}\n{}\n{eop_keyword:?}\n{}", config.to_toml()?, self.a_priori_digests.join("\n"))
                 .as_bytes(),

@@ -1,3 +1,7 @@
+mod earth_orientation;
+mod sources;
+mod stations;
+
 use super::*;
 use crate::formats::read_session;
 use crate::session::builder::{UNKNOWN_DIRECTION, UNKNOWN_POSITION};
@@ -28,20 +32,29 @@ fn session() -> Session {
 }
 
 /// Applies typed files, each named as its key.
-fn applied(mut session: Session, files: &[(&str, &str)]) -> Result<Session> {
+fn applied(session: Session, files: &[(&str, &str)]) -> Result<Session> {
+    applied_with(session, files, None)
+}
+
+fn applied_with(mut session: Session, files: &[(&str, &str)], add_post_seismic: Option<bool>) -> Result<Session> {
     let folder = tempfile::tempdir().unwrap();
     let mut keys = toml::Table::from_iter([("eop".into(), "none".into())]);
     for &(key, text) in files {
         std::fs::write(folder.path().join(key), text).unwrap();
         keys.insert(key.into(), key.into());
     }
-    let mut options: AprioriOptions = keys.try_into().unwrap();
+    let mut options = AprioriOptions { add_post_seismic, ..keys.try_into().unwrap() };
     options.resolve_paths(folder.path());
     Apriori::load(&options, &mut Inputs::default())?.apply(&mut session).map(|()| session)
 }
 
 fn assert_noted(session: &Session, expected: &str) {
     assert!(session.notes.iter().any(|note| note.contains(expected)), "{expected}: {:#?}", session.notes);
+}
+
+fn assert_refused(key: &str, text: &str, expected: &[&str]) {
+    let message = applied(session(), &[(key, text)]).unwrap_err().to_string();
+    assert!(expected.iter().all(|part| message.contains(part)), "{expected:?}: {message}");
 }
 
 const VIEVS: &str = "% name x y z\nOLD 40   6378009.0 0.0 0.0 0 0.01 0 57023 0 58000\n\
@@ -62,7 +75,6 @@ fn positions_follow_velocities_and_discontinuities() {
     assert!(old.position_at_epoch && !new.position_at_epoch);
     assert_noted(&session, "no segment at this epoch, for: NEW.");
     assert_noted(&session, "no eccentricity at this epoch for: NEW.");
-    assert_noted(&session, "`apriori.post_seismic`, which is not set");
 }
 
 #[test]
@@ -123,7 +135,7 @@ fn earth_orientation_must_cover_the_session() {
     let covered = with([&before, &after]).unwrap();
     assert_eq!(covered.eop.len(), 2);
     assert!(applied(covered, &[]).unwrap().eop.is_empty());
-    let expected = "eop: epoch 2019-01-01T00:00:00 of TEST: it is outside the table, which runs from 2018-12-01";
+    let expected = "eop: epoch 2019-01-01T00:00:00 of TEST: it is outside the table of Earth orientation, which runs from 2018-12-01";
     assert!(with([&early, &before]).unwrap_err().to_string().contains(expected));
     assert!(with([&early, &after]).unwrap_err().to_string().contains("no rows between"));
     let (unset, mut without) = (Apriori::load(&AprioriOptions::default(), &mut Inputs::default()).unwrap(), session());
@@ -147,9 +159,9 @@ fn a_position_that_nobody_gives_is_an_error() {
 fn a_wrong_or_damaged_file_is_named() {
     let keys =
         ["eop", "sources", "stations", "post_seismic", "ocean_loading", "antennas", "eccentricities", "source_names"];
-    for (key, text) in keys.into_iter().flat_map(|key| [(key, ""), (key, "<html>Please log in</html>")]) {
+    for (key, text, cause) in keys.into_iter().flat_map(|key| [(key, "", ""), (key, "<html>2020 4 6</html>", "HTML")]) {
         let message = applied(session(), &[(key, text)]).unwrap_err().to_string();
-        assert!(message.contains(&format!("{key}: ")), "{message}");
+        assert!(message.contains(&format!("{key}: ")) && message.contains(cause), "{message}");
     }
     for (key, text) in
         [("stations", VIEVS), ("stations", SSC), ("post_seismic", POST_SEISMIC), ("eccentricities", ECCENTRICITIES)]

@@ -1,6 +1,8 @@
-//! Tables of Earth orientation from the IERS: 14 C04, 20 C04 and `finals`.
+//! Tables of Earth orientation from the IERS: 14 C04, 20 C04 and `finals`, as text or as CSV.
 
-use super::fields::{mjd, nothing_found, numbers, words};
+mod iers_csv;
+
+use super::fields::{mjd, nothing_found, numbers, within, words};
 use super::text::{Line, TextFile, parse_number};
 use crate::error::Result;
 use crate::session::EopSample;
@@ -11,6 +13,8 @@ use crate::units::{ARCSEC_RAD, MAS_RAD};
 const FIRST_MJD: f64 = 41_317.0;
 /// Offsets from IAU 2000 stay below a few mas; Δψ from IAU 1980 is tens of mas.
 const LARGEST_TYPICAL_OFFSET_RAD: f64 = 5.0 * MAS_RAD;
+/// Not even Δψ reaches this.
+const LARGEST_OFFSET_ARCSEC: f64 = 0.2;
 
 /// A table in order of time.
 #[derive(Debug, Clone, Default)]
@@ -22,33 +26,60 @@ pub struct EopTable {
     pub old_nutation: bool,
 }
 
-pub fn read(file: &TextFile) -> Result<EopTable> {
-    let file = &*file.without_tabs();
-    let mut table = EopTable::default();
-    let mut lines = file.lines().filter(|line| !line.text.trim_start().starts_with('#')).peekable();
-    while lines.next_if(|line| !is_finals(line) && !is_c04(line)).is_some() {}
-    let finals = lines.peek().is_some_and(is_finals);
-    for line in lines {
-        let sample = if finals { finals_row(&line)? } else { Some(c04_row(&line)?) };
-        let Some(sample) = sample.filter(|sample| sample.mjd_utc >= FIRST_MJD) else { continue };
-        if table.samples.last().is_some_and(|last| last.mjd_utc >= sample.mjd_utc) {
+impl EopTable {
+    fn push(&mut self, line: &Line<'_>, sample: EopSample, predicted: bool) -> Result<()> {
+        if sample.mjd_utc < FIRST_MJD {
+            return Ok(());
+        }
+        if self.samples.last().is_some_and(|last| last.mjd_utc >= sample.mjd_utc) {
             return Err(line.error(format!("MJD {} is not later than the row before", sample.mjd_utc)));
         }
-        if finals && [17, 58].iter().any(|&column| line.columns(column, column).eq_ignore_ascii_case("P")) {
-            table.predicted_from_mjd.get_or_insert(sample.mjd_utc);
+        for (what, offset_rad) in ["dX", "dY"].into_iter().zip(sample.celestial_pole_rad) {
+            within(line, what, offset_rad / ARCSEC_RAD, -LARGEST_OFFSET_ARCSEC..=LARGEST_OFFSET_ARCSEC, "arcsec")?;
         }
-        table.samples.push(sample);
+        if predicted {
+            self.predicted_from_mjd.get_or_insert(sample.mjd_utc);
+        }
+        self.samples.push(sample);
+        Ok(())
     }
+}
+
+pub fn read(file: &TextFile) -> Result<EopTable> {
+    let mut table = match iers_csv::find(file) {
+        Some(sheet) => iers_csv::read(&sheet)?,
+        None => text(&file.without_tabs())?,
+    };
     if table.samples.is_empty() {
         return Err(nothing_found(file, "rows of IERS 14 C04, 20 C04 or finals from 1972 on"));
     }
     let large = table.samples.iter().filter(|sample| sample.celestial_pole_rad[0].abs() > LARGEST_TYPICAL_OFFSET_RAD);
-    table.old_nutation = large.count() * 3 > table.samples.len()
-        || file.lines().take(30).any(|line| line.text.to_lowercase().contains("dpsi"));
+    table.old_nutation |= large.count() * 3 > table.samples.len();
     if table.old_nutation {
         table.samples.iter_mut().for_each(|sample| sample.celestial_pole_rad = [0.0; 2]);
     }
     Ok(table)
+}
+
+fn text(file: &TextFile) -> Result<EopTable> {
+    let old_nutation = file.lines().take(30).any(|line| line.text.to_lowercase().contains("dpsi"));
+    let mut table = EopTable { old_nutation, ..EopTable::default() };
+    let mut lines = file.lines().filter(|line| !line.text.trim_start().starts_with('#')).peekable();
+    while lines.next_if(|line| !is_finals(line) && !is_c04(line)).is_some() {}
+    let finals = lines.peek().is_some_and(is_finals);
+    for line in lines {
+        let Some(sample) = (if finals { finals_row(&line)? } else { Some(c04_row(&line)?) }) else { continue };
+        let predicted = finals && [17, 58].iter().any(|&column| line.columns(column, column).eq_ignore_ascii_case("P"));
+        table.push(&line, sample, predicted)?;
+    }
+    Ok(table)
+}
+
+fn require_date(line: &Line<'_>, mjd_utc: f64, [year, month, day]: [f64; 3]) -> Result<()> {
+    if mjd(year as i32, month as i32, day as i32) != Some(mjd_utc.floor()) {
+        return Err(line.error(format!("MJD {mjd_utc} is not the date {year}-{month}-{day}")));
+    }
+    Ok(())
 }
 
 fn is_finals(line: &Line<'_>) -> bool {
@@ -74,9 +105,7 @@ fn c04_row(line: &Line<'_>) -> Result<EopSample> {
     let [mjd_utc, x, y, ut1_minus_utc_s] = numbers(line, &words[start..], ["the MJD", "x", "y", "UT1-UTC"])?;
     // Asking for the next column shows that dY is not cut short.
     let [dx, dy, _] = numbers(line, words.get(8..).unwrap_or_default(), ["dX", "dY", "the column after dY"])?;
-    if mjd(year as i32, month as i32, day as i32) != Some(mjd_utc.floor()) {
-        return Err(line.error(format!("MJD {mjd_utc} is not the date {year}-{month}-{day}")));
-    }
+    require_date(line, mjd_utc, [year, month, day])?;
     Ok(sample(mjd_utc, [x, y], ut1_minus_utc_s, [dx * ARCSEC_RAD, dy * ARCSEC_RAD]))
 }
 
@@ -103,15 +132,19 @@ mod tests {
     const C04_20: &str = "# 20 C04\n2017 1 1 0 57754.00 0.1 0.2 0.5 0.0003 -0.0004 0 0 0.001\n";
     const FINALS: &str = "17 1 1 57754.00 P  0.100000 0.000010  0.200000 0.000010  P 0.5000000 0.0000100  1.0000 0.0100  \
         P     0.300    0.100    -0.400    0.100\n17 1 2 57755.00\n";
+    const C04_CSV: &str = "MJD;Year;Month;Day;Type;x_pole;y_pole;Type;UT1-UTC;Type;dPsi;dX;dY\n\
+        57754;2017;01;01;;0.1;0.2;;0.5;;;0.0003;-0.0004\n";
+    const FINALS_CSV: &str = "MJD;Year;Month;Day;Type;x_pole;y_pole;Type;UT1-UTC;Type;dPsi;dX;dY\n\
+        57754;2017;01;01;final;0.1;0.2;prediction;0.5;final;;0.300;-0.400\n57755;2017;01;02;;;;;;;;;\n";
 
     #[test]
-    fn the_three_layouts_agree() {
-        for text in [C04_14, C04_20, FINALS] {
+    fn all_layouts_agree() {
+        for text in [C04_14, C04_20, FINALS, C04_CSV, &C04_CSV.replace("dY", "D Y"), FINALS_CSV] {
             let table = read(&typed(text)).unwrap();
             let [row] = table.samples[..] else { panic!("{text}") };
             assert_eq!((row.mjd_utc, row.ut1_minus_tai_s, row.y_pole_rad), (57754.0, -36.5, 0.2 * ARCSEC_RAD));
             assert!((row.celestial_pole_rad[1] / MAS_RAD + 0.4).abs() < 1e-12);
-            assert_eq!(table.predicted_from_mjd.is_some(), text == FINALS);
+            assert_eq!(table.predicted_from_mjd.is_some(), [FINALS, FINALS_CSV].contains(&text));
         }
     }
 
@@ -119,9 +152,11 @@ mod tests {
     fn old_nutation_and_bad_rows_are_caught() {
         let table = read(&typed(&FINALS.replace("   0.300", "-100.300"))).unwrap();
         assert!(table.old_nutation && table.samples[0].celestial_pole_rad == [0.0; 2]);
+        assert!(read(&typed(&FINALS_CSV.replace(";0.300;-0.400", "-50.0;;"))).unwrap().old_nutation);
         let refusal = |text: &str| read(&typed(text)).unwrap_err().to_string();
         assert!(refusal(&C04_20.replace("0.5", "O.5")).starts_with("typed: line 2: UT1-UTC is `O.5`"));
         assert!(refusal(&C04_20.repeat(2)).contains("line 4: MJD 57754 is not later"));
+        assert!(refusal(&C04_20.replace("0.0003", "0.3")).starts_with("typed: line 2: dX is 0.3"));
         assert!(refusal("nothing").contains("no rows"));
     }
 }
