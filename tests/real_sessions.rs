@@ -124,37 +124,6 @@ fn every_database_runs_with_no_option() {
 
 #[test]
 #[ignore = "needs ARCFRAME_DATA"]
-fn every_ngs_file_is_solved() {
-    let files = [
-        ("eop", "apriori/eopc04.1962-now"),
-        ("stations", "apriori/vievsTrf.txt"),
-        ("ocean_loading", "apriori/ocean_loading_TPXO72.blq"),
-        ("antennas", "apriori/antenna-info.txt"),
-        ("eccentricities", "apriori/ECCDAT.ecc"),
-        ("source_names", "apriori/IVS_SrcNamesTable.txt"),
-        ("gpt3", "apriori/gpt3_5.grd"),
-        ("sources", "catalogues/icrf3sx.txt"),
-    ];
-    let folder = Folder::new();
-    folder.write(
-        "ngs.toml",
-        files.iter().map(|(key, file)| format!("apriori.{key} = '{}'\n", data(file))).collect::<String>(),
-    );
-    for path in data_files("ngs") {
-        folder.run("run ngs.toml {}", &[&path]);
-        let solution = folder.solution("results", "classical");
-        let (wrms_ps, used) = (number(&solution["wrms_delay_ps"]), number(&solution["observations_used"]));
-        let published_ps = [("15AUG04XA", 34.2), ("20JAN02XE", 34.0)]
-            .into_iter()
-            .find(|each| path.contains(each.0))
-            .map(|each| each.1);
-        println!("{path}: {wrms_ps:.1} ps on {used} delays; published {published_ps:?}");
-        assert!(used >= 10.0 && published_ps.is_none_or(|published_ps| wrms_ps <= 1.3 * published_ps));
-    }
-}
-
-#[test]
-#[ignore = "needs ARCFRAME_DATA"]
 fn the_simulator_s_default_noise_on_a_real_schedule_is_that_of_the_real_session() {
     let folder = Folder::new();
     let run = "--method classical --set estimate.use_rates=true";

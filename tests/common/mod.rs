@@ -24,6 +24,22 @@ pub fn data_files(folder: &str) -> Vec<String> {
     files
 }
 
+/// A TOML file that names every a priori file of the real data.
+pub fn all_a_priori_files() -> String {
+    let files = [
+        ("eop", "apriori/eopc04.1962-now"),
+        ("stations", "apriori/vievsTrf.txt"),
+        ("post_seismic", "apriori/ITRF2014-psd-vlbi.dat"),
+        ("ocean_loading", "apriori/ocean_loading_TPXO72.blq"),
+        ("antennas", "apriori/antenna-info.txt"),
+        ("eccentricities", "apriori/ECCDAT.ecc"),
+        ("source_names", "apriori/IVS_SrcNamesTable.txt"),
+        ("gpt3", "apriori/gpt3_5.grd"),
+        ("sources", "catalogues/icrf3sx.txt"),
+    ];
+    files.iter().map(|(key, file)| format!("apriori.{key} = '{}'\n", data(file))).collect()
+}
+
 /// A file of the project.
 pub fn project(relative: &str) -> String {
     format!("{}/{relative}", env!("CARGO_MANIFEST_DIR"))

@@ -19,7 +19,8 @@ pub use aligned::transcribe as transcribe_aligned;
 pub use columns::{Columns, Kind, Position, corner_note, label};
 pub use rows::{Table, has_table, is_unfinished, unfinished_note};
 
-use super::input::{Inputs, gunzip};
+use super::input::Inputs;
+use super::packing::unpack;
 use super::text::{TextFile, parse_number};
 use crate::error::{Error, Result};
 use std::path::Path;
@@ -45,7 +46,7 @@ impl TableFile {
 
     /// Recognises the format of bytes, plain or packed.
     pub fn decode(path: &Path, bytes: Vec<u8>) -> Result<Self> {
-        let bytes = gunzip(path, bytes)?;
+        let bytes = unpack(path, bytes)?;
         if fits::is_fits(&bytes) {
             return fits::transcribe(path, &bytes)?.finish();
         }
