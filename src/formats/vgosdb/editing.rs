@@ -1,11 +1,12 @@
 //! What the analyst decided: flags, deselections, clock breaks and the reference clock.
 
-use super::database::Database;
+use super::database::{Database, File};
 use super::wrapper::Scope;
 use crate::error::Result;
 use crate::session::builder::SessionBuilder;
-use crate::session::{ClockBreak, Flag, Observation, Scan};
+use crate::session::{ClockBreak, Flag, Observation, Scan, name_key};
 use crate::time::{Epoch, MJD_ZERO_JD};
+use std::collections::BTreeMap;
 
 /// The bit of `BaselineSelectionFlag` that admits a baseline to group-delay solutions.
 const BASELINE_SELECTED: i32 = 0b10;
@@ -43,6 +44,24 @@ pub fn read(
     clock_breaks(database, builder)
 }
 
+/// The place of each of `names`, which are in the order of `Head.nc`, among the flags of `SelectionStatus.nc`.
+///
+/// Some versions of nuSolve list the names in the variable `list`. The others write the flags in the order of the
+/// alphabet, whatever `Head.nc` has. A database converted from Calc/Solve keeps the order of `Head.nc`.
+/// `None` if the list is of other names.
+fn flag_places(file: &File<'_>, list: &str, names: &[&str]) -> Result<Option<Vec<usize>>> {
+    let mut order: Vec<String> = names.iter().map(|&name| name.into()).collect();
+    if file.has(list) {
+        order = file.names(list)?;
+    } else if file.has("Program") && file.names("Program")?.concat().to_lowercase().contains("nusolve") {
+        order.sort();
+    }
+    let places: BTreeMap<String, usize> = order.iter().map(|name| name_key(name)).zip(0..).collect();
+    let found: Option<Vec<usize>> = names.iter().map(|name| places.get(&name_key(name)).copied()).collect();
+    Ok(found.filter(|_| order.len() == names.len()))
+}
+
+/// Rejects the observations of deselected baselines and sources. A station is deselected through all its baselines.
 fn deselect(
     database: &mut Database<'_>,
     builder: &mut SessionBuilder,
@@ -50,24 +69,28 @@ fn deselect(
     observations: &mut [Observation],
 ) -> Result<()> {
     let Some(file) = database.optional(&Scope::Session, "SelectionStatus", None)? else { return Ok(()) };
-    let (stations, sources) = (builder.session.stations.len(), builder.session.sources.len());
-    let mut selected = |variable: &str, count: usize, bit: i32| -> Result<Option<Vec<bool>>> {
+    let stations: Vec<&str> = builder.session.stations.iter().map(|station| station.name.as_str()).collect();
+    let sources: Vec<&str> = builder.session.sources.iter().map(|source| source.name.as_str()).collect();
+    let station_places = flag_places(&file, "BaselineSelectionName", &stations)?;
+    let source_places = flag_places(&file, "SourceSelectionName", &sources)?;
+    let mut selected = |variable: &str, places: Option<Vec<usize>>, dimensions: u32, bit: i32| -> Result<_> {
         let flags = if file.has(variable) { file.numbers(variable)? } else { Vec::new() };
         let selected: Vec<bool> = flags.into_iter().map(|flag| flag as i32 & bit != 0).collect();
-        let usable = selected.len() == count && selected.contains(&true);
-        if !usable {
+        let places = places.filter(|places| selected.len() == places.len().pow(dimensions) && selected.contains(&true));
+        if places.is_none() {
             builder.note(format!("{variable} of {} is not used: it does not fit or selects nothing.", file.name));
         }
-        Ok(usable.then_some(selected))
+        Ok(places.map(|places| (places, selected)))
     };
-    let baselines = selected("BaselineSelectionFlag", stations * stations, BASELINE_SELECTED)?;
-    let sources = selected("SourceSelectionFlag", sources, SOURCE_SELECTED)?;
+    let baselines = selected("BaselineSelectionFlag", station_places, 2, BASELINE_SELECTED)?;
+    let sources = selected("SourceSelectionFlag", source_places, 1, SOURCE_SELECTED)?;
     let mut count = 0;
     for (observation, scan) in observations.iter_mut().zip(scans) {
-        let [a, b] = observation.stations;
-        let admitted = baselines.as_ref().is_none_or(|pairs| pairs[a * stations + b] || pairs[b * stations + a])
-            && sources.as_ref().is_none_or(|sources| sources[scan.source]);
-        if !admitted {
+        let baseline_admitted = baselines.as_ref().is_none_or(|(places, selected)| {
+            let [a, b] = observation.stations.map(|station| places[station]);
+            selected[a * places.len() + b] || selected[b * places.len() + a]
+        });
+        if !(baseline_admitted && sources.as_ref().is_none_or(|(places, selected)| selected[places[scan.source]])) {
             observation.flag = Flag::Rejected;
             count += 1;
         }
@@ -100,4 +123,84 @@ fn clock_breaks(database: &mut Database<'_>, builder: &mut SessionBuilder) -> Re
         }
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::read_archive;
+    use super::super::tests::tar_of;
+    use crate::formats::netcdf::fixture::{Stored, doubles, file, text};
+    use crate::session::{Flag, Session};
+    use std::collections::BTreeMap;
+    use std::path::Path;
+
+    const STATIONS: &str = "WEST    EAST    NORTH   ";
+    const SOURCES: &str = "OJ287   3C84    0059+581";
+
+    /// A database whose `Head.nc` is not alphabetical: WEST–EAST sees OJ287, WEST–NORTH 3C84, EAST–NORTH 0059+581.
+    fn read_with(selection: &[Stored]) -> Session {
+        let wrapper = "Begin Session\nHead.nc\nStation.nc\nSource.nc\nSelectionStatus.nc\nEnd Session\n\
+            Begin Observation\nDefault_Dir Obs\nTimeUTC.nc\nSource.nc\nBaseline.nc\nGroupDelay_bX.nc\nEnd Observation\n";
+        let xyz_m = [6.378e6, 0.0, 0.0, 0.0, 6.378e6, 0.0, 0.0, 0.0, 6.357e6];
+        let files = [
+            ("Head.nc", vec![text("StationList", &[3, 8], STATIONS), text("SourceList", &[3, 8], SOURCES)]),
+            ("Station.nc", vec![doubles("AprioriStationXYZ", &[3, 3], &xyz_m)]),
+            (
+                "Source.nc",
+                vec![
+                    text("AprioriSourceList", &[3, 8], SOURCES),
+                    doubles("AprioriSource2000RaDec", &[3, 2], &[2.3, 0.3, 0.9, 0.7, 0.3, 1.0]),
+                ],
+            ),
+            (
+                "Obs/TimeUTC.nc",
+                vec![
+                    doubles("YMDHM", &[5], &[98.0, 7.0, 1.0, 12.0, 0.0]).repeated(3),
+                    doubles("Second", &[3], &[0.0, 20.0, 40.0]),
+                ],
+            ),
+            ("Obs/Source.nc", vec![text("Source", &[3, 8], SOURCES)]),
+            ("Obs/Baseline.nc", vec![text("Baseline", &[6, 8], "WEST    EAST    WEST    NORTH   EAST    NORTH   ")]),
+            (
+                "Obs/GroupDelay_bX.nc",
+                vec![doubles("GroupDelay", &[3], &[1e-3; 3]), doubles("GroupDelaySig", &[3], &[1e-11; 3])],
+            ),
+        ];
+        let mut members = BTreeMap::from(files.map(|(name, variables)| (name, file(0, &variables))));
+        members.insert("SelectionStatus.nc", file(0, selection));
+        members.insert("98JUL01X__V004_kall.wrp", wrapper.into());
+        read_archive(Path::new("db"), &tar_of(&members)).unwrap()
+    }
+
+    fn rejected(selection: &[Stored]) -> Vec<usize> {
+        let observations = read_with(selection).observations;
+        (0..observations.len()).filter(|&index| observations[index].flag == Flag::Rejected).collect()
+    }
+
+    fn program(name: &str) -> Stored {
+        text("Program", &[name.len() as u32], name)
+    }
+
+    #[test]
+    fn source_flags_follow_their_list_or_the_order_of_their_writer() {
+        let first_off = || doubles("SourceSelectionFlag", &[3], &[2.0, 3.0, 3.0]);
+        assert_eq!(rejected(&[program("db2vgosDB"), first_off()]), [0]);
+        assert_eq!(rejected(&[program("nuSolve-0.7.0"), first_off()]), [2]);
+        let list = |names: &str| text("SourceSelectionName", &[3, 8], names);
+        assert_eq!(rejected(&[program("nuSolve-0.6.3"), first_off(), list("3C84    OJ287   0059+581")]), [1]);
+
+        let session = read_with(&[first_off(), list("3C84    OJ287   4C39.25 ")]);
+        assert!(session.observations.iter().all(|each| each.flag != Flag::Rejected));
+        assert!(session.notes.iter().any(|note| note.starts_with("SourceSelectionFlag of")));
+    }
+
+    #[test]
+    fn baseline_flags_follow_their_list_or_the_order_of_their_writer() {
+        let first_pair_off =
+            || doubles("BaselineSelectionFlag", &[3, 3], &[0.0, 1.0, 7.0, 0.0, 0.0, 7.0, 6.0, 6.0, 0.0]);
+        assert_eq!(rejected(&[program("db2vgosDB"), first_pair_off()]), [0]);
+        assert_eq!(rejected(&[program("nuSolve-0.7.0"), first_pair_off()]), [2]);
+        let list = text("BaselineSelectionName", &[3, 8], "NORTH   WEST    EAST    ");
+        assert_eq!(rejected(&[program("nuSolve-0.6.3"), first_pair_off(), list]), [1]);
+    }
 }
