@@ -51,6 +51,18 @@ impl Outcome {
         parts.map(|(station, rest)| (station, &rest[..19], &rest[19..])).collect()
     }
 
+    /// The station, the hour of the day and the size in ns of each step that may be a clock jump.
+    fn doubtful(&self) -> Vec<(&str, f64, f64)> {
+        let parts =
+            self.decisions.iter().filter_map(|each| each.strip_prefix("The delays of ")?.split_once(" step by "));
+        let read = |rest: &str| rest.split_once(" ns at ").map(|(size, at)| (hour(&at[..19]), size.parse().unwrap()));
+        parts.filter_map(|(station, rest)| read(rest).map(|(at_h, size_ns)| (station, at_h, size_ns))).collect()
+    }
+
+    fn has_hops(&self) -> bool {
+        self.decisions.iter().any(|each| each.starts_with("The stored ionosphere hops"))
+    }
+
     /// The station, the hour of the day and the size in ps of each break found.
     fn found(&self) -> Vec<(&str, f64, f64)> {
         let found = self.breaks("Clock break found: ").into_iter();
@@ -87,6 +99,16 @@ fn set(row: &mut Row, column: &str, value: f64) {
     row.0.insert(column.into(), format!("{value:e}"));
 }
 
+/// An ionosphere at X band that follows the day, and changes from scan to scan as with the elevation.
+fn ionosphere_s(index: usize, row: &Row) -> f64 {
+    let slant_s = |column: &str| {
+        let place = row.text(column).bytes().map(usize::from).sum();
+        let daily = (std::f64::consts::TAU * (hour(row.text("epoch_utc")) / 24.0 + chance(place, 1))).sin();
+        1e-9 * (1.2 + daily) * (1.0 + 0.6 * chance(index, place as u64))
+    };
+    slant_s("station_2") - slant_s("station_1")
+}
+
 impl Simulated {
     fn new(settings: &str) -> Self {
         let folder = Folder::new();
@@ -113,12 +135,7 @@ impl Simulated {
     fn make_raw(&mut self) -> Vec<f64> {
         self.head = self.head.replace("ionosphere_free,true\n", "");
         let spoil = |(index, row): (usize, &mut Row)| {
-            let slant_s = |column: &str| {
-                let place = row.text(column).bytes().map(usize::from).sum();
-                let daily = (std::f64::consts::TAU * (hour(row.text("epoch_utc")) / 24.0 + chance(place, 1))).sin();
-                1e-9 * (1.2 + daily) * (1.0 + 0.6 * chance(index, place as u64))
-            };
-            let (delay_s, ionosphere_s) = (row.number("delay_s"), slant_s("station_2") - slant_s("station_1"));
+            let (delay_s, ionosphere_s) = (row.number("delay_s"), ionosphere_s(index, row));
             let spacings_s = [50e-9, if sign(row, "KOKEE") == 0.0 && chance(index, 2) < 0.9 { 100e-9 } else { 50e-9 }];
             for (band, prefix) in ["", "band2_"].into_iter().enumerate() {
                 let turns = (5.0 * chance(index, 3 + band as u64)).floor() - 2.0;
@@ -131,6 +148,44 @@ impl Simulated {
             ionosphere_s
         };
         self.rows.iter_mut().enumerate().map(spoil).collect()
+    }
+
+    /// Gives the delays one band for each spacing, and a third of each band's one ambiguity, as a correlator might.
+    fn add_bands(&mut self, spacings_ns: &[f64]) {
+        if spacings_ns.len() > 1 {
+            self.head = self.head.replace("ionosphere_free,true\n", "");
+        }
+        for (index, row) in self.rows.iter_mut().enumerate() {
+            let delay_s = row.number("delay_s");
+            let ionosphere_s = if spacings_ns.len() > 1 { ionosphere_s(index, row) } else { 0.0 };
+            for (band, (prefix, spacing_ns)) in ["", "band2_"].into_iter().zip(spacings_ns).enumerate() {
+                let ambiguity_s = f64::from(chance(index, 3 + band as u64) < 0.33) * spacing_ns * 1e-9;
+                let dispersive_s = ionosphere_s * (BANDS_HZ[0] / BANDS_HZ[band]).powi(2);
+                set(row, &format!("{prefix}delay_s"), delay_s + dispersive_s + ambiguity_s);
+                set(row, &format!("{prefix}delay_sigma_s"), 18e-12);
+                set(row, &format!("{prefix}ambiguity_s"), spacing_ns * 1e-9);
+                set(row, &format!("{prefix}frequency_hz"), BANDS_HZ[band]);
+            }
+        }
+    }
+
+    /// Adds an ionosphere to the delays, and stores it with an error, as in NGS cards.
+    fn store_ionosphere(&mut self, error_s: impl Fn(usize, &Row) -> f64) {
+        self.head = self.head.replace("ionosphere_free,true\n", "");
+        self.add(ionosphere_s);
+        for (index, row) in self.rows.iter_mut().enumerate() {
+            set(row, "ionosphere_s", ionosphere_s(index, row) + error_s(index, row));
+            set(row, "ionosphere_sigma_s", 5e-12);
+        }
+    }
+
+    /// The outcome after a change that is then taken back.
+    fn run_changed(&mut self, change: impl FnOnce(&mut Self)) -> Outcome {
+        let before = (self.head.clone(), self.rows.clone());
+        change(self);
+        let outcome = self.run("");
+        (self.head, self.rows) = before;
+        outcome
     }
 
     fn run(&self, toml: &str) -> Outcome {
@@ -170,7 +225,7 @@ fn ambiguities_and_the_ionosphere_come_back_with_or_without_earth_orientation() 
     for toml in ["", "[apriori]\neop = 'none'"] {
         let outcome = session.run(toml);
         assert_as_good(&outcome, &clean, 0);
-        assert!(outcome.found().is_empty(), "{:#?}", outcome.decisions);
+        assert!(outcome.found().is_empty() && outcome.doubtful().is_empty(), "{:#?}", outcome.decisions);
     }
     // Whole ambiguities at a station are part of its clock, so each baseline may be off by a constant.
     session.folder.run("model spoiled.csv --out model.csv", &[]);
@@ -217,6 +272,91 @@ fn large_and_small_breaks_are_found_and_can_be_overridden() {
     // Ambiguities hide the whole spacings of the first break.
     session.make_raw();
     check(&session.run(""), 1);
+}
+
+#[test]
+fn noise_gives_no_false_break_and_hides_no_large_one() {
+    let noises = ["", "--set noise.turbulence_ps=60", "--set noise.clock_allan=3e-14"];
+    for (seed, station) in ["WETTZ", "NYALE", "HARTE", "WESTF", "KOKEE", "ISHIO"].into_iter().enumerate() {
+        let settings = format!("--set seed={} {}", 10 + seed, noises[seed % noises.len()]);
+        let mut session = Simulated::new(&settings);
+        let outcome = session.run("");
+        assert!(outcome.found().is_empty(), "{settings}: {:#?}", outcome.decisions);
+
+        let from_h = 2.0 + 20.0 * chance(seed, 1);
+        session.add(|_, row| step_s(row, station, from_h, 1e-9));
+        let outcome = session.run("");
+        let is_right = |found: &(&str, f64, f64)| found.0.starts_with(station) && (found.1 - from_h).abs() < 0.3;
+        assert!(matches!(&outcome.found()[..], [found] if is_right(found)), "{settings}: {:#?}", outcome.decisions);
+    }
+}
+
+#[test]
+fn hours_of_false_fringes_leave_no_break() {
+    let mut session = Simulated::new("");
+    let clean = session.run("");
+    let is_bad = |row: &Row| sign(row, "WETTZ") != 0.0 && (9.0..12.0).contains(&hour(row.text("epoch_utc")));
+    let lost = session.rows.iter().filter(|row| is_bad(row)).count();
+    for purpose in 20..24 {
+        let outcome = session.run_changed(|session| {
+            // All baselines of the station agree on a wrong delay, which often holds for a second scan.
+            let wrong_s = |row: &Row| 3e-8 * (chance((hour(row.text("epoch_utc")) * 11.0) as usize, purpose) - 0.5);
+            session.add(|_, row| if is_bad(row) { sign(row, "WETTZ") * wrong_s(row) } else { 0.0 });
+            session.add_bands(&[31.25]);
+        });
+        assert!(outcome.found().is_empty() && outcome.doubtful().is_empty(), "{:#?}", outcome.decisions);
+        assert_as_good(&outcome, &clean, lost);
+    }
+}
+
+#[test]
+fn a_jump_near_whole_spacings_is_a_break_of_its_full_size_or_is_named() {
+    let mut session = Simulated::new("");
+    let clean = session.run("");
+    let mut jump = |spacings_ns: &[f64], size_ns: f64| {
+        let outcome = session.run_changed(|session| {
+            session.add(|_, row| step_s(row, "KOKEE", 11.5, size_ns * 1e-9));
+            session.add_bands(spacings_ns);
+        });
+        assert_as_good(&outcome, &clean, 0);
+        outcome
+    };
+    let is_only = |steps: &[(&str, f64, f64)], size: f64, tolerance: f64| matches!(steps, [step] if step.0.starts_with("KOKEE") && (step.1 - 11.5).abs() < 0.3 && (step.2 - size).abs() < tolerance);
+    // In the corrected delay, an S-band ambiguity of 100 ns is 8.1 ns. What is left of 30 ns is three of those.
+    let (s_x, broadband) = (&[50.0, 100.0][..], &[31.25][..]);
+    for (spacings_ns, size_ns) in [(s_x, 30.0), (s_x, 8.1), (s_x, -50.0), (s_x, 100.5), (broadband, 30.0)] {
+        let outcome = jump(spacings_ns, size_ns);
+        let right = is_only(&outcome.found(), size_ns * 1e3, 120.0) && outcome.doubtful().is_empty();
+        assert!(right, "{size_ns} ns: {:#?}", outcome.decisions);
+    }
+    for (spacings_ns, size_ns) in [(s_x, 100.0), (broadband, -31.25), (&[30.0][..], 30.0)] {
+        let outcome = jump(spacings_ns, size_ns);
+        let right = is_only(&outcome.doubtful(), size_ns, 0.01) && outcome.found().is_empty();
+        assert!(right, "{size_ns} ns: {:#?}", outcome.decisions);
+    }
+}
+
+#[test]
+fn hops_of_a_stored_ionosphere_are_undone_and_nothing_else_is_taken_for_them() {
+    let mut session = Simulated::new("");
+    let clean = session.run("");
+    let errors_s: [fn(usize, &Row) -> f64; 4] = [
+        |index, _| 8.1e-9 * (1.6 * (chance(index, 5) - 0.5)).round(),
+        |index, row| 4.05e-9 * sign(row, "WETTZ") * f64::from(chance(index, 5) < 0.5),
+        |_, row| step_s(row, "KOKEE", 11.5, 16.2e-9),
+        |_, row| step_s(row, "WETTZ", 11.5, 8.1e-9) * sign(row, "NYALE").abs(),
+    ];
+    for (case, error_s) in errors_s.into_iter().enumerate() {
+        let outcome = session.run_changed(|session| session.store_ionosphere(error_s));
+        assert!(outcome.has_hops() && outcome.found().is_empty(), "{case}: {:#?}", outcome.decisions);
+        assert_as_good(&outcome, &clean, 0);
+    }
+
+    let outcome = session.run_changed(|session| {
+        session.add(|_, row| step_s(row, "KOKEE", 11.5, 8.1e-9));
+        session.store_ionosphere(|index, _| 5e-8 * (chance(index, 5) - 0.5) * f64::from(chance(index, 6) < 0.03));
+    });
+    assert!(!outcome.has_hops() && outcome.found().len() == 1, "{:#?}", outcome.decisions);
 }
 
 #[test]
@@ -293,14 +433,18 @@ fn the_configuration_excludes_and_notes_what_the_session_lacks() {
 const UNEDITED: &str = "{} --set editing.use_stored=false";
 
 fn database(name: &str) -> String {
-    data_files("vgosdb").into_iter().find(|path| path.contains(&format!("/{name}."))).unwrap()
+    let mut paths = ["vgosdb", "more-sessions"].into_iter().flat_map(data_files);
+    paths.find(|path| path.contains(&format!("/{name}."))).unwrap()
 }
+
+const DAY_LONG: [&str; 8] =
+    ["14MAY06XA", "19JAN02XA", "19JUL24XA", "20APR01XA", "20APR02XE", "20APR06XA", "20DEC22VG", "20230511-r41102"];
 
 #[test]
 #[ignore = "needs ARCFRAME_DATA"]
 fn every_day_long_database_fits_nearly_as_well_without_its_stored_editing() {
     let mut failed = Vec::new();
-    for name in ["14MAY06XA", "19JAN02XA", "19JUL24XA", "20APR02XE", "20APR06XA", "20DEC22VG", "20230511-r41102"] {
+    for name in DAY_LONG {
         let (folder, path) = (Folder::new(), database(name));
         for eop in ["session", "none"] {
             let [stored, own] = ["{}", UNEDITED]
@@ -315,8 +459,8 @@ fn every_day_long_database_fits_nearly_as_well_without_its_stored_editing() {
                 100.0 * share,
                 own.found().len(),
             );
-            // The bound on the fit is for a database as it comes; without its EOP the ratio is only printed.
-            failed.extend(((eop == "session" && ratio > 1.15) || share < 0.95).then_some((name, eop)));
+            failed.extend((ratio > 1.15 || share < 0.95).then_some((name, eop)));
+            assert!([&stored, &own].iter().all(|each| each.doubtful().is_empty() && !each.has_hops()), "{name}");
         }
     }
     assert!(failed.is_empty(), "{failed:?}");
@@ -325,7 +469,7 @@ fn every_day_long_database_fits_nearly_as_well_without_its_stored_editing() {
 #[test]
 #[ignore = "needs ARCFRAME_DATA"]
 fn each_stored_break_is_found_or_insignificant() {
-    for name in ["19JAN02XA", "19JUL24XA", "20APR06XA", "20230511-r41102"] {
+    for name in ["19JAN02XA", "19JUL24XA", "20APR01XA", "20APR06XA", "20230511-r41102"] {
         let (folder, path) = (Folder::new(), database(name));
         let [stored, own] = ["{}", UNEDITED].map(|words| Outcome::of(&folder, words, &[&path]));
         let breaks = stored.breaks("Stored clock break: ");
@@ -346,12 +490,47 @@ fn each_stored_break_is_found_or_insignificant() {
 
 #[test]
 #[ignore = "needs ARCFRAME_DATA"]
+fn a_break_that_the_analyst_did_not_store_is_rare_and_shows_in_the_delays_that_they_kept() {
+    let mut count = 0;
+    for name in DAY_LONG {
+        let (folder, path) = (Folder::new(), database(name));
+        let [stored, own] = ["{}", UNEDITED].map(|words| Outcome::of(&folder, words, &[&path]));
+        let known = stored.breaks("Stored clock break: ");
+        for (station, epoch, _) in own.breaks("Clock break found: ") {
+            if known.iter().any(|each| each.0 == station && (hour(each.1) - hour(epoch)).abs() < 0.3) {
+                continue;
+            }
+            count += 1;
+            let given = format!("editing.clock_breaks=[{{station='{station}',epoch={epoch}}}]");
+            let with = Outcome::of(&folder, "{} --set editing.screen=true --set {}", &[&path, &given]);
+            let sizes = with.decisions.iter().filter(|each| each.starts_with("The given clock break"));
+            let [size_ps, sigma_ps] = size_ps(sizes.last().unwrap());
+            println!("{name} {station} {epoch}: with the stored editing it is {size_ps} ± {sigma_ps} ps");
+            assert!(size_ps.abs() > 6.0 * sigma_ps);
+        }
+    }
+    assert!(count <= 1, "{count}");
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn the_hops_of_a_real_stored_ionosphere_are_no_breaks() {
+    let paths = ["more-sessions/10SEP29XF_N003.gz", "apriori/eopc04.1962-now"].map(data);
+    let outcome = Outcome::of(&Folder::new(), "{} --set apriori.eop={}", &[&paths[0], &paths[1]]);
+    outcome.says("S-band ambiguities of about 100 ns");
+    assert!(outcome.found().is_empty() && outcome.dropped("blunder") == 0, "{:#?}", outcome.decisions);
+    assert!(outcome.used() >= 155.0 && outcome.wrms_ps() < 55.0, "{:#}", outcome.solution);
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
 fn intensives_and_ngs_files_lose_nothing_by_automatic_editing() {
     let folder = Folder::new();
     let intensives = ["18MAR02XU", "20APR06XK", "20APR07VI", "21DEC17XU", "20230616-i23167"];
-    let intensives = intensives.map(|name| (database(name), UNEDITED));
+    let week = ["20APR01XU", "20APR03XU", "20APR04XK", "20APR05XK", "20APR06XU"];
+    let intensives = intensives.into_iter().chain(week).map(|name| (database(name), UNEDITED));
     let eop = data("apriori/eopc04.1962-now");
-    for (path, words) in intensives.into_iter().chain(data_files("ngs").into_iter().map(|path| (path, "{}"))) {
+    for (path, words) in intensives.chain(data_files("ngs").into_iter().map(|path| (path, "{}"))) {
         let plain = "{} --set editing.find_clock_breaks=false --set editing.screen=false";
         let [plain, own] = [plain, words]
             .map(|words| Outcome::of(&folder, &format!("{words} --set apriori.eop={{}}"), &[&path, &eop]));
@@ -365,5 +544,8 @@ fn intensives_and_ngs_files_lose_nothing_by_automatic_editing() {
             own.found().len(),
         );
         assert!(own.used() >= 0.95 * plain.used() && own.wrms_ps() <= 1.15 * plain.wrms_ps());
+        assert!(own.doubtful().is_empty() && !own.has_hops(), "{:#?}", own.decisions);
+        // Two of the Australian clocks of 15AUG04XA jump twice, by 0.6 to 1.9 ns.
+        assert_eq!(own.found().len(), if path.contains("15AUG04XA") { 4 } else { 0 }, "{:#?}", own.decisions);
     }
 }

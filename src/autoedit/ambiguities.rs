@@ -6,7 +6,6 @@
 
 use super::coarse::{Model, Series};
 use super::samples::{Samples, wrap};
-use crate::editing::starting_delay_s;
 use crate::observables::Corrected;
 use crate::statistics::median;
 use std::f64::consts::TAU;
@@ -22,49 +21,44 @@ const QUORUM: f64 = 0.55;
 /// It leaps by more than half a spacing only for this share more, as delays of other spacings can give.
 const LEAP_MARGIN: f64 = 0.15;
 
-/// Resolves the primary band, then the secondary against it.
-pub fn resolve(data: &Corrected, samples: &mut Samples, use_stored: bool) {
-    let band_difference_s = |observation: usize| {
-        let each = &data.session.observations[observation];
-        each.secondary
-            .map_or(0.0, |band| starting_delay_s(&band, use_stored) - starting_delay_s(&each.primary, use_stored))
-    };
-    let spacings_s =
-        |samples: &Samples, band: usize| -> Vec<_> { samples.all.iter().map(|each| each.spacings_s[band]).collect() };
+fn spacings_s(samples: &Samples, band: usize) -> Vec<Option<f64>> {
+    samples.all.iter().map(|each| each.spacings_s[band]).collect()
+}
 
-    let primary_s = spacings_s(samples, 0);
-    if primary_s.iter().any(Option::is_some) {
-        let values_s: Vec<f64> = samples
-            .all
-            .iter()
-            .map(|each| each.delay_s + each.dispersion * band_difference_s(each.observation))
-            .collect();
+/// Resolves the primary band against the coarse model.
+pub fn resolve_primary(data: &Corrected, samples: &mut Samples) {
+    let spacings_s = spacings_s(samples, 0);
+    if spacings_s.iter().any(Option::is_some) {
+        let values_s: Vec<f64> =
+            samples.all.iter().map(|each| each.delay_s + each.dispersion * each.band_difference_s).collect();
         let model = Model::geometry(data, samples);
         let as_given = Series { values_s: &values_s, spacings_s: &vec![None; values_s.len()] };
         let values_s = model.residuals_s(&values_s, &model.fit(samples, as_given, true));
-        round(samples, 0, &model, Series { values_s: &values_s, spacings_s: &primary_s });
-    }
-
-    let secondary_s = spacings_s(samples, 1);
-    if secondary_s.iter().any(Option::is_some) {
-        let values_s: Vec<f64> = (samples.all.iter())
-            .map(|each| band_difference_s(each.observation) - each.turns[0] * each.spacings_s[0].unwrap_or(0.0))
-            .collect();
-        let model = Model::ionosphere(data, samples);
-        round(samples, 1, &model, Series { values_s: &values_s, spacings_s: &secondary_s });
+        round(samples, 0, &model, Series { values_s: &values_s, spacings_s: &spacings_s });
     }
 }
 
-/// Takes the model and the station terms out of a series, and turns a band by the whole spacings that remain.
+/// Resolves the secondary band against the primary.
+pub fn resolve_secondary(data: &Corrected, samples: &mut Samples) {
+    let spacings_s = spacings_s(samples, 1);
+    if spacings_s.iter().any(Option::is_some) {
+        let values_s: Vec<f64> = samples.all.iter().map(|each| each.band_difference_s).collect();
+        let model = Model::ionosphere(data, samples);
+        round(samples, 1, &model, Series { values_s: &values_s, spacings_s: &spacings_s });
+    }
+}
+
+/// Takes the model and the station terms out of a series, and rids a band of the whole spacings that remain.
 fn round(samples: &mut Samples, band: usize, model: &Model, series: Series) {
     let values_s = model.residuals_s(series.values_s, &model.fit(samples, series, false));
     let mut tracker = Tracker::new(samples, band, Series { values_s: &values_s, ..series });
     tracker.follow_all();
     let left_s: Vec<f64> = (0..values_s.len()).map(|index| tracker.left_s(index)).collect();
     for ((sample, left_s), spacing_s) in samples.all.iter_mut().zip(left_s).zip(series.spacings_s) {
-        if let Some(turns) = spacing_s.map(|spacing_s| -(left_s / spacing_s).round()).filter(|turns| turns.is_finite())
+        if let Some(counts) =
+            spacing_s.map(|spacing_s| -(left_s / spacing_s).round()).filter(|counts| counts.is_finite())
         {
-            sample.turn(band, turns);
+            sample.add_ambiguities(band, counts);
         }
     }
 }
@@ -80,7 +74,7 @@ struct Vote {
 struct Tracker<'a> {
     samples: &'a Samples,
     series: Series<'a>,
-    /// The terms are differences of two bands, and so best taken near zero.
+    /// The terms are differences of two bands, and so best taken near zero. A stored ionosphere keeps its level.
     near_zero: bool,
     width_s: f64,
     /// How well each sample's baseline keeps its phase from one delay to the next; 0 if the sample has no say.
@@ -109,7 +103,7 @@ impl<'a> Tracker<'a> {
         Self {
             samples,
             series,
-            near_zero: band == 1,
+            near_zero: band == 1 && !samples.all.iter().any(|sample| sample.inferred_band),
             width_s,
             weights,
             terms_s: vec![Vec::new(); samples.visits.len()],

@@ -3,6 +3,7 @@
 use super::fine::{Fine, Step};
 use super::samples::scatter;
 use super::tidy::{self, LEAST_VISITS};
+use super::whole_steps;
 use crate::editing::EditingOptions;
 use crate::session::Measured;
 use crate::statistics::median;
@@ -18,23 +19,52 @@ const LEAST_REACH: usize = 4;
 const TRIAL_SHARE: f64 = 0.5;
 /// A visit this many errors from its neighbours is a spike.
 const SPIKE_SIGMAS: f64 = 4.0;
+/// The fit's clocks are straight for an hour, so a real clock's walk over this time can pass for a step.
+const WALK_TIME_S: f64 = 0.25 * HOUR_S;
+/// A station's noise raises the error of a step by at most this factor. A step beyond that spoils the fit if it is
+/// left out, whatever its cause.
+const MAX_ERROR_GROWTH: f64 = 2.0;
+
+/// How much more a station's delays step by themselves than the formal errors of the fit allow for.
+#[derive(Clone, Copy, Default)]
+struct StationNoise {
+    /// The scatter of the steps at all its scans, in their formal errors. Weather that all its baselines share raises it.
+    unrest: f64,
+    walk_s: f64,
+}
+
+impl StationNoise {
+    fn of(fine: &Fine, clock: usize) -> Self {
+        let walk_s = fine.rough_walks_s[clock] * (WALK_TIME_S / HOUR_S).sqrt();
+        Self { unrest: unrest(&local_steps(fine, clock)), walk_s }
+    }
+
+    fn added_to(self, size_s: Measured) -> Measured {
+        let sigma = (self.unrest.max(1.0) * size_s.sigma).hypot(self.walk_s);
+        Measured { sigma: sigma.min(MAX_ERROR_GROWTH * size_s.sigma), ..size_s }
+    }
+}
 
 /// Settles the fit, and changes its breaks until all are significant and no other is. `None` if the fit fails.
 pub fn search(fine: &mut Fine, options: &EditingOptions) -> Option<()> {
     settle(fine, MAX_PASSES[0])?;
     let mut refused: Vec<Step> = Vec::new();
+    let formal = vec![StationNoise::default(); fine.samples.visits.len()];
+    let significant = |step: &Step| step.given || merit(step.size_s, options) >= 1.0;
     for _ in 0..MAX_ROUNDS {
-        let changed = relocate(fine) || tidy::merge(fine, &mut refused) || tidy::undo_slips(fine);
-        if !changed && !prune(fine, options, &mut refused) {
+        let changed = relocate(fine) || tidy::merge(fine, &mut refused, significant) || whole_steps::undo_slips(fine);
+        if !changed && !prune(fine, options, &formal, &mut refused) {
             let trials = propose(fine, options, &refused);
             if trials.is_empty() {
-                return Some(());
+                break;
             }
             fine.steps.extend(trials);
         }
         settle(fine, MAX_PASSES[1])?;
     }
-    while prune(fine, options, &mut refused) {
+    // Only now can a station's own noise be measured: a break that is not yet in the fit would count as noise.
+    let noises: Vec<StationNoise> = (0..formal.len()).map(|clock| StationNoise::of(fine, clock)).collect();
+    while prune(fine, options, &noises, &mut refused) {
         fine.pass()?;
     }
     Some(())
@@ -55,11 +85,13 @@ fn merit(size_s: Measured, options: &EditingOptions) -> f64 {
 }
 
 /// Removes the weakest insignificant step of each clock, and returns whether there was any.
-fn prune(fine: &mut Fine, options: &EditingOptions, refused: &mut Vec<Step>) -> bool {
+fn prune(fine: &mut Fine, options: &EditingOptions, noises: &[StationNoise], refused: &mut Vec<Step>) -> bool {
     let before = refused.len();
-    for clock in 0..fine.samples.visits.len() {
+    for (clock, noise) in noises.iter().enumerate() {
         let own = fine.steps.iter().enumerate().filter(|(_, step)| step.clock == clock && !step.given);
-        let weakest = own.map(|(place, step)| (place, merit(step.size_s, options))).min_by(|a, b| a.1.total_cmp(&b.1));
+        let weakest = own
+            .map(|(place, step)| (place, merit(noise.added_to(step.size_s), options)))
+            .min_by(|a, b| a.1.total_cmp(&b.1));
         if let Some((place, _)) = weakest.filter(|weakest| weakest.1 < 1.0) {
             refused.push(fine.steps.remove(place));
         }
@@ -105,12 +137,9 @@ fn propose(fine: &Fine, options: &EditingOptions, refused: &[Step]) -> Vec<Step>
     let time_s = |step: &Step| fine.samples.visits[step.clock][step.visit].time_s;
     let mut best = Vec::new();
     for clock in 0..fine.samples.visits.len() {
-        let series = series(fine, clock);
-        let visits = LEAST_VISITS..(series.len() + 1).saturating_sub(LEAST_VISITS);
-        let steps: Vec<(usize, Measured)> =
-            visits.filter_map(|visit| Some((visit, step_at(&series, visit)?))).collect();
+        let steps = local_steps(fine, clock);
         // A restless clock shows steps everywhere, and a break must stand out among them.
-        let unrest = scatter(steps.iter().map(|(_, size_s)| size_s.value / size_s.sigma)).max(1.0);
+        let unrest = unrest(&steps);
         let open = |visit: usize| {
             !fine
                 .steps
@@ -138,6 +167,18 @@ fn propose(fine: &Fine, options: &EditingOptions, refused: &[Step]) -> Vec<Step>
         }
     }
     taken
+}
+
+/// The step that a clock's residuals show before each of its visits.
+fn local_steps(fine: &Fine, clock: usize) -> Vec<(usize, Measured)> {
+    let series = series(fine, clock);
+    let visits = LEAST_VISITS..(series.len() + 1).saturating_sub(LEAST_VISITS);
+    visits.filter_map(|visit| Some((visit, step_at(&series, visit)?))).collect()
+}
+
+/// The scatter of such steps in their errors, at least 1.
+fn unrest(steps: &[(usize, Measured)]) -> f64 {
+    scatter(steps.iter().map(|(_, size_s)| size_s.value / size_s.sigma)).max(1.0)
 }
 
 fn strength(step: &Step) -> f64 {

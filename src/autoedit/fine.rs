@@ -2,7 +2,7 @@
 //!
 //! It has no datum: loose priors hold what the data leave free, since only residuals and clocks are read from it.
 
-use super::samples::{Sample, Samples, robust_sigma, scatter};
+use super::samples::{Baseline, Sample, Samples, robust_sigma, scatter};
 use crate::graph::Groups;
 use crate::lsq::{self, FitOptions, Noise};
 use crate::observables::calibration::{ClockOptions, Troposphere, TroposphereOptions};
@@ -11,10 +11,13 @@ use crate::observables::delay::Geometry;
 use crate::observables::spline::Spline;
 use crate::observables::{Corrected, END_SIGNS, Equations, Parameter, Terms, evaluate};
 use crate::session::Measured;
+use crate::statistics::median;
 use crate::units::{DAY_S, Dual, HOUR_S, MAS_RAD, PS_S};
+use std::f64::consts::SQRT_2;
 
 /// A session shorter than this has no piecewise linear parts.
-const BRIEF_S: f64 = 3.0 * HOUR_S;
+const INTENSIVE_S: f64 = 3.0 * HOUR_S;
+const NS_S: f64 = 1e-9;
 /// The priors.
 const CLOCK_S: f64 = 1e-5;
 const STEP_S: f64 = 1e-6;
@@ -32,9 +35,15 @@ const LEAST_NOISE_S: f64 = 10.0 * PS_S;
 const MIN_BASELINE_DELAYS: usize = 10;
 /// The noise doubles in variance where the air masses of the two ends have this root sum of squares.
 const AIR_MASS: f64 = 5.0;
-/// A delay is turned only if it then lies within this many of its errors, and by at most so many secondary turns.
-const TURN_SIGMAS: f64 = 4.0;
-const MAX_TURNS: f64 = 2.0;
+/// A delay's ambiguities change only if it then lies within this many of its errors, and those of its secondary band
+/// by at most so many.
+const RESOLVED_SIGMAS: f64 = 4.0;
+const MAX_SECONDARY_COUNT: f64 = 2.0;
+
+/// A delay fits if it is within this many of its errors.
+const FIT_SIGMAS: f64 = 5.0;
+/// How well the hops of a stored ionosphere give their spacing, and how far a baseline's frequencies may change it.
+const HOP_SHARES: [f64; 2] = [0.05, 0.01];
 
 /// A clock break in the fit.
 #[derive(Debug, Clone, Copy)]
@@ -59,6 +68,8 @@ pub struct Fine<'a> {
     /// The hourly walk of each clock, and the least that it is given.
     pub walks_s: Vec<f64>,
     pub least_walk_s: f64,
+    /// The part of each walk that is no steady drift from one hour to the next.
+    pub rough_walks_s: Vec<f64>,
     /// The piecewise linear part of each clock at each of its visits.
     pub wander_s: Vec<Vec<f64>>,
     /// The degrees of freedom, at least 1.
@@ -92,19 +103,30 @@ impl<'a> Fine<'a> {
             noises_s: vec![START_S; samples.baselines.len()],
             walks_s: vec![START_S.max(least_walk_s); samples.visits.len()],
             least_walk_s,
+            rough_walks_s: vec![0.0; samples.visits.len()],
             wander_s: samples.visits.iter().map(|visits| vec![0.0; visits.len()]).collect(),
             samples,
         }
     }
 
-    pub fn is_brief(&self) -> bool {
-        self.data.span_s() < BRIEF_S
+    pub fn is_intensive_length(&self) -> bool {
+        self.data.span_s() < INTENSIVE_S
     }
 
     /// The error of a sample that is no blunder.
     pub fn sigma_s(&self, index: usize) -> f64 {
         let sample = &self.samples.all[index];
         sample.sigma_s.hypot(self.noises_s[sample.baseline] * self.growth(sample))
+    }
+
+    /// Whether a sample lies as near the model as its error allows.
+    pub fn is_near(&self, index: usize) -> bool {
+        self.residuals_s[index].abs() < FIT_SIGMAS * self.sigma_s(index)
+    }
+
+    /// Whether it does so and has a say in the fit.
+    pub fn fits(&self, index: usize) -> bool {
+        !self.samples.all[index].muted && self.is_near(index)
     }
 
     /// How much noisier than near the zenith a sample is.
@@ -119,7 +141,7 @@ impl<'a> Fine<'a> {
         let before_s: Vec<f64> = (0..self.samples.all.len()).map(|index| self.weighting_s(index)).collect();
         self.solve(&before_s)?;
         self.renew_noises();
-        self.renew_turns();
+        self.renew_ambiguities();
         let moved = |&(index, before_s): &(usize, &f64)| (self.weighting_s(index) / before_s).ln().abs() > 0.5;
         Some(100 * before_s.iter().enumerate().filter(moved).count() <= before_s.len())
     }
@@ -143,7 +165,7 @@ impl<'a> Fine<'a> {
                 let first = held(equations, Parameter::Clock(station), 3, CLOCK_S);
                 clock.polynomial = first..first + 3;
             }
-            if !self.is_brief() {
+            if !self.is_intensive_length() {
                 let walk_s = self.walks_s[station];
                 let spline = Spline::new(equations, Parameter::Clock(station), self.data.span_s(), HOUR_S, walk_s);
                 spline.hold(equations, 1, walk_s);
@@ -157,13 +179,30 @@ impl<'a> Fine<'a> {
         clocks
     }
 
+    /// For each baseline, the unknowns that correct the size of its ionosphere's hops, in seconds per nanosecond:
+    /// the session's, and with enough delays its own. Empty unless the ionosphere hops.
+    fn hop_scales(&self, equations: &mut Equations) -> Vec<Vec<usize>> {
+        if !self.samples.all.iter().any(|sample| sample.inferred_band) {
+            return Vec::new();
+        }
+        let mut scale = |baseline: &Baseline, share: f64| {
+            held(equations, Parameter::BaselineClock(baseline.stations), 1, share * NS_S)
+        };
+        let shared = self.samples.baselines.first().map(|first| scale(first, HOP_SHARES[0]));
+        let unknowns = |baseline: &Baseline| {
+            let own = (baseline.members.len() >= MIN_BASELINE_DELAYS).then(|| scale(baseline, HOP_SHARES[1]));
+            shared.into_iter().chain(own).collect()
+        };
+        self.samples.baselines.iter().map(unknowns).collect()
+    }
+
     fn solve(&mut self, sigmas_s: &[f64]) -> Option<()> {
-        let (data, brief) = (self.data, self.is_brief());
+        let (data, intensive) = (self.data, self.is_intensive_length());
         let used: Vec<usize> = self.samples.all.iter().map(|sample| sample.observation).collect();
         let mut equations = Equations::default();
         let clocks = self.clocks(&mut equations);
-        let troposphere = Troposphere::new(data, &used, &TroposphereOptions::default(), brief, &mut equations);
-        let sources = !brief || data.network.simultaneous;
+        let troposphere = Troposphere::new(data, &used, &TroposphereOptions::default(), intensive, &mut equations);
+        let sources = !intensive || data.network.simultaneous;
         let geometry = Geometry::new(data, &used, sources, |_| true, &mut equations);
         // Stations and sources take up the offsets of Earth orientation.
         let mut eop = EopUnknowns::default();
@@ -174,10 +213,12 @@ impl<'a> Fine<'a> {
         geometry.sources.iter().flatten().for_each(|&first| hold(&mut equations, first, 2, SOURCE_RAD));
         let offsets: Vec<Option<usize>> = (self.samples.baselines.iter())
             .map(|baseline| {
-                (!brief && baseline.members.len() >= MIN_BASELINE_DELAYS)
+                (!intensive && baseline.members.len() >= MIN_BASELINE_DELAYS)
                     .then(|| held(&mut equations, Parameter::BaselineClock(baseline.stations), 1, BASELINE_OFFSET_S))
             })
             .collect();
+
+        let hop_scales = self.hop_scales(&mut equations);
 
         let (mut terms, mut rows) = (Terms::new(), Vec::new());
         for (sample, &sigma_s) in self.samples.all.iter().zip(sigmas_s) {
@@ -196,6 +237,10 @@ impl<'a> Fine<'a> {
                 }
             }
             terms.extend(offsets[sample.baseline].map(|unknown| (unknown, Dual::constant(sample.sign))));
+            if sample.inferred_band {
+                let undone = Dual::constant(sample.resolution().ionosphere_s / NS_S);
+                terms.extend(hop_scales[sample.baseline].iter().map(|&unknown| (unknown, undone)));
+            }
             troposphere.terms(data, sample.observation, &mut terms);
             geometry.station_terms(data, sample.observation, &mut terms);
             eop.terms(data, sample.observation, &mut terms);
@@ -210,6 +255,10 @@ impl<'a> Fine<'a> {
             return None;
         }
         self.freedom = fit.freedom.max(1.0);
+        for sample in self.samples.all.iter_mut().filter(|sample| sample.inferred_band) {
+            let scale_s: f64 = hop_scales[sample.baseline].iter().map(|&unknown| fit.x[unknown]).sum();
+            sample.scale_secondary_spacing(1.0 + scale_s / NS_S);
+        }
         self.residuals_s = rows.into_iter().map(|row| fit.residuals[row]).collect();
         for (station, clock) in clocks.iter().enumerate() {
             for &(place, _, unknown) in &clock.steps {
@@ -223,11 +272,13 @@ impl<'a> Fine<'a> {
                 *wander_s = evaluate(&terms, &fit.x).value;
             }
             let nodes_s: Vec<f64> = spline.nodes().map(|(unknown, _)| fit.x[unknown]).collect();
-            let mut hours: Vec<usize> =
-                self.samples.visits[station].iter().map(|visit| (visit.time_s / HOUR_S) as usize).collect();
+            let heard = self.samples.visits[station].iter().filter(|visit| self.samples.is_heard(visit));
+            let mut hours: Vec<usize> = heard.map(|visit| (visit.time_s / HOUR_S) as usize).collect();
             hours.dedup();
-            let changes_s = hours.into_iter().filter_map(|hour| Some(nodes_s.get(hour + 1)? - nodes_s[hour]));
-            self.walks_s[station] = scatter(changes_s).max(self.least_walk_s);
+            let changes_s: Vec<f64> =
+                hours.into_iter().filter_map(|hour| Some(nodes_s.get(hour + 1)? - nodes_s[hour])).collect();
+            self.walks_s[station] = scatter(changes_s.iter().copied()).max(self.least_walk_s);
+            self.rough_walks_s[station] = scatter(changes_s.windows(2).map(|pair| pair[1] - pair[0])) / SQRT_2;
         }
         Some(())
     }
@@ -241,22 +292,22 @@ impl<'a> Fine<'a> {
                 ((gain * residual_s / 0.6745).powi(2) - sample.sigma_s.powi(2)).max(0.0).sqrt() / self.growth(sample)
             })
             .collect();
-        let overall_s = crate::statistics::median(needed_s.iter().copied()).unwrap_or(0.0);
+        let overall_s = median(needed_s.iter().copied()).unwrap_or(0.0);
         for (noise_s, baseline) in self.noises_s.iter_mut().zip(&self.samples.baselines) {
-            let own_s = crate::statistics::median(baseline.members.iter().map(|&member| needed_s[member]));
+            let own_s = median(baseline.members.iter().map(|&member| needed_s[member]));
             let least_s = if baseline.members.len() < MIN_BASELINE_DELAYS { overall_s } else { 0.5 * overall_s };
             *noise_s = own_s.unwrap_or(0.0).max(least_s).max(LEAST_NOISE_S);
         }
     }
 
-    /// Corrects the ambiguities of single delays. A secondary turn is nanoseconds here, and the noise far less.
-    fn renew_turns(&mut self) {
+    /// Corrects the ambiguities of single delays. One of the secondary band is nanoseconds here, and the noise far less.
+    fn renew_ambiguities(&mut self) {
         for index in 0..self.samples.all.len() {
-            let (sample, limit_s) = (&self.samples.all[index], TURN_SIGMAS * self.sigma_s(index));
-            let (turns, left_s) = sample.nearest_turns(self.residuals_s[index]);
-            let distinct = (0..2).all(|band| turns[band] == 0.0 || sample.turn_s()[band].abs() > 3.0 * limit_s);
-            if distinct && left_s.abs() < limit_s && turns[1].abs() <= MAX_TURNS {
-                (0..2).for_each(|band| self.samples.all[index].turn(band, turns[band]));
+            let (sample, limit_s) = (&self.samples.all[index], RESOLVED_SIGMAS * self.sigma_s(index));
+            let (counts, left_s) = sample.nearest_counts(self.residuals_s[index]);
+            let distinct = (0..2).all(|band| counts[band] == 0.0 || sample.ambiguity_s()[band].abs() > 3.0 * limit_s);
+            if distinct && left_s.abs() < limit_s && counts[1].abs() <= MAX_SECONDARY_COUNT {
+                (0..2).for_each(|band| self.samples.all[index].add_ambiguities(band, counts[band]));
                 self.residuals_s[index] = left_s;
             }
         }

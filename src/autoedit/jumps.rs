@@ -11,6 +11,10 @@ const DRIFT: f64 = 5e-13;
 const MAX_JUMPS: usize = 100;
 /// A delay is in a wild stretch if more than half of this many changes on either side are jumps.
 const WILD_REACH: usize = 3;
+/// A clock is wild where more than this share of its delays are, over as many of its visits.
+const WILD_SHARE: f64 = 0.6;
+/// Beside a wild stretch, a baseline is calm again after this many delays without a jump.
+const CALM_DELAYS: usize = 6;
 
 /// A step in one clock.
 #[derive(Debug, Clone, Copy)]
@@ -54,12 +58,42 @@ fn changes_s(samples: &Samples, members: &[usize], residuals_s: &[f64]) -> (Vec<
 pub fn mute_wild(samples: &mut Samples, residuals_s: &[f64]) {
     for baseline in &samples.baselines {
         let (changes_s, limit_s) = changes_s(samples, &baseline.members, residuals_s);
-        for (place, &member) in baseline.members.iter().enumerate() {
-            let first = place.saturating_sub(WILD_REACH).min(changes_s.len().saturating_sub(2 * WILD_REACH));
-            let around = changes_s.iter().skip(first).take(2 * WILD_REACH);
-            samples.all[member].muted = around.filter(|change_s| change_s.abs() > limit_s).count() > WILD_REACH;
+        let jumps: Vec<bool> = changes_s.iter().map(|change_s| change_s.abs() > limit_s).collect();
+        for (&member, wild) in baseline.members.iter().zip(wild_stretches(&jumps)) {
+            samples.all[member].muted = wild;
         }
     }
+    // A baseline with few delays cannot show that it is wild, but the other baselines of its station can.
+    let mut muted = Vec::new();
+    for visits in &samples.visits {
+        for (place, visit) in visits.iter().enumerate() {
+            let around = &visits[place.saturating_sub(WILD_REACH)..visits.len().min(place + WILD_REACH + 1)];
+            let members = || around.iter().flat_map(|each| &each.members);
+            let wild = members().filter(|member| samples.all[member.0].muted).count();
+            if wild as f64 > WILD_SHARE * members().count() as f64 {
+                muted.extend(visit.members.iter().map(|member| member.0));
+            }
+        }
+    }
+    muted.into_iter().for_each(|index| samples.all[index].muted = true);
+}
+
+/// For each delay of a baseline, whether it is in a wild stretch. `jumps` has one entry between each two delays.
+fn wild_stretches(jumps: &[bool]) -> Vec<bool> {
+    let is_wild = |&place: &usize| {
+        let first = place.saturating_sub(WILD_REACH).min(jumps.len().saturating_sub(2 * WILD_REACH));
+        jumps.iter().skip(first).take(2 * WILD_REACH).filter(|&&jump| jump).count() > WILD_REACH
+    };
+    let places: Vec<usize> = (0..=jumps.len()).collect();
+    let runs: Vec<&[usize]> = places.chunk_by(|&earlier, _| !jumps[earlier]).collect();
+    let is_short = |run: &[usize]| run.len() < CALM_DELAYS;
+    let mut wild = Vec::new();
+    // Bad delays agree for a few scans now and then, so a stretch takes in all the short runs that it touches.
+    for stretch in runs.chunk_by(|earlier, later| is_short(earlier) && is_short(later)) {
+        let muted = is_short(stretch[0]) && stretch.iter().copied().flatten().any(is_wild);
+        wild.extend(stretch.iter().copied().flatten().map(|_| muted));
+    }
+    wild
 }
 
 /// The steps that most baselines of a clock show at one time, in the residuals of the coarse model.

@@ -6,14 +6,17 @@ mod ambiguities;
 mod breaks;
 mod coarse;
 mod fine;
+mod hops;
 mod jumps;
+mod levels;
 mod samples;
 mod screen;
 mod tidy;
+mod whole_steps;
 
 use crate::corrections::{ModelTables, ionosphere};
 use crate::earth::eop::EopSeries;
-use crate::editing::{self, Edited, EditingOptions, Turns};
+use crate::editing::{self, DoubtfulStep, Edited, EditingOptions, Resolution};
 use crate::error::Result;
 use crate::observables::{Corrected, Origin, classical::UT1};
 use crate::session::{ClockBreak, Flag, Measured, Observation, Session};
@@ -21,7 +24,7 @@ use crate::solve::{Problem, Settings};
 use crate::units::{MAS_RAD, PS_S, SPIN_RAD_PER_S};
 use coarse::{Model, Series};
 use fine::{Fine, Step};
-use samples::Samples;
+use samples::{Sample, Samples};
 use screen::Verdicts;
 
 /// With fewer usable delays, no model can be told from its blunders.
@@ -37,6 +40,8 @@ const RESTLESS_RATIO: f64 = 4.0;
 #[derive(Clone, Copy)]
 struct Tasks {
     ambiguities: bool,
+    /// Look for hops of a stored ionosphere.
+    hops: bool,
     breaks: bool,
     screen: bool,
 }
@@ -55,11 +60,12 @@ pub fn edit(session: &Session, eop: Option<&EopSeries>, tables: &ModelTables, se
     let unflagged = unedited || usable().all(|each| each.flag == Flag::Unedited);
     let tasks = Tasks {
         ambiguities,
+        hops: options.resolve_ambiguities && removes_ionosphere && (unflagged || hops::are_suspected(session, &given)),
         breaks: options.find_clock_breaks.unwrap_or(unedited && settings.clocks.estimate),
         screen: options.screen.unwrap_or(unflagged && options.outlier_sigma > 0.0),
     };
     let unresolved = (open > 0).then(|| format!("The ambiguities of {open} delays are left unresolved."));
-    if !(tasks.ambiguities || tasks.breaks || tasks.screen) {
+    if !(tasks.ambiguities || tasks.breaks || tasks.screen || (tasks.hops && !unflagged)) {
         given.decisions.extend(unresolved);
         return Ok(given);
     }
@@ -91,7 +97,7 @@ fn examine(problem: &Problem, tasks: Tasks, verdicts: &mut Verdicts) -> Result<E
         per_second.map_or(0.0, |part| part.delay_s.value)
     };
     let to_resolve_s = |each: &Observation| if tasks.ambiguities { spacings_s(each) } else { [None; 2] };
-    let mut samples = Samples::new(&data, options.min_elevation_deg.to_radians(), to_resolve_s, dispersion);
+    let mut samples = Samples::new(&data, options, to_resolve_s, dispersion);
     if samples.all.len() < MIN_DELAYS {
         let mut edited = problem.edited.clone();
         edited.decisions.push(format!(
@@ -100,17 +106,20 @@ fn examine(problem: &Problem, tasks: Tasks, verdicts: &mut Verdicts) -> Result<E
         ));
         return Ok(edited);
     }
-    ambiguities::resolve(&data, &mut samples, options.use_stored);
-    let (data, steps, suspects_s) = approach(problem, data, &mut samples)?;
+    ambiguities::resolve_primary(&data, &mut samples);
+    ambiguities::resolve_secondary(&data, &mut samples);
+    let (data, steps, suspects_s) = approach(problem, data, &mut samples, tasks)?;
     let mut fine = Fine::new(&data, samples, steps, suspects_s, settings.clocks.walk_ps);
-    let fitted = breaks::search(&mut fine, options).is_some();
+    let fitted = breaks::search(&mut fine, options).is_some()
+        && (!whole_steps::restore_breaks(&mut fine) || fine.pass().is_some());
 
-    let mut turns = vec![Turns::default(); session.observations.len()];
-    fine.samples.all.iter().for_each(|sample| turns[sample.observation] = sample.turns);
-    let mut edited = editing::edit_with_turns(session, options, settings.model, &turns)?;
+    let mut resolutions = vec![Resolution::default(); session.observations.len()];
+    fine.samples.all.iter().for_each(|sample| resolutions[sample.observation] = sample.resolution());
+    let mut edited = editing::edit_resolved(session, options, settings.model, &resolutions)?;
     if tasks.ambiguities {
-        edited.decisions.extend(describe_turns(&fine.samples));
+        edited.decisions.extend(describe_ambiguities(&fine.samples));
     }
+    edited.decisions.extend(hops::describe(&fine.samples));
     if fitted && tasks.screen {
         screen::hopeless(session, &fine, verdicts);
         screen::blunders(&fine, verdicts);
@@ -126,6 +135,7 @@ fn examine(problem: &Problem, tasks: Tasks, verdicts: &mut Verdicts) -> Result<E
     if tasks.breaks {
         add_breaks(&data, &fine, options, &mut edited);
     }
+    add_doubtful_steps(&data, &fine, &mut edited);
     describe_clocks(&data, &fine, &mut edited);
     choose_reference(&data, &fine, &mut edited);
     Ok(edited)
@@ -137,11 +147,19 @@ fn approach<'a>(
     problem: &'a Problem,
     mut data: Corrected<'a>,
     samples: &mut Samples,
+    tasks: Tasks,
 ) -> Result<(Corrected<'a>, Vec<Step>, Vec<f64>)> {
-    let values_s: Vec<f64> = samples.all.iter().map(|sample| sample.delay_s).collect();
     let model = Model::geometry(&data, samples);
-    let x = model.fit(samples, Series { values_s: &values_s, spacings_s: &vec![None; values_s.len()] }, false);
-    let residuals_s = model.residuals_s(&values_s, &x);
+    let fit = |samples: &Samples| {
+        let values_s: Vec<f64> = samples.all.iter().map(|sample| sample.delay_s).collect();
+        let x = model.fit(samples, Series { values_s: &values_s, spacings_s: &vec![None; values_s.len()] }, false);
+        (model.residuals_s(&values_s, &x), x)
+    };
+    let (mut residuals_s, mut x) = fit(samples);
+    if tasks.hops && hops::infer_band(&data, samples, &residuals_s) {
+        ambiguities::resolve_secondary(&data, samples);
+        (residuals_s, x) = fit(samples);
+    }
     jumps::mute_wild(samples, &residuals_s);
     let spikes_s = jumps::spikes_s(samples, &residuals_s);
 
@@ -176,16 +194,18 @@ fn approach<'a>(
     Ok((data, steps, spikes_s))
 }
 
-fn describe_turns(samples: &Samples) -> Vec<String> {
+fn describe_ambiguities(samples: &Samples) -> Vec<String> {
     let mut sentences = Vec::new();
+    let is_open =
+        |sample: &Sample, band: usize| sample.spacings_s[band].is_some() && (band == 0 || !sample.inferred_band);
     for (band, name) in ["primary", "secondary"].into_iter().enumerate() {
-        let open = || samples.all.iter().filter(move |sample| sample.spacings_s[band].is_some());
-        let (count, turned) = (open().count(), open().filter(|sample| sample.turns[band] != 0.0).count());
+        let open = || samples.all.iter().filter(move |sample| is_open(sample, band));
+        let (count, changed) = (open().count(), open().filter(|sample| sample.counts[band] != 0.0).count());
         if count > 0 {
-            sentences.push(format!("Ambiguities of the {name} band are resolved: {turned} of {count} delays change."));
+            sentences.push(format!("Ambiguities of the {name} band are resolved: {changed} of {count} delays change."));
         }
     }
-    let formed = samples.all.iter().filter(|sample| sample.dispersion != 0.0).count();
+    let formed = samples.all.iter().filter(|sample| sample.dispersion != 0.0 && !sample.inferred_band).count();
     sentences.extend((formed > 0).then(|| format!("The ionosphere of {formed} delays is formed from the two bands.")));
     sentences
 }
@@ -205,9 +225,7 @@ fn add_breaks(data: &Corrected, fine: &Fine, options: &EditingOptions, edited: &
     }
     for step in found {
         let visits = &fine.samples.visits[step.clock];
-        let [before_s, after_s] = [step.visit - 1, step.visit].map(|visit| visits[visit].time_s);
-        let middle_s = (before_s + after_s) / 2.0;
-        let epoch = data.start.after(if after_s - before_s > 2.0 { middle_s.round() } else { middle_s });
+        let epoch = data.start.after(fine.samples.time_before_s(step.clock, step.visit));
         let each = ClockBreak { station: step.clock, epoch };
         let what = format!(
             "{} at {epoch}, {:+.0} ± {:.0} ps, with {} delays after it",
@@ -225,6 +243,15 @@ fn add_breaks(data: &Corrected, fine: &Fine, options: &EditingOptions, edited: &
     }
 }
 
+fn add_doubtful_steps(data: &Corrected, fine: &Fine, edited: &mut Edited) {
+    for step in whole_steps::doubtful(fine) {
+        let epoch = data.start.after(fine.samples.time_before_s(step.clock, step.visit));
+        let doubtful = DoubtfulStep { station: step.clock, epoch, size_s: step.size_s.value };
+        edited.decisions.push(doubtful.describe(data.session));
+        edited.doubtful_steps.push(doubtful);
+    }
+}
+
 /// The sizes of the given breaks, and the clocks that the solution's model is too stiff for.
 fn describe_clocks(data: &Corrected, fine: &Fine, edited: &mut Edited) {
     for step in fine.steps.iter().filter(|step| step.given) {
@@ -236,7 +263,7 @@ fn describe_clocks(data: &Corrected, fine: &Fine, edited: &mut Edited) {
             step.size_s.sigma / PS_S,
         ));
     }
-    for (clock, visits) in fine.samples.visits.iter().enumerate().filter(|_| !fine.is_brief()) {
+    for (clock, visits) in fine.samples.visits.iter().enumerate().filter(|_| !fine.is_intensive_length()) {
         let count = kept(fine, edited, visits);
         if count > 0 && fine.walks_s[clock] > RESTLESS_RATIO * fine.least_walk_s {
             edited.decisions.push(format!(

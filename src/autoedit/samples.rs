@@ -1,8 +1,8 @@
 //! The delays that automatic editing works on, by baseline and by clock.
 
-use crate::editing::{Turns, forms_ionosphere, open_spacing_s};
+use crate::editing::{AmbiguityCounts, EditingOptions, Resolution, forms_ionosphere, open_spacing_s, starting_delay_s};
 use crate::observables::{Corrected, END_SIGNS, unordered};
-use crate::session::Observation;
+use crate::session::{Band, Observation};
 use crate::statistics::median;
 use std::collections::BTreeMap;
 
@@ -17,7 +17,7 @@ pub struct Sample {
     pub sign: f64,
     /// An index into `Samples::baselines`.
     pub baseline: usize,
-    /// Observed minus modelled with `turns` applied, free of the ionosphere if that is removed.
+    /// Observed minus modelled with `counts` applied, free of the ionosphere if that is removed.
     pub delay_s: f64,
     pub sigma_s: f64,
     pub rate: Option<f64>,
@@ -25,31 +25,66 @@ pub struct Sample {
     pub spacings_s: [Option<f64>; 2],
     /// The ionosphere is this factor times the secondary delay minus the primary; 0 unless it is so formed.
     pub dispersion: f64,
-    pub turns: Turns,
+    /// The secondary delay minus the primary with `counts` applied; 0 without a secondary band.
+    pub band_difference_s: f64,
+    /// Its secondary band is inferred from a stored ionosphere that hops, so that band's spacing is an estimate.
+    pub inferred_band: bool,
+    pub counts: AmbiguityCounts,
     /// It lies in a stretch of wild delays, and is judged by the fine fit but has no say in it.
     pub muted: bool,
 }
 
 impl Sample {
-    /// What one turn of each band adds to `delay_s`.
-    pub fn turn_s(&self) -> [f64; 2] {
+    /// What one ambiguity of each band adds to `delay_s`.
+    pub fn ambiguity_s(&self) -> [f64; 2] {
         let [primary_s, secondary_s] = self.spacings_s.map(|spacing_s| spacing_s.unwrap_or(0.0));
-        [(1.0 + self.dispersion) * primary_s, -self.dispersion * secondary_s]
+        let through_ionosphere = if self.inferred_band { 0.0 } else { self.dispersion };
+        [(1.0 + through_ionosphere) * primary_s, -self.dispersion * secondary_s]
     }
 
-    /// The turns that take most out of an excess of `delay_s`, and what they leave of it.
-    pub fn nearest_turns(&self, mut excess_s: f64) -> (Turns, f64) {
-        let turns = self.turn_s().map(|turn_s| {
-            let turns = if turn_s == 0.0 { 0.0 } else { -(excess_s / turn_s).round() };
-            excess_s += turns * turn_s;
-            turns
+    /// What one ambiguity of each band adds to `band_difference_s`.
+    pub fn band_difference_ambiguity_s(&self) -> [f64; 2] {
+        let [primary_s, secondary_s] = self.spacings_s.map(|spacing_s| spacing_s.unwrap_or(0.0));
+        [if self.inferred_band { 0.0 } else { -primary_s }, secondary_s]
+    }
+
+    /// The ambiguities that take most out of an excess of `delay_s`, and what they leave of it.
+    pub fn nearest_counts(&self, mut excess_s: f64) -> (AmbiguityCounts, f64) {
+        let counts = self.ambiguity_s().map(|ambiguity_s| {
+            let counts = if ambiguity_s == 0.0 { 0.0 } else { -(excess_s / ambiguity_s).round() };
+            excess_s += counts * ambiguity_s;
+            counts
         });
-        (turns, excess_s)
+        (counts, excess_s)
     }
 
-    pub fn turn(&mut self, band: usize, turns: f64) {
-        self.turns[band] += turns;
-        self.delay_s += turns * self.turn_s()[band];
+    pub fn add_ambiguities(&mut self, band: usize, counts: f64) {
+        self.counts[band] += counts;
+        self.delay_s += counts * self.ambiguity_s()[band];
+        self.band_difference_s += counts * self.band_difference_ambiguity_s()[band];
+    }
+
+    /// Corrects the estimated spacing of an inferred band.
+    pub fn scale_secondary_spacing(&mut self, factor: f64) {
+        let count = self.counts[1];
+        self.add_ambiguities(1, -count);
+        self.spacings_s[1] = self.spacings_s[1].map(|spacing_s| factor * spacing_s);
+        self.add_ambiguities(1, count);
+    }
+
+    /// What `counts` add to a band's own delay.
+    pub fn added_s(&self, band: usize) -> Option<f64> {
+        self.spacings_s[band].map(|spacing_s| self.counts[band] * spacing_s)
+    }
+
+    /// What the observation needs to give `delay_s`.
+    pub fn resolution(&self) -> Resolution {
+        if self.inferred_band {
+            let ionosphere_s = -self.counts[1] * self.ambiguity_s()[1];
+            Resolution { counts: [self.counts[0], 0.0], ionosphere_s }
+        } else {
+            Resolution { counts: self.counts, ionosphere_s: 0.0 }
+        }
     }
 }
 
@@ -85,10 +120,12 @@ impl Samples {
     /// `spacings_s` gives the ambiguities to resolve, and `dispersion` the factor of that name.
     pub fn new(
         data: &Corrected,
-        min_elevation_rad: f64,
+        options: &EditingOptions,
         spacings_s: impl Fn(&Observation) -> [Option<f64>; 2],
         dispersion: impl Fn(&Observation) -> f64,
     ) -> Self {
+        let min_elevation_rad = options.min_elevation_deg.to_radians();
+        let start_s = |band: &Band| starting_delay_s(band, options.use_stored);
         let sample = |(observation, each): (usize, &Observation)| {
             let prefit = data.prefit(observation)?;
             let high =
@@ -104,7 +141,9 @@ impl Samples {
                 rate: prefit.rate.map(|rate| rate.value),
                 spacings_s: spacings_s(each),
                 dispersion: dispersion(each),
-                turns: Turns::default(),
+                band_difference_s: each.secondary.map_or(0.0, |band| start_s(&band) - start_s(&each.primary)),
+                inferred_band: false,
+                counts: AmbiguityCounts::default(),
                 muted: false,
             })
         };
@@ -135,9 +174,26 @@ impl Samples {
         self.visits[clock].iter().map(|visit| visit.members.len()).sum()
     }
 
+    /// Whether any delay of a visit has a say in the fit.
+    pub fn is_heard(&self, visit: &Visit) -> bool {
+        visit.members.iter().any(|member| !self.all[member.0].muted)
+    }
+
     /// The first visit of a clock at or after a time.
     pub fn visit_at(&self, clock: usize, time_s: f64) -> usize {
         self.visits[clock].partition_point(|visit| visit.time_s < time_s)
+    }
+
+    /// Halfway between a visit of a clock and the one before, at a whole second if there is room.
+    pub fn time_before_s(&self, clock: usize, visit: usize) -> f64 {
+        let [before_s, after_s] = [visit - 1, visit].map(|visit| self.visits[clock][visit].time_s);
+        let middle_s = (before_s + after_s) / 2.0;
+        if after_s - before_s > 2.0 { middle_s.round() } else { middle_s }
+    }
+
+    /// The delays of a clock from a visit on, each with the clock's sign.
+    pub fn members_from(&self, clock: usize, visit: usize) -> Vec<(usize, f64)> {
+        self.visits[clock][visit..].iter().flat_map(|visit| &visit.members).copied().collect()
     }
 
     /// A later sample's value minus an earlier one's, in the sense of their baseline.

@@ -2,10 +2,12 @@
 //!
 //! This module applies what the file stores and what the user says. `autoedit` finds the rest from the data.
 
+mod doubtful_step;
 mod options;
 mod overrides;
 mod reason;
 
+pub use doubtful_step::DoubtfulStep;
 pub use options::EditingOptions;
 pub use overrides::is_suppressed;
 pub use reason::Reason;
@@ -26,7 +28,15 @@ pub struct Measurement {
 pub type Usable = std::result::Result<Measurement, Reason>;
 
 /// The whole ambiguities to add to the primary and the secondary band of an observation.
-pub type Turns = [f64; 2];
+pub type AmbiguityCounts = [f64; 2];
+
+/// What automatic editing adds to one observation.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Resolution {
+    pub counts: AmbiguityCounts,
+    /// Added to a stored ionosphere, to undo ambiguities of the band that it was formed with.
+    pub ionosphere_s: f64,
+}
 
 /// A session after editing.
 #[derive(Debug, Clone)]
@@ -39,25 +49,28 @@ pub struct Edited {
     pub cables_s: Vec<f64>,
     pub clock_breaks: Vec<ClockBreak>,
     pub reference_clock: Option<usize>,
+    /// Steps that were taken for ambiguities and may be clock jumps; none in a healthy session.
+    pub doubtful_steps: Vec<DoubtfulStep>,
     /// What was decided, in sentences.
     pub decisions: Vec<String>,
 }
 
 /// Applies the stored editing and the user's.
 pub fn edit(session: &Session, options: &EditingOptions, model: &ModelOptions) -> Result<Edited> {
-    edit_with_turns(session, options, model, &[])
+    edit_resolved(session, options, model, &[])
 }
 
-/// The same, with ambiguities resolved by `turns`: one per observation, or none at all.
-pub fn edit_with_turns(
+/// The same, with ambiguities resolved: one resolution per observation, or none at all.
+pub fn edit_resolved(
     session: &Session,
     options: &EditingOptions,
     model: &ModelOptions,
-    turns: &[Turns],
+    resolutions: &[Resolution],
 ) -> Result<Edited> {
     let use_stored = options.use_stored;
-    let resolved =
-        |index: usize| turned(&session.observations[index], use_stored, turns.get(index).copied().unwrap_or_default());
+    let resolved = |index: usize| {
+        with_ambiguities(&session.observations[index], use_stored, resolutions.get(index).copied().unwrap_or_default())
+    };
     let indices = 0..session.observations.len();
     let ionospheres: Vec<_> = indices.clone().map(|index| ionosphere::of(&resolved(index), use_stored)).collect();
     let has_ionosphere = ionospheres.iter().any(Option::is_some);
@@ -83,7 +96,15 @@ pub fn edit_with_turns(
     let mut measurements: Vec<Usable> = indices.map(measure).collect();
     overrides.exclude(&mut measurements)?;
     let (clock_breaks, reference_clock) = (overrides.clock_breaks(), overrides.reference_clock());
-    Ok(Edited { measurements, ionospheres, cables_s, clock_breaks, reference_clock, decisions: overrides.decisions })
+    Ok(Edited {
+        measurements,
+        ionospheres,
+        cables_s,
+        clock_breaks,
+        reference_clock,
+        doubtful_steps: Vec::new(),
+        decisions: overrides.decisions,
+    })
 }
 
 /// The spacing of a band's ambiguities, unless it has none or a stored solution of them is in use.
@@ -91,7 +112,7 @@ pub fn open_spacing_s(band: &Band, use_stored: bool) -> Option<f64> {
     band.ambiguity_spacing_s.filter(|_| !use_stored || band.resolved_delay_s.is_none())
 }
 
-/// A band's delay before any turns are added.
+/// A band's delay before any ambiguities are added.
 pub fn starting_delay_s(band: &Band, use_stored: bool) -> f64 {
     band.resolved_delay_s.filter(|_| use_stored).unwrap_or(band.delay_s.value)
 }
@@ -103,15 +124,20 @@ pub fn forms_ionosphere(observation: &Observation, use_stored: bool) -> bool {
     frequencies_hz.is_some() && (!stored || open_spacing_s(&observation.primary, use_stored).is_some())
 }
 
-fn turned(observation: &Observation, use_stored: bool, turns: Turns) -> Observation {
-    let mut turned = *observation;
+fn with_ambiguities(observation: &Observation, use_stored: bool, resolution: Resolution) -> Observation {
+    let mut changed = *observation;
     if forms_ionosphere(observation, use_stored) {
-        turned.ionosphere = None;
+        changed.ionosphere = None;
     }
-    for (band, turns) in [Some(&mut turned.primary), turned.secondary.as_mut()].into_iter().flatten().zip(turns) {
-        band.delay_s.value += turns * open_spacing_s(band, use_stored).unwrap_or(0.0);
+    if let Some(stored) = &mut changed.ionosphere {
+        stored.delay_s.value += resolution.ionosphere_s;
     }
-    turned
+    for (band, count) in
+        [Some(&mut changed.primary), changed.secondary.as_mut()].into_iter().flatten().zip(resolution.counts)
+    {
+        band.delay_s.value += count * open_spacing_s(band, use_stored).unwrap_or(0.0);
+    }
+    changed
 }
 
 fn measure(observation: &Observation, use_stored: bool, ionosphere: Option<Ionosphere>, cable_s: f64) -> Usable {
