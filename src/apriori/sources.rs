@@ -97,6 +97,7 @@ impl SourceFiles {
             source.iers_name = Some(entry.name.clone());
         }
         let (notes, name) = (&mut session.notes, file.name());
+        notes.extend(file.content.labelled_notes());
         note_names(notes, format_args!("Sources that {name} lacks keep the session's position"), &lacking);
         note_names(
             notes,

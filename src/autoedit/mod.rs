@@ -247,7 +247,7 @@ fn add_doubtful_steps(data: &Corrected, fine: &Fine, edited: &mut Edited) {
     for step in whole_steps::doubtful(fine) {
         let epoch = data.start.after(fine.samples.time_before_s(step.clock, step.visit));
         let doubtful = DoubtfulStep { station: step.clock, epoch, size_s: step.size_s.value };
-        edited.decisions.push(doubtful.describe(data.session));
+        edited.decisions.push(doubtful.warning(data.session).to_string());
         edited.doubtful_steps.push(doubtful);
     }
 }

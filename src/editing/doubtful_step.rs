@@ -2,6 +2,7 @@
 
 use crate::session::Session;
 use crate::time::Epoch;
+use crate::warning::Warning;
 
 /// From one scan on, all delays of a station are whole ambiguity spacings away from those before, in every band.
 ///
@@ -17,14 +18,8 @@ pub struct DoubtfulStep {
 }
 
 impl DoubtfulStep {
-    /// The sentence for the user.
-    pub fn describe(&self, session: &Session) -> String {
-        format!(
-            "The delays of {} step by {:+.2} ns at {}, a whole number of ambiguity spacings. The step is taken out as \
-             ambiguities, but may be a clock jump; if the station's log shows one, add it to editing.clock_breaks.",
-            session.stations[self.station].name,
-            self.size_s * 1e9,
-            self.epoch,
-        )
+    pub fn warning(&self, session: &Session) -> Warning {
+        let station = session.stations[self.station].name.clone();
+        Warning::DoubtfulStep { station, epoch_utc: self.epoch.to_string(), size_ns: self.size_s * 1e9 }
     }
 }

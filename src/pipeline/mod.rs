@@ -79,6 +79,7 @@ impl Prepared<'_> {
     /// taken from the most precise one.
     pub fn warnings(session: &Session, edited: &Edited, solutions: &[Solution]) -> Vec<Warning> {
         let mut warnings = session.warnings.clone();
+        warnings.extend(edited.doubtful_steps.iter().map(|step| step.warning(session)));
         let best = solutions.iter().min_by_key(|solution| solution.method.precision_rank());
         warnings.extend(best.into_iter().flat_map(|best| best.warnings.clone()));
         let of_rates = |warning: &&Warning| matches!(warning, Warning::PoorRateFit { .. });

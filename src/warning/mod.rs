@@ -73,6 +73,16 @@ pub enum Warning {
         /// The error of that.
         sigma: f64,
     },
+    /// A station's delays step by whole ambiguity spacings. Editing took that for ambiguities; it may be a clock jump.
+    #[non_exhaustive]
+    DoubtfulStep {
+        /// The antenna. On a single baseline, either end may be the cause.
+        station: String,
+        /// When, as ISO 8601.
+        epoch_utc: String,
+        /// The step of the clock that would explain it.
+        size_ns: f64,
+    },
     /// The delays fit poorly, and are of one band with no ionosphere.
     NoIonosphere,
     /// A station is further from its a priori position than that can explain.
@@ -125,6 +135,7 @@ impl Warning {
             Self::NoIonosphere => (1, "no-ionosphere"),
             Self::AxisOffset { .. } => (2, "axis-offset"),
             Self::CableSign { .. } => (3, "cable-sign"),
+            Self::DoubtfulStep { .. } => (4, "doubtful-step"),
             Self::PoorFit { .. } => (5, "poor-fit"),
             Self::PoorRateFit { .. } => (6, "poor-rate-fit"),
             Self::DelaysRejected { .. } => (7, "delays-rejected"),

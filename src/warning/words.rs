@@ -73,6 +73,12 @@ impl fmt::Display for Warning {
                 "The cable calibration of {station} seems to have the wrong sign: the delays would multiply it by \
                  {factor:.1} ± {sigma:.1}. Correct it, or switch it off (editing.ignore_cables)."
             ),
+            Self::DoubtfulStep { station, epoch_utc, size_ns } => write!(
+                out,
+                "The delays of {station} step by {size_ns:+.2} ns at {epoch_utc}, a whole number of ambiguity spacings. The \
+                 step is taken out as ambiguities, but may be a clock jump; if the station's log shows one, add it to \
+                 editing.clock_breaks."
+            ),
             Self::NoIonosphere => out.write_str(
                 "The session has neither an ionosphere nor a second band. The ionosphere stays in its delays, and may be \
                  why they fit poorly.",

@@ -67,9 +67,7 @@ pub fn read(file: &TextFile) -> Result<Catalogue> {
 
 fn recognise(file: &TextFile) -> Result<Reader> {
     let first = file.lines().next().ok_or_else(|| Error::at_line(&file.path, 1, "the file is empty"))?;
-    if is_web_page(file, &first) {
-        return Err(first.error("this is an HTML page, not a catalogue: a download probably failed or needed a login"));
-    }
+    super::other_kinds::refuse_text(file)?;
     let content = || file.lines().filter(|line| !rows::is_comment(line));
     let start = content().next().ok_or_else(|| first.error("the file holds comments and no sources"))?;
     if has_table(file) {
@@ -84,8 +82,3 @@ fn recognise(file: &TextFile) -> Result<Reader> {
     })
 }
 
-fn is_web_page(file: &TextFile, first: &Line<'_>) -> bool {
-    let opening = file.text.chars().take(2000).collect::<String>().to_lowercase();
-    first.text.trim_start().starts_with('<')
-        && ["<!doctype html", "<html", "<head", "<body", "<title", "<h1"].iter().any(|tag| opening.contains(tag))
-}
