@@ -138,8 +138,10 @@ fn a_source_on_a_single_arc_and_a_sky_in_two_halves_are_named() {
     folder.run("simulate --out sim", &[]);
     let mut seen = false;
     thinned(&folder, |pair| !pair.contains(&3) || !std::mem::replace(&mut seen, true));
-    says(&folder, &METHODS[1..], "No position for SIM0003: tied by a single arc");
-    assert!(!folder.sky("out/arc-baseline/sources.csv").contains_key("SIM0003"));
+    for method in &METHODS[1..] {
+        says(&folder, &[method], "No position for SIM0003: tied by a single arc");
+        assert!(!folder.sky(&format!("out/{method}/sources.csv")).contains_key("SIM0003"));
+    }
 
     folder.run("simulate --out sim", &[]);
     thinned(&folder, |[first, second]| first % 2 == second % 2);

@@ -18,13 +18,14 @@ struct Simulated {
 struct Outcome {
     solution: Value,
     decisions: Vec<String>,
+    warnings: Vec<Value>,
 }
 
 impl Outcome {
     fn of(folder: &Folder, words: &str, paths: &[&str]) -> Self {
         folder.run(&format!("run {words} --method classical --out out"), paths);
         let decisions = serde_json::from_value(folder.summary("out")["editing"].clone()).unwrap();
-        Self { solution: folder.solution("out", "classical"), decisions }
+        Self { solution: folder.solution("out", "classical"), decisions, warnings: folder.warnings("out") }
     }
 
     fn wrms_ps(&self) -> f64 {
@@ -53,10 +54,9 @@ impl Outcome {
 
     /// The station, the hour of the day and the size in ns of each step that may be a clock jump.
     fn doubtful(&self) -> Vec<(&str, f64, f64)> {
-        let parts =
-            self.decisions.iter().filter_map(|each| each.strip_prefix("The delays of ")?.split_once(" step by "));
-        let read = |rest: &str| rest.split_once(" ns at ").map(|(size, at)| (hour(&at[..19]), size.parse().unwrap()));
-        parts.filter_map(|(station, rest)| read(rest).map(|(at_h, size_ns)| (station, at_h, size_ns))).collect()
+        let steps = self.warnings.iter().filter(|each| each["kind"] == "doubtful-step");
+        let at_h = |step: &Value| hour(step["epoch_utc"].as_str().unwrap());
+        steps.map(|step| (step["station"].as_str().unwrap(), at_h(step), number(&step["size_ns"]))).collect()
     }
 
     fn has_hops(&self) -> bool {
@@ -503,8 +503,8 @@ fn a_break_that_the_analyst_did_not_store_is_rare_and_shows_in_the_delays_that_t
             count += 1;
             let given = format!("editing.clock_breaks=[{{station='{station}',epoch={epoch}}}]");
             let with = Outcome::of(&folder, "{} --set editing.screen=true --set {}", &[&path, &given]);
-            let sizes = with.decisions.iter().filter(|each| each.starts_with("The given clock break"));
-            let [size_ps, sigma_ps] = size_ps(sizes.last().unwrap());
+            let mut sizes = with.decisions.iter().filter(|each| each.starts_with("The given clock break"));
+            let [size_ps, sigma_ps] = size_ps(sizes.next_back().unwrap());
             println!("{name} {station} {epoch}: with the stored editing it is {size_ps} ± {sigma_ps} ps");
             assert!(size_ps.abs() > 6.0 * sigma_ps);
         }

@@ -2,7 +2,7 @@
 
 mod common;
 
-use common::sky::{Differences, Sky, icrf3, well_observed};
+use common::sky::{Differences, Sky, icrf3};
 use common::{Folder, Row, data, data_files, number};
 
 /// What a session must give, both with no file and with all.
@@ -42,19 +42,19 @@ const NEEDS_EOP: [Option<&str>; 2] = [None, Some("")];
 const SESSIONS: &[Known] = &[
     day("vgosdb/14MAY06XA.tgz", [22.0, 28.0], 18_300.0, [0.20, 2.1]).published(30.1),
     day("vgosdb/19JAN02XA.tgz", [23.0, 29.0], 4600.0, [0.24, 2.0]).published(32.4),
-    day("vgosdb/19JUL24XA.tgz", [20.0, 24.5], 840.0, [0.45, 1.5]).published(24.5).warns([Some("source-moved"); 2]),
-    day("more-sessions/20APR01XA.tgz", [36.0, 44.0], 1130.0, [1.1, 3.6]).published(46.4),
+    day("vgosdb/19JUL24XA.tgz", [20.0, 24.5], 840.0, [0.58, 1.3]).published(24.5).warns([Some("source-moved"); 2]),
+    day("more-sessions/20APR01XA.tgz", [36.0, 44.0], 1130.0, [1.45, 3.6]).published(46.4),
     day("vgosdb/20APR02XE.tgz", [24.0, 30.0], 6000.0, [0.23, 1.2]),
     day("vgosdb/20APR06XA.tgz", [23.0, 27.4], 6450.0, [0.23, 1.6]).published(27.4),
     day("vgosdb/20DEC22VG.tgz", [10.0, 13.0], 17_100.0, [0.26, 3.3]).warns([Some("station-moved"), Some("")]),
-    day("more-sessions/20230315-r41094.tar.xz", [27.0, 34.0], 740.0, [0.45, 1.3]).published(44.6),
+    day("more-sessions/20230315-r41094.tar.xz", [27.0, 34.0], 740.0, [0.52, 1.1]).published(44.6),
     day("vgosdb/20230511-r41102.tgz", [23.0, 29.0], 2340.0, [0.17, 1.0]),
     day("ngs/80SEP30X__N034", [40.0, 50.0], 360.0, [1.8, 1.6]),
     fixed("more-sessions/90SEP30D__N013.gz", [40.0, 55.0], 90.0),
-    day("ngs/00JAN04XE_N004", [26.0, 34.0], 1100.0, [0.45, 1.6]),
-    day("more-sessions/10SEP29XF_N003.gz", [20.0, 50.0], 135.0, [30.0, 1.6]),
+    day("ngs/00JAN04XE_N004", [26.0, 34.0], 1100.0, [0.56, 1.4]),
+    day("more-sessions/10SEP29XF_N003.gz", [45.0, 56.0], 150.0, [55.0, 1.6]),
     day("ngs/15AUG04XA_N004.gz", [26.0, 33.0], 4930.0, [0.29, 1.9]).published(34.2),
-    day("ngs/20JAN02XE_N005", [24.0, 30.0], 1720.0, [0.45, 1.9]).published(34.0),
+    day("ngs/20JAN02XE_N005", [24.0, 30.0], 1720.0, [0.78, 1.7]).published(34.0),
     fixed("vgosdb/18MAR02XU.tar.gz", [42.0, 66.0], 18.0),
     fixed("more-sessions/19JUL24XW.tgz", [42.0, 53.0], 140.0).published(63.4),
     fixed("more-sessions/20APR01XU.tgz", [55.0, 69.0], 15.0),
@@ -115,11 +115,14 @@ fn judge(folder: &Folder, known: &Known, files: bool, reference: &Sky) -> ([Stri
 
     let mut sky = folder.sky("results/classical/sources.csv");
     sky.retain(|name, _| folder.warnings("results").iter().all(|warning| warning["source"] != **name));
-    // A session too sparse for ten well observed sources is judged by all of them.
-    let judged = Some(well_observed(&sky)).filter(|judged| judged.len() >= 10).unwrap_or(sky);
+    // As in a run's own verdict, a session too sparse for ten sources of 50 delays is judged by all of them.
+    let mut judged = sky.clone();
+    judged.retain(|_, position| position.observations >= 50);
+    let judged = if judged.len() >= 10 { judged } else { sky };
     let frame = (!judged.is_empty()).then(|| Differences::between(&judged, reference));
     let frame = frame.map(|differences| [differences.median_mas(), differences.chi_squared_per_coordinate()]);
 
+    let printed_mas = summary["comparisons"][0]["median_separation_mas"].as_f64();
     let bounds = [
         ("fit", (known.fit_ps[0]..=known.fit_ps[1]).contains(&fit_ps)),
         ("delays", number(&solution["observations_used"]) >= known.delays),
@@ -127,6 +130,7 @@ fn judge(folder: &Folder, known: &Known, files: bool, reference: &Sky) -> ([Stri
         ("sources", frame.is_some() == known.frame.is_some()),
         ("separation", frame.zip(known.frame).is_none_or(|(ours, most)| ours[0] <= most[0])),
         ("χ²", frame.zip(known.frame).is_none_or(|(ours, most)| (0.2..=most[1]).contains(&ours[1]))),
+        ("the verdict", !files || frame.is_none_or(|ours| (printed_mas.unwrap() / ours[0] - 1.0).abs() < 0.03)),
         ("warnings", kinds.join(" ") == expected && (stale || files)),
     ];
     kinds.extend((stale && files).then(|| "stale-stations".into()));

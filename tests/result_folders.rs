@@ -45,7 +45,7 @@ fn another_command_names_the_files_of_a_run_and_leaves_them() {
     let folder = sessions();
     folder.run("run a.csv --method classical --out out", &[]);
     assert!(left(&folder).is_null());
-    folder.run("compare out/classical/sources.csv {} --out out", &[&project("fixtures/two-source/truth.csv")]);
+    folder.run("compare {} --out out", &[&project("fixtures/frames/compare.toml")]);
     let names: Vec<String> = serde_json::from_value(left(&folder)).unwrap();
     assert!(names.contains(&"classical/residuals.csv".into()) && names.contains(&"comparison.csv".into()));
     assert!(names.iter().all(|name| folder.path("out").join(name).exists()));

@@ -166,7 +166,7 @@ fn outcomes(archive: &str, station: &str, calc: bool) -> [usize; 3] {
 }
 
 const DAYS: [(&str, &str); 3] =
-    [("vgosdb/19JAN02XA.tgz", "KOKEE"), ("vgosdb/19JUL24XA.tgz", "MEDICINA"), ("vgosdb/20APR06XA.tgz", "NYALES20")];
+    [("vgosdb/19JAN02XA.tgz", "KOKEE"), ("vgosdb/19JUL24XA.tgz", "HARTRAO"), ("vgosdb/20APR06XA.tgz", "NYALES20")];
 const INTENSIVES: [(&str, &str); 2] =
     [("more-sessions/19JUL24XW.tgz", "PIETOWN"), ("more-sessions/20APR06XU.tgz", "KOKEE")];
 

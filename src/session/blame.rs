@@ -23,13 +23,15 @@ pub fn stations_and_sources(session: &Session, excesses: &[Option<f64>], fewest:
     search(session, excesses, fewest, session.stations.len() + session.sources.len())
 }
 
-/// The names of the culprits' stations and sources; none if the fault is all over the network.
+/// The names of the culprits' stations and sources; none if the fault is all over the network or the sky.
 pub fn unless_everywhere(session: &Session, culprits: &[Culprit]) -> (Vec<String>, Vec<String>) {
     let stations: Vec<String> = culprits.iter().flat_map(|each| each.stations.clone()).collect();
-    if stations.len() > (session.stations.len() / 2).max(2) {
+    let sources: Vec<String> = culprits.iter().flat_map(|each| each.sources.clone()).collect();
+    let are_most = |named: &[String], all: usize| named.len() > (all / 2).max(2);
+    if are_most(&stations, session.stations.len()) || are_most(&sources, session.sources.len()) {
         return Default::default();
     }
-    (stations, culprits.iter().flat_map(|each| each.sources.clone()).collect())
+    (stations, sources)
 }
 
 /// The suspects are numbered: first the stations, then the sources.

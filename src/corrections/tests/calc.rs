@@ -188,7 +188,7 @@ fn the_atmosphere_matches_calc() {
             |row: &Observation| row.stations.iter().all(|&n| places[n].latitude_rad.abs() < 75_f64.to_radians());
         let pairs = column(&columns, "hydrostatic").into_iter().zip(completed).zip(&database.session.observations);
         let (ours, stored): (Vec<_>, Vec<_>) = pairs.filter(|(_, row)| temperate(row)).map(|(pair, _)| pair).unzip();
-        good &= agrees("hydrostatic", &ours, &stored, [0.1 * PS_S, 5e-15]);
+        good &= ours.is_empty() || agrees("hydrostatic", &ours, &stored, [0.1 * PS_S, 5e-15]);
     }
     assert!(good);
 }

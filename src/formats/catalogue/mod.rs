@@ -81,4 +81,3 @@ fn recognise(file: &TextFile) -> Result<Reader> {
         start.error(format!("no row of a known catalogue format is found; the known formats are {KNOWN_FORMATS}"))
     })
 }
-

@@ -84,7 +84,9 @@ fn a_written_session_reads_back_exactly() {
 #[ignore = "needs ARCFRAME_DATA"]
 fn a_real_database_reads_back_exactly() {
     let path = crate::testing::data("vgosdb/19JAN02XA.tgz");
-    let session = crate::formats::read_session(&path, &mut Default::default()).unwrap();
+    let mut session = crate::formats::read_session(&path, &mut Default::default()).unwrap();
+    // CALC's delays are no part of the format.
+    session.observations.iter_mut().for_each(|observation| observation.calc = None);
     let again = written_and_read(&session);
     assert!((again.observations, again.scans, again.eop) == (session.observations, session.scans, session.eop));
 }

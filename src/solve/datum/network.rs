@@ -15,7 +15,7 @@ const CATALOGUE_POSITION_M: f64 = 0.03;
 /// The most that either can explain: the fastest plate over the age of VLBI, and a velocity that is out of date.
 const STALE_TOLERANCE_M: f64 = 2.5;
 const CATALOGUE_TOLERANCE_M: f64 = 0.15;
-/// A station has moved if it is beyond that, and off by so many of its errors.
+/// A station has moved if it is beyond that by so many of its errors.
 const MOVED_SIGMAS: f64 = 5.0;
 /// With fewer sites, a rotation of the network is not defined.
 const FEWEST_SITES: usize = 3;
@@ -41,13 +41,18 @@ impl Place<'_> {
         (if self.station.position_at_epoch { CATALOGUE_POSITION_M } else { STALE_POSITION_M }).powi(2) / 3.0
     }
 
-    /// The largest offset that its a priori position can explain.
+    fn sigma_m(&self) -> f64 {
+        self.variances_m2.sum().sqrt()
+    }
+
+    /// The largest offset that its a priori position and its own error can explain.
     fn tolerance_m(&self) -> f64 {
-        if self.station.position_at_epoch { CATALOGUE_TOLERANCE_M } else { STALE_TOLERANCE_M }
+        MOVED_SIGMAS * self.sigma_m()
+            + if self.station.position_at_epoch { CATALOGUE_TOLERANCE_M } else { STALE_TOLERANCE_M }
     }
 
     fn moved_by(&self, offset_m: Vec3) -> Warning {
-        let (station, sigma_m) = (self.station.name.clone(), self.variances_m2.sum().sqrt());
+        let (station, sigma_m) = (self.station.name.clone(), self.sigma_m());
         Warning::StationMoved { station, distance_m: offset_m.norm(), sigma_m }
     }
 }

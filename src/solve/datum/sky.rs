@@ -18,6 +18,8 @@ const A_PRIORI_SIGMA_MAS: f64 = 0.2;
 /// Changes of structure, and the step from one band to another, stay below it.
 const MOVED_MAS: f64 = 5.0;
 const MOVED_SIGMAS: f64 = 5.0;
+/// A source is well observed if its error is within this factor of the median.
+const PRECISE_RATIO: f64 = 3.0;
 /// No source is dropped from among so few.
 const FEWEST_SOURCES: usize = 4;
 
@@ -36,7 +38,7 @@ pub enum DatumKind {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum DatumSet {
-    /// The half with the smaller errors, weighted by them, without those that disagree with the rest.
+    /// Those with errors within three times the median, weighted by them, without any that disagree with the rest.
     #[default]
     WellObserved,
     /// All that are estimated, with equal weights.
@@ -138,8 +140,9 @@ impl SkyDatum {
         let find = |name: &String| candidates.iter().position(|candidate| candidate.is_named(name));
         let by_errors = options.sources.is_empty() && options.set == DatumSet::WellObserved;
         let mut chosen: Vec<usize> = if by_errors {
-            let agreeing: Vec<usize> = (0..all.len()).filter(|&index| alignment.agrees[index]).collect();
-            agreeing[..(agreeing.len() / 2 + 1).max(3).min(agreeing.len())].to_vec()
+            let usual_mas2 = median(candidates.iter().map(Candidate::variance_mas2)).unwrap_or(0.0);
+            let precise = |index: usize| candidates[index].variance_mas2() <= PRECISE_RATIO.powi(2) * usual_mas2;
+            (0..all.len()).filter(|&index| alignment.agrees[index] && precise(index)).collect()
         } else if options.sources.is_empty() {
             (0..all.len()).filter(|&index| options.set == DatumSet::All || candidates[index].source.defining).collect()
         } else {

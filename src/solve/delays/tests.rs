@@ -15,7 +15,7 @@ use crate::units::{MAS_RAD, UAS_RAD, Vec3};
 
 /// The largest difference in µas of a coordinate, and of an error, between the stack and the joint solution.
 fn stack_against_joint(sessions: &[Session], method: Method) -> [f64; 2] {
-    let mut config = Config::default();
+    let config = Config::default();
     let (mut passes, mut reduced) = (Vec::new(), Vec::new());
     for session in sessions {
         let (eop, tables) = (EopSeries::new(&session.path, session.eop.clone()).unwrap(), ModelTables::default());
