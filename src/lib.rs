@@ -1,54 +1,79 @@
 //! Celestial reference frames from VLBI delays and fringe rates.
 //!
-//! A run has four stages, each of which takes the result of the one before:
+//! A run has six stages. Each takes the value of the one before and returns its own, and each has one module:
+//!
+//! | module | value | what it holds |
+//! |---|---|---|
+//! | [`ingest`] | [`ingest::Session`] | The observations, with their a priori values |
+//! | [`edit`] | [`edit::Edited`] | Ambiguities, clock breaks, and what to leave out |
+//! | [`correct`] | [`correct::Corrected`] | The delays free of ionosphere and cables, and their model |
+//! | [`observables`] | [`observables::Observables`] | What one method takes of them: delays or arcs |
+//! | [`solve`] | [`solve::Solution`] | Sources, ΔB, ΔΩ, residuals and covariance |
+//! | [`stack`] | [`stack::Stack`] | One frame from many sessions |
+//!
+//! The values are owned. They are cheap to clone, and can be kept or sent to another thread.
 //!
 //! ```
-//! use arcframe::{Config, Method, Pipeline};
+//! use arcframe::{Config, Method, ingest::Setup};
 //!
-//! let config = Config::load("pipeline.toml")?;
-//! let pipeline = Pipeline::new(&config)?;
-//! let session = pipeline.ingest("fixtures/two-source/session.csv")?;
-//! let corrected = session.correct()?;
-//! let solution = corrected.solve(Method::ArcNetwork)?;
-//! assert_eq!(solution.sources().len(), 13);
+//! let mut config = Config::default();
+//! config.clocks.interval_min = 120.0;
+//! let session = Setup::new(&config)?.read("fixtures/two-source/session.csv")?;
+//! let corrected = session.edit()?.correct()?;
+//! let solution = corrected.observables(Method::ArcNetwork)?.solve()?;
+//! assert_eq!(solution.table("sources")?.floats("ra_deg")?.len(), 13);
+//!
+//! // Or all that `arcframe run` does, with its files.
 //! # let folder = tempfile::tempdir().unwrap();
-//! corrected.report(&[solution], folder.path())?;
+//! corrected.run()?.report()?.write(folder.path())?;
 //! # assert!(folder.path().join("arc-network/sources.csv").exists());
 //! # Ok::<(), arcframe::Error>(())
 //! ```
 //!
-//! Global solutions, simulation and the work on catalogues are commands of the `arcframe` program.
+//! [`simulate`] makes sessions, and [`catalogues`] compares, combines and links frames. The formula of the arc method
+//! (Arias 1990, *Le repère céleste*) stands alone as [`observables::arc`].
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
-mod api;
-mod apriori;
-mod autoedit;
+// The command line and Python name the library as any other program does.
+extern crate self as arcframe;
+
+pub mod correct;
+pub mod edit;
+pub mod ingest;
+pub mod observables;
+pub mod solve;
+pub mod stack;
+
+pub mod catalogues;
+pub mod messages;
+pub mod report;
+pub mod settings;
+pub mod simulate;
+
 mod cli;
-mod comparison;
-mod config;
-mod corrections;
 mod earth;
-mod editing;
 mod error;
 mod formats;
 mod frames;
-mod graph;
-mod lsq;
-mod observables;
-mod pipeline;
-mod report;
-mod session;
-mod simulate;
-mod solve;
-mod statistics;
+mod math;
+mod method;
+mod model;
+mod parameters;
+mod records;
+mod released;
+mod table;
 #[cfg(test)]
 mod testing;
 mod time;
 mod units;
-mod warning;
 
-pub use api::{Config, Corrected, Pipeline, Session, Solution, Source};
 pub use cli::main as command_line;
 pub use error::{Error, Result};
-pub use solve::Method;
+pub use method::Method;
+pub use released::{Corrected, Pipeline, Session};
+pub use settings::Config;
+pub use solve::{Solution, Source};
+pub use table::{Column, Table};
+pub use time::Epoch;
+pub use units::Measured;

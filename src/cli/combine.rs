@@ -1,11 +1,8 @@
 //! `arcframe combine`.
 
 use super::settings::{Overrides, split_toml};
-use crate::config::frames::CombineConfig;
-use crate::error::Result;
-use crate::formats::input::Inputs;
-use crate::formats::toml_file::Document;
-use crate::{pipeline, report};
+use arcframe::settings::CombineConfig;
+use arcframe::{Result, catalogues};
 use std::path::PathBuf;
 
 /// Combine catalogues into one frame, by the IERS scheme.
@@ -30,21 +27,13 @@ pub struct Combine {
 
 impl Combine {
     pub fn execute(self) -> Result<()> {
-        let mut inputs = Inputs::default();
-        let (file, catalogues) = split_toml(&self.files)?;
-        let mut config: CombineConfig = self.overrides.apply(file, &mut inputs)?;
-        if !catalogues.is_empty() {
-            config.catalogues = catalogues;
+        let (file, named) = split_toml(&self.files)?;
+        let mut config: CombineConfig = self.overrides.apply(file)?;
+        if !named.is_empty() {
+            config.catalogues = named;
         }
         config.densifying.extend(self.densify);
         config.reference = self.reference.or(config.reference);
-        let (catalogues, combination) = pipeline::frames::combine(&config, &mut inputs)?;
-        let report = report::combine::Report {
-            catalogues: &catalogues,
-            combination: &combination,
-            shared_data: config.combination.shared_data,
-        };
-        super::log_notes(&report.notes());
-        super::deliver(&report.files(config.resolved()?, &inputs)?, &report.text(), &self.out, &inputs)
+        super::deliver(&catalogues::combine(&config)?.report, &self.out)
     }
 }

@@ -1,11 +1,8 @@
 //! `arcframe compare`.
 
 use super::settings::{Overrides, split_toml};
-use crate::config::frames::CompareConfig;
-use crate::error::Result;
-use crate::formats::input::Inputs;
-use crate::formats::toml_file::Document;
-use crate::{pipeline, report};
+use arcframe::settings::CompareConfig;
+use arcframe::{Result, catalogues};
 use std::path::PathBuf;
 
 /// Compare two catalogues: rotation, glide, degree 2, errors and arcs.
@@ -24,15 +21,11 @@ pub struct Compare {
 
 impl Compare {
     pub fn execute(self) -> Result<()> {
-        let mut inputs = Inputs::default();
-        let (file, catalogues) = split_toml(&self.files)?;
-        let mut config: CompareConfig = self.overrides.apply(file, &mut inputs)?;
-        if !catalogues.is_empty() {
-            config.catalogues = catalogues;
+        let (file, named) = split_toml(&self.files)?;
+        let mut config: CompareConfig = self.overrides.apply(file)?;
+        if !named.is_empty() {
+            config.catalogues = named;
         }
-        let (sides, comparison) = pipeline::frames::compare(&config, &mut inputs)?;
-        let report = report::compare::Report { sides: &sides, comparison: &comparison };
-        super::log_notes(&report.notes());
-        super::deliver(&report.files(config.resolved()?, &inputs)?, &report.text(), &self.out, &inputs)
+        super::deliver(&catalogues::compare(&config)?.report, &self.out)
     }
 }

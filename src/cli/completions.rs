@@ -1,6 +1,6 @@
 //! `arcframe completions`.
 
-use crate::error::Result;
+use arcframe::Result;
 use clap::CommandFactory;
 
 /// Print a script that completes arcframe's commands in a shell.

@@ -1,12 +1,8 @@
 //! `arcframe inspect`.
 
 use super::settings::Overrides;
-use crate::config::Config;
-use crate::error::{Error, Result};
-use crate::formats::input::Inputs;
-use crate::pipeline::Prepared;
-use crate::report::inspection;
-use crate::solve::Method;
+use arcframe::ingest::Setup;
+use arcframe::{Config, Result};
 use std::path::PathBuf;
 
 /// Say what a session holds, and which methods it supports.
@@ -24,17 +20,9 @@ pub struct Inspect {
 
 impl Inspect {
     pub fn execute(self) -> Result<()> {
-        let mut inputs = Inputs::default();
-        let config: Config = self.overrides.apply(self.config.as_deref(), &mut inputs)?;
-        let prepared = Prepared::new(&config, &mut inputs)?;
-        let mut session = crate::formats::read_session(&self.session, &mut inputs)?;
-        super::show(&inspection::contents(&session, &config.sites))?;
-        let solved = prepared.apriori.apply(&mut session).and_then(|()| prepared.solve(&session, Method::ALL));
-        match solved {
-            Ok(solved) => super::show(&inspection::methods(&solved)),
-            Err(Error::NoSolution(cause)) => super::show(&inspection::no_method(&session, &cause)),
-            // Bad input is bad for every command.
-            Err(error) => super::show(&inspection::notes(&session)).and(Err(error)),
-        }
+        let config: Config = self.overrides.apply(self.config.as_deref())?;
+        let inspection = Setup::new(&config)?.inspect(&self.session)?;
+        super::show(&inspection.text)?;
+        inspection.error.map_or(Ok(()), Err)
     }
 }

@@ -1,11 +1,8 @@
 //! `arcframe link`.
 
 use super::settings::{Overrides, split_toml_or};
-use crate::config::link::LinkConfig;
-use crate::error::Result;
-use crate::formats::input::Inputs;
-use crate::formats::toml_file::Document;
-use crate::report::link as report;
+use arcframe::settings::LinkConfig;
+use arcframe::{Result, catalogues};
 use std::path::PathBuf;
 
 /// Find the orientation and spin between a VLBI frame and an optical one, from radio stars.
@@ -24,27 +21,14 @@ pub struct Link {
 
 impl Link {
     pub fn execute(self) -> Result<()> {
-        let mut inputs = Inputs::default();
-        let mut config = self.config(&mut inputs)?;
-        let (link, origin) = crate::pipeline::link::link(&mut config, &mut inputs)?;
-        super::log_notes(origin.notes.iter().chain(&link.sample.notes));
-        super::deliver(
-            &report::files(&link, &origin, config.resolved()?, &inputs)?,
-            &report::text(&link, &origin),
-            &self.out,
-            &inputs,
-        )
-    }
-
-    fn config(&self, inputs: &mut Inputs) -> Result<LinkConfig> {
         let (file, mut tables) = split_toml_or(&self.files, "link.toml")?;
-        let mut config: LinkConfig = self.overrides.apply(file, inputs)?;
+        let mut config: LinkConfig = self.overrides.apply(file)?;
         if tables.len() > 1 {
             config.input.optical = tables.pop();
         }
         if !tables.is_empty() {
             config.input.vlbi = tables;
         }
-        Ok(config)
+        super::deliver(&catalogues::link(&config)?.report, &self.out)
     }
 }

@@ -1,4 +1,4 @@
-//! The command line: one file per command, and no science.
+//! The command line: one file per command, and no science. It uses only what the library makes public.
 
 mod combine;
 mod compare;
@@ -10,15 +10,14 @@ mod model;
 mod reduce;
 mod run;
 mod schema;
+mod sessions;
 mod settings;
 mod simulate;
 mod stack;
 
-use crate::config::Config;
-use crate::error::{Error, Result};
-use crate::formats::input::Inputs;
-use crate::report::Bundle;
-use crate::warning::Warning;
+use arcframe::messages::Warning;
+use arcframe::report::Report;
+use arcframe::{Config, Error, Result};
 use clap::{Parser, Subcommand};
 use std::io::Write;
 use std::path::Path;
@@ -97,16 +96,34 @@ pub fn main() -> ExitCode {
 fn show(text: &str) -> Result<()> {
     match std::io::stdout().write_all(text.as_bytes()) {
         Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => {
-            Err(Error::io("standard output".as_ref(), cause))
+            Err(Error::Io { file: "standard output".into(), cause })
         }
         _ => Ok(()),
     }
 }
 
-/// Writes the results, then says what they are and where.
-fn deliver(bundle: &Bundle, text: &str, folder: &Path, inputs: &Inputs) -> Result<()> {
-    bundle.write(folder, inputs)?;
-    show(&format!("{text}\nResults are in {}\n", folder.display()))
+/// Logs the notes, writes the results, then says what they are and where.
+fn deliver(report: &Report, folder: &Path) -> Result<()> {
+    log_notes(report.log());
+    report.write(folder)?;
+    show(&format!("{}\nResults are in {}\n", report.text(), folder.display()))
+}
+
+/// An error if some sessions were bad, with the message of each.
+fn refuse_bad_sessions<'a>(causes: impl Iterator<Item = &'a str>) -> Result<()> {
+    match causes.collect::<Vec<_>>()[..] {
+        [] => Ok(()),
+        ref causes => {
+            Err(Error::NoSolution(format!("{} bad session(s) skipped:\n{}", causes.len(), causes.join("\n"))))
+        }
+    }
+}
+
+/// Delivers a stack. A bad session was skipped, and the exit status says so.
+fn deliver_stack(stack: &arcframe::stack::Stack, config: &Config) -> Result<()> {
+    deliver(&stack.report()?, &config.run.out)?;
+    refuse_bad_sessions(stack.failed().iter().map(|failed| failed.1.as_str()))?;
+    refuse_warnings(config, stack.warnings().into_iter().map(|raised| raised.1))
 }
 
 /// With `--strict`, an error if there is any warning.

@@ -1,12 +1,9 @@
 //! `arcframe model`.
 
 use super::settings::Overrides;
-use crate::config::Config;
-use crate::error::Result;
-use crate::formats::input::Inputs;
-use crate::pipeline::Prepared;
-use crate::report::{self, Bundle};
-use std::path::{Path, PathBuf};
+use arcframe::ingest::Setup;
+use arcframe::{Config, Result};
+use std::path::PathBuf;
 
 /// List every term of the delay model for every observation.
 #[derive(clap::Args)]
@@ -26,17 +23,14 @@ pub struct Model {
 
 impl Model {
     pub fn execute(self) -> Result<()> {
-        let mut inputs = Inputs::default();
-        let config: Config = self.overrides.apply(self.config.as_deref(), &mut inputs)?;
-        let prepared = Prepared::new(&config, &mut inputs)?;
-        let session = prepared.ingest(&self.session, &mut inputs)?;
-        let (terms, notes) = prepared.terms(&session)?;
-        session.warnings.iter().for_each(|warning| tracing::warn!("[{}] {warning}", warning.kind()));
-        super::log_notes(&notes);
-        let csv = report::model::csv(&session, &terms);
-        let Some(path) = self.out else { return super::show(&String::from_utf8_lossy(&csv)) };
-        let mut bundle = Bundle::default();
-        bundle.add(path, csv);
-        bundle.write(Path::new(""), &inputs)
+        let config: Config = self.overrides.apply(self.config.as_deref())?;
+        let session = Setup::new(&config)?.read(&self.session)?;
+        let corrected = session.edit()?.correct()?;
+        session.warnings().iter().for_each(|warning| tracing::warn!("[{}] {warning}", warning.kind()));
+        super::log_notes(&corrected.log());
+        match self.out {
+            Some(path) => corrected.write_terms(path),
+            None => super::show(&corrected.terms()?.to_csv()),
+        }
     }
 }

@@ -1,11 +1,8 @@
 //! `arcframe schema`.
 
-use crate::config::Config;
-use crate::config::frames::{CombineConfig, CompareConfig};
-use crate::config::link::LinkConfig;
-use crate::error::Result;
-use crate::formats::toml_file::Document;
-use crate::simulate::Scenario;
+use arcframe::Result;
+use arcframe::settings::{CombineConfig, CompareConfig, Config, LinkConfig, SettingsFile};
+use arcframe::simulate::Scenario;
 
 /// Print the JSON Schema of a command's TOML file, for an editor.
 #[derive(clap::Args)]
@@ -28,12 +25,12 @@ enum Owner {
 impl Schema {
     pub fn execute(self) -> Result<()> {
         let schema = match self.command {
-            Owner::Run => Config::schema(),
-            Owner::Simulate => Scenario::schema(),
-            Owner::Compare => CompareConfig::schema(),
-            Owner::Combine => CombineConfig::schema(),
-            Owner::Link => LinkConfig::schema(),
+            Owner::Run => Config::json_schema(),
+            Owner::Simulate => Scenario::json_schema(),
+            Owner::Compare => CompareConfig::json_schema(),
+            Owner::Combine => CombineConfig::json_schema(),
+            Owner::Link => LinkConfig::json_schema(),
         };
-        super::show(&format!("{schema:#}\n"))
+        super::show(&schema)
     }
 }

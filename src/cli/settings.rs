@@ -1,8 +1,7 @@
 //! How every command gets its settings: a TOML file, then `--set`.
 
-use crate::error::{Error, Result};
-use crate::formats::input::Inputs;
-use crate::formats::toml_file::Document;
+use arcframe::settings::SettingsFile;
+use arcframe::{Error, Result};
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
@@ -14,9 +13,11 @@ pub struct Overrides {
 
 impl Overrides {
     /// The file's settings, or the defaults, with the overrides applied.
-    pub fn apply<D: Document>(&self, file: Option<&Path>, inputs: &mut Inputs) -> Result<D> {
-        let mut document = file.map_or_else(|| Ok(D::default()), |file| D::load(file, inputs))?;
-        self.assignments.iter().try_for_each(|assignment| document.set(assignment))?;
+    pub fn apply<D: SettingsFile>(&self, file: Option<&Path>) -> Result<D> {
+        let mut document = file.map_or_else(|| Ok(D::default()), D::load)?;
+        for assignment in &self.assignments {
+            document.set(assignment).map_err(|cause| Error::Usage(format!("--set {cause}")))?;
+        }
         Ok(document)
     }
 }

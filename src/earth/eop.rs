@@ -2,7 +2,7 @@
 
 use super::spline::{Spline, secant};
 use crate::error::{Error, Result};
-use crate::session::EopSample;
+use crate::records::EopSample;
 use crate::time::{Epoch, MJD_ZERO_JD, tai_minus_utc_s};
 use crate::units::{DAY_S, Dual};
 use serde::{Deserialize, Serialize};

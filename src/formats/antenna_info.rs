@@ -4,8 +4,8 @@ use super::fields::{MountNames, nothing_found, numbers, within, words_from};
 use super::listed::{ByName, Listed};
 use super::text::{Line, TextFile};
 use crate::error::Result;
-use crate::session::builder::AXIS_OFFSETS_M;
-use crate::session::{Mount, ThermalModel, name_key};
+use crate::records::builder::AXIS_OFFSETS_M;
+use crate::records::{Mount, ThermalModel, name_key};
 
 /// Twice the largest dish.
 const LONGEST_PART_M: f64 = 200.0;

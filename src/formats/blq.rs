@@ -4,7 +4,7 @@ use super::fields::{nothing_found, numbers, within, words};
 use super::listed::{ByName, Listed};
 use super::text::{Line, TextFile, parse_number};
 use crate::error::Result;
-use crate::session::{OceanLoading, name_key};
+use crate::records::{OceanLoading, name_key};
 use crate::units::{Direction, Vec3};
 use std::f64::consts::TAU;
 

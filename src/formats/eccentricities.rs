@@ -5,8 +5,8 @@ use super::listed::{ByName, Listed};
 use super::text::{Line, TextFile};
 use crate::earth::geodetic::Geodetic;
 use crate::error::Result;
-use crate::session::builder::ECCENTRICITIES_M;
-use crate::session::name_key;
+use crate::records::builder::ECCENTRICITIES_M;
+use crate::records::name_key;
 use crate::units::Vec3;
 use std::ops::Range;
 

@@ -2,8 +2,8 @@
 
 use super::text::{Line, TextFile};
 use crate::error::{Error, Result};
-use crate::session::Mount;
-use crate::session::builder::require_range;
+use crate::records::Mount;
+use crate::records::builder::require_range;
 use crate::units::{DAY_S, Direction};
 use std::ops::RangeInclusive;
 

@@ -20,12 +20,30 @@ pub struct Checksum {
 }
 
 /// The files read so far. Every input goes through here, so that results can name their origin.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct Inputs {
     pub checksums: Vec<Checksum>,
 }
 
 impl Inputs {
+    /// The files, each by its one true path.
+    pub fn canonical(&self) -> std::collections::BTreeSet<PathBuf> {
+        self.checksums.iter().filter_map(|input| input.path.canonicalize().ok()).collect()
+    }
+
+    /// An error if one of some outputs is an input.
+    pub fn refuse_to_replace(&self, outputs: impl IntoIterator<Item = PathBuf>) -> Result<()> {
+        let read = self.canonical();
+        let clash = outputs.into_iter().find(|path| path.canonicalize().is_ok_and(|path| read.contains(&path)));
+        let cause = "this input would be replaced by a result; choose another --out";
+        clash.map_or(Ok(()), |path| Err(Error::input(&path, "output", cause)))
+    }
+
+    /// These files, then the others.
+    pub fn and(&self, others: &Self) -> Self {
+        Self { checksums: [&self.checksums[..], &others.checksums].concat() }
+    }
+
     /// The bytes of a file as they are on disk.
     pub fn read(&mut self, path: &Path) -> Result<Vec<u8>> {
         let file = std::fs::File::open(path).map_err(|cause| Error::io(path, cause))?;

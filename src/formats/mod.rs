@@ -19,7 +19,6 @@ pub mod listed;
 pub mod lock;
 mod netcdf;
 pub mod ngs;
-pub mod normals;
 pub mod other_kinds;
 pub mod output;
 mod packing;

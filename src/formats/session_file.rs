@@ -4,11 +4,11 @@ use super::input::Inputs;
 use super::text::TextFile;
 use super::{archive, csv_session, ngs, other_kinds, vgosdb};
 use crate::error::{Error, Result};
-use crate::session::Session;
+use crate::records::SessionData;
 use std::path::Path;
 
 /// Reads a vgosDB database (folder, wrapper or archive), NGS cards or a CSV session; each may be packed.
-pub fn read_session(path: &Path, inputs: &mut Inputs) -> Result<Session> {
+pub fn read_session(path: &Path, inputs: &mut Inputs) -> Result<SessionData> {
     if path.is_dir() {
         return vgosdb::read(path, inputs);
     }
@@ -50,10 +50,10 @@ mod tests {
     use crate::formats::packing::tests::{bzip2_of, xz_of};
     use vgosdb::tests::{gzipped, members, tar_of};
 
-    fn read_bytes(bytes: &[u8]) -> Session {
+    fn read_bytes(bytes: &[u8]) -> SessionData {
         let folder = tempfile::tempdir().unwrap();
         std::fs::write(folder.path().join("session"), bytes).unwrap();
-        Session { path: "".into(), ..read_session(&folder.path().join("session"), &mut Inputs::default()).unwrap() }
+        SessionData { path: "".into(), ..read_session(&folder.path().join("session"), &mut Inputs::default()).unwrap() }
     }
 
     #[test]

@@ -4,7 +4,7 @@ use super::fields::nothing_found;
 use super::listed::contradiction;
 use super::text::TextFile;
 use crate::error::Result;
-use crate::session::name_key;
+use crate::records::name_key;
 use std::collections::HashMap;
 
 /// The IERS designation of every name in the table.

@@ -4,8 +4,8 @@ use super::fields::{mjd, monument_number, nothing_found, numbers, sinex_mjd, wit
 use super::listed::Listed;
 use super::text::{Line, TextFile, parse_number};
 use crate::error::Result;
-use crate::session::builder::STATION_RADIUS_M;
-use crate::session::name_key;
+use crate::records::builder::STATION_RADIUS_M;
+use crate::records::name_key;
 use crate::units::{Vec3, YEAR_DAYS};
 use std::collections::HashMap;
 use std::ops::{Range, RangeInclusive};

@@ -1,7 +1,7 @@
 //! Differences of arc length between two frames, which no rotation changes.
 
 use super::difference::Difference;
-use crate::statistics::Moments;
+use crate::math::statistics::Moments;
 use crate::units::Vec3;
 use rayon::prelude::*;
 

@@ -1,6 +1,6 @@
 //! A catalogue of source positions.
 
-use crate::session::name_key;
+use crate::records::name_key;
 use crate::units::Direction;
 use nalgebra::Matrix2;
 use std::path::PathBuf;
@@ -130,4 +130,13 @@ pub fn counted(remark: &str, names: &[impl AsRef<str>]) -> Option<String> {
     let shown = names.iter().take(MOST_NAMES).map(AsRef::as_ref).collect::<Vec<&str>>().join(", ");
     let more = if names.len() > MOST_NAMES { ", …" } else { "" };
     (!names.is_empty()).then(|| format!("{remark} ({}): {shown}{more}", names.len()))
+}
+
+/// Positions that do not come from this run.
+#[derive(Debug, Clone)]
+pub struct Reference {
+    pub label: String,
+    pub entries: Vec<Entry>,
+    /// False for a session's own positions, whose errors are unknown.
+    pub has_errors: bool,
 }

@@ -1,8 +1,8 @@
 //! The difference between two positions of one source.
 
 use super::catalogue::Entry;
-use crate::lsq::{Noise, System};
-use crate::session::Measured;
+use crate::math::lsq::{Noise, System};
+use crate::units::Measured;
 use crate::units::{Direction, UAS_RAD};
 use nalgebra::{Matrix2, Vector2};
 

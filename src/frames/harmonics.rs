@@ -1,8 +1,9 @@
 //! Rotation, glide and the vector spherical harmonics of degree 2.
 
 use super::difference::Difference;
-use crate::lsq::{self, FitOptions, System};
-use crate::session::Measured;
+use crate::math::lsq;
+use crate::math::lsq::{FitOptions, System};
+use crate::units::Measured;
 use crate::units::{Direction, Mat3, Vec3};
 use faer::Mat;
 use nalgebra::Vector2;

@@ -2,7 +2,7 @@
 
 use super::catalogue::Entry;
 use super::screening::DISAGREEMENT_SIGMAS;
-use crate::session::name_key;
+use crate::records::name_key;
 use crate::units::{ARCSEC_RAD, Direction};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -11,6 +11,7 @@ use std::collections::{BTreeSet, HashMap};
 /// What makes two entries one source.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub enum MatchBy {
     /// A common name or alias.
     Name,
@@ -23,6 +24,7 @@ pub enum MatchBy {
 /// How the sources of two catalogues are identified.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
 pub struct MatchOptions {
     /// What makes two entries one source.
     pub by: MatchBy,
@@ -41,12 +43,12 @@ impl Default for MatchOptions {
 
 impl MatchOptions {
     /// Pairs the entries of two catalogues. Names come before aliases, and a nearer position before a farther one.
-    pub fn apply(&self, sides: [&[Entry]; 2]) -> Matches {
+    pub(crate) fn apply(&self, sides: [&[Entry]; 2]) -> Matches {
         match_entries(sides, self.by, self.radius_arcsec * ARCSEC_RAD, f64::INFINITY)
     }
 
     /// As [`Self::apply`], but one name at positions farther apart than the radius, 1″ and their errors is two sources.
-    pub fn apply_nearby(&self, sides: [&[Entry]; 2]) -> Matches {
+    pub(crate) fn apply_nearby(&self, sides: [&[Entry]; 2]) -> Matches {
         match_entries(sides, self.by, self.radius_arcsec * ARCSEC_RAD, self.radius_arcsec.max(1.0) * ARCSEC_RAD)
     }
 }

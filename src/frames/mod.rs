@@ -10,5 +10,4 @@ pub mod harmonics;
 mod invented;
 pub mod link;
 pub mod matching;
-pub mod normals;
 pub mod screening;

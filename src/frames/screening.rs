@@ -5,7 +5,7 @@ use super::catalogue::{Catalogue, Entry, counted};
 use super::difference::Difference;
 use super::matching::{MatchBy, MatchOptions, close_pairs};
 use crate::error::{Error, Result};
-use crate::session::name_key;
+use crate::records::name_key;
 use crate::units::{ARCSEC_RAD, Direction, MAS_RAD, UAS_RAD};
 
 /// Positions that differ by more than this many errors disagree.

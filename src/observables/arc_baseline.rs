@@ -6,12 +6,12 @@
 //! The equation is measured arc − arc between the apparent directions = 0. The first depends on ΔB, ΔΩ,
 //! clocks and troposphere, the second on the sources. It is not linear, so it is formed anew at each estimate.
 
-use super::arc::{MeasuredArc, arc_between};
-use super::calibration::Calibration;
-use super::noise::{NoiseModel, Observable, WeightOptions};
+use super::baseline::{MeasuredArc, arc_between};
 use super::pairing::{Pair, View};
-use super::{Corrected, Equations, Parameter, Terms, evaluate};
-use crate::lsq::Noise;
+use crate::math::lsq::Noise;
+use crate::model::Prefit;
+use crate::parameters::noise::{NoiseModel, Observable, WeightOptions};
+use crate::parameters::{Equations, Nuisance, Parameter, Terms, evaluate};
 use crate::units::{Dual, SPIN_RAD_PER_S};
 use nalgebra::Rotation3;
 use std::collections::BTreeMap;
@@ -33,7 +33,7 @@ pub struct Calibrated {
 /// Where clocks and troposphere come from.
 pub enum Calibrator<'a> {
     /// Unknowns of the arc solution.
-    Fitted(Calibration),
+    Fitted(Nuisance),
     /// One per observation of the session.
     Given(&'a [Calibrated]),
 }
@@ -65,7 +65,7 @@ pub struct ArcUnknowns<'a> {
 
 impl<'a> ArcUnknowns<'a> {
     pub fn new(
-        data: &Corrected,
+        data: &Prefit,
         pairs: &[Pair],
         mut equations: Equations,
         calibrator: Calibrator<'a>,
@@ -85,7 +85,7 @@ impl<'a> ArcUnknowns<'a> {
             });
         }
         let sources = equations
-            .add_sources(data.session, pairs.iter().flat_map(|pair| pair.observations).map(|each| data.source(each)));
+            .add_sources(&data.session, pairs.iter().flat_map(|pair| pair.observations).map(|each| data.source(each)));
         let mut rate_noise = NoiseModel::new(Observable::Rate, weights);
         let noise = |pair: &Pair| {
             let shared = pair.observations.map(|observation| {
@@ -111,7 +111,7 @@ impl<'a> ArcUnknowns<'a> {
     }
 
     /// The equations of the pairs, linearised at the estimate `x`.
-    pub fn linearise(&self, data: &Corrected, pairs: &[Pair], x: &[f64]) -> (Equations, Vec<ArcRow>) {
+    pub fn linearise(&self, data: &Prefit, pairs: &[Pair], x: &[f64]) -> (Equations, Vec<ArcRow>) {
         let mut equations = self.equations.clone();
         let mut partials = Vec::new();
         let row = |index: usize| {
@@ -130,7 +130,7 @@ impl<'a> ArcUnknowns<'a> {
     /// The measured arc, measured minus predicted, and its noise. The partials are those of predicted minus measured.
     pub fn form(
         &self,
-        data: &Corrected,
+        data: &Prefit,
         pairs: &[Pair],
         index: usize,
         x: &[f64],

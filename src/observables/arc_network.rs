@@ -4,11 +4,11 @@
 //! Once those three angles are eliminated, what remains is the information in the arcs between the window's
 //! sources. The angles are constant in the terrestrial frame, so offsets of the pole and of UT1 drop out.
 
-use super::classical::UT1;
-use super::network::SIMULTANEOUS_S;
-use super::{Corrected, Equations, Parameter, Terms};
-use crate::lsq::Noise;
-use crate::statistics::median;
+use crate::math::lsq::Noise;
+use crate::math::statistics::median;
+use crate::model::{Prefit, UT1};
+use crate::parameters::{Equations, Parameter, Terms};
+use crate::records::network::SIMULTANEOUS_S;
 use crate::units::{ARCSEC_RAD, Dual, SPIN_RAD_PER_S};
 use std::collections::BTreeSet;
 
@@ -43,7 +43,7 @@ impl Window {
 }
 
 /// The length of a window where the user gives none: one epoch in a two-source session, else 300 s or what holds three scans.
-pub fn usual_length_s(data: &Corrected) -> f64 {
+pub fn usual_length_s(data: &Prefit) -> f64 {
     if data.network.simultaneous {
         return 0.0;
     }
@@ -52,7 +52,7 @@ pub fn usual_length_s(data: &Corrected) -> f64 {
 }
 
 /// Divides the observations `used` into windows shorter than `length_s`.
-pub fn windows(data: &Corrected, used: &[usize], length_s: f64) -> Vec<Window> {
+pub fn windows(data: &Prefit, used: &[usize], length_s: f64) -> Vec<Window> {
     let length_s = length_s.max(SIMULTANEOUS_S);
     let mut in_time = used.to_vec();
     in_time.sort_by_key(|&observation| data.session.observations[observation].scan);
@@ -100,7 +100,7 @@ impl WindowUnknowns {
         Self { windows: windows.into_iter().map(angles).collect(), spin }
     }
 
-    pub fn terms(&self, data: &Corrected, observation: usize, terms: &mut Terms) {
+    pub fn terms(&self, data: &Prefit, observation: usize, terms: &mut Terms) {
         let time_s = data.time_s(observation);
         let Some((window, first)) = self.windows.get(self.windows.partition_point(|(window, _)| window.end_s < time_s))
         else {
@@ -113,7 +113,7 @@ impl WindowUnknowns {
     }
 
     /// The straight line through the windows' angles, at mid-session, for feeding back into the model.
-    pub fn trend(&self, data: &Corrected, x: &[f64], variances: &[f64]) -> [Dual; 5] {
+    pub fn trend(&self, data: &Prefit, x: &[f64], variances: &[f64]) -> [Dual; 5] {
         let line = |axis: usize| {
             let points = || {
                 self.windows.iter().map(move |(window, first)| {

@@ -1,49 +1,11 @@
 //! Delay and rate equations, with everything but the network's orientation.
 
-use super::calibration::Calibration;
-use super::noise::{NoiseModel, Observable, WeightOptions};
-use super::{Corrected, END_SIGNS, Equations, Parameter, Terms};
-use crate::lsq::Noise;
+use crate::math::lsq::Noise;
+use crate::model::Prefit;
+use crate::parameters::Geometry;
+use crate::parameters::noise::{NoiseModel, Observable, WeightOptions};
+use crate::parameters::{Equations, Nuisance, Terms};
 use crate::units::Dual;
-use std::collections::BTreeMap;
-
-/// The unknowns of the sources and stations; empty where those are fixed.
-#[derive(Debug, Clone, Default)]
-pub struct Geometry {
-    /// The first of the two unknowns of each source.
-    pub sources: Vec<Option<usize>>,
-    /// The first of the three unknowns of each place.
-    pub places: BTreeMap<usize, usize>,
-}
-
-impl Geometry {
-    pub fn new(
-        data: &Corrected,
-        used: &[usize],
-        sources: bool,
-        moves: impl Fn(usize) -> bool,
-        equations: &mut Equations,
-    ) -> Self {
-        let mut places = BTreeMap::new();
-        for place in used.iter().flat_map(|&each| data.stations(each)).map(|station| data.network.place[station]) {
-            if moves(place) {
-                places.entry(place).or_insert_with(|| equations.add(Parameter::Position(place), 3));
-            }
-        }
-        let observed = used.iter().filter(|_| sources).map(|&observation| data.source(observation));
-        Self { sources: equations.add_sources(data.session, observed), places }
-    }
-
-    /// Appends the partials by the stations.
-    pub fn station_terms(&self, data: &Corrected, observation: usize, terms: &mut Terms) {
-        let by_baseline = data.model.observations[observation].by_baseline;
-        for (station, sign) in data.stations(observation).into_iter().zip(END_SIGNS) {
-            if let Some(&first) = self.places.get(&data.network.place[station]) {
-                terms.extend((first..).zip(by_baseline.map(|partial| partial * sign)));
-            }
-        }
-    }
-}
 
 /// The rows of one observation.
 #[derive(Debug, Clone, Copy)]
@@ -56,17 +18,17 @@ pub struct Rows {
 /// The equations of a method that works on delays.
 pub struct DelayEquations {
     pub equations: Equations,
-    pub calibration: Calibration,
+    pub nuisance: Nuisance,
     pub geometry: Geometry,
     pub rows: Vec<Rows>,
     pub delay_noise: NoiseModel,
 }
 
 impl DelayEquations {
-    pub fn new(equations: Equations, calibration: Calibration, geometry: Geometry, weights: &WeightOptions) -> Self {
+    pub fn new(equations: Equations, nuisance: Nuisance, geometry: Geometry, weights: &WeightOptions) -> Self {
         Self {
             equations,
-            calibration,
+            nuisance,
             geometry,
             rows: Vec::new(),
             delay_noise: NoiseModel::new(Observable::Delay, weights),
@@ -76,7 +38,7 @@ impl DelayEquations {
     /// Adds a row for each delay, and with `rates` for each rate. `orientation` appends the method's own partials.
     pub fn observe(
         &mut self,
-        data: &Corrected,
+        data: &Prefit,
         used: &[usize],
         rates: Option<&WeightOptions>,
         orientation: impl Fn(usize, &mut Terms),
@@ -88,7 +50,7 @@ impl DelayEquations {
             let Some(prefit) = data.prefit(observation) else { continue };
             terms.clear();
             self.delay_noise.terms(data, observation, None, equations, &mut terms);
-            self.calibration.terms(data, observation, &mut terms);
+            self.nuisance.terms(data, observation, &mut terms);
             self.geometry.station_terms(data, observation, &mut terms);
             orientation(observation, &mut terms);
             // The unknowns count from the a priori position, wherever the model was evaluated.

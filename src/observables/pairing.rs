@@ -1,23 +1,15 @@
 //! Pairs of observations on one baseline, each of which gives an arc.
 
-use super::Corrected;
-use super::arc::{BaselineFrame, MeasuredArc};
-use super::network::SIMULTANEOUS_S;
-use crate::editing::Reason;
+use super::baseline::{BaselineFrame, MeasuredArc};
+use crate::messages::Reason;
+use crate::model::Prefit;
+use crate::records::network::SIMULTANEOUS_S;
+use crate::settings::ArcOptions;
 use crate::units::{SPIN_RAD_PER_S, Vec3};
 use std::collections::BTreeMap;
 
 /// The usual noise of a delay over that of a rate: 30 ps and 0.15 ps/s.
 const DELAY_PER_RATE_S: f64 = 200.0;
-
-/// How far from degenerate an arc must be, and how close in time its sources.
-#[derive(Debug, Clone, Copy)]
-pub struct Limits {
-    pub max_separation_s: f64,
-    pub min_cos_declination: f64,
-    pub min_z: f64,
-    pub min_sin_arc: f64,
-}
 
 /// Two observations of different sources between the same two sites.
 #[derive(Debug, Clone, Copy)]
@@ -37,7 +29,7 @@ pub struct View {
 }
 
 impl View {
-    pub fn of(data: &Corrected, observation: usize) -> Self {
+    pub fn of(data: &Prefit, observation: usize) -> Self {
         let stations = data.stations(observation);
         let sites = data.network.sites(stations);
 
@@ -52,7 +44,7 @@ impl View {
 
 /// Pairs the observations `used`, each at most once, so that no two arcs share a measurement.
 /// The rest come back with their reasons.
-pub fn pair(data: &Corrected, used: &[usize], limits: &Limits) -> (Vec<Pair>, Vec<(usize, Reason)>) {
+pub fn pair(data: &Prefit, used: &[usize], limits: &ArcOptions) -> (Vec<Pair>, Vec<(usize, Reason)>) {
     let mut dropped = Vec::new();
     let mut baselines: BTreeMap<[usize; 2], Vec<usize>> = BTreeMap::new();
     for &observation in used {
@@ -79,13 +71,13 @@ pub fn pair(data: &Corrected, used: &[usize], limits: &Limits) -> (Vec<Pair>, Ve
 }
 
 /// Why an observation cannot give a direction.
-fn defect(data: &Corrected, observation: usize, limits: &Limits) -> Option<Reason> {
+fn defect(data: &Prefit, observation: usize, limits: &ArcOptions) -> Option<Reason> {
     let sites = data.network.sites(data.stations(observation));
     if sites[0] == sites[1] {
         return Some(Reason::SameSite);
     }
     let view = View::of(data, observation);
-    if data.edited.measurements[observation].is_ok_and(|measurement| measurement.rate.is_none()) {
+    if data.measurements.corrected[observation].is_some_and(|measurement| measurement.rate.is_none()) {
         Some(Reason::NoRate)
     } else if view.frame.cos_declination < limits.min_cos_declination {
         Some(Reason::NorthSouthBaseline)
@@ -96,9 +88,9 @@ fn defect(data: &Corrected, observation: usize, limits: &Limits) -> Option<Reaso
 
 /// The possible pairs of one baseline, as places in `observations`: simultaneous ones first, then the most precise.
 fn candidates(
-    data: &Corrected,
+    data: &Prefit,
     observations: &[usize],
-    limits: &Limits,
+    limits: &ArcOptions,
     reasons: &mut [Option<Reason>],
 ) -> Vec<[usize; 2]> {
     /// Only so many later observations are tried, which bounds the work on a densely sampled baseline.
@@ -114,7 +106,7 @@ fn candidates(
     for (first, &earlier) in observations.iter().enumerate() {
         for (second, &later) in observations.iter().enumerate().skip(first + 1).take(REACH) {
             let separation_s = data.time_s(later) - data.time_s(earlier);
-            if separation_s > limits.max_separation_s {
+            if separation_s > limits.max_separation_s.max(SIMULTANEOUS_S) {
                 break;
             }
             let Some((a, b)) =

@@ -4,33 +4,13 @@
 //! count applies. It is done with the pebble game (Jacobs and Hendrickson 1997, J. Comput. Phys. 137, 346):
 //! each source has two pebbles, its degrees of freedom, and each independent arc takes one.
 
-use super::unordered;
-use crate::graph::Groups;
+use crate::math::graph::Groups;
+use crate::messages::Withheld;
+use crate::records::unordered;
 use std::collections::BTreeSet;
 
-/// Why a source is not in the rigid frame.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Loose {
-    /// All its arcs lead to one other source, about which it can turn.
-    SingleArc,
-    /// No chain of arcs leads from it to the frame.
-    Unconnected,
-    /// Its group is connected to the frame, and can still move against it.
-    Hinged,
-}
-
-impl Loose {
-    pub fn explanation(self) -> &'static str {
-        match self {
-            Self::SingleArc => "tied by a single arc, which leaves it free to turn about the other source",
-            Self::Unconnected => "in a part of the sky that no arc connects to the main frame",
-            Self::Hinged => "tied to the main frame by too few arcs to be rigid",
-        }
-    }
-}
-
 /// The sources that have arcs and are outside the largest rigid group.
-pub fn loose_sources(sources: usize, arcs: impl IntoIterator<Item = [usize; 2]>) -> Vec<(usize, Loose)> {
+pub fn loose_sources(sources: usize, arcs: impl IntoIterator<Item = [usize; 2]>) -> Vec<(usize, Withheld)> {
     let arcs: BTreeSet<[usize; 2]> = arcs.into_iter().filter(|arc| arc[0] != arc[1]).map(unordered).collect();
     let mut game = PebbleGame { covered: vec![Vec::new(); sources] };
     let mut partners = vec![0; sources];
@@ -49,9 +29,9 @@ pub fn loose_sources(sources: usize, arcs: impl IntoIterator<Item = [usize; 2]>)
     let frame = groups.into_iter().rev().max_by_key(BTreeSet::len).filter(|group| group.len() > 2).unwrap_or_default();
     let connected = Groups::new(sources, arcs.iter().copied());
     let cause = |source: usize| match frame.first() {
-        _ if partners[source] == 1 => Loose::SingleArc,
-        Some(&member) if connected.of(member) != connected.of(source) => Loose::Unconnected,
-        _ => Loose::Hinged,
+        _ if partners[source] == 1 => Withheld::SingleArc,
+        Some(&member) if connected.of(member) != connected.of(source) => Withheld::Unconnected,
+        _ => Withheld::Hinged,
     };
     (0..sources)
         .filter(|source| partners[*source] > 0 && !frame.contains(source))
@@ -112,16 +92,19 @@ mod tests {
 
     const BRACED_SQUARE: [[usize; 2]; 6] = [[0, 1], [1, 2], [2, 3], [3, 0], [0, 2], [1, 3]];
 
-    fn loose(more: &[[usize; 2]]) -> Vec<(usize, Loose)> {
+    fn loose(more: &[[usize; 2]]) -> Vec<(usize, Withheld)> {
         loose_sources(8, BRACED_SQUARE.iter().chain(more).copied())
     }
 
     #[test]
     fn each_kind_of_loose_source_is_named() {
         assert_eq!(loose(&[[4, 0], [4, 1]]), []);
-        assert_eq!(loose(&[[4, 0], [0, 4]]), [(4, Loose::SingleArc)]);
-        assert_eq!(loose(&[[4, 5], [5, 6], [6, 4]]), [4, 5, 6].map(|source| (source, Loose::Unconnected)));
-        assert_eq!(loose(&[[4, 5], [5, 6], [6, 4], [4, 0], [5, 1]]), [4, 5, 6].map(|source| (source, Loose::Hinged)));
+        assert_eq!(loose(&[[4, 0], [0, 4]]), [(4, Withheld::SingleArc)]);
+        assert_eq!(loose(&[[4, 5], [5, 6], [6, 4]]), [4, 5, 6].map(|source| (source, Withheld::Unconnected)));
+        assert_eq!(
+            loose(&[[4, 5], [5, 6], [6, 4], [4, 0], [5, 1]]),
+            [4, 5, 6].map(|source| (source, Withheld::Hinged))
+        );
         assert_eq!(loose(&[[4, 5], [5, 6], [6, 4], [4, 0], [5, 1], [6, 2]]), []);
     }
 }

@@ -2,7 +2,6 @@
 
 use super::bundle::Command;
 use super::html::{Arrow, Chart, Page, Section, sky_map};
-use super::solution_tables::positions;
 use super::terminal::{Row, aligned, heading, paragraph};
 use super::{Bundle, summary};
 use crate::error::Result;
@@ -10,18 +9,19 @@ use crate::formats::catalogue::write_icrf3;
 use crate::formats::input::Inputs;
 use crate::frames::combine::{Axes, Combination, CombinedSource, Input, Rank, Standing};
 use crate::frames::harmonics::CONVENTION;
-use crate::statistics::median;
+use crate::math::statistics::median;
+use crate::table::positions;
 use crate::units::{MAS_RAD, UAS_RAD};
 use serde_json::{Value, json};
 
 /// A combination with its inputs.
-pub struct Report<'a> {
+pub struct Results<'a> {
     pub catalogues: &'a [Input],
     pub combination: &'a Combination,
     pub shared_data: bool,
 }
 
-impl Report<'_> {
+impl Results<'_> {
     /// The label of an input, and after the last that of the combination.
     fn label(&self, input: usize) -> String {
         self.catalogues.get(input).map_or("combined".into(), |input| input.catalogue.label())
@@ -201,7 +201,7 @@ impl Report<'_> {
             .plain("defining", |source| source.entry.defining)
             .text("aliases", |source| source.entry.aliases.join("|"));
         let mut bundle = Bundle::of(Command::Combine);
-        bundle.add("sources.csv", table.csv(&rows));
+        bundle.add_table("sources.csv", table.table(&rows));
         let entries: Vec<_> = sources.iter().map(|source| source.entry.clone()).collect();
         bundle.add(
             "catalogue.txt",

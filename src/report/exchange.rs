@@ -1,16 +1,18 @@
 //! Solutions in the formats that other programs read: SINEX and IVS-EOP.
 
-use super::warnings::{self, Raised};
-use crate::config::Config;
+use super::warnings;
+use super::warnings::Raised;
 use crate::earth::eop::EopRecord;
-use crate::formats::ivs_eop::{self, Maker};
+use crate::formats::ivs_eop::Maker;
 use crate::formats::output::PROGRAM;
-use crate::formats::sinex::{self, Sinex};
-use crate::observables::Parameter;
-use crate::observables::classical::UT1;
-use crate::session::Session;
-use crate::solve::stack::GlobalSolution;
-use crate::solve::{NormalEquations, Solution, SourceEstimate};
+use crate::formats::sinex::Sinex;
+use crate::formats::{ivs_eop, sinex};
+use crate::model::UT1;
+use crate::parameters::Parameter;
+use crate::records::SessionData;
+use crate::settings::Config;
+use crate::solve::{Estimates, NormalEquations, SourceEstimate};
+use crate::stack::sums::GlobalSolution;
 use crate::time::Epoch;
 use crate::units::{DAY_S, MAS_RAD};
 use faer::Mat;
@@ -45,7 +47,7 @@ struct Content<'a> {
     normals: &'a NormalEquations,
     sources: &'a [SourceEstimate],
     /// Where stations and Earth orientation are among the unknowns.
-    local: Option<(&'a Session, &'a Solution)>,
+    local: Option<(&'a SessionData, &'a Estimates)>,
 }
 
 /// The warnings in ASCII, on lines that fit the 80 columns of SINEX.
@@ -102,7 +104,7 @@ impl<'a> Exchange<'a> {
         ivs_eop::write(records, &self.maker, &a_priori, &comments(warnings))
     }
 
-    pub fn session_sinex(&self, session: &Session, solution: &Solution, warnings: &[Raised]) -> Option<String> {
+    pub fn session_sinex(&self, session: &SessionData, solution: &Estimates, warnings: &[Raised]) -> Option<String> {
         self.sinex(&Content {
             warnings,
             description: format!("{} solution of {}", solution.method, session.name),

@@ -1,13 +1,55 @@
 //! The text of `arcframe inspect`.
 
-use super::terminal::{self, aligned, heading, median_error_mas, paragraph};
-use crate::observables::network::{Network, SiteOptions};
-use crate::session::{Flag, Observation, Session, Station};
-use crate::solve::{Solution, Solved};
+use super::terminal;
+use super::terminal::{aligned, heading, median_error_mas, paragraph};
+use super::warnings;
+use crate::error::{Error, Result};
+use crate::formats::input::Inputs;
+use crate::ingest::Setup;
+use crate::method::Method;
+use crate::records::network::{Network, SiteOptions};
+use crate::records::{Flag, Observation, SessionData, Station};
+use crate::solve::{Estimates, Run};
 use crate::units::HOUR_S;
+use std::path::Path;
+
+/// What `arcframe inspect` says of a session.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Inspection {
+    /// What the file holds, and which methods it supports.
+    pub text: String,
+    /// What kept every method from being tried, such as an a priori file that misses the session.
+    pub error: Option<Error>,
+}
+
+impl Setup {
+    /// Describes a session, and tries every method on it.
+    ///
+    /// ```
+    /// let setup = arcframe::ingest::Setup::new(&arcframe::Config::default())?;
+    /// let inspection = setup.inspect("fixtures/two-source/session.csv")?;
+    /// assert!(inspection.text.contains("WETTZ-A") && inspection.error.is_none());
+    /// # Ok::<(), arcframe::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the file cannot be read or is wrong.
+    pub fn inspect(&self, path: impl AsRef<Path>) -> Result<Inspection> {
+        let mut data = crate::formats::read_session(path.as_ref(), &mut Inputs::default())?;
+        let text = contents(&data, &self.config().sites);
+        let session = self.ingest(&mut data, Inputs::default());
+        let notes =
+            paragraph(session.as_ref().map_or(&data.notes[..], |each| each.notes()).iter().map(ToString::to_string));
+        Ok(match session.and_then(|session| session.edit()?.correct()?.solve_each(Method::ALL)) {
+            Ok(run) => Inspection { text: text + &methods(&run), error: None },
+            Err(error) => Inspection { text: text + &notes, error: Some(error) },
+        })
+    }
+}
 
 /// What the file holds, before any a priori file is applied.
-pub fn contents(session: &Session, sites: &SiteOptions) -> String {
+fn contents(session: &SessionData, sites: &SiteOptions) -> String {
     let network = Network::of(session, sites);
     let span = session.span().map_or(String::new(), |(start, end)| {
         format!("{start} to {end} UTC, {:.1} h", end.seconds_since(start) / HOUR_S)
@@ -62,19 +104,9 @@ pub fn contents(session: &Session, sites: &SiteOptions) -> String {
     )
 }
 
-/// What the readers said of a session.
-pub fn notes(session: &Session) -> String {
-    paragraph(session.notes.iter().cloned())
-}
-
-/// Why no method could be tried.
-pub fn no_method(session: &Session, cause: &str) -> String {
-    paragraph([format!("No method runs with these settings: {cause}")]) + &notes(session)
-}
-
 /// What came of trying each method.
-pub fn methods(solved: &Solved) -> String {
-    let works = |solution: &Solution| match median_error_mas(&solution.sources) {
+fn methods(run: &Run) -> String {
+    let works = |solution: &Estimates| match median_error_mas(&solution.sources) {
         Some(error_mas) => format!(
             "{:<16}yes: {} sources, with a median error of {error_mas} mas",
             solution.method,
@@ -82,7 +114,8 @@ pub fn methods(solved: &Solved) -> String {
         ),
         None => format!("{:<16}yes, with the sources fixed", solution.method),
     };
-    let fails = solved.skipped.iter().map(|(method, cause)| format!("{method:<16}no: {cause}"));
-    paragraph(solved.solutions.iter().map(works).chain(fails))
-        + &paragraph(solved.notes.iter().chain(&solved.decisions).cloned())
+    let fails = run.skipped().iter().map(|skipped| format!("{:<16}no: {}", skipped.method, skipped.cause));
+    paragraph(run.estimates().into_iter().map(works).chain(fails))
+        + &paragraph(warnings::lines(&warnings::of_one_session(run.warnings())))
+        + &paragraph(run.corrected().log())
 }

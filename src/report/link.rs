@@ -2,13 +2,13 @@
 
 use super::bundle::Command;
 use super::html::{Arrow, Chart, Figure, Mark, Page, Section, sky_map};
-use super::table::Table;
 use super::terminal::{Row, aligned, heading, paragraph};
 use super::{Bundle, summary};
 use crate::error::Result;
 use crate::formats::input::Inputs;
 use crate::frames::harmonics::CONVENTION;
 use crate::frames::link::{Agreement, Link, NoiseSource, PARAMETERS, Residual, Star, TERMS};
+use crate::table::{Columns, Table};
 use crate::units::{DEGREE_RAD, MAS_RAD, UAS_RAD};
 use nalgebra::Vector2;
 use serde_json::{Value, json};
@@ -30,10 +30,10 @@ pub struct Origin {
 /// Every file of a link's results. `resolved` is the configuration as TOML.
 pub fn files(link: &Link, origin: &Origin, resolved: String, inputs: &Inputs) -> Result<Bundle> {
     let mut bundle = Bundle::of(Command::Link);
-    bundle.add("link.csv", terms_csv(link));
-    bundle.add("stars.csv", stars_csv(link));
-    bundle.add("residuals.csv", residuals_csv(link));
-    bundle.add("leave-one-out.csv", leave_one_out_csv(link));
+    bundle.add_table("link.csv", terms_table(link));
+    bundle.add_table("stars.csv", stars_table(link));
+    bundle.add_table("residuals.csv", residuals_table(link));
+    bundle.add_table("leave-one-out.csv", leave_one_out_table(link));
     bundle.finish(page(link, origin), resolved, summary::stamped(json(link, origin), inputs))
 }
 
@@ -172,9 +172,9 @@ fn unit(index: usize) -> (&'static str, f64) {
     (if index < 3 { "mas" } else { "mas_per_yr" }, MAS_RAD)
 }
 
-fn terms_csv(link: &Link) -> Vec<u8> {
+fn terms_table(link: &Link) -> Table {
     let rotation = &link.rotation;
-    let table = Table::<usize>::new()
+    let table = Columns::<usize>::new()
         .text("term", |&term| TERMS[term])
         .text("unit", |&term| unit(term).0)
         .fixed("value", MAS_RAD, 5, |&term| rotation.values[term])
@@ -184,11 +184,11 @@ fn terms_csv(link: &Link) -> Vec<u8> {
     let table = (0..6).fold(table, |table, other| {
         table.fixed(&format!("correlation_{}", TERMS[other]), 1.0, 5, move |&term| rotation.correlation(term, other))
     });
-    table.csv(0..6)
+    table.table(0..6)
 }
 
-fn stars_csv(link: &Link) -> Vec<u8> {
-    Table::<(&Star, &Agreement)>::new()
+fn stars_table(link: &Link) -> Table {
+    Columns::<(&Star, &Agreement)>::new()
         .text("name", |row| row.0.name().to_owned())
         .fixed("ra_deg", DEGREE_RAD, 6, |row| row.0.optical.state.direction.ra_rad)
         .fixed("dec_deg", DEGREE_RAD, 6, |row| row.0.optical.state.direction.dec_rad)
@@ -197,32 +197,32 @@ fn stars_csv(link: &Link) -> Vec<u8> {
         .plain("equations", |row| row.1.equations)
         .fixed("chi_squared", 1.0, 3, |row| row.1.chi_squared)
         .fixed("discrepancy", 1.0, 3, |row| row.1.discrepancy())
-        .csv(link.stars())
+        .table(link.stars())
 }
 
 fn residuals(link: &Link) -> impl Iterator<Item = (&Star, &Residual)> {
     link.stars().flat_map(|(star, agreement)| agreement.residuals.iter().map(move |residual| (star, residual)))
 }
 
-fn residuals_csv(link: &Link) -> Vec<u8> {
-    let table = Table::<(&Star, &Residual)>::new()
+fn residuals_table(link: &Link) -> Table {
+    let table = Columns::<(&Star, &Residual)>::new()
         .text("name", |row| row.0.name().to_owned())
         .plain("epoch_yr", |row| row.1.epoch_yr)
         .plain("single_epoch", |row| row.1.single_epoch);
     let table = (0..5)
         .fold(table, |table, index| table.measured(PARAMETERS[index], unit(index), 4, move |row| row.1.values[index]));
-    table.csv(residuals(link))
+    table.table(residuals(link))
 }
 
-fn leave_one_out_csv(link: &Link) -> Vec<u8> {
-    let table = Table::<(&Star, &Agreement)>::new().text("without", |row| row.0.name().to_owned());
+fn leave_one_out_table(link: &Link) -> Table {
+    let table = Columns::<(&Star, &Agreement)>::new().text("without", |row| row.0.name().to_owned());
     let table = (0..6).fold(table, |table, term| {
         table.measured(TERMS[term], unit(term), 5, move |row| row.1.without.as_ref().map(|link| link.term(term)))
     });
     table
         .fixed("reduced_chi_squared", 1.0, 3, |row| row.1.without.as_ref().and_then(|link| link.reduced_chi_squared()))
         .fixed("largest_shift_sigmas", 1.0, 2, |row| link.largest_shift(row.1).map(|shift| shift.1))
-        .csv(link.stars())
+        .table(link.stars())
 }
 
 fn page(link: &Link, origin: &Origin) -> Page {

@@ -1,72 +1,100 @@
-//! Results for people and programs: tables, JSON and text.
+//! Results for people and for other programs: text, tables, `summary.json`, the HTML page, SINEX and IVS-EOP.
 
+mod agreement;
 mod bundle;
-pub mod combine;
-pub mod compare;
-mod comparison;
-pub mod exchange;
-pub mod global;
+pub(crate) mod combine;
+pub(crate) mod differences;
+mod example;
+mod exchange;
 mod html;
-pub mod inspection;
-pub mod link;
-pub mod model;
-pub mod monte_carlo;
+mod inspection;
+pub(crate) mod link;
+mod monte_carlo;
+mod run;
 mod run_page;
-pub mod simulation;
-mod solution_tables;
+mod simulation;
+mod stack;
 mod summary;
-mod table;
 mod terminal;
-pub mod warnings;
+mod warnings;
 
-pub use bundle::Bundle;
-pub use terminal::side_by_side;
+pub(crate) use bundle::Bundle;
+pub use example::write_example;
+pub use inspection::Inspection;
 
-use crate::comparison::FramePair;
 use crate::error::Result;
 use crate::formats::input::Inputs;
-use crate::session::Session;
-use crate::solve::{Solution, Solved};
-use rayon::prelude::*;
+use crate::table::{Table, find};
+use std::path::Path;
+use std::sync::Arc;
 
-/// One session, solved and compared.
-#[derive(Debug, Clone)]
-pub struct Reduction {
-    pub session: Session,
-    pub solved: Solved,
-    pub pairs: Vec<FramePair>,
+/// All that a command prints and writes, in memory. docs/results.md describes the files.
+///
+/// ```
+/// let setup = arcframe::ingest::Setup::new(&arcframe::Config::default())?;
+/// let report = setup.read("fixtures/two-source/session.csv")?.edit()?.correct()?.run()?.report()?;
+/// assert!(report.text().contains("arc-network") && !report.log().is_empty());
+/// assert_eq!(report.summary().unwrap()["solutions"][0]["sources_estimated"], 13);
+/// assert!(report.table_names().contains(&"comparison") && report.table("classical/sources")?.len() == 13);
+/// # let folder = tempfile::tempdir().unwrap();
+/// report.write(folder.path())?;
+/// # assert!(folder.path().join("report.html").exists());
+/// # Ok::<(), arcframe::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Report(Arc<Content>);
+
+struct Content {
+    text: String,
+    log: Vec<String>,
+    bundle: Bundle,
+    inputs: Inputs,
 }
 
-/// Every file of a run's results. `resolved` is the configuration as TOML.
-pub fn files(
-    reduction: &Reduction,
-    exchange: &exchange::Exchange,
-    resolved: String,
-    inputs: &Inputs,
-) -> Result<Bundle> {
-    let Reduction { session, solved, pairs } = reduction;
-    let raised = warnings::of_one_session(&solved.warnings);
-    let of_method = |solution: &Solution| {
-        let (mut files, sinex) = rayon::join(
-            || solution_tables::all(session, solution),
-            || exchange.session_sinex(session, solution, &raised),
-        );
-        files.extend(sinex.map(|text| ("solution.snx", text.into())));
-        files.extend(
-            solution
-                .eop
-                .as_ref()
-                .and_then(|eop| exchange.earth_orientation(&[eop], &raised))
-                .map(|text| ("eop.eoxy", text.into())),
-        );
-        files.into_iter().map(|(name, content)| (format!("{}/{name}", solution.method), content)).collect::<Vec<_>>()
-    };
-    let (tables, page) = rayon::join(
-        || solved.solutions.par_iter().flat_map(of_method).collect::<Vec<_>>(),
-        || run_page::page(reduction),
-    );
-    let mut bundle = Bundle::default();
-    tables.into_iter().for_each(|(name, content)| bundle.add(name, content));
-    bundle.add("comparison.csv", comparison::csv(pairs));
-    bundle.finish(page, resolved, summary::of(reduction, inputs))
+impl Report {
+    pub(crate) fn new(text: String, log: Vec<String>, bundle: Bundle, inputs: Inputs) -> Self {
+        Self(Arc::new(Content { text, log, bundle, inputs }))
+    }
+
+    /// What the command prints on standard output.
+    pub fn text(&self) -> &str {
+        &self.0.text
+    }
+
+    /// The notes and decisions that it logs, in words.
+    pub fn log(&self) -> &[String] {
+        &self.0.log
+    }
+
+    /// The content of `summary.json`; `None` for a simulation, which has none.
+    pub fn summary(&self) -> Option<&serde_json::Value> {
+        self.0.bundle.summary()
+    }
+
+    /// The names of its tables: those of the CSV files without the ending, such as `classical/sources`.
+    pub fn table_names(&self) -> Vec<&str> {
+        self.0.bundle.tables().map(|(name, _)| name).collect()
+    }
+
+    /// One table.
+    ///
+    /// # Errors
+    /// If it has none of that name. The message lists the names.
+    pub fn table(&self, name: &str) -> Result<&Table> {
+        find("table", name, self.0.bundle.tables())
+    }
+
+    /// Writes the files to a folder, in place of those of an earlier run. None is replaced until all are ready.
+    ///
+    /// # Errors
+    /// If a file cannot be written, or would replace an input.
+    pub fn write(&self, folder: impl AsRef<Path>) -> Result<()> {
+        self.0.bundle.write(folder.as_ref(), &self.0.inputs)
+    }
+}
+
+impl std::fmt::Debug for Report {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_struct("Report").field("files", &self.0.bundle.names().collect::<Vec<_>>()).finish_non_exhaustive()
+    }
 }

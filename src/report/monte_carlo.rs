@@ -1,12 +1,12 @@
 //! The results of a Monte Carlo run.
 
 use super::Bundle;
-use super::table::Table;
 use super::terminal::aligned;
 use crate::formats::input::Inputs;
+use crate::math::statistics::{Moments, median};
+use crate::method::Method;
 use crate::simulate::{Tally, Trials};
-use crate::solve::Method;
-use crate::statistics::{Moments, median};
+use crate::table::Columns;
 use crate::units::{MAS_RAD, PS_S};
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
@@ -66,7 +66,7 @@ pub fn add(trials: &BTreeMap<Method, Trials>, inputs: &Inputs, bundle: &mut Bund
         trials.values().flat_map(|trials| &trials.failures).map(|(cause, count)| format!("{count} times: {cause}\n")),
     );
 
-    let mut table = Table::<(Method, &String, &[Tally; 2])>::new()
+    let mut table = Columns::<(Method, &String, &[Tally; 2])>::new()
         .plain("method", |row| row.0)
         .text("name", |row| row.1)
         .plain("realisations", |row| row.2[0].errors.count);
@@ -76,9 +76,9 @@ pub fn add(trials: &BTreeMap<Method, Trials>, inputs: &Inputs, bundle: &mut Bund
             .fixed(&format!("{name}_scatter_mas"), MAS_RAD, 6, move |row| row.2[axis].errors.deviation())
             .fixed(&format!("{name}_formal_mas"), MAS_RAD, 6, move |row| row.2[axis].formal.rms());
     }
-    bundle.add(
+    bundle.add_table(
         "monte_carlo.csv",
-        table.csv(
+        table.table(
             trials.iter().flat_map(|(&method, trials)| {
                 trials.sources.iter().map(move |(name, tallies)| (method, name, tallies))
             }),

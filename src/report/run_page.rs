@@ -1,21 +1,22 @@
 //! `report.html` of a run.
 
 use super::html::{Arrow, Chart, Figure, Mark, Page, Section, sky_map};
-use super::terminal::{self, Row};
-use super::{Reduction, comparison, warnings};
-use crate::comparison::{ComparedSource, FramePair};
-use crate::editing::Reason;
-use crate::session::{Measured, Session};
-use crate::solve::{BaselineEstimate, Series, Solution};
+use super::terminal::Row;
+use super::{agreement, terminal, warnings};
+use crate::messages::Reason;
+use crate::records::SessionData;
+use crate::solve::Run;
+use crate::solve::agreement::{ComparedSource, FramePair};
+use crate::solve::{BaselineEstimate, Estimates, Series};
+use crate::units::Measured;
 use crate::units::{HOUR_S, PS_S};
 use std::collections::BTreeSet;
 
-pub fn page(reduction: &Reduction) -> Page {
-    let Reduction { session, solved, pairs } = reduction;
-    let solutions = &solved.solutions;
-    let mut verdict = comparison::verdict(pairs);
+pub fn page(run: &Run, pairs: &[FramePair]) -> Page {
+    let (session, edited, solutions) = (run.corrected().session().data(), run.corrected().edited(), &run.estimates());
+    let mut verdict = agreement::verdict(pairs);
     if verdict.is_empty() {
-        let fit = |solution: &Solution| {
+        let fit = |solution: &&Estimates| {
             Some(format!(
                 "{} fits {} delays to {:.1} ps, and gives no frame to compare.",
                 solution.method,
@@ -26,15 +27,19 @@ pub fn page(reduction: &Reduction) -> Page {
         verdict.extend(solutions.iter().filter_map(fit));
     }
     verdict.extend(terminal::calc_agreement(session));
-    verdict.extend(solved.skipped.iter().map(|(method, cause)| format!("{method} is skipped: {cause}.")));
+    verdict.extend(run.skipped().iter().map(ToString::to_string));
 
     let mut sections = vec![Section::new("Methods").table(terminal::method_rows(solutions)), frames(pairs)];
     sections.extend(solutions.iter().map(|solution| residuals(session, solution)));
     sections.extend([calibration(session, solutions), arcs(solutions), dropped(solutions)]);
-    sections.push(Section::new("Editing").text(solved.decisions.iter().cloned()));
-    sections.push(Section::new("Notes on the input and the model").text(solved.notes.iter().cloned()));
+    sections.push(
+        Section::new("Editing")
+            .text(edited.decisions().iter().map(ToString::to_string))
+            .code(terminal::FOUND_BREAKS, edited.found_breaks_toml()),
+    );
+    sections.push(Section::new("Notes on the input and the model").text(run.notes().map(ToString::to_string)));
     let span = session.span().map_or(String::new(), |(start, end)| format!("; {start} to {end} UTC"));
-    let warnings = warnings::lines(&warnings::of_one_session(&solved.warnings));
+    let warnings = warnings::lines(&warnings::of_one_session(run.warnings()));
     Page { title: session.name.clone(), subtitle: terminal::contents(session) + &span, warnings, verdict, sections }
 }
 
@@ -52,12 +57,12 @@ pub fn frames(pairs: &[FramePair]) -> Section {
         )
     };
     let section = Section::new("Frames")
-        .table(comparison::rows(pairs))
-        .text(comparison::caveats().into_iter().filter(|_| !pairs.is_empty()));
+        .table(agreement::rows(pairs))
+        .text(agreement::caveats().into_iter().filter(|_| !pairs.is_empty()));
     section.figures(pairs.iter().filter(|pair| !pair.same_data).filter_map(map))
 }
 
-fn residuals(session: &Session, solution: &Solution) -> Section {
+fn residuals(session: &SessionData, solution: &Estimates) -> Section {
     let section = Section::new(format!("Delay residuals: {}", solution.method));
     let Some(((start, _), _)) = session.span().zip(solution.wrms_delay_s()) else { return section };
     let used = || {
@@ -109,7 +114,7 @@ fn normalised(residual: Measured) -> f64 {
     residual.value / residual.sigma
 }
 
-fn calibration(session: &Session, solutions: &[Solution]) -> Section {
+fn calibration(session: &SessionData, solutions: &[&Estimates]) -> Section {
     let draw = |all: &[Series], label: &'static str, caption: String| -> Option<Figure> {
         let add = |chart: Chart, series: &Series| {
             let points = series.points.iter().map(|&(time_s, delay_s)| [time_s / HOUR_S, delay_s / PS_S]);
@@ -117,7 +122,7 @@ fn calibration(session: &Session, solutions: &[Solution]) -> Section {
         };
         all.iter().fold(Chart::new("time from the start (h)", label), add).figure(caption)
     };
-    let figures = |solution: &Solution| {
+    let figures = |solution: &Estimates| {
         let clocks = draw(
             &solution.clocks,
             "clock (ps)",
@@ -126,10 +131,10 @@ fn calibration(session: &Session, solutions: &[Solution]) -> Section {
         [clocks, draw(&solution.wet_delays, "wet zenith delay (ps)", format!("Wet delays of {}.", solution.method))]
     };
     let first = solutions.iter().find(|solution| solution.wrms_delay_s().is_some());
-    Section::new("Clocks and wet delays").figures(first.into_iter().flat_map(figures).flatten())
+    Section::new("Clocks and wet delays").figures(first.copied().into_iter().flat_map(figures).flatten())
 }
 
-fn arcs(solutions: &[Solution]) -> Section {
+fn arcs(solutions: &[&Estimates]) -> Section {
     let (mut lengths, mut residuals) =
         (Chart::new("arc (°)", "arcs (count)"), Chart::new("residual (σ)", "arcs (count)"));
     for solution in solutions {
@@ -149,18 +154,15 @@ fn arcs(solutions: &[Solution]) -> Section {
     )
 }
 
-fn dropped(solutions: &[Solution]) -> Section {
+fn dropped(solutions: &[&Estimates]) -> Section {
     let reasons: BTreeSet<Reason> = solutions.iter().flat_map(|solution| solution.dropped.keys().copied()).collect();
     let row = |reason: Reason| -> Row {
         let counts =
             solutions.iter().map(|solution| solution.dropped.get(&reason).map_or(String::new(), usize::to_string));
-        (reason.explanation().to_owned(), counts.collect())
+        (reason.to_string(), counts.collect())
     };
     let heading = terminal::heading("observations dropped", solutions.iter().map(|solution| solution.method));
-    let remarks = |solution: &'_ Solution| {
-        solution.remarks().into_iter().map(|remark| format!("{}: {remark}", solution.method)).collect::<Vec<_>>()
-    };
     Section::new("What was dropped, and why")
         .table([heading].into_iter().chain(reasons.into_iter().map(row)).collect())
-        .text(solutions.iter().flat_map(remarks))
+        .text(solutions.iter().flat_map(|solution| solution.labelled_sentences()))
 }

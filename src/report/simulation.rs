@@ -1,18 +1,47 @@
 //! The files of `arcframe simulate`.
 
-use super::Bundle;
 use super::bundle::Command;
-use super::solution_tables::positions;
-use crate::config::Config;
+use super::{Bundle, Report, monte_carlo};
 use crate::error::Result;
 use crate::formats::toml_file::Document;
 use crate::formats::{csv_session, ngs};
-use crate::session::Session;
+use crate::records::SessionData;
 use crate::simulate::Simulation;
 
+impl Simulation {
+    /// All that `arcframe simulate` prints and writes: the first realisation as CSV and NGS, its truth, a `pipeline.toml`
+    /// that solves it, and the results of `monte_carlo.realisations` solutions.
+    ///
+    /// ```
+    /// use arcframe::{settings::SettingsFile, simulate::{Scenario, Simulation}};
+    ///
+    /// let mut scenario = Scenario::load("fixtures/two-source.toml")?;
+    /// scenario.monte_carlo.realisations = 2;
+    /// let report = Simulation::new(&scenario)?.report()?;
+    /// assert_eq!(report.table("monte_carlo")?.integers("realisations")?[0], 2);
+    /// # Ok::<(), arcframe::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If a realisation cannot be modelled. One that a method cannot solve is counted instead.
+    pub fn report(&self) -> Result<Report> {
+        let (session, inputs) = (self.realise(0), &self.0.inputs);
+        let (mut bundle, note) = files(self, &session)?;
+        note.iter().for_each(|note| tracing::warn!("{note}"));
+        let mut text = String::new();
+        if self.0.scenario.monte_carlo.realisations > 0 {
+            text = monte_carlo::add(&self.trials()?, inputs, &mut bundle) + "\n";
+        }
+        let (stations, sources, observations) =
+            (session.stations.len(), session.sources.len(), session.observations.len());
+        text += &format!("Simulated {observations} observations of {sources} sources with {stations} antennas.\n");
+        Ok(Report::new(text, session.notes.iter().map(ToString::to_string).collect(), bundle, inputs.clone()))
+    }
+}
+
 /// The session, its truth, and a configuration that reduces it. The note says why there is no NGS file.
-pub fn files(simulation: &Simulation, session: &Session, mut config: Config) -> Result<(Bundle, Option<String>)> {
-    let scenario = simulation.scenario;
+fn files(simulation: &Simulation, session: &SessionData) -> Result<(Bundle, Option<String>)> {
+    let (scenario, mut config) = (&simulation.0.scenario, simulation.setup().config().clone());
     let label = format!("SIMULATED data from arcframe simulate, seed {}. No antenna observed this.", scenario.seed);
     config.comparison.reference = Some("truth.csv".into());
     config.run.methods = scenario.monte_carlo.methods.clone();
@@ -21,14 +50,14 @@ pub fn files(simulation: &Simulation, session: &Session, mut config: Config) -> 
     bundle.add("session.csv", csv_session::write(session, std::slice::from_ref(&label)));
     let cards = ngs::write(session, &label).map(|cards| bundle.add("session.ngs", cards));
     let note = cards.err().map(|cause| format!("There is no session.ngs: {cause}. session.csv has the whole session."));
-    bundle.add("truth.csv", positions(|entry| entry).csv(&simulation.truth.catalogue.entries));
+    bundle.add_table("truth.csv", simulation.truth());
     bundle.add(
         "truth.toml",
         format!(
             "# {label}\n# The whole scenario; [errors] holds the true ΔB, ΔΩ and EOP errors.\n{}",
-            scenario.to_toml()?
+            scenario.text()?
         ),
     );
-    bundle.add("pipeline.toml", format!("# {label}\n{}", config.to_toml()?));
+    bundle.add("pipeline.toml", format!("# {label}\n{}", config.text()?));
     Ok((bundle, note))
 }

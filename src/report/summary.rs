@@ -1,9 +1,12 @@
 //! `summary.json` of a run.
 
-use super::{Reduction, warnings};
+use super::warnings;
 use crate::formats::input::Inputs;
 use crate::formats::output::PROGRAM;
-use crate::solve::Solution;
+use crate::messages;
+use crate::solve::Estimates;
+use crate::solve::Run;
+use crate::solve::agreement::FramePair;
 use crate::units::{MAS_RAD, PS_S};
 use serde_json::{Value, json};
 
@@ -22,8 +25,14 @@ pub fn stamped(mut summary: Value, inputs: &Inputs) -> Value {
     summary
 }
 
-pub fn of(reduction: &Reduction, inputs: &Inputs) -> Value {
-    let session = &reduction.session;
+/// The words of each message.
+fn sentences(all: impl IntoIterator<Item = impl ToString>) -> Value {
+    all.into_iter().map(|each| each.to_string()).collect()
+}
+
+pub fn of(run: &Run, pairs: &[FramePair], inputs: &Inputs) -> Value {
+    let (session, edited) = (run.corrected().session().data(), run.corrected().edited());
+    let skipped = |each: &messages::SkippedMethod| json!({ "method": each.method, "cause": each.cause.to_string(), "detail": messages::json(&each.cause) });
     let summary = json!({
         "session": {
             "name": session.name,
@@ -34,18 +43,21 @@ pub fn of(reduction: &Reduction, inputs: &Inputs) -> Value {
             "sources": session.sources.len(),
             "observations": session.observations.len(),
         },
-        "warnings": warnings::json(&warnings::of_one_session(&reduction.solved.warnings)),
+        "warnings": warnings::json(&warnings::of_one_session(run.warnings())),
         "calc": session.calc_agreement.map(|calc| json!({ "delays": calc.delays, "rms_ps": calc.rms_s / PS_S })),
-        "solutions": reduction.solved.solutions.iter().map(solution).collect::<Value>(),
-        "skipped_methods": reduction.solved.skipped.iter().map(|(method, cause)| json!({ "method": method, "cause": cause })).collect::<Value>(),
-        "comparisons": reduction.pairs.iter().map(super::comparison::json).collect::<Value>(),
-        "editing": reduction.solved.decisions,
-        "notes": reduction.solved.notes,
+        "solutions": run.estimates().into_iter().map(solution).collect::<Value>(),
+        "skipped_methods": run.skipped().iter().map(skipped).collect::<Value>(),
+        "comparisons": pairs.iter().map(super::agreement::json).collect::<Value>(),
+        "editing": sentences(edited.decisions()),
+        "editing_details": edited.decisions().iter().map(messages::json).collect::<Value>(),
+        "found_breaks_toml": edited.found_breaks_toml(),
+        "notes": sentences(run.notes()),
+        "note_details": run.notes().map(messages::json).collect::<Value>(),
     });
     stamped(summary, inputs)
 }
 
-fn solution(solution: &Solution) -> Value {
+fn solution(solution: &Estimates) -> Value {
     json!({
         "method": solution.method,
         "observations_used": solution.used().count(),
@@ -58,12 +70,13 @@ fn solution(solution: &Solution) -> Value {
         "unknowns": solution.unknowns,
         "sources_estimated": solution.sources.len(),
         "sources_unchecked": solution.sources.iter().filter(|source| !source.checked).map(|source| source.entry.name.as_str()).collect::<Value>(),
-        "sources_withheld": solution.withheld.iter().map(|(name, cause)| json!({ "name": name, "cause": cause })).collect::<Value>(),
+        "sources_withheld": solution.withheld.iter().map(|(name, cause)| json!({ "name": name, "cause": cause.to_string(), "detail": messages::json(cause) })).collect::<Value>(),
         "delta_b": solution.mean_scale().map(|scale| scale.value),
         "delta_omega": solution.mean_spin().map(|spin| spin.value),
         "delta_omega_sigma": solution.spin.map(|spin| spin.sigma),
         "datum": solution.datum,
         "calibration": solution.calibration,
-        "notes": solution.notes,
+        "notes": sentences(&solution.remarks),
+        "note_details": solution.remarks.iter().map(messages::json).collect::<Value>(),
     })
 }

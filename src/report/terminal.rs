@@ -1,11 +1,15 @@
 //! The solutions side by side, as text.
 
-use super::{Reduction, warnings};
+use super::warnings;
 use crate::earth::eop::EopValue;
-use crate::session::Session;
-use crate::solve::{Solution, SourceEstimate};
-use crate::statistics::median;
+use crate::math::statistics::median;
+use crate::records::SessionData;
+use crate::solve::Run;
+use crate::solve::agreement::FramePair;
+use crate::solve::{Estimates, SourceEstimate};
 use crate::units::{MAS_RAD, PS_S};
+
+pub const FOUND_BREAKS: &str = "To keep the clock breaks that were found, paste this at the end of your TOML file:";
 
 /// A label, and one cell per solution; a cell is empty where the figure does not apply.
 pub type Row = (String, Vec<String>);
@@ -15,13 +19,13 @@ pub fn heading<T: ToString>(label: &str, cells: impl IntoIterator<Item = T>) -> 
 }
 
 /// The figures that compare solutions. Rows that apply to none are left out.
-pub fn method_rows(solutions: &[Solution]) -> Vec<Row> {
-    let row = |label: &str, cell: &dyn Fn(&Solution) -> Option<String>| {
+pub fn method_rows(solutions: &[&Estimates]) -> Vec<Row> {
+    let row = |label: &str, cell: &dyn Fn(&Estimates) -> Option<String>| {
         heading(label, solutions.iter().map(|each| cell(each).unwrap_or_default()))
     };
     let count = |count: usize| (count > 0).then(|| count.to_string());
     let mas = |angle_rad: f64| format!("{:.3}", angle_rad / MAS_RAD);
-    let eop = |solution: &Solution, index: usize, unit: f64| {
+    let eop = |solution: &Estimates, index: usize, unit: f64| {
         let EopValue { value, sigma } = solution.eop.as_ref()?.values[index];
         Some(format!("{:.3} ± {:.3}", value / unit, sigma? / unit))
     };
@@ -71,13 +75,13 @@ pub fn median_error_mas(sources: &[SourceEstimate]) -> Option<String> {
 }
 
 /// The format and size of a session.
-pub fn contents(session: &Session) -> String {
+pub fn contents(session: &SessionData) -> String {
     let (stations, sources, observations) = (session.stations.len(), session.sources.len(), session.observations.len());
     format!("{}, {stations} stations, {sources} sources, {observations} observations", session.format)
 }
 
 /// How far the model is from CALC, where the session has CALC's delays.
-pub fn calc_agreement(session: &Session) -> Option<String> {
+pub fn calc_agreement(session: &SessionData) -> Option<String> {
     let calc = session.calc_agreement?;
     Some(format!(
         "The model is {:.2} ps rms from the {} delays of CALC in the database.",
@@ -93,16 +97,17 @@ pub fn paragraph(sentences: impl IntoIterator<Item = String>) -> String {
 }
 
 /// The result of a run, for standard output.
-pub fn side_by_side(Reduction { session, solved, pairs }: &Reduction) -> String {
-    let mut text = warnings::opening(&warnings::of_one_session(&solved.warnings));
-    text += &format!("{}: {}\n\n{}", session.name, contents(session), aligned(&method_rows(&solved.solutions)));
-    text += &paragraph(super::comparison::verdict(pairs).into_iter().chain(calc_agreement(session)));
-    for solution in &solved.solutions {
-        let dropped: Vec<String> =
-            solution.dropped.iter().map(|(reason, count)| format!("{count} {}", reason.explanation())).collect();
-        let dropped = (!dropped.is_empty()).then(|| format!("Dropped: {}.", dropped.join("; ")));
+pub fn side_by_side(run: &Run, pairs: &[FramePair]) -> String {
+    let (session, solutions) = (run.corrected().session().data(), run.estimates());
+    let mut text = warnings::opening(&warnings::of_one_session(run.warnings()));
+    text += &format!("{}: {}\n\n{}", session.name, contents(session), aligned(&method_rows(&solutions)));
+    text += &paragraph(super::agreement::verdict(pairs).into_iter().chain(calc_agreement(session)));
+    for solution in solutions {
         text += &format!("\n{}\n", solution.method);
-        text.extend(dropped.into_iter().chain(solution.remarks()).map(|remark| format!("  {remark}\n")));
+        text.extend(solution.dropped.iter().map(|(reason, count)| format!("{count:>8} dropped {reason}\n")));
+        text.extend(solution.sentences().iter().map(|sentence| format!("  {sentence}\n")));
     }
-    text + &paragraph(solved.skipped.iter().map(|(method, cause)| format!("{method} is skipped: {cause}.")))
+    text += &paragraph(run.skipped().iter().map(ToString::to_string));
+    let found = run.corrected().edited().found_breaks_toml();
+    text + &found.map_or(String::new(), |lines| format!("\n{FOUND_BREAKS}\n{lines}"))
 }

@@ -1,7 +1,7 @@
 //! Warnings, for the terminal, the report and the summary.
 
-use crate::warning::Warning;
-use serde_json::{Value, json};
+use crate::messages::Warning;
+use serde_json::Value;
 
 /// People are shown so many of one kind. The summary has all.
 const SHOWN_OF_A_KIND: usize = 5;
@@ -37,7 +37,7 @@ pub fn opening(warnings: &[Raised]) -> String {
 /// Each with its `kind`, its fields and its `message`.
 pub fn json(warnings: &[Raised]) -> Value {
     let entry = |raised: &Raised| {
-        let mut entry = json!(raised.1);
+        let mut entry = crate::messages::json(raised.1);
         entry["message"] = message(raised).into();
         if let Some(session) = raised.0 {
             entry["session"] = session.into();

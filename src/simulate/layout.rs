@@ -5,20 +5,20 @@ use super::random::{Purpose, Random};
 use crate::earth::atmosphere::standard_pressure_hpa;
 use crate::earth::geodetic::Geodetic;
 use crate::error::{Error, Result};
-use crate::session::{EopSample, Flag, Observation, Session, Source, Station, Weather, name_key};
+use crate::records::{EopSample, Flag, Observation, SessionData, Source, Station, Weather, name_key};
 use crate::units::{ARCSEC_RAD, Direction};
 use std::collections::BTreeSet;
 
 /// A session without scans. A site's antennas follow each other.
-pub fn session(scenario: &Scenario) -> Result<Session> {
+pub fn session(scenario: &Scenario) -> Result<SessionData> {
     let (stations, sources) = (stations(scenario), sources(scenario));
     distinct("network.sites", 2, scenario.network.sites.iter().map(|site| &site.name))?;
     distinct("sky.sources", 3, sources.iter().map(|source| &source.name))?;
-    Ok(named(scenario, Session { stations, sources, ..Session::default() }))
+    Ok(named(scenario, SessionData { stations, sources, ..SessionData::default() }))
 }
 
-fn named(scenario: &Scenario, session: Session) -> Session {
-    Session {
+fn named(scenario: &Scenario, session: SessionData) -> SessionData {
+    SessionData {
         name: scenario.name.clone(),
         path: scenario.name.clone().into(),
         format: "simulated".into(),
@@ -28,7 +28,7 @@ fn named(scenario: &Scenario, session: Session) -> Session {
 }
 
 /// The schedule of a real session. Its observations without fringes, and those that the analyst rejected, stay rejected.
-pub fn of_real(scenario: &Scenario, real: Session) -> Session {
+pub fn of_real(scenario: &Scenario, real: SessionData) -> SessionData {
     let station = |station: Station| Station { position_at_epoch: true, ocean_loading: None, thermal: None, ..station };
     let empty = |real: &Observation| {
         let flag = if real.primary.detected { real.flag } else { Flag::Rejected };
@@ -36,11 +36,14 @@ pub fn of_real(scenario: &Scenario, real: Session) -> Session {
     };
     let (stations, observations) =
         (real.stations.into_iter().map(station).collect(), real.observations.iter().map(empty).collect());
-    named(scenario, Session { stations, sources: real.sources, scans: real.scans, observations, ..Session::default() })
+    named(
+        scenario,
+        SessionData { stations, sources: real.sources, scans: real.scans, observations, ..SessionData::default() },
+    )
 }
 
 /// Gives a schedule a steady pressure at each station, and a pole and a length of day of the usual size.
-pub fn add_surroundings(session: &mut Session) {
+pub fn add_surroundings(session: &mut SessionData) {
     let steady = |station: &Station| {
         let pressure_hpa = standard_pressure_hpa(Geodetic::of(&station.position_itrs_m).height_m).round();
         Weather { pressure_hpa: Some(pressure_hpa), ..Weather::default() }

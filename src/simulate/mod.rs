@@ -1,4 +1,4 @@
-//! Simulated sessions: a network, a sky and a schedule, then errors and noise.
+//! Simulated sessions: a network, a sky and a schedule, then errors and noise. docs/simulation.md has the models.
 
 mod clock;
 mod layout;
@@ -7,51 +7,112 @@ mod observe;
 mod random;
 mod scenario;
 mod schedule;
+mod suited;
 #[cfg(test)]
 mod tests;
+mod trials;
 mod truth;
 mod turbulence;
 
-pub use monte_carlo::{Tally, Trials};
-pub use scenario::Scenario;
-pub use truth::Truth;
+pub(crate) use monte_carlo::{Tally, Trials};
+pub use scenario::{
+    GivenSource, InjectedErrors, MonteCarlo, NetworkPlan, NoiseLevels, Scenario, SchedulePlan, Site, Sky,
+};
+pub(crate) use truth::Truth;
 
-use crate::corrections::ModelOptions;
 use crate::error::Result;
 use crate::formats::input::Inputs;
-use crate::session::Session;
+use crate::formats::toml_file::Document;
+use crate::ingest::{Session, Setup};
+use crate::model::Model;
+use crate::records::SessionData;
+use crate::table::{Table, positions};
+use std::sync::Arc;
 
 /// A scenario's schedule and true values. Any number of realisations of the noise can be drawn from it.
-pub struct Simulation<'a> {
-    pub scenario: &'a Scenario,
+///
+/// ```
+/// use arcframe::simulate::{GivenSource, Scenario, Simulation, Site};
+///
+/// let mut scenario = Scenario::default();
+/// scenario.network.sites.truncate(3);
+/// scenario.network.sites.push(Site::new("MINE", 52.0, 5.0, 40.0));
+/// scenario.sky.sources = (0..9).map(|n| GivenSource::new(&format!("S{n}"), 40.0 * f64::from(n), 50.0 + 3.0 * f64::from(n))).collect();
+/// scenario.schedule.interval_s = 600.0;
+/// let simulation = Simulation::new(&scenario)?;
+/// let solution = simulation.session(0)?.edit()?.correct()?.solve(arcframe::Method::Classical)?;
+/// assert!((solution.sources()[0].dec_deg - simulation.truth().floats("dec_deg")?[0]).abs() < 3.0 / 3.6e6);
+/// # Ok::<(), arcframe::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Simulation(pub(crate) Arc<Content>);
+
+pub(crate) struct Content {
+    pub scenario: Scenario,
+    setup: Setup,
     /// The session with its a priori values and no measurements.
-    schedule: Session,
+    schedule: SessionData,
     pub truth: Truth,
     /// The model at the true values.
-    model: crate::corrections::Model,
+    model: Model,
+    pub inputs: Inputs,
 }
 
-impl<'a> Simulation<'a> {
-    pub fn new(scenario: &'a Scenario, inputs: &mut Inputs) -> Result<Self> {
+impl Simulation {
+    /// Makes the schedule, and draws the true values.
+    ///
+    /// # Errors
+    /// If a setting is out of range, if `schedule.session` cannot be read, or if the network can observe too little.
+    pub fn new(scenario: &Scenario) -> Result<Self> {
+        scenario.validate()?;
+        let mut config = scenario.config();
+        scenario.monte_carlo.set.iter().try_for_each(|assignment| config.set(assignment))?;
+        let mut inputs = scenario.origin.clone();
         let mut schedule = match &scenario.schedule.session {
-            Some(path) => layout::of_real(scenario, crate::formats::read_session(path, inputs)?),
+            Some(path) => layout::of_real(scenario, crate::formats::read_session(path, &mut inputs)?),
             None => schedule::plan(scenario, layout::session(scenario)?)?,
         };
         layout::add_surroundings(&mut schedule);
         let truth = Truth::draw(scenario, &schedule)?;
         let model = truth.model(&schedule, &Scenario::model_options())?;
-        Ok(Self { scenario, schedule, truth, model })
+        let setup = Setup::new(&config)?;
+        let inputs = inputs.and(setup.inputs());
+        Ok(Self(Arc::new(Content { scenario: scenario.clone(), setup, schedule, truth, model, inputs })))
+    }
+
+    /// The settings that suit its sessions, changed by `monte_carlo.set`.
+    pub fn setup(&self) -> &Setup {
+        &self.0.setup
     }
 
     /// The session as it would be observed, with one realisation of clocks, troposphere and noise.
-    pub fn realise(&self, realisation: u64) -> Session {
-        observe::measure(self.scenario, self.schedule.clone(), &self.model, realisation)
+    ///
+    /// # Errors
+    /// If `monte_carlo.set` names an a priori file that does not cover it.
+    pub fn session(&self, realisation: u64) -> Result<Session> {
+        self.session_with(self.setup(), realisation)
+    }
+
+    /// The same, to be solved with other settings.
+    ///
+    /// # Errors
+    /// If an a priori file of those does not cover it.
+    pub fn session_with(&self, setup: &Setup, realisation: u64) -> Result<Session> {
+        setup.ingest(&mut self.realise(realisation), Inputs::default())
+    }
+
+    /// The true positions of the sources, with the columns of `truth.csv`.
+    pub fn truth(&self) -> Table {
+        positions(|entry| entry).table(&self.0.truth.catalogue.entries)
+    }
+
+    pub(crate) fn realise(&self, realisation: u64) -> SessionData {
+        observe::measure(&self.0.scenario, self.0.schedule.clone(), &self.0.model, realisation)
     }
 }
 
-impl Scenario {
-    /// The terms of the simulated delay: all but those that need a real station's coefficients.
-    pub fn model_options() -> ModelOptions {
-        ModelOptions { ocean_loading: false, thermal_expansion: false, ..ModelOptions::default() }
+impl std::fmt::Debug for Simulation {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_tuple("Simulation").field(&self.0.scenario).finish()
     }
 }

@@ -2,10 +2,10 @@
 
 use super::Truth;
 use crate::frames::harmonics::remove_net_rotation;
-use crate::session::Measured;
-use crate::solve::Solution;
-use crate::statistics::Moments;
+use crate::math::statistics::Moments;
+use crate::solve::Estimates;
 use crate::units::Direction;
+use crate::units::Measured;
 use std::collections::BTreeMap;
 
 /// The errors of one quantity against the truth, and its formal errors.
@@ -50,7 +50,7 @@ pub struct Trials {
 }
 
 impl Trials {
-    pub fn add(&mut self, solution: &Solution, truth: &Truth) {
+    pub fn add(&mut self, solution: &Estimates, truth: &Truth) {
         self.solved += 1;
         let true_of = |name: &String| {
             truth.catalogue.entries.iter().find(|entry| entry.name == *name).map(|entry| entry.direction)

@@ -1,18 +1,18 @@
 //! Measurements: the true model plus clocks, troposphere and noise.
 
-use super::Scenario;
 use super::random::{Purpose, Random};
-use super::{clock, turbulence::Turbulence};
-use crate::corrections::{Model, Pointing};
+use super::turbulence::Turbulence;
+use super::{Scenario, clock};
 use crate::earth::geodetic::Geodetic;
-use crate::observables::END_SIGNS;
-use crate::observables::network::{Network, SiteOptions};
-use crate::session::{Band, Measured, Session};
+use crate::model::{Model, Pointing};
+use crate::records::network::{Network, SiteOptions};
+use crate::records::{Band, END_SIGNS, SessionData};
+use crate::units::Measured;
 use crate::units::{Dual, PS_S, SPIN_RAD_PER_S, Vec3};
 use std::collections::BTreeMap;
 
 /// Fills in the measurements of a schedule.
-pub fn measure(scenario: &Scenario, mut session: Session, model: &Model, realisation: u64) -> Session {
+pub fn measure(scenario: &Scenario, mut session: SessionData, model: &Model, realisation: u64) -> SessionData {
     let Some(middle) = session.middle() else { return session };
     let (errors, noise) = (&scenario.errors, &scenario.noise);
     let network =
@@ -57,7 +57,7 @@ pub fn measure(scenario: &Scenario, mut session: Session, model: &Model, realisa
 /// and the end of the scan, and a rate their difference over its length, so the two are consistent.
 fn wander(
     scenario: &Scenario,
-    session: &Session,
+    session: &SessionData,
     model: &Model,
     network: &Network,
     realisation: u64,

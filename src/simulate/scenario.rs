@@ -1,7 +1,8 @@
 //! The TOML file that describes a simulation.
 
+use crate::formats::input::Inputs;
 use crate::formats::toml_file::{Document, FormatVersion};
-use crate::solve::Method;
+use crate::method::Method;
 use crate::time::Epoch;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -10,28 +11,41 @@ use std::path::{Path, PathBuf};
 /// A simulated session.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Scenario {
-    pub format: FormatVersion,
+    pub(crate) format: FormatVersion,
+    #[serde(skip)]
+    pub(crate) origin: Inputs,
     /// The session's name.
     pub name: String,
     /// The same seed gives the same session.
     pub seed: u64,
+    /// `[network]`.
     pub network: NetworkPlan,
+    /// `[sky]`.
     pub sky: Sky,
+    /// `[schedule]`.
     pub schedule: SchedulePlan,
+    /// `[noise]`.
     pub noise: NoiseLevels,
+    /// `[errors]`.
     pub errors: InjectedErrors,
+    /// `[monte_carlo]`.
     pub monte_carlo: MonteCarlo,
 }
 
 impl Default for Scenario {
     fn default() -> Self {
-        let (format, network, sky, schedule, noise, errors, monte_carlo) = Default::default();
-        Self { format, name: "SIMULATED".into(), seed: 1, network, sky, schedule, noise, errors, monte_carlo }
+        let (format, origin, network, sky, schedule, noise, errors, monte_carlo) = Default::default();
+        Self { format, origin, name: "SIMULATED".into(), seed: 1, network, sky, schedule, noise, errors, monte_carlo }
     }
 }
 
 impl Document for Scenario {
+    fn origin(&mut self) -> &mut Inputs {
+        &mut self.origin
+    }
+
     fn resolve_paths(&mut self, base: &Path) {
         self.schedule.session.iter_mut().for_each(|path| *path = base.join(&path));
     }
@@ -40,6 +54,7 @@ impl Document for Scenario {
 /// The sites and their antennas.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
 pub struct NetworkPlan {
     /// With 2, each site sees two sources at once; with 1, one after the other.
     #[schemars(range(min = 1, max = 2))]
@@ -59,6 +74,7 @@ pub struct NetworkPlan {
 /// A place for one or two antennas.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Site {
     /// At most six characters, for NGS cards.
     pub name: String,
@@ -105,6 +121,7 @@ impl Default for NetworkPlan {
 /// The sources.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Sky {
     /// How many to spread over the sky.
     #[schemars(range(min = 3, max = 5000))]
@@ -116,6 +133,7 @@ pub struct Sky {
 /// A source that the user places.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct GivenSource {
     /// At most eight characters, for NGS cards.
     pub name: String,
@@ -136,6 +154,7 @@ impl Default for Sky {
 /// When the sources are observed.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
 pub struct SchedulePlan {
     /// A real session whose stations, sources and observations replace the network, the sky and the planned schedule.
     pub session: Option<PathBuf>,
@@ -176,6 +195,7 @@ impl Default for SchedulePlan {
 /// The noise.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
 pub struct NoiseLevels {
     /// Add noise at all. Without it the formal errors stay as they are.
     pub enabled: bool,
@@ -212,6 +232,7 @@ impl Default for NoiseLevels {
 /// How the truth differs from the a priori values that the session carries.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
 pub struct InjectedErrors {
     /// The scatter of each source coordinate. The errors have no net rotation.
     #[schemars(range(min = 0.0, max = 10_000.0))]
@@ -261,6 +282,7 @@ impl Default for InjectedErrors {
 /// Many realisations of the noise, each solved by each method.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
 pub struct MonteCarlo {
     /// How many; 0 for none.
     #[schemars(range(min = 0, max = 100_000))]
@@ -269,4 +291,18 @@ pub struct MonteCarlo {
     pub methods: Vec<Method>,
     /// Changes to the generated pipeline.toml, each as "section.key=value".
     pub set: Vec<String>,
+}
+
+impl Site {
+    /// A site at a geodetic latitude, longitude and height.
+    pub fn new(name: &str, latitude_deg: f64, longitude_deg: f64, height_m: f64) -> Self {
+        Self { name: name.into(), latitude_deg, longitude_deg, height_m }
+    }
+}
+
+impl GivenSource {
+    /// A source at a position in the ICRS.
+    pub fn new(name: &str, ra_deg: f64, dec_deg: f64) -> Self {
+        Self { name: name.into(), ra_deg, dec_deg }
+    }
 }

@@ -7,8 +7,8 @@ use super::Scenario;
 use super::random::{Purpose, Random};
 use crate::earth::geodetic::Geodetic;
 use crate::error::{Error, Result};
-use crate::observables::{rigidity, unordered};
-use crate::session::{Observation, Scan, Session};
+use crate::observables::rigidity;
+use crate::records::{Observation, Scan, SessionData, unordered};
 use crate::time::Epoch;
 use crate::units::{HOUR_S, Mat3, SPIN_RAD_PER_S, Vec3};
 use nalgebra::Rotation3;
@@ -32,7 +32,7 @@ struct Planned {
 }
 
 /// Adds scans and empty observations to a session, and removes what is never observed.
-pub fn plan(scenario: &Scenario, mut session: Session) -> Result<Session> {
+pub fn plan(scenario: &Scenario, mut session: SessionData) -> Result<SessionData> {
     let antennas = scenario.network.antennas_per_site;
     let mut planned = choose(scenario, &session)?;
     if antennas == 2 {
@@ -83,7 +83,7 @@ fn keep<T>(
     (indices, names)
 }
 
-fn choose(scenario: &Scenario, session: &Session) -> Result<Vec<Planned>> {
+fn choose(scenario: &Scenario, session: &SessionData) -> Result<Vec<Planned>> {
     let (plan, antennas) = (&scenario.schedule, scenario.network.antennas_per_site);
     let horizons: Vec<[Vec3; 3]> = session
         .stations
@@ -154,7 +154,7 @@ fn choose(scenario: &Scenario, session: &Session) -> Result<Vec<Planned>> {
 }
 
 /// Whether each source comes too close to the Sun at some time of the session.
-fn near_sun(scenario: &Scenario, session: &Session) -> Vec<bool> {
+fn near_sun(scenario: &Scenario, session: &SessionData) -> Vec<bool> {
     /// The Sun moves this far in half the step of six hours.
     const SUN_MARGIN_DEG: f64 = 0.15;
     let plan = &scenario.schedule;

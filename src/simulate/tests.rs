@@ -41,7 +41,8 @@ fn turbulence_has_its_level_and_is_correlated_in_time_and_direction() {
 fn the_schedule_respects_horizon_slewing_and_sun_and_is_rigid() {
     let mut scenario = Scenario::default();
     (scenario.network.slew_deg_per_s, scenario.schedule.min_sun_distance_deg) = (0.8, 30.0);
-    let Simulation { schedule, model, .. } = Simulation::new(&scenario, &mut Inputs::default()).unwrap();
+    let simulation = Simulation::new(&scenario).unwrap();
+    let Content { schedule, model, .. } = &*simulation.0;
     // The Sun at noon on 2024-03-01.
     let sun = Direction::from_degrees(342.7, -7.3);
     assert!(
@@ -68,7 +69,7 @@ fn the_schedule_respects_horizon_slewing_and_sun_and_is_rigid() {
 fn the_seed_and_the_realisation_decide_the_noise() {
     let mut scenario = Scenario::default();
     scenario.schedule.duration_h = 6.0;
-    let simulation = Simulation::new(&scenario, &mut Inputs::default()).unwrap();
-    assert_eq!(simulation.realise(3), Simulation::new(&scenario, &mut Inputs::default()).unwrap().realise(3));
+    let simulation = Simulation::new(&scenario).unwrap();
+    assert_eq!(simulation.realise(3), Simulation::new(&scenario).unwrap().realise(3));
     assert_ne!(simulation.realise(3), simulation.realise(4));
 }

@@ -3,13 +3,14 @@
 use super::Scenario;
 use super::random::{Purpose, Random};
 use super::scenario::InjectedErrors;
-use crate::corrections::{self, Model, ModelInputs, ModelOptions, ModelTables};
 use crate::earth::eop::EopSeries;
 use crate::error::{Error, Result};
 use crate::frames::catalogue::{Catalogue, Entry};
 use crate::frames::harmonics::remove_net_rotation;
-use crate::observables::network::{Network, SiteOptions};
-use crate::session::{Session, Source};
+use crate::model;
+use crate::model::{Model, ModelInputs, ModelOptions, ModelTables};
+use crate::records::network::{Network, SiteOptions};
+use crate::records::{SessionData, Source};
 use crate::time::Epoch;
 use crate::units::{Dual, MAS_RAD, SPIN_RAD_PER_S};
 
@@ -23,7 +24,7 @@ pub struct Truth {
 }
 
 impl Truth {
-    pub(super) fn draw(scenario: &Scenario, schedule: &Session) -> Result<Self> {
+    pub(super) fn draw(scenario: &Scenario, schedule: &SessionData) -> Result<Self> {
         let errors = scenario.errors.clone();
         let mut random = Random::new(scenario.seed, Purpose::SourceErrors, 0);
         let mut offsets_rad: Vec<[f64; 2]> =
@@ -46,7 +47,7 @@ impl Truth {
     }
 
     /// The delays that the true geometry gives.
-    pub(super) fn model(&self, schedule: &Session, options: &ModelOptions) -> Result<Model> {
+    pub(super) fn model(&self, schedule: &SessionData, options: &ModelOptions) -> Result<Model> {
         let mut session = schedule.clone();
         session
             .sources
@@ -68,8 +69,7 @@ impl Truth {
             eop.ut1_minus_tai_s += turn_rad * SPIN_RAD_PER_S.recip() + Dual::new(time_s, 1.0) * errors.delta_omega;
             Ok(eop)
         };
-        let mut model =
-            corrections::evaluate(&session, ModelInputs { eop: &eop, options, tables: &ModelTables::default() })?;
+        let mut model = model::evaluate(&session, ModelInputs { eop: &eop, options, tables: &ModelTables::default() })?;
         // ΔB stretches the baselines between sites. Local ties, and heights in the atmosphere, stay as they are.
         let sites = Network::of(&session, &SiteOptions::default()).site;
         for (modelled, observation) in model.observations.iter_mut().zip(&session.observations) {

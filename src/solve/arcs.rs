@@ -1,21 +1,25 @@
 //! Solutions from the arcs of single baselines.
 
+use super::Outcome;
 use super::delays::DelaySolution;
-use super::estimates::{self, MAX_EVALUATIONS, estimate_of};
-use super::plan::Plan;
-use super::selection::Selection;
-use super::sources::{self, SourceReview};
-use super::{ArcEstimate, BaselineEstimate, Method, Problem, Solution, checks};
-use crate::editing::Reason;
-use crate::error::{Error, Result};
-use crate::lsq::{self, Fit, FitOptions, Noise, Undetermined};
+use super::fitting::{MAX_EVALUATIONS, estimate_of};
+use super::sources::SourceReview;
+use super::{ArcEstimate, BaselineEstimate, Estimates, checks, fitting, sources};
+use crate::math::lsq;
+use crate::math::lsq::{Fit, FitOptions, Noise, Undetermined};
+use crate::messages::Reason;
+use crate::messages::{Remark, Unsolved};
+use crate::method::Method;
+use crate::model::{Prefit, UT1};
+use crate::observables::Observables;
 use crate::observables::arc_baseline::{ArcRow, ArcUnknowns, Calibrator, LOOSE_RATIO};
-use crate::observables::calibration::{Calibration, ClockOptions};
-use crate::observables::classical::UT1;
-use crate::observables::noise::WeightOptions;
-use crate::observables::pairing::{self, Pair};
-use crate::observables::{Corrected, Equations, Terms, rigidity};
-use crate::session::Measured;
+use crate::observables::pairing::Pair;
+use crate::observables::selection::Selection;
+use crate::observables::{pairing, rigidity};
+use crate::parameters::noise::WeightOptions;
+use crate::parameters::{ClockOptions, Equations, Nuisance, Terms};
+use crate::settings::Config;
+use crate::units::Measured;
 use crate::units::UAS_RAD;
 use std::sync::Arc;
 
@@ -42,51 +46,47 @@ struct Linearised {
 }
 
 /// Without `delays`, clocks and wet delays are fitted to the arcs.
-pub fn solve<'a>(
-    method: Method,
-    problem: &'a Problem,
-    mut data: Arc<Corrected<'a>>,
-    delays: Option<&DelaySolution>,
-) -> Result<Solution> {
+pub fn solve(observables: &Observables, delays: Option<&DelaySolution>) -> Outcome<Estimates> {
+    let (method, config) = (observables.method(), observables.corrected().config());
+    // A delay solution has a better model, and knows the outliers.
+    let (mut data, mut selection) =
+        delays.map_or_else(|| observables.start(), |delays| (Arc::clone(&delays.data), delays.selection.clone()));
     for _ in 0..MAX_EVALUATIONS {
-        let pass = Pass::new(method, problem, &data, delays)?;
-        let solution = pass.read(method, problem, &data, delays);
-        let (mut origin, far) = estimates::moved_sources(&data, &pass.unknowns.sources, &pass.fit);
+        let pass = Pass::new(method, config, &data, selection, delays)?;
+        let solution = pass.read(method, config, &data, delays);
+        let (mut origin, far) = fitting::moved_sources(&data, &pass.unknowns.sources, &pass.fit);
         // A delay solution has already moved the model to positions far better than these.
-        if !far || problem.settings.arcs.linear_step || delays.is_some_and(|delays| !delays.solution.sources.is_empty())
-        {
+        if !far || config.arcs.linear_step || delays.is_some_and(|delays| !delays.estimates.sources.is_empty()) {
             return Ok(solution);
         }
         origin.eop[UT1].rate = solution.mean_spin().map_or(0.0, |spin| spin.value);
-        data = Arc::new(problem.correct_at(origin)?);
+        data = Arc::new(data.at(origin)?);
+        selection = delays
+            .map_or_else(|| Selection::new(&data, config.editing.min_elevation_deg), |delays| delays.selection.clone());
     }
-    Err(Error::NoSolution(format!("the sources still move after {MAX_EVALUATIONS} iterations")))
+    Err(Unsolved::StillMoving { iterations: MAX_EVALUATIONS }.into())
 }
 
 impl<'a> Pass<'a> {
-    fn new(method: Method, problem: &Problem, data: &Corrected, delays: Option<&'a DelaySolution>) -> Result<Self> {
-        let settings = &problem.settings;
-        let mut selection = delays.map_or_else(
-            || Selection::new(data, settings.editing.min_elevation_deg),
-            |delays| delays.selection.clone(),
-        );
-        Plan::new(data, &selection.used(), settings.estimate).require_sources()?;
-        let (mut pairs, unpaired) = pairing::pair(data, &selection.used(), &settings.arcs.limits());
+    fn new(
+        method: Method,
+        config: &Config,
+        data: &Prefit,
+        mut selection: Selection,
+        delays: Option<&'a DelaySolution>,
+    ) -> Result<Self, Unsolved> {
+        let (mut pairs, unpaired) = pairing::pair(data, &selection.used(), &config.arcs);
         unpaired.into_iter().for_each(|(observation, reason)| selection.dropped[observation] = Some(reason));
         loop {
             keep_rigid(data, &mut pairs, &mut selection);
             let used = selection.require_some()?;
             let mut equations = Equations::default();
-            let clocks = ClockOptions { degree: settings.clocks.degree.min(1), ..settings.clocks.clone() };
+            let clocks = ClockOptions { degree: config.clocks.degree.min(1), ..config.clocks.clone() };
             let calibrator = match delays {
                 Some(delays) => Calibrator::Given(&delays.calibrated),
-                None => Calibrator::Fitted(Calibration::new(
-                    data,
-                    &used,
-                    (&clocks, settings.troposphere),
-                    true,
-                    &mut equations,
-                )),
+                None => {
+                    Calibrator::Fitted(Nuisance::new(data, &used, (&clocks, &config.troposphere), true, &mut equations))
+                }
             };
             let mut unknowns = ArcUnknowns::new(
                 data,
@@ -94,28 +94,28 @@ impl<'a> Pass<'a> {
                 equations,
                 calibrator,
                 method == Method::ArcEquatorial,
-                &WeightOptions { station_noise: settings.arcs.station_noise, ..settings.weights.clone() },
+                &WeightOptions { station_noise: config.arcs.station_noise, ..config.weights.clone() },
             );
 
-            unknowns.in_cosine = settings.arcs.linear_step;
-            sources::fix_provisionally(problem, data, &used, &unknowns.sources, &mut unknowns.equations)?;
-            let largest_sigmas = estimates::largest_sigmas(&unknowns.equations, estimates::LARGEST_SOURCE_SIGMA_RAD);
-            let options = settings.fit_options(&largest_sigmas);
-            let solved = if settings.arcs.linear_step {
+            unknowns.in_cosine = config.arcs.linear_step;
+            sources::fix_provisionally(config, data, &used, &unknowns.sources, &mut unknowns.equations)?;
+            let largest_sigmas = fitting::largest_sigmas(&unknowns.equations, fitting::LARGEST_SOURCE_SIGMA_RAD);
+            let options = fitting::fit_options(config, &largest_sigmas);
+            let solved = if config.arcs.linear_step {
                 step_once(data, &pairs, &unknowns, options).map(Some)
             } else {
                 first_calibration(data, &used, &unknowns).and_then(|x| iterate(data, &pairs, &unknowns, x, options))
             };
             match solved {
                 Ok(Some(Linearised { equations, rows, mut fit })) => {
-                    let review = SourceReview::new(problem, data, &unknowns.sources, &equations, &fit)?;
+                    let review = SourceReview::new(config, data, &unknowns.sources, &equations, &fit)?;
                     if review.withhold_doubtful(data, &mut selection) {
                         continue;
                     }
                     if let Err(undetermined) =
                         fit.replace_conditions(&equations.system, review.datum.conditions.clone())
                     {
-                        estimates::give_up_on(undetermined, &equations, data, &mut selection)?;
+                        fitting::give_up_on(undetermined, &equations, data, &mut selection)?;
                         continue;
                     }
                     for (pair, row) in pairs.iter().zip(&rows) {
@@ -126,46 +126,30 @@ impl<'a> Pass<'a> {
                     return Ok(Self { selection, pairs, unknowns, review, rows, fit });
                 }
                 Ok(None) => {
-                    return Err(Error::NoSolution(format!(
-                        "the arcs do not converge in {MAX_STEPS} steps; check the clocks (arcs.calibration)"
-                    )));
+                    return Err(Unsolved::ArcsDiverge { steps: MAX_STEPS });
                 }
-                Err(undetermined) => estimates::give_up_on(undetermined, &unknowns.equations, data, &mut selection)?,
+                Err(undetermined) => fitting::give_up_on(undetermined, &unknowns.equations, data, &mut selection)?,
             }
         }
     }
 
-    fn read(&self, method: Method, problem: &Problem, data: &Corrected, delays: Option<&DelaySolution>) -> Solution {
+    fn read(&self, method: Method, config: &Config, data: &Prefit, delays: Option<&DelaySolution>) -> Estimates {
         let Self { unknowns, fit, .. } = self;
-        let mut solution = estimates::solution(
-            method,
-            data,
-            &self.selection,
-            &unknowns.sources,
-            &self.review,
-            &unknowns.equations,
-            fit,
-        );
+        let mut solution =
+            fitting::solution(method, data, &self.selection, &unknowns.sources, &self.review, &unknowns.equations, fit);
         solution.calibration = match delays {
-            Some(delays) => format!("taken from the {} delay solution", delays.solution.method),
+            Some(delays) => format!("taken from the {} delay solution", delays.estimates.method),
             None => "fitted to the arcs".into(),
         };
-        if problem.settings.arcs.linear_step {
-            solution.notes.push("One linear step from zero, as in the thesis: clocks of a microsecond leave errors of a milliarcsecond.".into());
+        if config.arcs.linear_step {
+            solution.remarks.push(Remark::LinearStep);
         }
         if unknowns.spin.is_some() {
             let tilted = delays.is_some_and(|delays| delays.calibrated.iter().any(|each| each.tilt_s.value != 0.0));
-            let origin = if tilted {
-                "the delay solution, since the a priori stations are not at the session's epoch"
-            } else {
-                "the a priori stations and pole"
-            };
-            solution
-                .notes
-                .push(format!("This method needs the pole: it takes the baselines' declinations from {origin}."));
+            solution.remarks.push(Remark::Declinations { from_delay_solution: tilted });
         }
         if let Calibrator::Fitted(calibration) = &unknowns.calibrator {
-            solution.notes.extend(calibration.clocks.notes.iter().cloned());
+            solution.remarks.extend(calibration.clocks.remarks.iter().cloned());
         }
         let arc = |(pair, row): (&Pair, &ArcRow)| {
             let arc_rad = Measured { value: row.arc_rad?, sigma: fit.variances[row.row].sqrt() };
@@ -201,7 +185,7 @@ impl<'a> Pass<'a> {
         solution.baselines = unknowns.baselines.iter().map(baseline).collect();
         // Delays judge the session, and its sources, far better than these arcs do.
         if let Some(delays) = delays {
-            solution.warnings.clone_from(&delays.solution.warnings);
+            solution.warnings.clone_from(&delays.estimates.warnings);
         }
         solution.warnings.extend(checks::poor_rate_fit(&solution.baselines));
         solution
@@ -209,13 +193,13 @@ impl<'a> Pass<'a> {
 }
 
 /// Withholds the sources outside the largest rigid frame, and keeps the pairs among the rest.
-fn keep_rigid(data: &Corrected, pairs: &mut Vec<Pair>, selection: &mut Selection) {
+fn keep_rigid(data: &Prefit, pairs: &mut Vec<Pair>, selection: &mut Selection) {
     let whole =
         |pair: &Pair, selection: &Selection| pair.observations.iter().all(|&each| selection.dropped[each].is_none());
     let arcs =
         pairs.iter().filter(|pair| whole(pair, selection)).map(|pair| pair.observations.map(|each| data.source(each)));
     for (source, loose) in rigidity::loose_sources(data.session.sources.len(), arcs) {
-        selection.withhold(data, source, loose.explanation());
+        selection.withhold(data, source, loose);
     }
     for pair in pairs.iter() {
         if !whole(pair, selection) {
@@ -226,11 +210,7 @@ fn keep_rigid(data: &Corrected, pairs: &mut Vec<Pair>, selection: &mut Selection
 }
 
 /// The unknowns to start from. Clocks can be off by so much that no direction is real, so delays give their first values.
-fn first_calibration(
-    data: &Corrected,
-    used: &[usize],
-    unknowns: &ArcUnknowns,
-) -> std::result::Result<Vec<f64>, Undetermined> {
+fn first_calibration(data: &Prefit, used: &[usize], unknowns: &ArcUnknowns) -> Result<Vec<f64>, Undetermined> {
     let mut x = vec![0.0; unknowns.equations.parameters.len()];
     if let Calibrator::Fitted(calibration) = &unknowns.calibrator {
         let mut system = lsq::System::default();
@@ -252,13 +232,13 @@ fn first_calibration(
     Ok(x)
 }
 
-/// The thesis's eq. 36: the equations as they are with every unknown at zero.
+/// Eq. 36 of Arias (1990): the equations as they are with every unknown at zero.
 fn step_once(
-    data: &Corrected,
+    data: &Prefit,
     pairs: &[Pair],
     unknowns: &ArcUnknowns,
     options: FitOptions,
-) -> std::result::Result<Linearised, Undetermined> {
+) -> Result<Linearised, Undetermined> {
     let (equations, rows) = unknowns.linearise(data, pairs, &vec![0.0; unknowns.equations.parameters.len()]);
     let fit = lsq::fit(&equations.system, &equations.order(), options, None)?;
     Ok(Linearised { equations, rows, fit })
@@ -266,12 +246,12 @@ fn step_once(
 
 /// Gauss-Newton steps on the exact arcs; `None` if they do not converge.
 fn iterate(
-    data: &Corrected,
+    data: &Prefit,
     pairs: &[Pair],
     unknowns: &ArcUnknowns,
     x: Vec<f64>,
     options: FitOptions,
-) -> std::result::Result<Option<Linearised>, Undetermined> {
+) -> Result<Option<Linearised>, Undetermined> {
     let order = unknowns.equations.order();
     let (mut equations, _) = unknowns.linearise(data, pairs, &x);
     let mut earlier = None;

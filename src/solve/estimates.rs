@@ -1,152 +1,234 @@
-//! The steps that every method's solution shares: a failed pivot, and reading the fit.
+//! What a method found.
 
-use super::selection::Selection;
-use super::sources::SourceReview;
-use super::{Method, NormalEquations, Residual, Solution, SourceEstimate};
-use crate::error::{Error, Result};
-use crate::frames::catalogue::{Entry, History};
-use crate::lsq::{Fit, Reduced, Undetermined};
-use crate::observables::classical::UT1;
-use crate::observables::{Corrected, Equations, Origin, Parameter};
-use crate::session::Measured;
-use crate::units::{ARCSEC_RAD, MAS_RAD, SPIN_RAD_PER_S};
+use super::datum::SkyDatum;
+use crate::earth::eop::EopRecord;
+use crate::frames::catalogue::Entry;
+use crate::math::statistics::{weighted_mean, weighted_rms};
+use crate::messages::{Reason, Warning};
+use crate::messages::{Remark, Withheld};
+use crate::method::Method;
+use crate::parameters::Parameter;
+use crate::time::Epoch;
+use crate::units::Measured;
+use faer::Mat;
+use ndarray::Array2;
+use std::collections::BTreeMap;
 
-/// The model is evaluated anew when a source or the Earth is further than this from where it was.
-/// The partials leave out about 10⁻⁴ of a move, mostly its effect on the troposphere.
-pub const RELINEARISE_RAD: f64 = 10.0 * MAS_RAD;
-/// A source with a larger error than this is not determined.
-pub const LARGEST_SOURCE_SIGMA_RAD: f64 = 10.0 * ARCSEC_RAD;
-/// No real session needs more than three evaluations.
-pub const MAX_EVALUATIONS: usize = 6;
-
-pub fn estimate_of(fit: &Fit, unknown: usize) -> Measured {
-    Measured { value: fit.x[unknown], sigma: fit.x_variances[unknown].sqrt() }
+/// An estimated source.
+#[derive(Debug, Clone)]
+pub struct SourceEstimate {
+    /// Its IERS name, where that differs, is its alias. It is defining if it carries the datum.
+    pub entry: Entry,
+    /// Δα cos δ and Δδ from the a priori position.
+    pub offset_rad: [f64; 2],
+    pub a_priori: Entry,
+    /// Its weight in the datum, from 0 to 1.
+    pub datum_weight: f64,
+    /// False if a blunder in one observation could move it far and leave no residual.
+    pub checked: bool,
 }
 
-/// For each unknown, an error so large that only priors or terms of second order can have given it.
-pub fn largest_sigmas(equations: &Equations, source_rad: f64) -> Vec<f64> {
-    let largest = |parameter: &Parameter| match parameter {
-        Parameter::Eop(UT1) => ARCSEC_RAD / SPIN_RAD_PER_S,
-        Parameter::Eop(_) => ARCSEC_RAD,
-        Parameter::Source(_) => source_rad,
-        Parameter::Position(_) => 100.0,
-        _ => f64::INFINITY,
-    };
-    equations.parameters.iter().map(largest).collect()
-}
-
-/// Withholds the undetermined sources, so that the rest can be solved. If there is none among the unknowns, an error.
-pub fn give_up_on(
-    Undetermined(unknowns): Undetermined,
-    equations: &Equations,
-    data: &Corrected,
-    selection: &mut Selection,
-) -> Result<()> {
-    let parameters: Vec<Parameter> = unknowns.iter().map(|&unknown| equations.parameters[unknown]).collect();
-    let before = selection.withheld.len();
-    for &parameter in &parameters {
-        if let Parameter::Source(source) = parameter {
-            selection.withhold(data, source, "observed in a geometry that leaves one direction free");
-        }
-    }
-    if selection.withheld.len() > before {
-        return Ok(());
-    }
-    let what = parameters.first().map_or("the unknowns".into(), |parameter| parameter.describe(data.session));
-    Err(Error::NoSolution(format!("the {} usable observations do not determine {what}", selection.used().len())))
-}
-
-/// The origin at the estimated sources, and whether any is far from the present origin.
-pub fn moved_sources(data: &Corrected, sources: &[Option<usize>], fit: &Fit) -> (Origin, bool) {
-    let mut origin = data.origin.clone();
-    let mut far = false;
-    for (offset_rad, first) in origin.sources_rad.iter_mut().zip(sources) {
-        for (offset_rad, unknown) in offset_rad.iter_mut().zip(first.iter().flat_map(|&first| first..)) {
-            let estimate = estimate_of(fit, unknown);
-            far |= (estimate.value - *offset_rad).abs() > RELINEARISE_RAD.max(5.0 * estimate.sigma);
-            *offset_rad = estimate.value;
-        }
-    }
-    (origin, far)
-}
-
-/// A solution with the sources and the bookkeeping; the method adds the rest.
-pub fn solution(
-    method: Method,
-    data: &Corrected,
-    selection: &Selection,
-    sources: &[Option<usize>],
-    SourceReview { datum, reliability }: &SourceReview,
-    equations: &Equations,
-    fit: &Fit,
-) -> Solution {
-    let counts = selection.per_source(data);
-    let estimated: Vec<(usize, usize)> =
-        sources.iter().enumerate().filter_map(|(source, first)| Some((source, (*first)?))).collect();
-    let unknowns: Vec<usize> = estimated.iter().flat_map(|&(_, first)| [first, first + 1]).collect();
-    let covariance = fit.factor.covariance(&unknowns);
-    let estimate = |(place, &(index, first)): (usize, &(usize, usize))| {
-        let source = &data.session.sources[index];
-        let a_priori = Entry {
-            aliases: source.iers_name.iter().filter(|&name| *name != source.name).cloned().collect(),
-            defining: source.defining,
-            history: History { delays: Some(counts[index]), sessions: Some(1), ..History::default() },
-            ..Entry::exact(&source.name, source.direction)
+impl SourceEstimate {
+    /// `covariance_rad2` holds the two variances and the covariance, and `first` is the source's first unknown.
+    pub fn new(
+        a_priori: Entry,
+        offset_rad: [f64; 2],
+        covariance_rad2: [f64; 3],
+        datum: &SkyDatum,
+        first: usize,
+    ) -> Self {
+        // A coordinate that the datum fixes has no variance but rounding error.
+        let fixed = |axis: usize| {
+            datum.conditions.iter().any(|condition| matches!(condition[..], [(only, _)] if only == first + axis))
         };
-        let covariance_rad2 =
-            [(0, 0), (1, 1), (0, 1)].map(|(row, column)| covariance[(2 * place + row, 2 * place + column)]);
-        let estimate = SourceEstimate::new(a_priori, [fit.x[first], fit.x[first + 1]], covariance_rad2, datum, first);
-        SourceEstimate { checked: !reliability.unchecked.contains(&index), ..estimate }
-    };
-    let cause = |(index, source): (usize, &crate::session::Source)| {
-        let cause = selection.withheld.get(&index).map_or("without a usable observation", String::as_str);
-        sources[index].is_none().then(|| (source.name.clone(), cause.to_owned()))
-    };
-    let residual = |(&dropped, modelled): (&_, &crate::corrections::Modelled)| Residual {
-        elevations_rad: modelled.pointing.map(|end| end.elevation_rad),
-        azimuths_rad: modelled.pointing.map(|end| end.azimuth_rad),
-        dropped,
-        ..Residual::default()
-    };
-    let unsettled = "The weights or the outliers were still changing at the last pass.";
-    Solution {
-        method,
-        size: [data.session.observations.len(), data.session.stations.len(), data.session.sources.len()],
-        sources: estimated.iter().enumerate().map(estimate).collect(),
-        withheld: data.session.sources.iter().enumerate().filter(|_| !estimated.is_empty()).filter_map(cause).collect(),
-        datum: datum.description.clone(),
-        calibration: String::new(),
-        baselines: Vec::new(),
-        stations: Vec::new(),
-        spin: None,
-        eop: None,
-        arcs: Vec::new(),
-        adjusted_arcs: Vec::new(),
-        windows: Vec::new(),
-        clocks: Vec::new(),
-        wet_delays: Vec::new(),
-        residuals: selection.dropped.iter().zip(&data.model.observations).map(residual).collect(),
-        dropped: selection.counts(),
-        source_normals: normal_equations(equations, fit, |parameter| matches!(parameter, Parameter::Source(_))),
-        full_normals: None,
-        unknowns: fit.factor.free_unknowns(),
-        reduced_chi_squared: (fit.freedom > 0.5).then(|| fit.chi_squared / fit.freedom),
-        warnings: datum.warnings().collect(),
-        notes: (!fit.settled).then(|| unsettled.to_owned()).into_iter().collect(),
+        let sigma_rad = [0, 1].map(|axis| if fixed(axis) { 0.0 } else { covariance_rad2[axis].max(0.0).sqrt() });
+        let product = sigma_rad[0] * sigma_rad[1];
+        let correlation = if product > 0.0 { (covariance_rad2[2] / product).clamp(-1.0, 1.0) } else { 0.0 };
+        let entry = Entry {
+            direction: a_priori.direction.moved(offset_rad),
+            sigma_rad,
+            correlation,
+            defining: datum.weight(first) > 0.0,
+            ..a_priori.clone()
+        };
+        Self { entry, offset_rad, a_priori, datum_weight: datum.weight(first), checked: true }
+    }
+
+    pub fn observations(&self) -> usize {
+        self.entry.history.delays.unwrap_or(0)
     }
 }
 
-/// The equations in the unknowns that are `wanted`, which must be the last in the order of elimination.
-pub fn normal_equations(equations: &Equations, fit: &Fit, wanted: fn(&Parameter) -> bool) -> NormalEquations {
-    let first = equations.order().into_iter().find(|&unknown| wanted(&equations.parameters[unknown]));
-    let Reduced { unknowns, matrix, gradient } = fit.factor.reduced(first, &fit.gradient);
-    NormalEquations {
-        parameters: unknowns.iter().map(|&unknown| equations.parameters[unknown]).collect(),
-        values: unknowns.iter().map(|&unknown| fit.x[unknown]).collect(),
-        sigmas: unknowns.iter().map(|&unknown| estimate_of(fit, unknown).sigma).collect(),
-        matrix,
-        gradient,
-        chi_squared: fit.chi_squared,
-        freedom: fit.freedom,
+/// Normal equations without a datum, with all other unknowns eliminated.
+#[derive(Debug, Clone)]
+pub struct NormalEquations {
+    pub parameters: Vec<Parameter>,
+    /// The estimates, from the a priori values.
+    pub values: Vec<f64>,
+    pub sigmas: Vec<f64>,
+    pub matrix: Mat<f64>,
+    /// The right-hand side at the estimates.
+    pub gradient: Vec<f64>,
+    pub chi_squared: f64,
+    pub freedom: f64,
+}
+
+/// One baseline: of antennas in a delay solution, of sites in an arc solution.
+#[derive(Debug, Clone)]
+pub struct BaselineEstimate {
+    pub stations: [usize; 2],
+    /// B₀, the a priori length.
+    pub length_m: f64,
+    /// ΔB, with B = B₀ (1 + ΔB).
+    pub scale: Option<Measured>,
+    /// ΔΩ, where the baseline has its own.
+    pub spin: Option<Measured>,
+    pub observations: usize,
+    pub wrms_delay_s: Option<f64>,
+    pub added_delay_s: Option<f64>,
+    pub added_rate: Option<f64>,
+}
+
+/// A station's estimated position.
+#[derive(Debug, Clone)]
+pub struct StationEstimate {
+    pub station: usize,
+    pub offset_itrs_m: [Measured; 3],
+    /// Its weight in the datum, from 0 to 1.
+    pub datum_weight: f64,
+}
+
+/// The arc from one pair of observations.
+#[derive(Debug, Clone)]
+pub struct ArcEstimate {
+    pub observations: [usize; 2],
+    /// Between the apparent directions.
+    pub arc_rad: Measured,
+    pub residual_rad: f64,
+    pub outlier: bool,
+}
+
+/// The arc between two solved positions.
+#[derive(Debug, Clone)]
+pub struct AdjustedArc {
+    pub sources: [usize; 2],
+    pub arc_rad: Measured,
+    /// How many windows hold both sources.
+    pub windows: usize,
+}
+
+/// The network's orientation in one window.
+#[derive(Debug, Clone)]
+pub struct WindowEstimate {
+    pub epoch: Epoch,
+    pub sources: usize,
+    pub observations: usize,
+    /// As x pole, y pole (rad) and UT1 − UTC (s), without the modelled sub-daily terms.
+    pub orientation: [Measured; 3],
+}
+
+/// A piecewise linear function at one station.
+#[derive(Debug, Clone)]
+pub struct Series {
+    pub station: usize,
+    /// Seconds from the start of the session, and a delay in seconds.
+    pub points: Vec<(f64, f64)>,
+}
+
+/// What became of one observation.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Residual {
+    /// The residual, and the error that weighted it.
+    pub delay_s: Option<Measured>,
+    pub rate: Option<Measured>,
+    pub elevations_rad: [f64; 2],
+    pub azimuths_rad: [f64; 2],
+    pub dropped: Option<Reason>,
+}
+
+/// All that one method found for one session.
+#[derive(Debug, Clone)]
+pub struct Estimates {
+    pub method: Method,
+    pub sources: Vec<SourceEstimate>,
+    /// Of α cos δ and δ of each of them in turn.
+    pub source_covariance_mas2: Array2<f64>,
+    /// The names of sources that get no position, with the cause.
+    pub withheld: Vec<(String, Withheld)>,
+    pub datum: String,
+    /// Where clocks and wet delays come from.
+    pub calibration: String,
+    pub baselines: Vec<BaselineEstimate>,
+    pub stations: Vec<StationEstimate>,
+    /// ΔΩ, with Ω = Ω₀ (1 + ΔΩ) and Ω₀ the a priori spin, where one serves all baselines.
+    pub spin: Option<Measured>,
+    pub eop: Option<EopRecord>,
+    pub arcs: Vec<ArcEstimate>,
+    pub adjusted_arcs: Vec<AdjustedArc>,
+    pub windows: Vec<WindowEstimate>,
+    /// The clocks without their polynomials and breaks.
+    pub clocks: Vec<Series>,
+    pub wet_delays: Vec<Series>,
+    /// One per observation of the session.
+    pub residuals: Vec<Residual>,
+    pub dropped: BTreeMap<Reason, usize>,
+    pub source_normals: NormalEquations,
+    /// Of stations, Earth orientation and sources, for `classical`.
+    pub full_normals: Option<NormalEquations>,
+    pub unknowns: usize,
+    pub reduced_chi_squared: Option<f64>,
+    /// What its own checks found, or those of the delay solution that calibrates it.
+    pub warnings: Vec<Warning>,
+    pub remarks: Vec<Remark>,
+}
+
+impl Estimates {
+    /// What it says beside its figures, in sentences.
+    pub fn sentences(&self) -> Vec<String> {
+        let mut sentences =
+            vec![format!("Datum: {}.", self.datum), format!("Clocks and wet delays: {}.", self.calibration)];
+        let mut withheld: BTreeMap<String, Vec<&str>> = BTreeMap::new();
+        self.withheld.iter().for_each(|(name, cause)| withheld.entry(cause.to_string()).or_default().push(name));
+        sentences
+            .extend(withheld.iter().map(|(cause, names)| format!("No position for {}: {cause}.", names.join(", "))));
+        let sources = self.sources.iter().filter(|source| !source.checked).count();
+        sentences.extend((sources > 0).then(|| {
+            format!("{sources} position(s) rest on an observation that no other checks: see `checked` in sources.csv.")
+        }));
+        sentences.extend(self.remarks.iter().map(Remark::to_string));
+        sentences
+    }
+
+    /// The same, each behind the method's name.
+    pub fn labelled_sentences(&self) -> Vec<String> {
+        self.sentences().iter().map(|sentence| format!("{}: {sentence}", self.method)).collect()
+    }
+
+    pub fn used(&self) -> impl Iterator<Item = &Residual> {
+        self.residuals.iter().filter(|residual| residual.dropped.is_none())
+    }
+
+    /// The weighted mean of the baselines' ΔB. Its error takes them for independent, which they are not.
+    pub fn mean_scale(&self) -> Option<Measured> {
+        weighted_mean(self.baselines.iter().filter_map(|baseline| baseline.scale))
+    }
+
+    /// The one ΔΩ, or else the weighted mean of the baselines' own.
+    pub fn mean_spin(&self) -> Option<Measured> {
+        self.spin.or_else(|| weighted_mean(self.baselines.iter().filter_map(|baseline| baseline.spin)))
+    }
+
+    pub fn wrms_delay_s(&self) -> Option<f64> {
+        weighted_rms(self.used().filter_map(|residual| residual.delay_s))
+    }
+
+    pub fn wrms_rate(&self) -> Option<f64> {
+        weighted_rms(self.used().filter_map(|residual| residual.rate))
+    }
+
+    pub fn wrms_arc_rad(&self) -> Option<f64> {
+        weighted_rms(
+            self.arcs.iter().filter(|arc| !arc.outlier).map(|arc| Measured { value: arc.residual_rad, ..arc.arc_rad }),
+        )
     }
 }

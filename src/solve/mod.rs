@@ -1,107 +1,134 @@
-//! Solutions: which observations and parameters, the datum, the iteration, and the estimates.
+//! The fifth stage: least squares for the sources, ΔB, ΔΩ and the nuisance parameters.
+//!
+//! A [`Solution`] is that of one method. A [`Run`] holds several of one session, as `arcframe run` makes them.
 
+pub(crate) mod agreement;
 mod arcs;
 mod checks;
-mod datum;
+pub(crate) mod datum;
 mod delays;
 mod estimates;
-mod method;
-mod options;
-mod plan;
-mod problem;
-mod reduce;
+mod fitting;
 mod reliability;
-mod selection;
+mod run;
 mod solution;
-mod sources;
-pub mod stack;
+pub(crate) mod sources;
+pub(crate) mod tables;
+#[cfg(test)]
+mod tests;
 
-pub use datum::{DatumOptions, DatumSet, moved_sources};
-pub use method::Method;
-pub use options::{ArcOptions, EstimateOptions};
-pub use plan::is_intensive_length;
-pub use problem::{Problem, Settings};
-pub use solution::*;
+pub(crate) use datum::moved_sources;
+pub(crate) use estimates::*;
+pub use run::Run;
+pub use solution::{Solution, Source};
 
+use crate::correct::Corrected;
 use crate::error::{Error, Result};
-use crate::observables::Corrected;
+use crate::messages::{Remark, SkippedMethod, Unsolved};
+use crate::method::Method;
+use crate::observables::Observables;
+use crate::settings::CalibrationSource;
 use delays::DelaySolution;
-use options::CalibrationSource;
-use rayon::prelude::*;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
-/// Solves one session by any method, and does shared work once.
-pub struct Solver<'a> {
-    problem: &'a Problem<'a>,
-    /// The session modelled at its a priori values.
-    start: Arc<Corrected<'a>>,
-    /// The `classical` and the `arc-network` solution once they are made, or why they failed.
-    delays: [OnceLock<Result<DelaySolution<'a>>>; 2],
+/// Why a method gave nothing. Only the first kind lets a run go on with the other methods.
+#[derive(Debug)]
+enum Failure {
+    Unsolved(Unsolved),
+    Error(Error),
 }
 
-impl<'a> Solver<'a> {
-    pub fn new(problem: &'a Problem<'a>, start: Corrected<'a>) -> Self {
-        Self { problem, start: Arc::new(start), delays: Default::default() }
-    }
+type Outcome<T> = std::result::Result<T, Failure>;
 
-    /// Solves by each method. Those that rest on one delay solution follow it, beside those that rest on the other.
-    pub fn solve_all(&self, methods: &[Method]) -> Vec<Result<Solution>> {
-        let resting_on = |basis: Method| {
-            let mut own: Vec<Method> = methods.iter().copied().filter(|&method| self.basis(method) == basis).collect();
-            // The first makes the delay solution if any needs it, so that no thread waits for it inside the pool.
-            own.sort_by_key(|&method| (method != basis, method == Method::ArcEquatorial));
-            let first = own.first().map(|&method| (method, self.solve(method)));
-            first
-                .into_iter()
-                .chain(own.par_iter().skip(1).map(|&method| (method, self.solve(method))).collect::<Vec<_>>())
-                .collect::<Vec<_>>()
-        };
-        let (mut all, more) = rayon::join(|| resting_on(Method::Classical), || resting_on(Method::ArcNetwork));
-        all.extend(more);
-        all.sort_by_key(|solved| methods.iter().position(|&method| method == solved.0));
-        all.into_iter().map(|solved| solved.1).collect()
+impl From<Unsolved> for Failure {
+    fn from(cause: Unsolved) -> Self {
+        Self::Unsolved(cause)
     }
+}
 
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self::Error(error)
+    }
+}
+
+impl Clone for Failure {
+    fn clone(&self) -> Self {
+        match self {
+            Self::Unsolved(cause) => Self::Unsolved(cause.clone()),
+            Self::Error(error) => Self::Error(error.duplicate()),
+        }
+    }
+}
+
+/// What a corrected session remembers of a method.
+#[derive(Clone)]
+struct Solved {
+    estimates: Arc<Estimates>,
+    /// What single-baseline arcs can take from it, if it is a method of delays.
+    delays: Option<Arc<DelaySolution>>,
+}
+
+impl Observables {
+    /// Solves them. Single-baseline arcs first solve the delays that calibrate them, unless that is done already.
+    ///
+    /// # Errors
+    /// [`Error::NoSolution`] if the observations do not determine the unknowns, or the iteration does not converge.
+    pub fn solve(&self) -> Result<Solution> {
+        self.corrected().solution(self.method(), solved(self.corrected(), self.method(), || Ok(self.clone())))
+    }
+}
+
+impl Corrected {
+    /// Forms one method's observables and solves them.
+    ///
+    /// # Errors
+    /// As for [`Corrected::observables`] and [`Observables::solve`].
     pub fn solve(&self, method: Method) -> Result<Solution> {
-        match method {
-            Method::Classical | Method::ArcNetwork => self.delay_solution(method).map(|delays| delays.solution.clone()),
-            Method::ArcEquatorial if !self.problem.has_eop() => {
-                Err(Error::NoSolution("it needs the pole, to know each baseline's declination; set apriori.eop".into()))
-            }
-            Method::ArcEquatorial | Method::ArcBaseline => self.arc_solution(method),
+        self.solution(method, self.attempt(method))
+    }
+
+    fn attempt(&self, method: Method) -> Outcome<Solved> {
+        solved(self, method, || self.select(method))
+    }
+
+    fn solution(&self, method: Method, outcome: Outcome<Solved>) -> Result<Solution> {
+        match outcome {
+            Ok(solved) => Ok(Solution::new(self.clone(), solved.estimates)),
+            Err(Failure::Unsolved(cause)) => Err(self.no_solution(&[SkippedMethod { method, cause }], &[])),
+            Err(Failure::Error(error)) => Err(error),
         }
     }
 
-    /// The delay solution that a method is, or is calibrated by. Without a priori EOP, that is none which estimates them.
-    fn basis(&self, method: Method) -> Method {
-        match method {
-            Method::ArcNetwork => method,
-            Method::ArcBaseline if !self.problem.has_eop() => Method::ArcNetwork,
-            _ => Method::Classical,
-        }
+    /// The method whose delay solution gives another its clocks and wet delays.
+    /// Without a priori Earth orientation, that is one which needs none.
+    fn calibrator(&self, method: Method) -> Option<Method> {
+        let wanted = method.uses_pairs() && self.config().arcs.calibration == CalibrationSource::DelaySolution;
+        wanted.then(|| if self.prefit().has_eop() { Method::Classical } else { Method::ArcNetwork })
     }
+}
 
-    fn delay_solution(&self, method: Method) -> Result<&DelaySolution<'a>> {
-        let solve = || delays::solve(method, self.problem, Arc::clone(&self.start));
-        let solved = self.delays[usize::from(method == Method::ArcNetwork)].get_or_init(solve);
-        solved.as_ref().map_err(Error::duplicate)
-    }
+fn solved(
+    corrected: &Corrected,
+    method: Method,
+    observables: impl Fn() -> std::result::Result<Observables, Unsolved>,
+) -> Outcome<Solved> {
+    Outcome::clone(&corrected.shared_work().once(method, || solve(&observables()?)))
+}
 
-    fn arc_solution(&self, method: Method) -> Result<Solution> {
-        let (problem, start, basis) = (self.problem, Arc::clone(&self.start), self.basis(method));
-        if problem.settings.arcs.calibration == CalibrationSource::Fitted {
-            return arcs::solve(method, problem, start, None);
-        }
-        match self.delay_solution(basis) {
-            Ok(delays) => arcs::solve(method, problem, Arc::clone(&delays.data), Some(delays)),
-            Err(Error::NoSolution(cause)) => {
-                let mut solution = arcs::solve(method, problem, start, None)?;
-                solution
-                    .notes
-                    .push(format!("There is no {basis} solution to take clocks and wet delays from: {cause}."));
-                Ok(solution)
-            }
-            Err(error) => Err(error),
-        }
+fn solve(observables: &Observables) -> Outcome<Solved> {
+    let (corrected, method) = (observables.corrected(), observables.method());
+    if !method.uses_pairs() {
+        let delays = delays::solve(observables)?;
+        return Ok(Solved { estimates: Arc::clone(&delays.estimates), delays: Some(Arc::new(delays)) });
     }
+    let (delays, remark) = match corrected.calibrator(method).map(|method| (method, corrected.attempt(method))) {
+        None => (None, None),
+        Some((_, Ok(solved))) => (solved.delays, None),
+        Some((method, Err(Failure::Unsolved(cause)))) => (None, Some(Remark::NoCalibration { method, cause })),
+        Some((_, Err(failure))) => return Err(failure),
+    };
+    let mut estimates = arcs::solve(observables, delays.as_deref())?;
+    estimates.remarks.extend(remark);
+    Ok(Solved { estimates: Arc::new(estimates), delays: None })
 }

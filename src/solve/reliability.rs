@@ -1,8 +1,8 @@
 //! Which source positions rest on one observation that no other checks: Baarda's external reliability.
 
 use super::datum::MovedSource;
-use crate::lsq::Fit;
-use crate::observables::{Equations, Parameter};
+use crate::math::lsq::Fit;
+use crate::parameters::{Equations, Parameter};
 use crate::units::MAS_RAD;
 use nalgebra::{Matrix2, Vector2};
 use rayon::prelude::*;

@@ -1,262 +1,171 @@
-//! What a method found.
+//! One method's solution of one session, as other programs see it.
 
-use super::Method;
-use super::datum::SkyDatum;
-use crate::earth::eop::EopRecord;
-use crate::editing::Reason;
-use crate::error::Error;
-use crate::frames::catalogue::Entry;
-use crate::observables::Parameter;
-use crate::session::{Measured, Session};
-use crate::statistics::{weighted_mean, weighted_rms};
-use crate::time::Epoch;
-use crate::warning::Warning;
-use faer::Mat;
+use super::{Estimates, SourceEstimate, tables};
+use crate::correct::Corrected;
+use crate::error::Result;
+use crate::messages::{Reason, Remark, Warning, Withheld};
+use crate::method::Method;
+use crate::table::{Table, find};
+use crate::units::{MAS_RAD, Measured, PS_S};
+use ndarray::Array2;
 use std::collections::BTreeMap;
-
-/// An estimated source.
-#[derive(Debug, Clone)]
-pub struct SourceEstimate {
-    /// Its IERS name, where that differs, is its alias. It is defining if it carries the datum.
-    pub entry: Entry,
-    /// Δα cos δ and Δδ from the a priori position.
-    pub offset_rad: [f64; 2],
-    pub a_priori: Entry,
-    /// Its weight in the datum, from 0 to 1.
-    pub datum_weight: f64,
-    /// False if a blunder in one observation could move it far and leave no residual.
-    pub checked: bool,
-}
-
-impl SourceEstimate {
-    /// `covariance_rad2` holds the two variances and the covariance, and `first` is the source's first unknown.
-    pub(super) fn new(
-        a_priori: Entry,
-        offset_rad: [f64; 2],
-        covariance_rad2: [f64; 3],
-        datum: &SkyDatum,
-        first: usize,
-    ) -> Self {
-        // A coordinate that the datum fixes has no variance but rounding error.
-        let fixed = |axis: usize| {
-            datum.conditions.iter().any(|condition| matches!(condition[..], [(only, _)] if only == first + axis))
-        };
-        let sigma_rad = [0, 1].map(|axis| if fixed(axis) { 0.0 } else { covariance_rad2[axis].max(0.0).sqrt() });
-        let product = sigma_rad[0] * sigma_rad[1];
-        let correlation = if product > 0.0 { (covariance_rad2[2] / product).clamp(-1.0, 1.0) } else { 0.0 };
-        let entry = Entry {
-            direction: a_priori.direction.moved(offset_rad),
-            sigma_rad,
-            correlation,
-            defining: datum.weight(first) > 0.0,
-            ..a_priori.clone()
-        };
-        Self { entry, offset_rad, a_priori, datum_weight: datum.weight(first), checked: true }
-    }
-
-    pub fn observations(&self) -> usize {
-        self.entry.history.delays.unwrap_or(0)
-    }
-}
-
-/// Normal equations without a datum, with all other unknowns eliminated.
-#[derive(Debug, Clone)]
-pub struct NormalEquations {
-    pub parameters: Vec<Parameter>,
-    /// The estimates, from the a priori values.
-    pub values: Vec<f64>,
-    pub sigmas: Vec<f64>,
-    pub matrix: Mat<f64>,
-    /// The right-hand side at the estimates.
-    pub gradient: Vec<f64>,
-    pub chi_squared: f64,
-    pub freedom: f64,
-}
-
-/// One baseline: of antennas in a delay solution, of sites in an arc solution.
-#[derive(Debug, Clone)]
-pub struct BaselineEstimate {
-    pub stations: [usize; 2],
-    /// B₀, the a priori length.
-    pub length_m: f64,
-    /// ΔB, with B = B₀ (1 + ΔB).
-    pub scale: Option<Measured>,
-    /// ΔΩ, where the baseline has its own.
-    pub spin: Option<Measured>,
-    pub observations: usize,
-    pub wrms_delay_s: Option<f64>,
-    pub added_delay_s: Option<f64>,
-    pub added_rate: Option<f64>,
-}
-
-/// A station's estimated position.
-#[derive(Debug, Clone)]
-pub struct StationEstimate {
-    pub station: usize,
-    pub offset_itrs_m: [Measured; 3],
-    /// Its weight in the datum, from 0 to 1.
-    pub datum_weight: f64,
-}
-
-/// The arc from one pair of observations.
-#[derive(Debug, Clone)]
-pub struct ArcEstimate {
-    pub observations: [usize; 2],
-    /// Between the apparent directions.
-    pub arc_rad: Measured,
-    pub residual_rad: f64,
-    pub outlier: bool,
-}
-
-/// The arc between two solved positions.
-#[derive(Debug, Clone)]
-pub struct AdjustedArc {
-    pub sources: [usize; 2],
-    pub arc_rad: Measured,
-    /// How many windows hold both sources.
-    pub windows: usize,
-}
-
-/// The network's orientation in one window.
-#[derive(Debug, Clone)]
-pub struct WindowEstimate {
-    pub epoch: Epoch,
-    pub sources: usize,
-    pub observations: usize,
-    /// As x pole, y pole (rad) and UT1 − UTC (s), without the modelled sub-daily terms.
-    pub orientation: [Measured; 3],
-}
-
-/// A piecewise linear function at one station.
-#[derive(Debug, Clone)]
-pub struct Series {
-    pub station: usize,
-    /// Seconds from the start of the session, and a delay in seconds.
-    pub points: Vec<(f64, f64)>,
-}
-
-/// What became of one observation.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Residual {
-    /// The residual, and the error that weighted it.
-    pub delay_s: Option<Measured>,
-    pub rate: Option<Measured>,
-    pub elevations_rad: [f64; 2],
-    pub azimuths_rad: [f64; 2],
-    pub dropped: Option<Reason>,
-}
+use std::sync::Arc;
 
 /// One method's solution of one session.
-#[derive(Debug, Clone)]
+///
+/// ```
+/// use arcframe::{Config, Method, ingest::Setup};
+///
+/// let corrected = Setup::new(&Config::default())?.read("fixtures/two-source/session.csv")?.edit()?.correct()?;
+/// let solution = corrected.solve(Method::Classical)?;
+/// assert!(solution.wrms_delay_ps().unwrap() < 40.0 && solution.observations_used() > 900);
+/// assert!((solution.reduced_chi_squared().unwrap() - 1.0).abs() < 0.2 && solution.warnings().is_empty());
+///
+/// // The simulation has ΔB = 10⁻⁸ and ΔΩ = 5·10⁻⁹.
+/// assert!((solution.delta_b().unwrap().value - 1e-8).abs() < 3e-9);
+/// assert!((solution.delta_omega().unwrap().value - 5e-9).abs() < 1e-9);
+///
+/// let (first, covariance) = (&solution.sources()[0], solution.source_covariance_mas2());
+/// assert!((covariance[[1, 1]].sqrt() - first.dec_sigma_mas).abs() < 1e-9);
+///
+/// let arcs = corrected.solve(Method::ArcBaseline)?;
+/// assert_eq!(arcs.table_names(), ["sources", "baselines", "residuals", "arcs"]);
+/// assert!(arcs.table("arcs")?.floats("arc_deg")?.iter().all(|arc_deg| (0.0..180.0).contains(arc_deg)));
+/// assert_eq!(arcs.observations_used() + arcs.observations_dropped().values().sum::<usize>(), 924);
+/// # Ok::<(), arcframe::Error>(())
+/// ```
+#[derive(Clone)]
 pub struct Solution {
-    pub method: Method,
-    /// The numbers of its session's observations, stations and sources.
-    pub size: [usize; 3],
-    pub sources: Vec<SourceEstimate>,
-    /// The names of sources that get no position, with the cause.
-    pub withheld: Vec<(String, String)>,
-    pub datum: String,
-    /// Where clocks and wet delays come from.
-    pub calibration: String,
-    pub baselines: Vec<BaselineEstimate>,
-    pub stations: Vec<StationEstimate>,
-    /// ΔΩ, with Ω = Ω₀ (1 + ΔΩ) and Ω₀ the a priori spin, where one serves all baselines.
-    pub spin: Option<Measured>,
-    pub eop: Option<EopRecord>,
-    pub arcs: Vec<ArcEstimate>,
-    pub adjusted_arcs: Vec<AdjustedArc>,
-    pub windows: Vec<WindowEstimate>,
-    /// The clocks without their polynomials and breaks.
-    pub clocks: Vec<Series>,
-    pub wet_delays: Vec<Series>,
-    /// One per observation of the session.
-    pub residuals: Vec<Residual>,
-    pub dropped: BTreeMap<Reason, usize>,
-    pub source_normals: NormalEquations,
-    /// Of stations, Earth orientation and sources, for `classical`.
-    pub full_normals: Option<NormalEquations>,
-    pub unknowns: usize,
-    pub reduced_chi_squared: Option<f64>,
-    /// What its own checks found, or those of the delay solution that calibrates it.
-    pub warnings: Vec<Warning>,
-    pub notes: Vec<String>,
+    corrected: Corrected,
+    estimates: Arc<Estimates>,
+}
+
+/// An estimated position: one row of `sources.csv`.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Source {
+    /// The session's name for it.
+    pub name: String,
+    /// Right ascension in the ICRS.
+    pub ra_deg: f64,
+    /// Declination in the ICRS.
+    pub dec_deg: f64,
+    /// The error of α cos δ.
+    pub ra_cosdec_sigma_mas: f64,
+    /// The error of δ.
+    pub dec_sigma_mas: f64,
+    /// The correlation of the two.
+    pub correlation: f64,
+    /// How many observations it rests on.
+    pub observations: usize,
+}
+
+impl Source {
+    fn of(source: &SourceEstimate) -> Self {
+        Self {
+            name: source.entry.name.clone(),
+            ra_deg: source.entry.direction.ra_rad.to_degrees(),
+            dec_deg: source.entry.direction.dec_rad.to_degrees(),
+            ra_cosdec_sigma_mas: source.entry.sigma_rad[0] / MAS_RAD,
+            dec_sigma_mas: source.entry.sigma_rad[1] / MAS_RAD,
+            correlation: source.entry.correlation,
+            observations: source.observations(),
+        }
+    }
 }
 
 impl Solution {
-    /// What it says beside its figures, in sentences.
-    pub fn remarks(&self) -> Vec<String> {
-        let mut remarks =
-            vec![format!("Datum: {}.", self.datum), format!("Clocks and wet delays: {}.", self.calibration)];
-        let mut withheld: BTreeMap<&str, Vec<&str>> = BTreeMap::new();
-        self.withheld.iter().for_each(|(name, cause)| withheld.entry(cause).or_default().push(name));
-        remarks.extend(withheld.iter().map(|(cause, names)| format!("No position for {}: {cause}.", names.join(", "))));
-        let unchecked = self.sources.iter().filter(|source| !source.checked).count();
-        remarks.extend((unchecked > 0).then(|| {
-            format!(
-                "{unchecked} position(s) rest on an observation that no other checks: see `checked` in sources.csv."
-            )
-        }));
-        remarks.extend(self.notes.iter().cloned());
-        remarks
+    pub(super) fn new(corrected: Corrected, estimates: Arc<Estimates>) -> Self {
+        Self { corrected, estimates }
     }
 
-    /// Whether the indices that it holds fit a session.
-    pub fn is_of(&self, session: &Session) -> bool {
-        self.size == [session.observations.len(), session.stations.len(), session.sources.len()]
+    /// Its method.
+    pub fn method(&self) -> Method {
+        self.estimates.method
     }
 
-    pub fn used(&self) -> impl Iterator<Item = &Residual> {
-        self.residuals.iter().filter(|residual| residual.dropped.is_none())
+    /// The session that it is of.
+    pub fn corrected(&self) -> &Corrected {
+        &self.corrected
     }
 
-    /// The weighted mean of the baselines' ΔB. Its error takes them for independent, which they are not.
-    pub fn mean_scale(&self) -> Option<Measured> {
-        weighted_mean(self.baselines.iter().filter_map(|baseline| baseline.scale))
+    /// The sources that it determines.
+    pub fn sources(&self) -> Vec<Source> {
+        self.estimates.sources.iter().map(Source::of).collect()
     }
 
-    /// The one ΔΩ, or else the weighted mean of the baselines' own.
-    pub fn mean_spin(&self) -> Option<Measured> {
-        self.spin.or_else(|| weighted_mean(self.baselines.iter().filter_map(|baseline| baseline.spin)))
+    /// Their full covariance in mas², in the datum: rows 2i and 2i + 1 are α cos δ and δ of source i.
+    pub fn source_covariance_mas2(&self) -> &Array2<f64> {
+        &self.estimates.source_covariance_mas2
     }
 
-    pub fn wrms_delay_s(&self) -> Option<f64> {
-        weighted_rms(self.used().filter_map(|residual| residual.delay_s))
+    /// The names of the other sources, each with why it gets no position.
+    pub fn withheld_sources(&self) -> &[(String, Withheld)] {
+        &self.estimates.withheld
     }
 
-    pub fn wrms_rate(&self) -> Option<f64> {
-        weighted_rms(self.used().filter_map(|residual| residual.rate))
+    /// The tables that it has, of `sources`, `baselines`, `residuals`, `eop`, `stations`, `arcs` and `orientation`.
+    pub fn table_names(&self) -> Vec<&'static str> {
+        tables::of(&self.estimates).map(|(name, _)| name).collect()
     }
 
-    pub fn wrms_arc_rad(&self) -> Option<f64> {
-        weighted_rms(
-            self.arcs.iter().filter(|arc| !arc.outlier).map(|arc| Measured { value: arc.residual_rad, ..arc.arc_rad }),
-        )
+    /// One table, with the columns of its CSV file (docs/results.md).
+    ///
+    /// # Errors
+    /// If it has none of that name. The message lists the names.
+    pub fn table(&self, name: &str) -> Result<Table> {
+        Ok(find("table", name, tables::of(&self.estimates))?(self.corrected.session().data(), &self.estimates))
+    }
+
+    /// The weighted mean of the baselines' ΔB, with B = B₀ (1 + ΔB). Its error takes them for independent, and so is too
+    /// small; the table `baselines` has each one's own.
+    pub fn delta_b(&self) -> Option<Measured> {
+        self.estimates.mean_scale()
+    }
+
+    /// ΔΩ, with Ω = Ω₀ (1 + ΔΩ). For `arc-baseline` it is the weighted mean of the baselines' own.
+    pub fn delta_omega(&self) -> Option<Measured> {
+        self.estimates.mean_spin()
+    }
+
+    /// How many observations it uses.
+    pub fn observations_used(&self) -> usize {
+        self.estimates.used().count()
+    }
+
+    /// How many it does not, by reason.
+    pub fn observations_dropped(&self) -> &BTreeMap<Reason, usize> {
+        &self.estimates.dropped
+    }
+
+    /// The weighted rms of the delay residuals; `None` for single-baseline arcs.
+    pub fn wrms_delay_ps(&self) -> Option<f64> {
+        self.estimates.wrms_delay_s().map(|wrms_s| wrms_s / PS_S)
+    }
+
+    /// χ²/ν after reweighting, which brings any fit near 1; `None` without degrees of freedom.
+    pub fn reduced_chi_squared(&self) -> Option<f64> {
+        self.estimates.reduced_chi_squared
+    }
+
+    /// What it says of how it was made.
+    pub fn remarks(&self) -> &[Remark] {
+        &self.estimates.remarks
+    }
+
+    /// What the checks of the model, the editing and this solution found, the gravest first.
+    pub fn warnings(&self) -> Vec<Warning> {
+        super::checks::all_warnings(&self.corrected, &[&self.estimates])
+    }
+
+    pub(crate) fn estimates(&self) -> &Estimates {
+        &self.estimates
     }
 }
 
-/// One session, solved by several methods.
-#[derive(Debug, Clone, Default)]
-pub struct Solved {
-    pub solutions: Vec<Solution>,
-    /// The methods that the session does not support, with the cause.
-    pub skipped: Vec<(Method, String)>,
-    /// What editing decided.
-    pub decisions: Vec<String>,
-    /// What the checks of the model, the editing and the best solution found, the gravest first.
-    pub warnings: Vec<Warning>,
-    /// Fallbacks and omissions of ingest and the model.
-    pub notes: Vec<String>,
-}
-
-impl Solved {
-    /// The error that says why each skipped method gave nothing.
-    pub fn failure(&self, session: &Session) -> Error {
-        let causes: Vec<String> = self
-            .skipped
-            .iter()
-            .map(|(method, cause)| format!("{}: {method}: {cause}", session.path.display()))
-            .chain(self.warnings.iter().map(Warning::line))
-            .collect();
-        Error::NoSolution(causes.join("\n"))
+impl std::fmt::Debug for Solution {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let session = self.corrected.session();
+        out.debug_struct("Solution").field("session", session).field("method", &self.method()).finish_non_exhaustive()
     }
 }

@@ -1,12 +1,13 @@
 //! The sources of a fit: their provisional datum, their final one, and which of them nothing checks.
 
-use super::Problem;
-use super::datum::{Candidate, DatumOptions, SkyDatum};
+use super::datum::{Candidate, SkyDatum};
 use super::reliability::Reliability;
-use super::selection::Selection;
-use crate::error::Result;
-use crate::lsq::Fit;
-use crate::observables::{Corrected, Equations};
+use crate::math::lsq::Fit;
+use crate::messages::{Unsolved, Withheld};
+use crate::model::Prefit;
+use crate::observables::selection::Selection;
+use crate::parameters::Equations;
+use crate::settings::{Config, DatumOptions};
 use crate::units::{MAS_RAD, PS_S};
 use nalgebra::Matrix2;
 
@@ -23,12 +24,12 @@ pub fn covariance_alone([east, north, cross]: [f64; 3]) -> Matrix2<f64> {
 
 /// Adds the wander of the sources whose first unknowns are `sources`, and a datum on those that look the most precise.
 pub fn fix_provisionally(
-    problem: &Problem,
-    data: &Corrected,
+    config: &Config,
+    data: &Prefit,
     used: &[usize],
     sources: &[Option<usize>],
     equations: &mut Equations,
-) -> Result<()> {
+) -> Result<(), Unsolved> {
     let mut normals = vec![[0.0; 3]; sources.len()];
     for (&observation, prefit) in used.iter().filter_map(|each| Some((each, data.prefit(*each)?))) {
         let sigma_s = prefit.delay_s.sigma.hypot(USUAL_NOISE_S);
@@ -39,22 +40,22 @@ pub fn fix_provisionally(
     let guess = |source: usize, _| ([0.0; 2], covariance_alone(normals[source]));
     equations.system.require(datum(data, sources, guess, &DatumOptions::default())?.conditions);
     for unknown in sources.iter().flatten().flat_map(|&first| [first, first + 1]) {
-        equations.system.add_consider_variance(unknown, wander_rad2(problem));
+        equations.system.add_consider_variance(unknown, wander_rad2(config));
     }
     Ok(())
 }
 
-fn wander_rad2(problem: &Problem) -> f64 {
-    (problem.settings.weights.source_wander_mas * MAS_RAD).powi(2)
+fn wander_rad2(config: &Config) -> f64 {
+    (config.weights.source_wander_mas * MAS_RAD).powi(2)
 }
 
 /// `estimate` gives the offsets and the covariance of a source, from its index and its first unknown.
 fn datum(
-    data: &Corrected,
+    data: &Prefit,
     sources: &[Option<usize>],
     estimate: impl Fn(usize, usize) -> ([f64; 2], Matrix2<f64>),
     options: &DatumOptions,
-) -> Result<SkyDatum> {
+) -> Result<SkyDatum, Unsolved> {
     let candidate = |index: usize| {
         let unknown = sources[index]?;
         let (offset_rad, covariance_rad2) = estimate(index, unknown);
@@ -76,27 +77,26 @@ pub struct SourceReview {
 
 impl SourceReview {
     pub fn new(
-        problem: &Problem,
-        data: &Corrected,
+        config: &Config,
+        data: &Prefit,
         sources: &[Option<usize>],
         equations: &Equations,
         fit: &Fit,
-    ) -> Result<Self> {
+    ) -> Result<Self, Unsolved> {
         let unknowns: Vec<usize> = sources.iter().flatten().flat_map(|&first| [first, first + 1]).collect();
         let covariance = fit.factor.covariance(&unknowns);
         let estimate = |_, first: usize| {
             let place = unknowns.partition_point(|&unknown| unknown < first);
             ([fit.x[first], fit.x[first + 1]], Matrix2::from_fn(|a, b| covariance[(place + a, place + b)]))
         };
-        let datum = datum(data, sources, estimate, problem.settings.datum)?;
-        Ok(Self { reliability: Reliability::of(equations, fit, sources, &datum.moved, wander_rad2(problem)), datum })
+        let datum = datum(data, sources, estimate, &config.datum)?;
+        Ok(Self { reliability: Reliability::of(equations, fit, sources, &datum.moved, wander_rad2(config)), datum })
     }
 
     /// Withholds each source whose move a single blunder would explain. Returns whether there was any.
-    pub fn withhold_doubtful(&self, data: &Corrected, selection: &mut Selection) -> bool {
+    pub fn withhold_doubtful(&self, data: &Prefit, selection: &mut Selection) -> bool {
         for &source in &self.reliability.doubtful {
-            let cause = "far from its a priori position, on the word of one observation that no other checks";
-            selection.withhold(data, source, cause);
+            selection.withhold(data, source, Withheld::OneObservation);
         }
         !self.reliability.doubtful.is_empty()
     }

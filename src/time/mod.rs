@@ -1,5 +1,6 @@
 //! UTC epochs that can stand inside a leap second, and the time scales derived from them.
 
+mod convert;
 mod spelling;
 
 pub use spelling::has_seconds;
@@ -39,6 +40,17 @@ fn day_length_s(mjd: i32) -> f64 {
 }
 
 /// An instant, as a UTC day and the seconds into it. It resolves 15 ps.
+///
+/// It is parsed from and shown as ISO 8601, and converts to and from the epochs of `hifitime`, leap seconds included.
+/// Parsing and converting fail outside the years 1972 to 2099.
+///
+/// ```
+/// let epoch: arcframe::Epoch = "2016-12-31T23:59:60.5".parse().unwrap();
+/// assert_eq!(arcframe::Epoch::try_from(hifitime::Epoch::from(epoch))?, epoch);
+/// assert_eq!(epoch.after(1.0).to_string(), "2017-01-01T00:00:00.5");
+/// assert_eq!((epoch.after(1.0).seconds_since(epoch), epoch.after(0.5).mjd_utc()), (1.0, 57_754.0));
+/// # Ok::<(), arcframe::Error>(())
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
 pub struct Epoch {
     mjd: i32,
@@ -47,7 +59,14 @@ pub struct Epoch {
 
 impl Epoch {
     /// A calendar date and time in UTC. Second 60 exists only in a leap second.
-    pub fn from_calendar(year: i32, month: i32, day: i32, hour: i32, minute: i32, second: f64) -> Result<Self, String> {
+    pub(crate) fn from_calendar(
+        year: i32,
+        month: i32,
+        day: i32,
+        hour: i32,
+        minute: i32,
+        second: f64,
+    ) -> Result<Self, String> {
         let wrong = |why: &str| format!("{year:04}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02} {why}");
         if !YEARS.contains(&year) {
             return Err(wrong("is outside the years 1972 to 2099"));
@@ -62,12 +81,12 @@ impl Epoch {
     }
 
     /// The start of a UTC day.
-    pub const fn midnight(mjd: i32) -> Self {
+    pub(crate) const fn midnight(mjd: i32) -> Self {
         Self { mjd, second: 0.0 }
     }
 
     /// A modified Julian date in UTC, rounded to the 10 µs that such a number is good to.
-    pub fn from_mjd(mjd_utc: f64) -> Result<Self, String> {
+    pub(crate) fn from_mjd(mjd_utc: f64) -> Result<Self, String> {
         if !(41_317.0..88_069.0).contains(&mjd_utc) {
             return Err(format!("MJD {mjd_utc} is outside the years 1972 to 2099"));
         }
@@ -82,17 +101,17 @@ impl Epoch {
         f64::from(self.mjd) + self.second / DAY_S
     }
 
-    pub fn tai_minus_utc_s(self) -> f64 {
+    pub(crate) fn tai_minus_utc_s(self) -> f64 {
         tai_minus_utc_s(self.mjd)
     }
 
     /// The two-part Julian date in a scale that is `ahead_s` ahead of TAI, such as UT1.
-    pub fn julian_date(self, ahead_s: f64) -> (f64, f64) {
+    pub(crate) fn julian_date(self, ahead_s: f64) -> (f64, f64) {
         (MJD_ZERO_JD + f64::from(self.mjd), (self.second + self.tai_minus_utc_s() + ahead_s) / DAY_S)
     }
 
     /// The two-part Julian date in TT.
-    pub fn julian_date_tt(self) -> (f64, f64) {
+    pub(crate) fn julian_date_tt(self) -> (f64, f64) {
         self.julian_date(TT_MINUS_TAI_S)
     }
 
@@ -119,14 +138,14 @@ impl Epoch {
     }
 
     /// Year, month, day, hour, minute and second in UTC.
-    pub fn calendar(self) -> (i32, i32, i32, i32, i32, f64) {
+    pub(crate) fn calendar(self) -> (i32, i32, i32, i32, i32, f64) {
         let (year, month, day, _) = sofars::cal::jd2cal(MJD_ZERO_JD, f64::from(self.mjd)).unwrap_or_default();
         let minutes = ((self.second / 60.0) as i32).min(1439);
         (year, month, day, minutes / 60, minutes % 60, self.second - f64::from(minutes * 60))
     }
 
     /// Order in time, for sorting.
-    pub fn total_cmp(&self, other: &Self) -> std::cmp::Ordering {
+    pub(crate) fn total_cmp(&self, other: &Self) -> std::cmp::Ordering {
         self.mjd.cmp(&other.mjd).then(self.second.total_cmp(&other.second))
     }
 }

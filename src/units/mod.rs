@@ -2,9 +2,11 @@
 
 mod direction;
 mod dual;
+mod measured;
 
 pub use direction::Direction;
 pub use dual::Dual;
+pub use measured::Measured;
 
 use std::f64::consts::PI;
 

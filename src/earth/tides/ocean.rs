@@ -8,7 +8,7 @@ use super::{Harmonic, Tide};
 use crate::earth::embedded_numbers;
 use crate::earth::spline::{Spline, secant};
 use crate::earth::vector::DualVec;
-use crate::session::OceanLoading;
+use crate::records::OceanLoading;
 use crate::units::Dual;
 use std::sync::LazyLock;
 

@@ -2,7 +2,7 @@
 
 use crate::formats::sky_table::unusual_errors_note;
 use crate::frames::catalogue::{Entry, counted};
-use crate::session::name_key;
+use crate::records::name_key;
 use crate::units::MAS_RAD;
 use std::collections::{HashMap, HashSet};
 

@@ -16,10 +16,13 @@ use super::sheet::Sheet;
 use super::table::{ANGLE, FINE_ANGLE_RAD, Header, LENGTH, Row, TEXT, TIME, column_key, require_digits};
 use super::text::TextFile;
 use crate::error::{Error, Result};
-use crate::session::builder::SessionBuilder;
-use crate::session::{EopSample, Observation, Session, Station};
+use crate::records::builder::SessionBuilder;
+use crate::records::{EopSample, Observation, SessionData, Station};
 use crate::time::Epoch;
 use crate::units::{Direction, Vec3};
+
+use super::text::Line;
+use std::path::Path;
 
 const SIGNATURE: &str = "arcframe-session";
 const VERSION: &str = "1";
@@ -45,7 +48,7 @@ pub fn recognises(file: &TextFile) -> bool {
     sheet(file).is_some()
 }
 
-pub fn read(file: &TextFile) -> Result<Session> {
+pub fn read(file: &TextFile) -> Result<SessionData> {
     let unsigned = || Error::input(&file.path, "format", format!("it has no line `{SIGNATURE},{VERSION}`"));
     let sheet = sheet(file).ok_or_else(unsigned)?;
     let mut rows = sheet.rows()?;
@@ -66,15 +69,56 @@ pub fn read(file: &TextFile) -> Result<Session> {
             return Err(title.line.error("this table appears twice"));
         }
     }
+    read_tables(builder, tables, stated_free, false)
+}
+
+/// A session from cells in memory: for each of [`TABLES`], its row of names and then its rows.
+pub fn from_cells(name: &str, stated_free: Option<bool>, tables: [Option<Vec<Vec<String>>>; 4]) -> Result<SessionData> {
+    // Each table poses as a file, with its names on line 0.
+    let rows = |table: usize| -> Vec<Row<'_>> {
+        let rows = tables[table].iter().flatten().enumerate().map(|(number, cells)| Row {
+            line: Line { path: Path::new(TABLES[table].0), number, text: "" },
+            cells: cells.iter().map(|cell| cell.trim().into()).collect(),
+            marks: Default::default(),
+        });
+        rows.collect()
+    };
+    let rows: [_; TABLES.len()] = std::array::from_fn(rows);
+    let builder = SessionBuilder::new(Path::new(name), "tables", name);
+    read_tables(builder, rows.each_ref().map(|rows| rows.split_first()), stated_free, true).map_err(|error| match error
+    {
+        Error::Input { file, place, cause } if file != Path::new(name) => {
+            let table = file.to_string_lossy().replace(['[', ']'], "");
+            let row = place.strip_prefix("line ").filter(|&row| row != "0");
+            Error::input(Path::new(name), row.map_or(table.clone(), |row| format!("{table}, row {row}")), cause)
+        }
+        other => other,
+    })
+}
+
+/// A file may have columns of its own. In memory, one that is unknown is a mistake.
+fn read_tables(
+    mut builder: SessionBuilder,
+    tables: [Option<(&Row<'_>, &[Row<'_>])>; TABLES.len()],
+    stated_free: Option<bool>,
+    refuse_unknown: bool,
+) -> Result<SessionData> {
     for ((title, reader, needed), table) in TABLES.into_iter().zip(tables) {
         if let Some((names, rows)) = table {
             let mut header = Header::new(names, rows)?;
             reader(&mut header, rows, &mut builder)?;
-            if !header.unknown().is_empty() {
-                builder.note(format!("Unknown columns of {title} are not read: {}.", header.unknown().join(", ")));
+            let unknown = header.unknown().join(", ");
+            if refuse_unknown && !unknown.is_empty() {
+                return Err(names.line.error(format!("these columns are unknown: {unknown}")));
+            } else if !unknown.is_empty() {
+                builder.note(format!("Unknown columns of {title} are not read: {unknown}."));
             }
         } else if needed {
-            return Err(Error::input(&file.path, "end of the file", format!("the table {title} is missing")));
+            return Err(Error::input(
+                &builder.session.path,
+                "end of the file",
+                format!("the table {title} is missing"),
+            ));
         }
     }
     let seems_free = lacks_ionosphere(&builder.session.observations);

@@ -6,9 +6,10 @@ use crate::formats::table::{
     Column, FREQUENCY, FRINGE_RATE, HUMIDITY, Header, PRESSURE, RATE, Row, TEMPERATURE, TEXT, TIME, Units,
     require_digits,
 };
-use crate::session::builder::SessionBuilder;
-use crate::session::{Band, Flag, Ionosphere, Measured, Observation, Scan, Weather};
+use crate::records::builder::SessionBuilder;
+use crate::records::{Band, Flag, Ionosphere, Observation, Scan, Weather};
 use crate::time::has_seconds;
+use crate::units::Measured;
 use std::ops::RangeInclusive;
 
 /// What the names of the second band's columns begin with.

@@ -1,6 +1,6 @@
 use super::*;
 use crate::formats::fields::typed;
-use crate::session::{Flag, Mount};
+use crate::records::{Flag, Mount};
 
 /// The example of the manual.
 fn example() -> &'static str {
@@ -62,7 +62,7 @@ fn mistakes_give_their_line_and_cause() {
     (0..example().len()).for_each(|length| drop(read(&typed(&example()[..length]))));
 }
 
-fn written_and_read(session: &Session) -> Session {
+fn written_and_read(session: &SessionData) -> SessionData {
     read(&typed(&write(session, &["two\nlines, \"quoted".into()]))).unwrap()
 }
 

@@ -4,13 +4,13 @@ use super::observations::{FLAGS, SECOND_BAND};
 use super::{SIGNATURE, VERSION, lacks_ionosphere};
 use crate::formats::fields::MountNames;
 use crate::formats::output::spreadsheet_safe;
-use crate::session::{Band, Observation, Session};
+use crate::records::{Band, Observation, SessionData};
 use crate::time::Epoch;
 
 /// The session as text, below `comments`. Numbers are in the units that we compute in, so they read back exactly.
 ///
 /// Notes, clock breaks, ocean loading and thermal models are not part of the format.
-pub fn write(session: &Session, comments: &[String]) -> String {
+pub fn write(session: &SessionData, comments: &[String]) -> String {
     let mut text: String =
         comments.iter().flat_map(|comment| comment.lines()).map(|line| format!("# {line}\n")).collect();
     text += &format!("{SIGNATURE},{VERSION}\nname,{}\n", name(&session.name));
@@ -50,7 +50,7 @@ pub fn write(session: &Session, comments: &[String]) -> String {
         + &observations(session).finish("observations")
 }
 
-fn observations(session: &Session) -> Table<'_, Observation> {
+fn observations(session: &SessionData) -> Table<'_, Observation> {
     let mut table = Table::new(&session.observations);
     table.text("epoch_utc", |row| exact_epoch(session.epoch_of(row)));
     table.text("station_1", |row| name(&session.stations[row.stations[0]].name));

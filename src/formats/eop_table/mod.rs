@@ -5,7 +5,7 @@ mod iers_csv;
 use super::fields::{mjd, nothing_found, numbers, within, words};
 use super::text::{Line, TextFile, parse_number};
 use crate::error::Result;
-use crate::session::EopSample;
+use crate::records::EopSample;
 use crate::time::tai_minus_utc_s;
 use crate::units::{ARCSEC_RAD, MAS_RAD};
 

@@ -12,11 +12,10 @@ use super::netcdf::{Dataset, fixture};
 use super::text::TextFile;
 use super::toml_file::Document;
 use super::*;
-use crate::config::frames::{CombineConfig, CompareConfig};
-use crate::config::{Config, link::LinkConfig};
 use crate::error::Result;
-use crate::pipeline::Prepared;
-use crate::session::Session;
+use crate::ingest::Setup;
+use crate::records::SessionData;
+use crate::settings::{CombineConfig, CompareConfig, Config, LinkConfig};
 use crate::simulate::Scenario;
 use crate::time::Epoch;
 use mutate::Mutator;
@@ -58,14 +57,13 @@ fn on_disk<T>(bytes: &[u8], read: impl FnOnce(&Path) -> T) -> T {
     read(file.path())
 }
 
-fn solve(config: &Config, mut session: Session) -> Result<()> {
-    let prepared = Prepared::new(config, &mut Inputs::default())?;
-    prepared.apriori.apply(&mut session)?;
-    prepared.terms(&session)?;
-    prepared.solve(&session, crate::solve::Method::ALL).map(drop)
+fn solve(config: &Config, mut session: SessionData) -> Result<()> {
+    let corrected = Setup::new(config)?.ingest(&mut session, Inputs::default())?.edit()?.correct()?;
+    corrected.terms()?;
+    corrected.solve_each(crate::method::Method::ALL).map(drop)
 }
 
-fn then_solve(session: Session, wanted: bool) -> Result<()> {
+fn then_solve(session: SessionData, wanted: bool) -> Result<()> {
     if wanted { solve(&Config::default(), session) } else { Ok(()) }
 }
 

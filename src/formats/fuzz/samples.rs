@@ -2,14 +2,14 @@
 
 use crate::formats::fields::typed;
 use crate::formats::{csv_session, ngs};
-use crate::session::Session;
+use crate::records::SessionData;
 
 /// The first hours of the simulated session, which are enough for a solution.
 pub fn csv() -> String {
     include_str!("../../../fixtures/two-source/session.csv").split_inclusive('\n').take(170).collect()
 }
 
-pub fn session() -> Session {
+pub fn session() -> SessionData {
     csv_session::read(&typed(&csv())).unwrap()
 }
 

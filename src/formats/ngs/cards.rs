@@ -4,9 +4,10 @@ use super::NS_S;
 use crate::error::Result;
 use crate::formats::fields::{numbers, words};
 use crate::formats::text::{Line, parse_number};
-use crate::session::builder::SessionBuilder;
-use crate::session::{Band, Flag, Ionosphere, Measured, Observation, Scan, Weather};
+use crate::records::builder::SessionBuilder;
+use crate::records::{Band, Flag, Ionosphere, Observation, Scan, Weather};
 use crate::time::Epoch;
+use crate::units::Measured;
 use crate::units::PS_S;
 
 /// The cards of one observation, by their number.

@@ -10,8 +10,8 @@ pub use writer::write;
 use super::fields::{MountNames, direction, numbers, within, words_from};
 use super::text::{Line, TextFile, parse_number};
 use crate::error::{Error, Result};
-use crate::session::builder::{AXIS_OFFSETS_M, SessionBuilder};
-use crate::session::{Session, Station};
+use crate::records::builder::{AXIS_OFFSETS_M, SessionBuilder};
+use crate::records::{SessionData, Station};
 use crate::units::{Direction, Vec3};
 
 const END: &str = "$END";
@@ -28,7 +28,7 @@ fn is_end(line: &Line<'_>) -> bool {
     line.text.trim_start().get(..END.len()).is_some_and(|start| start.eq_ignore_ascii_case(END))
 }
 
-pub fn read(file: &TextFile) -> Result<Session> {
+pub fn read(file: &TextFile) -> Result<SessionData> {
     let file = &*file.without_tabs();
     let mut lines = file.lines();
     let mut section = |what: &str| {

@@ -2,7 +2,7 @@ use super::*;
 use crate::formats::fields::typed;
 use crate::formats::input::Inputs;
 use crate::formats::read_session;
-use crate::session::{Flag, Mount, Weather};
+use crate::records::{Flag, Mount, Weather};
 
 pub const CARDS: &str = "\
 DATA IN NGS FORMAT FROM DATABASE 85JAN02X__V003
@@ -100,7 +100,7 @@ fn a_lost_minus_sign_is_told_from_precession_across_the_equator() {
     assert!(!has_lost_its_sign("QUASAR", &Direction::from_degrees(90.6, 0.45)));
 }
 
-fn assert_survives_writing(session: &Session) {
+fn assert_survives_writing(session: &SessionData) {
     let again = read(&typed(&write(session, "a test").unwrap())).unwrap();
     assert_eq!(
         (&again.name, &again.scans, again.ionosphere_free),
@@ -122,7 +122,7 @@ fn assert_survives_writing(session: &Session) {
 
 #[test]
 fn written_cards_read_back() {
-    let mut session = Session { ionosphere_free: true, ..read(&typed(CARDS)).unwrap() };
+    let mut session = SessionData { ionosphere_free: true, ..read(&typed(CARDS)).unwrap() };
     assert_survives_writing(&session);
     session.sources[0].name = "J0000+0000".into();
     assert!(write(&session, "").unwrap_err().to_string().contains("J0000+0000"));

@@ -3,7 +3,8 @@
 use super::{END, IONOSPHERE_FREE, NS_S};
 use crate::error::{Error, Result};
 use crate::formats::fields::MountNames;
-use crate::session::{Flag, Measured, Observation, Session, Source};
+use crate::records::{Flag, Observation, SessionData, Source};
+use crate::units::Measured;
 use crate::units::PS_S;
 
 const MISSING_WEATHER: f64 = -999.0;
@@ -14,14 +15,14 @@ const MAX_OBSERVATIONS: usize = 99_999_999;
 ///
 /// The format has no place for a second band, Earth orientation or clock breaks; eccentricities are
 /// added to the positions. A name or a number that does not fit its columns is an error.
-pub fn write(session: &Session, title: &str) -> Result<String> {
+pub fn write(session: &SessionData, title: &str) -> Result<String> {
     let cannot = |cause| Error::Usage(format!("{} cannot be written as NGS cards: {cause}", session.name));
     Ok(lines(session, title).map_err(cannot)?.join("\n") + "\n")
 }
 
 type Fitted = std::result::Result<String, String>;
 
-fn lines(session: &Session, title: &str) -> std::result::Result<Vec<String>, String> {
+fn lines(session: &SessionData, title: &str) -> std::result::Result<Vec<String>, String> {
     if session.observations.len() > MAX_OBSERVATIONS {
         return Err("it has too many observations".into());
     }
@@ -47,7 +48,7 @@ fn lines(session: &Session, title: &str) -> std::result::Result<Vec<String>, Str
     Ok(lines)
 }
 
-fn cards(session: &Session, observation: &Observation) -> std::result::Result<[(u8, String); 5], String> {
+fn cards(session: &SessionData, observation: &Observation) -> std::result::Result<[(u8, String); 5], String> {
     let [first, second] = observation.stations.map(|index| name(&session.stations[index].name));
     let source = name(&session.sources[session.source_of(observation)].name)?;
     let (year, month, day, hour, minute, seconds) = session.epoch_of(observation).calendar();

@@ -94,7 +94,7 @@ fn described_epoch_yr(column: &str, description: &str) -> Option<f64> {
 
 /// What to tell the user if the errors of positions are of a size that suggests another unit.
 pub fn unusual_errors_note(sigmas_mas: impl IntoIterator<Item = f64>) -> Option<String> {
-    let median_mas = crate::statistics::median(sigmas_mas.into_iter().filter(|&sigma_mas| sigma_mas > 0.0))?;
+    let median_mas = crate::math::statistics::median(sigmas_mas.into_iter().filter(|&sigma_mas| sigma_mas > 0.0))?;
     let size = if median_mas < *USUAL_SIGMAS_MAS.start() { "small" } else { "large" };
     (!USUAL_SIGMAS_MAS.contains(&median_mas)).then(|| {
         format!(

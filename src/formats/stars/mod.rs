@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::frames::catalogue::counted;
 use crate::frames::link::Astrometry;
 use crate::frames::matching::close_pairs;
-use crate::session::name_key;
+use crate::records::name_key;
 use crate::units::MAS_RAD;
 use measured::MeasuredColumns;
 use simulated::SimulationColumns;

@@ -29,6 +29,9 @@ pub trait Document: Clone + Default + Serialize + DeserializeOwned + JsonSchema 
     /// Makes every relative path relative to `base`.
     fn resolve_paths(&mut self, base: &Path);
 
+    /// The file that it was read from, if any.
+    fn origin(&mut self) -> &mut Inputs;
+
     /// The JSON Schema, which is also what a file is checked against.
     fn schema() -> serde_json::Value {
         let settings = schemars::generate::SchemaSettings::draft07().with(|settings| settings.inline_subschemas = true);
@@ -36,8 +39,10 @@ pub trait Document: Clone + Default + Serialize + DeserializeOwned + JsonSchema 
     }
 
     /// Reads a file. Its paths are relative to its folder.
-    fn load(path: &Path, inputs: &mut Inputs) -> Result<Self> {
+    fn read(path: &Path) -> Result<Self> {
+        let mut inputs = Inputs::default();
         let mut document = Self::parse(&TextFile::verbatim(path, inputs.read(path)?)?)?;
+        *document.origin() = inputs;
         document.resolve_paths(path.parent().unwrap_or(Path::new("")));
         Ok(document)
     }
@@ -51,8 +56,8 @@ pub trait Document: Clone + Default + Serialize + DeserializeOwned + JsonSchema 
     }
 
     /// Applies one `section.key=value`. A value that is not TOML is taken as text.
-    fn set(&mut self, assignment: &str) -> Result<()> {
-        let wrong = |cause: &str| Error::Usage(format!("--set {assignment}: {cause}"));
+    fn assign(&mut self, assignment: &str) -> Result<()> {
+        let wrong = |cause: &str| Error::Usage(format!("{assignment}: {cause}"));
         let (key, text) = assignment.split_once('=').ok_or_else(|| wrong("expected section.key=value"))?;
         let (key, text) = (key.trim().to_lowercase(), text.trim());
         let with = |value: toml::Value| {
@@ -66,23 +71,35 @@ pub trait Document: Clone + Default + Serialize + DeserializeOwned + JsonSchema 
             inner.insert(last.to_owned(), value);
             from_table(table).map_err(|fault| wrong(&fault.cause))
         };
-        *self = match text.parse::<toml::Value>() {
+        let mut changed: Self = match text.parse::<toml::Value>() {
             Ok(value) => with(value).or_else(|error| with(text.into()).map_err(|_| error)),
             Err(_) => with(text.into()),
         }?;
+        std::mem::swap(changed.origin(), self.origin());
+        *self = changed;
         Ok(())
+    }
+
+    /// Holds settings that a program has changed to the same rules as a file's.
+    fn validate(&self) -> Result<()> {
+        let table = toml::Table::try_from(self).map_err(unwritable)?;
+        from_table::<Self>(table).map(drop).map_err(|fault| Error::Usage(fault.cause))
     }
 
     /// The settings as TOML that works from any folder.
     fn resolved(&self) -> Result<String> {
         let mut absolute = self.clone();
         absolute.resolve_paths(&std::env::current_dir().map_err(|cause| Error::io(".".as_ref(), cause))?);
-        absolute.to_toml()
+        absolute.text()
     }
 
-    fn to_toml(&self) -> Result<String> {
-        toml::to_string(self).map_err(|error| Error::Usage(format!("the settings cannot be written as TOML: {error}")))
+    fn text(&self) -> Result<String> {
+        toml::to_string(self).map_err(unwritable)
     }
+}
+
+fn unwritable(error: toml::ser::Error) -> Error {
+    Error::Usage(format!("the settings cannot be written as TOML: {error}"))
 }
 
 fn from_table<D: Document>(table: toml::Table) -> std::result::Result<D, Fault> {

@@ -3,8 +3,9 @@
 use super::database::Database;
 use super::wrapper::Scope;
 use crate::error::Result;
-use crate::session::builder::SessionBuilder;
-use crate::session::{Band, Ionosphere, Measured, Observation};
+use crate::records::builder::SessionBuilder;
+use crate::records::{Band, Ionosphere, Observation};
+use crate::units::Measured;
 
 const MHZ_HZ: f64 = 1e6;
 /// Channels whose frequencies span this ratio are broadband: the ionosphere is fitted with the fringes.

@@ -3,8 +3,8 @@
 use super::database::Database;
 use super::wrapper::Scope;
 use crate::error::Result;
-use crate::session::builder::SessionBuilder;
-use crate::session::{CalcDelay, Observation};
+use crate::records::builder::SessionBuilder;
+use crate::records::{CalcDelay, Observation};
 
 /// No delay or term of one is as long; a larger number is a placeholder.
 const LONGEST_DELAY_S: f64 = 1.0;

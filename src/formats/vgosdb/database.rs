@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
 use crate::formats::netcdf::{Dataset, MAX_VALUES};
 use crate::formats::text::TextFile;
-use crate::session::builder::{Checked, MAX_NAMES, MAX_OBSERVATIONS};
+use crate::records::builder::{Checked, MAX_NAMES, MAX_OBSERVATIONS};
 use crate::time::Epoch;
 use ndarray::{Array2, ArrayD};
 use std::fmt::Display;

@@ -3,8 +3,8 @@
 use super::database::{Database, File};
 use super::wrapper::Scope;
 use crate::error::Result;
-use crate::session::builder::SessionBuilder;
-use crate::session::{ClockBreak, Flag, Observation, Scan, name_key};
+use crate::records::builder::SessionBuilder;
+use crate::records::{ClockBreak, Flag, Observation, Scan, name_key};
 use crate::time::{Epoch, MJD_ZERO_JD};
 use std::collections::BTreeMap;
 
@@ -130,7 +130,7 @@ mod tests {
     use super::super::read_archive;
     use super::super::tests::tar_of;
     use crate::formats::netcdf::fixture::{Stored, doubles, file, text};
-    use crate::session::{Flag, Session};
+    use crate::records::{Flag, SessionData};
     use std::collections::BTreeMap;
     use std::path::Path;
 
@@ -138,7 +138,7 @@ mod tests {
     const SOURCES: &str = "OJ287   3C84    0059+581";
 
     /// A database whose `Head.nc` is not alphabetical: WEST–EAST sees OJ287, WEST–NORTH 3C84, EAST–NORTH 0059+581.
-    fn read_with(selection: &[Stored]) -> Session {
+    fn read_with(selection: &[Stored]) -> SessionData {
         let wrapper = "Begin Session\nHead.nc\nStation.nc\nSource.nc\nSelectionStatus.nc\nEnd Session\n\
             Begin Observation\nDefault_Dir Obs\nTimeUTC.nc\nSource.nc\nBaseline.nc\nGroupDelay_bX.nc\nEnd Observation\n";
         let xyz_m = [6.378e6, 0.0, 0.0, 0.0, 6.378e6, 0.0, 0.0, 0.0, 6.357e6];

@@ -3,8 +3,8 @@
 use super::database::{Database, File};
 use super::wrapper::Scope;
 use crate::error::Result;
-use crate::session::EopSample;
-use crate::session::builder::SessionBuilder;
+use crate::records::EopSample;
+use crate::records::builder::SessionBuilder;
 use crate::time::{Epoch, MJD_ZERO_JD};
 use crate::units::{DAY_S, HOUR_S, MAS_RAD};
 

@@ -7,8 +7,8 @@
 use super::database::Database;
 use super::wrapper::Scope;
 use crate::error::Result;
-use crate::session::OceanLoading;
-use crate::session::builder::SessionBuilder;
+use crate::records::OceanLoading;
+use crate::records::builder::SessionBuilder;
 use crate::time::{Epoch, J2000_MJD};
 
 /// For each tide of a BLQ row: multiples of the solar hour angle from midnight, of the mean longitudes of

@@ -3,8 +3,8 @@
 use super::database::{Database, File};
 use super::wrapper::Scope;
 use crate::error::Result;
-use crate::session::builder::SessionBuilder;
-use crate::session::{Observation, Scan, Weather};
+use crate::records::builder::SessionBuilder;
+use crate::records::{Observation, Scan, Weather};
 use crate::time::Epoch;
 
 /// A station's time tag belongs to a scan within this.

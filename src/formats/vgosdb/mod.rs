@@ -19,8 +19,8 @@ pub use wrapper::is_wrapper;
 
 use super::input::Inputs;
 use crate::error::Result;
-use crate::session::builder::SessionBuilder;
-use crate::session::{Observation, Scan, Session};
+use crate::records::builder::SessionBuilder;
+use crate::records::{Observation, Scan, SessionData};
 use database::Database;
 use std::path::Path;
 use store::Store;
@@ -33,7 +33,7 @@ const STEMS: &str = "Head Station Source Antenna Eccentricity TimeUTC Baseline G
     Dis-OceanLoad CalcERP ERPApriori DelayTheoretical Cal-Bend Cal-EarthTide Cal-PoleTide Cal-OceanLoad Cal-AxisOffset";
 
 /// Reads a database from its folder, a wrapper (`.wrp`) or an archive.
-pub fn read(path: &Path, inputs: &mut Inputs) -> Result<Session> {
+pub fn read(path: &Path, inputs: &mut Inputs) -> Result<SessionData> {
     if path.is_dir() {
         read_store(path, &Store::folder(path)?, inputs)
     } else if path.extension().is_some_and(|extension| extension == "wrp") {
@@ -44,17 +44,17 @@ pub fn read(path: &Path, inputs: &mut Inputs) -> Result<Session> {
 }
 
 /// Reads the version of a database that one wrapper describes.
-pub fn read_wrapper(path: &Path, inputs: &mut Inputs) -> Result<Session> {
+pub fn read_wrapper(path: &Path, inputs: &mut Inputs) -> Result<SessionData> {
     read_store(path, &Store::beside_wrapper(path), inputs)
 }
 
 /// Reads a database from the bytes of its archive.
-pub fn read_archive(path: &Path, bytes: &[u8]) -> Result<Session> {
+pub fn read_archive(path: &Path, bytes: &[u8]) -> Result<SessionData> {
     let wanted = |stem: &str| STEMS.split(' ').any(|known| known.eq_ignore_ascii_case(stem));
     read_store(path, &Store::archive(path, bytes, wanted)?, &mut Inputs::default())
 }
 
-fn read_store(path: &Path, store: &Store, inputs: &mut Inputs) -> Result<Session> {
+fn read_store(path: &Path, store: &Store, inputs: &mut Inputs) -> Result<SessionData> {
     let database = &mut Database::open(store, inputs)?;
     let mut builder = SessionBuilder::new(path, "vgosDB", wrapper::database_name(&store.wrapper));
     builder.note(format!("The database is read through the wrapper {}.", store.wrapper));

@@ -4,8 +4,8 @@ use super::database::{Database, File};
 use super::wrapper::Scope;
 use crate::earth::geodetic::Geodetic;
 use crate::error::Result;
-use crate::session::builder::{SessionBuilder, UNKNOWN_DIRECTION, UNKNOWN_POSITION};
-use crate::session::{Mount, Station};
+use crate::records::builder::{SessionBuilder, UNKNOWN_DIRECTION, UNKNOWN_POSITION};
+use crate::records::{Mount, Station};
 use crate::units::{ARCSEC_RAD, Direction, Vec3};
 
 /// The mounts of `AntennaAxisType` 1 to 5.

@@ -4,7 +4,7 @@ use super::wrapper::FileName;
 use super::*;
 use crate::formats::archive::is_archive;
 use crate::formats::netcdf::fixture::{Stored, doubles, file, text};
-use crate::session::{Flag, Mount};
+use crate::records::{Flag, Mount};
 use crate::testing::{data, data_files};
 use std::collections::BTreeMap;
 use std::io::Write;
@@ -135,7 +135,7 @@ fn a_small_database_reads_alike_from_every_container() {
     assert_eq!(read_archive(Path::new("db"), &tar).unwrap(), session);
     let root = unpacked(&gzipped(&tar), folder.path());
     for path in [root.join("98JUL01X__V010_iIVS_kall.wrp"), root] {
-        assert_eq!(Session { path: "db".into(), ..read(&path, &mut Inputs::default()).unwrap() }, session);
+        assert_eq!(SessionData { path: "db".into(), ..read(&path, &mut Inputs::default()).unwrap() }, session);
     }
 }
 
@@ -196,7 +196,7 @@ fn every_real_database_has_its_known_counts() {
     ]);
     for path in data_files("vgosdb") {
         let session = read(&path, &mut Inputs::default()).unwrap();
-        let Session { name, stations, sources, scans, observations, stored, .. } = &session;
+        let SessionData { name, stations, sources, scans, observations, stored, .. } = &session;
         let good = observations.iter().filter(|observation| observation.flag == Flag::Good).count();
         let counts = [stations.len(), sources.len(), scans.len(), observations.len(), good, stored.clock_breaks.len()];
         assert_eq!(counts, known[name.as_str()], "{name}");
@@ -207,7 +207,7 @@ fn every_real_database_has_its_known_counts() {
         let folder = tempfile::tempdir().unwrap();
         let root = unpacked(&std::fs::read(&path).unwrap(), folder.path());
         let from_folder = read(&root, &mut Inputs::default()).unwrap();
-        assert!(Session { path, ..from_folder } == session, "{name}");
+        assert!(SessionData { path, ..from_folder } == session, "{name}");
 
         let files = root.read_dir().unwrap().map(|entry| entry.unwrap().path());
         for wrapper in files.filter(|file| file.extension().is_some_and(|extension| extension == "wrp")) {

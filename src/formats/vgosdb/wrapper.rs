@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::formats::text::TextFile;
-use crate::session::name_key;
+use crate::records::name_key;
 
 /// Every section and file keeps a copy of its folder and station, so all three are bounded.
 const MAX_ENTRIES: usize = 100_000;

@@ -15,9 +15,9 @@ use super::difference::Difference;
 use super::harmonics::{Harmonics, ROTATION};
 use super::matching::{MatchOptions, NameSet};
 use crate::error::{Error, Result};
-use crate::session::Measured;
-use crate::statistics::{median, weighted_rms};
+use crate::math::statistics::{median, weighted_rms};
 use crate::units::MAS_RAD;
+use crate::units::Measured;
 use roster::Listed;
 use rotations::Rotations;
 

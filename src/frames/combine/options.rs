@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 /// How the axes of the combined frame are fixed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub enum Axes {
     /// The rotations of the defining catalogues sum to zero.
     ZeroSum,
@@ -16,6 +17,7 @@ pub enum Axes {
 /// The choices of the IERS scheme.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
 pub struct CombineOptions {
     /// How the axes are fixed. Unset: on the reference, if there is one.
     pub axes: Option<Axes>,

@@ -5,8 +5,9 @@ use super::{Axes, Input};
 use crate::frames::catalogue::Entry;
 use crate::frames::difference::Difference;
 use crate::frames::harmonics::{Harmonics, NAMES, ROTATION, fields};
-use crate::lsq::{self, Condition, FitOptions, System};
-use crate::session::Measured;
+use crate::math::lsq;
+use crate::math::lsq::{Condition, FitOptions, System};
+use crate::units::Measured;
 use faer::Mat;
 use nalgebra::{Matrix2, Matrix2x3, Vector2};
 

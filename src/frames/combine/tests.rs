@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::frames::invented;
-use crate::statistics::Moments;
+use crate::math::statistics::Moments;
 
 const COUNT: usize = 120;
 /// The first three sum to zero.

@@ -7,7 +7,7 @@ mod rescale;
 #[cfg(test)]
 mod tests;
 
-pub use options::{AnalysisOptions, OutlierOptions, SelectionOptions};
+pub use options::{AnalysisOptions, OutlierOptions, OutlierRule, SelectionOptions, Terms};
 pub use regions::{PoleArc, Zone};
 
 use super::arcs;
@@ -17,11 +17,10 @@ use super::harmonics::{Harmonics, ROTATION, field};
 use super::matching::{MatchOptions, Matches, NameSet};
 use super::screening::require_one_sky;
 use crate::error::{Error, Result};
-use crate::statistics::{Moments, median, normality};
+use crate::math::statistics::{Moments, median, normality};
 use crate::units::{MAS_RAD, UAS_RAD};
 use cuts::{causes, cut_before_fit, doubts};
 use nalgebra::Matrix2;
-use options::{OutlierRule, Terms};
 use rescale::{Rescaling, rescaled};
 
 /// With fewer sources, the default is to fit a rotation alone.

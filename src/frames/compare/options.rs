@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 /// Which common sources take part. All the conditions that are set must hold.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
 pub struct SelectionOptions {
     /// Only the defining sources: those of the second catalogue, or of the first if the second has none.
     pub defining: bool,
@@ -20,6 +21,7 @@ pub struct SelectionOptions {
 /// How outliers are found.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub enum OutlierRule {
     /// One cut before the fit, at a normalised separation of √(2 ln N).
     #[default]
@@ -33,6 +35,7 @@ pub enum OutlierRule {
 /// Which sources are left out of the fit.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
 pub struct OutlierOptions {
     /// The rule.
     pub rule: OutlierRule,
@@ -56,6 +59,7 @@ impl Default for OutlierOptions {
 /// The terms that are fitted together.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub enum Terms {
     /// Rotation alone, as in the thesis.
     Rotation = 3,
@@ -70,6 +74,7 @@ pub enum Terms {
 /// The fit and what is drawn from its residuals.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
 pub struct AnalysisOptions {
     /// The terms. Unset: degree 2, or rotation alone below 20 sources.
     pub terms: Option<Terms>,

@@ -2,8 +2,8 @@
 
 use crate::frames::arcs::Moved;
 use crate::frames::difference::Difference;
-use crate::session::Measured;
-use crate::statistics::weighted_mean;
+use crate::math::statistics::weighted_mean;
+use crate::units::Measured;
 use std::collections::BTreeMap;
 
 /// A box on the sky.

@@ -16,7 +16,7 @@ impl Rescaling {
         let samples: Vec<(f64, f64)> =
             residuals.iter().map(|each| (each.offset_rad[axis].powi(2), each.covariance_rad2[(axis, axis)])).collect();
         let usual_rad2 =
-            crate::statistics::median(samples.iter().map(|sample| sample.0 + sample.1)).unwrap_or(0.0).max(1e-40);
+            crate::math::statistics::median(samples.iter().map(|sample| sample.0 + sample.1)).unwrap_or(0.0).max(1e-40);
         let at = |exponent: f64| {
             let ratio_rad2 = usual_rad2 * 10_f64.powf(exponent);
             let factor =

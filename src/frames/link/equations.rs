@@ -2,9 +2,9 @@
 
 use super::{Astrometry, Star};
 use crate::frames::harmonics::{ROTATION, fields};
-use crate::lsq::{Noise, System};
-use crate::session::Measured;
+use crate::math::lsq::{Noise, System};
 use crate::units::Direction;
+use crate::units::Measured;
 use nalgebra::{DMatrix, DVector, Matrix5x6, Vector6};
 
 /// The columns of a star's equations are its five parameters, the six of the link, and the observed value.

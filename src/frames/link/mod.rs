@@ -13,9 +13,10 @@ pub use selection::{Sample, SelectionOptions, Star};
 pub use simulation::{Injected, NoiseSource, SimulationOptions};
 
 use crate::error::{Error, Result};
-use crate::lsq::{self, System};
-use crate::session::Measured;
-use crate::statistics::median;
+use crate::math::lsq;
+use crate::math::lsq::System;
+use crate::math::statistics::median;
+use crate::units::Measured;
 use equations::Equations;
 use nalgebra::{Matrix6, Vector6};
 use rayon::prelude::*;
@@ -32,6 +33,7 @@ const LARGEST_SIGMA: f64 = 1e-4;
 /// What is estimated.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
 pub struct FitOptions {
     /// t₀, the Julian year of the orientation. The default is the median epoch of the optical table.
     #[schemars(range(min = 1900.0, max = 2100.0))]

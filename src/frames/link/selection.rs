@@ -2,7 +2,7 @@
 
 use super::{Astrometry, State};
 use crate::frames::catalogue::counted;
-use crate::session::name_key;
+use crate::records::name_key;
 use crate::units::ARCSEC_RAD;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -12,6 +12,7 @@ use std::path::PathBuf;
 /// Which stars take part. A star must pass every test.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
 pub struct SelectionOptions {
     /// Use only these stars, and those of `file`. With neither, use all.
     pub names: Vec<String>,

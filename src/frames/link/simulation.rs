@@ -3,7 +3,7 @@
 use super::equations::link_partials;
 use super::{Astrometry, Sample, State};
 use crate::error::{Error, Result};
-use crate::session::name_key;
+use crate::records::name_key;
 use crate::units::{MAS_RAD, Vec3};
 use nalgebra::{DVector, Vector5, Vector6};
 use rand::{RngExt, SeedableRng};
@@ -15,6 +15,7 @@ use std::collections::HashSet;
 /// Where simulated noise comes from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub enum NoiseSource {
     /// The table's own factors if every solution has them, otherwise the seed.
     Auto,
@@ -29,6 +30,7 @@ pub enum NoiseSource {
 /// Replaces the measurements by simulated ones. The defaults are those of Arias (1990), chapter IV.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
 pub struct SimulationOptions {
     /// Simulate. A simulation table, which has no optical positions, turns this on.
     pub enabled: bool,
@@ -78,7 +80,7 @@ pub struct Injected {
 
 impl SimulationOptions {
     /// An optical solution with the errors of these options for each VLBI star, to be filled by [`Self::apply`].
-    pub fn optical_for(&self, vlbi: &[Astrometry]) -> Vec<Astrometry> {
+    pub(crate) fn optical_for(&self, vlbi: &[Astrometry]) -> Vec<Astrometry> {
         let [place, motion] = [self.optical_sigma_mas, self.optical_sigma_mas_per_yr].map(|mas| Some(mas * MAS_RAD));
         let (moving, others): (Vec<_>, Vec<_>) = vlbi.iter().partition(|solution| solution.has_motion());
         let mut seen = HashSet::new();
@@ -93,7 +95,7 @@ impl SimulationOptions {
 
     /// Keeps every epoch and error, and replaces every value. A star's truth is its first VLBI solution with a proper
     /// motion, or else its optical one.
-    pub fn apply(&self, sample: &mut Sample, epoch_yr: f64) -> Result<Injected> {
+    pub(crate) fn apply(&self, sample: &mut Sample, epoch_yr: f64) -> Result<Injected> {
         let values = Vector6::from_iterator(self.orientation_mas.into_iter().chain(self.spin_mas_per_yr)) * MAS_RAD;
         let solutions = || sample.stars.iter().flat_map(|star| star.vlbi.iter().chain([&star.optical]));
         let noise = match (self.noise, solutions().find(|solution| solution.noise_factors.is_none())) {

@@ -11,17 +11,38 @@ use crate::formats::input::{Inputs, sha256};
 use crate::formats::lock::FolderLock;
 use crate::formats::output::{Draft, remove_abandoned_drafts};
 use crate::frames::catalogue::counted;
+use crate::table::Table;
 use manifest::{Manifest, Record, digest_of};
+use rayon::prelude::*;
 use serde_json::Value;
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 const SUMMARY: &str = "summary.json";
 
+#[derive(Debug, Clone)]
+enum Content {
+    Bytes(Vec<u8>),
+    Table(Table),
+}
+
+impl Content {
+    fn bytes(&self) -> Cow<'_, [u8]> {
+        match self {
+            Self::Bytes(bytes) => bytes.into(),
+            Self::Table(table) => table.to_csv().into_bytes().into(),
+        }
+    }
+}
+
+/// A name within the folder, and the content.
+type File<'a> = (&'a Path, Cow<'a, [u8]>);
+
 /// Files in memory, in the order in which they will appear.
 #[derive(Debug, Clone, Default)]
 pub struct Bundle {
-    files: Vec<(PathBuf, Vec<u8>)>,
+    files: Vec<(PathBuf, Content)>,
     /// It is written last, so that its presence says that the rest is there.
     summary: Option<Value>,
     /// Whose results they are; `None` for loose files, which leave the rest of their folder alone.
@@ -34,7 +55,23 @@ impl Bundle {
     }
 
     pub fn add(&mut self, name: impl Into<PathBuf>, content: impl Into<Vec<u8>>) {
-        self.files.push((name.into(), content.into()));
+        self.files.push((name.into(), Content::Bytes(content.into())));
+    }
+
+    pub fn add_table(&mut self, name: impl Into<PathBuf>, table: Table) {
+        self.files.push((name.into(), Content::Table(table)));
+    }
+
+    /// Each CSV file's table, with the file's name less its ending.
+    pub fn tables(&self) -> impl Iterator<Item = (&str, &Table)> {
+        self.files.iter().filter_map(|(name, content)| match content {
+            Content::Table(table) => Some((name.to_str()?.strip_suffix(".csv")?, table)),
+            Content::Bytes(_) => None,
+        })
+    }
+
+    pub fn summary(&self) -> Option<&Value> {
+        self.summary.as_ref()
     }
 
     pub fn add_json(&mut self, name: &str, value: &Value) {
@@ -50,26 +87,29 @@ impl Bundle {
 
     /// Writes every file under a draft name, then renames them all. It refuses to replace an input.
     pub fn write(&self, folder: &Path, inputs: &Inputs) -> Result<()> {
-        let read: BTreeSet<PathBuf> =
-            inputs.checksums.iter().filter_map(|input| input.path.canonicalize().ok()).collect();
+        inputs.refuse_to_replace(self.names().map(|name| folder.join(name)))?;
+        let read = inputs.canonical();
         let is_input = |name: &Path| folder.join(name).canonicalize().is_ok_and(|path| read.contains(&path));
-        if let Some(name) = self.names().find(|name| is_input(name)) {
-            let cause = "this input would be replaced by a result; choose another --out";
-            return Err(Error::input(&folder.join(name), "output", cause));
-        }
+        let files: Vec<_> = self.files.par_iter().map(|file| (file.0.as_path(), file.1.bytes())).collect();
         match self.command {
-            Some(command) => self.replace_results(command, folder, &is_input),
-            None => drafts(folder, &self.files.iter().collect::<Vec<_>>())?.into_iter().try_for_each(Draft::publish),
+            Some(command) => self.replace_results(command, folder, files, &is_input),
+            None => drafts(folder, &files)?.into_iter().try_for_each(Draft::publish),
         }
     }
 
-    fn names(&self) -> impl Iterator<Item = &Path> {
+    pub fn names(&self) -> impl Iterator<Item = &Path> {
         self.files.iter().map(|(name, _)| name.as_path()).chain(self.summary.as_ref().map(|_| Path::new(SUMMARY)))
     }
 
     /// Of the files that were there, only those are removed that the same command wrote, that nobody has changed
     /// since, and that this run did not read. Other results of arcframe are named.
-    fn replace_results(&self, command: Command, folder: &Path, is_input: &dyn Fn(&Path) -> bool) -> Result<()> {
+    fn replace_results(
+        &self,
+        command: Command,
+        folder: &Path,
+        mut files: Vec<File>,
+        is_input: &dyn Fn(&Path) -> bool,
+    ) -> Result<()> {
         let _lock = FolderLock::for_results(folder)?;
         let mut earlier = Manifest::read(folder);
         earlier.files.extend(unlisted::results(folder, &earlier));
@@ -88,10 +128,10 @@ impl Bundle {
             if !left.is_empty() {
                 summary["earlier_files_left"] = left.clone().into();
             }
-            (PathBuf::from(SUMMARY), json_bytes(&summary))
+            (Path::new(SUMMARY), json_bytes(&summary).into())
         });
-        let files: Vec<_> = self.files.iter().chain(&summary).collect();
-        let record = |(name, content): &&(PathBuf, Vec<u8>)| Record {
+        files.extend(summary);
+        let record = |(name, content): &File| Record {
             name: name.to_string_lossy().into_owned(),
             command,
             sha256: Some(sha256(content)),
@@ -105,7 +145,7 @@ impl Bundle {
         for record in &written {
             keep_users_file(folder, &record.name, &both)?;
         }
-        for name in summary.iter().map(|_| SUMMARY).chain(stale.iter().copied()) {
+        for name in self.summary.iter().map(|_| SUMMARY).chain(stale.iter().copied()) {
             remove(folder, name)?;
         }
         drafts.into_iter().try_for_each(Draft::publish)?;
@@ -129,7 +169,7 @@ fn json_bytes(value: &Value) -> Vec<u8> {
     format!("{value:#}\n").into()
 }
 
-fn drafts(folder: &Path, files: &[&(PathBuf, Vec<u8>)]) -> Result<Vec<Draft>> {
+fn drafts(folder: &Path, files: &[File]) -> Result<Vec<Draft>> {
     let paths: Vec<PathBuf> = files.iter().map(|(name, _)| folder.join(name)).collect();
     paths
         .iter()

@@ -2,8 +2,8 @@
 
 use super::SUMMARY;
 use super::manifest::{Command, Manifest, Record, content_of};
-use crate::formats::normals::EXTENSION;
-use crate::solve::Method;
+use crate::method::Method;
+use crate::stack::EXTENSION;
 use std::path::Path;
 
 /// What each command of release 0.1.0 wrote. It always wrote the first, which no other command did.

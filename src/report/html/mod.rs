@@ -29,6 +29,8 @@ pub struct Section {
     title: String,
     tables: Vec<Listing>,
     text: Vec<String>,
+    /// Lines to copy, which follow the sentences.
+    code: Option<String>,
     figures: Vec<Figure>,
 }
 
@@ -71,6 +73,12 @@ impl Section {
     pub fn text(mut self, sentences: impl IntoIterator<Item = String>) -> Self {
         self.text.extend(sentences);
         self
+    }
+
+    /// Lines to copy, if there are any, after a sentence that says what they are.
+    pub fn code(self, sentence: &str, code: Option<String>) -> Self {
+        let sentence = code.as_ref().map(|_| sentence.to_owned());
+        Self { code, ..self.text(sentence) }
     }
 
     pub fn figures(mut self, figures: impl IntoIterator<Item = Figure>) -> Self {

@@ -3,7 +3,7 @@
 use super::Figure;
 use super::svg::{Strokes, colour};
 use crate::frames::difference::Difference;
-use crate::statistics::median;
+use crate::math::statistics::median;
 use crate::units::{Direction, MAS_RAD};
 use nalgebra::{Matrix2, Vector2};
 use std::f64::consts::{PI, TAU};

@@ -2,11 +2,11 @@
 //!
 //! Either fault hides in the station's height and clock, and hardly shows in the fit. So each is tried as one more unknown.
 
-use crate::corrections::axis_offset_partial;
-use crate::lsq::Fit;
+use crate::math::lsq::Fit;
+use crate::messages::Warning;
+use crate::model::{Prefit, axis_offset_partial};
 use crate::observables::delay::DelayEquations;
-use crate::observables::{Corrected, END_SIGNS};
-use crate::warning::Warning;
+use crate::records::END_SIGNS;
 use rayon::prelude::*;
 
 /// An estimate counts if it is this many of its errors from what the model has.
@@ -14,7 +14,7 @@ const SIGNIFICANT: f64 = 5.0;
 /// A dish that sags, or a subreflector that moves with elevation, can pass for half of this.
 const AXIS_OFFSET_M: f64 = 0.2;
 
-pub fn of_antennas(data: &Corrected, system: &DelayEquations, fit: &Fit) -> Vec<Warning> {
+pub fn of_antennas(data: &Prefit, system: &DelayEquations, fit: &Fit) -> Vec<Warning> {
     let stations = &data.session.stations;
     // For each station, the row, the observation and its end of the baseline.
     let mut visits = vec![Vec::new(); stations.len()];
@@ -38,7 +38,7 @@ pub fn of_antennas(data: &Corrected, system: &DelayEquations, fit: &Fit) -> Vec<
     };
     let cable = |station: usize| {
         let applied_s = |each: usize, end: usize| {
-            if data.edited.cables_s[each] == 0.0 { 0.0 } else { data.session.observations[each].cable_s[end] }
+            if data.measurements.cables_s[each] == 0.0 { 0.0 } else { data.session.observations[each].cable_s[end] }
         };
         let (surplus, sigma) = estimate(station, &applied_s)?;
         // A calibration that is only noise has a factor of 0, which says nothing of its sign.

@@ -1,13 +1,13 @@
 //! The residuals against their formal errors and against what sound sessions give.
 
-use crate::editing::Reason;
-use crate::observables::Corrected;
-use crate::session::Measured;
-use crate::session::blame::{self, Culprit};
+use crate::math::statistics::{median, weighted_rms};
+use crate::messages::{Reason, Warning};
+use crate::model::Prefit;
+use crate::records::blame;
+use crate::records::blame::Culprit;
 use crate::solve::{BaselineEstimate, Residual};
-use crate::statistics::{median, weighted_rms};
+use crate::units::Measured;
 use crate::units::PS_S;
-use crate::warning::Warning;
 
 /// A sound fit is within this many formal errors and this much more, in quadrature.
 /// Troposphere, clocks and source structure add 10 to 50 ps to the formal errors of real sessions.
@@ -22,11 +22,11 @@ const FEWEST_DELAYS: usize = 8;
 const SOUND_ADDED_RATE: f64 = 1.0 * PS_S;
 
 /// Warns of a poor fit, and of stations and sources that fit only because their delays were thrown away.
-pub fn of_residuals(data: &Corrected, residuals: &[Residual]) -> Vec<Warning> {
+pub fn of_residuals(data: &Prefit, residuals: &[Residual]) -> Vec<Warning> {
     poor_fit(data, residuals).into_iter().chain(rejections(data, residuals)).collect()
 }
 
-fn poor_fit(data: &Corrected, residuals: &[Residual]) -> Option<Warning> {
+fn poor_fit(data: &Prefit, residuals: &[Residual]) -> Option<Warning> {
     // Each residual in use, and the size that would be sound for it.
     let judged = |observation: usize| {
         let residual_s = residuals[observation].delay_s.filter(|_| residuals[observation].dropped.is_none())?;
@@ -41,12 +41,12 @@ fn poor_fit(data: &Corrected, residuals: &[Residual]) -> Option<Warning> {
     let stations_beyond = |allowance: f64| {
         let excess =
             |each: &Option<[Measured; 2]>| each.map(|[fit, sound]| (fit.value / sound.value / allowance).powi(2));
-        blame::stations(data.session, &all.iter().map(excess).collect::<Vec<_>>(), FEWEST_DELAYS)
+        blame::stations(&data.session, &all.iter().map(excess).collect::<Vec<_>>(), FEWEST_DELAYS)
     };
     let warning = |(wrms_s, limit_s): (f64, f64), culprits: &[Culprit]| Warning::PoorFit {
         wrms_ps: wrms_s / PS_S,
         limit_ps: limit_s / PS_S,
-        stations: blame::unless_everywhere(data.session, culprits).0,
+        stations: blame::unless_everywhere(&data.session, culprits).0,
     };
     let whole = fit_and_limit_s(&(0..all.len()).collect::<Vec<_>>())?;
     if whole.0 > whole.1 {
@@ -57,7 +57,7 @@ fn poor_fit(data: &Corrected, residuals: &[Residual]) -> Option<Warning> {
     (theirs.0 > theirs.1).then(|| warning(theirs, &culprits))
 }
 
-fn rejections(data: &Corrected, residuals: &[Residual]) -> Vec<Warning> {
+fn rejections(data: &Prefit, residuals: &[Residual]) -> Vec<Warning> {
     let is_rejected = |residual: &Residual| match residual.dropped {
         None => Some(false),
         Some(Reason::Outlier | Reason::Blunder | Reason::HopelessStation | Reason::HopelessBaseline) => Some(true),
@@ -74,7 +74,7 @@ fn rejections(data: &Corrected, residuals: &[Residual]) -> Vec<Warning> {
         })
     };
     let excesses: Vec<Option<f64>> = residuals.iter().map(excess).collect();
-    blame::stations_and_sources(data.session, &excesses, FEWEST_DELAYS).into_iter().filter_map(warning).collect()
+    blame::stations_and_sources(&data.session, &excesses, FEWEST_DELAYS).into_iter().filter_map(warning).collect()
 }
 
 /// Warns if single-baseline arcs needed far more noise on their rates than the troposphere gives.

@@ -3,7 +3,7 @@
 //! The test is Baarda's data snooping. The a priori positions may all be poor, so each is judged against the scatter of
 //! the others, which is taken from their median.
 
-use crate::statistics::median;
+use crate::math::statistics::median;
 use nalgebra::{SMatrix, SVector};
 
 /// A member disagrees with the rest if it is off by more than this many of its errors.

@@ -8,4 +8,4 @@ mod network;
 mod sky;
 
 pub use network::{NetworkDatum, Place, STALE_POSITION_M};
-pub use sky::{Candidate, DatumOptions, DatumSet, MovedSource, SkyDatum, moved_sources};
+pub use sky::{Candidate, MovedSource, SkyDatum, moved_sources};

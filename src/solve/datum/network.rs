@@ -1,10 +1,10 @@
 //! The datum of the stations: no net translation and no net rotation.
 
 use super::alignment::{Alignment, Member, nearly_equal_weights};
-use crate::lsq::Condition;
-use crate::session::Station;
+use crate::math::lsq::Condition;
+use crate::messages::Warning;
+use crate::records::Station;
 use crate::units::{Mat3, Vec3};
-use crate::warning::Warning;
 use nalgebra::SMatrix;
 use std::collections::BTreeSet;
 

@@ -1,16 +1,15 @@
 //! The datum of the sources: the three rotations of the sky.
 
 use super::alignment::{Alignment, Member, nearly_equal_weights};
-use crate::error::{Error, Result};
 use crate::frames::difference::Difference;
-use crate::lsq::Condition;
-use crate::session::{Source, name_key};
-use crate::statistics::median;
+use crate::math::lsq::Condition;
+use crate::math::statistics::median;
+use crate::messages::Unsolved;
+use crate::messages::Warning;
+use crate::records::{Source, name_key};
+use crate::settings::{DatumKind, DatumOptions, DatumSet};
 use crate::units::{MAS_RAD, Vec3};
-use crate::warning::Warning;
 use nalgebra::{Matrix2, Matrix2x3, Vector2};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 
 /// No a priori coordinate is taken as better than this: sources wander, and frames differ.
 const A_PRIORI_SIGMA_MAS: f64 = 0.2;
@@ -22,42 +21,6 @@ const MOVED_SIGMAS: f64 = 5.0;
 const PRECISE_RATIO: f64 = 3.0;
 /// No source is dropped from among so few.
 const FEWEST_SOURCES: usize = 4;
-
-/// How the three free rotations of the sky are fixed.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-pub enum DatumKind {
-    /// No net rotation from the a priori positions of a set of sources.
-    #[default]
-    NoNetRotation,
-    /// The thesis's choice: both coordinates of one source, and one of another.
-    Fixed,
-}
-
-/// Which sources may carry the datum.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-pub enum DatumSet {
-    /// Those with errors within three times the median, weighted by them, without any that disagree with the rest.
-    #[default]
-    WellObserved,
-    /// All that are estimated, with equal weights.
-    All,
-    /// The defining sources of `apriori.sources`, with equal weights.
-    Defining,
-}
-
-/// The axes of the frame.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct DatumOptions {
-    /// How the axes are fixed.
-    pub kind: DatumKind,
-    /// Which sources fix them.
-    pub set: DatumSet,
-    /// Their names, in place of `set`. For "fixed", the first two count.
-    pub sources: Vec<String>,
-}
 
 /// An estimated source.
 #[derive(Debug, Clone, Copy)]
@@ -131,7 +94,7 @@ pub fn moved_sources(differences: &[Difference]) -> Vec<Option<f64>> {
 }
 
 impl SkyDatum {
-    pub fn new(mut candidates: Vec<Candidate>, options: &DatumOptions) -> Result<Self> {
+    pub fn new(mut candidates: Vec<Candidate>, options: &DatumOptions) -> Result<Self, Unsolved> {
         candidates.sort_by(|a, b| a.variance_mas2().total_cmp(&b.variance_mas2()));
         let all: Vec<_> = candidates.iter().map(|each| member(&each.difference())).collect();
         let alignment = Alignment::of(&all, FEWEST_SOURCES);
@@ -156,16 +119,10 @@ impl SkyDatum {
             chosen.retain(unmoved);
         }
 
-        let absent: Vec<&str> =
-            options.sources.iter().filter(|name| find(name).is_none()).map(String::as_str).collect();
-        let absent =
-            if absent.is_empty() { String::new() } else { format!(" (not in the solution: {})", absent.join(", ")) };
+        let absent: Vec<String> = options.sources.iter().filter(|name| find(name).is_none()).cloned().collect();
         let members: Vec<Candidate> = chosen.iter().map(|&index| candidates[index]).collect();
         let [first, second, ..] = members[..] else {
-            return Err(Error::NoSolution(format!(
-                "the datum needs two estimated sources and has {}{absent}; see [datum]",
-                members.len()
-            )));
+            return Err(Unsolved::NoDatum { sources: members.len(), absent });
         };
         let variances_mas2: Vec<f64> = members.iter().map(Candidate::variance_mas2).collect();
         let mut datum = match options.kind {
@@ -186,7 +143,9 @@ impl SkyDatum {
                 Self::fixed(first, *members.iter().max_by(|a, b| lever(a).total_cmp(&lever(b))).unwrap_or(&second))
             }
         };
-        datum.description += &absent;
+        if !absent.is_empty() {
+            datum.description += &format!(" (not in the solution: {})", absent.join(", "));
+        }
         let moved = |(index, candidate): (usize, &Candidate)| {
             let (source, sigma_mas) = (&candidate.source.name, (2.0 * candidate.variance_mas2()).sqrt());
             let distance_mas = distances_mas[index]?;

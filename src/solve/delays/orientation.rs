@@ -1,14 +1,17 @@
 //! What sets the two delay methods apart: how the network may turn.
 
-use crate::error::{Error, Result};
-use crate::lsq::Fit;
-use crate::observables::arc_network::{self, LOOSE_RAD, WindowUnknowns};
-use crate::observables::classical::{EopUnknowns, UT1};
-use crate::observables::{Corrected, Equations, Terms, rigidity};
-use crate::solve::estimates::{LARGEST_SOURCE_SIGMA_RAD, RELINEARISE_RAD};
-use crate::solve::plan::Plan;
-use crate::solve::selection::Selection;
-use crate::solve::{Method, Problem};
+use crate::math::lsq::Fit;
+use crate::messages::{Unsolved, Withheld};
+use crate::method::Method;
+use crate::model::{Prefit, UT1};
+use crate::observables::arc_network::{LOOSE_RAD, WindowUnknowns};
+use crate::observables::plan::Plan;
+use crate::observables::selection::Selection;
+use crate::observables::{arc_network, rigidity};
+use crate::parameters::eop::EopUnknowns;
+use crate::parameters::{Equations, Terms};
+use crate::settings::Config;
+use crate::solve::fitting::{LARGEST_SOURCE_SIGMA_RAD, RELINEARISE_RAD};
 use crate::units::Dual;
 use std::collections::BTreeSet;
 
@@ -23,50 +26,40 @@ impl Orientation {
     /// and returns whether there was any.
     pub fn screen(
         method: Method,
-        problem: &Problem,
-        data: &Corrected,
+        config: &Config,
+        data: &Prefit,
         plan: &Plan,
         selection: &mut Selection,
-    ) -> Result<bool> {
+    ) -> Result<bool, Unsolved> {
         if method == Method::Classical {
-            if !problem.has_eop() && plan.eop[..=UT1].contains(&false) {
-                let cause = "it needs a priori Earth orientation, since it does not estimate both the pole and UT1 here; set apriori.eop to an IERS file";
-                return Err(Error::NoSolution(cause.into()));
+            if !data.has_eop() && plan.eop[..=UT1].contains(&false) {
+                return Err(Unsolved::NeedsEop);
             }
             return Ok(false);
         }
-        plan.require_sources()?;
         if plan.sites < 3 {
-            return Err(Error::NoSolution(match selection.withheld.len() {
-                withheld if withheld > 0 && problem.network.site.iter().collect::<BTreeSet<_>>().len() >= 3 => format!(
-                    "it needs three sites or more, and {} are left without the {withheld} sources that the windows do not determine (arcs.window_s)",
-                    plan.sites
-                ),
-                _ => format!("it needs three sites or more, and the session has {}", plan.sites),
-            }));
+            let had_enough = data.network.site.iter().collect::<BTreeSet<_>>().len() >= 3;
+            let withheld_sources = if had_enough { selection.withheld.len() } else { 0 };
+            return Err(Unsolved::TooFewSites { sites: plan.sites, withheld_sources });
         }
-        let windows = arc_network::windows(data, &selection.used(), window_s(problem, data));
+        let windows = arc_network::windows(data, &selection.used(), window_s(config, data));
         let tied: Vec<[usize; 2]> = windows.iter().flat_map(|window| window.arcs()).collect();
         let mut alone: Vec<bool> = selection.per_source(data).into_iter().map(|count| count > 0).collect();
         tied.iter().flatten().for_each(|&source| alone[source] = false);
         let before = selection.withheld.len();
         for source in (0..alone.len()).filter(|&source| alone[source]) {
-            selection.withhold(
-                data,
-                source,
-                "never in one window with another source and a third site (arcs.window_s)",
-            );
+            selection.withhold(data, source, Withheld::NeverInWindow);
         }
         for (source, loose) in rigidity::loose_sources(alone.len(), tied) {
-            selection.withhold(data, source, loose.explanation());
+            selection.withhold(data, source, loose);
         }
         Ok(selection.withheld.len() > before)
     }
 
     pub fn new(
         method: Method,
-        problem: &Problem,
-        data: &Corrected,
+        config: &Config,
+        data: &Prefit,
         used: &[usize],
         plan: &Plan,
         equations: &mut Equations,
@@ -78,8 +71,8 @@ impl Orientation {
             }
             return Self::Classical(eop);
         }
-        let windows = arc_network::windows(data, used, window_s(problem, data));
-        Self::Windows(WindowUnknowns::new(windows, problem.settings.estimate.use_rates, equations))
+        let windows = arc_network::windows(data, used, window_s(config, data));
+        Self::Windows(WindowUnknowns::new(windows, config.estimate.use_rates, equations))
     }
 
     /// The axes about which the network is free to turn, so that its stations need a condition.
@@ -98,7 +91,7 @@ impl Orientation {
         }
     }
 
-    pub fn terms(&self, data: &Corrected, observation: usize, terms: &mut Terms) {
+    pub fn terms(&self, data: &Prefit, observation: usize, terms: &mut Terms) {
         match self {
             Self::Classical(eop) => eop.terms(data, observation, terms),
             Self::Windows(windows) => windows.terms(data, observation, terms),
@@ -114,7 +107,7 @@ impl Orientation {
     }
 
     /// How far the Earth is from where the model had it.
-    pub fn step(&self, data: &Corrected, fit: &Fit) -> [Dual; 5] {
+    pub fn step(&self, data: &Prefit, fit: &Fit) -> [Dual; 5] {
         match self {
             Self::Classical(eop) => eop.values(&fit.x),
             Self::Windows(windows) => windows.trend(data, &fit.x, &fit.x_variances),
@@ -122,6 +115,6 @@ impl Orientation {
     }
 }
 
-pub fn window_s(problem: &Problem, data: &Corrected) -> f64 {
-    problem.settings.arcs.window_s.unwrap_or_else(|| arc_network::usual_length_s(data))
+pub fn window_s(config: &Config, data: &Prefit) -> f64 {
+    config.arcs.window_s.unwrap_or_else(|| arc_network::usual_length_s(data))
 }

@@ -2,20 +2,29 @@
 
 use super::Pass;
 use super::orientation::Orientation;
-use crate::lsq::dense::variance_of;
+use crate::math::lsq::Fit;
+use crate::math::lsq::dense::variance_of;
+use crate::math::statistics::weighted_rms;
+use crate::messages::Remark;
+use crate::method::Method;
+use crate::model::Prefit;
+use crate::model::UT1;
 use crate::observables::arc_baseline::Calibrated;
-use crate::observables::{Corrected, END_SIGNS, Terms, evaluate, unordered};
-use crate::session::Measured;
+use crate::parameters::Nuisance;
+use crate::parameters::spline::Spline;
+use crate::parameters::{Terms, evaluate};
+use crate::records::{END_SIGNS, unordered};
+use crate::solve::Series;
 use crate::solve::datum::STALE_POSITION_M;
-use crate::solve::estimates::{self, estimate_of};
-use crate::solve::{BaselineEstimate, Method, Solution, StationEstimate, checks};
-use crate::statistics::weighted_rms;
+use crate::solve::fitting::estimate_of;
+use crate::solve::{BaselineEstimate, Estimates, StationEstimate, checks, fitting};
+use crate::units::Measured;
 use crate::units::{Dual, Vec3};
 use std::collections::BTreeMap;
 
-pub fn read(method: Method, data: &Corrected, pass: &Pass) -> (Solution, Vec<Calibrated>) {
+pub fn read(method: Method, data: &Prefit, pass: &Pass) -> (Estimates, Vec<Calibrated>) {
     let Pass { system, fit, .. } = pass;
-    let mut solution = estimates::solution(
+    let mut solution = fitting::solution(
         method,
         data,
         &pass.selection,
@@ -32,7 +41,7 @@ pub fn read(method: Method, data: &Corrected, pass: &Pass) -> (Solution, Vec<Cal
         solution.residuals[rows.observation].rate =
             rows.rate.filter(|&row| !fit.rejected[row]).map(|row| residual(pass, row));
         terms.clear();
-        system.calibration.terms(data, rows.observation, &mut terms);
+        system.nuisance.terms(data, rows.observation, &mut terms);
         calibrated[rows.observation] = Calibrated {
             delay_s: evaluate(&terms, &fit.x),
             variance_s2: delay_s.sigma.powi(2),
@@ -47,12 +56,20 @@ pub fn read(method: Method, data: &Corrected, pass: &Pass) -> (Solution, Vec<Cal
     };
     solution.stations = system.geometry.places.iter().map(station).collect();
     let references: Vec<&str> =
-        system.calibration.clocks.references.iter().map(|&clock| data.session.stations[clock].name.as_str()).collect();
+        system.nuisance.clocks.references.iter().map(|&clock| data.session.stations[clock].name.as_str()).collect();
     solution.calibration = match references[..] {
         [] => "fitted in this solution, without clocks".into(),
         _ => format!("fitted in this solution; reference clock {}", references.join(" and ")),
     };
-    solution.notes.extend(notes(pass));
+    let series = |station: usize, spline: &Spline| Series {
+        station,
+        points: spline.nodes().map(|(unknown, time_s)| (time_s, fit.x[unknown])).collect(),
+    };
+    let Nuisance { clocks, troposphere } = &system.nuisance;
+    solution.clocks =
+        clocks.clocks.iter().filter_map(|(&station, clock)| Some(series(station, clock.spline.as_ref()?))).collect();
+    solution.wet_delays = troposphere.wet.iter().map(|(&station, spline)| series(station, spline)).collect();
+    solution.remarks.extend(remarks(pass));
     solution.warnings.extend(checks::of_residuals(data, &solution.residuals));
     solution.warnings.extend(checks::of_antennas(data, system, fit));
     solution.warnings.extend(pass.network.warnings.iter().cloned());
@@ -60,7 +77,7 @@ pub fn read(method: Method, data: &Corrected, pass: &Pass) -> (Solution, Vec<Cal
 }
 
 /// What the estimated direction of a baseline against the pole adds to an observation, if the a priori one is stale.
-fn tilt_s(data: &Corrected, Pass { system, orientation, fit, .. }: &Pass, observation: usize) -> Dual {
+fn tilt_s(data: &Prefit, Pass { system, orientation, fit, .. }: &Pass, observation: usize) -> Dual {
     let Orientation::Classical(eop) = orientation else { return Dual::ZERO };
     if data.session.stations.iter().all(|station| station.position_at_epoch) {
         return Dual::ZERO;
@@ -88,7 +105,7 @@ fn residual(Pass { system, fit, .. }: &Pass, row: usize) -> Measured {
     Measured { value: fit.residuals[row] + shared, sigma: (fit.variances[row] + shared_variance).sqrt() }
 }
 
-fn baselines(data: &Corrected, Pass { system, fit, .. }: &Pass, solution: &Solution) -> Vec<BaselineEstimate> {
+fn baselines(data: &Prefit, Pass { system, fit, .. }: &Pass, solution: &Estimates) -> Vec<BaselineEstimate> {
     let mut residuals: BTreeMap<[usize; 2], Vec<Measured>> = BTreeMap::new();
     for (observation, residual) in
         solution.residuals.iter().enumerate().filter(|(_, residual)| residual.dropped.is_none())
@@ -130,20 +147,19 @@ fn baselines(data: &Corrected, Pass { system, fit, .. }: &Pass, solution: &Solut
     residuals.into_iter().map(estimate).collect()
 }
 
-fn notes(Pass { plan, system, fit, .. }: &Pass) -> Vec<String> {
-    let mut notes = system.calibration.clocks.notes.clone();
-    if plan.intensive {
-        notes.push("Solved as an Intensive: one polynomial per clock, one wet delay per station, no gradients.".into());
-    }
-    if plan.loose_pole {
-        notes.push("Two sites cannot find the pole, and none is given: that dominates the errors of the pole and UT1. Set apriori.eop.".into());
-    }
-    if !plan.stations && !system.geometry.places.is_empty() {
-        notes.push(format!("Station positions that are not at the session's epoch are held to {STALE_POSITION_M} m."));
-    }
-    let bad_rates = system.rows.iter().filter(|rows| rows.rate.is_some_and(|row| fit.rejected[row])).count();
-    if bad_rates > 0 {
-        notes.push(format!("{bad_rates} rates are outliers and are left out."));
-    }
-    notes
+/// ΔΩ from the a priori spin, wherever the model was evaluated.
+pub fn spin(data: &Prefit, fit: &Fit, unknown: usize) -> Measured {
+    Measured { value: data.origin.eop[UT1].rate + fit.x[unknown], ..estimate_of(fit, unknown) }
+}
+
+fn remarks(Pass { plan, system, fit, .. }: &Pass) -> Vec<Remark> {
+    let held = !plan.stations && !system.geometry.places.is_empty();
+    let rates = system.rows.iter().filter(|rows| rows.rate.is_some_and(|row| fit.rejected[row])).count();
+    let own = [
+        plan.intensive.then_some(Remark::Intensive),
+        plan.loose_pole.then_some(Remark::LoosePole),
+        held.then_some(Remark::StationsHeld { sigma_m: STALE_POSITION_M }),
+        (rates > 0).then_some(Remark::RateOutliers { rates }),
+    ];
+    system.nuisance.clocks.remarks.iter().cloned().chain(own.into_iter().flatten()).collect()
 }

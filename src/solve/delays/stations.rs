@@ -1,19 +1,15 @@
 //! The stations of a delay solution: their datum, and what it leaves unknown of the Earth's orientation.
 
-use crate::lsq::Fit;
-use crate::observables::Corrected;
-use crate::observables::delay::Geometry;
+use crate::math::lsq::Fit;
+use crate::model::Prefit;
+use crate::parameters::Geometry;
 use crate::solve::datum::{NetworkDatum, Place};
 use crate::units::Vec3;
 use faer::Mat;
 
 /// `estimate` gives the offsets and the variances of a place, from its station and its first unknown.
-fn places<'a>(
-    data: &Corrected<'a>,
-    geometry: &Geometry,
-    estimate: impl Fn(usize, usize) -> [Vec3; 2],
-) -> Vec<Place<'a>> {
-    let session = data.session;
+fn places<'a>(data: &'a Prefit, geometry: &Geometry, estimate: impl Fn(usize, usize) -> [Vec3; 2]) -> Vec<Place<'a>> {
+    let session = &data.session;
     let place = |(&station, &unknown): (&usize, &usize)| {
         let [offset_itrs_m, variances_m2] = estimate(station, unknown);
         let site = data.network.site[station];
@@ -23,7 +19,7 @@ fn places<'a>(
 }
 
 /// The datum to start a fit with. It takes each position as good to a metre over its number of delays.
-pub fn provisional_datum(data: &Corrected, used: &[usize], geometry: &Geometry, turns: [bool; 3]) -> NetworkDatum {
+pub fn provisional_datum(data: &Prefit, used: &[usize], geometry: &Geometry, turns: [bool; 3]) -> NetworkDatum {
     let mut counts = vec![0.0_f64; data.session.stations.len()];
     used.iter().flat_map(|&each| data.stations(each)).for_each(|station| counts[data.network.place[station]] += 1.0);
     let guess = |station: usize, _| [Vec3::zeros(), Vec3::repeat(counts[station].powi(-2))];
@@ -31,7 +27,7 @@ pub fn provisional_datum(data: &Corrected, used: &[usize], geometry: &Geometry, 
 }
 
 /// The final datum. `turns` marks the axes about which the network is free; `None` if priors hold the stations.
-pub fn datum(data: &Corrected, geometry: &Geometry, fit: &Fit, turns: Option<[bool; 3]>) -> NetworkDatum {
+pub fn datum(data: &Prefit, geometry: &Geometry, fit: &Fit, turns: Option<[bool; 3]>) -> NetworkDatum {
     let estimate =
         |_, first: usize| [&fit.x, &fit.x_variances].map(|all| Vec3::from_column_slice(&all[first..first + 3]));
     let places = places(data, geometry, estimate);

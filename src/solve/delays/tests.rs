@@ -1,30 +1,27 @@
 //! Stacking against one joint solution of all the sessions' equations.
 
 use super::*;
-use crate::config::Config;
-use crate::corrections::ModelTables;
-use crate::earth::eop::EopSeries;
 use crate::formats::input::Inputs;
-use crate::lsq::{FitOptions, System};
-use crate::observables::Parameter;
-use crate::session::Session;
+use crate::ingest::Setup;
+use crate::math::lsq::{FitOptions, System};
+use crate::parameters::Parameter;
+use crate::records::SessionData;
 use crate::simulate::{Scenario, Simulation};
-use crate::solve::Solved;
-use crate::solve::stack::Census;
+use crate::stack::sums::Census;
 use crate::units::{MAS_RAD, UAS_RAD, Vec3};
 
 /// The largest difference in µas of a coordinate, and of an error, between the stack and the joint solution.
-fn stack_against_joint(sessions: &[Session], method: Method) -> [f64; 2] {
+fn stack_against_joint(sessions: &[SessionData], method: Method) -> [f64; 2] {
     let config = Config::default();
+    let setup = Setup::new(&config).unwrap();
     let (mut passes, mut reduced) = (Vec::new(), Vec::new());
     for session in sessions {
-        let (eop, tables) = (EopSeries::new(&session.path, session.eop.clone()).unwrap(), ModelTables::default());
-        let edited = crate::editing::edit(session, &config.editing, &config.model).unwrap();
-        let problem = Problem::new(session, &edited, Some(&eop), &tables, config.settings()).unwrap();
-        let solved = solve(method, &problem, Arc::new(problem.correct().unwrap())).unwrap();
-        passes.push(Pass::new(method, &problem, &solved.data, &config.estimate).unwrap());
-        reduced
-            .extend(Solved { solutions: vec![solved.solution], ..Solved::default() }.reduced(session).unwrap().methods);
+        let session = setup.ingest(&mut session.clone(), Inputs::default()).unwrap();
+        let corrected = session.edit().unwrap().correct().unwrap();
+        let data = Arc::clone(&corrected.attempt(method).unwrap().delays.unwrap().data);
+        let selection = Selection::new(&data, config.editing.min_elevation_deg);
+        passes.push(Pass::new(method, &config, &data, selection, &config.estimate).unwrap());
+        reduced.extend(corrected.solve_each(&[method]).unwrap().reduce().unwrap().stored().session.methods.clone());
     }
     let mut census = Census::default();
     reduced.iter().for_each(|equations| census.add(equations));
@@ -100,7 +97,7 @@ fn stack_against_joint(sessions: &[Session], method: Method) -> [f64; 2] {
 fn a_stack_equals_the_joint_solution_whatever_the_names_and_a_priori_positions() {
     let mut scenario = Scenario::default();
     (scenario.schedule.interval_s, scenario.errors.sources_mas, scenario.sky.count) = (300.0, 1.0, 20);
-    let simulation = Simulation::new(&scenario, &mut Inputs::default()).unwrap();
+    let simulation = Simulation::new(&scenario).unwrap();
     let mut sessions = [0, 1, 2].map(|realisation| simulation.realise(realisation));
     sessions[1].sources[4].name = "OTHER".into();
     sessions[2].sources[7].direction = sessions[2].sources[7].direction.moved([3.0 * MAS_RAD, -2.0 * MAS_RAD]);

@@ -1,0 +1,71 @@
+//! The differences between two catalogues.
+
+use super::{Catalogue, add_listed, log_notes, read_all, with_names};
+use crate::error::{Error, Result};
+use crate::formats::toml_file::Document;
+use crate::frames::compare::{self, Status};
+use crate::report::Report;
+use crate::report::differences::Results;
+use crate::settings::CompareConfig;
+use crate::units::{Measured, UAS_RAD};
+
+/// Two catalogues compared. Differences are first − second.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Comparison {
+    /// How many sources they share, of those selected.
+    pub common_sources: usize,
+    /// A₁, A₂ and A₃.
+    pub rotation_uas: [Measured; 3],
+    /// D₁, D₂ and D₃, if `analysis.terms` asks for them.
+    pub glide_uas: Option<[Measured; 3]>,
+    /// All else: each source's difference, the arcs, the zones and the errors.
+    pub report: Report,
+}
+
+/// Compares the two files of `catalogues`, as `arcframe compare` does.
+///
+/// ```
+/// use arcframe::settings::{CompareConfig, SettingsFile};
+///
+/// let comparison = arcframe::catalogues::compare(&CompareConfig::load("fixtures/frames/compare.toml")?)?;
+/// assert_eq!(comparison.report.table("differences")?.len(), comparison.common_sources);
+/// assert!(comparison.rotation_uas[0].sigma < 100.0);
+/// # Ok::<(), arcframe::Error>(())
+/// ```
+///
+/// # Errors
+/// If there are not two, if one cannot be read, or as for [`Catalogue::compare`].
+pub fn compare(config: &CompareConfig) -> Result<Comparison> {
+    if config.catalogues.len() != 2 {
+        return Err(Error::Usage(format!("name two catalogues, not {}", config.catalogues.len())));
+    }
+    let sides = read_all(&config.catalogues)?;
+    sides[0].compare(&sides[1], config)
+}
+
+impl Catalogue {
+    /// Compares it with another, in place of the files that the settings name.
+    ///
+    /// # Errors
+    /// If a setting is out of range, or too few sources are common to determine the terms.
+    pub fn compare(&self, second: &Self, config: &CompareConfig) -> Result<Comparison> {
+        config.validate()?;
+        let mut inputs = config.origin.clone();
+        let mut named = with_names([self, second], &config.matching, &mut inputs)?.into_iter();
+        let sides = [(); 2].map(|()| named.next().unwrap_or_default());
+        let mut selection = config.selection.clone();
+        add_listed(&mut selection.sources, &config.selection.sources_file, &mut inputs)?;
+        let comparison =
+            compare::compare(sides.each_ref(), &config.matching, &selection, &config.outliers, &config.analysis)
+                .inspect_err(|_| log_notes(&sides))?;
+        let results = Results { sides: &sides, comparison: &comparison };
+        let terms = |first: usize| [0, 1, 2].map(|axis| comparison.fit.term(first + axis).per(UAS_RAD));
+        Ok(Comparison {
+            common_sources: comparison.statuses.len() - comparison.count(Status::NotSelected),
+            rotation_uas: terms(0),
+            glide_uas: (comparison.fit.values_rad.len() >= 6).then(|| terms(3)),
+            report: Report::new(results.text(), results.notes(), results.files(config.resolved()?, &inputs)?, inputs),
+        })
+    }
+}

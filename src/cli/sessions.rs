@@ -1,0 +1,48 @@
+//! The arguments that `run`, `reduce` and `stack` share.
+
+use super::settings::{Overrides, split_toml_or};
+use arcframe::{Config, Error, Method, Result};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use std::path::PathBuf;
+
+/// What `run`, `reduce` and `stack` take.
+#[derive(clap::Args)]
+pub struct SessionArguments {
+    /// A TOML file, sessions (vgosDB, NGS or CSV; folders; patterns), or both [default: pipeline.toml].
+    #[arg(value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// A method to use; may be repeated.
+    #[arg(long = "method", value_name = "METHOD", value_parser = method_parser())]
+    methods: Vec<Method>,
+    #[command(flatten)]
+    overrides: Overrides,
+    /// The folder for the results [default: results].
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// End with exit status 1 if there is any warning. The results are still written.
+    #[arg(long)]
+    strict: bool,
+}
+
+fn method_parser() -> impl TypedValueParser<Value = Method> {
+    PossibleValuesParser::new(Method::ALL.iter().map(|method| method.name())).try_map(|name| name.parse::<Method>())
+}
+
+impl SessionArguments {
+    pub fn config(self) -> Result<Config> {
+        let (file, sessions) = split_toml_or(&self.files, "pipeline.toml")?;
+        let mut config: Config = self.overrides.apply(file)?;
+        if !sessions.is_empty() {
+            config.run.sessions = sessions;
+        }
+        if !self.methods.is_empty() {
+            config.run.methods = self.methods;
+        }
+        config.checks.strict |= self.strict;
+        config.run.out = self.out.unwrap_or(config.run.out);
+        if config.run.sessions.is_empty() {
+            return Err(Error::Usage("name a session, on the command line or as run.sessions in a TOML file".into()));
+        }
+        Ok(config)
+    }
+}

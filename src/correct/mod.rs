@@ -1,0 +1,112 @@
+//! The third stage: the measurements free of the ionosphere and the cables, and the model of everything else that is
+//! known beforehand. docs/model.md lists the terms.
+//!
+//! ```
+//! let setup = arcframe::ingest::Setup::new(&arcframe::Config::default())?;
+//! let corrected = setup.read("fixtures/two-source/session.csv")?.edit()?.correct()?;
+//! let terms = corrected.terms()?;
+//! assert!(terms.floats("solid_tide_s")?.iter().all(|delay_s| delay_s.abs() < 3e-9));
+//! assert_eq!(corrected.model_delays_s().count(), corrected.session().observations().len());
+//! // The simulated stations have no ocean loading, and a note says so.
+//! assert!(!corrected.notes().is_empty() && corrected.edited().clock_breaks().is_empty());
+//! # Ok::<(), arcframe::Error>(())
+//! ```
+
+mod shared;
+
+use crate::edit::Edited;
+use crate::error::Result;
+use crate::ingest::{Session, observation_columns};
+use crate::messages::Note;
+use crate::model::Prefit;
+use crate::records::Ionosphere;
+use crate::settings::Config;
+use crate::table::Table;
+use crate::units::Dual;
+use shared::SharedWork;
+use std::sync::Arc;
+
+/// An edited session with its corrections and its delay model.
+///
+/// It and its clones remember their solutions, so none is computed twice.
+#[derive(Clone)]
+pub struct Corrected {
+    edited: Edited,
+    prefit: Arc<Prefit>,
+    shared: Arc<SharedWork>,
+}
+
+impl Edited {
+    /// Takes the ionosphere and the cables out of the measurements, and evaluates the model at the a priori values.
+    ///
+    /// # Errors
+    /// If the Earth orientation or the ephemeris does not cover the session, or `model.geometric` is off.
+    pub fn correct(&self) -> Result<Corrected> {
+        let prefit = Arc::new(self.session().prefit(self.editing())?);
+        Ok(Corrected { edited: self.clone(), prefit, shared: Arc::default() })
+    }
+}
+
+impl Corrected {
+    /// The session.
+    pub fn session(&self) -> &Session {
+        self.edited.session()
+    }
+
+    /// Its editing.
+    pub fn edited(&self) -> &Edited {
+        &self.edited
+    }
+
+    /// What the model lacked, and what stood in.
+    pub fn notes(&self) -> &[Note] {
+        &self.prefit.model.notes
+    }
+
+    /// The modelled delay of each observation in seconds, in the file's order, without clocks and wet delays.
+    pub fn model_delays_s(&self) -> impl Iterator<Item = f64> {
+        self.prefit.model.observations.iter().map(|modelled| modelled.delay_s.value)
+    }
+
+    /// The table of `arcframe model`: one row per observation, with `TERM_s` and `TERM_rate` for each term and their `total`.
+    ///
+    /// # Errors
+    /// It evaluates the model again, term by term, and fails only as [`Edited::correct`] does.
+    pub fn terms(&self) -> Result<Table> {
+        let measurements = &self.prefit.measurements;
+        let removed = |each: &Option<Ionosphere>| {
+            let part = each.filter(|_| measurements.removes_ionosphere).unwrap_or_default();
+            Dual::new(part.delay_s.value, part.rate.value)
+        };
+        let mut terms = self.prefit.terms()?;
+        terms.push(("ionosphere", measurements.ionospheres.iter().map(removed).collect()));
+        terms.push(("cable", measurements.cables_s.iter().copied().map(Dual::constant).collect()));
+        let rows = 0..measurements.cables_s.len();
+        let total = |row: usize| terms.iter().fold(Dual::ZERO, |sum, (_, values)| sum + values[row]);
+        terms.push(("total", rows.clone().map(total).collect()));
+        let columns = terms.iter().fold(observation_columns(self.session().data()), |columns, (name, values)| {
+            columns
+                .exact(&format!("{name}_s"), |&row| values[row].value)
+                .exact(&format!("{name}_rate"), |&row| values[row].rate)
+        });
+        Ok(columns.table(rows))
+    }
+
+    pub(crate) fn config(&self) -> &Config {
+        self.session().config()
+    }
+
+    pub(crate) fn prefit(&self) -> &Arc<Prefit> {
+        &self.prefit
+    }
+
+    pub(crate) fn shared_work(&self) -> &SharedWork {
+        &self.shared
+    }
+}
+
+impl std::fmt::Debug for Corrected {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_struct("Corrected").field("session", self.session()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,185 @@
+//! Group-delay ambiguities.
+//!
+//! Once the coarse model is taken out, a delay is the difference of two slowly changing station terms, plus whole
+//! spacings. Each station's term is followed through the session on all its baselines at once, and every delay is
+//! rounded to the difference of the two. Every triangle then closes, since differences of station terms do.
+
+use super::coarse::{Model, Series};
+use super::samples::{Samples, wrap};
+use crate::math::statistics::median;
+use crate::model::Prefit;
+use std::f64::consts::TAU;
+
+/// A station's term comes from this many of its epochs on either side.
+const REACH: usize = 3;
+/// At most this many of their delays are tried as its value.
+const CANDIDATES: usize = 12;
+/// A delay this share of a spacing from a value gives it half a vote.
+const WIDTH: f64 = 1.0 / 8.0;
+/// A term moves only for this share of the votes. Random delays give a third.
+const QUORUM: f64 = 0.55;
+/// It leaps by more than half a spacing only for this share more, as delays of other spacings can give.
+const LEAP_MARGIN: f64 = 0.15;
+
+fn spacings_s(samples: &Samples, band: usize) -> Vec<Option<f64>> {
+    samples.all.iter().map(|each| each.spacings_s[band]).collect()
+}
+
+/// Resolves the primary band against the coarse model.
+pub fn resolve_primary(data: &Prefit, samples: &mut Samples) {
+    let spacings_s = spacings_s(samples, 0);
+    if spacings_s.iter().any(Option::is_some) {
+        let values_s: Vec<f64> =
+            samples.all.iter().map(|each| each.delay_s + each.dispersion * each.band_difference_s).collect();
+        let model = Model::geometry(data, samples);
+        let as_given = Series { values_s: &values_s, spacings_s: &vec![None; values_s.len()] };
+        let values_s = model.residuals_s(&values_s, &model.fit(samples, as_given, true));
+        round(samples, 0, &model, Series { values_s: &values_s, spacings_s: &spacings_s });
+    }
+}
+
+/// Resolves the secondary band against the primary.
+pub fn resolve_secondary(data: &Prefit, samples: &mut Samples) {
+    let spacings_s = spacings_s(samples, 1);
+    if spacings_s.iter().any(Option::is_some) {
+        let values_s: Vec<f64> = samples.all.iter().map(|each| each.band_difference_s).collect();
+        let model = Model::ionosphere(data, samples);
+        round(samples, 1, &model, Series { values_s: &values_s, spacings_s: &spacings_s });
+    }
+}
+
+/// Takes the model and the station terms out of a series, and rids a band of the whole spacings that remain.
+fn round(samples: &mut Samples, band: usize, model: &Model, series: Series) {
+    let values_s = model.residuals_s(series.values_s, &model.fit(samples, series, false));
+    let mut tracker = Tracker::new(samples, band, Series { values_s: &values_s, ..series });
+    tracker.follow_all();
+    let left_s: Vec<f64> = (0..values_s.len()).map(|index| tracker.left_s(index)).collect();
+    for ((sample, left_s), spacing_s) in samples.all.iter_mut().zip(left_s).zip(series.spacings_s) {
+        if let Some(counts) =
+            spacing_s.map(|spacing_s| -(left_s / spacing_s).round()).filter(|counts| counts.is_finite())
+        {
+            sample.add_ambiguities(band, counts);
+        }
+    }
+}
+
+/// One delay's opinion of a station's term.
+#[derive(Clone, Copy)]
+struct Vote {
+    value_s: f64,
+    spacing_s: Option<f64>,
+    weight: f64,
+}
+
+struct Tracker<'a> {
+    samples: &'a Samples,
+    series: Series<'a>,
+    /// The terms are differences of two bands, and so best taken near zero. A stored ionosphere keeps its level.
+    near_zero: bool,
+    width_s: f64,
+    /// How well each sample's baseline keeps its phase from one delay to the next; 0 if the sample has no say.
+    weights: Vec<f64>,
+    /// Each clock's term at each of its visits; empty until it is followed.
+    terms_s: Vec<Vec<f64>>,
+}
+
+impl<'a> Tracker<'a> {
+    fn new(samples: &'a Samples, band: usize, series: Series<'a>) -> Self {
+        let mut weights = vec![0.0; samples.all.len()];
+        for baseline in &samples.baselines {
+            let agreement = |pair: &[usize]| {
+                let spacing_s = pair.iter().filter_map(|&member| series.spacings_s[member]).reduce(f64::min);
+                spacing_s.map_or(1.0, |spacing_s| {
+                    (TAU * samples.change(series.values_s, [pair[0], pair[1]]) / spacing_s).cos()
+                })
+            };
+            let coherence = baseline.members.windows(2).map(agreement).sum::<f64>() / baseline.members.len() as f64;
+            for &member in baseline.members.iter().filter(|&&member| band == 0 || samples.all[member].dispersion != 0.0)
+            {
+                weights[member] = coherence.max(0.1).powi(2);
+            }
+        }
+        let width_s = WIDTH * median(series.spacings_s.iter().flatten().copied()).unwrap_or(0.0);
+        Self {
+            samples,
+            series,
+            near_zero: band == 1 && !samples.all.iter().any(|sample| sample.inferred_band),
+            width_s,
+            weights,
+            terms_s: vec![Vec::new(); samples.visits.len()],
+        }
+    }
+
+    fn term_s(&self, clock: usize, time_s: f64) -> Option<f64> {
+        self.terms_s[clock].get(self.samples.visit_at(clock, time_s)).copied()
+    }
+
+    /// A sample's value less its two station terms.
+    fn left_s(&self, index: usize) -> f64 {
+        let sample = &self.samples.all[index];
+        let [first_s, second_s] = sample.clocks.map(|clock| self.term_s(clock, sample.time_s).unwrap_or(0.0));
+        self.series.values_s[index] - (second_s - first_s)
+    }
+
+    /// Follows first the clock that is best tied to those before it, then each again against all the others.
+    fn follow_all(&mut self) {
+        let mut waiting: Vec<usize> = (0..self.terms_s.len()).filter(|&clock| self.samples.count(clock) > 0).collect();
+        let mut order = Vec::new();
+        loop {
+            let strength = |&clock: &usize| {
+                let members = self.samples.visits[clock].iter().flat_map(|visit| &visit.members);
+                members.fold((0.0, 0.0), |(tied, all), &(index, _)| {
+                    let known = self.samples.all[index].clocks.iter().any(|&end| !self.terms_s[end].is_empty());
+                    (tied + if known { self.weights[index] } else { 0.0 }, all + self.weights[index])
+                })
+            };
+            let strengths = waiting.iter().map(strength).enumerate();
+            let best = strengths.max_by(|(_, a), (_, b)| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1)));
+            let Some((place, _)) = best else { break };
+            let clock = waiting.remove(place);
+            self.terms_s[clock] = self.follow(clock);
+            order.push(clock);
+        }
+        for clock in order {
+            self.terms_s[clock] = self.follow(clock);
+        }
+    }
+
+    /// A clock's term at each of its visits, from its delays with the clocks that have terms.
+    fn follow(&self, clock: usize) -> Vec<f64> {
+        let vote = |&(index, sign): &(usize, f64)| {
+            let sample = &self.samples.all[index];
+            let other_s = self.term_s(sample.clocks[usize::from(sign < 0.0)], sample.time_s)?;
+            let (spacing_s, weight) = (self.series.spacings_s[index], self.weights[index]);
+            (weight > 0.0).then(|| Vote { value_s: other_s + sign * self.series.values_s[index], spacing_s, weight })
+        };
+        let votes: Vec<Vec<Vote>> =
+            self.samples.visits[clock].iter().map(|visit| visit.members.iter().filter_map(vote).collect()).collect();
+        let voting: Vec<&Vec<Vote>> = votes.iter().filter(|own| !own.is_empty()).collect();
+        let early_s = || median(voting.iter().take(2 * REACH + 1).copied().flatten().map(|vote| vote.value_s));
+        let start_s = self.terms_s[clock].first().copied().or_else(|| early_s().filter(|_| !self.near_zero));
+        let (mut term_s, mut place) = (start_s.unwrap_or(0.0), 0_usize);
+        let next = |own: &Vec<Vote>| {
+            let window = &voting[place.saturating_sub(REACH)..voting.len().min(place + REACH + 1)];
+            term_s = self.elect(&window.iter().copied().flatten().copied().collect::<Vec<_>>(), term_s);
+            place += usize::from(!own.is_empty());
+            term_s
+        };
+        votes.iter().map(next).collect()
+    }
+
+    /// The value that most votes agree with, as near the last one as their spacings allow.
+    fn elect(&self, votes: &[Vote], last_s: f64) -> f64 {
+        let total: f64 = votes.iter().map(|vote| vote.weight).sum();
+        let support = |vote: &Vote, value_s: f64| {
+            vote.weight / (1.0 + (wrap(vote.value_s - value_s, vote.spacing_s) / self.width_s).powi(2))
+        };
+        let scored = |value_s: f64, margin: f64| {
+            (value_s, votes.iter().map(|vote| support(vote, value_s)).sum::<f64>() / total - margin)
+        };
+        let candidates = votes.iter().step_by(votes.len().div_ceil(CANDIDATES).max(1)).flat_map(|vote| {
+            [scored(last_s + wrap(vote.value_s - last_s, vote.spacing_s), 0.0), scored(vote.value_s, LEAP_MARGIN)]
+        });
+        candidates.max_by(|a, b| a.1.total_cmp(&b.1)).filter(|best| best.1 >= QUORUM).map_or(last_s, |best| best.0)
+    }
+}

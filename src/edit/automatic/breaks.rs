@@ -1,0 +1,230 @@
+//! Small clock breaks: proposed from each clock's residuals, and kept if the whole fit finds them significant.
+
+use super::fine::{Fine, Step};
+use super::samples::scatter;
+use super::tidy::LEAST_VISITS;
+use super::{tidy, whole_steps};
+use crate::math::statistics::median;
+use crate::settings::EditingOptions;
+use crate::units::Measured;
+use crate::units::{HOUR_S, PS_S};
+
+/// The most passes of the fit at first, and after each change of the breaks.
+const MAX_PASSES: [usize; 2] = [10, 3];
+const MAX_ROUNDS: usize = 40;
+/// A step is measured over this time on either side, and over at least so many visits.
+const REACH_S: f64 = 1.5 * HOUR_S;
+const LEAST_REACH: usize = 4;
+/// The fit has absorbed part of a step, so one is tried at this share of the limits for keeping it.
+const TRIAL_SHARE: f64 = 0.5;
+/// A visit this many errors from its neighbours is a spike.
+const SPIKE_SIGMAS: f64 = 4.0;
+/// The fit's clocks are straight for an hour, so a real clock's walk over this time can pass for a step.
+const WALK_TIME_S: f64 = 0.25 * HOUR_S;
+/// A station's noise raises the error of a step by at most this factor. A step beyond that spoils the fit if it is
+/// left out, whatever its cause.
+const MAX_ERROR_GROWTH: f64 = 2.0;
+
+/// How much more a station's delays step by themselves than the formal errors of the fit allow for.
+#[derive(Clone, Copy, Default)]
+struct StationNoise {
+    /// The scatter of the steps at all its scans, in their formal errors. Weather that all its baselines share raises it.
+    unrest: f64,
+    walk_s: f64,
+}
+
+impl StationNoise {
+    fn of(fine: &Fine, clock: usize) -> Self {
+        let walk_s = fine.rough_walks_s[clock] * (WALK_TIME_S / HOUR_S).sqrt();
+        Self { unrest: unrest(&local_steps(fine, clock)), walk_s }
+    }
+
+    fn added_to(self, size_s: Measured) -> Measured {
+        let sigma = (self.unrest.max(1.0) * size_s.sigma).hypot(self.walk_s);
+        Measured { sigma: sigma.min(MAX_ERROR_GROWTH * size_s.sigma), ..size_s }
+    }
+}
+
+/// Settles the fit, and changes its breaks until all are significant and no other is. `None` if the fit fails.
+pub fn search(fine: &mut Fine, options: &EditingOptions) -> Option<()> {
+    settle(fine, MAX_PASSES[0])?;
+    let mut refused: Vec<Step> = Vec::new();
+    let formal = vec![StationNoise::default(); fine.samples.visits.len()];
+    let significant = |step: &Step| step.given || merit(step.size_s, options) >= 1.0;
+    for _ in 0..MAX_ROUNDS {
+        let changed = relocate(fine) || tidy::merge(fine, &mut refused, significant) || whole_steps::undo_slips(fine);
+        if !changed && !prune(fine, options, &formal, &mut refused) {
+            let trials = propose(fine, options, &refused);
+            if trials.is_empty() {
+                break;
+            }
+            fine.steps.extend(trials);
+        }
+        settle(fine, MAX_PASSES[1])?;
+    }
+    // Only now can a station's own noise be measured: a break that is not yet in the fit would count as noise.
+    let noises: Vec<StationNoise> = (0..formal.len()).map(|clock| StationNoise::of(fine, clock)).collect();
+    while prune(fine, options, &noises, &mut refused) {
+        fine.pass()?;
+    }
+    Some(())
+}
+
+fn settle(fine: &mut Fine, passes: usize) -> Option<()> {
+    for _ in 0..passes {
+        if fine.pass()? {
+            break;
+        }
+    }
+    Some(())
+}
+
+/// A step's size as a share of what it needs to be kept.
+fn merit(size_s: Measured, options: &EditingOptions) -> f64 {
+    size_s.value.abs() / (options.break_sigma * size_s.sigma).max(options.min_break_ps * PS_S)
+}
+
+/// Removes the weakest insignificant step of each clock, and returns whether there was any.
+fn prune(fine: &mut Fine, options: &EditingOptions, noises: &[StationNoise], refused: &mut Vec<Step>) -> bool {
+    let before = refused.len();
+    for (clock, noise) in noises.iter().enumerate() {
+        let own = fine.steps.iter().enumerate().filter(|(_, step)| step.clock == clock && !step.given);
+        let weakest = own
+            .map(|(place, step)| (place, merit(noise.added_to(step.size_s), options)))
+            .min_by(|a, b| a.1.total_cmp(&b.1));
+        if let Some((place, _)) = weakest.filter(|weakest| weakest.1 < 1.0) {
+            refused.push(fine.steps.remove(place));
+        }
+    }
+    refused.len() > before
+}
+
+/// Moves each step past the neighbouring visits that fit better on its other side, and returns whether any moved.
+fn relocate(fine: &mut Fine) -> bool {
+    let mut moved = false;
+    for place in 0..fine.steps.len() {
+        let Step { clock, visit, size_s, given } = fine.steps[place];
+        let visits = &fine.samples.visits[clock];
+        let gain = |target: usize| {
+            let shift_s = if target > visit { size_s.value } else { -size_s.value };
+            let cost = |index: usize, residual_s: f64| (residual_s / fine.trusted_s(index)).powi(2).min(25.0);
+            let members = visits[visit.min(target)..visit.max(target)].iter().flat_map(|each| &each.members);
+            let change = |&(index, sign): &(usize, f64)| {
+                cost(index, fine.residuals_s[index]) - cost(index, fine.residuals_s[index] + sign * shift_s)
+            };
+            members.map(change).sum::<f64>()
+        };
+        let free =
+            |&target: &usize| !given && !fine.steps.iter().any(|step| (step.clock, step.visit) == (clock, target));
+        let targets =
+            (visit.saturating_sub(LEAST_REACH).max(1)..visits.len().min(visit + LEAST_REACH + 1)).filter(free);
+        let best = targets.map(|target| (target, gain(target))).max_by(|a, b| a.1.total_cmp(&b.1));
+        if let Some((target, _)) = best.filter(|best| best.1 > 9.0) {
+            let shift_s = if target > visit { size_s.value } else { -size_s.value };
+            for &(index, sign) in visits[visit.min(target)..visit.max(target)].iter().flat_map(|each| &each.members) {
+                fine.residuals_s[index] += sign * shift_s;
+            }
+            fine.steps[place].visit = target;
+            moved = true;
+        }
+    }
+    moved
+}
+
+/// The likeliest new step of each clock. Of those close in time only the strongest is taken, since a step shows
+/// in the residuals of a clock's partners too.
+fn propose(fine: &Fine, options: &EditingOptions, refused: &[Step]) -> Vec<Step> {
+    let time_s = |step: &Step| fine.samples.visits[step.clock][step.visit].time_s;
+    let mut best = Vec::new();
+    for clock in 0..fine.samples.visits.len() {
+        let steps = local_steps(fine, clock);
+        // A restless clock shows steps everywhere, and a break must stand out among them.
+        let unrest = unrest(&steps);
+        let open = |visit: usize| {
+            !fine
+                .steps
+                .iter()
+                .chain(refused)
+                .any(|step| step.clock == clock && step.visit.abs_diff(visit) < LEAST_VISITS)
+        };
+        let trials = steps.into_iter().filter(|step| open(step.0)).map(|(visit, size_s)| Step {
+            clock,
+            visit,
+            size_s: Measured { sigma: unrest * size_s.sigma, ..size_s },
+            given: false,
+        });
+        best.extend(
+            trials
+                .filter(|step| merit(step.size_s, options) > TRIAL_SHARE)
+                .max_by(|a, b| strength(a).total_cmp(&strength(b))),
+        );
+    }
+    best.sort_by(|a, b| strength(b).total_cmp(&strength(a)));
+    let mut taken: Vec<Step> = Vec::new();
+    for step in best {
+        if taken.iter().all(|other| (time_s(other) - time_s(&step)).abs() > REACH_S) {
+            taken.push(step);
+        }
+    }
+    taken
+}
+
+/// The step that a clock's residuals show before each of its visits.
+fn local_steps(fine: &Fine, clock: usize) -> Vec<(usize, Measured)> {
+    let series = series(fine, clock);
+    let visits = LEAST_VISITS..(series.len() + 1).saturating_sub(LEAST_VISITS);
+    visits.filter_map(|visit| Some((visit, step_at(&series, visit)?))).collect()
+}
+
+/// The scatter of such steps in their errors, at least 1.
+fn unrest(steps: &[(usize, Measured)]) -> f64 {
+    scatter(steps.iter().map(|(_, size_s)| size_s.value / size_s.sigma)).max(1.0)
+}
+
+fn strength(step: &Step) -> f64 {
+    step.size_s.value.abs() / step.size_s.sigma
+}
+
+/// The time of each visit, and the clock there less its polynomial and its steps, with spikes smoothed away.
+fn series(fine: &Fine, clock: usize) -> Vec<(f64, Measured)> {
+    let reading = |(visit, wander_s): (&super::samples::Visit, &f64)| {
+        let heard = visit.members.iter().filter(|member| !fine.samples.all[member.0].muted);
+        let residual_s = median(heard.map(|&(index, sign)| sign * fine.residuals_s[index]));
+        let weights = || visit.members.iter().map(|&(index, _)| fine.trusted_s(index).powi(-2));
+        // Part of the noise is the station's own, and more baselines do not lessen it.
+        let variance = 1.0 / weights().sum::<f64>() + 0.25 / weights().fold(0.0, f64::max);
+        (visit.time_s, Measured { value: wander_s + residual_s.unwrap_or(0.0), sigma: variance.sqrt() })
+    };
+    let raw: Vec<(f64, Measured)> = fine.samples.visits[clock].iter().zip(&fine.wander_s[clock]).map(reading).collect();
+    let calmed = |(place, &(time_s, own)): (usize, &(f64, Measured))| {
+        let first = place.saturating_sub(2).min(raw.len().saturating_sub(5));
+        let usual_s = median(raw.iter().skip(first).take(5).map(|each| each.1.value)).unwrap_or(own.value);
+        let spike = (own.value - usual_s).abs() > SPIKE_SIGMAS * own.sigma;
+        (time_s, if spike { Measured { value: usual_s, ..own } } else { own })
+    };
+    raw.iter().enumerate().map(calmed).collect()
+}
+
+/// The step before a visit, from two lines of one slope through the readings on either side.
+fn step_at(series: &[(f64, Measured)], visit: usize) -> Option<Measured> {
+    let (before, after) = series.split_at(visit);
+    let (last_s, first_s) = (before.last()?.0, after.first()?.0);
+    let from = before.partition_point(|each| each.0 < last_s - REACH_S).min(visit.saturating_sub(LEAST_REACH));
+    let to = after.partition_point(|each| each.0 <= first_s + REACH_S).max(LEAST_REACH).min(after.len());
+    let (mut spread, mut trend) = (0.0, 0.0);
+    let [early, late] = [&before[from..], &after[..to]].map(|side| {
+        let weighted = || side.iter().map(|(time_s, reading)| (reading.sigma.powi(-2), *time_s, reading.value));
+        let total: f64 = weighted().map(|each| each.0).sum();
+        let mean_time_s = weighted().map(|each| each.0 * each.1).sum::<f64>() / total;
+        let mean_s = weighted().map(|each| each.0 * each.2).sum::<f64>() / total;
+        for (weight, time_s, value_s) in weighted() {
+            spread += weight * (time_s - mean_time_s).powi(2);
+            trend += weight * (time_s - mean_time_s) * (value_s - mean_s);
+        }
+        (total, mean_time_s, mean_s)
+    });
+    let apart_s = late.1 - early.1;
+    let value = late.2 - early.2 - apart_s * trend / spread;
+    let sigma = (1.0 / early.0 + 1.0 / late.0 + apart_s * apart_s / spread).sqrt();
+    (value.is_finite() && sigma.is_finite() && sigma > 0.0).then_some(Measured { value, sigma })
+}

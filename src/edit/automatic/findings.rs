@@ -1,0 +1,111 @@
+//! From the fit of automatic editing to its decisions: breaks, doubtful steps, restless clocks and the reference clock.
+
+use super::fine::{Fine, Step};
+use super::samples::{self, Sample, Samples};
+use super::whole_steps;
+use crate::edit::overrides::is_suppressed;
+use crate::messages::{Band, Decision, Warning};
+use crate::model::Prefit;
+use crate::records::{ClockBreak, Editing};
+use crate::settings::EditingOptions;
+use crate::units::PS_S;
+
+/// A clock is steady if its walk is within this factor of the least.
+const STEADY_RATIO: f64 = 1.5;
+/// One whose walk is beyond this factor is named.
+const RESTLESS_RATIO: f64 = 4.0;
+
+pub fn ambiguities(samples: &Samples) -> Vec<Decision> {
+    let mut decisions = Vec::new();
+    let is_open =
+        |sample: &Sample, band: usize| sample.spacings_s[band].is_some() && (band == 0 || !sample.inferred_band);
+    for (band, which) in [Band::Primary, Band::Secondary].into_iter().enumerate() {
+        let open = || samples.all.iter().filter(move |sample| is_open(sample, band));
+        let (count, changed) = (open().count(), open().filter(|sample| sample.counts[band] != 0.0).count());
+        if count > 0 {
+            decisions.push(Decision::AmbiguitiesResolved { band: which, changed, delays: count });
+        }
+    }
+    let formed = samples.all.iter().filter(|sample| sample.dispersion != 0.0 && !sample.inferred_band).count();
+    decisions.extend((formed > 0).then_some(Decision::IonosphereFormed { delays: formed }));
+    decisions
+}
+
+/// How many of the delays in some visits of a clock are still in use.
+fn kept(fine: &Fine, editing: &Editing, visits: &[samples::Visit]) -> usize {
+    let members = visits.iter().flat_map(|visit| &visit.members);
+    members.filter(|member| editing.dropped[fine.samples.all[member.0].observation].is_none()).count()
+}
+
+pub fn add_breaks(data: &Prefit, fine: &Fine, options: &EditingOptions, editing: &mut Editing) {
+    let mut found: Vec<&Step> = fine.steps.iter().filter(|step| !step.given).collect();
+    found.retain(|step| kept(fine, editing, &fine.samples.visits[step.clock]) > 0);
+    found.sort_by_key(|step| (step.clock, step.visit));
+    if found.is_empty() {
+        editing.decisions.push(Decision::NoBreakFound);
+    }
+    for step in found {
+        let visits = &fine.samples.visits[step.clock];
+        let epoch = data.start.after(fine.samples.time_before_s(step.clock, step.visit));
+        let each = ClockBreak { station: step.clock, epoch };
+        let suppressed = is_suppressed(&&data.session, options, &each);
+        editing.decisions.push(Decision::BreakFound {
+            station: name(data, step.clock),
+            epoch_utc: epoch,
+            size_ps: step.size_s.per(PS_S),
+            delays_after: kept(fine, editing, &visits[step.visit..]),
+            suppressed,
+        });
+        editing.clock_breaks.extend((!suppressed).then_some(each));
+    }
+}
+
+pub fn add_doubtful_steps(data: &Prefit, fine: &Fine, editing: &mut Editing) {
+    for step in whole_steps::doubtful(fine) {
+        let epoch = data.start.after(fine.samples.time_before_s(step.clock, step.visit));
+        let (station, size_ns) = (name(data, step.clock), step.size_s.value * 1e9);
+        editing.warnings.push(Warning::DoubtfulStep { station, epoch_utc: epoch, size_ns });
+    }
+}
+
+/// The sizes of the given breaks, and the clocks that the solution's model is too stiff for.
+pub fn describe_clocks(data: &Prefit, fine: &Fine, editing: &mut Editing) {
+    for step in fine.steps.iter().filter(|step| step.given) {
+        editing.decisions.push(Decision::BreakMeasured {
+            station: name(data, step.clock),
+            next_scan_utc: data.start.after(fine.samples.visits[step.clock][step.visit].time_s),
+            size_ps: step.size_s.per(PS_S),
+        });
+    }
+    for (clock, visits) in fine.samples.visits.iter().enumerate().filter(|_| !fine.is_intensive_length()) {
+        let count = kept(fine, editing, visits);
+        if count > 0 && fine.walks_s[clock] > RESTLESS_RATIO * fine.least_walk_s {
+            let (station, walk_ps) = (name(data, clock), fine.walks_s[clock] / PS_S);
+            editing.decisions.push(Decision::RestlessClock { station, walk_ps, delays: count });
+        }
+    }
+}
+
+/// Unless one is given: the clock with the most delays among the steady ones with the fewest breaks.
+pub fn choose_reference(data: &Prefit, fine: &Fine, editing: &mut Editing) {
+    let counts: Vec<usize> = fine.samples.visits.iter().map(|visits| kept(fine, editing, visits)).collect();
+    if editing.reference_clock.is_some_and(|station| counts[data.network.clock[station]] > 0) {
+        return;
+    }
+    let most = counts.iter().copied().max().unwrap_or(0);
+    let breaks =
+        |clock: usize| editing.clock_breaks.iter().filter(|each| data.network.clock[each.station] == clock).count();
+    let rank = |&clock: &usize| {
+        let restless = fine.walks_s[clock] > STEADY_RATIO * fine.least_walk_s;
+        (4 * counts[clock] < most, breaks(clock), restless, std::cmp::Reverse(counts[clock]))
+    };
+    let Some(clock) = (0..counts.len()).filter(|&clock| counts[clock] > 0).min_by_key(rank) else { return };
+    let decision =
+        Decision::ReferenceClockChosen { station: name(data, clock), delays: counts[clock], breaks: breaks(clock) };
+    editing.decisions.push(decision);
+    editing.reference_clock = Some(clock);
+}
+
+fn name(data: &Prefit, station: usize) -> String {
+    data.session.stations[station].name.clone()
+}

@@ -1,0 +1,163 @@
+//! A stored ionosphere that hops, because the S-band delays that it was formed from kept some ambiguities.
+//!
+//! A real change of the ionosphere leaves the corrected delay alone, and a clock jump leaves the ionosphere alone.
+//! At a hop the two change by opposite amounts. The hops give the spacing, and the ionosphere then stands in for the
+//! second band, whose ambiguities are resolved as usual.
+
+use super::samples::{Sample, Samples, scatter};
+use crate::math::statistics::median;
+use crate::messages::Decision;
+use crate::model::{Prefit, ionosphere};
+use crate::records::{Editing, SessionData, unordered};
+use crate::units::HOUR_S;
+use std::collections::{BTreeMap, BTreeSet};
+
+/// The X-band ionosphere per second of S minus X delay. It only sets the scale of the inferred band.
+const DISPERSION: f64 = 0.08;
+/// The hops that S-band spacings from 25 to 400 ns give.
+const HOP_RANGE_S: std::ops::Range<f64> = 1.8e-9..36e-9;
+/// A change counts if it is beyond this many of its errors.
+const HOP_SIGMAS: f64 = 4.0;
+/// It is whole hops if it is within two of its errors of them, or the nearest of these shares of one hop.
+const TOLERANCES: [f64; 2] = [0.05, 0.2];
+/// It is then at most so many.
+const MAX_MULTIPLE: f64 = 3.0;
+/// Hops that do not last must occur at this many epochs, since single blunders look the same.
+const MIN_EPOCHS: usize = 10;
+/// A hop lasts if it shows in the medians of this many delays on either side.
+const REACH: usize = 5;
+/// At most this many of the changes are tried as the size of a hop.
+const CANDIDATES: usize = 100;
+
+/// A change between successive delays of a baseline that the stored ionosphere has caused.
+struct Change {
+    size_s: f64,
+    time_s: f64,
+    sigma_s: f64,
+    lasts: bool,
+}
+
+/// The median of the values from a place on, less that of those before; `None` near the ends.
+fn lasting_change(values: &[f64], place: usize) -> Option<f64> {
+    let (before, after) = (values.get(place.checked_sub(REACH)?..place)?, values.get(place..place + REACH)?);
+    Some(median(after.iter().copied())? - median(before.iter().copied())?)
+}
+
+/// Whether the ionosphere of an edited session is worth a fit: on some baseline it steps by most of what one ambiguity
+/// of the second band would give, and either stays there or does so at every tenth delay.
+pub fn are_suspected(session: &SessionData, editing: &Editing) -> bool {
+    let mut baselines: BTreeMap<[usize; 2], Vec<(usize, f64, f64)>> = BTreeMap::new();
+    for (each, _) in session.observations.iter().zip(&editing.dropped).filter(|pair| pair.1.is_none()) {
+        let hop_s = each.secondary.and_then(|band| {
+            Some(ionosphere::from_bands([&each.primary, &band], [0.0, band.ambiguity_spacing_s?])?.delay_s.value)
+        });
+        if let Some((stored, hop_s)) = each.ionosphere.zip(hop_s) {
+            let sign = if each.stations[0] < each.stations[1] { 1.0 } else { -1.0 };
+            let entry = (each.scan, sign * stored.delay_s.value, hop_s);
+            baselines.entry(unordered(each.stations)).or_default().push(entry);
+        }
+    }
+    baselines.into_values().any(|mut entries| {
+        entries.sort_by_key(|entry| entry.0);
+        let limit_s = 0.75 * median(entries.iter().map(|entry| entry.2)).unwrap_or(0.0);
+        let values_s: Vec<f64> = entries.iter().map(|entry| entry.1).collect();
+        let is_step = |&place: &usize| {
+            let [earlier, later] = [place - 1, place].map(|place| session.scans[entries[place].0].epoch);
+            (values_s[place] - values_s[place - 1]).abs() > limit_s && later.seconds_since(earlier) < HOUR_S
+        };
+        let steps: Vec<usize> = (1..entries.len()).filter(is_step).collect();
+        (steps.len() >= MIN_EPOCHS && 10 * steps.len() >= entries.len())
+            || steps.iter().any(|&place| lasting_change(&values_s, place).is_some_and(|size_s| size_s.abs() > limit_s))
+    })
+}
+
+/// The ionosphere that is taken out of a sample, if it is a stored one.
+fn stored_s(data: &Prefit, sample: &Sample) -> Option<f64> {
+    let stored = data.measurements.ionospheres[sample.observation].filter(|_| sample.dispersion == 0.0);
+    stored.map(|stored| stored.delay_s.value)
+}
+
+/// If the stored ionosphere hops, gives its samples a second band to resolve, and returns true.
+/// `residuals_s` are those of the coarse model.
+pub fn infer_band(data: &Prefit, samples: &mut Samples, residuals_s: &[f64]) -> bool {
+    let Some(hop_s) = common_size_s(&changes(data, samples, residuals_s)) else { return false };
+    for sample in &mut samples.all {
+        if let Some(ionosphere_s) = stored_s(data, sample) {
+            sample.inferred_band = true;
+            sample.dispersion = DISPERSION;
+            sample.band_difference_s = ionosphere_s / DISPERSION;
+            sample.spacings_s[1] = Some(hop_s / DISPERSION);
+        }
+    }
+    true
+}
+
+fn changes(data: &Prefit, samples: &Samples, residuals_s: &[f64]) -> Vec<Change> {
+    let mut changes = Vec::new();
+    for baseline in &samples.baselines {
+        let read = |&member: &usize| {
+            let sample = &samples.all[member];
+            Some(((sample, sample.sign * stored_s(data, sample)?), sample.sign * residuals_s[member]))
+        };
+        let (stored, delays_s): (Vec<(&Sample, f64)>, Vec<f64>) = baseline.members.iter().filter_map(read).unzip();
+        // Where the ionosphere cannot have hopped, the changes show what the coarse model lacks.
+        let steady =
+            (1..stored.len()).filter(|&place| (stored[place].1 - stored[place - 1].1).abs() < HOP_RANGE_S.start);
+        let noise_s = scatter(steady.map(|place| delays_s[place] - delays_s[place - 1]));
+        for place in 1..stored.len() {
+            let [(earlier, from_s), (later, to_s)] = [stored[place - 1], stored[place]];
+            let change_s = delays_s[place] - delays_s[place - 1];
+            let is_near = |other_s: f64| (other_s - change_s).abs() < 0.5 * change_s.abs();
+            let sigma_s = earlier.sigma_s.hypot(later.sigma_s).max(noise_s);
+            if is_near(from_s - to_s) && change_s.abs() > HOP_SIGMAS * sigma_s {
+                changes.push(Change {
+                    size_s: change_s.abs(),
+                    time_s: later.time_s,
+                    sigma_s,
+                    lasts: lasting_change(&delays_s, place).is_some_and(is_near),
+                });
+            }
+        }
+    }
+    changes
+}
+
+/// The size of which two thirds of the large changes are whole multiples, unless noise or blunders explain them as well.
+fn common_size_s(changes: &[Change]) -> Option<f64> {
+    let multiple = |change: &Change, hop_s: f64| {
+        let ratio = change.size_s / hop_s;
+        let tolerance = (2.0 * change.sigma_s / hop_s).clamp(TOLERANCES[0], TOLERANCES[1]);
+        let whole = (ratio - ratio.round()).abs() < tolerance && (1.0..=MAX_MULTIPLE).contains(&ratio.round());
+        whole.then(|| ratio.round())
+    };
+    // Single hops count for more, or half the size would always do as well.
+    let score = |hop_s: f64| -> f64 {
+        changes
+            .iter()
+            .filter_map(|change| multiple(change, hop_s))
+            .map(|count| if count > 1.0 { 0.75 } else { 1.0 })
+            .sum()
+    };
+    let sizes_s: Vec<f64> = changes.iter().map(|change| change.size_s).filter(|s| HOP_RANGE_S.contains(s)).collect();
+    let tried = sizes_s.iter().step_by(sizes_s.len().div_ceil(CANDIDATES).max(1));
+    let (hop_s, _) = tried.map(|&hop_s| (hop_s, score(hop_s))).max_by(|a, b| a.1.total_cmp(&b.1))?;
+
+    let hops: Vec<(&Change, f64)> = changes.iter().filter_map(|each| Some((each, multiple(each, hop_s)?))).collect();
+    let large = changes.iter().filter(|change| change.size_s > 0.3 * hop_s).count();
+    let epochs: BTreeSet<u64> = hops.iter().map(|hop| hop.0.time_s.to_bits()).collect();
+    let convincing = 3 * hops.len() > 2 * large && (epochs.len() >= MIN_EPOCHS || hops.iter().any(|hop| hop.0.lasts));
+    median(hops.iter().map(|(change, count)| change.size_s / count)).filter(|_| convincing)
+}
+
+/// The decision on the hops that are undone.
+pub fn decision(samples: &Samples) -> Option<Decision> {
+    let inferred = || samples.all.iter().filter(|sample| sample.inferred_band);
+    let changed = || inferred().filter(|sample| sample.counts[1] != 0.0);
+    let hop_s = median(changed().map(|sample| sample.ambiguity_s()[1].abs()))?;
+    Some(Decision::IonosphereHopsUndone {
+        hop_ns: hop_s * 1e9,
+        ambiguity_ns: hop_s / DISPERSION * 1e9,
+        changed: changed().count(),
+        delays: inferred().count(),
+    })
+}

@@ -1,0 +1,117 @@
+//! How far a quantity steps at one station, measured on all its baselines.
+
+use super::fine::Fine;
+use super::samples::Sample;
+use crate::records::END_SIGNS;
+use crate::units::Measured;
+use std::ops::Range;
+
+/// A baseline needs this many delays on either side of a step.
+const LEAST_DELAYS: usize = 3;
+pub const ALL_TIMES_S: Range<f64> = f64::NEG_INFINITY..f64::INFINITY;
+
+/// One baseline's values, in the sense of its second clock minus its first.
+struct Track {
+    clocks: [usize; 2],
+    times_s: Vec<f64>,
+    /// The sum of the values before each, and of all.
+    sums_s: Vec<f64>,
+    /// The scatter of one value.
+    sigma_s: f64,
+}
+
+impl Track {
+    fn mean_s(&self, places: Range<usize>) -> f64 {
+        (self.sums_s[places.end] - self.sums_s[places.start]) / places.len() as f64
+    }
+
+    fn place(&self, time_s: f64) -> usize {
+        self.times_s.partition_point(|&each_s| each_s < time_s)
+    }
+
+    fn sign(&self, clock: usize) -> Option<f64> {
+        self.clocks.iter().position(|&end| end == clock).map(|end| END_SIGNS[end])
+    }
+}
+
+/// A quantity of the delays that fit, by baseline.
+pub struct Levels(Vec<Track>);
+
+impl Levels {
+    /// No baseline is taken to scatter by less than `least_sigma_s`.
+    pub fn new(fine: &Fine, least_sigma_s: f64, value_s: impl Fn(&Sample) -> Option<f64>) -> Self {
+        let tracks = fine.samples.baselines.iter().filter_map(|baseline| {
+            let first = &fine.samples.all[*baseline.members.first()?];
+            let clocks = if first.sign > 0.0 { first.clocks } else { [first.clocks[1], first.clocks[0]] };
+            let fitting = baseline.members.iter().filter(|&&member| fine.fits(member));
+            let (times_s, values_s): (Vec<f64>, Vec<f64>) = (fitting.map(|&member| &fine.samples.all[member]))
+                .filter_map(|sample| Some((sample.time_s, sample.sign * value_s(sample)?)))
+                .unzip();
+            let squares: f64 = values_s.windows(2).map(|pair| (pair[1] - pair[0]).powi(2)).sum();
+            let sigma_s = (squares / (2 * values_s.len().max(1)) as f64).sqrt().max(least_sigma_s);
+            let mut sums_s = vec![0.0];
+            values_s.iter().for_each(|value_s| sums_s.push(sums_s[sums_s.len() - 1] + value_s));
+            (clocks[0] != clocks[1]).then_some(Track { clocks, times_s, sums_s, sigma_s })
+        });
+        Self(tracks.collect())
+    }
+
+    /// For each baseline of a clock, how the mean of `reach` delays changes at a time, and the weight of that change.
+    fn changes(&self, clock: usize, time_s: f64, reach: usize, within_s: &Range<f64>) -> Vec<(f64, f64)> {
+        let change = |track: &Track| {
+            let (sign, place) = (track.sign(clock)?, track.place(time_s));
+            let before = place.saturating_sub(reach).max(track.place(within_s.start))..place;
+            let after = place..(place + reach).min(track.place(within_s.end));
+            let variance = track.sigma_s.powi(2) * (1.0 / before.len() as f64 + 1.0 / after.len() as f64);
+            (before.len().min(after.len()) >= LEAST_DELAYS)
+                .then(|| (sign * (track.mean_s(after) - track.mean_s(before)), 1.0 / variance))
+        };
+        self.0.iter().filter_map(change).collect()
+    }
+
+    /// How much of the χ² of those changes a step of `size_s` explains.
+    pub fn gain(&self, clock: usize, time_s: f64, reach: usize, size_s: f64) -> f64 {
+        let changes = self.changes(clock, time_s, reach, &ALL_TIMES_S).into_iter();
+        changes.map(|(change_s, weight)| weight * (change_s.powi(2) - (change_s - size_s).powi(2))).sum()
+    }
+
+    /// The step of a clock at a time: the weighted median over its baselines of the change in the mean of `reach`
+    /// delays, all from the times `within_s`.
+    pub fn step_s(&self, clock: usize, time_s: f64, reach: usize, within_s: &Range<f64>) -> Option<Measured> {
+        let mut changes = self.changes(clock, time_s, reach, within_s);
+        changes.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let total: f64 = changes.iter().map(|change| change.1).sum();
+        let mut passed = 0.0;
+        let middle = changes.iter().find(|change| {
+            passed += change.1;
+            passed >= total / 2.0
+        });
+        middle.map(|change| Measured { value: change.0, sigma: total.sqrt().recip() })
+    }
+
+    /// Takes a step of a clock out of the values.
+    pub fn remove_step(&mut self, clock: usize, time_s: f64, size_s: f64) {
+        for track in &mut self.0 {
+            if let Some(sign) = track.sign(clock) {
+                let place = track.place(time_s);
+                for (count, sum_s) in track.sums_s[place..].iter_mut().enumerate() {
+                    *sum_s -= sign * size_s * count as f64;
+                }
+            }
+        }
+    }
+
+    /// Leaves out the baselines of a clock.
+    pub fn remove_clock(&mut self, clock: usize) {
+        self.0.retain(|track| track.sign(clock).is_none());
+    }
+
+    /// For each baseline of a clock, how far apart the means of its runs of `reach` delays lie.
+    pub fn ranges_s(&self, clock: usize, reach: usize) -> impl Iterator<Item = f64> {
+        let own = self.0.iter().filter(move |track| track.sign(clock).is_some() && track.times_s.len() >= 2 * reach);
+        own.map(move |track| {
+            let means_s = || (reach..=track.times_s.len()).map(|end| track.mean_s(end - reach..end));
+            means_s().fold(f64::MIN, f64::max) - means_s().fold(f64::MAX, f64::min)
+        })
+    }
+}

@@ -1,0 +1,178 @@
+//! Automatic editing: ambiguities, clock breaks, blunders and the reference clock, from the data alone.
+//!
+//! docs/editing.md describes the steps and their thresholds.
+
+mod ambiguities;
+mod breaks;
+mod coarse;
+mod findings;
+mod fine;
+mod hops;
+mod jumps;
+mod levels;
+mod samples;
+mod screen;
+mod tidy;
+mod whole_steps;
+
+use super::given;
+use crate::error::Result;
+use crate::ingest::Session;
+use crate::messages::Decision;
+use crate::model::{Origin, Prefit, UT1, ionosphere, measurement};
+use crate::records::{Editing, Flag, Observation, Resolution};
+use crate::units::{MAS_RAD, Measured, SPIN_RAD_PER_S};
+use coarse::{Model, Series};
+use fine::{Fine, Step};
+use samples::Samples;
+use screen::Verdicts;
+use std::sync::Arc;
+
+/// With fewer usable delays, no model can be told from its blunders.
+const MIN_DELAYS: usize = 8;
+/// If the Earth is turned by more than this from its a priori orientation, the model is evaluated again.
+const FAR_RAD: f64 = 100.0 * MAS_RAD;
+/// What is left to do for a session.
+#[derive(Clone, Copy)]
+struct Tasks {
+    ambiguities: bool,
+    /// Look for hops of a stored ionosphere.
+    hops: bool,
+    breaks: bool,
+    screen: bool,
+}
+
+/// Applies the stored editing and the user's, and finds from the data what they leave open.
+pub fn edit(ingested: &Session) -> Result<Editing> {
+    let (session, config, options) = (ingested.data(), ingested.config(), &ingested.config().editing);
+    let mut given = given::edit(session, config, Vec::new())?;
+    let removes_ionosphere = measurement::removes_ionosphere(session, &config.model);
+    let spacings_s = |each: &Observation| samples::spacings_s(each, options.use_stored, removes_ionosphere);
+    let usable = || session.observations.iter().zip(&given.dropped).filter(|pair| pair.1.is_none()).map(|pair| pair.0);
+    let open = usable().filter(|each| spacings_s(each) != [None; 2]).count();
+    let ambiguities = options.resolve_ambiguities && open > 0;
+    let unedited = ambiguities || !(options.use_stored && session.stored.breaks_known);
+    let unflagged = unedited || usable().all(|each| each.flag == Flag::Unedited);
+    let tasks = Tasks {
+        ambiguities,
+        hops: options.resolve_ambiguities && removes_ionosphere && (unflagged || hops::are_suspected(session, &given)),
+        breaks: options.find_clock_breaks.unwrap_or(unedited && config.clocks.estimate),
+        screen: options.screen.unwrap_or(unflagged && options.outlier_sigma > 0.0),
+    };
+    let unresolved = (open > 0).then_some(Decision::AmbiguitiesUnresolved { delays: open });
+    if !(tasks.ambiguities || tasks.breaks || tasks.screen || (tasks.hops && !unflagged)) {
+        given.decisions.extend(unresolved);
+        return Ok(given);
+    }
+
+    let mut verdicts = Verdicts::default();
+    let mut editing = examine(ingested, given.clone(), tasks, &mut verdicts)?;
+    if verdicts.hopeless() >= MIN_DELAYS {
+        // Where hopeless delays were all that a clock had, they have led its ambiguities and breaks astray.
+        verdicts.forget_blunders();
+        verdicts.apply(&mut given);
+        editing = examine(ingested, given, tasks, &mut verdicts)?;
+    }
+    editing.decisions.extend(unresolved.filter(|_| !tasks.ambiguities));
+    Ok(editing)
+}
+
+/// One examination of the delays that an editing keeps. It adds to the `verdicts` and applies them all.
+fn examine(ingested: &Session, editing: Editing, tasks: Tasks, verdicts: &mut Verdicts) -> Result<Editing> {
+    let (session, config, options) = (ingested.data(), ingested.config(), &ingested.config().editing);
+    let removes_ionosphere = measurement::removes_ionosphere(session, &config.model);
+    let spacings_s = |each: &Observation| samples::spacings_s(each, options.use_stored, removes_ionosphere);
+    let data = ingested.prefit(Arc::new(editing))?;
+    let dispersion = |each: &Observation| {
+        let secondary =
+            each.secondary.filter(|_| removes_ionosphere && measurement::forms_ionosphere(each, options.use_stored));
+        let per_second = secondary.and_then(|band| ionosphere::from_bands([&each.primary, &band], [0.0, 1.0]));
+        per_second.map_or(0.0, |part| part.delay_s.value)
+    };
+    let to_resolve_s = |each: &Observation| if tasks.ambiguities { spacings_s(each) } else { [None; 2] };
+    let mut samples = Samples::new(&data, options, to_resolve_s, dispersion);
+    if samples.all.len() < MIN_DELAYS {
+        let mut editing = Editing::clone(&data.editing);
+        editing.decisions.push(Decision::TooFewDelays { delays: samples.all.len() });
+        return Ok(editing);
+    }
+    ambiguities::resolve_primary(&data, &mut samples);
+    ambiguities::resolve_secondary(&data, &mut samples);
+    let (data, steps, suspects_s) = approach(data, &mut samples, tasks)?;
+    let mut fine = Fine::new(&data, samples, steps, suspects_s, config.clocks.walk_ps);
+    let fitted = breaks::search(&mut fine, options).is_some()
+        && (!whole_steps::restore_breaks(&mut fine) || fine.pass().is_some());
+
+    let mut resolutions = vec![Resolution::default(); session.observations.len()];
+    fine.samples.all.iter().for_each(|sample| resolutions[sample.observation] = sample.resolution());
+    let mut editing = given::edit(session, config, resolutions)?;
+    if tasks.ambiguities {
+        editing.decisions.extend(findings::ambiguities(&fine.samples));
+    }
+    editing.decisions.extend(hops::decision(&fine.samples));
+    if fitted && tasks.screen {
+        screen::hopeless(session, &fine, verdicts);
+        screen::blunders(&fine, verdicts);
+    }
+    verdicts.apply(&mut editing);
+    if !fitted {
+        editing.decisions.push(Decision::FitFailed);
+        return Ok(editing);
+    }
+
+    if tasks.breaks {
+        findings::add_breaks(&data, &fine, options, &mut editing);
+    }
+    findings::add_doubtful_steps(&data, &fine, &mut editing);
+    findings::describe_clocks(&data, &fine, &mut editing);
+    findings::choose_reference(&data, &fine, &mut editing);
+    Ok(editing)
+}
+
+/// Prepares the fine fit from a coarse one: the model near the true Earth orientation, the given and the large
+/// breaks, and how far each delay is from its neighbours.
+fn approach(mut data: Prefit, samples: &mut Samples, tasks: Tasks) -> Result<(Prefit, Vec<Step>, Vec<f64>)> {
+    let model = Model::geometry(&data, samples);
+    let fit = |samples: &Samples| {
+        let values_s: Vec<f64> = samples.all.iter().map(|sample| sample.delay_s).collect();
+        let x = model.fit(samples, Series { values_s: &values_s, spacings_s: &vec![None; values_s.len()] }, false);
+        (model.residuals_s(&values_s, &x), x)
+    };
+    let (mut residuals_s, mut x) = fit(samples);
+    if tasks.hops && hops::infer_band(&data, samples, &residuals_s) {
+        ambiguities::resolve_secondary(&data, samples);
+        (residuals_s, x) = fit(samples);
+    }
+    jumps::mute_wild(samples, &residuals_s);
+    let spikes_s = jumps::spikes_s(samples, &residuals_s);
+
+    let mut steps: Vec<Step> = (jumps::find(samples, &residuals_s, &spikes_s).into_iter())
+        .map(|jump| Step {
+            clock: jump.clock,
+            visit: jump.visit,
+            size_s: Measured { value: jump.size_s, sigma: 0.0 },
+            given: false,
+        })
+        .collect();
+    for each in &data.editing.clock_breaks {
+        let clock = data.network.clock[each.station];
+        let visit = samples.visit_at(clock, each.epoch.seconds_since(data.start));
+        if let Some(step) = steps.iter_mut().find(|step| (step.clock, step.visit) == (clock, visit)) {
+            step.given = true;
+        } else if (1..samples.visits[clock].len()).contains(&visit) {
+            steps.push(Step { clock, visit, size_s: Measured::default(), given: true });
+        }
+    }
+
+    let eop = Model::eop(&x);
+    let turn_rad = eop[0].value.hypot(eop[1].value).hypot(eop[UT1].value * SPIN_RAD_PER_S);
+    if turn_rad > FAR_RAD && turn_rad.is_finite() {
+        let moved = data.at(Origin { eop, ..data.origin.clone() })?;
+        for sample in &mut samples.all {
+            let [old_s, new_s] = [&data, &moved].map(|each| each.model.observations[sample.observation].delay_s.value);
+            sample.delay_s += old_s - new_s;
+        }
+        data = moved;
+    }
+    Ok((data, steps, spikes_s))
+}

@@ -1,0 +1,219 @@
+//! The delays that automatic editing works on, by baseline and by clock.
+
+use crate::math::statistics::median;
+use crate::model::Prefit;
+use crate::model::measurement::{forms_ionosphere, open_spacing_s, starting_delay_s};
+use crate::records::{AmbiguityCounts, Band, END_SIGNS, Observation, Resolution, unordered};
+use crate::settings::EditingOptions;
+use std::collections::BTreeMap;
+
+/// One usable delay.
+#[derive(Debug, Clone, Copy)]
+pub struct Sample {
+    pub observation: usize,
+    pub time_s: f64,
+    /// The stations that stand for the clocks at its ends.
+    pub clocks: [usize; 2],
+    /// +1 if its stations are in ascending order, else −1.
+    pub sign: f64,
+    /// An index into `Samples::baselines`.
+    pub baseline: usize,
+    /// Observed minus modelled with `counts` applied, free of the ionosphere if that is removed.
+    pub delay_s: f64,
+    pub sigma_s: f64,
+    pub rate: Option<f64>,
+    /// The spacing of each band's open ambiguities.
+    pub spacings_s: [Option<f64>; 2],
+    /// The ionosphere is this factor times the secondary delay minus the primary; 0 unless it is so formed.
+    pub dispersion: f64,
+    /// The secondary delay minus the primary with `counts` applied; 0 without a secondary band.
+    pub band_difference_s: f64,
+    /// Its secondary band is inferred from a stored ionosphere that hops, so that band's spacing is an estimate.
+    pub inferred_band: bool,
+    pub counts: AmbiguityCounts,
+    /// It lies in a stretch of wild delays, and is judged by the fine fit but has no say in it.
+    pub muted: bool,
+}
+
+impl Sample {
+    /// What one ambiguity of each band adds to `delay_s`.
+    pub fn ambiguity_s(&self) -> [f64; 2] {
+        let [primary_s, secondary_s] = self.spacings_s.map(|spacing_s| spacing_s.unwrap_or(0.0));
+        let through_ionosphere = if self.inferred_band { 0.0 } else { self.dispersion };
+        [(1.0 + through_ionosphere) * primary_s, -self.dispersion * secondary_s]
+    }
+
+    /// What one ambiguity of each band adds to `band_difference_s`.
+    pub fn band_difference_ambiguity_s(&self) -> [f64; 2] {
+        let [primary_s, secondary_s] = self.spacings_s.map(|spacing_s| spacing_s.unwrap_or(0.0));
+        [if self.inferred_band { 0.0 } else { -primary_s }, secondary_s]
+    }
+
+    /// The ambiguities that take most out of an excess of `delay_s`, and what they leave of it.
+    pub fn nearest_counts(&self, mut excess_s: f64) -> (AmbiguityCounts, f64) {
+        let counts = self.ambiguity_s().map(|ambiguity_s| {
+            let counts = if ambiguity_s == 0.0 { 0.0 } else { -(excess_s / ambiguity_s).round() };
+            excess_s += counts * ambiguity_s;
+            counts
+        });
+        (counts, excess_s)
+    }
+
+    pub fn add_ambiguities(&mut self, band: usize, counts: f64) {
+        self.counts[band] += counts;
+        self.delay_s += counts * self.ambiguity_s()[band];
+        self.band_difference_s += counts * self.band_difference_ambiguity_s()[band];
+    }
+
+    /// Corrects the estimated spacing of an inferred band.
+    pub fn scale_secondary_spacing(&mut self, factor: f64) {
+        let count = self.counts[1];
+        self.add_ambiguities(1, -count);
+        self.spacings_s[1] = self.spacings_s[1].map(|spacing_s| factor * spacing_s);
+        self.add_ambiguities(1, count);
+    }
+
+    /// What `counts` add to a band's own delay.
+    pub fn added_s(&self, band: usize) -> Option<f64> {
+        self.spacings_s[band].map(|spacing_s| self.counts[band] * spacing_s)
+    }
+
+    /// What the observation needs to give `delay_s`.
+    pub fn resolution(&self) -> Resolution {
+        if self.inferred_band {
+            let ionosphere_s = -self.counts[1] * self.ambiguity_s()[1];
+            Resolution { counts: [self.counts[0], 0.0], ionosphere_s }
+        } else {
+            Resolution { counts: self.counts, ionosphere_s: 0.0 }
+        }
+    }
+}
+
+/// The delays of one pair of antennas.
+pub struct Baseline {
+    pub stations: [usize; 2],
+    /// Indices into `Samples::all`, in order of time.
+    pub members: Vec<usize>,
+}
+
+/// The delays that one clock enters at one epoch.
+pub struct Visit {
+    pub time_s: f64,
+    /// An index into `Samples::all`, and the sign of the clock in that delay.
+    pub members: Vec<(usize, f64)>,
+}
+
+/// All usable delays, in order of time.
+pub struct Samples {
+    pub all: Vec<Sample>,
+    pub baselines: Vec<Baseline>,
+    /// For each station, the epochs of the clock that it stands for.
+    pub visits: Vec<Vec<Visit>>,
+}
+
+/// The open ambiguities of the bands that enter an observation's delay.
+pub fn spacings_s(observation: &Observation, use_stored: bool, removes_ionosphere: bool) -> [Option<f64>; 2] {
+    let secondary = observation.secondary.filter(|_| removes_ionosphere && forms_ionosphere(observation, use_stored));
+    [Some(observation.primary), secondary].map(|band| open_spacing_s(&band?, use_stored))
+}
+
+impl Samples {
+    /// `spacings_s` gives the ambiguities to resolve, and `dispersion` the factor of that name.
+    pub fn new(
+        data: &Prefit,
+        options: &EditingOptions,
+        spacings_s: impl Fn(&Observation) -> [Option<f64>; 2],
+        dispersion: impl Fn(&Observation) -> f64,
+    ) -> Self {
+        let min_elevation_rad = options.min_elevation_deg.to_radians();
+        let start_s = |band: &Band| starting_delay_s(band, options.use_stored);
+        let sample = |(observation, each): (usize, &Observation)| {
+            let prefit = data.prefit(observation)?;
+            let high =
+                data.model.observations[observation].pointing.iter().all(|end| end.elevation_rad >= min_elevation_rad);
+            (high && prefit.delay_s.value.is_finite()).then(|| Sample {
+                observation,
+                time_s: data.time_s(observation),
+                clocks: each.stations.map(|station| data.network.clock[station]),
+                sign: if each.stations[0] < each.stations[1] { 1.0 } else { -1.0 },
+                baseline: 0,
+                delay_s: prefit.delay_s.value,
+                sigma_s: prefit.delay_s.sigma,
+                rate: prefit.rate.map(|rate| rate.value),
+                spacings_s: spacings_s(each),
+                dispersion: dispersion(each),
+                band_difference_s: each.secondary.map_or(0.0, |band| start_s(&band) - start_s(&each.primary)),
+                inferred_band: false,
+                counts: AmbiguityCounts::default(),
+                muted: false,
+            })
+        };
+        let mut all: Vec<Sample> = data.session.observations.iter().enumerate().filter_map(sample).collect();
+        all.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
+
+        let (mut places, mut baselines) = (BTreeMap::new(), Vec::new());
+        let mut visits: Vec<Vec<Visit>> = data.session.stations.iter().map(|_| Vec::new()).collect();
+        for (index, sample) in all.iter_mut().enumerate() {
+            let stations = unordered(data.stations(sample.observation));
+            sample.baseline = *places.entry(stations).or_insert_with(|| {
+                baselines.push(Baseline { stations, members: Vec::new() });
+                baselines.len() - 1
+            });
+            baselines[sample.baseline].members.push(index);
+            for (&clock, sign) in sample.clocks.iter().zip(END_SIGNS).filter(|_| sample.clocks[0] != sample.clocks[1]) {
+                match visits[clock].last_mut().filter(|visit| visit.time_s == sample.time_s) {
+                    Some(visit) => visit.members.push((index, sign)),
+                    None => visits[clock].push(Visit { time_s: sample.time_s, members: vec![(index, sign)] }),
+                }
+            }
+        }
+        Self { all, baselines, visits }
+    }
+
+    /// The number of delays that a clock enters.
+    pub fn count(&self, clock: usize) -> usize {
+        self.visits[clock].iter().map(|visit| visit.members.len()).sum()
+    }
+
+    /// Whether any delay of a visit has a say in the fit.
+    pub fn is_heard(&self, visit: &Visit) -> bool {
+        visit.members.iter().any(|member| !self.all[member.0].muted)
+    }
+
+    /// The first visit of a clock at or after a time.
+    pub fn visit_at(&self, clock: usize, time_s: f64) -> usize {
+        self.visits[clock].partition_point(|visit| visit.time_s < time_s)
+    }
+
+    /// Halfway between a visit of a clock and the one before, at a whole second if there is room.
+    pub fn time_before_s(&self, clock: usize, visit: usize) -> f64 {
+        let [before_s, after_s] = [visit - 1, visit].map(|visit| self.visits[clock][visit].time_s);
+        let middle_s = (before_s + after_s) / 2.0;
+        if after_s - before_s > 2.0 { middle_s.round() } else { middle_s }
+    }
+
+    /// The delays of a clock from a visit on, each with the clock's sign.
+    pub fn members_from(&self, clock: usize, visit: usize) -> Vec<(usize, f64)> {
+        self.visits[clock][visit..].iter().flat_map(|visit| &visit.members).copied().collect()
+    }
+
+    /// A later sample's value minus an earlier one's, in the sense of their baseline.
+    pub fn change(&self, values: &[f64], [earlier, later]: [usize; 2]) -> f64 {
+        self.all[later].sign * values[later] - self.all[earlier].sign * values[earlier]
+    }
+}
+
+/// The value less the nearest whole number of spacings.
+pub fn wrap(value_s: f64, spacing_s: Option<f64>) -> f64 {
+    spacing_s.map_or(value_s, |spacing_s| value_s - (value_s / spacing_s).round() * spacing_s)
+}
+
+/// The standard deviation about zero that the median size of the values implies; 0 without values.
+pub fn scatter(values: impl IntoIterator<Item = f64>) -> f64 {
+    1.4826 * median(values.into_iter().map(f64::abs)).unwrap_or(0.0)
+}
+
+/// The error that gives a residual Cauchy's weight, so that a blunder has no pull.
+pub fn robust_sigma(sigma: f64, residual: f64) -> f64 {
+    sigma.hypot(residual / 2.4)
+}

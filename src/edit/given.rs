@@ -1,0 +1,34 @@
+//! The editing that is given: what the file stores, and what the user says.
+
+use super::overrides::Overrides;
+use crate::error::Result;
+use crate::messages::{Decision, Reason};
+use crate::model::measurement;
+use crate::records::{Editing, Flag, Ionosphere, Observation, Resolution, SessionData};
+use crate::settings::Config;
+
+/// Applies it. `resolutions` has the ambiguities that were found: one per observation, or none at all.
+pub fn edit(session: &SessionData, config: &Config, resolutions: Vec<Resolution>) -> Result<Editing> {
+    let (options, use_stored) = (&config.editing, config.editing.use_stored);
+    let editing = Editing { use_stored, resolutions, ..Editing::default() };
+    let ionospheres = measurement::ionospheres(session, &editing);
+    let has_ionosphere = ionospheres.iter().any(Option::is_some);
+    let needs_ionosphere = measurement::removes_ionosphere(session, &config.model);
+    let verdict = |(observation, ionosphere): (&Observation, &Option<Ionosphere>)| {
+        if !observation.primary.detected {
+            Some(Reason::NoFringes)
+        } else if use_stored && observation.flag == Flag::Rejected {
+            Some(Reason::Flagged)
+        } else {
+            (needs_ionosphere && has_ionosphere && ionosphere.is_none()).then_some(Reason::NoIonosphere)
+        }
+    };
+    let mut dropped: Vec<Option<Reason>> = session.observations.iter().zip(&ionospheres).map(verdict).collect();
+
+    let decisions = Vec::from_iter((needs_ionosphere && !has_ionosphere).then_some(Decision::NoIonosphere));
+    let mut overrides = Overrides { session, options, decisions };
+    let cables_applied = overrides.calibrated_cables();
+    overrides.exclude(&mut dropped)?;
+    let (clock_breaks, reference_clock) = (overrides.clock_breaks(), overrides.reference_clock());
+    Ok(Editing { dropped, cables_applied, clock_breaks, reference_clock, decisions: overrides.decisions, ..editing })
+}

@@ -1,0 +1,97 @@
+//! The second stage: ambiguities, clock breaks, and which observations to leave out.
+//!
+//! It applies what the file stores and what the settings say, and finds the rest from the data. docs/editing.md has the
+//! steps.
+//!
+//! ```
+//! let mut config = arcframe::Config::default();
+//! config.set("editing.clock_breaks=[{ station = 'NYALE-A', epoch = 2024-03-01T12:05:00 }]")?;
+//! config.editing.exclude_sources.push("SIM0003".into());
+//! let edited = arcframe::ingest::Setup::new(&config)?.read("fixtures/two-source/session.csv")?.edit()?;
+//! assert_eq!(edited.clock_breaks(), config.editing.clock_breaks);
+//! assert!(edited.observations().texts("status")?.iter().any(|status| status == "excluded_source"));
+//! assert!(!edited.decisions().is_empty() && edited.warnings().is_empty() && edited.found_breaks_toml().is_none());
+//! # assert_eq!(edited.session().sources().len(), 13);
+//! # Ok::<(), arcframe::Error>(())
+//! ```
+
+mod automatic;
+mod given;
+mod overrides;
+
+use crate::error::Result;
+use crate::ingest::{Session, observation_columns};
+use crate::messages::{Decision, Reason, Warning};
+use crate::records::{ClockBreak, Editing};
+use crate::settings::GivenBreak;
+use crate::table::Table;
+use std::sync::Arc;
+
+/// A session with all that editing decided.
+#[derive(Clone)]
+pub struct Edited {
+    session: Session,
+    editing: Arc<Editing>,
+}
+
+impl Session {
+    /// Edits the session.
+    ///
+    /// # Errors
+    /// If a span to exclude ends before it starts, or if automatic editing needs the model and that fails.
+    pub fn edit(&self) -> Result<Edited> {
+        Ok(Edited { session: self.clone(), editing: Arc::new(automatic::edit(self)?) })
+    }
+}
+
+impl Edited {
+    /// The session.
+    pub fn session(&self) -> &Session {
+        &self.session
+    }
+
+    /// What was decided, in order.
+    pub fn decisions(&self) -> &[Decision] {
+        &self.editing.decisions
+    }
+
+    /// What editing could not settle.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.editing.warnings
+    }
+
+    /// The clock breaks in use: stored, given and found.
+    pub fn clock_breaks(&self) -> Vec<GivenBreak> {
+        let named = |each: &ClockBreak| GivenBreak::new(&self.session.data().stations[each.station].name, each.epoch);
+        self.editing.clock_breaks.iter().map(named).collect()
+    }
+
+    /// The breaks that were found from the data, as lines to paste at the end of a TOML file; `None` if there are none.
+    pub fn found_breaks_toml(&self) -> Option<String> {
+        let lines = |decision: &Decision| match decision {
+            Decision::BreakFound { station, epoch_utc, suppressed: false, .. } => {
+                let keys = toml::to_string(&GivenBreak::new(station, *epoch_utc)).ok()?;
+                Some(format!("[[editing.clock_breaks]]\n{keys}"))
+            }
+            _ => None,
+        };
+        Some(self.decisions().iter().filter_map(lines).collect::<String>()).filter(|text| !text.is_empty())
+    }
+
+    /// One row per observation, with its `status`: `used`, or why it is left out.
+    pub fn observations(&self) -> Table {
+        observation_columns(self.session.data())
+            .plain("status", |&row| self.editing.dropped[row].map_or("used", Reason::name))
+            .table(0..self.editing.dropped.len())
+    }
+
+    pub(crate) fn editing(&self) -> Arc<Editing> {
+        Arc::clone(&self.editing)
+    }
+}
+
+impl std::fmt::Debug for Edited {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_struct("Edited").field("session", &self.session).field("decisions", &self.decisions()).finish()
+    }
+}

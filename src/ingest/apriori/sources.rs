@@ -1,0 +1,134 @@
+//! Source positions and names.
+
+use super::{Loaded, note_names, require_positions};
+use crate::error::{Error, Result};
+use crate::formats::input::Inputs;
+use crate::formats::source_names::SourceNames;
+use crate::formats::{catalogue, source_names};
+use crate::frames::catalogue::{Catalogue, Entry};
+use crate::records::builder::{leave_out_sources, merge_aliases};
+use crate::records::{SessionData, Source, name_key};
+use crate::settings::AprioriOptions;
+use crate::units::ARCSEC_RAD;
+use std::collections::HashMap;
+
+/// Positions within this are one source.
+const SAME_SOURCE_RAD: f64 = ARCSEC_RAD;
+
+#[derive(Debug, Clone)]
+pub struct SourceFiles {
+    pub catalogue: Option<Loaded<Catalogue>>,
+    /// The entries that have each name, by `name_key`. An alias counts only where no entry has it as its name.
+    index: HashMap<String, Vec<usize>>,
+    names: Option<Loaded<SourceNames>>,
+}
+
+impl SourceFiles {
+    pub fn load(options: &AprioriOptions, inputs: &mut Inputs) -> Result<Self> {
+        let catalogue = options.sources.as_deref().map(|path| catalogue::load(path, inputs)).transpose()?;
+        let catalogue = catalogue.map(|content| Loaded { path: content.path.clone(), content });
+        let entries = || catalogue.iter().flat_map(|file| file.content.entries.iter().enumerate());
+        let (mut index, mut by_name) = (HashMap::<_, Vec<_>>::new(), HashMap::<_, Vec<_>>::new());
+        for (row, entry) in entries() {
+            entry.aliases.iter().for_each(|alias| index.entry(name_key(alias)).or_default().push(row));
+            by_name.entry(name_key(&entry.name)).or_default().push(row);
+        }
+        index.extend(by_name);
+        Ok(Self { catalogue, index, names: Loaded::read(options.source_names.as_deref(), inputs, source_names::read)? })
+    }
+
+    pub fn apply(&self, session: &mut SessionData) -> Result<()> {
+        if let Some(file) = &self.names {
+            let mut lacking = Vec::new();
+            for source in &mut session.sources {
+                match file.content.iers_name(&source.name) {
+                    Some(name) => source.iers_name = Some(name.into()),
+                    None => lacking.push(source.name.clone()),
+                }
+            }
+            note_names(&mut session.notes, format_args!("{} has no IERS name for", file.name()), &lacking);
+        }
+        if let Some(file) = &self.catalogue {
+            self.replace_positions(file, session)?;
+            leave_out_unplaced(file, session);
+        }
+        merge_aliases(session);
+        let unknown = session.sources.iter().filter(|source| is_unplaced(source));
+        require_positions(session, "sources", unknown.map(|source| source.name.as_str()))
+    }
+
+    /// The entries under the source's name, or else under its IERS name.
+    fn named<'a>(&self, catalogue: &'a Catalogue, source: &Source) -> Vec<&'a Entry> {
+        let rows = [&source.name].into_iter().chain(&source.iers_name).find_map(|name| self.index.get(&name_key(name)));
+        rows.into_iter().flatten().map(|&row| &catalogue.entries[row]).collect()
+    }
+
+    fn replace_positions(&self, file: &Loaded<Catalogue>, session: &mut SessionData) -> Result<()> {
+        let (mut lacking, mut by_position, mut far, mut twice) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let own_directions: Vec<_> = session.sources.iter().map(|source| source.direction).collect();
+        for source in &mut session.sources {
+            let named = self.named(&file.content, source);
+            if named.iter().any(|entry| entry.direction != named[0].direction) {
+                if is_unplaced(source) {
+                    let cause = "it is listed twice, at different positions; remove one";
+                    return Err(Error::input(&file.path, format_args!("source {}", source.name), cause));
+                }
+                twice.push(source.name.clone());
+            }
+            let arc_rad = |entry: &Entry| entry.direction.arc_rad(&source.direction);
+            let by_name = named.into_iter().min_by(|a, b| arc_rad(a).total_cmp(&arc_rad(b)));
+            // Of two images of a lens, only the nearer is the catalogue's source.
+            let is_own = |entry: &&Entry| {
+                own_directions.iter().all(|other| {
+                    let other_rad = entry.direction.arc_rad(other);
+                    other_rad.is_nan() || other_rad >= arc_rad(entry)
+                })
+            };
+            let Some(entry) = by_name.or_else(|| nearest(&file.content, source).filter(is_own)) else {
+                lacking.extend((!is_unplaced(source)).then(|| source.name.clone()));
+                continue;
+            };
+            let moved_rad = arc_rad(entry);
+            if by_name.is_none() {
+                by_position.push(format!("{} as {}", source.name, entry.name));
+            } else if moved_rad > SAME_SOURCE_RAD {
+                far.push(format!("{} by {:.1}″", source.name, moved_rad / ARCSEC_RAD));
+            }
+            (source.direction, source.defining) = (entry.direction, entry.defining);
+            source.iers_name = Some(entry.name.clone());
+        }
+        let (notes, name) = (&mut session.notes, file.name());
+        notes.extend(file.content.labelled_notes());
+        note_names(notes, format_args!("Sources that {name} lacks keep the session's position"), &lacking);
+        note_names(
+            notes,
+            format_args!("Sources that {name} lists twice get the position nearer the session's"),
+            &twice,
+        );
+        note_names(notes, format_args!("Sources found in {name} by position, within 1″"), &by_position);
+        note_names(notes, format_args!("Sources that {name} moves by more than 1″"), &far);
+        Ok(())
+    }
+}
+
+fn is_unplaced(source: &Source) -> bool {
+    source.direction.ra_rad.is_nan()
+}
+
+/// Leaves out the sources that neither the session nor the catalogue places, unless that is all of them.
+fn leave_out_unplaced(file: &Loaded<Catalogue>, session: &mut SessionData) {
+    let names: Vec<_> = session.sources.iter().filter(|each| is_unplaced(each)).map(|each| each.name.clone()).collect();
+    if (1..session.sources.len()).contains(&names.len()) {
+        let count = leave_out_sources(session, is_unplaced);
+        let sentence =
+            format!("{count} observations are left out: neither the session nor {} has a position for", file.name());
+        note_names(&mut session.notes, sentence, &names);
+    }
+}
+
+fn nearest<'a>(catalogue: &'a Catalogue, source: &Source) -> Option<&'a Entry> {
+    let in_band = |entry: &&Entry| (entry.direction.dec_rad - source.direction.dec_rad).abs() <= SAME_SOURCE_RAD;
+    let arcs =
+        catalogue.entries.iter().filter(in_band).map(|entry| (entry.direction.arc_rad(&source.direction), entry));
+    arcs.filter(|&(arc_rad, _)| arc_rad <= SAME_SOURCE_RAD).min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, entry)| entry)
+}

@@ -1,0 +1,152 @@
+//! What the a priori files say of each station: its position, eccentricity, antenna and ocean loading.
+
+use super::positions::PositionFiles;
+use super::{Loaded, note_names, require_positions};
+use crate::earth::geodetic::Geodetic;
+use crate::error::Result;
+use crate::formats::antenna_info::Antenna;
+use crate::formats::blq::Block;
+use crate::formats::eccentricities::{Eccentricity, MINUTE_DAYS};
+use crate::formats::input::Inputs;
+use crate::formats::listed::{ByName, Listed, agreed};
+use crate::formats::{antenna_info, blq, eccentricities};
+use crate::records::{SessionData, Station, name_key};
+use crate::settings::AprioriOptions;
+use crate::time::Epoch;
+
+/// Loading computed within this of a station is its own: the IVS file has a neighbour's from 12 km away.
+const SAME_LOADING_KM: f64 = 30.0;
+const EARTH_RADIUS_KM: f64 = 6371.0;
+/// Surveys of one axis offset or one eccentricity agree far better than this.
+const SAME_LENGTH_M: f64 = 0.1;
+
+#[derive(Debug, Clone)]
+pub struct StationFiles {
+    positions: PositionFiles,
+    eccentricities: Option<Loaded<ByName<Eccentricity>>>,
+    antennas: Option<Loaded<ByName<Antenna>>>,
+    ocean_loading: Option<Loaded<ByName<Block>>>,
+}
+
+/// What a file did for one station.
+enum Outcome {
+    Replaced,
+    Lacking,
+    /// It needs a second look, for the reason given.
+    Doubtful(String),
+}
+
+impl StationFiles {
+    pub fn load(options: &AprioriOptions, inputs: &mut Inputs) -> Result<Self> {
+        Ok(Self {
+            positions: PositionFiles::load(options, inputs)?,
+            eccentricities: Loaded::read(options.eccentricities.as_deref(), inputs, eccentricities::read)?,
+            antennas: Loaded::read(options.antennas.as_deref(), inputs, antenna_info::read)?,
+            ocean_loading: Loaded::read(options.ocean_loading.as_deref(), inputs, blq::read)?,
+        })
+    }
+
+    pub fn apply(&self, session: &mut SessionData, (start, end): (Epoch, Epoch)) -> Result<()> {
+        let span_mjd = [start.mjd_utc(), end.mjd_utc()];
+        let mjd = span_mjd[0].midpoint(span_mjd[1]);
+        let monument = |station: &Station| {
+            valid_eccentricities(self.eccentricities.as_ref()?, station, mjd).first()?.value.monument.as_deref()
+        };
+        let monuments: Vec<_> = session.stations.iter().map(monument).collect();
+        self.positions.apply(session, &monuments, span_mjd)?;
+        let unknown = session.stations.iter().filter(|station| station.position_itrs_m.x.is_nan());
+        require_positions(session, "stations", unknown.map(|station| station.name.as_str()))?;
+
+        let doubt = "changes the eccentricity by more than 0.1 m at";
+        replace_each(&self.eccentricities, session, ["eccentricity at this epoch", doubt], |file, station| {
+            replace_eccentricity(file, station, mjd)
+        })?;
+        replace_each(&self.antennas, session, ["antenna", "differs from the session at"], replace_antenna)?;
+        let doubt = "is not used where its lon/lat is that of another place";
+        replace_each(&self.ocean_loading, session, ["ocean loading", doubt], replace_loading)
+    }
+}
+
+fn records<'a, T>(file: &'a Loaded<ByName<T>>, station: &Station) -> &'a [Listed<T>] {
+    file.content.get(&name_key(&station.name)).map_or(&[], Vec::as_slice)
+}
+
+/// The rows of an epoch. One without a monument's number is a placeholder, and one in its last minute gives way.
+fn valid_eccentricities<'a>(
+    file: &'a Loaded<ByName<Eccentricity>>,
+    station: &Station,
+    mjd: f64,
+) -> Vec<&'a Listed<Eccentricity>> {
+    let mut rows: Vec<_> = records(file, station).iter().filter(|row| row.value.valid_mjd.contains(&mjd)).collect();
+    let rank = |row: &Eccentricity| (row.monument.is_some(), row.valid_mjd.end - mjd > 1.5 * MINUTE_DAYS);
+    let best = rows.iter().map(|row| rank(&row.value)).max();
+    rows.retain(|row| Some(rank(&row.value)) == best);
+    rows
+}
+
+fn replace_eccentricity(file: &Loaded<ByName<Eccentricity>>, station: &mut Station, mjd: f64) -> Result<Outcome> {
+    let itrs_m = |row: &Eccentricity| row.itrs_m(&station.position_itrs_m);
+    let what = format!("the eccentricity of {} at this epoch", station.name);
+    let agree = |a: &Eccentricity, b: &Eccentricity| a.monument == b.monument && itrs_m(a) == itrs_m(b);
+    let Some(row) = agreed(&file.path, &what, valid_eccentricities(file, station, mjd), agree)? else {
+        return Ok(Outcome::Lacking);
+    };
+    let eccentricity_m = itrs_m(row);
+    let change_m = (eccentricity_m - station.eccentricity_itrs_m).norm();
+    station.eccentricity_itrs_m = eccentricity_m;
+    Ok(if change_m > SAME_LENGTH_M { Outcome::Doubtful(format!("{change_m:.3} m")) } else { Outcome::Replaced })
+}
+
+fn replace_antenna(file: &Loaded<ByName<Antenna>>, station: &mut Station) -> Result<Outcome> {
+    let Some(antenna) = agreed(&file.path, &station.name, records(file, station), Antenna::eq)? else {
+        return Ok(Outcome::Lacking);
+    };
+    let outcome = if antenna.mount != station.mount {
+        Outcome::Doubtful("another mount".into())
+    } else if (antenna.axis_offset_m - station.axis_offset_m).abs() > SAME_LENGTH_M {
+        Outcome::Doubtful(format!("axis offset {} m in place of {} m", antenna.axis_offset_m, station.axis_offset_m))
+    } else {
+        Outcome::Replaced
+    };
+    (station.mount, station.axis_offset_m, station.thermal) =
+        (antenna.mount, antenna.axis_offset_m, Some(antenna.thermal));
+    Ok(outcome)
+}
+
+fn replace_loading(file: &Loaded<ByName<Block>>, station: &mut Station) -> Result<Outcome> {
+    let [_, _, own_zenith] = Geodetic::of(&station.position_itrs_m).east_north_up_itrs();
+    let distance_km = |block: &Listed<Block>| {
+        block.value.zenith_itrs.map_or(0.0, |zenith| zenith.angle(&own_zenith) * EARTH_RADIUS_KM)
+    };
+    let blocks = records(file, station);
+    let here = blocks.iter().filter(|block| distance_km(block) <= SAME_LOADING_KM);
+    Ok(match (agreed(&file.path, &station.name, here, |a, b| a.loading == b.loading)?, blocks.first()) {
+        (Some(block), _) => {
+            station.ocean_loading = Some(block.loading);
+            Outcome::Replaced
+        }
+        (None, Some(block)) => Outcome::Doubtful(format!("line {}, {:.0} km away", block.line, distance_km(block))),
+        (None, None) => Outcome::Lacking,
+    })
+}
+
+/// Updates each station from a file, and notes those for which it lacks `what` and those in `doubt`.
+fn replace_each<T>(
+    file: &Option<Loaded<T>>,
+    session: &mut SessionData,
+    [what, doubt]: [&str; 2],
+    update: impl Fn(&Loaded<T>, &mut Station) -> Result<Outcome>,
+) -> Result<()> {
+    let Some(file) = file else { return Ok(()) };
+    let (mut lacking, mut doubtful) = (Vec::new(), Vec::new());
+    for station in &mut session.stations {
+        match update(file, station)? {
+            Outcome::Replaced => {}
+            Outcome::Lacking => lacking.push(station.name.clone()),
+            Outcome::Doubtful(why) => doubtful.push(format!("{} ({why})", station.name)),
+        }
+    }
+    note_names(&mut session.notes, format_args!("{} has no {what} for", file.name()), &lacking);
+    note_names(&mut session.notes, format_args!("{} {doubt}", file.name()), &doubtful);
+    Ok(())
+}

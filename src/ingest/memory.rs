@@ -1,0 +1,78 @@
+//! A session from tables in memory. They go through the reader of CSV sessions, and so get all its checks.
+
+use super::{Session, Setup};
+use crate::error::Result;
+use crate::formats::csv_session;
+use crate::formats::input::Inputs;
+use crate::table::{Digits, Table};
+
+/// The tables of a session, with the columns and the units of a CSV session (docs/formats.md).
+///
+/// ```
+/// use arcframe::ingest::{SessionTables, Setup};
+/// use arcframe::{Config, Table};
+///
+/// let stations = Table::new()
+///     .with("name", ["WEST", "EAST"])?
+///     .with("x_m", [1_130_000.0, 4_075_000.0])?
+///     .with("y_m", [-4_830_000.0, 932_000.0])?
+///     .with("z_m", [3_994_000.0, 4_802_000.0])?;
+/// let sources = Table::new().with("name", ["A", "B"])?.with("ra_deg", [150.0, 210.0])?.with("dec_deg", [40.0, 65.0])?;
+/// let observations = Table::new()
+///     .with("epoch_utc", ["2020-04-06T17:00:10"; 2])?
+///     .with("station_1", ["WEST"; 2])?
+///     .with("station_2", ["EAST"; 2])?
+///     .with("source", ["A", "B"])?
+///     .with("delay_ns", [1_234_567.891, -7_654_321.012])?
+///     .with("delay_sigma_ns", [0.02, 0.03])?;
+/// let session = Setup::new(&Config::default())?.build(&SessionTables::new("MINE", stations, sources, observations))?;
+/// assert_eq!(session.observations().len(), 2);
+/// # Ok::<(), arcframe::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct SessionTables {
+    /// The session's name.
+    pub name: String,
+    /// `name`, `x_m`, `y_m`, `z_m`; optionally `mount`, `axis_offset_m` and more.
+    pub stations: Table,
+    /// `name`, `ra_deg`, `dec_deg`.
+    pub sources: Table,
+    /// `epoch_utc`, `station_1`, `station_2`, `source`, `delay_s`, `delay_sigma_s`; optionally rates, weather and more.
+    pub observations: Table,
+    /// `mjd_utc`, `x_pole_arcsec`, `y_pole_arcsec`, `ut1_minus_utc_s`.
+    pub eop: Option<Table>,
+    /// Whether the delays are free of the ionosphere. Unset: yes, unless they come with one or with a second band.
+    pub ionosphere_free: Option<bool>,
+}
+
+impl SessionTables {
+    /// A session without Earth orientation of its own.
+    pub fn new(name: &str, stations: Table, sources: Table, observations: Table) -> Self {
+        Self { name: name.into(), stations, sources, observations, eop: None, ionosphere_free: None }
+    }
+}
+
+impl Setup {
+    /// Makes a session of tables, and gives it its a priori values. NaN stands for a missing value.
+    ///
+    /// # Errors
+    /// If a column is missing or unknown, a needed value is missing or out of range, or an observation names a station or
+    /// a source that is not listed. The message names the table and the row, counted from 1.
+    pub fn build(&self, tables: &SessionTables) -> Result<Session> {
+        let SessionTables { name, stations, sources, observations, eop, ionosphere_free } = tables;
+        let cells = [Some(stations), Some(sources), eop.as_ref(), Some(observations)].map(|table| table.map(cells));
+        self.ingest(&mut csv_session::from_cells(name, *ionosphere_free, cells)?, Inputs::default())
+    }
+}
+
+/// The row of names, then each row of values.
+fn cells(table: &Table) -> Vec<Vec<String>> {
+    let cell = |row: usize, (_, column): (&str, &crate::table::Column)| {
+        let mut cell = String::new();
+        column.write_cell(row, Digits::All, &mut cell);
+        cell
+    };
+    let rows = (0..table.len()).map(|row| table.columns().map(|column| cell(row, column)).collect());
+    [table.columns().map(|(name, _)| name.to_owned()).collect()].into_iter().chain(rows).collect()
+}

@@ -1,0 +1,160 @@
+//! The first stage: a session's observations, from a file or from memory, with their a priori values.
+//!
+//! ```
+//! let setup = arcframe::ingest::Setup::new(&arcframe::Config::default())?;
+//! let session = setup.read("fixtures/two-source/session.csv")?;
+//! assert_eq!((session.name(), session.stations().len(), session.sources().len()), ("TWO-SOURCE-SIMULATED", 8, 13));
+//! assert_eq!(session.observations().texts("station_1")?[0], "WETTZ-A");
+//! assert!(session.span().0 < session.span().1 && session.calc_rms_ps().is_none());
+//! assert!(session.notes().is_empty() && session.warnings().is_empty());
+//! # Ok::<(), arcframe::Error>(())
+//! ```
+
+mod apriori;
+mod memory;
+mod setup;
+mod tables;
+
+pub use memory::SessionTables;
+pub use setup::Setup;
+pub(crate) use tables::observation_columns;
+
+use crate::earth::eop::EopSeries;
+use crate::error::{Error, Result};
+use crate::formats::input::Inputs;
+use crate::messages::{Note, Warning};
+use crate::model::{Prefit, check_against_calc};
+use crate::records::network::Network;
+use crate::records::{Editing, SessionData};
+use crate::settings::Config;
+use crate::table::Table;
+use crate::time::Epoch;
+use crate::units::PS_S;
+use std::path::Path;
+use std::sync::Arc;
+
+/// A session with its a priori values, and the settings that the later stages follow.
+#[derive(Clone)]
+pub struct Session(Arc<Content>);
+
+struct Content {
+    setup: Setup,
+    data: Arc<SessionData>,
+    span: (Epoch, Epoch),
+    /// `None` without a priori Earth orientation.
+    eop: Option<EopSeries>,
+    /// The session's own files.
+    inputs: Inputs,
+}
+
+impl Setup {
+    /// Reads a vgosDB database, NGS cards or a CSV session, and gives it its a priori values.
+    ///
+    /// # Errors
+    /// If the file cannot be read or is wrong, or if an a priori file does not cover it.
+    pub fn read(&self, path: impl AsRef<Path>) -> Result<Session> {
+        let mut inputs = Inputs::default();
+        let mut data = crate::formats::read_session(path.as_ref(), &mut inputs)?;
+        self.ingest(&mut data, inputs)
+    }
+
+    /// Takes over the records, unless that fails: then their notes may hold the cause.
+    pub(crate) fn ingest(&self, data: &mut SessionData, inputs: Inputs) -> Result<Session> {
+        check_against_calc(data);
+        self.apriori().apply(data)?;
+        let span = data.span().ok_or_else(|| Error::input(&data.path, "observations", "there are none"))?;
+        let origin = self.apriori().eop_file().unwrap_or(&data.path);
+        let eop = (!data.eop.is_empty()).then(|| EopSeries::new(origin, data.eop.clone())).transpose()?;
+        let data = Arc::new(std::mem::take(data));
+        Ok(Session(Arc::new(Content { setup: self.clone(), data, span, eop, inputs })))
+    }
+}
+
+impl Session {
+    /// Its name.
+    pub fn name(&self) -> &str {
+        &self.0.data.name
+    }
+
+    /// The epochs of its first and its last scan.
+    pub fn span(&self) -> (Epoch, Epoch) {
+        self.0.span
+    }
+
+    /// The a priori stations: `name`, `x_m`, `y_m`, `z_m` and `axis_offset_m`.
+    pub fn stations(&self) -> Table {
+        tables::stations(self.data())
+    }
+
+    /// The a priori sources: `name`, `ra_deg` and `dec_deg`.
+    pub fn sources(&self) -> Table {
+        tables::sources(self.data())
+    }
+
+    /// One row per observation, with the delay and the rate of the primary band as they were measured.
+    pub fn observations(&self) -> Table {
+        tables::observations(self.data())
+    }
+
+    /// What reading and the a priori files left out or replaced.
+    pub fn notes(&self) -> &[Note] {
+        &self.0.data.notes
+    }
+
+    /// The rms difference of our model from the delays of CALC, where a database holds those.
+    pub fn calc_rms_ps(&self) -> Option<f64> {
+        self.0.data.calc_agreement.map(|calc| calc.rms_s / PS_S)
+    }
+
+    /// What that comparison found.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.0.data.warnings
+    }
+
+    /// The settings and the a priori files that it was read with.
+    pub fn setup(&self) -> &Setup {
+        &self.0.setup
+    }
+
+    pub(crate) fn data(&self) -> &SessionData {
+        &self.0.data
+    }
+
+    pub(crate) fn config(&self) -> &Config {
+        self.0.setup.config()
+    }
+
+    pub(crate) fn own_inputs(&self) -> &Inputs {
+        &self.0.inputs
+    }
+
+    /// Every file that it depends on.
+    pub(crate) fn inputs(&self) -> Inputs {
+        self.0.setup.inputs().and(&self.0.inputs)
+    }
+
+    /// Whether two sessions hold the same observations, as two readings of one file do.
+    pub(crate) fn has_observations_of(&self, other: &Self) -> bool {
+        let (ours, theirs) = (self.data(), other.data());
+        let names = |data: &SessionData| -> Vec<String> {
+            let stations = data.stations.iter().map(|station| station.name.clone());
+            stations.chain(data.sources.iter().map(|source| source.name.clone())).collect()
+        };
+        std::ptr::eq(ours, theirs)
+            || (ours.scans == theirs.scans && ours.observations == theirs.observations && names(ours) == names(theirs))
+    }
+
+    /// The measurements under an editing, beside the model at the a priori values.
+    pub(crate) fn prefit(&self, editing: Arc<Editing>) -> Result<Prefit> {
+        let Content { setup, data, eop, .. } = &*self.0;
+        let network = Network::of(data, &setup.config().sites);
+        Prefit::new((Arc::clone(data), eop.clone()), editing, network, &setup.config().model, setup.tables())
+    }
+}
+
+impl std::fmt::Debug for Session {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let observations = self.data().observations.len();
+        out.debug_struct("Session").field("name", &self.name()).field("observations", &observations).finish()
+    }
+}

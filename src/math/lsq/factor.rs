@@ -1,0 +1,216 @@
+//! The normal equations for one set of weights, with the conditions held exactly.
+
+use super::cholesky::Factored;
+use super::conditions::Imposed;
+use super::structure::Structure;
+use super::{Condition, System, Undetermined, cholesky, dense, inverse};
+use faer::linalg::solvers::Solve;
+use faer::{Mat, Par};
+use std::sync::Arc;
+
+/// A pivot this small beside its diagonal element is rounding error.
+pub(super) const SMALLEST_PIVOT: f64 = 1e-11;
+
+/// The factorised normal equations.
+pub struct Factor {
+    structure: Arc<Structure>,
+    /// Of the equations, then of the conditions.
+    weights: Vec<f64>,
+    factored: Vec<Factored>,
+    imposed: Imposed,
+}
+
+/// Normal equations in some of the unknowns.
+#[derive(Debug, Clone)]
+pub struct Reduced {
+    pub unknowns: Vec<usize>,
+    pub matrix: Mat<f64>,
+    pub gradient: Vec<f64>,
+}
+
+impl Factor {
+    pub(super) fn new(system: &System, structure: Arc<Structure>, mut weights: Vec<f64>) -> Result<Self, Undetermined> {
+        let diagonal = column_sums(system, structure.positions.len(), &weights, |value| value * value);
+        // An unknown with a row of its own, such as a prior, is determined however small its pivot is.
+        let mut alone = vec![false; diagonal.len()];
+        for row in (0..weights.len()).filter(|&row| weights[row] > 0.0) {
+            if let &[unknown] = system.design.row(row).0 {
+                alone[unknown as usize] = true;
+            }
+        }
+        let typical = |condition: &Condition| {
+            condition
+                .iter()
+                .map(|&(unknown, value)| value * value * diagonal[unknown].max(f64::MIN_POSITIVE).ln())
+                .sum::<f64>()
+                .exp()
+        };
+        weights.extend(system.conditions.iter().map(typical));
+        let least: Vec<f64> = structure
+            .unknowns
+            .iter()
+            .map(|&unknown| if alone[unknown] { 0.0 } else { SMALLEST_PIVOT * diagonal[unknown] })
+            .collect();
+        let factored =
+            cholesky::factorise(&structure, &weights, &least).map_err(|unknown| Undetermined(vec![unknown]))?;
+
+        let imposed = Imposed::new(&[], &structure.conditions, &structure.consider_variances, |sides| {
+            cholesky::solve_in_place(&structure, &factored, sides);
+        });
+        Ok(Self { structure, weights, factored, imposed })
+    }
+
+    /// Holds other conditions in place of the system's own. Returns what that adds to the variance of each unknown.
+    pub(super) fn replace_conditions(&mut self, conditions: &[Condition]) -> Result<Vec<f64>, Undetermined> {
+        let structure = Arc::clone(&self.structure);
+        let weights = self.weights[structure.first_condition..].iter().copied();
+        let lifted: Vec<(Condition, f64)> = structure.conditions.iter().cloned().zip(weights).collect();
+        let held = super::structure::by_position(conditions, &structure.positions)?;
+        let imposed = Imposed::new(&lifted, &held, &structure.consider_variances, |sides| {
+            cholesky::solve_in_place(&structure, &self.factored, sides);
+        });
+        let earlier = std::mem::replace(&mut self.imposed, imposed);
+        let change = |at: usize| self.imposed.adjustment(at, at) - earlier.adjustment(at, at);
+        Ok(structure.positions.iter().map(|position| position.map_or(0.0, change)).collect())
+    }
+
+    /// How far `unknown` moves if the a priori value of `origin`, from which the conditions count, is larger by one.
+    pub fn response_to_datum(&self, unknown: usize, origin: usize) -> f64 {
+        let positions = &self.structure.positions;
+        positions[unknown]
+            .zip(positions[origin])
+            .map_or(0.0, |(unknown, origin)| self.imposed.response(unknown, origin))
+    }
+
+    /// The weight of an equation; zero if it takes no part.
+    pub(super) fn weight(&self, row: usize) -> f64 {
+        self.weights[row]
+    }
+
+    /// AᵀW times the residuals, by unknown.
+    pub(super) fn gradient(&self, system: &System, residuals: &[f64]) -> Vec<f64> {
+        let weighted: Vec<f64> = self
+            .weights
+            .iter()
+            .zip(residuals)
+            .map(|(&weight, residual)| if weight > 0.0 { weight * residual } else { 0.0 })
+            .collect();
+        column_sums(system, self.structure.positions.len(), &weighted, |value| value)
+    }
+
+    /// What the conditions and the consider variances add to an element of M⁻¹.
+    fn adjustment(&self, row: usize, column: usize) -> f64 {
+        self.imposed.adjustment(row, column) + if row == column { self.structure.consider_variances[row] } else { 0.0 }
+    }
+
+    /// Moves `x` to the solution, given the residuals of the equations at `x`.
+    pub(super) fn improve(&self, system: &System, x: &mut [f64], residuals: &[f64]) {
+        self.step(self.gradient(system, residuals), x);
+    }
+
+    /// The covariance of every unknown with one of them, without consider variances.
+    pub fn covariance_with(&self, unknown: usize) -> Vec<f64> {
+        let mut column = vec![0.0; self.structure.positions.len()];
+        let mut unit = column.clone();
+        unit[unknown] = 1.0;
+        self.step(unit, &mut column);
+        column
+    }
+
+    /// Moves `x` by the covariance times a gradient, and onto the conditions.
+    fn step(&self, mut own: Vec<f64>, x: &mut [f64]) {
+        let structure = &*self.structure;
+        let blocks = || structure.blocks().zip(self.factored.iter().flat_map(|part| &part.blocks));
+        let mut step: Vec<f64> = structure.unknowns.iter().map(|&unknown| own[unknown]).collect();
+        blocks().for_each(|(block, eliminated)| block.forward(eliminated, &mut own, &mut step));
+        cholesky::solve_in_place(
+            structure,
+            &self.factored,
+            faer::MatMut::from_column_major_slice_mut(&mut step, structure.unknowns.len(), 1),
+        );
+        self.imposed.enforce(|position| x[structure.unknowns[position]], &mut step);
+        structure.unknowns.iter().zip(&step).for_each(|(&unknown, step)| x[unknown] += step);
+        blocks().for_each(|(block, eliminated)| block.backward(eliminated, &own, &step, x));
+    }
+
+    /// The variance of each equation's fitted value, and of each unknown.
+    ///
+    /// Those of equations and of local unknowns leave out the conditions, since a datum does not change them.
+    pub(super) fn variances(&self) -> (Vec<f64>, Vec<f64>) {
+        let (fitted, mut unknowns) = inverse::variances(&self.structure, &self.factored);
+        for (position, &unknown) in self.structure.unknowns.iter().enumerate() {
+            unknowns[unknown] = (unknowns[unknown] + self.adjustment(position, position)).max(0.0);
+        }
+        (fitted, unknowns)
+    }
+
+    /// The number of unknowns that the equations hold, without local ones, less the conditions.
+    pub fn free_unknowns(&self) -> usize {
+        self.structure.unknowns.len().saturating_sub(self.imposed.count())
+    }
+
+    /// The covariance of some unknowns that are not local. It is cheap for those that are eliminated last.
+    pub fn covariance(&self, unknowns: &[usize]) -> Mat<f64> {
+        let positions: Vec<Option<usize>> = unknowns.iter().map(|&unknown| self.structure.positions[unknown]).collect();
+        let first = positions.iter().flatten().copied().min().unwrap_or(self.structure.unknowns.len());
+        let inverse =
+            dense::inverse_from_factor(cholesky::trailing(&self.structure, &self.factored, first).as_ref(), Par::Seq);
+        let element =
+            |(row, column): (usize, usize)| inverse[(row - first, column - first)] + self.adjustment(row, column);
+        Mat::from_fn(unknowns.len(), unknowns.len(), |row, column| {
+            positions[row].zip(positions[column]).map_or(0.0, element)
+        })
+    }
+
+    /// The normal equations of the unknowns that are eliminated last, from `first` on, with all others eliminated.
+    /// They count from the solution that has this `gradient`. Conditions on these unknowns alone are taken out.
+    pub fn reduced(&self, first: Option<usize>, gradient: &[f64]) -> Reduced {
+        let structure = &*self.structure;
+        let first = first.and_then(|unknown| structure.positions[unknown]).unwrap_or(structure.unknowns.len());
+        let (block, unknowns) =
+            (cholesky::trailing(structure, &self.factored, first), structure.unknowns[first..].to_vec());
+        let mut matrix = &block * block.transpose();
+        for (condition, weight) in structure.conditions.iter().zip(&self.weights[structure.first_condition..]) {
+            for (a, b) in condition
+                .iter()
+                .filter(|_| condition.iter().all(|term| term.0 >= first))
+                .flat_map(|a| condition.iter().map(move |b| (a, b)))
+            {
+                matrix[(a.0 - first, b.0 - first)] -= weight * a.1 * b.1;
+            }
+        }
+        let mut gradient = Mat::from_fn(unknowns.len(), 1, |row, _| gradient[unknowns[row]]);
+
+        // Each consider variance is one more unknown, with a prior, which is eliminated in turn.
+        let considered: Vec<usize> =
+            (0..unknowns.len()).filter(|&place| structure.consider_variances[first + place] > 0.0).collect();
+        let coupling = Mat::from_fn(considered.len(), unknowns.len(), |row, column| matrix[(considered[row], column)]);
+        let prior = |row: usize, column: usize| {
+            if row == column { structure.consider_variances[first + considered[row]].recip() } else { 0.0 }
+        };
+        let own = Mat::from_fn(considered.len(), considered.len(), |row, column| {
+            coupling[(row, considered[column])] + prior(row, column)
+        });
+        if let Ok(own) = own.llt(faer::Side::Lower) {
+            let solved = own.solve(&coupling);
+            gradient -= solved.transpose() * Mat::from_fn(considered.len(), 1, |row, _| gradient[(considered[row], 0)]);
+            matrix -= solved.transpose() * coupling;
+        }
+        Reduced { unknowns, matrix, gradient: gradient.col(0).iter().copied().collect() }
+    }
+}
+
+/// For each unknown, the weighted sum over the rows of `term(coefficient)`.
+fn column_sums(system: &System, unknowns: usize, weights: &[f64], term: impl Fn(f64) -> f64 + Sync) -> Vec<f64> {
+    let over = |rows: std::ops::Range<usize>| {
+        let mut sums = vec![0.0; unknowns];
+        for row in rows.filter(|&row| weights[row] != 0.0) {
+            let weight = weights[row];
+            system.terms(row).for_each(|(unknown, value)| sums[unknown] += weight * term(value));
+        }
+        sums
+    };
+    let half = weights.len() / 2;
+    let (early, late) = rayon::join(|| over(0..half), || over(half..weights.len()));
+    early.into_iter().zip(late).map(|(early, late)| early + late).collect()
+}

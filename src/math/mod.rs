@@ -1,0 +1,5 @@
+//! Numerical methods that know nothing of VLBI.
+
+pub mod graph;
+pub mod lsq;
+pub mod statistics;

@@ -1,0 +1,251 @@
+//! What editing decided.
+
+use crate::time::Epoch;
+use crate::units::Measured;
+use serde::Serialize;
+
+/// One of a session's two bands.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Band {
+    /// The one that is analysed: X in an S/X session.
+    Primary,
+    /// The one that serves for the ionosphere.
+    Secondary,
+}
+
+/// One decision of editing: the analyst's, the user's, or one made from the data.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[serde(tag = "kind", rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Decision {
+    /// The session has neither an ionosphere nor a second band.
+    NoIonosphere,
+    /// The settings name a station that the session lacks.
+    #[non_exhaustive]
+    UnknownStation {
+        /// The antenna.
+        station: String,
+        /// The key of `[editing]` that names it.
+        key: &'static str,
+    },
+    /// The settings name a source that the session lacks.
+    #[non_exhaustive]
+    UnknownSource {
+        /// Its name.
+        source: String,
+        /// The key of `[editing]` that names it.
+        key: &'static str,
+    },
+    /// The settings switch a station's cable calibration off.
+    #[non_exhaustive]
+    CableIgnored {
+        /// The antenna.
+        station: String,
+        /// How many delays it has.
+        delays: usize,
+    },
+    /// The settings exclude a station.
+    #[non_exhaustive]
+    StationExcluded {
+        /// The antenna.
+        station: String,
+        /// How many delays that takes out.
+        delays: usize,
+    },
+    /// The settings exclude a source.
+    #[non_exhaustive]
+    SourceExcluded {
+        /// Its name.
+        source: String,
+        /// How many delays that takes out.
+        delays: usize,
+    },
+    /// The settings exclude a baseline.
+    #[non_exhaustive]
+    BaselineExcluded {
+        /// Its two ends.
+        stations: [String; 2],
+        /// How many delays that takes out.
+        delays: usize,
+    },
+    /// The settings exclude a span of time.
+    #[non_exhaustive]
+    SpanExcluded {
+        /// The antenna; `None` for all.
+        station: Option<String>,
+        /// Its start.
+        from_utc: Epoch,
+        /// Its end.
+        to_utc: Epoch,
+        /// How many delays that takes out.
+        delays: usize,
+    },
+    /// A clock break that the file stores is used.
+    #[non_exhaustive]
+    StoredBreak {
+        /// The antenna.
+        station: String,
+        /// When.
+        epoch_utc: Epoch,
+    },
+    /// The settings suppress one.
+    #[non_exhaustive]
+    StoredBreakSuppressed {
+        /// The antenna.
+        station: String,
+        /// When.
+        epoch_utc: Epoch,
+    },
+    /// The settings add a clock break.
+    #[non_exhaustive]
+    GivenBreak {
+        /// The antenna.
+        station: String,
+        /// When.
+        epoch_utc: Epoch,
+    },
+    /// One that they add is outside the session.
+    #[non_exhaustive]
+    GivenBreakOutside {
+        /// The antenna.
+        station: String,
+        /// When.
+        epoch_utc: Epoch,
+    },
+    /// The size of a stored or given break.
+    #[non_exhaustive]
+    BreakMeasured {
+        /// The antenna.
+        station: String,
+        /// The station's first scan after it.
+        next_scan_utc: Epoch,
+        /// The step of the clock.
+        size_ps: Measured,
+    },
+    /// A clock break is found from the data.
+    #[non_exhaustive]
+    BreakFound {
+        /// The antenna.
+        station: String,
+        /// When.
+        epoch_utc: Epoch,
+        /// The step of the clock.
+        size_ps: Measured,
+        /// How many of the station's delays follow it.
+        delays_after: usize,
+        /// Whether the settings suppress it.
+        suppressed: bool,
+    },
+    /// The search for clock breaks found none.
+    NoBreakFound,
+    /// A clock wanders far more than `clocks.walk_ps`.
+    #[non_exhaustive]
+    RestlessClock {
+        /// The antenna.
+        station: String,
+        /// Its step in an hour.
+        walk_ps: f64,
+        /// How many delays it has; they are kept.
+        delays: usize,
+    },
+    /// The file's reference clock is used.
+    #[non_exhaustive]
+    StoredReferenceClock {
+        /// The antenna.
+        station: String,
+    },
+    /// The settings name the reference clock.
+    #[non_exhaustive]
+    GivenReferenceClock {
+        /// The antenna.
+        station: String,
+    },
+    /// The reference clock is chosen from the data.
+    #[non_exhaustive]
+    ReferenceClockChosen {
+        /// The antenna.
+        station: String,
+        /// How many delays it has.
+        delays: usize,
+        /// How many clock breaks.
+        breaks: usize,
+    },
+    /// A band's ambiguities are resolved.
+    #[non_exhaustive]
+    AmbiguitiesResolved {
+        /// Which.
+        band: Band,
+        /// How many delays change.
+        changed: usize,
+        /// How many had an ambiguity.
+        delays: usize,
+    },
+    /// Ambiguities are left as they are, as the settings ask.
+    #[non_exhaustive]
+    AmbiguitiesUnresolved {
+        /// How many delays have one.
+        delays: usize,
+    },
+    /// The ionosphere is formed from the two bands.
+    #[non_exhaustive]
+    IonosphereFormed {
+        /// For how many delays.
+        delays: usize,
+    },
+    /// A stored ionosphere hops by whole ambiguities of the second band, and that is undone.
+    #[non_exhaustive]
+    IonosphereHopsUndone {
+        /// One hop of the ionosphere.
+        hop_ns: f64,
+        /// The ambiguity that would make it.
+        ambiguity_ns: f64,
+        /// How many delays change.
+        changed: usize,
+        /// How many were examined.
+        delays: usize,
+    },
+    /// A station's delays fit no model, and are left out.
+    #[non_exhaustive]
+    HopelessStation {
+        /// The antenna.
+        station: String,
+        /// How many delays that takes out.
+        delays: usize,
+        /// The scatter of those delays.
+        scatter_ps: f64,
+        /// That of the session's.
+        usual_ps: f64,
+    },
+    /// A baseline's delays fit no model, and are left out.
+    #[non_exhaustive]
+    HopelessBaseline {
+        /// Its two ends.
+        stations: [String; 2],
+        /// How many delays that takes out.
+        delays: usize,
+        /// The scatter of those delays.
+        scatter_ps: f64,
+        /// That of the session's.
+        usual_ps: f64,
+    },
+    /// Gross blunders are left out.
+    #[non_exhaustive]
+    Blunders {
+        /// How many delays that takes out.
+        delays: usize,
+        /// Each is beyond so many of its errors.
+        limit_sigmas: f64,
+        /// And beyond this.
+        limit_ps: f64,
+    },
+    /// There are too few delays for automatic editing.
+    #[non_exhaustive]
+    TooFewDelays {
+        /// How many are usable.
+        delays: usize,
+    },
+    /// The fit for automatic editing failed, so no break or blunder is looked for.
+    FitFailed,
+}

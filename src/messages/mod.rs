@@ -1,0 +1,42 @@
+//! What a run has to say, as typed values.
+//!
+//! Each serialises with its `kind` and its fields, and `Display` puts it into words. The words may change from release
+//! to release; the kinds and fields stay. All the words are in this module's folder `words/`.
+//!
+//! ```
+//! use arcframe::{Config, ingest::Setup, messages::Decision};
+//!
+//! let mut config = Config::default();
+//! config.editing.exclude_stations.push("WETTZ-B".into());
+//! let edited = Setup::new(&config)?.read("fixtures/two-source/session.csv")?.edit()?;
+//! let decision = &edited.decisions()[0];
+//! assert!(matches!(decision, Decision::StationExcluded { station, delays, .. } if station == "WETTZ-B" && *delays > 0));
+//! println!("{decision}");
+//! # Ok::<(), arcframe::Error>(())
+//! ```
+
+mod decision;
+mod reason;
+mod remark;
+mod unsolved;
+mod warning;
+mod words;
+
+pub use decision::{Band, Decision};
+pub use reason::Reason;
+pub use remark::Remark;
+pub use unsolved::{SkippedMethod, Unsolved, Withheld};
+pub use warning::Warning;
+
+/// What reading and the model left out or replaced.
+pub type Note = String;
+
+/// A message as JSON: its kind, its fields and its words.
+pub(crate) fn json(message: &(impl serde::Serialize + std::fmt::Display)) -> serde_json::Value {
+    let mut entry = serde_json::json!(message);
+    if !entry.is_object() {
+        entry = serde_json::json!({ "kind": entry });
+    }
+    entry["message"] = message.to_string().into();
+    entry
+}

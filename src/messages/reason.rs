@@ -1,0 +1,79 @@
+//! Why an observation is not in a solution.
+
+/// The cause of a dropped observation.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Reason {
+    /// It is without fringes.
+    NoFringes,
+    /// It is flagged in the file.
+    Flagged,
+    /// It is of a station that the configuration excludes.
+    ExcludedStation,
+    /// It is of a source that the configuration excludes.
+    ExcludedSource,
+    /// It is of a baseline that the configuration excludes.
+    ExcludedBaseline,
+    /// It is in a time span that the configuration excludes.
+    ExcludedSpan,
+    /// It is without a usable ionosphere.
+    NoIonosphere,
+    /// It is of a station whose delays fit no model.
+    HopelessStation,
+    /// It is of a baseline whose delays fit no model.
+    HopelessBaseline,
+    /// Dropped as a gross blunder.
+    Blunder,
+    /// It is below the elevation limit.
+    LowElevation,
+    /// It is of a station with too few scans.
+    SparseStation,
+    /// It is of stations not connected to the main network.
+    DetachedStation,
+    /// It is of, or paired with, a source that the data do not determine.
+    UndeterminedSource,
+    /// Dropped as an outlier.
+    Outlier,
+    /// It is without a rate.
+    NoRate,
+    /// It is between antennas of one site.
+    SameSite,
+    /// It is on a north-south baseline, which has no fringe rate (cos δb ≈ 0).
+    NorthSouthBaseline,
+    /// It is of a source near the plane of the baseline and its motion (z ≈ 0).
+    SourceInBaselinePlane,
+    /// It is on an arc near 0° or 180° (sin A ≈ 0).
+    DegenerateArc,
+    /// It is with no other source on the baseline close enough in time.
+    Unpaired,
+}
+
+impl Reason {
+    /// The word for it in `summary.json` and `residuals.csv`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::NoFringes => "no_fringes",
+            Self::Flagged => "flagged",
+            Self::ExcludedStation => "excluded_station",
+            Self::ExcludedSource => "excluded_source",
+            Self::ExcludedBaseline => "excluded_baseline",
+            Self::ExcludedSpan => "excluded_span",
+            Self::NoIonosphere => "no_ionosphere",
+            Self::HopelessStation => "hopeless_station",
+            Self::HopelessBaseline => "hopeless_baseline",
+            Self::Blunder => "blunder",
+            Self::LowElevation => "low_elevation",
+            Self::SparseStation => "sparse_station",
+            Self::DetachedStation => "detached_station",
+            Self::UndeterminedSource => "undetermined_source",
+            Self::Outlier => "outlier",
+            Self::NoRate => "no_rate",
+            Self::SameSite => "same_site",
+            Self::NorthSouthBaseline => "north_south_baseline",
+            Self::SourceInBaselinePlane => "source_in_baseline_plane",
+            Self::DegenerateArc => "degenerate_arc",
+            Self::Unpaired => "unpaired",
+        }
+    }
+}

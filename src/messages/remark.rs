@@ -1,0 +1,69 @@
+//! What a solution says of how it was made.
+
+use super::Unsolved;
+use crate::method::Method;
+use crate::time::Epoch;
+use serde::Serialize;
+
+/// A choice that a method made for a session, or a limit of its result.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[serde(tag = "kind", rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Remark {
+    /// It is solved as an Intensive.
+    Intensive,
+    /// The sources are held at their a priori positions.
+    #[non_exhaustive]
+    SourcesHeld {
+        /// What went wrong with them free.
+        cause: Unsolved,
+    },
+    /// Stale station positions are held by a prior.
+    #[non_exhaustive]
+    StationsHeld {
+        /// The prior on each coordinate.
+        sigma_m: f64,
+    },
+    /// Two sites cannot find the pole, and none is given.
+    LoosePole,
+    /// A clock break has no delays on one side, and is left out.
+    #[non_exhaustive]
+    BreakWithoutDelays {
+        /// The antenna.
+        station: String,
+        /// When.
+        epoch_utc: Epoch,
+    },
+    /// Some rates are outliers.
+    #[non_exhaustive]
+    RateOutliers {
+        /// How many.
+        rates: usize,
+    },
+    /// The weights or the outliers were still changing at the last pass.
+    Unsettled,
+    /// The network turns freely in each window of time.
+    #[non_exhaustive]
+    Windows {
+        /// How many there are.
+        windows: usize,
+        /// Their length; zero for single epochs.
+        length_s: f64,
+    },
+    /// The delay solution that would calibrate the arcs failed.
+    #[non_exhaustive]
+    NoCalibration {
+        /// Its method.
+        method: Method,
+        /// Why.
+        cause: Unsolved,
+    },
+    /// The arcs take one linear step, and are not iterated.
+    LinearStep,
+    /// The method needs the baselines' declinations.
+    #[non_exhaustive]
+    Declinations {
+        /// They come from the delay solution, since the stations are stale.
+        from_delay_solution: bool,
+    },
+}

@@ -1,0 +1,146 @@
+//! What a run's checks of itself can find. docs/checks.md has the limits.
+
+use crate::time::Epoch;
+use serde::{Deserialize, Serialize};
+
+/// A finding that puts a result in doubt, or that the analyst should know of.
+///
+/// Files of normal equations store these, so the names of kinds and fields must stay.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Warning {
+    /// Our delays differ from those of CALC in the database, under the database's own a priori values.
+    #[non_exhaustive]
+    ModelMismatch {
+        /// The rms difference over the delays at fault.
+        rms_ps: f64,
+        /// The stations to which it is confined.
+        stations: Vec<String>,
+        /// The sources to which it is confined.
+        sources: Vec<String>,
+        /// The term of the model that differs, where that can be told.
+        term: Option<String>,
+    },
+    /// The residuals are far larger than their formal errors, and than those of sound sessions.
+    #[non_exhaustive]
+    PoorFit {
+        /// The weighted rms of the delays at fault.
+        wrms_ps: f64,
+        /// The most that would be sound for them.
+        limit_ps: f64,
+        /// The stations to which it is confined.
+        stations: Vec<String>,
+    },
+    /// The same for the rates of single-baseline arcs.
+    #[non_exhaustive]
+    PoorRateFit {
+        /// The median noise that reweighting added.
+        added_ps_per_s: f64,
+        /// The most that would be sound.
+        limit_ps_per_s: f64,
+    },
+    /// Many delays of a station or a source fit no model, and were thrown away.
+    #[non_exhaustive]
+    DelaysRejected {
+        /// The station; two if the data cannot tell them apart.
+        stations: Vec<String>,
+        /// Or the source.
+        sources: Vec<String>,
+        /// How many delays were rejected.
+        rejected: usize,
+        /// How many were judged.
+        delays: usize,
+    },
+    /// The delays ask for another axis offset.
+    #[non_exhaustive]
+    AxisOffset {
+        /// The antenna.
+        station: String,
+        /// What they would add to it.
+        change_m: f64,
+        /// The error of that.
+        sigma_m: f64,
+    },
+    /// The delays fit better with a cable calibration's sign reversed.
+    #[non_exhaustive]
+    CableSign {
+        /// The antenna.
+        station: String,
+        /// The factor that they would apply to it: 1 if it is right, −1 if it is reversed.
+        factor: f64,
+        /// The error of that.
+        sigma: f64,
+    },
+    /// A station's delays step by whole ambiguity spacings. Editing took that for ambiguities; it may be a clock jump.
+    #[non_exhaustive]
+    DoubtfulStep {
+        /// The antenna. On a single baseline, either end may be the cause.
+        station: String,
+        /// When.
+        epoch_utc: Epoch,
+        /// The step of the clock that would explain it.
+        size_ns: f64,
+    },
+    /// The delays fit poorly, and are of one band with no ionosphere.
+    NoIonosphere,
+    /// A station is further from its a priori position than that can explain.
+    #[non_exhaustive]
+    StationMoved {
+        /// The antenna.
+        station: String,
+        /// How far, against the other stations.
+        distance_m: f64,
+        /// The error of its estimated position.
+        sigma_m: f64,
+    },
+    /// A source is far from its a priori position.
+    #[non_exhaustive]
+    SourceMoved {
+        /// Its name.
+        source: String,
+        /// How far, against the other sources.
+        distance_mas: f64,
+        /// The error of its estimated position.
+        sigma_mas: f64,
+    },
+    /// The Earth's orientation rests on station positions that are not at the session's epoch.
+    #[non_exhaustive]
+    StaleStations {
+        /// Their names.
+        stations: Vec<String>,
+    },
+}
+
+impl Warning {
+    /// Its `kind` in `summary.json`, such as `model-mismatch`.
+    pub fn kind(&self) -> &'static str {
+        self.rank_and_kind().1
+    }
+
+    /// Whether the session's model or fit has failed, so that a global solution leaves it out.
+    pub fn fails_session(&self) -> bool {
+        matches!(self, Self::ModelMismatch { .. } | Self::PoorFit { .. })
+    }
+
+    /// Causes come before their effects, and grave findings before slight ones.
+    pub(crate) fn rank(&self) -> u8 {
+        self.rank_and_kind().0
+    }
+
+    fn rank_and_kind(&self) -> (u8, &'static str) {
+        match self {
+            Self::ModelMismatch { .. } => (0, "model-mismatch"),
+            Self::NoIonosphere => (1, "no-ionosphere"),
+            Self::AxisOffset { .. } => (2, "axis-offset"),
+            Self::CableSign { .. } => (3, "cable-sign"),
+            Self::DoubtfulStep { .. } => (4, "doubtful-step"),
+            Self::PoorFit { .. } => (5, "poor-fit"),
+            Self::PoorRateFit { .. } => (6, "poor-rate-fit"),
+            Self::DelaysRejected { .. } => (7, "delays-rejected"),
+            Self::StationMoved { .. } => (8, "station-moved"),
+            Self::SourceMoved { .. } => (9, "source-moved"),
+            Self::StaleStations { .. } => (10, "stale-stations"),
+        }
+    }
+}

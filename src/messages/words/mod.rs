@@ -1,0 +1,7 @@
+//! Every message in words.
+
+mod decision;
+mod reason;
+mod remark;
+mod unsolved;
+mod warning;

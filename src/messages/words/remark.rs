@@ -1,0 +1,48 @@
+//! Each remark of a solution in words.
+
+use crate::messages::Remark;
+use std::fmt;
+
+impl fmt::Display for Remark {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Intensive => out.write_str(
+                "Solved as an Intensive: one polynomial per clock, one wet delay per station, no gradients.",
+            ),
+            Self::SourcesHeld { cause } => {
+                write!(out, "The sources are held at their a priori positions. With them free, {cause}.")
+            }
+            Self::StationsHeld { sigma_m } => {
+                write!(out, "Station positions that are not at the session's epoch are held to {sigma_m} m.")
+            }
+            Self::LoosePole => out.write_str(
+                "Two sites cannot find the pole, and none is given: that dominates the errors of the pole and UT1. \
+                 Set apriori.eop.",
+            ),
+            Self::BreakWithoutDelays { station, epoch_utc } => {
+                write!(out, "The clock break of {station} at {epoch_utc} has no delays on one side and is left out.")
+            }
+            Self::RateOutliers { rates } => write!(out, "{rates} rates are outliers and are left out."),
+            Self::Unsettled => out.write_str("The weights or the outliers were still changing at the last pass."),
+            Self::Windows { windows, length_s } => {
+                let length = if *length_s == 0.0 { "one epoch".into() } else { format!("{length_s} s") };
+                write!(out, "The network turns freely in each of {windows} windows of {length}.")
+            }
+            Self::NoCalibration { method, cause } => {
+                write!(out, "There is no {method} solution to take clocks and wet delays from: {cause}.")
+            }
+            Self::LinearStep => out.write_str(
+                "One linear step from zero, as in Arias (1990), eq. 36: clocks of a microsecond leave errors of a \
+                 milliarcsecond.",
+            ),
+            Self::Declinations { from_delay_solution } => {
+                let origin = if *from_delay_solution {
+                    "the delay solution, since the a priori stations are not at the session's epoch"
+                } else {
+                    "the a priori stations and pole"
+                };
+                write!(out, "This method needs the pole: it takes the baselines' declinations from {origin}.")
+            }
+        }
+    }
+}

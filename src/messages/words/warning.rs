@@ -1,0 +1,104 @@
+//! Each warning in words: what was found, and what to do.
+
+use crate::messages::Warning;
+use std::fmt;
+
+impl Warning {
+    /// The message behind its kind, for a terminal.
+    pub(crate) fn line(&self) -> String {
+        format!("warning [{}]: {self}", self.kind())
+    }
+}
+
+/// " at A and B", " on C", both or nothing.
+fn whereabouts(stations: &[String], sources: &[String]) -> String {
+    let part = |word: &str, names: &[String]| {
+        if names.is_empty() { String::new() } else { format!(" {word} {}", list(names)) }
+    };
+    part("at", stations) + &part("on", sources)
+}
+
+fn list(names: &[String]) -> String {
+    const MOST: usize = 20;
+    match names {
+        _ if names.len() > MOST + 1 => format!("{} and {} more", names[..MOST].join(", "), names.len() - MOST),
+        [others @ .., last] if !others.is_empty() => format!("{} and {last}", others.join(", ")),
+        _ => names.concat(),
+    }
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::ModelMismatch { rms_ps, stations, sources, term } => {
+                let advice = match (term.as_deref(), stations.is_empty(), sources.is_empty()) {
+                    (Some("axis_offset"), ..) => "the axis offset, mount and tilt",
+                    (Some("ocean_loading"), ..) => "the ocean-loading coefficients",
+                    (_, true, true) => "the Earth orientation and the time tags",
+                    (_, true, false) => "the source positions and names",
+                    _ => "the station position and the antenna",
+                };
+                write!(
+                    out,
+                    "The model differs from CALC's stored delays by {} rms{}{}. Check {advice} in the database.",
+                    if *rms_ps < 1e5 { format!("{rms_ps:.1} ps") } else { format!("{:.1} microseconds", rms_ps / 1e6) },
+                    whereabouts(stations, sources),
+                    term.as_ref().map_or(String::new(), |term| format!(", in the term {term}")),
+                )
+            }
+            Self::PoorFit { wrms_ps, limit_ps, stations } => write!(
+                out,
+                "The delays{} fit to {wrms_ps:.0} ps, where a sound fit is within {limit_ps:.0} ps. Do not trust the \
+                 results: look in the residuals for clock breaks, ambiguities or a wrong a priori value.",
+                whereabouts(stations, &[])
+            ),
+            Self::PoorRateFit { added_ps_per_s, limit_ps_per_s } => write!(
+                out,
+                "The single-baseline arcs need {added_ps_per_s:.1} ps/s of added noise on the rates, where sound ones need \
+                 under {limit_ps_per_s:.1}. Check the rates, and arcs.calibration."
+            ),
+            Self::DelaysRejected { stations, sources, rejected, delays } => write!(
+                out,
+                "{rejected} of the {delays} delays{} fit no model and are rejected. Check {}.",
+                whereabouts(stations, sources),
+                if stations.is_empty() { "its a priori position and its name" } else { "the position, mount, axis offset and clock" }
+            ),
+            Self::AxisOffset { station, change_m, sigma_m } => write!(
+                out,
+                "The delays would change the axis offset of {station} by {change_m:+.3} ± {sigma_m:.3} m. \
+                 Check its axis offset and mount (apriori.antennas)."
+            ),
+            Self::CableSign { station, factor, sigma } => write!(
+                out,
+                "The cable calibration of {station} seems to have the wrong sign: the delays would multiply it by \
+                 {factor:.1} ± {sigma:.1}. Correct it, or switch it off (editing.ignore_cables)."
+            ),
+            Self::DoubtfulStep { station, epoch_utc, size_ns } => write!(
+                out,
+                "The delays of {station} step by {size_ns:+.2} ns at {epoch_utc}, a whole number of ambiguity spacings. The \
+                 step is taken out as ambiguities, but may be a clock jump; if the station's log shows one, add it to \
+                 editing.clock_breaks."
+            ),
+            Self::NoIonosphere => out.write_str(
+                "The session has neither an ionosphere nor a second band. The ionosphere stays in its delays, and may be \
+                 why they fit poorly.",
+            ),
+            Self::StationMoved { station, distance_m, sigma_m } => write!(
+                out,
+                "{station} is {distance_m:.3} ± {sigma_m:.3} m from its a priori position, more than that can explain. \
+                 Check the position and the eccentricity (apriori.stations), and look for an earthquake."
+            ),
+            Self::SourceMoved { source, distance_mas, sigma_mas } => write!(
+                out,
+                "{source} is {distance_mas:.1} ± {sigma_mas:.1} mas from its a priori position: it has moved, or that \
+                 position is poor."
+            ),
+            Self::StaleStations { stations } => write!(
+                out,
+                "The positions of {} are not at the session's epoch. That dominates the errors of the pole and UT1, and \
+                 baselines include plate motion; estimated sources are not affected. Set apriori.stations.",
+                list(stations)
+            ),
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! An edited session beside its model: observed minus computed, which every fit starts from.
+
+use super::measurement::{Measurement, Measurements};
+use super::{Model, ModelInputs, ModelOptions, ModelTables, Term};
+use crate::earth::eop::{Eop, EopSeries};
+use crate::error::{Error, Result};
+use crate::records::network::Network;
+use crate::records::{Editing, SessionData};
+use crate::time::Epoch;
+use crate::units::Dual;
+use std::borrow::Cow;
+use std::sync::Arc;
+
+/// Where the model was evaluated, as offsets from the a priori.
+#[derive(Debug, Clone, Default)]
+pub struct Origin {
+    /// Δα cos δ and Δδ of each source.
+    pub sources_rad: Vec<[f64; 2]>,
+    /// The five offsets of `Modelled::by_eop` at mid-session, each with its rate per second.
+    pub eop: [Dual; 5],
+}
+
+/// A session with its corrected measurements, and its model at one origin.
+pub struct Prefit {
+    pub session: Arc<SessionData>,
+    pub editing: Arc<Editing>,
+    pub measurements: Arc<Measurements>,
+    pub network: Network,
+    options: ModelOptions,
+    tables: Arc<ModelTables>,
+    /// `None` without a priori Earth orientation.
+    eop: Option<EopSeries>,
+    pub start: Epoch,
+    pub middle: Epoch,
+    /// Seconds from the start, for each scan.
+    pub scan_s: Vec<f64>,
+    pub origin: Origin,
+    pub model: Model,
+}
+
+impl Prefit {
+    /// Evaluates the model at the a priori values.
+    pub fn new(
+        (session, eop): (Arc<SessionData>, Option<EopSeries>),
+        editing: Arc<Editing>,
+        network: Network,
+        options: &ModelOptions,
+        tables: Arc<ModelTables>,
+    ) -> Result<Self> {
+        let ((start, _), middle) = (session.span().zip(session.middle()))
+            .ok_or_else(|| Error::input(&session.path, "observations", "there are none"))?;
+        let unmodelled = Self {
+            measurements: Arc::new(Measurements::of(&session, &editing, options)),
+            scan_s: session.scans.iter().map(|scan| scan.epoch.seconds_since(start)).collect(),
+            origin: Origin { sources_rad: vec![[0.0; 2]; session.sources.len()], ..Origin::default() },
+            model: Model::default(),
+            options: options.clone(),
+            session,
+            editing,
+            network,
+            tables,
+            eop,
+            start,
+            middle,
+        };
+        Ok(Self { model: unmodelled.model_at(&unmodelled.origin)?, ..unmodelled })
+    }
+
+    /// The same session, modelled with the sources and the Earth moved to `origin`.
+    pub fn at(&self, origin: Origin) -> Result<Self> {
+        Ok(Self {
+            model: self.model_at(&origin)?,
+            origin,
+            session: Arc::clone(&self.session),
+            editing: Arc::clone(&self.editing),
+            measurements: Arc::clone(&self.measurements),
+            network: self.network.clone(),
+            options: self.options.clone(),
+            tables: Arc::clone(&self.tables),
+            eop: self.eop.clone(),
+            scan_s: self.scan_s.clone(),
+            ..*self
+        })
+    }
+
+    fn model_at(&self, origin: &Origin) -> Result<Model> {
+        let mut moved = Cow::Borrowed(&*self.session);
+        for (source, offset_rad) in origin.sources_rad.iter().enumerate().filter(|(_, offset)| **offset != [0.0; 2]) {
+            moved.to_mut().sources[source].direction = self.session.sources[source].direction.moved(*offset_rad);
+        }
+        let eop = |epoch| self.eop_at(epoch, &origin.eop);
+        super::evaluate(&moved, ModelInputs { eop: &eop, options: &self.options, tables: &self.tables })
+    }
+
+    /// Each term of the model at the a priori values, for every observation.
+    pub fn terms(&self) -> Result<Vec<Term>> {
+        let eop = |epoch| self.eop_at(epoch, &[Dual::ZERO; 5]);
+        super::terms(&self.session, ModelInputs { eop: &eop, options: &self.options, tables: &self.tables })
+    }
+
+    pub fn has_eop(&self) -> bool {
+        self.eop.is_some()
+    }
+
+    /// The a priori orientation plus `offsets`. Without a table, the pole is at the origin and UT1 is UTC.
+    pub fn eop_at(&self, epoch: Epoch, offsets: &[Dual; 5]) -> Result<Eop> {
+        let nominal = || Ok(Eop { ut1_minus_tai_s: Dual::constant(-self.middle.tai_minus_utc_s()), ..Eop::default() });
+        let mut eop = self.eop.as_ref().map_or_else(nominal, |series| series.at(epoch))?;
+        let elapsed_s = epoch.seconds_since(self.middle);
+        let [dx, dy] = &mut eop.celestial_pole_rad;
+        for (parameter, offset) in
+            [&mut eop.x_pole_rad, &mut eop.y_pole_rad, &mut eop.ut1_minus_tai_s, dx, dy].into_iter().zip(offsets)
+        {
+            *parameter += Dual::new(offset.value + offset.rate * elapsed_s, offset.rate);
+        }
+        Ok(eop)
+    }
+
+    pub fn span_s(&self) -> f64 {
+        self.scan_s.last().copied().unwrap_or(0.0)
+    }
+
+    /// Seconds from the start of the session to an observation.
+    pub fn time_s(&self, observation: usize) -> f64 {
+        self.scan_s[self.session.observations[observation].scan]
+    }
+
+    pub fn stations(&self, observation: usize) -> [usize; 2] {
+        self.session.observations[observation].stations
+    }
+
+    pub fn source(&self, observation: usize) -> usize {
+        self.session.source_of(&self.session.observations[observation])
+    }
+
+    /// Observed minus modelled, for an observation that editing kept.
+    pub fn prefit(&self, observation: usize) -> Option<Measurement> {
+        let mut measurement = self.measurements.corrected[observation]?;
+        let modelled = self.model.observations[observation].delay_s;
+        measurement.delay_s.value -= modelled.value;
+        if let Some(rate) = &mut measurement.rate {
+            rate.value -= modelled.rate;
+        }
+        Some(measurement)
+    }
+}

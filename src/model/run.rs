@@ -1,0 +1,125 @@
+//! A session made ready for the model, and the pass over its scans.
+
+use super::effects::{Shares, Switches};
+use super::instant::{Instant, SlowSeries};
+use super::scan::{End, Sky};
+use super::site::{Antenna, Site};
+use super::weather::Visit;
+use super::{ModelInputs, Modelled, ScanGeometry, weather};
+use crate::error::{Error, Result};
+use crate::records::SessionData;
+use rayon::prelude::*;
+
+/// What does not depend on which effects are on.
+pub struct Run<'a> {
+    session: &'a SessionData,
+    inputs: ModelInputs<'a>,
+    slow: SlowSeries,
+    sites: Vec<Site<'a>>,
+    /// Per scan, the indices of its observations.
+    observations: Vec<Vec<usize>>,
+    /// Per scan, its stations in order of index.
+    visits: Vec<Vec<Visit>>,
+    pub notes: Vec<String>,
+}
+
+impl<'a> Run<'a> {
+    pub fn new(session: &'a SessionData, inputs: ModelInputs<'a>) -> Result<Self> {
+        if !inputs.options.geometric {
+            return Err(Error::Usage("model.geometric cannot be switched off: the other terms correct it".into()));
+        }
+        let sites: Vec<_> = session.stations.iter().map(|station| Site::new(station, inputs.tables)).collect();
+        let mut observations = vec![Vec::new(); session.scans.len()];
+        for (index, observation) in session.observations.iter().enumerate() {
+            observations[observation.scan].push(index);
+        }
+        let mut notes = station_notes(&sites, inputs);
+        let visits = weather::visits(session, &sites, &observations, inputs.options, &mut notes);
+        Ok(Self { session, inputs, slow: SlowSeries::new(session, inputs)?, sites, observations, visits, notes })
+    }
+
+    /// The geometry of each scan, and what `keep` takes from the model of each observation.
+    pub fn model<T: Copy + Default + Send>(
+        &self,
+        switches: &Switches,
+        keep: impl Fn(Modelled, Shares) -> T + Sync,
+    ) -> Result<(Vec<ScanGeometry>, Vec<T>)> {
+        let scans = &self.session.scans;
+        let indices: Vec<usize> = (0..scans.len()).collect();
+        let simultaneous: Vec<&[usize]> = indices.chunk_by(|&a, &b| scans[a].epoch == scans[b].epoch).collect();
+        let model_epoch = |group: &&[usize]| -> Result<Vec<_>> {
+            let epoch = scans[group[0]].epoch;
+            let eop = (self.inputs.eop)(epoch)?;
+            let instant = Instant::new(epoch, &eop, &self.slow, switches, self.inputs.options.mean_pole);
+            group.iter().map(|&scan| self.model_scan(scan, &instant, switches, &keep)).collect()
+        };
+        // Errors are gathered in order, so that the earliest is reported whatever the threads do.
+        let epochs: Vec<Result<Vec<_>>> = simultaneous.par_iter().map(model_epoch).collect();
+        let mut geometries = Vec::with_capacity(scans.len());
+        let mut kept = vec![T::default(); self.session.observations.len()];
+        for group in epochs {
+            for (geometry, rows) in group? {
+                self.observations[geometries.len()].iter().zip(rows).for_each(|(&index, row)| kept[index] = row);
+                geometries.push(geometry);
+            }
+        }
+        Ok((geometries, kept))
+    }
+
+    fn model_scan<T>(
+        &self,
+        scan: usize,
+        instant: &Instant,
+        switches: &Switches,
+        keep: impl Fn(Modelled, Shares) -> T,
+    ) -> Result<(ScanGeometry, Vec<T>)> {
+        let source = &self.session.sources[self.session.scans[scan].source];
+        let sky = Sky::new(&source.direction, instant, switches, self.inputs.options);
+        let visits = &self.visits[scan];
+        let end = |visit: &Visit| sky.end(&Antenna::new(&self.sites[visit.station], visit, &instant.season));
+        let ends: Vec<End> = visits.iter().map(end).collect();
+        let mut rows = Vec::with_capacity(self.observations[scan].len());
+        for &index in &self.observations[scan] {
+            let stations = self.session.observations[index].stations;
+            let (modelled, shares) =
+                sky.baseline(stations.map(|station| &ends[visits.partition_point(|visit| visit.station < station)]));
+            if !modelled.delay_s.is_finite() {
+                let [first, second] = stations.map(|station| &self.session.stations[station].name);
+                let cause = format!(
+                    "the model is not finite; check {first}, {second}, {} and the Earth's orientation",
+                    source.name
+                );
+                return Err(Error::input(&self.session.path, format_args!("observation {}", index + 1), cause));
+            }
+            rows.push(keep(modelled, shares));
+        }
+        Ok((sky.geometry(), rows))
+    }
+}
+
+/// One sentence for each thing that some stations lack.
+fn station_notes(sites: &[Site<'_>], ModelInputs { options, .. }: ModelInputs<'_>) -> Vec<String> {
+    let note = |applies: bool, lacks: fn(&Site<'_>) -> bool, what: &str| {
+        let names: Vec<&str> = sites.iter().filter(|site| lacks(site)).map(|site| site.station.name.as_str()).collect();
+        let (count, all) = (names.len(), sites.len());
+        (applies && count > 0).then(|| format!("{what} at {count} of {all} stations: {}.", names.join(", ")))
+    };
+    let notes = [
+        note(
+            options.ocean_loading,
+            |site| site.station.ocean_loading.is_none(),
+            "Ocean loading is left out for want of coefficients",
+        ),
+        note(
+            options.thermal_expansion,
+            |site| site.station.thermal.is_none(),
+            "Thermal expansion is left out for want of antenna dimensions",
+        ),
+        note(
+            true,
+            |site| !site.on_the_ground,
+            "The height is not on the ground, and the atmosphere is that of -500 or 9000 m,",
+        ),
+    ];
+    notes.into_iter().flatten().collect()
+}

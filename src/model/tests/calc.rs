@@ -1,0 +1,249 @@
+//! The model against the results of CALC 11 that every vgosDB database stores.
+
+use super::*;
+use crate::earth::eop::EopSeries;
+use crate::earth::geodetic::Geodetic;
+use crate::earth::grid::Grid;
+use crate::earth::tides::{Carriers, Series};
+use crate::formats::input::Inputs;
+use crate::formats::text::TextFile;
+use crate::formats::vgosdb::stored_numbers;
+use crate::formats::{gpt3, vgosdb};
+use crate::testing::{data, data_files};
+use crate::units::{C_M_PER_S, PS_S, SPIN_RAD_PER_S};
+
+/// A database, modelled with its own a priori and CALC's conventions.
+struct Database {
+    session: SessionData,
+    eop: EopSeries,
+    options: ModelOptions,
+}
+
+fn databases() -> impl Iterator<Item = Database> {
+    let more = data_files("more-sessions").into_iter().filter(|path| path.to_string_lossy().contains(".t"));
+    data_files("vgosdb").into_iter().chain(more).map(|path| {
+        let session = vgosdb::read(&path, &mut Inputs::default()).unwrap();
+        println!("{}", session.name);
+        let options =
+            ModelOptions { mean_pole: MeanPole::Iers2010, galactic_aberration: false, ..ModelOptions::default() };
+        Database { eop: EopSeries::new(&path, session.eop.clone()).unwrap(), session, options }
+    })
+}
+
+impl Database {
+    fn call<T>(&self, function: impl FnOnce(&SessionData, ModelInputs<'_>) -> Result<T>) -> T {
+        let inputs =
+            ModelInputs { eop: &|epoch| self.eop.at(epoch), options: &self.options, tables: &ModelTables::default() };
+        function(&self.session, inputs).unwrap()
+    }
+
+    fn numbers(&self, file: &str, variable: &str) -> Vec<f64> {
+        stored_numbers(&self.session.path, file, variable)
+    }
+
+    /// A value and its rate from each row of `width` numbers.
+    fn duals(&self, file: &str, variable: &str, width: usize, [value, rate]: [usize; 2]) -> Vec<Dual> {
+        self.numbers(file, variable).chunks(width).map(|row| Dual::new(row[value], row[rate])).collect()
+    }
+
+    /// The sum of some variables of one file.
+    fn term(&self, file: &str, variables: &[&str]) -> Vec<Dual> {
+        sum(variables.iter().map(|variable| self.duals(file, variable, 2, [0, 1])))
+    }
+
+    fn subdaily_eop(&self) -> Vec<Dual> {
+        self.term("Cal-HiFreqERP", &["Cal-WobOrtho", "Cal-UT1Ortho"])
+    }
+
+    fn libration(&self) -> Vec<Dual> {
+        self.term("Cal-HiFreqLibration", &["Cal-HiFreqLibrationPM", "Cal-HiFreqLibrationUT1"])
+    }
+
+    /// A variable of the stations' own files, at both ends of each observation.
+    fn at_ends(&self, file: &str, variable: &str) -> Vec<[Dual; 2]> {
+        let session = &self.session;
+        let by_station: Vec<_> = (0..session.stations.len())
+            .map(|station| {
+                let own = session.observations.iter().filter(|observation| observation.stations.contains(&station));
+                let scans: std::collections::BTreeSet<_> = own.map(|observation| observation.scan).collect();
+                let stored = self.term(&format!("{}/{file}", session.stations[station].name), &[variable]);
+                assert_eq!(scans.len(), stored.len());
+                scans.into_iter().zip(stored).collect::<std::collections::BTreeMap<_, _>>()
+            })
+            .collect();
+        session.observations.iter().map(|row| row.stations.map(|station| by_station[station][&row.scan])).collect()
+    }
+}
+
+fn sum(columns: impl Iterator<Item = Vec<Dual>>) -> Vec<Dual> {
+    columns.reduce(|sum, column| sum.into_iter().zip(column).map(|(a, b)| a + b).collect()).unwrap()
+}
+
+/// Prints the rms of a difference in value and rate, and tells whether both are within their bounds.
+fn agrees(what: &str, ours: &[Dual], stored: &[Dual], bounds: [f64; 2]) -> bool {
+    assert_eq!(ours.len(), stored.len(), "{what}");
+    let rms = |part: fn(Dual) -> f64| {
+        (ours.iter().zip(stored).map(|(&a, &b)| part(a - b).powi(2)).sum::<f64>() / ours.len() as f64).sqrt()
+    };
+    let (value, rate) = (rms(|error| error.value), rms(|error| error.rate));
+    let good = value < bounds[0] && rate < bounds[1];
+    println!("  {what:<18} {value:.2e}  rate {rate:.2e}{}", if good { "" } else { "  TOO LARGE" });
+    good
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn terms_match_calc() {
+    let mut good = true;
+    for database in databases() {
+        let columns = database.call(terms);
+        let mut check = |what: &str, names: &[&str], stored: Vec<Dual>, rate_bound: f64| {
+            good &= agrees(what, &sum(names.iter().map(|name| column(&columns, name))), &stored, [PS_S, rate_bound]);
+        };
+        let own = |name: &str| database.term(name, &[name]);
+        let delays = database.numbers("DelayTheoretical", "DelayTheoretical").into_iter();
+        let rates = database.numbers("RateTheoretical", "RateTheoretical");
+        let theoretical: Vec<_> = delays.zip(rates).map(|(delay, rate)| Dual::new(delay, rate)).collect();
+        let without_pole_tide = theoretical.iter().zip(own("Cal-PoleTide")).map(|(&all, part)| all - part).collect();
+        check("four terms", &["geometric", "gravitational", "solid_tide", "axis_offset"], without_pole_tide, 5e-15);
+        check("gravitational", &["gravitational"], own("Cal-Bend"), 5e-15);
+        check("solid_tide", &["solid_tide"], own("Cal-EarthTide"), 5e-15);
+        check("pole_tide", &["pole_tide"], own("Cal-PoleTide"), 5e-15);
+        // CALC's rates of these three are not their derivatives: it holds the tide still while the Earth turns.
+        // Each bound is about the size of the tide's own motion.
+        check("ocean_loading", &["ocean_loading"], own("Cal-OceanLoad"), 1e-14);
+        check("subdaily_eop", &["subdaily_eop"], database.subdaily_eop(), 2e-14);
+        check("libration", &["libration"], database.libration(), 1.5e-15);
+
+        let secular =
+            Database { options: ModelOptions::default(), session: database.session.clone(), eop: database.eop.clone() };
+        // Another convention, which differs from the mean pole of 2010 by tens of mas.
+        good &= agrees(
+            "(secular pole)",
+            &column(&secular.call(terms), "pole_tide"),
+            &own("Cal-PoleTide"),
+            [20.0 * PS_S, 1e-15],
+        );
+    }
+    assert!(good);
+}
+
+/// CALC multiplies its partials by a variation that has no rate, and it sums the ocean tides with TT in place of UT1.
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn tidal_rotation_matches_calc_when_applied_in_the_same_way() {
+    let mut good = true;
+    for mut database in databases() {
+        (database.options.hydrostatic, database.options.pole_tide) = (false, false);
+        let (model, session) = (database.call(evaluate), &database.session);
+        let grid = Grid::covering(session.scans.iter().map(|scan| scan.epoch));
+        let applied = |tides: SubdailyModel, in_tt: bool| -> Vec<Dual> {
+            let series = Series::new(&tides.harmonics, &grid);
+            let delay = |(observation, modelled): (&Observation, &Modelled)| {
+                let epoch = session.epoch_of(observation);
+                let ahead_of_tai_s = if in_tt { 32.184 } else { database.eop.at(epoch).unwrap().ut1_minus_tai_s.value };
+                let variation = series.at(&grid.stencil(epoch), &Carriers::new(epoch, Dual::constant(ahead_of_tai_s)));
+                modelled.by_eop.iter().zip(variation).map(|(&partial, change)| partial * change.value).sum()
+            };
+            session.observations.iter().zip(&model.observations).map(delay).collect()
+        };
+        let bounds = [PS_S, PS_S * SPIN_RAD_PER_S];
+        good &=
+            agrees("subdaily, as CALC", &applied(SubdailyModel::iers_2010(), true), &database.subdaily_eop(), bounds);
+        good &=
+            agrees("libration, as CALC", &applied(SubdailyModel::libration(), false), &database.libration(), bounds);
+    }
+    assert!(good);
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn the_atmosphere_matches_calc() {
+    let mut good = true;
+    for mut database in databases() {
+        // CALC takes its pressure from a standard atmosphere of 20 °C, over an ellipsoid 0.4 m smaller than GRS80.
+        let places: Vec<_> =
+            database.session.stations.iter().map(|station| Geodetic::of(&station.position_itrs_m)).collect();
+        for observation in &mut database.session.observations {
+            for (weather, station) in observation.weather.iter_mut().zip(observation.stations) {
+                let height_m = places[station].height_m + 0.4;
+                weather.pressure_hpa = Some(1013.25 * (1.0 - 6.5e-3 * height_m / 293.15).powf(5.26));
+            }
+        }
+        let (model, columns) = (database.call(evaluate), database.call(terms));
+        let ours: Vec<_> = model.observations.iter().flat_map(|row| row.pointing.map(|end| end.wet_mapping)).collect();
+        // The sign of a station's stored term depends on the database.
+        let positive = |file: &str, variable: &str| -> Vec<[Dual; 2]> {
+            database.at_ends(file, variable).into_iter().map(|ends| ends.map(|end| end * end.value.signum())).collect()
+        };
+        let stored = positive("Part-ZenithPathTropWet", "Part-ZenithPathTropWet");
+        good &= agrees("wet mapping", &ours, stored.as_flattened(), [1e-5, 1e-8]);
+
+        // CALC has both stations' delays at the first one's epoch, and keeps eq. 11.11 apart.
+        let slant = positive("Cal-SlantPathTropDry", "Cal-SlantPathTropDry");
+        let completed = slant.iter().zip(column(&columns, "geometric")).map(|(&[first, second], geometric)| {
+            second - first + second.rate * geometric.value - first * geometric.rate
+        });
+        // Beyond 75° of latitude CALC drops the seasonal wave of Niell's function; we keep that of 75°.
+        let temperate =
+            |row: &Observation| row.stations.iter().all(|&n| places[n].latitude_rad.abs() < 75_f64.to_radians());
+        let pairs = column(&columns, "hydrostatic").into_iter().zip(completed).zip(&database.session.observations);
+        let (ours, stored): (Vec<_>, Vec<_>) = pairs.filter(|(_, row)| temperate(row)).map(|(pair, _)| pair).unzip();
+        good &= ours.is_empty() || agrees("hydrostatic", &ours, &stored, [0.1 * PS_S, 5e-15]);
+    }
+    assert!(good);
+}
+
+/// CALC's partials are those of the vacuum delay. Those by dX and dY lack aberration, which makes up to 1e-4.
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn partials_match_calc() {
+    let mut good = true;
+    for mut database in databases() {
+        (database.options.hydrostatic, database.options.pole_tide) = (false, false);
+        let (model, session) = (database.call(evaluate), &database.session);
+        let mut check = |what: &str, size: f64, ours: &dyn Fn(&Modelled, f64) -> Dual, stored: Vec<Dual>| {
+            let cos_dec =
+                session.observations.iter().map(|row| session.sources[session.source_of(row)].direction.dec_rad.cos());
+            let ours: Vec<_> =
+                model.observations.iter().zip(cos_dec).map(|(row, cos_dec)| ours(row, cos_dec) / size).collect();
+            let stored: Vec<_> = stored.into_iter().map(|partial| partial / size).collect();
+            let bound = if matches!(what, "dX" | "dY") { 1e-4 } else { 2e-6 };
+            good &= agrees(what, &ours, &stored, [bound, bound * SPIN_RAD_PER_S]);
+        };
+        let pair = |file: &str, variable: &str, n: usize| database.duals(file, variable, 4, [n, n + 2]);
+        for (n, what) in ["X", "Y", "Z"].into_iter().enumerate() {
+            check(
+                what,
+                1.0 / C_M_PER_S,
+                &|row, _| -row.by_baseline[n],
+                database.duals("Part-XYZ", "Part-XYZ", 6, [n, n + 3]),
+            );
+        }
+        check("right ascension", 0.02, &|row, cos_dec| row.by_source[0] * cos_dec, pair("Part-RaDec", "Part-RaDec", 0));
+        check("declination", 0.02, &|row, _| row.by_source[1], pair("Part-RaDec", "Part-RaDec", 1));
+        for n in 0..2 {
+            check(["x pole", "y pole"][n], 0.02, &|row, _| row.by_eop[n], pair("Part-ERP", "Part-Wobble", n));
+            check(["dX", "dY"][n], 0.02, &|row, _| row.by_eop[3 + n], pair("Part-NutationNRO", "Part-NutationNRO", n));
+        }
+        check("UT1", 0.02 * SPIN_RAD_PER_S, &|row, _| row.by_eop[2], pair("Part-ERP", "Part-UT1", 0));
+    }
+    assert!(good);
+}
+
+/// The two come from different weather data, so agreement shows that heights, seasons and units are read rightly.
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn gpt3_is_close_to_niell_and_to_the_barometers() {
+    let file = TextFile::read(&data("apriori/gpt3_5.grd"), &mut Inputs::default()).unwrap();
+    let tables = ModelTables { gpt3: Some(gpt3::read(&file).unwrap()), ..ModelTables::default() };
+    let database = databases().next().unwrap();
+    let hydrostatic = |session: &SessionData| {
+        column(&database.call(|_, inputs| terms(session, ModelInputs { tables: &tables, ..inputs })), "hydrostatic")
+    };
+    let mut blind = database.session.clone();
+    blind.observations.iter_mut().for_each(|observation| observation.weather = Default::default());
+    let (niell, vmf3) = (column(&database.call(terms), "hydrostatic"), hydrostatic(&database.session));
+    assert!(agrees("VMF3 - Niell", &vmf3, &niell, [100.0 * PS_S, 5e-14]));
+    assert!(agrees("GPT3 - barometers", &hydrostatic(&blind), &vmf3, [300.0 * PS_S, 1e-13]));
+}

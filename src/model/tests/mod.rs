@@ -1,0 +1,125 @@
+//! Tests of the model as a whole, on an invented session and against CALC.
+
+mod behaviour;
+mod calc;
+mod calc_check;
+mod derivatives;
+
+use super::*;
+use crate::earth::atmosphere::Seasonal;
+use crate::earth::atmosphere::gpt3::Cell;
+use crate::earth::eop::Eop;
+use crate::records::{Mount, Observation, OceanLoading, Scan, Source, Station, ThermalModel, Weather};
+use crate::time::Epoch;
+use crate::units::Direction;
+
+/// An invented session with all that the model needs.
+#[derive(Clone)]
+struct Case {
+    session: SessionData,
+    options: ModelOptions,
+    tables: ModelTables,
+    /// Added to x pole, y pole, UT1, dX and dY.
+    eop_offsets: [f64; 5],
+}
+
+fn start() -> Epoch {
+    "2016-12-31T12:00".parse().unwrap()
+}
+
+fn station(name: &str, [longitude_deg, latitude_deg]: [f64; 2], mount: Mount) -> Station {
+    Station {
+        name: name.into(),
+        position_itrs_m: sofars::coords::gd2gc(2, longitude_deg.to_radians(), latitude_deg.to_radians(), 400.0)
+            .unwrap()
+            .into(),
+        position_at_epoch: true,
+        eccentricity_itrs_m: Vec3::new(1.0, -2.0, latitude_deg / 10.0),
+        mount,
+        axis_offset_m: 5.0,
+        axis_tilt_rad: [3e-4, -2e-4],
+        ocean_loading: Some(OceanLoading { amplitude_m: [[0.004; 11]; 3], phase_rad: [[longitude_deg; 11]; 3] }),
+        thermal: Some(ThermalModel {
+            reference_temperature_c: 10.0,
+            foundation_m_per_k: 3e-5,
+            pillar_m_per_k: 1e-4,
+            axis_offset_m_per_k: 6e-5,
+            vertex_m_per_k: 4e-5,
+            subreflector_m_per_k: 9e-5,
+            prime_focus: false,
+        }),
+    }
+}
+
+/// The same climate everywhere.
+fn uniform_gpt3() -> Gpt3Grid {
+    let seasonal = |mean: f64| Seasonal([mean, mean * 0.01, mean * -0.005, mean * 0.002, 0.0]);
+    let cell = Cell {
+        height_m: 400.0,
+        pressure_hpa: seasonal(950.0),
+        temperature_k: seasonal(285.0),
+        mapping_a: [1.24e-3, 5.6e-4].map(seasonal),
+        gradient_m: [-5e-4, 2e-4].map(seasonal),
+        ..Cell::default()
+    };
+    Gpt3Grid::new(vec![cell; 8]).unwrap()
+}
+
+impl Case {
+    /// Five mounts on every baseline, through a day that has a leap second. Source 0 is 3° from the Sun.
+    fn new() -> Self {
+        let stations = vec![
+            station("AZEL", [12.0, 49.0], Mount::AzimuthElevation),
+            station("EQUA", [27.0, -26.0], Mount::Equatorial),
+            station("XYNO", [-147.0, 65.0], Mount::XyNorth),
+            station("XYEA", [147.0, -43.0], Mount::XyEast),
+            station("RICH", [-80.0, 25.6], Mount::Richmond),
+        ];
+        let source = |(ra_deg, dec_deg)| Source {
+            name: "SOURCE".into(),
+            iers_name: None,
+            direction: Direction::from_degrees(ra_deg, dec_deg),
+            defining: false,
+        };
+        let sources = [(281.0, -20.0), (10.0, 5.0), (100.0, 40.0), (200.0, -50.0), (150.0, 78.0)].map(source).to_vec();
+        let scan = |n: usize| Scan { epoch: start().after(900.0 * n as f64), source: n % 5 };
+        let scans: Vec<_> = (0..100).map(scan).collect();
+        let weather = Weather { pressure_hpa: Some(970.0), temperature_c: Some(25.0), relative_humidity: None };
+        let baselines = || (0..5).flat_map(|second| (0..second).map(move |first| [first, second]));
+        let observation =
+            |scan, stations| Observation { scan, stations, weather: [weather; 2], ..Observation::default() };
+        let observations =
+            (0..scans.len()).flat_map(|scan| baselines().map(move |pair| observation(scan, pair))).collect();
+        let session = SessionData { stations, sources, scans, observations, ..SessionData::default() };
+        Self { session, options: ModelOptions::default(), tables: ModelTables::default(), eop_offsets: [0.0; 5] }
+    }
+
+    fn with(&self, change: impl FnOnce(&mut Self)) -> Self {
+        let mut changed = self.clone();
+        change(&mut changed);
+        changed
+    }
+
+    fn call<T>(&self, function: impl FnOnce(&SessionData, ModelInputs<'_>) -> T) -> T {
+        let eop = |epoch: Epoch| {
+            let lines = [(8e-7, 1e-13), (1.5e-6, -1e-13), (-36.4, -1.5e-8), (1e-9, 1e-15), (-1e-9, 2e-15)];
+            let elapsed_s = Dual::new(epoch.seconds_since(start()), 1.0);
+            let [x_pole_rad, y_pole_rad, ut1_minus_tai_s, dx, dy] =
+                std::array::from_fn(|n| elapsed_s * lines[n].1 + lines[n].0 + self.eop_offsets[n]);
+            Ok(Eop { x_pole_rad, y_pole_rad, ut1_minus_tai_s, celestial_pole_rad: [dx, dy] })
+        };
+        function(&self.session, ModelInputs { eop: &eop, options: &self.options, tables: &self.tables })
+    }
+
+    fn model(&self) -> Model {
+        self.call(evaluate).unwrap()
+    }
+
+    fn term(&self, name: &str) -> Vec<Dual> {
+        column(&self.call(terms).unwrap(), name)
+    }
+}
+
+fn column(terms: &[(&str, Vec<Dual>)], name: &str) -> Vec<Dual> {
+    terms.iter().find(|term| term.0 == name).unwrap().1.clone()
+}

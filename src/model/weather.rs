@@ -1,0 +1,130 @@
+//! The pressure and temperature of each station in each scan, with the fallbacks for missing values.
+
+use super::ModelOptions;
+use super::site::Site;
+use crate::earth::atmosphere::gpt3::Climate;
+use crate::earth::atmosphere::{Season, standard_pressure_hpa};
+use crate::earth::grid::days_tt;
+use crate::records::{SessionData, Weather};
+use crate::time::Epoch;
+use crate::units::{Dual, HOUR_S};
+use std::ops::RangeInclusive;
+
+/// Credible pressures, over that of the standard atmosphere at the station: 912 to 1074 hPa at sea level.
+const PRESSURE_RATIOS: RangeInclusive<f64> = 0.90..=1.06;
+const TEMPERATURES_C: RangeInclusive<f64> = -90.0..=60.0;
+/// How far a record reaches.
+const NEARBY_HOURS: f64 = 12.0;
+
+/// One station's part in one scan. Recorded weather has no rate: its noise would swamp its trend.
+#[derive(Debug, Clone, Copy)]
+pub struct Visit {
+    /// Index into `SessionData::stations`.
+    pub station: usize,
+    pub pressure_hpa: Dual,
+    pub temperature_c: Option<Dual>,
+}
+
+/// Where a value came from, if not from the scan's own record.
+#[derive(Clone, Copy)]
+enum Fallback {
+    Nearby,
+    Gpt3,
+    None,
+}
+
+/// The stations of each scan with their weather. `observations` holds each scan's indices.
+pub fn visits(
+    session: &SessionData,
+    sites: &[Site<'_>],
+    observations: &[Vec<usize>],
+    options: &ModelOptions,
+    notes: &mut Vec<String>,
+) -> Vec<Vec<Visit>> {
+    let mut visits = vec![Vec::new(); session.scans.len()];
+    let (mut pressure_counts, mut temperature_counts) = (vec![[0; 3]; sites.len()], vec![[0; 3]; sites.len()]);
+    for (station, (site, log)) in sites.iter().zip(logs(session, sites, observations)).enumerate() {
+        let records = |pick: fn(&Weather) -> Option<f64>| -> Vec<(Epoch, f64)> {
+            log.iter().filter_map(|(scan, weather)| Some((session.scans[*scan].epoch, pick(weather)?))).collect()
+        };
+        let (pressures, temperatures) = (records(|w| w.pressure_hpa), records(|w| w.temperature_c));
+        for &(scan, weather) in &log {
+            let epoch = session.scans[scan].epoch;
+            let resolve = |own: Option<f64>, records, gpt3: fn(&Climate, &Season) -> Dual, counts: &mut [usize; 3]| {
+                own.map(Dual::constant).or_else(|| {
+                    let (value, fallback) = match (nearby(records, epoch), &site.climate) {
+                        (Some(value), _) => (Some(Dual::constant(value)), Fallback::Nearby),
+                        (None, Some(climate)) => (Some(gpt3(climate, &Season::at(days_tt(epoch)))), Fallback::Gpt3),
+                        (None, None) => (None, Fallback::None),
+                    };
+                    counts[fallback as usize] += 1;
+                    value
+                })
+            };
+            let pressure_hpa =
+                resolve(weather.pressure_hpa, &pressures, Climate::pressure_hpa, &mut pressure_counts[station])
+                    .unwrap_or_else(|| Dual::constant(standard_pressure_hpa(site.place.height_m)));
+            let temperature_c = site.station.thermal.and_then(|_| {
+                resolve(weather.temperature_c, &temperatures, Climate::temperature_c, &mut temperature_counts[station])
+            });
+            visits[scan].push(Visit { station, pressure_hpa, temperature_c });
+        }
+    }
+    if options.hydrostatic {
+        notes.extend(sentences(session, "Pressure", "taken from a standard atmosphere", &pressure_counts));
+    }
+    if options.thermal_expansion {
+        notes.extend(sentences(session, "Temperature", "thermal expansion was left out", &temperature_counts));
+    }
+    visits
+}
+
+/// Per station, its scans in order of time, each with the first credible values among its observations.
+fn logs(session: &SessionData, sites: &[Site<'_>], observations: &[Vec<usize>]) -> Vec<Vec<(usize, Weather)>> {
+    let standard_hpa: Vec<f64> = sites.iter().map(|site| standard_pressure_hpa(site.place.height_m)).collect();
+    let mut logs: Vec<Vec<(usize, Weather)>> = vec![Vec::new(); sites.len()];
+    for observation in observations.iter().flatten().map(|&index| &session.observations[index]) {
+        for (&station, weather) in observation.stations.iter().zip(&observation.weather) {
+            let pressure_hpa =
+                weather.pressure_hpa.filter(|hpa| PRESSURE_RATIOS.contains(&(hpa / standard_hpa[station])));
+            let temperature_c = weather.temperature_c.filter(|celsius| TEMPERATURES_C.contains(celsius));
+            match logs[station].last_mut() {
+                Some((scan, known)) if *scan == observation.scan => {
+                    known.pressure_hpa = known.pressure_hpa.or(pressure_hpa);
+                    known.temperature_c = known.temperature_c.or(temperature_c);
+                }
+                _ => logs[station].push((observation.scan, Weather { pressure_hpa, temperature_c, ..*weather })),
+            }
+        }
+    }
+    logs
+}
+
+/// The straight line between the records on both sides of an epoch, or the one record that is within reach.
+fn nearby(records: &[(Epoch, f64)], epoch: Epoch) -> Option<f64> {
+    let (earlier, later) = records.split_at(records.partition_point(|&(recorded, _)| recorded <= epoch));
+    let within_reach = |&(recorded, value): &(Epoch, f64)| {
+        let apart_s = recorded.seconds_since(epoch).abs();
+        (apart_s <= NEARBY_HOURS * HOUR_S).then_some((apart_s, value))
+    };
+    match (earlier.last().and_then(within_reach), later.first().and_then(within_reach)) {
+        (Some((since_s, before)), Some((until_s, after))) => {
+            Some(before + (after - before) * since_s / (since_s + until_s))
+        }
+        (before, after) => before.or(after).map(|(_, value)| value),
+    }
+}
+
+/// One sentence for each fallback that was used, given each station's counts in the order of [`Fallback`].
+fn sentences(session: &SessionData, quantity: &str, last_resort: &str, counts: &[[usize; 3]]) -> Vec<String> {
+    let nearby = format!("taken from the station's own records within {NEARBY_HOURS} hours");
+    let sentence = |(fallback, remedy): (usize, &str)| {
+        let affected = session.stations.iter().zip(counts).filter(|(_, counts)| counts[fallback] > 0);
+        let scans = |count: usize| format!("{count} scan{}", if count == 1 { "" } else { "s" });
+        let list: Vec<_> =
+            affected.map(|(station, counts)| format!("{} ({})", station.name, scans(counts[fallback]))).collect();
+        (!list.is_empty())
+            .then(|| format!("{quantity} was missing or implausible, and {remedy}, at {}.", list.join(", ")))
+    };
+    [&nearby, "taken from GPT3", last_resort].into_iter().enumerate().filter_map(sentence).collect()
+}

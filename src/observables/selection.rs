@@ -1,0 +1,145 @@
+//! The observations that enter a solution, and the reason for each that does not.
+
+use crate::math::graph::Groups;
+use crate::math::statistics::median;
+use crate::messages::Reason;
+use crate::messages::{Unsolved, Withheld};
+use crate::model::Prefit;
+use std::collections::BTreeMap;
+
+/// A delay this far from its neighbours on the baseline is of another source or time, and would wreck the first fit.
+/// No Earth orientation, and no position within an arcminute, is as wrong.
+const WILD_S: f64 = 1e-5;
+/// So many neighbours on each side are asked.
+const NEIGHBOURS: usize = 10;
+
+/// One verdict per observation of the session.
+#[derive(Debug, Clone)]
+pub struct Selection {
+    pub dropped: Vec<Option<Reason>>,
+    /// The sources that get no position, with the cause.
+    pub withheld: BTreeMap<usize, Withheld>,
+}
+
+impl Selection {
+    /// What editing kept, above an elevation and without wild delays.
+    pub fn new(data: &Prefit, min_elevation_deg: f64) -> Self {
+        let verdict = |(dropped, modelled): (&Option<Reason>, &crate::model::Modelled)| {
+            let low = modelled.pointing.iter().any(|end| end.elevation_rad < min_elevation_deg.to_radians());
+            dropped.or(low.then_some(Reason::LowElevation))
+        };
+        let dropped = data.editing.dropped.iter().zip(&data.model.observations).map(verdict).collect();
+        let mut selection = Self { dropped, withheld: BTreeMap::new() };
+        selection.drop_wild(data);
+        selection
+    }
+
+    fn drop_wild(&mut self, data: &Prefit) {
+        let mut baselines: BTreeMap<[usize; 2], Vec<(usize, f64)>> = BTreeMap::new();
+        for (observation, prefit) in self.used().into_iter().filter_map(|each| Some((each, data.prefit(each)?))) {
+            baselines.entry(data.stations(observation)).or_default().push((observation, prefit.delay_s.value));
+        }
+        for delays in baselines.values_mut() {
+            if delays.iter().all(|each| (each.1 - delays[0].1).abs() < WILD_S / 2.0) {
+                continue;
+            }
+            delays.sort_by_key(|each| data.session.observations[each.0].scan);
+            for (place, &(observation, delay_s)) in delays.iter().enumerate() {
+                let near = &delays[place.saturating_sub(NEIGHBOURS)..delays.len().min(place + NEIGHBOURS + 1)];
+                let usual_s = median(near.iter().map(|each| each.1)).unwrap_or(delay_s);
+                // A clock that drifts fast spreads the neighbours too.
+                let spread_s = median(near.iter().map(|each| (each.1 - usual_s).abs())).unwrap_or(0.0);
+                if (delay_s - usual_s).abs() > WILD_S + 10.0 * spread_s {
+                    self.dropped[observation] = Some(Reason::Blunder);
+                }
+            }
+        }
+    }
+
+    pub fn used(&self) -> Vec<usize> {
+        (0..self.dropped.len()).filter(|&observation| self.dropped[observation].is_none()).collect()
+    }
+
+    /// Drops the observations in use that `applies` to, and returns whether there were any.
+    pub fn drop_where(&mut self, reason: Reason, applies: impl Fn(usize) -> bool) -> bool {
+        let mut any = false;
+        for (observation, verdict) in self.dropped.iter_mut().enumerate() {
+            if verdict.is_none() && applies(observation) {
+                *verdict = Some(reason);
+                any = true;
+            }
+        }
+        any
+    }
+
+    /// Leaves a source out, with its observations.
+    pub fn withhold(&mut self, data: &Prefit, source: usize, cause: Withheld) {
+        self.withheld.insert(source, cause);
+        self.drop_where(Reason::UndeterminedSource, |observation| data.source(observation) == source);
+    }
+
+    /// The number of observations in use of each source.
+    pub fn per_source(&self, data: &Prefit) -> Vec<usize> {
+        let mut counts = vec![0; data.session.sources.len()];
+        self.used().into_iter().for_each(|observation| counts[data.source(observation)] += 1);
+        counts
+    }
+
+    /// Drops stations in too few scans, detached parts of the network and sources with too few delays.
+    pub fn prune(&mut self, data: &Prefit, min_station_scans: usize, min_source_delays: usize) {
+        let stations = data.session.stations.len();
+        loop {
+            let mut scans = vec![Vec::new(); stations];
+            for observation in self.used() {
+                data.stations(observation)
+                    .iter()
+                    .for_each(|&end| scans[end].push(data.session.observations[observation].scan));
+            }
+            for own in &mut scans {
+                own.sort_unstable();
+                own.dedup();
+            }
+            let sparse =
+                |observation| data.stations(observation).iter().any(|&end| scans[end].len() < min_station_scans);
+            let mut changed = self.drop_where(Reason::SparseStation, sparse);
+
+            let places = |observation: usize| data.stations(observation).map(|end| data.network.place[end]);
+            let groups = Groups::new(stations, self.used().into_iter().map(places));
+            let mut sizes = vec![0; stations];
+            self.used().into_iter().for_each(|observation| sizes[groups.of(places(observation)[0])] += 1);
+            let main = (0..stations).max_by_key(|&group| sizes[group]);
+            changed |=
+                self.drop_where(Reason::DetachedStation, |observation| Some(groups.of(places(observation)[0])) != main);
+
+            for (source, count) in self.per_source(data).into_iter().enumerate() {
+                if (1..min_source_delays).contains(&count) {
+                    self.withhold(data, source, Withheld::TooFewDelays { fewest: min_source_delays });
+                    changed = true;
+                }
+            }
+            if !changed {
+                return;
+            }
+        }
+    }
+
+    pub fn counts(&self) -> BTreeMap<Reason, usize> {
+        let mut counts = BTreeMap::new();
+        self.dropped.iter().flatten().for_each(|&reason| *counts.entry(reason).or_default() += 1);
+        counts
+    }
+
+    /// The observations in use; an error that accounts for all of them if there is none.
+    pub fn require_some(&self) -> Result<Vec<usize>, Unsolved> {
+        let used = self.used();
+        if !used.is_empty() {
+            return Ok(used);
+        }
+        let mut sources: BTreeMap<Withheld, usize> = BTreeMap::new();
+        self.withheld.values().for_each(|&cause| *sources.entry(cause).or_default() += 1);
+        Err(Unsolved::NoObservations {
+            dropped: self.counts().into_iter().collect(),
+            withheld: sources.into_iter().collect(),
+        })
+    }
+}

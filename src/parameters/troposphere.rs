@@ -1,0 +1,114 @@
+//! The estimated troposphere: wet zenith delays and gradients.
+
+use super::spline::Spline;
+use super::{Equations, Parameter, Terms};
+use crate::model::Prefit;
+use crate::records::END_SIGNS;
+use crate::units::{C_M_PER_S, PS_S};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use std::collections::{BTreeMap, BTreeSet};
+
+/// A prior far beyond any wet delay. It matters only where the data see a difference alone, as between twins.
+const WET_DELAY_S: f64 = 1e-7;
+const MM_S: f64 = 1e-3 / C_M_PER_S;
+
+/// The estimated part of the troposphere.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct TroposphereOptions {
+    /// Estimate wet zenith delays.
+    pub wet: bool,
+    /// Their spacing, at least 1; 0 for one constant.
+    #[schemars(range(min = 0.0, max = 14_400.0), extend("not" = {"exclusiveMinimum": 0, "exclusiveMaximum": 1}))]
+    pub wet_interval_min: f64,
+    /// The step of their random walk in one hour.
+    #[schemars(range(min = 0.01, max = 1e6))]
+    pub wet_walk_ps: f64,
+    /// Estimate north and east gradients.
+    pub gradients: bool,
+    /// Their spacing, at least 1; 0 for one constant.
+    #[schemars(range(min = 0.0, max = 14_400.0), extend("not" = {"exclusiveMinimum": 0, "exclusiveMaximum": 1}))]
+    pub gradient_interval_min: f64,
+    /// The step of their random walk in one hour.
+    #[schemars(range(min = 0.001, max = 1000.0))]
+    pub gradient_walk_mm: f64,
+    /// How far a gradient is expected to be from its a priori value.
+    #[schemars(range(min = 0.001, max = 1000.0))]
+    pub gradient_sigma_mm: f64,
+}
+
+impl Default for TroposphereOptions {
+    fn default() -> Self {
+        Self {
+            wet: true,
+            wet_interval_min: 20.0,
+            wet_walk_ps: 30.0,
+            gradients: true,
+            gradient_interval_min: 180.0,
+            gradient_walk_mm: 0.3,
+            gradient_sigma_mm: 1.0,
+        }
+    }
+}
+
+/// The troposphere's unknowns, by the station that stands for each place.
+#[derive(Debug, Clone, Default)]
+pub struct Troposphere {
+    pub wet: BTreeMap<usize, Spline>,
+    gradients: BTreeMap<usize, [Spline; 2]>,
+}
+
+impl Troposphere {
+    pub fn new(
+        data: &Prefit,
+        used: &[usize],
+        options: &TroposphereOptions,
+        constant: bool,
+        equations: &mut Equations,
+    ) -> Self {
+        let ends = used.iter().flat_map(|&observation| data.stations(observation));
+        let places: BTreeSet<usize> = ends.map(|station| data.network.place[station]).collect();
+        let mut all = Self::default();
+        for place in places {
+            if options.wet {
+                let interval_s = if constant { 0.0 } else { options.wet_interval_min * 60.0 };
+                let wet = Spline::new(
+                    equations,
+                    Parameter::WetDelay(place),
+                    data.span_s(),
+                    interval_s,
+                    options.wet_walk_ps * PS_S,
+                );
+                wet.hold(equations, 1, WET_DELAY_S);
+                all.wet.insert(place, wet);
+            }
+            if options.gradients && !constant {
+                let (interval_s, walk_s) = (options.gradient_interval_min * 60.0, options.gradient_walk_mm * MM_S);
+                let pair = [(); 2].map(|()| {
+                    let gradient =
+                        Spline::new(equations, Parameter::Gradient(place), data.span_s(), interval_s, walk_s);
+                    gradient.hold(equations, usize::MAX, options.gradient_sigma_mm * MM_S);
+                    gradient
+                });
+                all.gradients.insert(place, pair);
+            }
+        }
+        all
+    }
+
+    pub fn terms(&self, data: &Prefit, observation: usize, terms: &mut Terms) {
+        let time_s = data.time_s(observation);
+        let pointings = &data.model.observations[observation].pointing;
+        for ((station, pointing), sign) in data.stations(observation).into_iter().zip(pointings).zip(END_SIGNS) {
+            let place = data.network.place[station];
+            if let Some(wet) = self.wet.get(&place) {
+                wet.terms(time_s, pointing.wet_mapping * sign, terms);
+            }
+            for (gradient, mapping) in self.gradients.get(&place).into_iter().flatten().zip(pointing.gradient_mapping) {
+                gradient.terms(time_s, mapping * sign, terms);
+            }
+        }
+    }
+}

@@ -1,0 +1,141 @@
+//! The records of a session: stations, sources, scans and observations. It knows no file format.
+
+pub mod blame;
+pub mod builder;
+mod editing;
+pub mod network;
+mod observation;
+mod station;
+
+pub use editing::{AmbiguityCounts, Editing, Resolution};
+pub use observation::{Band, CalcDelay, Flag, Ionosphere, Observation, Weather};
+pub use station::{Mount, OceanLoading, Station, ThermalModel};
+
+use crate::messages::Warning;
+use crate::time::Epoch;
+use crate::units::{Direction, Vec3};
+use std::path::PathBuf;
+
+/// A radio source with its a priori position.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Source {
+    /// The name as the session gives it.
+    pub name: String,
+    /// The IERS designation (`0851+202` for `OJ287`), where a catalogue or name table gave it.
+    pub iers_name: Option<String>,
+    pub direction: Direction,
+    /// A defining source of the a priori catalogue.
+    pub defining: bool,
+}
+
+/// One source at one epoch. Two sources seen together are two scans with the same epoch.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Scan {
+    /// The arrival time at the first station of each baseline.
+    pub epoch: Epoch,
+    /// Index into [`SessionData::sources`].
+    pub source: usize,
+}
+
+/// Earth orientation at one node of a table. Zonal tides are in; sub-daily terms are not.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct EopSample {
+    pub mjd_utc: f64,
+    pub x_pole_rad: f64,
+    pub y_pole_rad: f64,
+    pub ut1_minus_tai_s: f64,
+    /// Celestial pole offsets dX and dY from IAU 2006/2000A; zero where the table has none.
+    pub celestial_pole_rad: [f64; 2],
+}
+
+/// A step in a station's clock.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct ClockBreak {
+    /// Index into [`SessionData::stations`].
+    pub station: usize,
+    pub epoch: Epoch,
+}
+
+/// What an analyst decided about the session as a whole.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct StoredEditing {
+    /// The file's format can record clock breaks and an analyst has edited it, so no break means none.
+    pub breaks_known: bool,
+    pub clock_breaks: Vec<ClockBreak>,
+    /// Index into [`SessionData::stations`].
+    pub reference_clock: Option<usize>,
+}
+
+/// How well our model agrees with the delays of CALC in a database.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct CalcAgreement {
+    /// How many were compared.
+    pub delays: usize,
+    pub rms_s: f64,
+}
+
+/// Everything one file says about one session.
+///
+/// Scans are in order of time. Observations keep the order of the file. Every station and source
+/// is observed at least once, and every index is in range.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct SessionData {
+    pub name: String,
+    /// The file or folder it came from, for messages.
+    pub path: PathBuf,
+    /// The format's name, for people: `vgosDB`, `NGS`, `CSV`.
+    pub format: String,
+    pub stations: Vec<Station>,
+    pub sources: Vec<Source>,
+    pub scans: Vec<Scan>,
+    pub observations: Vec<Observation>,
+    /// The session's own table of Earth orientation; empty if it has none.
+    pub eop: Vec<EopSample>,
+    pub stored: StoredEditing,
+    /// The primary band's delays need no ionosphere: VGOS, or corrected by whoever wrote the file.
+    pub ionosphere_free: bool,
+    /// Sentences for the user on what was missing, skipped or replaced, with counts.
+    pub notes: Vec<String>,
+    /// `None` unless the file holds CALC's delays and the model has been checked against them.
+    pub calc_agreement: Option<CalcAgreement>,
+    /// What that check found.
+    pub warnings: Vec<Warning>,
+}
+
+impl SessionData {
+    pub fn epoch_of(&self, observation: &Observation) -> Epoch {
+        self.scans[observation.scan].epoch
+    }
+
+    pub fn source_of(&self, observation: &Observation) -> usize {
+        self.scans[observation.scan].source
+    }
+
+    /// The a priori vector from one station's reference point to another's.
+    pub fn baseline_itrs_m(&self, [first, second]: [usize; 2]) -> Vec3 {
+        self.stations[second].reference_point_itrs_m() - self.stations[first].reference_point_itrs_m()
+    }
+
+    /// The epoch halfway through; `None` without scans.
+    pub fn middle(&self) -> Option<Epoch> {
+        self.span().map(|(start, end)| start.after(end.seconds_since(start) / 2.0))
+    }
+
+    /// The first and the last epoch; `None` without scans.
+    pub fn span(&self) -> Option<(Epoch, Epoch)> {
+        Some((self.scans.first()?.epoch, self.scans.last()?.epoch))
+    }
+}
+
+/// The form in which names are compared: upper case, with `_` for a space (`HRAS 085` is `HRAS_085`).
+pub fn name_key(name: &str) -> String {
+    name.trim().to_uppercase().replace(' ', "_")
+}
+
+/// A baseline's two ends in ascending order.
+pub fn unordered([first, second]: [usize; 2]) -> [usize; 2] {
+    [first.min(second), first.max(second)]
+}
+
+/// The signs with which the two ends enter a delay.
+pub const END_SIGNS: [f64; 2] = [-1.0, 1.0];

@@ -1,0 +1,116 @@
+//! The comparison of methods, in words, as a table and as files.
+
+use super::terminal::Row;
+use crate::frames::harmonics::CONVENTION;
+use crate::method::Method;
+use crate::solve::agreement::{ComparedSource, FramePair};
+use crate::table::{Columns, Table};
+use crate::units::{MAS_RAD, UAS_RAD};
+use serde_json::{Value, json};
+
+/// What a reader should take from the comparison.
+pub fn verdict(pairs: &[FramePair]) -> Vec<String> {
+    let mas = |pair: &FramePair| pair.median_separation_rad / MAS_RAD;
+    let outside = || pairs.iter().filter(|pair| !pair.same_data);
+    let classical = outside().find(|pair| pair.first == Method::Classical);
+    let sentence = |pair: &FramePair| {
+        let standing =
+            match classical.filter(|_| pair.first != Method::Classical).map(|classical| mas(pair) / mas(classical)) {
+                Some(ratio) if ratio.is_finite() && ratio > 1.1 => {
+                    format!(", {ratio:.1} times as far as the classical solution")
+                }
+                Some(ratio) if ratio < 0.9 => ", closer than the classical solution".into(),
+                Some(_) => ", about as close as the classical solution".into(),
+                None => String::new(),
+            };
+        let errors = pair.chi_squared.map_or(String::new(), |chi_squared| match chi_squared {
+            2.0.. => format!(" The formal errors explain only part of that (χ² {chi_squared:.1} per coordinate)."),
+            _ => format!(" The formal errors cover that (χ² {chi_squared:.1} per coordinate)."),
+        });
+        format!(
+            "{} is a median {:.3} mas from {} ({} sources){standing}.{errors}",
+            pair.first,
+            mas(pair),
+            pair.second,
+            pair.judged().count()
+        )
+    };
+    let moved = outside().next().and_then(|pair| {
+        let which = match pair.moved.len() {
+            0 => return None,
+            1..=5 => {
+                pair.moved.iter().map(|(name, mas)| format!("{name} ({mas:.1} mas)")).collect::<Vec<_>>().join(", ")
+            }
+            count => format!("{count} sources, which summary.json names"),
+        };
+        Some(format!("Far from {}, and not counted in these figures: {which}.", pair.second))
+    });
+    outside().map(sentence).chain(moved).collect()
+}
+
+/// A heading and one row per pair.
+pub fn rows(pairs: &[FramePair]) -> Vec<Row> {
+    let heading =
+        ["sources", "median (mas)", "arcs rms (mas)", "χ²", "σ ratio", "A₁ A₂ A₃ (mas)", "ΔB (10⁻⁹)", "ΔΩ (10⁻⁹)"];
+    let figure = |value: Option<f64>, unit: f64, decimals: usize| {
+        value.map_or(String::new(), |value| format!("{:.decimals$}", value / unit))
+    };
+    let row = |pair: &FramePair| {
+        let rotation: Vec<String> =
+            pair.rotation.values_rad.iter().map(|angle_rad| format!("{:+.3}", angle_rad / MAS_RAD)).collect();
+        let cells = vec![
+            pair.judged().count().to_string(),
+            figure(Some(pair.median_separation_rad), MAS_RAD, 3),
+            figure(pair.arc_rms_rad, MAS_RAD, 3),
+            figure(pair.chi_squared, 1.0, 2),
+            figure(pair.error_ratio, 1.0, 1),
+            rotation.join(" "),
+            figure(pair.scale, 1e-9, 2),
+            figure(pair.spin, 1e-9, 2),
+        ];
+        (format!("{} − {}", pair.first, pair.second), cells)
+    };
+    [("difference".to_owned(), heading.map(String::from).into())].into_iter().chain(pairs.iter().map(row)).collect()
+}
+
+/// What must be read with [`rows`].
+pub fn caveats() -> [String; 2] {
+    [
+        "Two methods share their data, so their difference has no χ² and is no independent check.".into(),
+        format!("Rotations: {CONVENTION}"),
+    ]
+}
+
+pub fn json(pair: &FramePair) -> Value {
+    let rotation = [0, 1, 2].map(|axis| pair.rotation.term(axis));
+    json!({
+        "first": pair.first,
+        "second": pair.second,
+        "same_data": pair.same_data,
+        "common_sources": pair.sources.len(),
+        "judged_sources": pair.judged().count(),
+        "moved_sources": pair.moved.iter().map(|(name, mas)| json!({ "name": name, "distance_mas": mas })).collect::<Value>(),
+        "rotation_uas": rotation.map(|angle| angle.value / UAS_RAD),
+        "rotation_sigma_uas": pair.chi_squared.map(|_| rotation.map(|angle| angle.sigma / UAS_RAD)),
+        "rotation_convention": CONVENTION,
+        "median_separation_mas": pair.median_separation_rad / MAS_RAD,
+        "arc_rms_mas": pair.arc_rms_rad.map(|rms_rad| rms_rad / MAS_RAD),
+        "chi_squared_per_coordinate": pair.chi_squared,
+        "error_ratio": pair.error_ratio,
+        "delta_b": pair.scale,
+        "delta_omega": pair.spin,
+    })
+}
+
+/// Every source of every pair, with the rotation removed.
+pub fn table(pairs: &[FramePair]) -> Table {
+    Columns::<(&FramePair, &ComparedSource)>::new()
+        .plain("first", |row| row.0.first)
+        .text("second", |row| &row.0.second)
+        .text("name", |row| &row.1.entry.name)
+        .fixed("ra_cosdec_difference_mas", MAS_RAD, 6, |row| row.1.residual.offset_rad.x)
+        .fixed("dec_difference_mas", MAS_RAD, 6, |row| row.1.residual.offset_rad.y)
+        .fixed("normalised", 1.0, 2, |row| row.0.chi_squared.map(|_| row.1.residual.normalised()))
+        .plain("judged", |row| row.1.judged)
+        .table(pairs.iter().flat_map(|pair| pair.sources.iter().map(move |source| (pair, source))))
+}

@@ -1,0 +1,66 @@
+//! The files of one session's run.
+
+use super::exchange::Exchange;
+use super::{Bundle, Report, agreement, run_page, summary, terminal, warnings};
+use crate::correct::Corrected;
+use crate::error::Result;
+use crate::formats::toml_file::Document;
+use crate::solve::{Run, Solution, tables};
+use rayon::prelude::*;
+use std::path::Path;
+
+impl Run {
+    /// Compares the solutions, and makes all that `arcframe run` prints and writes.
+    ///
+    /// # Errors
+    /// If the settings cannot be written as TOML, for `resolved.toml`.
+    pub fn report(&self) -> Result<Report> {
+        let (session, pairs) = (self.corrected().session(), self.agreement());
+        let (exchange, raised) = (Exchange::new(session.config()), warnings::of_one_session(self.warnings()));
+        let of_method = |solution: &Solution| {
+            let (data, solution) = (solution.corrected().session().data(), solution.estimates());
+            let (tables, sinex) = rayon::join(
+                || tables::of(solution).map(|(name, make)| (name, make(data, solution))).collect::<Vec<_>>(),
+                || exchange.session_sinex(data, solution, &raised),
+            );
+            (
+                solution.method,
+                tables,
+                sinex,
+                solution.eop.as_ref().and_then(|eop| exchange.earth_orientation(&[eop], &raised)),
+            )
+        };
+        let (methods, page) = rayon::join(
+            || self.solutions().par_iter().map(of_method).collect::<Vec<_>>(),
+            || run_page::page(self, &pairs),
+        );
+        let mut bundle = Bundle::default();
+        for (method, tables, sinex, eop) in methods {
+            tables.into_iter().for_each(|(name, table)| bundle.add_table(format!("{method}/{name}.csv"), table));
+            sinex.into_iter().for_each(|text| bundle.add(format!("{method}/solution.snx"), text));
+            eop.into_iter().for_each(|text| bundle.add(format!("{method}/eop.eoxy"), text));
+        }
+        bundle.add_table("comparison.csv", agreement::table(&pairs));
+        let inputs = session.inputs();
+        let bundle = bundle.finish(page, session.config().resolved()?, summary::of(self, &pairs, &inputs))?;
+        Ok(Report::new(terminal::side_by_side(self, &pairs), self.corrected().log(), bundle, inputs))
+    }
+}
+
+impl Corrected {
+    /// The notes of reading and of the model, then the decisions of editing, in words.
+    pub fn log(&self) -> Vec<String> {
+        let notes = self.session().notes().iter().chain(self.notes()).map(ToString::to_string);
+        notes.chain(self.edited().decisions().iter().map(ToString::to_string)).collect()
+    }
+
+    /// Writes [`Corrected::terms`] as a CSV file, whole or not at all.
+    ///
+    /// # Errors
+    /// If it cannot be written, or would replace an input.
+    pub fn write_terms(&self, path: impl AsRef<Path>) -> Result<()> {
+        let mut bundle = Bundle::default();
+        bundle.add_table(path.as_ref(), self.terms()?);
+        bundle.write(Path::new(""), &self.session().inputs())
+    }
+}

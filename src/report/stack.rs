@@ -1,0 +1,196 @@
+//! The results of a global solution.
+
+use super::exchange::Exchange;
+use super::html::{Chart, Mark, Page, Section};
+use super::terminal::{Row, aligned, heading, median_error_mas, paragraph};
+use super::warnings::{self, Raised};
+use super::{Bundle, Report, agreement, run_page, summary};
+use crate::error::Result;
+use crate::formats::toml_file::Document;
+use crate::solve::agreement::{Frame, FramePair, agreement};
+use crate::solve::tables;
+use crate::stack::sums::GlobalSolution;
+use crate::stack::{Content, Member, Stack};
+use crate::units::{PS_S, YEAR_DAYS};
+use serde_json::{Value, json};
+use std::path::PathBuf;
+
+impl Stack {
+    /// Compares the frames, and makes all that `arcframe stack` prints and writes.
+    ///
+    /// # Errors
+    /// If the settings cannot be written as TOML, for `resolved.toml`.
+    pub fn report(&self) -> Result<Report> {
+        let Content { setup, members, failed, solutions, notes, inputs } = &*self.0;
+        let frames =
+            solutions.iter().map(|each| Frame { method: each.method, sources: &each.sources, ratios: [None; 2] });
+        let pairs = agreement(&frames.collect::<Vec<_>>(), setup.reference(), &setup.config().comparison);
+        let global = Global { members, failed, solutions, notes, pairs, warnings: self.warnings() };
+        let (mut bundle, inputs) = (global.files(&Exchange::new(setup.config())), setup.inputs().and(inputs));
+        bundle.add_table("sessions.csv", self.sessions());
+        let bundle =
+            bundle.finish(global.page(), setup.config().resolved()?, summary::stamped(global.summary(), &inputs))?;
+        Ok(Report::new(global.text(), Vec::new(), bundle, inputs))
+    }
+}
+
+/// A stack with its comparisons.
+struct Global<'a> {
+    members: &'a [Member],
+    failed: &'a [(PathBuf, String)],
+    solutions: &'a [GlobalSolution],
+    notes: &'a [String],
+    pairs: Vec<FramePair>,
+    warnings: Vec<Raised<'a>>,
+}
+
+impl Global<'_> {
+    fn stacked(&self) -> impl Iterator<Item = &Member> {
+        self.members.iter().filter(|member| member.is_stacked())
+    }
+
+    fn verdict(&self) -> Vec<String> {
+        let (stacked, failed) = (self.stacked().count(), self.failed.len());
+        let count = format!(
+            "{stacked} sessions are stacked, {} are unused, and {failed} are bad and skipped.",
+            self.members.len() - stacked
+        );
+        [count].into_iter().chain(agreement::verdict(&self.pairs)).collect()
+    }
+
+    fn rows(&self) -> Vec<Row> {
+        let row = |label, cell: &dyn Fn(&GlobalSolution) -> String| heading(label, self.solutions.iter().map(cell));
+        vec![
+            row("", &|each| each.method.to_string()),
+            row("sessions", &|each| each.sessions.to_string()),
+            row("observations used", &|each| each.observations.to_string()),
+            row("sessions' delay fit, wrms (ps)", &|each| {
+                each.wrms_delay_s.map_or(String::new(), |wrms_s| format!("{:.1}", wrms_s / PS_S))
+            }),
+            row("χ²/ν", &|each| format!("{:.2}", each.reduced_chi_squared)),
+            row("sources estimated", &|each| each.sources.len().to_string()),
+            row("median source error (mas)", &|each| median_error_mas(&each.sources).unwrap_or_default()),
+        ]
+    }
+
+    fn remarks(&self) -> Vec<String> {
+        let own = self.solutions.iter().flat_map(|each| {
+            [format!("Datum: {}.", each.datum)]
+                .into_iter()
+                .chain(each.notes.clone())
+                .map(|note| format!("{}: {note}", each.method))
+        });
+        own.chain(self.notes.iter().cloned())
+            .chain(self.failed.iter().map(|(_, cause)| format!("Skipped: {cause}")))
+            .collect()
+    }
+
+    fn text(&self) -> String {
+        warnings::opening(&self.warnings)
+            + &aligned(&self.rows())
+            + &paragraph(self.verdict())
+            + &paragraph(self.remarks())
+    }
+
+    fn page(&self) -> Page {
+        let row = |member: &Member| {
+            let counts = self
+                .solutions
+                .iter()
+                .map(|each| member.observations.get(each.method.name()).map_or(String::new(), usize::to_string));
+            heading(
+                &member.name,
+                [member.span[0].to_string(), member.stations.len().to_string()].into_iter().chain(counts),
+            )
+        };
+        let top = heading(
+            "session",
+            ["start (UTC)", "stations"].into_iter().chain(self.solutions.iter().map(|each| each.method.name())),
+        );
+        let fits = self.stacked().filter_map(|member| {
+            Some([
+                2000.0 + (member.span[0].mjd_utc() - crate::time::J2000_MJD) / YEAR_DAYS,
+                member.wrms_delay_s? / PS_S,
+            ])
+        });
+        let sessions = Section::new("Sessions").folded_table(
+            "Observations used in each session",
+            [top].into_iter().chain(self.members.iter().map(row)).collect(),
+        );
+        let causes = self
+            .members
+            .iter()
+            .filter(|member| !member.skipped.is_empty())
+            .map(|member| (format!("{}: {}", member.name, member.causes()), Vec::new()));
+        let sections = vec![
+            Section::new("Methods").table(self.rows()),
+            run_page::frames(&self.pairs),
+            sessions.figures(
+                Chart::new("date (year)", "delay fit, wrms (ps)")
+                    .trace("", Mark::Dots, fits)
+                    .figure("Each session's own fit."),
+            ),
+            Section::new("What was left out, and why")
+                .folded_table(
+                    "Methods that a session did not serve",
+                    [(String::new(), Vec::new())].into_iter().chain(causes).collect(),
+                )
+                .text(
+                    self.remarks()
+                        .into_iter()
+                        .chain(["sessions.csv has each session's editing decisions and notes.".into()]),
+                ),
+        ];
+        Page {
+            title: "Global solution".into(),
+            subtitle: format!("{} sessions", self.members.len() + self.failed.len()),
+            warnings: warnings::lines(&self.warnings),
+            verdict: self.verdict(),
+            sections,
+        }
+    }
+
+    fn summary(&self) -> Value {
+        let solution = |each: &GlobalSolution| {
+            json!({
+                "method": each.method,
+                "sessions": each.sessions,
+                "observations_used": each.observations,
+                "wrms_delay_ps": each.wrms_delay_s.map(|wrms_s| wrms_s / PS_S),
+                "reduced_chi_squared": each.reduced_chi_squared,
+                "sources_estimated": each.sources.len(),
+                "datum": each.datum,
+                "notes": each.notes,
+            })
+        };
+        let unused = self.members.iter().filter(|member| !member.is_stacked());
+        json!({
+            "sessions_stacked": self.stacked().count(),
+            "sessions_unused": unused.map(|member| json!({ "name": member.name, "cause": member.causes() })).collect::<Value>(),
+            "sessions_failed": self.failed.iter().map(|(path, cause)| json!({ "path": path.to_string_lossy(), "cause": cause })).collect::<Value>(),
+            "solutions": self.solutions.iter().map(solution).collect::<Value>(),
+            "comparisons": self.pairs.iter().map(agreement::json).collect::<Value>(),
+            "warnings": warnings::json(&self.warnings),
+            "notes": self.notes,
+        })
+    }
+
+    fn files(&self, exchange: &Exchange) -> Bundle {
+        let mut bundle = Bundle::default();
+        let first = self.stacked().map(|member| member.span[0]).min_by(|a, b| a.total_cmp(b));
+        let span = first.zip(self.stacked().map(|member| member.span[1]).max_by(|a, b| a.total_cmp(b)));
+        for solution in self.solutions {
+            let method = solution.method;
+            bundle.add_table(format!("{method}/sources.csv"), tables::sources(&solution.sources));
+            if let Some(sinex) = span.and_then(|span| exchange.global_sinex(solution, span.into(), &self.warnings)) {
+                bundle.add(format!("{method}/solution.snx"), sinex);
+            }
+        }
+        let records: Vec<_> = self.members.iter().filter_map(|member| member.eop.as_ref()).collect();
+        if let Some(text) = exchange.earth_orientation(&records, &self.warnings) {
+            bundle.add("classical/eop.eoxy", text);
+        }
+        bundle.add_table("comparison.csv", agreement::table(&self.pairs));
+        bundle
+    }
+}

@@ -1,0 +1,46 @@
+//! Many realisations of a simulation through the whole pipeline.
+
+use super::{Simulation, Trials};
+use crate::error::Result;
+use crate::method::Method;
+use crate::stack::progress;
+use rayon::prelude::*;
+use std::collections::BTreeMap;
+
+/// Realisations held in memory at once. They are added in order, so the sums do not depend on the threads.
+const BATCH: u64 = 16;
+
+impl Simulation {
+    /// Solves each realisation of `[monte_carlo]` by each of its methods.
+    pub(crate) fn trials(&self) -> Result<BTreeMap<Method, Trials>> {
+        let plan = &self.0.scenario.monte_carlo;
+        let wanted = |method: &Method| plan.methods.is_empty() || plan.methods.contains(method);
+        let methods: Vec<Method> = Method::ALL.iter().copied().filter(wanted).collect();
+        let bar = progress(plan.realisations, "realisations");
+        let solve = |realisation: u64| {
+            let run = self.session(realisation)?.edit()?.correct()?.solve_each(&methods);
+            bar.inc(1);
+            run
+        };
+        let mut trials: BTreeMap<Method, Trials> = BTreeMap::new();
+        let count = plan.realisations as u64;
+        for first in (0..count).step_by(BATCH as usize) {
+            let batch: Vec<u64> = (first..count.min(first + BATCH)).collect();
+            for run in batch.into_par_iter().map(solve).collect::<Result<Vec<_>>>()? {
+                for solution in run.estimates() {
+                    trials.entry(solution.method).or_default().add(solution, &self.0.truth);
+                }
+                for skipped in run.skipped() {
+                    *trials
+                        .entry(skipped.method)
+                        .or_default()
+                        .failures
+                        .entry(skipped.cause.to_string())
+                        .or_default() += 1;
+                }
+            }
+        }
+        bar.finish_and_clear();
+        Ok(trials)
+    }
+}

@@ -1,0 +1,166 @@
+//! The methods of one run against each other and against a reference.
+//!
+//! Solutions of the same data share their noise. Their differences are reported, but never as a χ² or with errors.
+
+use super::{Estimates, SourceEstimate, moved_sources};
+use crate::frames::arcs;
+use crate::frames::catalogue::Entry;
+use crate::frames::catalogue::Reference;
+use crate::frames::difference::Difference;
+use crate::frames::harmonics::{Harmonics, ROTATION};
+use crate::frames::matching::MatchOptions;
+use crate::math::statistics::{Moments, median};
+use crate::method::Method;
+use crate::settings::ComparisonOptions;
+
+/// With fewer well-observed sources than this, all sources are judged.
+const FEWEST_JUDGED: usize = 10;
+
+/// One source in two frames.
+#[derive(Debug, Clone)]
+pub struct ComparedSource {
+    /// In the first frame.
+    pub entry: Entry,
+    /// First − second, with the rotation removed.
+    pub residual: Difference,
+    pub judged: bool,
+}
+
+/// One method's frame against another's, or against the reference.
+#[derive(Debug, Clone)]
+pub struct FramePair {
+    pub first: Method,
+    pub second: String,
+    /// The second is a method, and so has the same data.
+    pub same_data: bool,
+    pub sources: Vec<ComparedSource>,
+    /// The sources that the most precise method finds far from the reference, with the distance in mas. They are not judged.
+    pub moved: Vec<(String, f64)>,
+    pub rotation: Harmonics,
+    pub median_separation_rad: f64,
+    pub arc_rms_rad: Option<f64>,
+    /// The median of the first's error over the second's.
+    pub error_ratio: Option<f64>,
+    /// Per coordinate; only against independent positions with errors.
+    pub chi_squared: Option<f64>,
+    /// The differences of mean ΔB and of ΔΩ.
+    pub scale: Option<f64>,
+    pub spin: Option<f64>,
+}
+
+impl FramePair {
+    pub fn judged(&self) -> impl Iterator<Item = &ComparedSource> {
+        self.sources.iter().filter(|source| source.judged)
+    }
+}
+
+/// One method's result.
+pub struct Frame<'a> {
+    pub method: Method,
+    pub sources: &'a [SourceEstimate],
+    /// The mean ΔB, and ΔΩ.
+    pub ratios: [Option<f64>; 2],
+}
+
+impl<'a> From<&'a Estimates> for Frame<'a> {
+    fn from(solution: &'a Estimates) -> Self {
+        let ratios = [solution.mean_scale(), solution.mean_spin()].map(|ratio| ratio.map(|ratio| ratio.value));
+        Self { method: solution.method, sources: &solution.sources, ratios }
+    }
+}
+
+impl Frame<'_> {
+    fn a_priori(&self) -> Reference {
+        let entries = self.sources.iter().map(|source| source.a_priori.clone()).collect();
+        Reference { label: "the a priori positions".into(), entries, has_errors: false }
+    }
+
+    fn entries(&self) -> Vec<Entry> {
+        self.sources.iter().map(|source| source.entry.clone()).collect()
+    }
+}
+
+/// Each method against the reference, or else its a priori positions, then against each earlier method.
+/// A pair with too few common sources is left out.
+pub fn agreement(frames: &[Frame], reference: Option<&Reference>, options: &ComparisonOptions) -> Vec<FramePair> {
+    let all = frames.iter().flat_map(|frame| frame.sources);
+    let mut judged: Vec<&str> = all
+        .filter(|source| source.observations() >= options.min_observations)
+        .map(|source| source.entry.name.as_str())
+        .collect();
+    judged.sort_unstable();
+    judged.dedup();
+    let is_judged = |entry: &Entry| judged.len() < FEWEST_JUDGED || judged.binary_search(&entry.name.as_str()).is_ok();
+    // A source that only a coarser method finds far off has not moved, and counts against that method.
+    let best =
+        frames.iter().filter(|frame| !frame.sources.is_empty()).min_by_key(|frame| frame.method.precision_rank());
+    let moved = best.map_or(Vec::new(), |best| moved(best, reference.unwrap_or(&best.a_priori())));
+    let pair = |first: &Frame, second: &Reference, theirs: [Option<f64>; 2], same_data: bool| {
+        let moved = if same_data { Vec::new() } else { moved.clone() };
+        let is_judged = |entry: &Entry| is_judged(entry) && moved.iter().all(|(name, _)| *name != entry.name);
+        let [scale, spin] =
+            [0, 1].map(|index| first.ratios[index].zip(theirs[index]).map(|(ours, theirs)| ours - theirs));
+        let aligned = align(first, second, same_data, &is_judged)?;
+        Some(FramePair { scale, spin, moved, ..aligned })
+    };
+    let outside = |frame: &Frame| {
+        pair(frame, reference.unwrap_or(&frame.a_priori()), [options.true_delta_b, options.true_delta_omega], false)
+    };
+    let mut pairs: Vec<FramePair> = frames.iter().filter_map(outside).collect();
+    for (place, second) in frames.iter().enumerate() {
+        let theirs = Reference { label: second.method.to_string(), entries: second.entries(), has_errors: true };
+        pairs.extend(frames[place + 1..].iter().filter_map(|first| pair(first, &theirs, second.ratios, true)));
+    }
+    pairs
+}
+
+fn align(frame: &Frame, second: &Reference, same_data: bool, is_judged: &dyn Fn(&Entry) -> bool) -> Option<FramePair> {
+    let first = frame.entries();
+    let matches = MatchOptions::default().apply([&first, &second.entries]);
+    let common: Vec<[&Entry; 2]> =
+        matches.pairs.iter().map(|&[ours, theirs]| [&first[ours], &second.entries[theirs]]).collect();
+    let size = |entry: &Entry| entry.sigma_rad[0].hypot(entry.sigma_rad[1]);
+    let judged = || common.iter().filter(|[ours, _]| is_judged(ours));
+    // A coordinate that the datum fixes has no error, and is no better than the others.
+    let usual_rad2 = median(judged().map(|[ours, _]| size(ours).powi(2) / 2.0))?;
+    let difference = |[ours, theirs]: &[&Entry; 2]| {
+        let mut difference = Difference::between(ours, theirs);
+        (0..2)
+            .filter(|&axis| ours.sigma_rad[axis] == 0.0)
+            .for_each(|axis| difference.covariance_rad2[(axis, axis)] += usual_rad2);
+        difference
+    };
+    let differences: Vec<Difference> = judged().map(difference).collect();
+    let rotation = Harmonics::fit(&differences, ROTATION).ok().filter(|fit| fit.freedom > 2.5)?;
+    let source = |pair: &[&Entry; 2]| ComparedSource {
+        entry: pair[0].clone(),
+        residual: rotation.residual(&difference(pair)),
+        judged: is_judged(pair[0]),
+    };
+    Some(FramePair {
+        first: frame.method,
+        second: second.label.clone(),
+        same_data,
+        sources: common.iter().map(source).collect(),
+        median_separation_rad: median(differences.iter().map(|each| rotation.residual(each).offset_rad.norm()))?,
+        arc_rms_rad: arcs::over_all_pairs(&differences).into_iter().sum::<Moments>().rms(),
+        error_ratio: median(
+            judged().filter(|[_, theirs]| size(theirs) > 0.0).map(|[ours, theirs]| size(ours) / size(theirs)),
+        ),
+        chi_squared: (second.has_errors && !same_data).then(|| rotation.chi_squared / rotation.freedom),
+        rotation,
+        moved: Vec::new(),
+        scale: None,
+        spin: None,
+    })
+}
+
+/// The sources of a frame that are far from a reference, with the distance in mas.
+fn moved(frame: &Frame, reference: &Reference) -> Vec<(String, f64)> {
+    let ours = frame.entries();
+    let pairs = MatchOptions::default().apply([&ours, &reference.entries]).pairs;
+    let differences: Vec<Difference> =
+        pairs.iter().map(|&[own, theirs]| Difference::between(&ours[own], &reference.entries[theirs])).collect();
+    let named = |(distance_mas, [own, _]): (Option<f64>, [usize; 2])| Some((ours[own].name.clone(), distance_mas?));
+    moved_sources(&differences).into_iter().zip(pairs).filter_map(named).collect()
+}

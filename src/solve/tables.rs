@@ -1,0 +1,155 @@
+//! The tables of one solution.
+
+use super::{AdjustedArc, ArcEstimate, BaselineEstimate, Estimates, SourceEstimate, StationEstimate, WindowEstimate};
+use crate::earth::eop::EopRecord;
+use crate::ingest::observation_columns;
+use crate::records::SessionData;
+use crate::table::Columns;
+use crate::table::Table;
+use crate::table::positions;
+use crate::units::{DAY_S, DEGREE_RAD, MAS_RAD, PS_S};
+
+type Maker = fn(&SessionData, &Estimates) -> Table;
+
+/// The tables that a solution has: the name of each, which is that of its file, and what makes it.
+pub fn of(solution: &Estimates) -> impl Iterator<Item = (&'static str, Maker)> {
+    let all: [(&str, bool, Maker); 8] = [
+        ("sources", true, |_, solution| sources(&solution.sources)),
+        ("baselines", true, |session, solution| baselines(session, &solution.baselines)),
+        ("residuals", true, residuals),
+        ("eop", solution.eop.is_some(), |_, solution| earth_orientation(solution.eop.as_ref())),
+        ("stations", !solution.stations.is_empty(), |session, solution| stations(session, &solution.stations)),
+        ("arcs", !solution.arcs.is_empty(), |session, solution| arcs(session, &solution.arcs)),
+        ("arcs", !solution.adjusted_arcs.is_empty(), |session, solution| {
+            adjusted_arcs(session, &solution.adjusted_arcs)
+        }),
+        ("orientation", !solution.windows.is_empty(), |_, solution| windows(&solution.windows)),
+    ];
+    all.into_iter().filter(|table| table.1).map(|(name, _, make)| (name, make))
+}
+
+pub fn sources(sources: &[SourceEstimate]) -> Table {
+    positions(|source: &SourceEstimate| &source.entry)
+        .plain("observations", |source| source.observations())
+        .fixed("ra_cosdec_offset_mas", MAS_RAD, 6, |source| source.offset_rad[0])
+        .fixed("dec_offset_mas", MAS_RAD, 6, |source| source.offset_rad[1])
+        .plain("defining", |source| source.entry.defining)
+        .plain("sessions", |source| source.entry.history.sessions.unwrap_or(1))
+        .text("aliases", |source| source.entry.aliases.join("|"))
+        .fixed("datum_weight", 1.0, 6, |source| source.datum_weight)
+        .plain("checked", |source| source.checked)
+        .table(sources)
+}
+
+fn baselines(session: &SessionData, baselines: &[BaselineEstimate]) -> Table {
+    Columns::<&BaselineEstimate>::new()
+        .text("station_1", |baseline| &session.stations[baseline.stations[0]].name)
+        .text("station_2", |baseline| &session.stations[baseline.stations[1]].name)
+        .plain("observations", |baseline| baseline.observations)
+        .fixed("a_priori_length_m", 1.0, 5, |baseline| baseline.length_m)
+        .fixed("length_m", 1.0, 5, |baseline| baseline.scale.map(|scale| baseline.length_m * (1.0 + scale.value)))
+        .exact("delta_b", |baseline| baseline.scale.map(|scale| scale.value))
+        .exact("delta_b_sigma", |baseline| baseline.scale.map(|scale| scale.sigma))
+        .exact("delta_omega", |baseline| baseline.spin.map(|spin| spin.value))
+        .exact("delta_omega_sigma", |baseline| baseline.spin.map(|spin| spin.sigma))
+        .fixed("wrms_delay_ps", PS_S, 2, |baseline| baseline.wrms_delay_s)
+        .fixed("added_delay_ps", PS_S, 2, |baseline| baseline.added_delay_s)
+        .fixed("added_rate_ps_per_s", PS_S, 4, |baseline| baseline.added_rate)
+        .table(baselines)
+}
+
+fn stations(session: &SessionData, stations: &[StationEstimate]) -> Table {
+    let mut table = Columns::<&StationEstimate>::new().text("name", |each| &session.stations[each.station].name);
+    for (axis, name) in ["x", "y", "z"].into_iter().enumerate() {
+        table = table
+            .fixed(&format!("{name}_m"), 1.0, 5, move |each| {
+                session.stations[each.station].position_itrs_m[axis] + each.offset_itrs_m[axis].value
+            })
+            .measured(&format!("{name}_offset"), ("m", 1.0), 5, move |each| each.offset_itrs_m[axis]);
+    }
+    table.fixed("datum_weight", 1.0, 6, |each| each.datum_weight).table(stations)
+}
+
+fn earth_orientation(eop: Option<&EopRecord>) -> Table {
+    const COLUMNS: [(&str, &str, f64); 5] = [
+        ("x_pole", "mas", MAS_RAD),
+        ("y_pole", "mas", MAS_RAD),
+        ("ut1_minus_utc", "ms", 1e-3),
+        ("dx", "mas", MAS_RAD),
+        ("dy", "mas", MAS_RAD),
+    ];
+    let mut table = Columns::<&EopRecord>::new()
+        .plain("epoch_utc", |eop| eop.epoch)
+        .fixed("mjd_utc", 1.0, 6, |eop| eop.epoch.mjd_utc());
+    for (index, (name, label, unit)) in COLUMNS.into_iter().enumerate() {
+        table = table.fixed(&format!("{name}_{label}"), unit, 5, move |eop| eop.values[index].value).fixed(
+            &format!("{name}_sigma_{label}"),
+            unit,
+            5,
+            move |eop| eop.values[index].sigma,
+        );
+    }
+    for (index, (name, label, unit)) in COLUMNS.into_iter().enumerate().take(3) {
+        table = table
+            .fixed(&format!("{name}_rate_{label}_per_day"), unit / DAY_S, 5, move |eop| eop.rates[index].value)
+            .fixed(&format!("{name}_rate_sigma_{label}_per_day"), unit / DAY_S, 5, move |eop| eop.rates[index].sigma);
+    }
+    table.table(eop)
+}
+
+fn arcs(session: &SessionData, arcs: &[ArcEstimate]) -> Table {
+    let of = move |arc: &ArcEstimate, end: usize| &session.observations[arc.observations[end]];
+    let source = move |end: usize| move |arc: &&ArcEstimate| &session.sources[session.source_of(of(arc, end))].name;
+    Columns::<&ArcEstimate>::new()
+        .text("source_1", source(0))
+        .text("source_2", source(1))
+        .fixed("arc_deg", DEGREE_RAD, 12, |arc| arc.arc_rad.value)
+        .fixed("arc_sigma_mas", MAS_RAD, 4, |arc| arc.arc_rad.sigma)
+        .fixed("residual_mas", MAS_RAD, 4, |arc| arc.residual_rad)
+        .plain("outlier", |arc| arc.outlier)
+        .plain("epoch_utc", |arc| session.epoch_of(of(arc, 0)))
+        .fixed("separation_s", 1.0, 1, |arc| session.epoch_of(of(arc, 1)).seconds_since(session.epoch_of(of(arc, 0))))
+        .text("station_1", |arc| &session.stations[of(arc, 0).stations[0]].name)
+        .text("station_2", |arc| &session.stations[of(arc, 0).stations[1]].name)
+        .plain("observation_1", |arc| arc.observations[0] + 1)
+        .plain("observation_2", |arc| arc.observations[1] + 1)
+        .table(arcs)
+}
+
+fn adjusted_arcs(session: &SessionData, arcs: &[AdjustedArc]) -> Table {
+    let a_priori_rad = |arc: &AdjustedArc| {
+        session.sources[arc.sources[0]].direction.arc_rad(&session.sources[arc.sources[1]].direction)
+    };
+    Columns::<&AdjustedArc>::new()
+        .text("source_1", |arc| &session.sources[arc.sources[0]].name)
+        .text("source_2", |arc| &session.sources[arc.sources[1]].name)
+        .fixed("arc_deg", DEGREE_RAD, 13, |arc| arc.arc_rad.value)
+        .fixed("arc_sigma_mas", MAS_RAD, 4, |arc| arc.arc_rad.sigma)
+        .fixed("offset_mas", MAS_RAD, 4, |arc| arc.arc_rad.value - a_priori_rad(arc))
+        .plain("windows", |arc| arc.windows)
+        .table(arcs)
+}
+
+fn windows(windows: &[WindowEstimate]) -> Table {
+    Columns::<&WindowEstimate>::new()
+        .plain("epoch_utc", |window| window.epoch)
+        .plain("sources", |window| window.sources)
+        .plain("observations", |window| window.observations)
+        .measured("x_pole", ("mas", MAS_RAD), 4, |window| window.orientation[0])
+        .measured("y_pole", ("mas", MAS_RAD), 4, |window| window.orientation[1])
+        .measured("ut1_minus_utc", ("ms", 1e-3), 5, |window| window.orientation[2])
+        .table(windows)
+}
+
+fn residuals(session: &SessionData, solution: &Estimates) -> Table {
+    let residuals = &solution.residuals;
+    observation_columns(session)
+        .fixed("elevation_1_deg", DEGREE_RAD, 2, |&row| residuals[row].elevations_rad[0])
+        .fixed("elevation_2_deg", DEGREE_RAD, 2, |&row| residuals[row].elevations_rad[1])
+        .fixed("azimuth_1_deg", DEGREE_RAD, 1, |&row| residuals[row].azimuths_rad[0])
+        .fixed("azimuth_2_deg", DEGREE_RAD, 1, |&row| residuals[row].azimuths_rad[1])
+        .measured("delay_residual", ("ps", PS_S), 2, |&row| residuals[row].delay_s)
+        .measured("rate_residual", ("ps_per_s", PS_S), 4, |&row| residuals[row].rate)
+        .plain("status", |&row| residuals[row].dropped.map_or("used", |reason| reason.name()))
+        .table(0..residuals.len())
+}

@@ -1,0 +1,201 @@
+//! The last stage: one frame from many sessions.
+//!
+//! Each session is first [`Reduced`] to normal equations in its sources, on any thread or machine. A [`Stack`] sums them.
+//!
+//! ```
+//! use arcframe::simulate::{Scenario, Simulation};
+//! use arcframe::{Method, settings::SettingsFile};
+//!
+//! let simulation = Simulation::new(&Scenario::load("fixtures/two-source.toml")?)?;
+//! let reduced = [simulation.session(0)?.reduce()?, simulation.session(1)?.reduce()?];
+//! let stack = simulation.setup().stack(reduced)?;
+//! assert_eq!(stack.sources(Method::Classical)?.integers("sessions")?[0], 2);
+//! assert!(stack.methods().contains(&Method::ArcNetwork) && stack.failed().is_empty() && stack.warnings().is_empty());
+//! assert_eq!(stack.sessions().texts("status")?, ["stacked"; 2]);
+//! # Ok::<(), arcframe::Error>(())
+//! ```
+
+mod batch;
+pub(crate) mod equations;
+mod file;
+mod find;
+mod member;
+mod reduced;
+mod roster;
+pub(crate) mod sums;
+
+pub(crate) use batch::progress;
+pub use batch::{Fate, Outcome};
+pub(crate) use file::EXTENSION;
+pub use find::{find_normal_equations, find_sessions};
+pub(crate) use member::Member;
+pub use reduced::Reduced;
+
+use crate::error::{Error, Result};
+use crate::formats::input::Inputs;
+use crate::ingest::Setup;
+use crate::messages::{Unsolved, Warning};
+use crate::method::Method;
+use crate::solve::tables;
+use crate::table::{Table, find};
+use member::Store;
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+use std::sync::Arc;
+use sums::{Census, GlobalSolution};
+
+/// Many sessions, stacked by each method.
+#[derive(Debug, Clone)]
+pub struct Stack(pub(crate) Arc<Content>);
+
+#[derive(Debug)]
+pub(crate) struct Content {
+    pub setup: Setup,
+    /// In order of time.
+    pub members: Vec<Member>,
+    pub failed: Vec<(PathBuf, String)>,
+    pub solutions: Vec<GlobalSolution>,
+    pub notes: Vec<String>,
+    /// The files of normal equations.
+    pub inputs: Inputs,
+}
+
+impl Setup {
+    /// Stacks sessions by each method. The settings give the methods, the datum and the a priori sources.
+    ///
+    /// # Errors
+    /// [`Error::NoSolution`] if no session gives sources, or if a method fails that the settings name.
+    pub fn stack(&self, sessions: impl IntoIterator<Item = Reduced>) -> Result<Stack> {
+        let members = sessions.into_iter().map(|reduced| Member::of(&reduced, Store::Memory(reduced.clone())));
+        self.stack_members(members.collect(), Vec::new(), Inputs::default())
+    }
+
+    /// The same for `.neq` files, of which one at a time is in memory. One that cannot be read is among [`Stack::failed`].
+    ///
+    /// # Errors
+    /// As for [`Setup::stack`], or if a file changes meanwhile.
+    pub fn stack_files(&self, files: &[PathBuf]) -> Result<Stack> {
+        self.stack_beside(files, Vec::new())
+    }
+
+    /// `failed` has the sessions that gave no file.
+    fn stack_beside(&self, files: &[PathBuf], mut failed: Vec<(PathBuf, String)>) -> Result<Stack> {
+        let (mut members, mut inputs) = (Vec::new(), Inputs::default());
+        for file in files {
+            match Reduced::read_recording(file, &mut inputs) {
+                Ok(reduced) => members.push(Member::of(&reduced, Store::File(file.clone()))),
+                Err(cause) => failed.push((file.clone(), cause.to_string())),
+            }
+        }
+        self.stack_members(members, failed, inputs)
+    }
+
+    fn stack_members(&self, mut members: Vec<Member>, failed: Vec<(PathBuf, String)>, inputs: Inputs) -> Result<Stack> {
+        let config = self.config();
+        let mut notes = member::screen(&mut members, config.checks.stack_failed_sessions);
+        let settings: BTreeSet<&str> = members.iter().map(|member| member.settings.as_str()).collect();
+        notes.extend((settings.len() > 1).then(|| {
+            let count = settings.len();
+            format!("The sessions were reduced with {count} different settings, releases or sets of a priori files.")
+        }));
+
+        let named = !config.run.methods.is_empty();
+        let present = |method: &Method| members.iter().any(|member| member.observations.contains_key(method.name()));
+        let methods = if named { config.methods() } else { Method::ALL.iter().copied().filter(present).collect() };
+        let mut solutions = Vec::new();
+        for method in methods {
+            match self.stack_method(method, &mut members)? {
+                Ok(solution) => solutions.push(solution),
+                Err(cause) if named => return Err(no_solution(&format!("{method}: {cause}"), &members, &failed)),
+                Err(cause) => notes.push(format!("{method} is skipped: {cause}.")),
+            }
+        }
+        if solutions.is_empty() {
+            return Err(no_solution(
+                &format!("no session gives source positions. {}", notes.join(" ")),
+                &members,
+                &failed,
+            ));
+        }
+        members.reverse();
+        Ok(Stack(Arc::new(Content { setup: self.clone(), members, failed, solutions, notes, inputs })))
+    }
+
+    fn stack_method(
+        &self,
+        method: Method,
+        members: &mut [Member],
+    ) -> Result<std::result::Result<GlobalSolution, Unsolved>> {
+        let mut members: Vec<&mut Member> =
+            members.iter_mut().filter(|member| member.observations.contains_key(method.name())).collect();
+        if members.is_empty() {
+            return Ok(Err(Unsolved::NoEquations));
+        }
+        let mut census = Census::default();
+        for member in &members {
+            member.with_equations(method, |equations| census.add(equations))?;
+        }
+        let mut sums = match census.close(self.apriori().catalogue()) {
+            Ok(sums) => sums,
+            Err(cause) => return Ok(Err(cause)),
+        };
+        for (place, member) in members.iter_mut().enumerate() {
+            if !member.with_equations(method, |equations| sums.add(place, equations, member.middle()))? {
+                member.observations.remove(method.name());
+                member
+                    .skipped
+                    .push([method.to_string(), "it shares fewer than two sources with the other sessions".into()]);
+            }
+        }
+        Ok(sums.solve(method, &self.config().datum, self.config().output.sinex_max_sources))
+    }
+}
+
+/// An error that accounts for the first few sessions.
+fn no_solution(cause: &str, members: &[Member], failed: &[(PathBuf, String)]) -> Error {
+    let skipped = members
+        .iter()
+        .flat_map(|member| member.skipped.iter().map(|[method, cause]| format!("{}: {method}: {cause}", member.name)));
+    let details = failed.iter().map(|each| each.1.clone()).chain(skipped).take(20);
+    Error::NoSolution([cause.to_owned()].into_iter().chain(details).collect::<Vec<_>>().join("\n"))
+}
+
+impl Stack {
+    /// The methods that gave a frame.
+    pub fn methods(&self) -> Vec<Method> {
+        self.0.solutions.iter().map(|solution| solution.method).collect()
+    }
+
+    /// One method's frame, with the columns of `sources.csv`.
+    ///
+    /// # Errors
+    /// If that method gave none.
+    pub fn sources(&self, method: Method) -> Result<Table> {
+        Ok(tables::sources(&self.solution(method)?.sources))
+    }
+
+    /// One row per session, with the columns of `sessions.csv`.
+    pub fn sessions(&self) -> Table {
+        member::table(&self.0.members, &self.methods())
+    }
+
+    /// The files that could not be read or solved, each with the message.
+    pub fn failed(&self) -> &[(PathBuf, String)] {
+        &self.0.failed
+    }
+
+    /// The warnings of the most precise frame and, with its name, of every session; the gravest first.
+    pub fn warnings(&self) -> Vec<(Option<&str>, &Warning)> {
+        let best = self.0.solutions.iter().min_by_key(|solution| solution.method.precision_rank());
+        let mut all: Vec<_> = best.into_iter().flat_map(|best| &best.warnings).map(|warning| (None, warning)).collect();
+        for member in &self.0.members {
+            all.extend(member.warnings.iter().map(|warning| (Some(member.name.as_str()), warning)));
+        }
+        all.sort_by_key(|each| each.1.rank());
+        all
+    }
+
+    pub(crate) fn solution(&self, method: Method) -> Result<&GlobalSolution> {
+        find("solution by", method.name(), self.0.solutions.iter().map(|solution| (solution.method.name(), solution)))
+    }
+}

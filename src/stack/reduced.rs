@@ -1,0 +1,181 @@
+//! A solved session, cut down to what a stack needs.
+
+use super::equations::{ReducedMethod, ReducedSession, ReducedSource};
+use super::file::{self, Stored};
+use super::find::{entries, has_extension};
+use crate::error::Result;
+use crate::formats::input::{Checksum, Inputs, sha256};
+use crate::formats::output::{Draft, PROGRAM};
+use crate::formats::toml_file::Document;
+use crate::ingest::{Session, Setup};
+use crate::messages::Warning;
+use crate::observables::plan::is_intensive_length;
+use crate::solve::{Estimates, Run, SourceEstimate};
+use std::path::Path;
+use std::sync::Arc;
+
+/// One session's normal equations in its sources, by each method: the content of a `.neq` file.
+///
+/// ```
+/// use arcframe::{Config, ingest::Setup, stack::Reduced};
+///
+/// let reduced = Setup::new(&Config::default())?.read("fixtures/two-source/session.csv")?.reduce()?;
+/// assert_eq!(Reduced::from_bytes(&reduced.to_bytes()?)?, reduced);
+/// # let folder = tempfile::tempdir().unwrap();
+/// let file = folder.path().join("day.neq");
+/// reduced.write(&file)?;
+/// assert_eq!((Reduced::read(&file)?.name(), reduced.warnings()), ("TWO-SOURCE-SIMULATED", &[][..]));
+/// # Ok::<(), arcframe::Error>(())
+/// ```
+#[derive(Clone, PartialEq)]
+pub struct Reduced(Arc<Stored>);
+
+impl Session {
+    /// Edits, corrects and solves the session by the methods of its settings, and keeps what a stack needs.
+    ///
+    /// # Errors
+    /// If a stage fails, or if no method solves a session that is longer than an Intensive.
+    pub fn reduce(&self) -> Result<Reduced> {
+        let run = self.edit()?.correct()?.solve_each(&self.config().methods())?;
+        if run.solutions().is_empty() && !is_intensive_length(self.data()) {
+            return Err(run.failure());
+        }
+        run.reduce()
+    }
+}
+
+impl Run {
+    /// Keeps what a stack needs of these solutions.
+    ///
+    /// # Errors
+    /// If the settings cannot be written as TOML, for the digest that goes with them.
+    pub fn reduce(&self) -> Result<Reduced> {
+        let (session, edited) = (self.corrected().session(), self.corrected().edited());
+        let (estimated, fixed): (Vec<&Estimates>, Vec<_>) =
+            self.estimates().into_iter().partition(|solution| !solution.sources.is_empty());
+        let skipped = self.skipped().iter().map(|each| [each.method.to_string(), each.cause.to_string()]);
+        let fixed = fixed.iter().map(|solution| [solution.method.to_string(), "it holds the sources fixed".into()]);
+        let notes = self.notes().map(ToString::to_string).chain(edited.decisions().iter().map(ToString::to_string));
+        let of_methods = self.estimates().into_iter().flat_map(Estimates::labelled_sentences);
+        let absolute = |input: &Checksum| {
+            let path = input.path.canonicalize().unwrap_or_else(|_| input.path.clone());
+            Checksum { path: path.to_string_lossy().into_owned().into(), ..input.clone() }
+        };
+        Ok(Reduced(Arc::new(Stored {
+            program: PROGRAM.into(),
+            settings: session.setup().settings_digest(&session.data().path)?,
+            inputs: session.own_inputs().checksums.iter().map(absolute).collect(),
+            session: ReducedSession {
+                name: session.name().into(),
+                span: session.span().into(),
+                stations: session.data().stations.iter().map(|station| station.name.clone()).collect(),
+                methods: estimated.into_iter().map(equations).collect(),
+                skipped: skipped.chain(fixed).collect(),
+                eop: self.estimates().iter().find_map(|solution| solution.eop.clone()),
+                warnings: self.warnings().to_vec(),
+                notes: notes.chain(of_methods).collect(),
+            },
+        })))
+    }
+}
+
+impl Setup {
+    /// A digest of all that the reduction of a session depends on, beside the content of its files.
+    pub(super) fn settings_digest(&self, session: &Path) -> Result<String> {
+        let mut config = self.config().clone();
+        (config.run, config.comparison, config.checks, config.output) = Default::default();
+        config.run.methods = self.config().methods();
+        config.run.methods.sort();
+        let eop_keyword = config.apriori.eop.take().filter(|_| self.apriori().eop_file().is_none());
+        config.apriori = config.apriori.without_files();
+        let settings =
+            format!("{PROGRAM}\n{}\n{eop_keyword:?}\n{}", config.text()?, self.a_priori_digests().join("\n"));
+        // A new wrapper in a database's folder is a new version of the session.
+        let wrappers = entries(session).unwrap_or_default().into_iter().filter(|entry| has_extension(entry, "wrp"));
+        let wrappers: Vec<_> = wrappers.filter_map(|entry| Some(entry.file_name()?.to_owned())).collect();
+        Ok(format!("{} {}", sha256(settings.as_bytes()), &sha256(format!("{wrappers:?}").as_bytes())[..8]))
+    }
+}
+
+impl Reduced {
+    /// The session's name.
+    pub fn name(&self) -> &str {
+        &self.0.session.name
+    }
+
+    /// What its checks found.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.0.session.warnings
+    }
+
+    /// Reads a `.neq` file of this or any earlier release.
+    ///
+    /// # Errors
+    /// If it cannot be read, is damaged, or is of a later version.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        Self::read_recording(path.as_ref(), &mut Inputs::default())
+    }
+
+    /// The same, from the file's bytes.
+    ///
+    /// # Errors
+    /// If they are damaged, or of a later version.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        Ok(Self(Arc::new(file::read(Path::new("normal equations"), bytes)?)))
+    }
+
+    /// The bytes of its `.neq` file.
+    ///
+    /// # Errors
+    /// If its header cannot be written as JSON.
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        file::write(Path::new(self.name()), &self.0)
+    }
+
+    /// Writes that file, whole or not at all.
+    ///
+    /// # Errors
+    /// If it cannot be written, or is the session's own file.
+    pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
+        let path = path.as_ref();
+        Inputs { checksums: self.0.inputs.clone() }.refuse_to_replace([path.to_owned()])?;
+        Draft::new(path, &self.to_bytes()?)?.publish()
+    }
+
+    pub(super) fn read_recording(path: &Path, inputs: &mut Inputs) -> Result<Self> {
+        Ok(Self(Arc::new(file::read(path, &inputs.read(path)?)?)))
+    }
+
+    pub(crate) fn stored(&self) -> &Stored {
+        &self.0
+    }
+}
+
+impl std::fmt::Debug for Reduced {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_struct("Reduced").field("name", &self.name()).finish_non_exhaustive()
+    }
+}
+
+fn equations(solution: &Estimates) -> ReducedMethod {
+    let source = |source: &SourceEstimate| ReducedSource {
+        name: source.entry.name.clone(),
+        aliases: source.entry.aliases.clone(),
+        defining: source.a_priori.defining,
+        a_priori: source.a_priori.direction,
+        estimate: source.entry.direction,
+        observations: source.observations(),
+    };
+    let normals = &solution.source_normals;
+    let triangle =
+        (0..normals.gradient.len()).flat_map(|row| (0..=row).map(move |column| normals.matrix[(column, row)]));
+    ReducedMethod {
+        method: solution.method.to_string(),
+        sources: solution.sources.iter().map(source).collect(),
+        observations: solution.used().count(),
+        chi_squared: normals.chi_squared,
+        freedom: normals.freedom,
+        wrms_delay_s: solution.wrms_delay_s(),
+        numbers: normals.gradient.iter().copied().chain(triangle).collect(),
+    }
+}

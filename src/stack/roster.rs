@@ -1,0 +1,89 @@
+//! The sources of many sessions, each once, whatever the sessions call it.
+
+use super::equations::{ReducedMethod, ReducedSource};
+use crate::frames::catalogue::{Catalogue, Entry};
+use crate::frames::matching::MatchOptions;
+use crate::units::ARCSEC_RAD;
+
+/// Two estimates further apart than this are different sources, even under one name.
+const SAME_SOURCE_RAD: f64 = 30.0 * ARCSEC_RAD;
+
+/// Sources in the order in which they were first met.
+#[derive(Debug, Clone, Default)]
+pub struct Roster {
+    /// With all their names, at their first estimate.
+    found: Vec<Entry>,
+    /// The position that the global unknowns count from, and whether it is a defining one.
+    pub a_priori: Vec<Entry>,
+    /// The names that stand for more than one source.
+    pub clashes: Vec<String>,
+}
+
+impl Roster {
+    /// The place of each of a session's sources. Two of them never share one.
+    pub fn enrol(&mut self, equations: &ReducedMethod) -> Vec<usize> {
+        let entry = |source: &ReducedSource| Entry {
+            aliases: source.aliases.clone(),
+            defining: source.defining,
+            ..Entry::exact(&source.name, source.estimate)
+        };
+        let entries: Vec<Entry> = equations.sources.iter().map(entry).collect();
+        let mut places = vec![None; entries.len()];
+        let mut clashing = vec![false; entries.len()];
+        for [known, own] in MatchOptions::default().apply([&self.found, &entries]).pairs {
+            clashing[own] = self.found[known].direction.arc_rad(&entries[own].direction) > SAME_SOURCE_RAD;
+            if !clashing[own] {
+                self.found[known].adopt_names(&entries[own]);
+                self.a_priori[known].adopt_names(&entries[own]);
+                places[own] = Some(known);
+            }
+        }
+        let mut place = |own: usize| {
+            let mut named = Entry { direction: equations.sources[own].a_priori, ..entries[own].clone() };
+            if clashing[own] {
+                self.clashes.push(named.name.clone());
+                (named.name, named.aliases) = (format!("{}#{}", named.name, self.clashes.len() + 1), Vec::new());
+            }
+            self.found.push(entries[own].clone());
+            self.a_priori.push(named);
+            self.found.len() - 1
+        };
+        places.into_iter().enumerate().map(|(own, known)| known.unwrap_or_else(|| place(own))).collect()
+    }
+
+    /// Takes the a priori positions from a catalogue, where it has the source.
+    pub fn adopt(&mut self, catalogue: &Catalogue) {
+        for [own, theirs] in MatchOptions::default().apply([&self.found, &catalogue.entries]).pairs {
+            let theirs = &catalogue.entries[theirs];
+            if self.found[own].direction.arc_rad(&theirs.direction) <= SAME_SOURCE_RAD {
+                let own = &mut self.a_priori[own];
+                (own.direction, own.defining) = (theirs.direction, theirs.defining);
+                own.adopt_names(theirs);
+            }
+        }
+    }
+}
+
+/// Which sessions belong to the largest frame. A session is rigid, so it joins a frame with which it shares two sources.
+pub fn largest_frame(sessions: &[Vec<usize>], sources: usize) -> Vec<bool> {
+    let mut best: Vec<usize> = Vec::new();
+    let mut left: Vec<usize> = (0..sessions.len()).collect();
+    while left.len() > best.len() {
+        let mut frame = vec![left.remove(0)];
+        let mut inside = vec![false; sources];
+        let mut marked = 0;
+        while marked < frame.len() {
+            frame[marked..].iter().flat_map(|&session| &sessions[session]).for_each(|&source| inside[source] = true);
+            marked = frame.len();
+            frame.extend(
+                left.extract_if(.., |session| sessions[*session].iter().filter(|&&source| inside[source]).count() >= 2),
+            );
+        }
+        if frame.len() > best.len() {
+            best = frame;
+        }
+    }
+    let mut members = vec![false; sessions.len()];
+    best.into_iter().for_each(|session| members[session] = true);
+    members
+}

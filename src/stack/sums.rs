@@ -1,0 +1,215 @@
+//! One frame from the normal equations of many sessions.
+//!
+//! It takes two passes over the sessions, one for the sources and one for the sums, and holds none of them.
+
+use super::equations::ReducedMethod;
+use super::roster::{Roster, largest_frame};
+use crate::frames::catalogue::{Catalogue, Entry};
+use crate::math::lsq::dense::PairedEquations;
+use crate::messages::Unsolved;
+use crate::messages::Warning;
+use crate::method::Method;
+use crate::parameters::Parameter;
+use crate::records::Source;
+use crate::settings::DatumOptions;
+use crate::solve::datum::{Candidate, SkyDatum};
+use crate::solve::sources::covariance_alone;
+use crate::solve::{NormalEquations, SourceEstimate};
+use crate::time::Epoch;
+use faer::Mat;
+use nalgebra::Matrix2;
+
+/// The matrix of this many sources takes 6 GiB, and its inverse as much.
+const MAX_SOURCES: usize = 14_000;
+
+/// The first pass: the sessions' sources.
+#[derive(Debug, Clone, Default)]
+pub struct Census {
+    roster: Roster,
+    /// For each session, the places of its sources in the roster.
+    sessions: Vec<Vec<usize>>,
+}
+
+/// The second pass: the sums.
+pub struct Sums {
+    /// For each session of the census, the places of its sources; `None` if it is not tied to the frame.
+    sessions: Vec<Option<Vec<usize>>>,
+    sources: Vec<Entry>,
+    clashes: Vec<String>,
+    matrix: Mat<f64>,
+    right: Vec<f64>,
+    /// At the a priori positions.
+    chi_squared: f64,
+    freedom: f64,
+    observations: usize,
+    /// The sums of delays, and of delays over the square of their fit.
+    fits: [f64; 2],
+}
+
+/// One method's frame from many sessions.
+#[derive(Debug, Clone)]
+pub struct GlobalSolution {
+    pub method: Method,
+    pub sources: Vec<SourceEstimate>,
+    pub sessions: usize,
+    pub observations: usize,
+    /// Of the sessions' own solutions.
+    pub wrms_delay_s: Option<f64>,
+    pub datum: String,
+    pub normals: Option<NormalEquations>,
+    pub reduced_chi_squared: f64,
+    pub warnings: Vec<Warning>,
+    pub notes: Vec<String>,
+}
+
+impl Census {
+    pub fn add(&mut self, equations: &ReducedMethod) {
+        self.sessions.push(self.roster.enrol(equations));
+    }
+
+    /// A source's a priori position is the catalogue's, or else that of the first session that had it.
+    pub fn close(mut self, catalogue: Option<&Catalogue>) -> Result<Sums, Unsolved> {
+        catalogue.into_iter().for_each(|catalogue| self.roster.adopt(catalogue));
+        let all = self.roster.a_priori;
+        let members = largest_frame(&self.sessions, all.len());
+        let mut kept: Vec<usize> = self
+            .sessions
+            .iter()
+            .zip(&members)
+            .filter(|(_, member)| **member)
+            .flat_map(|(sources, _)| sources)
+            .copied()
+            .collect();
+        kept.sort_unstable_by(|&a, &b| all[a].direction.ra_rad.total_cmp(&all[b].direction.ra_rad).then(a.cmp(&b)));
+        kept.dedup();
+        if kept.len() > MAX_SOURCES {
+            return Err(Unsolved::TooManySources { sources: kept.len(), limit: MAX_SOURCES });
+        }
+        let mut places = vec![0; all.len()];
+        kept.iter().enumerate().for_each(|(place, &source)| places[source] = place);
+        let renumber = |(sources, member): (Vec<usize>, bool)| {
+            member.then(|| sources.into_iter().map(|source| places[source]).collect())
+        };
+        Ok(Sums {
+            sessions: self.sessions.into_iter().zip(members).map(renumber).collect(),
+            sources: kept.iter().map(|&source| all[source].clone()).collect(),
+            clashes: self.roster.clashes,
+            matrix: Mat::zeros(2 * kept.len(), 2 * kept.len()),
+            right: vec![0.0; 2 * kept.len()],
+            chi_squared: 0.0,
+            freedom: 0.0,
+            observations: 0,
+            fits: [0.0; 2],
+        })
+    }
+}
+
+impl Sums {
+    /// Adds the equations that the census met as number `session`; false if they are not tied to the frame.
+    pub fn add(&mut self, session: usize, equations: &ReducedMethod, middle: Epoch) -> bool {
+        let Some(Some(places)) = self.sessions.get(session) else { return false };
+        let unknowns: Vec<usize> = places.iter().flat_map(|place| [2 * place, 2 * place + 1]).collect();
+        // From the session's estimate to the global a priori position.
+        let shift = |(&place, source): (&usize, &crate::stack::equations::ReducedSource)| {
+            source.estimate.offset_from(&self.sources[place].direction).map(|offset_rad| -offset_rad)
+        };
+        let shifts_rad: Vec<f64> = places.iter().zip(&equations.sources).flat_map(shift).collect();
+        self.chi_squared += equations.chi_squared;
+        for (row, &global_row) in unknowns.iter().enumerate() {
+            let mut moved = 0.0;
+            for (column, &global_column) in unknowns.iter().enumerate() {
+                let element = equations.matrix(row, column);
+                self.matrix[(global_column, global_row)] += element;
+                moved += element * shifts_rad[column];
+            }
+            self.right[global_row] += equations.right(row) - moved;
+            self.chi_squared += shifts_rad[row] * (moved - 2.0 * equations.right(row));
+        }
+        for (&place, source) in places.iter().zip(&equations.sources) {
+            self.sources[place].history.add_session(middle.mjd_utc(), source.observations);
+        }
+        self.freedom += equations.freedom + unknowns.len() as f64 - 3.0;
+        self.observations = self.observations.saturating_add(equations.observations);
+        if let Some(wrms_s) = equations.wrms_delay_s {
+            self.fits = [
+                self.fits[0] + equations.observations as f64,
+                self.fits[1] + equations.observations as f64 / wrms_s.powi(2),
+            ];
+        }
+        true
+    }
+
+    /// The normal equations are kept for the result if there are at most `keep_normals` sources.
+    pub fn solve(
+        self,
+        method: Method,
+        options: &DatumOptions,
+        keep_normals: usize,
+    ) -> Result<GlobalSolution, Unsolved> {
+        let source = |entry: &Entry| Source {
+            name: entry.name.clone(),
+            iers_name: entry.aliases.first().cloned(),
+            direction: entry.direction,
+            defining: entry.defining,
+        };
+        let sources: Vec<Source> = self.sources.iter().map(source).collect();
+        let datum_at = |x: &[f64], covariance_rad2: &dyn Fn(usize) -> Matrix2<f64>, options: &DatumOptions| {
+            let candidate = |place: usize| Candidate {
+                source: &sources[place],
+                unknown: 2 * place,
+                offset_rad: [x[2 * place], x[2 * place + 1]],
+                covariance_rad2: covariance_rad2(place),
+            };
+            SkyDatum::new((0..sources.len()).map(candidate).collect(), options)
+        };
+        let alone_rad2 = |place: usize| {
+            let [east, north] = [2 * place, 2 * place + 1];
+            covariance_alone([(east, east), (north, north), (east, north)].map(|element| self.matrix[element]))
+        };
+        let provisional = datum_at(&vec![0.0; self.right.len()], &alone_rad2, &DatumOptions::default())?;
+
+        let kept = (sources.len() <= keep_normals).then(|| self.matrix.clone());
+        let equations = PairedEquations::new(self.matrix, &self.right, provisional.conditions.clone())
+            .map_err(|unknown| Unsolved::UndeterminedSource { source: sources[unknown / 2].name.clone() })?;
+        let (x, blocks) = equations.solve(provisional.conditions);
+        let datum = datum_at(&x, &|place| Matrix2::from_fn(|a, b| blocks[place][if a == b { a } else { 2 }]), options)?;
+        let (x, blocks) = equations.solve(datum.conditions.clone());
+        let estimate = |(place, (entry, covariance_rad2)): (usize, (&Entry, &[f64; 3]))| {
+            SourceEstimate::new(entry.clone(), [x[2 * place], x[2 * place + 1]], *covariance_rad2, &datum, 2 * place)
+        };
+        let estimates: Vec<SourceEstimate> = self.sources.iter().zip(&blocks).enumerate().map(estimate).collect();
+        let chi_squared = self.chi_squared - x.iter().zip(&self.right).map(|(x, right)| x * right).sum::<f64>();
+        let freedom = self.freedom - x.len() as f64 + 3.0;
+        let normals = kept.map(|matrix| {
+            let gradient = (0..x.len())
+                .map(|row| self.right[row] - (0..x.len()).map(|column| matrix[(column, row)] * x[column]).sum::<f64>())
+                .collect();
+            let sigmas = estimates.iter().flat_map(|source| source.entry.sigma_rad).collect();
+            NormalEquations {
+                parameters: (0..x.len()).map(|unknown| Parameter::Source(unknown / 2)).collect(),
+                values: x,
+                sigmas,
+                matrix,
+                gradient,
+                chi_squared,
+                freedom,
+            }
+        });
+        let clashes = format!(
+            "These names stand for more than one position, and the later ones get a number: {}.",
+            self.clashes.join(", ")
+        );
+        Ok(GlobalSolution {
+            method,
+            sources: estimates,
+            sessions: self.sessions.iter().flatten().count(),
+            observations: self.observations,
+            wrms_delay_s: (self.fits[1] > 0.0).then(|| (self.fits[0] / self.fits[1]).sqrt()),
+            warnings: datum.warnings().collect(),
+            datum: datum.description,
+            normals,
+            reduced_chi_squared: chi_squared / freedom,
+            notes: (!self.clashes.is_empty()).then_some(clashes).into_iter().collect(),
+        })
+    }
+}
