@@ -60,6 +60,8 @@ mod math;
 mod method;
 mod model;
 mod parameters;
+#[cfg(feature = "python")]
+mod python;
 mod records;
 mod released;
 mod table;
@@ -68,7 +70,7 @@ mod testing;
 mod time;
 mod units;
 
-pub use cli::main as command_line;
+pub use cli::{command_line, command_line_with};
 pub use error::{Error, Result};
 pub use method::Method;
 pub use released::{Corrected, Pipeline, Session};

@@ -1,5 +1,6 @@
 //! What the unit tests share.
 
+use crate::messages::{Note, NoteKind};
 use std::path::PathBuf;
 
 /// A file or folder of the real data, found through `ARCFRAME_DATA`.
@@ -16,4 +17,18 @@ pub fn data_files(folder: &str) -> Vec<PathBuf> {
     assert!(!files.is_empty(), "no data in {folder}");
     files.sort();
     files
+}
+
+/// The one note of a kind.
+#[track_caller]
+pub fn note(notes: &[Note], kind: NoteKind) -> &Note {
+    let found: Vec<&Note> = notes.iter().filter(|note| note.kind == kind).collect();
+    assert_eq!(found.len(), 1, "{kind:?} in {notes:#?}");
+    found[0]
+}
+
+/// The names in it.
+#[track_caller]
+pub fn noted(notes: &[Note], kind: NoteKind) -> Vec<&str> {
+    note(notes, kind).names().collect()
 }

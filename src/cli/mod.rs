@@ -19,6 +19,7 @@ use arcframe::messages::Warning;
 use arcframe::report::Report;
 use arcframe::{Config, Error, Result};
 use clap::{Parser, Subcommand};
+use std::ffi::OsString;
 use std::io::Write;
 use std::path::Path;
 use std::process::ExitCode;
@@ -59,8 +60,26 @@ enum Command {
 }
 
 /// Runs the `arcframe` program on the process's arguments.
-pub fn main() -> ExitCode {
-    let arguments = Arguments::parse();
+pub fn command_line() -> ExitCode {
+    command_line_with(std::env::args_os()).into()
+}
+
+/// Runs it on these arguments, of which the first is the program's name, and returns the exit status: 0 done, 1 bad
+/// input or no solution, 2 bad usage.
+///
+/// ```
+/// assert_eq!(arcframe::command_line_with(["arcframe", "inspect", "fixtures/two-source/session.csv"]), 0);
+/// assert_eq!(arcframe::command_line_with(["arcframe", "run", "--no-such-flag"]), 2);
+/// ```
+pub fn command_line_with(words: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 {
+    let arguments = match Arguments::try_parse_from(words) {
+        Ok(arguments) => arguments,
+        // Help and the version come this way too.
+        Err(message) => {
+            let _ = message.print();
+            return if message.use_stderr() { 2 } else { 0 };
+        }
+    };
     let level = match (arguments.quiet, arguments.verbose) {
         (true, _) => LevelFilter::ERROR,
         (_, true) => LevelFilter::DEBUG,
@@ -84,10 +103,10 @@ pub fn main() -> ExitCode {
         Command::Link(command) => command.execute(),
     };
     match outcome {
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(()) => 0,
         Err(error) => {
             let _ = writeln!(std::io::stderr(), "error: {error}");
-            ExitCode::from(if matches!(error, Error::Usage(_)) { 2 } else { 1 })
+            if matches!(error, Error::Usage(_)) { 2 } else { 1 }
         }
     }
 }

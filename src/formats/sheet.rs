@@ -46,6 +46,11 @@ impl<'a> Sheet<'a> {
         None
     }
 
+    /// The numbers of the lines above the table.
+    pub fn title_lines(&self) -> &[usize] {
+        &self.titles
+    }
+
     /// What to tell the user of the lines above the table; without a full stop.
     pub fn note(&self) -> Option<String> {
         let lines: Vec<_> = self.titles.iter().map(usize::to_string).collect();

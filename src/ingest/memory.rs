@@ -4,7 +4,7 @@ use super::{Session, Setup};
 use crate::error::Result;
 use crate::formats::csv_session;
 use crate::formats::input::Inputs;
-use crate::table::{Digits, Table};
+use crate::table::{Column, Digits, Table};
 
 /// The tables of a session, with the columns and the units of a CSV session (docs/formats.md).
 ///
@@ -68,9 +68,12 @@ impl Setup {
 
 /// The row of names, then each row of values.
 fn cells(table: &Table) -> Vec<Vec<String>> {
-    let cell = |row: usize, (_, column): (&str, &crate::table::Column)| {
+    let cell = |row: usize, (_, column): (&str, &Column)| {
         let mut cell = String::new();
-        column.write_cell(row, Digits::All, &mut cell);
+        match column {
+            Column::Texts(texts) => cell.push_str(&texts[row]),
+            _ => column.write_cell(row, Digits::All, &mut cell),
+        }
         cell
     };
     let rows = (0..table.len()).map(|row| table.columns().map(|column| cell(row, column)).collect());

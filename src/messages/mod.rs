@@ -16,6 +16,8 @@
 //! ```
 
 mod decision;
+mod note;
+mod note_kind;
 mod reason;
 mod remark;
 mod unsolved;
@@ -23,16 +25,21 @@ mod warning;
 mod words;
 
 pub use decision::{Band, Decision};
+pub use note::{Example, Note, Subject};
+pub use note_kind::NoteKind;
 pub use reason::Reason;
 pub use remark::Remark;
 pub use unsolved::{SkippedMethod, Unsolved, Withheld};
 pub use warning::Warning;
 
-/// What reading and the model left out or replaced.
-pub type Note = String;
-
-/// A message as JSON: its kind, its fields and its words.
-pub(crate) fn json(message: &(impl serde::Serialize + std::fmt::Display)) -> serde_json::Value {
+/// A message as in `summary.json`: its `kind`, its fields, and its words as `message`.
+///
+/// ```
+/// use arcframe::messages::{Decision, json};
+///
+/// assert_eq!(json(&Decision::NoBreakFound)["kind"], "no-break-found");
+/// ```
+pub fn json(message: &(impl serde::Serialize + std::fmt::Display)) -> serde_json::Value {
     let mut entry = serde_json::json!(message);
     if !entry.is_object() {
         entry = serde_json::json!({ "kind": entry });

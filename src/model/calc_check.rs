@@ -9,7 +9,7 @@ use super::{MeanPole, ModelInputs, ModelOptions, ModelTables, Modelled, axis_off
 use crate::earth::eop::EopSeries;
 use crate::error::Result;
 use crate::math::statistics::Moments;
-use crate::messages::Warning;
+use crate::messages::{NoteKind, Warning};
 use crate::records::blame::Culprit;
 use crate::records::{CalcAgreement, SessionData, blame};
 use crate::units::{Mat3, PS_S, Vec3};
@@ -40,9 +40,7 @@ pub fn check_against_calc(session: &mut SessionData) {
             session.calc_agreement = all.rms().map(|rms_s| CalcAgreement { delays: all.count, rms_s });
             session.warnings.extend(mismatch(session, &rows));
         }
-        Err(cause) => session.notes.push(format!(
-            "The model is not compared with CALC, for want of the database's own a priori values ({cause})."
-        )),
+        Err(cause) => session.notes.push(NoteKind::CalcNotCompared.note().cause(cause)),
     }
 }
 

@@ -37,6 +37,7 @@ use crate::earth::atmosphere::gpt3::Gpt3Grid;
 use crate::earth::eop::EopFunction;
 use crate::earth::tides::rotation::SubdailyModel;
 use crate::error::Result;
+use crate::messages::Note;
 use crate::records::SessionData;
 use crate::units::{Dual, Mat3, Vec3};
 use effects::{EFFECTS, Effect, Shares};
@@ -102,7 +103,7 @@ pub struct Model {
     /// One per `SessionData::observations`.
     pub observations: Vec<Modelled>,
     /// Sentences for the user on each fallback, with counts.
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
 }
 
 /// What the model needs beside the session.

@@ -7,6 +7,7 @@ use super::site::{Antenna, Site};
 use super::weather::Visit;
 use super::{ModelInputs, Modelled, ScanGeometry, weather};
 use crate::error::{Error, Result};
+use crate::messages::{Note, NoteKind};
 use crate::records::SessionData;
 use rayon::prelude::*;
 
@@ -20,7 +21,7 @@ pub struct Run<'a> {
     observations: Vec<Vec<usize>>,
     /// Per scan, its stations in order of index.
     visits: Vec<Vec<Visit>>,
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
 }
 
 impl<'a> Run<'a> {
@@ -97,29 +98,16 @@ impl<'a> Run<'a> {
     }
 }
 
-/// One sentence for each thing that some stations lack.
-fn station_notes(sites: &[Site<'_>], ModelInputs { options, .. }: ModelInputs<'_>) -> Vec<String> {
-    let note = |applies: bool, lacks: fn(&Site<'_>) -> bool, what: &str| {
-        let names: Vec<&str> = sites.iter().filter(|site| lacks(site)).map(|site| site.station.name.as_str()).collect();
-        let (count, all) = (names.len(), sites.len());
-        (applies && count > 0).then(|| format!("{what} at {count} of {all} stations: {}.", names.join(", ")))
+/// One note for each thing that some stations lack.
+fn station_notes(sites: &[Site<'_>], ModelInputs { options, .. }: ModelInputs<'_>) -> Vec<Note> {
+    let note = |applies: bool, lacks: fn(&Site<'_>) -> bool, kind: NoteKind| {
+        let names = sites.iter().filter(|site| applies && lacks(site)).map(|site| &site.station.name);
+        kind.naming(names).map(|note| note.count(sites.len()))
     };
     let notes = [
-        note(
-            options.ocean_loading,
-            |site| site.station.ocean_loading.is_none(),
-            "Ocean loading is left out for want of coefficients",
-        ),
-        note(
-            options.thermal_expansion,
-            |site| site.station.thermal.is_none(),
-            "Thermal expansion is left out for want of antenna dimensions",
-        ),
-        note(
-            true,
-            |site| !site.on_the_ground,
-            "The height is not on the ground, and the atmosphere is that of -500 or 9000 m,",
-        ),
+        note(options.ocean_loading, |site| site.station.ocean_loading.is_none(), NoteKind::NoOceanLoading),
+        note(options.thermal_expansion, |site| site.station.thermal.is_none(), NoteKind::NoThermalExpansion),
+        note(true, |site| !site.on_the_ground, NoteKind::NotOnTheGround),
     ];
     notes.into_iter().flatten().collect()
 }

@@ -5,6 +5,7 @@ use super::site::Site;
 use crate::earth::atmosphere::gpt3::Climate;
 use crate::earth::atmosphere::{Season, standard_pressure_hpa};
 use crate::earth::grid::days_tt;
+use crate::messages::{Note, NoteKind, Subject};
 use crate::records::{SessionData, Weather};
 use crate::time::Epoch;
 use crate::units::{Dual, HOUR_S};
@@ -39,7 +40,7 @@ pub fn visits(
     sites: &[Site<'_>],
     observations: &[Vec<usize>],
     options: &ModelOptions,
-    notes: &mut Vec<String>,
+    notes: &mut Vec<Note>,
 ) -> Vec<Vec<Visit>> {
     let mut visits = vec![Vec::new(); session.scans.len()];
     let (mut pressure_counts, mut temperature_counts) = (vec![[0; 3]; sites.len()], vec![[0; 3]; sites.len()]);
@@ -71,10 +72,12 @@ pub fn visits(
         }
     }
     if options.hydrostatic {
-        notes.extend(sentences(session, "Pressure", "taken from a standard atmosphere", &pressure_counts));
+        let kinds = [NoteKind::PressureFromNearby, NoteKind::PressureFromGpt3, NoteKind::StandardPressure];
+        notes.extend(fallback_notes(session, kinds, &pressure_counts));
     }
     if options.thermal_expansion {
-        notes.extend(sentences(session, "Temperature", "thermal expansion was left out", &temperature_counts));
+        let kinds = [NoteKind::TemperatureFromNearby, NoteKind::TemperatureFromGpt3, NoteKind::NoTemperature];
+        notes.extend(fallback_notes(session, kinds, &temperature_counts));
     }
     visits
 }
@@ -115,16 +118,13 @@ fn nearby(records: &[(Epoch, f64)], epoch: Epoch) -> Option<f64> {
     }
 }
 
-/// One sentence for each fallback that was used, given each station's counts in the order of [`Fallback`].
-fn sentences(session: &SessionData, quantity: &str, last_resort: &str, counts: &[[usize; 3]]) -> Vec<String> {
-    let nearby = format!("taken from the station's own records within {NEARBY_HOURS} hours");
-    let sentence = |(fallback, remedy): (usize, &str)| {
+/// One note for each fallback that was used. The kinds and each station's counts are in the order of [`Fallback`].
+fn fallback_notes(session: &SessionData, kinds: [NoteKind; 3], counts: &[[usize; 3]]) -> Vec<Note> {
+    let note = |(fallback, kind): (usize, NoteKind)| {
         let affected = session.stations.iter().zip(counts).filter(|(_, counts)| counts[fallback] > 0);
-        let scans = |count: usize| format!("{count} scan{}", if count == 1 { "" } else { "s" });
-        let list: Vec<_> =
-            affected.map(|(station, counts)| format!("{} ({})", station.name, scans(counts[fallback]))).collect();
-        (!list.is_empty())
-            .then(|| format!("{quantity} was missing or implausible, and {remedy}, at {}.", list.join(", ")))
+        let note =
+            kind.listing(affected.map(|(station, counts)| Subject::new(&station.name, &[counts[fallback] as f64])))?;
+        Some(if fallback == Fallback::Nearby as usize { note.values([NEARBY_HOURS]) } else { note })
     };
-    [&nearby, "taken from GPT3", last_resort].into_iter().enumerate().filter_map(sentence).collect()
+    kinds.into_iter().enumerate().filter_map(note).collect()
 }

@@ -58,7 +58,7 @@ pub struct ArcUnknowns<'a> {
     pair_noise: Vec<(usize, [Terms; 2])>,
     /// The one ΔΩ, if δb is known.
     pub spin: Option<usize>,
-    /// Linearise cos A, as the thesis does, in place of A. It matters only without iteration.
+    /// Linearise cos A, as Arias (1990) does, in place of A. It matters only without iteration.
     pub in_cosine: bool,
     added_delay_s2: f64,
 }

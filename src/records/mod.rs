@@ -11,7 +11,7 @@ pub use editing::{AmbiguityCounts, Editing, Resolution};
 pub use observation::{Band, CalcDelay, Flag, Ionosphere, Observation, Weather};
 pub use station::{Mount, OceanLoading, Station, ThermalModel};
 
-use crate::messages::Warning;
+use crate::messages::{Note, Warning};
 use crate::time::Epoch;
 use crate::units::{Direction, Vec3};
 use std::path::PathBuf;
@@ -95,7 +95,7 @@ pub struct SessionData {
     /// The primary band's delays need no ionosphere: VGOS, or corrected by whoever wrote the file.
     pub ionosphere_free: bool,
     /// Sentences for the user on what was missing, skipped or replaced, with counts.
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
     /// `None` unless the file holds CALC's delays and the model has been checked against them.
     pub calc_agreement: Option<CalcAgreement>,
     /// What that check found.

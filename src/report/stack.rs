@@ -12,6 +12,7 @@ use crate::solve::tables;
 use crate::stack::sums::GlobalSolution;
 use crate::stack::{Content, Member, Stack};
 use crate::units::{PS_S, YEAR_DAYS};
+use crate::{messages, stack};
 use serde_json::{Value, json};
 use std::path::PathBuf;
 
@@ -21,11 +22,12 @@ impl Stack {
     /// # Errors
     /// If the settings cannot be written as TOML, for `resolved.toml`.
     pub fn report(&self) -> Result<Report> {
-        let Content { setup, members, failed, solutions, notes, inputs } = &*self.0;
+        let Content { setup, members, failed, solutions, notes, skipped, inputs } = &*self.0;
+        let (notes, note_details) = (&stack::sentences(notes, skipped), self.notes().map(messages::json).collect());
         let frames =
             solutions.iter().map(|each| Frame { method: each.method, sources: &each.sources, ratios: [None; 2] });
         let pairs = agreement(&frames.collect::<Vec<_>>(), setup.reference(), &setup.config().comparison);
-        let global = Global { members, failed, solutions, notes, pairs, warnings: self.warnings() };
+        let global = Global { members, failed, solutions, notes, note_details, pairs, warnings: self.warnings() };
         let (mut bundle, inputs) = (global.files(&Exchange::new(setup.config())), setup.inputs().and(inputs));
         bundle.add_table("sessions.csv", self.sessions());
         let bundle =
@@ -40,6 +42,7 @@ struct Global<'a> {
     failed: &'a [(PathBuf, String)],
     solutions: &'a [GlobalSolution],
     notes: &'a [String],
+    note_details: Vec<Value>,
     pairs: Vec<FramePair>,
     warnings: Vec<Raised<'a>>,
 }
@@ -77,7 +80,7 @@ impl Global<'_> {
         let own = self.solutions.iter().flat_map(|each| {
             [format!("Datum: {}.", each.datum)]
                 .into_iter()
-                .chain(each.notes.clone())
+                .chain(each.notes.iter().map(ToString::to_string))
                 .map(|note| format!("{}: {note}", each.method))
         });
         own.chain(self.notes.iter().cloned())
@@ -160,7 +163,7 @@ impl Global<'_> {
                 "reduced_chi_squared": each.reduced_chi_squared,
                 "sources_estimated": each.sources.len(),
                 "datum": each.datum,
-                "notes": each.notes,
+                "notes": each.notes.iter().map(ToString::to_string).collect::<Value>(),
             })
         };
         let unused = self.members.iter().filter(|member| !member.is_stacked());
@@ -172,6 +175,7 @@ impl Global<'_> {
             "comparisons": self.pairs.iter().map(agreement::json).collect::<Value>(),
             "warnings": warnings::json(&self.warnings),
             "notes": self.notes,
+            "note_details": self.note_details,
         })
     }
 

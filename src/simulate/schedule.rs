@@ -7,6 +7,7 @@ use super::Scenario;
 use super::random::{Purpose, Random};
 use crate::earth::geodetic::Geodetic;
 use crate::error::{Error, Result};
+use crate::messages::NoteKind;
 use crate::observables::rigidity;
 use crate::records::{Observation, Scan, SessionData, unordered};
 use crate::time::Epoch;
@@ -53,9 +54,8 @@ pub fn plan(scenario: &Scenario, mut session: SessionData) -> Result<SessionData
         keep(&mut session.sources, planned.iter().map(|scan| scan.source), |source| &source.name);
     let (station_index, idle) =
         keep(&mut session.stations, planned.iter().flat_map(stations_of), |station| &station.name);
-    for (names, what) in [(unseen, "Sources"), (idle, "Antennas")].into_iter().filter(|(names, _)| !names.is_empty()) {
-        session.notes.push(format!("{what} left out, because the schedule cannot tie them in: {}.", names.join(", ")));
-    }
+    session.notes.extend(NoteKind::SourcesNotScheduled.naming(unseen));
+    session.notes.extend(NoteKind::AntennasNotScheduled.naming(idle));
     for (scan, each) in planned.iter().enumerate() {
         session.scans.push(Scan { epoch: each.epoch, source: source_index[each.source] });
         let stations: Vec<usize> = stations_of(each).into_iter().map(|station| station_index[station]).collect();

@@ -52,7 +52,7 @@ fn every_partial_of_an_arc_equals_its_finite_difference() {
                 equations,
                 Calibrator::Fitted(calibration),
                 false,
-                corrected.config().weights,
+                &corrected.config().weights,
             );
             let parameters = &unknowns.equations.parameters;
             assert!(pairs.len() > 50);

@@ -5,7 +5,7 @@ use super::equations::ReducedMethod;
 use crate::earth::eop::EopRecord;
 use crate::error::{Error, Result};
 use crate::formats::input::sha256;
-use crate::messages::Warning;
+use crate::messages::{Note, NoteKind, Warning};
 use crate::method::Method;
 use crate::table::{Columns, Table};
 use crate::time::Epoch;
@@ -117,13 +117,12 @@ pub fn table(members: &[Member], methods: &[Method]) -> Table {
 
 /// Puts the latest session first, which then gives the a priori positions, and sets aside those that must not count.
 /// Returns notes on them. The order in which they came does not matter.
-pub fn screen(members: &mut [Member], keep_failed: bool) -> Vec<String> {
+pub fn screen(members: &mut [Member], keep_failed: bool) -> Vec<Note> {
     members.sort_by(|a, b| {
         b.span[0].total_cmp(&a.span[0]).then_with(|| a.digest.cmp(&b.digest)).then_with(|| a.origin().cmp(b.origin()))
     });
-    let mut notes = if keep_failed { Vec::new() } else { set_failed_aside(members) };
-    notes.extend(set_copies_aside(members));
-    notes
+    let failed = if keep_failed { None } else { set_failed_aside(members) };
+    failed.into_iter().chain(set_copies_aside(members)).collect()
 }
 
 fn digest(methods: &[ReducedMethod]) -> String {
@@ -141,7 +140,7 @@ fn set_aside(member: &mut Member, cause: &str) {
 }
 
 /// Leaves out the sessions whose model or fit failed its checks, and returns a note that names them.
-fn set_failed_aside(members: &mut [Member]) -> Vec<String> {
+fn set_failed_aside(members: &mut [Member]) -> Option<Note> {
     const OVERRIDE: &str = "checks.stack_failed_sessions = true overrides that";
     let mut names = Vec::new();
     for member in members.iter_mut().rev() {
@@ -150,12 +149,11 @@ fn set_failed_aside(members: &mut [Member]) -> Vec<String> {
             names.push(member.name.clone());
         }
     }
-    let note = format!("Sessions whose model or fit fails its checks are left out ({OVERRIDE}): {}.", names.join(", "));
-    if names.is_empty() { Vec::new() } else { vec![note] }
+    NoteKind::FailedSessionsLeftOut.naming(names)
 }
 
 /// The same equations twice would halve their variance, so they count once. Other namesakes are only pointed out.
-fn set_copies_aside(members: &mut [Member]) -> Vec<String> {
+fn set_copies_aside(members: &mut [Member]) -> Option<Note> {
     let mut first_of: BTreeMap<String, PathBuf> = BTreeMap::new();
     let mut schedules = BTreeSet::new();
     let mut repeated = BTreeSet::new();
@@ -170,14 +168,5 @@ fn set_copies_aside(members: &mut [Member]) -> Vec<String> {
             }
         }
     }
-    let names: Vec<String> = repeated.into_iter().collect();
-    (!names.is_empty())
-        .then(|| {
-            format!(
-                "These sessions have the start and the stations of another, and are stacked as if independent: {}.",
-                names.join(", ")
-            )
-        })
-        .into_iter()
-        .collect()
+    NoteKind::SessionsAlike.naming(repeated)
 }

@@ -34,7 +34,7 @@ pub use reduced::Reduced;
 use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
 use crate::ingest::Setup;
-use crate::messages::{Unsolved, Warning};
+use crate::messages::{Note, NoteKind, SkippedMethod, Unsolved, Warning};
 use crate::method::Method;
 use crate::solve::tables;
 use crate::table::{Table, find};
@@ -55,7 +55,8 @@ pub(crate) struct Content {
     pub members: Vec<Member>,
     pub failed: Vec<(PathBuf, String)>,
     pub solutions: Vec<GlobalSolution>,
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
+    pub skipped: Vec<SkippedMethod>,
     /// The files of normal equations.
     pub inputs: Inputs,
 }
@@ -94,31 +95,28 @@ impl Setup {
         let config = self.config();
         let mut notes = member::screen(&mut members, config.checks.stack_failed_sessions);
         let settings: BTreeSet<&str> = members.iter().map(|member| member.settings.as_str()).collect();
-        notes.extend((settings.len() > 1).then(|| {
-            let count = settings.len();
-            format!("The sessions were reduced with {count} different settings, releases or sets of a priori files.")
-        }));
+        notes.extend((settings.len() > 1).then(|| NoteKind::SettingsDiffer.note().count(settings.len())));
 
         let named = !config.run.methods.is_empty();
         let present = |method: &Method| members.iter().any(|member| member.observations.contains_key(method.name()));
         let methods = if named { config.methods() } else { Method::ALL.iter().copied().filter(present).collect() };
-        let mut solutions = Vec::new();
+        let (mut solutions, mut skipped) = (Vec::new(), Vec::new());
         for method in methods {
             match self.stack_method(method, &mut members)? {
                 Ok(solution) => solutions.push(solution),
                 Err(cause) if named => return Err(no_solution(&format!("{method}: {cause}"), &members, &failed)),
-                Err(cause) => notes.push(format!("{method} is skipped: {cause}.")),
+                Err(cause) => skipped.push(SkippedMethod { method, cause }),
             }
         }
         if solutions.is_empty() {
             return Err(no_solution(
-                &format!("no session gives source positions. {}", notes.join(" ")),
+                &format!("no session gives source positions. {}", sentences(&notes, &skipped).join(" ")),
                 &members,
                 &failed,
             ));
         }
         members.reverse();
-        Ok(Stack(Arc::new(Content { setup: self.clone(), members, failed, solutions, notes, inputs })))
+        Ok(Stack(Arc::new(Content { setup: self.clone(), members, failed, solutions, notes, skipped, inputs })))
     }
 
     fn stack_method(
@@ -151,6 +149,11 @@ impl Setup {
     }
 }
 
+/// What a stack has to say of its sessions and methods.
+pub(crate) fn sentences(notes: &[Note], skipped: &[SkippedMethod]) -> Vec<String> {
+    notes.iter().map(Note::to_string).chain(skipped.iter().map(SkippedMethod::to_string)).collect()
+}
+
 /// An error that accounts for the first few sessions.
 fn no_solution(cause: &str, members: &[Member], failed: &[(PathBuf, String)]) -> Error {
     let skipped = members
@@ -177,6 +180,16 @@ impl Stack {
     /// One row per session, with the columns of `sessions.csv`.
     pub fn sessions(&self) -> Table {
         member::table(&self.0.members, &self.methods())
+    }
+
+    /// The methods that gave no frame.
+    pub fn skipped(&self) -> &[SkippedMethod] {
+        &self.0.skipped
+    }
+
+    /// What was left out or assumed in stacking.
+    pub fn notes(&self) -> impl Iterator<Item = &Note> {
+        self.0.notes.iter().chain(self.0.solutions.iter().flat_map(|solution| &solution.notes))
     }
 
     /// The files that could not be read or solved, each with the message.

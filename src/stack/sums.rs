@@ -6,8 +6,8 @@ use super::equations::ReducedMethod;
 use super::roster::{Roster, largest_frame};
 use crate::frames::catalogue::{Catalogue, Entry};
 use crate::math::lsq::dense::PairedEquations;
-use crate::messages::Unsolved;
 use crate::messages::Warning;
+use crate::messages::{Note, NoteKind, Unsolved};
 use crate::method::Method;
 use crate::parameters::Parameter;
 use crate::records::Source;
@@ -59,7 +59,7 @@ pub struct GlobalSolution {
     pub normals: Option<NormalEquations>,
     pub reduced_chi_squared: f64,
     pub warnings: Vec<Warning>,
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
 }
 
 impl Census {
@@ -195,10 +195,7 @@ impl Sums {
                 freedom,
             }
         });
-        let clashes = format!(
-            "These names stand for more than one position, and the later ones get a number: {}.",
-            self.clashes.join(", ")
-        );
+
         Ok(GlobalSolution {
             method,
             sources: estimates,
@@ -209,7 +206,7 @@ impl Sums {
             datum: datum.description,
             normals,
             reduced_chi_squared: chi_squared / freedom,
-            notes: (!self.clashes.is_empty()).then_some(clashes).into_iter().collect(),
+            notes: NoteKind::NamesClash.naming(&self.clashes).into_iter().collect(),
         })
     }
 }

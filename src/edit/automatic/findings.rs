@@ -48,7 +48,7 @@ pub fn add_breaks(data: &Prefit, fine: &Fine, options: &EditingOptions, editing:
         let visits = &fine.samples.visits[step.clock];
         let epoch = data.start.after(fine.samples.time_before_s(step.clock, step.visit));
         let each = ClockBreak { station: step.clock, epoch };
-        let suppressed = is_suppressed(&&data.session, options, &each);
+        let suppressed = is_suppressed(&data.session, options, &each);
         editing.decisions.push(Decision::BreakFound {
             station: name(data, step.clock),
             epoch_utc: epoch,

@@ -16,6 +16,7 @@ use super::sheet::Sheet;
 use super::table::{ANGLE, FINE_ANGLE_RAD, Header, LENGTH, Row, TEXT, TIME, column_key, require_digits};
 use super::text::TextFile;
 use crate::error::{Error, Result};
+use crate::messages::NoteKind;
 use crate::records::builder::SessionBuilder;
 use crate::records::{EopSample, Observation, SessionData, Station};
 use crate::time::Epoch;
@@ -56,7 +57,8 @@ pub fn read(file: &TextFile) -> Result<SessionData> {
     let mut parts = rows.chunk_by(|_, next| !(next.width() == 1 && next.cell(0).starts_with('[')));
     let name = file.path.file_stem().unwrap_or_default().to_string_lossy();
     let mut builder = SessionBuilder::new(&file.path, "CSV", &name);
-    builder.session.notes.extend(sheet.note().map(|note| note + "."));
+    let titles: Vec<f64> = sheet.title_lines().iter().map(|&line| line as f64).collect();
+    builder.note((!titles.is_empty()).then(|| NoteKind::TextAboveTable.note().values(titles)));
     let stated_free = preamble(file, parts.next().unwrap_or_default(), &mut builder)?;
 
     let mut tables = [None; TABLES.len()];
@@ -107,12 +109,11 @@ fn read_tables(
         if let Some((names, rows)) = table {
             let mut header = Header::new(names, rows)?;
             reader(&mut header, rows, &mut builder)?;
-            let unknown = header.unknown().join(", ");
+            let unknown = header.unknown();
             if refuse_unknown && !unknown.is_empty() {
-                return Err(names.line.error(format!("these columns are unknown: {unknown}")));
-            } else if !unknown.is_empty() {
-                builder.note(format!("Unknown columns of {title} are not read: {unknown}."));
+                return Err(names.line.error(format!("these columns are unknown: {}", unknown.join(", "))));
             }
+            builder.note(NoteKind::UnknownColumns.naming(unknown).map(|note| note.variable(title)));
         } else if needed {
             return Err(Error::input(
                 &builder.session.path,
@@ -124,8 +125,7 @@ fn read_tables(
     let seems_free = lacks_ionosphere(&builder.session.observations);
     builder.session.ionosphere_free = stated_free.unwrap_or(seems_free);
     if stated_free.is_none() && seems_free {
-        builder
-            .note("The file has no ionosphere and no second band, so its delays are taken as free of the ionosphere.");
+        builder.note(NoteKind::TakenAsIonosphereFree.note());
     }
     builder.finish()
 }

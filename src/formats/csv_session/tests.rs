@@ -1,6 +1,8 @@
 use super::*;
 use crate::formats::fields::typed;
+use crate::messages::NoteKind;
 use crate::records::{Flag, Mount};
+use crate::testing::noted;
 
 /// The example of the manual.
 fn example() -> &'static str {
@@ -17,7 +19,7 @@ fn the_example_of_the_manual_is_a_two_source_session() {
     assert!((session.eop[0].ut1_minus_tai_s + 37.2).abs() < 1e-12);
     let band = session.observations[0].primary;
     assert!((band.delay_s.value - 1.234_567_891e-3).abs() < 1e-18 && (band.rate.unwrap().value - 5e-7).abs() < 1e-20);
-    assert!(session.ionosphere_free && session.notes[0].contains("free of the ionosphere"));
+    assert!(session.ionosphere_free && session.notes[0].kind == NoteKind::TakenAsIonosphereFree);
 }
 
 #[test]
@@ -32,7 +34,7 @@ fn a_file_saved_by_a_spreadsheet_reads_alike() {
 #[test]
 fn unknown_columns_are_named() {
     let session = read(&typed(&example().replace("axis_offset_m", "height_m"))).unwrap();
-    assert_eq!(session.notes[0], "Unknown columns of [stations] are not read: height_m.");
+    assert_eq!(noted(&session.notes, NoteKind::UnknownColumns), ["height_m"]);
 }
 
 #[test]

@@ -4,6 +4,7 @@ use super::NS_S;
 use crate::error::Result;
 use crate::formats::fields::{numbers, words};
 use crate::formats::text::{Line, parse_number};
+use crate::messages::NoteKind;
 use crate::records::builder::SessionBuilder;
 use crate::records::{Band, Flag, Ionosphere, Observation, Scan, Weather};
 use crate::time::Epoch;
@@ -41,15 +42,15 @@ pub fn read<'a>(lines: impl Iterator<Item = Line<'a>>, builder: &mut SessionBuil
     }
     add(&deck, builder, &mut tally)?;
     if last_card(&deck) < previous_last_card {
-        builder.note("The last observation has fewer cards than the one before: the file may be truncated.");
+        builder.note(NoteKind::CardsCutShort.note());
     }
-    builder.note_count(tally.without_delay, "observations are left out: their delay or its error overflows its field.");
-    builder.note_count(tally.without_rate, "observations have no rate.");
-    builder.note_count(tally.without_cable, "baseline ends have no cable calibration on card 5.");
+    builder.note(NoteKind::DelaysOverflow.counting(tally.without_delay));
+    builder.note(NoteKind::CardsWithoutRate.counting(tally.without_rate));
+    builder.note(NoteKind::CardsWithoutCable.counting(tally.without_cable));
     if !builder.session.ionosphere_free {
         let all = tally.without_ionosphere == builder.session.observations.len();
-        let what = if all { ", so the file has none at all" } else { "" };
-        builder.note_count(tally.without_ionosphere, &format!("observations have no good ionosphere on card 8{what}."));
+        let kind = if all { NoteKind::NoCardWithIonosphere } else { NoteKind::CardsWithoutIonosphere };
+        builder.note(kind.counting(tally.without_ionosphere));
     }
     Ok(())
 }

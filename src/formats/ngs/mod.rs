@@ -10,6 +10,7 @@ pub use writer::write;
 use super::fields::{MountNames, direction, numbers, within, words_from};
 use super::text::{Line, TextFile, parse_number};
 use crate::error::{Error, Result};
+use crate::messages::NoteKind;
 use crate::records::builder::{AXIS_OFFSETS_M, SessionBuilder};
 use crate::records::{SessionData, Station};
 use crate::units::{Direction, Vec3};
@@ -62,13 +63,12 @@ pub fn read(file: &TextFile) -> Result<SessionData> {
         let (name, (mut direction, _)) = (line.columns(1, 8), direction(line, &words_from(line, 9))?);
         if has_lost_its_sign(name, &direction) {
             direction.dec_rad = -direction.dec_rad;
-            builder
-                .note(format!("The declination of {name} lacks the minus sign that its name implies; it is restored."));
+            builder.note(NoteKind::DeclinationSignRestored.note().name(name));
         }
         builder.add_source(name, direction).map_err(|cause| line.error(cause))?;
     }
     if auxiliary.iter().any(|line| line.columns(32, 33).eq_ignore_ascii_case("PH")) {
-        builder.note("The file declares phase delays; they are treated as group delays.");
+        builder.note(NoteKind::PhaseDelays.note());
     }
     cards::read(lines.filter(|line| !is_end(line)), &mut builder)?;
     builder.finish()
@@ -109,16 +109,14 @@ fn station(line: &Line<'_>, builder: &mut SessionBuilder) -> Result<Station> {
     match words.get(3) {
         Some(mount) => {
             if mount.eq_ignore_ascii_case("UNKN") {
-                builder.note(format!("The mount of {} is unknown; it is taken as azimuth-elevation.", station.name));
+                builder.note(NoteKind::UnknownMount.note().name(&station.name));
             } else {
                 station.mount = MountNames::Ngs.parse(line, mount)?;
             }
             [station.axis_offset_m] = numbers(line, &words[4..], ["the axis offset"])?;
             within(line, "the axis offset", station.axis_offset_m, AXIS_OFFSETS_M, "m")?;
         }
-        None => {
-            builder.note(format!("{} has no mount; it is taken as azimuth-elevation without offset.", station.name))
-        }
+        None => builder.note(NoteKind::NoMount.note().name(&station.name)),
     }
     Ok(station)
 }

@@ -2,7 +2,9 @@ use super::*;
 use crate::formats::fields::typed;
 use crate::formats::input::Inputs;
 use crate::formats::read_session;
+use crate::messages::NoteKind;
 use crate::records::{Flag, Mount, Weather};
+use crate::testing::note;
 
 pub const CARDS: &str = "\
 DATA IN NGS FORMAT FROM DATABASE 85JAN02X__V003
@@ -84,7 +86,7 @@ fn repeated_cards_count_once() {
     let (_, cards) = CARDS.rsplit_once("$END\n").unwrap();
     let session = read(&typed(&format!("{CARDS}{cards}"))).unwrap();
     assert_eq!(session.observations, read(&typed(CARDS)).unwrap().observations);
-    assert!(session.notes.iter().any(|note| note.starts_with("2 ") && note.contains("repeat")));
+    assert_eq!(note(&session.notes, NoteKind::RepeatedObservations).count, Some(2));
 }
 
 #[test]

@@ -3,6 +3,7 @@
 use super::database::Database;
 use super::wrapper::Scope;
 use crate::error::Result;
+use crate::messages::NoteKind;
 use crate::records::builder::SessionBuilder;
 use crate::records::{Band, Ionosphere, Observation};
 use crate::units::Measured;
@@ -23,11 +24,11 @@ pub fn read(database: &mut Database<'_>, builder: &mut SessionBuilder, observati
     }
     if has_ionosphere {
         let lacking = observations.iter().filter(|observation| observation.ionosphere.is_none()).count();
-        builder.note_count(lacking, "observations have a stored ionosphere that is missing or marked bad.");
+        builder.note(NoteKind::BadStoredIonosphere.counting(lacking));
     } else if names.len() == 1 {
         builder.session.ionosphere_free = primary.is_broadband()?;
         if !builder.session.ionosphere_free {
-            builder.note(format!("The database has only band {band} and no ionosphere."));
+            builder.note(NoteKind::OneBand.note().band(band));
         }
     }
     if let Some(band) = names.get(1)
@@ -40,11 +41,9 @@ pub fn read(database: &mut Database<'_>, builder: &mut SessionBuilder, observati
             observation.secondary = Some(measurement).filter(exists);
         }
         let lacking = observations.iter().filter(|observation| observation.secondary.is_none()).count();
-        builder.note_count(lacking, &format!("observations have no delay in band {band}."));
+        builder.note(NoteKind::MissingInBand.counting(lacking).map(|note| note.band(band)));
     }
-    if names.len() > 2 {
-        builder.note(format!("Only the two highest bands are read, not {}.", names[2..].join(", ")));
-    }
+    builder.note(NoteKind::BandsNotRead.naming(names.iter().skip(2)));
     Ok(())
 }
 
@@ -97,14 +96,14 @@ impl BandFiles<'_, '_> {
                 .for_each(|(band, (value, sigma))| band.rate = finite(Measured { value, sigma }));
         }
         let without_rate = bands.iter().filter(|band| band.rate.is_none()).count();
-        builder.note_count(without_rate, &format!("observations have no rate in band {band}."));
+        builder.note(NoteKind::NoRateInBand.counting(without_rate).map(|note| note.band(band)));
 
         match self.database.optional(&Scope::Observation, "QualityCode", Some(band))? {
             Some(file) => {
                 let detected = file.texts("QualityCode", count, |code| Ok(has_fringes(code)))?;
                 bands.iter_mut().zip(detected).for_each(|(band, detected)| band.detected = detected);
             }
-            None => builder.note(format!("Band {band} has no quality codes; every delay counts as detected.")),
+            None => builder.note(NoteKind::NoQualityCodes.note().band(band)),
         }
         self.ambiguities(&mut bands, builder)?;
         for (band, frequency_hz) in bands.iter_mut().zip(self.frequencies_hz(builder)?) {
@@ -117,7 +116,7 @@ impl BandFiles<'_, '_> {
         match self.column("AmbigSize")? {
             Some(spacings_s) => (bands.iter_mut().zip(spacings_s))
                 .for_each(|(band, spacing_s)| band.ambiguity_spacing_s = (spacing_s > 0.0).then_some(spacing_s)),
-            None => builder.note(format!("Band {} has no ambiguity spacing.", self.band)),
+            None => builder.note(NoteKind::NoAmbiguitySpacing.note().band(self.band)),
         }
         if let Some(delays_s) = self.column("GroupDelayFull")? {
             for (band, delay_s) in bands.iter_mut().zip(delays_s) {
@@ -129,7 +128,7 @@ impl BandFiles<'_, '_> {
                 band.resolved_delay_s = delay_s.filter(|delay_s| delay_s.is_finite());
             }
         } else {
-            builder.note(format!("The ambiguities of band {} are not resolved in the database.", self.band));
+            builder.note(NoteKind::AmbiguitiesUnresolved.note().band(self.band));
         }
         Ok(())
     }
@@ -137,21 +136,19 @@ impl BandFiles<'_, '_> {
     /// The effective frequencies of delay and rate; empty if the database has no frequency at all.
     fn frequencies_hz(&mut self, builder: &mut SessionBuilder) -> Result<Vec<[f64; 2]>> {
         let (band, count) = (self.band, self.count);
-        let mut fall_back = |how: &str| builder.note(format!("Band {band} has no effective frequencies; {how}."));
+        let mut fall_back = |kind: NoteKind| builder.note(kind.note().band(band));
         let pairs_mhz: Vec<[f64; 2]> =
             if let Some(file) = self.database.optional(&Scope::Observation, "EffFreq", Some(band))? {
                 let pairs = file.column("FreqGroupIono", count)?.into_iter().zip(file.column("FreqRateIono", count)?);
                 pairs.map(Into::into).collect()
             } else if let Some(channels_mhz) = self.channels_mhz()? {
-                fall_back("they are formed from its channels, with equal weights");
+                fall_back(NoteKind::FrequenciesFromChannels);
                 channels_mhz.chunks(channels_mhz.len() / count).map(effective_frequencies).collect()
             } else if let Some(references_mhz) = self.column("RefFreq")? {
-                fall_back(
-                    "its reference frequency stands in, which biases an ionosphere formed from it by several percent",
-                );
+                fall_back(NoteKind::FrequenciesFromReference);
                 references_mhz.into_iter().map(|reference_mhz| [reference_mhz; 2]).collect()
             } else {
-                fall_back("it has no channel or reference frequencies either");
+                fall_back(NoteKind::NoFrequencies);
                 Vec::new()
             };
         Ok(pairs_mhz.into_iter().map(|pair| pair.map(|mhz| mhz * MHZ_HZ)).collect())

@@ -3,6 +3,7 @@
 use super::database::Database;
 use super::wrapper::Scope;
 use crate::error::Result;
+use crate::messages::NoteKind;
 use crate::records::builder::SessionBuilder;
 use crate::records::{CalcDelay, Observation};
 
@@ -24,7 +25,7 @@ pub fn read(
             Ok(file.column(stem, count * width)?.into_iter().step_by(width).collect())
         };
         read().unwrap_or_else(|cause| {
-            builder.note(format!("CALC's {stem} is not used to check the model: {cause}."));
+            builder.note(NoteKind::CalcTermNotUsed.note().variable(stem).cause(cause));
             Vec::new()
         })
     };
@@ -44,9 +45,9 @@ pub fn read(
         });
     }
     if delays_s.is_empty() {
-        builder.note("The database has no delays of CALC, so the model is not checked against them.");
+        builder.note(NoteKind::NoCalc.note());
     } else {
         let lacking = observations.iter().filter(|observation| observation.calc.is_none()).count();
-        builder.note_count(lacking, "observations have no delay of CALC to check the model against.");
+        builder.note(NoteKind::ObservationsWithoutCalc.counting(lacking));
     }
 }

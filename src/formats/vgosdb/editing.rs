@@ -3,6 +3,7 @@
 use super::database::{Database, File};
 use super::wrapper::Scope;
 use crate::error::Result;
+use crate::messages::{Note, NoteKind, Subject};
 use crate::records::builder::SessionBuilder;
 use crate::records::{ClockBreak, Flag, Observation, Scan, name_key};
 use crate::time::{Epoch, MJD_ZERO_JD};
@@ -27,7 +28,7 @@ pub fn read(
                 observation.flag = if flag == 0.0 { Flag::Good } else { Flag::Rejected };
             }
         }
-        None => builder.note("The database has no analyst's flags."),
+        None => builder.note(NoteKind::NoStoredFlags.note()),
     }
     deselect(database, builder, scans, observations)?;
     let setup = database.optional(&Scope::Session, "ClockSetup", None)?;
@@ -36,8 +37,9 @@ pub fn read(
         let reference = names.iter().find_map(|name| builder.station(name).ok());
         builder.session.stored.reference_clock = reference;
         if names.len() > 1 || reference.is_none() {
-            let used = reference.map_or("none", |index| &builder.session.stations[index].name);
-            builder.note(format!("The stored reference clocks are `{}`; {used} is taken.", names.join(", ")));
+            let used = reference.map(|index| builder.session.stations[index].name.as_str());
+            let subjects = names.iter().map(|name| Subject::known_as(name, used)).collect();
+            builder.note(Note { subjects, ..NoteKind::StoredReferenceClocks.note() });
         }
     }
     builder.session.stored.breaks_known = edit.is_some() || setup.is_some();
@@ -78,7 +80,7 @@ fn deselect(
         let selected: Vec<bool> = flags.into_iter().map(|flag| flag as i32 & bit != 0).collect();
         let places = places.filter(|places| selected.len() == places.len().pow(dimensions) && selected.contains(&true));
         if places.is_none() {
-            builder.note(format!("{variable} of {} is not used: it does not fit or selects nothing.", file.name));
+            builder.note(NoteKind::SelectionNotUsed.note().variable(variable).file(&file.name));
         }
         Ok(places.map(|places| (places, selected)))
     };
@@ -95,7 +97,7 @@ fn deselect(
             count += 1;
         }
     }
-    builder.note_count(count, "observations are of baselines or sources that the analyst deselected.");
+    builder.note(NoteKind::Deselected.counting(count));
     Ok(())
 }
 
@@ -117,7 +119,7 @@ fn clock_breaks(database: &mut Database<'_>, builder: &mut SessionBuilder) -> Re
         match (builder.station(name), epoch) {
             (Ok(station), Ok(epoch)) => builder.session.stored.clock_breaks.push(ClockBreak { station, epoch }),
             (Err(cause), _) | (_, Err(cause)) => {
-                builder.note(format!("A clock break of {} is not used: {cause}.", file.name));
+                builder.note(NoteKind::StoredBreakNotUsed.note().file(&file.name).cause(cause));
                 builder.session.stored.breaks_known = false;
             }
         }
@@ -191,7 +193,8 @@ mod tests {
 
         let session = read_with(&[first_off(), list("3C84    OJ287   4C39.25 ")]);
         assert!(session.observations.iter().all(|each| each.flag != Flag::Rejected));
-        assert!(session.notes.iter().any(|note| note.starts_with("SourceSelectionFlag of")));
+        assert!(session.notes.iter().any(|note| note.kind == crate::messages::NoteKind::SelectionNotUsed
+            && note.variable.as_deref() == Some("SourceSelectionFlag")));
     }
 
     #[test]

@@ -3,6 +3,7 @@
 use super::database::{Database, File};
 use super::wrapper::Scope;
 use crate::error::Result;
+use crate::messages::{Note, NoteKind};
 use crate::records::EopSample;
 use crate::records::builder::SessionBuilder;
 use crate::time::{Epoch, MJD_ZERO_JD};
@@ -13,7 +14,7 @@ const SCAN_NODE_SPACING_S: f64 = HOUR_S / 6.0;
 
 pub fn read(database: &mut Database<'_>, builder: &mut SessionBuilder) -> Result<()> {
     let doubt = doubt_of_zonal_tides(database)?;
-    let why = doubt.as_ref().map_or(String::new(), |doubt| format!(" ({doubt})"));
+    let with_cause = |note: Note| Note { cause: doubt.clone(), ..note };
     if doubt.is_none()
         && let Some(file) = database.optional(&Scope::Session, "CalcERP", None)?
         && let Some(samples) = from_table(&file)
@@ -22,9 +23,9 @@ pub fn read(database: &mut Database<'_>, builder: &mut SessionBuilder) -> Result
     } else if let Some(file) = database.optional(&Scope::Scan, "ERPApriori", None)? {
         let epochs = database.needed(&Scope::Scan, "TimeUTC", None)?.epochs()?;
         builder.session.eop = from_scans(&file, &epochs)?;
-        builder.note(format!("The database has no usable table of Earth orientation{why}; {} stands in.", file.name));
+        builder.note(with_cause(NoteKind::EopFromScans.note().file(&file.name)));
     } else {
-        builder.note(format!("The database has no usable Earth orientation{why}."));
+        builder.note(with_cause(NoteKind::NoStoredEop.note()));
     }
     Ok(())
 }

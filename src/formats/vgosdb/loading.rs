@@ -7,6 +7,7 @@
 use super::database::Database;
 use super::wrapper::Scope;
 use crate::error::Result;
+use crate::messages::NoteKind;
 use crate::records::OceanLoading;
 use crate::records::builder::SessionBuilder;
 use crate::time::{Epoch, J2000_MJD};
@@ -35,7 +36,7 @@ const SAMPLES: usize = 48;
 pub fn read(database: &mut Database<'_>, builder: &mut SessionBuilder) -> Result<()> {
     let file = database.optional(&Scope::Session, "CalcInfo", None)?;
     let Some(file) = file.filter(|file| file.has("OceanUpAmp") && file.has("OceanHorizontalAmp")) else {
-        builder.note("The database has no ocean-loading coefficients; `apriori.ocean_loading` can give them.");
+        builder.note(NoteKind::NoStoredLoading.note());
         return Ok(());
     };
     let count = builder.session.stations.len();
@@ -63,9 +64,7 @@ pub fn read(database: &mut Database<'_>, builder: &mut SessionBuilder) -> Result
             lacking.push(station.name.clone());
         }
     }
-    if !lacking.is_empty() {
-        builder.note(format!("{} has no recognisable ocean loading for {}.", file.name, lacking.join(", ")));
-    }
+    builder.note(NoteKind::LoadingNotRecognised.naming(lacking).map(|note| note.file(&file.name)));
     Ok(())
 }
 

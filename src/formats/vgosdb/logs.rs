@@ -3,6 +3,7 @@
 use super::database::{Database, File};
 use super::wrapper::Scope;
 use crate::error::Result;
+use crate::messages::NoteKind;
 use crate::records::builder::SessionBuilder;
 use crate::records::{Observation, Scan, Weather};
 use crate::time::Epoch;
@@ -43,19 +44,15 @@ pub fn read(
         .zip(&chosen)
         .map(|(name, &cable)| read_log(database, builder, name, cable))
         .collect::<Result<_>>()?;
-    let mut note = |what: &str, applies: &dyn Fn(usize) -> bool| {
-        let names: Vec<&str> =
-            (0..names.len()).filter(|&index| applies(index)).map(|index| names[index].as_str()).collect();
-        if !names.is_empty() {
-            builder.note(format!("{what}: {}.", names.join(", ")));
-        }
+    let mut note = |kind: NoteKind, applies: &dyn Fn(usize) -> bool| {
+        builder.note(kind.naming((0..names.len()).filter(|&index| applies(index)).map(|index| &names[index])));
     };
     let lists_cable = |index: usize| database.wrapper.find(&Scope::station(&names[index]), "Cal-Cable", None).is_some();
-    note("Stations without weather", &|index| logs[index].weather.iter().all(Vec::is_empty));
-    note("Stations without cable calibration", &|index| {
+    note(NoteKind::StationsWithoutWeather, &|index| logs[index].weather.iter().all(Vec::is_empty));
+    note(NoteKind::StationsWithoutCable, &|index| {
         logs[index].cable_s.is_empty() && (chosen[index] || !lists_cable(index))
     });
-    note("The analyst switched the cable calibration off at", &|index| !chosen[index] && lists_cable(index));
+    note(NoteKind::CableSwitchedOff, &|index| !chosen[index] && lists_cable(index));
 
     let (mut untagged, mut without_cable) = (0, 0);
     // A station's row is looked up once per scan.
@@ -80,8 +77,8 @@ pub fn read(
             }
         }
     }
-    builder.note_count(untagged, "baseline ends have no time tag in their station's log, so no weather or cable.");
-    builder.note_count(without_cable, "baseline ends have a cable calibration that is not a number, and get none.");
+    builder.note(NoteKind::NoTimeTag.counting(untagged));
+    builder.note(NoteKind::CablesNotNumbers.counting(without_cable));
     Ok(axis_offsets_s)
 }
 
@@ -134,19 +131,21 @@ fn read_log(database: &mut Database<'_>, builder: &mut SessionBuilder, station: 
 fn series(file: &File<'_>, variable: &str, rows: usize, builder: &mut SessionBuilder) -> Result<Vec<f64>> {
     let values = if file.has(variable) { file.numbers(variable)? } else { Vec::new() };
     if values.is_empty() || values.len().checked_rem(rows) != Some(0) {
-        let found = values.len();
-        builder.note(format!("{variable} of {} is not used: it has {found} values for {rows} time tags.", file.name));
+        builder.note(
+            NoteKind::SeriesDoesNotFit
+                .note()
+                .variable(variable)
+                .file(&file.name)
+                .count(values.len())
+                .values([rows as f64]),
+        );
         return Ok(Vec::new());
     }
     let width = values.len() / rows;
     let column = |first: usize| values.iter().copied().skip(first).step_by(width);
     let first = (0..width).find(|&first| column(first).any(|value| value != 0.0)).unwrap_or(0);
     if width > 1 {
-        builder.note(format!(
-            "{} has {width} series; number {} is used, the first that is not zero.",
-            file.name,
-            first + 1
-        ));
+        builder.note(NoteKind::SeveralSeries.note().file(&file.name).count(width).values([(first + 1) as f64]));
     }
     Ok(column(first).collect())
 }

@@ -19,6 +19,7 @@ pub use wrapper::is_wrapper;
 
 use super::input::Inputs;
 use crate::error::Result;
+use crate::messages::NoteKind;
 use crate::records::builder::SessionBuilder;
 use crate::records::{Observation, Scan, SessionData};
 use database::Database;
@@ -57,7 +58,7 @@ pub fn read_archive(path: &Path, bytes: &[u8]) -> Result<SessionData> {
 fn read_store(path: &Path, store: &Store, inputs: &mut Inputs) -> Result<SessionData> {
     let database = &mut Database::open(store, inputs)?;
     let mut builder = SessionBuilder::new(path, "vgosDB", wrapper::database_name(&store.wrapper));
-    builder.note(format!("The database is read through the wrapper {}.", store.wrapper));
+    builder.note(NoteKind::Wrapper.note().file(&store.wrapper));
     network::read(database, &mut builder)?;
     loading::read(database, &mut builder)?;
 
@@ -85,9 +86,7 @@ fn read_store(path: &Path, store: &Store, inputs: &mut Inputs) -> Result<Session
         }
     }
     let skipped = count - builder.session.observations.len();
-    builder.note_count(skipped, "observations are left out: their delay or its error is not a number.");
-    if !database.absent.is_empty() {
-        builder.note(format!("The wrapper lists files that are missing: {}.", database.absent.join(", ")));
-    }
+    builder.note(NoteKind::DelaysNotNumbers.counting(skipped));
+    builder.note(NoteKind::MissingFiles.naming(&database.absent));
     builder.finish()
 }

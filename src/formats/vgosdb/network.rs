@@ -4,6 +4,7 @@ use super::database::{Database, File};
 use super::wrapper::Scope;
 use crate::earth::geodetic::Geodetic;
 use crate::error::Result;
+use crate::messages::NoteKind;
 use crate::records::builder::{SessionBuilder, UNKNOWN_DIRECTION, UNKNOWN_POSITION};
 use crate::records::{Mount, Station};
 use crate::units::{ARCSEC_RAD, Direction, Vec3};
@@ -22,16 +23,16 @@ pub fn read(database: &mut Database<'_>, builder: &mut SessionBuilder) -> Result
         builder.add_source(&name, UNKNOWN_DIRECTION).map_err(|cause| head.error("SourceList", cause))?;
     }
     type Reader = fn(&File<'_>, &mut SessionBuilder) -> Result<()>;
-    let parts: [(&str, Reader, &str); 4] = [
-        ("Station", positions, "station positions; `apriori.stations` must give them"),
-        ("Source", directions, "source positions; `apriori.sources` must give them"),
-        ("Antenna", antennas, "mounts or axis offsets; `apriori.antennas` can give them"),
-        ("Eccentricity", eccentricities, "eccentricities; `apriori.eccentricities` can give them"),
+    let parts: [(&str, Reader, NoteKind); 4] = [
+        ("Station", positions, NoteKind::NoStoredStations),
+        ("Source", directions, NoteKind::NoStoredSources),
+        ("Antenna", antennas, NoteKind::NoStoredAntennas),
+        ("Eccentricity", eccentricities, NoteKind::NoStoredEccentricities),
     ];
     for (stem, reader, lacking) in parts {
         match database.optional(&Scope::Session, stem, None)? {
             Some(file) => reader(&file, builder)?,
-            None => builder.note(format!("The database has no {lacking}.")),
+            None => builder.note(lacking.note()),
         }
     }
     Ok(())
@@ -50,9 +51,7 @@ fn station_rows(file: &File<'_>, list: &str, builder: &mut SessionBuilder) -> Re
         .filter(|(index, _)| rows.iter().all(|(_, station)| station != index))
         .map(|(_, station)| station.name.as_str())
         .collect();
-    if !lacking.is_empty() {
-        builder.note(format!("{} lacks {}.", file.name, lacking.join(", ")));
-    }
+    builder.note(NoteKind::StationsNotInFile.naming(lacking).map(|note| note.file(&file.name)));
     Ok((names.len(), rows))
 }
 

@@ -4,8 +4,10 @@ use super::wrapper::FileName;
 use super::*;
 use crate::formats::archive::is_archive;
 use crate::formats::netcdf::fixture::{Stored, doubles, file, text};
+use crate::messages::NoteKind;
 use crate::records::{Flag, Mount};
 use crate::testing::{data, data_files};
+use crate::testing::{note, noted};
 use std::collections::BTreeMap;
 use std::io::Write;
 use std::path::PathBuf;
@@ -125,11 +127,11 @@ fn a_small_database_reads_alike_from_every_container() {
         (Some(1.0 / 256.0), [0.0, 2e-12], Flag::Rejected)
     );
     assert_eq!(session.epoch_of(&last).to_string(), "1998-07-01T12:01:00");
-    let notes = session.notes.join("\n");
     assert!(
-        notes.contains("V010_iIVS") && notes.contains("missing: OLD_40/Met.nc.") && !session.ionosphere_free,
-        "{notes}"
+        note(&session.notes, NoteKind::Wrapper).file.as_ref().unwrap().contains("V010_iIVS")
+            && !session.ionosphere_free
     );
+    assert_eq!(noted(&session.notes, NoteKind::MissingFiles), ["OLD_40/Met.nc"]);
 
     assert!(is_archive(&tar) && is_archive(&gzipped(&tar)) && !is_archive(&[b' '; 600]));
     assert_eq!(read_archive(Path::new("db"), &tar).unwrap(), session);
@@ -265,7 +267,10 @@ fn a_table_of_ut1_serves_only_if_it_is_known_to_hold_the_zonal_tides() {
             WRAPPER.replace("Head.nc", "Head.nc\nCalcERP.nc\nCalcInfo.nc").into(),
         );
         let session = read_archive(Path::new("db"), &tar_of(&members)).unwrap();
-        (session.eop.len(), session.notes.iter().any(|note| note.contains("TidalUT1Control")))
+        (
+            session.eop.len(),
+            session.notes.iter().any(|note| note.kind == NoteKind::EopFromScans && note.cause.is_some()),
+        )
     };
     assert_eq!(rows(vec![doubles("TidalUT1Control", &[1], &[1.0])]), (4, false));
     for doubtful in

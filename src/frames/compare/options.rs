@@ -26,7 +26,7 @@ pub enum OutlierRule {
     /// One cut before the fit, at a normalised separation of √(2 ln N).
     #[default]
     Rayleigh,
-    /// The thesis's rule: after the fit, a residual beyond `sigma` in either coordinate.
+    /// The rule of Arias (1990): after the fit, a residual beyond `sigma` in either coordinate.
     Sigma,
     /// No source is rejected, whatever the other keys say.
     None,
@@ -61,7 +61,7 @@ impl Default for OutlierOptions {
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Terms {
-    /// Rotation alone, as in the thesis.
+    /// Rotation alone, as in Arias (1990).
     Rotation = 3,
     /// Rotation and glide.
     Glide = 6,
@@ -78,7 +78,7 @@ pub enum Terms {
 pub struct AnalysisOptions {
     /// The terms. Unset: degree 2, or rotation alone below 20 sources.
     pub terms: Option<Terms>,
-    /// Weight the fit by the rescaled errors, as the thesis does.
+    /// Weight the fit by the rescaled errors, as Arias (1990) does.
     pub rescale: bool,
     /// The sources from which arcs are followed. Empty: a precise one near the equator and one near +40°.
     pub pole_sources: Vec<String>,

@@ -6,6 +6,7 @@ use crate::error::{Error, Result};
 use crate::formats::eop_table;
 use crate::formats::eop_table::EopTable;
 use crate::formats::input::Inputs;
+use crate::messages::NoteKind;
 use crate::records::{EopSample, SessionData};
 use crate::settings::{AprioriOptions, NO_EOP};
 use crate::time::Epoch;
@@ -36,9 +37,7 @@ impl EopChoice {
     pub fn apply(&self, session: &mut SessionData, span: (Epoch, Epoch)) -> Result<()> {
         match self {
             Self::Session { asked: false } if session.eop.is_empty() => {
-                session
-                    .notes
-                    .push("The session has no Earth orientation and apriori.eop is not set, so none is used.".into());
+                session.notes.push(NoteKind::NoEop.note());
             }
             Self::Session { .. } if session.eop.is_empty() => {
                 let cause =
@@ -80,14 +79,12 @@ fn replace(file: &Loaded<EopTable>, session: &mut SessionData, span: (Epoch, Epo
     session.eop = rows[first.saturating_sub(MARGIN_ROWS)..rows.len().min(last + 1 + MARGIN_ROWS)].to_vec();
     session.notes.extend(eop_checks::check(&file.path, &mut session.eop, span)?);
     if file.content.predicted_from_mjd.is_some_and(|mjd| mjd <= rows[last].mjd_utc) {
-        session.notes.push(format!("The Earth orientation of {} is a prediction at this epoch.", file.name()));
+        session.notes.push(NoteKind::EopPredicted.note().file(file.name()));
     }
     if file.content.old_nutation {
-        session
-            .notes
-            .push(format!("The celestial pole offsets of {} refer to IAU 1980 and are not used.", file.name()));
+        session.notes.push(NoteKind::OldPoleOffsets.note().file(file.name()));
     } else if rows[first..rows.len().min(last + 1)].iter().any(|row| row.celestial_pole_rad == [0.0; 2]) {
-        session.notes.push(format!("{} has no celestial pole offsets at this epoch; zero is used.", file.name()));
+        session.notes.push(NoteKind::NoPoleOffsets.note().file(file.name()));
     }
     Ok(())
 }

@@ -1,6 +1,7 @@
 //! Whether the rows of Earth orientation around a session can be true: ranges, steps and leap seconds.
 
 use crate::error::{Error, Result};
+use crate::messages::{Note, NoteKind};
 use crate::records::EopSample;
 use crate::records::builder::{Checked, require_range};
 use crate::time::{Epoch, LEAP_SECONDS_KNOWN_UNTIL_MJD, tai_minus_utc_s};
@@ -25,7 +26,7 @@ const FASTEST_UT1_S_PER_DAY: f64 = 0.01;
 
 /// Checks the rows that matter to a session, which they span. Takes out a leap second that is newer than this
 /// program's table, if the session lies on one side of it, and returns a note on that.
-pub fn check(path: &Path, table: &mut [EopSample], (start, end): (Epoch, Epoch)) -> Result<Vec<String>> {
+pub fn check(path: &Path, table: &mut [EopSample], (start, end): (Epoch, Epoch)) -> Result<Vec<Note>> {
     let wrong = |row: &EopSample, cause: String| {
         Error::input(path, format_args!("Earth orientation of {} (MJD {})", date(row), row.mjd_utc), cause)
     };
@@ -47,19 +48,19 @@ pub fn check(path: &Path, table: &mut [EopSample], (start, end): (Epoch, Epoch))
     for later in near.skip(1) {
         let (before, row) = (table[later - 1], table[later]);
         if let Some((leap, step_s)) = new_leap_second(&before, &row) {
-            let what = format!("a leap second before {leap} that this version of arcframe does not know");
             let (other_side, shift_s) = match (end < leap, start >= leap) {
                 (true, _) => (later..table.len(), -step_s),
                 (_, true) => (0..later, step_s),
                 _ => {
                     let cause = format!(
-                        "UT1 − UTC steps by {step_s:+} s, {what}; the session spans it, so solve each side on its own"
+                        "UT1 − UTC steps by {step_s:+} s, a leap second before {leap} that this version of arcframe \
+                         does not know; the session spans it, so solve each side on its own"
                     );
                     return Err(wrong(&row, cause));
                 }
             };
             table[other_side].iter_mut().for_each(|row| row.ut1_minus_tai_s += shift_s);
-            notes.push(format!("The step of {step_s:+} s in UT1 − UTC is taken as {what}."));
+            notes.push(NoteKind::NewLeapSecond.note().values([step_s]).name(leap));
         }
         check_step(&table[later - 1], &table[later]).map_err(|cause| wrong(&row, cause))?;
     }

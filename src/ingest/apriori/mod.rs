@@ -8,6 +8,7 @@ mod stations;
 #[cfg(test)]
 mod tests;
 
+use crate::messages::Note;
 use crate::settings::AprioriOptions;
 
 use crate::error::{Error, Result};
@@ -79,16 +80,14 @@ impl<T> Loaded<T> {
         Ok(Some(Self { path: path.into(), content: reader(&file)? }))
     }
 
+    /// A note on this file, if there is one.
+    fn note(&self, note: Option<Note>) -> Option<Note> {
+        note.map(|note| note.file(self.name()))
+    }
+
     /// The file's name without its folder, for notes.
     fn name(&self) -> std::path::Display<'_> {
         self.path.file_name().map_or(self.path.as_path(), Path::new).display()
-    }
-}
-
-/// Notes a sentence that ends with a list of names, unless the list is empty.
-fn note_names(notes: &mut Vec<String>, sentence: impl std::fmt::Display, names: &[String]) {
-    if !names.is_empty() {
-        notes.push(format!("{sentence}: {}.", names.join(", ")));
     }
 }
 

@@ -1,6 +1,6 @@
 //! Station positions at the session's epoch, from a catalogue and its post-seismic model.
 
-use super::{Loaded, note_names};
+use super::Loaded;
 use crate::earth::geodetic::Geodetic;
 use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
@@ -8,6 +8,7 @@ use crate::formats::listed::{Listed, agreed};
 use crate::formats::post_seismic::Earthquake;
 use crate::formats::station_catalogue::{PostSeismic, Segment, StationCatalogue};
 use crate::formats::{post_seismic, station_catalogue};
+use crate::messages::{Note, NoteKind, Subject};
 use crate::records::{SessionData, Station, name_key};
 use crate::settings::AprioriOptions;
 use crate::units::Vec3;
@@ -32,13 +33,13 @@ pub struct PositionFiles {
 #[derive(Default)]
 struct Remarks {
     lacking: Vec<String>,
-    elsewhere: Vec<String>,
-    moved: Vec<String>,
-    chosen: Vec<String>,
+    elsewhere: Vec<Subject>,
+    moved: Vec<Subject>,
+    chosen: Vec<Subject>,
     not_at_epoch: Vec<String>,
     jumping: Vec<String>,
     without_monument: Vec<String>,
-    relaxing: Vec<String>,
+    relaxing: Vec<Subject>,
 }
 
 impl PositionFiles {
@@ -60,7 +61,7 @@ impl PositionFiles {
             for (station, &monument) in session.stations.iter_mut().zip(monuments) {
                 self.replace(catalogue, station, monument, span_mjd, &mut remarks)?;
             }
-            remarks.note(&catalogue.name().to_string(), &mut session.notes);
+            session.notes.extend(remarks.notes().into_iter().filter_map(|note| catalogue.note(note)));
         }
         session.notes.extend(self.post_seismic_note());
         Ok(())
@@ -72,29 +73,18 @@ impl PositionFiles {
         self.post_seismic.as_ref().filter(|_| add).map(|model| model.content.as_slice())
     }
 
-    fn post_seismic_note(&self) -> Option<String> {
+    fn post_seismic_note(&self) -> Option<Note> {
         let model = self.post_seismic.as_ref().map(Loaded::name);
         let Some(catalogue) = &self.catalogue else {
-            return model.map(|model| format!("{model} is not applied: it needs `apriori.stations`."));
+            return model.map(|model| NoteKind::PostSeismicNeedsStations.note().file(model));
         };
         let name = catalogue.name();
         Some(match (model, self.add_post_seismic, catalogue.content.post_seismic) {
-            (Some(model), Some(false), _) => format!("{model} is not applied: `apriori.add_post_seismic` is false."),
-            (Some(model), None, PostSeismic::Followed) => format!(
-                "{model} is not applied: the linear segments of {name} already follow post-seismic motion \
-                 (`apriori.add_post_seismic` overrules this)."
-            ),
-            (Some(model), None, PostSeismic::Unstated) => format!(
-                "{name} is taken to leave post-seismic motion to {model}; \
-                 if its segments already follow that motion, set `apriori.add_post_seismic` to false."
-            ),
-            (None, None, PostSeismic::LeftOut) => format!(
-                "{name} leaves post-seismic motion to `apriori.post_seismic`, which is not set: \
-                 stations near large earthquakes can be off by decimetres."
-            ),
-            (None, None, PostSeismic::Unstated) => {
-                format!("{name} does not say whether its segments follow post-seismic motion; none is added.")
-            }
+            (Some(model), Some(false), _) => NoteKind::PostSeismicOff.note().file(model),
+            (Some(model), None, PostSeismic::Followed) => NoteKind::PostSeismicInSegments.note().file(model).name(name),
+            (Some(model), None, PostSeismic::Unstated) => NoteKind::PostSeismicAssumed.note().file(model).name(name),
+            (None, None, PostSeismic::LeftOut) => NoteKind::PostSeismicMissing.note().file(name),
+            (None, None, PostSeismic::Unstated) => NoteKind::PostSeismicUnstated.note().file(name),
             _ => return None,
         })
     }
@@ -126,13 +116,13 @@ impl PositionFiles {
                 Some(shift_m) if shift_m == Vec3::zeros() => {}
                 Some(shift_m) => {
                     position_m += shift_m;
-                    remarks.relaxing.push(format!("{} ({:.0} mm)", station.name, shift_m.norm() * 1e3));
+                    remarks.relaxing.push(Subject::new(&station.name, &[shift_m.norm() * 1e3]));
                 }
             }
         }
         let moved_m = (position_m - station.position_itrs_m).norm();
         if moved_m > STALE_M {
-            remarks.moved.push(format!("{} ({moved_m:.1} m)", station.name));
+            remarks.moved.push(Subject::new(&station.name, &[moved_m]));
         }
         (station.position_itrs_m, station.position_at_epoch) = (position_m, at_epoch);
         Ok(())
@@ -140,17 +130,17 @@ impl PositionFiles {
 }
 
 impl Remarks {
-    fn note(&self, name: &str, notes: &mut Vec<String>) {
-        let mut note = |sentence: String, names: &[String]| note_names(notes, sentence, names);
-        note(format!("Stations that {name} lacks keep the session's position"), &self.lacking);
-        note(format!("Stations that {name} has only at another place keep the session's position"), &self.elsewhere);
-        note(format!("Stations that {name} has at several places get the one nearest the session's"), &self.chosen);
-        note(format!("{name} moves stations further than a stale position explains"), &self.moved);
-        note(format!("{name} has no velocity, or no segment at this epoch, for"), &self.not_at_epoch);
-        note(format!("{name} has a discontinuity during the session, at"), &self.jumping);
-        note("Post-seismic motion is added at".into(), &self.relaxing);
-        let unchecked = "Post-seismic motion is not looked up without a monument number from `apriori.eccentricities`";
-        note(unchecked.into(), &self.without_monument);
+    fn notes(self) -> [Option<Note>; 8] {
+        [
+            NoteKind::StationsNotListed.naming(self.lacking),
+            NoteKind::StationsElsewhere.listing(self.elsewhere),
+            NoteKind::StationsAtSeveralPlaces.listing(self.chosen),
+            NoteKind::StationsMoved.listing(self.moved),
+            NoteKind::StationsNotAtEpoch.naming(self.not_at_epoch),
+            NoteKind::Discontinuity.naming(self.jumping),
+            NoteKind::PostSeismicAdded.listing(self.relaxing),
+            NoteKind::NoMonumentNumber.naming(self.without_monument),
+        ]
     }
 }
 
@@ -177,7 +167,7 @@ fn find<'a>(
         return Ok(None);
     };
     if distance_m(nearest) > if by_site { SAME_ANTENNA_M } else { SAME_STATION_M } {
-        remarks.elsewhere.push(format!("{} ({:.0} m)", station.name, distance_m(nearest)));
+        remarks.elsewhere.push(Subject::new(&station.name, &[distance_m(nearest)]));
         return Ok(None);
     }
     let is_elsewhere = |row: &Listed<Segment>| {
@@ -187,7 +177,7 @@ fn find<'a>(
         row.value.domes != nearest.value.domes || is_rival && apart_m > SAME_ANTENNA_M
     };
     if !distance_m(nearest).is_nan() && rows.iter().any(|row| is_elsewhere(row)) {
-        remarks.chosen.push(format!("{} (line {})", station.name, nearest.line));
+        remarks.chosen.push(Subject::new(&station.name, &[nearest.line as f64]));
         rows.retain(|row| !is_elsewhere(row));
     }
     let best = rows.iter().map(|row| rank(&row.value, mjd)).min();

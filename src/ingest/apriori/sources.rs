@@ -1,11 +1,12 @@
 //! Source positions and names.
 
-use super::{Loaded, note_names, require_positions};
+use super::{Loaded, require_positions};
 use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
 use crate::formats::source_names::SourceNames;
 use crate::formats::{catalogue, source_names};
 use crate::frames::catalogue::{Catalogue, Entry};
+use crate::messages::{NoteKind, Subject};
 use crate::records::builder::{leave_out_sources, merge_aliases};
 use crate::records::{SessionData, Source, name_key};
 use crate::settings::AprioriOptions;
@@ -46,7 +47,7 @@ impl SourceFiles {
                     None => lacking.push(source.name.clone()),
                 }
             }
-            note_names(&mut session.notes, format_args!("{} has no IERS name for", file.name()), &lacking);
+            session.notes.extend(file.note(NoteKind::NoIersName.naming(lacking)));
         }
         if let Some(file) = &self.catalogue {
             self.replace_positions(file, session)?;
@@ -90,23 +91,23 @@ impl SourceFiles {
             };
             let moved_rad = arc_rad(entry);
             if by_name.is_none() {
-                by_position.push(format!("{} as {}", source.name, entry.name));
+                by_position.push(Subject::known_as(&source.name, Some(&entry.name)));
             } else if moved_rad > SAME_SOURCE_RAD {
-                far.push(format!("{} by {:.1}″", source.name, moved_rad / ARCSEC_RAD));
+                far.push(Subject::new(&source.name, &[moved_rad / ARCSEC_RAD]));
             }
             (source.direction, source.defining) = (entry.direction, entry.defining);
             source.iers_name = Some(entry.name.clone());
         }
-        let (notes, name) = (&mut session.notes, file.name());
-        notes.extend(file.content.labelled_notes());
-        note_names(notes, format_args!("Sources that {name} lacks keep the session's position"), &lacking);
-        note_names(
-            notes,
-            format_args!("Sources that {name} lists twice get the position nearer the session's"),
-            &twice,
-        );
-        note_names(notes, format_args!("Sources found in {name} by position, within 1″"), &by_position);
-        note_names(notes, format_args!("Sources that {name} moves by more than 1″"), &far);
+        session
+            .notes
+            .extend(file.content.labelled_notes().map(|text| NoteKind::Catalogue.note().file(file.name()).cause(text)));
+        let notes = [
+            NoteKind::SourcesNotListed.naming(lacking),
+            NoteKind::SourcesListedTwice.naming(twice),
+            NoteKind::SourcesFoundByPosition.listing(by_position),
+            NoteKind::SourcesMoved.listing(far),
+        ];
+        session.notes.extend(notes.into_iter().filter_map(|note| file.note(note)));
         Ok(())
     }
 }
@@ -120,9 +121,7 @@ fn leave_out_unplaced(file: &Loaded<Catalogue>, session: &mut SessionData) {
     let names: Vec<_> = session.sources.iter().filter(|each| is_unplaced(each)).map(|each| each.name.clone()).collect();
     if (1..session.sources.len()).contains(&names.len()) {
         let count = leave_out_sources(session, is_unplaced);
-        let sentence =
-            format!("{count} observations are left out: neither the session nor {} has a position for", file.name());
-        note_names(&mut session.notes, sentence, &names);
+        session.notes.extend(file.note(NoteKind::SourcesWithoutPosition.naming(names)).map(|note| note.count(count)));
     }
 }
 

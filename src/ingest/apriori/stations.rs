@@ -1,7 +1,7 @@
 //! What the a priori files say of each station: its position, eccentricity, antenna and ocean loading.
 
 use super::positions::PositionFiles;
-use super::{Loaded, note_names, require_positions};
+use super::{Loaded, require_positions};
 use crate::earth::geodetic::Geodetic;
 use crate::error::Result;
 use crate::formats::antenna_info::Antenna;
@@ -10,6 +10,7 @@ use crate::formats::eccentricities::{Eccentricity, MINUTE_DAYS};
 use crate::formats::input::Inputs;
 use crate::formats::listed::{ByName, Listed, agreed};
 use crate::formats::{antenna_info, blq, eccentricities};
+use crate::messages::{NoteKind, Subject};
 use crate::records::{SessionData, Station, name_key};
 use crate::settings::AprioriOptions;
 use crate::time::Epoch;
@@ -32,8 +33,8 @@ pub struct StationFiles {
 enum Outcome {
     Replaced,
     Lacking,
-    /// It needs a second look, for the reason given.
-    Doubtful(String),
+    /// It needs a second look, for these values.
+    Doubtful(Vec<f64>),
 }
 
 impl StationFiles {
@@ -57,13 +58,21 @@ impl StationFiles {
         let unknown = session.stations.iter().filter(|station| station.position_itrs_m.x.is_nan());
         require_positions(session, "stations", unknown.map(|station| station.name.as_str()))?;
 
-        let doubt = "changes the eccentricity by more than 0.1 m at";
-        replace_each(&self.eccentricities, session, ["eccentricity at this epoch", doubt], |file, station| {
-            replace_eccentricity(file, station, mjd)
-        })?;
-        replace_each(&self.antennas, session, ["antenna", "differs from the session at"], replace_antenna)?;
-        let doubt = "is not used where its lon/lat is that of another place";
-        replace_each(&self.ocean_loading, session, ["ocean loading", doubt], replace_loading)
+        let kinds = [NoteKind::EccentricitiesNotListed, NoteKind::EccentricitiesChanged];
+        replace_each(&self.eccentricities, session, kinds, |file, station| replace_eccentricity(file, station, mjd))?;
+        replace_each(
+            &self.antennas,
+            session,
+            [NoteKind::AntennasNotListed, NoteKind::AntennasChanged],
+            replace_antenna,
+        )?;
+
+        replace_each(
+            &self.ocean_loading,
+            session,
+            [NoteKind::LoadingNotListed, NoteKind::LoadingElsewhere],
+            replace_loading,
+        )
     }
 }
 
@@ -94,7 +103,7 @@ fn replace_eccentricity(file: &Loaded<ByName<Eccentricity>>, station: &mut Stati
     let eccentricity_m = itrs_m(row);
     let change_m = (eccentricity_m - station.eccentricity_itrs_m).norm();
     station.eccentricity_itrs_m = eccentricity_m;
-    Ok(if change_m > SAME_LENGTH_M { Outcome::Doubtful(format!("{change_m:.3} m")) } else { Outcome::Replaced })
+    Ok(if change_m > SAME_LENGTH_M { Outcome::Doubtful(vec![change_m]) } else { Outcome::Replaced })
 }
 
 fn replace_antenna(file: &Loaded<ByName<Antenna>>, station: &mut Station) -> Result<Outcome> {
@@ -102,9 +111,9 @@ fn replace_antenna(file: &Loaded<ByName<Antenna>>, station: &mut Station) -> Res
         return Ok(Outcome::Lacking);
     };
     let outcome = if antenna.mount != station.mount {
-        Outcome::Doubtful("another mount".into())
+        Outcome::Doubtful(Vec::new())
     } else if (antenna.axis_offset_m - station.axis_offset_m).abs() > SAME_LENGTH_M {
-        Outcome::Doubtful(format!("axis offset {} m in place of {} m", antenna.axis_offset_m, station.axis_offset_m))
+        Outcome::Doubtful(vec![antenna.axis_offset_m, station.axis_offset_m])
     } else {
         Outcome::Replaced
     };
@@ -125,16 +134,16 @@ fn replace_loading(file: &Loaded<ByName<Block>>, station: &mut Station) -> Resul
             station.ocean_loading = Some(block.loading);
             Outcome::Replaced
         }
-        (None, Some(block)) => Outcome::Doubtful(format!("line {}, {:.0} km away", block.line, distance_km(block))),
+        (None, Some(block)) => Outcome::Doubtful(vec![block.line as f64, distance_km(block)]),
         (None, None) => Outcome::Lacking,
     })
 }
 
-/// Updates each station from a file, and notes those for which it lacks `what` and those in `doubt`.
+/// Updates each station from a file, and notes those that it lacks and those in doubt.
 fn replace_each<T>(
     file: &Option<Loaded<T>>,
     session: &mut SessionData,
-    [what, doubt]: [&str; 2],
+    [not_listed, in_doubt]: [NoteKind; 2],
     update: impl Fn(&Loaded<T>, &mut Station) -> Result<Outcome>,
 ) -> Result<()> {
     let Some(file) = file else { return Ok(()) };
@@ -143,10 +152,10 @@ fn replace_each<T>(
         match update(file, station)? {
             Outcome::Replaced => {}
             Outcome::Lacking => lacking.push(station.name.clone()),
-            Outcome::Doubtful(why) => doubtful.push(format!("{} ({why})", station.name)),
+            Outcome::Doubtful(values) => doubtful.push(Subject::new(&station.name, &values)),
         }
     }
-    note_names(&mut session.notes, format_args!("{} has no {what} for", file.name()), &lacking);
-    note_names(&mut session.notes, format_args!("{} {doubt}", file.name()), &doubtful);
+    session.notes.extend(file.note(not_listed.naming(lacking)));
+    session.notes.extend(file.note(in_doubt.listing(doubtful)));
     Ok(())
 }

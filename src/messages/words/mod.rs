@@ -1,6 +1,7 @@
 //! Every message in words.
 
 mod decision;
+mod note;
 mod reason;
 mod remark;
 mod unsolved;

@@ -3,6 +3,8 @@
 use super::*;
 use crate::earth::atmosphere::standard_pressure_hpa;
 use crate::earth::geodetic::Geodetic;
+use crate::messages::NoteKind;
+use crate::testing::noted;
 use crate::units::{C_M_PER_S, UAS_RAD};
 
 #[test]
@@ -134,14 +136,20 @@ fn with_pressures(case: &Case, pressure_hpa: impl Fn(usize) -> Option<f64>) -> C
     })
 }
 
+/// Each note's kind and count of scans. All must be of the one station.
+fn scans_at_azel(case: &Case) -> Vec<(NoteKind, f64)> {
+    let notes = case.model().notes;
+    assert!(notes.iter().all(|note| note.names().eq(["AZEL"])), "{notes:?}");
+    notes.iter().map(|note| (note.kind, note.subjects[0].values[0])).collect()
+}
+
 #[test]
 fn missing_pressure_falls_back_in_the_stated_order() {
     let case = Case::new();
-    let assert_fallback = |broken: Case, expected: Case, notes: &[&str]| {
+    let assert_fallback = |broken: Case, expected: Case, notes: &[(NoteKind, f64)]| {
         let pairs = broken.term("hydrostatic").into_iter().zip(expected.term("hydrostatic"));
         assert!(pairs.map(|(a, b)| (a - b).value.abs()).all(|error_s| error_s < 1e-12));
-        let found = broken.model().notes;
-        assert!(found.len() == notes.len() && found.iter().zip(notes).all(|(a, b)| a.ends_with(b)), "{found:?}");
+        assert_eq!(scans_at_azel(&broken), notes);
     };
     assert!(case.model().notes.is_empty());
     let ramp = |scan: usize| Some(960.0 + 0.1 * scan as f64);
@@ -150,22 +158,15 @@ fn missing_pressure_falls_back_in_the_stated_order() {
         30 => Some(1100.0),
         _ => ramp(scan),
     };
-    assert_fallback(
-        with_pressures(&case, gaps),
-        with_pressures(&case, ramp),
-        &["within 12 hours, at AZEL (11 scans)."],
-    );
+    assert_fallback(with_pressures(&case, gaps), with_pressures(&case, ramp), &[(NoteKind::PressureFromNearby, 11.0)]);
     let height_m = Geodetic::of(&case.session.stations[0].reference_point_itrs_m()).height_m;
     assert_fallback(
         with_pressures(&case, |scan| (scan == 0).then_some(950.0)),
         with_pressures(&case, |scan| Some(if scan <= 48 { 950.0 } else { standard_pressure_hpa(height_m) })),
-        &["at AZEL (48 scans).", "standard atmosphere, at AZEL (51 scans)."],
+        &[(NoteKind::PressureFromNearby, 48.0), (NoteKind::StandardPressure, 51.0)],
     );
     let gridded = with_pressures(&case, |_| None).with(|case| case.tables.gpt3 = Some(uniform_gpt3()));
-    assert_eq!(
-        gridded.model().notes,
-        ["Pressure was missing or implausible, and taken from GPT3, at AZEL (100 scans)."]
-    );
+    assert_eq!(scans_at_azel(&gridded), [(NoteKind::PressureFromGpt3, 100.0)]);
 }
 
 #[test]
@@ -175,8 +176,8 @@ fn stations_that_lack_a_model_are_named() {
         (stations[1].ocean_loading, stations[3].ocean_loading, stations[2].thermal) = (None, None, None);
     });
     let notes = case.model().notes;
-    assert!(notes[0].starts_with("Ocean loading") && notes[0].ends_with("2 of 5 stations: EQUA, XYEA."));
-    assert!(notes[1].starts_with("Thermal expansion") && notes[1].ends_with("XYNO.") && notes.len() == 2);
+    assert_eq!(noted(&notes, NoteKind::NoOceanLoading), ["EQUA", "XYEA"]);
+    assert_eq!((noted(&notes, NoteKind::NoThermalExpansion), notes.len()), (vec!["XYNO"], 2));
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Keeps a session's indices true while observations are removed or sources merged.
 
+use crate::messages::NoteKind;
 use crate::records::{ClockBreak, Observation, Scan, SessionData};
 
 /// Keeps the observations that `keep` accepts, given their index. Call [`reindex`] if a scan may have lost them all.
@@ -29,10 +30,7 @@ pub fn reindex(session: &mut SessionData) -> usize {
         .filter_map(|step| Some(ClockBreak { station: renumbered(step.station)?, ..*step }))
         .collect();
     stored.clock_breaks.sort_by(|a, b| a.epoch.total_cmp(&b.epoch));
-    if !idle_stations.is_empty() {
-        let names: Vec<_> = idle_stations.into_iter().map(|station| station.name).collect();
-        session.notes.push(format!("Stations without observations are left out: {}.", names.join(", ")));
-    }
+    session.notes.extend(NoteKind::IdleStations.naming(idle_stations.iter().map(|station| &station.name)));
     idle_sources.len()
 }
 

@@ -1,7 +1,8 @@
 //! Delays, rates, errors and calibrations that no baseline on the Earth can give.
 
-use super::{describe, note_count};
+use super::describe;
 use crate::error::{Error, Result};
+use crate::messages::NoteKind;
 use crate::records::{Flag, Observation, SessionData};
 use crate::units::{C_M_PER_S, PS_S, SPIN_RAD_PER_S};
 use std::collections::BTreeMap;
@@ -66,15 +67,13 @@ fn check_errors(session: &mut SessionData) -> Result<()> {
     if let Some(sigma_s) = delay_sigma_s.filter(|&sigma_s| sigma_s > LARGEST_DELAY_SIGMA_S) {
         return wrong(format!("their median is {sigma_s:.1e} s, where VLBI gives some 1e-11 s; check their unit"));
     }
-    for (what, sigma, usual, unit) in
-        [("delays", delay_sigma_s, USUAL_DELAY_SIGMAS_S, "ps"), ("rates", rate_sigma, USUAL_RATE_SIGMAS, "ps/s")]
-    {
-        if let Some(sigma) = sigma.filter(|sigma| !usual.contains(sigma)) {
-            let sigma = sigma / PS_S;
-            session.notes.push(format!(
-                "The median error of the {what} is {sigma:.1e} {unit}, far from what VLBI gives; check its unit."
-            ));
-        }
+    for (kind, sigma, usual) in [
+        (NoteKind::UnusualDelayErrors, delay_sigma_s, USUAL_DELAY_SIGMAS_S),
+        (NoteKind::UnusualRateErrors, rate_sigma, USUAL_RATE_SIGMAS),
+    ] {
+        session
+            .notes
+            .extend(sigma.filter(|sigma| !usual.contains(sigma)).map(|sigma| kind.note().values([sigma / PS_S])));
     }
     Ok(())
 }
@@ -96,9 +95,9 @@ fn mark_unusable(session: &mut SessionData) {
             secondary.detected &= secondary.delay_s.sigma > 0.0;
         }
     }
-    note_count(session, without_error, "delays have no positive error and count as not detected.");
-    note_count(session, without_rate_error, "rates have no positive error and are left out.");
-    note_count(session, without_baseline, "delays join two antennas at the same point and count as not detected.");
+    session.notes.extend(NoteKind::DelaysWithoutError.counting(without_error));
+    session.notes.extend(NoteKind::RatesWithoutError.counting(without_rate_error));
+    session.notes.extend(NoteKind::ZeroBaselines.counting(without_baseline));
 }
 
 /// A delay lies within its baseline's light time of the clocks' offset.
@@ -126,26 +125,27 @@ fn mark_impossible_delays(session: &mut SessionData) -> Result<()> {
             _ => impossible.extend(beyond(0.0, light_s)),
         }
     }
-    let example = |index: usize| {
-        let light_ms = light_time_s(session, &session.observations[index]) * 1e3;
-        format!("{} has {:.3} ms against {light_ms:.3} ms", describe(session, index), delay_s(index) * 1e3)
+    let first_of = |indices: &[usize]| {
+        let &index = indices.iter().min()?;
+        let light_s = light_time_s(session, &session.observations[index]);
+        Some((describe(session, index), [delay_s(index) * 1e3, light_s * 1e3]))
     };
-    let [first_impossible, first_offset] =
-        [&impossible, &offset].map(|indices| indices.iter().min().map_or(String::new(), |&index| example(index)));
     let (count, all) = (impossible.len(), detected(session).count());
-    if 2 * count > all {
-        let cause =
-            format!("{count} of {all} exceed the light time of their baseline ({first_impossible}); check their unit");
+    if let Some((example, [delay_ms, light_ms])) = first_of(&impossible).filter(|_| 2 * count > all) {
+        let cause = format!(
+            "{count} of {all} exceed the light time of their baseline \
+             ({example} has {delay_ms:.3} ms against {light_ms:.3} ms); check their unit"
+        );
         return Err(Error::input(&session.path, "delays", cause));
     }
-    impossible.iter().for_each(|&index| session.observations[index].primary.detected = false);
-    let exceed = "delays exceed the light time of their baseline";
-    note_count(session, count, &format!("{exceed} and count as not detected: {first_impossible}."));
-    note_count(
-        session,
-        offset.len(),
-        &format!("{exceed} by one offset, which is taken for a clock's: {first_offset}."),
+    let notes = [(NoteKind::DelaysBeyondLightTime, &impossible), (NoteKind::LargeClockOffset, &offset)].map(
+        |(kind, indices)| {
+            first_of(indices)
+                .map(|(example, values_ms)| kind.note().count(indices.len()).example(example).values(values_ms))
+        },
     );
+    session.notes.extend(notes.into_iter().flatten());
+    impossible.iter().for_each(|&index| session.observations[index].primary.detected = false);
     Ok(())
 }
 
@@ -162,9 +162,8 @@ fn remove_impossible_rates(session: &mut SessionData) {
     for (observation, impossible) in session.observations.iter_mut().zip(is_impossible) {
         observation.primary.rate.take_if(|_| most || impossible);
     }
-    let fate = if most { "so all rates are left out; check their unit" } else { "and are left out" };
-    let example = describe(session, first);
-    note_count(session, count, &format!("rates are faster than the Earth's rotation allows, {fate}: first {example}."));
+    let kind = if most { NoteKind::MostRatesTooFast } else { NoteKind::RatesTooFast };
+    session.notes.push(kind.note().count(count).example(describe(session, first)));
 }
 
 /// Delays in a unit a thousand times too small, or residuals, stay under a few thousandths of the light time.
@@ -173,8 +172,7 @@ fn note_small_delays(session: &mut SessionData) {
     let shares: Vec<f64> = detected(session).map(share).collect();
     let count = shares.len();
     if count >= FEWEST_FOR_MEDIAN && median_by_size(shares).is_some_and(|share| share.abs() < 3e-3) {
-        let what = "delays are far below the light times of their baselines; they must be totals, in the stated unit.";
-        note_count(session, count, what);
+        session.notes.extend(NoteKind::SmallDelays.counting(count));
     }
 }
 
@@ -188,17 +186,16 @@ fn note_calibrations(session: &mut SessionData) {
     for (station, values_s) in session.stations.iter().zip(cables_s) {
         let usual_s = median_by_size(values_s.clone()).unwrap_or_default();
         let count = values_s.iter().filter(|&value_s| (value_s - usual_s).abs() > LARGEST_CABLE_CHANGE_S).count();
-        if count > 0 {
-            notes.push(format!(
-                "{count} cable calibrations of {} are over {:.0} ns from its others; check their values and unit.",
-                station.name,
-                LARGEST_CABLE_CHANGE_S * 1e9
-            ));
-        }
+        notes.extend(
+            NoteKind::UnusualCable
+                .counting(count)
+                .map(|note| note.name(&station.name).values([LARGEST_CABLE_CHANGE_S * 1e9])),
+        );
     }
     let ionospheres = usable().filter_map(|each| each.ionosphere);
     let count = ionospheres.filter(|each| each.delay_s.value.abs() > LARGEST_IONOSPHERE_S).count();
     session.notes.extend(notes);
-    let limit_ns = LARGEST_IONOSPHERE_S * 1e9;
-    note_count(session, count, &format!("stored ionospheres exceed {limit_ns:.0} ns; check their values and unit."));
+    session
+        .notes
+        .extend(NoteKind::UnusualIonosphere.counting(count).map(|note| note.values([LARGEST_IONOSPHERE_S * 1e9])));
 }

@@ -12,6 +12,7 @@ pub use ranges::{AXIS_OFFSETS_M, ECCENTRICITIES_M, STATION_RADIUS_M, require_ran
 
 use super::{Band, Observation, Scan, SessionData, Source, Station, name_key};
 use crate::error::{Error, Result};
+use crate::messages::{Example, Note, NoteKind};
 use crate::units::{DAY_S, Direction, Vec3};
 use std::collections::HashMap;
 use std::path::Path;
@@ -51,13 +52,8 @@ impl SessionBuilder {
         Self { session, stations: HashMap::new(), sources: HashMap::new(), scans: Vec::new() }
     }
 
-    pub fn note(&mut self, sentence: impl Into<String>) {
-        self.session.notes.push(sentence.into());
-    }
-
-    /// Notes `count` followed by `what`, unless the count is zero.
-    pub fn note_count(&mut self, count: usize, what: &str) {
-        note_count(&mut self.session, count, what);
+    pub fn note(&mut self, note: impl Into<Option<Note>>) {
+        self.session.notes.extend(note.into());
     }
 
     /// Adds a station. An exact repetition is harmless; a contradiction is an error.
@@ -106,7 +102,7 @@ impl SessionBuilder {
             return Err(Error::input(&session.path, "observations", "there are none"));
         }
         let idle_sources = indices::reindex(&mut session);
-        note_count(&mut session, idle_sources, "sources without observations are left out.");
+        session.notes.extend(NoteKind::IdleSources.counting(idle_sources));
         ranges::check(&session)?;
         check_size(&session)?;
         repeats::merge_aliases(&mut session);
@@ -133,18 +129,11 @@ pub fn leave_out_sources(session: &mut SessionData, unwanted: impl Fn(&Source) -
     before - session.observations.len()
 }
 
-fn note_count(session: &mut SessionData, count: usize, what: &str) {
-    if count > 0 {
-        session.notes.push(format!("{count} {what}"));
-    }
-}
-
-/// An observation, as a person finds it in the file.
-fn describe(session: &SessionData, index: usize) -> String {
+fn describe(session: &SessionData, index: usize) -> Example {
     let observation = &session.observations[index];
-    let [first, second] = observation.stations.map(|station| &session.stations[station].name);
-    let source = &session.sources[session.source_of(observation)].name;
-    format!("{first}–{second} on {source} at {}", session.epoch_of(observation))
+    let stations = observation.stations.map(|station| session.stations[station].name.clone());
+    let source = session.sources[session.source_of(observation)].name.clone();
+    Example { stations, source, epoch_utc: session.epoch_of(observation) }
 }
 
 fn check_size(session: &SessionData) -> Result<()> {

@@ -1,8 +1,9 @@
 //! What a session lists twice: an observation, or one source under two names.
 
+use super::describe;
 use super::indices::{reindex, retain_observations};
-use super::{describe, note_count};
 use crate::math::graph::Groups;
+use crate::messages::{NoteKind, Subject};
 use crate::records::{SessionData, Source};
 use crate::units::ARCSEC_RAD;
 
@@ -33,13 +34,9 @@ pub fn remove_repeated_observations(session: &mut SessionData) {
             rivals.push(pair[0].max(pair[1]));
         }
     }
-    for (indices, what) in [
-        (&repeats, "observations repeat an earlier one exactly and are left out"),
-        (&rivals, "observations have the scan and baseline of another, with other values; all are kept"),
-    ] {
+    for (indices, kind) in [(&repeats, NoteKind::RepeatedObservations), (&rivals, NoteKind::RivalObservations)] {
         if let Some(&first) = indices.iter().min() {
-            let example = describe(session, first);
-            note_count(session, indices.len(), &format!("{what}: first {example}."));
+            session.notes.push(kind.note().count(indices.len()).example(describe(session, first)));
         }
     }
     if !repeats.is_empty() {
@@ -71,12 +68,8 @@ pub fn merge_aliases(session: &mut SessionData) -> bool {
         // Catalogues know a source by its designation.
         let main = members.iter().copied().find(|&source| is_designation(&sources[source].name)).unwrap_or(members[0]);
         members.iter().for_each(|&source| kept[source] = main);
-        let names: Vec<&str> = members.iter().map(|&source| sources[source].name.as_str()).collect();
-        session.notes.push(format!(
-            "{} are one source, which is solved as {}.",
-            names.join(" and "),
-            sources[main].name
-        ));
+        let merged = |&source: &usize| Subject::known_as(&sources[source].name, Some(&sources[main].name));
+        session.notes.extend(NoteKind::SourcesMerged.listing(members.iter().map(merged)));
     }
     for (alias, &main) in kept.iter().enumerate() {
         let Source { iers_name, defining, .. } = session.sources[alias].clone();

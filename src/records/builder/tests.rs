@@ -1,5 +1,7 @@
 use super::*;
+use crate::messages::NoteKind;
 use crate::records::Weather;
+use crate::testing::noted;
 use crate::time::Epoch;
 use crate::units::Measured;
 
@@ -32,7 +34,7 @@ fn scans_are_sorted_and_idle_entries_removed() {
     let rows: Vec<_> = session.observations.iter().map(|o| (o.scan, o.stations, o.primary.detected)).collect();
     assert_eq!(rows, [(1, [1, 0], true), (0, [1, 0], false), (1, [1, 0], true)]);
     assert_eq!(session.stored.reference_clock, Some(1));
-    assert!(session.notes[0].contains("IDLE"));
+    assert_eq!(noted(&session.notes, NoteKind::IdleStations), ["IDLE"]);
 }
 
 #[test]
@@ -80,15 +82,20 @@ fn a_rate_beyond_the_earths_rotation_is_left_out_and_if_most_are_then_all() {
 fn suspect_units_are_noted() {
     type Setter = fn(&mut Observation, f64);
     let steps: Vec<f64> = (0..12).map(f64::from).collect();
-    let count =
-        |set: Setter| session_of(&steps, set).unwrap().notes.iter().filter(|note| note.contains("unit")).count();
+    let kinds = |set: Setter| session_of(&steps, set).unwrap().notes.iter().map(|note| note.kind).collect::<Vec<_>>();
     let suspects: [Setter; 4] = [
         |each, step| each.primary.delay_s.value = step * 2e-6,
         |each, _| each.primary.delay_s.sigma = 2e-8,
         |each, step| each.cable_s[1] = step * 1e-8,
         |each, _| each.ionosphere.get_or_insert_default().delay_s.value = 1e-6,
     ];
-    assert_eq!((count(|_, _| ()), suspects.map(count)), (0, [1; 4]));
+    let usual = kinds(|_, _| ());
+    let added = suspects.map(|set| kinds(set).into_iter().filter(|kind| !usual.contains(kind)).collect::<Vec<_>>());
+    assert_eq!(
+        added,
+        [NoteKind::SmallDelays, NoteKind::UnusualDelayErrors, NoteKind::UnusualCable, NoteKind::UnusualIonosphere]
+            .map(|kind| vec![kind])
+    );
 }
 
 #[test]
@@ -120,5 +127,6 @@ fn two_names_at_one_place_are_one_source_and_a_lens_is_two() {
     let observed: Vec<_> =
         session.observations.iter().map(|each| session.sources[session.source_of(each)].name.as_str()).collect();
     assert_eq!((observed, session.sources.len()), (vec!["1000+200", "1000+200", "IMAGE B"], 2));
-    assert!(session.notes.iter().any(|note| note.contains("NICKNAME") && note.contains("1000+200")));
+    let merged = noted(&session.notes, NoteKind::SourcesMerged);
+    assert!(merged.contains(&"NICKNAME") && merged.contains(&"1000+200"));
 }

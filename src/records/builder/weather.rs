@@ -1,15 +1,14 @@
 //! Weather that was logged in another unit, and weather that is impossible.
 
-use super::note_count;
+use crate::messages::NoteKind;
 use crate::records::{SessionData, Weather};
 use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
 /// A unit's name, and the conversion from it to ours.
-type Unit = (&'static str, fn(f64) -> f64);
+type Unit = (NoteKind, fn(f64) -> f64);
 
 struct Quantity {
-    name: &'static str,
     reading: fn(&mut Weather) -> &mut Option<f64>,
     possible: RangeInclusive<f64>,
     /// Units whose possible values do not overlap with ours.
@@ -18,23 +17,23 @@ struct Quantity {
 
 const QUANTITIES: [Quantity; 3] = [
     Quantity {
-        name: "pressures",
         reading: |weather| &mut weather.pressure_hpa,
         possible: 400.0..=1100.0,
-        other_units: &[("Pa", |pascals| pascals / 100.0), ("kPa", |kilopascals| kilopascals * 10.0)],
+        other_units: &[
+            (NoteKind::PressuresInPascals, |pascals| pascals / 100.0),
+            (NoteKind::PressuresInKilopascals, |kilopascals| kilopascals * 10.0),
+        ],
     },
     Quantity {
-        name: "temperatures",
         reading: |weather| &mut weather.temperature_c,
         possible: -90.0..=60.0,
-        other_units: &[("kelvins", |kelvins| kelvins - 273.15)],
+        other_units: &[(NoteKind::TemperaturesInKelvins, |kelvins| kelvins - 273.15)],
     },
     Quantity {
-        name: "humidities",
         reading: |weather| &mut weather.relative_humidity,
         // Hygrometers read a few percent above saturation in fog.
         possible: 0.0..=1.1,
-        other_units: &[("percent", |percent| percent / 100.0)],
+        other_units: &[(NoteKind::HumiditiesInPercent, |percent| percent / 100.0)],
     },
 ];
 
@@ -50,8 +49,7 @@ pub fn clean(session: &mut SessionData) {
             }
         }
     }
-    let names = Vec::from_iter(affected).join(", ");
-    note_count(session, count, &format!("weather readings have a missing or impossible value, at {names}."));
+    session.notes.extend(NoteKind::ImpossibleWeather.naming(affected).map(|note| note.count(count)));
 }
 
 /// Converts the readings of each station that has none possible in our unit, and most of them possible in another.
@@ -69,9 +67,8 @@ fn convert(session: &mut SessionData, quantity: &Quantity) {
         log.retain(|value| !is_placeholder(**value));
         let fitting =
             |to_ours: fn(f64) -> f64| log.iter().filter(|value| quantity.possible.contains(&to_ours(***value))).count();
-        if let Some((unit, to_ours)) = quantity.other_units.iter().find(|unit| 2 * fitting(unit.1) > log.len()) {
-            let (count, name) = (log.len(), quantity.name);
-            session.notes.push(format!("{count} {name} of {} are in {unit} and are converted.", station.name));
+        if let Some((kind, to_ours)) = quantity.other_units.iter().find(|unit| 2 * fitting(unit.1) > log.len()) {
+            session.notes.push(kind.note().count(log.len()).name(&station.name));
             log.into_iter().for_each(|value| *value = to_ours(*value));
         }
     }

@@ -39,7 +39,7 @@ fn a_new_leap_second_is_taken_out_unless_the_session_spans_it() {
         let scans = epochs.map(|epoch| Scan { epoch: epoch.parse().unwrap(), source: 0 }).into();
         let mut session = SessionData { eop, scans, ..session() };
         Apriori::load(&AprioriOptions::default(), &mut Inputs::default())?.apply(&mut session)?;
-        assert_noted(&session, "leap second");
+        assert_eq!(note(&session.notes, NoteKind::NewLeapSecond).values[0].abs(), 1.0);
         Ok::<Vec<f64>, Error>(session.eop.iter().map(|row| row.ut1_minus_tai_s + 37.0).collect())
     };
     assert_eq!(ut1_minus_utc_s(["2030-06-30T01:00", "2030-06-30T23:00"]).unwrap(), [-0.5; 3]);

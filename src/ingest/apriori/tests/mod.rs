@@ -4,9 +4,11 @@ mod stations;
 
 use super::*;
 use crate::formats::read_session;
+use crate::messages::{NoteKind, Subject};
 use crate::records::builder::{UNKNOWN_DIRECTION, UNKNOWN_POSITION};
 use crate::records::{Mount, Scan, Source, Station};
 use crate::testing::{data, data_files};
+use crate::testing::{note, noted};
 use crate::units::{Direction, Vec3};
 
 /// Two stations on the equator, at MJD 58484 (2019-01-01).
@@ -52,10 +54,6 @@ fn applied_with(
     Apriori::load(&options, &mut Inputs::default())?.apply(&mut session).map(|()| session)
 }
 
-fn assert_noted(session: &SessionData, expected: &str) {
-    assert!(session.notes.iter().any(|note| note.contains(expected)), "{expected}: {:#?}", session.notes);
-}
-
 fn assert_refused(key: &str, text: &str, expected: &[&str]) {
     let message = applied(session(), &[(key, text)]).unwrap_err().to_string();
     assert!(expected.iter().all(|part| message.contains(part)), "{expected:?}: {message}");
@@ -77,8 +75,8 @@ fn positions_follow_velocities_and_discontinuities() {
     assert!((old.position_itrs_m - Vec3::new(6_378_001.0, 0.04, 0.0)).norm() < 1e-9);
     assert!((old.eccentricity_itrs_m - Vec3::new(3.0, 2.0, 1.0)).norm() < 1e-6);
     assert!(old.position_at_epoch && !new.position_at_epoch);
-    assert_noted(&session, "no segment at this epoch, for: NEW.");
-    assert_noted(&session, "no eccentricity at this epoch for: NEW.");
+    assert_eq!(noted(&session.notes, NoteKind::StationsNotAtEpoch), ["NEW"]);
+    assert_eq!(noted(&session.notes, NoteKind::EccentricitiesNotListed), ["NEW"]);
 }
 
 #[test]
@@ -92,10 +90,8 @@ fn post_seismic_motion_is_added_only_where_the_catalogue_leaves_it_out() {
         let twice = applied(applied(session(), &files).unwrap(), &files).unwrap();
         assert!((twice.stations[0].position_itrs_m - expected_m).norm() < 1e-8, "{catalogue}");
     }
-    assert_noted(
-        &applied(session(), &[("stations", VIEVS), ("post_seismic", POST_SEISMIC)]).unwrap(),
-        "monument number",
-    );
+    let bare = applied(session(), &[("stations", VIEVS), ("post_seismic", POST_SEISMIC)]).unwrap();
+    assert!(!noted(&bare.notes, NoteKind::NoMonumentNumber).is_empty());
 }
 
 #[test]
@@ -112,8 +108,8 @@ fn antennas_and_loading_are_replaced() {
     assert_eq!((station.mount, station.axis_offset_m, thermal.prime_focus), (Mount::XyEast, 4.0, true));
     assert_eq!((thermal.foundation_m_per_k, thermal.subreflector_m_per_k), (2.0 * 1e-5, 6.0 * 2e-5));
     assert_eq!(station.ocean_loading.unwrap().phase_rad[2][10], 90_f64.to_radians());
-    assert_noted(&session, "antennas has no antenna for: NEW.");
-    assert_noted(&session, "ocean_loading has no ocean loading for: NEW.");
+    assert_eq!(noted(&session.notes, NoteKind::AntennasNotListed), ["NEW"]);
+    assert_eq!(noted(&session.notes, NoteKind::LoadingNotListed), ["NEW"]);
 }
 
 #[test]
@@ -126,9 +122,12 @@ fn sources_match_by_name_by_table_and_by_position() {
     let found: Vec<_> = session.sources.iter().map(|source| source.iers_name.as_deref()).collect();
     assert_eq!(found, [Some("0057+000"), Some("0157+000"), Some("0257+000"), None]);
     assert!(session.sources[1].defining && session.sources[1].direction == Direction::from_degrees(30.0, 0.0));
-    assert_noted(&session, "within 1″: UNNAMED as 0257+000.");
-    assert_noted(&session, "keep the session's position: STRANGER.");
-    assert_noted(&session, "more than 1″: NICKNAME");
+    assert_eq!(
+        note(&session.notes, NoteKind::SourcesFoundByPosition).subjects,
+        [Subject::known_as("UNNAMED", Some("0257+000"))]
+    );
+    assert_eq!(noted(&session.notes, NoteKind::SourcesNotListed), ["STRANGER"]);
+    assert_eq!(noted(&session.notes, NoteKind::SourcesMoved), ["NICKNAME"]);
 }
 
 #[test]
@@ -144,7 +143,7 @@ fn earth_orientation_must_cover_the_session() {
     assert!(with([&early, &after]).unwrap_err().to_string().contains("no rows between"));
     let (unset, mut without) = (Apriori::load(&AprioriOptions::default(), &mut Inputs::default()).unwrap(), session());
     unset.apply(&mut without).unwrap();
-    assert!(without.notes.iter().any(|note| note.contains("no Earth orientation")));
+    assert!(without.notes.iter().any(|note| note.kind == NoteKind::NoEop));
     let asked = AprioriOptions { eop: Some("session".into()), ..AprioriOptions::default() };
     let own = Apriori::load(&asked, &mut Inputs::default()).unwrap();
     assert!(own.apply(&mut session()).unwrap_err().to_string().contains("set `apriori.eop`"));

@@ -30,7 +30,7 @@ fn a_source_that_nobody_places_is_left_out_and_named() {
     let session = observed(&[("STRANGER", UNKNOWN_DIRECTION), ("0157+000", UNKNOWN_DIRECTION)]);
     let session = applied(session, &[("sources", CATALOGUE)]).unwrap();
     assert_eq!((observed_names(&session), session.sources.len(), session.scans.len()), (vec!["0157+000"], 1, 1));
-    assert_noted(&session, "STRANGER");
+    assert_eq!(noted(&session.notes, NoteKind::SourcesWithoutPosition), ["STRANGER"]);
     assert!(applied(observed(&[("STRANGER", UNKNOWN_DIRECTION)]), &[("sources", CATALOGUE)]).is_err());
 }
 
@@ -51,7 +51,7 @@ fn a_name_that_is_listed_twice_takes_the_nearer_position_or_is_refused() {
     let direction = Direction::from_degrees(30.0, 0.0);
     let session = applied(observed(&[("0157+000", direction.moved([1e-7; 2]))]), &[("sources", &twice)]).unwrap();
     assert_eq!(session.sources[0].direction, direction);
-    assert_noted(&session, "twice");
+    assert_eq!(noted(&session.notes, NoteKind::SourcesListedTwice).len(), 1);
     assert!(applied(observed(&[("0157+000", UNKNOWN_DIRECTION)]), &[("sources", &twice)]).is_err());
     let contradicting = NAMES.to_owned() + &NAMES.replace("0157+000", "0157+001");
     assert_refused("source_names", &contradicting, &["line 2", "NICKNAME", "line 1"]);

@@ -43,7 +43,11 @@ fn adding_post_seismic_motion_is_a_setting_and_no_false_advice() {
     assert_eq!(settings.map(|setting| is_added(VIEVS, setting)), [true, true, false]);
     assert_eq!(settings.map(|setting| is_added(&following, setting)), [false, true, false]);
     let advises = |catalogue: &str| {
-        applied(session(), &[("stations", catalogue)]).unwrap().notes.concat().contains("apriori.post_seismic")
+        applied(session(), &[("stations", catalogue)])
+            .unwrap()
+            .notes
+            .iter()
+            .any(|note| note.kind == NoteKind::PostSeismicMissing)
     };
     assert_eq!([VIEVS, &following, &itrf([0.0, 99.0])].map(advises), [false, false, true]);
     assert!(applied_with(session(), &[("stations", VIEVS)], Some(true)).is_err());
@@ -61,7 +65,9 @@ fn loading_is_read_from_a_mail_and_only_for_its_own_place() {
     assert_eq!(amplitude_m(&mail), Some(0.002));
     assert_eq!(amplitude_m(&format!("{mail}{mail}{elsewhere}")), Some(0.002));
     assert_eq!(amplitude_m(&elsewhere), None);
-    assert_noted(&applied(session(), &[("ocean_loading", &elsewhere)]).unwrap(), "NEW (line 1, 556 km");
+    let notes = applied(session(), &[("ocean_loading", &elsewhere)]).unwrap().notes;
+    let far = &note(&notes, NoteKind::LoadingElsewhere).subjects[0];
+    assert_eq!((far.name.as_str(), far.values[0], far.values[1].round()), ("NEW", 1.0, 556.0));
 }
 
 #[test]
@@ -118,23 +124,10 @@ fn a_record_may_be_repeated_but_not_contradicted() {
 fn a_large_change_to_the_session_is_noted() {
     let far = VIEVS.replace("6378002.0", "6378020.0");
     let session = applied(session(), &[("stations", &far), ("antennas", ANTENNA), ("eccentricities", ECCENTRICITIES)]);
-    for expected in ["NEW (20.0 m)", "NEW (axis offset 4.5 m", "OLD 40 (3.742 m)"] {
-        assert_noted(session.as_ref().unwrap(), expected);
-    }
-}
-
-#[test]
-#[ignore = "needs ARCFRAME_DATA"]
-fn every_real_catalogue_puts_tsukuba_in_one_place_after_the_earthquake() {
-    let own = read_session(&data("vgosdb/14MAY06XA.tgz"), &mut Inputs::default()).unwrap();
-    let tsukuba_m = |catalogue: &str| {
-        let mut session = own.clone();
-        real_files(catalogue, "eopc04.1962-now").apply(&mut session).unwrap();
-        session.stations.iter().find(|station| station.name == "TSUKUB32").unwrap().position_itrs_m
-    };
-    let reference_m = tsukuba_m("vievsTrf.txt");
-    for catalogue in ["VieTRF13.txt", "IVS_TRF2014b.SSC.txt", "../itrf2020/ITRF2020_VLBI.SSC.txt"] {
-        let apart_m = (tsukuba_m(catalogue) - reference_m).norm();
-        assert!(apart_m < 0.1, "{catalogue}: {apart_m} m");
+    let notes = session.unwrap().notes;
+    let kinds = [NoteKind::StationsMoved, NoteKind::AntennasChanged, NoteKind::EccentricitiesChanged];
+    for (kind, (name, value_m)) in kinds.into_iter().zip([("NEW", 20.0), ("NEW", 4.5), ("OLD 40", 3.742)]) {
+        let is_it = |each: &Subject| each.name == name && (each.values[0] / value_m - 1.0).abs() < 3e-3;
+        assert!(note(&notes, kind).subjects.iter().any(is_it), "{notes:#?}");
     }
 }

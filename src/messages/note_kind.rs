@@ -1,0 +1,274 @@
+//! The kinds of note.
+
+use serde::Serialize;
+
+/// What a [`Note`](super::Note) is about. It also says what the note's values are.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum NoteKind {
+    // Any session
+    /// Stations without observations are left out.
+    IdleStations,
+    /// Sources without observations are left out.
+    IdleSources,
+    /// Exact copies of an observation are left out.
+    RepeatedObservations,
+    /// Observations of one scan and baseline differ, and all are kept.
+    RivalObservations,
+    /// Several names are one source. Their `other` is the name that stays.
+    SourcesMerged,
+    /// The delays' median error, the value in ps, suggests a wrong unit.
+    UnusualDelayErrors,
+    /// The rates' median error, the value in ps/s, suggests a wrong unit.
+    UnusualRateErrors,
+    /// Delays without a positive error count as not detected.
+    DelaysWithoutError,
+    /// Rates without a positive error are left out.
+    RatesWithoutError,
+    /// Delays between two antennas at one point count as not detected.
+    ZeroBaselines,
+    /// Impossible delays count as not detected. The values are the example's delay and light time in ms.
+    DelaysBeyondLightTime,
+    /// Delays exceed the light time by a clock's offset. The values are the example's delay and light time in ms.
+    LargeClockOffset,
+    /// Impossible rates are left out.
+    RatesTooFast,
+    /// Most rates are impossible, so all are left out.
+    MostRatesTooFast,
+    /// The delays look like residuals, or are in a wrong unit.
+    SmallDelays,
+    /// A station's cable calibration changes by more than the value, in ns.
+    UnusualCable,
+    /// Stored ionospheres exceed the value, in ns.
+    UnusualIonosphere,
+    /// Weather readings are placeholders or impossible, and are left out.
+    ImpossibleWeather,
+    /// A station's pressures are converted from Pa.
+    PressuresInPascals,
+    /// A station's pressures are converted from kPa.
+    PressuresInKilopascals,
+    /// A station's temperatures are converted from K.
+    TemperaturesInKelvins,
+    /// A station's humidities are converted from percent.
+    HumiditiesInPercent,
+
+    // CSV sessions
+    /// Some lines, the values, stand above the table and are not read.
+    TextAboveTable,
+    /// Columns of the table in `variable` are not read.
+    UnknownColumns,
+    /// Delays that come without an ionosphere are taken as free of it.
+    TakenAsIonosphereFree,
+
+    // NGS cards
+    /// The last observation lacks cards.
+    CardsCutShort,
+    /// Delays that overflow their field are left out.
+    DelaysOverflow,
+    /// Observations have no rate.
+    CardsWithoutRate,
+    /// Baseline ends have no cable calibration.
+    CardsWithoutCable,
+    /// Some observations have no good ionosphere.
+    CardsWithoutIonosphere,
+    /// No observation has one.
+    NoCardWithIonosphere,
+    /// A declination gets the minus sign that the source's name implies.
+    DeclinationSignRestored,
+    /// Phase delays are treated as group delays.
+    PhaseDelays,
+    /// A mount given as unknown is taken as azimuth-elevation.
+    UnknownMount,
+    /// A missing mount is taken as azimuth-elevation without offset.
+    NoMount,
+
+    // vgosDB
+    /// The wrapper that the database is read through.
+    Wrapper,
+    /// The wrapper lists files that are not there.
+    MissingFiles,
+    /// Delays that are not numbers are left out.
+    DelaysNotNumbers,
+    /// The database has no station positions.
+    NoStoredStations,
+    /// It has no source positions.
+    NoStoredSources,
+    /// It has no mounts or axis offsets.
+    NoStoredAntennas,
+    /// It has no eccentricities.
+    NoStoredEccentricities,
+    /// One of its files lacks some stations.
+    StationsNotInFile,
+    /// It has no ocean loading.
+    NoStoredLoading,
+    /// None of its ocean-loading rows fits some stations.
+    LoadingNotRecognised,
+    /// The Earth orientation is taken from the values at the scans.
+    EopFromScans,
+    /// It has no usable Earth orientation.
+    NoStoredEop,
+    /// Stored ionospheres are missing or marked bad.
+    BadStoredIonosphere,
+    /// It has one band and no ionosphere.
+    OneBand,
+    /// Observations have no delay in the second band.
+    MissingInBand,
+    /// Bands below the two highest are not read.
+    BandsNotRead,
+    /// Observations have no rate in a band.
+    NoRateInBand,
+    /// Every delay of a band counts as detected.
+    NoQualityCodes,
+    /// A band has no ambiguity spacing.
+    NoAmbiguitySpacing,
+    /// A band's ambiguities are not resolved in the database.
+    AmbiguitiesUnresolved,
+    /// A band's effective frequencies are formed from its channels.
+    FrequenciesFromChannels,
+    /// Its reference frequency stands in for them.
+    FrequenciesFromReference,
+    /// It has no frequency at all.
+    NoFrequencies,
+    /// The database has no analyst's flags.
+    NoStoredFlags,
+    /// It names several reference clocks, or an unknown one. Their `other` is the one that is taken.
+    StoredReferenceClocks,
+    /// A selection of baselines or sources does not fit, or selects nothing.
+    SelectionNotUsed,
+    /// Observations are of baselines or sources that the analyst deselected.
+    Deselected,
+    /// A stored clock break cannot be read.
+    StoredBreakNotUsed,
+    /// Stations have no weather.
+    StationsWithoutWeather,
+    /// Stations have no cable calibration.
+    StationsWithoutCable,
+    /// The analyst switched stations' cable calibration off.
+    CableSwitchedOff,
+    /// Baseline ends are missing from their station's log.
+    NoTimeTag,
+    /// Cable calibrations that are not numbers are left out.
+    CablesNotNumbers,
+    /// A station's series has `count` values, for another number of time tags, the value.
+    SeriesDoesNotFit,
+    /// A file has `count` series. The value is the one that is used, counted from 1.
+    SeveralSeries,
+
+    // The check against CALC
+    /// A term of CALC cannot be read.
+    CalcTermNotUsed,
+    /// The database has no delays of CALC.
+    NoCalc,
+    /// Some observations have none.
+    ObservationsWithoutCalc,
+    /// The database lacks the a priori values that the check needs.
+    CalcNotCompared,
+
+    // A priori sources
+    /// What the reader of the a priori catalogue says, in `cause`.
+    Catalogue,
+    /// The table of names lacks sources.
+    NoIersName,
+    /// Sources that the catalogue lacks keep the session's position.
+    SourcesNotListed,
+    /// Sources that it lists twice get the nearer position.
+    SourcesListedTwice,
+    /// Sources are found in it under the `other` name.
+    SourcesFoundByPosition,
+    /// It moves sources far. Each one's value is in arcseconds.
+    SourcesMoved,
+    /// The observations of sources that have no position anywhere are left out.
+    SourcesWithoutPosition,
+
+    // A priori stations
+    /// Stations that the catalogue lacks keep the session's position.
+    StationsNotListed,
+    /// So do those that it has at another place. Each one's value is in metres.
+    StationsElsewhere,
+    /// Stations get the nearest of several positions. Each one's value is the line.
+    StationsAtSeveralPlaces,
+    /// It moves stations far. Each one's value is in metres.
+    StationsMoved,
+    /// It has no position of stations at the session's epoch.
+    StationsNotAtEpoch,
+    /// A station's position jumps during the session.
+    Discontinuity,
+    /// Post-seismic motion is added. Each station's value is in mm.
+    PostSeismicAdded,
+    /// It cannot be looked up for stations without a monument number.
+    NoMonumentNumber,
+    /// Its model is given without a catalogue of stations.
+    PostSeismicNeedsStations,
+    /// The settings switch the model off.
+    PostSeismicOff,
+    /// The model is not applied, since the named catalogue has that motion.
+    PostSeismicInSegments,
+    /// The model is applied, though the named catalogue does not ask for it.
+    PostSeismicAssumed,
+    /// The catalogue needs such a model, and none is given.
+    PostSeismicMissing,
+    /// The catalogue may need one.
+    PostSeismicUnstated,
+    /// The file of eccentricities lacks stations.
+    EccentricitiesNotListed,
+    /// It differs much from the session. Each station's value is in metres.
+    EccentricitiesChanged,
+    /// The file of antennas lacks stations.
+    AntennasNotListed,
+    /// It has another mount, or else the axis offset of a station's first value in place of its second, in metres.
+    AntennasChanged,
+    /// The file of ocean loading lacks stations.
+    LoadingNotListed,
+    /// It has their names at another place. Each one's values are the line and the distance in km.
+    LoadingElsewhere,
+
+    // A priori Earth orientation
+    /// Neither the session nor the settings give any.
+    NoEop,
+    /// It is a prediction.
+    EopPredicted,
+    /// Celestial pole offsets from IAU 1980 are not used.
+    OldPoleOffsets,
+    /// There are no celestial pole offsets.
+    NoPoleOffsets,
+    /// A step in UT1 − UTC, the value in seconds, is taken as a leap second before the named epoch.
+    NewLeapSecond,
+
+    // The model
+    /// Ocean loading is left out at some of the `count` stations.
+    NoOceanLoading,
+    /// So is thermal expansion.
+    NoThermalExpansion,
+    /// Some of the `count` stations are below −500 m or above 9000 m.
+    NotOnTheGround,
+    /// Pressure comes from the station's other records. Each station's value counts scans; the note's is their reach in
+    /// hours.
+    PressureFromNearby,
+    /// It comes from GPT3.
+    PressureFromGpt3,
+    /// It comes from a standard atmosphere.
+    StandardPressure,
+    /// Temperature comes from the station's other records, with values as for pressure.
+    TemperatureFromNearby,
+    /// It comes from GPT3.
+    TemperatureFromGpt3,
+    /// There is none, and so no thermal expansion.
+    NoTemperature,
+
+    // Simulation
+    /// The schedule cannot tie sources in.
+    SourcesNotScheduled,
+    /// It cannot tie antennas in.
+    AntennasNotScheduled,
+
+    // Stacking
+    /// Sessions whose model or fit fails its checks are left out.
+    FailedSessionsLeftOut,
+    /// Sessions with the start and the stations of another are stacked as independent.
+    SessionsAlike,
+    /// The sessions were not all reduced alike.
+    SettingsDiffer,
+    /// Source names stand for more than one position.
+    NamesClash,
+}

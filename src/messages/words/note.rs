@@ -1,0 +1,292 @@
+//! Each note in words.
+
+use crate::messages::NoteKind::{self, *};
+use crate::messages::{Example, Note, Subject};
+use std::fmt;
+
+impl fmt::Display for Note {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [file, variable, band, cause] =
+            [&self.file, &self.variable, &self.band, &self.cause].map(|text| text.as_deref().unwrap_or_default());
+        let why = self.cause.as_ref().map_or(String::new(), |cause| format!(" ({cause})"));
+        let (count, [value, second]) = (self.count.unwrap_or_default(), first_two(&self.values));
+        let values = self.values.iter().map(f64::to_string).collect::<Vec<_>>().join(", ");
+        let subjects: Vec<String> = self.subjects.iter().map(|each| subject(self.kind, each)).collect();
+        let (names, named) = (subjects.join(", "), subjects.len());
+        let other = self.subjects.first().and_then(|first| first.other.as_deref()).unwrap_or("none");
+        let example = self.example.as_ref().map_or(String::new(), Example::to_string);
+        out.write_str(&match self.kind {
+            IdleStations => format!("Stations without observations are left out: {names}."),
+            IdleSources => format!("{count} sources without observations are left out."),
+            RepeatedObservations => {
+                format!("{count} observations repeat an earlier one exactly and are left out: first {example}.")
+            }
+            RivalObservations => format!(
+                "{count} observations have the scan and baseline of another, with other values; all are kept: first \
+                 {example}."
+            ),
+            SourcesMerged => format!("{} are one source, which is solved as {other}.", subjects.join(" and ")),
+            UnusualDelayErrors => {
+                format!("The median error of the delays is {value:.1e} ps, far from what VLBI gives; check its unit.")
+            }
+            UnusualRateErrors => {
+                format!("The median error of the rates is {value:.1e} ps/s, far from what VLBI gives; check its unit.")
+            }
+            DelaysWithoutError => format!("{count} delays have no positive error and count as not detected."),
+            RatesWithoutError => format!("{count} rates have no positive error and are left out."),
+            ZeroBaselines => format!("{count} delays join two antennas at the same point and count as not detected."),
+            DelaysBeyondLightTime => format!(
+                "{count} delays exceed the light time of their baseline and count as not detected: {example} has \
+                 {value:.3} ms against {second:.3} ms."
+            ),
+            LargeClockOffset => format!(
+                "{count} delays exceed the light time of their baseline by one offset, which is taken for a clock's: \
+                 {example} has {value:.3} ms against {second:.3} ms."
+            ),
+            RatesTooFast => {
+                format!("{count} rates are faster than the Earth's rotation allows, and are left out: first {example}.")
+            }
+            MostRatesTooFast => format!(
+                "{count} rates are faster than the Earth's rotation allows, so all rates are left out; check their \
+                 unit: first {example}."
+            ),
+            SmallDelays => format!(
+                "{count} delays are far below the light times of their baselines; they must be totals, in the stated \
+                 unit."
+            ),
+            UnusualCable => format!(
+                "{count} cable calibrations of {names} are over {value:.0} ns from its others; check their values \
+                 and unit."
+            ),
+            UnusualIonosphere => {
+                format!("{count} stored ionospheres exceed {value:.0} ns; check their values and unit.")
+            }
+            ImpossibleWeather => format!("{count} weather readings have a missing or impossible value, at {names}."),
+            PressuresInPascals => format!("{count} pressures of {names} are in Pa and are converted."),
+            PressuresInKilopascals => format!("{count} pressures of {names} are in kPa and are converted."),
+            TemperaturesInKelvins => format!("{count} temperatures of {names} are in kelvins and are converted."),
+            HumiditiesInPercent => format!("{count} humidities of {names} are in percent and are converted."),
+            TextAboveTable => format!("The text above the table is not read (line {values})."),
+            UnknownColumns => format!("Unknown columns of {variable} are not read: {names}."),
+            TakenAsIonosphereFree => {
+                "The file has no ionosphere and no second band, so its delays are taken as free of the ionosphere."
+                    .into()
+            }
+            CardsCutShort => {
+                "The last observation has fewer cards than the one before: the file may be truncated.".into()
+            }
+            DelaysOverflow => {
+                format!("{count} observations are left out: their delay or its error overflows its field.")
+            }
+            CardsWithoutRate => format!("{count} observations have no rate."),
+            CardsWithoutCable => format!("{count} baseline ends have no cable calibration on card 5."),
+            CardsWithoutIonosphere => format!("{count} observations have no good ionosphere on card 8."),
+            NoCardWithIonosphere => {
+                format!("{count} observations have no good ionosphere on card 8, so the file has none at all.")
+            }
+            DeclinationSignRestored => {
+                format!("The declination of {names} lacks the minus sign that its name implies; it is restored.")
+            }
+            PhaseDelays => "The file declares phase delays; they are treated as group delays.".into(),
+            UnknownMount => format!("The mount of {names} is unknown; it is taken as azimuth-elevation."),
+            NoMount => format!("{names} has no mount; it is taken as azimuth-elevation without offset."),
+            Wrapper => format!("The database is read through the wrapper {file}."),
+            MissingFiles => format!("The wrapper lists files that are missing: {names}."),
+            DelaysNotNumbers => format!("{count} observations are left out: their delay or its error is not a number."),
+            NoStoredStations => "The database has no station positions; `apriori.stations` must give them.".into(),
+            NoStoredSources => "The database has no source positions; `apriori.sources` must give them.".into(),
+            NoStoredAntennas => "The database has no mounts or axis offsets; `apriori.antennas` can give them.".into(),
+            NoStoredEccentricities => {
+                "The database has no eccentricities; `apriori.eccentricities` can give them.".into()
+            }
+            StationsNotInFile => format!("{file} lacks {names}."),
+            NoStoredLoading => {
+                "The database has no ocean-loading coefficients; `apriori.ocean_loading` can give them.".into()
+            }
+            LoadingNotRecognised => format!("{file} has no recognisable ocean loading for {names}."),
+            EopFromScans => format!("The database has no usable table of Earth orientation{why}; {file} stands in."),
+            NoStoredEop => format!("The database has no usable Earth orientation{why}."),
+            BadStoredIonosphere => {
+                format!("{count} observations have a stored ionosphere that is missing or marked bad.")
+            }
+            OneBand => format!("The database has only band {band} and no ionosphere."),
+            MissingInBand => format!("{count} observations have no delay in band {band}."),
+            BandsNotRead => format!("Only the two highest bands are read, not {names}."),
+            NoRateInBand => format!("{count} observations have no rate in band {band}."),
+            NoQualityCodes => format!("Band {band} has no quality codes; every delay counts as detected."),
+            NoAmbiguitySpacing => format!("Band {band} has no ambiguity spacing."),
+            AmbiguitiesUnresolved => format!("The ambiguities of band {band} are not resolved in the database."),
+            FrequenciesFromChannels => format!(
+                "Band {band} has no effective frequencies; they are formed from its channels, with equal weights."
+            ),
+            FrequenciesFromReference => format!(
+                "Band {band} has no effective frequencies; its reference frequency stands in, which biases an \
+                 ionosphere formed from it by several percent."
+            ),
+            NoFrequencies => {
+                format!("Band {band} has no effective frequencies; it has no channel or reference frequencies either.")
+            }
+            NoStoredFlags => "The database has no analyst's flags.".into(),
+            StoredReferenceClocks => format!("The stored reference clocks are `{names}`; {other} is taken."),
+            SelectionNotUsed => format!("{variable} of {file} is not used: it does not fit or selects nothing."),
+            Deselected => format!("{count} observations are of baselines or sources that the analyst deselected."),
+            StoredBreakNotUsed => format!("A clock break of {file} is not used: {cause}."),
+            StationsWithoutWeather => format!("Stations without weather: {names}."),
+            StationsWithoutCable => format!("Stations without cable calibration: {names}."),
+            CableSwitchedOff => format!("The analyst switched the cable calibration off at: {names}."),
+            NoTimeTag => {
+                format!("{count} baseline ends have no time tag in their station's log, so no weather or cable.")
+            }
+            CablesNotNumbers => {
+                format!("{count} baseline ends have a cable calibration that is not a number, and get none.")
+            }
+            SeriesDoesNotFit => {
+                format!("{variable} of {file} is not used: it has {count} values for {value} time tags.")
+            }
+            SeveralSeries => format!("{file} has {count} series; number {value} is used, the first that is not zero."),
+            CalcTermNotUsed => format!("CALC's {variable} is not used to check the model: {cause}."),
+            NoCalc => "The database has no delays of CALC, so the model is not checked against them.".into(),
+            ObservationsWithoutCalc => {
+                format!("{count} observations have no delay of CALC to check the model against.")
+            }
+            CalcNotCompared => format!(
+                "The model is not compared with CALC, for want of the database's own a priori values ({cause})."
+            ),
+            Catalogue => cause.into(),
+            NoIersName => format!("{file} has no IERS name for: {names}."),
+            SourcesNotListed => format!("Sources that {file} lacks keep the session's position: {names}."),
+            SourcesListedTwice => {
+                format!("Sources that {file} lists twice get the position nearer the session's: {names}.")
+            }
+            SourcesFoundByPosition => format!("Sources found in {file} by position, within 1″: {names}."),
+            SourcesMoved => format!("Sources that {file} moves by more than 1″: {names}."),
+            SourcesWithoutPosition => format!(
+                "{count} observations are left out: neither the session nor {file} has a position for: {names}."
+            ),
+            StationsNotListed => format!("Stations that {file} lacks keep the session's position: {names}."),
+            StationsElsewhere => {
+                format!("Stations that {file} has only at another place keep the session's position: {names}.")
+            }
+            StationsAtSeveralPlaces => {
+                format!("Stations that {file} has at several places get the one nearest the session's: {names}.")
+            }
+            StationsMoved => format!("{file} moves stations further than a stale position explains: {names}."),
+            StationsNotAtEpoch => format!("{file} has no velocity, or no segment at this epoch, for: {names}."),
+            Discontinuity => format!("{file} has a discontinuity during the session, at: {names}."),
+            PostSeismicAdded => format!("Post-seismic motion is added at: {names}."),
+            NoMonumentNumber => format!(
+                "Post-seismic motion is not looked up without a monument number from `apriori.eccentricities`: \
+                 {names}."
+            ),
+            PostSeismicNeedsStations => format!("{file} is not applied: it needs `apriori.stations`."),
+            PostSeismicOff => format!("{file} is not applied: `apriori.add_post_seismic` is false."),
+            PostSeismicInSegments => format!(
+                "{file} is not applied: the linear segments of {names} already follow post-seismic motion \
+                 (`apriori.add_post_seismic` overrules this)."
+            ),
+            PostSeismicAssumed => format!(
+                "{names} is taken to leave post-seismic motion to {file}; if its segments already follow that \
+                 motion, set `apriori.add_post_seismic` to false."
+            ),
+            PostSeismicMissing => format!(
+                "{file} leaves post-seismic motion to `apriori.post_seismic`, which is not set: stations near large \
+                 earthquakes can be off by decimetres."
+            ),
+            PostSeismicUnstated => {
+                format!("{file} does not say whether its segments follow post-seismic motion; none is added.")
+            }
+            EccentricitiesNotListed => format!("{file} has no eccentricity at this epoch for: {names}."),
+            EccentricitiesChanged => format!("{file} changes the eccentricity by more than 0.1 m at: {names}."),
+            AntennasNotListed => format!("{file} has no antenna for: {names}."),
+            AntennasChanged => format!("{file} differs from the session at: {names}."),
+            LoadingNotListed => format!("{file} has no ocean loading for: {names}."),
+            LoadingElsewhere => format!("{file} is not used where its lon/lat is that of another place: {names}."),
+            NoEop => "The session has no Earth orientation and apriori.eop is not set, so none is used.".into(),
+            EopPredicted => format!("The Earth orientation of {file} is a prediction at this epoch."),
+            OldPoleOffsets => format!("The celestial pole offsets of {file} refer to IAU 1980 and are not used."),
+            NoPoleOffsets => format!("{file} has no celestial pole offsets at this epoch; zero is used."),
+            NewLeapSecond => format!(
+                "The step of {value:+} s in UT1 − UTC is taken as a leap second before {names} that this version of \
+                 arcframe does not know."
+            ),
+            NoOceanLoading => {
+                format!("Ocean loading is left out for want of coefficients at {named} of {count} stations: {names}.")
+            }
+            NoThermalExpansion => format!(
+                "Thermal expansion is left out for want of antenna dimensions at {named} of {count} stations: \
+                 {names}."
+            ),
+            NotOnTheGround => format!(
+                "The height is not on the ground, and the atmosphere is that of -500 or 9000 m, at {named} of \
+                 {count} stations: {names}."
+            ),
+            PressureFromNearby => format!(
+                "Pressure was missing or implausible, and taken from the station's own records within {value} hours, \
+                 at {names}."
+            ),
+            PressureFromGpt3 => format!("Pressure was missing or implausible, and taken from GPT3, at {names}."),
+            StandardPressure => {
+                format!("Pressure was missing or implausible, and taken from a standard atmosphere, at {names}.")
+            }
+            TemperatureFromNearby => format!(
+                "Temperature was missing or implausible, and taken from the station's own records within {value} \
+                 hours, at {names}."
+            ),
+            TemperatureFromGpt3 => format!("Temperature was missing or implausible, and taken from GPT3, at {names}."),
+            NoTemperature => {
+                format!("Temperature was missing or implausible, and thermal expansion was left out, at {names}.")
+            }
+            SourcesNotScheduled => format!("Sources left out, because the schedule cannot tie them in: {names}."),
+            AntennasNotScheduled => format!("Antennas left out, because the schedule cannot tie them in: {names}."),
+            FailedSessionsLeftOut => format!(
+                "Sessions whose model or fit fails its checks are left out (checks.stack_failed_sessions = true \
+                 overrides that): {names}."
+            ),
+            SessionsAlike => format!(
+                "These sessions have the start and the stations of another, and are stacked as if independent: \
+                 {names}."
+            ),
+            SettingsDiffer => format!(
+                "The sessions were reduced with {count} different settings, releases or sets of a priori files."
+            ),
+            NamesClash => {
+                format!("These names stand for more than one position, and the later ones get a number: {names}.")
+            }
+        })
+    }
+}
+
+/// One entry of a note's list.
+fn subject(kind: NoteKind, Subject { name, values, other }: &Subject) -> String {
+    let ([value, second], other) = (first_two(values), other.as_deref().unwrap_or_default());
+    match kind {
+        SourcesFoundByPosition => format!("{name} as {other}"),
+        SourcesMoved => format!("{name} by {value:.1}″"),
+        StationsElsewhere => format!("{name} ({value:.0} m)"),
+        StationsAtSeveralPlaces => format!("{name} (line {value})"),
+        StationsMoved => format!("{name} ({value:.1} m)"),
+        PostSeismicAdded => format!("{name} ({value:.0} mm)"),
+        EccentricitiesChanged => format!("{name} ({value:.3} m)"),
+        LoadingElsewhere => format!("{name} (line {value}, {second:.0} km away)"),
+        AntennasChanged if values.is_empty() => format!("{name} (another mount)"),
+        AntennasChanged => format!("{name} (axis offset {value} m in place of {second} m)"),
+        PressureFromNearby
+        | PressureFromGpt3
+        | StandardPressure
+        | TemperatureFromNearby
+        | TemperatureFromGpt3
+        | NoTemperature => format!("{name} ({value} scan{})", if value == 1.0 { "" } else { "s" }),
+        _ => name.clone(),
+    }
+}
+
+fn first_two(values: &[f64]) -> [f64; 2] {
+    [0, 1].map(|place| values.get(place).copied().unwrap_or_default())
+}
+
+impl fmt::Display for Example {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { stations: [first, second], source, epoch_utc } = self;
+        write!(out, "{first}–{second} on {source} at {epoch_utc}")
+    }
+}

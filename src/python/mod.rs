@@ -1,0 +1,44 @@
+//! The extension module `arcframe._core`. It uses only what the library makes public.
+//!
+//! The package in `python/arcframe/` exports its classes, and `_core.pyi` there gives their types. Doc comments here are
+//! what `help()` shows.
+
+mod catalogues;
+mod convert;
+mod formula;
+mod report;
+mod session;
+mod setup;
+mod simulation;
+mod solution;
+mod stack;
+mod stages;
+
+use pyo3::prelude::*;
+use std::ffi::OsString;
+
+/// Runs the `arcframe` command on these arguments, and returns its exit status.
+#[pyfunction]
+fn command_line(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| arcframe::command_line_with(arguments))
+}
+
+#[pymodule]
+mod _core {
+    #[pymodule_export]
+    use super::{
+        catalogues::{combine, compare, link},
+        command_line,
+        formula::{Arc, arc},
+        report::Report,
+        session::Session,
+        setup::Setup,
+        simulation::Simulation,
+        solution::{Run, Solution},
+        stack::{GlobalSolution, Reduced, Stack},
+        stages::{Corrected, Edited, Observables},
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

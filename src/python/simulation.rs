@@ -1,0 +1,39 @@
+//! `arcframe.Simulation`.
+
+use super::convert::{self, Object, columns, compute};
+use super::report::Report;
+use super::session::{Origin, Session};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use std::path::PathBuf;
+
+/// A scenario's schedule and true values. `config` and `settings` have the keys of `arcframe simulate`.
+#[pyclass(frozen, module = "arcframe")]
+pub struct Simulation(arcframe::simulate::Simulation);
+
+#[pymethods]
+impl Simulation {
+    #[new]
+    #[pyo3(signature = (settings=None, *, config=None))]
+    fn new(py: Python<'_>, settings: Option<&Object<'_>>, config: Option<PathBuf>) -> PyResult<Self> {
+        let scenario = convert::settings(config, settings)?;
+        compute(py, || arcframe::simulate::Simulation::new(&scenario)).map(Self)
+    }
+
+    /// The session as it would be observed, with one realisation of the noise, and with settings that suit it.
+    #[pyo3(signature = (realisation=0))]
+    fn session(&self, py: Python<'_>, realisation: u64) -> PyResult<Session> {
+        Session::new(py, self.0.setup(), Origin::Simulated(self.0.clone(), realisation))
+    }
+
+    /// The true positions of the sources.
+    #[getter]
+    fn truth<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        columns(py, &self.0.truth())
+    }
+
+    /// The text and the files of `arcframe simulate`.
+    fn report(&self, py: Python<'_>) -> PyResult<Report> {
+        compute(py, || self.0.report()).map(Report)
+    }
+}

@@ -1,0 +1,121 @@
+//! `arcframe.Edited`, `arcframe.Corrected` and `arcframe.Observables`.
+
+use super::convert::{Object, columns, compute, from_json, messages};
+use super::setup::method_named;
+use super::solution::{Run, Solution};
+use numpy::PyArray1;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+/// The second stage: a session with all that editing decided.
+#[pyclass(frozen, module = "arcframe")]
+pub struct Edited(pub arcframe::edit::Edited);
+
+#[pymethods]
+impl Edited {
+    /// What was decided, in order.
+    #[getter]
+    fn decisions<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+        messages(py, self.0.decisions())
+    }
+
+    /// One row per observation, with its `status`: `used`, or why it is left out.
+    #[getter]
+    fn observations<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        columns(py, &self.0.observations())
+    }
+
+    /// The clock breaks that were found from the data, as lines for a TOML file.
+    #[getter]
+    fn found_breaks_toml(&self) -> Option<String> {
+        self.0.found_breaks_toml()
+    }
+
+    /// The clock breaks in use, as the setting `editing.clock_breaks` takes them.
+    #[getter]
+    fn clock_breaks<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+        from_json(py, &serde_json::json!(self.0.clock_breaks()))
+    }
+
+    /// Takes the ionosphere and the cables out of the measurements, and evaluates the delay model.
+    fn correct(&self, py: Python<'_>) -> PyResult<Corrected> {
+        compute(py, || self.0.correct()).map(Corrected)
+    }
+
+    fn __repr__(&self) -> String {
+        format!("<arcframe.Edited {}>", self.0.session().name())
+    }
+}
+
+/// The third stage: an edited session with its corrections and its delay model. It remembers its solutions.
+#[pyclass(frozen, module = "arcframe")]
+pub struct Corrected(arcframe::correct::Corrected);
+
+#[pymethods]
+impl Corrected {
+    /// What the model lacked, and what stood in.
+    #[getter]
+    fn notes<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+        messages(py, self.0.notes())
+    }
+
+    /// The modelled delay of each observation, without clocks and wet delays.
+    #[getter]
+    fn model_delays_s<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+        PyArray1::from_iter(py, self.0.model_delays_s())
+    }
+
+    /// The table of `arcframe model`: each term of the model for each observation.
+    fn terms<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        columns(py, &compute(py, || self.0.terms())?)
+    }
+
+    /// Selects the observations for a method.
+    fn observables(&self, py: Python<'_>, method: &str) -> PyResult<Observables> {
+        let method = method_named(method)?;
+        compute(py, || self.0.observables(method)).map(Observables)
+    }
+
+    /// Solves by one method.
+    fn solve(&self, py: Python<'_>, method: &str) -> PyResult<Solution> {
+        let method = method_named(method)?;
+        Solution::new(py, || self.0.solve(method))
+    }
+
+    /// Solves as `arcframe run` does: by the methods of the settings, or else by the usual ones that the session supports.
+    fn run(&self, py: Python<'_>) -> PyResult<Run> {
+        Run::new(py, || self.0.run())
+    }
+
+    fn __repr__(&self) -> String {
+        format!("<arcframe.Corrected {}>", self.0.session().name())
+    }
+}
+
+/// The fourth stage: the observations that one method starts from.
+#[pyclass(frozen, module = "arcframe")]
+pub struct Observables(arcframe::observables::Observables);
+
+#[pymethods]
+impl Observables {
+    /// Their method.
+    #[getter]
+    fn method(&self) -> &'static str {
+        self.0.method().name()
+    }
+
+    /// One row per delay, observed minus modelled; for single-baseline arcs, one row per pair of observations.
+    #[getter]
+    fn table<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        columns(py, &compute(py, || Ok(self.0.table()))?)
+    }
+
+    /// Solves them.
+    fn solve(&self, py: Python<'_>) -> PyResult<Solution> {
+        Solution::new(py, || self.0.solve())
+    }
+
+    fn __repr__(&self) -> String {
+        format!("<arcframe.Observables {} of {}>", self.0.method(), self.0.corrected().session().name())
+    }
+}
