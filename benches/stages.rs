@@ -1,36 +1,57 @@
 //! The stages of one run: `ARCFRAME_DATA=DIR cargo bench --bench stages`.
 
-use arcframe::{Config, Method, Pipeline, Result};
+use arcframe::ingest::Setup;
+use arcframe::{Config, Method, Result};
 use std::path::PathBuf;
+use std::process::Command;
 use std::time::Instant;
 
 const ROUNDS: usize = 9;
 
-/// Prints the median time of a stage, and returns its result.
-fn timed<T>(name: &str, stage: impl Fn() -> Result<T>) -> Result<T> {
+/// Prints the median time of a stage. Its input is made anew each time, since a corrected session remembers its solutions.
+fn time<I, T>(name: &str, input: impl Fn() -> Result<I>, stage: impl Fn(I) -> Result<T>) -> Result<()> {
     let mut seconds = Vec::new();
     for _ in 0..ROUNDS {
-        let start = Instant::now();
-        stage()?;
+        let (input, start) = (input()?, Instant::now());
+        stage(input)?;
         seconds.push(start.elapsed().as_secs_f64());
     }
     seconds.sort_by(f64::total_cmp);
-    println!("  {name:<32}{:6.1} ms", 1e3 * seconds[ROUNDS / 2]);
-    stage()
+    println!("  {name:<40}{:7.1} ms", 1e3 * seconds[ROUNDS / 2]);
+    Ok(())
 }
 
 fn main() -> Result<()> {
     let data = PathBuf::from(std::env::var_os("ARCFRAME_DATA").expect("set ARCFRAME_DATA to the folder of real data"));
-    let (config, out) = (Config::default(), tempfile::tempdir().unwrap());
-    let pipeline = Pipeline::new(&config)?;
+    let (setup, out) = (Setup::new(&Config::default())?, tempfile::tempdir().unwrap());
     for name in ["20APR06XA", "14MAY06XA"] {
         println!("{name}");
-        let session = timed("ingest, from the archive", || pipeline.ingest(data.join(format!("vgosdb/{name}.tgz"))))?;
-        let corrected = timed("correct", || session.correct())?;
-        let classical = [timed("classical", || corrected.solve(Method::Classical))?];
-        timed("arc-network", || corrected.solve(Method::ArcNetwork))?;
-        timed("arc-baseline, with its classical", || corrected.solve(Method::ArcBaseline))?;
-        timed("report of classical", || corrected.report(&classical, out.path()))?;
+        let path = data.join(format!("vgosdb/{name}.tgz"));
+        let edit = || setup.read(&path)?.edit();
+        time("ingest and edit, from the archive", || Ok(()), |()| edit())?;
+        let edited = edit()?;
+        time("correct", || Ok(()), |()| edited.correct())?;
+        for method in [Method::Classical, Method::ArcNetwork] {
+            time(method.name(), || edited.correct(), |corrected| corrected.solve(method))?;
+        }
+        let classical = edited.correct()?.solve_each(&[Method::Classical])?;
+        time("report of classical", || Ok(()), |()| classical.report()?.write(out.path()))?;
+
+        let one_by_one = || {
+            let corrected = edit()?.correct()?;
+            Method::ALL.iter().try_for_each(|&method| corrected.solve(method).map(drop))?;
+            corrected.solve_each(Method::ALL)?.report()?.write(out.path())
+        };
+        time("four methods and files, one by one", || Ok(()), |()| one_by_one())?;
+        let together = || edit()?.correct()?.solve_each(Method::ALL)?.report()?.write(out.path());
+        time("four methods and files, side by side", || Ok(()), |()| together())?;
+        let command_line = |mut command: Command| {
+            command.arg("run").arg(&path).arg("--out").arg(out.path());
+            command.args(Method::ALL.iter().flat_map(|method| ["--method", method.name()]));
+            assert!(command.output().unwrap().status.success());
+            Ok(())
+        };
+        time("the same by the command line", || Ok(Command::new(env!("CARGO_BIN_EXE_arcframe"))), command_line)?;
     }
     Ok(())
 }

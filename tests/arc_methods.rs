@@ -112,12 +112,12 @@ fn thinned(folder: &Folder, mut keep: impl FnMut([usize; 2]) -> bool) {
     );
 }
 
-/// Runs the arc methods, which must all say `phrase`, and write no NaN.
-fn says(folder: &Folder, methods: &[&str], phrase: &str) {
+/// Runs the arc methods, whose entries in the summary must pass `check`, and which must write no NaN.
+fn each_gives(folder: &Folder, methods: &[&str], check: impl Fn(&Value) -> bool) {
     for method in methods {
         let text = folder
             .run(&format!("run sim/pipeline.toml --out out --method {method} --set arcs.max_separation_s=0"), &[]);
-        assert!(text.contains(phrase), "`{phrase}` is not in: {text}");
+        assert!(check(&folder.solution("out", method)), "{text}");
         let files = ["sources.csv", "baselines.csv", "arcs.csv", "../report.html", "../summary.json"];
         assert!(
             files.iter().all(|name| !folder.read(&format!("out/{method}/{name}")).contains("NaN"))
@@ -132,6 +132,12 @@ fn says(folder: &Folder, methods: &[&str], phrase: &str) {
     }
 }
 
+/// The sources that a solution withholds for one kind of cause.
+fn withheld<'a>(solution: &'a Value, kind: &str) -> Vec<&'a str> {
+    let all = solution["sources_withheld"].as_array().unwrap().iter();
+    all.filter(|each| each["detail"]["kind"] == kind).map(|each| each["name"].as_str().unwrap()).collect()
+}
+
 #[test]
 fn a_source_on_a_single_arc_and_a_sky_in_two_halves_are_named() {
     let folder = Folder::new();
@@ -139,13 +145,13 @@ fn a_source_on_a_single_arc_and_a_sky_in_two_halves_are_named() {
     let mut seen = false;
     thinned(&folder, |pair| !pair.contains(&3) || !std::mem::replace(&mut seen, true));
     for method in &METHODS[1..] {
-        says(&folder, &[method], "No position for SIM0003: tied by a single arc");
+        each_gives(&folder, &[method], |solution| withheld(solution, "single-arc").contains(&"SIM0003"));
         assert!(!folder.sky(&format!("out/{method}/sources.csv")).contains_key("SIM0003"));
     }
 
     folder.run("simulate --out sim", &[]);
     thinned(&folder, |[first, second]| first % 2 == second % 2);
-    says(&folder, &METHODS[1..], "in a part of the sky that no arc connects");
+    each_gives(&folder, &METHODS[1..], |solution| !withheld(solution, "unconnected").is_empty());
 }
 
 #[test]
@@ -180,7 +186,9 @@ fn a_north_south_baseline_and_a_source_at_z_zero_are_named() {
         ),
     );
     folder.run("simulate parallel.toml --out sim", &[]);
-    says(&folder, &METHODS[1..3], "(z ≈ 0)");
+    each_gives(&folder, &METHODS[1..3], |solution| {
+        solution["observations_dropped"]["source_in_baseline_plane"].is_u64()
+    });
     let rows = folder.table("out/arc-baseline/residuals.csv");
     let mut flat =
         rows.iter().filter(|row| row.text("source") == "Q0" && row.text("station_2").starts_with("30E80")).peekable();

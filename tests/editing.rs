@@ -17,14 +17,14 @@ struct Simulated {
 /// What one run decided and found.
 struct Outcome {
     solution: Value,
-    decisions: Vec<String>,
+    decisions: Vec<Value>,
     warnings: Vec<Value>,
 }
 
 impl Outcome {
     fn of(folder: &Folder, words: &str, paths: &[&str]) -> Self {
         folder.run(&format!("run {words} --method classical --out out"), paths);
-        let decisions = serde_json::from_value(folder.summary("out")["editing"].clone()).unwrap();
+        let decisions = serde_json::from_value(folder.summary("out")["editing_details"].clone()).unwrap();
         Self { solution: folder.solution("out", "classical"), decisions, warnings: folder.warnings("out") }
     }
 
@@ -40,16 +40,19 @@ impl Outcome {
         self.solution["observations_dropped"][reason].as_u64().unwrap_or(0) as usize
     }
 
-    /// The decision that holds a phrase.
-    fn says(&self, phrase: &str) -> &str {
-        let found = self.decisions.iter().find(|each| each.contains(phrase));
-        found.unwrap_or_else(|| panic!("`{phrase}` is not in {:#?}", self.decisions))
+    fn all(&self, kind: &'static str) -> impl DoubleEndedIterator<Item = &Value> {
+        self.decisions.iter().filter(move |each| each["kind"] == kind)
     }
 
-    /// The station, the epoch and the rest of each break after `prefix`.
-    fn breaks(&self, prefix: &str) -> Vec<(&str, &str, &str)> {
-        let parts = self.decisions.iter().filter_map(|each| each.strip_prefix(prefix)?.split_once(" at "));
-        parts.map(|(station, rest)| (station, &rest[..19], &rest[19..])).collect()
+    /// The first decision of a kind.
+    fn decided(&self, kind: &'static str) -> &Value {
+        self.all(kind).next().unwrap_or_else(|| panic!("no {kind} in {:#?}", self.decisions))
+    }
+
+    /// The station, the epoch and the decision of each break of a kind that is in use.
+    fn breaks(&self, kind: &'static str) -> Vec<(&str, &str, &Value)> {
+        let used = self.all(kind).filter(|each| each["suppressed"] != true);
+        used.map(|each| (each["station"].as_str().unwrap(), each["epoch_utc"].as_str().unwrap(), each)).collect()
     }
 
     /// The station, the hour of the day and the size in ns of each step that may be a clock jump.
@@ -60,13 +63,13 @@ impl Outcome {
     }
 
     fn has_hops(&self) -> bool {
-        self.decisions.iter().any(|each| each.starts_with("The stored ionosphere hops"))
+        self.all("ionosphere-hops-undone").next().is_some()
     }
 
     /// The station, the hour of the day and the size in ps of each break found.
     fn found(&self) -> Vec<(&str, f64, f64)> {
-        let found = self.breaks("Clock break found: ").into_iter();
-        found.map(|(station, epoch, rest)| (station, hour(epoch), size_ps(rest)[0])).collect()
+        let found = self.breaks("break-found").into_iter();
+        found.map(|(station, epoch, each)| (station, hour(epoch), size_ps(each)[0])).collect()
     }
 }
 
@@ -74,10 +77,9 @@ fn hour(epoch: &str) -> f64 {
     epoch[11..].split(':').zip([1.0, 60.0, 3600.0]).map(|(part, per)| part.parse::<f64>().unwrap() / per).sum()
 }
 
-/// The numbers on either side of `±`.
-fn size_ps(sentence: &str) -> [f64; 2] {
-    let (before, after) = sentence.split_once(" ± ").unwrap();
-    [before.rsplit(' ').next(), after.split(' ').next()].map(|word| word.unwrap().parse().unwrap())
+/// The size of a break, and its error.
+fn size_ps(decision: &Value) -> [f64; 2] {
+    ["value", "sigma"].map(|part| number(&decision["size_ps"][part]))
 }
 
 /// A repeatable number from 0 to 1.
@@ -209,8 +211,8 @@ fn a_clean_session_is_left_alone() {
     for settings in ["--set seed=1", "--set seed=2 --set errors.sources_mas=500", "--set seed=3", "--set seed=4"] {
         let session = Simulated::new(settings);
         let [outcome, unscreened] = ["", "[editing]\nscreen = false"].map(|toml| session.run(toml));
-        outcome.says("The search for clock breaks found none");
-        outcome.says("Reference clock chosen");
+        outcome.decided("no-break-found");
+        outcome.decided("reference-clock-chosen");
         // Turbulence has tails, so a rare delay counts as a blunder that would else be an outlier.
         assert!(outcome.used() >= unscreened.used(), "{settings}: {:#?}", outcome.decisions);
     }
@@ -236,7 +238,7 @@ fn ambiguities_and_the_ionosphere_come_back_with_or_without_earth_orientation() 
         assert!((*offsets_s.entry(baseline).or_insert(offset_s) - offset_s).abs() < 1e-13, "{row:?}");
     }
     let unresolved = session.run("[editing]\nresolve_ambiguities = false");
-    unresolved.says("left unresolved");
+    unresolved.decided("ambiguities-unresolved");
     assert!(unresolved.wrms_ps() > 1000.0);
 }
 
@@ -252,10 +254,17 @@ fn large_and_small_breaks_are_found_and_can_be_overridden() {
         for (place, (station, from_h, size_s)) in steps.into_iter().enumerate() {
             let (_, at_h, size_ps) = outcome.found().into_iter().find(|each| each.0.starts_with(station)).unwrap();
             assert!((at_h - from_h).abs() < 0.3 && (place < sized || (size_ps - size_s * 1e12).abs() < 120.0));
-            assert!(!outcome.says("Reference clock chosen").contains(station));
+            assert!(!outcome.decided("reference-clock-chosen")["station"].as_str().unwrap().starts_with(station));
         }
     };
-    check(&session.run(""), 0);
+    let found = session.run("");
+    check(&found, 0);
+
+    // Pasted into the settings, the breaks give the same solution without a search.
+    let lines = session.folder.summary("out")["found_breaks_toml"].as_str().unwrap().to_owned();
+    let pasted = session.run(&format!("[editing]\nfind_clock_breaks = false\n{lines}"));
+    assert_eq!((pasted.all("given-break").count(), pasted.used()), (steps.len(), found.used()));
+    assert!((pasted.wrms_ps() - found.wrms_ps()).abs() < 1e-6, "{} {}", pasted.wrms_ps(), found.wrms_ps());
 
     let (wettz, kokee) = (session.name("WETTZ"), session.name("KOKEE"));
     let day = &session.rows[0].text("epoch_utc")[..10];
@@ -263,8 +272,8 @@ fn large_and_small_breaks_are_found_and_can_be_overridden() {
         "[editing]\nsuppress_breaks = [{{ station = '{kokee}', epoch = {day}T15:25:00 }}]
         clock_breaks = [{{ station = '{wettz}', epoch = {day}T07:01:48 }}]"
     ));
-    outcome.says(&format!("found and suppressed: {kokee}"));
-    assert!((size_ps(outcome.says("The given clock break"))[0] - 3.0125e6).abs() < 120.0);
+    assert!(outcome.all("break-found").any(|each| each["station"] == kokee && each["suppressed"] == true));
+    assert!((size_ps(outcome.decided("break-measured"))[0] - 3.0125e6).abs() < 120.0);
     assert_eq!(outcome.found().len(), 1);
     let off = session.run("[editing]\nfind_clock_breaks = false");
     assert!(off.found().is_empty() && off.wrms_ps() > 1.2 * clean.wrms_ps());
@@ -421,9 +430,10 @@ fn the_configuration_excludes_and_notes_what_the_session_lacks() {
         assert!(count > 0 && outcome.dropped(name) == count, "{count} {name}: {:#}", outcome.solution);
     }
     for key in ["exclude_stations", "exclude_sources", "reference_clock", "clock_breaks"] {
-        outcome.says(&format!("`ABSENT`, which editing.{key} names"));
+        let mut unknown = outcome.all("unknown-station").chain(outcome.all("unknown-source"));
+        assert!(unknown.any(|each| each["key"] == key && (each["station"] == "ABSENT" || each["source"] == "ABSENT")));
     }
-    outcome.says("is outside the session");
+    outcome.decided("given-break-outside");
     assert!(outcome.dropped("hopeless_station") == 0 && outcome.wrms_ps() < 1.1 * clean.wrms_ps());
 
     let backwards = format!("editing.exclude_spans=[{{from={day}T04:00:00,to={day}T03:00:00}}]");
@@ -472,7 +482,7 @@ fn each_stored_break_is_found_or_insignificant() {
     for name in ["19JAN02XA", "19JUL24XA", "20APR01XA", "20APR06XA", "20230511-r41102"] {
         let (folder, path) = (Folder::new(), database(name));
         let [stored, own] = ["{}", UNEDITED].map(|words| Outcome::of(&folder, words, &[&path]));
-        let breaks = stored.breaks("Stored clock break: ");
+        let breaks = stored.breaks("stored-break");
         assert!(!breaks.is_empty());
         for (station, epoch, _) in breaks {
             let near = own.found().into_iter().find(|each| each.0 == station && (each.1 - hour(epoch)).abs() < 0.3);
@@ -481,7 +491,7 @@ fn each_stored_break_is_found_or_insignificant() {
                 continue;
             }
             let force = format!("{UNEDITED} --set editing.clock_breaks=[{{station='{station}',epoch={epoch}}}]");
-            let [size_ps, sigma_ps] = size_ps(Outcome::of(&folder, &force, &[&path]).says("The given clock break"));
+            let [size_ps, sigma_ps] = size_ps(Outcome::of(&folder, &force, &[&path]).decided("break-measured"));
             println!("{name} {station} {epoch}: not found; forced, it is {size_ps} ± {sigma_ps} ps");
             assert!(size_ps.abs() < 3.0 * sigma_ps);
         }
@@ -495,15 +505,15 @@ fn a_break_that_the_analyst_did_not_store_is_rare_and_shows_in_the_delays_that_t
     for name in DAY_LONG {
         let (folder, path) = (Folder::new(), database(name));
         let [stored, own] = ["{}", UNEDITED].map(|words| Outcome::of(&folder, words, &[&path]));
-        let known = stored.breaks("Stored clock break: ");
-        for (station, epoch, _) in own.breaks("Clock break found: ") {
+        let known = stored.breaks("stored-break");
+        for (station, epoch, _) in own.breaks("break-found") {
             if known.iter().any(|each| each.0 == station && (hour(each.1) - hour(epoch)).abs() < 0.3) {
                 continue;
             }
             count += 1;
             let given = format!("editing.clock_breaks=[{{station='{station}',epoch={epoch}}}]");
             let with = Outcome::of(&folder, "{} --set editing.screen=true --set {}", &[&path, &given]);
-            let mut sizes = with.decisions.iter().filter(|each| each.starts_with("The given clock break"));
+            let mut sizes = with.all("break-measured");
             let [size_ps, sigma_ps] = size_ps(sizes.next_back().unwrap());
             println!("{name} {station} {epoch}: with the stored editing it is {size_ps} ± {sigma_ps} ps");
             assert!(size_ps.abs() > 6.0 * sigma_ps);
@@ -517,7 +527,7 @@ fn a_break_that_the_analyst_did_not_store_is_rare_and_shows_in_the_delays_that_t
 fn the_hops_of_a_real_stored_ionosphere_are_no_breaks() {
     let paths = ["more-sessions/10SEP29XF_N003.gz", "apriori/eopc04.1962-now"].map(data);
     let outcome = Outcome::of(&Folder::new(), "{} --set apriori.eop={}", &[&paths[0], &paths[1]]);
-    outcome.says("S-band ambiguities of about 100 ns");
+    assert_eq!(number(&outcome.decided("ionosphere-hops-undone")["ambiguity_ns"]).round(), 100.0);
     assert!(outcome.found().is_empty() && outcome.dropped("blunder") == 0, "{:#?}", outcome.decisions);
     assert!(outcome.used() >= 155.0 && outcome.wrms_ps() < 55.0, "{:#}", outcome.solution);
 }

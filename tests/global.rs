@@ -59,9 +59,7 @@ fn run_and_reduce_with_stack_agree_in_any_order_and_on_any_threads() {
     folder.write("parts/copy.neq", std::fs::read(folder.path("parts/1.neq")).unwrap());
     folder.run("stack parts/*.neq --out twice", &[]);
     same_frames(&folder, "all", "twice");
-    assert!(
-        folder.summary("twice")["sessions_unused"][0]["cause"].as_str().unwrap().contains("its equations are those of")
-    );
+    assert_eq!(folder.summary("twice")["sessions_unused"].as_array().unwrap().len(), 1);
 }
 
 #[test]

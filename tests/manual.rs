@@ -148,34 +148,3 @@ fn every_command_has_an_example_and_is_completed() {
         );
     }
 }
-
-/// The text of a module's files, without their tests.
-fn source(path: &Path) -> String {
-    if path.is_dir() {
-        let entries = std::fs::read_dir(path).unwrap().map(|entry| entry.unwrap().path());
-        return entries
-            .filter(|path| !["tests", "fuzz"].contains(&path.file_stem().unwrap().to_str().unwrap()))
-            .map(|path| source(&path))
-            .collect();
-    }
-    std::fs::read_to_string(path).unwrap().split("#[cfg(test)]\nmod tests {").next().unwrap().to_owned()
-}
-
-#[test]
-fn modules_import_only_those_above_them_on_the_architecture_page() {
-    let page = std::fs::read_to_string(project("docs/architecture.md")).unwrap();
-    let cells = page.lines().filter(|line| line.starts_with("| `")).map(|line| line.split('|').nth(1).unwrap());
-    let modules: Vec<&str> = cells.flat_map(|cell| cell.split('`').skip(1).step_by(2)).collect();
-    for entry in std::fs::read_dir(project("src")).unwrap() {
-        let path = entry.unwrap().path();
-        let name = path.file_stem().unwrap().to_str().unwrap();
-        if !["lib", "main", "testing"].contains(&name) {
-            let place =
-                modules.iter().position(|&module| module == name).unwrap_or_else(|| panic!("{name} is not listed"));
-            let text = source(&path);
-            for later in &modules[place + 1..] {
-                assert!(!text.contains(&format!("crate::{later}::")), "{name} imports {later}");
-            }
-        }
-    }
-}

@@ -8,7 +8,27 @@ from typing import Any, TypeAlias, final
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = ["VERSION", "Arc", "Corrected", "Edited", "GlobalSolution", "Observables", "Reduced", "Report", "Run", "Session", "Setup", "Simulation", "Solution", "Stack", "arc", "combine", "command_line", "compare", "link"]
+__all__ = [
+    "VERSION",
+    "Arc",
+    "Corrected",
+    "Edited",
+    "GlobalSolution",
+    "Observables",
+    "Reduced",
+    "Report",
+    "Run",
+    "Session",
+    "Setup",
+    "Simulation",
+    "Solution",
+    "Stack",
+    "arc",
+    "combine",
+    "command_line",
+    "compare",
+    "link",
+]
 
 _File: TypeAlias = str | os.PathLike[str]
 _Settings: TypeAlias = Mapping[str, Any]
@@ -21,14 +41,25 @@ VERSION: str
 
 @final
 class Setup:
-    def __new__(cls, settings: _Settings | None = None, *, config: _File | None = None, methods: Sequence[str] | None = None) -> Setup: ...
+    def __new__(
+        cls, settings: _Settings | None = None, *, config: _File | None = None, methods: Sequence[str] | None = None
+    ) -> Setup: ...
     def changed(self, settings: _Settings | None = None, *, methods: Sequence[str] | None = None) -> Setup: ...
     def to_toml(self) -> str: ...
     @property
     def strict(self) -> bool: ...
     def find_sessions(self, names: Sequence[_File], *, out: _File | None = None) -> list[Path]: ...
     def read(self, path: _File) -> Session: ...
-    def build(self, stations: object, sources: object, observations: object, *, eop: object = None, name: str = "session", ionosphere_free: bool | None = None) -> Session: ...
+    def build(
+        self,
+        stations: object,
+        sources: object,
+        observations: object,
+        *,
+        eop: object = None,
+        name: str = "session",
+        ionosphere_free: bool | None = None,
+    ) -> Session: ...
     def stack(self, sessions: Iterable[Reduced]) -> Stack: ...
     def stack_files(self, files: Sequence[_File]) -> Stack: ...
     def reduce_and_stack(self, sessions: Sequence[_File], normals: _File) -> Stack: ...
@@ -204,8 +235,19 @@ class Arc:
     @property
     def by_delta_omega(self) -> float: ...
 
-def arc(baseline_m: _Numbers, delays_s: _Numbers, rates: _Numbers, *, delay_sigmas_s: _Numbers, rate_sigmas: _Numbers, same_side: bool, separation_s: float = 0.0) -> Arc: ...
-def compare(first: _Frame, second: _Frame, settings: _Settings | None = None, *, config: _File | None = None) -> Report: ...
+def arc(
+    baseline_m: _Numbers,
+    delays_s: _Numbers,
+    rates: _Numbers,
+    *,
+    delay_sigmas_s: _Numbers,
+    rate_sigmas: _Numbers,
+    same_side: bool,
+    separation_s: float = 0.0,
+) -> Arc: ...
+def compare(
+    first: _Frame, second: _Frame, settings: _Settings | None = None, *, config: _File | None = None
+) -> Report: ...
 def combine(settings: _Settings | None = None, *, config: _File | None = None) -> Report: ...
 def link(settings: _Settings | None = None, *, config: _File | None = None) -> Report: ...
 def command_line(arguments: Sequence[str]) -> int: ...

@@ -41,7 +41,9 @@ def datum(blocks: Any, weights: dict[str, float]) -> Any:
             conditions[:6, index : index + 3] *= weights[stations[code]]
         if kind == "RS_RA":
             ra, dec = values[index : index + 2]
-            conditions[6:, index] = np.cos(dec) * np.array([-np.sin(dec) * np.cos(ra), -np.sin(dec) * np.sin(ra), np.cos(dec)])
+            conditions[6:, index] = np.cos(dec) * np.array(
+                [-np.sin(dec) * np.cos(ra), -np.sin(dec) * np.sin(ra), np.cos(dec)]
+            )
             conditions[6:, index + 1] = [np.sin(ra), -np.cos(ra), 0.0]
             conditions[6:, index : index + 2] *= weights[names[code]]
     return conditions[np.abs(conditions).sum(axis=1) > 0]
@@ -70,7 +72,8 @@ def main() -> None:
         "estimates_in_sigmas": float(np.abs((solved - written) / estimates["estimate_std"]).max()),
         "sigmas_relative": float(np.abs(np.sqrt(np.diag(covariance)) / estimates["estimate_std"] - 1).max()),
         "vtpv_relative": float(
-            (statistics["WEIGHTED SQUARE SUM OF O-C"] - solved @ right) / statistics["SQUARE SUM OF RESIDUALS (VTPV)"] - 1
+            (statistics["WEIGHTED SQUARE SUM OF O-C"] - solved @ right) / statistics["SQUARE SUM OF RESIDUALS (VTPV)"]
+            - 1
         ),
         "first_dec_deg": float(np.degrees(estimates["estimate"][estimates["param_name"] == "RS_DE"][0])),
     }
