@@ -5,6 +5,7 @@ mod common;
 use arcframe::correct::Corrected;
 use arcframe::ingest::{Session, SessionTables, Setup};
 use arcframe::observables::{Sides, TwoSources, arc};
+use arcframe::settings::{CompareConfig, OutlierRule};
 use arcframe::solve::Run;
 use arcframe::{Column, Config, Error, Measured, Method, Table};
 use common::{Folder, project};
@@ -78,10 +79,14 @@ fn each_stage_outlives_the_one_before_and_goes_to_another_thread() {
     let reduced =
         on_a_thread(solution.clone(), |solution| Run::of(solution.corrected(), vec![solution.clone()])?.reduce());
     let stack = on_a_thread(reduced, |reduced| setup().stack([reduced]));
-    let stacked = on_a_thread(stack, |stack| stack.sources(Method::ArcNetwork));
-    for (source, dec_deg) in solution.sources().iter().zip(stacked.floats("dec_deg").unwrap()) {
-        assert!((source.dec_deg - dec_deg).abs() * 3.6e6 < source.dec_sigma_mas, "{source:?}");
-    }
+    let stacked = on_a_thread(stack, |stack| stack.catalogue(Method::ArcNetwork));
+
+    // A stack of one session is that session's frame, but for the rotation that its own datum gives.
+    let mut config = CompareConfig::default();
+    config.outliers.rule = OutlierRule::None;
+    let comparison = solution.catalogue().compare(&stacked, &config).unwrap();
+    let residuals_mas = comparison.report.table("differences").unwrap().floats("dec_residual_mas").unwrap();
+    assert!(residuals_mas.len() == 13 && residuals_mas.iter().all(|residual_mas| residual_mas.abs() < 0.01));
 }
 
 #[test]

@@ -96,7 +96,7 @@ fn every_link_leads_somewhere_and_the_readme_lists_every_page() {
             assert!(Path::exists(&target), "{page:?}: {link}");
             let is_it = |line: &str| {
                 line.starts_with('#')
-                    && line.trim_start_matches(['#', ' ']).to_lowercase().replace(' ', "-").replace(['`', '?'], "")
+                    && line.trim_start_matches(['#', ' ']).to_lowercase().replace(' ', "-").replace(['`', '?', '.'], "")
                         == anchor
             };
             assert!(

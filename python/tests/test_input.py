@@ -70,7 +70,7 @@ def at_row_7(value: object) -> Callable[[Any], Any]:
         ("observations", "source", at_row_7("NOTHING"), "row 7.*NOTHING"),
         ("observations", "epoch_utc", at_row_7("yesterday"), "row 7.*yesterday"),
         ("stations", "x_m", at_row_7(np.nan), "stations, row 7"),
-        ("sources", "dec_rad", at_row_7(45.0), "sources, row 7"),
+        ("sources", "dec_rad", at_row_7(45.0), "source SIM0007"),
         ("eop", "mjd_utc", lambda values: values - 100, "outside the table of Earth orientation"),
     ],
 )

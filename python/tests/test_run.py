@@ -123,9 +123,10 @@ def test_a_forked_process_can_solve() -> None:
 
 
 def test_the_other_commands() -> None:
-    simulation = arcframe.Simulation({"seed": 3}, config=PROJECT / "fixtures/two-source.toml")
+    simulation = arcframe.Simulation({"seed": 3, "errors.sources_mas": 0.1}, config=PROJECT / "fixtures/two-source.toml")
     solution = arcframe.run(simulation.session(1)).solutions["classical"]
-    assert np.abs(solution.sources["dec_deg"] - simulation.truth["dec_deg"]).max() * 3.6e6 < 3
+    errors_mas = (solution.sources["dec_deg"] - simulation.truth["dec_deg"]) * 3.6e6
+    assert np.abs(errors_mas / solution.sources["dec_sigma_mas"]).max() < 4
     assert arcframe.compare(solution, solution).summary["rotation_uas"] == pytest.approx([0, 0, 0], abs=1e-6)
     assert len(arcframe.combine(config=PROJECT / "fixtures/frames/combine.toml").table_names) > 0
     assert len(arcframe.link(config=PROJECT / "fixtures/link/link.toml").table("stars")["name"]) > 10
@@ -137,7 +138,7 @@ def test_the_formula_gives_the_angle_between_two_vectors() -> None:
     delays_s, rates = (-directions @ vector / 299792458 for vector in (baseline_m, velocity))
     arc = arcframe.arc(baseline_m, delays_s, rates, delay_sigmas_s=[2e-11] * 2, rate_sigmas=[0, 0], same_side=True)
     assert arc.arc_rad == pytest.approx(np.arccos(0.64), abs=1e-13)
-    assert arc.sigma_rad / np.hypot(*arc.by_delay) / 2e-11 == pytest.approx(1)
+    assert arc.sigma_rad / np.linalg.norm(arc.by_delay) / 2e-11 == pytest.approx(1)
 
 
 def test_the_command_has_its_exit_status() -> None:

@@ -104,7 +104,8 @@ pub fn side_by_side(run: &Run, pairs: &[FramePair]) -> String {
     text += &paragraph(super::agreement::verdict(pairs).into_iter().chain(calc_agreement(session)));
     for solution in solutions {
         text += &format!("\n{}\n", solution.method);
-        text.extend(solution.dropped.iter().map(|(reason, count)| format!("{count:>8} dropped {reason}\n")));
+        text.extend((!solution.dropped.is_empty()).then_some("  Observations dropped:\n"));
+        text.extend(solution.dropped.iter().map(|(reason, count)| format!("{count:>8}  {reason}\n")));
         text.extend(solution.sentences().iter().map(|sentence| format!("  {sentence}\n")));
     }
     text += &paragraph(run.skipped().iter().map(ToString::to_string));

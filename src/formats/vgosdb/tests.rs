@@ -267,10 +267,7 @@ fn a_table_of_ut1_serves_only_if_it_is_known_to_hold_the_zonal_tides() {
             WRAPPER.replace("Head.nc", "Head.nc\nCalcERP.nc\nCalcInfo.nc").into(),
         );
         let session = read_archive(Path::new("db"), &tar_of(&members)).unwrap();
-        (
-            session.eop.len(),
-            session.notes.iter().any(|note| note.kind == NoteKind::EopFromScans && note.cause.is_some()),
-        )
+        (session.eop.len(), session.notes.iter().any(|note| note.kind == NoteKind::NoStoredEop && note.cause.is_some()))
     };
     assert_eq!(rows(vec![doubles("TidalUT1Control", &[1], &[1.0])]), (4, false));
     for doubtful in

@@ -191,7 +191,8 @@ fn odd_input_gives_finite_numbers_or_an_error() {
     let model = case.model();
     assert!(model.observations.iter().any(|modelled| modelled.pointing[1].elevation_rad < -1.5));
     let text = format!("{model:?}");
-    assert!(!text.contains("NaN") && !text.contains("inf") && text.contains("not on the ground"));
+    assert!(!text.contains("NaN") && !text.contains("inf"));
+    assert_eq!(noted(&model.notes, NoteKind::NotOnTheGround), ["AZEL"]);
     assert!(case.with(|case| case.session.stations[0].position_itrs_m.x = f64::NAN).call(evaluate).is_err());
     assert!(case.with(|case| case.session.scans[99].epoch = "2099-12-31".parse().unwrap()).call(evaluate).is_err());
     assert!(case.with(|case| case.session = SessionData::default()).model().observations.is_empty());
