@@ -32,7 +32,7 @@ use std::sync::Arc;
 /// let corrected = Setup::new(&Config::default())?.read("fixtures/two-source/session.csv")?.edit()?.correct()?;
 /// let [arcs, classical] = [Method::ArcNetwork, Method::Classical].map(|method| corrected.solve(method));
 /// let mut config = CompareConfig::default();
-/// config.analysis.terms = arcframe::settings::Terms::Rotation;
+/// config.analysis.terms = Some(arcframe::settings::Terms::Rotation);
 /// config.outliers.rule = arcframe::settings::OutlierRule::None;
 /// assert_eq!(arcs?.catalogue().compare(&classical?.catalogue(), &config)?.common_sources, 13);
 /// assert_eq!(Catalogue::read("fixtures/frames/earlier.csv")?.table().len(), 50);

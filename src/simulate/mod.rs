@@ -38,7 +38,7 @@ use std::sync::Arc;
 /// scenario.network.sites.truncate(3);
 /// scenario.network.sites.push(Site::new("MINE", 52.0, 5.0, 40.0));
 /// scenario.sky.sources = (0..9).map(|n| GivenSource::new(&format!("S{n}"), 40.0 * f64::from(n), 50.0 + 3.0 * f64::from(n))).collect();
-/// scenario.schedule.interval_s = 600.0;
+/// (scenario.schedule.interval_s, scenario.errors.sources_mas) = (600.0, 0.5);
 /// let simulation = Simulation::new(&scenario)?;
 /// let solution = simulation.session(0)?.edit()?.correct()?.solve(arcframe::Method::Classical)?;
 /// assert!((solution.sources()[0].dec_deg - simulation.truth().floats("dec_deg")?[0]).abs() < 3.0 / 3.6e6);
