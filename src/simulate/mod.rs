@@ -35,13 +35,13 @@ use std::sync::Arc;
 /// use arcframe::simulate::{GivenSource, Scenario, Simulation, Site};
 ///
 /// let mut scenario = Scenario::default();
-/// scenario.network.sites.truncate(3);
 /// scenario.network.sites.push(Site::new("MINE", 52.0, 5.0, 40.0));
-/// scenario.sky.sources = (0..9).map(|n| GivenSource::new(&format!("S{n}"), 40.0 * f64::from(n), 50.0 + 3.0 * f64::from(n))).collect();
+/// scenario.sky.sources = (0..9).map(|n| GivenSource::new(&format!("S{n}"), 40.0 * f64::from(n), -20.0 + 10.0 * f64::from(n))).collect();
 /// (scenario.schedule.interval_s, scenario.errors.sources_mas) = (600.0, 0.5);
 /// let simulation = Simulation::new(&scenario)?;
 /// let solution = simulation.session(0)?.edit()?.correct()?.solve(arcframe::Method::Classical)?;
-/// assert!((solution.sources()[0].dec_deg - simulation.truth().floats("dec_deg")?[0]).abs() < 3.0 / 3.6e6);
+/// let (found, true_deg) = (&solution.sources()[0], simulation.truth().floats("dec_deg")?[0]);
+/// assert!((found.dec_deg - true_deg).abs() * 3.6e6 < 5.0 * found.dec_sigma_mas);
 /// # Ok::<(), arcframe::Error>(())
 /// ```
 #[derive(Clone)]
