@@ -2,15 +2,19 @@
 
 use super::settings::Overrides;
 use arcframe::ingest::Setup;
-use arcframe::{Config, Result};
+use arcframe::{Config, Error, Result};
 use std::path::PathBuf;
 
 /// Say what a session holds, and which methods it supports.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  arcframe inspect 20APR06XA.tgz")]
 pub struct Inspect {
-    /// The session: vgosDB, NGS or CSV.
-    session: PathBuf,
+    /// The session: vgosDB, NGS or CSV. Several need --together.
+    #[arg(required = true, value_name = "SESSION")]
+    sessions: Vec<PathBuf>,
+    /// Take concurrent sessions as one, as `run --together` does.
+    #[arg(long)]
+    together: bool,
     /// A TOML file with the settings under which the methods are tried.
     #[arg(long, value_name = "FILE.toml")]
     config: Option<PathBuf>,
@@ -21,7 +25,12 @@ pub struct Inspect {
 impl Inspect {
     pub fn execute(self) -> Result<()> {
         let config: Config = self.overrides.apply(self.config.as_deref())?;
-        let inspection = Setup::new(&config)?.inspect(&self.session)?;
+        let setup = Setup::new(&config)?;
+        let inspection = match &self.sessions[..] {
+            [only] => setup.inspect(only)?,
+            several if self.together || config.run.together => setup.inspect_together(several)?,
+            _ => return Err(Error::Usage("name one session, or add --together".into())),
+        };
         super::show(&inspection.text)?;
         inspection.error.map_or(Ok(()), Err)
     }

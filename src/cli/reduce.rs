@@ -1,9 +1,10 @@
 //! `arcframe reduce`.
 
 use super::sessions::SessionArguments;
-use arcframe::Result;
 use arcframe::ingest::Setup;
 use arcframe::stack::{Fate, Outcome, find_sessions};
+use arcframe::{Error, Result};
+use std::path::{Path, PathBuf};
 
 /// Store each session's normal equations in a file, for `stack`.
 #[derive(clap::Args)]
@@ -17,7 +18,11 @@ impl Reduce {
     pub fn execute(self) -> Result<()> {
         let config = self.arguments.config()?;
         let (out, setup) = (&config.run.out, Setup::new(&config)?);
-        let outcomes = setup.reduce_to_files(&find_sessions(&config.run.sessions, out)?, out)?;
+        let sessions = find_sessions(&config.run.sessions, out)?;
+        if config.run.together {
+            return together(&setup, &sessions, out);
+        }
+        let outcomes = setup.reduce_to_files(&sessions, out)?;
         let mut causes = Vec::new();
         for Outcome { path, file, fate, warnings, .. } in &outcomes {
             match fate {
@@ -30,4 +35,18 @@ impl Reduce {
         super::refuse_bad_sessions(causes.into_iter())?;
         super::refuse_warnings(&config, outcomes.iter().flat_map(|outcome| &outcome.warnings))
     }
+}
+
+/// Concurrent sessions give one file, which the user names.
+fn together(setup: &Setup, sessions: &[PathBuf], file: &Path) -> Result<()> {
+    if file.extension().is_none_or(|ending| ending != "neq") {
+        return Err(Error::Usage(
+            "sessions that are solved together give one file; name it with --out FILE.neq".into(),
+        ));
+    }
+    let reduced = setup.read_together(sessions)?.correct()?.run()?.reduce()?;
+    reduced.write(file)?;
+    super::show(&format!("{}\n", file.display()))?;
+    reduced.warnings().iter().for_each(|warning| tracing::warn!("{}: [{}] {warning}", reduced.name(), warning.kind()));
+    super::refuse_warnings(setup.config(), reduced.warnings().iter())
 }

@@ -9,7 +9,8 @@ use arcframe::stack::find_sessions;
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  arcframe run pipeline.toml\n  arcframe run 20APR06XA.tgz --method classical --method arc-network --out results\n  \
-    arcframe run 20JAN02XE_N005 --set apriori.eop=eopc04.1962-now\n  arcframe run sessions/ --out global"
+    arcframe run 20JAN02XE_N005 --set apriori.eop=eopc04.1962-now\n  arcframe run 20APR06XA.tgz 20APR06XU.tgz --together\n  \
+    arcframe run sessions/ --out global"
 )]
 pub struct Run {
     #[command(flatten)]
@@ -21,10 +22,10 @@ impl Run {
         let config = self.arguments.config()?;
         let (out, setup) = (&config.run.out, Setup::new(&config)?);
         let sessions = find_sessions(&config.run.sessions, out)?;
-        let [path] = &sessions[..] else {
+        if sessions.len() > 1 && !config.run.together {
             return super::deliver_stack(&setup.reduce_and_stack(&sessions, &out.join("normals"))?, &config);
-        };
-        let run = setup.read(path)?.edit()?.correct()?.run()?;
+        }
+        let run = setup.read_together(&sessions)?.correct()?.run()?;
         super::deliver(&run.report()?, out)?;
         super::refuse_warnings(&config, run.warnings().iter())
     }

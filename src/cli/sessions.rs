@@ -22,6 +22,9 @@ pub struct SessionArguments {
     /// End with exit status 1 if there is any warning. The results are still written.
     #[arg(long)]
     strict: bool,
+    /// Solve concurrent sessions as one, such as the databases of twin antennas.
+    #[arg(long)]
+    together: bool,
 }
 
 fn method_parser() -> impl TypedValueParser<Value = Method> {
@@ -39,6 +42,7 @@ impl SessionArguments {
             config.run.methods = self.methods;
         }
         config.checks.strict |= self.strict;
+        config.run.together |= self.together;
         config.run.out = self.out.unwrap_or(config.run.out);
         if config.run.sessions.is_empty() {
             return Err(Error::Usage("name a session, on the command line or as run.sessions in a TOML file".into()));

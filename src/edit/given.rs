@@ -29,6 +29,6 @@ pub fn edit(session: &SessionData, config: &Config, resolutions: Vec<Resolution>
     let mut overrides = Overrides { session, options, decisions };
     let cables_applied = overrides.calibrated_cables();
     overrides.exclude(&mut dropped)?;
-    let (clock_breaks, reference_clock) = (overrides.clock_breaks(), overrides.reference_clock());
-    Ok(Editing { dropped, cables_applied, clock_breaks, reference_clock, decisions: overrides.decisions, ..editing })
+    let (clock_breaks, reference_clocks) = (overrides.clock_breaks(), Vec::from_iter(overrides.reference_clock()));
+    Ok(Editing { dropped, cables_applied, clock_breaks, reference_clocks, decisions: overrides.decisions, ..editing })
 }

@@ -18,6 +18,7 @@
 mod automatic;
 mod given;
 mod overrides;
+mod together;
 
 use crate::error::Result;
 use crate::ingest::{Session, observation_columns};

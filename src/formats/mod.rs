@@ -23,6 +23,7 @@ pub mod other_kinds;
 pub mod output;
 mod packing;
 pub mod post_seismic;
+mod schedule;
 mod session_file;
 mod sheet;
 pub mod sinex;
@@ -36,4 +37,4 @@ pub mod text;
 pub mod toml_file;
 pub mod vgosdb;
 
-pub use session_file::read_session;
+pub use session_file::{read_session, read_session_or_schedule};

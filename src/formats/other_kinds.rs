@@ -25,8 +25,14 @@ const MARK_3: &str = "this is a binary Mark-3 database, which is not read; use t
 const TEXT_KINDS: [(&str, &str); 4] = [
     ("VGOSDA FORMAT", "this is a session in the VDA format, which is not read; use its vgosDB or NGS file"),
     ("%=SNX", "this is a SINEX file, which is not read; station positions are read from SSC or VieVS text"),
-    ("$EXPER", "this is a schedule (SKD), which holds no measurements"),
-    ("VEX_REV", "this is a schedule (VEX), which holds no measurements"),
+    (
+        "$EXPER",
+        "this is a schedule (SKD), which holds no measurements; `arcframe simulate` takes it as schedule.session",
+    ),
+    (
+        "VEX_REV",
+        "this is a schedule (VEX), which holds no measurements; `arcframe simulate` takes it as schedule.session",
+    ),
 ];
 const WEB_PAGE: &str = "this is an HTML page: a download probably failed or needed a login";
 

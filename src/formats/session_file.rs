@@ -2,13 +2,22 @@
 
 use super::input::Inputs;
 use super::text::TextFile;
-use super::{archive, csv_session, ngs, other_kinds, vgosdb};
+use super::{archive, csv_session, ngs, other_kinds, schedule, vgosdb};
 use crate::error::{Error, Result};
 use crate::records::SessionData;
 use std::path::Path;
 
 /// Reads a vgosDB database (folder, wrapper or archive), NGS cards or a CSV session; each may be packed.
 pub fn read_session(path: &Path, inputs: &mut Inputs) -> Result<SessionData> {
+    read(path, inputs, false)
+}
+
+/// The same, or an SKD or VEX schedule, whose observations have no measurements.
+pub fn read_session_or_schedule(path: &Path, inputs: &mut Inputs) -> Result<SessionData> {
+    read(path, inputs, true)
+}
+
+fn read(path: &Path, inputs: &mut Inputs, or_schedule: bool) -> Result<SessionData> {
     if path.is_dir() {
         return vgosdb::read(path, inputs);
     }
@@ -22,6 +31,9 @@ pub fn read_session(path: &Path, inputs: &mut Inputs) -> Result<SessionData> {
         return vgosdb::read_archive(path, &bytes);
     }
     let file = TextFile::decode(path, bytes)?;
+    if or_schedule && let Some(schedule) = schedule::read(&file) {
+        return schedule;
+    }
     other_kinds::refuse_text(&file)?;
     if csv_session::recognises(&file) {
         csv_session::read(&file)

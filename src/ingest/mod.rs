@@ -116,6 +116,26 @@ impl Session {
         &self.0.setup
     }
 
+    /// One session with the records that were joined from some, and the Earth orientation of one that covers them all.
+    pub(crate) fn joined(parts: &[&Self], mut data: SessionData) -> Result<Self> {
+        let (span, first) =
+            data.span().zip(parts.first()).ok_or_else(|| Error::Usage("name the sessions to solve together".into()))?;
+        let covers = |series: &EopSeries| series.at(span.0).is_ok() && series.at(span.1).is_ok();
+        let covering = parts.iter().filter(|part| part.0.eop.as_ref().is_some_and(covers));
+        let chosen = covering.max_by_key(|part| part.data().observations.len());
+        if chosen.is_none() && parts.iter().any(|part| part.0.eop.is_some()) {
+            return Err(Error::input(
+                &data.path,
+                "Earth orientation",
+                "no session's own covers all of them; set `apriori.eop`",
+            ));
+        }
+        data.eop = chosen.map_or(Vec::new(), |part| part.data().eop.clone());
+        let inputs = parts.iter().fold(Inputs::default(), |all, part| all.and(&part.0.inputs));
+        let (setup, eop) = (first.0.setup.clone(), chosen.and_then(|part| part.0.eop.clone()));
+        Ok(Self(Arc::new(Content { setup, data: Arc::new(data), span, eop, inputs })))
+    }
+
     pub(crate) fn data(&self) -> &SessionData {
         &self.0.data
     }

@@ -30,3 +30,10 @@ impl Groups {
         low != high
     }
 }
+
+/// The group that is named most often; of equals, the last.
+pub fn most_common(groups: impl IntoIterator<Item = usize>) -> Option<usize> {
+    let mut counts = std::collections::BTreeMap::<usize, usize>::new();
+    groups.into_iter().for_each(|group| *counts.entry(group).or_default() += 1);
+    counts.into_iter().max_by_key(|&(_, count)| count).map(|(group, _)| group)
+}

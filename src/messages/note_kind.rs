@@ -53,6 +53,9 @@ pub enum NoteKind {
     /// A station's humidities are converted from percent.
     HumiditiesInPercent,
 
+    /// Sessions are solved as one. Each one's value counts its observations, which follow each other in that order.
+    Together,
+
     // CSV sessions
     /// Some lines, the values, stand above the table and are not read.
     TextAboveTable,
@@ -257,6 +260,8 @@ pub enum NoteKind {
     NoTemperature,
 
     // Simulation
+    /// Scans of a schedule that have one antenna give no observation.
+    ScansOfOneAntenna,
     /// The schedule cannot tie sources in.
     SourcesNotScheduled,
     /// It cannot tie antennas in.

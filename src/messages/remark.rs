@@ -50,6 +50,30 @@ pub enum Remark {
         /// Their length; zero for single epochs.
         length_s: f64,
     },
+    /// Each of the network's three angles is a free cubic spline in time.
+    #[non_exhaustive]
+    SmoothOrientation {
+        /// How many intervals it has.
+        intervals: usize,
+        /// The time between its knots.
+        interval_s: f64,
+    },
+    /// Two antennas of a site share a troposphere, and are held to their a priori local tie.
+    #[non_exhaustive]
+    Tie {
+        /// The antennas.
+        stations: [String; 2],
+        /// The error of each coordinate.
+        sigma_m: f64,
+    },
+    /// Some stations share no baseline with the largest sub-net. Local ties, the sources and the orientation join them to it.
+    #[non_exhaustive]
+    Detached {
+        /// Their names.
+        stations: Vec<String>,
+    },
+    /// The session is too short for a frame, so its arcs are measured with the sources held.
+    ArcsOnly,
     /// The delay solution that would calibrate the arcs failed.
     #[non_exhaustive]
     NoCalibration {

@@ -71,6 +71,8 @@ pub struct Instant {
     /// The pole less the mean pole, in x and y.
     pub wobble_rad: [Dual; 2],
     pub season: Season,
+    /// As in [`ScanGeometry`](super::ScanGeometry).
+    pub subdaily_eop: [Dual; 3],
 }
 
 impl Instant {
@@ -97,6 +99,7 @@ impl Instant {
             ocean_waves: tides.sum(&slow.ocean_waves),
             wobble_rad: mean_pole.wobble_rad(eop, days_tt),
             season: Season::at(days_tt),
+            subdaily_eop: super::subdaily_eop::pole_rad_and_ut1_s(&tides),
             orientation,
             solar_system,
         }

@@ -78,6 +78,18 @@ pub fn forms_ionosphere(observation: &Observation, use_stored: bool) -> bool {
     frequencies_hz.is_some() && (!stored || open_spacing_s(&observation.primary, use_stored).is_some())
 }
 
+/// An observation with an editing's ambiguities and ionosphere stored in it, so that it needs neither them nor its session.
+pub fn resolved(session: &SessionData, editing: &Editing, index: usize) -> Observation {
+    let mut observation = with_ambiguities(session, editing, index);
+    let found = ionosphere::of(&observation, editing.use_stored);
+    observation.primary.resolved_delay_s = Some(starting_delay_s(&observation.primary, editing.use_stored));
+    Observation {
+        ionosphere: if session.ionosphere_free { Some(Ionosphere::default()) } else { found },
+        secondary: None,
+        ..observation
+    }
+}
+
 fn with_ambiguities(session: &SessionData, editing: &Editing, index: usize) -> Observation {
     let (observation, use_stored) = (&session.observations[index], editing.use_stored);
     let resolution = editing.resolutions.get(index).copied().unwrap_or_default();

@@ -78,6 +78,8 @@ pub struct ScanGeometry {
     pub itrs_from_gcrs: Mat3,
     /// The unit vector of the celestial intermediate pole.
     pub spin_axis_itrs: Vec3,
+    /// The sub-daily x pole, y pole (rad) and UT1 (s) of the ocean tides, whether that term is on or off.
+    pub subdaily_eop: [Dual; 3],
 }
 
 /// The model of one observation. Each `Dual` is a delay in seconds, or a partial of it, with its rate.
@@ -102,7 +104,7 @@ pub struct Model {
     pub scans: Vec<ScanGeometry>,
     /// One per `SessionData::observations`.
     pub observations: Vec<Modelled>,
-    /// Sentences for the user on each fallback, with counts.
+    /// Each fallback, with counts.
     pub notes: Vec<Note>,
 }
 

@@ -133,6 +133,13 @@ impl Prefit {
         self.session.source_of(&self.session.observations[observation])
     }
 
+    /// What the sub-daily Earth orientation adds to an observation.
+    pub fn subdaily_s(&self, observation: usize) -> Dual {
+        let angles = self.model.scans[self.session.observations[observation].scan].subdaily_eop;
+        let partials = self.model.observations[observation].by_eop;
+        angles.into_iter().zip(partials).fold(Dual::ZERO, |sum, (angle, partial)| sum + angle * partial)
+    }
+
     /// Observed minus modelled, for an observation that editing kept.
     pub fn prefit(&self, observation: usize) -> Option<Measurement> {
         let mut measurement = self.measurements.corrected[observation]?;

@@ -100,6 +100,7 @@ impl<'a> Sky<'a> {
             apparent_partials_gcrs: self.tangents_itrs.map(partial),
             itrs_from_gcrs: orientation.itrs_from_gcrs(),
             spin_axis_itrs: orientation.spin_axis_itrs.value(),
+            subdaily_eop: self.instant.subdaily_eop,
         }
     }
 

@@ -22,12 +22,33 @@ pub const LOOSE_RATIO: f64 = 1e-3;
 /// What a delay solution found for one observation.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Calibrated {
-    /// Clocks and troposphere.
-    pub delay_s: Dual,
+    pub found: Correction,
+    /// How much of the sub-daily Earth orientation that would take up, if the model left it out.
+    pub by_subdaily: Correction,
     /// The variance of the delay, added noise included.
     pub variance_s2: f64,
+}
+
+/// What to take out of an observation before it gives a direction.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Correction {
+    /// Clocks, troposphere and local ties.
+    pub delay_s: Dual,
     /// The effect of the baseline's direction, where the a priori one cannot serve as known.
     pub tilt_s: Dual,
+}
+
+/// One pair's arc at an estimate of the unknowns.
+#[derive(Debug, Clone, Copy)]
+pub struct FormedArc {
+    pub arc_rad: f64,
+    /// Measured minus predicted.
+    pub misclosure_rad: f64,
+    /// Measured minus a priori.
+    pub offset_rad: f64,
+    /// What leaving out the sub-daily Earth orientation would add to the misclosure.
+    pub by_subdaily_rad: f64,
+    pub noise: Noise,
 }
 
 /// Where clocks and troposphere come from.
@@ -43,7 +64,7 @@ pub enum Calibrator<'a> {
 pub struct ArcRow {
     pub row: usize,
     /// `None` if the measurements give no real direction at this estimate.
-    pub arc_rad: Option<f64>,
+    pub arc: Option<FormedArc>,
 }
 
 /// The unknowns of an arc solution, and the priors on them.
@@ -70,6 +91,7 @@ impl<'a> ArcUnknowns<'a> {
         mut equations: Equations,
         calibrator: Calibrator<'a>,
         known_declination: bool,
+        with_sources: bool,
         weights: &WeightOptions,
     ) -> Self {
         let mut loose = |parameter| {
@@ -84,8 +106,10 @@ impl<'a> ArcUnknowns<'a> {
                 [loose(Parameter::Scale(sites)), spin.unwrap_or_else(|| loose(Parameter::Spin(Some(sites))))]
             });
         }
-        let sources = equations
-            .add_sources(&data.session, pairs.iter().flat_map(|pair| pair.observations).map(|each| data.source(each)));
+        let sources = equations.add_sources(
+            &data.session,
+            pairs.iter().filter(|_| with_sources).flat_map(|pair| pair.observations).map(|each| data.source(each)),
+        );
         let mut rate_noise = NoiseModel::new(Observable::Rate, weights);
         let noise = |pair: &Pair| {
             let shared = pair.observations.map(|observation| {
@@ -118,16 +142,16 @@ impl<'a> ArcUnknowns<'a> {
             partials.clear();
             let formed = self.form(data, pairs, index, x, &mut partials);
             let (misclosure, noise) =
-                formed.map_or((0.0, Noise::fixed(f64::INFINITY)), |(_, misclosure, noise)| (misclosure, noise));
+                formed.map_or((0.0, Noise::fixed(f64::INFINITY)), |arc| (arc.misclosure_rad, arc.noise));
             let at_x: f64 = partials.iter().map(|&(unknown, partial)| partial * x[unknown]).sum();
             let row = equations.system.measure(partials.iter().copied(), misclosure + at_x, noise);
-            ArcRow { row, arc_rad: formed.map(|formed| formed.0) }
+            ArcRow { row, arc: formed }
         };
         let rows = (0..pairs.len()).map(row).collect();
         (equations, rows)
     }
 
-    /// The measured arc, measured minus predicted, and its noise. The partials are those of predicted minus measured.
+    /// The partials are those of predicted minus measured.
     pub fn form(
         &self,
         data: &Prefit,
@@ -135,7 +159,7 @@ impl<'a> ArcUnknowns<'a> {
         index: usize,
         x: &[f64],
         partials: &mut Vec<(usize, f64)>,
-    ) -> Option<(f64, f64, Noise)> {
+    ) -> Option<FormedArc> {
         let pair = &pairs[index];
         let [scale, spin] = *self.baselines.get(&pair.sites)?;
         let (component, shared) = &self.pair_noise[index];
@@ -143,21 +167,29 @@ impl<'a> ArcUnknowns<'a> {
             let observation = pair.observations[end];
             let (view, prefit) = (View::of(data, observation), data.prefit(observation)?);
             let mut terms = shared[end].clone();
-            let (given_s, delay_s2) = match &self.calibrator {
+            let (given_s, taken_up_s, delay_s2) = match &self.calibrator {
                 Calibrator::Given(all) => {
-                    let Calibrated { delay_s, variance_s2, tilt_s } = all[observation];
-                    (if self.spin.is_some() { delay_s + tilt_s } else { delay_s }, variance_s2)
+                    let Calibrated { found, by_subdaily, variance_s2 } = all[observation];
+                    let total_s =
+                        |Correction { delay_s, tilt_s }| if self.spin.is_some() { delay_s + tilt_s } else { delay_s };
+                    (total_s(found), total_s(by_subdaily), variance_s2)
                 }
                 Calibrator::Fitted(calibration) => {
                     calibration.terms(data, observation, &mut terms);
-                    (Dual::ZERO, prefit.delay_s.sigma.powi(2) + self.added_delay_s2)
+                    (Dual::ZERO, Dual::ZERO, prefit.delay_s.sigma.powi(2) + self.added_delay_s2)
                 }
             };
             let rate = prefit.rate?;
             let excess_s = Dual::new(prefit.delay_s.value, rate.value) - given_s - evaluate(&terms, x);
             let geometric_s = view.frame.plane_delay_s(&view.apparent_itrs) + excess_s * view.sense;
             let sighting = view.frame.sight(geometric_s, x[scale], x[spin], &view.apparent_itrs)?;
-            Some((sighting, terms, view.sense, [delay_s2, rate.sigma.powi(2)]))
+            Some((
+                sighting,
+                terms,
+                view.sense,
+                [delay_s2, rate.sigma.powi(2)],
+                data.subdaily_s(observation) - taken_up_s,
+            ))
         };
         let ends = [sight(0)?, sight(1)?];
 
@@ -169,30 +201,39 @@ impl<'a> ArcUnknowns<'a> {
         let measured = MeasuredArc::new([ends[0].0, ends[1].0], &turn, &turn_by_spin);
 
         let sources = pair.observations.map(|observation| data.source(observation));
-        let firsts = [self.sources[sources[0]]?, self.sources[sources[1]]?];
-        let apparent = [0, 1].map(|end| {
-            let step = |axis: usize| {
-                scans[end].apparent_partials_gcrs[axis]
-                    * (x[firsts[end] + axis] - data.origin.sources_rad[sources[end]][axis])
-            };
-            (scans[end].apparent_gcrs + step(0) + step(1)).normalize()
-        });
-        let (predicted_rad, gradients) = arc_between(apparent);
+        let firsts = sources.map(|source| self.sources[source]);
+        let between = |offset_rad: &dyn Fn(usize, usize) -> f64| {
+            arc_between([0, 1].map(|end| {
+                let step = |axis: usize| {
+                    scans[end].apparent_partials_gcrs[axis]
+                        * (offset_rad(end, axis) - data.origin.sources_rad[sources[end]][axis])
+                };
+                (scans[end].apparent_gcrs + step(0) + step(1)).normalize()
+            }))
+        };
+        let (predicted_rad, gradients) = between(&|end, axis| firsts[end].map_or(0.0, |first| x[first + axis]));
+        let offset_rad = measured.arc_rad - between(&|_, _| 0.0).0;
 
         let (misclosure_rad, gain) =
             if self.in_cosine { measured.in_cosine(predicted_rad) } else { (measured.arc_rad - predicted_rad, 1.0) };
         partials.extend([(scale, -gain * measured.by_scale), (spin, -gain * measured.by_spin)]);
-        let (mut base_variance, mut coefficient) = (0.0, 0.0);
-        for (end, (_, terms, sense, [delay_s2, rate_variance])) in ends.iter().enumerate() {
+        let (mut base_variance, mut coefficient, mut by_subdaily_rad) = (0.0, 0.0, 0.0);
+        for (end, (_, terms, sense, [delay_s2, rate_variance], subdaily_s)) in ends.iter().enumerate() {
             let by = measured.by_measurement[end] * gain;
             partials.extend(
                 terms.iter().map(|&(unknown, term)| (unknown, sense * (by.value * term.value + by.rate * term.rate))),
             );
-            partials
-                .extend((firsts[end]..).zip(scans[end].apparent_partials_gcrs.map(|axis| axis.dot(&gradients[end]))));
+            partials.extend(
+                firsts[end]
+                    .into_iter()
+                    .flat_map(|first| first..)
+                    .zip(scans[end].apparent_partials_gcrs.map(|axis| axis.dot(&gradients[end]))),
+            );
             base_variance += by.value.powi(2) * delay_s2 + by.rate.powi(2) * rate_variance;
             coefficient += by.rate.powi(2);
+            by_subdaily_rad += sense * (by.value * subdaily_s.value + by.rate * subdaily_s.rate);
         }
-        Some((measured.arc_rad, misclosure_rad, Noise { base_variance, component: Some((*component, coefficient)) }))
+        let noise = Noise { base_variance, component: Some((*component, coefficient)) };
+        Some(FormedArc { arc_rad: measured.arc_rad, misclosure_rad, offset_rad, by_subdaily_rad, noise })
     }
 }

@@ -1,14 +1,14 @@
-//! Arcs from a network of three sites or more.
+//! `arc-network` in windows, for three sites or more. `smooth.rs` has its default form.
 //!
 //! The delay equations are the classical ones, but the network may turn freely in each window of time.
 //! Once those three angles are eliminated, what remains is the information in the arcs between the window's
 //! sources. The angles are constant in the terrestrial frame, so offsets of the pole and of UT1 drop out.
 
 use crate::math::lsq::Noise;
-use crate::math::statistics::median;
+
 use crate::model::{Prefit, UT1};
 use crate::parameters::{Equations, Parameter, Terms};
-use crate::records::network::SIMULTANEOUS_S;
+use crate::records::network::SAME_EPOCH_S;
 use crate::units::{ARCSEC_RAD, Dual, SPIN_RAD_PER_S};
 use std::collections::BTreeSet;
 
@@ -42,27 +42,27 @@ impl Window {
     }
 }
 
-/// The length of a window where the user gives none: one epoch in a two-source session, else 300 s or what holds three scans.
-pub fn usual_length_s(data: &Prefit) -> f64 {
-    if data.network.simultaneous {
-        return 0.0;
-    }
-    let steps_s = data.scan_s.windows(2).map(|pair| pair[1] - pair[0]).filter(|&step_s| step_s >= SIMULTANEOUS_S);
-    (2.5 * median(steps_s).unwrap_or(0.0)).round().max(300.0)
-}
-
-/// Divides the observations `used` into windows shorter than `length_s`.
+/// Divides the observations `used` into windows shorter than `length_s`. With a length of zero, a window holds the scans
+/// that overlap its first one, and each antenna is in one of them at most.
 pub fn windows(data: &Prefit, used: &[usize], length_s: f64) -> Vec<Window> {
-    let length_s = length_s.max(SIMULTANEOUS_S);
     let mut in_time = used.to_vec();
     in_time.sort_by_key(|&observation| data.session.observations[observation].scan);
     let mut windows: Vec<Window> = Vec::new();
+    let (mut opening, mut busy) = (0, BTreeSet::new());
     for observation in in_time {
-        let time_s = data.time_s(observation);
+        let (time_s, antennas) = (data.time_s(observation), data.network.antennas(data.stations(observation)));
         // Rounding in the epochs must not decide on which side of the limit a scan falls.
-        if windows.last().is_none_or(|window| time_s - window.start_s > length_s - 1e-6) {
+        let within = |window: &Window| time_s - window.start_s <= length_s.max(SAME_EPOCH_S) - 1e-6;
+        let beside = |window: &Window| {
+            let is_free = !antennas.iter().any(|antenna| busy.contains(antenna));
+            time_s == window.end_s || is_free && data.network.overlap(&data.session, [opening, observation])
+        };
+        let overlaps_count = length_s < SAME_EPOCH_S && data.network.simultaneous;
+        if !windows.last().is_some_and(|window| within(window) || overlaps_count && beside(window)) {
             windows.push(Window { start_s: time_s, ..Window::default() });
+            (opening, busy) = (observation, BTreeSet::new());
         }
+        busy.extend(antennas);
         if let Some(window) = windows.last_mut() {
             window.end_s = time_s;
             window.observations += 1;
@@ -89,7 +89,7 @@ impl WindowUnknowns {
             equations.system.constrain([(unknown, 1.0)], Noise::fixed(sigma));
             unknown
         };
-        let sees_spin = with_rates || windows.iter().any(|window| window.end_s - window.start_s >= SIMULTANEOUS_S);
+        let sees_spin = with_rates || windows.iter().any(|window| window.end_s - window.start_s >= SAME_EPOCH_S);
         let spin = [(Parameter::Spin(None), LOOSE_SPIN), (Parameter::Turn, LOOSE_RAD), (Parameter::Turn, LOOSE_RAD)];
         let spin = sees_spin.then(|| spin.map(|(parameter, sigma)| loose(parameter, f64::INFINITY, sigma)));
         let angles = |window: Window| {

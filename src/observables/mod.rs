@@ -19,6 +19,7 @@ pub(crate) mod pairing;
 pub(crate) mod plan;
 pub(crate) mod rigidity;
 pub(crate) mod selection;
+pub(crate) mod smooth;
 
 pub use formula::{ArcWithPartials, Sides, TwoSources, arc};
 
@@ -60,8 +61,9 @@ impl Corrected {
             return Err(Unsolved::NeedsPole);
         }
         let selection = Selection::new(data, config.editing.min_elevation_deg);
-        if method != Method::Classical {
-            Plan::new(data, &selection.used(), &config.estimate).require_sources()?;
+        let plan = Plan::new(data, &selection.used(), &config.estimate);
+        if method != Method::Classical && !(method.uses_pairs() && plan.only_measures_arcs(data)) {
+            plan.require_sources()?;
         }
         Ok(Observables { corrected: self.clone(), method, selection: Arc::new(selection) })
     }

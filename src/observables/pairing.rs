@@ -3,7 +3,7 @@
 use super::baseline::{BaselineFrame, MeasuredArc};
 use crate::messages::Reason;
 use crate::model::Prefit;
-use crate::records::network::SIMULTANEOUS_S;
+
 use crate::settings::ArcOptions;
 use crate::units::{SPIN_RAD_PER_S, Vec3};
 use std::collections::BTreeMap;
@@ -106,8 +106,9 @@ fn candidates(
     for (first, &earlier) in observations.iter().enumerate() {
         for (second, &later) in observations.iter().enumerate().skip(first + 1).take(REACH) {
             let separation_s = data.time_s(later) - data.time_s(earlier);
-            if separation_s > limits.max_separation_s.max(SIMULTANEOUS_S) {
-                break;
+            let simultaneous = data.network.overlap(&data.session, [earlier, later]);
+            if separation_s > limits.max_separation_s && !simultaneous {
+                continue;
             }
             let Some((a, b)) =
                 expected[first].zip(expected[second]).filter(|_| data.source(earlier) != data.source(later))
@@ -120,7 +121,7 @@ fn candidates(
             } else {
                 let variance: f64 =
                     arc.by_measurement.iter().map(|by| (by.value * DELAY_PER_RATE_S).powi(2) + by.rate.powi(2)).sum();
-                found.push((separation_s >= SIMULTANEOUS_S, variance, [first, second]));
+                found.push((!simultaneous, variance, [first, second]));
             }
         }
     }

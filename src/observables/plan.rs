@@ -7,7 +7,7 @@ use crate::settings::EstimateOptions;
 use crate::units::HOUR_S;
 use std::collections::BTreeSet;
 
-/// An ordinary session shorter than this is an Intensive.
+/// A shorter session is an Intensive, unless its simultaneous pairs tie a frame together.
 const INTENSIVE_S: f64 = 3.0 * HOUR_S;
 
 /// Whether a session is as short as an Intensive.
@@ -31,7 +31,7 @@ pub struct Plan {
 
 impl Plan {
     pub fn new(data: &Prefit, used: &[usize], options: &EstimateOptions) -> Self {
-        let intensive = is_intensive_length(&data.session) && !data.network.simultaneous;
+        let intensive = is_intensive_length(&data.session) && !data.network.ties_frame;
         let sites: BTreeSet<usize> = used.iter().flat_map(|&each| data.network.sites(data.stations(each))).collect();
         // Two sites cannot see a turn about their baseline. With no a priori pole to hold, priors define that turn.
         let loose_pole = !intensive && sites.len() == 2 && data.session.eop.is_empty() && options.pole != Some(false);
@@ -48,7 +48,12 @@ impl Plan {
         }
     }
 
-    /// The arc methods give nothing but sources.
+    /// Whether single-baseline arcs are only measured, with the sources held: twin antennas in a session too short for a frame.
+    pub fn only_measures_arcs(&self, data: &Prefit) -> bool {
+        self.intensive && !self.sources && (data.network.simultaneous || data.network.subnets > 1)
+    }
+
+    /// Otherwise the arc methods give nothing but sources.
     pub fn require_sources(&self) -> Result<(), Unsolved> {
         match (self.sources, self.intensive) {
             (true, _) => Ok(()),

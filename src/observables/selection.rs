@@ -1,6 +1,6 @@
 //! The observations that enter a solution, and the reason for each that does not.
 
-use crate::math::graph::Groups;
+use crate::math::graph::{Groups, most_common};
 use crate::math::statistics::median;
 use crate::messages::Reason;
 use crate::messages::{Unsolved, Withheld};
@@ -103,13 +103,14 @@ impl Selection {
                 |observation| data.stations(observation).iter().any(|&end| scans[end].len() < min_station_scans);
             let mut changed = self.drop_where(Reason::SparseStation, sparse);
 
-            let places = |observation: usize| data.stations(observation).map(|end| data.network.place[end]);
-            let groups = Groups::new(stations, self.used().into_iter().map(places));
-            let mut sizes = vec![0; stations];
-            self.used().into_iter().for_each(|observation| sizes[groups.of(places(observation)[0])] += 1);
-            let main = (0..stations).max_by_key(|&group| sizes[group]);
-            changed |=
-                self.drop_where(Reason::DetachedStation, |observation| Some(groups.of(places(observation)[0])) != main);
+            // Sub-nets belong together if they share a site or a source.
+            let ends = |observation: usize| data.stations(observation).map(|end| data.network.tied[end]);
+            let links =
+                |observation: usize| [ends(observation), [ends(observation)[0], stations + data.source(observation)]];
+            let groups = Groups::new(stations + data.session.sources.len(), self.used().into_iter().flat_map(links));
+            let group = |observation: usize| groups.of(ends(observation)[0]);
+            let main = most_common(self.used().into_iter().map(group));
+            changed |= self.drop_where(Reason::DetachedStation, |observation| Some(group(observation)) != main);
 
             for (source, count) in self.per_source(data).into_iter().enumerate() {
                 if (1..min_source_delays).contains(&count) {

@@ -101,10 +101,9 @@ impl Clocks {
         let mut candidates: Vec<usize> = times_s.keys().copied().collect();
         let breaks =
             |clock: usize| data.editing.clock_breaks.iter().filter(move |each| clock_of(each.station) == clock);
-        let wanted = data.editing.reference_clock.map(clock_of);
-        candidates.sort_by_key(|&clock| {
-            (Some(clock) != wanted, breaks(clock).count(), std::cmp::Reverse(times_s[&clock].len()))
-        });
+        let is_wanted = |clock: usize| data.editing.reference_clocks.iter().any(|&station| clock_of(station) == clock);
+        candidates
+            .sort_by_key(|&clock| (!is_wanted(clock), breaks(clock).count(), std::cmp::Reverse(times_s[&clock].len())));
         for clock in candidates {
             let mut unknowns = Clock::default();
             if all.references.iter().any(|&reference| groups.of(reference) == groups.of(clock)) {

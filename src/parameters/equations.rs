@@ -24,7 +24,7 @@ pub enum Parameter {
     /// An index into `Modelled::by_eop`.
     Eop(usize),
     EopRate(usize),
-    /// An angle of the network in one window, or of its spin axis.
+    /// An angle of the network in one window or at one knot, or of its spin axis.
     Turn,
     /// ΔB.
     Scale([usize; 2]),
@@ -51,7 +51,7 @@ impl Parameter {
             Self::Position(station) => format!("the position of {} (estimate.stations)", name(station)),
             Self::Eop(index) => format!("{} (estimate.{})", EOP[index].0, EOP[index].1),
             Self::EopRate(index) => format!("the rate of {} (estimate.eop_rates)", EOP[index].0),
-            Self::Turn => "the orientation of the network (arcs.window_s)".into(),
+            Self::Turn => "the orientation of the network (arcs.knot_interval_min, arcs.window_s)".into(),
             Self::Scale([a, b]) => format!("ΔB of {}–{}", name(a), name(b)),
             Self::Spin(Some([a, b])) => format!("ΔΩ of {}–{}", name(a), name(b)),
             Self::Spin(None) => "ΔΩ".into(),

@@ -115,7 +115,7 @@ impl NoiseModel {
         let pointings = &data.model.observations[observation].pointing;
         let component = Component { start_variance: self.start_variance / 9.0, family: self.family() + 1 };
         for ((station, pointing), sign) in data.stations(observation).into_iter().zip(pointings).zip(END_SIGNS) {
-            let place = data.network.place[station];
+            let place = data.network.tied[station];
             let unknown = *self.shared.entry((scan, place)).or_insert_with(|| {
                 let index = *self.places.entry(place).or_insert_with(|| equations.system.add_component(component));
                 let unknown = equations.add_until(

@@ -69,7 +69,7 @@ impl Troposphere {
         equations: &mut Equations,
     ) -> Self {
         let ends = used.iter().flat_map(|&observation| data.stations(observation));
-        let places: BTreeSet<usize> = ends.map(|station| data.network.place[station]).collect();
+        let places: BTreeSet<usize> = ends.map(|station| data.network.tied[station]).collect();
         let mut all = Self::default();
         for place in places {
             if options.wet {
@@ -102,7 +102,7 @@ impl Troposphere {
         let time_s = data.time_s(observation);
         let pointings = &data.model.observations[observation].pointing;
         for ((station, pointing), sign) in data.stations(observation).into_iter().zip(pointings).zip(END_SIGNS) {
-            let place = data.network.place[station];
+            let place = data.network.tied[station];
             if let Some(wet) = self.wet.get(&place) {
                 wet.terms(time_s, pointing.wet_mapping * sign, terms);
             }

@@ -26,7 +26,8 @@ pub struct Editing {
     /// One per station: whether its cable calibration is applied.
     pub cables_applied: Vec<bool>,
     pub clock_breaks: Vec<ClockBreak>,
-    pub reference_clock: Option<usize>,
+    /// One at most, but for sessions that are solved together.
+    pub reference_clocks: Vec<usize>,
     pub decisions: Vec<Decision>,
     pub warnings: Vec<Warning>,
 }

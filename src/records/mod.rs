@@ -8,7 +8,7 @@ mod observation;
 mod station;
 
 pub use editing::{AmbiguityCounts, Editing, Resolution};
-pub use observation::{Band, CalcDelay, Flag, Ionosphere, Observation, Weather};
+pub use observation::{Band, CalcDelay, DURATIONS_S, Flag, Ionosphere, Observation, Weather};
 pub use station::{Mount, OceanLoading, Station, ThermalModel};
 
 use crate::messages::{Note, Warning};
@@ -28,7 +28,7 @@ pub struct Source {
     pub defining: bool,
 }
 
-/// One source at one epoch. Two sources seen together are two scans with the same epoch.
+/// One source at one epoch. Two sources seen together are two scans that overlap in time.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Scan {
     /// The arrival time at the first station of each baseline.
@@ -94,7 +94,7 @@ pub struct SessionData {
     pub stored: StoredEditing,
     /// The primary band's delays need no ionosphere: VGOS, or corrected by whoever wrote the file.
     pub ionosphere_free: bool,
-    /// Sentences for the user on what was missing, skipped or replaced, with counts.
+    /// What was missing, skipped or replaced, with counts.
     pub notes: Vec<Note>,
     /// `None` unless the file holds CALC's delays and the model has been checked against them.
     pub calc_agreement: Option<CalcAgreement>,

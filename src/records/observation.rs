@@ -2,6 +2,9 @@
 
 use crate::units::Measured;
 
+/// The possible lengths of a scan.
+pub const DURATIONS_S: std::ops::RangeInclusive<f64> = 0.0..=86_400.0;
+
 /// What fringe fitting gave in one frequency band.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Band {
@@ -74,6 +77,8 @@ pub struct Observation {
     /// Cable calibration at each end; the corrected delay is the measured one + cable₂ − cable₁.
     pub cable_s: [f64; 2],
     pub weather: [Weather; 2],
+    /// The length of the scan on this baseline, where it is known. The epoch is taken as its middle.
+    pub duration_s: Option<f64>,
     pub flag: Flag,
     pub calc: Option<CalcDelay>,
 }

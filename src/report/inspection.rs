@@ -46,6 +46,16 @@ impl Setup {
             Err(error) => Inspection { text: text + &notes, error: Some(error) },
         })
     }
+
+    /// The same for concurrent sessions, joined as by [`Setup::read_together`].
+    ///
+    /// # Errors
+    /// If they cannot be read, joined or modelled.
+    pub fn inspect_together(&self, paths: &[impl AsRef<Path> + Sync]) -> Result<Inspection> {
+        let edited = self.read_together(paths)?;
+        let text = contents(edited.session().data(), &self.config().sites);
+        Ok(Inspection { text: text + &methods(&edited.correct()?.solve_each(Method::ALL)?), error: None })
+    }
 }
 
 /// What the file holds, before any a priori file is applied.
@@ -95,17 +105,23 @@ fn contents(session: &SessionData, sites: &SiteOptions) -> String {
     };
     let top = heading("station", ["observations", "pressure", "cable", "loading", "breaks", "twin of"]);
     let stations: Vec<_> = [top].into_iter().chain(session.stations.iter().enumerate().map(station)).collect();
+    let pairs = network
+        .pairs
+        .iter()
+        .map(|(sites, count)| heading(&sites.map(|site| session.stations[site].name.as_str()).join(" – "), [count]));
+    let pairs: Vec<_> = [heading("baseline of sites", ["simultaneous pairs"])].into_iter().chain(pairs).collect();
+    let tables = [&observations[..], &stations, &pairs].into_iter().filter(|rows| rows.len() > 1).map(aligned);
+    let subnets = if network.subnets > 1 { format!(", in {} sub-nets", network.subnets) } else { String::new() };
     format!(
-        "{}: {}\n{span}; {kind}\n\n{}\n{}",
+        "{}: {}\n{span}; {kind}{subnets}\n\n{}",
         session.name,
         terminal::contents(session),
-        aligned(&observations),
-        aligned(&stations)
+        tables.collect::<Vec<_>>().join("\n")
     )
 }
 
 /// What came of trying each method.
-fn methods(run: &Run) -> String {
+pub(super) fn verdicts(run: &Run) -> String {
     let works = |solution: &Estimates| match median_error_mas(&solution.sources) {
         Some(error_mas) => format!(
             "{:<16}yes: {} sources, with a median error of {error_mas} mas",
@@ -116,6 +132,10 @@ fn methods(run: &Run) -> String {
     };
     let fails = run.skipped().iter().map(|skipped| format!("{:<16}no: {}", skipped.method, skipped.cause));
     paragraph(run.estimates().into_iter().map(works).chain(fails))
+}
+
+fn methods(run: &Run) -> String {
+    verdicts(run)
         + &paragraph(warnings::lines(&warnings::of_one_session(run.warnings())))
         + &paragraph(run.corrected().log())
 }

@@ -6,8 +6,10 @@ use super::{agreement, terminal, warnings};
 use crate::messages::Reason;
 use crate::records::SessionData;
 use crate::solve::Run;
+use crate::solve::WindowEstimate;
 use crate::solve::agreement::{ComparedSource, FramePair};
 use crate::solve::{BaselineEstimate, Estimates, Series};
+use crate::units::MAS_RAD;
 use crate::units::Measured;
 use crate::units::{HOUR_S, PS_S};
 use std::collections::BTreeSet;
@@ -31,7 +33,12 @@ pub fn page(run: &Run, pairs: &[FramePair]) -> Page {
 
     let mut sections = vec![Section::new("Methods").table(terminal::method_rows(solutions)), frames(pairs)];
     sections.extend(solutions.iter().map(|solution| residuals(session, solution)));
-    sections.extend([calibration(session, solutions), arcs(solutions), dropped(solutions)]);
+    sections.extend([
+        orientation(session, solutions),
+        calibration(session, solutions),
+        arcs(solutions),
+        dropped(solutions),
+    ]);
     sections.push(
         Section::new("Editing")
             .text(edited.decisions().iter().map(ToString::to_string))
@@ -112,6 +119,34 @@ fn residuals(session: &SessionData, solution: &Estimates) -> Section {
 
 fn normalised(residual: Measured) -> f64 {
     residual.value / residual.sigma
+}
+
+fn orientation(session: &SessionData, solutions: &[&Estimates]) -> Section {
+    let series: Vec<&WindowEstimate> = solutions.iter().flat_map(|solution| &solution.windows).collect();
+    let angle = |(axis, (label, unit, largest_sigma)): (usize, (&'static str, f64, f64))| {
+        let (start, _) = session.span()?;
+        // An angle that the network does not see would hide the rest.
+        let points = |sigmas: f64| {
+            let seen = series.iter().filter(move |each| each.orientation[axis].sigma < largest_sigma);
+            seen.map(move |each| {
+                [
+                    each.epoch.seconds_since(start) / HOUR_S,
+                    (each.from_trend[axis] + sigmas * each.orientation[axis].sigma) / unit,
+                ]
+            })
+        };
+        let chart = Chart::new("time from the start (h)", label).trace("estimate", Mark::Dots, points(0.0));
+        chart
+            .trace("+1 σ", Mark::Line, points(1.0))
+            .trace("−1 σ", Mark::Line, points(-1.0))
+            .figure("From arc-network, less the model and a straight line.")
+    };
+    let angles = [
+        ("x pole (mas)", MAS_RAD, 30.0 * MAS_RAD),
+        ("y pole (mas)", MAS_RAD, 30.0 * MAS_RAD),
+        ("UT1 (µs)", 1e-6, 2e-3),
+    ];
+    Section::new("Orientation of the network").figures(angles.into_iter().enumerate().filter_map(angle))
 }
 
 fn calibration(session: &SessionData, solutions: &[&Estimates]) -> Section {

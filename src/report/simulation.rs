@@ -5,12 +5,16 @@ use super::{Bundle, Report, monte_carlo};
 use crate::error::Result;
 use crate::formats::toml_file::Document;
 use crate::formats::{csv_session, ngs};
+use crate::method::Method;
 use crate::records::SessionData;
 use crate::simulate::Simulation;
+use crate::solve::{Run, SourceEstimate};
+use crate::table::{Columns, Table};
+use crate::units::MAS_RAD;
 
 impl Simulation {
     /// All that `arcframe simulate` prints and writes: the first realisation as CSV and NGS, its truth, a `pipeline.toml`
-    /// that solves it, and the results of `monte_carlo.realisations` solutions.
+    /// that solves it, the errors to expect of a real schedule, and the results of `monte_carlo.realisations` solutions.
     ///
     /// ```
     /// use arcframe::{settings::SettingsFile, simulate::{Scenario, Simulation}};
@@ -35,8 +39,25 @@ impl Simulation {
         let (stations, sources, observations) =
             (session.stations.len(), session.sources.len(), session.observations.len());
         text += &format!("Simulated {observations} observations of {sources} sources with {stations} antennas.\n");
+        if self.0.scenario.schedule.session.is_some() {
+            let run = self.session(0)?.edit()?.correct()?.solve_each(Method::ALL)?;
+            bundle.add_table("prediction.csv", prediction(&run));
+            text += &format!("\nWhat each method would give:{}", super::inspection::verdicts(&run));
+        }
         Ok(Report::new(text, session.notes.iter().map(ToString::to_string).collect(), bundle, inputs.clone()))
     }
+}
+
+/// The errors that each method would give each source.
+fn prediction(run: &Run) -> Table {
+    let rows = run.estimates().into_iter().flat_map(|each| each.sources.iter().map(|source| (each.method, source)));
+    Columns::<(Method, &SourceEstimate)>::new()
+        .plain("method", |row| row.0.name())
+        .text("name", |row| &row.1.entry.name)
+        .plain("observations", |row| row.1.observations())
+        .fixed("ra_cosdec_sigma_mas", MAS_RAD, 6, |row| row.1.entry.sigma_rad[0])
+        .fixed("dec_sigma_mas", MAS_RAD, 6, |row| row.1.entry.sigma_rad[1])
+        .table(rows)
 }
 
 /// The session, its truth, and a configuration that reduces it. The note says why there is no NGS file.

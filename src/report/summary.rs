@@ -71,6 +71,7 @@ fn solution(solution: &Estimates) -> Value {
         "sources_estimated": solution.sources.len(),
         "sources_unchecked": solution.sources.iter().filter(|source| !source.checked).map(|source| source.entry.name.as_str()).collect::<Value>(),
         "sources_withheld": solution.withheld.iter().map(|(name, cause)| json!({ "name": name, "cause": cause.to_string(), "detail": messages::json(cause) })).collect::<Value>(),
+        "subdaily_eop_shift_uas": solution.subdaily_shift_rad.map(|shift_rad| shift_rad / crate::units::UAS_RAD),
         "delta_b": solution.mean_scale().map(|scale| scale.value),
         "delta_omega": solution.mean_spin().map(|spin| spin.value),
         "delta_omega_sigma": solution.spin.map(|spin| spin.sigma),

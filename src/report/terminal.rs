@@ -39,6 +39,9 @@ pub fn method_rows(solutions: &[&Estimates]) -> Vec<Row> {
         row("χ²/ν", &|each| each.reduced_chi_squared.map(|ratio| format!("{ratio:.2}"))),
         row("sources estimated", &|each| count(each.sources.len())),
         row("median source error (mas)", &|each| median_error_mas(&each.sources)),
+        row("median move without sub-daily EOP (µas)", &|each| {
+            each.subdaily_shift_rad.map(|shift_rad| format!("{:.1}", 1e3 * shift_rad / MAS_RAD))
+        }),
         row("median move from a priori (mas)", &|each| {
             median(each.sources.iter().map(|source| source.offset_rad[0].hypot(source.offset_rad[1]))).map(mas)
         }),

@@ -59,13 +59,15 @@ pub struct RunOptions {
     pub sessions: Vec<PathBuf>,
     /// The methods; each must succeed. Empty: the default methods that the session supports.
     pub methods: Vec<Method>,
+    /// Solve the sessions as one, as `--together` does. They must overlap in time.
+    pub together: bool,
     /// The folder for the results.
     pub out: PathBuf,
 }
 
 impl Default for RunOptions {
     fn default() -> Self {
-        Self { sessions: Vec::new(), methods: Vec::new(), out: "results".into() }
+        Self { sessions: Vec::new(), methods: Vec::new(), together: false, out: "results".into() }
     }
 }
 

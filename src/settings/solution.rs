@@ -60,7 +60,10 @@ pub enum CalibrationSource {
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct ArcOptions {
-    /// The time for which `arc-network` holds the network's orientation. Unset: 300, more if scans are sparse, one epoch in a two-source session.
+    /// The time between the knots of the spline that `arc-network` turns the network by.
+    #[schemars(range(min = 10.0, max = 14_400.0))]
+    pub knot_interval_min: f64,
+    /// In place of that spline, hold the orientation for this long, in separate windows; 0 for single epochs.
     #[schemars(range(min = 0.0, max = 86_400.0))]
     pub window_s: Option<f64>,
     /// Take the single linear step of Arias (1990) from zero, in place of iterating single-baseline arcs.
@@ -86,6 +89,7 @@ pub struct ArcOptions {
 impl Default for ArcOptions {
     fn default() -> Self {
         Self {
+            knot_interval_min: 120.0,
             window_s: None,
             linear_step: false,
             station_noise: false,

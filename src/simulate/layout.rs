@@ -5,6 +5,7 @@ use super::random::{Purpose, Random};
 use crate::earth::atmosphere::standard_pressure_hpa;
 use crate::earth::geodetic::Geodetic;
 use crate::error::{Error, Result};
+use crate::messages::NoteKind;
 use crate::records::{EopSample, Flag, Observation, SessionData, Source, Station, Weather, name_key};
 use crate::units::{ARCSEC_RAD, Direction};
 use std::collections::BTreeSet;
@@ -32,13 +33,27 @@ pub fn of_real(scenario: &Scenario, real: SessionData) -> SessionData {
     let station = |station: Station| Station { position_at_epoch: true, ocean_loading: None, thermal: None, ..station };
     let empty = |real: &Observation| {
         let flag = if real.primary.detected { real.flag } else { Flag::Rejected };
-        Observation { scan: real.scan, stations: real.stations, flag, ..Observation::default() }
+        Observation {
+            scan: real.scan,
+            stations: real.stations,
+            duration_s: real.duration_s,
+            flag,
+            ..Observation::default()
+        }
     };
+    let notes = real.notes.into_iter().filter(|note| note.kind == NoteKind::ScansOfOneAntenna).collect();
     let (stations, observations) =
         (real.stations.into_iter().map(station).collect(), real.observations.iter().map(empty).collect());
     named(
         scenario,
-        SessionData { stations, sources: real.sources, scans: real.scans, observations, ..SessionData::default() },
+        SessionData {
+            stations,
+            sources: real.sources,
+            scans: real.scans,
+            observations,
+            notes,
+            ..SessionData::default()
+        },
     )
 }
 

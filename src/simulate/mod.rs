@@ -69,7 +69,7 @@ impl Simulation {
         scenario.monte_carlo.set.iter().try_for_each(|assignment| config.set(assignment))?;
         let mut inputs = scenario.origin.clone();
         let mut schedule = match &scenario.schedule.session {
-            Some(path) => layout::of_real(scenario, crate::formats::read_session(path, &mut inputs)?),
+            Some(path) => layout::of_real(scenario, crate::formats::read_session_or_schedule(path, &mut inputs)?),
             None => schedule::plan(scenario, layout::session(scenario)?)?,
         };
         layout::add_surroundings(&mut schedule);

@@ -68,8 +68,12 @@ fn wander(
         visits
             .extend(observation.stations.map(|station| (station, observation.scan)).into_iter().zip(modelled.pointing));
     }
-    let scan_s = scenario.schedule.scan_s;
-    let halves_s = [-scan_s / 2.0, scan_s / 2.0];
+    let mut lengths_s = vec![1.0_f64; session.scans.len()];
+    for observation in &session.observations {
+        let length_s = &mut lengths_s[observation.scan];
+        *length_s = length_s.max(observation.duration_s.unwrap_or(scenario.schedule.scan_s));
+    }
+    let halves_s = |scan: usize| [-lengths_s[scan] / 2.0, lengths_s[scan] / 2.0];
     let time_s = |scan: usize| session.scans[scan].epoch.seconds_since(start);
 
     let mut random = Random::new(scenario.seed, Purpose::ClockNoise, realisation);
@@ -77,7 +81,7 @@ fn wander(
         visits
             .keys()
             .filter(move |visit| network.clock[visit.0] == clock)
-            .flat_map(|visit| halves_s.map(|half_s| time_s(visit.1) + half_s))
+            .flat_map(|visit| halves_s(visit.1).map(|half_s| time_s(visit.1) + half_s))
     };
     let clocks: Vec<_> = (0..session.stations.len())
         .map(|station| clock::Walk::new(scenario.noise.clock_allan, readings(station).collect(), &mut random))
@@ -91,7 +95,7 @@ fn wander(
         let (site, geometry) = (network.site[station], &model.scans[scan]);
         let local = |vector: Vec3| Vec3::from(horizons[site].map(|axis| axis.dot(&vector)));
         let source_itrs = geometry.itrs_from_gcrs * geometry.apparent_gcrs;
-        let [before_s, after_s] = halves_s.map(|half_s| {
+        let [before_s, after_s] = halves_s(scan).map(|half_s| {
             let ray = local(source_itrs - geometry.spin_axis_itrs.cross(&source_itrs) * SPIN_RAD_PER_S * half_s);
             let zenith_s = skies[site].zenith_delay_s(
                 &local(session.baseline_itrs_m([site, station])),
@@ -101,7 +105,7 @@ fn wander(
             clocks[network.clock[station]].at(time_s(scan) + half_s)
                 + zenith_s * (pointing.wet_mapping.value + pointing.wet_mapping.rate * half_s)
         });
-        ((station, scan), Dual::new((before_s + after_s) / 2.0, (after_s - before_s) / scan_s))
+        ((station, scan), Dual::new((before_s + after_s) / 2.0, (after_s - before_s) / lengths_s[scan]))
     };
     visits.iter().map(noise).collect()
 }

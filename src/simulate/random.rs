@@ -13,6 +13,7 @@ pub enum Purpose {
     Thermal,
     ClockNoise,
     Turbulence,
+    Timing,
 }
 
 pub struct Random(ChaCha8Rng);

@@ -88,6 +88,9 @@ pub struct Site {
     #[serde(default)]
     #[schemars(range(min = -400.0, max = 6000.0))]
     pub height_m: f64,
+    /// This site has one antenna, even if the others have two.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub single: bool,
 }
 
 impl Default for NetworkPlan {
@@ -107,6 +110,7 @@ impl Default for NetworkPlan {
             latitude_deg,
             longitude_deg,
             height_m,
+            single: false,
         };
         Self {
             antennas_per_site: 2,
@@ -156,7 +160,7 @@ impl Default for Sky {
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct SchedulePlan {
-    /// A real session whose stations, sources and observations replace the network, the sky and the planned schedule.
+    /// A real session, or an SKD or VEX schedule, whose stations, sources and observations replace the network, the sky and the planned schedule.
     pub session: Option<PathBuf>,
     /// The first epoch, in UTC.
     #[schemars(with = "String")]
@@ -170,6 +174,18 @@ pub struct SchedulePlan {
     /// The length of a scan, over which the rate is averaged.
     #[schemars(range(min = 1.0, max = 3600.0))]
     pub scan_s: f64,
+    /// Scans differ in length by up to this share of `scan_s`.
+    #[schemars(range(min = 0.0, max = 0.9))]
+    pub scan_spread: f64,
+    /// The second antennas' time tags are up to this far from those of the first.
+    #[schemars(range(min = 0.0, max = 3600.0))]
+    pub stagger_s: f64,
+    /// The share of the scans in which the second antennas observe.
+    #[schemars(range(min = 0.0, max = 1.0))]
+    pub paired_share: f64,
+    /// A survey: stay within 15° of one source for this long; 0 to roam the sky.
+    #[schemars(range(min = 0.0, max = 1440.0))]
+    pub dwell_min: f64,
     /// The horizon.
     #[schemars(range(min = 3.0, max = 60.0))]
     pub min_elevation_deg: f64,
@@ -186,6 +202,10 @@ impl Default for SchedulePlan {
             duration_h: 24.0,
             interval_s: 120.0,
             scan_s: 60.0,
+            scan_spread: 0.0,
+            stagger_s: 0.0,
+            paired_share: 1.0,
+            dwell_min: 0.0,
             min_elevation_deg: 7.0,
             min_sun_distance_deg: 15.0,
         }
@@ -296,7 +316,7 @@ pub struct MonteCarlo {
 impl Site {
     /// A site at a geodetic latitude, longitude and height.
     pub fn new(name: &str, latitude_deg: f64, longitude_deg: f64, height_m: f64) -> Self {
-        Self { name: name.into(), latitude_deg, longitude_deg, height_m }
+        Self { name: name.into(), latitude_deg, longitude_deg, height_m, single: false }
     }
 }
 

@@ -18,6 +18,8 @@ use std::f64::consts::{PI, TAU};
 
 /// Covers aberration and polar motion, which the planning leaves out.
 const MARGIN_DEG: f64 = 0.05;
+/// The radius of the patch of sky that a survey dwells on.
+const PATCH_DEG: f64 = 15.0;
 /// The largest session that is simulated.
 const MAX_OBSERVATIONS: usize = 2_000_000;
 
@@ -30,6 +32,8 @@ struct Planned {
     source: usize,
     antenna: usize,
     sites: Vec<usize>,
+    /// `None` if all scans have the usual length and time.
+    duration_s: Option<f64>,
 }
 
 /// Adds scans and empty observations to a session, and removes what is never observed.
@@ -44,6 +48,7 @@ pub fn plan(scenario: &Scenario, mut session: SessionData) -> Result<SessionData
             planned.iter().filter(|scan| loose.contains(&scan.source)).map(|scan| scan.epoch).collect();
         planned.retain(|scan| !dropped.contains(&scan.epoch));
     }
+    unsettle(scenario, &mut planned);
     if planned.is_empty() {
         return Err(Error::NoSolution(
             "no schedule ties three sources together; see the sites, the sky and [schedule]".into(),
@@ -52,19 +57,45 @@ pub fn plan(scenario: &Scenario, mut session: SessionData) -> Result<SessionData
     let stations_of = |scan: &Planned| scan.sites.iter().map(|site| site * antennas + scan.antenna).collect::<Vec<_>>();
     let (source_index, unseen) =
         keep(&mut session.sources, planned.iter().map(|scan| scan.source), |source| &source.name);
+    let unbuilt: Vec<String> = (scenario.network.sites.iter().zip(session.stations.chunks(antennas)))
+        .filter(|(site, _)| site.single)
+        .flat_map(|(_, own)| own[1..].iter().map(|twin| twin.name.clone()))
+        .collect();
     let (station_index, idle) =
         keep(&mut session.stations, planned.iter().flat_map(stations_of), |station| &station.name);
     session.notes.extend(NoteKind::SourcesNotScheduled.naming(unseen));
-    session.notes.extend(NoteKind::AntennasNotScheduled.naming(idle));
+    session.notes.extend(NoteKind::AntennasNotScheduled.naming(idle.iter().filter(|name| !unbuilt.contains(name))));
     for (scan, each) in planned.iter().enumerate() {
         session.scans.push(Scan { epoch: each.epoch, source: source_index[each.source] });
         let stations: Vec<usize> = stations_of(each).into_iter().map(|station| station_index[station]).collect();
         for (place, &first) in stations.iter().enumerate() {
-            let baseline = |&second: &usize| Observation { scan, stations: [first, second], ..Observation::default() };
+            let baseline = |&second: &usize| Observation {
+                scan,
+                stations: [first, second],
+                duration_s: each.duration_s,
+                ..Observation::default()
+            };
             session.observations.extend(stations[place + 1..].iter().map(baseline));
         }
     }
     Ok(session)
+}
+
+/// Makes the scans as uneven as real ones: twins at some sites and in some scans only, each with its own tag and length.
+fn unsettle(scenario: &Scenario, planned: &mut Vec<Planned>) {
+    let (plan, mut random) = (&scenario.schedule, Random::new(scenario.seed, Purpose::Timing, 0));
+    planned.retain_mut(|scan| {
+        let [length, shift, chance] = [(); 3].map(|()| random.uniform());
+        let length_s = (plan.scan_s * (1.0 + plan.scan_spread * (2.0 * length - 1.0))).ceil();
+        scan.duration_s = (plan.scan_spread > 0.0 || plan.stagger_s > 0.0).then_some(length_s);
+        if scan.antenna == 0 {
+            return true;
+        }
+        scan.epoch = scan.epoch.after((plan.stagger_s * (2.0 * shift - 1.0)).round());
+        scan.sites.retain(|&site| !scenario.network.sites[site].single);
+        scan.sites.len() > 1 && chance < plan.paired_share
+    });
+    planned.sort_by(|a, b| a.epoch.total_cmp(&b.epoch));
 }
 
 /// Keeps the items in `used`. Returns each item's new index, and the names of the others.
@@ -104,6 +135,8 @@ fn choose(scenario: &Scenario, session: &SessionData) -> Result<Vec<Planned>> {
     let mut site_visits = vec![1.0_f64; horizons.len()];
     let mut pair_visits: BTreeMap<[usize; 2], f64> = BTreeMap::new();
     let (mut planned, mut observations) = (Vec::new(), 0);
+    // The source at the centre of a survey's patch, and when to leave it.
+    let mut patch: Option<(usize, f64)> = None;
     for step in 0..(plan.duration_h * HOUR_S / plan.interval_s).ceil() as usize {
         let time_s = step as f64 * plan.interval_s;
         let turn = Rotation3::new(Vec3::z() * -SPIN_RAD_PER_S * time_s);
@@ -111,11 +144,17 @@ fn choose(scenario: &Scenario, session: &SessionData) -> Result<Vec<Planned>> {
             let [east, north, up] = horizons[site].map(|axis| axis.dot(&(turn * directions[source])));
             [east.atan2(north), up.asin()]
         };
+        patch = patch.filter(|&(_, until_s)| time_s < until_s);
+        let in_patch = |source: usize| {
+            patch.is_none_or(|(centre, _)| directions[centre].angle(&directions[source]) <= PATCH_DEG.to_radians())
+        };
         let mut sites: Vec<usize> = (0..horizons.len()).collect();
         let mut chosen: Vec<usize> = Vec::new();
         for antenna in 0..antennas {
             let mut best = (0.0, 0, Vec::new());
-            for source in (0..directions.len()).filter(|source| !sunlit[*source] && !chosen.contains(source)) {
+            for source in
+                (0..directions.len()).filter(|source| !sunlit[*source] && in_patch(*source) && !chosen.contains(source))
+            {
                 let reaches =
                     |site: &usize| can_reach(scenario, rests[site * antennas + antenna], aim(source, *site), time_s);
                 let able: Vec<usize> = sites.iter().copied().filter(reaches).collect();
@@ -132,8 +171,10 @@ fn choose(scenario: &Scenario, session: &SessionData) -> Result<Vec<Planned>> {
             sites = best.2;
         }
         if sites.len() < 2 {
+            patch = None;
             continue;
         }
+        patch = patch.or((plan.dwell_min > 0.0).then(|| (chosen[0], time_s + plan.dwell_min * 60.0)));
         observations += antennas * sites.len() * (sites.len() - 1) / 2;
         if observations > MAX_OBSERVATIONS {
             return Err(Error::NoSolution(format!(
@@ -147,7 +188,13 @@ fn choose(scenario: &Scenario, session: &SessionData) -> Result<Vec<Planned>> {
         for (antenna, &source) in chosen.iter().enumerate() {
             visits[source] += 1.0;
             sites.iter().for_each(|&site| rests[site * antennas + antenna] = Some((aim(source, site), time_s)));
-            planned.push(Planned { epoch: plan.start.after(time_s), source, antenna, sites: sites.clone() });
+            planned.push(Planned {
+                epoch: plan.start.after(time_s),
+                source,
+                antenna,
+                sites: sites.clone(),
+                duration_s: None,
+            });
         }
     }
     Ok(planned)

@@ -16,6 +16,8 @@ impl Scenario {
         config.weights.source_wander_mas = 0.0;
         (config.editing.find_clock_breaks, config.editing.screen) = (Some(false), Some(false));
         config.sites.shared_clock = self.network.shared_clock;
+        // The simulated local ties have no error.
+        config.sites.tie_sigma_mm = Some(0.0);
         config.clocks.baseline_offsets = false;
         config.comparison.true_delta_b = Some(self.errors.delta_b);
         config.comparison.true_delta_omega = Some(self.errors.delta_omega);

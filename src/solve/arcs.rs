@@ -14,6 +14,7 @@ use crate::model::{Prefit, UT1};
 use crate::observables::Observables;
 use crate::observables::arc_baseline::{ArcRow, ArcUnknowns, Calibrator, LOOSE_RATIO};
 use crate::observables::pairing::Pair;
+use crate::observables::plan::Plan;
 use crate::observables::selection::Selection;
 use crate::observables::{pairing, rigidity};
 use crate::parameters::noise::WeightOptions;
@@ -36,6 +37,7 @@ struct Pass<'a> {
     review: SourceReview,
     rows: Vec<ArcRow>,
     fit: Fit,
+    subdaily_shift_rad: Option<f64>,
 }
 
 /// The equations of the pairs at one estimate, and their fit.
@@ -75,10 +77,13 @@ impl<'a> Pass<'a> {
         mut selection: Selection,
         delays: Option<&'a DelaySolution>,
     ) -> Result<Self, Unsolved> {
+        let with_sources = !Plan::new(data, &selection.used(), &config.estimate).only_measures_arcs(data);
         let (mut pairs, unpaired) = pairing::pair(data, &selection.used(), &config.arcs);
         unpaired.into_iter().for_each(|(observation, reason)| selection.dropped[observation] = Some(reason));
         loop {
-            keep_rigid(data, &mut pairs, &mut selection);
+            if with_sources {
+                keep_rigid(data, &mut pairs, &mut selection);
+            }
             let used = selection.require_some()?;
             let mut equations = Equations::default();
             let clocks = ClockOptions { degree: config.clocks.degree.min(1), ..config.clocks.clone() };
@@ -94,6 +99,7 @@ impl<'a> Pass<'a> {
                 equations,
                 calibrator,
                 method == Method::ArcEquatorial,
+                with_sources,
                 &WeightOptions { station_noise: config.arcs.station_noise, ..config.weights.clone() },
             );
 
@@ -119,11 +125,15 @@ impl<'a> Pass<'a> {
                         continue;
                     }
                     for (pair, row) in pairs.iter().zip(&rows) {
-                        let unreal = row.arc_rad.is_none().then_some(Reason::SourceInBaselinePlane);
+                        let unreal = row.arc.is_none().then_some(Reason::SourceInBaselinePlane);
                         let reason = unreal.or(fit.rejected[row.row].then_some(Reason::Outlier));
                         pair.observations.iter().for_each(|&observation| selection.dropped[observation] = reason);
                     }
-                    return Ok(Self { selection, pairs, unknowns, review, rows, fit });
+                    let changes: Vec<_> =
+                        rows.iter().filter_map(|row| Some((row.row, row.arc?.by_subdaily_rad))).collect();
+                    let subdaily_shift_rad =
+                        fitting::median_shift_rad(&unknowns.sources, &fit.response(&equations.system, &changes));
+                    return Ok(Self { selection, pairs, unknowns, review, rows, fit, subdaily_shift_rad });
                 }
                 Ok(None) => {
                     return Err(Unsolved::ArcsDiverge { steps: MAX_STEPS });
@@ -141,22 +151,26 @@ impl<'a> Pass<'a> {
             Some(delays) => format!("taken from the {} delay solution", delays.estimates.method),
             None => "fitted to the arcs".into(),
         };
+        solution.subdaily_shift_rad = self.subdaily_shift_rad;
+        solution.remarks.extend(solution.sources.is_empty().then_some(Remark::ArcsOnly));
         if config.arcs.linear_step {
             solution.remarks.push(Remark::LinearStep);
         }
         if unknowns.spin.is_some() {
-            let tilted = delays.is_some_and(|delays| delays.calibrated.iter().any(|each| each.tilt_s.value != 0.0));
+            let tilted =
+                delays.is_some_and(|delays| delays.calibrated.iter().any(|each| each.found.tilt_s.value != 0.0));
             solution.remarks.push(Remark::Declinations { from_delay_solution: tilted });
         }
         if let Calibrator::Fitted(calibration) = &unknowns.calibrator {
             solution.remarks.extend(calibration.clocks.remarks.iter().cloned());
         }
         let arc = |(pair, row): (&Pair, &ArcRow)| {
-            let arc_rad = Measured { value: row.arc_rad?, sigma: fit.variances[row.row].sqrt() };
+            let arc_rad = Measured { value: row.arc?.arc_rad, sigma: fit.variances[row.row].sqrt() };
             Some(ArcEstimate {
                 observations: pair.observations,
                 arc_rad,
                 residual_rad: fit.residuals[row.row],
+                offset_rad: row.arc?.offset_rad,
                 outlier: fit.rejected[row.row],
             })
         };
@@ -259,10 +273,10 @@ fn iterate(
         let fit = lsq::fit(&equations.system, &order, options, earlier.as_ref())?;
         let (next, rows) = unknowns.linearise(data, pairs, &fit.x);
         let exact = next.system.residuals(&fit.x);
-        let linear = |&ArcRow { row, arc_rad }: &ArcRow| {
+        let linear = |&ArcRow { row, arc }: &ArcRow| {
             let tolerance_rad = LINEAR_RAD + LINEAR_SHARE * fit.variances[row].sqrt();
             fit.rejected[row]
-                || (arc_rad.is_some() == fit.variances[row].is_finite()
+                || (arc.is_some() == fit.variances[row].is_finite()
                     && (exact[row] - fit.residuals[row]).abs() < tolerance_rad)
         };
         if rows.iter().all(linear) {

@@ -105,6 +105,8 @@ pub struct ArcEstimate {
     /// Between the apparent directions.
     pub arc_rad: Measured,
     pub residual_rad: f64,
+    /// From the arc between the a priori positions.
+    pub offset_rad: f64,
     pub outlier: bool,
 }
 
@@ -117,7 +119,7 @@ pub struct AdjustedArc {
     pub windows: usize,
 }
 
-/// The network's orientation in one window.
+/// The network's orientation in one window, or at one epoch of a smooth series.
 #[derive(Debug, Clone)]
 pub struct WindowEstimate {
     pub epoch: Epoch,
@@ -125,6 +127,8 @@ pub struct WindowEstimate {
     pub observations: usize,
     /// As x pole, y pole (rad) and UT1 − UTC (s), without the modelled sub-daily terms.
     pub orientation: [Measured; 3],
+    /// The same, less the a priori and a straight line.
+    pub from_trend: [f64; 3],
 }
 
 /// A piecewise linear function at one station.
@@ -175,6 +179,8 @@ pub struct Estimates {
     pub source_normals: NormalEquations,
     /// Of stations, Earth orientation and sources, for `classical`.
     pub full_normals: Option<NormalEquations>,
+    /// The median distance by which the sources move if the model of sub-daily Earth orientation is left out.
+    pub subdaily_shift_rad: Option<f64>,
     pub unknowns: usize,
     pub reduced_chi_squared: Option<f64>,
     /// What its own checks found, or those of the delay solution that calibrates it.

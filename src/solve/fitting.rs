@@ -79,6 +79,11 @@ pub fn moved_sources(data: &Prefit, sources: &[Option<usize>], fit: &Fit) -> (Or
     (origin, far)
 }
 
+/// The median distance by which the sources move, for a `response` of all unknowns.
+pub fn median_shift_rad(sources: &[Option<usize>], response: &[f64]) -> Option<f64> {
+    crate::math::statistics::median(sources.iter().flatten().map(|&first| response[first].hypot(response[first + 1])))
+}
+
 /// A solution with the sources and the bookkeeping; the method adds the rest.
 pub fn solution(
     method: Method,
@@ -139,6 +144,7 @@ pub fn solution(
         dropped: selection.counts(),
         source_normals: normal_equations(equations, fit, |parameter| matches!(parameter, Parameter::Source(_))),
         full_normals: None,
+        subdaily_shift_rad: None,
         unknowns: fit.factor.free_unknowns(),
         reduced_chi_squared: (fit.freedom > 0.5).then(|| fit.chi_squared / fit.freedom),
         warnings: datum.warnings().collect(),

@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::messages::{Reason, Remark, Warning, Withheld};
 use crate::method::Method;
 use crate::table::{Table, find};
-use crate::units::{MAS_RAD, Measured, PS_S};
+use crate::units::{MAS_RAD, Measured, PS_S, UAS_RAD};
 use ndarray::Array2;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -141,6 +141,11 @@ impl Solution {
     /// The weighted rms of the delay residuals; `None` for single-baseline arcs.
     pub fn wrms_delay_ps(&self) -> Option<f64> {
         self.estimates.wrms_delay_s().map(|wrms_s| wrms_s / PS_S)
+    }
+
+    /// The median distance by which its sources move if the model of sub-daily Earth orientation is left out.
+    pub fn subdaily_eop_shift_uas(&self) -> Option<f64> {
+        self.estimates.subdaily_shift_rad.map(|shift_rad| shift_rad / UAS_RAD)
     }
 
     /// χ²/ν after reweighting, which brings any fit near 1; `None` without degrees of freedom.

@@ -113,6 +113,7 @@ fn arcs(session: &SessionData, arcs: &[ArcEstimate]) -> Table {
         .text("station_2", |arc| &session.stations[of(arc, 0).stations[1]].name)
         .plain("observation_1", |arc| arc.observations[0] + 1)
         .plain("observation_2", |arc| arc.observations[1] + 1)
+        .fixed("offset_mas", MAS_RAD, 4, |arc| arc.offset_rad)
         .table(arcs)
 }
 
@@ -138,6 +139,9 @@ fn windows(windows: &[WindowEstimate]) -> Table {
         .measured("x_pole", ("mas", MAS_RAD), 4, |window| window.orientation[0])
         .measured("y_pole", ("mas", MAS_RAD), 4, |window| window.orientation[1])
         .measured("ut1_minus_utc", ("ms", 1e-3), 5, |window| window.orientation[2])
+        .fixed("x_pole_from_trend_mas", MAS_RAD, 4, |window| window.from_trend[0])
+        .fixed("y_pole_from_trend_mas", MAS_RAD, 4, |window| window.from_trend[1])
+        .fixed("ut1_from_trend_ms", 1e-3, 5, |window| window.from_trend[2])
         .table(windows)
 }
 

@@ -52,6 +52,7 @@ fn every_partial_of_an_arc_equals_its_finite_difference() {
                 equations,
                 Calibrator::Fitted(calibration),
                 false,
+                true,
                 &corrected.config().weights,
             );
             let parameters = &unknowns.equations.parameters;
@@ -73,7 +74,7 @@ fn every_partial_of_an_arc_equals_its_finite_difference() {
                     };
                     let [above, below] = [step, -step].map(|offset| {
                         x[unknown] = offset;
-                        unknowns.form(data, &pairs, index, &x, &mut Vec::new()).unwrap().1
+                        unknowns.form(data, &pairs, index, &x, &mut Vec::new()).unwrap().misclosure_rad
                     });
                     x[unknown] = 0.0;
                     let expected = 2.0 * step * partial;
@@ -154,7 +155,13 @@ fn three_antennas_give_the_explicit_two_baseline_arcs() {
         .collect();
     with_session(
         &scenario,
-        &["clocks.estimate=false", "troposphere.wet=false", "estimate.stations=false", "editing.outlier_sigma=0"],
+        &[
+            "clocks.estimate=false",
+            "troposphere.wet=false",
+            "estimate.stations=false",
+            "editing.outlier_sigma=0",
+            "arcs.window_s=0",
+        ],
         |corrected, data| {
             let (scans, sources) = (&data.session.scans, &data.session.sources);
             let size = 2 * sources.len();

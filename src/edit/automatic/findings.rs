@@ -89,7 +89,7 @@ pub fn describe_clocks(data: &Prefit, fine: &Fine, editing: &mut Editing) {
 /// Unless one is given: the clock with the most delays among the steady ones with the fewest breaks.
 pub fn choose_reference(data: &Prefit, fine: &Fine, editing: &mut Editing) {
     let counts: Vec<usize> = fine.samples.visits.iter().map(|visits| kept(fine, editing, visits)).collect();
-    if editing.reference_clock.is_some_and(|station| counts[data.network.clock[station]] > 0) {
+    if editing.reference_clocks.iter().any(|&station| counts[data.network.clock[station]] > 0) {
         return;
     }
     let most = counts.iter().copied().max().unwrap_or(0);
@@ -103,7 +103,7 @@ pub fn choose_reference(data: &Prefit, fine: &Fine, editing: &mut Editing) {
     let decision =
         Decision::ReferenceClockChosen { station: name(data, clock), delays: counts[clock], breaks: breaks(clock) };
     editing.decisions.push(decision);
-    editing.reference_clock = Some(clock);
+    editing.reference_clocks = vec![clock];
 }
 
 fn name(data: &Prefit, station: usize) -> String {

@@ -199,7 +199,7 @@ impl<'a> Fine<'a> {
         let mut equations = Equations::default();
         let clocks = self.clocks(&mut equations);
         let troposphere = Troposphere::new(data, &used, &TroposphereOptions::default(), intensive, &mut equations);
-        let sources = !intensive || data.network.simultaneous;
+        let sources = !intensive || data.network.ties_frame;
         let geometry = Geometry::new(data, &used, sources, |_| true, &mut equations);
         // Stations and sources take up the offsets of Earth orientation.
         let mut eop = EopUnknowns::default();

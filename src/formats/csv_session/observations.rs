@@ -7,7 +7,7 @@ use crate::formats::table::{
     require_digits,
 };
 use crate::records::builder::SessionBuilder;
-use crate::records::{Band, Flag, Ionosphere, Observation, Scan, Weather};
+use crate::records::{Band, DURATIONS_S, Flag, Ionosphere, Observation, Scan, Weather};
 use crate::time::has_seconds;
 use crate::units::Measured;
 use std::ops::RangeInclusive;
@@ -31,7 +31,7 @@ pub fn read(header: &mut Header<'_>, rows: &[Row<'_>], builder: &mut SessionBuil
     let (primary, secondary) = (BandColumns::find(header, "")?, BandColumns::find(header, SECOND_BAND)?);
     let (ionosphere, ionosphere_rate) =
         (Pair::find(header, "ionosphere", TIME)?, Pair::find(header, "ionosphere_rate", RATE)?);
-    let flag = header.optional("flag", TEXT)?;
+    let (duration, flag) = (header.optional("duration", TIME)?, header.optional("flag", TEXT)?);
     for row in rows {
         let at_row = |cause: String| row.line.error(cause);
         let scan = Scan {
@@ -51,6 +51,10 @@ pub fn read(header: &mut Header<'_>, rows: &[Row<'_>], builder: &mut SessionBuil
                 (None, Some(_)) => return Err(at_row(format!("{} is missing", ionosphere.value.name))),
                 (delay_s, rate) => delay_s.map(|delay_s| Ionosphere { delay_s, rate: rate.unwrap_or_default() }),
             },
+            duration_s: row
+                .optional(&duration)?
+                .map(|duration_s| within(&row.line, "the duration", duration_s, DURATIONS_S, "s"))
+                .transpose()?,
             flag: row.choice(row.text(&flag), "flag", &FLAGS)?,
             ..Observation::default()
         };

@@ -68,6 +68,7 @@ fn observations(session: &SessionData) -> Table<'_, Observation> {
         table.number(&format!("temperature_{number}_c"), |row| row.weather[end].temperature_c);
         table.number(&format!("humidity_{number}_fraction"), |row| row.weather[end].relative_humidity);
     }
+    table.number("duration_s", |row| row.duration_s);
     table.text("flag", |row| FLAGS.iter().filter(|(_, flag)| *flag == row.flag).map(|(word, _)| *word).collect());
     table
 }

@@ -81,6 +81,12 @@ fn sessions_in_text() {
 }
 
 #[test]
+fn schedules() {
+    use super::schedule::{read, tests};
+    fuzz("schedule", &[tests::SKD, tests::VEX], |bytes, _| read(&text(bytes)?).transpose().map(drop));
+}
+
+#[test]
 fn databases() {
     use packing::tests::{bzip2_of, xz_of};
     use vgosdb::tests::{gzipped, members, tar_of};

@@ -162,6 +162,24 @@ impl Factor {
         })
     }
 
+    /// The same for a few that are eliminated anywhere. It takes one solution for each.
+    pub fn covariance_by_solving(&self, unknowns: &[usize]) -> Mat<f64> {
+        const AT_ONCE: usize = 64;
+        let structure = &*self.structure;
+        let positions: Vec<Option<usize>> = unknowns.iter().map(|&unknown| structure.positions[unknown]).collect();
+        let mut covariance = Mat::zeros(unknowns.len(), unknowns.len());
+        for (first, some) in (0..).step_by(AT_ONCE).zip(positions.chunks(AT_ONCE)) {
+            let unit = |row: usize, column: usize| f64::from(some[column] == Some(row));
+            let mut sides = Mat::from_fn(structure.unknowns.len(), some.len(), unit);
+            cholesky::solve_in_place(structure, &self.factored, sides.as_mut());
+            for (row, column) in (0..positions.len()).flat_map(|row| (0..some.len()).map(move |column| (row, column))) {
+                let element = |(own, other): (usize, usize)| sides[(own, column)] + self.adjustment(own, other);
+                covariance[(row, first + column)] = positions[row].zip(some[column]).map_or(0.0, element);
+            }
+        }
+        covariance
+    }
+
     /// The normal equations of the unknowns that are eliminated last, from `first` on, with all others eliminated.
     /// They count from the solution that has this `gradient`. Conditions on these unknowns alone are taken out.
     pub fn reduced(&self, first: Option<usize>, gradient: &[f64]) -> Reduced {

@@ -64,12 +64,18 @@ impl Fit {
         Ok(())
     }
 
+    /// How the unknowns change if some rows' measurements change by `column`. Weights and outliers stay.
+    pub fn response(&self, system: &System, column: &[(usize, f64)]) -> Vec<f64> {
+        let (mut changes, mut response) = (vec![0.0; self.residuals.len()], vec![0.0; self.x.len()]);
+        column.iter().for_each(|&(row, change)| changes[row] = change);
+        self.factor.improve(system, &mut response, &changes);
+        response
+    }
+
     /// The estimate and the error that one more unknown would get, whose coefficient in some rows is `column`.
     /// `None` if the present unknowns can take up all that it does.
     pub fn try_unknown(&self, system: &System, column: &[(usize, f64)]) -> Option<(f64, f64)> {
-        let (mut coefficients, mut taken_up) = (vec![0.0; self.residuals.len()], vec![0.0; self.x.len()]);
-        column.iter().for_each(|&(row, coefficient)| coefficients[row] = coefficient);
-        self.factor.improve(system, &mut taken_up, &coefficients);
+        let taken_up = self.response(system, column);
         let (mut whole, mut left, mut right) = (0.0, 0.0, 0.0);
         for &(row, coefficient) in column {
             let weighted = self.factor.weight(row) * coefficient;

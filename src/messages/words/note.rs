@@ -66,6 +66,7 @@ impl fmt::Display for Note {
             PressuresInKilopascals => format!("{count} pressures of {names} are in kPa and are converted."),
             TemperaturesInKelvins => format!("{count} temperatures of {names} are in kelvins and are converted."),
             HumiditiesInPercent => format!("{count} humidities of {names} are in percent and are converted."),
+            Together => format!("These sessions are solved as one, each with clocks of its own: {names}."),
             TextAboveTable => format!("The text above the table is not read (line {values})."),
             UnknownColumns => format!("Unknown columns of {variable} are not read: {names}."),
             TakenAsIonosphereFree => {
@@ -236,6 +237,7 @@ impl fmt::Display for Note {
             NoTemperature => {
                 format!("Temperature was missing or implausible, and thermal expansion was left out, at {names}.")
             }
+            ScansOfOneAntenna => format!("{count} scans of the schedule have one antenna, and give no observation."),
             SourcesNotScheduled => format!("Sources left out, because the schedule cannot tie them in: {names}."),
             AntennasNotScheduled => format!("Antennas left out, because the schedule cannot tie them in: {names}."),
             FailedSessionsLeftOut => format!(
@@ -260,6 +262,7 @@ impl fmt::Display for Note {
 fn subject(kind: NoteKind, Subject { name, values, other }: &Subject) -> String {
     let ([value, second], other) = (first_two(values), other.as_deref().unwrap_or_default());
     match kind {
+        Together => format!("{name} ({value} observations)"),
         SourcesFoundByPosition => format!("{name} as {other}"),
         SourcesMoved => format!("{name} by {value:.1}″"),
         StationsElsewhere => format!("{name} ({value:.0} m)"),

@@ -28,6 +28,20 @@ impl fmt::Display for Remark {
                 let length = if *length_s == 0.0 { "one epoch".into() } else { format!("{length_s} s") };
                 write!(out, "The network turns freely in each of {windows} windows of {length}.")
             }
+            Self::SmoothOrientation { intervals, interval_s } => {
+                write!(out, "The network turns as a free cubic spline, in {intervals} intervals of {:.0} min.", interval_s / 60.0)
+            }
+            Self::Tie { stations: [first, second], sigma_m } => {
+                write!(out, "{first} and {second} share a troposphere, and their local tie is held to {} mm.", sigma_m * 1e3)
+            }
+            Self::Detached { stations } => write!(
+                out,
+                "These stations share no baseline with the largest sub-net, and do not carry the datum: {}.",
+                stations.join(", ")
+            ),
+            Self::ArcsOnly => out.write_str(
+                "The session is too short for a frame. arcs.csv has each measured arc, and its offset from the a priori one.",
+            ),
             Self::NoCalibration { method, cause } => {
                 write!(out, "There is no {method} solution to take clocks and wet delays from: {cause}.")
             }

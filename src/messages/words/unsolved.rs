@@ -20,7 +20,7 @@ impl fmt::Display for Unsolved {
             Self::Intensive => out.write_str("an Intensive has too few data for source positions (estimate.sources)"),
             Self::SourcesFixed => out.write_str("the arc methods estimate sources, and estimate.sources is false"),
             Self::TooFewSites { sites, withheld_sources: 0 } => {
-                write!(out, "it needs three sites or more, and the session has {sites}")
+                write!(out, "in windows (arcs.window_s) it needs three sites or more, and the session has {sites}")
             }
             Self::TooFewSites { sites, withheld_sources } => write!(
                 out,

@@ -9,6 +9,7 @@ mod tests;
 mod weather;
 
 pub use ranges::{AXIS_OFFSETS_M, ECCENTRICITIES_M, STATION_RADIUS_M, require_range};
+pub use repeats::is_one_source;
 
 use super::{Band, Observation, Scan, SessionData, Source, Station, name_key};
 use crate::error::{Error, Result};

@@ -81,7 +81,7 @@ pub fn merge_aliases(session: &mut SessionData) -> bool {
     true
 }
 
-fn is_one_source(first: &Source, second: &Source) -> bool {
+pub fn is_one_source(first: &Source, second: &Source) -> bool {
     let same_designation = first.iers_name.is_some() && first.iers_name == second.iers_name;
     first.direction.arc_rad(&second.direction) <= if same_designation { SAME_DESIGNATION_RAD } else { SAME_PLACE_RAD }
 }

@@ -7,5 +7,5 @@ mod alignment;
 mod network;
 mod sky;
 
-pub use network::{NetworkDatum, Place, STALE_POSITION_M};
+pub use network::{MOVED_SIGMAS, NetworkDatum, Place, STALE_POSITION_M};
 pub use sky::{Candidate, MovedSource, SkyDatum, moved_sources};

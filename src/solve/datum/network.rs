@@ -16,7 +16,7 @@ const CATALOGUE_POSITION_M: f64 = 0.03;
 const STALE_TOLERANCE_M: f64 = 2.5;
 const CATALOGUE_TOLERANCE_M: f64 = 0.15;
 /// A station has moved if it is beyond that by so many of its errors.
-const MOVED_SIGMAS: f64 = 5.0;
+pub const MOVED_SIGMAS: f64 = 5.0;
 /// With fewer sites, a rotation of the network is not defined.
 const FEWEST_SITES: usize = 3;
 /// Rotations are counted in metres at this distance from their axis.

@@ -3,6 +3,7 @@
 mod earth;
 mod orientation;
 mod results;
+mod smooth;
 mod stations;
 #[cfg(test)]
 mod tests;
@@ -21,13 +22,17 @@ use crate::method::Method;
 use crate::model::{Prefit, UT1};
 use crate::observables::Observables;
 use crate::observables::arc_baseline::Calibrated;
+use crate::observables::arc_network::WindowUnknowns;
 use crate::observables::delay::DelayEquations;
 use crate::observables::plan::Plan;
 use crate::observables::selection::Selection;
+use crate::observables::smooth::SmoothUnknowns;
+use crate::parameters::eop::EopUnknowns;
 use crate::parameters::{Equations, Geometry, Nuisance};
 use crate::settings::{Config, EstimateOptions};
-use crate::units::SPIN_RAD_PER_S;
+use crate::units::{Dual, SPIN_RAD_PER_S};
 use orientation::Orientation;
+use smooth::Course;
 use std::sync::Arc;
 
 /// A station needs this many scans for its clock and wet delay, and this many for its position too.
@@ -54,13 +59,41 @@ struct Pass {
     fit: Fit,
 }
 
+/// The orientation of a pass, with what it found of it.
+enum Found<'a> {
+    Classical(&'a EopUnknowns, [Dual; 5]),
+    Smooth(&'a SmoothUnknowns, Course),
+    Windows(&'a WindowUnknowns, [Dual; 5]),
+}
+
+impl<'a> Found<'a> {
+    fn of(data: &Prefit, Pass { orientation, fit, .. }: &'a Pass) -> Self {
+        match orientation {
+            Orientation::Classical(eop) => Self::Classical(eop, eop.values(&fit.x)),
+            Orientation::Smooth(spline) => Self::Smooth(spline, Course::of(data, spline, fit)),
+            Orientation::Windows(windows) => Self::Windows(windows, windows.trend(data, &fit.x, &fit.x_variances)),
+        }
+    }
+
+    /// How far the Earth is from where the model had it.
+    fn step(&self) -> [Dual; 5] {
+        match self {
+            Self::Classical(_, step) | Self::Windows(_, step) => *step,
+            Self::Smooth(_, Course { trend: [x_pole, y_pole, ut1], .. }) => {
+                [*x_pole, *y_pole, *ut1, Dual::ZERO, Dual::ZERO]
+            }
+        }
+    }
+}
+
 pub fn solve(observables: &Observables) -> Outcome<DelaySolution> {
     let (method, config) = (observables.method(), observables.corrected().config());
     let (mut data, mut selection) = observables.start();
     for _ in 0..MAX_EVALUATIONS {
         let (pass, remark) = Pass::with_or_without_sources(method, config, &data, selection)?;
         let (mut origin, mut far) = fitting::moved_sources(&data, &pass.system.geometry.sources, &pass.fit);
-        for (index, (total, step)) in origin.eop.iter_mut().zip(pass.orientation.step(&data, &pass.fit)).enumerate() {
+        let found = Found::of(&data, &pass);
+        for (index, (total, step)) in origin.eop.iter_mut().zip(found.step()).enumerate() {
             let to_angle = if index == UT1 { SPIN_RAD_PER_S } else { 1.0 };
             far |= (step.value.abs() + step.rate.abs() * data.span_s() / 2.0) * to_angle
                 > pass.orientation.tolerance_rad();
@@ -69,9 +102,12 @@ pub fn solve(observables: &Observables) -> Outcome<DelaySolution> {
         if !far {
             let (mut solution, calibrated) = results::read(method, &data, &pass);
             solution.remarks.extend(remark);
-            match &pass.orientation {
-                Orientation::Classical(eop) => earth::read(&data, &pass, eop, &origin, &mut solution)?,
-                Orientation::Windows(unknowns) => windows::read(config, &data, &pass, unknowns, &mut solution)?,
+            match found {
+                Found::Classical(eop, _) => earth::read(&data, &pass, eop, &origin, &mut solution)?,
+                Found::Smooth(spline, course) => windows::read_smooth(&data, &pass, spline, &course, &mut solution)?,
+                Found::Windows(unknowns, trend) => {
+                    windows::read(config, &data, &pass, unknowns, &trend, &mut solution)?
+                }
             }
             return Ok(DelaySolution { estimates: Arc::new(solution), data, selection: pass.selection, calibrated });
         }
@@ -122,6 +158,7 @@ impl Pass {
             let stale = |place: usize| estimate.stations.is_none() && !data.session.stations[place].position_at_epoch;
             let geometry =
                 Geometry::new(data, &used, plan.sources, |place| plan.stations || stale(place), &mut equations);
+            geometry.hold_ties(data, &mut equations);
             let orientation = Orientation::new(method, config, data, &used, &plan, &mut equations);
             if plan.stations {
                 equations

@@ -1,23 +1,24 @@
 //! What sets the two delay methods apart: how the network may turn.
 
-use crate::math::lsq::Fit;
 use crate::messages::{Unsolved, Withheld};
 use crate::method::Method;
 use crate::model::{Prefit, UT1};
 use crate::observables::arc_network::{LOOSE_RAD, WindowUnknowns};
 use crate::observables::plan::Plan;
 use crate::observables::selection::Selection;
-use crate::observables::{arc_network, rigidity};
+use crate::observables::smooth::SmoothUnknowns;
+use crate::observables::{arc_network, rigidity, smooth};
 use crate::parameters::eop::EopUnknowns;
 use crate::parameters::{Equations, Terms};
 use crate::settings::Config;
 use crate::solve::fitting::{LARGEST_SOURCE_SIGMA_RAD, RELINEARISE_RAD};
-use crate::units::Dual;
+
 use std::collections::BTreeSet;
 
 /// The unknowns of the orientation.
 pub enum Orientation {
     Classical(EopUnknowns),
+    Smooth(SmoothUnknowns),
     Windows(WindowUnknowns),
 }
 
@@ -37,12 +38,17 @@ impl Orientation {
             }
             return Ok(false);
         }
+        let Some(window_s) = config.arcs.window_s else {
+            let cut_off = smooth::cut_off_sources(data, &selection.used(), config.arcs.knot_interval_min * 60.0);
+            cut_off.iter().for_each(|&source| selection.withhold(data, source, Withheld::Unconnected));
+            return Ok(!cut_off.is_empty());
+        };
         if plan.sites < 3 {
             let had_enough = data.network.site.iter().collect::<BTreeSet<_>>().len() >= 3;
             let withheld_sources = if had_enough { selection.withheld.len() } else { 0 };
             return Err(Unsolved::TooFewSites { sites: plan.sites, withheld_sources });
         }
-        let windows = arc_network::windows(data, &selection.used(), window_s(config, data));
+        let windows = arc_network::windows(data, &selection.used(), window_s);
         let tied: Vec<[usize; 2]> = windows.iter().flat_map(|window| window.arcs()).collect();
         let mut alone: Vec<bool> = selection.per_source(data).into_iter().map(|count| count > 0).collect();
         tied.iter().flatten().for_each(|&source| alone[source] = false);
@@ -71,7 +77,10 @@ impl Orientation {
             }
             return Self::Classical(eop);
         }
-        let windows = arc_network::windows(data, used, window_s(config, data));
+        let Some(window_s) = config.arcs.window_s else {
+            return Self::Smooth(SmoothUnknowns::new(data, used, config.arcs.knot_interval_min * 60.0, equations));
+        };
+        let windows = arc_network::windows(data, used, window_s);
         Self::Windows(WindowUnknowns::new(windows, config.estimate.use_rates, equations))
     }
 
@@ -79,42 +88,31 @@ impl Orientation {
     pub fn turns(&self) -> [bool; 3] {
         match self {
             Self::Classical(eop) => [0, 1, UT1].map(|index| eop.offsets[index].is_some()),
-            Self::Windows(_) => [true; 3],
+            Self::Smooth(_) | Self::Windows(_) => [true; 3],
         }
     }
 
-    /// A source with a larger error is not determined by the data; in windows, the prior would be what holds it.
+    /// A source with a larger error is not determined by the data; in `arc-network`, the prior would be what holds it.
     pub fn largest_source_sigma_rad(&self) -> f64 {
         match self {
             Self::Classical(_) => LARGEST_SOURCE_SIGMA_RAD,
-            Self::Windows(_) => 0.02 * LOOSE_RAD,
+            Self::Smooth(_) | Self::Windows(_) => 0.02 * LOOSE_RAD,
         }
     }
 
     pub fn terms(&self, data: &Prefit, observation: usize, terms: &mut Terms) {
         match self {
             Self::Classical(eop) => eop.terms(data, observation, terms),
+            Self::Smooth(spline) => spline.terms(data, observation, terms),
             Self::Windows(windows) => windows.terms(data, observation, terms),
         }
     }
 
-    /// How far the Earth may be from where the model had it. The trend of the windows is noisy, and only centres their prior.
+    /// How far the Earth may be from where the model had it. The trend of free angles is noisy, and only centres their prior.
     pub fn tolerance_rad(&self) -> f64 {
         match self {
             Self::Classical(_) => RELINEARISE_RAD,
-            Self::Windows(_) => 0.005 * LOOSE_RAD,
+            Self::Smooth(_) | Self::Windows(_) => 0.005 * LOOSE_RAD,
         }
     }
-
-    /// How far the Earth is from where the model had it.
-    pub fn step(&self, data: &Prefit, fit: &Fit) -> [Dual; 5] {
-        match self {
-            Self::Classical(eop) => eop.values(&fit.x),
-            Self::Windows(windows) => windows.trend(data, &fit.x, &fit.x_variances),
-        }
-    }
-}
-
-pub fn window_s(config: &Config, data: &Prefit) -> f64 {
-    config.arcs.window_s.unwrap_or_else(|| arc_network::usual_length_s(data))
 }

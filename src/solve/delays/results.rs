@@ -9,7 +9,7 @@ use crate::messages::Remark;
 use crate::method::Method;
 use crate::model::Prefit;
 use crate::model::UT1;
-use crate::observables::arc_baseline::Calibrated;
+use crate::observables::arc_baseline::{Calibrated, Correction};
 use crate::parameters::Nuisance;
 use crate::parameters::spline::Spline;
 use crate::parameters::{Terms, evaluate};
@@ -18,8 +18,8 @@ use crate::solve::Series;
 use crate::solve::datum::STALE_POSITION_M;
 use crate::solve::fitting::estimate_of;
 use crate::solve::{BaselineEstimate, Estimates, StationEstimate, checks, fitting};
+use crate::units::Dual;
 use crate::units::Measured;
-use crate::units::{Dual, Vec3};
 use std::collections::BTreeMap;
 
 pub fn read(method: Method, data: &Prefit, pass: &Pass) -> (Estimates, Vec<Calibrated>) {
@@ -33,6 +33,12 @@ pub fn read(method: Method, data: &Prefit, pass: &Pass) -> (Estimates, Vec<Calib
         &system.equations,
         fit,
     );
+    let subdaily_rows = system.rows.iter().flat_map(|rows| {
+        let change_s = data.subdaily_s(rows.observation);
+        [(rows.delay, change_s.value)].into_iter().chain(rows.rate.map(|row| (row, change_s.rate)))
+    });
+    let by_subdaily = fit.response(&system.equations.system, &subdaily_rows.collect::<Vec<_>>());
+    solution.subdaily_shift_rad = fitting::median_shift_rad(&system.geometry.sources, &by_subdaily);
     let mut calibrated = vec![Calibrated::default(); data.session.observations.len()];
     let mut terms = Terms::new();
     for rows in &system.rows {
@@ -42,11 +48,11 @@ pub fn read(method: Method, data: &Prefit, pass: &Pass) -> (Estimates, Vec<Calib
             rows.rate.filter(|&row| !fit.rejected[row]).map(|row| residual(pass, row));
         terms.clear();
         system.nuisance.terms(data, rows.observation, &mut terms);
-        calibrated[rows.observation] = Calibrated {
-            delay_s: evaluate(&terms, &fit.x),
-            variance_s2: delay_s.sigma.powi(2),
-            tilt_s: tilt_s(data, pass, rows.observation),
-        };
+        let [found, by_subdaily] = [&fit.x, &by_subdaily].map(|x| Correction {
+            delay_s: evaluate(&terms, x) + ties_s(data, pass, rows.observation, x),
+            tilt_s: tilt_s(data, pass, rows.observation, x),
+        });
+        calibrated[rows.observation] = Calibrated { found, by_subdaily, variance_s2: delay_s.sigma.powi(2) };
     }
     solution.baselines = baselines(data, pass, &solution);
     let station = |(&station, &first): (&usize, &usize)| StationEstimate {
@@ -69,32 +75,35 @@ pub fn read(method: Method, data: &Prefit, pass: &Pass) -> (Estimates, Vec<Calib
     solution.clocks =
         clocks.clocks.iter().filter_map(|(&station, clock)| Some(series(station, clock.spline.as_ref()?))).collect();
     solution.wet_delays = troposphere.wet.iter().map(|(&station, spline)| series(station, spline)).collect();
-    solution.remarks.extend(remarks(pass));
+    solution.remarks.extend(remarks(data, pass));
     solution.warnings.extend(checks::of_residuals(data, &solution.residuals));
     solution.warnings.extend(checks::of_antennas(data, system, fit));
     solution.warnings.extend(pass.network.warnings.iter().cloned());
     (solution, calibrated)
 }
 
+/// What the unknowns `x` add to an observation by moving its antennas within their sites.
+fn ties_s(data: &Prefit, Pass { system, .. }: &Pass, observation: usize, x: &[f64]) -> Dual {
+    let within_m =
+        |station| system.geometry.offset_m(data, station, x) - system.geometry.site_offset_m(data, station, x);
+    let [first_m, second_m] = data.stations(observation).map(within_m);
+    let partials = data.model.observations[observation].by_baseline;
+    (0..3).fold(Dual::ZERO, |sum, axis| sum + partials[axis] * (second_m[axis] - first_m[axis]))
+}
+
 /// What the estimated direction of a baseline against the pole adds to an observation, if the a priori one is stale.
-fn tilt_s(data: &Prefit, Pass { system, orientation, fit, .. }: &Pass, observation: usize) -> Dual {
+fn tilt_s(data: &Prefit, Pass { system, orientation, .. }: &Pass, observation: usize, x: &[f64]) -> Dual {
     let Orientation::Classical(eop) = orientation else { return Dual::ZERO };
     if data.session.stations.iter().all(|station| station.position_at_epoch) {
         return Dual::ZERO;
     }
     let stations = data.stations(observation);
-    let offset_m = |station: usize| {
-        system
-            .geometry
-            .places
-            .get(&data.network.place[station])
-            .map_or(Vec3::zeros(), |&first| Vec3::from_column_slice(&fit.x[first..first + 3]))
-    };
+    let offset_m = |station: usize| system.geometry.site_offset_m(data, station, x);
     let (step_m, along) =
         (offset_m(stations[1]) - offset_m(stations[0]), data.session.baseline_itrs_m(stations).normalize());
     let across_m = step_m - along * along.dot(&step_m);
     let modelled = &data.model.observations[observation];
-    let pole_rad = eop.values(&fit.x).map(|offset| offset.value);
+    let pole_rad = eop.values(x).map(|offset| offset.value);
     let partials = modelled.by_baseline.iter().zip(&across_m).chain(modelled.by_eop.iter().zip(&pole_rad[..2]));
     partials.fold(Dual::ZERO, |sum, (&partial, &step)| sum + partial * step)
 }
@@ -152,7 +161,9 @@ pub fn spin(data: &Prefit, fit: &Fit, unknown: usize) -> Measured {
     Measured { value: data.origin.eop[UT1].rate + fit.x[unknown], ..estimate_of(fit, unknown) }
 }
 
-fn remarks(Pass { plan, system, fit, .. }: &Pass) -> Vec<Remark> {
+fn remarks(data: &Prefit, Pass { plan, system, fit, .. }: &Pass) -> Vec<Remark> {
+    let name = |station: usize| data.session.stations[station].name.clone();
+    let detached: Vec<String> = system.geometry.detached.iter().copied().map(name).collect();
     let held = !plan.stations && !system.geometry.places.is_empty();
     let rates = system.rows.iter().filter(|rows| rows.rate.is_some_and(|row| fit.rejected[row])).count();
     let own = [
@@ -160,6 +171,12 @@ fn remarks(Pass { plan, system, fit, .. }: &Pass) -> Vec<Remark> {
         plan.loose_pole.then_some(Remark::LoosePole),
         held.then_some(Remark::StationsHeld { sigma_m: STALE_POSITION_M }),
         (rates > 0).then_some(Remark::RateOutliers { rates }),
+        (!detached.is_empty()).then_some(Remark::Detached { stations: detached }),
     ];
-    system.nuisance.clocks.remarks.iter().cloned().chain(own.into_iter().flatten()).collect()
+    let tie = |tie: [usize; 2]| Remark::Tie {
+        stations: tie.map(name),
+        sigma_m: data.network.tie_sigma_m(&data.session, tie),
+    };
+    let all = system.nuisance.clocks.remarks.iter().cloned().chain(own.into_iter().flatten());
+    all.chain(system.geometry.ties(data).map(tie)).collect()
 }

@@ -1,13 +1,14 @@
 //! The stations of a delay solution: their datum, and what it leaves unknown of the Earth's orientation.
 
 use crate::math::lsq::Fit;
+use crate::messages::Warning;
 use crate::model::Prefit;
 use crate::parameters::Geometry;
-use crate::solve::datum::{NetworkDatum, Place};
+use crate::solve::datum::{MOVED_SIGMAS, NetworkDatum, Place};
 use crate::units::Vec3;
 use faer::Mat;
 
-/// `estimate` gives the offsets and the variances of a place, from its station and its first unknown.
+/// The places of the largest sub-net. `estimate` gives the offsets and the variances of a place, from its station and its first unknown.
 fn places<'a>(data: &'a Prefit, geometry: &Geometry, estimate: impl Fn(usize, usize) -> [Vec3; 2]) -> Vec<Place<'a>> {
     let session = &data.session;
     let place = |(&station, &unknown): (&usize, &usize)| {
@@ -15,7 +16,7 @@ fn places<'a>(data: &'a Prefit, geometry: &Geometry, estimate: impl Fn(usize, us
         let site = data.network.site[station];
         Place { station: &session.stations[station], site, unknown, offset_itrs_m, variances_m2 }
     };
-    geometry.places.iter().map(place).collect()
+    geometry.places.iter().filter(|each| !geometry.detached.contains(each.0)).map(place).collect()
 }
 
 /// The datum to start a fit with. It takes each position as good to a metre over its number of delays.
@@ -31,7 +32,19 @@ pub fn datum(data: &Prefit, geometry: &Geometry, fit: &Fit, turns: Option<[bool;
     let estimate =
         |_, first: usize| [&fit.x, &fit.x_variances].map(|all| Vec3::from_column_slice(&all[first..first + 3]));
     let places = places(data, geometry, estimate);
-    turns.map_or_else(|| NetworkDatum::of_priors(&places), |turns| NetworkDatum::new(&places, turns))
+    let mut datum = turns.map_or_else(|| NetworkDatum::of_priors(&places), |turns| NetworkDatum::new(&places, turns));
+    datum.warnings.extend(geometry.ties(data).filter_map(|tie| broken_tie(data, geometry, fit, tie)));
+    datum
+}
+
+/// A warning if the data pull two antennas further apart than the error of their tie allows.
+fn broken_tie(data: &Prefit, geometry: &Geometry, fit: &Fit, tie: [usize; 2]) -> Option<Warning> {
+    let [first, second] = tie.map(|place| geometry.offset_m(data, place, &fit.x));
+    let (distance_m, sigma_m) = ((second - first).norm(), data.network.tie_sigma_m(&data.session, tie) * 3_f64.sqrt());
+    // The datum has checked the antenna of the largest sub-net.
+    let suspect = if geometry.detached.contains(&tie[0]) { tie[0] } else { tie[1] };
+    let station = data.session.stations[suspect].name.clone();
+    (distance_m > MOVED_SIGMAS * sigma_m).then_some(Warning::StationMoved { station, distance_m, sigma_m })
 }
 
 /// The covariance that some unknowns inherit from the a priori positions of the datum's stations.

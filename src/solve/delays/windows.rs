@@ -1,17 +1,19 @@
-//! What `arc-network` gives beside the sources: the network's orientation in each window, and the arcs.
+//! What `arc-network` gives beside the sources: the network's orientation over time, and the arcs.
 
+use super::Pass;
 use super::earth::totals;
-use super::{Pass, orientation};
+use super::smooth::Course;
 use crate::error::Result;
 use crate::math::lsq::Fit;
 use crate::messages::Remark;
 use crate::model::{Prefit, UT1};
-use crate::observables::arc_network::WindowUnknowns;
+use crate::observables::arc_network::{self, Window, WindowUnknowns};
 use crate::observables::baseline::arc_between;
+use crate::observables::smooth::SmoothUnknowns;
 use crate::settings::Config;
 use crate::solve::fitting::estimate_of;
 use crate::solve::{AdjustedArc, Estimates, WindowEstimate};
-use crate::units::Measured;
+use crate::units::{Dual, Measured};
 use std::collections::BTreeMap;
 
 /// Adds them to the estimates, with ΔΩ.
@@ -20,17 +22,41 @@ pub fn read(
     data: &Prefit,
     pass: &Pass,
     unknowns: &WindowUnknowns,
+    trend: &[Dual],
     solution: &mut Estimates,
 ) -> Result<()> {
-    let length_s = orientation::window_s(config, data);
+    let length_s = config.arcs.window_s.unwrap_or_default();
     solution.remarks.push(Remark::Windows { windows: unknowns.windows.len(), length_s });
-    solution.windows = windows(data, unknowns, &pass.fit)?;
-    solution.adjusted_arcs = arcs(data, unknowns, &pass.system.geometry.sources, &pass.fit);
+    solution.windows = windows(data, unknowns, &pass.fit, trend)?;
+    solution.adjusted_arcs = arcs(data, unknowns.windows.iter().map(|each| &each.0), pass);
     solution.spin = unknowns.spin.map(|[spin, ..]| super::results::spin(data, &pass.fit, spin));
     Ok(())
 }
 
-fn windows(data: &Prefit, unknowns: &WindowUnknowns, fit: &Fit) -> Result<Vec<WindowEstimate>> {
+/// The same for a smooth orientation. Its arcs are those within one interval of time.
+pub fn read_smooth(
+    data: &Prefit,
+    pass: &Pass,
+    spline: &SmoothUnknowns,
+    course: &Course,
+    solution: &mut Estimates,
+) -> Result<()> {
+    let used = pass.selection.used();
+    solution.remarks.push(Remark::SmoothOrientation { intervals: spline.intervals, interval_s: spline.interval_s });
+    solution.windows = course.series(data, spline, &pass.fit, &used)?;
+    solution.adjusted_arcs = arcs(data, &arc_network::windows(data, &used, spline.interval_s), pass);
+    solution.spin =
+        course.spin_sigma.map(|sigma| Measured::new(data.origin.eop[UT1].rate + course.trend[UT1].rate, sigma));
+    Ok(())
+}
+
+/// The offsets of the three angles at a time, less their trend.
+pub fn from_trend(data: &Prefit, time_s: f64, offsets: [Measured; 3], trend: &[Dual]) -> [f64; 3] {
+    let elapsed_s = time_s - data.span_s() / 2.0;
+    [0, 1, UT1].map(|axis| offsets[axis].value - trend[axis].value - trend[axis].rate * elapsed_s)
+}
+
+fn windows(data: &Prefit, unknowns: &WindowUnknowns, fit: &Fit, trend: &[Dual]) -> Result<Vec<WindowEstimate>> {
     let mut estimates = Vec::new();
     for (window, first) in &unknowns.windows {
         let epoch = data.start.after(window.middle_s());
@@ -44,15 +70,26 @@ fn windows(data: &Prefit, unknowns: &WindowUnknowns, fit: &Fit) -> Result<Vec<Wi
             sources: window.sources.len(),
             observations: window.observations,
             orientation: [0, 1, UT1].map(angle),
+            from_trend: from_trend(
+                data,
+                window.middle_s(),
+                [0, 1, UT1].map(|axis| estimate_of(fit, first + axis)),
+                trend,
+            ),
         });
     }
     Ok(estimates)
 }
 
 /// The arcs between sources that share a window, from the solved positions and their covariance.
-fn arcs(data: &Prefit, unknowns: &WindowUnknowns, sources: &[Option<usize>], fit: &Fit) -> Vec<AdjustedArc> {
+fn arcs<'a>(
+    data: &Prefit,
+    windows: impl IntoIterator<Item = &'a Window>,
+    Pass { system, fit, .. }: &Pass,
+) -> Vec<AdjustedArc> {
+    let sources = &system.geometry.sources;
     let mut counts: BTreeMap<[usize; 2], usize> = BTreeMap::new();
-    unknowns.windows.iter().flat_map(|(window, _)| window.arcs()).for_each(|arc| *counts.entry(arc).or_default() += 1);
+    windows.into_iter().flat_map(Window::arcs).for_each(|arc| *counts.entry(arc).or_default() += 1);
     let all: Vec<usize> = sources.iter().flatten().flat_map(|&first| [first, first + 1]).collect();
     let covariance = fit.factor.covariance(&all);
     let arc = |(ends, windows): ([usize; 2], usize)| {

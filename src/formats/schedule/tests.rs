@@ -1,0 +1,135 @@
+//! Typed schedules, and real ones against each other and against a database.
+
+use super::*;
+use crate::formats::fields::typed;
+use crate::formats::input::Inputs;
+use crate::formats::read_session_or_schedule;
+use crate::testing::data;
+
+pub const SKD: &str = "$EXPER TYPED
+$SOURCES
+ 0100+200 $       01 00 00.0 +20 00 00.0 2000 0.0
+* a comment
+ 0500-003 NICKNAME 05 00 00.0 -00 30 00.0 2000.0 0.0
+$STATIONS
+A  W WEST AZEL 0.0 60 0 0 360 60 0 5 88 20.0 We
+A  E EAST HADC 6.5 60 0 0 360 60 0 5 88 20.0 Ea
+A  S SOUTH XYEW 8.0 60 0 0 360 60 0 5 88 20.0 So
+P  Ea EAST 4075000.0 932000.0 4802000.0
+P  We WEST 1130000.0 -4830000.0 3994000.0
+P  So SOUTH 5085000.0 2668000.0 -2769000.0
+$SKED
+0100+200 10 SX PREOB 20366235930 100 MIDOB 0 POSTOB W-EWS- 1F000000 1F000000 1F000000 YYNN 100 80 90
+0500-003 10 SX PREOB 21001000500 30 MIDOB 0 POSTOB S-W- 1F000000 1F000000 YYNN
+";
+
+pub const VEX: &str = r#"VEX_rev = 1.5;
+* a comment; with a semicolon
+$EXPER; def TYPED; exper_description = "not * a; comment"; enddef;
+$SCHEDULING_PARAMS;
+start_literal(sked);
+$SITE def not;
+end_literal(sked);
+$STATION;
+def We; ref $SITE = W; ref $ANTENNA = ALTAZ; enddef;
+def Ea; ref $SITE = E; ref $ANTENNA = POLAR; enddef;
+def So; ref $SITE = S; ref $ANTENNA = XY; enddef;
+$ANTENNA;
+def ALTAZ; axis_type = az : el; axis_offset = 0 m; enddef;
+def POLAR; axis_type = ha : dec; axis_offset = 650 cm; enddef;
+def XY; axis_type = x : yew; axis_offset = el : 8 m; enddef;
+$SITE;
+def W; site_name = WEST; site_position = 1130000.0 m : -4830000.0 m : 3994000.0 m; enddef;
+def E; site_name = EAST; site_position = 4075 km : 932 :
+  4802; enddef;
+def S; site_name = SOUTH; site_position = 5085000.0 m : 2668000.0 m : -2769000.0 m; enddef;
+$SOURCE;
+def 0100+200; ra = 01h00m00.0s; dec = 20d00'00.0"; ref_coord_frame = J2000; enddef;
+def N; source_name = NICKNAME; ra = 05h00m00.0s; dec = -00d30'00.0"; enddef;
+$SCHED;
+scan one; start = 2020y366d23h59m30s; source = 0100+200;
+  station = We : 0 sec : 100 sec : 0 ft; station = Ea : 0 sec : 80 sec; station = So : 0 sec : 1.5 min;
+endscan;
+scan two; start = 2021y001d00h05m00s; source = N;
+  station = So : 0 sec : 30 sec; station = We : 0 sec : 30 sec;
+endscan;
+"#;
+
+#[test]
+fn both_formats_give_the_typed_scans() {
+    let [skd, vex] = [SKD, VEX].map(|text| read(&typed(text)).unwrap().unwrap());
+    assert_eq!(skd, vex);
+    let epochs: Vec<String> = skd.scans.iter().map(|scan| scan.epoch.to_string()).collect();
+    assert_eq!(epochs, ["2021-01-01T00:00:10", "2021-01-01T00:05:15"]);
+    let durations: Vec<_> = skd.observations.iter().map(|each| (each.stations, each.duration_s.unwrap())).collect();
+    assert_eq!(durations, [([0, 1], 80.0), ([0, 2], 90.0), ([1, 2], 80.0), ([0, 2], 30.0)]);
+    assert_eq!(skd.sources[1], source("NICKNAME", Direction::from_degrees(75.0, -0.5)));
+    assert_eq!((skd.stations[1].mount, skd.stations[1].axis_offset_m), (Mount::Equatorial, 6.5));
+}
+
+#[test]
+fn a_fault_is_named_with_its_line() {
+    for (text, from, to, line, named) in [
+        (SKD, "W-EWS-", "W-QWS-", 14, "letter Q"),
+        (SKD, "W-EWS-", "W-EWW-", 14, "WEST"),
+        (SKD, "100 80 90", "100 80", 14, "2 durations"),
+        (SKD, "0500-003 10", "ABSENT 10", 15, "ABSENT"),
+        (SKD, "21001000500", "21366000500", 15, "21366000500"),
+        (SKD, "21001000500", "22001000500", 15, "line 14"),
+        (SKD, "2000.0 0.0", "1950.0 0.0", 5, "J2000"),
+        (SKD, "4075000.0 932000.0 4802000.0", "4075.0 932.0 4802.0", 10, "geocentre"),
+        (SKD, "P  So SOUTH", "P  Xx OTHER", 9, "SOUTH"),
+        (VEX, "source = N", "source = ABSENT", 28, "ABSENT"),
+        (VEX, "1.5 min", "1.5 ft", 26, "ft"),
+        (VEX, "2021y001d", "2021y000d", 28, "2021y000d"),
+        (VEX, "1.5 min;\nendscan;", "1.5 min;", 25, "endscan"),
+        (VEX, "x : yew", "x : y", 15, "xy"),
+    ] {
+        let message = read(&typed(&text.replace(from, to))).unwrap().unwrap_err().to_string();
+        assert!(message.starts_with(&format!("typed: line {line}: ")) && message.contains(named), "{message}");
+    }
+}
+
+fn real(name: &str) -> SessionData {
+    read_session_or_schedule(&data(name), &mut Inputs::default()).unwrap()
+}
+
+/// The source and the two antennas of each observation, with its epoch and its duration.
+fn observed(session: &SessionData) -> BTreeMap<[String; 3], Vec<(Epoch, Option<f64>)>> {
+    let mut all: BTreeMap<_, Vec<_>> = BTreeMap::new();
+    for each in &session.observations {
+        let [a, b] = each.stations.map(|station| session.stations[station].name.clone());
+        let key = [session.sources[session.source_of(each)].name.clone(), a.clone().min(b.clone()), a.max(b)];
+        all.entry(key).or_default().push((session.epoch_of(each), each.duration_s));
+    }
+    all
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn the_skd_and_the_vex_of_one_session_give_the_same_scans() {
+    let [skd, vex] = ["schedules/r4721.skd", "schedules/r4721.vex"].map(real);
+    println!("{} scans, {} observations", skd.scans.len(), skd.observations.len());
+    assert!(skd.scans.len() > 500 && skd.scans == vex.scans && observed(&skd) == observed(&vex));
+    assert!(skd.sources.iter().zip(&vex.sources).all(|(a, b)| a.direction.arc_rad(&b.direction) < 1e-9));
+    for (ours, theirs) in skd.stations.iter().map(|a| (a, vex.stations.iter().find(|b| b.name == a.name).unwrap())) {
+        assert!((ours.position_itrs_m - theirs.position_itrs_m).norm() < 1e-3 && ours.mount == theirs.mount);
+    }
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn a_schedule_holds_the_observations_of_its_database() {
+    for (schedule, database) in [("20APR06XA-r1941", "20APR06XA"), ("19JUL24XA-rd1907", "19JUL24XA")] {
+        let [planned, made] =
+            [format!("schedules/{schedule}.skd"), format!("vgosdb/{database}.tgz")].map(|name| observed(&real(&name)));
+        let all = || made.iter().flat_map(|(key, epochs)| epochs.iter().map(move |each| (key, each.0)));
+        let is_planned = |(key, epoch): &(&[String; 3], Epoch)| {
+            let mut scans = planned.get(*key).into_iter().flatten();
+            scans.any(|(ours, duration_s)| epoch.seconds_since(*ours).abs() <= duration_s.unwrap())
+        };
+        let missing: Vec<_> = all().filter(|each| !is_planned(each)).collect();
+        println!("{database}: {} observations, {} not in the schedule", all().count(), missing.len());
+        assert!(missing.is_empty(), "{:?}", &missing[..missing.len().min(5)]);
+    }
+}

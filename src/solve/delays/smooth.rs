@@ -1,0 +1,115 @@
+//! What a smooth orientation gives: its trend, with ΔΩ, and a sub-daily series.
+
+use super::earth::totals;
+use crate::error::Result;
+use crate::math::lsq::Fit;
+use crate::math::lsq::dense::variance_of;
+use crate::model::{Prefit, UT1};
+use crate::observables::smooth::SmoothUnknowns;
+use crate::parameters::eop::POLE_RAD_PER_S;
+use crate::solve::WindowEstimate;
+use crate::units::{DAY_S, Dual, MAS_RAD, Measured, SPIN_RAD_PER_S, Vec3};
+use faer::linalg::solvers::Solve;
+use faer::{Mat, Side};
+use nalgebra::Rotation3;
+use std::collections::{BTreeMap, BTreeSet};
+
+/// The radians in one unit of x pole, y pole and UT1.
+const UNITS_RAD: [f64; 3] = [1.0, 1.0, SPIN_RAD_PER_S];
+/// The Earth strays from any straight line by about this much, so no coefficient weighs more in the trend.
+const STRAY_MAS: f64 = 0.1;
+/// The series has so many epochs in each interval.
+const EPOCHS_PER_INTERVAL: f64 = 4.0;
+
+/// The fitted orientation, from where the model had it.
+pub struct Course {
+    /// Of the spline's unknowns and of dX and dY.
+    covariance: Mat<f64>,
+    /// The straight line through each angle, at mid-session.
+    pub trend: [Dual; 3],
+    /// The error of the slope of UT1; `None` if no line could be fitted.
+    pub spin_sigma: Option<f64>,
+}
+
+impl Course {
+    pub fn of(data: &Prefit, spline: &SmoothUnknowns, fit: &Fit) -> Self {
+        let unknowns: Vec<usize> = (spline.first..).take(spline.spline_unknowns() + 2).collect();
+        let covariance = fit.factor.covariance_by_solving(&unknowns);
+        let (trend, spin_sigma) = trend(data, spline, &fit.x[spline.first..], &covariance).unzip();
+        Self { covariance, trend: trend.unwrap_or_default(), spin_sigma }
+    }
+
+    /// The orientation at even steps, wherever there are observations. Nutation is in it, as the diurnal turn that it is.
+    pub fn series(
+        &self,
+        data: &Prefit,
+        spline: &SmoothUnknowns,
+        fit: &Fit,
+        used: &[usize],
+    ) -> Result<Vec<WindowEstimate>> {
+        let step_s = spline.interval_s / EPOCHS_PER_INTERVAL;
+        let mut nearest: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
+        for &observation in used {
+            let step = ((data.time_s(observation) - spline.start_s) / step_s).round() as usize;
+            nearest.entry(step).or_default().push(observation);
+        }
+        let estimate = |(step, observations): (usize, Vec<usize>)| {
+            let time_s = spline.start_s + step as f64 * step_s;
+            let (epoch, (first, weights)) = (data.start.after(time_s), spline.basis(time_s));
+            let (modelled, nutation) =
+                (totals(data, epoch, &data.origin)?, nutation_as_turn(data, observations[0], time_s));
+            let offsets = [0, 1, UT1].map(|axis| {
+                let of_spline = (first..).zip(weights).map(|(at, weight)| (3 * at + axis, weight.value));
+                let terms: Vec<_> =
+                    of_spline.chain((spline.spline_unknowns()..).zip(nutation.map(|by| by[axis]))).collect();
+                let value = terms.iter().map(|&(place, weight)| weight * fit.x[spline.first + place]).sum();
+                Measured::new(value, variance_of(&terms, self.covariance.as_ref()).max(0.0).sqrt())
+            });
+            Ok(WindowEstimate {
+                epoch,
+                sources: observations.iter().map(|&each| data.source(each)).collect::<BTreeSet<_>>().len(),
+                observations: observations.len(),
+                orientation: [0, 1, UT1]
+                    .map(|axis| Measured { value: modelled[axis].value + offsets[axis].value, ..offsets[axis] }),
+                from_trend: super::windows::from_trend(data, time_s, offsets, &self.trend),
+            })
+        };
+        nearest.into_iter().map(estimate).collect()
+    }
+}
+
+/// The x pole, y pole and UT1 that turn the network as one radian of dX, and of dY, does at a time near an observation.
+fn nutation_as_turn(data: &Prefit, observation: usize, time_s: f64) -> [[f64; 3]; 2] {
+    let scan = &data.model.scans[data.session.observations[observation].scan];
+    let since = Rotation3::new(scan.spin_axis_itrs * SPIN_RAD_PER_S * (data.time_s(observation) - time_s));
+    [Vec3::y(), -Vec3::x()].map(|axis_gcrs| {
+        let axis = since * scan.itrs_from_gcrs * axis_gcrs;
+        [-axis.y, -axis.x, axis.z / SPIN_RAD_PER_S]
+    })
+}
+
+/// The straight lines that fit the coefficients `x` best under their covariance, and the error of the slope of UT1.
+///
+/// Two sites cannot tell that slope from one of the pole, so the pole's is held to what the Earth does.
+fn trend(data: &Prefit, spline: &SmoothUnknowns, x: &[f64], covariance: &Mat<f64>) -> Option<([Dual; 3], f64)> {
+    let size = spline.spline_unknowns();
+    let to_mas = |place: usize| UNITS_RAD[place % 3] / MAS_RAD;
+    let covariance_mas2 =
+        Mat::from_fn(size, size, |row, column| covariance[(row, column)] * to_mas(row) * to_mas(column));
+    // The unknowns are the three offsets in mas, then the three slopes in mas per day.
+    let design = Mat::from_fn(size, 6, |row, column| {
+        let days = (spline.coefficient_s(row / 3) - data.span_s() / 2.0) / DAY_S;
+        f64::from(row % 3 == column % 3) * if column < 3 { 1.0 } else { days }
+    });
+    let softened = &covariance_mas2 + Mat::<f64>::identity(size, size) * STRAY_MAS.powi(2);
+    let weighted = softened.llt(Side::Lower).ok()?.solve(&design);
+    let pole_weight = (POLE_RAD_PER_S * DAY_S / MAS_RAD).powi(-2);
+    let prior =
+        Mat::from_fn(6, 6, |row, column| if row == column && (3..5).contains(&row) { pole_weight } else { 0.0 });
+    let normal = (design.transpose() * &weighted + &prior).llt(Side::Lower).ok()?;
+    let gain = normal.solve(weighted.transpose());
+    let line = &gain * Mat::from_fn(size, 1, |row, _| x[row] * to_mas(row));
+    let errors = &gain * &covariance_mas2 * gain.transpose() + normal.solve(normal.solve(&prior).transpose());
+    let angle = |axis: usize| Dual::new(line[(axis, 0)], line[(axis + 3, 0)] / DAY_S) * to_mas(axis).recip();
+    Some(([0, 1, UT1].map(angle), errors[(5, 5)].max(0.0).sqrt() / DAY_S / to_mas(UT1)))
+}
