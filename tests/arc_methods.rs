@@ -23,10 +23,13 @@ fn error(folder: &Folder, method: &str, case: &str) -> Differences {
 }
 
 #[test]
-fn network_arcs_do_not_feel_unmodelled_sub_daily_eop() {
+fn single_epochs_do_not_feel_unmodelled_sub_daily_eop() {
     let folder = Folder::new();
     folder.run(&format!("{NOISE_FREE} --set errors.subdaily_mas=10"), &[]);
-    folder.run(&format!("run sim/pipeline.toml --out out {ALL} --set editing.outlier_sigma=0"), &[]);
+    folder.run(
+        &format!("run sim/pipeline.toml --out out {ALL} --set editing.outlier_sigma=0 --set arcs.window_s=0"),
+        &[],
+    );
     let [classical, _, _, network] = METHODS.map(|method| error(&folder, method, "sub-daily EOP of 10 mas"));
     assert!(network.largest_mas() < 0.010 && classical.median_mas() > 0.1);
     // The windows show the wobble: a circle of 10 mas about the a priori pole, which moves by 1 mas a day.
@@ -115,8 +118,12 @@ fn thinned(folder: &Folder, mut keep: impl FnMut([usize; 2]) -> bool) {
 /// Runs the arc methods, whose entries in the summary must pass `check`, and which must write no NaN.
 fn each_gives(folder: &Folder, methods: &[&str], check: impl Fn(&Value) -> bool) {
     for method in methods {
-        let text = folder
-            .run(&format!("run sim/pipeline.toml --out out --method {method} --set arcs.max_separation_s=0"), &[]);
+        let text = folder.run(
+            &format!(
+                "run sim/pipeline.toml --out out --method {method} --set arcs.max_separation_s=0 --set arcs.window_s=0"
+            ),
+            &[],
+        );
         assert!(check(&folder.solution("out", method)), "{text}");
         let files = ["sources.csv", "baselines.csv", "arcs.csv", "../report.html", "../summary.json"];
         assert!(
@@ -173,7 +180,7 @@ fn a_north_south_baseline_and_a_source_at_z_zero_are_named() {
             &["north-south baseline", "no fringe rate"],
         );
     }
-    folder.refuse("run sim/pipeline.toml --method arc-network", &[], 1, &["three sites"]);
+    folder.refuse("run sim/pipeline.toml --method arc-network --set arcs.window_s=0", &[], 1, &["three sites"]);
 
     // On an east-west baseline z is the sine of the declination.
     let source = |index: usize| format!("{{name='Q{index}',ra_deg={},dec_deg={}}}", 60 + 11 * index, index * 23 % 70);

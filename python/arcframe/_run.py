@@ -42,7 +42,8 @@ def run(
     """Solves one session, or many together, as `arcframe run` does.
 
     `sessions` is a `Session`, or files, folders, patterns and at most one TOML file. One session gives a `Run`, and
-    several give a `Stack`. `settings` changes keys of that file or of `config`: `{"clocks.interval_min": 30}`.
+    several a `Stack`, unless `run.together` is set.
+    `settings` changes keys of that file or of `config`: `{"clocks.interval_min": 30}`.
     Files are written only if `out` names a folder.
     """
     result: Run | Stack
@@ -109,8 +110,8 @@ def _session(
 def _run_files(setup: Setup, files: Sequence[Path], out: File | None) -> Run | Stack:
     if not files:
         raise UsageError("name a session, as an argument or as run.sessions in a TOML file")
-    if len(files) == 1:
-        return setup.read(files[0]).edit().correct().run()
+    if len(files) == 1 or setup.together:
+        return setup.read_together(files).correct().run()
     if out is not None:
         return setup.reduce_and_stack(files, Path(out) / "normals")
     with tempfile.TemporaryDirectory() as normals:

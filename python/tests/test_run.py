@@ -59,6 +59,21 @@ def test_the_stages_one_by_one_give_the_run() -> None:
     assert solution.delta_omega and solution.delta_omega[0] == pytest.approx(5e-9, abs=1e-9)
 
 
+def test_the_twins_of_two_sessions_together_give_the_whole(tmp_path: Path) -> None:
+    tables = arrays()
+    is_first = np.char.endswith(tables["observations"]["station_1"], "-A")
+    halves = [{name: values[kept] for name, values in tables["observations"].items()} for kept in (is_first, ~is_first)]
+    parts = [arcframe.Setup().build(**{**tables, "observations": half}).edit() for half in halves]
+    joined, whole = arcframe.Edited.together(parts).correct().solve("arc-network"), arcframe.run(SESSION, "arc-network")
+    assert np.sort(joined.sources["dec_sigma_mas"]) == pytest.approx(
+        np.sort(whole.solutions["arc-network"].sources["dec_sigma_mas"]), rel=0.05
+    )
+    assert joined.subdaily_eop_shift_uas is not None and joined.subdaily_eop_shift_uas < 5
+    (tmp_path / "copy.csv").write_bytes(SESSION.read_bytes())
+    with pytest.raises(arcframe.InputError, match="copy.csv"):
+        arcframe.run([SESSION, tmp_path / "copy.csv"], settings={"run.together": True})
+
+
 def test_pandas_and_astropy_take_every_table() -> None:
     report = arcframe.run(PROJECT / "pipeline.toml").report()
     assert len(report.table_names) > 12

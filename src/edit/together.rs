@@ -32,7 +32,8 @@ impl Edited {
     /// Joins concurrent sessions into one, which follows the settings of the first.
     ///
     /// They then share the sources, the Earth's orientation and the troposphere of each common site. An antenna or a source
-    /// that is in several has the a priori values of the first.
+    /// that is in several has the a priori values of the first. Beside a longer session, the sources that only an Intensive
+    /// sees get no position, and are held near their a priori ones.
     ///
     /// ```
     /// use arcframe::edit::Edited;
@@ -71,8 +72,16 @@ impl Edited {
             ..SessionData::default()
         };
         let mut editing = Editing { use_stored: true, ..Editing::default() };
+        let mut seen_in_long = BTreeSet::new();
         for part in parts {
+            let first_scan = data.scans.len();
             append(part.session.data(), &part.editing, &mut data, &mut editing)?;
+            if !part.session.data().is_intensive_length() {
+                seen_in_long.extend(data.scans[first_scan..].iter().map(|scan| scan.source));
+            }
+        }
+        if !seen_in_long.is_empty() {
+            editing.held_sources = (0..data.sources.len()).filter(|source| !seen_in_long.contains(source)).collect();
         }
         sort_scans(&mut data);
         Ok(Self { session: Session::joined(&sessions, data)?, editing: Arc::new(editing) })

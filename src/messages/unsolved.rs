@@ -114,4 +114,6 @@ pub enum Withheld {
     Hinged,
     /// It is far from its a priori position, but not without one of its observations.
     OneObservation,
+    /// Only an Intensive sees it, beside a longer session. Its delays are used.
+    HeldAPriori,
 }

@@ -58,7 +58,7 @@ impl DelayEquations {
             let by_source = data.model.observations[observation].by_source;
             let origin_rad = data.origin.sources_rad[source];
             let moved: Dual = by_source[0] * origin_rad[0] + by_source[1] * origin_rad[1];
-            if let Some(first) = self.geometry.sources[source] {
+            if let Some(first) = self.geometry.sources[source].or(self.geometry.held_sources.get(&source).copied()) {
                 terms.extend((first..).zip(by_source));
             }
 

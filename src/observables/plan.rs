@@ -2,18 +2,10 @@
 
 use crate::messages::Unsolved;
 use crate::model::Prefit;
-use crate::records::SessionData;
+
 use crate::settings::EstimateOptions;
-use crate::units::HOUR_S;
+
 use std::collections::BTreeSet;
-
-/// A shorter session is an Intensive, unless its simultaneous pairs tie a frame together.
-const INTENSIVE_S: f64 = 3.0 * HOUR_S;
-
-/// Whether a session is as short as an Intensive.
-pub fn is_intensive_length(session: &SessionData) -> bool {
-    session.span().is_none_or(|(start, end)| end.seconds_since(start) < INTENSIVE_S)
-}
 
 /// The parameters of a delay solution.
 #[derive(Debug, Clone, Copy)]
@@ -31,7 +23,7 @@ pub struct Plan {
 
 impl Plan {
     pub fn new(data: &Prefit, used: &[usize], options: &EstimateOptions) -> Self {
-        let intensive = is_intensive_length(&data.session) && !data.network.ties_frame;
+        let intensive = data.session.is_intensive_length() && !data.network.ties_frame;
         let sites: BTreeSet<usize> = used.iter().flat_map(|&each| data.network.sites(data.stations(each))).collect();
         // Two sites cannot see a turn about their baseline. With no a priori pole to hold, priors define that turn.
         let loose_pole = !intensive && sites.len() == 2 && data.session.eop.is_empty() && options.pole != Some(false);

@@ -113,7 +113,7 @@ impl Selection {
             changed |= self.drop_where(Reason::DetachedStation, |observation| Some(group(observation)) != main);
 
             for (source, count) in self.per_source(data).into_iter().enumerate() {
-                if (1..min_source_delays).contains(&count) {
+                if (1..min_source_delays).contains(&count) && !data.editing.held_sources.contains(&source) {
                     self.withhold(data, source, Withheld::TooFewDelays { fewest: min_source_delays });
                     changed = true;
                 }

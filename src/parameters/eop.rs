@@ -8,7 +8,7 @@ use crate::units::{DAY_S, Dual, MAS_RAD};
 use crate::model::UT1;
 
 /// How far the pole is from the origin of its coordinates, and how fast it moves.
-const POLE_RAD: f64 = 300.0 * MAS_RAD;
+pub const POLE_RAD: f64 = 300.0 * MAS_RAD;
 pub const POLE_RAD_PER_S: f64 = 3.0 * MAS_RAD / DAY_S;
 
 /// The unknowns of x pole, y pole, UT1, dX and dY at mid-session, and of their rates per second.

@@ -30,6 +30,8 @@ pub enum Parameter {
     Scale([usize; 2]),
     /// ΔΩ, of one baseline or of all.
     Spin(Option<[usize; 2]>),
+    /// A source that a prior holds, and that is no result.
+    HeldSource(usize),
     Source(usize),
 }
 
@@ -55,7 +57,9 @@ impl Parameter {
             Self::Scale([a, b]) => format!("ΔB of {}–{}", name(a), name(b)),
             Self::Spin(Some([a, b])) => format!("ΔΩ of {}–{}", name(a), name(b)),
             Self::Spin(None) => "ΔΩ".into(),
-            Self::Source(source) => format!("the position of {} (estimate.sources)", session.sources[source].name),
+            Self::Source(source) | Self::HeldSource(source) => {
+                format!("the position of {} (estimate.sources)", session.sources[source].name)
+            }
         }
     }
 }

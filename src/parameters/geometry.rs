@@ -5,17 +5,21 @@ use crate::math::graph::{Groups, most_common};
 use crate::math::lsq::Noise;
 use crate::model::Prefit;
 use crate::records::END_SIGNS;
-use crate::units::Vec3;
+use crate::units::{MAS_RAD, Vec3};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// The prior on each coordinate of a detached place. It defines where a sub-net is, and is too weak to change its shape.
 const DETACHED_M: f64 = 1.0;
+/// The prior on each coordinate of a held source. Those of Intensives are among the best known.
+const HELD_SOURCE_RAD: f64 = MAS_RAD;
 
 /// The unknowns of the sources and stations; empty where those are fixed.
 #[derive(Debug, Clone, Default)]
 pub struct Geometry {
     /// The first of the two unknowns of each source.
     pub sources: Vec<Option<usize>>,
+    /// The same for the sources that are held near their a priori positions.
+    pub held_sources: BTreeMap<usize, usize>,
     /// The first of the three unknowns of each place.
     pub places: BTreeMap<usize, usize>,
     /// The places that no chain of baselines joins to the largest sub-net.
@@ -37,11 +41,20 @@ impl Geometry {
             }
         }
         let observed = used.iter().filter(|_| sources).map(|&observation| data.source(observation));
+        let (held, observed): (BTreeSet<usize>, BTreeSet<usize>) =
+            observed.partition(|source| data.editing.held_sources.contains(source));
+        let hold = |source: usize| {
+            let first = [(); 2].map(|()| equations.add_until(Parameter::HeldSource(source), data.span_s()))[0];
+            (first..first + 2)
+                .for_each(|unknown| equations.system.constrain([(unknown, 1.0)], Noise::fixed(HELD_SOURCE_RAD)));
+            (source, first)
+        };
+        let held_sources = held.into_iter().map(hold).collect();
         let ends = |&observation: &usize| data.stations(observation).map(|station| data.network.place[station]);
         let subnets = Groups::new(data.session.stations.len(), used.iter().map(ends));
         let main = most_common(used.iter().map(|observation| subnets.of(ends(observation)[0])));
         let detached = places.keys().copied().filter(|&place| Some(subnets.of(place)) != main).collect();
-        Self { sources: equations.add_sources(&data.session, observed), places, detached }
+        Self { sources: equations.add_sources(&data.session, observed.into_iter()), held_sources, places, detached }
     }
 
     /// The local ties that are not exact: from the first place of each tied site to each of its others.

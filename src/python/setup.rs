@@ -1,8 +1,9 @@
 //! `arcframe.Setup`.
 
-use super::convert::{Object, changed, compute, exception, table};
+use super::convert::{Object, changed, compute, exception, table, warn};
 use super::session::{Origin, Session};
 use super::stack::{Reduced, Stack};
+use super::stages::Edited;
 use arcframe::ingest::{self, SessionTables};
 use arcframe::settings::SettingsFile;
 use arcframe::stack::{find_normal_equations, find_sessions};
@@ -58,6 +59,19 @@ impl Setup {
     #[getter]
     fn strict(&self) -> bool {
         self.0.config().checks.strict
+    }
+
+    /// Whether `run.together` is set.
+    #[getter]
+    fn together(&self) -> bool {
+        self.0.config().run.together
+    }
+
+    /// Reads and edits concurrent sessions, and joins them into one.
+    fn read_together(&self, py: Python<'_>, paths: Vec<PathBuf>) -> PyResult<Edited> {
+        let edited = compute(py, || self.0.read_together(&paths))?;
+        warn(py, edited.session().name(), edited.session().warnings().iter().chain(edited.warnings()))?;
+        Ok(Edited(edited))
     }
 
     /// The sessions that files, folders and patterns name; without any, those of `run.sessions`. Nothing in the folder

@@ -114,6 +114,12 @@ impl Solution {
         self.0.wrms_delay_ps()
     }
 
+    /// The median distance by which its sources move if the model of sub-daily Earth orientation is left out.
+    #[getter]
+    fn subdaily_eop_shift_uas(&self) -> Option<f64> {
+        self.0.subdaily_eop_shift_uas()
+    }
+
     /// χ²/ν after reweighting, which brings any fit near 1.
     #[getter]
     fn reduced_chi_squared(&self) -> Option<f64> {

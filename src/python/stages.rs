@@ -37,6 +37,13 @@ impl Edited {
         from_json(py, &serde_json::json!(self.0.clock_breaks()))
     }
 
+    /// Joins concurrent sessions into one, which follows the settings of the first.
+    #[staticmethod]
+    fn together(py: Python<'_>, parts: Vec<PyRef<'_, Self>>) -> PyResult<Self> {
+        let parts: Vec<_> = parts.iter().map(|part| part.0.clone()).collect();
+        compute(py, || arcframe::edit::Edited::together(&parts)).map(Self)
+    }
+
     /// Takes the ionosphere and the cables out of the measurements, and evaluates the delay model.
     fn correct(&self, py: Python<'_>) -> PyResult<Corrected> {
         compute(py, || self.0.correct()).map(Corrected)

@@ -2,6 +2,7 @@
 
 use super::ClockBreak;
 use crate::messages::{Decision, Reason, Warning};
+use std::collections::BTreeSet;
 
 /// The whole ambiguities to add to the primary and the secondary band of an observation.
 pub type AmbiguityCounts = [f64; 2];
@@ -28,6 +29,8 @@ pub struct Editing {
     pub clock_breaks: Vec<ClockBreak>,
     /// One at most, but for sessions that are solved together.
     pub reference_clocks: Vec<usize>,
+    /// The sources that only an Intensive sees, among sessions that are solved together.
+    pub held_sources: BTreeSet<usize>,
     pub decisions: Vec<Decision>,
     pub warnings: Vec<Warning>,
 }

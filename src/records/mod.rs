@@ -13,8 +13,11 @@ pub use station::{Mount, OceanLoading, Station, ThermalModel};
 
 use crate::messages::{Note, Warning};
 use crate::time::Epoch;
-use crate::units::{Direction, Vec3};
+use crate::units::{Direction, HOUR_S, Vec3};
 use std::path::PathBuf;
+
+/// A shorter session is an Intensive, unless its simultaneous pairs tie a frame together.
+const INTENSIVE_S: f64 = 3.0 * HOUR_S;
 
 /// A radio source with its a priori position.
 #[derive(Debug, Clone, PartialEq)]
@@ -119,6 +122,11 @@ impl SessionData {
     /// The epoch halfway through; `None` without scans.
     pub fn middle(&self) -> Option<Epoch> {
         self.span().map(|(start, end)| start.after(end.seconds_since(start) / 2.0))
+    }
+
+    /// Whether it is as short as an Intensive.
+    pub fn is_intensive_length(&self) -> bool {
+        self.span().is_none_or(|(start, end)| end.seconds_since(start) < INTENSIVE_S)
     }
 
     /// The first and the last epoch; `None` without scans.

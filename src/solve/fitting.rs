@@ -113,7 +113,8 @@ pub fn solution(
         SourceEstimate { checked: !reliability.unchecked.contains(&index), ..estimate }
     };
     let cause = |(index, source): (usize, &crate::records::Source)| {
-        let cause = selection.withheld.get(&index).copied().unwrap_or(Withheld::NoObservation);
+        let otherwise = if counts[index] > 0 { Withheld::HeldAPriori } else { Withheld::NoObservation };
+        let cause = selection.withheld.get(&index).copied().unwrap_or(otherwise);
         sources[index].is_none().then(|| (source.name.clone(), cause))
     };
     let residual = |(&dropped, modelled): (&_, &crate::model::Modelled)| Residual {

@@ -9,7 +9,7 @@ use crate::formats::output::{Draft, PROGRAM};
 use crate::formats::toml_file::Document;
 use crate::ingest::{Session, Setup};
 use crate::messages::Warning;
-use crate::observables::plan::is_intensive_length;
+
 use crate::solve::{Estimates, Run, SourceEstimate};
 use std::path::Path;
 use std::sync::Arc;
@@ -37,7 +37,7 @@ impl Session {
     /// If a stage fails, or if no method solves a session that is longer than an Intensive.
     pub fn reduce(&self) -> Result<Reduced> {
         let run = self.edit()?.correct()?.solve_each(&self.config().methods())?;
-        if run.solutions().is_empty() && !is_intensive_length(self.data()) {
+        if run.solutions().is_empty() && !self.data().is_intensive_length() {
             return Err(run.failure());
         }
         run.reduce()

@@ -123,3 +123,8 @@ impl Differences {
         self.chi_squares().sum::<f64>() / (2 * self.0.len() - 3) as f64
     }
 }
+
+/// The median of the sources' two errors together.
+pub fn median_error_mas(sky: &Sky) -> f64 {
+    super::median(sky.values().map(|position| position.covariance_mas2.trace().sqrt()))
+}

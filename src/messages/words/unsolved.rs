@@ -78,6 +78,7 @@ impl fmt::Display for Withheld {
             Self::SingleArc => "tied by a single arc, which leaves it free to turn about the other source",
             Self::Unconnected => "in a part of the sky that no arc connects to the main frame",
             Self::Hinged => "tied to the main frame by too few arcs to be rigid",
+            Self::HeldAPriori => "seen only by an Intensive, and held within 1 mas of its a priori position",
             Self::OneObservation => {
                 "far from its a priori position, on the word of one observation that no other checks"
             }

@@ -6,7 +6,7 @@ use crate::math::lsq::Fit;
 use crate::math::lsq::dense::variance_of;
 use crate::model::{Prefit, UT1};
 use crate::observables::smooth::SmoothUnknowns;
-use crate::parameters::eop::POLE_RAD_PER_S;
+use crate::parameters::eop::{POLE_RAD, POLE_RAD_PER_S};
 use crate::solve::WindowEstimate;
 use crate::units::{DAY_S, Dual, MAS_RAD, Measured, SPIN_RAD_PER_S, Vec3};
 use faer::linalg::solvers::Solve;
@@ -90,7 +90,7 @@ fn nutation_as_turn(data: &Prefit, observation: usize, time_s: f64) -> [[f64; 3]
 
 /// The straight lines that fit the coefficients `x` best under their covariance, and the error of the slope of UT1.
 ///
-/// Two sites cannot tell that slope from one of the pole, so the pole's is held to what the Earth does.
+/// Two sites cannot tell one turn from another about their baseline, so the pole is held to what the Earth does.
 fn trend(data: &Prefit, spline: &SmoothUnknowns, x: &[f64], covariance: &Mat<f64>) -> Option<([Dual; 3], f64)> {
     let size = spline.spline_unknowns();
     let to_mas = |place: usize| UNITS_RAD[place % 3] / MAS_RAD;
@@ -103,9 +103,8 @@ fn trend(data: &Prefit, spline: &SmoothUnknowns, x: &[f64], covariance: &Mat<f64
     });
     let softened = &covariance_mas2 + Mat::<f64>::identity(size, size) * STRAY_MAS.powi(2);
     let weighted = softened.llt(Side::Lower).ok()?.solve(&design);
-    let pole_weight = (POLE_RAD_PER_S * DAY_S / MAS_RAD).powi(-2);
-    let prior =
-        Mat::from_fn(6, 6, |row, column| if row == column && (3..5).contains(&row) { pole_weight } else { 0.0 });
+    let sigmas_rad = [POLE_RAD, POLE_RAD_PER_S * DAY_S].map(|pole_rad| [pole_rad, pole_rad, f64::INFINITY]).concat();
+    let prior = Mat::from_fn(6, 6, |row, column| f64::from(row == column) * (sigmas_rad[row] / MAS_RAD).powi(-2));
     let normal = (design.transpose() * &weighted + &prior).llt(Side::Lower).ok()?;
     let gain = normal.solve(weighted.transpose());
     let line = &gain * Mat::from_fn(size, 1, |row, _| x[row] * to_mas(row));
