@@ -2,7 +2,7 @@
 
 mod common;
 
-use common::{Folder, Row, data, data_files, number};
+use common::{Folder, Row, data, data_files, database, number};
 use serde_json::Value;
 
 const BANDS_HZ: [f64; 2] = [8.4e9, 2.3e9];
@@ -441,11 +441,6 @@ fn the_configuration_excludes_and_notes_what_the_session_lacks() {
 }
 
 const UNEDITED: &str = "{} --set editing.use_stored=false";
-
-fn database(name: &str) -> String {
-    let mut paths = ["vgosdb", "more-sessions"].into_iter().flat_map(data_files);
-    paths.find(|path| path.contains(&format!("/{name}."))).unwrap()
-}
 
 const DAY_LONG: [&str; 8] =
     ["14MAY06XA", "19JAN02XA", "19JUL24XA", "20APR01XA", "20APR02XE", "20APR06XA", "20DEC22VG", "20230511-r41102"];

@@ -88,10 +88,15 @@ fn a_local_tie_is_held_to_its_error_and_a_broken_one_is_named() {
     for method in ["classical", "arc-network", "arc-baseline"] {
         assert!(error_mas(300, method) < 0.02 && folder.warnings("out").is_empty(), "{method}");
     }
-    assert!(error_mas(0, "classical") > 0.05);
-    error_mas(5, "classical");
+    let all = number(&folder.summary("out")["session"]["observations"]);
+    error_mas(300, "classical");
+    assert_eq!(used(&folder, "out", "classical"), all);
+    // Taken as exact, the tie makes outliers of the antenna's delays.
+    error_mas(0, "classical");
+    assert!(used(&folder, "out", "classical") < 0.95 * all);
+    assert!(error_mas(5, "classical") < 0.02 && used(&folder, "out", "classical") == all);
     assert!(folder.warnings("out").iter().any(|each| each["kind"] == "station-moved" && each["station"] == "WETTZ-B"));
-    assert_eq!(remarks(&folder, "out", "classical", "tie").len(), 8);
+    assert_eq!(remarks(&folder, "out", "classical", "ties")[0]["ties"].as_array().unwrap().len(), 8);
 }
 
 #[test]
@@ -178,7 +183,18 @@ fn the_twins_of_aust46_are_used_and_every_method_is_honest() {
     for method in results["methods"].as_array().unwrap() {
         let [scatter, bias] =
             ["scatter_over_formal", "bias_over_its_error"].map(|key| number(&method["sources_mas"][key]));
-        assert!(method["solved"] == 200 && (0.9..=1.1).contains(&scatter) && bias < 1.4, "{scatter} {bias}");
+        assert!(method["solved"] == 200 && (0.9..=1.1).contains(&scatter) && bias < 2.0, "{scatter} {bias}");
+    }
+    // The sources' errors are correlated, so that figure of the bias strays far from 1. A run without noise tells more.
+    folder.run(
+        "simulate --out exact --set noise.enabled=false --set schedule.session={}",
+        &[&data("schedules/twin-aust46.skd")],
+    );
+    folder.run("run exact/pipeline.toml --out out", &[]);
+    for method in ["classical", "arc-baseline", "arc-network"] {
+        let error =
+            Differences::between(&folder.sky(&format!("out/{method}/sources.csv")), &folder.sky("exact/truth.csv"));
+        assert!(error.median_mas() < 0.001, "{method}");
     }
     print!("{}", folder.run("inspect sim/session.csv", &[]));
     folder.run("run sim/session.csv --out out", &[]);
@@ -197,7 +213,7 @@ fn the_twins_of_aust46_are_used_and_every_method_is_honest() {
 #[test]
 #[ignore = "needs ARCFRAME_DATA"]
 fn a_day_and_its_intensive_together_use_the_delays_of_both() {
-    let (folder, paths) = (Folder::new(), ["vgosdb/20APR06XA.tgz", "vgosdb/20APR06XU.tgz"].map(data));
+    let (folder, paths) = (Folder::new(), ["20APR06XA", "20APR06XU"].map(common::database));
     folder.run("run {} --out alone", &[&paths[0]]);
     folder.run("run {} {} --together --out both", &[&paths[0], &paths[1]]);
     for method in ["classical", "arc-network"] {

@@ -16,7 +16,10 @@ Column = NDArray[np.float64] | list[str]
 UNITS = {
     **{f"_{unit}_per_s": f"{unit}/s" for unit in ["s", "ns", "ps"]},
     **{f"_{unit}": unit for unit in ["m", "km", "mm", "rad", "deg", "arcsec", "mas", "s", "ms", "us", "ns", "ps"]},
-    "_hz": "Hz", "_mhz": "MHz", "_ghz": "GHz", "_hpa": "hPa",
+    "_hz": "Hz",
+    "_mhz": "MHz",
+    "_ghz": "GHz",
+    "_hpa": "hPa",
 }
 
 # Seven digits would leave a delay wrong by a nanosecond, and a station by a decimetre.

@@ -138,7 +138,9 @@ def test_a_forked_process_can_solve() -> None:
 
 
 def test_the_other_commands() -> None:
-    simulation = arcframe.Simulation({"seed": 3, "errors.sources_mas": 0.1}, config=PROJECT / "fixtures/two-source.toml")
+    simulation = arcframe.Simulation(
+        {"seed": 3, "errors.sources_mas": 0.1}, config=PROJECT / "fixtures/two-source.toml"
+    )
     solution = arcframe.run(simulation.session(1)).solutions["classical"]
     errors_mas = (solution.sources["dec_deg"] - simulation.truth["dec_deg"]) * 3.6e6
     assert np.abs(errors_mas / solution.sources["dec_sigma_mas"]).max() < 4

@@ -89,13 +89,13 @@ impl Harmonics {
     }
 }
 
-/// Takes out of (Δα cos δ, Δδ) the rotation that fits them best without weights.
-pub fn remove_net_rotation(directions: &[Direction], offsets_rad: &mut [[f64; 2]]) {
+/// Takes out of (Δα cos δ, Δδ) the rotation that fits them best, with the weight of each source by its place.
+pub fn remove_net_rotation(directions: &[Direction], offsets_rad: &mut [[f64; 2]], weight: impl Fn(usize) -> f64) {
     let (mut normal, mut right) = (Mat3::zeros(), Vec3::zeros());
-    for (direction, &offset_rad) in directions.iter().zip(offsets_rad.iter()) {
+    for (place, (direction, &offset_rad)) in directions.iter().zip(offsets_rad.iter()).enumerate() {
         let partials = nalgebra::Matrix2x3::from_columns(&fields(direction)[..ROTATION]);
-        normal += partials.tr_mul(&partials);
-        right += partials.tr_mul(&Vector2::from(offset_rad));
+        normal += partials.tr_mul(&partials) * weight(place);
+        right += partials.tr_mul(&Vector2::from(offset_rad)) * weight(place);
     }
     let rotation_rad = normal.try_inverse().unwrap_or_default() * right;
     for (direction, offset_rad) in directions.iter().zip(offsets_rad) {

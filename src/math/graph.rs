@@ -31,9 +31,9 @@ impl Groups {
     }
 }
 
-/// The group that is named most often; of equals, the last.
+/// The group that is named most often; of equals, the first.
 pub fn most_common(groups: impl IntoIterator<Item = usize>) -> Option<usize> {
     let mut counts = std::collections::BTreeMap::<usize, usize>::new();
     groups.into_iter().for_each(|group| *counts.entry(group).or_default() += 1);
-    counts.into_iter().max_by_key(|&(_, count)| count).map(|(group, _)| group)
+    counts.into_iter().rev().max_by_key(|&(_, count)| count).map(|(group, _)| group)
 }

@@ -58,11 +58,11 @@ pub enum Remark {
         /// The time between its knots.
         interval_s: f64,
     },
-    /// Two antennas of a site share a troposphere, and are held to their a priori local tie.
+    /// Antennas of one site share a troposphere, and are held to their a priori local tie.
     #[non_exhaustive]
-    Tie {
-        /// The antennas.
-        stations: [String; 2],
+    Ties {
+        /// The two antennas of each tie.
+        ties: Vec<[String; 2]>,
         /// The error of each coordinate.
         sigma_m: f64,
     },

@@ -9,7 +9,8 @@ use crate::math::graph::{Groups, most_common};
 use crate::math::lsq::Noise;
 use crate::model::Prefit;
 use crate::parameters::{Equations, Parameter, Terms};
-use crate::units::{Dual, SPIN_RAD_PER_S};
+use crate::units::{Dual, MAS_RAD, SPIN_RAD_PER_S, Vec3};
+use std::collections::BTreeSet;
 
 /// A longer session gets wider intervals, since the covariance of all coefficients is formed.
 const MAX_INTERVALS: usize = 750;
@@ -17,6 +18,8 @@ const MAX_INTERVALS: usize = 750;
 const SLACK: f64 = 0.1;
 /// Across a gap of so many intervals, the orientation on one side says nothing of that on the other.
 const GAP_INTERVALS: f64 = 2.0;
+/// The prior on how much an unseen turn changes from knot to knot: ten times what the Earth does.
+const UNSEEN_STEP_RAD: f64 = 10.0 * MAS_RAD;
 
 /// The unknowns of the network's orientation.
 #[derive(Debug, Clone)]
@@ -49,7 +52,22 @@ impl SmoothUnknowns {
         }
         // The spline takes up nearly all of a nutation offset. These take the rest, so that the sky is exactly free to turn.
         (0..2).for_each(|_| loose(f64::INFINITY, LOOSE_RAD));
-        Self { start_s, interval_s, intervals, first }
+        let spline = Self { start_s, interval_s, intervals, first };
+        let sites: BTreeSet<usize> = used.iter().flat_map(|&each| data.network.sites(data.stations(each))).collect();
+        if let [one, other] = Vec::from_iter(sites)[..] {
+            spline.steady_about(data.session.baseline_itrs_m([one, other]).normalize(), equations);
+        }
+        spline
+    }
+
+    /// Keeps the turn about an axis steady. Two sites do not see a turn about their baseline, but one of arcseconds would
+    /// swing their twins, and raise a pole tide, by more than the noise.
+    fn steady_about(&self, axis_itrs: Vec3, equations: &mut Equations) {
+        let partials = [-axis_itrs.y, -axis_itrs.x, axis_itrs.z * SPIN_RAD_PER_S];
+        for earlier in (self.first..).step_by(3).take(self.intervals + 2) {
+            let step = partials.map(|partial| -partial).into_iter().chain(partials);
+            equations.system.constrain((earlier..).zip(step), Noise::fixed(UNSEEN_STEP_RAD));
+        }
     }
 
     /// The number of unknowns of the spline itself.

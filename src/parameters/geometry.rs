@@ -64,11 +64,12 @@ impl Geometry {
         self.places.keys().filter_map(move |&place| Some([*first(place)?, place])).filter(|tie| tie[0] != tie[1])
     }
 
-    /// Adds the priors of the local ties, and a loose one on the sub-nets that the datum does not reach.
+    /// Adds the local ties, and a loose prior on the sub-nets that the datum does not reach.
     pub fn hold_ties(&self, data: &Prefit, equations: &mut Equations) {
         for (tie, axis) in self.ties(data).flat_map(|tie| [0, 1, 2].map(|axis| (tie, axis))) {
             let terms = tie.map(|place| self.places[&place] + axis).into_iter().zip(END_SIGNS);
-            equations.system.constrain(terms, Noise::fixed(data.network.tie_sigma_m(&data.session, tie)));
+            // As a measurement, a wrong tie is an outlier itself, and makes none of the delays.
+            equations.system.measure(terms, 0.0, Noise::fixed(data.network.tie_sigma_m(&data.session, tie)));
         }
         for unknown in self.detached.iter().flat_map(|place| [0, 1, 2].map(|axis| self.places[place] + axis)) {
             equations.system.constrain([(unknown, 1.0)], Noise::fixed(DETACHED_M));

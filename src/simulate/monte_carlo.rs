@@ -3,7 +3,7 @@
 use super::Truth;
 use crate::frames::harmonics::remove_net_rotation;
 use crate::math::statistics::Moments;
-use crate::solve::Estimates;
+use crate::solve::{Estimates, SourceEstimate};
 use crate::units::Direction;
 use crate::units::Measured;
 use std::collections::BTreeMap;
@@ -56,12 +56,18 @@ impl Trials {
             truth.catalogue.entries.iter().find(|entry| entry.name == *name).map(|entry| entry.direction)
         };
         let known: Vec<_> =
-            solution.sources.iter().filter_map(|source| Some((&source.entry, true_of(&source.entry.name)?))).collect();
+            solution.sources.iter().filter_map(|source| Some((source, true_of(&source.entry.name)?))).collect();
         let directions: Vec<Direction> = known.iter().map(|each| each.1).collect();
         let mut errors_rad: Vec<[f64; 2]> =
-            known.iter().map(|(entry, truth)| entry.direction.offset_from(truth)).collect();
-        remove_net_rotation(&directions, &mut errors_rad);
-        for ((entry, _), error_rad) in known.iter().zip(errors_rad) {
+            known.iter().map(|(source, truth)| source.entry.direction.offset_from(truth)).collect();
+        // The formal errors are those in the solution's datum, so the true ones must be too. Two fixed sources give no weights.
+        let has_weights = known.iter().filter(|each| each.0.datum_weight > 0.0).count() > 2;
+        remove_net_rotation(
+            &directions,
+            &mut errors_rad,
+            |place| if has_weights { known[place].0.datum_weight } else { 1.0 },
+        );
+        for ((SourceEstimate { entry, .. }, _), error_rad) in known.iter().zip(errors_rad) {
             let tallies = self.sources.entry(entry.name.clone()).or_default();
             (0..2)
                 .for_each(|axis| tallies[axis].add(Measured { value: error_rad[axis], sigma: entry.sigma_rad[axis] }));

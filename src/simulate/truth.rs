@@ -33,6 +33,7 @@ impl Truth {
         remove_net_rotation(
             &schedule.sources.iter().map(|source| source.direction).collect::<Vec<_>>(),
             &mut offsets_rad,
+            |_| 1.0,
         );
         let entry =
             |(source, offset_rad): (&Source, [f64; 2])| Entry::exact(&source.name, source.direction.moved(offset_rad));

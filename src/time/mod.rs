@@ -126,7 +126,8 @@ impl Epoch {
     pub fn after(self, elapsed_s: f64) -> Self {
         let days = ((self.second + elapsed_s) / DAY_S).floor().clamp(-1e6, 1e6) as i32;
         let mut mjd = self.mjd + days;
-        let mut second = elapsed_s - Self { mjd, second: 0.0 }.seconds_since(self);
+        // Adding zero turns −0, which would be written with its sign, into 0.
+        let mut second = elapsed_s - Self { mjd, second: 0.0 }.seconds_since(self) + 0.0;
         if second < 0.0 {
             mjd -= 1;
             second += day_length_s(mjd);
@@ -181,6 +182,11 @@ mod tests {
 
     fn at(text: &str) -> Epoch {
         text.parse().unwrap()
+    }
+
+    #[test]
+    fn no_second_is_a_negative_zero() {
+        assert!(Epoch::midnight(60_000).after(-0.0).second.is_sign_positive());
     }
 
     #[test]

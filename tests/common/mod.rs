@@ -145,3 +145,9 @@ pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     (values[(values.len() - 1) / 2] + values[values.len() / 2]) / 2.0
 }
+
+/// The archive of a real database, by its name.
+pub fn database(name: &str) -> String {
+    let mut paths = ["vgosdb", "more-sessions"].into_iter().flat_map(data_files);
+    paths.find(|path| path.contains(&format!("/{name}."))).unwrap()
+}

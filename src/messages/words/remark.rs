@@ -31,8 +31,9 @@ impl fmt::Display for Remark {
             Self::SmoothOrientation { intervals, interval_s } => {
                 write!(out, "The network turns as a free cubic spline, in {intervals} intervals of {:.0} min.", interval_s / 60.0)
             }
-            Self::Tie { stations: [first, second], sigma_m } => {
-                write!(out, "{first} and {second} share a troposphere, and their local tie is held to {} mm.", sigma_m * 1e3)
+            Self::Ties { ties, sigma_m } => {
+                let (ties, sigma_mm) = (ties.iter().map(|tie| tie.join("–")).collect::<Vec<_>>().join(", "), sigma_m * 1e3);
+                write!(out, "These twins share a troposphere, and their local ties are held to {sigma_mm} mm: {ties}.")
             }
             Self::Detached { stations } => write!(
                 out,

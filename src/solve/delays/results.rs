@@ -178,5 +178,5 @@ fn remarks(data: &Prefit, Pass { plan, system, fit, .. }: &Pass) -> Vec<Remark> 
         sigma_m: data.network.tie_sigma_m(&data.session, tie),
     };
     let all = system.nuisance.clocks.remarks.iter().cloned().chain(own.into_iter().flatten());
-    all.chain(system.geometry.ties(data).map(tie)).collect()
+    all.chain(ties.chunk_by(|a, b| a.0 == b.0).map(alike)).collect()
 }

@@ -11,7 +11,7 @@ use crate::solve::WindowEstimate;
 use crate::units::{DAY_S, Dual, MAS_RAD, Measured, SPIN_RAD_PER_S, Vec3};
 use faer::linalg::solvers::Solve;
 use faer::{Mat, Side};
-use nalgebra::Rotation3;
+use nalgebra::{Rotation3, SMatrix, SVector};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// The radians in one unit of x pole, y pole and UT1.
@@ -20,6 +20,8 @@ const UNITS_RAD: [f64; 3] = [1.0, 1.0, SPIN_RAD_PER_S];
 const STRAY_MAS: f64 = 0.1;
 /// The series has so many epochs in each interval.
 const EPOCHS_PER_INTERVAL: f64 = 4.0;
+/// A shorter series cannot tell nutation from polar motion, and keeps both.
+const NUTATION_SPAN_S: f64 = 0.9 * DAY_S;
 
 /// The fitted orientation, from where the model had it.
 pub struct Course {
@@ -39,7 +41,7 @@ impl Course {
         Self { covariance, trend: trend.unwrap_or_default(), spin_sigma }
     }
 
-    /// The orientation at even steps, wherever there are observations. Nutation is in it, as the diurnal turn that it is.
+    /// The orientation at even steps, wherever there are observations.
     pub fn series(
         &self,
         data: &Prefit,
@@ -65,16 +67,54 @@ impl Course {
                 let value = terms.iter().map(|&(place, weight)| weight * fit.x[spline.first + place]).sum();
                 Measured::new(value, variance_of(&terms, self.covariance.as_ref()).max(0.0).sqrt())
             });
-            Ok(WindowEstimate {
+            let estimate = WindowEstimate {
                 epoch,
                 sources: observations.iter().map(|&each| data.source(each)).collect::<BTreeSet<_>>().len(),
                 observations: observations.len(),
                 orientation: [0, 1, UT1]
                     .map(|axis| Measured { value: modelled[axis].value + offsets[axis].value, ..offsets[axis] }),
                 from_trend: super::windows::from_trend(data, time_s, offsets, &self.trend),
-            })
+            };
+            Ok((estimate, nutation))
         };
-        nearest.into_iter().map(estimate).collect()
+        let (mut series, turns): (Vec<_>, Vec<_>) =
+            nearest.into_iter().map(estimate).collect::<Result<Vec<_>>>()?.into_iter().unzip();
+        if spline.intervals as f64 * spline.interval_s >= NUTATION_SPAN_S {
+            remove_nutation(data, &mut series, &turns);
+        }
+        Ok(series)
+    }
+}
+
+/// Takes out of the pole's series the retrograde diurnal circle  that fits best. By convention that
+/// is nutation, and it holds any rotation of the sources' datum. `turns` has [`nutation_as_turn`] for each epoch.
+fn remove_nutation(data: &Prefit, series: &mut [WindowEstimate], turns: &[[[f64; 3]; 2]]) {
+    // dX and dY, and a straight line in each coordinate, are taken out. The prograde diurnal circle and the semidiurnal
+    // terms stay; they are fitted so that they do not leak into those.
+    const TAKEN_OUT: usize = 6;
+    let partials = |each: &WindowEstimate, [by_dx, by_dy]: &[[f64; 3]; 2], axis: usize| {
+        let (time_s, mirror) = (each.epoch.seconds_since(data.middle), [1.0, -1.0][axis]);
+        let (sine, cosine) = (2.0 * SPIN_RAD_PER_S * time_s).sin_cos();
+        let own = |pair: [f64; 2]| if axis == 0 { [pair, [0.0; 2]] } else { [[0.0; 2], pair] };
+        let ([x_line, y_line], [x_waves, y_waves]) = (own([1.0, time_s / DAY_S]), own([sine, cosine]));
+        let retrograde = [by_dx[axis], by_dy[axis]];
+        SVector::<f64, 12>::from_iterator(
+            [retrograde, x_line, y_line, retrograde.map(|by| by * mirror), x_waves, y_waves].concat(),
+        )
+    };
+    let (mut normal, mut right) = (SMatrix::<f64, 12, 12>::zeros(), SVector::<f64, 12>::zeros());
+    for ((each, turn), axis) in series.iter().zip(turns).flat_map(|both| [(both, 0), (both, 1)]) {
+        let (row, weight) =
+            (partials(each, turn, axis), (each.orientation[axis].sigma / MAS_RAD).hypot(STRAY_MAS).powi(-2));
+        normal += row * row.transpose() * weight;
+        right += row * each.from_trend[axis] * weight;
+    }
+    let Some(found) = normal.cholesky().map(|normal| normal.solve(&right)) else { return };
+    for (each, turn) in series.iter_mut().zip(turns) {
+        for axis in 0..2 {
+            each.orientation[axis].value -= turn[0][axis] * found[0] + turn[1][axis] * found[1];
+            each.from_trend[axis] -= partials(each, turn, axis).rows(0, TAKEN_OUT).dot(&found.rows(0, TAKEN_OUT));
+        }
     }
 }
 

@@ -33,18 +33,23 @@ pub fn datum(data: &Prefit, geometry: &Geometry, fit: &Fit, turns: Option<[bool;
         |_, first: usize| [&fit.x, &fit.x_variances].map(|all| Vec3::from_column_slice(&all[first..first + 3]));
     let places = places(data, geometry, estimate);
     let mut datum = turns.map_or_else(|| NetworkDatum::of_priors(&places), |turns| NetworkDatum::new(&places, turns));
-    datum.warnings.extend(geometry.ties(data).filter_map(|tie| broken_tie(data, geometry, fit, tie)));
+    for (name, warning) in geometry.ties(data).filter_map(|tie| broken_tie(data, geometry, fit, tie)) {
+        let is_known = |known: &Warning| matches!(known, Warning::StationMoved { station, .. } if station == name);
+        if !datum.warnings.iter().any(is_known) {
+            datum.warnings.push(warning);
+        }
+    }
     datum
 }
 
-/// A warning if the data pull two antennas further apart than the error of their tie allows.
-fn broken_tie(data: &Prefit, geometry: &Geometry, fit: &Fit, tie: [usize; 2]) -> Option<Warning> {
+/// If the data pull two antennas further apart than their tie allows: the one further from its a priori, and a warning.
+fn broken_tie<'a>(data: &'a Prefit, geometry: &Geometry, fit: &Fit, tie: [usize; 2]) -> Option<(&'a str, Warning)> {
     let [first, second] = tie.map(|place| geometry.offset_m(data, place, &fit.x));
     let (distance_m, sigma_m) = ((second - first).norm(), data.network.tie_sigma_m(&data.session, tie) * 3_f64.sqrt());
-    // The datum has checked the antenna of the largest sub-net.
-    let suspect = if geometry.detached.contains(&tie[0]) { tie[0] } else { tie[1] };
-    let station = data.session.stations[suspect].name.clone();
-    (distance_m > MOVED_SIGMAS * sigma_m).then_some(Warning::StationMoved { station, distance_m, sigma_m })
+    let suspect = if first.norm() > second.norm() { tie[0] } else { tie[1] };
+    let name = data.session.stations[suspect].name.as_str();
+    (distance_m > MOVED_SIGMAS * sigma_m)
+        .then(|| (name, Warning::StationMoved { station: name.into(), distance_m, sigma_m }))
 }
 
 /// The covariance that some unknowns inherit from the a priori positions of the datum's stations.
