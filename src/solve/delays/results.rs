@@ -173,9 +173,12 @@ fn remarks(data: &Prefit, Pass { plan, system, fit, .. }: &Pass) -> Vec<Remark> 
         (rates > 0).then_some(Remark::RateOutliers { rates }),
         (!detached.is_empty()).then_some(Remark::Detached { stations: detached }),
     ];
-    let tie = |tie: [usize; 2]| Remark::Tie {
-        stations: tie.map(name),
-        sigma_m: data.network.tie_sigma_m(&data.session, tie),
+    let mut ties: Vec<_> =
+        system.geometry.ties(data).map(|tie| (data.network.tie_sigma_m(&data.session, tie), tie.map(name))).collect();
+    ties.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let alike = |ties: &[(f64, [String; 2])]| Remark::Ties {
+        ties: ties.iter().map(|tie| tie.1.clone()).collect(),
+        sigma_m: ties[0].0,
     };
     let all = system.nuisance.clocks.remarks.iter().cloned().chain(own.into_iter().flatten());
     all.chain(ties.chunk_by(|a, b| a.0 == b.0).map(alike)).collect()
