@@ -7,6 +7,8 @@ use common::{Folder, data, median, number, project};
 use serde_json::Value;
 
 const SIMULATE: &str = "simulate --out sim --set schedule.interval_s=300";
+const INTENSIVE_SITES: &str =
+    "[{name='KOKEE',latitude_deg=22.1,longitude_deg=-159.7},{name='WETTZ',latitude_deg=49.1,longitude_deg=12.9}]";
 
 /// Copies a simulated session with its observations changed; `change` gets each one's cells, and says whether it stays.
 fn rewrite(folder: &Folder, name: &str, mut change: impl FnMut(&mut Vec<String>) -> bool) {
@@ -135,10 +137,10 @@ fn twins_in_two_files_give_together_what_they_give_in_one() {
 #[test]
 fn a_pair_of_intensives_gives_its_measured_arcs() {
     let folder = Folder::new();
-    let sites =
-        "[{name='KOKEE',latitude_deg=22.1,longitude_deg=-159.7},{name='WETTZ',latitude_deg=49.1,longitude_deg=12.9}]";
     folder.run(
-        &format!("simulate --out sim --set network.sites={sites} --set sky.count=60 --set errors.sources_mas=0.1"),
+        &format!(
+            "simulate --out sim --set network.sites={INTENSIVE_SITES} --set sky.count=60 --set errors.sources_mas=0.1"
+        ),
         &[],
     );
     rewrite(&folder, "A", |cells| cells[1].ends_with("-A") && cells[0].as_str() < "2024-03-01T00:20");
@@ -151,6 +153,16 @@ fn a_pair_of_intensives_gives_its_measured_arcs() {
         arcs.iter().all(|arc| arc.number("separation_s") == 0.0
             && arc.number("offset_mas").abs() < 4.0 * arc.number("arc_sigma_mas"))
     );
+}
+
+#[test]
+fn a_short_session_whose_frame_fails_still_gives_its_arcs() {
+    let folder = Folder::new();
+    folder.run(&format!("simulate --out sim --set schedule.duration_h=1 --set network.sites={INTENSIVE_SITES}"), &[]);
+    // No frame can have this datum.
+    folder.run("run sim/pipeline.toml --out out --method arc-baseline --set datum.sources=['ABSENT']", &[]);
+    assert_eq!(remarks(&folder, "out", "arc-baseline", "arcs-only").len(), 1);
+    assert!(folder.table("out/arc-baseline/arcs.csv").len() > 25);
 }
 
 #[test]
@@ -271,6 +283,8 @@ fn two_real_sub_nets_without_a_common_antenna_give_the_errors_of_their_delays() 
         println!(
             "{method}: {together} delays for {alone}; {found_mas:.3} mas for {expected_mas:.3}; χ² {chi_squared:.2}"
         );
+        let stale = folder.warnings("both").into_iter().find(|each| each["kind"] == "stale-stations").unwrap();
+        assert_eq!(stale["stations"].as_array().unwrap().len(), 9);
         assert!(together >= alone && (0.8..1.25).contains(&(found_mas / expected_mas)) && chi_squared < 2.0);
     }
 }

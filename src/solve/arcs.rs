@@ -54,7 +54,7 @@ pub fn solve(observables: &Observables, delays: Option<&DelaySolution>) -> Outco
     let (mut data, mut selection) =
         delays.map_or_else(|| observables.start(), |delays| (Arc::clone(&delays.data), delays.selection.clone()));
     for _ in 0..MAX_EVALUATIONS {
-        let pass = Pass::new(method, config, &data, selection, delays)?;
+        let pass = Pass::with_or_without_sources(method, config, &data, selection, delays)?;
         let solution = pass.read(method, config, &data, delays);
         let (mut origin, far) = fitting::moved_sources(&data, &pass.unknowns.sources, &pass.fit);
         // A delay solution has already moved the model to positions far better than these.
@@ -70,14 +70,33 @@ pub fn solve(observables: &Observables, delays: Option<&DelaySolution>) -> Outco
 }
 
 impl<'a> Pass<'a> {
+    /// Where the twins of a short session cannot fix a frame, their arcs are still measured, with the sources held.
+    fn with_or_without_sources(
+        method: Method,
+        config: &Config,
+        data: &Prefit,
+        selection: Selection,
+        delays: Option<&'a DelaySolution>,
+    ) -> Result<Self, Unsolved> {
+        let with_sources = !Plan::new(data, &selection.used(), &config.estimate).only_measures_arcs(data);
+        let may_hold =
+            data.session.is_intensive_length() && data.network.simultaneous && config.estimate.sources.is_none();
+        match Self::new(method, config, data, selection.clone(), delays, with_sources) {
+            Err(cause) if with_sources && may_hold => {
+                Self::new(method, config, data, selection, delays, false).map_err(|_| cause)
+            }
+            outcome => outcome,
+        }
+    }
+
     fn new(
         method: Method,
         config: &Config,
         data: &Prefit,
         mut selection: Selection,
         delays: Option<&'a DelaySolution>,
+        with_sources: bool,
     ) -> Result<Self, Unsolved> {
-        let with_sources = !Plan::new(data, &selection.used(), &config.estimate).only_measures_arcs(data);
         let (mut pairs, unpaired) = pairing::pair(data, &selection.used(), &config.arcs);
         unpaired.into_iter().for_each(|(observation, reason)| selection.dropped[observation] = Some(reason));
         loop {

@@ -33,6 +33,14 @@ pub fn datum(data: &Prefit, geometry: &Geometry, fit: &Fit, turns: Option<[bool;
         |_, first: usize| [&fit.x, &fit.x_variances].map(|all| Vec3::from_column_slice(&all[first..first + 3]));
     let places = places(data, geometry, estimate);
     let mut datum = turns.map_or_else(|| NetworkDatum::of_priors(&places), |turns| NetworkDatum::new(&places, turns));
+    let detached = geometry.detached.iter().map(|&place| &data.session.stations[place]);
+    for warning in &mut datum.warnings {
+        if let Warning::StaleStations { stations } = warning {
+            stations.extend(
+                detached.clone().filter(|station| !station.position_at_epoch).map(|station| station.name.clone()),
+            );
+        }
+    }
     for (name, warning) in geometry.ties(data).filter_map(|tie| broken_tie(data, geometry, fit, tie)) {
         let is_known = |known: &Warning| matches!(known, Warning::StationMoved { station, .. } if station == name);
         if !datum.warnings.iter().any(is_known) {
