@@ -72,6 +72,17 @@ fn two_sites_with_twins_are_solved_with_or_without_earth_orientation() {
 }
 
 #[test]
+fn a_third_site_that_leaves_early_costs_the_other_two_nothing() {
+    let sites = "[{name='WESTF',latitude_deg=42.6,longitude_deg=-71.5},{name='WETTZ',latitude_deg=49.1,longitude_deg=12.9},\
+        {name='NYALE',latitude_deg=78.9,longitude_deg=11.9,single=true}]";
+    let folder = Folder::new();
+    folder.run(&format!("simulate --out sim --set network.sites={sites}"), &[]);
+    let gone = "editing.exclude_spans=[{from=2024-03-01T02:00:00,to=2024-03-02T00:00:00,station='NYALE-A'}]";
+    folder.run(&format!("run sim/pipeline.toml --out out {BOTH} --set {gone}"), &[]);
+    as_precise(&folder, "a third site for 2 h", 1.5);
+}
+
+#[test]
 fn the_spline_takes_up_a_wobble_and_shows_it_with_the_spin() {
     let folder = Folder::new();
     folder.run(&format!("{NOISE_FREE} --set errors.subdaily_mas=10"), &[]);

@@ -9,7 +9,7 @@ use crate::math::graph::{Groups, most_common};
 use crate::math::lsq::Noise;
 use crate::model::Prefit;
 use crate::parameters::{Equations, Parameter, Terms};
-use crate::units::{Dual, MAS_RAD, SPIN_RAD_PER_S, Vec3};
+use crate::units::{Dual, MAS_RAD, SPIN_RAD_PER_S};
 use std::collections::BTreeSet;
 
 /// A longer session gets wider intervals, since the covariance of all coefficients is formed.
@@ -53,20 +53,26 @@ impl SmoothUnknowns {
         // The spline takes up nearly all of a nutation offset. These take the rest, so that the sky is exactly free to turn.
         (0..2).for_each(|_| loose(f64::INFINITY, LOOSE_RAD));
         let spline = Self { start_s, interval_s, intervals, first };
-        let sites: BTreeSet<usize> = used.iter().flat_map(|&each| data.network.sites(data.stations(each))).collect();
-        if let [one, other] = Vec::from_iter(sites)[..] {
-            spline.steady_about(data.session.baseline_itrs_m([one, other]).normalize(), equations);
-        }
+        spline.steady_unseen_turns(data, used, equations);
         spline
     }
 
-    /// Keeps the turn about an axis steady. Two sites do not see a turn about their baseline, but one of arcseconds would
-    /// swing their twins, and raise a pole tide, by more than the noise.
-    fn steady_about(&self, axis_itrs: Vec3, equations: &mut Equations) {
-        let partials = [-axis_itrs.y, -axis_itrs.x, axis_itrs.z * SPIN_RAD_PER_S];
-        for earlier in (self.first..).step_by(3).take(self.intervals + 2) {
-            let step = partials.map(|partial| -partial).into_iter().chain(partials);
-            equations.system.constrain((earlier..).zip(step), Noise::fixed(UNSEEN_STEP_RAD));
+    /// While only two sites observe, keeps the turn about their baseline steady. They do not see it, but one of arcseconds
+    /// would swing their twins, and raise a pole tide, by more than the noise.
+    fn steady_unseen_turns(&self, data: &Prefit, used: &[usize], equations: &mut Equations) {
+        let mut sites = vec![BTreeSet::new(); self.intervals];
+        for &observation in used {
+            sites[self.basis(data.time_s(observation)).0].extend(data.network.sites(data.stations(observation)));
+        }
+        for coefficient in 0..self.intervals + 2 {
+            // The intervals that this coefficient or the next reaches.
+            let reached = &sites[coefficient.saturating_sub(3)..self.intervals.min(coefficient + 2)];
+            if let [one, other] = Vec::from_iter(reached.iter().flatten().copied().collect::<BTreeSet<_>>())[..] {
+                let axis = data.session.baseline_itrs_m([one, other]).normalize();
+                let partials = [-axis.y, -axis.x, axis.z * SPIN_RAD_PER_S];
+                let step = partials.map(|partial| -partial).into_iter().chain(partials);
+                equations.system.constrain((self.first + 3 * coefficient..).zip(step), Noise::fixed(UNSEEN_STEP_RAD));
+            }
         }
     }
 
