@@ -66,7 +66,7 @@ def test_the_examples_of_the_manual_run_and_dask_gives_the_frame_of_the_command_
 @pytest.mark.real_data
 @pytest.mark.filterwarnings("ignore::arcframe.CheckWarning")
 def test_real_sessions_on_two_workers_give_the_frame_of_the_command_line(tmp_path: Path) -> None:
-    files = [data(f"vgosdb/{name}.tgz") for name in ["19JAN02XA", "20APR01XA", "20APR02XE", "20APR06XA"]]
+    files = [data(f"vgosdb/{name}.tgz") for name in ["19JAN02XA", "19JUL24XA", "20APR02XE", "20APR06XA"]]
     with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
         workers = list(client.scheduler_info()["workers"])
         jobs = [client.submit(arcframe.reduce, file, workers=workers[place % 2]) for place, file in enumerate(files)]
