@@ -8,14 +8,11 @@ mod vex;
 use super::fields::{mjd, within};
 use super::text::{Line, TextFile};
 use crate::error::{Error, Result};
-use crate::records::builder::{AXIS_OFFSETS_M, MAX_OBSERVATIONS, STATION_RADIUS_M};
+use crate::records::builder::{AXIS_OFFSETS_M, MAX_OBSERVATIONS, MAX_SPAN_DAYS, MAX_STATIONS, STATION_RADIUS_M};
 use crate::records::{Band, DURATIONS_S, Mount, Observation, Scan, SessionData, Source, Station, name_key};
 use crate::time::Epoch;
 use crate::units::{DAY_S, Direction, Vec3};
 use std::collections::BTreeMap;
-
-const MAX_STATIONS: usize = 100;
-const MAX_SPAN_DAYS: f64 = 31.0;
 
 /// One scan as a schedule lists it.
 struct Listed<'a> {

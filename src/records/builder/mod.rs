@@ -25,12 +25,12 @@ pub const UNKNOWN_DIRECTION: Direction = Direction { ra_rad: f64::NAN, dec_rad: 
 
 /// The most stations that a file may list, and the most that may observe.
 const MAX_LISTED_STATIONS: usize = 1000;
-const MAX_STATIONS: usize = 100;
+pub const MAX_STATIONS: usize = 100;
 /// The most names in one list, and the most sources that may be observed.
 pub const MAX_NAMES: usize = 100_000;
 const MAX_SOURCES: usize = 5000;
 pub const MAX_OBSERVATIONS: usize = 1_000_000;
-const MAX_SPAN_DAYS: f64 = 31.0;
+pub const MAX_SPAN_DAYS: f64 = 31.0;
 
 /// A result whose error is only the cause; the caller knows the file and the place.
 pub type Checked<T> = std::result::Result<T, String>;
