@@ -30,7 +30,7 @@
 //! # Ok::<(), arcframe::Error>(())
 //! ```
 //!
-//! [`simulate`] makes sessions, and [`catalogues`] compares, combines and links frames. The formula of the arc method
+//! [`simulate`] makes sessions, [`fetch`] downloads them, and [`catalogues`] compares, combines and links frames. The formula of the arc method
 //! (Arias 1990, *Le repère céleste*) stands alone as [`observables::arc`].
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
@@ -46,6 +46,7 @@ pub mod solve;
 pub mod stack;
 
 pub mod catalogues;
+pub mod fetch;
 pub mod messages;
 pub mod report;
 pub mod settings;

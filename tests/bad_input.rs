@@ -109,6 +109,7 @@ fn a_huge_table_is_refused_in_a_gigabyte_of_memory() {
         folder.write("wide.csv", format!("arcframe-session,1\n[stations]\n{rows}"));
         let script = "ulimit -v 1000000 && exec \"$0\" inspect \"$1\"";
         let mut shell = std::process::Command::new("sh");
+        shell.env("ARCFRAME_APRIORI", "none");
         let output = shell.args(["-c", script, env!("CARGO_BIN_EXE_arcframe")]).arg(folder.path("wide.csv")).output();
         let output = output.unwrap();
         let message = String::from_utf8_lossy(&output.stderr);

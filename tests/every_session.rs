@@ -2,8 +2,9 @@
 
 mod common;
 
+use common::eop::{c04, from_c04};
 use common::sky::{Differences, Sky, icrf3};
-use common::{Folder, Row, data, data_files, number};
+use common::{Folder, data, data_files, number};
 
 /// What a session must give, both with no file and with all.
 struct Known {
@@ -36,7 +37,7 @@ impl Known {
     }
 }
 
-/// An Intensive as NGS cards has no Earth orientation, and cannot find it.
+/// An Intensive as NGS cards or VDA has no Earth orientation, and cannot find it.
 const NEEDS_EOP: [Option<&str>; 2] = [None, Some("")];
 
 const SESSIONS: &[Known] = &[
@@ -68,37 +69,12 @@ const SESSIONS: &[Known] = &[
     fixed("vgosdb/20230616-i23167.tgz", [36.0, 46.0], 31.0),
     fixed("ngs/00SEP29XU_N004", [34.0, 42.0], 19.0).warns(NEEDS_EOP),
     fixed("ngs/00SEP29SU_N003", [700.0, 850.0], 19.0).warns([None, Some("no-ionosphere poor-fit")]),
+    fixed("more-sessions/20230930_j.vda.bz2", [10.0, 40.0], 240.0).warns(NEEDS_EOP),
     fixed("ngs/24SEP17RN_V004", [32.0, 39.0], 425.0).warns(NEEDS_EOP),
 ];
 
 /// Files of formats that are not read, and the word by which each is refused.
-const OTHER_FORMATS: [(&str, &str); 2] =
-    [("more-sessions/10APR06XU_V004", "Mark"), ("more-sessions/20230930_j.vda.bz2", "VDA")];
-
-/// Rows of MJD, x pole and y pole in mas, and UT1 − UTC in ms.
-fn c04() -> Vec<[f64; 4]> {
-    let row = |line: &str| {
-        let fields: Vec<f64> = line.split_whitespace().map(|field| field.parse().unwrap()).collect();
-        [fields[4], 1e3 * fields[5], 1e3 * fields[6], 1e3 * fields[7]]
-    };
-    let text = std::fs::read_to_string(data("apriori/eopc04.1962-now")).unwrap();
-    text.lines().filter(|line| !line.starts_with('#')).map(row).collect()
-}
-
-/// The differences of x pole, y pole and UT1 from C04, each with its error, where they are estimated.
-fn from_c04(eop: &Row, c04: &[[f64; 4]]) -> [Option<[f64; 2]>; 3] {
-    let mjd = eop.number("mjd_utc");
-    let near = &c04[c04.partition_point(|row| row[0] < mjd) - 2..][..4];
-    let weight =
-        |at: f64| near.iter().filter(|row| row[0] != at).map(|row| (mjd - row[0]) / (at - row[0])).product::<f64>();
-    [(1, "x_pole", "mas"), (2, "y_pole", "mas"), (3, "ut1_minus_utc", "ms")].map(|(column, name, unit)| {
-        let sigma = eop.text(&format!("{name}_sigma_{unit}")).parse().ok()?;
-        Some([
-            eop.number(&format!("{name}_{unit}")) - near.iter().map(|row| weight(row[0]) * row[column]).sum::<f64>(),
-            sigma,
-        ])
-    })
-}
+const OTHER_FORMATS: [(&str, &str); 1] = [("more-sessions/10APR06XU_V004", "Mark")];
 
 /// Runs a session into `results`, and returns its cells of the table and what is out of bounds.
 fn judge(folder: &Folder, known: &Known, files: bool, reference: &Sky) -> ([String; 4], Vec<&'static str>) {

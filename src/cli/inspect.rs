@@ -2,14 +2,14 @@
 
 use super::settings::Overrides;
 use arcframe::ingest::Setup;
-use arcframe::{Config, Error, Result};
+use arcframe::{Error, Result};
 use std::path::PathBuf;
 
 /// Say what a session holds, and which methods it supports.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  arcframe inspect 20APR06XA.tgz")]
 pub struct Inspect {
-    /// The session: vgosDB, NGS or CSV. Several need --together.
+    /// The session: vgosDB, VDA, NGS or CSV. Several need --together.
     #[arg(required = true, value_name = "SESSION")]
     sessions: Vec<PathBuf>,
     /// Take concurrent sessions as one, as `run --together` does.
@@ -24,7 +24,7 @@ pub struct Inspect {
 
 impl Inspect {
     pub fn execute(self) -> Result<()> {
-        let config: Config = self.overrides.apply(self.config.as_deref())?;
+        let config = self.overrides.config(self.config.as_deref())?;
         let setup = Setup::new(&config)?;
         let inspection = match &self.sessions[..] {
             [only] => setup.inspect(only)?,

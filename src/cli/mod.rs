@@ -3,6 +3,7 @@
 mod combine;
 mod compare;
 mod completions;
+mod fetch;
 mod init;
 mod inspect;
 mod link;
@@ -46,6 +47,7 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     Init(init::Init),
+    Fetch(fetch::Fetch),
     Inspect(inspect::Inspect),
     Run(run::Run),
     Reduce(reduce::Reduce),
@@ -68,7 +70,7 @@ pub fn command_line() -> ExitCode {
 /// input or no solution, 2 bad usage.
 ///
 /// ```
-/// assert_eq!(arcframe::command_line_with(["arcframe", "inspect", "fixtures/two-source/session.csv"]), 0);
+/// assert_eq!(arcframe::command_line_with(["arcframe", "fetch", "addresses"]), 0);
 /// assert_eq!(arcframe::command_line_with(["arcframe", "run", "--no-such-flag"]), 2);
 /// ```
 pub fn command_line_with(words: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 {
@@ -90,6 +92,7 @@ pub fn command_line_with(words: impl IntoIterator<Item = impl Into<OsString> + C
     let _ = logger.without_time().log_internal_errors(false).try_init();
     let outcome = match arguments.command {
         Command::Init(command) => command.execute(),
+        Command::Fetch(command) => command.execute(),
         Command::Inspect(command) => command.execute(),
         Command::Schema(command) => command.execute(),
         Command::Completions(command) => command.execute(),

@@ -1,15 +1,15 @@
 //! `arcframe model`.
 
 use super::settings::Overrides;
+use arcframe::Result;
 use arcframe::ingest::Setup;
-use arcframe::{Config, Result};
 use std::path::PathBuf;
 
 /// List every term of the delay model for every observation.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  arcframe model 20APR06XA.tgz --out terms.csv")]
 pub struct Model {
-    /// The session: vgosDB, NGS or CSV.
+    /// The session: vgosDB, VDA, NGS or CSV.
     session: PathBuf,
     /// A TOML file with a priori files and model switches.
     #[arg(long, value_name = "FILE.toml")]
@@ -23,7 +23,7 @@ pub struct Model {
 
 impl Model {
     pub fn execute(self) -> Result<()> {
-        let config: Config = self.overrides.apply(self.config.as_deref())?;
+        let config = self.overrides.config(self.config.as_deref())?;
         let session = Setup::new(&config)?.read(&self.session)?;
         let corrected = session.edit()?.correct()?;
         session.warnings().iter().for_each(|warning| tracing::warn!("[{}] {warning}", warning.kind()));

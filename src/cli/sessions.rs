@@ -8,7 +8,7 @@ use std::path::PathBuf;
 /// What `run`, `reduce` and `stack` take.
 #[derive(clap::Args)]
 pub struct SessionArguments {
-    /// A TOML file, sessions (vgosDB, NGS or CSV; folders; patterns), or both [default: pipeline.toml].
+    /// A TOML file, sessions (vgosDB, VDA, NGS or CSV; folders; patterns), or both [default: pipeline.toml].
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
     /// A method to use; may be repeated.
@@ -34,7 +34,7 @@ fn method_parser() -> impl TypedValueParser<Value = Method> {
 impl SessionArguments {
     pub fn config(self) -> Result<Config> {
         let (file, sessions) = split_toml_or(&self.files, "pipeline.toml")?;
-        let mut config: Config = self.overrides.apply(file)?;
+        let mut config = self.overrides.config(file)?;
         if !sessions.is_empty() {
             config.run.sessions = sessions;
         }

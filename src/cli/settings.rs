@@ -1,7 +1,7 @@
 //! How every command gets its settings: a TOML file, then `--set`.
 
 use arcframe::settings::SettingsFile;
-use arcframe::{Error, Result};
+use arcframe::{Config, Error, Result};
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
@@ -12,6 +12,13 @@ pub struct Overrides {
 }
 
 impl Overrides {
+    /// The settings of a run, with the fetched a priori folder unless they name another.
+    pub fn config(&self, file: Option<&Path>) -> Result<Config> {
+        let mut config = self.apply(file)?;
+        arcframe::fetch::use_fetched_folder(&mut config);
+        Ok(config)
+    }
+
     /// The file's settings, or the defaults, with the overrides applied.
     pub fn apply<D: SettingsFile>(&self, file: Option<&Path>) -> Result<D> {
         let mut document = file.map_or_else(|| Ok(D::default()), D::load)?;

@@ -35,6 +35,14 @@ pub struct EopRecord {
     /// Of x with y, x with UT1, y with UT1, and dX with dY.
     pub correlations: [Option<f64>; 4],
     pub session: String,
+    /// The IVS's code of the session. This and the two below are absent in a file of release 0.1.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub code: Option<String>,
+    /// The two letters of each station; empty unless all are known.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub station_codes: Vec<String>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub intensive: bool,
     pub stations: Vec<String>,
     pub span_s: f64,
     pub observations: usize,

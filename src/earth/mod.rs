@@ -6,7 +6,7 @@ pub mod ephemeris;
 pub mod geodetic;
 pub mod grid;
 pub mod orientation;
-mod spline;
+pub mod spline;
 pub mod tides;
 pub mod vector;
 

@@ -1,5 +1,7 @@
 //! Cubic splines with given slopes at both ends.
 
+use crate::units::Dual;
+
 /// A cubic spline through at least two points.
 #[derive(Debug, Clone)]
 pub struct Spline {
@@ -28,6 +30,18 @@ impl Spline {
             *knot = [x, y, slope];
         }
         Self { knots }
+    }
+
+    /// The same, with the slope at each end that of the outermost two points.
+    pub fn through(points: &[[f64; 2]]) -> Option<Self> {
+        let (&[first, second], &[before, last]) = points.first_chunk().zip(points.last_chunk())?;
+        Some(Self::new(points, [secant(first, second), secant(before, last)]))
+    }
+
+    /// The value with its rate.
+    pub fn of(&self, x: Dual) -> Dual {
+        let [value, slope] = self.at(x.value);
+        Dual::new(value, slope * x.rate)
     }
 
     /// Value and slope; beyond an end, the outermost cubic continues.

@@ -64,6 +64,11 @@ impl Edited {
         let sizes = sessions.iter().map(|each| Subject::new(each.name(), &[each.data().observations.len() as f64]));
         let mut data = SessionData {
             name: names.join("+"),
+            code: sessions
+                .iter()
+                .map(|each| each.data().code.clone())
+                .collect::<Option<Vec<_>>>()
+                .map(|codes| codes.join("+")),
             path: names.join("+").into(),
             format: Vec::from_iter(formats).join(" and "),
             ionosphere_free: sessions.iter().all(|session| session.data().ionosphere_free),
@@ -170,6 +175,7 @@ fn append(part: &SessionData, own: &Editing, data: &mut SessionData, editing: &m
     }));
     let renumbered = |each: &ClockBreak| ClockBreak { station: first_station + each.station, ..*each };
     data.stored.clock_breaks.extend(part.stored.clock_breaks.iter().map(renumbered));
+    data.provenance.join(&part.provenance);
     data.notes.extend_from_slice(&part.notes);
     data.warnings.extend_from_slice(&part.warnings);
 

@@ -45,6 +45,13 @@ pub fn read(file: &TextFile) -> Result<ByName<Block>> {
     Ok(blocks)
 }
 
+/// Whether six rows of eleven numbers follow each other.
+pub fn recognises(file: &TextFile) -> bool {
+    let rows: Vec<bool> =
+        file.lines().take(400).map(|line| words(line.text).len() == TIDES.len() && is_row(&line)).collect();
+    rows.chunk_by(|a, b| a == b).any(|run| run == [true; 6])
+}
+
 fn is_comment(line: &Line<'_>) -> bool {
     line.text.trim_start().starts_with(['$', '#'])
 }

@@ -45,6 +45,10 @@ pub fn read(file: &TextFile) -> Result<ByName<Eccentricity>> {
     Ok(rows)
 }
 
+pub fn is_row(line: &Line<'_>) -> bool {
+    row(line).is_ok()
+}
+
 fn row(line: &Line<'_>) -> Result<Eccentricity> {
     let words = words_from(line, 17);
     let frame = words.get(5).map(|word| word.to_ascii_uppercase());

@@ -77,6 +77,13 @@ pub fn monument_number(field: &str) -> Option<String> {
     field.contains(|letter: char| letter.is_ascii_alphanumeric()).then(|| field.into())
 }
 
+/// A DOMES number, such as `14201S004`; `None` for anything else.
+pub fn domes_number(field: &str) -> Option<String> {
+    let bytes = field.as_bytes();
+    let is_one = bytes.len() == 9 && bytes[..5].iter().all(u8::is_ascii_digit) && b"SMsm".contains(&bytes[5]);
+    is_one.then(|| field.to_uppercase())
+}
+
 /// Each mount's names: in a CSV session, on NGS cards, and in the antenna information file.
 const MOUNTS: [(Mount, [&str; 3]); 5] = [
     (Mount::AzimuthElevation, ["azel", "AZEL", "MO_AZEL"]),

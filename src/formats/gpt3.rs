@@ -25,6 +25,10 @@ const GROUPS: [(usize, &str, &str, RangeInclusive<f64>, f64); 10] = [
     (59, "the wet east gradient", "0.01 mm", -1000.0..=1000.0, 1000.0),
 ];
 
+pub fn is_row(line: &Line<'_>) -> bool {
+    numbers(line).is_ok_and(|row| require_ranges(line, &row).is_ok())
+}
+
 /// Reads a global grid of any spacing.
 pub fn read(file: &TextFile) -> Result<Gpt3Grid> {
     refuse_text(file)?;

@@ -13,6 +13,14 @@ const PARAMETERS: [(&str, &str, f64); 5] = [
     ("DX", "mas", MAS_RAD),
     ("DY", "mas", MAS_RAD),
 ];
+/// The keyword and unit of each one's rate.
+const RATES: [(&str, &str); 5] = [
+    ("XPOL_DER_1", "as/day"),
+    ("YPOL_DER_1", "as/day"),
+    ("LOD", "s"),
+    ("DX_DER_1", "mas/day"),
+    ("DY_DER_1", "mas/day"),
+];
 const COLUMNS: &str = "epoch xPol yPol dUT1 dX dY sig_xP sig_yP sig_UT sig_dX sig_dY wRMS cor_xPyP cor_xPUT cor_yPUT cor_dXdY nObs sessID span \
     xPolR yPolR LOD dXR dYR sig_xPR sig_yPR sig_LOD sig_dXR sig_dYR network comments";
 const UNITS: &str = "[MJD] [as] [as] [s] [mas] [mas] [as] [as] [s] [mas] [mas] [ps] [-] [-] [-] [-] [-] [-] [h] \
@@ -48,13 +56,17 @@ pub fn write(
         ("ANALYSIS_CENTER", agency.clone()),
         ("CONTACT", "NA".into()),
         ("SOFTWARE", maker.program.into()),
-        ("TECHNIQUE", "VLBI".into()),
+        ("TECHNIQUE", if records.iter().all(|record| record.intensive) { "VINT" } else { "VLBI" }.into()),
         ("NUTATION_TYPE", "CIO-BASED".into()),
         ("ROTATION_TYPE", "UT1-UTC_LOD".into()),
     ];
     header.extend(a_priori.iter().cloned());
     for (index, (keyword, unit, _)) in PARAMETERS.into_iter().enumerate() {
         let estimated = records.iter().any(|record| record.values[index].sigma.is_some());
+        header.extend(estimated.then(|| ("EOP_ESTIMATED", format!("{keyword} NONE {unit}"))));
+    }
+    for (index, (keyword, unit)) in RATES.into_iter().enumerate() {
+        let estimated = records.iter().any(|record| record.rates[index].sigma.is_some());
         header.extend(estimated.then(|| ("EOP_ESTIMATED", format!("{keyword} NONE {unit}"))));
     }
     header.push(("NUMBER_OF_ENTRIES", records.len().to_string()));
@@ -87,15 +99,23 @@ fn row(record: &EopRecord) -> String {
         (0..10).map(cell).collect::<Vec<_>>().join(" ")
     };
     format!(
-        "{:.6} {} {} {} {} {} {:.2} {} NA !{}\n",
+        "{:.6} {} {} {} {} {} {:.2} {} {} !{}\n",
         record.epoch.mjd_utc(),
         block(&record.values, 1.0, 1.0),
         figure(record.wrms_delay_s.map(|wrms_s| wrms_s / PS_S), 1),
         record.correlations.map(|correlation| figure(correlation, 4)).join(" "),
         record.observations,
-        printable(&record.session, 32).replace(' ', "_"),
+        printable(record.code.as_ref().unwrap_or(&record.session), 32).replace(' ', "_"),
         record.span_s / HOUR_S,
         block(&record.rates, DAY_S, -1.0),
-        printable(&record.stations.join("-"), 200).replace(' ', "_"),
+        network(record),
+        printable(&format!("{}:{}", record.session, record.stations.join("-")), 1000).replace(' ', "_"),
     )
+}
+
+/// The stations' two letters in the order of the alphabet, as in `Kk-Wz`.
+fn network(record: &EopRecord) -> String {
+    let codes: std::collections::BTreeSet<String> =
+        record.station_codes.iter().map(|code| printable(code, 2)).collect();
+    if codes.is_empty() { "NA".into() } else { Vec::from_iter(codes).join("-") }
 }

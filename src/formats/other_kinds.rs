@@ -19,12 +19,11 @@ const BINARY_KINDS: [(&[u8], &str); 11] = [
     (b"\0\0\xfe\xff", "this is UTF-32; save it as UTF-8"),
 ];
 const ONE_NETCDF_FILE: &str = "this is one netCDF file; a database is named by its folder, wrapper or archive";
-const MARK_3: &str = "this is a binary Mark-3 database, which is not read; use the session's vgosDB or NGS file";
+const MARK_3: &str = "this is a binary Mark-3 database, which is not read; use the session's vgosDB, VDA or NGS file";
 
 /// How the first line of a text of another kind begins, in capitals.
-const TEXT_KINDS: [(&str, &str); 4] = [
-    ("VGOSDA FORMAT", "this is a session in the VDA format, which is not read; use its vgosDB or NGS file"),
-    ("%=SNX", "this is a SINEX file, which is not read; station positions are read from SSC or VieVS text"),
+const TEXT_KINDS: [(&str, &str); 3] = [
+    ("%=SNX", "this is a SINEX file, which is read only as a catalogue of stations (`apriori.stations`)"),
     (
         "$EXPER",
         "this is a schedule (SKD), which holds no measurements; `arcframe simulate` takes it as schedule.session",

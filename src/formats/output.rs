@@ -34,6 +34,12 @@ impl Draft {
         write().map_err(|cause| Error::io(path, cause))
     }
 
+    /// As [`Self::publish`], for a file that cannot be made again: it is on the disk before it replaces the old one.
+    pub fn publish_durably(self) -> Result<()> {
+        self.file.as_file().sync_all().map_err(|cause| Error::io(&self.path, cause))?;
+        self.publish()
+    }
+
     /// Renames the draft to its place. A draft that is dropped instead is removed.
     pub fn publish(self) -> Result<()> {
         self.file.persist(&self.path).map(drop).map_err(|failure| Error::io(&self.path, failure.error))

@@ -1,6 +1,6 @@
 //! The post-seismic deformation models of ITRF2014 and ITRF2020 (`ITRF*-psd-vlbi.dat`).
 
-use super::fields::{nothing_found, numbers, sinex_mjd, within, words};
+use super::fields::{domes_number, nothing_found, numbers, sinex_mjd, within, words};
 use super::listed::contradiction;
 use super::text::{Line, TextFile};
 use crate::error::Result;
@@ -53,6 +53,20 @@ impl Earthquake {
         };
         self.east_north_up.each_ref().map(|terms| terms.iter().map(displacement_m).sum())
     }
+}
+
+/// The edition of the ITRF that a model belongs to. ITRF2014 has no data after 2015.1, and no sum of two logarithms.
+pub fn itrf_year(earthquakes: &[Earthquake]) -> u32 {
+    const END_OF_ITRF2014_MJD: f64 = 57_067.0;
+    let has_two_logarithms =
+        |terms: &Vec<Term>| terms.iter().filter(|term| term.shape == Shape::Logarithm).count() == 2;
+    let is_later =
+        |each: &Earthquake| each.mjd > END_OF_ITRF2014_MJD || each.east_north_up.iter().any(has_two_logarithms);
+    if earthquakes.iter().any(is_later) { 2020 } else { 2014 }
+}
+
+pub fn is_first_line(line: &Line<'_>) -> bool {
+    matches!(words(line.text)[..], [_, _, domes, date, "E" | "e", ..] if domes_number(domes).is_some() && date.contains(':'))
 }
 
 /// Three lines per earthquake; the first begins with monument, point code, DOMES number and date.

@@ -2,12 +2,12 @@
 
 use super::input::Inputs;
 use super::text::TextFile;
-use super::{archive, csv_session, ngs, other_kinds, schedule, vgosdb};
+use super::{archive, csv_session, ngs, other_kinds, schedule, vda, vgosdb};
 use crate::error::{Error, Result};
 use crate::records::SessionData;
 use std::path::Path;
 
-/// Reads a vgosDB database (folder, wrapper or archive), NGS cards or a CSV session; each may be packed.
+/// Reads a vgosDB database (folder, wrapper or archive), VDA, NGS cards or a CSV session; each may be packed.
 pub fn read_session(path: &Path, inputs: &mut Inputs) -> Result<SessionData> {
     read(path, inputs, false)
 }
@@ -41,13 +41,15 @@ fn read(path: &Path, inputs: &mut Inputs, or_schedule: bool) -> Result<SessionDa
         // The database's reader records the wrapper itself.
         inputs.checksums.pop();
         vgosdb::read_wrapper(path, inputs)
+    } else if vda::recognises(&file) {
+        vda::read(&file)
     } else if ngs::recognises(&file) {
         ngs::read(&file)
     } else {
         let cause = match file.text.trim() {
             "" => "the file is empty",
             _ => {
-                "it is not a vgosDB folder, wrapper or archive, nor NGS cards, \
+                "it is not a vgosDB folder, wrapper or archive, nor VDA or NGS cards, \
                  nor a CSV session (whose first line is `arcframe-session,1`)"
             }
         };
@@ -86,7 +88,7 @@ mod tests {
     fn every_further_real_file_is_read_or_named() {
         for path in crate::testing::data_files("more-sessions") {
             let name = path.file_name().unwrap().to_string_lossy();
-            let kind = [("_V004", "Mark-3"), (".vda.bz2", "VDA")].into_iter().find(|(end, _)| name.ends_with(end));
+            let kind = [("_V004", "Mark-3")].into_iter().find(|(end, _)| name.ends_with(end));
             match (read_session(&path, &mut Inputs::default()), kind) {
                 (Ok(session), None) => assert!(session.observations.iter().any(|each| each.primary.detected)),
                 (Err(error), Some((_, kind))) => assert!(error.to_string().contains(kind), "{error}"),
@@ -106,7 +108,7 @@ mod tests {
             (b"Please log in", "not a vgosDB"),
             (b"<html>Please log in</html>", "HTML"),
             (b"\0\0\0\x02\0\x02\0\0\0\x02\0\0\0\x04NAME", "Mark-3"),
-            (b"VGOSDA Format of 2000.01.01\n", "VDA"),
+            (b"VGOSDA Format of 2000.01.01\n", "cut short"),
             (b"$EXPER TEST\n", "schedule"),
             (b"CDF\x01", "one netCDF file"),
             (b"\x1f\x8b\x08\x00", "truncated"),

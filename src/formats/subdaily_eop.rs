@@ -50,6 +50,16 @@ pub fn read(file: &TextFile) -> Result<SubdailyModel> {
     Ok(SubdailyModel { harmonics })
 }
 
+pub fn is_row(line: &Line<'_>) -> bool {
+    row(line).is_ok()
+}
+
+/// The model's name in IVS-EOP files, if the table's comments say which it is.
+pub fn standard_name(file: &TextFile) -> Option<&'static str> {
+    let heading = file.lines().take(12).map(|line| line.text.to_uppercase()).collect::<String>();
+    (heading.contains("DESAI") && heading.contains("SIBOIS")).then_some("DESAI-SIBOIS")
+}
+
 fn row(line: &Line<'_>) -> Result<Row> {
     let words = line.text.split([',', ' ', '\t']).filter(|word| !word.is_empty());
     let row: Vec<f64> = words.map(|word| line.number(word, "a value")).collect::<Result<_>>()?;

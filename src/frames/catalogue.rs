@@ -100,6 +100,8 @@ pub struct Catalogue {
     pub repeated_rows: usize,
     /// Sentences for the user on what the file lacks or holds twice, with counts.
     pub notes: Vec<String>,
+    /// The name of the frame, such as `ICRF3`, if the file says which it is.
+    pub frame: Option<String>,
 }
 
 impl Catalogue {

@@ -43,12 +43,12 @@ struct Content {
     span: (Epoch, Epoch),
     /// `None` without a priori Earth orientation.
     eop: Option<EopSeries>,
-    /// The session's own files.
+    /// The session's own files, and the series that were read for it.
     inputs: Inputs,
 }
 
 impl Setup {
-    /// Reads a vgosDB database, NGS cards or a CSV session, and gives it its a priori values.
+    /// Reads a vgosDB database, VDA, NGS cards or a CSV session, and gives it its a priori values.
     ///
     /// # Errors
     /// If the file cannot be read or is wrong, or if an a priori file does not cover it.
@@ -61,9 +61,10 @@ impl Setup {
     /// Takes over the records, unless that fails: then their notes may hold the cause.
     pub(crate) fn ingest(&self, data: &mut SessionData, inputs: Inputs) -> Result<Session> {
         check_against_calc(data);
-        self.apriori().apply(data)?;
+        let applied = self.apriori().apply(data)?;
+        let inputs = inputs.and(&applied.inputs);
         let span = data.span().ok_or_else(|| Error::input(&data.path, "observations", "there are none"))?;
-        let origin = self.apriori().eop_file().unwrap_or(&data.path);
+        let origin = applied.eop_file().unwrap_or(&data.path);
         let eop = (!data.eop.is_empty()).then(|| EopSeries::new(origin, data.eop.clone())).transpose()?;
         let data = Arc::new(std::mem::take(data));
         Ok(Session(Arc::new(Content { setup: self.clone(), data, span, eop, inputs })))

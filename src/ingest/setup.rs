@@ -2,14 +2,15 @@
 
 use super::apriori::Apriori;
 use crate::error::Result;
-use crate::formats::input::Inputs;
-use crate::formats::text::TextFile;
+use crate::formats::input::{Checksum, Inputs};
+
+use crate::formats::catalogue;
 use crate::formats::toml_file::Document;
-use crate::formats::{catalogue, gpt3, subdaily_eop};
 use crate::frames::catalogue::Reference;
 use crate::model::ModelTables;
+use crate::records::Provenance;
 use crate::settings::{Config, RunOptions};
-use std::path::PathBuf;
+
 use std::sync::Arc;
 
 /// Settings with their a priori files loaded, for any number of sessions.
@@ -26,14 +27,16 @@ pub struct Setup(Arc<Content>);
 struct Content {
     config: Config,
     apriori: Apriori,
-    tables: Arc<ModelTables>,
-    reference: Option<Reference>,
-    a_priori_digests: Vec<String>,
+    /// That of `comparison.reference`, and the a priori catalogue.
+    references: [Option<Reference>; 2],
     inputs: Inputs,
 }
 
 impl Setup {
     /// Checks the settings, and reads the files that they name.
+    ///
+    /// An unset `apriori.folder` is none here, so that a program depends on no file that it does not name. The command line
+    /// and Python first call [`use_fetched_folder`](crate::fetch::use_fetched_folder).
     ///
     /// # Errors
     /// If a setting is out of range, or a file cannot be read or is wrong.
@@ -42,20 +45,12 @@ impl Setup {
         Config { run: RunOptions::default(), ..config.clone() }.validate()?;
         let inputs = &mut Inputs::default();
         let apriori = Apriori::load(&config.apriori, inputs)?;
-        let mut text = |path: &Option<PathBuf>| path.as_deref().map(|path| TextFile::read(path, inputs)).transpose();
-        let tables = Arc::new(ModelTables {
-            gpt3: text(&config.apriori.gpt3)?.as_ref().map(gpt3::read).transpose()?,
-            subdaily_eop: text(&config.apriori.subdaily_eop)?.as_ref().map(subdaily_eop::read).transpose()?,
-        });
-        let a_priori_digests = inputs.checksums.iter().map(|input| input.sha256.clone()).collect();
         let named = config.comparison.reference.as_deref().map(|path| catalogue::load(path, inputs)).transpose()?;
-        let reference = named.or_else(|| apriori.catalogue().cloned()).map(|catalogue| Reference {
-            label: catalogue.label(),
-            entries: catalogue.entries,
-            has_errors: true,
+        let references = [named.as_ref(), apriori.catalogue(&Provenance::default())].map(|catalogue| {
+            catalogue.map(|each| Reference { label: each.label(), entries: each.entries.clone(), has_errors: true })
         });
         let inputs = config.origin.and(inputs);
-        Ok(Self(Arc::new(Content { config: config.clone(), apriori, tables, reference, a_priori_digests, inputs })))
+        Ok(Self(Arc::new(Content { config: config.clone(), apriori, references, inputs })))
     }
 
     /// The settings.
@@ -68,17 +63,24 @@ impl Setup {
     }
 
     pub(super) fn tables(&self) -> Arc<ModelTables> {
-        Arc::clone(&self.0.tables)
+        Arc::clone(&self.0.apriori.tables)
     }
 
     /// What the methods are compared with, if the settings name a catalogue.
-    pub(crate) fn reference(&self) -> Option<&Reference> {
-        self.0.reference.as_ref()
+    pub(crate) fn reference(&self, provenance: &Provenance) -> Option<&Reference> {
+        let [named, a_priori] = self.0.references.each_ref().map(Option::as_ref);
+        named.or(a_priori.filter(|_| self.apriori().catalogue(provenance).is_some()))
     }
 
-    /// The checksums of the files that a solution depends on.
-    pub(crate) fn a_priori_digests(&self) -> &[String] {
-        &self.0.a_priori_digests
+    /// The text of `resolved.toml` for a result that rests on `inputs`.
+    pub(crate) fn resolved(&self, provenance: &Provenance, inputs: &Inputs) -> Result<String> {
+        let mut config = self.config().clone();
+        self.apriori().name_files(&mut config.apriori, provenance);
+        let in_folder = |input: &Checksum| {
+            let name = input.path.strip_prefix(config.apriori.folder_path()?).ok()?;
+            Some(format!("# Read from apriori.folder: {}\n", name.to_string_lossy().replace(char::is_control, "?")))
+        };
+        Ok(config.resolved()? + &inputs.checksums.iter().filter_map(in_folder).collect::<String>())
     }
 
     /// The TOML file and the files that it names.

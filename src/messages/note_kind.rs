@@ -168,6 +168,20 @@ pub enum NoteKind {
     /// The database lacks the a priori values that the check needs.
     CalcNotCompared,
 
+    // The folder of a priori files
+    /// What the folder in `file` gave. Each subject is a key of `[apriori]`, and its `other` the file.
+    ChosenFromFolder,
+    /// The folder in `file` has no file for the session.
+    FolderGaveNothing,
+    /// The folder has files that are of no a priori kind. The `count` is of all, and the first few are named.
+    FolderFilesUnknown,
+    /// A file of the folder cannot be read, or lacks what goes with it.
+    FolderFileNotUsed,
+    /// Files of Earth orientation in the folder do not cover the session.
+    FolderEopDoesNotCover,
+    /// The session states its own values for these keys, so the folder does not replace them.
+    StatedValuesKept,
+
     // A priori sources
     /// What the reader of the a priori catalogue says, in `cause`.
     Catalogue,
@@ -183,10 +197,16 @@ pub enum NoteKind {
     SourcesMoved,
     /// The observations of sources that have no position anywhere are left out.
     SourcesWithoutPosition,
+    /// The frames of the session's own source positions, which orient the solution.
+    SourceFrame,
 
     // A priori stations
     /// Stations that the catalogue lacks keep the session's position.
     StationsNotListed,
+    /// Stations that a better catalogue lacks get their position from this one.
+    StationsFromLaterCatalogue,
+    /// Stations are found in it by position, under the `other` name.
+    StationsFoundByPosition,
     /// So do those that it has at another place. Each one's value is in metres.
     StationsElsewhere,
     /// Stations get the nearest of several positions. Each one's value is the line.
@@ -225,6 +245,14 @@ pub enum NoteKind {
     LoadingNotListed,
     /// It has their names at another place. Each one's values are the line and the distance in km.
     LoadingElsewhere,
+    /// The list of station codes lacks stations.
+    CodesNotListed,
+    /// A file of displacements has no site near some stations, and its term is left out there.
+    SitesNotListed,
+    /// The antennas that get a model of gravitational deformation; the others have none.
+    DeformationApplied,
+    /// The series of the key in `variable` does not cover the session at some stations.
+    SeriesDoesNotCover,
 
     // A priori Earth orientation
     /// Neither the session nor the settings give any.
@@ -243,6 +271,10 @@ pub enum NoteKind {
     NoOceanLoading,
     /// So is thermal expansion.
     NoThermalExpansion,
+    /// So is ocean pole tide loading.
+    NoOceanPoleTide,
+    /// The named terms are switched on, and no a priori file gives them at any station.
+    TermsWithoutFiles,
     /// Some of the `count` stations are below −500 m or above 9000 m.
     NotOnTheGround,
     /// Pressure comes from the station's other records. Each station's value counts scans; the note's is their reach in
@@ -250,6 +282,8 @@ pub enum NoteKind {
     PressureFromNearby,
     /// It comes from GPT3.
     PressureFromGpt3,
+    /// It comes from site-wise VMF3.
+    PressureFromVmf3,
     /// It comes from a standard atmosphere.
     StandardPressure,
     /// Temperature comes from the station's other records, with values as for pressure.

@@ -46,7 +46,7 @@ pub fn check_against_calc(session: &mut SessionData) {
 
 fn differences(session: &SessionData) -> Result<Vec<Option<Row>>> {
     let series = EopSeries::new(&session.path, session.eop.clone())?;
-    let options = ModelOptions { mean_pole: MeanPole::Iers2010, ..ModelOptions::default() };
+    let options = ModelOptions { mean_pole: MeanPole::Iers2010, ocean_pole_tide: false, ..ModelOptions::default() };
     let inputs = ModelInputs { eop: &|epoch| series.at(epoch), options: &options, tables: &ModelTables::default() };
     let in_calc =
         |name: &str| ["geometric", "axis_offset", "pole_tide"].contains(&name) || STORED_TERMS.contains(&name);

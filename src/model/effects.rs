@@ -3,8 +3,9 @@
 use super::instant::{Instant, Tides};
 use super::site::{Antenna, Look, Site};
 use super::{
-    MeanPole, axis_offset, eccentricity, galactic_aberration, gradient, hydrostatic, libration, ocean_loading,
-    pole_tide, solid_tide, subdaily_eop, thermal_expansion,
+    MeanPole, atmospheric_tide, axis_offset, eccentricity, galactic_aberration, gradient, gravitational_deformation,
+    hydrostatic, libration, non_tidal_loading, ocean_loading, ocean_pole_tide, pole_tide, solid_tide, subdaily_eop,
+    thermal_expansion, vmf3,
 };
 use crate::earth::vector::DualVec;
 use crate::units::Dual;
@@ -93,4 +94,14 @@ effects! {
     hydrostatic: Effect::Atmosphere(hydrostatic::path_m),
     /// A priori gradients of the atmosphere; zero without the GPT3 grid.
     gradient: Effect::Atmosphere(gradient::path_m),
+    /// The load of the ocean's response to polar motion.
+    ocean_pole_tide: Effect::Displacement(ocean_pole_tide::displacement_itrs_m),
+    /// The load of the atmosphere's tides; zero without `apriori.atmospheric_tide`.
+    atmospheric_tide: Effect::Displacement(atmospheric_tide::displacement_itrs_m),
+    /// The load of weather, water and currents; zero without `apriori.non_tidal_loading`.
+    non_tidal_loading: Effect::Displacement(non_tidal_loading::displacement_itrs_m),
+    /// The bending of antennas under their own weight; zero without `apriori.gravitational_deformation`.
+    gravitational_deformation: Effect::Structure(gravitational_deformation::path_m),
+    /// What site-wise VMF3 changes in the hydrostatic delay and the gradients; zero without `apriori.vmf3`.
+    vmf3: Effect::Atmosphere(vmf3::path_m),
 }

@@ -1,5 +1,6 @@
 //! The delay model: one file per effect, each giving a delay and its rate; and the measurements less that model.
 
+mod atmospheric_tide;
 mod axis_offset;
 mod cable;
 mod calc_check;
@@ -9,22 +10,27 @@ mod galactic_aberration;
 mod geometric;
 mod gradient;
 mod gravitational;
+mod gravitational_deformation;
 mod hydrostatic;
 mod instant;
 pub mod ionosphere;
 mod libration;
 pub mod measurement;
+mod non_tidal_loading;
 mod ocean_loading;
+mod ocean_pole_tide;
 mod pole_tide;
 mod prefit;
 mod run;
 mod scan;
+mod series;
 mod site;
 mod solid_tide;
 mod subdaily_eop;
 #[cfg(test)]
 mod tests;
 mod thermal_expansion;
+mod vmf3;
 mod weather;
 
 pub use axis_offset::axis_offset_partial;

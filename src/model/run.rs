@@ -8,7 +8,7 @@ use super::weather::Visit;
 use super::{ModelInputs, Modelled, ScanGeometry, weather};
 use crate::error::{Error, Result};
 use crate::messages::{Note, NoteKind};
-use crate::records::SessionData;
+use crate::records::{SessionData, StationTables};
 use rayon::prelude::*;
 
 /// What does not depend on which effects are on.
@@ -29,7 +29,7 @@ impl<'a> Run<'a> {
         if !inputs.options.geometric {
             return Err(Error::Usage("model.geometric cannot be switched off: the other terms correct it".into()));
         }
-        let sites: Vec<_> = session.stations.iter().map(|station| Site::new(station, inputs.tables)).collect();
+        let sites: Vec<_> = session.stations.iter().map(|station| Site::new(station, inputs)).collect();
         let mut observations = vec![Vec::new(); session.scans.len()];
         for (index, observation) in session.observations.iter().enumerate() {
             observations[observation.scan].push(index);
@@ -77,7 +77,7 @@ impl<'a> Run<'a> {
         let source = &self.session.sources[self.session.scans[scan].source];
         let sky = Sky::new(&source.direction, instant, switches, self.inputs.options);
         let visits = &self.visits[scan];
-        let end = |visit: &Visit| sky.end(&Antenna::new(&self.sites[visit.station], visit, &instant.season));
+        let end = |visit: &Visit| sky.end(&Antenna::new(&self.sites[visit.station], visit, instant));
         let ends: Vec<End> = visits.iter().map(end).collect();
         let mut rows = Vec::with_capacity(self.observations[scan].len());
         for &index in &self.observations[scan] {
@@ -104,9 +104,21 @@ fn station_notes(sites: &[Site<'_>], ModelInputs { options, .. }: ModelInputs<'_
         let names = sites.iter().filter(|site| applies && lacks(site)).map(|site| &site.station.name);
         kind.naming(names).map(|note| note.count(sites.len()))
     };
+    let none_has = |has: fn(&StationTables) -> bool| !sites.iter().any(|site| has(&site.station.tables));
+    let idle = [
+        ("atmospheric_tide", options.atmospheric_tide && none_has(|tables| !tables.atmospheric_tides.is_empty())),
+        ("non_tidal_loading", options.non_tidal_loading && none_has(|tables| !tables.non_tidal_loading.is_empty())),
+        (
+            "gravitational_deformation",
+            options.gravitational_deformation && none_has(|tables| !tables.deformation.is_empty()),
+        ),
+        ("vmf3", options.vmf3 && none_has(|tables| !tables.vmf3.is_empty())),
+    ];
     let notes = [
         note(options.ocean_loading, |site| site.station.ocean_loading.is_none(), NoteKind::NoOceanLoading),
         note(options.thermal_expansion, |site| site.station.thermal.is_none(), NoteKind::NoThermalExpansion),
+        note(options.ocean_pole_tide, |site| site.station.ocean_pole_tide.is_none(), NoteKind::NoOceanPoleTide),
+        NoteKind::TermsWithoutFiles.naming(idle.iter().filter(|term| term.1).map(|term| term.0)),
         note(true, |site| !site.on_the_ground, NoteKind::NotOnTheGround),
     ];
     notes.into_iter().flatten().collect()

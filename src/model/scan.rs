@@ -25,6 +25,7 @@ pub struct Sky<'a> {
     /// `None` if the gravitational delay is off.
     lenses: Option<Lenses>,
     pole_tide: bool,
+    ocean_pole_tide: bool,
 }
 
 /// What one effect does at one station.
@@ -53,7 +54,7 @@ pub struct End {
     parts: [Part; EFFECTS.len()],
     /// The partials of the station's own delays by α cos δ and δ.
     by_source: [Dual; 2],
-    /// The pole tide's displacement per radian of x pole and y pole.
+    /// The two pole tides' displacement per radian of x pole and y pole.
     by_pole_itrs_m: [DualVec; 2],
     pointing: Pointing,
 }
@@ -77,6 +78,7 @@ impl<'a> Sky<'a> {
             drift: tangents_itrs.map(|axis| axis.dot(motion_itrs)),
             lenses: options.gravitational.then(|| Lenses::new(source_itrs, &instant.solar_system)),
             pole_tide: options.pole_tide,
+            ocean_pole_tide: options.ocean_pole_tide,
         }
     }
 
@@ -142,7 +144,10 @@ impl<'a> Sky<'a> {
             advance: self.lenses.as_ref().map(advance).unwrap_or_default(),
             parts,
             by_source,
-            by_pole_itrs_m: if self.pole_tide { site.pole_response_itrs_m } else { [DualVec::ZERO; 2] },
+            by_pole_itrs_m: [0, 1].map(|axis| {
+                site.pole_response_itrs_m[axis] * f64::from(self.pole_tide)
+                    + site.ocean_pole_response_itrs_m[axis] * f64::from(self.ocean_pole_tide)
+            }),
             pointing: antenna.pointing(&look),
         }
     }

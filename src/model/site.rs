@@ -1,8 +1,12 @@
 //! What the effects know of a station: for the whole session, in one scan, and in one direction.
 
+use super::instant::Instant;
+use super::series::Interpolated;
+use super::vmf3::{Actual, SiteWise};
 use super::weather::Visit;
-use super::{ModelTables, Pointing, axis_offset, gradient, hydrostatic, pole_tide};
-use crate::earth::atmosphere::Season;
+use super::{ModelInputs, Pointing, axis_offset, gradient, hydrostatic, ocean_pole_tide, pole_tide};
+use crate::earth::spline::Spline;
+
 use crate::earth::atmosphere::gpt3::Climate;
 use crate::earth::atmosphere::mapping::{Mapping, MappingModel};
 use crate::earth::geodetic::Geodetic;
@@ -28,6 +32,11 @@ pub struct Site<'a> {
     pub tidal_place: solid::Place,
     pub ocean_response: Option<ocean::Response>,
     pub pole_response_itrs_m: [DualVec; 2],
+    pub ocean_pole_response_itrs_m: [DualVec; 2],
+    pub non_tidal_loading: Vec<Interpolated<3>>,
+    /// The path in metres by the elevation in radians.
+    pub deformation: Option<Spline>,
+    pub site_wise: Option<SiteWise>,
     pub fixed_axis_local: DualVec,
     pub refractivity: f64,
     pub zenith_m_per_hpa: f64,
@@ -36,7 +45,7 @@ pub struct Site<'a> {
 }
 
 impl<'a> Site<'a> {
-    pub fn new(station: &'a Station, tables: &ModelTables) -> Self {
+    pub fn new(station: &'a Station, ModelInputs { tables, options, .. }: ModelInputs<'_>) -> Self {
         let reference_itrs_m = station.reference_point_itrs_m();
         let actual = Geodetic::of(&reference_itrs_m);
         let place = Geodetic { height_m: actual.height_m.clamp(HEIGHTS_M[0], HEIGHTS_M[1]), ..actual };
@@ -50,6 +59,13 @@ impl<'a> Site<'a> {
             tidal_place: solid::Place::new(&reference_itrs_m),
             ocean_response: station.ocean_loading.as_ref().map(ocean::Response::new),
             pole_response_itrs_m: pole_tide::response_itrs_m(&place),
+            ocean_pole_response_itrs_m: ocean_pole_tide::response_itrs_m(
+                &place,
+                &station.ocean_pole_tide.unwrap_or_default(),
+            ),
+            non_tidal_loading: station.tables.non_tidal_loading.iter().filter_map(Interpolated::new).collect(),
+            deformation: Spline::through(&station.tables.deformation),
+            site_wise: SiteWise::new(&station.tables.vmf3, &place, options),
             fixed_axis_local: DualVec::constant(&axis_offset::fixed_axis_local(station, place.latitude_rad)),
             refractivity: axis_offset::refractivity(place.height_m),
             zenith_m_per_hpa: hydrostatic::zenith_m_per_hpa(&place),
@@ -65,13 +81,16 @@ pub struct Antenna<'a> {
     pub weather: &'a Visit,
     /// North and east.
     pub gradient_m: Option<[Dual; 2]>,
+    /// From site-wise VMF3.
+    pub actual: Option<Actual>,
     mapping: Mapping,
 }
 
 impl<'a> Antenna<'a> {
-    pub fn new(site: &'a Site<'a>, weather: &'a Visit, season: &Season) -> Self {
+    pub fn new(site: &'a Site<'a>, weather: &'a Visit, Instant { season, days_tt, .. }: &Instant) -> Self {
+        let actual = site.site_wise.as_ref().map(|series| series.at(*days_tt, season));
         let gradient_m = site.climate.as_ref().map(|climate| climate.gradient_m.map(|part| part.at(season)));
-        Self { site, weather, gradient_m, mapping: site.mapping.at(season) }
+        Self { site, weather, gradient_m, actual, mapping: site.mapping.at(season) }
     }
 
     pub fn look(&self, direction_itrs: DualVec) -> Look {
@@ -84,7 +103,7 @@ impl<'a> Antenna<'a> {
         Pointing {
             elevation_rad: up.atan2(east.hypot(north)),
             azimuth_rad: east.atan2(north).rem_euclid(TAU),
-            wet_mapping: self.mapping.wet(look.sin_elevation()),
+            wet_mapping: self.actual.as_ref().map_or(&self.mapping, |actual| &actual.mapping).wet(look.sin_elevation()),
             gradient_mapping: gradient::mapping_north_east(look),
         }
     }

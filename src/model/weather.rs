@@ -2,6 +2,7 @@
 
 use super::ModelOptions;
 use super::site::Site;
+use super::vmf3::SiteWise;
 use crate::earth::atmosphere::gpt3::Climate;
 use crate::earth::atmosphere::{Season, standard_pressure_hpa};
 use crate::earth::grid::days_tt;
@@ -32,6 +33,7 @@ enum Fallback {
     Nearby,
     Gpt3,
     None,
+    Vmf3,
 }
 
 /// The stations of each scan with their weather. `observations` holds each scan's indices.
@@ -43,7 +45,7 @@ pub fn visits(
     notes: &mut Vec<Note>,
 ) -> Vec<Vec<Visit>> {
     let mut visits = vec![Vec::new(); session.scans.len()];
-    let (mut pressure_counts, mut temperature_counts) = (vec![[0; 3]; sites.len()], vec![[0; 3]; sites.len()]);
+    let (mut pressure_counts, mut temperature_counts) = (vec![[0; 4]; sites.len()], vec![[0; 4]; sites.len()]);
     for (station, (site, log)) in sites.iter().zip(logs(session, sites, observations)).enumerate() {
         let records = |pick: fn(&Weather) -> Option<f64>| -> Vec<(Epoch, f64)> {
             log.iter().filter_map(|(scan, weather)| Some((session.scans[*scan].epoch, pick(weather)?))).collect()
@@ -51,33 +53,56 @@ pub fn visits(
         let (pressures, temperatures) = (records(|w| w.pressure_hpa), records(|w| w.temperature_c));
         for &(scan, weather) in &log {
             let epoch = session.scans[scan].epoch;
-            let resolve = |own: Option<f64>, records, gpt3: fn(&Climate, &Season) -> Dual, counts: &mut [usize; 3]| {
+            let resolve = |own: Option<f64>,
+                           records,
+                           vmf3: Option<&SiteWise>,
+                           gpt3: fn(&Climate, &Season) -> Dual,
+                           counts: &mut [usize; 4]| {
                 own.map(Dual::constant).or_else(|| {
-                    let (value, fallback) = match (nearby(records, epoch), &site.climate) {
-                        (Some(value), _) => (Some(Dual::constant(value)), Fallback::Nearby),
-                        (None, Some(climate)) => (Some(gpt3(climate, &Season::at(days_tt(epoch)))), Fallback::Gpt3),
-                        (None, None) => (None, Fallback::None),
+                    let (value, fallback) = match (nearby(records, epoch), vmf3, &site.climate) {
+                        (Some(value), ..) => (Some(Dual::constant(value)), Fallback::Nearby),
+                        (None, Some(series), _) => (Some(series.pressure_hpa(days_tt(epoch))), Fallback::Vmf3),
+                        (None, None, Some(climate)) => {
+                            (Some(gpt3(climate, &Season::at(days_tt(epoch)))), Fallback::Gpt3)
+                        }
+                        (None, None, None) => (None, Fallback::None),
                     };
                     counts[fallback as usize] += 1;
                     value
                 })
             };
-            let pressure_hpa =
-                resolve(weather.pressure_hpa, &pressures, Climate::pressure_hpa, &mut pressure_counts[station])
-                    .unwrap_or_else(|| Dual::constant(standard_pressure_hpa(site.place.height_m)));
+            let pressure_hpa = resolve(
+                weather.pressure_hpa,
+                &pressures,
+                site.site_wise.as_ref(),
+                Climate::pressure_hpa,
+                &mut pressure_counts[station],
+            )
+            .unwrap_or_else(|| Dual::constant(standard_pressure_hpa(site.place.height_m)));
             let temperature_c = site.station.thermal.and_then(|_| {
-                resolve(weather.temperature_c, &temperatures, Climate::temperature_c, &mut temperature_counts[station])
+                resolve(
+                    weather.temperature_c,
+                    &temperatures,
+                    None,
+                    Climate::temperature_c,
+                    &mut temperature_counts[station],
+                )
             });
             visits[scan].push(Visit { station, pressure_hpa, temperature_c });
         }
     }
     if options.hydrostatic {
-        let kinds = [NoteKind::PressureFromNearby, NoteKind::PressureFromGpt3, NoteKind::StandardPressure];
-        notes.extend(fallback_notes(session, kinds, &pressure_counts));
+        let kinds = [
+            NoteKind::PressureFromNearby,
+            NoteKind::PressureFromGpt3,
+            NoteKind::StandardPressure,
+            NoteKind::PressureFromVmf3,
+        ];
+        notes.extend(fallback_notes(session, &kinds, &pressure_counts));
     }
     if options.thermal_expansion {
         let kinds = [NoteKind::TemperatureFromNearby, NoteKind::TemperatureFromGpt3, NoteKind::NoTemperature];
-        notes.extend(fallback_notes(session, kinds, &temperature_counts));
+        notes.extend(fallback_notes(session, &kinds, &temperature_counts));
     }
     visits
 }
@@ -119,12 +144,12 @@ fn nearby(records: &[(Epoch, f64)], epoch: Epoch) -> Option<f64> {
 }
 
 /// One note for each fallback that was used. The kinds and each station's counts are in the order of [`Fallback`].
-fn fallback_notes(session: &SessionData, kinds: [NoteKind; 3], counts: &[[usize; 3]]) -> Vec<Note> {
+fn fallback_notes(session: &SessionData, kinds: &[NoteKind], counts: &[[usize; 4]]) -> Vec<Note> {
     let note = |(fallback, kind): (usize, NoteKind)| {
         let affected = session.stations.iter().zip(counts).filter(|(_, counts)| counts[fallback] > 0);
         let note =
             kind.listing(affected.map(|(station, counts)| Subject::new(&station.name, &[counts[fallback] as f64])))?;
         Some(if fallback == Fallback::Nearby as usize { note.values([NEARBY_HOURS]) } else { note })
     };
-    kinds.into_iter().enumerate().filter_map(note).collect()
+    kinds.iter().copied().enumerate().filter_map(note).collect()
 }

@@ -21,9 +21,12 @@ pub struct EopUnknowns {
 impl EopUnknowns {
     /// The celestial pole moves too slowly for one session to give its rate.
     pub fn new(estimated: [bool; 5], rates: bool, equations: &mut Equations) -> Self {
-        let offsets = std::array::from_fn(|index| estimated[index].then(|| equations.add(Parameter::Eop(index), 1)));
-        let has_rate = |index: usize| rates && estimated[index] && index <= UT1;
-        let rates = std::array::from_fn(|index| has_rate(index).then(|| equations.add(Parameter::EopRate(index), 1)));
+        Self::with_rates(estimated, std::array::from_fn(|index| rates && estimated[index] && index <= UT1), equations)
+    }
+
+    pub fn with_rates(offsets: [bool; 5], rates: [bool; 5], equations: &mut Equations) -> Self {
+        let offsets = std::array::from_fn(|index| offsets[index].then(|| equations.add(Parameter::Eop(index), 1)));
+        let rates = std::array::from_fn(|index| rates[index].then(|| equations.add(Parameter::EopRate(index), 1)));
         Self { offsets, rates }
     }
 

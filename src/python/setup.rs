@@ -27,6 +27,7 @@ impl Setup {
         if let Some(names) = methods {
             config.run.methods = names.iter().map(|name| method_named(name)).collect::<PyResult<_>>()?;
         }
+        arcframe::fetch::use_fetched_folder(&mut config);
         compute(py, || ingest::Setup::new(&config)).map(Self)
     }
 }

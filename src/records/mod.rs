@@ -9,11 +9,12 @@ mod station;
 
 pub use editing::{AmbiguityCounts, Editing, Resolution};
 pub use observation::{Band, CalcDelay, DURATIONS_S, Flag, Ionosphere, Observation, Weather};
-pub use station::{Mount, OceanLoading, Station, ThermalModel};
+pub use station::{Identity, Mount, OceanLoading, OceanPoleTide, Samples, Station, StationTables, ThermalModel, Wave};
 
 use crate::messages::{Note, Warning};
 use crate::time::Epoch;
 use crate::units::{Direction, HOUR_S, Vec3};
+use serde::{Deserialize, Serialize};
 use std::path::PathBuf;
 
 /// A shorter session is an Intensive, unless its simultaneous pairs tie a frame together.
@@ -77,6 +78,37 @@ pub struct CalcAgreement {
     pub rms_s: f64,
 }
 
+/// Where a session's a priori values come from, in the words that exchange files use. Empty: from the session itself.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Provenance {
+    /// The frames of the source positions, such as `ICRF3`.
+    pub celestial: Vec<String>,
+    /// Those of the station positions.
+    pub terrestrial: Vec<String>,
+    /// The file of Earth orientation.
+    pub eop: Vec<String>,
+    /// The user wrote the positions into the session, so no file of `apriori.folder` replaces them.
+    pub stated: bool,
+}
+
+impl Provenance {
+    /// Adds that of another session.
+    pub fn join(&mut self, other: &Self) {
+        let lists = [&mut self.celestial, &mut self.terrestrial, &mut self.eop];
+        for (own, others) in lists.into_iter().zip([&other.celestial, &other.terrestrial, &other.eop]) {
+            others.iter().for_each(|name| add_once(own, name));
+        }
+        self.stated |= other.stated;
+    }
+}
+
+/// Appends a name that a list lacks.
+pub fn add_once(names: &mut Vec<String>, name: &str) {
+    if !names.iter().any(|known| known == name) {
+        names.push(name.into());
+    }
+}
+
 /// Everything one file says about one session.
 ///
 /// Scans are in order of time. Observations keep the order of the file. Every station and source
@@ -84,9 +116,11 @@ pub struct CalcAgreement {
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct SessionData {
     pub name: String,
+    /// The IVS's code, such as `R1941`, where the file has it.
+    pub code: Option<String>,
     /// The file or folder it came from, for messages.
     pub path: PathBuf,
-    /// The format's name, for people: `vgosDB`, `NGS`, `CSV`.
+    /// The format's name, for people: `vgosDB`, `VDA`, `NGS`, `CSV`.
     pub format: String,
     pub stations: Vec<Station>,
     pub sources: Vec<Source>,
@@ -94,6 +128,7 @@ pub struct SessionData {
     pub observations: Vec<Observation>,
     /// The session's own table of Earth orientation; empty if it has none.
     pub eop: Vec<EopSample>,
+    pub provenance: Provenance,
     pub stored: StoredEditing,
     /// The primary band's delays need no ionosphere: VGOS, or corrected by whoever wrote the file.
     pub ionosphere_free: bool,

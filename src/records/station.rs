@@ -1,6 +1,7 @@
 //! An antenna and what is known of it beforehand.
 
 use crate::units::Vec3;
+use serde::{Deserialize, Serialize};
 
 /// How an antenna's two axes are laid out.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -37,10 +38,50 @@ pub struct ThermalModel {
     pub prime_focus: bool,
 }
 
+/// The numbers by which other programs know an antenna.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Identity {
+    /// The four-digit number of its monument.
+    pub cdp: Option<String>,
+    /// The IERS's number of that monument, such as `14201S004`.
+    pub domes: Option<String>,
+    /// The IVS's two letters, such as `Wz`.
+    pub code: Option<String>,
+}
+
+/// Desai's (2002) coefficients of ocean pole tide loading: up, north and east, each real and imaginary.
+pub type OceanPoleTide = [[f64; 2]; 3];
+
+/// One harmonic displacement. Its argument counts seconds of TT from J2000.0.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Wave {
+    pub phase_rad: f64,
+    pub frequency_rad_per_s: f64,
+    pub acceleration_rad_per_s2: f64,
+    pub cosine_itrs_m: Vec3,
+    pub sine_itrs_m: Vec3,
+}
+
+/// Values at increasing MJDs of TAI.
+pub type Samples<const N: usize> = Vec<(f64, [f64; N])>;
+
+/// What only a priori files tell of a station. Each is empty where none does.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct StationTables {
+    /// Increasing elevations in radians, each with the metres that gravity adds to the path.
+    pub deformation: Vec<[f64; 2]>,
+    pub atmospheric_tides: Vec<Wave>,
+    /// Series of displacements in the ITRS, in metres, to be added.
+    pub non_tidal_loading: Vec<Samples<3>>,
+    /// The hydrostatic and the wet coefficient a, the north and the east gradient in metres, and the pressure in hPa.
+    pub vmf3: Samples<5>,
+}
+
 /// One antenna.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Station {
     pub name: String,
+    pub identity: Identity,
     /// The marker at the session's epoch, as well as it is known.
     pub position_itrs_m: Vec3,
     /// True if a catalogue with velocities, or the user, gave the position for the session's epoch.
@@ -50,11 +91,15 @@ pub struct Station {
     pub eccentricity_itrs_m: Vec3,
     pub mount: Mount,
     pub axis_offset_m: f64,
+    /// The user wrote the mount or the axis offset into the session.
+    pub antenna_stated: bool,
     /// Tilt of the fixed axis as CALC defines it: east and north for an azimuth-elevation mount,
     /// else the errors of its azimuth and elevation.
     pub axis_tilt_rad: [f64; 2],
     pub ocean_loading: Option<OceanLoading>,
     pub thermal: Option<ThermalModel>,
+    pub ocean_pole_tide: Option<OceanPoleTide>,
+    pub tables: StationTables,
 }
 
 impl Station {

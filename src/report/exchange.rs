@@ -5,21 +5,23 @@ use super::warnings::Raised;
 use crate::earth::eop::EopRecord;
 use crate::formats::ivs_eop::Maker;
 use crate::formats::output::PROGRAM;
-use crate::formats::sinex::Sinex;
+use crate::formats::sinex::{Sinex, Site};
 use crate::formats::{ivs_eop, sinex};
+use crate::ingest::Setup;
 use crate::model::UT1;
 use crate::parameters::Parameter;
-use crate::records::SessionData;
+use crate::records::{Provenance, SessionData, StationTables, name_key};
 use crate::settings::Config;
 use crate::solve::{Estimates, NormalEquations, SourceEstimate};
 use crate::stack::sums::GlobalSolution;
 use crate::time::Epoch;
 use crate::units::{DAY_S, MAS_RAD};
 use faer::Mat;
-use std::path::Path;
 
 /// The MJD from which the system's clock counts.
 const UNIX_MJD: f64 = 40_587.0;
+/// 2015.0.
+const ICRF3_EPOCH_MJD: i32 = 57_023;
 /// SINEX's name and unit for each parameter of Earth orientation and for its rate, and that unit's size in ours.
 const EOP: [(&str, &str, f64); 5] = [
     ("XPO", "mas", MAS_RAD),
@@ -34,6 +36,8 @@ const EOP_RATES: [(&str, &str, f64); UT1 + 1] =
 /// The settings that exchange files depend on.
 pub struct Exchange<'a> {
     config: &'a Config,
+    provenance: &'a Provenance,
+    subdaily_name: &'a str,
     maker: Maker,
 }
 
@@ -43,6 +47,7 @@ struct Content<'a> {
     datum: &'a str,
     warnings: &'a [Raised<'a>],
     span: [Epoch; 2],
+    sites: Vec<Site>,
     observations: usize,
     normals: &'a NormalEquations,
     sources: &'a [SourceEstimate],
@@ -50,24 +55,20 @@ struct Content<'a> {
     local: Option<(&'a SessionData, &'a Estimates)>,
 }
 
-/// The warnings in ASCII, on lines that fit the 80 columns of SINEX.
+/// The warnings in ASCII.
 fn comments(raised: &[Raised]) -> Vec<String> {
-    const WIDTH: usize = 78;
-    let mut lines: Vec<String> = Vec::new();
-    for warning in warnings::lines(raised) {
-        lines.push("WARNING".into());
-        for word in warning.replace('±', "+/-").split_whitespace().skip(1) {
-            match lines.last_mut() {
-                Some(line) if line.len() + word.len() < WIDTH => *line += &format!(" {word}"),
-                _ => lines.push(format!("  {word}")),
-            }
-        }
-    }
-    lines
+    warnings::lines(raised).iter().map(|line| line.replacen("warning", "WARNING", 1).replace('±', "+/-")).collect()
+}
+
+/// Some frames or files as one word; `session` for a session's own values of unknown origin.
+fn joined(names: &[String]) -> String {
+    if names.is_empty() { "session".into() } else { names.join("+") }
 }
 
 impl<'a> Exchange<'a> {
-    pub fn new(config: &'a Config) -> Self {
+    pub fn new(setup: &'a Setup, provenance: &'a Provenance) -> Self {
+        let config = setup.config();
+        let table = setup.apriori().subdaily_name.as_deref().unwrap_or("IERS2010");
         let days = std::time::UNIX_EPOCH.elapsed().map_or(0.0, |elapsed| elapsed.as_secs() as f64 / DAY_S);
         let agency = format!(
             "{:-<3}",
@@ -75,6 +76,8 @@ impl<'a> Exchange<'a> {
         );
         Self {
             config,
+            provenance,
+            subdaily_name: if config.model.subdaily_eop { table } else { "NONE" },
             maker: Maker {
                 agency,
                 program: PROGRAM,
@@ -84,22 +87,13 @@ impl<'a> Exchange<'a> {
     }
 
     pub fn earth_orientation(&self, records: &[&EopRecord], warnings: &[Raised]) -> Option<String> {
-        let files = &self.config.apriori;
-        let name = |path: Option<&Path>, otherwise: &str| {
-            path.and_then(Path::file_name).map_or(otherwise.into(), |name| name.to_string_lossy().into_owned())
-        };
+        let Provenance { celestial, terrestrial, eop, .. } = self.provenance;
+        let no_table = self.config.apriori.eop.as_deref() == Some(crate::settings::NO_EOP);
         let a_priori = [
-            ("TRF_APRIORI", name(files.stations.as_deref(), "session")),
-            ("CRF_APRIORI", name(files.sources.as_deref(), "session")),
-            (
-                "EOP_SUBDAILY",
-                if self.config.model.subdaily_eop {
-                    name(files.subdaily_eop.as_deref(), "IERS2010")
-                } else {
-                    "NONE".into()
-                },
-            ),
-            ("EOP_APRIORI", name(files.eop.as_deref().map(Path::new), "session")),
+            ("TRF_APRIORI", joined(terrestrial)),
+            ("CRF_APRIORI", joined(celestial)),
+            ("EOP_SUBDAILY", self.subdaily_name.into()),
+            ("EOP_APRIORI", if no_table { "none".into() } else { joined(eop) }),
         ];
         ivs_eop::write(records, &self.maker, &a_priori, &comments(warnings))
     }
@@ -110,6 +104,7 @@ impl<'a> Exchange<'a> {
             description: format!("{} solution of {}", solution.method, session.name),
             datum: &solution.datum,
             span: session.span()?.into(),
+            sites: solution.sites(session),
             observations: solution.used().count(),
             normals: solution.full_normals.as_ref().unwrap_or(&solution.source_normals),
             sources: &solution.sources,
@@ -117,7 +112,13 @@ impl<'a> Exchange<'a> {
         })
     }
 
-    pub fn global_sinex(&self, solution: &GlobalSolution, span: [Epoch; 2], warnings: &[Raised]) -> Option<String> {
+    pub fn global_sinex(
+        &self,
+        solution: &GlobalSolution,
+        span: [Epoch; 2],
+        sites: Vec<Site>,
+        warnings: &[Raised],
+    ) -> Option<String> {
         let description = format!("{} solution of {} sessions", solution.method, solution.sessions);
         let GlobalSolution { datum, observations, sources, .. } = solution;
         self.sinex(&Content {
@@ -125,6 +126,7 @@ impl<'a> Exchange<'a> {
             datum,
             warnings,
             span,
+            sites,
             observations: *observations,
             normals: solution.normals.as_ref()?,
             sources,
@@ -132,13 +134,52 @@ impl<'a> Exchange<'a> {
         })
     }
 
+    /// What a combination must know of the frames and the model.
+    fn conventions(&self, content: &Content) -> Vec<String> {
+        let (Provenance { celestial, terrestrial, .. }, model) = (self.provenance, &self.config.model);
+        let aberration = if model.galactic_aberration {
+            "Source positions are at 2015.0. Galactic aberration is modelled as in ICRF3: 5.8 uas/yr towards RA 266.4, DE -28.94 deg."
+        } else {
+            "Source positions are at the epoch of the observations. Galactic aberration is not modelled."
+        };
+        let mut lines = vec![
+            "The normal equations are free of a datum. Clocks and troposphere are reduced. They count among the unknowns, and their constraints in the sums of squares and the degrees of freedom.".into(),
+            format!("Datum of the estimates: {}.", content.datum.replace('α', "RA").replace('δ', "DE")),
+            format!("A priori sources: {}. A priori stations: {}.", joined(celestial), joined(terrestrial)),
+            aberration.into(),
+        ];
+        if let Some((session, _)) = content.local {
+            lines.push(format!("UT is UT1-UTC. Sub-daily Earth orientation is modelled by {}.", self.subdaily_name));
+            let applied = |term: &str, on: bool, has: fn(&StationTables) -> bool| {
+                let names: Vec<_> =
+                    session.stations.iter().filter(|each| on && has(&each.tables)).map(|each| &each.name[..]).collect();
+                format!(
+                    "{term} is applied at: {}.",
+                    if names.is_empty() { "no station".into() } else { names.join(", ") }
+                )
+            };
+            lines.push(applied("Gravitational deformation", model.gravitational_deformation, |tables| {
+                !tables.deformation.is_empty()
+            }));
+            lines.push(applied("Non-tidal loading", model.non_tidal_loading, |tables| {
+                !tables.non_tidal_loading.is_empty()
+            }));
+        }
+        if !content.normals.priors.is_empty() {
+            lines.push("Parameters with the constraint code 0 or 1 are held in the estimates only. The normal equations leave them free.".into());
+        }
+        lines
+    }
+
     fn sinex(&self, content: &Content) -> Option<String> {
-        let NormalEquations { parameters, values, sigmas, matrix, gradient, chi_squared, freedom } = content.normals;
+        let NormalEquations { parameters, values, sigmas, matrix, gradient, chi_squared, freedom, totals, priors } =
+            content.normals;
+        let (chi_squared, freedom) = (chi_squared + totals.of_priors[0], freedom + totals.of_priors[1]);
         let limit = self.config.output.sinex_max_sources;
         if parameters.is_empty() || limit == 0 || content.sources.len() > limit {
             return None;
         }
-        let (mut sites, mut sources) = (Vec::new(), content.sources.iter().enumerate());
+        let mut sources = content.sources.iter().enumerate();
         // Each row: kind, owner, unit, the unit's size in our unknown, and the a priori value in that unit.
         let mut rows = Vec::new();
         for same in parameters.chunk_by(|a, b| a == b) {
@@ -148,13 +189,13 @@ impl<'a> Exchange<'a> {
             match same[0] {
                 Parameter::Position(station) => {
                     let station = &content.local?.0.stations[station];
+                    let site = content.sites.iter().position(|site| name_key(&site.name) == name_key(&station.name))?;
                     rows.extend(
                         ["STAX", "STAY", "STAZ"]
                             .into_iter()
                             .zip(&station.position_itrs_m)
-                            .map(|(kind, &metres)| (kind, Some(sites.len()), "m", 1.0, metres)),
+                            .map(|(kind, &metres)| (kind, Some(site), "m", 1.0, metres)),
                     );
-                    sites.push((station.name.clone(), station.position_itrs_m));
                 }
                 Parameter::Eop(index) => {
                     rows.push(total(content.local?.1.eop.as_ref()?.values[index].value, EOP[index], rows.len()))
@@ -186,19 +227,14 @@ impl<'a> Exchange<'a> {
             a_priori,
             estimate: a_priori + values[row] / size,
             sigma: sigmas[row] / size.abs(),
+            prior: priors.iter().find(|prior| prior.0 == row).map(|prior| prior.1 / size.abs()),
         };
         let sinex = Sinex {
             description: content.description.clone(),
-            comments: comments(content.warnings)
-                .into_iter()
-                .chain([
-                    "The normal equations are free of a datum. Clocks and troposphere are reduced.".into(),
-                    format!("Datum of the estimates: {}.", content.datum.replace('α', "RA").replace('δ', "DE")),
-                    "Site codes are serial numbers: identify stations by name. UT is UT1-UTC.".into(),
-                ])
-                .collect(),
+            comments: [comments(content.warnings), self.conventions(content)].concat(),
             span: content.span,
-            sites,
+            sites: content.sites.clone(),
+            source_epoch: self.config.model.galactic_aberration.then_some(Epoch::midnight(ICRF3_EPOCH_MJD)),
             sources: content.sources.iter().map(|source| source.a_priori.clone()).collect(),
             parameters: rows.iter().enumerate().map(parameter).collect(),
             matrix: Mat::from_fn(rows.len(), rows.len(), |row, column| {
@@ -207,9 +243,9 @@ impl<'a> Exchange<'a> {
             right: (0..rows.len()).map(|row| (gradient[row] + moved[row]) * size(row)).collect(),
             statistics: vec![
                 ("NUMBER OF OBSERVATIONS", content.observations as f64),
-                ("NUMBER OF UNKNOWNS", content.observations as f64 - freedom.round()),
+                ("NUMBER OF UNKNOWNS", totals.unknowns as f64),
                 ("NUMBER OF DEGREES OF FREEDOM", freedom.round()),
-                ("SQUARE SUM OF RESIDUALS (VTPV)", *chi_squared),
+                ("SQUARE SUM OF RESIDUALS (VTPV)", chi_squared),
                 ("WEIGHTED SQUARE SUM OF O-C", chi_squared + explained),
                 ("VARIANCE FACTOR", chi_squared / freedom),
             ],

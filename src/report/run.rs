@@ -4,7 +4,7 @@ use super::exchange::Exchange;
 use super::{Bundle, Report, agreement, run_page, summary, terminal, warnings};
 use crate::correct::Corrected;
 use crate::error::Result;
-use crate::formats::toml_file::Document;
+
 use crate::solve::{Run, Solution, tables};
 use rayon::prelude::*;
 use std::path::Path;
@@ -16,7 +16,8 @@ impl Run {
     /// If the settings cannot be written as TOML, for `resolved.toml`.
     pub fn report(&self) -> Result<Report> {
         let (session, pairs) = (self.corrected().session(), self.agreement());
-        let (exchange, raised) = (Exchange::new(session.config()), warnings::of_one_session(self.warnings()));
+        let (exchange, raised) =
+            (Exchange::new(session.setup(), &session.data().provenance), warnings::of_one_session(self.warnings()));
         let of_method = |solution: &Solution| {
             let (data, solution) = (solution.corrected().session().data(), solution.estimates());
             let (tables, sinex) = rayon::join(
@@ -42,7 +43,11 @@ impl Run {
         }
         bundle.add_table("comparison.csv", agreement::table(&pairs));
         let inputs = session.inputs();
-        let bundle = bundle.finish(page, session.config().resolved()?, summary::of(self, &pairs, &inputs))?;
+        let bundle = bundle.finish(
+            page,
+            session.setup().resolved(&session.data().provenance, &inputs)?,
+            summary::of(self, &pairs, &inputs),
+        )?;
         Ok(Report::new(terminal::side_by_side(self, &pairs), self.corrected().log(), bundle, inputs))
     }
 }

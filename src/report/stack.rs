@@ -6,7 +6,8 @@ use super::terminal::{Row, aligned, heading, median_error_mas, paragraph};
 use super::warnings::{self, Raised};
 use super::{Bundle, Report, agreement, run_page, summary};
 use crate::error::Result;
-use crate::formats::toml_file::Document;
+use crate::formats::sinex::Site;
+
 use crate::solve::agreement::{Frame, FramePair, agreement};
 use crate::solve::tables;
 use crate::stack::sums::GlobalSolution;
@@ -24,14 +25,18 @@ impl Stack {
     pub fn report(&self) -> Result<Report> {
         let Content { setup, members, failed, solutions, notes, skipped, inputs } = &*self.0;
         let (notes, note_details) = (&stack::sentences(notes, skipped), self.notes().map(messages::json).collect());
+        let provenance = &stack::provenance(members);
         let frames =
             solutions.iter().map(|each| Frame { method: each.method, sources: &each.sources, ratios: [None; 2] });
-        let pairs = agreement(&frames.collect::<Vec<_>>(), setup.reference(), &setup.config().comparison);
+        let pairs = agreement(&frames.collect::<Vec<_>>(), setup.reference(provenance), &setup.config().comparison);
         let global = Global { members, failed, solutions, notes, note_details, pairs, warnings: self.warnings() };
-        let (mut bundle, inputs) = (global.files(&Exchange::new(setup.config())), setup.inputs().and(inputs));
+        let (mut bundle, inputs) = (global.files(&Exchange::new(setup, provenance)), setup.inputs().and(inputs));
         bundle.add_table("sessions.csv", self.sessions());
-        let bundle =
-            bundle.finish(global.page(), setup.config().resolved()?, summary::stamped(global.summary(), &inputs))?;
+        let bundle = bundle.finish(
+            global.page(),
+            setup.resolved(provenance, &inputs)?,
+            summary::stamped(global.summary(), &inputs),
+        )?;
         Ok(Report::new(global.text(), Vec::new(), bundle, inputs))
     }
 }
@@ -58,7 +63,9 @@ impl Global<'_> {
             "{stacked} sessions are stacked, {} are unused, and {failed} are bad and skipped.",
             self.members.len() - stacked
         );
-        [count].into_iter().chain(agreement::verdict(&self.pairs)).collect()
+        let rows = self.members.iter().filter(|member| member.eop.is_some()).count();
+        let eop = (rows > 0).then(|| format!("{rows} sessions give Earth orientation, in classical/eop.eoxy."));
+        [count].into_iter().chain(eop).chain(agreement::verdict(&self.pairs)).collect()
     }
 
     fn rows(&self) -> Vec<Row> {
@@ -186,7 +193,11 @@ impl Global<'_> {
         for solution in self.solutions {
             let method = solution.method;
             bundle.add_table(format!("{method}/sources.csv"), tables::sources(&solution.sources));
-            if let Some(sinex) = span.and_then(|span| exchange.global_sinex(solution, span.into(), &self.warnings)) {
+            let members = self.members.iter().filter(|member| member.observations.contains_key(method.name()));
+            let sites = Site::each_once(members.flat_map(|member| &member.sites));
+            if let Some(sinex) =
+                span.and_then(|span| exchange.global_sinex(solution, span.into(), sites, &self.warnings))
+            {
                 bundle.add(format!("{method}/solution.snx"), sinex);
             }
         }

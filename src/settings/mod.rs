@@ -33,7 +33,7 @@ pub use crate::parameters::noise::WeightOptions;
 pub use crate::parameters::{ClockOptions, TroposphereOptions};
 pub use crate::records::network::SiteOptions;
 pub use apriori::AprioriOptions;
-pub(crate) use apriori::NO_EOP;
+pub(crate) use apriori::{NO_EOP, NO_FOLDER};
 pub use editing::{EditingOptions, GivenBaseline, GivenBreak, GivenSpan, SuppressedBreak};
 pub use file::SettingsFile;
 pub use frames::{CombineConfig, CompareConfig};
@@ -55,7 +55,7 @@ use std::path::{Path, PathBuf};
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct RunOptions {
-    /// The sessions (vgosDB, NGS or CSV), folders of them, or patterns such as "2020/*.tgz". Several give a global solution.
+    /// The sessions (vgosDB, VDA, NGS or CSV), folders of them, or patterns such as "2020/*.tgz". Several give a global solution.
     pub sessions: Vec<PathBuf>,
     /// The methods; each must succeed. Empty: the default methods that the session supports.
     pub methods: Vec<Method>,

@@ -6,6 +6,7 @@ use crate::earth::atmosphere::standard_pressure_hpa;
 use crate::earth::geodetic::Geodetic;
 use crate::error::{Error, Result};
 use crate::messages::NoteKind;
+use crate::records::Provenance;
 use crate::records::{EopSample, Flag, Observation, SessionData, Source, Station, Weather, name_key};
 use crate::units::{ARCSEC_RAD, Direction};
 use std::collections::BTreeSet;
@@ -24,13 +25,21 @@ fn named(scenario: &Scenario, session: SessionData) -> SessionData {
         path: scenario.name.clone().into(),
         format: "simulated".into(),
         ionosphere_free: true,
+        provenance: Provenance { stated: true, ..Provenance::default() },
         ..session
     }
 }
 
 /// The schedule of a real session. Its observations without fringes, and those that the analyst rejected, stay rejected.
 pub fn of_real(scenario: &Scenario, real: SessionData) -> SessionData {
-    let station = |station: Station| Station { position_at_epoch: true, ocean_loading: None, thermal: None, ..station };
+    let station = |station: Station| Station {
+        position_at_epoch: true,
+        antenna_stated: true,
+        ocean_loading: None,
+        ocean_pole_tide: None,
+        thermal: None,
+        ..station
+    };
     let empty = |real: &Observation| {
         let flag = if real.primary.detected { real.flag } else { Flag::Rejected };
         Observation {

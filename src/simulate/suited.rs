@@ -1,17 +1,27 @@
 //! The model and the settings that go with simulated sessions.
 
 use super::Scenario;
-use crate::settings::{Config, DatumSet, ModelOptions, WeightOptions};
+use crate::settings::{Config, DatumSet, ModelOptions, NO_FOLDER, WeightOptions};
 
 impl Scenario {
     /// The terms of the simulated delay: all but those that need a real station's coefficients.
     pub(crate) fn model_options() -> ModelOptions {
-        ModelOptions { ocean_loading: false, thermal_expansion: false, ..ModelOptions::default() }
+        ModelOptions {
+            ocean_loading: false,
+            thermal_expansion: false,
+            ocean_pole_tide: false,
+            atmospheric_tide: false,
+            non_tidal_loading: false,
+            gravitational_deformation: false,
+            vmf3: false,
+            ..ModelOptions::default()
+        }
     }
 
     /// The settings that suit its sessions: they leave out what is not simulated.
     pub(crate) fn config(&self) -> Config {
         let mut config = Config { model: Self::model_options(), ..Config::default() };
+        config.apriori.folder = Some(NO_FOLDER.into());
         config.datum.set = DatumSet::All;
         config.weights.source_wander_mas = 0.0;
         (config.editing.find_clock_breaks, config.editing.screen) = (Some(false), Some(false));

@@ -38,10 +38,9 @@ impl Truth {
         let entry =
             |(source, offset_rad): (&Source, [f64; 2])| Entry::exact(&source.name, source.direction.moved(offset_rad));
         let catalogue = Catalogue {
-            repeated_rows: 0,
             path: "truth".into(),
             entries: schedule.sources.iter().zip(offsets_rad).map(entry).collect(),
-            notes: Vec::new(),
+            ..Catalogue::default()
         };
         let middle = schedule.middle().ok_or_else(|| Error::input(&schedule.path, "schedule", "it has no scans"))?;
         Ok(Self { catalogue, errors, middle })

@@ -289,7 +289,7 @@ fn iterate(
     let (mut equations, _) = unknowns.linearise(data, pairs, &x);
     let mut earlier = None;
     for _ in 0..MAX_STEPS {
-        let fit = lsq::fit(&equations.system, &order, options, earlier.as_ref())?;
+        let fit = lsq::fit(&equations.system, &order, options, earlier.as_ref().map(Fit::weights))?;
         let (next, rows) = unknowns.linearise(data, pairs, &fit.x);
         let exact = next.system.residuals(&fit.x);
         let linear = |&ArcRow { row, arc }: &ArcRow| {

@@ -2,16 +2,19 @@
 
 use super::datum::SkyDatum;
 use crate::earth::eop::EopRecord;
+use crate::formats::sinex::Site;
 use crate::frames::catalogue::Entry;
 use crate::math::statistics::{weighted_mean, weighted_rms};
 use crate::messages::{Reason, Warning};
 use crate::messages::{Remark, Withheld};
 use crate::method::Method;
 use crate::parameters::Parameter;
+use crate::records::SessionData;
 use crate::time::Epoch;
 use crate::units::Measured;
 use faer::Mat;
 use ndarray::Array2;
+use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 /// An estimated source.
@@ -59,6 +62,15 @@ impl SourceEstimate {
     }
 }
 
+/// What a combination must know of the unknowns that are eliminated.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Totals {
+    /// The count of all unknowns.
+    pub unknowns: usize,
+    /// What the priors on clocks, troposphere and station noise add to χ² and to the degrees of freedom.
+    pub of_priors: [f64; 2],
+}
+
 /// Normal equations without a datum, with all other unknowns eliminated.
 #[derive(Debug, Clone)]
 pub struct NormalEquations {
@@ -71,6 +83,10 @@ pub struct NormalEquations {
     pub gradient: Vec<f64>,
     pub chi_squared: f64,
     pub freedom: f64,
+    pub totals: Totals,
+    /// The parameters that the solution holds and these equations leave free, each with the error of its prior; zero
+    /// if it is fixed.
+    pub priors: Vec<(usize, f64)>,
 }
 
 /// One baseline: of antennas in a delay solution, of sites in an arc solution.
@@ -212,6 +228,26 @@ impl Estimates {
 
     pub fn used(&self) -> impl Iterator<Item = &Residual> {
         self.residuals.iter().filter(|residual| residual.dropped.is_none())
+    }
+
+    /// The antennas whose observations entered its fit, each with the first and the last of them.
+    pub fn sites(&self, session: &SessionData) -> Vec<Site> {
+        let mut scans: Vec<Option<[usize; 2]>> = vec![None; session.stations.len()];
+        for (observation, _) in session
+            .observations
+            .iter()
+            .zip(&self.residuals)
+            .filter(|each| each.1.dropped.is_none() || each.1.delay_s.is_some())
+        {
+            for station in observation.stations {
+                let [first, last] = scans[station].get_or_insert([observation.scan; 2]);
+                (*first, *last) = (observation.scan.min(*first), observation.scan.max(*last));
+            }
+        }
+        let site = |(station, scans): (_, Option<[usize; 2]>)| {
+            Some(Site::of(station, scans?.map(|scan| session.scans[scan].epoch)))
+        };
+        Site::each_once(&session.stations.iter().zip(scans).filter_map(site).collect::<Vec<_>>())
     }
 
     /// The weighted mean of the baselines' ΔB. Its error takes them for independent, which they are not.

@@ -1,7 +1,7 @@
 //! What every method does with a fit: its limits, a failed pivot, and reading the sources.
 
 use super::sources::SourceReview;
-use super::{Estimates, NormalEquations, Residual, SourceEstimate};
+use super::{Estimates, NormalEquations, Residual, SourceEstimate, Totals};
 use crate::frames::catalogue::{Entry, History};
 use crate::math::lsq::FitOptions;
 use crate::math::lsq::{Fit, Reduced, Undetermined};
@@ -165,5 +165,7 @@ pub fn normal_equations(equations: &Equations, fit: &Fit, wanted: fn(&Parameter)
         gradient,
         chi_squared: fit.chi_squared,
         freedom: fit.freedom,
+        totals: Totals { unknowns: fit.factor.unknowns(), of_priors: fit.of_priors },
+        priors: Vec::new(),
     }
 }

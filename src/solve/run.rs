@@ -117,7 +117,11 @@ impl Run {
     /// The frames against the reference and against each other.
     pub(crate) fn agreement(&self) -> Vec<FramePair> {
         let (setup, frames) = (self.corrected.session().setup(), self.estimates().into_iter().map(Frame::from));
-        agreement(&frames.collect::<Vec<_>>(), setup.reference(), &setup.config().comparison)
+        agreement(
+            &frames.collect::<Vec<_>>(),
+            setup.reference(&self.corrected.session().data().provenance),
+            &setup.config().comparison,
+        )
     }
 
     /// The error that says why each skipped method gave nothing.

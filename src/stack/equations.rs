@@ -1,7 +1,10 @@
 //! A session reduced to normal equations in its sources: all that a global solution needs of it.
 
 use crate::earth::eop::EopRecord;
+use crate::formats::sinex::Site;
 use crate::messages::Warning;
+use crate::records::Provenance;
+use crate::solve::Totals;
 use crate::time::Epoch;
 use crate::units::Direction;
 use serde::{Deserialize, Serialize};
@@ -29,6 +32,9 @@ pub struct ReducedMethod {
     /// At the estimates.
     pub chi_squared: f64,
     pub freedom: f64,
+    /// Absent in a file of release 0.1.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub totals: Option<Totals>,
     pub wrms_delay_s: Option<f64>,
     /// The right-hand side, then the matrix's lower triangle by rows.
     #[serde(skip)]
@@ -52,6 +58,10 @@ impl ReducedMethod {
     }
 }
 
+fn is_unknown(provenance: &Provenance) -> bool {
+    *provenance == Provenance::default()
+}
+
 /// One session, reduced by each method.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct ReducedSession {
@@ -65,6 +75,11 @@ pub struct ReducedSession {
     /// Absent in a file whose session raised none, or was reduced by release 0.1.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<Warning>,
+    /// Absent in a file of release 0.1, as are the sites.
+    #[serde(default, skip_serializing_if = "is_unknown")]
+    pub provenance: Provenance,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub sites: Vec<Site>,
     /// What ingest, editing, the model and the methods had to say.
     pub notes: Vec<String>,
 }

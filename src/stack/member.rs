@@ -5,8 +5,10 @@ use super::equations::ReducedMethod;
 use crate::earth::eop::EopRecord;
 use crate::error::{Error, Result};
 use crate::formats::input::sha256;
+use crate::formats::sinex::Site;
 use crate::messages::{Note, NoteKind, Warning};
 use crate::method::Method;
+use crate::records::Provenance;
 use crate::table::{Columns, Table};
 use crate::time::Epoch;
 use crate::units::PS_S;
@@ -38,6 +40,8 @@ pub struct Member {
     pub skipped: Vec<[String; 2]>,
     pub eop: Option<EopRecord>,
     pub warnings: Vec<Warning>,
+    pub provenance: Provenance,
+    pub sites: Vec<Site>,
     notes: Vec<String>,
 }
 
@@ -57,6 +61,8 @@ impl Member {
             eop: session.eop.clone(),
             warnings: session.warnings.clone(),
             notes: session.notes.clone(),
+            provenance: session.provenance.clone(),
+            sites: session.sites.clone(),
         }
     }
 
@@ -93,6 +99,13 @@ impl Member {
             .map(work)
             .ok_or_else(|| Error::input(self.origin(), "content", "the file changed while it was being stacked"))
     }
+}
+
+/// That of all of them.
+pub fn provenance<'a>(members: impl IntoIterator<Item = &'a Member>) -> Provenance {
+    let mut all = Provenance::default();
+    members.into_iter().for_each(|member| all.join(&member.provenance));
+    all
 }
 
 /// `sessions.csv`.

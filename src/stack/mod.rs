@@ -28,7 +28,7 @@ pub(crate) use batch::progress;
 pub use batch::{Fate, Outcome};
 pub(crate) use file::EXTENSION;
 pub use find::{find_normal_equations, find_sessions};
-pub(crate) use member::Member;
+pub(crate) use member::{Member, provenance};
 pub use reduced::Reduced;
 
 use crate::error::{Error, Result};
@@ -65,7 +65,7 @@ impl Setup {
     /// Stacks sessions by each method. The settings give the methods, the datum and the a priori sources.
     ///
     /// # Errors
-    /// [`Error::NoSolution`] if no session gives sources, or if a method fails that the settings name.
+    /// [`Error::NoSolution`] if no session gives sources or Earth orientation, or if a method fails that the settings name.
     pub fn stack(&self, sessions: impl IntoIterator<Item = Reduced>) -> Result<Stack> {
         let members = sessions.into_iter().map(|reduced| Member::of(&reduced, Store::Memory(reduced.clone())));
         self.stack_members(members.collect(), Vec::new(), Inputs::default())
@@ -101,14 +101,18 @@ impl Setup {
         let present = |method: &Method| members.iter().any(|member| member.observations.contains_key(method.name()));
         let methods = if named { config.methods() } else { Method::ALL.iter().copied().filter(present).collect() };
         let (mut solutions, mut skipped) = (Vec::new(), Vec::new());
+        let only_eop = !members.iter().any(Member::is_stacked) && members.iter().any(|member| member.eop.is_some());
         for method in methods {
             match self.stack_method(method, &mut members)? {
                 Ok(solution) => solutions.push(solution),
-                Err(cause) if named => return Err(no_solution(&format!("{method}: {cause}"), &members, &failed)),
+                Err(cause) if named && !(method == Method::Classical && only_eop) => {
+                    return Err(no_solution(&format!("{method}: {cause}"), &members, &failed));
+                }
                 Err(cause) => skipped.push(SkippedMethod { method, cause }),
             }
         }
-        if solutions.is_empty() {
+        // Intensives give no frame, but a series of UT1.
+        if solutions.is_empty() && members.iter().all(|member| member.eop.is_none()) {
             return Err(no_solution(
                 &format!("no session gives source positions. {}", sentences(&notes, &skipped).join(" ")),
                 &members,
@@ -133,7 +137,8 @@ impl Setup {
         for member in &members {
             member.with_equations(method, |equations| census.add(equations))?;
         }
-        let mut sums = match census.close(self.apriori().catalogue()) {
+        let mut sums = match census.close(self.apriori().catalogue(&provenance(members.iter().map(|member| &**member))))
+        {
             Ok(sums) => sums,
             Err(cause) => return Ok(Err(cause)),
         };

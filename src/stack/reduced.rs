@@ -73,6 +73,8 @@ impl Run {
                 skipped: skipped.chain(fixed).collect(),
                 eop: self.estimates().iter().find_map(|solution| solution.eop.clone()),
                 warnings: self.warnings().to_vec(),
+                provenance: session.data().provenance.clone(),
+                sites: self.estimates().first().map_or(Vec::new(), |first| first.sites(session.data())),
                 notes: notes.chain(of_methods).collect(),
             },
         })))
@@ -86,10 +88,10 @@ impl Setup {
         (config.run, config.comparison, config.checks, config.output) = Default::default();
         config.run.methods = self.config().methods();
         config.run.methods.sort();
-        let eop_keyword = config.apriori.eop.take().filter(|_| self.apriori().eop_file().is_none());
+        let eop_keyword = config.apriori.eop.clone().filter(|_| config.apriori.eop_path().is_none());
         config.apriori = config.apriori.without_files();
         let settings =
-            format!("{PROGRAM}\n{}\n{eop_keyword:?}\n{}", config.text()?, self.a_priori_digests().join("\n"));
+            format!("{PROGRAM}\n{}\n{eop_keyword:?}\n{}", config.text()?, self.apriori().digests().join("\n"));
         // A new wrapper in a database's folder is a new version of the session.
         let wrappers = entries(session).unwrap_or_default().into_iter().filter(|entry| has_extension(entry, "wrp"));
         let wrappers: Vec<_> = wrappers.filter_map(|entry| Some(entry.file_name()?.to_owned())).collect();
@@ -175,6 +177,7 @@ fn equations(solution: &Estimates) -> ReducedMethod {
         observations: solution.used().count(),
         chi_squared: normals.chi_squared,
         freedom: normals.freedom,
+        totals: Some(normals.totals),
         wrms_delay_s: solution.wrms_delay_s(),
         numbers: normals.gradient.iter().copied().chain(triangle).collect(),
     }

@@ -14,7 +14,7 @@ use crate::records::Source;
 use crate::settings::DatumOptions;
 use crate::solve::datum::{Candidate, SkyDatum};
 use crate::solve::sources::covariance_alone;
-use crate::solve::{NormalEquations, SourceEstimate};
+use crate::solve::{NormalEquations, SourceEstimate, Totals};
 use crate::time::Epoch;
 use faer::Mat;
 use nalgebra::Matrix2;
@@ -42,6 +42,8 @@ pub struct Sums {
     chi_squared: f64,
     freedom: f64,
     observations: usize,
+    /// Of the sessions' other unknowns.
+    eliminated: Totals,
     /// The sums of delays, and of delays over the square of their fit.
     fits: [f64; 2],
 }
@@ -99,6 +101,7 @@ impl Census {
             chi_squared: 0.0,
             freedom: 0.0,
             observations: 0,
+            eliminated: Totals::default(),
             fits: [0.0; 2],
         })
     }
@@ -130,6 +133,11 @@ impl Sums {
         }
         self.freedom += equations.freedom + unknowns.len() as f64 - 3.0;
         self.observations = self.observations.saturating_add(equations.observations);
+        let effective =
+            Totals { unknowns: (equations.observations as f64 - equations.freedom) as usize, of_priors: [0.0; 2] };
+        let (own, all) = (equations.totals.unwrap_or(effective), &mut self.eliminated);
+        all.unknowns = all.unknowns.saturating_add(own.unknowns.saturating_sub(unknowns.len()));
+        all.of_priors = [0, 1].map(|part| all.of_priors[part] + own.of_priors[part]);
         if let Some(wrms_s) = equations.wrms_delay_s {
             self.fits = [
                 self.fits[0] + equations.observations as f64,
@@ -187,6 +195,8 @@ impl Sums {
             let sigmas = estimates.iter().flat_map(|source| source.entry.sigma_rad).collect();
             NormalEquations {
                 parameters: (0..x.len()).map(|unknown| Parameter::Source(unknown / 2)).collect(),
+                totals: Totals { unknowns: self.eliminated.unknowns.saturating_add(x.len()), ..self.eliminated },
+                priors: Vec::new(),
                 values: x,
                 sigmas,
                 matrix,

@@ -57,6 +57,12 @@ impl Dual {
     }
 
     #[inline]
+    /// The angle of the point (`x`, `self`).
+    pub fn atan2(self, x: Self) -> Self {
+        let rate = (x.value * self.rate - self.value * x.rate) / (x.value * x.value + self.value * self.value);
+        Self::new(self.value.atan2(x.value), rate)
+    }
+
     pub fn sin_cos(self) -> (Self, Self) {
         let (sin, cos) = self.value.sin_cos();
         (Self::new(sin, cos * self.rate), Self::new(cos, -sin * self.rate))

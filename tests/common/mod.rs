@@ -1,7 +1,9 @@
 //! Running the program as a user does, and reading what it writes.
 #![allow(dead_code, reason = "each test file uses its own part of this module")]
 
+pub mod eop;
 pub mod netcdf;
+pub mod server;
 pub mod sky;
 
 use serde_json::Value;
@@ -86,6 +88,8 @@ impl Folder {
         let fill =
             |word: &str| if word.contains("{}") { word.replace("{}", paths.next().unwrap()) } else { word.to_owned() };
         let mut command = Command::new(env!("CARGO_BIN_EXE_arcframe"));
+        // No test sees the folder that the user has fetched, or the user's proxy.
+        command.env("ARCFRAME_APRIORI", "none").env("no_proxy", "*");
         command.current_dir(self.0.path()).args(words.split_whitespace().map(fill));
         command
     }

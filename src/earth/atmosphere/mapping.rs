@@ -28,9 +28,20 @@ impl MappingModel {
         Self { coefficients, height_km: place.height_m * 1e-3 }
     }
 
+    /// VMF3 for a place's own coefficients a, which hold at its height. They are given to [`Self::with_a`].
+    pub fn site_wise(place: &Geodetic) -> Self {
+        Self { coefficients: vmf3::coefficients(place, [Seasonal::default(); 2]), height_km: 0.0 }
+    }
+
     pub fn at(&self, season: &Season) -> Mapping {
-        let [hydrostatic, wet] =
-            self.coefficients.map(|[a, b, c]| Fraction::new([a.at(season), b.at(season), c.at(season)]));
+        self.with_a(season, self.coefficients.map(|[a, ..]| a.at(season)))
+    }
+
+    /// With a hydrostatic and a wet a in place of the model's.
+    pub fn with_a(&self, season: &Season, a: [Dual; 2]) -> Mapping {
+        let [hydrostatic, wet] = [0, 1].map(|part| {
+            Fraction::new([a[part], self.coefficients[part][1].at(season), self.coefficients[part][2].at(season)])
+        });
         let height = Fraction::new(HEIGHT_FRACTION.map(Dual::constant));
         Mapping { hydrostatic, wet, height, height_km: self.height_km }
     }
@@ -85,9 +96,8 @@ mod tests {
     fn vmf3_matches_the_reference_values() {
         let place =
             Geodetic { latitude_rad: 37.5_f64.to_radians(), longitude_rad: 277.5_f64.to_radians(), height_m: 0.0 };
-        let a = [0.001_234_62, 0.000_471_01].map(|a| Seasonal([a, 0.0, 0.0, 0.0, 0.0]));
-        let model = MappingModel { coefficients: vmf3::coefficients(&place, a), height_km: 0.0 };
-        let mapping = model.at(&Season::of_day(Dual::constant(329.0)));
+        let a = [0.001_234_62, 0.000_471_01].map(Dual::constant);
+        let mapping = MappingModel::site_wise(&place).with_a(&Season::of_day(Dual::constant(329.0)), a);
         for (elevation_deg, hydrostatic, wet) in [(5.0_f64, 10.132_802, 10.879_154), (38.0, 1.621_024, 1.623_023)] {
             let sine = Dual::constant(elevation_deg.to_radians().sin());
             assert!((mapping.hydrostatic(sine).value - hydrostatic).abs() < 2e-6);

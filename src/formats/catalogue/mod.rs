@@ -62,7 +62,29 @@ pub fn read(file: &TextFile) -> Result<Catalogue> {
         }
     };
     notes.review(&entries);
-    Ok(Catalogue { path: file.path.clone(), entries, repeated_rows: 0, notes: notes.sentences() })
+    Ok(Catalogue {
+        path: file.path.clone(),
+        entries,
+        repeated_rows: 0,
+        notes: notes.sentences(),
+        frame: icrf_edition(file),
+    })
+}
+
+/// Whether the start of a file has rows of a catalogue of radio sources. Tables do not count: they may hold anything.
+pub fn has_radio_rows(file: &TextFile) -> bool {
+    let rows = file.lines().filter(|line| !rows::is_comment(line)).take(400);
+    rows.filter(|line| TEXT_FORMATS.iter().any(|(is_row, _)| is_row(line))).nth(1).is_some()
+}
+
+/// The name of the frame, if the heading is that of one of the IERS's own files.
+pub fn icrf_edition(file: &TextFile) -> Option<String> {
+    let heading: Vec<&str> = file.lines().take(3).map(|line| line.text.trim()).collect();
+    if heading.iter().any(|line| line.contains("IERS Technical Note 35")) {
+        return Some("ICRF2".into());
+    }
+    let (band, rest) = heading.first()?.split_once("-band coordinates for")?;
+    rest.contains("of the ICRF3").then(|| if band == "S/X" { "ICRF3".into() } else { format!("ICRF3-{band}") })
 }
 
 fn recognise(file: &TextFile) -> Result<Reader> {

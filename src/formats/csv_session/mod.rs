@@ -158,6 +158,7 @@ fn preamble(file: &TextFile, rows: &[Row<'_>], builder: &mut SessionBuilder) -> 
 }
 
 fn stations(header: &mut Header<'_>, rows: &[Row<'_>], builder: &mut SessionBuilder) -> Result<()> {
+    builder.session.provenance.stated = true;
     let (name, mount) = (header.needed("name", TEXT)?, header.optional("mount", TEXT)?);
     let [x, y, z] = ["x", "y", "z"].map(|axis| header.needed(axis, LENGTH));
     let (x, y, z) = (x?, y?, z?);
@@ -178,6 +179,7 @@ fn stations(header: &mut Header<'_>, rows: &[Row<'_>], builder: &mut SessionBuil
                 mount => MountNames::Csv.parse(&row.line, mount)?,
             },
             axis_offset_m: or_zero(&offset)?,
+            antenna_stated: !row.text(&mount).is_empty() || row.optional(&offset)?.is_some(),
             axis_tilt_rad: [or_zero(&tilt[0])?, or_zero(&tilt[1])?],
             ..Station::default()
         };

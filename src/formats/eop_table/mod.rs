@@ -16,6 +16,16 @@ const LARGEST_TYPICAL_OFFSET_RAD: f64 = 5.0 * MAS_RAD;
 /// Not even Δψ reaches this.
 const LARGEST_OFFSET_ARCSEC: f64 = 0.2;
 
+/// The IERS's series, the best first.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Series {
+    #[default]
+    C04,
+    /// The edition that goes with ITRF2014.
+    EarlierC04,
+    Finals,
+}
+
 /// A table in order of time.
 #[derive(Debug, Clone, Default)]
 pub struct EopTable {
@@ -24,6 +34,7 @@ pub struct EopTable {
     pub predicted_from_mjd: Option<f64>,
     /// The file's celestial pole offsets refer to IAU 1980, so the samples have none.
     pub old_nutation: bool,
+    pub series: Series,
 }
 
 impl EopTable {
@@ -53,6 +64,9 @@ pub fn read(file: &TextFile) -> Result<EopTable> {
     if table.samples.is_empty() {
         return Err(nothing_found(file, "rows of IERS 14 C04, 20 C04 or finals from 1972 on"));
     }
+    if table.predicted_from_mjd.is_some() {
+        table.series = Series::Finals;
+    }
     let large = table.samples.iter().filter(|sample| sample.celestial_pole_rad[0].abs() > LARGEST_TYPICAL_OFFSET_RAD);
     table.old_nutation |= large.count() * 3 > table.samples.len();
     if table.old_nutation {
@@ -67,6 +81,14 @@ fn text(file: &TextFile) -> Result<EopTable> {
     let mut lines = file.lines().filter(|line| !line.text.trim_start().starts_with('#')).peekable();
     while lines.next_if(|line| !is_finals(line) && !is_c04(line)).is_some() {}
     let finals = lines.peek().is_some_and(is_finals);
+    let has_hour = lines.peek().and_then(|line| parse_number(words(line.text).get(3)?)).is_some_and(|hour| hour < 24.0);
+    table.series = if finals {
+        Series::Finals
+    } else if has_hour {
+        Series::C04
+    } else {
+        Series::EarlierC04
+    };
     for line in lines {
         let Some(sample) = (if finals { finals_row(&line)? } else { Some(c04_row(&line)?) }) else { continue };
         let predicted = finals && [17, 58].iter().any(|&column| line.columns(column, column).eq_ignore_ascii_case("P"));
@@ -84,6 +106,14 @@ fn require_date(line: &Line<'_>, mjd_utc: f64, [year, month, day]: [f64; 3]) -> 
 
 fn is_finals(line: &Line<'_>) -> bool {
     ["I", "P", "i", "p"].contains(&line.columns(16, 18)) && parse_number(line.columns(8, 15)).is_some()
+}
+
+/// Whether the start of a file is that of any of these tables.
+pub fn recognises(file: &TextFile) -> bool {
+    let is_row = |line: Line<'_>| {
+        if is_finals(&line) { finals_row(&line).is_ok() } else { is_c04(&line) && c04_row(&line).is_ok() }
+    };
+    iers_csv::find(file).is_some() || file.without_tabs().lines().take(100).any(is_row)
 }
 
 fn is_c04(line: &Line<'_>) -> bool {

@@ -5,7 +5,7 @@
 mod findings;
 mod mutate;
 mod round_trips;
-mod samples;
+pub mod samples;
 
 use super::input::Inputs;
 use super::netcdf::{Dataset, fixture};
@@ -77,6 +77,7 @@ fn sessions_in_text() {
     let read =
         |bytes: &[u8], wanted| then_solve(on_disk(bytes, |path| read_session(path, &mut Inputs::default()))?, wanted);
     fuzz("CSV session", &[samples::csv(), samples::TWO_BANDS.into()], read);
+    fuzz("VDA", &[vda::tests::sample()], read);
     fuzz("NGS", &[samples::cards(), ngs::tests::CARDS.into()], read);
 }
 
@@ -118,6 +119,7 @@ fn netcdf_records() {
 fn apriori<T>(key: &str, files: &[impl AsRef<[u8]>], read: fn(&TextFile) -> Result<T>) {
     let session = samples::session();
     fuzz(key, files, |bytes, wanted| {
+        apriori_kind::Kind::of(&text(bytes)?);
         read(&text(bytes)?)?;
         if !wanted {
             return Ok(());
@@ -135,13 +137,19 @@ fn a_priori_files() {
     let truth = include_str!("../../../fixtures/two-source/truth.csv");
     apriori("sources", &[&catalogue::tests::ALL[..], &[truth]].concat(), catalogue::read);
     apriori("eop", &[samples::c04(), samples::finals(), samples::iers_csv()], eop_table::read);
-    apriori("stations", &[samples::VIEVS, samples::SSC], station_catalogue::read);
+    apriori("stations", &[samples::VIEVS, samples::SSC, samples::SINEX], station_catalogue::read);
     apriori("post_seismic", &[samples::POST_SEISMIC], post_seismic::read);
     apriori("ocean_loading", &[samples::blq()], blq::read);
     apriori("antennas", &[samples::ANTENNAS], antenna_info::read);
     apriori("eccentricities", &[samples::ECCENTRICITIES], eccentricities::read);
     apriori("source_names", &[samples::NAMES], source_names::read);
     apriori("gpt3", &[samples::gpt3()], gpt3::read);
+    apriori("station_codes", &[samples::CODES], station_codes::read);
+    apriori("gravitational_deformation", &[samples::DEFORMATION], deformation::read);
+    apriori("ocean_pole_tide", &[samples::OCEAN_POLE_TIDE], ocean_pole_tide::read);
+    apriori("atmospheric_tide", &[samples::HARPOS], displacements::harpos::read);
+    apriori("non_tidal_loading", &[samples::ephedisp(60370)], displacements::ephedisp::read);
+    apriori("vmf3", &[samples::vmf3(60370)], vmf3::read);
     apriori("subdaily_eop", &[samples::SUBDAILY], subdaily_eop::read);
 }
 

@@ -67,6 +67,59 @@ SIM0005   J130441.0+362529  J1304+3625  1302+366
 ";
 pub const SUBDAILY: &str = "% M2, K1\n2, 0, 0,-2, 0,-2, 1, 2, 3, 4, 5, 6, 7, 8\n1 0 0 0 0 0 1 2 3 4 5 6\n";
 
+pub const SINEX: &str = "%=SNX 2.02 IGN 22:001:00000 IGN 80:001:00000 21:001:00000 C 00012 2 X V
++SITE/ID
+ 9001  A 99901S001   WETTZ-A  An invented s  12 54 00.0  49 06 00.0   600.0
+-SITE/ID
++SOLUTION/EPOCHS
+ 9001  A    1 C 00:001:00000 10:001:00000 05:001:00000
+ 9001  A    2 C 10:101:00000 20:001:00000 15:001:00000
+-SOLUTION/EPOCHS
++SOLUTION/ESTIMATE
+     1 STAX   9001  A    1 15:001:00000 m    2 0.40788620E+07 0.1E-02
+     2 STAY   9001  A    1 15:001:00000 m    2 0.93418432E+06 0.1E-02
+     3 STAZ   9001  A    1 15:001:00000 m    2 0.47983539E+07 0.1E-02
+     4 STAX   9001  A    2 15:001:00000 m    2 0.40788629E+07 0.1E-02
+     5 STAY   9001  A    2 15:001:00000 m    2 0.93418432E+06 0.1E-02
+     6 STAZ   9001  A    2 15:001:00000 m    2 0.47983539E+07 0.1E-02
+     7 VELX   9001  A    2 15:001:00000 m/y  2 -.16E-01 0.1E-03
+     8 VELY   9001  A    2 15:001:00000 m/y  2 0.17E-01 0.1E-03
+     9 VELZ   9001  A    2 15:001:00000 m/y  2 0.10E-01 0.1E-03
+-SOLUTION/ESTIMATE
+%ENDSNX
+";
+pub const CODES: &str = "* Invented\n Wa WETTZ-A  99901S001 9001 A twin\n Na NYALE-A  --------- ---- Another\n";
+pub const DEFORMATION: &str =
+    "Version 1\n# Invented\nWETTZ-A 3 3.336\nEPOCH 20200101 20300101\n 0 4.0\n 45 1.5\n 90 0.0\n";
+pub const OCEAN_POLE_TIDE: &str = "$$ Invented\n WETTZ-A  WA   49.10  12.90  0.05 -0.04 0.01 0.02 -0.01 -0.06\n";
+pub const HARPOS: &str = "HARPOS  Format version of 2005.03.28
+A     3000.000000
+H  S1         0.000000D+00   7.272205216643D-05   0.000D+00
+S  SITE       4078862.9450   934184.3220  4798353.9200   48.9100  12.9000  600.0
+D  S1        SITE        0.00010  0.00030 -0.00004    0.00020 -0.00008 -0.00020
+HARPOS  Format version of 2005.03.28
+";
+
+/// One day, from an MJD.
+pub fn ephedisp(mjd: usize) -> String {
+    let row = |n: usize| {
+        format!(
+            "D {n:5}  {} {:7.1}  date  SITE      0.00{n}00  0.00100 -0.00200\n",
+            mjd + n / 4,
+            (n % 4 * 21_600) as f64
+        )
+    };
+    let (title, rows) = ("EPHEDISP  Format version of 2005.06.30\n", (0..=4).map(row).collect::<String>());
+    let site = "S  SITE       4078862.9450   934184.3220  4798353.9200   48.9100  12.9000  600.0";
+    format!("{title}T begin   {mjd}     0.0  date\nT end     {}     0.0  date\n{site}\n{rows}{title}", mjd + 1)
+}
+
+/// One day, from an MJD.
+pub fn vmf3(mjd: usize) -> String {
+    let values = "0.00122000  0.00060000  2.1500  0.0800   945.00   5.00   6.00  -0.500   0.100   0.200  -0.050";
+    (0..4).map(|n| format!("WETTZ-A   {mjd}.{:02}  {values}\n", 25 * n)).collect()
+}
+
 pub fn blq() -> String {
     format!(
         "$$ Invented\n  WETTZ-A\n{}{}",

@@ -193,7 +193,7 @@ impl BandFiles<'_, '_> {
 
 /// Codes 1 to 9 grade fringes, and G and H warn of a weak channel or phase-calibration tone.
 /// 0 is no detection; a blank and the other letters are failures.
-fn has_fringes(code: &str) -> bool {
+pub fn has_fringes(code: &str) -> bool {
     !code.is_empty() && code.chars().all(|letter| matches!(letter, '1'..='9' | 'G' | 'H'))
 }
 

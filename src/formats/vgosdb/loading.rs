@@ -1,4 +1,4 @@
-//! Ocean-loading coefficients, from `CalcInfo.nc`.
+//! The coefficients of ocean tide loading and ocean pole tide loading, from `CalcInfo.nc`.
 //!
 //! The file does not name its rows. vgosDbCalc writes them in the order of the station list, but
 //! db2vgosDB keeps the order of the Mark III database, which is recorded nowhere. There each row is
@@ -7,9 +7,10 @@
 use super::database::Database;
 use super::wrapper::Scope;
 use crate::error::Result;
+use crate::formats::ocean_pole_tide;
 use crate::messages::NoteKind;
-use crate::records::OceanLoading;
 use crate::records::builder::SessionBuilder;
+use crate::records::{OceanLoading, OceanPoleTide};
 use crate::time::{Epoch, J2000_MJD};
 
 /// For each tide of a BLQ row: multiples of the solar hour angle from midnight, of the mean longitudes of
@@ -53,6 +54,8 @@ pub fn read(database: &mut Database<'_>, builder: &mut SessionBuilder) -> Result
     let in_order = file.names("Program").is_ok_and(|program| program.concat().contains("vgosDbCalc"));
     let row_of = if in_order { (0..count).map(Some).collect() } else { recognise(database, builder, &rows)? };
 
+    let pole_tides = file.column("OceanPoleTideCoef", count * 6).unwrap_or_default();
+    let pole_tides: &[OceanPoleTide] = pole_tides.as_chunks().0.as_chunks().0;
     let usable = |row: &OceanLoading| {
         row.amplitude_m != [[0.0; 11]; 3]
             && row.amplitude_m.iter().chain(&row.phase_rad).flatten().all(|x| x.is_finite())
@@ -60,6 +63,7 @@ pub fn read(database: &mut Database<'_>, builder: &mut SessionBuilder) -> Result
     let mut lacking = Vec::new();
     for (station, row) in builder.session.stations.iter_mut().zip(row_of) {
         station.ocean_loading = row.map(|row| rows[row]).filter(usable);
+        station.ocean_pole_tide = row.and_then(|row| pole_tides.get(row).copied()).filter(ocean_pole_tide::is_credible);
         if station.ocean_loading.is_none() {
             lacking.push(station.name.clone());
         }

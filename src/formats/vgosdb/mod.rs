@@ -13,6 +13,7 @@ mod store;
 pub(super) mod tests;
 mod wrapper;
 
+pub(super) use bands::has_fringes;
 #[cfg(test)]
 pub use tests::stored_numbers;
 pub use wrapper::is_wrapper;

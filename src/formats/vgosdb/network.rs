@@ -4,6 +4,7 @@ use super::database::{Database, File};
 use super::wrapper::Scope;
 use crate::earth::geodetic::Geodetic;
 use crate::error::Result;
+use crate::formats::fields::monument_number;
 use crate::messages::NoteKind;
 use crate::records::builder::{SessionBuilder, UNKNOWN_DIRECTION, UNKNOWN_POSITION};
 use crate::records::{Mount, Station};
@@ -22,6 +23,8 @@ pub fn read(database: &mut Database<'_>, builder: &mut SessionBuilder) -> Result
     for name in head.names("SourceList")? {
         builder.add_source(&name, UNKNOWN_DIRECTION).map_err(|cause| head.error("SourceList", cause))?;
     }
+    let code = head.names("ExpName").unwrap_or_default().concat();
+    builder.session.code = Some(code).filter(|code| !code.is_empty());
     type Reader = fn(&File<'_>, &mut SessionBuilder) -> Result<()>;
     let parts: [(&str, Reader, NoteKind); 4] = [
         ("Station", positions, NoteKind::NoStoredStations),
@@ -72,6 +75,13 @@ fn directions(file: &File<'_>, builder: &mut SessionBuilder) -> Result<()> {
             builder.session.sources[source].direction = Direction { ra_rad: row[0], dec_rad: row[1] };
         }
     }
+    // Each is a catalogue's name and a remark, as in `ICRF2 def`. The most common comes first.
+    let references = file.names("AprioriSourceReference").unwrap_or_default();
+    let mut frames: Vec<&str> = references.iter().filter_map(|text| text.split_whitespace().next()).collect();
+    frames.sort_unstable();
+    let mut frames: Vec<&[&str]> = frames.chunk_by(|a, b| a == b).collect();
+    frames.sort_by_key(|same| std::cmp::Reverse(same.len()));
+    builder.session.provenance.celestial = frames.iter().map(|same| same[0].to_owned()).collect();
     Ok(())
 }
 
@@ -96,11 +106,13 @@ fn antennas(file: &File<'_>, builder: &mut SessionBuilder) -> Result<()> {
 fn eccentricities(file: &File<'_>, builder: &mut SessionBuilder) -> Result<()> {
     let (count, rows) = station_rows(file, "EccentricityStationList", builder)?;
     let vectors_m = file.table("EccentricityVector", count, 3)?;
+    let monuments = file.names("EccentricityMonument").unwrap_or_default();
     let local = file.texts("EccentricityType", count, |kind| {
         Ok(if kind.starts_with("NE") { Some(true) } else { kind.starts_with("XY").then_some(false) })
     })?;
     for (row, station) in rows {
         let station = &mut builder.session.stations[station];
+        station.identity.cdp = monuments.get(row).and_then(|number| monument_number(number));
         let vector_m = Vec3::from_fn(|axis, _| vectors_m[[row, axis]]);
         station.eccentricity_itrs_m = match local[row] {
             _ if vector_m == Vec3::zeros() => vector_m,

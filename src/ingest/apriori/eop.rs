@@ -1,11 +1,12 @@
 //! The session's table of Earth orientation.
 
 use super::eop_checks::MARGIN_ROWS;
-use super::{Loaded, eop_checks};
+use super::{Applied, Loaded, Shelf, eop_checks};
 use crate::error::{Error, Result};
+use crate::formats::apriori_kind::Kind;
 use crate::formats::eop_table;
 use crate::formats::eop_table::EopTable;
-use crate::formats::input::Inputs;
+
 use crate::messages::NoteKind;
 use crate::records::{EopSample, SessionData};
 use crate::settings::{AprioriOptions, NO_EOP};
@@ -17,39 +18,49 @@ const LONGEST_STEP_DAYS: f64 = 5.0;
 
 #[derive(Debug, Clone)]
 pub enum EopChoice {
-    /// The session's table; without one, an error if the user asked for it, else none.
-    Session {
-        asked: bool,
-    },
+    /// The first of the folder's tables that covers the session, or else the session's own, or else none.
+    Best(Vec<Loaded<EopTable>>),
+    Session,
     None,
     File(Loaded<EopTable>),
 }
 
 impl EopChoice {
-    pub fn load(options: &AprioriOptions, inputs: &mut Inputs) -> Result<Self> {
-        Ok(match Loaded::read(options.eop_path(), inputs, eop_table::read)? {
-            Some(file) => Self::File(file),
-            None if options.eop.as_deref() == Some(NO_EOP) => Self::None,
-            None => Self::Session { asked: options.eop.is_some() },
+    pub fn load(options: &AprioriOptions, shelf: &Shelf) -> Result<Self> {
+        Ok(match (shelf.named(Kind::Eop, options.eop_path(), eop_table::read)?, options.eop.as_deref()) {
+            (Some(file), _) => Self::File(file),
+            (None, Some(NO_EOP)) => Self::None,
+            (None, Some(_)) => Self::Session,
+            (None, None) => {
+                Self::Best(shelf.all(Kind::Eop, eop_table::read, |table| (table.old_nutation, table.series)))
+            }
         })
     }
 
-    pub fn apply(&self, session: &mut SessionData, span: (Epoch, Epoch)) -> Result<()> {
+    pub fn apply(&self, session: &mut SessionData, span: (Epoch, Epoch), applied: &mut Applied) -> Result<()> {
         match self {
-            Self::Session { asked: false } if session.eop.is_empty() => {
-                session.notes.push(NoteKind::NoEop.note());
+            Self::Best(files) => {
+                let files = if session.provenance.stated && !session.eop.is_empty() { &[] } else { &files[..] };
+                let best = files.iter().position(|file| covering_rows(file, &session.name, span).is_ok());
+                let passed = files.iter().take(best.unwrap_or(files.len())).map(|table| table.origin.name());
+                session.notes.extend(NoteKind::FolderEopDoesNotCover.naming(passed));
+                match best {
+                    Some(best) => replace(&files[best], session, span, applied)?,
+                    None if session.eop.is_empty() => session.notes.push(NoteKind::NoEop.note()),
+                    None => Self::Session.apply(session, span, applied)?,
+                }
             }
-            Self::Session { .. } if session.eop.is_empty() => {
+            Self::Session if session.eop.is_empty() => {
                 let cause =
                     "the session has none of its own; set `apriori.eop` to an IERS C04 or finals file, or to \"none\"";
                 return Err(Error::input(&session.path, "Earth orientation", cause));
             }
-            Self::Session { .. } => {
+            Self::Session => {
                 spanning_rows(&session.path, &session.eop, &session.name, span)?;
                 session.notes.extend(eop_checks::check(&session.path, &mut session.eop, span)?);
             }
             Self::None => session.eop.clear(),
-            Self::File(file) => replace(file, session, span)?,
+            Self::File(file) => replace(file, session, span, applied)?,
         }
         Ok(())
     }
@@ -68,23 +79,36 @@ fn spanning_rows(path: &Path, rows: &[EopSample], session: &str, (start, end): (
     if last == rows.len() { Err(outside(end)) } else { Ok([first, last]) }
 }
 
-fn replace(file: &Loaded<EopTable>, session: &mut SessionData, span: (Epoch, Epoch)) -> Result<()> {
+/// The same for a file, which must have no gap there.
+fn covering_rows(file: &Loaded<EopTable>, session: &str, span: (Epoch, Epoch)) -> Result<[usize; 2]> {
     let rows = &file.content.samples;
-    let [first, last] = spanning_rows(&file.path, rows, &session.name, span)?;
+    let [first, last] = spanning_rows(&file.origin.path, rows, session, span)?;
     if let Some(gap) = (first..last).find(|&index| rows[index + 1].mjd_utc - rows[index].mjd_utc > LONGEST_STEP_DAYS) {
         let [from, to] = [gap, gap + 1].map(|index| eop_checks::date(&rows[index]));
-        let place = format!("epoch {} of {}", span.0, session.name);
-        return Err(Error::input(&file.path, place, format!("the table has no rows between {from} and {to}")));
+        let place = format!("epoch {} of {session}", span.0);
+        return Err(Error::input(&file.origin.path, place, format!("the table has no rows between {from} and {to}")));
     }
+    Ok([first, last])
+}
+
+fn replace(
+    file: &Loaded<EopTable>,
+    session: &mut SessionData,
+    span: (Epoch, Epoch),
+    applied: &mut Applied,
+) -> Result<()> {
+    let (rows, [first, last]) = (&file.content.samples, covering_rows(file, &session.name, span)?);
+    applied.add(file);
+    session.provenance.eop = vec![file.origin.name()];
     session.eop = rows[first.saturating_sub(MARGIN_ROWS)..rows.len().min(last + 1 + MARGIN_ROWS)].to_vec();
-    session.notes.extend(eop_checks::check(&file.path, &mut session.eop, span)?);
+    session.notes.extend(eop_checks::check(&file.origin.path, &mut session.eop, span)?);
     if file.content.predicted_from_mjd.is_some_and(|mjd| mjd <= rows[last].mjd_utc) {
-        session.notes.push(NoteKind::EopPredicted.note().file(file.name()));
+        session.notes.push(NoteKind::EopPredicted.note().file(file.origin.name()));
     }
     if file.content.old_nutation {
-        session.notes.push(NoteKind::OldPoleOffsets.note().file(file.name()));
+        session.notes.push(NoteKind::OldPoleOffsets.note().file(file.origin.name()));
     } else if rows[first..rows.len().min(last + 1)].iter().any(|row| row.celestial_pole_rad == [0.0; 2]) {
-        session.notes.push(NoteKind::NoPoleOffsets.note().file(file.name()));
+        session.notes.push(NoteKind::NoPoleOffsets.note().file(file.origin.name()));
     }
     Ok(())
 }

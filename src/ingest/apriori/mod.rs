@@ -1,41 +1,108 @@
-//! A priori values: from the session itself, or from the files that the user names.
+//! A priori values: from the session itself, from the files that the user names, or from a folder of such files.
 
 mod eop;
 mod eop_checks;
+mod folder;
+mod identity;
 mod positions;
+mod series;
+mod shelf;
+mod site_models;
 mod sources;
 mod stations;
 #[cfg(test)]
 mod tests;
 
-use crate::messages::Note;
-use crate::settings::AprioriOptions;
-
 use crate::error::{Error, Result};
+use crate::formats::apriori_kind::Kind;
 use crate::formats::input::Inputs;
-use crate::formats::other_kinds::refuse_text;
-use crate::formats::text::TextFile;
+use crate::formats::{gpt3, subdaily_eop};
 use crate::frames::catalogue::Catalogue;
-use crate::records::SessionData;
+use crate::messages::{Note, NoteKind, Subject};
+use crate::model::ModelTables;
+use crate::records::{Provenance, SessionData};
+use crate::settings::{AprioriOptions, NO_FOLDER};
 use eop::EopChoice;
+use series::SeriesFiles;
+use shelf::{Choice, Loaded, Shelf};
+use site_models::SiteModels;
 use sources::SourceFiles;
 use stations::StationFiles;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+/// The kinds of file that would replace what a CSV session states.
+const STATED_KINDS: [Kind; 5] =
+    [Kind::Sources, Kind::Stations, Kind::PostSeismic, Kind::Eccentricities, Kind::Antennas];
 
 /// The a priori files of a run, read once for any number of sessions.
 #[derive(Debug, Clone)]
 pub struct Apriori {
+    folder: Option<PathBuf>,
     eop: EopChoice,
     sources: SourceFiles,
     stations: StationFiles,
+    site_models: SiteModels,
+    series: SeriesFiles,
+    pub tables: Arc<ModelTables>,
+    /// The name of the table of sub-daily Earth orientation, if there is one.
+    pub subdaily_name: Option<String>,
+    /// Every file but those of series, the best of each kind first.
+    files: Vec<Choice>,
+    /// On the folder's files that are not used.
+    notes: Vec<Note>,
+}
+
+/// The files that served one session.
+#[derive(Debug, Default)]
+pub struct Applied {
+    files: Vec<Choice>,
+    /// Those that were read for it alone.
+    pub inputs: Inputs,
+}
+
+impl Applied {
+    fn add<T>(&mut self, loaded: &Loaded<T>) {
+        self.files.extend((!self.files.contains(&loaded.origin)).then(|| loaded.origin.clone()));
+    }
+
+    /// The file of its Earth orientation, unless that is its own.
+    pub fn eop_file(&self) -> Option<&PathBuf> {
+        self.files.iter().find(|file| file.kind == Kind::Eop).map(|file| &file.path)
+    }
 }
 
 impl Apriori {
     pub fn load(options: &AprioriOptions, inputs: &mut Inputs) -> Result<Self> {
+        let shelf = Shelf::open(options.folder_path())?;
+        let grid = || shelf.best(Kind::Gpt3, options.gpt3.as_deref(), gpt3::read);
+        let ((eop, grid), (sources, stations)) = rayon::join(
+            || rayon::join(|| EopChoice::load(options, &shelf), grid),
+            || rayon::join(|| SourceFiles::load(options, &shelf), || StationFiles::load(options, &shelf)),
+        );
+        let (eop, sources, stations, grid) = (eop?, sources?, stations?, grid?);
+        let (site_models, series) = (SiteModels::load(options, &shelf)?, SeriesFiles::load(options, &shelf)?);
+        let subdaily = shelf.best(Kind::SubdailyEop, options.subdaily_eop.as_deref(), |file| {
+            Ok((subdaily_eop::read(file)?, subdaily_eop::standard_name(file)))
+        })?;
+        let subdaily_name =
+            subdaily.as_ref().map(|table| table.content.1.map_or_else(|| table.origin.name(), Into::into));
+        let tables =
+            ModelTables { gpt3: grid.map(|grid| grid.content), subdaily_eop: subdaily.map(|table| table.content.0) };
+        let (files, notes) = shelf.close();
+        inputs.checksums.extend(files.iter().flat_map(|file| file.inputs.checksums.clone()));
+        let folder = options.folder_path().map(Into::into);
         Ok(Self {
-            eop: EopChoice::load(options, inputs)?,
-            sources: SourceFiles::load(options, inputs)?,
-            stations: StationFiles::load(options, inputs)?,
+            folder,
+            eop,
+            sources,
+            stations,
+            site_models,
+            series,
+            tables: Arc::new(tables),
+            subdaily_name,
+            files,
+            notes,
         })
     }
 
@@ -43,51 +110,72 @@ impl Apriori {
     ///
     /// Afterwards every station and source has a position: one that has none is an error,
     /// except a source that a catalogue lacks, which is left out.
-    pub fn apply(&self, session: &mut SessionData) -> Result<()> {
+    pub fn apply(&self, session: &mut SessionData) -> Result<Applied> {
+        let (mut applied, first_note) = (Applied::default(), session.notes.len());
         // Sources come first: with one that is left out may go a station, or the first scan.
-        self.sources.apply(session)?;
+        self.sources.apply(session, &mut applied)?;
         let span = session.span().ok_or_else(|| Error::input(&session.path, "observations", "there are none"))?;
-        self.stations.apply(session, span)?;
-        self.eop.apply(session, span)
+        self.stations.apply(session, span, &mut applied)?;
+        self.site_models.apply(session, span, &mut applied)?;
+        self.series.apply(session, span, &mut applied)?;
+        self.eop.apply(session, span, &mut applied)?;
+        applied
+            .files
+            .extend(self.files.iter().filter(|file| matches!(file.kind, Kind::Gpt3 | Kind::SubdailyEop)).cloned());
+        applied.files.sort_by_key(|file| file.kind);
+        let notes = self.folder_notes(session, &applied);
+        session.notes.splice(first_note..first_note, notes);
+        Ok(applied)
     }
 
-    /// The catalogue of `apriori.sources`.
-    pub fn catalogue(&self) -> Option<&Catalogue> {
-        self.sources.catalogue.as_ref().map(|file| &file.content)
+    /// What the folder gave a session, and what it did not.
+    fn folder_notes(&self, session: &SessionData, applied: &Applied) -> Vec<Note> {
+        let Some(folder) = &self.folder else { return Vec::new() };
+        let chosen = applied.files.iter().filter(|file| file.from_folder);
+        let chosen = NoteKind::ChosenFromFolder
+            .listing(chosen.map(|file| Subject::known_as(file.kind.key(), Some(&file.name()))));
+        let is_withheld = |kind: &Kind| {
+            let is_offered = self.files.iter().any(|file| file.kind == *kind && file.from_folder);
+            session.provenance.stated && is_offered && !applied.files.iter().any(|file| file.kind == *kind)
+        };
+        let kept = [Kind::Eop, Kind::Sources, Kind::Stations, Kind::Eccentricities].into_iter().filter(is_withheld);
+        let chosen = chosen.unwrap_or_else(|| NoteKind::FolderGaveNothing.note()).file(folder.display());
+        [chosen]
+            .into_iter()
+            .chain(NoteKind::StatedValuesKept.naming(kept.map(Kind::key)))
+            .chain(self.notes.clone())
+            .collect()
     }
 
-    /// The file of `apriori.eop`, if that names one.
-    pub fn eop_file(&self) -> Option<&Path> {
-        match &self.eop {
-            EopChoice::File(file) => Some(&file.path),
-            EopChoice::Session { .. } | EopChoice::None => None,
+    /// The catalogue of sources for sessions of this provenance.
+    pub fn catalogue(&self, provenance: &Provenance) -> Option<&Catalogue> {
+        let catalogue = self.sources.catalogue.as_ref().filter(|each| !(each.origin.from_folder && provenance.stated));
+        catalogue.map(|file| &file.content)
+    }
+
+    /// What a solution depends on, beside the content of the series that it reads.
+    pub fn digests(&self) -> Vec<String> {
+        let of_file = |file: &Choice| {
+            let role = if file.from_folder && STATED_KINDS.contains(&file.kind) { "folder " } else { "" };
+            file.inputs.checksums.iter().map(|input| format!("{role}{}", input.sha256)).collect::<String>()
+        };
+        self.files.iter().map(of_file).chain(self.series.listing()).collect()
+    }
+
+    /// Sets each key to the folder's file, where that means the same for sessions of this provenance.
+    pub fn name_files(&self, options: &mut AprioriOptions, provenance: &Provenance) {
+        options.folder.get_or_insert(NO_FOLDER.into());
+        let of_kind = |kind: Kind| self.files.iter().filter(move |file| file.kind == kind && file.from_folder);
+        let eop = of_kind(Kind::Eop).find(|file| provenance.eop == [file.name()]);
+        options.eop = options.eop.take().or(eop.map(|file| file.path.to_string_lossy().into()));
+        for (kind, key) in options.single_files() {
+            let file = match kind {
+                _ if provenance.stated && STATED_KINDS.contains(&kind) => None,
+                Kind::PostSeismic => self.stations.first_post_seismic(),
+                _ => of_kind(kind).next(),
+            };
+            *key = key.take().or(file.map(|file| file.path.clone()));
         }
-    }
-}
-
-/// The content of a file, with its path for messages.
-#[derive(Debug, Clone)]
-struct Loaded<T> {
-    path: PathBuf,
-    content: T,
-}
-
-impl<T> Loaded<T> {
-    fn read(path: Option<&Path>, inputs: &mut Inputs, reader: fn(&TextFile) -> Result<T>) -> Result<Option<Self>> {
-        let Some(path) = path else { return Ok(None) };
-        let file = TextFile::read(path, inputs)?;
-        refuse_text(&file)?;
-        Ok(Some(Self { path: path.into(), content: reader(&file)? }))
-    }
-
-    /// A note on this file, if there is one.
-    fn note(&self, note: Option<Note>) -> Option<Note> {
-        note.map(|note| note.file(self.name()))
-    }
-
-    /// The file's name without its folder, for notes.
-    fn name(&self) -> std::path::Display<'_> {
-        self.path.file_name().map_or(self.path.as_path(), Path::new).display()
     }
 }
 

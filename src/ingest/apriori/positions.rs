@@ -1,15 +1,18 @@
-//! Station positions at the session's epoch, from a catalogue and its post-seismic model.
+//! Station positions at the session's epoch, from catalogues and their post-seismic models.
 
-use super::Loaded;
+use super::identity::{add_numbers, conflicts};
+use super::{Applied, Choice, Loaded, Shelf};
 use crate::earth::geodetic::Geodetic;
 use crate::error::{Error, Result};
-use crate::formats::input::Inputs;
+use crate::formats::apriori_kind::Kind;
+use std::cmp::Reverse;
+
 use crate::formats::listed::{Listed, agreed};
 use crate::formats::post_seismic::Earthquake;
 use crate::formats::station_catalogue::{PostSeismic, Segment, StationCatalogue};
 use crate::formats::{post_seismic, station_catalogue};
 use crate::messages::{Note, NoteKind, Subject};
-use crate::records::{SessionData, Station, name_key};
+use crate::records::{SessionData, Station, add_once, name_key};
 use crate::settings::AprioriOptions;
 use crate::units::Vec3;
 
@@ -24,14 +27,24 @@ const SAME_POSITION_M: f64 = 1e-3;
 
 #[derive(Debug, Clone)]
 pub struct PositionFiles {
-    catalogue: Option<Loaded<StationCatalogue>>,
+    /// The best first. Each serves the stations that those before it lack.
+    frames: Vec<Frame>,
+    /// A model that a key names, without any catalogue.
+    idle_model: Option<String>,
+}
+
+/// A catalogue, and the model that it was fitted with.
+#[derive(Debug, Clone)]
+struct Frame {
+    catalogue: Loaded<StationCatalogue>,
     post_seismic: Option<Loaded<Vec<Earthquake>>>,
     add_post_seismic: Option<bool>,
 }
 
 /// The stations to name in each note.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Remarks {
+    by_position: Vec<Subject>,
     lacking: Vec<String>,
     elsewhere: Vec<Subject>,
     moved: Vec<Subject>,
@@ -42,75 +55,129 @@ struct Remarks {
     relaxing: Vec<Subject>,
 }
 
+/// The latest ITRF first, in SSC before SINEX, which lacks the dates of discontinuities; then those that go with its model.
+fn merit(catalogue: &StationCatalogue) -> impl Ord + use<> {
+    (Reverse(catalogue.itrf_year), !catalogue.dates_discontinuities, catalogue.post_seismic == PostSeismic::Followed)
+}
+
 impl PositionFiles {
-    pub fn load(options: &AprioriOptions, inputs: &mut Inputs) -> Result<Self> {
-        if options.add_post_seismic == Some(true) && options.post_seismic.is_none() {
+    pub fn load(options: &AprioriOptions, shelf: &Shelf) -> Result<Self> {
+        let named = shelf.named(Kind::Stations, options.stations.as_deref(), station_catalogue::read)?;
+        let mut model = shelf.named(Kind::PostSeismic, options.post_seismic.as_deref(), post_seismic::read)?;
+        let models = shelf.all(Kind::PostSeismic, post_seismic::read, |model| Reverse(post_seismic::itrf_year(model)));
+        if options.add_post_seismic == Some(true) && model.is_none() && models.is_empty() {
             return Err(Error::Usage("`apriori.add_post_seismic` needs a model in `apriori.post_seismic`".into()));
         }
-        Ok(Self {
-            catalogue: Loaded::read(options.stations.as_deref(), inputs, station_catalogue::read)?,
-            post_seismic: Loaded::read(options.post_seismic.as_deref(), inputs, post_seismic::read)?,
-            add_post_seismic: options.add_post_seismic,
-        })
+        let mut add_post_seismic = options.add_post_seismic;
+        // The two keys of post-seismic motion belong to the first catalogue.
+        let frame = |catalogue: Loaded<StationCatalogue>| {
+            let (add_post_seismic, content) = (add_post_seismic.take(), &catalogue.content);
+            let fits = |model: &&Loaded<Vec<Earthquake>>| {
+                (add_post_seismic == Some(true) || content.post_seismic != PostSeismic::Followed)
+                    && content.itrf_year.is_none_or(|year| year == post_seismic::itrf_year(&model.content))
+            };
+            Frame {
+                post_seismic: model.take().or_else(|| models.iter().find(fits).cloned()),
+                add_post_seismic,
+                catalogue,
+            }
+        };
+        let frames =
+            named.into_iter().chain(shelf.all(Kind::Stations, station_catalogue::read, merit)).map(frame).collect();
+        Ok(Self { frames, idle_model: model.map(|model| model.origin.name()) })
     }
 
-    /// `monuments` has each station's monument number, where it is known.
-    pub fn apply(&self, session: &mut SessionData, monuments: &[Option<&str>], span_mjd: [f64; 2]) -> Result<()> {
-        if let Some(catalogue) = &self.catalogue {
-            let mut remarks = Remarks::default();
-            for (station, &monument) in session.stations.iter_mut().zip(monuments) {
-                self.replace(catalogue, station, monument, span_mjd, &mut remarks)?;
+    pub fn first_post_seismic(&self) -> Option<&Choice> {
+        self.frames.first()?.post_seismic.as_ref().map(|model| &model.origin)
+    }
+
+    pub fn apply(&self, session: &mut SessionData, span_mjd: [f64; 2], applied: &mut Applied) -> Result<()> {
+        let mjd = span_mjd[0].midpoint(span_mjd[1]);
+        let frames: Vec<&Frame> = self.frames.iter().filter(|frame| frame.catalogue.overrules(session)).collect();
+        let mut remarks = vec![Remarks::default(); frames.len()];
+        let mut served = vec![Vec::new(); frames.len()];
+        for station in session.stations.iter_mut().filter(|_| !frames.is_empty()) {
+            let place = choose(&frames, station, mjd)?;
+            served[place].push(station.name.clone());
+            if let Some(segment) = find(&frames[place].catalogue, station, mjd, &mut remarks[place])? {
+                frames[place].replace(segment, station, span_mjd, &mut remarks[place]);
+                add_once(&mut session.provenance.terrestrial, &frames[place].label());
             }
-            session.notes.extend(remarks.notes().into_iter().filter_map(|note| catalogue.note(note)));
         }
-        session.notes.extend(self.post_seismic_note());
+        for (place, ((frame, remarks), names)) in frames.iter().zip(remarks).zip(served).enumerate() {
+            if place == 0 || !names.is_empty() {
+                applied.add(&frame.catalogue);
+                frame.post_seismic.iter().for_each(|model| applied.add(model));
+                let later = NoteKind::StationsFromLaterCatalogue.naming(names).filter(|_| place > 0);
+                session
+                    .notes
+                    .extend([later].into_iter().chain(remarks.notes()).filter_map(|note| frame.catalogue.note(note)));
+                session.notes.extend(frame.post_seismic_note());
+            }
+        }
+        session
+            .notes
+            .extend(self.idle_model.as_ref().map(|model| NoteKind::PostSeismicNeedsStations.note().file(model)));
         Ok(())
     }
+}
 
-    /// The model, if it is to be added to this catalogue.
-    fn earthquakes(&self, catalogue: &StationCatalogue) -> Option<&[Earthquake]> {
-        let add = self.add_post_seismic.unwrap_or(catalogue.post_seismic != PostSeismic::Followed);
+fn is_at_epoch(segment: &Segment, mjd: f64) -> bool {
+    segment.motion.is_some() && segment.valid_mjd.contains(&mjd)
+}
+
+/// The catalogue for a station: the one that a key names, or the first that has it at the epoch, or the first that has it.
+fn choose(frames: &[&Frame], station: &Station, mjd: f64) -> Result<usize> {
+    let mut stale = None;
+    for (place, Frame { catalogue, .. }) in frames.iter().enumerate() {
+        match find(catalogue, station, mjd, &mut Remarks::default())? {
+            Some(segment) if is_at_epoch(segment, mjd) || !catalogue.origin.from_folder => return Ok(place),
+            Some(_) => stale = stale.or(Some(place)),
+            None => {}
+        }
+    }
+    Ok(stale.unwrap_or(0))
+}
+
+impl Frame {
+    /// Its name in exchange files.
+    fn label(&self) -> String {
+        self.catalogue.content.itrf_year.map_or_else(|| self.catalogue.origin.name(), |year| format!("ITRF{year}"))
+    }
+
+    /// The model, if it is to be added.
+    fn earthquakes(&self) -> Option<&[Earthquake]> {
+        let add = self.add_post_seismic.unwrap_or(self.catalogue.content.post_seismic != PostSeismic::Followed);
         self.post_seismic.as_ref().filter(|_| add).map(|model| model.content.as_slice())
     }
 
     fn post_seismic_note(&self) -> Option<Note> {
-        let model = self.post_seismic.as_ref().map(Loaded::name);
-        let Some(catalogue) = &self.catalogue else {
-            return model.map(|model| NoteKind::PostSeismicNeedsStations.note().file(model));
-        };
-        let name = catalogue.name();
-        Some(match (model, self.add_post_seismic, catalogue.content.post_seismic) {
+        let (model, name) = (self.post_seismic.as_ref().map(|model| model.origin.name()), self.catalogue.origin.name());
+        Some(match (model, self.add_post_seismic, self.catalogue.content.post_seismic) {
             (Some(model), Some(false), _) => NoteKind::PostSeismicOff.note().file(model),
             (Some(model), None, PostSeismic::Followed) => NoteKind::PostSeismicInSegments.note().file(model).name(name),
             (Some(model), None, PostSeismic::Unstated) => NoteKind::PostSeismicAssumed.note().file(model).name(name),
-            (None, None, PostSeismic::LeftOut) => NoteKind::PostSeismicMissing.note().file(name),
+            (None, None | Some(true), PostSeismic::LeftOut) => NoteKind::PostSeismicMissing.note().file(name),
             (None, None, PostSeismic::Unstated) => NoteKind::PostSeismicUnstated.note().file(name),
             _ => return None,
         })
     }
 
-    fn replace(
-        &self,
-        catalogue: &Loaded<StationCatalogue>,
-        station: &mut Station,
-        monument: Option<&str>,
-        span_mjd: [f64; 2],
-        remarks: &mut Remarks,
-    ) -> Result<()> {
+    fn replace(&self, segment: &Segment, station: &mut Station, span_mjd: [f64; 2], remarks: &mut Remarks) {
         let mjd = span_mjd[0].midpoint(span_mjd[1]);
-        let Some(segment) = find(catalogue, station, monument, mjd, remarks)? else { return Ok(()) };
-        let at_epoch = segment.motion.is_some() && segment.valid_mjd.contains(&mjd);
+        add_numbers(&mut station.identity, segment.monument.as_ref(), segment.domes.as_ref());
+        let at_epoch = is_at_epoch(segment, mjd);
         if !at_epoch {
             remarks.not_at_epoch.push(station.name.clone());
             if station.position_at_epoch {
-                return Ok(());
+                return;
             }
         } else if !span_mjd.iter().all(|mjd| segment.valid_mjd.contains(mjd)) {
             remarks.jumping.push(station.name.clone());
         }
         let mut position_m = segment.position_at(mjd);
-        if let Some(earthquakes) = self.earthquakes(&catalogue.content).filter(|_| segment.motion.is_some()) {
-            let monument = segment.monument.as_deref().or(monument);
+        if let Some(earthquakes) = self.earthquakes().filter(|_| segment.motion.is_some()) {
+            let monument = segment.monument.as_deref().or(station.identity.cdp.as_deref());
             match monument.map(|monument| relaxation_m(earthquakes, monument, &position_m, mjd)) {
                 None => remarks.without_monument.push(station.name.clone()),
                 Some(shift_m) if shift_m == Vec3::zeros() => {}
@@ -125,13 +192,13 @@ impl PositionFiles {
             remarks.moved.push(Subject::new(&station.name, &[moved_m]));
         }
         (station.position_itrs_m, station.position_at_epoch) = (position_m, at_epoch);
-        Ok(())
     }
 }
 
 impl Remarks {
-    fn notes(self) -> [Option<Note>; 8] {
+    fn notes(self) -> [Option<Note>; 9] {
         [
+            NoteKind::StationsFoundByPosition.listing(self.by_position),
             NoteKind::StationsNotListed.naming(self.lacking),
             NoteKind::StationsElsewhere.listing(self.elsewhere),
             NoteKind::StationsAtSeveralPlaces.listing(self.chosen),
@@ -148,28 +215,42 @@ impl Remarks {
 fn find<'a>(
     catalogue: &'a Loaded<StationCatalogue>,
     station: &Station,
-    monument: Option<&str>,
     mjd: f64,
     remarks: &mut Remarks,
 ) -> Result<Option<&'a Segment>> {
     let (all, key) = (&catalogue.content.segments, name_key(&station.name));
-    // ITRF files name the site, not the antenna; there the monument's number finds it.
-    let mut rows: Vec<_> =
-        all.iter().filter(|row| monument.is_some() && row.value.monument.as_deref() == monument).collect();
-    let by_site = rows.is_empty() && catalogue.content.names_sites;
-    if rows.is_empty() {
-        rows = all.iter().filter(|row| row.value.name == key).collect();
-    }
     // Not a number if the session has no position. Then all rows stay, and must agree.
     let distance_m = |row: &Listed<Segment>| (row.value.position_at(mjd) - station.position_itrs_m).norm();
-    let Some(nearest) = rows.iter().copied().min_by(|a, b| distance_m(a).total_cmp(&distance_m(b))) else {
-        remarks.lacking.push(station.name.clone());
-        return Ok(None);
-    };
-    if distance_m(nearest) > if by_site { SAME_ANTENNA_M } else { SAME_STATION_M } {
-        remarks.elsewhere.push(Subject::new(&station.name, &[distance_m(nearest)]));
-        return Ok(None);
+    let nearest_of =
+        |rows: &[&'a Listed<Segment>]| rows.iter().copied().min_by(|a, b| distance_m(a).total_cmp(&distance_m(b)));
+    let those = |test: &dyn Fn(&Listed<Segment>) -> bool| all.iter().filter(|row| test(row)).collect::<Vec<_>>();
+    // ITRF files name the site, not the antenna; there the monument's numbers find it.
+    let own = &station.identity;
+    let searches = [
+        (those(&|row| own.domes.is_some() && row.value.domes == own.domes), SAME_STATION_M),
+        (those(&|row| own.cdp.is_some() && row.value.monument == own.cdp), SAME_STATION_M),
+        (
+            those(&|row| row.value.name == key),
+            if catalogue.content.names_sites { SAME_ANTENNA_M } else { SAME_STATION_M },
+        ),
+    ];
+    let (mut rows, limit_m) = searches.into_iter().find(|search| !search.0.is_empty()).unwrap_or_default();
+    let far_m = nearest_of(&rows).map(distance_m).filter(|&distance_m| distance_m > limit_m);
+    if rows.is_empty() || far_m.is_some() {
+        let near = those(&|row| {
+            distance_m(row) <= SAME_ANTENNA_M && !conflicts(own, row.value.monument.as_ref(), row.value.domes.as_ref())
+        });
+        let Some(Listed { value: found, .. }) = nearest_of(&near) else {
+            match far_m {
+                Some(far_m) => remarks.elsewhere.push(Subject::new(&station.name, &[far_m])),
+                None => remarks.lacking.push(station.name.clone()),
+            }
+            return Ok(None);
+        };
+        remarks.by_position.push(Subject::known_as(&station.name, Some(found.domes.as_ref().unwrap_or(&found.name))));
+        rows = those(&|row| row.value.name == found.name && row.value.domes == found.domes);
     }
+    let Some(nearest) = nearest_of(&rows) else { return Ok(None) };
     let is_elsewhere = |row: &Listed<Segment>| {
         let apart_m = (row.value.position_at(mjd) - nearest.value.position_at(mjd)).norm();
         // Without a DOMES number, a segment of another time is the same antenna, even if it has been moved.
@@ -183,7 +264,7 @@ fn find<'a>(
     let best = rows.iter().map(|row| rank(&row.value, mjd)).min();
     rows.retain(|row| Some(rank(&row.value, mjd)) == best);
     let what = format!("the position of {} at this epoch", station.name);
-    agreed(&catalogue.path, &what, rows, |a, b| {
+    agreed(&catalogue.origin.path, &what, rows, |a, b| {
         !b.valid_mjd.contains(&mjd) && a.domes == b.domes
             || (a.position_at(mjd) - b.position_at(mjd)).norm() <= SAME_POSITION_M
     })

@@ -1,7 +1,8 @@
 //! Source positions and names.
 
-use super::{Loaded, require_positions};
+use super::{Applied, Choice, Loaded, Shelf, require_positions};
 use crate::error::{Error, Result};
+use crate::formats::apriori_kind::Kind;
 use crate::formats::input::Inputs;
 use crate::formats::source_names::SourceNames;
 use crate::formats::{catalogue, source_names};
@@ -12,6 +13,7 @@ use crate::records::{SessionData, Source, name_key};
 use crate::settings::AprioriOptions;
 use crate::units::ARCSEC_RAD;
 use std::collections::HashMap;
+use std::path::Path;
 
 /// Positions within this are one source.
 const SAME_SOURCE_RAD: f64 = ARCSEC_RAD;
@@ -25,9 +27,16 @@ pub struct SourceFiles {
 }
 
 impl SourceFiles {
-    pub fn load(options: &AprioriOptions, inputs: &mut Inputs) -> Result<Self> {
-        let catalogue = options.sources.as_deref().map(|path| catalogue::load(path, inputs)).transpose()?;
-        let catalogue = catalogue.map(|content| Loaded { path: content.path.clone(), content });
+    pub fn load(options: &AprioriOptions, shelf: &Shelf) -> Result<Self> {
+        // A named catalogue may be a table that is no text.
+        let named = |path: &Path| -> Result<_> {
+            let mut inputs = Inputs::default();
+            let content = catalogue::load(path, &mut inputs)?;
+            let origin = Choice { kind: Kind::Sources, path: path.into(), from_folder: false, inputs };
+            Ok(Some(shelf.keep(Loaded { origin, content })))
+        };
+        let catalogue =
+            options.sources.as_deref().map_or_else(|| shelf.best(Kind::Sources, None, catalogue::read), named)?;
         let entries = || catalogue.iter().flat_map(|file| file.content.entries.iter().enumerate());
         let (mut index, mut by_name) = (HashMap::<_, Vec<_>>::new(), HashMap::<_, Vec<_>>::new());
         for (row, entry) in entries() {
@@ -35,11 +44,16 @@ impl SourceFiles {
             by_name.entry(name_key(&entry.name)).or_default().push(row);
         }
         index.extend(by_name);
-        Ok(Self { catalogue, index, names: Loaded::read(options.source_names.as_deref(), inputs, source_names::read)? })
+        Ok(Self {
+            catalogue,
+            index,
+            names: shelf.best(Kind::SourceNames, options.source_names.as_deref(), source_names::read)?,
+        })
     }
 
-    pub fn apply(&self, session: &mut SessionData) -> Result<()> {
+    pub fn apply(&self, session: &mut SessionData, applied: &mut Applied) -> Result<()> {
         if let Some(file) = &self.names {
+            applied.add(file);
             let mut lacking = Vec::new();
             for source in &mut session.sources {
                 match file.content.iers_name(&source.name) {
@@ -49,9 +63,12 @@ impl SourceFiles {
             }
             session.notes.extend(file.note(NoteKind::NoIersName.naming(lacking)));
         }
-        if let Some(file) = &self.catalogue {
+        if let Some(file) = self.catalogue.as_ref().filter(|file| file.overrules(session)) {
+            applied.add(file);
             self.replace_positions(file, session)?;
             leave_out_unplaced(file, session);
+        } else {
+            session.notes.extend(NoteKind::SourceFrame.naming(&session.provenance.celestial));
         }
         merge_aliases(session);
         let unknown = session.sources.iter().filter(|source| is_unplaced(source));
@@ -72,7 +89,7 @@ impl SourceFiles {
             if named.iter().any(|entry| entry.direction != named[0].direction) {
                 if is_unplaced(source) {
                     let cause = "it is listed twice, at different positions; remove one";
-                    return Err(Error::input(&file.path, format_args!("source {}", source.name), cause));
+                    return Err(Error::input(&file.origin.path, format_args!("source {}", source.name), cause));
                 }
                 twice.push(source.name.clone());
             }
@@ -98,9 +115,15 @@ impl SourceFiles {
             (source.direction, source.defining) = (entry.direction, entry.defining);
             source.iers_name = Some(entry.name.clone());
         }
-        session
-            .notes
-            .extend(file.content.labelled_notes().map(|text| NoteKind::Catalogue.note().file(file.name()).cause(text)));
+        session.notes.extend(
+            file.content.labelled_notes().map(|text| NoteKind::Catalogue.note().file(file.origin.name()).cause(text)),
+        );
+        if lacking.is_empty() {
+            session.provenance.celestial.clear();
+        }
+        if lacking.len() < session.sources.len() {
+            session.provenance.celestial.insert(0, file.content.frame.clone().unwrap_or_else(|| file.origin.name()));
+        }
         let notes = [
             NoteKind::SourcesNotListed.naming(lacking),
             NoteKind::SourcesListedTwice.naming(twice),

@@ -1,29 +1,31 @@
 //! What the a priori files say of each station: its position, eccentricity, antenna and ocean loading.
 
 use super::positions::PositionFiles;
-use super::{Loaded, require_positions};
+use super::{Applied, Choice, Loaded, Shelf, identity, require_positions};
 use crate::earth::geodetic::Geodetic;
 use crate::error::Result;
 use crate::formats::antenna_info::Antenna;
+use crate::formats::apriori_kind::Kind;
 use crate::formats::blq::Block;
 use crate::formats::eccentricities::{Eccentricity, MINUTE_DAYS};
-use crate::formats::input::Inputs;
+
 use crate::formats::listed::{ByName, Listed, agreed};
-use crate::formats::{antenna_info, blq, eccentricities};
+use crate::formats::{antenna_info, blq, eccentricities, station_codes};
 use crate::messages::{NoteKind, Subject};
-use crate::records::{SessionData, Station, name_key};
+use crate::records::{Identity, SessionData, Station, name_key};
 use crate::settings::AprioriOptions;
 use crate::time::Epoch;
 
 /// Loading computed within this of a station is its own: the IVS file has a neighbour's from 12 km away.
-const SAME_LOADING_KM: f64 = 30.0;
-const EARTH_RADIUS_KM: f64 = 6371.0;
+pub const SAME_LOADING_KM: f64 = 30.0;
+pub const EARTH_RADIUS_KM: f64 = 6371.0;
 /// Surveys of one axis offset or one eccentricity agree far better than this.
 const SAME_LENGTH_M: f64 = 0.1;
 
 #[derive(Debug, Clone)]
 pub struct StationFiles {
     positions: PositionFiles,
+    codes: Option<Loaded<ByName<Identity>>>,
     eccentricities: Option<Loaded<ByName<Eccentricity>>>,
     antennas: Option<Loaded<ByName<Antenna>>>,
     ocean_loading: Option<Loaded<ByName<Block>>>,
@@ -38,45 +40,53 @@ enum Outcome {
 }
 
 impl StationFiles {
-    pub fn load(options: &AprioriOptions, inputs: &mut Inputs) -> Result<Self> {
+    pub fn load(options: &AprioriOptions, shelf: &Shelf) -> Result<Self> {
         Ok(Self {
-            positions: PositionFiles::load(options, inputs)?,
-            eccentricities: Loaded::read(options.eccentricities.as_deref(), inputs, eccentricities::read)?,
-            antennas: Loaded::read(options.antennas.as_deref(), inputs, antenna_info::read)?,
-            ocean_loading: Loaded::read(options.ocean_loading.as_deref(), inputs, blq::read)?,
+            positions: PositionFiles::load(options, shelf)?,
+            codes: shelf.best(Kind::StationCodes, options.station_codes.as_deref(), station_codes::read)?,
+            eccentricities: shelf.best(
+                Kind::Eccentricities,
+                options.eccentricities.as_deref(),
+                eccentricities::read,
+            )?,
+            antennas: shelf.best(Kind::Antennas, options.antennas.as_deref(), antenna_info::read)?,
+            ocean_loading: shelf.best(Kind::OceanLoading, options.ocean_loading.as_deref(), blq::read)?,
         })
     }
 
-    pub fn apply(&self, session: &mut SessionData, (start, end): (Epoch, Epoch)) -> Result<()> {
+    /// The post-seismic model that goes with the best catalogue.
+    pub fn first_post_seismic(&self) -> Option<&Choice> {
+        self.positions.first_post_seismic()
+    }
+
+    pub fn apply(&self, session: &mut SessionData, (start, end): (Epoch, Epoch), applied: &mut Applied) -> Result<()> {
         let span_mjd = [start.mjd_utc(), end.mjd_utc()];
         let mjd = span_mjd[0].midpoint(span_mjd[1]);
-        let monument = |station: &Station| {
-            valid_eccentricities(self.eccentricities.as_ref()?, station, mjd).first()?.value.monument.as_deref()
-        };
-        let monuments: Vec<_> = session.stations.iter().map(monument).collect();
-        self.positions.apply(session, &monuments, span_mjd)?;
+        let eccentricities = self.eccentricities.as_ref().filter(|file| file.overrules(session));
+        for station in &mut session.stations {
+            let row = eccentricities.and_then(|file| valid_eccentricities(file, station, mjd).first().copied());
+            station.identity.cdp = row.and_then(|row| row.value.monument.clone()).or(station.identity.cdp.take());
+        }
+        if let Some(list) = &self.codes {
+            applied.add(list);
+            identity::add_codes(list, session);
+        }
+        self.positions.apply(session, span_mjd, applied)?;
         let unknown = session.stations.iter().filter(|station| station.position_itrs_m.x.is_nan());
         require_positions(session, "stations", unknown.map(|station| station.name.as_str()))?;
 
         let kinds = [NoteKind::EccentricitiesNotListed, NoteKind::EccentricitiesChanged];
-        replace_each(&self.eccentricities, session, kinds, |file, station| replace_eccentricity(file, station, mjd))?;
-        replace_each(
-            &self.antennas,
-            session,
-            [NoteKind::AntennasNotListed, NoteKind::AntennasChanged],
-            replace_antenna,
-        )?;
-
-        replace_each(
-            &self.ocean_loading,
-            session,
-            [NoteKind::LoadingNotListed, NoteKind::LoadingElsewhere],
-            replace_loading,
-        )
+        replace_each(eccentricities, session, applied, kinds, |file, station| {
+            replace_eccentricity(file, station, mjd)
+        })?;
+        let kinds = [NoteKind::AntennasNotListed, NoteKind::AntennasChanged];
+        replace_each(self.antennas.as_ref(), session, applied, kinds, replace_antenna)?;
+        let kinds = [NoteKind::LoadingNotListed, NoteKind::LoadingElsewhere];
+        replace_each(self.ocean_loading.as_ref(), session, applied, kinds, replace_loading)
     }
 }
 
-fn records<'a, T>(file: &'a Loaded<ByName<T>>, station: &Station) -> &'a [Listed<T>] {
+pub fn records<'a, T>(file: &'a Loaded<ByName<T>>, station: &Station) -> &'a [Listed<T>] {
     file.content.get(&name_key(&station.name)).map_or(&[], Vec::as_slice)
 }
 
@@ -97,7 +107,7 @@ fn replace_eccentricity(file: &Loaded<ByName<Eccentricity>>, station: &mut Stati
     let itrs_m = |row: &Eccentricity| row.itrs_m(&station.position_itrs_m);
     let what = format!("the eccentricity of {} at this epoch", station.name);
     let agree = |a: &Eccentricity, b: &Eccentricity| a.monument == b.monument && itrs_m(a) == itrs_m(b);
-    let Some(row) = agreed(&file.path, &what, valid_eccentricities(file, station, mjd), agree)? else {
+    let Some(row) = agreed(&file.origin.path, &what, valid_eccentricities(file, station, mjd), agree)? else {
         return Ok(Outcome::Lacking);
     };
     let eccentricity_m = itrs_m(row);
@@ -107,9 +117,13 @@ fn replace_eccentricity(file: &Loaded<ByName<Eccentricity>>, station: &mut Stati
 }
 
 fn replace_antenna(file: &Loaded<ByName<Antenna>>, station: &mut Station) -> Result<Outcome> {
-    let Some(antenna) = agreed(&file.path, &station.name, records(file, station), Antenna::eq)? else {
+    let Some(antenna) = agreed(&file.origin.path, &station.name, records(file, station), Antenna::eq)? else {
         return Ok(Outcome::Lacking);
     };
+    if station.antenna_stated && file.origin.from_folder {
+        station.thermal = Some(antenna.thermal);
+        return Ok(Outcome::Replaced);
+    }
     let outcome = if antenna.mount != station.mount {
         Outcome::Doubtful(Vec::new())
     } else if (antenna.axis_offset_m - station.axis_offset_m).abs() > SAME_LENGTH_M {
@@ -129,7 +143,7 @@ fn replace_loading(file: &Loaded<ByName<Block>>, station: &mut Station) -> Resul
     };
     let blocks = records(file, station);
     let here = blocks.iter().filter(|block| distance_km(block) <= SAME_LOADING_KM);
-    Ok(match (agreed(&file.path, &station.name, here, |a, b| a.loading == b.loading)?, blocks.first()) {
+    Ok(match (agreed(&file.origin.path, &station.name, here, |a, b| a.loading == b.loading)?, blocks.first()) {
         (Some(block), _) => {
             station.ocean_loading = Some(block.loading);
             Outcome::Replaced
@@ -141,12 +155,14 @@ fn replace_loading(file: &Loaded<ByName<Block>>, station: &mut Station) -> Resul
 
 /// Updates each station from a file, and notes those that it lacks and those in doubt.
 fn replace_each<T>(
-    file: &Option<Loaded<T>>,
+    file: Option<&Loaded<T>>,
     session: &mut SessionData,
+    applied: &mut Applied,
     [not_listed, in_doubt]: [NoteKind; 2],
     update: impl Fn(&Loaded<T>, &mut Station) -> Result<Outcome>,
 ) -> Result<()> {
     let Some(file) = file else { return Ok(()) };
+    applied.add(file);
     let (mut lacking, mut doubtful) = (Vec::new(), Vec::new());
     for station in &mut session.stations {
         match update(file, station)? {

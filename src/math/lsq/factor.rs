@@ -144,7 +144,12 @@ impl Factor {
         (fitted, unknowns)
     }
 
-    /// The number of unknowns that the equations hold, without local ones, less the conditions.
+    /// The number of unknowns that the equations hold, without local ones.
+    pub fn unknowns(&self) -> usize {
+        self.structure.unknowns.len()
+    }
+
+    /// The same, less the conditions.
     pub fn free_unknowns(&self) -> usize {
         self.structure.unknowns.len().saturating_sub(self.imposed.count())
     }

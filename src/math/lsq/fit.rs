@@ -27,6 +27,14 @@ pub struct FitOptions<'a> {
     pub largest_sigmas: &'a [f64],
 }
 
+/// The weights that a fit starts from.
+#[derive(Debug, Clone, Default)]
+pub struct Weights {
+    pub components: Vec<f64>,
+    /// One per row.
+    pub rejected: Vec<bool>,
+}
+
 /// A solved [`System`].
 pub struct Fit {
     /// The unknowns; zero where no equation holds one.
@@ -43,6 +51,8 @@ pub struct Fit {
     /// Over the measurements that take part.
     pub chi_squared: f64,
     pub freedom: f64,
+    /// What the priors add to each of those two.
+    pub of_priors: [f64; 2],
     /// False if the weights or the outliers were still changing at the last pass.
     pub settled: bool,
     pub factor: Factor,
@@ -51,6 +61,11 @@ pub struct Fit {
 }
 
 impl Fit {
+    /// Its weights and outliers, for another fit of the same rows.
+    pub fn weights(&self) -> Weights {
+        Weights { components: self.components.clone(), rejected: self.rejected.clone() }
+    }
+
     /// Moves the solution to another datum: other conditions in place of the system's own. Weights and outliers stay.
     pub fn replace_conditions(&mut self, system: &System, conditions: Vec<Condition>) -> Result<(), Undetermined> {
         let changes = self.factor.replace_conditions(&dense::independent(conditions))?;
@@ -93,13 +108,13 @@ fn chi_squared(system: &System, factor: &Factor, residuals: &[f64]) -> f64 {
 }
 
 /// Solves a system. `order` lists every unknown in the order of elimination.
-/// `earlier` is a fit of the same rows, whose weights and outliers are the starting point.
-pub fn fit(system: &System, order: &[usize], options: FitOptions, earlier: Option<&Fit>) -> Result<Fit, Undetermined> {
+/// Without `start`, the components have their starting values and no row is an outlier.
+pub fn fit(system: &System, order: &[usize], options: FitOptions, start: Option<Weights>) -> Result<Fit, Undetermined> {
     let structure = Arc::new(Structure::of(system, order)?);
     let rows = system.noise.len();
     let (mut x, mut residuals) = (vec![0.0; order.len()], system.observed.clone());
-    let (mut components, mut rejected) = match earlier {
-        Some(earlier) => (earlier.components.clone(), earlier.rejected.clone()),
+    let (mut components, mut rejected) = match start {
+        Some(start) => (start.components, start.rejected),
         None => (system.components.iter().map(|component| component.start_variance).collect(), vec![false; rows]),
     };
     let (mut returns, mut momentum) = (vec![0; rows], variance::Momentum::new(components.len()));
@@ -154,7 +169,12 @@ pub fn fit(system: &System, order: &[usize], options: FitOptions, earlier: Optio
             let used = (0..rows).filter(|&row| system.measured[row] && active[row]);
             let chi_squared = chi_squared(system, &factor, &residuals);
             let (freedom, gradient) = (used.map(|row| shares[row]).sum(), factor.gradient(system, &residuals));
+            let of_priors =
+                (0..rows).filter(|&row| !system.measured[row]).fold([0.0; 2], |[chi_squared, freedom], row| {
+                    [chi_squared + residuals[row].powi(2) * factor.weight(row), freedom + shares[row]]
+                });
             return Ok(Fit {
+                of_priors,
                 x,
                 x_variances,
                 residuals,

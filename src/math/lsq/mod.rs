@@ -19,7 +19,7 @@ mod tests;
 mod variance;
 
 pub use factor::{Factor, Reduced};
-pub use fit::{Fit, FitOptions, fit};
+pub use fit::{Fit, FitOptions, Weights, fit};
 pub use system::{Component, Condition, Noise, System};
 
 /// The equations do not determine these unknowns.

@@ -90,6 +90,10 @@ impl System {
         &self.conditions
     }
 
+    pub fn rows(&self) -> usize {
+        self.observed.len()
+    }
+
     /// The coefficients of a row.
     pub fn terms(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
         self.design.terms(row)

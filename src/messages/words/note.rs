@@ -153,7 +153,9 @@ impl fmt::Display for Note {
             CalcNotCompared => format!(
                 "The model is not compared with CALC, for want of the database's own a priori values ({cause})."
             ),
-            Catalogue => cause.into(),
+            ChosenFromFolder => format!("A priori files from {file}: {names}."),
+FolderGaveNothing => format!("{file} has no a priori file that serves this session."),
+Catalogue => cause.into(),
             NoIersName => format!("{file} has no IERS name for: {names}."),
             SourcesNotListed => format!("Sources that {file} lacks keep the session's position: {names}."),
             SourcesListedTwice => {
@@ -176,7 +178,7 @@ impl fmt::Display for Note {
             Discontinuity => format!("{file} has a discontinuity during the session, at: {names}."),
             PostSeismicAdded => format!("Post-seismic motion is added at: {names}."),
             NoMonumentNumber => format!(
-                "Post-seismic motion is not looked up without a monument number from `apriori.eccentricities`: \
+                "Post-seismic motion is not looked up without a monument number, which `apriori.station_codes` gives: \
                  {names}."
             ),
             PostSeismicNeedsStations => format!("{file} is not applied: it needs `apriori.stations`."),
@@ -237,7 +239,21 @@ impl fmt::Display for Note {
             NoTemperature => {
                 format!("Temperature was missing or implausible, and thermal expansion was left out, at {names}.")
             }
-            ScansOfOneAntenna => format!("{count} scans of the schedule have one antenna, and give no observation."),
+            FolderFilesUnknown => format!("{count} files in {file} are not a priori files and are not used: {names}."),
+FolderFileNotUsed => format!("A file of the a priori folder is not used: {cause}."),
+FolderEopDoesNotCover => format!("The session is outside the Earth orientation of {names}."),
+StatedValuesKept => format!("The session states its own {names}, so the a priori folder does not replace those."),
+SourceFrame => format!("The a priori sources are the session's own, from {names}; they orient the solution, unless `apriori.sources` gives ICRF3."),
+StationsFromLaterCatalogue => format!("Stations that a better catalogue lacks get their position from {file}: {names}."),
+StationsFoundByPosition => format!("Stations found in {file} by position, within 10 m: {names}."),
+CodesNotListed => format!("{file} has no code for: {names}."),
+SitesNotListed => format!("{file} has no site near: {names}."),
+DeformationApplied => format!("Gravitational deformation from {file} is applied at: {names}."),
+SeriesDoesNotCover => format!("The series of `apriori.{variable}` does not cover the session, and its term is left out, at: {names}."),
+NoOceanPoleTide => format!("Ocean pole tide loading is left out for want of coefficients at {named} of {count} stations: {names}."),
+TermsWithoutFiles => format!("No a priori file gives these terms at any station, so they are left out: {names}."),
+PressureFromVmf3 => format!("Pressure was missing or implausible, and taken from site-wise VMF3, at {names}."),
+ScansOfOneAntenna => format!("{count} scans of the schedule have one antenna, and give no observation."),
             SourcesNotScheduled => format!("Sources left out, because the schedule cannot tie them in: {names}."),
             AntennasNotScheduled => format!("Antennas left out, because the schedule cannot tie them in: {names}."),
             FailedSessionsLeftOut => format!(
@@ -263,7 +279,8 @@ fn subject(kind: NoteKind, Subject { name, values, other }: &Subject) -> String 
     let ([value, second], other) = (first_two(values), other.as_deref().unwrap_or_default());
     match kind {
         Together => format!("{name} ({value} observations)"),
-        SourcesFoundByPosition => format!("{name} as {other}"),
+        SourcesFoundByPosition | StationsFoundByPosition => format!("{name} as {other}"),
+        ChosenFromFolder => format!("{other} ({name})"),
         SourcesMoved => format!("{name} by {value:.1}″"),
         StationsElsewhere => format!("{name} ({value:.0} m)"),
         StationsAtSeveralPlaces => format!("{name} (line {value})"),
@@ -275,6 +292,7 @@ fn subject(kind: NoteKind, Subject { name, values, other }: &Subject) -> String 
         AntennasChanged => format!("{name} (axis offset {value} m in place of {second} m)"),
         PressureFromNearby
         | PressureFromGpt3
+        | PressureFromVmf3
         | StandardPressure
         | TemperatureFromNearby
         | TemperatureFromGpt3

@@ -15,7 +15,7 @@ impl fmt::Display for Unsolved {
             Self::NeedsPole => out.write_str("it needs the pole, to know each baseline's declination; set apriori.eop"),
             Self::NeedsEop => out.write_str(
                 "it needs a priori Earth orientation, since it does not estimate both the pole and UT1 here; set \
-                 apriori.eop to an IERS file",
+                 apriori.eop to an IERS file, or run `arcframe fetch apriori`",
             ),
             Self::Intensive => out.write_str("an Intensive has too few data for source positions (estimate.sources)"),
             Self::SourcesFixed => out.write_str("the arc methods estimate sources, and estimate.sources is false"),

@@ -96,7 +96,7 @@ impl fmt::Display for Warning {
             Self::StaleStations { stations } => write!(
                 out,
                 "The positions of {} are not at the session's epoch. That dominates the errors of the pole and UT1, and \
-                 baselines include plate motion; estimated sources are not affected. Set apriori.stations.",
+                 baselines include plate motion; estimated sources are not affected. Run `arcframe fetch apriori`, or set apriori.stations.",
                 list(stations)
             ),
         }

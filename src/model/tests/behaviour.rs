@@ -16,7 +16,11 @@ fn the_columns_add_up_and_each_switch_takes_out_its_own() {
         assert!(error.value.abs() < 1e-16 && error.rate.abs() < 1e-20);
     }
     for (name, delays) in &columns[1..] {
-        let without = case.with(|case| case.options = toml::from_str(&format!("{name} = false")).unwrap());
+        // Site-wise VMF3 changes these two terms, and so goes with them.
+        let vmf3 = !["hydrostatic", "gradient", "vmf3"].contains(name);
+        let model = case.with(|case| case.options.vmf3 = vmf3 || *name == "vmf3").model();
+        let without = case
+            .with(|case| case.options = ModelOptions { vmf3, ..toml::from_str(&format!("{name} = false")).unwrap() });
         assert!(delays.iter().any(|delay| delay.value.abs() > 1e-13), "{name}");
         assert!(without.term(name).iter().all(|&delay| delay == Dual::ZERO), "{name}");
         for ((on, off), delay) in model.observations.iter().zip(&without.model().observations).zip(delays) {
@@ -133,6 +137,7 @@ fn with_pressures(case: &Case, pressure_hpa: impl Fn(usize) -> Option<f64>) -> C
     case.with(|case| {
         let own = case.session.observations.iter_mut().filter(|observation| observation.stations[0] == 0);
         own.for_each(|observation| observation.weather[0].pressure_hpa = pressure_hpa(observation.scan));
+        case.options.vmf3 = false;
     })
 }
 

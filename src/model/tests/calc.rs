@@ -9,6 +9,8 @@ use crate::formats::input::Inputs;
 use crate::formats::text::TextFile;
 use crate::formats::vgosdb::stored_numbers;
 use crate::formats::{gpt3, vgosdb};
+use crate::ingest::Setup;
+use crate::settings::{AprioriOptions, Config};
 use crate::testing::{data, data_files};
 use crate::units::{C_M_PER_S, PS_S, SPIN_RAD_PER_S};
 
@@ -112,6 +114,7 @@ fn terms_match_calc() {
         // CALC's rates of these three are not their derivatives: it holds the tide still while the Earth turns.
         // Each bound is about the size of the tide's own motion.
         check("ocean_loading", &["ocean_loading"], own("Cal-OceanLoad"), 1e-14);
+
         check("subdaily_eop", &["subdaily_eop"], database.subdaily_eop(), 2e-14);
         check("libration", &["libration"], database.libration(), 1.5e-15);
 
@@ -135,6 +138,7 @@ fn tidal_rotation_matches_calc_when_applied_in_the_same_way() {
     let mut good = true;
     for mut database in databases() {
         (database.options.hydrostatic, database.options.pole_tide) = (false, false);
+        database.options.ocean_pole_tide = false;
         let (model, session) = (database.call(evaluate), &database.session);
         let grid = Grid::covering(session.scans.iter().map(|scan| scan.epoch));
         let applied = |tides: SubdailyModel, in_tt: bool| -> Vec<Dual> {
@@ -201,6 +205,7 @@ fn partials_match_calc() {
     let mut good = true;
     for mut database in databases() {
         (database.options.hydrostatic, database.options.pole_tide) = (false, false);
+        database.options.ocean_pole_tide = false;
         let (model, session) = (database.call(evaluate), &database.session);
         let mut check = |what: &str, size: f64, ours: &dyn Fn(&Modelled, f64) -> Dual, stored: Vec<Dual>| {
             let cos_dec =
@@ -246,4 +251,21 @@ fn gpt3_is_close_to_niell_and_to_the_barometers() {
     let (niell, vmf3) = (column(&database.call(terms), "hydrostatic"), hydrostatic(&database.session));
     assert!(agrees("VMF3 - Niell", &vmf3, &niell, [100.0 * PS_S, 5e-14]));
     assert!(agrees("GPT3 - barometers", &hydrostatic(&blind), &vmf3, [300.0 * PS_S, 1e-13]));
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn ocean_pole_tide_loading_matches_calc_with_its_own_coefficients_and_with_the_file() {
+    let options = AprioriOptions { ocean_pole_tide: Some(data("loading/blokq.c11.optl")), ..AprioriOptions::default() };
+    let setup = Setup::new(&Config { apriori: options, ..Config::default() }).unwrap();
+    let mut good = true;
+    for mut database in databases() {
+        let stored = database.term("Cal-OceanPoleTideLoad", &["Cal-OceanPoleTideLoad"]);
+        for what in ["its own", "the file's"] {
+            good &= agrees(what, &column(&database.call(terms), "ocean_pole_tide"), &stored, [0.05 * PS_S, 1e-17]);
+            database.session.stations.iter_mut().for_each(|station| station.ocean_pole_tide = None);
+            setup.apriori().apply(&mut database.session).unwrap();
+        }
+    }
+    assert!(good);
 }

@@ -4,12 +4,15 @@ mod behaviour;
 mod calc;
 mod calc_check;
 mod derivatives;
+mod small_terms;
 
 use super::*;
 use crate::earth::atmosphere::Seasonal;
 use crate::earth::atmosphere::gpt3::Cell;
 use crate::earth::eop::Eop;
-use crate::records::{Mount, Observation, OceanLoading, Scan, Source, Station, ThermalModel, Weather};
+use crate::records::{
+    Mount, Observation, OceanLoading, Scan, Source, Station, StationTables, ThermalModel, Wave, Weather,
+};
 use crate::time::Epoch;
 use crate::units::Direction;
 
@@ -48,6 +51,25 @@ fn station(name: &str, [longitude_deg, latitude_deg]: [f64; 2], mount: Mount) ->
             subreflector_m_per_k: 9e-5,
             prime_focus: false,
         }),
+        ocean_pole_tide: Some([[0.1, -0.05], [0.02, latitude_deg / 900.0], [-0.03, 0.06]]),
+        tables: tables(latitude_deg / 50.0),
+        ..Station::default()
+    }
+}
+
+/// Smooth invented values, of a size that differs from station to station.
+fn tables(size: f64) -> StationTables {
+    let mjds = || (0..10).map(|sample| 57_753.0 + 0.25 * f64::from(sample));
+    let [cosine_itrs_m, sine_itrs_m] = [Vec3::x(), Vec3::z()].map(|axis| axis * size * 1e-3);
+    let wave = |mjd: f64| size * (2.0 * mjd).sin();
+    StationTables {
+        deformation: (0..=90)
+            .map(|degrees| f64::from(degrees).to_radians())
+            .map(|rad| [rad, 0.02 * size * rad.sin()])
+            .collect(),
+        atmospheric_tides: vec![Wave { frequency_rad_per_s: 1.45e-4, cosine_itrs_m, sine_itrs_m, ..Wave::default() }],
+        non_tidal_loading: vec![mjds().map(|mjd| (mjd, [0.004 * wave(mjd), 0.001, -0.002 * wave(mjd)])).collect()],
+        vmf3: mjds().map(|mjd| (mjd, [1.23e-3 + 1e-5 * wave(mjd), 5e-4, 1e-3 * wave(mjd), -4e-4, 960.0])).collect(),
     }
 }
 

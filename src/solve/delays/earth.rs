@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::model::{Origin, Prefit, UT1};
 use crate::parameters::Parameter;
 use crate::parameters::eop::EopUnknowns;
+use crate::settings::Config;
 use crate::solve::Estimates;
 use crate::solve::fitting::{estimate_of, normal_equations};
 use crate::time::Epoch;
@@ -13,7 +14,14 @@ use crate::units::Dual;
 use std::collections::BTreeSet;
 
 /// Adds it to the estimates, with ΔΩ and the normal equations for SINEX. `total` is the origin moved to the estimates.
-pub fn read(data: &Prefit, pass: &Pass, eop: &EopUnknowns, total: &Origin, solution: &mut Estimates) -> Result<()> {
+pub fn read(
+    config: &Config,
+    data: &Prefit,
+    pass: &Pass,
+    eop: &EopUnknowns,
+    total: &Origin,
+    solution: &mut Estimates,
+) -> Result<()> {
     let record = earth_orientation(data, pass, eop, total, solution)?;
     let exchanged = |parameter: &Parameter| {
         matches!(parameter, Parameter::Position(_) | Parameter::Eop(_) | Parameter::EopRate(_) | Parameter::Source(_))
@@ -23,6 +31,9 @@ pub fn read(data: &Prefit, pass: &Pass, eop: &EopUnknowns, total: &Origin, solut
         if let Parameter::Eop(index) = parameter {
             *sigma = record.values[*index].sigma.unwrap_or(*sigma);
         }
+    }
+    if pass.plan.intensive && !pass.plan.sources {
+        normals = super::intensive::free_normals(config, data, pass, eop, &normals).unwrap_or(normals);
     }
     solution.spin = eop.rates[UT1].map(|unknown| super::results::spin(data, &pass.fit, unknown));
     (solution.eop, solution.full_normals) = (Some(record), Some(normals));
@@ -38,7 +49,7 @@ pub fn totals(data: &Prefit, epoch: Epoch, origin: &Origin) -> Result<[Dual; 5]>
 
 fn earth_orientation(
     data: &Prefit,
-    Pass { fit, network, .. }: &Pass,
+    Pass { fit, network, plan, .. }: &Pass,
     eop: &EopUnknowns,
     total: &Origin,
     solution: &Estimates,
@@ -57,6 +68,13 @@ fn earth_orientation(
     Ok(EopRecord {
         correlations: [[0, 1], [0, UT1], [1, UT1], [3, 4]].map(correlation),
         session: data.session.name.clone(),
+        code: data.session.code.clone(),
+        station_codes: stations
+            .iter()
+            .map(|&station| data.session.stations[station].identity.code.clone())
+            .collect::<Option<_>>()
+            .unwrap_or_default(),
+        intensive: plan.intensive,
         stations: stations.into_iter().map(|station| data.session.stations[station].name.clone()).collect(),
         span_s: data.span_s(),
         observations: solution.used().count(),

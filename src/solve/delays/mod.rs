@@ -1,6 +1,7 @@
 //! Solutions from delays: `classical` and `arc-network`.
 
 mod earth;
+mod intensive;
 mod orientation;
 mod results;
 mod smooth;
@@ -103,7 +104,7 @@ pub fn solve(observables: &Observables) -> Outcome<DelaySolution> {
             let (mut solution, calibrated) = results::read(method, &data, &pass);
             solution.remarks.extend(remark);
             match found {
-                Found::Classical(eop, _) => earth::read(&data, &pass, eop, &origin, &mut solution)?,
+                Found::Classical(eop, _) => earth::read(config, &data, &pass, eop, &origin, &mut solution)?,
                 Found::Smooth(spline, course) => windows::read_smooth(&data, &pass, spline, &course, &mut solution)?,
                 Found::Windows(unknowns, trend) => {
                     windows::read(config, &data, &pass, unknowns, &trend, &mut solution)?

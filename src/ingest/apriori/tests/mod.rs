@@ -1,6 +1,8 @@
 mod earth_orientation;
+mod folder;
 mod sources;
 mod stations;
+mod terms;
 
 use super::*;
 use crate::formats::read_session;
@@ -51,7 +53,7 @@ fn applied_with(
     }
     let mut options = AprioriOptions { add_post_seismic, ..keys.try_into().unwrap() };
     options.resolve_paths(folder.path());
-    Apriori::load(&options, &mut Inputs::default())?.apply(&mut session).map(|()| session)
+    Apriori::load(&options, &mut Inputs::default())?.apply(&mut session).map(|_| session)
 }
 
 fn assert_refused(key: &str, text: &str, expected: &[&str]) {
@@ -196,12 +198,12 @@ fn real_files(stations: &str, eop: &str) -> Apriori {
 #[ignore = "needs ARCFRAME_DATA"]
 fn independent_real_files_agree_on_every_session() {
     let both = [real_files("vievsTrf.txt", "eopc04.1962-now"), real_files("IVS_TRF2014b.SSC.txt", "finals2000A.all")];
-    assert!(both[0].eop_file().is_some());
+
     for path in [data_files("vgosdb"), data_files("ngs")].concat() {
         let own = read_session(&path, &mut Inputs::default()).unwrap();
         let [first, second] = both.each_ref().map(|apriori| {
             let mut session = own.clone();
-            apriori.apply(&mut session).unwrap();
+            assert!(apriori.apply(&mut session).unwrap().eop_file().is_some());
             session
         });
         for ((a, b), own) in first.stations.iter().zip(&second.stations).zip(&own.stations) {

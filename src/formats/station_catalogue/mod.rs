@@ -1,6 +1,8 @@
-//! Station positions and velocities, with discontinuities: the VieVS text format and SSC.
+//! Station positions and velocities, with discontinuities: the VieVS text format, SSC and SINEX.
 
-use super::fields::{mjd, monument_number, nothing_found, numbers, sinex_mjd, within, words, words_from};
+mod sinex;
+
+use super::fields::{domes_number, mjd, monument_number, nothing_found, numbers, sinex_mjd, within, words, words_from};
 use super::listed::Listed;
 use super::text::{Line, TextFile, parse_number};
 use crate::error::Result;
@@ -58,13 +60,37 @@ pub struct StationCatalogue {
     pub post_seismic: PostSeismic,
     /// The names are those of sites, as in an ITRF, so one may stand for several antennas.
     pub names_sites: bool,
+    /// The edition of the ITRF that it is, if it says so.
+    pub itrf_year: Option<u32>,
+    /// False if its segments end somewhere between the data before a discontinuity and those after it.
+    pub dates_discontinuities: bool,
+}
+
+pub fn is_sinex(file: &TextFile) -> bool {
+    file.text.trim_start().get(..5).is_some_and(|start| start.eq_ignore_ascii_case("%=SNX"))
+}
+
+/// What a catalogue that is the ITRF of some year, or none, does with the motion after earthquakes.
+fn post_seismic_of(itrf_year: Option<u32>) -> PostSeismic {
+    if itrf_year >= Some(FIRST_ITRF_WITH_POST_SEISMIC) { PostSeismic::LeftOut } else { PostSeismic::Followed }
+}
+
+/// The year after `ITRF` in a text of capitals.
+fn itrf_year(heading: &str) -> Option<u32> {
+    heading.split_once("ITRF").and_then(|(_, rest)| rest.get(..4)?.parse().ok())
 }
 
 pub fn read(file: &TextFile) -> Result<StationCatalogue> {
     let file = &*file.without_tabs();
-    let catalogue = if file.lines().any(|line| has_domes_number(&line)) { ssc(file)? } else { vievs(file)? };
+    let catalogue = if is_sinex(file) {
+        sinex::read(file)?
+    } else if file.lines().any(|line| has_domes_number(&line)) {
+        ssc(file)?
+    } else {
+        vievs(file)?
+    };
     if catalogue.segments.is_empty() {
-        return Err(nothing_found(file, "station positions in the VieVS or the SSC format"));
+        return Err(nothing_found(file, "station positions in the VieVS, the SSC or the SINEX format"));
     }
     Ok(catalogue)
 }
@@ -133,12 +159,11 @@ fn vievs(file: &TextFile) -> Result<StationCatalogue> {
         segments.push(Listed { line: line.number, value: segment });
     }
     let post_seismic = if follows_earthquakes(&segments) { PostSeismic::Followed } else { PostSeismic::Unstated };
-    Ok(StationCatalogue { segments, post_seismic, names_sites: false })
+    Ok(StationCatalogue { segments, post_seismic, names_sites: false, itrf_year: None, dates_discontinuities: true })
 }
 
-fn has_domes_number(line: &Line<'_>) -> bool {
-    let domes = line.columns(1, 10).as_bytes();
-    domes.len() == 9 && domes[..5].iter().all(u8::is_ascii_digit) && b"SMsm".contains(&domes[5])
+pub fn has_domes_number(line: &Line<'_>) -> bool {
+    domes_number(line.columns(1, 10)).is_some()
 }
 
 /// A heading with the epoch, then two lines per segment: position and validity, then velocity.
@@ -149,7 +174,7 @@ fn ssc(file: &TextFile) -> Result<StationCatalogue> {
     let epoch_mjd = (heading.split_once("EPOCH").and_then(|(_, rest)| parse_number(rest.split_whitespace().next()?)))
         .and_then(|year| Some(mjd(year as i32, 1, 1)? + year.fract() * YEAR_DAYS))
         .ok_or_else(|| nothing_found(file, "heading with the epoch of the positions, such as `AT EPOCH 2015.0`"))?;
-    let itrf_year = heading.split_once("ITRF").and_then(|(_, rest)| rest.get(..4)?.parse::<u32>().ok());
+    let itrf_year = itrf_year(&heading);
 
     let mut segments = Vec::new();
     while let Some(line) = lines.next() {
@@ -173,7 +198,11 @@ fn ssc(file: &TextFile) -> Result<StationCatalogue> {
         };
         segments.push(Listed { line: line.number, value: segment });
     }
-    let left_out = itrf_year.is_some_and(|year| year >= FIRST_ITRF_WITH_POST_SEISMIC);
-    let post_seismic = if left_out { PostSeismic::LeftOut } else { PostSeismic::Followed };
-    Ok(StationCatalogue { segments, post_seismic, names_sites: heading.contains("ITRF") })
+    Ok(StationCatalogue {
+        segments,
+        post_seismic: post_seismic_of(itrf_year),
+        names_sites: heading.contains("ITRF"),
+        itrf_year,
+        dates_discontinuities: true,
+    })
 }

@@ -1,12 +1,18 @@
 //! SINEX 2.02 with estimates, a priori values and datum-free normal equations.
 
+mod sites;
+mod sources;
+
+pub use sites::Site;
+
 use super::ivs_eop::Maker;
 use super::output::printable;
-use crate::earth::geodetic::Geodetic;
+
 use crate::frames::catalogue::Entry;
 use crate::time::Epoch;
-use crate::units::Vec3;
+
 use faer::Mat;
+use std::collections::HashSet;
 use std::fmt::Write;
 
 /// One unknown, in the units of the format.
@@ -20,6 +26,8 @@ pub struct Parameter {
     pub a_priori: f64,
     pub estimate: f64,
     pub sigma: f64,
+    /// The error of the prior that held it in the estimates; zero if it was fixed.
+    pub prior: Option<f64>,
 }
 
 /// What a file holds. The unknowns of the normal equations count from the a priori values.
@@ -28,7 +36,9 @@ pub struct Sinex {
     pub description: String,
     pub comments: Vec<String>,
     pub span: [Epoch; 2],
-    pub sites: Vec<(String, Vec3)>,
+    pub sites: Vec<Site>,
+    /// The epoch of the source positions, if it is not the middle of the span.
+    pub source_epoch: Option<Epoch>,
     pub sources: Vec<Entry>,
     pub parameters: Vec<Parameter>,
     pub matrix: Mat<f64>,
@@ -63,25 +73,49 @@ fn push_number(text: &mut String, value: f64, width: usize, decimals: usize) {
     let _ = write!(text, " {digits:>0$}E{1:+03}", width - 4, exponent.parse::<i32>().unwrap_or(0));
 }
 
-/// Degrees, minutes and seconds in 11 columns.
-fn sexagesimal(angle_deg: f64) -> String {
-    let tenths = (angle_deg.abs() * 36_000.0).round() as u64;
-    let degrees = format!("{}{}", if angle_deg < 0.0 { "-" } else { "" }, tenths / 36_000);
-    format!("{degrees:>3} {:2} {:4.1}", tenths / 600 % 60, (tenths % 600) as f64 / 10.0)
+fn middle([start, end]: [Epoch; 2]) -> Epoch {
+    start.after(end.seconds_since(start) / 2.0)
+}
+
+/// The names in ASCII and at most `width` long. One that would then equal an earlier one ends in `~` and a number.
+fn distinct<'a>(names: impl Iterator<Item = &'a str>, width: usize) -> Vec<String> {
+    let mut taken = HashSet::new();
+    let unique = |name: &str| {
+        let numbered =
+            (2..).map(|number| format!("~{number}")).map(|end| printable(name, width.saturating_sub(end.len())) + &end);
+        [printable(name, width)].into_iter().chain(numbered).find(|each| taken.insert(each.clone())).unwrap_or_default()
+    };
+    names.map(unique).collect()
+}
+
+impl Parameter {
+    fn is_position(&self) -> bool {
+        self.kind.starts_with("STA")
+    }
+
+    /// 0 for fixed, 1 for constrained, 2 for free.
+    fn constraint(&self) -> u8 {
+        self.prior.map_or(2, |sigma| u8::from(sigma > 0.0))
+    }
 }
 
 impl Sinex {
     pub fn write(&self, maker: &Maker) -> String {
         let [start, end] = self.span.map(date);
-        let middle = date(self.span[0].after(self.span[1].seconds_since(self.span[0]) / 2.0));
+        let (codes, constraint) =
+            (&sites::codes(&self.sites), self.parameters.iter().map(Parameter::constraint).min().unwrap_or(2));
         let has_eop = self.parameters.iter().any(|parameter| parameter.owner.is_none());
-        let contents: String = [(" S", !self.sites.is_empty()), (" E", has_eop), (" C", !self.sources.is_empty())]
-            .iter()
-            .filter(|each| each.1)
-            .map(|each| each.0)
-            .collect();
+        let contents: String = [
+            (" S", self.parameters.iter().any(Parameter::is_position)),
+            (" E", has_eop),
+            (" C", !self.sources.is_empty()),
+        ]
+        .iter()
+        .filter(|each| each.1)
+        .map(|each| each.0)
+        .collect();
         let mut text = format!(
-            "%=SNX 2.02 {0} {1} {0} {start} {end} R {2:05} 2{contents}\n",
+            "%=SNX 2.02 {0} {1} {0} {start} {end} R {2:05} {constraint}{contents}\n",
             maker.agency,
             date(maker.now),
             self.parameters.len()
@@ -101,15 +135,16 @@ impl Sinex {
                 maker.program
             ),
         );
-        block("FILE/COMMENT", self.comments.iter().map(|comment| format!(" {}\n", printable(comment, 79))).collect());
+        let (source_lines, source_remark) = sources::identifications(&self.sources);
+        let comments = self.comments.iter().cloned().chain(source_remark).chain(sites::remark(&self.sites, codes));
+        block(
+            "FILE/COMMENT",
+            comments.flat_map(|comment| wrapped(&comment)).map(|line| format!(" {line}\n")).collect(),
+        );
         block("NUTATION/DATA", " IAU2000a Offsets NUT_X and NUT_Y are from IAU 2006/2000A, CIO based\n".into());
         block("PRECESSION/DATA", " IAU2006  Precession of IAU 2006\n".into());
-        block("SOURCE/ID", self.sources.iter().enumerate().map(source).collect());
-        block("SITE/ID", self.sites.iter().enumerate().map(site).collect());
-        block(
-            "SOLUTION/EPOCHS",
-            (0..self.sites.len()).map(|site| format!(" {}  A    1 R {start} {end} {middle}\n", code(site))).collect(),
-        );
+        block("SOURCE/ID", source_lines);
+        sites::blocks(&self.sites, codes).into_iter().for_each(|(title, lines)| block(title, lines));
         let statistic = |&(name, value): &(&str, f64)| {
             let mut line = format!(" {name:<30}");
             if name.starts_with("NUMBER") {
@@ -120,25 +155,31 @@ impl Sinex {
             line + "\n"
         };
         block("SOLUTION/STATISTICS", self.statistics.iter().map(statistic).collect());
-        block("SOLUTION/ESTIMATE", self.rows(&middle, |_, parameter| (parameter.estimate, Some(parameter.sigma))));
-        block("SOLUTION/APRIORI", self.rows(&middle, |_, parameter| (parameter.a_priori, Some(0.0))));
-        block("SOLUTION/NORMAL_EQUATION_VECTOR", self.rows(&middle, |index, _| (self.right[index], None)));
+        block("SOLUTION/ESTIMATE", self.rows(codes, |_, parameter| (parameter.estimate, Some(parameter.sigma))));
+        block(
+            "SOLUTION/APRIORI",
+            self.rows(codes, |_, parameter| (parameter.a_priori, Some(parameter.prior.unwrap_or(0.0)))),
+        );
+        block("SOLUTION/NORMAL_EQUATION_VECTOR", self.rows(codes, |index, _| (self.right[index], None)));
         block("SOLUTION/NORMAL_EQUATION_MATRIX L", self.triangle());
         text + "%ENDSNX\n"
     }
 
     /// One line per parameter, with a value and perhaps its error.
-    fn rows(&self, epoch: &str, numbers: impl Fn(usize, &Parameter) -> (f64, Option<f64>)) -> String {
+    fn rows(&self, site_codes: &[String], numbers: impl Fn(usize, &Parameter) -> (f64, Option<f64>)) -> String {
         let mut text = String::new();
         for (index, parameter) in self.parameters.iter().enumerate() {
-            let point = if parameter.kind.starts_with("STA") { " A" } else { "--" };
+            let (owner, point, epoch) = match parameter.owner {
+                Some(site) if parameter.is_position() => (site_codes[site].clone(), " A", None),
+                Some(source) => (code(source), "--", self.source_epoch),
+                None => ("----".into(), "--", None),
+            };
+            let (Parameter { kind, unit, .. }, epoch) = (parameter, date(epoch.unwrap_or(middle(self.span))));
             let _ = write!(
                 text,
-                " {:5} {:<6} {} {point}    1 {epoch} {:<4} 2",
+                " {:5} {kind:<6} {owner} {point}    1 {epoch} {unit:<4} {}",
                 index + 1,
-                parameter.kind,
-                parameter.owner.map_or("----".into(), code),
-                parameter.unit
+                parameter.constraint()
             );
             let (value, sigma) = numbers(index, parameter);
             push_number(&mut text, value, 21, 14);
@@ -161,27 +202,16 @@ impl Sinex {
     }
 }
 
-fn source((index, entry): (usize, &Entry)) -> String {
-    let is_iers = |name: &&str| {
-        name.len() == 8
-            && name
-                .bytes()
-                .enumerate()
-                .all(|(place, byte)| if place == 4 { b"+-".contains(&byte) } else { byte.is_ascii_digit() })
-    };
-    let iers_name = entry.aliases.iter().map(String::as_str).find(is_iers).unwrap_or(&entry.name);
-    format!(
-        " {} {:<8} {:<16} {}\n",
-        code(index),
-        printable(iers_name, 8),
-        printable(&super::catalogue::icrf_designation(entry), 16),
-        printable(&entry.name, 48)
-    )
-}
-
-fn site((index, (name, position_itrs_m)): (usize, &(String, Vec3))) -> String {
-    let Geodetic { longitude_rad, latitude_rad, height_m } = Geodetic::of(position_itrs_m);
-    let (longitude, latitude) =
-        (sexagesimal(longitude_rad.to_degrees().rem_euclid(360.0)), sexagesimal(latitude_rad.to_degrees()));
-    format!(" {}  A --------- R {:<22} {longitude} {latitude} {height_m:7.1}\n", code(index), printable(name, 22))
+/// A comment on lines that fit the 80 columns.
+fn wrapped(comment: &str) -> Vec<String> {
+    const WIDTH: usize = 79;
+    let mut lines: Vec<String> = Vec::new();
+    for word in comment.split_whitespace().map(|word| printable(word, WIDTH - 2)) {
+        match lines.last_mut() {
+            Some(line) if line.len() + word.len() < WIDTH => *line += &format!(" {word}"),
+            Some(_) => lines.push(format!("  {word}")),
+            None => lines.push(word),
+        }
+    }
+    lines
 }

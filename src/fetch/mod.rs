@@ -1,0 +1,202 @@
+//! Downloads of a priori files and of sessions. No other module touches the network.
+//!
+//! ```no_run
+//! use arcframe::fetch::{Fetch, usual_folder};
+//!
+//! let mut fetch = Fetch::default();
+//! fetch.mirror = Some("http://127.0.0.1:8000".into());
+//! for download in fetch.apriori(&usual_folder()?, None)?.iter().chain(&fetch.sessions(&["20APR06XA"], ".".as_ref())?) {
+//!     println!("{}: {:?}", download.path.display(), download.fate);
+//! }
+//! # Ok::<(), arcframe::Error>(())
+//! ```
+
+mod http;
+mod store;
+mod table;
+
+pub use table::ADDRESSES;
+
+use crate::error::{Error, Result};
+use crate::formats::fields::mjd;
+use crate::formats::input::{Inputs, MAX_FILE_BYTES};
+use crate::formats::text::TextFile;
+use crate::settings::{Config, NO_FOLDER};
+use crate::time::Epoch;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+use table::Item;
+
+/// The variable that moves the usual folder, or with `none` hides it.
+const FOLDER_VARIABLE: &str = "ARCFRAME_APRIORI";
+const MONTHS: [&str; 12] = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"];
+/// The first year of the IVS's archive, which gives a year of two digits its century.
+const FIRST_YEAR: i32 = 1979;
+
+/// How to download.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Fetch {
+    /// A server that stands in for every address.
+    pub mirror: Option<String>,
+    /// A table in the form of [`ADDRESSES`]. Its rows replace the built-in ones of their kind.
+    pub addresses: Option<PathBuf>,
+    /// How long a server may be silent.
+    pub timeout: Duration,
+    /// How often a download that fails is tried again.
+    pub retries: u32,
+    /// The largest file that is taken.
+    pub max_bytes: u64,
+}
+
+impl Default for Fetch {
+    fn default() -> Self {
+        Self { mirror: None, addresses: None, timeout: Duration::from_secs(30), retries: 2, max_bytes: MAX_FILE_BYTES }
+    }
+}
+
+/// What became of one file.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Download {
+    /// Where it belongs.
+    pub path: PathBuf,
+    /// Whether it came.
+    pub fate: Fate,
+}
+
+/// Whether a file came. In all cases but the first, one that was there before is untouched.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Fate {
+    /// It is new.
+    Downloaded,
+    /// The server has what the folder has.
+    Unchanged,
+    /// No address has it, and a run can do without.
+    Absent,
+    /// No address gave a sound file; this says why.
+    Failed(String),
+}
+
+/// The folder that `arcframe fetch apriori` fills, whether it exists or not: that of the variable `ARCFRAME_APRIORI`, or
+/// else `arcframe/apriori` in the user's folder for data.
+///
+/// # Errors
+/// If the variable is `none`, or the user has no home.
+pub fn usual_folder() -> Result<PathBuf> {
+    let variable = |name: &str| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
+    let home = || {
+        variable("HOME").map(|home| {
+            home.join(if cfg!(target_os = "macos") { "Library/Application Support" } else { ".local/share" })
+        })
+    };
+    let data = || variable("XDG_DATA_HOME").or_else(|| variable("LOCALAPPDATA")).or_else(home);
+    let folder = variable(FOLDER_VARIABLE).or_else(|| Some(data()?.join("arcframe").join("apriori")));
+    let none =
+        || Error::Usage(format!("there is no usual a priori folder; name one with --out, or in {FOLDER_VARIABLE}"));
+    folder.filter(|folder| folder != Path::new(NO_FOLDER)).ok_or_else(none)
+}
+
+/// Sets an unset `apriori.folder` to the [`usual_folder`], if that exists. The command line and Python do so.
+///
+/// ```
+/// let mut config = arcframe::Config::default();
+/// config.set("apriori.folder=none")?;
+/// arcframe::fetch::use_fetched_folder(&mut config);
+/// assert_eq!(config.apriori.folder, Some("none".into()));
+/// # Ok::<(), arcframe::Error>(())
+/// ```
+pub fn use_fetched_folder(config: &mut Config) {
+    config.apriori.folder =
+        config.apriori.folder.take().or_else(|| usual_folder().ok().filter(|folder| folder.is_dir()));
+}
+
+impl Fetch {
+    /// Fills a folder with a priori files. With `days`, it also gets the daily files of VMF3 from the first to the last.
+    ///
+    /// # Errors
+    /// If the table of addresses is wrong, or the folder cannot be written. A download that fails is a [`Fate`].
+    pub fn apriori(&self, folder: &Path, days: Option<[Epoch; 2]>) -> Result<Vec<Download>> {
+        if days.is_some_and(|[first, last]| last < first) {
+            return Err(Error::Usage("the last day is before the first".into()));
+        }
+        let (daily, mut items): (Vec<_>, Vec<_>) =
+            self.items()?.into_iter().filter(|item| item.kind.is_some()).partition(|item| item.name.contains("{doy}"));
+        // A session that ends after 18 h needs the first sample of the next day.
+        for day in days.into_iter().flat_map(|[first, last]| first.mjd_utc() as i32..=last.mjd_utc() as i32 + 1) {
+            let year = Epoch::midnight(day).calendar().0;
+            let day_of_year = f64::from(day) - mjd(year, 1, 1).unwrap_or(0.0) + 1.0;
+            let values = [("{yyyy}", &year.to_string()[..]), ("{doy}", &format!("{day_of_year:03}"))];
+            items.extend(daily.iter().map(|item| item.filled(&values)));
+        }
+        self.download(&items, folder)
+    }
+
+    /// Gets IVS databases by their names, such as `20APR06XA` or `20230511-r41102`.
+    ///
+    /// # Errors
+    /// As for [`Fetch::apriori`], or if a name has neither form.
+    pub fn sessions(&self, names: &[impl AsRef<str>], folder: &Path) -> Result<Vec<Download>> {
+        let patterns: Vec<Item> = self.items()?.into_iter().filter(|item| item.kind.is_none()).collect();
+        let item = |given: &str| {
+            let wrong = || {
+                Error::Usage(format!(
+                    "`{given}` is not the name of an IVS database, such as 20APR06XA or 20230511-r41102"
+                ))
+            };
+            let (name, year) = database_name(given).ok_or_else(wrong)?;
+            let first =
+                patterns.first().ok_or_else(|| Error::Usage("the table of addresses has none for sessions".into()))?;
+            let addresses = patterns.iter().flat_map(|pattern| pattern.addresses.clone()).collect();
+            Ok(Item { addresses, ..first.clone() }.filled(&[("{name}", &name), ("{yyyy}", &year.to_string())]))
+        };
+        self.download(&names.iter().map(|name| item(name.as_ref())).collect::<Result<Vec<_>>>()?, folder)
+    }
+
+    fn items(&self) -> Result<Vec<Item>> {
+        let own = self.addresses.as_deref().map(|path| TextFile::read(path, &mut Inputs::default())).transpose()?;
+        table::items(own.as_ref(), self.mirror.as_deref())
+    }
+
+    fn download(&self, items: &[Item], folder: &Path) -> Result<Vec<Download>> {
+        let mut store = store::Store::open(folder)?;
+        let mut client = http::Client::new(self.timeout, self.retries, self.max_bytes.min(MAX_FILE_BYTES));
+        items.iter().map(|item| store.fetch(item, &mut client)).collect()
+    }
+}
+
+/// A database's name as the data centres spell it, and its year.
+fn database_name(given: &str) -> Option<(String, i32)> {
+    let name = given.trim_start_matches('$').trim_end_matches(".tgz");
+    let is_plain = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_alphanumeric());
+    let number = |range: std::ops::Range<usize>| name.get(range)?.parse::<i32>().ok();
+    if let Some((date, code)) = name.split_once('-') {
+        mjd(number(0..4)?, number(4..6)?, number(6..8)?)
+            .filter(|_| date.len() == 8 && is_plain(date) && is_plain(code))?;
+        return Some((name.to_lowercase(), number(0..4)?));
+    }
+    let month = MONTHS.iter().position(|month| name.get(2..5).is_some_and(|own| own.eq_ignore_ascii_case(month)))?;
+    let year = FIRST_YEAR + (number(0..2)? - FIRST_YEAR).rem_euclid(100);
+    mjd(year, month as i32 + 1, number(5..7)?).filter(|_| is_plain(name) && matches!(name.len(), 8 | 9))?;
+    Some((name.to_uppercase(), year))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn both_styles_of_name_give_their_year_and_nothing_else_is_a_name() {
+        for (given, name, year) in [
+            ("$90sep30d", "90SEP30D", 1990),
+            ("20APR06XA.tgz", "20APR06XA", 2020),
+            ("20230511-R41102", "20230511-r41102", 2023),
+        ] {
+            assert_eq!(database_name(given), Some((name.into(), year)));
+        }
+        for wrong in ["", "R1941", "20APR31XA", "20APR06/.", "20230511-../x", "2023051-r1", "20ÄPR06XA"] {
+            assert_eq!(database_name(wrong), None, "{wrong}");
+        }
+    }
+}

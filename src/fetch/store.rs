@@ -1,0 +1,129 @@
+//! The folder that downloads go to. A file in it is replaced only by one that is whole and can be read.
+
+use super::http::{Answer, Client, Version};
+use super::table::Item;
+use super::{Download, Fate};
+use crate::error::{Error, Result};
+use crate::formats::input::{Inputs, sha256};
+use crate::formats::lock::FolderLock;
+use crate::formats::output::{Draft, remove_abandoned_drafts};
+use crate::formats::text::TextFile;
+use crate::formats::{other_kinds, vgosdb};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+/// The hidden list of what was downloaded. Without it, files are downloaded again and compared.
+const LEDGER: &str = ".arcframe-downloads.json";
+const FORMAT: u32 = 1;
+/// A new edition that is shorter than this share of the old is taken to be cut off at the server.
+const SHORTEST_SHARE: f64 = 0.8;
+
+#[derive(Debug, Serialize, Deserialize)]
+struct Ledger {
+    format: u32,
+    /// By name.
+    files: BTreeMap<String, Record>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+struct Record {
+    /// Of the address, which may hold a password.
+    address_sha256: String,
+    sha256: String,
+    version: Version,
+}
+
+pub struct Store {
+    folder: PathBuf,
+    ledger: Ledger,
+    _lock: FolderLock,
+}
+
+/// An address without its password.
+fn shown(address: &str) -> String {
+    let (scheme, rest) = address.split_once("://").unwrap_or(("", address));
+    let login = rest.split('/').next().and_then(|authority| authority.rfind('@'));
+    format!("{scheme}://{}", &rest[login.map_or(0, |end| end + 1)..])
+}
+
+impl Store {
+    pub fn open(folder: &Path) -> Result<Self> {
+        let _lock = FolderLock::for_results(folder)?;
+        remove_abandoned_drafts(folder);
+        let stored =
+            std::fs::read(folder.join(LEDGER)).ok().and_then(|bytes| serde_json::from_slice::<Ledger>(&bytes).ok());
+        let ledger = stored
+            .filter(|ledger| ledger.format == FORMAT)
+            .unwrap_or(Ledger { format: FORMAT, files: BTreeMap::new() });
+        Ok(Self { folder: folder.into(), ledger, _lock })
+    }
+
+    /// Tries each address until one gives the file. Only a fault of the disk is an error.
+    pub fn fetch(&mut self, item: &Item, client: &mut Client) -> Result<Download> {
+        let path = self.folder.join(&item.name);
+        let old = path.exists().then(|| Inputs::default().read(&path)).transpose()?;
+        let old_sha256 = old.as_deref().map(sha256);
+        let (mut causes, mut is_absent) = (Vec::new(), true);
+        for address in &item.addresses {
+            let address_sha256 = sha256(address.as_bytes());
+            let record = self.ledger.files.get(&item.name);
+            let record = record.filter(|record| {
+                record.address_sha256 == address_sha256 && Some(&record.sha256) == old_sha256.as_ref()
+            });
+            let answer =
+                client.get(address, &record.map_or(Version::default(), |record| record.version.clone()), &item.name);
+            is_absent &= matches!(answer, Ok(Answer::NotFound));
+            let cause = match answer {
+                Ok(Answer::NotModified) => return Ok(Download { path, fate: Fate::Unchanged }),
+                Ok(Answer::Content { bytes, version, surely_whole }) => {
+                    match verify(item, &bytes, old.as_deref(), surely_whole) {
+                        Ok(()) => {
+                            let fate = if old.as_ref() == Some(&bytes) { Fate::Unchanged } else { Fate::Downloaded };
+                            if fate == Fate::Downloaded {
+                                Draft::new(&path, &bytes)?.publish_durably()?;
+                            }
+                            self.ledger
+                                .files
+                                .insert(item.name.clone(), Record { address_sha256, sha256: sha256(&bytes), version });
+                            Draft::new(
+                                &self.folder.join(LEDGER),
+                                format!("{:#}\n", serde_json::json!(self.ledger)).as_bytes(),
+                            )?
+                            .publish()?;
+                            return Ok(Download { path, fate });
+                        }
+                        Err(cause) => cause.to_string(),
+                    }
+                }
+                Ok(Answer::NotFound) => "the server does not have it".into(),
+                Err(cause) => cause,
+            };
+            causes.push(format!("{}: {cause}", shown(address)));
+        }
+        let cause = causes.join("; ") + if old.is_some() { "; the old file stays" } else { "" };
+        Ok(Download { path, fate: if is_absent && item.optional { Fate::Absent } else { Fate::Failed(cause) } })
+    }
+}
+
+/// An error unless a download may take the place of the `old` file.
+fn verify(item: &Item, bytes: &[u8], old: Option<&[u8]>, surely_whole: bool) -> Result<()> {
+    let name = Path::new(&item.name);
+    let Some(kind) = item.kind else {
+        if !crate::formats::is_archive(bytes) {
+            other_kinds::refuse_text(&TextFile::decode(name, bytes.into())?)?;
+        }
+        return vgosdb::read_archive(name, bytes).map(drop);
+    };
+    kind.verify(name, bytes)?;
+    // A table that is cut off between two rows can still be read.
+    let lines = |bytes: &[u8]| TextFile::decode(name, bytes.into()).map_or(0, |file| file.lines().count());
+    let (new, before) = (lines(bytes), old.filter(|old| kind.verify(name, old).is_ok()).map_or(0, lines));
+    if (new as f64) < before as f64 * if surely_whole { SHORTEST_SHARE } else { 1.0 } {
+        let cause = format!(
+            "it has {new} lines and the old file {before}, so it may be cut off; remove the old file to take it"
+        );
+        return Err(Error::input(name, "size", cause));
+    }
+    Ok(())
+}

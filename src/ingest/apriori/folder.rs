@@ -1,0 +1,108 @@
+//! The a priori files in a folder, known by their content.
+
+use crate::error::{Error, Result};
+use crate::formats::apriori_kind::{self, Kind};
+use crate::formats::text::TextFile;
+use crate::formats::{catalogue, vmf3};
+use rayon::prelude::*;
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+/// So many levels of folders are searched. TU Wien's own tree of VMF3 has four.
+const DEPTH: usize = 5;
+/// Daily VMF3 since 1979, three times over. A folder with more is not one of a priori files.
+const MAX_FILES: usize = 60_000;
+
+/// One file of a known kind.
+#[derive(Debug, Clone)]
+pub struct Found {
+    pub kind: Kind,
+    pub path: PathBuf,
+    pub bytes: u64,
+    /// The first and the last epoch of a series.
+    pub span_mjd: Option<[f64; 2]>,
+    /// Among files of its kind, a lower rank is better.
+    rank: usize,
+}
+
+/// The content of a folder and of those within it.
+#[derive(Debug, Clone, Default)]
+pub struct Folder {
+    /// The best of each kind first: by rank, and then the larger, since a later edition holds more.
+    files: Vec<Found>,
+    pub unknown: Vec<PathBuf>,
+    /// Why some files could not be opened.
+    pub failures: Vec<String>,
+}
+
+impl Folder {
+    pub fn scan(path: &Path) -> Result<Self> {
+        let mut paths = Vec::new();
+        list(path, DEPTH, &mut BTreeSet::new(), &mut paths)?;
+        let mut folder = Self::default();
+        let examined: Vec<_> = paths.par_iter().map(|path| examine(path)).collect();
+        for (path, outcome) in paths.into_iter().zip(examined) {
+            match outcome {
+                Ok(Some(found)) => folder.files.push(found),
+                Ok(None) => folder.unknown.push(path),
+                Err(cause) => folder.failures.push(cause.to_string()),
+            }
+        }
+        // The files of a series stay in the order of their names, which keeps those of one model together.
+        folder.files.sort_by_key(|file| (file.rank, Reverse(if file.span_mjd.is_some() { 0 } else { file.bytes })));
+        Ok(folder)
+    }
+
+    pub fn of_kind(&self, kind: Kind) -> impl Iterator<Item = &Found> {
+        self.files.iter().filter(move |file| file.kind == kind)
+    }
+}
+
+/// Appends the files in the order of their names, without hidden ones. `seen` stops a loop of links.
+fn list(folder: &Path, depth: usize, seen: &mut BTreeSet<PathBuf>, files: &mut Vec<PathBuf>) -> Result<()> {
+    let failed = |cause| Error::io(folder, cause);
+    if depth == 0 || !seen.insert(folder.canonicalize().map_err(failed)?) {
+        return Ok(());
+    }
+    let entries = folder.read_dir().map_err(failed)?.map(|entry| entry.map(|entry| entry.path()));
+    let mut paths = entries.collect::<std::io::Result<Vec<_>>>().map_err(failed)?;
+    paths.retain(|path| path.file_name().is_some_and(|name| !name.as_encoded_bytes().starts_with(b".")));
+    paths.sort();
+    for path in paths {
+        if path.is_dir() {
+            list(&path, depth - 1, seen, files)?;
+        } else if path.is_file() || !path.exists() {
+            files.push(path);
+        }
+    }
+    if files.len() > MAX_FILES {
+        return Err(Error::input(folder, "size", format!("an a priori folder is limited to {MAX_FILES} files")));
+    }
+    Ok(())
+}
+
+/// `None` for a file of no a priori kind.
+pub fn examine(path: &Path) -> Result<Option<Found>> {
+    let Some((kind, head)) = apriori_kind::head(path)?.and_then(|head| Some((Kind::of(&head)?, head))) else {
+        return Ok(None);
+    };
+    let undated = || Error::input(path, "epochs", "the first and the last cannot be found");
+    let is_series = matches!(kind, Kind::Vmf3 | Kind::NonTidalLoading);
+    let span_mjd = is_series.then(|| apriori_kind::span_mjd(kind, &head).ok_or_else(undated)).transpose()?;
+    let bytes = path.metadata().map_err(|cause| Error::io(path, cause))?.len();
+    Ok(Some(Found { kind, path: path.into(), bytes, span_mjd, rank: rank(kind, &head) }))
+}
+
+fn rank(kind: Kind, head: &TextFile) -> usize {
+    match kind {
+        Kind::Sources => match catalogue::icrf_edition(head).as_deref() {
+            Some("ICRF3") => 0,
+            Some("ICRF2") => 1,
+            Some(_) => 2,
+            None => 3,
+        },
+        Kind::Vmf3 => usize::from(head.lines().find_map(|line| vmf3::epoch_of_row(&line)).is_none_or(|row| !row.1)),
+        _ => 0,
+    }
+}

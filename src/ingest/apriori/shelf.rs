@@ -1,0 +1,132 @@
+//! Taking each a priori file from its key, or else from the folder.
+
+use super::folder::{Folder, Found};
+use crate::error::{Error, Result};
+use crate::formats::apriori_kind::Kind;
+use crate::formats::input::Inputs;
+use crate::formats::other_kinds::refuse_text;
+use crate::formats::station_catalogue::is_sinex;
+use crate::formats::text::TextFile;
+use crate::messages::{Note, NoteKind};
+use crate::records::SessionData;
+use rayon::prelude::*;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+
+/// So many of a folder's unknown files are named.
+const NAMED_UNKNOWN: usize = 8;
+
+type Reader<T> = fn(&TextFile) -> Result<T>;
+
+/// Which file gives something.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Choice {
+    pub kind: Kind,
+    pub path: PathBuf,
+    /// False if a key names it.
+    pub from_folder: bool,
+    pub inputs: Inputs,
+}
+
+impl Choice {
+    /// The file's name without its folder.
+    pub fn name(&self) -> String {
+        file_name(&self.path)
+    }
+}
+
+pub fn file_name(path: &Path) -> String {
+    path.file_name().map_or(path, Path::new).display().to_string()
+}
+
+/// The content of a file, with its origin.
+#[derive(Debug, Clone)]
+pub struct Loaded<T> {
+    pub origin: Choice,
+    pub content: T,
+}
+
+impl<T> Loaded<T> {
+    pub fn read(kind: Kind, path: &Path, from_folder: bool, reader: Reader<T>) -> Result<Self> {
+        let mut inputs = Inputs::default();
+        let text = TextFile::read(path, &mut inputs)?;
+        if !(kind == Kind::Stations && is_sinex(&text)) {
+            refuse_text(&text)?;
+        }
+        Ok(Self { content: reader(&text)?, origin: Choice { kind, path: path.into(), from_folder, inputs } })
+    }
+
+    /// A note on this file, if there is one.
+    pub fn note(&self, note: Option<Note>) -> Option<Note> {
+        note.map(|note| note.file(self.origin.name()))
+    }
+
+    /// Whether it may replace the session's own values. The folder never replaces those that the user has stated.
+    pub fn overrules(&self, session: &SessionData) -> bool {
+        !(self.origin.from_folder && session.provenance.stated)
+    }
+}
+
+/// The folder, while files are taken from it.
+#[derive(Debug, Default)]
+pub struct Shelf {
+    path: PathBuf,
+    folder: Folder,
+    taken: Mutex<Vec<Choice>>,
+    /// Why some of the folder's files are not used.
+    failures: Mutex<Vec<String>>,
+}
+
+impl Shelf {
+    pub fn open(folder: Option<&Path>) -> Result<Self> {
+        let Some(path) = folder else { return Ok(Self::default()) };
+        Ok(Self { folder: Folder::scan(path)?, path: path.into(), ..Self::default() })
+    }
+
+    pub fn found(&self, kind: Kind) -> impl Iterator<Item = &Found> {
+        self.folder.of_kind(kind)
+    }
+
+    /// Records that a file is in use.
+    pub fn keep<T>(&self, loaded: Loaded<T>) -> Loaded<T> {
+        self.taken.lock().unwrap_or_else(PoisonError::into_inner).push(loaded.origin.clone());
+        loaded
+    }
+
+    fn try_read<T>(&self, found: &Found, reader: Reader<T>) -> Option<Loaded<T>> {
+        let note = |cause: &Error| self.failures.lock().unwrap_or_else(PoisonError::into_inner).push(cause.to_string());
+        Loaded::read(found.kind, &found.path, true, reader).inspect_err(note).ok()
+    }
+
+    /// The file that a key names, if it names one.
+    pub fn named<T>(&self, kind: Kind, key: Option<&Path>, reader: Reader<T>) -> Result<Option<Loaded<T>>> {
+        key.map(|path| Ok(self.keep(Loaded::read(kind, path, false, reader)?))).transpose()
+    }
+
+    /// That file, or else the folder's best that can be read.
+    pub fn best<T>(&self, kind: Kind, key: Option<&Path>, reader: Reader<T>) -> Result<Option<Loaded<T>>> {
+        let of_folder = || self.found(kind).find_map(|found| self.try_read(found, reader)).map(|file| self.keep(file));
+        Ok(self.named(kind, key, reader)?.or_else(of_folder))
+    }
+
+    /// All of the folder's that can be read, in the order of `rank`.
+    pub fn all<T: Send, R: Ord>(&self, kind: Kind, reader: Reader<T>, rank: fn(&T) -> R) -> Vec<Loaded<T>> {
+        let found: Vec<_> = self.found(kind).collect();
+        let mut files: Vec<_> = found.par_iter().filter_map(|found| self.try_read(found, reader)).collect();
+        files.sort_by_key(|file| rank(&file.content));
+        files.into_iter().map(|file| self.keep(file)).collect()
+    }
+
+    /// The files that were taken, the best of each kind first, and notes on those of the folder that are not used.
+    pub fn close(self) -> (Vec<Choice>, Vec<Note>) {
+        let mut taken = self.taken.into_inner().unwrap_or_else(PoisonError::into_inner);
+        taken.sort_by_key(|choice| choice.kind);
+        let mut failures = self.failures.into_inner().unwrap_or_else(PoisonError::into_inner);
+        failures.extend(self.folder.failures);
+        failures.sort();
+        let unknown = NoteKind::FolderFilesUnknown
+            .naming(self.folder.unknown.iter().take(NAMED_UNKNOWN).map(|path| file_name(path)));
+        let unknown = unknown.map(|note| note.count(self.folder.unknown.len()).file(self.path.display()));
+        (taken, failures.iter().map(|cause| NoteKind::FolderFileNotUsed.note().cause(cause)).chain(unknown).collect())
+    }
+}

@@ -1,0 +1,164 @@
+//! A folder of typed files whose names say nothing.
+
+use super::*;
+use crate::formats::fuzz::samples;
+use crate::frames::catalogue::Entry;
+use crate::ingest::Setup;
+use crate::settings::Config;
+use std::path::Path;
+
+pub fn filled(files: &[(&str, &str)]) -> tempfile::TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, text) in files {
+        std::fs::create_dir_all(folder.path().join(name).parent().unwrap()).unwrap();
+        std::fs::write(folder.path().join(name), text).unwrap();
+    }
+    folder
+}
+
+/// The simulated session as a database would have it: nothing in it is the user's.
+pub fn unstated() -> SessionData {
+    let mut session = SessionData { provenance: Provenance::default(), ..samples::session() };
+    session
+        .stations
+        .iter_mut()
+        .for_each(|station| (station.position_at_epoch, station.antenna_stated) = (false, false));
+    session
+}
+
+pub fn with_folder(folder: &Path, mut session: SessionData, keys: AprioriOptions) -> SessionData {
+    let options = AprioriOptions { folder: Some(folder.into()), ..keys };
+    Apriori::load(&options, &mut Inputs::default()).unwrap().apply(&mut session).unwrap();
+    session
+}
+
+fn one_of_each() -> tempfile::TempDir {
+    let texts = [
+        samples::c04(),
+        samples::finals(),
+        crate::formats::catalogue::write_icrf3(
+            &["SIM0005", "OTHER"].map(|name| Entry::exact(name, Direction::from_degrees(10.0, 20.0))),
+            "",
+        ),
+        samples::NAMES.into(),
+        samples::SINEX.into(),
+        samples::POST_SEISMIC.replace("E 3", "E 5"),
+        samples::CODES.into(),
+        samples::ECCENTRICITIES.into(),
+        samples::ANTENNAS.into(),
+        samples::DEFORMATION.into(),
+        samples::blq(),
+        samples::OCEAN_POLE_TIDE.into(),
+        samples::HARPOS.into(),
+        samples::ephedisp(60370),
+        samples::gpt3(),
+        samples::vmf3(60370),
+        samples::SUBDAILY.into(),
+        "<html>Down for maintenance</html>".into(),
+    ];
+    let names: Vec<String> = (0..texts.len()).map(|number| format!("deep/{number}")).collect();
+    filled(&names.iter().zip(&texts).map(|(name, text)| (&name[..], &text[..])).collect::<Vec<_>>())
+}
+
+fn chosen(session: &SessionData) -> Vec<&str> {
+    let note = session.notes.iter().find(|note| note.kind == NoteKind::ChosenFromFolder).unwrap();
+    note.subjects.iter().map(|subject| subject.other.as_deref().unwrap()).collect()
+}
+
+fn named(session: &SessionData, kind: NoteKind) -> Vec<&str> {
+    session.notes.iter().filter(|note| note.kind == kind).flat_map(Note::names).collect()
+}
+
+#[test]
+fn every_kind_is_known_by_its_content() {
+    let session = with_folder(one_of_each().path(), unstated(), AprioriOptions::default());
+    assert_eq!(chosen(&session).join(" "), "0 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16");
+    assert_eq!(named(&session, NoteKind::FolderFilesUnknown), ["17"]);
+    let station = &session.stations[0];
+    assert_eq!(
+        [&station.identity.code, &station.identity.domes].map(|each| each.as_deref()),
+        [Some("Wa"), Some("99901S001")]
+    );
+    assert!(station.position_at_epoch && session.provenance.terrestrial == ["ITRF2020"]);
+    assert!(
+        station.ocean_pole_tide.is_some() && station.tables.deformation.len() == 3 && station.tables.vmf3.len() >= 3
+    );
+    assert!(station.tables.atmospheric_tides.len() == 1 && station.tables.non_tidal_loading.len() == 1);
+}
+
+#[test]
+fn the_folder_adds_to_a_csv_session_and_replaces_nothing() {
+    let (folder, own) = (one_of_each(), samples::session());
+    let session = with_folder(folder.path(), own.clone(), AprioriOptions::default());
+    let stated = |station: &Station| {
+        (station.position_itrs_m, station.eccentricity_itrs_m, station.mount, station.axis_offset_m)
+    };
+    assert!(session.stations.iter().map(stated).eq(own.stations.iter().map(stated)) && session.eop == own.eop);
+    assert!(session.sources.iter().zip(&own.sources).all(|(a, b)| a.direction == b.direction));
+    assert!(session.stations[0].thermal.is_some() && session.stations[0].ocean_loading.is_some());
+    assert_eq!(named(&session, NoteKind::StatedValuesKept), ["eop", "sources", "stations", "eccentricities"]);
+    let keys = AprioriOptions { stations: Some(folder.path().join("deep/4")), ..AprioriOptions::default() };
+    assert_ne!(
+        with_folder(folder.path(), own.clone(), keys).stations[0].position_itrs_m,
+        own.stations[0].position_itrs_m
+    );
+}
+
+#[test]
+fn earth_orientation_is_that_of_c04_then_finals_then_the_session() {
+    let (c04, finals) = (samples::c04(), samples::finals());
+    let short = |table: &str| table.split_inclusive('\n').skip(2).collect::<String>();
+    let damaged = c04.clone() + "2024 3 6 0 60375.00 O.1\n";
+    for (tables, expected) in [
+        ([&c04, &finals], &["b"][..]),
+        ([&short(&c04), &finals], &["a"]),
+        ([&damaged, &finals], &["a"]),
+        ([&short(&c04), &short(&finals)], &[]),
+    ] {
+        let session =
+            with_folder(filled(&[("b", tables[0]), ("a", tables[1])]).path(), unstated(), AprioriOptions::default());
+        assert_eq!(session.provenance.eop, expected);
+        let is_explained =
+            |note: &Note| matches!(note.kind, NoteKind::FolderEopDoesNotCover | NoteKind::FolderFileNotUsed);
+        assert!(!session.eop.is_empty() && session.notes.iter().any(is_explained) == (expected != ["b"]));
+    }
+}
+
+#[test]
+fn a_station_is_found_by_number_or_position_or_in_the_next_catalogue() {
+    let itrf = samples::SSC.replace("WETTZ-A ", "Town    ");
+    let later = unstated().stations[2].clone();
+    let [x, y, z]: [f64; 3] = later.position_itrs_m.into();
+    let vievs = format!("{}{} {x} {y} {z} 0.01 0 0 60370 0 99999\n", samples::VIEVS, later.name);
+    let folder = filled(&[("a", &vievs), ("b", &itrf), ("model of 2014", samples::POST_SEISMIC)]);
+    let session = with_folder(folder.path(), unstated(), AprioriOptions::default());
+    assert_eq!(session.provenance.terrestrial, ["ITRF2020", "a"]);
+    assert_eq!(named(&session, NoteKind::StationsFoundByPosition), ["WETTZ-A"]);
+    assert_eq!(named(&session, NoteKind::StationsFromLaterCatalogue), [&later.name]);
+    assert!(
+        named(&session, NoteKind::StationsNotListed).contains(&"WETTZ-B")
+            && session.stations[0].identity.cdp.as_deref() == Some("9001")
+    );
+    assert!(session.notes.iter().any(|note| note.kind == NoteKind::PostSeismicMissing));
+
+    let mut numbered = unstated();
+    numbered.stations[0].identity.cdp = Some("9002".into());
+    let session = with_folder(filled(&[("b", &itrf)]).path(), numbered, AprioriOptions::default());
+    assert!(!session.stations[0].position_at_epoch, "another monument at the same place is not taken");
+}
+
+#[test]
+fn the_resolved_settings_name_each_file_and_give_the_same_session() {
+    let folder = one_of_each();
+    for own in [unstated(), samples::session()] {
+        let mut config = Config::default();
+        config.apriori.folder = Some(folder.path().into());
+        let first = Setup::new(&config).unwrap().ingest(&mut own.clone(), Inputs::default()).unwrap();
+        let text = first.setup().resolved(&first.data().provenance, &first.inputs()).unwrap();
+        assert!((0..17).all(|number| text.contains(&format!("deep/{number}\n"))), "{text}");
+        let resolved: Config = toml::from_str(&text).unwrap();
+        assert_eq!([resolved.apriori.eop.is_none(), resolved.apriori.stations.is_none()], [own.provenance.stated; 2]);
+        let again = Setup::new(&resolved).unwrap().ingest(&mut own.clone(), Inputs::default()).unwrap();
+        assert!(again.data().stations == first.data().stations && again.data().eop == first.data().eop);
+    }
+}

@@ -1,0 +1,180 @@
+//! What an analysis centre submits, from the folder of real a priori files. With `--nocapture` it prints the figures of
+//! docs/accuracy.md.
+
+#![cfg(unix)]
+
+mod common;
+
+use common::eop::{c04, from_c04};
+use common::sky::{Differences, Position, Sky, among, well_observed};
+use common::{Folder, data, database, number, project};
+use serde_json::Value;
+
+/// The last two have five and eight stations and few delays, and errors up to ten times the others'.
+const DAYS: &str =
+    "14MAY06XA 19JAN02XA 19JUL24XA 20APR02XE 20APR06XA 20DEC22VG 20230511-r41102 20APR01XA 20230315-r41094";
+const INTENSIVES: &str = "18MAR02XU 19JUL24XW 20APR01XU 20APR03XU 20APR04XK 20APR05XK 20APR06XK 20APR06XU 20APR07VI 21DEC17XU \
+    20230616-i23167 20230930_j";
+const WITHOUT_SMALL_TERMS: &str =
+    "--set model.ocean_pole_tide=false --set model.atmospheric_tide=false --set model.gravitational_deformation=false";
+
+/// A folder whose `real.toml` takes every a priori file from the real data.
+fn with_files() -> Folder {
+    let folder = Folder::new();
+    for (part, files) in [
+        ("apriori", "apriori"),
+        ("itrf2020", "itrf2020"),
+        ("loading", "loading"),
+        ("icrf3sx.txt", "catalogues/icrf3sx.txt"),
+    ] {
+        std::fs::create_dir_all(folder.path("files")).unwrap();
+        std::os::unix::fs::symlink(data(files), folder.path("files").join(part)).unwrap();
+    }
+    folder.write("real.toml", "apriori.folder = 'files'\nrun.methods = ['classical']\n");
+    folder
+}
+
+fn rms(values: &[f64]) -> f64 {
+    (values.iter().map(|value| value * value).sum::<f64>() / values.len() as f64).sqrt()
+}
+
+/// The rms of the pole's distance (mas) and of UT1 (µs) from C04, and the wrms of baseline lengths from the a priori (mm), over seven days.
+fn figures(folder: &Folder, settings: &str) -> [f64; 3] {
+    let (c04, mut pole_mas, mut ut1_us, mut lengths) = (c04(), Vec::new(), Vec::new(), [0.0; 2]);
+    for (place, name) in DAYS.split(' ').enumerate() {
+        folder.run(&format!("run real.toml {{}} {settings}"), &[&database(name)]);
+        assert!(!folder.warning_kinds("results").iter().any(|kind| kind.contains("station")), "{name}");
+        let [x, y, ut1] = from_c04(&folder.table("results/classical/eop.csv")[0], &c04).map(Option::unwrap);
+        println!("  {name}: {x:.3?} {y:.3?} {ut1:.4?}");
+        if place >= 7 {
+            assert!([x, y, ut1].iter().all(|[difference, sigma]| difference.abs() < 3.0 * sigma), "{name}");
+            continue;
+        }
+        pole_mas.push(x[0].hypot(y[0]));
+        ut1_us.push(ut1[0] * 1e3);
+        for row in folder.table("results/classical/baselines.csv") {
+            let [change_mm, sigma_mm] =
+                ["delta_b", "delta_b_sigma"].map(|column| row.number(column) * row.number("length_m") * 1e3);
+            // Without the floor, the few baselines between twins would outweigh all others.
+            let weight = 1.0 / (sigma_mm * sigma_mm + 9.0);
+            lengths = [lengths[0] + weight * change_mm * change_mm, lengths[1] + weight];
+        }
+    }
+    [rms(&pole_mas), rms(&ut1_us), (lengths[0] / lengths[1]).sqrt()]
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn earth_orientation_and_baselines_agree_with_c04_and_the_itrf() {
+    let folder = with_files();
+    let three_keys = "--set apriori.folder=none --set apriori.stations=files/itrf2020/ITRF2020_VLBI.SSC.txt \
+        --set apriori.post_seismic=files/itrf2020/ITRF2020-psd-vlbi.dat --set apriori.eop=files/apriori/eopc04.1962-now \
+        --set model.ocean_pole_tide=false";
+    let [itrf_alone, without, with] = [three_keys, WITHOUT_SMALL_TERMS, ""].map(|settings| figures(&folder, settings));
+    println!(
+        "pole, UT1 and lengths: {itrf_alone:.3?} with the ITRF alone, {without:.3?} without the small terms, {with:.3?} with them"
+    );
+    assert!(with[0] < 0.24 && with[1] < 10.0 && with[2] < 0.8 * without[2]);
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn intensives_alone_give_a_series_of_ut1_near_c04() {
+    let (folder, c04) = (with_files(), c04());
+    let paths: Vec<String> = INTENSIVES.split_whitespace().map(database).collect();
+    let mut differences = [Vec::new(), Vec::new()];
+    for path in &paths {
+        folder.run("run real.toml {}", &[path]);
+        let [difference_ms, sigma_ms] = from_c04(&folder.table("results/classical/eop.csv")[0], &c04)[2].unwrap();
+        println!("{path}: {:.1} ± {:.1} µs", difference_ms * 1e3, sigma_ms * 1e3);
+        assert!(difference_ms.abs() < if path.contains(".vda") { 0.05 } else { 0.1 });
+        differences[0].push(difference_ms * 1e3);
+        differences[1].push(difference_ms / sigma_ms);
+    }
+    println!("{:.1} µs rms, {:.2} of the errors", rms(&differences[0]), rms(&differences[1]));
+    assert!(rms(&differences[0]) < 35.0);
+
+    folder.run(
+        &format!("run real.toml --out all{}", " {}".repeat(paths.len())),
+        &paths.iter().map(String::as_str).collect::<Vec<_>>(),
+    );
+    let series = folder.read("all/classical/eop.eoxy");
+    let rows: Vec<Vec<&str>> =
+        series.lines().filter(|line| line.starts_with(['5', '6'])).map(|line| line.split(' ').collect()).collect();
+    assert!(
+        rows.len() == paths.len()
+            && rows.iter().all(|row| row.len() == 31)
+            && series.contains("TECHNIQUE           VINT")
+    );
+    assert_eq!([rows[0][17], rows[0][29]], ["I18061", "Kk-Wz"]);
+}
+
+/// N. Liu's positions of one session.
+fn published(session: &str) -> Sky {
+    let text = std::fs::read_to_string(data("published/source-positions-by-session.txt")).unwrap();
+    let rows =
+        text.lines().map(|line| line.split_whitespace().collect::<Vec<_>>()).filter(|row| row.last() == Some(&session));
+    let position = |row: Vec<&str>| {
+        let [ra_deg, dec_deg, east_mas, north_mas] = [1, 2, 3, 4].map(|column| row[column].parse::<f64>().unwrap());
+        let covariance_mas2 = nalgebra::Matrix2::new(east_mas.powi(2), 0.0, 0.0, north_mas.powi(2));
+        (row[8].to_owned(), Position { ra_deg, dec_deg, covariance_mas2, observations: row[6].parse().unwrap() })
+    };
+    rows.map(position).collect()
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn sources_agree_with_those_published_for_the_same_session() {
+    let folder = with_files();
+    // The published positions are themselves 0.12, 0.44, 0.49 and 0.42 mas from ICRF3.
+    let sessions = [
+        ("vgosdb/14MAY06XA.tgz", 0.1),
+        ("vgosdb/19JAN02XA.tgz", 0.33),
+        ("ngs/15AUG04XA_N004.gz", 0.65),
+        ("ngs/20JAN02XE_N005", 0.8),
+    ];
+    for (file, bound_mas) in sessions {
+        folder.run("run real.toml {}", &[&data(file)]);
+        let theirs = published(&file.split_once('/').unwrap().1[..9]);
+        let ours = among(&well_observed(&folder.sky("results/classical/sources.csv")), &theirs);
+        let differences = Differences::between(&ours, &theirs);
+        println!(
+            "{file}: {} sources, {:.3} mas, χ² {:.2}",
+            ours.len(),
+            differences.median_mas(),
+            differences.chi_squared_per_coordinate()
+        );
+        assert!(ours.len() >= 10 && differences.median_mas() < bound_mas);
+    }
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA, and ARCFRAME_PYTHON with tests/sinex/requirements.txt"]
+fn midgard_stacks_our_sinex_files_by_site_code() {
+    let folder = with_files();
+    let mut python = std::process::Command::new(std::env::var_os("ARCFRAME_PYTHON").expect("set ARCFRAME_PYTHON"));
+    python.arg("-B").arg(project("tests/sinex/stack.py"));
+    for name in ["20APR02XE", "20APR06XA", "20APR06XU"] {
+        folder.run("run real.toml {} --out {}", &[&database(name), name]);
+        python.arg(folder.path(name).join("classical/solution.snx"));
+    }
+    let output = python.output().unwrap();
+    let found: Value = serde_json::from_slice(&output.stdout)
+        .unwrap_or_else(|_| panic!("{}", String::from_utf8_lossy(&output.stderr)));
+    // The Intensive's one baseline can be shifted three ways and turned three ways.
+    assert_eq!(found["free_directions"], serde_json::json!([9, 9, 6]));
+    let itrf = std::fs::read_to_string(data("itrf2020/ITRF2020-IVS-TRF.snx")).unwrap();
+    for (code, site) in found["sites"].as_object().unwrap() {
+        let (names, domes) = (site["names"].as_array().unwrap(), site["domes"].as_str().unwrap());
+        println!("{code} {domes} {names:?}: {:.1} mm from ITRF2020", number(&site["moved_mm"]));
+        assert!(names.iter().all(|name| itrf.contains(&format!(" {code}  A {domes}   {}", name.as_str().unwrap()))));
+        assert!(number(&site["moved_mm"]) < 40.0);
+    }
+    assert_eq!(found["sites"]["7224"]["names"].as_array().unwrap().len(), 2);
+    let day = folder.read("20APR06XA/classical/eop.eoxy");
+    assert!(
+        [" R1941 ", " Bd-Ft-Ht-Is-Ma-Ny-Wn-Yg-Zc ", "XPOL_DER_1", "LOD NONE s", "DESAI-SIBOIS"]
+            .iter()
+            .all(|part| day.contains(part))
+    );
+}
