@@ -23,7 +23,7 @@ use crate::earth::eop::EopSeries;
 use crate::error::{Error, Result};
 use crate::formats::input::Inputs;
 use crate::messages::{Note, Warning};
-use crate::model::{Prefit, check_against_calc};
+use crate::model::{Model, Prefit, check_against_calc};
 use crate::records::network::Network;
 use crate::records::{Editing, SessionData};
 use crate::settings::Config;
@@ -31,7 +31,7 @@ use crate::table::Table;
 use crate::time::Epoch;
 use crate::units::PS_S;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 /// A session with its a priori values, and the settings that the later stages follow.
 #[derive(Clone)]
@@ -45,6 +45,8 @@ struct Content {
     eop: Option<EopSeries>,
     /// The session's own files, and the series that were read for it.
     inputs: Inputs,
+    /// The model at the a priori values, which serves editing and solving alike.
+    model: OnceLock<Arc<Model>>,
 }
 
 impl Setup {
@@ -67,7 +69,7 @@ impl Setup {
         let origin = applied.eop_file().unwrap_or(&data.path);
         let eop = (!data.eop.is_empty()).then(|| EopSeries::new(origin, data.eop.clone())).transpose()?;
         let data = Arc::new(std::mem::take(data));
-        Ok(Session(Arc::new(Content { setup: self.clone(), data, span, eop, inputs })))
+        Ok(Session(Arc::new(Content { setup: self.clone(), data, span, eop, inputs, model: OnceLock::new() })))
     }
 }
 
@@ -134,7 +136,7 @@ impl Session {
         data.eop = chosen.map_or(Vec::new(), |part| part.data().eop.clone());
         let inputs = parts.iter().fold(Inputs::default(), |all, part| all.and(&part.0.inputs));
         let (setup, eop) = (first.0.setup.clone(), chosen.and_then(|part| part.0.eop.clone()));
-        Ok(Self(Arc::new(Content { setup, data: Arc::new(data), span, eop, inputs })))
+        Ok(Self(Arc::new(Content { setup, data: Arc::new(data), span, eop, inputs, model: OnceLock::new() })))
     }
 
     pub(crate) fn data(&self) -> &SessionData {
@@ -167,9 +169,12 @@ impl Session {
 
     /// The measurements under an editing, beside the model at the a priori values.
     pub(crate) fn prefit(&self, editing: Arc<Editing>) -> Result<Prefit> {
-        let Content { setup, data, eop, .. } = &*self.0;
+        let Content { setup, data, eop, model, .. } = &*self.0;
         let network = Network::of(data, &setup.config().sites);
-        Prefit::new((Arc::clone(data), eop.clone()), editing, network, &setup.config().model, setup.tables())
+        let (session, options) = ((Arc::clone(data), eop.clone()), &setup.config().model);
+        let prefit = Prefit::new(session, editing, network, options, setup.tables(), model.get().cloned())?;
+        model.get_or_init(|| Arc::clone(&prefit.model));
+        Ok(prefit)
     }
 }
 

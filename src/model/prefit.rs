@@ -35,17 +35,18 @@ pub struct Prefit {
     /// Seconds from the start, for each scan.
     pub scan_s: Vec<f64>,
     pub origin: Origin,
-    pub model: Model,
+    pub model: Arc<Model>,
 }
 
 impl Prefit {
-    /// Evaluates the model at the a priori values.
+    /// Evaluates the model at the a priori values, unless that is `known`.
     pub fn new(
         (session, eop): (Arc<SessionData>, Option<EopSeries>),
         editing: Arc<Editing>,
         network: Network,
         options: &ModelOptions,
         tables: Arc<ModelTables>,
+        known: Option<Arc<Model>>,
     ) -> Result<Self> {
         let ((start, _), middle) = (session.span().zip(session.middle()))
             .ok_or_else(|| Error::input(&session.path, "observations", "there are none"))?;
@@ -53,7 +54,7 @@ impl Prefit {
             measurements: Arc::new(Measurements::of(&session, &editing, options)),
             scan_s: session.scans.iter().map(|scan| scan.epoch.seconds_since(start)).collect(),
             origin: Origin { sources_rad: vec![[0.0; 2]; session.sources.len()], ..Origin::default() },
-            model: Model::default(),
+            model: Arc::default(),
             options: options.clone(),
             session,
             editing,
@@ -63,7 +64,7 @@ impl Prefit {
             start,
             middle,
         };
-        Ok(Self { model: unmodelled.model_at(&unmodelled.origin)?, ..unmodelled })
+        Ok(Self { model: known.map_or_else(|| unmodelled.model_at(&unmodelled.origin), Ok)?, ..unmodelled })
     }
 
     /// The same session, modelled with the sources and the Earth moved to `origin`.
@@ -83,13 +84,13 @@ impl Prefit {
         })
     }
 
-    fn model_at(&self, origin: &Origin) -> Result<Model> {
+    fn model_at(&self, origin: &Origin) -> Result<Arc<Model>> {
         let mut moved = Cow::Borrowed(&*self.session);
         for (source, offset_rad) in origin.sources_rad.iter().enumerate().filter(|(_, offset)| **offset != [0.0; 2]) {
             moved.to_mut().sources[source].direction = self.session.sources[source].direction.moved(*offset_rad);
         }
         let eop = |epoch| self.eop_at(epoch, &origin.eop);
-        super::evaluate(&moved, ModelInputs { eop: &eop, options: &self.options, tables: &self.tables })
+        super::evaluate(&moved, ModelInputs { eop: &eop, options: &self.options, tables: &self.tables }).map(Arc::new)
     }
 
     /// Each term of the model at the a priori values, for every observation.

@@ -71,7 +71,7 @@ impl Column {
         // Writing to a string cannot fail.
         let _ = match (self, digits) {
             (Self::Floats(values), _) if values[row].is_nan() => Ok(()),
-            (Self::Floats(values), Digits::Decimals(decimals)) => write!(cell, "{:.decimals$}", values[row]),
+            (Self::Floats(values), Digits::Decimals(decimals)) => write_decimals(cell, values[row], decimals),
             (Self::Floats(values), Digits::Scientific) => write!(cell, "{:e}", values[row]),
             (Self::Floats(values), Digits::Shortest) => write!(cell, "{}", values[row]),
             (Self::Floats(values), Digits::All) => write!(cell, "{:.16e}", values[row]),
@@ -81,6 +81,19 @@ impl Column {
             (Self::Epochs(values), _) => write!(cell, "{}", values[row]),
         };
     }
+}
+
+/// As `{:.decimals$}` does, but by way of a whole number wherever that gives the same digits, which is much faster.
+fn write_decimals(cell: &mut String, value: f64, decimals: usize) -> std::fmt::Result {
+    let unit = 10_u64.pow(decimals.min(12) as u32);
+    let scaled = value.abs() * unit as f64;
+    let is_plain =
+        (1..=12).contains(&decimals) && scaled < 1e12 && (scaled - (scaled as u64) as f64 - 0.5).abs() > 1e-3;
+    if !is_plain {
+        return write!(cell, "{value:.decimals$}");
+    }
+    let (whole, sign) = ((scaled + 0.5) as u64, if value.is_sign_negative() { "-" } else { "" });
+    write!(cell, "{sign}{}.{:0decimals$}", whole / unit, whole % unit)
 }
 
 /// How a number is written. All but the first read back exactly.
@@ -207,4 +220,20 @@ pub(crate) fn find<'a, T>(what: &str, name: &str, named: impl Iterator<Item = (&
         names.push(own);
     }
     Err(Error::Usage(format!("there is no {what} `{name}`; there are: {}", names.join(", "))))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn decimals_are_those_of_the_standard_library() {
+        let values =
+            (-3000..3000).flat_map(|n| [f64::from(n) / 2000.0, f64::from(n).powi(5) / 7.0, f64::from(n).tan()]);
+        for (value, decimals) in
+            values.chain([-0.0, f64::INFINITY]).flat_map(|value| [0, 1, 3, 12, 13].map(|n| (value, n)))
+        {
+            let mut cell = String::new();
+            super::write_decimals(&mut cell, value, decimals).unwrap();
+            assert_eq!(cell, format!("{value:.decimals$}"));
+        }
+    }
 }

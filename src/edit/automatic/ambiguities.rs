@@ -5,7 +5,7 @@
 //! rounded to the difference of the two. Every triangle then closes, since differences of station terms do.
 
 use super::coarse::{Model, Series};
-use super::samples::{Samples, wrap};
+use super::samples::Samples;
 use crate::math::statistics::median;
 use crate::model::Prefit;
 use std::f64::consts::TAU;
@@ -67,8 +67,20 @@ fn round(samples: &mut Samples, band: usize, model: &Model, series: Series) {
 #[derive(Clone, Copy)]
 struct Vote {
     value_s: f64,
-    spacing_s: Option<f64>,
+    /// The spacing and its inverse, both zero if it has none.
+    spacing_s: f64,
+    per_spacing: f64,
     weight: f64,
+}
+
+impl Vote {
+    /// Its value less another, and less the nearest whole number of spacings.
+    fn offset_s(&self, from_s: f64) -> f64 {
+        // A sum with this has no fraction. That rounds, and many times faster than `round`.
+        const WHOLE: f64 = 1.5 / f64::EPSILON;
+        let offset_s = self.value_s - from_s;
+        offset_s - (offset_s * self.per_spacing + WHOLE - WHOLE) * self.spacing_s
+    }
 }
 
 struct Tracker<'a> {
@@ -151,34 +163,41 @@ impl<'a> Tracker<'a> {
             let sample = &self.samples.all[index];
             let other_s = self.term_s(sample.clocks[usize::from(sign < 0.0)], sample.time_s)?;
             let (spacing_s, weight) = (self.series.spacings_s[index], self.weights[index]);
-            (weight > 0.0).then(|| Vote { value_s: other_s + sign * self.series.values_s[index], spacing_s, weight })
+            let (spacing_s, per_spacing) = spacing_s.map_or((0.0, 0.0), |spacing_s| (spacing_s, spacing_s.recip()));
+            let value_s = other_s + sign * self.series.values_s[index];
+            (weight > 0.0).then_some(Vote { value_s, spacing_s, per_spacing, weight })
         };
-        let votes: Vec<Vec<Vote>> =
-            self.samples.visits[clock].iter().map(|visit| visit.members.iter().filter_map(vote).collect()).collect();
-        let voting: Vec<&Vec<Vote>> = votes.iter().filter(|own| !own.is_empty()).collect();
-        let early_s = || median(voting.iter().take(2 * REACH + 1).copied().flatten().map(|vote| vote.value_s));
+        // The votes, where those of each visit that has any begin, and how many such visits come before each visit.
+        let (mut votes, mut starts, mut places) = (Vec::new(), vec![0], Vec::new());
+        for visit in &self.samples.visits[clock] {
+            places.push(starts.len() - 1);
+            votes.extend(visit.members.iter().filter_map(vote));
+            starts.extend((starts.last() != Some(&votes.len())).then_some(votes.len()));
+        }
+        let window = |first: usize, end: usize| &votes[starts[first]..starts[end.min(starts.len() - 1)]];
+        let early_s = || median(window(0, 2 * REACH + 1).iter().map(|vote| vote.value_s));
         let start_s = self.terms_s[clock].first().copied().or_else(|| early_s().filter(|_| !self.near_zero));
-        let (mut term_s, mut place) = (start_s.unwrap_or(0.0), 0_usize);
-        let next = |own: &Vec<Vote>| {
-            let window = &voting[place.saturating_sub(REACH)..voting.len().min(place + REACH + 1)];
-            term_s = self.elect(&window.iter().copied().flatten().copied().collect::<Vec<_>>(), term_s);
-            place += usize::from(!own.is_empty());
+        let mut term_s = start_s.unwrap_or(0.0);
+        let next = |place: usize| {
+            term_s = self.elect(window(place.saturating_sub(REACH), place + REACH + 1), term_s);
             term_s
         };
-        votes.iter().map(next).collect()
+        places.into_iter().map(next).collect()
     }
 
     /// The value that most votes agree with, as near the last one as their spacings allow.
     fn elect(&self, votes: &[Vote], last_s: f64) -> f64 {
         let total: f64 = votes.iter().map(|vote| vote.weight).sum();
-        let support = |vote: &Vote, value_s: f64| {
-            vote.weight / (1.0 + (wrap(vote.value_s - value_s, vote.spacing_s) / self.width_s).powi(2))
-        };
+        let per_width = self.width_s.recip();
+        let support = |vote: &Vote, value_s: f64| vote.weight / (1.0 + (vote.offset_s(value_s) * per_width).powi(2));
         let scored = |value_s: f64, margin: f64| {
             (value_s, votes.iter().map(|vote| support(vote, value_s)).sum::<f64>() / total - margin)
         };
+        // Among votes of one spacing, a leap gains none.
+        let can_leap = votes.windows(2).any(|pair| pair[0].spacing_s != pair[1].spacing_s);
         let candidates = votes.iter().step_by(votes.len().div_ceil(CANDIDATES).max(1)).flat_map(|vote| {
-            [scored(last_s + wrap(vote.value_s - last_s, vote.spacing_s), 0.0), scored(vote.value_s, LEAP_MARGIN)]
+            let leap = can_leap.then(|| scored(vote.value_s, LEAP_MARGIN));
+            [scored(last_s + vote.offset_s(last_s), 0.0)].into_iter().chain(leap)
         });
         candidates.max_by(|a, b| a.1.total_cmp(&b.1)).filter(|best| best.1 >= QUORUM).map_or(last_s, |best| best.0)
     }

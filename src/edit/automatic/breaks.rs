@@ -172,8 +172,13 @@ fn propose(fine: &Fine, options: &EditingOptions, refused: &[Step]) -> Vec<Step>
 /// The step that a clock's residuals show before each of its visits.
 fn local_steps(fine: &Fine, clock: usize) -> Vec<(usize, Measured)> {
     let series = series(fine, clock);
+    let mut sums = vec![[0.0; 5]];
+    for &(time_s, Measured { value, sigma }) in &series {
+        let (before, own) = (sums[sums.len() - 1], [1.0, time_s, time_s * time_s, value, value * time_s]);
+        sums.push(std::array::from_fn(|part| before[part] + own[part] / (sigma * sigma)));
+    }
     let visits = LEAST_VISITS..(series.len() + 1).saturating_sub(LEAST_VISITS);
-    visits.filter_map(|visit| Some((visit, step_at(&series, visit)?))).collect()
+    visits.filter_map(|visit| Some((visit, step_at(&series, &sums, visit)?))).collect()
 }
 
 /// The scatter of such steps in their errors, at least 1.
@@ -206,25 +211,21 @@ fn series(fine: &Fine, clock: usize) -> Vec<(f64, Measured)> {
 }
 
 /// The step before a visit, from two lines of one slope through the readings on either side.
-fn step_at(series: &[(f64, Measured)], visit: usize) -> Option<Measured> {
+/// `sums` has the weighted sums of 1, t, t², the reading and its product with t, before each visit and after the last.
+fn step_at(series: &[(f64, Measured)], sums: &[[f64; 5]], visit: usize) -> Option<Measured> {
     let (before, after) = series.split_at(visit);
     let (last_s, first_s) = (before.last()?.0, after.first()?.0);
     let from = before.partition_point(|each| each.0 < last_s - REACH_S).min(visit.saturating_sub(LEAST_REACH));
     let to = after.partition_point(|each| each.0 <= first_s + REACH_S).max(LEAST_REACH).min(after.len());
     let (mut spread, mut trend) = (0.0, 0.0);
-    let [early, late] = [&before[from..], &after[..to]].map(|side| {
-        let weighted = || side.iter().map(|(time_s, reading)| (reading.sigma.powi(-2), *time_s, reading.value));
-        let total: f64 = weighted().map(|each| each.0).sum();
-        let mean_time_s = weighted().map(|each| each.0 * each.1).sum::<f64>() / total;
-        let mean_s = weighted().map(|each| each.0 * each.2).sum::<f64>() / total;
-        for (weight, time_s, value_s) in weighted() {
-            spread += weight * (time_s - mean_time_s).powi(2);
-            trend += weight * (time_s - mean_time_s) * (value_s - mean_s);
-        }
-        (total, mean_time_s, mean_s)
+    let [early, late] = [[from, visit], [visit, visit + to]].map(|[first, end]| {
+        let [total, times, squares, values, products] = std::array::from_fn(|part| sums[end][part] - sums[first][part]);
+        spread += squares - times * times / total;
+        trend += products - times * values / total;
+        (total, times / total, values / total)
     });
     let apart_s = late.1 - early.1;
     let value = late.2 - early.2 - apart_s * trend / spread;
     let sigma = (1.0 / early.0 + 1.0 / late.0 + apart_s * apart_s / spread).sqrt();
-    (value.is_finite() && sigma.is_finite() && sigma > 0.0).then_some(Measured { value, sigma })
+    (value.is_finite() && sigma.is_finite() && spread > 0.0).then_some(Measured { value, sigma })
 }

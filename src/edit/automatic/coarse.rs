@@ -4,8 +4,8 @@
 //! once the model is good to half a spacing. The rates, which have no ambiguities, get it that far.
 
 use super::samples::{Samples, robust_sigma, scatter, wrap};
-use crate::math::lsq;
-use crate::math::lsq::{FitOptions, Noise, System};
+
+use crate::math::lsq::{Noise, Repeated, RowSorter, System};
 use crate::model::Prefit;
 use crate::parameters::{Terms, evaluate};
 use crate::records::END_SIGNS;
@@ -43,11 +43,11 @@ pub struct Series<'a> {
     pub spacings_s: &'a [Option<f64>],
 }
 
-/// One equation.
+/// What is known of an equation beside its coefficients.
 struct Row {
     /// Twice its baseline, plus 1 for a rate.
     group: usize,
-    terms: Vec<(usize, f64)>,
+
     observed: f64,
     spacing: Option<f64>,
 }
@@ -108,64 +108,57 @@ impl Model {
 
     /// The unknowns that best fit the changes, wrapped where they have a spacing, and with `rates` those too.
     pub fn fit(&self, samples: &Samples, series: Series, rates: bool) -> Vec<f64> {
-        let rows = self.rows(samples, series, rates);
+        let (mut system, rows) = self.equations(samples, series, rates);
         let order: Vec<usize> = (0..self.priors.len()).collect();
-        let mut x = vec![0.0; order.len()];
-        let mut last_noises: Vec<f64> = Vec::new();
+        let (mut x, mut last_noises) = (vec![0.0; order.len()], Vec::new());
+        // Every unknown has a prior, so only absurd numbers fail; the fine fit reports those.
+        let Ok(repeated) = Repeated::new(&system, &order) else { return x };
         for _ in 0..MAX_PASSES {
-            let fitted = |row: &Row| row.terms.iter().map(|&(unknown, partial)| partial * x[unknown]).sum::<f64>();
-            let residuals: Vec<f64> = rows.iter().map(|row| wrap(row.observed - fitted(row), row.spacing)).collect();
+            let fitted: Vec<f64> = (0..rows.len()).map(|row| system.fitted(row, &x)).collect();
+            let residuals: Vec<f64> =
+                rows.iter().zip(&fitted).map(|(row, fitted)| wrap(row.observed - fitted, row.spacing)).collect();
             let noises = noises(&rows, &residuals, 2 * samples.baselines.len());
             if !last_noises.is_empty() && noises.iter().zip(&last_noises).all(|(now, last)| *now > 0.8 * last) {
                 break;
             }
-            let mut system = System::default();
-            for (row, &residual) in rows.iter().zip(&residuals) {
-                let noise = Noise::fixed(robust_sigma(noises[row.group], residual));
-                system.measure(row.terms.iter().copied(), fitted(row) + residual, noise);
+            for (index, (row, &residual)) in rows.iter().zip(&residuals).enumerate() {
+                system.remeasure(index, fitted[index] + residual, robust_sigma(noises[row.group], residual));
             }
-            for (unknown, &prior) in self.priors.iter().enumerate() {
-                system.constrain([(unknown, 1.0)], Noise::fixed(prior));
-            }
-            // Every unknown has a prior, so only absurd numbers fail; the fine fit reports those.
-            let Ok(fit) = lsq::fit(&system, &order, FitOptions::default(), None) else { break };
-            (x, last_noises) = (fit.x, noises);
+            let Some(solved) = repeated.solve(&system, &[]) else {
+                break;
+            };
+            (x, last_noises) = (solved.x, noises);
         }
         x
     }
 
-    fn rows(&self, samples: &Samples, series: Series, rates: bool) -> Vec<Row> {
-        let mut rows = Vec::new();
+    /// The measurements, whose values and errors each pass sets, and then the priors.
+    fn equations(&self, samples: &Samples, series: Series, rates: bool) -> (System, Vec<Row>) {
+        let (mut system, mut rows, mut sorter) = (System::default(), Vec::new(), RowSorter::new(self.priors.len()));
         for (index, baseline) in samples.baselines.iter().enumerate() {
             for pair in baseline.members.windows(2) {
-                let signed = |member: usize, sign: f64| {
+                for (&member, sign) in pair.iter().zip(END_SIGNS) {
                     let sign = sign * samples.all[member].sign;
-                    self.terms[member].iter().map(move |&(unknown, partial)| (unknown, sign * partial.value))
-                };
+                    self.terms[member].iter().for_each(|&(unknown, partial)| sorter.add(unknown, sign * partial.value));
+                }
+                system.measure(sorter.drain(), 0.0, Noise::fixed(1.0));
                 rows.push(Row {
                     group: 2 * index,
-                    terms: merged(signed(pair[0], -1.0).chain(signed(pair[1], 1.0)).collect()),
                     observed: samples.change(series.values_s, [pair[0], pair[1]]),
                     spacing: pair.iter().filter_map(|&member| series.spacings_s[member]).reduce(f64::min),
                 });
             }
         }
         for (sample, terms) in samples.all.iter().zip(&self.terms).filter(|_| rates) {
-            rows.extend(sample.rate.map(|observed| Row {
-                group: 2 * sample.baseline + 1,
-                terms: terms.iter().map(|&(unknown, partial)| (unknown, partial.rate)).collect(),
-                observed,
-                spacing: None,
-            }));
+            let Some(observed) = sample.rate else { continue };
+            system.measure(terms.iter().map(|&(unknown, partial)| (unknown, partial.rate)), 0.0, Noise::fixed(1.0));
+            rows.push(Row { group: 2 * sample.baseline + 1, observed, spacing: None });
         }
-        rows
+        for (unknown, &prior) in self.priors.iter().enumerate() {
+            system.constrain([(unknown, 1.0)], Noise::fixed(prior));
+        }
+        (system, rows)
     }
-}
-
-/// The terms with each unknown once.
-fn merged(mut terms: Vec<(usize, f64)>) -> Vec<(usize, f64)> {
-    terms.sort_unstable_by_key(|term| term.0);
-    terms.chunk_by(|a, b| a.0 == b.0).map(|same| (same[0].0, same.iter().map(|term| term.1).sum())).collect()
 }
 
 /// The scatter of each group of rows.

@@ -7,6 +7,7 @@ mod breaks;
 mod coarse;
 mod findings;
 mod fine;
+mod fine_equations;
 mod hops;
 mod jumps;
 mod levels;
@@ -65,14 +66,19 @@ pub fn edit(ingested: &Session) -> Result<Editing> {
         return Ok(given);
     }
 
-    let mut verdicts = Verdicts::default();
-    let mut editing = examine(ingested, given.clone(), tasks, &mut verdicts)?;
-    if verdicts.hopeless() >= MIN_DELAYS {
+    let examined = |_: &_| -> Result<Editing> {
+        let mut verdicts = Verdicts::default();
+        let editing = examine(ingested, given.clone(), tasks, &mut verdicts)?;
+        if verdicts.hopeless() < MIN_DELAYS {
+            return Ok(editing);
+        }
         // Where hopeless delays were all that a clock had, they have led its ambiguities and breaks astray.
         verdicts.forget_blunders();
         verdicts.apply(&mut given);
-        editing = examine(ingested, given, tasks, &mut verdicts)?;
-    }
+        examine(ingested, given, tasks, &mut verdicts)
+    };
+    // Within the pool, work is shared without putting a thread to sleep each time.
+    let mut editing = rayon::scope(examined)?;
     editing.decisions.extend(unresolved.filter(|_| !tasks.ambiguities));
     Ok(editing)
 }

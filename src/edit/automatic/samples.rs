@@ -215,5 +215,5 @@ pub fn scatter(values: impl IntoIterator<Item = f64>) -> f64 {
 
 /// The error that gives a residual Cauchy's weight, so that a blunder has no pull.
 pub fn robust_sigma(sigma: f64, residual: f64) -> f64 {
-    sigma.hypot(residual / 2.4)
+    (sigma * sigma + (residual / 2.4).powi(2)).sqrt()
 }

@@ -7,7 +7,7 @@ use super::square::Square;
 use super::structure::Block;
 use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
-use faer::{Accum, MatMut, MatRef, Par};
+use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 /// A dense product is the faster one for a row that fills one part in this many of its block.
 const DENSE_SHARE: usize = 4;
@@ -17,7 +17,6 @@ const DENSE_SHARE: usize = 4;
 pub struct Scratch {
     square: Square,
     numbers: Vec<f64>,
-    places: Vec<u32>,
 }
 
 /// What eliminating a block's local unknowns leaves: for each of them a row of G, then that row of L⁻¹.
@@ -29,20 +28,12 @@ impl Block {
         self.positions.len() + self.locals.len()
     }
 
-    /// The places in the front, and the values, of a row.
-    fn in_front<'a>(&'a self, row: usize, places: &'a mut Vec<u32>) -> (&'a [u32], &'a [f64]) {
-        let (indices, values) = self.shared.row(row);
-        places.clear();
-        places.extend(indices.iter().map(|&index| self.places[index as usize]));
-        (places, values)
-    }
-
     /// Adds the block to a front. The error is a local unknown that its rows do not determine.
     pub fn assemble(&self, weights: &[f64], front: &mut Square, scratch: &mut Scratch) -> Result<Eliminated, usize> {
         let weighted = || self.rows.iter().map(|&row| weights[row]).enumerate().filter(|each| each.1 > 0.0);
         if self.locals.is_empty() {
             for (row, weight) in weighted() {
-                let (places, values) = self.in_front(row, &mut scratch.places);
+                let (places, values) = self.shared.row(row);
                 front.add_outer(places, values, weight);
             }
             return Ok(Eliminated::default());
@@ -121,7 +112,7 @@ impl Block {
     ) {
         if self.locals.is_empty() {
             let form = |row| {
-                let (places, values) = self.in_front(row, &mut scratch.places);
+                let (places, values) = self.shared.row(row);
                 inverse.quadratic_form(places, values)
             };
             return found.extend((0..self.rows.len()).map(form));
@@ -162,6 +153,9 @@ impl Block {
 
     /// Eliminates the local unknowns from a right-hand side. `own` is by unknown, and `shared` by position.
     pub fn forward(&self, Eliminated(rows): &Eliminated, own: &mut [f64], shared: &mut [f64]) {
+        if self.locals.iter().all(|&unknown| own[unknown] == 0.0) {
+            return;
+        }
         for (local, &unknown) in self.locals.iter().enumerate().rev() {
             let (coupling, inverse) = rows[local * self.width()..][..self.width()].split_at(self.positions.len());
             own[unknown] = self.locals[..=local].iter().zip(inverse).map(|(&other, value)| own[other] * value).sum();
@@ -169,6 +163,34 @@ impl Block {
                 .iter()
                 .zip(coupling)
                 .for_each(|(&position, value)| shared[position as usize] -= value * own[unknown]);
+        }
+    }
+
+    /// The same for several right-hand sides, which are the rows of `sides`. `shared` has a column for each position, and
+    /// `sides` one for each unknown. What the local unknowns add to each side's gᵀ N⁻¹ g goes to `squares`.
+    pub fn forward_each(
+        &self,
+        Eliminated(rows): &Eliminated,
+        sides: &Mat<f64>,
+        shared: &mut Mat<f64>,
+        squares: &mut [f64],
+    ) {
+        let (count, locals) = (sides.nrows(), self.locals.len());
+        if locals == 0 {
+            return;
+        }
+        let (coupling, inverse) =
+            MatRef::from_column_major_slice(rows, self.width(), locals).split_at_row(self.positions.len());
+        let own = Mat::from_fn(count, locals, |side, local| sides[(side, self.locals[local])]);
+        let (mut solved, mut passed) = (Mat::zeros(count, locals), Mat::zeros(count, self.positions.len()));
+        matmul(solved.as_mut(), Accum::Replace, own.as_ref(), inverse, 1.0, Par::Seq);
+        matmul(passed.as_mut(), Accum::Replace, solved.as_ref(), coupling.transpose(), 1.0, Par::Seq);
+        for local in 0..locals {
+            squares.iter_mut().zip(solved.col_as_slice(local)).for_each(|(sum, value)| *sum += value * value);
+        }
+        for (index, &position) in self.positions.iter().enumerate() {
+            let column = shared.col_as_slice_mut(position as usize).iter_mut();
+            column.zip(passed.col_as_slice(index)).for_each(|(value, part)| *value -= part);
         }
     }
 

@@ -30,6 +30,17 @@ impl Design {
         self.starts.push(self.columns.len());
     }
 
+    pub fn reserve(&mut self, rows: usize, terms: usize) {
+        self.starts.reserve(rows);
+        self.columns.reserve(terms);
+        self.values.reserve(terms);
+    }
+
+    /// Gives each column the number that `numbers` has for it.
+    pub fn renumber(&mut self, numbers: &[u32]) {
+        self.columns.iter_mut().for_each(|column| *column = numbers[*column as usize]);
+    }
+
     #[inline]
     pub fn row(&self, row: usize) -> (&[u32], &[f64]) {
         let range = self.starts[row]..self.starts[row + 1];
@@ -49,5 +60,36 @@ impl Design {
     /// The column of every coefficient, row after row.
     pub fn all_columns(&self) -> &[u32] {
         &self.columns
+    }
+}
+
+/// Puts the coefficients of one row after another in order, and adds those of one column.
+pub struct RowSorter {
+    values: Vec<f64>,
+    /// A bit for each column that the row holds.
+    held: Vec<u64>,
+}
+
+impl RowSorter {
+    pub fn new(columns: usize) -> Self {
+        Self { values: vec![0.0; columns], held: vec![0; columns.div_ceil(64)] }
+    }
+
+    pub fn add(&mut self, column: usize, value: f64) {
+        self.values[column] += value;
+        self.held[column / 64] |= 1 << (column % 64);
+    }
+
+    /// The row. Once all of it is read, the next one can begin.
+    pub fn drain(&mut self) -> impl Iterator<Item = (usize, f64)> {
+        let mut word = 0;
+        std::iter::from_fn(move || {
+            while *self.held.get(word)? == 0 {
+                word += 1;
+            }
+            let column = 64 * word + self.held[word].trailing_zeros() as usize;
+            self.held[word] &= self.held[word] - 1;
+            Some((column, std::mem::take(&mut self.values[column])))
+        })
     }
 }

@@ -1,8 +1,9 @@
 //! The normal equations for one set of weights, with the conditions held exactly.
 
+use super::block::Eliminated;
 use super::cholesky::Factored;
 use super::conditions::Imposed;
-use super::structure::Structure;
+use super::structure::{Block, Structure};
 use super::{Condition, System, Undetermined, cholesky, dense, inverse};
 use faer::linalg::solvers::Solve;
 use faer::{Mat, Par};
@@ -119,29 +120,55 @@ impl Factor {
 
     /// Moves `x` by the covariance times a gradient, and onto the conditions.
     fn step(&self, mut own: Vec<f64>, x: &mut [f64]) {
-        let structure = &*self.structure;
-        let blocks = || structure.blocks().zip(self.factored.iter().flat_map(|part| &part.blocks));
-        let mut step: Vec<f64> = structure.unknowns.iter().map(|&unknown| own[unknown]).collect();
-        blocks().for_each(|(block, eliminated)| block.forward(eliminated, &mut own, &mut step));
-        cholesky::solve_in_place(
-            structure,
-            &self.factored,
-            faer::MatMut::from_column_major_slice_mut(&mut step, structure.unknowns.len(), 1),
-        );
-        self.imposed.enforce(|position| x[structure.unknowns[position]], &mut step);
-        structure.unknowns.iter().zip(&step).for_each(|(&unknown, step)| x[unknown] += step);
-        blocks().for_each(|(block, eliminated)| block.backward(eliminated, &own, &step, x));
+        let unknowns = &self.structure.unknowns;
+        let mut step: Vec<f64> = unknowns.iter().map(|&unknown| own[unknown]).collect();
+        self.blocks().for_each(|(block, eliminated)| block.forward(eliminated, &mut own, &mut step));
+        let column = faer::MatMut::from_column_major_slice_mut(&mut step, unknowns.len(), 1);
+        cholesky::solve_in_place(&self.structure, &self.factored, column);
+        self.imposed.enforce(|position| x[unknowns[position]], &mut step);
+        unknowns.iter().zip(&step).for_each(|(&unknown, step)| x[unknown] += step);
+        self.blocks().for_each(|(block, eliminated)| block.backward(eliminated, &own, &step, x));
+    }
+
+    /// gᵀ C g, with C the covariance, for each row g of `gradients`. They share one pass through the factor.
+    pub(super) fn variances_along(&self, gradients: &Mat<f64>) -> Vec<f64> {
+        let (unknowns, count) = (&self.structure.unknowns, gradients.nrows());
+        let mut shared = Mat::from_fn(count, unknowns.len(), |side, position| gradients[(side, unknowns[position])]);
+        let mut variances = vec![0.0; count];
+        self.blocks()
+            .for_each(|(block, eliminated)| block.forward_each(eliminated, gradients, &mut shared, &mut variances));
+        let mut steps = shared.transpose().to_owned();
+        cholesky::solve_in_place(&self.structure, &self.factored, steps.as_mut());
+        for (side, variance) in variances.iter_mut().enumerate() {
+            let step = steps.col_as_slice_mut(side);
+            self.imposed.enforce(|_| 0.0, step);
+            *variance += step.iter().enumerate().map(|(position, step)| step * shared[(side, position)]).sum::<f64>();
+        }
+        variances
+    }
+
+    fn blocks(&self) -> impl Iterator<Item = (&Block, &Eliminated)> {
+        self.structure.blocks().zip(self.factored.iter().flat_map(|part| &part.blocks))
     }
 
     /// The variance of each equation's fitted value, and of each unknown.
     ///
     /// Those of equations and of local unknowns leave out the conditions, since a datum does not change them.
     pub(super) fn variances(&self) -> (Vec<f64>, Vec<f64>) {
-        let (fitted, mut unknowns) = inverse::variances(&self.structure, &self.factored);
+        let (fitted, mut unknowns) = inverse::variances(&self.structure, &self.factored, &|_| true);
         for (position, &unknown) in self.structure.unknowns.iter().enumerate() {
             unknowns[unknown] = (unknowns[unknown] + self.adjustment(position, position)).max(0.0);
         }
         (fitted, unknowns)
+    }
+
+    /// The degrees of freedom of the measurements. All leverages add up to the unknowns, so those of the priors tell it.
+    pub(super) fn freedom(&self, system: &System) -> f64 {
+        let is_prior = |row: usize| system.measured.get(row) == Some(&false);
+        let (fitted, _) = inverse::variances(&self.structure, &self.factored, &is_prior);
+        let used = (0..system.rows()).filter(|&row| self.weights[row] > 0.0);
+        let count: f64 = used.map(|row| if is_prior(row) { fitted[row] * self.weights[row] } else { 1.0 }).sum();
+        count - (self.free_unknowns() + self.structure.locals) as f64
     }
 
     /// The number of unknowns that the equations hold, without local ones.

@@ -2,6 +2,7 @@
 
 use super::structure::Structure;
 use super::{Condition, Factor, System, Undetermined, dense, variance};
+use faer::Mat;
 use std::sync::Arc;
 
 const MAX_PASSES: usize = 40;
@@ -87,18 +88,26 @@ impl Fit {
         response
     }
 
-    /// The estimate and the error that one more unknown would get, whose coefficient in some rows is `column`.
+    /// The estimate and the error that one more unknown would get, for each of some `columns`: its coefficient in some rows.
     /// `None` if the present unknowns can take up all that it does.
-    pub fn try_unknown(&self, system: &System, column: &[(usize, f64)]) -> Option<(f64, f64)> {
-        let taken_up = self.response(system, column);
-        let (mut whole, mut left, mut right) = (0.0, 0.0, 0.0);
-        for &(row, coefficient) in column {
-            let weighted = self.factor.weight(row) * coefficient;
-            whole += weighted * coefficient;
-            left += weighted * (coefficient - system.design.dot(row, &taken_up));
-            right += weighted * self.residuals[row];
+    pub fn try_unknowns(&self, system: &System, columns: &[Vec<(usize, f64)>]) -> Vec<Option<(f64, f64)>> {
+        let (mut gradients, mut sums) = (Mat::zeros(columns.len(), self.x.len()), Vec::new());
+        for (side, column) in columns.iter().enumerate() {
+            let (mut whole, mut right, mut gradient) = (0.0, 0.0, vec![0.0; self.x.len()]);
+            for &(row, coefficient) in column.iter().filter(|each| self.factor.weight(each.0) > 0.0) {
+                let weighted = self.factor.weight(row) * coefficient;
+                whole += weighted * coefficient;
+                right += weighted * self.residuals[row];
+                system.terms(row).for_each(|(unknown, value)| gradient[unknown] += weighted * value);
+            }
+            gradient.into_iter().enumerate().for_each(|(unknown, value)| gradients[(side, unknown)] = value);
+            sums.push((whole, right));
         }
-        (left > 1e-9 * whole).then(|| (right / left, left.sqrt().recip()))
+        let estimate = |((whole, right), taken_up): ((f64, f64), f64)| {
+            let left = whole - taken_up;
+            (left > 1e-9 * whole).then(|| (right / left, left.sqrt().recip()))
+        };
+        sums.into_iter().zip(self.factor.variances_along(&gradients)).map(estimate).collect()
     }
 }
 
@@ -110,6 +119,11 @@ fn chi_squared(system: &System, factor: &Factor, residuals: &[f64]) -> f64 {
 /// Solves a system. `order` lists every unknown in the order of elimination.
 /// Without `start`, the components have their starting values and no row is an outlier.
 pub fn fit(system: &System, order: &[usize], options: FitOptions, start: Option<Weights>) -> Result<Fit, Undetermined> {
+    // Within the pool, work is shared without putting a thread to sleep each time.
+    rayon::scope(|_| passes(system, order, options, start))
+}
+
+fn passes(system: &System, order: &[usize], options: FitOptions, start: Option<Weights>) -> Result<Fit, Undetermined> {
     let structure = Arc::new(Structure::of(system, order)?);
     let rows = system.noise.len();
     let (mut x, mut residuals) = (vec![0.0; order.len()], system.observed.clone());

@@ -13,8 +13,12 @@ use faer::linalg::triangular_solve::solve_upper_triangular_in_place;
 use faer::{Accum, MatMut, MatRef, Par};
 use std::ops::Range;
 
-/// The variance of each row's fitted value, and of each unknown.
-pub fn variances(structure: &Structure, factored: &[Factored]) -> (Vec<f64>, Vec<f64>) {
+/// The variance of each row's fitted value, and of each unknown. A block with no row that is `wanted` gives zeros.
+pub fn variances(
+    structure: &Structure,
+    factored: &[Factored],
+    wanted: &(dyn Fn(usize) -> bool + Sync),
+) -> (Vec<f64>, Vec<f64>) {
     let mut fitted = vec![0.0; structure.first_condition + structure.conditions.len()];
     let mut unknowns = vec![0.0; structure.positions.len()];
     let (mut inverse, mut later) = <(Square, Square)>::default();
@@ -47,7 +51,13 @@ pub fn variances(structure: &Structure, factored: &[Factored]) -> (Vec<f64>, Vec
 
         let of_blocks = |blocks: Range<usize>, scratch: &mut Scratch| {
             let mut found = Vec::new();
-            blocks.for_each(|block| panel.blocks[block].variances(&part.blocks[block], &inverse, scratch, &mut found));
+            for (block, eliminated) in panel.blocks[blocks.clone()].iter().zip(&part.blocks[blocks]) {
+                if block.rows.iter().any(|&row| wanted(row)) {
+                    block.variances(eliminated, &inverse, scratch, &mut found);
+                } else {
+                    found.resize(found.len() + block.rows.len() + block.locals.len(), 0.0);
+                }
+            }
             found
         };
         let (early, late) = rayon::join(

@@ -11,6 +11,7 @@ mod design;
 mod factor;
 mod fit;
 mod inverse;
+mod repeated;
 mod square;
 mod structure;
 mod system;
@@ -18,8 +19,10 @@ mod system;
 mod tests;
 mod variance;
 
+pub use design::RowSorter;
 pub use factor::{Factor, Reduced};
 pub use fit::{Fit, FitOptions, Weights, fit};
+pub use repeated::{Extra, Repeated, Solved};
 pub use system::{Component, Condition, Noise, System};
 
 /// The equations do not determine these unknowns.

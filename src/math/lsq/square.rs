@@ -95,17 +95,27 @@ impl Square {
     }
 
     /// Adds weight × a aᵀ to the lower triangle, for a sparse a with ascending places.
+    /// Columns go in pairs, which share the loads of places and values.
     pub fn add_outer(&mut self, places: &[u32], values: &[f64], weight: f64) {
-        for (index, (&place, value)) in places.iter().zip(values).enumerate() {
-            let (column, scale) = (self.column_mut(place as usize), weight * value);
-            places[index..]
-                .iter()
-                .zip(&values[index..])
-                .for_each(|(&row, other)| column[row as usize] += scale * other);
+        let size = self.size;
+        for (second, (&[top, next], &[a, b])) in
+            (1..).step_by(2).zip(places.as_chunks().0.iter().zip(values.as_chunks().0))
+        {
+            let (before, after) = self.values.split_at_mut(next as usize * size);
+            let (left, right) = (&mut before[top as usize * size..][..size], &mut after[..size]);
+            left[top as usize] += weight * a * a;
+            let (a, b) = (weight * a, weight * b);
+            for (&row, value) in places[second..].iter().zip(&values[second..]) {
+                left[row as usize] += a * value;
+                right[row as usize] += b * value;
+            }
+        }
+        if let (&[last], &[value]) = (places.as_chunks::<2>().1, values.as_chunks::<2>().1) {
+            self.column_mut(last as usize)[last as usize] += weight * value * value;
         }
     }
 
-    /// aᵀ Z a, for such an a. Columns go in pairs, which share the loads of places and values.
+    /// aᵀ Z a, for such an a, and likewise in pairs.
     pub fn quadratic_form(&self, places: &[u32], values: &[f64]) -> f64 {
         let mut sum = 0.0;
         for first in (0..places.len()).step_by(2) {

@@ -5,7 +5,7 @@
 //! are coupled to this or an earlier panel and not yet eliminated. With unknowns in order of time, a front holds the
 //! present nodes of clocks and troposphere and the parameters of the whole session, and its size does not grow with time.
 
-use super::design::Design;
+use super::design::{Design, RowSorter};
 use super::{Condition, System, Undetermined};
 use crate::math::graph::Groups;
 use rayon::prelude::*;
@@ -13,6 +13,8 @@ use std::ops::Range;
 
 /// Wide enough for fast dense kernels, and narrow enough to keep fronts small.
 const PANEL_WIDTH: usize = 96;
+/// So many rows without local unknowns make a block.
+const PLAIN_ROWS: usize = 64;
 
 /// Rows that are assembled together.
 #[derive(Debug, Default)]
@@ -23,7 +25,7 @@ pub struct Block {
     /// The positions that its rows hold, ascending, and the place of each in its panel's front.
     pub positions: Vec<u32>,
     pub places: Vec<u32>,
-    /// Each row's coefficients by ascending index into `positions`, and by index into `locals`.
+    /// Each row's coefficients by ascending index into `positions`, or without locals by place, and by index into `locals`.
     pub shared: Design,
     pub own: Design,
 }
@@ -74,8 +76,8 @@ impl Structure {
             .filter_map(|&(unknown, variance)| Some((positions[unknown]?, variance)))
             .for_each(|(position, variance)| consider_variances[position] += variance);
 
-        let scratch = || (vec![0; unknowns.len()], Vec::new());
-        let blocks: Vec<Block> = group_rows(system, &local)
+        let scratch = || vec![0; unknowns.len()];
+        let blocks: Vec<Block> = group_rows(system, &local, &positions)
             .into_par_iter()
             .map_init(scratch, |scratch, rows| Block::new(system, rows, &positions, scratch))
             .collect();
@@ -103,8 +105,8 @@ pub fn by_position(conditions: &[Condition], positions: &[Option<usize>]) -> Res
     conditions.iter().map(|condition| condition.iter().map(place).collect()).collect()
 }
 
-/// The rows of each block; a row without local unknowns is a block of its own.
-fn group_rows(system: &System, local: &[bool]) -> Vec<Vec<usize>> {
+/// The rows of each block. Those without local unknowns go with others that start in the same panel.
+fn group_rows(system: &System, local: &[bool], positions: &[Option<usize>]) -> Vec<Vec<usize>> {
     let mut groups = Groups::new(local.len(), []);
     let join = |row: usize| {
         let mut own = system.design.terms(row).map(|term| term.0).filter(|&unknown| local[unknown]);
@@ -116,8 +118,19 @@ fn group_rows(system: &System, local: &[bool]) -> Vec<Vec<usize>> {
     };
     let firsts: Vec<Option<usize>> = (0..system.design.rows()).map(join).collect();
     let (mut blocks, mut block_of): (Vec<Vec<usize>>, _) = (Vec::new(), vec![None; local.len()]);
+    let mut filling: Vec<Option<usize>> = vec![None; local.len() / PANEL_WIDTH + 1];
     for (row, first) in firsts.into_iter().chain(system.conditions.iter().map(|_| None)).enumerate() {
-        let block = first.map_or(blocks.len(), |first| *block_of[groups.of(first)].get_or_insert(blocks.len()));
+        let slot = match first {
+            Some(first) => &mut block_of[groups.of(first)],
+            None => {
+                let mut start = None;
+                each_term(system, row, |unknown, _| start = start.into_iter().chain(positions[unknown]).min());
+                let slot = &mut filling[start.unwrap_or(0) / PANEL_WIDTH];
+                slot.take_if(|&mut block| blocks[block].len() == PLAIN_ROWS);
+                slot
+            }
+        };
+        let block = *slot.get_or_insert(blocks.len());
         match blocks.get_mut(block) {
             Some(rows) => rows.push(row),
             None => blocks.push(vec![row]),
@@ -126,49 +139,57 @@ fn group_rows(system: &System, local: &[bool]) -> Vec<Vec<usize>> {
     blocks
 }
 
+/// Visits the coefficients of a row, or beyond the rows those of a condition.
+fn each_term(system: &System, row: usize, mut visit: impl FnMut(usize, f64)) {
+    match row.checked_sub(system.design.rows()) {
+        Some(condition) => system.conditions[condition].iter().for_each(|&(unknown, value)| visit(unknown, value)),
+        None => system.design.terms(row).for_each(|(unknown, value)| visit(unknown, value)),
+    }
+}
+
 impl Block {
     /// `indices` has one zero per position, and is left so.
-    fn new(
-        system: &System,
-        rows: Vec<usize>,
-        positions: &[Option<usize>],
-        (indices, terms): &mut (Vec<u32>, Vec<(usize, f64)>),
-    ) -> Self {
-        let each_term = |row: usize, visit: &mut dyn FnMut(usize, f64)| match row.checked_sub(system.design.rows()) {
-            Some(condition) => system.conditions[condition].iter().for_each(|&(unknown, value)| visit(unknown, value)),
-            None => system.design.terms(row).for_each(|(unknown, value)| visit(unknown, value)),
-        };
-        let mut block = Self::default();
+    fn new(system: &System, rows: Vec<usize>, positions: &[Option<usize>], indices: &mut [u32]) -> Self {
+        let (mut block, mut terms) = (Self::default(), 0);
         for &row in &rows {
-            each_term(row, &mut |unknown, _| match positions[unknown] {
-                Some(position) if std::mem::replace(&mut indices[position], 1) == 0 => {
-                    block.positions.push(position as u32)
+            each_term(system, row, |unknown, _| {
+                terms += 1;
+                match positions[unknown] {
+                    Some(position) if std::mem::replace(&mut indices[position], 1) == 0 => {
+                        block.positions.push(position as u32)
+                    }
+                    None if !block.locals.contains(&unknown) => block.locals.push(unknown),
+                    _ => {}
                 }
-                None if !block.locals.contains(&unknown) => block.locals.push(unknown),
-                _ => {}
             });
         }
         block.positions.sort_unstable();
         block.positions.iter().zip(0..).for_each(|(&position, index)| indices[position as usize] = index);
-        let count = block.positions.len();
+        block.shared.reserve(rows.len(), terms);
+        let (mut shared, mut own) = (RowSorter::new(block.positions.len()), RowSorter::new(block.locals.len()));
         for &row in &rows {
-            terms.clear();
-            each_term(row, &mut |unknown, value| {
-                let as_local = || count + block.locals.iter().position(|&own| own == unknown).unwrap_or(0);
-                terms.push((positions[unknown].map_or_else(as_local, |position| indices[position] as usize), value));
+            each_term(system, row, |unknown, value| match positions[unknown] {
+                Some(position) => shared.add(indices[position] as usize, value),
+                None => own.add(block.locals.iter().position(|&local| local == unknown).unwrap_or(0), value),
             });
-            terms.sort_unstable_by_key(|term| term.0);
-            terms.dedup_by(|next, kept| (next.0 == kept.0).then(|| kept.1 += next.1).is_some());
-            let (shared, own) = terms.split_at(terms.partition_point(|term| term.0 < count));
-            block.shared.push(shared.iter().copied());
-            block.own.push(own.iter().map(|&(index, value)| (index - count, value)));
+            block.shared.push(shared.drain());
+            block.own.push(own.drain());
         }
         block.positions.iter().for_each(|&position| indices[position as usize] = 0);
         Self { rows, ..block }
     }
 
+    /// Gives it its places in a front.
+    fn place(&mut self, places: Vec<u32>) {
+        if self.locals.is_empty() {
+            self.shared.renumber(&places);
+        }
+        self.places = places;
+    }
+
     fn work(&self) -> usize {
-        self.positions.len().pow(2) * (2 + self.locals.len()) / 4 + self.shared.all_columns().len() * 20
+        let dense = if self.locals.is_empty() { 0 } else { self.positions.len().pow(2) * (2 + self.locals.len()) / 4 };
+        dense + self.shared.all_columns().len() * 20
     }
 }
 
@@ -201,7 +222,7 @@ fn panels(size: usize, mut blocks: Vec<Block>) -> Vec<Panel> {
         front.sort_unstable();
         front.iter().zip(0..).for_each(|(&position, place)| places[position as usize] = Some(place));
         let place = |&position: &u32| places[position as usize].unwrap_or(0);
-        own.iter_mut().for_each(|block| block.places = block.positions.iter().map(place).collect());
+        own.iter_mut().for_each(|block| block.place(block.positions.iter().map(place).collect()));
         if let Some(last) = panels.last_mut() {
             last.onward = last.front[last.positions.len()..].iter().map(place).collect();
         }

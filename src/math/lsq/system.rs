@@ -62,6 +62,19 @@ impl System {
         self.measured[row] = false;
     }
 
+    /// Gives a measurement another value and another error.
+    pub fn remeasure(&mut self, row: usize, observed: f64, sigma: f64) {
+        (self.observed[row], self.noise[row]) = (observed, Noise::fixed(sigma));
+    }
+
+    /// Multiplies the errors of some rows.
+    pub fn scale_errors(&mut self, rows: std::ops::Range<usize>, factor: f64) {
+        for noise in &mut self.noise[rows] {
+            noise.base_variance *= factor * factor;
+            noise.component.iter_mut().for_each(|(_, coefficient)| *coefficient *= factor * factor);
+        }
+    }
+
     /// Adds a variance component and returns its index.
     pub fn add_component(&mut self, component: Component) -> usize {
         self.components.push(component);
@@ -97,6 +110,11 @@ impl System {
     /// The coefficients of a row.
     pub fn terms(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
         self.design.terms(row)
+    }
+
+    /// The value of a row for the unknowns `x`.
+    pub fn fitted(&self, row: usize, x: &[f64]) -> f64 {
+        self.design.dot(row, x)
     }
 
     /// Observed minus computed for the unknowns `x`.

@@ -137,14 +137,49 @@ fn a_trial_unknown_gets_what_a_fit_with_it_gives() {
     let mut random = ChaCha8Rng::seed_from_u64(8);
     let (mut without, mut with, mut column) = (System::default(), System::default(), Vec::new());
     for row in 0..50 {
-        let (time, observed) = (row as f64 / 50.0, random.random());
-        without.measure([(0, 1.0), (1, time)], observed, Noise::fixed(0.5));
-        with.measure([(0, 1.0), (1, time), (2, time * time)], observed, Noise::fixed(0.5));
+        let (time, observed, local) = (row as f64 / 50.0, random.random(), (3 + row / 10, 1.0));
+        without.measure([(0, 1.0), (1, time), local], observed, Noise::fixed(0.5));
+        with.measure([(0, 1.0), (1, time), (2, time * time), local], observed, Noise::fixed(0.5));
         column.push((row, time * time));
     }
-    let line = fit(&without, &[0, 1], FitOptions::default(), None).unwrap();
-    let parabola = fit(&with, &[0, 1, 2], FitOptions::default(), None).unwrap();
-    let (value, sigma) = line.try_unknown(&without, &column).unwrap();
+    for local in 3..8 {
+        without.localise(local);
+        [&mut without, &mut with].into_iter().for_each(|system| system.constrain([(local, 1.0)], Noise::fixed(0.1)));
+    }
+    let order: Vec<usize> = (0..8).collect();
+    let line = fit(&without, &order, FitOptions::default(), None).unwrap();
+    let parabola = fit(&with, &order, FitOptions::default(), None).unwrap();
+    let tried = line.try_unknowns(&without, &[column, (0..50).map(|row| (row, 2.0)).collect(), Vec::new()]);
+    let (value, sigma) = tried[0].unwrap();
     assert!((value - parabola.x[2]).abs() < 1e-10 && (sigma * sigma - parabola.x_variances[2]).abs() < 1e-10);
-    assert_eq!(line.try_unknown(&without, &(0..50).map(|row| (row, 2.0)).collect::<Vec<_>>()), None);
+    assert_eq!(tried[1..], [None; 2]);
+}
+
+#[test]
+fn a_repeated_solution_with_extra_unknowns_equals_a_whole_fit() {
+    let (points, mut system) = (250, levelling(250, 3));
+    let measured = system.rows();
+    (0..points).step_by(9).for_each(|point| system.constrain([(point, 1.0)], Noise::fixed(2.0)));
+    let order: Vec<usize> = (0..points + 2).collect();
+    let repeated = Repeated::new(&system, &order[..points]).unwrap();
+    (0..measured).step_by(3).for_each(|row| system.remeasure(row, (row as f64).sin(), 0.3));
+    system.scale_errors(measured..system.rows(), 0.25);
+    let steps = [20..measured, 100..measured];
+    let extras = steps.clone().map(|rows| Extra { column: rows.map(|row| (row, 1.0)).collect(), prior_sigma: 5.0 });
+    let solved = repeated.solve(&system, &extras).unwrap();
+
+    let mut whole = System::default();
+    for row in 0..system.rows() {
+        let held = (points..).zip(steps.iter().map(|rows| f64::from(rows.contains(&row))));
+        whole.measure(system.terms(row).chain(held), system.observed[row], system.noise[row]);
+    }
+    whole.measured.clone_from(&system.measured);
+    (points..points + 2).for_each(|unknown| whole.constrain([(unknown, 1.0)], Noise::fixed(5.0)));
+    let whole = fit(&whole, &order, FitOptions::default(), None).unwrap();
+    let x = solved.x.iter().chain(solved.extras.iter().map(|extra| &extra.0));
+    assert!(x.zip(&whole.x).chain(solved.residuals.iter().zip(&whole.residuals)).all(|(a, b)| (a - b).abs() < 1e-10));
+    assert!((solved.freedom(&system) - whole.freedom).abs() < 1e-8);
+    assert!(
+        (solved.extras[1].1.powi(2) - whole.x_variances[points + 1]).abs() < 1e-12 && whole.variances[measured] == 0.25
+    );
 }

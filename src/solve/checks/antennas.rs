@@ -7,7 +7,6 @@ use crate::messages::Warning;
 use crate::model::{Prefit, axis_offset_partial};
 use crate::observables::delay::DelayEquations;
 use crate::records::END_SIGNS;
-use rayon::prelude::*;
 
 /// An estimate counts if it is this many of its errors from what the model has.
 const SIGNIFICANT: f64 = 5.0;
@@ -23,31 +22,36 @@ pub fn of_antennas(data: &Prefit, system: &DelayEquations, fit: &Fit) -> Vec<War
             visits[station].push((rows.delay, rows.observation, end));
         }
     }
-    let estimate = |station: usize, partial: &dyn Fn(usize, usize) -> f64| {
+    let column = |station: usize, partial: &dyn Fn(usize, usize) -> f64| -> Vec<(usize, f64)> {
         let coefficient = |&(row, observation, end): &(_, _, usize)| (row, END_SIGNS[end] * partial(observation, end));
-        let column: Vec<(usize, f64)> = visits[station].iter().map(coefficient).filter(|each| each.1 != 0.0).collect();
-        if column.is_empty() { None } else { fit.try_unknown(&system.equations.system, &column) }
+        visits[station].iter().map(coefficient).filter(|each| each.1 != 0.0).collect()
     };
-    let axis_offset = |station: usize| {
+    let tried = |column: &dyn Fn(usize) -> Vec<(usize, f64)>| {
+        fit.try_unknowns(&system.equations.system, &Vec::from_iter((0..stations.len()).map(column)))
+    };
+    let by_offset = |station: usize| {
         let partial = axis_offset_partial(&stations[station]);
-        let (change_m, sigma_m) =
-            estimate(station, &|each, end| partial(&data.model.observations[each].pointing[end]))?;
+        column(station, &|each, end| partial(&data.model.observations[each].pointing[end]))
+    };
+    let applied_s = |each: usize, end: usize| {
+        if data.measurements.cables_s[each] == 0.0 { 0.0 } else { data.session.observations[each].cable_s[end] }
+    };
+    let (offsets_m, surpluses) = rayon::join(|| tried(&by_offset), || tried(&|station| column(station, &applied_s)));
+    let axis_offset = |station: usize| {
+        let (change_m, sigma_m) = offsets_m[station]?;
         let significance = change_m.abs() / sigma_m;
         let warning = || Warning::AxisOffset { station: stations[station].name.clone(), change_m, sigma_m };
         (change_m.abs() > AXIS_OFFSET_M && significance > SIGNIFICANT).then(|| (significance, warning()))
     };
     let cable = |station: usize| {
-        let applied_s = |each: usize, end: usize| {
-            if data.measurements.cables_s[each] == 0.0 { 0.0 } else { data.session.observations[each].cable_s[end] }
-        };
-        let (surplus, sigma) = estimate(station, &applied_s)?;
+        let (surplus, sigma) = surpluses[station]?;
         // A calibration that is only noise has a factor of 0, which says nothing of its sign.
         let factor = 1.0 - surplus;
         let warning = || Warning::CableSign { station: stations[station].name.clone(), factor, sigma };
         (factor < -0.5 && factor < -2.0 * sigma && surplus > SIGNIFICANT * sigma).then(|| (surplus / sigma, warning()))
     };
-    let tried = (0..stations.len()).into_par_iter().flat_map_iter(|station| [axis_offset(station), cable(station)]);
-    let found: Vec<(f64, Warning)> = tried.flatten().collect();
+    let found: Vec<(f64, Warning)> =
+        (0..stations.len()).flat_map(|station| [axis_offset(station), cable(station)]).flatten().collect();
     // One fault leaks into the other trials, so only those near the strongest are named.
     let strongest = found.iter().fold(0.0, |most, each| f64::max(most, each.0));
     found.into_iter().filter(|each| each.0 > 0.7 * strongest).map(|each| each.1).collect()
