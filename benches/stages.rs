@@ -46,7 +46,7 @@ fn main() -> Result<()> {
         let together = || edit()?.correct()?.solve_each(Method::ALL)?.report()?.write(out.path());
         time("four methods and files, side by side", || Ok(()), |()| together())?;
         let command_line = |mut command: Command| {
-            command.arg("run").arg(&path).arg("--out").arg(out.path());
+            command.env("ARCFRAME_APRIORI", "none").arg("run").arg(&path).arg("--out").arg(out.path());
             command.args(Method::ALL.iter().flat_map(|method| ["--method", method.name()]));
             assert!(command.output().unwrap().status.success());
             Ok(())

@@ -49,10 +49,13 @@ fn session(folder: &Path) {
     let archive = data("vgosdb/20APR06XA.tgz");
     once(Command::new("tar").current_dir(folder).args(["xzf", &archive]));
     let run = |session: &str| program(folder, &["run", session, "--method", "classical"]);
-    let [yardstick, unpacked, packed] = in_turn(15, [gunzip(&archive), run("20APR06XA"), run(&archive)]);
+    let mut raw = run("20APR06XA");
+    raw.args(["--set", "editing.use_stored=false"]);
+    let [yardstick, costs @ ..] = in_turn(15, [gunzip(&archive), run("20APR06XA"), run(&archive), raw]);
     println!("  gzip -dc: {:.3} s", yardstick.seconds);
-    println!("  classical, unpacked: {unpacked}, {:.2} times gzip", unpacked.seconds / yardstick.seconds);
-    println!("  classical, from the archive: {packed}, {:.2} times gzip", packed.seconds / yardstick.seconds);
+    for (name, cost) in ["unpacked", "from the archive", "unpacked, from raw delays"].into_iter().zip(costs) {
+        println!("  classical, {name}: {cost}, {:.2} times gzip", cost.seconds / yardstick.seconds);
+    }
 }
 
 fn methods(folder: &Path) {
@@ -77,7 +80,8 @@ fn scaling(folder: &Path) {
             program(folder, &["simulate", "--out", name])
                 .args(settings.iter().map(String::as_str).chain(quick).flat_map(|each| ["--set", each])),
         );
-        program(folder, &["run", &format!("{name}/pipeline.toml")])
+        let editing = ["editing.find_clock_breaks=true", "editing.screen=true"];
+        program(folder, &["run", &format!("{name}/pipeline.toml"), "--set", editing[0], "--set", editing[1]])
     };
     let [one, denser, longer] = in_turn(5, [run("one", 60, 24), run("denser", 6, 24), run("longer", 60, 240)]);
     println!("  a day with a scan a minute: {one}");
@@ -113,13 +117,8 @@ fn global(folder: &Path) {
         std::fs::rename(own.path().join("session.csv"), part.join(format!("{day}.csv"))).unwrap();
     };
     (0..1000).into_par_iter().for_each(simulate);
-    // As for databases that an analyst has edited, there is no search for clock breaks and blunders.
-    let run = |sessions: &str| {
-        once(&mut program(
-            folder,
-            &["run", sessions, "--set", "editing.find_clock_breaks=false", "--set", "editing.screen=false"],
-        ))
-    };
+    // Nobody has edited these sessions, so each is searched for clock breaks and blunders.
+    let run = |sessions: &str| once(&mut program(folder, &["run", sessions]));
     let size = || {
         let summary: serde_json::Value =
             serde_json::from_slice(&std::fs::read(folder.join("results/summary.json")).unwrap()).unwrap();

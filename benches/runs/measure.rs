@@ -27,7 +27,7 @@ pub fn as_child() -> Option<ExitCode> {
 /// The program with these words, in a folder.
 pub fn program(folder: &Path, words: &[&str]) -> Command {
     let mut command = Command::new(std::env::current_exe().unwrap());
-    command.env(CHILD, "1").current_dir(folder).arg("--quiet").args(words);
+    command.env(CHILD, "1").env("ARCFRAME_APRIORI", "none").current_dir(folder).arg("--quiet").args(words);
     command
 }
 
