@@ -42,6 +42,8 @@ def test_a_bad_file_among_many_is_a_warning(tmp_path: Path) -> None:
     assert isinstance(stack, arcframe.Stack) and [path.name for path, _ in stack.failed] == ["bad.csv"]
     assert_equal(stack.solutions["arc-network"].sources, good.solutions["arc-network"].sources)
     assert_is_file(stack.solutions["arc-network"].sources, tmp_path / "out/arc-network/sources.csv")
+    assert_is_file(stack.solutions["arc-network"].series, tmp_path / "out/arc-network/series.csv")
+    assert_is_file(stack.solutions["arc-network"].histories, tmp_path / "out/arc-network/histories.csv")
 
 
 def test_the_examples_of_the_manual_run_and_dask_gives_the_frame_of_the_command_line(tmp_path: Path) -> None:

@@ -180,7 +180,7 @@ pub fn span_mjd(kind: Kind, head: &TextFile) -> Option<[f64; 2]> {
     let tail = if head.text.as_bytes().starts_with(&start) {
         file.seek(SeekFrom::Start(file.metadata().ok()?.len().saturating_sub(1024))).ok()?;
         file.read_to_end(&mut bytes).ok()?;
-        TextFile { path: head.path.clone(), text: String::from_utf8_lossy(&bytes).into() }
+        TextFile { path: head.path.clone(), text: String::from_utf8_lossy(&bytes).replace('\r', "\n") }
     } else {
         TextFile::read(&head.path, &mut Inputs::default()).ok()?
     };

@@ -310,4 +310,10 @@ pub enum NoteKind {
     SettingsDiffer,
     /// Source names stand for more than one position.
     NamesClash,
+    /// Sources jump. Each one's values are the size in mas, and the MJDs of the sessions before and after.
+    SourceJumps,
+    /// Sources scatter far more than the others. Each one's value is its scatter in mas.
+    UnstableSources,
+    /// Sessions that are stacked have too few sources, or too weak ones, to be aligned by themselves.
+    SessionsWithoutSeries,
 }

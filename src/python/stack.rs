@@ -146,6 +146,18 @@ impl GlobalSolution {
         columns(py, &self.0.sources(self.1).map_err(exception)?)
     }
 
+    /// That of `series.csv`: each source in each session.
+    #[getter]
+    fn series<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        columns(py, &self.0.series(self.1).map_err(exception)?)
+    }
+
+    /// That of `histories.csv`: each source's wander, motion and jumps.
+    #[getter]
+    fn histories<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        columns(py, &self.0.histories(self.1).map_err(exception)?)
+    }
+
     fn __repr__(&self) -> String {
         format!("<arcframe.GlobalSolution {}>", self.1)
     }

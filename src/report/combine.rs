@@ -177,6 +177,7 @@ impl Results<'_> {
             Section::new("Notes").text(self.notes()),
         ];
         Page {
+            headline: String::new(),
             warnings: Vec::new(),
             title: "Combined frame".into(),
             subtitle: self.origin(0..self.catalogues.len(), ", "),

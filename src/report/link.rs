@@ -242,7 +242,14 @@ fn page(link: &Link, origin: &Origin) -> Page {
     ];
     let title =
         format!("{} of the VLBI and optical frames", if link.injected.is_some() { "Simulated link" } else { "Link" });
-    Page { warnings: Vec::new(), title, subtitle: frames(origin), verdict: verdict(link), sections }
+    Page {
+        headline: String::new(),
+        warnings: Vec::new(),
+        title,
+        subtitle: frames(origin),
+        verdict: verdict(link),
+        sections,
+    }
 }
 
 fn star_section(link: &Link) -> Section {

@@ -6,6 +6,8 @@ pub(crate) mod combine;
 pub(crate) mod differences;
 mod example;
 mod exchange;
+mod explore;
+mod headline;
 mod html;
 mod inspection;
 pub(crate) mod link;

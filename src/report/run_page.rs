@@ -3,6 +3,7 @@
 use super::html::{Arrow, Chart, Figure, Mark, Page, Section, sky_map};
 use super::terminal::Row;
 use super::{agreement, terminal, warnings};
+use super::{explore, headline};
 use crate::messages::Reason;
 use crate::records::SessionData;
 use crate::solve::Run;
@@ -31,14 +32,15 @@ pub fn page(run: &Run, pairs: &[FramePair]) -> Page {
     verdict.extend(terminal::calc_agreement(session));
     verdict.extend(run.skipped().iter().map(ToString::to_string));
 
-    let mut sections = vec![Section::new("Methods").table(terminal::method_rows(solutions)), frames(pairs)];
-    sections.extend(solutions.iter().map(|solution| residuals(session, solution)));
-    sections.extend([
-        orientation(session, solutions),
-        calibration(session, solutions),
-        arcs(solutions),
+    let mut sections = vec![
+        Section::new("Methods").table(terminal::method_rows(solutions)),
+        explore::residuals(session, solutions),
         dropped(solutions),
-    ]);
+        frames(pairs),
+        explore::sources(solutions),
+    ];
+    sections.extend(solutions.iter().map(|solution| residuals(session, solution)));
+    sections.extend([orientation(session, solutions), calibration(session, solutions), arcs(solutions)]);
     sections.push(
         Section::new("Editing")
             .text(edited.decisions().iter().map(ToString::to_string))
@@ -47,7 +49,14 @@ pub fn page(run: &Run, pairs: &[FramePair]) -> Page {
     sections.push(Section::new("Notes on the input and the model").text(run.notes().map(ToString::to_string)));
     let span = session.span().map_or(String::new(), |(start, end)| format!("; {start} to {end} UTC"));
     let warnings = warnings::lines(&warnings::of_one_session(run.warnings()));
-    Page { title: session.name.clone(), subtitle: terminal::contents(session) + &span, warnings, verdict, sections }
+    Page {
+        title: session.name.clone(),
+        headline: headline::of_run(run),
+        subtitle: terminal::contents(session) + &span,
+        warnings,
+        verdict,
+        sections,
+    }
 }
 
 /// The table of differences, and a map for each method against the reference.

@@ -5,11 +5,16 @@ use super::html::{Chart, Mark, Page, Section};
 use super::terminal::{Row, aligned, heading, median_error_mas, paragraph};
 use super::warnings::{self, Raised};
 use super::{Bundle, Report, agreement, run_page, summary};
+use super::{explore, headline};
 use crate::error::Result;
 use crate::formats::sinex::Site;
+use crate::messages::Warning;
 
+use crate::formats::catalogue::{iers_designation, write_icrf3};
+use crate::frames::catalogue::Entry;
 use crate::solve::agreement::{Frame, FramePair, agreement};
 use crate::solve::tables;
+use crate::stack::history::{self, Stability};
 use crate::stack::sums::GlobalSolution;
 use crate::stack::{Content, Member, Stack};
 use crate::units::{PS_S, YEAR_DAYS};
@@ -135,6 +140,7 @@ impl Global<'_> {
         let sections = vec![
             Section::new("Methods").table(self.rows()),
             run_page::frames(&self.pairs),
+            explore::histories(self.solutions),
             sessions.figures(
                 Chart::new("date (year)", "delay fit, wrms (ps)")
                     .trace("", Mark::Dots, fits)
@@ -153,6 +159,12 @@ impl Global<'_> {
         ];
         Page {
             title: "Global solution".into(),
+            headline: headline::of_stack(
+                self.solutions,
+                self.failed.len()
+                    + self.members.iter().filter(|member| member.warnings.iter().any(Warning::fails_session)).count(),
+                !self.warnings.is_empty(),
+            ),
             subtitle: format!("{} sessions", self.members.len() + self.failed.len()),
             warnings: warnings::lines(&self.warnings),
             verdict: self.verdict(),
@@ -170,6 +182,8 @@ impl Global<'_> {
                 "reduced_chi_squared": each.reduced_chi_squared,
                 "sources_estimated": each.sources.len(),
                 "datum": each.datum,
+                "stable_sources": names_of(each, Stability::Stable),
+                "unstable_sources": names_of(each, Stability::Unstable),
                 "notes": each.notes.iter().map(ToString::to_string).collect::<Value>(),
             })
         };
@@ -193,6 +207,12 @@ impl Global<'_> {
         for solution in self.solutions {
             let method = solution.method;
             bundle.add_table(format!("{method}/sources.csv"), tables::sources(&solution.sources));
+            bundle.add_table(format!("{method}/series.csv"), history::tables::series(solution));
+            bundle.add_table(format!("{method}/histories.csv"), history::tables::histories(solution));
+            bundle.add(format!("{method}/catalogue.txt"), icrf3_text(solution));
+            stable_sources_toml(solution)
+                .into_iter()
+                .for_each(|text| bundle.add(format!("{method}/stable-sources.toml"), text));
             let members = self.members.iter().filter(|member| member.observations.contains_key(method.name()));
             let sites = Site::each_once(members.flat_map(|member| &member.sites));
             if let Some(sinex) =
@@ -208,4 +228,30 @@ impl Global<'_> {
         bundle.add_table("comparison.csv", agreement::table(&self.pairs));
         bundle
     }
+}
+
+fn names_of(solution: &GlobalSolution, stability: Stability) -> Vec<&str> {
+    let own =
+        solution.sources.iter().enumerate().filter(|(source, _)| solution.histories.stability(*source) == stability);
+    own.map(|(_, source)| source.entry.name.as_str()).collect()
+}
+
+/// The proposal for a datum, if there are enough stable sources for one.
+fn stable_sources_toml(solution: &GlobalSolution) -> Option<String> {
+    let names = names_of(solution, Stability::Stable);
+    let lines: String = names.iter().map(|&name| format!("    {},\n", toml::Value::from(name))).collect();
+    (names.len() >= 2).then(|| {
+        format!("# The sources that kept their place best: a proposal for a datum.\n[datum]\nsources = [\n{lines}]\n")
+    })
+}
+
+/// The frame in the format of ICRF3, whose names are IERS designations where those are known.
+fn icrf3_text(solution: &GlobalSolution) -> String {
+    let renamed =
+        |entry: &Entry| Entry { name: iers_designation(entry).unwrap_or(&entry.name).into(), ..entry.clone() };
+    let entries: Vec<Entry> = solution.sources.iter().map(|source| renamed(&source.entry)).collect();
+    write_icrf3(
+        &entries,
+        &format!("{} solution of {} sessions, with {}", solution.method, solution.sessions, solution.datum),
+    )
 }

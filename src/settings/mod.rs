@@ -82,6 +82,24 @@ pub struct CheckOptions {
     pub stack_failed_sessions: bool,
 }
 
+/// What a global solution learns from each source's positions, session by session.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct HistoryOptions {
+    /// A source with so many sessions gets its own wander and a proper motion.
+    #[schemars(range(min = 4, max = 100_000))]
+    pub min_sessions: usize,
+    /// Weight each source by its own wander and jumps, and keep the unstable ones out of the datum. If false, they are only reported.
+    pub apply: bool,
+}
+
+impl Default for HistoryOptions {
+    fn default() -> Self {
+        Self { min_sessions: 10, apply: true }
+    }
+}
+
 /// Files for other programs.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -130,6 +148,8 @@ pub struct Config {
     pub datum: DatumOptions,
     /// `[arcs]`.
     pub arcs: ArcOptions,
+    /// `[histories]`.
+    pub histories: HistoryOptions,
     /// `[comparison]`.
     pub comparison: ComparisonOptions,
     /// `[checks]`.

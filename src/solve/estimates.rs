@@ -193,6 +193,8 @@ pub struct Estimates {
     pub residuals: Vec<Residual>,
     pub dropped: BTreeMap<Reason, usize>,
     pub source_normals: NormalEquations,
+    /// The wander of each source that they include.
+    pub source_wander_mas: f64,
     /// Of stations, Earth orientation and sources, for `classical`.
     pub full_normals: Option<NormalEquations>,
     /// The median distance by which the sources move if the model of sub-daily Earth orientation is left out.

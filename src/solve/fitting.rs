@@ -90,7 +90,7 @@ pub fn solution(
     data: &Prefit,
     selection: &Selection,
     sources: &[Option<usize>],
-    SourceReview { datum, reliability }: &SourceReview,
+    SourceReview { datum, reliability, wander_mas }: &SourceReview,
     equations: &Equations,
     fit: &Fit,
 ) -> Estimates {
@@ -144,6 +144,7 @@ pub fn solution(
         residuals: selection.dropped.iter().zip(&data.model.observations).map(residual).collect(),
         dropped: selection.counts(),
         source_normals: normal_equations(equations, fit, |parameter| matches!(parameter, Parameter::Source(_))),
+        source_wander_mas: *wander_mas,
         full_normals: None,
         subdaily_shift_rad: None,
         unknowns: fit.factor.free_unknowns(),

@@ -59,7 +59,13 @@ fn datum(
     let candidate = |index: usize| {
         let unknown = sources[index]?;
         let (offset_rad, covariance_rad2) = estimate(index, unknown);
-        Some(Candidate { source: &data.session.sources[index], unknown, offset_rad, covariance_rad2 })
+        Some(Candidate {
+            source: &data.session.sources[index],
+            unknown,
+            offset_rad,
+            covariance_rad2,
+            is_unstable: false,
+        })
     };
     let candidates: Vec<Candidate> = (0..sources.len()).filter_map(candidate).collect();
     if candidates.is_empty() {
@@ -73,6 +79,7 @@ pub struct SourceReview {
     /// The final one.
     pub datum: SkyDatum,
     pub reliability: Reliability,
+    pub wander_mas: f64,
 }
 
 impl SourceReview {
@@ -90,7 +97,11 @@ impl SourceReview {
             ([fit.x[first], fit.x[first + 1]], Matrix2::from_fn(|a, b| covariance[(place + a, place + b)]))
         };
         let datum = datum(data, sources, estimate, &config.datum)?;
-        Ok(Self { reliability: Reliability::of(equations, fit, sources, &datum.moved, wander_rad2(config)), datum })
+        Ok(Self {
+            reliability: Reliability::of(equations, fit, sources, &datum.moved, wander_rad2(config)),
+            datum,
+            wander_mas: config.weights.source_wander_mas,
+        })
     }
 
     /// Withholds each source whose move a single blunder would explain. Returns whether there was any.

@@ -6,8 +6,11 @@ use crate::messages::Warning;
 use crate::records::Provenance;
 use crate::solve::Totals;
 use crate::time::Epoch;
-use crate::units::Direction;
+use crate::units::{Direction, MAS_RAD};
+use faer::Mat;
+use faer::linalg::solvers::Solve;
 use serde::{Deserialize, Serialize};
+use std::borrow::Cow;
 
 /// One source of a reduced session.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -35,6 +38,9 @@ pub struct ReducedMethod {
     /// Absent in a file of release 0.1.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub totals: Option<Totals>,
+    /// The wander of each source that the equations include. Absent in a file of release 0.1.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub wander_mas: Option<f64>,
     pub wrms_delay_s: Option<f64>,
     /// The right-hand side, then the matrix's lower triangle by rows.
     #[serde(skip)]
@@ -46,6 +52,37 @@ impl ReducedMethod {
     pub fn count(&self) -> usize {
         let size = 2 * self.sources.len();
         size + size * (size + 1) / 2
+    }
+
+    /// The wander in the equations. A file that does not say has the `usual` one, unless its weights are too large for that.
+    pub fn included_wander_mas(&self, usual_mas: f64) -> f64 {
+        let allows_it =
+            || (0..2 * self.sources.len()).all(|row| self.matrix(row, row) * (usual_mas * MAS_RAD).powi(2) < 1.0);
+        self.wander_mas.unwrap_or_else(|| if allows_it() { usual_mas } else { 0.0 })
+    }
+
+    /// The equations with a variance added to each source's coordinates. A negative one takes wander out.
+    pub fn with_added_variances(&self, added_mas2: &[f64]) -> Cow<'_, Self> {
+        if added_mas2.iter().all(|&added| added == 0.0) {
+            return Cow::Borrowed(self);
+        }
+        // With Δ those variances, N becomes (I + N Δ)⁻¹ N, and the right-hand side likewise.
+        let (size, added_rad2) = (2 * self.sources.len(), |row: usize| added_mas2[row / 2] * MAS_RAD * MAS_RAD);
+        let gain = Mat::from_fn(size, size, |row, column| {
+            f64::from(row == column) + self.matrix(row, column) * added_rad2(column)
+        });
+        let sides =
+            Mat::from_fn(
+                size,
+                size + 1,
+                |row, column| if column < size { self.matrix(row, column) } else { self.right(row) },
+            );
+        let solved = &gain.partial_piv_lu().solve(sides);
+        let triangle = (0..size)
+            .flat_map(|row| (0..=row).map(move |column| solved[(row, column)].midpoint(solved[(column, row)])));
+        let taken_up: f64 = (0..size).map(|row| self.right(row) * added_rad2(row) * solved[(row, size)]).sum();
+        let numbers = solved.col(size).iter().copied().chain(triangle).collect();
+        Cow::Owned(Self { numbers, chi_squared: self.chi_squared - taken_up, ..self.clone() })
     }
 
     pub fn right(&self, row: usize) -> f64 {

@@ -11,6 +11,7 @@
 //! let stack = simulation.setup().stack(reduced)?;
 //! assert_eq!(stack.sources(Method::Classical)?.integers("sessions")?[0], 2);
 //! assert!(stack.methods().contains(&Method::ArcNetwork) && stack.failed().is_empty() && stack.warnings().is_empty());
+//! assert_eq!((stack.series(Method::Classical)?.len(), stack.histories(Method::Classical)?.len()), (26, 13));
 //! assert_eq!(stack.sessions().texts("status")?, ["stacked"; 2]);
 //! # Ok::<(), arcframe::Error>(())
 //! ```
@@ -19,6 +20,7 @@ mod batch;
 pub(crate) mod equations;
 mod file;
 mod find;
+pub(crate) mod history;
 mod member;
 mod reduced;
 mod roster;
@@ -39,6 +41,7 @@ use crate::method::Method;
 use crate::solve::tables;
 use crate::table::{Table, find};
 use member::Store;
+use rayon::prelude::*;
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -142,15 +145,29 @@ impl Setup {
             Ok(sums) => sums,
             Err(cause) => return Ok(Err(cause)),
         };
+        let config = self.config();
+        let read = |(place, member): (usize, &&mut Member)| {
+            member.with_equations(method, |equations| sums.readings(place, equations, member.middle(), config))
+        };
+        let readings = members.par_iter().enumerate().map(read).collect::<Result<Vec<_>>>()?;
+        let has_readings: Vec<bool> = readings.iter().map(Option::is_some).collect();
+        sums.learn(&readings.into_iter().map(Option::unwrap_or_default).collect::<Vec<_>>(), config);
         for (place, member) in members.iter_mut().enumerate() {
-            if !member.with_equations(method, |equations| sums.add(place, equations, member.middle()))? {
+            if !member.with_equations(method, |equations| sums.add(place, equations, member.middle(), config))? {
                 member.observations.remove(method.name());
                 member
                     .skipped
                     .push([method.to_string(), "it shares fewer than two sources with the other sessions".into()]);
             }
         }
-        Ok(sums.solve(method, &self.config().datum, self.config().output.sinex_max_sources))
+        let unread = members
+            .iter()
+            .zip(has_readings)
+            .filter(|(member, has)| !has && member.observations.contains_key(method.name()));
+        let note = NoteKind::SessionsWithoutSeries.naming(unread.map(|(member, _)| &member.name));
+        let solution = sums.solve(method, members.iter().map(|member| member.name.clone()).collect(), config);
+        Ok(solution
+            .map(|solution| GlobalSolution { notes: solution.notes.into_iter().chain(note).collect(), ..solution }))
     }
 }
 
@@ -180,6 +197,22 @@ impl Stack {
     /// If that method gave none.
     pub fn sources(&self, method: Method) -> Result<Table> {
         Ok(tables::sources(&self.solution(method)?.sources))
+    }
+
+    /// Each source in each session, aligned to one method's frame, with the columns of `series.csv`.
+    ///
+    /// # Errors
+    /// If that method gave no frame.
+    pub fn series(&self, method: Method) -> Result<Table> {
+        Ok(history::tables::series(self.solution(method)?))
+    }
+
+    /// Each source's wander, proper motion, jumps and stability, with the columns of `histories.csv`.
+    ///
+    /// # Errors
+    /// If that method gave no frame.
+    pub fn histories(&self, method: Method) -> Result<Table> {
+        Ok(history::tables::histories(self.solution(method)?))
     }
 
     /// One row per session, with the columns of `sessions.csv`.

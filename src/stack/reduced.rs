@@ -85,7 +85,7 @@ impl Setup {
     /// A digest of all that the reduction of a session depends on, beside the content of its files.
     pub(super) fn settings_digest(&self, session: &Path) -> Result<String> {
         let mut config = self.config().clone();
-        (config.run, config.comparison, config.checks, config.output) = Default::default();
+        (config.run, config.comparison, config.checks, config.output, config.histories) = Default::default();
         config.run.methods = self.config().methods();
         config.run.methods.sort();
         let eop_keyword = config.apriori.eop.clone().filter(|_| config.apriori.eop_path().is_none());
@@ -178,6 +178,7 @@ fn equations(solution: &Estimates) -> ReducedMethod {
         chi_squared: normals.chi_squared,
         freedom: normals.freedom,
         totals: Some(normals.totals),
+        wander_mas: Some(solution.source_wander_mas),
         wrms_delay_s: solution.wrms_delay_s(),
         numbers: normals.gradient.iter().copied().chain(triangle).collect(),
     }

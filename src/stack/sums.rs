@@ -1,8 +1,10 @@
 //! One frame from the normal equations of many sessions.
 //!
-//! It takes two passes over the sessions, one for the sources and one for the sums, and holds none of them.
+//! It takes three passes over the sessions, for the sources, their histories and the sums, and holds none of them.
 
 use super::equations::ReducedMethod;
+use super::history::readings::{self, Reading};
+use super::history::{Histories, Stability};
 use super::roster::{Roster, largest_frame};
 use crate::frames::catalogue::{Catalogue, Entry};
 use crate::math::lsq::dense::PairedEquations;
@@ -11,7 +13,7 @@ use crate::messages::{Note, NoteKind, Unsolved};
 use crate::method::Method;
 use crate::parameters::Parameter;
 use crate::records::Source;
-use crate::settings::DatumOptions;
+use crate::settings::{Config, DatumOptions};
 use crate::solve::datum::{Candidate, SkyDatum};
 use crate::solve::sources::covariance_alone;
 use crate::solve::{NormalEquations, SourceEstimate, Totals};
@@ -30,12 +32,13 @@ pub struct Census {
     sessions: Vec<Vec<usize>>,
 }
 
-/// The second pass: the sums.
+/// The later passes.
 pub struct Sums {
     /// For each session of the census, the places of its sources; `None` if it is not tied to the frame.
     sessions: Vec<Option<Vec<usize>>>,
     sources: Vec<Entry>,
     clashes: Vec<String>,
+    histories: Histories,
     matrix: Mat<f64>,
     right: Vec<f64>,
     /// At the a priori positions.
@@ -60,6 +63,9 @@ pub struct GlobalSolution {
     pub datum: String,
     pub normals: Option<NormalEquations>,
     pub reduced_chi_squared: f64,
+    pub histories: Histories,
+    /// In the order in which the histories count them.
+    pub session_names: Vec<String>,
     pub warnings: Vec<Warning>,
     pub notes: Vec<Note>,
 }
@@ -96,6 +102,7 @@ impl Census {
             sessions: self.sessions.into_iter().zip(members).map(renumber).collect(),
             sources: kept.iter().map(|&source| all[source].clone()).collect(),
             clashes: self.roster.clashes,
+            histories: Histories::default(),
             matrix: Mat::zeros(2 * kept.len(), 2 * kept.len()),
             right: vec![0.0; 2 * kept.len()],
             chi_squared: 0.0,
@@ -108,9 +115,40 @@ impl Census {
 }
 
 impl Sums {
-    /// Adds the equations that the census met as number `session`; false if they are not tied to the frame.
-    pub fn add(&mut self, session: usize, equations: &ReducedMethod, middle: Epoch) -> bool {
+    /// The positions of the session that the census met as number `session`; `None` if it is not tied to the frame, or gives none.
+    pub fn readings(
+        &self,
+        session: usize,
+        equations: &ReducedMethod,
+        middle: Epoch,
+        config: &Config,
+    ) -> Option<Vec<Reading>> {
+        let a_priori: Vec<_> =
+            self.sessions.get(session)?.as_ref()?.iter().map(|&place| (place, self.sources[place].direction)).collect();
+        readings::of(
+            equations,
+            &a_priori,
+            equations.included_wander_mas(config.weights.source_wander_mas),
+            middle.mjd_utc(),
+        )
+    }
+
+    /// Finds the histories from the readings of all sessions.
+    pub fn learn(&mut self, readings: &[Vec<Reading>], config: &Config) {
+        let directions: Vec<_> = self.sources.iter().map(|entry| entry.direction).collect();
+        self.histories = Histories::of(readings, &directions, &config.histories, config.weights.source_wander_mas);
+    }
+
+    /// Adds that session's equations; false if they are not tied to the frame.
+    pub fn add(&mut self, session: usize, equations: &ReducedMethod, middle: Epoch, config: &Config) -> bool {
         let Some(Some(places)) = self.sessions.get(session) else { return false };
+        let included_mas2 = equations.included_wander_mas(config.weights.source_wander_mas).powi(2);
+        let added_mas2 = |&place: &usize| {
+            let own_mas2 =
+                self.histories.variance_in_stack_mas2(place, middle.mjd_utc()).filter(|_| config.histories.apply);
+            own_mas2.map_or(0.0, |own_mas2| own_mas2 - included_mas2)
+        };
+        let equations = equations.with_added_variances(&places.iter().map(added_mas2).collect::<Vec<_>>());
         let unknowns: Vec<usize> = places.iter().flat_map(|place| [2 * place, 2 * place + 1]).collect();
         // From the session's estimate to the global a priori position.
         let shift = |(&place, source): (&usize, &crate::stack::equations::ReducedSource)| {
@@ -147,13 +185,13 @@ impl Sums {
         true
     }
 
-    /// The normal equations are kept for the result if there are at most `keep_normals` sources.
     pub fn solve(
-        self,
+        mut self,
         method: Method,
-        options: &DatumOptions,
-        keep_normals: usize,
+        session_names: Vec<String>,
+        config: &Config,
     ) -> Result<GlobalSolution, Unsolved> {
+        let (options, keep_normals) = (&config.datum, config.output.sinex_max_sources);
         let source = |entry: &Entry| Source {
             name: entry.name.clone(),
             iers_name: entry.aliases.first().cloned(),
@@ -167,6 +205,7 @@ impl Sums {
                 unknown: 2 * place,
                 offset_rad: [x[2 * place], x[2 * place + 1]],
                 covariance_rad2: covariance_rad2(place),
+                is_unstable: config.histories.apply && self.histories.stability(place) == Stability::Unstable,
             };
             SkyDatum::new((0..sources.len()).map(candidate).collect(), options)
         };
@@ -186,6 +225,8 @@ impl Sums {
             SourceEstimate::new(entry.clone(), [x[2 * place], x[2 * place + 1]], *covariance_rad2, &datum, 2 * place)
         };
         let estimates: Vec<SourceEstimate> = self.sources.iter().zip(&blocks).enumerate().map(estimate).collect();
+        let frame: Vec<Entry> = estimates.iter().map(|source| source.entry.clone()).collect();
+        self.histories.refer_to(&frame, x.as_chunks().0);
         let chi_squared = self.chi_squared - x.iter().zip(&self.right).map(|(x, right)| x * right).sum::<f64>();
         let freedom = self.freedom - x.len() as f64 + 3.0;
         let normals = kept.map(|matrix| {
@@ -216,7 +257,9 @@ impl Sums {
             datum: datum.description,
             normals,
             reduced_chi_squared: chi_squared / freedom,
-            notes: NoteKind::NamesClash.naming(&self.clashes).into_iter().collect(),
+            notes: NoteKind::NamesClash.naming(&self.clashes).into_iter().chain(self.histories.notes(&frame)).collect(),
+            histories: self.histories,
+            session_names,
         })
     }
 }

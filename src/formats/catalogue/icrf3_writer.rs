@@ -97,3 +97,14 @@ fn row(entry: &Entry) -> String {
          {correlation:7.4} {mean_mjd:9.1} {first_mjd:8.1} {last_mjd:8.1} {sessions:5} {delays:6}      0"
     )
 }
+
+/// `0851+202`, or `1038+52A` for one of a close pair.
+fn is_iers_designation(name: &str) -> bool {
+    matches!(name.as_bytes(), [hours @ .., b'+' | b'-', a, b, last]
+        if hours.len() == 4 && hours.iter().chain([a, b]).all(u8::is_ascii_digit) && last.is_ascii_alphanumeric())
+}
+
+/// Its IERS designation, if that is among its names. An alias comes first: a session's own name can look like one and not be it.
+pub fn iers_designation(entry: &Entry) -> Option<&str> {
+    entry.aliases.iter().chain([&entry.name]).map(String::as_str).find(|name| is_iers_designation(name))
+}

@@ -13,7 +13,7 @@ mod sou;
 pub(super) mod tests;
 mod values;
 
-pub use icrf3_writer::{icrf_designation, write_icrf3};
+pub use icrf3_writer::{icrf_designation, iers_designation, write_icrf3};
 
 use super::input::Inputs;
 use super::sky_table::{TableFile, has_table, transcribe_aligned};

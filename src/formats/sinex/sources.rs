@@ -1,16 +1,10 @@
 //! The block `SOURCE/ID`: each source's code, IERS designation, ICRF designation and own name.
 
 use super::{code, distinct};
-use crate::formats::catalogue::icrf_designation;
+use crate::formats::catalogue::{icrf_designation, iers_designation};
 use crate::frames::catalogue::Entry;
 use crate::units::Direction;
 use std::f64::consts::TAU;
-
-/// `0851+202`, or `1038+52A` for one of a close pair.
-fn is_iers_designation(name: &str) -> bool {
-    matches!(name.as_bytes(), [hours @ .., b'+' | b'-', a, b, last]
-        if hours.len() == 4 && hours.iter().chain([a, b]).all(u8::is_ascii_digit) && last.is_ascii_alphanumeric())
-}
 
 /// By the IERS's rule: the hours and minutes of right ascension and the tenths of a degree of declination in B1950, cut off.
 fn designation_by_rule(direction: &Direction) -> String {
@@ -22,18 +16,17 @@ fn designation_by_rule(direction: &Direction) -> String {
 
 /// The block's lines, and a comment if some designations are our own work.
 pub fn identifications(sources: &[Entry]) -> (String, Option<String>) {
-    // An alias comes from a catalogue or the IVS's table. A session's own name can look like a designation and not be it.
-    let known =
-        |entry: &Entry| entry.aliases.iter().chain([&entry.name]).find(|name| is_iers_designation(name)).cloned();
-    let designations: Vec<String> =
-        sources.iter().map(|entry| known(entry).unwrap_or_else(|| designation_by_rule(&entry.direction))).collect();
+    let designations: Vec<String> = sources
+        .iter()
+        .map(|entry| iers_designation(entry).map_or_else(|| designation_by_rule(&entry.direction), Into::into))
+        .collect();
     let columns = distinct(designations.iter().map(String::as_str), 8)
         .into_iter()
         .zip(distinct(sources.iter().map(|entry| entry.name.as_str()), 48));
     let line = |(index, (entry, (designation, name))): (usize, (&Entry, (String, String)))| {
         format!(" {} {designation:<8} {:<16.16} {name}\n", code(index), icrf_designation(entry))
     };
-    let by_rule = sources.iter().filter(|entry| known(entry).is_none()).count();
+    let by_rule = sources.iter().filter(|entry| iers_designation(entry).is_none()).count();
     let remark = (by_rule > 0)
         .then(|| format!("{by_rule} IERS designations are formed from the position, for want of a table of names."));
     (sources.iter().zip(columns).enumerate().map(line).collect(), remark)

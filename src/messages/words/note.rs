@@ -2,6 +2,7 @@
 
 use crate::messages::NoteKind::{self, *};
 use crate::messages::{Example, Note, Subject};
+use crate::time::Epoch;
 use std::fmt;
 
 impl fmt::Display for Note {
@@ -267,6 +268,9 @@ ScansOfOneAntenna => format!("{count} scans of the schedule have one antenna, an
             SettingsDiffer => format!(
                 "The sessions were reduced with {count} different settings, releases or sets of a priori files."
             ),
+            SourceJumps => format!("These sources jump, and so are unstable: {names}."),
+            UnstableSources => format!("These sources scatter far more than the others, and so are unstable: {names}."),
+            SessionsWithoutSeries => format!("These sessions are stacked, but are too weak for series.csv: {names}."),
             NamesClash => {
                 format!("These names stand for more than one position, and the later ones get a number: {names}.")
             }
@@ -279,6 +283,16 @@ fn subject(kind: NoteKind, Subject { name, values, other }: &Subject) -> String 
     let ([value, second], other) = (first_two(values), other.as_deref().unwrap_or_default());
     match kind {
         Together => format!("{name} ({value} observations)"),
+        SourceJumps => {
+            let day = |place: usize| {
+                values
+                    .get(place)
+                    .and_then(|&mjd| Epoch::from_mjd(mjd).ok())
+                    .map_or(String::new(), |epoch| format!("{:.10}", epoch.to_string()))
+            };
+            format!("{name} (by {value:.1} mas between {} and {})", day(1), day(2))
+        }
+        UnstableSources => format!("{name} ({value:.2} mas)"),
         SourcesFoundByPosition | StationsFoundByPosition => format!("{name} as {other}"),
         ChosenFromFolder => format!("{other} ({name})"),
         SourcesMoved => format!("{name} by {value:.1}″"),

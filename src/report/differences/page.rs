@@ -86,6 +86,7 @@ pub fn page(report: &Results) -> Page {
     ];
     let [first, second] = report.sides.each_ref().map(|side| side.entries.len());
     Page {
+        headline: String::new(),
         warnings: Vec::new(),
         title: report.title(),
         subtitle: format!("{first} and {second} sources"),

@@ -1,6 +1,7 @@
-//! Self-contained HTML pages: no script, and nothing to fetch.
+//! Self-contained HTML pages, with nothing to fetch. They can be read without their script, which adds ways to explore.
 //!
-//! The template escapes all text. Only a figure's SVG is taken as it is, and no user's text enters one.
+//! The template escapes all text. A figure's SVG is taken as it is, and no user's text enters one. The script gets its
+//! data as JSON without any `<`, and writes it only as text.
 
 mod chart;
 mod sky_map;
@@ -11,13 +12,20 @@ pub use sky_map::{Arrow, sky_map};
 
 use super::terminal::Row;
 use crate::error::{Error, Result};
+use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::Serialize;
+use sha2::{Digest, Sha256};
+
+const SCRIPT: &str =
+    concat!(include_str!("script/plot.js"), include_str!("script/residuals.js"), include_str!("script/sources.js"));
 
 /// A page: warnings and the verdict first, then sections.
 #[derive(Debug, Default, Serialize)]
 pub struct Page {
     pub title: String,
     pub subtitle: String,
+    /// The verdict in one plain sentence or two; may be empty.
+    pub headline: String,
     pub warnings: Vec<String>,
     pub verdict: Vec<String>,
     pub sections: Vec<Section>,
@@ -27,6 +35,7 @@ pub struct Page {
 #[derive(Debug, Default, Serialize)]
 pub struct Section {
     title: String,
+    explorer: Option<Explorer>,
     tables: Vec<Listing>,
     text: Vec<String>,
     /// Lines to copy, which follow the sentences.
@@ -38,7 +47,17 @@ pub struct Section {
 struct Listing {
     /// The label that opens the table, if it starts closed.
     folded: Option<String>,
+    /// It is the page's one table of sources, which the script sorts and searches.
+    of_sources: bool,
     rows: Vec<Row>,
+}
+
+/// A part that the script brings to life.
+#[derive(Debug, Serialize)]
+struct Explorer {
+    id: &'static str,
+    markup: &'static str,
+    json: String,
 }
 
 /// A drawing with its caption.
@@ -66,8 +85,30 @@ impl Section {
     }
 
     fn listing(mut self, folded: Option<String>, rows: Vec<Row>) -> Self {
-        self.tables.extend((rows.len() > 1).then_some(Listing { folded, rows }));
+        self.tables.extend((rows.len() > 1).then_some(Listing { folded, of_sources: false, rows }));
         self
+    }
+
+    /// The page's table of sources, whose rows begin with their names.
+    pub fn sources(self, rows: Vec<Row>) -> Self {
+        let (before, mut section) = (self.tables.len(), self.table(rows));
+        section.tables.iter_mut().skip(before).for_each(|table| table.of_sources = true);
+        section
+    }
+
+    /// Residuals to explore, as `Residuals` in residuals.js.
+    pub fn residuals(self, data: &impl Serialize) -> Self {
+        self.explorer("residuals", include_str!("residuals.html"), data)
+    }
+
+    /// The sources' histories, as `Histories` in sources.js.
+    pub fn histories(self, data: &impl Serialize) -> Self {
+        self.explorer("history", include_str!("history.html"), data)
+    }
+
+    fn explorer(self, id: &'static str, markup: &'static str, data: &impl Serialize) -> Self {
+        let json = serde_json::to_string(data).ok().map(|json| json.replace('<', "\\u003c"));
+        Self { explorer: json.map(|json| Explorer { id, markup, json }), ..self }
     }
 
     pub fn text(mut self, sentences: impl IntoIterator<Item = String>) -> Self {
@@ -93,6 +134,12 @@ impl Page {
         self.sections.retain(|section| section.tables.len() + section.text.len() + section.figures.len() > 0);
         let mut templates = minijinja::Environment::new();
         templates.add_global("program", crate::formats::output::PROGRAM);
+        let needs_script =
+            |section: &Section| section.explorer.is_some() || section.tables.iter().any(|table| table.of_sources);
+        // A browser reads CR LF as LF before it takes the digest by which the page allows this script and no other.
+        let script = if self.sections.iter().any(needs_script) { SCRIPT.replace("\r\n", "\n") } else { String::new() };
+        templates.add_global("script_digest", BASE64_STANDARD.encode(Sha256::digest(&script)));
+        templates.add_global("script", script);
         let page = templates.render_named_str("page.html", include_str!("page.html"), minijinja::value::Serde(&self));
         page.map_err(|cause| Error::input("report.html".as_ref(), "template", cause))
     }

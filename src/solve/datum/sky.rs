@@ -31,6 +31,8 @@ pub struct Candidate<'a> {
     /// Δα cos δ and Δδ from its a priori position, in any sound datum.
     pub offset_rad: [f64; 2],
     pub covariance_rad2: Matrix2<f64>,
+    /// Its history shows that it does not keep its place.
+    pub is_unstable: bool,
 }
 
 impl Candidate<'_> {
@@ -114,7 +116,7 @@ impl SkyDatum {
         };
         // Two sources that the user fixes by name stay fixed, and so does a list of which too little would be left.
         let fixed_by_name = options.kind == DatumKind::Fixed && !options.sources.is_empty();
-        let unmoved = |index: &usize| distances_mas[*index].is_none();
+        let unmoved = |index: &usize| distances_mas[*index].is_none() && !candidates[*index].is_unstable;
         if !fixed_by_name && chosen.iter().copied().filter(unmoved).count() >= 2 {
             chosen.retain(unmoved);
         }

@@ -26,12 +26,14 @@ fn stack_against_joint(sessions: &[SessionData], method: Method) -> [f64; 2] {
     let mut census = Census::default();
     reduced.iter().for_each(|equations| census.add(equations));
     let mut stack = census.close(None).unwrap();
+    stack.learn(&[], &config);
     assert!(reduced.iter().enumerate().all(|(place, equations)| stack.add(
         place,
         equations,
-        sessions[0].scans[0].epoch
+        sessions[0].scans[0].epoch,
+        &config
     )));
-    let stacked = stack.solve(method, &config.datum, 0).unwrap().sources;
+    let stacked = stack.solve(method, Vec::new(), &config).unwrap().sources;
 
     // The global sources come first. A session's own source unknowns stay, as the sources' wander in that session.
     let (mut joint, mut order, mut first) = (System::default(), Vec::new(), 2 * stacked.len());

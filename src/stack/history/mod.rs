@@ -1,0 +1,269 @@
+//! The sources' histories: their positions session by session, and what those say of each source.
+//!
+//! A session's axes are free, so each is rotated onto the courses of its sources, which are then fitted again.
+
+mod course;
+pub mod readings;
+pub mod tables;
+
+use crate::frames::catalogue::Entry;
+use crate::math::statistics::median;
+use crate::messages::{Note, NoteKind, Subject};
+use crate::settings::HistoryOptions;
+use crate::units::{Direction, MAS_RAD, Mat3, Measured, Vec3};
+use course::{Course, Level};
+use rayon::prelude::*;
+use readings::{Reading, turns};
+
+/// Each round of rotating and fitting leaves a small part of the error before it.
+const ROUNDS: usize = 6;
+/// In a rotation, a position that is so many errors off has half its weight.
+const ROBUST_SIGMAS: f64 = 5.0;
+/// No source is taken as steadier than this in a stack, and the typical source as no steadier than that.
+const LEAST_WANDER_MAS: f64 = 0.01;
+const LEAST_TYPICAL_MAS: f64 = 0.03;
+/// A source is stable within the first multiple of the typical scatter, and unstable if surely beyond the second.
+const STABLE_RATIO: f64 = 1.5;
+const UNSTABLE_RATIO: f64 = 3.0;
+/// The sessions beyond a jump get this multiple of it as their wander, which leaves them no say in the source's position.
+const BEYOND_JUMP: f64 = 30.0;
+
+/// How well a source keeps its place.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Stability {
+    /// It has too few sessions to tell.
+    Unknown,
+    Stable,
+    Ordinary,
+    Unstable,
+}
+
+impl Stability {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Unknown => "unknown",
+            Self::Stable => "stable",
+            Self::Ordinary => "ordinary",
+            Self::Unstable => "unstable",
+        }
+    }
+}
+
+/// One source's readings in order of time, and their course.
+#[derive(Debug, Clone, Default)]
+pub struct History {
+    pub readings: Vec<Reading>,
+    /// The session of each reading.
+    pub sessions: Vec<usize>,
+    course: Course,
+}
+
+/// A source's move from one session to the next, after which it stays.
+#[derive(Debug, Clone, Copy)]
+pub struct Jump {
+    /// The last session before it and the first after it.
+    pub between_mjd: [f64; 2],
+    pub size_mas: Measured,
+}
+
+/// The histories of a frame's sources, in its order.
+#[derive(Debug, Clone, Default)]
+pub struct Histories {
+    pub sources: Vec<History>,
+    /// The median scatter of the sources that have their own.
+    typical_mas: f64,
+    usual_mas2: f64,
+}
+
+impl History {
+    pub fn jumps(&self) -> impl Iterator<Item = Jump> {
+        (1..self.course.levels.len()).map(|level| {
+            let first = self.course.levels[level].first;
+            Jump {
+                between_mjd: [first - 1, first].map(|index| self.readings[index].mjd),
+                size_mas: self.course.jump_mas(level),
+            }
+        })
+    }
+
+    /// The level that the frame has: the latest that two sessions show, or else the one with the most delays.
+    fn present_level(&self) -> Option<&Level> {
+        let delays = |level: &&Level| {
+            self.readings[level.first..level.end].iter().map(|each| each.observations as u128).sum::<u128>()
+        };
+        self.course
+            .levels
+            .iter()
+            .rfind(|level| level.end - level.first > 1)
+            .or_else(|| self.course.levels.iter().max_by_key(delays))
+    }
+
+    /// The variance of each coordinate that a significant motion adds about the mean position.
+    fn drift_mas2(&self) -> f64 {
+        let Some([east, north]) = self.course.significant_motion_mas() else { return 0.0 };
+        let epochs: crate::math::statistics::Moments =
+            self.readings.iter().map(|each| each.mjd - self.readings[0].mjd).collect();
+        (east * east + north * north) / 2.0 * epochs.deviation().unwrap_or(0.0).powi(2)
+    }
+
+    /// The variance about a fixed position, with its error; `None` with too few sessions.
+    fn scatter_mas2(&self) -> Option<[f64; 2]> {
+        Some([self.course.wander_mas2 + self.drift_mas2(), self.course.wander_sigma_mas2?])
+    }
+}
+
+impl Histories {
+    /// `sessions` has each session's readings, of the sources at `directions`. `usual_mas` is the wander of one with few.
+    pub fn of(sessions: &[Vec<Reading>], directions: &[Direction], options: &HistoryOptions, usual_mas: f64) -> Self {
+        let mut sources = vec![History::default(); directions.len()];
+        let mut in_time: Vec<usize> = (0..sessions.len()).collect();
+        in_time.sort_by(|&a, &b| {
+            sessions[a]
+                .first()
+                .map_or(0.0, |each| each.mjd)
+                .total_cmp(&sessions[b].first().map_or(0.0, |each| each.mjd))
+        });
+        // For each session, the source and the index there of each of its readings.
+        let mut places = vec![Vec::new(); sessions.len()];
+        for (session, reading) in
+            in_time.into_iter().flat_map(|session| sessions[session].iter().map(move |each| (session, each)))
+        {
+            let history = &mut sources[reading.source];
+            places[session].push((reading.source, history.readings.len()));
+            history.readings.push(*reading);
+            history.sessions.push(session);
+        }
+        let mut all = Self { sources, typical_mas: 0.0, usual_mas2: usual_mas * usual_mas };
+        all.fit(options);
+        for _ in 0..ROUNDS {
+            places.iter().for_each(|own| all.align(own, directions));
+            all.fit(options);
+        }
+        let typical_mas2 = median(all.sources.iter().filter_map(|history| Some(history.scatter_mas2()?[0])));
+        Self { typical_mas: typical_mas2.unwrap_or(0.0).sqrt().max(LEAST_TYPICAL_MAS), ..all }
+    }
+
+    fn fit(&mut self, options: &HistoryOptions) {
+        let seen = self.sources.par_iter_mut().filter(|history| !history.readings.is_empty());
+        seen.for_each(|history| history.course = Course::of(&history.readings, options.min_sessions, self.usual_mas2));
+    }
+
+    /// Rotates one session onto the courses. A source counts as far as other sessions tell its course.
+    fn align(&mut self, own: &[(usize, usize)], directions: &[Direction]) {
+        let rows = |&(source, index): &(usize, usize)| {
+            let (history, turns) = (&self.sources[source], turns(&directions[source]));
+            let (reading, wander_mas2) = (&history.readings[index], self.wander_mas2(history));
+            let expected = history.course.expects(index, reading);
+            [0, 1].map(|axis| Row {
+                turn: turns[axis],
+                offset_mas: reading.offset_mas[axis] - expected[axis].0,
+                weight: (1.0 - expected[axis].1).max(0.0) / (reading.variance_mas2[axis] + wander_mas2),
+            })
+        };
+        let rows: Vec<[Row; 2]> = own.iter().map(rows).collect();
+        let (rotation_mas, covariance_mas2) = rotation(rows.as_flattened());
+        for (&(source, index), rows) in own.iter().zip(&rows) {
+            let reading = &mut self.sources[source].readings[index];
+            (0..2).for_each(|axis| reading.offset_mas[axis] -= rows[axis].turn.dot(&rotation_mas));
+            let leverage: f64 = rows.iter().map(|row| row.weight * row.turn.dot(&(covariance_mas2 * row.turn))).sum();
+            reading.wander_share = (1.0 - leverage / 2.0).clamp(0.0, 1.0);
+        }
+    }
+
+    /// A source's wander to weight it by. One that is too small to be told from none counts as what could be hidden.
+    fn wander_mas2(&self, History { course, .. }: &History) -> f64 {
+        let hidden_mas2 = course.wander_sigma_mas2.map_or(0.0, |sigma_mas2| sigma_mas2.min(self.usual_mas2));
+        course.wander_mas2.max(hidden_mas2).max(LEAST_WANDER_MAS.powi(2))
+    }
+
+    /// The variance of a source about the frame's position in the session at `mjd`; `None` if the usual figure stands.
+    pub fn variance_in_stack_mas2(&self, source: usize, mjd: f64) -> Option<f64> {
+        let history = &self.sources[source];
+        let index = history.readings.partition_point(|each| each.mjd < mjd).min(history.readings.len().checked_sub(1)?);
+        if history.course.level_of(index).first != history.present_level()?.first {
+            return Some((BEYOND_JUMP * history.jumps().map(|jump| jump.size_mas.value).sum::<f64>()).powi(2));
+        }
+        history.course.wander_sigma_mas2.map(|_| self.wander_mas2(history) + history.drift_mas2())
+    }
+
+    pub fn stability(&self, source: usize) -> Stability {
+        let (history, limit_mas2) = (&self.sources[source], |ratio: f64| (ratio * self.typical_mas).powi(2));
+        match history.scatter_mas2() {
+            _ if history.course.levels.len() > 1 => Stability::Unstable,
+            None => Stability::Unknown,
+            Some([variance, sigma]) if variance - 2.0 * sigma > limit_mas2(UNSTABLE_RATIO) => Stability::Unstable,
+            Some([variance, sigma]) if variance + sigma <= limit_mas2(STABLE_RATIO) => Stability::Stable,
+            Some(_) => Stability::Ordinary,
+        }
+    }
+
+    /// Turns all sessions onto the frame, whose sources are at `offsets_rad` from the a priori, and counts from it.
+    pub fn refer_to(&mut self, frame: &[Entry], offsets_rad: &[[f64; 2]]) {
+        let rows = |(history, (entry, offset_rad)): (&History, (&Entry, &[f64; 2]))| {
+            let (level, turns) = (history.present_level()?, turns(&entry.direction));
+            let weight = |axis: usize| ((entry.sigma_rad[axis] / MAS_RAD).powi(2) + LEAST_WANDER_MAS.powi(2)).recip();
+            Some([0, 1].map(|axis| Row {
+                turn: turns[axis],
+                offset_mas: level.offset_mas[axis] - offset_rad[axis] / MAS_RAD,
+                weight: weight(axis),
+            }))
+        };
+        let rows: Vec<Row> =
+            self.sources.iter().zip(frame.iter().zip(offsets_rad)).filter_map(rows).flatten().collect();
+        let (rotation_mas, _) = rotation(&rows);
+        for (history, (entry, offset_rad)) in self.sources.iter_mut().zip(frame.iter().zip(offsets_rad)) {
+            let turns = turns(&entry.direction);
+            for (reading, axis) in (0..history.readings.len()).flat_map(|reading| [(reading, 0), (reading, 1)]) {
+                history.readings[reading].offset_mas[axis] -=
+                    turns[axis].dot(&rotation_mas) + offset_rad[axis] / MAS_RAD;
+            }
+        }
+    }
+
+    /// On jumps, and on the other sources that are unstable.
+    pub fn notes(&self, frame: &[Entry]) -> Vec<Note> {
+        let all = || self.sources.iter().zip(frame).enumerate();
+        let jumps = all().flat_map(|(_, (history, entry))| {
+            history
+                .jumps()
+                .map(|jump| Subject::new(&entry.name, &[jump.size_mas.value, jump.between_mjd[0], jump.between_mjd[1]]))
+        });
+        let restless = all().filter(|&(source, (history, _))| {
+            self.stability(source) == Stability::Unstable && history.jumps().next().is_none()
+        });
+        let restless = restless
+            .filter_map(|(_, (history, entry))| Some(Subject::new(&entry.name, &[history.scatter_mas2()?[0].sqrt()])));
+        [NoteKind::SourceJumps.listing(jumps), NoteKind::UnstableSources.listing(restless)]
+            .into_iter()
+            .flatten()
+            .collect()
+    }
+}
+
+/// One coordinate of one source, in the fit of a rotation.
+struct Row {
+    turn: Vec3,
+    offset_mas: f64,
+    weight: f64,
+}
+
+/// The rotation that best explains the offsets, robustly, with its covariance. None where the rows do not tell one.
+fn rotation(rows: &[Row]) -> (Vec3, Mat3) {
+    const REWEIGHTINGS: usize = 4;
+    let (mut rotation_mas, mut covariance_mas2) = (Vec3::zeros(), Mat3::zeros());
+    for _ in 0..REWEIGHTINGS {
+        let misfit = |row: &Row| row.weight * (row.offset_mas - row.turn.dot(&rotation_mas)).powi(2);
+        // A session that is rotated as a whole has no outliers for that.
+        let scale = median(rows.iter().filter(|row| row.weight > 0.0).map(misfit)).unwrap_or(0.0).max(1.0)
+            * ROBUST_SIGMAS.powi(2);
+        let weight = |row: &Row| row.weight / (1.0 + misfit(row) / scale);
+        let normal: Mat3 = rows.iter().map(|row| row.turn * row.turn.transpose() * weight(row)).sum();
+        let right: Vec3 = rows.iter().map(|row| row.turn * (weight(row) * row.offset_mas)).sum();
+        let inverse = (normal + Mat3::identity() * 1e-9 * normal.trace())
+            .try_inverse()
+            .filter(|inverse| inverse.sum().is_finite());
+        let Some(inverse) = inverse else { break };
+        (rotation_mas, covariance_mas2) = (inverse * right, inverse);
+    }
+    (rotation_mas, covariance_mas2)
+}

@@ -1,0 +1,77 @@
+//! One session's positions with their own errors, from its normal equations.
+
+use crate::stack::equations::ReducedMethod;
+use crate::units::{Direction, MAS_RAD, Vec3};
+use faer::linalg::solvers::DenseSolveCore;
+use faer::{Mat, Side};
+
+/// With fewer sources, a rotation takes up nearly all that a session says of them.
+const FEWEST_SOURCES: usize = 3;
+/// Taking the wander out of a variance leaves at least this share, which is more than rounding does.
+const LEAST_SHARE: f64 = 1e-4;
+
+/// One source in one session.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Reading {
+    /// Its place in the frame.
+    pub source: usize,
+    pub mjd: f64,
+    /// Δα cos δ and Δδ from its a priori position.
+    pub offset_mas: [f64; 2],
+    /// Of the measurement, without wander.
+    pub variance_mas2: [f64; 2],
+    pub correlation: f64,
+    pub observations: usize,
+    /// The share of the variance of its wander that is left when the session is aligned.
+    pub wander_share: f64,
+}
+
+/// How a position moves per unit of rotation about x, y and z.
+pub fn turns(direction: &Direction) -> [Vec3; 2] {
+    let by_axis = [Vec3::x(), Vec3::y(), Vec3::z()].map(|axis| direction.turned_by(&axis));
+    [0, 1].map(|coordinate| Vec3::from_fn(|axis, _| by_axis[axis][coordinate]))
+}
+
+/// `a_priori` has the place and the a priori position of each of the session's sources, and `wander_mas` is in the equations.
+/// `None` if they do not give positions.
+pub fn of(
+    equations: &ReducedMethod,
+    a_priori: &[(usize, Direction)],
+    wander_mas: f64,
+    mjd: f64,
+) -> Option<Vec<Reading>> {
+    let size = Some(2 * a_priori.len()).filter(|_| a_priori.len() >= FEWEST_SOURCES)?;
+    let normal = Mat::from_fn(size, size, |row, column| equations.matrix(row, column) * MAS_RAD * MAS_RAD);
+    let rows: Vec<Vec3> = a_priori.iter().flat_map(|(_, direction)| turns(direction)).collect();
+    let rotations = Mat::from_fn(size, 3, |row, axis| rows[row][axis]);
+    // The errors are those of the datum in which each source counts by its own weight.
+    let weighted = Mat::from_fn(size, 3, |row, axis| {
+        [row & !1, row | 1].iter().map(|&own| normal[(row, own)] * rows[own][axis]).sum::<f64>()
+    });
+    let strength = (weighted.transpose() * &rotations).llt(Side::Lower).ok()?.inverse();
+    let inverse = (&normal + &weighted * strength * weighted.transpose()).llt(Side::Lower).ok()?.inverse();
+    let projector = &normal * &inverse;
+    let element = |a: usize, b: usize| {
+        let whole = projector.col(a).transpose() * inverse.col(b);
+        (whole, whole - wander_mas.powi(2) * (projector.col(a).transpose() * projector.col(b)))
+    };
+    let reading = |(own, (source, &(place, direction))): (
+        usize,
+        (&crate::stack::equations::ReducedSource, &(usize, Direction)),
+    )| {
+        let variance_mas2 =
+            [2 * own, 2 * own + 1].map(|row| element(row, row)).map(|(whole, own)| own.max(LEAST_SHARE * whole));
+        let reading = Reading {
+            source: place,
+            mjd,
+            offset_mas: source.estimate.offset_from(&direction).map(|offset_rad| offset_rad / MAS_RAD),
+            variance_mas2,
+            correlation: (element(2 * own, 2 * own + 1).1 / (variance_mas2[0] * variance_mas2[1]).sqrt())
+                .clamp(-1.0, 1.0),
+            observations: source.observations,
+            wander_share: 1.0,
+        };
+        variance_mas2.iter().all(|variance| variance.is_normal() && *variance > 0.0).then_some(reading)
+    };
+    equations.sources.iter().zip(a_priori).enumerate().map(reading).collect()
+}
