@@ -8,7 +8,7 @@ use std::time::Instant;
 
 const ROUNDS: usize = 9;
 
-/// Prints the median time of a stage. Its input is made anew each time, since a corrected session remembers its solutions.
+/// Prints the median time of a stage. Its input is made anew each time, since a session remembers its model and solutions.
 fn time<I, T>(name: &str, input: impl Fn() -> Result<I>, stage: impl Fn(I) -> Result<T>) -> Result<()> {
     let mut seconds = Vec::new();
     for _ in 0..ROUNDS {
@@ -29,8 +29,8 @@ fn main() -> Result<()> {
         let path = data.join(format!("vgosdb/{name}.tgz"));
         let edit = || setup.read(&path)?.edit();
         time("ingest and edit, from the archive", || Ok(()), |()| edit())?;
+        time("correct", edit, |edited| edited.correct())?;
         let edited = edit()?;
-        time("correct", || Ok(()), |()| edited.correct())?;
         for method in [Method::Classical, Method::ArcNetwork] {
             time(method.name(), || edited.correct(), |corrected| corrected.solve(method))?;
         }

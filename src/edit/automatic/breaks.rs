@@ -12,6 +12,8 @@ use crate::units::{HOUR_S, PS_S};
 /// The most passes of the fit at first, and after each change of the breaks.
 const MAX_PASSES: [usize; 2] = [10, 3];
 const MAX_ROUNDS: usize = 40;
+/// Each insignificant step costs a pass, so a clock keeps at most this many of them for another look.
+const MAX_DOUBTFUL: usize = 3;
 /// A step is measured over this time on either side, and over at least so many visits.
 const REACH_S: f64 = 1.5 * HOUR_S;
 const LEAST_REACH: usize = 4;
@@ -84,15 +86,16 @@ fn merit(size_s: Measured, options: &EditingOptions) -> f64 {
     size_s.value.abs() / (options.break_sigma * size_s.sigma).max(options.min_break_ps * PS_S)
 }
 
-/// Removes the weakest insignificant step of each clock, and returns whether there was any.
+/// Removes the weakest insignificant step of each clock, or more if it has many, and returns whether there was any.
 fn prune(fine: &mut Fine, options: &EditingOptions, noises: &[StationNoise], refused: &mut Vec<Step>) -> bool {
     let before = refused.len();
     for (clock, noise) in noises.iter().enumerate() {
         let own = fine.steps.iter().enumerate().filter(|(_, step)| step.clock == clock && !step.given);
-        let weakest = own
-            .map(|(place, step)| (place, merit(noise.added_to(step.size_s), options)))
-            .min_by(|a, b| a.1.total_cmp(&b.1));
-        if let Some((place, _)) = weakest.filter(|weakest| weakest.1 < 1.0) {
+        let merits = own.map(|(place, step)| (place, merit(noise.added_to(step.size_s), options)));
+        let mut weak: Vec<(usize, f64)> = merits.filter(|each| each.1 < 1.0).collect();
+        weak.sort_by(|a, b| a.1.total_cmp(&b.1));
+        weak.truncate(weak.len().saturating_sub(MAX_DOUBTFUL).max(1));
+        for place in (0..fine.steps.len()).rev().filter(|&place| weak.iter().any(|each| each.0 == place)) {
             refused.push(fine.steps.remove(place));
         }
     }

@@ -75,7 +75,6 @@ impl<'a> Fine<'a> {
             data,
             steps,
             growths: samples.all.iter().map(growth).collect(),
-
             equations: None,
             residuals_s: suspects_s,
             freedom: 1.0,
