@@ -20,8 +20,9 @@ const WORST_FIT: f64 = 9.0;
 /// A motion is significant beyond this χ² of two degrees of freedom, which chance gives one source in 3000.
 const MOTION_CHI_SQUARED: f64 = 16.0;
 
-/// A session's errors are right to a tenth, and so its variances to this share. More sessions do not average that out.
-const VARIANCE_DOUBT: f64 = 0.2;
+/// A source's errors in its sessions are right to some 15 %, and so its variances to this share. Turbulence makes them too
+/// small for low sources and too large for high ones, and more sessions do not average that out.
+const VARIANCE_DOUBT: f64 = 0.3;
 
 /// The readings between two jumps.
 #[derive(Debug, Clone, Copy, Default)]
