@@ -64,10 +64,8 @@ impl Global<'_> {
 
     fn verdict(&self) -> Vec<String> {
         let (stacked, failed) = (self.stacked().count(), self.failed.len());
-        let count = format!(
-            "{stacked} sessions are stacked, {} are unused, and {failed} are bad and skipped.",
-            self.members.len() - stacked
-        );
+        let count =
+            format!("Sessions: {stacked} stacked, {} unused, {failed} bad and skipped.", self.members.len() - stacked);
         let rows = self.members.iter().filter(|member| member.eop.is_some()).count();
         let eop = (rows > 0).then(|| format!("{rows} sessions give Earth orientation, in classical/eop.eoxy."));
         [count].into_iter().chain(eop).chain(agreement::verdict(&self.pairs)).collect()

@@ -49,6 +49,17 @@ function exploreSources(table) {
   element("source-tools", HTMLElement).hidden = false;
 }
 
+/**
+ * Takes the y from marks that are far out only because their errors are large, so that they do not set the scale.
+ * @param {{ x: number, y: number, error: number, colour: string }[]} marks
+ */
+function withoutVagueFarOnes(marks) {
+  const usualError = marks.map((mark) => mark.error).sort((a, b) => a - b)[(marks.length - 1) >> 1];
+  const telling = marks.filter(({ y, error }) => error <= 5 * usualError || Math.abs(y) > 4 * error);
+  const reach = telling.reduce((most, { y }) => Math.max(most, Math.abs(y)), 3 * usualError);
+  return marks.map((mark) => (Math.abs(mark.y) > reach ? { ...mark, y: null } : mark));
+}
+
 /** @param {Histories} data */
 function exploreHistories(data) {
   /** @type {Reading[]} */
@@ -78,7 +89,7 @@ function exploreHistories(data) {
     const thinned = readings.length < source.sessions ? `, of which ${readings.length} are shown` : "";
     element("history-title", HTMLElement).textContent = `${source.name} in ${source.sessions} session(s)${thinned}`;
     element("history", HTMLElement).hidden = false;
-    plot.show(marks, [first - margin, last + margin]);
+    plot.show(withoutVagueFarOnes(marks), [first - margin, last + margin]);
     point(-1);
     element("history", HTMLElement).scrollIntoView({ block: "nearest" });
   });
