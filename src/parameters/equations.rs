@@ -84,6 +84,7 @@ impl Equations {
 
     /// Adds an unknown that no observation after `end_s` depends on.
     pub fn add_until(&mut self, parameter: Parameter, end_s: f64) -> usize {
+        self.system.mark_passing(self.parameters.len());
         self.parameters.push(parameter);
         self.ends_s.push(end_s);
         self.parameters.len() - 1

@@ -10,6 +10,7 @@ use crate::model::Prefit;
 use crate::parameters::{Terms, evaluate};
 use crate::records::END_SIGNS;
 use crate::units::{DAY_S, Dual, HOUR_S, MAS_RAD};
+use rayon::prelude::*;
 
 const MAX_PASSES: usize = 10;
 /// No change, and no rate, is trusted beyond this.
@@ -60,11 +61,12 @@ impl Model {
         let shared = priors.len();
         priors.extend(data.session.stations.iter().flat_map(|_| own));
         let first = |station: usize| shared + own.len() * station;
-        let terms = samples.all.iter().map(|sample| {
+        let terms = samples.all.par_iter().map(|sample| {
             let modelled = &data.model.observations[sample.observation];
             let days = Dual::new((sample.time_s - data.span_s() / 2.0) / DAY_S, 1.0 / DAY_S);
             let by_eop = modelled.by_eop[..EOP.len()].iter().flat_map(|&partial| [partial, partial * days]);
-            let mut terms: Terms = by_eop.enumerate().collect();
+            let mut terms = Terms::with_capacity(shared + 2 * own.len());
+            terms.extend(by_eop.enumerate());
             for (end, station) in data.stations(sample.observation).into_iter().enumerate() {
                 let by_place = modelled.by_baseline.into_iter().chain([modelled.pointing[end].wet_mapping]);
                 let partials =
@@ -112,7 +114,7 @@ impl Model {
         let order: Vec<usize> = (0..self.priors.len()).collect();
         let (mut x, mut last_noises) = (vec![0.0; order.len()], Vec::new());
         // Every unknown has a prior, so only absurd numbers fail; the fine fit reports those.
-        let Ok(repeated) = Repeated::new(&system, &order) else { return x };
+        let Ok(mut repeated) = Repeated::new(&system, &order) else { return x };
         for _ in 0..MAX_PASSES {
             let fitted: Vec<f64> = (0..rows.len()).map(|row| system.fitted(row, &x)).collect();
             let residuals: Vec<f64> =

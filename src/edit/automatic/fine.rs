@@ -58,6 +58,8 @@ pub struct Fine<'a> {
     pub wander_s: Vec<Vec<f64>>,
     /// The degrees of freedom, at least 1.
     pub freedom: f64,
+    /// Whether the last pass changed few weights.
+    pub has_settled: bool,
 
     /// Those of the last pass.
     equations: Option<FineEquations>,
@@ -78,6 +80,7 @@ impl<'a> Fine<'a> {
             equations: None,
             residuals_s: suspects_s,
             freedom: 1.0,
+            has_settled: false,
             noises_s: vec![START_S; samples.baselines.len()],
             walks_s: vec![START_S.max(least_walk_s); samples.visits.len()],
             least_walk_s,
@@ -114,9 +117,9 @@ impl<'a> Fine<'a> {
         self.renew_noises();
         self.renew_ambiguities();
         let moved = |&(index, before_s): &(usize, &f64)| (self.weighting_s(index) / before_s).ln().abs() > 0.5;
-        let has_settled = 100 * before_s.iter().enumerate().filter(moved).count() <= before_s.len();
-        tracing::debug!(breaks = self.steps.len(), has_settled, "fine fit");
-        Some(has_settled)
+        self.has_settled = 100 * before_s.iter().enumerate().filter(moved).count() <= before_s.len();
+        tracing::debug!(breaks = self.steps.len(), has_settled = self.has_settled, "fine fit");
+        Some(self.has_settled)
     }
 
     fn weighting_s(&self, index: usize) -> f64 {

@@ -26,6 +26,9 @@ const UT1_PER_DAY_S: f64 = 3e-3;
 /// How well the hops of a stored ionosphere give their spacing, and how far a baseline's frequencies may change it.
 const HOP_SHARES: [f64; 2] = [0.05, 0.01];
 
+/// Once the weights have settled, the degrees of freedom change by a few. With this many, they are not counted again.
+const AMPLE_FREEDOM: f64 = 2000.0;
+
 /// The priors, then one row for each sample.
 pub struct FineEquations {
     system: System,
@@ -33,6 +36,8 @@ pub struct FineEquations {
     repeated: Repeated,
     pub clocks: Vec<Clock>,
     hop_scales: Vec<Vec<usize>>,
+    /// The degrees of freedom without the steps, as last counted.
+    freedom: f64,
 }
 
 /// The unknowns of one clock.
@@ -99,7 +104,7 @@ impl FineEquations {
             );
         }
         let repeated = Repeated::new(&equations.system, &equations.order()).ok()?;
-        Some(Self { system: equations.system, first_delay, repeated, clocks, hop_scales })
+        Some(Self { system: equations.system, first_delay, repeated, clocks, hop_scales, freedom: 0.0 })
     }
 
     /// Whether their coefficients stay right. Those of hops change in every pass.
@@ -119,14 +124,19 @@ impl FineEquations {
         for step in &fine.steps {
             let members = fine.samples.members_from(step.clock, step.visit);
             members.iter().for_each(|&(index, sign)| delays_s[index] -= sign * step.size_s.value);
-            let column = members.into_iter().map(|(index, sign)| (self.first_delay + index, sign)).collect();
+            let mut column: Vec<_> =
+                members.into_iter().map(|(index, sign)| (self.first_delay + index, sign)).collect();
+            column.sort_by_key(|each| each.0);
             steps.push(Extra { column, prior_sigma: STEP_S });
         }
         for (row, (delay_s, &sigma_s)) in (self.first_delay..).zip(delays_s.into_iter().zip(sigmas_s)) {
             self.system.remeasure(row, delay_s, sigma_s);
         }
         let solved = self.repeated.solve(&self.system, &steps)?;
-        let freedom = solved.freedom(&self.system);
+        if !fine.has_settled || self.freedom < AMPLE_FREEDOM {
+            self.freedom = self.repeated.freedom(&self.system)?;
+        }
+        let freedom = self.freedom - solved.freedom_taken;
         Some((solved, freedom))
     }
 

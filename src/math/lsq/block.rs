@@ -1,12 +1,12 @@
 //! One block's share of the normal matrix, with its local unknowns eliminated, and of the variances.
 //!
-//! With A and B the coefficients of the shared and the local unknowns, L Lᵀ = BᵀWB and G = L⁻¹BᵀWA,
+//! With A the patterns of the shared unknowns, B the coefficients of the local ones, L Lᵀ = BᵀWB and G = L⁻¹BᵀWA,
 //! the block adds AᵀWA − GᵀG to the normal matrix.
 
 use super::square::Square;
 use super::structure::Block;
 use faer::linalg::matmul::matmul;
-use faer::linalg::matmul::triangular::{self, BlockStructure};
+
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 /// A dense product is the faster one for a row that fills one part in this many of its block.
@@ -25,7 +25,7 @@ pub struct Eliminated(Vec<f64>);
 
 impl Block {
     fn width(&self) -> usize {
-        self.positions.len() + self.locals.len()
+        self.patterns + self.locals.len()
     }
 
     /// Adds the block to a front. The error is a local unknown that its rows do not determine.
@@ -38,7 +38,7 @@ impl Block {
             }
             return Ok(Eliminated::default());
         }
-        let (shared, locals, width) = (self.positions.len(), self.locals.len(), self.width());
+        let (shared, locals, width) = (self.patterns, self.locals.len(), self.width());
         let (mut rows, own) = (vec![0.0; locals * width], &mut scratch.numbers);
         own.clear();
         own.resize(locals * locals, 0.0);
@@ -81,24 +81,17 @@ impl Block {
             }
         }
         let [left, right] = [left, right].map(|values| MatRef::from_column_major_slice(values, shared, count));
-        let (square, full) = (&mut scratch.square, BlockStructure::Rectangular);
+        let square = &mut scratch.square;
         square.resize(shared);
-        triangular::matmul(
-            square.as_mut(),
-            BlockStructure::TriangularLower,
-            Accum::Replace,
-            left,
-            full,
-            right.transpose(),
-            full,
-            1.0,
-            Par::Seq,
-        );
-        for (row, weight) in weighted().filter(|&(row, _)| !is_dense(row)) {
-            let (indices, values) = self.shared.row(row);
-            square.add_outer(indices, values, weight);
+        matmul(square.as_mut(), Accum::Replace, left, right.transpose(), 1.0, Par::Seq);
+        if count < locals + weighted().count() {
+            for (row, weight) in weighted().filter(|&(row, _)| !is_dense(row)) {
+                let (indices, values) = self.shared.row(row);
+                square.add_outer(indices, values, weight);
+            }
+            square.mirror();
         }
-        front.scatter(square, &self.places);
+        front.scatter(square, &self.columns);
         Ok(Eliminated(rows))
     }
 
@@ -117,8 +110,8 @@ impl Block {
             };
             return found.extend((0..self.rows.len()).map(form));
         }
-        let (shared, locals, width) = (self.positions.len(), self.locals.len(), self.width());
-        scratch.square.gather(inverse, &self.places);
+        let (shared, locals, width) = (self.patterns, self.locals.len(), self.width());
+        scratch.square.gather(inverse, &self.by_pattern, shared, &mut scratch.numbers);
         // With H = L⁻ᵀG, the covariance of the local unknowns is L⁻ᵀL⁻¹ + H Z Hᵀ, and that with the shared ones is −Z Hᵀ.
         scratch.numbers.resize((width + shared) * locals, 0.0);
         let (spread, cross) = scratch.numbers.split_at_mut(width * locals);
@@ -152,17 +145,20 @@ impl Block {
     }
 
     /// Eliminates the local unknowns from a right-hand side. `own` is by unknown, and `shared` by position.
-    pub fn forward(&self, Eliminated(rows): &Eliminated, own: &mut [f64], shared: &mut [f64]) {
+    pub fn forward(&self, Eliminated(rows): &Eliminated, own: &mut [f64], shared: &mut [f64], passed: &mut Vec<f64>) {
         if self.locals.iter().all(|&unknown| own[unknown] == 0.0) {
             return;
         }
+        passed.clear();
+        passed.resize(self.patterns, 0.0);
         for (local, &unknown) in self.locals.iter().enumerate().rev() {
-            let (coupling, inverse) = rows[local * self.width()..][..self.width()].split_at(self.positions.len());
-            own[unknown] = self.locals[..=local].iter().zip(inverse).map(|(&other, value)| own[other] * value).sum();
-            self.positions
-                .iter()
-                .zip(coupling)
-                .for_each(|(&position, value)| shared[position as usize] -= value * own[unknown]);
+            let (coupling, inverse) = rows[local * self.width()..][..self.width()].split_at(self.patterns);
+            let solved: f64 = self.locals[..=local].iter().zip(inverse).map(|(&other, value)| own[other] * value).sum();
+            passed.iter_mut().zip(coupling).for_each(|(sum, value)| *sum += value * solved);
+            own[unknown] = solved;
+        }
+        for (&position, column) in self.positions.iter().zip(&self.columns) {
+            shared[position as usize] -= column.scale * passed[column.pattern as usize];
         }
     }
 
@@ -180,31 +176,39 @@ impl Block {
             return;
         }
         let (coupling, inverse) =
-            MatRef::from_column_major_slice(rows, self.width(), locals).split_at_row(self.positions.len());
+            MatRef::from_column_major_slice(rows, self.width(), locals).split_at_row(self.patterns);
         let own = Mat::from_fn(count, locals, |side, local| sides[(side, self.locals[local])]);
-        let (mut solved, mut passed) = (Mat::zeros(count, locals), Mat::zeros(count, self.positions.len()));
+        let (mut solved, mut passed) = (Mat::zeros(count, locals), Mat::zeros(count, self.patterns));
         matmul(solved.as_mut(), Accum::Replace, own.as_ref(), inverse, 1.0, Par::Seq);
         matmul(passed.as_mut(), Accum::Replace, solved.as_ref(), coupling.transpose(), 1.0, Par::Seq);
         for local in 0..locals {
             squares.iter_mut().zip(solved.col_as_slice(local)).for_each(|(sum, value)| *sum += value * value);
         }
-        for (index, &position) in self.positions.iter().enumerate() {
-            let column = shared.col_as_slice_mut(position as usize).iter_mut();
-            column.zip(passed.col_as_slice(index)).for_each(|(value, part)| *value -= part);
+        for (&position, column) in self.positions.iter().zip(&self.columns) {
+            let values = shared.col_as_slice_mut(position as usize).iter_mut();
+            values
+                .zip(passed.col_as_slice(column.pattern as usize))
+                .for_each(|(value, part)| *value -= column.scale * part);
         }
     }
 
     /// Adds to `x` the local unknowns, from what [`Self::forward`] left in `own` and the solved `shared`.
-    pub fn backward(&self, Eliminated(rows): &Eliminated, own: &[f64], shared: &[f64], x: &mut [f64]) {
+    pub fn backward(
+        &self,
+        Eliminated(rows): &Eliminated,
+        own: &[f64],
+        shared: &[f64],
+        x: &mut [f64],
+        sums: &mut Vec<f64>,
+    ) {
+        sums.clear();
+        sums.resize(self.patterns, 0.0);
+        for (&position, column) in self.positions.iter().zip(&self.columns) {
+            sums[column.pattern as usize] += column.scale * shared[position as usize];
+        }
         for (&unknown, row) in self.locals.iter().zip(rows.chunks_exact(self.width().max(1))) {
-            let (coupling, inverse) = row.split_at(self.positions.len());
-            let left = own[unknown]
-                - self
-                    .positions
-                    .iter()
-                    .zip(coupling)
-                    .map(|(&position, value)| value * shared[position as usize])
-                    .sum::<f64>();
+            let (coupling, inverse) = row.split_at(self.patterns);
+            let left = own[unknown] - coupling.iter().zip(sums.iter()).map(|(value, sum)| value * sum).sum::<f64>();
             self.locals.iter().zip(inverse).for_each(|(&other, value)| x[other] += value * left);
         }
     }

@@ -9,6 +9,7 @@
 //! A consider variance B adds S B Sᵀ, where S = I − G K H takes an offset of the unknowns to the same offset in the datum.
 
 use super::Condition;
+use super::dense::product;
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, MatMut};
 
@@ -42,18 +43,18 @@ impl Imposed {
         solve(solved.as_mut());
 
         // Conditions on metres and on radians differ by many powers of ten, so each is scaled by its own error.
-        let mut inner: Mat<f64> = transposed.transpose() * &solved;
+        let mut inner: Mat<f64> = product(transposed.transpose(), solved.as_ref());
         let scales: Vec<f64> = (0..count).map(|index| inner[(index, index)].sqrt().recip()).collect();
         lifted.iter().enumerate().for_each(|(index, each)| inner[(index, index)] -= each.1.recip());
         let scaled = |matrix: Mat<f64>| Mat::from_fn(count, count, |a, b| matrix[(a, b)] * scales[a] * scales[b]);
-        let gain = &solved * scaled(scaled(inner).partial_piv_lu().inverse());
+        let gain = product(solved.as_ref(), scaled(scaled(inner).partial_piv_lu().inverse()).as_ref());
 
         let considered = Mat::from_fn(size, count, |unknown, column| {
             if column < lifted.len() { 0.0 } else { consider[unknown] * transposed[(unknown, column)] }
         });
-        let mut of_held = transposed.transpose() * &considered;
+        let mut of_held = product(transposed.transpose(), considered.as_ref());
         of_held.subrows_mut(0, lifted.len()).fill(0.0);
-        let partner = (solved - &gain * of_held) * 0.5 + considered;
+        let partner = (solved - product(gain.as_ref(), of_held.as_ref())) * 0.5 + considered;
         Self { conditions, lifted: lifted.len(), gain, partner }
     }
 

@@ -5,7 +5,8 @@ use super::conditions::Imposed;
 use super::factor::SMALLEST_PIVOT;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
-use faer::{Mat, MatRef, Par};
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Mat, MatRef, Par};
 use std::collections::BTreeMap;
 
 /// The conditions made orthonormal, without those that depend on earlier ones.
@@ -45,6 +46,13 @@ pub fn inverse_from_factor(lower: MatRef<'_, f64>, par: Par) -> Mat<f64> {
         }
     }
     inverse
+}
+
+/// A product on this thread alone. faer's `*` would hold the other threads at a barrier, for less than that costs.
+pub fn product(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Mat<f64> {
+    let mut product = Mat::zeros(left.nrows(), right.ncols());
+    matmul(product.as_mut(), Accum::Replace, left, right, 1.0, Par::Seq);
+    product
 }
 
 /// The variance of a linear combination of quantities with this covariance.

@@ -54,7 +54,30 @@ impl Design {
     }
 
     pub fn dot(&self, row: usize, x: &[f64]) -> f64 {
-        self.terms(row).map(|(column, value)| value * x[column]).sum()
+        // Four sums do not wait for each other.
+        let (columns, values) = self.row(row);
+        let ((fours, last_columns), (values, last_values)) = (columns.as_chunks::<4>(), values.as_chunks::<4>());
+        let mut sums = [0.0; 4];
+        for (columns, values) in fours.iter().zip(values) {
+            for index in 0..4 {
+                sums[index] += values[index] * x[columns[index] as usize];
+            }
+        }
+        for (&column, value) in last_columns.iter().zip(last_values) {
+            sums[0] += value * x[column as usize];
+        }
+        (sums[0] + sums[1]) + (sums[2] + sums[3])
+    }
+
+    /// The same for several vectors at once. `xs` has their elements side by side.
+    pub fn dots<const COUNT: usize>(&self, row: usize, xs: &[[f64; COUNT]]) -> [f64; COUNT] {
+        let mut sums = [0.0; COUNT];
+        for (column, value) in self.terms(row) {
+            for (sum, x) in sums.iter_mut().zip(&xs[column]) {
+                *sum += value * x;
+            }
+        }
+        sums
     }
 
     /// The column of every coefficient, row after row.

@@ -106,7 +106,7 @@ impl Factor {
 
     /// Moves `x` to the solution, given the residuals of the equations at `x`.
     pub(super) fn improve(&self, system: &System, x: &mut [f64], residuals: &[f64]) {
-        self.step(self.gradient(system, residuals), x);
+        self.step(&mut [self.gradient(system, residuals)], &mut [x]);
     }
 
     /// The covariance of every unknown with one of them, without consider variances.
@@ -114,20 +114,46 @@ impl Factor {
         let mut column = vec![0.0; self.structure.positions.len()];
         let mut unit = column.clone();
         unit[unknown] = 1.0;
-        self.step(unit, &mut column);
+        self.step(&mut [unit], &mut [&mut column]);
         column
     }
 
-    /// Moves `x` by the covariance times a gradient, and onto the conditions.
-    fn step(&self, mut own: Vec<f64>, x: &mut [f64]) {
-        let unknowns = &self.structure.unknowns;
-        let mut step: Vec<f64> = unknowns.iter().map(|&unknown| own[unknown]).collect();
-        self.blocks().for_each(|(block, eliminated)| block.forward(eliminated, &mut own, &mut step));
-        let column = faer::MatMut::from_column_major_slice_mut(&mut step, unknowns.len(), 1);
-        cholesky::solve_in_place(&self.structure, &self.factored, column);
-        self.imposed.enforce(|position| x[unknowns[position]], &mut step);
-        unknowns.iter().zip(&step).for_each(|(&unknown, step)| x[unknown] += step);
-        self.blocks().for_each(|(block, eliminated)| block.backward(eliminated, &own, &step, x));
+    /// How the unknowns change with the measurements of some rows, for each of some `columns` of changes.
+    pub(super) fn responses(&self, system: &System, columns: &[&[(usize, f64)]]) -> Vec<Vec<f64>> {
+        let mut responses = vec![vec![0.0; self.structure.positions.len()]; columns.len()];
+        let mut gradients: Vec<_> = columns.iter().map(|column| self.gradient_of_rows(system, column)).collect();
+        self.step(&mut gradients, &mut Vec::from_iter(responses.iter_mut().map(Vec::as_mut_slice)));
+        responses
+    }
+
+    /// AᵀW times a column that has values in some rows only.
+    pub(super) fn gradient_of_rows(&self, system: &System, column: &[(usize, f64)]) -> Vec<f64> {
+        let mut gradient = vec![0.0; self.structure.positions.len()];
+        for &(row, change) in column.iter().filter(|each| self.weights[each.0] > 0.0) {
+            let weighted = self.weights[row] * change;
+            for (unknown, value) in system.terms(row) {
+                gradient[unknown] += weighted * value;
+            }
+        }
+        gradient
+    }
+
+    /// Moves each `x` by the covariance times its gradient, which is used up, and onto the conditions.
+    fn step(&self, gradients: &mut [Vec<f64>], xs: &mut [&mut [f64]]) {
+        let (unknowns, mut scratch) = (&self.structure.unknowns, Vec::new());
+        let with_locals = || self.blocks().filter(|(block, _)| !block.locals.is_empty());
+        let mut steps = Mat::from_fn(unknowns.len(), xs.len(), |position, side| gradients[side][unknowns[position]]);
+        for (side, own) in gradients.iter_mut().enumerate() {
+            let step = steps.col_as_slice_mut(side);
+            with_locals().for_each(|(block, eliminated)| block.forward(eliminated, own, step, &mut scratch));
+        }
+        cholesky::solve_in_place(&self.structure, &self.factored, steps.as_mut());
+        for (side, (own, x)) in gradients.iter().zip(xs).enumerate() {
+            let step = steps.col_as_slice_mut(side);
+            self.imposed.enforce(|position| x[unknowns[position]], step);
+            unknowns.iter().zip(step.iter()).for_each(|(&unknown, step)| x[unknown] += step);
+            with_locals().for_each(|(block, eliminated)| block.backward(eliminated, own, step, x, &mut scratch));
+        }
     }
 
     /// gᵀ C g, with C the covariance, for each row g of `gradients`. They share one pass through the factor.
@@ -148,7 +174,7 @@ impl Factor {
     }
 
     fn blocks(&self) -> impl Iterator<Item = (&Block, &Eliminated)> {
-        self.structure.blocks().zip(self.factored.iter().flat_map(|part| &part.blocks))
+        self.structure.panels().zip(&self.factored).flat_map(|(panel, part)| panel.blocks.iter().zip(&part.blocks))
     }
 
     /// The variance of each equation's fitted value, and of each unknown.
@@ -219,7 +245,7 @@ impl Factor {
         let first = first.and_then(|unknown| structure.positions[unknown]).unwrap_or(structure.unknowns.len());
         let (block, unknowns) =
             (cholesky::trailing(structure, &self.factored, first), structure.unknowns[first..].to_vec());
-        let mut matrix = &block * block.transpose();
+        let mut matrix = dense::product(block.as_ref(), block.transpose());
         for (condition, weight) in structure.conditions.iter().zip(&self.weights[structure.first_condition..]) {
             for (a, b) in condition
                 .iter()
@@ -244,7 +270,7 @@ impl Factor {
         if let Ok(own) = own.llt(faer::Side::Lower) {
             let solved = own.solve(&coupling);
             gradient -= solved.transpose() * Mat::from_fn(considered.len(), 1, |row, _| gradient[(considered[row], 0)]);
-            matrix -= solved.transpose() * coupling;
+            matrix -= dense::product(solved.transpose(), coupling.as_ref());
         }
         Reduced { unknowns, matrix, gradient: gradient.col(0).iter().copied().collect() }
     }

@@ -3,6 +3,7 @@
 use super::structure::Structure;
 use super::{Condition, Factor, System, Undetermined, dense, variance};
 use faer::Mat;
+use rayon::prelude::*;
 use std::sync::Arc;
 
 const MAX_PASSES: usize = 40;
@@ -82,27 +83,23 @@ impl Fit {
 
     /// How the unknowns change if some rows' measurements change by `column`. Weights and outliers stay.
     pub fn response(&self, system: &System, column: &[(usize, f64)]) -> Vec<f64> {
-        let (mut changes, mut response) = (vec![0.0; self.residuals.len()], vec![0.0; self.x.len()]);
-        column.iter().for_each(|&(row, change)| changes[row] = change);
-        self.factor.improve(system, &mut response, &changes);
-        response
+        self.factor.responses(system, &[column]).concat()
     }
 
     /// The estimate and the error that one more unknown would get, for each of some `columns`: its coefficient in some rows.
     /// `None` if the present unknowns can take up all that it does.
     pub fn try_unknowns(&self, system: &System, columns: &[Vec<(usize, f64)>]) -> Vec<Option<(f64, f64)>> {
-        let (mut gradients, mut sums) = (Mat::zeros(columns.len(), self.x.len()), Vec::new());
-        for (side, column) in columns.iter().enumerate() {
-            let (mut whole, mut right, mut gradient) = (0.0, 0.0, vec![0.0; self.x.len()]);
+        let of_column = |column: &Vec<(usize, f64)>| {
+            let (mut whole, mut right) = (0.0, 0.0);
             for &(row, coefficient) in column.iter().filter(|each| self.factor.weight(each.0) > 0.0) {
                 let weighted = self.factor.weight(row) * coefficient;
                 whole += weighted * coefficient;
                 right += weighted * self.residuals[row];
-                system.terms(row).for_each(|(unknown, value)| gradient[unknown] += weighted * value);
             }
-            gradient.into_iter().enumerate().for_each(|(unknown, value)| gradients[(side, unknown)] = value);
-            sums.push((whole, right));
-        }
+            ((whole, right), self.factor.gradient_of_rows(system, column))
+        };
+        let (sums, gradients): (Vec<_>, Vec<_>) = columns.par_iter().map(of_column).unzip();
+        let gradients = Mat::from_fn(columns.len(), self.x.len(), |side, unknown| gradients[side][unknown]);
         let estimate = |((whole, right), taken_up): ((f64, f64), f64)| {
             let left = whole - taken_up;
             (left > 1e-9 * whole).then(|| (right / left, left.sqrt().recip()))

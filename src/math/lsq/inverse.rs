@@ -6,12 +6,16 @@
 use super::block::Scratch;
 use super::cholesky::Factored;
 use super::dense::inverse_from_factor;
+use super::panels::Panel;
 use super::square::Square;
 use super::structure::Structure;
 use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::solve_upper_triangular_in_place;
-use faer::{Accum, MatMut, MatRef, Par};
+use faer::{Accum, Par};
 use std::ops::Range;
+
+/// For each panel of a chain, the variances of its own positions, then those of each block's rows and local unknowns.
+type Found = Vec<Vec<f64>>;
 
 /// The variance of each row's fitted value, and of each unknown. A block with no row that is `wanted` gives zeros.
 pub fn variances(
@@ -19,36 +23,42 @@ pub fn variances(
     factored: &[Factored],
     wanted: &(dyn Fn(usize) -> bool + Sync),
 ) -> (Vec<f64>, Vec<f64>) {
+    let [early, late, trunk] = &structure.chains;
+    let (of_early, rest) = factored.split_at(early.len());
+    let (of_late, of_trunk) = rest.split_at(late.len());
+    let (trunk, inverse) = of_chain(trunk, of_trunk, &Square::default(), wanted);
+    let (early, late) =
+        rayon::join(|| of_chain(early, of_early, &inverse, wanted).0, || of_chain(late, of_late, &inverse, wanted).0);
+
     let mut fitted = vec![0.0; structure.first_condition + structure.conditions.len()];
     let mut unknowns = vec![0.0; structure.positions.len()];
-    let (mut inverse, mut later) = <(Square, Square)>::default();
-    let mut scratch = <(Scratch, Scratch)>::default();
-    for (panel, part) in structure.panels.iter().zip(factored).rev() {
-        let width = panel.positions.len();
-        let (diagonal, below) = part.columns.split_at_row(width);
-        let mut solved = below.to_owned();
-        let own = || {
-            solve_upper_triangular_in_place(diagonal.transpose(), solved.as_mut().transpose_mut(), Par::Seq);
-            inverse_from_factor(diagonal, Par::Seq)
-        };
-        let (own, ()) = rayon::join(own, || inverse.gather_runs(&later, &panel.onward, width));
-        let (mut top, right, mut bottom, rest) = inverse.as_mut().split_at_mut(width, width);
-        let half = rest.nrows() / 2;
-        let rows = |mut target: MatMut<'_, f64>, mut mirror: MatMut<'_, f64>, rest: MatRef<'_, f64>| {
-            matmul(target.as_mut(), Accum::Replace, rest, solved.as_ref(), -1.0, Par::Seq);
-            mirror.copy_from(target.as_ref().transpose());
-        };
-        let (targets, mirrors, rest) =
-            (bottom.as_mut().split_at_row_mut(half), right.split_at_col_mut(half), rest.as_ref().split_at_row(half));
-        rayon::join(|| rows(targets.0, mirrors.0, rest.0), || rows(targets.1, mirrors.1, rest.1));
-        top.copy_from(own);
-        matmul(top, Accum::Add, solved.transpose(), bottom.as_ref(), -1.0, Par::Seq);
-        panel
-            .positions
-            .clone()
-            .enumerate()
-            .for_each(|(place, position)| unknowns[structure.unknowns[position]] = inverse.column(place)[place]);
+    let mut found = [early, late, trunk].into_iter().flatten().flatten();
+    for panel in structure.panels() {
+        let own = &structure.unknowns[panel.positions.clone()];
+        own.iter().zip(&mut found).for_each(|(&unknown, variance)| unknowns[unknown] = variance);
+        for block in &panel.blocks {
+            block.rows.iter().zip(&mut found).for_each(|(&row, variance)| fitted[row] = variance);
+            block.locals.iter().zip(&mut found).for_each(|(&unknown, variance)| unknowns[unknown] = variance);
+        }
+    }
+    (fitted, unknowns)
+}
 
+/// Goes back from the inverse on the front `after` a chain, and ends with that on the chain's first front.
+fn of_chain(
+    panels: &[Panel],
+    factored: &[Factored],
+    after: &Square,
+    wanted: &(dyn Fn(usize) -> bool + Sync),
+) -> (Found, Square) {
+    let (mut inverse, mut later) = <(Square, Square)>::default();
+    let largest = panels.iter().map(|panel| panel.front.len()).max().unwrap_or(0);
+    [&mut inverse, &mut later].into_iter().take(panels.len()).for_each(|square| square.reserve(largest));
+    let (mut scratch, mut all) = <((Scratch, Scratch), Found)>::default();
+    for (panel, part) in panels.iter().zip(factored).rev() {
+        let width = panel.positions.len();
+        inverse.gather_runs(if all.is_empty() { after } else { &later }, &panel.onward, width);
+        extend(&mut inverse, part, width);
         let of_blocks = |blocks: Range<usize>, scratch: &mut Scratch| {
             let mut found = Vec::new();
             for (block, eliminated) in panel.blocks[blocks.clone()].iter().zip(&part.blocks[blocks]) {
@@ -64,12 +74,21 @@ pub fn variances(
             || of_blocks(0..panel.half, &mut scratch.0),
             || of_blocks(panel.half..panel.blocks.len(), &mut scratch.1),
         );
-        let mut found = early.into_iter().chain(late);
-        for block in &panel.blocks {
-            block.rows.iter().zip(&mut found).for_each(|(&row, variance)| fitted[row] = variance);
-            block.locals.iter().zip(&mut found).for_each(|(&unknown, variance)| unknowns[unknown] = variance);
-        }
+        all.push((0..width).map(|place| inverse.column(place)[place]).chain(early).chain(late).collect());
         std::mem::swap(&mut inverse, &mut later);
     }
-    (fitted, unknowns)
+    all.reverse();
+    (all, later)
+}
+
+/// Fills the first `width` rows and columns of the inverse on a front, from the rest of it.
+fn extend(inverse: &mut Square, part: &Factored, width: usize) {
+    let (diagonal, below) = part.columns.split_at_row(width);
+    let mut solved = below.to_owned();
+    solve_upper_triangular_in_place(diagonal.transpose(), solved.as_mut().transpose_mut(), Par::Seq);
+    let (mut top, mut right, mut bottom, rest) = inverse.as_mut().split_at_mut(width, width);
+    matmul(bottom.as_mut(), Accum::Replace, rest.as_ref(), solved.as_ref(), -1.0, Par::Seq);
+    right.copy_from(bottom.as_ref().transpose());
+    top.copy_from(inverse_from_factor(diagonal, Par::Seq));
+    matmul(top, Accum::Add, solved.transpose(), bottom.as_ref(), -1.0, Par::Seq);
 }

@@ -11,6 +11,8 @@ mod design;
 mod factor;
 mod fit;
 mod inverse;
+mod panels;
+mod patterns;
 mod repeated;
 mod square;
 mod structure;
@@ -18,6 +20,7 @@ mod system;
 #[cfg(test)]
 mod tests;
 mod variance;
+mod wings;
 
 pub use design::RowSorter;
 pub use factor::{Factor, Reduced};

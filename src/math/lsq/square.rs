@@ -1,5 +1,6 @@
 //! Dense symmetric matrices, and moving elements between them.
 
+use super::patterns::Column;
 use faer::{MatMut, MatRef};
 
 /// A square matrix by columns in a buffer that is used again and again.
@@ -10,6 +11,11 @@ pub struct Square {
 }
 
 impl Square {
+    /// Makes room for a size. Memory that is zero from the start costs nothing until it is used.
+    pub fn reserve(&mut self, size: usize) {
+        self.values = vec![0.0; size * size];
+    }
+
     /// Sets the size; the elements are left as they happen to be.
     pub fn resize(&mut self, size: usize) {
         self.size = size;
@@ -38,34 +44,74 @@ impl Square {
         MatMut::from_column_major_slice_mut(&mut self.values[..self.size * self.size], self.size, self.size)
     }
 
-    /// Adds the lower triangle of `part` at these ascending places.
-    pub fn scatter(&mut self, part: &Self, places: &[u32]) {
-        for (index, &place) in places.iter().enumerate() {
-            let column = self.column_mut(place as usize);
-            places[index..]
-                .iter()
-                .zip(&part.column(index)[index..])
-                .for_each(|(&row, value)| column[row as usize] += value);
+    /// Copies the lower triangle to the upper.
+    pub fn mirror(&mut self) {
+        for column in 1..self.size {
+            let (earlier, own) = self.values.split_at_mut(column * self.size);
+            own.iter_mut().zip(earlier.chunks_exact(self.size)).for_each(|(value, other)| *value = other[column]);
         }
     }
 
-    /// Takes the elements of `whole` at these places. Columns go in fours, which share the loads and checks of places.
-    pub fn gather(&mut self, whole: &Self, places: &[u32]) {
-        let size = places.len();
-        self.resize(size);
-        let (fours, rest) = places.as_chunks::<4>();
-        for (four, to) in fours.iter().zip(self.values.chunks_exact_mut(4 * size.max(1))) {
-            let from = four.map(|place| whole.column(place as usize));
-            let (left, right) = to.split_at_mut(2 * size);
-            let ((a, b), (c, d)) = (left.split_at_mut(size), right.split_at_mut(size));
-            for ((((&row, a), b), c), d) in places.iter().zip(a).zip(b).zip(c).zip(d) {
-                let row = row as usize;
-                (*a, *b, *c, *d) = (from[0][row], from[1][row], from[2][row], from[3][row]);
+    /// Adds to the lower triangle what a matrix of `patterns` is in `columns` with ascending places.
+    /// Columns go in fours, which share the loads of places. That spoils a few elements above the diagonal.
+    pub fn scatter(&mut self, patterns: &Self, columns: &[Column]) {
+        let fours = columns.len() / 4 * 4;
+        (0..fours).step_by(4).for_each(|first| self.scatter_first::<4>(patterns, &columns[first..]));
+        (fours..columns.len()).for_each(|first| self.scatter_first::<1>(patterns, &columns[first..]));
+    }
+
+    /// The same for the first few of them.
+    fn scatter_first<const COUNT: usize>(&mut self, patterns: &Self, columns: &[Column]) {
+        let (size, own): (_, [Column; COUNT]) = (self.size, std::array::from_fn(|index| columns[index]));
+        let (mut rest, mut passed) = (&mut self.values[..], 0);
+        let to: [&mut [f64]; COUNT] = std::array::from_fn(|index| {
+            let place = own[index].place as usize;
+            let column;
+            (column, rest) = std::mem::take(&mut rest)[(place - passed) * size..].split_at_mut(size);
+            passed = place + 1;
+            column
+        });
+        let from: [&[f64]; COUNT] = std::array::from_fn(|index| patterns.column(own[index].pattern as usize));
+        for row in columns {
+            for index in 0..COUNT {
+                to[index][row.place as usize] += row.scale * own[index].scale * from[index][row.pattern as usize];
             }
         }
-        for (index, &place) in (size - rest.len()..).zip(rest) {
-            let from = whole.column(place as usize);
-            self.column_mut(index).iter_mut().zip(places).for_each(|(value, &row)| *value = from[row as usize]);
+    }
+
+    /// Becomes the covariance of `count` patterns, from that of a `whole` front. `columns` are by ascending pattern.
+    pub fn gather(&mut self, whole: &Self, mut columns: &[Column], count: usize, sums: &mut Vec<f64>) {
+        self.clear(count);
+        for (pattern, members) in columns.chunk_by(|a, b| a.pattern == b.pattern).enumerate() {
+            let to = self.column_mut(pattern);
+            if let [only] = members {
+                let from = whole.column(only.place as usize);
+                for row in columns {
+                    to[row.pattern as usize] += row.scale * from[row.place as usize];
+                }
+            } else {
+                sums.clear();
+                sums.resize(columns.len(), 0.0);
+                members.chunks(4).for_each(|some| whole.add_columns(some, columns, sums));
+                for (row, sum) in columns.iter().zip(sums.iter()) {
+                    to[row.pattern as usize] += row.scale * sum;
+                }
+            }
+            columns = &columns[members.len()..];
+        }
+        self.mirror();
+    }
+
+    /// Adds up to four scaled columns to `sums`, which has an element for each of `rows`.
+    fn add_columns(&self, columns: &[Column], rows: &[Column], sums: &mut [f64]) {
+        let scaled = |index: usize| match columns.get(index) {
+            Some(column) => (column.scale, self.column(column.place as usize)),
+            None => (0.0, self.column(columns[0].place as usize)),
+        };
+        let (a, b, c, d) = (scaled(0), scaled(1), scaled(2), scaled(3));
+        for (row, sum) in rows.iter().zip(sums) {
+            let place = row.place as usize;
+            *sum += (a.0 * a.1[place] + b.0 * b.1[place]) + (c.0 * c.1[place] + d.0 * d.1[place]);
         }
     }
 

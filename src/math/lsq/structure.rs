@@ -4,15 +4,15 @@
 //! *position* in the order of elimination. They are eliminated in panels, each with a dense *front*: the positions that
 //! are coupled to this or an earlier panel and not yet eliminated. With unknowns in order of time, a front holds the
 //! present nodes of clocks and troposphere and the parameters of the whole session, and its size does not grow with time.
+//! The panels form three chains: two [wings](super::wings), which both end in the trunk.
 
 use super::design::{Design, RowSorter};
-use super::{Condition, System, Undetermined};
+use super::panels::{Layout, Panel};
+use super::patterns::{self, Column};
+use super::{Condition, System, Undetermined, wings};
 use crate::math::graph::Groups;
 use rayon::prelude::*;
-use std::ops::Range;
 
-/// Wide enough for fast dense kernels, and narrow enough to keep fronts small.
-const PANEL_WIDTH: usize = 96;
 /// So many rows without local unknowns make a block.
 const PLAIN_ROWS: usize = 64;
 
@@ -22,26 +22,15 @@ pub struct Block {
     /// Into the system's rows, with the conditions after them.
     pub rows: Vec<usize>,
     pub locals: Vec<usize>,
-    /// The positions that its rows hold, ascending, and the place of each in its panel's front.
+    /// The positions that its rows hold, ascending.
     pub positions: Vec<u32>,
-    pub places: Vec<u32>,
-    /// Each row's coefficients by ascending index into `positions`, or without locals by place, and by index into `locals`.
+    /// With locals, the column of each position, the same by ascending pattern, and the number of patterns.
+    pub columns: Vec<Column>,
+    pub by_pattern: Vec<Column>,
+    pub patterns: usize,
+    /// Each row's coefficients by ascending pattern, or without locals by place in the front, and by index into `locals`.
     pub shared: Design,
     pub own: Design,
-}
-
-/// Positions that are eliminated together.
-#[derive(Debug)]
-pub struct Panel {
-    pub positions: Range<usize>,
-    /// Ascending, so the panel's own come first.
-    pub front: Vec<u32>,
-    /// For the rest of the front, the places in the next panel's front.
-    pub onward: Vec<u32>,
-    /// The blocks whose first position is in this panel.
-    pub blocks: Vec<Block>,
-    /// Divides the blocks into two halves of equal work.
-    pub half: usize,
 }
 
 /// The structure of a system.
@@ -50,7 +39,8 @@ pub struct Structure {
     /// The unknown at each position. Local unknowns, and those that no equation holds, have none.
     pub unknowns: Vec<usize>,
     pub positions: Vec<Option<usize>>,
-    pub panels: Vec<Panel>,
+    /// Those of the early wing, the late wing and the trunk, which has at least one.
+    pub chains: [Vec<Panel>; 3],
     pub locals: usize,
     /// By position.
     pub conditions: Vec<Vec<(usize, f64)>>,
@@ -65,7 +55,12 @@ impl Structure {
         let (mut held, mut local) = (vec![false; order.len()], vec![false; order.len()]);
         system.design.all_columns().iter().for_each(|&unknown| held[unknown as usize] = true);
         system.locals.iter().for_each(|&unknown| local[unknown] = true);
-        let unknowns: Vec<usize> = order.iter().copied().filter(|&unknown| held[unknown] && !local[unknown]).collect();
+        let shared: Vec<usize> = order.iter().copied().filter(|&unknown| held[unknown] && !local[unknown]).collect();
+        let leaders = leaders(system, &local);
+        let together: Vec<usize> = (0..).zip(&leaders).map(|(row, leader)| leader.unwrap_or(row)).collect();
+        let parts = wings::divide(system, &shared, order.len(), &together);
+        let layout = Layout::of(parts.each_ref().map(Vec::len));
+        let unknowns = parts.concat();
         let mut positions = vec![None; order.len()];
         unknowns.iter().enumerate().for_each(|(position, &unknown)| positions[unknown] = Some(position));
         let conditions = by_position(&system.conditions, &positions)?;
@@ -77,13 +72,13 @@ impl Structure {
             .for_each(|(position, variance)| consider_variances[position] += variance);
 
         let scratch = || vec![0; unknowns.len()];
-        let blocks: Vec<Block> = group_rows(system, &local, &positions)
+        let blocks: Vec<Block> = group_rows(system, &leaders, &positions, &layout)
             .into_par_iter()
             .map_init(scratch, |scratch, rows| Block::new(system, rows, &positions, scratch))
             .collect();
         let locals = blocks.iter().map(|block| block.locals.len()).sum();
         Ok(Self {
-            panels: panels(unknowns.len(), blocks),
+            chains: layout.chains(blocks),
             unknowns,
             positions,
             locals,
@@ -93,8 +88,9 @@ impl Structure {
         })
     }
 
-    pub fn blocks(&self) -> impl Iterator<Item = &Block> {
-        self.panels.iter().flat_map(|panel| &panel.blocks)
+    /// In the order of elimination.
+    pub fn panels(&self) -> impl DoubleEndedIterator<Item = &Panel> {
+        self.chains.iter().flatten()
     }
 }
 
@@ -105,8 +101,8 @@ pub fn by_position(conditions: &[Condition], positions: &[Option<usize>]) -> Res
     conditions.iter().map(|condition| condition.iter().map(place).collect()).collect()
 }
 
-/// The rows of each block. Those without local unknowns go with others that start in the same panel.
-fn group_rows(system: &System, local: &[bool], positions: &[Option<usize>]) -> Vec<Vec<usize>> {
+/// For each row with local unknowns, the first of the rows that those tie it to.
+fn leaders(system: &System, local: &[bool]) -> Vec<Option<usize>> {
     let mut groups = Groups::new(local.len(), []);
     let join = |row: usize| {
         let mut own = system.design.terms(row).map(|term| term.0).filter(|&unknown| local[unknown]);
@@ -117,15 +113,26 @@ fn group_rows(system: &System, local: &[bool], positions: &[Option<usize>]) -> V
         Some(first)
     };
     let firsts: Vec<Option<usize>> = (0..system.design.rows()).map(join).collect();
-    let (mut blocks, mut block_of): (Vec<Vec<usize>>, _) = (Vec::new(), vec![None; local.len()]);
-    let mut filling: Vec<Option<usize>> = vec![None; local.len() / PANEL_WIDTH + 1];
-    for (row, first) in firsts.into_iter().chain(system.conditions.iter().map(|_| None)).enumerate() {
-        let slot = match first {
-            Some(first) => &mut block_of[groups.of(first)],
+    let mut leaders = vec![None; local.len()];
+    (0..).zip(firsts).map(|(row, first)| Some(*leaders[groups.of(first?)].get_or_insert(row))).collect()
+}
+
+/// The rows of each block. Those without local unknowns go with others that start in the same panel.
+fn group_rows(
+    system: &System,
+    leaders: &[Option<usize>],
+    positions: &[Option<usize>],
+    layout: &Layout,
+) -> Vec<Vec<usize>> {
+    let (mut blocks, mut block_of): (Vec<Vec<usize>>, _) = (Vec::new(), vec![None; leaders.len()]);
+    let mut filling: Vec<Option<usize>> = vec![None; positions.len() + 1];
+    for (row, leader) in leaders.iter().copied().chain(system.conditions.iter().map(|_| None)).enumerate() {
+        let slot = match leader {
+            Some(leader) => &mut block_of[leader],
             None => {
                 let mut start = None;
                 each_term(system, row, |unknown, _| start = start.into_iter().chain(positions[unknown]).min());
-                let slot = &mut filling[start.unwrap_or(0) / PANEL_WIDTH];
+                let slot = &mut filling[layout.panel_start(start)];
                 slot.take_if(|&mut block| blocks[block].len() == PLAIN_ROWS);
                 slot
             }
@@ -176,61 +183,23 @@ impl Block {
             block.own.push(own.drain());
         }
         block.positions.iter().for_each(|&position| indices[position as usize] = 0);
+        if !block.locals.is_empty() {
+            (block.shared, block.patterns, block.columns) = patterns::of(&block.shared, block.positions.len());
+        }
         Self { rows, ..block }
     }
 
     /// Gives it its places in a front.
-    fn place(&mut self, places: Vec<u32>) {
+    pub fn place(&mut self, places: &[u32]) {
         if self.locals.is_empty() {
-            self.shared.renumber(&places);
+            self.shared.renumber(places);
         }
-        self.places = places;
+        self.columns.iter_mut().zip(places).for_each(|(column, &place)| column.place = place);
+        self.by_pattern.clone_from(&self.columns);
+        self.by_pattern.sort_by_key(|column| column.pattern);
     }
 
-    fn work(&self) -> usize {
-        let dense = if self.locals.is_empty() { 0 } else { self.positions.len().pow(2) * (2 + self.locals.len()) / 4 };
-        dense + self.shared.all_columns().len() * 20
+    pub fn work(&self) -> usize {
+        self.columns.len().pow(2) + self.shared.all_columns().len() * 20
     }
-}
-
-fn panels(size: usize, mut blocks: Vec<Block>) -> Vec<Panel> {
-    let first_of = |block: &Block| block.positions.first().map_or(0, |&first| first as usize);
-    blocks.sort_by_key(|block| first_of(block) / PANEL_WIDTH);
-    let mut blocks = blocks.into_iter().peekable();
-    let (mut panels, mut places): (Vec<Panel>, _) = (Vec::new(), vec![None; size]);
-    let mut start = 0;
-    while start < size || panels.is_empty() {
-        let mut front: Vec<u32> = panels.last().map_or(Vec::new(), |last| last.front[last.positions.len()..].to_vec());
-        let mut own = Vec::new();
-        let mut end = start;
-        // Once the front holds all that is left, one panel takes it.
-        loop {
-            let from = end;
-            end = size.min(end + PANEL_WIDTH);
-            let taken = own.len();
-            own.extend(std::iter::from_fn(|| blocks.next_if(|block| first_of(block) < end.max(1))));
-            let coupled = own[taken..].iter().flat_map(|block| &block.positions).copied();
-            front.extend(
-                (from as u32..end as u32)
-                    .chain(coupled)
-                    .filter(|&position| places[position as usize].replace(0).is_none()),
-            );
-            if end == size || front.len() < size - start {
-                break;
-            }
-        }
-        front.sort_unstable();
-        front.iter().zip(0..).for_each(|(&position, place)| places[position as usize] = Some(place));
-        let place = |&position: &u32| places[position as usize].unwrap_or(0);
-        own.iter_mut().for_each(|block| block.place(block.positions.iter().map(place).collect()));
-        if let Some(last) = panels.last_mut() {
-            last.onward = last.front[last.positions.len()..].iter().map(place).collect();
-        }
-        let mut left = own.iter().map(Block::work).sum::<usize>() / 2;
-        let half =
-            own.iter().take_while(|block| left.checked_sub(block.work()).map(|rest| left = rest).is_some()).count();
-        panels.push(Panel { positions: start..end, front, onward: Vec::new(), blocks: own, half });
-        start = end;
-    }
-    panels
 }

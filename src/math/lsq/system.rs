@@ -43,6 +43,7 @@ pub struct System {
     pub(super) components: Vec<Component>,
     pub(super) conditions: Vec<Condition>,
     pub(super) locals: Vec<usize>,
+    pub(super) passing: Vec<usize>,
     pub(super) consider_variances: Vec<(usize, f64)>,
 }
 
@@ -90,6 +91,12 @@ impl System {
     /// much faster, and no condition or covariance can refer to it.
     pub fn localise(&mut self, unknown: usize) {
         self.locals.push(unknown);
+    }
+
+    /// Declares that an unknown belongs to one stretch of time, and that the order of elimination lists such unknowns by
+    /// the ends of their stretches. They are eliminated before all others, and no reduced equations can hold them.
+    pub fn mark_passing(&mut self, unknown: usize) {
+        self.passing.push(unknown);
     }
 
     /// Declares that all equations see an unknown with one and the same random offset, of this variance.

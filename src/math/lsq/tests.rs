@@ -108,6 +108,66 @@ fn local_unknowns_change_nothing_but_the_speed() {
     }
 }
 
+/// Three series of nodes, each tied to the next, that share two lasting unknowns. Each step has two local unknowns.
+fn span(steps: usize) -> (System, usize) {
+    let (mut system, mut random) = (System::default(), ChaCha8Rng::seed_from_u64(6));
+    let lasting = 3 * (steps + 1);
+    for step in 0..steps {
+        let (share, locals) = (random.random::<f64>(), [0, 1].map(|own| lasting + 2 + 2 * step + own));
+        for series in 0..3 {
+            system.constrain([(3 * step + series, -1.0), (3 * step + 3 + series, 1.0)], Noise::fixed(0.5));
+            let nodes = |series: usize, sign: f64| {
+                [(3 * step + series, sign * (1.0 - share)), (3 * step + 3 + series, sign * share)]
+            };
+            let others = [(lasting + step % 2, random.random()), (locals[series % 2], 1.0)];
+            let terms = nodes(series, -1.0).into_iter().chain(nodes((series + 1) % 3, 1.0)).chain(others);
+            system.measure(terms, random.random(), Noise::fixed(0.2));
+        }
+        locals.iter().for_each(|&local| system.constrain([(local, 1.0)], Noise::fixed(0.1)));
+    }
+    system.require([vec![(lasting - 2, 1.0), (4, 1.0), (lasting, 0.5)]]);
+    (system, lasting)
+}
+
+#[test]
+fn elimination_from_both_ends_changes_nothing_but_the_speed() {
+    for steps in [2, 3, 10, 33, 150] {
+        let (mut system, lasting) = span(steps);
+        let order: Vec<usize> = (lasting + 2..lasting + 2 + 2 * steps).chain(0..lasting + 2).collect();
+        let plain = fit(&system, &order, FitOptions::default(), None).unwrap();
+        order[..2 * steps].iter().for_each(|&unknown| system.localise(unknown));
+        (0..lasting).for_each(|unknown| system.mark_passing(unknown));
+        let winged = fit(&system, &order, FitOptions::default(), None).unwrap();
+        let chains = structure::Structure::of(&system, &order).unwrap().chains;
+        assert!(steps < 150 || chains[..2].iter().all(|wing| wing.len() > 3));
+
+        let figures = |fit: &Fit| {
+            let covariance = fit.factor.covariance(&[1, lasting - 1, lasting + 1]);
+            let reduced = fit.factor.reduced(Some(lasting), &fit.gradient).matrix;
+            let own = vec![covariance[(0, 1)], covariance[(1, 2)], reduced[(0, 0)], reduced[(1, 0)]];
+            [&fit.x[..], &fit.x_variances, &fit.redundancies, &own].concat()
+        };
+        for (plain, winged) in figures(&plain).into_iter().zip(figures(&winged)) {
+            assert!((plain - winged).abs() < 1e-9 * plain.abs().max(1.0), "{steps} steps: {plain} and {winged}");
+        }
+    }
+}
+
+#[test]
+fn a_repeated_solution_follows_new_values_and_any_weights_that_matter() {
+    let (mut system, order) = (levelling(100, 4), Vec::from_iter(0..100));
+    system.constrain([(0, 1.0)], Noise::fixed(1.0));
+    let mut repeated = Repeated::new(&system, &order).unwrap();
+    // The errors change not at all, then too little for a new factor, then enough.
+    for (turn, (growth, tolerance)) in [(1.0, 1e-9), (1.0, 1e-9), (1.005, 0.01), (1.05, 1e-9)].into_iter().enumerate() {
+        (0..250).for_each(|row| system.remeasure(row, ((row + turn) as f64).sin(), growth));
+        let (solved, whole) =
+            (repeated.solve(&system, &[]).unwrap(), fit(&system, &order, FitOptions::default(), None).unwrap());
+        let apart = |row: usize| (solved.residuals[row] - whole.residuals[row]).abs() / whole.variances[row].sqrt();
+        assert!((0..500).all(|row| apart(row) < tolerance), "turn {turn}");
+    }
+}
+
 #[test]
 fn replacing_the_conditions_equals_a_new_fit() {
     let order: Vec<usize> = (0..60).collect();
@@ -161,7 +221,7 @@ fn a_repeated_solution_with_extra_unknowns_equals_a_whole_fit() {
     let measured = system.rows();
     (0..points).step_by(9).for_each(|point| system.constrain([(point, 1.0)], Noise::fixed(2.0)));
     let order: Vec<usize> = (0..points + 2).collect();
-    let repeated = Repeated::new(&system, &order[..points]).unwrap();
+    let mut repeated = Repeated::new(&system, &order[..points]).unwrap();
     (0..measured).step_by(3).for_each(|row| system.remeasure(row, (row as f64).sin(), 0.3));
     system.scale_errors(measured..system.rows(), 0.25);
     let steps = [20..measured, 100..measured];
@@ -178,7 +238,7 @@ fn a_repeated_solution_with_extra_unknowns_equals_a_whole_fit() {
     let whole = fit(&whole, &order, FitOptions::default(), None).unwrap();
     let x = solved.x.iter().chain(solved.extras.iter().map(|extra| &extra.0));
     assert!(x.zip(&whole.x).chain(solved.residuals.iter().zip(&whole.residuals)).all(|(a, b)| (a - b).abs() < 1e-10));
-    assert!((solved.freedom(&system) - whole.freedom).abs() < 1e-8);
+    assert!((repeated.freedom(&system).unwrap() - solved.freedom_taken - whole.freedom).abs() < 1e-8);
     assert!(
         (solved.extras[1].1.powi(2) - whole.x_variances[points + 1]).abs() < 1e-12 && whole.variances[measured] == 0.25
     );
