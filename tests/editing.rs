@@ -243,6 +243,24 @@ fn ambiguities_and_the_ionosphere_come_back_with_or_without_earth_orientation() 
 }
 
 #[test]
+fn a_small_break_is_found_on_each_day_of_a_long_session() {
+    let mut session = Simulated::new("--set schedule.duration_h=71.9");
+    let mut days: Vec<String> = session.rows.iter().map(|row| row.text("epoch_utc")[..10].to_owned()).collect();
+    days.dedup();
+    let steps = [(15.5, 8e-10), (4.0, -9e-10), (11.0, 7e-10)];
+    session.add(|_, row| {
+        let day = days.iter().position(|day| row.text("epoch_utc").starts_with(day)).unwrap();
+        let earlier_s: f64 = steps[..day].iter().map(|step| step.1).sum();
+        sign(row, "KOKEE") * earlier_s + step_s(row, "KOKEE", steps[day].0, steps[day].1)
+    });
+    let outcome = session.run("");
+    assert_eq!(outcome.found().len(), steps.len(), "{:#?}", outcome.decisions);
+    for ((station, at_h, size_ps), (from_h, size_s)) in outcome.found().into_iter().zip(steps) {
+        assert!(station.starts_with("KOKEE") && (at_h - from_h).abs() < 0.3 && (size_ps - size_s * 1e12).abs() < 120.0);
+    }
+}
+
+#[test]
 fn large_and_small_breaks_are_found_and_can_be_overridden() {
     let mut session = Simulated::new("");
     let clean = session.run("");
@@ -469,6 +487,18 @@ fn every_day_long_database_fits_nearly_as_well_without_its_stored_editing() {
         }
     }
     assert!(failed.is_empty(), "{failed:?}");
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn no_break_is_tried_twice() {
+    let words = format!("--verbose run {UNEDITED} --method classical");
+    let folder = Folder::new();
+    let log = folder.command(&words, &[&database("19JAN02XA")]).output().unwrap().stderr;
+    let log = String::from_utf8(log).unwrap();
+    let places = log.lines().filter_map(|line| line.split_once("break tried")?.1.split(" ps=").next());
+    let (count, distinct) = (places.clone().count(), std::collections::BTreeSet::from_iter(places));
+    assert!(count > 5 && distinct.len() == count, "{log}");
 }
 
 #[test]

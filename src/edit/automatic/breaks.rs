@@ -7,7 +7,9 @@ use super::{tidy, whole_steps};
 use crate::math::statistics::median;
 use crate::settings::EditingOptions;
 use crate::units::Measured;
-use crate::units::{HOUR_S, PS_S};
+use crate::units::{DAY_S, HOUR_S, PS_S};
+use rayon::prelude::*;
+use std::collections::BTreeMap;
 
 /// The most passes of the fit at first, and after each change of the breaks.
 const MAX_PASSES: [usize; 2] = [10, 3];
@@ -19,6 +21,8 @@ const REACH_S: f64 = 1.5 * HOUR_S;
 const LEAST_REACH: usize = 4;
 /// The fit has absorbed part of a step, so one is tried at this share of the limits for keeping it.
 const TRIAL_SHARE: f64 = 0.5;
+/// No step is tried this close in time to an earlier one, however many visits lie between.
+const SAME_STEP_S: f64 = 300.0;
 /// A visit this many errors from its neighbours is a spike.
 const SPIKE_SIGMAS: f64 = 4.0;
 /// The fit's clocks are straight for an hour, so a real clock's walk over this time can pass for a step.
@@ -60,12 +64,15 @@ pub fn search(fine: &mut Fine, options: &EditingOptions) -> Option<()> {
             if trials.is_empty() {
                 break;
             }
+            // A trial may move before it is removed, and its first place must not come up again.
+            refused.extend(&trials);
             fine.steps.extend(trials);
         }
         settle(fine, MAX_PASSES[1])?;
     }
     // Only now can a station's own noise be measured: a break that is not yet in the fit would count as noise.
-    let noises: Vec<StationNoise> = (0..formal.len()).map(|clock| StationNoise::of(fine, clock)).collect();
+    let noises: Vec<StationNoise> =
+        (0..formal.len()).into_par_iter().map(|clock| StationNoise::of(fine, clock)).collect();
     while prune(fine, options, &noises, &mut refused) {
         fine.pass()?;
     }
@@ -86,20 +93,35 @@ fn merit(size_s: Measured, options: &EditingOptions) -> f64 {
     size_s.value.abs() / (options.break_sigma * size_s.sigma).max(options.min_break_ps * PS_S)
 }
 
-/// Removes the weakest insignificant step of each clock, or more if it has many, and returns whether there was any.
+/// The time of a step.
+fn time_s(fine: &Fine, step: &Step) -> f64 {
+    fine.samples.visits[step.clock][step.visit].time_s
+}
+
+/// The day of a step, where a session is cut into equal parts of about a day. Steps of different days hardly affect each
+/// other, so they are tried and removed in the same pass.
+fn day(fine: &Fine, step: &Step) -> usize {
+    let (span_s, days) = (fine.data.span_s(), (fine.data.span_s() / DAY_S).round().max(1.0));
+    (time_s(fine, step) / span_s * days).min(days - 1.0) as usize
+}
+
+/// Removes the weakest insignificant step of each clock and day, or more if it has many, and returns whether there was any.
 fn prune(fine: &mut Fine, options: &EditingOptions, noises: &[StationNoise], refused: &mut Vec<Step>) -> bool {
-    let before = refused.len();
-    for (clock, noise) in noises.iter().enumerate() {
-        let own = fine.steps.iter().enumerate().filter(|(_, step)| step.clock == clock && !step.given);
-        let merits = own.map(|(place, step)| (place, merit(noise.added_to(step.size_s), options)));
-        let mut weak: Vec<(usize, f64)> = merits.filter(|each| each.1 < 1.0).collect();
-        weak.sort_by(|a, b| a.1.total_cmp(&b.1));
-        weak.truncate(weak.len().saturating_sub(MAX_DOUBTFUL).max(1));
-        for place in (0..fine.steps.len()).rev().filter(|&place| weak.iter().any(|each| each.0 == place)) {
-            refused.push(fine.steps.remove(place));
+    let mut weak: BTreeMap<(usize, usize), Vec<(usize, f64)>> = BTreeMap::new();
+    for (place, step) in fine.steps.iter().enumerate().filter(|(_, step)| !step.given) {
+        let merit = merit(noises[step.clock].added_to(step.size_s), options);
+        if merit < 1.0 {
+            weak.entry((step.clock, day(fine, step))).or_default().push((place, merit));
         }
     }
-    refused.len() > before
+    let mut places = Vec::new();
+    for mut own in weak.into_values() {
+        own.sort_by(|a, b| a.1.total_cmp(&b.1));
+        places.extend(own.iter().take(own.len().saturating_sub(MAX_DOUBTFUL).max(1)).map(|each| each.0));
+    }
+    places.sort_unstable();
+    refused.extend(places.iter().rev().map(|&place| fine.steps.remove(place)));
+    !places.is_empty()
 }
 
 /// Moves each step past the neighbouring visits that fit better on its other side, and returns whether any moved.
@@ -134,38 +156,37 @@ fn relocate(fine: &mut Fine) -> bool {
     moved
 }
 
-/// The likeliest new step of each clock. Of those close in time only the strongest is taken, since a step shows
-/// in the residuals of a clock's partners too.
+/// The likeliest new step of each clock and day. Of those close in time only the strongest is taken, since a step
+/// shows in the residuals of a clock's partners too.
 fn propose(fine: &Fine, options: &EditingOptions, refused: &[Step]) -> Vec<Step> {
-    let time_s = |step: &Step| fine.samples.visits[step.clock][step.visit].time_s;
-    let mut best = Vec::new();
-    for clock in 0..fine.samples.visits.len() {
+    let of_clock = |clock: usize| {
         let steps = local_steps(fine, clock);
         // A restless clock shows steps everywhere, and a break must stand out among them.
         let unrest = unrest(&steps);
-        let open = |visit: usize| {
-            !fine
-                .steps
-                .iter()
-                .chain(refused)
-                .any(|step| step.clock == clock && step.visit.abs_diff(visit) < LEAST_VISITS)
+        let open = |trial: &Step| {
+            let is_near = |step: &Step| {
+                step.visit.abs_diff(trial.visit) < LEAST_VISITS
+                    || (time_s(fine, step) - time_s(fine, trial)).abs() < SAME_STEP_S
+            };
+            !fine.steps.iter().chain(refused).any(|step| step.clock == clock && is_near(step))
         };
-        let trials = steps.into_iter().filter(|step| open(step.0)).map(|(visit, size_s)| Step {
+        let trials = steps.into_iter().map(|(visit, size_s)| Step {
             clock,
             visit,
             size_s: Measured { sigma: unrest * size_s.sigma, ..size_s },
             given: false,
         });
-        best.extend(
-            trials
-                .filter(|step| merit(step.size_s, options) > TRIAL_SHARE)
-                .max_by(|a, b| strength(a).total_cmp(&strength(b))),
-        );
-    }
+        let trials: Vec<Step> = trials.filter(|step| merit(step.size_s, options) > TRIAL_SHARE && open(step)).collect();
+        let days = trials.chunk_by(|a, b| day(fine, a) == day(fine, b));
+        Vec::from_iter(days.filter_map(|own| own.iter().copied().max_by(|a, b| strength(a).total_cmp(&strength(b)))))
+    };
+    let mut best: Vec<Step> = (0..fine.samples.visits.len()).into_par_iter().flat_map_iter(of_clock).collect();
     best.sort_by(|a, b| strength(b).total_cmp(&strength(a)));
     let mut taken: Vec<Step> = Vec::new();
     for step in best {
-        if taken.iter().all(|other| (time_s(other) - time_s(&step)).abs() > REACH_S) {
+        if taken.iter().all(|other| (time_s(fine, other) - time_s(fine, &step)).abs() > REACH_S) {
+            let station = &fine.data.session.stations[step.clock].name;
+            tracing::debug!(station, hour = time_s(fine, &step) / HOUR_S, ps = step.size_s.value / PS_S, "break tried");
             taken.push(step);
         }
     }
