@@ -25,8 +25,24 @@ impl Run {
         if sessions.len() > 1 && !config.run.together {
             return super::deliver_stack(&setup.reduce_and_stack(&sessions, &out.join("normals"))?, &config);
         }
-        let run = setup.read_together(&sessions)?.correct()?.run()?;
-        super::deliver(&run.report()?, out)?;
-        super::refuse_warnings(&config, run.warnings().iter())
+        keep_freed_memory();
+        // Within the pool, work is shared without putting a thread to sleep each time.
+        rayon::scope(|_| {
+            let run = setup.read_together(&sessions)?.correct()?.run()?;
+            let report = run.report()?;
+            super::deliver(&report, out)?;
+            let outcome = super::refuse_warnings(&config, run.warnings().iter());
+            // The program need not wait until their memory is free.
+            rayon::spawn(move || drop((run, report)));
+            outcome
+        })
     }
+}
+
+/// The allocator of glibc gives freed memory back to the system, and every pass would fault it in again. Once it has
+/// freed a large block, it keeps that much. The block is never touched, so it takes no memory.
+fn keep_freed_memory() {
+    let mut block = Vec::<u8>::new();
+    let _ = block.try_reserve_exact(30 << 20);
+    std::hint::black_box(block);
 }

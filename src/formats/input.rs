@@ -46,21 +46,40 @@ impl Inputs {
 
     /// The bytes of a file as they are on disk.
     pub fn read(&mut self, path: &Path) -> Result<Vec<u8>> {
-        let file = std::fs::File::open(path).map_err(|cause| Error::io(path, cause))?;
-        let size = file.metadata().ok().filter(|metadata| metadata.is_file()).map(|metadata| metadata.len());
-        let limit = if size.is_some() { MAX_FILE_BYTES } else { MAX_STREAM_BYTES };
-        if size > Some(limit) {
-            return Err(too_large(path, limit));
-        }
-        let mut bytes = Vec::new();
-        bytes.try_reserve_exact(size.unwrap_or(0) as usize).map_err(|cause| Error::io(path, cause.into()))?;
-        file.take(limit + 1).read_to_end(&mut bytes).map_err(|cause| Error::io(path, cause))?;
-        if bytes.len() as u64 > limit {
-            return Err(too_large(path, limit));
-        }
-        self.checksums.push(Checksum { path: path.to_owned(), bytes: bytes.len() as u64, sha256: sha256(&bytes) });
+        let bytes = bytes_of(path)?;
+        self.checksums.push(Checksum::of(path, &bytes));
         Ok(bytes)
     }
+
+    /// The same, with what a `task` makes of them while their checksum is worked out.
+    pub fn read_and<T: Send>(&mut self, path: &Path, task: impl FnOnce(&[u8]) -> T + Send) -> Result<(Vec<u8>, T)> {
+        let bytes = bytes_of(path)?;
+        let (outcome, checksum) = rayon::join(|| task(&bytes), || Checksum::of(path, &bytes));
+        self.checksums.push(checksum);
+        Ok((bytes, outcome))
+    }
+}
+
+impl Checksum {
+    fn of(path: &Path, bytes: &[u8]) -> Self {
+        Self { path: path.to_owned(), bytes: bytes.len() as u64, sha256: sha256(bytes) }
+    }
+}
+
+fn bytes_of(path: &Path) -> Result<Vec<u8>> {
+    let file = std::fs::File::open(path).map_err(|cause| Error::io(path, cause))?;
+    let size = file.metadata().ok().filter(|metadata| metadata.is_file()).map(|metadata| metadata.len());
+    let limit = if size.is_some() { MAX_FILE_BYTES } else { MAX_STREAM_BYTES };
+    if size > Some(limit) {
+        return Err(too_large(path, limit));
+    }
+    let mut bytes = Vec::new();
+    bytes.try_reserve_exact(size.unwrap_or(0) as usize).map_err(|cause| Error::io(path, cause.into()))?;
+    file.take(limit + 1).read_to_end(&mut bytes).map_err(|cause| Error::io(path, cause))?;
+    if bytes.len() as u64 > limit {
+        return Err(too_large(path, limit));
+    }
+    Ok(bytes)
 }
 
 /// The SHA-256 digest in hexadecimal.

@@ -17,20 +17,30 @@ pub fn read_session_or_schedule(path: &Path, inputs: &mut Inputs) -> Result<Sess
     read(path, inputs, true)
 }
 
+/// What a file turns out to hold.
+enum Unpacked {
+    Database(Box<SessionData>),
+    /// The only file of an archive; `None` if it is no archive.
+    Text(Option<Vec<u8>>),
+}
+
+fn unpack(path: &Path, bytes: &[u8]) -> Result<Unpacked> {
+    let only = if archive::is_archive(bytes) { archive::only_file(path, bytes)? } else { None };
+    match only.as_deref().unwrap_or(bytes) {
+        content if archive::is_archive(content) => Ok(Unpacked::Database(vgosdb::read_archive(path, content)?.into())),
+        _ => Ok(Unpacked::Text(only)),
+    }
+}
+
 fn read(path: &Path, inputs: &mut Inputs, or_schedule: bool) -> Result<SessionData> {
     if path.is_dir() {
         return vgosdb::read(path, inputs);
     }
-    let mut bytes = inputs.read(path)?;
-    if archive::is_archive(&bytes)
-        && let Some(only) = archive::only_file(path, &bytes)?
-    {
-        bytes = only;
-    }
-    if archive::is_archive(&bytes) {
-        return vgosdb::read_archive(path, &bytes);
-    }
-    let file = TextFile::decode(path, bytes)?;
+    let (bytes, unpacked) = inputs.read_and(path, |bytes| unpack(path, bytes))?;
+    let file = match unpacked? {
+        Unpacked::Database(session) => return Ok(*session),
+        Unpacked::Text(only) => TextFile::decode(path, only.unwrap_or(bytes))?,
+    };
     if or_schedule && let Some(schedule) = schedule::read(&file) {
         return schedule;
     }

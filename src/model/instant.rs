@@ -33,11 +33,13 @@ impl SlowSeries {
             Error::input(&session.path, "epochs", "the built-in ephemeris serves from 1900 to 2099-12-29 only")
         })?;
         let subdaily_eop = inputs.tables.subdaily_eop.clone().unwrap_or_else(SubdailyModel::iers_2010);
+        let (precession_nutation_rad, ocean_waves) =
+            rayon::join(|| grid.tabulate(precession_nutation_rad), || Series::new(&ocean::HARMONICS, &grid));
         Ok(Self {
-            precession_nutation_rad: grid.tabulate(precession_nutation_rad),
+            precession_nutation_rad,
             ephemeris,
             solid_tide: Series::new(&solid::harmonics(), &grid),
-            ocean_waves: Series::new(&ocean::HARMONICS, &grid),
+            ocean_waves,
             subdaily_eop: Series::new(&subdaily_eop.harmonics, &grid),
             libration: Series::new(&SubdailyModel::libration().harmonics, &grid),
             grid,

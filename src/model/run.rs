@@ -35,8 +35,11 @@ impl<'a> Run<'a> {
             observations[observation.scan].push(index);
         }
         let mut notes = station_notes(&sites, inputs);
-        let visits = weather::visits(session, &sites, &observations, inputs.options, &mut notes);
-        Ok(Self { session, inputs, slow: SlowSeries::new(session, inputs)?, sites, observations, visits, notes })
+        let (visits, slow) = rayon::join(
+            || weather::visits(session, &sites, &observations, inputs.options, &mut notes),
+            || SlowSeries::new(session, inputs),
+        );
+        Ok(Self { session, inputs, slow: slow?, sites, observations, visits, notes })
     }
 
     /// The geometry of each scan, and what `keep` takes from the model of each observation.

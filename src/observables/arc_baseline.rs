@@ -14,6 +14,7 @@ use crate::parameters::noise::{NoiseModel, Observable, WeightOptions};
 use crate::parameters::{Equations, Nuisance, Parameter, Terms, evaluate};
 use crate::units::{Dual, SPIN_RAD_PER_S};
 use nalgebra::Rotation3;
+use rayon::prelude::*;
 use std::collections::BTreeMap;
 
 /// The prior on ΔB and ΔΩ, far beyond real values. It keeps a baseline of one or two arcs harmless.
@@ -137,17 +138,18 @@ impl<'a> ArcUnknowns<'a> {
     /// The equations of the pairs, linearised at the estimate `x`.
     pub fn linearise(&self, data: &Prefit, pairs: &[Pair], x: &[f64]) -> (Equations, Vec<ArcRow>) {
         let mut equations = self.equations.clone();
-        let mut partials = Vec::new();
-        let row = |index: usize| {
-            partials.clear();
-            let formed = self.form(data, pairs, index, x, &mut partials);
+        let form = |index: usize| {
+            let mut partials = Vec::new();
+            (self.form(data, pairs, index, x, &mut partials), partials)
+        };
+        let row = |(formed, partials): (Option<FormedArc>, Vec<(usize, f64)>)| {
             let (misclosure, noise) =
                 formed.map_or((0.0, Noise::fixed(f64::INFINITY)), |arc| (arc.misclosure_rad, arc.noise));
             let at_x: f64 = partials.iter().map(|&(unknown, partial)| partial * x[unknown]).sum();
             let row = equations.system.measure(partials.iter().copied(), misclosure + at_x, noise);
             ArcRow { row, arc: formed }
         };
-        let rows = (0..pairs.len()).map(row).collect();
+        let rows = (0..pairs.len()).into_par_iter().map(form).collect::<Vec<_>>().into_iter().map(row).collect();
         (equations, rows)
     }
 

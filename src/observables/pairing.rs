@@ -6,6 +6,7 @@ use crate::model::Prefit;
 
 use crate::settings::ArcOptions;
 use crate::units::{SPIN_RAD_PER_S, Vec3};
+use rayon::prelude::*;
 use std::collections::BTreeMap;
 
 /// The usual noise of a delay over that of a rate: 30 ps and 0.15 ps/s.
@@ -53,8 +54,8 @@ pub fn pair(data: &Prefit, used: &[usize], limits: &ArcOptions) -> (Vec<Pair>, V
             None => baselines.entry(data.network.sites(data.stations(observation))).or_default().push(observation),
         }
     }
-    let mut pairs = Vec::new();
-    for (sites, mut observations) in baselines {
+    let of_baseline = |(sites, mut observations): ([usize; 2], Vec<usize>)| {
+        let mut pairs = Vec::new();
         observations.sort_by_key(|&observation| data.session.observations[observation].scan);
         let mut reasons = vec![Some(Reason::Unpaired); observations.len()];
         for [first, second] in candidates(data, &observations, limits, &mut reasons) {
@@ -63,9 +64,12 @@ pub fn pair(data: &Prefit, used: &[usize], limits: &ArcOptions) -> (Vec<Pair>, V
                 pairs.push(Pair { sites, observations: [observations[first], observations[second]] });
             }
         }
-        dropped
-            .extend(observations.iter().zip(reasons).filter_map(|(&observation, reason)| Some((observation, reason?))));
-    }
+        let left = observations.iter().zip(reasons).filter_map(|(&observation, reason)| Some((observation, reason?)));
+        (pairs, Vec::from_iter(left))
+    };
+    let (pairs, left): (Vec<_>, Vec<_>) = baselines.into_par_iter().map(of_baseline).unzip();
+    let mut pairs: Vec<Pair> = pairs.into_iter().flatten().collect();
+    dropped.extend(left.into_iter().flatten());
     pairs.sort_by_key(|pair| data.session.observations[pair.observations[0]].scan);
     (pairs, dropped)
 }

@@ -9,6 +9,7 @@ pub(crate) use positions::positions;
 use crate::error::{Error, Result};
 use crate::formats::output::spreadsheet_safe;
 use crate::time::Epoch;
+use rayon::prelude::*;
 use std::fmt::Write;
 
 /// The values of one column. Its name gives their unit.
@@ -92,8 +93,15 @@ fn write_decimals(cell: &mut String, value: f64, decimals: usize) -> std::fmt::R
     if !is_plain {
         return write!(cell, "{value:.decimals$}");
     }
-    let (whole, sign) = ((scaled + 0.5) as u64, if value.is_sign_negative() { "-" } else { "" });
-    write!(cell, "{sign}{}.{:0decimals$}", whole / unit, whole % unit)
+    let (mut rest, mut text, mut start) = ((scaled + 0.5) as u64, [b'.'; 16], 16);
+    while rest > 0 || 16 - start < decimals + 2 {
+        start -= 1;
+        if 15 - start != decimals {
+            (text[start], rest) = (b'0' + (rest % 10) as u8, rest / 10);
+        }
+    }
+    cell.extend(value.is_sign_negative().then_some('-'));
+    cell.write_str(std::str::from_utf8(&text[start..]).unwrap_or_default())
 }
 
 /// How a number is written. All but the first read back exactly.
@@ -191,22 +199,30 @@ impl Table {
 
     /// The table as a CSV file.
     pub fn to_csv(&self) -> String {
-        let write = || -> Option<String> {
+        const ROWS_AT_ONCE: usize = 1024;
+        let write = |first: usize| -> Option<String> {
             let mut writer = csv::Writer::from_writer(Vec::new());
-            writer.write_record(self.columns.iter().map(|(name, ..)| spreadsheet_safe(name).into_owned())).ok()?;
-            let mut cell = String::new();
-            for row in 0..self.len() {
-                for (_, values, digits) in &self.columns {
-                    cell.clear();
-                    values.write_cell(row, *digits, &mut cell);
-                    writer.write_field(&cell).ok()?;
+            if first == 0 {
+                writer.write_record(self.columns.iter().map(|(name, ..)| spreadsheet_safe(name).into_owned())).ok()?;
+            }
+            let mut cells = vec![String::new(); self.columns.len()];
+            for row in first..self.len().min(first + ROWS_AT_ONCE) {
+                for ((_, values, digits), cell) in self.columns.iter().zip(&mut cells) {
+                    // An epoch is slow to write, and all the rows of a scan have the same.
+                    if !matches!(values, Column::Epochs(epochs) if row > first && epochs[row] == epochs[row - 1]) {
+                        cell.clear();
+                        values.write_cell(row, *digits, cell);
+                    }
+                    writer.write_field(cell).ok()?;
                 }
                 writer.write_record(None::<&[u8]>).ok()?;
             }
             String::from_utf8(writer.into_inner().ok()?).ok()
         };
         // Writing equal rows to memory cannot fail.
-        write().unwrap_or_default()
+        let parts =
+            (0..self.len().max(1)).into_par_iter().step_by(ROWS_AT_ONCE).map(|first| write(first).unwrap_or_default());
+        parts.collect::<Vec<_>>().concat()
     }
 }
 
@@ -224,6 +240,19 @@ pub(crate) fn find<'a, T>(what: &str, name: &str, named: impl Iterator<Item = (&
 
 #[cfg(test)]
 mod tests {
+    #[test]
+    fn a_long_table_has_one_heading_and_every_row_in_order() {
+        let start: super::Epoch = "2020-01-01T00:00:00".parse().unwrap();
+        let epochs: Vec<_> = (0..2500).map(|row| start.after(f64::from(row / 7))).collect();
+        let table = super::Table::new()
+            .with("row", Vec::from_iter(0..2500_i64))
+            .unwrap()
+            .with("epoch", epochs.clone())
+            .unwrap();
+        let rows: String = epochs.iter().enumerate().map(|(row, epoch)| format!("{row},{epoch}\n")).collect();
+        assert_eq!(table.to_csv(), format!("row,epoch\n{rows}"));
+    }
+
     #[test]
     fn decimals_are_those_of_the_standard_library() {
         let values =

@@ -68,7 +68,8 @@ fn code(index: usize) -> String {
 /// Appends a space and a number with an exponent of two digits, in `width` columns.
 fn push_number(text: &mut String, value: f64, width: usize, decimals: usize) {
     let value = if (1e-99..1e99).contains(&value.abs()) { value } else { 0.0 };
-    let plain = format!("{value:.decimals$e}");
+    let mut plain = String::with_capacity(32);
+    let _ = write!(plain, "{value:.decimals$e}");
     let (digits, exponent) = plain.split_once('e').unwrap_or((&plain, "0"));
     let _ = write!(text, " {digits:>0$}E{1:+03}", width - 4, exponent.parse::<i32>().unwrap_or(0));
 }

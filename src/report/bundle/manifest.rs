@@ -1,7 +1,7 @@
 //! The hidden list of the files that arcframe wrote in a folder of results.
 
 use crate::error::Result;
-use crate::formats::input::{Inputs, sha256};
+use crate::formats::input::Inputs;
 use crate::formats::output::Draft;
 use serde::{Deserialize, Serialize};
 use std::path::{Component, Path};
@@ -75,5 +75,7 @@ pub fn content_of(path: &Path) -> Option<Vec<u8>> {
 
 /// A link has none: arcframe writes no links, so it is the user's.
 pub fn digest_of(path: &Path) -> Option<String> {
-    content_of(path).filter(|_| !path.is_symlink()).map(|content| sha256(&content))
+    let mut read = Inputs::default();
+    (path.is_file() && !path.is_symlink()).then(|| read.read(path).ok())??;
+    read.checksums.pop().map(|checksum| checksum.sha256)
 }

@@ -136,14 +136,15 @@ impl Bundle {
             command,
             sha256: Some(sha256(content)),
         };
-        let written: Vec<Record> = files.iter().map(record).collect();
+        let written: Vec<Record> = files.par_iter().map(record).collect();
         let drafts = drafts(folder, &files)?;
 
         // Until all is done the manifest lists the old files and the new, so that a killed run leaves none unknown.
         let both = Manifest::of([&earlier.files[..], &written].concat());
         both.write(folder)?;
-        for record in &written {
-            keep_users_file(folder, &record.name, &both)?;
+        let digests: Vec<_> = written.par_iter().map(|record| digest_of(&folder.join(&record.name))).collect();
+        for (record, digest) in written.iter().zip(digests) {
+            keep_users_file(folder, &record.name, digest, &both)?;
         }
         for name in self.summary.iter().map(|_| SUMMARY).chain(stale.iter().copied()) {
             remove(folder, name)?;
@@ -181,10 +182,10 @@ fn drafts(folder: &Path, files: &[File]) -> Result<Vec<Draft>> {
 }
 
 /// Moves a file out of the way of a result, if the user wrote or changed it: `NAME` becomes `NAME.kept-1`.
-fn keep_users_file(folder: &Path, name: &str, ours: &Manifest) -> Result<()> {
+fn keep_users_file(folder: &Path, name: &str, digest: Option<String>, ours: &Manifest) -> Result<()> {
     let path = folder.join(name);
     let exists = |path: &Path| path.symlink_metadata().is_ok();
-    let digest = digest_of(&path);
+
     let is_ours = |record: &Record| record.name == name && (record.sha256.is_none() || record.sha256 == digest);
     if !exists(&path) || ours.files.iter().any(is_ours) {
         return Ok(());

@@ -26,9 +26,7 @@ pub fn of_antennas(data: &Prefit, system: &DelayEquations, fit: &Fit) -> Vec<War
         let coefficient = |&(row, observation, end): &(_, _, usize)| (row, END_SIGNS[end] * partial(observation, end));
         visits[station].iter().map(coefficient).filter(|each| each.1 != 0.0).collect()
     };
-    let tried = |column: &dyn Fn(usize) -> Vec<(usize, f64)>| {
-        fit.try_unknowns(&system.equations.system, &Vec::from_iter((0..stations.len()).map(column)))
-    };
+
     let by_offset = |station: usize| {
         let partial = axis_offset_partial(&stations[station]);
         column(station, &|each, end| partial(&data.model.observations[each].pointing[end]))
@@ -36,7 +34,10 @@ pub fn of_antennas(data: &Prefit, system: &DelayEquations, fit: &Fit) -> Vec<War
     let applied_s = |each: usize, end: usize| {
         if data.measurements.cables_s[each] == 0.0 { 0.0 } else { data.session.observations[each].cable_s[end] }
     };
-    let (offsets_m, surpluses) = rayon::join(|| tried(&by_offset), || tried(&|station| column(station, &applied_s)));
+    let all = || 0..stations.len();
+    let columns: Vec<_> = all().map(by_offset).chain(all().map(|station| column(station, &applied_s))).collect();
+    let tried = fit.try_unknowns(&system.equations.system, &columns);
+    let (offsets_m, surpluses) = tried.split_at(stations.len());
     let axis_offset = |station: usize| {
         let (change_m, sigma_m) = offsets_m[station]?;
         let significance = change_m.abs() / sigma_m;

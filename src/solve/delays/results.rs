@@ -23,6 +23,15 @@ use crate::units::Measured;
 use std::collections::BTreeMap;
 
 pub fn read(method: Method, data: &Prefit, pass: &Pass) -> (Estimates, Vec<Calibrated>) {
+    let ((mut solution, calibrated), of_antennas) =
+        rayon::join(|| estimates(method, data, pass), || checks::of_antennas(data, &pass.system, &pass.fit));
+    solution.warnings.extend(checks::of_residuals(data, &solution.residuals));
+    solution.warnings.extend(of_antennas);
+    solution.warnings.extend(pass.network.warnings.iter().cloned());
+    (solution, calibrated)
+}
+
+fn estimates(method: Method, data: &Prefit, pass: &Pass) -> (Estimates, Vec<Calibrated>) {
     let Pass { system, fit, .. } = pass;
     let mut solution = fitting::solution(
         method,
@@ -76,9 +85,6 @@ pub fn read(method: Method, data: &Prefit, pass: &Pass) -> (Estimates, Vec<Calib
         clocks.clocks.iter().filter_map(|(&station, clock)| Some(series(station, clock.spline.as_ref()?))).collect();
     solution.wet_delays = troposphere.wet.iter().map(|(&station, spline)| series(station, spline)).collect();
     solution.remarks.extend(remarks(data, pass));
-    solution.warnings.extend(checks::of_residuals(data, &solution.residuals));
-    solution.warnings.extend(checks::of_antennas(data, system, fit));
-    solution.warnings.extend(pass.network.warnings.iter().cloned());
     (solution, calibrated)
 }
 
