@@ -491,7 +491,7 @@ fn every_day_long_database_fits_nearly_as_well_without_its_stored_editing() {
 
 #[test]
 #[ignore = "needs ARCFRAME_DATA"]
-fn no_break_is_tried_twice() {
+fn no_break_is_tried_twice_and_the_search_ends_soon() {
     let words = format!("--verbose run {UNEDITED} --method classical");
     let folder = Folder::new();
     let log = folder.command(&words, &[&database("19JAN02XA")]).output().unwrap().stderr;
@@ -499,6 +499,7 @@ fn no_break_is_tried_twice() {
     let places = log.lines().filter_map(|line| line.split_once("break tried")?.1.split(" ps=").next());
     let (count, distinct) = (places.clone().count(), std::collections::BTreeSet::from_iter(places));
     assert!(count > 5 && distinct.len() == count, "{log}");
+    assert!(log.matches("fine fit").count() < 30, "{log}");
 }
 
 #[test]

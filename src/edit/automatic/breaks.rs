@@ -23,6 +23,10 @@ const LEAST_REACH: usize = 4;
 const TRIAL_SHARE: f64 = 0.5;
 /// No step is tried this close in time to an earlier one, however many visits lie between.
 const SAME_STEP_S: f64 = 300.0;
+/// A step shows on either side of its time too. These flanks are tried in the first few searches, whose passes also let
+/// the weights settle. Later, a trial must be the strongest of its sign within this time.
+const SEARCHES_WITH_FLANKS: usize = 3;
+const FLANK_S: f64 = 900.0;
 /// A visit this many errors from its neighbours is a spike.
 const SPIKE_SIGMAS: f64 = 4.0;
 /// The fit's clocks are straight for an hour, so a real clock's walk over this time can pass for a step.
@@ -57,10 +61,12 @@ pub fn search(fine: &mut Fine, options: &EditingOptions) -> Option<()> {
     let mut refused: Vec<Step> = Vec::new();
     let formal = vec![StationNoise::default(); fine.samples.visits.len()];
     let significant = |step: &Step| step.given || merit(step.size_s, options) >= 1.0;
+    let mut searches = 0;
     for _ in 0..MAX_ROUNDS {
         let changed = relocate(fine) || tidy::merge(fine, &mut refused, significant) || whole_steps::undo_slips(fine);
         if !changed && !prune(fine, options, &formal, &mut refused) {
-            let trials = propose(fine, options, &refused);
+            let trials = propose(fine, options, &refused, searches < SEARCHES_WITH_FLANKS);
+            searches += 1;
             if trials.is_empty() {
                 break;
             }
@@ -158,7 +164,7 @@ fn relocate(fine: &mut Fine) -> bool {
 
 /// The likeliest new step of each clock and day. Of those close in time only the strongest is taken, since a step
 /// shows in the residuals of a clock's partners too.
-fn propose(fine: &Fine, options: &EditingOptions, refused: &[Step]) -> Vec<Step> {
+fn propose(fine: &Fine, options: &EditingOptions, refused: &[Step], with_flanks: bool) -> Vec<Step> {
     let of_clock = |clock: usize| {
         let steps = local_steps(fine, clock);
         // A restless clock shows steps everywhere, and a break must stand out among them.
@@ -176,7 +182,9 @@ fn propose(fine: &Fine, options: &EditingOptions, refused: &[Step]) -> Vec<Step>
             size_s: Measured { sigma: unrest * size_s.sigma, ..size_s },
             given: false,
         });
-        let trials: Vec<Step> = trials.filter(|step| merit(step.size_s, options) > TRIAL_SHARE && open(step)).collect();
+        let shown: Vec<Step> = trials.filter(|step| merit(step.size_s, options) > TRIAL_SHARE).collect();
+        let is_trial = |step: &Step| open(step) && (with_flanks || !is_flank(fine, step, &shown));
+        let trials: Vec<Step> = shown.iter().copied().filter(is_trial).collect();
         let days = trials.chunk_by(|a, b| day(fine, a) == day(fine, b));
         Vec::from_iter(days.filter_map(|own| own.iter().copied().max_by(|a, b| strength(a).total_cmp(&strength(b)))))
     };
@@ -191,6 +199,13 @@ fn propose(fine: &Fine, options: &EditingOptions, refused: &[Step]) -> Vec<Step>
         }
     }
     taken
+}
+
+/// Whether a stronger step of the same sign is close by, among the `steps` of its clock in order of time.
+fn is_flank(fine: &Fine, step: &Step, steps: &[Step]) -> bool {
+    let [from, to] = [-FLANK_S, FLANK_S]
+        .map(|away_s| steps.partition_point(|other| time_s(fine, other) < time_s(fine, step) + away_s));
+    steps[from..to].iter().any(|other| other.size_s.value * step.size_s.value > 0.0 && strength(other) > strength(step))
 }
 
 /// The step that a clock's residuals show before each of its visits.
