@@ -132,6 +132,8 @@ impl<'a> Fine<'a> {
     }
 
     fn solve(&mut self, sigmas_s: &[f64]) -> Option<()> {
+        // The steps of one clock share work if they follow each other.
+        self.steps.sort_by_key(|step| (step.clock, step.visit));
         let kept = self.equations.take().filter(FineEquations::are_lasting);
         let mut equations = kept.or_else(|| FineEquations::new(self))?;
         let (solved, freedom) = equations.solve(self, sigmas_s)?;

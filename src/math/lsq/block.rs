@@ -6,7 +6,6 @@
 use super::square::Square;
 use super::structure::Block;
 use faer::linalg::matmul::matmul;
-
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 /// A dense product is the faster one for a row that fills one part in this many of its block.

@@ -121,21 +121,28 @@ impl Factor {
     /// How the unknowns change with the measurements of some rows, for each of some `columns` of changes.
     pub(super) fn responses(&self, system: &System, columns: &[&[(usize, f64)]]) -> Vec<Vec<f64>> {
         let mut responses = vec![vec![0.0; self.structure.positions.len()]; columns.len()];
-        let mut gradients: Vec<_> = columns.iter().map(|column| self.gradient_of_rows(system, column)).collect();
+        let (mut gradients, mut next) = (responses.clone(), None::<(&[(usize, f64)], &[f64])>);
+        for (&column, gradient) in columns.iter().zip(&mut gradients).rev() {
+            // The column of a step ends in that of a later step, whose sum is known.
+            let known = next.and_then(|(end, sum)| Some((column.strip_suffix(end)?, sum)));
+            if let Some((_, sum)) = known {
+                gradient.copy_from_slice(sum);
+            }
+            self.add_gradient(system, known.map_or(column, |(rest, _)| rest), gradient);
+            next = Some((column, gradient));
+        }
         self.step(&mut gradients, &mut Vec::from_iter(responses.iter_mut().map(Vec::as_mut_slice)));
         responses
     }
 
-    /// AᵀW times a column that has values in some rows only.
-    pub(super) fn gradient_of_rows(&self, system: &System, column: &[(usize, f64)]) -> Vec<f64> {
-        let mut gradient = vec![0.0; self.structure.positions.len()];
+    /// Adds AᵀW times a column that has values in some rows only.
+    pub(super) fn add_gradient(&self, system: &System, column: &[(usize, f64)], gradient: &mut [f64]) {
         for &(row, change) in column.iter().filter(|each| self.weights[each.0] > 0.0) {
             let weighted = self.weights[row] * change;
             for (unknown, value) in system.terms(row) {
                 gradient[unknown] += weighted * value;
             }
         }
-        gradient
     }
 
     /// Moves each `x` by the covariance times its gradient, which is used up, and onto the conditions.

@@ -96,7 +96,9 @@ impl Fit {
                 whole += weighted * coefficient;
                 right += weighted * self.residuals[row];
             }
-            ((whole, right), self.factor.gradient_of_rows(system, column))
+            let mut gradient = vec![0.0; self.x.len()];
+            self.factor.add_gradient(system, column, &mut gradient);
+            ((whole, right), gradient)
         };
         let (sums, gradients): (Vec<_>, Vec<_>) = columns.par_iter().map(of_column).unzip();
         let gradients = Mat::from_fn(columns.len(), self.x.len(), |side, unknown| gradients[side][unknown]);

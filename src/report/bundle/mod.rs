@@ -185,7 +185,6 @@ fn drafts(folder: &Path, files: &[File]) -> Result<Vec<Draft>> {
 fn keep_users_file(folder: &Path, name: &str, digest: Option<String>, ours: &Manifest) -> Result<()> {
     let path = folder.join(name);
     let exists = |path: &Path| path.symlink_metadata().is_ok();
-
     let is_ours = |record: &Record| record.name == name && (record.sha256.is_none() || record.sha256 == digest);
     if !exists(&path) || ours.files.iter().any(is_ours) {
         return Ok(());
