@@ -8,6 +8,7 @@ use super::coarse::{Model, Series};
 use super::samples::Samples;
 use crate::math::statistics::median;
 use crate::model::Prefit;
+use rayon::prelude::*;
 use std::f64::consts::TAU;
 
 /// A station's term comes from this many of its epochs on either side.
@@ -53,7 +54,7 @@ fn round(samples: &mut Samples, band: usize, model: &Model, series: Series) {
     let values_s = model.residuals_s(series.values_s, &model.fit(samples, series, false));
     let mut tracker = Tracker::new(samples, band, Series { values_s: &values_s, ..series });
     tracker.follow_all();
-    let left_s: Vec<f64> = (0..values_s.len()).map(|index| tracker.left_s(index)).collect();
+    let left_s: Vec<f64> = (0..values_s.len()).into_par_iter().map(|index| tracker.left_s(index)).collect();
     for ((sample, left_s), spacing_s) in samples.all.iter_mut().zip(left_s).zip(series.spacings_s) {
         if let Some(counts) =
             spacing_s.map(|spacing_s| -(left_s / spacing_s).round()).filter(|counts| counts.is_finite())
@@ -145,7 +146,7 @@ impl<'a> Tracker<'a> {
                     (tied + if known { self.weights[index] } else { 0.0 }, all + self.weights[index])
                 })
             };
-            let strengths = waiting.iter().map(strength).enumerate();
+            let strengths = waiting.par_iter().map(strength).collect::<Vec<_>>().into_iter().enumerate();
             let best = strengths.max_by(|(_, a), (_, b)| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1)));
             let Some((place, _)) = best else { break };
             let clock = waiting.remove(place);

@@ -89,7 +89,7 @@ impl Model {
     pub fn ionosphere(data: &Prefit, samples: &Samples) -> Self {
         let interval_s = IONOSPHERE_INTERVAL_S.max(data.span_s() / 50.0);
         let nodes = (data.span_s() / interval_s) as usize + 2;
-        let terms = samples.all.iter().map(|sample| {
+        let terms = samples.all.par_iter().map(|sample| {
             let (left, share) = ((sample.time_s / interval_s) as usize, (sample.time_s / interval_s).fract());
             let pointings = data.model.observations[sample.observation].pointing;
             let ends = data.stations(sample.observation).into_iter().zip(pointings).zip(END_SIGNS);
@@ -105,7 +105,7 @@ impl Model {
 
     /// The values less the model for the unknowns `x`.
     pub fn residuals_s(&self, values_s: &[f64], x: &[f64]) -> Vec<f64> {
-        values_s.iter().zip(&self.terms).map(|(value_s, terms)| value_s - evaluate(terms, x).value).collect()
+        values_s.par_iter().zip(&self.terms).map(|(value_s, terms)| value_s - evaluate(terms, x).value).collect()
     }
 
     /// The unknowns that best fit the changes, wrapped where they have a spacing, and with `rates` those too.
@@ -116,9 +116,11 @@ impl Model {
         // Every unknown has a prior, so only absurd numbers fail; the fine fit reports those.
         let Ok(mut repeated) = Repeated::new(&system, &order) else { return x };
         for _ in 0..MAX_PASSES {
-            let fitted: Vec<f64> = (0..rows.len()).map(|row| system.fitted(row, &x)).collect();
-            let residuals: Vec<f64> =
-                rows.iter().zip(&fitted).map(|(row, fitted)| wrap(row.observed - fitted, row.spacing)).collect();
+            let compared = |(index, row): (usize, &Row)| {
+                let fitted = system.fitted(index, &x);
+                (fitted, wrap(row.observed - fitted, row.spacing))
+            };
+            let (fitted, residuals): (Vec<f64>, Vec<f64>) = rows.par_iter().enumerate().map(compared).unzip();
             let noises = noises(&rows, &residuals, 2 * samples.baselines.len());
             if !last_noises.is_empty() && noises.iter().zip(&last_noises).all(|(now, last)| *now > 0.8 * last) {
                 break;
@@ -172,5 +174,5 @@ fn noises(rows: &[Row], residuals: &[f64], groups: usize) -> Vec<f64> {
         let least = if own.len() < MIN_OWN_SCATTER { overall[group % 2] } else { 0.0 };
         scatter(own.iter().copied()).max(least).max(LEAST_NOISE[group % 2])
     };
-    members.iter().enumerate().map(noise).collect()
+    members.par_iter().enumerate().map(noise).collect()
 }

@@ -12,6 +12,7 @@ use super::tidy::LEAST_VISITS;
 use crate::math::statistics::median;
 use crate::units::HOUR_S;
 use crate::units::Measured;
+use rayon::prelude::*;
 use std::ops::Range;
 
 /// A step is a slip if whole ambiguities match it within this share of its size, on this share of the delays after it.
@@ -213,8 +214,8 @@ fn strongest_count_step(fine: &Fine, bands: &[(f64, Levels)]) -> Option<Step> {
         let step = Step { clock, visit, size_s: Measured { value: -whole_s, ..step_s }, given: false };
         found.then(|| (primary.gain(clock, time_s, reach, whole_s), step))
     };
-    let gaps =
-        fine.samples.visits.iter().enumerate().flat_map(|(clock, own)| (1..own.len()).map(move |at| (clock, at)));
-    let judged = gaps.flat_map(|(clock, visit)| [SHORT_REACH, LONG_REACH].map(|reach| judge(clock, visit, reach)));
-    judged.flatten().max_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
+    let clocks = fine.samples.visits.par_iter().enumerate();
+    let gaps = clocks.flat_map_iter(|(clock, own)| (1..own.len()).map(move |at| (clock, at)));
+    let judged = gaps.flat_map_iter(|(clock, at)| [SHORT_REACH, LONG_REACH].map(|reach| judge(clock, at, reach)));
+    judged.flatten_iter().collect::<Vec<_>>().into_iter().max_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
 }
