@@ -84,14 +84,23 @@ fn scaling(folder: &Path) {
         program(folder, &["run", &format!("{name}/pipeline.toml"), "--set", editing[0], "--set", editing[1]])
     };
     let [one, denser, longer] = in_turn(5, [run("one", 60, 24), run("denser", 6, 24), run("longer", 60, 240)]);
-    println!("  a day with a scan a minute: {one}");
-    for (name, ten) in [("as dense", denser), ("as long", longer)] {
+    let delays = |name: &str| first_solution(&folder.join(name))["observations_used"].as_f64().unwrap();
+    println!("  a day with a scan a minute: {} delays, {one}", delays("one"));
+    for (name, cost) in [("denser", denser), ("longer", longer)] {
+        // The days of a schedule differ, so ten of them do not have just ten times the delays.
+        let growths = [delays(name) / delays("one"), cost.seconds / one.seconds, cost.mebibytes / one.mebibytes];
+        let ([more, time, memory], [_, time_of_ten, memory_of_ten]) =
+            (growths, growths.map(|each| 10.0 * each / growths[0]));
         println!(
-            "  ten times {name}: {ten}; {:.1} times the time, {:.1} times the memory",
-            ten.seconds / one.seconds,
-            ten.mebibytes / one.mebibytes
+            "  {name}: {cost}; {more:.1} times the delays, {time:.1} times the time, {memory:.1} times the memory"
         );
+        println!("    for ten times the delays: {time_of_ten:.1} times the time, {memory_of_ten:.1} times the memory");
     }
+}
+
+fn first_solution(folder: &Path) -> serde_json::Value {
+    let summary = std::fs::read(folder.join("results/summary.json")).unwrap();
+    serde_json::from_slice::<serde_json::Value>(&summary).unwrap()["solutions"][0].take()
 }
 
 /// Each session has 40 of 300 much observed sources, and 50 of the other 4200.
@@ -120,10 +129,9 @@ fn global(folder: &Path) {
     // Nobody has edited these sessions, so each is searched for clock breaks and blunders.
     let run = |sessions: &str| once(&mut program(folder, &["run", sessions]));
     let size = || {
-        let summary: serde_json::Value =
-            serde_json::from_slice(&std::fs::read(folder.join("results/summary.json")).unwrap()).unwrap();
+        let solution = first_solution(folder);
         let [sessions, delays, sources] =
-            ["sessions", "observations_used", "sources_estimated"].map(|key| &summary["solutions"][0][key]);
+            ["sessions", "observations_used", "sources_estimated"].map(|key| &solution[key]);
         format!("{sessions} sessions, {delays} delays, {sources} sources")
     };
     let all = run("sessions");
