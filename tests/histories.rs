@@ -173,10 +173,13 @@ fn two_hundred_sessions_also_give_a_better_frame() {
 #[ignore = "needs ARCFRAME_DATA"]
 fn real_sources_have_no_false_jumps() {
     let folder = Folder::new();
-    let settings = "--method classical --set histories.min_sessions=6 --set apriori.folder={}";
+    let methods = ["classical", "arc-baseline", "arc-network"];
+    let settings = "--method classical --method arc-baseline --method arc-network --set histories.min_sessions=6 --set apriori.folder={}";
     print!("{}", folder.run(&format!("run {{}} {{}} {settings}"), &[&data("vgosdb"), &data("ngs"), &data("")]));
-    let histories = folder.table("results/classical/histories.csv");
-    assert!(histories.iter().all(|row| row.text("jumps") == "0"));
+    let all = methods.map(|method| folder.table(&format!("results/{method}/histories.csv")));
+    let jumpers: Vec<&Row> = all.iter().flatten().filter(|row| row.text("jumps") != "0").collect();
+    assert!(jumpers.is_empty(), "{jumpers:?}");
+    let [histories, ..] = all;
     let wanders_mas: Vec<f64> = histories.iter().filter_map(|row| row.text("wander_mas").parse().ok()).collect();
     println!("{} sources have a median wander of {:.3} mas", wanders_mas.len(), common::median(wanders_mas.clone()));
     assert!(wanders_mas.len() > 15 && (0.03..0.2).contains(&common::median(wanders_mas)));

@@ -4,21 +4,21 @@
 
 mod course;
 pub mod readings;
+mod rotation;
 pub mod tables;
 
 use crate::frames::catalogue::Entry;
 use crate::math::statistics::median;
 use crate::messages::{Note, NoteKind, Subject};
 use crate::settings::HistoryOptions;
-use crate::units::{Direction, MAS_RAD, Mat3, Measured, Vec3};
+use crate::units::{Direction, MAS_RAD, Measured};
 use course::{Course, Level};
 use rayon::prelude::*;
-use readings::{Reading, turns};
+use readings::{Mat2, Reading, Vec2};
+use rotation::Offset;
 
 /// Each round of rotating and fitting leaves a small part of the error before it.
 const ROUNDS: usize = 6;
-/// In a rotation, a position that is so many errors off has half its weight.
-const ROBUST_SIGMAS: f64 = 5.0;
 /// No source is taken as steadier than this in a stack, and the typical source as no steadier than that.
 const LEAST_WANDER_MAS: f64 = 0.01;
 const LEAST_TYPICAL_MAS: f64 = 0.03;
@@ -100,10 +100,10 @@ impl History {
 
     /// The variance of each coordinate that a significant motion adds about the mean position.
     fn drift_mas2(&self) -> f64 {
-        let Some([east, north]) = self.course.significant_motion_mas() else { return 0.0 };
+        let Some(motion_mas) = self.course.significant_motion_mas() else { return 0.0 };
         let epochs: crate::math::statistics::Moments =
             self.readings.iter().map(|each| each.mjd - self.readings[0].mjd).collect();
-        (east * east + north * north) / 2.0 * epochs.deviation().unwrap_or(0.0).powi(2)
+        motion_mas.norm_squared() / 2.0 * epochs.deviation().unwrap_or(0.0).powi(2)
     }
 
     /// The variance about a fixed position, with its error; `None` with too few sessions.
@@ -150,22 +150,20 @@ impl Histories {
 
     /// Rotates one session onto the courses. A source counts as far as other sessions tell its course.
     fn align(&mut self, own: &[(usize, usize)], directions: &[Direction]) {
-        let rows = |&(source, index): &(usize, usize)| {
-            let (history, turns) = (&self.sources[source], turns(&directions[source]));
-            let (reading, wander_mas2) = (&history.readings[index], self.wander_mas2(history));
-            let expected = history.course.expects(index, reading);
-            [0, 1].map(|axis| Row {
-                turn: turns[axis],
-                offset_mas: reading.offset_mas[axis] - expected[axis].0,
-                weight: (1.0 - expected[axis].1).max(0.0) / (reading.variance_mas2[axis] + wander_mas2),
-            })
+        let offset = |&(source, index): &(usize, usize)| {
+            let history = &self.sources[source];
+            let reading = &history.readings[index];
+            let (expected_mas, own_share) = history.course.expects(index, reading);
+            let covariance_mas2 = reading.covariance_mas2(0.0) + Mat2::identity() * self.wander_mas2(history);
+            let offset_mas = Vec2::from(reading.offset_mas) - expected_mas;
+            Offset::new(&directions[source], offset_mas, covariance_mas2, (1.0 - own_share).max(0.0))
         };
-        let rows: Vec<[Row; 2]> = own.iter().map(rows).collect();
-        let (rotation_mas, covariance_mas2) = rotation(rows.as_flattened());
-        for (&(source, index), rows) in own.iter().zip(&rows) {
+        let offsets: Vec<Offset> = own.iter().map(offset).collect();
+        let (rotation_mas, covariance_mas2) = rotation::fit(&offsets);
+        for (&(source, index), Offset { turn, weight, .. }) in own.iter().zip(&offsets) {
             let reading = &mut self.sources[source].readings[index];
-            (0..2).for_each(|axis| reading.offset_mas[axis] -= rows[axis].turn.dot(&rotation_mas));
-            let leverage: f64 = rows.iter().map(|row| row.weight * row.turn.dot(&(covariance_mas2 * row.turn))).sum();
+            reading.offset_mas = (Vec2::from(reading.offset_mas) - turn * rotation_mas).into();
+            let leverage = (weight * turn * covariance_mas2 * turn.transpose()).trace();
             reading.wander_share = (1.0 - leverage / 2.0).clamp(0.0, 1.0);
         }
     }
@@ -199,23 +197,18 @@ impl Histories {
 
     /// Turns all sessions onto the frame, whose sources are at `offsets_rad` from the a priori, and counts from it.
     pub fn refer_to(&mut self, frame: &[Entry], offsets_rad: &[[f64; 2]]) {
-        let rows = |(history, (entry, offset_rad)): (&History, (&Entry, &[f64; 2]))| {
-            let (level, turns) = (history.present_level()?, turns(&entry.direction));
-            let weight = |axis: usize| ((entry.sigma_rad[axis] / MAS_RAD).powi(2) + LEAST_WANDER_MAS.powi(2)).recip();
-            Some([0, 1].map(|axis| Row {
-                turn: turns[axis],
-                offset_mas: level.offset_mas[axis] - offset_rad[axis] / MAS_RAD,
-                weight: weight(axis),
-            }))
+        let offset = |(history, (entry, offset_rad)): (&History, (&Entry, &[f64; 2]))| {
+            let offset_mas = history.present_level()?.offset_mas - Vec2::from(*offset_rad) / MAS_RAD;
+            let covariance_mas2 =
+                entry.covariance_rad2() / MAS_RAD.powi(2) + Mat2::identity() * LEAST_WANDER_MAS.powi(2);
+            Some(Offset::new(&entry.direction, offset_mas, covariance_mas2, 1.0))
         };
-        let rows: Vec<Row> =
-            self.sources.iter().zip(frame.iter().zip(offsets_rad)).filter_map(rows).flatten().collect();
-        let (rotation_mas, _) = rotation(&rows);
+        let offsets: Vec<Offset> = self.sources.iter().zip(frame.iter().zip(offsets_rad)).filter_map(offset).collect();
+        let (rotation_mas, _) = rotation::fit(&offsets);
         for (history, (entry, offset_rad)) in self.sources.iter_mut().zip(frame.iter().zip(offsets_rad)) {
-            let turns = turns(&entry.direction);
-            for (reading, axis) in (0..history.readings.len()).flat_map(|reading| [(reading, 0), (reading, 1)]) {
-                history.readings[reading].offset_mas[axis] -=
-                    turns[axis].dot(&rotation_mas) + offset_rad[axis] / MAS_RAD;
+            let shift_mas = rotation::turn(&entry.direction) * rotation_mas + Vec2::from(*offset_rad) / MAS_RAD;
+            for reading in &mut history.readings {
+                reading.offset_mas = (Vec2::from(reading.offset_mas) - shift_mas).into();
             }
         }
     }
@@ -238,32 +231,4 @@ impl Histories {
             .flatten()
             .collect()
     }
-}
-
-/// One coordinate of one source, in the fit of a rotation.
-struct Row {
-    turn: Vec3,
-    offset_mas: f64,
-    weight: f64,
-}
-
-/// The rotation that best explains the offsets, robustly, with its covariance. None where the rows do not tell one.
-fn rotation(rows: &[Row]) -> (Vec3, Mat3) {
-    const REWEIGHTINGS: usize = 4;
-    let (mut rotation_mas, mut covariance_mas2) = (Vec3::zeros(), Mat3::zeros());
-    for _ in 0..REWEIGHTINGS {
-        let misfit = |row: &Row| row.weight * (row.offset_mas - row.turn.dot(&rotation_mas)).powi(2);
-        // A session that is rotated as a whole has no outliers for that.
-        let scale = median(rows.iter().filter(|row| row.weight > 0.0).map(misfit)).unwrap_or(0.0).max(1.0)
-            * ROBUST_SIGMAS.powi(2);
-        let weight = |row: &Row| row.weight / (1.0 + misfit(row) / scale);
-        let normal: Mat3 = rows.iter().map(|row| row.turn * row.turn.transpose() * weight(row)).sum();
-        let right: Vec3 = rows.iter().map(|row| row.turn * (weight(row) * row.offset_mas)).sum();
-        let inverse = (normal + Mat3::identity() * 1e-9 * normal.trace())
-            .try_inverse()
-            .filter(|inverse| inverse.sum().is_finite());
-        let Some(inverse) = inverse else { break };
-        (rotation_mas, covariance_mas2) = (inverse * right, inverse);
-    }
-    (rotation_mas, covariance_mas2)
 }

@@ -5,10 +5,16 @@ use crate::units::{Direction, MAS_RAD, Vec3};
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, Side};
 
+/// In α cos δ and δ, which are always taken together: a small network can correlate them by 0.95.
+pub type Vec2 = nalgebra::Vector2<f64>;
+pub type Mat2 = nalgebra::Matrix2<f64>;
+
 /// With fewer sources, a rotation takes up nearly all that a session says of them.
 const FEWEST_SOURCES: usize = 3;
 /// Taking the wander out of a variance leaves at least this share, which is more than rounding does.
 const LEAST_SHARE: f64 = 1e-4;
+/// No error ellipse is taken as thinner than this, so that each has a weight.
+const MAX_CORRELATION: f64 = 0.999;
 
 /// One source in one session.
 #[derive(Debug, Clone, Copy, Default)]
@@ -24,6 +30,15 @@ pub struct Reading {
     pub observations: usize,
     /// The share of the variance of its wander that is left when the session is aligned.
     pub wander_share: f64,
+}
+
+impl Reading {
+    /// With its share of a source's wander.
+    pub fn covariance_mas2(&self, wander_mas2: f64) -> Mat2 {
+        let [east, north] = self.variance_mas2;
+        let cross = self.correlation.clamp(-MAX_CORRELATION, MAX_CORRELATION) * (east * north).sqrt();
+        Mat2::new(east, cross, cross, north) + Mat2::identity() * self.wander_share * wander_mas2
+    }
 }
 
 /// How a position moves per unit of rotation about x, y and z.

@@ -17,7 +17,7 @@ impl History {
     }
 
     pub fn motion_uas_per_year(&self, axis: usize) -> Option<Measured> {
-        let Measured { value, sigma } = self.course.motion_mas?[axis];
+        let Measured { value, sigma } = self.course.motion_mas(axis)?;
         Some(Measured { value: value * 1e3 * YEAR_DAYS, sigma: sigma * 1e3 * YEAR_DAYS })
     }
 
