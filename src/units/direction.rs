@@ -1,6 +1,7 @@
 //! Directions on the celestial sphere.
 
 use super::Vec3;
+use nalgebra::Matrix2x3;
 
 /// Right ascension and declination in the ICRS.
 #[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -51,6 +52,11 @@ impl Direction {
     pub fn turned_by(&self, rotation_rad: &Vec3) -> [f64; 2] {
         let [east, north] = self.tangents();
         [rotation_rad.dot(&north), -rotation_rad.dot(&east)]
+    }
+
+    /// How (Δα cos δ, Δδ) moves per unit of rotation about x, y and z.
+    pub(crate) fn rotation_partials(&self) -> Matrix2x3<f64> {
+        Matrix2x3::from_columns(&[Vec3::x(), Vec3::y(), Vec3::z()].map(|axis| self.turned_by(&axis).into()))
     }
 
     /// The arc to another direction, accurate at every angle.

@@ -8,4 +8,4 @@ mod network;
 mod sky;
 
 pub use network::{MOVED_SIGMAS, NetworkDatum, Place, STALE_POSITION_M};
-pub use sky::{Candidate, MovedSource, SkyDatum, moved_sources};
+pub use sky::{Candidate, MOVED_MAS, MovedSource, SkyDatum, moved_sources};

@@ -9,13 +9,13 @@ use crate::messages::Warning;
 use crate::records::{Source, name_key};
 use crate::settings::{DatumKind, DatumOptions, DatumSet};
 use crate::units::{MAS_RAD, Vec3};
-use nalgebra::{Matrix2, Matrix2x3, Vector2};
+use nalgebra::{Matrix2, Vector2};
 
 /// No a priori coordinate is taken as better than this: sources wander, and frames differ.
 const A_PRIORI_SIGMA_MAS: f64 = 0.2;
 /// A source has moved if it is further than this from its a priori position, and by this many of its errors.
 /// Changes of structure, and the step from one band to another, stay below it.
-const MOVED_MAS: f64 = 5.0;
+pub const MOVED_MAS: f64 = 5.0;
 const MOVED_SIGMAS: f64 = 5.0;
 /// A source is well observed if its error is within this factor of the median.
 const PRECISE_RATIO: f64 = 3.0;
@@ -73,11 +73,10 @@ pub struct MovedSource {
 }
 
 fn member(&Difference { direction, offset_rad, covariance_rad2 }: &Difference) -> Member<2, 3> {
-    let turned = [Vec3::x(), Vec3::y(), Vec3::z()].map(|axis| Vector2::from(direction.turned_by(&axis)));
     Member {
         offset: offset_rad / MAS_RAD,
         covariance: covariance_rad2 / MAS_RAD.powi(2) + Matrix2::identity() * A_PRIORI_SIGMA_MAS.powi(2),
-        partials: Matrix2x3::from_columns(&turned),
+        partials: direction.rotation_partials(),
     }
 }
 

@@ -206,7 +206,7 @@ impl Histories {
         let offsets: Vec<Offset> = self.sources.iter().zip(frame.iter().zip(offsets_rad)).filter_map(offset).collect();
         let (rotation_mas, _) = rotation::fit(&offsets);
         for (history, (entry, offset_rad)) in self.sources.iter_mut().zip(frame.iter().zip(offsets_rad)) {
-            let shift_mas = rotation::turn(&entry.direction) * rotation_mas + Vec2::from(*offset_rad) / MAS_RAD;
+            let shift_mas = entry.direction.rotation_partials() * rotation_mas + Vec2::from(*offset_rad) / MAS_RAD;
             for reading in &mut history.readings {
                 reading.offset_mas = (Vec2::from(reading.offset_mas) - shift_mas).into();
             }

@@ -1,7 +1,7 @@
 //! One session's positions with their own errors, from its normal equations.
 
 use crate::stack::equations::ReducedMethod;
-use crate::units::{Direction, MAS_RAD, Vec3};
+use crate::units::{Direction, MAS_RAD};
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, Side};
 
@@ -41,12 +41,6 @@ impl Reading {
     }
 }
 
-/// How a position moves per unit of rotation about x, y and z.
-pub fn turns(direction: &Direction) -> [Vec3; 2] {
-    let by_axis = [Vec3::x(), Vec3::y(), Vec3::z()].map(|axis| direction.turned_by(&axis));
-    [0, 1].map(|coordinate| Vec3::from_fn(|axis, _| by_axis[axis][coordinate]))
-}
-
 /// `a_priori` has the place and the a priori position of each of the session's sources, and `wander_mas` is in the equations.
 /// `None` if they do not give positions.
 pub fn of(
@@ -57,11 +51,11 @@ pub fn of(
 ) -> Option<Vec<Reading>> {
     let size = Some(2 * a_priori.len()).filter(|_| a_priori.len() >= FEWEST_SOURCES)?;
     let normal = Mat::from_fn(size, size, |row, column| equations.matrix(row, column) * MAS_RAD * MAS_RAD);
-    let rows: Vec<Vec3> = a_priori.iter().flat_map(|(_, direction)| turns(direction)).collect();
-    let rotations = Mat::from_fn(size, 3, |row, axis| rows[row][axis]);
+    let partials: Vec<_> = a_priori.iter().map(|(_, direction)| direction.rotation_partials()).collect();
+    let rotations = Mat::from_fn(size, 3, |row, axis| partials[row / 2][(row % 2, axis)]);
     // The errors are those of the datum in which each source counts by its own weight.
     let weighted = Mat::from_fn(size, 3, |row, axis| {
-        [row & !1, row | 1].iter().map(|&own| normal[(row, own)] * rows[own][axis]).sum::<f64>()
+        [row & !1, row | 1].iter().map(|&own| normal[(row, own)] * rotations[(own, axis)]).sum::<f64>()
     });
     let strength = (weighted.transpose() * &rotations).llt(Side::Lower).ok()?.inverse();
     let inverse = (&normal + &weighted * strength * weighted.transpose()).llt(Side::Lower).ok()?.inverse();

@@ -1,6 +1,6 @@
 //! The rotation that takes one set of positions onto another, robustly.
 
-use super::readings::{Mat2, Vec2, turns};
+use super::readings::{Mat2, Vec2};
 use crate::math::statistics::median;
 use crate::units::{Direction, Mat3, Vec3};
 use nalgebra::Matrix2x3;
@@ -21,13 +21,8 @@ impl Offset {
     /// `share` is how much of its weight counts.
     pub fn new(direction: &Direction, offset_mas: Vec2, covariance_mas2: Mat2, share: f64) -> Self {
         let weight = covariance_mas2.try_inverse().unwrap_or_default() * share;
-        Self { turn: turn(direction), offset_mas, weight }
+        Self { turn: direction.rotation_partials(), offset_mas, weight }
     }
-}
-
-/// How a position moves per unit of rotation.
-pub fn turn(direction: &Direction) -> Matrix2x3<f64> {
-    Matrix2x3::from_rows(&turns(direction).map(|row| row.transpose()))
 }
 
 /// The rotation that best explains the offsets, with its covariance. Both are zero where the offsets do not tell one.

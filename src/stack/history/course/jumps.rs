@@ -1,6 +1,7 @@
 //! Finds the jumps in a source's course, and measures them.
 
 use super::{Course, Mat2, Reading, Vec2};
+use crate::solve::datum::MOVED_MAS;
 use crate::units::Measured;
 
 const MAX_JUMPS: usize = 4;
@@ -10,7 +11,7 @@ const JUMP_EVIDENCE: f64 = 25.0;
 const SMALLEST_JUMP_MAS: f64 = 0.2;
 const JUMP_IN_WANDERS: f64 = 3.0;
 /// Among few sessions, or beside a single one, only a move as large as that of a `source-moved` warning is a jump.
-const PLAIN_JUMP_MAS: f64 = 5.0;
+const PLAIN_JUMP_MAS: f64 = MOVED_MAS;
 /// A single session needs so many delays to stand for a level, since a blunder can move a source that has fewer.
 const FEWEST_DELAYS_ALONE: usize = 10;
 /// Where the wander is not estimated, the levels must fit to this χ² per coordinate.

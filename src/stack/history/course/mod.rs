@@ -122,16 +122,8 @@ impl Course {
             Level { first, end, first_mjd, offset_mas, covariance_mas2, mean_days }
         };
         course.levels = starts.iter().zip(starts[1..].iter().copied().chain([readings.len()])).map(level).collect();
-        let (mut spread, mut trend) = (Mat2::zeros(), Vec2::zeros());
-        for (level, reading) in course.each(readings) {
-            let lever_days = level.lever_days(reading.mjd);
-            let weighted = lever_days.transpose() * course.weight(reading);
-            spread += weighted * lever_days;
-            trend += weighted * course.residual_mas(level, reading);
-        }
-        if let Some(covariance_mas2) = spread.try_inverse().filter(|inverse| moves && inverse.sum().is_finite()) {
-            (course.motion_mas, course.motion_covariance_mas2) = (covariance_mas2 * trend, covariance_mas2);
-            course.motion_chi_squared = Some(trend.dot(&course.motion_mas));
+        if moves {
+            course.fit_motion(readings);
         }
         let (mut chi_squared, mut volume) = (0.0, 0.0);
         for (level, reading) in course.each(readings) {
@@ -140,6 +132,21 @@ impl Course {
             volume -= weight.determinant().ln();
         }
         Self { chi_squared, deviance: chi_squared + volume, ..course }
+    }
+
+    /// Fits the motion about the levels, if the epochs tell one.
+    fn fit_motion(&mut self, readings: &[Reading]) {
+        let (mut spread, mut trend) = (Mat2::zeros(), Vec2::zeros());
+        for (level, reading) in self.each(readings) {
+            let lever_days = level.lever_days(reading.mjd);
+            let weighted = lever_days.transpose() * self.weight(reading);
+            spread += weighted * lever_days;
+            trend += weighted * self.residual_mas(level, reading);
+        }
+        if let Some(covariance_mas2) = spread.try_inverse().filter(|inverse| inverse.sum().is_finite()) {
+            (self.motion_mas, self.motion_covariance_mas2) = (covariance_mas2 * trend, covariance_mas2);
+            self.motion_chi_squared = Some(trend.dot(&self.motion_mas));
+        }
     }
 
     /// The same fit with the wander of restricted maximum likelihood, found by Fisher's scoring.
