@@ -1,4 +1,4 @@
-//! One download: proxies, time-outs, retries and the limit of size.
+//! One download: proxies, certificates, time-outs, retries and the limit of size.
 
 use crate::formats::output::PROGRAM;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 use std::io::Read;
 use std::time::Duration;
 use ureq::http::Uri;
+use ureq::tls::{Certificate, TlsConfig};
 
 /// A download that trickles is given up after so many time-outs' worth of time.
 const LONGEST_IN_TIMEOUTS: u32 = 120;
@@ -43,13 +44,14 @@ pub struct Client {
     timeout: Duration,
     retries: u32,
     max_bytes: u64,
+    tls: TlsConfig,
     /// The hosts that did not answer, with the cause. They are not asked again.
     silent: BTreeMap<String, String>,
 }
 
 impl Client {
     pub fn new(timeout: Duration, retries: u32, max_bytes: u64) -> Self {
-        Self { timeout, retries, max_bytes, silent: BTreeMap::new() }
+        Self { timeout, retries, max_bytes, tls: tls_config(), silent: BTreeMap::new() }
     }
 
     /// `known` is the version that we have. The error is the cause.
@@ -75,10 +77,14 @@ impl Client {
     }
 
     fn attempt(&self, uri: &Uri, known: &Version, label: &str) -> Result<Answer, Failure> {
+        let proxy = proxy(uri, |name| std::env::var(name).ok())?;
+        let is_proxied = proxy.is_some();
         let config = ureq::Agent::config_builder()
             .http_status_as_error(false)
             .user_agent(PROGRAM.replace(' ', "/"))
-            .proxy(proxy(uri, |name| std::env::var(name).ok())?)
+            .proxy(proxy)
+            .https_only(uri.scheme_str() == Some("https"))
+            .tls_config(self.tls.clone())
             .timeout_resolve(Some(self.timeout))
             .timeout_connect(Some(self.timeout))
             .timeout_per_read(Some(self.timeout))
@@ -90,11 +96,18 @@ impl Client {
         }
         let response = request.call().map_err(|cause| match cause {
             ureq::Error::Timeout(_) => Failure::Silent(format!("the server did not answer within {:?}", self.timeout)),
+            ureq::Error::Io(cause) if is_untrusted(&cause) => Failure::Lasting(format!(
+                "{cause}; if your institute signs its own certificates, name its root certificate in SSL_CERT_FILE"
+            )),
             ureq::Error::Io(cause) if cause.kind() != std::io::ErrorKind::ConnectionRefused => {
                 Failure::Passing(cause.to_string())
             }
-            ureq::Error::Io(_) | ureq::Error::HostNotFound | ureq::Error::ConnectionFailed => {
-                Failure::Silent(cause.to_string())
+            ureq::Error::Io(_) | ureq::Error::HostNotFound | ureq::Error::ConnectionFailed => Failure::Silent(format!(
+                "{cause}{}",
+                if is_proxied { ", through the proxy that the environment names" } else { "" }
+            )),
+            ureq::Error::RequireHttpsOnly(_) => {
+                Failure::Lasting("the server redirects from https to http, which is not followed".into())
             }
             other => Failure::Lasting(other.to_string()),
         })?;
@@ -132,6 +145,24 @@ impl Client {
         })?;
         if bytes.len() as u64 > self.max_bytes { Err(too_large()) } else { Ok(bytes) }
     }
+}
+
+/// Trusts Mozilla's root certificates and the system's, for which `SSL_CERT_FILE` and `SSL_CERT_DIR` can stand in.
+#[expect(deprecated, reason = "ring has no post-quantum key exchange; these downloads are public, and it builds fast")]
+fn tls_config() -> TlsConfig {
+    let system = rustls_native_certs::load_native_certs();
+    for cause in &system.errors {
+        tracing::warn!("Some of the system's root certificates cannot be read: {cause}.");
+    }
+    let roots = webpki_root_certs::TLS_SERVER_ROOT_CERTS.iter().chain(&system.certs);
+    TlsConfig::builder()
+        .root_certs(roots.map(|root| Certificate::from_der(root).to_owned()).into())
+        .unversioned_rustls_crypto_provider(rustls::crypto::ring::default_provider().into())
+        .build()
+}
+
+fn is_untrusted(cause: &std::io::Error) -> bool {
+    matches!(cause.get_ref().and_then(|inner| inner.downcast_ref()), Some(rustls::Error::InvalidCertificate(_)))
 }
 
 /// The proxy that the environment names for an address: that of its scheme or `all_proxy`, unless `no_proxy` has its host.

@@ -12,6 +12,7 @@
 //! ```
 
 mod http;
+mod names;
 mod store;
 mod table;
 
@@ -23,15 +24,13 @@ use crate::formats::input::{Inputs, MAX_FILE_BYTES};
 use crate::formats::text::TextFile;
 use crate::settings::{Config, NO_FOLDER};
 use crate::time::Epoch;
+use names::DatabaseName;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 use table::Item;
 
 /// The variable that moves the usual folder, or with `none` hides it.
 const FOLDER_VARIABLE: &str = "ARCFRAME_APRIORI";
-const MONTHS: [&str; 12] = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"];
-/// The first year of the IVS's archive, which gives a year of two digits its century.
-const FIRST_YEAR: i32 = 1979;
 
 /// How to download.
 #[derive(Debug, Clone)]
@@ -145,7 +144,7 @@ impl Fetch {
                     "`{given}` is not the name of an IVS database, such as 20APR06XA or 20230511-r41102"
                 ))
             };
-            let (name, year) = database_name(given).ok_or_else(wrong)?;
+            let DatabaseName { name, date: [year, ..] } = DatabaseName::parse(given).ok_or_else(wrong)?;
             let first =
                 patterns.first().ok_or_else(|| Error::Usage("the table of addresses has none for sessions".into()))?;
             let addresses = patterns.iter().flat_map(|pattern| pattern.addresses.clone()).collect();
@@ -163,40 +162,5 @@ impl Fetch {
         let mut store = store::Store::open(folder)?;
         let mut client = http::Client::new(self.timeout, self.retries, self.max_bytes.min(MAX_FILE_BYTES));
         items.iter().map(|item| store.fetch(item, &mut client)).collect()
-    }
-}
-
-/// A database's name as the data centres spell it, and its year.
-fn database_name(given: &str) -> Option<(String, i32)> {
-    let name = given.trim_start_matches('$').trim_end_matches(".tgz");
-    let is_plain = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_alphanumeric());
-    let number = |range: std::ops::Range<usize>| name.get(range)?.parse::<i32>().ok();
-    if let Some((date, code)) = name.split_once('-') {
-        mjd(number(0..4)?, number(4..6)?, number(6..8)?)
-            .filter(|_| date.len() == 8 && is_plain(date) && is_plain(code))?;
-        return Some((name.to_lowercase(), number(0..4)?));
-    }
-    let month = MONTHS.iter().position(|month| name.get(2..5).is_some_and(|own| own.eq_ignore_ascii_case(month)))?;
-    let year = FIRST_YEAR + (number(0..2)? - FIRST_YEAR).rem_euclid(100);
-    mjd(year, month as i32 + 1, number(5..7)?).filter(|_| is_plain(name) && matches!(name.len(), 8 | 9))?;
-    Some((name.to_uppercase(), year))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn both_styles_of_name_give_their_year_and_nothing_else_is_a_name() {
-        for (given, name, year) in [
-            ("$90sep30d", "90SEP30D", 1990),
-            ("20APR06XA.tgz", "20APR06XA", 2020),
-            ("20230511-R41102", "20230511-r41102", 2023),
-        ] {
-            assert_eq!(database_name(given), Some((name.into(), year)));
-        }
-        for wrong in ["", "R1941", "20APR31XA", "20APR06/.", "20230511-../x", "2023051-r1", "20ÄPR06XA"] {
-            assert_eq!(database_name(wrong), None, "{wrong}");
-        }
     }
 }

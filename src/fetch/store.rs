@@ -1,14 +1,16 @@
 //! The folder that downloads go to. A file in it is replaced only by one that is whole and can be read.
 
 use super::http::{Answer, Client, Version};
+use super::names::{is_same_database, new_style_hint};
 use super::table::Item;
 use super::{Download, Fate};
 use crate::error::{Error, Result};
+use crate::formats::apriori_kind::Kind;
 use crate::formats::input::{Inputs, sha256};
 use crate::formats::lock::FolderLock;
 use crate::formats::output::{Draft, remove_abandoned_drafts};
 use crate::formats::text::TextFile;
-use crate::formats::{other_kinds, vgosdb};
+use crate::formats::{eop_table, other_kinds, vgosdb};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -101,6 +103,7 @@ impl Store {
             };
             causes.push(format!("{}: {cause}", shown(address)));
         }
+        causes.extend((is_absent && item.kind.is_none()).then(|| new_style_hint(&item.name)).flatten());
         let cause = causes.join("; ") + if old.is_some() { "; the old file stays" } else { "" };
         Ok(Download { path, fate: if is_absent && item.optional { Fate::Absent } else { Fate::Failed(cause) } })
     }
@@ -113,7 +116,9 @@ fn verify(item: &Item, bytes: &[u8], old: Option<&[u8]>, surely_whole: bool) -> 
         if !crate::formats::is_archive(bytes) {
             other_kinds::refuse_text(&TextFile::decode(name, bytes.into())?)?;
         }
-        return vgosdb::read_archive(name, bytes).map(drop);
+        let session = vgosdb::read_archive(name, bytes)?;
+        let other = || Error::input(name, "content", format!("the server sent another database, {}", session.name));
+        return is_same_database(&item.name, &session).then_some(()).ok_or_else(other);
     };
     kind.verify(name, bytes)?;
     // A table that is cut off between two rows can still be read.
@@ -125,5 +130,18 @@ fn verify(item: &Item, bytes: &[u8], old: Option<&[u8]>, surely_whole: bool) -> 
         );
         return Err(Error::input(name, "size", cause));
     }
-    Ok(())
+    match old.filter(|_| kind == Kind::Eop).and_then(|old| last_measured_mjd(name, old)) {
+        Some(old_mjd) if last_measured_mjd(name, bytes) < Some(old_mjd) => {
+            let cause = format!("it ends earlier than the old file, at MJD {old_mjd}; remove the old file to take it");
+            Err(Error::input(name, "epochs", cause))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// The last epoch of a table of Earth orientation that is no prediction.
+fn last_measured_mjd(name: &Path, bytes: &[u8]) -> Option<f64> {
+    let table = eop_table::read(&TextFile::decode(name, bytes.into()).ok()?).ok()?;
+    let mut epochs_mjd = table.samples.iter().map(|sample| sample.mjd_utc);
+    epochs_mjd.rfind(|&mjd| table.predicted_from_mjd.is_none_or(|predicted_mjd| mjd < predicted_mjd))
 }
