@@ -15,6 +15,16 @@ pub enum Band {
     Secondary,
 }
 
+/// What a remedy does for a station that fits badly. Each figure is the scatter of its delays in the fit of editing.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Improvement {
+    /// Without the remedy.
+    pub before_ps: f64,
+    /// With it.
+    pub after_ps: f64,
+}
+
 /// One decision of editing: the analyst's, the user's, or one made from the data.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[serde(tag = "kind", rename_all = "kebab-case")]
@@ -38,13 +48,45 @@ pub enum Decision {
         /// The key of `[editing]` that names it.
         key: &'static str,
     },
-    /// The settings switch a station's cable calibration off.
+    /// A station's cable calibration is switched off.
     #[non_exhaustive]
     CableIgnored {
         /// The antenna.
         station: String,
         /// How many delays it has.
         delays: usize,
+        /// What the data showed; `None` if the settings ask for it.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        evidence: Option<Improvement>,
+    },
+    /// A station's cable calibration is applied with the opposite sign.
+    #[non_exhaustive]
+    CableReversed {
+        /// The antenna.
+        station: String,
+        /// What the data showed; `None` if the settings ask for it.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        evidence: Option<Improvement>,
+    },
+    /// A station's clock gets closer nodes and a weaker constraint.
+    #[non_exhaustive]
+    ClockLoosened {
+        /// The antenna.
+        station: String,
+        /// The spacing of its nodes.
+        interval_min: f64,
+        /// What the data showed; `None` if the settings ask for it.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        evidence: Option<Improvement>,
+    },
+    /// A station's wet delay and gradients get closer nodes and weaker constraints.
+    #[non_exhaustive]
+    TroposphereLoosened {
+        /// The antenna.
+        station: String,
+        /// What the data showed; `None` if the settings ask for it.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        evidence: Option<Improvement>,
     },
     /// The settings exclude a station.
     #[non_exhaustive]
@@ -205,6 +247,9 @@ pub enum Decision {
         changed: usize,
         /// How many were examined.
         delays: usize,
+        /// The baselines that hop by this size, each with its two ends; empty if most of the session's do.
+        #[serde(skip_serializing_if = "Vec::is_empty")]
+        baselines: Vec<[String; 2]>,
     },
     /// A station's delays fit no model, and are left out.
     #[non_exhaustive]

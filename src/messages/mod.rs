@@ -24,7 +24,7 @@ mod unsolved;
 mod warning;
 mod words;
 
-pub use decision::{Band, Decision};
+pub use decision::{Band, Decision, Improvement};
 pub use note::{Example, Note, Subject};
 pub use note_kind::NoteKind;
 pub use reason::Reason;

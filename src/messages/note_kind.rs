@@ -213,6 +213,8 @@ pub enum NoteKind {
     StationsAtSeveralPlaces,
     /// It moves stations far. Each one's value is in metres.
     StationsMoved,
+    /// The session states positions that differ from the catalogue's, so they count as stale. Each one's value is in metres.
+    StatedStationsDiffer,
     /// It has no position of stations at the session's epoch.
     StationsNotAtEpoch,
     /// A station's position jumps during the session.
@@ -296,6 +298,18 @@ pub enum NoteKind {
     // Simulation
     /// Scans of a schedule that have one antenna give no observation.
     ScansOfOneAntenna,
+    /// Scans of a satellite or another moving target are left out. The value is the line of the first.
+    ScansOfMovingTargets,
+    /// Scans that have no source to be correlated are left out. The value is the line of the first.
+    ScansNotCorrelated,
+    /// Of a scan's sources, only the first that is correlated is taken. The value is the line of the first such scan.
+    FurtherSourcesInScan,
+    /// Antennas in orbit or at the geocentre are left out of scans. The value is the line of the first such scan.
+    AntennasNotOnTheGround,
+    /// Antennas that do not record while the others do are left out of scans. The value is the line of the first such scan.
+    AntennasOutsideScan,
+    /// Antennas that are in two scans at once are left out of the later one. The value is the line of the first such scan.
+    AntennasInTwoScans,
     /// The schedule cannot tie sources in.
     SourcesNotScheduled,
     /// It cannot tie antennas in.
@@ -314,6 +328,8 @@ pub enum NoteKind {
     SourceJumps,
     /// Sources scatter far more than the others. Each one's value is its scatter in mas.
     UnstableSources,
+    /// Sessions give positions that no other confirms. Each one's value is its distance in mas, and its `other` the session.
+    OutlyingPositions,
     /// Sessions that are stacked have too few sources, or too weak ones, to be aligned by themselves.
     SessionsWithoutSeries,
 }

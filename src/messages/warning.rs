@@ -110,6 +110,56 @@ pub enum Warning {
         /// Their names.
         stations: Vec<String>,
     },
+    /// The header of NGS cards misprints southern declinations, which are corrected.
+    #[non_exhaustive]
+    FlooredDeclinations {
+        /// The southern sources.
+        sources: Vec<String>,
+    },
+    /// The rates have the opposite sign of the delays' change, and are left out.
+    #[non_exhaustive]
+    RatesReversed {
+        /// How many are left out.
+        rates: usize,
+    },
+    /// The estimated UT1 is so far from its a priori value that the time tags cannot be UTC.
+    #[non_exhaustive]
+    TimeTags {
+        /// How much later than UTC the time tags appear to be.
+        offset_s: f64,
+    },
+    /// A catalogue of stations comes with the post-seismic model of another edition of the ITRF.
+    #[non_exhaustive]
+    PostSeismicEdition {
+        /// The catalogue's file.
+        catalogue: String,
+        /// Its edition, such as `ITRF2020-u2024`.
+        needed: String,
+        /// The model's file.
+        model: String,
+        /// Whether that model is applied all the same, because the settings name it.
+        applied: bool,
+    },
+    /// A catalogue misplaces a station, which keeps the session's position.
+    #[non_exhaustive]
+    CatalogueRowRejected {
+        /// The antenna.
+        station: String,
+        /// The catalogue's file.
+        catalogue: String,
+        /// The line of its row.
+        line: usize,
+        /// How far that row is from the session's position.
+        distance_m: f64,
+    },
+    /// Two files of non-tidal loading cover the same time with different values, and only one is used.
+    #[non_exhaustive]
+    LoadingOverlaps {
+        /// The file that is used.
+        used: String,
+        /// The file that is not.
+        unused: String,
+    },
 }
 
 impl Warning {
@@ -120,7 +170,7 @@ impl Warning {
 
     /// Whether the session's model or fit has failed, so that a global solution leaves it out.
     pub fn fails_session(&self) -> bool {
-        matches!(self, Self::ModelMismatch { .. } | Self::PoorFit { .. })
+        matches!(self, Self::ModelMismatch { .. } | Self::PoorFit { .. } | Self::TimeTags { .. })
     }
 
     /// Causes come before their effects, and grave findings before slight ones.
@@ -131,6 +181,12 @@ impl Warning {
     fn rank_and_kind(&self) -> (u8, &'static str) {
         match self {
             Self::ModelMismatch { .. } => (0, "model-mismatch"),
+            Self::FlooredDeclinations { .. } => (0, "floored-declinations"),
+            Self::RatesReversed { .. } => (0, "rates-reversed"),
+            Self::TimeTags { .. } => (0, "time-tags"),
+            Self::PostSeismicEdition { .. } => (0, "post-seismic-edition"),
+            Self::CatalogueRowRejected { .. } => (0, "catalogue-row-rejected"),
+            Self::LoadingOverlaps { .. } => (0, "loading-overlaps"),
             Self::NoIonosphere => (1, "no-ionosphere"),
             Self::AxisOffset { .. } => (2, "axis-offset"),
             Self::CableSign { .. } => (3, "cable-sign"),

@@ -271,6 +271,17 @@ ScansOfOneAntenna => format!("{count} scans of the schedule have one antenna, an
             SourceJumps => format!("These sources jump, and so are unstable: {names}."),
             UnstableSources => format!("These sources scatter far more than the others, and so are unstable: {names}."),
             SessionsWithoutSeries => format!("These sessions are stacked, but are too weak for series.csv: {names}."),
+            AntennasInTwoScans => format!("{count} times, an antenna is in two scans at once, and is left out of the later one: first on line {value}."),
+            AntennasOutsideScan => format!("{count} times, an antenna is left out of a scan because it does not record while the others do: first on line {value}."),
+            AntennasNotOnTheGround => format!("{count} times, an antenna in orbit or at the geocentre is left out of a scan: first on line {value}."),
+            FurtherSourcesInScan => format!("{count} further sources of scans are left out, since each scan gets only its first correlated source: first on line {value}."),
+            ScansNotCorrelated => format!("{count} scans of the schedule have no source that is to be correlated, and are left out: first on line {value}."),
+            ScansOfMovingTargets => format!("{count} scans of the schedule are of a satellite or another moving target, and are left out: first on line {value}."),
+            StatedStationsDiffer => format!(
+                "The session's own positions are kept, but count as stale where they differ from {file}: {names}. Set \
+                 `apriori.stations` to take the catalogue's."
+            ),
+            OutlyingPositions => format!("These positions are outliers, which no other session confirms: {names}."),
             NamesClash => {
                 format!("These names stand for more than one position, and the later ones get a number: {names}.")
             }
@@ -292,6 +303,7 @@ fn subject(kind: NoteKind, Subject { name, values, other }: &Subject) -> String 
             };
             format!("{name} (by {value:.1} mas between {} and {})", day(1), day(2))
         }
+        OutlyingPositions => format!("{name} in {other} ({value:.1} mas)"),
         UnstableSources => format!("{name} ({value:.2} mas)"),
         SourcesFoundByPosition | StationsFoundByPosition => format!("{name} as {other}"),
         ChosenFromFolder => format!("{other} ({name})"),
@@ -300,7 +312,7 @@ fn subject(kind: NoteKind, Subject { name, values, other }: &Subject) -> String 
         StationsAtSeveralPlaces => format!("{name} (line {value})"),
         StationsMoved => format!("{name} ({value:.1} m)"),
         PostSeismicAdded => format!("{name} ({value:.0} mm)"),
-        EccentricitiesChanged => format!("{name} ({value:.3} m)"),
+        EccentricitiesChanged | StatedStationsDiffer => format!("{name} ({value:.3} m)"),
         LoadingElsewhere => format!("{name} (line {value}, {second:.0} km away)"),
         AntennasChanged if values.is_empty() => format!("{name} (another mount)"),
         AntennasChanged => format!("{name} (axis offset {value} m in place of {second} m)"),

@@ -93,6 +93,39 @@ impl fmt::Display for Warning {
                 "{source} is {distance_mas:.1} ± {sigma_mas:.1} mas from its a priori position: it has moved, or that \
                  position is poor."
             ),
+            Self::FlooredDeclinations { sources } => write!(
+                out,
+                "The file misprints southern declinations, as -41 25 40 for -40 34 20; the sources' names show that. \
+                 The declinations of {} are corrected.",
+                list(sources)
+            ),
+            Self::RatesReversed { rates } => write!(
+                out,
+                "The sign of the rates is reversed: a rate must be the time derivative of its delay. All {rates} rates \
+                 are left out; correct their sign to use them."
+            ),
+            Self::TimeTags { offset_s } => write!(
+                out,
+                "The time tags appear to be off by {offset_s:+.1} s, and the estimated UT1 is wrong by as much. They must \
+                 be in UTC, not in TAI, TT or GPS time. If they are, check the a priori UT1."
+            ),
+            Self::PostSeismicEdition { catalogue, needed, model, applied } => write!(
+                out,
+                "{catalogue} needs the post-seismic model of {needed}, and {model} is of another edition. It is {}, so \
+                 stations near large earthquakes can be off by decimetres. Give the model of {needed}, with that \
+                 edition in its file name.",
+                if *applied { "applied because apriori.post_seismic names it" } else { "not applied" }
+            ),
+            Self::CatalogueRowRejected { station, catalogue, line, distance_m } => write!(
+                out,
+                "{catalogue}, line {line}, puts {station} {distance_m:.1} m from the session's position. The row appears \
+                 to be wrong, so the session's position is kept. Correct the row, or give another catalogue."
+            ),
+            Self::LoadingOverlaps { used, unused } => write!(
+                out,
+                "{unused} covers the same time as {used}, and is not used. If they are different loads, put them in \
+                 folders named atm, lws and nto, or list each in apriori.non_tidal_loading; they are then added."
+            ),
             Self::StaleStations { stations } => write!(
                 out,
                 "The positions of {} are not at the session's epoch. That dominates the errors of the pole and UT1, and \
