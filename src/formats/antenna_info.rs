@@ -11,6 +11,8 @@ use crate::records::{Mount, ThermalModel, name_key};
 const LONGEST_PART_M: f64 = 200.0;
 /// Four times that of aluminium.
 const LARGEST_EXPANSION_PER_K: f64 = 1e-4;
+/// The expansion coefficient of a concrete foundation.
+const CONCRETE_PER_K: f64 = 1e-5;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Antenna {
@@ -67,6 +69,8 @@ fn antenna(line: &Line<'_>) -> Result<Antenna> {
         vertex_m_per_k: expansion(part(12, "the distance to the vertex")?),
         subreflector_m_per_k: expansion(part(14, "the height of the subreflector")?),
         prime_focus: line.columns(25, 31).eq_ignore_ascii_case("FO_PRIM"),
+        // The file gives a model for this radome alone. One edition had the damping in its coefficients instead.
+        tempered_radome: name_key(line.columns(15, 22)) == "WESTFORD" && per_k > 0.9 * CONCRETE_PER_K,
     };
     Ok(Antenna { mount, axis_offset_m: axis_offset[0], thermal })
 }

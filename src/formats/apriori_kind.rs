@@ -169,22 +169,26 @@ pub fn head(path: &Path) -> Result<Option<TextFile>> {
     Ok(TextFile::decode(path, bytes).ok())
 }
 
-/// The first and the last MJD of a series whose start is `head`. Only a packed file of VMF3 has to be read whole.
+/// The first and the last MJD of a series whose start is `head`.
+///
+/// The two ends of a file of VMF3 give those only if it is in order of time. One that is sorted by station is read whole.
 pub fn span_mjd(kind: Kind, head: &TextFile) -> Option<[f64; 2]> {
     if kind == Kind::NonTidalLoading {
         return ephedisp::span_mjd(head);
     }
+    match tail(head).and_then(|tail| vmf3::span_mjd(head.lines().chain(tail.lines().skip(1)))) {
+        Some((span_mjd, true)) => Some(span_mjd),
+        _ => Some(vmf3::span_mjd(TextFile::read(&head.path, &mut Inputs::default()).ok()?.lines())?.0),
+    }
+}
+
+/// The end of the file that begins with `head`, from within a line; `None` if the file is packed or not in UTF-8.
+fn tail(head: &TextFile) -> Option<TextFile> {
     let mut file = std::fs::File::open(&head.path).ok()?;
     let (mut start, mut bytes) = ([0; 8], Vec::new());
-    file.read_exact(&mut start).ok()?;
-    let tail = if head.text.as_bytes().starts_with(&start) {
-        file.seek(SeekFrom::Start(file.metadata().ok()?.len().saturating_sub(1024))).ok()?;
-        file.read_to_end(&mut bytes).ok()?;
-        TextFile { path: head.path.clone(), text: String::from_utf8_lossy(&bytes).replace('\r', "\n") }
-    } else {
-        TextFile::read(&head.path, &mut Inputs::default()).ok()?
-    };
-    let epoch_mjd = |line: Line<'_>| Some(vmf3::epoch_of_row(&line)?.0);
-    let (first, last) = (head.lines().find_map(epoch_mjd)?, tail.lines().filter_map(epoch_mjd).last());
-    Some([first, last.unwrap_or(first)])
+    file.read_exact(&mut start).ok().filter(|()| head.text.as_bytes().starts_with(&start))?;
+    let length = file.metadata().ok()?.len();
+    file.seek(SeekFrom::Start(if length < HEAD_BYTES { length } else { length - 1024 })).ok()?;
+    file.read_to_end(&mut bytes).ok()?;
+    Some(TextFile { path: head.path.clone(), text: String::from_utf8_lossy(&bytes).replace('\r', "\n") })
 }

@@ -7,6 +7,8 @@ use std::path::Path;
 
 /// Western words have at most two accented letters in a row; other scripts have nothing else.
 const FOREIGN_RUN: usize = 3;
+/// A longer run of NUL bytes may be a lost disk block, which has overwritten the lines after the comment.
+const MAX_NUL_BYTES_IN_COMMENT: usize = 256;
 
 /// The text, with `\n` for every kind of line end.
 pub fn decode(path: &Path, mut bytes: Vec<u8>) -> Result<String> {
@@ -18,16 +20,32 @@ pub fn decode(path: &Path, mut bytes: Vec<u8>) -> Result<String> {
         let damaged = || Error::input(path, "encoding", "the UTF-16 text is truncated or damaged; save it as UTF-8");
         bytes = text.ok_or_else(damaged)?.into_owned().into_bytes();
     }
-    // Files from DOS end with a control character.
-    if let Some(before) = bytes.trim_ascii_end().strip_suffix(b"\x1a") {
-        bytes.truncate(before.len());
+    // Files from DOS end with a control character. Some copying programs append C's end-of-file mark, −1, as a byte.
+    if let [before @ .., 0x1a] | [before @ .., b'\n' | b'\r', 0xff] = bytes.trim_ascii_end() {
+        let has_line_end = bytes[before.len()] != 0x1a;
+        bytes.truncate(before.len() + usize::from(has_line_end));
     }
+    let mut bytes = unified_line_ends(bytes);
     if bytes.contains(&0) {
-        let before = unified_line_ends(bytes.split(|&byte| byte == 0).next().unwrap_or_default().to_vec());
-        let line = before.iter().filter(|&&byte| byte == b'\n').count() + 1;
-        return Err(Error::at_line(path, line, "it holds a NUL byte: the file is damaged, or is not text"));
+        blank_nul_bytes(path, &mut bytes)?;
     }
-    String::from_utf8(unified_line_ends(bytes)).or_else(|other| from_code_page(path, other.as_bytes()))
+    String::from_utf8(bytes).or_else(|other| from_code_page(path, other.as_bytes()))
+}
+
+/// Replaces the NUL bytes that some writers leave in comments by spaces. Any other NUL byte is an error.
+fn blank_nul_bytes(path: &Path, bytes: &mut [u8]) -> Result<()> {
+    for (line, number) in bytes.split_mut(|&byte| byte == b'\n').zip(1..) {
+        let Some(first) = line.iter().position(|&byte| byte == 0) else { continue };
+        // In VEX, a comment may also follow a statement.
+        let after_statement = line[..first].rsplit(|&byte| byte == b';').next().unwrap_or_default();
+        let is_comment = matches!(line.trim_ascii_start(), [b'*' | b'#' | b'%' | b'!', ..] | [b'$', b'$', ..])
+            || after_statement.trim_ascii_start().starts_with(b"*");
+        if !is_comment || line.iter().filter(|&&byte| byte == 0).count() > MAX_NUL_BYTES_IN_COMMENT {
+            return Err(Error::at_line(path, number, "it holds a NUL byte: the file is damaged, or is not text"));
+        }
+        line.iter_mut().filter(|byte| **byte == 0).for_each(|byte| *byte = b' ');
+    }
+    Ok(())
 }
 
 /// In UTF-16, every other byte of digits and Latin letters is zero.
@@ -120,6 +138,9 @@ mod tests {
     fn line_ends_and_stray_bytes_have_one_reading() {
         assert_eq!(decoded(b"a\r\nb\rc\r\r\nd\r\re\n\x1a").unwrap(), "a\nb\nc\nd\n\ne\n");
         assert_eq!(decoded(b"Mets\xe4hovi Mets\xc3\xa4hovi").unwrap(), "Metsähovi Metsähovi");
+        assert_eq!(decoded(b"a\r\n\xff").unwrap(), "a\n");
+        assert_eq!(decoded(b"* one \0\0\na = 1; * two\0\n").unwrap(), "* one   \na = 1; * two \n");
+        assert!(decoded(&[b"a\n".repeat(2000), b"* one".into(), vec![0; 512]].concat()).is_err());
         assert!(decoded(b"# \xd1\xe2\xe5\xf2\xeb\xee\xe5\na").is_ok());
     }
 

@@ -72,8 +72,6 @@ fn require_ranges(line: &Line<'_>, row: &[f64; COLUMNS]) -> Result<()> {
 
 fn cell(row: &[f64; COLUMNS]) -> Cell {
     let group = |first: usize, unit: f64| Seasonal(std::array::from_fn(|n| row[first + n] * unit));
-    // The wet gradients stand ten columns after the hydrostatic ones, all in 0.01 mm.
-    let gradient_m = |first: usize| Seasonal(std::array::from_fn(|n| (row[first + n] + row[first + 10 + n]) * 1e-5));
     Cell {
         height_m: row[22] + row[23],
         pressure_hpa: group(2, 1e-2),
@@ -81,7 +79,7 @@ fn cell(row: &[f64; COLUMNS]) -> Cell {
         specific_humidity: group(12, 1e-3),
         lapse_k_per_m: group(17, 1e-3),
         mapping_a: [group(24, 1e-3), group(29, 1e-3)],
-        gradient_m: [gradient_m(44), gradient_m(49)],
+        gradient_m: [44, 49, 54, 59].map(|first| group(first, 1e-5)),
     }
 }
 

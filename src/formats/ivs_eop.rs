@@ -31,6 +31,7 @@ const UNITS: &str = "[MJD] [as] [as] [s] [mas] [mas] [as] [as] [s] [mas] [mas] [
 pub struct Maker {
     /// Three characters.
     pub agency: String,
+    pub contact: String,
     pub program: &'static str,
     pub now: Epoch,
 }
@@ -54,7 +55,7 @@ pub fn write(
         ("DATA_END", end.clone()),
         ("DESCRIPTION", "Earth orientation at mid-session, from each session's own classical solution".into()),
         ("ANALYSIS_CENTER", agency.clone()),
-        ("CONTACT", "NA".into()),
+        ("CONTACT", printable(&maker.contact, 60)),
         ("SOFTWARE", maker.program.into()),
         ("TECHNIQUE", if records.iter().all(|record| record.intensive) { "VINT" } else { "VLBI" }.into()),
         ("NUTATION_TYPE", "CIO-BASED".into()),

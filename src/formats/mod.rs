@@ -17,6 +17,7 @@ pub mod fields;
 pub mod fuzz;
 pub mod gpt3;
 pub mod input;
+pub mod itrf_edition;
 pub mod ivs_eop;
 pub mod listed;
 pub mod lock;
@@ -45,4 +46,5 @@ pub mod vgosdb;
 pub mod vmf3;
 
 pub use archive::is_archive;
+pub use schedule::OMISSIONS as SCHEDULE_OMISSIONS;
 pub use session_file::{read_session, read_session_or_schedule};

@@ -20,9 +20,15 @@ const BINARY_KINDS: [(&[u8], &str); 11] = [
 ];
 const ONE_NETCDF_FILE: &str = "this is one netCDF file; a database is named by its folder, wrapper or archive";
 const MARK_3: &str = "this is a binary Mark-3 database, which is not read; use the session's vgosDB, VDA or NGS file";
+const MARK_4: &str = "this is a Mk4 fringe or correlator file, which holds one scan and is not read; \
+    make a vgosDB of the session with vgosDbMake, or get it with `arcframe fetch session NAME`";
 
 /// How the first line of a text of another kind begins, in capitals.
-const TEXT_KINDS: [(&str, &str); 3] = [
+const TEXT_KINDS: [(&str, &str); 4] = [
+    (
+        "## MASTER FILE FORMAT",
+        "this is an IVS master file, which only lists sessions; get one of them with `arcframe fetch session NAME`",
+    ),
     ("%=SNX", "this is a SINEX file, which is read only as a catalogue of stations (`apriori.stations`)"),
     (
         "$EXPER",
@@ -38,7 +44,8 @@ const WEB_PAGE: &str = "this is an HTML page: a download probably failed or need
 /// An error if the bytes are of a known kind that is not text.
 pub fn refuse_binary(path: &Path, bytes: &[u8]) -> Result<()> {
     let known = BINARY_KINDS.iter().find(|(start, _)| bytes.starts_with(start)).map(|&(_, cause)| cause);
-    known.or(is_mark_3(bytes).then_some(MARK_3)).map_or(Ok(()), |cause| Err(Error::input(path, "format", cause)))
+    let known = known.or(is_mark_3(bytes).then_some(MARK_3)).or(is_mark_4(bytes).then_some(MARK_4));
+    known.map_or(Ok(()), |cause| Err(Error::input(path, "format", cause)))
 }
 
 /// Fortran records, each between two copies of its length: a count of 16-bit words, then the name in so many.
@@ -46,6 +53,11 @@ fn is_mark_3(bytes: &[u8]) -> bool {
     matches!(*bytes,
         [0, 0, 0, 2, 0, words, 0, 0, 0, 2, 0, 0, 0, length, ..] | [2, 0, 0, 0, words, 0, 2, 0, 0, 0, length, 0, 0, 0, ..]
         if words.checked_mul(2) == Some(length))
+}
+
+/// The files of HOPS begin with a binary record of type 000 and version 00.
+fn is_mark_4(bytes: &[u8]) -> bool {
+    bytes.starts_with(b"00000") && bytes.iter().take(256).any(|&byte| byte == 0)
 }
 
 /// An error if the text is a web page, or of another known kind that no reader takes.

@@ -83,18 +83,22 @@ pub fn unpack(path: &Path, bytes: Vec<u8>) -> Result<Vec<u8>> {
     decompress(path, archive::only_file(path, &bytes)?.ok_or_else(several)?)
 }
 
+/// The error for a failure of [`stream`] on these bytes.
+pub fn unpacking_error(path: &Path, bytes: &[u8], unpacked_bytes: u64, cause: &io::Error) -> Error {
+    let cause = match (cause.kind(), Packing::of(bytes)) {
+        (io::ErrorKind::OutOfMemory, _) | (_, None) => "there is not enough memory to unpack it".into(),
+        (_, Some(packing)) => format!("the {} stream is truncated or damaged ({cause})", packing.name()),
+    };
+    Error::input(path, format_args!("after {unpacked_bytes} unpacked bytes"), cause)
+}
+
 fn decompress(path: &Path, bytes: Vec<u8>) -> Result<Vec<u8>> {
     let content = match Packing::of(&bytes) {
         None => bytes,
-        Some(packing) => {
+        Some(_) => {
             let mut content = Vec::new();
-            stream(&bytes).take(MAX_STREAM_BYTES + 1).read_to_end(&mut content).map_err(|cause| {
-                let cause = match cause.kind() {
-                    io::ErrorKind::OutOfMemory => "there is not enough memory to unpack it".into(),
-                    _ => format!("the {} stream is truncated or damaged ({cause})", packing.name()),
-                };
-                Error::input(path, format_args!("after {} unpacked bytes", content.len()), cause)
-            })?;
+            let read = stream(&bytes).take(MAX_STREAM_BYTES + 1).read_to_end(&mut content);
+            read.map_err(|cause| unpacking_error(path, &bytes, content.len() as u64, &cause))?;
             content
         }
     };

@@ -1,6 +1,7 @@
 //! The post-seismic deformation models of ITRF2014 and ITRF2020 (`ITRF*-psd-vlbi.dat`).
 
 use super::fields::{domes_number, nothing_found, numbers, sinex_mjd, within, words};
+use super::itrf_edition::ItrfEdition;
 use super::listed::contradiction;
 use super::text::{Line, TextFile};
 use crate::error::Result;
@@ -55,14 +56,27 @@ impl Earthquake {
     }
 }
 
-/// The edition of the ITRF that a model belongs to. ITRF2014 has no data after 2015.1, and no sum of two logarithms.
-pub fn itrf_year(earthquakes: &[Earthquake]) -> u32 {
+/// The post-seismic motion that one edition of the ITRF leaves out of its linear positions.
+#[derive(Debug, Clone)]
+pub struct PostSeismicModel {
+    pub earthquakes: Vec<Earthquake>,
+    pub edition: ItrfEdition,
+}
+
+/// The earliest edition that a model can belong to. ITRF2014 has no data after 2015.1 and no sum of two logarithms.
+fn earliest_edition(earthquakes: &[Earthquake]) -> ItrfEdition {
     const END_OF_ITRF2014_MJD: f64 = 57_067.0;
+    const START_OF_2020_MJD: f64 = 58_849.0;
     let has_two_logarithms =
         |terms: &Vec<Term>| terms.iter().filter(|term| term.shape == Shape::Logarithm).count() == 2;
-    let is_later =
-        |each: &Earthquake| each.mjd > END_OF_ITRF2014_MJD || each.east_north_up.iter().any(has_two_logarithms);
-    if earthquakes.iter().any(is_later) { 2020 } else { 2014 }
+    let last_year_of_data = |each: &Earthquake| {
+        if each.mjd > END_OF_ITRF2014_MJD || each.east_north_up.iter().any(has_two_logarithms) {
+            2020 + ((each.mjd - START_OF_2020_MJD).max(0.0) / YEAR_DAYS) as u32
+        } else {
+            2014
+        }
+    };
+    ItrfEdition::with_data_through(earthquakes.iter().map(last_year_of_data).max().unwrap_or(2014))
 }
 
 pub fn is_first_line(line: &Line<'_>) -> bool {
@@ -71,7 +85,9 @@ pub fn is_first_line(line: &Line<'_>) -> bool {
 
 /// Three lines per earthquake; the first begins with monument, point code, DOMES number and date.
 /// An earthquake that is repeated exactly counts once.
-pub fn read(file: &TextFile) -> Result<Vec<Earthquake>> {
+///
+/// The content does not name the edition, so it is taken from the file's name, or else inferred from the earthquakes.
+pub fn read(file: &TextFile) -> Result<PostSeismicModel> {
     let lines: Vec<_> = file.lines().filter(|line| !line.text.trim_start().starts_with('#')).collect();
     let earthquake = |lines: &[Line<'_>]| {
         let first = words(lines[0].text);
@@ -115,7 +131,8 @@ pub fn read(file: &TextFile) -> Result<Vec<Earthquake>> {
     if largest_m > 0.0 && largest_m < SMALLEST_AMPLITUDE_M {
         return Err(lines[0].error("no amplitude in the file reaches 1, so they are in metres; they must be in mm"));
     }
-    Ok(earthquakes)
+    let named = ItrfEdition::named_in(&file.path.file_name().unwrap_or_default().to_string_lossy());
+    Ok(PostSeismicModel { edition: named.unwrap_or_else(|| earliest_edition(&earthquakes)), earthquakes })
 }
 
 /// The component's letter, the model's number, and an amplitude in mm and a time in years for each term.

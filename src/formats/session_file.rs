@@ -19,7 +19,7 @@ pub fn read_session_or_schedule(path: &Path, inputs: &mut Inputs) -> Result<Sess
 
 /// What a file turns out to hold.
 enum Unpacked {
-    Database(Box<SessionData>),
+    Session(Box<SessionData>),
     /// The only file of an archive; `None` if it is no archive.
     Text(Option<Vec<u8>>),
 }
@@ -27,7 +27,8 @@ enum Unpacked {
 fn unpack(path: &Path, bytes: &[u8]) -> Result<Unpacked> {
     let only = if archive::is_archive(bytes) { archive::only_file(path, bytes)? } else { None };
     match only.as_deref().unwrap_or(bytes) {
-        content if archive::is_archive(content) => Ok(Unpacked::Database(vgosdb::read_archive(path, content)?.into())),
+        content if archive::is_archive(content) => Ok(Unpacked::Session(vgosdb::read_archive(path, content)?.into())),
+        content if vda::begins(content) => Ok(Unpacked::Session(vda::read(&vda::text_in_use(path, content)?)?.into())),
         _ => Ok(Unpacked::Text(only)),
     }
 }
@@ -38,7 +39,7 @@ fn read(path: &Path, inputs: &mut Inputs, or_schedule: bool) -> Result<SessionDa
     }
     let (bytes, unpacked) = inputs.read_and(path, |bytes| unpack(path, bytes))?;
     let file = match unpacked? {
-        Unpacked::Database(session) => return Ok(*session),
+        Unpacked::Session(session) => return Ok(*session),
         Unpacked::Text(only) => TextFile::decode(path, only.unwrap_or(bytes))?,
     };
     if or_schedule && let Some(schedule) = schedule::read(&file) {
@@ -113,7 +114,9 @@ mod tests {
         let path = folder.path().join("session.tgz");
         let refusal = |path: &Path| read_session(path, &mut Inputs::default()).unwrap_err().to_string();
         assert!(refusal(folder.path()).contains("no wrapper") && refusal(&path).contains("session.tgz"));
-        let cases: [(&[u8], &str); 10] = [
+        let cases: [(&[u8], &str); 12] = [
+            (b"00000   2020097-183000\0\0", "Mk4 fringe"),
+            (b"## Master file format version 2.0\n", "IVS master file"),
             (b"", "empty"),
             (b"Please log in", "not a vgosDB"),
             (b"<html>Please log in</html>", "HTML"),

@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
-const MAX_LINES: usize = 4_000_000;
+pub const MAX_LINES: usize = 4_000_000;
 const MAX_LINE_BYTES: usize = 1 << 16;
 const TAB_COLUMNS: usize = 8;
 
@@ -27,13 +27,22 @@ impl TextFile {
 
     /// Decodes bytes, plain or packed, with ASCII in place of typographic spaces, dashes and quotes.
     pub fn decode(path: &Path, bytes: Vec<u8>) -> Result<Self> {
+        Self::decode_within(path, bytes, MAX_LINES)
+    }
+
+    /// The same, for a reader that has limited the number of lines itself.
+    pub fn decode_any_length(path: &Path, bytes: Vec<u8>) -> Result<Self> {
+        Self::decode_within(path, bytes, usize::MAX)
+    }
+
+    fn decode_within(path: &Path, bytes: Vec<u8>, max_lines: usize) -> Result<Self> {
         let text = plain(Self::verbatim(path, bytes)?.text);
         // A line that is too long covers a whole chunk, so most files need no count.
         let has_line_end = |chunk: &[u8]| chunk.contains(&b'\n');
-        if text.len() <= MAX_LINES && text.as_bytes().chunks(MAX_LINE_BYTES / 2).all(has_line_end) {
+        if text.len() <= max_lines && text.as_bytes().chunks(MAX_LINE_BYTES / 2).all(has_line_end) {
             return Ok(Self { path: path.to_owned(), text });
         }
-        match text.lines().zip(1..).find(|&(line, number)| line.len() > MAX_LINE_BYTES || number > MAX_LINES) {
+        match text.lines().zip(1..).find(|&(line, number)| line.len() > MAX_LINE_BYTES || number > max_lines) {
             Some((_, number)) => {
                 let cause = format!("a text file is limited to {MAX_LINES} lines of {MAX_LINE_BYTES} bytes");
                 Err(Error::at_line(path, number, cause))

@@ -11,6 +11,8 @@
 //! ```
 
 mod apriori;
+mod conventions;
+mod disputes;
 mod memory;
 mod setup;
 mod tables;
@@ -64,12 +66,19 @@ impl Setup {
     pub(crate) fn ingest(&self, data: &mut SessionData, inputs: Inputs) -> Result<Session> {
         check_against_calc(data);
         let applied = self.apriori().apply(data)?;
+        conventions::check(data)?;
         let inputs = inputs.and(&applied.inputs);
         let span = data.span().ok_or_else(|| Error::input(&data.path, "observations", "there are none"))?;
         let origin = applied.eop_file().unwrap_or(&data.path);
         let eop = (!data.eop.is_empty()).then(|| EopSeries::new(origin, data.eop.clone())).transpose()?;
-        let data = Arc::new(std::mem::take(data));
-        Ok(Session(Arc::new(Content { setup: self.clone(), data, span, eop, inputs, model: OnceLock::new() })))
+        let session = |data: SessionData| {
+            let (setup, data, eop, inputs) = (self.clone(), Arc::new(data), eop.clone(), inputs.clone());
+            Session(Arc::new(Content { setup, data, span, eop, inputs, model: OnceLock::new() }))
+        };
+        if !applied.disputed.is_empty() {
+            disputes::settle(&session(data.clone()), &applied.disputed, data);
+        }
+        Ok(session(std::mem::take(data)))
     }
 }
 
@@ -109,7 +118,7 @@ impl Session {
         self.0.data.calc_agreement.map(|calc| calc.rms_s / PS_S)
     }
 
-    /// What that comparison found.
+    /// What that comparison found, and the checks of the file and of the a priori values.
     pub fn warnings(&self) -> &[Warning] {
         &self.0.data.warnings
     }

@@ -4,19 +4,33 @@ use super::site::{Antenna, Look};
 use crate::earth::vector::DualVec;
 use crate::units::Dual;
 
-const CHEN_HERRING: f64 = 0.0032;
+/// The constant C of the mapping function: for hydrostatic and for estimated gradients, and for a priori wet gradients.
+const TOTAL_C: f64 = 0.0032;
+const WET_C: f64 = 0.0007;
+
+/// The hydrostatic north and east gradients, then the wet ones, in metres.
+pub type Gradients = [Dual; 4];
+
+/// The partials of the path by an estimated north and east gradient.
+pub fn mapping_north_east(look: &Look) -> [Dual; 2] {
+    mapping(look, TOTAL_C)
+}
 
 /// The cosine and the sine of the azimuth, over sin e tan e + C.
-pub fn mapping_north_east(look: &Look) -> [Dual; 2] {
+fn mapping(look: &Look, constant: f64) -> [Dual; 2] {
     // Both carry a factor cos e here, which keeps the zenith regular.
     let DualVec([east, north, up]) = look.direction_local;
-    let factor = (up.squared() + (east.squared() + north.squared()).sqrt() * CHEN_HERRING).recip();
+    let factor = (up.squared() + (east.squared() + north.squared()).sqrt() * constant).recip();
     [north * factor, east * factor]
+}
+
+/// The path that some gradients add in a direction.
+pub fn mapped_m([north_m, east_m, wet_north_m, wet_east_m]: Gradients, look: &Look) -> Dual {
+    let [[north, east], [wet_north, wet_east]] = [TOTAL_C, WET_C].map(|constant| mapping(look, constant));
+    north * north_m + east * east_m + wet_north * wet_north_m + wet_east * wet_east_m
 }
 
 /// Zero without the GPT3 grid.
 pub fn path_m(antenna: &Antenna<'_>, look: &Look) -> Dual {
-    let Some([north_m, east_m]) = antenna.gradient_m else { return Dual::ZERO };
-    let [north, east] = mapping_north_east(look);
-    north * north_m + east * east_m
+    antenna.gradient_m.map_or(Dual::ZERO, |gradients_m| mapped_m(gradients_m, look))
 }

@@ -28,8 +28,8 @@ impl Measurements {
     pub fn of(session: &SessionData, editing: &Editing, options: &ModelOptions) -> Self {
         let (ionospheres, removes_ionosphere) = (ionospheres(session, editing), removes_ionosphere(session, options));
         let cable_s = |each: &Observation| {
-            let applied = |end: usize| options.cable && editing.cables_applied[each.stations[end]];
-            cable::delay_s([0, 1].map(|end| if applied(end) { each.cable_s[end] } else { 0.0 }))
+            let applied_s = |end: usize| each.cable_s[end] * editing.treatments[each.stations[end]].cable.factor();
+            cable::delay_s([0, 1].map(|end| if options.cable { applied_s(end) } else { 0.0 }))
         };
         let cables_s: Vec<f64> = session.observations.iter().map(cable_s).collect();
         let less =

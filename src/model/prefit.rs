@@ -134,6 +134,17 @@ impl Prefit {
         self.session.source_of(&self.session.observations[observation])
     }
 
+    /// The spacing of a clock's nodes, if editing has loosened it at any of the antennas that share it.
+    pub fn loose_clock_interval_s(&self, clock: usize) -> Option<f64> {
+        let own = self.editing.treatments.iter().zip(&self.network.clock).filter(|each| *each.1 == clock);
+        own.filter_map(|(treatment, _)| treatment.clock_interval_s).reduce(f64::min)
+    }
+
+    /// Whether editing has loosened a site's troposphere at any of the antennas that share it.
+    pub fn has_loose_troposphere(&self, site: usize) -> bool {
+        self.editing.treatments.iter().zip(&self.network.tied).any(|each| *each.1 == site && each.0.loose_troposphere)
+    }
+
     /// What the sub-daily Earth orientation adds to an observation.
     pub fn subdaily_s(&self, observation: usize) -> Dual {
         let angles = self.model.scans[self.session.observations[observation].scan].subdaily_eop;

@@ -79,8 +79,7 @@ impl<'a> Site<'a> {
 pub struct Antenna<'a> {
     pub site: &'a Site<'a>,
     pub weather: &'a Visit,
-    /// North and east.
-    pub gradient_m: Option<[Dual; 2]>,
+    pub gradient_m: Option<gradient::Gradients>,
     /// From site-wise VMF3.
     pub actual: Option<Actual>,
     mapping: Mapping,

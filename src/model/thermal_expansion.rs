@@ -1,10 +1,14 @@
 //! The thermal expansion of an antenna (IERS Conventions 2010, section 7.3; Nothnagel 2009, J. Geod. 83, 787).
 //!
-//! The structure is taken to have the air's temperature, with no lag.
+//! The structure is taken to have the air's temperature, with no lag. Inside Westford's radome the air is at
+//! 20 + 0.6 (T − 20) °C for an outside temperature T (A. Niell, in the heading of the IVS antenna information file).
 
 use super::axis_offset;
 use super::site::{Antenna, Look};
 use crate::units::Dual;
+
+const RADOME_C: f64 = 20.0;
+const RADOME_DAMPING: f64 = 0.6;
 
 /// Zero for a station without dimensions or without a temperature.
 pub fn path_m(antenna: &Antenna<'_>, look: &Look) -> Dual {
@@ -18,5 +22,7 @@ pub fn path_m(antenna: &Antenna<'_>, look: &Look) -> Dual {
     if thermal.axis_offset_m_per_k != 0.0 {
         nearer_m_per_k += axis_offset::projection(antenna, look) * thermal.axis_offset_m_per_k;
     }
-    -nearer_m_per_k * (temperature_c - thermal.reference_temperature_c)
+    let structure_c =
+        if thermal.tempered_radome { (temperature_c - RADOME_C) * RADOME_DAMPING + RADOME_C } else { temperature_c };
+    -nearer_m_per_k * (structure_c - thermal.reference_temperature_c)
 }

@@ -14,7 +14,7 @@ use crate::units::Dual;
 
 /// A station's series.
 pub struct SiteWise {
-    series: Interpolated<5>,
+    series: Interpolated<7>,
     model: MappingModel,
     /// Whether the terms that it changes are on.
     hydrostatic: bool,
@@ -25,12 +25,12 @@ pub struct SiteWise {
 pub struct Actual {
     pub mapping: Mapping,
     hydrostatic: bool,
-    gradient_m: Option<[Dual; 2]>,
+    gradient_m: Option<gradient::Gradients>,
 }
 
 impl SiteWise {
     /// `None` if the station has no series, or the term is off.
-    pub fn new(samples: &Samples<5>, place: &Geodetic, options: &ModelOptions) -> Option<Self> {
+    pub fn new(samples: &Samples<7>, place: &Geodetic, options: &ModelOptions) -> Option<Self> {
         let series = Interpolated::new(samples).filter(|_| options.vmf3)?;
         Some(Self {
             series,
@@ -41,16 +41,16 @@ impl SiteWise {
     }
 
     pub fn at(&self, days_tt: Dual, season: &Season) -> Actual {
-        let [hydrostatic_a, wet_a, north_m, east_m, _] = self.series.at(days_tt);
+        let [hydrostatic_a, wet_a, gradients_m @ .., _] = self.series.at(days_tt);
         Actual {
             mapping: self.model.with_a(season, [hydrostatic_a, wet_a]),
             hydrostatic: self.hydrostatic,
-            gradient_m: (self.gradient && north_m.is_finite()).then_some([north_m, east_m]),
+            gradient_m: (self.gradient && gradients_m[0].is_finite()).then_some(gradients_m),
         }
     }
 
     pub fn pressure_hpa(&self, days_tt: Dual) -> Dual {
-        self.series.at(days_tt)[4]
+        self.series.at(days_tt)[6]
     }
 }
 
@@ -62,9 +62,8 @@ pub fn path_m(antenna: &Antenna<'_>, look: &Look) -> Dual {
         let zenith_m = antenna.weather.pressure_hpa * antenna.site.zenith_m_per_hpa;
         change_m += (actual.mapping.hydrostatic(look.sin_elevation()) - look.hydrostatic_mapping) * zenith_m;
     }
-    if let Some([north_m, east_m]) = actual.gradient_m {
-        let [north, east] = gradient::mapping_north_east(look);
-        change_m += north * north_m + east * east_m - gradient::path_m(antenna, look);
+    if let Some(gradients_m) = actual.gradient_m {
+        change_m += gradient::mapped_m(gradients_m, look) - gradient::path_m(antenna, look);
     }
     change_m
 }

@@ -15,6 +15,43 @@ pub struct Resolution {
     pub ionosphere_s: f64,
 }
 
+/// How a station's cable calibration enters its delays.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum CableUse {
+    #[default]
+    Applied,
+    Ignored,
+    Reversed,
+}
+
+impl CableUse {
+    /// The factor on the calibration.
+    pub fn factor(self) -> f64 {
+        match self {
+            Self::Applied => 1.0,
+            Self::Ignored => 0.0,
+            Self::Reversed => -1.0,
+        }
+    }
+}
+
+/// How one station's calibration and parameters depart from those of the others.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Treatment {
+    pub cable: CableUse,
+    /// The spacing of its clock's nodes, if that clock is loosened.
+    pub clock_interval_s: Option<f64>,
+    /// Its wet delay and gradients get closer nodes and weaker constraints.
+    pub loose_troposphere: bool,
+}
+
+impl Treatment {
+    /// Whether the station's clock or troposphere is loosened.
+    pub fn is_loosened(&self) -> bool {
+        self.clock_interval_s.is_some() || self.loose_troposphere
+    }
+}
+
 /// All that editing decided for a session.
 #[derive(Debug, Clone, Default)]
 pub struct Editing {
@@ -24,8 +61,8 @@ pub struct Editing {
     pub dropped: Vec<Option<Reason>>,
     /// One per observation, or none at all.
     pub resolutions: Vec<Resolution>,
-    /// One per station: whether its cable calibration is applied.
-    pub cables_applied: Vec<bool>,
+    /// One per station.
+    pub treatments: Vec<Treatment>,
     pub clock_breaks: Vec<ClockBreak>,
     /// One at most, but for sessions that are solved together.
     pub reference_clocks: Vec<usize>,

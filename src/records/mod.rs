@@ -7,7 +7,7 @@ pub mod network;
 mod observation;
 mod station;
 
-pub use editing::{AmbiguityCounts, Editing, Resolution};
+pub use editing::{AmbiguityCounts, CableUse, Editing, Resolution, Treatment};
 pub use observation::{Band, CalcDelay, DURATIONS_S, Flag, Ionosphere, Observation, Weather};
 pub use station::{Identity, Mount, OceanLoading, OceanPoleTide, Samples, Station, StationTables, ThermalModel, Wave};
 
@@ -136,7 +136,7 @@ pub struct SessionData {
     pub notes: Vec<Note>,
     /// `None` unless the file holds CALC's delays and the model has been checked against them.
     pub calc_agreement: Option<CalcAgreement>,
-    /// What that check found.
+    /// What that check found, and the checks of the file and of the a priori values.
     pub warnings: Vec<Warning>,
 }
 

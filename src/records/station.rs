@@ -36,6 +36,8 @@ pub struct ThermalModel {
     pub vertex_m_per_k: f64,
     pub subreflector_m_per_k: f64,
     pub prime_focus: bool,
+    /// The antenna stands in a radome that damps the changes of the outside temperature, as Westford does.
+    pub tempered_radome: bool,
 }
 
 /// The numbers by which other programs know an antenna.
@@ -73,8 +75,9 @@ pub struct StationTables {
     pub atmospheric_tides: Vec<Wave>,
     /// Series of displacements in the ITRS, in metres, to be added.
     pub non_tidal_loading: Vec<Samples<3>>,
-    /// The hydrostatic and the wet coefficient a, the north and the east gradient in metres, and the pressure in hPa.
-    pub vmf3: Samples<5>,
+    /// The hydrostatic and the wet coefficient a, the hydrostatic north and east gradients and the wet ones in metres,
+    /// and the pressure in hPa.
+    pub vmf3: Samples<7>,
 }
 
 /// One antenna.

@@ -44,6 +44,7 @@ pub struct Exchange<'a> {
 /// What a SINEX file is made from.
 struct Content<'a> {
     description: String,
+    input: String,
     datum: &'a str,
     warnings: &'a [Raised<'a>],
     span: [Epoch; 2],
@@ -80,6 +81,7 @@ impl<'a> Exchange<'a> {
             subdaily_name: if config.model.subdaily_eop { table } else { "NONE" },
             maker: Maker {
                 agency,
+                contact: config.output.contact.clone(),
                 program: PROGRAM,
                 now: Epoch::from_mjd(UNIX_MJD + days).unwrap_or(Epoch::midnight(51_544)),
             },
@@ -102,6 +104,7 @@ impl<'a> Exchange<'a> {
         self.sinex(&Content {
             warnings,
             description: format!("{} solution of {}", solution.method, session.name),
+            input: format!("{} file of {}", session.format, session.name),
             datum: &solution.datum,
             span: session.span()?.into(),
             sites: solution.sites(session),
@@ -123,6 +126,7 @@ impl<'a> Exchange<'a> {
         let GlobalSolution { datum, observations, sources, .. } = solution;
         self.sinex(&Content {
             description,
+            input: format!("Normal equations of {} VLBI sessions", solution.sessions),
             datum,
             warnings,
             span,
@@ -143,12 +147,24 @@ impl<'a> Exchange<'a> {
             "Source positions are at the epoch of the observations. Galactic aberration is not modelled."
         };
         let mut lines = vec![
-            "The normal equations are free of a datum. Clocks and troposphere are reduced. They count among the unknowns, and their constraints in the sums of squares and the degrees of freedom.".into(),
+            "The normal equations are free of a datum. Clocks and troposphere are reduced. They count among the unknowns.".into(),
+            format!(
+                "Their constraints do not count among the observations, but are in the sums of squares. The variance factor counts them as observations, and so has {:.0} degrees of freedom.",
+                content.normals.freedom + content.normals.totals.of_priors[1]
+            ),
             format!("Datum of the estimates: {}.", content.datum.replace('α', "RA").replace('δ', "DE")),
             format!("A priori sources: {}. A priori stations: {}.", joined(celestial), joined(terrestrial)),
             aberration.into(),
         ];
-        if let Some((session, _)) = content.local {
+        if let Some((session, solution)) = content.local {
+            let members = solution.stations.iter().filter(|each| each.datum_weight > 0.0);
+            let names: Vec<_> = members.map(|each| session.stations[each.station].name.as_str()).collect();
+            lines.extend((!names.is_empty()).then(|| {
+                format!(
+                    "Datum of the estimated stations: no net translation and no net rotation, with heights weighted by 1/9, on {}.",
+                    names.join(", ")
+                )
+            }));
             lines.push(format!("UT is UT1-UTC. Sub-daily Earth orientation is modelled by {}.", self.subdaily_name));
             let applied = |term: &str, on: bool, has: fn(&StationTables) -> bool| {
                 let names: Vec<_> =
@@ -165,9 +181,7 @@ impl<'a> Exchange<'a> {
                 !tables.non_tidal_loading.is_empty()
             }));
         }
-        if !content.normals.priors.is_empty() {
-            lines.push("Parameters with the constraint code 0 or 1 are held in the estimates only. The normal equations leave them free.".into());
-        }
+        lines.push("Parameters with the constraint code 0 or 1 are held in the estimates only, by a datum or a prior. The normal equations leave them free.".into());
         lines
     }
 
@@ -228,9 +242,11 @@ impl<'a> Exchange<'a> {
             estimate: a_priori + values[row] / size,
             sigma: sigmas[row] / size.abs(),
             prior: priors.iter().find(|prior| prior.0 == row).map(|prior| prior.1 / size.abs()),
+            in_datum: owner.is_some(),
         };
         let sinex = Sinex {
             description: content.description.clone(),
+            input: content.input.clone(),
             comments: [comments(content.warnings), self.conventions(content)].concat(),
             span: content.span,
             sites: content.sites.clone(),
@@ -244,7 +260,7 @@ impl<'a> Exchange<'a> {
             statistics: vec![
                 ("NUMBER OF OBSERVATIONS", content.observations as f64),
                 ("NUMBER OF UNKNOWNS", totals.unknowns as f64),
-                ("NUMBER OF DEGREES OF FREEDOM", freedom.round()),
+                ("NUMBER OF DEGREES OF FREEDOM", content.observations as f64 - totals.unknowns as f64),
                 ("SQUARE SUM OF RESIDUALS (VTPV)", chi_squared),
                 ("WEIGHTED SQUARE SUM OF O-C", chi_squared + explained),
                 ("VARIANCE FACTOR", chi_squared / freedom),

@@ -34,7 +34,7 @@ pub use crate::parameters::{ClockOptions, TroposphereOptions};
 pub use crate::records::network::SiteOptions;
 pub use apriori::AprioriOptions;
 pub(crate) use apriori::{NO_EOP, NO_FOLDER};
-pub use editing::{EditingOptions, GivenBaseline, GivenBreak, GivenSpan, SuppressedBreak};
+pub use editing::{EditingOptions, GivenBaseline, GivenBreak, GivenSpan, LooseClock, SuppressedBreak};
 pub use file::SettingsFile;
 pub use frames::{CombineConfig, CompareConfig};
 pub use link::{InputOptions as LinkInputOptions, LinkConfig};
@@ -110,11 +110,13 @@ pub struct OutputOptions {
     pub sinex_max_sources: usize,
     /// The three characters that name your agency in SINEX and IVS-EOP files.
     pub agency: String,
+    /// Whom those files name as their contact, such as an e-mail address.
+    pub contact: String,
 }
 
 impl Default for OutputOptions {
     fn default() -> Self {
-        Self { sinex_max_sources: 1000, agency: "UNK".into() }
+        Self { sinex_max_sources: 1000, agency: "UNK".into(), contact: "NA".into() }
     }
 }
 

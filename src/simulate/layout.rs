@@ -5,7 +5,7 @@ use super::random::{Purpose, Random};
 use crate::earth::atmosphere::standard_pressure_hpa;
 use crate::earth::geodetic::Geodetic;
 use crate::error::{Error, Result};
-use crate::messages::NoteKind;
+use crate::formats::SCHEDULE_OMISSIONS;
 use crate::records::Provenance;
 use crate::records::{EopSample, Flag, Observation, SessionData, Source, Station, Weather, name_key};
 use crate::units::{ARCSEC_RAD, Direction};
@@ -50,7 +50,7 @@ pub fn of_real(scenario: &Scenario, real: SessionData) -> SessionData {
             ..Observation::default()
         }
     };
-    let notes = real.notes.into_iter().filter(|note| note.kind == NoteKind::ScansOfOneAntenna).collect();
+    let notes = real.notes.into_iter().filter(|note| SCHEDULE_OMISSIONS.contains(&note.kind)).collect();
     let (stations, observations) =
         (real.stations.into_iter().map(station).collect(), real.observations.iter().map(empty).collect());
     named(

@@ -10,7 +10,24 @@ pub struct Direction {
     pub dec_rad: f64,
 }
 
+/// A mistake in a file's coordinates, in words, and the direction that was meant by one that is read as degrees.
+type Misreading = (&'static str, fn(Direction) -> Direction);
+
 impl Direction {
+    /// The usual mistakes.
+    pub(crate) const MISREADINGS: [Misreading; 4] = [
+        ("the right ascensions are in hours", |read| Self { ra_rad: 15.0 * read.ra_rad, ..read }),
+        ("the positions are in radians", |read| Self {
+            ra_rad: read.ra_rad.to_degrees(),
+            dec_rad: read.dec_rad.to_degrees(),
+        }),
+        ("the right ascensions are in radians", |read| Self { ra_rad: read.ra_rad.to_degrees(), ..read }),
+        ("the right ascensions and the declinations are exchanged", |read| Self {
+            ra_rad: read.dec_rad,
+            dec_rad: read.ra_rad,
+        }),
+    ];
+
     pub fn from_degrees(ra_deg: f64, dec_deg: f64) -> Self {
         Self { ra_rad: ra_deg.to_radians(), dec_rad: dec_deg.to_radians() }
     }

@@ -19,8 +19,8 @@ pub struct Cell {
     pub lapse_k_per_m: Seasonal,
     /// The a of the hydrostatic mapping function at zero height, and of the wet one.
     pub mapping_a: [Seasonal; 2],
-    /// North and east, hydrostatic and wet together.
-    pub gradient_m: [Seasonal; 2],
+    /// The hydrostatic north and east gradients, then the wet ones.
+    pub gradient_m: [Seasonal; 4],
 }
 
 /// A global grid of square cells.
@@ -56,7 +56,8 @@ impl Gpt3Grid {
         });
         Climate {
             mapping_a: [0, 1].map(|n| Seasonal::blend(corners.map(|(weight, cell)| (weight, cell.mapping_a[n])))),
-            gradient_m: [0, 1].map(|n| Seasonal::blend(corners.map(|(weight, cell)| (weight, cell.gradient_m[n])))),
+            gradient_m: [0, 1, 2, 3]
+                .map(|n| Seasonal::blend(corners.map(|(weight, cell)| (weight, cell.gradient_m[n])))),
             corners,
             height_m: place.height_m,
         }
@@ -70,8 +71,8 @@ pub struct Climate {
     height_m: f64,
     /// Hydrostatic and wet.
     pub mapping_a: [Seasonal; 2],
-    /// North and east.
-    pub gradient_m: [Seasonal; 2],
+    /// As in a cell.
+    pub gradient_m: [Seasonal; 4],
 }
 
 impl Climate {
@@ -107,7 +108,7 @@ mod tests {
         let (climate, season) = (gpt3::read(&file).unwrap().climate(&place), Season::of_day(Dual::constant(215.0)));
         assert!((climate.pressure_hpa(&season).value - 1_002.577_297).abs() < 1e-5);
         assert!((climate.temperature_c(&season).value - 22.060_239).abs() < 1e-5);
-        let expected = [1.258_154e-3, 0.568_212e-3, -0.177_344e-3 - 0.085_318e-3, -0.048_308e-3 - 0.035_866e-3];
+        let expected = [1.258_154e-3, 0.568_212e-3, -0.177_344e-3, -0.048_308e-3, -0.085_318e-3, -0.035_866e-3];
         for (ours, expected) in climate.mapping_a.iter().chain(&climate.gradient_m).zip(expected) {
             assert!((ours.at(&season).value - expected).abs() < 2e-9);
         }

@@ -1,6 +1,6 @@
 //! The text files of ICRF1, ICRF2 and ICRF3. The error of α is in seconds of time, without cos δ.
 
-use super::names::{has_shape, named};
+use super::names::{has_shape, is_b1950, named};
 use super::notes::{NO_CORRELATION, Notes};
 use super::rows::divide;
 use super::values::{HistoryColumns, SECONDS_RAD, position, read_errors};
@@ -10,7 +10,21 @@ use crate::formats::text::{Line, TextFile};
 use crate::frames::catalogue::Entry;
 
 pub fn is_row(line: &Line<'_>) -> bool {
-    line.text.trim_start().strip_prefix("ICRF J").is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_digit()))
+    let text = line.text.trim_start();
+    let mut words = text.split_whitespace();
+    text.strip_prefix("ICRF J").is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_digit()))
+        // Copies of the listing of 1995 may lack the ICRF designation.
+        || words.next().is_some_and(is_b1950) && words.next().is_some_and(is_category)
+}
+
+/// ICRF1's letter for a defining, candidate or other source. The listing of 1995 runs the next flags into it, as `C3`.
+fn is_category(word: &str) -> bool {
+    word.strip_prefix(['D', 'C', 'O', 'd', 'c', 'o']).is_some_and(are_flags)
+}
+
+/// Structure indices, and the asterisk of a source that links the Hipparcos frame.
+fn are_flags(word: &str) -> bool {
+    word.len() <= 3 && word.bytes().all(|byte| b"1234*".contains(&byte))
 }
 
 pub fn read(file: &TextFile, notes: &mut Notes) -> Result<Vec<Entry>> {
@@ -38,9 +52,12 @@ struct Fields<'a> {
 }
 
 fn entry(line: &Line<'_>, history: &mut HistoryColumns, notes: &mut Notes) -> Result<Entry> {
-    let start = line.text.trim_start().strip_prefix("ICRF ").and_then(|rest| rest.split_once(char::is_whitespace));
-    let Some((designation, rest)) = start.filter(|_| is_row(line)) else {
+    if !is_row(line) {
         return Err(line.error("a row must begin with `ICRF`, the ICRF designation and the IERS designation"));
+    }
+    let (designation, rest) = match line.text.trim_start().strip_prefix("ICRF ") {
+        Some(text) => text.split_once(char::is_whitespace).unwrap_or((text, "")),
+        None => ("", line.text),
     };
     let fields = match in_icrf3_columns(rest) {
         Some(fields) => fields,
@@ -49,6 +66,9 @@ fn entry(line: &Line<'_>, history: &mut HistoryColumns, notes: &mut Notes) -> Re
     let (direction, rest) = position(line, &fields.numbers)?;
     let mut entry = named(line, [fields.name, designation], direction)?;
     entry.defining = fields.defining;
+    if designation.is_empty() && rest.is_empty() {
+        return Ok(entry);
+    }
     let mut rest = rest.to_vec();
     if lacks_correlation(line, &rest) {
         rest.insert(2, "0");
@@ -85,11 +105,10 @@ fn in_words<'a>(line: &Line<'_>, text: &'a str) -> Result<Fields<'a>> {
     let words = words(text);
     let (name, rest) = words.split_first().ok_or_else(|| line.error("the IERS designation is missing"))?;
     let mut flags = 0;
-    if let Some(&("D" | "C" | "O" | "d" | "c" | "o")) = rest.first() {
+    if rest.first().is_some_and(|word| is_category(word)) {
         // An index looks like an hour, so the seconds tell where the position begins.
         let hours = rest.iter().position(|word| word.contains('.')).unwrap_or(0).saturating_sub(2);
-        let is_flag = |word: &&&str| ["1", "2", "3", "4", "*"].contains(word);
-        flags = 1 + rest.iter().take(hours).skip(1).take_while(is_flag).count();
+        flags = 1 + rest.iter().take(hours).skip(1).take_while(|word| are_flags(word)).count();
     }
-    Ok(Fields { name, defining: matches!(rest.first(), Some(&("D" | "d"))), numbers: rest[flags..].to_vec() })
+    Ok(Fields { name, defining: flags > 0 && rest[0].starts_with(['D', 'd']), numbers: rest[flags..].to_vec() })
 }

@@ -233,3 +233,16 @@ fn real_icrf3_written_again_has_the_same_rows_up_to_the_number_of_rates() {
         original.iter().zip(&written).for_each(|(original, written)| assert_eq!(original, written));
     }
 }
+
+#[test]
+fn the_listing_of_1995_is_read_though_its_flags_run_together() {
+    let rows =
+        ["0057-007 D3 1*    1  0  0.000000  - 0 30  0.00000", "0156+597 C4       2  0  0.000000   60  0  0.00000"];
+    let whole = |row: &str| format!("ICRF J010000.0-003000 {row}   0.000400  0.00200   .500\n");
+    for text in [rows.map(whole).concat(), rows.join("\n") + "\n"] {
+        let entries = read(&crate::formats::fields::typed(&text)).unwrap().entries;
+        let found: Vec<_> = entries.iter().map(|entry| (entry.direction, entry.defining)).collect();
+        let at = crate::units::Direction::from_degrees;
+        assert_eq!(found, [(at(15.0, -0.5), true), (at(30.0, 60.0), false)]);
+    }
+}

@@ -65,7 +65,10 @@ impl<'a, T: Default> Records<'a, T> {
             } else if kind(line) == 'S' {
                 let words = words(line.text);
                 let position_m = Vec3::from(numbers(line, words.get(2..).unwrap_or_default(), ["x", "y", "z"])?);
-                within(line, "the distance from the geocentre", position_m.norm(), STATION_RADIUS_M, "m")?;
+                // Some files list the geocentre as a site. No station is near it, so its values are never used.
+                if position_m != Vec3::zeros() {
+                    within(line, "the distance from the geocentre", position_m.norm(), STATION_RADIUS_M, "m")?;
+                }
                 if places.insert(words[1], sites.sites.len()).is_some() {
                     return Err(line.error(format!("the site {} is defined twice", words[1])));
                 }
@@ -78,15 +81,16 @@ impl<'a, T: Default> Records<'a, T> {
         Ok(Self { lines, places, sites })
     }
 
-    /// Hands each `D` record to `add`, with its words from the second on, and with the site that word `site_word` names.
+    /// Hands each `D` record to `add`, with its words from the second on, and with its site.
+    /// `site_word` tells which of those words names the site.
     fn fill(
         mut self,
-        site_word: usize,
+        site_word: fn(&[&str]) -> usize,
         mut add: impl FnMut(&Line<'_>, &[&str], &Vec3, &mut T) -> Result<()>,
     ) -> Result<Sites<T>> {
         for line in self.lines.iter().filter(|line| kind(line) == 'D') {
             let words = &words(line.text)[1..];
-            let place = words.get(site_word).and_then(|name| self.places.get(name));
+            let place = words.get(site_word(words)).and_then(|name| self.places.get(name));
             let (position_m, values) =
                 &mut self.sites.sites[*place.ok_or_else(|| line.error("no `S` record defines this site"))?];
             add(line, words, position_m, values)?;

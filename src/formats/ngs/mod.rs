@@ -1,19 +1,20 @@
 //! NGS cards: a header of stations and sources, then up to nine 80-column cards per observation.
 
 mod cards;
+mod sources;
 #[cfg(test)]
 pub(super) mod tests;
 mod writer;
 
 pub use writer::write;
 
-use super::fields::{MountNames, direction, numbers, within, words_from};
+use super::fields::{MountNames, numbers, within, words_from};
 use super::text::{Line, TextFile, parse_number};
 use crate::error::{Error, Result};
 use crate::messages::NoteKind;
 use crate::records::builder::{AXIS_OFFSETS_M, SessionBuilder};
 use crate::records::{SessionData, Station};
-use crate::units::{Direction, Vec3};
+use crate::units::Vec3;
 
 const END: &str = "$END";
 /// The header line by which our writer says that the delays need no ionosphere.
@@ -59,14 +60,7 @@ pub fn read(file: &TextFile) -> Result<SessionData> {
         let station = station(line, &mut builder)?;
         builder.add_station(station).map_err(|cause| line.error(cause))?;
     }
-    for line in &sources {
-        let (name, (mut direction, _)) = (line.columns(1, 8), direction(line, &words_from(line, 9))?);
-        if has_lost_its_sign(name, &direction) {
-            direction.dec_rad = -direction.dec_rad;
-            builder.note(NoteKind::DeclinationSignRestored.note().name(name));
-        }
-        builder.add_source(name, direction).map_err(|cause| line.error(cause))?;
-    }
+    sources::read(&sources, &mut builder)?;
     if auxiliary.iter().any(|line| line.columns(32, 33).eq_ignore_ascii_case("PH")) {
         builder.note(NoteKind::PhaseDelays.note());
     }
@@ -88,18 +82,6 @@ fn session_name(file: &TextFile, titles: &[Line<'_>]) -> String {
     let name = stated.unwrap_or(&file_name).trim_start_matches('$');
     let is_version = |tail: &str| tail.strip_prefix(['V', 'N']).is_some_and(|digits| digits.parse::<u32>().is_ok());
     name.rsplit_once('_').filter(|(_, tail)| is_version(tail)).map_or(name, |(before, _)| before).into()
-}
-
-/// Some writers print −0° as `00`. A name of the form hhmm±ddd holds the B1950 declination, cut to tenths of a degree.
-fn has_lost_its_sign(name: &str, direction: &Direction) -> bool {
-    /// The precession in declination from B1950 to J2000, at right ascension 0.
-    const PRECESSION_DEG: f64 = 0.278;
-    let dec_deg = direction.dec_rad.to_degrees();
-    let tenths = name.get(4..).filter(|tail| tail.len() == 4 && tail.starts_with(['+', '-'])).and_then(parse_number);
-    tenths.is_some_and(|tenths| {
-        let named_deg = (tenths + 0.5_f64.copysign(tenths)) / 10.0 + PRECESSION_DEG * direction.ra_rad.cos();
-        (0.0..1.0).contains(&dec_deg) && (dec_deg + named_deg).abs() < 0.06 && (dec_deg - named_deg).abs() > 0.1
-    })
 }
 
 fn station(line: &Line<'_>, builder: &mut SessionBuilder) -> Result<Station> {

@@ -95,13 +95,6 @@ fn delays_that_all_lack_an_error_are_refused() {
     assert!(message.starts_with("typed: errors of the delays: "), "{message}");
 }
 
-#[test]
-fn a_lost_minus_sign_is_told_from_precession_across_the_equator() {
-    assert!(has_lost_its_sign("0600-004", &Direction::from_degrees(90.6, 0.45)));
-    assert!(!has_lost_its_sign("0000-000", &Direction::from_degrees(0.6, 0.23)));
-    assert!(!has_lost_its_sign("QUASAR", &Direction::from_degrees(90.6, 0.45)));
-}
-
 fn assert_survives_writing(session: &SessionData) {
     let again = read(&typed(&write(session, "a test").unwrap())).unwrap();
     assert_eq!(

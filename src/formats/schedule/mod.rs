@@ -1,27 +1,21 @@
 //! Schedules: which antennas observe which source, when and for how long.
 
+mod scan_list;
 mod skd;
 #[cfg(test)]
 pub(super) mod tests;
 mod vex;
+mod vex_syntax;
 
 use super::fields::{mjd, within};
 use super::text::{Line, TextFile};
-use crate::error::{Error, Result};
-use crate::records::builder::{AXIS_OFFSETS_M, MAX_OBSERVATIONS, MAX_SPAN_DAYS, MAX_STATIONS, STATION_RADIUS_M};
-use crate::records::{Band, DURATIONS_S, Mount, Observation, Scan, SessionData, Source, Station, name_key};
+use crate::error::Result;
+use crate::records::builder::{AXIS_OFFSETS_M, STATION_RADIUS_M};
+use crate::records::{DURATIONS_S, Mount, SessionData, Source};
 use crate::time::Epoch;
 use crate::units::{DAY_S, Direction, Vec3};
-use std::collections::BTreeMap;
-
-/// One scan as a schedule lists it.
-struct Listed<'a> {
-    line: Line<'a>,
-    start: Epoch,
-    source: Source,
-    /// Each antenna, with the seconds after the start at which it begins and ends.
-    visits: Vec<(Station, [f64; 2])>,
-}
+pub use scan_list::OMISSIONS;
+use scan_list::ScanList;
 
 /// The observations that an SKD or a VEX file plans; `None` if the text is neither.
 pub fn read(file: &TextFile) -> Option<Result<SessionData>> {
@@ -33,72 +27,7 @@ pub fn read(file: &TextFile) -> Option<Result<SessionData>> {
     } else {
         return None;
     };
-    Some(scans.and_then(|scans| session(file, scans)))
-}
-
-/// A scan's epoch is the middle of the time that all its antennas share, as a correlator tags it.
-fn session(file: &TextFile, mut scans: Vec<Listed<'_>>) -> Result<SessionData> {
-    let shared_s = |spans_s: &mut dyn Iterator<Item = [f64; 2]>| {
-        spans_s.fold([0.0, f64::INFINITY], |all: [f64; 2], own| [all[0].max(own[0]), all[1].min(own[1])])
-    };
-    let epoch = |scan: &Listed<'_>| {
-        let [from_s, to_s] = shared_s(&mut scan.visits.iter().map(|visit| visit.1));
-        scan.start.after(from_s.midpoint(to_s).floor())
-    };
-    let listed = scans.len();
-    scans.retain(|scan| scan.visits.len() > 1);
-    scans.sort_by(|a, b| epoch(a).total_cmp(&epoch(b)));
-    let mut session = SessionData { path: file.path.clone(), ..SessionData::default() };
-    session.notes.extend(crate::messages::NoteKind::ScansOfOneAntenna.counting(listed - scans.len()));
-    let (mut stations, mut sources) = (BTreeMap::new(), BTreeMap::new());
-    for scan in &scans {
-        let mut ends: Vec<(usize, [f64; 2])> = Vec::new();
-        for (station, span_s) in &scan.visits {
-            let index = place(&station.name, station, &mut stations, &mut session.stations);
-            if ends.iter().any(|end| end.0 == index) {
-                return Err(scan.line.error(format!("{} is in this scan twice", station.name)));
-            }
-            ends.push((index, *span_s));
-        }
-        ends.sort_by_key(|end| end.0);
-        for (first, second) in
-            ends.iter().enumerate().flat_map(|(at, first)| ends[at + 1..].iter().map(move |second| (first, second)))
-        {
-            let [from_s, to_s] = shared_s(&mut [first.1, second.1].into_iter());
-            session.observations.push(Observation {
-                scan: session.scans.len(),
-                stations: [first.0, second.0],
-                duration_s: Some((to_s - from_s).max(0.0)),
-                primary: Band { detected: to_s > from_s, ..Band::default() },
-                ..Observation::default()
-            });
-        }
-        let source = place(&scan.source.name, &scan.source, &mut sources, &mut session.sources);
-        session.scans.push(Scan { epoch: epoch(scan), source });
-        if session.stations.len() > MAX_STATIONS || session.observations.len() > MAX_OBSERVATIONS {
-            return Err(scan.line.error(format!(
-                "the schedule has more than {MAX_STATIONS} antennas or {MAX_OBSERVATIONS} observations"
-            )));
-        }
-        if scan.start.seconds_since(scans[0].start) > MAX_SPAN_DAYS * DAY_S {
-            let first = scans[0].line.number;
-            return Err(scan
-                .line
-                .error(format!("this scan is more than {MAX_SPAN_DAYS} days after that of line {first}")));
-        }
-    }
-    if session.scans.is_empty() {
-        return Err(Error::input(&file.path, "end of the file", "the schedule has no scan of two antennas or more"));
-    }
-    Ok(session)
-}
-
-/// The index of a station or a source, which is added if it is new.
-fn place<T: Clone>(name: &str, item: &T, index: &mut BTreeMap<String, usize>, items: &mut Vec<T>) -> usize {
-    *index.entry(name_key(name)).or_insert_with(|| {
-        items.push(item.clone());
-        items.len() - 1
-    })
+    Some(scans.and_then(ScanList::into_session))
 }
 
 /// The epoch of a year, a day of that year, an hour, a minute and a second.
@@ -106,12 +35,13 @@ fn epoch(line: &Line<'_>, text: &str, parts: Option<[f64; 5]>) -> Result<Epoch> 
     let epoch = parts.and_then(|[year, day, hour, minute, second]| {
         let year = Some(year as i32).filter(|year| (1972..2100).contains(year))?;
         let (first, next) = (mjd(year, 1, 1)?, mjd(year + 1, 1, 1)?);
-        let limits = [(day - 1.0, next - first), (hour, 24.0), (minute, 60.0), (second, 60.0)];
         let midnight = Epoch::from_mjd(first + day.floor() - 1.0).ok()?;
-        limits
-            .iter()
-            .all(|(part, limit)| (0.0..*limit).contains(part))
-            .then(|| midnight.after(3600.0 * hour + 60.0 * minute + second))
+        // Some writers round up to 24:00:00, or to a 60th second, without carrying over.
+        let time_s = 3600.0 * hour + 60.0 * minute + second;
+        let is_valid = (0.0..next - first).contains(&(day - 1.0))
+            && [hour, minute, second].iter().all(|part| (0.0..=60.0).contains(part))
+            && time_s <= DAY_S;
+        is_valid.then(|| midnight.after(time_s))
     });
     epoch.ok_or_else(|| line.error(format!("`{text}` is not a start time between 1972 and 2099")))
 }
@@ -120,9 +50,14 @@ fn source(name: &str, direction: Direction) -> Source {
     Source { name: name.into(), iers_name: None, direction, defining: false }
 }
 
-fn position_m(line: &Line<'_>, xyz_m: [f64; 3]) -> Result<Vec3> {
-    within(line, "the distance from the geocentre", Vec3::from(xyz_m).norm(), STATION_RADIUS_M, "m")
-        .map(|_| xyz_m.into())
+/// `None` for the geocentre, which some schedules list as if it were an antenna.
+fn position_m(line: &Line<'_>, xyz_m: [f64; 3]) -> Result<Option<Vec3>> {
+    let position_m = Vec3::from(xyz_m);
+    if position_m == Vec3::zeros() {
+        return Ok(None);
+    }
+    within(line, "the distance from the geocentre", position_m.norm(), STATION_RADIUS_M, "m")?;
+    Ok(Some(position_m))
 }
 
 fn axis_offset_m(line: &Line<'_>, offset_m: f64) -> Result<f64> {

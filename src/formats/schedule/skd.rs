@@ -1,10 +1,13 @@
 //! The schedules of sked and VieSched++: their sections `$SOURCES`, `$STATIONS` and `$SKED`.
 
-use super::{Listed, axis_offset_m, epoch, mount, position_m, seconds, source};
+use super::scan_list::{ListedAntenna, ScanList};
+use super::{axis_offset_m, epoch, mount, position_m, seconds, source};
 use crate::error::{Error, Result};
 use crate::formats::fields::{direction, numbers, words};
 use crate::formats::text::{Line, TextFile, parse_number};
+use crate::records::builder::{MAX_LISTED_STATIONS, MAX_NAMES, within_limit};
 use crate::records::{Source, Station, name_key};
+use crate::units::Direction;
 use std::collections::HashMap;
 
 pub const SECTIONS: [&str; 4] = ["$EXPER", "$SOURCES", "$STATIONS", "$SKED"];
@@ -15,40 +18,58 @@ pub fn title(line: &Line<'_>) -> String {
 }
 
 /// The lines of a section, without comments.
-fn section<'a>(file: &'a TextFile, name: &str) -> Result<Vec<Line<'a>>> {
+fn section<'a>(file: &'a TextFile, name: &'static str) -> Result<impl Iterator<Item = Line<'a>>> {
     let starts = |line: &Line<'_>, letter: char| line.text.trim_start().starts_with(letter);
-    let lines = file.lines().skip_while(|line| title(line) != name).skip(1).take_while(|line| !starts(line, '$'));
-    let lines: Vec<_> = lines.filter(|line| !starts(line, '*')).collect();
-    if lines.is_empty() {
+    let lines = file.lines().skip_while(move |line| title(line) != name).skip(1);
+    let mut lines = lines.take_while(move |line| !starts(line, '$')).filter(move |line| !starts(line, '*')).peekable();
+    if lines.peek().is_none() {
         return Err(Error::input(&file.path, "end of the file", format!("the section {name} is missing or empty")));
     }
     Ok(lines)
 }
 
-pub fn scans(file: &TextFile) -> Result<Vec<Listed<'_>>> {
-    let (sources, stations) = (sources(&section(file, "$SOURCES")?)?, stations(&section(file, "$STATIONS")?)?);
-    section(file, "$SKED")?.into_iter().map(|line| scan(line, &sources, &stations)).collect()
+pub fn scans(file: &TextFile) -> Result<ScanList<'_>> {
+    let sources = sources(section(file, "$SOURCES")?)?;
+    let stations = stations(section(file, "$STATIONS")?)?;
+    let mut scans = ScanList::new(file);
+    section(file, "$SKED")?.try_for_each(|line| add_scan(line, &sources, &stations, &mut scans))?;
+    Ok(scans)
 }
 
-/// Each source under both its names: the IAU name, then a common one or `$`.
-fn sources(lines: &[Line<'_>]) -> Result<HashMap<String, Source>> {
+/// Each source under both its names: the IAU name, then a common one or `$`. A satellite is `None`.
+fn sources<'a>(lines: impl Iterator<Item = Line<'a>>) -> Result<HashMap<String, Option<Source>>> {
     let mut sources = HashMap::new();
-    for line in lines {
+    for (line, count) in lines.zip(1..) {
+        within_limit(count, MAX_NAMES, "listed sources").map_err(|cause| line.error(cause))?;
         let [iau, common, position @ ..] = &words(line.text)[..] else {
             return Err(line.error("a source needs two names and a position"));
         };
-        let (direction, rest) = direction(line, position)?;
-        if numbers(line, rest, ["the equinox"])? != [2000.0] {
-            return Err(line.error("the position is not of J2000"));
-        }
-        let source = source(if *common == "$" { iau } else { common }, direction);
-        sources.extend([name_key(iau), name_key(&source.name)].map(|name| (name, source.clone())));
+        let name = if *common == "$" { iau } else { common };
+        // sked gives a satellite's elements after the word ORBIT. VieSched++ writes `satellite` in place of the equinox.
+        let is_satellite = iau.eq_ignore_ascii_case("ORBIT")
+            || position.iter().take(8).any(|word| word.eq_ignore_ascii_case("satellite"))
+                && !position.iter().any(|word| parse_number(word) == Some(2000.0));
+        let source = if is_satellite { None } else { Some(source(name, j2000_direction(&line, position)?)) };
+        sources.extend([iau, name].map(|name| (name_key(name), source.clone())));
     }
     Ok(sources)
 }
 
-/// Each antenna (an `A` line) with its position (a `P` line), by its letter in the scans.
-fn stations(lines: &[Line<'_>]) -> Result<HashMap<char, Station>> {
+fn j2000_direction(line: &Line<'_>, words: &[&str]) -> Result<Direction> {
+    let (direction, rest) = direction(line, words)?;
+    if numbers(line, rest, ["the equinox"])? != [2000.0] {
+        return Err(line.error("the position is not of J2000"));
+    }
+    Ok(direction)
+}
+
+/// Each antenna (an `A` line) with its position (a `P` line), by its letter in the scans. The geocentre is `None`.
+fn stations<'a>(lines: impl Iterator<Item = Line<'a>>) -> Result<HashMap<char, Option<Station>>> {
+    let lines: Vec<_> =
+        lines.filter(|line| ["A", "P"].contains(&title(line).as_str())).take(2 * MAX_LISTED_STATIONS + 1).collect();
+    if let Some(line) = lines.get(2 * MAX_LISTED_STATIONS) {
+        return Err(line.error(format!("the schedule lists more antennas than the limit of {MAX_LISTED_STATIONS}")));
+    }
     let of_kind = |kind: &'static str| {
         lines.iter().map(|line| (line, words(line.text))).filter(move |each| each.1.first() == Some(&kind))
     };
@@ -62,13 +83,17 @@ fn stations(lines: &[Line<'_>]) -> Result<HashMap<char, Station>> {
             |column: usize, word: Option<&&str>| of_kind("P").find(|each| word.is_some() && each.1.get(column) == word);
         let (at, position) = (with(1, rest.get(10)).or_else(|| with(2, Some(name))))
             .ok_or_else(|| line.error(format!("no P line gives the position of {name}")))?;
-        let station = Station {
-            name: (*name).into(),
-            position_itrs_m: position_m(at, numbers(at, position.get(3..).unwrap_or_default(), ["x", "y", "z"])?)?,
-            mount: mount(line, axes)?,
-            axis_offset_m: axis_offset_m(line, numbers(line, rest, ["the axis offset"])?[0])?,
-            ..Station::default()
+        let position_itrs_m = position_m(at, numbers(at, position.get(3..).unwrap_or_default(), ["x", "y", "z"])?)?;
+        let on_the_ground = |position_itrs_m| -> Result<Station> {
+            Ok(Station {
+                name: (*name).into(),
+                position_itrs_m,
+                mount: mount(line, axes)?,
+                axis_offset_m: axis_offset_m(line, numbers(line, rest, ["the axis offset"])?[0])?,
+                ..Station::default()
+            })
         };
+        let station = position_itrs_m.map(on_the_ground).transpose()?;
         if letter.chars().next().and_then(|letter| stations.insert(letter, station)).is_some() {
             return Err(line.error(format!("the letter {letter} stands for two antennas")));
         }
@@ -77,11 +102,12 @@ fn stations(lines: &[Line<'_>]) -> Result<HashMap<char, Station>> {
 }
 
 /// The antennas are pairs of a letter and a cable wrap. Their own durations, if there are any, follow a word of flags.
-fn scan<'a>(
+fn add_scan<'a>(
     line: Line<'a>,
-    sources: &HashMap<String, Source>,
-    stations: &HashMap<char, Station>,
-) -> Result<Listed<'a>> {
+    sources: &HashMap<String, Option<Source>>,
+    stations: &HashMap<char, Option<Station>>,
+    scans: &mut ScanList<'a>,
+) -> Result<()> {
     let [name, _, _, _, start, duration, _, _, _, antennas, rest @ ..] = &words(line.text)[..] else {
         return Err(line.error("a scan needs ten fields, from its source to its antennas"));
     };
@@ -92,14 +118,15 @@ fn scan<'a>(
     if !own.is_empty() && own.len() != letters.len() {
         return Err(line.error(format!("the scan has {} antennas and {} durations", letters.len(), own.len())));
     }
-    let visit = |(place, letter): (usize, &char)| {
+    let antenna = |(index, letter): (usize, &char)| {
         let station = stations
             .get(letter)
             .ok_or_else(|| line.error(format!("no A line of $STATIONS has the letter {letter}")))?;
-        Ok((station.clone(), [0.0, seconds(&line, line.number(own.get(place).unwrap_or(duration), "the duration")?)?]))
+        let duration_s = seconds(&line, line.number(own.get(index).unwrap_or(duration), "the duration")?)?;
+        Ok(ListedAntenna { station: station.as_ref(), span_s: [0.0, duration_s] })
     };
-    let visits = letters.iter().enumerate().map(visit).collect::<Result<_>>()?;
-    Ok(Listed { line, start: epoch(&line, start, time_parts(start))?, source: source.clone(), visits })
+    let antennas = letters.iter().enumerate().map(antenna).collect::<Result<Vec<_>>>()?;
+    scans.add(line, epoch(&line, start, time_parts(start))?, source.as_ref(), &antennas)
 }
 
 /// From yydddhhmmss, or the same with a year of four digits.

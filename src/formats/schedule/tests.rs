@@ -4,7 +4,10 @@ use super::*;
 use crate::formats::fields::typed;
 use crate::formats::input::Inputs;
 use crate::formats::read_session_or_schedule;
-use crate::testing::data;
+use crate::messages::NoteKind;
+use crate::records::builder::{MAX_OBSERVATIONS, MAX_SOURCES};
+use crate::testing::{data, note};
+use std::collections::BTreeMap;
 
 pub const SKD: &str = "$EXPER TYPED
 $SOURCES
@@ -83,11 +86,67 @@ fn a_fault_is_named_with_its_line() {
         (VEX, "1.5 min", "1.5 ft", 26, "ft"),
         (VEX, "2021y001d", "2021y000d", 28, "2021y000d"),
         (VEX, "1.5 min;\nendscan;", "1.5 min;", 25, "endscan"),
+        (VEX, "0 ft; station", "0 ft station", 26, "semicolon"),
+        (VEX, "$SCHED;", "$SCHED", 24, "semicolon"),
+        (VEX, "scan two;", "scan two", 28, "semicolon"),
+        (VEX, "scan two;", "", 30, "follows no def or scan"),
+        (VEX, "2021y001d00h05m00s", "2021y001d05m", 28, "2021y001d05m"),
+        (SKD, "21001000500", "21001240500", 15, "21001240500"),
         (VEX, "x : yew", "x : y", 15, "xy"),
     ] {
         let message = read(&typed(&text.replace(from, to))).unwrap().unwrap_err().to_string();
         assert!(message.starts_with(&format!("typed: line {line}: ")) && message.contains(named), "{message}");
     }
+}
+
+fn changed(text: &str, from: &str, to: &str) -> SessionData {
+    assert!(text.contains(from), "{from}");
+    read(&typed(&text.replace(from, to))).unwrap().unwrap()
+}
+
+#[test]
+fn epochs_may_be_cut_short_or_end_the_day() {
+    let last = |session: SessionData| session.scans[1].epoch.to_string();
+    assert_eq!(last(changed(VEX, "001d00h05m00s", "001d18h30m")), "2021-01-01T18:30:15");
+    assert_eq!(last(changed(VEX, "001d00h05m00s", "002d")), "2021-01-02T00:00:15");
+    assert_eq!(last(changed(SKD, "21001000500", "21001240000")), "2021-01-02T00:00:15");
+    assert_eq!(last(changed(SKD, "21001000500", "21001000460")), "2021-01-01T00:05:15");
+}
+
+#[test]
+fn what_cannot_be_observed_is_left_out_and_counted() {
+    use NoteKind::*;
+    for (text, from, to, kind, line, observations) in [
+        (VEX, "def N;", "def N; source_type = earth_satellite;", ScansOfMovingTargets, 28, 3),
+        (VEX, "ra = 05h00m00.0s;", "source_type = planet;", ScansOfMovingTargets, 28, 3),
+        (SKD, "2000.0 0.0", "satellite TLE", ScansOfMovingTargets, 15, 3),
+        (VEX, "source = N;", "source = N : 1 : 0;", ScansNotCorrelated, 28, 3),
+        (VEX, "source = N;", "source = N; source = 0100+200;", FurtherSourcesInScan, 28, 4),
+        (VEX, "site_name = EAST;", "site_type = earth_orbit;", AntennasNotOnTheGround, 25, 2),
+        (SKD, "4075000.0 932000.0 4802000.0", "0 0 0", AntennasNotOnTheGround, 14, 2),
+        (VEX, "Ea : 0 sec", "Ea : 900 sec", AntennasOutsideScan, 25, 2),
+        (VEX, "0 sec : 80 sec", "200 sec : 300 sec", AntennasOutsideScan, 25, 2),
+        (SKD, "21001000500", "21001000105", AntennasInTwoScans, 15, 3),
+    ] {
+        let session = changed(text, from, to);
+        let note = note(&session.notes, kind);
+        assert_eq!((note.count, note.values[0], session.observations.len()), (Some(1), f64::from(line), observations));
+    }
+    let late = changed(VEX, "Ea : 0 sec", "Ea : 900 sec");
+    assert_eq!((late.scans[0].epoch.to_string().as_str(), late.stations.len()), ("2021-01-01T00:00:15", 2));
+    let pointed_elsewhere = changed(VEX, "source = N;", "source = 0100+200 : 1 : 0; source = N : 0 : 1;");
+    assert_eq!(pointed_elsewhere.sources[pointed_elsewhere.scans[1].source].name, "NICKNAME");
+}
+
+#[test]
+fn a_schedule_beyond_the_limits_of_a_session_is_refused() {
+    let refusal = |text: String| read(&typed(&text)).unwrap().unwrap_err().to_string();
+    let scan = |source: &str| format!("{source} 1 S P 21001001000 9 M 0 P S-W-E-\n");
+    assert!(refusal(SKD.to_owned() + &scan("NICKNAME").repeat(MAX_OBSERVATIONS / 3)).contains("limit of 1000000"));
+    let names = || (0..MAX_SOURCES).map(|number| format!("S{number}"));
+    let sources: String = names().map(|name| format!("{name} $ 1 0 0 20 0 0 2000\n")).collect();
+    let text = SKD.replace("* a comment\n", &sources) + &names().map(|name| scan(&name)).collect::<String>();
+    assert!(refusal(text).contains("more observed sources than the limit of 5000"));
 }
 
 fn real(name: &str) -> SessionData {

@@ -28,12 +28,16 @@ pub struct Parameter {
     pub sigma: f64,
     /// The error of the prior that held it in the estimates; zero if it was fixed.
     pub prior: Option<f64>,
+    /// Whether the conditions of a datum hold it in the estimates.
+    pub in_datum: bool,
 }
 
 /// What a file holds. The unknowns of the normal equations count from the a priori values.
 #[derive(Debug, Clone)]
 pub struct Sinex {
     pub description: String,
+    /// What the solution was made from.
+    pub input: String,
     pub comments: Vec<String>,
     pub span: [Epoch; 2],
     pub sites: Vec<Site>,
@@ -96,7 +100,7 @@ impl Parameter {
 
     /// 0 for fixed, 1 for constrained, 2 for free.
     fn constraint(&self) -> u8 {
-        self.prior.map_or(2, |sigma| u8::from(sigma > 0.0))
+        self.prior.map_or(if self.in_datum { 1 } else { 2 }, |sigma| u8::from(sigma > 0.0))
     }
 }
 
@@ -126,16 +130,14 @@ impl Sinex {
                 let _ = write!(text, "+{title}\n{lines}-{title}\n");
             }
         };
-        block(
-            "FILE/REFERENCE",
-            format!(
-                " {:<18} {}\n {:<18} {}\n",
-                "DESCRIPTION",
-                printable(&self.description, 60),
-                "SOFTWARE",
-                maker.program
-            ),
-        );
+        let references = [
+            ("DESCRIPTION", self.description.as_str()),
+            ("OUTPUT", "Estimates, and normal equations without a datum"),
+            ("CONTACT", &maker.contact),
+            ("SOFTWARE", maker.program),
+            ("INPUT", &self.input),
+        ];
+        block("FILE/REFERENCE", references.map(|(key, text)| format!(" {key:<18} {}\n", printable(text, 60))).concat());
         let (source_lines, source_remark) = sources::identifications(&self.sources);
         let comments = self.comments.iter().cloned().chain(source_remark).chain(sites::remark(&self.sites, codes));
         block(
@@ -147,13 +149,10 @@ impl Sinex {
         block("SOURCE/ID", source_lines);
         sites::blocks(&self.sites, codes).into_iter().for_each(|(title, lines)| block(title, lines));
         let statistic = |&(name, value): &(&str, f64)| {
-            let mut line = format!(" {name:<30}");
-            if name.starts_with("NUMBER") {
-                line += &format!(" {value:22.0}")
-            } else {
-                push_number(&mut line, value, 22, 15)
-            }
-            line + "\n"
+            // The format is F22.15, with no exponent. A value of a million or more has room for fewer decimals.
+            let whole_digits = format!("{value:.0}").len();
+            let decimals = if name.starts_with("NUMBER") { 0 } else { 21_usize.saturating_sub(whole_digits).min(15) };
+            format!(" {name:<30} {value:22.decimals$}\n")
         };
         block("SOLUTION/STATISTICS", self.statistics.iter().map(statistic).collect());
         block("SOLUTION/ESTIMATE", self.rows(codes, |_, parameter| (parameter.estimate, Some(parameter.sigma))));

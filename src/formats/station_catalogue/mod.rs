@@ -3,6 +3,7 @@
 mod sinex;
 
 use super::fields::{domes_number, mjd, monument_number, nothing_found, numbers, sinex_mjd, within, words, words_from};
+use super::itrf_edition::ItrfEdition;
 use super::listed::Listed;
 use super::text::{Line, TextFile, parse_number};
 use crate::error::Result;
@@ -61,7 +62,7 @@ pub struct StationCatalogue {
     /// The names are those of sites, as in an ITRF, so one may stand for several antennas.
     pub names_sites: bool,
     /// The edition of the ITRF that it is, if it says so.
-    pub itrf_year: Option<u32>,
+    pub itrf: Option<ItrfEdition>,
     /// False if its segments end somewhere between the data before a discontinuity and those after it.
     pub dates_discontinuities: bool,
 }
@@ -71,13 +72,12 @@ pub fn is_sinex(file: &TextFile) -> bool {
 }
 
 /// What a catalogue that is the ITRF of some year, or none, does with the motion after earthquakes.
-fn post_seismic_of(itrf_year: Option<u32>) -> PostSeismic {
-    if itrf_year >= Some(FIRST_ITRF_WITH_POST_SEISMIC) { PostSeismic::LeftOut } else { PostSeismic::Followed }
-}
-
-/// The year after `ITRF` in a text of capitals.
-fn itrf_year(heading: &str) -> Option<u32> {
-    heading.split_once("ITRF").and_then(|(_, rest)| rest.get(..4)?.parse().ok())
+fn post_seismic_of(itrf: Option<ItrfEdition>) -> PostSeismic {
+    if itrf.map(|edition| edition.year) >= Some(FIRST_ITRF_WITH_POST_SEISMIC) {
+        PostSeismic::LeftOut
+    } else {
+        PostSeismic::Followed
+    }
 }
 
 pub fn read(file: &TextFile) -> Result<StationCatalogue> {
@@ -159,7 +159,7 @@ fn vievs(file: &TextFile) -> Result<StationCatalogue> {
         segments.push(Listed { line: line.number, value: segment });
     }
     let post_seismic = if follows_earthquakes(&segments) { PostSeismic::Followed } else { PostSeismic::Unstated };
-    Ok(StationCatalogue { segments, post_seismic, names_sites: false, itrf_year: None, dates_discontinuities: true })
+    Ok(StationCatalogue { segments, post_seismic, names_sites: false, itrf: None, dates_discontinuities: true })
 }
 
 pub fn has_domes_number(line: &Line<'_>) -> bool {
@@ -174,7 +174,7 @@ fn ssc(file: &TextFile) -> Result<StationCatalogue> {
     let epoch_mjd = (heading.split_once("EPOCH").and_then(|(_, rest)| parse_number(rest.split_whitespace().next()?)))
         .and_then(|year| Some(mjd(year as i32, 1, 1)? + year.fract() * YEAR_DAYS))
         .ok_or_else(|| nothing_found(file, "heading with the epoch of the positions, such as `AT EPOCH 2015.0`"))?;
-    let itrf_year = itrf_year(&heading);
+    let itrf = ItrfEdition::named_in(&heading);
 
     let mut segments = Vec::new();
     while let Some(line) = lines.next() {
@@ -200,9 +200,9 @@ fn ssc(file: &TextFile) -> Result<StationCatalogue> {
     }
     Ok(StationCatalogue {
         segments,
-        post_seismic: post_seismic_of(itrf_year),
+        post_seismic: post_seismic_of(itrf),
         names_sites: heading.contains("ITRF"),
-        itrf_year,
+        itrf,
         dates_discontinuities: true,
     })
 }

@@ -1,16 +1,17 @@
 //! Positions and velocities from the `SOLUTION/ESTIMATE` block of a SINEX file.
 
-use super::{Segment, StationCatalogue, motion, position, post_seismic_of, validity};
+use super::{ItrfEdition, Segment, StationCatalogue, motion, position, post_seismic_of, validity};
 use crate::error::Result;
-use crate::formats::fields::{domes_number, monument_number, nothing_found, sinex_mjd, words};
+use crate::formats::fields::{domes_number, mjd, monument_number, nothing_found, sinex_mjd, words};
 use crate::formats::listed::Listed;
 use crate::formats::text::{Line, TextFile};
 use crate::records::name_key;
 use std::collections::BTreeMap;
 
 const KINDS: [&str; 6] = ["STAX", "STAY", "STAZ", "VELX", "VELY", "VELZ"];
-/// IGN's files do not name their edition. Its last observations tell it: the first MJDs of 2015 and of 2021, less a month.
-const EDITIONS: [(f64, u32); 2] = [(59_184.0, 2020), (56_992.0, 2014)];
+/// IGN's files do not name their edition. Its last observations tell it: ITRF2014 ends with 2014, ITRF2020 with 2020,
+/// and a yearly update such as ITRF2020-u2024 with the year in its name. This much of a further year does not count.
+const OVERHANG_DAYS: f64 = 335.0;
 
 /// The rows of one solution of one site.
 struct Solution<'a> {
@@ -38,8 +39,11 @@ pub fn read(file: &TextFile) -> Result<StationCatalogue> {
         return Err(nothing_found(file, "station velocities, so it is the SINEX file of a session and not of a frame"));
     }
     let spans_mjd = spans_mjd(file)?;
-    let sites: BTreeMap<_, _> =
-        block(file, "SITE/ID").filter_map(|(line, words)| Some(([*words.first()?, *words.get(1)?], line))).collect();
+    let site = |(line, words): (_, Vec<_>)| {
+        let point = words.get(1).copied().filter(|word: &&str| word.len() <= 2).unwrap_or("");
+        Some(([*words.first()?, point], line))
+    };
+    let sites: BTreeMap<_, _> = block(file, "SITE/ID").filter_map(site).collect();
     let mut segments = Vec::new();
     for (key @ [code, point, _], Solution { first, epoch, values }) in &solutions {
         let Some(position_itrs_m) = position(first, values)? else { continue };
@@ -71,13 +75,22 @@ pub fn read(file: &TextFile) -> Result<StationCatalogue> {
         };
         segments.push(Listed { line: first.number, value: segment });
     }
-    let itrf_year = edition(file);
-    let post_seismic = match itrf_year {
-        Some(_) => post_seismic_of(itrf_year),
+    let itrf = edition(file);
+    let post_seismic = match itrf {
+        Some(_) => post_seismic_of(itrf),
         None if super::follows_earthquakes(&segments) => super::PostSeismic::Followed,
         None => super::PostSeismic::Unstated,
     };
-    Ok(StationCatalogue { segments, post_seismic, names_sites: true, itrf_year, dates_discontinuities: false })
+    Ok(StationCatalogue { segments, post_seismic, names_sites: true, itrf, dates_discontinuities: false })
+}
+
+/// The words of a row, with an empty one for a point code that is blank. The code's index is `point`, and that of the
+/// row's first date is `date`.
+fn with_point_code(mut words: Vec<&str>, [point, date]: [usize; 2]) -> Vec<&str> {
+    if words.iter().position(|word| word.contains(':')) == Some(date - 1) {
+        words.insert(point, "");
+    }
+    words
 }
 
 /// By site code, point code and number.
@@ -88,7 +101,8 @@ fn solutions(file: &TextFile) -> Result<BTreeMap<[&str; 3], Solution<'_>>> {
         else {
             continue;
         };
-        let &[_, _, code, point, number, epoch, unit, _, value, _, ..] = words.as_slice() else {
+        let &[_, _, code, point, number, epoch, unit, _, value, _, ..] = with_point_code(words, [3, 5]).as_slice()
+        else {
             return Err(line.error("an estimate has ten fields"));
         };
         if !unit.eq_ignore_ascii_case(if kind < 3 { "m" } else { "m/y" }) {
@@ -104,7 +118,7 @@ fn solutions(file: &TextFile) -> Result<BTreeMap<[&str; 3], Solution<'_>>> {
 }
 
 fn spans_mjd(file: &TextFile) -> Result<BTreeMap<[&str; 3], [f64; 2]>> {
-    let row = |(line, words): (Line<'_>, Vec<_>)| match words[..] {
+    let row = |(line, words): (Line<'_>, Vec<_>)| match with_point_code(words, [1, 4])[..] {
         [code, point, number, _, start, end, ..] => {
             let span = [sinex_mjd(&line, start)?.unwrap_or(0.0), sinex_mjd(&line, end)?.unwrap_or(f64::INFINITY)];
             Ok(([code, point, number], span))
@@ -114,12 +128,13 @@ fn spans_mjd(file: &TextFile) -> Result<BTreeMap<[&str; 3], [f64; 2]>> {
     block(file, "SOLUTION/EPOCHS").map(row).collect()
 }
 
-fn edition(file: &TextFile) -> Option<u32> {
+fn edition(file: &TextFile) -> Option<ItrfEdition> {
     let header = file.lines().next()?;
     let fields = words(header.text);
     if !fields.get(2)?.eq_ignore_ascii_case("IGN") {
         return None;
     }
     let end_mjd = sinex_mjd(&header, fields.get(6)?).ok()??;
-    EDITIONS.into_iter().find(|&(first_mjd, _)| end_mjd >= first_mjd).map(|(_, year)| year)
+    let is_covered = |&year: &u32| mjd(year as i32, 1, 1).is_some_and(|first_mjd| end_mjd >= first_mjd + OVERHANG_DAYS);
+    (2014..2100).take_while(is_covered).last().map(ItrfEdition::with_data_through)
 }

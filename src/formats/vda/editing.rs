@@ -10,8 +10,8 @@ use crate::records::{ClockBreak, Flag};
 /// The bit that says that a field of suppression flags has been set.
 const IS_SET: u32 = 1 << 27;
 /// The bits of `AUTO_SUP` that keep an observation out: a bad quality code or no fringes in the first band, below the
-/// elevation limit, a deselected baseline or source, an external list, and a low signal-to-noise ratio.
-const UNUSED: u32 = 1 << 1 | 1 << 3 | 1 << 5 | 1 << 6 | 1 << 7 | 1 << 18 | 1 << 19;
+/// elevation limit, a deselected baseline or source, an external list, a low signal-to-noise ratio, and decimation.
+const UNUSED: u32 = 1 << 1 | 1 << 3 | 1 << 5 | 1 << 6 | 1 << 7 | 1 << 18 | 1 << 19 | 1 << 26;
 /// A bad quality code or no fringes in the second band.
 const UNUSED_WITH_TWO_BANDS: u32 = 1 << 2 | 1 << 4;
 

@@ -1,9 +1,12 @@
 //! VDA (VGOSDA), the text form of the databases of L. Petrov's pSolve.
 
 mod editing;
+mod stream;
 #[cfg(test)]
 pub(super) mod tests;
 mod variables;
+
+pub use stream::{begins, text_in_use};
 
 use super::text::TextFile;
 use super::vgosdb::has_fringes;
@@ -27,7 +30,11 @@ const ZERO_CELSIUS_K: f64 = 273.15;
 const LOWEST_HZ: f64 = 1e8;
 
 pub fn recognises(file: &TextFile) -> bool {
-    file.text.trim_start().get(..13).is_some_and(|start| start.eq_ignore_ascii_case("VGOSDA FORMAT"))
+    has_label(file.text.as_bytes())
+}
+
+fn has_label(text: &[u8]) -> bool {
+    text.trim_ascii_start().get(..13).is_some_and(|start| start.eq_ignore_ascii_case(b"VGOSDA FORMAT"))
 }
 
 pub fn read(file: &TextFile) -> Result<SessionData> {

@@ -64,3 +64,21 @@ fn a_damaged_file_is_refused_with_its_place() {
         assert!(message.contains(expected), "{message}");
     }
 }
+
+#[test]
+fn a_decimated_observation_is_rejected() {
+    let decimated = format!("AUTO_SUP 1 0 1 1 {}", 1 << 27 | 1 << 26);
+    let session = read(&typed(&sample().replace("AUTO_SUP 1 0 1 1 134217728", &decimated))).unwrap();
+    assert_eq!(session.observations[0].flag, Flag::Rejected);
+}
+
+#[test]
+fn variables_that_are_not_read_do_not_count_against_the_limit_on_lines() {
+    let path = std::path::Path::new("typed");
+    let channels = "DATA.1 UV_CHN1 1 0 1 1 0\n".repeat(crate::formats::text::MAX_LINES);
+    let long = sample().replacen("DATA.1", &(channels + "DATA.1"), 1);
+    assert_eq!(read(&text_in_use(path, long.as_bytes()).unwrap()).unwrap(), read(&typed(&sample())).unwrap());
+    let refusal = |text: &str| read(&text_in_use(path, text.as_bytes()).unwrap()).unwrap_err().to_string();
+    assert!(refusal(&long.replace("8.6D+04", "8,6")).contains("line 4000015: UTC_OBS"));
+    assert!(refusal(&(sample() + "DATA.2 UV_CHN1 1 0 1 1 0\n")).contains("cut short"));
+}

@@ -22,6 +22,7 @@ use crate::messages::{Note, NoteKind, Subject};
 use crate::model::ModelTables;
 use crate::records::{Provenance, SessionData};
 use crate::settings::{AprioriOptions, NO_FOLDER};
+use crate::units::Vec3;
 use eop::EopChoice;
 use series::SeriesFiles;
 use shelf::{Choice, Loaded, Shelf};
@@ -59,6 +60,21 @@ pub struct Applied {
     files: Vec<Choice>,
     /// Those that were read for it alone.
     pub inputs: Inputs,
+    pub disputed: Vec<DisputedPosition>,
+}
+
+/// A station that a catalogue has put more than 10 m from the session's position. One of the two is wrong.
+#[derive(Debug)]
+pub struct DisputedPosition {
+    pub station: usize,
+    /// The session's position, and whether that was at its epoch.
+    pub own_itrs_m: Vec3,
+    pub own_at_epoch: bool,
+    /// The catalogue's file, and the line of the station's row.
+    pub catalogue: String,
+    pub line: usize,
+    /// The catalogue gives another antenna the very same position.
+    pub is_copied: bool,
 }
 
 impl Applied {

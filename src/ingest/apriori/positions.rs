@@ -1,17 +1,17 @@
 //! Station positions at the session's epoch, from catalogues and their post-seismic models.
 
 use super::identity::{add_numbers, conflicts};
-use super::{Applied, Choice, Loaded, Shelf};
+use super::{Applied, Choice, DisputedPosition, Loaded, Shelf};
 use crate::earth::geodetic::Geodetic;
 use crate::error::{Error, Result};
 use crate::formats::apriori_kind::Kind;
 use std::cmp::Reverse;
 
 use crate::formats::listed::{Listed, agreed};
-use crate::formats::post_seismic::Earthquake;
+use crate::formats::post_seismic::{Earthquake, PostSeismicModel};
 use crate::formats::station_catalogue::{PostSeismic, Segment, StationCatalogue};
 use crate::formats::{post_seismic, station_catalogue};
-use crate::messages::{Note, NoteKind, Subject};
+use crate::messages::{Note, NoteKind, Subject, Warning};
 use crate::records::{SessionData, Station, add_once, name_key};
 use crate::settings::AprioriOptions;
 use crate::units::Vec3;
@@ -22,6 +22,8 @@ const SAME_STATION_M: f64 = 1000.0;
 const SAME_ANTENNA_M: f64 = 10.0;
 /// A stale position is off by less than this, even after a great earthquake.
 const STALE_M: f64 = 5.0;
+/// Positions at one epoch agree within this from one realisation of the ITRS to another.
+const CURRENT_M: f64 = 0.03;
 /// Two rows within this say the same.
 const SAME_POSITION_M: f64 = 1e-3;
 
@@ -37,7 +39,9 @@ pub struct PositionFiles {
 #[derive(Debug, Clone)]
 struct Frame {
     catalogue: Loaded<StationCatalogue>,
-    post_seismic: Option<Loaded<Vec<Earthquake>>>,
+    post_seismic: Option<Loaded<PostSeismicModel>>,
+    /// Raised if the only model at hand is of another edition than the catalogue.
+    edition_warning: Option<Warning>,
     add_post_seismic: Option<bool>,
 }
 
@@ -57,14 +61,16 @@ struct Remarks {
 
 /// The latest ITRF first, in SSC before SINEX, which lacks the dates of discontinuities; then those that go with its model.
 fn merit(catalogue: &StationCatalogue) -> impl Ord + use<> {
-    (Reverse(catalogue.itrf_year), !catalogue.dates_discontinuities, catalogue.post_seismic == PostSeismic::Followed)
+    (Reverse(catalogue.itrf), !catalogue.dates_discontinuities, catalogue.post_seismic == PostSeismic::Followed)
 }
 
 impl PositionFiles {
     pub fn load(options: &AprioriOptions, shelf: &Shelf) -> Result<Self> {
         let named = shelf.named(Kind::Stations, options.stations.as_deref(), station_catalogue::read)?;
         let mut model = shelf.named(Kind::PostSeismic, options.post_seismic.as_deref(), post_seismic::read)?;
-        let models = shelf.all(Kind::PostSeismic, post_seismic::read, |model| Reverse(post_seismic::itrf_year(model)));
+        // A catalogue that names no edition takes the first: the latest full edition, before its updates.
+        let order = |model: &PostSeismicModel| (Reverse(model.edition.year), model.edition.update);
+        let models = shelf.all(Kind::PostSeismic, post_seismic::read, order);
         if options.add_post_seismic == Some(true) && model.is_none() && models.is_empty() {
             return Err(Error::Usage("`apriori.add_post_seismic` needs a model in `apriori.post_seismic`".into()));
         }
@@ -72,15 +78,19 @@ impl PositionFiles {
         // The two keys of post-seismic motion belong to the first catalogue.
         let frame = |catalogue: Loaded<StationCatalogue>| {
             let (add_post_seismic, content) = (add_post_seismic.take(), &catalogue.content);
-            let fits = |model: &&Loaded<Vec<Earthquake>>| {
-                (add_post_seismic == Some(true) || content.post_seismic != PostSeismic::Followed)
-                    && content.itrf_year.is_none_or(|year| year == post_seismic::itrf_year(&model.content))
-            };
-            Frame {
-                post_seismic: model.take().or_else(|| models.iter().find(fits).cloned()),
-                add_post_seismic,
-                catalogue,
-            }
+            let needs_model = add_post_seismic.unwrap_or(content.post_seismic != PostSeismic::Followed);
+            let is_own =
+                |model: &Loaded<PostSeismicModel>| content.itrf.is_none_or(|itrf| itrf == model.content.edition);
+            let may_take = add_post_seismic == Some(true) || content.post_seismic != PostSeismic::Followed;
+            let post_seismic = model.take().or_else(|| models.iter().find(|model| may_take && is_own(model)).cloned());
+            let foreign = post_seismic.as_ref().or(models.first()).filter(|model| needs_model && !is_own(model));
+            let edition_warning = foreign.zip(content.itrf).map(|(model, needed)| Warning::PostSeismicEdition {
+                catalogue: catalogue.origin.name(),
+                needed: needed.to_string(),
+                model: model.origin.name(),
+                applied: post_seismic.is_some(),
+            });
+            Frame { post_seismic, edition_warning, add_post_seismic, catalogue }
         };
         let frames =
             named.into_iter().chain(shelf.all(Kind::Stations, station_catalogue::read, merit)).map(frame).collect();
@@ -96,11 +106,15 @@ impl PositionFiles {
         let frames: Vec<&Frame> = self.frames.iter().filter(|frame| frame.catalogue.overrules(session)).collect();
         let mut remarks = vec![Remarks::default(); frames.len()];
         let mut served = vec![Vec::new(); frames.len()];
-        for station in session.stations.iter_mut().filter(|_| !frames.is_empty()) {
+        for (index, station) in session.stations.iter_mut().enumerate().filter(|_| !frames.is_empty()) {
             let place = choose(&frames, station, mjd)?;
             served[place].push(station.name.clone());
-            if let Some(segment) = find(&frames[place].catalogue, station, mjd, &mut remarks[place])? {
-                frames[place].replace(segment, station, span_mjd, &mut remarks[place]);
+            if let Some(row) = find(&frames[place].catalogue, station, mjd, &mut remarks[place])? {
+                let before = station.clone();
+                frames[place].replace(&row.value, station, span_mjd, &mut remarks[place]);
+                if (station.position_itrs_m - before.position_itrs_m).norm() > SAME_ANTENNA_M {
+                    applied.disputed.push(frames[place].dispute(index, &before, row));
+                }
                 add_once(&mut session.provenance.terrestrial, &frames[place].label());
             }
         }
@@ -113,12 +127,40 @@ impl PositionFiles {
                     .notes
                     .extend([later].into_iter().chain(remarks.notes()).filter_map(|note| frame.catalogue.note(note)));
                 session.notes.extend(frame.post_seismic_note());
+                session.warnings.extend(frame.edition_warning.clone());
             }
+        }
+        if frames.is_empty() {
+            self.mark_stale(session, span_mjd);
         }
         session
             .notes
             .extend(self.idle_model.as_ref().map(|model| NoteKind::PostSeismicNeedsStations.note().file(model)));
         Ok(())
+    }
+
+    /// Marks as stale the positions that the user has stated and that the folder's catalogues contradict.
+    fn mark_stale(&self, session: &mut SessionData, span_mjd: [f64; 2]) {
+        let mjd = span_mjd[0].midpoint(span_mjd[1]);
+        let mut stale = vec![Vec::new(); self.frames.len()];
+        for station in session.stations.iter_mut().filter(|station| station.position_at_epoch) {
+            let distance_m = |frame: &Frame| {
+                let remarks = &mut Remarks::default();
+                let row =
+                    find(&frame.catalogue, station, mjd, remarks).ok()?.filter(|row| is_at_epoch(&row.value, mjd))?;
+                let mut listed = station.clone();
+                frame.replace(&row.value, &mut listed, span_mjd, remarks);
+                Some((listed.position_itrs_m - station.position_itrs_m).norm())
+            };
+            let first = self.frames.iter().enumerate().find_map(|(index, frame)| Some((index, distance_m(frame)?)));
+            if let Some((index, distance_m)) = first.filter(|first| (CURRENT_M..STALE_M).contains(&first.1)) {
+                station.position_at_epoch = false;
+                stale[index].push(Subject::new(&station.name, &[distance_m]));
+            }
+        }
+        for (frame, stations) in self.frames.iter().zip(stale) {
+            session.notes.extend(frame.catalogue.note(NoteKind::StatedStationsDiffer.listing(stations)));
+        }
     }
 }
 
@@ -131,7 +173,7 @@ fn choose(frames: &[&Frame], station: &Station, mjd: f64) -> Result<usize> {
     let mut stale = None;
     for (place, Frame { catalogue, .. }) in frames.iter().enumerate() {
         match find(catalogue, station, mjd, &mut Remarks::default())? {
-            Some(segment) if is_at_epoch(segment, mjd) || !catalogue.origin.from_folder => return Ok(place),
+            Some(row) if is_at_epoch(&row.value, mjd) || !catalogue.origin.from_folder => return Ok(place),
             Some(_) => stale = stale.or(Some(place)),
             None => {}
         }
@@ -142,13 +184,29 @@ fn choose(frames: &[&Frame], station: &Station, mjd: f64) -> Result<usize> {
 impl Frame {
     /// Its name in exchange files.
     fn label(&self) -> String {
-        self.catalogue.content.itrf_year.map_or_else(|| self.catalogue.origin.name(), |year| format!("ITRF{year}"))
+        self.catalogue.content.itrf.map_or_else(|| self.catalogue.origin.name(), |edition| edition.to_string())
     }
 
     /// The model, if it is to be added.
     fn earthquakes(&self) -> Option<&[Earthquake]> {
         let add = self.add_post_seismic.unwrap_or(self.catalogue.content.post_seismic != PostSeismic::Followed);
-        self.post_seismic.as_ref().filter(|_| add).map(|model| model.content.as_slice())
+        self.post_seismic.as_ref().filter(|_| add).map(|model| model.content.earthquakes.as_slice())
+    }
+
+    /// `station` is as the session had it, and `row` has put it elsewhere.
+    fn dispute(&self, index: usize, station: &Station, row: &Listed<Segment>) -> DisputedPosition {
+        let is_other_antenna_there = |other: &Listed<Segment>| {
+            (&other.value.name, &other.value.domes) != (&row.value.name, &row.value.domes)
+                && (other.value.position_itrs_m - row.value.position_itrs_m).norm() < SAME_POSITION_M
+        };
+        DisputedPosition {
+            station: index,
+            own_itrs_m: station.position_itrs_m,
+            own_at_epoch: station.position_at_epoch,
+            catalogue: self.catalogue.origin.name(),
+            line: row.line,
+            is_copied: self.catalogue.content.segments.iter().any(is_other_antenna_there),
+        }
     }
 
     fn post_seismic_note(&self) -> Option<Note> {
@@ -211,13 +269,13 @@ impl Remarks {
     }
 }
 
-/// The station's segment at an epoch; `None`, with a remark, if the catalogue has none of this antenna.
+/// The row of the station's segment at an epoch; `None`, with a remark, if the catalogue has none of this antenna.
 fn find<'a>(
     catalogue: &'a Loaded<StationCatalogue>,
     station: &Station,
     mjd: f64,
     remarks: &mut Remarks,
-) -> Result<Option<&'a Segment>> {
+) -> Result<Option<&'a Listed<Segment>>> {
     let (all, key) = (&catalogue.content.segments, name_key(&station.name));
     // Not a number if the session has no position. Then all rows stay, and must agree.
     let distance_m = |row: &Listed<Segment>| (row.value.position_at(mjd) - station.position_itrs_m).norm();
@@ -264,10 +322,11 @@ fn find<'a>(
     let best = rows.iter().map(|row| rank(&row.value, mjd)).min();
     rows.retain(|row| Some(rank(&row.value, mjd)) == best);
     let what = format!("the position of {} at this epoch", station.name);
-    agreed(&catalogue.origin.path, &what, rows, |a, b| {
+    agreed(&catalogue.origin.path, &what, rows.iter().copied(), |a, b| {
         !b.valid_mjd.contains(&mjd) && a.domes == b.domes
             || (a.position_at(mjd) - b.position_at(mjd)).norm() <= SAME_POSITION_M
-    })
+    })?;
+    Ok(rows.first().copied())
 }
 
 /// Lowest for a segment that holds the epoch, or else for the nearest in time; then for one with a velocity.

@@ -9,11 +9,12 @@ use crate::formats::displacements::ephedisp;
 use crate::formats::input::Inputs;
 use crate::formats::text::TextFile;
 use crate::formats::vmf3;
-use crate::messages::NoteKind;
+use crate::messages::{NoteKind, Warning};
 use crate::records::{Samples, SessionData, Station, name_key};
 use crate::settings::AprioriOptions;
 use crate::time::Epoch;
 use crate::units::DAY_S;
+use std::collections::BTreeMap;
 use std::path::Path;
 
 /// Samples further apart than these do not cover the time between them. VMF3 has four a day; land water may have one.
@@ -21,6 +22,13 @@ const LONGEST_VMF3_STEP_DAYS: f64 = 0.51;
 const LONGEST_LOADING_STEP_DAYS: f64 = 1.01;
 /// Two epochs closer than this are one.
 const SAME_EPOCH_DAYS: f64 = 1e-4;
+
+/// The words by which the loading services name their files and folders: for the air, land water and the ocean.
+const LOADS: [&[&str]; 3] = [
+    &["atm", "atmo", "atmos", "atmosphere", "atmospheric", "air", "aplo", "ntal"],
+    &["lws", "hyd", "hydl", "hydro", "hydrology", "hydrological", "land"],
+    &["nto", "ntol", "ocean", "oceanic"],
+];
 
 /// The files of one series.
 #[derive(Debug, Clone)]
@@ -42,10 +50,12 @@ impl SeriesFiles {
             let files: Vec<Found> = shelf.found(kind).cloned().collect();
             (!files.is_empty()).then_some(Series { kind, files, from_folder: true })
         };
-        let named = options.non_tidal_loading.iter().map(|path| Series::named(Kind::NonTidalLoading, path));
-        let mut non_tidal_loading = named.collect::<Result<Vec<_>>>()?;
-        if non_tidal_loading.is_empty() {
-            non_tidal_loading.extend(of_folder(Kind::NonTidalLoading));
+        let mut non_tidal_loading = Vec::new();
+        for path in &options.non_tidal_loading {
+            non_tidal_loading.extend(Series::named(Kind::NonTidalLoading, path)?.by_load(path));
+        }
+        if let Some(folder) = options.folder_path().filter(|_| non_tidal_loading.is_empty()) {
+            non_tidal_loading.extend(of_folder(Kind::NonTidalLoading).into_iter().flat_map(|all| all.by_load(folder)));
         }
         let vmf3 = options.vmf3.as_deref().map(|path| Series::named(Kind::Vmf3, path)).transpose()?;
         Ok(Self { non_tidal_loading, vmf3: vmf3.or_else(|| of_folder(Kind::Vmf3)) })
@@ -121,6 +131,22 @@ impl Series {
         Ok(Self { kind, files, from_folder: false })
     }
 
+    /// Divides files of loading into one series for each load that their paths within `folder` name.
+    fn by_load(self, folder: &Path) -> Vec<Self> {
+        let mut loads: BTreeMap<Option<usize>, Vec<Found>> = BTreeMap::new();
+        for file in self.files {
+            let path = file.path.strip_prefix(folder).unwrap_or(&file.path).to_string_lossy().to_lowercase();
+            let mut words = path.rsplit(|letter: char| !letter.is_ascii_alphabetic());
+            let load = words.find_map(|word| LOADS.iter().position(|names| names.contains(&word)));
+            loads.entry(load).or_default().push(file);
+        }
+        // A file that names no load may hold any of them, or their sum, so nothing is added to it.
+        if loads.contains_key(&None) {
+            loads = [(None, loads.into_values().flatten().collect())].into();
+        }
+        loads.into_values().map(|files| Self { files, ..self }).collect()
+    }
+
     /// Each station's samples, if they cover the window. Of files that overlap in time, the first is taken.
     fn samples<T, const N: usize>(
         &self,
@@ -139,6 +165,12 @@ impl Series {
                 |other: &&(_, [f64; 2])| span_mjd[1].min(other.1[1]) - span_mjd[0].max(other.1[0]) > SAME_EPOCH_DAYS;
             let outcome = match taken.iter().find(overlaps) {
                 Some((other, _)) => {
+                    let content = |file: &Found| Inputs::default().read(&file.path).ok();
+                    if self.kind == Kind::NonTidalLoading && content(found) != content(other) {
+                        let [used, unused] = [other, found].map(|file| file.path.display().to_string());
+                        session.warnings.push(Warning::LoadingOverlaps { used, unused });
+                        continue;
+                    }
                     Err(format!("{} covers the same time as {}", found.path.display(), other.path.display()))
                 }
                 None => match Loaded::read(self.kind, &found.path, self.from_folder, reader) {

@@ -7,7 +7,7 @@ use crate::formats::input::Inputs;
 use crate::formats::source_names::SourceNames;
 use crate::formats::{catalogue, source_names};
 use crate::frames::catalogue::{Catalogue, Entry};
-use crate::messages::{NoteKind, Subject};
+use crate::messages::{NoteKind, Subject, Warning};
 use crate::records::builder::{leave_out_sources, merge_aliases};
 use crate::records::{SessionData, Source, name_key};
 use crate::settings::AprioriOptions;
@@ -118,6 +118,14 @@ impl SourceFiles {
         session.notes.extend(
             file.content.labelled_notes().map(|text| NoteKind::Catalogue.note().file(file.origin.name()).cause(text)),
         );
+        // A misprint in the session's positions matters only where they are kept.
+        session.warnings.retain_mut(|warning| match warning {
+            Warning::FlooredDeclinations { sources } => {
+                sources.retain(|name| lacking.contains(name));
+                !sources.is_empty()
+            }
+            _ => true,
+        });
         if lacking.is_empty() {
             session.provenance.celestial.clear();
         }

@@ -50,6 +50,7 @@ fn station(name: &str, [longitude_deg, latitude_deg]: [f64; 2], mount: Mount) ->
             vertex_m_per_k: 4e-5,
             subreflector_m_per_k: 9e-5,
             prime_focus: false,
+            tempered_radome: false,
         }),
         ocean_pole_tide: Some([[0.1, -0.05], [0.02, latitude_deg / 900.0], [-0.03, 0.06]]),
         tables: tables(latitude_deg / 50.0),
@@ -69,7 +70,11 @@ fn tables(size: f64) -> StationTables {
             .collect(),
         atmospheric_tides: vec![Wave { frequency_rad_per_s: 1.45e-4, cosine_itrs_m, sine_itrs_m, ..Wave::default() }],
         non_tidal_loading: vec![mjds().map(|mjd| (mjd, [0.004 * wave(mjd), 0.001, -0.002 * wave(mjd)])).collect()],
-        vmf3: mjds().map(|mjd| (mjd, [1.23e-3 + 1e-5 * wave(mjd), 5e-4, 1e-3 * wave(mjd), -4e-4, 960.0])).collect(),
+        vmf3: mjds()
+            .map(|mjd| {
+                (mjd, [1.23e-3 + 1e-5 * wave(mjd), 5e-4, 1e-3 * wave(mjd), -4e-4, 2e-4 * wave(mjd), 1e-4, 960.0])
+            })
+            .collect(),
     }
 }
 
@@ -81,7 +86,7 @@ fn uniform_gpt3() -> Gpt3Grid {
         pressure_hpa: seasonal(950.0),
         temperature_k: seasonal(285.0),
         mapping_a: [1.24e-3, 5.6e-4].map(seasonal),
-        gradient_m: [-5e-4, 2e-4].map(seasonal),
+        gradient_m: [-5e-4, 2e-4, -1e-4, 3e-4].map(seasonal),
         ..Cell::default()
     };
     Gpt3Grid::new(vec![cell; 8]).unwrap()

@@ -42,7 +42,7 @@ fn a_station_that_is_lifted_receives_the_wave_earlier() {
 
 #[test]
 fn site_wise_vmf3_replaces_the_climate_and_obeys_the_switches() {
-    let series = [57_753.0, 57_755.0].map(|mjd| (mjd, [1.25e-3, 6e-4, 1e-3, 0.0, 950.0])).to_vec();
+    let series = [57_753.0, 57_755.0].map(|mjd| (mjd, [1.25e-3, 6e-4, 1e-3, 0.0, 0.0, 0.0, 950.0])).to_vec();
     let (case, seen) = at_second_station(StationTables { vmf3: series, ..StationTables::default() });
     let whole = |case: &Case| {
         case.call(terms).unwrap().into_iter().filter(|term| ["hydrostatic", "gradient", "vmf3"].contains(&term.0))
@@ -67,14 +67,18 @@ fn site_wise_vmf3_replaces_the_climate_and_obeys_the_switches() {
 #[ignore = "needs ARCFRAME_DATA"]
 fn the_pressure_of_a_real_row_of_vmf3_gives_its_hydrostatic_delay() {
     let file = real("loading/v3gr-one-line.txt");
-    let [(_, [hydrostatic_a, _, north_m, east_m, pressure_hpa])] = vmf3::read(&file).unwrap()["ALGOPARK"][..] else {
+    let [(_, [hydrostatic_a, _, north_m, east_m, wet_north_m, wet_east_m, pressure_hpa])] =
+        vmf3::read(&file).unwrap()["ALGOPARK"][..]
+    else {
         panic!()
     };
     let place = Geodetic { latitude_rad: 45.96_f64.to_radians(), longitude_rad: 0.0, height_m: 224.0 };
     let traced_m: f64 = file.text.split_whitespace().nth(4).unwrap().parse().unwrap();
     assert!((pressure_hpa * hydrostatic::zenith_m_per_hpa(&place) - traced_m).abs() < 0.004);
     assert!(
-        (hydrostatic_a - 1.23e-3).abs() < 1e-6 && (north_m + 0.608e-3).abs() < 1e-9 && (east_m + 0.023e-3).abs() < 1e-9
+        (hydrostatic_a - 1.23e-3).abs() < 1e-6
+            && (north_m + wet_north_m + 0.608e-3).abs() < 1e-9
+            && (east_m + wet_east_m + 0.023e-3).abs() < 1e-9
     );
 }
 
@@ -125,4 +129,30 @@ fn the_diurnal_atmospheric_tide_agrees_with_the_table_of_gsfc() {
     let share = (squares_s2[0] / squares_s2[1]).sqrt();
     println!("{stations} stations: the difference is {share:.3} of the signal");
     assert!(stations > 25 && share < 0.3);
+}
+
+#[test]
+fn a_wet_gradient_is_mapped_with_its_own_constant() {
+    let series = [57_753.0, 57_755.0].map(|mjd| (mjd, [1.25e-3, 6e-4, 0.0, 0.0, 1e-3, 0.0, 950.0])).to_vec();
+    let (case, seen) = at_second_station(StationTables { vmf3: series, ..StationTables::default() });
+    let delays_s = case.with(|case| case.options.hydrostatic = false).term("vmf3");
+    for (n, row) in seen {
+        let (elevation_rad, azimuth_rad) = (row.pointing[1].elevation_rad, row.pointing[1].azimuth_rad);
+        let expected_m = 1e-3 * azimuth_rad.cos() / (elevation_rad.sin() * elevation_rad.tan() + 0.0007);
+        assert!((delays_s[n].value * C_M_PER_S - expected_m).abs() < 1e-4 * expected_m.abs() + 1e-7);
+    }
+}
+
+#[test]
+fn the_radome_of_westford_damps_the_outside_temperature() {
+    let at = |temperature_c: f64, tempered_radome: bool| {
+        let case = Case::new().with(|case| {
+            let thermal = case.session.stations.iter_mut().filter_map(|station| station.thermal.as_mut());
+            thermal.for_each(|thermal| thermal.tempered_radome = tempered_radome);
+            let weather = case.session.observations.iter_mut().flat_map(|each| &mut each.weather);
+            weather.for_each(|weather| weather.temperature_c = Some(temperature_c));
+        });
+        case.term("thermal_expansion")[0].value
+    };
+    assert!((at(-10.0, true) / at(2.0, false) - 1.0).abs() < 1e-12);
 }

@@ -24,11 +24,11 @@ pub const UNKNOWN_POSITION: Vec3 = Vec3::new(f64::NAN, f64::NAN, f64::NAN);
 pub const UNKNOWN_DIRECTION: Direction = Direction { ra_rad: f64::NAN, dec_rad: f64::NAN };
 
 /// The most stations that a file may list, and the most that may observe.
-const MAX_LISTED_STATIONS: usize = 1000;
+pub const MAX_LISTED_STATIONS: usize = 1000;
 pub const MAX_STATIONS: usize = 100;
 /// The most names in one list, and the most sources that may be observed.
 pub const MAX_NAMES: usize = 100_000;
-const MAX_SOURCES: usize = 5000;
+pub const MAX_SOURCES: usize = 5000;
 pub const MAX_OBSERVATIONS: usize = 1_000_000;
 pub const MAX_SPAN_DAYS: f64 = 31.0;
 
@@ -154,7 +154,7 @@ fn check_size(session: &SessionData) -> Result<()> {
     Err(Error::input(&session.path, format_args!("observation {number}"), cause))
 }
 
-fn within_limit(count: usize, limit: usize, what: &str) -> Checked<()> {
+pub fn within_limit(count: usize, limit: usize, what: &str) -> Checked<()> {
     if count > limit { Err(format!("the session has more {what} than the limit of {limit}")) } else { Ok(()) }
 }
 
