@@ -27,8 +27,8 @@ pub fn edit(session: &SessionData, config: &Config, resolutions: Vec<Resolution>
 
     let decisions = Vec::from_iter((needs_ionosphere && !has_ionosphere).then_some(Decision::NoIonosphere));
     let mut overrides = Overrides { session, options, decisions };
-    let cables_applied = overrides.calibrated_cables();
+    let treatments = overrides.treatments();
     overrides.exclude(&mut dropped)?;
     let (clock_breaks, reference_clocks) = (overrides.clock_breaks(), Vec::from_iter(overrides.reference_clock()));
-    Ok(Editing { dropped, cables_applied, clock_breaks, reference_clocks, decisions: overrides.decisions, ..editing })
+    Ok(Editing { dropped, treatments, clock_breaks, reference_clocks, decisions: overrides.decisions, ..editing })
 }

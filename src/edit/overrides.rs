@@ -3,8 +3,8 @@
 
 use crate::error::{Error, Result};
 use crate::messages::{Decision, Reason};
-use crate::records::{ClockBreak, Observation, SessionData, Source, name_key};
-use crate::settings::EditingOptions;
+use crate::records::{CableUse, ClockBreak, Observation, SessionData, Source, Treatment, name_key};
+use crate::settings::{EditingOptions, LooseClock};
 
 /// How near its epoch a break must be to be suppressed.
 const SUPPRESSED_WITHIN_S: f64 = 900.0;
@@ -32,17 +32,40 @@ impl Overrides<'_> {
         found
     }
 
-    /// For each station, whether its cable calibration is applied.
-    pub fn calibrated_cables(&mut self) -> Vec<bool> {
-        let mut calibrated = vec![true; self.session.stations.len()];
-        for name in &self.options.ignore_cables {
-            if let Some(station) = self.station(name, "ignore_cables") {
-                calibrated[station] = false;
-                let delays = self.session.observations.iter().filter(|each| each.stations.contains(&station)).count();
-                self.decisions.push(Decision::CableIgnored { station: name.clone(), delays });
+    /// For each station, the calibration and the parameters that the settings ask for.
+    pub fn treatments(&mut self) -> Vec<Treatment> {
+        let (session, options) = (self.session, self.options);
+        let mut treatments = vec![Treatment::default(); session.stations.len()];
+        for name in &options.reverse_cables {
+            if let Some(station) = self.station(name, "reverse_cables") {
+                treatments[station].cable = CableUse::Reversed;
+                self.decisions.push(Decision::CableReversed { station: name.clone(), evidence: None });
             }
         }
-        calibrated
+        for name in &options.ignore_cables {
+            if let Some(station) = self.station(name, "ignore_cables") {
+                treatments[station].cable = CableUse::Ignored;
+                let delays = session.observations.iter().filter(|each| each.stations.contains(&station)).count();
+                self.decisions.push(Decision::CableIgnored { station: name.clone(), delays, evidence: None });
+            }
+        }
+        for LooseClock { station: name, interval_min } in &options.loosen_clocks {
+            if let Some(station) = self.station(name, "loosen_clocks") {
+                treatments[station].clock_interval_s = Some(interval_min * 60.0);
+                let (station, interval_min) = (name.clone(), *interval_min);
+                self.decisions.push(Decision::ClockLoosened { station, interval_min, evidence: None });
+            }
+        }
+        for name in &options.loosen_tropospheres {
+            if let Some(station) = self.station(name, "loosen_tropospheres") {
+                treatments[station].loose_troposphere = true;
+                self.decisions.push(Decision::TroposphereLoosened { station: name.clone(), evidence: None });
+            }
+        }
+        for name in &options.suppress_remedies {
+            self.station(name, "suppress_remedies");
+        }
+        treatments
     }
 
     /// Drops the excluded stations, sources, baselines and spans.

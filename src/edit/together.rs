@@ -180,7 +180,7 @@ fn append(part: &SessionData, own: &Editing, data: &mut SessionData, editing: &m
     data.warnings.extend_from_slice(&part.warnings);
 
     editing.dropped.extend(&own.dropped);
-    editing.cables_applied.extend(&own.cables_applied);
+    editing.treatments.extend(&own.treatments);
     editing.clock_breaks.extend(own.clock_breaks.iter().map(renumbered));
     editing.reference_clocks.extend(own.reference_clocks.iter().map(|station| first_station + station));
     editing.decisions.extend_from_slice(&own.decisions);

@@ -16,6 +16,8 @@ use std::collections::BTreeMap;
 const MIN_BASELINE_DELAYS: usize = 10;
 /// A prior far beyond any real offset, which keeps one defined when all its delays are outliers.
 const BASELINE_OFFSET_S: f64 = 1e-7;
+/// A loosened clock's random walk starts from this multiple of the others'.
+const LOOSE_WALK_FACTOR: f64 = 5.0;
 
 /// The clock model.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -102,15 +104,21 @@ impl Clocks {
         let breaks =
             |clock: usize| data.editing.clock_breaks.iter().filter(move |each| clock_of(each.station) == clock);
         let is_wanted = |clock: usize| data.editing.reference_clocks.iter().any(|&station| clock_of(station) == clock);
-        candidates
-            .sort_by_key(|&clock| (!is_wanted(clock), breaks(clock).count(), std::cmp::Reverse(times_s[&clock].len())));
+        // The reference clock has no nodes, so a loosened clock serves only if no other can.
+        let is_loose = |clock: usize| data.loose_clock_interval_s(clock).is_some();
+        candidates.sort_by_key(|&clock| {
+            (is_loose(clock), !is_wanted(clock), breaks(clock).count(), std::cmp::Reverse(times_s[&clock].len()))
+        });
         for clock in candidates {
             let mut unknowns = Clock::default();
             if all.references.iter().any(|&reference| groups.of(reference) == groups.of(clock)) {
                 let first = equations.add(Parameter::Clock(clock), options.degree + 1);
                 unknowns.polynomial = first..first + options.degree + 1;
-                if !constant && options.interval_min > 0.0 {
-                    let (interval_s, walk_s) = (options.interval_min * 60.0, options.walk_ps * PS_S);
+                let (interval_s, walk_s) = match data.loose_clock_interval_s(clock) {
+                    Some(interval_s) => (interval_s, LOOSE_WALK_FACTOR * options.walk_ps * PS_S),
+                    None => (options.interval_min * 60.0, options.walk_ps * PS_S),
+                };
+                if !constant && interval_s > 0.0 {
                     let spline = Spline::new(equations, Parameter::Clock(clock), data.span_s(), interval_s, walk_s);
                     // The polynomial has the offset, so any prior on one node leaves the clock as it is.
                     spline.hold(equations, 1, walk_s);

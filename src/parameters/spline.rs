@@ -68,6 +68,13 @@ impl Spline {
             .for_each(|(unknown, _)| equations.system.constrain([(unknown, 1.0)], Noise::fixed(sigma_s)));
     }
 
+    /// The function at a time, for the unknowns `x`.
+    pub fn value_at(&self, time_s: f64, x: &[f64]) -> f64 {
+        let mut terms = Terms::with_capacity(2);
+        self.terms(time_s, Dual::constant(1.0), &mut terms);
+        super::evaluate(&terms, x).value
+    }
+
     /// Appends the partials of `factor` × the function at a time.
     pub fn terms(&self, time_s: f64, factor: Dual, terms: &mut Terms) {
         if self.nodes == 1 {

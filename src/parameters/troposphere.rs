@@ -53,6 +53,20 @@ impl Default for TroposphereOptions {
     }
 }
 
+impl TroposphereOptions {
+    /// The options for a site in a storm.
+    fn loosened(&self) -> Self {
+        Self {
+            wet_interval_min: self.wet_interval_min / 2.0,
+            wet_walk_ps: 4.0 * self.wet_walk_ps,
+            gradient_interval_min: self.gradient_interval_min / 3.0,
+            gradient_walk_mm: 4.0 * self.gradient_walk_mm,
+            gradient_sigma_mm: 3.0 * self.gradient_sigma_mm,
+            ..self.clone()
+        }
+    }
+}
+
 /// The troposphere's unknowns, by the station that stands for each place.
 #[derive(Debug, Clone, Default)]
 pub struct Troposphere {
@@ -71,7 +85,9 @@ impl Troposphere {
         let ends = used.iter().flat_map(|&observation| data.stations(observation));
         let places: BTreeSet<usize> = ends.map(|station| data.network.tied[station]).collect();
         let mut all = Self::default();
+        let loosened = options.loosened();
         for place in places {
+            let options = if data.has_loose_troposphere(place) { &loosened } else { options };
             if options.wet {
                 let interval_s = if constant { 0.0 } else { options.wet_interval_min * 60.0 };
                 let wet = Spline::new(

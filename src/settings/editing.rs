@@ -45,6 +45,16 @@ pub struct EditingOptions {
     pub exclude_spans: Vec<GivenSpan>,
     /// Stations whose cable calibration is not applied.
     pub ignore_cables: Vec<String>,
+    /// Stations whose cable calibration is applied with the opposite sign.
+    pub reverse_cables: Vec<String>,
+    /// Clocks that get closer nodes and a weaker constraint, each `{ station = "KASHIM34", interval_min = 15 }`.
+    pub loosen_clocks: Vec<LooseClock>,
+    /// Stations whose wet delay and gradients get closer nodes and weaker constraints, as in a storm.
+    pub loosen_tropospheres: Vec<String>,
+    /// Where a station fits badly, try the four remedies above and keep what helps. Unset: as `screen`, but never over an analyst's editing.
+    pub try_remedies: Option<bool>,
+    /// Stations for which no remedy is tried.
+    pub suppress_remedies: Vec<String>,
 }
 
 impl Default for EditingOptions {
@@ -66,6 +76,11 @@ impl Default for EditingOptions {
             exclude_baselines: Vec::new(),
             exclude_spans: Vec::new(),
             ignore_cables: Vec::new(),
+            reverse_cables: Vec::new(),
+            loosen_clocks: Vec::new(),
+            loosen_tropospheres: Vec::new(),
+            try_remedies: None,
+            suppress_remedies: Vec::new(),
         }
     }
 }
@@ -92,6 +107,25 @@ pub struct SuppressedBreak {
     /// The UTC date and time, within 15 minutes. Unset: every break of the station.
     #[schemars(with = "Option<String>")]
     pub epoch: Option<Epoch>,
+}
+
+/// A clock that wanders too fast for the nodes of the others.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct LooseClock {
+    /// The station's name.
+    pub station: String,
+    /// The spacing of its nodes.
+    #[schemars(range(min = 1.0, max = 14_400.0))]
+    pub interval_min: f64,
+}
+
+impl LooseClock {
+    /// The clock of a station, with nodes this far apart.
+    pub fn new(station: impl Into<String>, interval_min: f64) -> Self {
+        Self { station: station.into(), interval_min }
+    }
 }
 
 /// A baseline that the user names.

@@ -12,8 +12,6 @@ use crate::units::PS_S;
 
 /// A clock is steady if its walk is within this factor of the least.
 const STEADY_RATIO: f64 = 1.5;
-/// One whose walk is beyond this factor is named.
-const RESTLESS_RATIO: f64 = 4.0;
 
 pub fn ambiguities(samples: &Samples) -> Vec<Decision> {
     let mut decisions = Vec::new();
@@ -79,7 +77,7 @@ pub fn describe_clocks(data: &Prefit, fine: &Fine, editing: &mut Editing) {
     }
     for (clock, visits) in fine.samples.visits.iter().enumerate().filter(|_| !fine.is_intensive_length()) {
         let count = kept(fine, editing, visits);
-        if count > 0 && fine.walks_s[clock] > RESTLESS_RATIO * fine.least_walk_s {
+        if count > 0 && fine.is_restless(clock) && data.loose_clock_interval_s(clock).is_none() {
             let (station, walk_ps) = (name(data, clock), fine.walks_s[clock] / PS_S);
             editing.decisions.push(Decision::RestlessClock { station, walk_ps, delays: count });
         }
@@ -97,7 +95,13 @@ pub fn choose_reference(data: &Prefit, fine: &Fine, editing: &mut Editing) {
         |clock: usize| editing.clock_breaks.iter().filter(|each| data.network.clock[each.station] == clock).count();
     let rank = |&clock: &usize| {
         let restless = fine.walks_s[clock] > STEADY_RATIO * fine.least_walk_s;
-        (4 * counts[clock] < most, breaks(clock), restless, std::cmp::Reverse(counts[clock]))
+        (
+            data.loose_clock_interval_s(clock).is_some(),
+            4 * counts[clock] < most,
+            breaks(clock),
+            restless,
+            std::cmp::Reverse(counts[clock]),
+        )
     };
     let Some(clock) = (0..counts.len()).filter(|&clock| counts[clock] > 0).min_by_key(rank) else { return };
     let decision =

@@ -4,8 +4,8 @@ use super::fine_equations::FineEquations;
 use super::samples::{Sample, Samples, robust_sigma, scatter};
 use crate::math::statistics::median;
 use crate::model::Prefit;
-use crate::parameters::{ClockOptions, Terms, evaluate};
-use crate::units::{Dual, HOUR_S, Measured, PS_S};
+use crate::parameters::ClockOptions;
+use crate::units::{HOUR_S, Measured, PS_S};
 use std::f64::consts::SQRT_2;
 
 /// A session shorter than this has no piecewise linear parts.
@@ -24,6 +24,8 @@ const AIR_MASS: f64 = 5.0;
 const RESOLVED_SIGMAS: f64 = 4.0;
 const MAX_SECONDARY_COUNT: f64 = 2.0;
 
+/// A clock is restless if its walk is beyond this multiple of the least.
+const RESTLESS_RATIO: f64 = 4.0;
 /// A delay fits if it is within this many of its errors.
 const FIT_SIGMAS: f64 = 5.0;
 
@@ -94,6 +96,11 @@ impl<'a> Fine<'a> {
         self.data.span_s() < INTENSIVE_S
     }
 
+    /// Whether a clock wanders far more than the settings expect.
+    pub fn is_restless(&self, clock: usize) -> bool {
+        self.walks_s[clock] > RESTLESS_RATIO * self.least_walk_s
+    }
+
     /// The error of a sample that is no blunder.
     pub fn sigma_s(&self, index: usize) -> f64 {
         let sample = &self.samples.all[index];
@@ -145,20 +152,19 @@ impl<'a> Fine<'a> {
         for (step, &(change_s, sigma)) in self.steps.iter_mut().zip(&solved.extras) {
             step.size_s = Measured { value: step.size_s.value + change_s, sigma };
         }
-        let mut terms = Terms::new();
         for (station, clock) in equations.clocks.iter().enumerate() {
             let Some(spline) = clock.spline else { continue };
             for (wander_s, visit) in self.wander_s[station].iter_mut().zip(&self.samples.visits[station]) {
-                terms.clear();
-                spline.terms(visit.time_s, Dual::constant(1.0), &mut terms);
-                *wander_s = evaluate(&terms, &solved.x).value;
+                *wander_s = spline.value_at(visit.time_s, &solved.x);
             }
-            let nodes_s: Vec<f64> = spline.nodes().map(|(unknown, _)| solved.x[unknown]).collect();
+            let interval_s = self.data.loose_clock_interval_s(station).unwrap_or(HOUR_S);
+            let at_node_s = |node: usize| spline.value_at(node as f64 * interval_s, &solved.x);
             let heard = self.samples.visits[station].iter().filter(|visit| self.samples.is_heard(visit));
-            let mut hours: Vec<usize> = heard.map(|visit| (visit.time_s / HOUR_S) as usize).collect();
-            hours.dedup();
-            let changes_s: Vec<f64> =
-                hours.into_iter().filter_map(|hour| Some(nodes_s.get(hour + 1)? - nodes_s[hour])).collect();
+            let mut intervals: Vec<usize> = heard.map(|visit| (visit.time_s / interval_s) as usize).collect();
+            intervals.dedup();
+            // A random walk grows as the square root of time.
+            let hourly_s = |first: usize| (at_node_s(first + 1) - at_node_s(first)) * (HOUR_S / interval_s).sqrt();
+            let changes_s: Vec<f64> = intervals.into_iter().map(hourly_s).collect();
             self.walks_s[station] = scatter(changes_s.iter().copied()).max(self.least_walk_s);
             self.rough_walks_s[station] = scatter(changes_s.windows(2).map(|pair| pair[1] - pair[0])) / SQRT_2;
         }

@@ -12,6 +12,7 @@ use crate::parameters::spline::Spline;
 use crate::parameters::{Equations, Geometry, Parameter, Terms, Troposphere, TroposphereOptions};
 use crate::records::END_SIGNS;
 use crate::units::{DAY_S, Dual, HOUR_S, MAS_RAD};
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 const NS_S: f64 = 1e-9;
@@ -158,7 +159,8 @@ fn clocks(fine: &Fine, equations: &mut Equations) -> Vec<Clock> {
         }
         if !fine.is_intensive_length() {
             let (walk_s, first_row) = (fine.walks_s[station], equations.system.rows());
-            let spline = Spline::new(equations, Parameter::Clock(station), fine.data.span_s(), HOUR_S, walk_s);
+            let interval_s = fine.data.loose_clock_interval_s(station).unwrap_or(HOUR_S);
+            let spline = Spline::new(equations, Parameter::Clock(station), fine.data.span_s(), interval_s, walk_s);
             spline.hold(equations, 1, walk_s);
             (clock.spline, clock.walk_s, clock.walk_rows) = (Some(spline), walk_s, first_row..equations.system.rows());
         }
@@ -166,18 +168,20 @@ fn clocks(fine: &Fine, equations: &mut Equations) -> Vec<Clock> {
     clocks
 }
 
-/// For each baseline, the unknowns that correct the size of its ionosphere's hops, in seconds per nanosecond:
-/// the session's, and with enough delays its own. Empty unless the ionosphere hops.
+/// For each baseline, the unknowns that correct the size of its ionosphere's jumps, in seconds per nanosecond:
+/// one for all baselines of its spacing, and with enough delays its own. Empty unless the ionosphere jumps.
 fn hop_scales(samples: &Samples, equations: &mut Equations) -> Vec<Vec<usize>> {
     if !samples.all.iter().any(|sample| sample.inferred_band) {
         return Vec::new();
     }
     let mut scale =
         |baseline: &Baseline, share: f64| held(equations, Parameter::BaselineClock(baseline.stations), 1, share * NS_S);
-    let shared = samples.baselines.first().map(|first| scale(first, HOP_SHARES[0]));
+    let mut shared = BTreeMap::new();
     let unknowns = |baseline: &Baseline| {
+        let Some(group) = baseline.spacing_group else { return Vec::new() };
+        let of_group = *shared.entry(group).or_insert_with(|| scale(baseline, HOP_SHARES[0]));
         let own = (baseline.members.len() >= MIN_BASELINE_DELAYS).then(|| scale(baseline, HOP_SHARES[1]));
-        shared.into_iter().chain(own).collect()
+        [of_group].into_iter().chain(own).collect()
     };
     samples.baselines.iter().map(unknowns).collect()
 }

@@ -2,7 +2,8 @@
 //!
 //! A real change of the ionosphere leaves the corrected delay alone, and a clock jump leaves the ionosphere alone.
 //! At a hop the two change by opposite amounts. The hops give the spacing, and the ionosphere then stands in for the
-//! second band, whose ambiguities are resolved as usual.
+//! second band, whose ambiguities are resolved as usual. Where channels were dropped, the baselines of one station, or
+//! a single baseline, can have a spacing of their own.
 
 use super::samples::{Sample, Samples, scatter};
 use crate::math::statistics::median;
@@ -14,8 +15,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 /// The X-band ionosphere per second of S minus X delay. It only sets the scale of the inferred band.
 const DISPERSION: f64 = 0.08;
-/// The hops that S-band spacings from 25 to 400 ns give.
-const HOP_RANGE_S: std::ops::Range<f64> = 1.8e-9..36e-9;
+/// The hops that S-band spacings from 20 to 400 ns give.
+const HOP_RANGE_S: std::ops::Range<f64> = 1.45e-9..36e-9;
 /// A change counts if it is beyond this many of its errors.
 const HOP_SIGMAS: f64 = 4.0;
 /// It is whole hops if it is within two of its errors of them, or the nearest of these shares of one hop.
@@ -31,10 +32,22 @@ const CANDIDATES: usize = 100;
 
 /// A change between successive delays of a baseline that the stored ionosphere has caused.
 struct Change {
+    /// An index into `Samples::baselines`.
+    baseline: usize,
     size_s: f64,
     time_s: f64,
     sigma_s: f64,
     lasts: bool,
+}
+
+impl Change {
+    /// How many jumps of this size it is; `None` if it is no whole number of them.
+    fn multiple(&self, hop_s: f64) -> Option<f64> {
+        let ratio = self.size_s / hop_s;
+        let tolerance = (2.0 * self.sigma_s / hop_s).clamp(TOLERANCES[0], TOLERANCES[1]);
+        let whole = (ratio - ratio.round()).abs() < tolerance && (1.0..=MAX_MULTIPLE).contains(&ratio.round());
+        whole.then(|| ratio.round())
+    }
 }
 
 /// The median of the values from a place on, less that of those before; `None` near the ends.
@@ -80,21 +93,77 @@ fn stored_s(data: &Prefit, sample: &Sample) -> Option<f64> {
 /// If the stored ionosphere hops, gives its samples a second band to resolve, and returns true.
 /// `residuals_s` are those of the coarse model.
 pub fn infer_band(data: &Prefit, samples: &mut Samples, residuals_s: &[f64]) -> bool {
-    let Some(hop_s) = common_size_s(&changes(data, samples, residuals_s)) else { return false };
+    let sizes_s = sizes_by_baseline(samples, &changes(data, samples, residuals_s));
+    if sizes_s.iter().all(Option::is_none) {
+        return false;
+    }
+    for (baseline, size) in samples.baselines.iter_mut().zip(&sizes_s) {
+        baseline.spacing_group = size.map(|size| size.group);
+    }
+    // The baselines that do not jump get a band without ambiguities, which anchors the others.
     for sample in &mut samples.all {
         if let Some(ionosphere_s) = stored_s(data, sample) {
             sample.inferred_band = true;
             sample.dispersion = DISPERSION;
             sample.band_difference_s = ionosphere_s / DISPERSION;
-            sample.spacings_s[1] = Some(hop_s / DISPERSION);
+            sample.spacings_s[1] = sizes_s[sample.baseline].map(|size| size.hop_s / DISPERSION);
         }
     }
     true
 }
 
+/// The size of one jump on some baselines.
+#[derive(Clone, Copy)]
+struct HopSize {
+    hop_s: f64,
+    /// A number that these baselines share.
+    group: usize,
+}
+
+/// The size of each baseline's jumps. It is sought for the whole session, then for each station's baselines, then for
+/// each baseline alone. A smaller set gets a size of its own where that explains jumps which were left unexplained.
+fn sizes_by_baseline(samples: &Samples, changes: &[Change]) -> Vec<Option<HopSize>> {
+    let count = samples.baselines.len();
+    let mut of_baseline: Vec<Vec<&Change>> = vec![Vec::new(); count];
+    changes.iter().for_each(|change| of_baseline[change.baseline].push(change));
+    let of_station = |station: usize| {
+        Vec::from_iter((0..count).filter(|&baseline| samples.baselines[baseline].stations.contains(&station)))
+    };
+    let levels: [Vec<Vec<usize>>; 3] = [
+        vec![(0..count).collect()],
+        (0..samples.visits.len()).map(of_station).collect(),
+        (0..count).map(|baseline| vec![baseline]).collect(),
+    ];
+    let (mut sizes, mut groups) = (vec![None::<HopSize>; count], 0..);
+    for mut sets in levels {
+        // The set with the most unexplained jumps comes first, because its baselines belong to other sets too.
+        let unexplained = |sizes: &[Option<HopSize>], set: &[usize]| -> Vec<&Change> {
+            let own = set.iter().flat_map(|&baseline| &of_baseline[baseline]).copied();
+            own.filter(|change| sizes[change.baseline].is_none_or(|size| change.multiple(size.hop_s).is_none()))
+                .collect()
+        };
+        while let Some(index) = (0..sets.len()).max_by_key(|&index| unexplained(&sizes, &sets[index]).len()) {
+            let set = sets.swap_remove(index);
+            if let Some(hop_s) = common_size_s(&unexplained(&sizes, &set)) {
+                let size = groups.next().map(|group| HopSize { hop_s, group });
+                for baseline in set {
+                    let explained = |size: Option<HopSize>| {
+                        let fits = |change: &&&Change| size.is_some_and(|size| change.multiple(size.hop_s).is_some());
+                        of_baseline[baseline].iter().filter(fits).count()
+                    };
+                    if sizes[baseline].is_none() || explained(size) > explained(sizes[baseline]) {
+                        sizes[baseline] = size;
+                    }
+                }
+            }
+        }
+    }
+    sizes
+}
+
 fn changes(data: &Prefit, samples: &Samples, residuals_s: &[f64]) -> Vec<Change> {
     let mut changes = Vec::new();
-    for baseline in &samples.baselines {
+    for (index, baseline) in samples.baselines.iter().enumerate() {
         let read = |&member: &usize| {
             let sample = &samples.all[member];
             Some(((sample, sample.sign * stored_s(data, sample)?), sample.sign * residuals_s[member]))
@@ -111,6 +180,7 @@ fn changes(data: &Prefit, samples: &Samples, residuals_s: &[f64]) -> Vec<Change>
             let sigma_s = earlier.sigma_s.hypot(later.sigma_s).max(noise_s);
             if is_near(from_s - to_s) && change_s.abs() > HOP_SIGMAS * sigma_s {
                 changes.push(Change {
+                    baseline: index,
                     size_s: change_s.abs(),
                     time_s: later.time_s,
                     sigma_s,
@@ -123,18 +193,12 @@ fn changes(data: &Prefit, samples: &Samples, residuals_s: &[f64]) -> Vec<Change>
 }
 
 /// The size of which two thirds of the large changes are whole multiples, unless noise or blunders explain them as well.
-fn common_size_s(changes: &[Change]) -> Option<f64> {
-    let multiple = |change: &Change, hop_s: f64| {
-        let ratio = change.size_s / hop_s;
-        let tolerance = (2.0 * change.sigma_s / hop_s).clamp(TOLERANCES[0], TOLERANCES[1]);
-        let whole = (ratio - ratio.round()).abs() < tolerance && (1.0..=MAX_MULTIPLE).contains(&ratio.round());
-        whole.then(|| ratio.round())
-    };
+fn common_size_s(changes: &[&Change]) -> Option<f64> {
     // Single hops count for more, or half the size would always do as well.
     let score = |hop_s: f64| -> f64 {
         changes
             .iter()
-            .filter_map(|change| multiple(change, hop_s))
+            .filter_map(|change| change.multiple(hop_s))
             .map(|count| if count > 1.0 { 0.75 } else { 1.0 })
             .sum()
     };
@@ -142,22 +206,30 @@ fn common_size_s(changes: &[Change]) -> Option<f64> {
     let tried = sizes_s.iter().step_by(sizes_s.len().div_ceil(CANDIDATES).max(1));
     let (hop_s, _) = tried.map(|&hop_s| (hop_s, score(hop_s))).max_by(|a, b| a.1.total_cmp(&b.1))?;
 
-    let hops: Vec<(&Change, f64)> = changes.iter().filter_map(|each| Some((each, multiple(each, hop_s)?))).collect();
+    let hops: Vec<(&Change, f64)> = changes.iter().filter_map(|each| Some((*each, each.multiple(hop_s)?))).collect();
     let large = changes.iter().filter(|change| change.size_s > 0.3 * hop_s).count();
     let epochs: BTreeSet<u64> = hops.iter().map(|hop| hop.0.time_s.to_bits()).collect();
     let convincing = 3 * hops.len() > 2 * large && (epochs.len() >= MIN_EPOCHS || hops.iter().any(|hop| hop.0.lasts));
     median(hops.iter().map(|(change, count)| change.size_s / count)).filter(|_| convincing)
 }
 
-/// The decision on the hops that are undone.
-pub fn decision(samples: &Samples) -> Option<Decision> {
-    let inferred = || samples.all.iter().filter(|sample| sample.inferred_band);
-    let changed = || inferred().filter(|sample| sample.counts[1] != 0.0);
-    let hop_s = median(changed().map(|sample| sample.ambiguity_s()[1].abs()))?;
-    Some(Decision::IonosphereHopsUndone {
-        hop_ns: hop_s * 1e9,
-        ambiguity_ns: hop_s / DISPERSION * 1e9,
-        changed: changed().count(),
-        delays: inferred().count(),
-    })
+/// The decisions on the jumps that are undone, one for each spacing.
+pub fn decisions(session: &SessionData, samples: &Samples) -> Vec<Decision> {
+    let groups: BTreeSet<usize> = samples.baselines.iter().filter_map(|baseline| baseline.spacing_group).collect();
+    let decision = |group: usize| {
+        let own: Vec<_> = samples.baselines.iter().filter(|baseline| baseline.spacing_group == Some(group)).collect();
+        let members = || own.iter().flat_map(|baseline| &baseline.members).map(|&member| &samples.all[member]);
+        let inferred = || members().filter(|sample| sample.inferred_band);
+        let changed = || inferred().filter(|sample| sample.counts[1] != 0.0);
+        let hop_s = median(changed().map(|sample| sample.ambiguity_s()[1].abs()))?;
+        let named = own.iter().filter(|_| 2 * own.len() <= samples.baselines.len());
+        Some(Decision::IonosphereHopsUndone {
+            hop_ns: hop_s * 1e9,
+            ambiguity_ns: hop_s / DISPERSION * 1e9,
+            changed: changed().count(),
+            delays: inferred().count(),
+            baselines: named.map(|baseline| baseline.stations.map(|end| session.stations[end].name.clone())).collect(),
+        })
+    };
+    groups.into_iter().filter_map(decision).collect()
 }

@@ -11,6 +11,7 @@ mod fine_equations;
 mod hops;
 mod jumps;
 mod levels;
+mod remedies;
 mod samples;
 mod screen;
 mod tidy;
@@ -25,6 +26,7 @@ use crate::records::{Editing, Flag, Observation, Resolution};
 use crate::units::{MAS_RAD, Measured, SPIN_RAD_PER_S};
 use coarse::{Model, Series};
 use fine::{Fine, Step};
+use remedies::StationFit;
 use samples::Samples;
 use screen::Verdicts;
 use std::sync::Arc;
@@ -41,6 +43,16 @@ struct Tasks {
     hops: bool,
     breaks: bool,
     screen: bool,
+    remedies: bool,
+}
+
+/// What one examination of the delays found.
+struct Examination {
+    editing: Editing,
+    /// What is dropped, by this examination and those before it.
+    verdicts: Verdicts,
+    /// How each station fits; empty if remedies are not tried, or if there was no fit.
+    stations: Vec<Option<StationFit>>,
 }
 
 /// Applies the stored editing and the user's, and finds from the data what they leave open.
@@ -54,28 +66,32 @@ pub fn edit(ingested: &Session) -> Result<Editing> {
     let ambiguities = options.resolve_ambiguities && open > 0;
     let unedited = ambiguities || !(options.use_stored && session.stored.breaks_known);
     let unflagged = unedited || usable().all(|each| each.flag == Flag::Unedited);
+    let screen = options.screen.unwrap_or(unflagged && options.outlier_sigma > 0.0);
     let tasks = Tasks {
         ambiguities,
         hops: options.resolve_ambiguities && removes_ionosphere && (unflagged || hops::are_suspected(session, &given)),
         breaks: options.find_clock_breaks.unwrap_or(unedited && config.clocks.estimate),
-        screen: options.screen.unwrap_or(unflagged && options.outlier_sigma > 0.0),
+        screen,
+        remedies: options.try_remedies.unwrap_or(unedited && screen),
     };
     let unresolved = (open > 0).then_some(Decision::AmbiguitiesUnresolved { delays: open });
-    if !(tasks.ambiguities || tasks.breaks || tasks.screen || (tasks.hops && !unflagged)) {
+    if !(tasks.ambiguities || tasks.breaks || tasks.screen || tasks.remedies || (tasks.hops && !unflagged)) {
         given.decisions.extend(unresolved);
         return Ok(given);
     }
 
     let examined = |_: &_| -> Result<Editing> {
-        let mut verdicts = Verdicts::default();
-        let editing = examine(ingested, given.clone(), tasks, &mut verdicts)?;
-        if verdicts.hopeless() < MIN_DELAYS {
-            return Ok(editing);
+        let first_examination = |given: &Editing| examine(ingested, given.clone(), tasks, Verdicts::default());
+        let (Examination { mut editing, mut verdicts, .. }, remedies) =
+            remedies::examine_with_remedies(session, options, &mut given, first_examination)?;
+        if verdicts.hopeless() >= MIN_DELAYS {
+            // Where unusable delays were all that a clock had, they have led its ambiguities and breaks astray.
+            verdicts.forget_blunders();
+            verdicts.apply(&mut given);
+            editing = examine(ingested, given, tasks, verdicts)?.editing;
         }
-        // Where hopeless delays were all that a clock had, they have led its ambiguities and breaks astray.
-        verdicts.forget_blunders();
-        verdicts.apply(&mut given);
-        examine(ingested, given, tasks, &mut verdicts)
+        editing.decisions.splice(0..0, remedies);
+        Ok(editing)
     };
     // Within the pool, work is shared without putting a thread to sleep each time.
     let mut editing = rayon::scope(examined)?;
@@ -84,7 +100,7 @@ pub fn edit(ingested: &Session) -> Result<Editing> {
 }
 
 /// One examination of the delays that an editing keeps. It adds to the `verdicts` and applies them all.
-fn examine(ingested: &Session, editing: Editing, tasks: Tasks, verdicts: &mut Verdicts) -> Result<Editing> {
+fn examine(ingested: &Session, editing: Editing, tasks: Tasks, mut verdicts: Verdicts) -> Result<Examination> {
     let (session, config, options) = (ingested.data(), ingested.config(), &ingested.config().editing);
     let removes_ionosphere = measurement::removes_ionosphere(session, &config.model);
     let spacings_s = |each: &Observation| samples::spacings_s(each, options.use_stored, removes_ionosphere);
@@ -100,7 +116,7 @@ fn examine(ingested: &Session, editing: Editing, tasks: Tasks, verdicts: &mut Ve
     if samples.all.len() < MIN_DELAYS {
         let mut editing = Editing::clone(&data.editing);
         editing.decisions.push(Decision::TooFewDelays { delays: samples.all.len() });
-        return Ok(editing);
+        return Ok(Examination { editing, verdicts, stations: Vec::new() });
     }
     ambiguities::resolve_primary(&data, &mut samples);
     ambiguities::resolve_secondary(&data, &mut samples);
@@ -111,19 +127,20 @@ fn examine(ingested: &Session, editing: Editing, tasks: Tasks, verdicts: &mut Ve
 
     let mut resolutions = vec![Resolution::default(); session.observations.len()];
     fine.samples.all.iter().for_each(|sample| resolutions[sample.observation] = sample.resolution());
-    let mut editing = given::edit(session, config, resolutions)?;
+    let treatments = data.editing.treatments.clone();
+    let mut editing = Editing { treatments, ..given::edit(session, config, resolutions)? };
     if tasks.ambiguities {
         editing.decisions.extend(findings::ambiguities(&fine.samples));
     }
-    editing.decisions.extend(hops::decision(&fine.samples));
+    editing.decisions.extend(hops::decisions(session, &fine.samples));
     if fitted && tasks.screen {
-        screen::hopeless(session, &fine, verdicts);
-        screen::blunders(&fine, verdicts);
+        screen::hopeless(session, &fine, &mut verdicts);
+        screen::blunders(&fine, &mut verdicts);
     }
     verdicts.apply(&mut editing);
     if !fitted {
         editing.decisions.push(Decision::FitFailed);
-        return Ok(editing);
+        return Ok(Examination { editing, verdicts, stations: Vec::new() });
     }
 
     if tasks.breaks {
@@ -132,7 +149,8 @@ fn examine(ingested: &Session, editing: Editing, tasks: Tasks, verdicts: &mut Ve
     findings::add_doubtful_steps(&data, &fine, &mut editing);
     findings::describe_clocks(&data, &fine, &mut editing);
     findings::choose_reference(&data, &fine, &mut editing);
-    Ok(editing)
+    let stations = if tasks.remedies { StationFit::of_each(&fine) } else { Vec::new() };
+    Ok(Examination { editing, verdicts, stations })
 }
 
 /// Prepares the fine fit from a coarse one: the model near the true Earth orientation, the given and the large
@@ -149,6 +167,7 @@ fn approach(mut data: Prefit, samples: &mut Samples, tasks: Tasks) -> Result<(Pr
         ambiguities::resolve_secondary(&data, samples);
         (residuals_s, x) = fit(samples);
     }
+    samples.remove_clock_offsets(&residuals_s);
     jumps::mute_wild(samples, &residuals_s);
     let spikes_s = jumps::spikes_s(samples, &residuals_s);
 

@@ -94,6 +94,8 @@ pub struct Baseline {
     pub stations: [usize; 2],
     /// Indices into `Samples::all`, in order of time.
     pub members: Vec<usize>,
+    /// Where a stored ionosphere jumps: a number that the baselines with the same S-band ambiguity spacing share.
+    pub spacing_group: Option<usize>,
 }
 
 /// The delays that one clock enters at one epoch.
@@ -156,7 +158,7 @@ impl Samples {
         for (index, sample) in all.iter_mut().enumerate() {
             let stations = unordered(data.stations(sample.observation));
             sample.baseline = *places.entry(stations).or_insert_with(|| {
-                baselines.push(Baseline { stations, members: Vec::new() });
+                baselines.push(Baseline { stations, members: Vec::new(), spacing_group: None });
                 baselines.len() - 1
             });
             baselines[sample.baseline].members.push(index);
@@ -168,6 +170,33 @@ impl Samples {
             }
         }
         Self { all, baselines, visits }
+    }
+
+    /// Takes a rough offset of each clock out of the delays, given their `residuals_s` from a model without offsets.
+    /// The priors of the fine fit then suit a clock that is off by a whole second too.
+    pub fn remove_clock_offsets(&mut self, residuals_s: &[f64]) {
+        let mut offsets_s: Vec<Option<f64>> = vec![None; self.visits.len()];
+        for first in 0..offsets_s.len() {
+            let mut waiting = vec![first];
+            offsets_s[first].get_or_insert(0.0);
+            while let Some(clock) = waiting.pop() {
+                let mut differences_s: BTreeMap<usize, Vec<f64>> = BTreeMap::new();
+                for &(index, sign) in self.visits[clock].iter().flat_map(|visit| &visit.members) {
+                    let partner = self.all[index].clocks[usize::from(sign < 0.0)];
+                    if offsets_s[partner].is_none() {
+                        differences_s.entry(partner).or_default().push(-sign * residuals_s[index]);
+                    }
+                }
+                for (partner, differences_s) in differences_s {
+                    offsets_s[partner] = Some(offsets_s[clock].unwrap_or(0.0) + median(differences_s).unwrap_or(0.0));
+                    waiting.push(partner);
+                }
+            }
+        }
+        for sample in &mut self.all {
+            let [first_s, second_s] = sample.clocks.map(|clock| offsets_s[clock].unwrap_or(0.0));
+            sample.delay_s -= second_s - first_s;
+        }
     }
 
     /// The number of delays that a clock enters.

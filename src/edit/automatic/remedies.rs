@@ -1,0 +1,206 @@
+//! What an analyst tries before giving up on a station: another use of its cable calibration, a looser clock, and a
+//! looser troposphere. Each remedy is tried in a whole new examination, and kept only if the station then fits clearly better.
+
+use super::Examination;
+use super::fine::{Fine, MIN_BASELINE_DELAYS};
+use crate::error::Result;
+use crate::math::statistics::{Moments, median};
+use crate::messages::{Decision, Improvement};
+use crate::records::{CableUse, Editing, SessionData, Treatment, name_key};
+use crate::settings::EditingOptions;
+use crate::units::PS_S;
+
+/// A station fits badly if its noise is beyond the first of these and [`NOISE_RATIO`] times that of the median station,
+/// or if it is beyond the second.
+const NOISE_LIMITS_S: [f64; 2] = [50.0 * PS_S, 120.0 * PS_S];
+const NOISE_RATIO: f64 = 2.0;
+/// It also does if this share of its delays are outliers, or if its clock is restless or needs this many breaks.
+const OUTLIER_SHARE: f64 = 0.05;
+const MANY_BREAKS: usize = 4;
+/// A cable calibration that changes by less than this from scan to scan, as an rms, cannot spoil a fit.
+const SMOOTH_CABLE_S: f64 = 20.0 * PS_S;
+/// The spacings of the nodes that are tried for a clock.
+const CLOCK_INTERVALS_S: [f64; 2] = [900.0, 300.0];
+/// A remedy must bring the station's cost down to this share: one for the cable, and one that adds parameters.
+const CABLE_GAIN: f64 = 0.95;
+const PARAMETER_GAIN: f64 = 0.85;
+/// Each clock break that is found raises the station's cost by this factor.
+const BREAK_COST: f64 = 1.03;
+/// Each trial takes as long as the first examination, so a session gets no more than this.
+const MAX_TRIALS: usize = 15;
+
+/// How well one station's delays fit.
+#[derive(Debug, Clone, Copy)]
+pub struct StationFit {
+    /// The noise of its quietest baseline, beyond the formal errors.
+    noise_s: f64,
+    /// The geometric mean of the sizes of its residuals, each with its formal error in quadrature. Unlike a median it
+    /// feels outliers, and unlike an rms it is not ruled by them.
+    scatter_s: f64,
+    outlier_share: f64,
+    breaks: usize,
+    has_restless_clock: bool,
+    scans: usize,
+    /// The rms change of its cable calibration from one scan to the next.
+    cable_roughness_s: f64,
+    /// The degrees of freedom of the whole fit.
+    freedom: f64,
+}
+
+impl StationFit {
+    /// One per station; `None` where there are too few delays to judge, as in an Intensive.
+    pub fn of_each(fine: &Fine) -> Vec<Option<Self>> {
+        let stations = 0..fine.data.session.stations.len();
+        stations.map(|station| if fine.is_intensive_length() { None } else { Self::of(fine, station) }).collect()
+    }
+
+    fn of(fine: &Fine, station: usize) -> Option<Self> {
+        let (data, samples) = (fine.data, &fine.samples);
+        let baselines =
+            || samples.baselines.iter().zip(&fine.noises_s).filter(|each| each.0.stations.contains(&station));
+        // Twins share their troposphere and perhaps their clock, so the baseline between them shows neither.
+        let telling = baselines().filter(|(baseline, _)| {
+            let [first, second] = data.network.sites(baseline.stations);
+            first != second && baseline.members.len() >= MIN_BASELINE_DELAYS
+        });
+        let noise_s = telling.map(|each| *each.1).reduce(f64::min)?;
+        let mut members: Vec<usize> = baselines().flat_map(|each| &each.0.members).copied().collect();
+        members.sort_unstable();
+        let logarithm = |&member: &usize| fine.residuals_s[member].hypot(samples.all[member].sigma_s).ln();
+        let scan_and_cable = |&member: &usize| {
+            let observation = &data.session.observations[samples.all[member].observation];
+            (observation.scan, observation.cable_s[usize::from(observation.stations[1] == station)])
+        };
+        let mut cables_s: Vec<(usize, f64)> = members.iter().map(scan_and_cable).collect();
+        cables_s.dedup_by_key(|each| each.0);
+        let cable_changes_s: Moments = cables_s.windows(2).map(|pair| pair[1].1 - pair[0].1).collect();
+        Some(Self {
+            noise_s,
+            scatter_s: members.iter().map(logarithm).collect::<Moments>().mean()?.exp(),
+            outlier_share: members.iter().filter(|&&member| !fine.fits(member)).count() as f64 / members.len() as f64,
+            breaks: fine.steps.iter().filter(|step| !step.given && step.clock == data.network.clock[station]).count(),
+            has_restless_clock: fine.is_restless(data.network.clock[station]),
+            scans: cables_s.len(),
+            cable_roughness_s: cable_changes_s.rms()?,
+            freedom: fine.freedom,
+        })
+    }
+
+    fn is_bad(&self, usual_noise_s: f64) -> bool {
+        self.noise_s > (NOISE_RATIO * usual_noise_s).clamp(NOISE_LIMITS_S[0], NOISE_LIMITS_S[1])
+            || self.outlier_share > OUTLIER_SHARE
+            || self.breaks >= MANY_BREAKS
+            || self.has_restless_clock
+    }
+
+    /// Its cost relative to that `before` a remedy. Further parameters would take up a part of any noise, and get no
+    /// credit for that part.
+    fn relative_cost(&self, before: &Self) -> f64 {
+        let absorbed = ((before.freedom - self.freedom) / self.scans as f64).clamp(0.0, 0.9);
+        let of_breaks = BREAK_COST.powf(self.breaks as f64 - before.breaks as f64);
+        self.scatter_s / before.scatter_s * of_breaks / (1.0 - absorbed).sqrt()
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+enum Remedy {
+    Cable(CableUse),
+    LooseClock { interval_s: f64 },
+    LooseTroposphere,
+}
+
+impl Remedy {
+    /// Those that can help a station, and that neither the settings nor an earlier remedy have settled.
+    fn candidates(treatment: Treatment, fit: &StationFit) -> Vec<Self> {
+        let mut candidates = Vec::new();
+        if treatment.cable == CableUse::Applied && fit.cable_roughness_s > SMOOTH_CABLE_S {
+            candidates.extend([CableUse::Ignored, CableUse::Reversed].map(Self::Cable));
+        }
+        if treatment.clock_interval_s.is_none() {
+            candidates.extend(CLOCK_INTERVALS_S.map(|interval_s| Self::LooseClock { interval_s }));
+        }
+        candidates.extend((!treatment.loose_troposphere).then_some(Self::LooseTroposphere));
+        candidates
+    }
+
+    fn applied_to(self, treatment: Treatment) -> Treatment {
+        match self {
+            Self::Cable(cable) => Treatment { cable, ..treatment },
+            Self::LooseClock { interval_s } => Treatment { clock_interval_s: Some(interval_s), ..treatment },
+            Self::LooseTroposphere => Treatment { loose_troposphere: true, ..treatment },
+        }
+    }
+
+    fn required_gain(self) -> f64 {
+        if matches!(self, Self::Cable(_)) { CABLE_GAIN } else { PARAMETER_GAIN }
+    }
+
+    fn decision(self, session: &SessionData, index: usize, evidence: Improvement) -> Decision {
+        let (station, evidence) = (session.stations[index].name.clone(), Some(evidence));
+        match self {
+            Self::Cable(CableUse::Reversed) => Decision::CableReversed { station, evidence },
+            Self::Cable(_) => {
+                let delays = session.observations.iter().filter(|each| each.stations.contains(&index)).count();
+                Decision::CableIgnored { station, delays, evidence }
+            }
+            Self::LooseClock { interval_s } => {
+                Decision::ClockLoosened { station, interval_min: interval_s / 60.0, evidence }
+            }
+            Self::LooseTroposphere => Decision::TroposphereLoosened { station, evidence },
+        }
+    }
+}
+
+/// The best remedy so far for one station.
+struct Trial {
+    remedy: Remedy,
+    /// Its relative cost over the gain that it requires. Below 1, it is worth keeping.
+    score: f64,
+    fit: StationFit,
+    examination: Examination,
+}
+
+/// Examines the delays, and adds to `given` the remedies that help. Returns the examination under those, and the decisions.
+pub(super) fn examine_with_remedies(
+    session: &SessionData,
+    options: &EditingOptions,
+    given: &mut Editing,
+    examine: impl Fn(&Editing) -> Result<Examination>,
+) -> Result<(Examination, Vec<Decision>)> {
+    let (mut examination, mut decisions, mut trials) = (examine(given)?, Vec::new(), 0);
+    let is_suppressed = |name: &str| options.suppress_remedies.iter().any(|given| name_key(given) == name_key(name));
+    let mut settled: Vec<bool> = session.stations.iter().map(|station| is_suppressed(&station.name)).collect();
+    while let Some((station, before)) = worst_station(&examination, &settled).filter(|_| trials < MAX_TRIALS) {
+        let (treatment, mut best) = (given.treatments[station], None::<Trial>);
+        for remedy in Remedy::candidates(treatment, &before) {
+            trials += 1;
+            given.treatments[station] = remedy.applied_to(treatment);
+            let examination = examine(given)?;
+            let Some(fit) = examination.stations.get(station).copied().flatten() else { continue };
+            let score = fit.relative_cost(&before) / remedy.required_gain();
+            tracing::debug!(station = session.stations[station].name, ?remedy, score, "remedy tried");
+            if score < best.as_ref().map_or(1.0, |best| best.score) {
+                best = Some(Trial { remedy, score, fit, examination });
+            }
+        }
+        given.treatments[station] = best.as_ref().map_or(treatment, |best| best.remedy.applied_to(treatment));
+        match best {
+            Some(best) => {
+                let evidence = Improvement { before_ps: before.scatter_s / PS_S, after_ps: best.fit.scatter_s / PS_S };
+                decisions.push(best.remedy.decision(session, station, evidence));
+                examination = best.examination;
+            }
+            None => settled[station] = true,
+        }
+    }
+    Ok((examination, decisions))
+}
+
+/// Among the stations that fit badly and are not `settled`, the one with the largest scatter. A bad station makes its
+/// partners look bad too, so it is treated first.
+fn worst_station(examination: &Examination, settled: &[bool]) -> Option<(usize, StationFit)> {
+    let usual_noise_s = median(examination.stations.iter().flatten().map(|fit| fit.noise_s))?;
+    let open = examination.stations.iter().enumerate().filter(|(station, _)| !settled[*station]);
+    let bad = open.filter_map(|(station, fit)| Some((station, fit.filter(|fit| fit.is_bad(usual_noise_s))?)));
+    bad.max_by(|a, b| a.1.scatter_s.total_cmp(&b.1.scatter_s))
+}
