@@ -1,7 +1,7 @@
 //! The loop of solving, reweighting and testing for outliers.
 
 use super::structure::Structure;
-use super::{Condition, Factor, System, Undetermined, dense, variance};
+use super::{Condition, Factor, Noise, System, Undetermined, dense, variance};
 use faer::Mat;
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -143,7 +143,10 @@ fn passes(system: &System, order: &[usize], options: FitOptions, start: Option<W
                 (components, pass) = (sound, MAX_PASSES - 1);
                 continue;
             }
-            (factor, _) => factor?,
+            (Err(at_pivot), None) => {
+                return Err(locate_defect(system, order, &variances, &active, options).unwrap_or(at_pivot));
+            }
+            (Ok(factor), _) => factor,
         };
         last_sound = Some(components.clone());
         let solve = || {
@@ -217,6 +220,29 @@ fn passes(system: &System, order: &[usize], options: FitOptions, start: Option<W
             momentum.advance(&mut components, &next);
         }
     }
+}
+
+/// The unknowns that a failed factorisation leaves undetermined, if they are among those with a limit on their errors.
+///
+/// The pivot that fails need not be theirs: a condition passes the freedom of one unknown on to all others in it. So
+/// the system is factorised again with a weak prior on those unknowns, and their errors tell.
+fn locate_defect(
+    system: &System,
+    order: &[usize],
+    variances: &[f64],
+    active: &[bool],
+    options: FitOptions,
+) -> Option<Undetermined> {
+    const PRIOR_IN_LIMITS: f64 = 3.0;
+    let mut damped = system.clone();
+    let mut weights: Vec<f64> =
+        variances.iter().zip(active).map(|(each, &on)| if on { each.recip() } else { 0.0 }).collect();
+    for (unknown, limit) in options.largest_sigmas.iter().enumerate().filter(|each| each.1.is_finite()) {
+        damped.constrain([(unknown, 1.0)], Noise::fixed(PRIOR_IN_LIMITS * limit));
+        weights.push((PRIOR_IN_LIMITS * limit).powi(-2));
+    }
+    let factor = Factor::new(&damped, Arc::new(Structure::of(&damped, order).ok()?), weights).ok()?;
+    check_errors(&factor.variances().1, options.largest_sigmas).err()
 }
 
 /// One pass's solution and weights.

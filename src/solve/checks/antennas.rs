@@ -32,7 +32,12 @@ pub fn of_antennas(data: &Prefit, system: &DelayEquations, fit: &Fit) -> Vec<War
         column(station, &|each, end| partial(&data.model.observations[each].pointing[end]))
     };
     let applied_s = |each: usize, end: usize| {
-        if data.measurements.cables_s[each] == 0.0 { 0.0 } else { data.session.observations[each].cable_s[end] }
+        let factor = data.editing.treatments[data.stations(each)[end]].cable.factor();
+        if data.measurements.cables_s[each] == 0.0 {
+            0.0
+        } else {
+            factor * data.session.observations[each].cable_s[end]
+        }
     };
     let all = || 0..stations.len();
     let columns: Vec<_> = all().map(by_offset).chain(all().map(|station| column(station, &applied_s))).collect();

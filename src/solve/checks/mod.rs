@@ -10,6 +10,14 @@ use super::Estimates;
 use crate::correct::Corrected;
 use crate::messages::Warning;
 
+/// UTC is kept within 0.9 s of UT1, so not even a session without a priori Earth orientation is off by this much.
+const LARGEST_UT1_OFFSET_S: f64 = 0.95;
+
+/// Warns if the estimated UT1 is further from its a priori value than time tags in UTC allow.
+pub fn of_time_tags(ut1_offset_s: f64) -> Option<Warning> {
+    (ut1_offset_s.abs() > LARGEST_UT1_OFFSET_S).then_some(Warning::TimeTags { offset_s: -ut1_offset_s })
+}
+
 /// What the checks of the model, the editing and some solutions found, the gravest first. Methods share their data, so
 /// each finding is taken from the most precise one.
 pub fn all_warnings(corrected: &Corrected, solutions: &[&Estimates]) -> Vec<Warning> {

@@ -52,7 +52,13 @@ fn poor_fit(data: &Prefit, residuals: &[Residual]) -> Option<Warning> {
     if whole.0 > whole.1 {
         return Some(warning(whole, &stations_beyond(1.0)));
     }
-    let culprits = stations_beyond(STATION_ALLOWANCE);
+    // Where editing has loosened a station's clock or troposphere, the cause of its noise is known and weighted for.
+    let is_loosened = |name: &String| {
+        let mut stations = data.session.stations.iter().zip(&data.editing.treatments);
+        stations.any(|(station, treatment)| station.name == *name && treatment.is_loosened())
+    };
+    let mut culprits = stations_beyond(STATION_ALLOWANCE);
+    culprits.retain(|culprit| !culprit.stations.iter().any(is_loosened));
     let theirs = fit_and_limit_s(&culprits.iter().flat_map(|each| each.observations.clone()).collect::<Vec<_>>())?;
     (theirs.0 > theirs.1).then(|| warning(theirs, &culprits))
 }

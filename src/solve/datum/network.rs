@@ -17,6 +17,10 @@ const STALE_TOLERANCE_M: f64 = 2.5;
 const CATALOGUE_TOLERANCE_M: f64 = 0.15;
 /// A station has moved if it is beyond that by so many of its errors.
 pub const MOVED_SIGMAS: f64 = 5.0;
+/// A session's stations scatter about the catalogue by this much horizontally and vertically: 2.7, 4.4 and 11.3 mm in
+/// east, north and up about ITRF2020. The datum weights them accordingly, and the errors of EOP include it.
+const HORIZONTAL_SCATTER_M: f64 = 0.003;
+const VERTICAL_SCATTER_M: f64 = 0.009;
 /// With fewer sites, a rotation of the network is not defined.
 const FEWEST_SITES: usize = 3;
 /// Rotations are counted in metres at this distance from their axis.
@@ -41,6 +45,18 @@ impl Place<'_> {
         (if self.station.position_at_epoch { CATALOGUE_POSITION_M } else { STALE_POSITION_M }).powi(2) / 3.0
     }
 
+    /// The covariance of a session's position about a catalogue's.
+    fn scatter_m2(&self) -> Mat3 {
+        let up = self.station.position_itrs_m.normalize();
+        let vertical = up * up.transpose();
+        (Mat3::identity() - vertical) * HORIZONTAL_SCATTER_M.powi(2) + vertical * VERTICAL_SCATTER_M.powi(2)
+    }
+
+    /// The weight of its coordinates in the datum: 1 horizontally and 1/9 vertically.
+    fn directional_weight(&self) -> Mat3 {
+        self.scatter_m2().try_inverse().map_or(Mat3::identity(), |weight| weight * HORIZONTAL_SCATTER_M.powi(2))
+    }
+
     fn sigma_m(&self) -> f64 {
         self.variances_m2.sum().sqrt()
     }
@@ -63,9 +79,9 @@ pub struct NetworkDatum {
     pub conditions: Vec<Condition>,
     /// The first unknown and the weight of each station that carries it.
     pub members: Vec<(usize, f64)>,
-    /// What the datum does not know: the first unknowns of a site's members, and the variance in m² of each coordinate
-    /// of the site's a priori position.
-    pub uncertain_sites: Vec<(Vec<usize>, f64)>,
+    /// What the datum does not know: the first unknowns of a site's members, and the covariance in m² of the
+    /// site's a priori position.
+    pub uncertain_sites: Vec<(Vec<usize>, Mat3)>,
     pub warnings: Vec<Warning>,
 }
 
@@ -100,7 +116,9 @@ impl NetworkDatum {
         };
         let uncertain_site = |site: usize| {
             let own = members.iter().copied().filter(|&index| places[index].site == site);
-            (own.clone().map(|index| places[index].unknown).collect(), own.map(unknown_m2).fold(0.0, f64::max))
+            let scatter_m2 = own.clone().next().map_or(Mat3::zeros(), |index| places[index].scatter_m2());
+            let covariance_m2 = scatter_m2 + Mat3::identity() * own.clone().map(unknown_m2).fold(0.0, f64::max);
+            (own.map(|index| places[index].unknown).collect(), covariance_m2)
         };
         let mut far: Vec<usize> = (0..places.len()).filter(|&index| moved(index)).collect();
         far.sort_by(|&a, &b| strict.normalised(b).total_cmp(&strict.normalised(a)));
@@ -146,13 +164,16 @@ fn member(place: &Place) -> Member<3, 6> {
 fn conditions(members: &[(&Place, f64)], turns: [bool; 3]) -> Vec<Condition> {
     let total: f64 = members.iter().map(|each| each.1).sum();
     let centre_m = members.iter().map(|(place, weight)| place.station.position_itrs_m * *weight).sum::<Vec3>() / total;
-    let shift = |axis: usize| members.iter().map(|&(place, weight)| (place.unknown + axis, weight)).collect();
-    let turn = |axis: usize| {
+    // Each condition says that the weighted offsets have no part in one rigid motion of the network.
+    let without = |motion_m: &dyn Fn(Vec3) -> Vec3| -> Condition {
         let terms = |&(place, weight): &(&Place, f64)| {
-            let moved_m = Vec3::ith(axis, weight).cross(&(place.station.position_itrs_m - centre_m));
-            (place.unknown..).zip(<[f64; 3]>::from(moved_m))
+            let weighted = place.directional_weight() * motion_m(place.station.position_itrs_m - centre_m) * weight;
+            (place.unknown..).zip(<[f64; 3]>::from(weighted))
         };
         members.iter().flat_map(terms).collect()
     };
-    (0..3).map(shift).chain((0..3).filter(|&axis| turns[axis]).map(turn)).collect()
+    let translations = (0..3).map(|axis| without(&|_| Vec3::ith(axis, 1.0)));
+    let rotations =
+        (0..3).filter(|&axis| turns[axis]).map(|axis| without(&|from_m| Vec3::ith(axis, 1.0).cross(&from_m)));
+    translations.chain(rotations).collect()
 }

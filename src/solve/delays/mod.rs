@@ -14,7 +14,7 @@ use super::Outcome;
 use super::datum::{NetworkDatum, STALE_POSITION_M};
 use super::fitting::MAX_EVALUATIONS;
 use super::sources::SourceReview;
-use super::{Estimates, fitting, sources};
+use super::{Estimates, checks, fitting, sources};
 use crate::math::lsq;
 use crate::math::lsq::{Fit, Noise};
 use crate::messages::Reason;
@@ -103,6 +103,7 @@ pub fn solve(observables: &Observables) -> Outcome<DelaySolution> {
         if !far {
             let (mut solution, calibrated) = results::read(method, &data, &pass);
             solution.remarks.extend(remark);
+            solution.warnings.extend(checks::of_time_tags(origin.eop[UT1].value));
             match found {
                 Found::Classical(eop, _) => earth::read(config, &data, &pass, eop, &origin, &mut solution)?,
                 Found::Smooth(spline, course) => windows::read_smooth(&data, &pass, spline, &course, &mut solution)?,

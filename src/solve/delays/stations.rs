@@ -62,10 +62,15 @@ fn broken_tie<'a>(data: &'a Prefit, geometry: &Geometry, fit: &Fit, tie: [usize;
 
 /// The covariance that some unknowns inherit from the a priori positions of the datum's stations.
 pub fn datum_covariance(datum: &NetworkDatum, fit: &Fit, unknowns: &[usize]) -> Mat<f64> {
-    let responses = Mat::from_fn(unknowns.len(), 3 * datum.uncertain_sites.len(), |row, column| {
-        let (firsts, variance_m2) = &datum.uncertain_sites[column / 3];
-        let response = |first: &usize| fit.factor.response_to_datum(unknowns[row], first + column % 3);
-        firsts.iter().map(response).sum::<f64>() * variance_m2.sqrt()
-    });
-    &responses * responses.transpose()
+    let mut covariance = Mat::zeros(unknowns.len(), unknowns.len());
+    for (firsts, site_m2) in &datum.uncertain_sites {
+        let response = |&unknown: &usize| {
+            Vec3::from_fn(|axis, _| {
+                firsts.iter().map(|first| fit.factor.response_to_datum(unknown, first + axis)).sum()
+            })
+        };
+        let responses: Vec<Vec3> = unknowns.iter().map(response).collect();
+        covariance += Mat::from_fn(unknowns.len(), unknowns.len(), |a, b| responses[a].dot(&(site_m2 * responses[b])));
+    }
+    covariance
 }
