@@ -23,6 +23,9 @@ pub struct ReducedSource {
     /// The session's own estimate, from which the unknowns count.
     pub estimate: Direction,
     pub observations: usize,
+    /// A blunder in one observation could move it and leave no residual. Files of release 0.2 and earlier do not say.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub unchecked: bool,
 }
 
 /// One method's equations. Everything but the sources is eliminated, and there is no datum.

@@ -167,6 +167,7 @@ fn equations(solution: &Estimates) -> ReducedMethod {
         a_priori: source.a_priori.direction,
         estimate: source.entry.direction,
         observations: source.observations(),
+        unchecked: !source.checked,
     };
     let normals = &solution.source_normals;
     let triangle =

@@ -144,8 +144,10 @@ impl Sums {
         let Some(Some(places)) = self.sessions.get(session) else { return false };
         let included_mas2 = equations.included_wander_mas(config.weights.source_wander_mas).powi(2);
         let added_mas2 = |&place: &usize| {
-            let own_mas2 =
-                self.histories.variance_in_stack_mas2(place, middle.mjd_utc()).filter(|_| config.histories.apply);
+            let own_mas2 = self
+                .histories
+                .variance_in_stack_mas2(place, session, middle.mjd_utc())
+                .filter(|_| config.histories.apply);
             own_mas2.map_or(0.0, |own_mas2| own_mas2 - included_mas2)
         };
         let equations = equations.with_added_variances(&places.iter().map(added_mas2).collect::<Vec<_>>());
@@ -257,7 +259,11 @@ impl Sums {
             datum: datum.description,
             normals,
             reduced_chi_squared: chi_squared / freedom,
-            notes: NoteKind::NamesClash.naming(&self.clashes).into_iter().chain(self.histories.notes(&frame)).collect(),
+            notes: NoteKind::NamesClash
+                .naming(&self.clashes)
+                .into_iter()
+                .chain(self.histories.notes(&frame, &session_names))
+                .collect(),
             histories: self.histories,
             session_names,
         })

@@ -3,6 +3,7 @@
 //! A session's axes are free, so each is rotated onto the courses of its sources, which are then fitted again.
 
 mod course;
+mod outliers;
 pub mod readings;
 mod rotation;
 pub mod tables;
@@ -14,7 +15,7 @@ use crate::settings::HistoryOptions;
 use crate::units::{Direction, MAS_RAD, Measured};
 use course::{Course, Level};
 use rayon::prelude::*;
-use readings::{Mat2, Reading, Vec2};
+use readings::{Mat2, Reading, SET_ASIDE, Vec2};
 use rotation::Offset;
 
 /// Each round of rotating and fitting leaves a small part of the error before it.
@@ -25,8 +26,6 @@ const LEAST_TYPICAL_MAS: f64 = 0.03;
 /// A source is stable within the first multiple of the typical scatter, and unstable if surely beyond the second.
 const STABLE_RATIO: f64 = 1.5;
 const UNSTABLE_RATIO: f64 = 3.0;
-/// The sessions beyond a jump get this multiple of it as their wander, which leaves them no say in the source's position.
-const BEYOND_JUMP: f64 = 30.0;
 
 /// How well a source keeps its place.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -94,7 +93,7 @@ impl History {
         self.course
             .levels
             .iter()
-            .rfind(|level| level.end - level.first > 1)
+            .rfind(|level| level.is_confirmed)
             .or_else(|| self.course.levels.iter().max_by_key(delays))
     }
 
@@ -134,18 +133,26 @@ impl Histories {
             history.sessions.push(session);
         }
         let mut all = Self { sources, typical_mas: 0.0, usual_mas2: usual_mas * usual_mas };
-        all.fit(options);
-        for _ in 0..ROUNDS {
+        // Until the sessions are aligned, a rotated one would seem to hold outliers and jumps.
+        all.fit(options, false);
+        for round in 0..ROUNDS {
             places.iter().for_each(|own| all.align(own, directions));
-            all.fit(options);
+            all.fit(options, round > 0);
         }
         let typical_mas2 = median(all.sources.iter().filter_map(|history| Some(history.scatter_mas2()?[0])));
         Self { typical_mas: typical_mas2.unwrap_or(0.0).sqrt().max(LEAST_TYPICAL_MAS), ..all }
     }
 
-    fn fit(&mut self, options: &HistoryOptions) {
+    fn fit(&mut self, options: &HistoryOptions, is_aligned: bool) {
         let seen = self.sources.par_iter_mut().filter(|history| !history.readings.is_empty());
-        seen.for_each(|history| history.course = Course::of(&history.readings, options.min_sessions, self.usual_mas2));
+        seen.for_each(|History { readings, course, .. }| {
+            *course = if is_aligned {
+                outliers::mark(readings, self.usual_mas2);
+                Course::of(readings, options.min_sessions, self.usual_mas2)
+            } else {
+                Course::without_jumps(readings, options.min_sessions, self.usual_mas2)
+            };
+        });
     }
 
     /// Rotates one session onto the courses. A source counts as far as other sessions tell its course.
@@ -154,16 +161,21 @@ impl Histories {
             let history = &self.sources[source];
             let reading = &history.readings[index];
             let (expected_mas, own_share) = history.course.expects(index, reading);
-            let covariance_mas2 = reading.covariance_mas2(0.0) + Mat2::identity() * self.wander_mas2(history);
+            let measured = Reading { alignment_mas2: Mat2::zeros(), ..*reading };
+            let covariance_mas2 = measured.covariance_mas2(0.0) + Mat2::identity() * self.wander_mas2(history);
             let offset_mas = Vec2::from(reading.offset_mas) - expected_mas;
-            Offset::new(&directions[source], offset_mas, covariance_mas2, (1.0 - own_share).max(0.0))
+            let share = if reading.outlier_mas.is_some() { 0.0 } else { (1.0 - own_share).max(0.0) };
+            Offset::new(&directions[source], offset_mas, covariance_mas2, share)
         };
         let offsets: Vec<Offset> = own.iter().map(offset).collect();
         let (rotation_mas, covariance_mas2) = rotation::fit(&offsets);
-        for (&(source, index), Offset { turn, weight, .. }) in own.iter().zip(&offsets) {
+        for (&(source, index), Offset { turn, weight, share, .. }) in own.iter().zip(&offsets) {
             let reading = &mut self.sources[source].readings[index];
             reading.offset_mas = (Vec2::from(reading.offset_mas) - turn * rotation_mas).into();
-            let leverage = (weight * turn * covariance_mas2 * turn.transpose()).trace();
+            let of_rotation_mas2 = turn * covariance_mas2 * turn.transpose();
+            let leverage = (weight * of_rotation_mas2).trace();
+            // A position that takes full part in the rotation loses that variance, and one that takes none gains it.
+            reading.alignment_mas2 = of_rotation_mas2 * (1.0 - 2.0 * share).max(0.0);
             reading.wander_share = (1.0 - leverage / 2.0).clamp(0.0, 1.0);
         }
     }
@@ -174,12 +186,17 @@ impl Histories {
         course.wander_mas2.max(hidden_mas2).max(LEAST_WANDER_MAS.powi(2))
     }
 
-    /// The variance of a source about the frame's position in the session at `mjd`; `None` if the usual figure stands.
-    pub fn variance_in_stack_mas2(&self, source: usize, mjd: f64) -> Option<f64> {
+    /// The variance of a source about the frame's position in a session at `mjd`; `None` if the usual figure stands.
+    pub fn variance_in_stack_mas2(&self, source: usize, session: usize, mjd: f64) -> Option<f64> {
         let history = &self.sources[source];
         let index = history.readings.partition_point(|each| each.mjd < mjd).min(history.readings.len().checked_sub(1)?);
+        let mut concurrent = (index..history.readings.len()).take_while(|&each| history.readings[each].mjd == mjd);
+        let own = concurrent.find(|&each| history.sessions[each] == session);
+        if let Some(variance_mas2) = own.and_then(|own| history.readings[own].outlier_variance_mas2()) {
+            return Some(variance_mas2);
+        }
         if history.course.level_of(index).first != history.present_level()?.first {
-            return Some((BEYOND_JUMP * history.jumps().map(|jump| jump.size_mas.value).sum::<f64>()).powi(2));
+            return Some((SET_ASIDE * history.jumps().map(|jump| jump.size_mas.value).sum::<f64>()).powi(2));
         }
         history.course.wander_sigma_mas2.map(|_| self.wander_mas2(history) + history.drift_mas2())
     }
@@ -213,8 +230,8 @@ impl Histories {
         }
     }
 
-    /// On jumps, and on the other sources that are unstable.
-    pub fn notes(&self, frame: &[Entry]) -> Vec<Note> {
+    /// On jumps, on the other sources that are unstable, and on outliers. `sessions` has the sessions' names.
+    pub fn notes(&self, frame: &[Entry], sessions: &[String]) -> Vec<Note> {
         let all = || self.sources.iter().zip(frame).enumerate();
         let jumps = all().flat_map(|(_, (history, entry))| {
             history
@@ -226,9 +243,19 @@ impl Histories {
         });
         let restless = restless
             .filter_map(|(_, (history, entry))| Some(Subject::new(&entry.name, &[history.scatter_mas2()?[0].sqrt()])));
-        [NoteKind::SourceJumps.listing(jumps), NoteKind::UnstableSources.listing(restless)]
-            .into_iter()
-            .flatten()
-            .collect()
+        let outliers = all().flat_map(|(_, (history, entry))| {
+            history.readings.iter().zip(&history.sessions).filter_map(|(reading, &session)| {
+                let subject = Subject::new(&entry.name, &[reading.outlier_mas?]);
+                Some(Subject { other: sessions.get(session).cloned(), ..subject })
+            })
+        });
+        [
+            NoteKind::SourceJumps.listing(jumps),
+            NoteKind::UnstableSources.listing(restless),
+            NoteKind::OutlyingPositions.listing(outliers),
+        ]
+        .into_iter()
+        .flatten()
+        .collect()
     }
 }

@@ -15,6 +15,10 @@ const FEWEST_SOURCES: usize = 3;
 const LEAST_SHARE: f64 = 1e-4;
 /// No error ellipse is taken as thinner than this, so that each has a weight.
 const MAX_CORRELATION: f64 = 0.999;
+/// A position from fewer observations is not well checked: two blunders that agree could have moved it.
+const FEWEST_CHECKING_OBSERVATIONS: usize = 10;
+/// A position that is set aside gets this multiple of its distance from the others as its error.
+pub const SET_ASIDE: f64 = 30.0;
 
 /// One source in one session.
 #[derive(Debug, Clone, Copy, Default)]
@@ -30,14 +34,27 @@ pub struct Reading {
     pub observations: usize,
     /// The share of the variance of its wander that is left when the session is aligned.
     pub wander_share: f64,
+    /// What the uncertain rotation of its session adds to its covariance, as far as it takes no part in that rotation.
+    pub alignment_mas2: Mat2,
+    /// It rests on enough observations, which verify each other, to stand for a jump by itself.
+    pub is_well_checked: bool,
+    /// If it is an outlier, its distance from the positions of the neighbouring sessions.
+    pub outlier_mas: Option<f64>,
 }
 
 impl Reading {
-    /// With its share of a source's wander.
+    /// The variance that an outlier gets on top of its own; `None` if it is none.
+    pub fn outlier_variance_mas2(&self) -> Option<f64> {
+        self.outlier_mas.map(|distance_mas| (SET_ASIDE * distance_mas).powi(2))
+    }
+
+    /// With its share of a source's wander, and so large for an outlier that it has no weight.
     pub fn covariance_mas2(&self, wander_mas2: f64) -> Mat2 {
         let [east, north] = self.variance_mas2;
         let cross = self.correlation.clamp(-MAX_CORRELATION, MAX_CORRELATION) * (east * north).sqrt();
-        Mat2::new(east, cross, cross, north) + Mat2::identity() * self.wander_share * wander_mas2
+        Mat2::new(east, cross, cross, north)
+            + self.alignment_mas2
+            + Mat2::identity() * (self.wander_share * wander_mas2 + self.outlier_variance_mas2().unwrap_or(0.0))
     }
 }
 
@@ -79,6 +96,9 @@ pub fn of(
                 .clamp(-1.0, 1.0),
             observations: source.observations,
             wander_share: 1.0,
+            alignment_mas2: Mat2::zeros(),
+            is_well_checked: !source.unchecked && source.observations >= FEWEST_CHECKING_OBSERVATIONS,
+            outlier_mas: None,
         };
         variance_mas2.iter().all(|variance| variance.is_normal() && *variance > 0.0).then_some(reading)
     };

@@ -15,13 +15,14 @@ pub struct Offset {
     pub turn: Matrix2x3<f64>,
     offset_mas: Vec2,
     pub weight: Mat2,
+    /// How much of its weight counts.
+    pub share: f64,
 }
 
 impl Offset {
-    /// `share` is how much of its weight counts.
     pub fn new(direction: &Direction, offset_mas: Vec2, covariance_mas2: Mat2, share: f64) -> Self {
         let weight = covariance_mas2.try_inverse().unwrap_or_default() * share;
-        Self { turn: direction.rotation_partials(), offset_mas, weight }
+        Self { turn: direction.rotation_partials(), offset_mas, weight, share }
     }
 }
 

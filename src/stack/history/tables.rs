@@ -49,6 +49,7 @@ pub fn series(solution: &GlobalSolution) -> Table {
         .plain("observations", |row| row.0.observations)
         .fixed("ra_cosdec_offset_mas", 1.0, 6, |row| row.0.offset_mas[0])
         .fixed("dec_offset_mas", 1.0, 6, |row| row.0.offset_mas[1])
+        .plain("outlier", |row| row.0.outlier_mas.is_some())
         .table(rows)
 }
 

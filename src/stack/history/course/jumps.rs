@@ -12,8 +12,8 @@ const SMALLEST_JUMP_MAS: f64 = 0.2;
 const JUMP_IN_WANDERS: f64 = 3.0;
 /// Among few sessions, or beside a single one, only a move as large as that of a `source-moved` warning is a jump.
 const PLAIN_JUMP_MAS: f64 = MOVED_MAS;
-/// A single session needs so many delays to stand for a level, since a blunder can move a source that has fewer.
-const FEWEST_DELAYS_ALONE: usize = 10;
+/// Two sessions show a level if, without the most telling one, the others still prefer it to the next level by this χ².
+const CONFIRMING_CHI_SQUARED: f64 = 9.0;
 /// Where the wander is not estimated, the levels must fit to this χ² per coordinate.
 const WORST_FIT: f64 = 9.0;
 
@@ -31,14 +31,20 @@ impl Course {
             }
             course = trial;
         }
+        for level in 1..course.levels.len() {
+            for (own, other) in [(level - 1, level), (level, level - 1)] {
+                course.levels[own].is_confirmed &= course.sole_witness(readings, own, other).is_none();
+            }
+        }
         course
     }
 
     /// Whether the step into a level is large enough, and both its sides are believable.
     fn is_jump(&self, readings: &[Reading], level: usize) -> bool {
-        let sides = [level - 1, level].map(|side| &readings[self.levels[side].first..self.levels[side].end]);
+        let sole_witnesses =
+            [(level - 1, level), (level, level - 1)].map(|(own, other)| self.sole_witness(readings, own, other));
         let has_own_wander = self.wander_sigma_mas2.is_some();
-        let is_well_seen = has_own_wander && sides.iter().all(|side| side.len() > 1);
+        let is_well_seen = has_own_wander && sole_witnesses.iter().all(Option::is_none);
         let least_mas = (JUMP_IN_WANDERS * self.wander_mas2.sqrt()).max(if is_well_seen {
             SMALLEST_JUMP_MAS
         } else {
@@ -46,8 +52,23 @@ impl Course {
         });
         let freedom = 2 * (readings.len() - self.levels.len());
         self.jump_mas(level).value >= least_mas
-            && sides.iter().all(|side| side.len() > 1 || side[0].observations >= FEWEST_DELAYS_ALONE)
+            && sole_witnesses.iter().flatten().all(|witness| witness.is_well_checked)
             && (has_own_wander || self.chi_squared <= WORST_FIT * freedom.max(1) as f64)
+    }
+
+    /// The one session on which the difference of a level from another rests; `None` if at least two show it.
+    fn sole_witness<'a>(&self, readings: &'a [Reading], own: usize, other: usize) -> Option<&'a Reading> {
+        let [own, other] = [own, other].map(|level| &self.levels[level]);
+        let preference = |reading: &Reading| {
+            let [from_own, from_other] = [own, other].map(|level| {
+                let residual_mas = self.residual_mas(level, reading);
+                residual_mas.dot(&(self.weight(reading) * residual_mas))
+            });
+            from_other - from_own
+        };
+        let preferences = || readings[own.first..own.end].iter().map(|reading| (reading, preference(reading)));
+        let (witness, strongest) = preferences().max_by(|a, b| a.1.total_cmp(&b.1))?;
+        (preferences().map(|each| each.1).sum::<f64>() - strongest < CONFIRMING_CHI_SQUARED).then_some(witness)
     }
 
     /// The size of the step into a level.

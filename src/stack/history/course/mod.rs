@@ -19,6 +19,8 @@ const VARIANCE_DOUBT: f64 = 0.3;
 pub struct Level {
     pub first: usize,
     pub end: usize,
+    /// At least two sessions show it, as against the levels next to it.
+    pub is_confirmed: bool,
     first_mjd: f64,
     /// The weighted mean of the offsets, its covariance, and what a motion since `first_mjd` adds to it.
     pub offset_mas: Vec2,
@@ -53,14 +55,20 @@ pub struct Course {
 impl Course {
     /// With fewer than `min_sessions` readings there is no motion, and the wander is `usual_mas2`.
     pub fn of(readings: &[Reading], min_sessions: usize, usual_mas2: f64) -> Self {
+        Self::with_jumps(readings, |starts| Self::with_levels(readings, starts, min_sessions, usual_mas2))
+    }
+
+    /// The same, with no search for jumps.
+    pub fn without_jumps(readings: &[Reading], min_sessions: usize, usual_mas2: f64) -> Self {
+        Self::with_levels(readings, &[0], min_sessions, usual_mas2)
+    }
+
+    /// `starts` has the first reading of each level.
+    fn with_levels(readings: &[Reading], starts: &[usize], min_sessions: usize, usual_mas2: f64) -> Self {
         let has_enough = readings.len() >= min_sessions;
         let span_days = readings.last().zip(readings.first()).map_or(0.0, |(last, first)| last.mjd - first.mjd);
-        let moves = has_enough && span_days >= SHORTEST_SPAN_DAYS;
-        let fit = |starts: &[usize]| {
-            let assumed = Self::fitted(readings, starts, moves, usual_mas2);
-            if has_enough { assumed.with_own_wander(readings, starts) } else { assumed }
-        };
-        Self::with_jumps(readings, fit)
+        let assumed = Self::fitted(readings, starts, has_enough && span_days >= SHORTEST_SPAN_DAYS, usual_mas2);
+        if has_enough { assumed.with_own_wander(readings, starts) } else { assumed }
     }
 
     /// One coordinate of the motion per day, if one is fitted.
@@ -119,7 +127,7 @@ impl Course {
             }
             let covariance_mas2 = weight.try_inverse().unwrap_or_default();
             let (offset_mas, mean_days) = (covariance_mas2 * offsets, covariance_mas2 * days);
-            Level { first, end, first_mjd, offset_mas, covariance_mas2, mean_days }
+            Level { first, end, is_confirmed: true, first_mjd, offset_mas, covariance_mas2, mean_days }
         };
         course.levels = starts.iter().zip(starts[1..].iter().copied().chain([readings.len()])).map(level).collect();
         if moves {
@@ -195,6 +203,7 @@ mod tests {
             offset_mas: [truth_mas(n) + noise_mas(), noise_mas()],
             variance_mas2: [0.0025; 2],
             observations: 50,
+            is_well_checked: true,
             wander_share: 1.0,
             ..Reading::default()
         };
@@ -228,6 +237,17 @@ mod tests {
         assert_eq!(starts(3, |n| f64::from(n == 2) * 57.0), [0, 2]);
         assert_eq!([starts(60, |n| f64::from(n == 30) * 57.0), starts(5, |n| f64::from(n == 2) * 57.0)], [[0]; 2]);
         assert_eq!([starts(60, |n| 0.1 * n as f64), starts(1, |_| 0.0)], [[0]; 2]);
+    }
+
+    #[test]
+    fn a_jump_does_not_rest_on_one_unchecked_session_even_beside_a_vague_one() {
+        let confirmed = |is_well_checked: bool| {
+            let mut all = readings(8, 1, |n| f64::from(n >= 6) * 57.0);
+            all[6].variance_mas2 = [1e4; 2];
+            all[7].is_well_checked = is_well_checked;
+            Course::of(&all, 10, 0.01).levels.iter().map(|level| level.is_confirmed).collect::<Vec<_>>()
+        };
+        assert_eq!([confirmed(false), confirmed(true)], [vec![true], vec![true, false]]);
     }
 
     /// A small network measures a source well in one direction only, which is seldom α or δ.

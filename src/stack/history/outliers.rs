@@ -1,0 +1,132 @@
+//! Finds the sessions whose position of a source no other session confirms.
+//!
+//! A position is compared with its neighbours in time, before and after it separately, so the test needs no model of
+//! jumps or motion.
+
+use super::readings::{Mat2, Reading, Vec2};
+use crate::math::statistics::median;
+use crate::solve::datum::MOVED_MAS;
+
+/// The number of sessions on each side that a position is compared with.
+const NEIGHBOURS: usize = 5;
+/// A position is an outlier beyond this χ² of two degrees of freedom, which chance gives once in three million.
+const OUTLIER_CHI_SQUARED: f64 = 30.0;
+/// An adjacent session confirms a position if it agrees with it within the first χ², and could tell it from the others'
+/// by the second.
+const CONFIRMING_CHI_SQUARED: [f64; 2] = [9.0, 16.0];
+/// The median of χ² with two degrees of freedom.
+const MEDIAN_CHI_SQUARED: f64 = 1.386;
+
+/// A position with its covariance.
+#[derive(Clone, Copy)]
+struct Position {
+    offset_mas: Vec2,
+    covariance_mas2: Mat2,
+}
+
+impl Position {
+    fn chi_squared_from(&self, other: &Self) -> f64 {
+        chi_squared(self.offset_mas - other.offset_mas, self.covariance_mas2 + other.covariance_mas2)
+    }
+
+    fn weighted_mean(positions: &[Self]) -> Option<Self> {
+        let weight = |each: &Self| each.covariance_mas2.try_inverse().unwrap_or_default();
+        let covariance_mas2 = positions.iter().map(weight).sum::<Mat2>().try_inverse()?;
+        let weighted: Vec2 = positions.iter().map(|each| weight(each) * each.offset_mas).sum();
+        Some(Self { offset_mas: covariance_mas2 * weighted, covariance_mas2 })
+    }
+}
+
+fn chi_squared(offset_mas: Vec2, covariance_mas2: Mat2) -> f64 {
+    covariance_mas2.try_inverse().map_or(0.0, |weight| offset_mas.dot(&(weight * offset_mas)))
+}
+
+/// A position that disagrees with its neighbours.
+struct Suspect {
+    /// Its index among the positions that are not yet outliers.
+    index: usize,
+    chi_squared: f64,
+    distance_mas: f64,
+}
+
+/// Sets `outlier_mas` in one source's readings, which are in order of time. `wander_mas2` is the usual wander.
+pub fn mark(readings: &mut [Reading], wander_mas2: f64) {
+    readings.iter_mut().for_each(|reading| reading.outlier_mas = None);
+    let position = |reading: &Reading| Position {
+        offset_mas: reading.offset_mas.into(),
+        covariance_mas2: reading.covariance_mas2(wander_mas2),
+    };
+    let mut positions: Vec<Position> = readings.iter().map(position).collect();
+    let mut kept: Vec<&mut Reading> = readings.iter_mut().collect();
+    // One outlier makes its neighbours look wrong too, so only the worst is taken before all are compared again.
+    while let Some(worst) = (0..kept.len())
+        .filter_map(|index| suspect(&positions, &kept, index))
+        .max_by(|a, b| a.chi_squared.total_cmp(&b.chi_squared))
+    {
+        positions.remove(worst.index);
+        // A source that scatters more than its errors say gets a wider limit.
+        let successive = positions.windows(2).map(|pair| pair[0].chi_squared_from(&pair[1]));
+        let excess = median(successive).map_or(1.0, |median| (median / MEDIAN_CHI_SQUARED).max(1.0));
+        if worst.chi_squared < OUTLIER_CHI_SQUARED * excess {
+            return;
+        }
+        kept.remove(worst.index).outlier_mas = Some(worst.distance_mas);
+    }
+}
+
+/// `None` if the position agrees with the sessions on either side of it, or may be the start of a jump.
+fn suspect(positions: &[Position], readings: &[&mut Reading], index: usize) -> Option<Suspect> {
+    let own = positions[index];
+    let before = &positions[index.saturating_sub(NEIGHBOURS)..index];
+    let after = &positions[index + 1..positions.len().min(index + 1 + NEIGHBOURS)];
+    let means = [before, after].map(Position::weighted_mean).into_iter().flatten();
+    let (nearest, excess) = means.map(|mean| (mean, own.chi_squared_from(&mean))).min_by(|a, b| a.1.total_cmp(&b.1))?;
+    if excess < OUTLIER_CHI_SQUARED {
+        return None;
+    }
+    let step_mas = own.offset_mas - nearest.offset_mas;
+    let confirms = |adjacent: &Position| {
+        own.chi_squared_from(adjacent) < CONFIRMING_CHI_SQUARED[0]
+            && chi_squared(step_mas, adjacent.covariance_mas2) > CONFIRMING_CHI_SQUARED[1]
+    };
+    let is_confirmed = before.last().into_iter().chain(after.first()).any(confirms);
+    let is_well_checked = readings[index].is_well_checked;
+    let may_be_jump = is_well_checked && (before.is_empty() || after.is_empty()) && step_mas.norm() >= MOVED_MAS;
+    // Of only two positions, one is the outlier only if the other is better checked.
+    let is_undecided = readings.len() == 2 && (is_well_checked || !readings[1 - index].is_well_checked);
+    let suspect = Suspect { index, chi_squared: excess, distance_mas: step_mas.norm() };
+    (!(is_confirmed || may_be_jump || is_undecided)).then_some(suspect)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The indices of the outliers among positions that have errors of 1 mas. Those in `checked` are well checked.
+    fn outliers(offsets_mas: &[f64], checked: &[usize]) -> Vec<usize> {
+        let reading = |(index, &offset_mas): (usize, &f64)| Reading {
+            offset_mas: [offset_mas, 0.0],
+            variance_mas2: [1.0; 2],
+            is_well_checked: checked.contains(&index),
+            ..Reading::default()
+        };
+        let mut readings: Vec<Reading> = offsets_mas.iter().enumerate().map(reading).collect();
+        mark(&mut readings, 0.01);
+        (0..readings.len()).filter(|&index| readings[index].outlier_mas.is_some()).collect()
+    }
+
+    #[test]
+    fn a_lone_position_is_an_outlier_unless_it_is_well_checked_and_may_start_a_jump() {
+        assert_eq!(outliers(&[0.0, 1.0, -1.0, 0.5, 150.0], &[]), [4]);
+        assert_eq!(outliers(&[0.0, 1.0, -1.0, 0.5, 150.0], &[4]), [0; 0]);
+        assert_eq!(outliers(&[0.0, 150.0, 1.0], &[1]), [1]);
+        assert_eq!(outliers(&[90.0, 0.0, 1.0, -1.0, 0.0, -150.0, 0.5, 1.0], &[]), [0, 5]);
+        assert_eq!([outliers(&[0.0, 150.0], &[0]), outliers(&[0.0, 150.0], &[])], [vec![1], vec![]]);
+    }
+
+    #[test]
+    fn a_jump_that_two_sessions_show_and_a_wide_scatter_have_no_outliers() {
+        assert_eq!(outliers(&[0.0, 1.0, -1.0, 0.5, 150.0, 151.0], &[]), [0; 0]);
+        assert_eq!(outliers(&[0.0, 9.0, -8.0, 7.0, -10.0, 12.0, -3.0, 8.0], &[]), [0; 0]);
+    }
+}
