@@ -3,6 +3,7 @@
 use super::difference::Difference;
 use crate::math::lsq;
 use crate::math::lsq::{FitOptions, System};
+use crate::math::statistics::median;
 use crate::units::Measured;
 use crate::units::{Direction, Mat3, Vec3};
 use faer::Mat;
@@ -76,6 +77,22 @@ impl Harmonics {
             values_rad: fit.x,
             chi_squared: fit.chi_squared,
             freedom: fit.freedom,
+        })
+    }
+
+    /// The same fit with Cauchy's weights, which outliers hardly move, however large the fitted field is.
+    pub fn fit_robustly(differences: &[Difference], terms: usize) -> Result<Self, &'static str> {
+        const REWEIGHTINGS: usize = 6;
+        /// A source has half its weight at this multiple of the median normalised residual, or of 1 if that is larger.
+        const HALF_WEIGHT: f64 = 2.0;
+        (0..REWEIGHTINGS).try_fold(Self::fit(differences, terms)?, |fit, _| {
+            let residuals: Vec<f64> = differences.iter().map(|each| fit.residual(each).normalised()).collect();
+            let scale = HALF_WEIGHT * median(residuals.iter().copied()).unwrap_or(0.0).max(1.0);
+            let reweighted = |(each, residual): (&Difference, &f64)| Difference {
+                covariance_rad2: each.covariance_rad2 * (1.0 + (residual / scale).powi(2)),
+                ..*each
+            };
+            Self::fit(&differences.iter().zip(&residuals).map(reweighted).collect::<Vec<_>>(), terms)
         })
     }
 

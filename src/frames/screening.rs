@@ -93,28 +93,20 @@ pub fn require_one_sky(sides: [&Catalogue; 2], matching: &MatchOptions) -> Resul
     if far < FEWEST || 2 * far <= pairs.len() {
         return Ok(());
     }
-    let mistakes: [(&str, Change); 4] = [
-        ("the right ascensions are in hours: give their column a title such as `ra [h]`", |read| Direction {
-            ra_rad: 15.0 * read.ra_rad,
-            ..read
-        }),
-        ("the positions are in radians: give their columns titles such as `ra [rad]` and `dec [rad]`", |read| {
-            Direction { ra_rad: read.ra_rad.to_degrees(), dec_rad: read.dec_rad.to_degrees() }
-        }),
-        ("the right ascensions are in radians: give their column a title such as `ra [rad]`", |read| Direction {
-            ra_rad: read.ra_rad.to_degrees(),
-            ..read
-        }),
-        ("the right ascensions and the declinations are exchanged", |read| Direction {
-            ra_rad: read.dec_rad,
-            dec_rad: read.ra_rad,
-        }),
+    // In the order of `Direction::MISREADINGS`.
+    let remedies = [
+        ": give their column a title such as `ra [h]`",
+        ": give their columns titles such as `ra [rad]` and `dec [rad]`",
+        ": give their column a title such as `ra [rad]`",
+        "",
     ];
-    let mut guesses = [0, 1].into_iter().flat_map(|side| mistakes.map(|(cause, change)| (side, cause, change)));
-    let (side, cause) = guesses.find(|&(side, _, change)| 2 * far_after(side, change) < pairs.len()).map_or(
-        (1, "both must be in the ICRS; if one name means different sources in the two, set matching.by = \"position\""),
-        |(side, cause, _)| (side, cause),
-    );
+    let mistakes = || Direction::MISREADINGS.into_iter().zip(remedies);
+    let mut guesses = [0, 1].into_iter().flat_map(|side| mistakes().map(move |mistake| (side, mistake)));
+    let unexplained =
+        "both must be in the ICRS; if one name means different sources in the two, set matching.by = \"position\"";
+    let (side, cause) = guesses
+        .find(|&(side, ((_, change), _))| 2 * far_after(side, change) < pairs.len())
+        .map_or((1, unexplained.into()), |(side, ((mistake, _), remedy))| (side, format!("{mistake}{remedy}")));
     let other = sides[1 - side].path.display();
     let cause = format!(
         "{far} of the {} sources that it shares by name with {other} are more than 30″ away; {cause}",

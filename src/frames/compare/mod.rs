@@ -19,7 +19,7 @@ use super::screening::require_one_sky;
 use crate::error::{Error, Result};
 use crate::math::statistics::{Moments, median, normality};
 use crate::units::{MAS_RAD, UAS_RAD};
-use cuts::{causes, cut_before_fit, doubts};
+use cuts::{FirstCut, causes, doubts};
 use nalgebra::Matrix2;
 use rescale::{Rescaling, rescaled};
 
@@ -118,7 +118,13 @@ pub fn compare(
         }
     }
     let is_weighted = has_errors.contains(&true);
-    cut_before_fit(&common, &differences, outliers, is_weighted, &mut statuses);
+    let terms_for = |sources: usize| {
+        analysis.terms.unwrap_or(if sources < FEWEST_FOR_DEGREE_2 { Terms::Rotation } else { Terms::Degree2 }) as usize
+    };
+    let cut =
+        FirstCut { common: &common, differences: &differences, options: outliers, is_weighted, terms: &terms_for };
+    let robust = cut.apply(&mut statuses);
+    let doubts = doubts(sides, &cut, robust.as_ref(), &statuses);
     if is_weighted {
         let exact = (0..2).filter(|&side| !has_errors[side]).map(|side| sides[side].label());
         notes.extend(exact.map(|label| format!("{label} gives no errors, so its positions count as exact.")));
@@ -130,15 +136,14 @@ pub fn compare(
             sigma_rad / MAS_RAD
         ));
     }
-    notes.extend(doubts(sides, &common, &differences, &statuses));
+    notes.extend(doubts);
 
-    let few = kept(&differences, &statuses).count() < FEWEST_FOR_DEGREE_2;
-    if few && analysis.terms.is_none() {
+    let terms = terms_for(kept(&differences, &statuses).count());
+    if terms == ROTATION && analysis.terms.is_none() {
         notes.push(format!(
             "With fewer than {FEWEST_FOR_DEGREE_2} sources, only a rotation is fitted (analysis.terms)."
         ));
     }
-    let terms = analysis.terms.unwrap_or(if few { Terms::Rotation } else { Terms::Degree2 }) as usize;
     let solve = |weighted: &[Difference], statuses: &[Status]| {
         let (left, needed) = (kept(weighted, statuses).count(), terms / 2 + 2);
         if left < needed {

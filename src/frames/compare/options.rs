@@ -23,7 +23,7 @@ pub struct SelectionOptions {
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum OutlierRule {
-    /// One cut before the fit, at a normalised separation of √(2 ln N).
+    /// One cut at a normalised separation of √(2 ln N). It is made on the residuals of a robust fit if the frames differ much.
     #[default]
     Rayleigh,
     /// The rule of Arias (1990): after the fit, a residual beyond `sigma` in either coordinate.
@@ -42,7 +42,7 @@ pub struct OutlierOptions {
     /// The limit of the rule "sigma".
     #[schemars(range(min = 1.0, max = 1000.0))]
     pub sigma: f64,
-    /// Positions at least this far apart are left out.
+    /// Positions at least this far apart are left out. The default is widened for catalogues whose errors would fail it.
     #[schemars(range(min = 0.0))]
     pub max_separation_mas: f64,
     /// In two radio catalogues, so are sources with an error ellipse at least this long.

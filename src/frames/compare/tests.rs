@@ -2,6 +2,9 @@
 
 use super::*;
 use crate::frames::invented;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
 
 fn run(first: &Catalogue, second: &Catalogue, rule: OutlierRule, analysis: &AnalysisOptions) -> Result<Comparison> {
     let outliers = OutlierOptions { rule, ..OutlierOptions::default() };
@@ -72,4 +75,43 @@ fn too_few_sources_and_a_free_angle_are_errors() {
         .iter_mut()
         .for_each(|entry| entry.direction.dec_rad = std::f64::consts::FRAC_PI_2.copysign(entry.direction.dec_rad));
     assert!(message(&poles).contains("leaves A3 free"), "{}", message(&poles));
+}
+
+#[test]
+fn rotations_of_any_size_come_back_whatever_the_errors_and_in_spite_of_outliers() {
+    const SOURCES: usize = 200;
+    let mut in_errors = Vec::new();
+    for (size_mas, seed) in [0.01, 0.1, 0.3, 1.0, 5.0, 30.0, 1000.0].into_iter().zip(1..) {
+        for (sigma_mas, seed) in [0.05, 0.2, 1.0, 3.0, 5.0].into_iter().zip(10 * seed..) {
+            let mut random = ChaCha8Rng::seed_from_u64(seed);
+            let rotation_rad = [0.6, 0.0, -0.8].map(|share| share * size_mas * MAS_RAD);
+            let [mut first, mut second] = [exact(SOURCES), exact(SOURCES)];
+            for (index, (turned, plain)) in first.entries.iter_mut().zip(&mut second.entries).enumerate() {
+                turned.direction = turned.direction.moved(field(&rotation_rad, &turned.direction).into());
+                for (entry, excess) in [(turned, if index % 20 == 0 { 30.0 } else { 1.0 }), (plain, 1.0)] {
+                    entry.sigma_rad = [sigma_mas * MAS_RAD; 2];
+                    let noise = |sigma_rad: f64| excess * sigma_rad * random.sample::<f64, _>(StandardNormal);
+                    entry.direction = entry.direction.moved(entry.sigma_rad.map(noise));
+                }
+            }
+            let fit = run(&first, &second, OutlierRule::Rayleigh, &Default::default()).unwrap().fit;
+            for (axis, truth_rad) in rotation_rad.into_iter().enumerate() {
+                let term = fit.term(axis);
+                assert!(term.sigma < 0.16 * sigma_mas * MAS_RAD, "{size_mas} mas, errors of {sigma_mas} mas");
+                in_errors.push((term.value - truth_rad) / term.sigma);
+            }
+        }
+    }
+    let worst = in_errors.iter().fold(0.0, |worst, each| f64::max(worst, each.abs()));
+    let rms = in_errors.into_iter().collect::<Moments>().rms().unwrap();
+    println!("{rms:.2} errors rms, {worst:.2} at worst");
+    assert!(worst < 3.0 && (0.8..1.2).contains(&rms), "{rms} errors rms, {worst} at worst");
+}
+
+#[test]
+fn a_large_glide_does_not_make_outliers() {
+    let first = invented::catalogue(300, 3, &[0.0, 0.0, 0.0, 0.0, 0.0, 20.0], |sigma_mas| sigma_mas);
+    let comparison = run(&first, &exact(300), OutlierRule::Rayleigh, &Default::default()).unwrap();
+    let glide = comparison.fit.term(5);
+    assert!(comparison.count(Status::Kept) > 295 && (glide.value - 20.0 * MAS_RAD).abs() < 3.0 * glide.sigma);
 }
