@@ -73,7 +73,8 @@ impl FirstCut<'_> {
 
 /// The mean square of a fitted field at the sources, in units of their errors, less what noise alone would give it.
 fn signal(fit: &Harmonics, differences: &[Difference]) -> f64 {
-    let fitted = |each: &Difference| Difference { offset_rad: each.offset_rad - fit.residual(each).offset_rad, ..*each };
+    let fitted =
+        |each: &Difference| Difference { offset_rad: each.offset_rad - fit.residual(each).offset_rad, ..*each };
     let sum: f64 = differences.iter().map(|each| fitted(each).normalised().powi(2)).sum();
     (sum - fit.values_rad.len() as f64) / differences.len() as f64
 }

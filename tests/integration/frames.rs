@@ -1,8 +1,6 @@
 //! `compare` and `combine`, on the examples and on published catalogues.
 
-mod common;
-
-use common::{Folder, data, number, project};
+use crate::common::{Folder, data, number, project};
 use serde_json::Value;
 
 fn three(value: &Value) -> [f64; 3] {

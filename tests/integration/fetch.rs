@@ -1,9 +1,7 @@
 //! `arcframe fetch`, against a server of the test's own on the loopback address. No test uses a built-in address.
 
-mod common;
-
-use common::server::{Reply, Server};
-use common::{Folder, data, data_files, number};
+use crate::common::server::{Reply, Server};
+use crate::common::{Folder, data, data_files, number};
 use std::process::Stdio;
 
 const EOP: &str = "/eopc04.1962-now";

@@ -1,9 +1,7 @@
 //! Global solutions: many sessions, files of normal equations, interruptions, and the exchange formats.
 
-mod common;
-
-use common::sky::{Differences, among, icrf3, well_observed};
-use common::{Folder, data, number, project};
+use crate::common::sky::{Differences, among, icrf3, well_observed};
+use crate::common::{Folder, data, number, project};
 use serde_json::Value;
 use std::process::{Command, Stdio};
 
@@ -198,7 +196,7 @@ fn the_stack_of_the_real_sessions_is_closer_to_icrf3_than_any_one() {
     let (folder, reference) = (Folder::new(), icrf3());
     print!("{}", folder.run("run {} --out all", &[&data("vgosdb")]));
     assert_eq!(folder.summary("all")["sessions_stacked"], 7);
-    for file in common::data_files("vgosdb") {
+    for file in crate::common::data_files("vgosdb") {
         let name = std::path::Path::new(&file).file_name().unwrap().to_str().unwrap().split('.').next().unwrap();
         if !folder
             .table("all/sessions.csv")

@@ -1,14 +1,12 @@
 //! The public stages, as a scientist's program uses them.
 
-mod common;
-
+use crate::common::{Folder, project};
 use arcframe::correct::Corrected;
 use arcframe::ingest::{Session, SessionTables, Setup};
 use arcframe::observables::{Sides, TwoSources, arc};
 use arcframe::settings::{CompareConfig, OutlierRule};
 use arcframe::solve::Run;
 use arcframe::{Column, Config, Error, Measured, Method, Table};
-use common::{Folder, project};
 
 const SESSION: &str = "fixtures/two-source/session.csv";
 

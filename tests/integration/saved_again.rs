@@ -1,8 +1,6 @@
 //! A file saved again by an editor or a spreadsheet gives the same result, or a message that names the cause.
 
-mod common;
-
-use common::{Folder, project};
+use crate::common::{Folder, project};
 use std::io::Write;
 
 type Change = fn(&str) -> String;

@@ -1,5 +1,4 @@
 //! Running the program as a user does, and reading what it writes.
-#![allow(dead_code, reason = "each test file uses its own part of this module")]
 
 pub mod eop;
 pub mod netcdf;

@@ -1,8 +1,6 @@
 //! Catalogues with rows that lack errors, with repeats, or in another unit, in `compare` and `combine`.
 
-mod common;
-
-use common::{Folder, Row, number};
+use crate::common::{Folder, Row, number};
 
 const HEADING: &str = "name,ra_deg,dec_deg,ra_cosdec_sigma_mas,dec_sigma_mas,correlation,defining\n";
 const AXES: [(&str, f64, f64); 5] =

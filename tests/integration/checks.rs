@@ -1,9 +1,7 @@
 //! The checks that every run makes of itself, and the datums, on simulated sessions with one fault each.
 
-mod common;
-
-use common::sky::Differences;
-use common::{Folder, number, project};
+use crate::common::sky::Differences;
+use crate::common::{Folder, number, project};
 
 const MAS_RAD: f64 = std::f64::consts::PI / 648e6;
 
@@ -127,7 +125,9 @@ fn a_source_that_only_twins_see_does_not_carry_the_datum() {
     for settings in [BY_ERRORS, "--set datum.set=all"] {
         let errors_mas = [seen_by(&[]), seen_by(&twins)].map(|session| {
             session.run(&folder, "out", settings);
-            common::median(folder.table("out/classical/sources.csv").iter().map(|row| row.number("dec_sigma_mas")))
+            crate::common::median(
+                folder.table("out/classical/sources.csv").iter().map(|row| row.number("dec_sigma_mas")),
+            )
         });
         let weak = folder.table("out/classical/sources.csv").remove(0);
         assert!(

@@ -1,11 +1,9 @@
 //! The sources' histories, in a simulated decade and in real sessions.
 
-mod common;
-
+use crate::common::sky::{Differences, Position, Sky};
+use crate::common::{Folder, Row, data};
 use arcframe::simulate::{Scenario, Simulation};
 use arcframe::{Config, Method, ingest::Setup, settings::SettingsFile, stack::Reduced};
-use common::sky::{Differences, Position, Sky};
-use common::{Folder, Row, data};
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 
@@ -181,6 +179,10 @@ fn real_sources_have_no_false_jumps() {
     assert!(jumpers.is_empty(), "{jumpers:?}");
     let [histories, ..] = all;
     let wanders_mas: Vec<f64> = histories.iter().filter_map(|row| row.text("wander_mas").parse().ok()).collect();
-    println!("{} sources have a median wander of {:.3} mas", wanders_mas.len(), common::median(wanders_mas.clone()));
-    assert!(wanders_mas.len() > 15 && (0.03..0.2).contains(&common::median(wanders_mas)));
+    println!(
+        "{} sources have a median wander of {:.3} mas",
+        wanders_mas.len(),
+        crate::common::median(wanders_mas.clone())
+    );
+    assert!(wanders_mas.len() > 15 && (0.03..0.2).contains(&crate::common::median(wanders_mas)));
 }

@@ -1,8 +1,6 @@
 //! Automatic editing and its overrides, on spoiled simulated sessions and on real ones.
 
-mod common;
-
-use common::{Folder, Row, data, data_files, database, number};
+use crate::common::{Folder, Row, data, data_files, database, number};
 use serde_json::Value;
 
 const BANDS_HZ: [f64; 2] = [8.4e9, 2.3e9];

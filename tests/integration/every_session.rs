@@ -1,10 +1,8 @@
 //! Every real session, with no file and with all a priori files. With `--nocapture` it prints the table of docs/accuracy.md.
 
-mod common;
-
-use common::eop::{c04, from_c04};
-use common::sky::{Differences, Sky, icrf3};
-use common::{Folder, data, data_files, number};
+use crate::common::eop::{c04, from_c04};
+use crate::common::sky::{Differences, Sky, icrf3};
+use crate::common::{Folder, data, data_files, number};
 
 /// What a session must give, both with no file and with all.
 struct Known {
@@ -123,7 +121,7 @@ fn judge(folder: &Folder, known: &Known, files: bool, reference: &Sky) -> ([Stri
 #[ignore = "needs ARCFRAME_DATA"]
 fn every_session_is_right_or_says_that_it_is_not() {
     let (folder, reference, c04) = (Folder::new(), icrf3(), c04());
-    folder.write("all.toml", common::all_a_priori_files());
+    folder.write("all.toml", crate::common::all_a_priori_files());
     let (mut failures, mut orientations) = (Vec::new(), String::new());
     for known in SESSIONS {
         let name = known.file.split(['/', '.']).nth(1).unwrap();
@@ -172,7 +170,7 @@ fn one_bad_source_or_observation_spoils_no_frame() {
     folder.run("run {} --method classical", &[&data("ngs/20JAN02XE_N005")]);
     let rows = folder.table("results/classical/sources.csv");
     let errors_mas = rows.iter().map(|row| row.number("ra_cosdec_sigma_mas").hypot(row.number("dec_sigma_mas")));
-    assert!(common::median(errors_mas) < 0.9);
+    assert!(crate::common::median(errors_mas) < 0.9);
     assert!(rows.iter().any(|row| row.text("name") == "NRAO150" && row.text("defining") == "false"));
 
     // 3C48 has moved, and one rate would move 0202+319 by 450 mas.

@@ -1,8 +1,6 @@
 //! The manual against the program, and the commands that get a newcomer started.
 
-mod common;
-
-use common::{Folder, project};
+use crate::common::{Folder, project};
 use serde_json::Value;
 use std::path::Path;
 
@@ -13,7 +11,7 @@ overrides a key, with paths relative to the current folder. An unknown key is an
 [pipeline.toml](../pipeline.toml) is a commented example, and `arcframe schema` prints a JSON Schema for your editor.
 Every file may say `format = 1`, the version of its layout.
 
-This page is generated from the code: `ARCFRAME_BLESS=1 cargo test --test manual` rewrites it.
+This page is generated from the code: `ARCFRAME_BLESS=1 cargo test manual::` rewrites it.
 ";
 
 /// An optional value is "this, or null".
@@ -72,7 +70,7 @@ fn the_configuration_reference_and_the_schema_are_those_of_the_program() {
         }
         assert!(
             std::fs::read_to_string(project(name)).unwrap() == content,
-            "{name} is out of date: ARCFRAME_BLESS=1 cargo test --test manual"
+            "{name} is out of date: ARCFRAME_BLESS=1 cargo test manual::"
         );
     }
 }

@@ -3,11 +3,9 @@
 
 #![cfg(unix)]
 
-mod common;
-
-use common::eop::{c04, from_c04};
-use common::sky::{Differences, Position, Sky, among, well_observed};
-use common::{Folder, data, database, number, project};
+use crate::common::eop::{c04, from_c04};
+use crate::common::sky::{Differences, Position, Sky, among, well_observed};
+use crate::common::{Folder, data, database, number, project};
 use serde_json::Value;
 
 /// The last two have five and eight stations and few delays, and errors up to ten times the others'.

@@ -1,8 +1,6 @@
 //! The HTML report, as text and in a browser.
 
-mod common;
-
-use common::{Folder, Row, data, project};
+use crate::common::{Folder, Row, data, project};
 use serde_json::Value;
 use std::process::Command;
 
@@ -109,7 +107,7 @@ fn an_analyst_finds_a_point_and_marks_a_break_and_a_span() {
     let editing = folder.summary("marked")["editing"].to_string();
     assert!(editing.contains(row.text("epoch_utc")), "{editing}");
     let excluded =
-        |out: &str| common::number(&folder.solution(out, "classical")["observations_dropped"]["excluded_span"]);
+        |out: &str| crate::common::number(&folder.solution(out, "classical")["observations_dropped"]["excluded_span"]);
     assert_eq!(seen["zoomed"], format!("{} used and 0 dropped.", excluded("marked") - excluded("results")));
 }
 

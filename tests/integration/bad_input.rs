@@ -1,8 +1,6 @@
 //! Bad input ends with a message that names file, place and cause, and earlier results stay as they were.
 
-mod common;
-
-use common::{Folder, project};
+use crate::common::{Folder, project};
 use std::io::Write;
 
 fn session() -> String {

@@ -1,9 +1,7 @@
 //! Two-source sessions as they are observed: uneven scans, sub-nets, local ties and concurrent databases.
 
-mod common;
-
-use common::sky::{Differences, among, median_error_mas};
-use common::{Folder, data, median, number, project};
+use crate::common::sky::{Differences, among, median_error_mas};
+use crate::common::{Folder, data, median, number, project};
 use serde_json::Value;
 
 const SIMULATE: &str = "simulate --out sim --set schedule.interval_s=300";
@@ -213,7 +211,7 @@ fn the_twins_of_aust46_are_used_and_every_method_is_honest() {
     let all = number(&folder.summary("out")["session"]["observations"]);
     let shares = ["classical", "arc-network"].map(|method| used(&folder, "out", method) / all);
     let residuals = folder.table("out/arc-baseline/residuals.csv");
-    let of_twins = |arc: &&common::Row| {
+    let of_twins = |arc: &&crate::common::Row| {
         let ends = ["observation_1", "observation_2"].map(|column| &residuals[arc.number(column) as usize - 1]);
         ends[0].text("station_1") != ends[1].text("station_1") && ends[0].text("station_2") != ends[1].text("station_2")
     };
@@ -225,7 +223,7 @@ fn the_twins_of_aust46_are_used_and_every_method_is_honest() {
 #[test]
 #[ignore = "needs ARCFRAME_DATA"]
 fn a_day_and_its_intensive_together_use_the_delays_of_both() {
-    let (folder, paths) = (Folder::new(), ["20APR06XA", "20APR06XU"].map(common::database));
+    let (folder, paths) = (Folder::new(), ["20APR06XA", "20APR06XU"].map(crate::common::database));
     folder.run("run {} --out alone", &[&paths[0]]);
     folder.run("run {} {} --together --out both", &[&paths[0], &paths[1]]);
     for method in ["classical", "arc-network"] {
@@ -277,7 +275,7 @@ fn two_real_sub_nets_without_a_common_antenna_give_the_errors_of_their_delays() 
             position.covariance_mas2 = (weights[0] + weights[1]).try_inverse().unwrap();
         }
         let [expected_mas, found_mas] = [&expected, &among(&both, &expected)].map(median_error_mas);
-        let chi_squared = Differences::between(&both, &common::sky::icrf3()).chi_squared_per_coordinate();
+        let chi_squared = Differences::between(&both, &crate::common::sky::icrf3()).chi_squared_per_coordinate();
         let (alone, together) =
             (used(&folder, "0", method) + used(&folder, "1", method), used(&folder, "both", method));
         println!(

@@ -1,9 +1,7 @@
 //! Real IVS sessions against GSFC's fits and ICRF3. With `--nocapture` they print the figures of docs/accuracy.md.
 
-mod common;
-
-use common::sky::{Differences, among, icrf3, well_observed};
-use common::{Folder, data, data_files, number};
+use crate::common::sky::{Differences, among, icrf3, well_observed};
+use crate::common::{Folder, data, data_files, number};
 
 fn database(name: &str) -> String {
     data(&format!("vgosdb/{name}.tgz"))
@@ -96,7 +94,7 @@ fn positions_wrong_by_50_mas_lead_to_the_same_frame() {
                 .table(&sources("wrong"))
                 .into_iter()
                 .map(|row| row.number("ra_cosdec_offset_mas").hypot(row.number("dec_offset_mas")));
-            assert!(common::median(moves_mas) > 40.0);
+            assert!(crate::common::median(moves_mas) > 40.0);
             let differences = Differences::between(&folder.sky(&sources("wrong")), &folder.sky(&sources("right")));
             // The covariance of a difference is counted twice, once for each solution.
             let worst = (2.0 * differences.chi_squares().fold(0.0, f64::max)).sqrt();

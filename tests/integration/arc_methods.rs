@@ -1,10 +1,8 @@
 //! What sets the arc methods apart: errors of Earth orientation, honest errors, and degenerate geometry.
 //! With `--nocapture` they print the figures of docs/when-to-use-arcs.md.
 
-mod common;
-
-use common::sky::Differences;
-use common::{Folder, number};
+use crate::common::sky::Differences;
+use crate::common::{Folder, number};
 use serde_json::Value;
 
 const METHODS: [&str; 4] = ["classical", "arc-equatorial", "arc-baseline", "arc-network"];
@@ -35,8 +33,9 @@ fn single_epochs_do_not_feel_unmodelled_sub_daily_eop() {
     // The windows show the wobble: a circle of 10 mas about the a priori pole, which moves by 1 mas a day.
     let windows = folder.table("out/arc-network/orientation.csv");
     let known = windows.iter().filter(|row| row.number("x_pole_sigma_mas").hypot(row.number("y_pole_sigma_mas")) < 2.0);
-    let radius_mas =
-        common::median(known.map(|row| (row.number("x_pole_mas") - 100.5).hypot(row.number("y_pole_mas") - 349.5)));
+    let radius_mas = crate::common::median(
+        known.map(|row| (row.number("x_pole_mas") - 100.5).hypot(row.number("y_pole_mas") - 349.5)),
+    );
     assert!((radius_mas - 10.0).abs() < 0.7, "{radius_mas}");
 }
 

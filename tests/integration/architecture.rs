@@ -1,11 +1,11 @@
 //! Imports point one way, and the command line and Python use only the public interface.
 
 // Compiled here, outside the crate, they can reach nothing else.
-#[path = "../src/cli/mod.rs"]
+#[path = "../../src/cli/mod.rs"]
 #[allow(dead_code, reason = "only that it compiles matters")]
 mod cli;
 #[cfg(feature = "python")]
-#[path = "../src/python/mod.rs"]
+#[path = "../../src/python/mod.rs"]
 mod python;
 
 use std::collections::BTreeSet;

@@ -1,8 +1,6 @@
 //! `arcframe link`, on simulated stars, on bad input and against published links.
 
-mod common;
-
-use common::{Folder, data, number, project};
+use crate::common::{Folder, data, number, project};
 use serde_json::Value;
 
 const HEADING: &str = "name,epoch,ra,ra_error,dec,dec_error,pmra,pmra_error,pmdec,pmdec_error\n";

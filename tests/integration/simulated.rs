@@ -1,9 +1,7 @@
 //! Simulated sessions give back what was put into them.
 
-mod common;
-
-use common::sky::Differences;
-use common::{Folder, number, project};
+use crate::common::sky::Differences;
+use crate::common::{Folder, number, project};
 
 const NOISE_FREE: &str =
     "simulate --out sim --set noise.enabled=false --set errors.sources_mas=50 --set schedule.interval_s=300";

@@ -1,9 +1,7 @@
 //! Real databases, spoiled in one way at a time: each gives the clean result, or a warning that points at the cause.
 
-mod common;
-
-use common::sky::Differences;
-use common::{Folder, data, netcdf};
+use crate::common::sky::Differences;
+use crate::common::{Folder, data, netcdf};
 use std::path::{Path, PathBuf};
 
 #[derive(Debug, Clone, Copy)]

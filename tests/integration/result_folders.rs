@@ -1,8 +1,6 @@
 //! A folder of results holds one run: what earlier commands left is removed or named, and nothing of the user's is lost.
 
-mod common;
-
-use common::{Folder, project};
+use crate::common::{Folder, project};
 use serde_json::{Value, json};
 use std::process::Stdio;
 

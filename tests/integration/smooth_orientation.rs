@@ -1,9 +1,7 @@
 //! `arc-network` with its spline against `classical`. With `--nocapture` they print figures of docs/when-to-use-arcs.md.
 
-mod common;
-
-use common::sky::{Differences, Sky, among, icrf3, median_error_mas};
-use common::{Folder, Row, data, database, median, number};
+use crate::common::sky::{Differences, Sky, among, icrf3, median_error_mas};
+use crate::common::{Folder, Row, data, database, median, number};
 
 const BOTH: &str = "--method classical --method arc-network";
 const NOISE_FREE: &str = "simulate --out sim --set noise.enabled=false --set schedule.interval_s=300";
