@@ -3,9 +3,9 @@
 
 #![cfg(unix)]
 
-use crate::common::eop::{c04, from_c04};
+use crate::common::eop::{bulletin_a, c04, judge, offsets};
 use crate::common::sky::{Differences, Position, Sky, among, well_observed};
-use crate::common::{Folder, data, database, number, project};
+use crate::common::{Folder, data, database, number, project, rms, with_files};
 use serde_json::Value;
 
 /// The last two have five and eight stations and few delays, and errors up to ten times the others'.
@@ -16,40 +16,20 @@ const INTENSIVES: &str = "18MAR02XU 19JUL24XW 20APR01XU 20APR03XU 20APR04XK 20AP
 const WITHOUT_SMALL_TERMS: &str =
     "--set model.ocean_pole_tide=false --set model.atmospheric_tide=false --set model.gravitational_deformation=false";
 
-/// A folder whose `real.toml` takes every a priori file from the real data.
-fn with_files() -> Folder {
-    let folder = Folder::new();
-    for (part, files) in [
-        ("apriori", "apriori"),
-        ("itrf2020", "itrf2020"),
-        ("loading", "loading"),
-        ("icrf3sx.txt", "catalogues/icrf3sx.txt"),
-    ] {
-        std::fs::create_dir_all(folder.path("files")).unwrap();
-        std::os::unix::fs::symlink(data(files), folder.path("files").join(part)).unwrap();
-    }
-    folder.write("real.toml", "apriori.folder = 'files'\nrun.methods = ['classical']\n");
-    folder
-}
-
-fn rms(values: &[f64]) -> f64 {
-    (values.iter().map(|value| value * value).sum::<f64>() / values.len() as f64).sqrt()
-}
-
-/// The rms of the pole's distance (mas) and of UT1 (µs) from C04, and the wrms of baseline lengths from the a priori (mm), over seven days.
-fn figures(folder: &Folder, settings: &str) -> [f64; 3] {
-    let (c04, mut pole_mas, mut ut1_us, mut lengths) = (c04(), Vec::new(), Vec::new(), [0.0; 2]);
+/// The rms of the pole's distance from C04 (mas), and the wrms of baseline lengths from the a priori (mm), over seven days.
+fn figures(folder: &Folder, settings: &str) -> [f64; 2] {
+    let (c04, mut rows, mut lengths) = (c04(), Vec::new(), [0.0; 2]);
     for (place, name) in DAYS.split(' ').enumerate() {
         folder.run(&format!("run real.toml {{}} {settings}"), &[&database(name)]);
         assert!(!folder.warning_kinds("results").iter().any(|kind| kind.contains("station")), "{name}");
-        let [x, y, ut1] = from_c04(&folder.table("results/classical/eop.csv")[0], &c04).map(Option::unwrap);
-        println!("  {name}: {x:.3?} {y:.3?} {ut1:.4?}");
+        let eop = folder.table("results/classical/eop.csv").remove(0);
+        let from_c04 = offsets(&eop, &c04).map(Option::unwrap);
+        println!("  {name}: {:.4?}", from_c04.map(|each| [each.value, each.sigma]));
         if place >= 7 {
-            assert!([x, y, ut1].iter().all(|[difference, sigma]| difference.abs() < 3.0 * sigma), "{name}");
+            assert!(from_c04.iter().all(|each| each.value.abs() < 3.0 * each.sigma), "{name}");
             continue;
         }
-        pole_mas.push(x[0].hypot(y[0]));
-        ut1_us.push(ut1[0] * 1e3);
+        rows.push(eop);
         for row in folder.table("results/classical/baselines.csv") {
             let [change_mm, sigma_mm] =
                 ["delta_b", "delta_b_sigma"].map(|column| row.number(column) * row.number("length_m") * 1e3);
@@ -58,7 +38,7 @@ fn figures(folder: &Folder, settings: &str) -> [f64; 3] {
             lengths = [lengths[0] + weight * change_mm * change_mm, lengths[1] + weight];
         }
     }
-    [rms(&pole_mas), rms(&ut1_us), (lengths[0] / lengths[1]).sqrt()]
+    [rms(judge(&rows)), (lengths[0] / lengths[1]).sqrt()]
 }
 
 #[test]
@@ -70,27 +50,30 @@ fn earth_orientation_and_baselines_agree_with_c04_and_the_itrf() {
         --set model.ocean_pole_tide=false";
     let [itrf_alone, without, with] = [three_keys, WITHOUT_SMALL_TERMS, ""].map(|settings| figures(&folder, settings));
     println!(
-        "pole, UT1 and lengths: {itrf_alone:.3?} with the ITRF alone, {without:.3?} without the small terms, {with:.3?} with them"
+        "pole and lengths: {itrf_alone:.3?} with the ITRF alone, {without:.3?} without the small terms, {with:.3?} with them"
     );
-    assert!(with[0] < 0.24 && with[1] < 10.0 && with[2] < 0.8 * without[2]);
+    assert!(with[0] <= 0.20 && with[1] < 0.8 * without[1]);
 }
 
 #[test]
 #[ignore = "needs ARCFRAME_DATA"]
-fn intensives_alone_give_a_series_of_ut1_near_c04() {
-    let (folder, c04) = (with_files(), c04());
+fn intensives_alone_give_a_series_of_ut1_near_c04_and_bulletin_a() {
+    let folder = with_files();
     let paths: Vec<String> = INTENSIVES.split_whitespace().map(database).collect();
-    let mut differences = [Vec::new(), Vec::new()];
-    for path in &paths {
+    let solve = |path: &String| {
         folder.run("run real.toml {}", &[path]);
-        let [difference_ms, sigma_ms] = from_c04(&folder.table("results/classical/eop.csv")[0], &c04)[2].unwrap();
-        println!("{path}: {:.1} ± {:.1} µs", difference_ms * 1e3, sigma_ms * 1e3);
-        assert!(difference_ms.abs() < if path.contains(".vda") { 0.05 } else { 0.1 });
-        differences[0].push(difference_ms * 1e3);
-        differences[1].push(difference_ms / sigma_ms);
+        folder.table("results/classical/eop.csv").remove(0)
+    };
+    let rows: Vec<_> = paths.iter().map(solve).collect();
+    for (name, series, bound_us) in [("C04", c04(), 35.0), ("Bulletin A", bulletin_a(), 22.0)] {
+        let ut1: Vec<_> = rows.iter().map(|row| offsets(row, &series)[2].unwrap()).collect();
+        let offsets_us: Vec<f64> = ut1.iter().map(|each| 1e3 * each.value).collect();
+        let (rms_us, normalised) = (rms(offsets_us.clone()), rms(ut1.iter().map(|each| each.normalised())));
+        println!("UT1 from {name}: {offsets_us:.0?} µs, {rms_us:.1} rms, {normalised:.2} of the errors");
+        assert!(rms_us < bound_us && offsets_us.iter().all(|each| each.abs() < 100.0));
+        // The one session in VDA.
+        assert!(offsets_us.last().unwrap().abs() < 50.0);
     }
-    println!("{:.1} µs rms, {:.2} of the errors", rms(&differences[0]), rms(&differences[1]));
-    assert!(rms(&differences[0]) < 35.0);
 
     folder.run(
         &format!("run real.toml --out all{}", " {}".repeat(paths.len())),

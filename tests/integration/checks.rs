@@ -1,72 +1,10 @@
 //! The checks that every run makes of itself, and the datums, on simulated sessions with one fault each.
 
+use crate::common::session::{Session, add};
 use crate::common::sky::Differences;
 use crate::common::{Folder, number, project};
 
 const MAS_RAD: f64 = std::f64::consts::PI / 648e6;
-
-/// A CSV session as text, to be spoiled.
-#[derive(Clone)]
-struct Session(String);
-
-impl Session {
-    /// A day at eight sites, with good a priori positions. The simulation is in `sim/`.
-    fn simulated(folder: &Folder, settings: &str) -> Self {
-        let usual = "--set network.antennas_per_site=1 --set schedule.interval_s=300 --set sky.count=24 --set errors.sources_mas=0.2";
-        folder.run(&format!("simulate --out sim {usual} {settings}"), &[]);
-        Self(folder.read("sim/session.csv"))
-    }
-
-    fn rows<'a>(&'a self, section: &'a str) -> impl Iterator<Item = Vec<&'a str>> {
-        let lines = self.0.lines().skip_while(move |line| *line != section).skip(2);
-        lines.take_while(|line| !line.is_empty()).map(|line| line.split(',').collect())
-    }
-
-    /// Changes the cells of each row of a section.
-    fn edit(&self, section: &str, mut change: impl FnMut(&mut Vec<String>)) -> Self {
-        let old: String = self.rows(section).map(|cells| cells.join(",") + "\n").collect();
-        let changed = |cells: Vec<&str>| {
-            let mut cells: Vec<String> = cells.into_iter().map(String::from).collect();
-            change(&mut cells);
-            if cells.is_empty() { String::new() } else { cells.join(",") + "\n" }
-        };
-        Self(self.0.replace(&old, &self.rows(section).map(changed).collect::<String>()))
-    }
-
-    /// Adds to one cell of the row with this name.
-    fn shift(&self, section: &str, name: &str, column: usize, by: f64) -> Self {
-        self.edit(section, |cells| {
-            if cells[0] == name {
-                add(&mut cells[column], by);
-            }
-        })
-    }
-
-    fn station(&self, index: usize) -> String {
-        self.rows("[stations]").nth(index).unwrap()[0].into()
-    }
-
-    /// Adds this much white noise to the delays whose cells `applies` to, and leaves their errors as they are.
-    fn noisy(&self, rms_s: f64, applies: impl Fn(&[String]) -> bool) -> Self {
-        let mut phase = 0.0_f64;
-        self.edit("[observations]", |cells| {
-            phase += 1.0;
-            if applies(cells) {
-                add(&mut cells[4], rms_s * 2_f64.sqrt() * (phase * phase).sin());
-            }
-        })
-    }
-
-    /// Solves it into `out`, and returns standard output.
-    fn run(&self, folder: &Folder, out: &str, settings: &str) -> String {
-        folder.write("session.csv", &self.0);
-        folder.run(&format!("run sim/pipeline.toml session.csv --method classical --out {out} {settings}"), &[])
-    }
-}
-
-fn add(cell: &mut String, by: f64) {
-    *cell = (cell.parse::<f64>().unwrap() + by).to_string();
-}
 
 const BY_ERRORS: &str = "--set datum.set=well-observed";
 

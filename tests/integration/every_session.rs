@@ -1,6 +1,6 @@
 //! Every real session, with no file and with all a priori files. With `--nocapture` it prints the table of docs/accuracy.md.
 
-use crate::common::eop::{c04, from_c04};
+use crate::common::eop::{c04, offsets};
 use crate::common::sky::{Differences, Sky, icrf3};
 use crate::common::{Folder, data, data_files, number};
 
@@ -34,6 +34,9 @@ impl Known {
         Self { warnings, ..self }
     }
 }
+
+/// The worst rms difference from CALC that the README states, with its rounding.
+const WORST_CALC_PS: f64 = 0.515;
 
 /// An Intensive as NGS cards or VDA has no Earth orientation, and cannot find it.
 const NEEDS_EOP: [Option<&str>; 2] = [None, Some("")];
@@ -100,7 +103,7 @@ fn judge(folder: &Folder, known: &Known, files: bool, reference: &Sky) -> ([Stri
     let bounds = [
         ("fit", (known.fit_ps[0]..=known.fit_ps[1]).contains(&fit_ps)),
         ("delays", number(&solution["observations_used"]) >= known.delays),
-        ("CALC", calc_ps.map_or(!known.file.contains(".t"), |calc_ps| calc_ps < 1.0)),
+        ("CALC", calc_ps.map_or(!known.file.contains(".t"), |calc_ps| calc_ps < WORST_CALC_PS)),
         ("sources", frame.is_some() == known.frame.is_some()),
         ("separation", frame.zip(known.frame).is_none_or(|(ours, most)| ours[0] <= most[0])),
         ("χ²", frame.zip(known.frame).is_none_or(|(ours, most)| (0.2..=most[1]).contains(&ours[1]))),
@@ -127,15 +130,16 @@ fn every_session_is_right_or_says_that_it_is_not() {
         let name = known.file.split(['/', '.']).nth(1).unwrap();
         let ([bare_fit, _, bare_frame, bare_warnings], mut beyond) = judge(&folder, known, false, &reference);
         if known.warnings[0].is_some() {
-            let differences = from_c04(&folder.table("results/classical/eop.csv")[0], &c04);
-            if !differences.iter().flatten().all(|[difference, sigma]| difference.abs() < 3.0 * sigma) {
+            let differences = offsets(&folder.table("results/classical/eop.csv")[0], &c04);
+            if !differences.iter().flatten().all(|each| each.value.abs() < 3.0 * each.sigma) {
                 beyond.push("C04");
             }
             if known.frame.is_some() && known.file.contains(".t") {
-                beyond
-                    .extend(differences[..2].iter().any(|pole| pole.unwrap()[1] >= 15.0).then_some("the pole's error"));
+                beyond.extend(
+                    differences[..2].iter().any(|pole| pole.unwrap().sigma >= 15.0).then_some("the pole's error"),
+                );
                 let cells =
-                    differences.map(|each| each.map(|[value, sigma]| format!("{value:+.2} ± {sigma:.2}")).unwrap());
+                    differences.map(|each| each.map(|each| format!("{:+.2} ± {:.2}", each.value, each.sigma)).unwrap());
                 orientations += &format!("| {name} | {} |\n", cells.join(" | "));
             }
         }

@@ -1,7 +1,7 @@
 //! `arcframe fetch`, against a server of the test's own on the loopback address. No test uses a built-in address.
 
 use crate::common::server::{Reply, Server};
-use crate::common::{Folder, data, data_files, number};
+use crate::common::{Folder, data, data_files, database, number};
 use std::process::Stdio;
 
 const EOP: &str = "/eopc04.1962-now";
@@ -42,7 +42,7 @@ fn what_has_not_changed_is_skipped_and_what_has_is_replaced() {
     folder.write("files/eopc04.1962-now", "spoiled");
     folder.run(&command, &[]);
     assert_eq!((server.answers(EOP), visible_files(&folder)), (vec![200], vec![c04(20)]));
-    server.serve(EOP, [Reply::Status(503), Reply::Moved("/elsewhere")]);
+    server.serve(EOP, [Reply::Status(503), Reply::Moved("/elsewhere".into())]);
     server.serve("/elsewhere", [Reply::File(c04(21))]);
     folder.run(&command, &[]);
     assert_eq!((server.answers(EOP), visible_files(&folder)), (vec![503, 302], vec![c04(21)]));
@@ -57,8 +57,9 @@ fn a_bad_download_leaves_the_old_file() {
         (Reply::Stalled(c04(21)), 2, "stalled"),
         (Reply::Unmeasured(c04(19)), 1, "may be cut off"),
         (Reply::File(c04(10)), 1, "may be cut off"),
+        (Reply::File(c04(19)), 1, "ends earlier"),
         (Reply::File(b"<html><h1>Down for maintenance</h1></html>".into()), 1, "HTML page"),
-        (Reply::Moved("/login"), 1, "login"),
+        (Reply::Moved("/login".into()), 1, "login"),
         (Reply::File(b"# This file has moved.\n".into()), 1, "no rows"),
         (Reply::File(Vec::new()), 1, "no rows"),
         (Reply::File(vec![b'1'; 2 << 20]), 1, "limit of 1 MiB"),
@@ -111,7 +112,49 @@ fn a_session_must_have_a_name_and_be_a_database() {
     folder.refuse("fetch session ../R1941 --mirror {}", &[&server.address], 2, &["such as 20APR06XA"]);
     folder.refuse("fetch session 20apr06xa --mirror {}", &[&server.address], 1, &["HTML page"]);
     folder.refuse("fetch apriori --mirror {}", &[&server.address], 2, &["--out"]);
+    folder.refuse("fetch session 22FEB28XA --mirror {}", &[&server.address], 1, &["20220228-CODE"]);
     assert!(!folder.path("20APR06XA.tgz").exists());
+}
+
+#[test]
+fn a_socks_proxy_is_used_and_one_that_is_down_is_named() {
+    let ((server, folder, command), proxy) = (fetched(), Server::start_as_socks_proxy());
+    proxy.serve(EOP, [Reply::File(c04(22))]);
+    let through = |address: &str| {
+        let mut command = folder.command(&command, &[]);
+        command.env("no_proxy", "other").env_remove("http_proxy").env_remove("HTTP_PROXY");
+        command.env("all_proxy", address.replace("http", "socks5")).output().unwrap()
+    };
+    assert!(through(&proxy.address).status.success());
+    assert_eq!((visible_files(&folder), server.answers(EOP)), (vec![c04(22)], vec![]));
+
+    let closed = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
+    let output = through(&format!("http://{closed}"));
+    assert!(output.status.code() == Some(1) && String::from_utf8_lossy(&output.stderr).contains("proxy"));
+}
+
+#[test]
+fn an_institutes_root_certificate_is_trusted_and_no_redirect_leaves_https() {
+    let ((plain, folder, command), (secure, certificate)) = (fetched(), Server::start_with_tls());
+    folder.write("root.pem", certificate);
+    let command = command.replace(&plain.address, &secure.address);
+    let trusting = || folder.command(&command, &[]).env("SSL_CERT_FILE", folder.path("root.pem")).output().unwrap();
+    secure.serve(EOP, [Reply::File(c04(21)), Reply::Moved(format!("{}{EOP}", plain.address))]);
+    folder.refuse(&command, &[], 1, &["SSL_CERT_FILE"]);
+    assert!(trusting().status.success());
+    assert!(String::from_utf8_lossy(&trusting().stderr).contains("from https to http"));
+    assert_eq!((visible_files(&folder), plain.answers(EOP)), (vec![c04(21)], vec![]));
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn another_database_does_not_replace_the_stored_one() {
+    let (server, folder) = (Server::start(), Folder::new());
+    let [asked, other] = ["20APR06XK", "20APR07VI"].map(|name| std::fs::read(database(name)).unwrap());
+    server.serve("/2020/20APR06XK.tgz", [Reply::File(asked.clone()), Reply::File(other)]);
+    folder.run("fetch session 20APR06XK --mirror {}", &[&server.address]);
+    folder.refuse("fetch session 20APR06XK --mirror {}", &[&server.address], 1, &["another database, 20APR07VI"]);
+    assert!(std::fs::read(folder.path("20APR06XK.tgz")).unwrap() == asked);
 }
 
 #[test]

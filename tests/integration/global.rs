@@ -1,5 +1,6 @@
 //! Global solutions: many sessions, files of normal equations, interruptions, and the exchange formats.
 
+use crate::common::session::Session;
 use crate::common::sky::{Differences, among, icrf3, well_observed};
 use crate::common::{Folder, data, number, project};
 use serde_json::Value;
@@ -153,7 +154,7 @@ fn the_ivs_eop_file_holds_the_estimates_in_its_31_fields() {
 #[ignore = "needs ARCFRAME_DATA, and ARCFRAME_PYTHON with tests/sinex/requirements.txt"]
 fn midgard_reads_our_sinex_and_its_normal_equations_give_our_estimates() {
     let folder = sessions(2);
-    // With stale stations, the errors of the pole and UT1 would hold more than the equations do.
+    // With stale stations, the errors of the pole and UT1 would hold a term that the script does not know.
     folder.run(
         "run {} --out real --set apriori.stations={}",
         &[&data("vgosdb/20APR06XA.tgz"), &data("apriori/vievsTrf.txt")],
@@ -177,6 +178,7 @@ fn midgard_reads_our_sinex_and_its_normal_equations_give_our_estimates() {
         println!("{out}: {found}");
         assert!(
             found["version"] == 2.02
+                && found["freedom_is_right"] == true
                 && found["kinds"].as_array().unwrap().len() == kinds
                 && found["free_directions"] == free_directions
         );
@@ -216,4 +218,20 @@ fn the_stack_of_the_real_sessions_is_closer_to_icrf3_than_any_one() {
             assert!(stack_mas < single_mas);
         }
     }
+}
+
+#[test]
+fn sinex_states_its_origin_its_datum_and_its_statistics_as_version_2_02_asks() {
+    let folder = Folder::new();
+    Session::simulated(&folder, "").run(&folder, "out", "--set output.contact=analyst@example.org");
+    let text = folder.read("out/classical/solution.snx");
+    let after = |key: &str| text.lines().find_map(|line| line.strip_prefix(&format!(" {key} "))).unwrap().trim();
+    assert!(after("CONTACT") == "analyst@example.org" && after("INPUT").contains("CSV") && !after("OUTPUT").is_empty());
+    let [observations, unknowns, freedom] = ["OBSERVATIONS", "UNKNOWNS", "DEGREES OF FREEDOM"]
+        .map(|what| after(&format!("NUMBER OF {what}")).parse::<i64>().unwrap());
+    assert_eq!(freedom, observations - unknowns);
+    let (whole, decimals) = after("VARIANCE FACTOR").split_once('.').unwrap();
+    assert!(["0", "1"].contains(&whole) && decimals.len() == 15 && decimals.bytes().all(|byte| byte.is_ascii_digit()));
+    let station = text.lines().find(|line| line.contains(" STAX ")).unwrap();
+    assert_eq!(&station[45..46], "1", "the constraint code: {station}");
 }

@@ -1,7 +1,8 @@
 //! The sources' histories, in a simulated decade and in real sessions.
 
+use crate::common::session::Session;
 use crate::common::sky::{Differences, Position, Sky};
-use crate::common::{Folder, Row, data};
+use crate::common::{Folder, Row, data, rms};
 use arcframe::simulate::{Scenario, Simulation};
 use arcframe::{Config, Method, ingest::Setup, settings::SettingsFile, stack::Reduced};
 use rand::{RngExt, SeedableRng};
@@ -76,11 +77,6 @@ fn stacked(folder: &Folder, sessions: &[Reduced], out: &str, apply: bool) {
 
 fn index(row: &Row) -> usize {
     row.text("name")[1..].parse().unwrap()
-}
-
-fn rms(values: impl Iterator<Item = f64>) -> f64 {
-    let squares: Vec<f64> = values.map(|value| value * value).collect();
-    (squares.iter().sum::<f64>() / squares.len() as f64).sqrt()
 }
 
 /// Returns the frame's median distance from the truth, over that with one wander for all.
@@ -159,6 +155,45 @@ fn check_decade(sessions: usize) -> f64 {
 #[test]
 fn eighty_sessions_give_motions_wanders_and_the_jump() {
     check_decade(80);
+}
+
+/// Seven days a month apart. On one, a source is 200 mas from its place.
+fn with_one_bad_position(folder: &Folder, bad_day: usize) {
+    for day in 0..7 {
+        let source = |index: usize| {
+            let Truth { ra_deg, dec_deg, .. } = truth(index);
+            let shift_deg = f64::from((day, index) == (bad_day, JUMPER)) * 200.0 / 3.6e6;
+            format!("{{name='S{index}',ra_deg={},dec_deg={}}}", ra_deg + 1.0, dec_deg + shift_deg)
+        };
+        let sources = (0..SOURCES).map(source).collect::<Vec<_>>().join(",");
+        let settings = format!(
+            "--set sky.sources=[{sources}] --set seed={day} --set name=D{day} --set schedule.start=2024-0{}-01",
+            day + 1
+        );
+        folder.write(&format!("sessions/{day}.csv"), Session::simulated(folder, &settings).0);
+    }
+}
+
+#[test]
+fn one_session_alone_makes_no_jump_by_any_method() {
+    let folder = Folder::new();
+    let methods = ["classical", "arc-network", "arc-baseline", "arc-equatorial"];
+    with_one_bad_position(&folder, 3);
+    folder.run(&format!("run sim/pipeline.toml sessions --method {}", methods.join(" --method ")), &[]);
+    for method in methods {
+        let table = |name: &str| folder.table(&format!("results/{method}/{name}.csv"));
+        let series = table("series");
+        let outliers = series.iter().filter(|row| row.text("outlier") == "true");
+        assert_eq!(
+            Vec::from_iter(outliers.map(|row| [row.text("name"), row.text("session")])),
+            [["S7", "D3"]],
+            "{method}"
+        );
+        assert!(table("histories").iter().all(|row| row.text("jumps") == "0"), "{method}");
+        let differences =
+            Differences::between(&folder.sky(&format!("results/{method}/sources.csv")), &folder.sky("sim/truth.csv"));
+        assert!(differences.chi_squares().all(|chi_squared| chi_squared < 36.0), "{method}");
+    }
 }
 
 #[test]

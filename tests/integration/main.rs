@@ -3,10 +3,12 @@
 mod analysis_centre;
 mod arc_methods;
 mod architecture;
+mod archive;
 mod bad_input;
 mod catalogue_faults;
 mod checks;
 mod common;
+mod conventions;
 mod editing;
 mod every_session;
 mod fetch;

@@ -160,16 +160,19 @@ fn real_days_are_as_precise_as_classical_and_do_not_feel_sub_daily_eop() {
         let (folder, path) = (Folder::new(), database(name));
         folder.run(&format!("run {{}} --out out {BOTH}"), &[&path]);
         folder.run(&format!("run {{}} --out off {BOTH} --set model.subdaily_eop=false"), &[&path]);
-        let skies = as_precise(&folder, name, 1.2);
+        let skies = as_precise(&folder, name, 1.145);
         for ((mut sky, method), pooled) in skies.into_iter().zip(["classical", "arc-network"]).zip(&mut pooled) {
             let off = among(&folder.sky(&format!("off/{method}/sources.csv")), &sky);
-            let moved_uas = Differences::between(&off, &sky).median_mas() * 1e3;
+            let moves = Differences::between(&off, &sky);
+            let [moved_uas, most_uas] = [moves.median_mas(), moves.largest_mas()].map(|mas| mas * 1e3);
             // It has moved by 57 mas.
             sky.retain(|name, _| !["3C48", "0134+329"].contains(&name.as_str()));
             let apart = Differences::between(&sky, &reference);
             let (median_mas, chi_squared) = (apart.median_mas(), apart.chi_squared_per_coordinate());
-            println!("  {method}: {median_mas:.2} mas from ICRF3, χ² {chi_squared:.1}; moves {moved_uas:.1} µas");
-            assert!(method == "classical" || moved_uas <= 5.0);
+            println!(
+                "  {method}: {median_mas:.2} mas from ICRF3, χ² {chi_squared:.1}; moves {moved_uas:.1} µas, at most {most_uas:.1}"
+            );
+            assert!(method == "classical" || moved_uas < 0.25 && most_uas < 1.5);
             pooled.0.extend(apart.0);
         }
     }

@@ -27,6 +27,12 @@ class Reader(SinexParser):
         )
 
 
+def scatter(position: Any) -> Any:
+    """The covariance of a station about its catalogue: 3 mm across and 9 mm up."""
+    up = position / np.linalg.norm(position)
+    return 0.003**2 * (np.eye(3) + 8 * np.outer(up, up))
+
+
 def datum(blocks: Any, weights: dict[str, float]) -> Any:
     """No net translation or rotation of the stations, and no net rotation of the sources."""
     rows = blocks["SOLUTION/APRIORI"]
@@ -38,7 +44,8 @@ def datum(blocks: Any, weights: dict[str, float]) -> Any:
         if kind == "STAX":
             conditions[:3, index : index + 3] = np.eye(3)
             conditions[3:6, index : index + 3] = np.cross(np.eye(3), values[index : index + 3])
-            conditions[:6, index : index + 3] *= weights[stations[code]]
+            weight = weights[stations[code]] * np.linalg.inv(scatter(values[index : index + 3]))
+            conditions[:6, index : index + 3] = conditions[:6, index : index + 3] @ weight
         if kind == "RS_RA":
             ra, dec = values[index : index + 2]
             conditions[6:, index] = np.cos(dec) * np.array(
@@ -61,7 +68,15 @@ def main() -> None:
     scaled, conditions = matrix * np.outer(scale, scale), datum(blocks, weights) * scale
     conditions /= np.linalg.norm(conditions, axis=1, keepdims=True)
     bordered = np.block([[scaled, conditions.T], [conditions, np.zeros((len(conditions),) * 2)]])
-    covariance = np.linalg.inv(bordered)[:size, :size] * np.outer(scale, scale)
+    inverse = np.linalg.inv(bordered)
+    covariance = inverse[:size, :size] * np.outer(scale, scale)
+    # The errors of the pole and of UT1 also hold what the stations' scatter does to the datum.
+    variances, kinds = np.diag(covariance).copy(), estimates["param_name"]
+    response = inverse[:size, size:] @ conditions * np.outer(scale, 1 / scale)
+    for index in np.flatnonzero(kinds == "STAX"):
+        own = response[:, index : index + 3]
+        inherited = np.diag(own @ scatter(estimates["estimate"][index : index + 3]) @ own.T)
+        variances += inherited * np.isin(kinds, ["XPO", "YPO", "UT"])
     solved = covariance @ right
     written = estimates["estimate"] - blocks["SOLUTION/APRIORI"]["apriori"]
     statistics = dict(zip(*(blocks["SOLUTION/STATISTICS"][field] for field in ("info_type", "info")), strict=True))
@@ -70,10 +85,14 @@ def main() -> None:
         "kinds": sorted(set(estimates["param_name"])),
         "free_directions": int((np.linalg.eigvalsh(scaled) < 1e-6).sum()),
         "estimates_in_sigmas": float(np.abs((solved - written) / estimates["estimate_std"]).max()),
-        "sigmas_relative": float(np.abs(np.sqrt(np.diag(covariance)) / estimates["estimate_std"] - 1).max()),
+        "sigmas_relative": float(np.abs(np.sqrt(variances) / estimates["estimate_std"] - 1).max()),
         "vtpv_relative": float(
             (statistics["WEIGHTED SQUARE SUM OF O-C"] - solved @ right) / statistics["SQUARE SUM OF RESIDUALS (VTPV)"]
             - 1
+        ),
+        "freedom_is_right": bool(
+            statistics["NUMBER OF DEGREES OF FREEDOM"]
+            == statistics["NUMBER OF OBSERVATIONS"] - statistics["NUMBER OF UNKNOWNS"]
         ),
         "first_dec_deg": float(np.degrees(estimates["estimate"][estimates["param_name"] == "RS_DE"][0])),
     }

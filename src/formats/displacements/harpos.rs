@@ -28,24 +28,22 @@ pub fn read(file: &TextFile) -> Result<Sites<Vec<Wave>>> {
             return Err(line.error(format!("the harmonic {} is defined twice", words[1])));
         }
     }
-    records.fill(
-        |_| 1,
-        |line, words, position_m, waves| {
-            let &[phase_rad, frequency_rad_per_s, acceleration_rad_per_s2] =
-                arguments.get(words[0]).ok_or_else(|| line.error("no `H` record defines this harmonic"))?;
-            let cosine_itrs_m = displacement_itrs_m(line, &words[2..], position_m, LARGEST_M)?;
-            let sine_itrs_m = displacement_itrs_m(line, &words[5..], position_m, LARGEST_M)?;
-            let is_m2 = (frequency_rad_per_s / M2_RAD_PER_S - 1.0).abs() < 1e-4;
-            if is_m2 && cosine_itrs_m.norm().hypot(sine_itrs_m.norm()) > LARGEST_M2_M {
-                return Err(
-                    line.error("so large a tide M2 is the ocean's, not the atmosphere's; ocean loading is read as BLQ")
-                );
-            }
-            if waves.iter().any(|wave| (wave.phase_rad, wave.frequency_rad_per_s) == (phase_rad, frequency_rad_per_s)) {
-                return Err(line.error("this site has this harmonic already"));
-            }
-            waves.push(Wave { phase_rad, frequency_rad_per_s, acceleration_rad_per_s2, cosine_itrs_m, sine_itrs_m });
-            Ok(())
-        },
-    )
+    let site_word = |_: &[&str]| 1;
+    records.fill(site_word, |line, words, position_m, waves| {
+        let &[phase_rad, frequency_rad_per_s, acceleration_rad_per_s2] =
+            arguments.get(words[0]).ok_or_else(|| line.error("no `H` record defines this harmonic"))?;
+        let cosine_itrs_m = displacement_itrs_m(line, &words[2..], position_m, LARGEST_M)?;
+        let sine_itrs_m = displacement_itrs_m(line, &words[5..], position_m, LARGEST_M)?;
+        let is_m2 = (frequency_rad_per_s / M2_RAD_PER_S - 1.0).abs() < 1e-4;
+        if is_m2 && cosine_itrs_m.norm().hypot(sine_itrs_m.norm()) > LARGEST_M2_M {
+            return Err(
+                line.error("so large a tide M2 is the ocean's, not the atmosphere's; ocean loading is read as BLQ")
+            );
+        }
+        if waves.iter().any(|wave| (wave.phase_rad, wave.frequency_rad_per_s) == (phase_rad, frequency_rad_per_s)) {
+            return Err(line.error("this site has this harmonic already"));
+        }
+        waves.push(Wave { phase_rad, frequency_rad_per_s, acceleration_rad_per_s2, cosine_itrs_m, sine_itrs_m });
+        Ok(())
+    })
 }

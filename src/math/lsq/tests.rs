@@ -60,6 +60,18 @@ fn a_missing_datum_names_an_unknown() {
 }
 
 #[test]
+fn a_free_unknown_is_named_though_a_condition_passes_its_freedom_on() {
+    // Points 20 and 21 are measured only against each other, and all points carry the datum.
+    let mut system = levelling(20, 1);
+    system.measure([(20, -1.0), (21, 1.0)], 0.0, Noise::fixed(1.0));
+    system.require([(0..22).map(|point| (point, if point < 20 { 1.0 } else { 1e-3 })).collect()]);
+    let order: Vec<usize> = (0..22).rev().collect();
+    let options = FitOptions { largest_sigmas: &[100.0; 22], ..FitOptions::default() };
+    let Undetermined(free) = fit(&system, &order, options, None).err().unwrap();
+    assert!(!free.is_empty() && free.iter().all(|&point| point >= 20), "{free:?}");
+}
+
+#[test]
 fn added_noise_is_found_and_only_the_blunder_is_rejected() {
     let mut random = ChaCha8Rng::seed_from_u64(4);
     let mut system = System::default();

@@ -71,7 +71,7 @@ impl fmt::Display for Warning {
             Self::CableSign { station, factor, sigma } => write!(
                 out,
                 "The cable calibration of {station} seems to have the wrong sign: the delays would multiply it by \
-                 {factor:.1} ± {sigma:.1}. Correct it, or switch it off (editing.ignore_cables)."
+                 {factor:.1} ± {sigma:.1}. Reverse it (editing.reverse_cables), or switch it off (editing.ignore_cables)."
             ),
             Self::DoubtfulStep { station, epoch_utc, size_ns } => write!(
                 out,

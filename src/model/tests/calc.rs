@@ -99,24 +99,32 @@ fn terms_match_calc() {
     let mut good = true;
     for database in databases() {
         let columns = database.call(terms);
-        let mut check = |what: &str, names: &[&str], stored: Vec<Dual>, rate_bound: f64| {
-            good &= agrees(what, &sum(names.iter().map(|name| column(&columns, name))), &stored, [PS_S, rate_bound]);
+        // Each bound on the delay is the worst figure of docs/model.md, with its rounding.
+        let mut check = |what: &str, names: &[&str], stored: Vec<Dual>, bound_ps: f64, rate_bound: f64| {
+            let bounds = [bound_ps * PS_S, rate_bound];
+            good &= agrees(what, &sum(names.iter().map(|name| column(&columns, name))), &stored, bounds);
         };
         let own = |name: &str| database.term(name, &[name]);
         let delays = database.numbers("DelayTheoretical", "DelayTheoretical").into_iter();
         let rates = database.numbers("RateTheoretical", "RateTheoretical");
         let theoretical: Vec<_> = delays.zip(rates).map(|(delay, rate)| Dual::new(delay, rate)).collect();
         let without_pole_tide = theoretical.iter().zip(own("Cal-PoleTide")).map(|(&all, part)| all - part).collect();
-        check("four terms", &["geometric", "gravitational", "solid_tide", "axis_offset"], without_pole_tide, 5e-15);
-        check("gravitational", &["gravitational"], own("Cal-Bend"), 5e-15);
-        check("solid_tide", &["solid_tide"], own("Cal-EarthTide"), 5e-15);
-        check("pole_tide", &["pole_tide"], own("Cal-PoleTide"), 5e-15);
+        check(
+            "four terms",
+            &["geometric", "gravitational", "solid_tide", "axis_offset"],
+            without_pole_tide,
+            0.505,
+            5e-15,
+        );
+        check("gravitational", &["gravitational"], own("Cal-Bend"), 0.055, 5e-15);
+        check("solid_tide", &["solid_tide"], own("Cal-EarthTide"), 0.355, 5e-15);
+        check("pole_tide", &["pole_tide"], own("Cal-PoleTide"), 0.001, 5e-15);
         // CALC's rates of these three are not their derivatives: it holds the tide still while the Earth turns.
         // Each bound is about the size of the tide's own motion.
-        check("ocean_loading", &["ocean_loading"], own("Cal-OceanLoad"), 1e-14);
+        check("ocean_loading", &["ocean_loading"], own("Cal-OceanLoad"), 0.015, 1e-14);
 
-        check("subdaily_eop", &["subdaily_eop"], database.subdaily_eop(), 2e-14);
-        check("libration", &["libration"], database.libration(), 1.5e-15);
+        check("subdaily_eop", &["subdaily_eop"], database.subdaily_eop(), 0.665, 2e-14);
+        check("libration", &["libration"], database.libration(), 0.001, 1.5e-15);
 
         let secular =
             Database { options: ModelOptions::default(), session: database.session.clone(), eop: database.eop.clone() };
@@ -125,7 +133,7 @@ fn terms_match_calc() {
             "(secular pole)",
             &column(&secular.call(terms), "pole_tide"),
             &own("Cal-PoleTide"),
-            [20.0 * PS_S, 1e-15],
+            [12.5 * PS_S, 1e-15],
         );
     }
     assert!(good);
@@ -151,7 +159,7 @@ fn tidal_rotation_matches_calc_when_applied_in_the_same_way() {
             };
             session.observations.iter().zip(&model.observations).map(delay).collect()
         };
-        let bounds = [PS_S, PS_S * SPIN_RAD_PER_S];
+        let bounds = [0.275 * PS_S, 0.275 * PS_S * SPIN_RAD_PER_S];
         good &=
             agrees("subdaily, as CALC", &applied(SubdailyModel::iers_2010(), true), &database.subdaily_eop(), bounds);
         good &=

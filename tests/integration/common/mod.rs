@@ -3,6 +3,7 @@
 pub mod eop;
 pub mod netcdf;
 pub mod server;
+pub mod session;
 pub mod sky;
 
 use serde_json::Value;
@@ -153,4 +154,26 @@ pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
 pub fn database(name: &str) -> String {
     let mut paths = ["vgosdb", "more-sessions"].into_iter().flat_map(data_files);
     paths.find(|path| path.contains(&format!("/{name}."))).unwrap()
+}
+
+/// A folder whose `real.toml` takes every a priori file from the real data.
+#[cfg(unix)]
+pub fn with_files() -> Folder {
+    let folder = Folder::new();
+    for (part, files) in [
+        ("apriori", "apriori"),
+        ("itrf2020", "itrf2020"),
+        ("loading", "loading"),
+        ("icrf3sx.txt", "catalogues/icrf3sx.txt"),
+    ] {
+        std::fs::create_dir_all(folder.path("files")).unwrap();
+        std::os::unix::fs::symlink(data(files), folder.path("files").join(part)).unwrap();
+    }
+    folder.write("real.toml", "apriori.folder = 'files'\nrun.methods = ['classical']\n");
+    folder
+}
+
+pub fn rms(values: impl IntoIterator<Item = f64>) -> f64 {
+    let squares: Vec<f64> = values.into_iter().map(|value| value * value).collect();
+    (squares.iter().sum::<f64>() / squares.len() as f64).sqrt()
 }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
-use std::io::{BufRead, BufReader, Write};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
 
@@ -17,7 +17,7 @@ pub enum Reply {
     /// With no length, so that the client cannot tell whether it is whole.
     Unmeasured(Vec<u8>),
     Status(u16),
-    Moved(&'static str),
+    Moved(String),
 }
 
 #[derive(Default)]
@@ -35,13 +35,48 @@ pub struct Server {
 
 impl Server {
     pub fn start() -> Self {
+        Self::listen("http", answer)
+    }
+
+    /// A SOCKS 5 proxy that answers in the other server's place.
+    pub fn start_as_socks_proxy() -> Self {
+        Self::listen("http", |mut stream, state| {
+            let mut greeting = [0; 2];
+            stream.read_exact(&mut greeting)?;
+            stream.read_exact(&mut vec![0; greeting[1].into()])?;
+            stream.write_all(&[5, 0])?;
+            // The request to connect to an IPv4 address, and its success.
+            stream.read_exact(&mut [0; 10])?;
+            stream.write_all(&[5, 0, 0, 1, 127, 0, 0, 1, 0, 0])?;
+            answer(stream, state)
+        })
+    }
+
+    /// A server of https, and the certificate that it has signed itself, as PEM.
+    pub fn start_with_tls() -> (Self, String) {
+        let signed = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
+        let key = rustls::pki_types::PrivateKeyDer::Pkcs8(signed.signing_key.serialize_der().into());
+        #[expect(deprecated, reason = "ring has no post-quantum key exchange, which a test does not need")]
+        let builder = rustls::ServerConfig::builder_with_provider(rustls::crypto::ring::default_provider().into());
+        let config = builder.with_safe_default_protocol_versions().unwrap().with_no_client_auth();
+        let config = Arc::new(config.with_single_cert(vec![signed.cert.der().clone()], key).unwrap());
+        let server = Self::listen("https", move |stream, state| {
+            answer(rustls::StreamOwned::new(rustls::ServerConnection::new(Arc::clone(&config)).unwrap(), stream), state)
+        });
+        (server, signed.cert.pem())
+    }
+
+    fn listen(
+        scheme: &str,
+        handle: impl Fn(TcpStream, &Mutex<State>) -> std::io::Result<()> + Clone + Send + 'static,
+    ) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let server = Self { address: format!("http://{}", listener.local_addr().unwrap()), state: Arc::default() };
+        let server = Self { address: format!("{scheme}://{}", listener.local_addr().unwrap()), state: Arc::default() };
         let state = Arc::clone(&server.state);
         std::thread::spawn(move || {
             for stream in listener.incoming().flatten() {
-                let state = Arc::clone(&state);
-                std::thread::spawn(move || answer(&stream, &state));
+                let (state, handle) = (Arc::clone(&state), handle.clone());
+                std::thread::spawn(move || handle(stream, &state));
             }
         });
         server
@@ -57,9 +92,9 @@ impl Server {
     }
 }
 
-fn answer(mut stream: &TcpStream, state: &Mutex<State>) -> std::io::Result<()> {
-    let mut lines = BufReader::new(stream).lines().map_while(Result::ok);
-    let head: Vec<String> = lines.by_ref().take_while(|line| !line.is_empty()).collect();
+fn answer(mut stream: impl Read + Write, state: &Mutex<State>) -> std::io::Result<()> {
+    let lines = BufReader::new(&mut stream).lines().map_while(Result::ok);
+    let head: Vec<String> = lines.take_while(|line| !line.is_empty()).collect();
     let target = head.first().and_then(|line| line.split(' ').nth(1)).unwrap_or_default().to_owned();
     // As a proxy, it answers in the other server's place.
     if head.first().is_some_and(|line| line.starts_with("CONNECT")) {
@@ -83,9 +118,8 @@ fn answer(mut stream: &TcpStream, state: &Mutex<State>) -> std::io::Result<()> {
     stream.write_all(
         &[format!("HTTP/1.1 {status} Answer\r\nConnection: close\r\n{headers}\r\n").as_bytes(), body].concat(),
     )?;
-
     if matches!(reply, Reply::Stalled(_)) {
-        lines.for_each(drop);
+        stream.read_to_end(&mut Vec::new())?;
     }
-    Ok(())
+    stream.flush()
 }

@@ -148,6 +148,27 @@ fn a_station_is_found_by_number_or_position_or_in_the_next_catalogue() {
 }
 
 #[test]
+fn a_catalogue_takes_only_the_post_seismic_model_of_its_own_edition() {
+    let (update, larger) =
+        (samples::SSC.replace("ITRF2020", "ITRF2020-u2024"), samples::POST_SEISMIC.replace("-8.5", "-508.5"));
+    let of_2020 = ("ITRF2020-psd-vlbi.dat", samples::POST_SEISMIC);
+    let of_update = ("ITRF2020-u2024-psd-vlbi.dat", &larger[..]);
+    let placed = |files: &[(&str, &str)]| {
+        let session = with_folder(filled(files).path(), unstated(), AprioriOptions::default());
+        (session.stations[0].position_itrs_m, session.warnings)
+    };
+    let (own_m, _) = placed(&[("stations", samples::SSC), of_2020]);
+    assert_eq!(placed(&[("stations", samples::SSC), of_2020, of_update]), (own_m, vec![]));
+    let (updated_m, warnings) = placed(&[("stations", &update), of_2020, of_update]);
+    assert!((updated_m - own_m).norm() > 0.4 && warnings.is_empty());
+    let (linear_m, warnings) = placed(&[("stations", &update), of_2020]);
+    assert_eq!(linear_m, placed(&[("stations", &update)]).0);
+    assert!(
+        matches!(&warnings[..], [warning] if warning.to_string().contains("needs the post-seismic model of ITRF2020-u2024"))
+    );
+}
+
+#[test]
 fn the_resolved_settings_name_each_file_and_give_the_same_session() {
     let folder = one_of_each();
     for own in [unstated(), samples::session()] {

@@ -3,6 +3,7 @@
 use super::folder::{filled, unstated, with_folder};
 use super::*;
 use crate::formats::fuzz::samples;
+use crate::messages::Warning;
 
 fn over_midnight() -> SessionData {
     let mut session = unstated();
@@ -37,6 +38,44 @@ fn series_are_joined_across_files_and_fall_back_where_they_end() {
 }
 
 #[test]
+fn loads_of_air_land_water_and_ocean_are_added_and_rival_models_raise_a_warning() {
+    let (load, rival) = (samples::ephedisp(60370), samples::ephedisp(60370).replace("0.00100 -", "0.00300 -"));
+    let folder = filled(&[("loads/atm/a.eph", &load), ("loads/lws/a.eph", &rival), ("loads/site_nto.eph", &load)]);
+    let named = AprioriOptions { non_tidal_loading: vec![folder.path().join("loads")], ..AprioriOptions::default() };
+    for keys in [named, AprioriOptions::default()] {
+        let session = with_folder(folder.path(), unstated(), keys);
+        assert!(session.stations[0].tables.non_tidal_loading.len() == 3 && session.warnings.is_empty());
+    }
+    let session = with_folder(filled(&[("a", &load), ("b", &rival)]).path(), unstated(), AprioriOptions::default());
+    assert_eq!(session.stations[0].tables.non_tidal_loading.len(), 1);
+    assert!(matches!(session.warnings[..], [Warning::LoadingOverlaps { .. }]));
+}
+
+#[test]
+fn other_layouts_of_a_file_give_the_same_station() {
+    let station = |text: &str| {
+        with_folder(filled(&[("file", text)]).path(), unstated(), AprioriOptions::default()).stations.remove(0)
+    };
+    let (vmf3, loading) = (samples::vmf3(60370) + &samples::vmf3(60371), samples::ephedisp(60370));
+    let closed_station = samples::vmf3(50000).replace("WETTZ-A", "ZZ-OLD ");
+    let without_epoch = |line: &str| match line.split_once("date") {
+        Some((start, rest)) if line.starts_with('D') => format!("{}{rest}\n", &start[..8]),
+        _ => format!("{line}\n"),
+    };
+    let by_index = loading.replace("T end", "T sample  0.25\nT end").lines().map(without_epoch).collect();
+    let geocentre = "S  GEOCENTR  0.0 0.0 0.0  0.0 0.0 0.0\nS  SITE";
+    for (usual, other) in [
+        (&vmf3[..], vmf3.clone() + &closed_station),
+        (&vmf3, vmf3.repeat(2)),
+        (&loading, by_index),
+        (samples::HARPOS, samples::HARPOS.replace("S  SITE", geocentre)),
+        (samples::SINEX, samples::SINEX.replace("9001  A", "9001   ")),
+    ] {
+        assert!(station(usual) != station("") && station(&other) == station(usual), "{other}");
+    }
+}
+
+#[test]
 fn wrong_units_and_files_that_are_cut_short_are_refused_with_their_line() {
     let cut = |text: &str| text.trim_end().rsplit_once('\n').unwrap().0.to_owned();
     let ocean = samples::HARPOS.replace("7.272205216643D-05", "1.405189027044D-04").replace("0.00010", "0.02000");
@@ -50,6 +89,11 @@ fn wrong_units_and_files_that_are_cut_short_are_refused_with_their_line() {
         ("gravitational_deformation", samples::DEFORMATION.replace("45", "95"), "line 6: the elevation"),
         ("ocean_pole_tide", samples::OCEAN_POLE_TIDE.replace(" -0.06", ""), "line 2: one of the six"),
         ("station_codes", samples::CODES.replace("9001", "90"), "line 2: two letters"),
+        (
+            "vmf3",
+            samples::vmf3(60370) + &samples::vmf3(60370).replace("945.00", "946.00"),
+            "line 5: WETTZ-A at this epoch is listed twice, with other values on line 1",
+        ),
         ("vmf3", samples::vmf3(60370).replace("945.00", "94500."), "line 1: the pressure"),
     ] {
         assert_refused(key, &text, &[expected]);

@@ -1,0 +1,275 @@
+//! An archive of IVS sessions from 1994 to 2024 as NGS cards, with the a priori folder. With `--nocapture` it prints
+//! figures of docs/accuracy.md.
+
+#![cfg(unix)]
+
+use crate::common::eop::{bulletin_a, c04, judge, offsets};
+use crate::common::sky::{Differences, Position, Sky, among, icrf3, well_observed};
+use crate::common::{Row, data, data_files, median, number, rms, with_files};
+use nalgebra::Vector3;
+use rayon::prelude::*;
+use serde_json::Value;
+use std::collections::BTreeMap;
+use std::sync::LazyLock;
+
+/// What the classical solution of one day gives.
+struct Day {
+    /// The file's name without its endings.
+    file: String,
+    summary: Value,
+    sky: Sky,
+    eop: Row,
+    /// The most good delays on baselines over 1000 km that any source without a position has.
+    most_withheld: usize,
+}
+
+static DAYS: LazyLock<Vec<Day>> = LazyLock::new(|| {
+    // A pool of its own, since other tests that wait for these days may hold the threads of the global one.
+    let pool = rayon::ThreadPoolBuilder::new().build().unwrap();
+    pool.install(|| data_files("archive/ngs").par_iter().map(|path| Day::solve(path)).collect())
+});
+
+impl Day {
+    fn solve(path: &str) -> Self {
+        let folder = with_files();
+        folder.run("run real.toml {}", &[path]);
+        let position_m =
+            |row: Row| (row.text("name").to_owned(), ["x_m", "y_m", "z_m"].map(|axis| row.number(axis)).into());
+        let stations: BTreeMap<String, Vector3<f64>> =
+            folder.table("results/classical/stations.csv").into_iter().map(position_m).collect();
+        let mut withheld: BTreeMap<String, usize> = BTreeMap::new();
+        for row in folder.table("results/classical/residuals.csv") {
+            let [first, second] = ["station_1", "station_2"].map(|end| stations.get(row.text(end)));
+            let is_long = first.zip(second).is_none_or(|(first, second)| (first - second).norm() > 1e6);
+            if is_long && row.text("status") == "undetermined_source" {
+                *withheld.entry(row.text("source").into()).or_default() += 1;
+            }
+        }
+        Self {
+            file: path.rsplit('/').next().unwrap().replace(".ngs.gz", ""),
+            summary: folder.summary("results"),
+            sky: folder.sky("results/classical/sources.csv"),
+            eop: folder.table("results/classical/eop.csv").remove(0),
+            most_withheld: withheld.into_values().max().unwrap_or(0),
+        }
+    }
+
+    fn of(file: &str) -> &'static Self {
+        DAYS.iter().find(|day| day.file == file).unwrap()
+    }
+
+    fn fit_ps(&self) -> f64 {
+        number(&self.summary["solutions"][0]["wrms_delay_ps"])
+    }
+
+    fn delays(&self) -> f64 {
+        number(&self.summary["solutions"][0]["observations_used"])
+    }
+
+    fn decisions(&self, kind: &'static str) -> impl Iterator<Item = &Value> {
+        self.summary["editing_details"].as_array().unwrap().iter().filter(move |each| each["kind"] == kind)
+    }
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn every_day_fits_and_keeps_its_stations_and_its_well_observed_sources() {
+    for day in DAYS.iter() {
+        let lost = ["hopeless-station", "fit-failed"].into_iter().flat_map(|kind| day.decisions(kind));
+        let lost: Vec<_> = lost.map(|each| &each["message"]).collect();
+        assert!(day.most_withheld < 30 && day.fit_ps() < 60.0 && lost.is_empty(), "{}: {lost:?}", day.file);
+    }
+    let fits_ps = || DAYS.iter().map(Day::fit_ps);
+    let most_withheld = DAYS.iter().map(|day| day.most_withheld).max().unwrap();
+    println!(
+        "{} days fit to a median {:.1} ps, {:.1} at worst",
+        DAYS.len(),
+        median(fits_ps()),
+        fits_ps().fold(0.0, f64::max)
+    );
+    println!("a withheld source has at most {most_withheld} good delays on long baselines");
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn a_sample_of_days_agrees_with_icrf3() {
+    let (reference, mut failures) = (icrf3(), Vec::new());
+    // The range of the fit in ps, the fewest delays, and the largest median separation in mas.
+    for (file, fit_ps, delays, separation_mas) in [
+        ("19941229", 15.0..20.0, 3850.0, 0.4),
+        ("19941229_1", 11.0..14.0, 740.0, 1.0),
+        ("20021216", 15.0..35.0, 1000.0, 0.5),
+        ("20051222", 15.0..35.0, 1000.0, 0.5),
+        ("20071226", 25.0..31.0, 2500.0, 0.5),
+        ("20131226", 15.0..20.0, 3430.0, 0.5),
+        ("20190102", 20.0..30.0, 4600.0, 0.25),
+        ("20190314", 20.0..40.0, 2750.0, 0.5),
+        ("20221227", 15.0..35.0, 1000.0, 0.5),
+        ("20241230", 15.0..35.0, 1000.0, 0.5),
+    ] {
+        let day = Day::of(file);
+        let differences = Differences::between(&well_observed(&day.sky), &reference);
+        let (median_mas, chi_squared) = (differences.median_mas(), differences.chi_squared_per_coordinate());
+        println!("| {file} | {:.1} | {} | {median_mas:.2} ({chi_squared:.1}) |", day.fit_ps(), day.delays());
+        let is_good = fit_ps.contains(&day.fit_ps()) && day.delays() >= delays && median_mas < separation_mas;
+        failures.extend((!is_good || chi_squared > 2.5).then_some(file));
+    }
+    assert!(failures.is_empty(), "{failures:?}");
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn the_days_with_known_faults_come_out_right() {
+    let sky = &Day::of("20190314").sky;
+    assert!(["CTA26", "NRAO150"].iter().all(|name| sky.contains_key(*name)));
+    assert!(["OJ287", "3C446"].iter().all(|name| sky[*name].covariance_mas2.trace().sqrt() < 0.35));
+    assert!(Day::of("20131226").decisions("cable-ignored").any(|each| each["station"] == "SVETLOE"));
+    let warning = &Day::of("20241219").summary["warnings"][0];
+    assert!(warning["kind"] == "catalogue-row-rejected" && warning["station"] == "NYALE13N");
+
+    let bare = crate::common::Folder::new();
+    bare.run("run {} --method classical", &[&data("archive/ngs/20190102.ngs.gz")]);
+    assert_eq!(bare.warning_kinds("results"), ["floored-declinations", "stale-stations"]);
+}
+
+/// What an IVS analysis report says.
+struct Report {
+    delays: f64,
+    fit_ps: f64,
+    /// The station and the hour of the day of each clock break.
+    breaks: Vec<(String, f64)>,
+}
+
+/// The hour of the day in a word such as `~01:40`, `00:30:13` or `2019-01-03T02:00:00`.
+fn hour_in(word: &str) -> Option<f64> {
+    let (before, after) = word.split_once(':')?;
+    Some(before.get(before.len().checked_sub(2)?..)?.parse::<f64>().ok()? + after.get(..2)?.parse::<f64>().ok()? / 60.0)
+}
+
+impl Report {
+    fn read(path: &str) -> Self {
+        let text = String::from_utf8_lossy(&std::fs::read(path).unwrap()).into_owned();
+        let (remarks, statistics) = text.split_once("Session Statistics").unwrap();
+        let words: Vec<&str> = statistics.split_whitespace().collect();
+        let before = |word: &str| words[words.iter().position(|each| *each == word).unwrap() - 1].parse().unwrap();
+        // A break is told in a sentence, or listed as station, date and time.
+        let is_of_breaks = |line: &&str| line.contains("break") || line.contains(" 19/");
+        let breaks_in = |line: &str| {
+            let is_station =
+                |word: &&str| word.len() > 4 && word.bytes().all(|b| b.is_ascii_uppercase() || b.is_ascii_digit());
+            let station = line.split_whitespace().find(is_station).unwrap_or_default();
+            Vec::from_iter(line.split_whitespace().filter_map(hour_in).map(|hour| (station.to_owned(), hour)))
+        };
+        let breaks = remarks.lines().filter(is_of_breaks).flat_map(breaks_in).collect();
+        Self { delays: before("used"), fit_ps: before("ps"), breaks }
+    }
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn editing_keeps_up_with_the_analysts_of_the_ivs() {
+    let (mut found, mut missed, mut added, mut shares, mut ratios) = (0, 0, 0, Vec::new(), Vec::new());
+    for path in data_files("archive/ivs-reports") {
+        let (name, report) = (path.rsplit('/').next().unwrap().replace(".txt", ""), Report::read(&path));
+        let day = DAYS.iter().find(|day| day.summary["session"]["name"].as_str().unwrap().starts_with(&name)).unwrap();
+        let mut ours: Vec<&Value> = day.decisions("break-found").collect();
+        for (station, hour) in &report.breaks {
+            // Most reports give the time to some tens of minutes.
+            let is_same = |own: &&Value| {
+                let apart_h = (hour_in(own["epoch_utc"].as_str().unwrap()).unwrap() - hour).abs();
+                own["station"] == *station && apart_h.min(24.0 - apart_h) < 0.5
+            };
+            match ours.iter().position(is_same).map(|index| ours.remove(index)) {
+                Some(_) => found += 1,
+                None => {
+                    missed += 1;
+                    println!("{name}: missed {station} at {hour:.2} h");
+                }
+            }
+        }
+        added += ours.len();
+        ours.iter()
+            .for_each(|own| println!("{name}: added {} {} {}", own["station"], own["epoch_utc"], own["size_ps"]));
+        let (share, ratio) = (day.delays() / report.delays, day.fit_ps() / report.fit_ps);
+        assert!(share >= 0.95 && ratio <= 1.0, "{name}: {share} of the delays, {ratio} of the fit");
+        shares.push(share);
+        ratios.push(ratio);
+    }
+    println!("breaks: {found} found, {missed} missed, {added} added");
+    println!(
+        "delays: a median {:.3} of theirs, {:.3} at least",
+        median(shares.clone()),
+        shares.into_iter().fold(9.0, f64::min)
+    );
+    println!(
+        "fit: a median {:.2} of theirs, {:.2} at most",
+        median(ratios.clone()),
+        ratios.into_iter().fold(0.0, f64::max)
+    );
+    assert!(found >= 9 * missed && 4 * added <= found);
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn the_earth_orientation_of_2019_agrees_with_c04_within_its_errors() {
+    let rows: Vec<Row> = DAYS.iter().filter(|day| day.file.starts_with("2019")).map(|day| day.eop.clone()).collect();
+    let pole_mas = median(judge(&rows));
+    println!("the poles of {} days are a median {pole_mas:.3} mas from C04", rows.len());
+    assert!(pole_mas <= 0.12);
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn every_intensive_of_1999_gives_ut1() {
+    let solve = |path: &String| {
+        let folder = with_files();
+        folder.run("run real.toml {}", &[path]);
+        folder.table("results/classical/eop.csv").remove(0)
+    };
+    let rows: Vec<Row> = data_files("archive/intensives-1999").par_iter().map(solve).collect();
+    for (name, series) in [("C04", c04()), ("Bulletin A", bulletin_a())] {
+        let ut1: Vec<_> = rows.iter().map(|row| offsets(row, &series)[2].unwrap()).collect();
+        let (rms_us, normalised) =
+            (1e3 * rms(ut1.iter().map(|each| each.value)), rms(ut1.iter().map(|each| each.normalised())));
+        println!("UT1 of {} Intensives from {name}: {rms_us:.1} µs rms, {normalised:.2} of the errors", rows.len());
+        assert!(rms_us < 40.0 && normalised < 2.0);
+    }
+}
+
+/// Whether two thirds of a source's sessions put it on the same side of ICRF3 as the stack does.
+fn sessions_agree(series: &[&Row], stacked: &Position, reference: &Position) -> bool {
+    let from_reference = |position: &Position| {
+        let east_deg = (position.ra_deg - reference.ra_deg) * reference.dec_deg.to_radians().cos();
+        nalgebra::Vector2::new(east_deg, position.dec_deg - reference.dec_deg)
+    };
+    let agreeing = series.iter().filter(|row| from_reference(&Position::of(row)).dot(&from_reference(stacked)) > 0.0);
+    3 * agreeing.count() >= 2 * series.len()
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn the_whole_folder_gives_one_frame_that_no_session_spoils() {
+    let (folder, reference) = (with_files(), icrf3());
+    let bounds_mas = [("classical", 0.105), ("arc-network", 0.105), ("arc-baseline", 1.4), ("arc-equatorial", 1.4)];
+    let methods = bounds_mas.map(|(method, _)| format!("--method {method}")).join(" ");
+    folder.run(&format!("run real.toml {{}} {methods}"), &[&data("archive/ngs")]);
+    // One session is there twice.
+    assert_eq!(folder.summary("results")["sessions_stacked"], data_files("archive/ngs").len() - 1);
+    for (method, bound_mas) in bounds_mas {
+        let series = folder.table(&format!("results/{method}/series.csv"));
+        let series_of = |name: &str| Vec::from_iter(series.iter().filter(|row| row.text("name") == name));
+        let mut sky = among(&folder.sky(&format!("results/{method}/sources.csv")), &reference);
+        sky.retain(|name, _| series_of(name).len() >= 5);
+        let differences = Differences::between(&sky, &reference);
+        let (median_mas, chi_squared) = (differences.median_mas(), differences.chi_squared_per_coordinate());
+        println!("{method}: {} sources, a median {median_mas:.3} mas from ICRF3, χ² {chi_squared:.2}", sky.len());
+        assert!(median_mas < bound_mas && chi_squared < 2.2, "{method}");
+        for ((name, position), chi_squared) in sky.iter().zip(differences.chi_squares()).filter(|each| each.1 > 36.0) {
+            println!("  {name} is {:.1} errors away", chi_squared.sqrt());
+            assert!(sessions_agree(&series_of(name), position, &reference[name]), "{method}: {name}");
+        }
+        let histories = folder.table(&format!("results/{method}/histories.csv"));
+        let jumping = histories.iter().filter(|row| row.text("jumps") != "0").map(|row| row.text("name"));
+        assert!(jumping.into_iter().all(|name| name == "2229+695"), "{method}");
+    }
+}
