@@ -168,20 +168,23 @@ impl<'a> ScanList<'a> {
         Ok(SessionData { stations: stations.items, sources: sources.items, ..session })
     }
 
-    /// Takes an antenna out of a scan if it is still recording an earlier one. The scans are in order of their starts.
+    /// Takes an antenna out of a scan if it is still recording an earlier one. Earlier is by the antenna's own start,
+    /// since it may join a long scan minutes after that has begun.
     fn omit_double_bookings(&mut self, scans: &mut [PlannedScan<'_>]) {
+        let mut bookings: Vec<([Epoch; 2], usize, usize)> = Vec::new();
+        for (index, scan) in scans.iter().enumerate() {
+            let span = |recording: &Recording| recording.span_s.map(|offset_s| scan.start.after(offset_s));
+            bookings.extend(scan.recordings.iter().map(|recording| (span(recording), index, recording.station)));
+        }
+        bookings.sort_by(|a, b| a.0[0].total_cmp(&b.0[0]));
         let mut busy_until: Vec<Option<Epoch>> = vec![None; self.stations.items.len()];
-        for PlannedScan { line, start, recordings, .. } in scans {
-            let listed = recordings.len();
-            recordings.retain(|&Recording { station, span_s }| {
-                let [from, to] = span_s.map(|offset_s| start.after(offset_s));
-                let is_free = busy_until[station].is_none_or(|until| until.seconds_since(from) < LEAST_OVERLAP_S);
-                if is_free {
-                    busy_until[station] = Some(to);
-                }
-                is_free
-            });
-            self.omit(NoteKind::AntennasInTwoScans, listed - recordings.len(), line);
+        for ([from, to], index, station) in bookings {
+            if busy_until[station].is_none_or(|until| until.seconds_since(from) < LEAST_OVERLAP_S) {
+                busy_until[station] = Some(to);
+            } else {
+                scans[index].recordings.retain(|recording| recording.station != station);
+                self.omit(NoteKind::AntennasInTwoScans, 1, &scans[index].line);
+            }
         }
     }
 }

@@ -139,6 +139,17 @@ fn what_cannot_be_observed_is_left_out_and_counted() {
 }
 
 #[test]
+fn an_antenna_may_observe_a_short_scan_before_it_joins_a_long_one() {
+    let long = "We : 400 sec : 500 sec; station = Ea : 0 sec : 500 sec; station = So : 400 sec : 500 sec";
+    let session = changed(
+        VEX,
+        "We : 0 sec : 100 sec : 0 ft; station = Ea : 0 sec : 80 sec; station = So : 0 sec : 1.5 min",
+        long,
+    );
+    assert!(session.notes.is_empty() && session.observations.len() == 4);
+}
+
+#[test]
 fn a_schedule_beyond_the_limits_of_a_session_is_refused() {
     let refusal = |text: String| read(&typed(&text)).unwrap().unwrap_err().to_string();
     let scan = |source: &str| format!("{source} 1 S P 21001001000 9 M 0 P S-W-E-\n");
@@ -162,6 +173,16 @@ fn observed(session: &SessionData) -> BTreeMap<[String; 3], Vec<(Epoch, Option<f
         all.entry(key).or_default().push((session.epoch_of(each), each.duration_s));
     }
     all
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn nothing_is_left_out_of_a_real_schedule() {
+    let is_schedule = |path: &std::path::PathBuf| path.extension().is_some_and(|ending| ending != "txt");
+    for path in crate::testing::data_files("schedules").into_iter().filter(is_schedule) {
+        let notes = read_session_or_schedule(&path, &mut Inputs::default()).unwrap().notes;
+        assert!(notes.iter().all(|note| note.kind == NoteKind::ScansOfOneAntenna), "{}: {notes:?}", path.display());
+    }
 }
 
 #[test]
