@@ -157,17 +157,17 @@ fn eighty_sessions_give_motions_wanders_and_the_jump() {
     check_decade(80);
 }
 
-/// Seven days a month apart. On one, a source is 200 mas from its place.
+/// Seven days a month apart. On one, a source is 800 mas from its place.
 fn with_one_bad_position(folder: &Folder, bad_day: usize) {
     for day in 0..7 {
         let source = |index: usize| {
             let Truth { ra_deg, dec_deg, .. } = truth(index);
-            let shift_deg = f64::from((day, index) == (bad_day, JUMPER)) * 200.0 / 3.6e6;
+            let shift_deg = f64::from((day, index) == (bad_day, JUMPER)) * 800.0 / 3.6e6;
             format!("{{name='S{index}',ra_deg={},dec_deg={}}}", ra_deg + 1.0, dec_deg + shift_deg)
         };
         let sources = (0..SOURCES).map(source).collect::<Vec<_>>().join(",");
         let settings = format!(
-            "--set sky.sources=[{sources}] --set seed={day} --set name=D{day} --set schedule.start=2024-0{}-01",
+            "--set sky.sources=[{sources}] --set errors.sources_mas=0 --set seed={day} --set name=D{day} --set schedule.start=2024-0{}-01",
             day + 1
         );
         folder.write(&format!("sessions/{day}.csv"), Session::simulated(folder, &settings).0);
@@ -179,7 +179,7 @@ fn one_session_alone_makes_no_jump_by_any_method() {
     let folder = Folder::new();
     let methods = ["classical", "arc-network", "arc-baseline", "arc-equatorial"];
     with_one_bad_position(&folder, 3);
-    folder.run(&format!("run sim/pipeline.toml sessions --method {}", methods.join(" --method ")), &[]);
+    folder.run(&format!("run sim/pipeline.toml sessions --out results --method {}", methods.join(" --method ")), &[]);
     for method in methods {
         let table = |name: &str| folder.table(&format!("results/{method}/{name}.csv"));
         let series = table("series");

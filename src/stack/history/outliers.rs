@@ -11,6 +11,8 @@ use crate::solve::datum::MOVED_MAS;
 const NEIGHBOURS: usize = 5;
 /// A position is an outlier beyond this χ² of two degrees of freedom, which chance gives once in three million.
 const OUTLIER_CHI_SQUARED: f64 = 30.0;
+/// Real errors have long tails, so one session stands for a jump only beyond this χ², which is ten of its errors.
+const LONE_JUMP_CHI_SQUARED: f64 = 100.0;
 /// An adjacent session confirms a position if it agrees with it within the first χ², and could tell it from the others'
 /// by the second.
 const CONFIRMING_CHI_SQUARED: [f64; 2] = [9.0, 16.0];
@@ -79,8 +81,16 @@ fn suspect(positions: &[Position], readings: &[&mut Reading], index: usize) -> O
     let own = positions[index];
     let before = &positions[index.saturating_sub(NEIGHBOURS)..index];
     let after = &positions[index + 1..positions.len().min(index + 1 + NEIGHBOURS)];
-    let means = [before, after].map(Position::weighted_mean).into_iter().flatten();
-    let (nearest, excess) = means.map(|mean| (mean, own.chi_squared_from(&mean))).min_by(|a, b| a.1.total_cmp(&b.1))?;
+    let mut means: Vec<Position> = [before, after].into_iter().filter_map(Position::weighted_mean).collect();
+    means.sort_by(|a, b| own.chi_squared_from(a).total_cmp(&own.chi_squared_from(b)));
+    // A side that is too vague to tell this position from the other side agrees with anything, and is passed over.
+    if let [nearer, further] = means[..]
+        && chi_squared(own.offset_mas - further.offset_mas, nearer.covariance_mas2) < CONFIRMING_CHI_SQUARED[1]
+    {
+        means.remove(0);
+    }
+    let nearest = means.first()?;
+    let excess = own.chi_squared_from(nearest);
     if excess < OUTLIER_CHI_SQUARED {
         return None;
     }
@@ -91,7 +101,8 @@ fn suspect(positions: &[Position], readings: &[&mut Reading], index: usize) -> O
     };
     let is_confirmed = before.last().into_iter().chain(after.first()).any(confirms);
     let is_well_checked = readings[index].is_well_checked;
-    let may_be_jump = is_well_checked && (before.is_empty() || after.is_empty()) && step_mas.norm() >= MOVED_MAS;
+    let is_at_an_end = means.len() == 1;
+    let may_be_jump = is_well_checked && is_at_an_end && step_mas.norm() >= MOVED_MAS && excess > LONE_JUMP_CHI_SQUARED;
     // Of only two positions, one is the outlier only if the other is better checked.
     let is_undecided = readings.len() == 2 && (is_well_checked || !readings[1 - index].is_well_checked);
     let suspect = Suspect { index, chi_squared: excess, distance_mas: step_mas.norm() };
@@ -122,6 +133,22 @@ mod tests {
         assert_eq!(outliers(&[0.0, 150.0, 1.0], &[1]), [1]);
         assert_eq!(outliers(&[90.0, 0.0, 1.0, -1.0, 0.0, -150.0, 0.5, 1.0], &[]), [0, 5]);
         assert_eq!([outliers(&[0.0, 150.0], &[0]), outliers(&[0.0, 150.0], &[])], [vec![1], vec![]]);
+    }
+
+    #[test]
+    fn a_vague_session_shields_no_outlier_and_a_lone_jump_must_be_far_beyond_the_errors() {
+        let reading = |(offset_mas, sigma_mas): (f64, f64)| Reading {
+            offset_mas: [offset_mas, 0.0],
+            variance_mas2: [sigma_mas * sigma_mas; 2],
+            is_well_checked: true,
+            ..Reading::default()
+        };
+        let is_outlier = |offset_mas: f64| {
+            let mut readings = [(0.0, 1.0), (1.0, 1.0), (-1.0, 1.0), (offset_mas, 1.0), (0.0, 100.0)].map(reading);
+            mark(&mut readings, 0.01);
+            readings[3].outlier_mas.is_some()
+        };
+        assert_eq!([3.0, 9.0, 30.0].map(is_outlier), [false, true, false]);
     }
 
     #[test]
