@@ -161,7 +161,7 @@ impl<'a> Exchange<'a> {
             let names: Vec<_> = members.map(|each| session.stations[each.station].name.as_str()).collect();
             lines.extend((!names.is_empty()).then(|| {
                 format!(
-                    "Datum of the estimated stations: no net translation and no net rotation, with heights weighted by 1/9, on {}.",
+                    "Datum of the estimated stations: no net translation and no net rotation on {}. The heights of those with positions at the epoch are weighted by 1/9.",
                     names.join(", ")
                 )
             }));

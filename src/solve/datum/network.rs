@@ -52,9 +52,11 @@ impl Place<'_> {
         (Mat3::identity() - vertical) * HORIZONTAL_SCATTER_M.powi(2) + vertical * VERTICAL_SCATTER_M.powi(2)
     }
 
-    /// The weight of its coordinates in the datum: 1 horizontally and 1/9 vertically.
+    /// The weight of its coordinates in the datum: 1 horizontally and 1/9 vertically. A stale position is no better
+    /// horizontally than vertically, so its coordinates have equal weights.
     fn directional_weight(&self) -> Mat3 {
-        self.scatter_m2().try_inverse().map_or(Mat3::identity(), |weight| weight * HORIZONTAL_SCATTER_M.powi(2))
+        let weight = self.scatter_m2().try_inverse().filter(|_| self.station.position_at_epoch);
+        weight.map_or(Mat3::identity(), |weight| weight * HORIZONTAL_SCATTER_M.powi(2))
     }
 
     fn sigma_m(&self) -> f64 {
