@@ -58,7 +58,7 @@ impl TroposphereOptions {
     fn loosened(&self) -> Self {
         Self {
             wet_interval_min: self.wet_interval_min / 2.0,
-            wet_walk_ps: 4.0 * self.wet_walk_ps,
+            wet_walk_ps: 10.0 * self.wet_walk_ps,
             gradient_interval_min: self.gradient_interval_min / 3.0,
             gradient_walk_mm: 4.0 * self.gradient_walk_mm,
             gradient_sigma_mm: 3.0 * self.gradient_sigma_mm,

@@ -16,8 +16,8 @@ const INTENSIVES: &str = "18MAR02XU 19JUL24XW 20APR01XU 20APR03XU 20APR04XK 20AP
 const WITHOUT_SMALL_TERMS: &str =
     "--set model.ocean_pole_tide=false --set model.atmospheric_tide=false --set model.gravitational_deformation=false";
 
-/// The rms of the pole's distance from C04 (mas), and the wrms of baseline lengths from the a priori (mm), over seven days.
-fn figures(folder: &Folder, settings: &str) -> [f64; 2] {
+/// The rms of the pole's distance (mas) and of UT1 (µs) from C04, and the wrms of baseline lengths from the a priori (mm), over seven days.
+fn figures(folder: &Folder, settings: &str) -> [f64; 3] {
     let (c04, mut rows, mut lengths) = (c04(), Vec::new(), [0.0; 2]);
     for (place, name) in DAYS.split(' ').enumerate() {
         folder.run(&format!("run real.toml {{}} {settings}"), &[&database(name)]);
@@ -38,7 +38,8 @@ fn figures(folder: &Folder, settings: &str) -> [f64; 2] {
             lengths = [lengths[0] + weight * change_mm * change_mm, lengths[1] + weight];
         }
     }
-    [rms(judge(&rows)), (lengths[0] / lengths[1]).sqrt()]
+    let [pole_mas, ut1_us] = judge(&rows).map(rms);
+    [pole_mas, ut1_us, (lengths[0] / lengths[1]).sqrt()]
 }
 
 #[test]
@@ -50,9 +51,9 @@ fn earth_orientation_and_baselines_agree_with_c04_and_the_itrf() {
         --set model.ocean_pole_tide=false";
     let [itrf_alone, without, with] = [three_keys, WITHOUT_SMALL_TERMS, ""].map(|settings| figures(&folder, settings));
     println!(
-        "pole and lengths: {itrf_alone:.3?} with the ITRF alone, {without:.3?} without the small terms, {with:.3?} with them"
+        "pole, UT1 and lengths: {itrf_alone:.3?} with the ITRF alone, {without:.3?} without the small terms, {with:.3?} with them"
     );
-    assert!(with[0] <= 0.20 && with[1] < 0.8 * without[1]);
+    assert!(with[0] <= 0.20 && with[1] < 10.0 && with[2] < 0.8 * without[2]);
 }
 
 #[test]

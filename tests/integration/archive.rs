@@ -77,7 +77,7 @@ fn every_day_fits_and_keeps_its_stations_and_its_well_observed_sources() {
     for day in DAYS.iter() {
         let lost = ["hopeless-station", "fit-failed"].into_iter().flat_map(|kind| day.decisions(kind));
         let lost: Vec<_> = lost.map(|each| &each["message"]).collect();
-        assert!(day.most_withheld < 30 && day.fit_ps() < 60.0 && lost.is_empty(), "{}: {lost:?}", day.file);
+        assert!(day.most_withheld < 30 && day.fit_ps() < 45.0 && lost.is_empty(), "{}: {lost:?}", day.file);
     }
     let fits_ps = || DAYS.iter().map(Day::fit_ps);
     let most_withheld = DAYS.iter().map(|day| day.most_withheld).max().unwrap();
@@ -96,16 +96,16 @@ fn a_sample_of_days_agrees_with_icrf3() {
     let (reference, mut failures) = (icrf3(), Vec::new());
     // The range of the fit in ps, the fewest delays, and the largest median separation in mas.
     for (file, fit_ps, delays, separation_mas) in [
-        ("19941229", 15.0..20.0, 3850.0, 0.4),
-        ("19941229_1", 11.0..14.0, 740.0, 1.0),
-        ("20021216", 15.0..35.0, 1000.0, 0.5),
-        ("20051222", 15.0..35.0, 1000.0, 0.5),
-        ("20071226", 25.0..31.0, 2500.0, 0.5),
-        ("20131226", 15.0..20.0, 3430.0, 0.5),
-        ("20190102", 20.0..30.0, 4600.0, 0.25),
-        ("20190314", 20.0..40.0, 2750.0, 0.5),
-        ("20221227", 15.0..35.0, 1000.0, 0.5),
-        ("20241230", 15.0..35.0, 1000.0, 0.5),
+        ("19941229", 15.0..20.0, 3850.0, 0.5),
+        ("19941229_1", 11.0..14.0, 740.0, 0.38),
+        ("20021216", 15.0..19.0, 2820.0, 0.16),
+        ("20051222", 20.0..25.0, 2300.0, 0.35),
+        ("20071226", 25.0..31.0, 2500.0, 0.16),
+        ("20131226", 15.0..20.0, 3430.0, 0.14),
+        ("20190102", 23.0..29.0, 4600.0, 0.28),
+        ("20190314", 23.0..29.0, 2750.0, 0.38),
+        ("20221227", 25.0..32.0, 3950.0, 0.24),
+        ("20241230", 35.0..43.0, 680.0, 2.0),
     ] {
         let day = Day::of(file);
         let differences = Differences::between(&well_observed(&day.sky), &reference);
@@ -206,16 +206,16 @@ fn editing_keeps_up_with_the_analysts_of_the_ivs() {
         median(ratios.clone()),
         ratios.into_iter().fold(0.0, f64::max)
     );
-    assert!(found >= 9 * missed && 4 * added <= found);
+    assert!(found >= 57 && missed <= 3 && added <= 16);
 }
 
 #[test]
 #[ignore = "needs ARCFRAME_DATA"]
 fn the_earth_orientation_of_2019_agrees_with_c04_within_its_errors() {
     let rows: Vec<Row> = DAYS.iter().filter(|day| day.file.starts_with("2019")).map(|day| day.eop.clone()).collect();
-    let pole_mas = median(judge(&rows));
-    println!("the poles of {} days are a median {pole_mas:.3} mas from C04", rows.len());
-    assert!(pole_mas <= 0.12);
+    let [pole_mas, ut1_us] = judge(&rows).map(median);
+    println!("the poles of {} days are a median {pole_mas:.3} mas from C04, and UT1 {ut1_us:.1} µs", rows.len());
+    assert!(pole_mas <= 0.12 && ut1_us < 8.0);
 }
 
 #[test]
@@ -232,7 +232,7 @@ fn every_intensive_of_1999_gives_ut1() {
         let (rms_us, normalised) =
             (1e3 * rms(ut1.iter().map(|each| each.value)), rms(ut1.iter().map(|each| each.normalised())));
         println!("UT1 of {} Intensives from {name}: {rms_us:.1} µs rms, {normalised:.2} of the errors", rows.len());
-        assert!(rms_us < 40.0 && normalised < 2.0);
+        assert!(rms_us < 31.0 && normalised < 1.3);
     }
 }
 

@@ -160,7 +160,7 @@ fn real_days_are_as_precise_as_classical_and_do_not_feel_sub_daily_eop() {
         let (folder, path) = (Folder::new(), database(name));
         folder.run(&format!("run {{}} --out out {BOTH}"), &[&path]);
         folder.run(&format!("run {{}} --out off {BOTH} --set model.subdaily_eop=false"), &[&path]);
-        let skies = as_precise(&folder, name, 1.145);
+        let skies = as_precise(&folder, name, 1.135);
         for ((mut sky, method), pooled) in skies.into_iter().zip(["classical", "arc-network"]).zip(&mut pooled) {
             let off = among(&folder.sky(&format!("off/{method}/sources.csv")), &sky);
             let moves = Differences::between(&off, &sky);
@@ -172,7 +172,7 @@ fn real_days_are_as_precise_as_classical_and_do_not_feel_sub_daily_eop() {
             println!(
                 "  {method}: {median_mas:.2} mas from ICRF3, χ² {chi_squared:.1}; moves {moved_uas:.1} µas, at most {most_uas:.1}"
             );
-            assert!(method == "classical" || moved_uas < 0.25 && most_uas < 1.5);
+            assert!(method == "classical" || moved_uas < 0.25 && most_uas < 1.0);
             pooled.0.extend(apart.0);
         }
     }

@@ -104,7 +104,8 @@ HARPOS  Format version of 2005.03.28
 pub fn ephedisp(mjd: usize) -> String {
     let row = |n: usize| {
         format!(
-            "D {n:5}  {} {:7.1}  date  SITE      0.00{n}00  0.00100 -0.00200\n",
+            "D {:5}  {} {:7.1}  date  SITE      0.00{n}00  0.00100 -0.00200\n",
+            n + 1,
             mjd + n / 4,
             (n % 4 * 21_600) as f64
         )

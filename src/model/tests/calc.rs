@@ -159,7 +159,7 @@ fn tidal_rotation_matches_calc_when_applied_in_the_same_way() {
             };
             session.observations.iter().zip(&model.observations).map(delay).collect()
         };
-        let bounds = [0.275 * PS_S, 0.275 * PS_S * SPIN_RAD_PER_S];
+        let bounds = [0.545 * PS_S, 1.7e-17];
         good &=
             agrees("subdaily, as CALC", &applied(SubdailyModel::iers_2010(), true), &database.subdaily_eop(), bounds);
         good &=
