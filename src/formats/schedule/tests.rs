@@ -87,6 +87,7 @@ fn a_fault_is_named_with_its_line() {
         (VEX, "2021y001d", "2021y000d", 28, "2021y000d"),
         (VEX, "1.5 min;\nendscan;", "1.5 min;", 25, "endscan"),
         (VEX, "0 ft; station", "0 ft station", 26, "semicolon"),
+        (VEX, "0 ft; station", "0 ft; late station", 26, "`late` lacks its semicolon"),
         (VEX, "$SCHED;", "$SCHED", 24, "semicolon"),
         (VEX, "scan two;", "scan two", 28, "semicolon"),
         (VEX, "scan two;", "", 30, "follows no def or scan"),

@@ -42,7 +42,8 @@ pub fn for_each_group<'a>(
         let swallows = if closes || first.starts_with('$') {
             words.len() > 1
         } else {
-            block.is_some() && fields.is_some_and(|fields| opens || fields.contains('='))
+            let has_stray_word = words.len() > 1 + usize::from(first == "ref");
+            block.is_some() && fields.is_some_and(|fields| opens || has_stray_word || fields.contains('='))
         };
         if swallows {
             return Err(line.error(format!("the statement that begins with `{}` lacks its semicolon", words[0])));
