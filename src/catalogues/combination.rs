@@ -2,7 +2,7 @@
 
 use super::{Catalogue, Entries, add_listed, log_notes, read_all, with_names};
 use crate::error::{Error, Result};
-use crate::formats::toml_file::Document;
+use crate::formats::text::toml_file::Document;
 use crate::frames::combine::{self, Input};
 use crate::report::Report;
 use crate::report::combine::Results;

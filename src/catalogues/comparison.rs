@@ -2,7 +2,7 @@
 
 use super::{Catalogue, add_listed, log_notes, read_all, with_names};
 use crate::error::{Error, Result};
-use crate::formats::toml_file::Document;
+use crate::formats::text::toml_file::Document;
 use crate::frames::compare::{self, Status};
 use crate::report::Report;
 use crate::report::differences::Results;

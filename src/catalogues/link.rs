@@ -1,10 +1,11 @@
 //! The link between a VLBI frame and an optical one, from radio stars.
 
+use crate::earth::astrometry::Astrometry;
 use crate::error::{Error, Result};
-use crate::formats::input::Inputs;
-use crate::formats::stars::{self, Side};
-use crate::formats::toml_file::Document;
-use crate::frames::link::{self, Astrometry};
+use crate::formats::catalogues::stars::{self, Side};
+use crate::formats::files::input::Inputs;
+use crate::formats::text::toml_file::Document;
+use crate::frames::link::{self, Settings};
 use crate::report::Report;
 use crate::report::link::{Origin, files, text};
 use crate::settings::LinkConfig;
@@ -90,4 +91,11 @@ fn read_tables(config: &mut LinkConfig, inputs: &mut Inputs) -> Result<([Vec<Ast
     origin.vlbi = input.vlbi.iter().map(name).collect::<Vec<_>>().join(", ");
     origin.optical = optical_path.map_or("no table".into(), name);
     Ok(([vlbi, optical], origin))
+}
+
+impl LinkConfig {
+    /// `listed` holds the names in `selection.file`.
+    fn settings<'a>(&'a self, listed: &'a [String]) -> Settings<'a> {
+        Settings { fit: &self.fit, selection: &self.selection, listed, simulation: &self.simulation }
+    }
 }

@@ -10,13 +10,14 @@ pub use comparison::{Comparison, compare};
 pub use link::{Link, link};
 
 use crate::error::{Error, Result};
-use crate::formats::input::Inputs;
+use crate::formats::apriori::source_names;
+use crate::formats::catalogues::catalogue;
+use crate::formats::files::input::Inputs;
 use crate::formats::text::TextFile;
-use crate::formats::{catalogue, source_names};
-use crate::frames::catalogue::Catalogue as Entries;
-use crate::frames::matching::MatchOptions;
 use crate::frames::screening::merge_repeats;
 use crate::method::Method;
+use crate::records::catalogue::Catalogue as Entries;
+use crate::settings::MatchOptions;
 use crate::solve::{Solution, SourceEstimate};
 use crate::stack::Stack;
 use crate::table::{Table, positions};

@@ -1,5 +1,6 @@
 //! The Earth: orientation, ephemeris, tides, loading and the atmosphere's climate.
 
+pub mod astrometry;
 pub mod atmosphere;
 pub mod eop;
 pub mod ephemeris;

@@ -1,6 +1,6 @@
 //! One download: proxies, certificates, time-outs, retries and the limit of size.
 
-use crate::formats::output::PROGRAM;
+use crate::formats::files::output::PROGRAM;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;

@@ -19,9 +19,9 @@ mod table;
 pub use table::ADDRESSES;
 
 use crate::error::{Error, Result};
-use crate::formats::fields::mjd;
-use crate::formats::input::{Inputs, MAX_FILE_BYTES};
+use crate::formats::files::input::{Inputs, MAX_FILE_BYTES};
 use crate::formats::text::TextFile;
+use crate::formats::text::fields::mjd;
 use crate::settings::{Config, NO_FOLDER};
 use crate::time::Epoch;
 use names::DatabaseName;

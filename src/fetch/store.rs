@@ -5,12 +5,13 @@ use super::names::{is_same_database, new_style_hint};
 use super::table::Item;
 use super::{Download, Fate};
 use crate::error::{Error, Result};
-use crate::formats::apriori_kind::Kind;
-use crate::formats::input::{Inputs, sha256};
-use crate::formats::lock::FolderLock;
-use crate::formats::output::{Draft, remove_abandoned_drafts};
+use crate::formats::apriori::eop_table;
+use crate::formats::apriori::kind::Kind;
+use crate::formats::files::input::{Inputs, sha256};
+use crate::formats::files::lock::FolderLock;
+use crate::formats::files::output::{Draft, remove_abandoned_drafts};
+use crate::formats::sessions::vgosdb;
 use crate::formats::text::TextFile;
-use crate::formats::{eop_table, other_kinds, vgosdb};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -113,8 +114,8 @@ impl Store {
 fn verify(item: &Item, bytes: &[u8], old: Option<&[u8]>, surely_whole: bool) -> Result<()> {
     let name = Path::new(&item.name);
     let Some(kind) = item.kind else {
-        if !crate::formats::is_archive(bytes) {
-            other_kinds::refuse_text(&TextFile::decode(name, bytes.into())?)?;
+        if !crate::formats::archives::archive::is_archive(bytes) {
+            crate::formats::text::other_texts::refuse_text(&TextFile::decode(name, bytes.into())?)?;
         }
         let session = vgosdb::read_archive(name, bytes)?;
         let other = || Error::input(name, "content", format!("the server sent another database, {}", session.name));

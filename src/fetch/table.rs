@@ -1,9 +1,9 @@
 //! The table of addresses.
 
 use crate::error::{Error, Result};
-use crate::formats::apriori_kind::Kind;
-use crate::formats::fields::words;
+use crate::formats::apriori::kind::Kind;
 use crate::formats::text::TextFile;
+use crate::formats::text::fields::words;
 use std::path::{Component, Path};
 
 /// The table that `arcframe fetch addresses` prints.
@@ -96,7 +96,7 @@ fn read(file: &TextFile) -> Result<Vec<Item>> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::formats::fields::typed;
+    use crate::formats::text::fields::typed;
 
     #[test]
     fn own_rows_replace_those_of_their_kind_and_a_mirror_replaces_all() {

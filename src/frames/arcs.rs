@@ -52,7 +52,7 @@ pub fn over_all_pairs(differences: &[Difference]) -> [Moments; CLASSES] {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::frames::catalogue::Entry;
+    use crate::records::catalogue::Entry;
     use crate::units::Direction;
 
     #[test]

@@ -1,9 +1,8 @@
 //! The difference between two positions of one source.
 
-use super::catalogue::Entry;
 use crate::math::lsq::{Noise, System};
-use crate::units::Measured;
-use crate::units::{Direction, UAS_RAD};
+use crate::records::catalogue::Entry;
+use crate::units::{Direction, Measured, UAS_RAD};
 use nalgebra::{Matrix2, Vector2};
 
 /// No variance is taken as smaller than this, so that an exact position has a finite weight.
@@ -64,3 +63,6 @@ impl Difference {
         }
     }
 }
+
+/// Positions that differ by more than this many errors disagree.
+pub const DISAGREEMENT_SIGMAS: f64 = 5.0;

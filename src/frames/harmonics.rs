@@ -1,11 +1,9 @@
 //! Rotation, glide and the vector spherical harmonics of degree 2.
 
 use super::difference::Difference;
-use crate::math::lsq;
-use crate::math::lsq::{FitOptions, System};
+use crate::math::lsq::{self, FitOptions, System};
 use crate::math::statistics::median;
-use crate::units::Measured;
-use crate::units::{Direction, Mat3, Vec3};
+use crate::units::{Direction, Measured};
 use faer::Mat;
 use nalgebra::Vector2;
 
@@ -106,23 +104,10 @@ impl Harmonics {
     }
 }
 
-/// Takes out of (Δα cos δ, Δδ) the rotation that fits them best, with the weight of each source by its place.
-pub fn remove_net_rotation(directions: &[Direction], offsets_rad: &mut [[f64; 2]], weight: impl Fn(usize) -> f64) {
-    let (mut normal, mut right) = (Mat3::zeros(), Vec3::zeros());
-    for (place, (direction, &offset_rad)) in directions.iter().zip(offsets_rad.iter()).enumerate() {
-        let partials = nalgebra::Matrix2x3::from_columns(&fields(direction)[..ROTATION]);
-        normal += partials.tr_mul(&partials) * weight(place);
-        right += partials.tr_mul(&Vector2::from(offset_rad)) * weight(place);
-    }
-    let rotation_rad = normal.try_inverse().unwrap_or_default() * right;
-    for (direction, offset_rad) in directions.iter().zip(offsets_rad) {
-        *offset_rad = (Vector2::from(*offset_rad) - field(rotation_rad.as_slice(), direction)).into();
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::units::Vec3;
 
     #[test]
     fn the_fields_are_orthogonal_on_the_sphere() {

@@ -1,7 +1,7 @@
 //! Catalogues with known errors, for tests.
 
-use super::catalogue::{Catalogue, Entry};
 use super::harmonics::field;
+use crate::records::catalogue::{Catalogue, Entry};
 use crate::units::{Direction, MAS_RAD};
 use rand::{RngExt, SeedableRng};
 

@@ -1,45 +1,11 @@
 //! Finding the same source in two catalogues.
 
-use super::catalogue::Entry;
-use super::screening::DISAGREEMENT_SIGMAS;
+use super::difference::DISAGREEMENT_SIGMAS;
+use crate::records::catalogue::Entry;
 use crate::records::name_key;
-use crate::units::{ARCSEC_RAD, Direction};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use crate::settings::{MatchBy, MatchOptions};
+use crate::units::ARCSEC_RAD;
 use std::collections::{BTreeSet, HashMap};
-
-/// What makes two entries one source.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum MatchBy {
-    /// A common name or alias.
-    Name,
-    /// The nearest position within the radius.
-    Position,
-    /// Names first, then positions for those that are left.
-    Both,
-}
-
-/// How the sources of two catalogues are identified.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct MatchOptions {
-    /// What makes two entries one source.
-    pub by: MatchBy,
-    /// How close two positions must be.
-    #[schemars(range(min = 0.0, max = 600.0))]
-    pub radius_arcsec: f64,
-    /// The IVS table of source names, which adds aliases.
-    pub source_names: Option<std::path::PathBuf>,
-}
-
-impl Default for MatchOptions {
-    fn default() -> Self {
-        Self { by: MatchBy::Both, radius_arcsec: 1.0, source_names: None }
-    }
-}
 
 impl MatchOptions {
     /// Pairs the entries of two catalogues. Names come before aliases, and a nearer position before a farther one.
@@ -160,26 +126,10 @@ fn near_positions([first, second]: [&[Entry]; 2], radius_rad: f64) -> Vec<[usize
     found.into_iter().map(|each| each.1).collect()
 }
 
-/// The pairs of directions within a radius of each other, each with its lower index first, in order.
-pub fn close_pairs(directions: &[Direction], radius_rad: f64) -> Vec<[usize; 2]> {
-    /// Keeps the list short where a file holds one position over and over.
-    const MOST_PARTNERS: usize = 16;
-    let mut order: Vec<usize> = (0..directions.len()).collect();
-    order.sort_by(|&a, &b| directions[a].dec_rad.total_cmp(&directions[b].dec_rad));
-    let mut pairs = Vec::new();
-    for (place, &first) in order.iter().enumerate() {
-        let in_band = |&&other: &&usize| directions[other].dec_rad - directions[first].dec_rad <= radius_rad;
-        let is_close = |&&other: &&usize| directions[first].arc_rad(&directions[other]) <= radius_rad;
-        let partners = order[place + 1..].iter().take_while(in_band).filter(is_close).take(MOST_PARTNERS);
-        pairs.extend(partners.map(|&other| [first.min(other), first.max(other)]));
-    }
-    pairs.sort_unstable();
-    pairs
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::units::Direction;
 
     #[test]
     fn names_aliases_and_positions_pair_each_entry_once() {

@@ -1,7 +1,6 @@
 //! Celestial frames as catalogues of positions.
 
 pub mod arcs;
-pub mod catalogue;
 pub mod combine;
 pub mod compare;
 pub mod difference;
@@ -10,4 +9,5 @@ pub mod harmonics;
 mod invented;
 pub mod link;
 pub mod matching;
+pub mod rotation;
 pub mod screening;

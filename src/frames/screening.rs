@@ -1,15 +1,13 @@
 //! Checks of whole catalogues before they are compared or combined: a source listed twice, a catalogue given twice,
 //! and positions in another unit.
 
-use super::catalogue::{Catalogue, Entry, counted};
-use super::difference::Difference;
-use super::matching::{MatchBy, MatchOptions, close_pairs};
+use super::difference::{DISAGREEMENT_SIGMAS, Difference};
 use crate::error::{Error, Result};
+use crate::records::catalogue::{Catalogue, Entry, close_pairs, counted};
 use crate::records::name_key;
+use crate::settings::{MatchBy, MatchOptions};
 use crate::units::{ARCSEC_RAD, Direction, MAS_RAD, UAS_RAD};
 
-/// Positions that differ by more than this many errors disagree.
-pub const DISAGREEMENT_SIGMAS: f64 = 5.0;
 /// Rows that share a name are one source within this. The images of a gravitational lens lie farther apart.
 const SHARED_NAME_RAD: f64 = 100.0 * MAS_RAD;
 /// Rows of different names are one source within the first of these, and up to the second if their errors allow it.

@@ -2,8 +2,8 @@
 
 use super::{Session, Setup};
 use crate::error::Result;
-use crate::formats::csv_session;
-use crate::formats::input::Inputs;
+use crate::formats::files::input::Inputs;
+use crate::formats::sessions::csv_session;
 use crate::table::{Column, Digits, Table};
 
 /// The tables of a session, with the columns and the units of a CSV session (docs/formats.md).

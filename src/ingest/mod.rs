@@ -23,10 +23,10 @@ pub(crate) use tables::observation_columns;
 
 use crate::earth::eop::EopSeries;
 use crate::error::{Error, Result};
-use crate::formats::input::Inputs;
+use crate::formats::files::input::Inputs;
 use crate::messages::{Note, Warning};
+use crate::model::network::Network;
 use crate::model::{Model, Prefit, check_against_calc};
-use crate::records::network::Network;
 use crate::records::{Editing, SessionData};
 use crate::settings::Config;
 use crate::table::Table;
@@ -58,7 +58,7 @@ impl Setup {
     /// If the file cannot be read or is wrong, or if an a priori file does not cover it.
     pub fn read(&self, path: impl AsRef<Path>) -> Result<Session> {
         let mut inputs = Inputs::default();
-        let mut data = crate::formats::read_session(path.as_ref(), &mut inputs)?;
+        let mut data = crate::formats::sessions::read_session(path.as_ref(), &mut inputs)?;
         self.ingest(&mut data, inputs)
     }
 

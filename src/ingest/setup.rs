@@ -2,15 +2,13 @@
 
 use super::apriori::Apriori;
 use crate::error::Result;
-use crate::formats::input::{Checksum, Inputs};
-
-use crate::formats::catalogue;
-use crate::formats::toml_file::Document;
-use crate::frames::catalogue::Reference;
+use crate::formats::catalogues::catalogue;
+use crate::formats::files::input::{Checksum, Inputs};
+use crate::formats::text::toml_file::Document;
 use crate::model::ModelTables;
 use crate::records::Provenance;
+use crate::records::catalogue::Reference;
 use crate::settings::{Config, RunOptions};
-
 use std::sync::Arc;
 
 /// Settings with their a priori files loaded, for any number of sessions.

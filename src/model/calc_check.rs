@@ -5,14 +5,16 @@
 
 use super::effects::{EFFECTS, Shares};
 use super::run::Run;
-use super::{MeanPole, ModelInputs, ModelOptions, ModelTables, Modelled, axis_offset_partial};
+use super::{ModelInputs, ModelTables, Modelled, axis_offset_partial};
 use crate::earth::eop::EopSeries;
 use crate::error::Result;
+use crate::math::lsq::small::{self, Equation};
 use crate::math::statistics::Moments;
 use crate::messages::{NoteKind, Warning};
-use crate::records::blame::Culprit;
-use crate::records::{CalcAgreement, SessionData, blame};
-use crate::units::{Mat3, PS_S, Vec3};
+use crate::records::blame::{self, Culprit};
+use crate::records::{CalcAgreement, SessionData};
+use crate::settings::{MeanPole, ModelOptions};
+use crate::units::{PS_S, Vec3};
 
 /// Sound databases agree to half a picosecond.
 const LIMIT_S: f64 = 5.0 * PS_S;
@@ -132,8 +134,8 @@ fn is_a_shift(session: &SessionData, rows: &[Option<Row>], culprit: &Culprit) ->
         rows[observation].map(|row| (row.by_baseline_s_per_m * sign, row.delay_s))
     };
     let equations = || culprit.observations.iter().filter_map(equation);
-    let normal: Mat3 = equations().map(|(partials, _)| partials * partials.transpose()).sum();
-    let shift_m = normal.try_inverse().unwrap_or_default() * equations().map(|each| each.0 * each.1).sum::<Vec3>();
+    let shift = small::fit(equations().map(|(partials, delay_s)| Equation::scalar(partials, delay_s, 1.0)));
+    let shift_m = shift.unwrap_or_default().x;
     rms_s(equations().map(|(partials, delay_s)| delay_s - partials.dot(&shift_m)))
         < 0.02 * rms_s(equations().map(|each| each.1))
 }

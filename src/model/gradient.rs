@@ -1,15 +1,13 @@
 //! Horizontal gradients of the atmosphere (IERS Conventions 2010, eq. 9.12), mapped after Chen and Herring (1997).
 
 use super::site::{Antenna, Look};
+use super::site_wise::Gradients;
 use crate::earth::vector::DualVec;
 use crate::units::Dual;
 
 /// The constant C of the mapping function: for hydrostatic and for estimated gradients, and for a priori wet gradients.
 const TOTAL_C: f64 = 0.0032;
 const WET_C: f64 = 0.0007;
-
-/// The hydrostatic north and east gradients, then the wet ones, in metres.
-pub type Gradients = [Dual; 4];
 
 /// The partials of the path by an estimated north and east gradient.
 pub fn mapping_north_east(look: &Look) -> [Dual; 2] {

@@ -1,27 +1,24 @@
 //! The state of the Earth and the solar system at one epoch, which all its scans and stations share.
 
-use super::effects::{EFFECTS, Effect, Switches};
-use super::{MeanPole, ModelInputs};
+use super::ModelInputs;
 use crate::earth::atmosphere::Season;
-use crate::earth::eop::Eop;
 use crate::earth::ephemeris::{Ephemeris, SolarSystem};
-use crate::earth::grid::{Grid, Stencil, days_tt};
+use crate::earth::grid::{Grid, Stencil};
 use crate::earth::orientation::{Orientation, precession_nutation_rad};
 use crate::earth::tides::rotation::SubdailyModel;
 use crate::earth::tides::{Carriers, Series, ocean, solid};
 use crate::earth::vector::DualVec;
 use crate::error::{Error, Result};
 use crate::records::SessionData;
-use crate::time::Epoch;
-use crate::units::{C_M_PER_S, Dual, SPIN_RAD_PER_S};
+use crate::units::Dual;
 
 /// The slow series of a session, tabulated.
 pub struct SlowSeries {
-    grid: Grid,
-    precession_nutation_rad: Vec<[f64; 3]>,
-    ephemeris: Vec<Ephemeris>,
-    solid_tide: Series<{ solid::CORRECTIONS }>,
-    ocean_waves: Series<{ ocean::WAVES }>,
+    pub grid: Grid,
+    pub precession_nutation_rad: Vec<[f64; 3]>,
+    pub ephemeris: Vec<Ephemeris>,
+    pub solid_tide: Series<{ solid::CORRECTIONS }>,
+    pub ocean_waves: Series<{ ocean::WAVES }>,
     pub subdaily_eop: Series<3>,
     pub libration: Series<3>,
 }
@@ -50,8 +47,8 @@ impl SlowSeries {
 /// The tidal series at one epoch.
 pub struct Tides<'a> {
     pub slow: &'a SlowSeries,
-    stencil: Stencil,
-    carriers: Carriers,
+    pub stencil: Stencil,
+    pub carriers: Carriers,
 }
 
 impl Tides<'_> {
@@ -75,35 +72,4 @@ pub struct Instant {
     pub season: Season,
     /// As in [`ScanGeometry`](super::ScanGeometry).
     pub subdaily_eop: [Dual; 3],
-}
-
-impl Instant {
-    pub fn new(epoch: Epoch, eop: &Eop, slow: &SlowSeries, switches: &Switches, mean_pole: MeanPole) -> Self {
-        let stencil = slow.grid.stencil(epoch);
-        let tides = Tides { slow, stencil, carriers: Carriers::new(epoch, eop.ut1_minus_tai_s) };
-        let mut turned = *eop;
-        for (&(_, effect), &on) in EFFECTS.iter().zip(switches) {
-            if let (Effect::Rotation(variation), true) = (effect, on) {
-                let [x_rad, y_rad, ut1_s] = variation(&tides);
-                turned.x_pole_rad += x_rad;
-                turned.y_pole_rad += y_rad;
-                turned.ut1_minus_tai_s += ut1_s;
-            }
-        }
-        let orientation =
-            Orientation::new(epoch, stencil.interpolate(&slow.precession_nutation_rad, |row| row), &turned);
-        let solar_system = SolarSystem::new(&slow.ephemeris, &stencil, &orientation);
-        let days_tt = days_tt(epoch);
-        Self {
-            days_tt,
-            spin_itrs_per_m: orientation.spin_axis_itrs * (SPIN_RAD_PER_S / C_M_PER_S),
-            tidal_forcing: solid::Forcing::new([solar_system.sun(), solar_system.moon()], tides.sum(&slow.solid_tide)),
-            ocean_waves: tides.sum(&slow.ocean_waves),
-            wobble_rad: mean_pole.wobble_rad(eop, days_tt),
-            season: Season::at(days_tt),
-            subdaily_eop: super::subdaily_eop::pole_rad_and_ut1_s(&tides),
-            orientation,
-            solar_system,
-        }
-    }
 }

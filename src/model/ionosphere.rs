@@ -37,7 +37,8 @@ pub fn from_bands([primary, secondary]: [&Band; 2], delays_s: [f64; 2]) -> Optio
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::formats::{input::Inputs, read_session};
+    use crate::formats::files::input::Inputs;
+    use crate::formats::sessions::read_session;
 
     #[test]
     fn two_bands_give_the_dispersive_part() {

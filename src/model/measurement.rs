@@ -1,7 +1,8 @@
 //! The measured delays and rates, with ambiguities resolved and the ionosphere and the cables taken out.
 
-use super::{ModelOptions, cable, ionosphere};
+use super::{cable, ionosphere};
 use crate::records::{Band, Editing, Ionosphere, Observation, SessionData};
+use crate::settings::ModelOptions;
 use crate::units::Measured;
 
 /// A delay and its rate, with formal errors.

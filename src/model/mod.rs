@@ -16,15 +16,18 @@ mod instant;
 pub mod ionosphere;
 mod libration;
 pub mod measurement;
+pub mod network;
 mod non_tidal_loading;
 mod ocean_loading;
 mod ocean_pole_tide;
 mod pole_tide;
 mod prefit;
+mod preparation;
 mod run;
 mod scan;
 mod series;
 mod site;
+mod site_wise;
 mod solid_tide;
 mod subdaily_eop;
 #[cfg(test)]
@@ -35,8 +38,6 @@ mod weather;
 
 pub use axis_offset::axis_offset_partial;
 pub use calc_check::check_against_calc;
-pub use effects::ModelOptions;
-pub use pole_tide::MeanPole;
 pub use prefit::{Origin, Prefit};
 
 use crate::earth::atmosphere::gpt3::Gpt3Grid;
@@ -45,6 +46,7 @@ use crate::earth::tides::rotation::SubdailyModel;
 use crate::error::Result;
 use crate::messages::Note;
 use crate::records::SessionData;
+use crate::settings::ModelOptions;
 use crate::units::{Dual, Mat3, Vec3};
 use effects::{EFFECTS, Effect, Shares};
 use run::Run;

@@ -5,22 +5,8 @@ use super::site::Site;
 use crate::earth::eop::Eop;
 use crate::earth::geodetic::Geodetic;
 use crate::earth::vector::DualVec;
+use crate::settings::MeanPole;
 use crate::units::{ARCSEC_RAD, Dual, MAS_RAD, YEAR_DAYS};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
-
-/// The slow path of the pole, to which the Earth has adjusted.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
-pub enum MeanPole {
-    /// The straight line of the Conventions' update of 2018, as in ITRF2020.
-    #[default]
-    #[serde(rename = "secular")]
-    Secular,
-    /// The mean pole of the Conventions as printed in 2010, as in ITRF2014 and CALC 11.
-    #[serde(rename = "iers2010")]
-    Iers2010,
-}
 
 impl MeanPole {
     /// How far the pole is from this mean, in x and y.

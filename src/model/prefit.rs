@@ -1,11 +1,12 @@
 //! An edited session beside its model: observed minus computed, which every fit starts from.
 
 use super::measurement::{Measurement, Measurements};
-use super::{Model, ModelInputs, ModelOptions, ModelTables, Term};
+use super::network::Network;
+use super::{Model, ModelInputs, ModelTables, Term};
 use crate::earth::eop::{Eop, EopSeries};
 use crate::error::{Error, Result};
-use crate::records::network::Network;
 use crate::records::{Editing, SessionData};
+use crate::settings::ModelOptions;
 use crate::time::Epoch;
 use crate::units::Dual;
 use std::borrow::Cow;

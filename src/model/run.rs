@@ -3,8 +3,7 @@
 use super::effects::{Shares, Switches};
 use super::instant::{Instant, SlowSeries};
 use super::scan::{End, Sky};
-use super::site::{Antenna, Site};
-use super::weather::Visit;
+use super::site::{Antenna, ScanWeather, Site};
 use super::{ModelInputs, Modelled, ScanGeometry, weather};
 use crate::error::{Error, Result};
 use crate::messages::{Note, NoteKind};
@@ -20,7 +19,7 @@ pub struct Run<'a> {
     /// Per scan, the indices of its observations.
     observations: Vec<Vec<usize>>,
     /// Per scan, its stations in order of index.
-    visits: Vec<Vec<Visit>>,
+    visits: Vec<Vec<ScanWeather>>,
     pub notes: Vec<Note>,
 }
 
@@ -80,7 +79,7 @@ impl<'a> Run<'a> {
         let source = &self.session.sources[self.session.scans[scan].source];
         let sky = Sky::new(&source.direction, instant, switches, self.inputs.options);
         let visits = &self.visits[scan];
-        let end = |visit: &Visit| sky.end(&Antenna::new(&self.sites[visit.station], visit, instant));
+        let end = |visit: &ScanWeather| sky.end(&Antenna::new(&self.sites[visit.station], visit, instant));
         let ends: Vec<End> = visits.iter().map(end).collect();
         let mut rows = Vec::with_capacity(self.observations[scan].len());
         for &index in &self.observations[scan] {

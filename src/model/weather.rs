@@ -1,13 +1,13 @@
 //! The pressure and temperature of each station in each scan, with the fallbacks for missing values.
 
-use super::ModelOptions;
-use super::site::Site;
-use super::vmf3::SiteWise;
+use super::site::{ScanWeather, Site};
+use super::site_wise::SiteWise;
 use crate::earth::atmosphere::gpt3::Climate;
 use crate::earth::atmosphere::{Season, standard_pressure_hpa};
 use crate::earth::grid::days_tt;
 use crate::messages::{Note, NoteKind, Subject};
 use crate::records::{SessionData, Weather};
+use crate::settings::ModelOptions;
 use crate::time::Epoch;
 use crate::units::{Dual, HOUR_S};
 use std::ops::RangeInclusive;
@@ -17,15 +17,6 @@ const PRESSURE_RATIOS: RangeInclusive<f64> = 0.90..=1.06;
 const TEMPERATURES_C: RangeInclusive<f64> = -90.0..=60.0;
 /// How far a record reaches.
 const NEARBY_HOURS: f64 = 12.0;
-
-/// One station's part in one scan. Recorded weather has no rate: its noise would swamp its trend.
-#[derive(Debug, Clone, Copy)]
-pub struct Visit {
-    /// Index into `SessionData::stations`.
-    pub station: usize,
-    pub pressure_hpa: Dual,
-    pub temperature_c: Option<Dual>,
-}
 
 /// Where a value came from, if not from the scan's own record.
 #[derive(Clone, Copy)]
@@ -43,7 +34,7 @@ pub fn visits(
     observations: &[Vec<usize>],
     options: &ModelOptions,
     notes: &mut Vec<Note>,
-) -> Vec<Vec<Visit>> {
+) -> Vec<Vec<ScanWeather>> {
     let mut visits = vec![Vec::new(); session.scans.len()];
     let (mut pressure_counts, mut temperature_counts) = (vec![[0; 4]; sites.len()], vec![[0; 4]; sites.len()]);
     for (station, (site, log)) in sites.iter().zip(logs(session, sites, observations)).enumerate() {
@@ -88,7 +79,7 @@ pub fn visits(
                     &mut temperature_counts[station],
                 )
             });
-            visits[scan].push(Visit { station, pressure_hpa, temperature_c });
+            visits[scan].push(ScanWeather { station, pressure_hpa, temperature_c });
         }
     }
     if options.hydrostatic {

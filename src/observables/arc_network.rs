@@ -5,10 +5,9 @@
 //! sources. The angles are constant in the terrestrial frame, so offsets of the pole and of UT1 drop out.
 
 use crate::math::lsq::Noise;
-
+use crate::model::network::SAME_EPOCH_S;
 use crate::model::{Prefit, UT1};
 use crate::parameters::{Equations, Parameter, Terms};
-use crate::records::network::SAME_EPOCH_S;
 use crate::units::{ARCSEC_RAD, Dual, SPIN_RAD_PER_S};
 use std::collections::BTreeSet;
 

@@ -2,9 +2,9 @@
 
 use crate::math::lsq::Noise;
 use crate::model::Prefit;
-use crate::parameters::Geometry;
-use crate::parameters::noise::{NoiseModel, Observable, WeightOptions};
-use crate::parameters::{Equations, Nuisance, Terms};
+use crate::parameters::noise::{NoiseModel, Observable};
+use crate::parameters::{Equations, Geometry, Nuisance, Terms};
+use crate::settings::WeightOptions;
 use crate::units::Dual;
 
 /// The rows of one observation.

@@ -3,7 +3,6 @@
 use super::baseline::{BaselineFrame, MeasuredArc};
 use crate::messages::Reason;
 use crate::model::Prefit;
-
 use crate::settings::ArcOptions;
 use crate::units::{SPIN_RAD_PER_S, Vec3};
 use rayon::prelude::*;

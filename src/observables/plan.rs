@@ -2,9 +2,7 @@
 
 use crate::messages::Unsolved;
 use crate::model::Prefit;
-
 use crate::settings::EstimateOptions;
-
 use std::collections::BTreeSet;
 
 /// The parameters of a delay solution.

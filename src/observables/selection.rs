@@ -2,8 +2,7 @@
 
 use crate::math::graph::{Groups, most_common};
 use crate::math::statistics::median;
-use crate::messages::Reason;
-use crate::messages::{Unsolved, Withheld};
+use crate::messages::{Reason, Unsolved, Withheld};
 use crate::model::Prefit;
 use std::collections::BTreeMap;
 

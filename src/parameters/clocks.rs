@@ -7,9 +7,8 @@ use crate::math::lsq::Noise;
 use crate::messages::Remark;
 use crate::model::Prefit;
 use crate::records::{END_SIGNS, unordered};
+use crate::settings::ClockOptions;
 use crate::units::{DAY_S, Dual, PS_S};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 /// A baseline with fewer delays gets no offset of its own.
@@ -18,32 +17,6 @@ const MIN_BASELINE_DELAYS: usize = 10;
 const BASELINE_OFFSET_S: f64 = 1e-7;
 /// A loosened clock's random walk starts from this multiple of the others'.
 const LOOSE_WALK_FACTOR: f64 = 5.0;
-
-/// The clock model.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct ClockOptions {
-    /// Estimate clocks at all.
-    pub estimate: bool,
-    /// The degree of each clock's polynomial.
-    #[schemars(range(min = 0, max = 3))]
-    pub degree: usize,
-    /// The spacing of the piecewise linear part, at least 1; 0 for none.
-    #[schemars(range(min = 0.0, max = 14_400.0), extend("not" = {"exclusiveMinimum": 0, "exclusiveMaximum": 1}))]
-    pub interval_min: f64,
-    /// The step of that part's random walk in one hour.
-    #[schemars(range(min = 0.01, max = 1e6))]
-    pub walk_ps: f64,
-    /// Estimate a constant offset on each baseline that closes a triangle.
-    pub baseline_offsets: bool,
-}
-
-impl Default for ClockOptions {
-    fn default() -> Self {
-        Self { estimate: true, degree: 2, interval_min: 60.0, walk_ps: 50.0, baseline_offsets: true }
-    }
-}
 
 /// The unknowns of one clock.
 #[derive(Debug, Clone, Default)]

@@ -2,10 +2,8 @@
 
 use super::{Equations, Parameter, Terms};
 use crate::math::lsq::Noise;
-use crate::model::Prefit;
+use crate::model::{Prefit, UT1};
 use crate::units::{DAY_S, Dual, MAS_RAD};
-
-use crate::model::UT1;
 
 /// How far the pole is from the origin of its coordinates, and how fast it moves.
 pub const POLE_RAD: f64 = 300.0 * MAS_RAD;

@@ -9,8 +9,8 @@ mod nuisance;
 pub mod spline;
 mod troposphere;
 
-pub use clocks::{ClockOptions, Clocks};
+pub use clocks::Clocks;
 pub use equations::{Equations, Parameter, Terms, evaluate};
 pub use geometry::Geometry;
 pub use nuisance::Nuisance;
-pub use troposphere::{Troposphere, TroposphereOptions};
+pub use troposphere::Troposphere;

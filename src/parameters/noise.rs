@@ -9,9 +9,8 @@ use super::{Equations, Parameter, Terms};
 use crate::math::lsq::{Component, Noise};
 use crate::model::Prefit;
 use crate::records::{END_SIGNS, unordered};
+use crate::settings::WeightOptions;
 use crate::units::{Dual, PS_S};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 /// A station's shared noise never falls below this share of its starting variance, so that its weight is finite.
@@ -19,38 +18,6 @@ const FLOOR: f64 = 1e-4;
 
 /// The first family of variance components that is not a [`NoiseModel`]'s.
 pub const WALK_FAMILY: usize = 4;
-
-/// How observations are weighted.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct WeightOptions {
-    /// Estimate the added noise, until χ²/ν ≈ 1 for each baseline and station, and the random walks of clocks and wet delays.
-    pub reweight: bool,
-    /// Model the noise that a station's baselines share in a scan, in delay solutions.
-    pub station_noise: bool,
-    /// How far a source's radio centroid is from its long-term mean in one session, in each coordinate. No session can see this.
-    #[schemars(range(min = 0.0, max = 1000.0))]
-    pub source_wander_mas: f64,
-    /// The noise added to each delay: where reweighting starts, or its value without reweighting.
-    #[schemars(range(min = 0.0, max = 1e6))]
-    pub added_delay_ps: f64,
-    /// The same for each rate.
-    #[schemars(range(min = 0.0, max = 1e3))]
-    pub added_rate_ps_per_s: f64,
-}
-
-impl Default for WeightOptions {
-    fn default() -> Self {
-        Self {
-            reweight: true,
-            station_noise: true,
-            source_wander_mas: 0.1,
-            added_delay_ps: 15.0,
-            added_rate_ps_per_s: 0.1,
-        }
-    }
-}
 
 /// Which of the two measurements.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

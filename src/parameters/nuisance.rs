@@ -1,9 +1,8 @@
 //! Nuisance parameters: clocks and troposphere.
 
-use super::{ClockOptions, Clocks, Troposphere, TroposphereOptions};
-
-use super::{Equations, Terms};
+use super::{Clocks, Equations, Terms, Troposphere};
 use crate::model::Prefit;
+use crate::settings::{ClockOptions, TroposphereOptions};
 
 /// The clock and troposphere unknowns of one solution.
 pub struct Nuisance {

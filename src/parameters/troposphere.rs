@@ -4,54 +4,13 @@ use super::spline::Spline;
 use super::{Equations, Parameter, Terms};
 use crate::model::Prefit;
 use crate::records::END_SIGNS;
+use crate::settings::TroposphereOptions;
 use crate::units::{C_M_PER_S, PS_S};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A prior far beyond any wet delay. It matters only where the data see a difference alone, as between twins.
 const WET_DELAY_S: f64 = 1e-7;
 const MM_S: f64 = 1e-3 / C_M_PER_S;
-
-/// The estimated part of the troposphere.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct TroposphereOptions {
-    /// Estimate wet zenith delays.
-    pub wet: bool,
-    /// Their spacing, at least 1; 0 for one constant.
-    #[schemars(range(min = 0.0, max = 14_400.0), extend("not" = {"exclusiveMinimum": 0, "exclusiveMaximum": 1}))]
-    pub wet_interval_min: f64,
-    /// The step of their random walk in one hour.
-    #[schemars(range(min = 0.01, max = 1e6))]
-    pub wet_walk_ps: f64,
-    /// Estimate north and east gradients.
-    pub gradients: bool,
-    /// Their spacing, at least 1; 0 for one constant.
-    #[schemars(range(min = 0.0, max = 14_400.0), extend("not" = {"exclusiveMinimum": 0, "exclusiveMaximum": 1}))]
-    pub gradient_interval_min: f64,
-    /// The step of their random walk in one hour.
-    #[schemars(range(min = 0.001, max = 1000.0))]
-    pub gradient_walk_mm: f64,
-    /// How far a gradient is expected to be from its a priori value.
-    #[schemars(range(min = 0.001, max = 1000.0))]
-    pub gradient_sigma_mm: f64,
-}
-
-impl Default for TroposphereOptions {
-    fn default() -> Self {
-        Self {
-            wet: true,
-            wet_interval_min: 20.0,
-            wet_walk_ps: 30.0,
-            gradients: true,
-            gradient_interval_min: 180.0,
-            gradient_walk_mm: 0.3,
-            gradient_sigma_mm: 1.0,
-        }
-    }
-}
 
 impl TroposphereOptions {
     /// The options for a site in a storm.

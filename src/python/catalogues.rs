@@ -1,6 +1,7 @@
 //! `arcframe.compare`, `arcframe.combine` and `arcframe.link`.
 
-use super::convert::{self, Object, compute};
+use super::convert;
+use super::convert::{Object, compute};
 use super::report::Report;
 use super::solution::Solution;
 use super::stack::GlobalSolution;

@@ -2,7 +2,7 @@
 
 use arcframe::messages::{Warning, json};
 use arcframe::settings::SettingsFile;
-use arcframe::{Column, Error, Table};
+use arcframe::{Column, Error, Method, Table};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -105,4 +105,8 @@ pub fn issue(py: Python<'_>, session: Option<&str>, details: &Value) -> PyResult
 /// Issues a session's warnings.
 pub fn warn<'a>(py: Python<'_>, session: &str, warnings: impl IntoIterator<Item = &'a Warning>) -> PyResult<()> {
     warnings.into_iter().try_for_each(|warning| issue(py, Some(session), &json(warning)))
+}
+
+pub fn method_named(name: &str) -> PyResult<Method> {
+    name.parse().map_err(exception)
 }

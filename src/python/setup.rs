@@ -1,6 +1,6 @@
 //! `arcframe.Setup`.
 
-use super::convert::{Object, changed, compute, exception, table, warn};
+use super::convert::{Object, changed, compute, exception, method_named, table, warn};
 use super::session::{Origin, Session};
 use super::stack::{Reduced, Stack};
 use super::stages::Edited;
@@ -17,10 +17,6 @@ use std::sync::Arc;
 /// `config` names a TOML file. `settings` changes its keys, or the defaults: `{"clocks.interval_min": 30}`.
 #[pyclass(frozen, module = "arcframe")]
 pub struct Setup(pub ingest::Setup);
-
-pub fn method_named(name: &str) -> PyResult<Method> {
-    name.parse().map_err(exception)
-}
 
 impl Setup {
     fn load(py: Python<'_>, mut config: Config, methods: Option<Vec<String>>) -> PyResult<Self> {

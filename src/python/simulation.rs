@@ -1,6 +1,7 @@
 //! `arcframe.Simulation`.
 
-use super::convert::{self, Object, columns, compute};
+use super::convert;
+use super::convert::{Object, columns, compute};
 use super::report::Report;
 use super::session::{Origin, Session};
 use pyo3::prelude::*;

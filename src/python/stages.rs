@@ -1,7 +1,6 @@
 //! `arcframe.Edited`, `arcframe.Corrected` and `arcframe.Observables`.
 
-use super::convert::{Object, columns, compute, from_json, messages};
-use super::setup::method_named;
+use super::convert::{Object, columns, compute, from_json, messages, method_named};
 use super::solution::{Run, Solution};
 use numpy::PyArray1;
 use pyo3::prelude::*;

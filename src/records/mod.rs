@@ -2,8 +2,8 @@
 
 pub mod blame;
 pub mod builder;
+pub mod catalogue;
 mod editing;
-pub mod network;
 mod observation;
 mod station;
 

@@ -1,12 +1,14 @@
 //! The comparison of methods, in words, as a table and as files.
 
-use super::terminal::Row;
 use crate::frames::harmonics::CONVENTION;
 use crate::method::Method;
 use crate::solve::agreement::{ComparedSource, FramePair};
 use crate::table::{Columns, Table};
 use crate::units::{MAS_RAD, UAS_RAD};
 use serde_json::{Value, json};
+
+/// A label, and one cell per solution; a cell is empty where the figure does not apply.
+pub type Row = (String, Vec<String>);
 
 /// What a reader should take from the comparison.
 pub fn verdict(pairs: &[FramePair]) -> Vec<String> {

@@ -1,15 +1,17 @@
 //! The results of `arcframe combine`.
 
+use super::agreement::Row;
 use super::bundle::Command;
 use super::html::{Arrow, Chart, Page, Section, sky_map};
-use super::terminal::{Row, aligned, heading, paragraph};
+use super::terminal::{aligned, heading, paragraph};
 use super::{Bundle, summary};
 use crate::error::Result;
-use crate::formats::catalogue::write_icrf3;
-use crate::formats::input::Inputs;
-use crate::frames::combine::{Axes, Combination, CombinedSource, Input, Rank, Standing};
+use crate::formats::catalogues::catalogue::write_icrf3;
+use crate::formats::files::input::Inputs;
+use crate::frames::combine::{Combination, CombinedSource, Input, Rank, Standing};
 use crate::frames::harmonics::CONVENTION;
 use crate::math::statistics::median;
+use crate::settings::Axes;
 use crate::table::positions;
 use crate::units::{MAS_RAD, UAS_RAD};
 use serde_json::{Value, json};

@@ -2,7 +2,7 @@
 
 use super::Bundle;
 use crate::error::{Error, Result};
-use crate::formats::input::Inputs;
+use crate::formats::files::input::Inputs;
 use crate::settings::{Config, SettingsFile};
 use std::path::Path;
 

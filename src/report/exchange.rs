@@ -3,10 +3,9 @@
 use super::warnings;
 use super::warnings::Raised;
 use crate::earth::eop::EopRecord;
-use crate::formats::ivs_eop::Maker;
-use crate::formats::output::PROGRAM;
-use crate::formats::sinex::{Sinex, Site};
-use crate::formats::{ivs_eop, sinex};
+use crate::formats::files::output::PROGRAM;
+use crate::formats::results::ivs_eop::{self, Maker};
+use crate::formats::results::sinex::{self, Sinex, Site};
 use crate::ingest::Setup;
 use crate::model::UT1;
 use crate::parameters::Parameter;

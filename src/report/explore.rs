@@ -1,7 +1,8 @@
 //! The parts of a report that an analyst works in: residuals, sources and their histories.
 
+use super::agreement::Row;
 use super::html::Section;
-use super::terminal::{Row, heading};
+use super::terminal::heading;
 use crate::messages::Reason;
 use crate::records::{SessionData, add_once};
 use crate::solve::{Estimates, Residual, SourceEstimate};

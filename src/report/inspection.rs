@@ -1,14 +1,14 @@
 //! The text of `arcframe inspect`.
 
-use super::terminal;
 use super::terminal::{aligned, heading, median_error_mas, paragraph};
-use super::warnings;
+use super::{terminal, warnings};
 use crate::error::{Error, Result};
-use crate::formats::input::Inputs;
+use crate::formats::files::input::Inputs;
 use crate::ingest::Setup;
 use crate::method::Method;
-use crate::records::network::{Network, SiteOptions};
+use crate::model::network::Network;
 use crate::records::{Flag, Observation, SessionData, Station};
+use crate::settings::SiteOptions;
 use crate::solve::{Estimates, Run};
 use crate::units::HOUR_S;
 use std::path::Path;
@@ -36,7 +36,7 @@ impl Setup {
     /// # Errors
     /// If the file cannot be read or is wrong.
     pub fn inspect(&self, path: impl AsRef<Path>) -> Result<Inspection> {
-        let mut data = crate::formats::read_session(path.as_ref(), &mut Inputs::default())?;
+        let mut data = crate::formats::sessions::read_session(path.as_ref(), &mut Inputs::default())?;
         let text = contents(&data, &self.config().sites);
         let session = self.ingest(&mut data, Inputs::default());
         let notes =

@@ -1,13 +1,16 @@
 //! The results of a link: text, JSON, tables and the page.
 
+use super::agreement::Row;
 use super::bundle::Command;
 use super::html::{Arrow, Chart, Figure, Mark, Page, Section, sky_map};
-use super::terminal::{Row, aligned, heading, paragraph};
+use super::terminal::{aligned, heading, paragraph};
 use super::{Bundle, summary};
+use crate::earth::astrometry::PARAMETERS;
 use crate::error::Result;
-use crate::formats::input::Inputs;
+use crate::formats::files::input::Inputs;
 use crate::frames::harmonics::CONVENTION;
-use crate::frames::link::{Agreement, Link, NoiseSource, PARAMETERS, Residual, Star, TERMS};
+use crate::frames::link::{Agreement, Link, Residual, Star, TERMS};
+use crate::settings::NoiseSource;
 use crate::table::{Columns, Table};
 use crate::units::{DEGREE_RAD, MAS_RAD, UAS_RAD};
 use nalgebra::Vector2;

@@ -25,7 +25,7 @@ pub use example::write_example;
 pub use inspection::Inspection;
 
 use crate::error::Result;
-use crate::formats::input::Inputs;
+use crate::formats::files::input::Inputs;
 use crate::table::{Table, find};
 use std::path::Path;
 use std::sync::Arc;

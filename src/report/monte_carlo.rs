@@ -2,7 +2,7 @@
 
 use super::Bundle;
 use super::terminal::aligned;
-use crate::formats::input::Inputs;
+use crate::formats::files::input::Inputs;
 use crate::math::statistics::{Moments, median};
 use crate::method::Method;
 use crate::simulate::{Tally, Trials};

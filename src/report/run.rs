@@ -4,7 +4,6 @@ use super::exchange::Exchange;
 use super::{Bundle, Report, agreement, run_page, summary, terminal, warnings};
 use crate::correct::Corrected;
 use crate::error::Result;
-
 use crate::solve::{Run, Solution, tables};
 use rayon::prelude::*;
 use std::path::Path;

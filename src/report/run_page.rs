@@ -1,18 +1,13 @@
 //! `report.html` of a run.
 
+use super::agreement::Row;
 use super::html::{Arrow, Chart, Figure, Mark, Page, Section, sky_map};
-use super::terminal::Row;
-use super::{agreement, terminal, warnings};
-use super::{explore, headline};
+use super::{agreement, explore, headline, terminal, warnings};
 use crate::messages::Reason;
 use crate::records::SessionData;
-use crate::solve::Run;
-use crate::solve::WindowEstimate;
 use crate::solve::agreement::{ComparedSource, FramePair};
-use crate::solve::{BaselineEstimate, Estimates, Series};
-use crate::units::MAS_RAD;
-use crate::units::Measured;
-use crate::units::{HOUR_S, PS_S};
+use crate::solve::{BaselineEstimate, Estimates, Run, Series, WindowEstimate};
+use crate::units::{HOUR_S, MAS_RAD, Measured, PS_S};
 use std::collections::BTreeSet;
 
 pub fn page(run: &Run, pairs: &[FramePair]) -> Page {

@@ -3,8 +3,8 @@
 use super::bundle::Command;
 use super::{Bundle, Report, monte_carlo};
 use crate::error::Result;
-use crate::formats::toml_file::Document;
-use crate::formats::{csv_session, ngs};
+use crate::formats::sessions::{csv_session, ngs};
+use crate::formats::text::toml_file::Document;
 use crate::method::Method;
 use crate::records::SessionData;
 use crate::simulate::Simulation;

@@ -1,24 +1,22 @@
 //! The results of a global solution.
 
+use super::agreement::Row;
 use super::exchange::Exchange;
 use super::html::{Chart, Mark, Page, Section};
-use super::terminal::{Row, aligned, heading, median_error_mas, paragraph};
-use super::warnings::{self, Raised};
-use super::{Bundle, Report, agreement, run_page, summary};
-use super::{explore, headline};
+use super::terminal::{aligned, heading, median_error_mas, paragraph};
+use super::warnings::Raised;
+use super::{Bundle, Report, agreement, explore, headline, run_page, summary, warnings};
 use crate::error::Result;
-use crate::formats::sinex::Site;
-use crate::messages::Warning;
-
-use crate::formats::catalogue::{iers_designation, write_icrf3};
-use crate::frames::catalogue::Entry;
+use crate::formats::catalogues::catalogue::{iers_designation, write_icrf3};
+use crate::formats::results::sinex::Site;
+use crate::messages::{self, Warning};
+use crate::records::catalogue::Entry;
 use crate::solve::agreement::{Frame, FramePair, agreement};
 use crate::solve::tables;
-use crate::stack::history::{self, Stability};
+use crate::stack::history::Stability;
 use crate::stack::sums::GlobalSolution;
-use crate::stack::{Content, Member, Stack};
+use crate::stack::{self, Content, Member, Stack, history_tables};
 use crate::units::{PS_S, YEAR_DAYS};
-use crate::{messages, stack};
 use serde_json::{Value, json};
 use std::path::PathBuf;
 
@@ -205,8 +203,8 @@ impl Global<'_> {
         for solution in self.solutions {
             let method = solution.method;
             bundle.add_table(format!("{method}/sources.csv"), tables::sources(&solution.sources));
-            bundle.add_table(format!("{method}/series.csv"), history::tables::series(solution));
-            bundle.add_table(format!("{method}/histories.csv"), history::tables::histories(solution));
+            bundle.add_table(format!("{method}/series.csv"), history_tables::series(solution));
+            bundle.add_table(format!("{method}/histories.csv"), history_tables::histories(solution));
             bundle.add(format!("{method}/catalogue.txt"), icrf3_text(solution));
             stable_sources_toml(solution)
                 .into_iter()

@@ -1,12 +1,11 @@
 //! `summary.json` of a run.
 
 use super::warnings;
-use crate::formats::input::Inputs;
-use crate::formats::output::PROGRAM;
+use crate::formats::files::input::Inputs;
+use crate::formats::files::output::PROGRAM;
 use crate::messages;
-use crate::solve::Estimates;
-use crate::solve::Run;
 use crate::solve::agreement::FramePair;
+use crate::solve::{Estimates, Run};
 use crate::units::{MAS_RAD, PS_S};
 use serde_json::{Value, json};
 
@@ -15,7 +14,7 @@ const FORMAT: u32 = 1;
 
 /// Adds to a command's summary what all of them have.
 pub fn stamped(mut summary: Value, inputs: &Inputs) -> Value {
-    let input = |each: &crate::formats::input::Checksum| json!({ "path": each.path.to_string_lossy(), "bytes": each.bytes, "sha256": each.sha256 });
+    let input = |each: &crate::formats::files::input::Checksum| json!({ "path": each.path.to_string_lossy(), "bytes": each.bytes, "sha256": each.sha256 });
     if summary["warnings"].is_null() {
         summary["warnings"] = json!([]);
     }

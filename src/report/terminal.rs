@@ -1,18 +1,15 @@
 //! The solutions side by side, as text.
 
+use super::agreement::Row;
 use super::warnings;
 use crate::earth::eop::EopValue;
 use crate::math::statistics::median;
 use crate::records::SessionData;
-use crate::solve::Run;
 use crate::solve::agreement::FramePair;
-use crate::solve::{Estimates, SourceEstimate};
+use crate::solve::{Estimates, Run, SourceEstimate};
 use crate::units::{MAS_RAD, PS_S};
 
 pub const FOUND_BREAKS: &str = "To keep the clock breaks that were found, paste this at the end of your TOML file:";
-
-/// A label, and one cell per solution; a cell is empty where the figure does not apply.
-pub type Row = (String, Vec<String>);
 
 pub fn heading<T: ToString>(label: &str, cells: impl IntoIterator<Item = T>) -> Row {
     (label.to_owned(), cells.into_iter().map(|cell| cell.to_string()).collect())

@@ -1,6 +1,6 @@
 //! The `[apriori]` section.
 
-use crate::formats::apriori_kind::Kind;
+use crate::formats::apriori::kind::Kind;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};

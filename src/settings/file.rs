@@ -1,7 +1,7 @@
 //! What the settings of all commands can do.
 
 use crate::error::Result;
-use crate::formats::toml_file::Document;
+use crate::formats::text::toml_file::Document;
 use std::path::Path;
 
 /// The settings that one TOML file holds: those of a run, a simulation, a comparison, a combination or a link.

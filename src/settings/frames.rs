@@ -1,10 +1,8 @@
 //! The TOML files of `arcframe compare` and `arcframe combine`.
 
-use crate::formats::input::Inputs;
-use crate::formats::toml_file::{Document, FormatVersion};
-use crate::frames::combine::CombineOptions;
-use crate::frames::compare::{AnalysisOptions, OutlierOptions, SelectionOptions};
-use crate::frames::matching::MatchOptions;
+use super::{AnalysisOptions, CombineOptions, MatchOptions, OutlierOptions, SelectionOptions};
+use crate::formats::files::input::Inputs;
+use crate::formats::text::toml_file::{Document, FormatVersion};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};

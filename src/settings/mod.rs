@@ -15,36 +15,39 @@
 //! ```
 
 mod apriori;
+mod combine;
+mod compare;
 mod editing;
 mod file;
 mod frames;
 mod link;
+mod matching;
+mod model;
+mod parameters;
+pub(crate) mod scenario;
 mod solution;
 
-pub use crate::frames::combine::{Axes, CombineOptions};
-pub use crate::frames::compare::{AnalysisOptions, OutlierOptions, OutlierRule, SelectionOptions, Terms};
-pub use crate::frames::link::{
-    FitOptions as LinkFitOptions, NoiseSource, SelectionOptions as StarSelectionOptions,
-    SimulationOptions as LinkSimulationOptions,
-};
-pub use crate::frames::matching::{MatchBy, MatchOptions};
-pub use crate::model::{MeanPole, ModelOptions};
-pub use crate::parameters::noise::WeightOptions;
-pub use crate::parameters::{ClockOptions, TroposphereOptions};
-pub use crate::records::network::SiteOptions;
 pub use apriori::AprioriOptions;
 pub(crate) use apriori::{NO_EOP, NO_FOLDER};
+pub use combine::{Axes, CombineOptions};
+pub use compare::{AnalysisOptions, OutlierOptions, OutlierRule, SelectionOptions, Terms};
 pub use editing::{EditingOptions, GivenBaseline, GivenBreak, GivenSpan, LooseClock, SuppressedBreak};
 pub use file::SettingsFile;
 pub use frames::{CombineConfig, CompareConfig};
-pub use link::{InputOptions as LinkInputOptions, LinkConfig};
+pub use link::{
+    InputOptions as LinkInputOptions, LinkConfig, LinkFitOptions, LinkSimulationOptions, NoiseSource,
+    StarSelectionOptions,
+};
+pub use matching::{MatchBy, MatchOptions};
+pub use model::{MeanPole, ModelOptions};
+pub use parameters::{ClockOptions, SiteOptions, TroposphereOptions, WeightOptions};
 pub use solution::{
     ArcOptions, CalibrationSource, ComparisonOptions, DatumKind, DatumOptions, DatumSet, EstimateOptions,
 };
 
 use crate::error::Result;
-use crate::formats::input::Inputs;
-use crate::formats::toml_file::{Document, FormatVersion};
+use crate::formats::files::input::Inputs;
+use crate::formats::text::toml_file::{Document, FormatVersion};
 use crate::method::Method;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

@@ -5,9 +5,8 @@ use super::random::{Purpose, Random};
 use crate::earth::atmosphere::standard_pressure_hpa;
 use crate::earth::geodetic::Geodetic;
 use crate::error::{Error, Result};
-use crate::formats::SCHEDULE_OMISSIONS;
-use crate::records::Provenance;
-use crate::records::{EopSample, Flag, Observation, SessionData, Source, Station, Weather, name_key};
+use crate::formats::schedules::OMISSIONS;
+use crate::records::{EopSample, Flag, Observation, Provenance, SessionData, Source, Station, Weather, name_key};
 use crate::units::{ARCSEC_RAD, Direction};
 use std::collections::BTreeSet;
 
@@ -50,7 +49,7 @@ pub fn of_real(scenario: &Scenario, real: SessionData) -> SessionData {
             ..Observation::default()
         }
     };
-    let notes = real.notes.into_iter().filter(|note| SCHEDULE_OMISSIONS.contains(&note.kind)).collect();
+    let notes = real.notes.into_iter().filter(|note| OMISSIONS.contains(&note.kind)).collect();
     let (stations, observations) =
         (real.stations.into_iter().map(station).collect(), real.observations.iter().map(empty).collect());
     named(

@@ -5,7 +5,6 @@ mod layout;
 mod monte_carlo;
 mod observe;
 mod random;
-mod scenario;
 mod schedule;
 mod suited;
 #[cfg(test)]
@@ -14,15 +13,15 @@ mod trials;
 mod truth;
 mod turbulence;
 
-pub(crate) use monte_carlo::{Tally, Trials};
-pub use scenario::{
+pub use crate::settings::scenario::{
     GivenSource, InjectedErrors, MonteCarlo, NetworkPlan, NoiseLevels, Scenario, SchedulePlan, Site, Sky,
 };
+pub(crate) use monte_carlo::{Tally, Trials};
 pub(crate) use truth::Truth;
 
 use crate::error::Result;
-use crate::formats::input::Inputs;
-use crate::formats::toml_file::Document;
+use crate::formats::files::input::Inputs;
+use crate::formats::text::toml_file::Document;
 use crate::ingest::{Session, Setup};
 use crate::model::Model;
 use crate::records::SessionData;
@@ -69,7 +68,9 @@ impl Simulation {
         scenario.monte_carlo.set.iter().try_for_each(|assignment| config.set(assignment))?;
         let mut inputs = scenario.origin.clone();
         let mut schedule = match &scenario.schedule.session {
-            Some(path) => layout::of_real(scenario, crate::formats::read_session_or_schedule(path, &mut inputs)?),
+            Some(path) => {
+                layout::of_real(scenario, crate::formats::sessions::read_session_or_schedule(path, &mut inputs)?)
+            }
             None => schedule::plan(scenario, layout::session(scenario)?)?,
         };
         layout::add_surroundings(&mut schedule);

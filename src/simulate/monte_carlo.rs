@@ -1,11 +1,10 @@
 //! Bias, scatter and formal error over many realisations.
 
 use super::Truth;
-use crate::frames::harmonics::remove_net_rotation;
+use crate::frames::rotation::remove_net_rotation;
 use crate::math::statistics::Moments;
 use crate::solve::{Estimates, SourceEstimate};
-use crate::units::Direction;
-use crate::units::Measured;
+use crate::units::{Direction, Measured};
 use std::collections::BTreeMap;
 
 /// The errors of one quantity against the truth, and its formal errors.

@@ -2,15 +2,15 @@
 
 use super::Scenario;
 use super::random::{Purpose, Random};
-use super::scenario::InjectedErrors;
 use crate::earth::eop::EopSeries;
 use crate::error::{Error, Result};
-use crate::frames::catalogue::{Catalogue, Entry};
-use crate::frames::harmonics::remove_net_rotation;
-use crate::model;
-use crate::model::{Model, ModelInputs, ModelOptions, ModelTables};
-use crate::records::network::{Network, SiteOptions};
+use crate::frames::rotation::remove_net_rotation;
+use crate::model::network::Network;
+use crate::model::{self, Model, ModelInputs, ModelTables};
+use crate::records::catalogue::{Catalogue, Entry};
 use crate::records::{SessionData, Source};
+use crate::settings::scenario::InjectedErrors;
+use crate::settings::{ModelOptions, SiteOptions};
 use crate::time::Epoch;
 use crate::units::{Dual, MAS_RAD, SPIN_RAD_PER_S};
 

@@ -5,7 +5,7 @@
 //! A ray samples each layer where it pierces it. None of this resembles the solver's splines and gradients.
 
 use super::random::Random;
-use super::scenario::NoiseLevels;
+use crate::settings::scenario::NoiseLevels;
 use crate::units::{HOUR_S, PS_S, Vec3};
 use std::f64::consts::TAU;
 

@@ -4,14 +4,12 @@
 
 use super::{Estimates, SourceEstimate, moved_sources};
 use crate::frames::arcs;
-use crate::frames::catalogue::Entry;
-use crate::frames::catalogue::Reference;
 use crate::frames::difference::Difference;
 use crate::frames::harmonics::{Harmonics, ROTATION};
-use crate::frames::matching::MatchOptions;
 use crate::math::statistics::{Moments, median};
 use crate::method::Method;
-use crate::settings::ComparisonOptions;
+use crate::records::catalogue::{Entry, Reference};
+use crate::settings::{ComparisonOptions, MatchOptions};
 
 /// With fewer well-observed sources than this, all sources are judged.
 const FEWEST_JUDGED: usize = 10;

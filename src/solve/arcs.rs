@@ -1,27 +1,21 @@
 //! Solutions from the arcs of single baselines.
 
-use super::Outcome;
 use super::delays::DelaySolution;
 use super::fitting::{MAX_EVALUATIONS, estimate_of};
 use super::sources::SourceReview;
-use super::{ArcEstimate, BaselineEstimate, Estimates, checks, fitting, sources};
-use crate::math::lsq;
-use crate::math::lsq::{Fit, FitOptions, Noise, Undetermined};
-use crate::messages::Reason;
-use crate::messages::{Remark, Unsolved};
+use super::{ArcEstimate, BaselineEstimate, Estimates, Outcome, checks, fitting, sources};
+use crate::math::lsq::{self, Fit, FitOptions, Noise, Undetermined};
+use crate::messages::{Reason, Remark, Unsolved};
 use crate::method::Method;
 use crate::model::{Prefit, UT1};
-use crate::observables::Observables;
 use crate::observables::arc_baseline::{ArcRow, ArcUnknowns, Calibrator, LOOSE_RATIO};
-use crate::observables::pairing::Pair;
+use crate::observables::pairing::{self, Pair};
 use crate::observables::plan::Plan;
 use crate::observables::selection::Selection;
-use crate::observables::{pairing, rigidity};
-use crate::parameters::noise::WeightOptions;
-use crate::parameters::{ClockOptions, Equations, Nuisance, Terms};
-use crate::settings::Config;
-use crate::units::Measured;
-use crate::units::UAS_RAD;
+use crate::observables::{Observables, rigidity};
+use crate::parameters::{Equations, Nuisance, Terms};
+use crate::settings::{ClockOptions, Config, WeightOptions};
+use crate::units::{Measured, UAS_RAD};
 use std::sync::Arc;
 
 const MAX_STEPS: usize = 12;

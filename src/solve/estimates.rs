@@ -2,19 +2,18 @@
 
 use super::datum::SkyDatum;
 use crate::earth::eop::EopRecord;
-use crate::formats::sinex::Site;
-use crate::frames::catalogue::Entry;
+use crate::formats::results::neq::Totals;
+use crate::formats::results::sinex::Site;
 use crate::math::statistics::{weighted_mean, weighted_rms};
-use crate::messages::{Reason, Warning};
-use crate::messages::{Remark, Withheld};
+use crate::messages::{Reason, Remark, Warning, Withheld};
 use crate::method::Method;
 use crate::parameters::Parameter;
 use crate::records::SessionData;
+use crate::records::catalogue::Entry;
 use crate::time::Epoch;
 use crate::units::Measured;
 use faer::Mat;
 use ndarray::Array2;
-use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 /// An estimated source.
@@ -60,15 +59,6 @@ impl SourceEstimate {
     pub fn observations(&self) -> usize {
         self.entry.history.delays.unwrap_or(0)
     }
-}
-
-/// What a combination must know of the unknowns that are eliminated.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub struct Totals {
-    /// The count of all unknowns.
-    pub unknowns: usize,
-    /// What the priors on clocks, troposphere and station noise add to χ² and to the degrees of freedom.
-    pub of_priors: [f64; 2],
 }
 
 /// Normal equations without a datum, with all other unknowns eliminated.

@@ -1,18 +1,17 @@
 //! What every method does with a fit: its limits, a failed pivot, and reading the sources.
 
 use super::sources::SourceReview;
-use super::{Estimates, NormalEquations, Residual, SourceEstimate, Totals};
-use crate::frames::catalogue::{Entry, History};
-use crate::math::lsq::FitOptions;
-use crate::math::lsq::{Fit, Reduced, Undetermined};
+use super::{Estimates, NormalEquations, Residual, SourceEstimate};
+use crate::formats::results::neq::Totals;
+use crate::math::lsq::{Fit, FitOptions, Reduced, Undetermined};
 use crate::messages::{Remark, Unsolved, Withheld};
 use crate::method::Method;
 use crate::model::{Origin, Prefit, UT1};
 use crate::observables::selection::Selection;
 use crate::parameters::{Equations, Parameter};
+use crate::records::catalogue::{Entry, History};
 use crate::settings::Config;
-use crate::units::Measured;
-use crate::units::{ARCSEC_RAD, MAS_RAD, SPIN_RAD_PER_S};
+use crate::units::{ARCSEC_RAD, MAS_RAD, Measured, SPIN_RAD_PER_S};
 use ndarray::Array2;
 
 /// The model is evaluated anew when a source or the Earth is further than this from where it was.

@@ -2,6 +2,7 @@
 
 use super::datum::MovedSource;
 use crate::math::lsq::Fit;
+use crate::math::lsq::small::chi_squared;
 use crate::parameters::{Equations, Parameter};
 use crate::units::MAS_RAD;
 use nalgebra::{Matrix2, Vector2};
@@ -54,10 +55,11 @@ impl Reliability {
             let influences = Influences::new(equations, fit, sources[source]?, wander_rad2);
             let omissions: Vec<Omission> = rows.iter().filter_map(|&row| influences.without(row)).collect();
             let unchecked =
-                omissions.iter().any(|each| size(each.growth_mas, influences.covariance_mas2) > UNCHECKED_GAIN);
+                omissions.iter().any(|each| normalised(each.growth_mas, influences.covariance_mas2) > UNCHECKED_GAIN);
             let explains = |moved: &MovedSource, Omission { shift_mas, growth_mas }: &Omission| {
                 let known_mas2 = influences.covariance_mas2 + Matrix2::identity() * moved.a_priori_variance_mas2;
-                size(moved.offset_mas + shift_mas, known_mas2 + growth_mas * growth_mas.transpose()) < EXPLAINED_SIGMAS
+                normalised(moved.offset_mas + shift_mas, known_mas2 + growth_mas * growth_mas.transpose())
+                    < EXPLAINED_SIGMAS
             };
             let doubtful = move_of(source).is_some_and(|moved| omissions.iter().any(|each| explains(moved, each)));
             Some((source, unchecked, doubtful))
@@ -79,8 +81,8 @@ fn is_exposed(equations: &Equations, fit: &Fit, row: usize) -> bool {
 }
 
 /// An offset in units of its error.
-fn size(offset: Vector2<f64>, covariance: Matrix2<f64>) -> f64 {
-    covariance.try_inverse().map_or(0.0, |weight| offset.dot(&(weight * offset)).max(0.0).sqrt())
+fn normalised(offset: Vector2<f64>, covariance: Matrix2<f64>) -> f64 {
+    chi_squared(offset, covariance).sqrt()
 }
 
 /// How one source's position depends on each row.
@@ -114,7 +116,7 @@ impl<'a> Influences<'a> {
         };
         // The source's move for a blunder of one standard deviation.
         let response_mas = Vector2::from(self.columns.each_ref().map(along)) / sigma / MAS_RAD;
-        (size(response_mas, self.covariance_mas2).powi(2) > LEAST_SHARE).then(|| Omission {
+        (normalised(response_mas, self.covariance_mas2).powi(2) > LEAST_SHARE).then(|| Omission {
             shift_mas: -response_mas * (self.fit.residuals[row] / sigma / redundancy),
             growth_mas: response_mas / redundancy.sqrt(),
         })

@@ -4,9 +4,7 @@ use super::{AdjustedArc, ArcEstimate, BaselineEstimate, Estimates, SourceEstimat
 use crate::earth::eop::EopRecord;
 use crate::ingest::observation_columns;
 use crate::records::SessionData;
-use crate::table::Columns;
-use crate::table::Table;
-use crate::table::positions;
+use crate::table::{Columns, Table, positions};
 use crate::units::{DAY_S, DEGREE_RAD, MAS_RAD, PS_S};
 
 type Maker = fn(&SessionData, &Estimates) -> Table;

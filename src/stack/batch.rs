@@ -1,12 +1,12 @@
 //! Reducing many sessions to files in parallel, and keeping what an earlier run has done.
 
-use super::file::EXTENSION;
 use super::find::has_extension;
 use super::{Reduced, Stack};
 use crate::error::Result;
-use crate::formats::input::{Inputs, sha256};
-use crate::formats::lock::FolderLock;
-use crate::formats::output::remove_abandoned_drafts;
+use crate::formats::files::input::{Inputs, sha256};
+use crate::formats::files::lock::FolderLock;
+use crate::formats::files::output::remove_abandoned_drafts;
+use crate::formats::results::neq::file::EXTENSION;
 use crate::ingest::Setup;
 use crate::messages::Warning;
 use indicatif::{ProgressBar, ProgressStyle};

@@ -1,7 +1,7 @@
 //! From names, folders and patterns to a list of files.
 
-use super::file::EXTENSION;
 use crate::error::{Error, Result};
+use crate::formats::results::neq::file::EXTENSION;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 

@@ -1,11 +1,11 @@
 //! The sessions of a stack, without their equations, and which of them to leave out.
 
 use super::Reduced;
-use super::equations::ReducedMethod;
 use crate::earth::eop::EopRecord;
 use crate::error::{Error, Result};
-use crate::formats::input::sha256;
-use crate::formats::sinex::Site;
+use crate::formats::files::input::sha256;
+use crate::formats::results::neq::ReducedMethod;
+use crate::formats::results::sinex::Site;
 use crate::messages::{Note, NoteKind, Warning};
 use crate::method::Method;
 use crate::records::Provenance;

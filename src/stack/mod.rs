@@ -17,24 +17,23 @@
 //! ```
 
 mod batch;
-pub(crate) mod equations;
-mod file;
 mod find;
 pub(crate) mod history;
+pub(crate) mod history_tables;
 mod member;
 mod reduced;
 mod roster;
 pub(crate) mod sums;
 
+pub(crate) use crate::formats::results::neq::file::EXTENSION;
 pub(crate) use batch::progress;
 pub use batch::{Fate, Outcome};
-pub(crate) use file::EXTENSION;
 pub use find::{find_normal_equations, find_sessions};
 pub(crate) use member::{Member, provenance};
 pub use reduced::Reduced;
 
 use crate::error::{Error, Result};
-use crate::formats::input::Inputs;
+use crate::formats::files::input::Inputs;
 use crate::ingest::Setup;
 use crate::messages::{Note, NoteKind, SkippedMethod, Unsolved, Warning};
 use crate::method::Method;
@@ -204,7 +203,7 @@ impl Stack {
     /// # Errors
     /// If that method gave no frame.
     pub fn series(&self, method: Method) -> Result<Table> {
-        Ok(history::tables::series(self.solution(method)?))
+        Ok(history_tables::series(self.solution(method)?))
     }
 
     /// Each source's wander, proper motion, jumps and stability, with the columns of `histories.csv`.
@@ -212,7 +211,7 @@ impl Stack {
     /// # Errors
     /// If that method gave no frame.
     pub fn histories(&self, method: Method) -> Result<Table> {
-        Ok(history::tables::histories(self.solution(method)?))
+        Ok(history_tables::histories(self.solution(method)?))
     }
 
     /// One row per session, with the columns of `sessions.csv`.

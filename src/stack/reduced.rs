@@ -1,15 +1,14 @@
 //! A solved session, cut down to what a stack needs.
 
-use super::equations::{ReducedMethod, ReducedSession, ReducedSource};
-use super::file::{self, Stored};
 use super::find::{entries, has_extension};
 use crate::error::Result;
-use crate::formats::input::{Checksum, Inputs, sha256};
-use crate::formats::output::{Draft, PROGRAM};
-use crate::formats::toml_file::Document;
+use crate::formats::files::input::{Checksum, Inputs, sha256};
+use crate::formats::files::output::{Draft, PROGRAM};
+use crate::formats::results::neq::file::{self, Stored};
+use crate::formats::results::neq::{ReducedMethod, ReducedSession, ReducedSource};
+use crate::formats::text::toml_file::Document;
 use crate::ingest::{Session, Setup};
 use crate::messages::Warning;
-
 use crate::solve::{Estimates, Run, SourceEstimate};
 use std::path::Path;
 use std::sync::Arc;

@@ -1,8 +1,8 @@
 //! The sources of many sessions, each once, whatever the sessions call it.
 
-use super::equations::{ReducedMethod, ReducedSource};
-use crate::frames::catalogue::{Catalogue, Entry};
-use crate::frames::matching::MatchOptions;
+use crate::formats::results::neq::{ReducedMethod, ReducedSource};
+use crate::records::catalogue::{Catalogue, Entry};
+use crate::settings::MatchOptions;
 use crate::units::ARCSEC_RAD;
 
 /// Two estimates further apart than this are different sources, even under one name.

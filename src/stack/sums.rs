@@ -2,21 +2,20 @@
 //!
 //! It takes three passes over the sessions, for the sources, their histories and the sums, and holds none of them.
 
-use super::equations::ReducedMethod;
 use super::history::readings::{self, Reading};
 use super::history::{Histories, Stability};
 use super::roster::{Roster, largest_frame};
-use crate::frames::catalogue::{Catalogue, Entry};
-use crate::math::lsq::dense::PairedEquations;
-use crate::messages::Warning;
-use crate::messages::{Note, NoteKind, Unsolved};
+use crate::formats::results::neq::{ReducedMethod, Totals};
+use crate::math::lsq::PairedEquations;
+use crate::messages::{Note, NoteKind, Unsolved, Warning};
 use crate::method::Method;
 use crate::parameters::Parameter;
 use crate::records::Source;
+use crate::records::catalogue::{Catalogue, Entry};
 use crate::settings::{Config, DatumOptions};
 use crate::solve::datum::{Candidate, SkyDatum};
 use crate::solve::sources::covariance_alone;
-use crate::solve::{NormalEquations, SourceEstimate, Totals};
+use crate::solve::{NormalEquations, SourceEstimate};
 use crate::time::Epoch;
 use faer::Mat;
 use nalgebra::Matrix2;
@@ -153,7 +152,7 @@ impl Sums {
         let equations = equations.with_added_variances(&places.iter().map(added_mas2).collect::<Vec<_>>());
         let unknowns: Vec<usize> = places.iter().flat_map(|place| [2 * place, 2 * place + 1]).collect();
         // From the session's estimate to the global a priori position.
-        let shift = |(&place, source): (&usize, &crate::stack::equations::ReducedSource)| {
+        let shift = |(&place, source): (&usize, &crate::formats::results::neq::ReducedSource)| {
             source.estimate.offset_from(&self.sources[place].direction).map(|offset_rad| -offset_rad)
         };
         let shifts_rad: Vec<f64> = places.iter().zip(&equations.sources).flat_map(shift).collect();

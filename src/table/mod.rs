@@ -7,7 +7,7 @@ pub(crate) use columns::Columns;
 pub(crate) use positions::positions;
 
 use crate::error::{Error, Result};
-use crate::formats::output::spreadsheet_safe;
+use crate::formats::files::output::spreadsheet_safe;
 use crate::time::Epoch;
 use rayon::prelude::*;
 use std::fmt::Write;

@@ -1,7 +1,7 @@
 //! The columns of a position on the sky.
 
 use super::Columns;
-use crate::frames::catalogue::Entry;
+use crate::records::catalogue::Entry;
 use crate::units::{DEGREE_RAD, MAS_RAD};
 
 /// The columns that every table of positions starts with.

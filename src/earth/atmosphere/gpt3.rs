@@ -96,7 +96,9 @@ impl Climate {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::formats::{gpt3, input::Inputs, text::TextFile};
+    use crate::formats::apriori::gpt3;
+    use crate::formats::files::input::Inputs;
+    use crate::formats::text::TextFile;
 
     /// The values that Orekit's tests take from TU Wien's `gpt3_5.m`.
     #[test]

@@ -1,13 +1,12 @@
 //! Small clock breaks: proposed from each clock's residuals, and kept if the whole fit finds them significant.
 
 use super::fine::{Fine, Step};
-use super::samples::scatter;
 use super::tidy::LEAST_VISITS;
 use super::{tidy, whole_steps};
 use crate::math::statistics::median;
+use crate::math::statistics::robust::scatter;
 use crate::settings::EditingOptions;
-use crate::units::Measured;
-use crate::units::{DAY_S, HOUR_S, PS_S};
+use crate::units::{DAY_S, HOUR_S, Measured, PS_S};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 

@@ -3,9 +3,9 @@
 //! A change holds no clock offset, a clock break spoils only one of them, and an ambiguity can be wrapped away
 //! once the model is good to half a spacing. The rates, which have no ambiguities, get it that far.
 
-use super::samples::{Samples, robust_sigma, scatter, wrap};
-
+use super::samples::{Samples, wrap};
 use crate::math::lsq::{Noise, Repeated, RowSorter, System};
+use crate::math::statistics::robust::{cauchy_sigma, scatter};
 use crate::model::Prefit;
 use crate::parameters::{Terms, evaluate};
 use crate::records::END_SIGNS;
@@ -126,7 +126,7 @@ impl Model {
                 break;
             }
             for (index, (row, &residual)) in rows.iter().zip(&residuals).enumerate() {
-                system.remeasure(index, fitted[index] + residual, robust_sigma(noises[row.group], residual));
+                system.remeasure(index, fitted[index] + residual, cauchy_sigma(noises[row.group], residual));
             }
             let Some(solved) = repeated.solve(&system, &[]) else {
                 break;

@@ -1,8 +1,8 @@
 //! From the fit of automatic editing to its decisions: breaks, doubtful steps, restless clocks and the reference clock.
 
 use super::fine::{Fine, Step};
-use super::samples::{self, Sample, Samples};
-use super::whole_steps;
+use super::samples::{Sample, Samples};
+use super::{samples, whole_steps};
 use crate::edit::overrides::is_suppressed;
 use crate::messages::{Band, Decision, Warning};
 use crate::model::Prefit;

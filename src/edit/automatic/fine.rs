@@ -1,10 +1,11 @@
 //! A robust fit of the whole model to the resolved delays.
 
 use super::fine_equations::FineEquations;
-use super::samples::{Sample, Samples, robust_sigma, scatter};
+use super::samples::{Sample, Samples};
 use crate::math::statistics::median;
+use crate::math::statistics::robust::{cauchy_sigma, scatter};
 use crate::model::Prefit;
-use crate::parameters::ClockOptions;
+use crate::settings::ClockOptions;
 use crate::units::{HOUR_S, Measured, PS_S};
 use std::f64::consts::SQRT_2;
 
@@ -130,7 +131,7 @@ impl<'a> Fine<'a> {
     }
 
     fn weighting_s(&self, index: usize) -> f64 {
-        robust_sigma(self.trusted_s(index), self.residuals_s[index])
+        cauchy_sigma(self.trusted_s(index), self.residuals_s[index])
     }
 
     /// The error of a sample as evidence, which is vast if it is muted.

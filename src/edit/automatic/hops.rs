@@ -5,8 +5,9 @@
 //! second band, whose ambiguities are resolved as usual. Where channels were dropped, the baselines of one station, or
 //! a single baseline, can have a spacing of their own.
 
-use super::samples::{Sample, Samples, scatter};
+use super::samples::{Sample, Samples};
 use crate::math::statistics::median;
+use crate::math::statistics::robust::scatter;
 use crate::messages::Decision;
 use crate::model::{Prefit, ionosphere};
 use crate::records::{Editing, SessionData, unordered};

@@ -1,7 +1,8 @@
 //! Clock breaks of nanoseconds and more, which would wreck a fit that does not know them.
 
-use super::samples::{Samples, scatter};
+use super::samples::Samples;
 use crate::math::statistics::median;
+use crate::math::statistics::robust::scatter;
 
 /// A jump exceeds this, and this many times the scatter of its baseline's changes.
 const LEAST_JUMP_S: f64 = 2e-9;

@@ -2,6 +2,7 @@
 
 use super::fine::Fine;
 use super::samples::Sample;
+use crate::math::statistics::robust::weighted_median;
 use crate::records::END_SIGNS;
 use crate::units::Measured;
 use std::ops::Range;
@@ -78,15 +79,9 @@ impl Levels {
     /// The step of a clock at a time: the weighted median over its baselines of the change in the mean of `reach`
     /// delays, all from the times `within_s`.
     pub fn step_s(&self, clock: usize, time_s: f64, reach: usize, within_s: &Range<f64>) -> Option<Measured> {
-        let mut changes = self.changes(clock, time_s, reach, within_s);
-        changes.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let total: f64 = changes.iter().map(|change| change.1).sum();
-        let mut passed = 0.0;
-        let middle = changes.iter().find(|change| {
-            passed += change.1;
-            passed >= total / 2.0
-        });
-        middle.map(|change| Measured { value: change.0, sigma: total.sqrt().recip() })
+        let changes = self.changes(clock, time_s, reach, within_s);
+        let sigma = changes.iter().map(|change| change.1).sum::<f64>().sqrt().recip();
+        weighted_median(changes).map(|value| Measured { value, sigma })
     }
 
     /// Takes a step of a clock out of the values.

@@ -236,13 +236,3 @@ impl Samples {
 pub fn wrap(value_s: f64, spacing_s: Option<f64>) -> f64 {
     spacing_s.map_or(value_s, |spacing_s| value_s - (value_s / spacing_s).round() * spacing_s)
 }
-
-/// The standard deviation about zero that the median size of the values implies; 0 without values.
-pub fn scatter(values: impl IntoIterator<Item = f64>) -> f64 {
-    1.4826 * median(values.into_iter().map(f64::abs)).unwrap_or(0.0)
-}
-
-/// The error that gives a residual Cauchy's weight, so that a blunder has no pull.
-pub fn robust_sigma(sigma: f64, residual: f64) -> f64 {
-    (sigma * sigma + (residual / 2.4).powi(2)).sqrt()
-}

@@ -2,8 +2,7 @@
 
 use super::fine::Fine;
 use crate::math::statistics::median;
-use crate::messages::Decision;
-use crate::messages::Reason;
+use crate::messages::{Decision, Reason};
 use crate::records::{Editing, SessionData};
 use crate::units::PS_S;
 use std::collections::BTreeMap;
@@ -60,8 +59,9 @@ pub fn hopeless(session: &SessionData, fine: &Fine, verdicts: &mut Verdicts) {
     let usual_s = median((0..fine.samples.all.len()).map(|index| fine.sigma_s(index))).unwrap_or(0.0);
     let hopeless = |&baseline: &usize| fine.noises_s[baseline] > HOPELESS_S.max(HOPELESS_RATIO * usual_s);
     let members = |baseline: usize| baselines[baseline].members.iter().copied();
-    let scatter_ps =
-        |indices: &[usize]| super::samples::scatter(indices.iter().map(|&index| fine.residuals_s[index])) / PS_S;
+    let scatter_ps = |indices: &[usize]| {
+        crate::math::statistics::robust::scatter(indices.iter().map(|&index| fine.residuals_s[index])) / PS_S
+    };
     let usual_ps = usual_s / PS_S;
 
     let mut lost = vec![false; session.stations.len()];

@@ -10,8 +10,7 @@ use super::levels::{ALL_TIMES_S, Levels};
 use super::samples::{Sample, wrap};
 use super::tidy::LEAST_VISITS;
 use crate::math::statistics::median;
-use crate::units::HOUR_S;
-use crate::units::Measured;
+use crate::units::{HOUR_S, Measured};
 use rayon::prelude::*;
 use std::ops::Range;
 

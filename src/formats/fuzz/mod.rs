@@ -7,11 +7,14 @@ mod mutate;
 mod round_trips;
 pub mod samples;
 
-use super::input::Inputs;
-use super::netcdf::{Dataset, fixture};
+use super::apriori::*;
+use super::archives::netcdf::{Dataset, fixture};
+use super::archives::{archive, packing};
+use super::catalogues::*;
+use super::files::input::Inputs;
+use super::sessions::*;
 use super::text::TextFile;
-use super::toml_file::Document;
-use super::*;
+use super::text::toml_file::Document;
 use crate::error::Result;
 use crate::ingest::Setup;
 use crate::records::SessionData;
@@ -83,7 +86,7 @@ fn sessions_in_text() {
 
 #[test]
 fn schedules() {
-    use super::schedule::{read, tests};
+    use super::schedules::{read, tests};
     fuzz("schedule", &[tests::SKD, tests::VEX], |bytes, _| read(&text(bytes)?).transpose().map(drop));
 }
 
@@ -119,7 +122,7 @@ fn netcdf_records() {
 fn apriori<T>(key: &str, files: &[impl AsRef<[u8]>], read: fn(&TextFile) -> Result<T>) {
     let session = samples::session();
     fuzz(key, files, |bytes, wanted| {
-        apriori_kind::Kind::of(&text(bytes)?);
+        kind::Kind::of(&text(bytes)?);
         read(&text(bytes)?)?;
         if !wanted {
             return Ok(());

@@ -1,7 +1,7 @@
 //! Small sound files of every kind, with invented numbers.
 
-use crate::formats::fields::typed;
-use crate::formats::{csv_session, ngs};
+use crate::formats::sessions::{csv_session, ngs};
+use crate::formats::text::fields::typed;
 use crate::records::SessionData;
 
 /// The first hours of the simulated session, which are enough for a solution.

@@ -3,9 +3,10 @@
 use super::roster::Listed;
 use super::{CombinedSource, Input};
 use crate::error::{Error, Result};
-use crate::frames::catalogue::{Catalogue, counted};
-use crate::frames::matching::MatchOptions;
-use crate::frames::screening::{DISAGREEMENT_SIGMAS, identical_rows, require_one_sky};
+use crate::frames::difference::DISAGREEMENT_SIGMAS;
+use crate::frames::screening::{identical_rows, require_one_sky};
+use crate::records::catalogue::{Catalogue, counted};
+use crate::settings::MatchOptions;
 
 /// Lets a catalogue without errors only densify the frame, unless no input has errors.
 pub fn demote_unweighted(inputs: &mut [Input]) -> Result<()> {

@@ -1,23 +1,21 @@
 //! The combination of catalogues by the IERS scheme of 1988 and 1989 (Arias 1990, chapter II).
 
 mod checks;
-mod options;
 mod roster;
 mod rotations;
 #[cfg(test)]
 mod tests;
 
 pub use checks::demote_unweighted;
-pub use options::{Axes, CombineOptions};
 
-use super::catalogue::{Catalogue, Entry};
 use super::difference::Difference;
 use super::harmonics::{Harmonics, ROTATION};
-use super::matching::{MatchOptions, NameSet};
+use super::matching::NameSet;
 use crate::error::{Error, Result};
 use crate::math::statistics::{median, weighted_rms};
-use crate::units::MAS_RAD;
-use crate::units::Measured;
+use crate::records::catalogue::{Catalogue, Entry};
+use crate::settings::{Axes, CombineOptions, MatchOptions};
+use crate::units::{MAS_RAD, Measured};
 use roster::Listed;
 use rotations::Rotations;
 

@@ -1,8 +1,9 @@
 //! Every source of the inputs, once, with its entry in each of them.
 
 use super::Input;
-use crate::frames::catalogue::{Catalogue, Entry, counted};
-use crate::frames::matching::{MatchOptions, Matches};
+use crate::frames::matching::Matches;
+use crate::records::catalogue::{Catalogue, Entry, counted};
+use crate::settings::MatchOptions;
 
 /// One source.
 #[derive(Debug, Clone)]

@@ -1,15 +1,16 @@
 //! Steps 1 and 2 of the IERS scheme: each input's rotation from the combined frame.
 
+use super::Input;
 use super::roster::Listed;
-use super::{Axes, Input};
-use crate::frames::catalogue::Entry;
 use crate::frames::difference::Difference;
 use crate::frames::harmonics::{Harmonics, NAMES, ROTATION, fields};
-use crate::math::lsq;
-use crate::math::lsq::{Condition, FitOptions, System};
+use crate::math::lsq::small::{self, Equation};
+use crate::math::lsq::{self, Condition, FitOptions, System};
+use crate::records::catalogue::Entry;
+use crate::settings::Axes;
 use crate::units::Measured;
 use faer::Mat;
-use nalgebra::{Matrix2, Matrix2x3, Vector2};
+use nalgebra::{Matrix2x3, Vector2};
 
 /// A₁, A₂ and A₃ of every input, as input − combined, with their joint covariance.
 #[derive(Debug, Clone)]
@@ -118,8 +119,8 @@ impl Rotations {
             )
         };
         let parts: Vec<_> = source.positions().iter().filter(|found| counts(found.0)).map(turned).collect();
-        let own_rad2 = parts.iter().map(|part| part.2).sum::<Matrix2<f64>>().try_inverse().unwrap_or_default();
-        let offset_rad: Vector2<f64> = parts.iter().map(|(_, offset_rad, weight)| own_rad2 * weight * offset_rad).sum();
+        let mean = small::fit(parts.iter().map(|&(_, offset_rad, weight)| Equation::direct(offset_rad, weight)));
+        let small::Solution { x: offset_rad, covariance: own_rad2 } = mean.unwrap_or_default();
         let mut covariance_rad2 = own_rad2;
         for (first, second) in parts.iter().flat_map(|first| parts.iter().map(move |second| (first, second))) {
             let between_rad2 = nalgebra::Matrix3::from_fn(|row, column| {

@@ -1,12 +1,12 @@
 //! Which common sources enter the fit, and what to tell the user of the others.
 
-use super::options::OutlierRule;
-use super::{OutlierOptions, Status, kept};
-use crate::frames::catalogue::{Catalogue, Entry, counted};
+use super::{Status, kept};
 use crate::frames::difference::Difference;
 use crate::frames::harmonics::Harmonics;
 use crate::frames::screening::are_copies;
 use crate::math::statistics::median;
+use crate::records::catalogue::{Catalogue, Entry, counted};
+use crate::settings::{OutlierOptions, OutlierRule};
 use crate::units::{ARCSEC_RAD, MAS_RAD};
 use nalgebra::Matrix2;
 

@@ -1,23 +1,22 @@
 //! The comparison of two catalogues (Arias 1990, chapter II, with today's glide and degree 2).
 
 mod cuts;
-mod options;
 mod regions;
 mod rescale;
 #[cfg(test)]
 mod tests;
 
-pub use options::{AnalysisOptions, OutlierOptions, OutlierRule, SelectionOptions, Terms};
 pub use regions::{PoleArc, Zone};
 
 use super::arcs;
-use super::catalogue::{Catalogue, Entry};
 use super::difference::Difference;
 use super::harmonics::{Harmonics, ROTATION, field};
-use super::matching::{MatchOptions, Matches, NameSet};
+use super::matching::{Matches, NameSet};
 use super::screening::require_one_sky;
 use crate::error::{Error, Result};
 use crate::math::statistics::{Moments, median, normality};
+use crate::records::catalogue::{Catalogue, Entry};
+use crate::settings::{AnalysisOptions, MatchOptions, OutlierOptions, OutlierRule, SelectionOptions, Terms};
 use crate::units::{MAS_RAD, UAS_RAD};
 use cuts::{FirstCut, causes, doubts};
 use nalgebra::Matrix2;

@@ -1,10 +1,10 @@
 //! What one star says about the link, once its own five parameters are eliminated.
 
-use super::{Astrometry, Star};
+use super::Star;
+use crate::earth::astrometry::Astrometry;
 use crate::frames::harmonics::{ROTATION, fields};
 use crate::math::lsq::{Noise, System};
-use crate::units::Direction;
-use crate::units::Measured;
+use crate::units::{Direction, Measured};
 use nalgebra::{DMatrix, DVector, Matrix5x6, Vector6};
 
 /// The columns of a star's equations are its five parameters, the six of the link, and the observed value.

@@ -2,26 +2,23 @@
 //!
 //! A(t) = A(t₀) + Ȧ (t − t₀), in the convention of [`super::harmonics`] with the VLBI frame first.
 
-mod astrometry;
 mod equations;
 mod selection;
 mod simulation;
 
-pub use astrometry::{Astrometry, PARAMETERS, State, earth_au};
 pub use equations::Residual;
-pub use selection::{Sample, SelectionOptions, Star};
-pub use simulation::{Injected, NoiseSource, SimulationOptions};
+pub use selection::{Sample, Star};
+pub use simulation::Injected;
 
+use crate::earth::astrometry::Astrometry;
 use crate::error::{Error, Result};
-use crate::math::lsq;
-use crate::math::lsq::System;
+use crate::math::lsq::{self, System};
 use crate::math::statistics::median;
+use crate::settings::{LinkFitOptions, LinkSimulationOptions, StarSelectionOptions};
 use crate::units::Measured;
 use equations::Equations;
 use nalgebra::{Matrix6, Vector6};
 use rayon::prelude::*;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 
 /// The terms of a link: three angles, then their rates.
 pub const TERMS: [&str; 6] = ["A1", "A2", "A3", "spin1", "spin2", "spin3"];
@@ -29,24 +26,6 @@ pub const TERMS: [&str; 6] = ["A1", "A2", "A3", "spin1", "spin2", "spin3"];
 const FEWEST_STARS: usize = 2;
 /// A term with an error beyond this (20″, or 20″ a year) is not determined.
 const LARGEST_SIGMA: f64 = 1e-4;
-
-/// What is estimated.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct FitOptions {
-    /// t₀, the Julian year of the orientation. The default is the median epoch of the optical table.
-    #[schemars(range(min = 1900.0, max = 2100.0))]
-    pub epoch_yr: Option<f64>,
-    /// Also solve without each star in turn.
-    pub leave_one_out: bool,
-}
-
-impl Default for FitOptions {
-    fn default() -> Self {
-        Self { epoch_yr: None, leave_one_out: true }
-    }
-}
 
 /// The six [`TERMS`], in radians and radians per Julian year.
 #[derive(Debug, Clone)]
@@ -134,11 +113,11 @@ pub struct Link {
 /// Everything that shapes a link.
 #[derive(Debug, Clone, Copy)]
 pub struct Settings<'a> {
-    pub fit: &'a FitOptions,
-    pub selection: &'a SelectionOptions,
+    pub fit: &'a LinkFitOptions,
+    pub selection: &'a StarSelectionOptions,
     /// The names in the selection's file.
     pub listed: &'a [String],
-    pub simulation: &'a SimulationOptions,
+    pub simulation: &'a LinkSimulationOptions,
 }
 
 impl Link {

@@ -1,49 +1,11 @@
 //! Pairing the stars of the two frames, and choosing among them.
 
-use super::{Astrometry, State};
-use crate::frames::catalogue::counted;
+use crate::earth::astrometry::{Astrometry, State};
+use crate::records::catalogue::counted;
 use crate::records::name_key;
+use crate::settings::StarSelectionOptions;
 use crate::units::ARCSEC_RAD;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use std::collections::{BTreeSet, HashMap};
-use std::path::PathBuf;
-
-/// Which stars take part. A star must pass every test.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct SelectionOptions {
-    /// Use only these stars, and those of `file`. With neither, use all.
-    pub names: Vec<String>,
-    /// A file of stars to use, one name on a line.
-    pub file: Option<PathBuf>,
-    /// Stars to leave out.
-    pub exclude: Vec<String>,
-    /// The southern limit.
-    #[schemars(range(min = -90.0, max = 90.0))]
-    pub min_dec_deg: f64,
-    /// The northern limit.
-    #[schemars(range(min = -90.0, max = 90.0))]
-    pub max_dec_deg: f64,
-    /// The bright limit of the optical magnitude.
-    #[schemars(range(min = -5.0, max = 30.0))]
-    pub min_magnitude: Option<f64>,
-    /// The faint limit of the optical magnitude.
-    #[schemars(range(min = -5.0, max = 30.0))]
-    pub max_magnitude: Option<f64>,
-    /// Positions of one name that are farther apart than this at one epoch are of different stars.
-    #[schemars(range(min = 0.001, max = 60.0))]
-    pub max_separation_arcsec: f64,
-}
-
-impl Default for SelectionOptions {
-    fn default() -> Self {
-        let (names, file, exclude, min_magnitude, max_magnitude) = Default::default();
-        let (min_dec_deg, max_dec_deg, max_separation_arcsec) = (-90.0, 90.0, 10.0);
-        Self { names, file, exclude, min_dec_deg, max_dec_deg, min_magnitude, max_magnitude, max_separation_arcsec }
-    }
-}
 
 /// A star of both frames.
 #[derive(Debug, Clone)]
@@ -129,7 +91,7 @@ impl Sample {
     }
 
     /// Applies the options. `listed` holds the names of their file.
-    pub fn select(&mut self, options: &SelectionOptions, listed: &[String]) {
+    pub fn select(&mut self, options: &StarSelectionOptions, listed: &[String]) {
         let keys = |star: &Star| -> BTreeSet<String> {
             star.vlbi.iter().chain([&star.optical]).flat_map(Astrometry::names).map(name_key).collect()
         };

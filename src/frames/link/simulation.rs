@@ -1,74 +1,16 @@
 //! Simulated measurements of real or invented stars, in two frames with a known link.
 
+use super::Sample;
 use super::equations::link_partials;
-use super::{Astrometry, Sample, State};
+use crate::earth::astrometry::{Astrometry, State};
 use crate::error::{Error, Result};
 use crate::records::name_key;
+use crate::settings::{LinkSimulationOptions, NoiseSource};
 use crate::units::{MAS_RAD, Vec3};
 use nalgebra::{DVector, Vector5, Vector6};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use std::collections::HashSet;
-
-/// Where simulated noise comes from.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum NoiseSource {
-    /// The table's own factors if every solution has them, otherwise the seed.
-    Auto,
-    /// The table's own factors, times the errors.
-    Factors,
-    /// Gaussian draws with each solution's covariance.
-    Seeded,
-    /// Exact values.
-    None,
-}
-
-/// Replaces the measurements by simulated ones. The defaults are those of Arias (1990), chapter IV.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct SimulationOptions {
-    /// Simulate. A simulation table, which has no optical positions, turns this on.
-    pub enabled: bool,
-    /// The injected A₁, A₂, A₃ at the epoch of the link.
-    #[schemars(inner(range(min = -1000.0, max = 1000.0)))]
-    pub orientation_mas: [f64; 3],
-    /// The injected rates of A₁, A₂, A₃.
-    #[schemars(inner(range(min = -100.0, max = 100.0)))]
-    pub spin_mas_per_yr: [f64; 3],
-    /// The noise added to both sides.
-    pub noise: NoiseSource,
-    /// The same seed gives the same noise.
-    pub seed: u64,
-    /// The Julian year of the optical side, where no table gives it.
-    #[schemars(range(min = 1900.0, max = 2100.0))]
-    pub optical_epoch_yr: f64,
-    /// The error of optical positions and parallaxes, where no table gives it.
-    #[schemars(range(min = 0.0001, max = 1000.0))]
-    pub optical_sigma_mas: f64,
-    /// The error of optical proper motions, where no table gives it.
-    #[schemars(range(min = 0.0001, max = 1000.0))]
-    pub optical_sigma_mas_per_yr: f64,
-}
-
-impl Default for SimulationOptions {
-    fn default() -> Self {
-        Self {
-            enabled: false,
-            orientation_mas: [30.0, 25.0, -45.0],
-            spin_mas_per_yr: [2.0, -3.0, 1.0],
-            noise: NoiseSource::Auto,
-            seed: 1,
-            optical_epoch_yr: 1991.0,
-            optical_sigma_mas: 2.0,
-            optical_sigma_mas_per_yr: 2.0,
-        }
-    }
-}
 
 /// What a simulation put in.
 #[derive(Debug, Clone, Copy)]
@@ -78,7 +20,7 @@ pub struct Injected {
     pub noise: NoiseSource,
 }
 
-impl SimulationOptions {
+impl LinkSimulationOptions {
     /// An optical solution with the errors of these options for each VLBI star, to be filled by [`Self::apply`].
     pub(crate) fn optical_for(&self, vlbi: &[Astrometry]) -> Vec<Astrometry> {
         let [place, motion] = [self.optical_sigma_mas, self.optical_sigma_mas_per_yr].map(|mas| Some(mas * MAS_RAD));

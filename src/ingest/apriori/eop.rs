@@ -3,10 +3,8 @@
 use super::eop_checks::MARGIN_ROWS;
 use super::{Applied, Loaded, Shelf, eop_checks};
 use crate::error::{Error, Result};
-use crate::formats::apriori_kind::Kind;
-use crate::formats::eop_table;
-use crate::formats::eop_table::EopTable;
-
+use crate::formats::apriori::eop_table::{self, EopTable};
+use crate::formats::apriori::kind::Kind;
 use crate::messages::NoteKind;
 use crate::records::{EopSample, SessionData};
 use crate::settings::{AprioriOptions, NO_EOP};

@@ -1,9 +1,10 @@
 //! The a priori files in a folder, known by their content.
 
 use crate::error::{Error, Result};
-use crate::formats::apriori_kind::{self, Kind};
+use crate::formats::apriori::kind::{self, Kind};
+use crate::formats::apriori::vmf3;
+use crate::formats::catalogues::catalogue;
 use crate::formats::text::TextFile;
-use crate::formats::{catalogue, vmf3};
 use rayon::prelude::*;
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
@@ -84,12 +85,12 @@ fn list(folder: &Path, depth: usize, seen: &mut BTreeSet<PathBuf>, files: &mut V
 
 /// `None` for a file of no a priori kind.
 pub fn examine(path: &Path) -> Result<Option<Found>> {
-    let Some((kind, head)) = apriori_kind::head(path)?.and_then(|head| Some((Kind::of(&head)?, head))) else {
+    let Some((kind, head)) = kind::head(path)?.and_then(|head| Some((Kind::of(&head)?, head))) else {
         return Ok(None);
     };
     let undated = || Error::input(path, "epochs", "the first and the last cannot be found");
     let is_series = matches!(kind, Kind::Vmf3 | Kind::NonTidalLoading);
-    let span_mjd = is_series.then(|| apriori_kind::span_mjd(kind, &head).ok_or_else(undated)).transpose()?;
+    let span_mjd = is_series.then(|| kind::span_mjd(kind, &head).ok_or_else(undated)).transpose()?;
     let bytes = path.metadata().map_err(|cause| Error::io(path, cause))?.len();
     Ok(Some(Found { kind, path: path.into(), bytes, span_mjd, rank: rank(kind, &head) }))
 }

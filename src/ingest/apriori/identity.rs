@@ -1,7 +1,7 @@
 //! Each station's two letters and monument numbers.
 
 use super::Loaded;
-use crate::formats::listed::ByName;
+use crate::formats::text::listed::ByName;
 use crate::messages::NoteKind;
 use crate::records::{Identity, SessionData, name_key};
 

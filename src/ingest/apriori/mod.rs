@@ -14,12 +14,12 @@ mod stations;
 mod tests;
 
 use crate::error::{Error, Result};
-use crate::formats::apriori_kind::Kind;
-use crate::formats::input::Inputs;
-use crate::formats::{gpt3, subdaily_eop};
-use crate::frames::catalogue::Catalogue;
+use crate::formats::apriori::kind::Kind;
+use crate::formats::apriori::{gpt3, subdaily_eop};
+use crate::formats::files::input::Inputs;
 use crate::messages::{Note, NoteKind, Subject};
 use crate::model::ModelTables;
+use crate::records::catalogue::Catalogue;
 use crate::records::{Provenance, SessionData};
 use crate::settings::{AprioriOptions, NO_FOLDER};
 use crate::units::Vec3;

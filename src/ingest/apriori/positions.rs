@@ -4,17 +4,15 @@ use super::identity::{add_numbers, conflicts};
 use super::{Applied, Choice, DisputedPosition, Loaded, Shelf};
 use crate::earth::geodetic::Geodetic;
 use crate::error::{Error, Result};
-use crate::formats::apriori_kind::Kind;
-use std::cmp::Reverse;
-
-use crate::formats::listed::{Listed, agreed};
-use crate::formats::post_seismic::{Earthquake, PostSeismicModel};
-use crate::formats::station_catalogue::{PostSeismic, Segment, StationCatalogue};
-use crate::formats::{post_seismic, station_catalogue};
+use crate::formats::apriori::kind::Kind;
+use crate::formats::apriori::post_seismic::{self, Earthquake, PostSeismicModel};
+use crate::formats::apriori::station_catalogue::{self, PostSeismic, Segment, StationCatalogue};
+use crate::formats::text::listed::{Listed, agreed};
 use crate::messages::{Note, NoteKind, Subject, Warning};
 use crate::records::{SessionData, Station, add_once, name_key};
 use crate::settings::AprioriOptions;
 use crate::units::Vec3;
+use std::cmp::Reverse;
 
 /// A catalogue position further than this from the session's belongs to another station, or is a misprint.
 const SAME_STATION_M: f64 = 1000.0;

@@ -2,11 +2,11 @@
 
 use super::folder::{Folder, Found};
 use crate::error::{Error, Result};
-use crate::formats::apriori_kind::Kind;
-use crate::formats::input::Inputs;
-use crate::formats::other_kinds::refuse_text;
-use crate::formats::station_catalogue::is_sinex;
+use crate::formats::apriori::kind::Kind;
+use crate::formats::apriori::station_catalogue::is_sinex;
+use crate::formats::files::input::Inputs;
 use crate::formats::text::TextFile;
+use crate::formats::text::other_texts::refuse_text;
 use crate::messages::{Note, NoteKind};
 use crate::records::SessionData;
 use rayon::prelude::*;

@@ -2,13 +2,13 @@
 
 use super::{Applied, Choice, Loaded, Shelf, require_positions};
 use crate::error::{Error, Result};
-use crate::formats::apriori_kind::Kind;
-use crate::formats::input::Inputs;
-use crate::formats::source_names::SourceNames;
-use crate::formats::{catalogue, source_names};
-use crate::frames::catalogue::{Catalogue, Entry};
+use crate::formats::apriori::kind::Kind;
+use crate::formats::apriori::source_names::{self, SourceNames};
+use crate::formats::catalogues::catalogue;
+use crate::formats::files::input::Inputs;
 use crate::messages::{NoteKind, Subject, Warning};
 use crate::records::builder::{leave_out_sources, merge_aliases};
+use crate::records::catalogue::{Catalogue, Entry};
 use crate::records::{SessionData, Source, name_key};
 use crate::settings::AprioriOptions;
 use crate::units::ARCSEC_RAD;

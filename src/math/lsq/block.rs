@@ -3,13 +3,31 @@
 //! With A the patterns of the shared unknowns, B the coefficients of the local ones, L Lᵀ = BᵀWB and G = L⁻¹BᵀWA,
 //! the block adds AᵀWA − GᵀG to the normal matrix.
 
+use super::design::Design;
+use super::patterns::Column;
 use super::square::Square;
-use super::structure::Block;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 /// A dense product is the faster one for a row that fills one part in this many of its block.
 const DENSE_SHARE: usize = 4;
+
+/// Rows that are assembled together.
+#[derive(Debug, Default)]
+pub struct Block {
+    /// Into the system's rows, with the conditions after them.
+    pub rows: Vec<usize>,
+    pub locals: Vec<usize>,
+    /// The positions that its rows hold, ascending.
+    pub positions: Vec<u32>,
+    /// With locals, the column of each position, the same by ascending pattern, and the number of patterns.
+    pub columns: Vec<Column>,
+    pub by_pattern: Vec<Column>,
+    pub patterns: usize,
+    /// Each row's coefficients by ascending pattern, or without locals by place in the front, and by index into `locals`.
+    pub shared: Design,
+    pub own: Design,
+}
 
 /// Buffers for the work on one block after another.
 #[derive(Debug, Default)]

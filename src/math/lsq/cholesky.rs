@@ -2,10 +2,10 @@
 //!
 //! Work is always cut in the same two halves, so that no result depends on the number of threads.
 
-use super::block::{Eliminated, Scratch};
+use super::block::{Block, Eliminated, Scratch};
 use super::panels::Panel;
 use super::square::Square;
-use super::structure::{Block, Structure};
+use super::structure::Structure;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{LltError, cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::matmul;

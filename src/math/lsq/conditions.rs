@@ -8,10 +8,38 @@
 //!
 //! A consider variance B adds S B Sᵀ, where S = I − G K H takes an offset of the unknowns to the same offset in the datum.
 
-use super::Condition;
 use super::dense::product;
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, MatMut};
+use std::collections::BTreeMap;
+
+/// An exact linear condition: the sum of coefficient × unknown is zero.
+pub type Condition = Vec<(usize, f64)>;
+
+/// The conditions made orthonormal, without those that depend on earlier ones.
+pub fn independent(conditions: Vec<Condition>) -> Vec<Condition> {
+    const DEPENDENT: f64 = 1e-9;
+    let norm = |row: &BTreeMap<usize, f64>| row.values().map(|value| value * value).sum::<f64>().sqrt();
+    let mut kept: Vec<Condition> = Vec::new();
+    for condition in conditions {
+        let mut row = BTreeMap::new();
+        for (column, value) in condition {
+            *row.entry(column).or_insert(0.0) += value;
+        }
+        let length = norm(&row);
+        for earlier in &kept {
+            let overlap: f64 = earlier.iter().map(|(column, value)| value * row.get(column).unwrap_or(&0.0)).sum();
+            for &(column, value) in earlier {
+                *row.entry(column).or_insert(0.0) -= overlap * value;
+            }
+        }
+        let left = norm(&row);
+        if left > DEPENDENT * length {
+            kept.push(row.into_iter().map(|(column, value)| (column, value / left)).collect());
+        }
+    }
+    kept
+}
 
 /// What conditions change in a solution. Unknowns are numbered as in the factor.
 pub(super) struct Imposed {

@@ -1,9 +1,9 @@
 //! The normal equations for one set of weights, with the conditions held exactly.
 
-use super::block::Eliminated;
+use super::block::{Block, Eliminated};
 use super::cholesky::Factored;
 use super::conditions::Imposed;
-use super::structure::{Block, Structure};
+use super::structure::Structure;
 use super::{Condition, System, Undetermined, cholesky, dense, inverse};
 use faer::linalg::solvers::Solve;
 use faer::{Mat, Par};

@@ -1,7 +1,7 @@
 //! The loop of solving, reweighting and testing for outliers.
 
 use super::structure::Structure;
-use super::{Condition, Factor, Noise, System, Undetermined, dense, variance};
+use super::{Condition, Factor, Noise, System, Undetermined, variance};
 use faer::Mat;
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -70,7 +70,7 @@ impl Fit {
 
     /// Moves the solution to another datum: other conditions in place of the system's own. Weights and outliers stay.
     pub fn replace_conditions(&mut self, system: &System, conditions: Vec<Condition>) -> Result<(), Undetermined> {
-        let changes = self.factor.replace_conditions(&dense::independent(conditions))?;
+        let changes = self.factor.replace_conditions(&super::conditions::independent(conditions))?;
         for (variance, change) in self.x_variances.iter_mut().zip(changes) {
             *variance = (*variance + change).max(0.0);
         }

@@ -8,25 +8,29 @@ mod cholesky;
 mod conditions;
 pub mod dense;
 mod design;
+mod elimination_tree;
 mod factor;
 mod fit;
 mod inverse;
+mod paired;
 mod panels;
 mod patterns;
 mod repeated;
+pub mod small;
 mod square;
 mod structure;
 mod system;
 #[cfg(test)]
 mod tests;
 mod variance;
-mod wings;
 
+pub use conditions::Condition;
 pub use design::RowSorter;
 pub use factor::{Factor, Reduced};
 pub use fit::{Fit, FitOptions, Weights, fit};
+pub use paired::PairedEquations;
 pub use repeated::{Extra, Repeated, Solved};
-pub use system::{Component, Condition, Noise, System};
+pub use system::{Component, Noise, System};
 
 /// The equations do not determine these unknowns.
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -1,7 +1,7 @@
 //! Cutting the wings and the trunk into panels, and finding the front of each.
 
-use super::structure::Block;
-use super::wings;
+use super::block::Block;
+use super::elimination_tree;
 use std::ops::Range;
 
 /// Wide enough for fast dense kernels, and narrow enough to keep fronts small.
@@ -51,7 +51,7 @@ impl Layout {
         let mut ends: Vec<&mut Panel> = early.last_mut().into_iter().chain(late.last_mut()).collect();
         let mut trunk = self.chain(2, of_trunk, &mut ends);
         for panel in &mut trunk {
-            panel.half = wings::half(&Vec::from_iter(panel.blocks.iter().map(Block::work)));
+            panel.half = elimination_tree::half(&Vec::from_iter(panel.blocks.iter().map(Block::work)));
         }
         [early, late, trunk]
     }

@@ -4,34 +4,17 @@
 //! *position* in the order of elimination. They are eliminated in panels, each with a dense *front*: the positions that
 //! are coupled to this or an earlier panel and not yet eliminated. With unknowns in order of time, a front holds the
 //! present nodes of clocks and troposphere and the parameters of the whole session, and its size does not grow with time.
-//! The panels form three chains: two [wings](super::wings), which both end in the trunk.
+//! The panels form three chains: two [wings](super::elimination_tree), which both end in the trunk.
 
-use super::design::{Design, RowSorter};
+use super::block::Block;
+use super::design::RowSorter;
 use super::panels::{Layout, Panel};
-use super::patterns::{self, Column};
-use super::{Condition, System, Undetermined, wings};
+use super::{Condition, System, Undetermined, elimination_tree, patterns};
 use crate::math::graph::Groups;
 use rayon::prelude::*;
 
 /// So many rows without local unknowns make a block.
 const PLAIN_ROWS: usize = 64;
-
-/// Rows that are assembled together.
-#[derive(Debug, Default)]
-pub struct Block {
-    /// Into the system's rows, with the conditions after them.
-    pub rows: Vec<usize>,
-    pub locals: Vec<usize>,
-    /// The positions that its rows hold, ascending.
-    pub positions: Vec<u32>,
-    /// With locals, the column of each position, the same by ascending pattern, and the number of patterns.
-    pub columns: Vec<Column>,
-    pub by_pattern: Vec<Column>,
-    pub patterns: usize,
-    /// Each row's coefficients by ascending pattern, or without locals by place in the front, and by index into `locals`.
-    pub shared: Design,
-    pub own: Design,
-}
 
 /// The structure of a system.
 #[derive(Debug)]
@@ -58,7 +41,7 @@ impl Structure {
         let shared: Vec<usize> = order.iter().copied().filter(|&unknown| held[unknown] && !local[unknown]).collect();
         let leaders = leaders(system, &local);
         let together: Vec<usize> = (0..).zip(&leaders).map(|(row, leader)| leader.unwrap_or(row)).collect();
-        let parts = wings::divide(system, &shared, order.len(), &together);
+        let parts = elimination_tree::divide(system, &shared, order.len(), &together);
         let layout = Layout::of(parts.each_ref().map(Vec::len));
         let unknowns = parts.concat();
         let mut positions = vec![None; order.len()];

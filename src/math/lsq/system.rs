@@ -1,5 +1,6 @@
 //! Linear equations, their noise model and their exact conditions.
 
+use super::conditions::{Condition, independent};
 use super::design::Design;
 use rayon::prelude::*;
 
@@ -28,9 +29,6 @@ pub struct Component {
     /// Components of one family are alike, so one with few equations leans on the others.
     pub family: usize,
 }
-
-/// An exact linear condition: the sum of coefficient × unknown is zero.
-pub type Condition = Vec<(usize, f64)>;
 
 /// A linear least-squares problem.
 #[derive(Debug, Clone, Default)]
@@ -84,7 +82,7 @@ impl System {
 
     /// Adds exact conditions. One that follows from the others of the same call is left out.
     pub fn require(&mut self, conditions: impl IntoIterator<Item = Condition>) {
-        self.conditions.extend(super::dense::independent(conditions.into_iter().collect()));
+        self.conditions.extend(independent(conditions.into_iter().collect()));
     }
 
     /// Declares that an unknown belongs to a few rows only, and has a prior. It is eliminated within them, which is

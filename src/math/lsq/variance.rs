@@ -1,6 +1,7 @@
 //! Variance components: the added noise that brings each group's χ² to its degrees of freedom.
 
 use super::System;
+use crate::math::statistics::robust::weighted_median;
 
 /// A component counts as if it had this many more degrees of freedom at its family's level.
 const FAMILY_FREEDOM: f64 = 3.0;
@@ -64,17 +65,6 @@ fn balance(samples: &[Sample]) -> (f64, f64) {
         theta += (chi_squared / freedom - 1.0) * chi_squared / slope;
     }
     (theta, freedom)
-}
-
-/// The median of (value, weight) pairs; `None` without weight.
-fn weighted_median(mut pairs: Vec<(f64, f64)>) -> Option<f64> {
-    pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let mut left = pairs.iter().map(|pair| pair.1).sum::<f64>() / 2.0;
-    let reached = |&(value, weight): &(f64, f64)| {
-        left -= weight;
-        (weight > 0.0 && left <= 0.0).then_some(value)
-    };
-    pairs.iter().find_map(reached)
 }
 
 /// Speeds up components that creep one way, as they do when two of them compete for the same residuals.

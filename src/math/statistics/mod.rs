@@ -1,6 +1,7 @@
 //! Summaries of samples.
 
 pub mod normality;
+pub mod robust;
 
 use crate::units::Measured;
 

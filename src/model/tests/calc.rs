@@ -5,12 +5,12 @@ use crate::earth::eop::EopSeries;
 use crate::earth::geodetic::Geodetic;
 use crate::earth::grid::Grid;
 use crate::earth::tides::{Carriers, Series};
-use crate::formats::input::Inputs;
+use crate::formats::apriori::gpt3;
+use crate::formats::files::input::Inputs;
+use crate::formats::sessions::vgosdb::{self, stored_numbers};
 use crate::formats::text::TextFile;
-use crate::formats::vgosdb::stored_numbers;
-use crate::formats::{gpt3, vgosdb};
 use crate::ingest::Setup;
-use crate::settings::{AprioriOptions, Config};
+use crate::settings::{AprioriOptions, Config, MeanPole};
 use crate::testing::{data, data_files};
 use crate::units::{C_M_PER_S, PS_S, SPIN_RAD_PER_S};
 

@@ -2,10 +2,10 @@
 
 use super::*;
 use crate::earth::geodetic::Geodetic;
-use crate::formats::displacements::harpos;
-use crate::formats::input::Inputs;
+use crate::formats::apriori::displacements::harpos;
+use crate::formats::apriori::{deformation, vmf3};
+use crate::formats::files::input::Inputs;
 use crate::formats::text::TextFile;
-use crate::formats::{deformation, vmf3};
 use crate::testing::data;
 use crate::units::{C_M_PER_S, PS_S};
 use std::f64::consts::TAU;

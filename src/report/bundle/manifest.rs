@@ -1,8 +1,8 @@
 //! The hidden list of the files that arcframe wrote in a folder of results.
 
 use crate::error::Result;
-use crate::formats::input::Inputs;
-use crate::formats::output::Draft;
+use crate::formats::files::input::Inputs;
+use crate::formats::files::output::Draft;
 use serde::{Deserialize, Serialize};
 use std::path::{Component, Path};
 

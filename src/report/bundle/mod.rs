@@ -7,10 +7,10 @@ pub use manifest::Command;
 
 use super::html::Page;
 use crate::error::{Error, Result};
-use crate::formats::input::{Inputs, sha256};
-use crate::formats::lock::FolderLock;
-use crate::formats::output::{Draft, remove_abandoned_drafts};
-use crate::frames::catalogue::counted;
+use crate::formats::files::input::{Inputs, sha256};
+use crate::formats::files::lock::FolderLock;
+use crate::formats::files::output::{Draft, remove_abandoned_drafts};
+use crate::records::catalogue::counted;
 use crate::table::Table;
 use manifest::{Manifest, Record, digest_of};
 use rayon::prelude::*;

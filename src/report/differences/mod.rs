@@ -2,16 +2,17 @@
 
 mod page;
 
+use super::agreement::Row;
 use super::bundle::Command;
-use super::terminal::{Row, aligned, heading, paragraph};
+use super::terminal::{aligned, heading, paragraph};
 use super::{Bundle, summary};
 use crate::error::Result;
-use crate::formats::input::Inputs;
+use crate::formats::files::input::Inputs;
 use crate::frames::arcs::CLASS_DEG;
-use crate::frames::catalogue::{Catalogue, Entry};
 use crate::frames::compare::{Comparison, PoleArc, Scatter, Status, Zone};
 use crate::frames::harmonics::{CONVENTION, NAMES};
 use crate::math::statistics::{Moments, median};
+use crate::records::catalogue::{Catalogue, Entry};
 use crate::table::Columns;
 use crate::units::{DEGREE_RAD, MAS_RAD, UAS_RAD};
 use serde_json::{Value, json};

@@ -10,7 +10,7 @@ mod svg;
 pub use chart::{Chart, Mark};
 pub use sky_map::{Arrow, sky_map};
 
-use super::terminal::Row;
+use super::agreement::Row;
 use crate::error::{Error, Result};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::Serialize;
@@ -133,7 +133,7 @@ impl Page {
     pub fn render(mut self) -> Result<String> {
         self.sections.retain(|section| section.tables.len() + section.text.len() + section.figures.len() > 0);
         let mut templates = minijinja::Environment::new();
-        templates.add_global("program", crate::formats::output::PROGRAM);
+        templates.add_global("program", crate::formats::files::output::PROGRAM);
         let needs_script =
             |section: &Section| section.explorer.is_some() || section.tables.iter().any(|table| table.of_sources);
         // A browser reads CR LF as LF before it takes the digest by which the page allows this script and no other.

@@ -3,11 +3,9 @@
 use crate::math::statistics::{median, weighted_rms};
 use crate::messages::{Reason, Warning};
 use crate::model::Prefit;
-use crate::records::blame;
-use crate::records::blame::Culprit;
+use crate::records::blame::{self, Culprit};
 use crate::solve::{BaselineEstimate, Residual};
-use crate::units::Measured;
-use crate::units::PS_S;
+use crate::units::{Measured, PS_S};
 
 /// A sound fit is within this many formal errors and this much more, in quadrature.
 /// Troposphere, clocks and source structure add 10 to 50 ps to the formal errors of real sessions.

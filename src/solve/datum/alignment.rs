@@ -3,14 +3,12 @@
 //! The test is Baarda's data snooping. The a priori positions may all be poor, so each is judged against the scatter of
 //! the others, which is taken from their median.
 
+use crate::math::lsq::small::{self, Equation};
 use crate::math::statistics::median;
 use nalgebra::{SMatrix, SVector};
 
 /// A member disagrees with the rest if it is off by more than this many of its errors.
 const DISAGREES: f64 = 4.0;
-/// The weight, beside that of the members, of a prior which defines the motions that they cannot see.
-const RIDGE: f64 = 1e-9;
-
 /// A source or a station with `D` coordinates, in a frame that can move in `P` ways.
 #[derive(Debug, Clone, Copy)]
 pub struct Member<const D: usize, const P: usize> {
@@ -74,7 +72,7 @@ impl<'a, const D: usize, const P: usize> Alignment<'a, D, P> {
         let own = member.covariance_with(self.excess_variance);
         let (residual, covariance) =
             (self.residual(index), if self.agrees[index] { own - fitted } else { own + fitted });
-        covariance.try_inverse().map_or(0.0, |weight| residual.dot(&(weight * residual)).max(0.0).sqrt())
+        small::chi_squared(residual, covariance).sqrt()
     }
 
     fn with_scatter(members: &'a [Member<D, P>], agrees: Vec<bool>) -> Self {
@@ -88,16 +86,12 @@ impl<'a, const D: usize, const P: usize> Alignment<'a, D, P> {
     }
 
     fn fit(members: &'a [Member<D, P>], agrees: Vec<bool>, excess_variance: f64) -> Self {
-        let (mut normal, mut right) = (SMatrix::<f64, P, P>::zeros(), SVector::<f64, P>::zeros());
-        for (member, _) in members.iter().zip(&agrees).filter(|(_, agrees)| **agrees) {
+        let equation = |(member, _): (&Member<D, P>, _)| {
             let weight = member.covariance_with(excess_variance).try_inverse().unwrap_or_else(SMatrix::zeros);
-            let weighted = member.partials.transpose() * weight;
-            normal += weighted * member.partials;
-            right += weighted * member.offset;
-        }
-        normal += SMatrix::<f64, P, P>::identity() * (RIDGE * normal.trace());
-        let covariance = normal.try_inverse().unwrap_or_else(SMatrix::zeros);
-        Self { members, agrees, excess_variance, motion: covariance * right, covariance }
+            Equation { partials: member.partials, observed: member.offset, weight }
+        };
+        let fit = small::fit_damped(members.iter().zip(&agrees).filter(|(_, agrees)| **agrees).map(equation));
+        Self { members, agrees, excess_variance, motion: fit.x, covariance: fit.covariance }
     }
 }
 

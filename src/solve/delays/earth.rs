@@ -10,7 +10,7 @@ use crate::settings::Config;
 use crate::solve::Estimates;
 use crate::solve::fitting::{estimate_of, normal_equations};
 use crate::time::Epoch;
-use crate::units::Dual;
+use crate::units::{Dual, Measured};
 use std::collections::BTreeSet;
 
 /// Adds it to the estimates, with ΔΩ and the normal equations for SINEX. `total` is the origin moved to the estimates.
@@ -83,4 +83,10 @@ fn earth_orientation(
         values: std::array::from_fn(|index| EopValue { value: totals[index].value, sigma: offset_sigma(index) }),
         rates: std::array::from_fn(|index| EopValue { value: totals[index].rate, sigma: sigma(eop.rates[index]) }),
     })
+}
+
+/// The offsets of the three angles at a time, less their trend.
+pub fn from_trend(data: &Prefit, time_s: f64, offsets: [Measured; 3], trend: &[Dual]) -> [f64; 3] {
+    let elapsed_s = time_s - data.span_s() / 2.0;
+    [0, 1, UT1].map(|axis| offsets[axis].value - trend[axis].value - trend[axis].rate * elapsed_s)
 }

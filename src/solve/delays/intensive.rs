@@ -4,15 +4,16 @@
 //! again, with the solution's weights and outliers.
 
 use super::Pass;
+use crate::formats::results::neq::Totals;
 use crate::math::lsq::{self, FitOptions, Noise, Weights};
 use crate::model::{Prefit, UT1};
 use crate::observables::delay::DelayEquations;
 use crate::parameters::eop::EopUnknowns;
 use crate::parameters::{Equations, Geometry, Nuisance, Parameter};
 use crate::settings::Config;
+use crate::solve::NormalEquations;
 use crate::solve::datum::STALE_POSITION_M;
 use crate::solve::fitting::normal_equations;
-use crate::solve::{NormalEquations, Totals};
 use crate::units::{HOUR_S, MAS_RAD};
 
 /// A prior that lets the equations be factorised, and is then taken out again. Each is about 10 cm on the ground.

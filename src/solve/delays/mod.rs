@@ -10,15 +10,12 @@ mod stations;
 mod tests;
 mod windows;
 
-use super::Outcome;
 use super::datum::{NetworkDatum, STALE_POSITION_M};
 use super::fitting::MAX_EVALUATIONS;
 use super::sources::SourceReview;
-use super::{Estimates, checks, fitting, sources};
-use crate::math::lsq;
-use crate::math::lsq::{Fit, Noise};
-use crate::messages::Reason;
-use crate::messages::{Remark, Unsolved};
+use super::{Estimates, Outcome, checks, fitting, sources};
+use crate::math::lsq::{self, Fit, Noise};
+use crate::messages::{Reason, Remark, Unsolved};
 use crate::method::Method;
 use crate::model::{Prefit, UT1};
 use crate::observables::Observables;

@@ -3,16 +3,15 @@
 use crate::messages::{Unsolved, Withheld};
 use crate::method::Method;
 use crate::model::{Prefit, UT1};
-use crate::observables::arc_network::{LOOSE_RAD, WindowUnknowns};
+use crate::observables::arc_network::{self, LOOSE_RAD, WindowUnknowns};
 use crate::observables::plan::Plan;
+use crate::observables::rigidity;
 use crate::observables::selection::Selection;
-use crate::observables::smooth::SmoothUnknowns;
-use crate::observables::{arc_network, rigidity, smooth};
+use crate::observables::smooth::{self, SmoothUnknowns};
 use crate::parameters::eop::EopUnknowns;
 use crate::parameters::{Equations, Terms};
 use crate::settings::Config;
 use crate::solve::fitting::{LARGEST_SOURCE_SIGMA_RAD, RELINEARISE_RAD};
-
 use std::collections::BTreeSet;
 
 /// The unknowns of the orientation.

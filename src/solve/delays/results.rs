@@ -7,19 +7,15 @@ use crate::math::lsq::dense::variance_of;
 use crate::math::statistics::weighted_rms;
 use crate::messages::Remark;
 use crate::method::Method;
-use crate::model::Prefit;
-use crate::model::UT1;
+use crate::model::{Prefit, UT1};
 use crate::observables::arc_baseline::{Calibrated, Correction};
-use crate::parameters::Nuisance;
 use crate::parameters::spline::Spline;
-use crate::parameters::{Terms, evaluate};
+use crate::parameters::{Nuisance, Terms, evaluate};
 use crate::records::{END_SIGNS, unordered};
-use crate::solve::Series;
 use crate::solve::datum::STALE_POSITION_M;
-use crate::solve::fitting::estimate_of;
-use crate::solve::{BaselineEstimate, Estimates, StationEstimate, checks, fitting};
-use crate::units::Dual;
-use crate::units::Measured;
+use crate::solve::fitting::{self, estimate_of};
+use crate::solve::{BaselineEstimate, Estimates, Series, StationEstimate, checks};
+use crate::units::{Dual, Measured};
 use std::collections::BTreeMap;
 
 pub fn read(method: Method, data: &Prefit, pass: &Pass) -> (Estimates, Vec<Calibrated>) {

@@ -3,15 +3,15 @@
 use super::earth::totals;
 use crate::error::Result;
 use crate::math::lsq::Fit;
-use crate::math::lsq::dense::variance_of;
+use crate::math::lsq::dense::{fit_correlated, variance_of};
+use crate::math::lsq::small::{self, Equation};
 use crate::model::{Prefit, UT1};
 use crate::observables::smooth::SmoothUnknowns;
 use crate::parameters::eop::{POLE_RAD, POLE_RAD_PER_S};
 use crate::solve::WindowEstimate;
 use crate::units::{DAY_S, Dual, MAS_RAD, Measured, SPIN_RAD_PER_S, Vec3};
-use faer::linalg::solvers::Solve;
-use faer::{Mat, Side};
-use nalgebra::{Rotation3, SMatrix, SVector};
+use faer::Mat;
+use nalgebra::{Rotation3, SVector};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// The radians in one unit of x pole, y pole and UT1.
@@ -73,7 +73,7 @@ impl Course {
                 observations: observations.len(),
                 orientation: [0, 1, UT1]
                     .map(|axis| Measured { value: modelled[axis].value + offsets[axis].value, ..offsets[axis] }),
-                from_trend: super::windows::from_trend(data, time_s, offsets, &self.trend),
+                from_trend: super::earth::from_trend(data, time_s, offsets, &self.trend),
             };
             Ok((estimate, nutation))
         };
@@ -102,14 +102,12 @@ fn remove_nutation(data: &Prefit, series: &mut [WindowEstimate], turns: &[[[f64;
             [retrograde, x_line, y_line, retrograde.map(|by| by * mirror), x_waves, y_waves].concat(),
         )
     };
-    let (mut normal, mut right) = (SMatrix::<f64, 12, 12>::zeros(), SVector::<f64, 12>::zeros());
-    for ((each, turn), axis) in series.iter().zip(turns).flat_map(|both| [(both, 0), (both, 1)]) {
-        let (row, weight) =
-            (partials(each, turn, axis), (each.orientation[axis].sigma / MAS_RAD).hypot(STRAY_MAS).powi(-2));
-        normal += row * row.transpose() * weight;
-        right += row * each.from_trend[axis] * weight;
-    }
-    let Some(found) = normal.cholesky().map(|normal| normal.solve(&right)) else { return };
+    let equation = |((each, turn), axis): ((&WindowEstimate, _), usize)| {
+        let weight = (each.orientation[axis].sigma / MAS_RAD).hypot(STRAY_MAS).powi(-2);
+        Equation::scalar(partials(each, turn, axis), each.from_trend[axis], weight)
+    };
+    let coordinates = series.iter().zip(turns).flat_map(|both| [(both, 0), (both, 1)]);
+    let Some(small::Solution { x: found, .. }) = small::fit(coordinates.map(equation)) else { return };
     for (each, turn) in series.iter_mut().zip(turns) {
         for axis in 0..2 {
             each.orientation[axis].value -= turn[0][axis] * found[0] + turn[1][axis] * found[1];
@@ -142,13 +140,10 @@ fn trend(data: &Prefit, spline: &SmoothUnknowns, x: &[f64], covariance: &Mat<f64
         f64::from(row % 3 == column % 3) * if column < 3 { 1.0 } else { days }
     });
     let softened = &covariance_mas2 + Mat::<f64>::identity(size, size) * STRAY_MAS.powi(2);
-    let weighted = softened.llt(Side::Lower).ok()?.solve(&design);
     let sigmas_rad = [POLE_RAD, POLE_RAD_PER_S * DAY_S].map(|pole_rad| [pole_rad, pole_rad, f64::INFINITY]).concat();
-    let prior = Mat::from_fn(6, 6, |row, column| f64::from(row == column) * (sigmas_rad[row] / MAS_RAD).powi(-2));
-    let normal = (design.transpose() * &weighted + &prior).llt(Side::Lower).ok()?;
-    let gain = normal.solve(weighted.transpose());
-    let line = &gain * Mat::from_fn(size, 1, |row, _| x[row] * to_mas(row));
-    let errors = &gain * &covariance_mas2 * gain.transpose() + normal.solve(normal.solve(&prior).transpose());
+    let prior_weights: Vec<f64> = sigmas_rad.iter().map(|sigma_rad| (sigma_rad / MAS_RAD).powi(-2)).collect();
+    let observed_mas = Mat::from_fn(size, 1, |row, _| x[row] * to_mas(row));
+    let (line, errors) = fit_correlated(&design, &observed_mas, [&softened, &covariance_mas2], &prior_weights)?;
     let angle = |axis: usize| Dual::new(line[(axis, 0)], line[(axis + 3, 0)] / DAY_S) * to_mas(axis).recip();
     Some(([0, 1, UT1].map(angle), errors[(5, 5)].max(0.0).sqrt() / DAY_S / to_mas(UT1)))
 }

@@ -1,7 +1,7 @@
 //! Stacking against one joint solution of all the sessions' equations.
 
 use super::*;
-use crate::formats::input::Inputs;
+use crate::formats::files::input::Inputs;
 use crate::ingest::Setup;
 use crate::math::lsq::{FitOptions, System};
 use crate::parameters::Parameter;
@@ -112,8 +112,11 @@ fn a_stack_equals_the_joint_solution_whatever_the_names_and_a_priori_positions()
 #[ignore = "needs ARCFRAME_DATA"]
 fn a_stack_of_real_sessions_equals_their_joint_solution() {
     let read = |name| {
-        crate::formats::read_session(&crate::testing::data(&format!("vgosdb/{name}.tgz")), &mut Inputs::default())
-            .unwrap()
+        crate::formats::sessions::read_session(
+            &crate::testing::data(&format!("vgosdb/{name}.tgz")),
+            &mut Inputs::default(),
+        )
+        .unwrap()
     };
     let sessions = ["19JAN02XA", "20APR02XE", "20APR06XA"].map(read);
     for method in [Method::Classical, Method::ArcNetwork] {

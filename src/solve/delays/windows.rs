@@ -1,7 +1,7 @@
 //! What `arc-network` gives beside the sources: the network's orientation over time, and the arcs.
 
 use super::Pass;
-use super::earth::totals;
+use super::earth::{from_trend, totals};
 use super::smooth::Course;
 use crate::error::Result;
 use crate::math::lsq::Fit;
@@ -48,12 +48,6 @@ pub fn read_smooth(
     solution.spin =
         course.spin_sigma.map(|sigma| Measured::new(data.origin.eop[UT1].rate + course.trend[UT1].rate, sigma));
     Ok(())
-}
-
-/// The offsets of the three angles at a time, less their trend.
-pub fn from_trend(data: &Prefit, time_s: f64, offsets: [Measured; 3], trend: &[Dual]) -> [f64; 3] {
-    let elapsed_s = time_s - data.span_s() / 2.0;
-    [0, 1, UT1].map(|axis| offsets[axis].value - trend[axis].value - trend[axis].rate * elapsed_s)
 }
 
 fn windows(data: &Prefit, unknowns: &WindowUnknowns, fit: &Fit, trend: &[Dual]) -> Result<Vec<WindowEstimate>> {

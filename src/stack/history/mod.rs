@@ -2,21 +2,20 @@
 //!
 //! A session's axes are free, so each is rotated onto the courses of its sources, which are then fitted again.
 
-mod course;
+pub mod course;
 mod outliers;
 pub mod readings;
-mod rotation;
-pub mod tables;
 
-use crate::frames::catalogue::Entry;
+use crate::frames::rotation;
+use crate::math::lsq::small;
 use crate::math::statistics::median;
 use crate::messages::{Note, NoteKind, Subject};
+use crate::records::catalogue::Entry;
 use crate::settings::HistoryOptions;
 use crate::units::{Direction, MAS_RAD, Measured};
 use course::{Course, Level};
 use rayon::prelude::*;
 use readings::{Mat2, Reading, SET_ASIDE, Vec2};
-use rotation::Offset;
 
 /// Each round of rotating and fitting leaves a small part of the error before it.
 const ROUNDS: usize = 6;
@@ -54,7 +53,7 @@ pub struct History {
     pub readings: Vec<Reading>,
     /// The session of each reading.
     pub sessions: Vec<usize>,
-    course: Course,
+    pub course: Course,
 }
 
 /// A source's move from one session to the next, after which it stays.
@@ -165,11 +164,14 @@ impl Histories {
             let covariance_mas2 = measured.covariance_mas2(0.0) + Mat2::identity() * self.wander_mas2(history);
             let offset_mas = Vec2::from(reading.offset_mas) - expected_mas;
             let share = if reading.outlier_mas.is_some() { 0.0 } else { (1.0 - own_share).max(0.0) };
-            Offset::new(&directions[source], offset_mas, covariance_mas2, share)
+            let weight = covariance_mas2.try_inverse().unwrap_or_default() * share;
+            (rotation::equation(&directions[source], offset_mas, weight), share)
         };
-        let offsets: Vec<Offset> = own.iter().map(offset).collect();
-        let (rotation_mas, covariance_mas2) = rotation::fit(&offsets);
-        for (&(source, index), Offset { turn, weight, share, .. }) in own.iter().zip(&offsets) {
+        let (equations, shares): (Vec<_>, Vec<f64>) = own.iter().map(offset).unzip();
+        let small::Solution { x: rotation_mas, covariance: covariance_mas2 } = small::fit_robustly(&equations);
+        for ((&(source, index), small::Equation { partials: turn, weight, .. }), share) in
+            own.iter().zip(&equations).zip(shares)
+        {
             let reading = &mut self.sources[source].readings[index];
             reading.offset_mas = (Vec2::from(reading.offset_mas) - turn * rotation_mas).into();
             let of_rotation_mas2 = turn * covariance_mas2 * turn.transpose();
@@ -218,10 +220,10 @@ impl Histories {
             let offset_mas = history.present_level()?.offset_mas - Vec2::from(*offset_rad) / MAS_RAD;
             let covariance_mas2 =
                 entry.covariance_rad2() / MAS_RAD.powi(2) + Mat2::identity() * LEAST_WANDER_MAS.powi(2);
-            Some(Offset::new(&entry.direction, offset_mas, covariance_mas2, 1.0))
+            Some(rotation::equation(&entry.direction, offset_mas, covariance_mas2.try_inverse().unwrap_or_default()))
         };
-        let offsets: Vec<Offset> = self.sources.iter().zip(frame.iter().zip(offsets_rad)).filter_map(offset).collect();
-        let (rotation_mas, _) = rotation::fit(&offsets);
+        let offsets: Vec<_> = self.sources.iter().zip(frame.iter().zip(offsets_rad)).filter_map(offset).collect();
+        let rotation_mas = small::fit_robustly(&offsets).x;
         for (history, (entry, offset_rad)) in self.sources.iter_mut().zip(frame.iter().zip(offsets_rad)) {
             let shift_mas = entry.direction.rotation_partials() * rotation_mas + Vec2::from(*offset_rad) / MAS_RAD;
             for reading in &mut history.readings {

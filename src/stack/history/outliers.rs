@@ -4,6 +4,7 @@
 //! jumps or motion.
 
 use super::readings::{Mat2, Reading, Vec2};
+use crate::math::lsq::small::{self, Equation, chi_squared};
 use crate::math::statistics::median;
 use crate::solve::datum::MOVED_MAS;
 
@@ -32,15 +33,11 @@ impl Position {
     }
 
     fn weighted_mean(positions: &[Self]) -> Option<Self> {
-        let weight = |each: &Self| each.covariance_mas2.try_inverse().unwrap_or_default();
-        let covariance_mas2 = positions.iter().map(weight).sum::<Mat2>().try_inverse()?;
-        let weighted: Vec2 = positions.iter().map(|each| weight(each) * each.offset_mas).sum();
-        Some(Self { offset_mas: covariance_mas2 * weighted, covariance_mas2 })
+        let equation =
+            |each: &Self| Equation::direct(each.offset_mas, each.covariance_mas2.try_inverse().unwrap_or_default());
+        small::fit(positions.iter().map(equation))
+            .map(|mean| Self { offset_mas: mean.x, covariance_mas2: mean.covariance })
     }
-}
-
-fn chi_squared(offset_mas: Vec2, covariance_mas2: Mat2) -> f64 {
-    covariance_mas2.try_inverse().map_or(0.0, |weight| offset_mas.dot(&(weight * offset_mas)))
 }
 
 /// A position that disagrees with its neighbours.

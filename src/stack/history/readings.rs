@@ -1,6 +1,6 @@
 //! One session's positions with their own errors, from its normal equations.
 
-use crate::stack::equations::ReducedMethod;
+use crate::formats::results::neq::ReducedMethod;
 use crate::units::{Direction, MAS_RAD};
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, Side};
@@ -83,7 +83,7 @@ pub fn of(
     };
     let reading = |(own, (source, &(place, direction))): (
         usize,
-        (&crate::stack::equations::ReducedSource, &(usize, Direction)),
+        (&crate::formats::results::neq::ReducedSource, &(usize, Direction)),
     )| {
         let variance_mas2 =
             [2 * own, 2 * own + 1].map(|row| element(row, row)).map(|(whole, own)| own.max(LEAST_SHARE * whole));

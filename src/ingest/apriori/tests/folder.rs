@@ -2,8 +2,8 @@
 
 use super::*;
 use crate::formats::fuzz::samples;
-use crate::frames::catalogue::Entry;
 use crate::ingest::Setup;
+use crate::records::catalogue::Entry;
 use crate::settings::Config;
 use std::path::Path;
 
@@ -36,7 +36,7 @@ fn one_of_each() -> tempfile::TempDir {
     let texts = [
         samples::c04(),
         samples::finals(),
-        crate::formats::catalogue::write_icrf3(
+        crate::formats::catalogues::catalogue::write_icrf3(
             &["SIM0005", "OTHER"].map(|name| Entry::exact(name, Direction::from_degrees(10.0, 20.0))),
             "",
         ),

@@ -5,12 +5,11 @@ mod stations;
 mod terms;
 
 use super::*;
-use crate::formats::read_session;
+use crate::formats::sessions::read_session;
 use crate::messages::{NoteKind, Subject};
 use crate::records::builder::{UNKNOWN_DIRECTION, UNKNOWN_POSITION};
 use crate::records::{Mount, Scan, Source, Station};
-use crate::testing::{data, data_files};
-use crate::testing::{note, noted};
+use crate::testing::{data, data_files, note, noted};
 use crate::units::{Direction, Vec3};
 
 /// Two stations on the equator, at MJD 58484 (2019-01-01).

@@ -103,7 +103,7 @@ fn wrong_units_and_files_that_are_cut_short_are_refused_with_their_line() {
 #[test]
 #[ignore = "needs ARCFRAME_DATA"]
 fn the_itrf_as_ssc_and_as_sinex_places_every_antenna_that_it_holds() {
-    let codes = crate::formats::station_codes::read(
+    let codes = crate::formats::apriori::station_codes::read(
         &crate::formats::text::TextFile::read(&data("itrf2020/ns-codes.txt"), &mut Inputs::default()).unwrap(),
     )
     .unwrap();

@@ -3,6 +3,7 @@
 mod jumps;
 
 use super::readings::{Mat2, Reading, Vec2};
+use crate::math::lsq::small::{self, Equation};
 use crate::units::{Measured, YEAR_DAYS};
 
 /// A proper motion is fitted only over at least this span.
@@ -118,15 +119,11 @@ impl Course {
         let mut course = Self { wander_mas2, ..Self::default() };
         let level = |(&first, end): (&usize, usize)| {
             let first_mjd = readings[first].mjd;
-            let (mut weight, mut days, mut offsets) = (Mat2::zeros(), Mat2::zeros(), Vec2::zeros());
-            for reading in &readings[first..end] {
-                let own = course.weight(reading);
-                weight += own;
-                days += own * (reading.mjd - first_mjd);
-                offsets += own * Vec2::from(reading.offset_mas);
-            }
-            let covariance_mas2 = weight.try_inverse().unwrap_or_default();
-            let (offset_mas, mean_days) = (covariance_mas2 * offsets, covariance_mas2 * days);
+            let own = || readings[first..end].iter().map(|reading| (reading, course.weight(reading)));
+            let mean = small::fit(own().map(|(reading, weight)| Equation::direct(reading.offset_mas.into(), weight)));
+            let small::Solution { x: offset_mas, covariance: covariance_mas2 } = mean.unwrap_or_default();
+            let mean_days =
+                covariance_mas2 * own().map(|(reading, weight)| weight * (reading.mjd - first_mjd)).sum::<Mat2>();
             Level { first, end, is_confirmed: true, first_mjd, offset_mas, covariance_mas2, mean_days }
         };
         course.levels = starts.iter().zip(starts[1..].iter().copied().chain([readings.len()])).map(level).collect();
@@ -144,16 +141,14 @@ impl Course {
 
     /// Fits the motion about the levels, if the epochs tell one.
     fn fit_motion(&mut self, readings: &[Reading]) {
-        let (mut spread, mut trend) = (Mat2::zeros(), Vec2::zeros());
-        for (level, reading) in self.each(readings) {
-            let lever_days = level.lever_days(reading.mjd);
-            let weighted = lever_days.transpose() * self.weight(reading);
-            spread += weighted * lever_days;
-            trend += weighted * self.residual_mas(level, reading);
-        }
-        if let Some(covariance_mas2) = spread.try_inverse().filter(|inverse| inverse.sum().is_finite()) {
-            (self.motion_mas, self.motion_covariance_mas2) = (covariance_mas2 * trend, covariance_mas2);
-            self.motion_chi_squared = Some(trend.dot(&self.motion_mas));
+        let equation = |(level, reading): (&Level, &Reading)| Equation {
+            partials: level.lever_days(reading.mjd),
+            observed: self.residual_mas(level, reading),
+            weight: self.weight(reading),
+        };
+        if let Some(motion) = small::fit(self.each(readings).map(equation)) {
+            (self.motion_mas, self.motion_covariance_mas2) = (motion.x, motion.covariance);
+            self.motion_chi_squared = Some(small::chi_squared(motion.x, motion.covariance));
         }
     }
 

@@ -1,0 +1,76 @@
+//! The IVS antenna information file: mounts, axis offsets and dimensions for thermal expansion.
+
+use crate::error::Result;
+use crate::formats::text::fields::{MountNames, nothing_found, numbers, within, words_from};
+use crate::formats::text::listed::{ByName, Listed};
+use crate::formats::text::{Line, TextFile};
+use crate::records::builder::AXIS_OFFSETS_M;
+use crate::records::{Mount, ThermalModel, name_key};
+
+/// Twice the largest dish.
+const LONGEST_PART_M: f64 = 200.0;
+/// Four times that of aluminium.
+const LARGEST_EXPANSION_PER_K: f64 = 1e-4;
+/// The expansion coefficient of a concrete foundation.
+const CONCRETE_PER_K: f64 = 1e-5;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Antenna {
+    pub mount: Mount,
+    pub axis_offset_m: f64,
+    pub thermal: ThermalModel,
+}
+
+pub fn read(file: &TextFile) -> Result<ByName<Antenna>> {
+    let file = &*file.without_tabs();
+    let lines = file.lines().map(|line| Line { text: line.text.trim_start(), ..line });
+    let records = lines.filter(|line| line.columns(1, 12).eq_ignore_ascii_case("ANTENNA_INFO"));
+    let mut antennas = ByName::new();
+    for line in records {
+        let record = Listed { line: line.number, value: antenna(&line)? };
+        antennas.entry(name_key(line.columns(15, 22))).or_default().push(record);
+    }
+    if antennas.is_empty() {
+        return Err(nothing_found(file, "ANTENNA_INFO records"));
+    }
+    Ok(antennas)
+}
+
+fn antenna(line: &Line<'_>) -> Result<Antenna> {
+    let mount = MountNames::AntennaInfo.parse(line, line.columns(33, 39))?;
+    let words = words_from(line, 56);
+    let [reference_temperature_c] = numbers(line, &words, ["the reference temperature"])?;
+    within(line, "the reference temperature", reference_temperature_c, -60.0..=50.0, "°C")?;
+    // After the annual terms, the pressure and the diameter come the foundation's height, depth and coefficient.
+    let from = |index: usize| words.get(index..).unwrap_or_default();
+    let [height_m, _, per_k] = numbers(line, from(5), ["a dimension of the foundation"; 3])?;
+    let checked = |what: &str, [length_m, per_k]: [f64; 2]| -> Result<[f64; 2]> {
+        Ok([
+            within(line, what, length_m, -LONGEST_PART_M..=LONGEST_PART_M, "m")?,
+            within(
+                line,
+                "an expansion coefficient",
+                per_k,
+                -LARGEST_EXPANSION_PER_K..=LARGEST_EXPANSION_PER_K,
+                "per K",
+            )?,
+        ])
+    };
+    let part =
+        |index: usize, what: &str| checked(what, numbers(line, from(index), [what, "an expansion coefficient"])?);
+    let expansion = |[length_m, per_k]: [f64; 2]| length_m * per_k;
+    let axis_offset = part(10, "the axis offset")?;
+    within(line, "the axis offset", axis_offset[0], AXIS_OFFSETS_M, "m")?;
+    let thermal = ThermalModel {
+        reference_temperature_c,
+        foundation_m_per_k: expansion(checked("the height of the foundation", [height_m, per_k])?),
+        pillar_m_per_k: expansion(part(8, "the length of the fixed axis")?),
+        axis_offset_m_per_k: expansion(axis_offset),
+        vertex_m_per_k: expansion(part(12, "the distance to the vertex")?),
+        subreflector_m_per_k: expansion(part(14, "the height of the subreflector")?),
+        prime_focus: line.columns(25, 31).eq_ignore_ascii_case("FO_PRIM"),
+        // The file gives a model for this radome alone. One edition had the damping in its coefficients instead.
+        tempered_radome: name_key(line.columns(15, 22)) == "WESTFORD" && per_k > 0.9 * CONCRETE_PER_K,
+    };
+    Ok(Antenna { mount, axis_offset_m: axis_offset[0], thermal })
+}

@@ -1,0 +1,75 @@
+//! The IVS file of the gravitational deformation of antennas.
+//!
+//! An antenna has a line with its name, its number of points and the picoseconds in one unit of its table; perhaps a
+//! line `EPOCH` with the first and the last day of the model; and a line with elevation and delay for each point.
+
+use crate::error::Result;
+use crate::formats::text::fields::{mjd, nothing_found, numbers, within, words};
+use crate::formats::text::listed::{ByName, Listed};
+use crate::formats::text::{Line, TextFile, parse_number};
+use crate::records::name_key;
+use crate::units::{C_M_PER_S, PS_S};
+use std::ops::Range;
+
+/// Three times that of the 100 m dish at Effelsberg.
+const LONGEST_PATH_MM: f64 = 300.0;
+
+/// One antenna during a span of time.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Deformation {
+    pub valid_mjd: Range<f64>,
+    /// As in `StationTables::deformation`.
+    pub points: Vec<[f64; 2]>,
+}
+
+fn content(file: &TextFile) -> impl Iterator<Item = Line<'_>> {
+    let is_remark = |text: &str| text.starts_with('#') || text.to_lowercase().starts_with("version");
+    file.lines().filter(move |line| !is_remark(line.text.trim_start()))
+}
+
+fn is_epoch(line: &Line<'_>) -> bool {
+    line.text.trim_start().to_uppercase().starts_with("EPOCH")
+}
+
+pub fn recognises(file: &TextFile) -> bool {
+    let rows: Vec<_> = content(file).filter(|line| !is_epoch(line)).take(3).map(|line| words(line.text)).collect();
+    let is_point = |row: &[&str]| matches!(row.len(), 2 | 3) && row.iter().all(|word| parse_number(word).is_some());
+    matches!(&rows[..], [title, first, second]
+        if matches!(title.len(), 2 | 3) && !is_point(title) && title[1].parse::<u16>().is_ok() && is_point(first) && is_point(second))
+}
+
+pub fn read(file: &TextFile) -> Result<ByName<Deformation>> {
+    let (mut antennas, mut lines) = (ByName::new(), content(file).peekable());
+    while let Some(title) = lines.next() {
+        let fields = words(title.text);
+        let count = fields.get(1).and_then(|count| count.parse::<usize>().ok()).filter(|&count| count >= 2);
+        let count =
+            count.ok_or_else(|| title.error("an antenna's name and its number of points, at least 2, are expected"))?;
+        let scale_ps = fields.get(2).map_or(Ok(1.0), |scale| title.number(scale, "the scale"))?;
+        let valid_mjd = lines.next_if(is_epoch).map_or(Ok(0.0..f64::INFINITY), |line| validity(&line))?;
+        let mut points: Vec<[f64; 2]> = Vec::new();
+        for _ in 0..count {
+            let line = lines.next().ok_or_else(|| title.error(format!("the file ends before these {count} points")))?;
+            let [elevation_deg, delay] = numbers(&line, &words(line.text), ["the elevation", "the delay"])?;
+            let elevation_rad = within(&line, "the elevation", elevation_deg, 0.0..=90.0, "degrees")?.to_radians();
+            if points.last().is_some_and(|last| last[0] >= elevation_rad) {
+                return Err(line.error("the elevation is not above the one before"));
+            }
+            let path_m = delay * scale_ps * PS_S * C_M_PER_S;
+            within(&line, "the path", path_m * 1e3, -LONGEST_PATH_MM..=LONGEST_PATH_MM, "mm")?;
+            points.push([elevation_rad, path_m]);
+        }
+        let record = Listed { line: title.number, value: Deformation { valid_mjd, points } };
+        antennas.entry(name_key(fields[0])).or_default().push(record);
+    }
+    if antennas.is_empty() { Err(nothing_found(file, "models of gravitational deformation")) } else { Ok(antennas) }
+}
+
+fn validity(line: &Line<'_>) -> Result<Range<f64>> {
+    let day = |place: usize| {
+        let date = words(line.text).get(place).and_then(|date| date.parse::<i32>().ok());
+        let day = date.and_then(|date| mjd(date / 10_000, date / 100 % 100, date % 100));
+        day.ok_or_else(|| line.error("two dates of the form YYYYMMDD are expected"))
+    };
+    Ok(day(1)?..day(2)? + 1.0)
+}

@@ -1,0 +1,33 @@
+//! The IVS list of network stations (`ns-codes.txt`): two letters, name, DOMES number and CDP number.
+
+use crate::error::Result;
+use crate::formats::text::fields::{domes_number, monument_number, nothing_found, words};
+use crate::formats::text::listed::{ByName, Listed};
+use crate::formats::text::{Line, TextFile};
+use crate::records::{Identity, name_key};
+
+pub fn is_row(line: &Line<'_>) -> bool {
+    row(line).is_some()
+}
+
+/// A number that a station lacks is a row of dashes.
+fn row<'a>(line: &Line<'a>) -> Option<(&'a str, Identity)> {
+    let &[code, name, domes, cdp, ..] = words(line.text).as_slice() else { return None };
+    let is_lacking = |number: &str| number.bytes().all(|byte| byte == b'-');
+    let is_cdp = cdp.len() == 4 && cdp.bytes().all(|byte| byte.is_ascii_digit());
+    let is_sound =
+        code.len() == 2 && (is_lacking(domes) || domes_number(domes).is_some()) && (is_lacking(cdp) || is_cdp);
+    is_sound.then(|| {
+        (name, Identity { cdp: monument_number(cdp), domes: domes_number(domes), code: monument_number(code) })
+    })
+}
+
+pub fn read(file: &TextFile) -> Result<ByName<Identity>> {
+    let mut stations = ByName::new();
+    for line in file.lines().filter(|line| !line.text.trim_start().starts_with(['*', '#'])) {
+        let (name, value) = row(&line)
+            .ok_or_else(|| line.error("two letters, a name, a DOMES number and a CDP number are expected"))?;
+        stations.entry(name_key(name)).or_default().push(Listed { line: line.number, value });
+    }
+    if stations.is_empty() { Err(nothing_found(file, "station codes")) } else { Ok(stations) }
+}

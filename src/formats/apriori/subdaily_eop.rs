@@ -1,0 +1,134 @@
+//! Tables of sub-daily Earth orientation, such as the model of Desai and Sibois (2016) in the form that VieVS uses.
+//!
+//! A row has the multipliers of γ = GMST + π, l, l′, F, D and Ω, then the factors of sine and cosine for
+//! x pole (µas), y pole (µas), UT1 (µs) and, optionally, the length of day. Commas or spaces part them.
+//! A line that starts with `%` or `#` is a comment.
+
+use crate::earth::tides::rotation::{SubdailyModel, harmonic};
+use crate::earth::tides::{SPECIES, Tide};
+use crate::error::{Error, Result};
+use crate::formats::text::fields::within;
+use crate::formats::text::listed::contradiction;
+use crate::formats::text::other_texts::refuse_text;
+use crate::formats::text::{Line, TextFile};
+use std::collections::HashMap;
+
+/// Tides with larger multipliers are far below any model's threshold, and too fast for the grid of slow series.
+const MAX_MULTIPLIER: f64 = 9.0;
+/// Several times M2, the largest tide.
+const LARGEST_POLE_UAS: f64 = 2000.0;
+const LARGEST_UT1_US: f64 = 100.0;
+/// A table whose terms in the pole, or in UT1, are all below these is in mas or ms.
+const SMALLEST_POLE_UAS: f64 = 0.5;
+const SMALLEST_UT1_US: f64 = 0.05;
+
+/// The multipliers, and the factors of sine and cosine for x, y and UT1.
+type Row = ([i32; 6], [[f64; 2]; 3]);
+
+/// Reads a table. The length of day is left out: rates follow from UT1. A tide that is repeated exactly counts once.
+pub fn read(file: &TextFile) -> Result<SubdailyModel> {
+    refuse_text(file)?;
+    let (mut harmonics, mut known) = (Vec::new(), HashMap::new());
+    let mut largest = [0.0_f64; 3];
+    for line in file.lines().filter(|line| !line.text.trim_start().starts_with(['%', '#'])) {
+        let (multipliers @ [species, delaunay @ ..], factors) = row(&line)?;
+        match known.insert(multipliers, (line.number, factors)) {
+            None => harmonics.push(harmonic(Tide { species: species as usize, delaunay }, factors)),
+            Some((_, earlier)) if earlier == factors => {}
+            Some((first, _)) => return Err(contradiction(&file.path, "this tide", [first, line.number])),
+        }
+        largest = std::array::from_fn(|n| largest[n].max(factors[n][0].hypot(factors[n][1])));
+    }
+    let too_small = |largest: f64, least: f64| largest > 0.0 && largest < least;
+    if too_small(largest[0].max(largest[1]), SMALLEST_POLE_UAS) || too_small(largest[2], SMALLEST_UT1_US) {
+        let cause = "they are a thousand times smaller than the ocean's tides; the units must be µas and µs";
+        return Err(Error::input(&file.path, "amplitudes", cause));
+    }
+    if harmonics.is_empty() {
+        return Err(Error::input(&file.path, "end of file", "the table of sub-daily Earth orientation has no tides"));
+    }
+    Ok(SubdailyModel { harmonics })
+}
+
+pub fn is_row(line: &Line<'_>) -> bool {
+    row(line).is_ok()
+}
+
+/// The model's name in IVS-EOP files, if the table's comments say which it is.
+pub fn standard_name(file: &TextFile) -> Option<&'static str> {
+    let heading = file.lines().take(12).map(|line| line.text.to_uppercase()).collect::<String>();
+    (heading.contains("DESAI") && heading.contains("SIBOIS")).then_some("DESAI-SIBOIS")
+}
+
+fn row(line: &Line<'_>) -> Result<Row> {
+    let words = line.text.split([',', ' ', '\t']).filter(|word| !word.is_empty());
+    let row: Vec<f64> = words.map(|word| line.number(word, "a value")).collect::<Result<_>>()?;
+    if !matches!(row.len(), 12 | 14) {
+        let expected = "6 multipliers, then sine and cosine of x, y, UT1 and optionally LOD";
+        return Err(line.error(format!("a tide has 12 or 14 numbers ({expected}), and this has {}", row.len())));
+    }
+    let whole = row[..6].iter().all(|multiplier| multiplier.fract() == 0.0 && multiplier.abs() <= MAX_MULTIPLIER);
+    if !whole || !(0.0..SPECIES as f64).contains(&row[0]) {
+        return Err(line.error("the multipliers must be whole numbers from -9 to 9, and the first must be 0, 1 or 2"));
+    }
+    for &factor in &row[6..10] {
+        within(line, "a term of the pole", factor, -LARGEST_POLE_UAS..=LARGEST_POLE_UAS, "µas")?;
+    }
+    for &factor in &row[10..12] {
+        within(line, "a term of UT1", factor, -LARGEST_UT1_US..=LARGEST_UT1_US, "µs")?;
+    }
+    Ok((std::array::from_fn(|n| row[n] as i32), [6, 8, 10].map(|sine| [row[sine], row[sine + 1]])))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::earth::tides::sum_at;
+    use crate::formats::files::input::Inputs;
+
+    fn read_text(text: &str) -> Result<SubdailyModel> {
+        read(&TextFile { path: "tides.dat".into(), text: text.into() })
+    }
+
+    #[test]
+    fn a_row_is_read_with_commas_or_spaces_and_counts_once() {
+        let expected = harmonic(Tide { species: 2, delaunay: [0, 0, -2, 0, -2] }, [[1.0, 2.0], [3.0, 4.0], [5.0, 6.0]]);
+        let model = read_text("% M2\n2, 0, 0,-2, 0,-2, 1, 2, 3, 4, 5, 6, 7, 8\n2 0 0 -2 0 -2 1 2 3 4 5 6").unwrap();
+        assert_eq!(model.harmonics, [expected]);
+    }
+
+    #[test]
+    fn bad_rows_are_refused() {
+        for text in [
+            "% empty",
+            "1 0 0 0",
+            "3 0 0 0 0 0 1 2 3 4 5 6",
+            "1 0.5 0 0 0 0 1 2 3 4 5 6",
+            "1 0 0 0 0 0 1 2 3 4 5 x",
+            "1 0 0 0 0 0 1 2 3 4 5 6000",
+            "1 0 0 0 0 0 0.1 0.2 0.3 0.1 0.005 0.006",
+            "1 0 0 0 0 0 1 2 3 4 5 6\n1 0 0 0 0 0 1 2 3 4 5 7",
+        ] {
+            assert!(read_text(text).unwrap_err().to_string().starts_with("tides.dat: "), "{text}");
+        }
+    }
+
+    #[test]
+    #[ignore = "needs ARCFRAME_DATA"]
+    fn desai_and_sibois_is_close_to_the_built_in_model() {
+        let path = crate::testing::data("apriori/IERS_Desai_Sibois.dat");
+        let model = read(&TextFile::read(&path, &mut Inputs::default()).unwrap()).unwrap();
+        assert_eq!(model.harmonics.len(), 159);
+        let (mut difference, mut signal) = ([0.0; 3], [0.0; 3]);
+        for mjd in (0..100).map(|step| 58_000.0 + 3.37 * f64::from(step)) {
+            let (theirs, ours) = (sum_at(&model.harmonics, mjd), sum_at(&SubdailyModel::iers_2010().harmonics, mjd));
+            for n in 0..3 {
+                difference[n] += (theirs[n] - ours[n]).value.powi(2);
+                signal[n] += ours[n].value.powi(2);
+            }
+        }
+        let ratios = [0, 1, 2].map(|n| (difference[n] / signal[n]).sqrt());
+        println!("rms difference over rms signal, x, y, UT1: {ratios:.3?}");
+        assert!(ratios.iter().all(|&ratio| ratio < 0.2));
+    }
+}

@@ -1,0 +1,294 @@
+//! Archives, read in memory: zip, and tar that is plain or compressed.
+
+use super::packing;
+use super::packing::Packing;
+use crate::error::{Error, Result};
+use crate::formats::files::input::MAX_FILE_BYTES;
+use std::collections::BTreeMap;
+use std::io::{self, Read};
+use std::ops::ControlFlow;
+use std::path::Path;
+
+/// The most that an archive may inflate to. Of this, at most [`MAX_FILE_BYTES`] are kept.
+const MAX_INFLATED_BYTES: u64 = 4 << 30;
+/// An archive may inflate to so many times its size, where that is more than [`SMALL_ARCHIVE_BYTES`].
+const MAX_INFLATION: u64 = 100;
+const SMALL_ARCHIVE_BYTES: u64 = 256 << 20;
+const TAR_BLOCK_BYTES: usize = 512;
+/// A longer chain of links is taken for a loop.
+const MAX_LINK_STEPS: usize = 8;
+
+/// Contents by their paths in the archive.
+pub type Files = BTreeMap<String, Vec<u8>>;
+
+enum Member<'a> {
+    File {
+        size: u64,
+        content: &'a mut dyn Read,
+    },
+    /// A hard or symbolic link, with the path of its target in the archive.
+    Link(String),
+}
+
+type Visitor<'a> = dyn FnMut(&str, Member<'_>) -> io::Result<ControlFlow<()>> + 'a;
+
+pub fn is_archive(bytes: &[u8]) -> bool {
+    is_zip(bytes) || is_tar(bytes)
+}
+
+fn is_zip(bytes: &[u8]) -> bool {
+    bytes.starts_with(b"PK\x03\x04")
+}
+
+fn is_tar(bytes: &[u8]) -> bool {
+    let mut block = [0; TAR_BLOCK_BYTES];
+    if packing::stream(bytes).read_exact(&mut block).is_err() {
+        return false;
+    }
+    let stated = tar::Header::from_byte_slice(&block);
+    let mut recomputed = stated.clone();
+    recomputed.set_cksum();
+    stated.cksum().is_ok_and(|sum| recomputed.cksum().ok() == Some(sum))
+}
+
+/// The content of an archive's only file; `None` if it has several, or none.
+pub fn only_file(path: &Path, bytes: &[u8]) -> Result<Option<Vec<u8>>> {
+    let (mut only, mut budget) = (None, Budget::default());
+    walk(path, bytes, &mut |_, member| {
+        if only.take().is_some() {
+            return Ok(ControlFlow::Break(()));
+        }
+        if let Member::File { size, content } = member {
+            only = Some(budget.read(size, content)?);
+        }
+        Ok(ControlFlow::Continue(()))
+    })?;
+    Ok(only)
+}
+
+/// The files whose path is `wanted`. A link has the content of its target; one that leads nowhere is absent.
+pub fn files(path: &Path, bytes: &[u8], wanted: &dyn Fn(&str) -> bool) -> Result<Files> {
+    let (mut links, mut budget) = (BTreeMap::new(), Budget::default());
+    let mut pass = |wanted: &dyn Fn(&str) -> bool, links: &mut BTreeMap<String, String>| {
+        let mut files = Files::new();
+        walk(path, bytes, &mut |name, member| {
+            match member {
+                Member::File { size, content } if wanted(name) => {
+                    files.insert(name.into(), budget.read(size, content)?);
+                }
+                Member::File { .. } => {}
+                Member::Link(target) => {
+                    budget.spend((name.len() + target.len()) as u64)?;
+                    links.insert(name.into(), target);
+                }
+            }
+            Ok(ControlFlow::Continue(()))
+        })
+        .map(|()| files)
+    };
+    let mut files = pass(wanted, &mut links)?;
+    let end_of_chain =
+        |name: &String| (0..MAX_LINK_STEPS).fold(name, |name, _| links.get(name).unwrap_or(name)).clone();
+    let linked: Vec<(String, String)> =
+        links.keys().filter(|name| wanted(name)).map(|name| (name.clone(), end_of_chain(name))).collect();
+    // A target that was passed over costs a second pass.
+    let passed_over: std::collections::BTreeSet<&str> =
+        linked.iter().map(|(_, target)| target.as_str()).filter(|target| !files.contains_key(*target)).collect();
+    let targets =
+        if passed_over.is_empty() { Files::new() } else { pass(&|name| passed_over.contains(name), &mut links)? };
+    for (name, target) in linked {
+        if let Some(content) = files.get(&target).or(targets.get(&target)) {
+            budget.spend(content.len() as u64).map_err(|cause| Error::input(path, &name, cause))?;
+            files.insert(name, content.clone());
+        }
+    }
+    Ok(files)
+}
+
+/// Counts the bytes that are kept in memory.
+#[derive(Default)]
+struct Budget {
+    kept_bytes: u64,
+}
+
+impl Budget {
+    fn spend(&mut self, bytes: u64) -> io::Result<()> {
+        self.kept_bytes = self.kept_bytes.saturating_add(bytes);
+        if self.kept_bytes > MAX_FILE_BYTES { Err(beyond(MAX_FILE_BYTES)) } else { Ok(()) }
+    }
+
+    fn read(&mut self, size: u64, content: &mut dyn Read) -> io::Result<Vec<u8>> {
+        self.spend(size)?;
+        let mut bytes = Vec::new();
+        bytes.try_reserve_exact(size as usize)?;
+        // Asking for one byte more makes a zip member check its CRC.
+        if content.take(size + 1).read_to_end(&mut bytes)? as u64 != size {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        Ok(bytes)
+    }
+}
+
+fn beyond(limit: u64) -> io::Error {
+    io::Error::new(io::ErrorKind::FileTooLarge, format!("the archive unpacks beyond the limit of {} MiB", limit >> 20))
+}
+
+/// Shows each file and link to `visit`, without the `._` files that macOS adds.
+fn walk(path: &Path, bytes: &[u8], visit: &mut Visitor<'_>) -> Result<()> {
+    let limit = (bytes.len() as u64 * MAX_INFLATION).clamp(SMALL_ARCHIVE_BYTES, MAX_INFLATED_BYTES);
+    let mut place = String::from("start of the archive");
+    let visit: &mut Visitor<'_> = &mut |name, member| match name.rsplit('/').next() {
+        Some(last) if last.starts_with("._") || last == ".DS_Store" => Ok(ControlFlow::Continue(())),
+        _ => visit(name, member),
+    };
+    let walk = if is_zip(bytes) { walk_zip } else { walk_tar };
+    walk(bytes, limit, &mut place, visit).map_err(|cause| match cause.kind() {
+        io::ErrorKind::FileTooLarge | io::ErrorKind::Unsupported => Error::input(path, &place, cause),
+        io::ErrorKind::OutOfMemory => Error::input(path, &place, "there is not enough memory to unpack it"),
+        _ => Error::input(path, &place, format!("the archive is truncated or damaged ({cause}); fetch it again")),
+    })
+}
+
+/// `place` follows the reading, for the error message.
+fn walk_tar(bytes: &[u8], limit: u64, place: &mut String, visit: &mut Visitor<'_>) -> io::Result<()> {
+    let mut archive = tar::Archive::new(packing::stream(bytes).take(limit));
+    for entry in archive.entries()? {
+        let mut entry = entry?;
+        let name = normalised(&String::from_utf8_lossy(&entry.path_bytes()));
+        *place = format!("member {name:.200}");
+        if entry.raw_file_position().saturating_add(entry.size()) >= limit {
+            return Err(beyond(limit));
+        }
+        let target = entry.link_name_bytes().map(|target| String::from_utf8_lossy(&target).into_owned());
+        let member = match (entry.header().entry_type(), target) {
+            (tar::EntryType::Regular, _) => Member::File { size: entry.size(), content: &mut entry },
+            (tar::EntryType::Link, Some(target)) => Member::Link(normalised(&target)),
+            (tar::EntryType::Symlink, Some(target)) => symbolic_link(&name, &target),
+            _ => continue,
+        };
+        if visit(&name, member)?.is_break() {
+            return Ok(());
+        }
+    }
+    // Reading on to the end makes the decoder verify its checksum. A whole archive has a second end block.
+    *place = "end of the archive".into();
+    let mut rest = archive.into_inner();
+    match io::copy(&mut rest, &mut io::sink())? {
+        _ if rest.limit() == 0 => Err(beyond(limit)),
+        0 if Packing::of(bytes).is_none() => Err(io::ErrorKind::UnexpectedEof.into()),
+        _ => Ok(()),
+    }
+}
+
+fn walk_zip(bytes: &[u8], limit: u64, place: &mut String, visit: &mut Visitor<'_>) -> io::Result<()> {
+    const LONGEST_LINK_BYTES: u64 = 4096;
+    let unsupported = |cause: String| io::Error::new(io::ErrorKind::Unsupported, cause);
+    let mut archive = zip::ZipArchive::new(io::Cursor::new(bytes))?;
+    if ["[Content_Types].xml", "mimetype"].iter().any(|name| archive.index_for_name(name).is_some()) {
+        *place = "format".into();
+        return Err(unsupported("this is a spreadsheet's own file; save the sheet as CSV".into()));
+    }
+    let mut inflated_bytes = 0_u64;
+    for index in 0..archive.len() {
+        *place = format!("member {}", index + 1);
+        let mut entry = archive.by_index(index).map_err(|cause| match cause {
+            zip::result::ZipError::Io(_) | zip::result::ZipError::InvalidArchive(_) => cause.into(),
+            _ => unsupported(format!("only zip with deflate and no password is read ({cause}); unpack it first")),
+        })?;
+        // Some Windows programs write their own separator.
+        let name = normalised(&String::from_utf8_lossy(entry.name_raw()).replace('\\', "/"));
+        *place = format!("member {name:.200}");
+        inflated_bytes = inflated_bytes.saturating_add(entry.size());
+        if inflated_bytes >= limit {
+            return Err(beyond(limit));
+        }
+        let member = if entry.is_dir() {
+            continue;
+        } else if entry.is_symlink() {
+            symbolic_link(&name, &io::read_to_string(entry.by_ref().take(LONGEST_LINK_BYTES))?)
+        } else {
+            Member::File { size: entry.size(), content: &mut entry }
+        };
+        if visit(&name, member)?.is_break() {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// The target of a symbolic link is relative to the link's folder.
+fn symbolic_link<'a>(name: &str, target: &str) -> Member<'a> {
+    Member::Link(normalised(&format!("{name}/../{target}")))
+}
+
+/// A path without `.`, `..` and empty parts.
+fn normalised(path: &str) -> String {
+    let mut parts = Vec::new();
+    for part in path.split('/') {
+        match part {
+            "" | "." => {}
+            ".." => drop(parts.pop()),
+            part => parts.push(part),
+        }
+    }
+    parts.join("/")
+}
+
+#[cfg(test)]
+pub(crate) mod tests {
+    use super::*;
+    use std::io::Write;
+
+    pub fn zip_of(members: &BTreeMap<&str, Vec<u8>>) -> Vec<u8> {
+        let mut archive = zip::ZipWriter::new(io::Cursor::new(Vec::new()));
+        for (name, content) in members {
+            archive.start_file(*name, zip::write::SimpleFileOptions::default()).unwrap();
+            archive.write_all(content).unwrap();
+        }
+        archive.finish().unwrap().into_inner()
+    }
+
+    #[test]
+    fn a_link_has_the_content_of_its_target_even_if_that_is_not_wanted() {
+        let mut archive = tar::Builder::new(Vec::new());
+        for (name, content) in [("db/A/kept.nc", "first"), ("db/A/other.txt", "second")] {
+            let mut header = tar::Header::new_gnu();
+            header.set_size(content.len() as u64);
+            archive.append_data(&mut header, name, content.as_bytes()).unwrap();
+        }
+        for (kind, name, target) in [
+            (tar::EntryType::Link, "db/B/hard.nc", "./db/A/kept.nc"),
+            (tar::EntryType::Link, "db/B/renamed.nc", "db/A/other.txt"),
+            (tar::EntryType::Symlink, "db/C/soft.nc", "../B/hard.nc"),
+            (tar::EntryType::Symlink, "db/C/loop.nc", "loop.nc"),
+        ] {
+            let mut header = tar::Header::new_gnu();
+            header.set_entry_type(kind);
+            header.set_size(0);
+            archive.append_link(&mut header, name, target).unwrap();
+        }
+        let found = files(Path::new("f"), &archive.into_inner().unwrap(), &|name| name.ends_with(".nc")).unwrap();
+        let expected = [("A/kept", "first"), ("B/hard", "first"), ("B/renamed", "second"), ("C/soft", "first")];
+        assert_eq!(found, Files::from(expected.map(|(name, content)| (format!("db/{name}.nc"), content.into()))));
+    }
+
+    #[test]
+    fn a_text_file_is_taken_from_a_zip_archive_only_if_it_is_alone() {
+        let unpacked = |names: &[&str]| {
+            let members = names.iter().map(|&name| (name, name.into())).collect();
+            unpack(Path::new("f"), zip_of(&members)).map_err(|error| error.to_string())
+        };
+        assert_eq!(unpacked(&["a.txt", "__MACOSX/._a.txt"]).unwrap(), b"a.txt");
+        assert!(unpacked(&["a.txt", "b.txt"]).unwrap_err().starts_with("f: archive: "));
+        assert!(unpacked(&["[Content_Types].xml", "xl/workbook.xml"]).unwrap_err().contains("CSV"));
+    }
+}
+
+/// The content of one file, which may be compressed, or alone in a zip or tar archive.
+pub fn unpack(path: &Path, bytes: Vec<u8>) -> Result<Vec<u8>> {
+    if !is_archive(&bytes) {
+        return packing::decompress(path, bytes);
+    }
+    let several = || Error::input(path, "archive", "it does not hold exactly one file; unpack it and name the file");
+    packing::decompress(path, only_file(path, &bytes)?.ok_or_else(several)?)
+}

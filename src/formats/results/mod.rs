@@ -1,0 +1,5 @@
+//! What solutions are written as: SINEX, IVS-EOP and our own normal equations.
+
+pub mod ivs_eop;
+pub mod neq;
+pub mod sinex;

@@ -1,0 +1,138 @@
+//! Finding a session's format from its content.
+
+use super::{csv_session, ngs, vda, vgosdb};
+use crate::error::{Error, Result};
+use crate::formats::archives::archive;
+use crate::formats::files::input::Inputs;
+use crate::formats::schedules;
+use crate::formats::text::TextFile;
+use crate::records::SessionData;
+use std::path::Path;
+
+/// Reads a vgosDB database (folder, wrapper or archive), VDA, NGS cards or a CSV session; each may be packed.
+pub fn read_session(path: &Path, inputs: &mut Inputs) -> Result<SessionData> {
+    read(path, inputs, false)
+}
+
+/// The same, or an SKD or VEX schedule, whose observations have no measurements.
+pub fn read_session_or_schedule(path: &Path, inputs: &mut Inputs) -> Result<SessionData> {
+    read(path, inputs, true)
+}
+
+/// What a file turns out to hold.
+enum Unpacked {
+    Session(Box<SessionData>),
+    /// The only file of an archive; `None` if it is no archive.
+    Text(Option<Vec<u8>>),
+}
+
+fn unpack(path: &Path, bytes: &[u8]) -> Result<Unpacked> {
+    let only = if archive::is_archive(bytes) { archive::only_file(path, bytes)? } else { None };
+    match only.as_deref().unwrap_or(bytes) {
+        content if archive::is_archive(content) => Ok(Unpacked::Session(vgosdb::read_archive(path, content)?.into())),
+        content if vda::begins(content) => Ok(Unpacked::Session(vda::read(&vda::text_in_use(path, content)?)?.into())),
+        _ => Ok(Unpacked::Text(only)),
+    }
+}
+
+fn read(path: &Path, inputs: &mut Inputs, or_schedule: bool) -> Result<SessionData> {
+    if path.is_dir() {
+        return vgosdb::read(path, inputs);
+    }
+    let (bytes, unpacked) = inputs.read_and(path, |bytes| unpack(path, bytes))?;
+    let file = match unpacked? {
+        Unpacked::Session(session) => return Ok(*session),
+        Unpacked::Text(only) => TextFile::decode(path, only.unwrap_or(bytes))?,
+    };
+    if or_schedule && let Some(schedule) = schedules::read(&file) {
+        return schedule;
+    }
+    crate::formats::text::other_texts::refuse_text(&file)?;
+    if csv_session::recognises(&file) {
+        csv_session::read(&file)
+    } else if vgosdb::is_wrapper(&file) {
+        // The database's reader records the wrapper itself.
+        inputs.checksums.pop();
+        vgosdb::read_wrapper(path, inputs)
+    } else if vda::recognises(&file) {
+        vda::read(&file)
+    } else if ngs::recognises(&file) {
+        ngs::read(&file)
+    } else {
+        let cause = match file.text.trim() {
+            "" => "the file is empty",
+            _ => {
+                "it is not a vgosDB folder, wrapper or archive, nor VDA or NGS cards, \
+                 nor a CSV session (whose first line is `arcframe-session,1`)"
+            }
+        };
+        Err(Error::input(path, "format", cause))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formats::archives::archive::tests::zip_of;
+    use crate::formats::archives::packing::tests::{bzip2_of, xz_of};
+    use vgosdb::tests::{gzipped, members, tar_of};
+
+    fn read_bytes(bytes: &[u8]) -> SessionData {
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::write(folder.path().join("session"), bytes).unwrap();
+        SessionData { path: "".into(), ..read_session(&folder.path().join("session"), &mut Inputs::default()).unwrap() }
+    }
+
+    #[test]
+    fn a_database_and_a_text_read_alike_however_they_are_packed() {
+        let (database, cards) = (tar_of(&members()), ngs::tests::CARDS.as_bytes());
+        for plain in [&database, cards] {
+            let alone = [("only", plain.to_vec())].into();
+            let padded = [gzipped(plain), vec![0; 1000]].concat();
+            for packed in [padded, bzip2_of(plain), xz_of(plain), zip_of(&alone), gzipped(&tar_of(&alone))] {
+                assert_eq!(read_bytes(&packed), read_bytes(plain));
+            }
+        }
+        assert_eq!(read_bytes(&zip_of(&members())), read_bytes(&database));
+    }
+
+    #[test]
+    #[ignore = "needs ARCFRAME_DATA"]
+    fn every_further_real_file_is_read_or_named() {
+        for path in crate::testing::data_files("more-sessions") {
+            let name = path.file_name().unwrap().to_string_lossy();
+            let kind = [("_V004", "Mark-3")].into_iter().find(|(end, _)| name.ends_with(end));
+            match (read_session(&path, &mut Inputs::default()), kind) {
+                (Ok(session), None) => assert!(session.observations.iter().any(|each| each.primary.detected)),
+                (Err(error), Some((_, kind))) => assert!(error.to_string().contains(kind), "{error}"),
+                (outcome, _) => panic!("{name}: {:?}", outcome.err()),
+            }
+        }
+    }
+
+    #[test]
+    fn other_content_is_refused_whatever_its_name() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("session.tgz");
+        let refusal = |path: &Path| read_session(path, &mut Inputs::default()).unwrap_err().to_string();
+        assert!(refusal(folder.path()).contains("no wrapper") && refusal(&path).contains("session.tgz"));
+        let cases: [(&[u8], &str); 12] = [
+            (b"00000   2020097-183000\0\0", "Mk4 fringe"),
+            (b"## Master file format version 2.0\n", "IVS master file"),
+            (b"", "empty"),
+            (b"Please log in", "not a vgosDB"),
+            (b"<html>Please log in</html>", "HTML"),
+            (b"\0\0\0\x02\0\x02\0\0\0\x02\0\0\0\x04NAME", "Mark-3"),
+            (b"VGOSDA Format of 2000.01.01\n", "cut short"),
+            (b"$EXPER TEST\n", "schedule"),
+            (b"CDF\x01", "one netCDF file"),
+            (b"\x1f\x8b\x08\x00", "truncated"),
+            (b"VERSION 1\nBegin Session\nHead.nc\nEnd Session\n", "Head.nc: this file is needed"),
+            (b"# note\narcframe-session,2\n", "line 2"),
+        ];
+        for (content, expected) in cases {
+            std::fs::write(&path, content).unwrap();
+            assert!(refusal(&path).contains(expected), "{}", refusal(&path));
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! Text files: decoding, numbered lines and numbers.
+
+use super::decoding::{decode, plain};
+use crate::error::{Error, Result};
+use crate::formats::archives::archive::unpack;
+use crate::formats::files::input::Inputs;
+use std::borrow::Cow;
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+
+pub const MAX_LINES: usize = 4_000_000;
+const MAX_LINE_BYTES: usize = 1 << 16;
+const TAB_COLUMNS: usize = 8;
+
+/// A decoded text file.
+#[derive(Debug, Clone)]
+pub struct TextFile {
+    pub path: PathBuf,
+    pub text: String,
+}
+
+impl TextFile {
+    /// Reads a file, plain or packed.
+    pub fn read(path: &Path, inputs: &mut Inputs) -> Result<Self> {
+        Self::decode(path, inputs.read(path)?)
+    }
+
+    /// Decodes bytes, plain or packed, with ASCII in place of typographic spaces, dashes and quotes.
+    pub fn decode(path: &Path, bytes: Vec<u8>) -> Result<Self> {
+        Self::decode_within(path, bytes, MAX_LINES)
+    }
+
+    /// The same, for a reader that has limited the number of lines itself.
+    pub fn decode_any_length(path: &Path, bytes: Vec<u8>) -> Result<Self> {
+        Self::decode_within(path, bytes, usize::MAX)
+    }
+
+    fn decode_within(path: &Path, bytes: Vec<u8>, max_lines: usize) -> Result<Self> {
+        let text = plain(Self::verbatim(path, bytes)?.text);
+        // A line that is too long covers a whole chunk, so most files need no count.
+        let has_line_end = |chunk: &[u8]| chunk.contains(&b'\n');
+        if text.len() <= max_lines && text.as_bytes().chunks(MAX_LINE_BYTES / 2).all(has_line_end) {
+            return Ok(Self { path: path.to_owned(), text });
+        }
+        match text.lines().zip(1..).find(|&(line, number)| line.len() > MAX_LINE_BYTES || number > max_lines) {
+            Some((_, number)) => {
+                let cause = format!("a text file is limited to {MAX_LINES} lines of {MAX_LINE_BYTES} bytes");
+                Err(Error::at_line(path, number, cause))
+            }
+            None => Ok(Self { path: path.to_owned(), text }),
+        }
+    }
+
+    /// Decodes bytes, plain or packed, and keeps every character: for files that hold paths.
+    pub fn verbatim(path: &Path, bytes: Vec<u8>) -> Result<Self> {
+        Ok(Self { path: path.to_owned(), text: decode(path, unpack(path, bytes)?)? })
+    }
+
+    /// The file with spaces up to every eighth column for its tabs, for formats of fixed columns.
+    pub fn without_tabs(&self) -> Cow<'_, Self> {
+        if !self.text.contains('\t') {
+            return Cow::Borrowed(self);
+        }
+        // No format has columns beyond these, and a file of tabs must not grow eightfold.
+        const FIXED_COLUMNS: usize = 160;
+        let (mut text, mut column) = (String::with_capacity(self.text.len()), 0);
+        for letter in self.text.chars() {
+            let width = if letter == '\t' && column < FIXED_COLUMNS { TAB_COLUMNS - column % TAB_COLUMNS } else { 1 };
+            text.extend(std::iter::repeat_n(if letter == '\t' { ' ' } else { letter }, width));
+            column = if letter == '\n' { 0 } else { column + width };
+        }
+        Cow::Owned(Self { path: self.path.clone(), text })
+    }
+
+    /// Every line that is not blank.
+    pub fn lines(&self) -> impl Iterator<Item = Line<'_>> {
+        let numbered = self.text.lines().zip(1..).filter(|(text, _)| !text.trim().is_empty());
+        numbered.map(|(text, number)| Line { path: &self.path, number, text })
+    }
+}
+
+/// One line, which knows where it is.
+#[derive(Debug, Clone, Copy)]
+pub struct Line<'a> {
+    pub path: &'a Path,
+    /// Counted from 1.
+    pub number: usize,
+    pub text: &'a str,
+}
+
+impl<'a> Line<'a> {
+    pub fn error(&self, cause: impl Display) -> Error {
+        Error::at_line(self.path, self.number, cause)
+    }
+
+    /// Columns `first` to `last`, counted from 1 and trimmed; empty beyond the end of the line.
+    pub fn columns(&self, first: usize, last: usize) -> &'a str {
+        let (mut start, mut end) = (first.saturating_sub(1), last.min(self.text.len()));
+        if !self.text.as_bytes()[..end].is_ascii() {
+            let offset = |column: usize| self.text.char_indices().nth(column).map_or(self.text.len(), |(at, _)| at);
+            (start, end) = (offset(start), offset(end));
+        }
+        self.text.get(start..end).unwrap_or("").trim()
+    }
+
+    /// A finite number; `what` names it in the error.
+    pub fn number(&self, field: &str, what: &str) -> Result<f64> {
+        parse_number(field).ok_or_else(|| match field.trim() {
+            "" => self.error(format!("{what} is missing")),
+            field if field.contains(',') || field.matches('.').count() > 1 => self.error(format!(
+                "{what} is `{field}`, which is not a number; write it with one decimal point and no other marks"
+            )),
+            field => self.error(format!("{what} is `{field}`, which is not a number")),
+        })
+    }
+}
+
+/// A finite number, with Fortran's `D` exponent allowed.
+pub fn parse_number(field: &str) -> Option<f64> {
+    let field = field.trim();
+    let number = field.parse().or_else(|_| field.replace(['D', 'd'], "e").parse::<f64>());
+    number.ok().filter(|number| number.is_finite())
+}
