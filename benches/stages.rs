@@ -8,7 +8,7 @@ use std::time::Instant;
 
 const ROUNDS: usize = 9;
 
-/// Prints the median time of a stage. Its input is made anew each time, since a session remembers its model and solutions.
+/// Prints the median time of a stage. The time to make its input is not counted.
 fn time<I, T>(name: &str, input: impl Fn() -> Result<I>, stage: impl Fn(I) -> Result<T>) -> Result<()> {
     let mut seconds = Vec::new();
     for _ in 0..ROUNDS {
@@ -37,12 +37,6 @@ fn main() -> Result<()> {
         let classical = edited.correct()?.solve_each(&[Method::Classical])?;
         time("report of classical", || Ok(()), |()| classical.report()?.write(out.path()))?;
 
-        let one_by_one = || {
-            let corrected = edit()?.correct()?;
-            Method::ALL.iter().try_for_each(|&method| corrected.solve(method).map(drop))?;
-            corrected.solve_each(Method::ALL)?.report()?.write(out.path())
-        };
-        time("four methods and files, one by one", || Ok(()), |()| one_by_one())?;
         let together = || edit()?.correct()?.solve_each(Method::ALL)?.report()?.write(out.path());
         time("four methods and files, side by side", || Ok(()), |()| together())?;
         let command_line = |mut command: Command| {

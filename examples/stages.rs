@@ -25,7 +25,7 @@ fn main() -> arcframe::Result<()> {
         println!("solve: {method} gives {sources} sources from {delays} delays");
     }
 
-    // The session remembers those two solutions, so only `arc-baseline` is computed here.
+    // `run` solves by all the usual methods side by side, as the command does.
     corrected.run()?.report()?.write("results")?;
     println!("report: results/report.html");
     Ok(())

@@ -46,16 +46,6 @@ impl Error {
         Self::input(file, format_args!("line {line}"), cause)
     }
 
-    /// The same error again, for work that several callers share.
-    pub(crate) fn duplicate(&self) -> Self {
-        match self {
-            Self::Input { file, place, cause } => Self::input(file, place, cause),
-            Self::Io { file, cause } => Self::io(file, std::io::Error::new(cause.kind(), cause.to_string())),
-            Self::NoSolution(cause) => Self::NoSolution(cause.clone()),
-            Self::Usage(cause) => Self::Usage(cause.clone()),
-        }
-    }
-
     pub(crate) fn io(file: &Path, cause: std::io::Error) -> Self {
         Self::Io { file: file.to_owned(), cause }
     }

@@ -12,8 +12,6 @@
 //! # Ok::<(), arcframe::Error>(())
 //! ```
 
-mod shared;
-
 use crate::edit::Edited;
 use crate::error::Result;
 use crate::ingest::{Session, observation_columns};
@@ -23,17 +21,13 @@ use crate::records::Ionosphere;
 use crate::settings::Config;
 use crate::table::Table;
 use crate::units::Dual;
-use shared::SharedWork;
 use std::sync::Arc;
 
 /// An edited session with its corrections and its delay model.
-///
-/// It and its clones remember their solutions, so none is computed twice.
 #[derive(Clone)]
 pub struct Corrected {
     edited: Edited,
     prefit: Arc<Prefit>,
-    shared: Arc<SharedWork>,
 }
 
 impl Edited {
@@ -42,8 +36,8 @@ impl Edited {
     /// # Errors
     /// If the Earth orientation or the ephemeris does not cover the session, or `model.geometric` is off.
     pub fn correct(&self) -> Result<Corrected> {
-        let prefit = Arc::new(self.session().prefit(self.editing())?);
-        Ok(Corrected { edited: self.clone(), prefit, shared: Arc::default() })
+        let prefit = Arc::new(Prefit::new(self.session().model_context(), self.editing(), self.model())?);
+        Ok(Corrected { edited: self.clone(), prefit })
     }
 }
 
@@ -98,10 +92,6 @@ impl Corrected {
 
     pub(crate) fn prefit(&self) -> &Arc<Prefit> {
         &self.prefit
-    }
-
-    pub(crate) fn shared_work(&self) -> &SharedWork {
-        &self.shared
     }
 }
 

@@ -23,6 +23,7 @@ mod together;
 use crate::error::Result;
 use crate::ingest::{Session, observation_columns};
 use crate::messages::{Decision, Reason, Warning};
+use crate::model::Model;
 use crate::records::{ClockBreak, Editing};
 use crate::settings::GivenBreak;
 use crate::table::Table;
@@ -33,6 +34,8 @@ use std::sync::Arc;
 pub struct Edited {
     session: Session,
     editing: Arc<Editing>,
+    /// The model at the a priori values, if automatic editing had to evaluate it.
+    model: Option<Arc<Model>>,
 }
 
 impl Session {
@@ -41,7 +44,8 @@ impl Session {
     /// # Errors
     /// If a span to exclude ends before it starts, or if automatic editing needs the model and that fails.
     pub fn edit(&self) -> Result<Edited> {
-        Ok(Edited { session: self.clone(), editing: Arc::new(automatic::edit(self)?) })
+        let (editing, model) = automatic::edit(self)?;
+        Ok(Edited { session: self.clone(), editing: Arc::new(editing), model })
     }
 }
 
@@ -84,6 +88,10 @@ impl Edited {
         observation_columns(self.session.data())
             .plain("status", |&row| self.editing.dropped[row].map_or("used", Reason::name))
             .table(0..self.editing.dropped.len())
+    }
+
+    pub(crate) fn model(&self) -> Option<Arc<Model>> {
+        self.model.clone()
     }
 
     pub(crate) fn editing(&self) -> Arc<Editing> {

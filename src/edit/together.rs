@@ -89,7 +89,7 @@ impl Edited {
             editing.held_sources = (0..data.sources.len()).filter(|source| !seen_in_long.contains(source)).collect();
         }
         sort_scans(&mut data);
-        Ok(Self { session: Session::joined(&sessions, data)?, editing: Arc::new(editing) })
+        Ok(Self { session: Session::joined(&sessions, data)?, editing: Arc::new(editing), model: None })
     }
 }
 

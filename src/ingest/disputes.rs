@@ -26,7 +26,7 @@ pub fn settle(listed: &Session, disputes: &[DisputedPosition], data: &mut Sessio
         ..Editing::default()
     };
     // If the model fails, the stage that needs it reports why.
-    let prefit = listed.prefit(Arc::new(editing)).ok();
+    let prefit = Prefit::new(listed.model_context(), Arc::new(editing), None).ok();
     for dispute in disputes {
         let station = &mut data.stations[dispute.station];
         let shift_m = dispute.own_itrs_m - station.position_itrs_m;
@@ -60,7 +60,7 @@ fn rate_scatter(prefit: &Prefit, station: usize, shift_itrs_m: Vec3) -> Option<f
     for (index, observation) in prefit.session.observations.iter().enumerate() {
         let is_usable = observation.primary.detected && observation.flag != Flag::Rejected;
         let end = observation.stations.iter().position(|&each| each == station).filter(|_| is_usable);
-        if let Some((end, rate)) = end.zip(prefit.prefit(index).and_then(|residual| residual.rate)) {
+        if let Some((end, rate)) = end.zip(prefit.residual(index).and_then(|residual| residual.rate)) {
             let partials = prefit.model.observations[index].by_baseline;
             let change: f64 = partials.iter().zip(&shift_itrs_m).map(|(partial, metres)| partial.rate * metres).sum();
             baselines.entry(observation.stations).or_default().push(rate.value - END_SIGNS[end] * change);

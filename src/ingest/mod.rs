@@ -25,6 +25,7 @@ use crate::earth::eop::EopSeries;
 use crate::error::{Error, Result};
 use crate::formats::files::input::Inputs;
 use crate::messages::{Note, Warning};
+use crate::model::ModelContext;
 use crate::model::network::Network;
 use crate::model::{Model, Prefit, check_against_calc};
 use crate::records::{Editing, SessionData};
@@ -47,8 +48,6 @@ struct Content {
     eop: Option<EopSeries>,
     /// The session's own files, and the series that were read for it.
     inputs: Inputs,
-    /// The model at the a priori values, which serves editing and solving alike.
-    model: OnceLock<Arc<Model>>,
 }
 
 impl Setup {
@@ -73,7 +72,7 @@ impl Setup {
         let eop = (!data.eop.is_empty()).then(|| EopSeries::new(origin, data.eop.clone())).transpose()?;
         let session = |data: SessionData| {
             let (setup, data, eop, inputs) = (self.clone(), Arc::new(data), eop.clone(), inputs.clone());
-            Session(Arc::new(Content { setup, data, span, eop, inputs, model: OnceLock::new() }))
+            Session(Arc::new(Content { setup, data, span, eop, inputs }))
         };
         if !applied.disputed.is_empty() {
             disputes::settle(&session(data.clone()), &applied.disputed, data);
@@ -145,7 +144,7 @@ impl Session {
         data.eop = chosen.map_or(Vec::new(), |part| part.data().eop.clone());
         let inputs = parts.iter().fold(Inputs::default(), |all, part| all.and(&part.0.inputs));
         let (setup, eop) = (first.0.setup.clone(), chosen.and_then(|part| part.0.eop.clone()));
-        Ok(Self(Arc::new(Content { setup, data: Arc::new(data), span, eop, inputs, model: OnceLock::new() })))
+        Ok(Self(Arc::new(Content { setup, data: Arc::new(data), span, eop, inputs })))
     }
 
     pub(crate) fn data(&self) -> &SessionData {
@@ -176,14 +175,11 @@ impl Session {
             || (ours.scans == theirs.scans && ours.observations == theirs.observations && names(ours) == names(theirs))
     }
 
-    /// The measurements under an editing, beside the model at the a priori values.
-    pub(crate) fn prefit(&self, editing: Arc<Editing>) -> Result<Prefit> {
-        let Content { setup, data, eop, model, .. } = &*self.0;
-        let network = Network::of(data, &setup.config().sites);
-        let (session, options) = ((Arc::clone(data), eop.clone()), &setup.config().model);
-        let prefit = Prefit::new(session, editing, network, options, setup.tables(), model.get().cloned())?;
-        model.get_or_init(|| Arc::clone(&prefit.model));
-        Ok(prefit)
+    /// All that the delay model needs of it.
+    pub(crate) fn model_context(&self) -> ModelContext {
+        let Content { setup, data, eop, .. } = &*self.0;
+        let (options, sites) = (setup.config().model.clone(), setup.config().sites.clone());
+        ModelContext { session: Arc::clone(data), eop: eop.clone(), options, sites, tables: setup.tables() }
     }
 }
 

@@ -50,11 +50,7 @@ pub fn path_m(antenna: &Antenna<'_>, look: &Look) -> Dual {
     if offset_m == 0.0 { Dual::ZERO } else { projection(antenna, look) * -offset_m }
 }
 
-/// The delay at a station per metre of its axis offset, in s/m, without refraction.
-pub fn axis_offset_partial(station: &Station) -> impl Fn(&Pointing) -> f64 + use<> {
-    let axis_local = fixed_axis_local(station, Geodetic::of(&station.position_itrs_m).latitude_rad);
-    move |pointing| {
-        let ((sin_az, cos_az), (sin_el, cos_el)) = (pointing.azimuth_rad.sin_cos(), pointing.elevation_rad.sin_cos());
-        -Vec3::new(cos_el * sin_az, cos_el * cos_az, sin_el).cross(&axis_local).norm() / C_M_PER_S
-    }
+/// The delay at a station per metre of its axis offset, in s/m. It is zero where the source lies along the fixed axis.
+pub fn partial(antenna: &Antenna<'_>, look: &Look) -> Dual {
+    Some(projection(antenna, look) * -C_M_PER_S.recip()).filter(|partial| partial.is_finite()).unwrap_or_default()
 }

@@ -5,7 +5,7 @@
 
 use super::effects::{EFFECTS, Shares};
 use super::run::Run;
-use super::{ModelInputs, ModelTables, Modelled, axis_offset_partial};
+use super::{ModelInputs, ModelTables, Modelled};
 use crate::earth::eop::EopSeries;
 use crate::error::Result;
 use crate::math::lsq::small::{self, Equation};
@@ -61,7 +61,6 @@ fn differences(session: &SessionData) -> Result<Vec<Option<Row>>> {
     };
     let (_, ours) = Run::new(session, inputs)?.model(&std::array::from_fn(|index| in_calc(EFFECTS[index].0)), keep)?;
 
-    let partials: Vec<_> = session.stations.iter().map(axis_offset_partial).collect();
     let rows = session.observations.iter().zip(ours).map(|(observation, ours)| {
         let (delay_s, [gravitational_s, solid_tide_s, loading_s], pole_tide_s, pointing, by_baseline_s_per_m) = ours;
         let calc = observation.calc?;
@@ -71,7 +70,7 @@ fn differences(session: &SessionData) -> Result<Vec<Option<Row>>> {
         let loading_difference_s = less(loading_s, calc.ocean_loading_s.filter(|_| loaded));
         let axis_offset_s = |end: usize| {
             let station = observation.stations[end];
-            let ours_s = partials[station](&pointing[end]) * session.stations[station].axis_offset_m;
+            let ours_s = pointing[end].by_axis_offset.value * session.stations[station].axis_offset_m;
             less(ours_s.abs(), calc.axis_offsets_s[end].map(f64::abs))
         };
         Some(Row {

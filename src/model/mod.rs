@@ -36,9 +36,8 @@ mod thermal_expansion;
 mod vmf3;
 mod weather;
 
-pub use axis_offset::axis_offset_partial;
 pub use calc_check::check_against_calc;
-pub use prefit::{Origin, Prefit};
+pub use prefit::{ModelContext, Origin, Prefit};
 
 use crate::earth::atmosphere::gpt3::Gpt3Grid;
 use crate::earth::eop::EopFunction;
@@ -73,6 +72,8 @@ pub struct Pointing {
     pub wet_mapping: Dual,
     /// Slant delay per unit of north and of east gradient.
     pub gradient_mapping: [Dual; 2],
+    /// The delay at this antenna per metre of its axis offset, in s/m.
+    pub by_axis_offset: Dual,
 }
 
 /// The geometry of one scan at the geocentre.

@@ -24,7 +24,7 @@ pub struct Network {
     /// Stations of one group share a troposphere.
     pub tied: Vec<usize>,
     /// Stations of one group share a position offset: they are one antenna, or their tie is exact.
-    pub place: Vec<usize>,
+    pub position: Vec<usize>,
     pub clock: Vec<usize>,
     options: SiteOptions,
     /// How many pairs of observations are simultaneous, for each pair of sites that has any.
@@ -53,7 +53,7 @@ impl Network {
             clock: if options.shared_clock { site.clone() } else { (0..count).collect() },
             subnets: (0..count).filter(|&station| subnet.of(station) == station).count(),
             tied: Vec::new(),
-            place: Vec::new(),
+            position: Vec::new(),
             options: options.clone(),
             pairs: BTreeMap::new(),
             simultaneous: false,
@@ -67,7 +67,7 @@ impl Network {
         let needs_tie: BTreeSet<usize> = in_two_subnets.map(|[a, _]| site[a]).chain(two_source_sites).collect();
         let is_tied = |site: usize| options.tied.unwrap_or(needs_tie.contains(&site));
         network.tied = grouped(&|[a, b]| antenna[a] == antenna[b] || site[a] == site[b] && is_tied(site[a]));
-        network.place = if options.tie_sigma_mm == Some(0.0) { &network.tied } else { &network.antenna }.clone();
+        network.position = if options.tie_sigma_mm == Some(0.0) { &network.tied } else { &network.antenna }.clone();
         network
     }
 

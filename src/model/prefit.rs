@@ -1,15 +1,19 @@
 //! An edited session beside its model: observed minus computed, which every fit starts from.
 
+use super::Pointing;
 use super::measurement::{Measurement, Measurements};
 use super::network::Network;
 use super::{Model, ModelInputs, ModelTables, Term};
 use crate::earth::eop::{Eop, EopSeries};
 use crate::error::{Error, Result};
+use crate::records::END_SIGNS;
 use crate::records::{Editing, SessionData};
 use crate::settings::ModelOptions;
+use crate::settings::SiteOptions;
 use crate::time::Epoch;
 use crate::units::Dual;
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 /// Where the model was evaluated, as offsets from the a priori.
@@ -19,6 +23,16 @@ pub struct Origin {
     pub sources_rad: Vec<[f64; 2]>,
     /// The five offsets of `Modelled::by_eop` at mid-session, each with its rate per second.
     pub eop: [Dual; 5],
+}
+
+/// A session with the settings and the tables that its delay model needs.
+pub struct ModelContext {
+    pub session: Arc<SessionData>,
+    /// `None` without a priori Earth orientation.
+    pub eop: Option<EopSeries>,
+    pub options: ModelOptions,
+    pub sites: SiteOptions,
+    pub tables: Arc<ModelTables>,
 }
 
 /// A session with its corrected measurements, and its model at one origin.
@@ -40,26 +54,20 @@ pub struct Prefit {
 }
 
 impl Prefit {
-    /// Evaluates the model at the a priori values, unless that is `known`.
-    pub fn new(
-        (session, eop): (Arc<SessionData>, Option<EopSeries>),
-        editing: Arc<Editing>,
-        network: Network,
-        options: &ModelOptions,
-        tables: Arc<ModelTables>,
-        known: Option<Arc<Model>>,
-    ) -> Result<Self> {
+    /// Evaluates the model at the a priori values, unless an earlier evaluation is `known`. Editing does not change it.
+    pub fn new(context: ModelContext, editing: Arc<Editing>, known: Option<Arc<Model>>) -> Result<Self> {
+        let ModelContext { session, eop, options, sites, tables } = context;
         let ((start, _), middle) = (session.span().zip(session.middle()))
             .ok_or_else(|| Error::input(&session.path, "observations", "there are none"))?;
         let unmodelled = Self {
-            measurements: Arc::new(Measurements::of(&session, &editing, options)),
+            measurements: Arc::new(Measurements::of(&session, &editing, &options)),
+            network: Network::of(&session, &sites),
             scan_s: session.scans.iter().map(|scan| scan.epoch.seconds_since(start)).collect(),
             origin: Origin { sources_rad: vec![[0.0; 2]; session.sources.len()], ..Origin::default() },
             model: Arc::default(),
-            options: options.clone(),
+            options,
             session,
             editing,
-            network,
             tables,
             eop,
             start,
@@ -118,6 +126,13 @@ impl Prefit {
         Ok(eop)
     }
 
+    /// x pole, y pole, UT1 − UTC, dX and dY at an epoch, with the offsets of `origin`.
+    pub fn eop_totals(&self, epoch: Epoch, origin: &Origin) -> Result<[Dual; 5]> {
+        let eop = self.eop_at(epoch, &origin.eop)?;
+        let ut1_minus_utc_s = eop.ut1_minus_tai_s + Dual::constant(epoch.tai_minus_utc_s());
+        Ok([eop.x_pole_rad, eop.y_pole_rad, ut1_minus_utc_s, eop.celestial_pole_rad[0], eop.celestial_pole_rad[1]])
+    }
+
     pub fn span_s(&self) -> f64 {
         self.scan_s.last().copied().unwrap_or(0.0)
     }
@@ -131,8 +146,26 @@ impl Prefit {
         self.session.observations[observation].stations
     }
 
+    /// The two ends of an observation: each station, what it sees, and the sign with which its own delays enter.
+    pub fn ends(&self, observation: usize) -> [(usize, &Pointing, f64); 2] {
+        let (stations, pointings) = (self.stations(observation), &self.model.observations[observation].pointing);
+        [0, 1].map(|end| (stations[end], &pointings[end], END_SIGNS[end]))
+    }
+
+    /// The stations that stand for the clocks at the two ends of an observation.
+    pub fn clocks(&self, observation: usize) -> [usize; 2] {
+        self.stations(observation).map(|station| self.network.clock[station])
+    }
+
     pub fn source(&self, observation: usize) -> usize {
         self.session.source_of(&self.session.observations[observation])
+    }
+
+    /// The groups of stations that some observations touch. `groups` is a field of [`Network`], such as `tied`.
+    pub fn observing(&self, observations: &[usize], groups: &[usize]) -> BTreeSet<usize> {
+        let mut observes = vec![false; groups.len()];
+        observations.iter().flat_map(|&each| self.stations(each)).for_each(|station| observes[groups[station]] = true);
+        (0..groups.len()).filter(|&group| observes[group]).collect()
     }
 
     /// The spacing of a clock's nodes, if editing has loosened it at any of the antennas that share it.
@@ -154,7 +187,7 @@ impl Prefit {
     }
 
     /// Observed minus modelled, for an observation that editing kept.
-    pub fn prefit(&self, observation: usize) -> Option<Measurement> {
+    pub fn residual(&self, observation: usize) -> Option<Measurement> {
         let mut measurement = self.measurements.corrected[observation]?;
         let modelled = self.model.observations[observation].delay_s;
         measurement.delay_s.value -= modelled.value;

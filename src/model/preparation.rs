@@ -110,6 +110,7 @@ impl<'a> Antenna<'a> {
                 .map_or(&self.mapping, |site_wise| &site_wise.mapping)
                 .wet(look.sin_elevation()),
             gradient_mapping: gradient::mapping_north_east(look),
+            by_axis_offset: axis_offset::partial(self, look),
         }
     }
 }

@@ -16,14 +16,14 @@ pub struct BaselineFrame {
 
 /// A measured direction and its partials.
 #[derive(Debug, Clone, Copy)]
-pub struct Sighting {
+pub struct MeasuredDirection {
     pub direction: Vec3,
     pub by_delay: Vec3,
     pub by_rate: Vec3,
     /// By ΔB.
-    pub by_scale: Vec3,
+    pub by_delta_b: Vec3,
     /// By ΔΩ.
-    pub by_spin: Vec3,
+    pub by_delta_omega: Vec3,
 }
 
 impl BaselineFrame {
@@ -50,20 +50,27 @@ impl BaselineFrame {
         self.axes[2].dot(direction)
     }
 
-    /// The direction that has this geometric delay and rate, on the side of `a_priori`; `None` if x² + y² ≥ 1.
-    pub fn sight(&self, geometric_s: Dual, scale: f64, spin: f64, a_priori: &Vec3) -> Option<Sighting> {
-        let x_per_delay = 1.0 / (self.full_scale.value * (1.0 + scale));
-        let y_per_rate = 1.0 / (self.full_scale.rate * (1.0 + scale) * (1.0 + spin));
+    /// The direction that has this geometric delay and rate. The delay gives the direction cosine x and the rate gives y;
+    /// z takes its sign from `a_priori`. `None` if x² + y² ≥ 1.
+    pub fn direction_from(
+        &self,
+        geometric_s: Dual,
+        delta_b: f64,
+        delta_omega: f64,
+        a_priori: &Vec3,
+    ) -> Option<MeasuredDirection> {
+        let x_per_delay = 1.0 / (self.full_scale.value * (1.0 + delta_b));
+        let y_per_rate = 1.0 / (self.full_scale.rate * (1.0 + delta_b) * (1.0 + delta_omega));
         let (x, y) = (geometric_s.value * x_per_delay, geometric_s.rate * y_per_rate);
         let z = Some(1.0 - x * x - y * y).filter(|&square| square > 0.0)?.sqrt().copysign(self.z(a_priori));
         let [e, n, m] = self.axes;
         let (by_x, by_y) = (e - m * (x / z), n - m * (y / z));
-        Some(Sighting {
+        Some(MeasuredDirection {
             direction: e * x + n * y + m * z,
             by_delay: by_x * x_per_delay,
             by_rate: by_y * y_per_rate,
-            by_scale: -(by_x * x + by_y * y) / (1.0 + scale),
-            by_spin: -by_y * y / (1.0 + spin),
+            by_delta_b: -(by_x * x + by_y * y) / (1.0 + delta_b),
+            by_delta_omega: -by_y * y / (1.0 + delta_omega),
         })
     }
 }
@@ -75,14 +82,14 @@ pub fn arc_between([first, second]: [Vec3; 2]) -> (f64, [Vec3; 2]) {
     (sine.atan2(first.dot(&second)), [first.cross(&normal) / sine, normal.cross(&second) / sine])
 }
 
-/// An arc from two sightings, with its partials.
+/// An arc between two measured directions, with its partials.
 #[derive(Debug, Clone, Copy)]
 pub struct MeasuredArc {
     pub arc_rad: f64,
     /// By each source's delay (`value`) and by its rate (`rate`).
     pub by_measurement: [Dual; 2],
-    pub by_scale: f64,
-    pub by_spin: f64,
+    pub by_delta_b: f64,
+    pub by_delta_omega: f64,
 }
 
 impl MeasuredArc {
@@ -91,19 +98,25 @@ impl MeasuredArc {
         ((predicted_rad.cos() - self.arc_rad.cos()) / predicted_rad.sin(), self.arc_rad.sin() / predicted_rad.sin())
     }
 
-    /// `turn` takes the second sighting to the epoch of the first, and `turn_by_spin` is the axial vector
+    /// `rotation` takes the second direction to the epoch of the first, and `rotation_by_delta_omega` is the axial vector
     /// of its derivative by ΔΩ: the spin axis times Ω₀ Δt.
-    pub fn new(sightings: [Sighting; 2], turn: &crate::units::Mat3, turn_by_spin: &Vec3) -> Self {
-        let turned = turn * sightings[1].direction;
-        let (arc_rad, [first, second]) = arc_between([sightings[0].direction, turned]);
-        let gradients = [first, turn.tr_mul(&second)];
-        let through = |partial: fn(&Sighting) -> Vec3| [0, 1].map(|end| gradients[end].dot(&partial(&sightings[end])));
+    pub fn new(
+        directions: [MeasuredDirection; 2],
+        rotation: &crate::units::Mat3,
+        rotation_by_delta_omega: &Vec3,
+    ) -> Self {
+        let rotated = rotation * directions[1].direction;
+        let (arc_rad, [first, second]) = arc_between([directions[0].direction, rotated]);
+        let gradients = [first, rotation.tr_mul(&second)];
+        let through =
+            |partial: fn(&MeasuredDirection) -> Vec3| [0, 1].map(|end| gradients[end].dot(&partial(&directions[end])));
         let (by_delay, by_rate) = (through(|each| each.by_delay), through(|each| each.by_rate));
         Self {
             arc_rad,
             by_measurement: [0, 1].map(|end| Dual::new(by_delay[end], by_rate[end])),
-            by_scale: through(|each| each.by_scale).iter().sum(),
-            by_spin: through(|each| each.by_spin).iter().sum::<f64>() + second.dot(&turn_by_spin.cross(&turned)),
+            by_delta_b: through(|each| each.by_delta_b).iter().sum(),
+            by_delta_omega: through(|each| each.by_delta_omega).iter().sum::<f64>()
+                + second.dot(&rotation_by_delta_omega.cross(&rotated)),
         }
     }
 }
@@ -128,10 +141,11 @@ mod tests {
         [Direction::from_degrees(100.0, 50.0).unit(), Direction::from_degrees(330.0, -35.0).unit()]
     }
 
-    fn arc(measured: [Dual; 2], scale: f64, spin: f64, turn_rad: f64) -> MeasuredArc {
-        let sightings = [0, 1].map(|end| frame().sight(measured[end], scale, spin, &sources()[end]).unwrap());
-        let turn = Vec3::z() * turn_rad;
-        MeasuredArc::new(sightings, Rotation3::new(turn * (1.0 + spin)).matrix(), &turn)
+    fn arc(measured: [Dual; 2], delta_b: f64, delta_omega: f64, rotation_rad: f64) -> MeasuredArc {
+        let directions =
+            [0, 1].map(|end| frame().direction_from(measured[end], delta_b, delta_omega, &sources()[end]).unwrap());
+        let rotation = Vec3::z() * rotation_rad;
+        MeasuredArc::new(directions, Rotation3::new(rotation * (1.0 + delta_omega)).matrix(), &rotation)
     }
 
     #[test]
@@ -145,19 +159,19 @@ mod tests {
 
     #[test]
     fn partials_equal_finite_differences() {
-        for turn_rad in [0.0, 0.04] {
-            let at = arc(MEASURED, 1e-3, -2e-3, turn_rad);
+        for rotation_rad in [0.0, 0.04] {
+            let at = arc(MEASURED, 1e-3, -2e-3, rotation_rad);
             let check = |partial: f64, step: f64, moved: &dyn Fn(f64) -> MeasuredArc| {
                 let numeric = (moved(step).arc_rad - moved(-step).arc_rad) / (2.0 * step);
                 assert!((numeric / partial - 1.0).abs() < 1e-7, "{numeric} {partial}");
             };
-            check(at.by_scale, 1e-6, &|step| arc(MEASURED, 1e-3 + step, -2e-3, turn_rad));
-            check(at.by_spin, 1e-6, &|step| arc(MEASURED, 1e-3, -2e-3 + step, turn_rad));
+            check(at.by_delta_b, 1e-6, &|step| arc(MEASURED, 1e-3 + step, -2e-3, rotation_rad));
+            check(at.by_delta_omega, 1e-6, &|step| arc(MEASURED, 1e-3, -2e-3 + step, rotation_rad));
             for end in 0..2 {
                 let moved = |step: Dual| {
                     let mut measured = MEASURED;
                     measured[end] += step;
-                    arc(measured, 1e-3, -2e-3, turn_rad)
+                    arc(measured, 1e-3, -2e-3, rotation_rad)
                 };
                 check(at.by_measurement[end].value, 1e-8, &|step| moved(Dual::new(step, 0.0)));
                 check(at.by_measurement[end].rate, 1e-12, &|step| moved(Dual::new(0.0, step)));
@@ -169,7 +183,7 @@ mod tests {
     fn the_equatorial_form_gives_the_same_arc() {
         let (sin_b, cos_b) = 25_f64.to_radians().sin_cos();
         let [first, second] = [0, 1].map(|end| {
-            let direction = frame().sight(MEASURED[end], 0.0, 0.0, &sources()[end]).unwrap().direction;
+            let direction = frame().direction_from(MEASURED[end], 0.0, 0.0, &sources()[end]).unwrap().direction;
             let [x, y, z] = frame().axes.map(|axis| axis.dot(&direction));
             ((x * sin_b + z * cos_b).asin(), y.atan2(x * cos_b - z * sin_b))
         });
@@ -179,18 +193,24 @@ mod tests {
 
     /// What one linear step from zero misses, in mas, for an `excess` of clock and troposphere, and ΔB and ΔΩ of Arias (1990), Table 2.
     fn linear_step_error_mas(frame: &BaselineFrame, sources: [Vec3; 2], excess: Dual) -> f64 {
-        let (scale, spin) = (1e-8, 0.5e-8);
-        let sight = |source: Vec3| {
+        let (delta_b, delta_omega) = (1e-8, 0.5e-8);
+        let direction_from = |source: Vec3| {
             let plane = frame.plane_delay_s(&source);
             frame
-                .sight(Dual::new(plane.value, plane.rate * (1.0 + spin)) * (1.0 + scale) + excess, 0.0, 0.0, &source)
+                .direction_from(
+                    Dual::new(plane.value, plane.rate * (1.0 + delta_omega)) * (1.0 + delta_b) + excess,
+                    0.0,
+                    0.0,
+                    &source,
+                )
                 .unwrap()
         };
-        let at_zero = MeasuredArc::new(sources.map(sight), &crate::units::Mat3::identity(), &Vec3::zeros());
+        let at_zero = MeasuredArc::new(sources.map(direction_from), &crate::units::Mat3::identity(), &Vec3::zeros());
         let by_excess: f64 =
             at_zero.by_measurement.iter().map(|by| by.value * excess.value + by.rate * excess.rate).sum();
         let (misclosure_rad, gain) = at_zero.in_cosine(arc_between(sources).0);
-        (misclosure_rad + gain * (at_zero.by_scale * scale + at_zero.by_spin * spin - by_excess)).abs()
+        (misclosure_rad + gain * (at_zero.by_delta_b * delta_b + at_zero.by_delta_omega * delta_omega - by_excess))
+            .abs()
             / crate::units::MAS_RAD
     }
 
@@ -198,7 +218,7 @@ mod tests {
     fn one_linear_step_misses_a_milliarcsecond_for_many_pairs() {
         // Table 2 fixes one source, by τ = 2e-2 s and τ̇ = 1.5e-6 on 10⁷ m. The other goes over the sky.
         let table = BaselineFrame::new(&(Vec3::x() * 1e7), &Vec3::z(), 7e-5);
-        let first = table.sight(Dual::new(2e-2, 1.5e-6), 0.0, 0.0, &Vec3::z()).unwrap().direction;
+        let first = table.direction_from(Dual::new(2e-2, 1.5e-6), 0.0, 0.0, &Vec3::z()).unwrap().direction;
         let excess = Dual::new(1e-6 + 1e-11 * 1e3 + 7e-9, 1e-11 + 1.5e-14);
         let others = (0..2000).map(|index| {
             Direction {

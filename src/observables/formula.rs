@@ -113,17 +113,21 @@ pub fn arc(pair: &TwoSources) -> Result<ArcWithPartials> {
     if frame.cos_declination < DEGENERATE {
         return Err(Error::NoSolution("a north-south baseline has no fringe rate, and so gives no arc".into()));
     }
-    let sight = |source: usize| {
+    let direction_from = |source: usize| {
         let side = frame.axes[2] * if source == 1 && sides == Sides::Opposite { -1.0 } else { 1.0 };
-        frame.sight(Dual::new(delays_s[source].value, rates[source].value), 0.0, 0.0, &side).ok_or_else(|| {
+        frame.direction_from(Dual::new(delays_s[source].value, rates[source].value), 0.0, 0.0, &side).ok_or_else(|| {
             let number = source + 1;
             Error::NoSolution(format!(
                 "no direction gives the delay and the rate of source {number} on this baseline; check their units"
             ))
         })
     };
-    let turn_rad = Vec3::z() * spin_rad_per_s * separation_s;
-    let measured = MeasuredArc::new([sight(0)?, sight(1)?], Rotation3::new(turn_rad).matrix(), &turn_rad);
+    let rotation_rad = Vec3::z() * spin_rad_per_s * separation_s;
+    let measured = MeasuredArc::new(
+        [direction_from(0)?, direction_from(1)?],
+        Rotation3::new(rotation_rad).matrix(),
+        &rotation_rad,
+    );
     if measured.arc_rad.sin() < DEGENERATE {
         return Err(Error::NoSolution("the arc is 0° or 180°, where it has no partials".into()));
     }
@@ -135,7 +139,7 @@ pub fn arc(pair: &TwoSources) -> Result<ArcWithPartials> {
         arc_rad: Measured::new(measured.arc_rad, variance.sqrt()),
         by_delay,
         by_rate,
-        by_delta_b: measured.by_scale,
-        by_delta_omega: measured.by_spin,
+        by_delta_b: measured.by_delta_b,
+        by_delta_omega: measured.by_delta_omega,
     })
 }

@@ -11,15 +11,14 @@
 //! ```
 
 pub(crate) mod arc_baseline;
-pub(crate) mod arc_network;
 pub(crate) mod baseline;
 pub(crate) mod delay;
 mod formula;
 pub(crate) mod pairing;
 pub(crate) mod plan;
 pub(crate) mod rigidity;
+mod screening;
 pub(crate) mod selection;
-pub(crate) mod smooth;
 
 pub use formula::{ArcWithPartials, Sides, TwoSources, arc};
 
@@ -30,42 +29,64 @@ use crate::messages::{SkippedMethod, Unsolved};
 use crate::method::Method;
 use crate::model::Prefit;
 use crate::table::{Columns, Table};
+use crate::units::Measured;
 use pairing::Pair;
 use plan::Plan;
 use selection::Selection;
 use std::sync::Arc;
 
-/// The observations that one method starts from.
+/// One row of a method's equations. A `residual` is observed minus modelled, before the fit.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Row {
+    Delay {
+        observation: usize,
+        residual_s: Measured,
+    },
+    /// It follows the delay of its observation.
+    Rate {
+        observation: usize,
+        residual: Measured,
+    },
+    Arc(Pair),
+}
+
+/// The delays, rates or arcs that one method starts from.
 ///
 /// Solving may drop more: outliers, and sources or stations that the rest do not determine.
 #[derive(Clone)]
 pub struct Observables {
     corrected: Corrected,
     method: Method,
-    selection: Arc<Selection>,
+    /// The model that the rows are compared with. A solution evaluates it again if its estimates are far from it.
+    pub(crate) prefit: Arc<Prefit>,
+    pub(crate) selection: Selection,
+    rows: Arc<[Row]>,
 }
 
 impl Corrected {
-    /// Selects the observations for a method.
+    /// Selects the observations for a method, and forms its delays or arcs.
     ///
     /// # Errors
     /// [`Error::NoSolution`] if the method cannot serve the session: an arc method on an Intensive, or `arc-equatorial`
     /// without a priori Earth orientation.
     pub fn observables(&self, method: Method) -> Result<Observables> {
-        self.select(method).map_err(|cause| self.no_solution(&[SkippedMethod { method, cause }], &[]))
+        let selection =
+            self.select(method).map_err(|cause| self.no_solution(&[SkippedMethod { method, cause }], &[]))?;
+        Ok(Observables::new(self, method, Arc::clone(self.prefit()), selection))
     }
 
-    pub(crate) fn select(&self, method: Method) -> std::result::Result<Observables, Unsolved> {
-        let (data, config) = (self.prefit(), self.config());
-        if method == Method::ArcEquatorial && !data.has_eop() {
+    /// The observations that a method may use, or the reason why it cannot serve the session.
+    pub(crate) fn select(&self, method: Method) -> std::result::Result<Selection, Unsolved> {
+        let (prefit, config) = (self.prefit(), self.config());
+        if method == Method::ArcEquatorial && !prefit.has_eop() {
             return Err(Unsolved::NeedsPole);
         }
-        let selection = Selection::new(data, config.editing.min_elevation_deg);
-        let plan = Plan::new(data, &selection.used(), &config.estimate);
-        if method != Method::Classical && !(method.uses_pairs() && plan.only_measures_arcs(data)) {
+        let selection = Selection::new(prefit, config.editing.min_elevation_deg);
+        let plan = Plan::new(prefit, &selection.used(), &config.estimate);
+        if method != Method::Classical && !(method.uses_pairs() && plan.only_measures_arcs(prefit)) {
             plan.require_sources()?;
         }
-        Ok(Observables { corrected: self.clone(), method, selection: Arc::new(selection) })
+        Ok(selection)
     }
 
     /// The error that says why each of some methods gave nothing, and then what the checks found, which may be the cause.
@@ -78,7 +99,40 @@ impl Corrected {
 }
 
 impl Observables {
-    /// Their method.
+    /// Forms a method's rows from some observations. Those that give no arc are dropped, with their reasons.
+    pub(crate) fn new(corrected: &Corrected, method: Method, prefit: Arc<Prefit>, mut selection: Selection) -> Self {
+        let (config, used) = (corrected.config(), selection.used());
+        let rows = if method.uses_pairs() {
+            let (pairs, unpaired) = pairing::pair(&prefit, &used, &config.arcs);
+            unpaired.into_iter().for_each(|(observation, reason)| selection.dropped[observation] = Some(reason));
+            pairs.into_iter().map(Row::Arc).collect()
+        } else {
+            let rows_of = |observation: usize| {
+                let residual = prefit.residual(observation)?;
+                let rate = residual.rate.filter(|_| config.estimate.use_rates);
+                let delay = Row::Delay { observation, residual_s: residual.delay_s };
+                Some([delay].into_iter().chain(rate.map(|residual| Row::Rate { observation, residual })))
+            };
+            used.into_iter().filter_map(rows_of).flatten().collect()
+        };
+        Self { corrected: corrected.clone(), method, prefit, selection, rows }
+    }
+
+    /// The rows whose observations are still selected.
+    pub(crate) fn rows(&self) -> impl Iterator<Item = Row> {
+        let is_selected = |observation: usize| self.selection.dropped[observation].is_none();
+        self.rows.iter().copied().filter(move |row| match *row {
+            Row::Delay { observation, .. } | Row::Rate { observation, .. } => is_selected(observation),
+            Row::Arc(pair) => pair.observations.into_iter().all(is_selected),
+        })
+    }
+
+    /// The pairs of observations among those rows.
+    pub(crate) fn pairs(&self) -> Vec<Pair> {
+        self.rows().filter_map(|row| if let Row::Arc(pair) = row { Some(pair) } else { None }).collect()
+    }
+
+    /// The method that these observables are for.
     pub fn method(&self) -> Method {
         self.method
     }
@@ -92,34 +146,29 @@ impl Observables {
     /// their errors. For single-baseline arcs, one row per pair of observations. Where a delay solution calibrates those,
     /// they are paired again without its outliers.
     pub fn table(&self) -> Table {
-        let (data, used) = (self.corrected.prefit(), self.selection.used());
+        let (prefit, used) = (&self.prefit, self.selection.used());
         if !self.method.uses_pairs() {
-            return observation_columns(&data.session)
-                .exact("prefit_delay_s", |&row| data.prefit(row).map(|each| each.delay_s.value))
-                .exact("delay_sigma_s", |&row| data.prefit(row).map(|each| each.delay_s.sigma))
-                .exact("prefit_rate", |&row| data.prefit(row).and_then(|each| each.rate).map(|rate| rate.value))
-                .exact("rate_sigma", |&row| data.prefit(row).and_then(|each| each.rate).map(|rate| rate.sigma))
+            return observation_columns(&prefit.session)
+                .exact("prefit_delay_s", |&row| prefit.residual(row).map(|each| each.delay_s.value))
+                .exact("delay_sigma_s", |&row| prefit.residual(row).map(|each| each.delay_s.sigma))
+                .exact("prefit_rate", |&row| prefit.residual(row).and_then(|each| each.rate).map(|rate| rate.value))
+                .exact("rate_sigma", |&row| prefit.residual(row).and_then(|each| each.rate).map(|rate| rate.sigma))
                 .table(used);
         }
         let mut columns = Columns::<Pair>::new()
-            .plain("epoch_utc", |pair| data.session.epoch_of(&data.session.observations[pair.observations[0]]))
+            .plain("epoch_utc", |pair| prefit.session.epoch_of(&prefit.session.observations[pair.observations[0]]))
             .fixed("separation_s", 1.0, 1, |pair| {
-                data.time_s(pair.observations[1]) - data.time_s(pair.observations[0])
+                prefit.time_s(pair.observations[1]) - prefit.time_s(pair.observations[0])
             });
         for end in 0..2 {
             columns = columns
-                .text(&format!("site_{}", end + 1), move |pair| &data.session.stations[pair.sites[end]].name)
+                .text(&format!("site_{}", end + 1), move |pair| &prefit.session.stations[pair.sites[end]].name)
                 .text(&format!("source_{}", end + 1), move |pair| {
-                    &data.session.sources[data.source(pair.observations[end])].name
+                    &prefit.session.sources[prefit.source(pair.observations[end])].name
                 })
                 .plain(&format!("observation_{}", end + 1), move |pair| pair.observations[end] + 1);
         }
-        columns.table(pairing::pair(data, &used, &self.corrected.config().arcs).0)
-    }
-
-    /// The model and the selection that a solution starts with.
-    pub(crate) fn start(&self) -> (Arc<Prefit>, Selection) {
-        (Arc::clone(self.corrected.prefit()), Selection::clone(&self.selection))
+        columns.table(self.pairs())
     }
 }
 

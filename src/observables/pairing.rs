@@ -19,8 +19,8 @@ pub struct Pair {
     pub observations: [usize; 2],
 }
 
-/// An observation as its two sites see it.
-pub struct View {
+/// The geometry of one observation on the baseline between its two sites.
+pub struct BaselineGeometry {
     pub frame: BaselineFrame,
     /// The source's apparent direction.
     pub apparent_itrs: Vec3,
@@ -28,36 +28,36 @@ pub struct View {
     pub sense: f64,
 }
 
-impl View {
-    pub fn of(data: &Prefit, observation: usize) -> Self {
-        let stations = data.stations(observation);
-        let sites = data.network.sites(stations);
+impl BaselineGeometry {
+    pub fn of(prefit: &Prefit, observation: usize) -> Self {
+        let stations = prefit.stations(observation);
+        let sites = prefit.network.sites(stations);
 
-        let scan = &data.model.scans[data.session.observations[observation].scan];
+        let scan = &prefit.model.scans[prefit.session.observations[observation].scan];
         Self {
-            frame: BaselineFrame::new(&data.session.baseline_itrs_m(sites), &scan.spin_axis_itrs, SPIN_RAD_PER_S),
+            frame: BaselineFrame::new(&prefit.session.baseline_itrs_m(sites), &scan.spin_axis_itrs, SPIN_RAD_PER_S),
             apparent_itrs: scan.itrs_from_gcrs * scan.apparent_gcrs,
-            sense: if data.network.site[stations[0]] == sites[0] { 1.0 } else { -1.0 },
+            sense: if prefit.network.site[stations[0]] == sites[0] { 1.0 } else { -1.0 },
         }
     }
 }
 
 /// Pairs the observations `used`, each at most once, so that no two arcs share a measurement.
 /// The rest come back with their reasons.
-pub fn pair(data: &Prefit, used: &[usize], limits: &ArcOptions) -> (Vec<Pair>, Vec<(usize, Reason)>) {
+pub fn pair(prefit: &Prefit, used: &[usize], limits: &ArcOptions) -> (Vec<Pair>, Vec<(usize, Reason)>) {
     let mut dropped = Vec::new();
     let mut baselines: BTreeMap<[usize; 2], Vec<usize>> = BTreeMap::new();
     for &observation in used {
-        match defect(data, observation, limits) {
+        match rejection_reason(prefit, observation, limits) {
             Some(reason) => dropped.push((observation, reason)),
-            None => baselines.entry(data.network.sites(data.stations(observation))).or_default().push(observation),
+            None => baselines.entry(prefit.network.sites(prefit.stations(observation))).or_default().push(observation),
         }
     }
     let of_baseline = |(sites, mut observations): ([usize; 2], Vec<usize>)| {
         let mut pairs = Vec::new();
-        observations.sort_by_key(|&observation| data.session.observations[observation].scan);
+        observations.sort_by_key(|&observation| prefit.session.observations[observation].scan);
         let mut reasons = vec![Some(Reason::Unpaired); observations.len()];
-        for [first, second] in candidates(data, &observations, limits, &mut reasons) {
+        for [first, second] in candidates(prefit, &observations, limits, &mut reasons) {
             if reasons[first].is_some() && reasons[second].is_some() {
                 (reasons[first], reasons[second]) = (None, None);
                 pairs.push(Pair { sites, observations: [observations[first], observations[second]] });
@@ -69,52 +69,55 @@ pub fn pair(data: &Prefit, used: &[usize], limits: &ArcOptions) -> (Vec<Pair>, V
     let (pairs, left): (Vec<_>, Vec<_>) = baselines.into_par_iter().map(of_baseline).unzip();
     let mut pairs: Vec<Pair> = pairs.into_iter().flatten().collect();
     dropped.extend(left.into_iter().flatten());
-    pairs.sort_by_key(|pair| data.session.observations[pair.observations[0]].scan);
+    pairs.sort_by_key(|pair| prefit.session.observations[pair.observations[0]].scan);
     (pairs, dropped)
 }
 
 /// Why an observation cannot give a direction.
-fn defect(data: &Prefit, observation: usize, limits: &ArcOptions) -> Option<Reason> {
-    let sites = data.network.sites(data.stations(observation));
+fn rejection_reason(prefit: &Prefit, observation: usize, limits: &ArcOptions) -> Option<Reason> {
+    let sites = prefit.network.sites(prefit.stations(observation));
     if sites[0] == sites[1] {
         return Some(Reason::SameSite);
     }
-    let view = View::of(data, observation);
-    if data.measurements.corrected[observation].is_some_and(|measurement| measurement.rate.is_none()) {
+    let geometry = BaselineGeometry::of(prefit, observation);
+    if prefit.measurements.corrected[observation].is_some_and(|measurement| measurement.rate.is_none()) {
         Some(Reason::NoRate)
-    } else if view.frame.cos_declination < limits.min_cos_declination {
+    } else if geometry.frame.cos_declination < limits.min_cos_declination {
         Some(Reason::NorthSouthBaseline)
     } else {
-        (view.frame.z(&view.apparent_itrs).abs() < limits.min_z).then_some(Reason::SourceInBaselinePlane)
+        (geometry.frame.z(&geometry.apparent_itrs).abs() < limits.min_z).then_some(Reason::SourceInBaselinePlane)
     }
 }
 
-/// The possible pairs of one baseline, as places in `observations`: simultaneous ones first, then the most precise.
+/// The possible pairs of one baseline, as indices in `observations`: simultaneous ones first, then the most precise.
 fn candidates(
-    data: &Prefit,
+    prefit: &Prefit,
     observations: &[usize],
     limits: &ArcOptions,
     reasons: &mut [Option<Reason>],
 ) -> Vec<[usize; 2]> {
     /// Only so many later observations are tried, which bounds the work on a densely sampled baseline.
     const REACH: usize = 16;
-    // Expected sightings in the GCRS. The measurements play no part, so the choice cannot bias the arcs.
+    // Expected directions in the GCRS. The measurements play no part, so the choice cannot bias the arcs.
     let expect = |&observation: &usize| {
-        let View { frame, apparent_itrs, .. } = View::of(data, observation);
-        let scan = &data.model.scans[data.session.observations[observation].scan];
-        Some((frame.sight(frame.plane_delay_s(&apparent_itrs), 0.0, 0.0, &apparent_itrs)?, scan.itrs_from_gcrs))
+        let BaselineGeometry { frame, apparent_itrs, .. } = BaselineGeometry::of(prefit, observation);
+        let scan = &prefit.model.scans[prefit.session.observations[observation].scan];
+        Some((
+            frame.direction_from(frame.plane_delay_s(&apparent_itrs), 0.0, 0.0, &apparent_itrs)?,
+            scan.itrs_from_gcrs,
+        ))
     };
     let expected: Vec<_> = observations.iter().map(expect).collect();
     let mut found = Vec::new();
     for (first, &earlier) in observations.iter().enumerate() {
         for (second, &later) in observations.iter().enumerate().skip(first + 1).take(REACH) {
-            let separation_s = data.time_s(later) - data.time_s(earlier);
-            let simultaneous = data.network.overlap(&data.session, [earlier, later]);
+            let separation_s = prefit.time_s(later) - prefit.time_s(earlier);
+            let simultaneous = prefit.network.overlap(&prefit.session, [earlier, later]);
             if separation_s > limits.max_separation_s && !simultaneous {
                 continue;
             }
             let Some((a, b)) =
-                expected[first].zip(expected[second]).filter(|_| data.source(earlier) != data.source(later))
+                expected[first].zip(expected[second]).filter(|_| prefit.source(earlier) != prefit.source(later))
             else {
                 continue;
             };
@@ -129,5 +132,5 @@ fn candidates(
         }
     }
     found.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
-    found.into_iter().map(|(_, _, places)| places).collect()
+    found.into_iter().map(|(_, _, indices)| indices).collect()
 }

@@ -1,107 +1,96 @@
-//! The unknowns of a solution, their names and their order of elimination.
+//! A least-squares system whose unknowns have keys.
 
-use crate::math::lsq::{Fit, System};
-use crate::records::SessionData;
+use super::key::{Key, Kind, Owner};
+use crate::math::lsq::{Component, Condition, Fit, Noise, System};
 use crate::units::Dual;
 
-/// Partials of a delay and its rate, each with its unknown.
+/// The partial derivatives of a delay and its rate, each with the index of its unknown.
 pub type Terms = Vec<(usize, Dual)>;
 
-/// What an unknown stands for. Stations and sources are indices into the session.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Parameter {
-    /// Noise that the baselines of one station share in one scan.
-    ScanNoise {
-        station: usize,
-        component: usize,
-    },
-    Clock(usize),
-    ClockBreak(usize),
-    BaselineClock([usize; 2]),
-    WetDelay(usize),
-    Gradient(usize),
-    Position(usize),
-    /// An index into `Modelled::by_eop`.
-    Eop(usize),
-    EopRate(usize),
-    /// An angle of the network in one window or at one knot, or of its spin axis.
-    Turn,
-    /// ΔB.
-    Scale([usize; 2]),
-    /// ΔΩ, of one baseline or of all.
-    Spin(Option<[usize; 2]>),
-    /// A source that a prior holds, and that is no result.
-    HeldSource(usize),
-    Source(usize),
-}
+/// The prior error of an unknown that has no prior.
+pub const NO_PRIOR: f64 = f64::INFINITY;
 
-impl Parameter {
-    /// The parameter in words, with the setting that removes it.
-    pub fn describe(self, session: &SessionData) -> String {
-        const EOP: [(&str, &str); 5] =
-            [("x pole", "pole"), ("y pole", "pole"), ("UT1", "ut1"), ("dX", "nutation"), ("dY", "nutation")];
-        let name = |station: usize| &session.stations[station].name;
-        match self {
-            Self::ScanNoise { station, .. } => format!("the noise at {} (weights.station_noise)", name(station)),
-            Self::Clock(station) => format!("the clock of {} (clocks.degree)", name(station)),
-            Self::ClockBreak(station) => format!("a clock break at {} (editing.clock_breaks)", name(station)),
-            Self::BaselineClock([a, b]) => {
-                format!("the clock offset of {}–{} (clocks.baseline_offsets)", name(a), name(b))
-            }
-            Self::WetDelay(station) => format!("the wet delay at {} (troposphere.wet)", name(station)),
-            Self::Gradient(station) => format!("the gradients at {} (troposphere.gradients)", name(station)),
-            Self::Position(station) => format!("the position of {} (estimate.stations)", name(station)),
-            Self::Eop(index) => format!("{} (estimate.{})", EOP[index].0, EOP[index].1),
-            Self::EopRate(index) => format!("the rate of {} (estimate.eop_rates)", EOP[index].0),
-            Self::Turn => "the orientation of the network (arcs.knot_interval_min, arcs.window_s)".into(),
-            Self::Scale([a, b]) => format!("ΔB of {}–{}", name(a), name(b)),
-            Self::Spin(Some([a, b])) => format!("ΔΩ of {}–{}", name(a), name(b)),
-            Self::Spin(None) => "ΔΩ".into(),
-            Self::Source(source) | Self::HeldSource(source) => {
-                format!("the position of {} (estimate.sources)", session.sources[source].name)
-            }
-        }
-    }
-}
+/// Priors that replace the kinds' own: the prior error of an unknown, or `None` to keep its own.
+pub type Priors = fn(&Key) -> Option<f64>;
 
-/// A least-squares system whose unknowns have names.
+/// The equations of one fit. The index of an unknown means nothing beyond them: its key says what it is.
 #[derive(Debug, Clone, Default)]
 pub struct Equations {
     pub system: System,
-    pub parameters: Vec<Parameter>,
-    /// The last time at which each unknown matters.
+    pub keys: Vec<Key>,
+    /// For each unknown, the last time at which an observation depends on it.
     ends_s: Vec<f64>,
+    /// For each unknown that stands for noise, its variance component.
+    noise_components: Vec<Option<usize>>,
+    priors: Option<Priors>,
 }
 
 impl Equations {
-    /// Adds `count` unknowns that matter all through the session, and returns the first.
-    pub fn add(&mut self, parameter: Parameter, count: usize) -> usize {
-        let first = self.parameters.len();
-        self.parameters.resize(first + count, parameter);
-        self.ends_s.resize(first + count, f64::INFINITY);
-        first
+    pub fn new(priors: Option<Priors>) -> Self {
+        Self { priors, ..Self::default() }
     }
 
-    /// Adds an unknown that no observation after `end_s` depends on.
-    pub fn add_until(&mut self, parameter: Parameter, end_s: f64) -> usize {
-        self.system.mark_passing(self.parameters.len());
-        self.parameters.push(parameter);
+    /// Adds an unknown that observations all through the session depend on, with a prior of zero within `prior_sigma`.
+    /// Returns its index.
+    pub fn add(&mut self, key: Key, prior_sigma: f64) -> usize {
+        self.push(key, f64::INFINITY, self.priors.and_then(|priors| priors(&key)).unwrap_or(prior_sigma))
+    }
+
+    /// The same for the first `count` components of a kind. Returns the index of the first; the others follow it.
+    pub fn add_components(&mut self, kind: &'static Kind, owner: Owner, count: usize, prior_sigma: f64) -> usize {
+        for component in 0..count {
+            self.add(kind.key(owner, component), prior_sigma);
+        }
+        self.keys.len() - count
+    }
+
+    /// Adds a transient unknown: one that no observation after `end_s` depends on. It is eliminated early.
+    pub fn add_transient(&mut self, key: Key, end_s: f64, prior_sigma: f64) -> usize {
+        self.system.mark_transient(self.keys.len());
+        self.push(key, end_s, prior_sigma)
+    }
+
+    /// Adds a transient unknown that stands for noise. Its prior variance is `least_variance` plus a variance component.
+    pub fn add_noise(&mut self, key: Key, end_s: f64, least_variance: f64, component: usize) -> usize {
+        let unknown = self.add_transient(key, end_s, NO_PRIOR);
+        self.noise_components[unknown] = Some(component);
+        let noise = Noise { base_variance: least_variance, component: Some((component, 1.0)) };
+        self.system.constrain([(unknown, 1.0)], noise);
+        unknown
+    }
+
+    /// Adds a variance component for the fit to estimate, and returns its index.
+    pub fn add_variance_component(&mut self, start_variance: f64, family: Family) -> usize {
+        self.system.add_component(Component { start_variance, family: family as usize })
+    }
+
+    /// Adds the prior that an unknown is zero within `sigma`.
+    pub fn add_prior(&mut self, unknown: usize, sigma: f64) {
+        if sigma != NO_PRIOR {
+            self.system.constrain([(unknown, 1.0)], Noise::fixed(sigma));
+        }
+    }
+
+    fn push(&mut self, key: Key, end_s: f64, prior_sigma: f64) -> usize {
+        let unknown = self.keys.len();
+        self.keys.push(key);
         self.ends_s.push(end_s);
-        self.parameters.len() - 1
+        self.noise_components.push(None);
+        self.add_prior(unknown, prior_sigma);
+        unknown
     }
 
-    /// Adds α cos δ and δ of each source in `observed`, and returns the first unknown of every source.
-    pub fn add_sources(&mut self, session: &SessionData, observed: impl Iterator<Item = usize>) -> Vec<Option<usize>> {
-        let mut wanted = vec![false; session.sources.len()];
-        observed.for_each(|source| wanted[source] = true);
-        (0..wanted.len()).map(|source| wanted[source].then(|| self.add(Parameter::Source(source), 2))).collect()
+    /// The exact conditions on the unknowns of all kinds but some.
+    pub fn conditions_except(&self, kinds: &[&Kind]) -> Vec<Condition> {
+        let is_excepted = |&(unknown, _): &(usize, f64)| kinds.contains(&self.keys[unknown].kind);
+        self.system.conditions().iter().filter(|condition| !condition.iter().any(is_excepted)).cloned().collect()
     }
 
     /// The noise that a row shares with others of its scan: its estimate, and its variance before the fit.
     pub fn shared_noise(&self, fit: &Fit, row: usize) -> (f64, f64) {
         let (mut value, mut variance) = (0.0, 0.0);
         for (unknown, partial) in self.system.terms(row) {
-            if let Parameter::ScanNoise { component, .. } = self.parameters[unknown] {
+            if let Some(component) = self.noise_components[unknown] {
                 value += partial * fit.x[unknown];
                 variance += partial * partial * fit.components[component];
             }
@@ -109,13 +98,25 @@ impl Equations {
         (value, variance)
     }
 
-    /// The order of elimination: by time, which keeps the factor a band with a border, and sources last.
+    /// The order of elimination. Nuisance parameters go first, by time, which keeps the factor a band with a border.
+    /// The others follow by scope, so the normal equations of any scope are a trailing block of the factor.
     pub fn order(&self) -> Vec<usize> {
-        let is_source = |unknown: usize| matches!(self.parameters[unknown], Parameter::Source(_));
-        let mut order: Vec<usize> = (0..self.parameters.len()).collect();
-        order.sort_by(|&a, &b| is_source(a).cmp(&is_source(b)).then(self.ends_s[a].total_cmp(&self.ends_s[b])));
+        let scope = |unknown: usize| self.keys[unknown].kind.scope();
+        let mut order: Vec<usize> = (0..self.keys.len()).collect();
+        order.sort_by(|&a, &b| scope(a).cmp(&scope(b)).then(self.ends_s[a].total_cmp(&self.ends_s[b])));
         order
     }
+}
+
+/// The families of variance components. A component with few observations is drawn towards the others of its family.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Family {
+    BaselineDelayNoise,
+    StationDelayNoise,
+    BaselineRateNoise,
+    StationRateNoise,
+    ClockWalk,
+    WetDelayWalk,
 }
 
 /// The delay and rate that `terms` give for the unknowns `x`.

@@ -1,16 +1,33 @@
-//! The unknowns that editing and the methods fit: their partials, their priors and the noise.
+//! The unknowns that editing and the methods estimate, and the assembler that forms their equations.
+//!
+//! A [`Parametrisation`] says what to estimate. Each kind of unknown is one file, listed in `kinds.rs`, and each unknown
+//! has a [`Key`]. See "The core" in docs/architecture.md.
 
-mod clocks;
+mod assembler;
+pub mod baseline_clocks;
+pub mod baseline_corrections;
+pub mod clocks;
+pub mod datum;
 pub mod eop;
 mod equations;
-mod geometry;
-pub mod noise;
-mod nuisance;
-pub mod spline;
-mod troposphere;
+mod gradients;
+mod key;
+mod kinds;
+mod parametrisation;
+pub mod smooth_orientation;
+pub mod source_positions;
+mod spline;
+pub mod station_noise;
+pub mod station_positions;
+pub mod wet_delays;
+pub mod window_orientation;
+pub mod zenith_ionosphere;
 
-pub use clocks::Clocks;
-pub use equations::{Equations, Parameter, Terms, evaluate};
-pub use geometry::Geometry;
-pub use nuisance::Nuisance;
-pub use troposphere::Troposphere;
+pub use assembler::{Assembler, DELAY, RATE, coefficients};
+pub use equations::{Equations, NO_PRIOR, Terms, evaluate};
+pub use key::{Export, Field, Key, Kind, Owner, Scope};
+pub use kinds::Unknowns;
+pub use parametrisation::{
+    BaselineOffsets, ClockModel, Orientation, Parameters, Parametrisation, Sources, Stations, Walk,
+};
+pub use spline::Spline;

@@ -1,8 +1,9 @@
-//! Piecewise linear functions of time, held together as random walks.
+//! Piecewise linear functions of time, whose nodes are tied to each other as a random walk.
 
-use super::noise::WALK_FAMILY;
-use super::{Equations, Parameter, Terms};
-use crate::math::lsq::{Component, Noise};
+use super::equations::{Equations, Family, NO_PRIOR, Terms, evaluate};
+use super::key::Key;
+use super::parametrisation::Walk;
+use crate::math::lsq::Noise;
 use crate::units::{Dual, HOUR_S};
 
 /// An estimated walk keeps at least this share of its starting variance.
@@ -11,48 +12,60 @@ const FIXED_SHARE: f64 = 0.1;
 const MAX_INTERVALS: usize = 2250;
 /// The most nodes of all functions of a solution, whose memory grows with their number.
 const MAX_NODES: usize = 150_000;
-/// A function takes at most this part of the nodes that are left, so that some remain for every station.
-const SHARE: usize = 32;
+/// One function takes at most the remaining nodes divided by this, so that some remain for every station.
+const REMAINING_NODES_DIVISOR: usize = 32;
 
 /// The values of a function at evenly spaced nodes from the start of the session.
 #[derive(Debug, Clone, Copy)]
 pub struct Spline {
+    /// The unknown of the first node.
     first: usize,
     nodes: usize,
     interval_s: f64,
 }
 
 impl Spline {
-    /// A constant if `interval_s` is zero. `walk_s` is the random walk's step in one hour.
+    /// A function with one value, which is zero within `prior_sigma`.
+    pub fn constant(equations: &mut Equations, key: Key, prior_sigma: f64) -> Self {
+        Self { first: equations.add(key, prior_sigma), nodes: 1, interval_s: 0.0 }
+    }
+
+    /// A function whose nodes are independent, each zero within `prior_sigma`.
     ///
     /// An interval that gives more nodes than the limits allow is widened, with a warning.
-    pub fn new(equations: &mut Equations, parameter: Parameter, span_s: f64, interval_s: f64, walk_s: f64) -> Self {
-        if interval_s <= 0.0 {
-            return Self { first: equations.add(parameter, 1), nodes: 1, interval_s };
-        }
+    pub fn independent(equations: &mut Equations, key: Key, span_s: f64, interval_s: f64, prior_sigma: f64) -> Self {
         let (wanted, allowed) = (((span_s / interval_s).ceil() as usize).max(1), allowed_intervals(equations));
         let interval_s = if wanted > allowed { widened_s(span_s, interval_s, allowed) } else { interval_s };
-        let nodes = wanted.min(allowed) + 1;
-        let variance = walk_s * walk_s * interval_s / HOUR_S;
-        // One station's maser or weather is not another's, so the fit estimates these walks. Gradients are too weak for that.
-        let family = match parameter {
-            Parameter::Clock(_) => Some(WALK_FAMILY),
-            Parameter::WetDelay(_) => Some(WALK_FAMILY + 1),
-            _ => None,
-        };
-        let component = family.map(|family| {
-            (equations.system.add_component(Component { start_variance: (1.0 - FIXED_SHARE) * variance, family }), 1.0)
-        });
-        let noise =
-            Noise { base_variance: if component.is_some() { FIXED_SHARE * variance } else { variance }, component };
-        let first = equations.parameters.len();
+        let (first, nodes) = (equations.keys.len(), wanted.min(allowed) + 1);
         for node in 0..nodes {
-            let unknown = equations.add_until(parameter, (node + 1) as f64 * interval_s);
-            if node > 0 {
-                equations.system.constrain([(unknown - 1, -1.0), (unknown, 1.0)], noise);
-            }
+            equations.add_transient(key.at(node as f64 * interval_s), (node + 1) as f64 * interval_s, prior_sigma);
         }
         Self { first, nodes, interval_s }
+    }
+
+    /// A random walk that starts from zero within `start_sigma`. With a `family`, the fit estimates the walk's variance.
+    pub fn random_walk(
+        equations: &mut Equations,
+        key: Key,
+        span_s: f64,
+        walk: Walk,
+        start_sigma: f64,
+        family: Option<Family>,
+    ) -> Self {
+        if walk.interval_s <= 0.0 {
+            return Self::constant(equations, key, start_sigma);
+        }
+        let spline = Self::independent(equations, key, span_s, walk.interval_s, NO_PRIOR);
+        let variance = walk.hourly_s * walk.hourly_s * spline.interval_s / HOUR_S;
+        let estimated = |family| (equations.add_variance_component((1.0 - FIXED_SHARE) * variance, family), 1.0);
+        let component = family.map(estimated);
+        let noise =
+            Noise { base_variance: if family.is_some() { FIXED_SHARE * variance } else { variance }, component };
+        for (unknown, _) in spline.nodes().skip(1) {
+            equations.system.constrain([(unknown - 1, -1.0), (unknown, 1.0)], noise);
+        }
+        equations.add_prior(spline.first, start_sigma);
+        spline
     }
 
     /// Each node's unknown and time.
@@ -61,22 +74,15 @@ impl Spline {
         (0..nodes).map(move |node| (first + node, node as f64 * interval_s))
     }
 
-    /// Adds the prior that the first `count` nodes are zero within `sigma_s`.
-    pub fn hold(&self, equations: &mut Equations, count: usize, sigma_s: f64) {
-        self.nodes()
-            .take(count)
-            .for_each(|(unknown, _)| equations.system.constrain([(unknown, 1.0)], Noise::fixed(sigma_s)));
-    }
-
     /// The function at a time, for the unknowns `x`.
     pub fn value_at(&self, time_s: f64, x: &[f64]) -> f64 {
         let mut terms = Terms::with_capacity(2);
-        self.terms(time_s, Dual::constant(1.0), &mut terms);
-        super::evaluate(&terms, x).value
+        self.partials(time_s, Dual::constant(1.0), &mut terms);
+        evaluate(&terms, x).value
     }
 
     /// Appends the partials of `factor` × the function at a time.
-    pub fn terms(&self, time_s: f64, factor: Dual, terms: &mut Terms) {
+    pub fn partials(&self, time_s: f64, factor: Dual, terms: &mut Terms) {
         if self.nodes == 1 {
             return terms.push((self.first, factor));
         }
@@ -88,9 +94,7 @@ impl Spline {
 }
 
 fn allowed_intervals(equations: &Equations) -> usize {
-    let is_node =
-        |each: &&Parameter| matches!(each, Parameter::Clock(_) | Parameter::WetDelay(_) | Parameter::Gradient(_));
-    (MAX_NODES.saturating_sub(equations.parameters.iter().filter(is_node).count()) / SHARE).clamp(1, MAX_INTERVALS)
+    (MAX_NODES.saturating_sub(equations.keys.len()) / REMAINING_NODES_DIVISOR).clamp(1, MAX_INTERVALS)
 }
 
 fn widened_s(span_s: f64, interval_s: f64, intervals: usize) -> f64 {
@@ -111,14 +115,18 @@ fn widened_s(span_s: f64, interval_s: f64, intervals: usize) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::parameters::{Kind, Owner};
+
+    static KIND: Kind = Kind::nuisance("a function at", "none");
 
     #[test]
     fn the_shortest_interval_on_the_longest_span_stays_within_the_limit() {
         let (mut equations, span_s) = (Equations::default(), 31.0 * 24.0 * HOUR_S);
         for function in 0..400 {
-            let spline = Spline::new(&mut equations, Parameter::WetDelay(function), span_s, 60.0, 1e-11);
+            let key = KIND.key(Owner::Station(function), 0);
+            let spline = Spline::independent(&mut equations, key, span_s, 60.0, 1e-11);
             assert!((spline.nodes().last().unwrap().1 / span_s - 1.0).abs() < 1e-12);
         }
-        assert!(equations.parameters.len() < MAX_NODES + 1000);
+        assert!(equations.keys.len() < MAX_NODES + 1000);
     }
 }

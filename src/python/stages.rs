@@ -53,7 +53,7 @@ impl Edited {
     }
 }
 
-/// The third stage: an edited session with its corrections and its delay model. It remembers its solutions.
+/// The third stage: an edited session with its corrections and its delay model.
 #[pyclass(frozen, module = "arcframe")]
 pub struct Corrected(arcframe::correct::Corrected);
 

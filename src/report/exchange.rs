@@ -8,10 +8,13 @@ use crate::formats::results::ivs_eop::{self, Maker};
 use crate::formats::results::sinex::{self, Sinex, Site};
 use crate::ingest::Setup;
 use crate::model::UT1;
-use crate::parameters::Parameter;
+use crate::parameters::Key;
+use crate::parameters::source_positions::SOURCE;
+use crate::parameters::station_positions::POSITION;
 use crate::records::{Provenance, SessionData, StationTables, name_key};
 use crate::settings::Config;
-use crate::solve::{Estimates, NormalEquations, SourceEstimate};
+use crate::solve::normals::{NormalEquations, NormalUnknown};
+use crate::solve::{Estimates, SourceEstimate};
 use crate::stack::sums::GlobalSolution;
 use crate::time::Epoch;
 use crate::units::{DAY_S, MAS_RAD};
@@ -21,16 +24,6 @@ use faer::Mat;
 const UNIX_MJD: f64 = 40_587.0;
 /// 2015.0.
 const ICRF3_EPOCH_MJD: i32 = 57_023;
-/// SINEX's name and unit for each parameter of Earth orientation and for its rate, and that unit's size in ours.
-const EOP: [(&str, &str, f64); 5] = [
-    ("XPO", "mas", MAS_RAD),
-    ("YPO", "mas", MAS_RAD),
-    ("UT", "ms", 1e-3),
-    ("NUT_X", "mas", MAS_RAD),
-    ("NUT_Y", "mas", MAS_RAD),
-];
-const EOP_RATES: [(&str, &str, f64); UT1 + 1] =
-    [("XPOR", "ma/d", MAS_RAD / DAY_S), ("YPOR", "ma/d", MAS_RAD / DAY_S), ("LOD", "ms", -1e-3 / DAY_S)];
 
 /// The settings that exchange files depend on.
 pub struct Exchange<'a> {
@@ -53,6 +46,23 @@ struct Content<'a> {
     sources: &'a [SourceEstimate],
     /// Where stations and Earth orientation are among the unknowns.
     local: Option<(&'a SessionData, &'a Estimates)>,
+}
+
+impl Content<'_> {
+    /// The site or the source of the file that an unknown belongs to.
+    fn owner_of(&self, key: Key) -> sinex::Owner {
+        let site = |station: usize| {
+            let name = name_key(&self.local?.0.stations[station].name);
+            self.sites.iter().position(|site| name_key(&site.name) == name).map(sinex::Owner::Site)
+        };
+        let source =
+            |index: usize| self.sources.iter().position(|source| source.index == index).map(sinex::Owner::Source);
+        key.owner
+            .station()
+            .and_then(site)
+            .or_else(|| key.owner.source().and_then(source))
+            .unwrap_or(sinex::Owner::Earth)
+    }
 }
 
 /// The warnings in ASCII.
@@ -185,63 +195,25 @@ impl<'a> Exchange<'a> {
     }
 
     fn sinex(&self, content: &Content) -> Option<String> {
-        let NormalEquations { parameters, values, sigmas, matrix, gradient, chi_squared, freedom, totals, priors } =
-            content.normals;
-        let (chi_squared, freedom) = (chi_squared + totals.of_priors[0], freedom + totals.of_priors[1]);
+        let normals @ NormalEquations { unknowns, matrix, gradient, totals, .. } = content.normals;
+        let (chi_squared, freedom) = (normals.chi_squared + totals.of_priors[0], normals.freedom + totals.of_priors[1]);
         let limit = self.config.output.sinex_max_sources;
-        if parameters.is_empty() || limit == 0 || content.sources.len() > limit {
+        if unknowns.is_empty() || limit == 0 || content.sources.len() > limit {
             return None;
         }
-        let mut sources = content.sources.iter().enumerate();
-        // Each row: kind, owner, unit, the unit's size in our unknown, and the a priori value in that unit.
-        let mut rows = Vec::new();
-        for same in parameters.chunk_by(|a, b| a == b) {
-            let total = |value: f64, (kind, unit, size): (&'static str, &'static str, f64), at: usize| {
-                (kind, None, unit, size, (value - values[at]) / size)
-            };
-            match same[0] {
-                Parameter::Position(station) => {
-                    let station = &content.local?.0.stations[station];
-                    let site = content.sites.iter().position(|site| name_key(&site.name) == name_key(&station.name))?;
-                    rows.extend(
-                        ["STAX", "STAY", "STAZ"]
-                            .into_iter()
-                            .zip(&station.position_itrs_m)
-                            .map(|(kind, &metres)| (kind, Some(site), "m", 1.0, metres)),
-                    );
-                }
-                Parameter::Eop(index) => {
-                    rows.push(total(content.local?.1.eop.as_ref()?.values[index].value, EOP[index], rows.len()))
-                }
-                Parameter::EopRate(index) => rows.push(total(
-                    content.local?.1.eop.as_ref()?.rates[index].value,
-                    *EOP_RATES.get(index)?,
-                    rows.len(),
-                )),
-                _ => {
-                    let (place, source) = sources.next()?;
-                    let direction = source.a_priori.direction;
-                    rows.extend([
-                        ("RS_RA", Some(place), "rad", direction.dec_rad.cos(), direction.ra_rad),
-                        ("RS_DE", Some(place), "rad", 1.0, direction.dec_rad),
-                    ]);
-                }
-            }
-        }
-        let size = |row: usize| rows[row].3;
-        let moved: Vec<f64> = (0..rows.len())
-            .map(|row| (0..rows.len()).map(|column| matrix[(column, row)] * values[column]).sum())
-            .collect();
-        let explained: f64 = (0..rows.len()).map(|row| values[row] * (moved[row] + 2.0 * gradient[row])).sum();
-        let parameter = |(row, &(kind, owner, unit, size, a_priori)): (usize, &(_, _, _, f64, f64))| sinex::Parameter {
-            kind,
-            owner,
-            unit,
-            a_priori,
-            estimate: a_priori + values[row] / size,
-            sigma: sigmas[row] / size.abs(),
-            prior: priors.iter().find(|prior| prior.0 == row).map(|prior| prior.1 / size.abs()),
-            in_datum: owner.is_some(),
+        let (values, size) = (normals.values(), |row: usize| unknowns[row].field.unit_size);
+        // The file's right-hand side is that at the a priori values.
+        let moved = normals.times(&values);
+        let explained: f64 = (0..values.len()).map(|row| values[row] * (moved[row] + 2.0 * gradient[row])).sum();
+        let parameter = |&NormalUnknown { key, field, estimate, prior_sigma }: &NormalUnknown| sinex::Parameter {
+            kind: field.code,
+            owner: content.owner_of(key),
+            unit: field.unit,
+            a_priori: field.a_priori,
+            estimate: field.a_priori + estimate.value / field.unit_size,
+            sigma: estimate.sigma / field.unit_size.abs(),
+            prior: prior_sigma.map(|sigma| sigma / field.unit_size.abs()),
+            in_datum: key.is(&POSITION) || key.is(&SOURCE),
         };
         let sinex = Sinex {
             description: content.description.clone(),
@@ -251,11 +223,11 @@ impl<'a> Exchange<'a> {
             sites: content.sites.clone(),
             source_epoch: self.config.model.galactic_aberration.then_some(Epoch::midnight(ICRF3_EPOCH_MJD)),
             sources: content.sources.iter().map(|source| source.a_priori.clone()).collect(),
-            parameters: rows.iter().enumerate().map(parameter).collect(),
-            matrix: Mat::from_fn(rows.len(), rows.len(), |row, column| {
+            parameters: unknowns.iter().map(parameter).collect(),
+            matrix: Mat::from_fn(unknowns.len(), unknowns.len(), |row, column| {
                 matrix[(row, column)] * size(row) * size(column)
             }),
-            right: (0..rows.len()).map(|row| (gradient[row] + moved[row]) * size(row)).collect(),
+            right: (0..unknowns.len()).map(|row| (gradient[row] + moved[row]) * size(row)).collect(),
             statistics: vec![
                 ("NUMBER OF OBSERVATIONS", content.observations as f64),
                 ("NUMBER OF UNKNOWNS", totals.unknowns as f64),

@@ -92,7 +92,7 @@ fn residuals(session: &SessionData, solution: &Estimates) -> Section {
     let row = |baseline: &BaselineEstimate| {
         let [first, second] = baseline.stations.map(|station| &session.stations[station].name);
         let scale = baseline
-            .scale
+            .delta_b
             .map_or(String::new(), |scale| format!("{:.2} ± {:.2}", scale.value * 1e9, scale.sigma * 1e9));
         let fit = baseline.wrms_delay_s.map_or(String::new(), |wrms_s| format!("{:.1}", wrms_s / PS_S));
         (

@@ -73,12 +73,13 @@ impl Trials {
         }
         let less = |estimate: Measured, truth: f64| Measured { value: estimate.value - truth, ..estimate };
         for (baseline, scale) in
-            solution.baselines.iter().filter_map(|baseline| Some((baseline.stations, baseline.scale?)))
+            solution.baselines.iter().filter_map(|baseline| Some((baseline.stations, baseline.delta_b?)))
         {
             self.scales.entry(baseline).or_default().add(less(scale, truth.errors.delta_b));
         }
-        let own = solution.baselines.iter().filter_map(|baseline| Some((Some(baseline.stations), baseline.spin?)));
-        for (baseline, spin) in own.chain(solution.spin.map(|spin| (None, spin))) {
+        let own =
+            solution.baselines.iter().filter_map(|baseline| Some((Some(baseline.stations), baseline.delta_omega?)));
+        for (baseline, spin) in own.chain(solution.delta_omega.map(|spin| (None, spin))) {
             self.spins.entry(baseline).or_default().add(less(spin, truth.errors.delta_omega));
         }
         solution.wrms_delay_s().into_iter().for_each(|fit_s| self.delay_fits_s.add(fit_s));

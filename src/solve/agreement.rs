@@ -2,12 +2,13 @@
 //!
 //! Solutions of the same data share their noise. Their differences are reported, but never as a χ² or with errors.
 
-use super::{Estimates, SourceEstimate, moved_sources};
+use super::{Estimates, SourceEstimate};
 use crate::frames::arcs;
 use crate::frames::difference::Difference;
 use crate::frames::harmonics::{Harmonics, ROTATION};
 use crate::math::statistics::{Moments, median};
 use crate::method::Method;
+use crate::parameters::datum::moved_sources;
 use crate::records::catalogue::{Entry, Reference};
 use crate::settings::{ComparisonOptions, MatchOptions};
 
@@ -62,7 +63,7 @@ pub struct Frame<'a> {
 
 impl<'a> From<&'a Estimates> for Frame<'a> {
     fn from(solution: &'a Estimates) -> Self {
-        let ratios = [solution.mean_scale(), solution.mean_spin()].map(|ratio| ratio.map(|ratio| ratio.value));
+        let ratios = [solution.mean_delta_b(), solution.mean_delta_omega()].map(|ratio| ratio.map(|ratio| ratio.value));
         Self { method: solution.method, sources: &solution.sources, ratios }
     }
 }

@@ -1,13 +1,13 @@
 //! What a method found.
 
-use super::datum::SkyDatum;
+use super::normals::NormalEquations;
 use crate::earth::eop::EopRecord;
 use crate::formats::results::neq::Totals;
 use crate::formats::results::sinex::Site;
 use crate::math::statistics::{weighted_mean, weighted_rms};
 use crate::messages::{Reason, Remark, Warning, Withheld};
 use crate::method::Method;
-use crate::parameters::Parameter;
+use crate::parameters::datum::SkyDatum;
 use crate::records::SessionData;
 use crate::records::catalogue::Entry;
 use crate::time::Epoch;
@@ -19,6 +19,8 @@ use std::collections::BTreeMap;
 /// An estimated source.
 #[derive(Debug, Clone)]
 pub struct SourceEstimate {
+    /// Its index among the sources of the session or the stack, as keys have it.
+    pub index: usize,
     /// Its IERS name, where that differs, is its alias. It is defining if it carries the datum.
     pub entry: Entry,
     /// Δα cos δ and Δδ from the a priori position.
@@ -33,6 +35,7 @@ pub struct SourceEstimate {
 impl SourceEstimate {
     /// `covariance_rad2` holds the two variances and the covariance, and `first` is the source's first unknown.
     pub fn new(
+        index: usize,
         a_priori: Entry,
         offset_rad: [f64; 2],
         covariance_rad2: [f64; 3],
@@ -53,30 +56,12 @@ impl SourceEstimate {
             defining: datum.weight(first) > 0.0,
             ..a_priori.clone()
         };
-        Self { entry, offset_rad, a_priori, datum_weight: datum.weight(first), checked: true }
+        Self { index, entry, offset_rad, a_priori, datum_weight: datum.weight(first), checked: true }
     }
 
     pub fn observations(&self) -> usize {
         self.entry.history.delays.unwrap_or(0)
     }
-}
-
-/// Normal equations without a datum, with all other unknowns eliminated.
-#[derive(Debug, Clone)]
-pub struct NormalEquations {
-    pub parameters: Vec<Parameter>,
-    /// The estimates, from the a priori values.
-    pub values: Vec<f64>,
-    pub sigmas: Vec<f64>,
-    pub matrix: Mat<f64>,
-    /// The right-hand side at the estimates.
-    pub gradient: Vec<f64>,
-    pub chi_squared: f64,
-    pub freedom: f64,
-    pub totals: Totals,
-    /// The parameters that the solution holds and these equations leave free, each with the error of its prior; zero
-    /// if it is fixed.
-    pub priors: Vec<(usize, f64)>,
 }
 
 /// One baseline: of antennas in a delay solution, of sites in an arc solution.
@@ -86,20 +71,31 @@ pub struct BaselineEstimate {
     /// B₀, the a priori length.
     pub length_m: f64,
     /// ΔB, with B = B₀ (1 + ΔB).
-    pub scale: Option<Measured>,
+    pub delta_b: Option<Measured>,
     /// ΔΩ, where the baseline has its own.
-    pub spin: Option<Measured>,
+    pub delta_omega: Option<Measured>,
     pub observations: usize,
     pub wrms_delay_s: Option<f64>,
     pub added_delay_s: Option<f64>,
     pub added_rate: Option<f64>,
 }
 
-/// A station's estimated position.
+/// A station's value of a kind that has a column in stations.csv.
+#[derive(Debug, Clone, Copy)]
+pub struct StationColumn {
+    pub name: &'static str,
+    pub unit: &'static str,
+    pub total: Measured,
+}
+
+/// What was estimated of one station.
 #[derive(Debug, Clone)]
 pub struct StationEstimate {
     pub station: usize,
+    /// Zero, with no error, if the position is fixed.
     pub offset_itrs_m: [Measured; 3],
+    /// The totals of the kinds that have a column of their own in stations.csv.
+    pub columns: Vec<StationColumn>,
     /// Its weight in the datum, from 0 to 1.
     pub datum_weight: f64,
 }
@@ -133,7 +129,7 @@ pub struct WindowEstimate {
     pub observations: usize,
     /// As x pole, y pole (rad) and UT1 − UTC (s), without the modelled sub-daily terms.
     pub orientation: [Measured; 3],
-    /// The same, less the a priori and a straight line.
+    /// The same angles minus their a priori values and a straight line.
     pub from_trend: [f64; 3],
 }
 
@@ -161,7 +157,7 @@ pub struct Residual {
 pub struct Estimates {
     pub method: Method,
     pub sources: Vec<SourceEstimate>,
-    /// Of α cos δ and δ of each of them in turn.
+    /// The covariance of α cos δ and δ of each of those sources in turn.
     pub source_covariance_mas2: Array2<f64>,
     /// The names of sources that get no position, with the cause.
     pub withheld: Vec<(String, Withheld)>,
@@ -171,7 +167,7 @@ pub struct Estimates {
     pub baselines: Vec<BaselineEstimate>,
     pub stations: Vec<StationEstimate>,
     /// ΔΩ, with Ω = Ω₀ (1 + ΔΩ) and Ω₀ the a priori spin, where one serves all baselines.
-    pub spin: Option<Measured>,
+    pub delta_omega: Option<Measured>,
     pub eop: Option<EopRecord>,
     pub arcs: Vec<ArcEstimate>,
     pub adjusted_arcs: Vec<AdjustedArc>,
@@ -183,9 +179,9 @@ pub struct Estimates {
     pub residuals: Vec<Residual>,
     pub dropped: BTreeMap<Reason, usize>,
     pub source_normals: NormalEquations,
-    /// The wander of each source that they include.
+    /// The wander of each source that those normal equations include.
     pub source_wander_mas: f64,
-    /// Of stations, Earth orientation and sources, for `classical`.
+    /// The normal equations in stations, Earth orientation and sources. Only `classical` has them.
     pub full_normals: Option<NormalEquations>,
     /// The median distance by which the sources move if the model of sub-daily Earth orientation is left out.
     pub subdaily_shift_rad: Option<f64>,
@@ -197,7 +193,7 @@ pub struct Estimates {
 }
 
 impl Estimates {
-    /// What it says beside its figures, in sentences.
+    /// The datum, the calibration, the withheld sources and the remarks, as sentences for a report.
     pub fn sentences(&self) -> Vec<String> {
         let mut sentences =
             vec![format!("Datum: {}.", self.datum), format!("Clocks and wet delays: {}.", self.calibration)];
@@ -207,13 +203,13 @@ impl Estimates {
             .extend(withheld.iter().map(|(cause, names)| format!("No position for {}: {cause}.", names.join(", "))));
         let sources = self.sources.iter().filter(|source| !source.checked).count();
         sentences.extend((sources > 0).then(|| {
-            format!("{sources} position(s) rest on an observation that no other checks: see `checked` in sources.csv.")
+            format!("{sources} position(s) depend on a single observation, which no other can verify: see `checked` in sources.csv.")
         }));
         sentences.extend(self.remarks.iter().map(Remark::to_string));
         sentences
     }
 
-    /// The same, each behind the method's name.
+    /// The same sentences, each with the method's name in front.
     pub fn labelled_sentences(&self) -> Vec<String> {
         self.sentences().iter().map(|sentence| format!("{}: {sentence}", self.method)).collect()
     }
@@ -243,13 +239,13 @@ impl Estimates {
     }
 
     /// The weighted mean of the baselines' ΔB. Its error takes them for independent, which they are not.
-    pub fn mean_scale(&self) -> Option<Measured> {
-        weighted_mean(self.baselines.iter().filter_map(|baseline| baseline.scale))
+    pub fn mean_delta_b(&self) -> Option<Measured> {
+        weighted_mean(self.baselines.iter().filter_map(|baseline| baseline.delta_b))
     }
 
     /// The one ΔΩ, or else the weighted mean of the baselines' own.
-    pub fn mean_spin(&self) -> Option<Measured> {
-        self.spin.or_else(|| weighted_mean(self.baselines.iter().filter_map(|baseline| baseline.spin)))
+    pub fn mean_delta_omega(&self) -> Option<Measured> {
+        self.delta_omega.or_else(|| weighted_mean(self.baselines.iter().filter_map(|baseline| baseline.delta_omega)))
     }
 
     pub fn wrms_delay_s(&self) -> Option<f64> {

@@ -2,22 +2,22 @@
 //!
 //! A [`Solution`] is that of one method. A [`Run`] holds several of one session, as `arcframe run` makes them.
 
+mod adjustment;
 pub(crate) mod agreement;
 mod arcs;
 mod checks;
-pub(crate) mod datum;
 mod delays;
 mod estimates;
-mod fitting;
+mod linearisation;
+pub(crate) mod normals;
 mod reliability;
+mod results;
 mod run;
 mod solution;
-pub(crate) mod sources;
 pub(crate) mod tables;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use datum::moved_sources;
 pub(crate) use estimates::*;
 pub use run::Run;
 pub use solution::{Solution, Source};
@@ -52,30 +52,22 @@ impl From<Error> for Failure {
     }
 }
 
-impl Clone for Failure {
-    fn clone(&self) -> Self {
-        match self {
-            Self::Unsolved(cause) => Self::Unsolved(cause.clone()),
-            Self::Error(error) => Self::Error(error.duplicate()),
-        }
-    }
-}
-
-/// What a corrected session remembers of a method.
-#[derive(Clone)]
-struct Solved {
-    estimates: Arc<Estimates>,
-    /// What single-baseline arcs can take from it, if it is a method of delays.
-    delays: Option<Arc<DelaySolution>>,
-}
+/// A method of delays with its solution, or with the reason why it has none.
+type DelayOutcome = (Method, std::result::Result<DelaySolution, Unsolved>);
 
 impl Observables {
-    /// Solves them. Single-baseline arcs first solve the delays that calibrate them, unless that is done already.
+    /// Solves them. Single-baseline arcs first solve the delays that calibrate them; [`Corrected::solve_each`] does that
+    /// only once for several methods.
     ///
     /// # Errors
     /// [`Error::NoSolution`] if the observations do not determine the unknowns, or the iteration does not converge.
     pub fn solve(&self) -> Result<Solution> {
-        self.corrected().solution(self.method(), solved(self.corrected(), self.method(), || Ok(self.clone())))
+        let (corrected, method) = (self.corrected(), self.method());
+        if !method.uses_pairs() {
+            return corrected.solution(method, delays::solve(self.clone()).map(|delays| delays.estimates));
+        }
+        let delays = corrected.delay_method(method).map(|method| corrected.solve_delays(method)).transpose()?;
+        corrected.solution(method, corrected.solve_arcs(method, delays.as_ref()))
     }
 }
 
@@ -85,50 +77,51 @@ impl Corrected {
     /// # Errors
     /// As for [`Corrected::observables`] and [`Observables::solve`].
     pub fn solve(&self, method: Method) -> Result<Solution> {
-        self.solution(method, self.attempt(method))
+        self.observables(method)?.solve()
     }
 
-    fn attempt(&self, method: Method) -> Outcome<Solved> {
-        solved(self, method, || self.select(method))
-    }
-
-    fn solution(&self, method: Method, outcome: Outcome<Solved>) -> Result<Solution> {
+    fn solution(&self, method: Method, outcome: Outcome<Arc<Estimates>>) -> Result<Solution> {
         match outcome {
-            Ok(solved) => Ok(Solution::new(self.clone(), solved.estimates)),
+            Ok(estimates) => Ok(Solution::new(self.clone(), estimates)),
             Err(Failure::Unsolved(cause)) => Err(self.no_solution(&[SkippedMethod { method, cause }], &[])),
             Err(Failure::Error(error)) => Err(error),
         }
     }
 
-    /// The method whose delay solution gives another its clocks and wet delays.
-    /// Without a priori Earth orientation, that is one which needs none.
-    fn calibrator(&self, method: Method) -> Option<Method> {
-        let wanted = method.uses_pairs() && self.config().arcs.calibration == CalibrationSource::DelaySolution;
-        wanted.then(|| if self.prefit().has_eop() { Method::Classical } else { Method::ArcNetwork })
+    /// The method whose delay solution another needs: itself, the one that calibrates its arcs, or none.
+    /// Without a priori Earth orientation, arcs are calibrated by a method that needs none.
+    fn delay_method(&self, method: Method) -> Option<Method> {
+        if !method.uses_pairs() {
+            return Some(method);
+        }
+        let is_calibrated = self.config().arcs.calibration == CalibrationSource::DelaySolution;
+        is_calibrated.then(|| if self.prefit().has_eop() { Method::Classical } else { Method::ArcNetwork })
     }
-}
 
-fn solved(
-    corrected: &Corrected,
-    method: Method,
-    observables: impl Fn() -> std::result::Result<Observables, Unsolved>,
-) -> Outcome<Solved> {
-    Outcome::clone(&corrected.shared_work().once(method, || solve(&observables()?)))
-}
-
-fn solve(observables: &Observables) -> Outcome<Solved> {
-    let (corrected, method) = (observables.corrected(), observables.method());
-    if !method.uses_pairs() {
-        let delays = delays::solve(observables)?;
-        return Ok(Solved { estimates: Arc::clone(&delays.estimates), delays: Some(Arc::new(delays)) });
+    /// Solves the delays by one method.
+    fn solve_delays(&self, method: Method) -> Result<DelayOutcome> {
+        let observables =
+            self.select(method).map(|selection| Observables::new(self, method, Arc::clone(self.prefit()), selection));
+        match observables.map_err(Failure::from).and_then(delays::solve) {
+            Ok(solution) => Ok((method, Ok(solution))),
+            Err(Failure::Unsolved(cause)) => Ok((method, Err(cause))),
+            Err(Failure::Error(error)) => Err(error),
+        }
     }
-    let (delays, remark) = match corrected.calibrator(method).map(|method| (method, corrected.attempt(method))) {
-        None => (None, None),
-        Some((_, Ok(solved))) => (solved.delays, None),
-        Some((method, Err(Failure::Unsolved(cause)))) => (None, Some(Remark::NoCalibration { method, cause })),
-        Some((_, Err(failure))) => return Err(failure),
-    };
-    let mut estimates = arcs::solve(observables, delays.as_deref())?;
-    estimates.remarks.extend(remark);
-    Ok(Solved { estimates: Arc::new(estimates), delays: None })
+
+    /// Solves single-baseline arcs, calibrated by the `delays` if those were solved.
+    fn solve_arcs(&self, method: Method, delays: Option<&DelayOutcome>) -> Outcome<Arc<Estimates>> {
+        let selection = self.select(method)?;
+        let (calibration, remark) = match delays {
+            None => (None, None),
+            Some((_, Ok(solution))) => (Some(solution), None),
+            Some((method, Err(cause))) => (None, Some(Remark::NoCalibration { method: *method, cause: cause.clone() })),
+        };
+        // A delay solution has a better model, and knows the outliers.
+        let (prefit, selection) =
+            calibration.map_or((self.prefit(), selection), |delays| (&delays.prefit, delays.selection.clone()));
+        let mut estimates = arcs::solve(Observables::new(self, method, Arc::clone(prefit), selection), calibration)?;
+        estimates.remarks.extend(remark);
+        Ok(Arc::new(estimates))
+    }
 }

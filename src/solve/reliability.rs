@@ -1,9 +1,9 @@
-//! Which source positions rest on one observation that no other checks: Baarda's external reliability.
+//! Which source positions depend on a single observation, which no other can verify: Baarda's external reliability.
 
-use super::datum::MovedSource;
 use crate::math::lsq::Fit;
 use crate::math::lsq::small::chi_squared;
-use crate::parameters::{Equations, Parameter};
+use crate::parameters::datum::MovedSource;
+use crate::parameters::{Equations, Owner};
 use crate::units::MAS_RAD;
 use nalgebra::{Matrix2, Vector2};
 use rayon::prelude::*;
@@ -43,7 +43,7 @@ impl Reliability {
         for row in (0..fit.residuals.len()).filter(|&row| !fit.rejected[row] && fit.variances[row].is_finite()) {
             let exposed = is_exposed(equations, fit, row);
             for (unknown, _) in equations.system.terms(row).take_while(|_| exposed || !moved.is_empty()) {
-                if let Parameter::Source(source) = equations.parameters[unknown]
+                if let Owner::Source(source) = equations.keys[unknown].owner
                     && sources[source] == Some(unknown)
                     && (exposed || is_moved[source])
                 {

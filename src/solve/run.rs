@@ -7,6 +7,8 @@ use crate::error::{Error, Result};
 use crate::messages::{Note, SkippedMethod, Warning};
 use crate::method::Method;
 use rayon::prelude::*;
+use std::collections::BTreeMap;
+use std::sync::Arc;
 
 /// The solutions of one session by several methods.
 ///
@@ -38,16 +40,24 @@ impl Corrected {
     /// If the model fails where a solution evaluates it again.
     pub fn solve_each(&self, methods: &[Method]) -> Result<Run> {
         let methods = Method::each_once(methods);
-        // The methods that rest on one delay solution follow it, so that it is made once.
-        let basis = |method: Method| self.calibrator(method).unwrap_or(method);
-        let bases = Method::each_once(&methods.iter().copied().map(basis).collect::<Vec<_>>());
-        bases.par_iter().for_each(|&first| {
-            let _ = self.attempt(first);
-            methods.par_iter().filter(|&&method| basis(method) == first).for_each(|&method| drop(self.attempt(method)));
-        });
+        // The methods that need one delay solution form a group, so that it is computed once.
+        let mut groups: BTreeMap<Option<Method>, Vec<Method>> = BTreeMap::new();
+        methods.iter().for_each(|&method| groups.entry(self.delay_method(method)).or_default().push(method));
+        let solve_group = |(delay_method, group): (Option<Method>, Vec<Method>)| -> Result<Vec<_>> {
+            let delays = delay_method.map(|method| self.solve_delays(method)).transpose()?;
+            let solve = |method: Method| match &delays {
+                Some((own, Ok(solution))) if *own == method => Ok(Arc::clone(&solution.estimates)),
+                Some((own, Err(cause))) if *own == method => Err(cause.clone().into()),
+                delays => self.solve_arcs(method, delays.as_ref()),
+            };
+            Ok(group.into_par_iter().map(|method| (method, solve(method))).collect())
+        };
+        let solved = groups.into_par_iter().map(solve_group).collect::<Result<Vec<_>>>()?;
+        let mut outcomes: Vec<_> = solved.into_iter().flatten().collect();
+        outcomes.sort_by_key(|(method, _)| methods.iter().position(|each| each == method));
         let (mut solutions, mut skipped) = (Vec::new(), Vec::new());
-        for method in methods {
-            match self.attempt(method) {
+        for (method, outcome) in outcomes {
+            match outcome {
                 Err(Failure::Unsolved(cause)) => skipped.push(SkippedMethod { method, cause }),
                 outcome => solutions.push(self.solution(method, outcome)?),
             }
@@ -90,12 +100,12 @@ impl Run {
         &self.solutions
     }
 
-    /// That of one method.
+    /// The solution by one method, if it gave one.
     pub fn solution(&self, method: Method) -> Option<&Solution> {
         self.solutions.iter().find(|solution| solution.method() == method)
     }
 
-    /// The methods that gave none.
+    /// The methods that gave no solution, each with the cause.
     pub fn skipped(&self) -> &[SkippedMethod] {
         &self.skipped
     }

@@ -120,12 +120,12 @@ impl Solution {
     /// The weighted mean of the baselines' ΔB, with B = B₀ (1 + ΔB). Its error takes them for independent, and so is too
     /// small; the table `baselines` has each one's own.
     pub fn delta_b(&self) -> Option<Measured> {
-        self.estimates.mean_scale()
+        self.estimates.mean_delta_b()
     }
 
     /// ΔΩ, with Ω = Ω₀ (1 + ΔΩ). For `arc-baseline` it is the weighted mean of the baselines' own.
     pub fn delta_omega(&self) -> Option<Measured> {
-        self.estimates.mean_spin()
+        self.estimates.mean_delta_omega()
     }
 
     /// How many observations it uses.

@@ -6,6 +6,7 @@ use crate::ingest::observation_columns;
 use crate::records::SessionData;
 use crate::table::{Columns, Table, positions};
 use crate::units::{DAY_S, DEGREE_RAD, MAS_RAD, PS_S};
+use std::collections::BTreeSet;
 
 type Maker = fn(&SessionData, &Estimates) -> Table;
 
@@ -45,11 +46,11 @@ fn baselines(session: &SessionData, baselines: &[BaselineEstimate]) -> Table {
         .text("station_2", |baseline| &session.stations[baseline.stations[1]].name)
         .plain("observations", |baseline| baseline.observations)
         .fixed("a_priori_length_m", 1.0, 5, |baseline| baseline.length_m)
-        .fixed("length_m", 1.0, 5, |baseline| baseline.scale.map(|scale| baseline.length_m * (1.0 + scale.value)))
-        .exact("delta_b", |baseline| baseline.scale.map(|scale| scale.value))
-        .exact("delta_b_sigma", |baseline| baseline.scale.map(|scale| scale.sigma))
-        .exact("delta_omega", |baseline| baseline.spin.map(|spin| spin.value))
-        .exact("delta_omega_sigma", |baseline| baseline.spin.map(|spin| spin.sigma))
+        .fixed("length_m", 1.0, 5, |baseline| baseline.delta_b.map(|delta_b| baseline.length_m * (1.0 + delta_b.value)))
+        .exact("delta_b", |baseline| baseline.delta_b.map(|delta_b| delta_b.value))
+        .exact("delta_b_sigma", |baseline| baseline.delta_b.map(|delta_b| delta_b.sigma))
+        .exact("delta_omega", |baseline| baseline.delta_omega.map(|delta_omega| delta_omega.value))
+        .exact("delta_omega_sigma", |baseline| baseline.delta_omega.map(|delta_omega| delta_omega.sigma))
         .fixed("wrms_delay_ps", PS_S, 2, |baseline| baseline.wrms_delay_s)
         .fixed("added_delay_ps", PS_S, 2, |baseline| baseline.added_delay_s)
         .fixed("added_rate_ps_per_s", PS_S, 4, |baseline| baseline.added_rate)
@@ -65,7 +66,15 @@ fn stations(session: &SessionData, stations: &[StationEstimate]) -> Table {
             })
             .measured(&format!("{name}_offset"), ("m", 1.0), 5, move |each| each.offset_itrs_m[axis]);
     }
-    table.fixed("datum_weight", 1.0, 6, |each| each.datum_weight).table(stations)
+    table = table.fixed("datum_weight", 1.0, 6, |each| each.datum_weight);
+    let columns: BTreeSet<_> =
+        stations.iter().flat_map(|each| &each.columns).map(|each| (each.name, each.unit)).collect();
+    for (name, unit) in columns {
+        table = table.measured(name, (unit, 1.0), 5, move |each| {
+            each.columns.iter().find(|column| column.name == name).map(|column| column.total)
+        });
+    }
+    table.table(stations)
 }
 
 fn earth_orientation(eop: Option<&EopRecord>) -> Table {

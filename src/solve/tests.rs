@@ -4,9 +4,15 @@ use crate::correct::Corrected;
 use crate::ingest::Setup;
 use crate::method::Method;
 use crate::model::Prefit;
-use crate::observables::arc_baseline::{ArcUnknowns, Calibrator};
+use crate::observables::arc_baseline::ArcEquations;
+use crate::observables::delay::DelayEquations;
 use crate::observables::pairing;
-use crate::parameters::{Equations, Nuisance, Parameter, Terms, evaluate};
+use crate::observables::plan::Plan;
+use crate::parameters::baseline_corrections::{DELTA_B, DELTA_OMEGA};
+use crate::parameters::clocks::ClockChoice;
+use crate::parameters::source_positions::SOURCE;
+use crate::parameters::station_noise::STATION_NOISE;
+use crate::parameters::{Assembler, BaselineOffsets, Parametrisation, Sources, Terms, evaluate};
 use crate::settings::{ArcOptions, ClockOptions, SettingsFile, TroposphereOptions};
 use crate::simulate::{Scenario, Simulation};
 use crate::units::{C_M_PER_S, UAS_RAD, Vec3};
@@ -22,11 +28,37 @@ fn with_session(scenario: &Scenario, settings: &[&str], check: impl FnOnce(&Corr
     check(&corrected, corrected.prefit());
 }
 
-fn everything(data: &Prefit, equations: &mut Equations) -> (Vec<usize>, Nuisance) {
-    let used: Vec<usize> = (0..data.session.observations.len()).collect();
-    let calibration =
-        Nuisance::new(data, &used, (&ClockOptions::default(), &TroposphereOptions::default()), false, equations);
-    (used, calibration)
+/// All observations, with the clocks, the troposphere and the sources of a day's session.
+fn everything(prefit: &Prefit) -> (Vec<usize>, Parametrisation) {
+    let used: Vec<usize> = (0..prefit.session.observations.len()).collect();
+    let wanted = Parametrisation {
+        clocks: ClockChoice::new(prefit, &used, &ClockOptions::default()).models,
+        baseline_offsets: BaselineOffsets::Redundant,
+        troposphere: Some(TroposphereOptions::default()),
+        sources: Sources::All,
+        ..Parametrisation::default()
+    };
+    (used, wanted)
+}
+
+#[test]
+fn no_two_unknowns_have_one_key_and_the_exported_ones_are_eliminated_last() {
+    let mut scenario = Scenario::default();
+    (scenario.schedule.duration_h, scenario.schedule.interval_s) = (6.0, 600.0);
+    for settings in [&["estimate.use_rates=true"], &["arcs.window_s=1800"]] {
+        with_session(&scenario, settings, |corrected, prefit| {
+            for method in [Method::Classical, Method::ArcNetwork] {
+                let (observables, config) = (corrected.observables(method).unwrap(), corrected.config());
+                let used = observables.selection.used();
+                let (wanted, _) = Plan::new(prefit, &used, &config.estimate).of_delays(method, prefit, &used, config);
+                let (rows, assembler) = (Vec::from_iter(observables.rows()), Assembler::new(prefit, &used, &wanted));
+                let equations = DelayEquations::new(&observables, &rows, assembler).equations;
+                let keys = &equations.keys;
+                assert!(keys.len() > 300 && (0..keys.len()).all(|index| !keys[..index].contains(&keys[index])));
+                assert!(equations.order().is_sorted_by_key(|&unknown| keys[unknown].kind.scope()));
+            }
+        });
+    }
 }
 
 #[test]
@@ -35,9 +67,8 @@ fn every_partial_of_an_arc_equals_its_finite_difference() {
         let mut scenario = Scenario::default();
         (scenario.network.antennas_per_site, scenario.schedule.duration_h, scenario.sky.count) =
             (antennas_per_site, 4.0, 30);
-        with_session(&scenario, &[], |corrected, data| {
-            let mut equations = Equations::default();
-            let (used, calibration) = everything(data, &mut equations);
+        with_session(&scenario, &[], |corrected, prefit| {
+            let (used, wanted) = everything(prefit);
             let limits = ArcOptions {
                 max_separation_s: 600.0,
                 min_cos_declination: 0.1,
@@ -45,44 +76,26 @@ fn every_partial_of_an_arc_equals_its_finite_difference() {
                 min_sin_arc: 0.1,
                 ..ArcOptions::default()
             };
-            let (pairs, _) = pairing::pair(data, &used, &limits);
-            let unknowns = ArcUnknowns::new(
-                data,
-                &pairs,
-                equations,
-                Calibrator::Fitted(calibration),
-                false,
-                true,
-                &corrected.config().weights,
-            );
-            let parameters = &unknowns.equations.parameters;
+            let (pairs, _) = pairing::pair(prefit, &used, &limits);
+            let wanted = Parametrisation { arc_baselines: pairs.iter().map(|pair| pair.sites).collect(), ..wanted };
+            let assembler = Assembler::new(prefit, &used, &wanted);
+            let arcs = ArcEquations::new(prefit, pairs.clone(), assembler, None, &corrected.config().weights);
+            let keys = &arcs.equations.keys;
             assert!(pairs.len() > 50);
             for index in (0..pairs.len()).step_by(7) {
-                let (mut partials, mut x) = (Vec::new(), vec![0.0; parameters.len()]);
-                unknowns.form(data, &pairs, index, &x, &mut partials).unwrap();
+                let (mut partials, mut x) = (Vec::new(), vec![0.0; keys.len()]);
+                arcs.form(prefit, index, &x, &mut partials).unwrap();
                 for &(unknown, _) in &partials {
                     let partial: f64 = partials.iter().filter(|each| each.0 == unknown).map(|each| each.1).sum();
-                    let step = if matches!(
-                        parameters[unknown],
-                        Parameter::Source(_) | Parameter::Scale(_) | Parameter::Spin(_)
-                    ) {
-                        1e-6
-                    } else if matches!(parameters[unknown], Parameter::ScanNoise { .. }) {
-                        1e-13
-                    } else {
-                        1e-10
-                    };
+                    let steps = [(&SOURCE, 1e-6), (&DELTA_B, 1e-6), (&DELTA_OMEGA, 1e-6), (&STATION_NOISE, 1e-13)];
+                    let step = keys[unknown].kind.find_in(&steps).unwrap_or(1e-10);
                     let [above, below] = [step, -step].map(|offset| {
                         x[unknown] = offset;
-                        unknowns.form(data, &pairs, index, &x, &mut Vec::new()).unwrap().misclosure_rad
+                        arcs.form(prefit, index, &x, &mut Vec::new()).unwrap().misclosure_rad
                     });
                     x[unknown] = 0.0;
                     let expected = 2.0 * step * partial;
-                    assert!(
-                        (below - above - expected).abs() < 1e-6 * expected.abs() + 1e-14,
-                        "{:?}",
-                        parameters[unknown]
-                    );
+                    assert!((below - above - expected).abs() < 1e-6 * expected.abs() + 1e-14, "{:?}", keys[unknown]);
                 }
             }
         });
@@ -91,14 +104,14 @@ fn every_partial_of_an_arc_equals_its_finite_difference() {
 
 #[test]
 fn the_rate_of_a_clock_is_the_derivative_of_its_delay() {
-    with_session(&Scenario::default(), &[], |_, data| {
-        let mut equations = Equations::default();
-        let (_, calibration) = everything(data, &mut equations);
-        let x: Vec<f64> = (0..equations.parameters.len()).map(|unknown| (unknown as f64).sin()).collect();
-        for clock in calibration.clocks.clocks.values().filter(|clock| clock.spline.is_some()) {
+    with_session(&Scenario::default(), &[], |_, prefit| {
+        let (used, wanted) = everything(prefit);
+        let Assembler { equations, unknowns } = Assembler::new(prefit, &used, &wanted);
+        let x: Vec<f64> = (0..equations.keys.len()).map(|unknown| (unknown as f64).sin()).collect();
+        for clock in unknowns.clocks.0.iter().filter(|clock| clock.spline.is_some()) {
             let at = |time_s: f64| {
                 let mut terms = Terms::new();
-                clock.terms(data, time_s, 1.0, &mut terms);
+                clock.partials(prefit, time_s, 1.0, &mut terms);
                 evaluate(&terms, &x)
             };
             assert!(((at(5001.0).value - at(4999.0).value) / 2.0 - at(5000.0).rate).abs() < 1e-14);
@@ -108,16 +121,17 @@ fn the_rate_of_a_clock_is_the_derivative_of_its_delay() {
 
 /// A scan's direction from its delays alone: two cosines in the plane of three antennas, and the third from unit length.
 /// Returns it with its derivatives by the two cosines, and their covariance.
-fn direction_from_delays(data: &Prefit, scan: usize) -> Option<(Vec3, [Vec3; 2], Matrix2<f64>)> {
+fn direction_from_delays(prefit: &Prefit, scan: usize) -> Option<(Vec3, [Vec3; 2], Matrix2<f64>)> {
     let own: Vec<usize> =
-        (0..data.session.observations.len()).filter(|&each| data.session.observations[each].scan == scan).collect();
-    let baselines_m: Vec<Vec3> = own.iter().map(|&each| data.session.baseline_itrs_m(data.stations(each))).collect();
+        (0..prefit.session.observations.len()).filter(|&each| prefit.session.observations[each].scan == scan).collect();
+    let baselines_m: Vec<Vec3> =
+        own.iter().map(|&each| prefit.session.baseline_itrs_m(prefit.stations(each))).collect();
     let (first, pole) = (baselines_m[0].normalize(), baselines_m[0].cross(baselines_m.get(1)?).normalize());
     let axes = [first, pole.cross(&first)];
-    let apparent = data.model.scans[scan].itrs_from_gcrs * data.model.scans[scan].apparent_gcrs;
+    let apparent = prefit.model.scans[scan].itrs_from_gcrs * prefit.model.scans[scan].apparent_gcrs;
     let (mut normal, mut right) = (Matrix2::zeros(), Vector2::zeros());
     for (&observation, baseline_m) in own.iter().zip(&baselines_m) {
-        let delay_s = data.prefit(observation)?.delay_s;
+        let delay_s = prefit.residual(observation)?.delay_s;
         let row = Vector2::from(axes.map(|axis| -axis.dot(baseline_m) / C_M_PER_S)) / delay_s.sigma;
         normal += row * row.transpose();
         right += row * (delay_s.value - baseline_m.dot(&apparent) / C_M_PER_S) / delay_s.sigma;
@@ -162,12 +176,12 @@ fn three_antennas_give_the_explicit_two_baseline_arcs() {
             "editing.outlier_sigma=0",
             "arcs.window_s=0",
         ],
-        |corrected, data| {
-            let (scans, sources) = (&data.session.scans, &data.session.sources);
+        |corrected, prefit| {
+            let (scans, sources) = (&prefit.session.scans, &prefit.session.sources);
             let size = 2 * sources.len();
             let (mut normal, mut right) = (DMatrix::<f64>::zeros(size + 3, size + 3), DVector::<f64>::zeros(size + 3));
             for first in (0..scans.len()).step_by(2) {
-                let [Some(a), Some(b)] = [first, first + 1].map(|scan| direction_from_delays(data, scan)) else {
+                let [Some(a), Some(b)] = [first, first + 1].map(|scan| direction_from_delays(prefit, scan)) else {
                     continue;
                 };
                 let (cosine, sine) = (a.0.dot(&b.0), a.0.cross(&b.0).norm());
@@ -176,7 +190,7 @@ fn three_antennas_give_the_explicit_two_baseline_arcs() {
                     partials.dot(&(own.2 * partials))
                 };
                 let weight = UAS_RAD.powi(2) / (spread((&a, &b.0)) + spread((&b, &a.0)));
-                let geometry = [first, first + 1].map(|scan| &data.model.scans[scan]);
+                let geometry = [first, first + 1].map(|scan| &prefit.model.scans[scan]);
                 let mut row = DVector::zeros(size + 3);
                 for (end, axis) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
                     row[2 * scans[first + end].source + axis] =

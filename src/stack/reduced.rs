@@ -9,6 +9,8 @@ use crate::formats::results::neq::{ReducedMethod, ReducedSession, ReducedSource}
 use crate::formats::text::toml_file::Document;
 use crate::ingest::{Session, Setup};
 use crate::messages::Warning;
+use crate::parameters::Owner;
+use crate::parameters::source_positions::SOURCE;
 use crate::solve::{Estimates, Run, SourceEstimate};
 use std::path::Path;
 use std::sync::Arc;
@@ -169,8 +171,12 @@ fn equations(solution: &Estimates) -> ReducedMethod {
         unchecked: !source.checked,
     };
     let normals = &solution.source_normals;
-    let triangle =
-        (0..normals.gradient.len()).flat_map(|row| (0..=row).map(move |column| normals.matrix[(column, row)]));
+    // The file has α cos δ and δ of each source in turn.
+    let keys =
+        solution.sources.iter().flat_map(|source| [0, 1].map(|axis| SOURCE.key(Owner::Source(source.index), axis)));
+    let rows: Vec<usize> = keys.filter_map(|key| normals.row_of(key)).collect();
+    let triangle = (0..rows.len()).flat_map(|last| rows[..=last].iter().map(move |&column| (column, last)));
+    let triangle = triangle.map(|(column, last)| normals.matrix[(column, rows[last])]);
     ReducedMethod {
         method: solution.method.to_string(),
         sources: solution.sources.iter().map(source).collect(),
@@ -180,6 +186,6 @@ fn equations(solution: &Estimates) -> ReducedMethod {
         totals: Some(normals.totals),
         wander_mas: Some(solution.source_wander_mas),
         wrms_delay_s: solution.wrms_delay_s(),
-        numbers: normals.gradient.iter().copied().chain(triangle).collect(),
+        numbers: rows.iter().map(|&row| normals.gradient[row]).chain(triangle).collect(),
     }
 }

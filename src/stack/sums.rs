@@ -9,14 +9,16 @@ use crate::formats::results::neq::{ReducedMethod, Totals};
 use crate::math::lsq::PairedEquations;
 use crate::messages::{Note, NoteKind, Unsolved, Warning};
 use crate::method::Method;
-use crate::parameters::Parameter;
+use crate::parameters::Owner;
+use crate::parameters::datum::{Candidate, SkyDatum};
+use crate::parameters::source_positions::{SOURCE, conditional_covariance, field_at};
 use crate::records::Source;
 use crate::records::catalogue::{Catalogue, Entry};
 use crate::settings::{Config, DatumOptions};
-use crate::solve::datum::{Candidate, SkyDatum};
-use crate::solve::sources::covariance_alone;
-use crate::solve::{NormalEquations, SourceEstimate};
+use crate::solve::SourceEstimate;
+use crate::solve::normals::{NormalEquations, NormalUnknown};
 use crate::time::Epoch;
+use crate::units::Measured;
 use faer::Mat;
 use nalgebra::Matrix2;
 
@@ -212,7 +214,7 @@ impl Sums {
         };
         let alone_rad2 = |place: usize| {
             let [east, north] = [2 * place, 2 * place + 1];
-            covariance_alone([(east, east), (north, north), (east, north)].map(|element| self.matrix[element]))
+            conditional_covariance([(east, east), (north, north), (east, north)].map(|element| self.matrix[element]))
         };
         let provisional = datum_at(&vec![0.0; self.right.len()], &alone_rad2, &DatumOptions::default())?;
 
@@ -223,7 +225,14 @@ impl Sums {
         let datum = datum_at(&x, &|place| Matrix2::from_fn(|a, b| blocks[place][if a == b { a } else { 2 }]), options)?;
         let (x, blocks) = equations.solve(datum.conditions.clone());
         let estimate = |(place, (entry, covariance_rad2)): (usize, (&Entry, &[f64; 3]))| {
-            SourceEstimate::new(entry.clone(), [x[2 * place], x[2 * place + 1]], *covariance_rad2, &datum, 2 * place)
+            SourceEstimate::new(
+                place,
+                entry.clone(),
+                [x[2 * place], x[2 * place + 1]],
+                *covariance_rad2,
+                &datum,
+                2 * place,
+            )
         };
         let estimates: Vec<SourceEstimate> = self.sources.iter().zip(&blocks).enumerate().map(estimate).collect();
         let frame: Vec<Entry> = estimates.iter().map(|source| source.entry.clone()).collect();
@@ -234,13 +243,15 @@ impl Sums {
             let gradient = (0..x.len())
                 .map(|row| self.right[row] - (0..x.len()).map(|column| matrix[(column, row)] * x[column]).sum::<f64>())
                 .collect();
-            let sigmas = estimates.iter().flat_map(|source| source.entry.sigma_rad).collect();
+            let unknown = |source: &SourceEstimate, axis: usize| NormalUnknown {
+                key: SOURCE.key(Owner::Source(source.index), axis),
+                field: field_at(source.a_priori.direction, axis),
+                estimate: Measured::new(source.offset_rad[axis], source.entry.sigma_rad[axis]),
+                prior_sigma: None,
+            };
             NormalEquations {
-                parameters: (0..x.len()).map(|unknown| Parameter::Source(unknown / 2)).collect(),
+                unknowns: estimates.iter().flat_map(|source| [0, 1].map(|axis| unknown(source, axis))).collect(),
                 totals: Totals { unknowns: self.eliminated.unknowns.saturating_add(x.len()), ..self.eliminated },
-                priors: Vec::new(),
-                values: x,
-                sigmas,
                 matrix,
                 gradient,
                 chi_squared,

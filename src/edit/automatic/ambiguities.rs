@@ -4,7 +4,7 @@
 //! spacings. Each station's term is followed through the session on all its baselines at once, and every delay is
 //! rounded to the difference of the two. Every triangle then closes, since differences of station terms do.
 
-use super::coarse::{Model, Series};
+use super::coarse::{CoarseModel, Series};
 use super::samples::Samples;
 use crate::math::statistics::median;
 use crate::model::Prefit;
@@ -27,12 +27,12 @@ fn spacings_s(samples: &Samples, band: usize) -> Vec<Option<f64>> {
 }
 
 /// Resolves the primary band against the coarse model.
-pub fn resolve_primary(data: &Prefit, samples: &mut Samples) {
+pub fn resolve_primary(prefit: &Prefit, samples: &mut Samples) {
     let spacings_s = spacings_s(samples, 0);
     if spacings_s.iter().any(Option::is_some) {
         let values_s: Vec<f64> =
             samples.all.iter().map(|each| each.delay_s + each.dispersion * each.band_difference_s).collect();
-        let model = Model::geometry(data, samples);
+        let model = CoarseModel::geometry(prefit, samples);
         let as_given = Series { values_s: &values_s, spacings_s: &vec![None; values_s.len()] };
         let values_s = model.residuals_s(&values_s, &model.fit(samples, as_given, true));
         round(samples, 0, &model, Series { values_s: &values_s, spacings_s: &spacings_s });
@@ -40,17 +40,17 @@ pub fn resolve_primary(data: &Prefit, samples: &mut Samples) {
 }
 
 /// Resolves the secondary band against the primary.
-pub fn resolve_secondary(data: &Prefit, samples: &mut Samples) {
+pub fn resolve_secondary(prefit: &Prefit, samples: &mut Samples) {
     let spacings_s = spacings_s(samples, 1);
     if spacings_s.iter().any(Option::is_some) {
         let values_s: Vec<f64> = samples.all.iter().map(|each| each.band_difference_s).collect();
-        let model = Model::ionosphere(data, samples);
+        let model = CoarseModel::ionosphere(prefit, samples);
         round(samples, 1, &model, Series { values_s: &values_s, spacings_s: &spacings_s });
     }
 }
 
 /// Takes the model and the station terms out of a series, and rids a band of the whole spacings that remain.
-fn round(samples: &mut Samples, band: usize, model: &Model, series: Series) {
+fn round(samples: &mut Samples, band: usize, model: &CoarseModel, series: Series) {
     let values_s = model.residuals_s(series.values_s, &model.fit(samples, series, false));
     let mut tracker = Tracker::new(samples, band, Series { values_s: &values_s, ..series });
     tracker.follow_all();

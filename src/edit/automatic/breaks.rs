@@ -106,7 +106,7 @@ fn time_s(fine: &Fine, step: &Step) -> f64 {
 /// The day of a step, where a session is cut into equal parts of about a day. Steps of different days hardly affect each
 /// other, so they are tried and removed in the same pass.
 fn day(fine: &Fine, step: &Step) -> usize {
-    let (span_s, days) = (fine.data.span_s(), (fine.data.span_s() / DAY_S).round().max(1.0));
+    let (span_s, days) = (fine.prefit.span_s(), (fine.prefit.span_s() / DAY_S).round().max(1.0));
     (time_s(fine, step) / span_s * days).min(days - 1.0) as usize
 }
 
@@ -192,7 +192,7 @@ fn propose(fine: &Fine, options: &EditingOptions, refused: &[Step], with_flanks:
     let mut taken: Vec<Step> = Vec::new();
     for step in best {
         if taken.iter().all(|other| (time_s(fine, other) - time_s(fine, &step)).abs() > REACH_S) {
-            let station = &fine.data.session.stations[step.clock].name;
+            let station = &fine.prefit.session.stations[step.clock].name;
             tracing::debug!(station, hour = time_s(fine, &step) / HOUR_S, ps = step.size_s.value / PS_S, "break tried");
             taken.push(step);
         }

@@ -7,9 +7,16 @@ use super::samples::{Samples, wrap};
 use crate::math::lsq::{Noise, Repeated, RowSorter, System};
 use crate::math::statistics::robust::{cauchy_sigma, scatter};
 use crate::model::Prefit;
-use crate::parameters::{Terms, evaluate};
+use crate::parameters::clocks::POLYNOMIAL;
+use crate::parameters::eop::{POLE, POLE_RATE, UT1_OFFSET, UT1_RATE};
+use crate::parameters::station_positions::POSITION;
+use crate::parameters::wet_delays::WET_DELAY;
+use crate::parameters::{
+    Assembler, ClockModel, DELAY, Key, Orientation, Parametrisation, RATE, Stations, Terms, coefficients, evaluate,
+};
 use crate::records::END_SIGNS;
-use crate::units::{DAY_S, Dual, HOUR_S, MAS_RAD};
+use crate::settings::TroposphereOptions;
+use crate::units::{DAY_S, Dual, MAS_RAD};
 use rayon::prelude::*;
 
 const MAX_PASSES: usize = 10;
@@ -17,24 +24,25 @@ const MAX_PASSES: usize = 10;
 const LEAST_NOISE: [f64; 2] = [2e-10, 3e-13];
 /// A baseline with fewer equations is taken to be no quieter than the session.
 const MIN_OWN_SCATTER: usize = 8;
-/// How far the a priori values may be off.
-const POSITION_M: f64 = 3.0;
-const ZENITH_DELAY_S: f64 = 1e-9;
-const CLOCK_PER_DAY_S: [f64; 2] = [1e-5, 1e-6];
-/// The same for x pole, y pole and UT1, each with its rate per day.
-const EOP: [[f64; 2]; 3] = [[500.0 * MAS_RAD, 3.0 * MAS_RAD], [500.0 * MAS_RAD, 3.0 * MAS_RAD], [1.0, 3e-3]];
-/// The same for the zenith ionosphere at S band, and the spacing of its nodes.
-const IONOSPHERE_S: f64 = 1e-8;
-const IONOSPHERE_INTERVAL_S: f64 = 3.0 * HOUR_S;
-/// The Earth's radius over that of the ionosphere, taken as a shell 450 km up.
-const SHELL_RATIO: f64 = 0.934;
+
+/// How far the a priori values may be off. These priors take the place of a datum and of a reference clock.
+fn prior(key: &Key) -> Option<f64> {
+    key.kind.find_in(&[
+        (&POLYNOMIAL, if key.component == 1 { 1e-5 } else { 1e-6 }),
+        (&WET_DELAY, 1e-9),
+        (&POSITION, 3.0),
+        (&POLE, 500.0 * MAS_RAD),
+        (&POLE_RATE, 3.0 * MAS_RAD / DAY_S),
+        (&UT1_OFFSET, 1.0),
+        (&UT1_RATE, 3e-3 / DAY_S),
+    ])
+}
 
 /// A linear model of the samples.
-pub struct Model {
+pub struct CoarseModel {
+    assembler: Assembler,
     /// One per sample.
-    terms: Vec<Terms>,
-    /// The prior error of each unknown.
-    priors: Vec<f64>,
+    partials: Vec<Terms>,
 }
 
 /// What a fit is given, one of each per sample.
@@ -53,71 +61,57 @@ struct Row {
     spacing: Option<f64>,
 }
 
-impl Model {
-    /// Earth orientation, and each station's position, zenith delay and clock drift.
-    pub fn geometry(data: &Prefit, samples: &Samples) -> Self {
-        let mut priors: Vec<f64> = EOP.into_iter().flatten().collect();
-        let own = [POSITION_M, POSITION_M, POSITION_M, ZENITH_DELAY_S, CLOCK_PER_DAY_S[0], CLOCK_PER_DAY_S[1]];
-        let shared = priors.len();
-        priors.extend(data.session.stations.iter().flat_map(|_| own));
-        let first = |station: usize| shared + own.len() * station;
-        let terms = samples.all.par_iter().map(|sample| {
-            let modelled = &data.model.observations[sample.observation];
-            let days = Dual::new((sample.time_s - data.span_s() / 2.0) / DAY_S, 1.0 / DAY_S);
-            let by_eop = modelled.by_eop[..EOP.len()].iter().flat_map(|&partial| [partial, partial * days]);
-            let mut terms = Terms::with_capacity(shared + 2 * own.len());
-            terms.extend(by_eop.enumerate());
-            for (end, station) in data.stations(sample.observation).into_iter().enumerate() {
-                let by_place = modelled.by_baseline.into_iter().chain([modelled.pointing[end].wet_mapping]);
-                let partials =
-                    (first(station)..).zip(by_place).chain((first(sample.clocks[end]) + 4..).zip([days, days * days]));
-                terms.extend(partials.map(|(unknown, partial)| (unknown, partial * END_SIGNS[end])));
-            }
-            terms
-        });
-        Self { terms: terms.collect(), priors }
-    }
-
-    /// The Earth orientation among the unknowns `x` of [`Model::geometry`], as `Origin::eop` has it.
-    pub fn eop(x: &[f64]) -> [Dual; 5] {
-        std::array::from_fn(|index| {
-            if index < EOP.len() { Dual::new(x[2 * index], x[2 * index + 1] / DAY_S) } else { Dual::ZERO }
-        })
+impl CoarseModel {
+    /// Earth orientation, and each station's position, zenith delay and clock drift. Differences hold no clock offset.
+    pub fn geometry(prefit: &Prefit, samples: &Samples) -> Self {
+        let drift = ClockModel { powers: 1..3, ..ClockModel::default() };
+        let wanted = Parametrisation {
+            clocks: samples.clocks().map(|clock| (clock, drift.clone())).collect(),
+            troposphere: Some(TroposphereOptions::default().constant()),
+            stations: Stations::All,
+            orientation: Orientation::Eop {
+                offsets: [true, true, true, false, false],
+                rates: [true; 3],
+                pole_prior: false,
+            },
+            priors: Some(prior),
+            ..Parametrisation::default()
+        };
+        Self::new(prefit, samples, &wanted)
     }
 
     /// A piecewise linear zenith ionosphere over each site.
-    pub fn ionosphere(data: &Prefit, samples: &Samples) -> Self {
-        let interval_s = IONOSPHERE_INTERVAL_S.max(data.span_s() / 50.0);
-        let nodes = (data.span_s() / interval_s) as usize + 2;
-        let terms = samples.all.par_iter().map(|sample| {
-            let (left, share) = ((sample.time_s / interval_s) as usize, (sample.time_s / interval_s).fract());
-            let pointings = data.model.observations[sample.observation].pointing;
-            let ends = data.stations(sample.observation).into_iter().zip(pointings).zip(END_SIGNS);
-            let of_end = ends.flat_map(|((station, pointing), sign)| {
-                let mapping = sign / (1.0 - (SHELL_RATIO * pointing.elevation_rad.cos()).powi(2)).sqrt();
-                (data.network.site[station] * nodes + left..)
-                    .zip([1.0 - share, share].map(|part| Dual::constant(part * mapping)))
-            });
-            of_end.collect()
-        });
-        Self { terms: terms.collect(), priors: vec![IONOSPHERE_S; nodes * data.session.stations.len()] }
+    pub fn ionosphere(prefit: &Prefit, samples: &Samples) -> Self {
+        Self::new(prefit, samples, &Parametrisation { zenith_ionosphere: true, ..Parametrisation::default() })
+    }
+
+    fn new(prefit: &Prefit, samples: &Samples, wanted: &Parametrisation) -> Self {
+        let observations = samples.observations();
+        let assembler = Assembler::new(prefit, &observations, wanted);
+        let partials = observations.par_iter().map(|&observation| assembler.partials(prefit, observation)).collect();
+        Self { assembler, partials }
+    }
+
+    /// The Earth orientation among the unknowns `x`, as `Origin::eop` has it.
+    pub fn eop(&self, x: &[f64]) -> [Dual; 5] {
+        self.assembler.unknowns.eop.values(x)
     }
 
     /// The values less the model for the unknowns `x`.
     pub fn residuals_s(&self, values_s: &[f64], x: &[f64]) -> Vec<f64> {
-        values_s.par_iter().zip(&self.terms).map(|(value_s, terms)| value_s - evaluate(terms, x).value).collect()
+        values_s.par_iter().zip(&self.partials).map(|(value_s, terms)| value_s - evaluate(terms, x).value).collect()
     }
 
     /// The unknowns that best fit the changes, wrapped where they have a spacing, and with `rates` those too.
     pub fn fit(&self, samples: &Samples, series: Series, rates: bool) -> Vec<f64> {
         let (mut system, rows) = self.equations(samples, series, rates);
-        let order: Vec<usize> = (0..self.priors.len()).collect();
+        let (order, first_row) = (self.assembler.equations.order(), system.rows() - rows.len());
         let (mut x, mut last_noises) = (vec![0.0; order.len()], Vec::new());
         // Every unknown has a prior, so only absurd numbers fail; the fine fit reports those.
         let Ok(mut repeated) = Repeated::new(&system, &order) else { return x };
         for _ in 0..MAX_PASSES {
             let compared = |(index, row): (usize, &Row)| {
-                let fitted = system.fitted(index, &x);
+                let fitted = system.fitted(first_row + index, &x);
                 (fitted, wrap(row.observed - fitted, row.spacing))
             };
             let (fitted, residuals): (Vec<f64>, Vec<f64>) = rows.par_iter().enumerate().map(compared).unzip();
@@ -126,7 +120,11 @@ impl Model {
                 break;
             }
             for (index, (row, &residual)) in rows.iter().zip(&residuals).enumerate() {
-                system.remeasure(index, fitted[index] + residual, cauchy_sigma(noises[row.group], residual));
+                system.remeasure(
+                    first_row + index,
+                    fitted[index] + residual,
+                    cauchy_sigma(noises[row.group], residual),
+                );
             }
             let Some(solved) = repeated.solve(&system, &[]) else {
                 break;
@@ -136,14 +134,17 @@ impl Model {
         x
     }
 
-    /// The measurements, whose values and errors each pass sets, and then the priors.
+    /// The priors, and then the measurements, whose values and errors each pass sets.
     fn equations(&self, samples: &Samples, series: Series, rates: bool) -> (System, Vec<Row>) {
-        let (mut system, mut rows, mut sorter) = (System::default(), Vec::new(), RowSorter::new(self.priors.len()));
+        let equations = &self.assembler.equations;
+        let (mut system, mut rows, mut sorter) =
+            (equations.system.clone(), Vec::new(), RowSorter::new(equations.keys.len()));
         for (index, baseline) in samples.baselines.iter().enumerate() {
             for pair in baseline.members.windows(2) {
                 for (&member, sign) in pair.iter().zip(END_SIGNS) {
-                    let sign = sign * samples.all[member].sign;
-                    self.terms[member].iter().for_each(|&(unknown, partial)| sorter.add(unknown, sign * partial.value));
+                    let factors = DELAY * (sign * samples.all[member].sign);
+                    coefficients(&self.partials[member], factors)
+                        .for_each(|(unknown, value)| sorter.add(unknown, value));
                 }
                 system.measure(sorter.drain(), 0.0, Noise::fixed(1.0));
                 rows.push(Row {
@@ -153,13 +154,10 @@ impl Model {
                 });
             }
         }
-        for (sample, terms) in samples.all.iter().zip(&self.terms).filter(|_| rates) {
+        for (sample, partials) in samples.all.iter().zip(&self.partials).filter(|_| rates) {
             let Some(observed) = sample.rate else { continue };
-            system.measure(terms.iter().map(|&(unknown, partial)| (unknown, partial.rate)), 0.0, Noise::fixed(1.0));
+            system.measure(coefficients(partials, RATE), 0.0, Noise::fixed(1.0));
             rows.push(Row { group: 2 * sample.baseline + 1, observed, spacing: None });
-        }
-        for (unknown, &prior) in self.priors.iter().enumerate() {
-            system.constrain([(unknown, 1.0)], Noise::fixed(prior));
         }
         (system, rows)
     }

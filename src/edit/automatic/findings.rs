@@ -35,7 +35,7 @@ fn kept(fine: &Fine, editing: &Editing, visits: &[samples::Visit]) -> usize {
     members.filter(|member| editing.dropped[fine.samples.all[member.0].observation].is_none()).count()
 }
 
-pub fn add_breaks(data: &Prefit, fine: &Fine, options: &EditingOptions, editing: &mut Editing) {
+pub fn add_breaks(prefit: &Prefit, fine: &Fine, options: &EditingOptions, editing: &mut Editing) {
     let mut found: Vec<&Step> = fine.steps.iter().filter(|step| !step.given).collect();
     found.retain(|step| kept(fine, editing, &fine.samples.visits[step.clock]) > 0);
     found.sort_by_key(|step| (step.clock, step.visit));
@@ -44,11 +44,11 @@ pub fn add_breaks(data: &Prefit, fine: &Fine, options: &EditingOptions, editing:
     }
     for step in found {
         let visits = &fine.samples.visits[step.clock];
-        let epoch = data.start.after(fine.samples.time_before_s(step.clock, step.visit));
+        let epoch = prefit.start.after(fine.samples.time_before_s(step.clock, step.visit));
         let each = ClockBreak { station: step.clock, epoch };
-        let suppressed = is_suppressed(&data.session, options, &each);
+        let suppressed = is_suppressed(&prefit.session, options, &each);
         editing.decisions.push(Decision::BreakFound {
-            station: name(data, step.clock),
+            station: name(prefit, step.clock),
             epoch_utc: epoch,
             size_ps: step.size_s.per(PS_S),
             delays_after: kept(fine, editing, &visits[step.visit..]),
@@ -58,45 +58,45 @@ pub fn add_breaks(data: &Prefit, fine: &Fine, options: &EditingOptions, editing:
     }
 }
 
-pub fn add_doubtful_steps(data: &Prefit, fine: &Fine, editing: &mut Editing) {
+pub fn add_doubtful_steps(prefit: &Prefit, fine: &Fine, editing: &mut Editing) {
     for step in whole_steps::doubtful(fine) {
-        let epoch = data.start.after(fine.samples.time_before_s(step.clock, step.visit));
-        let (station, size_ns) = (name(data, step.clock), step.size_s.value * 1e9);
+        let epoch = prefit.start.after(fine.samples.time_before_s(step.clock, step.visit));
+        let (station, size_ns) = (name(prefit, step.clock), step.size_s.value * 1e9);
         editing.warnings.push(Warning::DoubtfulStep { station, epoch_utc: epoch, size_ns });
     }
 }
 
 /// The sizes of the given breaks, and the clocks that the solution's model is too stiff for.
-pub fn describe_clocks(data: &Prefit, fine: &Fine, editing: &mut Editing) {
+pub fn describe_clocks(prefit: &Prefit, fine: &Fine, editing: &mut Editing) {
     for step in fine.steps.iter().filter(|step| step.given) {
         editing.decisions.push(Decision::BreakMeasured {
-            station: name(data, step.clock),
-            next_scan_utc: data.start.after(fine.samples.visits[step.clock][step.visit].time_s),
+            station: name(prefit, step.clock),
+            next_scan_utc: prefit.start.after(fine.samples.visits[step.clock][step.visit].time_s),
             size_ps: step.size_s.per(PS_S),
         });
     }
     for (clock, visits) in fine.samples.visits.iter().enumerate().filter(|_| !fine.is_intensive_length()) {
         let count = kept(fine, editing, visits);
-        if count > 0 && fine.is_restless(clock) && data.loose_clock_interval_s(clock).is_none() {
-            let (station, walk_ps) = (name(data, clock), fine.walks_s[clock] / PS_S);
+        if count > 0 && fine.is_restless(clock) && prefit.loose_clock_interval_s(clock).is_none() {
+            let (station, walk_ps) = (name(prefit, clock), fine.walks_s[clock] / PS_S);
             editing.decisions.push(Decision::RestlessClock { station, walk_ps, delays: count });
         }
     }
 }
 
 /// Unless one is given: the clock with the most delays among the steady ones with the fewest breaks.
-pub fn choose_reference(data: &Prefit, fine: &Fine, editing: &mut Editing) {
+pub fn choose_reference(prefit: &Prefit, fine: &Fine, editing: &mut Editing) {
     let counts: Vec<usize> = fine.samples.visits.iter().map(|visits| kept(fine, editing, visits)).collect();
-    if editing.reference_clocks.iter().any(|&station| counts[data.network.clock[station]] > 0) {
+    if editing.reference_clocks.iter().any(|&station| counts[prefit.network.clock[station]] > 0) {
         return;
     }
     let most = counts.iter().copied().max().unwrap_or(0);
     let breaks =
-        |clock: usize| editing.clock_breaks.iter().filter(|each| data.network.clock[each.station] == clock).count();
+        |clock: usize| editing.clock_breaks.iter().filter(|each| prefit.network.clock[each.station] == clock).count();
     let rank = |&clock: &usize| {
         let restless = fine.walks_s[clock] > STEADY_RATIO * fine.least_walk_s;
         (
-            data.loose_clock_interval_s(clock).is_some(),
+            prefit.loose_clock_interval_s(clock).is_some(),
             4 * counts[clock] < most,
             breaks(clock),
             restless,
@@ -105,11 +105,11 @@ pub fn choose_reference(data: &Prefit, fine: &Fine, editing: &mut Editing) {
     };
     let Some(clock) = (0..counts.len()).filter(|&clock| counts[clock] > 0).min_by_key(rank) else { return };
     let decision =
-        Decision::ReferenceClockChosen { station: name(data, clock), delays: counts[clock], breaks: breaks(clock) };
+        Decision::ReferenceClockChosen { station: name(prefit, clock), delays: counts[clock], breaks: breaks(clock) };
     editing.decisions.push(decision);
     editing.reference_clocks = vec![clock];
 }
 
-fn name(data: &Prefit, station: usize) -> String {
-    data.session.stations[station].name.clone()
+fn name(prefit: &Prefit, station: usize) -> String {
+    prefit.session.stations[station].name.clone()
 }

@@ -5,6 +5,7 @@ use super::samples::{Sample, Samples};
 use crate::math::statistics::median;
 use crate::math::statistics::robust::{cauchy_sigma, scatter};
 use crate::model::Prefit;
+use crate::parameters::baseline_clocks::MIN_BASELINE_DELAYS;
 use crate::settings::ClockOptions;
 use crate::units::{HOUR_S, Measured, PS_S};
 use std::f64::consts::SQRT_2;
@@ -16,8 +17,6 @@ const START_S: f64 = 5e-10;
 /// The error of a muted delay, and the least noise of a baseline.
 const MUTED_S: f64 = 1e-7;
 const LEAST_NOISE_S: f64 = 10.0 * PS_S;
-/// A baseline with fewer delays has no offset, and is taken to be no quieter than the session.
-pub const MIN_BASELINE_DELAYS: usize = 10;
 /// The noise doubles in variance where the air masses of the two ends have this root sum of squares.
 const AIR_MASS: f64 = 5.0;
 /// A delay's ambiguities change only if it then lies within this many of its errors, and those of its secondary band
@@ -43,7 +42,7 @@ pub struct Step {
 
 /// The state of the fit.
 pub struct Fine<'a> {
-    pub data: &'a Prefit,
+    pub prefit: &'a Prefit,
     pub samples: Samples,
     pub steps: Vec<Step>,
     /// One per sample.
@@ -70,14 +69,15 @@ pub struct Fine<'a> {
 
 impl<'a> Fine<'a> {
     /// `suspects_s` stand in for the residuals in the first weights.
-    pub fn new(data: &'a Prefit, samples: Samples, steps: Vec<Step>, suspects_s: Vec<f64>, walk_ps: f64) -> Self {
+    pub fn new(prefit: &'a Prefit, samples: Samples, steps: Vec<Step>, suspects_s: Vec<f64>, walk_ps: f64) -> Self {
         let least_walk_s = walk_ps.max(ClockOptions::default().walk_ps) * PS_S;
         let growth = |sample: &Sample| {
-            let [first, second] = data.model.observations[sample.observation].pointing.map(|end| end.wet_mapping.value);
+            let [first, second] =
+                prefit.model.observations[sample.observation].pointing.map(|end| end.wet_mapping.value);
             (first.hypot(second) / AIR_MASS).hypot(1.0)
         };
         Self {
-            data,
+            prefit,
             steps,
             growths: samples.all.iter().map(growth).collect(),
             equations: None,
@@ -94,7 +94,7 @@ impl<'a> Fine<'a> {
     }
 
     pub fn is_intensive_length(&self) -> bool {
-        self.data.span_s() < INTENSIVE_S
+        self.prefit.span_s() < INTENSIVE_S
     }
 
     /// Whether a clock wanders far more than the settings expect.
@@ -158,7 +158,7 @@ impl<'a> Fine<'a> {
             for (wander_s, visit) in self.wander_s[station].iter_mut().zip(&self.samples.visits[station]) {
                 *wander_s = spline.value_at(visit.time_s, &solved.x);
             }
-            let interval_s = self.data.loose_clock_interval_s(station).unwrap_or(HOUR_S);
+            let interval_s = self.prefit.loose_clock_interval_s(station).unwrap_or(HOUR_S);
             let at_node_s = |node: usize| spline.value_at(node as f64 * interval_s, &solved.x);
             let heard = self.samples.visits[station].iter().filter(|visit| self.samples.is_heard(visit));
             let mut intervals: Vec<usize> = heard.map(|visit| (visit.time_s / interval_s) as usize).collect();
@@ -185,6 +185,7 @@ impl<'a> Fine<'a> {
         let overall_s = median(needed_s.iter().copied()).unwrap_or(0.0);
         for (noise_s, baseline) in self.noises_s.iter_mut().zip(&self.samples.baselines) {
             let own_s = median(baseline.members.iter().map(|&member| needed_s[member]));
+            // A baseline with few delays is taken to be no quieter than the session.
             let least_s = if baseline.members.len() < MIN_BASELINE_DELAYS { overall_s } else { 0.5 * overall_s };
             *noise_s = own_s.unwrap_or(0.0).max(least_s).max(LEAST_NOISE_S);
         }

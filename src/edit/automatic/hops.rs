@@ -86,15 +86,15 @@ pub fn are_suspected(session: &SessionData, editing: &Editing) -> bool {
 }
 
 /// The ionosphere that is taken out of a sample, if it is a stored one.
-fn stored_s(data: &Prefit, sample: &Sample) -> Option<f64> {
-    let stored = data.measurements.ionospheres[sample.observation].filter(|_| sample.dispersion == 0.0);
+fn stored_s(prefit: &Prefit, sample: &Sample) -> Option<f64> {
+    let stored = prefit.measurements.ionospheres[sample.observation].filter(|_| sample.dispersion == 0.0);
     stored.map(|stored| stored.delay_s.value)
 }
 
 /// If the stored ionosphere hops, gives its samples a second band to resolve, and returns true.
 /// `residuals_s` are those of the coarse model.
-pub fn infer_band(data: &Prefit, samples: &mut Samples, residuals_s: &[f64]) -> bool {
-    let sizes_s = sizes_by_baseline(samples, &changes(data, samples, residuals_s));
+pub fn infer_band(prefit: &Prefit, samples: &mut Samples, residuals_s: &[f64]) -> bool {
+    let sizes_s = sizes_by_baseline(samples, &changes(prefit, samples, residuals_s));
     if sizes_s.iter().all(Option::is_none) {
         return false;
     }
@@ -103,7 +103,7 @@ pub fn infer_band(data: &Prefit, samples: &mut Samples, residuals_s: &[f64]) -> 
     }
     // The baselines that do not jump get a band without ambiguities, which anchors the others.
     for sample in &mut samples.all {
-        if let Some(ionosphere_s) = stored_s(data, sample) {
+        if let Some(ionosphere_s) = stored_s(prefit, sample) {
             sample.inferred_band = true;
             sample.dispersion = DISPERSION;
             sample.band_difference_s = ionosphere_s / DISPERSION;
@@ -162,12 +162,12 @@ fn sizes_by_baseline(samples: &Samples, changes: &[Change]) -> Vec<Option<HopSiz
     sizes
 }
 
-fn changes(data: &Prefit, samples: &Samples, residuals_s: &[f64]) -> Vec<Change> {
+fn changes(prefit: &Prefit, samples: &Samples, residuals_s: &[f64]) -> Vec<Change> {
     let mut changes = Vec::new();
     for (index, baseline) in samples.baselines.iter().enumerate() {
         let read = |&member: &usize| {
             let sample = &samples.all[member];
-            Some(((sample, sample.sign * stored_s(data, sample)?), sample.sign * residuals_s[member]))
+            Some(((sample, sample.sign * stored_s(prefit, sample)?), sample.sign * residuals_s[member]))
         };
         let (stored, delays_s): (Vec<(&Sample, f64)>, Vec<f64>) = baseline.members.iter().filter_map(read).unzip();
         // Where the ionosphere cannot have hopped, the changes show what the coarse model lacks.

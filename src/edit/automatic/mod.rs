@@ -21,15 +21,17 @@ use super::given;
 use crate::error::Result;
 use crate::ingest::Session;
 use crate::messages::Decision;
+use crate::model::Model;
 use crate::model::{Origin, Prefit, UT1, ionosphere, measurement};
 use crate::records::{Editing, Flag, Observation, Resolution};
 use crate::units::{MAS_RAD, Measured, SPIN_RAD_PER_S};
-use coarse::{Model, Series};
+use coarse::{CoarseModel, Series};
 use fine::{Fine, Step};
 use remedies::StationFit;
 use samples::Samples;
 use screen::Verdicts;
 use std::sync::Arc;
+use std::sync::OnceLock;
 
 /// With fewer usable delays, no model can be told from its blunders.
 const MIN_DELAYS: usize = 8;
@@ -56,7 +58,8 @@ struct Examination {
 }
 
 /// Applies the stored editing and the user's, and finds from the data what they leave open.
-pub fn edit(ingested: &Session) -> Result<Editing> {
+/// Returns the a priori model too, if it had to evaluate that.
+pub fn edit(ingested: &Session) -> Result<(Editing, Option<Arc<Model>>)> {
     let (session, config, options) = (ingested.data(), ingested.config(), &ingested.config().editing);
     let mut given = given::edit(session, config, Vec::new())?;
     let removes_ionosphere = measurement::removes_ionosphere(session, &config.model);
@@ -77,18 +80,24 @@ pub fn edit(ingested: &Session) -> Result<Editing> {
     let unresolved = (open > 0).then_some(Decision::AmbiguitiesUnresolved { delays: open });
     if !(tasks.ambiguities || tasks.breaks || tasks.screen || tasks.remedies || (tasks.hops && !unflagged)) {
         given.decisions.extend(unresolved);
-        return Ok(given);
+        return Ok((given, None));
     }
 
+    let model = OnceLock::new();
+    let prefit_of = |editing: Editing| {
+        let prefit = Prefit::new(ingested.model_context(), Arc::new(editing), model.get().cloned());
+        prefit.inspect(|prefit| _ = model.set(Arc::clone(&prefit.model)))
+    };
     let examined = |_: &_| -> Result<Editing> {
-        let first_examination = |given: &Editing| examine(ingested, given.clone(), tasks, Verdicts::default());
+        let first_examination =
+            |given: &Editing| examine(ingested, prefit_of(given.clone())?, tasks, Verdicts::default());
         let (Examination { mut editing, mut verdicts, .. }, remedies) =
             remedies::examine_with_remedies(session, options, &mut given, first_examination)?;
         if verdicts.hopeless() >= MIN_DELAYS {
             // Where unusable delays were all that a clock had, they have led its ambiguities and breaks astray.
             verdicts.forget_blunders();
             verdicts.apply(&mut given);
-            editing = examine(ingested, given, tasks, verdicts)?.editing;
+            editing = examine(ingested, prefit_of(given)?, tasks, verdicts)?.editing;
         }
         editing.decisions.splice(0..0, remedies);
         Ok(editing)
@@ -96,15 +105,14 @@ pub fn edit(ingested: &Session) -> Result<Editing> {
     // Within the pool, work is shared without putting a thread to sleep each time.
     let mut editing = rayon::scope(examined)?;
     editing.decisions.extend(unresolved.filter(|_| !tasks.ambiguities));
-    Ok(editing)
+    Ok((editing, model.into_inner()))
 }
 
 /// One examination of the delays that an editing keeps. It adds to the `verdicts` and applies them all.
-fn examine(ingested: &Session, editing: Editing, tasks: Tasks, mut verdicts: Verdicts) -> Result<Examination> {
+fn examine(ingested: &Session, prefit: Prefit, tasks: Tasks, mut verdicts: Verdicts) -> Result<Examination> {
     let (session, config, options) = (ingested.data(), ingested.config(), &ingested.config().editing);
     let removes_ionosphere = measurement::removes_ionosphere(session, &config.model);
     let spacings_s = |each: &Observation| samples::spacings_s(each, options.use_stored, removes_ionosphere);
-    let data = ingested.prefit(Arc::new(editing))?;
     let dispersion = |each: &Observation| {
         let secondary =
             each.secondary.filter(|_| removes_ionosphere && measurement::forms_ionosphere(each, options.use_stored));
@@ -112,22 +120,22 @@ fn examine(ingested: &Session, editing: Editing, tasks: Tasks, mut verdicts: Ver
         per_second.map_or(0.0, |part| part.delay_s.value)
     };
     let to_resolve_s = |each: &Observation| if tasks.ambiguities { spacings_s(each) } else { [None; 2] };
-    let mut samples = Samples::new(&data, options, to_resolve_s, dispersion);
+    let mut samples = Samples::new(&prefit, options, to_resolve_s, dispersion);
     if samples.all.len() < MIN_DELAYS {
-        let mut editing = Editing::clone(&data.editing);
+        let mut editing = Editing::clone(&prefit.editing);
         editing.decisions.push(Decision::TooFewDelays { delays: samples.all.len() });
         return Ok(Examination { editing, verdicts, stations: Vec::new() });
     }
-    ambiguities::resolve_primary(&data, &mut samples);
-    ambiguities::resolve_secondary(&data, &mut samples);
-    let (data, steps, suspects_s) = approach(data, &mut samples, tasks)?;
-    let mut fine = Fine::new(&data, samples, steps, suspects_s, config.clocks.walk_ps);
+    ambiguities::resolve_primary(&prefit, &mut samples);
+    ambiguities::resolve_secondary(&prefit, &mut samples);
+    let (prefit, steps, suspects_s) = approach(prefit, &mut samples, tasks)?;
+    let mut fine = Fine::new(&prefit, samples, steps, suspects_s, config.clocks.walk_ps);
     let fitted = breaks::search(&mut fine, options).is_some()
         && (!whole_steps::restore_breaks(&mut fine) || fine.pass().is_some());
 
     let mut resolutions = vec![Resolution::default(); session.observations.len()];
     fine.samples.all.iter().for_each(|sample| resolutions[sample.observation] = sample.resolution());
-    let treatments = data.editing.treatments.clone();
+    let treatments = prefit.editing.treatments.clone();
     let mut editing = Editing { treatments, ..given::edit(session, config, resolutions)? };
     if tasks.ambiguities {
         editing.decisions.extend(findings::ambiguities(&fine.samples));
@@ -144,27 +152,27 @@ fn examine(ingested: &Session, editing: Editing, tasks: Tasks, mut verdicts: Ver
     }
 
     if tasks.breaks {
-        findings::add_breaks(&data, &fine, options, &mut editing);
+        findings::add_breaks(&prefit, &fine, options, &mut editing);
     }
-    findings::add_doubtful_steps(&data, &fine, &mut editing);
-    findings::describe_clocks(&data, &fine, &mut editing);
-    findings::choose_reference(&data, &fine, &mut editing);
+    findings::add_doubtful_steps(&prefit, &fine, &mut editing);
+    findings::describe_clocks(&prefit, &fine, &mut editing);
+    findings::choose_reference(&prefit, &fine, &mut editing);
     let stations = if tasks.remedies { StationFit::of_each(&fine) } else { Vec::new() };
     Ok(Examination { editing, verdicts, stations })
 }
 
 /// Prepares the fine fit from a coarse one: the model near the true Earth orientation, the given and the large
 /// breaks, and how far each delay is from its neighbours.
-fn approach(mut data: Prefit, samples: &mut Samples, tasks: Tasks) -> Result<(Prefit, Vec<Step>, Vec<f64>)> {
-    let model = Model::geometry(&data, samples);
+fn approach(mut prefit: Prefit, samples: &mut Samples, tasks: Tasks) -> Result<(Prefit, Vec<Step>, Vec<f64>)> {
+    let model = CoarseModel::geometry(&prefit, samples);
     let fit = |samples: &Samples| {
         let values_s: Vec<f64> = samples.all.iter().map(|sample| sample.delay_s).collect();
         let x = model.fit(samples, Series { values_s: &values_s, spacings_s: &vec![None; values_s.len()] }, false);
         (model.residuals_s(&values_s, &x), x)
     };
     let (mut residuals_s, mut x) = fit(samples);
-    if tasks.hops && hops::infer_band(&data, samples, &residuals_s) {
-        ambiguities::resolve_secondary(&data, samples);
+    if tasks.hops && hops::infer_band(&prefit, samples, &residuals_s) {
+        ambiguities::resolve_secondary(&prefit, samples);
         (residuals_s, x) = fit(samples);
     }
     samples.remove_clock_offsets(&residuals_s);
@@ -179,9 +187,9 @@ fn approach(mut data: Prefit, samples: &mut Samples, tasks: Tasks) -> Result<(Pr
             given: false,
         })
         .collect();
-    for each in &data.editing.clock_breaks {
-        let clock = data.network.clock[each.station];
-        let visit = samples.visit_at(clock, each.epoch.seconds_since(data.start));
+    for each in &prefit.editing.clock_breaks {
+        let clock = prefit.network.clock[each.station];
+        let visit = samples.visit_at(clock, each.epoch.seconds_since(prefit.start));
         if let Some(step) = steps.iter_mut().find(|step| (step.clock, step.visit) == (clock, visit)) {
             step.given = true;
         } else if (1..samples.visits[clock].len()).contains(&visit) {
@@ -189,15 +197,16 @@ fn approach(mut data: Prefit, samples: &mut Samples, tasks: Tasks) -> Result<(Pr
         }
     }
 
-    let eop = Model::eop(&x);
+    let eop = model.eop(&x);
     let turn_rad = eop[0].value.hypot(eop[1].value).hypot(eop[UT1].value * SPIN_RAD_PER_S);
     if turn_rad > FAR_RAD && turn_rad.is_finite() {
-        let moved = data.at(Origin { eop, ..data.origin.clone() })?;
+        let moved = prefit.at(Origin { eop, ..prefit.origin.clone() })?;
         for sample in &mut samples.all {
-            let [old_s, new_s] = [&data, &moved].map(|each| each.model.observations[sample.observation].delay_s.value);
+            let [old_s, new_s] =
+                [&prefit, &moved].map(|each| each.model.observations[sample.observation].delay_s.value);
             sample.delay_s += old_s - new_s;
         }
-        data = moved;
+        prefit = moved;
     }
-    Ok((data, steps, spikes_s))
+    Ok((prefit, steps, spikes_s))
 }

@@ -2,10 +2,11 @@
 //! looser troposphere. Each remedy is tried in a whole new examination, and kept only if the station then fits clearly better.
 
 use super::Examination;
-use super::fine::{Fine, MIN_BASELINE_DELAYS};
+use super::fine::Fine;
 use crate::error::Result;
 use crate::math::statistics::{Moments, median};
 use crate::messages::{Decision, Improvement};
+use crate::parameters::baseline_clocks::MIN_BASELINE_DELAYS;
 use crate::records::{CableUse, Editing, SessionData, Treatment, name_key};
 use crate::settings::EditingOptions;
 use crate::units::PS_S;
@@ -50,17 +51,17 @@ pub struct StationFit {
 impl StationFit {
     /// One per station; `None` where there are too few delays to judge, as in an Intensive.
     pub fn of_each(fine: &Fine) -> Vec<Option<Self>> {
-        let stations = 0..fine.data.session.stations.len();
+        let stations = 0..fine.prefit.session.stations.len();
         stations.map(|station| if fine.is_intensive_length() { None } else { Self::of(fine, station) }).collect()
     }
 
     fn of(fine: &Fine, station: usize) -> Option<Self> {
-        let (data, samples) = (fine.data, &fine.samples);
+        let (prefit, samples) = (fine.prefit, &fine.samples);
         let baselines =
             || samples.baselines.iter().zip(&fine.noises_s).filter(|each| each.0.stations.contains(&station));
         // Twins share their troposphere and perhaps their clock, so the baseline between them shows neither.
         let telling = baselines().filter(|(baseline, _)| {
-            let [first, second] = data.network.sites(baseline.stations);
+            let [first, second] = prefit.network.sites(baseline.stations);
             first != second && baseline.members.len() >= MIN_BASELINE_DELAYS
         });
         let noise_s = telling.map(|each| *each.1).reduce(f64::min)?;
@@ -68,7 +69,7 @@ impl StationFit {
         members.sort_unstable();
         let logarithm = |&member: &usize| fine.residuals_s[member].hypot(samples.all[member].sigma_s).ln();
         let scan_and_cable = |&member: &usize| {
-            let observation = &data.session.observations[samples.all[member].observation];
+            let observation = &prefit.session.observations[samples.all[member].observation];
             (observation.scan, observation.cable_s[usize::from(observation.stations[1] == station)])
         };
         let mut cables_s: Vec<(usize, f64)> = members.iter().map(scan_and_cable).collect();
@@ -78,8 +79,8 @@ impl StationFit {
             noise_s,
             scatter_s: members.iter().map(logarithm).collect::<Moments>().mean()?.exp(),
             outlier_share: members.iter().filter(|&&member| !fine.fits(member)).count() as f64 / members.len() as f64,
-            breaks: fine.steps.iter().filter(|step| !step.given && step.clock == data.network.clock[station]).count(),
-            has_restless_clock: fine.is_restless(data.network.clock[station]),
+            breaks: fine.steps.iter().filter(|step| !step.given && step.clock == prefit.network.clock[station]).count(),
+            has_restless_clock: fine.is_restless(prefit.network.clock[station]),
             scans: cables_s.len(),
             cable_roughness_s: cable_changes_s.rms()?,
             freedom: fine.freedom,

@@ -122,7 +122,7 @@ pub fn spacings_s(observation: &Observation, use_stored: bool, removes_ionospher
 impl Samples {
     /// `spacings_s` gives the ambiguities to resolve, and `dispersion` the factor of that name.
     pub fn new(
-        data: &Prefit,
+        prefit: &Prefit,
         options: &EditingOptions,
         spacings_s: impl Fn(&Observation) -> [Option<f64>; 2],
         dispersion: impl Fn(&Observation) -> f64,
@@ -130,18 +130,20 @@ impl Samples {
         let min_elevation_rad = options.min_elevation_deg.to_radians();
         let start_s = |band: &Band| starting_delay_s(band, options.use_stored);
         let sample = |(observation, each): (usize, &Observation)| {
-            let prefit = data.prefit(observation)?;
-            let high =
-                data.model.observations[observation].pointing.iter().all(|end| end.elevation_rad >= min_elevation_rad);
-            (high && prefit.delay_s.value.is_finite()).then(|| Sample {
+            let residual = prefit.residual(observation)?;
+            let high = prefit.model.observations[observation]
+                .pointing
+                .iter()
+                .all(|end| end.elevation_rad >= min_elevation_rad);
+            (high && residual.delay_s.value.is_finite()).then(|| Sample {
                 observation,
-                time_s: data.time_s(observation),
-                clocks: each.stations.map(|station| data.network.clock[station]),
+                time_s: prefit.time_s(observation),
+                clocks: each.stations.map(|station| prefit.network.clock[station]),
                 sign: if each.stations[0] < each.stations[1] { 1.0 } else { -1.0 },
                 baseline: 0,
-                delay_s: prefit.delay_s.value,
-                sigma_s: prefit.delay_s.sigma,
-                rate: prefit.rate.map(|rate| rate.value),
+                delay_s: residual.delay_s.value,
+                sigma_s: residual.delay_s.sigma,
+                rate: residual.rate.map(|rate| rate.value),
                 spacings_s: spacings_s(each),
                 dispersion: dispersion(each),
                 band_difference_s: each.secondary.map_or(0.0, |band| start_s(&band) - start_s(&each.primary)),
@@ -150,13 +152,13 @@ impl Samples {
                 muted: false,
             })
         };
-        let mut all: Vec<Sample> = data.session.observations.iter().enumerate().filter_map(sample).collect();
+        let mut all: Vec<Sample> = prefit.session.observations.iter().enumerate().filter_map(sample).collect();
         all.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
 
         let (mut places, mut baselines) = (BTreeMap::new(), Vec::new());
-        let mut visits: Vec<Vec<Visit>> = data.session.stations.iter().map(|_| Vec::new()).collect();
+        let mut visits: Vec<Vec<Visit>> = prefit.session.stations.iter().map(|_| Vec::new()).collect();
         for (index, sample) in all.iter_mut().enumerate() {
-            let stations = unordered(data.stations(sample.observation));
+            let stations = unordered(prefit.stations(sample.observation));
             sample.baseline = *places.entry(stations).or_insert_with(|| {
                 baselines.push(Baseline { stations, members: Vec::new(), spacing_group: None });
                 baselines.len() - 1
@@ -197,6 +199,16 @@ impl Samples {
             let [first_s, second_s] = sample.clocks.map(|clock| offsets_s[clock].unwrap_or(0.0));
             sample.delay_s -= second_s - first_s;
         }
+    }
+
+    /// The observation of each sample.
+    pub fn observations(&self) -> Vec<usize> {
+        self.all.iter().map(|sample| sample.observation).collect()
+    }
+
+    /// The clocks that enter any delay.
+    pub fn clocks(&self) -> impl Iterator<Item = usize> + Clone {
+        (0..self.visits.len()).filter(|&clock| !self.visits[clock].is_empty())
     }
 
     /// The number of delays that a clock enters.

@@ -93,7 +93,7 @@ impl System {
 
     /// Declares that an unknown belongs to one stretch of time, and that the order of elimination lists such unknowns by
     /// the ends of their stretches. They are eliminated before all others, and no reduced equations can hold them.
-    pub fn mark_passing(&mut self, unknown: usize) {
+    pub fn mark_transient(&mut self, unknown: usize) {
         self.passing.push(unknown);
     }
 
@@ -103,7 +103,6 @@ impl System {
         self.consider_variances.extend((variance > 0.0).then_some((unknown, variance)));
     }
 
-    #[cfg(test)]
     pub fn conditions(&self) -> &[Condition] {
         &self.conditions
     }

@@ -148,7 +148,7 @@ fn elimination_from_both_ends_changes_nothing_but_the_speed() {
         let order: Vec<usize> = (lasting + 2..lasting + 2 + 2 * steps).chain(0..lasting + 2).collect();
         let plain = fit(&system, &order, FitOptions::default(), None).unwrap();
         order[..2 * steps].iter().for_each(|&unknown| system.localise(unknown));
-        (0..lasting).for_each(|unknown| system.mark_passing(unknown));
+        (0..lasting).for_each(|unknown| system.mark_transient(unknown));
         let winged = fit(&system, &order, FitOptions::default(), None).unwrap();
         let chains = structure::Structure::of(&system, &order).unwrap().chains;
         assert!(steps < 150 || chains[..2].iter().all(|wing| wing.len() > 3));

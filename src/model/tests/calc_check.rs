@@ -28,7 +28,7 @@ fn with_calc() -> SessionData {
         let terms_s = columns.each_ref().map(|column| column[index].value);
         let axis_offset_s = |end: usize| {
             let station = &session.stations[observation.stations[end]];
-            Some(axis_offset_partial(station)(&model.observations[index].pointing[end]) * station.axis_offset_m)
+            Some(model.observations[index].pointing[end].by_axis_offset.value * station.axis_offset_m)
         };
         observation.calc = Some(CalcDelay {
             delay_s: terms_s[..5].iter().sum(),

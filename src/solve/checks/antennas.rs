@@ -4,7 +4,7 @@
 
 use crate::math::lsq::Fit;
 use crate::messages::Warning;
-use crate::model::{Prefit, axis_offset_partial};
+use crate::model::Prefit;
 use crate::observables::delay::DelayEquations;
 use crate::records::END_SIGNS;
 
@@ -13,30 +13,29 @@ const SIGNIFICANT: f64 = 5.0;
 /// A dish that sags, or a subreflector that moves with elevation, can pass for half of this.
 const AXIS_OFFSET_M: f64 = 0.2;
 
-pub fn of_antennas(data: &Prefit, system: &DelayEquations, fit: &Fit) -> Vec<Warning> {
-    let stations = &data.session.stations;
+pub fn of_antennas(prefit: &Prefit, system: &DelayEquations, fit: &Fit) -> Vec<Warning> {
+    let stations = &prefit.session.stations;
     // For each station, the row, the observation and its end of the baseline.
-    let mut visits = vec![Vec::new(); stations.len()];
+    let mut delays_of = vec![Vec::new(); stations.len()];
     for rows in &system.rows {
-        for (end, station) in data.stations(rows.observation).into_iter().enumerate() {
-            visits[station].push((rows.delay, rows.observation, end));
+        for (end, station) in prefit.stations(rows.observation).into_iter().enumerate() {
+            delays_of[station].push((rows.delay, rows.observation, end));
         }
     }
     let column = |station: usize, partial: &dyn Fn(usize, usize) -> f64| -> Vec<(usize, f64)> {
         let coefficient = |&(row, observation, end): &(_, _, usize)| (row, END_SIGNS[end] * partial(observation, end));
-        visits[station].iter().map(coefficient).filter(|each| each.1 != 0.0).collect()
+        delays_of[station].iter().map(coefficient).filter(|each| each.1 != 0.0).collect()
     };
 
     let by_offset = |station: usize| {
-        let partial = axis_offset_partial(&stations[station]);
-        column(station, &|each, end| partial(&data.model.observations[each].pointing[end]))
+        column(station, &|each, end| prefit.model.observations[each].pointing[end].by_axis_offset.value)
     };
     let applied_s = |each: usize, end: usize| {
-        let factor = data.editing.treatments[data.stations(each)[end]].cable.factor();
-        if data.measurements.cables_s[each] == 0.0 {
+        let factor = prefit.editing.treatments[prefit.stations(each)[end]].cable.factor();
+        if prefit.measurements.cables_s[each] == 0.0 {
             0.0
         } else {
-            factor * data.session.observations[each].cable_s[end]
+            factor * prefit.session.observations[each].cable_s[end]
         }
     };
     let all = || 0..stations.len();

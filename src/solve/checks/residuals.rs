@@ -20,15 +20,15 @@ const FEWEST_DELAYS: usize = 8;
 const SOUND_ADDED_RATE: f64 = 1.0 * PS_S;
 
 /// Warns of a poor fit, and of stations and sources that fit only because their delays were thrown away.
-pub fn of_residuals(data: &Prefit, residuals: &[Residual]) -> Vec<Warning> {
-    poor_fit(data, residuals).into_iter().chain(rejections(data, residuals)).collect()
+pub fn of_residuals(prefit: &Prefit, residuals: &[Residual]) -> Vec<Warning> {
+    poor_fit(prefit, residuals).into_iter().chain(rejections(prefit, residuals)).collect()
 }
 
-fn poor_fit(data: &Prefit, residuals: &[Residual]) -> Option<Warning> {
+fn poor_fit(prefit: &Prefit, residuals: &[Residual]) -> Option<Warning> {
     // Each residual in use, and the size that would be sound for it.
     let judged = |observation: usize| {
         let residual_s = residuals[observation].delay_s.filter(|_| residuals[observation].dropped.is_none())?;
-        let sound_s = (SOUND_FORMAL_ERRORS * data.prefit(observation)?.delay_s.sigma).hypot(SOUND_EXCESS_S);
+        let sound_s = (SOUND_FORMAL_ERRORS * prefit.residual(observation)?.delay_s.sigma).hypot(SOUND_EXCESS_S);
         Some([residual_s, Measured { value: sound_s, ..residual_s }])
     };
     let all: Vec<Option<[Measured; 2]>> = (0..residuals.len()).map(judged).collect();
@@ -39,12 +39,12 @@ fn poor_fit(data: &Prefit, residuals: &[Residual]) -> Option<Warning> {
     let stations_beyond = |allowance: f64| {
         let excess =
             |each: &Option<[Measured; 2]>| each.map(|[fit, sound]| (fit.value / sound.value / allowance).powi(2));
-        blame::stations(&data.session, &all.iter().map(excess).collect::<Vec<_>>(), FEWEST_DELAYS)
+        blame::stations(&prefit.session, &all.iter().map(excess).collect::<Vec<_>>(), FEWEST_DELAYS)
     };
     let warning = |(wrms_s, limit_s): (f64, f64), culprits: &[Culprit]| Warning::PoorFit {
         wrms_ps: wrms_s / PS_S,
         limit_ps: limit_s / PS_S,
-        stations: blame::unless_everywhere(&data.session, culprits).0,
+        stations: blame::unless_everywhere(&prefit.session, culprits).0,
     };
     let whole = fit_and_limit_s(&(0..all.len()).collect::<Vec<_>>())?;
     if whole.0 > whole.1 {
@@ -52,7 +52,7 @@ fn poor_fit(data: &Prefit, residuals: &[Residual]) -> Option<Warning> {
     }
     // Where editing has loosened a station's clock or troposphere, the cause of its noise is known and weighted for.
     let is_loosened = |name: &String| {
-        let mut stations = data.session.stations.iter().zip(&data.editing.treatments);
+        let mut stations = prefit.session.stations.iter().zip(&prefit.editing.treatments);
         stations.any(|(station, treatment)| station.name == *name && treatment.is_loosened())
     };
     let mut culprits = stations_beyond(STATION_ALLOWANCE);
@@ -61,7 +61,7 @@ fn poor_fit(data: &Prefit, residuals: &[Residual]) -> Option<Warning> {
     (theirs.0 > theirs.1).then(|| warning(theirs, &culprits))
 }
 
-fn rejections(data: &Prefit, residuals: &[Residual]) -> Vec<Warning> {
+fn rejections(prefit: &Prefit, residuals: &[Residual]) -> Vec<Warning> {
     let is_rejected = |residual: &Residual| match residual.dropped {
         None => Some(false),
         Some(Reason::Outlier | Reason::Blunder | Reason::HopelessStation | Reason::HopelessBaseline) => Some(true),
@@ -78,7 +78,7 @@ fn rejections(data: &Prefit, residuals: &[Residual]) -> Vec<Warning> {
         })
     };
     let excesses: Vec<Option<f64>> = residuals.iter().map(excess).collect();
-    blame::stations_and_sources(&data.session, &excesses, FEWEST_DELAYS).into_iter().filter_map(warning).collect()
+    blame::stations_and_sources(&prefit.session, &excesses, FEWEST_DELAYS).into_iter().filter_map(warning).collect()
 }
 
 /// Warns if single-baseline arcs needed far more noise on their rates than the troposphere gives.

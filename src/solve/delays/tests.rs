@@ -3,10 +3,13 @@
 use super::*;
 use crate::formats::files::input::Inputs;
 use crate::ingest::Setup;
-use crate::math::lsq::{FitOptions, System};
-use crate::parameters::Parameter;
+use crate::math::lsq::{self, FitOptions, Noise, System};
+use crate::parameters::Equations;
+use crate::parameters::source_positions::SOURCE;
 use crate::records::SessionData;
+use crate::settings::Config;
 use crate::simulate::{Scenario, Simulation};
+use crate::solve::adjustment::Adjustment;
 use crate::stack::sums::Census;
 use crate::units::{MAS_RAD, UAS_RAD, Vec3};
 
@@ -18,9 +21,9 @@ fn stack_against_joint(sessions: &[SessionData], method: Method) -> [f64; 2] {
     for session in sessions {
         let session = setup.ingest(&mut session.clone(), Inputs::default()).unwrap();
         let corrected = session.edit().unwrap().correct().unwrap();
-        let data = Arc::clone(&corrected.attempt(method).unwrap().delays.unwrap().data);
-        let selection = Selection::new(&data, config.editing.min_elevation_deg);
-        passes.push(Pass::new(method, &config, &data, selection, &config.estimate).unwrap());
+        let prefit = Arc::clone(&corrected.solve_delays(method).unwrap().1.unwrap().prefit);
+        let selection = Selection::new(&prefit, config.editing.min_elevation_deg);
+        passes.push(Pass::with_or_without_sources(Observables::new(&corrected, method, prefit, selection)).unwrap());
         reduced.extend(corrected.solve_each(&[method]).unwrap().reduce().unwrap().stored().session.methods.clone());
     }
     let mut census = Census::default();
@@ -37,17 +40,17 @@ fn stack_against_joint(sessions: &[SessionData], method: Method) -> [f64; 2] {
 
     // The global sources come first. A session's own source unknowns stay, as the sources' wander in that session.
     let (mut joint, mut order, mut first) = (System::default(), Vec::new(), 2 * stacked.len());
-    for (session, Pass { system, fit, .. }) in sessions.iter().zip(&passes) {
-        let Equations { system: own, parameters, .. } = &system.equations;
+    for (session, Pass { system, adjustment: Adjustment { fit, .. }, .. }) in sessions.iter().zip(&passes) {
+        let Equations { system: own, keys, .. } = &system.equations;
         let global = |unknown: usize| {
-            let Parameter::Source(source) = parameters[unknown] else { return None };
-            let (axis, source) = (unknown - system.geometry.sources[source]?, &session.sources[source]);
+            let key = Some(keys[unknown]).filter(|key| key.is(&SOURCE))?;
+            let (axis, source) = (key.component, &session.sources[key.owner.source()?]);
             let place = stacked.iter().position(|each| each.entry.names().any(|name| name == source.name))?;
             Some((2 * place + axis, stacked[place].a_priori.direction.offset_from(&source.direction)[axis]))
         };
-        let globals: Vec<_> = (0..parameters.len()).map(global).collect();
+        let globals: Vec<_> = (0..keys.len()).map(global).collect();
         for (row, mut observed) in
-            own.residuals(&vec![0.0; parameters.len()]).into_iter().enumerate().filter(|&(row, _)| !fit.rejected[row])
+            own.residuals(&vec![0.0; keys.len()]).into_iter().enumerate().filter(|&(row, _)| !fit.rejected[row])
         {
             let mut terms: Vec<(usize, f64)> =
                 own.terms(row).map(|(unknown, partial)| (first + unknown, partial)).collect();
@@ -59,7 +62,7 @@ fn stack_against_joint(sessions: &[SessionData], method: Method) -> [f64; 2] {
             }
             joint.measure(terms, observed, Noise::fixed(fit.variances[row].sqrt()));
         }
-        for unknown in (0..parameters.len()).filter(|&unknown| globals[unknown].is_some()) {
+        for unknown in (0..keys.len()).filter(|&unknown| globals[unknown].is_some()) {
             joint.constrain([(first + unknown, 1.0)], Noise::fixed(config.weights.source_wander_mas * MAS_RAD));
         }
         let on_stations = own.conditions().iter().filter(|condition| globals[condition[0].0].is_none());
@@ -67,7 +70,7 @@ fn stack_against_joint(sessions: &[SessionData], method: Method) -> [f64; 2] {
             on_stations.map(|condition| condition.iter().map(|&(unknown, value)| (first + unknown, value)).collect()),
         );
         order.extend(system.equations.order().into_iter().map(|unknown| first + unknown));
-        first += parameters.len();
+        first += keys.len();
     }
     let about = |axis: Vec3| {
         stacked

@@ -1,60 +1,46 @@
 //! What `arc-network` gives beside the sources: the network's orientation over time, and the arcs.
 
-use super::Pass;
-use super::earth::{from_trend, totals};
-use super::smooth::Course;
+use super::pass::Pass;
+use super::results::delta_omega;
+use super::smooth::{FittedOrientation, from_trend};
 use crate::error::Result;
 use crate::math::lsq::Fit;
 use crate::messages::Remark;
 use crate::model::{Prefit, UT1};
-use crate::observables::arc_network::{self, Window, WindowUnknowns};
 use crate::observables::baseline::arc_between;
-use crate::observables::smooth::SmoothUnknowns;
-use crate::settings::Config;
-use crate::solve::fitting::estimate_of;
+use crate::parameters::window_orientation::{self, Window, WindowOrientation};
+use crate::solve::adjustment::estimate_of;
 use crate::solve::{AdjustedArc, Estimates, WindowEstimate};
 use crate::units::{Dual, Measured};
 use std::collections::BTreeMap;
 
-/// Adds them to the estimates, with ΔΩ.
-pub fn read(
-    config: &Config,
-    data: &Prefit,
-    pass: &Pass,
-    unknowns: &WindowUnknowns,
-    trend: &[Dual],
-    solution: &mut Estimates,
-) -> Result<()> {
-    let length_s = config.arcs.window_s.unwrap_or_default();
+/// Adds the orientation of each window, the arcs and ΔΩ to the estimates.
+pub fn read(pass: &Pass, unknowns: &WindowOrientation, trend: &[Dual], solution: &mut Estimates) -> Result<()> {
+    let (prefit, fit) = (&pass.observables.prefit, &pass.adjustment.fit);
+    let length_s = pass.observables.corrected().config().arcs.window_s.unwrap_or_default();
     solution.remarks.push(Remark::Windows { windows: unknowns.windows.len(), length_s });
-    solution.windows = windows(data, unknowns, &pass.fit, trend)?;
-    solution.adjusted_arcs = arcs(data, unknowns.windows.iter().map(|each| &each.0), pass);
-    solution.spin = unknowns.spin.map(|[spin, ..]| super::results::spin(data, &pass.fit, spin));
+    solution.windows = windows(prefit, unknowns, fit, trend)?;
+    solution.adjusted_arcs = arcs(pass, unknowns.windows.iter().map(|(window, _)| window));
+    solution.delta_omega = unknowns.spin.map(|[unknown, ..]| delta_omega(prefit, fit, unknown));
     Ok(())
 }
 
-/// The same for a smooth orientation. Its arcs are those within one interval of time.
-pub fn read_smooth(
-    data: &Prefit,
-    pass: &Pass,
-    spline: &SmoothUnknowns,
-    course: &Course,
-    solution: &mut Estimates,
-) -> Result<()> {
-    let used = pass.selection.used();
+/// The same for a smooth orientation. Its arcs are those between sources within one knot interval of each other.
+pub fn read_smooth(pass: &Pass, fitted: &FittedOrientation, solution: &mut Estimates) -> Result<()> {
+    let (prefit, used, spline) = (&pass.observables.prefit, pass.observables.selection.used(), fitted.spline);
     solution.remarks.push(Remark::SmoothOrientation { intervals: spline.intervals, interval_s: spline.interval_s });
-    solution.windows = course.series(data, spline, &pass.fit, &used)?;
-    solution.adjusted_arcs = arcs(data, &arc_network::windows(data, &used, spline.interval_s), pass);
-    solution.spin =
-        course.spin_sigma.map(|sigma| Measured::new(data.origin.eop[UT1].rate + course.trend[UT1].rate, sigma));
+    solution.windows = fitted.series(prefit, &pass.adjustment.fit, &used)?;
+    solution.adjusted_arcs = arcs(pass, &window_orientation::windows(prefit, &used, spline.interval_s));
+    let ut1_rate = prefit.origin.eop[UT1].rate + fitted.trend[UT1].rate;
+    solution.delta_omega = fitted.ut1_rate_sigma.map(|sigma| Measured::new(ut1_rate, sigma));
     Ok(())
 }
 
-fn windows(data: &Prefit, unknowns: &WindowUnknowns, fit: &Fit, trend: &[Dual]) -> Result<Vec<WindowEstimate>> {
+fn windows(prefit: &Prefit, unknowns: &WindowOrientation, fit: &Fit, trend: &[Dual]) -> Result<Vec<WindowEstimate>> {
     let mut estimates = Vec::new();
     for (window, first) in &unknowns.windows {
-        let epoch = data.start.after(window.middle_s());
-        let modelled = totals(data, epoch, &data.origin)?;
+        let epoch = prefit.start.after(window.middle_s());
+        let modelled = prefit.eop_totals(epoch, &prefit.origin)?;
         let angle = |axis: usize| Measured {
             value: modelled[axis].value + fit.x[first + axis],
             ..estimate_of(fit, first + axis)
@@ -65,7 +51,7 @@ fn windows(data: &Prefit, unknowns: &WindowUnknowns, fit: &Fit, trend: &[Dual]) 
             observations: window.observations,
             orientation: [0, 1, UT1].map(angle),
             from_trend: from_trend(
-                data,
+                prefit,
                 window.middle_s(),
                 [0, 1, UT1].map(|axis| estimate_of(fit, first + axis)),
                 trend,
@@ -76,20 +62,17 @@ fn windows(data: &Prefit, unknowns: &WindowUnknowns, fit: &Fit, trend: &[Dual]) 
 }
 
 /// The arcs between sources that share a window, from the solved positions and their covariance.
-fn arcs<'a>(
-    data: &Prefit,
-    windows: impl IntoIterator<Item = &'a Window>,
-    Pass { system, fit, .. }: &Pass,
-) -> Vec<AdjustedArc> {
-    let sources = &system.geometry.sources;
+fn arcs<'a>(pass: &Pass, windows: impl IntoIterator<Item = &'a Window>) -> Vec<AdjustedArc> {
+    let (prefit, fit, sources) =
+        (&pass.observables.prefit, &pass.adjustment.fit, &pass.system.unknowns.sources.estimated);
     let mut counts: BTreeMap<[usize; 2], usize> = BTreeMap::new();
     windows.into_iter().flat_map(Window::arcs).for_each(|arc| *counts.entry(arc).or_default() += 1);
-    let all: Vec<usize> = sources.iter().flatten().flat_map(|&first| [first, first + 1]).collect();
+    let all = pass.system.unknowns.sources.unknowns();
     let covariance = fit.factor.covariance(&all);
     let arc = |(ends, windows): ([usize; 2], usize)| {
         let firsts = [sources[ends[0]]?, sources[ends[1]]?];
         let directions = [0, 1]
-            .map(|end| data.session.sources[ends[end]].direction.moved([fit.x[firsts[end]], fit.x[firsts[end] + 1]]));
+            .map(|end| prefit.session.sources[ends[end]].direction.moved([fit.x[firsts[end]], fit.x[firsts[end] + 1]]));
         let (value, gradients) = arc_between(directions.map(|direction| direction.unit()));
         let mut partials = Vec::new();
         for end in 0..2 {

@@ -6,7 +6,7 @@
 use super::readings::{Mat2, Reading, Vec2};
 use crate::math::lsq::small::{self, Equation, chi_squared};
 use crate::math::statistics::median;
-use crate::solve::datum::MOVED_MAS;
+use crate::parameters::datum::MOVED_MAS;
 
 /// The number of sessions on each side that a position is compared with.
 const NEIGHBOURS: usize = 5;

@@ -13,13 +13,20 @@ use faer::Mat;
 use std::collections::HashSet;
 use std::fmt::Write;
 
+/// What a parameter belongs to, by index into the file's sites or sources.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Owner {
+    Earth,
+    Site(usize),
+    Source(usize),
+}
+
 /// One unknown, in the units of the format.
 #[derive(Debug, Clone)]
 pub struct Parameter {
     /// `STAX`, `XPO`, `RS_RA` and so on.
     pub kind: &'static str,
-    /// The index of its site or source; Earth orientation has none.
-    pub owner: Option<usize>,
+    pub owner: Owner,
     pub unit: &'static str,
     pub a_priori: f64,
     pub estimate: f64,
@@ -92,10 +99,6 @@ fn distinct<'a>(names: impl Iterator<Item = &'a str>, width: usize) -> Vec<Strin
 }
 
 impl Parameter {
-    fn is_position(&self) -> bool {
-        self.kind.starts_with("STA")
-    }
-
     /// 0 for fixed, 1 for constrained, 2 for free.
     fn constraint(&self) -> u8 {
         self.prior.map_or(if self.in_datum { 1 } else { 2 }, |sigma| u8::from(sigma > 0.0))
@@ -107,9 +110,9 @@ impl Sinex {
         let [start, end] = self.span.map(date);
         let (codes, constraint) =
             (&sites::codes(&self.sites), self.parameters.iter().map(Parameter::constraint).min().unwrap_or(2));
-        let has_eop = self.parameters.iter().any(|parameter| parameter.owner.is_none());
+        let has_eop = self.parameters.iter().any(|parameter| parameter.owner == Owner::Earth);
         let contents: String = [
-            (" S", self.parameters.iter().any(Parameter::is_position)),
+            (" S", self.parameters.iter().any(|parameter| matches!(parameter.owner, Owner::Site(_)))),
             (" E", has_eop),
             (" C", !self.sources.is_empty()),
         ]
@@ -168,9 +171,9 @@ impl Sinex {
         let mut text = String::new();
         for (index, parameter) in self.parameters.iter().enumerate() {
             let (owner, point, epoch) = match parameter.owner {
-                Some(site) if parameter.is_position() => (site_codes[site].clone(), " A", None),
-                Some(source) => (code(source), "--", self.source_epoch),
-                None => ("----".into(), "--", None),
+                Owner::Site(site) => (site_codes[site].clone(), " A", None),
+                Owner::Source(source) => (code(source), "--", self.source_epoch),
+                Owner::Earth => ("----".into(), "--", None),
             };
             let (Parameter { kind, unit, .. }, epoch) = (parameter, date(epoch.unwrap_or(middle(self.span))));
             let _ = write!(

@@ -1,7 +1,7 @@
 //! Finds the jumps in a source's course, and measures them.
 
 use super::{Course, Mat2, Reading, Vec2};
-use crate::solve::datum::MOVED_MAS;
+use crate::parameters::datum::MOVED_MAS;
 use crate::units::Measured;
 
 const MAX_JUMPS: usize = 4;

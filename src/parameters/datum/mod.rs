@@ -7,5 +7,5 @@ mod alignment;
 mod network;
 mod sky;
 
-pub use network::{MOVED_SIGMAS, NetworkDatum, Place, STALE_POSITION_M};
+pub use network::{EstimatedStation, MOVED_SIGMAS, NetworkDatum, STALE_POSITION_M};
 pub use sky::{Candidate, MOVED_MAS, MovedSource, SkyDatum, moved_sources};

@@ -5,19 +5,19 @@
 //! a full covariance within the scan and keeps the system sparse. Each source is off its mean position by
 //! an amount that all its observations in the session share.
 
-use super::{Equations, Parameter, Terms};
-use crate::math::lsq::{Component, Noise};
+use super::equations::{Equations, Family, Terms};
+use super::key::{Kind, Owner};
 use crate::model::Prefit;
-use crate::records::{END_SIGNS, unordered};
+use crate::records::unordered;
 use crate::settings::WeightOptions;
 use crate::units::{Dual, PS_S};
 use std::collections::BTreeMap;
 
+/// Component 0 is the noise of the delays in seconds, and 1 that of the rates, both at the zenith.
+pub static STATION_NOISE: Kind = Kind::nuisance("the noise at", "weights.station_noise");
+
 /// A station's shared noise never falls below this share of its starting variance, so that its weight is finite.
 const FLOOR: f64 = 1e-4;
-
-/// The first family of variance components that is not a [`NoiseModel`]'s.
-pub const WALK_FAMILY: usize = 4;
 
 /// Which of the two measurements.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -31,10 +31,10 @@ pub struct NoiseModel {
     observable: Observable,
     start_variance: f64,
     station_noise: bool,
-    /// The variance component of each baseline, and of each place.
+    /// The variance component of each baseline, and of each site.
     pub baselines: BTreeMap<[usize; 2], usize>,
-    pub places: BTreeMap<usize, usize>,
-    /// The unknown of each scan and place.
+    sites: BTreeMap<usize, usize>,
+    /// The unknown of each scan and site.
     shared: BTreeMap<(usize, usize), usize>,
 }
 
@@ -44,32 +44,37 @@ impl NoiseModel {
             Observable::Delay => options.added_delay_ps,
             Observable::Rate => options.added_rate_ps_per_s,
         };
-        let (baselines, places, shared) = Default::default();
+        let (baselines, sites, shared) = Default::default();
         Self {
             observable,
             start_variance: (added * PS_S).powi(2),
             station_noise: options.station_noise && added > 0.0,
             baselines,
-            places,
+            sites,
             shared,
         }
     }
 
-    fn family(&self) -> usize {
-        2 * self.observable as usize
+    /// The families of the baselines' and of the stations' variance components.
+    fn families(&self) -> [Family; 2] {
+        match self.observable {
+            Observable::Delay => [Family::BaselineDelayNoise, Family::StationDelayNoise],
+            Observable::Rate => [Family::BaselineRateNoise, Family::StationRateNoise],
+        }
     }
 
     /// The variance component of a baseline's white noise.
     pub fn baseline(&mut self, ends: [usize; 2], equations: &mut Equations) -> usize {
-        let share = if self.station_noise { 0.25 } else { 1.0 };
-        let component = Component { start_variance: share * self.start_variance, family: self.family() };
-        *self.baselines.entry(unordered(ends)).or_insert_with(|| equations.system.add_component(component))
+        let variance = if self.station_noise { 0.25 } else { 1.0 } * self.start_variance;
+        let [family, _] = self.families();
+        *self.baselines.entry(unordered(ends)).or_insert_with(|| equations.add_variance_component(variance, family))
     }
 
-    /// Appends the partials by the shared noise, whose unknowns are eliminated at `end_s`, or else within their scan.
-    pub fn terms(
+    /// Appends an observation's partials by the station noise, and adds the unknowns that it is the first to need.
+    /// They are eliminated at `end_s`, or else within their scan.
+    pub fn partials(
         &mut self,
-        data: &Prefit,
+        prefit: &Prefit,
         observation: usize,
         end_s: Option<f64>,
         equations: &mut Equations,
@@ -78,22 +83,18 @@ impl NoiseModel {
         if !self.station_noise {
             return;
         }
-        let scan = data.session.observations[observation].scan;
-        let pointings = &data.model.observations[observation].pointing;
-        let component = Component { start_variance: self.start_variance / 9.0, family: self.family() + 1 };
-        for ((station, pointing), sign) in data.stations(observation).into_iter().zip(pointings).zip(END_SIGNS) {
-            let place = data.network.tied[station];
-            let unknown = *self.shared.entry((scan, place)).or_insert_with(|| {
-                let index = *self.places.entry(place).or_insert_with(|| equations.system.add_component(component));
-                let unknown = equations.add_until(
-                    Parameter::ScanNoise { station: place, component: index },
-                    end_s.unwrap_or(f64::NEG_INFINITY),
-                );
+        let scan = prefit.session.observations[observation].scan;
+        let (variance, [_, family]) = (self.start_variance / 9.0, self.families());
+        for (station, pointing, sign) in prefit.ends(observation) {
+            let site = prefit.network.tied[station];
+            let unknown = *self.shared.entry((scan, site)).or_insert_with(|| {
+                let component =
+                    *self.sites.entry(site).or_insert_with(|| equations.add_variance_component(variance, family));
+                let key = STATION_NOISE.key(Owner::Station(site), self.observable as usize).at(prefit.scan_s[scan]);
+                let unknown = equations.add_noise(key, end_s.unwrap_or(f64::NEG_INFINITY), FLOOR * variance, component);
                 if end_s.is_none() {
                     equations.system.localise(unknown);
                 }
-                let noise = Noise { base_variance: FLOOR * component.start_variance, component: Some((index, 1.0)) };
-                equations.system.constrain([(unknown, 1.0)], noise);
                 unknown
             });
             let air_mass = pointing.wet_mapping.value;

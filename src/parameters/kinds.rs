@@ -1,0 +1,66 @@
+//! The list of the kinds of unknown. A new kind is one file, one line here and its key in `[estimate]`.
+//!
+//! Station noise is not listed: it belongs to the weighting of rows, which adds its unknowns scan by scan.
+
+use super::equations::{Equations, Terms};
+use super::parametrisation::{Parameters, Parametrisation};
+use crate::messages::Unsolved;
+use crate::model::Prefit;
+use crate::settings::Config;
+
+macro_rules! kinds {
+    ($($name:ident: $kind:ty,)+) => {
+        /// The unknowns of one fit, kind by kind.
+        pub struct Unknowns {
+            $(pub $name: $kind,)+
+        }
+
+        impl Unknowns {
+            pub(super) fn new(
+                prefit: &Prefit,
+                used: &[usize],
+                wanted: &Parametrisation,
+                equations: &mut Equations,
+            ) -> Self {
+                Self { $($name: <$kind as Parameters>::new(prefit, used, wanted, equations),)+ }
+            }
+
+            pub(super) fn add_datum(
+                &self,
+                prefit: &Prefit,
+                used: &[usize],
+                config: &Config,
+                equations: &mut Equations,
+            ) -> Result<(), Unsolved> {
+                $(self.$name.add_datum(prefit, used, config, equations)?;)+
+                Ok(())
+            }
+
+            /// Appends the partial derivatives of an observation's delay and rate by all unknowns.
+            pub fn partials(&self, prefit: &Prefit, observation: usize, terms: &mut Terms) {
+                $(self.$name.partials(prefit, observation, terms);)+
+            }
+
+            /// The same by those that calibrate single-baseline arcs.
+            pub fn calibration_partials(&self, prefit: &Prefit, observation: usize, terms: &mut Terms) {
+                $(if <$kind as Parameters>::CALIBRATE_ARCS {
+                    self.$name.partials(prefit, observation, terms);
+                })+
+            }
+        }
+    };
+}
+
+kinds! {
+    baseline_clocks: super::baseline_clocks::BaselineClocks,
+    clocks: super::clocks::Clocks,
+    wet_delays: super::wet_delays::WetDelays,
+    gradients: super::gradients::Gradients,
+    zenith_ionosphere: super::zenith_ionosphere::ZenithIonosphere,
+    baseline_corrections: super::baseline_corrections::BaselineCorrections,
+    stations: super::station_positions::StationPositions,
+    sources: super::source_positions::SourcePositions,
+    eop: super::eop::EarthOrientation,
+    smooth_orientation: Option<super::smooth_orientation::SmoothOrientation>,
+    window_orientation: Option<super::window_orientation::WindowOrientation>,
+}

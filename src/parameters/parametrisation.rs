@@ -1,0 +1,120 @@
+//! What a fit estimates, and how each kind of unknown takes part in it.
+
+use super::equations::{Equations, Priors, Terms};
+use crate::messages::Unsolved;
+use crate::model::{Prefit, UT1};
+use crate::settings::{Config, EstimateOptions, TroposphereOptions};
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+/// The unknowns of one kind, or of a few kinds that belong together, in one fit.
+pub trait Parameters {
+    /// Whether they correct the delays from which single-baseline arcs take their directions, as clocks do.
+    const CALIBRATE_ARCS: bool = false;
+
+    /// Adds the unknowns that `wanted` asks for and that the observations `used` need, with their priors.
+    fn new(prefit: &Prefit, used: &[usize], wanted: &Parametrisation, equations: &mut Equations) -> Self;
+
+    /// Appends the partial derivatives of an observation's delay and rate by these unknowns.
+    fn partials(&self, prefit: &Prefit, observation: usize, terms: &mut Terms);
+
+    /// Adds their datum conditions. A fit that uses loose priors in place of a datum, as editing does, skips this.
+    fn add_datum(&self, _: &Prefit, _used: &[usize], _: &Config, _: &mut Equations) -> Result<(), Unsolved> {
+        Ok(())
+    }
+}
+
+/// What one fit estimates. The default is nothing.
+#[derive(Debug, Clone, Default)]
+pub struct Parametrisation {
+    /// By the station that stands for each clock.
+    pub clocks: BTreeMap<usize, ClockModel>,
+    pub baseline_offsets: BaselineOffsets,
+    pub troposphere: Option<TroposphereOptions>,
+    pub zenith_ionosphere: bool,
+    pub stations: Stations,
+    pub sources: Sources,
+    pub orientation: Orientation,
+    /// The baselines, as pairs of sites, that get ΔB and ΔΩ.
+    pub arc_baselines: Vec<[usize; 2]>,
+    /// Whether one ΔΩ serves all of those baselines.
+    pub common_delta_omega: bool,
+    /// The user's `[estimate]` section, for a kind that one key switches on. Only delay solutions have it.
+    pub estimate: Option<EstimateOptions>,
+    /// They apply to all but transient unknowns.
+    pub priors: Option<Priors>,
+}
+
+/// The parts of one clock.
+#[derive(Debug, Clone, Default)]
+pub struct ClockModel {
+    /// The powers of time in its polynomial; none for a reference clock.
+    pub powers: Range<usize>,
+    /// Its piecewise linear part.
+    pub walk: Option<Walk>,
+    /// The times of its breaks, ascending.
+    pub breaks_s: Vec<f64>,
+}
+
+/// A random walk, as a piecewise linear function of time.
+#[derive(Debug, Clone, Copy)]
+pub struct Walk {
+    /// The spacing of its nodes; zero for a constant.
+    pub interval_s: f64,
+    /// The standard deviation of its change in one hour.
+    pub hourly_s: f64,
+}
+
+/// Which baselines get a clock offset of their own, if they have enough delays.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum BaselineOffsets {
+    #[default]
+    None,
+    /// Those that close a loop of baselines, so that the station clocks cannot absorb the offset.
+    Redundant,
+    All,
+}
+
+/// Which station positions are estimated.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Stations {
+    #[default]
+    None,
+    /// Those that are not at the session's epoch. Priors hold them, in place of a datum.
+    Stale,
+    All,
+}
+
+/// Which source positions are estimated.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Sources {
+    #[default]
+    None,
+    /// All but those that editing holds near their a priori positions.
+    Free,
+    All,
+}
+
+/// How the network may rotate from its a priori orientation.
+#[derive(Debug, Clone, Copy, Default)]
+pub enum Orientation {
+    #[default]
+    Fixed,
+    /// By Earth orientation parameters, in the order of `Modelled::by_eop`. Only the pole and UT1 can have rates.
+    Eop { offsets: [bool; 5], rates: [bool; 3], pole_prior: bool },
+    /// By a cubic spline in each of three angles.
+    Smooth { knot_interval_s: f64 },
+    /// By three angles in each window of time.
+    Windows { length_s: f64 },
+}
+
+impl Orientation {
+    /// The terrestrial axes about which the network is free to rotate, so that its stations need a condition.
+    pub fn free_axes(self) -> [bool; 3] {
+        match self {
+            Self::Fixed => [false; 3],
+            Self::Eop { offsets, .. } => [0, 1, UT1].map(|index| offsets[index]),
+            Self::Smooth { .. } | Self::Windows { .. } => [true; 3],
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! Wet zenith delays, in seconds. Antennas that share a troposphere share one.
+
+use super::equations::{Equations, Family, Terms};
+use super::key::{Kind, Owner};
+use super::parametrisation::{Parameters, Parametrisation, Walk};
+use super::spline::Spline;
+use crate::model::Prefit;
+use crate::settings::TroposphereOptions;
+use crate::units::PS_S;
+
+pub static WET_DELAY: Kind = Kind::nuisance("the wet delay at", "troposphere.wet");
+
+/// The prior is far beyond any wet delay. It matters only where the data see a difference alone, as between twins.
+const PRIOR_S: f64 = 1e-7;
+/// Where editing has loosened a site's troposphere, as in a storm, the interval and the walk take these factors.
+const LOOSE_INTERVAL_FACTOR: f64 = 0.5;
+const LOOSE_WALK_FACTOR: f64 = 10.0;
+
+impl TroposphereOptions {
+    /// One constant wet delay and no gradients, for a fit that is too short or too weak for more.
+    pub(crate) fn constant(&self) -> Self {
+        Self { wet_interval_min: 0.0, gradients: false, ..self.clone() }
+    }
+}
+
+/// One entry per station. It is `None` unless the station stands for an estimated troposphere.
+pub struct WetDelays(pub Vec<Option<Spline>>);
+
+impl Parameters for WetDelays {
+    const CALIBRATE_ARCS: bool = true;
+
+    fn new(prefit: &Prefit, used: &[usize], wanted: &Parametrisation, equations: &mut Equations) -> Self {
+        let mut splines = vec![None; prefit.session.stations.len()];
+        if let Some(options) = wanted.troposphere.as_ref().filter(|options| options.wet) {
+            for site in prefit.observing(used, &prefit.network.tied) {
+                let mut walk =
+                    Walk { interval_s: options.wet_interval_min * 60.0, hourly_s: options.wet_walk_ps * PS_S };
+                if prefit.has_loose_troposphere(site) {
+                    walk.interval_s *= LOOSE_INTERVAL_FACTOR;
+                    walk.hourly_s *= LOOSE_WALK_FACTOR;
+                }
+                let (key, family) = (WET_DELAY.key(Owner::Station(site), 0), Some(Family::WetDelayWalk));
+                splines[site] = Some(Spline::random_walk(equations, key, prefit.span_s(), walk, PRIOR_S, family));
+            }
+        }
+        Self(splines)
+    }
+
+    fn partials(&self, prefit: &Prefit, observation: usize, terms: &mut Terms) {
+        for (station, pointing, sign) in prefit.ends(observation) {
+            if let Some(spline) = &self.0[prefit.network.tied[station]] {
+                spline.partials(prefit.time_s(observation), pointing.wet_mapping * sign, terms);
+            }
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! One linear solution of the delays, with one evaluation of the model.
+
+use crate::messages::{Reason, Remark, Unsolved};
+use crate::method::Method;
+use crate::observables::delay::DelayEquations;
+use crate::observables::plan::Plan;
+use crate::observables::{Observables, Row};
+use crate::parameters::clocks::ClockChoice;
+use crate::parameters::window_orientation::LOOSE_RAD;
+use crate::parameters::{Assembler, Parametrisation};
+use crate::settings::EstimateOptions;
+use crate::solve::adjustment::{self, Adjustment};
+
+/// A station needs this many scans for its clock and wet delay, and this many for its position too.
+const MIN_STATION_SCANS: [usize; 2] = [4, 10];
+/// In `arc-network`, a source with a larger error is held by the prior on the orientation, not by the data.
+const ARC_NETWORK_SOURCE_LIMIT_RAD: f64 = 0.02 * LOOSE_RAD;
+
+pub struct Pass {
+    /// Their selection is the final one, without the outliers.
+    pub observables: Observables,
+    /// The rows that entered the fit, outliers included.
+    pub rows: Vec<Row>,
+    pub plan: Plan,
+    pub wanted: Parametrisation,
+    pub clocks: ClockChoice,
+    pub system: DelayEquations,
+    pub adjustment: Adjustment,
+    /// Says why, if the sources had to be held fixed.
+    pub remark: Option<Remark>,
+}
+
+impl Pass {
+    /// Unless the user asks for the sources, a classical solution that cannot determine them holds them fixed, and says so.
+    pub fn with_or_without_sources(observables: Observables) -> Result<Self, Unsolved> {
+        let estimate = observables.corrected().config().estimate.clone();
+        match Self::new(observables.clone(), &estimate) {
+            Err(cause) if observables.method() == Method::Classical && estimate.sources.is_none() => {
+                let fixed = EstimateOptions { sources: Some(false), ..estimate };
+                let pass = Self::new(observables, &fixed).map_err(|_| cause.clone())?;
+                Ok(Self { remark: Some(Remark::SourcesHeld { cause }), ..pass })
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// Solves again each time that sources are withheld.
+    fn new(mut observables: Observables, estimate: &EstimateOptions) -> Result<Self, Unsolved> {
+        let (method, corrected, prefit) =
+            (observables.method(), observables.corrected().clone(), observables.prefit.clone());
+        let config = corrected.config();
+        loop {
+            let selection = &mut observables.selection;
+            let unpruned = Plan::new(&prefit, &selection.used(), estimate);
+            let min_source_delays = if unpruned.sources { estimate.min_source_delays } else { 0 };
+            selection.prune(&prefit, MIN_STATION_SCANS[usize::from(unpruned.stations)], min_source_delays);
+            let used = selection.require_some()?;
+            let plan = Plan::new(&prefit, &used, estimate);
+            let (wanted, clocks) = plan.of_delays(method, &prefit, &used, config);
+            if observables.withhold_untied(&plan, wanted.orientation)? {
+                continue;
+            }
+
+            let rows: Vec<Row> = observables.rows().collect();
+            let system =
+                DelayEquations::new(&observables, &rows, Assembler::with_datum(&prefit, &used, &wanted, config)?);
+            let DelayEquations { equations, unknowns, .. } = &system;
+            let source_limit_rad = (method == Method::ArcNetwork).then_some(ARC_NETWORK_SOURCE_LIMIT_RAD);
+            let adjustment = match adjustment::fit(config, equations, source_limit_rad, None) {
+                Ok(fit) => Adjustment::new(fit, equations, unknowns, &mut observables)?,
+                Err(undetermined) => {
+                    adjustment::withhold_undetermined(undetermined, equations, &mut observables).map(|()| None)?
+                }
+            };
+            if let Some(adjustment) = adjustment {
+                for outlier in system.rows.iter().filter(|rows| adjustment.fit.rejected[rows.delay]) {
+                    observables.selection.dropped[outlier.observation] = Some(Reason::Outlier);
+                }
+                return Ok(Self { observables, rows, plan, wanted, clocks, system, adjustment, remark: None });
+            }
+        }
+    }
+}
