@@ -73,7 +73,7 @@ impl Combination {
         let mut inputs = config.origin.clone();
         let mut all = with_names(defining.iter().chain(densifying).chain(reference), &config.matching, &mut inputs)?;
         let reference = reference.and_then(|_| all.pop());
-        let input = |(place, catalogue)| Input { catalogue, defining: place < defining.len() };
+        let input = |(index, catalogue)| Input { catalogue, defining: index < defining.len() };
         let mut all: Vec<Input> = all.into_iter().enumerate().map(input).collect();
         combine::demote_unweighted(&mut all)?;
         let mut options = config.combination.clone();

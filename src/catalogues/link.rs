@@ -72,8 +72,8 @@ fn read_tables(config: &mut LinkConfig, inputs: &mut Inputs) -> Result<([Vec<Ast
         Ok::<_, Error>((table.solutions, table.for_simulation))
     };
     let (mut vlbi, mut simulation_table) = (Vec::new(), None);
-    for (place, path) in input.vlbi.iter().enumerate() {
-        if input.vlbi[..place].contains(path) {
+    for (index, path) in input.vlbi.iter().enumerate() {
+        if input.vlbi[..index].contains(path) {
             return Err(Error::Usage(format!("{} is given twice, which would double its weight", path.display())));
         }
         let (solutions, for_simulation) = read(path, Side::Vlbi)?;

@@ -20,7 +20,7 @@ enum What {
     /// Fill the a priori folder, or bring it up to date.
     #[command(after_help = "Example:\n  arcframe fetch apriori --vmf3 2020-04-06 2020-04-07")]
     Apriori {
-        /// The folder [default: the one that runs use when apriori.folder is unset].
+        /// The folder to fill [default: the one that runs use when apriori.folder is unset].
         #[arg(long, value_name = "DIR")]
         out: Option<PathBuf>,
         /// Also get site-wise VMF3 for these days.
@@ -32,23 +32,23 @@ enum What {
     /// Get IVS databases.
     #[command(after_help = "Example:\n  arcframe fetch session 20APR06XA 20230511-r41102 --out sessions")]
     Session {
-        /// Their names, in the old or the new style.
+        /// The names of the databases, such as 20APR06XA or 20230511-r41102.
         #[arg(required = true, value_name = "NAME")]
         names: Vec<String>,
-        /// The folder.
+        /// The folder to download them to.
         #[arg(long, value_name = "DIR", default_value = ".")]
         out: PathBuf,
         #[command(flatten)]
         servers: Servers,
     },
-    /// Print the built-in table of addresses, to start one for --addresses.
+    /// Print the built-in table of addresses, as a starting point for --addresses.
     #[command(after_help = "Example:\n  arcframe fetch addresses > mine.tsv")]
     Addresses,
 }
 
 #[derive(clap::Args)]
 struct Servers {
-    /// A server that stands in for every address, such as one that serves a folder of these files.
+    /// Download everything from this server, in place of the built-in addresses.
     #[arg(long, value_name = "URL")]
     mirror: Option<String>,
     /// A table whose rows replace the built-in addresses of their kind.
@@ -57,10 +57,10 @@ struct Servers {
     /// Give up on a server that is silent for so many seconds.
     #[arg(long, value_name = "SECONDS", default_value_t = 30, value_parser = clap::value_parser!(u64).range(1..=3600))]
     timeout: u64,
-    /// Try a download that fails again, so many times.
+    /// How often to retry a download that fails.
     #[arg(long, value_name = "N", default_value_t = 2, value_parser = clap::value_parser!(u32).range(0..=20))]
     retries: u32,
-    /// Refuse a file that is larger.
+    /// The largest file to accept.
     #[arg(long, value_name = "MIB", default_value_t = 512, value_parser = clap::value_parser!(u64).range(1..=512))]
     max_mib: u64,
 }

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  arcframe init demo && arcframe run demo/pipeline.toml")]
 pub struct Init {
-    /// The folder; no file in it is replaced.
+    /// The folder to write the example to. No file in it is replaced.
     #[arg(value_name = "DIR", default_value = ".")]
     folder: PathBuf,
 }

@@ -8,7 +8,7 @@ use arcframe::simulate::Scenario;
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  arcframe schema > pipeline.schema.json")]
 pub struct Schema {
-    /// Whose file.
+    /// The command whose TOML schema to print.
     #[arg(default_value = "run")]
     command: Owner,
 }

@@ -19,7 +19,7 @@ pub struct Simulate {
     /// Also solve this many realisations of the noise, for each method's bias, scatter and formal error.
     #[arg(long, value_name = "N")]
     realisations: Option<u32>,
-    /// The folder for the files.
+    /// The folder for the simulated session and its truth.
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
 }

@@ -22,7 +22,7 @@ pub struct State {
 }
 
 impl State {
-    /// This state less a nearby one of the same epoch, in the five parameters.
+    /// This state minus a nearby one of the same epoch, in the five parameters.
     pub fn minus(&self, other: &Self) -> Vector5<f64> {
         let [east, north] = self.direction.offset_from(&other.direction);
         let motion = self.motion_rad_per_yr - other.motion_rad_per_yr;
@@ -48,23 +48,23 @@ impl State {
         let velocity = old_axes[0] * self.motion_rad_per_yr.x
             + old_axes[1] * self.motion_rad_per_yr.y
             + unit * self.radial_m_per_s * self.parallax_rad / AU_PER_YR_M_PER_S;
-        let place = unit + velocity * years - observer_au * self.parallax_rad;
-        let (direction, distance) = (Direction::of(&place), place.norm());
+        let position = unit + velocity * years - observer_au * self.parallax_rad;
+        let (direction, distance) = (Direction::of(&position), position.norm());
         let axes = direction.tangents();
         let along_axes = |vector: &Vec3| Vector2::from(axes.map(|axis| axis.dot(vector)));
 
-        let turn = Matrix2::from_columns(&old_axes.map(|axis| along_axes(&axis)));
+        let new_axes_from_old = Matrix2::from_columns(&old_axes.map(|axis| along_axes(&axis)));
         let mut partials = Matrix5::identity();
-        partials.fixed_view_mut::<2, 2>(0, 0).copy_from(&turn);
+        partials.fixed_view_mut::<2, 2>(0, 0).copy_from(&new_axes_from_old);
         partials.fixed_view_mut::<2, 1>(0, 2).copy_from(&-along_axes(observer_au));
-        partials.fixed_view_mut::<2, 2>(0, 3).copy_from(&(turn * years));
-        partials.fixed_view_mut::<2, 2>(3, 3).copy_from(&turn);
+        partials.fixed_view_mut::<2, 2>(0, 3).copy_from(&(new_axes_from_old * years));
+        partials.fixed_view_mut::<2, 2>(3, 3).copy_from(&new_axes_from_old);
         let (parallax_rad, motion_rad_per_yr) = (self.parallax_rad / distance, along_axes(&velocity) / distance);
         (Self { epoch_yr, direction, parallax_rad, motion_rad_per_yr, ..*self }, partials)
     }
 }
 
-/// The Earth from the barycentre at a Julian year; `None` outside the span of the ephemeris.
+/// The Earth's barycentric position at a Julian year; `None` outside the span of the ephemeris.
 pub fn earth_au(epoch_yr: f64) -> Option<Vec3> {
     sofars::eph::epv00(J2000_JD, (epoch_yr - 2000.0) * YEAR_DAYS).map(|(_, barycentric)| barycentric[0].into())
 }
@@ -76,7 +76,7 @@ pub struct Astrometry {
     pub aliases: Vec<String>,
     /// A parameter without an error is not measured, and its value here has no weight.
     pub state: State,
-    /// From the barycentre: the Earth for a single-epoch position, otherwise zero.
+    /// The observer's position from the barycentre: the Earth's for a single-epoch position, otherwise zero.
     pub observer_au: Vec3,
     pub sigmas: [Option<f64>; 5],
     pub correlations: Matrix5<f64>,

@@ -97,9 +97,9 @@ impl Edited {
 fn require_overlap(sessions: &[&Session]) -> Result<()> {
     let mut in_time = sessions.to_vec();
     in_time.sort_by(|a, b| a.span().0.total_cmp(&b.span().0));
-    for (place, session) in in_time.iter().enumerate() {
+    for (index, session) in in_time.iter().enumerate() {
         let (start, latest) =
-            (session.span().0, in_time[..place].iter().max_by(|a, b| a.span().1.total_cmp(&b.span().1)));
+            (session.span().0, in_time[..index].iter().max_by(|a, b| a.span().1.total_cmp(&b.span().1)));
         if let Some(latest) = latest.filter(|latest| latest.span().1 < start) {
             let (name, end) = (latest.name(), latest.span().1);
             let cause = format!(
@@ -191,8 +191,8 @@ fn append(part: &SessionData, own: &Editing, data: &mut SessionData, editing: &m
 fn sort_scans(data: &mut SessionData) {
     let mut order: Vec<usize> = (0..data.scans.len()).collect();
     order.sort_by(|&a, &b| data.scans[a].epoch.total_cmp(&data.scans[b].epoch));
-    let mut places = vec![0; order.len()];
-    order.iter().enumerate().for_each(|(place, &scan)| places[scan] = place);
+    let mut indices = vec![0; order.len()];
+    order.iter().enumerate().for_each(|(index, &scan)| indices[scan] = index);
     data.scans = order.iter().map(|&scan| data.scans[scan]).collect();
-    data.observations.iter_mut().for_each(|observation| observation.scan = places[observation.scan]);
+    data.observations.iter_mut().for_each(|observation| observation.scan = indices[observation.scan]);
 }

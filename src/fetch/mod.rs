@@ -29,7 +29,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 use table::Item;
 
-/// The variable that moves the usual folder, or with `none` hides it.
+/// The environment variable that names the default a priori folder. `none` switches that folder off.
 const FOLDER_VARIABLE: &str = "ARCFRAME_APRIORI";
 
 /// How to download.
@@ -58,23 +58,23 @@ impl Default for Fetch {
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Download {
-    /// Where it belongs.
+    /// The path that the file has, or would have.
     pub path: PathBuf,
-    /// Whether it came.
+    /// The outcome of the download.
     pub fate: Fate,
 }
 
-/// Whether a file came. In all cases but the first, one that was there before is untouched.
+/// The outcome of one download. Only a `Downloaded` file replaces one that was there before.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Fate {
-    /// It is new.
+    /// The file was downloaded.
     Downloaded,
-    /// The server has what the folder has.
+    /// The folder already has the server's version.
     Unchanged,
     /// No address has it, and a run can do without.
     Absent,
-    /// No address gave a sound file; this says why.
+    /// No address gave a valid file. The text says why.
     Failed(String),
 }
 

@@ -25,16 +25,14 @@ use crate::earth::eop::EopSeries;
 use crate::error::{Error, Result};
 use crate::formats::files::input::Inputs;
 use crate::messages::{Note, Warning};
-use crate::model::ModelContext;
-use crate::model::network::Network;
-use crate::model::{Model, Prefit, check_against_calc};
-use crate::records::{Editing, SessionData};
+use crate::model::{ModelContext, check_against_calc};
+use crate::records::SessionData;
 use crate::settings::Config;
 use crate::table::Table;
 use crate::time::Epoch;
 use crate::units::PS_S;
 use std::path::Path;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 /// A session with its a priori values, and the settings that the later stages follow.
 #[derive(Clone)]

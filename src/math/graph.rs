@@ -13,6 +13,7 @@ impl Groups {
         groups
     }
 
+    /// The group of an item.
     pub fn of(&self, mut item: usize) -> usize {
         while self.0[item] != item {
             item = self.0[item];
@@ -31,7 +32,7 @@ impl Groups {
     }
 }
 
-/// The group that is named most often; of equals, the first.
+/// The group that occurs most often. In a tie, it is the lowest.
 pub fn most_common(groups: impl IntoIterator<Item = usize>) -> Option<usize> {
     let mut counts = std::collections::BTreeMap::<usize, usize>::new();
     groups.into_iter().for_each(|group| *counts.entry(group).or_default() += 1);

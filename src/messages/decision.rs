@@ -236,10 +236,10 @@ pub enum Decision {
         /// For how many delays.
         delays: usize,
     },
-    /// A stored ionosphere hops by whole ambiguities of the second band, and that is undone.
+    /// A stored ionosphere jumps by whole ambiguities of the second band, and that is undone.
     #[non_exhaustive]
     IonosphereHopsUndone {
-        /// One hop of the ionosphere.
+        /// The size of one jump of the ionosphere.
         hop_ns: f64,
         /// The ambiguity that would make it.
         ambiguity_ns: f64,
@@ -247,7 +247,7 @@ pub enum Decision {
         changed: usize,
         /// How many were examined.
         delays: usize,
-        /// The baselines that hop by this size, each with its two ends; empty if most of the session's do.
+        /// The baselines that jump by this size, each with its two ends; empty if most of the session's do.
         #[serde(skip_serializing_if = "Vec::is_empty")]
         baselines: Vec<[String; 2]>,
     },

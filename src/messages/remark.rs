@@ -77,7 +77,7 @@ pub enum Remark {
     /// The delay solution that would calibrate the arcs failed.
     #[non_exhaustive]
     NoCalibration {
-        /// Its method.
+        /// The method that produced this solution.
         method: Method,
         /// Why.
         cause: Unsolved,

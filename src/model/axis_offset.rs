@@ -3,9 +3,7 @@
 //! The offset is perpendicular to the fixed axis and leans towards where the dish points: the aberrated and
 //! refracted source. It shortens the path by its projection on the aberrated direction, as in CALC.
 
-use super::Pointing;
 use super::site::{Antenna, Look};
-use crate::earth::geodetic::Geodetic;
 use crate::earth::vector::DualVec;
 use crate::records::{Mount, Station};
 use crate::units::{C_M_PER_S, Dual, Vec3};

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::math::lsq::small::{self, Equation};
 use crate::math::statistics::Moments;
 use crate::messages::{NoteKind, Warning};
-use crate::records::blame::{self, Culprit};
+use crate::records::attribution::{self, FaultOwner};
 use crate::records::{CalcAgreement, SessionData};
 use crate::settings::{MeanPole, ModelOptions};
 use crate::units::{PS_S, Vec3};
@@ -94,15 +94,15 @@ fn rms_s(values_s: impl Iterator<Item = f64>) -> f64 {
 
 fn mismatch(session: &SessionData, rows: &[Option<Row>]) -> Option<Warning> {
     let excesses: Vec<_> = rows.iter().map(|row| row.map(|row| (row.delay_s / LIMIT_S).powi(2))).collect();
-    let beyond = |culprits: &[Culprit]| culprits.iter().flat_map(|each| each.observations.clone()).collect::<Vec<_>>();
-    if blame::stations(session, &excesses, 1).is_empty() {
+    let beyond = |owners: &[FaultOwner]| owners.iter().flat_map(|each| each.observations.clone()).collect::<Vec<_>>();
+    if attribution::stations(session, &excesses, 1).is_empty() {
         return None;
     }
-    let culprits = blame::stations_and_sources(session, &excesses, 1);
+    let owners = attribution::stations_and_sources(session, &excesses, 1);
     let at_fault: Vec<(usize, Row)> =
-        beyond(&culprits).into_iter().filter_map(|each| Some((each, rows[each]?))).collect();
+        beyond(&owners).into_iter().filter_map(|each| Some((each, rows[each]?))).collect();
     let whole_s = rms_s(at_fault.iter().map(|each| each.1.delay_s));
-    let (mut stations, sources) = blame::unless_everywhere(session, &culprits);
+    let (mut stations, sources) = attribution::unless_everywhere(session, &owners);
 
     // CALC stores each antenna's axis offset, which tells even the two ends of one baseline apart.
     let axis_offset_differs = |station: &usize| {
@@ -119,20 +119,20 @@ fn mismatch(session: &SessionData, rows: &[Option<Row>]) -> Option<Warning> {
     } else if let Some(term) = (0..STORED_TERMS.len()).find(differs) {
         Some(STORED_TERMS[term])
     } else {
-        let explained = |culprit: &Culprit| culprit.stations.is_empty() || is_a_shift(session, rows, culprit);
-        (!(stations.is_empty() && sources.is_empty()) && culprits.iter().all(explained)).then_some("geometric")
+        let explained = |owner: &FaultOwner| owner.stations.is_empty() || is_a_shift(session, rows, owner);
+        (!(stations.is_empty() && sources.is_empty()) && owners.iter().all(explained)).then_some("geometric")
     };
     Some(Warning::ModelMismatch { rms_ps: whole_s / PS_S, stations, sources, term: term.map(String::from) })
 }
 
 /// Whether moving a station would take up its differences.
-fn is_a_shift(session: &SessionData, rows: &[Option<Row>], culprit: &Culprit) -> bool {
+fn is_a_shift(session: &SessionData, rows: &[Option<Row>], owner: &FaultOwner) -> bool {
     let equation = |&observation: &usize| {
         let second = &session.stations[session.observations[observation].stations[1]];
-        let sign = if culprit.stations.first() == Some(&second.name) { 1.0 } else { -1.0 };
+        let sign = if owner.stations.first() == Some(&second.name) { 1.0 } else { -1.0 };
         rows[observation].map(|row| (row.by_baseline_s_per_m * sign, row.delay_s))
     };
-    let equations = || culprit.observations.iter().filter_map(equation);
+    let equations = || owner.observations.iter().filter_map(equation);
     let shift = small::fit(equations().map(|(partials, delay_s)| Equation::scalar(partials, delay_s, 1.0)));
     let shift_m = shift.unwrap_or_default().x;
     rms_s(equations().map(|(partials, delay_s)| delay_s - partials.dot(&shift_m)))

@@ -16,12 +16,12 @@ const SEA_WATER_KG_PER_M3: f64 = 1025.0;
 /// 1 + k₂ − h₂, real and imaginary.
 const GAMMA: [f64; 2] = [0.6870, 0.0036];
 
-/// A place's displacement per radian of x pole and of y pole (eq. 7.29, in which m₁ is x and m₂ is −y).
-pub fn response_itrs_m(place: &Geodetic, coefficients: &OceanPoleTide) -> [DualVec; 2] {
+/// A station's displacement per radian of x pole and of y pole (eq. 7.29, in which m₁ is x and m₂ is −y).
+pub fn response_itrs_m(location: &Geodetic, coefficients: &OceanPoleTide) -> [DualVec; 2] {
     let height_m = (8.0 * PI / 15.0).sqrt() * SPIN_RAD_PER_S.powi(2) * EARTH_RADIUS_M.powi(4) / EARTH_GM_M3_PER_S2;
     let scale_m =
         4.0 * PI * G_M3_PER_KG_S2 * EARTH_RADIUS_M * SEA_WATER_KG_PER_M3 * height_m / (3.0 * GRAVITY_M_PER_S2);
-    let ([east, north, up], [radial, northward, eastward]) = (place.east_north_up_itrs(), coefficients);
+    let ([east, north, up], [radial, northward, eastward]) = (location.east_north_up_itrs(), coefficients);
     let [real, imaginary] =
         [0, 1].map(|part| (up * radial[part] + north * northward[part] + east * eastward[part]) * scale_m);
     [real * GAMMA[0] - imaginary * GAMMA[1], -(real * GAMMA[1] + imaginary * GAMMA[0])]

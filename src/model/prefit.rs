@@ -1,15 +1,12 @@
 //! An edited session beside its model: observed minus computed, which every fit starts from.
 
-use super::Pointing;
 use super::measurement::{Measurement, Measurements};
 use super::network::Network;
-use super::{Model, ModelInputs, ModelTables, Term};
+use super::{Model, ModelInputs, ModelTables, Pointing, Term};
 use crate::earth::eop::{Eop, EopSeries};
 use crate::error::{Error, Result};
-use crate::records::END_SIGNS;
-use crate::records::{Editing, SessionData};
-use crate::settings::ModelOptions;
-use crate::settings::SiteOptions;
+use crate::records::{END_SIGNS, Editing, SessionData};
+use crate::settings::{ModelOptions, SiteOptions};
 use crate::time::Epoch;
 use crate::units::Dual;
 use std::borrow::Cow;

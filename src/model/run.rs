@@ -2,7 +2,7 @@
 
 use super::effects::{Shares, Switches};
 use super::instant::{Instant, SlowSeries};
-use super::scan::{End, Sky};
+use super::scan::{SourceAtEpoch, StationInScan};
 use super::site::{Antenna, ScanWeather, Site};
 use super::{ModelInputs, Modelled, ScanGeometry, weather};
 use crate::error::{Error, Result};
@@ -77,10 +77,10 @@ impl<'a> Run<'a> {
         keep: impl Fn(Modelled, Shares) -> T,
     ) -> Result<(ScanGeometry, Vec<T>)> {
         let source = &self.session.sources[self.session.scans[scan].source];
-        let sky = Sky::new(&source.direction, instant, switches, self.inputs.options);
+        let sky = SourceAtEpoch::new(&source.direction, instant, switches, self.inputs.options);
         let visits = &self.visits[scan];
         let end = |visit: &ScanWeather| sky.end(&Antenna::new(&self.sites[visit.station], visit, instant));
-        let ends: Vec<End> = visits.iter().map(end).collect();
+        let ends: Vec<StationInScan> = visits.iter().map(end).collect();
         let mut rows = Vec::with_capacity(self.observations[scan].len());
         for &index in &self.observations[scan] {
             let stations = self.session.observations[index].stations;

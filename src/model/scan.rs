@@ -15,7 +15,7 @@ use crate::units::{C_M_PER_S, Direction, Dual, Vec3};
 const STEP_RAD: f64 = 1e-6;
 
 /// One source at one epoch.
-pub struct Sky<'a> {
+pub struct SourceAtEpoch<'a> {
     instant: &'a Instant,
     switches: &'a Switches,
     wavefront: Wavefront,
@@ -29,30 +29,30 @@ pub struct Sky<'a> {
     ocean_pole_tide: bool,
 }
 
-/// What one effect does at one station.
+/// One effect's contribution at one station.
 #[derive(Clone, Copy)]
-enum Part {
+enum Contribution {
     None,
     Moved {
         by_itrs_m: DualVec,
     },
-    /// The rate is here once more as a `Dual`, to carry the delay to a later epoch.
+    /// `rate` repeats the delay's rate as a `Dual`, which moves the delay to the wave's arrival at station 2.
     Delayed {
         by_s: Dual,
         rate: Dual,
-        in_the_air: bool,
+        is_atmospheric: bool,
     },
 }
 
 /// One station in one scan.
-pub struct End {
+pub struct StationInScan {
     marker_itrs_m: DualVec,
     /// The marker with every displacement.
     position_itrs_m: DualVec,
     /// The marker's geocentric velocity over c.
     beta_itrs: DualVec,
     advance: Advance,
-    parts: [Part; EFFECTS.len()],
+    parts: [Contribution; EFFECTS.len()],
     /// The partials of the station's own delays by α cos δ and δ.
     by_source: [Dual; 2],
     /// The two pole tides' displacement per radian of x pole and y pole.
@@ -60,7 +60,7 @@ pub struct End {
     pointing: Pointing,
 }
 
-impl<'a> Sky<'a> {
+impl<'a> SourceAtEpoch<'a> {
     pub fn new(source: &Direction, instant: &'a Instant, switches: &'a Switches, options: &ModelOptions) -> Self {
         let mut source_icrs = DualVec::constant(&source.unit());
         for (&(_, effect), &on) in EFFECTS.iter().zip(switches) {
@@ -107,38 +107,38 @@ impl<'a> Sky<'a> {
         }
     }
 
-    pub fn end(&self, antenna: &Antenna<'_>) -> End {
+    pub fn end(&self, antenna: &Antenna<'_>) -> StationInScan {
         let site = antenna.site;
         let beta_itrs = self.instant.spin_itrs_per_m.cross(site.marker_itrs_m);
         let direction_itrs = self.wavefront.aberrated_itrs(beta_itrs);
         let look = antenna.look(direction_itrs);
-        let beside =
+        let offset_looks =
             self.tangents_itrs.map(|axis| antenna.look(direction_itrs + axis.across(direction_itrs) * STEP_RAD));
         let (mut position_itrs_m, mut by_source) = (site.marker_itrs_m, [Dual::ZERO; 2]);
-        let mut parts = [Part::None; EFFECTS.len()];
+        let mut parts = [Contribution::None; EFFECTS.len()];
         for ((part, &(_, effect)), _) in parts.iter_mut().zip(EFFECTS).zip(self.switches).filter(|(_, on)| **on) {
             match effect {
                 Effect::Displacement(displacement) => {
                     let by_itrs_m = displacement(site, self.instant);
                     position_itrs_m += by_itrs_m;
-                    *part = Part::Moved { by_itrs_m };
+                    *part = Contribution::Moved { by_itrs_m };
                 }
                 Effect::Structure(path) | Effect::Atmosphere(path) => {
                     let path_m = path(antenna, &look);
                     let slope = |look| (path(antenna, look) - path_m) * (STEP_RAD * C_M_PER_S).recip();
-                    let (east, north) = (slope(&beside[0]), slope(&beside[1]));
+                    let (east, north) = (slope(&offset_looks[0]), slope(&offset_looks[1]));
                     by_source = [by_source[0] + east, by_source[1] + north];
-                    *part = Part::Delayed {
+                    *part = Contribution::Delayed {
                         by_s: path_m * C_M_PER_S.recip(),
                         rate: east * self.drift[0] + north * self.drift[1],
-                        in_the_air: matches!(effect, Effect::Atmosphere(_)),
+                        is_atmospheric: matches!(effect, Effect::Atmosphere(_)),
                     };
                 }
                 Effect::Geometric | Effect::Gravitational | Effect::Source(_) | Effect::Rotation(_) => {}
             }
         }
         let advance = |lenses: &Lenses| lenses.advance(self.wavefront.source_itrs, site.marker_itrs_m);
-        End {
+        StationInScan {
             marker_itrs_m: site.marker_itrs_m,
             position_itrs_m,
             beta_itrs,
@@ -153,20 +153,20 @@ impl<'a> Sky<'a> {
         }
     }
 
-    /// The model of a baseline, and each effect's share of it; zero for those that turn the sky or the Earth.
-    pub fn baseline(&self, [first, second]: [&End; 2]) -> (Modelled, Shares) {
+    /// The model of a baseline, and each effect's share of it; zero for those that move the source or rotate the Earth.
+    pub fn baseline(&self, [first, second]: [&StationInScan; 2]) -> (Modelled, Shares) {
         let (wavefront, spin) = (&self.wavefront, self.instant.spin_itrs_per_m);
         let markers_itrs_m = second.marker_itrs_m - first.marker_itrs_m;
         let geometric = wavefront.geometric(markers_itrs_m, second.beta_itrs);
 
-        // The gradients by the two positions are opposite, but that station 2 also changes its velocity.
+        // The gradients by the two positions are opposite, except that moving station 2 also changes its velocity.
         let bending = (first.advance.by_position_itrs + second.advance.by_position_itrs) * (geometric.doppler * -0.5);
         let by_baseline = geometric.by_baseline_itrs + bending;
         let by_beta = wavefront.by_second_beta_itrs(&geometric);
         let through_beta = by_beta.cross(spin);
         let by_second = by_baseline + through_beta;
 
-        // Eq. 11.11: the air above station 1 makes the wave late, and meanwhile the baseline turns.
+        // Eq. 11.11: the atmosphere at station 1 delays the wave, and the baseline moves during that delay.
         let coupling = wavefront.source_itrs.dot(second.beta_itrs - first.beta_itrs);
         let mut shares = [Dual::ZERO; EFFECTS.len()];
         for (index, (share, (_, effect))) in shares.iter_mut().zip(EFFECTS).enumerate() {
@@ -176,12 +176,16 @@ impl<'a> Sky<'a> {
                     gravitational::delay_s(wavefront, markers_itrs_m, [&first.advance, &second.advance])
                         * geometric.doppler
                 }
-                (_, &Part::Moved { by_itrs_m: one }, &Part::Moved { by_itrs_m: two }) => {
+                (_, &Contribution::Moved { by_itrs_m: one }, &Contribution::Moved { by_itrs_m: two }) => {
                     by_second.dot(two) - by_baseline.dot(one)
                 }
-                (_, &Part::Delayed { by_s: one, in_the_air, .. }, &Part::Delayed { by_s: two, rate, .. }) => {
-                    // Station 2's air is that of the moment when the wave arrives there.
-                    two - one + if in_the_air { rate * geometric.delay_s + one * coupling } else { Dual::ZERO }
+                (
+                    _,
+                    &Contribution::Delayed { by_s: one, is_atmospheric, .. },
+                    &Contribution::Delayed { by_s: two, rate, .. },
+                ) => {
+                    // Station 2's atmospheric delay is evaluated when the wave arrives there.
+                    two - one + if is_atmospheric { rate * geometric.delay_s + one * coupling } else { Dual::ZERO }
                 }
                 _ => Dual::ZERO,
             };
@@ -194,15 +198,17 @@ impl<'a> Sky<'a> {
         let (own_east, own_north) =
             (second.by_source[0] - first.by_source[0], second.by_source[1] - first.by_source[1]);
 
-        // The gradient by a turn of the Earth. Polar motion leaves the spin axis where it is in space; the
+        // The gradient by a rotation of the Earth. Polar motion leaves the spin axis where it is in space; the
         // other parameters take it along.
         let torque = baseline_itrs_m.cross(by_baseline) + east * own_north - north * own_east;
         let polar_torque = torque + second.marker_itrs_m.cross(through_beta);
         let spatial_torque = torque + second.beta_itrs.cross(by_beta);
-        let turns = &self.instant.orientation.turn_by_eop_itrs;
+        let rotations = &self.instant.orientation.turn_by_eop_itrs;
         let by_eop = std::array::from_fn(|n| match n {
-            0 | 1 => turns[n].dot(polar_torque) + by_baseline.dot(second.by_pole_itrs_m[n] - first.by_pole_itrs_m[n]),
-            _ => turns[n].dot(spatial_torque),
+            0 | 1 => {
+                rotations[n].dot(polar_torque) + by_baseline.dot(second.by_pole_itrs_m[n] - first.by_pole_itrs_m[n])
+            }
+            _ => rotations[n].dot(spatial_torque),
         });
 
         let modelled = Modelled {

@@ -2,12 +2,10 @@
 
 use crate::messages::Unsolved;
 use crate::method::Method;
-use crate::model::Prefit;
-use crate::model::UT1;
+use crate::model::{Prefit, UT1};
 use crate::parameters::clocks::ClockChoice;
 use crate::parameters::{BaselineOffsets, Orientation, Parametrisation, Sources, Stations};
-use crate::settings::Config;
-use crate::settings::EstimateOptions;
+use crate::settings::{Config, EstimateOptions};
 use std::collections::BTreeSet;
 
 /// The `[estimate]` section with its unset keys filled in for one session.

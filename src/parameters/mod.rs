@@ -24,8 +24,8 @@ pub mod window_orientation;
 pub mod zenith_ionosphere;
 
 pub use assembler::{Assembler, DELAY, RATE, coefficients};
-pub use equations::{Equations, NO_PRIOR, Terms, evaluate};
-pub use key::{Export, Field, Key, Kind, Owner, Scope};
+pub use equations::{Equations, Terms, evaluate};
+pub use key::{Field, Key, Kind, Owner, Scope};
 pub use kinds::Unknowns;
 pub use parametrisation::{
     BaselineOffsets, ClockModel, Orientation, Parameters, Parametrisation, Sources, Stations, Walk,

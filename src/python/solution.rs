@@ -31,7 +31,7 @@ impl Solution {
 
 #[pymethods]
 impl Solution {
-    /// Its method.
+    /// The method that produced this solution.
     #[getter]
     fn method(&self) -> &'static str {
         self.0.method().name()

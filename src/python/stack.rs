@@ -134,7 +134,7 @@ pub struct GlobalSolution(pub stack::Stack, pub Method);
 
 #[pymethods]
 impl GlobalSolution {
-    /// Its method.
+    /// The method that produced this solution.
     #[getter]
     fn method(&self) -> &'static str {
         self.1.name()

@@ -150,10 +150,10 @@ pub fn close_pairs(directions: &[Direction], radius_rad: f64) -> Vec<[usize; 2]>
     let mut order: Vec<usize> = (0..directions.len()).collect();
     order.sort_by(|&a, &b| directions[a].dec_rad.total_cmp(&directions[b].dec_rad));
     let mut pairs = Vec::new();
-    for (place, &first) in order.iter().enumerate() {
+    for (index, &first) in order.iter().enumerate() {
         let in_band = |&&other: &&usize| directions[other].dec_rad - directions[first].dec_rad <= radius_rad;
         let is_close = |&&other: &&usize| directions[first].arc_rad(&directions[other]) <= radius_rad;
-        let partners = order[place + 1..].iter().take_while(in_band).filter(is_close).take(MOST_PARTNERS);
+        let partners = order[index + 1..].iter().take_while(in_band).filter(is_close).take(MOST_PARTNERS);
         pairs.extend(partners.map(|&other| [first.min(other), first.max(other)]));
     }
     pairs.sort_unstable();

@@ -1,6 +1,6 @@
 //! The records of a session: stations, sources, scans and observations. It knows no file format.
 
-pub mod blame;
+pub mod attribution;
 pub mod builder;
 pub mod catalogue;
 mod editing;

@@ -67,8 +67,8 @@ pub fn rows(pairs: &[FramePair]) -> Vec<Row> {
             figure(pair.chi_squared, 1.0, 2),
             figure(pair.error_ratio, 1.0, 1),
             rotation.join(" "),
-            figure(pair.scale, 1e-9, 2),
-            figure(pair.spin, 1e-9, 2),
+            figure(pair.delta_b, 1e-9, 2),
+            figure(pair.delta_omega, 1e-9, 2),
         ];
         (format!("{} − {}", pair.first, pair.second), cells)
     };
@@ -99,8 +99,8 @@ pub fn json(pair: &FramePair) -> Value {
         "arc_rms_mas": pair.arc_rms_rad.map(|rms_rad| rms_rad / MAS_RAD),
         "chi_squared_per_coordinate": pair.chi_squared,
         "error_ratio": pair.error_ratio,
-        "delta_b": pair.scale,
-        "delta_omega": pair.spin,
+        "delta_b": pair.delta_b,
+        "delta_omega": pair.delta_omega,
     })
 }
 

@@ -62,11 +62,11 @@ impl Results<'_> {
     }
 
     fn rotations(&self) -> Vec<Row> {
-        let row = |(place, input): (usize, &Input)| {
-            let angles = self.combination.rotations_rad[place]
+        let row = |(index, input): (usize, &Input)| {
+            let angles = self.combination.rotations_rad[index]
                 .map(|angle| format!("{:+.1} ± {:.1}", angle.value / UAS_RAD, angle.sigma / UAS_RAD));
             heading(
-                &self.label(place),
+                &self.label(index),
                 [role(input).to_owned(), input.catalogue.rows().to_string()].into_iter().chain(angles),
             )
         };
@@ -78,13 +78,13 @@ impl Results<'_> {
 
     /// Empty without a reference.
     fn standings(&self) -> Vec<Row> {
-        let row = |(place, standing): (usize, &Option<Standing>)| {
+        let row = |(index, standing): (usize, &Option<Standing>)| {
             let standing = standing.as_ref()?;
             let angles = standing.rotation.values_rad.iter().map(|angle_rad| format!("{:+.1}", angle_rad / UAS_RAD));
             let scatter = [standing.median_rad()?, standing.wrms_rad(0)?, standing.wrms_rad(1)?]
                 .map(|angle_rad| format!("{:.1}", angle_rad / UAS_RAD));
             Some(heading(
-                &self.label(place),
+                &self.label(index),
                 [standing.residuals.len().to_string()].into_iter().chain(angles).chain(scatter),
             ))
         };
@@ -110,8 +110,8 @@ impl Results<'_> {
 
     fn summary(&self) -> Value {
         let Combination { sources, axes, rotations_rad, standings, upkeep, .. } = self.combination;
-        let standing = |place: usize| {
-            standings[place].as_ref().map(|standing| {
+        let standing = |index: usize| {
+            standings[index].as_ref().map(|standing| {
                 json!({
                     "primary_sources": standing.residuals.len(),
                     "rotation_uas": standing.rotation.values_rad.iter().map(|angle_rad| angle_rad / UAS_RAD).collect::<Value>(),
@@ -120,15 +120,15 @@ impl Results<'_> {
                 })
             })
         };
-        let catalogue = |(place, input): (usize, &Input)| {
+        let catalogue = |(index, input): (usize, &Input)| {
             json!({
-                "name": self.label(place),
+                "name": self.label(index),
                 "role": role(input),
                 "sources": input.catalogue.rows(),
                 "repeated_rows": input.catalogue.repeated_rows,
-                "rotation_uas": rotations_rad[place].map(|angle| angle.value / UAS_RAD),
-                "rotation_sigma_uas": rotations_rad[place].map(|angle| angle.sigma / UAS_RAD),
-                "against_reference": standing(place),
+                "rotation_uas": rotations_rad[index].map(|angle| angle.value / UAS_RAD),
+                "rotation_sigma_uas": rotations_rad[index].map(|angle| angle.sigma / UAS_RAD),
+                "against_reference": standing(index),
             })
         };
         json!({
@@ -147,9 +147,9 @@ impl Results<'_> {
 
     fn page(&self) -> Page {
         let Combination { sources, standings, .. } = self.combination;
-        let map = |(place, standing): (usize, &Option<Standing>)| {
+        let map = |(index, standing): (usize, &Option<Standing>)| {
             let arrows: Vec<Arrow> = standing.as_ref()?.residuals.iter().map(Arrow::from).collect();
-            sky_map(&arrows, &format!("{} − reference: primary sources, without the rotation.", self.label(place)))
+            sky_map(&arrows, &format!("{} − reference: primary sources, without the rotation.", self.label(index)))
         };
         let of_rank = |chart: Chart, rank: Rank| {
             let errors = sources

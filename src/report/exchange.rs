@@ -7,7 +7,6 @@ use crate::formats::files::output::PROGRAM;
 use crate::formats::results::ivs_eop::{self, Maker};
 use crate::formats::results::sinex::{self, Sinex, Site};
 use crate::ingest::Setup;
-use crate::model::UT1;
 use crate::parameters::Key;
 use crate::parameters::source_positions::SOURCE;
 use crate::parameters::station_positions::POSITION;
@@ -17,7 +16,7 @@ use crate::solve::normals::{NormalEquations, NormalUnknown};
 use crate::solve::{Estimates, SourceEstimate};
 use crate::stack::sums::GlobalSolution;
 use crate::time::Epoch;
-use crate::units::{DAY_S, MAS_RAD};
+use crate::units::DAY_S;
 use faer::Mat;
 
 /// The MJD from which the system's clock counts.
@@ -44,15 +43,15 @@ struct Content<'a> {
     observations: usize,
     normals: &'a NormalEquations,
     sources: &'a [SourceEstimate],
-    /// Where stations and Earth orientation are among the unknowns.
-    local: Option<(&'a SessionData, &'a Estimates)>,
+    /// The session and its solution, if stations and Earth orientation are among the unknowns.
+    of_session: Option<(&'a SessionData, &'a Estimates)>,
 }
 
 impl Content<'_> {
     /// The site or the source of the file that an unknown belongs to.
     fn owner_of(&self, key: Key) -> sinex::Owner {
         let site = |station: usize| {
-            let name = name_key(&self.local?.0.stations[station].name);
+            let name = name_key(&self.of_session?.0.stations[station].name);
             self.sites.iter().position(|site| name_key(&site.name) == name).map(sinex::Owner::Site)
         };
         let source =
@@ -70,7 +69,7 @@ fn comments(raised: &[Raised]) -> Vec<String> {
     warnings::lines(raised).iter().map(|line| line.replacen("warning", "WARNING", 1).replace('±', "+/-")).collect()
 }
 
-/// Some frames or files as one word; `session` for a session's own values of unknown origin.
+/// The names of some frames or files, joined by `+`. With no name it is `session`, for a session's own values of unknown origin.
 fn joined(names: &[String]) -> String {
     if names.is_empty() { "session".into() } else { names.join("+") }
 }
@@ -120,7 +119,7 @@ impl<'a> Exchange<'a> {
             observations: solution.used().count(),
             normals: solution.full_normals.as_ref().unwrap_or(&solution.source_normals),
             sources: &solution.sources,
-            local: solution.full_normals.as_ref().map(|_| (session, solution)),
+            of_session: solution.full_normals.as_ref().map(|_| (session, solution)),
         })
     }
 
@@ -143,7 +142,7 @@ impl<'a> Exchange<'a> {
             observations: *observations,
             normals: solution.normals.as_ref()?,
             sources,
-            local: None,
+            of_session: None,
         })
     }
 
@@ -165,7 +164,7 @@ impl<'a> Exchange<'a> {
             format!("A priori sources: {}. A priori stations: {}.", joined(celestial), joined(terrestrial)),
             aberration.into(),
         ];
-        if let Some((session, solution)) = content.local {
+        if let Some((session, solution)) = content.of_session {
             let members = solution.stations.iter().filter(|each| each.datum_weight > 0.0);
             let names: Vec<_> = members.map(|each| session.stations[each.station].name.as_str()).collect();
             lines.extend((!names.is_empty()).then(|| {

@@ -70,7 +70,7 @@ pub fn residuals(session: &SessionData, solutions: &[&Estimates]) -> Section {
     // Sessions that are solved together may each have the same antenna.
     let mut stations = Vec::new();
     session.stations.iter().for_each(|station| add_once(&mut stations, &station.name));
-    let places: Vec<usize> =
+    let indices: Vec<usize> =
         session.stations.iter().filter_map(|own| stations.iter().position(|name| *name == own.name)).collect();
     let scan = |each: &crate::records::Scan| Scan {
         epoch: each.epoch.to_string(),
@@ -86,7 +86,7 @@ pub fn residuals(session: &SessionData, solutions: &[&Estimates]) -> Section {
             .collect(),
         scans: session.scans.iter().map(scan).collect(),
         scan: session.observations.iter().map(|each| each.scan).collect(),
-        ends: [0, 1].map(|end| session.observations.iter().map(|each| places[each.stations[end]]).collect()),
+        ends: [0, 1].map(|end| session.observations.iter().map(|each| indices[each.stations[end]]).collect()),
         elevations_deg: [0, 1].map(|end| {
             first.residuals.iter().map(|each| each.elevations_rad[end].to_degrees().round() as i32).collect()
         }),
@@ -161,30 +161,31 @@ pub fn histories(solutions: &[GlobalSolution]) -> Section {
     rows[0].1.extend(["sessions", "wander (mas)", "motion (µas/yr)", "jump (mas)", "stability"].map(String::from));
     let mut years = vec![0.0; best.session_names.len()];
     let mut sources = Vec::new();
-    for (place, ((name, cells), history)) in rows[1..].iter_mut().zip(&best.histories.sources).enumerate() {
+    for (index, ((name, cells), history)) in rows[1..].iter_mut().zip(&best.histories.sources).enumerate() {
         let figure =
             |value: Option<f64>, decimals: usize| value.map_or(String::new(), |value| format!("{value:.decimals$}"));
         let motion = history.motion_uas_per_year(0).zip(history.motion_uas_per_year(1));
         cells.extend([
-            history.readings.len().to_string(),
+            history.positions.len().to_string(),
             figure(history.wander_mas().map(|wander| wander.value), 3),
             figure(motion.map(|(east, north)| east.value.hypot(north.value)), 0),
             figure(history.largest_jump().map(|jump| jump.size_mas.value), 1),
-            best.histories.stability(place).name().into(),
+            best.histories.stability(index).name().into(),
         ]);
-        let mut readings: Vec<[i64; 5]> = Vec::new();
-        for (reading, &session) in history
-            .readings
+        let mut positions: Vec<[i64; 5]> = Vec::new();
+        for (position, &session) in history
+            .positions
             .iter()
             .zip(&history.sessions)
-            .step_by(history.readings.len().div_ceil(SHOWN_SESSIONS).max(1))
+            .step_by(history.positions.len().div_ceil(SHOWN_SESSIONS).max(1))
         {
-            years[session] = rounded(2000.0 + (reading.mjd - J2000_MJD) / YEAR_DAYS, 1e4);
-            let [[east, north], [east_sigma, north_sigma]] = [reading.offset_mas, reading.variance_mas2.map(f64::sqrt)]
-                .map(|mas| mas.map(|mas| (mas * 1e3).round() as i64));
-            readings.push([session as i64, east, north, east_sigma, north_sigma]);
+            years[session] = rounded(2000.0 + (position.mjd - J2000_MJD) / YEAR_DAYS, 1e4);
+            let [[east, north], [east_sigma, north_sigma]] =
+                [position.offset_mas, position.variance_mas2.map(f64::sqrt)]
+                    .map(|mas| mas.map(|mas| (mas * 1e3).round() as i64));
+            positions.push([session as i64, east, north, east_sigma, north_sigma]);
         }
-        sources.push(json!({ "name": name, "sessions": history.readings.len(), "readings": readings }));
+        sources.push(json!({ "name": name, "sessions": history.positions.len(), "readings": positions }));
     }
     let sessions: Vec<_> =
         best.session_names.iter().zip(years).map(|(name, year)| json!({ "name": name, "year": year })).collect();

@@ -29,8 +29,11 @@ impl Stack {
         let Content { setup, members, failed, solutions, notes, skipped, inputs } = &*self.0;
         let (notes, note_details) = (&stack::sentences(notes, skipped), self.notes().map(messages::json).collect());
         let provenance = &stack::provenance(members);
-        let frames =
-            solutions.iter().map(|each| Frame { method: each.method, sources: &each.sources, ratios: [None; 2] });
+        let frames = solutions.iter().map(|each| Frame {
+            method: each.method,
+            sources: &each.sources,
+            delta_b_and_omega: [None; 2],
+        });
         let pairs = agreement(&frames.collect::<Vec<_>>(), setup.reference(provenance), &setup.config().comparison);
         let global = Global { members, failed, solutions, notes, note_details, pairs, warnings: self.warnings() };
         let (mut bundle, inputs) = (global.files(&Exchange::new(setup, provenance)), setup.inputs().and(inputs));
@@ -237,7 +240,9 @@ fn stable_sources_toml(solution: &GlobalSolution) -> Option<String> {
     let names = names_of(solution, Stability::Stable);
     let lines: String = names.iter().map(|&name| format!("    {},\n", toml::Value::from(name))).collect();
     (names.len() >= 2).then(|| {
-        format!("# The sources that kept their place best: a proposal for a datum.\n[datum]\nsources = [\n{lines}]\n")
+        format!(
+            "# The sources with the most stable positions: a proposal for a datum.\n[datum]\nsources = [\n{lines}]\n"
+        )
     })
 }
 

@@ -15,7 +15,7 @@ pub struct EditingOptions {
     pub resolve_ambiguities: bool,
     /// Search for clock breaks. Unset: yes, unless an analyst's breaks are in use.
     pub find_clock_breaks: Option<bool>,
-    /// Drop gross blunders and hopeless stations and baselines. Unset: yes, unless an analyst's editing is in use or `outlier_sigma` is 0.
+    /// Drop gross blunders and unusable stations and baselines. Unset: yes, unless an analyst's editing is in use or `outlier_sigma` is 0.
     pub screen: Option<bool>,
     /// A break that is found must be this many times its error.
     #[schemars(range(min = 3.0, max = 1000.0))]

@@ -99,15 +99,16 @@ fn stations(scenario: &Scenario) -> Vec<Station> {
     let suffixes: &[&str] = if network.antennas_per_site == 2 { &["-A", "-B"] } else { &[""] };
     let mut stations = Vec::new();
     for site in &network.sites {
-        let place = Geodetic {
+        let location = Geodetic {
             longitude_rad: site.longitude_deg.to_radians(),
             latitude_rad: site.latitude_deg.to_radians(),
             height_m: site.height_m,
         };
-        let [east, ..] = place.east_north_up_itrs();
+        let [east, ..] = location.east_north_up_itrs();
         stations.extend(suffixes.iter().zip([0.0, network.twin_distance_m]).map(|(suffix, distance_m)| Station {
             name: format!("{}{suffix}", site.name),
-            position_itrs_m: (place.position_itrs_m() + east * distance_m).map(|metres| (metres * 1e3).round() / 1e3),
+            position_itrs_m:
+                (location.position_itrs_m() + east * distance_m).map(|metres| (metres * 1e3).round() / 1e3),
             position_at_epoch: true,
             ..Station::default()
         }));
@@ -129,10 +130,10 @@ fn sources(scenario: &Scenario) -> Vec<Source> {
         return sky.sources.iter().map(|given| source(given.name.clone(), given.ra_deg, given.dec_deg)).collect();
     }
     let mut random = Random::new(scenario.seed, Purpose::Sky, 0);
-    let place = |index: usize| {
+    let location = |index: usize| {
         let sin_dec = 1.0 - 2.0 * (index as f64 + random.uniform()) / sky.count as f64;
         let ra_deg = (index as f64 * GOLDEN_ANGLE_DEG + random.normal(5.0)).rem_euclid(360.0);
         source(format!("SIM{:04}", index + 1), ra_deg, sin_dec.asin().to_degrees())
     };
-    (0..sky.count).map(place).collect()
+    (0..sky.count).map(location).collect()
 }

@@ -6,7 +6,7 @@ mod monte_carlo;
 mod observe;
 mod random;
 mod schedule;
-mod suited;
+mod settings;
 #[cfg(test)]
 mod tests;
 mod trials;

@@ -64,7 +64,7 @@ impl Trials {
         remove_net_rotation(
             &directions,
             &mut errors_rad,
-            |place| if has_weights { known[place].0.datum_weight } else { 1.0 },
+            |index| if has_weights { known[index].0.datum_weight } else { 1.0 },
         );
         for ((SourceEstimate { entry, .. }, _), error_rad) in known.iter().zip(errors_rad) {
             let tallies = self.sources.entry(entry.name.clone()).or_default();

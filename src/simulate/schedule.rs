@@ -68,14 +68,14 @@ pub fn plan(scenario: &Scenario, mut session: SessionData) -> Result<SessionData
     for (scan, each) in planned.iter().enumerate() {
         session.scans.push(Scan { epoch: each.epoch, source: source_index[each.source] });
         let stations: Vec<usize> = stations_of(each).into_iter().map(|station| station_index[station]).collect();
-        for (place, &first) in stations.iter().enumerate() {
+        for (index, &first) in stations.iter().enumerate() {
             let baseline = |&second: &usize| Observation {
                 scan,
                 stations: [first, second],
                 duration_s: each.duration_s,
                 ..Observation::default()
             };
-            session.observations.extend(stations[place + 1..].iter().map(baseline));
+            session.observations.extend(stations[index + 1..].iter().map(baseline));
         }
     }
     Ok(session)

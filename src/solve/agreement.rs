@@ -43,8 +43,8 @@ pub struct FramePair {
     /// Per coordinate; only against independent positions with errors.
     pub chi_squared: Option<f64>,
     /// The differences of mean ΔB and of ΔΩ.
-    pub scale: Option<f64>,
-    pub spin: Option<f64>,
+    pub delta_b: Option<f64>,
+    pub delta_omega: Option<f64>,
 }
 
 impl FramePair {
@@ -58,13 +58,14 @@ pub struct Frame<'a> {
     pub method: Method,
     pub sources: &'a [SourceEstimate],
     /// The mean ΔB, and ΔΩ.
-    pub ratios: [Option<f64>; 2],
+    pub delta_b_and_omega: [Option<f64>; 2],
 }
 
 impl<'a> From<&'a Estimates> for Frame<'a> {
     fn from(solution: &'a Estimates) -> Self {
-        let ratios = [solution.mean_delta_b(), solution.mean_delta_omega()].map(|ratio| ratio.map(|ratio| ratio.value));
-        Self { method: solution.method, sources: &solution.sources, ratios }
+        let delta_b_and_omega =
+            [solution.mean_delta_b(), solution.mean_delta_omega()].map(|mean| mean.map(|mean| mean.value));
+        Self { method: solution.method, sources: &solution.sources, delta_b_and_omega }
     }
 }
 
@@ -97,18 +98,20 @@ pub fn agreement(frames: &[Frame], reference: Option<&Reference>, options: &Comp
     let pair = |first: &Frame, second: &Reference, theirs: [Option<f64>; 2], same_data: bool| {
         let moved = if same_data { Vec::new() } else { moved.clone() };
         let is_judged = |entry: &Entry| is_judged(entry) && moved.iter().all(|(name, _)| *name != entry.name);
-        let [scale, spin] =
-            [0, 1].map(|index| first.ratios[index].zip(theirs[index]).map(|(ours, theirs)| ours - theirs));
+        let [delta_b, delta_omega] =
+            [0, 1].map(|index| first.delta_b_and_omega[index].zip(theirs[index]).map(|(ours, theirs)| ours - theirs));
         let aligned = align(first, second, same_data, &is_judged)?;
-        Some(FramePair { scale, spin, moved, ..aligned })
+        Some(FramePair { delta_b, delta_omega, moved, ..aligned })
     };
     let outside = |frame: &Frame| {
         pair(frame, reference.unwrap_or(&frame.a_priori()), [options.true_delta_b, options.true_delta_omega], false)
     };
     let mut pairs: Vec<FramePair> = frames.iter().filter_map(outside).collect();
-    for (place, second) in frames.iter().enumerate() {
+    for (index, second) in frames.iter().enumerate() {
         let theirs = Reference { label: second.method.to_string(), entries: second.entries(), has_errors: true };
-        pairs.extend(frames[place + 1..].iter().filter_map(|first| pair(first, &theirs, second.ratios, true)));
+        pairs.extend(
+            frames[index + 1..].iter().filter_map(|first| pair(first, &theirs, second.delta_b_and_omega, true)),
+        );
     }
     pairs
 }
@@ -149,8 +152,8 @@ fn align(frame: &Frame, second: &Reference, same_data: bool, is_judged: &dyn Fn(
         chi_squared: (second.has_errors && !same_data).then(|| rotation.chi_squared / rotation.freedom),
         rotation,
         moved: Vec::new(),
-        scale: None,
-        spin: None,
+        delta_b: None,
+        delta_omega: None,
     })
 }
 

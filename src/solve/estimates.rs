@@ -2,7 +2,6 @@
 
 use super::normals::NormalEquations;
 use crate::earth::eop::EopRecord;
-use crate::formats::results::neq::Totals;
 use crate::formats::results::sinex::Site;
 use crate::math::statistics::{weighted_mean, weighted_rms};
 use crate::messages::{Reason, Remark, Warning, Withheld};
@@ -12,7 +11,6 @@ use crate::records::SessionData;
 use crate::records::catalogue::Entry;
 use crate::time::Epoch;
 use crate::units::Measured;
-use faer::Mat;
 use ndarray::Array2;
 use std::collections::BTreeMap;
 

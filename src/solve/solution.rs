@@ -79,7 +79,7 @@ impl Solution {
         Self { corrected, estimates }
     }
 
-    /// Its method.
+    /// The method that produced this solution.
     pub fn method(&self) -> Method {
         self.estimates.method
     }

@@ -1,15 +1,16 @@
 //! `series.csv` and `histories.csv`.
 
-use super::history::readings::Reading;
+use super::history::positions::SessionPosition;
 use super::history::{History, Jump};
 use super::sums::GlobalSolution;
 use crate::table::{Columns, Table};
 use crate::units::{DEGREE_RAD, MAS_RAD, Measured, YEAR_DAYS};
 
 impl History {
-    /// Its own wander in each coordinate. The error is what one σ of the variance adds to it, so it is finite at zero.
+    /// The source's estimated wander in each coordinate. Its error is the increase when the variance grows by one σ, which
+    /// stays finite at zero wander.
     pub fn wander_mas(&self) -> Option<Measured> {
-        let (variance_mas2, sigma_mas2) = (self.course.wander_mas2, self.course.wander_sigma_mas2?);
+        let (variance_mas2, sigma_mas2) = (self.model.wander_mas2, self.model.wander_sigma_mas2?);
         Some(Measured {
             value: variance_mas2.sqrt(),
             sigma: (variance_mas2 + sigma_mas2).sqrt() - variance_mas2.sqrt(),
@@ -17,7 +18,7 @@ impl History {
     }
 
     pub fn motion_uas_per_year(&self, axis: usize) -> Option<Measured> {
-        let Measured { value, sigma } = self.course.motion_mas(axis)?;
+        let Measured { value, sigma } = self.model.motion_mas(axis)?;
         Some(Measured { value: value * 1e3 * YEAR_DAYS, sigma: sigma * 1e3 * YEAR_DAYS })
     }
 
@@ -26,9 +27,9 @@ impl History {
     }
 }
 
-/// Each source in each session.
+/// `series.csv`: one row for each source in each session.
 pub fn series(solution: &GlobalSolution) -> Table {
-    type Row<'a> = (&'a Reading, usize);
+    type Row<'a> = (&'a SessionPosition, usize);
     let entry = |row: &Row| &solution.sources[row.0.source].entry;
     let direction =
         move |row: &Row| entry(row).direction.moved(row.0.offset_mas.map(|offset_mas| offset_mas * MAS_RAD));
@@ -36,7 +37,7 @@ pub fn series(solution: &GlobalSolution) -> Table {
         .histories
         .sources
         .iter()
-        .flat_map(|history| history.readings.iter().zip(history.sessions.iter().copied()));
+        .flat_map(|history| history.positions.iter().zip(history.sessions.iter().copied()));
     Columns::<Row>::new()
         .text("name", move |row| &entry(row).name)
         .text("session", |row| &solution.session_names[row.1])
@@ -53,14 +54,14 @@ pub fn series(solution: &GlobalSolution) -> Table {
         .table(rows)
 }
 
-/// What each source's series says of it.
+/// `histories.csv`: one row per source, with its wander, proper motion and jumps.
 pub fn histories(solution: &GlobalSolution) -> Table {
     let history = |&source: &usize| &solution.histories.sources[source];
     let mut columns = Columns::<usize>::new()
         .text("name", |&source| &solution.sources[source].entry.name)
-        .plain("sessions", move |row| history(row).readings.len())
-        .fixed("first_mjd_utc", 1.0, 4, move |row| history(row).readings.first().map(|each| each.mjd))
-        .fixed("last_mjd_utc", 1.0, 4, move |row| history(row).readings.last().map(|each| each.mjd))
+        .plain("sessions", move |row| history(row).positions.len())
+        .fixed("first_mjd_utc", 1.0, 4, move |row| history(row).positions.first().map(|each| each.mjd))
+        .fixed("last_mjd_utc", 1.0, 4, move |row| history(row).positions.last().map(|each| each.mjd))
         .plain("stability", |&source| solution.histories.stability(source).name())
         .fixed("wander_mas", 1.0, 4, move |row| history(row).wander_mas().map(|wander| wander.value))
         .fixed("wander_sigma_mas", 1.0, 4, move |row| history(row).wander_mas().map(|wander| wander.sigma));

@@ -22,7 +22,7 @@ pub(crate) mod history;
 pub(crate) mod history_tables;
 mod member;
 mod reduced;
-mod roster;
+mod source_list;
 pub(crate) mod sums;
 
 pub(crate) use crate::formats::results::neq::file::EXTENSION;
@@ -44,7 +44,7 @@ use rayon::prelude::*;
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Arc;
-use sums::{Census, GlobalSolution};
+use sums::{GlobalSolution, SourceSurvey};
 
 /// Many sessions, stacked by each method.
 #[derive(Debug, Clone)]
@@ -135,24 +135,24 @@ impl Setup {
         if members.is_empty() {
             return Ok(Err(Unsolved::NoEquations));
         }
-        let mut census = Census::default();
+        let mut survey = SourceSurvey::default();
         for member in &members {
-            member.with_equations(method, |equations| census.add(equations))?;
+            member.with_equations(method, |equations| survey.add(equations))?;
         }
-        let mut sums = match census.close(self.apriori().catalogue(&provenance(members.iter().map(|member| &**member))))
+        let mut sums = match survey.close(self.apriori().catalogue(&provenance(members.iter().map(|member| &**member))))
         {
             Ok(sums) => sums,
             Err(cause) => return Ok(Err(cause)),
         };
         let config = self.config();
-        let read = |(place, member): (usize, &&mut Member)| {
-            member.with_equations(method, |equations| sums.readings(place, equations, member.middle(), config))
+        let read = |(index, member): (usize, &&mut Member)| {
+            member.with_equations(method, |equations| sums.positions(index, equations, member.middle(), config))
         };
-        let readings = members.par_iter().enumerate().map(read).collect::<Result<Vec<_>>>()?;
-        let has_readings: Vec<bool> = readings.iter().map(Option::is_some).collect();
-        sums.learn(&readings.into_iter().map(Option::unwrap_or_default).collect::<Vec<_>>(), config);
-        for (place, member) in members.iter_mut().enumerate() {
-            if !member.with_equations(method, |equations| sums.add(place, equations, member.middle(), config))? {
+        let positions = members.par_iter().enumerate().map(read).collect::<Result<Vec<_>>>()?;
+        let has_readings: Vec<bool> = positions.iter().map(Option::is_some).collect();
+        sums.fit_histories(&positions.into_iter().map(Option::unwrap_or_default).collect::<Vec<_>>(), config);
+        for (index, member) in members.iter_mut().enumerate() {
+            if !member.with_equations(method, |equations| sums.add(index, equations, member.middle(), config))? {
                 member.observations.remove(method.name());
                 member
                     .skipped

@@ -2,9 +2,9 @@
 //!
 //! It takes three passes over the sessions, for the sources, their histories and the sums, and holds none of them.
 
-use super::history::readings::{self, Reading};
+use super::history::positions::{self, SessionPosition};
 use super::history::{Histories, Stability};
-use super::roster::{Roster, largest_frame};
+use super::source_list::{SourceList, largest_frame};
 use crate::formats::results::neq::{ReducedMethod, Totals};
 use crate::math::lsq::PairedEquations;
 use crate::messages::{Note, NoteKind, Unsolved, Warning};
@@ -27,26 +27,26 @@ const MAX_SOURCES: usize = 14_000;
 
 /// The first pass: the sessions' sources.
 #[derive(Debug, Clone, Default)]
-pub struct Census {
-    roster: Roster,
-    /// For each session, the places of its sources in the roster.
+pub struct SourceSurvey {
+    source_list: SourceList,
+    /// For each session, the indices of its sources in the source list.
     sessions: Vec<Vec<usize>>,
 }
 
-/// The later passes.
+/// The second and third pass: the histories, and the sum of the normal equations.
 pub struct Sums {
-    /// For each session of the census, the places of its sources; `None` if it is not tied to the frame.
+    /// For each session of the survey, the indices of its sources; `None` if it is not tied to the frame.
     sessions: Vec<Option<Vec<usize>>>,
     sources: Vec<Entry>,
     clashes: Vec<String>,
     histories: Histories,
     matrix: Mat<f64>,
     right: Vec<f64>,
-    /// At the a priori positions.
+    /// χ² at the a priori positions.
     chi_squared: f64,
     freedom: f64,
     observations: usize,
-    /// Of the sessions' other unknowns.
+    /// The totals of the unknowns that the sessions have eliminated.
     eliminated: Totals,
     /// The sums of delays, and of delays over the square of their fit.
     fits: [f64; 2],
@@ -59,7 +59,7 @@ pub struct GlobalSolution {
     pub sources: Vec<SourceEstimate>,
     pub sessions: usize,
     pub observations: usize,
-    /// Of the sessions' own solutions.
+    /// The weighted rms of the sessions' own delay residuals.
     pub wrms_delay_s: Option<f64>,
     pub datum: String,
     pub normals: Option<NormalEquations>,
@@ -71,15 +71,15 @@ pub struct GlobalSolution {
     pub notes: Vec<Note>,
 }
 
-impl Census {
+impl SourceSurvey {
     pub fn add(&mut self, equations: &ReducedMethod) {
-        self.sessions.push(self.roster.enrol(equations));
+        self.sessions.push(self.source_list.add_session(equations));
     }
 
     /// A source's a priori position is the catalogue's, or else that of the first session that had it.
     pub fn close(mut self, catalogue: Option<&Catalogue>) -> Result<Sums, Unsolved> {
-        catalogue.into_iter().for_each(|catalogue| self.roster.adopt(catalogue));
-        let all = self.roster.a_priori;
+        catalogue.into_iter().for_each(|catalogue| self.source_list.adopt(catalogue));
+        let all = self.source_list.a_priori;
         let members = largest_frame(&self.sessions, all.len());
         let mut kept: Vec<usize> = self
             .sessions
@@ -94,15 +94,15 @@ impl Census {
         if kept.len() > MAX_SOURCES {
             return Err(Unsolved::TooManySources { sources: kept.len(), limit: MAX_SOURCES });
         }
-        let mut places = vec![0; all.len()];
-        kept.iter().enumerate().for_each(|(place, &source)| places[source] = place);
+        let mut indices = vec![0; all.len()];
+        kept.iter().enumerate().for_each(|(index, &source)| indices[source] = index);
         let renumber = |(sources, member): (Vec<usize>, bool)| {
-            member.then(|| sources.into_iter().map(|source| places[source]).collect())
+            member.then(|| sources.into_iter().map(|source| indices[source]).collect())
         };
         Ok(Sums {
             sessions: self.sessions.into_iter().zip(members).map(renumber).collect(),
             sources: kept.iter().map(|&source| all[source].clone()).collect(),
-            clashes: self.roster.clashes,
+            clashes: self.source_list.clashes,
             histories: Histories::default(),
             matrix: Mat::zeros(2 * kept.len(), 2 * kept.len()),
             right: vec![0.0; 2 * kept.len()],
@@ -116,17 +116,17 @@ impl Census {
 }
 
 impl Sums {
-    /// The positions of the session that the census met as number `session`; `None` if it is not tied to the frame, or gives none.
-    pub fn readings(
+    /// The positions of the session that the survey met as number `session`; `None` if it is not tied to the frame, or gives none.
+    pub fn positions(
         &self,
         session: usize,
         equations: &ReducedMethod,
         middle: Epoch,
         config: &Config,
-    ) -> Option<Vec<Reading>> {
+    ) -> Option<Vec<SessionPosition>> {
         let a_priori: Vec<_> =
-            self.sessions.get(session)?.as_ref()?.iter().map(|&place| (place, self.sources[place].direction)).collect();
-        readings::of(
+            self.sessions.get(session)?.as_ref()?.iter().map(|&index| (index, self.sources[index].direction)).collect();
+        positions::of(
             equations,
             &a_priori,
             equations.included_wander_mas(config.weights.source_wander_mas),
@@ -134,30 +134,30 @@ impl Sums {
         )
     }
 
-    /// Finds the histories from the readings of all sessions.
-    pub fn learn(&mut self, readings: &[Vec<Reading>], config: &Config) {
+    /// Finds the histories from the positions of all sessions.
+    pub fn fit_histories(&mut self, positions: &[Vec<SessionPosition>], config: &Config) {
         let directions: Vec<_> = self.sources.iter().map(|entry| entry.direction).collect();
-        self.histories = Histories::of(readings, &directions, &config.histories, config.weights.source_wander_mas);
+        self.histories = Histories::of(positions, &directions, &config.histories, config.weights.source_wander_mas);
     }
 
     /// Adds that session's equations; false if they are not tied to the frame.
     pub fn add(&mut self, session: usize, equations: &ReducedMethod, middle: Epoch, config: &Config) -> bool {
-        let Some(Some(places)) = self.sessions.get(session) else { return false };
+        let Some(Some(indices)) = self.sessions.get(session) else { return false };
         let included_mas2 = equations.included_wander_mas(config.weights.source_wander_mas).powi(2);
-        let added_mas2 = |&place: &usize| {
+        let added_mas2 = |&index: &usize| {
             let own_mas2 = self
                 .histories
-                .variance_in_stack_mas2(place, session, middle.mjd_utc())
+                .variance_in_stack_mas2(index, session, middle.mjd_utc())
                 .filter(|_| config.histories.apply);
             own_mas2.map_or(0.0, |own_mas2| own_mas2 - included_mas2)
         };
-        let equations = equations.with_added_variances(&places.iter().map(added_mas2).collect::<Vec<_>>());
-        let unknowns: Vec<usize> = places.iter().flat_map(|place| [2 * place, 2 * place + 1]).collect();
+        let equations = equations.with_added_variances(&indices.iter().map(added_mas2).collect::<Vec<_>>());
+        let unknowns: Vec<usize> = indices.iter().flat_map(|index| [2 * index, 2 * index + 1]).collect();
         // From the session's estimate to the global a priori position.
-        let shift = |(&place, source): (&usize, &crate::formats::results::neq::ReducedSource)| {
-            source.estimate.offset_from(&self.sources[place].direction).map(|offset_rad| -offset_rad)
+        let shift = |(&index, source): (&usize, &crate::formats::results::neq::ReducedSource)| {
+            source.estimate.offset_from(&self.sources[index].direction).map(|offset_rad| -offset_rad)
         };
-        let shifts_rad: Vec<f64> = places.iter().zip(&equations.sources).flat_map(shift).collect();
+        let shifts_rad: Vec<f64> = indices.iter().zip(&equations.sources).flat_map(shift).collect();
         self.chi_squared += equations.chi_squared;
         for (row, &global_row) in unknowns.iter().enumerate() {
             let mut moved = 0.0;
@@ -169,8 +169,8 @@ impl Sums {
             self.right[global_row] += equations.right(row) - moved;
             self.chi_squared += shifts_rad[row] * (moved - 2.0 * equations.right(row));
         }
-        for (&place, source) in places.iter().zip(&equations.sources) {
-            self.sources[place].history.add_session(middle.mjd_utc(), source.observations);
+        for (&index, source) in indices.iter().zip(&equations.sources) {
+            self.sources[index].history.add_session(middle.mjd_utc(), source.observations);
         }
         self.freedom += equations.freedom + unknowns.len() as f64 - 3.0;
         self.observations = self.observations.saturating_add(equations.observations);
@@ -203,17 +203,17 @@ impl Sums {
         };
         let sources: Vec<Source> = self.sources.iter().map(source).collect();
         let datum_at = |x: &[f64], covariance_rad2: &dyn Fn(usize) -> Matrix2<f64>, options: &DatumOptions| {
-            let candidate = |place: usize| Candidate {
-                source: &sources[place],
-                unknown: 2 * place,
-                offset_rad: [x[2 * place], x[2 * place + 1]],
-                covariance_rad2: covariance_rad2(place),
-                is_unstable: config.histories.apply && self.histories.stability(place) == Stability::Unstable,
+            let candidate = |index: usize| Candidate {
+                source: &sources[index],
+                unknown: 2 * index,
+                offset_rad: [x[2 * index], x[2 * index + 1]],
+                covariance_rad2: covariance_rad2(index),
+                is_unstable: config.histories.apply && self.histories.stability(index) == Stability::Unstable,
             };
             SkyDatum::new((0..sources.len()).map(candidate).collect(), options)
         };
-        let alone_rad2 = |place: usize| {
-            let [east, north] = [2 * place, 2 * place + 1];
+        let alone_rad2 = |index: usize| {
+            let [east, north] = [2 * index, 2 * index + 1];
             conditional_covariance([(east, east), (north, north), (east, north)].map(|element| self.matrix[element]))
         };
         let provisional = datum_at(&vec![0.0; self.right.len()], &alone_rad2, &DatumOptions::default())?;
@@ -222,16 +222,16 @@ impl Sums {
         let equations = PairedEquations::new(self.matrix, &self.right, provisional.conditions.clone())
             .map_err(|unknown| Unsolved::UndeterminedSource { source: sources[unknown / 2].name.clone() })?;
         let (x, blocks) = equations.solve(provisional.conditions);
-        let datum = datum_at(&x, &|place| Matrix2::from_fn(|a, b| blocks[place][if a == b { a } else { 2 }]), options)?;
+        let datum = datum_at(&x, &|index| Matrix2::from_fn(|a, b| blocks[index][if a == b { a } else { 2 }]), options)?;
         let (x, blocks) = equations.solve(datum.conditions.clone());
-        let estimate = |(place, (entry, covariance_rad2)): (usize, (&Entry, &[f64; 3]))| {
+        let estimate = |(index, (entry, covariance_rad2)): (usize, (&Entry, &[f64; 3]))| {
             SourceEstimate::new(
-                place,
+                index,
                 entry.clone(),
-                [x[2 * place], x[2 * place + 1]],
+                [x[2 * index], x[2 * index + 1]],
                 *covariance_rad2,
                 &datum,
-                2 * place,
+                2 * index,
             )
         };
         let estimates: Vec<SourceEstimate> = self.sources.iter().zip(&blocks).enumerate().map(estimate).collect();

@@ -15,11 +15,12 @@ use std::f64::consts::TAU;
 const REACH: usize = 3;
 /// At most this many of their delays are tried as its value.
 const CANDIDATES: usize = 12;
-/// A delay this share of a spacing from a value gives it half a vote.
+/// A delay that differs from a value by this share of a spacing supports it with half its weight.
 const WIDTH: f64 = 1.0 / 8.0;
 /// A term moves only for this share of the votes. Random delays give a third.
 const QUORUM: f64 = 0.55;
-/// It leaps by more than half a spacing only for this share more, as delays of other spacings can give.
+/// A term moves by more than half a spacing only if that gains this further share of the votes. Delays with different
+/// spacings can give such a gain.
 const LEAP_MARGIN: f64 = 0.15;
 
 fn spacings_s(samples: &Samples, band: usize) -> Vec<Option<f64>> {
@@ -64,7 +65,7 @@ fn round(samples: &mut Samples, band: usize, model: &CoarseModel, series: Series
     }
 }
 
-/// One delay's opinion of a station's term.
+/// One delay's estimate of a station's term, which is known only up to whole spacings.
 #[derive(Clone, Copy)]
 struct Vote {
     value_s: f64,
@@ -90,9 +91,9 @@ struct Tracker<'a> {
     /// The terms are differences of two bands, and so best taken near zero. A stored ionosphere keeps its level.
     near_zero: bool,
     width_s: f64,
-    /// How well each sample's baseline keeps its phase from one delay to the next; 0 if the sample has no say.
+    /// How well each sample's baseline keeps its phase from one delay to the next; 0 if the sample is not used.
     weights: Vec<f64>,
-    /// Each clock's term at each of its visits; empty until it is followed.
+    /// Each clock's term at each of its epochs; empty until it is followed.
     terms_s: Vec<Vec<f64>>,
 }
 
@@ -119,12 +120,12 @@ impl<'a> Tracker<'a> {
             near_zero: band == 1 && !samples.all.iter().any(|sample| sample.inferred_band),
             width_s,
             weights,
-            terms_s: vec![Vec::new(); samples.visits.len()],
+            terms_s: vec![Vec::new(); samples.epochs.len()],
         }
     }
 
     fn term_s(&self, clock: usize, time_s: f64) -> Option<f64> {
-        self.terms_s[clock].get(self.samples.visit_at(clock, time_s)).copied()
+        self.terms_s[clock].get(self.samples.epoch_at(clock, time_s)).copied()
     }
 
     /// A sample's value less its two station terms.
@@ -140,7 +141,7 @@ impl<'a> Tracker<'a> {
         let mut order = Vec::new();
         loop {
             let strength = |&clock: &usize| {
-                let members = self.samples.visits[clock].iter().flat_map(|visit| &visit.members);
+                let members = self.samples.epochs[clock].iter().flat_map(|epoch| &epoch.members);
                 members.fold((0.0, 0.0), |(tied, all), &(index, _)| {
                     let known = self.samples.all[index].clocks.iter().any(|&end| !self.terms_s[end].is_empty());
                     (tied + if known { self.weights[index] } else { 0.0 }, all + self.weights[index])
@@ -148,8 +149,8 @@ impl<'a> Tracker<'a> {
             };
             let strengths = waiting.par_iter().map(strength).collect::<Vec<_>>().into_iter().enumerate();
             let best = strengths.max_by(|(_, a), (_, b)| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1)));
-            let Some((place, _)) = best else { break };
-            let clock = waiting.remove(place);
+            let Some((rank, _)) = best else { break };
+            let clock = waiting.remove(rank);
             self.terms_s[clock] = self.follow(clock);
             order.push(clock);
         }
@@ -158,7 +159,7 @@ impl<'a> Tracker<'a> {
         }
     }
 
-    /// A clock's term at each of its visits, from its delays with the clocks that have terms.
+    /// A clock's term at each of its epochs, from its delays with the clocks that have terms.
     fn follow(&self, clock: usize) -> Vec<f64> {
         let vote = |&(index, sign): &(usize, f64)| {
             let sample = &self.samples.all[index];
@@ -168,22 +169,22 @@ impl<'a> Tracker<'a> {
             let value_s = other_s + sign * self.series.values_s[index];
             (weight > 0.0).then_some(Vote { value_s, spacing_s, per_spacing, weight })
         };
-        // The votes, where those of each visit that has any begin, and how many such visits come before each visit.
-        let (mut votes, mut starts, mut places) = (Vec::new(), vec![0], Vec::new());
-        for visit in &self.samples.visits[clock] {
-            places.push(starts.len() - 1);
-            votes.extend(visit.members.iter().filter_map(vote));
+        // The votes, where those of each epoch that has any begin, and how many such epochs come before each epoch.
+        let (mut votes, mut starts, mut ranks) = (Vec::new(), vec![0], Vec::new());
+        for epoch in &self.samples.epochs[clock] {
+            ranks.push(starts.len() - 1);
+            votes.extend(epoch.members.iter().filter_map(vote));
             starts.extend((starts.last() != Some(&votes.len())).then_some(votes.len()));
         }
         let window = |first: usize, end: usize| &votes[starts[first]..starts[end.min(starts.len() - 1)]];
         let early_s = || median(window(0, 2 * REACH + 1).iter().map(|vote| vote.value_s));
         let start_s = self.terms_s[clock].first().copied().or_else(|| early_s().filter(|_| !self.near_zero));
         let mut term_s = start_s.unwrap_or(0.0);
-        let next = |place: usize| {
-            term_s = self.elect(window(place.saturating_sub(REACH), place + REACH + 1), term_s);
+        let next = |rank: usize| {
+            term_s = self.elect(window(rank.saturating_sub(REACH), rank + REACH + 1), term_s);
             term_s
         };
-        places.into_iter().map(next).collect()
+        ranks.into_iter().map(next).collect()
     }
 
     /// The value that most votes agree with, as near the last one as their spacings allow.

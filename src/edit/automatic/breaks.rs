@@ -1,8 +1,8 @@
 //! Small clock breaks: proposed from each clock's residuals, and kept if the whole fit finds them significant.
 
+use super::false_breaks::LEAST_EPOCHS;
 use super::fine::{Fine, Step};
-use super::tidy::LEAST_VISITS;
-use super::{tidy, whole_steps};
+use super::{false_breaks, whole_steps};
 use crate::math::statistics::median;
 use crate::math::statistics::robust::scatter;
 use crate::settings::EditingOptions;
@@ -15,18 +15,18 @@ const MAX_PASSES: [usize; 2] = [10, 3];
 const MAX_ROUNDS: usize = 40;
 /// Each insignificant step costs a pass, so a clock keeps at most this many of them for another look.
 const MAX_DOUBTFUL: usize = 3;
-/// A step is measured over this time on either side, and over at least so many visits.
+/// A step is measured over this time on either side, and over at least so many epochs.
 const REACH_S: f64 = 1.5 * HOUR_S;
 const LEAST_REACH: usize = 4;
 /// The fit has absorbed part of a step, so one is tried at this share of the limits for keeping it.
 const TRIAL_SHARE: f64 = 0.5;
-/// No step is tried this close in time to an earlier one, however many visits lie between.
+/// No step is tried this close in time to an earlier one, however many epochs lie between.
 const SAME_STEP_S: f64 = 300.0;
-/// A step shows on either side of its time too. These flanks are tried in the first few searches, whose passes also let
+/// A step also shows, more weakly, at the epochs beside it. These flanks are tried in the first few searches, whose passes also let
 /// the weights settle. Later, a trial must be the strongest of its sign within this time.
 const SEARCHES_WITH_FLANKS: usize = 3;
 const FLANK_S: f64 = 900.0;
-/// A visit this many errors from its neighbours is a spike.
+/// An epoch this many errors from its neighbours is a spike.
 const SPIKE_SIGMAS: f64 = 4.0;
 /// The fit's clocks are straight for an hour, so a real clock's walk over this time can pass for a step.
 const WALK_TIME_S: f64 = 0.25 * HOUR_S;
@@ -38,18 +38,18 @@ const MAX_ERROR_GROWTH: f64 = 2.0;
 #[derive(Clone, Copy, Default)]
 struct StationNoise {
     /// The scatter of the steps at all its scans, in their formal errors. Weather that all its baselines share raises it.
-    unrest: f64,
+    excess_scatter: f64,
     walk_s: f64,
 }
 
 impl StationNoise {
     fn of(fine: &Fine, clock: usize) -> Self {
         let walk_s = fine.rough_walks_s[clock] * (WALK_TIME_S / HOUR_S).sqrt();
-        Self { unrest: unrest(&local_steps(fine, clock)), walk_s }
+        Self { excess_scatter: excess_scatter(&local_steps(fine, clock)), walk_s }
     }
 
     fn added_to(self, size_s: Measured) -> Measured {
-        let sigma = (self.unrest.max(1.0) * size_s.sigma).hypot(self.walk_s);
+        let sigma = (self.excess_scatter.max(1.0) * size_s.sigma).hypot(self.walk_s);
         Measured { sigma: sigma.min(MAX_ERROR_GROWTH * size_s.sigma), ..size_s }
     }
 }
@@ -58,18 +58,19 @@ impl StationNoise {
 pub fn search(fine: &mut Fine, options: &EditingOptions) -> Option<()> {
     settle(fine, MAX_PASSES[0])?;
     let mut refused: Vec<Step> = Vec::new();
-    let formal = vec![StationNoise::default(); fine.samples.visits.len()];
-    let significant = |step: &Step| step.given || merit(step.size_s, options) >= 1.0;
+    let formal = vec![StationNoise::default(); fine.samples.epochs.len()];
+    let significant = |step: &Step| step.given || significance(step.size_s, options) >= 1.0;
     let mut searches = 0;
     for _ in 0..MAX_ROUNDS {
-        let changed = relocate(fine) || tidy::merge(fine, &mut refused, significant) || whole_steps::undo_slips(fine);
+        let changed =
+            relocate(fine) || false_breaks::merge(fine, &mut refused, significant) || whole_steps::undo_slips(fine);
         if !changed && !prune(fine, options, &formal, &mut refused) {
             let trials = propose(fine, options, &refused, searches < SEARCHES_WITH_FLANKS);
             searches += 1;
             if trials.is_empty() {
                 break;
             }
-            // A trial may move before it is removed, and its first place must not come up again.
+            // A trial may move before it is removed, and its first epoch must not come up again.
             refused.extend(&trials);
             fine.steps.extend(trials);
         }
@@ -93,14 +94,14 @@ fn settle(fine: &mut Fine, passes: usize) -> Option<()> {
     Some(())
 }
 
-/// A step's size as a share of what it needs to be kept.
-fn merit(size_s: Measured, options: &EditingOptions) -> f64 {
+/// A step's size over the size that it needs to be kept.
+fn significance(size_s: Measured, options: &EditingOptions) -> f64 {
     size_s.value.abs() / (options.break_sigma * size_s.sigma).max(options.min_break_ps * PS_S)
 }
 
 /// The time of a step.
 fn time_s(fine: &Fine, step: &Step) -> f64 {
-    fine.samples.visits[step.clock][step.visit].time_s
+    fine.samples.epochs[step.clock][step.epoch].time_s
 }
 
 /// The day of a step, where a session is cut into equal parts of about a day. Steps of different days hardly affect each
@@ -113,48 +114,48 @@ fn day(fine: &Fine, step: &Step) -> usize {
 /// Removes the weakest insignificant step of each clock and day, or more if it has many, and returns whether there was any.
 fn prune(fine: &mut Fine, options: &EditingOptions, noises: &[StationNoise], refused: &mut Vec<Step>) -> bool {
     let mut weak: BTreeMap<(usize, usize), Vec<(usize, f64)>> = BTreeMap::new();
-    for (place, step) in fine.steps.iter().enumerate().filter(|(_, step)| !step.given) {
-        let merit = merit(noises[step.clock].added_to(step.size_s), options);
-        if merit < 1.0 {
-            weak.entry((step.clock, day(fine, step))).or_default().push((place, merit));
+    for (step_index, step) in fine.steps.iter().enumerate().filter(|(_, step)| !step.given) {
+        let significance = significance(noises[step.clock].added_to(step.size_s), options);
+        if significance < 1.0 {
+            weak.entry((step.clock, day(fine, step))).or_default().push((step_index, significance));
         }
     }
-    let mut places = Vec::new();
+    let mut step_indices = Vec::new();
     for mut own in weak.into_values() {
         own.sort_by(|a, b| a.1.total_cmp(&b.1));
-        places.extend(own.iter().take(own.len().saturating_sub(MAX_DOUBTFUL).max(1)).map(|each| each.0));
+        step_indices.extend(own.iter().take(own.len().saturating_sub(MAX_DOUBTFUL).max(1)).map(|each| each.0));
     }
-    places.sort_unstable();
-    refused.extend(places.iter().rev().map(|&place| fine.steps.remove(place)));
-    !places.is_empty()
+    step_indices.sort_unstable();
+    refused.extend(step_indices.iter().rev().map(|&step_index| fine.steps.remove(step_index)));
+    !step_indices.is_empty()
 }
 
-/// Moves each step past the neighbouring visits that fit better on its other side, and returns whether any moved.
+/// Moves each step past the neighbouring epochs that fit better on its other side, and returns whether any moved.
 fn relocate(fine: &mut Fine) -> bool {
     let mut moved = false;
-    for place in 0..fine.steps.len() {
-        let Step { clock, visit, size_s, given } = fine.steps[place];
-        let visits = &fine.samples.visits[clock];
+    for step_index in 0..fine.steps.len() {
+        let Step { clock, epoch, size_s, given } = fine.steps[step_index];
+        let epochs = &fine.samples.epochs[clock];
         let gain = |target: usize| {
-            let shift_s = if target > visit { size_s.value } else { -size_s.value };
-            let cost = |index: usize, residual_s: f64| (residual_s / fine.trusted_s(index)).powi(2).min(25.0);
-            let members = visits[visit.min(target)..visit.max(target)].iter().flat_map(|each| &each.members);
+            let shift_s = if target > epoch { size_s.value } else { -size_s.value };
+            let cost = |index: usize, residual_s: f64| (residual_s / fine.weighting_sigma_s(index)).powi(2).min(25.0);
+            let members = epochs[epoch.min(target)..epoch.max(target)].iter().flat_map(|each| &each.members);
             let change = |&(index, sign): &(usize, f64)| {
                 cost(index, fine.residuals_s[index]) - cost(index, fine.residuals_s[index] + sign * shift_s)
             };
             members.map(change).sum::<f64>()
         };
         let free =
-            |&target: &usize| !given && !fine.steps.iter().any(|step| (step.clock, step.visit) == (clock, target));
+            |&target: &usize| !given && !fine.steps.iter().any(|step| (step.clock, step.epoch) == (clock, target));
         let targets =
-            (visit.saturating_sub(LEAST_REACH).max(1)..visits.len().min(visit + LEAST_REACH + 1)).filter(free);
+            (epoch.saturating_sub(LEAST_REACH).max(1)..epochs.len().min(epoch + LEAST_REACH + 1)).filter(free);
         let best = targets.map(|target| (target, gain(target))).max_by(|a, b| a.1.total_cmp(&b.1));
         if let Some((target, _)) = best.filter(|best| best.1 > 9.0) {
-            let shift_s = if target > visit { size_s.value } else { -size_s.value };
-            for &(index, sign) in visits[visit.min(target)..visit.max(target)].iter().flat_map(|each| &each.members) {
+            let shift_s = if target > epoch { size_s.value } else { -size_s.value };
+            for &(index, sign) in epochs[epoch.min(target)..epoch.max(target)].iter().flat_map(|each| &each.members) {
                 fine.residuals_s[index] += sign * shift_s;
             }
-            fine.steps[place].visit = target;
+            fine.steps[step_index].epoch = target;
             moved = true;
         }
     }
@@ -166,28 +167,28 @@ fn relocate(fine: &mut Fine) -> bool {
 fn propose(fine: &Fine, options: &EditingOptions, refused: &[Step], with_flanks: bool) -> Vec<Step> {
     let of_clock = |clock: usize| {
         let steps = local_steps(fine, clock);
-        // A restless clock shows steps everywhere, and a break must stand out among them.
-        let unrest = unrest(&steps);
+        // An unstable clock shows steps everywhere, and a break must stand out among them.
+        let excess_scatter = excess_scatter(&steps);
         let open = |trial: &Step| {
             let is_near = |step: &Step| {
-                step.visit.abs_diff(trial.visit) < LEAST_VISITS
+                step.epoch.abs_diff(trial.epoch) < LEAST_EPOCHS
                     || (time_s(fine, step) - time_s(fine, trial)).abs() < SAME_STEP_S
             };
             !fine.steps.iter().chain(refused).any(|step| step.clock == clock && is_near(step))
         };
-        let trials = steps.into_iter().map(|(visit, size_s)| Step {
+        let trials = steps.into_iter().map(|(epoch, size_s)| Step {
             clock,
-            visit,
-            size_s: Measured { sigma: unrest * size_s.sigma, ..size_s },
+            epoch,
+            size_s: Measured { sigma: excess_scatter * size_s.sigma, ..size_s },
             given: false,
         });
-        let shown: Vec<Step> = trials.filter(|step| merit(step.size_s, options) > TRIAL_SHARE).collect();
+        let shown: Vec<Step> = trials.filter(|step| significance(step.size_s, options) > TRIAL_SHARE).collect();
         let is_trial = |step: &Step| open(step) && (with_flanks || !is_flank(fine, step, &shown));
         let trials: Vec<Step> = shown.iter().copied().filter(is_trial).collect();
         let days = trials.chunk_by(|a, b| day(fine, a) == day(fine, b));
         Vec::from_iter(days.filter_map(|own| own.iter().copied().max_by(|a, b| strength(a).total_cmp(&strength(b)))))
     };
-    let mut best: Vec<Step> = (0..fine.samples.visits.len()).into_par_iter().flat_map_iter(of_clock).collect();
+    let mut best: Vec<Step> = (0..fine.samples.epochs.len()).into_par_iter().flat_map_iter(of_clock).collect();
     best.sort_by(|a, b| strength(b).total_cmp(&strength(a)));
     let mut taken: Vec<Step> = Vec::new();
     for step in best {
@@ -207,7 +208,7 @@ fn is_flank(fine: &Fine, step: &Step, steps: &[Step]) -> bool {
     steps[from..to].iter().any(|other| other.size_s.value * step.size_s.value > 0.0 && strength(other) > strength(step))
 }
 
-/// The step that a clock's residuals show before each of its visits.
+/// The step that a clock's residuals show before each of its epochs.
 fn local_steps(fine: &Fine, clock: usize) -> Vec<(usize, Measured)> {
     let series = series(fine, clock);
     let mut sums = vec![[0.0; 5]];
@@ -215,12 +216,12 @@ fn local_steps(fine: &Fine, clock: usize) -> Vec<(usize, Measured)> {
         let (before, own) = (sums[sums.len() - 1], [1.0, time_s, time_s * time_s, value, value * time_s]);
         sums.push(std::array::from_fn(|part| before[part] + own[part] / (sigma * sigma)));
     }
-    let visits = LEAST_VISITS..(series.len() + 1).saturating_sub(LEAST_VISITS);
-    visits.filter_map(|visit| Some((visit, step_at(&series, &sums, visit)?))).collect()
+    let epochs = LEAST_EPOCHS..(series.len() + 1).saturating_sub(LEAST_EPOCHS);
+    epochs.filter_map(|epoch| Some((epoch, step_at(&series, &sums, epoch)?))).collect()
 }
 
 /// The scatter of such steps in their errors, at least 1.
-fn unrest(steps: &[(usize, Measured)]) -> f64 {
+fn excess_scatter(steps: &[(usize, Measured)]) -> f64 {
     scatter(steps.iter().map(|(_, size_s)| size_s.value / size_s.sigma)).max(1.0)
 }
 
@@ -228,35 +229,36 @@ fn strength(step: &Step) -> f64 {
     step.size_s.value.abs() / step.size_s.sigma
 }
 
-/// The time of each visit, and the clock there less its polynomial and its steps, with spikes smoothed away.
+/// The time of each epoch, and the clock there less its polynomial and its steps, with spikes smoothed away.
 fn series(fine: &Fine, clock: usize) -> Vec<(f64, Measured)> {
-    let reading = |(visit, wander_s): (&super::samples::Visit, &f64)| {
-        let heard = visit.members.iter().filter(|member| !fine.samples.all[member.0].muted);
-        let residual_s = median(heard.map(|&(index, sign)| sign * fine.residuals_s[index]));
-        let weights = || visit.members.iter().map(|&(index, _)| fine.trusted_s(index).powi(-2));
+    let clock_at = |(epoch, wander_s): (&super::samples::ClockEpoch, &f64)| {
+        let weighted = epoch.members.iter().filter(|member| !fine.samples.all[member.0].is_outlier);
+        let residual_s = median(weighted.map(|&(index, sign)| sign * fine.residuals_s[index]));
+        let weights = || epoch.members.iter().map(|&(index, _)| fine.weighting_sigma_s(index).powi(-2));
         // Part of the noise is the station's own, and more baselines do not lessen it.
         let variance = 1.0 / weights().sum::<f64>() + 0.25 / weights().fold(0.0, f64::max);
-        (visit.time_s, Measured { value: wander_s + residual_s.unwrap_or(0.0), sigma: variance.sqrt() })
+        (epoch.time_s, Measured { value: wander_s + residual_s.unwrap_or(0.0), sigma: variance.sqrt() })
     };
-    let raw: Vec<(f64, Measured)> = fine.samples.visits[clock].iter().zip(&fine.wander_s[clock]).map(reading).collect();
-    let calmed = |(place, &(time_s, own)): (usize, &(f64, Measured))| {
-        let first = place.saturating_sub(2).min(raw.len().saturating_sub(5));
+    let raw: Vec<(f64, Measured)> =
+        fine.samples.epochs[clock].iter().zip(&fine.wander_s[clock]).map(clock_at).collect();
+    let despiked = |(step_index, &(time_s, own)): (usize, &(f64, Measured))| {
+        let first = step_index.saturating_sub(2).min(raw.len().saturating_sub(5));
         let usual_s = median(raw.iter().skip(first).take(5).map(|each| each.1.value)).unwrap_or(own.value);
         let spike = (own.value - usual_s).abs() > SPIKE_SIGMAS * own.sigma;
         (time_s, if spike { Measured { value: usual_s, ..own } } else { own })
     };
-    raw.iter().enumerate().map(calmed).collect()
+    raw.iter().enumerate().map(despiked).collect()
 }
 
-/// The step before a visit, from two lines of one slope through the readings on either side.
-/// `sums` has the weighted sums of 1, t, t², the reading and its product with t, before each visit and after the last.
-fn step_at(series: &[(f64, Measured)], sums: &[[f64; 5]], visit: usize) -> Option<Measured> {
-    let (before, after) = series.split_at(visit);
+/// The step before an epoch, from two lines of one slope through the values on either side.
+/// `sums` has the weighted sums of 1, t, t², the value and its product with t, before each epoch and after the last.
+fn step_at(series: &[(f64, Measured)], sums: &[[f64; 5]], epoch: usize) -> Option<Measured> {
+    let (before, after) = series.split_at(epoch);
     let (last_s, first_s) = (before.last()?.0, after.first()?.0);
-    let from = before.partition_point(|each| each.0 < last_s - REACH_S).min(visit.saturating_sub(LEAST_REACH));
+    let from = before.partition_point(|each| each.0 < last_s - REACH_S).min(epoch.saturating_sub(LEAST_REACH));
     let to = after.partition_point(|each| each.0 <= first_s + REACH_S).max(LEAST_REACH).min(after.len());
     let (mut spread, mut trend) = (0.0, 0.0);
-    let [early, late] = [[from, visit], [visit, visit + to]].map(|[first, end]| {
+    let [early, late] = [[from, epoch], [epoch, epoch + to]].map(|[first, end]| {
         let [total, times, squares, values, products] = std::array::from_fn(|part| sums[end][part] - sums[first][part]);
         spread += squares - times * times / total;
         trend += products - times * values / total;

@@ -1,4 +1,4 @@
-//! From the fit of automatic editing to its decisions: breaks, doubtful steps, restless clocks and the reference clock.
+//! From the fit of automatic editing to its decisions: breaks, doubtful steps, unstable clocks and the reference clock.
 
 use super::fine::{Fine, Step};
 use super::samples::{Sample, Samples};
@@ -29,29 +29,29 @@ pub fn ambiguities(samples: &Samples) -> Vec<Decision> {
     decisions
 }
 
-/// How many of the delays in some visits of a clock are still in use.
-fn kept(fine: &Fine, editing: &Editing, visits: &[samples::Visit]) -> usize {
-    let members = visits.iter().flat_map(|visit| &visit.members);
+/// How many of the delays in some epochs of a clock are still in use.
+fn kept(fine: &Fine, editing: &Editing, epochs: &[samples::ClockEpoch]) -> usize {
+    let members = epochs.iter().flat_map(|epoch| &epoch.members);
     members.filter(|member| editing.dropped[fine.samples.all[member.0].observation].is_none()).count()
 }
 
 pub fn add_breaks(prefit: &Prefit, fine: &Fine, options: &EditingOptions, editing: &mut Editing) {
     let mut found: Vec<&Step> = fine.steps.iter().filter(|step| !step.given).collect();
-    found.retain(|step| kept(fine, editing, &fine.samples.visits[step.clock]) > 0);
-    found.sort_by_key(|step| (step.clock, step.visit));
+    found.retain(|step| kept(fine, editing, &fine.samples.epochs[step.clock]) > 0);
+    found.sort_by_key(|step| (step.clock, step.epoch));
     if found.is_empty() {
         editing.decisions.push(Decision::NoBreakFound);
     }
     for step in found {
-        let visits = &fine.samples.visits[step.clock];
-        let epoch = prefit.start.after(fine.samples.time_before_s(step.clock, step.visit));
+        let epochs = &fine.samples.epochs[step.clock];
+        let epoch = prefit.start.after(fine.samples.time_before_s(step.clock, step.epoch));
         let each = ClockBreak { station: step.clock, epoch };
         let suppressed = is_suppressed(&prefit.session, options, &each);
         editing.decisions.push(Decision::BreakFound {
             station: name(prefit, step.clock),
             epoch_utc: epoch,
             size_ps: step.size_s.per(PS_S),
-            delays_after: kept(fine, editing, &visits[step.visit..]),
+            delays_after: kept(fine, editing, &epochs[step.epoch..]),
             suppressed,
         });
         editing.clock_breaks.extend((!suppressed).then_some(each));
@@ -60,7 +60,7 @@ pub fn add_breaks(prefit: &Prefit, fine: &Fine, options: &EditingOptions, editin
 
 pub fn add_doubtful_steps(prefit: &Prefit, fine: &Fine, editing: &mut Editing) {
     for step in whole_steps::doubtful(fine) {
-        let epoch = prefit.start.after(fine.samples.time_before_s(step.clock, step.visit));
+        let epoch = prefit.start.after(fine.samples.time_before_s(step.clock, step.epoch));
         let (station, size_ns) = (name(prefit, step.clock), step.size_s.value * 1e9);
         editing.warnings.push(Warning::DoubtfulStep { station, epoch_utc: epoch, size_ns });
     }
@@ -71,13 +71,13 @@ pub fn describe_clocks(prefit: &Prefit, fine: &Fine, editing: &mut Editing) {
     for step in fine.steps.iter().filter(|step| step.given) {
         editing.decisions.push(Decision::BreakMeasured {
             station: name(prefit, step.clock),
-            next_scan_utc: prefit.start.after(fine.samples.visits[step.clock][step.visit].time_s),
+            next_scan_utc: prefit.start.after(fine.samples.epochs[step.clock][step.epoch].time_s),
             size_ps: step.size_s.per(PS_S),
         });
     }
-    for (clock, visits) in fine.samples.visits.iter().enumerate().filter(|_| !fine.is_intensive_length()) {
-        let count = kept(fine, editing, visits);
-        if count > 0 && fine.is_restless(clock) && prefit.loose_clock_interval_s(clock).is_none() {
+    for (clock, epochs) in fine.samples.epochs.iter().enumerate().filter(|_| !fine.is_intensive_length()) {
+        let count = kept(fine, editing, epochs);
+        if count > 0 && fine.is_unstable(clock) && prefit.loose_clock_interval_s(clock).is_none() {
             let (station, walk_ps) = (name(prefit, clock), fine.walks_s[clock] / PS_S);
             editing.decisions.push(Decision::RestlessClock { station, walk_ps, delays: count });
         }
@@ -86,7 +86,7 @@ pub fn describe_clocks(prefit: &Prefit, fine: &Fine, editing: &mut Editing) {
 
 /// Unless one is given: the clock with the most delays among the steady ones with the fewest breaks.
 pub fn choose_reference(prefit: &Prefit, fine: &Fine, editing: &mut Editing) {
-    let counts: Vec<usize> = fine.samples.visits.iter().map(|visits| kept(fine, editing, visits)).collect();
+    let counts: Vec<usize> = fine.samples.epochs.iter().map(|epochs| kept(fine, editing, epochs)).collect();
     if editing.reference_clocks.iter().any(|&station| counts[prefit.network.clock[station]] > 0) {
         return;
     }
@@ -94,12 +94,12 @@ pub fn choose_reference(prefit: &Prefit, fine: &Fine, editing: &mut Editing) {
     let breaks =
         |clock: usize| editing.clock_breaks.iter().filter(|each| prefit.network.clock[each.station] == clock).count();
     let rank = |&clock: &usize| {
-        let restless = fine.walks_s[clock] > STEADY_RATIO * fine.least_walk_s;
+        let unstable = fine.walks_s[clock] > STEADY_RATIO * fine.least_walk_s;
         (
             prefit.loose_clock_interval_s(clock).is_some(),
             4 * counts[clock] < most,
             breaks(clock),
-            restless,
+            unstable,
             std::cmp::Reverse(counts[clock]),
         )
     };

@@ -14,8 +14,8 @@ use std::f64::consts::SQRT_2;
 const INTENSIVE_S: f64 = 3.0 * HOUR_S;
 /// The noise of a baseline and the hourly walk of a clock before the first fit.
 const START_S: f64 = 5e-10;
-/// The error of a muted delay, and the least noise of a baseline.
-const MUTED_S: f64 = 1e-7;
+/// The error that takes a delay's weight away, and the least noise of a baseline.
+const OUTLIER_SIGMA_S: f64 = 1e-7;
 const LEAST_NOISE_S: f64 = 10.0 * PS_S;
 /// The noise doubles in variance where the air masses of the two ends have this root sum of squares.
 const AIR_MASS: f64 = 5.0;
@@ -24,8 +24,8 @@ const AIR_MASS: f64 = 5.0;
 const RESOLVED_SIGMAS: f64 = 4.0;
 const MAX_SECONDARY_COUNT: f64 = 2.0;
 
-/// A clock is restless if its walk is beyond this multiple of the least.
-const RESTLESS_RATIO: f64 = 4.0;
+/// A clock is unstable if its walk is beyond this multiple of the least.
+const UNSTABLE_RATIO: f64 = 4.0;
 /// A delay fits if it is within this many of its errors.
 const FIT_SIGMAS: f64 = 5.0;
 
@@ -33,8 +33,8 @@ const FIT_SIGMAS: f64 = 5.0;
 #[derive(Debug, Clone, Copy)]
 pub struct Step {
     pub clock: usize,
-    /// The first of the clock's visits after the step.
-    pub visit: usize,
+    /// The first of the clock's epochs after the step.
+    pub epoch: usize,
     pub size_s: Measured,
     /// It is stored or the user's, and so neither tested nor moved.
     pub given: bool,
@@ -56,19 +56,19 @@ pub struct Fine<'a> {
     pub least_walk_s: f64,
     /// The part of each walk that is no steady drift from one hour to the next.
     pub rough_walks_s: Vec<f64>,
-    /// The piecewise linear part of each clock at each of its visits.
+    /// The piecewise linear part of each clock at each of its epochs.
     pub wander_s: Vec<Vec<f64>>,
     /// The degrees of freedom, at least 1.
     pub freedom: f64,
     /// Whether the last pass changed few weights.
     pub has_settled: bool,
 
-    /// Those of the last pass.
+    /// The equations of the last pass.
     equations: Option<FineEquations>,
 }
 
 impl<'a> Fine<'a> {
-    /// `suspects_s` stand in for the residuals in the first weights.
+    /// `suspects_s` are rough residuals, from which the first weights come.
     pub fn new(prefit: &'a Prefit, samples: Samples, steps: Vec<Step>, suspects_s: Vec<f64>, walk_ps: f64) -> Self {
         let least_walk_s = walk_ps.max(ClockOptions::default().walk_ps) * PS_S;
         let growth = |sample: &Sample| {
@@ -85,10 +85,10 @@ impl<'a> Fine<'a> {
             freedom: 1.0,
             has_settled: false,
             noises_s: vec![START_S; samples.baselines.len()],
-            walks_s: vec![START_S.max(least_walk_s); samples.visits.len()],
+            walks_s: vec![START_S.max(least_walk_s); samples.epochs.len()],
             least_walk_s,
-            rough_walks_s: vec![0.0; samples.visits.len()],
-            wander_s: samples.visits.iter().map(|visits| vec![0.0; visits.len()]).collect(),
+            rough_walks_s: vec![0.0; samples.epochs.len()],
+            wander_s: samples.epochs.iter().map(|epochs| vec![0.0; epochs.len()]).collect(),
             samples,
         }
     }
@@ -98,8 +98,8 @@ impl<'a> Fine<'a> {
     }
 
     /// Whether a clock wanders far more than the settings expect.
-    pub fn is_restless(&self, clock: usize) -> bool {
-        self.walks_s[clock] > RESTLESS_RATIO * self.least_walk_s
+    pub fn is_unstable(&self, clock: usize) -> bool {
+        self.walks_s[clock] > UNSTABLE_RATIO * self.least_walk_s
     }
 
     /// The error of a sample that is no blunder.
@@ -113,41 +113,41 @@ impl<'a> Fine<'a> {
         self.residuals_s[index].abs() < FIT_SIGMAS * self.sigma_s(index)
     }
 
-    /// Whether it does so and has a say in the fit.
+    /// Whether it does so and has weight in the fit.
     pub fn fits(&self, index: usize) -> bool {
-        !self.samples.all[index].muted && self.is_near(index)
+        !self.samples.all[index].is_outlier && self.is_near(index)
     }
 
     /// Fits once, then renews weights and ambiguities. Returns whether they have settled; `None` if the fit fails.
     pub fn pass(&mut self) -> Option<bool> {
-        let before_s: Vec<f64> = (0..self.samples.all.len()).map(|index| self.weighting_s(index)).collect();
+        let before_s: Vec<f64> = (0..self.samples.all.len()).map(|index| self.robust_sigma_s(index)).collect();
         self.solve(&before_s)?;
         self.renew_noises();
         self.renew_ambiguities();
-        let moved = |&(index, before_s): &(usize, &f64)| (self.weighting_s(index) / before_s).ln().abs() > 0.5;
+        let moved = |&(index, before_s): &(usize, &f64)| (self.robust_sigma_s(index) / before_s).ln().abs() > 0.5;
         self.has_settled = 100 * before_s.iter().enumerate().filter(moved).count() <= before_s.len();
         tracing::debug!(breaks = self.steps.len(), has_settled = self.has_settled, "fine fit");
         Some(self.has_settled)
     }
 
-    fn weighting_s(&self, index: usize) -> f64 {
-        cauchy_sigma(self.trusted_s(index), self.residuals_s[index])
+    fn robust_sigma_s(&self, index: usize) -> f64 {
+        cauchy_sigma(self.weighting_sigma_s(index), self.residuals_s[index])
     }
 
-    /// The error of a sample as evidence, which is vast if it is muted.
-    pub fn trusted_s(&self, index: usize) -> f64 {
-        if self.samples.all[index].muted { MUTED_S } else { self.sigma_s(index) }
+    /// The error by which a sample is weighted, which is vast in a stretch of outliers.
+    pub fn weighting_sigma_s(&self, index: usize) -> f64 {
+        if self.samples.all[index].is_outlier { OUTLIER_SIGMA_S } else { self.sigma_s(index) }
     }
 
     fn solve(&mut self, sigmas_s: &[f64]) -> Option<()> {
         // The steps of one clock share work if they follow each other.
-        self.steps.sort_by_key(|step| (step.clock, step.visit));
-        let kept = self.equations.take().filter(FineEquations::are_lasting);
+        self.steps.sort_by_key(|step| (step.clock, step.epoch));
+        let kept = self.equations.take().filter(FineEquations::are_reusable);
         let mut equations = kept.or_else(|| FineEquations::new(self))?;
         let (solved, freedom) = equations.solve(self, sigmas_s)?;
         self.freedom = freedom.max(1.0);
         for sample in self.samples.all.iter_mut().filter(|sample| sample.inferred_band) {
-            sample.scale_secondary_spacing(equations.hop_scale(sample.baseline, &solved.x));
+            sample.scale_secondary_spacing(equations.spacing_factor(sample.baseline, &solved.x));
         }
         self.residuals_s = solved.residuals[equations.first_delay..].to_vec();
         for (step, &(change_s, sigma)) in self.steps.iter_mut().zip(&solved.extras) {
@@ -155,13 +155,13 @@ impl<'a> Fine<'a> {
         }
         for (station, clock) in equations.clocks.iter().enumerate() {
             let Some(spline) = clock.spline else { continue };
-            for (wander_s, visit) in self.wander_s[station].iter_mut().zip(&self.samples.visits[station]) {
-                *wander_s = spline.value_at(visit.time_s, &solved.x);
+            for (wander_s, epoch) in self.wander_s[station].iter_mut().zip(&self.samples.epochs[station]) {
+                *wander_s = spline.value_at(epoch.time_s, &solved.x);
             }
             let interval_s = self.prefit.loose_clock_interval_s(station).unwrap_or(HOUR_S);
             let at_node_s = |node: usize| spline.value_at(node as f64 * interval_s, &solved.x);
-            let heard = self.samples.visits[station].iter().filter(|visit| self.samples.is_heard(visit));
-            let mut intervals: Vec<usize> = heard.map(|visit| (visit.time_s / interval_s) as usize).collect();
+            let weighted = self.samples.epochs[station].iter().filter(|epoch| self.samples.has_weight(epoch));
+            let mut intervals: Vec<usize> = weighted.map(|epoch| (epoch.time_s / interval_s) as usize).collect();
             intervals.dedup();
             // A random walk grows as the square root of time.
             let hourly_s = |first: usize| (at_node_s(first + 1) - at_node_s(first)) * (HOUR_S / interval_s).sqrt();

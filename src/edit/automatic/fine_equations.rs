@@ -26,8 +26,9 @@ static SPACING_CORRECTION: Kind = Kind::nuisance("the S-band ambiguity spacing o
 const NS_S: f64 = 1e-9;
 /// The prior on the change of a clock break from its present size.
 const STEP_S: f64 = 1e-6;
-/// How well the hops of a stored ionosphere give their spacing, and how far a baseline's frequencies may change it.
-const HOP_SHARES: [f64; 2] = [0.05, 0.01];
+/// The relative priors on the S-band ambiguity spacing of a stored ionosphere: how well its jumps give that spacing,
+/// and how far a baseline's own frequencies may change it.
+const SPACING_PRIORS: [f64; 2] = [0.05, 0.01];
 
 /// Once the weights have settled, the degrees of freedom change by a few. With this many, they are not counted again.
 const AMPLE_FREEDOM: f64 = 2000.0;
@@ -40,7 +41,7 @@ pub struct FineEquations {
     pub clocks: Vec<Clock>,
     /// For each clock, the hourly walk that its priors now stand for.
     walks_s: Vec<f64>,
-    hop_scales: Vec<Vec<usize>>,
+    spacing_corrections: Vec<Vec<usize>>,
     /// The degrees of freedom without the steps, as last counted.
     freedom: f64,
 }
@@ -59,11 +60,11 @@ fn prior(key: &Key) -> Option<f64> {
 
 fn parametrisation(fine: &Fine) -> Parametrisation {
     let (prefit, samples, intensive) = (fine.prefit, &fine.samples, fine.is_intensive_length());
-    let groups = Groups::new(samples.visits.len(), samples.all.iter().map(|sample| sample.clocks));
+    let groups = Groups::new(samples.epochs.len(), samples.all.iter().map(|sample| sample.clocks));
     // The best observed clock of each group has no polynomial. It does have a walk, so that its own quality is measured.
     let model = |clock: usize| {
         let group = samples.clocks().filter(|&other| groups.of(other) == groups.of(clock));
-        let is_reference = group.max_by_key(|&other| samples.visits[other].len()) == Some(clock);
+        let is_reference = group.max_by_key(|&other| samples.epochs[other].len()) == Some(clock);
         let interval_s = prefit.loose_clock_interval_s(clock).unwrap_or(HOUR_S);
         let walk = (!intensive).then_some(Walk { interval_s, hourly_s: fine.walks_s[clock] });
         (clock, ClockModel { powers: if is_reference { 0..0 } else { 0..3 }, walk, breaks_s: Vec::new() })
@@ -86,25 +87,25 @@ impl FineEquations {
     pub fn new(fine: &Fine) -> Option<Self> {
         let Assembler { mut equations, unknowns } =
             Assembler::new(fine.prefit, &fine.samples.observations(), &parametrisation(fine));
-        let hop_scales = hop_scales(&fine.samples, &mut equations);
+        let spacing_corrections = spacing_corrections(&fine.samples, &mut equations);
         let (mut partials, first_delay) = (Terms::new(), equations.system.rows());
         for sample in &fine.samples.all {
             partials.clear();
             unknowns.partials(fine.prefit, sample.observation, &mut partials);
             if sample.inferred_band {
                 let corrected = Dual::constant(sample.resolution().ionosphere_s / NS_S);
-                partials.extend(hop_scales[sample.baseline].iter().map(|&unknown| (unknown, corrected)));
+                partials.extend(spacing_corrections[sample.baseline].iter().map(|&unknown| (unknown, corrected)));
             }
             equations.system.measure(coefficients(&partials, DELAY), 0.0, Noise::fixed(1.0));
         }
         let repeated = Repeated::new(&equations.system, &equations.order()).ok()?;
         let (system, clocks, walks_s) = (equations.system, unknowns.clocks.0, fine.walks_s.clone());
-        Some(Self { system, first_delay, repeated, clocks, walks_s, hop_scales, freedom: 0.0 })
+        Some(Self { system, first_delay, repeated, clocks, walks_s, spacing_corrections, freedom: 0.0 })
     }
 
-    /// Whether their coefficients stay right. Those of hops change in every pass.
-    pub fn are_lasting(&self) -> bool {
-        self.hop_scales.is_empty()
+    /// Whether the next pass can use them again. The coefficients of the spacing corrections change in every pass.
+    pub fn are_reusable(&self) -> bool {
+        self.spacing_corrections.is_empty()
     }
 
     /// Solves with the present delays and walks, and these errors, and gives the degrees of freedom too.
@@ -116,7 +117,7 @@ impl FineEquations {
         let mut delays_s: Vec<f64> = fine.samples.all.iter().map(|sample| sample.delay_s).collect();
         let mut steps = Vec::new();
         for step in &fine.steps {
-            let members = fine.samples.members_from(step.clock, step.visit);
+            let members = fine.samples.members_from(step.clock, step.epoch);
             members.iter().for_each(|&(index, sign)| delays_s[index] -= sign * step.size_s.value);
             let mut column: Vec<_> =
                 members.into_iter().map(|(index, sign)| (self.first_delay + index, sign)).collect();
@@ -134,21 +135,23 @@ impl FineEquations {
         Some((solved, freedom))
     }
 
-    /// The factor by which the unknowns `x` correct the size of a baseline's hops.
-    pub fn hop_scale(&self, baseline: usize, x: &[f64]) -> f64 {
-        1.0 + self.hop_scales[baseline].iter().map(|&unknown| x[unknown]).sum::<f64>() / NS_S
+    /// The factor by which the unknowns `x` correct the size of a baseline's jumps.
+    pub fn spacing_factor(&self, baseline: usize, x: &[f64]) -> f64 {
+        1.0 + self.spacing_corrections[baseline].iter().map(|&unknown| x[unknown]).sum::<f64>() / NS_S
     }
 }
 
 /// For each baseline, the unknowns that correct the size of its ionosphere's jumps, in seconds per nanosecond:
 /// one for all baselines of its spacing, and with enough delays its own. Empty unless the ionosphere jumps.
-fn hop_scales(samples: &Samples, equations: &mut Equations) -> Vec<Vec<usize>> {
+fn spacing_corrections(samples: &Samples, equations: &mut Equations) -> Vec<Vec<usize>> {
     if !samples.all.iter().any(|sample| sample.inferred_band) {
         return Vec::new();
     }
     let mut scale = |baseline: &Baseline, component: usize| {
-        equations
-            .add(SPACING_CORRECTION.key(Owner::Baseline(baseline.stations), component), HOP_SHARES[component] * NS_S)
+        equations.add(
+            SPACING_CORRECTION.key(Owner::Baseline(baseline.stations), component),
+            SPACING_PRIORS[component] * NS_S,
+        )
     };
     let mut shared = BTreeMap::new();
     let unknowns = |baseline: &Baseline| {

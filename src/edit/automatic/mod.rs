@@ -5,24 +5,23 @@
 mod ambiguities;
 mod breaks;
 mod coarse;
+mod false_breaks;
 mod findings;
 mod fine;
 mod fine_equations;
-mod hops;
-mod jumps;
-mod levels;
+mod ionosphere_jumps;
+mod large_breaks;
 mod remedies;
 mod samples;
 mod screen;
-mod tidy;
+mod step_meter;
 mod whole_steps;
 
 use super::given;
 use crate::error::Result;
 use crate::ingest::Session;
 use crate::messages::Decision;
-use crate::model::Model;
-use crate::model::{Origin, Prefit, UT1, ionosphere, measurement};
+use crate::model::{Model, Origin, Prefit, UT1, ionosphere, measurement};
 use crate::records::{Editing, Flag, Observation, Resolution};
 use crate::units::{MAS_RAD, Measured, SPIN_RAD_PER_S};
 use coarse::{CoarseModel, Series};
@@ -30,10 +29,9 @@ use fine::{Fine, Step};
 use remedies::StationFit;
 use samples::Samples;
 use screen::Verdicts;
-use std::sync::Arc;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
-/// With fewer usable delays, no model can be told from its blunders.
+/// With fewer usable delays, blunders cannot be told from errors of the model.
 const MIN_DELAYS: usize = 8;
 /// If the Earth is turned by more than this from its a priori orientation, the model is evaluated again.
 const FAR_RAD: f64 = 100.0 * MAS_RAD;
@@ -41,8 +39,8 @@ const FAR_RAD: f64 = 100.0 * MAS_RAD;
 #[derive(Clone, Copy)]
 struct Tasks {
     ambiguities: bool,
-    /// Look for hops of a stored ionosphere.
-    hops: bool,
+    /// Look for S-band ambiguity jumps in a stored ionosphere.
+    ionosphere_jumps: bool,
     breaks: bool,
     screen: bool,
     remedies: bool,
@@ -72,13 +70,16 @@ pub fn edit(ingested: &Session) -> Result<(Editing, Option<Arc<Model>>)> {
     let screen = options.screen.unwrap_or(unflagged && options.outlier_sigma > 0.0);
     let tasks = Tasks {
         ambiguities,
-        hops: options.resolve_ambiguities && removes_ionosphere && (unflagged || hops::are_suspected(session, &given)),
+        ionosphere_jumps: options.resolve_ambiguities
+            && removes_ionosphere
+            && (unflagged || ionosphere_jumps::are_suspected(session, &given)),
         breaks: options.find_clock_breaks.unwrap_or(unedited && config.clocks.estimate),
         screen,
         remedies: options.try_remedies.unwrap_or(unedited && screen),
     };
     let unresolved = (open > 0).then_some(Decision::AmbiguitiesUnresolved { delays: open });
-    if !(tasks.ambiguities || tasks.breaks || tasks.screen || tasks.remedies || (tasks.hops && !unflagged)) {
+    if !(tasks.ambiguities || tasks.breaks || tasks.screen || tasks.remedies || (tasks.ionosphere_jumps && !unflagged))
+    {
         given.decisions.extend(unresolved);
         return Ok((given, None));
     }
@@ -93,8 +94,8 @@ pub fn edit(ingested: &Session) -> Result<(Editing, Option<Arc<Model>>)> {
             |given: &Editing| examine(ingested, prefit_of(given.clone())?, tasks, Verdicts::default());
         let (Examination { mut editing, mut verdicts, .. }, remedies) =
             remedies::examine_with_remedies(session, options, &mut given, first_examination)?;
-        if verdicts.hopeless() >= MIN_DELAYS {
-            // Where unusable delays were all that a clock had, they have led its ambiguities and breaks astray.
+        if verdicts.unusable() >= MIN_DELAYS {
+            // Where unusable delays were all that a clock had, its ambiguities and breaks are wrong.
             verdicts.forget_blunders();
             verdicts.apply(&mut given);
             editing = examine(ingested, prefit_of(given)?, tasks, verdicts)?.editing;
@@ -128,7 +129,7 @@ fn examine(ingested: &Session, prefit: Prefit, tasks: Tasks, mut verdicts: Verdi
     }
     ambiguities::resolve_primary(&prefit, &mut samples);
     ambiguities::resolve_secondary(&prefit, &mut samples);
-    let (prefit, steps, suspects_s) = approach(prefit, &mut samples, tasks)?;
+    let (prefit, steps, suspects_s) = prepare_fine_fit(prefit, &mut samples, tasks)?;
     let mut fine = Fine::new(&prefit, samples, steps, suspects_s, config.clocks.walk_ps);
     let fitted = breaks::search(&mut fine, options).is_some()
         && (!whole_steps::restore_breaks(&mut fine) || fine.pass().is_some());
@@ -140,9 +141,9 @@ fn examine(ingested: &Session, prefit: Prefit, tasks: Tasks, mut verdicts: Verdi
     if tasks.ambiguities {
         editing.decisions.extend(findings::ambiguities(&fine.samples));
     }
-    editing.decisions.extend(hops::decisions(session, &fine.samples));
+    editing.decisions.extend(ionosphere_jumps::decisions(session, &fine.samples));
     if fitted && tasks.screen {
-        screen::hopeless(session, &fine, &mut verdicts);
+        screen::unusable(session, &fine, &mut verdicts);
         screen::blunders(&fine, &mut verdicts);
     }
     verdicts.apply(&mut editing);
@@ -163,7 +164,7 @@ fn examine(ingested: &Session, prefit: Prefit, tasks: Tasks, mut verdicts: Verdi
 
 /// Prepares the fine fit from a coarse one: the model near the true Earth orientation, the given and the large
 /// breaks, and how far each delay is from its neighbours.
-fn approach(mut prefit: Prefit, samples: &mut Samples, tasks: Tasks) -> Result<(Prefit, Vec<Step>, Vec<f64>)> {
+fn prepare_fine_fit(mut prefit: Prefit, samples: &mut Samples, tasks: Tasks) -> Result<(Prefit, Vec<Step>, Vec<f64>)> {
     let model = CoarseModel::geometry(&prefit, samples);
     let fit = |samples: &Samples| {
         let values_s: Vec<f64> = samples.all.iter().map(|sample| sample.delay_s).collect();
@@ -171,29 +172,29 @@ fn approach(mut prefit: Prefit, samples: &mut Samples, tasks: Tasks) -> Result<(
         (model.residuals_s(&values_s, &x), x)
     };
     let (mut residuals_s, mut x) = fit(samples);
-    if tasks.hops && hops::infer_band(&prefit, samples, &residuals_s) {
+    if tasks.ionosphere_jumps && ionosphere_jumps::infer_band(&prefit, samples, &residuals_s) {
         ambiguities::resolve_secondary(&prefit, samples);
         (residuals_s, x) = fit(samples);
     }
     samples.remove_clock_offsets(&residuals_s);
-    jumps::mute_wild(samples, &residuals_s);
-    let spikes_s = jumps::spikes_s(samples, &residuals_s);
+    large_breaks::mark_outliers(samples, &residuals_s);
+    let spikes_s = large_breaks::spikes_s(samples, &residuals_s);
 
-    let mut steps: Vec<Step> = (jumps::find(samples, &residuals_s, &spikes_s).into_iter())
+    let mut steps: Vec<Step> = (large_breaks::find(samples, &residuals_s, &spikes_s).into_iter())
         .map(|jump| Step {
             clock: jump.clock,
-            visit: jump.visit,
+            epoch: jump.epoch,
             size_s: Measured { value: jump.size_s, sigma: 0.0 },
             given: false,
         })
         .collect();
     for each in &prefit.editing.clock_breaks {
         let clock = prefit.network.clock[each.station];
-        let visit = samples.visit_at(clock, each.epoch.seconds_since(prefit.start));
-        if let Some(step) = steps.iter_mut().find(|step| (step.clock, step.visit) == (clock, visit)) {
+        let epoch = samples.epoch_at(clock, each.epoch.seconds_since(prefit.start));
+        if let Some(step) = steps.iter_mut().find(|step| (step.clock, step.epoch) == (clock, epoch)) {
             step.given = true;
-        } else if (1..samples.visits[clock].len()).contains(&visit) {
-            steps.push(Step { clock, visit, size_s: Measured::default(), given: true });
+        } else if (1..samples.epochs[clock].len()).contains(&epoch) {
+            steps.push(Step { clock, epoch, size_s: Measured::default(), given: true });
         }
     }
 

@@ -15,7 +15,7 @@ use crate::units::PS_S;
 /// or if it is beyond the second.
 const NOISE_LIMITS_S: [f64; 2] = [50.0 * PS_S, 120.0 * PS_S];
 const NOISE_RATIO: f64 = 2.0;
-/// It also does if this share of its delays are outliers, or if its clock is restless or needs this many breaks.
+/// It also does if this share of its delays are outliers, or if its clock is unstable or needs this many breaks.
 const OUTLIER_SHARE: f64 = 0.05;
 const MANY_BREAKS: usize = 4;
 /// A cable calibration that changes by less than this from scan to scan, as an rms, cannot spoil a fit.
@@ -40,7 +40,7 @@ pub struct StationFit {
     scatter_s: f64,
     outlier_share: f64,
     breaks: usize,
-    has_restless_clock: bool,
+    has_unstable_clock: bool,
     scans: usize,
     /// The rms change of its cable calibration from one scan to the next.
     cable_roughness_s: f64,
@@ -60,11 +60,11 @@ impl StationFit {
         let baselines =
             || samples.baselines.iter().zip(&fine.noises_s).filter(|each| each.0.stations.contains(&station));
         // Twins share their troposphere and perhaps their clock, so the baseline between them shows neither.
-        let telling = baselines().filter(|(baseline, _)| {
+        let informative = baselines().filter(|(baseline, _)| {
             let [first, second] = prefit.network.sites(baseline.stations);
             first != second && baseline.members.len() >= MIN_BASELINE_DELAYS
         });
-        let noise_s = telling.map(|each| *each.1).reduce(f64::min)?;
+        let noise_s = informative.map(|each| *each.1).reduce(f64::min)?;
         let mut members: Vec<usize> = baselines().flat_map(|each| &each.0.members).copied().collect();
         members.sort_unstable();
         let logarithm = |&member: &usize| fine.residuals_s[member].hypot(samples.all[member].sigma_s).ln();
@@ -80,7 +80,7 @@ impl StationFit {
             scatter_s: members.iter().map(logarithm).collect::<Moments>().mean()?.exp(),
             outlier_share: members.iter().filter(|&&member| !fine.fits(member)).count() as f64 / members.len() as f64,
             breaks: fine.steps.iter().filter(|step| !step.given && step.clock == prefit.network.clock[station]).count(),
-            has_restless_clock: fine.is_restless(prefit.network.clock[station]),
+            has_unstable_clock: fine.is_unstable(prefit.network.clock[station]),
             scans: cables_s.len(),
             cable_roughness_s: cable_changes_s.rms()?,
             freedom: fine.freedom,
@@ -91,7 +91,7 @@ impl StationFit {
         self.noise_s > (NOISE_RATIO * usual_noise_s).clamp(NOISE_LIMITS_S[0], NOISE_LIMITS_S[1])
             || self.outlier_share > OUTLIER_SHARE
             || self.breaks >= MANY_BREAKS
-            || self.has_restless_clock
+            || self.has_unstable_clock
     }
 
     /// Its cost relative to that `before` a remedy. Further parameters would take up a part of any noise, and get no

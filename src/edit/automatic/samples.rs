@@ -28,11 +28,11 @@ pub struct Sample {
     pub dispersion: f64,
     /// The secondary delay minus the primary with `counts` applied; 0 without a secondary band.
     pub band_difference_s: f64,
-    /// Its secondary band is inferred from a stored ionosphere that hops, so that band's spacing is an estimate.
+    /// Its secondary band is inferred from a stored ionosphere with ambiguity jumps, so that band's spacing is an estimate.
     pub inferred_band: bool,
     pub counts: AmbiguityCounts,
-    /// It lies in a stretch of wild delays, and is judged by the fine fit but has no say in it.
-    pub muted: bool,
+    /// It lies in a stretch of outliers. The fine fit gives it a residual, but no weight.
+    pub is_outlier: bool,
 }
 
 impl Sample {
@@ -99,7 +99,7 @@ pub struct Baseline {
 }
 
 /// The delays that one clock enters at one epoch.
-pub struct Visit {
+pub struct ClockEpoch {
     pub time_s: f64,
     /// An index into `Samples::all`, and the sign of the clock in that delay.
     pub members: Vec<(usize, f64)>,
@@ -110,7 +110,7 @@ pub struct Samples {
     pub all: Vec<Sample>,
     pub baselines: Vec<Baseline>,
     /// For each station, the epochs of the clock that it stands for.
-    pub visits: Vec<Vec<Visit>>,
+    pub epochs: Vec<Vec<ClockEpoch>>,
 }
 
 /// The open ambiguities of the bands that enter an observation's delay.
@@ -149,41 +149,41 @@ impl Samples {
                 band_difference_s: each.secondary.map_or(0.0, |band| start_s(&band) - start_s(&each.primary)),
                 inferred_band: false,
                 counts: AmbiguityCounts::default(),
-                muted: false,
+                is_outlier: false,
             })
         };
         let mut all: Vec<Sample> = prefit.session.observations.iter().enumerate().filter_map(sample).collect();
         all.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
 
-        let (mut places, mut baselines) = (BTreeMap::new(), Vec::new());
-        let mut visits: Vec<Vec<Visit>> = prefit.session.stations.iter().map(|_| Vec::new()).collect();
+        let (mut ranks, mut baselines) = (BTreeMap::new(), Vec::new());
+        let mut epochs: Vec<Vec<ClockEpoch>> = prefit.session.stations.iter().map(|_| Vec::new()).collect();
         for (index, sample) in all.iter_mut().enumerate() {
             let stations = unordered(prefit.stations(sample.observation));
-            sample.baseline = *places.entry(stations).or_insert_with(|| {
+            sample.baseline = *ranks.entry(stations).or_insert_with(|| {
                 baselines.push(Baseline { stations, members: Vec::new(), spacing_group: None });
                 baselines.len() - 1
             });
             baselines[sample.baseline].members.push(index);
             for (&clock, sign) in sample.clocks.iter().zip(END_SIGNS).filter(|_| sample.clocks[0] != sample.clocks[1]) {
-                match visits[clock].last_mut().filter(|visit| visit.time_s == sample.time_s) {
-                    Some(visit) => visit.members.push((index, sign)),
-                    None => visits[clock].push(Visit { time_s: sample.time_s, members: vec![(index, sign)] }),
+                match epochs[clock].last_mut().filter(|epoch| epoch.time_s == sample.time_s) {
+                    Some(epoch) => epoch.members.push((index, sign)),
+                    None => epochs[clock].push(ClockEpoch { time_s: sample.time_s, members: vec![(index, sign)] }),
                 }
             }
         }
-        Self { all, baselines, visits }
+        Self { all, baselines, epochs }
     }
 
     /// Takes a rough offset of each clock out of the delays, given their `residuals_s` from a model without offsets.
     /// The priors of the fine fit then suit a clock that is off by a whole second too.
     pub fn remove_clock_offsets(&mut self, residuals_s: &[f64]) {
-        let mut offsets_s: Vec<Option<f64>> = vec![None; self.visits.len()];
+        let mut offsets_s: Vec<Option<f64>> = vec![None; self.epochs.len()];
         for first in 0..offsets_s.len() {
             let mut waiting = vec![first];
             offsets_s[first].get_or_insert(0.0);
             while let Some(clock) = waiting.pop() {
                 let mut differences_s: BTreeMap<usize, Vec<f64>> = BTreeMap::new();
-                for &(index, sign) in self.visits[clock].iter().flat_map(|visit| &visit.members) {
+                for &(index, sign) in self.epochs[clock].iter().flat_map(|epoch| &epoch.members) {
                     let partner = self.all[index].clocks[usize::from(sign < 0.0)];
                     if offsets_s[partner].is_none() {
                         differences_s.entry(partner).or_default().push(-sign * residuals_s[index]);
@@ -208,34 +208,34 @@ impl Samples {
 
     /// The clocks that enter any delay.
     pub fn clocks(&self) -> impl Iterator<Item = usize> + Clone {
-        (0..self.visits.len()).filter(|&clock| !self.visits[clock].is_empty())
+        (0..self.epochs.len()).filter(|&clock| !self.epochs[clock].is_empty())
     }
 
     /// The number of delays that a clock enters.
     pub fn count(&self, clock: usize) -> usize {
-        self.visits[clock].iter().map(|visit| visit.members.len()).sum()
+        self.epochs[clock].iter().map(|epoch| epoch.members.len()).sum()
     }
 
-    /// Whether any delay of a visit has a say in the fit.
-    pub fn is_heard(&self, visit: &Visit) -> bool {
-        visit.members.iter().any(|member| !self.all[member.0].muted)
+    /// Whether any delay of a clock's epoch has weight in the fit.
+    pub fn has_weight(&self, epoch: &ClockEpoch) -> bool {
+        epoch.members.iter().any(|member| !self.all[member.0].is_outlier)
     }
 
-    /// The first visit of a clock at or after a time.
-    pub fn visit_at(&self, clock: usize, time_s: f64) -> usize {
-        self.visits[clock].partition_point(|visit| visit.time_s < time_s)
+    /// The first epoch of a clock at or after a time.
+    pub fn epoch_at(&self, clock: usize, time_s: f64) -> usize {
+        self.epochs[clock].partition_point(|epoch| epoch.time_s < time_s)
     }
 
-    /// Halfway between a visit of a clock and the one before, at a whole second if there is room.
-    pub fn time_before_s(&self, clock: usize, visit: usize) -> f64 {
-        let [before_s, after_s] = [visit - 1, visit].map(|visit| self.visits[clock][visit].time_s);
+    /// Halfway between an epoch of a clock and the one before, at a whole second if there is room.
+    pub fn time_before_s(&self, clock: usize, epoch: usize) -> f64 {
+        let [before_s, after_s] = [epoch - 1, epoch].map(|epoch| self.epochs[clock][epoch].time_s);
         let middle_s = (before_s + after_s) / 2.0;
         if after_s - before_s > 2.0 { middle_s.round() } else { middle_s }
     }
 
-    /// The delays of a clock from a visit on, each with the clock's sign.
-    pub fn members_from(&self, clock: usize, visit: usize) -> Vec<(usize, f64)> {
-        self.visits[clock][visit..].iter().flat_map(|visit| &visit.members).copied().collect()
+    /// The delays of a clock from an epoch on, each with the clock's sign.
+    pub fn members_from(&self, clock: usize, epoch: usize) -> Vec<(usize, f64)> {
+        self.epochs[clock][epoch..].iter().flat_map(|epoch| &epoch.members).copied().collect()
     }
 
     /// A later sample's value minus an earlier one's, in the sense of their baseline.

@@ -1,4 +1,4 @@
-//! What reweighting and outlier tests cannot cope with: hopeless stations and baselines, and gross blunders.
+//! What reweighting and outlier tests cannot cope with: unusable stations and baselines, and gross blunders.
 
 use super::fine::Fine;
 use crate::math::statistics::median;
@@ -7,11 +7,11 @@ use crate::records::{Editing, SessionData};
 use crate::units::PS_S;
 use std::collections::BTreeMap;
 
-/// A baseline is hopeless if its noise exceeds this, and this many times the session's usual error.
-const HOPELESS_S: f64 = 300.0 * PS_S;
-const HOPELESS_RATIO: f64 = 10.0;
-/// A station is hopeless if this share of its delays are on hopeless baselines.
-const HOPELESS_SHARE: f64 = 0.8;
+/// A baseline is unusable if its noise exceeds this, and this many times the session's usual error.
+const UNUSABLE_S: f64 = 300.0 * PS_S;
+const UNUSABLE_RATIO: f64 = 10.0;
+/// A station is unusable if this share of its delays are on unusable baselines.
+const UNUSABLE_SHARE: f64 = 0.8;
 /// A blunder exceeds this, and this many of its errors. Turbulence has tails, and the solution judges those better.
 const BLUNDER_S: f64 = 100.0 * PS_S;
 const BLUNDER_SIGMAS: f64 = 7.0;
@@ -22,7 +22,7 @@ const FEW_FREEDOM: f64 = 15.0;
 #[derive(Default)]
 pub struct Verdicts {
     dropped: BTreeMap<usize, Reason>,
-    hopeless: Vec<Decision>,
+    unusable: Vec<Decision>,
     blunders: Option<Decision>,
 }
 
@@ -36,8 +36,8 @@ impl Verdicts {
         self.dropped.len() - before
     }
 
-    /// The number of delays of hopeless stations and baselines.
-    pub fn hopeless(&self) -> usize {
+    /// The number of delays of unusable stations and baselines.
+    pub fn unusable(&self) -> usize {
         self.dropped.values().filter(|&&reason| reason != Reason::Blunder).count()
     }
 
@@ -48,16 +48,16 @@ impl Verdicts {
 
     pub fn apply(&self, editing: &mut Editing) {
         self.dropped.iter().for_each(|(&observation, &reason)| editing.dropped[observation] = Some(reason));
-        editing.decisions.extend(self.hopeless.iter().chain(&self.blunders).cloned());
+        editing.decisions.extend(self.unusable.iter().chain(&self.blunders).cloned());
     }
 }
 
-/// Adds the hopeless stations and baselines.
-pub fn hopeless(session: &SessionData, fine: &Fine, verdicts: &mut Verdicts) {
+/// Adds the unusable stations and baselines.
+pub fn unusable(session: &SessionData, fine: &Fine, verdicts: &mut Verdicts) {
     let baselines = &fine.samples.baselines;
     let name = |station: usize| session.stations[station].name.clone();
     let usual_s = median((0..fine.samples.all.len()).map(|index| fine.sigma_s(index))).unwrap_or(0.0);
-    let hopeless = |&baseline: &usize| fine.noises_s[baseline] > HOPELESS_S.max(HOPELESS_RATIO * usual_s);
+    let unusable = |&baseline: &usize| fine.noises_s[baseline] > UNUSABLE_S.max(UNUSABLE_RATIO * usual_s);
     let members = |baseline: usize| baselines[baseline].members.iter().copied();
     let scatter_ps = |indices: &[usize]| {
         crate::math::statistics::robust::scatter(indices.iter().map(|&index| fine.residuals_s[index])) / PS_S
@@ -66,16 +66,16 @@ pub fn hopeless(session: &SessionData, fine: &Fine, verdicts: &mut Verdicts) {
 
     let mut lost = vec![false; session.stations.len()];
     loop {
-        // One at a time, the worst first: a sound station may have most of its delays with a hopeless one.
+        // One at a time, the worst first: a sound station may have most of its delays with an unusable one.
         let judge = |station: usize| {
             let own = (0..baselines.len()).filter(|&baseline| {
                 let ends = baselines[baseline].stations;
                 ends.contains(&station) && !ends.iter().any(|&end| lost[end])
             });
             let all: Vec<usize> = own.clone().flat_map(members).collect();
-            let bad = own.clone().filter(hopeless).flat_map(members).count() as f64;
+            let bad = own.clone().filter(unusable).flat_map(members).count() as f64;
             let share = bad / all.len().max(1) as f64;
-            (share >= HOPELESS_SHARE).then(|| (station, all, share * own.filter(hopeless).count() as f64))
+            (share >= UNUSABLE_SHARE).then(|| (station, all, share * own.filter(unusable).count() as f64))
         };
         let Some((station, all, _)) = (0..lost.len()).filter_map(judge).max_by(|a, b| a.2.total_cmp(&b.2)) else {
             break;
@@ -83,18 +83,18 @@ pub fn hopeless(session: &SessionData, fine: &Fine, verdicts: &mut Verdicts) {
         lost[station] = true;
         let count = verdicts.drop(fine, Reason::HopelessStation, &all);
         let scatter_ps = scatter_ps(&all);
-        verdicts.hopeless.push(Decision::HopelessStation {
+        verdicts.unusable.push(Decision::HopelessStation {
             station: name(station),
             delays: count,
             scatter_ps,
             usual_ps,
         });
     }
-    for baseline in (0..baselines.len()).filter(hopeless).map(|baseline| &baselines[baseline]) {
+    for baseline in (0..baselines.len()).filter(unusable).map(|baseline| &baselines[baseline]) {
         let count = verdicts.drop(fine, Reason::HopelessBaseline, &baseline.members);
         if count > 0 {
             let (stations, scatter_ps) = (baseline.stations.map(name), scatter_ps(&baseline.members));
-            verdicts.hopeless.push(Decision::HopelessBaseline { stations, delays: count, scatter_ps, usual_ps });
+            verdicts.unusable.push(Decision::HopelessBaseline { stations, delays: count, scatter_ps, usual_ps });
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Whether catalogues can be combined, and what to tell the user of their rows.
 
-use super::roster::Listed;
+use super::source_list::Listed;
 use super::{CombinedSource, Input};
 use crate::error::{Error, Result};
 use crate::frames::difference::DISAGREEMENT_SIGMAS;
@@ -31,8 +31,8 @@ pub fn demote_unweighted(inputs: &mut [Input]) -> Result<()> {
 /// Refuses a catalogue that is given twice, or whose positions are in another unit. Gives notes on shared rows.
 pub fn of_pairs(inputs: &[Input], reference: Option<&Catalogue>, matching: &MatchOptions) -> Result<Vec<String>> {
     let mut notes = Vec::new();
-    for (place, Input { catalogue: second, .. }) in inputs.iter().enumerate() {
-        for Input { catalogue: first, .. } in &inputs[..place] {
+    for (index, Input { catalogue: second, .. }) in inputs.iter().enumerate() {
+        for Input { catalogue: first, .. } in &inputs[..index] {
             require_one_sky([first, second], matching)?;
             let identical = identical_rows([first, second]);
             if [first, second].iter().all(|side| side.entries.len() == identical) {

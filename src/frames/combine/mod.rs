@@ -1,8 +1,8 @@
 //! The combination of catalogues by the IERS scheme of 1988 and 1989 (Arias 1990, chapter II).
 
 mod checks;
-mod roster;
 mod rotations;
+mod source_list;
 #[cfg(test)]
 mod tests;
 
@@ -16,8 +16,8 @@ use crate::math::statistics::{median, weighted_rms};
 use crate::records::catalogue::{Catalogue, Entry};
 use crate::settings::{Axes, CombineOptions, MatchOptions};
 use crate::units::{MAS_RAD, Measured};
-use roster::Listed;
 use rotations::Rotations;
+use source_list::Listed;
 
 /// Each input, and the reference if it fixes the axes, must have this many primary sources.
 const FEWEST_PRIMARIES: usize = 3;
@@ -106,13 +106,13 @@ pub fn combine(
     }
     let mut notes: Vec<String> = reference.into_iter().flat_map(Catalogue::labelled_notes).collect();
     notes.extend(checks::of_pairs(inputs, reference, matching)?);
-    let roster = roster::roster(inputs, reference, matching, options.floor_mas * MAS_RAD, &mut notes);
-    let mut primary = first_primaries(inputs, &roster, options, &mut notes);
-    let (mut sources, mut rotations) = combine_once(inputs, &roster, &primary, axes, options)?;
+    let source_list = source_list::source_list(inputs, reference, matching, options.floor_mas * MAS_RAD, &mut notes);
+    let mut primary = first_primaries(inputs, &source_list, options, &mut notes);
+    let (mut sources, mut rotations) = combine_once(inputs, &source_list, &primary, axes, options)?;
 
     let mut upkeep = [Vec::new(), Vec::new()];
     if options.upkeep {
-        for ((source, listed), primary) in sources.iter().zip(&roster).zip(&mut primary) {
+        for ((source, listed), primary) in sources.iter().zip(&source_list).zip(&mut primary) {
             let Some(earlier) = listed
                 .in_reference
                 .as_ref()
@@ -132,10 +132,10 @@ pub fn combine(
                 upkeep[usize::from(steady)].push(source.entry.name.clone());
             }
         }
-        (sources, rotations) = combine_once(inputs, &roster, &primary, axes, options)?;
+        (sources, rotations) = combine_once(inputs, &source_list, &primary, axes, options)?;
     }
 
-    notes.extend(checks::of_sources(inputs, &roster, &sources));
+    notes.extend(checks::of_sources(inputs, &source_list, &sources));
 
     let standing = |input: usize| {
         let against = |(source, listed): (&CombinedSource, &Listed)| {
@@ -146,7 +146,7 @@ pub fn combine(
             };
             Some(Difference::between(own, listed.in_reference.as_ref().filter(|_| source.rank == Rank::Primary)?))
         };
-        let differences: Vec<Difference> = sources.iter().zip(&roster).filter_map(against).collect();
+        let differences: Vec<Difference> = sources.iter().zip(&source_list).filter_map(against).collect();
         let rotation = Harmonics::fit(&differences, ROTATION).ok()?;
         Some(Standing { residuals: differences.iter().map(|each| rotation.residual(each)).collect(), rotation })
     };
@@ -168,12 +168,12 @@ fn defined(inputs: &[Input], source: &Listed) -> usize {
 
 fn first_primaries(
     inputs: &[Input],
-    roster: &[Listed],
+    source_list: &[Listed],
     options: &CombineOptions,
     notes: &mut Vec<String>,
 ) -> Vec<bool> {
     let listed = NameSet::new(&options.primary);
-    let eligible = || roster.iter().filter(|source| defined(inputs, source) > 0);
+    let eligible = || source_list.iter().filter(|source| defined(inputs, source) > 0);
     notes.extend(
         listed.note_absent("Primary sources that no defining catalogue has", eligible().map(|source| &source.entry)),
     );
@@ -190,18 +190,18 @@ fn first_primaries(
     let usable = rules.iter().skip(1).find(|(_, rule)| eligible().any(rule)).unwrap_or(&rules[3]);
     let (words, rule) = if options.primary.is_empty() { usable } else { &rules[0] };
     notes.push(format!("The primary sources are {words}."));
-    roster.iter().map(|source| defined(inputs, source) > 0 && rule(source)).collect()
+    source_list.iter().map(|source| defined(inputs, source) > 0 && rule(source)).collect()
 }
 
 fn combine_once(
     inputs: &[Input],
-    roster: &[Listed],
+    source_list: &[Listed],
     primary: &[bool],
     axes: Axes,
     options: &CombineOptions,
 ) -> Result<(Vec<CombinedSource>, Rotations)> {
     let primaries: Vec<&Listed> =
-        roster.iter().zip(primary).filter(|(_, primary)| **primary).map(|(source, _)| source).collect();
+        source_list.iter().zip(primary).filter(|(_, primary)| **primary).map(|(source, _)| source).collect();
     let in_input = |(index, input): (usize, &Input)| {
         let has_errors = input.catalogue.has_errors();
         (
@@ -255,5 +255,5 @@ fn combine_once(
             origin,
         }
     };
-    Ok((roster.iter().zip(primary).map(source).collect(), rotations))
+    Ok((source_list.iter().zip(primary).map(source).collect(), rotations))
 }

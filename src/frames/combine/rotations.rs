@@ -1,7 +1,7 @@
 //! Steps 1 and 2 of the IERS scheme: each input's rotation from the combined frame.
 
 use super::Input;
-use super::roster::Listed;
+use super::source_list::Listed;
 use crate::frames::difference::Difference;
 use crate::frames::harmonics::{Harmonics, NAMES, ROTATION, fields};
 use crate::math::lsq::small::{self, Equation};
@@ -46,8 +46,8 @@ impl Rotations {
 
         let mut system = System::default();
         let mut conditions: [Condition; ROTATION] = Default::default();
-        for (place, source) in primaries.iter().enumerate() {
-            let (first, turns) = (angles + 2 * place, fields(&source.entry.direction));
+        for (index, source) in primaries.iter().enumerate() {
+            let (first, turns) = (angles + 2 * index, fields(&source.entry.direction));
             for (input, entry) in source.found.iter().filter(|found| defines(found.0)) {
                 let partials: Vec<_> = (ROTATION * input..)
                     .zip(turns[..ROTATION].iter().copied())

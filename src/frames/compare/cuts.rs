@@ -21,7 +21,7 @@ pub struct FirstCut<'a> {
     pub options: &'a OutlierOptions,
     /// False if neither catalogue has errors. There is then no normalised separation to cut on.
     pub is_weighted: bool,
-    /// The number of terms that are fitted to some number of sources.
+    /// Gives the number of terms to fit, for a number of sources.
     pub terms: &'a dyn Fn(usize) -> usize,
 }
 
@@ -79,7 +79,7 @@ fn signal(fit: &Harmonics, differences: &[Difference]) -> f64 {
     (sum - fit.values_rad.len() as f64) / differences.len() as f64
 }
 
-/// Why sources were left out, to end a sentence with.
+/// The counts of sources left out, by cause, as clauses that each start with a semicolon.
 pub fn causes(statuses: &[Status]) -> String {
     let causes = [
         (Status::NoErrors, "have no errors"),
@@ -92,7 +92,12 @@ pub fn causes(statuses: &[Status]) -> String {
 }
 
 /// Notes on the first cut, and on what suggests a mistake in the files. `robust` is what that cut returned.
-pub fn doubts(sides: [&Catalogue; 2], cut: &FirstCut, robust: Option<&Harmonics>, statuses: &[Status]) -> Vec<String> {
+pub fn cut_notes(
+    sides: [&Catalogue; 2],
+    cut: &FirstCut,
+    robust: Option<&Harmonics>,
+    statuses: &[Status],
+) -> Vec<String> {
     let FirstCut { common, differences, .. } = cut;
     let is_far = |(pair, difference): &(&[&Entry; 2], &Difference)| {
         let fitted_rad = robust.map_or(0.0, |fit| (difference.offset_rad - fit.residual(difference).offset_rad).norm());

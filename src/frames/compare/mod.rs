@@ -18,7 +18,7 @@ use crate::math::statistics::{Moments, median, normality};
 use crate::records::catalogue::{Catalogue, Entry};
 use crate::settings::{AnalysisOptions, MatchOptions, OutlierOptions, OutlierRule, SelectionOptions, Terms};
 use crate::units::{MAS_RAD, UAS_RAD};
-use cuts::{FirstCut, causes, doubts};
+use cuts::{FirstCut, causes, cut_notes};
 use nalgebra::Matrix2;
 use rescale::{Rescaling, rescaled};
 
@@ -123,7 +123,7 @@ pub fn compare(
     let cut =
         FirstCut { common: &common, differences: &differences, options: outliers, is_weighted, terms: &terms_for };
     let robust = cut.apply(&mut statuses);
-    let doubts = doubts(sides, &cut, robust.as_ref(), &statuses);
+    let cut_notes = cut_notes(sides, &cut, robust.as_ref(), &statuses);
     if is_weighted {
         let exact = (0..2).filter(|&side| !has_errors[side]).map(|side| sides[side].label());
         notes.extend(exact.map(|label| format!("{label} gives no errors, so its positions count as exact.")));
@@ -135,7 +135,7 @@ pub fn compare(
             sigma_rad / MAS_RAD
         ));
     }
-    notes.extend(doubts);
+    notes.extend(cut_notes);
 
     let terms = terms_for(kept(&differences, &statuses).count());
     if terms == ROTATION && analysis.terms.is_none() {

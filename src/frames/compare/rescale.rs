@@ -28,7 +28,7 @@ impl Rescaling {
         let mut centre = -3.0;
         for step in [1.0, 0.15, 0.02, 0.003] {
             // Where all errors are equal the likelihood is flat, and E alone is the simpler answer.
-            for trial in (-7..=7).map(|place| at(centre + step * f64::from(place))) {
+            for trial in (-7..=7).map(|index| at(centre + step * f64::from(index))) {
                 best = if trial.0 < best.0 - 1e-6 { trial } else { best };
             }
             centre = best.1;

@@ -148,12 +148,12 @@ impl Link {
                 free.join(" and ")
             ))
         })?;
-        let agreement = |(place, star): (usize, &Star)| {
-            let others = equations[..place].iter().chain(&equations[place + 1..]);
+        let agreement = |(index, star): (usize, &Star)| {
+            let others = equations[..index].iter().chain(&equations[index + 1..]);
             let residual = |vlbi| Residual::of(vlbi, &star.optical, &rotation.values, epoch_yr);
             Agreement {
-                equations: equations[place].count,
-                chi_squared: equations[place].chi_squared(&rotation.values),
+                equations: equations[index].count,
+                chi_squared: equations[index].chi_squared(&rotation.values),
                 residuals: star.vlbi.iter().map(residual).collect(),
                 without: fit.leave_one_out.then(|| Rotation::fit(others).ok()).flatten(),
             }

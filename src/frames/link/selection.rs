@@ -56,20 +56,20 @@ pub struct Sample {
 impl Sample {
     /// Pairs by name or alias, in the order of the optical table.
     pub fn paired(vlbi: Vec<Astrometry>, optical: Vec<Astrometry>) -> Self {
-        let mut places = HashMap::new();
-        for (place, solution) in optical.iter().enumerate() {
-            places.extend(solution.names().map(|name| (name_key(name), place)));
+        let mut indices = HashMap::new();
+        for (index, solution) in optical.iter().enumerate() {
+            indices.extend(solution.names().map(|name| (name_key(name), index)));
         }
         let stars = optical.into_iter().map(|optical| Star { optical, vlbi: Vec::new() }).collect();
         let (mut sample, mut unpaired) = (Self { stars, ..Self::default() }, BTreeSet::new());
         let (mut repeated, mut renamed) = (Vec::new(), Vec::new());
         for solution in vlbi {
-            let place = solution.names().find_map(|name| places.get(&name_key(name)));
-            match place {
-                Some(&place) if sample.stars[place].vlbi.iter().any(|known| known.is_copy_of(&solution)) => {
+            let index = solution.names().find_map(|name| indices.get(&name_key(name)));
+            match index {
+                Some(&index) if sample.stars[index].vlbi.iter().any(|known| known.is_copy_of(&solution)) => {
                     repeated.push(solution.name);
                 }
-                Some(&place) => sample.stars[place].vlbi.push(solution),
+                Some(&index) => sample.stars[index].vlbi.push(solution),
                 None if unpaired.insert(name_key(&solution.name)) => {
                     let near = sample.stars.iter().find(|star| star.is_near(&solution));
                     renamed.extend(near.map(|star| format!("{} and {}", solution.name, star.optical.name)));

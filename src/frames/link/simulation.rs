@@ -23,16 +23,16 @@ pub struct Injected {
 impl LinkSimulationOptions {
     /// An optical solution with the errors of these options for each VLBI star, to be filled by [`Self::apply`].
     pub(crate) fn optical_for(&self, vlbi: &[Astrometry]) -> Vec<Astrometry> {
-        let [place, motion] = [self.optical_sigma_mas, self.optical_sigma_mas_per_yr].map(|mas| Some(mas * MAS_RAD));
+        let [position, motion] = [self.optical_sigma_mas, self.optical_sigma_mas_per_yr].map(|mas| Some(mas * MAS_RAD));
         let (moving, others): (Vec<_>, Vec<_>) = vlbi.iter().partition(|solution| solution.has_motion());
         let mut seen = HashSet::new();
-        let firsts = moving.into_iter().chain(others).filter(|solution| seen.insert(name_key(&solution.name)));
+        let one_per_star = moving.into_iter().chain(others).filter(|solution| seen.insert(name_key(&solution.name)));
         let optical = |solution: &Astrometry| {
             let state = solution.state.at(self.optical_epoch_yr, &Vec3::zeros()).0;
-            let sigmas = [place, place, place, motion, motion];
+            let sigmas = [position, position, position, motion, motion];
             Astrometry { magnitude: solution.magnitude, ..Astrometry::new(&solution.name, state, sigmas) }
         };
-        firsts.map(optical).collect()
+        one_per_star.map(optical).collect()
     }
 
     /// Keeps every epoch and error, and replaces every value. A star's truth is its first VLBI solution with a proper
@@ -53,10 +53,10 @@ impl LinkSimulationOptions {
         for star in &mut sample.stars {
             let truth: State = star.vlbi.iter().find(|solution| solution.has_motion()).unwrap_or(&star.optical).state;
             let sides = star.vlbi.iter_mut().map(|solution| (solution, 0.0)).chain([(&mut star.optical, 1.0)]);
-            for (solution, turned) in sides {
+            for (solution, is_optical) in sides {
                 let exact = truth.at(solution.state.epoch_yr, &solution.observer_au).0;
-                let turn = link_partials(&exact.direction, exact.epoch_yr - epoch_yr) * values * turned;
-                solution.state = exact.plus(&(errors(solution, noise, &mut random) - turn));
+                let frame_difference = link_partials(&exact.direction, exact.epoch_yr - epoch_yr) * values * is_optical;
+                solution.state = exact.plus(&(errors(solution, noise, &mut random) - frame_difference));
             }
         }
         Ok(Injected { values, noise })

@@ -1,7 +1,7 @@
 //! The session's table of Earth orientation.
 
 use super::eop_checks::MARGIN_ROWS;
-use super::{Applied, Loaded, Shelf, eop_checks};
+use super::{Applied, AprioriFiles, Loaded, eop_checks};
 use crate::error::{Error, Result};
 use crate::formats::apriori::eop_table::{self, EopTable};
 use crate::formats::apriori::kind::Kind;
@@ -24,13 +24,13 @@ pub enum EopChoice {
 }
 
 impl EopChoice {
-    pub fn load(options: &AprioriOptions, shelf: &Shelf) -> Result<Self> {
-        Ok(match (shelf.named(Kind::Eop, options.eop_path(), eop_table::read)?, options.eop.as_deref()) {
+    pub fn load(options: &AprioriOptions, available: &AprioriFiles) -> Result<Self> {
+        Ok(match (available.named(Kind::Eop, options.eop_path(), eop_table::read)?, options.eop.as_deref()) {
             (Some(file), _) => Self::File(file),
             (None, Some(NO_EOP)) => Self::None,
             (None, Some(_)) => Self::Session,
             (None, None) => {
-                Self::Best(shelf.all(Kind::Eop, eop_table::read, |table| (table.old_nutation, table.series)))
+                Self::Best(available.all(Kind::Eop, eop_table::read, |table| (table.old_nutation, table.series)))
             }
         })
     }

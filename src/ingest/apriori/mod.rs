@@ -1,12 +1,12 @@
 //! A priori values: from the session itself, from the files that the user names, or from a folder of such files.
 
+mod available;
 mod eop;
 mod eop_checks;
 mod folder;
 mod identity;
 mod positions;
 mod series;
-mod shelf;
 mod site_models;
 mod sources;
 mod stations;
@@ -23,9 +23,9 @@ use crate::records::catalogue::Catalogue;
 use crate::records::{Provenance, SessionData};
 use crate::settings::{AprioriOptions, NO_FOLDER};
 use crate::units::Vec3;
+use available::{AprioriFiles, Choice, Loaded};
 use eop::EopChoice;
 use series::SeriesFiles;
-use shelf::{Choice, Loaded, Shelf};
 use site_models::SiteModels;
 use sources::SourceFiles;
 use stations::StationFiles;
@@ -90,22 +90,22 @@ impl Applied {
 
 impl Apriori {
     pub fn load(options: &AprioriOptions, inputs: &mut Inputs) -> Result<Self> {
-        let shelf = Shelf::open(options.folder_path())?;
-        let grid = || shelf.best(Kind::Gpt3, options.gpt3.as_deref(), gpt3::read);
+        let available = AprioriFiles::open(options.folder_path())?;
+        let grid = || available.best(Kind::Gpt3, options.gpt3.as_deref(), gpt3::read);
         let ((eop, grid), (sources, stations)) = rayon::join(
-            || rayon::join(|| EopChoice::load(options, &shelf), grid),
-            || rayon::join(|| SourceFiles::load(options, &shelf), || StationFiles::load(options, &shelf)),
+            || rayon::join(|| EopChoice::load(options, &available), grid),
+            || rayon::join(|| SourceFiles::load(options, &available), || StationFiles::load(options, &available)),
         );
         let (eop, sources, stations, grid) = (eop?, sources?, stations?, grid?);
-        let (site_models, series) = (SiteModels::load(options, &shelf)?, SeriesFiles::load(options, &shelf)?);
-        let subdaily = shelf.best(Kind::SubdailyEop, options.subdaily_eop.as_deref(), |file| {
+        let (site_models, series) = (SiteModels::load(options, &available)?, SeriesFiles::load(options, &available)?);
+        let subdaily = available.best(Kind::SubdailyEop, options.subdaily_eop.as_deref(), |file| {
             Ok((subdaily_eop::read(file)?, subdaily_eop::standard_name(file)))
         })?;
         let subdaily_name =
             subdaily.as_ref().map(|table| table.content.1.map_or_else(|| table.origin.name(), Into::into));
         let tables =
             ModelTables { gpt3: grid.map(|grid| grid.content), subdaily_eop: subdaily.map(|table| table.content.0) };
-        let (files, notes) = shelf.close();
+        let (files, notes) = available.close();
         inputs.checksums.extend(files.iter().flat_map(|file| file.inputs.checksums.clone()));
         let folder = options.folder_path().map(Into::into);
         Ok(Self {

@@ -1,7 +1,7 @@
 //! Station positions at the session's epoch, from catalogues and their post-seismic models.
 
 use super::identity::{add_numbers, conflicts};
-use super::{Applied, Choice, DisputedPosition, Loaded, Shelf};
+use super::{Applied, AprioriFiles, Choice, DisputedPosition, Loaded};
 use crate::earth::geodetic::Geodetic;
 use crate::error::{Error, Result};
 use crate::formats::apriori::kind::Kind;
@@ -63,12 +63,12 @@ fn merit(catalogue: &StationCatalogue) -> impl Ord + use<> {
 }
 
 impl PositionFiles {
-    pub fn load(options: &AprioriOptions, shelf: &Shelf) -> Result<Self> {
-        let named = shelf.named(Kind::Stations, options.stations.as_deref(), station_catalogue::read)?;
-        let mut model = shelf.named(Kind::PostSeismic, options.post_seismic.as_deref(), post_seismic::read)?;
+    pub fn load(options: &AprioriOptions, available: &AprioriFiles) -> Result<Self> {
+        let named = available.named(Kind::Stations, options.stations.as_deref(), station_catalogue::read)?;
+        let mut model = available.named(Kind::PostSeismic, options.post_seismic.as_deref(), post_seismic::read)?;
         // A catalogue that names no edition takes the first: the latest full edition, before its updates.
         let order = |model: &PostSeismicModel| (Reverse(model.edition.year), model.edition.update);
-        let models = shelf.all(Kind::PostSeismic, post_seismic::read, order);
+        let models = available.all(Kind::PostSeismic, post_seismic::read, order);
         if options.add_post_seismic == Some(true) && model.is_none() && models.is_empty() {
             return Err(Error::Usage("`apriori.add_post_seismic` needs a model in `apriori.post_seismic`".into()));
         }
@@ -91,7 +91,7 @@ impl PositionFiles {
             Frame { post_seismic, edition_warning, add_post_seismic, catalogue }
         };
         let frames =
-            named.into_iter().chain(shelf.all(Kind::Stations, station_catalogue::read, merit)).map(frame).collect();
+            named.into_iter().chain(available.all(Kind::Stations, station_catalogue::read, merit)).map(frame).collect();
         Ok(Self { frames, idle_model: model.map(|model| model.origin.name()) })
     }
 
@@ -105,22 +105,22 @@ impl PositionFiles {
         let mut remarks = vec![Remarks::default(); frames.len()];
         let mut served = vec![Vec::new(); frames.len()];
         for (index, station) in session.stations.iter_mut().enumerate().filter(|_| !frames.is_empty()) {
-            let place = choose(&frames, station, mjd)?;
-            served[place].push(station.name.clone());
-            if let Some(row) = find(&frames[place].catalogue, station, mjd, &mut remarks[place])? {
+            let rank = choose(&frames, station, mjd)?;
+            served[rank].push(station.name.clone());
+            if let Some(row) = find(&frames[rank].catalogue, station, mjd, &mut remarks[rank])? {
                 let before = station.clone();
-                frames[place].replace(&row.value, station, span_mjd, &mut remarks[place]);
+                frames[rank].replace(&row.value, station, span_mjd, &mut remarks[rank]);
                 if (station.position_itrs_m - before.position_itrs_m).norm() > SAME_ANTENNA_M {
-                    applied.disputed.push(frames[place].dispute(index, &before, row));
+                    applied.disputed.push(frames[rank].dispute(index, &before, row));
                 }
-                add_once(&mut session.provenance.terrestrial, &frames[place].label());
+                add_once(&mut session.provenance.terrestrial, &frames[rank].label());
             }
         }
-        for (place, ((frame, remarks), names)) in frames.iter().zip(remarks).zip(served).enumerate() {
-            if place == 0 || !names.is_empty() {
+        for (rank, ((frame, remarks), names)) in frames.iter().zip(remarks).zip(served).enumerate() {
+            if rank == 0 || !names.is_empty() {
                 applied.add(&frame.catalogue);
                 frame.post_seismic.iter().for_each(|model| applied.add(model));
-                let later = NoteKind::StationsFromLaterCatalogue.naming(names).filter(|_| place > 0);
+                let later = NoteKind::StationsFromLaterCatalogue.naming(names).filter(|_| rank > 0);
                 session
                     .notes
                     .extend([later].into_iter().chain(remarks.notes()).filter_map(|note| frame.catalogue.note(note)));
@@ -169,10 +169,10 @@ fn is_at_epoch(segment: &Segment, mjd: f64) -> bool {
 /// The catalogue for a station: the one that a key names, or the first that has it at the epoch, or the first that has it.
 fn choose(frames: &[&Frame], station: &Station, mjd: f64) -> Result<usize> {
     let mut stale = None;
-    for (place, Frame { catalogue, .. }) in frames.iter().enumerate() {
+    for (rank, Frame { catalogue, .. }) in frames.iter().enumerate() {
         match find(catalogue, station, mjd, &mut Remarks::default())? {
-            Some(row) if is_at_epoch(&row.value, mjd) || !catalogue.origin.from_folder => return Ok(place),
-            Some(_) => stale = stale.or(Some(place)),
+            Some(row) if is_at_epoch(&row.value, mjd) || !catalogue.origin.from_folder => return Ok(rank),
+            Some(_) => stale = stale.or(Some(rank)),
             None => {}
         }
     }

@@ -1,8 +1,8 @@
 //! Series that come in many files, of which a session reads those of its own days: non-tidal loading and VMF3.
 
+use super::available::file_name;
 use super::folder::{Folder, Found, examine};
-use super::shelf::file_name;
-use super::{Applied, Loaded, Shelf};
+use super::{Applied, AprioriFiles, Loaded};
 use crate::error::{Error, Result};
 use crate::formats::apriori::displacements::ephedisp;
 use crate::formats::apriori::kind::Kind;
@@ -45,9 +45,9 @@ pub struct SeriesFiles {
 }
 
 impl SeriesFiles {
-    pub fn load(options: &AprioriOptions, shelf: &Shelf) -> Result<Self> {
+    pub fn load(options: &AprioriOptions, available: &AprioriFiles) -> Result<Self> {
         let of_folder = |kind: Kind| {
-            let files: Vec<Found> = shelf.found(kind).cloned().collect();
+            let files: Vec<Found> = available.found(kind).cloned().collect();
             (!files.is_empty()).then_some(Series { kind, files, from_folder: true })
         };
         let mut non_tidal_loading = Vec::new();

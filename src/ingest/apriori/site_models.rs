@@ -1,7 +1,7 @@
 //! The files of the smaller terms: gravitational deformation, ocean pole tide loading and atmospheric tides.
 
 use super::stations::{EARTH_RADIUS_KM, SAME_LOADING_KM, records};
-use super::{Applied, Loaded, Shelf};
+use super::{Applied, AprioriFiles, Loaded};
 use crate::earth::geodetic::Geodetic;
 use crate::error::Result;
 use crate::formats::apriori::deformation::{self, Deformation};
@@ -22,16 +22,20 @@ pub struct SiteModels {
 }
 
 impl SiteModels {
-    pub fn load(options: &AprioriOptions, shelf: &Shelf) -> Result<Self> {
+    pub fn load(options: &AprioriOptions, available: &AprioriFiles) -> Result<Self> {
         let deformation = options.gravitational_deformation.as_deref();
         Ok(Self {
-            deformation: shelf.best(Kind::GravitationalDeformation, deformation, deformation::read)?,
-            ocean_pole_tide: shelf.best(
+            deformation: available.best(Kind::GravitationalDeformation, deformation, deformation::read)?,
+            ocean_pole_tide: available.best(
                 Kind::OceanPoleTide,
                 options.ocean_pole_tide.as_deref(),
                 ocean_pole_tide::read,
             )?,
-            atmospheric_tide: shelf.best(Kind::AtmosphericTide, options.atmospheric_tide.as_deref(), harpos::read)?,
+            atmospheric_tide: available.best(
+                Kind::AtmosphericTide,
+                options.atmospheric_tide.as_deref(),
+                harpos::read,
+            )?,
         })
     }
 

@@ -1,6 +1,6 @@
 //! Source positions and names.
 
-use super::{Applied, Choice, Loaded, Shelf, require_positions};
+use super::{Applied, AprioriFiles, Choice, Loaded, require_positions};
 use crate::error::{Error, Result};
 use crate::formats::apriori::kind::Kind;
 use crate::formats::apriori::source_names::{self, SourceNames};
@@ -27,16 +27,16 @@ pub struct SourceFiles {
 }
 
 impl SourceFiles {
-    pub fn load(options: &AprioriOptions, shelf: &Shelf) -> Result<Self> {
+    pub fn load(options: &AprioriOptions, available: &AprioriFiles) -> Result<Self> {
         // A named catalogue may be a table that is no text.
         let named = |path: &Path| -> Result<_> {
             let mut inputs = Inputs::default();
             let content = catalogue::load(path, &mut inputs)?;
             let origin = Choice { kind: Kind::Sources, path: path.into(), from_folder: false, inputs };
-            Ok(Some(shelf.keep(Loaded { origin, content })))
+            Ok(Some(available.keep(Loaded { origin, content })))
         };
         let catalogue =
-            options.sources.as_deref().map_or_else(|| shelf.best(Kind::Sources, None, catalogue::read), named)?;
+            options.sources.as_deref().map_or_else(|| available.best(Kind::Sources, None, catalogue::read), named)?;
         let entries = || catalogue.iter().flat_map(|file| file.content.entries.iter().enumerate());
         let (mut index, mut by_name) = (HashMap::<_, Vec<_>>::new(), HashMap::<_, Vec<_>>::new());
         for (row, entry) in entries() {
@@ -47,7 +47,7 @@ impl SourceFiles {
         Ok(Self {
             catalogue,
             index,
-            names: shelf.best(Kind::SourceNames, options.source_names.as_deref(), source_names::read)?,
+            names: available.best(Kind::SourceNames, options.source_names.as_deref(), source_names::read)?,
         })
     }
 

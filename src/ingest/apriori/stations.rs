@@ -1,7 +1,7 @@
 //! What the a priori files say of each station: its position, eccentricity, antenna and ocean loading.
 
 use super::positions::PositionFiles;
-use super::{Applied, Choice, Loaded, Shelf, identity, require_positions};
+use super::{Applied, AprioriFiles, Choice, Loaded, identity, require_positions};
 use crate::earth::geodetic::Geodetic;
 use crate::error::Result;
 use crate::formats::apriori::antenna_info::{self, Antenna};
@@ -39,17 +39,17 @@ enum Outcome {
 }
 
 impl StationFiles {
-    pub fn load(options: &AprioriOptions, shelf: &Shelf) -> Result<Self> {
+    pub fn load(options: &AprioriOptions, available: &AprioriFiles) -> Result<Self> {
         Ok(Self {
-            positions: PositionFiles::load(options, shelf)?,
-            codes: shelf.best(Kind::StationCodes, options.station_codes.as_deref(), station_codes::read)?,
-            eccentricities: shelf.best(
+            positions: PositionFiles::load(options, available)?,
+            codes: available.best(Kind::StationCodes, options.station_codes.as_deref(), station_codes::read)?,
+            eccentricities: available.best(
                 Kind::Eccentricities,
                 options.eccentricities.as_deref(),
                 eccentricities::read,
             )?,
-            antennas: shelf.best(Kind::Antennas, options.antennas.as_deref(), antenna_info::read)?,
-            ocean_loading: shelf.best(Kind::OceanLoading, options.ocean_loading.as_deref(), blq::read)?,
+            antennas: available.best(Kind::Antennas, options.antennas.as_deref(), antenna_info::read)?,
+            ocean_loading: available.best(Kind::OceanLoading, options.ocean_loading.as_deref(), blq::read)?,
         })
     }
 

@@ -24,7 +24,7 @@ pub struct Block {
     pub columns: Vec<Column>,
     pub by_pattern: Vec<Column>,
     pub patterns: usize,
-    /// Each row's coefficients by ascending pattern, or without locals by place in the front, and by index into `locals`.
+    /// Each row's coefficients by ascending pattern, or without locals by slot in the front, and by index into `locals`.
     pub shared: Design,
     pub own: Design,
 }
@@ -50,8 +50,8 @@ impl Block {
         let weighted = || self.rows.iter().map(|&row| weights[row]).enumerate().filter(|each| each.1 > 0.0);
         if self.locals.is_empty() {
             for (row, weight) in weighted() {
-                let (places, values) = self.shared.row(row);
-                front.add_outer(places, values, weight);
+                let (slots, values) = self.shared.row(row);
+                front.add_outer(slots, values, weight);
             }
             return Ok(Eliminated::default());
         }
@@ -122,8 +122,8 @@ impl Block {
     ) {
         if self.locals.is_empty() {
             let form = |row| {
-                let (places, values) = self.shared.row(row);
-                inverse.quadratic_form(places, values)
+                let (slots, values) = self.shared.row(row);
+                inverse.quadratic_form(slots, values)
             };
             return found.extend((0..self.rows.len()).map(form));
         }

@@ -35,15 +35,15 @@ pub fn factorise_dense(mut matrix: MatMut<'_, f64>, least: &[f64], par: Par) -> 
 
 /// The error is an unknown whose pivot is below its `least`, which is by position.
 pub fn factorise(structure: &Structure, weights: &[f64], least: &[f64]) -> Result<Vec<Factored>, usize> {
-    let [early, late, trunk] = &structure.chains;
+    let [early, late, root] = &structure.chains;
     let chain = |panels, before: &[&Left]| factorise_chain(structure, panels, before, weights, least);
     let (early, late) = rayon::join(|| chain(early, &[]), || chain(late, &[]));
     let (early, late) = (early?, late?);
-    let trunk = chain(trunk, &[&early.1, &late.1])?;
-    Ok([early, late, trunk].into_iter().flat_map(|each| each.0).collect())
+    let root = chain(root, &[&early.1, &late.1])?;
+    Ok([early, late, root].into_iter().flat_map(|each| each.0).collect())
 }
 
-/// What a panel leaves to the next: its front, and the places there of all but its own positions.
+/// What a panel leaves to the next: its front, and the slots there of all but its own positions.
 type Left<'a> = (Square, &'a [u32]);
 
 fn factorise_chain<'a>(
@@ -116,7 +116,7 @@ pub fn solve_in_place(structure: &Structure, factored: &[Factored], mut right: M
     let onward = |panel: &Panel, row: usize| panel.rest()[row] as usize;
     for &(panel, (diagonal, below)) in &steps {
         let mut own = right.as_mut().subrows_mut(panel.positions.start, panel.positions.len());
-        // Conditions and sources have nothing in the wings.
+        // Conditions and sources have nothing in the subtrees.
         if own.as_ref().col_iter().all(|side| side.iter().all(|&value| value == 0.0)) {
             continue;
         }

@@ -15,7 +15,7 @@ pub(super) const SMALLEST_PIVOT: f64 = 1e-11;
 /// The factorised normal equations.
 pub struct Factor {
     structure: Arc<Structure>,
-    /// Of the equations, then of the conditions.
+    /// The weights of the equations, then those of the conditions.
     weights: Vec<f64>,
     factored: Vec<Factored>,
     imposed: Imposed,
@@ -195,7 +195,8 @@ impl Factor {
         (fitted, unknowns)
     }
 
-    /// The degrees of freedom of the measurements. All leverages add up to the unknowns, so those of the priors tell it.
+    /// The degrees of freedom of the measurements. All leverages add up to the number of unknowns, so only the priors'
+    /// leverages are computed.
     pub(super) fn freedom(&self, system: &System) -> f64 {
         let is_prior = |row: usize| system.measured.get(row) == Some(&false);
         let (fitted, _) = inverse::variances(&self.structure, &self.factored, &is_prior);
@@ -266,7 +267,7 @@ impl Factor {
 
         // Each consider variance is one more unknown, with a prior, which is eliminated in turn.
         let considered: Vec<usize> =
-            (0..unknowns.len()).filter(|&place| structure.consider_variances[first + place] > 0.0).collect();
+            (0..unknowns.len()).filter(|&index| structure.consider_variances[first + index] > 0.0).collect();
         let coupling = Mat::from_fn(considered.len(), unknowns.len(), |row, column| matrix[(considered[row], column)]);
         let prior = |row: usize, column: usize| {
             if row == column { structure.consider_variances[first + considered[row]].recip() } else { 0.0 }

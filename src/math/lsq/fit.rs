@@ -11,8 +11,8 @@ const MAX_PASSES: usize = 40;
 /// That is 4 % of an error, and less than what the data tell of most components.
 const SETTLED: f64 = 0.08;
 /// The outliers have settled when at most one measurement in this many would change sides, and none of those
-/// that would go is beyond this multiple of the limit. In a large session a few always hover at the limit.
-const HOVERING: (usize, f64) = (4000, 1.25);
+/// that would go is beyond this multiple of the limit. In a large session a few are always near the limit.
+const MARGINAL_OUTLIERS: (usize, f64) = (4000, 1.25);
 /// An outlier comes back at most this often, so that the loop ends.
 const MAX_RETURNS: u8 = 2;
 /// It comes back within this share of the limit, so that one at the limit does not come and go.
@@ -289,8 +289,8 @@ impl Review {
         };
         let tested = (0..shares.len()).filter(|&row| system.measured[row] && variances[row].is_finite());
         let flips: Vec<usize> = tested.clone().filter(|&row| changes_sides(row, 1.0)).collect();
-        let outliers_settled = flips.len() <= tested.count() / HOVERING.0
-            && !flips.iter().any(|&row| active[row] && changes_sides(row, HOVERING.1));
+        let outliers_settled = flips.len() <= tested.count() / MARGINAL_OUTLIERS.0
+            && !flips.iter().any(|&row| active[row] && changes_sides(row, MARGINAL_OUTLIERS.1));
         Self { change: weight_change(system, &redundancy, variances, &next), next, flips, outliers_settled }
     }
 }

@@ -15,7 +15,7 @@ use faer::{Accum, Par};
 use std::ops::Range;
 
 /// For each panel of a chain, the variances of its own positions, then those of each block's rows and local unknowns.
-type Found = Vec<Vec<f64>>;
+type Variances = Vec<Vec<f64>>;
 
 /// The variance of each row's fitted value, and of each unknown. A block with no row that is `wanted` gives zeros.
 pub fn variances(
@@ -23,58 +23,59 @@ pub fn variances(
     factored: &[Factored],
     wanted: &(dyn Fn(usize) -> bool + Sync),
 ) -> (Vec<f64>, Vec<f64>) {
-    let [early, late, trunk] = &structure.chains;
+    let [early, late, root] = &structure.chains;
     let (of_early, rest) = factored.split_at(early.len());
-    let (of_late, of_trunk) = rest.split_at(late.len());
-    let (trunk, inverse) = of_chain(trunk, of_trunk, &Square::default(), wanted);
+    let (of_late, of_root) = rest.split_at(late.len());
+    let (root, inverse) = of_chain(root, of_root, &Square::default(), wanted);
     let (early, late) =
         rayon::join(|| of_chain(early, of_early, &inverse, wanted).0, || of_chain(late, of_late, &inverse, wanted).0);
 
     let mut fitted = vec![0.0; structure.first_condition + structure.conditions.len()];
     let mut unknowns = vec![0.0; structure.positions.len()];
-    let mut found = [early, late, trunk].into_iter().flatten().flatten();
+    let mut variances = [early, late, root].into_iter().flatten().flatten();
     for panel in structure.panels() {
         let own = &structure.unknowns[panel.positions.clone()];
-        own.iter().zip(&mut found).for_each(|(&unknown, variance)| unknowns[unknown] = variance);
+        own.iter().zip(&mut variances).for_each(|(&unknown, variance)| unknowns[unknown] = variance);
         for block in &panel.blocks {
-            block.rows.iter().zip(&mut found).for_each(|(&row, variance)| fitted[row] = variance);
-            block.locals.iter().zip(&mut found).for_each(|(&unknown, variance)| unknowns[unknown] = variance);
+            block.rows.iter().zip(&mut variances).for_each(|(&row, variance)| fitted[row] = variance);
+            block.locals.iter().zip(&mut variances).for_each(|(&unknown, variance)| unknowns[unknown] = variance);
         }
     }
     (fitted, unknowns)
 }
 
-/// Goes back from the inverse on the front `after` a chain, and ends with that on the chain's first front.
+/// The variances of one chain of panels, from its last panel to its first. `after` is the inverse on the front that
+/// follows the chain. The inverse on the chain's first front is returned too.
 fn of_chain(
     panels: &[Panel],
     factored: &[Factored],
     after: &Square,
     wanted: &(dyn Fn(usize) -> bool + Sync),
-) -> (Found, Square) {
+) -> (Variances, Square) {
     let (mut inverse, mut later) = <(Square, Square)>::default();
     let largest = panels.iter().map(|panel| panel.front.len()).max().unwrap_or(0);
     [&mut inverse, &mut later].into_iter().take(panels.len()).for_each(|square| square.reserve(largest));
-    let (mut scratch, mut all) = <((Scratch, Scratch), Found)>::default();
+    let (mut scratch, mut all) = <((Scratch, Scratch), Variances)>::default();
     for (panel, part) in panels.iter().zip(factored).rev() {
         let width = panel.positions.len();
         inverse.gather_runs(if all.is_empty() { after } else { &later }, &panel.onward, width);
         extend(&mut inverse, part, width);
         let of_blocks = |blocks: Range<usize>, scratch: &mut Scratch| {
-            let mut found = Vec::new();
+            let mut variances = Vec::new();
             for (block, eliminated) in panel.blocks[blocks.clone()].iter().zip(&part.blocks[blocks]) {
                 if block.rows.iter().any(|&row| wanted(row)) {
-                    block.variances(eliminated, &inverse, scratch, &mut found);
+                    block.variances(eliminated, &inverse, scratch, &mut variances);
                 } else {
-                    found.resize(found.len() + block.rows.len() + block.locals.len(), 0.0);
+                    variances.resize(variances.len() + block.rows.len() + block.locals.len(), 0.0);
                 }
             }
-            found
+            variances
         };
         let (early, late) = rayon::join(
             || of_blocks(0..panel.half, &mut scratch.0),
             || of_blocks(panel.half..panel.blocks.len(), &mut scratch.1),
         );
-        all.push((0..width).map(|place| inverse.column(place)[place]).chain(early).chain(late).collect());
+        all.push((0..width).map(|slot| inverse.column(slot)[slot]).chain(early).chain(late).collect());
         std::mem::swap(&mut inverse, &mut later);
     }
     all.reverse();

@@ -1,4 +1,4 @@
-//! Cutting the wings and the trunk into panels, and finding the front of each.
+//! Cutting the subtrees and the root into panels, and finding the front of each.
 
 use super::block::Block;
 use super::elimination_tree;
@@ -13,23 +13,23 @@ pub struct Panel {
     pub positions: Range<usize>,
     /// Ascending, so the panel's own come first.
     pub front: Vec<u32>,
-    /// For the rest of the front, the places in the next panel's front. After a wing's last panel comes the trunk's first.
+    /// For the rest of the front, the slots in the next panel's front. After a subtree's last panel comes the root's first.
     pub onward: Vec<u32>,
     /// The blocks whose first position is in this panel.
     pub blocks: Vec<Block>,
-    /// The blocks from here on are left to a second thread. In a wing there are none.
+    /// The blocks from here on are left to a second thread. In a subtree there are none.
     pub half: usize,
 }
 
-/// The positions of the early wing, the late wing and the trunk.
+/// The positions of the early subtree, the late subtree and the root.
 pub struct Layout([Range<usize>; 3]);
 
 impl Layout {
-    pub fn of([early, late, trunk]: [usize; 3]) -> Self {
-        Self([0..early, early..early + late, early + late..early + late + trunk])
+    pub fn of([early, late, root]: [usize; 3]) -> Self {
+        Self([0..early, early..early + late, early + late..early + late + root])
     }
 
-    /// Where the panel begins that takes rows with this first position. Rows with none go to the trunk.
+    /// Where the panel begins that takes rows with this first position. Rows with none go to the root.
     pub fn panel_start(&self, first: Option<usize>) -> usize {
         let chain = |first: usize| Some((first, self.0.iter().find(|chain| chain.contains(&first))?));
         first.and_then(chain).map_or(self.0[2].start, |(first, chain)| first - (first - chain.start) % PANEL_WIDTH)
@@ -42,27 +42,27 @@ impl Layout {
     /// The panels, with each block in its own.
     pub fn chains(&self, mut blocks: Vec<Block>) -> [Vec<Panel>; 3] {
         blocks.sort_by_cached_key(|block| self.start_of(block));
-        let [of_trunk, of_late] = [2, 1]
+        let [of_root, of_late] = [2, 1]
             .map(|chain| blocks.split_off(blocks.partition_point(|block| self.start_of(block) < self.0[chain].start)));
-        let wing = |chain: usize, blocks| {
+        let subtree = |chain: usize, blocks| {
             if self.0[chain].is_empty() { Vec::new() } else { self.chain(chain, blocks, &mut []) }
         };
-        let (mut early, mut late) = rayon::join(|| wing(0, blocks), || wing(1, of_late));
+        let (mut early, mut late) = rayon::join(|| subtree(0, blocks), || subtree(1, of_late));
         let mut ends: Vec<&mut Panel> = early.last_mut().into_iter().chain(late.last_mut()).collect();
-        let mut trunk = self.chain(2, of_trunk, &mut ends);
-        for panel in &mut trunk {
+        let mut root = self.chain(2, of_root, &mut ends);
+        for panel in &mut root {
             panel.half = elimination_tree::half(&Vec::from_iter(panel.blocks.iter().map(Block::work)));
         }
-        [early, late, trunk]
+        [early, late, root]
     }
 
     /// The panels of one chain, which takes over the fronts of those `before` it.
     fn chain(&self, chain: usize, blocks: Vec<Block>, before: &mut [&mut Panel]) -> Vec<Panel> {
         let (Range { mut start, end: chain_end }, size) = (self.0[chain].clone(), self.0[2].end);
         let mut blocks = blocks.into_iter().peekable();
-        let (mut panels, mut places): (Vec<Panel>, _) = (Vec::new(), vec![None; size]);
+        let (mut panels, mut slots): (Vec<Panel>, _) = (Vec::new(), vec![None; size]);
         let mut joins = |front: &mut Vec<u32>, position: u32| {
-            front.extend(places[position as usize].replace(0).is_none().then_some(position))
+            front.extend(slots[position as usize].replace(0).is_none().then_some(position))
         };
         let mut front = Vec::new();
         before.iter().flat_map(|panel| panel.rest()).for_each(|&position| joins(&mut front, position));
@@ -85,15 +85,15 @@ impl Layout {
             panels.push(panel);
         }
 
-        let mut places = vec![0; size];
+        let mut slots = vec![0; size];
         for index in 0..panels.len() {
             let (earlier, [panel, ..]) = panels.split_at_mut(index) else { break };
-            panel.front.iter().zip(0..).for_each(|(&position, place)| places[position as usize] = place);
-            let place = |positions: &[u32]| Vec::from_iter(positions.iter().map(|&position| places[position as usize]));
-            panel.blocks.iter_mut().for_each(|block| block.place(&place(&block.positions)));
+            panel.front.iter().zip(0..).for_each(|(&position, slot)| slots[position as usize] = slot);
+            let slot = |positions: &[u32]| Vec::from_iter(positions.iter().map(|&position| slots[position as usize]));
+            panel.blocks.iter_mut().for_each(|block| block.slot(&slot(&block.positions)));
             match earlier.last_mut() {
-                Some(last) => last.onward = place(last.rest()),
-                None => before.iter_mut().for_each(|last| last.onward = place(last.rest())),
+                Some(last) => last.onward = slot(last.rest()),
+                None => before.iter_mut().for_each(|last| last.onward = slot(last.rest())),
             }
         }
         panels

@@ -9,13 +9,13 @@ use super::design::Design;
 #[derive(Debug, Clone, Copy)]
 pub struct Column {
     /// Where it is in the front.
-    pub place: u32,
+    pub slot: u32,
     pub pattern: u32,
     /// It is 1 for the first column of a pattern.
     pub scale: f64,
 }
 
-/// The coefficients of the patterns of `design`, their number, and its `count` columns, which have no places yet.
+/// The coefficients of the patterns of `design`, their number, and its `count` columns, which have no slots yet.
 pub fn of(design: &Design, count: usize) -> (Design, usize, Vec<Column>) {
     // Columns of one kind are in proportion as far as they have been read. Kind 0 has had only zeros.
     let (mut kinds, mut firsts, mut last_kind) = (vec![0; count], vec![0.0; count], 0);
@@ -44,7 +44,7 @@ pub fn of(design: &Design, count: usize) -> (Design, usize, Vec<Column>) {
             leaders.len() - 1
         });
         let scale = if kinds[column] == 0 { 1.0 } else { firsts[column] / firsts[leaders[pattern]] };
-        Column { place: 0, pattern: pattern as u32, scale }
+        Column { slot: 0, pattern: pattern as u32, scale }
     };
     let columns: Vec<Column> = (0..count).map(column).collect();
     let leading = |(column, value): (usize, f64)| {

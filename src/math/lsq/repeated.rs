@@ -78,13 +78,13 @@ impl Repeated {
         let count = extras.len();
         let [of_priors, of_measured] = normals(system, &factor, &columns, &taken_up, &residuals);
         let mut both = &of_measured + of_priors;
-        extras.iter().enumerate().for_each(|(place, extra)| both[(place, place)] += extra.prior_sigma.powi(-2));
+        extras.iter().enumerate().for_each(|(index, extra)| both[(index, index)] += extra.prior_sigma.powi(-2));
         let covariance = both.submatrix(0, 0, count, count).llt(Side::Lower).ok()?.inverse();
         let product = |row: usize, matrix: &Mat<f64>, column: usize| -> f64 {
             (0..count).map(|other| covariance[(row, other)] * matrix[(other, column)]).sum()
         };
         let estimates: Vec<_> =
-            (0..count).map(|place| (product(place, &both, count), covariance[(place, place)].sqrt())).collect();
+            (0..count).map(|index| (product(index, &both, count), covariance[(index, index)].sqrt())).collect();
         for (taken_up, &(value, _)) in taken_up.iter().zip(&estimates) {
             x.iter_mut().zip(taken_up).for_each(|(unknown, part)| *unknown -= value * part);
         }
@@ -94,7 +94,7 @@ impl Repeated {
         for (column, &(value, _)) in columns.iter().zip(&estimates) {
             column.iter().for_each(|&(row, coefficient)| residuals[row] -= value * coefficient);
         }
-        let freedom_taken = (0..count).map(|place| product(place, &of_measured, place)).sum();
+        let freedom_taken = (0..count).map(|index| product(index, &of_measured, index)).sum();
         self.last = Some((factor, x.clone()));
         x.iter().all(|value| value.is_finite()).then_some(Solved { x, residuals, extras: estimates, freedom_taken })
     }

@@ -4,7 +4,7 @@
 //! *position* in the order of elimination. They are eliminated in panels, each with a dense *front*: the positions that
 //! are coupled to this or an earlier panel and not yet eliminated. With unknowns in order of time, a front holds the
 //! present nodes of clocks and troposphere and the parameters of the whole session, and its size does not grow with time.
-//! The panels form three chains: two [wings](super::elimination_tree), which both end in the trunk.
+//! The panels form three chains: the two [subtrees](super::elimination_tree) and their root. A *slot* is an index into a front.
 
 use super::block::Block;
 use super::design::RowSorter;
@@ -22,7 +22,7 @@ pub struct Structure {
     /// The unknown at each position. Local unknowns, and those that no equation holds, have none.
     pub unknowns: Vec<usize>,
     pub positions: Vec<Option<usize>>,
-    /// Those of the early wing, the late wing and the trunk, which has at least one.
+    /// The panels of the early subtree, the late subtree and the root, which has at least one.
     pub chains: [Vec<Panel>; 3],
     pub locals: usize,
     /// By position.
@@ -79,9 +79,9 @@ impl Structure {
 
 /// Conditions with the position of each unknown in place of its number.
 pub fn by_position(conditions: &[Condition], positions: &[Option<usize>]) -> Result<Vec<Condition>, Undetermined> {
-    let place =
+    let slot =
         |&(unknown, value): &(usize, f64)| Ok((positions[unknown].ok_or_else(|| Undetermined(vec![unknown]))?, value));
-    conditions.iter().map(|condition| condition.iter().map(place).collect()).collect()
+    conditions.iter().map(|condition| condition.iter().map(slot).collect()).collect()
 }
 
 /// For each row with local unknowns, the first of the rows that those tie it to.
@@ -172,12 +172,12 @@ impl Block {
         Self { rows, ..block }
     }
 
-    /// Gives it its places in a front.
-    pub fn place(&mut self, places: &[u32]) {
+    /// Numbers its columns by their slots in a front.
+    pub fn slot(&mut self, slots: &[u32]) {
         if self.locals.is_empty() {
-            self.shared.renumber(places);
+            self.shared.renumber(slots);
         }
-        self.columns.iter_mut().zip(places).for_each(|(column, &place)| column.place = place);
+        self.columns.iter_mut().zip(slots).for_each(|(column, &slot)| column.slot = slot);
         self.by_pattern.clone_from(&self.columns);
         self.by_pattern.sort_by_key(|column| column.pattern);
     }

@@ -26,7 +26,7 @@ impl Noise {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Component {
     pub start_variance: f64,
-    /// Components of one family are alike, so one with few equations leans on the others.
+    /// Components of one family are alike, so one with few equations is drawn towards the others.
     pub family: usize,
 }
 
@@ -41,7 +41,7 @@ pub struct System {
     pub(super) components: Vec<Component>,
     pub(super) conditions: Vec<Condition>,
     pub(super) locals: Vec<usize>,
-    pub(super) passing: Vec<usize>,
+    pub(super) transient: Vec<usize>,
     pub(super) consider_variances: Vec<(usize, f64)>,
 }
 
@@ -94,7 +94,7 @@ impl System {
     /// Declares that an unknown belongs to one stretch of time, and that the order of elimination lists such unknowns by
     /// the ends of their stretches. They are eliminated before all others, and no reduced equations can hold them.
     pub fn mark_transient(&mut self, unknown: usize) {
-        self.passing.push(unknown);
+        self.transient.push(unknown);
     }
 
     /// Declares that all equations see an unknown with one and the same random offset, of this variance.

@@ -25,7 +25,7 @@ fn solution_and_covariance_equal_the_dense_bordered_system() {
         let mut system = levelling(points, seed);
         let conditions = [(60..points).map(|point| (point, 1.0)).collect(), vec![(3, 1.0), (70, -2.0)]];
         system.require(conditions.clone());
-        let order: Vec<usize> = (0..points).map(|place| place * 7 % points).collect();
+        let order: Vec<usize> = (0..points).map(|index| index * 7 % points).collect();
         let fit = fit(&system, &order, FitOptions::default(), None).unwrap();
 
         let mut bordered = DMatrix::<f64>::zeros(points + 2, points + 2);
@@ -123,39 +123,39 @@ fn local_unknowns_change_nothing_but_the_speed() {
 /// Three series of nodes, each tied to the next, that share two lasting unknowns. Each step has two local unknowns.
 fn span(steps: usize) -> (System, usize) {
     let (mut system, mut random) = (System::default(), ChaCha8Rng::seed_from_u64(6));
-    let lasting = 3 * (steps + 1);
+    let permanent = 3 * (steps + 1);
     for step in 0..steps {
-        let (share, locals) = (random.random::<f64>(), [0, 1].map(|own| lasting + 2 + 2 * step + own));
+        let (share, locals) = (random.random::<f64>(), [0, 1].map(|own| permanent + 2 + 2 * step + own));
         for series in 0..3 {
             system.constrain([(3 * step + series, -1.0), (3 * step + 3 + series, 1.0)], Noise::fixed(0.5));
             let nodes = |series: usize, sign: f64| {
                 [(3 * step + series, sign * (1.0 - share)), (3 * step + 3 + series, sign * share)]
             };
-            let others = [(lasting + step % 2, random.random()), (locals[series % 2], 1.0)];
+            let others = [(permanent + step % 2, random.random()), (locals[series % 2], 1.0)];
             let terms = nodes(series, -1.0).into_iter().chain(nodes((series + 1) % 3, 1.0)).chain(others);
             system.measure(terms, random.random(), Noise::fixed(0.2));
         }
         locals.iter().for_each(|&local| system.constrain([(local, 1.0)], Noise::fixed(0.1)));
     }
-    system.require([vec![(lasting - 2, 1.0), (4, 1.0), (lasting, 0.5)]]);
-    (system, lasting)
+    system.require([vec![(permanent - 2, 1.0), (4, 1.0), (permanent, 0.5)]]);
+    (system, permanent)
 }
 
 #[test]
 fn elimination_from_both_ends_changes_nothing_but_the_speed() {
     for steps in [2, 3, 10, 33, 150] {
-        let (mut system, lasting) = span(steps);
-        let order: Vec<usize> = (lasting + 2..lasting + 2 + 2 * steps).chain(0..lasting + 2).collect();
+        let (mut system, permanent) = span(steps);
+        let order: Vec<usize> = (permanent + 2..permanent + 2 + 2 * steps).chain(0..permanent + 2).collect();
         let plain = fit(&system, &order, FitOptions::default(), None).unwrap();
         order[..2 * steps].iter().for_each(|&unknown| system.localise(unknown));
-        (0..lasting).for_each(|unknown| system.mark_transient(unknown));
+        (0..permanent).for_each(|unknown| system.mark_transient(unknown));
         let winged = fit(&system, &order, FitOptions::default(), None).unwrap();
         let chains = structure::Structure::of(&system, &order).unwrap().chains;
-        assert!(steps < 150 || chains[..2].iter().all(|wing| wing.len() > 3));
+        assert!(steps < 150 || chains[..2].iter().all(|subtree| subtree.len() > 3));
 
         let figures = |fit: &Fit| {
-            let covariance = fit.factor.covariance(&[1, lasting - 1, lasting + 1]);
-            let reduced = fit.factor.reduced(Some(lasting), &fit.gradient).matrix;
+            let covariance = fit.factor.covariance(&[1, permanent - 1, permanent + 1]);
+            let reduced = fit.factor.reduced(Some(permanent), &fit.gradient).matrix;
             let own = vec![covariance[(0, 1)], covariance[(1, 2)], reduced[(0, 0)], reduced[(1, 0)]];
             [&fit.x[..], &fit.x_variances, &fit.redundancies, &own].concat()
         };

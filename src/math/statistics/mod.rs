@@ -8,8 +8,8 @@ use crate::units::Measured;
 /// The middle value, or the mean of the two middle ones; `None` without values.
 pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     let mut values: Vec<f64> = values.into_iter().collect();
-    let (count, place) = (values.len(), values.len().checked_sub(1)? / 2);
-    let (_, &mut lower, above) = values.select_nth_unstable_by(place, f64::total_cmp);
+    let (count, index) = (values.len(), values.len().checked_sub(1)? / 2);
+    let (_, &mut lower, above) = values.select_nth_unstable_by(index, f64::total_cmp);
     let upper = if count % 2 == 1 { lower } else { above.iter().copied().min_by(f64::total_cmp)? };
     Some((lower + upper) / 2.0)
 }

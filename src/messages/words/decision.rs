@@ -24,7 +24,7 @@ impl fmt::Display for Decision {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let size = |size_ps: &Measured| format!("{:+.0} ± {:.0} ps", size_ps.value, size_ps.sigma);
         let excluded = |what: String, delays: &usize| format!("The configuration excludes {what}: {delays} delays.");
-        let hopeless = |what: String, delays: &usize, scatter_ps: &f64, usual_ps: &f64| {
+        let unusable = |what: String, delays: &usize, scatter_ps: &f64, usual_ps: &f64| {
             format!(
                 "{what} is left out with {delays} delays: they scatter by {scatter_ps:.0} ps, and the session's by {usual_ps:.0} ps."
             )
@@ -108,10 +108,10 @@ impl fmt::Display for Decision {
                 on_baselines(baselines)
             ),
             Self::HopelessStation { station, delays, scatter_ps, usual_ps } => {
-                hopeless(format!("Station {station}"), delays, scatter_ps, usual_ps)
+                unusable(format!("Station {station}"), delays, scatter_ps, usual_ps)
             }
             Self::HopelessBaseline { stations, delays, scatter_ps, usual_ps } => {
-                hopeless(format!("Baseline {}", stations.join("–")), delays, scatter_ps, usual_ps)
+                unusable(format!("Baseline {}", stations.join("–")), delays, scatter_ps, usual_ps)
             }
             Self::Blunders { delays, limit_sigmas, limit_ps } => {
                 format!("Blunders left out, beyond {limit_sigmas:.1} of their errors and {limit_ps:.0} ps: {delays}.")

@@ -80,7 +80,7 @@ impl fmt::Display for Withheld {
             Self::Hinged => "tied to the main frame by too few arcs to be rigid",
             Self::HeldAPriori => "seen only by an Intensive, and held within 1 mas of its a priori position",
             Self::OneObservation => {
-                "far from its a priori position, on the word of one observation that no other checks"
+                "far from its a priori position, from a single observation, which no other can verify"
             }
         })
     }

@@ -12,9 +12,9 @@ const DISAGREES: f64 = 4.0;
 /// A source or a station with `D` coordinates, in a frame that can move in `P` ways.
 #[derive(Debug, Clone, Copy)]
 pub struct Member<const D: usize, const P: usize> {
-    /// The estimate less the a priori position.
+    /// The estimate minus the a priori position.
     pub offset: SVector<f64, D>,
-    /// Of that difference.
+    /// The covariance of that difference.
     pub covariance: SMatrix<f64, D, D>,
     pub partials: SMatrix<f64, D, P>,
 }

@@ -1,8 +1,7 @@
 //! The datum of the stations: no net translation and no net rotation.
 
 use super::alignment::{Alignment, Member, nearly_equal_weights};
-use crate::math::lsq::Condition;
-use crate::math::lsq::Fit;
+use crate::math::lsq::{Condition, Fit};
 use crate::messages::Warning;
 use crate::records::Station;
 use crate::units::{Mat3, Vec3};

@@ -10,7 +10,7 @@ use crate::settings::{DatumKind, DatumOptions, DatumSet};
 use crate::units::{MAS_RAD, Vec3};
 use nalgebra::{Matrix2, Vector2};
 
-/// No a priori coordinate is taken as better than this: sources wander, and frames differ.
+/// A lower limit on the error of an a priori coordinate: sources wander, and frames differ.
 const A_PRIORI_SIGMA_MAS: f64 = 0.2;
 /// A source has moved if it is further than this from its a priori position, and by this many of its errors.
 /// Changes of structure, and the step from one band to another, stay below it.
@@ -30,7 +30,7 @@ pub struct Candidate<'a> {
     /// Δα cos δ and Δδ from its a priori position, in any sound datum.
     pub offset_rad: [f64; 2],
     pub covariance_rad2: Matrix2<f64>,
-    /// Its history shows that it does not keep its place.
+    /// Its history shows that it is not stable.
     pub is_unstable: bool,
 }
 
@@ -64,9 +64,9 @@ pub struct SkyDatum {
 pub struct MovedSource {
     /// Its first unknown.
     pub unknown: usize,
-    /// With the rotation of the other sources removed.
+    /// Its offset, with the rotation of the other sources removed.
     pub offset_mas: Vector2<f64>,
-    /// Of each coordinate of its a priori position.
+    /// The variance of each coordinate of its a priori position.
     pub a_priori_variance_mas2: f64,
     pub warning: Warning,
 }
@@ -184,7 +184,7 @@ impl SkyDatum {
         }
     }
 
-    /// The second source's fixed coordinate is the one that a turn about the first moves most.
+    /// The second source's fixed coordinate is the one that a rotation about the first moves most.
     fn fixed(first: Candidate, second: Candidate) -> Self {
         let [east, north] = second.source.direction.turned_by(&first.source.direction.unit());
         let (axis, coordinate) = if east.abs() > north.abs() { (0, "α") } else { (1, "δ") };

@@ -168,8 +168,8 @@ fn add_named<T: PartialEq>(
     if name.trim().is_empty() {
         return Err(format!("a {kind} has no name"));
     }
-    let place = *index.entry(name_key(name)).or_insert(items.len());
-    match items.get(place) {
+    let number = *index.entry(name_key(name)).or_insert(items.len());
+    match items.get(number) {
         None => items.push(item),
         Some(earlier) if *earlier == item => {}
         Some(_) => return Err(format!("the {kind} {name} is listed twice, with different values")),

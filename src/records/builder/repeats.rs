@@ -52,9 +52,9 @@ pub fn merge_aliases(session: &mut SessionData) -> bool {
         (0..sources.len()).filter(|&index| !sources[index].direction.dec_rad.is_nan()).collect();
     let dec_rad = |index: usize| sources[index].direction.dec_rad;
     order.sort_by(|&a, &b| dec_rad(a).total_cmp(&dec_rad(b)));
-    let pairs = order.iter().enumerate().flat_map(|(place, &first)| {
+    let pairs = order.iter().enumerate().flat_map(|(index, &first)| {
         let near = move |second: &&usize| dec_rad(**second) - dec_rad(first) <= SAME_DESIGNATION_RAD;
-        order[place + 1..].iter().take_while(near).map(move |&second| [first, second])
+        order[index + 1..].iter().take_while(near).map(move |&second| [first, second])
     });
     let groups = Groups::new(sources.len(), pairs.filter(|&[a, b]| is_one_source(&sources[a], &sources[b])));
     if (0..sources.len()).all(|source| groups.of(source) == source) {

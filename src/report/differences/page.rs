@@ -40,8 +40,8 @@ pub fn page(report: &Results) -> Page {
 
     let curve =
         |figure: fn(&Moments) -> Option<f64>| {
-            comparison.arcs.iter().zip(0..).filter_map(move |(class, place)| {
-                Some([(f64::from(place) + 0.5) * CLASS_DEG, figure(class)? / MAS_RAD])
+            comparison.arcs.iter().zip(0..).filter_map(move |(class, index)| {
+                Some([(f64::from(index) + 0.5) * CLASS_DEG, figure(class)? / MAS_RAD])
             })
         };
     let all = Chart::new("arc (°)", "difference of arc (mas)").trace("mean", Mark::Line, curve(Moments::mean)).trace(

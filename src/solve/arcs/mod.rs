@@ -2,14 +2,13 @@
 
 mod iteration;
 
-use super::adjustment::{self, Adjustment, estimate_of};
+use super::adjustment::{Adjustment, estimate_of};
 use super::delays::DelaySolution;
 use super::linearisation::{MAX_EVALUATIONS, origin_at_sources};
-use super::{ArcEstimate, BaselineEstimate, Estimates, Outcome, checks, results};
-use crate::math::lsq::{self, Fit, FitOptions, Noise, Undetermined};
+use super::{ArcEstimate, BaselineEstimate, Estimates, Outcome, adjustment, checks, results};
 use crate::messages::{Reason, Remark, Unsolved};
 use crate::method::Method;
-use crate::model::{Prefit, UT1};
+use crate::model::UT1;
 use crate::observables::Observables;
 use crate::observables::arc_baseline::{ArcEquations, ArcRow};
 use crate::observables::pairing::Pair;
@@ -17,9 +16,9 @@ use crate::observables::plan::Plan;
 use crate::observables::selection::Selection;
 use crate::parameters::baseline_corrections::{self, Corrections};
 use crate::parameters::clocks::ClockChoice;
-use crate::parameters::{Assembler, DELAY, Equations, Parameters, Parametrisation, Sources, Terms, coefficients};
-use crate::settings::{ClockOptions, Config, WeightOptions};
-use crate::units::{Measured, UAS_RAD};
+use crate::parameters::{Assembler, Equations, Parametrisation, Sources};
+use crate::settings::{ClockOptions, WeightOptions};
+use crate::units::Measured;
 use iteration::{Linearised, MAX_STEPS, iterate, starting_values, step_once};
 use std::sync::Arc;
 

@@ -3,7 +3,7 @@
 use crate::math::statistics::{median, weighted_rms};
 use crate::messages::{Reason, Warning};
 use crate::model::Prefit;
-use crate::records::blame::{self, Culprit};
+use crate::records::attribution::{self, FaultOwner};
 use crate::solve::{BaselineEstimate, Residual};
 use crate::units::{Measured, PS_S};
 
@@ -39,12 +39,12 @@ fn poor_fit(prefit: &Prefit, residuals: &[Residual]) -> Option<Warning> {
     let stations_beyond = |allowance: f64| {
         let excess =
             |each: &Option<[Measured; 2]>| each.map(|[fit, sound]| (fit.value / sound.value / allowance).powi(2));
-        blame::stations(&prefit.session, &all.iter().map(excess).collect::<Vec<_>>(), FEWEST_DELAYS)
+        attribution::stations(&prefit.session, &all.iter().map(excess).collect::<Vec<_>>(), FEWEST_DELAYS)
     };
-    let warning = |(wrms_s, limit_s): (f64, f64), culprits: &[Culprit]| Warning::PoorFit {
+    let warning = |(wrms_s, limit_s): (f64, f64), owners: &[FaultOwner]| Warning::PoorFit {
         wrms_ps: wrms_s / PS_S,
         limit_ps: limit_s / PS_S,
-        stations: blame::unless_everywhere(&prefit.session, culprits).0,
+        stations: attribution::unless_everywhere(&prefit.session, owners).0,
     };
     let whole = fit_and_limit_s(&(0..all.len()).collect::<Vec<_>>())?;
     if whole.0 > whole.1 {
@@ -55,10 +55,10 @@ fn poor_fit(prefit: &Prefit, residuals: &[Residual]) -> Option<Warning> {
         let mut stations = prefit.session.stations.iter().zip(&prefit.editing.treatments);
         stations.any(|(station, treatment)| station.name == *name && treatment.is_loosened())
     };
-    let mut culprits = stations_beyond(STATION_ALLOWANCE);
-    culprits.retain(|culprit| !culprit.stations.iter().any(is_loosened));
-    let theirs = fit_and_limit_s(&culprits.iter().flat_map(|each| each.observations.clone()).collect::<Vec<_>>())?;
-    (theirs.0 > theirs.1).then(|| warning(theirs, &culprits))
+    let mut owners = stations_beyond(STATION_ALLOWANCE);
+    owners.retain(|owner| !owner.stations.iter().any(is_loosened));
+    let theirs = fit_and_limit_s(&owners.iter().flat_map(|each| each.observations.clone()).collect::<Vec<_>>())?;
+    (theirs.0 > theirs.1).then(|| warning(theirs, &owners))
 }
 
 fn rejections(prefit: &Prefit, residuals: &[Residual]) -> Vec<Warning> {
@@ -68,7 +68,7 @@ fn rejections(prefit: &Prefit, residuals: &[Residual]) -> Vec<Warning> {
         Some(_) => None,
     };
     let excess = |residual| is_rejected(residual).map(|rejected| f64::from(rejected) / REJECTED_SHARE);
-    let warning = |Culprit { stations, sources, observations }: Culprit| {
+    let warning = |FaultOwner { stations, sources, observations }: FaultOwner| {
         let rejected = observations.iter().filter(|&&each| is_rejected(&residuals[each]) == Some(true)).count();
         (rejected >= FEWEST_DELAYS).then_some(Warning::DelaysRejected {
             stations,
@@ -78,7 +78,10 @@ fn rejections(prefit: &Prefit, residuals: &[Residual]) -> Vec<Warning> {
         })
     };
     let excesses: Vec<Option<f64>> = residuals.iter().map(excess).collect();
-    blame::stations_and_sources(&prefit.session, &excesses, FEWEST_DELAYS).into_iter().filter_map(warning).collect()
+    attribution::stations_and_sources(&prefit.session, &excesses, FEWEST_DELAYS)
+        .into_iter()
+        .filter_map(warning)
+        .collect()
 }
 
 /// Warns if single-baseline arcs needed far more noise on their rates than the troposphere gives.

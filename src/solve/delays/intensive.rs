@@ -28,7 +28,7 @@ fn temporary_prior(key: &Key) -> Option<f64> {
     key.kind.scope().map(|_| key.kind.find_in(&of_eop).unwrap_or(1e-3 * key.kind.largest_sigma))
 }
 
-/// `own` are the normal equations of the solution itself.
+/// The free normal equations; `None` if they cannot be factorised. `own` are those of the solution itself.
 pub fn free_normals(pass: &Pass, own: &NormalEquations) -> Option<NormalEquations> {
     let (prefit, solved) = (&pass.observables.prefit, &pass.system.unknowns.eop);
     let used: Vec<usize> = pass.system.rows.iter().map(|rows| rows.observation).collect();

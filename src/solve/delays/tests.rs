@@ -10,7 +10,7 @@ use crate::records::SessionData;
 use crate::settings::Config;
 use crate::simulate::{Scenario, Simulation};
 use crate::solve::adjustment::Adjustment;
-use crate::stack::sums::Census;
+use crate::stack::sums::SourceSurvey;
 use crate::units::{MAS_RAD, UAS_RAD, Vec3};
 
 /// The largest difference in µas of a coordinate, and of an error, between the stack and the joint solution.
@@ -26,12 +26,12 @@ fn stack_against_joint(sessions: &[SessionData], method: Method) -> [f64; 2] {
         passes.push(Pass::with_or_without_sources(Observables::new(&corrected, method, prefit, selection)).unwrap());
         reduced.extend(corrected.solve_each(&[method]).unwrap().reduce().unwrap().stored().session.methods.clone());
     }
-    let mut census = Census::default();
-    reduced.iter().for_each(|equations| census.add(equations));
-    let mut stack = census.close(None).unwrap();
-    stack.learn(&[], &config);
-    assert!(reduced.iter().enumerate().all(|(place, equations)| stack.add(
-        place,
+    let mut survey = SourceSurvey::default();
+    reduced.iter().for_each(|equations| survey.add(equations));
+    let mut stack = survey.close(None).unwrap();
+    stack.fit_histories(&[], &config);
+    assert!(reduced.iter().enumerate().all(|(index, equations)| stack.add(
+        index,
         equations,
         sessions[0].scans[0].epoch,
         &config
@@ -45,8 +45,8 @@ fn stack_against_joint(sessions: &[SessionData], method: Method) -> [f64; 2] {
         let global = |unknown: usize| {
             let key = Some(keys[unknown]).filter(|key| key.is(&SOURCE))?;
             let (axis, source) = (key.component, &session.sources[key.owner.source()?]);
-            let place = stacked.iter().position(|each| each.entry.names().any(|name| name == source.name))?;
-            Some((2 * place + axis, stacked[place].a_priori.direction.offset_from(&source.direction)[axis]))
+            let index = stacked.iter().position(|each| each.entry.names().any(|name| name == source.name))?;
+            Some((2 * index + axis, stacked[index].a_priori.direction.offset_from(&source.direction)[axis]))
         };
         let globals: Vec<_> = (0..keys.len()).map(global).collect();
         for (row, mut observed) in

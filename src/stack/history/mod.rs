@@ -1,10 +1,10 @@
 //! The sources' histories: their positions session by session, and what those say of each source.
 //!
-//! A session's axes are free, so each is rotated onto the courses of its sources, which are then fitted again.
+//! A session's axes are free, so each session is rotated onto its sources' position models, which are then fitted again.
 
-pub mod course;
+pub mod model;
 mod outliers;
-pub mod readings;
+pub mod positions;
 
 use crate::frames::rotation;
 use crate::math::lsq::small;
@@ -13,20 +13,21 @@ use crate::messages::{Note, NoteKind, Subject};
 use crate::records::catalogue::Entry;
 use crate::settings::HistoryOptions;
 use crate::units::{Direction, MAS_RAD, Measured};
-use course::{Course, Level};
+use model::{PositionModel, Segment};
+use positions::{DOWNWEIGHTING_FACTOR, Mat2, SessionPosition, Vec2};
 use rayon::prelude::*;
-use readings::{Mat2, Reading, SET_ASIDE, Vec2};
 
-/// Each round of rotating and fitting leaves a small part of the error before it.
+/// Aligning and fitting alternate this often. Each round removes most of the remaining error.
 const ROUNDS: usize = 6;
-/// No source is taken as steadier than this in a stack, and the typical source as no steadier than that.
+/// Lower limits on a source's scatter and on the median scatter.
 const LEAST_WANDER_MAS: f64 = 0.01;
 const LEAST_TYPICAL_MAS: f64 = 0.03;
-/// A source is stable within the first multiple of the typical scatter, and unstable if surely beyond the second.
+/// A source is stable if its scatter is within the first multiple of the median scatter, and unstable if it is
+/// significantly beyond the second.
 const STABLE_RATIO: f64 = 1.5;
 const UNSTABLE_RATIO: f64 = 3.0;
 
-/// How well a source keeps its place.
+/// How stable a source's position is from session to session.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Stability {
     /// It has too few sessions to tell.
@@ -47,13 +48,13 @@ impl Stability {
     }
 }
 
-/// One source's readings in order of time, and their course.
+/// One source's session positions in order of time, and the model that is fitted to them.
 #[derive(Debug, Clone, Default)]
 pub struct History {
-    pub readings: Vec<Reading>,
-    /// The session of each reading.
+    pub positions: Vec<SessionPosition>,
+    /// The session of each position.
     pub sessions: Vec<usize>,
-    pub course: Course,
+    pub model: PositionModel,
 }
 
 /// A source's move from one session to the next, after which it stays.
@@ -75,44 +76,50 @@ pub struct Histories {
 
 impl History {
     pub fn jumps(&self) -> impl Iterator<Item = Jump> {
-        (1..self.course.levels.len()).map(|level| {
-            let first = self.course.levels[level].first;
+        (1..self.model.segments.len()).map(|segment| {
+            let first = self.model.segments[segment].first;
             Jump {
-                between_mjd: [first - 1, first].map(|index| self.readings[index].mjd),
-                size_mas: self.course.jump_mas(level),
+                between_mjd: [first - 1, first].map(|index| self.positions[index].mjd),
+                size_mas: self.model.jump_mas(segment),
             }
         })
     }
 
-    /// The level that the frame has: the latest that two sessions show, or else the one with the most delays.
-    fn present_level(&self) -> Option<&Level> {
-        let delays = |level: &&Level| {
-            self.readings[level.first..level.end].iter().map(|each| each.observations as u128).sum::<u128>()
+    /// The segment that gives the frame's position: the latest that two sessions confirm, or else the one with the most delays.
+    fn present_segment(&self) -> Option<&Segment> {
+        let delays = |segment: &&Segment| {
+            self.positions[segment.first..segment.end].iter().map(|each| each.observations as u128).sum::<u128>()
         };
-        self.course
-            .levels
+        self.model
+            .segments
             .iter()
-            .rfind(|level| level.is_confirmed)
-            .or_else(|| self.course.levels.iter().max_by_key(delays))
+            .rfind(|segment| segment.is_confirmed)
+            .or_else(|| self.model.segments.iter().max_by_key(delays))
     }
 
     /// The variance of each coordinate that a significant motion adds about the mean position.
     fn drift_mas2(&self) -> f64 {
-        let Some(motion_mas) = self.course.significant_motion_mas() else { return 0.0 };
+        let Some(motion_mas) = self.model.significant_motion_mas() else { return 0.0 };
         let epochs: crate::math::statistics::Moments =
-            self.readings.iter().map(|each| each.mjd - self.readings[0].mjd).collect();
+            self.positions.iter().map(|each| each.mjd - self.positions[0].mjd).collect();
         motion_mas.norm_squared() / 2.0 * epochs.deviation().unwrap_or(0.0).powi(2)
     }
 
     /// The variance about a fixed position, with its error; `None` with too few sessions.
     fn scatter_mas2(&self) -> Option<[f64; 2]> {
-        Some([self.course.wander_mas2 + self.drift_mas2(), self.course.wander_sigma_mas2?])
+        Some([self.model.wander_mas2 + self.drift_mas2(), self.model.wander_sigma_mas2?])
     }
 }
 
 impl Histories {
-    /// `sessions` has each session's readings, of the sources at `directions`. `usual_mas` is the wander of one with few.
-    pub fn of(sessions: &[Vec<Reading>], directions: &[Direction], options: &HistoryOptions, usual_mas: f64) -> Self {
+    /// `sessions` has each session's positions, of the sources at `directions`. `usual_mas` is the wander that is
+    /// assumed for a source with few sessions.
+    pub fn of(
+        sessions: &[Vec<SessionPosition>],
+        directions: &[Direction],
+        options: &HistoryOptions,
+        usual_mas: f64,
+    ) -> Self {
         let mut sources = vec![History::default(); directions.len()];
         let mut in_time: Vec<usize> = (0..sessions.len()).collect();
         in_time.sort_by(|&a, &b| {
@@ -121,21 +128,21 @@ impl Histories {
                 .map_or(0.0, |each| each.mjd)
                 .total_cmp(&sessions[b].first().map_or(0.0, |each| each.mjd))
         });
-        // For each session, the source and the index there of each of its readings.
-        let mut places = vec![Vec::new(); sessions.len()];
-        for (session, reading) in
+        // For each session, the source and the index there of each of its positions.
+        let mut indices = vec![Vec::new(); sessions.len()];
+        for (session, position) in
             in_time.into_iter().flat_map(|session| sessions[session].iter().map(move |each| (session, each)))
         {
-            let history = &mut sources[reading.source];
-            places[session].push((reading.source, history.readings.len()));
-            history.readings.push(*reading);
+            let history = &mut sources[position.source];
+            indices[session].push((position.source, history.positions.len()));
+            history.positions.push(*position);
             history.sessions.push(session);
         }
         let mut all = Self { sources, typical_mas: 0.0, usual_mas2: usual_mas * usual_mas };
         // Until the sessions are aligned, a rotated one would seem to hold outliers and jumps.
         all.fit(options, false);
         for round in 0..ROUNDS {
-            places.iter().for_each(|own| all.align(own, directions));
+            indices.iter().for_each(|own| all.align(own, directions));
             all.fit(options, round > 0);
         }
         let typical_mas2 = median(all.sources.iter().filter_map(|history| Some(history.scatter_mas2()?[0])));
@@ -143,70 +150,72 @@ impl Histories {
     }
 
     fn fit(&mut self, options: &HistoryOptions, is_aligned: bool) {
-        let seen = self.sources.par_iter_mut().filter(|history| !history.readings.is_empty());
-        seen.for_each(|History { readings, course, .. }| {
-            *course = if is_aligned {
-                outliers::mark(readings, self.usual_mas2);
-                Course::of(readings, options.min_sessions, self.usual_mas2)
+        let seen = self.sources.par_iter_mut().filter(|history| !history.positions.is_empty());
+        seen.for_each(|History { positions, model, .. }| {
+            *model = if is_aligned {
+                outliers::mark(positions, self.usual_mas2);
+                PositionModel::of(positions, options.min_sessions, self.usual_mas2)
             } else {
-                Course::without_jumps(readings, options.min_sessions, self.usual_mas2)
+                PositionModel::without_jumps(positions, options.min_sessions, self.usual_mas2)
             };
         });
     }
 
-    /// Rotates one session onto the courses. A source counts as far as other sessions tell its course.
+    /// Rotates one session onto the position models. Each source is weighted by 1 − this session's leverage on its model.
     fn align(&mut self, own: &[(usize, usize)], directions: &[Direction]) {
         let offset = |&(source, index): &(usize, usize)| {
             let history = &self.sources[source];
-            let reading = &history.readings[index];
-            let (expected_mas, own_share) = history.course.expects(index, reading);
-            let measured = Reading { alignment_mas2: Mat2::zeros(), ..*reading };
+            let position = &history.positions[index];
+            let (expected_mas, own_leverage) = history.model.predict(index, position);
+            let measured = SessionPosition { alignment_mas2: Mat2::zeros(), ..*position };
             let covariance_mas2 = measured.covariance_mas2(0.0) + Mat2::identity() * self.wander_mas2(history);
-            let offset_mas = Vec2::from(reading.offset_mas) - expected_mas;
-            let share = if reading.outlier_mas.is_some() { 0.0 } else { (1.0 - own_share).max(0.0) };
+            let offset_mas = Vec2::from(position.offset_mas) - expected_mas;
+            let share = if position.outlier_mas.is_some() { 0.0 } else { (1.0 - own_leverage).max(0.0) };
             let weight = covariance_mas2.try_inverse().unwrap_or_default() * share;
             (rotation::equation(&directions[source], offset_mas, weight), share)
         };
         let (equations, shares): (Vec<_>, Vec<f64>) = own.iter().map(offset).unzip();
         let small::Solution { x: rotation_mas, covariance: covariance_mas2 } = small::fit_robustly(&equations);
-        for ((&(source, index), small::Equation { partials: turn, weight, .. }), share) in
+        for ((&(source, index), small::Equation { partials, weight, .. }), share) in
             own.iter().zip(&equations).zip(shares)
         {
-            let reading = &mut self.sources[source].readings[index];
-            reading.offset_mas = (Vec2::from(reading.offset_mas) - turn * rotation_mas).into();
-            let of_rotation_mas2 = turn * covariance_mas2 * turn.transpose();
+            let position = &mut self.sources[source].positions[index];
+            position.offset_mas = (Vec2::from(position.offset_mas) - partials * rotation_mas).into();
+            let of_rotation_mas2 = partials * covariance_mas2 * partials.transpose();
             let leverage = (weight * of_rotation_mas2).trace();
             // A position that takes full part in the rotation loses that variance, and one that takes none gains it.
-            reading.alignment_mas2 = of_rotation_mas2 * (1.0 - 2.0 * share).max(0.0);
-            reading.wander_share = (1.0 - leverage / 2.0).clamp(0.0, 1.0);
+            position.alignment_mas2 = of_rotation_mas2 * (1.0 - 2.0 * share).max(0.0);
+            position.wander_share = (1.0 - leverage / 2.0).clamp(0.0, 1.0);
         }
     }
 
-    /// A source's wander to weight it by. One that is too small to be told from none counts as what could be hidden.
-    fn wander_mas2(&self, History { course, .. }: &History) -> f64 {
-        let hidden_mas2 = course.wander_sigma_mas2.map_or(0.0, |sigma_mas2| sigma_mas2.min(self.usual_mas2));
-        course.wander_mas2.max(hidden_mas2).max(LEAST_WANDER_MAS.powi(2))
+    /// The wander by which a source is weighted. An estimate below its own error is raised to that error, but not beyond
+    /// the usual wander.
+    fn wander_mas2(&self, History { model, .. }: &History) -> f64 {
+        let hidden_mas2 = model.wander_sigma_mas2.map_or(0.0, |sigma_mas2| sigma_mas2.min(self.usual_mas2));
+        model.wander_mas2.max(hidden_mas2).max(LEAST_WANDER_MAS.powi(2))
     }
 
-    /// The variance of a source about the frame's position in a session at `mjd`; `None` if the usual figure stands.
+    /// The variance of a source about the frame's position in a session at `mjd`; `None` if the usual wander applies.
     pub fn variance_in_stack_mas2(&self, source: usize, session: usize, mjd: f64) -> Option<f64> {
         let history = &self.sources[source];
-        let index = history.readings.partition_point(|each| each.mjd < mjd).min(history.readings.len().checked_sub(1)?);
-        let mut concurrent = (index..history.readings.len()).take_while(|&each| history.readings[each].mjd == mjd);
+        let index =
+            history.positions.partition_point(|each| each.mjd < mjd).min(history.positions.len().checked_sub(1)?);
+        let mut concurrent = (index..history.positions.len()).take_while(|&each| history.positions[each].mjd == mjd);
         let own = concurrent.find(|&each| history.sessions[each] == session);
-        if let Some(variance_mas2) = own.and_then(|own| history.readings[own].outlier_variance_mas2()) {
+        if let Some(variance_mas2) = own.and_then(|own| history.positions[own].outlier_variance_mas2()) {
             return Some(variance_mas2);
         }
-        if history.course.level_of(index).first != history.present_level()?.first {
-            return Some((SET_ASIDE * history.jumps().map(|jump| jump.size_mas.value).sum::<f64>()).powi(2));
+        if history.model.segment_of(index).first != history.present_segment()?.first {
+            return Some((DOWNWEIGHTING_FACTOR * history.jumps().map(|jump| jump.size_mas.value).sum::<f64>()).powi(2));
         }
-        history.course.wander_sigma_mas2.map(|_| self.wander_mas2(history) + history.drift_mas2())
+        history.model.wander_sigma_mas2.map(|_| self.wander_mas2(history) + history.drift_mas2())
     }
 
     pub fn stability(&self, source: usize) -> Stability {
         let (history, limit_mas2) = (&self.sources[source], |ratio: f64| (ratio * self.typical_mas).powi(2));
         match history.scatter_mas2() {
-            _ if history.course.levels.len() > 1 => Stability::Unstable,
+            _ if history.model.segments.len() > 1 => Stability::Unstable,
             None => Stability::Unknown,
             Some([variance, sigma]) if variance - 2.0 * sigma > limit_mas2(UNSTABLE_RATIO) => Stability::Unstable,
             Some([variance, sigma]) if variance + sigma <= limit_mas2(STABLE_RATIO) => Stability::Stable,
@@ -214,10 +223,11 @@ impl Histories {
         }
     }
 
-    /// Turns all sessions onto the frame, whose sources are at `offsets_rad` from the a priori, and counts from it.
+    /// Rotates all sessions onto the frame, and makes their offsets relative to it. The frame's sources are at `offsets_rad`
+    /// from their a priori positions.
     pub fn refer_to(&mut self, frame: &[Entry], offsets_rad: &[[f64; 2]]) {
         let offset = |(history, (entry, offset_rad)): (&History, (&Entry, &[f64; 2]))| {
-            let offset_mas = history.present_level()?.offset_mas - Vec2::from(*offset_rad) / MAS_RAD;
+            let offset_mas = history.present_segment()?.offset_mas - Vec2::from(*offset_rad) / MAS_RAD;
             let covariance_mas2 =
                 entry.covariance_rad2() / MAS_RAD.powi(2) + Mat2::identity() * LEAST_WANDER_MAS.powi(2);
             Some(rotation::equation(&entry.direction, offset_mas, covariance_mas2.try_inverse().unwrap_or_default()))
@@ -226,13 +236,13 @@ impl Histories {
         let rotation_mas = small::fit_robustly(&offsets).x;
         for (history, (entry, offset_rad)) in self.sources.iter_mut().zip(frame.iter().zip(offsets_rad)) {
             let shift_mas = entry.direction.rotation_partials() * rotation_mas + Vec2::from(*offset_rad) / MAS_RAD;
-            for reading in &mut history.readings {
-                reading.offset_mas = (Vec2::from(reading.offset_mas) - shift_mas).into();
+            for position in &mut history.positions {
+                position.offset_mas = (Vec2::from(position.offset_mas) - shift_mas).into();
             }
         }
     }
 
-    /// On jumps, on the other sources that are unstable, and on outliers. `sessions` has the sessions' names.
+    /// The notes on jumps, on the other sources that are unstable, and on outliers. `sessions` has the sessions' names.
     pub fn notes(&self, frame: &[Entry], sessions: &[String]) -> Vec<Note> {
         let all = || self.sources.iter().zip(frame).enumerate();
         let jumps = all().flat_map(|(_, (history, entry))| {
@@ -240,20 +250,20 @@ impl Histories {
                 .jumps()
                 .map(|jump| Subject::new(&entry.name, &[jump.size_mas.value, jump.between_mjd[0], jump.between_mjd[1]]))
         });
-        let restless = all().filter(|&(source, (history, _))| {
+        let unstable = all().filter(|&(source, (history, _))| {
             self.stability(source) == Stability::Unstable && history.jumps().next().is_none()
         });
-        let restless = restless
+        let unstable = unstable
             .filter_map(|(_, (history, entry))| Some(Subject::new(&entry.name, &[history.scatter_mas2()?[0].sqrt()])));
         let outliers = all().flat_map(|(_, (history, entry))| {
-            history.readings.iter().zip(&history.sessions).filter_map(|(reading, &session)| {
-                let subject = Subject::new(&entry.name, &[reading.outlier_mas?]);
+            history.positions.iter().zip(&history.sessions).filter_map(|(position, &session)| {
+                let subject = Subject::new(&entry.name, &[position.outlier_mas?]);
                 Some(Subject { other: sessions.get(session).cloned(), ..subject })
             })
         });
         [
             NoteKind::SourceJumps.listing(jumps),
-            NoteKind::UnstableSources.listing(restless),
+            NoteKind::UnstableSources.listing(unstable),
             NoteKind::OutlyingPositions.listing(outliers),
         ]
         .into_iter()

@@ -3,7 +3,7 @@
 //! A position is compared with its neighbours in time, before and after it separately, so the test needs no model of
 //! jumps or motion.
 
-use super::readings::{Mat2, Reading, Vec2};
+use super::positions::{Mat2, SessionPosition, Vec2};
 use crate::math::lsq::small::{self, Equation, chi_squared};
 use crate::math::statistics::median;
 use crate::parameters::datum::MOVED_MAS;
@@ -32,10 +32,10 @@ impl Position {
         chi_squared(self.offset_mas - other.offset_mas, self.covariance_mas2 + other.covariance_mas2)
     }
 
-    fn weighted_mean(positions: &[Self]) -> Option<Self> {
+    fn weighted_mean(compared: &[Self]) -> Option<Self> {
         let equation =
             |each: &Self| Equation::direct(each.offset_mas, each.covariance_mas2.try_inverse().unwrap_or_default());
-        small::fit(positions.iter().map(equation))
+        small::fit(compared.iter().map(equation))
             .map(|mean| Self { offset_mas: mean.x, covariance_mas2: mean.covariance })
     }
 }
@@ -48,23 +48,23 @@ struct Suspect {
     distance_mas: f64,
 }
 
-/// Sets `outlier_mas` in one source's readings, which are in order of time. `wander_mas2` is the usual wander.
-pub fn mark(readings: &mut [Reading], wander_mas2: f64) {
-    readings.iter_mut().for_each(|reading| reading.outlier_mas = None);
-    let position = |reading: &Reading| Position {
-        offset_mas: reading.offset_mas.into(),
-        covariance_mas2: reading.covariance_mas2(wander_mas2),
+/// Sets `outlier_mas` in one source's positions, which are in order of time. `wander_mas2` is the usual wander.
+pub fn mark(positions: &mut [SessionPosition], wander_mas2: f64) {
+    positions.iter_mut().for_each(|position| position.outlier_mas = None);
+    let position = |position: &SessionPosition| Position {
+        offset_mas: position.offset_mas.into(),
+        covariance_mas2: position.covariance_mas2(wander_mas2),
     };
-    let mut positions: Vec<Position> = readings.iter().map(position).collect();
-    let mut kept: Vec<&mut Reading> = readings.iter_mut().collect();
+    let mut compared: Vec<Position> = positions.iter().map(position).collect();
+    let mut kept: Vec<&mut SessionPosition> = positions.iter_mut().collect();
     // One outlier makes its neighbours look wrong too, so only the worst is taken before all are compared again.
     while let Some(worst) = (0..kept.len())
-        .filter_map(|index| suspect(&positions, &kept, index))
+        .filter_map(|index| suspect(&compared, &kept, index))
         .max_by(|a, b| a.chi_squared.total_cmp(&b.chi_squared))
     {
-        positions.remove(worst.index);
+        compared.remove(worst.index);
         // A source that scatters more than its errors say gets a wider limit.
-        let successive = positions.windows(2).map(|pair| pair[0].chi_squared_from(&pair[1]));
+        let successive = compared.windows(2).map(|pair| pair[0].chi_squared_from(&pair[1]));
         let excess = median(successive).map_or(1.0, |median| (median / MEDIAN_CHI_SQUARED).max(1.0));
         if worst.chi_squared < OUTLIER_CHI_SQUARED * excess {
             return;
@@ -74,13 +74,13 @@ pub fn mark(readings: &mut [Reading], wander_mas2: f64) {
 }
 
 /// `None` if the position agrees with the sessions on either side of it, or may be the start of a jump.
-fn suspect(positions: &[Position], readings: &[&mut Reading], index: usize) -> Option<Suspect> {
-    let own = positions[index];
-    let before = &positions[index.saturating_sub(NEIGHBOURS)..index];
-    let after = &positions[index + 1..positions.len().min(index + 1 + NEIGHBOURS)];
+fn suspect(compared: &[Position], positions: &[&mut SessionPosition], index: usize) -> Option<Suspect> {
+    let own = compared[index];
+    let before = &compared[index.saturating_sub(NEIGHBOURS)..index];
+    let after = &compared[index + 1..compared.len().min(index + 1 + NEIGHBOURS)];
     let mut means: Vec<Position> = [before, after].into_iter().filter_map(Position::weighted_mean).collect();
     means.sort_by(|a, b| own.chi_squared_from(a).total_cmp(&own.chi_squared_from(b)));
-    // A side that is too vague to tell this position from the other side agrees with anything, and is passed over.
+    // A side whose errors are too large to distinguish this position from the other side agrees with anything, and is ignored.
     if let [nearer, further] = means[..]
         && chi_squared(own.offset_mas - further.offset_mas, nearer.covariance_mas2) < CONFIRMING_CHI_SQUARED[1]
     {
@@ -97,11 +97,11 @@ fn suspect(positions: &[Position], readings: &[&mut Reading], index: usize) -> O
             && chi_squared(step_mas, adjacent.covariance_mas2) > CONFIRMING_CHI_SQUARED[1]
     };
     let is_confirmed = before.last().into_iter().chain(after.first()).any(confirms);
-    let is_well_checked = readings[index].is_well_checked;
+    let is_well_checked = positions[index].is_well_checked;
     let is_at_an_end = means.len() == 1;
     let may_be_jump = is_well_checked && is_at_an_end && step_mas.norm() >= MOVED_MAS && excess > LONE_JUMP_CHI_SQUARED;
     // Of only two positions, one is the outlier only if the other is better checked.
-    let is_undecided = readings.len() == 2 && (is_well_checked || !readings[1 - index].is_well_checked);
+    let is_undecided = positions.len() == 2 && (is_well_checked || !positions[1 - index].is_well_checked);
     let suspect = Suspect { index, chi_squared: excess, distance_mas: step_mas.norm() };
     (!(is_confirmed || may_be_jump || is_undecided)).then_some(suspect)
 }
@@ -112,15 +112,15 @@ mod tests {
 
     /// The indices of the outliers among positions that have errors of 1 mas. Those in `checked` are well checked.
     fn outliers(offsets_mas: &[f64], checked: &[usize]) -> Vec<usize> {
-        let reading = |(index, &offset_mas): (usize, &f64)| Reading {
+        let position = |(index, &offset_mas): (usize, &f64)| SessionPosition {
             offset_mas: [offset_mas, 0.0],
             variance_mas2: [1.0; 2],
             is_well_checked: checked.contains(&index),
-            ..Reading::default()
+            ..SessionPosition::default()
         };
-        let mut readings: Vec<Reading> = offsets_mas.iter().enumerate().map(reading).collect();
-        mark(&mut readings, 0.01);
-        (0..readings.len()).filter(|&index| readings[index].outlier_mas.is_some()).collect()
+        let mut positions: Vec<SessionPosition> = offsets_mas.iter().enumerate().map(position).collect();
+        mark(&mut positions, 0.01);
+        (0..positions.len()).filter(|&index| positions[index].outlier_mas.is_some()).collect()
     }
 
     #[test]
@@ -134,16 +134,16 @@ mod tests {
 
     #[test]
     fn a_vague_session_shields_no_outlier_and_a_lone_jump_must_be_far_beyond_the_errors() {
-        let reading = |(offset_mas, sigma_mas): (f64, f64)| Reading {
+        let position = |(offset_mas, sigma_mas): (f64, f64)| SessionPosition {
             offset_mas: [offset_mas, 0.0],
             variance_mas2: [sigma_mas * sigma_mas; 2],
             is_well_checked: true,
-            ..Reading::default()
+            ..SessionPosition::default()
         };
         let is_outlier = |offset_mas: f64| {
-            let mut readings = [(0.0, 1.0), (1.0, 1.0), (-1.0, 1.0), (offset_mas, 1.0), (0.0, 100.0)].map(reading);
-            mark(&mut readings, 0.01);
-            readings[3].outlier_mas.is_some()
+            let mut positions = [(0.0, 1.0), (1.0, 1.0), (-1.0, 1.0), (offset_mas, 1.0), (0.0, 100.0)].map(position);
+            mark(&mut positions, 0.01);
+            positions[3].outlier_mas.is_some()
         };
         assert_eq!([3.0, 9.0, 30.0].map(is_outlier), [false, true, false]);
     }

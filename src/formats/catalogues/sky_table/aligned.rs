@@ -1,4 +1,4 @@
-//! Text tables whose cells are parted by spaces or bars, or whose row of names is a comment: the `ascii`,
+//! Text tables whose cells are separated by spaces or bars, or whose row of names is a comment: the `ascii`,
 //! fixed-width and IPAC formats of astropy and TOPCAT.
 
 use super::columns::has_position;
@@ -6,10 +6,10 @@ use super::transcript::{Field, joined};
 use crate::error::Result;
 use crate::formats::text::{Line, TextFile};
 
-/// The lines, other than comments, among which a table must start.
+/// A table must start within so many lines that are not comments.
 const MAX_TITLE_LINES: usize = 30;
 
-/// The table with every row on its line; `None` if the file has no such table of positions.
+/// The table as CSV, with every row on its original line; `None` if the file has no such table of positions.
 pub fn transcribe(file: &TextFile) -> Result<Option<TextFile>> {
     let is_comment = |line: &Line<'_>| line.text.trim_start().starts_with(['#', '\\']);
     let last_comment = file.lines().take_while(is_comment).last();
@@ -79,16 +79,16 @@ pub fn split(line: &Line<'_>, delimiter: char) -> Result<Vec<String>> {
         ' ' => trimmed,
         _ => line.text,
     };
-    let parts = |letter: char| letter == delimiter || (delimiter == ' ' && letter == '\t');
+    let is_delimiter = |letter: char| letter == delimiter || (delimiter == ' ' && letter == '\t');
     let (mut cells, mut cell, mut in_quotes) = (Vec::new(), String::new(), false);
     let mut letters = text.chars().peekable();
     while let Some(letter) = letters.next() {
         match letter {
             '"' if in_quotes && letters.next_if_eq(&'"').is_some() => cell.push('"'),
             '"' if in_quotes || cell.trim().is_empty() => in_quotes = !in_quotes,
-            _ if !in_quotes && parts(letter) => {
+            _ if !in_quotes && is_delimiter(letter) => {
                 cells.push(std::mem::take(&mut cell).trim().to_owned());
-                while delimiter == ' ' && letters.next_if(|&next| parts(next)).is_some() {}
+                while delimiter == ' ' && letters.next_if(|&next| is_delimiter(next)).is_some() {}
             }
             _ => cell.push(letter),
         }

@@ -19,7 +19,8 @@ pub fn write(session: &SessionData, title: &str) -> Result<String> {
     Ok(lines(session, title).map_err(cannot)?.join("\n") + "\n")
 }
 
-type Fitted = std::result::Result<String, String>;
+/// Text that fits its columns, or the reason why it does not.
+type Formatted = std::result::Result<String, String>;
 
 fn lines(session: &SessionData, title: &str) -> std::result::Result<Vec<String>, String> {
     if session.observations.len() > MAX_OBSERVATIONS {
@@ -29,7 +30,7 @@ fn lines(session: &SessionData, title: &str) -> std::result::Result<Vec<String>,
     let comment = if session.ionosphere_free { IONOSPHERE_FREE } else { "Observed delays and rates in card #2" };
     let mut lines = vec![heading.replace(char::is_control, " ").trim_end().into(), comment.into()];
     for station in &session.stations {
-        let xyz = station.reference_point_itrs_m().iter().map(|&x_m| fixed(x_m, 15)).collect::<Fitted>()?;
+        let xyz = station.reference_point_itrs_m().iter().map(|&x_m| fixed(x_m, 15)).collect::<Formatted>()?;
         let (mount, offset) = (MountNames::Ngs.name(station.mount), fixed(station.axis_offset_m, 10)?);
         lines.push(format!("{}  {xyz} {mount}{offset}", name(&station.name)?));
     }
@@ -56,30 +57,40 @@ fn cards(session: &SessionData, observation: &Observation) -> std::result::Resul
     let band = &observation.primary;
     let delay_s = Measured { value: band.resolved_delay_s.unwrap_or(band.delay_s.value), ..band.delay_s };
     let flag = if band.detected { u8::from(observation.flag == Flag::Rejected) } else { 2 };
-    let [here, there] = observation.weather;
+    let [weather_1, weather_2] = observation.weather;
     let percent = observation.weather.map(|weather| weather.relative_humidity.map(|fraction| 100.0 * fraction));
-    let weather =
-        [here.temperature_c, there.temperature_c, here.pressure_hpa, there.pressure_hpa, percent[0], percent[1]];
+    let weather = [
+        weather_1.temperature_c,
+        weather_2.temperature_c,
+        weather_1.pressure_hpa,
+        weather_2.pressure_hpa,
+        percent[0],
+        percent[1],
+    ];
     let cables_ns = [observation.cable_s[0] / NS_S, observation.cable_s[1] / NS_S, 0.0, 0.0, 0.0, 0.0];
     let ionosphere = observation.ionosphere.unwrap_or_default();
     let ionosphere_flag = if observation.ionosphere.is_some() || session.ionosphere_free { 0 } else { -1 };
     Ok([
         (1, format!("{}  {}  {source} {when}", first?, second?)),
         (2, format!("{}{flag:2}", delay_and_rate(delay_s, band.rate)?)),
-        (5, cables_ns.into_iter().map(|cable_ns| fixed(cable_ns, 10)).collect::<Fitted>()?),
-        (6, weather.into_iter().map(|value| fixed(value.unwrap_or(MISSING_WEATHER), 10)).collect::<Fitted>()? + " 0 0"),
+        (5, cables_ns.into_iter().map(|cable_ns| fixed(cable_ns, 10)).collect::<Formatted>()?),
+        (
+            6,
+            weather.into_iter().map(|value| fixed(value.unwrap_or(MISSING_WEATHER), 10)).collect::<Formatted>()?
+                + " 0 0",
+        ),
         (8, format!("{}{ionosphere_flag:3}", delay_and_rate(ionosphere.delay_s, Some(ionosphere.rate))?)),
     ])
 }
 
-fn delay_and_rate(delay_s: Measured, rate: Option<Measured>) -> Fitted {
-    let pair = |measured: Measured, unit: f64| -> Fitted {
+fn delay_and_rate(delay_s: Measured, rate: Option<Measured>) -> Formatted {
+    let pair = |measured: Measured, unit: f64| -> Formatted {
         Ok(fixed(measured.value / unit, 20)? + &fixed(measured.sigma / unit, 10)?)
     };
     Ok(format!("{}{:30}", pair(delay_s, NS_S)?, rate.map(|rate| pair(rate, PS_S)).transpose()?.unwrap_or_default()))
 }
 
-fn source_card(source: &Source) -> Fitted {
+fn source_card(source: &Source) -> Formatted {
     // Whole nanoseconds of time or arc, so that rounding carries into the minutes.
     let sexagesimal = |units: f64| {
         let nano = (units * 3600e9).round() as u64;
@@ -94,7 +105,7 @@ fn source_card(source: &Source) -> Fitted {
     Ok(format!("{}  {} {sign}{}", name(&source.name)?, sexagesimal(ra_h.rem_euclid(24.0)), sexagesimal(dec_deg.abs())))
 }
 
-fn name(name: &str) -> Fitted {
+fn name(name: &str) -> Formatted {
     let fits = name.len() <= 8
         && name.bytes().all(|byte| (b' '..=b'~').contains(&byte))
         && !name.to_ascii_uppercase().starts_with(END);
@@ -102,7 +113,7 @@ fn name(name: &str) -> Fitted {
 }
 
 /// A number with as many decimals as leave one blank before it.
-fn fixed(value: f64, width: usize) -> Fitted {
+fn fixed(value: f64, width: usize) -> Formatted {
     let whole_width = format!("{value:.0}").len();
     match width.checked_sub(whole_width + 2) {
         Some(decimals @ 1..) if value.is_finite() => Ok(format!("{value:width$.decimals$}")),

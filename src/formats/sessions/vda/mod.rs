@@ -46,13 +46,13 @@ pub fn read(file: &TextFile) -> Result<SessionData> {
     builder.session.code = text("EXP_CODE").map(|code| code.to_uppercase());
     network(variables, &mut builder)?;
 
-    let count = variables.place("NUMB_OBS", ONLY, MAX_OBSERVATIONS)?;
+    let count = variables.ordinal("NUMB_OBS", ONLY, MAX_OBSERVATIONS)?;
     let bands = bands(variables, &mut builder)?;
     let cables = editing::cables_chosen(variables, &mut builder)?;
     let mut visits = Visits::default();
     for number in 1..=count {
-        let scan_number = variables.place("OBS_TAB", [0, 0, 1, number], MAX_OBSERVATIONS)?;
-        let source = variables.place("SOU_IND", [scan_number, 0, 1, 1], builder.session.sources.len())? - 1;
+        let scan_number = variables.ordinal("OBS_TAB", [0, 0, 1, number], MAX_OBSERVATIONS)?;
+        let source = variables.ordinal("SOU_IND", [scan_number, 0, 1, 1], builder.session.sources.len())? - 1;
         let scan = Scan { epoch: epoch(variables, ["MJD_OBS", "UTC_OBS"], [scan_number, 0, 1, 1])?, source };
         let mut observation = Observation {
             secondary: bands.get(1).map(|&place| band(variables, number, place)).transpose()?.flatten(),
@@ -63,7 +63,7 @@ pub fn read(file: &TextFile) -> Result<SessionData> {
             ..Observation::default()
         };
         for end in 0..2 {
-            let station = variables.place("OBS_TAB", [0, 0, 2 + end, number], cables.len())?;
+            let station = variables.ordinal("OBS_TAB", [0, 0, 2 + end, number], cables.len())?;
             let index = [visits.count(station, scan_number), station, 1, 1];
             observation.stations[end] = station - 1;
             observation.weather[end] = Weather {
@@ -125,7 +125,7 @@ fn network(variables: &Variables<'_>, builder: &mut SessionBuilder) -> Result<()
 
 /// The numbers of the one or two bands, the higher first.
 fn bands(variables: &Variables<'_>, builder: &mut SessionBuilder) -> Result<Vec<usize>> {
-    let count = if variables.has("NUM_BAND") { variables.place("NUM_BAND", ONLY, 2)? } else { 1 };
+    let count = if variables.has("NUM_BAND") { variables.ordinal("NUM_BAND", ONLY, 2)? } else { 1 };
     let reference_hz = |band: usize| variables.optional("REF_FREQ", [1, 0, band, 1]).ok().flatten().unwrap_or(0.0);
     let mut bands: Vec<usize> = (1..=count).collect();
     bands.sort_by(|&a, &b| reference_hz(b).total_cmp(&reference_hz(a)));

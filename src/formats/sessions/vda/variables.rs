@@ -28,9 +28,9 @@ impl<'a> Variables<'a> {
                 continue;
             };
             let mut index = [0; 4];
-            for place in &mut index {
+            for part in &mut index {
                 let number = words.next().and_then(|word| word.parse().ok());
-                *place = number.ok_or_else(|| line.error("four indices are expected after the variable's name"))?;
+                *part = number.ok_or_else(|| line.error("four indices are expected after the variable's name"))?;
             }
             // An empty text has no word.
             let value = words.next().unwrap_or_default();
@@ -56,7 +56,7 @@ impl<'a> Variables<'a> {
         Some(self.values.get(name)?.get(&index)?.1)
     }
 
-    /// All of a variable's values. An underscore stands for a space.
+    /// All values of a variable that holds names, without the underscores that pad them.
     pub fn names(&self, name: &str) -> Vec<String> {
         self.values
             .get(name)
@@ -80,12 +80,12 @@ impl<'a> Variables<'a> {
         self.optional(name, index)?.ok_or_else(lacking)
     }
 
-    /// A whole number from 1 to `count`.
-    pub fn place(&self, name: &str, index: Index, count: usize) -> Result<usize> {
-        let place = self.number(name, index)?;
-        let is_sound = place.fract() == 0.0 && (1.0..=count as f64).contains(&place);
+    /// A value that refers to a station, source or scan: a whole number from 1 to `count`.
+    pub fn ordinal(&self, name: &str, index: Index, count: usize) -> Result<usize> {
+        let ordinal = self.number(name, index)?;
+        let is_sound = ordinal.fract() == 0.0 && (1.0..=count as f64).contains(&ordinal);
         is_sound
-            .then_some(place as usize)
-            .ok_or_else(|| self.error(name, format!("{place} is not a whole number from 1 to {count}")))
+            .then_some(ordinal as usize)
+            .ok_or_else(|| self.error(name, format!("{ordinal} is not a whole number from 1 to {count}")))
     }
 }

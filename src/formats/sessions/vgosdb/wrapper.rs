@@ -4,7 +4,8 @@ use crate::error::Result;
 use crate::formats::text::TextFile;
 use crate::records::name_key;
 
-/// Every section and file keeps a copy of its folder and station, so all three are bounded.
+/// Every section and file keeps a copy of its folder and station, so the number of entries and the length of a name
+/// are limited.
 const MAX_ENTRIES: usize = 100_000;
 const MAX_NAME_BYTES: usize = 255;
 
@@ -105,7 +106,8 @@ impl Wrapper {
         }
     }
 
-    /// The file of a stem and band. Of several, one without a kind comes first, then the last listed.
+    /// The file with this stem and band. Of several, it prefers one outside other programs' sections, then one without a
+    /// `k` tag, then the last listed.
     pub fn find(&self, scope: &Scope, stem: &str, band: Option<&str>) -> Option<&Listed> {
         let matches = |listed: &&Listed| {
             let name = FileName::of(&listed.path);

@@ -31,7 +31,7 @@ impl Listed {
 }
 
 /// `floor_rad` is put on every error. If no input has errors, all rows have the floor's weight.
-pub fn roster(
+pub fn source_list(
     inputs: &[Input],
     reference: Option<&Catalogue>,
     matching: &MatchOptions,

@@ -5,28 +5,28 @@ use super::SessionData;
 /// A station or a source whose observations are at fault. It has two names if nothing tells them apart, as for the two
 /// ends of the only baseline.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Culprit {
+pub struct FaultOwner {
     pub stations: Vec<String>,
     pub sources: Vec<String>,
-    /// Its observations that no earlier culprit accounts for.
+    /// Its observations that no earlier owner accounts for.
     pub observations: Vec<usize>,
 }
 
 /// The stations with at least `fewest` observations whose mean `excess` is above 1, the worst first.
 /// Each one's observations are set aside before the next is sought. An observation without an excess is not judged.
-pub fn stations(session: &SessionData, excesses: &[Option<f64>], fewest: usize) -> Vec<Culprit> {
+pub fn stations(session: &SessionData, excesses: &[Option<f64>], fewest: usize) -> Vec<FaultOwner> {
     search(session, excesses, fewest, session.stations.len())
 }
 
 /// The same, among stations and sources.
-pub fn stations_and_sources(session: &SessionData, excesses: &[Option<f64>], fewest: usize) -> Vec<Culprit> {
+pub fn stations_and_sources(session: &SessionData, excesses: &[Option<f64>], fewest: usize) -> Vec<FaultOwner> {
     search(session, excesses, fewest, session.stations.len() + session.sources.len())
 }
 
-/// The names of the culprits' stations and sources; none if the fault is all over the network or the sky.
-pub fn unless_everywhere(session: &SessionData, culprits: &[Culprit]) -> (Vec<String>, Vec<String>) {
-    let stations: Vec<String> = culprits.iter().flat_map(|each| each.stations.clone()).collect();
-    let sources: Vec<String> = culprits.iter().flat_map(|each| each.sources.clone()).collect();
+/// The names of the owners' stations and sources; none if the fault is all over the network or the sky.
+pub fn unless_everywhere(session: &SessionData, owners: &[FaultOwner]) -> (Vec<String>, Vec<String>) {
+    let stations: Vec<String> = owners.iter().flat_map(|each| each.stations.clone()).collect();
+    let sources: Vec<String> = owners.iter().flat_map(|each| each.sources.clone()).collect();
     let are_most = |named: &[String], all: usize| named.len() > (all / 2).max(2);
     if are_most(&stations, session.stations.len()) || are_most(&sources, session.sources.len()) {
         return Default::default();
@@ -35,7 +35,7 @@ pub fn unless_everywhere(session: &SessionData, culprits: &[Culprit]) -> (Vec<St
 }
 
 /// The suspects are numbered: first the stations, then the sources.
-fn search(session: &SessionData, excesses: &[Option<f64>], fewest: usize, suspects: usize) -> Vec<Culprit> {
+fn search(session: &SessionData, excesses: &[Option<f64>], fewest: usize, suspects: usize) -> Vec<FaultOwner> {
     let stations = session.stations.len();
     let suspects_of = |observation: usize| {
         let each = &session.observations[observation];
@@ -43,7 +43,7 @@ fn search(session: &SessionData, excesses: &[Option<f64>], fewest: usize, suspec
     };
     let mut left: Vec<(usize, f64)> =
         excesses.iter().enumerate().filter_map(|(observation, excess)| Some((observation, (*excess)?))).collect();
-    let mut culprits = Vec::new();
+    let mut owners = Vec::new();
     loop {
         let mut sums = vec![(0, 0.0); stations + session.sources.len()];
         for &(observation, excess) in &left {
@@ -53,14 +53,15 @@ fn search(session: &SessionData, excesses: &[Option<f64>], fewest: usize, suspec
         }
         // The suspect whose own mean explains most of the excesses.
         let score = |suspect: &usize| sums[*suspect].1.powi(2) / sums[*suspect].0 as f64;
-        let guilty = (0..suspects).filter(|&each| sums[each].0 >= fewest.max(1) && sums[each].1 > sums[each].0 as f64);
-        let Some(worst) = guilty.rev().max_by(|a, b| score(a).total_cmp(&score(b))) else { return culprits };
+        let above_limit =
+            (0..suspects).filter(|&each| sums[each].0 >= fewest.max(1) && sums[each].1 > sums[each].0 as f64);
+        let Some(worst) = above_limit.rev().max_by(|a, b| score(a).total_cmp(&score(b))) else { return owners };
         let observations: Vec<usize> =
             left.extract_if(.., |each| suspects_of(each.0).contains(&worst)).map(|each| each.0).collect();
         let alike = |other: &usize| {
             sums[*other].0 == observations.len() && observations.iter().all(|&each| suspects_of(each).contains(other))
         };
-        culprits.push(Culprit {
+        owners.push(FaultOwner {
             stations: (0..stations).filter(alike).map(|index| session.stations[index].name.clone()).collect(),
             sources: (stations..suspects)
                 .filter(alike)

@@ -10,7 +10,7 @@ const SAME_SOURCE_RAD: f64 = 30.0 * ARCSEC_RAD;
 
 /// Sources in the order in which they were first met.
 #[derive(Debug, Clone, Default)]
-pub struct Roster {
+pub struct SourceList {
     /// With all their names, at their first estimate.
     found: Vec<Entry>,
     /// The position that the global unknowns count from, and whether it is a defining one.
@@ -19,26 +19,26 @@ pub struct Roster {
     pub clashes: Vec<String>,
 }
 
-impl Roster {
-    /// The place of each of a session's sources. Two of them never share one.
-    pub fn enrol(&mut self, equations: &ReducedMethod) -> Vec<usize> {
+impl SourceList {
+    /// The index of each of a session's sources. Two of them never share one.
+    pub fn add_session(&mut self, equations: &ReducedMethod) -> Vec<usize> {
         let entry = |source: &ReducedSource| Entry {
             aliases: source.aliases.clone(),
             defining: source.defining,
             ..Entry::exact(&source.name, source.estimate)
         };
         let entries: Vec<Entry> = equations.sources.iter().map(entry).collect();
-        let mut places = vec![None; entries.len()];
+        let mut indices = vec![None; entries.len()];
         let mut clashing = vec![false; entries.len()];
         for [known, own] in MatchOptions::default().apply([&self.found, &entries]).pairs {
             clashing[own] = self.found[known].direction.arc_rad(&entries[own].direction) > SAME_SOURCE_RAD;
             if !clashing[own] {
                 self.found[known].adopt_names(&entries[own]);
                 self.a_priori[known].adopt_names(&entries[own]);
-                places[own] = Some(known);
+                indices[own] = Some(known);
             }
         }
-        let mut place = |own: usize| {
+        let mut index = |own: usize| {
             let mut named = Entry { direction: equations.sources[own].a_priori, ..entries[own].clone() };
             if clashing[own] {
                 self.clashes.push(named.name.clone());
@@ -48,7 +48,7 @@ impl Roster {
             self.a_priori.push(named);
             self.found.len() - 1
         };
-        places.into_iter().enumerate().map(|(own, known)| known.unwrap_or_else(|| place(own))).collect()
+        indices.into_iter().enumerate().map(|(own, known)| known.unwrap_or_else(|| index(own))).collect()
     }
 
     /// Takes the a priori positions from a catalogue, where it has the source.

@@ -67,9 +67,9 @@ impl<T> Loaded<T> {
     }
 }
 
-/// The folder, while files are taken from it.
+/// The a priori folder's files, with a record of which were used and which could not be read.
 #[derive(Debug, Default)]
-pub struct Shelf {
+pub struct AprioriFiles {
     path: PathBuf,
     folder: Folder,
     taken: Mutex<Vec<Choice>>,
@@ -77,7 +77,7 @@ pub struct Shelf {
     failures: Mutex<Vec<String>>,
 }
 
-impl Shelf {
+impl AprioriFiles {
     pub fn open(folder: Option<&Path>) -> Result<Self> {
         let Some(path) = folder else { return Ok(Self::default()) };
         Ok(Self { folder: Folder::scan(path)?, path: path.into(), ..Self::default() })

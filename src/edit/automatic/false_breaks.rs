@@ -1,34 +1,35 @@
 //! Steps that are significant and yet no clock breaks: the edges of a bad stretch.
 
 use super::fine::{Fine, Step};
-use super::samples::Visit;
+use super::samples::ClockEpoch;
 
-/// Between two breaks, or a break and an end of the session, a clock has at least this many visits that fit.
-pub const LEAST_VISITS: usize = 3;
-/// They are at least this share of its visits there.
+/// Between two breaks, or a break and an end of the session, a clock has at least this many epochs that fit.
+pub const LEAST_EPOCHS: usize = 3;
+/// They are at least this share of its epochs there.
 const LEAST_SHARE: f64 = 0.6;
-/// Two breaks of one clock are at least this far apart. A level that lasts less is part of one change.
+/// Two breaks of one clock are at least this far apart. Two steps that are closer are parts of one change.
 const LEAST_APART_S: f64 = 1800.0;
 
 /// Makes one step of the two around each stretch that is too short or fits badly, and returns whether there was any.
-/// Its delays then stand out as blunders. Between two steps that are both `significant`, they lose their say.
+/// Its delays then stand out as blunders. Between two steps that are both `significant`, they lose their weight in the fit.
 pub fn merge(fine: &mut Fine, refused: &mut Vec<Step>, significant: impl Fn(&Step) -> bool) -> bool {
     let before = refused.len();
-    let mut muted = Vec::new();
+    let mut outliers = Vec::new();
     let mut steps = std::mem::take(&mut fine.steps);
-    steps.sort_by_key(|step| (step.clock, step.visit));
+    steps.sort_by_key(|step| (step.clock, step.epoch));
     for own in steps.chunk_by(|a, b| a.clock == b.clock) {
-        let visits = &fine.samples.visits[own[0].clock];
+        let epochs = &fine.samples.epochs[own[0].clock];
         let mut kept: Vec<Step> = Vec::new();
         let mut from = 0;
         for &step in own {
-            let short = from > 0 && visits[step.visit].time_s - visits[from].time_s < LEAST_APART_S;
-            let sound = !short && fits(fine, &visits[from..step.visit]);
+            let short = from > 0 && epochs[step.epoch].time_s - epochs[from].time_s < LEAST_APART_S;
+            let sound = !short && fits(fine, &epochs[from..step.epoch]);
             let are_edges = |last: &Step| !(last.given && step.given) && significant(last) && significant(&step);
             if short && kept.last().is_none_or(are_edges) {
-                muted.extend(visits[from..step.visit].iter().flat_map(|visit| &visit.members).map(|member| member.0));
+                outliers
+                    .extend(epochs[from..step.epoch].iter().flat_map(|epoch| &epoch.members).map(|member| member.0));
             }
-            from = step.visit;
+            from = step.epoch;
             match kept.last_mut() {
                 Some(last) if !(sound || last.given && step.given) => {
                     let total_s = last.size_s.value + step.size_s.value;
@@ -40,19 +41,19 @@ pub fn merge(fine: &mut Fine, refused: &mut Vec<Step>, significant: impl Fn(&Ste
                 _ => kept.push(step),
             }
         }
-        refused.extend(kept.pop_if(|last| !last.given && !fits(fine, &visits[from..])));
+        refused.extend(kept.pop_if(|last| !last.given && !fits(fine, &epochs[from..])));
         fine.steps.extend(kept);
     }
-    muted.into_iter().for_each(|index| fine.samples.all[index].muted = true);
+    outliers.into_iter().for_each(|index| fine.samples.all[index].is_outlier = true);
     refused.len() > before
 }
 
-fn fits(fine: &Fine, visits: &[Visit]) -> bool {
-    let fits = |visit: &&Visit| {
+fn fits(fine: &Fine, epochs: &[ClockEpoch]) -> bool {
+    let fits = |epoch: &&ClockEpoch| {
         let near = |member: &&(usize, f64)| fine.is_near(member.0);
-        2 * visit.members.iter().filter(near).count() > visit.members.len()
+        2 * epoch.members.iter().filter(near).count() > epoch.members.len()
     };
-    let heard = || visits.iter().filter(|visit| fine.samples.is_heard(visit));
-    let count = heard().filter(fits).count();
-    count >= LEAST_VISITS && count as f64 >= LEAST_SHARE * heard().count() as f64
+    let weighted = || epochs.iter().filter(|epoch| fine.samples.has_weight(epoch));
+    let count = weighted().filter(fits).count();
+    count >= LEAST_EPOCHS && count as f64 >= LEAST_SHARE * weighted().count() as f64
 }

@@ -1,4 +1,4 @@
-//! How far a quantity steps at one station, measured on all its baselines.
+//! The size of a step in some quantity at one station, measured on all its baselines.
 
 use super::fine::Fine;
 use super::samples::Sample;
@@ -12,7 +12,7 @@ const LEAST_DELAYS: usize = 3;
 pub const ALL_TIMES_S: Range<f64> = f64::NEG_INFINITY..f64::INFINITY;
 
 /// One baseline's values, in the sense of its second clock minus its first.
-struct Track {
+struct BaselineSeries {
     clocks: [usize; 2],
     times_s: Vec<f64>,
     /// The sum of the values before each, and of all.
@@ -21,12 +21,12 @@ struct Track {
     sigma_s: f64,
 }
 
-impl Track {
-    fn mean_s(&self, places: Range<usize>) -> f64 {
-        (self.sums_s[places.end] - self.sums_s[places.start]) / places.len() as f64
+impl BaselineSeries {
+    fn mean_s(&self, indices: Range<usize>) -> f64 {
+        (self.sums_s[indices.end] - self.sums_s[indices.start]) / indices.len() as f64
     }
 
-    fn place(&self, time_s: f64) -> usize {
+    fn index_at(&self, time_s: f64) -> usize {
         self.times_s.partition_point(|&each_s| each_s < time_s)
     }
 
@@ -36,12 +36,12 @@ impl Track {
 }
 
 /// A quantity of the delays that fit, by baseline.
-pub struct Levels(Vec<Track>);
+pub struct StepMeter(Vec<BaselineSeries>);
 
-impl Levels {
+impl StepMeter {
     /// No baseline is taken to scatter by less than `least_sigma_s`.
     pub fn new(fine: &Fine, least_sigma_s: f64, value_s: impl Fn(&Sample) -> Option<f64>) -> Self {
-        let tracks = fine.samples.baselines.iter().filter_map(|baseline| {
+        let all_series = fine.samples.baselines.iter().filter_map(|baseline| {
             let first = &fine.samples.all[*baseline.members.first()?];
             let clocks = if first.sign > 0.0 { first.clocks } else { [first.clocks[1], first.clocks[0]] };
             let fitting = baseline.members.iter().filter(|&&member| fine.fits(member));
@@ -52,20 +52,20 @@ impl Levels {
             let sigma_s = (squares / (2 * values_s.len().max(1)) as f64).sqrt().max(least_sigma_s);
             let mut sums_s = vec![0.0];
             values_s.iter().for_each(|value_s| sums_s.push(sums_s[sums_s.len() - 1] + value_s));
-            (clocks[0] != clocks[1]).then_some(Track { clocks, times_s, sums_s, sigma_s })
+            (clocks[0] != clocks[1]).then_some(BaselineSeries { clocks, times_s, sums_s, sigma_s })
         });
-        Self(tracks.collect())
+        Self(all_series.collect())
     }
 
     /// For each baseline of a clock, how the mean of `reach` delays changes at a time, and the weight of that change.
     fn changes(&self, clock: usize, time_s: f64, reach: usize, within_s: &Range<f64>) -> Vec<(f64, f64)> {
-        let change = |track: &Track| {
-            let (sign, place) = (track.sign(clock)?, track.place(time_s));
-            let before = place.saturating_sub(reach).max(track.place(within_s.start))..place;
-            let after = place..(place + reach).min(track.place(within_s.end));
-            let variance = track.sigma_s.powi(2) * (1.0 / before.len() as f64 + 1.0 / after.len() as f64);
+        let change = |series: &BaselineSeries| {
+            let (sign, index_at) = (series.sign(clock)?, series.index_at(time_s));
+            let before = index_at.saturating_sub(reach).max(series.index_at(within_s.start))..index_at;
+            let after = index_at..(index_at + reach).min(series.index_at(within_s.end));
+            let variance = series.sigma_s.powi(2) * (1.0 / before.len() as f64 + 1.0 / after.len() as f64);
             (before.len().min(after.len()) >= LEAST_DELAYS)
-                .then(|| (sign * (track.mean_s(after) - track.mean_s(before)), 1.0 / variance))
+                .then(|| (sign * (series.mean_s(after) - series.mean_s(before)), 1.0 / variance))
         };
         self.0.iter().filter_map(change).collect()
     }
@@ -86,10 +86,10 @@ impl Levels {
 
     /// Takes a step of a clock out of the values.
     pub fn remove_step(&mut self, clock: usize, time_s: f64, size_s: f64) {
-        for track in &mut self.0 {
-            if let Some(sign) = track.sign(clock) {
-                let place = track.place(time_s);
-                for (count, sum_s) in track.sums_s[place..].iter_mut().enumerate() {
+        for series in &mut self.0 {
+            if let Some(sign) = series.sign(clock) {
+                let index_at = series.index_at(time_s);
+                for (count, sum_s) in series.sums_s[index_at..].iter_mut().enumerate() {
                     *sum_s -= sign * size_s * count as f64;
                 }
             }
@@ -98,14 +98,14 @@ impl Levels {
 
     /// Leaves out the baselines of a clock.
     pub fn remove_clock(&mut self, clock: usize) {
-        self.0.retain(|track| track.sign(clock).is_none());
+        self.0.retain(|series| series.sign(clock).is_none());
     }
 
     /// For each baseline of a clock, how far apart the means of its runs of `reach` delays lie.
     pub fn ranges_s(&self, clock: usize, reach: usize) -> impl Iterator<Item = f64> {
-        let own = self.0.iter().filter(move |track| track.sign(clock).is_some() && track.times_s.len() >= 2 * reach);
-        own.map(move |track| {
-            let means_s = || (reach..=track.times_s.len()).map(|end| track.mean_s(end - reach..end));
+        let own = self.0.iter().filter(move |series| series.sign(clock).is_some() && series.times_s.len() >= 2 * reach);
+        own.map(move |series| {
+            let means_s = || (reach..=series.times_s.len()).map(|end| series.mean_s(end - reach..end));
             means_s().fold(f64::MIN, f64::max) - means_s().fold(f64::MAX, f64::min)
         })
     }
