@@ -38,7 +38,7 @@ pub struct Prefit {
     pub editing: Arc<Editing>,
     pub measurements: Arc<Measurements>,
     pub network: Network,
-    options: ModelOptions,
+    pub options: ModelOptions,
     tables: Arc<ModelTables>,
     /// `None` without a priori Earth orientation.
     eop: Option<EopSeries>,

@@ -6,9 +6,8 @@
 mod catalogues;
 mod convert;
 mod formula;
+mod ingest;
 mod report;
-mod session;
-mod setup;
 mod simulation;
 mod solution;
 mod stack;
@@ -30,9 +29,8 @@ mod _core {
         catalogues::{combine, compare, link},
         command_line,
         formula::{Arc, arc},
+        ingest::{Session, Setup},
         report::Report,
-        session::Session,
-        setup::Setup,
         simulation::Simulation,
         solution::{Run, Solution},
         stack::{GlobalSolution, Reduced, Stack},

@@ -2,8 +2,8 @@
 
 use super::convert;
 use super::convert::{Object, columns, compute};
+use super::ingest::{Origin, Session};
 use super::report::Report;
-use super::session::{Origin, Session};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use std::path::PathBuf;

@@ -1,7 +1,8 @@
 //! Small clock breaks: proposed from each clock's residuals, and kept if the whole fit finds them significant.
 
 use super::false_breaks::LEAST_EPOCHS;
-use super::fine::{Fine, Step};
+use super::fine::Fine;
+use super::samples::Step;
 use super::{false_breaks, whole_steps};
 use crate::math::statistics::median;
 use crate::math::statistics::robust::scatter;

@@ -1,7 +1,8 @@
 //! Steps that are significant and yet no clock breaks: the edges of a bad stretch.
 
-use super::fine::{Fine, Step};
+use super::fine::Fine;
 use super::samples::ClockEpoch;
+use super::samples::Step;
 
 /// Between two breaks, or a break and an end of the session, a clock has at least this many epochs that fit.
 pub const LEAST_EPOCHS: usize = 3;

@@ -1,6 +1,7 @@
 //! From the fit of automatic editing to its decisions: breaks, doubtful steps, unstable clocks and the reference clock.
 
-use super::fine::{Fine, Step};
+use super::fine::Fine;
+use super::samples::Step;
 use super::samples::{Sample, Samples};
 use super::{samples, whole_steps};
 use crate::edit::overrides::is_suppressed;

@@ -1,6 +1,7 @@
 //! A robust fit of the whole model to the resolved delays.
 
 use super::fine_equations::FineEquations;
+use super::samples::Step;
 use super::samples::{Sample, Samples};
 use crate::math::statistics::median;
 use crate::math::statistics::robust::{cauchy_sigma, scatter};
@@ -28,17 +29,6 @@ const MAX_SECONDARY_COUNT: f64 = 2.0;
 const UNSTABLE_RATIO: f64 = 4.0;
 /// A delay fits if it is within this many of its errors.
 const FIT_SIGMAS: f64 = 5.0;
-
-/// A clock break in the fit.
-#[derive(Debug, Clone, Copy)]
-pub struct Step {
-    pub clock: usize,
-    /// The first of the clock's epochs after the step.
-    pub epoch: usize,
-    pub size_s: Measured,
-    /// It is stored or the user's, and so neither tested nor moved.
-    pub given: bool,
-}
 
 /// The state of the fit.
 pub struct Fine<'a> {
@@ -143,8 +133,10 @@ impl<'a> Fine<'a> {
         // The steps of one clock share work if they follow each other.
         self.steps.sort_by_key(|step| (step.clock, step.epoch));
         let kept = self.equations.take().filter(FineEquations::are_reusable);
-        let mut equations = kept.or_else(|| FineEquations::new(self))?;
-        let (solved, freedom) = equations.solve(self, sigmas_s)?;
+        let mut equations =
+            kept.or_else(|| FineEquations::new(self.prefit, &self.samples, &self.walks_s, self.is_intensive_length()))?;
+        let (solved, freedom) =
+            equations.solve(&self.samples, &self.steps, &self.walks_s, sigmas_s, self.has_settled)?;
         self.freedom = freedom.max(1.0);
         for sample in self.samples.all.iter_mut().filter(|sample| sample.inferred_band) {
             sample.scale_secondary_spacing(equations.spacing_factor(sample.baseline, &solved.x));

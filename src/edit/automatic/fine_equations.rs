@@ -2,10 +2,11 @@
 //!
 //! They have no datum: loose priors hold what the data leave free, since only residuals and clocks are read from them.
 
-use super::fine::Fine;
+use super::samples::Step;
 use super::samples::{Baseline, Samples};
 use crate::math::graph::Groups;
 use crate::math::lsq::{Extra, Noise, Repeated, Solved, System};
+use crate::model::Prefit;
 use crate::parameters::baseline_clocks::{self, MIN_BASELINE_DELAYS};
 use crate::parameters::clocks::{Clock, POLYNOMIAL};
 use crate::parameters::eop::{POLE_RATE, UT1_RATE};
@@ -58,15 +59,14 @@ fn prior(key: &Key) -> Option<f64> {
     ])
 }
 
-fn parametrisation(fine: &Fine) -> Parametrisation {
-    let (prefit, samples, intensive) = (fine.prefit, &fine.samples, fine.is_intensive_length());
+fn parametrisation(prefit: &Prefit, samples: &Samples, walks_s: &[f64], intensive: bool) -> Parametrisation {
     let groups = Groups::new(samples.epochs.len(), samples.all.iter().map(|sample| sample.clocks));
     // The best observed clock of each group has no polynomial. It does have a walk, so that its own quality is measured.
     let model = |clock: usize| {
         let group = samples.clocks().filter(|&other| groups.of(other) == groups.of(clock));
         let is_reference = group.max_by_key(|&other| samples.epochs[other].len()) == Some(clock);
         let interval_s = prefit.loose_clock_interval_s(clock).unwrap_or(HOUR_S);
-        let walk = (!intensive).then_some(Walk { interval_s, hourly_s: fine.walks_s[clock] });
+        let walk = (!intensive).then_some(Walk { interval_s, hourly_s: walks_s[clock] });
         (clock, ClockModel { powers: if is_reference { 0..0 } else { 0..3 }, walk, breaks_s: Vec::new() })
     };
     let troposphere = TroposphereOptions::default();
@@ -84,14 +84,15 @@ fn parametrisation(fine: &Fine) -> Parametrisation {
 }
 
 impl FineEquations {
-    pub fn new(fine: &Fine) -> Option<Self> {
+    /// `walks_s` has the hourly walk of each clock. An `intensive` has no piecewise linear parts.
+    pub fn new(prefit: &Prefit, samples: &Samples, walks_s: &[f64], intensive: bool) -> Option<Self> {
         let Assembler { mut equations, unknowns } =
-            Assembler::new(fine.prefit, &fine.samples.observations(), &parametrisation(fine));
-        let spacing_corrections = spacing_corrections(&fine.samples, &mut equations);
+            Assembler::new(prefit, &samples.observations(), &parametrisation(prefit, samples, walks_s, intensive));
+        let spacing_corrections = spacing_corrections(samples, &mut equations);
         let (mut partials, first_delay) = (Terms::new(), equations.system.rows());
-        for sample in &fine.samples.all {
+        for sample in &samples.all {
             partials.clear();
-            unknowns.partials(fine.prefit, sample.observation, &mut partials);
+            unknowns.partials(prefit, sample.observation, &mut partials);
             if sample.inferred_band {
                 let corrected = Dual::constant(sample.resolution().ionosphere_s / NS_S);
                 partials.extend(spacing_corrections[sample.baseline].iter().map(|&unknown| (unknown, corrected)));
@@ -99,7 +100,7 @@ impl FineEquations {
             equations.system.measure(coefficients(&partials, DELAY), 0.0, Noise::fixed(1.0));
         }
         let repeated = Repeated::new(&equations.system, &equations.order()).ok()?;
-        let (system, clocks, walks_s) = (equations.system, unknowns.clocks.0, fine.walks_s.clone());
+        let (system, clocks, walks_s) = (equations.system, unknowns.clocks.0, walks_s.to_vec());
         Some(Self { system, first_delay, repeated, clocks, walks_s, spacing_corrections, freedom: 0.0 })
     }
 
@@ -110,25 +111,32 @@ impl FineEquations {
 
     /// Solves with the present delays and walks, and these errors, and gives the degrees of freedom too.
     /// The extra unknowns are the steps, counted from their present sizes.
-    pub fn solve(&mut self, fine: &Fine, sigmas_s: &[f64]) -> Option<(Solved, f64)> {
-        for ((clock, old_s), &new_s) in self.clocks.iter().zip(&mut self.walks_s).zip(&fine.walks_s) {
+    pub fn solve(
+        &mut self,
+        samples: &Samples,
+        steps: &[Step],
+        walks_s: &[f64],
+        sigmas_s: &[f64],
+        has_settled: bool,
+    ) -> Option<(Solved, f64)> {
+        for ((clock, old_s), &new_s) in self.clocks.iter().zip(&mut self.walks_s).zip(walks_s) {
             self.system.scale_errors(clock.walk_rows.clone(), new_s / std::mem::replace(old_s, new_s));
         }
-        let mut delays_s: Vec<f64> = fine.samples.all.iter().map(|sample| sample.delay_s).collect();
-        let mut steps = Vec::new();
-        for step in &fine.steps {
-            let members = fine.samples.members_from(step.clock, step.epoch);
+        let mut delays_s: Vec<f64> = samples.all.iter().map(|sample| sample.delay_s).collect();
+        let mut extras = Vec::new();
+        for step in steps {
+            let members = samples.members_from(step.clock, step.epoch);
             members.iter().for_each(|&(index, sign)| delays_s[index] -= sign * step.size_s.value);
             let mut column: Vec<_> =
                 members.into_iter().map(|(index, sign)| (self.first_delay + index, sign)).collect();
             column.sort_by_key(|each| each.0);
-            steps.push(Extra { column, prior_sigma: STEP_S });
+            extras.push(Extra { column, prior_sigma: STEP_S });
         }
         for (row, (delay_s, &sigma_s)) in (self.first_delay..).zip(delays_s.into_iter().zip(sigmas_s)) {
             self.system.remeasure(row, delay_s, sigma_s);
         }
-        let solved = self.repeated.solve(&self.system, &steps)?;
-        if !fine.has_settled || self.freedom < AMPLE_FREEDOM {
+        let solved = self.repeated.solve(&self.system, &extras)?;
+        if !has_settled || self.freedom < AMPLE_FREEDOM {
             self.freedom = self.repeated.freedom(&self.system)?;
         }
         let freedom = self.freedom - solved.freedom_taken;

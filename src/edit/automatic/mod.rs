@@ -25,9 +25,10 @@ use crate::model::{Model, Origin, Prefit, UT1, ionosphere, measurement};
 use crate::records::{Editing, Flag, Observation, Resolution};
 use crate::units::{MAS_RAD, Measured, SPIN_RAD_PER_S};
 use coarse::{CoarseModel, Series};
-use fine::{Fine, Step};
+use fine::Fine;
 use remedies::StationFit;
 use samples::Samples;
+use samples::Step;
 use screen::Verdicts;
 use std::sync::{Arc, OnceLock};
 

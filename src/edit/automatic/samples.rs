@@ -5,6 +5,7 @@ use crate::model::Prefit;
 use crate::model::measurement::{forms_ionosphere, open_spacing_s, starting_delay_s};
 use crate::records::{AmbiguityCounts, Band, END_SIGNS, Observation, Resolution, unordered};
 use crate::settings::EditingOptions;
+use crate::units::Measured;
 use std::collections::BTreeMap;
 
 /// One usable delay.
@@ -103,6 +104,17 @@ pub struct ClockEpoch {
     pub time_s: f64,
     /// An index into `Samples::all`, and the sign of the clock in that delay.
     pub members: Vec<(usize, f64)>,
+}
+
+/// A clock break in the fit.
+#[derive(Debug, Clone, Copy)]
+pub struct Step {
+    pub clock: usize,
+    /// The first of the clock's epochs after the step.
+    pub epoch: usize,
+    pub size_s: Measured,
+    /// It is stored or the user's, and so neither tested nor moved.
+    pub given: bool,
 }
 
 /// All usable delays, in order of time.

@@ -6,7 +6,8 @@
 //! until a clock jumps.
 
 use super::false_breaks::LEAST_EPOCHS;
-use super::fine::{Fine, Step};
+use super::fine::Fine;
+use super::samples::Step;
 use super::samples::{Sample, wrap};
 use super::step_meter::{ALL_TIMES_S, StepMeter};
 use crate::math::statistics::median;

@@ -234,6 +234,15 @@ fn normalised(path: &str) -> String {
     parts.join("/")
 }
 
+/// The content of one file, which may be compressed, or alone in a zip or tar archive.
+pub fn unpack(path: &Path, bytes: Vec<u8>) -> Result<Vec<u8>> {
+    if !is_archive(&bytes) {
+        return packing::decompress(path, bytes);
+    }
+    let several = || Error::input(path, "archive", "it does not hold exactly one file; unpack it and name the file");
+    packing::decompress(path, only_file(path, &bytes)?.ok_or_else(several)?)
+}
+
 #[cfg(test)]
 pub(crate) mod tests {
     use super::*;
@@ -282,13 +291,4 @@ pub(crate) mod tests {
         assert!(unpacked(&["a.txt", "b.txt"]).unwrap_err().starts_with("f: archive: "));
         assert!(unpacked(&["[Content_Types].xml", "xl/workbook.xml"]).unwrap_err().contains("CSV"));
     }
-}
-
-/// The content of one file, which may be compressed, or alone in a zip or tar archive.
-pub fn unpack(path: &Path, bytes: Vec<u8>) -> Result<Vec<u8>> {
-    if !is_archive(&bytes) {
-        return packing::decompress(path, bytes);
-    }
-    let several = || Error::input(path, "archive", "it does not hold exactly one file; unpack it and name the file");
-    packing::decompress(path, only_file(path, &bytes)?.ok_or_else(several)?)
 }
