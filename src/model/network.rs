@@ -20,7 +20,7 @@ const STALE_TIE_M: f64 = 0.3;
 pub struct Network {
     pub site: Vec<usize>,
     /// In sessions solved together, one antenna is a station of each, with a clock of its own in each.
-    antenna: Vec<usize>,
+    pub antenna: Vec<usize>,
     /// Stations of one group share a troposphere.
     pub tied: Vec<usize>,
     /// Stations of one group share a position offset: they are one antenna, or their tie is exact.
