@@ -44,7 +44,7 @@ fn everything(prefit: &Prefit) -> (Vec<usize>, Parametrisation) {
 #[test]
 fn no_two_unknowns_have_one_key_and_the_exported_ones_are_eliminated_last() {
     let mut scenario = Scenario::default();
-    (scenario.schedule.duration_h, scenario.schedule.interval_s) = (6.0, 600.0);
+    (scenario.schedule.duration_h, scenario.sky.count) = (4.0, 30);
     for settings in [&["estimate.use_rates=true"], &["arcs.window_s=1800"]] {
         with_session(&scenario, settings, |corrected, prefit| {
             for method in [Method::Classical, Method::ArcNetwork] {

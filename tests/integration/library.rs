@@ -88,10 +88,14 @@ fn each_stage_outlives_the_one_before_and_goes_to_another_thread() {
 }
 
 #[test]
-fn no_solution_is_computed_twice() {
+fn methods_solved_side_by_side_equal_those_solved_one_by_one() {
     let corrected = corrected(setup().read(project(SESSION)));
-    let (alone, run) = (corrected.solve(Method::Classical).unwrap(), corrected.clone().run().unwrap());
-    assert!(std::ptr::eq(alone.source_covariance_mas2(), run.solutions()[0].source_covariance_mas2()));
+    let run = corrected.solve_each(Method::ALL).unwrap();
+    assert_eq!(run.solutions().len(), Method::ALL.len());
+    for together in run.solutions() {
+        let alone = corrected.solve(together.method()).unwrap();
+        assert_eq!(alone.source_covariance_mas2(), together.source_covariance_mas2());
+    }
 }
 
 #[test]

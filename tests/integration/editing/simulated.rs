@@ -160,7 +160,7 @@ fn a_jump_near_whole_spacings_is_a_break_of_its_full_size_or_is_named() {
 }
 
 #[test]
-fn hops_of_a_stored_ionosphere_are_undone_and_nothing_else_is_taken_for_them() {
+fn ambiguity_jumps_of_a_stored_ionosphere_are_undone_and_nothing_else_is_taken_for_them() {
     let mut session = Simulated::new("");
     let clean = session.run("");
     let errors_s: [fn(usize, &Row) -> f64; 4] = [
@@ -183,7 +183,7 @@ fn hops_of_a_stored_ionosphere_are_undone_and_nothing_else_is_taken_for_them() {
 }
 
 #[test]
-fn blunders_and_a_hopeless_station_and_baseline_are_dropped() {
+fn blunders_and_an_unusable_station_and_baseline_are_dropped() {
     let mut session = Simulated::new("");
     let clean = session.run("");
     let kind = |index: usize, row: &Row| match () {
