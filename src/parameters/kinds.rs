@@ -59,6 +59,7 @@ kinds! {
     zenith_ionosphere: super::zenith_ionosphere::ZenithIonosphere,
     baseline_corrections: super::baseline_corrections::BaselineCorrections,
     stations: super::station_positions::StationPositions,
+    axis_offsets: super::axis_offsets::AxisOffsets,
     sources: super::source_positions::SourcePositions,
     eop: super::eop::EarthOrientation,
     smooth_orientation: Option<super::smooth_orientation::SmoothOrientation>,

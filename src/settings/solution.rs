@@ -21,6 +21,8 @@ pub struct EstimateOptions {
     pub nutation: Option<bool>,
     /// The rates of UT1 (ΔΩ) and polar motion. Unset: yes, except in an Intensive.
     pub eop_rates: Option<bool>,
+    /// The axis offset of each antenna. stations.csv and SINEX then give its total.
+    pub axis_offsets: bool,
     /// Use the rates as observations beside the delays.
     pub use_rates: bool,
     /// A source with fewer usable delays is left out, with its observations.
@@ -37,6 +39,7 @@ impl Default for EstimateOptions {
             pole: None,
             nutation: None,
             eop_rates: None,
+            axis_offsets: false,
             use_rates: false,
             min_source_delays: 3,
         }

@@ -4,6 +4,7 @@ mod analysis_centre;
 mod arc_methods;
 mod architecture;
 mod archive;
+mod axis_offsets;
 mod bad_input;
 mod catalogue_faults;
 mod checks;
