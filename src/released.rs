@@ -56,7 +56,7 @@ pub struct Session<'a> {
 }
 
 impl Session<'_> {
-    /// Its name.
+    /// The session's name.
     pub fn name(&self) -> &str {
         self.edited.session().name()
     }

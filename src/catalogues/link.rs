@@ -20,7 +20,7 @@ pub struct Link {
     pub epoch_yr: f64,
     /// A₁, A₂ and A₃, with formal errors.
     pub orientation_mas: [Measured; 3],
-    /// Their rates.
+    /// The rates of those angles.
     pub spin_mas_per_yr: [Measured; 3],
     /// All else: scaled and jackknife errors, and each star's residuals.
     pub report: Report,

@@ -47,7 +47,7 @@ impl Corrected {
         self.edited.session()
     }
 
-    /// Its editing.
+    /// The edited session that it was made from.
     pub fn edited(&self) -> &Edited {
         &self.edited
     }

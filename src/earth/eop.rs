@@ -32,7 +32,7 @@ pub struct EopRecord {
     pub values: [EopValue; 5],
     /// Per second.
     pub rates: [EopValue; 5],
-    /// Of x with y, x with UT1, y with UT1, and dX with dY.
+    /// The correlations of x with y, x with UT1, y with UT1, and dX with dY.
     pub correlations: [Option<f64>; 4],
     pub session: String,
     /// The IVS's code of the session. This and the two below are absent in a file of release 0.1.
@@ -60,7 +60,7 @@ pub type EopFunction<'a> = dyn Fn(Epoch) -> Result<Eop> + Sync + 'a;
 pub struct EopSeries {
     origin: PathBuf,
     range_mjd_utc: [f64; 2],
-    /// Of x pole, y pole, UT1 − TAI, dX and dY.
+    /// The splines of x pole, y pole, UT1 − TAI, dX and dY.
     splines: [Spline; 5],
 }
 

@@ -7,7 +7,8 @@ use crate::model::measurement;
 use crate::records::{Editing, Flag, Ionosphere, Observation, Resolution, SessionData};
 use crate::settings::Config;
 
-/// Applies the stored editing and the user's. `resolutions` has the ambiguities that were found: one per observation, or none at all.
+/// Applies the stored editing and the user's. `resolutions` has the ambiguities that were found: one per observation,
+/// or none at all.
 pub fn edit(session: &SessionData, config: &Config, resolutions: Vec<Resolution>) -> Result<Editing> {
     let (options, use_stored) = (&config.editing, config.editing.use_stored);
     let editing = Editing { use_stored, resolutions, ..Editing::default() };

@@ -31,7 +31,7 @@ struct Ledger {
 
 #[derive(Debug, Serialize, Deserialize)]
 struct Record {
-    /// Of the address, which may hold a password.
+    /// The digest of the address. The address itself may hold a password, and is not stored.
     address_sha256: String,
     sha256: String,
     version: Version,

@@ -11,7 +11,8 @@ pub fn truth(index: usize, count: usize) -> Direction {
     Direction { ra_rad: (2.399_963 * index as f64).rem_euclid(std::f64::consts::TAU), dec_rad: sin_dec.asin() }
 }
 
-/// The truth plus the harmonics `terms_mas` and noise. Formal errors run from 0.1 to 1 mas, and `real_mas` gives the true one.
+/// The truth plus the harmonics `terms_mas` and noise. Formal errors run from 0.1 to 1 mas, and `real_mas` gives the
+/// true one.
 pub fn catalogue(count: usize, seed: u64, terms_mas: &[f64], real_mas: fn(f64) -> f64) -> Catalogue {
     let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
     let entry = |index: usize| {

@@ -80,7 +80,7 @@ impl Setup {
 }
 
 impl Session {
-    /// Its name.
+    /// The session's name.
     pub fn name(&self) -> &str {
         &self.0.data.name
     }

@@ -43,7 +43,7 @@ pub enum Decision {
     /// The settings name a source that the session lacks.
     #[non_exhaustive]
     UnknownSource {
-        /// Its name.
+        /// The source's name.
         source: String,
         /// The key of `[editing]` that names it.
         key: &'static str,
@@ -99,7 +99,7 @@ pub enum Decision {
     /// The settings exclude a source.
     #[non_exhaustive]
     SourceExcluded {
-        /// Its name.
+        /// The source's name.
         source: String,
         /// How many delays that takes out.
         delays: usize,
@@ -107,7 +107,7 @@ pub enum Decision {
     /// The settings exclude a baseline.
     #[non_exhaustive]
     BaselineExcluded {
-        /// Its two ends.
+        /// The baseline's two stations.
         stations: [String; 2],
         /// How many delays that takes out.
         delays: usize,
@@ -117,9 +117,9 @@ pub enum Decision {
     SpanExcluded {
         /// The antenna; `None` for all.
         station: Option<String>,
-        /// Its start.
+        /// The start of the span.
         from_utc: Epoch,
-        /// Its end.
+        /// The end of the span.
         to_utc: Epoch,
         /// How many delays that takes out.
         delays: usize,
@@ -260,19 +260,19 @@ pub enum Decision {
         delays: usize,
         /// The scatter of those delays.
         scatter_ps: f64,
-        /// That of the session's.
+        /// The median error of the session's delays.
         usual_ps: f64,
     },
     /// A baseline's delays fit no model, and are left out.
     #[non_exhaustive]
     HopelessBaseline {
-        /// Its two ends.
+        /// The baseline's two stations.
         stations: [String; 2],
         /// How many delays that takes out.
         delays: usize,
         /// The scatter of those delays.
         scatter_ps: f64,
-        /// That of the session's.
+        /// The median error of the session's delays.
         usual_ps: f64,
     },
     /// Gross blunders are left out.

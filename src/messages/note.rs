@@ -18,7 +18,7 @@ use std::fmt::Display;
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Note {
-    /// What it is about.
+    /// The kind of note.
     pub kind: NoteKind,
     /// How many observations or values it concerns.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -50,7 +50,7 @@ pub struct Note {
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Subject {
-    /// Its name.
+    /// The name of the station, source or other subject.
     pub name: String,
     /// Numbers whose meaning and unit the note's kind gives.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -64,11 +64,11 @@ pub struct Subject {
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Example {
-    /// Its baseline.
+    /// The observation's two stations.
     pub stations: [String; 2],
-    /// Its source.
+    /// The observation's source.
     pub source: String,
-    /// Its epoch.
+    /// The observation's epoch.
     pub epoch_utc: Epoch,
 }
 

@@ -69,7 +69,7 @@ pub enum Remark {
     /// Some stations share no baseline with the largest sub-net. Local ties, the sources and the orientation join them to it.
     #[non_exhaustive]
     Detached {
-        /// Their names.
+        /// The names of the stations.
         stations: Vec<String>,
     },
     /// The session is too short for a frame, so its arcs are measured with the sources held.

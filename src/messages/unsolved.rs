@@ -54,7 +54,7 @@ pub enum Unsolved {
     /// The sessions of a stack leave a source free.
     #[non_exhaustive]
     UndeterminedSource {
-        /// Its name.
+        /// The source's name.
         source: String,
     },
     /// A stack has more sources than can be solved.
@@ -72,7 +72,7 @@ pub enum Unsolved {
     NoDatum {
         /// How many can.
         sources: usize,
-        /// Those that the settings name and the solution lacks.
+        /// The sources that the settings name and the solution lacks.
         absent: Vec<String>,
     },
     /// The sources or the Earth do not come to rest.

@@ -57,7 +57,7 @@ pub enum Warning {
     AxisOffset {
         /// The antenna.
         station: String,
-        /// What they would add to it.
+        /// The estimated correction to the axis offset.
         change_m: f64,
         /// The error of that.
         sigma_m: f64,
@@ -97,7 +97,7 @@ pub enum Warning {
     /// A source is far from its a priori position.
     #[non_exhaustive]
     SourceMoved {
-        /// Its name.
+        /// The source's name.
         source: String,
         /// How far, against the other sources.
         distance_mas: f64,
@@ -107,7 +107,7 @@ pub enum Warning {
     /// The Earth's orientation rests on station positions that are not at the session's epoch.
     #[non_exhaustive]
     StaleStations {
-        /// Their names.
+        /// The names of the stations.
         stations: Vec<String>,
     },
     /// The header of NGS cards misprints southern declinations, which are corrected.

@@ -191,7 +191,8 @@ mod tests {
         assert!((cosine.acos() - arc(MEASURED, 0.0, 0.0, 0.0).arc_rad).abs() < 1e-14);
     }
 
-    /// What one linear step from zero misses, in mas, for an `excess` of clock and troposphere, and ΔB and ΔΩ of Arias (1990), Table 2.
+    /// What one linear step from zero misses, in mas, for an `excess` of clock and troposphere, and ΔB and ΔΩ of Arias
+    /// (1990), Table 2.
     fn linear_step_error_mas(frame: &BaselineFrame, sources: [Vec3; 2], excess: Dual) -> f64 {
         let (delta_b, delta_omega) = (1e-8, 0.5e-8);
         let direction_from = |source: Vec3| {

@@ -79,7 +79,8 @@ impl Plan {
         (wanted, choice)
     }
 
-    /// Whether single-baseline arcs are only measured, with the sources held: twin antennas in a session too short for a frame.
+    /// Whether single-baseline arcs are only measured, with the sources held: twin antennas in a session too short for
+    /// a frame.
     pub fn only_measures_arcs(&self, prefit: &Prefit) -> bool {
         self.intensive && !self.sources && (prefit.network.simultaneous || prefit.network.subnets > 1)
     }

@@ -49,7 +49,7 @@ pub struct Export {
 /// Which normal equations keep a kind. The order is that of elimination.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Scope {
-    /// Those of one session, as in its SINEX file.
+    /// The normal equations of one session, as in its SINEX file.
     Session,
     /// Those of a stack too: the unknown is common to all sessions.
     Global,

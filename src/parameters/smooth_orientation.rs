@@ -66,7 +66,8 @@ impl SmoothOrientation {
                 equations.add_transient(key, start_s + (coefficient + 1) as f64 * interval_s, prior_sigma);
             }
         }
-        // The spline absorbs nearly all of a nutation offset. dX and dY absorb the rest, so that the sky is exactly free to rotate.
+        // The spline absorbs nearly all of a nutation offset. dX and dY absorb the rest, so that the sky is exactly
+        // free to rotate.
         for axis in 0..2 {
             equations.add_transient(SPIN_AXIS.key(Owner::None, axis), f64::INFINITY, LOOSE_RAD);
         }

@@ -152,7 +152,8 @@ impl StationPositions {
         datum
     }
 
-    /// The stations of the largest sub-net. `estimate` gives a station's offsets and variances from its index and first unknown.
+    /// The stations of the largest sub-net. `estimate` gives a station's offsets and variances from its index and first
+    /// unknown.
     fn main_subnet<'a>(
         &self,
         prefit: &'a Prefit,

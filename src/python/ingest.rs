@@ -153,7 +153,7 @@ impl Session {
 
 #[pymethods]
 impl Session {
-    /// Its name.
+    /// The session's name.
     #[getter]
     fn name(&self) -> &str {
         self.0.name()

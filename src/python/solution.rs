@@ -126,7 +126,7 @@ impl Solution {
         self.0.reduced_chi_squared()
     }
 
-    /// What it says of how it was made.
+    /// The remarks on how the solution was made.
     #[getter]
     fn notes<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
         messages(py, self.0.remarks())

@@ -146,7 +146,7 @@ impl GlobalSolution {
         columns(py, &self.0.sources(self.1).map_err(exception)?)
     }
 
-    /// That of `series.csv`: each source in each session.
+    /// The table of `series.csv`: each source in each session.
     #[getter]
     fn series<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         columns(py, &self.0.series(self.1).map_err(exception)?)

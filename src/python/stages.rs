@@ -104,7 +104,7 @@ pub struct Observables(arcframe::observables::Observables);
 
 #[pymethods]
 impl Observables {
-    /// Their method.
+    /// The method that these observables are for.
     #[getter]
     fn method(&self) -> &'static str {
         self.0.method().name()

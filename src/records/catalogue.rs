@@ -82,7 +82,7 @@ impl Entry {
         (covariance.trace() / 2.0 + ((covariance.m11 - covariance.m22) / 2.0).hypot(covariance.m12)).sqrt()
     }
 
-    /// Of α cos δ and δ.
+    /// The covariance of α cos δ and δ.
     pub fn covariance_rad2(&self) -> Matrix2<f64> {
         let [east, north] = self.sigma_rad;
         let cross = self.correlation * east * north;

@@ -83,7 +83,7 @@ pub struct CalcAgreement {
 pub struct Provenance {
     /// The frames of the source positions, such as `ICRF3`.
     pub celestial: Vec<String>,
-    /// Those of the station positions.
+    /// The frames of the station positions.
     pub terrestrial: Vec<String>,
     /// The file of Earth orientation.
     pub eop: Vec<String>,

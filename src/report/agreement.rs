@@ -75,7 +75,7 @@ pub fn rows(pairs: &[FramePair]) -> Vec<Row> {
     [("difference".to_owned(), heading.map(String::from).into())].into_iter().chain(pairs.iter().map(row)).collect()
 }
 
-/// What must be read with [`rows`].
+/// The caveats that accompany the table of [`rows`].
 pub fn caveats() -> [String; 2] {
     [
         "Two methods share their data, so their difference has no χ² and is no independent check.".into(),

@@ -69,7 +69,8 @@ fn comments(raised: &[Raised]) -> Vec<String> {
     warnings::lines(raised).iter().map(|line| line.replacen("warning", "WARNING", 1).replace('±', "+/-")).collect()
 }
 
-/// The names of some frames or files, joined by `+`. With no name it is `session`, for a session's own values of unknown origin.
+/// The names of some frames or files, joined by `+`. With no name it is `session`, for a session's own values of
+/// unknown origin.
 fn joined(names: &[String]) -> String {
     if names.is_empty() { "session".into() } else { names.join("+") }
 }

@@ -59,7 +59,8 @@ impl Trials {
         let directions: Vec<Direction> = known.iter().map(|each| each.1).collect();
         let mut errors_rad: Vec<[f64; 2]> =
             known.iter().map(|(source, truth)| source.entry.direction.offset_from(truth)).collect();
-        // The formal errors are those in the solution's datum, so the true ones must be too. Two fixed sources give no weights.
+        // The formal errors are those in the solution's datum, so the true ones must be too. Two fixed sources give no
+        // weights.
         let has_weights = known.iter().filter(|each| each.0.datum_weight > 0.0).count() > 2;
         remove_net_rotation(
             &directions,

@@ -153,7 +153,7 @@ impl Solution {
         self.estimates.reduced_chi_squared
     }
 
-    /// What it says of how it was made.
+    /// The remarks on how the solution was made.
     pub fn remarks(&self) -> &[Remark] {
         &self.estimates.remarks
     }

@@ -21,7 +21,8 @@ pub(super) fn has_extension(path: &Path, extension: &str) -> bool {
     path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
 }
 
-/// The sessions that files, folders and patterns name. In a folder that is no database itself, every file counts, except settings and what lies in `out`.
+/// The sessions that files, folders and patterns name. In a folder that is no database itself, every file counts,
+/// except settings and what lies in `out`.
 ///
 /// # Errors
 /// If a folder or a pattern gives none.

@@ -27,7 +27,7 @@ pub enum Store {
 pub struct Member {
     pub name: String,
     store: Store,
-    /// Of its equations.
+    /// The digest of its equations.
     digest: String,
     /// The digest of the settings that it was reduced with.
     pub settings: String,
@@ -101,7 +101,7 @@ impl Member {
     }
 }
 
-/// That of all of them.
+/// The provenance of all members together.
 pub fn provenance<'a>(members: impl IntoIterator<Item = &'a Member>) -> Provenance {
     let mut all = Provenance::default();
     members.into_iter().for_each(|member| all.join(&member.provenance));

@@ -116,7 +116,8 @@ impl SourceSurvey {
 }
 
 impl Sums {
-    /// The positions of the session that the survey met as number `session`; `None` if it is not tied to the frame, or gives none.
+    /// The positions of the session that the survey met as number `session`; `None` if it is not tied to the frame, or
+    /// gives none.
     pub fn positions(
         &self,
         session: usize,

@@ -23,8 +23,8 @@ const LEAST_REACH: usize = 4;
 const TRIAL_SHARE: f64 = 0.5;
 /// No step is tried this close in time to an earlier one, however many epochs lie between.
 const SAME_STEP_S: f64 = 300.0;
-/// A step also shows, more weakly, at the epochs beside it. These flanks are tried in the first few searches, whose passes also let
-/// the weights settle. Later, a trial must be the strongest of its sign within this time.
+/// A step also shows, more weakly, at the epochs beside it. These flanks are tried in the first few searches, whose
+/// passes also let the weights settle. Later, a trial must be the strongest of its sign within this time.
 const SEARCHES_WITH_FLANKS: usize = 3;
 const FLANK_S: f64 = 900.0;
 /// An epoch this many errors from its neighbours is a spike.

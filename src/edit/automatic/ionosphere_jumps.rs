@@ -1,9 +1,9 @@
 //! S-band ambiguity jumps in a stored ionosphere, which was formed from S-band delays that kept some ambiguities.
 //!
 //! A real change of the ionosphere leaves the corrected delay alone, and a clock jump leaves the ionosphere alone.
-//! At an ambiguity jump the two change by opposite amounts. The jumps give the spacing, and the ionosphere then stands in for the
-//! second band, whose ambiguities are resolved as usual. Where channels were dropped, the baselines of one station, or
-//! a single baseline, can have a spacing of their own.
+//! At an ambiguity jump the two change by opposite amounts. The jumps give the spacing, and the ionosphere then stands
+//! in for the second band, whose ambiguities are resolved as usual. Where channels were dropped, the baselines of one
+//! station, or a single baseline, can have a spacing of their own.
 
 use super::samples::{Sample, Samples};
 use crate::math::statistics::median;

@@ -1,5 +1,6 @@
 //! What an analyst tries before giving up on a station: another use of its cable calibration, a looser clock, and a
-//! looser troposphere. Each remedy is tried in a whole new examination, and kept only if the station then fits clearly better.
+//! looser troposphere. Each remedy is tried in a whole new examination, and kept only if the station then fits clearly
+//! better.
 
 use super::Examination;
 use super::fine::Fine;

@@ -20,7 +20,8 @@ const SLIP_TOLERANCE: f64 = 0.02;
 const SLIP_SHARE: f64 = 0.8;
 /// The match must be within this too, or some ambiguities would match any large step.
 const LARGEST_MISMATCH_S: f64 = 3e-10;
-/// A step is the difference of two means of this many delays of a baseline: few for a sharp step, and many where the counts scatter.
+/// A step is the difference of two means of this many delays of a baseline: few for a sharp step, and many where the
+/// counts scatter.
 const SHORT_REACH: usize = 6;
 const LONG_REACH: usize = 30;
 /// How far the ionosphere itself moves the difference of the bands: across any step, per hour of a gap, and at most.

@@ -10,7 +10,7 @@ use crate::formats::text::{Line, TextFile};
 use crate::records::OceanPoleTide;
 use crate::units::Vec3;
 
-/// Those of the whole globe are below 0.5.
+/// A limit on the coefficients. All real ones are below 0.5.
 const LARGEST: f64 = 1.0;
 
 /// The coefficients of one place.

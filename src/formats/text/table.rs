@@ -46,7 +46,7 @@ pub fn is_rounded_identifier(cell: &str) -> bool {
 pub struct Row<'a> {
     pub line: Line<'a>,
     pub cells: Vec<Cow<'a, str>>,
-    /// Those of the whole file.
+    /// The marks of the whole file.
     pub marks: Marks,
 }
 

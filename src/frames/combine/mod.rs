@@ -84,9 +84,9 @@ impl Standing {
 pub struct Combination {
     pub sources: Vec<CombinedSource>,
     pub axes: Axes,
-    /// Of each input, as input − combined.
+    /// The rotation of each input, as input − combined.
     pub rotations_rad: Vec<[Measured; 3]>,
-    /// Of each input, then of the combination.
+    /// How each input, and then the combination, compares with the reference.
     pub standings: Vec<Option<Standing>>,
     /// The names that upkeep took off the primary list, and those that it added.
     pub upkeep: [Vec<String>; 2],

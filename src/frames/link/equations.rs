@@ -85,7 +85,7 @@ pub struct Residual {
     pub single_epoch: bool,
     /// `None` where either side lacks a parameter that the difference needs.
     pub values: [Option<Measured>; 5],
-    /// Of the two solutions, without that of the link.
+    /// The covariance of the two solutions, without that of the link.
     pub covariance: nalgebra::Matrix5<f64>,
 }
 

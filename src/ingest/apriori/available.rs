@@ -18,7 +18,7 @@ const NAMED_UNKNOWN: usize = 8;
 
 type Reader<T> = fn(&TextFile) -> Result<T>;
 
-/// Which file gives something.
+/// The file that was chosen for one kind of a priori data.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Choice {
     pub kind: Kind,

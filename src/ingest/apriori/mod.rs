@@ -58,7 +58,7 @@ pub struct Apriori {
 #[derive(Debug, Default)]
 pub struct Applied {
     files: Vec<Choice>,
-    /// Those that were read for it alone.
+    /// The files that were read for this session alone.
     pub inputs: Inputs,
     pub disputed: Vec<DisputedPosition>,
 }

@@ -210,7 +210,7 @@ impl Factor {
         self.structure.unknowns.len()
     }
 
-    /// The same, less the conditions.
+    /// The number of those unknowns minus the number of conditions.
     pub fn free_unknowns(&self) -> usize {
         self.structure.unknowns.len().saturating_sub(self.imposed.count())
     }

@@ -4,7 +4,8 @@
 //! *position* in the order of elimination. They are eliminated in panels, each with a dense *front*: the positions that
 //! are coupled to this or an earlier panel and not yet eliminated. With unknowns in order of time, a front holds the
 //! present nodes of clocks and troposphere and the parameters of the whole session, and its size does not grow with time.
-//! The panels form three chains: the two [subtrees](super::elimination_tree) and their root. A *slot* is an index into a front.
+//! The panels form three chains: the two [subtrees](super::elimination_tree) and their root. A *slot* is an index into
+//! a front.
 
 use super::block::Block;
 use super::design::RowSorter;
@@ -25,10 +26,10 @@ pub struct Structure {
     /// The panels of the early subtree, the late subtree and the root, which has at least one.
     pub chains: [Vec<Panel>; 3],
     pub locals: usize,
-    /// By position.
+    /// The conditions, with each unknown given by its position.
     pub conditions: Vec<Vec<(usize, f64)>>,
     pub first_condition: usize,
-    /// By position.
+    /// The consider variance of the unknown at each position.
     pub consider_variances: Vec<f64>,
 }
 
@@ -71,7 +72,7 @@ impl Structure {
         })
     }
 
-    /// In the order of elimination.
+    /// All panels, in the order of elimination.
     pub fn panels(&self) -> impl DoubleEndedIterator<Item = &Panel> {
         self.chains.iter().flatten()
     }

@@ -34,7 +34,7 @@ pub struct EstimatedStation<'a> {
     pub station: &'a Station,
     /// The same number for all antennas of a site.
     pub site: usize,
-    /// Its first unknown.
+    /// The index of the first of its three unknowns.
     pub unknown: usize,
     /// The estimate minus the a priori position.
     pub offset_itrs_m: Vec3,

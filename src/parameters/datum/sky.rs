@@ -25,7 +25,7 @@ const FEWEST_SOURCES: usize = 4;
 #[derive(Debug, Clone, Copy)]
 pub struct Candidate<'a> {
     pub source: &'a Source,
-    /// Its first unknown.
+    /// The index of the first of its two unknowns.
     pub unknown: usize,
     /// Δα cos δ and Δδ from its a priori position, in any sound datum.
     pub offset_rad: [f64; 2],
@@ -62,7 +62,7 @@ pub struct SkyDatum {
 /// A source that is far from its a priori position.
 #[derive(Debug, Clone)]
 pub struct MovedSource {
-    /// Its first unknown.
+    /// The index of the first of its two unknowns.
     pub unknown: usize,
     /// Its offset, with the rotation of the other sources removed.
     pub offset_mas: Vector2<f64>,

@@ -86,7 +86,7 @@ pub fn is_one_source(first: &Source, second: &Source) -> bool {
     first.direction.arc_rad(&second.direction) <= if same_designation { SAME_DESIGNATION_RAD } else { SAME_PLACE_RAD }
 }
 
-/// Of the form hhmm±ddd.
+/// Whether a name has the form hhmm±ddd.
 fn is_designation(name: &str) -> bool {
     name.len() == 8
         && name

@@ -25,7 +25,7 @@ const FILES: [(Command, &[&str]); 5] = [
         ],
     ),
 ];
-/// Those of every command but `simulate`.
+/// The files that every command but `simulate` writes.
 const COMMON_FILES: [&str; 3] = [SUMMARY, "report.html", "resolved.toml"];
 const METHOD_FILES: [&str; 9] = [
     "sources.csv",

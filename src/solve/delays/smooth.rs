@@ -83,7 +83,8 @@ impl<'a> FittedOrientation<'a> {
 }
 
 /// Takes out of the pole's series the retrograde diurnal circle that fits best. By convention that
-/// is nutation, and it holds any rotation of the sources' datum. `nutation_partials` has [`nutation_as_rotation`] for each epoch.
+/// is nutation, and it holds any rotation of the sources' datum. `nutation_partials` has [`nutation_as_rotation`] for
+/// each epoch.
 fn remove_nutation(prefit: &Prefit, series: &mut [WindowEstimate], nutation_partials: &[[[f64; 3]; 2]]) {
     // dX and dY, and a straight line in each coordinate, are taken out. The prograde diurnal circle and the semidiurnal
     // terms stay; they are fitted so that they do not leak into those.

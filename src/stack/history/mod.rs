@@ -85,7 +85,8 @@ impl History {
         })
     }
 
-    /// The segment that gives the frame's position: the latest that two sessions confirm, or else the one with the most delays.
+    /// The segment that gives the frame's position: the latest that two sessions confirm, or else the one with the most
+    /// delays.
     fn present_segment(&self) -> Option<&Segment> {
         let delays = |segment: &&Segment| {
             self.positions[segment.first..segment.end].iter().map(|each| each.observations as u128).sum::<u128>()

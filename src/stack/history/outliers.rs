@@ -80,7 +80,8 @@ fn suspect(compared: &[Position], positions: &[&mut SessionPosition], index: usi
     let after = &compared[index + 1..compared.len().min(index + 1 + NEIGHBOURS)];
     let mut means: Vec<Position> = [before, after].into_iter().filter_map(Position::weighted_mean).collect();
     means.sort_by(|a, b| own.chi_squared_from(a).total_cmp(&own.chi_squared_from(b)));
-    // A side whose errors are too large to distinguish this position from the other side agrees with anything, and is ignored.
+    // A side whose errors are too large to distinguish this position from the other side agrees with anything, and is
+    // ignored.
     if let [nearer, further] = means[..]
         && chi_squared(own.offset_mas - further.offset_mas, nearer.covariance_mas2) < CONFIRMING_CHI_SQUARED[1]
     {

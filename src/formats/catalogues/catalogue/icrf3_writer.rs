@@ -104,7 +104,8 @@ fn is_iers_designation(name: &str) -> bool {
         if hours.len() == 4 && hours.iter().chain([a, b]).all(u8::is_ascii_digit) && last.is_ascii_alphanumeric())
 }
 
-/// Its IERS designation, if that is among its names. An alias comes first: a session's own name can look like one and not be it.
+/// Its IERS designation, if that is among its names. An alias comes first: a session's own name can look like one and
+/// not be it.
 pub fn iers_designation(entry: &Entry) -> Option<&str> {
     entry.aliases.iter().chain([&entry.name]).map(String::as_str).find(|name| is_iers_designation(name))
 }

@@ -106,7 +106,7 @@ impl Layout {
 struct Reader {
     transcript: Transcript,
     is_by_astropy: bool,
-    /// Of the current table.
+    /// The fields of the current table.
     fields: Vec<Field>,
     layouts: Vec<Layout>,
     announced_rows: Option<usize>,

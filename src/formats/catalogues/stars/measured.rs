@@ -21,7 +21,7 @@ pub struct MeasuredColumns {
     position: Position,
     /// The parallax and the proper motions.
     values: Vec<Column>,
-    /// Of the five parameters.
+    /// The columns with the errors of the five parameters.
     errors: Vec<Column>,
     /// Two parameters, and the column of their correlation.
     correlations: Vec<(usize, usize, Column)>,

@@ -12,7 +12,8 @@ const SMALLEST_JUMP_MAS: f64 = 0.2;
 const JUMP_IN_WANDERS: f64 = 3.0;
 /// Among few sessions, or beside a single one, only a move as large as that of a `source-moved` warning is a jump.
 const OBVIOUS_JUMP_MAS: f64 = MOVED_MAS;
-/// Two sessions show a segment if, without the most significant one, the others still prefer it to the next segment by this χ².
+/// Two sessions show a segment if, without the most significant one, the others still prefer it to the next segment by
+/// this χ².
 const CONFIRMING_CHI_SQUARED: f64 = 9.0;
 /// Where the wander is not estimated, the segments must fit to this χ² per coordinate.
 const WORST_FIT: f64 = 9.0;
