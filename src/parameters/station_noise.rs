@@ -13,8 +13,10 @@ use crate::settings::WeightOptions;
 use crate::units::{Dual, PS_S};
 use std::collections::BTreeMap;
 
-/// Component 0 is the noise of the delays in seconds, and 1 that of the rates, both at the zenith.
-pub static STATION_NOISE: Kind = Kind::nuisance("the noise at", "weights.station_noise");
+/// The noise of the delays in seconds and that of the rates, both at the zenith. A site can observe two sources at one
+/// epoch, so the component is the index of the source.
+static DELAY_NOISE: Kind = Kind::nuisance("the noise at", "weights.station_noise");
+pub static RATE_NOISE: Kind = Kind::nuisance("the rate noise at", "weights.station_noise");
 
 /// A station's shared noise never falls below this share of its starting variance, so that its weight is finite.
 const FLOOR: f64 = 1e-4;
@@ -90,7 +92,8 @@ impl NoiseModel {
             let unknown = *self.shared.entry((scan, site)).or_insert_with(|| {
                 let component =
                     *self.sites.entry(site).or_insert_with(|| equations.add_variance_component(variance, family));
-                let key = STATION_NOISE.key(Owner::Station(site), self.observable as usize).at(prefit.scan_s[scan]);
+                let kind = if self.observable == Observable::Delay { &DELAY_NOISE } else { &RATE_NOISE };
+                let key = kind.key(Owner::Station(site), prefit.source(observation)).at(prefit.scan_s[scan]);
                 let unknown = equations.add_noise(key, end_s.unwrap_or(f64::NEG_INFINITY), FLOOR * variance, component);
                 if end_s.is_none() {
                     equations.system.localise(unknown);

@@ -11,7 +11,7 @@ use crate::observables::plan::Plan;
 use crate::parameters::baseline_corrections::{DELTA_B, DELTA_OMEGA};
 use crate::parameters::clocks::ClockChoice;
 use crate::parameters::source_positions::SOURCE;
-use crate::parameters::station_noise::STATION_NOISE;
+use crate::parameters::station_noise::RATE_NOISE;
 use crate::parameters::{Assembler, BaselineOffsets, Parametrisation, Sources, Terms, evaluate};
 use crate::settings::{ArcOptions, ClockOptions, SettingsFile, TroposphereOptions};
 use crate::simulate::{Scenario, Simulation};
@@ -54,7 +54,8 @@ fn no_two_unknowns_have_one_key_and_the_exported_ones_are_eliminated_last() {
                 let (rows, assembler) = (Vec::from_iter(observables.rows()), Assembler::new(prefit, &used, &wanted));
                 let equations = DelayEquations::new(&observables, &rows, assembler).equations;
                 let keys = &equations.keys;
-                assert!(keys.len() > 300 && (0..keys.len()).all(|index| !keys[..index].contains(&keys[index])));
+                assert!(keys.len() > 300, "{}", keys.len());
+                assert_eq!(keys.iter().enumerate().find(|(index, key)| keys[..*index].contains(key)), None);
                 assert!(equations.order().is_sorted_by_key(|&unknown| keys[unknown].kind.scope()));
             }
         });
@@ -87,7 +88,7 @@ fn every_partial_of_an_arc_equals_its_finite_difference() {
                 arcs.form(prefit, index, &x, &mut partials).unwrap();
                 for &(unknown, _) in &partials {
                     let partial: f64 = partials.iter().filter(|each| each.0 == unknown).map(|each| each.1).sum();
-                    let steps = [(&SOURCE, 1e-6), (&DELTA_B, 1e-6), (&DELTA_OMEGA, 1e-6), (&STATION_NOISE, 1e-13)];
+                    let steps = [(&SOURCE, 1e-6), (&DELTA_B, 1e-6), (&DELTA_OMEGA, 1e-6), (&RATE_NOISE, 1e-13)];
                     let step = keys[unknown].kind.find_in(&steps).unwrap_or(1e-10);
                     let [above, below] = [step, -step].map(|offset| {
                         x[unknown] = offset;
