@@ -2,7 +2,7 @@
 
 use crate::common::session::Session;
 use crate::common::sky::Differences;
-use crate::common::{Folder, Row, data, database, netcdf};
+use crate::common::{Folder, Row, data, database, median, netcdf};
 
 const ESTIMATE: &str = "--set estimate.axis_offsets=true";
 
@@ -95,13 +95,23 @@ fn real_axis_offsets_agree_with_the_antenna_file() {
         line[22..].split_whitespace().nth(14).unwrap().parse().unwrap()
     };
     let folder = Folder::new();
+    let (mut in_sigmas, mut far) = (Vec::new(), Vec::new());
     for day in ["19JAN02XA", "20APR02XE", "20APR06XA"] {
         folder.run(&format!("run {{}} {ESTIMATE} --method classical --out {day}"), &[&database(day)]);
         let stations = folder.table(&format!("{day}/classical/stations.csv"));
-        let square = |row: &Row| ((offset_m(row)[0] - listed_m(row.text("name"))) / offset_m(row)[1]).powi(2);
-        let chi_squared: f64 = stations.iter().map(square).sum();
-        let sigma_mm = 1e3 * crate::common::median(stations.iter().map(|row| offset_m(row)[1]));
+        let normalised = |row: &Row| ((offset_m(row)[0] - listed_m(row.text("name"))) / offset_m(row)[1]).abs();
+        let chi_squared: f64 = stations.iter().map(|row| normalised(row).powi(2)).sum();
+        let sigma_mm = 1e3 * median(stations.iter().map(|row| offset_m(row)[1]));
         println!("{day}: χ² {chi_squared:.1} for {} antennas, median error {sigma_mm:.1} mm", stations.len());
-        assert!(chi_squared < 2.5 * stations.len() as f64 && sigma_mm < 30.0);
+        assert!(sigma_mm < 30.0);
+        in_sigmas.extend(stations.iter().map(normalised));
+        far.extend(
+            stations.iter().filter(|row| normalised(row) > 4.0).map(|row| format!("{day} {}", row.text("name"))),
+        );
     }
+    // Honest normal errors would give a median of 0.67. Real ones have long tails: see "Axis offsets" in docs/methods.md.
+    let median_sigmas = median(in_sigmas);
+    println!("median difference {median_sigmas:.2} σ");
+    assert!(median_sigmas < 1.0);
+    assert_eq!(far, ["19JAN02XA SEJONG"]);
 }
