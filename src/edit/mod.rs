@@ -18,6 +18,7 @@
 mod automatic;
 mod given;
 mod overrides;
+mod remedy;
 mod together;
 
 use crate::error::Result;

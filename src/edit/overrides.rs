@@ -1,6 +1,7 @@
 //! The user's editing, applied to one session. One configuration serves many sessions, so a name or a time that
 //! this one lacks is noted and passed over.
 
+use super::remedy::Remedy;
 use crate::error::{Error, Result};
 use crate::messages::{Decision, Reason};
 use crate::records::{CableUse, ClockBreak, Observation, SessionData, Source, Treatment, name_key};
@@ -36,31 +37,19 @@ impl Overrides<'_> {
     pub fn treatments(&mut self) -> Vec<Treatment> {
         let (session, options) = (self.session, self.options);
         let mut treatments = vec![Treatment::default(); session.stations.len()];
-        for name in &options.reverse_cables {
-            if let Some(station) = self.station(name, "reverse_cables") {
-                treatments[station].cable = CableUse::Reversed;
-                self.decisions.push(Decision::CableReversed { station: name.clone(), evidence: None });
+        let mut apply = |name: &str, key: &'static str, remedy: Remedy| {
+            if let Some(station) = self.station(name, key) {
+                treatments[station] = remedy.applied_to(treatments[station]);
+                self.decisions.push(remedy.decision(session, station, None));
             }
-        }
-        for name in &options.ignore_cables {
-            if let Some(station) = self.station(name, "ignore_cables") {
-                treatments[station].cable = CableUse::Ignored;
-                let delays = session.observations.iter().filter(|each| each.stations.contains(&station)).count();
-                self.decisions.push(Decision::CableIgnored { station: name.clone(), delays, evidence: None });
-            }
-        }
-        for LooseClock { station: name, interval_min } in &options.loosen_clocks {
-            if let Some(station) = self.station(name, "loosen_clocks") {
-                treatments[station].clock_interval_s = Some(interval_min * 60.0);
-                let (station, interval_min) = (name.clone(), *interval_min);
-                self.decisions.push(Decision::ClockLoosened { station, interval_min, evidence: None });
-            }
+        };
+        options.reverse_cables.iter().for_each(|name| apply(name, "reverse_cables", Remedy::Cable(CableUse::Reversed)));
+        options.ignore_cables.iter().for_each(|name| apply(name, "ignore_cables", Remedy::Cable(CableUse::Ignored)));
+        for &LooseClock { ref station, interval_min } in &options.loosen_clocks {
+            apply(station, "loosen_clocks", Remedy::LooseClock { interval_min });
         }
         for name in &options.loosen_tropospheres {
-            if let Some(station) = self.station(name, "loosen_tropospheres") {
-                treatments[station].loose_troposphere = true;
-                self.decisions.push(Decision::TroposphereLoosened { station: name.clone(), evidence: None });
-            }
+            apply(name, "loosen_tropospheres", Remedy::LooseTroposphere);
         }
         for name in &options.suppress_remedies {
             self.station(name, "suppress_remedies");

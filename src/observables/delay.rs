@@ -27,16 +27,20 @@ impl DelayEquations {
         let (prefit, weights) = (&*observables.prefit, &observables.corrected().config().weights);
         let [mut delay_noise, mut rate_noise] =
             [Observable::Delay, Observable::Rate].map(|observable| NoiseModel::new(observable, weights));
-        let (mut added, mut partials) = (Vec::<ObservationRows>::new(), Terms::new());
+        let (mut added, mut by_noise, mut by_unknowns) = (Vec::<ObservationRows>::new(), Terms::new(), Terms::new());
         for &row in rows {
             let (observation, residual, factors, noise_model) = match row {
                 Row::Delay { observation, residual_s } => (observation, residual_s, DELAY, &mut delay_noise),
                 Row::Rate { observation, residual } => (observation, residual, RATE, &mut rate_noise),
                 Row::Arc(_) => continue,
             };
-            partials.clear();
-            noise_model.partials(prefit, observation, None, &mut equations, &mut partials);
-            unknowns.partials(prefit, observation, &mut partials);
+            by_noise.clear();
+            noise_model.partials(prefit, observation, None, &mut equations, &mut by_noise);
+            // A rate follows its delay, whose partials include those of the rate.
+            if matches!(row, Row::Delay { .. }) {
+                by_unknowns.clear();
+                unknowns.partials(prefit, observation, &mut by_unknowns);
+            }
             // A source's unknowns count from its a priori position, wherever the model was evaluated.
             let by_source = prefit.model.observations[observation].by_source;
             let origin_rad = prefit.origin.sources_rad[prefit.source(observation)];
@@ -45,7 +49,8 @@ impl DelayEquations {
 
             let component = noise_model.baseline(prefit.stations(observation), &mut equations);
             let noise = Noise { base_variance: residual.sigma.powi(2), component: Some((component, 1.0)) };
-            let index = equations.system.measure(coefficients(&partials, factors), observed, noise);
+            let terms = coefficients(&by_noise, factors).chain(coefficients(&by_unknowns, factors));
+            let index = equations.system.measure(terms, observed, noise);
             match (row, added.last_mut()) {
                 (Row::Rate { .. }, Some(rows)) => rows.rate = Some(index),
                 _ => added.push(ObservationRows { observation, delay: index, rate: None }),

@@ -12,7 +12,7 @@ static AXIS_OFFSET: Kind = Kind {
     name: "the axis offset of",
     setting: "estimate.axis_offsets",
     largest_sigma: 100.0,
-    export: Some(Export { scope: Scope::Session, field, station_column: Some("axis_offset") }),
+    export: Some(Export { scope: Scope::Session, has_datum: false, field, station_column: Some("axis_offset") }),
 };
 
 fn field(key: &Key, prefit: &Prefit) -> Result<Field> {

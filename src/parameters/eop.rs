@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::model::{Prefit, UT1};
 use crate::units::{ARCSEC_RAD, DAY_S, Dual, MAS_RAD, SPIN_RAD_PER_S};
 
-const EXPORT: Option<Export> = Some(Export { scope: Scope::Session, field, station_column: None });
+const EXPORT: Option<Export> = Some(Export { scope: Scope::Session, has_datum: false, field, station_column: None });
 
 pub static POLE: Kind = Kind { name: "the pole", setting: "estimate.pole", largest_sigma: ARCSEC_RAD, export: EXPORT };
 pub static UT1_OFFSET: Kind =

@@ -18,6 +18,8 @@ pub type Priors = fn(&Key) -> Option<f64>;
 pub struct Equations {
     pub system: System,
     pub keys: Vec<Key>,
+    /// For each unknown, the formal error beyond which it counts as undetermined. It starts as that of its kind.
+    pub largest_sigmas: Vec<f64>,
     /// For each unknown, the last time at which an observation depends on it.
     ends_s: Vec<f64>,
     /// For each unknown that stands for noise, its variance component.
@@ -74,6 +76,7 @@ impl Equations {
     fn push(&mut self, key: Key, end_s: f64, prior_sigma: f64) -> usize {
         let unknown = self.keys.len();
         self.keys.push(key);
+        self.largest_sigmas.push(key.kind.largest_sigma);
         self.ends_s.push(end_s);
         self.noise_components.push(None);
         self.add_prior(unknown, prior_sigma);

@@ -41,6 +41,8 @@ pub struct Kind {
 #[derive(Debug)]
 pub struct Export {
     pub scope: Scope,
+    /// Whether datum conditions hold it in the estimates.
+    pub has_datum: bool,
     pub field: fn(&Key, &Prefit) -> Result<Field>,
     /// For a kind with one unknown per station: the stem of its two columns in stations.csv, its total and its error.
     pub station_column: Option<&'static str>,

@@ -3,7 +3,8 @@
 use super::datum::{Candidate, SkyDatum};
 use super::equations::{Equations, NO_PRIOR, Terms};
 use super::key::{Export, Field, Key, Kind, Owner, Scope};
-use super::parametrisation::{Parameters, Parametrisation, Sources};
+use super::parametrisation::{Orientation, Parameters, Parametrisation, Sources};
+use super::window_orientation::LOOSE_RAD;
 use crate::error::Result;
 use crate::messages::Unsolved;
 use crate::model::Prefit;
@@ -15,13 +16,15 @@ pub static SOURCE: Kind = Kind {
     name: "the position of",
     setting: "estimate.sources",
     largest_sigma: 10.0 * ARCSEC_RAD,
-    export: Some(Export { scope: Scope::Global, field, station_column: None }),
+    export: Some(Export { scope: Scope::Global, has_datum: true, field, station_column: None }),
 };
 /// A source that a prior holds near its a priori position, and that is no result.
 static HELD_SOURCE: Kind = Kind::nuisance("the position of", "estimate.sources");
 
 /// The prior on each coordinate of a held source. The sources of Intensives are among the best known.
 const HELD_SOURCE_RAD: f64 = MAS_RAD;
+/// In `arc-network`, a source with a larger error is held by the prior on the orientation, not by the data.
+const LIMIT_WITH_FREE_ORIENTATION_RAD: f64 = 0.02 * LOOSE_RAD;
 /// About the noise that every real delay has beyond its formal error.
 const USUAL_NOISE_S: f64 = 20.0 * PS_S;
 
@@ -55,7 +58,11 @@ impl Parameters for SourcePositions {
                     |axis| equations.add_transient(HELD_SOURCE.key(owner, axis), prefit.span_s(), HELD_SOURCE_RAD);
                 held[source] = Some([0, 1].map(add)[0]);
             } else {
-                estimated[source] = Some(equations.add_components(&SOURCE, owner, 2, NO_PRIOR));
+                let first = equations.add_components(&SOURCE, owner, 2, NO_PRIOR);
+                if matches!(wanted.orientation, Orientation::Smooth { .. } | Orientation::Windows { .. }) {
+                    equations.largest_sigmas[first..].fill(LIMIT_WITH_FREE_ORIENTATION_RAD);
+                }
+                estimated[source] = Some(first);
             }
         }
         Self { estimated, held }

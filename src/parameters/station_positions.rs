@@ -20,7 +20,7 @@ pub static POSITION: Kind = Kind {
     name: "the position of",
     setting: "estimate.stations",
     largest_sigma: 100.0,
-    export: Some(Export { scope: Scope::Session, field, station_column: None }),
+    export: Some(Export { scope: Scope::Session, has_datum: true, field, station_column: None }),
 };
 
 /// The prior on each coordinate of a detached station. It locates a sub-net, and is too weak to change its shape.

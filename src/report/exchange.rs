@@ -7,9 +7,7 @@ use crate::formats::files::output::PROGRAM;
 use crate::formats::results::ivs_eop::{self, Maker};
 use crate::formats::results::sinex::{self, Sinex, Site};
 use crate::ingest::Setup;
-use crate::parameters::Key;
-use crate::parameters::source_positions::SOURCE;
-use crate::parameters::station_positions::POSITION;
+use crate::parameters::{Key, Owner};
 use crate::records::{Provenance, SessionData, StationTables, name_key};
 use crate::settings::Config;
 use crate::solve::normals::{NormalEquations, NormalUnknown};
@@ -48,19 +46,17 @@ struct Content<'a> {
 }
 
 impl Content<'_> {
-    /// The site or the source of the file that an unknown belongs to.
-    fn owner_of(&self, key: Key) -> sinex::Owner {
-        let site = |station: usize| {
-            let name = name_key(&self.of_session?.0.stations[station].name);
-            self.sites.iter().position(|site| name_key(&site.name) == name).map(sinex::Owner::Site)
-        };
-        let source =
-            |index: usize| self.sources.iter().position(|source| source.index == index).map(sinex::Owner::Source);
-        key.owner
-            .station()
-            .and_then(site)
-            .or_else(|| key.owner.source().and_then(source))
-            .unwrap_or(sinex::Owner::Earth)
+    /// The site or the source of the file that an unknown belongs to; `None` if the file does not list it.
+    fn owner_of(&self, key: Key) -> Option<sinex::Owner> {
+        match key.owner {
+            Owner::None => Some(sinex::Owner::Earth),
+            Owner::Station(station) => {
+                let name = name_key(&self.of_session?.0.stations[station].name);
+                self.sites.iter().position(|site| name_key(&site.name) == name).map(sinex::Owner::Site)
+            }
+            Owner::Source(index) => self.sources.iter().position(|each| each.index == index).map(sinex::Owner::Source),
+            Owner::Baseline(_) => None,
+        }
     }
 }
 
@@ -205,16 +201,24 @@ impl<'a> Exchange<'a> {
         // The file's right-hand side is that at the a priori values.
         let moved = normals.times(&values);
         let explained: f64 = (0..values.len()).map(|row| values[row] * (moved[row] + 2.0 * gradient[row])).sum();
-        let parameter = |&NormalUnknown { key, field, estimate, prior_sigma }: &NormalUnknown| sinex::Parameter {
-            kind: field.code,
-            owner: content.owner_of(key),
-            unit: field.unit,
-            a_priori: field.a_priori,
-            estimate: field.a_priori + estimate.value / field.unit_size,
-            sigma: estimate.sigma / field.unit_size.abs(),
-            prior: prior_sigma.map(|sigma| sigma / field.unit_size.abs()),
-            in_datum: key.is(&POSITION) || key.is(&SOURCE),
+        let Some(owners) = unknowns.iter().map(|each| content.owner_of(each.key)).collect::<Option<Vec<_>>>() else {
+            tracing::warn!(
+                "{}: no SINEX file is written, because an unknown belongs to none of its sites or sources",
+                content.description
+            );
+            return None;
         };
+        let parameter =
+            |(&NormalUnknown { key, field, estimate, prior_sigma }, owner): (&NormalUnknown, _)| sinex::Parameter {
+                kind: field.code,
+                owner,
+                unit: field.unit,
+                a_priori: field.a_priori,
+                estimate: field.a_priori + estimate.value / field.unit_size,
+                sigma: estimate.sigma / field.unit_size.abs(),
+                prior: prior_sigma.map(|sigma| sigma / field.unit_size.abs()),
+                in_datum: key.kind.export.as_ref().is_some_and(|export| export.has_datum),
+            };
         let sinex = Sinex {
             description: content.description.clone(),
             input: content.input.clone(),
@@ -223,7 +227,7 @@ impl<'a> Exchange<'a> {
             sites: content.sites.clone(),
             source_epoch: self.config.model.galactic_aberration.then_some(Epoch::midnight(ICRF3_EPOCH_MJD)),
             sources: content.sources.iter().map(|source| source.a_priori.clone()).collect(),
-            parameters: unknowns.iter().map(parameter).collect(),
+            parameters: unknowns.iter().zip(owners).map(parameter).collect(),
             matrix: Mat::from_fn(unknowns.len(), unknowns.len(), |row, column| {
                 matrix[(row, column)] * size(row) * size(column)
             }),

@@ -20,18 +20,10 @@ pub struct Adjustment {
     pub reliability: Reliability,
 }
 
-/// Fits with the reweighting and the outlier test of the settings. An unknown counts as undetermined if its error is
-/// beyond its kind's limit; `source_limit_rad` replaces that limit for sources.
-pub fn fit(
-    config: &Config,
-    equations: &Equations,
-    source_limit_rad: Option<f64>,
-    start: Option<Weights>,
-) -> Result<Fit, Undetermined> {
-    let limits =
-        equations.keys.iter().map(|key| source_limit_rad.filter(|_| key.is(&SOURCE)).unwrap_or(key.kind.largest_sigma));
+/// Fits with the reweighting and the outlier test of the settings.
+pub fn fit(config: &Config, equations: &Equations, start: Option<Weights>) -> Result<Fit, Undetermined> {
     let options = FitOptions {
-        largest_sigmas: &limits.collect::<Vec<_>>(),
+        largest_sigmas: &equations.largest_sigmas,
         reweight: config.weights.reweight,
         outlier_sigma: Some(config.editing.outlier_sigma).filter(|&limit| limit > 0.0),
     };

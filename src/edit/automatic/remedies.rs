@@ -4,6 +4,7 @@
 
 use super::Examination;
 use super::fine::Fine;
+use crate::edit::remedy::Remedy;
 use crate::error::Result;
 use crate::math::statistics::{Moments, median};
 use crate::messages::{Decision, Improvement};
@@ -104,13 +105,6 @@ impl StationFit {
     }
 }
 
-#[derive(Debug, Clone, Copy)]
-enum Remedy {
-    Cable(CableUse),
-    LooseClock { interval_s: f64 },
-    LooseTroposphere,
-}
-
 impl Remedy {
     /// Those that can help a station, and that neither the settings nor an earlier remedy have settled.
     fn candidates(treatment: Treatment, fit: &StationFit) -> Vec<Self> {
@@ -119,37 +113,14 @@ impl Remedy {
             candidates.extend([CableUse::Ignored, CableUse::Reversed].map(Self::Cable));
         }
         if treatment.clock_interval_s.is_none() {
-            candidates.extend(CLOCK_INTERVALS_S.map(|interval_s| Self::LooseClock { interval_s }));
+            candidates.extend(CLOCK_INTERVALS_S.map(|interval_s| Self::LooseClock { interval_min: interval_s / 60.0 }));
         }
         candidates.extend((!treatment.loose_troposphere).then_some(Self::LooseTroposphere));
         candidates
     }
 
-    fn applied_to(self, treatment: Treatment) -> Treatment {
-        match self {
-            Self::Cable(cable) => Treatment { cable, ..treatment },
-            Self::LooseClock { interval_s } => Treatment { clock_interval_s: Some(interval_s), ..treatment },
-            Self::LooseTroposphere => Treatment { loose_troposphere: true, ..treatment },
-        }
-    }
-
     fn required_gain(self) -> f64 {
         if matches!(self, Self::Cable(_)) { CABLE_GAIN } else { PARAMETER_GAIN }
-    }
-
-    fn decision(self, session: &SessionData, index: usize, evidence: Improvement) -> Decision {
-        let (station, evidence) = (session.stations[index].name.clone(), Some(evidence));
-        match self {
-            Self::Cable(CableUse::Reversed) => Decision::CableReversed { station, evidence },
-            Self::Cable(_) => {
-                let delays = session.observations.iter().filter(|each| each.stations.contains(&index)).count();
-                Decision::CableIgnored { station, delays, evidence }
-            }
-            Self::LooseClock { interval_s } => {
-                Decision::ClockLoosened { station, interval_min: interval_s / 60.0, evidence }
-            }
-            Self::LooseTroposphere => Decision::TroposphereLoosened { station, evidence },
-        }
     }
 }
 
@@ -189,7 +160,7 @@ pub(super) fn examine_with_remedies(
         match best {
             Some(best) => {
                 let evidence = Improvement { before_ps: before.scatter_s / PS_S, after_ps: best.fit.scatter_s / PS_S };
-                decisions.push(best.remedy.decision(session, station, evidence));
+                decisions.push(best.remedy.decision(session, station, Some(evidence)));
                 examination = best.examination;
             }
             None => settled[station] = true,

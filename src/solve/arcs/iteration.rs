@@ -44,7 +44,7 @@ pub fn starting_values(prefit: &Prefit, used: &[usize], arcs: &ArcEquations) -> 
 /// Eq. 36 of Arias (1990): one solution of the equations as they are with every unknown at zero.
 pub fn step_once(config: &Config, prefit: &Prefit, arcs: &ArcEquations) -> Result<Linearised, Undetermined> {
     let (equations, rows) = arcs.linearise(prefit, &vec![0.0; arcs.equations.keys.len()]);
-    Ok(Linearised { fit: adjustment::fit(config, &equations, None, None)?, equations, rows })
+    Ok(Linearised { fit: adjustment::fit(config, &equations, None)?, equations, rows })
 }
 
 /// Gauss-Newton steps on the exact arcs, from the estimate `start`; `None` if they do not converge.
@@ -57,7 +57,7 @@ pub fn iterate(
     let (mut equations, _) = arcs.linearise(prefit, start);
     let mut weights = None;
     for _ in 0..MAX_STEPS {
-        let fit = adjustment::fit(config, &equations, None, weights)?;
+        let fit = adjustment::fit(config, &equations, weights)?;
         let (next, rows) = arcs.linearise(prefit, &fit.x);
         let exact = next.system.residuals(&fit.x);
         let has_converged = |&ArcRow { row, arc }: &ArcRow| {

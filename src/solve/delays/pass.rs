@@ -6,15 +6,12 @@ use crate::observables::delay::DelayEquations;
 use crate::observables::plan::Plan;
 use crate::observables::{Observables, Row};
 use crate::parameters::clocks::ClockChoice;
-use crate::parameters::window_orientation::LOOSE_RAD;
 use crate::parameters::{Assembler, Parametrisation};
 use crate::settings::EstimateOptions;
 use crate::solve::adjustment::{self, Adjustment};
 
 /// A station needs this many scans for its clock and wet delay, and this many for its position too.
 const MIN_STATION_SCANS: [usize; 2] = [4, 10];
-/// In `arc-network`, a source with a larger error is held by the prior on the orientation, not by the data.
-const ARC_NETWORK_SOURCE_LIMIT_RAD: f64 = 0.02 * LOOSE_RAD;
 
 pub struct Pass {
     /// Their selection is the final one, without the outliers.
@@ -65,8 +62,7 @@ impl Pass {
             let system =
                 DelayEquations::new(&observables, &rows, Assembler::with_datum(&prefit, &used, &wanted, config)?);
             let DelayEquations { equations, unknowns, .. } = &system;
-            let source_limit_rad = (method == Method::ArcNetwork).then_some(ARC_NETWORK_SOURCE_LIMIT_RAD);
-            let adjustment = match adjustment::fit(config, equations, source_limit_rad, None) {
+            let adjustment = match adjustment::fit(config, equations, None) {
                 Ok(fit) => Adjustment::new(fit, equations, unknowns, &mut observables)?,
                 Err(undetermined) => {
                     adjustment::withhold_undetermined(undetermined, equations, &mut observables).map(|()| None)?
