@@ -30,8 +30,8 @@
 //! # Ok::<(), arcframe::Error>(())
 //! ```
 //!
-//! [`simulate`] makes sessions, [`fetch`] downloads them, and [`catalogues`] compares, combines and links frames. The formula of the arc method
-//! (Arias 1990, *Le repère céleste*) stands alone as [`observables::arc`].
+//! [`schedule`] plans sessions, [`simulate`] makes them, [`fetch`] downloads them, and [`catalogues`] compares, combines and
+//! links frames. The formula of the arc method (Arias 1990, *Le repère céleste*) stands alone as [`observables::arc`].
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
@@ -49,6 +49,7 @@ pub mod catalogues;
 pub mod fetch;
 pub mod messages;
 pub mod report;
+pub mod schedule;
 pub mod settings;
 pub mod simulate;
 
@@ -60,6 +61,7 @@ mod frames;
 mod math;
 mod method;
 mod model;
+mod observing;
 mod parameters;
 #[cfg(feature = "python")]
 mod python;

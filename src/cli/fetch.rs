@@ -5,7 +5,7 @@ use arcframe::{Epoch, Error, Result};
 use std::path::PathBuf;
 use std::time::Duration;
 
-/// Download a priori files or sessions. No other command uses the network.
+/// Download a priori files, sessions or the catalogues for scheduling. No other command uses the network.
 #[derive(clap::Args)]
 #[command(
     after_help = "Example:\n  arcframe fetch apriori && arcframe fetch session 20APR06XA && arcframe run 20APR06XA.tgz"
@@ -37,6 +37,15 @@ enum What {
         names: Vec<String>,
         /// The folder to download them to.
         #[arg(long, value_name = "DIR", default_value = ".")]
+        out: PathBuf,
+        #[command(flatten)]
+        servers: Servers,
+    },
+    /// Get sked's catalogues of antennas and sources, for `arcframe schedule`.
+    #[command(after_help = "Example:\n  arcframe fetch catalogues --out catalogues")]
+    Catalogues {
+        /// The folder to fill, which a plan names in network.catalogues.
+        #[arg(long, value_name = "DIR", default_value = "catalogues")]
         out: PathBuf,
         #[command(flatten)]
         servers: Servers,
@@ -80,6 +89,7 @@ impl Fetch {
         match self.what {
             What::Addresses => super::show(fetch::ADDRESSES),
             What::Session { names, out, servers } => account(&servers.settings().sessions(&names, &out)?),
+            What::Catalogues { out, servers } => account(&servers.settings().catalogues(&out)?),
             What::Apriori { out, vmf3, servers } => {
                 let folder = out.map_or_else(fetch::usual_folder, Ok)?;
                 account(&servers.settings().apriori(&folder, vmf3.try_into().ok())?)?;

@@ -10,6 +10,7 @@ mod link;
 mod model;
 mod reduce;
 mod run;
+mod schedule;
 mod schema;
 mod sessions;
 mod settings;
@@ -55,6 +56,7 @@ enum Command {
     Model(model::Model),
     Compare(compare::Compare),
     Combine(combine::Combine),
+    Schedule(schedule::Schedule),
     Simulate(simulate::Simulate),
     Link(link::Link),
     Schema(schema::Schema),
@@ -102,6 +104,7 @@ pub fn command_line_with(words: impl IntoIterator<Item = impl Into<OsString> + C
         Command::Reduce(command) => command.execute(),
         Command::Stack(command) => command.execute(),
         Command::Model(command) => command.execute(),
+        Command::Schedule(command) => command.execute(),
         Command::Simulate(command) => command.execute(),
         Command::Link(command) => command.execute(),
     };

@@ -1,6 +1,7 @@
 //! `arcframe schema`.
 
 use arcframe::Result;
+use arcframe::schedule::Plan;
 use arcframe::settings::{CombineConfig, CompareConfig, Config, LinkConfig, SettingsFile};
 use arcframe::simulate::Scenario;
 
@@ -16,6 +17,7 @@ pub struct Schema {
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Owner {
     Run,
+    Schedule,
     Simulate,
     Compare,
     Combine,
@@ -26,6 +28,7 @@ impl Schema {
     pub fn execute(self) -> Result<()> {
         let schema = match self.command {
             Owner::Run => Config::json_schema(),
+            Owner::Schedule => Plan::json_schema(),
             Owner::Simulate => Scenario::json_schema(),
             Owner::Compare => CompareConfig::json_schema(),
             Owner::Combine => CombineConfig::json_schema(),

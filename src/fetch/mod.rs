@@ -1,4 +1,4 @@
-//! Downloads of a priori files and of sessions. No other module touches the network.
+//! Downloads of a priori files, of sessions and of sked's catalogues. No other module touches the network.
 //!
 //! ```no_run
 //! use arcframe::fetch::{Fetch, usual_folder};
@@ -27,7 +27,7 @@ use crate::time::Epoch;
 use names::DatabaseName;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
-use table::Item;
+use table::{Content, Item};
 
 /// The environment variable that names the default a priori folder. `none` switches that folder off.
 const FOLDER_VARIABLE: &str = "ARCFRAME_APRIORI";
@@ -120,8 +120,11 @@ impl Fetch {
         if days.is_some_and(|[first, last]| last < first) {
             return Err(Error::Usage("the last day is before the first".into()));
         }
-        let (daily, mut items): (Vec<_>, Vec<_>) =
-            self.items()?.into_iter().filter(|item| item.kind.is_some()).partition(|item| item.name.contains("{doy}"));
+        let (daily, mut items): (Vec<_>, Vec<_>) = self
+            .items()?
+            .into_iter()
+            .filter(|item| matches!(item.kind, Content::Apriori(_)))
+            .partition(|item| item.name.contains("{doy}"));
         // A session that ends after 18 h needs the first sample of the next day.
         for day in days.into_iter().flat_map(|[first, last]| first.mjd_utc() as i32..=last.mjd_utc() as i32 + 1) {
             let year = Epoch::midnight(day).calendar().0;
@@ -137,7 +140,7 @@ impl Fetch {
     /// # Errors
     /// As for [`Fetch::apriori`], or if a name has neither form.
     pub fn sessions(&self, names: &[impl AsRef<str>], folder: &Path) -> Result<Vec<Download>> {
-        let patterns: Vec<Item> = self.items()?.into_iter().filter(|item| item.kind.is_none()).collect();
+        let patterns: Vec<Item> = self.items()?.into_iter().filter(|item| item.kind == Content::Session).collect();
         let item = |given: &str| {
             let wrong = || {
                 Error::Usage(format!(
@@ -151,6 +154,14 @@ impl Fetch {
             Ok(Item { addresses, ..first.clone() }.filled(&[("{name}", &name), ("{yyyy}", &year.to_string())]))
         };
         self.download(&names.iter().map(|name| item(name.as_ref())).collect::<Result<Vec<_>>>()?, folder)
+    }
+
+    /// Fills a folder with the catalogues that `network.catalogues` needs: those of sked, and TU Wien's for VGOS.
+    ///
+    /// # Errors
+    /// As for [`Fetch::apriori`].
+    pub fn catalogues(&self, folder: &Path) -> Result<Vec<Download>> {
+        self.download(&Vec::from_iter(self.items()?.into_iter().filter(|item| item.kind == Content::Catalogue)), folder)
     }
 
     fn items(&self) -> Result<Vec<Item>> {

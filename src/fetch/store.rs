@@ -2,7 +2,7 @@
 
 use super::http::{Answer, Client, Version};
 use super::names::{is_same_database, new_style_hint};
-use super::table::Item;
+use super::table::{Content, Item};
 use super::{Download, Fate};
 use crate::error::{Error, Result};
 use crate::formats::apriori::eop_table;
@@ -104,7 +104,7 @@ impl Store {
             };
             causes.push(format!("{}: {cause}", shown(address)));
         }
-        causes.extend((is_absent && item.kind.is_none()).then(|| new_style_hint(&item.name)).flatten());
+        causes.extend((is_absent && item.kind == Content::Session).then(|| new_style_hint(&item.name)).flatten());
         let cause = causes.join("; ") + if old.is_some() { "; the old file stays" } else { "" };
         Ok(Download { path, fate: if is_absent && item.optional { Fate::Absent } else { Fate::Failed(cause) } })
     }
@@ -113,25 +113,29 @@ impl Store {
 /// An error unless a download may take the place of the `old` file.
 fn verify(item: &Item, bytes: &[u8], old: Option<&[u8]>, surely_whole: bool) -> Result<()> {
     let name = Path::new(&item.name);
-    let Some(kind) = item.kind else {
+    let check = |bytes: &[u8]| match item.kind {
+        Content::Apriori(kind) => kind.verify(name, bytes),
+        _ => crate::formats::schedules::catalogues::verify(name, bytes),
+    };
+    if item.kind == Content::Session {
         if !crate::formats::archives::archive::is_archive(bytes) {
             crate::formats::text::other_texts::refuse_text(&TextFile::decode(name, bytes.into())?)?;
         }
         let session = vgosdb::read_archive(name, bytes)?;
         let other = || Error::input(name, "content", format!("the server sent another database, {}", session.name));
         return is_same_database(&item.name, &session).then_some(()).ok_or_else(other);
-    };
-    kind.verify(name, bytes)?;
+    }
+    check(bytes)?;
     // A table that is cut off between two rows can still be read.
     let lines = |bytes: &[u8]| TextFile::decode(name, bytes.into()).map_or(0, |file| file.lines().count());
-    let (new, before) = (lines(bytes), old.filter(|old| kind.verify(name, old).is_ok()).map_or(0, lines));
+    let (new, before) = (lines(bytes), old.filter(|old| check(old).is_ok()).map_or(0, lines));
     if (new as f64) < before as f64 * if surely_whole { SHORTEST_SHARE } else { 1.0 } {
         let cause = format!(
             "it has {new} lines and the old file {before}, so it may be cut off; remove the old file to take it"
         );
         return Err(Error::input(name, "size", cause));
     }
-    match old.filter(|_| kind == Kind::Eop).and_then(|old| last_measured_mjd(name, old)) {
+    match old.filter(|_| item.kind == Content::Apriori(Kind::Eop)).and_then(|old| last_measured_mjd(name, old)) {
         Some(old_mjd) if last_measured_mjd(name, bytes) < Some(old_mjd) => {
             let cause = format!("it ends earlier than the old file, at MJD {old_mjd}; remove the old file to take it");
             Err(Error::input(name, "epochs", cause))

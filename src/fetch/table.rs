@@ -9,11 +9,19 @@ use std::path::{Component, Path};
 /// The table that `arcframe fetch addresses` prints.
 pub const ADDRESSES: &str = include_str!("addresses.tsv");
 
+/// What a file is.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Content {
+    Apriori(Kind),
+    Session,
+    /// One of sked's catalogues.
+    Catalogue,
+}
+
 /// One file, with the addresses to try.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Item {
-    /// `None` for a session.
-    pub kind: Option<Kind>,
+    pub kind: Content,
     /// Its path within the folder.
     pub name: String,
     pub optional: bool,
@@ -35,7 +43,7 @@ impl Item {
             address.find("{yyyy}/").map_or(address.rsplit('/').next().unwrap_or(""), |year| &address[year..])
         });
         let mut addresses = Vec::new();
-        let in_order: Vec<&str> = if self.kind.is_none() {
+        let in_order: Vec<&str> = if self.kind == Content::Session {
             ends.chain([&self.name[..]]).collect()
         } else {
             [&self.name[..]].into_iter().chain(ends).collect()
@@ -74,10 +82,15 @@ fn read(file: &TextFile) -> Result<Vec<Item>> {
             return Err(line.error("a row has what the file is, its name, and one address"));
         };
         let key = what.trim_end_matches('?');
-        let kind = Kind::of_key(key);
-        if kind.is_none() && key != "session" {
-            return Err(line.error(format!("`{key}` is neither `session` nor a key of [apriori] that names a file")));
-        }
+        let kind = match key {
+            "session" => Content::Session,
+            "catalogue" => Content::Catalogue,
+            _ => Content::Apriori(Kind::of_key(key).ok_or_else(|| {
+                line.error(format!(
+                    "`{key}` is neither `session`, `catalogue`, nor a key of [apriori] that names a file"
+                ))
+            })?),
+        };
         if !Path::new(name).components().all(|part| matches!(part, Component::Normal(_))) {
             return Err(line.error(format!("the name `{name}` must stay within the folder")));
         }
@@ -101,12 +114,15 @@ mod tests {
     #[test]
     fn own_rows_replace_those_of_their_kind_and_a_mirror_replaces_all() {
         let own = typed("eop mine.txt http://127.0.0.1/a/b.txt\n");
-        let eop: Vec<_> =
-            items(Some(&own), None).unwrap().into_iter().filter(|item| item.kind == Some(Kind::Eop)).collect();
+        let eop: Vec<_> = items(Some(&own), None)
+            .unwrap()
+            .into_iter()
+            .filter(|item| item.kind == Content::Apriori(Kind::Eop))
+            .collect();
         assert!(matches!(&eop[..], [only] if only.addresses == ["http://127.0.0.1/a/b.txt"] && !only.optional));
         let mirrored = items(None, Some("http://127.0.0.1/m/")).unwrap();
         assert!(mirrored.iter().all(|item| item.addresses.iter().all(|each| each.starts_with("http://127.0.0.1/m/"))));
-        let session = mirrored.iter().find(|item| item.kind.is_none()).unwrap();
+        let session = mirrored.iter().find(|item| item.kind == Content::Session).unwrap();
         assert_eq!(session.addresses, ["http://127.0.0.1/m/{yyyy}/{name}.tgz", "http://127.0.0.1/m/{name}.tgz"]);
         for wrong in ["eop", "pole a http://127.0.0.1/", "eop ../a http://127.0.0.1/", "eop a ftp://127.0.0.1/"] {
             assert!(items(Some(&typed(wrong)), None).unwrap_err().to_string().starts_with("typed: line 1"));

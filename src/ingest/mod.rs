@@ -14,6 +14,7 @@ mod apriori;
 mod conventions;
 mod disputes;
 mod memory;
+mod scan_lengths;
 mod setup;
 mod tables;
 
@@ -64,6 +65,7 @@ impl Setup {
         check_against_calc(data);
         let applied = self.apriori().apply(data)?;
         conventions::check(data)?;
+        self.schedule().into_iter().try_for_each(|schedule| scan_lengths::apply(schedule, data))?;
         let inputs = inputs.and(&applied.inputs);
         let span = data.span().ok_or_else(|| Error::input(&data.path, "observations", "there are none"))?;
         let origin = applied.eop_file().unwrap_or(&data.path);

@@ -4,6 +4,8 @@ use super::apriori::Apriori;
 use crate::error::Result;
 use crate::formats::catalogues::catalogue;
 use crate::formats::files::input::{Checksum, Inputs};
+use crate::formats::schedules::Template;
+use crate::formats::text::TextFile;
 use crate::formats::text::toml_file::Document;
 use crate::model::ModelTables;
 use crate::records::Provenance;
@@ -27,6 +29,8 @@ struct Content {
     apriori: Apriori,
     /// That of `comparison.reference`, and the a priori catalogue.
     references: [Option<Reference>; 2],
+    /// That of `sites.schedule`.
+    schedule: Option<Template>,
     inputs: Inputs,
 }
 
@@ -47,8 +51,10 @@ impl Setup {
         let references = [named.as_ref(), apriori.catalogue(&Provenance::default())].map(|catalogue| {
             catalogue.map(|each| Reference { label: each.label(), entries: each.entries.clone(), has_errors: true })
         });
+        let schedule =
+            config.sites.schedule.as_deref().map(|path| Template::read(TextFile::read(path, inputs)?)).transpose()?;
         let inputs = config.origin.and(inputs);
-        Ok(Self(Arc::new(Content { config: config.clone(), apriori, references, inputs })))
+        Ok(Self(Arc::new(Content { config: config.clone(), apriori, references, schedule, inputs })))
     }
 
     /// The settings.
@@ -58,6 +64,10 @@ impl Setup {
 
     pub(crate) fn apriori(&self) -> &Apriori {
         &self.0.apriori
+    }
+
+    pub(super) fn schedule(&self) -> Option<&Template> {
+        self.0.schedule.as_ref()
     }
 
     pub(super) fn tables(&self) -> Arc<ModelTables> {

@@ -332,4 +332,18 @@ pub enum NoteKind {
     OutlyingPositions,
     /// Sessions that are stacked have too few sources, or too weak ones, to be aligned by themselves.
     SessionsWithoutSeries,
+
+    // Schedules
+    /// Antennas of a simulated schedule break the rule that the cause names.
+    ScheduleBreaksRule,
+    /// A schedule's antennas cannot be read, so its scans are not checked.
+    ScheduleNotChecked,
+    /// Simulated observations have an SNR below the value, and are rejected.
+    BelowDetection,
+    /// Simulated observations have no known SNR, and get the scenario's thermal noise.
+    UnknownSnr,
+    /// Observations take their lengths from a schedule. The value is the number that match none of its scans.
+    LengthsFromSchedule,
+    /// A database's lengths of scans cannot be read.
+    UnreadableScanLengths,
 }

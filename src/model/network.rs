@@ -11,6 +11,8 @@ pub const SAME_EPOCH_S: f64 = 0.5;
 const PAIRED_SHARE: f64 = 0.1;
 /// So many later observations of a baseline are tried as partners, which bounds the work on a densely sampled one.
 const REACH: usize = 32;
+/// Twins on two sources within this separation share much of their station noise.
+pub const CLOSE_PAIR_RAD: f64 = 10.0 * crate::units::DEGREE_RAD;
 /// The error of a local tie between two positions at the session's epoch, and between two stale ones.
 const TIE_M: f64 = 0.005;
 const STALE_TIE_M: f64 = 0.3;
@@ -29,6 +31,9 @@ pub struct Network {
     options: SiteOptions,
     /// How many pairs of observations are simultaneous, for each pair of sites that has any.
     pub pairs: BTreeMap<[usize; 2], usize>,
+    /// For a scan and a tied site: the earlier scan in which its twin observes a close source at the same time, and the
+    /// separation of the two. A scan has one such partner at most.
+    pub close_pairs: BTreeMap<(usize, usize), (usize, f64)>,
     /// Some baseline observes two sources at a time.
     pub simultaneous: bool,
     /// The simultaneous pairs are enough for a frame: 2N − 3 different arcs among their N sources.
@@ -56,6 +61,7 @@ impl Network {
             position: Vec::new(),
             options: options.clone(),
             pairs: BTreeMap::new(),
+            close_pairs: BTreeMap::new(),
             simultaneous: false,
             ties_frame: false,
             antenna,
@@ -68,7 +74,38 @@ impl Network {
         let is_tied = |site: usize| options.tied.unwrap_or(needs_tie.contains(&site));
         network.tied = grouped(&|[a, b]| antenna[a] == antenna[b] || site[a] == site[b] && is_tied(site[a]));
         network.position = if options.tie_sigma_mm == Some(0.0) { &network.tied } else { &network.antenna }.clone();
+        if network.simultaneous {
+            network.find_close_pairs(session);
+        }
         network
+    }
+
+    /// Two scans are close partners at a site if different antennas observe them, if their sources are within
+    /// [`CLOSE_PAIR_RAD`], and if their epochs differ by less than a quarter of the shorter scan.
+    fn find_close_pairs(&mut self, session: &SessionData) {
+        // By site and scan: an antenna that observes it, and for how long.
+        let mut visits: BTreeMap<(usize, usize), (usize, f64)> = BTreeMap::new();
+        for observation in &session.observations {
+            let length_s = observation.duration_s.unwrap_or(self.options.scan_s);
+            visits.extend(
+                observation.stations.map(|end| ((self.tied[end], observation.scan), (self.antenna[end], length_s))),
+            );
+        }
+        let mut unpaired = None::<((usize, usize), (usize, f64))>;
+        for visit @ ((site, scan), (antenna, length_s)) in visits {
+            let partner = unpaired.and_then(|((earlier_site, earlier), (twin, twin_length_s))| {
+                let [first, second] = [earlier, scan].map(|scan| session.scans[scan]);
+                let separation_rad =
+                    session.sources[first.source].direction.arc_rad(&session.sources[second.source].direction);
+                let is_together =
+                    second.epoch.seconds_since(first.epoch) < (length_s.min(twin_length_s) / 4.0).max(SAME_EPOCH_S);
+                let is_close = first.source != second.source && separation_rad < CLOSE_PAIR_RAD;
+                (earlier_site == site && twin != antenna && is_together && is_close)
+                    .then_some((earlier, separation_rad))
+            });
+            self.close_pairs.extend(partner.map(|partner| ((scan, site), partner)));
+            unpaired = partner.is_none().then_some(visit);
+        }
     }
 
     /// Counts the simultaneous pairs, and returns the sites that observe two sources at a time.

@@ -75,6 +75,15 @@ impl BaselineFrame {
     }
 }
 
+/// The arc between two sources, each given with its first unknown, and its partials by their Δα cos δ and Δδ.
+pub fn arc_with_partials(sources: [(usize, crate::units::Direction); 2]) -> (f64, Vec<(usize, f64)>) {
+    let (arc_rad, gradients) = arc_between(sources.map(|(_, direction)| direction.unit()));
+    let by_source = |((first, direction), gradient): ((usize, crate::units::Direction), Vec3)| {
+        (first..).zip(direction.tangents().map(|axis| axis.dot(&gradient)))
+    };
+    (arc_rad, sources.into_iter().zip(gradients).flat_map(by_source).collect())
+}
+
 /// The arc between two unit vectors, and its gradient by each.
 pub fn arc_between([first, second]: [Vec3; 2]) -> (f64, [Vec3; 2]) {
     let normal = first.cross(&second);

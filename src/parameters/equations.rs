@@ -120,6 +120,7 @@ pub enum Family {
     StationRateNoise,
     ClockWalk,
     WetDelayWalk,
+    TwinDifference,
 }
 
 /// The delay and rate that `terms` give for the unknowns `x`.

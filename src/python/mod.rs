@@ -8,6 +8,7 @@ mod convert;
 mod formula;
 mod ingest;
 mod report;
+mod schedule;
 mod simulation;
 mod solution;
 mod stack;
@@ -31,6 +32,7 @@ mod _core {
         formula::{Arc, arc},
         ingest::{Session, Setup},
         report::Report,
+        schedule::Schedule,
         simulation::Simulation,
         solution::{Run, Solution},
         stack::{GlobalSolution, Reduced, Stack},

@@ -10,7 +10,7 @@ use std::path::PathBuf;
 
 /// A scenario's schedule and true values. `config` and `settings` have the keys of `arcframe simulate`.
 #[pyclass(frozen, module = "arcframe")]
-pub struct Simulation(arcframe::simulate::Simulation);
+pub struct Simulation(pub(super) arcframe::simulate::Simulation);
 
 #[pymethods]
 impl Simulation {

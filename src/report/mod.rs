@@ -14,6 +14,7 @@ pub(crate) mod link;
 mod monte_carlo;
 mod run;
 mod run_page;
+mod schedule;
 mod simulation;
 mod stack;
 mod summary;

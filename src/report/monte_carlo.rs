@@ -6,7 +6,7 @@ use crate::formats::files::input::Inputs;
 use crate::math::statistics::{Moments, median};
 use crate::method::Method;
 use crate::simulate::{Tally, Trials};
-use crate::table::Columns;
+use crate::table::{Columns, Table};
 use crate::units::{MAS_RAD, PS_S};
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
@@ -37,6 +37,7 @@ pub fn add(trials: &BTreeMap<Method, Trials>, inputs: &Inputs, bundle: &mut Bund
             "failures": trials.failures,
             "wrms_delay_ps": trials.delay_fits_s.mean().map(|fit_s| fit_s / PS_S),
             "sources_mas": digest(trials.sources.values().flatten(), MAS_RAD),
+            "arcs_mas": (!trials.arcs.is_empty()).then(|| digest(trials.arcs.values(), MAS_RAD)),
             "delta_b_ppb": digest(trials.scales.values(), 1e-9),
             "delta_omega_ppb": digest(trials.spins.values(), 1e-9),
         })
@@ -53,9 +54,9 @@ pub fn add(trials: &BTreeMap<Method, Trials>, inputs: &Inputs, bundle: &mut Bund
         [("realisations solved", "/solved"), ("delay fit, wrms (ps)", "/wrms_delay_ps")]
             .map(|(label, pointer)| (label.to_owned(), cells(pointer))),
     );
-    for (what, unit, key) in
-        [("sources", "mas", "sources_mas"), ("ΔB", "10⁻⁹", "delta_b_ppb"), ("ΔΩ", "10⁻⁹", "delta_omega_ppb")]
-    {
+    let has_arcs = trials.values().any(|trials| !trials.arcs.is_empty());
+    let always = [("sources", "mas", "sources_mas"), ("ΔB", "10⁻⁹", "delta_b_ppb"), ("ΔΩ", "10⁻⁹", "delta_omega_ppb")];
+    for (what, unit, key) in has_arcs.then_some(("named arcs", "mas", "arcs_mas")).into_iter().chain(always) {
         for figure in ["bias", "scatter", "formal_error", "scatter_over_formal", "bias_over_its_error"] {
             let unit = if figure.contains("over") { String::new() } else { format!(" ({unit})") };
             rows.push((format!("{what}: {}{unit}", figure.replace('_', " ")), cells(&format!("/{key}/{figure}"))));
@@ -84,6 +85,24 @@ pub fn add(trials: &BTreeMap<Method, Trials>, inputs: &Inputs, bundle: &mut Bund
             }),
         ),
     );
+    if has_arcs {
+        bundle.add_table("monte_carlo_arcs.csv", arcs(trials));
+    }
     bundle.add_json("monte_carlo.json", &super::summary::stamped(json!({ "methods": methods }), inputs));
     text
+}
+
+/// Each named arc by each method.
+fn arcs(trials: &BTreeMap<Method, Trials>) -> Table {
+    let rows =
+        trials.iter().flat_map(|(&method, trials)| trials.arcs.iter().map(move |(pair, tally)| (method, pair, tally)));
+    Columns::<(Method, &[String; 2], &Tally)>::new()
+        .plain("method", |row| row.0)
+        .text("source_1", |row| &row.1[0])
+        .text("source_2", |row| &row.1[1])
+        .plain("realisations", |row| row.2.errors.count)
+        .fixed("arc_bias_mas", MAS_RAD, 6, |row| row.2.errors.mean())
+        .fixed("arc_scatter_mas", MAS_RAD, 6, |row| row.2.errors.deviation())
+        .fixed("arc_formal_mas", MAS_RAD, 6, |row| row.2.formal.rms())
+        .table(rows)
 }

@@ -8,7 +8,7 @@ use crate::formats::text::toml_file::Document;
 use crate::method::Method;
 use crate::records::SessionData;
 use crate::simulate::Simulation;
-use crate::solve::{Run, SourceEstimate};
+use crate::solve::SourceEstimate;
 use crate::table::{Columns, Table};
 use crate::units::MAS_RAD;
 
@@ -41,7 +41,10 @@ impl Simulation {
         text += &format!("Simulated {observations} observations of {sources} sources with {stations} antennas.\n");
         if self.0.scenario.schedule.session.is_some() {
             let run = self.session(0)?.edit()?.correct()?.solve_each(Method::ALL)?;
-            bundle.add_table("prediction.csv", prediction(&run));
+            bundle.add_table(
+                "prediction.csv",
+                predicted_errors(run.estimates().into_iter().map(|each| (each.method, &each.sources[..]))),
+            );
             text += &format!("\nWhat each method would give:{}", super::inspection::verdicts(&run));
         }
         Ok(Report::new(text, session.notes.iter().map(ToString::to_string).collect(), bundle, inputs.clone()))
@@ -49,8 +52,8 @@ impl Simulation {
 }
 
 /// The errors that each method would give each source.
-fn prediction(run: &Run) -> Table {
-    let rows = run.estimates().into_iter().flat_map(|each| each.sources.iter().map(|source| (each.method, source)));
+pub(super) fn predicted_errors<'a>(methods: impl Iterator<Item = (Method, &'a [SourceEstimate])>) -> Table {
+    let rows = methods.flat_map(|(method, sources)| sources.iter().map(move |source| (method, source)));
     Columns::<(Method, &SourceEstimate)>::new()
         .plain("method", |row| row.0.name())
         .text("name", |row| &row.1.entry.name)

@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::formats::text::toml_file::Document;
 use std::path::Path;
 
-/// The settings that one TOML file holds: those of a run, a simulation, a comparison, a combination or a link.
+/// The settings that one TOML file holds: those of a run, a schedule, a simulation, a comparison, a combination or a link.
 ///
 /// ```
 /// use arcframe::settings::{CompareConfig, SettingsFile};

@@ -24,6 +24,7 @@ mod link;
 mod matching;
 mod model;
 mod parameters;
+pub(crate) mod plan;
 pub(crate) mod scenario;
 mod solution;
 
@@ -206,7 +207,7 @@ impl Document for Config {
 
     fn resolve_paths(&mut self, base: &Path) {
         self.run.sessions.iter_mut().chain([&mut self.run.out]).for_each(|path| *path = base.join(&path));
-        self.comparison.reference.iter_mut().for_each(|path| *path = base.join(&path));
+        self.comparison.reference.iter_mut().chain(&mut self.sites.schedule).for_each(|path| *path = base.join(&path));
         self.apriori.resolve_paths(base);
     }
 }

@@ -119,10 +119,12 @@ pub struct SiteOptions {
     /// The length of a scan whose file gives none. It decides which scans of twin antennas overlap.
     #[schemars(range(min = 0.0, max = 3600.0))]
     pub scan_s: f64,
+    /// The session's SKD or VEX schedule. Its scans give the observations their lengths.
+    pub schedule: Option<std::path::PathBuf>,
 }
 
 impl Default for SiteOptions {
     fn default() -> Self {
-        Self { radius_m: 1000.0, tied: None, tie_sigma_mm: None, shared_clock: false, scan_s: 60.0 }
+        Self { radius_m: 1000.0, tied: None, tie_sigma_mm: None, shared_clock: false, scan_s: 60.0, schedule: None }
     }
 }

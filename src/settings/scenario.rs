@@ -128,7 +128,7 @@ impl Default for NetworkPlan {
 #[non_exhaustive]
 pub struct Sky {
     /// How many to spread over the sky.
-    #[schemars(range(min = 3, max = 5000))]
+    #[schemars(range(min = 2, max = 5000))]
     pub count: usize,
     /// Named sources, in place of those.
     pub sources: Vec<GivenSource>,
@@ -219,6 +219,8 @@ impl Default for SchedulePlan {
 pub struct NoiseLevels {
     /// Add noise at all. Without it the formal errors stay as they are.
     pub enabled: bool,
+    /// Take each observation's thermal noise from its SNR. `schedule.session` must be an SKD or VEX file with SEFDs and flux densities.
+    pub from_snr: bool,
     /// The thermal noise, and formal error, of a delay.
     #[schemars(range(min = 0.001, max = 1e6))]
     pub delay_ps: f64,
@@ -240,6 +242,7 @@ impl Default for NoiseLevels {
     fn default() -> Self {
         Self {
             enabled: true,
+            from_snr: false,
             delay_ps: 20.0,
             rate_ps_per_s: 0.04,
             clock_allan: 7e-15,
@@ -311,6 +314,8 @@ pub struct MonteCarlo {
     pub methods: Vec<Method>,
     /// Changes to the generated pipeline.toml, each as "section.key=value".
     pub set: Vec<String>,
+    /// Pairs of sources whose arcs are tallied too.
+    pub pairs: Vec<[String; 2]>,
 }
 
 impl Site {

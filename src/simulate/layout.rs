@@ -14,7 +14,7 @@ use std::collections::BTreeSet;
 pub fn session(scenario: &Scenario) -> Result<SessionData> {
     let (stations, sources) = (stations(scenario), sources(scenario));
     distinct("network.sites", 2, scenario.network.sites.iter().map(|site| &site.name))?;
-    distinct("sky.sources", 3, sources.iter().map(|source| &source.name))?;
+    distinct("sky.sources", 2, sources.iter().map(|source| &source.name))?;
     Ok(named(scenario, SessionData { stations, sources, ..SessionData::default() }))
 }
 

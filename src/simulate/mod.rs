@@ -4,8 +4,9 @@ mod clock;
 mod layout;
 mod monte_carlo;
 mod observe;
-mod random;
+pub(crate) mod random;
 mod schedule;
+mod sensitivity;
 mod settings;
 #[cfg(test)]
 mod tests;
@@ -19,10 +20,14 @@ pub use crate::settings::scenario::{
 pub(crate) use monte_carlo::{Tally, Trials};
 pub(crate) use truth::Truth;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::formats::files::input::Inputs;
+use crate::formats::schedules::{SCHEDULE, Template};
+use crate::formats::sessions::read_session_or_schedule;
+use crate::formats::text::TextFile;
 use crate::formats::text::toml_file::Document;
 use crate::ingest::{Session, Setup};
+use crate::messages::NoteKind;
 use crate::model::Model;
 use crate::records::SessionData;
 use crate::table::{Table, positions};
@@ -64,15 +69,49 @@ impl Simulation {
     /// If a setting is out of range, if `schedule.session` cannot be read, or if the network can observe too little.
     pub fn new(scenario: &Scenario) -> Result<Self> {
         scenario.validate()?;
+        let mut inputs = scenario.origin.clone();
+        let Some(path) = &scenario.schedule.session else {
+            return Self::of_observations(
+                scenario,
+                schedule::plan(scenario, layout::session(scenario)?)?,
+                None,
+                inputs,
+            );
+        };
+        let real = read_session_or_schedule(path, &mut inputs)?;
+        let read_whole = || TextFile::read(path, &mut Inputs::default()).and_then(Template::read);
+        let (whole, mut observations) = ((real.format == SCHEDULE).then(read_whole), layout::of_real(scenario, real));
+        // The scans can be simulated without the antennas' limits, but not without the SEFDs that the noise needs.
+        let file = match whole.transpose() {
+            Err(cause) if !scenario.noise.from_snr => {
+                observations.notes.push(NoteKind::ScheduleNotChecked.note().cause(cause));
+                None
+            }
+            file => file?,
+        };
+        Self::of_observations(scenario, observations, file.as_ref(), inputs)
+    }
+
+    /// The same for a schedule that is in memory, in place of `schedule.session`.
+    pub(crate) fn of_schedule(scenario: &Scenario, schedule: &Template) -> Result<Self> {
+        let observations = layout::of_real(scenario, schedule.observations()?);
+        Self::of_observations(scenario, observations, Some(schedule), Inputs::default())
+    }
+
+    /// `file` is the SKD or VEX file that the observations come from, if they do.
+    fn of_observations(
+        scenario: &Scenario,
+        mut schedule: SessionData,
+        file: Option<&Template>,
+        inputs: Inputs,
+    ) -> Result<Self> {
         let mut config = scenario.config();
         scenario.monte_carlo.set.iter().try_for_each(|assignment| config.set(assignment))?;
-        let mut inputs = scenario.origin.clone();
-        let mut schedule = match &scenario.schedule.session {
-            Some(path) => {
-                layout::of_real(scenario, crate::formats::sessions::read_session_or_schedule(path, &mut inputs)?)
-            }
-            None => schedule::plan(scenario, layout::session(scenario)?)?,
-        };
+        schedule.notes.extend(file.into_iter().flat_map(sensitivity::violations));
+        if scenario.noise.from_snr {
+            let needs_file = || Error::Usage("noise.from_snr needs an SKD or a VEX file in schedule.session".into());
+            sensitivity::set_thermal_errors(&mut schedule, &file.ok_or_else(needs_file)?.timetable);
+        }
         layout::add_surroundings(&mut schedule);
         let truth = Truth::draw(scenario, &schedule)?;
         let model = truth.model(&schedule, &Scenario::model_options())?;

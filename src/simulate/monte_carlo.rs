@@ -3,6 +3,7 @@
 use super::Truth;
 use crate::frames::rotation::remove_net_rotation;
 use crate::math::statistics::Moments;
+use crate::records::name_key;
 use crate::solve::{Estimates, SourceEstimate};
 use crate::units::{Direction, Measured};
 use std::collections::BTreeMap;
@@ -45,14 +46,21 @@ pub struct Trials {
     /// By baseline; ΔΩ under `None` where there is one for all.
     pub scales: BTreeMap<[usize; 2], Tally>,
     pub spins: BTreeMap<Option<[usize; 2]>, Tally>,
+    /// By the names of the two sources.
+    pub arcs: BTreeMap<[String; 2], Tally>,
     pub delay_fits_s: Moments,
 }
 
 impl Trials {
-    pub fn add(&mut self, solution: &Estimates, truth: &Truth) {
+    pub fn add(&mut self, solution: &Estimates, truth: &Truth, pairs: &[[String; 2]]) {
         self.solved += 1;
         let true_of = |name: &String| {
-            truth.catalogue.entries.iter().find(|entry| entry.name == *name).map(|entry| entry.direction)
+            truth
+                .catalogue
+                .entries
+                .iter()
+                .find(|entry| name_key(&entry.name) == name_key(name))
+                .map(|entry| entry.direction)
         };
         let known: Vec<_> =
             solution.sources.iter().filter_map(|source| Some((source, true_of(&source.entry.name)?))).collect();
@@ -73,6 +81,13 @@ impl Trials {
                 .for_each(|axis| tallies[axis].add(Measured { value: error_rad[axis], sigma: entry.sigma_rad[axis] }));
         }
         let less = |estimate: Measured, truth: f64| Measured { value: estimate.value - truth, ..estimate };
+        for pair @ [first, second] in pairs {
+            if let (Some(arc_rad), Some(first), Some(second)) =
+                (solution.arc_rad(pair), true_of(first), true_of(second))
+            {
+                self.arcs.entry(pair.clone()).or_default().add(less(arc_rad, first.arc_rad(&second)));
+            }
+        }
         for (baseline, scale) in
             solution.baselines.iter().filter_map(|baseline| Some((baseline.stations, baseline.delta_b?)))
         {

@@ -43,9 +43,12 @@ pub fn measure(scenario: &Scenario, mut session: SessionData, model: &Model, rea
             value: value + if noise.enabled { thermal.normal(sigma) } else { 0.0 },
             sigma,
         };
+        // An observation whose SNR is known has its errors already.
+        let own = observation.primary.rate.map(|rate| [observation.primary.delay_s.sigma, rate.sigma]);
+        let [delay_sigma_s, rate_sigma] = own.unwrap_or([noise.delay_ps * PS_S, noise.rate_ps_per_s * PS_S]);
         observation.primary = Band {
-            delay_s: measured(delay_s.value, noise.delay_ps * PS_S),
-            rate: Some(measured(delay_s.rate, noise.rate_ps_per_s * PS_S)),
+            delay_s: measured(delay_s.value, delay_sigma_s),
+            rate: Some(measured(delay_s.rate, rate_sigma)),
             detected: true,
             ..Band::default()
         };

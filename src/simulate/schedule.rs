@@ -2,6 +2,8 @@
 //!
 //! At each epoch it takes the source that most sites can reach, favouring those seen least. With two antennas
 //! per site it adds a second source in the same way, favouring a pair that has not been observed yet.
+//!
+//! Its keys ask for scans at a fixed interval by invented antennas, so it shares only its geometry with `arcframe schedule`.
 
 use super::Scenario;
 use super::random::{Purpose, Random};
@@ -9,12 +11,11 @@ use crate::earth::geodetic::Geodetic;
 use crate::error::{Error, Result};
 use crate::messages::NoteKind;
 use crate::observables::rigidity;
-use crate::records::{Observation, Scan, SessionData, unordered};
+use crate::observing::{Sky, azimuth_elevation_rad, signed_angle_rad};
+use crate::records::{Observation, Scan, SessionData, Source, unordered};
 use crate::time::Epoch;
-use crate::units::{HOUR_S, Mat3, SPIN_RAD_PER_S, Vec3};
-use nalgebra::Rotation3;
+use crate::units::{HOUR_S, Vec3};
 use std::collections::BTreeMap;
-use std::f64::consts::{PI, TAU};
 
 /// Covers aberration and polar motion, which the planning leaves out.
 const MARGIN_DEG: f64 = 0.05;
@@ -51,7 +52,7 @@ pub fn plan(scenario: &Scenario, mut session: SessionData) -> Result<SessionData
     unsettle(scenario, &mut planned);
     if planned.is_empty() {
         return Err(Error::NoSolution(
-            "no schedule ties three sources together; see the sites, the sky and [schedule]".into(),
+            "no schedule ties two sources together; see the sites, the sky and [schedule]".into(),
         ));
     }
     let stations_of = |scan: &Planned| scan.sites.iter().map(|site| site * antennas + scan.antenna).collect::<Vec<_>>();
@@ -122,10 +123,10 @@ fn choose(scenario: &Scenario, session: &SessionData) -> Result<Vec<Planned>> {
         .step_by(antennas)
         .map(|first| Geodetic::of(&first.position_itrs_m).east_north_up_itrs())
         .collect();
-    let (tt, ut) = (plan.start.julian_date_tt(), plan.start.julian_date(-plan.start.tai_minus_utc_s()));
-    let at_start = Mat3::from(sofars::pnp::c2t06a(tt.0, tt.1, ut.0, ut.1, 0.0, 0.0)).transpose();
-    let directions: Vec<Vec3> = session.sources.iter().map(|source| at_start * source.direction.unit()).collect();
-    let sunlit = near_sun(scenario, session);
+    let sky = Sky::new(plan.start, plan.duration_h * HOUR_S);
+    let directions: Vec<Vec3> = session.sources.iter().map(|source| source.direction.unit()).collect();
+    let is_near_sun = |source: &Source| sky.comes_near_sun(&source.direction, plan.min_sun_distance_deg.to_radians());
+    let sunlit: Vec<bool> = session.sources.iter().map(is_near_sun).collect();
 
     // A pair that only two sites see gives no network arc.
     let fewest_sites = if antennas == 2 { horizons.len().min(3) } else { 2 };
@@ -139,11 +140,9 @@ fn choose(scenario: &Scenario, session: &SessionData) -> Result<Vec<Planned>> {
     let mut patch: Option<(usize, f64)> = None;
     for step in 0..(plan.duration_h * HOUR_S / plan.interval_s).ceil() as usize {
         let time_s = step as f64 * plan.interval_s;
-        let turn = Rotation3::new(Vec3::z() * -SPIN_RAD_PER_S * time_s);
-        let aim = |source: usize, site: usize| {
-            let [east, north, up] = horizons[site].map(|axis| axis.dot(&(turn * directions[source])));
-            [east.atan2(north), up.asin()]
-        };
+        let itrs_from_gcrs = sky.itrs_from_gcrs(time_s);
+        let aim =
+            |source: usize, site: usize| azimuth_elevation_rad(&horizons[site], &(itrs_from_gcrs * directions[source]));
         patch = patch.filter(|&(_, until_s)| time_s < until_s);
         let in_patch = |source: usize| {
             patch.is_none_or(|(centre, _)| directions[centre].angle(&directions[source]) <= PATCH_DEG.to_radians())
@@ -200,25 +199,10 @@ fn choose(scenario: &Scenario, session: &SessionData) -> Result<Vec<Planned>> {
     Ok(planned)
 }
 
-/// Whether each source comes too close to the Sun at some time of the session.
-fn near_sun(scenario: &Scenario, session: &SessionData) -> Vec<bool> {
-    /// The Sun moves this far in half the step of six hours.
-    const SUN_MARGIN_DEG: f64 = 0.15;
-    let plan = &scenario.schedule;
-    let sun = |step: usize| {
-        let (whole, part) = plan.start.after(step as f64 * 6.0 * HOUR_S).julian_date_tt();
-        sofars::eph::epv00(whole, part).map(|(heliocentric, _)| -Vec3::from(heliocentric[0]).normalize())
-    };
-    let track: Vec<Vec3> = (0..=(plan.duration_h / 6.0).ceil() as usize).filter_map(sun).collect();
-    let limit = (plan.min_sun_distance_deg + SUN_MARGIN_DEG).to_radians().cos();
-    session.sources.iter().map(|source| track.iter().any(|sun| sun.dot(&source.direction.unit()) > limit)).collect()
-}
-
 fn can_reach(scenario: &Scenario, rest: Rest, [azimuth_rad, elevation_rad]: [f64; 2], time_s: f64) -> bool {
     let in_time = |([from_azimuth_rad, from_elevation_rad], last_s): ([f64; 2], f64)| {
-        let swing_rad = ((azimuth_rad - from_azimuth_rad + PI).rem_euclid(TAU) - PI)
-            .abs()
-            .max((elevation_rad - from_elevation_rad).abs());
+        let swing_rad =
+            signed_angle_rad(azimuth_rad - from_azimuth_rad).abs().max((elevation_rad - from_elevation_rad).abs());
         swing_rad.to_degrees() / scenario.network.slew_deg_per_s <= time_s - last_s - scenario.schedule.scan_s
     };
     elevation_rad.to_degrees() >= scenario.schedule.min_elevation_deg + MARGIN_DEG && rest.is_none_or(in_time)

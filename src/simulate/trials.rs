@@ -1,8 +1,10 @@
 //! Many realisations of a simulation through the whole pipeline.
 
 use super::{Simulation, Trials};
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::formats::text::suggestions::unknown_name;
 use crate::method::Method;
+use crate::records::name_key;
 use crate::stack::progress;
 use rayon::prelude::*;
 use std::collections::BTreeMap;
@@ -16,6 +18,12 @@ impl Simulation {
         let plan = &self.0.scenario.monte_carlo;
         let wanted = |method: &Method| plan.methods.is_empty() || plan.methods.contains(method);
         let methods: Vec<Method> = Method::ALL.iter().copied().filter(wanted).collect();
+        let names = self.0.schedule.sources.iter().map(|source| source.name.as_str());
+        let is_observed = |name: &&String| names.clone().any(|own| name_key(own) == name_key(name));
+        if let Some(name) = plan.pairs.iter().flatten().find(|name| !is_observed(name)) {
+            let cause = unknown_name("source", name, names);
+            return Err(Error::NoSolution(format!("monte_carlo.pairs: in this session {cause}")));
+        }
         let bar = progress(plan.realisations, "realisations");
         let solve = |realisation: u64| {
             let run = self.session(realisation)?.edit()?.correct()?.solve_each(&methods);
@@ -28,7 +36,7 @@ impl Simulation {
             let batch: Vec<u64> = (first..count.min(first + BATCH)).collect();
             for run in batch.into_par_iter().map(solve).collect::<Result<Vec<_>>>()? {
                 for solution in run.estimates() {
-                    trials.entry(solution.method).or_default().add(solution, &self.0.truth);
+                    trials.entry(solution.method).or_default().add(solution, &self.0.truth, &plan.pairs);
                 }
                 for skipped in run.skipped() {
                     *trials

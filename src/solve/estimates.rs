@@ -6,11 +6,12 @@ use crate::formats::results::sinex::Site;
 use crate::math::statistics::{weighted_mean, weighted_rms};
 use crate::messages::{Reason, Remark, Warning, Withheld};
 use crate::method::Method;
+use crate::observables::baseline::arc_with_partials;
 use crate::parameters::datum::SkyDatum;
-use crate::records::SessionData;
 use crate::records::catalogue::Entry;
+use crate::records::{SessionData, name_key};
 use crate::time::Epoch;
-use crate::units::Measured;
+use crate::units::{MAS_RAD, Measured};
 use ndarray::Array2;
 use std::collections::BTreeMap;
 
@@ -55,6 +56,11 @@ impl SourceEstimate {
             ..a_priori.clone()
         };
         Self { index, entry, offset_rad, a_priori, datum_weight: datum.weight(first), checked: true }
+    }
+
+    /// The root sum of squares of the errors of its two coordinates.
+    pub fn error_rad(&self) -> f64 {
+        self.entry.sigma_rad[0].hypot(self.entry.sigma_rad[1])
     }
 
     pub fn observations(&self) -> usize {
@@ -210,6 +216,17 @@ impl Estimates {
     /// The same sentences, each with the method's name in front.
     pub fn labelled_sentences(&self) -> Vec<String> {
         self.sentences().iter().map(|sentence| format!("{}: {sentence}", self.method)).collect()
+    }
+
+    /// The arc between two sources, with its error; `None` unless both are solved.
+    pub fn arc_rad(&self, names: &[String; 2]) -> Option<Measured> {
+        let rank =
+            |name: &String| self.sources.iter().position(|source| name_key(&source.entry.name) == name_key(name));
+        let ranks = [rank(&names[0])?, rank(&names[1])?];
+        let (value, partials) = arc_with_partials(ranks.map(|rank| (2 * rank, self.sources[rank].entry.direction)));
+        let products =
+            partials.iter().flat_map(|a| partials.iter().map(|b| a.1 * b.1 * self.source_covariance_mas2[(a.0, b.0)]));
+        Some(Measured::new(value, products.sum::<f64>().max(0.0).sqrt() * MAS_RAD))
     }
 
     pub fn used(&self) -> impl Iterator<Item = &Residual> {

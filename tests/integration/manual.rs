@@ -45,7 +45,7 @@ fn key_row(key: &str, schema: &Value) -> String {
 
 fn reference(folder: &Folder) -> String {
     let mut page = INTRODUCTION.to_owned();
-    for command in ["run", "simulate", "compare", "combine", "link"] {
+    for command in ["run", "schedule", "simulate", "compare", "combine", "link"] {
         let schema: Value = serde_json::from_str(&folder.run(&format!("schema {command}"), &[])).unwrap();
         let also = if command == "run" { ", `reduce`, `stack`, `model` and `inspect`" } else { "" };
         page += &format!("\n## `arcframe {command}`{also}\n\n| key | default | meaning |\n|---|---|---|\n");

@@ -1,33 +1,102 @@
 //! Schedules: which antennas observe which source, when and for how long.
 
+pub mod catalogues;
+mod channels;
 mod scan_list;
 mod skd;
+mod skd_resources;
+mod sked_lines;
+mod sked_sections;
+mod spelling;
+mod template;
 #[cfg(test)]
 pub(crate) mod tests;
 mod vex;
+mod vex_resources;
 mod vex_syntax;
+mod vex_writer;
 
 use super::text::fields::{mjd, within};
 use super::text::{Line, TextFile};
+use crate::error::Error;
 use crate::error::Result;
+use crate::observing::Timetable;
 use crate::records::builder::{AXIS_OFFSETS_M, STATION_RADIUS_M};
 use crate::records::{DURATIONS_S, Mount, SessionData, Source};
 use crate::time::Epoch;
 use crate::units::{DAY_S, Direction, Vec3};
 pub use scan_list::OMISSIONS;
 use scan_list::ScanList;
+use sked_sections::Sections;
+pub use template::Template;
+pub use vex_writer::{NO_FREQUENCY_SET_UP, without_template};
+
+/// The `format` of the observations that a schedule plans.
+pub const SCHEDULE: &str = "schedule";
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Format {
+    Skd,
+    Vex,
+}
+
+impl Format {
+    /// `None` if the text is neither.
+    pub fn of(file: &TextFile) -> Option<Self> {
+        let first = file.lines().map(|line| line.text.trim_start()).find(|text| !text.starts_with('*'))?;
+        let has_section = || file.lines().any(|line| skd::SECTIONS.contains(&skd::title(&line).as_str()));
+        if first.to_uppercase().starts_with("VEX_REV") {
+            Some(Self::Vex)
+        } else {
+            (first.starts_with('$') && has_section()).then_some(Self::Skd)
+        }
+    }
+
+    fn scans(self, file: &TextFile) -> Result<ScanList<'_>> {
+        match self {
+            Self::Skd => skd::scans(file),
+            Self::Vex => vex::scans(file),
+        }
+    }
+
+    fn sections(self, file: &TextFile) -> Sections<'_> {
+        match self {
+            Self::Skd => Sections::new(file.lines()),
+            Self::Vex => vex_resources::sections(file),
+        }
+    }
+}
 
 /// The observations that an SKD or a VEX file plans; `None` if the text is neither.
 pub fn read(file: &TextFile) -> Option<Result<SessionData>> {
-    let first = file.lines().map(|line| line.text.trim_start()).find(|text| !text.starts_with('*'))?;
-    let scans = if first.to_uppercase().starts_with("VEX_REV") {
-        vex::scans(file)
-    } else if first.starts_with('$') && file.lines().any(|line| skd::SECTIONS.contains(&skd::title(&line).as_str())) {
-        skd::scans(file)
-    } else {
-        return None;
-    };
-    Some(scans.and_then(ScanList::into_session))
+    Some(Format::of(file)?.scans(file).and_then(ScanList::into_session))
+}
+
+impl Template {
+    /// Reads the scans of an SKD or a VEX file, with all that it says of its antennas and sources.
+    pub fn read(file: TextFile) -> Result<Self> {
+        let Some(format) = Format::of(&file) else {
+            super::text::other_texts::refuse_text(&file)?;
+            return Err(Error::input(&file.path, "content", "it is neither an SKD nor a VEX schedule"));
+        };
+        let (scans, sections) = (format.scans(&file)?, format.sections(&file));
+        let resources = match format {
+            Format::Skd => skd_resources::read(&sections, &scans.mode)?,
+            Format::Vex => vex_resources::read(&file, &sections, &scans.mode)?,
+        };
+        let timetable: Timetable = scans.into_timetable(resources, sections.span())?;
+        Ok(Self { file, format, timetable })
+    }
+
+    /// The observations that its scans give.
+    pub fn observations(&self) -> Result<SessionData> {
+        self.format.scans(&self.file)?.into_session()
+    }
+
+    /// Whether the file gives the times between scans. If not, the timetable has the usual ones.
+    pub fn states_rules(&self) -> bool {
+        self.format.sections(&self.file).has_rules()
+    }
 }
 
 /// The epoch of a year, a day of that year, an hour, a minute and a second.

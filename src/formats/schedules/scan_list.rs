@@ -3,6 +3,7 @@
 use crate::error::{Error, Result};
 use crate::formats::text::{Line, TextFile};
 use crate::messages::NoteKind;
+use crate::observing::{self, Resources, ScheduledScan, Timetable, Wrap};
 use crate::records::builder::{MAX_OBSERVATIONS, MAX_SOURCES, MAX_SPAN_DAYS, MAX_STATIONS, within_limit};
 use crate::records::{Band, Observation, Scan, SessionData, Source, Station, name_key};
 use crate::time::Epoch;
@@ -18,6 +19,7 @@ pub struct ListedAntenna<'a> {
     pub station: Option<&'a Station>,
     /// The seconds after the scan's start at which its data begin and end.
     pub span_s: [f64; 2],
+    pub wrap: Wrap,
 }
 
 /// An antenna's part in a scan that is kept.
@@ -25,6 +27,7 @@ pub struct ListedAntenna<'a> {
 struct Recording {
     station: usize,
     span_s: [f64; 2],
+    wrap: Wrap,
 }
 
 struct PlannedScan<'a> {
@@ -57,6 +60,8 @@ impl<T: Clone> Named<T> {
 /// The scans that a reader has found so far.
 pub struct ScanList<'a> {
     file: &'a TextFile,
+    /// The frequency code or the mode of the first scan.
+    pub mode: String,
     stations: Named<Station>,
     sources: Named<Source>,
     scans: Vec<PlannedScan<'a>>,
@@ -79,7 +84,15 @@ pub const OMISSIONS: [NoteKind; 7] = [
 impl<'a> ScanList<'a> {
     pub fn new(file: &'a TextFile) -> Self {
         let (stations, sources) = (Named::new(), Named::new());
-        Self { file, stations, sources, scans: Vec::new(), observations: 0, omissions: BTreeMap::new() }
+        Self {
+            file,
+            mode: String::new(),
+            stations,
+            sources,
+            scans: Vec::new(),
+            observations: 0,
+            omissions: BTreeMap::new(),
+        }
     }
 
     /// Counts `count` omissions of a kind in the scan on `line`.
@@ -105,13 +118,15 @@ impl<'a> ScanList<'a> {
             within_limit(count, limit, what).map_err(|cause| line.error(cause))
         };
         let mut recordings: Vec<Recording> = Vec::new();
-        for (station, span_s) in antennas.iter().filter_map(|each| Some((each.station?, each.span_s))) {
+        for (station, &ListedAntenna { span_s, wrap, .. }) in
+            antennas.iter().filter_map(|each| Some((each.station?, each)))
+        {
             let index = self.stations.index(&station.name, station);
             check(index + 1, MAX_STATIONS, "antennas")?;
             if recordings.iter().any(|each| each.station == index) {
                 return Err(line.error(format!("{} is in this scan twice", station.name)));
             }
-            recordings.push(Recording { station: index, span_s });
+            recordings.push(Recording { station: index, span_s, wrap });
         }
         let on_the_ground = recordings.len();
         keep_simultaneous(&mut recordings);
@@ -135,17 +150,11 @@ impl<'a> ScanList<'a> {
         for scan in scans.extract_if(.., |scan| scan.recordings.len() < 2) {
             self.omit(NoteKind::ScansOfOneAntenna, 1, &scan.line);
         }
-        let Some(first) = scans.first() else {
-            let cause = "the schedule has no scan of a source on the sky by two antennas or more";
-            return Err(Error::input(&self.file.path, "end of the file", cause));
-        };
-        if let Some(late) = scans.iter().find(|scan| scan.start.seconds_since(first.start) > MAX_SPAN_DAYS * DAY_S) {
-            let cause = format!("this scan is more than {MAX_SPAN_DAYS} days after that of line {}", first.line.number);
-            return Err(late.line.error(cause));
-        }
+        self.first_start(&scans)?;
         scans.sort_by(|a, b| a.epoch().total_cmp(&b.epoch()));
 
-        let mut session = SessionData { path: self.file.path.clone(), ..SessionData::default() };
+        let mut session =
+            SessionData { path: self.file.path.clone(), format: super::SCHEDULE.into(), ..SessionData::default() };
         let note = |(&index, &(count, line)): (&usize, &(usize, usize))| {
             OMISSIONS[index].note().count(count).values([line as f64])
         };
@@ -166,6 +175,50 @@ impl<'a> ScanList<'a> {
             session.scans.push(Scan { epoch: scan.epoch(), source: sources.index(&source.name, source) });
         }
         Ok(SessionData { stations: stations.items, sources: sources.items, ..session })
+    }
+
+    /// The scans with all their antennas, in order of time. The span is the `nominal` one if the scans start within that.
+    pub fn into_timetable(mut self, resources: Resources, nominal: Option<[Epoch; 2]>) -> Result<Timetable> {
+        self.scans.sort_by(|a, b| a.start.total_cmp(&b.start));
+        let first = self.first_start(&self.scans)?;
+        let last_start = self.scans.last().map_or(first, |scan| scan.start);
+        let end = |scan: &PlannedScan<'_>| {
+            scan.start.after(scan.recordings.iter().map(|each| each.span_s[1]).fold(0.0, f64::max))
+        };
+        let is_plausible = |&[from, to]: &[Epoch; 2]| {
+            from <= first && last_start <= to && to.seconds_since(from) <= MAX_SPAN_DAYS * DAY_S
+        };
+        let span = nominal
+            .filter(is_plausible)
+            .unwrap_or([first, self.scans.iter().map(end).max_by(Epoch::total_cmp).unwrap_or(first)]);
+
+        let targets = resources.target_indices();
+        let antennas: Vec<Option<usize>> =
+            self.stations.items.iter().map(|station| resources.antenna(&station.name)).collect();
+        let recording = |&Recording { station, span_s, wrap }: &Recording| {
+            Some(observing::Recording { antenna: antennas[station]?, span_s, wrap })
+        };
+        let scan = |scan: &PlannedScan<'_>| {
+            Some(ScheduledScan {
+                start_s: scan.start.seconds_since(span[0]),
+                target: *targets.get(&name_key(&self.sources.items[scan.source].name))?,
+                recordings: scan.recordings.iter().filter_map(recording).collect(),
+            })
+        };
+        Ok(Timetable { scans: self.scans.iter().filter_map(scan).collect(), resources, span })
+    }
+
+    /// The start of the first of some scans in order of time. An error if there is none, or they span too long a time.
+    fn first_start(&self, scans: &[PlannedScan<'_>]) -> Result<Epoch> {
+        let Some(first) = scans.first() else {
+            let cause = "the schedule has no scan of a source on the sky by two antennas or more";
+            return Err(Error::input(&self.file.path, "end of the file", cause));
+        };
+        if let Some(late) = scans.iter().find(|scan| scan.start.seconds_since(first.start) > MAX_SPAN_DAYS * DAY_S) {
+            let cause = format!("this scan is more than {MAX_SPAN_DAYS} days after that of line {}", first.line.number);
+            return Err(late.line.error(cause));
+        }
+        Ok(first.start)
     }
 
     /// Takes an antenna out of a scan if it is still recording an earlier one. Earlier is by the antenna's own start,

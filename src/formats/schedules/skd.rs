@@ -1,7 +1,7 @@
 //! The schedules of sked and VieSched++: their sections `$SOURCES`, `$STATIONS` and `$SKED`.
 
 use super::scan_list::{ListedAntenna, ScanList};
-use super::{axis_offset_m, epoch, mount, position_m, seconds, source};
+use super::{axis_offset_m, epoch, mount, position_m, seconds, source, spelling};
 use crate::error::{Error, Result};
 use crate::formats::text::fields::{direction, numbers, words};
 use crate::formats::text::{Line, TextFile, parse_number};
@@ -41,18 +41,28 @@ fn sources<'a>(lines: impl Iterator<Item = Line<'a>>) -> Result<HashMap<String, 
     let mut sources = HashMap::new();
     for (line, count) in lines.zip(1..) {
         within_limit(count, MAX_NAMES, "listed sources").map_err(|cause| line.error(cause))?;
-        let [iau, common, position @ ..] = &words(line.text)[..] else {
-            return Err(line.error("a source needs two names and a position"));
-        };
-        let name = if *common == "$" { iau } else { common };
-        // sked gives a satellite's elements after the word ORBIT. VieSched++ writes `satellite` in place of the equinox.
-        let is_satellite = iau.eq_ignore_ascii_case("ORBIT")
-            || position.iter().take(8).any(|word| word.eq_ignore_ascii_case("satellite"))
-                && !position.iter().any(|word| parse_number(word) == Some(2000.0));
-        let source = if is_satellite { None } else { Some(source(name, j2000_direction(&line, position)?)) };
-        sources.extend([iau, name].map(|name| (name_key(name), source.clone())));
+        let source = listed_source(&line)?.map(|source| Source { iers_name: None, ..source });
+        let names = words(line.text).into_iter().take(2).filter(|&name| name != "$");
+        sources.extend(names.map(|name| (name_key(name), source.clone())));
     }
     Ok(sources)
+}
+
+/// The source of a line of `$SOURCES`, or of a catalogue; `None` for a satellite.
+pub fn listed_source(line: &Line<'_>) -> Result<Option<Source>> {
+    let [iau, common, position @ ..] = &words(line.text)[..] else {
+        return Err(line.error("a source needs two names and a position"));
+    };
+    // sked gives a satellite's elements after the word ORBIT. VieSched++ writes `satellite` in place of the equinox.
+    let is_satellite = iau.eq_ignore_ascii_case("ORBIT")
+        || position.iter().take(8).any(|word| word.eq_ignore_ascii_case("satellite"))
+            && !position.iter().any(|word| parse_number(word) == Some(2000.0));
+    if is_satellite {
+        return Ok(None);
+    }
+    let name = if *common == "$" { iau } else { common };
+    let iers_name = (name != iau).then(|| (*iau).to_owned());
+    Ok(Some(Source { iers_name, ..source(name, j2000_direction(line, position)?) }))
 }
 
 fn j2000_direction(line: &Line<'_>, words: &[&str]) -> Result<Direction> {
@@ -108,7 +118,7 @@ fn add_scan<'a>(
     stations: &HashMap<char, Option<Station>>,
     scans: &mut ScanList<'a>,
 ) -> Result<()> {
-    let [name, _, _, _, start, duration, _, _, _, antennas, rest @ ..] = &words(line.text)[..] else {
+    let [name, _, code, _, start, duration, _, _, _, antennas, rest @ ..] = &words(line.text)[..] else {
         return Err(line.error("a scan needs ten fields, from its source to its antennas"));
     };
     let source = sources.get(&name_key(name)).ok_or_else(|| line.error(format!("`{name}` is not in $SOURCES")))?;
@@ -123,14 +133,18 @@ fn add_scan<'a>(
             .get(letter)
             .ok_or_else(|| line.error(format!("no A line of $STATIONS has the letter {letter}")))?;
         let duration_s = seconds(&line, line.number(own.get(index).unwrap_or(duration), "the duration")?)?;
-        Ok(ListedAntenna { station: station.as_ref(), span_s: [0.0, duration_s] })
+        let wrap = spelling::wrap(antennas.get(2 * index + 1..2 * index + 2).unwrap_or_default());
+        Ok(ListedAntenna { station: station.as_ref(), span_s: [0.0, duration_s], wrap })
     };
+    if scans.mode.is_empty() {
+        scans.mode = (*code).into();
+    }
     let antennas = letters.iter().enumerate().map(antenna).collect::<Result<Vec<_>>>()?;
     scans.add(line, epoch(&line, start, time_parts(start))?, source.as_ref(), &antennas)
 }
 
 /// From yydddhhmmss, or the same with a year of four digits.
-fn time_parts(text: &str) -> Option<[f64; 5]> {
+pub fn time_parts(text: &str) -> Option<[f64; 5]> {
     let digits = text
         .len()
         .checked_sub(9)

@@ -2,7 +2,7 @@
 
 use super::scan_list::{ListedAntenna, ScanList};
 use super::vex_syntax::{Group, Statement, for_each_group};
-use super::{axis_offset_m, epoch, mount, position_m, seconds, source};
+use super::{axis_offset_m, epoch, mount, position_m, seconds, source, spelling};
 use crate::error::Result;
 use crate::formats::text::fields::direction;
 use crate::formats::text::{TextFile, parse_number};
@@ -11,19 +11,19 @@ use crate::records::builder::{MAX_NAMES, within_limit};
 use crate::records::{Source, Station};
 use std::collections::HashMap;
 
-const METRES: [(&str, f64); 4] = [("m", 1.0), ("km", 1e3), ("cm", 1e-2), ("mm", 1e-3)];
-const SECONDS: [(&str, f64); 4] = [("sec", 1.0), ("min", 60.0), ("hr", 3600.0), ("msec", 1e-3)];
+pub const METRES: [(&str, f64); 4] = [("m", 1.0), ("km", 1e3), ("cm", 1e-2), ("mm", 1e-3)];
+pub const SECONDS: [(&str, f64); 4] = [("sec", 1.0), ("min", 60.0), ("hr", 3600.0), ("msec", 1e-3)];
 /// The values of `source_type` for targets that move, even if the file also gives them a position.
 const MOVING_TARGETS: [&str; 4] = ["earth_satellite", "tle", "bsp", "ephemeris"];
 /// The limit on the fields of all definitions together. A source has about six.
 const MAX_DEFINED_FIELDS: usize = 10 * MAX_NAMES;
 
 /// The groups of the blocks that scans refer to, by block and name.
-struct Definitions<'a>(HashMap<&'static str, HashMap<String, Group<'a>>>);
+pub struct Definitions<'a>(HashMap<&'static str, HashMap<String, Group<'a>>>);
 
 /// Reads the definitions first and then one scan at a time, so that a long schedule takes little memory.
 pub fn scans(file: &TextFile) -> Result<ScanList<'_>> {
-    let definitions = Definitions::read(file)?;
+    let definitions = Definitions::read(file, &["$source", "$station", "$site", "$antenna"])?;
     let mut scans = ScanList::new(file);
     let mut stations: HashMap<String, Option<Station>> = HashMap::new();
     for_each_group(file, &["$sched"], |_, scan| {
@@ -40,23 +40,28 @@ pub fn scans(file: &TextFile) -> Result<ScanList<'_>> {
         let source = read_source(definitions.named_by("$source", correlated)?)?;
         for listed in scan.all("station") {
             if !stations.contains_key(listed.field(0)?) {
-                stations.insert(listed.field(0)?.into(), definitions.station(listed)?);
+                stations
+                    .insert(listed.field(0)?.into(), definitions.station(definitions.named_by("$station", listed)?)?);
             }
         }
         let antenna = |listed: &Statement<'_>| {
             let seconds = |index: usize| seconds(&listed.line, listed.quantity(index, &SECONDS)?);
             let station = stations.get(listed.field(0)?).and_then(Option::as_ref);
-            Ok(ListedAntenna { station, span_s: [seconds(1)?, seconds(2)?] })
+            let wrap = spelling::wrap(listed.field(5).unwrap_or_default());
+            Ok(ListedAntenna { station, span_s: [seconds(1)?, seconds(2)?], wrap })
         };
+        if scans.mode.is_empty() {
+            scans.mode = scan.word("mode").unwrap_or_default().into();
+        }
         scans.add(scan.line, start, source.as_ref(), &scan.all("station").map(antenna).collect::<Result<Vec<_>>>()?)
     })?;
     Ok(scans)
 }
 
 impl<'a> Definitions<'a> {
-    fn read(file: &'a TextFile) -> Result<Self> {
+    pub fn read(file: &'a TextFile, wanted: &[&'static str]) -> Result<Self> {
         let (mut blocks, mut fields) = (HashMap::<_, HashMap<_, _>>::new(), 0);
-        for_each_group(file, &["$source", "$station", "$site", "$antenna"], |block, group| {
+        for_each_group(file, wanted, |block, group| {
             let groups = blocks.entry(block).or_default();
             fields += group.fields;
             within_limit(groups.len() + 1, MAX_NAMES, &format!("definitions in {}", block.to_uppercase()))
@@ -68,16 +73,22 @@ impl<'a> Definitions<'a> {
         Ok(Self(blocks))
     }
 
+    /// A block's definitions, in the order of the file.
+    pub fn in_order(&self, block: &str) -> Vec<&Group<'a>> {
+        let mut groups: Vec<_> = self.0.get(block).into_iter().flat_map(HashMap::values).collect();
+        groups.sort_by_key(|group| (group.line.number, &group.name));
+        groups
+    }
+
     /// The definition in a block that the first field of a statement names.
-    fn named_by(&self, block: &str, statement: &Statement<'_>) -> Result<&Group<'a>> {
+    pub fn named_by(&self, block: &str, statement: &Statement<'_>) -> Result<&Group<'a>> {
         let name = statement.field(0)?;
         let found = self.0.get(block).and_then(|groups| groups.get(name));
         found.ok_or_else(|| statement.line.error(format!("{} has no def {name}", block.to_uppercase())))
     }
 
-    /// The antenna that a scan's `station` statement names; `None` if it is not on the ground.
-    fn station(&self, listed: &Statement<'_>) -> Result<Option<Station>> {
-        let references = self.named_by("$station", listed)?;
+    /// The antenna of a `$STATION` definition; `None` if it is not on the ground.
+    pub fn station(&self, references: &Group<'_>) -> Result<Option<Station>> {
         let site = self.named_by("$site", references.first("ref $site")?)?;
         if site.word("site_type").is_some_and(|kind| kind.eq_ignore_ascii_case("earth_orbit")) {
             return Ok(None);
@@ -102,7 +113,7 @@ impl<'a> Definitions<'a> {
 }
 
 /// `None` for a target that moves.
-fn read_source(def: &Group<'_>) -> Result<Option<Source>> {
+pub fn read_source(def: &Group<'_>) -> Result<Option<Source>> {
     let is_moving = |kind: &str| MOVING_TARGETS.contains(&kind) || kind != "star" && def.first("ra").is_err();
     if def.word("source_type").is_some_and(|kind| is_moving(&kind.to_lowercase())) {
         return Ok(None);

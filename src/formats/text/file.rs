@@ -73,7 +73,7 @@ impl TextFile {
     }
 
     /// Every line that is not blank.
-    pub fn lines(&self) -> impl Iterator<Item = Line<'_>> {
+    pub fn lines(&self) -> impl Iterator<Item = Line<'_>> + Clone {
         let numbered = self.text.lines().zip(1..).filter(|(text, _)| !text.trim().is_empty());
         numbered.map(|(text, number)| Line { path: &self.path, number, text })
     }

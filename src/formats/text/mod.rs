@@ -8,6 +8,7 @@ pub mod listed;
 pub mod other_kinds;
 pub mod other_texts;
 pub mod sheet;
+pub mod suggestions;
 pub mod table;
 pub mod toml_file;
 

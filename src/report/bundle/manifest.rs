@@ -19,6 +19,7 @@ pub enum Command {
     Combine,
     Link,
     Simulate,
+    Schedule,
 }
 
 /// One file that a command wrote.

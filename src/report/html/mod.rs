@@ -1,14 +1,18 @@
 //! Self-contained HTML pages, with nothing to fetch. They can be read without their script, which adds ways to explore.
 //!
-//! The template escapes all text. A figure's SVG is taken as it is, and no user's text enters one. The script gets its
-//! data as JSON without any `<`, and writes it only as text.
+//! The template escapes all text. A figure's SVG is taken as it is, and a user's text enters one only through
+//! `svg::label`, which escapes it. The script gets its data as JSON without any `<`, and writes it only as text.
 
 mod chart;
+mod local_sky;
 mod sky_map;
 mod svg;
+mod timeline;
 
 pub use chart::{Chart, Mark};
+pub use local_sky::{LocalSky, local_sky};
 pub use sky_map::{Arrow, sky_map};
+pub use timeline::{Lane, timeline};
 
 use super::agreement::Row;
 use crate::error::{Error, Result};

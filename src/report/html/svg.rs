@@ -12,6 +12,14 @@ pub fn colour(index: usize) -> &'static str {
     COLOURS[index % COLOURS.len()]
 }
 
+/// A text at a pixel, escaped. `anchor` is `start`, `middle` or `end`.
+pub fn label([x, y]: [f64; 2], anchor: &str, text: &str) -> String {
+    let text = quick_xml::escape::escape(text);
+    format!(
+        r#"<text x="{x:.1}" y="{y:.1}" font-size="13" text-anchor="{anchor}" dominant-baseline="central">{text}</text>"#
+    )
+}
+
 /// Strokes in pixels.
 #[derive(Debug, Default)]
 pub struct Strokes(String);
@@ -28,6 +36,11 @@ impl Strokes {
         if count == 1 {
             self.0 += "h0";
         }
+    }
+
+    /// The strokes as bars, which end where their lines do.
+    pub fn bars(&self, colour: &str, width_px: f64) -> String {
+        format!(r#"<path d="{}" fill="none" stroke="{colour}" stroke-width="{width_px}"/>"#, self.0)
     }
 
     pub fn element(&self, colour: &str, width_px: f64, opacity: f64) -> String {

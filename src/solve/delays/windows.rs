@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::math::lsq::Fit;
 use crate::messages::Remark;
 use crate::model::{Prefit, UT1};
-use crate::observables::baseline::arc_between;
+use crate::observables::baseline::arc_with_partials;
 use crate::parameters::window_orientation::{self, Window, WindowOrientation};
 use crate::solve::adjustment::estimate_of;
 use crate::solve::{AdjustedArc, Estimates, WindowEstimate};
@@ -73,14 +73,8 @@ fn arcs<'a>(pass: &Pass, windows: impl IntoIterator<Item = &'a Window>) -> Vec<A
         let firsts = [sources[ends[0]]?, sources[ends[1]]?];
         let directions = [0, 1]
             .map(|end| prefit.session.sources[ends[end]].direction.moved([fit.x[firsts[end]], fit.x[firsts[end] + 1]]));
-        let (value, gradients) = arc_between(directions.map(|direction| direction.unit()));
-        let mut partials = Vec::new();
-        for end in 0..2 {
-            partials.extend(
-                (all.binary_search(&firsts[end]).ok()?..)
-                    .zip(directions[end].tangents().map(|axis| axis.dot(&gradients[end]))),
-            );
-        }
+        let rows = [all.binary_search(&firsts[0]).ok()?, all.binary_search(&firsts[1]).ok()?];
+        let (value, partials) = arc_with_partials([0, 1].map(|end| (rows[end], directions[end])));
         let sigma = crate::math::lsq::dense::variance_of(&partials, covariance.as_ref()).sqrt();
         Some(AdjustedArc { sources: ends, arc_rad: Measured { value, sigma }, windows })
     };

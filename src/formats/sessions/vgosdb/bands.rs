@@ -5,9 +5,11 @@ use super::wrapper::Scope;
 use crate::error::Result;
 use crate::messages::NoteKind;
 use crate::records::builder::SessionBuilder;
-use crate::records::{Band, Ionosphere, Observation};
+use crate::records::{Band, DURATIONS_S, Ionosphere, Observation};
 use crate::units::Measured;
 
+/// The files in which the correlators describe each observation.
+pub const CORRELATOR_STEMS: [&str; 4] = ["CorrInfo-difx", "CorrInfo-mk4", "CorrInfo-mk3", "CorrInfo"];
 const MHZ_HZ: f64 = 1e6;
 /// Channels whose frequencies span this ratio are broadband: the ionosphere is fitted with the fringes.
 const BROADBAND_RATIO: f64 = 2.0;
@@ -21,6 +23,10 @@ pub fn read(database: &mut Database<'_>, builder: &mut SessionBuilder, observati
     let has_ionosphere = ionospheres.iter().any(Option::is_some);
     for ((observation, measurement), ionosphere) in observations.iter_mut().zip(measurements).zip(ionospheres) {
         (observation.primary, observation.ionosphere) = (measurement, ionosphere);
+    }
+    match primary.lengths_s() {
+        Ok(lengths_s) => observations.iter_mut().zip(lengths_s).for_each(|(each, length_s)| each.duration_s = length_s),
+        Err(cause) => builder.note(NoteKind::UnreadableScanLengths.note().cause(cause)),
     }
     if has_ionosphere {
         let lacking = observations.iter().filter(|observation| observation.ionosphere.is_none()).count();
@@ -110,6 +116,20 @@ impl BandFiles<'_, '_> {
             band.frequency_hz = frequency_hz.iter().all(|hz| hz.is_finite() && *hz > 0.0).then_some(frequency_hz);
         }
         Ok(bands)
+    }
+
+    /// The time that was correlated for each observation; empty if the database does not say.
+    fn lengths_s(&mut self) -> Result<Vec<Option<f64>>> {
+        const VARIABLE: &str = "EffectiveDuration";
+        for stem in CORRELATOR_STEMS {
+            if let Some(file) =
+                self.database.optional(&Scope::Observation, stem, Some(self.band))?.filter(|file| file.has(VARIABLE))
+            {
+                let plausible = |length_s: f64| (length_s > 0.0 && DURATIONS_S.contains(&length_s)).then_some(length_s);
+                return Ok(file.column(VARIABLE, self.count)?.into_iter().map(plausible).collect());
+            }
+        }
+        Ok(Vec::new())
     }
 
     fn ambiguities(&mut self, bands: &mut [Band], builder: &mut SessionBuilder) -> Result<()> {

@@ -52,7 +52,8 @@ pub fn read_wrapper(path: &Path, inputs: &mut Inputs) -> Result<SessionData> {
 
 /// Reads a database from the bytes of its archive.
 pub fn read_archive(path: &Path, bytes: &[u8]) -> Result<SessionData> {
-    let wanted = |stem: &str| STEMS.split(' ').any(|known| known.eq_ignore_ascii_case(stem));
+    let wanted =
+        |stem: &str| STEMS.split(' ').chain(bands::CORRELATOR_STEMS).any(|known| known.eq_ignore_ascii_case(stem));
     read_store(path, &Store::archive(path, bytes, wanted)?, &mut Inputs::default())
 }
 

@@ -167,8 +167,7 @@ fn keywords(schema: &Schema) -> impl Iterator<Item = &str> {
 }
 
 fn nearest<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
-    let scored = known.map(|each| (strsim::jaro_winkler(word, each), each));
-    scored.filter(|(score, _)| *score > 0.75).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, each)| each)
+    crate::formats::text::suggestions::nearest(word, known).first().copied()
 }
 
 fn in_words(kind: &str) -> &'static str {

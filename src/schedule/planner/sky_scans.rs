@@ -1,0 +1,204 @@
+//! Scans over the whole sky: those of a frame, and those that calibrate named pairs.
+//!
+//! The next scan is the one that lowers the sources' variances most for the antenna time that it takes. A site gives it
+//! one antenna, which leaves its twin to a second source.
+
+use super::{Needs, Planner};
+use crate::observing::ScheduledScan;
+use crate::schedule::covariance::Terms;
+
+/// So many promising sources are weighed with the covariance. At most three times as many are tried to find them.
+const WEIGHED_SOURCES: usize = 12;
+/// A source is not observed again within this time, while there is another: the troposphere in its direction would
+/// still be the same.
+const REPEAT_INTERVAL_S: f64 = 1200.0;
+/// With fewer sources than this, an antenna repeats one sooner rather than wait.
+const FEW_SOURCES: usize = 30;
+/// A source with fewer scans than this counts so many times more, since a solution needs some to check each other.
+const FEWEST_SCANS: (usize, f64) = (4, 3.0);
+/// The variance that one scan leaves in a source, roughly.
+const ONE_SCAN_MAS2: f64 = 1.0;
+/// A scan's merit is multiplied by this if it makes a baseline observe two sources at once.
+const SIMULTANEITY_BONUS: f64 = 1.5;
+/// So many earlier scans are searched for such a partner.
+const RECENT_SCANS: usize = 8;
+/// No scan waits longer than this for an antenna that is still busy.
+const LONGEST_WAIT_S: f64 = 300.0;
+
+/// A possible scan, and its gain for each second of antenna time.
+struct Candidate {
+    target: usize,
+    antennas: Vec<usize>,
+    merit: f64,
+}
+
+impl Planner<'_> {
+    /// Adds the best scan that `lead` can make with some of the `available` antennas. Returns whether there was one.
+    pub(super) fn add_sky_scan(&mut self, lead: usize, now_s: f64, available: &[usize]) -> bool {
+        let mut promising = self.promising_sources(lead, now_s, available, REPEAT_INTERVAL_S);
+        if promising.is_empty() && self.task.sources.others.len() < FEW_SOURCES {
+            promising = self.promising_sources(lead, now_s, available, 0.0);
+        }
+        let weighted = |(target, first): (usize, usize)| self.weighted_coordinates(target, first);
+        let mut objective: Vec<Terms> = self.covariance.correlated_sources().flat_map(weighted).collect();
+        let weighed = promising
+            .into_iter()
+            .take(3 * WEIGHED_SOURCES)
+            .filter_map(|target| self.weigh(target, lead, now_s, available, &mut objective));
+        let mut candidates: Vec<Candidate> = weighed.take(WEIGHED_SOURCES).collect();
+        candidates.sort_by(|a, b| b.merit.total_cmp(&a.merit));
+        let feasible = |candidate: &Candidate| {
+            let feasible = self.feasible(candidate.target, &candidate.antennas, now_s, [now_s, 0.0])?;
+            feasible.scan.recordings.iter().any(|recording| recording.antenna == lead).then_some(feasible)
+        };
+        candidates.iter().find_map(feasible).map(|feasible| self.commit(feasible, now_s, true)).is_some()
+    }
+
+    /// The derivative of the objective by a source's variance.
+    fn weight(&self, target: usize) -> f64 {
+        let priority = if self.visits[target].1 < FEWEST_SCANS.0 { FEWEST_SCANS.1 } else { 1.0 };
+        priority * self.covariance.variance_mas2(target).max(1e-9).powf(self.strategy.variance_power - 1.0)
+    }
+
+    fn weighted_coordinates(&self, target: usize, first: usize) -> [Terms; 2] {
+        let factor = self.weight(target).sqrt();
+        [first, first + 1].map(|unknown| vec![(unknown, factor)])
+    }
+
+    /// The sources that `lead` and another site can see, ordered by a rough guess of their merit.
+    fn promising_sources(
+        &mut self,
+        lead: usize,
+        now_s: f64,
+        available: &[usize],
+        repeat_interval_s: f64,
+    ) -> Vec<usize> {
+        let (task, rest) = (self.task, self.rest(lead, now_s));
+        let (resources, itrs_from_gcrs) = (&task.resources, task.sky.itrs_from_gcrs(now_s));
+        let others: Vec<_> = available
+            .iter()
+            .filter(|&&antenna| task.sites[antenna] != task.sites[lead])
+            .map(|&antenna| &resources.antennas[antenna])
+            .collect();
+        let mut guesses = Vec::new();
+        for &target in task.sources.others.iter().filter(|&&target| now_s - self.visits[target].0 > repeat_interval_s) {
+            let direction = itrs_from_gcrs * resources.targets[target].source.direction.unit();
+            if resources.antennas[lead].sin_elevation(&direction) < 0.0 {
+                continue;
+            }
+            let partners =
+                others.iter().filter(|antenna| antenna.sin_elevation(&direction) > antenna.min_elevation_rad).count();
+            if let Some(ready_s) = task
+                .roughly_ready_s(lead, &rest, &resources.antennas[lead].pointing(&direction))
+                .filter(|_| partners > 0)
+            {
+                let variance_mas2 = self.covariance.variance_mas2(target);
+                let gain = self.weight(target) * variance_mas2.powi(2) / (variance_mas2 + ONE_SCAN_MAS2);
+                let length_s = task.sources.usual_lengths_s[&target].max(resources.rules.scan_limits_s[0]);
+                guesses.push((
+                    gain * partners as f64 / (ready_s - now_s + length_s) * (1.0 + self.random.uniform()),
+                    target,
+                ));
+            }
+        }
+        guesses.sort_by(|a, b| b.0.total_cmp(&a.0));
+        guesses.into_iter().map(|(_, target)| target).collect()
+    }
+
+    /// The antennas that can slew to a source in good time, with the start that each allows: `lead` first, and of each
+    /// other site the one that is ready first.
+    fn ready_antennas(&self, target: usize, lead: usize, now_s: f64, available: &[usize]) -> Option<Vec<(usize, f64)>> {
+        let task = self.task;
+        let ready = |antenna: usize| {
+            let rest = self.rest(antenna, now_s);
+            let is_down = task.resources.antennas[antenna]
+                .is_down([0.0, LONGEST_WAIT_S].map(|s| task.span[0].after(rest.free_s + s)));
+            Some((antenna, task.ready_s(antenna, &rest, target).filter(|_| antenna == lead || !is_down)?))
+        };
+        let mut members = vec![ready(lead)?];
+        let mut others: Vec<(usize, f64)> =
+            available.iter().filter(|&&antenna| antenna != lead).filter_map(|&antenna| ready(antenna)).collect();
+        others.sort_by(|a, b| a.1.total_cmp(&b.1));
+        for (antenna, ready_s) in others {
+            let is_new_site = members.iter().all(|&(member, _)| task.sites[member] != task.sites[antenna]);
+            if is_new_site && ready_s <= members[0].1 + LONGEST_WAIT_S {
+                members.push((antenna, ready_s));
+            }
+        }
+        (members.len() > 1).then_some(members)
+    }
+
+    /// The best scan of one source. It starts from all antennas that can join, and leaves them out one by one, each time
+    /// the one that costs the most time.
+    fn weigh(
+        &mut self,
+        target: usize,
+        lead: usize,
+        now_s: f64,
+        available: &[usize],
+        objective: &mut Vec<Terms>,
+    ) -> Option<Candidate> {
+        let (antennas, ready_s): (Vec<usize>, Vec<f64>) =
+            self.ready_antennas(target, lead, now_s, available)?.into_iter().unzip();
+        let needs = Needs::at(self.task, target, &antennas, ready_s[0]);
+        let mut members: Vec<usize> = (0..antennas.len()).collect();
+        while let Some(weakest) = needs.weakest(&members, Some(0)) {
+            members.remove(weakest);
+        }
+        if members.len() < 2 {
+            return None;
+        }
+        let (first, correlated) = (self.covariance.first_unknown(target), objective.len());
+        if self.covariance.correlated_sources().all(|(own, _)| own != target) {
+            objective.extend(self.weighted_coordinates(target, first));
+        }
+        let arrivals: Vec<_> = antennas
+            .iter()
+            .zip(&ready_s)
+            .map(|(&antenna, &time_s)| self.covariance.arrival(antenna, (target, first), time_s))
+            .collect();
+        let prospect =
+            self.covariance.prospect(&Vec::from_iter(arrivals.iter().map(|arrival| &arrival.terms)), objective);
+        objective.truncate(correlated);
+
+        let start_s = |members: &[usize]| members.iter().map(|&member| ready_s[member]).fold(now_s, f64::max);
+        let cost_s = |members: &[usize]| -> f64 {
+            let start_s = start_s(members);
+            members
+                .iter()
+                .map(|&member| start_s + needs.length_s(member, members) - self.rest(antennas[member], now_s).free_s)
+                .sum()
+        };
+        let mut best: Option<Candidate> = None;
+        while members.len() > 1 {
+            let chosen: Vec<usize> = members.iter().map(|&member| antennas[member]).collect();
+            let span_s = [0.0, needs.length_s(0, &members)].map(|offset_s| start_s(&members) + offset_s);
+            let bonus = if self.makes_simultaneous_pair(&chosen, span_s) { SIMULTANEITY_BONUS } else { 1.0 };
+            let gain = prospect.gain(&members, &needs.variances_ps2(&members, &arrivals, self.goal_sigma_ps));
+            let merit = bonus * gain * (members.len() as f64).powf(self.strategy.size_power) / cost_s(&members);
+            if best.as_ref().is_none_or(|best| merit > best.merit) {
+                best = Some(Candidate { target, antennas: chosen, merit });
+            }
+            let without = |index: usize| [&members[..index], &members[index + 1..]].concat();
+            members =
+                (1..members.len()).map(without).map(|rest| (cost_s(&rest), rest)).min_by(|a, b| a.0.total_cmp(&b.0))?.1;
+        }
+        best
+    }
+
+    /// Whether two of these antennas have twins that observe a recent scan for at least half of the shorter scan.
+    fn makes_simultaneous_pair(&self, antennas: &[usize], [start_s, end_s]: [f64; 2]) -> bool {
+        let sites = &self.task.sites;
+        let is_partner = |scan: &ScheduledScan| {
+            let overlaps = scan.recordings.iter().filter(|recording| {
+                let shared_s = end_s.min(scan.start_s + recording.span_s[1]) - start_s.max(scan.start_s);
+                2.0 * shared_s >= recording.span_s[1].min(end_s - start_s)
+                    && antennas
+                        .iter()
+                        .any(|&antenna| antenna != recording.antenna && sites[antenna] == sites[recording.antenna])
+            });
+            overlaps.count() >= 2
+        };
+        self.scans.iter().rev().take(RECENT_SCANS).any(is_partner)
+    }
+}

@@ -1,0 +1,100 @@
+//! Plans several schedules with different strategies, and keeps the one that our own solver finds best.
+
+use super::planner::{Strategy, plan};
+use super::task::Task;
+use crate::error::{Error, Result};
+use crate::formats::schedules::Template;
+use crate::ingest::Setup;
+use crate::math::statistics::{Moments, median};
+use crate::method::Method;
+use crate::observing::ScheduledScan;
+use crate::observing::checker::check;
+use crate::simulate::Simulation;
+use crate::solve::Estimates;
+use crate::stack::progress;
+use crate::units::MAS_RAD;
+use rayon::prelude::*;
+use std::cell::Cell;
+
+/// The trials take these in turn, each with its own random numbers.
+const STRATEGIES: [Strategy; 4] = [
+    Strategy { variance_power: 0.5, size_power: 0.5 },
+    Strategy { variance_power: 0.25, size_power: 1.0 },
+    Strategy { variance_power: 0.5, size_power: 1.5 },
+    Strategy { variance_power: 0.25, size_power: 0.0 },
+];
+/// The steps of the progress bar for planning one trial, and for solving it.
+const STEPS: [u64; 2] = [70, 30];
+/// A source or an arc that a trial does not solve counts as if its error were this many times the median.
+const UNSOLVED_RATIO: f64 = 100.0;
+
+pub fn best_schedule(task: &Task) -> Result<Template> {
+    let trials: Vec<usize> = (0..task.plan.goal.trials).collect();
+    let bar = progress(trials.len() * (STEPS[0] + STEPS[1]) as usize, "steps of the search");
+    let plan_trial = |&trial: &usize| {
+        let shown = Cell::new(0);
+        let report = |share: f64| {
+            let steps = ((share * STEPS[0] as f64).ceil() as u64).max(shown.get());
+            bar.inc(steps - shown.replace(steps));
+        };
+        plan(task, STRATEGIES[trial % STRATEGIES.len()], trial as u64, &report)
+    };
+    let mut best: Option<Result<(f64, Template)>> = None;
+    for some in trials.chunks(rayon::current_num_threads()) {
+        // The solutions take the memory, so they are made one at a time.
+        for scans in some.par_iter().map(plan_trial).collect::<Vec<_>>() {
+            let judged = judge(task, scans);
+            bar.inc(STEPS[1]);
+            best = Some(match (best, judged) {
+                (Some(Ok(best)), Ok(judged)) if best.0 <= judged.0 => Ok(best),
+                (Some(best), Err(_)) => best,
+                (_, judged) => judged,
+            });
+        }
+    }
+    bar.finish_and_clear();
+    best.unwrap_or_else(|| Err(Error::Usage("goal.trials must be at least 1".into()))).map(|(_, written)| written)
+}
+
+/// Writes a trial, checks the file, and solves a simulation of it. Returns its figure of merit, the smaller the better.
+fn judge(task: &Task, scans: Vec<ScheduledScan>) -> Result<(f64, Template)> {
+    if scans.is_empty() {
+        return Err(Error::NoSolution(
+            "no scan fits into the session; see its length, the down times and [scans]".into(),
+        ));
+    }
+    let written = task.write(scans)?;
+    if let Some(violation) = check(&written.timetable).violations.first() {
+        tracing::debug!(?violation);
+        let antenna = written.timetable.resources.antennas[violation.antenna].name();
+        return Err(Error::NoSolution(format!(
+            "no valid schedule was found: scan {} of {antenna} {}",
+            violation.scan + 1,
+            violation.rule.breach()
+        )));
+    }
+    // With fixed weights the errors do not depend on the luck of one realisation.
+    let simulation = Simulation::of_schedule(&task.scenario(), &written)?;
+    let mut config = simulation.setup().config().clone();
+    (config.weights.reweight, config.editing.outlier_sigma) = (false, 0.0);
+    let corrected = simulation.session_with(&Setup::new(&config)?, 0)?.edit()?.correct()?;
+    // A session that `arc-network` cannot solve is still a schedule. The prediction says what each method makes of it.
+    let figure = corrected
+        .solve_each(&[Method::ArcNetwork])?
+        .estimates()
+        .first()
+        .map_or(f64::INFINITY, |solution| typical_error_mas(task, solution));
+    tracing::debug!(scans = written.timetable.scans.len(), typical_error_mas = figure, "trial");
+    Ok((figure, written))
+}
+
+/// The geometric mean of the errors of the named arcs, or else of the sources.
+fn typical_error_mas(task: &Task, solution: &Estimates) -> f64 {
+    let (wanted, mut errors_rad): (usize, Vec<f64>) = match &task.pair_names()[..] {
+        [] => (task.sources.others.len(), solution.sources.iter().map(|source| source.error_rad()).collect()),
+        pairs => (pairs.len(), pairs.iter().filter_map(|pair| Some(solution.arc_rad(pair)?.sigma)).collect()),
+    };
+    errors_rad
+        .resize(wanted, median(errors_rad.iter().copied()).map_or(f64::MAX, |usual_rad| UNSOLVED_RATIO * usual_rad));
+    errors_rad.into_iter().map(f64::ln).collect::<Moments>().mean().map_or(f64::INFINITY, f64::exp) / MAS_RAD
+}

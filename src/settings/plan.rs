@@ -1,0 +1,237 @@
+//! The TOML file that describes a session to plan.
+
+use super::scenario::NoiseLevels;
+use crate::formats::files::input::Inputs;
+use crate::formats::text::toml_file::{Document, FormatVersion};
+use crate::time::Epoch;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use std::path::{Path, PathBuf};
+
+/// A session to plan.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Plan {
+    pub(crate) format: FormatVersion,
+    #[serde(skip)]
+    pub(crate) origin: Inputs,
+    /// The same seed gives the same schedule.
+    pub seed: u64,
+    /// `[network]`.
+    pub network: NetworkOptions,
+    /// `[session]`.
+    pub session: SessionOptions,
+    /// `[sources]`.
+    pub sources: SourceOptions,
+    /// `[scans]`.
+    pub scans: ScanOptions,
+    /// `[goal]`.
+    pub goal: GoalOptions,
+    /// `[noise]`.
+    pub noise: ExpectedNoise,
+}
+
+impl Default for Plan {
+    fn default() -> Self {
+        let (format, origin, network, session, sources, scans, goal, noise) = Default::default();
+        Self { format, origin, seed: 1, network, session, sources, scans, goal, noise }
+    }
+}
+
+impl Document for Plan {
+    fn origin(&mut self) -> &mut Inputs {
+        &mut self.origin
+    }
+
+    fn resolve_paths(&mut self, base: &Path) {
+        self.network.template.iter_mut().chain(&mut self.network.catalogues).for_each(|path| *path = base.join(&path));
+    }
+}
+
+/// The antennas. Give a template, or catalogues and names.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct NetworkOptions {
+    /// An SKD or VEX schedule, whose scans are replaced.
+    pub template: Option<PathBuf>,
+    /// A folder of sked's catalogues. Its VGOS catalogues are taken if they hold all the antennas.
+    pub catalogues: Option<PathBuf>,
+    /// The antennas, by name or two-letter code. Empty: all that observe in the template.
+    pub antennas: Vec<String>,
+    /// The antennas of a site share one clock.
+    pub shared_clock: bool,
+    /// Times at which an antenna cannot observe, beside those of the template.
+    pub down_times: Vec<DownTime>,
+}
+
+/// A time in which one antenna cannot observe.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct DownTime {
+    /// The antenna's name or code.
+    pub antenna: String,
+    /// The start, in UTC.
+    #[schemars(with = "String")]
+    pub start: Epoch,
+    /// The end, in UTC.
+    #[schemars(with = "String")]
+    pub end: Epoch,
+}
+
+/// The name and the time of the session.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct SessionOptions {
+    /// Its code, of up to 8 letters and digits. Unset: the template's, or PLANNED.
+    pub name: Option<String>,
+    /// Its start, in UTC. Unset: the template's, or that of a simulation.
+    #[schemars(with = "Option<String>")]
+    pub start: Option<Epoch>,
+    /// Its length. Unset: the template's, or 24.
+    #[schemars(range(min = 0.1, max = 120.0))]
+    pub duration_h: Option<f64>,
+}
+
+/// The sources. Those of `goal.pairs` are always taken.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct SourceOptions {
+    /// Observe these and no others. Empty: those that the template observes, or all of the catalogue.
+    pub only: Vec<String>,
+    /// Never observe these.
+    pub exclude: Vec<String>,
+    /// Sources that the template or the catalogue lacks.
+    pub add: Vec<AddedSource>,
+}
+
+/// A source that the user describes.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct AddedSource {
+    /// At most eight characters.
+    pub name: String,
+    /// Right ascension.
+    #[schemars(range(min = 0.0, max = 360.0))]
+    pub ra_deg: f64,
+    /// Declination.
+    #[schemars(range(min = -90.0, max = 90.0))]
+    pub dec_deg: f64,
+    /// The correlated flux density, in all bands and on all baselines.
+    #[schemars(range(min = 0.0001, max = 1000.0))]
+    pub flux_jy: f64,
+}
+
+/// What every scan must meet.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ScanOptions {
+    /// Changes to the SNR goals, applied in order. The goals are the template's, or else 20 in X band and 15 in any other.
+    pub snr_goals: Vec<SnrGoal>,
+    /// The shortest scan. Unset: the template's, or 20.
+    #[schemars(range(min = 1, max = 3600))]
+    pub min_length_s: Option<u32>,
+    /// The longest scan. Unset: the template's, or 600.
+    #[schemars(range(min = 1, max = 3600))]
+    pub max_length_s: Option<u32>,
+    /// Give every scan this length, whatever its SNR. It needs no flux densities and no SEFDs.
+    #[schemars(range(min = 5, max = 3600))]
+    pub fixed_length_s: Option<u32>,
+    /// No antenna observes lower, even if its limits and its mask allow it.
+    #[schemars(range(min = 3.0, max = 60.0))]
+    pub min_elevation_deg: f64,
+    /// No source is observed closer to the Sun. Unset: the template's distance, or 4.
+    #[schemars(range(min = 1.0, max = 90.0))]
+    pub min_sun_distance_deg: Option<f64>,
+}
+
+impl Default for ScanOptions {
+    fn default() -> Self {
+        let (snr_goals, min_length_s, max_length_s, fixed_length_s, min_sun_distance_deg) = Default::default();
+        Self { snr_goals, min_length_s, max_length_s, fixed_length_s, min_elevation_deg: 5.0, min_sun_distance_deg }
+    }
+}
+
+/// The SNR that some baselines must reach.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct SnrGoal {
+    /// The least SNR.
+    #[schemars(range(min = 7.0, max = 9999.0))]
+    pub snr: f64,
+    /// The band, such as X. Unset: every band.
+    #[serde(default)]
+    pub band: Option<String>,
+    /// The goal holds for the baselines of this antenna. Unset: for all baselines.
+    #[serde(default)]
+    pub antenna: Option<String>,
+}
+
+/// What the session is for.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct GoalOptions {
+    /// Pairs of sources whose arcs are wanted. Empty: the goal is a frame of all the sources.
+    pub pairs: Vec<[String; 2]>,
+    /// With pairs, the share of the time for scans over the whole sky, which calibrate the troposphere and the stations.
+    #[schemars(range(min = 0.0, max = 0.9))]
+    pub calibration_share: f64,
+    /// So many schedules are planned and solved, and the one with the smallest errors is kept.
+    #[schemars(range(min = 1, max = 1000))]
+    pub trials: usize,
+}
+
+impl Default for GoalOptions {
+    fn default() -> Self {
+        Self { pairs: Vec::new(), calibration_share: 0.2, trials: 4 }
+    }
+}
+
+/// The noise that the prediction assumes, beside the thermal noise from the SNR.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ExpectedNoise {
+    /// The Allan deviation of each clock at 50 minutes.
+    #[schemars(range(min = 0.0, max = 1e-10))]
+    pub clock_allan: f64,
+    /// The turbulence: the rms change of the zenith delay in one hour.
+    #[schemars(range(min = 0.0, max = 1000.0))]
+    pub turbulence_ps: f64,
+}
+
+impl Default for ExpectedNoise {
+    fn default() -> Self {
+        let NoiseLevels { clock_allan, turbulence_ps, .. } = NoiseLevels::default();
+        Self { clock_allan, turbulence_ps }
+    }
+}
+
+impl DownTime {
+    /// A down time of the antenna with this name or code.
+    pub fn new(antenna: &str, start: Epoch, end: Epoch) -> Self {
+        Self { antenna: antenna.into(), start, end }
+    }
+}
+
+impl AddedSource {
+    /// An unresolved source at a position in the ICRS.
+    pub fn new(name: &str, ra_deg: f64, dec_deg: f64, flux_jy: f64) -> Self {
+        Self { name: name.into(), ra_deg, dec_deg, flux_jy }
+    }
+}
+
+impl SnrGoal {
+    /// A goal for every band and baseline.
+    pub fn new(snr: f64) -> Self {
+        Self { snr, band: None, antenna: None }
+    }
+}
