@@ -90,4 +90,10 @@ pub enum Remark {
         /// They come from the delay solution, since the stations are stale.
         from_delay_solution: bool,
     },
+    /// The session has two sources, so it gives their arc and no frame.
+    #[non_exhaustive]
+    OneArc {
+        /// The prior on each coordinate of a station, unless the settings say what to do with the stations.
+        stations_held_m: Option<f64>,
+    },
 }

@@ -20,6 +20,8 @@ pub struct Plan {
     pub eop_rates: bool,
     /// The pole is estimated, and the data see only one of its two directions.
     pub loose_pole: bool,
+    /// Only two sources are observed, so the session gives their arc and no frame.
+    pub one_arc: bool,
 }
 
 impl Plan {
@@ -31,12 +33,15 @@ impl Plan {
         let loose_pole = !intensive && sites.len() == 2 && prefit.session.eop.is_empty() && options.pole != Some(false);
         let pole = options.pole.unwrap_or(!intensive && sites.len() > 2 || loose_pole);
         let nutation = options.nutation.unwrap_or(!intensive);
+        let sources: BTreeSet<usize> = used.iter().map(|&each| prefit.source(each)).collect();
+        let one_arc = !intensive && sources.len() == 2;
         Self {
             intensive,
+            one_arc,
             loose_pole,
             sites: sites.len(),
             sources: options.sources.unwrap_or(!intensive),
-            stations: options.stations.unwrap_or(!intensive),
+            stations: options.stations.unwrap_or(!intensive && !one_arc),
             eop: [pole, pole, options.ut1, nutation, nutation],
             eop_rates: options.eop_rates.unwrap_or(!intensive),
         }
@@ -60,6 +65,7 @@ impl Plan {
             troposphere: Some(if self.intensive { troposphere.constant() } else { troposphere.clone() }),
             stations: match (self.stations, estimate.stations) {
                 (true, _) => Stations::All,
+                (false, None) if self.one_arc => Stations::Held,
                 (false, None) => Stations::Stale,
                 (false, Some(_)) => Stations::None,
             },

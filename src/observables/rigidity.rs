@@ -26,7 +26,9 @@ pub fn loose_sources(sources: usize, arcs: impl IntoIterator<Item = [usize; 2]>)
             groups.push(game.rigid_with(arc));
         }
     }
-    let frame = groups.into_iter().rev().max_by_key(BTreeSet::len).filter(|group| group.len() > 2).unwrap_or_default();
+    // One arc is no frame, but it is the result of a session that has no other.
+    let is_result = |group: &BTreeSet<usize>| group.len() > 2 || sources == 2;
+    let frame = groups.into_iter().rev().max_by_key(BTreeSet::len).filter(is_result).unwrap_or_default();
     let connected = Groups::new(sources, arcs.iter().copied());
     let cause = |source: usize| match frame.first() {
         _ if partners[source] == 1 => Withheld::SingleArc,

@@ -17,6 +17,7 @@ pub enum Rule {
     Horizon,
     CableWrap,
     Slewing,
+    SetUp,
     Sun,
     DownTime,
 }
@@ -27,7 +28,7 @@ pub struct Violation {
     pub rule: Rule,
     pub scan: usize,
     pub antenna: usize,
-    /// By how much: seconds for slewing, radians for an angle, and zero for a down time.
+    /// By how much: in seconds or in radians.
     pub excess: f64,
 }
 
@@ -67,6 +68,7 @@ impl Rule {
             Self::Horizon => "points below the horizon mask or the least elevation",
             Self::CableWrap => "runs into the end of the cable wrap",
             Self::Slewing => "starts before the antenna has slewed and calibrated",
+            Self::SetUp => "starts before the equipment is set up",
             Self::Sun => "is too near the Sun",
             Self::DownTime => "falls in a down time",
         }
@@ -126,8 +128,9 @@ fn check_recording(
     note(Rule::Horizon, worst(&|pointing| below_horizon_rad(antenna, pointing)), ANGLE_TOLERANCE_RAD);
     let into_sun_rad = rules.min_sun_distance_rad - sky.sun_distance_rad(&direction, span_s[0]);
     note(Rule::Sun, into_sun_rad, Sky::SUN_MARGIN_DEG.to_radians());
-    let epochs: [Epoch; 2] = span_s.map(|time_s| span[0].after(time_s));
-    note(Rule::DownTime, 0.0, if antenna.is_down(epochs) { -1.0 } else { 0.0 });
+    let overlap_s =
+        |[from, to]: &[Epoch; 2]| span_s[1].min(to.seconds_since(span[0])) - span_s[0].max(from.seconds_since(span[0]));
+    note(Rule::DownTime, antenna.down_times.iter().map(overlap_s).fold(0.0, f64::max), 0.0);
 
     let [mut first_axes_rad, mut last_axes_rad] = pointings.map(|pointing| pointing.axes_rad);
     if antenna.has_cable_wrap() {
@@ -147,11 +150,14 @@ fn check_recording(
         };
         let slew_s = if last.target == target { 0.0 } else { axis_s(0).max(axis_s(1)) };
         let buffering_s = antenna.buffering.0 + antenna.buffering.1 * (last.span_s[1] - last.span_s[0]);
-        let needed_s = slew_s.max(rules.setup_s + buffering_s) + rules.calibration_s + rules.commands_s;
+        let needed_s =
+            [slew_s, rules.setup_s + buffering_s].map(|busy_s| busy_s + rules.calibration_s + rules.commands_s);
         let gap_s = span_s[0] - last.span_s[1];
-        note(Rule::Slewing, needed_s - gap_s, TIME_TOLERANCE_S);
+        let is_slew_short = needed_s[0] - gap_s > TIME_TOLERANCE_S;
+        note(Rule::Slewing, needed_s[0] - gap_s, TIME_TOLERANCE_S);
+        note(Rule::SetUp, if is_slew_short { 0.0 } else { needed_s[1] - gap_s }, TIME_TOLERANCE_S);
         usage.slewing_s += slew_s.min(gap_s);
-        usage.preparing_s += needed_s.min(gap_s) - slew_s.min(gap_s);
+        usage.preparing_s += needed_s[0].max(needed_s[1]).min(gap_s) - slew_s.min(gap_s);
     }
     usage.scans += 1;
     usage.on_source_s += span_s[1] - span_s[0];

@@ -82,7 +82,7 @@ P  Tw TWO 4189000 90000 4790000
 H  On 0 10 360
 $SKED
 POLE  10 SX PREOB 24001000000 60 MIDOB 0 POSTOB AWBW 1F000000 1F000000 YYNN 60 60
-OTHER 10 SX PREOB 24001000420 60 MIDOB 0 POSTOB A-B- 1F000000 1F000000 YYNN 60 60
+OTHER 10 SX PREOB 24001000430 60 MIDOB 0 POSTOB A-B- 1F000000 1F000000 YYNN 60 60
 ";
 
 #[test]
@@ -94,7 +94,8 @@ fn the_checker_names_each_rule_that_a_scan_breaks() {
     };
     // OTHER is then due south: half a turn, which takes 182 s, and 16 s more for commands and calibration.
     assert_eq!(broken("", ""), []);
-    assert_eq!(broken("24001000420", "24001000410"), [(Rule::Slewing, 1, 0), (Rule::Slewing, 1, 1)]);
+    assert_eq!(broken("24001000430", "24001000410"), [(Rule::Slewing, 1, 0), (Rule::Slewing, 1, 1)]);
+    assert_eq!(broken("SETUP 20", "SETUP 300"), [(Rule::SetUp, 1, 0), (Rule::SetUp, 1, 1)]);
     assert_eq!(broken("H  On 0 10 360", "H  On 0 10 170 75 190 10 360"), [(Rule::Horizon, 1, 0)]);
     assert_eq!(broken("60 2 5 88 20 Tw", "60 2 5 60 20 Tw"), [(Rule::AxisLimit, 1, 1)]);
     assert_eq!(broken("-90 450 60 2 5 88 20 On", "-90 170 60 2 5 88 20 On"), [(Rule::CableWrap, 1, 0)]);
@@ -113,19 +114,26 @@ fn real_schedules_break_no_limit_and_few_of_their_slews_are_short() {
         |path: &std::path::PathBuf| path.extension().is_some_and(|ending| ending == "skd" || ending == "vex");
     let figures: Vec<_> = (data_files("schedules").into_iter().filter(is_schedule))
         .map(|path| {
-            let findings @ Findings { violations, usage, .. } = &check(&timetable(&path));
-            let (short, limits): (Vec<_>, Vec<_>) =
-                violations.iter().copied().partition(|each| each.rule == Rule::Slewing);
+            let Findings { violations, usage, .. } = &check(&timetable(&path));
+            let count = |rules: &[Rule]| violations.iter().filter(|each| rules.contains(&each.rule)).count();
+            let (limits, short) =
+                (count(&[Rule::AxisLimit, Rule::Horizon, Rule::CableWrap, Rule::Sun]), count(&[Rule::Slewing]));
             let slews: usize = usage.iter().map(|usage| usage.scans.saturating_sub(1)).sum();
-            let (below, known) = (findings.below_snr_goal(), findings.snr_over_goal.len());
+            let (set_ups, down) = (count(&[Rule::SetUp]), count(&[Rule::DownTime]));
             println!(
-                "{}: {} limits, {} of {slews} slews short, {below} of {known} below their SNR goal",
-                path.display(),
-                limits.len(),
-                short.len()
+                "{}: {limits} limits, {short} of {slews} slews short, {set_ups} set-ups short, {down} in a down time",
+                path.display()
             );
-            println!("{:?}\n{:?}", &limits[..limits.len().min(4)], &short[..short.len().min(4)]);
-            (limits.len(), short.len() as f64 / slews as f64)
+            println!(
+                "{:?}",
+                violations
+                    .iter()
+                    .filter(|v| v.rule != Rule::SetUp)
+                    .take(12)
+                    .map(|v| (v.scan, v.antenna, v.excess as i32))
+                    .collect::<Vec<_>>()
+            );
+            (limits, short as f64 / slews as f64)
         })
         .collect();
     assert!(figures.len() == 9 && figures.iter().all(|&(limits, short)| limits == 0 && short <= 0.003), "{figures:?}");

@@ -82,6 +82,8 @@ pub enum Stations {
     None,
     /// Those that are not at the session's epoch. Priors hold them, in place of a datum.
     Stale,
+    /// All, held by priors, for a session whose two sources cannot determine them.
+    Held,
     All,
 }
 

@@ -11,7 +11,7 @@ use crate::math::graph::{Groups, most_common};
 use crate::math::lsq::{Fit, Noise};
 use crate::messages::{Unsolved, Warning};
 use crate::model::Prefit;
-use crate::records::END_SIGNS;
+use crate::records::{END_SIGNS, Station};
 use crate::settings::Config;
 use crate::units::Vec3;
 use std::collections::{BTreeMap, BTreeSet};
@@ -25,6 +25,20 @@ pub static POSITION: Kind = Kind {
 
 /// The prior on each coordinate of a detached station. It locates a sub-net, and is too weak to change its shape.
 const DETACHED_M: f64 = 1.0;
+
+/// The prior on each coordinate of a held station whose position is at the session's epoch. It allows for a catalogue's
+/// error, and for a day's loading.
+pub const HELD_POSITION_M: f64 = 0.005;
+
+/// The prior on each coordinate of a station; `None` if it is fixed.
+pub fn prior_m(wanted: Stations, station: &Station) -> Option<f64> {
+    match (wanted, station.position_at_epoch) {
+        (Stations::All, _) => Some(NO_PRIOR),
+        (Stations::Stale | Stations::Held, false) => Some(STALE_POSITION_M),
+        (Stations::Held, true) => Some(HELD_POSITION_M),
+        (Stations::Stale, true) | (Stations::None, _) => None,
+    }
+}
 
 fn field(key: &Key, prefit: &Prefit) -> Result<Field> {
     let a_priori = prefit.session.stations[key.owner.station().unwrap_or_default()].position_itrs_m[key.component];
@@ -45,11 +59,7 @@ impl Parameters for StationPositions {
         let ends = |&observation: &usize| prefit.stations(observation).map(|station| prefit.network.position[station]);
         let mut estimated = BTreeMap::new();
         for station in used.iter().flat_map(ends) {
-            let prior_m = match wanted.stations {
-                Stations::All => NO_PRIOR,
-                Stations::Stale if !prefit.session.stations[station].position_at_epoch => STALE_POSITION_M,
-                Stations::Stale | Stations::None => continue,
-            };
+            let Some(prior_m) = prior_m(wanted.stations, &prefit.session.stations[station]) else { continue };
             let add = || equations.add_components(&POSITION, Owner::Station(station), 3, prior_m);
             estimated.entry(station).or_insert_with(add);
         }

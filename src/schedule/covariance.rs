@@ -5,6 +5,8 @@
 //! Delays and lengths are in picoseconds, and angles in milliarcseconds.
 
 use super::task::Task;
+use crate::math::statistics::Moments;
+use crate::observing::pairs_of;
 use crate::settings::Config;
 use crate::units::{C_M_PER_S, HOUR_S, MAS_RAD, PS_S, Vec3};
 use faer::linalg::matmul::matmul;
@@ -14,8 +16,10 @@ use nalgebra::DMatrix;
 /// So many sources keep their correlations. Any other keeps only its own covariance, which bounds the work per scan.
 const CORRELATED_SOURCES: usize = 128;
 const MM_PS: f64 = 1e-3 / C_M_PER_S / PS_S;
-/// The errors before the first scan, all far beyond those after a day.
-const SOURCE_PRIOR_MAS: f64 = 3.0;
+/// A source's error before the first scan, over the angle that one delay resolves. It is not far above the final error,
+/// since under a much larger one any first scan would seem as good as any other.
+const SOURCE_PRIOR_RATIO: f64 = 2.0;
+/// The other errors before the first scan, far beyond those after a day.
 const ANGLE_PRIOR_MAS: f64 = 10.0;
 const DELAY_PRIOR_PS: f64 = 1000.0;
 /// The step in one hour of a random walk that follows as much as the orientation's spline does.
@@ -59,7 +63,9 @@ pub struct Prospect {
 }
 
 impl<'a> Covariance<'a> {
-    pub fn new(task: &'a Task) -> Self {
+    /// `goal_sigma_ps` is the error of a delay that just meets the SNR goals.
+    pub fn new(task: &'a Task, goal_sigma_ps: f64) -> Self {
+        let source_prior_mas = SOURCE_PRIOR_RATIO * one_delay_mas(task, goal_sigma_ps);
         let Config { clocks, troposphere, .. } = Config::default();
         // Each unknown's prior error, and its step in one hour.
         let mut unknowns = vec![(ANGLE_PRIOR_MAS, ANGLE_WALK_MAS); 3];
@@ -82,7 +88,7 @@ impl<'a> Covariance<'a> {
         }
         let (first_source, wanted) = (unknowns.len(), task.sources.pairs.iter().flatten().chain(&task.sources.others));
         let mut sources =
-            vec![Err([SOURCE_PRIOR_MAS.powi(2), SOURCE_PRIOR_MAS.powi(2), 0.0]); task.resources.targets.len()];
+            vec![Err([source_prior_mas.powi(2), source_prior_mas.powi(2), 0.0]); task.resources.targets.len()];
         let mut correlated = Vec::new();
         for &target in wanted {
             if sources[target].is_err() && correlated.len() < CORRELATED_SOURCES {
@@ -90,7 +96,7 @@ impl<'a> Covariance<'a> {
                 correlated.push((target, correlated.len()));
             }
         }
-        unknowns.extend(vec![(SOURCE_PRIOR_MAS, 0.0); 2 * correlated.len() + 2]);
+        unknowns.extend(vec![(source_prior_mas, 0.0); 2 * correlated.len() + 2]);
         let matrix = Mat::from_fn(unknowns.len(), unknowns.len(), |row, column| {
             f64::from(row == column) * unknowns[row].0.powi(2)
         });
@@ -123,10 +129,19 @@ impl<'a> Covariance<'a> {
         self.time_s += elapsed_s;
     }
 
+    pub fn time_s(&self) -> f64 {
+        self.time_s
+    }
+
     /// The sum of the variances of a source's two coordinates.
     pub fn variance_mas2(&self, target: usize) -> f64 {
         let [east, north, _] = self.own_covariance(target);
         east + north
+    }
+
+    /// The variance of a function of the unknowns.
+    pub fn variance_of(&self, terms: &Terms) -> f64 {
+        crate::math::lsq::dense::variance_of(terms, self.matrix.as_ref())
     }
 
     fn own_covariance(&self, target: usize) -> [f64; 3] {
@@ -238,6 +253,18 @@ impl Prospect {
         let weights = weights_of_differences(&self.predicted, members, variances_ps2);
         weights.map_or(0.0, |weights| weights.dot(&of_differences(&self.explained, members)))
     }
+}
+
+/// The angle that the noise of one delay makes on a baseline of the network's rms length.
+fn one_delay_mas(task: &Task, goal_sigma_ps: f64) -> f64 {
+    /// The station noise of two antennas at 20° of elevation, in units of that at the zenith.
+    const LOW_SCAN_FACTOR: f64 = 4.0;
+    let position_m = |antenna: usize| task.resources.antennas[antenna].station.position_itrs_m;
+    let lengths_m: Moments =
+        pairs_of(&task.antennas).map(|[first, second]| (position_m(second) - position_m(first)).norm()).collect();
+    goal_sigma_ps.hypot(LOW_SCAN_FACTOR * STATION_NOISE_PS) * PS_S * C_M_PER_S
+        / lengths_m.rms().unwrap_or(1.0)
+        / MAS_RAD
 }
 
 fn dot(terms: &Terms, values: &[f64]) -> f64 {

@@ -5,7 +5,7 @@ use super::task::Task;
 use crate::error::{Error, Result};
 use crate::formats::schedules::Template;
 use crate::ingest::Setup;
-use crate::math::statistics::{Moments, median};
+use crate::math::statistics::median;
 use crate::method::Method;
 use crate::observing::ScheduledScan;
 use crate::observing::checker::check;
@@ -17,16 +17,19 @@ use rayon::prelude::*;
 use std::cell::Cell;
 
 /// The trials take these in turn, each with its own random numbers.
-const STRATEGIES: [Strategy; 4] = [
-    Strategy { variance_power: 0.5, size_power: 0.5 },
-    Strategy { variance_power: 0.25, size_power: 1.0 },
-    Strategy { variance_power: 0.5, size_power: 1.5 },
-    Strategy { variance_power: 0.25, size_power: 0.0 },
+const STRATEGIES: [Strategy; 6] = [
+    Strategy { variance_power: 0.5, size_power: 0.3, calibration_share: 0.5 },
+    Strategy { variance_power: 0.25, size_power: 0.3, calibration_share: 0.65 },
+    Strategy { variance_power: 0.25, size_power: 0.6, calibration_share: 0.35 },
+    Strategy { variance_power: 0.5, size_power: 0.45, calibration_share: 0.2 },
+    Strategy { variance_power: 0.35, size_power: 0.15, calibration_share: 0.58 },
+    Strategy { variance_power: 0.35, size_power: 0.4, calibration_share: 0.42 },
 ];
 /// The steps of the progress bar for planning one trial, and for solving it.
 const STEPS: [u64; 2] = [70, 30];
-/// A source or an arc that a trial does not solve counts as if its error were this many times the median.
-const UNSOLVED_RATIO: f64 = 100.0;
+/// A source or an arc that a trial does not solve counts as if its error were this many times the median, which puts
+/// that trial behind nearly any that solves it.
+const UNSOLVED_RATIO: f64 = 1e9;
 
 pub fn best_schedule(task: &Task) -> Result<Template> {
     let trials: Vec<usize> = (0..task.plan.goal.trials).collect();
@@ -37,7 +40,9 @@ pub fn best_schedule(task: &Task) -> Result<Template> {
             let steps = ((share * STEPS[0] as f64).ceil() as u64).max(shown.get());
             bar.inc(steps - shown.replace(steps));
         };
-        plan(task, STRATEGIES[trial % STRATEGIES.len()], trial as u64, &report)
+        let usual = STRATEGIES[trial % STRATEGIES.len()];
+        let calibration_share = task.plan.goal.calibration_share.unwrap_or(usual.calibration_share);
+        plan(task, Strategy { calibration_share, ..usual }, trial as u64, &report)
     };
     let mut best: Option<Result<(f64, Template)>> = None;
     for some in trials.chunks(rayon::current_num_threads()) {
@@ -73,10 +78,10 @@ fn judge(task: &Task, scans: Vec<ScheduledScan>) -> Result<(f64, Template)> {
             violation.rule.breach()
         )));
     }
-    // With fixed weights the errors do not depend on the luck of one realisation.
+    // Fixed weights are quick, and serve a frame. The small noise between twins must be estimated, as a run does it.
     let simulation = Simulation::of_schedule(&task.scenario(), &written)?;
     let mut config = simulation.setup().config().clone();
-    (config.weights.reweight, config.editing.outlier_sigma) = (false, 0.0);
+    (config.weights.reweight, config.editing.outlier_sigma) = (!task.sources.pairs.is_empty(), 0.0);
     let corrected = simulation.session_with(&Setup::new(&config)?, 0)?.edit()?.correct()?;
     // A session that `arc-network` cannot solve is still a schedule. The prediction says what each method makes of it.
     let figure = corrected
@@ -88,13 +93,14 @@ fn judge(task: &Task, scans: Vec<ScheduledScan>) -> Result<(f64, Template)> {
     Ok((figure, written))
 }
 
-/// The geometric mean of the errors of the named arcs, or else of the sources.
+/// The error of the named arcs, or else of the sources: halfway between the median and the geometric mean.
 fn typical_error_mas(task: &Task, solution: &Estimates) -> f64 {
     let (wanted, mut errors_rad): (usize, Vec<f64>) = match &task.pair_names()[..] {
         [] => (task.sources.others.len(), solution.sources.iter().map(|source| source.error_rad()).collect()),
         pairs => (pairs.len(), pairs.iter().filter_map(|pair| Some(solution.arc_rad(pair)?.sigma)).collect()),
     };
-    errors_rad
-        .resize(wanted, median(errors_rad.iter().copied()).map_or(f64::MAX, |usual_rad| UNSOLVED_RATIO * usual_rad));
-    errors_rad.into_iter().map(f64::ln).collect::<Moments>().mean().map_or(f64::INFINITY, f64::exp) / MAS_RAD
+    let Some(median_rad) = median(errors_rad.iter().copied()) else { return f64::INFINITY };
+    errors_rad.resize(wanted, UNSOLVED_RATIO * median_rad);
+    let mean_logarithm = errors_rad.iter().map(|error_rad| error_rad.ln()).sum::<f64>() / wanted as f64;
+    (mean_logarithm.exp() * median_rad).sqrt() / MAS_RAD
 }

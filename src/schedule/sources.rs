@@ -8,6 +8,7 @@ use crate::math::statistics::median;
 use crate::observing::{Flux, Target, pairs_of};
 use crate::records::builder::MAX_SOURCES;
 use crate::records::{Source, name_key};
+use crate::settings::EstimateOptions;
 use crate::units::{Direction, Vec3};
 use rayon::prelude::*;
 use std::collections::{BTreeMap, BTreeSet};
@@ -15,8 +16,8 @@ use std::collections::{BTreeMap, BTreeSet};
 /// The visibility of a source is tested at this interval, or at [`FEWEST_EPOCHS`] epochs of a short session.
 const SAMPLING_S: f64 = 600.0;
 const FEWEST_EPOCHS: f64 = 24.0;
-/// The calibrators of named pairs are at least this far from each other, which leaves some thirty over the sky.
-const CALIBRATOR_SPACING_DEG: f64 = 25.0;
+/// The calibrators of named pairs are at least this far from each other, which leaves at most some hundred.
+const CALIBRATOR_SPACING_DEG: f64 = 15.0;
 /// A note names at most so many sources.
 const NAMED_IN_A_NOTE: usize = 10;
 
@@ -26,8 +27,16 @@ pub struct Sources {
     pub pairs: Vec<[usize; 2]>,
     /// The sources of the frame, or with pairs their calibrators.
     pub others: Vec<usize>,
-    /// For each of those, the median time that a baseline needs on it.
-    pub usual_lengths_s: BTreeMap<usize, f64>,
+    pub opportunities: BTreeMap<usize, Opportunities>,
+}
+
+/// When a source can be observed, and at what cost.
+#[derive(Debug)]
+pub struct Opportunities {
+    /// The tested epochs at which some baseline can reach its SNR goals.
+    pub epochs_s: Vec<f64>,
+    /// The median time that those baselines need.
+    pub usual_length_s: f64,
 }
 
 /// Why a source cannot be observed.
@@ -91,43 +100,66 @@ impl Task {
         let is_named = |target: &usize| paired.contains(target) || only.contains(target) || added.contains(target);
 
         let offered: Vec<usize> = offered.union(&paired).copied().collect();
-        let assessed: Vec<_> = offered.par_iter().map(|&target| self.usual_length_s(target)).collect();
-        let (mut usual_lengths_s, mut left_out) = (BTreeMap::new(), BTreeMap::<Obstacle, Vec<&str>>::new());
+        let assessed: Vec<_> = offered.par_iter().map(|&target| self.opportunities(target)).collect();
+        let (mut opportunities, mut left_out) = (BTreeMap::new(), BTreeMap::<Obstacle, Vec<&str>>::new());
         for (target, assessment) in offered.into_iter().zip(assessed) {
             let name = &self.resources.targets[target].source.name;
             match assessment {
-                Ok(length_s) => usual_lengths_s.extend([(target, length_s)]),
+                Ok(own) => opportunities.extend([(target, own)]),
                 Err(obstacle) if is_named(&target) => return Err(refusal(name, obstacle)),
                 Err(obstacle) => left_out.entry(obstacle).or_default().push(name),
             }
         }
         pairs.iter().try_for_each(|&pair| self.require_common_view(pair))?;
         if let Some((&obstacle, _)) =
-            left_out.iter().max_by_key(|(_, names)| names.len()).filter(|_| usual_lengths_s.len() < 2)
+            left_out.iter().max_by_key(|(_, names)| names.len()).filter(|_| opportunities.len() < 2)
         {
             return Err(refusal("nearly every source", obstacle));
         }
-        if !(2..=MAX_SOURCES).contains(&usual_lengths_s.len()) {
+        if !(2..=MAX_SOURCES).contains(&opportunities.len()) {
             return Err(Error::NoSolution(format!(
                 "a plan needs 2 to {MAX_SOURCES} sources, and this one has {}",
-                usual_lengths_s.len()
+                opportunities.len()
             )));
         }
-        let notes: Vec<String> = left_out.iter().map(|(&obstacle, names)| note(obstacle, names)).collect();
+        let notes: Vec<String> = left_out.iter().map(|(&obstacle, names)| note(obstacle.words(), names)).collect();
         self.notes.extend(notes);
-        let mut others: Vec<usize> =
-            usual_lengths_s.keys().copied().filter(|target| !paired.contains(target)).collect();
+        let mut others: Vec<usize> = opportunities.keys().copied().filter(|target| !paired.contains(target)).collect();
         if !pairs.is_empty() && only.is_empty() {
-            others = self.calibrators(others, &usual_lengths_s);
+            others = self.calibrators(others, &opportunities);
         }
-        self.sources = Sources { pairs, others, usual_lengths_s };
+        if !pairs.is_empty() && (others.is_empty() || self.plan.goal.calibration_share == Some(0.0)) {
+            self.notes.push("No scans over the whole sky calibrate the troposphere and the stations, so the arcs are far less precise.".into());
+        }
+        self.sources = Sources { pairs, others, opportunities };
         Ok(())
     }
 
     /// Adds the user's own sources to the resources, and returns them with those that a plan takes by default.
     fn offered_sources(&mut self) -> Result<BTreeSet<usize>> {
         let mut offered: BTreeSet<usize> = match &self.template {
-            Some(template) => template.timetable.scans.iter().map(|scan| scan.target).collect(),
+            Some(template) => {
+                let mut delays = BTreeMap::<usize, usize>::new();
+                template
+                    .timetable
+                    .scans
+                    .iter()
+                    .for_each(|scan| *delays.entry(scan.target).or_default() += pairs_of(&scan.recordings).count());
+                let fewest = EstimateOptions::default().min_source_delays;
+                let (solved, sparse): (Vec<usize>, Vec<usize>) =
+                    delays.keys().partition(|&target| delays[target] >= fewest);
+                if solved.len() < 2 || sparse.is_empty() || !self.plan.sources.only.is_empty() {
+                    delays.into_keys().collect()
+                } else {
+                    let names: Vec<&str> =
+                        sparse.iter().map(|&target| self.resources.targets[target].source.name.as_str()).collect();
+                    self.notes.push(note(
+                        "the template observes it too seldom for a position; sources.only can name it",
+                        &names,
+                    ));
+                    solved.into_iter().collect()
+                }
+            }
             None => (0..self.resources.targets.len()).collect(),
         };
         let mut known: BTreeSet<String> = self.resources.target_indices().into_keys().collect();
@@ -179,8 +211,7 @@ impl Task {
         self.antennas.iter().copied().filter(sees).collect()
     }
 
-    /// The median time that the baselines need on a source while they see it, or why none can observe it.
-    fn usual_length_s(&self, target: usize) -> std::result::Result<f64, Obstacle> {
+    fn opportunities(&self, target: usize) -> std::result::Result<Opportunities, Obstacle> {
         let (Target { source, fluxes }, rules) = (&self.resources.targets[target], &self.resources.rules);
         if self.fixed_length_s().is_none() && fluxes.contains(&None) {
             return Err(Obstacle::NoFlux);
@@ -188,20 +219,22 @@ impl Task {
         if self.sky.comes_near_sun(&source.direction, rules.min_sun_distance_rad) {
             return Err(Obstacle::NearSun);
         }
-        let (mut rises, mut lengths_s) = (false, Vec::new());
+        // The obstacle is the last one that the source gets to at any epoch.
+        let (mut obstacle, mut epochs_s, mut lengths_s) = (Obstacle::NeverRises, Vec::new(), Vec::new());
         for time_s in self.epochs_s() {
             let (antennas, direction_itrs) =
                 (self.antennas_that_see(target, time_s), self.direction_itrs(target, time_s));
-            let baselines = pairs_of(&antennas).filter(|&[first, second]| self.sites[first] != self.sites[second]);
-            lengths_s.extend(baselines.map(|baseline| self.needed_s(baseline, target, &direction_itrs)));
-            rises |= !antennas.is_empty();
+            obstacle = if antennas.is_empty() { obstacle } else { obstacle.max(Obstacle::NoCommonView) };
+            let known = lengths_s.len();
+            for baseline in pairs_of(&antennas).filter(|&[first, second]| self.sites[first] != self.sites[second]) {
+                obstacle = Obstacle::TooWeak;
+                lengths_s.extend(
+                    Some(self.needed_s(baseline, target, &direction_itrs)).filter(|&s| s <= rules.scan_limits_s[1]),
+                );
+            }
+            epochs_s.extend((lengths_s.len() > known).then_some(time_s));
         }
-        let obstacle = match (rises, lengths_s.is_empty()) {
-            (false, _) => Obstacle::NeverRises,
-            (_, true) => Obstacle::NoCommonView,
-            _ => Obstacle::TooWeak,
-        };
-        median(lengths_s.into_iter().filter(|&length_s| length_s <= rules.scan_limits_s[1])).ok_or(obstacle)
+        Ok(Opportunities { epochs_s, usual_length_s: median(lengths_s).ok_or(obstacle)? })
     }
 
     fn require_common_view(&self, pair: [usize; 2]) -> Result<()> {
@@ -218,9 +251,9 @@ impl Task {
         self.epochs_s().any(is_seen).then_some(()).ok_or_else(cause)
     }
 
-    /// The strongest sources that keep their distance from each other. Few are taken, since a solution estimates each.
-    fn calibrators(&self, mut candidates: Vec<usize>, usual_lengths_s: &BTreeMap<usize, f64>) -> Vec<usize> {
-        candidates.sort_by(|a, b| usual_lengths_s[a].total_cmp(&usual_lengths_s[b]));
+    /// The strongest sources that keep their distance from each other. A weaker neighbour would show the same troposphere.
+    fn calibrators(&self, mut candidates: Vec<usize>, opportunities: &BTreeMap<usize, Opportunities>) -> Vec<usize> {
+        candidates.sort_by(|a, b| opportunities[a].usual_length_s.total_cmp(&opportunities[b].usual_length_s));
         let (mut chosen, direction) = (Vec::new(), |target: usize| self.resources.targets[target].source.direction);
         for target in candidates {
             if chosen
@@ -239,8 +272,8 @@ fn refusal(subject: &str, obstacle: Obstacle) -> Error {
     Error::NoSolution(format!("{subject} cannot be observed: {}{advice}", obstacle.words()))
 }
 
-fn note(obstacle: Obstacle, names: &[&str]) -> String {
+fn note(cause: &str, names: &[&str]) -> String {
     let (shown, rest) = names.split_at(names.len().min(NAMED_IN_A_NOTE));
     let more = if rest.is_empty() { String::new() } else { format!(" and {} more", rest.len()) };
-    format!("{} source(s) left out, each because {}: {}{more}.", names.len(), obstacle.words(), shown.join(", "))
+    format!("{} source(s) left out, each because {cause}: {}{more}.", names.len(), shown.join(", "))
 }

@@ -69,7 +69,7 @@ impl Task {
 
         let all: Vec<usize> = (0..resources.antennas.len()).collect();
         let position_m = |antenna: usize| resources.antennas[antenna].station.position_itrs_m;
-        let radius_m = SiteOptions::default().radius_m;
+        let radius_m = network.site_radius_m;
         let groups =
             Groups::new(all.len(), pairs_of(&all).filter(|&[a, b]| (position_m(a) - position_m(b)).norm() <= radius_m));
         let sites: Vec<usize> = all.iter().map(|&antenna| groups.of(antenna)).collect();
@@ -118,9 +118,14 @@ impl Task {
         let mut scenario = Scenario { name: self.name(), seed: self.plan.seed, ..Scenario::default() };
         scenario.schedule.session = Some(self.file_name().into());
         scenario.network.shared_clock = self.plan.network.shared_clock;
+        scenario.network.site_radius_m = self.plan.network.site_radius_m;
         scenario.noise.from_snr = true;
         (scenario.noise.clock_allan, scenario.noise.turbulence_ps) =
             (self.plan.noise.clock_allan, self.plan.noise.turbulence_ps);
+        // A session of two sources holds its stations, so their a priori positions must be as good as real ones.
+        if self.sources.opportunities.len() == 2 {
+            scenario.errors.delta_b = 0.0;
+        }
         scenario.monte_carlo.pairs = self.pair_names();
         scenario
     }
@@ -149,6 +154,19 @@ impl Task {
             self.notes.push(
                 "Fewer than two sites have twin antennas, so no baseline can observe two sources at once.".into(),
             );
+        }
+        let position_m = |antenna: usize| self.resources.antennas[antenna].station.position_itrs_m;
+        let is_wide = |&[a, b]: &[usize; 2]| {
+            site_of(&a) == site_of(&b) && (position_m(a) - position_m(b)).norm() > SiteOptions::default().radius_m
+        };
+        if let Some([first, second]) = pairs_of(&self.antennas)
+            .find(is_wide)
+            .map(|twins| twins.map(|antenna| self.resources.antennas[antenna].name()))
+        {
+            let radius_m = self.plan.network.site_radius_m;
+            self.notes.push(format!(
+                "{first} and {second} are planned as twins. To reduce the session so, set sites.radius_m = {radius_m}."
+            ));
         }
         let lacks_sefd = |&&antenna: &&usize| self.resources.antennas[antenna].receivers.contains(&None);
         let lacking: Vec<&str> =

@@ -50,7 +50,7 @@ impl Document for Plan {
 }
 
 /// The antennas. Give a template, or catalogues and names.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct NetworkOptions {
@@ -60,10 +60,20 @@ pub struct NetworkOptions {
     pub catalogues: Option<PathBuf>,
     /// The antennas, by name or two-letter code. Empty: all that observe in the template.
     pub antennas: Vec<String>,
+    /// Antennas within this distance are twins. The default includes those of Ny-Ålesund, which are 1.5 km apart.
+    #[schemars(range(min = 0.0, max = 20_000.0))]
+    pub site_radius_m: f64,
     /// The antennas of a site share one clock.
     pub shared_clock: bool,
     /// Times at which an antenna cannot observe, beside those of the template.
     pub down_times: Vec<DownTime>,
+}
+
+impl Default for NetworkOptions {
+    fn default() -> Self {
+        let (template, catalogues, antennas, shared_clock, down_times) = Default::default();
+        Self { template, catalogues, antennas, site_radius_m: 2000.0, shared_clock, down_times }
+    }
 }
 
 /// A time in which one antenna cannot observe.
@@ -101,7 +111,7 @@ pub struct SessionOptions {
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct SourceOptions {
-    /// Observe these and no others. Empty: those that the template observes, or all of the catalogue.
+    /// Observe these and no others. Empty: those that the template observes often enough for a position, or all of the catalogue.
     pub only: Vec<String>,
     /// Never observe these.
     pub exclude: Vec<String>,
@@ -181,9 +191,9 @@ pub struct SnrGoal {
 pub struct GoalOptions {
     /// Pairs of sources whose arcs are wanted. Empty: the goal is a frame of all the sources.
     pub pairs: Vec<[String; 2]>,
-    /// With pairs, the share of the time for scans over the whole sky, which calibrate the troposphere and the stations.
+    /// With pairs, the share of the time for scans over the whole sky, which calibrate the troposphere and the stations. Unset: the trials try 0.2 to 0.65.
     #[schemars(range(min = 0.0, max = 0.9))]
-    pub calibration_share: f64,
+    pub calibration_share: Option<f64>,
     /// So many schedules are planned and solved, and the one with the smallest errors is kept.
     #[schemars(range(min = 1, max = 1000))]
     pub trials: usize,
@@ -191,7 +201,7 @@ pub struct GoalOptions {
 
 impl Default for GoalOptions {
     fn default() -> Self {
-        Self { pairs: Vec::new(), calibration_share: 0.2, trials: 4 }
+        Self { pairs: Vec::new(), calibration_share: None, trials: 6 }
     }
 }
 

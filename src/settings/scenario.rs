@@ -64,6 +64,9 @@ pub struct NetworkPlan {
     pub twin_distance_m: f64,
     /// The two antennas of a site share one clock.
     pub shared_clock: bool,
+    /// Antennas within this distance form one site, under one troposphere.
+    #[schemars(range(min = 0.0, max = 20_000.0))]
+    pub site_radius_m: f64,
     /// The speed of both axes.
     #[schemars(range(min = 0.01, max = 1000.0))]
     pub slew_deg_per_s: f64,
@@ -116,6 +119,7 @@ impl Default for NetworkPlan {
             antennas_per_site: 2,
             twin_distance_m: 100.0,
             shared_clock: false,
+            site_radius_m: super::SiteOptions::default().radius_m,
             slew_deg_per_s: 3.0,
             sites: sites.map(site).into(),
         }

@@ -11,7 +11,7 @@ use std::path::PathBuf;
 pub struct EstimateOptions {
     /// Source positions. Unset: yes, except in an Intensive.
     pub sources: Option<bool>,
-    /// Station positions. Unset: yes, except in an Intensive.
+    /// Station positions. Unset: yes, except in an Intensive and in a session of two sources.
     pub stations: Option<bool>,
     /// UT1.
     pub ut1: bool,

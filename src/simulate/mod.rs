@@ -114,7 +114,7 @@ impl Simulation {
         }
         layout::add_surroundings(&mut schedule);
         let truth = Truth::draw(scenario, &schedule)?;
-        let model = truth.model(&schedule, &Scenario::model_options())?;
+        let model = truth.model(&schedule, &Scenario::model_options(), &scenario.site_options())?;
         let setup = Setup::new(&config)?;
         let inputs = inputs.and(setup.inputs());
         Ok(Self(Arc::new(Content { scenario: scenario.clone(), setup, schedule, truth, model, inputs })))

@@ -7,7 +7,6 @@ use crate::earth::geodetic::Geodetic;
 use crate::model::network::Network;
 use crate::model::{Model, Pointing};
 use crate::records::{Band, END_SIGNS, SessionData};
-use crate::settings::SiteOptions;
 use crate::units::{Dual, Measured, PS_S, SPIN_RAD_PER_S, Vec3};
 use std::collections::BTreeMap;
 
@@ -15,8 +14,7 @@ use std::collections::BTreeMap;
 pub fn measure(scenario: &Scenario, mut session: SessionData, model: &Model, realisation: u64) -> SessionData {
     let Some(middle) = session.middle() else { return session };
     let (errors, noise) = (&scenario.errors, &scenario.noise);
-    let network =
-        Network::of(&session, &SiteOptions { shared_clock: scenario.network.shared_clock, ..SiteOptions::default() });
+    let network = Network::of(&session, &scenario.site_options());
     let mut random = Random::new(scenario.seed, Purpose::ClockErrors, realisation);
     let mut draw = |_| {
         let clock_s =

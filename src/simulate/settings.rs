@@ -1,7 +1,7 @@
 //! The model and the settings that go with simulated sessions.
 
 use super::Scenario;
-use crate::settings::{Config, DatumSet, ModelOptions, NO_FOLDER, WeightOptions};
+use crate::settings::{Config, DatumSet, ModelOptions, NO_FOLDER, SiteOptions, WeightOptions};
 
 impl Scenario {
     /// The terms of the simulated delay: all but those that need a real station's coefficients.
@@ -18,6 +18,15 @@ impl Scenario {
         }
     }
 
+    /// How its antennas form sites.
+    pub(super) fn site_options(&self) -> SiteOptions {
+        SiteOptions {
+            shared_clock: self.network.shared_clock,
+            radius_m: self.network.site_radius_m,
+            ..SiteOptions::default()
+        }
+    }
+
     /// The settings that suit its sessions: they leave out what is not simulated.
     pub(crate) fn config(&self) -> Config {
         let mut config = Config { model: Self::model_options(), ..Config::default() };
@@ -25,7 +34,7 @@ impl Scenario {
         config.datum.set = DatumSet::All;
         config.weights.source_wander_mas = 0.0;
         (config.editing.find_clock_breaks, config.editing.screen) = (Some(false), Some(false));
-        config.sites.shared_clock = self.network.shared_clock;
+        config.sites = self.site_options();
         // The simulated local ties have no error.
         config.sites.tie_sigma_mm = Some(0.0);
         config.clocks.baseline_offsets = false;

@@ -47,7 +47,7 @@ impl Truth {
     }
 
     /// The delays that the true geometry gives.
-    pub(super) fn model(&self, schedule: &SessionData, options: &ModelOptions) -> Result<Model> {
+    pub(super) fn model(&self, schedule: &SessionData, options: &ModelOptions, sites: &SiteOptions) -> Result<Model> {
         let mut session = schedule.clone();
         session
             .sources
@@ -71,7 +71,7 @@ impl Truth {
         };
         let mut model = model::evaluate(&session, ModelInputs { eop: &eop, options, tables: &ModelTables::default() })?;
         // ΔB stretches the baselines between sites. Local ties, and heights in the atmosphere, stay as they are.
-        let sites = Network::of(&session, &SiteOptions::default()).site;
+        let sites = Network::of(&session, sites).site;
         for (modelled, observation) in model.observations.iter_mut().zip(&session.observations) {
             let stretch_m =
                 session.baseline_itrs_m(observation.stations.map(|station| sites[station])) * self.errors.delta_b;

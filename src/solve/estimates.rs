@@ -209,6 +209,19 @@ impl Estimates {
         sentences.extend((sources > 0).then(|| {
             format!("{sources} position(s) depend on a single observation, which no other can verify: see `checked` in sources.csv.")
         }));
+        if let [first, second] = &self.sources[..] {
+            let (names, a_priori_rad) = (
+                [first, second].map(|each| each.entry.name.clone()),
+                first.a_priori.direction.arc_rad(&second.a_priori.direction),
+            );
+            sentences.extend(self.arc_rad(&names).map(|Measured { value, sigma }| {
+                let (offset_mas, sigma_mas) = ((value - a_priori_rad) / MAS_RAD, sigma / MAS_RAD);
+                format!(
+                    "The arc is {:.10}°, which is {offset_mas:+.3} ± {sigma_mas:.3} mas from the a priori arc.",
+                    value.to_degrees()
+                )
+            }));
+        }
         sentences.extend(self.remarks.iter().map(Remark::to_string));
         sentences
     }

@@ -24,6 +24,7 @@ mod release_0_1;
 mod report;
 mod result_folders;
 mod saved_again;
+mod schedule;
 mod simulated;
 mod smooth_orientation;
 mod spoiled;

@@ -86,8 +86,15 @@ fn sessions_in_text() {
 
 #[test]
 fn schedules() {
-    use super::schedules::{read, tests};
+    use super::schedules::{Template, read, tests, without_template};
     fuzz("schedule", &[tests::SKD, tests::VEX], |bytes, _| read(&text(bytes)?).transpose().map(drop));
+    let skd = include_str!("../../../fixtures/plan/template.skd");
+    let vex = without_template(&Template::read(text(skd.as_bytes()).unwrap()).unwrap().timetable, "TYPED");
+    fuzz("template", &[skd, &vex], |bytes, _| {
+        let template = Template::read(text(bytes)?)?;
+        crate::observing::checker::check(&template.timetable);
+        Template::read(text(template.revised(&template.timetable, None).as_bytes())?).map(drop)
+    });
 }
 
 #[test]

@@ -101,13 +101,13 @@ impl<'a> Sections<'a> {
         let seconds = |key: &str| self.number(key, 7200.0, "s");
         if let Some(calibration_s) = seconds("CALIBRATION")? {
             let or_zero = |key: &str| seconds(key).map(Option::unwrap_or_default);
-            // The set-up takes no time if its flag is off, or if the recorder runs on between scans.
+            // A recorder that runs on between scans needs no set-up and no commands. A flag can switch the set-up off.
             let is_flagged = self.parameter("PRFLAG").is_none_or(|(_, flags)| flags.starts_with(['Y', 'y']));
             let stops =
                 self.lines("$PARAM").all(|line| title(&line) != "TAPE_MOTION" || line.text.contains("START&STOP"));
             rules.calibration_s = calibration_s;
             rules.setup_s = if is_flagged && stops { or_zero("SETUP")? } else { 0.0 };
-            rules.commands_s = or_zero("SOURCE")? + or_zero("TAPETM")? + or_zero("IDLE")?;
+            rules.commands_s = or_zero("IDLE")? + if stops { or_zero("SOURCE")? + or_zero("TAPETM")? } else { 0.0 };
             (rules.early_start_s, rules.synchronisation_s) = (or_zero("EARLY")?, or_zero("CORSYNCH")?);
         }
         let shortest_s = seconds("MINSCAN")?.unwrap_or(rules.scan_limits_s[0]).max(1.0);

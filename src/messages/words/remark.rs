@@ -40,6 +40,10 @@ impl fmt::Display for Remark {
                 "These stations share no baseline with the largest sub-net, and do not carry the datum: {}.",
                 stations.join(", ")
             ),
+            Self::OneArc { stations_held_m } => {
+                out.write_str("Two sources give an arc and no frame: their positions differ from the a priori ones only along that arc.")?;
+                stations_held_m.map_or(Ok(()), |sigma_m| write!(out, " They cannot determine the stations, which are held to {sigma_m} m."))
+            }
             Self::ArcsOnly => out.write_str(
                 "The session is too short for a frame. arcs.csv has each measured arc, and its offset from the a priori one.",
             ),

@@ -29,11 +29,11 @@ pub fn page(task: &Task, all: &[Assessed], notes: &[String]) -> Page {
         Section::new("Who points where, and when")
             .folded_table("All scans", scan_rows(all[0].timetable))
             .figures([all[0].duration_s(), CLOSE_UP_S].into_iter().filter(|&s| s <= all[0].duration_s()).map(|s| scans_figure(task, &all[0], s))),
-        Section::new("How the antennas spend their time").table(usage_rows(all)).text([
+        Section::new("How the antennas spend their time").table(usage_rows(task, all)).text([
             "Preparing is calibration, set-up and commands. Idle includes down times. Sky coverage is the share of 13 cells of about equal area that the antenna's site observes in an hour.".into(),
         ]),
         Section::new("Simultaneous pairs by baseline").table(pair_rows(all)),
-        Section::new("The sky over each site").figures(site_figures(all[0].timetable)),
+        Section::new("The sky over each site").figures(site_figures(task, all[0].timetable)),
         Section::new("Notes").text(notes.iter().cloned()),
     ];
     Page {
@@ -133,14 +133,14 @@ fn sky_cell([azimuth_rad, elevation_rad]: [f64; 2]) -> usize {
 }
 
 /// The antennas of a timetable at the site of one of them.
-fn twins(timetable: &Timetable, antenna: usize) -> impl Iterator<Item = usize> {
+fn twins(task: &Task, timetable: &Timetable, antenna: usize) -> impl Iterator<Item = usize> {
     let position_m = |antenna: usize| timetable.resources.antennas[antenna].station.position_itrs_m;
-    let radius_m = crate::settings::SiteOptions::default().radius_m;
+    let radius_m = task.plan.network.site_radius_m;
     (0..timetable.resources.antennas.len())
         .filter(move |&other| (position_m(other) - position_m(antenna)).norm() <= radius_m)
 }
 
-fn usage_rows(all: &[Assessed]) -> Vec<Row> {
+fn usage_rows(task: &Task, all: &[Assessed]) -> Vec<Row> {
     let titles = ["scans", "on source (%)", "slewing (%)", "preparing (%)", "idle (%)", "sky coverage (%)"];
     let mut rows = Vec::new();
     for assessed in all {
@@ -151,7 +151,7 @@ fn usage_rows(all: &[Assessed]) -> Vec<Row> {
                 .resources
                 .antenna(name)
                 .into_iter()
-                .flat_map(|antenna| twins(assessed.timetable, antenna));
+                .flat_map(|antenna| twins(task, assessed.timetable, antenna));
             let seen = at_site
                 .flat_map(|antenna| &pointings[antenna])
                 .map(|&(start_s, angles_rad)| ((start_s / COVERAGE_WINDOW_S) as usize, sky_cell(angles_rad)));
@@ -179,10 +179,10 @@ fn pair_rows(all: &[Assessed]) -> Vec<Row> {
     [heading("baseline", all.iter().map(|each| each.label))].into_iter().chain(rows).collect()
 }
 
-fn site_figures(timetable: &Timetable) -> Vec<Figure> {
+fn site_figures(task: &Task, timetable: &Timetable) -> Vec<Figure> {
     let pointings = pointings(timetable);
     let sites: BTreeSet<Vec<usize>> = (0..pointings.len())
-        .map(|antenna| twins(timetable, antenna).filter(|&twin| !pointings[twin].is_empty()).collect())
+        .map(|antenna| twins(task, timetable, antenna).filter(|&twin| !pointings[twin].is_empty()).collect())
         .collect();
     let sky = |&index: &usize| {
         let antenna = &timetable.resources.antennas[index];

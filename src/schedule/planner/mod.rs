@@ -24,6 +24,8 @@ pub struct Strategy {
     pub variance_power: f64,
     /// A scan's merit grows with its number of antennas to this power, since the antennas that it leaves out fall out of step.
     pub size_power: f64,
+    /// With named pairs, the share of the time for scans over the whole sky.
+    pub calibration_share: f64,
 }
 
 /// A scan that its antennas can observe.
@@ -59,15 +61,16 @@ struct Planner<'a> {
 
 /// The scans of one trial, in order of time. `report` is told the share of the session that is planned.
 pub fn plan(task: &Task, strategy: Strategy, trial: u64, report: &dyn Fn(f64)) -> Vec<ScheduledScan> {
+    let goal_sigma_ps = lengths::goal_sigma_ps(task);
     let mut planner = Planner {
         task,
         strategy,
         random: Random::new(task.plan.seed, Purpose::Schedule, trial),
-        covariance: Covariance::new(task),
+        covariance: Covariance::new(task, goal_sigma_ps),
         antennas: vec![Progress::default(); task.resources.antennas.len()],
         visits: vec![(f64::NEG_INFINITY, 0); task.resources.targets.len()],
         scans: Vec::new(),
-        goal_sigma_ps: lengths::goal_sigma_ps(task),
+        goal_sigma_ps,
     };
     while let Some((lead, now_s)) = planner.next_turn() {
         report(now_s / task.duration_s());
@@ -110,7 +113,7 @@ impl Planner<'_> {
         if task.sources.pairs.is_empty() {
             return self.add_sky_scan(lead, now_s, &task.antennas);
         }
-        let is_calibrating = (now_s / CALIBRATION_PERIOD_S).fract() >= 1.0 - task.plan.goal.calibration_share;
+        let is_calibrating = (now_s / CALIBRATION_PERIOD_S).fract() >= 1.0 - self.strategy.calibration_share;
         if is_calibrating && self.add_sky_scan(lead, now_s, &task.antennas) {
             return true;
         }
@@ -164,8 +167,8 @@ impl Planner<'_> {
         None
     }
 
-    /// Adds a scan to the schedule and to the covariance. An `extensible` one may later take up its antennas' idle time.
-    fn commit(&mut self, Feasible { scan, rests }: Feasible, now_s: f64, extensible: bool) {
+    /// Adds a scan to the covariance.
+    fn learn_from(&mut self, scan: &ScheduledScan) {
         let antennas: Vec<usize> = scan.recordings.iter().map(|recording| recording.antenna).collect();
         self.covariance.admit(scan.target);
         let source = (scan.target, self.covariance.first_unknown(scan.target));
@@ -174,7 +177,10 @@ impl Planner<'_> {
         let needs = Needs::at(self.task, scan.target, &antennas, scan.start_s);
         let variances_ps2 = needs.variances_ps2(&Vec::from_iter(0..antennas.len()), &arrivals, self.goal_sigma_ps);
         self.covariance.update(&Vec::from_iter(arrivals.iter().map(|arrival| &arrival.terms)), &variances_ps2);
+    }
 
+    /// Adds a scan to the schedule. An `extensible` one may later take up its antennas' idle time.
+    fn commit(&mut self, Feasible { scan, rests }: Feasible, now_s: f64, extensible: bool) {
         for (recording, rest) in scan.recordings.iter().zip(rests) {
             let before = self.rest(recording.antenna, now_s);
             self.extend_last_scan(recording, &scan);

@@ -4,14 +4,14 @@
 //! difference of their clocks and the error of their local tie. A single antenna switches between the two sources.
 
 use super::{Feasible, Needs, Planner};
+use crate::model::network::CLOSE_PAIR_RAD;
 use crate::observables::baseline::arc_with_partials;
-use crate::schedule::covariance::Arrival;
+use crate::observing::ScheduledScan;
+use crate::schedule::covariance::{Arrival, Terms};
 use std::collections::BTreeSet;
 
 /// No scan of a pair waits longer than this for an antenna that is busy.
 const LONGEST_WAIT_S: f64 = 300.0;
-/// The station noise of two sources decorrelates over this angle.
-const DECORRELATION_DEG: f64 = 15.0;
 
 /// The antennas that observe a pair: those that begin on its first source, and their twins.
 type Teams = [Vec<usize>; 2];
@@ -36,11 +36,18 @@ impl Planner<'_> {
         let Some((_, [first, second], teams, scans)) = best else {
             return Err(task.antennas.iter().copied().filter(|antenna| !needed.contains(antenna)).collect());
         };
-        scans.into_iter().for_each(|scan| self.commit(scan, now_s, false));
-        self.simultaneous_scans([second, first], &teams, now_s)
-            .into_iter()
-            .for_each(|scan| self.commit(scan, now_s, false));
+        self.commit_pair_scans([first, second], scans, now_s);
+        self.commit_pair_scans([second, first], self.simultaneous_scans([second, first], &teams, now_s), now_s);
         Ok(())
+    }
+
+    fn commit_pair_scans(&mut self, pair: [usize; 2], scans: Vec<Feasible>, now_s: f64) {
+        if let Some(Feasible { scan, .. }) = scans.first() {
+            self.learn_from(scan);
+            let (differences, variances_ps2) = self.differences(pair, scan);
+            self.covariance.update(&Vec::from_iter(&differences), &variances_ps2);
+        }
+        scans.into_iter().for_each(|scan| self.commit(scan, now_s, false));
     }
 
     /// Divides the antennas that can reach both sources. Twins are parted only if two sites or more have them.
@@ -85,20 +92,29 @@ impl Planner<'_> {
         scans
     }
 
-    /// The fall in the variance of a pair's arc for each second, from the differences of its two sources' arrival times.
+    /// The fall in the variance of a pair's arc for each second.
     fn merit_of_pair(&mut self, pair: [usize; 2], Feasible { scan, .. }: &Feasible, now_s: f64) -> f64 {
-        pair.into_iter().for_each(|target| self.covariance.admit(target));
-        let sources = pair.map(|target| (target, self.covariance.first_unknown(target)));
-        let (arc_rad, arc) = arc_with_partials(
-            sources.map(|(target, first)| (first, self.task.resources.targets[target].source.direction)),
-        );
+        let ((differences, variances_ps2), (_, arc)) = (self.differences(pair, scan), self.arc(pair));
+        let prospect = self.covariance.prospect(&Vec::from_iter(&differences), &[arc]);
+        prospect.gain(&Vec::from_iter(0..differences.len()), &variances_ps2) / (scan.start_s + scan.length_s() - now_s)
+    }
 
+    /// A pair's arc in radians, and its partial derivatives.
+    pub(super) fn arc(&mut self, pair: [usize; 2]) -> (f64, Terms) {
+        pair.into_iter().for_each(|target| self.covariance.admit(target));
+        let direction = |target: usize| self.task.resources.targets[target].source.direction;
+        arc_with_partials(pair.map(|target| (self.covariance.first_unknown(target), direction(target))))
+    }
+
+    /// For each antenna of a scan, the difference of the two sources' arrival times at its site, and the variance of that.
+    fn differences(&mut self, pair: [usize; 2], scan: &ScheduledScan) -> (Vec<Terms>, Vec<f64>) {
+        let decorrelated = (self.arc(pair).0 / CLOSE_PAIR_RAD).powf(5.0 / 3.0).min(1.0);
+        let sources = pair.map(|target| (target, self.covariance.first_unknown(target)));
         let antennas: Vec<usize> = scan.recordings.iter().map(|recording| recording.antenna).collect();
         let difference = |&antenna: &usize| {
             let [first, second] = sources.map(|source| self.covariance.arrival(antenna, source, scan.start_s));
             let terms =
                 first.terms.into_iter().chain(second.terms.into_iter().map(|(unknown, partial)| (unknown, -partial)));
-            let decorrelated = (arc_rad.to_degrees() / DECORRELATION_DEG).min(1.0);
             Arrival {
                 terms: terms.collect(),
                 station_variance_ps2: decorrelated * (first.station_variance_ps2 + second.station_variance_ps2),
@@ -108,7 +124,6 @@ impl Planner<'_> {
             (Vec::from_iter(antennas.iter().map(difference)), Vec::from_iter(0..antennas.len()));
         let needs = Needs::at(self.task, scan.target, &antennas, scan.start_s);
         let variances_ps2 = needs.variances_ps2(&members, &differences, self.goal_sigma_ps * 2_f64.sqrt());
-        let prospect = self.covariance.prospect(&Vec::from_iter(differences.iter().map(|each| &each.terms)), &[arc]);
-        prospect.gain(&members, &variances_ps2) / (scan.start_s + scan.length_s() - now_s)
+        (differences.into_iter().map(|difference| difference.terms).collect(), variances_ps2)
     }
 }

@@ -8,18 +8,23 @@ use crate::observing::ScheduledScan;
 use crate::schedule::covariance::Terms;
 
 /// So many promising sources are weighed with the covariance. At most three times as many are tried to find them.
-const WEIGHED_SOURCES: usize = 12;
+const WEIGHED_SOURCES: usize = 20;
 /// A source is not observed again within this time, while there is another: the troposphere in its direction would
 /// still be the same.
 const REPEAT_INTERVAL_S: f64 = 1200.0;
 /// With fewer sources than this, an antenna repeats one sooner rather than wait.
 const FEW_SOURCES: usize = 30;
-/// A source with fewer scans than this counts so many times more, since a solution needs some to check each other.
-const FEWEST_SCANS: (usize, f64) = (4, 3.0);
-/// The variance that one scan leaves in a source, roughly.
-const ONE_SCAN_MAS2: f64 = 1.0;
-/// A scan's merit is multiplied by this if it makes a baseline observe two sources at once.
-const SIMULTANEITY_BONUS: f64 = 1.5;
+/// A source should have so many scans, since a solution needs some to check each other. Its weight grows by the factor
+/// for each scan that it is behind an even pace.
+const FEWEST_SCANS: usize = 4;
+const ARREARS_FACTOR: f64 = 8.0;
+/// The factors on the merit of a scan that leaves twins free for a second source, and of a scan of that second source.
+/// They cost a few per cent of the frame's precision, and give three to five times the simultaneous pairs.
+const SIMULTANEITY_FACTORS: [f64; 2] = [2.0, 6.0];
+/// A twin counts as free for a second source if it has this long to slew.
+const TWIN_SLEW_S: f64 = 30.0;
+/// With named pairs, the calibrators together have this weight beside the arcs, so that they too are determined.
+const CALIBRATOR_WEIGHT: f64 = 1.0;
 /// So many earlier scans are searched for such a partner.
 const RECENT_SCANS: usize = 8;
 /// No scan waits longer than this for an antenna that is still busy.
@@ -39,8 +44,7 @@ impl Planner<'_> {
         if promising.is_empty() && self.task.sources.others.len() < FEW_SOURCES {
             promising = self.promising_sources(lead, now_s, available, 0.0);
         }
-        let weighted = |(target, first): (usize, usize)| self.weighted_coordinates(target, first);
-        let mut objective: Vec<Terms> = self.covariance.correlated_sources().flat_map(weighted).collect();
+        let mut objective = self.objective();
         let weighed = promising
             .into_iter()
             .take(3 * WEIGHED_SOURCES)
@@ -51,13 +55,43 @@ impl Planner<'_> {
             let feasible = self.feasible(candidate.target, &candidate.antennas, now_s, [now_s, 0.0])?;
             feasible.scan.recordings.iter().any(|recording| recording.antenna == lead).then_some(feasible)
         };
-        candidates.iter().find_map(feasible).map(|feasible| self.commit(feasible, now_s, true)).is_some()
+        let Some(best) = candidates.iter().find_map(feasible) else { return false };
+        self.learn_from(&best.scan);
+        self.commit(best, now_s, true);
+        true
     }
 
-    /// The derivative of the objective by a source's variance.
+    /// The weighted coordinates of the sources, and the weighted named arcs.
+    fn objective(&mut self) -> Vec<Terms> {
+        let pairs = &self.task.sources.pairs;
+        let arcs: Vec<Terms> = pairs.iter().map(|&pair| self.arc(pair).1).collect();
+        let (mut objective, mut of_sources) = (Vec::new(), 0.0);
+        for (target, first) in self.covariance.correlated_sources() {
+            objective.extend(self.weighted_coordinates(target, first));
+            of_sources += self.covariance.variance_mas2(target).powf(self.strategy.variance_power);
+        }
+        for arc in arcs {
+            let weight = of_sources
+                / CALIBRATOR_WEIGHT
+                / pairs.len() as f64
+                / self.covariance.variance_of(&arc).max(f64::MIN_POSITIVE);
+            objective.push(arc.into_iter().map(|(unknown, partial)| (unknown, weight.sqrt() * partial)).collect());
+        }
+        objective
+    }
+
+    /// The derivative of the objective by a source's variance. A source with too few scans counts more, and the more so
+    /// as its chances run out.
     fn weight(&self, target: usize) -> f64 {
-        let priority = if self.visits[target].1 < FEWEST_SCANS.0 { FEWEST_SCANS.1 } else { 1.0 };
-        priority * self.covariance.variance_mas2(target).max(1e-9).powf(self.strategy.variance_power - 1.0)
+        let slope = self.covariance.variance_mas2(target).max(1e-9).powf(self.strategy.variance_power - 1.0);
+        if self.visits[target].1 >= FEWEST_SCANS {
+            return slope;
+        }
+        let epochs_s = &self.task.sources.opportunities[&target].epochs_s;
+        let passed =
+            epochs_s.partition_point(|&epoch_s| epoch_s < self.covariance.time_s()) as f64 / epochs_s.len() as f64;
+        let arrears = (passed * (FEWEST_SCANS + 1) as f64 - self.visits[target].1 as f64).max(0.0);
+        slope * ARREARS_FACTOR.powf(arrears)
     }
 
     fn weighted_coordinates(&self, target: usize, first: usize) -> [Terms; 2] {
@@ -92,9 +126,8 @@ impl Planner<'_> {
                 .roughly_ready_s(lead, &rest, &resources.antennas[lead].pointing(&direction))
                 .filter(|_| partners > 0)
             {
-                let variance_mas2 = self.covariance.variance_mas2(target);
-                let gain = self.weight(target) * variance_mas2.powi(2) / (variance_mas2 + ONE_SCAN_MAS2);
-                let length_s = task.sources.usual_lengths_s[&target].max(resources.rules.scan_limits_s[0]);
+                let gain = self.weight(target) * self.covariance.variance_mas2(target);
+                let length_s = task.sources.opportunities[&target].usual_length_s.max(resources.rules.scan_limits_s[0]);
                 guesses.push((
                     gain * partners as f64 / (ready_s - now_s + length_s) * (1.0 + self.random.uniform()),
                     target,
@@ -105,8 +138,8 @@ impl Planner<'_> {
         guesses.into_iter().map(|(_, target)| target).collect()
     }
 
-    /// The antennas that can slew to a source in good time, with the start that each allows: `lead` first, and of each
-    /// other site the one that is ready first.
+    /// The antennas that can slew to a source in good time, with the start that each allows: `lead`, and then the others
+    /// from the first that is ready.
     fn ready_antennas(&self, target: usize, lead: usize, now_s: f64, available: &[usize]) -> Option<Vec<(usize, f64)>> {
         let task = self.task;
         let ready = |antenna: usize| {
@@ -116,16 +149,11 @@ impl Planner<'_> {
             Some((antenna, task.ready_s(antenna, &rest, target).filter(|_| antenna == lead || !is_down)?))
         };
         let mut members = vec![ready(lead)?];
-        let mut others: Vec<(usize, f64)> =
-            available.iter().filter(|&&antenna| antenna != lead).filter_map(|&antenna| ready(antenna)).collect();
-        others.sort_by(|a, b| a.1.total_cmp(&b.1));
-        for (antenna, ready_s) in others {
-            let is_new_site = members.iter().all(|&(member, _)| task.sites[member] != task.sites[antenna]);
-            if is_new_site && ready_s <= members[0].1 + LONGEST_WAIT_S {
-                members.push((antenna, ready_s));
-            }
-        }
-        (members.len() > 1).then_some(members)
+        let latest_s = members[0].1 + LONGEST_WAIT_S;
+        let others = available.iter().filter(|&&antenna| antenna != lead).filter_map(|&antenna| ready(antenna));
+        members.extend(others.filter(|&(_, ready_s)| ready_s <= latest_s));
+        members[1..].sort_by(|a, b| a.1.total_cmp(&b.1));
+        Some(members)
     }
 
     /// The best scan of one source. It starts from all antennas that can join, and leaves them out one by one, each time
@@ -145,7 +173,10 @@ impl Planner<'_> {
         while let Some(weakest) = needs.weakest(&members, Some(0)) {
             members.remove(weakest);
         }
-        if members.len() < 2 {
+        let task = self.task;
+        let site = |member: usize| task.sites[antennas[member]];
+        let has_two_sites = |members: &[usize]| members.iter().any(|&member| site(member) != site(0));
+        if !has_two_sites(&members) {
             return None;
         }
         let (first, correlated) = (self.covariance.first_unknown(target), objective.len());
@@ -170,20 +201,46 @@ impl Planner<'_> {
                 .sum()
         };
         let mut best: Option<Candidate> = None;
-        while members.len() > 1 {
-            let chosen: Vec<usize> = members.iter().map(|&member| antennas[member]).collect();
-            let span_s = [0.0, needs.length_s(0, &members)].map(|offset_s| start_s(&members) + offset_s);
-            let bonus = if self.makes_simultaneous_pair(&chosen, span_s) { SIMULTANEITY_BONUS } else { 1.0 };
-            let gain = prospect.gain(&members, &needs.variances_ps2(&members, &arrivals, self.goal_sigma_ps));
-            let merit = bonus * gain * (members.len() as f64).powf(self.strategy.size_power) / cost_s(&members);
-            if best.as_ref().is_none_or(|best| merit > best.merit) {
-                best = Some(Candidate { target, antennas: chosen, merit });
+        let is_first_of_site =
+            |&member: &usize| members.iter().find(|&&other| site(other) == site(member)) == Some(&member);
+        let one_a_site: Vec<usize> = members.iter().copied().filter(is_first_of_site).collect();
+        let with_twins = (members.len() > one_a_site.len()).then_some(members);
+        for mut members in [one_a_site].into_iter().chain(with_twins) {
+            while has_two_sites(&members) {
+                let chosen: Vec<usize> = members.iter().map(|&member| antennas[member]).collect();
+                let span_s = [0.0, needs.length_s(0, &members)].map(|offset_s| start_s(&members) + offset_s);
+                let gain = prospect.gain(&members, &needs.variances_ps2(&members, &arrivals, self.goal_sigma_ps));
+                let size = (members.len() as f64).powf(self.strategy.size_power);
+                let merit = self.simultaneity_factor(&chosen, span_s) * gain * size / cost_s(&members);
+                if best.as_ref().is_none_or(|best| merit > best.merit) {
+                    best = Some(Candidate { target, antennas: chosen, merit });
+                }
+                let without = |index: usize| [&members[..index], &members[index + 1..]].concat();
+                members = (1..members.len())
+                    .map(without)
+                    .map(|rest| (cost_s(&rest), rest))
+                    .min_by(|a, b| a.0.total_cmp(&b.0))?
+                    .1;
             }
-            let without = |index: usize| [&members[..index], &members[index + 1..]].concat();
-            members =
-                (1..members.len()).map(without).map(|rest| (cost_s(&rest), rest)).min_by(|a, b| a.0.total_cmp(&b.0))?.1;
         }
         best
+    }
+
+    /// Favours a scan that makes a simultaneous pair with an earlier one, or that leaves twins free in time to make one.
+    fn simultaneity_factor(&self, antennas: &[usize], span_s: [f64; 2]) -> f64 {
+        let sites = &self.task.sites;
+        let has_free_twin = |&&antenna: &&usize| {
+            let twins =
+                self.task.antennas.iter().filter(|&&twin| sites[twin] == sites[antenna] && !antennas.contains(&twin));
+            twins.into_iter().any(|&twin| self.antennas[twin].rest.free_s < span_s[0] - TWIN_SLEW_S)
+        };
+        if self.makes_simultaneous_pair(antennas, span_s) {
+            SIMULTANEITY_FACTORS[1]
+        } else if antennas.iter().filter(has_free_twin).count() >= 2 {
+            SIMULTANEITY_FACTORS[0]
+        } else {
+            1.0
+        }
     }
 
     /// Whether two of these antennas have twins that observe a recent scan for at least half of the shorter scan.

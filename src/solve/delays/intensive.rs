@@ -8,9 +8,9 @@ use crate::formats::results::neq::Totals;
 use crate::math::lsq::{self, FitOptions, Weights};
 use crate::model::UT1;
 use crate::observables::delay::DelayEquations;
-use crate::parameters::datum::STALE_POSITION_M;
+
 use crate::parameters::eop::{NUTATION, POLE, POLE_RATE, UT1_OFFSET, UT1_RATE};
-use crate::parameters::station_positions::POSITION;
+use crate::parameters::station_positions::{POSITION, prior_m};
 use crate::parameters::{Assembler, Key, Orientation, Parametrisation, Scope, Stations};
 use crate::solve::normals::NormalEquations;
 use crate::units::{HOUR_S, MAS_RAD, Measured};
@@ -63,7 +63,8 @@ pub fn free_normals(pass: &Pass, own: &NormalEquations) -> Option<NormalEquation
         let estimate = own.row_of(unknown.key).map(|row| own.unknowns[row].estimate);
         unknown.prior_sigma = match estimate {
             None => Some(0.0),
-            Some(_) => (unknown.key.is(&POSITION) && !pass.plan.stations).then_some(STALE_POSITION_M),
+            Some(_) => (unknown.key.owner.station().filter(|_| unknown.key.is(&POSITION) && !pass.plan.stations))
+                .and_then(|station| prior_m(pass.wanted.stations, &prefit.session.stations[station])),
         };
         let estimate: Measured = estimate.unwrap_or_default();
         changes.push(estimate.value - unknown.estimate.value);

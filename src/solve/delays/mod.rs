@@ -66,6 +66,9 @@ pub fn solve(mut observables: Observables) -> Outcome<DelaySolution> {
                 (_, Some(windows)) => windows::read(&pass, windows, &eop_offsets, &mut estimates)?,
                 (None, None) => earth::read(&pass, &origin, &mut estimates)?,
             }
+            if pass.plan.one_arc && method == Method::Classical {
+                windows::read_only_arc(&pass, &mut estimates);
+            }
             let Observables { prefit, selection, .. } = pass.observables;
             return Ok(DelaySolution { estimates: Arc::new(estimates), prefit, selection, calibrated });
         }

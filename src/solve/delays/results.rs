@@ -8,7 +8,9 @@ use crate::math::statistics::weighted_rms;
 use crate::messages::Remark;
 use crate::model::{Prefit, UT1};
 use crate::observables::arc_baseline::{Calibrated, Correction};
+use crate::parameters::Stations;
 use crate::parameters::datum::STALE_POSITION_M;
+use crate::parameters::station_positions::HELD_POSITION_M;
 use crate::parameters::{Orientation, Spline, Terms, evaluate};
 use crate::records::{END_SIGNS, unordered};
 use crate::solve::adjustment::{Adjustment, estimate_of};
@@ -183,10 +185,13 @@ fn remarks(pass @ Pass { plan, system, .. }: &Pass) -> Vec<Remark> {
     let (prefit, stations, fit) = (&pass.observables.prefit, &system.unknowns.stations, &pass.adjustment.fit);
     let name = |station: usize| prefit.session.stations[station].name.clone();
     let detached: Vec<String> = stations.detached.iter().copied().map(name).collect();
-    let held = !plan.stations && !stations.estimated.is_empty();
+    let held =
+        !plan.stations && stations.estimated.keys().any(|&station| !prefit.session.stations[station].position_at_epoch);
+    let held_m = (pass.wanted.stations == Stations::Held).then_some(HELD_POSITION_M);
     let rates = system.rows.iter().filter(|rows| rows.rate.is_some_and(|row| fit.rejected[row])).count();
     let own = [
         plan.intensive.then_some(Remark::Intensive),
+        plan.one_arc.then_some(Remark::OneArc { stations_held_m: held_m }),
         plan.loose_pole.then_some(Remark::LoosePole),
         held.then_some(Remark::StationsHeld { sigma_m: STALE_POSITION_M }),
         (rates > 0).then_some(Remark::RateOutliers { rates }),

@@ -36,6 +36,12 @@ pub fn read_smooth(pass: &Pass, fitted: &FittedOrientation, solution: &mut Estim
     Ok(())
 }
 
+/// Gives a classical solution of two sources their arc, as if the session were one window.
+pub fn read_only_arc(pass: &Pass, solution: &mut Estimates) {
+    let (prefit, used) = (&pass.observables.prefit, pass.observables.selection.used());
+    solution.adjusted_arcs = arcs(pass, &window_orientation::windows(prefit, &used, 2.0 * prefit.span_s()));
+}
+
 fn windows(prefit: &Prefit, unknowns: &WindowOrientation, fit: &Fit, trend: &[Dual]) -> Result<Vec<WindowEstimate>> {
     let mut estimates = Vec::new();
     for (window, first) in &unknowns.windows {
