@@ -149,6 +149,18 @@ def test_the_other_commands() -> None:
     assert len(arcframe.link(config=PROJECT / "fixtures/link/link.toml").table("stars")["name"]) > 10
 
 
+def test_a_schedule_is_planned_simulated_and_written(tmp_path: Path) -> None:
+    settings = {"session.duration_h": 4, "goal.trials": 1}
+    schedule = arcframe.Schedule(settings, config=PROJECT / "fixtures/plan/pair.toml")
+    report = schedule.report()
+    report.write(tmp_path)
+    assert (tmp_path / schedule.file_name).read_text() == schedule.text
+    assert {"TARGET", "NEARBY"} < set(schedule.scans["source"])
+    arcs = arcframe.run(schedule.simulation().session()).solutions["arc-network"].table("arcs")
+    (row,) = np.flatnonzero((arcs["source_1"] == "TARGET") & (arcs["source_2"] == "NEARBY"))
+    assert arcs["arc_sigma_mas"][row] == pytest.approx(report.table("arcs")["arc_sigma_mas"][0], abs=1e-4)
+
+
 def test_the_formula_gives_the_angle_between_two_vectors() -> None:
     baseline_m, directions = np.array([6e6, 5e6, 4e6]), np.array([[0.0, 0.6, 0.8], [-0.6, 0.0, 0.8]])
     velocity = np.cross([0, 0, 7.292115146706979e-5], baseline_m)

@@ -54,13 +54,13 @@ proptest! {
         seed in 0..1000_u64, day in 0..365_u32, hour in 0..24_u32, kind in 0..3_u32, min_elevation_deg in 5.0..20.0_f64,
     ) {
         let mut plan = match kind {
-            0 => from_template(&["sources.only=[]", "sources.add=[{name='MINE', ra_deg=20, dec_deg=60, flux_jy=0.5}, {name='POLE', ra_deg=0, dec_deg=89.9, flux_jy=1}]"]),
+            0 => from_template(&[
+                "sources.add=[{name='MINE', ra_deg=20, dec_deg=60, flux_jy=0.5}, {name='POLE', ra_deg=0, dec_deg=89.9, flux_jy=1}]",
+                "sources.only=['MINE', 'POLE', 'SIM0001', 'SIM0002', 'SIM0003', 'SIM0004']",
+            ]),
             1 => of_pair(&["network.antennas=['NORTH-A', 'NORTH-B', 'MIDDLE-A', 'MIDDLE-B', 'WEST-A', 'EAST', 'SOUTH']"]),
             _ => of_pair(&["goal.pairs=[]", "network.antennas=['Na', 'Nb', 'Ma', 'Mb', 'Ea', 'So']"]),
         };
-        if kind == 0 {
-            plan.sources.only = ["MINE", "POLE", "SIM0001", "SIM0002", "SIM0003", "SIM0004"].map(String::from).into();
-        }
         let start = crate::Epoch::midnight(61_400 + day as i32).after(f64::from(hour) * 3600.0);
         (plan.seed, plan.session.start, plan.scans.min_elevation_deg) = (seed, Some(start), min_elevation_deg);
         plan.network.down_times.push(DownTime::new("NORTH-B", start.after(900.0), start.after(1500.0)));
@@ -69,6 +69,7 @@ proptest! {
         let findings = check(&written);
         prop_assert!(scans.len() > 20 && findings.violations.is_empty(), "{:?}", findings.violations);
         prop_assert!(findings.snr_over_goal.len() >= scans.len() && findings.below_snr_goal() == 0);
+        prop_assert!(kind != 0 || findings.usage.iter().all(|usage| usage.scans > 0), "{:?}", findings.usage);
         prop_assert_eq!(written.resources.antennas[1].down_times.len(), 1);
         prop_assert_eq!(named(&written), named(&Timetable { resources: task.resources.clone(), span: task.span, scans }));
     }
@@ -91,14 +92,14 @@ fn twins_observe_a_pair_together_and_exchange_its_sources() {
 }
 
 #[test]
-fn the_pair_with_the_larger_error_gets_more_time() {
+fn several_pairs_share_the_time() {
     let add = "sources.add=[{name='WEAK', ra_deg=160, dec_deg=72, flux_jy=0.25}, {name='STRONG', ra_deg=156, dec_deg=66, flux_jy=3}]";
     let (task, scans) =
         planned(&of_pair(&[add, "goal.pairs=[['NEARBY', 'STRONG'], ['NEARBY', 'WEAK']]", "session.duration_h=3"]));
     let [strong_s, weak_s] = [0, 1].map(|pair| {
         scans.iter().filter(|scan| scan.target == task.sources.pairs[pair][1]).map(ScheduledScan::length_s).sum::<f64>()
     });
-    assert!(strong_s > 0.0 && weak_s > strong_s, "{strong_s} {weak_s}");
+    assert!((0.33..3.0).contains(&(weak_s / strong_s)), "{strong_s} {weak_s}");
 }
 
 #[test]

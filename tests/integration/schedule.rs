@@ -47,8 +47,7 @@ fn a_planned_pair_is_simulated_and_reduced_to_the_predicted_error() {
 #[test]
 fn two_sources_alone_give_their_arc_with_an_honest_error_and_no_frame() {
     let folder = Folder::new();
-    let words =
-        "schedule {} --set session.duration_h=6 --set goal.trials=1 --set sources.only=['TARGET','NEARBY'] --out plan";
+    let words = "schedule {} --set scans.min_length_s=200 --set goal.trials=1 --set sources.only=['TARGET','NEARBY'] --out plan";
     folder.run(words, &[&project("fixtures/plan/pair.toml")]);
     let ratio = arc_scatter_mas(&folder, 24) / folder.table("plan/arcs.csv")[0].number("arc_sigma_mas");
     assert!((0.5..1.5).contains(&ratio), "{ratio}");
@@ -112,7 +111,7 @@ fn a_plan_without_sensitivities_needs_a_fixed_length() {
     folder.refuse(
         "schedule --set network.template=plan/schedule.skd --set scans.fixed_length_s=45 --out plan",
         &[],
-        2,
+        1,
         &["schedule.skd"],
     );
 }

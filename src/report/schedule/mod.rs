@@ -119,13 +119,21 @@ fn arc_sigma_rad(prediction: &Prediction, method: Method, pair: usize) -> Option
     Some(prediction.of_method(method)?.arcs_rad[pair]?.sigma)
 }
 
-/// One row for each named pair. `arc_sigma_mas` is that of `arc-network`.
+/// A pair's error by `arc-network`, or by `classical` if that cannot solve it, with the method.
+fn main_arc_sigma_rad(prediction: &Prediction, pair: usize) -> Option<(Method, f64)> {
+    [Method::ArcNetwork, Method::Classical]
+        .into_iter()
+        .find_map(|method| Some((method, arc_sigma_rad(prediction, method, pair)?)))
+}
+
+/// One row for each named pair.
 fn arcs(task: &Task, prediction: &Prediction) -> Table {
     let source = |pair: usize, end: usize| &task.resources.targets[task.sources.pairs[pair][end]].source;
     let mut columns = Columns::<usize>::new()
         .text("source_1", |&pair| &source(pair, 0).name)
         .text("source_2", |&pair| &source(pair, 1).name)
-        .fixed("arc_sigma_mas", MAS_RAD, 6, |&pair| arc_sigma_rad(prediction, Method::ArcNetwork, pair))
+        .fixed("arc_sigma_mas", MAS_RAD, 6, |&pair| main_arc_sigma_rad(prediction, pair).map(|each| each.1))
+        .plain("method", |&pair| main_arc_sigma_rad(prediction, pair).map_or("", |each| each.0.name()))
         .fixed("arc_deg", DEGREE_RAD, 6, |&pair| source(pair, 0).direction.arc_rad(&source(pair, 1).direction));
     for &method in Method::ALL {
         let name = format!("{}_sigma_mas", method.name().replace('-', "_"));
@@ -189,27 +197,30 @@ fn figures(task: &Task, assessed @ Assessed { timetable, prediction, .. }: &Asse
 
 /// What the session would give, in a sentence or two.
 fn headline(task: &Task, all: &[Assessed]) -> String {
-    let ours = &all[0].prediction;
-    let network_error_mas =
-        |assessed: &Assessed| median_error_mas(&assessed.prediction.of_method(Method::ArcNetwork)?.sources);
-    let arcs_rad = (0..task.sources.pairs.len()).filter_map(|pair| arc_sigma_rad(ours, Method::ArcNetwork, pair));
-    let result = match (&task.pair_names()[..], median(arcs_rad), network_error_mas(&all[0])) {
-        ([[first, second]], Some(sigma_rad), _) => {
-            format!("the arc from {first} to {second} to {:.3} mas", sigma_rad / MAS_RAD)
-        }
-        (_, Some(sigma_rad), _) => format!("the named arcs to a median {:.3} mas", sigma_rad / MAS_RAD),
-        ([], _, Some(error_mas)) => {
-            let theirs = all
-                .get(1)
-                .and_then(network_error_mas)
-                .map_or(String::new(), |mas| format!(", where the template gives {mas} mas"));
-            format!("the sources to a median {error_mas} mas{theirs}")
-        }
-        _ => "no result".into(),
+    let pairs = task.pair_names();
+    let error_mas = |Assessed { prediction, .. }: &Assessed, method: Method| {
+        let arcs_rad = (0..pairs.len()).filter_map(|pair| arc_sigma_rad(prediction, method, pair));
+        let of_arcs = median(arcs_rad).map(|sigma_rad| format!("{:.3}", sigma_rad / MAS_RAD));
+        let figure = if pairs.is_empty() {
+            prediction.of_method(method).and_then(|each| median_error_mas(&each.sources))
+        } else {
+            of_arcs
+        };
+        figure.map(|mas| format!("{mas} mas"))
     };
-    let (scans, pairs) = (all[0].timetable.scans.len(), ours.total_simultaneous_pairs());
+    let subject = match &pairs[..] {
+        [] => "median error of a source".into(),
+        [[first, second]] => format!("error of the arc from {first} to {second}"),
+        _ => "median error of the named arcs".into(),
+    };
+    let [network, classical] = [Method::ArcNetwork, Method::Classical]
+        .map(|method| error_mas(&all[0], method).unwrap_or("undetermined".into()));
+    let theirs = all.get(1).and_then(|template| error_mas(template, Method::ArcNetwork));
+    let theirs = theirs.map_or(String::new(), |error| format!(" The template gives {error} by arc-network."));
     format!(
-        "The schedule has {scans} scans and {pairs} simultaneous pairs. In a simulation, arc-network gives {result}."
+        "The schedule has {} scans and {} simultaneous pairs. In a simulation, the {subject} is {network} by arc-network, and {classical} by classical.{theirs}",
+        all[0].timetable.scans.len(),
+        all[0].prediction.total_simultaneous_pairs(),
     )
 }
 

@@ -25,6 +25,8 @@ const SIMULTANEITY_FACTORS: [f64; 2] = [2.0, 6.0];
 const TWIN_SLEW_S: f64 = 30.0;
 /// With named pairs, the calibrators together have this weight beside the arcs, so that they too are determined.
 const CALIBRATOR_WEIGHT: f64 = 1.0;
+/// Each source's merit is raised by a random share of up to this, so that trials differ.
+const JITTER: f64 = 0.05;
 /// So many earlier scans are searched for such a partner.
 const RECENT_SCANS: usize = 8;
 /// No scan waits longer than this for an antenna that is still busy.
@@ -50,6 +52,7 @@ impl Planner<'_> {
             .take(3 * WEIGHED_SOURCES)
             .filter_map(|target| self.weigh(target, lead, now_s, available, &mut objective));
         let mut candidates: Vec<Candidate> = weighed.take(WEIGHED_SOURCES).collect();
+        candidates.iter_mut().for_each(|candidate| candidate.merit *= 1.0 + JITTER * self.random.uniform());
         candidates.sort_by(|a, b| b.merit.total_cmp(&a.merit));
         let feasible = |candidate: &Candidate| {
             let feasible = self.feasible(candidate.target, &candidate.antennas, now_s, [now_s, 0.0])?;
