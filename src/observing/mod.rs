@@ -41,6 +41,8 @@ pub struct Target {
     pub source: Source,
     /// One for each band; `None` where it is unknown.
     pub fluxes: Vec<Option<Flux>>,
+    /// The word by which a scan refers to it: its name, or the name of its definition in a VEX file.
+    pub reference: String,
 }
 
 /// The rules that hold for all antennas. The words in capitals are sked's names for them.
@@ -140,8 +142,8 @@ impl Resources {
 
 impl Target {
     /// A source whose flux densities are not known yet.
-    pub fn new(source: Source, bands: usize) -> Self {
-        Self { source, fluxes: vec![None; bands] }
+    pub fn new(source: Source) -> Self {
+        Self { reference: source.name.clone(), source, fluxes: Vec::new() }
     }
 
     /// Its common name, and its IAU name if that differs.

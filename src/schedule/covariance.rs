@@ -2,23 +2,28 @@
 //!
 //! The unknowns are the solver's: sources, stations, clocks, wet delays, gradients and a free orientation. Random walks
 //! stand in for its splines. A scan gives one arrival time per antenna, of which only the differences are observed.
+//!
+//! A trial may count on the information that an earlier trial's scans gave the sources after the present time. It then
+//! weighs a scan by its effect on the final errors, and not on those of a session that would end now.
+//!
 //! Delays and lengths are in picoseconds, and angles in milliarcseconds.
 
 use super::task::Task;
+use crate::math::lsq::dense::{product, variance_of};
 use crate::math::statistics::Moments;
 use crate::observing::pairs_of;
 use crate::settings::Config;
 use crate::units::{C_M_PER_S, HOUR_S, MAS_RAD, PS_S, Vec3};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par};
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, Matrix2};
 
 /// So many sources keep their correlations. Any other keeps only its own covariance, which bounds the work per scan.
 const CORRELATED_SOURCES: usize = 128;
 const MM_PS: f64 = 1e-3 / C_M_PER_S / PS_S;
-/// A source's error before the first scan, over the angle that one delay resolves. It is not far above the final error,
-/// since under a much larger one any first scan would seem as good as any other.
-const SOURCE_PRIOR_RATIO: f64 = 2.0;
+/// A source's error before the first scan, over the angle that one delay resolves: without expected information, and with
+/// it. The first is near the final error, since under a much larger one any first scan would seem as good as any other.
+const SOURCE_PRIOR_RATIOS: [f64; 2] = [2.0, 8.0];
 /// The other errors before the first scan, far beyond those after a day.
 const ANGLE_PRIOR_MAS: f64 = 10.0;
 const DELAY_PRIOR_PS: f64 = 1000.0;
@@ -39,19 +44,29 @@ pub struct Arrival {
     pub station_variance_ps2: f64,
 }
 
+/// What one scan added to the inverse of its source's covariance.
+#[derive(Debug, Clone, Copy)]
+pub struct Information {
+    pub time_s: f64,
+    pub target: usize,
+    pub per_mas2: Matrix2<f64>,
+}
+
 pub struct Covariance<'a> {
     task: &'a Task,
     matrix: Mat<f64>,
     /// The variance that each unknown gains in a second.
     walks_per_s: Vec<f64>,
     time_s: f64,
-    /// For each antenna: its clock, and the first unknown of its site. The orientation's three angles come first of all.
+    /// The information that is expected after that time, in order of time.
+    expected: &'a [Information],
+    /// For each antenna that observes: its clock, and the first unknown of its site. The orientation's three angles come first of all.
     antennas: Vec<(usize, usize)>,
     first_source: usize,
     /// The source in each slot of two unknowns, the one observed longest ago first. One further slot serves any other.
     correlated: Vec<(usize, usize)>,
-    /// For each target: its slot if it has one, or else its variances and covariance.
-    sources: Vec<Result<usize, [f64; 3]>>,
+    /// For each target: its slot if it has one, or else its own covariance.
+    sources: Vec<Result<usize, Matrix2<f64>>>,
 }
 
 /// What any subset of some arrival times would do to an objective.
@@ -64,14 +79,18 @@ pub struct Prospect {
 
 impl<'a> Covariance<'a> {
     /// `goal_sigma_ps` is the error of a delay that just meets the SNR goals.
-    pub fn new(task: &'a Task, goal_sigma_ps: f64) -> Self {
-        let source_prior_mas = SOURCE_PRIOR_RATIO * one_delay_mas(task, goal_sigma_ps);
+    pub fn new(task: &'a Task, goal_sigma_ps: f64, expected: &'a [Information]) -> Self {
+        let source_prior_mas =
+            SOURCE_PRIOR_RATIOS[usize::from(!expected.is_empty())] * one_delay_mas(task, goal_sigma_ps);
         let Config { clocks, troposphere, .. } = Config::default();
         // Each unknown's prior error, and its step in one hour.
         let mut unknowns = vec![(ANGLE_PRIOR_MAS, ANGLE_WALK_MAS); 3];
-        let mut antennas: Vec<(usize, usize)> = Vec::new();
-        for (antenna, site) in task.sites.iter().enumerate() {
-            let twin = task.sites[..antenna].iter().position(|other| other == site).map(|twin| antennas[twin]);
+        let mut antennas = vec![(0, 0); task.sites.len()];
+        for (rank, &antenna) in task.antennas.iter().enumerate() {
+            let twin = task.antennas[..rank]
+                .iter()
+                .find(|&&other| task.sites[other] == task.sites[antenna])
+                .map(|&twin| antennas[twin]);
             let first = twin.map_or(unknowns.len(), |(_, first)| first);
             if twin.is_none() {
                 let gradient = (troposphere.gradient_sigma_mm * MM_PS, troposphere.gradient_walk_mm * MM_PS);
@@ -83,12 +102,14 @@ impl<'a> Covariance<'a> {
                 unknowns.extend(of_site);
             }
             let shared = twin.filter(|_| task.plan.network.shared_clock).map(|(clock, _)| clock);
-            antennas.push((shared.unwrap_or(unknowns.len()), first));
+            antennas[antenna] = (shared.unwrap_or(unknowns.len()), first);
             unknowns.extend(shared.is_none().then_some((DELAY_PRIOR_PS, clocks.walk_ps)));
         }
         let (first_source, wanted) = (unknowns.len(), task.sources.pairs.iter().flatten().chain(&task.sources.others));
-        let mut sources =
-            vec![Err([source_prior_mas.powi(2), source_prior_mas.powi(2), 0.0]); task.resources.targets.len()];
+        let mut weights = vec![Matrix2::identity() / source_prior_mas.powi(2); task.resources.targets.len()];
+        expected.iter().for_each(|each| weights[each.target] += each.per_mas2);
+        let priors: Vec<Matrix2<f64>> = weights.iter().map(|weight| weight.try_inverse().unwrap_or_default()).collect();
+        let mut sources: Vec<_> = priors.iter().copied().map(Err).collect();
         let mut correlated = Vec::new();
         for &target in wanted {
             if sources[target].is_err() && correlated.len() < CORRELATED_SOURCES {
@@ -102,7 +123,10 @@ impl<'a> Covariance<'a> {
         });
         let walks_per_s = unknowns.iter().map(|(_, step)| step * step / HOUR_S).collect();
         let mut covariance =
-            Self { task, matrix, walks_per_s, time_s: 0.0, antennas, first_source, correlated, sources };
+            Self { task, matrix, walks_per_s, time_s: 0.0, expected, antennas, first_source, correlated, sources };
+        for (target, slot) in covariance.correlated.clone() {
+            covariance.fill(slot, priors[target]);
+        }
         covariance.impose_no_net_rotation();
         covariance
     }
@@ -127,6 +151,24 @@ impl<'a> Covariance<'a> {
         let elapsed_s = (time_s - self.time_s).max(0.0);
         self.walks_per_s.iter().enumerate().for_each(|(index, walk)| self.matrix[(index, index)] += walk * elapsed_s);
         self.time_s += elapsed_s;
+        let (passed, later) = self.expected.split_at(self.expected.partition_point(|each| each.time_s <= time_s));
+        passed.iter().for_each(|each| self.withdraw(each));
+        self.expected = later;
+    }
+
+    /// Takes expected information out again, once its time has come: P ← P + P Δ (I − P Δ)⁻¹ P.
+    fn withdraw(&mut self, &Information { target, per_mas2, .. }: &Information) {
+        let own = self.own_covariance(target);
+        let factor = per_mas2 * (Matrix2::identity() - own * per_mas2).try_inverse().unwrap_or_default();
+        match self.sources[target] {
+            Err(_) => self.sources[target] = Err(own + own * factor * own),
+            Ok(slot) => {
+                let columns = self.matrix.subcols(self.first_source + 2 * slot, 2).to_owned();
+                let scaled =
+                    product(columns.as_ref(), Mat::from_fn(2, 2, |row, column| factor[(row, column)]).as_ref());
+                matmul(self.matrix.as_mut(), Accum::Add, scaled.as_ref(), columns.transpose(), 1.0, Par::Seq);
+            }
+        }
     }
 
     pub fn time_s(&self) -> f64 {
@@ -135,19 +177,18 @@ impl<'a> Covariance<'a> {
 
     /// The sum of the variances of a source's two coordinates.
     pub fn variance_mas2(&self, target: usize) -> f64 {
-        let [east, north, _] = self.own_covariance(target);
-        east + north
+        self.own_covariance(target).trace()
     }
 
     /// The variance of a function of the unknowns.
     pub fn variance_of(&self, terms: &Terms) -> f64 {
-        crate::math::lsq::dense::variance_of(terms, self.matrix.as_ref())
+        variance_of(terms, self.matrix.as_ref())
     }
 
-    fn own_covariance(&self, target: usize) -> [f64; 3] {
+    pub fn own_covariance(&self, target: usize) -> Matrix2<f64> {
         let in_slot = |slot: usize| {
             let first = self.first_source + 2 * slot;
-            [(0, 0), (1, 1), (0, 1)].map(|(row, column)| self.matrix[(first + row, first + column)])
+            Matrix2::from_fn(|row, column| self.matrix[(first + row, first + column)])
         };
         self.sources[target].map_or_else(|own| own, in_slot)
     }
@@ -164,14 +205,13 @@ impl<'a> Covariance<'a> {
     }
 
     /// Puts a covariance into a slot, with no correlations.
-    fn fill(&mut self, slot: usize, [east, north, cross]: [f64; 3]) -> usize {
+    fn fill(&mut self, slot: usize, own: Matrix2<f64>) -> usize {
         let first = self.first_source + 2 * slot;
         for unknown in [first, first + 1] {
             self.matrix.col_mut(unknown).fill(0.0);
             self.matrix.row_mut(unknown).fill(0.0);
         }
-        (self.matrix[(first, first)], self.matrix[(first + 1, first + 1)]) = (east, north);
-        (self.matrix[(first, first + 1)], self.matrix[(first + 1, first)]) = (cross, cross);
+        self.matrix.submatrix_mut(first, first, 2, 2).copy_from(Mat::from_fn(2, 2, |row, column| own[(row, column)]));
         slot
     }
 
@@ -215,7 +255,7 @@ impl<'a> Covariance<'a> {
         let with_objective = Mat::from_fn(objective.len(), rows.len(), |row, column| {
             dot(&objective[row], with_unknowns.col_as_slice(column))
         });
-        let explained = crate::math::lsq::dense::product(with_objective.transpose(), with_objective.as_ref());
+        let explained = product(with_objective.transpose(), with_objective.as_ref());
         Prospect {
             predicted,
             explained: DMatrix::from_fn(rows.len(), rows.len(), |row, column| explained[(row, column)]),
@@ -242,7 +282,7 @@ impl<'a> Covariance<'a> {
             with_unknowns[(row, column + 1)] - with_unknowns[(row, 0)]
         });
         let weights = Mat::from_fn(weights.nrows(), weights.ncols(), |row, column| weights[(row, column)]);
-        let gains = crate::math::lsq::dense::product(differences.as_ref(), weights.as_ref());
+        let gains = product(differences.as_ref(), weights.as_ref());
         matmul(self.matrix.as_mut(), Accum::Add, gains.as_ref(), differences.transpose(), -1.0, Par::Seq);
     }
 }

@@ -1,6 +1,7 @@
 //! Plans several schedules with different strategies, and keeps the one that our own solver finds best.
 
-use super::planner::{Strategy, plan};
+use super::covariance::Information;
+use super::planner::{Planned, Strategy, plan};
 use super::task::Task;
 use crate::error::{Error, Result};
 use crate::formats::schedules::Template;
@@ -25,6 +26,8 @@ const STRATEGIES: [Strategy; 6] = [
     Strategy { variance_power: 0.35, size_power: 0.15, calibration_share: 0.58 },
     Strategy { variance_power: 0.35, size_power: 0.4, calibration_share: 0.42 },
 ];
+/// So many trials are planned side by side. Those of a later round expect what the best so far told of the sources.
+const TRIALS_IN_A_ROUND: usize = 2;
 /// The steps of the progress bar for planning one trial, and for solving it.
 const STEPS: [u64; 2] = [70, 30];
 /// A source or an arc that a trial does not solve counts as if its error were this many times the median, which puts
@@ -34,7 +37,7 @@ const UNSOLVED_RATIO: f64 = 1e9;
 pub fn best_schedule(task: &Task) -> Result<Template> {
     let trials: Vec<usize> = (0..task.plan.goal.trials).collect();
     let bar = progress(trials.len() * (STEPS[0] + STEPS[1]) as usize, "steps of the search");
-    let plan_trial = |&trial: &usize| {
+    let plan_trial = |trial: usize, expected: &[Information]| {
         let shown = Cell::new(0);
         let report = |share: f64| {
             let steps = ((share * STEPS[0] as f64).ceil() as u64).max(shown.get());
@@ -42,23 +45,29 @@ pub fn best_schedule(task: &Task) -> Result<Template> {
         };
         let usual = STRATEGIES[trial % STRATEGIES.len()];
         let calibration_share = task.plan.goal.calibration_share.unwrap_or(usual.calibration_share);
-        plan(task, Strategy { calibration_share, ..usual }, trial as u64, &report)
+        plan(task, Strategy { calibration_share, ..usual }, trial as u64, expected, &report)
     };
-    let mut best: Option<Result<(f64, Template)>> = None;
-    for some in trials.chunks(rayon::current_num_threads()) {
+    let (mut best, mut failure) = (None::<(f64, Template)>, None);
+    let mut expected = Vec::new();
+    for round in trials.chunks(TRIALS_IN_A_ROUND) {
         // The solutions take the memory, so they are made one at a time.
-        for scans in some.par_iter().map(plan_trial).collect::<Vec<_>>() {
-            let judged = judge(task, scans);
+        for Planned { scans, information } in
+            round.par_iter().map(|&trial| plan_trial(trial, &expected)).collect::<Vec<_>>()
+        {
+            match judge(task, scans) {
+                Ok(judged) if best.as_ref().is_none_or(|best| judged.0 < best.0) => {
+                    best = Some(judged);
+                    expected = if task.sources.pairs.is_empty() { information } else { Vec::new() };
+                }
+                Ok(_) => {}
+                Err(cause) => failure = failure.or(Some(cause)),
+            }
             bar.inc(STEPS[1]);
-            best = Some(match (best, judged) {
-                (Some(Ok(best)), Ok(judged)) if best.0 <= judged.0 => Ok(best),
-                (Some(best), Err(_)) => best,
-                (_, judged) => judged,
-            });
         }
     }
     bar.finish_and_clear();
-    best.unwrap_or_else(|| Err(Error::Usage("goal.trials must be at least 1".into()))).map(|(_, written)| written)
+    best.map(|(_, written)| written)
+        .ok_or_else(|| failure.unwrap_or(Error::Usage("goal.trials must be at least 1".into())))
 }
 
 /// Writes a trial, checks the file, and solves a simulation of it. Returns its figure of merit, the smaller the better.

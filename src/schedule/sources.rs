@@ -175,8 +175,8 @@ impl Task {
             let source = Source { name: added.name.clone(), iers_name: None, direction, defining: false };
             offered.insert(self.resources.targets.len());
             self.resources.targets.push(Target {
-                source,
                 fluxes: vec![Some(Flux::unresolved(added.flux_jy)); self.resources.bands.len()],
+                ..Target::new(source)
             });
         }
         Ok(offered)
@@ -212,7 +212,7 @@ impl Task {
     }
 
     fn opportunities(&self, target: usize) -> std::result::Result<Opportunities, Obstacle> {
-        let (Target { source, fluxes }, rules) = (&self.resources.targets[target], &self.resources.rules);
+        let (Target { source, fluxes, .. }, rules) = (&self.resources.targets[target], &self.resources.rules);
         if self.fixed_length_s().is_none() && fluxes.contains(&None) {
             return Err(Obstacle::NoFlux);
         }

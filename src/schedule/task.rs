@@ -205,10 +205,13 @@ fn assumptions(template: Option<&Template>, resources: &Resources) -> Vec<String
         let assumed = format!("The scans assume the bands {} ({set_up}), and {usual_times}.", names.join(", "));
         return vec![NO_FREQUENCY_SET_UP.into(), assumed];
     };
-    Vec::from_iter(
-        (!template.states_rules())
-            .then(|| format!("The template gives no times between scans, so the plan has {usual_times}.")),
-    )
+    let no_times = format!("The template gives no times between scans, so the plan has {usual_times}.");
+    let no_goals = "The template gives no SNR goals, so they start from 20 in X band and 15 in any other.".into();
+    (!template.states_rules())
+        .then_some(no_times)
+        .into_iter()
+        .chain(resources.snr_goals.is_empty().then_some(no_goals))
+        .collect()
 }
 
 fn span(plan: &Plan, template: Option<&Template>, notes: &mut Vec<String>) -> Result<[Epoch; 2]> {

@@ -28,7 +28,7 @@ fn of_pair(assignments: &[&str]) -> Plan {
 fn planned(plan: &Plan) -> (Task, Vec<ScheduledScan>) {
     let task = Task::new(plan).unwrap();
     let strategy = planner::Strategy { variance_power: 0.5, size_power: 0.3, calibration_share: 0.3 };
-    let scans = planner::plan(&task, strategy, 0, &|_| ());
+    let scans = planner::plan(&task, strategy, 0, &[], &|_| ()).scans;
     (task, scans)
 }
 
@@ -137,6 +137,9 @@ fn a_vex_that_we_wrote_serves_as_a_template_with_the_same_sensitivities() {
     let first = task.write(scans).unwrap();
     let second = Template::read(typed(&first.revised(&first.timetable, None))).unwrap();
     assert_eq!(second.file.text, first.file.text);
+    let renamed = first.file.text.replace("def TARGET;", "def FIRST;").replace("source = TARGET;", "source = FIRST;");
+    let template = Template::read(typed(&renamed)).unwrap();
+    assert_eq!(template.revised(&template.timetable, None), renamed);
     let [from_catalogues, from_file] = [&task.resources, &second.timetable.resources].map(|resources| {
         resources.snrs([0, 4], resources.target_indices()["TARGET"], &crate::units::Vec3::z(), 30.0).unwrap()
     });

@@ -108,7 +108,7 @@ fn targets(file: &TextFile) -> Result<Vec<Target>> {
     for (line, _) in rows(file) {
         within_limit(targets.len() + 1, MAX_NAMES, "listed sources").map_err(|cause| line.error(cause))?;
         let source = listed_source(&line)?.filter(|source| names.insert(name_key(&source.name)));
-        targets.extend(source.map(|source| Target::new(source, 0)));
+        targets.extend(source.map(Target::new));
     }
     if targets.is_empty() { Err(nothing_found(file, "sources")) } else { Ok(targets) }
 }

@@ -15,7 +15,7 @@ use crate::records::name_key;
 pub fn read(sections: &Sections<'_>, code: &str) -> Result<Resources> {
     let mut resources = Resources::default();
     for line in sections.lines("$SOURCES") {
-        resources.targets.extend(listed_source(&line)?.map(|source| Target::new(source, 0)));
+        resources.targets.extend(listed_source(&line)?.map(Target::new));
     }
     let rows: Vec<_> = sections.rows("$STATIONS").filter(|(_, fields)| fields.len() > 2).collect();
     let with = |kind: &'static str, column: usize, word: Option<&str>| {

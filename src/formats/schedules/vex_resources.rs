@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::formats::text::TextFile;
 use crate::formats::text::fields::numbers;
 use crate::observing::{Antenna, Axis, Resources, Target};
+use crate::records::builder::{MAX_LISTED_STATIONS, within_limit};
 use std::f64::consts::PI;
 
 const DEGREES: [(&str, f64); 2] = [("deg", 1.0), ("rad", 180.0 / PI)];
@@ -40,10 +41,12 @@ pub fn read(file: &TextFile, sections: &Sections<'_>, mode: &str) -> Result<Reso
     for definition in definitions.in_order("$source") {
         resources.targets.extend(read_source(definition)?.map(|mut source| {
             source.iers_name = definition.word("iau_name").filter(|&name| name != source.name).map(String::from);
-            Target::new(source, 0)
+            Target { reference: definition.name.clone(), ..Target::new(source) }
         }));
     }
     for references in definitions.in_order("$station") {
+        within_limit(resources.antennas.len() + 1, MAX_LISTED_STATIONS, "antennas")
+            .map_err(|cause| references.line.error(cause))?;
         resources.antennas.extend(antenna(&definitions, references)?);
     }
     let assumed = |(line, fields): (_, Vec<&str>)| {

@@ -61,7 +61,7 @@ pub fn scan_block(
     let minute = |start_s: f64| day_and_time(span[0].after(start_s))[1..4].to_vec();
     for in_minute in scans.chunk_by(|a, b| minute(a.start_s) == minute(b.start_s)) {
         for (rank, scan) in in_minute.iter().enumerate() {
-            let (start, source) = (span[0].after(scan.start_s), &resources.targets[scan.target].source.name);
+            let (start, source) = (span[0].after(scan.start_s), &resources.targets[scan.target].reference);
             let [_, day, hour, minute, _] = day_and_time(start);
             let suffix = if in_minute.len() == 1 {
                 String::new()

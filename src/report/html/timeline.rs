@@ -18,7 +18,7 @@ pub struct Lane {
 
 /// Draws the first `shown_s` seconds. `legend` names the first colours.
 pub fn timeline(lanes: &[Lane], shown_s: f64, legend: &[String], caption: String) -> Figure {
-    let x_px = |time_s: f64| NAMES_PX + (WIDTH_PX - NAMES_PX - 20.0) * time_s.min(shown_s) / shown_s;
+    let x_px = |time_s: f64| NAMES_PX + (WIDTH_PX - NAMES_PX - 30.0) * time_s.min(shown_s) / shown_s;
     let (bottom_px, mut labels) = (LANE_PX * lanes.len() as f64, String::new());
     let mut bars: BTreeMap<&str, Strokes> = BTreeMap::new();
     for (index, lane) in lanes.iter().enumerate() {

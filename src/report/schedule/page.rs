@@ -24,8 +24,7 @@ pub fn page(task: &Task, all: &[Assessed], notes: &[String]) -> Page {
         ]),
         Section::new("Predicted errors")
             .table(arc_rows(task, &all[0]))
-            .folded_table("The error of each source (mas)", source_rows(all))
-            .text([LEFT_OUT_OF_THE_PREDICTION.into()]),
+            .folded_table("The error of each source (mas)", source_rows(all)),
         Section::new("Who points where, and when")
             .folded_table("All scans", scan_rows(all[0].timetable))
             .figures([all[0].duration_s(), CLOSE_UP_S].into_iter().filter(|&s| s <= all[0].duration_s()).map(|s| scans_figure(task, &all[0], s))),
@@ -40,6 +39,7 @@ pub fn page(task: &Task, all: &[Assessed], notes: &[String]) -> Page {
         title: format!("Schedule {}", task.name()),
         subtitle: format!("{}, from {start} to {end} UTC", task.file_name()),
         headline: headline(task, all),
+        verdict: vec![LEFT_OUT_OF_THE_PREDICTION.into()],
         sections,
         ..Page::default()
     }

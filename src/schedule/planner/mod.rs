@@ -4,7 +4,7 @@ mod lengths;
 mod pairs;
 mod sky_scans;
 
-use super::covariance::Covariance;
+use super::covariance::{Covariance, Information};
 use super::motion::{Rest, longest_slew_s};
 use super::task::Task;
 use crate::observing::{Recording, ScheduledScan};
@@ -55,21 +55,31 @@ struct Planner<'a> {
     /// For each target, the start of its last scan and the number of its scans.
     visits: Vec<(f64, usize)>,
     scans: Vec<ScheduledScan>,
+    information: Vec<Information>,
     /// The error of a delay that just meets the SNR goals.
     goal_sigma_ps: f64,
 }
 
-/// The scans of one trial, in order of time. `report` is told the share of the session that is planned.
-pub fn plan(task: &Task, strategy: Strategy, trial: u64, report: &dyn Fn(f64)) -> Vec<ScheduledScan> {
+/// The outcome of one trial.
+pub struct Planned {
+    /// In order of time.
+    pub scans: Vec<ScheduledScan>,
+    /// What they told of the sources, for a later trial to expect.
+    pub information: Vec<Information>,
+}
+
+/// Plans one trial. `report` is told the share of the session that is planned.
+pub fn plan(task: &Task, strategy: Strategy, trial: u64, expected: &[Information], report: &dyn Fn(f64)) -> Planned {
     let goal_sigma_ps = lengths::goal_sigma_ps(task);
     let mut planner = Planner {
         task,
         strategy,
         random: Random::new(task.plan.seed, Purpose::Schedule, trial),
-        covariance: Covariance::new(task, goal_sigma_ps),
+        covariance: Covariance::new(task, goal_sigma_ps, expected),
         antennas: vec![Progress::default(); task.resources.antennas.len()],
         visits: vec![(f64::NEG_INFINITY, 0); task.resources.targets.len()],
         scans: Vec::new(),
+        information: Vec::new(),
         goal_sigma_ps,
     };
     while let Some((lead, now_s)) = planner.next_turn() {
@@ -82,7 +92,7 @@ pub fn plan(task: &Task, strategy: Strategy, trial: u64, report: &dyn Fn(f64)) -
     let mut scans = planner.scans;
     scans.iter_mut().for_each(lengths::trim_lone_end);
     scans.sort_by(|a, b| a.start_s.total_cmp(&b.start_s));
-    scans
+    Planned { scans, information: planner.information }
 }
 
 impl Planner<'_> {
@@ -176,7 +186,11 @@ impl Planner<'_> {
             antennas.iter().map(|&antenna| self.covariance.arrival(antenna, source, scan.start_s)).collect();
         let needs = Needs::at(self.task, scan.target, &antennas, scan.start_s);
         let variances_ps2 = needs.variances_ps2(&Vec::from_iter(0..antennas.len()), &arrivals, self.goal_sigma_ps);
+        let weight = |covariance: &Covariance| covariance.own_covariance(scan.target).try_inverse().unwrap_or_default();
+        let before = weight(&self.covariance);
         self.covariance.update(&Vec::from_iter(arrivals.iter().map(|arrival| &arrival.terms)), &variances_ps2);
+        let (time_s, per_mas2) = (self.covariance.time_s(), weight(&self.covariance) - before);
+        self.information.push(Information { time_s, target: scan.target, per_mas2 });
     }
 
     /// Adds a scan to the schedule. An `extensible` one may later take up its antennas' idle time.
