@@ -12,7 +12,7 @@ mod tests;
 pub use antenna::{
     Antenna, Axis, CoordinateMask, HorizonMask, Pointing, Wrap, azimuth_elevation_rad, signed_angle_rad,
 };
-pub use sensitivity::{Band, Flux, Gaussian, Receiver, Sefd};
+pub use sensitivity::{Band, Flux, Gaussian, Receiver, Sefd, spans_an_octave};
 pub use sky::Sky;
 
 use crate::records::{Source, name_key, unordered};

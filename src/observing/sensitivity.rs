@@ -10,8 +10,6 @@ use std::f64::consts::{LN_2, PI, TAU};
 
 /// η. Quantisation leaves 0.637 with one bit, and 0.881 / √2 per bit with two. Filters and the correlator keep 0.9 of that.
 const EFFICIENCY: f64 = 0.56;
-/// Channels whose frequencies span this ratio are broadband: the ionosphere is fitted with the fringes.
-const BROADBAND_RATIO: f64 = 2.0;
 const GHZ_HZ: f64 = 1e9;
 /// An SEFD is not extrapolated below the elevation with this sine.
 const LEAST_SINE: f64 = 0.02;
@@ -74,11 +72,11 @@ impl Band {
     fn mean_hz(&self) -> f64 {
         self.mean[0] * GHZ_HZ
     }
+}
 
-    fn is_broadband(&self) -> bool {
-        let channels_hz = || self.channels_hz.iter().copied();
-        channels_hz().fold(0.0, f64::max) > BROADBAND_RATIO * channels_hz().fold(f64::INFINITY, f64::min)
-    }
+/// Whether some channels are broadband, so that the ionosphere is fitted with the fringes.
+pub fn spans_an_octave(frequencies: impl Iterator<Item = f64> + Clone) -> bool {
+    frequencies.clone().fold(0.0, f64::max) > 2.0 * frequencies.fold(f64::INFINITY, f64::min)
 }
 
 impl Sefd {
@@ -163,7 +161,8 @@ impl Resources {
             let between = |(band, weight): (&Band, f64)| (band.mean - mean) * (band.mean - mean).transpose() * weight;
             normal += weighted().map(between).sum::<Matrix2<f64>>();
         }
-        let fits_ionosphere = self.bands.len() > 1 || self.bands.iter().any(Band::is_broadband);
+        let fits_ionosphere =
+            self.bands.len() > 1 || self.bands.iter().any(|band| spans_an_octave(band.channels_hz.iter().copied()));
         let weight_ghz2 = normal[(0, 0)] - if fits_ionosphere { normal[(0, 1)].powi(2) / normal[(1, 1)] } else { 0.0 };
         let phase_slope_hz2: f64 = weighted().map(|(band, weight)| weight * band.mean_hz().powi(2)).sum();
         let noise = Dual::new(

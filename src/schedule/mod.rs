@@ -1,5 +1,6 @@
 //! Plans a session that real antennas can observe, and predicts its errors. docs/scheduling.md has the rules.
 
+mod changes;
 mod covariance;
 mod motion;
 mod planner;
@@ -9,6 +10,7 @@ mod sources;
 pub(crate) mod task;
 #[cfg(test)]
 mod tests;
+mod visibility;
 
 pub use crate::settings::plan::{
     AddedSource, DownTime, ExpectedNoise, GoalOptions, NetworkOptions, Plan, ScanOptions, SessionOptions, SnrGoal,

@@ -1,19 +1,18 @@
 //! A plan with its names resolved: the antennas, the sources and the rules that the planner works with.
 
 use super::Plan;
+use super::changes::{apply_rules, chosen_antennas, span};
 use super::sources::Sources;
 use crate::error::{Error, Result};
 use crate::formats::files::input::Inputs;
 use crate::formats::schedules::{self, Format, NO_FREQUENCY_SET_UP, Template, catalogues};
 use crate::formats::text::TextFile;
-use crate::formats::text::suggestions::unknown_name;
 use crate::math::graph::Groups;
 use crate::observing::{Resources, ScheduledScan, Sky, Timetable, pairs_of};
 use crate::records::builder::MAX_STATIONS;
 use crate::settings::SiteOptions;
-use crate::simulate::{Scenario, SchedulePlan};
+use crate::simulate::Scenario;
 use crate::time::Epoch;
-use crate::units::{DAY_S, HOUR_S};
 use std::collections::BTreeSet;
 
 const USUAL_NAME: &str = "PLANNED";
@@ -45,7 +44,7 @@ impl Task {
                 (Some(template), resources)
             }
             (None, Some(folder)) if (2..=MAX_STATIONS).contains(&network.antennas.len()) => {
-                (None, catalogues::read(folder, &network.antennas, &mut inputs)?)
+                (None, catalogues::read(folder, &network.antennas, plan.scans.fixed_length_s.is_none(), &mut inputs)?)
             }
             (None, Some(_)) => {
                 return Err(Error::Usage(format!(
@@ -168,6 +167,17 @@ impl Task {
                 "{first} and {second} are planned as twins. To reduce the session so, set sites.radius_m = {radius_m}."
             ));
         }
+        let antennas = self.antennas.iter().map(|&antenna| &self.resources.antennas[antenna]);
+        let unmasked: Vec<&str> = antennas
+            .filter(|antenna| antenna.horizon.elevations_rad.is_empty())
+            .map(|antenna| antenna.name())
+            .collect();
+        if !unmasked.is_empty() {
+            self.notes.push(format!(
+                "No horizon mask is given for {}, so only the limits of elevation apply.",
+                unmasked.join(", ")
+            ));
+        }
         let lacks_sefd = |&&antenna: &&usize| self.resources.antennas[antenna].receivers.contains(&None);
         let lacking: Vec<&str> =
             self.antennas.iter().filter(lacks_sefd).map(|&antenna| self.resources.antennas[antenna].name()).collect();
@@ -212,86 +222,4 @@ fn assumptions(template: Option<&Template>, resources: &Resources) -> Vec<String
         .into_iter()
         .chain(resources.snr_goals.is_empty().then_some(no_goals))
         .collect()
-}
-
-fn span(plan: &Plan, template: Option<&Template>, notes: &mut Vec<String>) -> Result<[Epoch; 2]> {
-    let given = template.map(|template| template.timetable.span);
-    let start = plan.session.start.or(given.map(|span| span[0])).unwrap_or_else(|| {
-        let start = SchedulePlan::default().start;
-        notes.push(format!("session.start is not set, so the session starts at {start}."));
-        start
-    });
-    let (year, .., second) = start.calendar();
-    if !(1972..2071).contains(&year) || second.fract() != 0.0 {
-        return Err(Error::Usage(format!("session.start: {start} must be a whole second, in the years 1972 to 2070")));
-    }
-    let duration_s =
-        plan.session.duration_h.map(|hours| hours * HOUR_S).or(given.map(|[from, to]| to.seconds_since(from)));
-    Ok([start, start.after(duration_s.unwrap_or(DAY_S).round())])
-}
-
-/// The index of the antenna that a key names.
-fn named_antenna(resources: &Resources, key: &str, name: &str) -> Result<usize> {
-    let known = resources.antennas.iter().map(|antenna| antenna.name());
-    resources
-        .antenna(name)
-        .ok_or_else(|| Error::NoSolution(format!("{key}: in this network {}", unknown_name("antenna", name, known))))
-}
-
-fn chosen_antennas(plan: &Plan, template: Option<&Template>, resources: &Resources) -> Result<Vec<usize>> {
-    let mut chosen = BTreeSet::new();
-    for name in &plan.network.antennas {
-        if !chosen.insert(named_antenna(resources, "network.antennas", name)?) {
-            return Err(Error::Usage(format!("network.antennas names {name} twice")));
-        }
-    }
-    if let Some(template) = template.filter(|_| chosen.is_empty()) {
-        chosen.extend(
-            template.timetable.scans.iter().flat_map(|scan| &scan.recordings).map(|recording| recording.antenna),
-        );
-    }
-    Ok(chosen.into_iter().collect())
-}
-
-/// Applies the plan's down times and its section `[scans]`.
-fn apply_rules(Plan { network, scans, .. }: &Plan, resources: &mut Resources) -> Result<()> {
-    for down in &network.down_times {
-        if down.end <= down.start {
-            return Err(Error::Usage(format!("network.down_times: that of {} must end after it starts", down.antenna)));
-        }
-        let antenna = named_antenna(resources, "network.down_times", &down.antenna)?;
-        resources.antennas[antenna].down_times.push([down.start, down.end]);
-    }
-    let all: Vec<usize> = (0..resources.antennas.len()).collect();
-    for goal in &scans.snr_goals {
-        let antenna =
-            goal.antenna.as_ref().map(|name| named_antenna(resources, "scans.snr_goals", name)).transpose()?;
-        let unknown = |name: &str| {
-            let known = resources.bands.iter().map(|band| band.name.as_str());
-            Error::NoSolution(format!("scans.snr_goals: {}", unknown_name("band", name, known)))
-        };
-        let band = goal.band.as_ref().map(|name| resources.band(name).ok_or_else(|| unknown(name))).transpose()?;
-        for band in band.map_or(0..resources.bands.len(), |band| band..band + 1) {
-            for baseline in pairs_of(&all).filter(|baseline| antenna.is_none_or(|antenna| baseline.contains(&antenna)))
-            {
-                // sked's goals are whole numbers.
-                resources.set_snr_goal(&baseline, band, goal.snr.ceil());
-            }
-        }
-    }
-    for antenna in &mut resources.antennas {
-        antenna.min_elevation_rad = antenna.min_elevation_rad.max(scans.min_elevation_deg.to_radians());
-    }
-    let rules = &mut resources.rules;
-    let [shortest_s, longest_s] = rules.scan_limits_s;
-    let [shortest_s, longest_s] =
-        [scans.min_length_s.map_or(shortest_s, f64::from), scans.max_length_s.map_or(longest_s, f64::from)];
-    if longest_s < shortest_s {
-        return Err(Error::Usage(format!(
-            "the longest scan, {longest_s} s, is shorter than the shortest, {shortest_s} s; see [scans]"
-        )));
-    }
-    rules.scan_limits_s = scans.fixed_length_s.map_or([shortest_s, longest_s], |length_s| [f64::from(length_s); 2]);
-    rules.min_sun_distance_rad = scans.min_sun_distance_deg.map_or(rules.min_sun_distance_rad, f64::to_radians);
-    Ok(())
 }

@@ -27,6 +27,8 @@ pub const HOUR_S: f64 = 3_600.0;
 pub const YEAR_DAYS: f64 = 365.25;
 /// One picosecond.
 pub const PS_S: f64 = 1e-12;
+/// A megahertz.
+pub const MHZ_HZ: f64 = 1e6;
 /// One degree.
 pub const DEGREE_RAD: f64 = PI / 180.0;
 /// One arcsecond.

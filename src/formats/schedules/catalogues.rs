@@ -7,8 +7,9 @@ use super::sked_lines::{AntennaLine, Reference, add_fluxes, add_mask, sefd};
 use crate::error::{Error, Result};
 use crate::formats::files::input::Inputs;
 use crate::formats::text::fields::{nothing_found, numbers, words};
+use crate::formats::text::other_texts::refuse_text;
 use crate::formats::text::suggestions::unknown_name;
-use crate::formats::text::{Line, TextFile};
+use crate::formats::text::{Line, TextFile, parse_number};
 use crate::observing::{Antenna, Resources, Target};
 use crate::records::builder::{MAX_NAMES, within_limit};
 use crate::records::name_key;
@@ -30,14 +31,17 @@ fn is(field: Option<&&str>, name: &str) -> bool {
 }
 
 /// The named antennas, with all sources. The VGOS catalogues are taken if they hold every one of those antennas.
-/// The sources have no flux densities if the folder lacks that file.
-pub fn read(folder: &Path, names: &[String], inputs: &mut Inputs) -> Result<Resources> {
+/// The file of flux densities may be missing unless the caller `needs_fluxes`.
+pub fn read(folder: &Path, names: &[String], needs_fluxes: bool, inputs: &mut Inputs) -> Result<Resources> {
     let has = |name: &str| folder.join(name).exists();
-    let mut open = |name: &str| TextFile::read(&folder.join(name), inputs);
+    let mut open = |name: &str| {
+        let file = TextFile::read(&folder.join(name), inputs)?;
+        require_entries(&file).map(|()| file)
+    };
     let (structures, positions, masks) = (open("antenna.cat")?, open("position.cat")?, open("mask.cat")?);
     let listed = names.iter().map(|name| listed_antenna(&structures, name)).collect::<Result<Vec<_>>>()?;
-    let mut resources = Resources::default();
-    resources.antennas = listed.iter().map(|each| antenna(each, &positions, &masks)).collect::<Result<_>>()?;
+    let antennas = listed.iter().map(|each| antenna(each, &positions, &masks)).collect::<Result<_>>()?;
+    let mut resources = Resources { antennas, ..Resources::default() };
 
     let vgos = has(VGOS_FILES[0]).then(|| open(VGOS_FILES[0])).transpose()?;
     let holds_all =
@@ -58,6 +62,12 @@ pub fn read(folder: &Path, names: &[String], inputs: &mut Inputs) -> Result<Reso
     })?;
     if has(fluxes) {
         add_fluxes(rows(&open(fluxes)?).map(|(line, _)| line), &mut resources)?;
+    } else if needs_fluxes {
+        let set_up = if fluxes == LEGACY_FILES[2] { "S/X, since not all are in the VGOS catalogue" } else { "VGOS" };
+        let cause = format!(
+            "no flux density is known: these antennas are planned in {set_up}, and the folder has no {fluxes}; get it with `arcframe fetch catalogues`, or set scans.fixed_length_s"
+        );
+        return Err(Error::input(folder, "content", cause));
     }
     Ok(resources)
 }
@@ -113,11 +123,15 @@ fn targets(file: &TextFile) -> Result<Vec<Target>> {
     if targets.is_empty() { Err(nothing_found(file, "sources")) } else { Ok(targets) }
 }
 
-/// An error unless a download looks like a catalogue: most of its lines have several fields, with a number among them.
+/// An error unless a download is a catalogue.
 pub fn verify(name: &Path, bytes: &[u8]) -> Result<()> {
-    let file = TextFile::decode(name, bytes.into())?;
-    crate::formats::text::other_texts::refuse_text(&file)?;
-    let is_entry = |fields: &[&str]| fields.len() > 3 && fields.iter().any(|field| field.parse::<f64>().is_ok());
-    let entries = rows(&file).filter(|(_, fields)| is_entry(fields)).count();
-    if 2 * entries > rows(&file).count() { Ok(()) } else { Err(nothing_found(&file, "entries of a sked catalogue")) }
+    require_entries(&TextFile::decode(name, bytes.into())?)
+}
+
+/// In a catalogue, most lines have several fields, with a number among them.
+fn require_entries(file: &TextFile) -> Result<()> {
+    refuse_text(file)?;
+    let is_entry = |fields: &[&str]| fields.len() > 3 && fields.iter().any(|field| parse_number(field).is_some());
+    let entries = rows(file).filter(|(_, fields)| is_entry(fields)).count();
+    if 2 * entries > rows(file).count() { Ok(()) } else { Err(nothing_found(file, "entries of a sked catalogue")) }
 }

@@ -4,10 +4,10 @@ use crate::error::Result;
 use crate::formats::text::Line;
 use crate::formats::text::fields::within;
 use crate::observing::{Band, Receiver, Resources, Sefd};
+use crate::units::MHZ_HZ;
 
 /// More bands than any receiver has.
 const MAX_BANDS: usize = 16;
-pub const MHZ_HZ: f64 = 1e6;
 
 /// One recorded channel.
 #[derive(Debug, Clone, PartialEq)]

@@ -1,6 +1,6 @@
 //! The antennas, sources and frequency set-up of an SKD file.
 
-use super::channels::{Channel, MHZ_HZ, equip};
+use super::channels::{Channel, equip};
 use super::position_m;
 use super::skd::{listed_source, title};
 use super::sked_lines::{AntennaLine, Reference, add_mask, sefd};
@@ -10,6 +10,7 @@ use crate::formats::text::Line;
 use crate::formats::text::fields::numbers;
 use crate::observing::{Resources, Target};
 use crate::records::name_key;
+use crate::units::MHZ_HZ;
 
 /// `code` is the frequency code of the scans.
 pub fn read(sections: &Sections<'_>, code: &str) -> Result<Resources> {

@@ -1,7 +1,7 @@
 //! The antennas, sources and frequency set-up of a VEX file. VEX has no place for SEFDs, flux densities or the times
 //! between scans, so those come from the sections of sked in its literal block.
 
-use super::channels::{Channel, MHZ_HZ, equip};
+use super::channels::{Channel, equip};
 use super::sked_lines::{axis, horizon_mask, sefd};
 use super::sked_sections::Sections;
 use super::vex::{Definitions, METRES, SECONDS, read_source};
@@ -11,6 +11,7 @@ use crate::formats::text::TextFile;
 use crate::formats::text::fields::numbers;
 use crate::observing::{Antenna, Axis, Resources, Target};
 use crate::records::builder::{MAX_LISTED_STATIONS, within_limit};
+use crate::units::MHZ_HZ;
 use std::f64::consts::PI;
 
 const DEGREES: [(&str, f64); 2] = [("deg", 1.0), ("rad", 180.0 / PI)];

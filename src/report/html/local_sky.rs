@@ -1,7 +1,7 @@
 //! The sky over a site, with north at the top and east at the right.
 
 use super::Figure;
-use super::svg::{Strokes, colour, label};
+use super::svg::{GREY, Strokes, colour, label};
 use std::f64::consts::FRAC_PI_2;
 
 const CENTRE_PX: [f64; 2] = [270.0, 170.0];
@@ -24,7 +24,7 @@ pub fn local_sky(antennas: &[LocalSky], caption: &str) -> Figure {
     for elevation_deg in [0.0, 30.0, 60.0] {
         grid.line((0..=72).map(|step| pixel([5.0 * f64::from(step), elevation_deg].map(f64::to_radians))));
     }
-    let mut marks = grid.element("#b8bec8", 1.0, 1.0);
+    let mut marks = grid.element(GREY, 1.0, 1.0);
     for (quarter, name) in (0..).zip(["N", "E", "S", "W"]) {
         marks += &label(pixel([f64::from(quarter) * FRAC_PI_2, -0.11]), "middle", name);
     }

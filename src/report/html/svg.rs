@@ -8,6 +8,9 @@ const COLOURS: [&str; 18] = [
     "#117733", "#aa4499", "#661100", "#44aa99", "#888888", "#ee3377", "#004488", "#997700",
 ];
 
+/// For grids, and for what needs no colour of its own.
+pub const GREY: &str = "#b8bec8";
+
 pub fn colour(index: usize) -> &'static str {
     COLOURS[index % COLOURS.len()]
 }

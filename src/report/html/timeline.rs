@@ -1,14 +1,13 @@
 //! Bars along a time axis, in one lane for each antenna.
 
 use super::Figure;
-use super::svg::{Strokes, colour, label};
+use super::svg::{GREY, Strokes, colour, label};
 use crate::units::HOUR_S;
 use std::collections::BTreeMap;
 
 const WIDTH_PX: f64 = 1000.0;
 const NAMES_PX: f64 = 100.0;
 const LANE_PX: f64 = 24.0;
-const GREY: &str = "#b8bec8";
 
 pub struct Lane {
     pub name: String,

@@ -236,7 +236,10 @@ fn side_by_side(task: &Task, all: &[Assessed]) -> Vec<Row> {
         count("observations", |each| each.prediction.observations),
         count("simultaneous pairs", |each| each.prediction.total_simultaneous_pairs()),
         count("violations of the antennas' limits and times", |each| each.prediction.findings.violations.len()),
-        count("observations below their SNR goal", |each| each.prediction.findings.below_snr_goal()),
+        row("observations below their SNR goal", &|each| {
+            let findings = &each.prediction.findings;
+            (!findings.snr_over_goal.is_empty()).then(|| findings.below_snr_goal().to_string())
+        }),
         count("sources observed", |each| each.observed_sources()),
         row("sources solved by arc-network", &|each| {
             Some(each.prediction.of_method(Method::ArcNetwork)?.sources.len().to_string())

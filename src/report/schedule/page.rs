@@ -16,21 +16,30 @@ const CLOSE_UP_S: f64 = HOUR_S;
 const COVERAGE_WINDOW_S: f64 = HOUR_S;
 const SKY_CELLS: usize = 13;
 
+const FIGURES: &str = "A simultaneous pair is two observations of different sources between the same two sites, at the same \
+    time. A source's error is the root sum of squares of those in α cos δ and δ.";
+const TEMPLATE_FIGURES: &str = "The template is simulated with its own antennas, sources and times, and with the same noise. \
+    Our SNRs are up to a tenth below those of sked, so a template misses some goals that sked found met.";
+const USAGE: &str = "Preparing is calibration, set-up and commands. Idle includes down times. Sky coverage is the share of 13 \
+    cells of about equal area that the antenna's site observes in an hour.";
+
 pub fn page(task: &Task, all: &[Assessed], notes: &[String]) -> Page {
     let Timetable { span: [start, end], .. } = all[0].timetable;
     let sections = vec![
-        Section::new("Figures").table(side_by_side(task, all)).text([
-            "A simultaneous pair is two observations of different sources between the same two sites, at the same time. A source's error is the root sum of squares of those in α cos δ and δ.".into(),
-        ]),
+        Section::new("Figures")
+            .table(side_by_side(task, all))
+            .text([FIGURES.into()])
+            .text(all.get(1).map(|_| TEMPLATE_FIGURES.into())),
         Section::new("Predicted errors")
             .table(arc_rows(task, &all[0]))
             .folded_table("The error of each source (mas)", source_rows(all)),
-        Section::new("Who points where, and when")
-            .folded_table("All scans", scan_rows(all[0].timetable))
-            .figures([all[0].duration_s(), CLOSE_UP_S].into_iter().filter(|&s| s <= all[0].duration_s()).map(|s| scans_figure(task, &all[0], s))),
-        Section::new("How the antennas spend their time").table(usage_rows(task, all)).text([
-            "Preparing is calibration, set-up and commands. Idle includes down times. Sky coverage is the share of 13 cells of about equal area that the antenna's site observes in an hour.".into(),
-        ]),
+        Section::new("Who points where, and when").folded_table("All scans", scan_rows(all[0].timetable)).figures(
+            [all[0].duration_s(), CLOSE_UP_S]
+                .into_iter()
+                .filter(|&s| s <= all[0].duration_s())
+                .map(|s| scans_figure(task, &all[0], s)),
+        ),
+        Section::new("How the antennas spend their time").table(usage_rows(task, all)).text([USAGE.into()]),
         Section::new("Simultaneous pairs by baseline").table(pair_rows(all)),
         Section::new("The sky over each site").figures(site_figures(task, all[0].timetable)),
         Section::new("Notes").text(notes.iter().cloned()),

@@ -4,15 +4,13 @@ use super::database::Database;
 use super::wrapper::Scope;
 use crate::error::Result;
 use crate::messages::NoteKind;
+use crate::observing::spans_an_octave;
 use crate::records::builder::SessionBuilder;
 use crate::records::{Band, DURATIONS_S, Ionosphere, Observation};
-use crate::units::Measured;
+use crate::units::{MHZ_HZ, Measured};
 
 /// The files in which the correlators describe each observation.
 pub const CORRELATOR_STEMS: [&str; 4] = ["CorrInfo-difx", "CorrInfo-mk4", "CorrInfo-mk3", "CorrInfo"];
-const MHZ_HZ: f64 = 1e6;
-/// Channels whose frequencies span this ratio are broadband: the ionosphere is fitted with the fringes.
-const BROADBAND_RATIO: f64 = 2.0;
 
 pub fn read(database: &mut Database<'_>, builder: &mut SessionBuilder, observations: &mut [Observation]) -> Result<()> {
     let count = observations.len();
@@ -188,8 +186,7 @@ impl BandFiles<'_, '_> {
             return Ok(true);
         }
         let channels_mhz = self.channels_mhz()?.unwrap_or_default();
-        let used = || channels_mhz.iter().copied().filter(|&mhz| mhz > 0.0);
-        Ok(used().fold(0.0, f64::max) > BROADBAND_RATIO * used().fold(f64::INFINITY, f64::min))
+        Ok(spans_an_octave(channels_mhz.iter().copied().filter(|&mhz| mhz > 0.0)))
     }
 
     fn ionospheres(&mut self) -> Result<Vec<Option<Ionosphere>>> {
