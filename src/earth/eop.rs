@@ -30,7 +30,7 @@ pub struct EopValue {
 pub struct EopRecord {
     pub epoch: Epoch,
     pub values: [EopValue; 5],
-    /// Per second.
+    /// The rates of those values, per second.
     pub rates: [EopValue; 5],
     /// The correlations of x with y, x with UT1, y with UT1, and dX with dY.
     pub correlations: [Option<f64>; 4],

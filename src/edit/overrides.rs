@@ -63,8 +63,8 @@ impl Overrides<'_> {
         let mut drop = |reason: Reason, applies: &dyn Fn(&Observation) -> bool| {
             let pairs = dropped.iter_mut().zip(&session.observations);
             let mut count = 0;
-            for (verdict, _) in pairs.filter(|(verdict, each)| verdict.is_none() && applies(each)) {
-                *verdict = Some(reason);
+            for (dropped_for, _) in pairs.filter(|(dropped_for, each)| dropped_for.is_none() && applies(each)) {
+                *dropped_for = Some(reason);
                 count += 1;
             }
             count

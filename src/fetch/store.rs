@@ -25,7 +25,7 @@ const SHORTEST_SHARE: f64 = 0.8;
 #[derive(Debug, Serialize, Deserialize)]
 struct Ledger {
     format: u32,
-    /// By name.
+    /// What is known of each downloaded file, by its name in the folder.
     files: BTreeMap<String, Record>,
 }
 

@@ -6,7 +6,7 @@ pub mod results;
 pub mod schedules;
 pub mod sessions;
 
-// The layers under them.
+// The layers that all formats share.
 pub mod archives;
 pub mod files;
 pub mod text;

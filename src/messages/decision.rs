@@ -19,9 +19,9 @@ pub enum Band {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Improvement {
-    /// Without the remedy.
+    /// The scatter of the station's residuals without the remedy.
     pub before_ps: f64,
-    /// With it.
+    /// The scatter of the station's residuals with the remedy.
     pub after_ps: f64,
 }
 
@@ -35,7 +35,7 @@ pub enum Decision {
     /// The settings name a station that the session lacks.
     #[non_exhaustive]
     UnknownStation {
-        /// The antenna.
+        /// The station's name.
         station: String,
         /// The key of `[editing]` that names it.
         key: &'static str,
@@ -51,47 +51,47 @@ pub enum Decision {
     /// A station's cable calibration is switched off.
     #[non_exhaustive]
     CableIgnored {
-        /// The antenna.
+        /// The station's name.
         station: String,
         /// How many delays it has.
         delays: usize,
-        /// What the data showed; `None` if the settings ask for it.
+        /// What the data showed; `None` if the settings ask for this remedy.
         #[serde(skip_serializing_if = "Option::is_none")]
         evidence: Option<Improvement>,
     },
     /// A station's cable calibration is applied with the opposite sign.
     #[non_exhaustive]
     CableReversed {
-        /// The antenna.
+        /// The station's name.
         station: String,
-        /// What the data showed; `None` if the settings ask for it.
+        /// What the data showed; `None` if the settings ask for this remedy.
         #[serde(skip_serializing_if = "Option::is_none")]
         evidence: Option<Improvement>,
     },
     /// A station's clock gets closer nodes and a weaker constraint.
     #[non_exhaustive]
     ClockLoosened {
-        /// The antenna.
+        /// The station's name.
         station: String,
         /// The spacing of its nodes.
         interval_min: f64,
-        /// What the data showed; `None` if the settings ask for it.
+        /// What the data showed; `None` if the settings ask for this remedy.
         #[serde(skip_serializing_if = "Option::is_none")]
         evidence: Option<Improvement>,
     },
     /// A station's wet delay and gradients get closer nodes and weaker constraints.
     #[non_exhaustive]
     TroposphereLoosened {
-        /// The antenna.
+        /// The station's name.
         station: String,
-        /// What the data showed; `None` if the settings ask for it.
+        /// What the data showed; `None` if the settings ask for this remedy.
         #[serde(skip_serializing_if = "Option::is_none")]
         evidence: Option<Improvement>,
     },
     /// The settings exclude a station.
     #[non_exhaustive]
     StationExcluded {
-        /// The antenna.
+        /// The station's name.
         station: String,
         /// How many delays that takes out.
         delays: usize,
@@ -127,41 +127,41 @@ pub enum Decision {
     /// A clock break that the file stores is used.
     #[non_exhaustive]
     StoredBreak {
-        /// The antenna.
+        /// The station's name.
         station: String,
-        /// When.
+        /// The epoch of the clock break.
         epoch_utc: Epoch,
     },
-    /// The settings suppress one.
+    /// The settings suppress a clock break that the file stores.
     #[non_exhaustive]
     StoredBreakSuppressed {
-        /// The antenna.
+        /// The station's name.
         station: String,
-        /// When.
+        /// The epoch of the clock break.
         epoch_utc: Epoch,
     },
     /// The settings add a clock break.
     #[non_exhaustive]
     GivenBreak {
-        /// The antenna.
+        /// The station's name.
         station: String,
-        /// When.
+        /// The epoch of the clock break.
         epoch_utc: Epoch,
     },
-    /// One that they add is outside the session.
+    /// A clock break that the settings add is outside the session.
     #[non_exhaustive]
     GivenBreakOutside {
-        /// The antenna.
+        /// The station's name.
         station: String,
-        /// When.
+        /// The epoch of the clock break.
         epoch_utc: Epoch,
     },
     /// The size of a stored or given break.
     #[non_exhaustive]
     BreakMeasured {
-        /// The antenna.
+        /// The station's name.
         station: String,
-        /// The station's first scan after it.
+        /// The station's first scan after the break.
         next_scan_utc: Epoch,
         /// The step of the clock.
         size_ps: Measured,
@@ -169,13 +169,13 @@ pub enum Decision {
     /// A clock break is found from the data.
     #[non_exhaustive]
     BreakFound {
-        /// The antenna.
+        /// The station's name.
         station: String,
-        /// When.
+        /// The epoch of the clock break.
         epoch_utc: Epoch,
         /// The step of the clock.
         size_ps: Measured,
-        /// How many of the station's delays follow it.
+        /// How many of the station's delays follow the break.
         delays_after: usize,
         /// Whether the settings suppress it.
         suppressed: bool,
@@ -185,9 +185,9 @@ pub enum Decision {
     /// A clock wanders far more than `clocks.walk_ps`.
     #[non_exhaustive]
     RestlessClock {
-        /// The antenna.
+        /// The station's name.
         station: String,
-        /// Its step in an hour.
+        /// The step of the clock's random walk in an hour.
         walk_ps: f64,
         /// How many delays it has; they are kept.
         delays: usize,
@@ -195,19 +195,19 @@ pub enum Decision {
     /// The file's reference clock is used.
     #[non_exhaustive]
     StoredReferenceClock {
-        /// The antenna.
+        /// The station's name.
         station: String,
     },
     /// The settings name the reference clock.
     #[non_exhaustive]
     GivenReferenceClock {
-        /// The antenna.
+        /// The station's name.
         station: String,
     },
     /// The reference clock is chosen from the data.
     #[non_exhaustive]
     ReferenceClockChosen {
-        /// The antenna.
+        /// The station's name.
         station: String,
         /// How many delays it has.
         delays: usize,
@@ -217,7 +217,7 @@ pub enum Decision {
     /// A band's ambiguities are resolved.
     #[non_exhaustive]
     AmbiguitiesResolved {
-        /// Which.
+        /// The band whose ambiguities are resolved.
         band: Band,
         /// How many delays change.
         changed: usize,
@@ -227,13 +227,13 @@ pub enum Decision {
     /// Ambiguities are left as they are, as the settings ask.
     #[non_exhaustive]
     AmbiguitiesUnresolved {
-        /// How many delays have one.
+        /// How many delays have an unresolved ambiguity.
         delays: usize,
     },
     /// The ionosphere is formed from the two bands.
     #[non_exhaustive]
     IonosphereFormed {
-        /// For how many delays.
+        /// How many delays get an ionosphere.
         delays: usize,
     },
     /// A stored ionosphere jumps by whole ambiguities of the second band, and that is undone.
@@ -241,7 +241,7 @@ pub enum Decision {
     IonosphereHopsUndone {
         /// The size of one jump of the ionosphere.
         hop_ns: f64,
-        /// The ambiguity that would make it.
+        /// The S-band ambiguity that would cause such a jump.
         ambiguity_ns: f64,
         /// How many delays change.
         changed: usize,
@@ -254,7 +254,7 @@ pub enum Decision {
     /// A station's delays fit no model, and are left out.
     #[non_exhaustive]
     HopelessStation {
-        /// The antenna.
+        /// The station's name.
         station: String,
         /// How many delays that takes out.
         delays: usize,
@@ -280,9 +280,9 @@ pub enum Decision {
     Blunders {
         /// How many delays that takes out.
         delays: usize,
-        /// Each is beyond so many of its errors.
+        /// Each blunder's residual exceeds this multiple of its error.
         limit_sigmas: f64,
-        /// And beyond this.
+        /// Each blunder's residual exceeds this size too.
         limit_ps: f64,
     },
     /// There are too few delays for automatic editing.

@@ -69,13 +69,13 @@ pub enum NoteKind {
     CardsCutShort,
     /// Delays that overflow their field are left out.
     DelaysOverflow,
-    /// Observations have no rate.
+    /// Some observations of an NGS file have no rate.
     CardsWithoutRate,
     /// Baseline ends have no cable calibration.
     CardsWithoutCable,
     /// Some observations have no good ionosphere.
     CardsWithoutIonosphere,
-    /// No observation has one.
+    /// No observation of an NGS file has a good ionosphere.
     NoCardWithIonosphere,
     /// A declination gets the minus sign that the source's name implies.
     DeclinationSignRestored,
@@ -95,25 +95,25 @@ pub enum NoteKind {
     DelaysNotNumbers,
     /// The database has no station positions.
     NoStoredStations,
-    /// It has no source positions.
+    /// The database has no source positions.
     NoStoredSources,
-    /// It has no mounts or axis offsets.
+    /// The database has no mounts or axis offsets.
     NoStoredAntennas,
-    /// It has no eccentricities.
+    /// The database has no eccentricities.
     NoStoredEccentricities,
-    /// One of its files lacks some stations.
+    /// One of the database's files lacks some stations.
     StationsNotInFile,
-    /// It has no ocean loading.
+    /// The database has no ocean loading.
     NoStoredLoading,
-    /// None of its ocean-loading rows fits some stations.
+    /// Some stations match none of the database's rows of ocean loading.
     LoadingNotRecognised,
     /// The Earth orientation is taken from the values at the scans.
     EopFromScans,
-    /// It has no usable Earth orientation.
+    /// The database has no usable Earth orientation.
     NoStoredEop,
     /// Stored ionospheres are missing or marked bad.
     BadStoredIonosphere,
-    /// It has one band and no ionosphere.
+    /// The database has one band and no ionosphere.
     OneBand,
     /// Observations have no delay in the second band.
     MissingInBand,
@@ -129,13 +129,13 @@ pub enum NoteKind {
     AmbiguitiesUnresolved,
     /// A band's effective frequencies are formed from its channels.
     FrequenciesFromChannels,
-    /// Its reference frequency stands in for them.
+    /// A band's reference frequency stands in for its effective frequencies.
     FrequenciesFromReference,
-    /// It has no frequency at all.
+    /// The database gives no frequency for a band.
     NoFrequencies,
     /// The database has no analyst's flags.
     NoStoredFlags,
-    /// It names several reference clocks, or an unknown one. Their `other` is the one that is taken.
+    /// The database names several reference clocks, or an unknown one. The subjects' `other` is the clock that is taken.
     StoredReferenceClocks,
     /// A selection of baselines or sources does not fit, or selects nothing.
     SelectionNotUsed,
@@ -163,7 +163,7 @@ pub enum NoteKind {
     CalcTermNotUsed,
     /// The database has no delays of CALC.
     NoCalc,
-    /// Some observations have none.
+    /// Some observations have no delay of CALC.
     ObservationsWithoutCalc,
     /// The database lacks the a priori values that the check needs.
     CalcNotCompared,
@@ -189,11 +189,11 @@ pub enum NoteKind {
     NoIersName,
     /// Sources that the catalogue lacks keep the session's position.
     SourcesNotListed,
-    /// Sources that it lists twice get the nearer position.
+    /// Sources that the catalogue lists twice get the nearer position.
     SourcesListedTwice,
-    /// Sources are found in it under the `other` name.
+    /// Sources are found in the catalogue by position, under the `other` name.
     SourcesFoundByPosition,
-    /// It moves sources far. Each one's value is in arcseconds.
+    /// The catalogue puts sources far from the session's positions. Each source's value is the distance in arcseconds.
     SourcesMoved,
     /// The observations of sources that have no position anywhere are left out.
     SourcesWithoutPosition,
@@ -205,47 +205,47 @@ pub enum NoteKind {
     StationsNotListed,
     /// Stations that a better catalogue lacks get their position from this one.
     StationsFromLaterCatalogue,
-    /// Stations are found in it by position, under the `other` name.
+    /// Stations are found in the catalogue by position, under the `other` name.
     StationsFoundByPosition,
-    /// So do those that it has at another place. Each one's value is in metres.
+    /// Stations that the catalogue has at another place keep the session's position. Each value is the distance in metres.
     StationsElsewhere,
     /// Stations get the nearest of several positions. Each one's value is the line.
     StationsAtSeveralPlaces,
-    /// It moves stations far. Each one's value is in metres.
+    /// The catalogue puts stations far from the session's positions. Each station's value is the distance in metres.
     StationsMoved,
     /// The session states positions that differ from the catalogue's, so they count as stale. Each one's value is in metres.
     StatedStationsDiffer,
-    /// It has no position of stations at the session's epoch.
+    /// The catalogue has no position at the session's epoch for some stations.
     StationsNotAtEpoch,
     /// A station's position jumps during the session.
     Discontinuity,
     /// Post-seismic motion is added. Each station's value is in mm.
     PostSeismicAdded,
-    /// It cannot be looked up for stations without a monument number.
+    /// Post-seismic motion cannot be looked up for stations without a monument number.
     NoMonumentNumber,
-    /// Its model is given without a catalogue of stations.
+    /// A post-seismic model is given without a catalogue of stations.
     PostSeismicNeedsStations,
-    /// The settings switch the model off.
+    /// The settings switch the post-seismic model off.
     PostSeismicOff,
-    /// The model is not applied, since the named catalogue has that motion.
+    /// The post-seismic model is not applied, since the named catalogue already has that motion.
     PostSeismicInSegments,
-    /// The model is applied, though the named catalogue does not ask for it.
+    /// The post-seismic model is applied, though the named catalogue does not ask for it.
     PostSeismicAssumed,
-    /// The catalogue needs such a model, and none is given.
+    /// The catalogue needs a post-seismic model, and none is given.
     PostSeismicMissing,
-    /// The catalogue may need one.
+    /// The catalogue does not say whether it needs a post-seismic model, and none is given.
     PostSeismicUnstated,
     /// The file of eccentricities lacks stations.
     EccentricitiesNotListed,
-    /// It differs much from the session. Each station's value is in metres.
+    /// The file's eccentricities differ much from the session's. Each station's value is the difference in metres.
     EccentricitiesChanged,
     /// The file of antennas lacks stations.
     AntennasNotListed,
-    /// It has another mount, or else the axis offset of a station's first value in place of its second, in metres.
+    /// The file of antennas has another mount or axis offset. A station's values are the new offset and the old, in metres.
     AntennasChanged,
     /// The file of ocean loading lacks stations.
     LoadingNotListed,
-    /// It has their names at another place. Each one's values are the line and the distance in km.
+    /// The file of ocean loading has stations at another place. Each station's values are the line and the distance in km.
     LoadingElsewhere,
     /// The list of station codes lacks stations.
     CodesNotListed,
@@ -257,9 +257,9 @@ pub enum NoteKind {
     SeriesDoesNotCover,
 
     // A priori Earth orientation
-    /// Neither the session nor the settings give any.
+    /// Neither the session nor the settings give Earth orientation.
     NoEop,
-    /// It is a prediction.
+    /// The a priori Earth orientation is a prediction.
     EopPredicted,
     /// Celestial pole offsets from IAU 1980 are not used.
     OldPoleOffsets,
@@ -271,9 +271,9 @@ pub enum NoteKind {
     // The model
     /// Ocean loading is left out at some of the `count` stations.
     NoOceanLoading,
-    /// So is thermal expansion.
+    /// Thermal expansion is left out at some of the `count` stations.
     NoThermalExpansion,
-    /// So is ocean pole tide loading.
+    /// Ocean pole tide loading is left out at some of the `count` stations.
     NoOceanPoleTide,
     /// The named terms are switched on, and no a priori file gives them at any station.
     TermsWithoutFiles,
@@ -282,17 +282,17 @@ pub enum NoteKind {
     /// Pressure comes from the station's other records. Each station's value counts scans; the note's is their reach in
     /// hours.
     PressureFromNearby,
-    /// It comes from GPT3.
+    /// Missing pressure comes from GPT3.
     PressureFromGpt3,
-    /// It comes from site-wise VMF3.
+    /// Missing pressure comes from site-wise VMF3.
     PressureFromVmf3,
-    /// It comes from a standard atmosphere.
+    /// Missing pressure comes from a standard atmosphere.
     StandardPressure,
     /// Temperature comes from the station's other records, with values as for pressure.
     TemperatureFromNearby,
-    /// It comes from GPT3.
+    /// Missing temperature comes from GPT3.
     TemperatureFromGpt3,
-    /// There is none, and so no thermal expansion.
+    /// Some stations have no temperature, and so no thermal expansion.
     NoTemperature,
 
     // Simulation
@@ -310,9 +310,9 @@ pub enum NoteKind {
     AntennasOutsideScan,
     /// Antennas that are in two scans at once are left out of the later one. The value is the line of the first such scan.
     AntennasInTwoScans,
-    /// The schedule cannot tie sources in.
+    /// The simulator's schedule leaves out sources that it cannot tie into the frame.
     SourcesNotScheduled,
-    /// It cannot tie antennas in.
+    /// The simulator's schedule finds no scan for some antennas.
     AntennasNotScheduled,
 
     // Stacking

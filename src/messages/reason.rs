@@ -5,47 +5,47 @@
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Reason {
-    /// It is without fringes.
+    /// The observation has no fringes.
     NoFringes,
-    /// It is flagged in the file.
+    /// The observation is flagged in the file.
     Flagged,
-    /// It is of a station that the configuration excludes.
+    /// The configuration excludes one of its stations.
     ExcludedStation,
-    /// It is of a source that the configuration excludes.
+    /// The configuration excludes its source.
     ExcludedSource,
-    /// It is of a baseline that the configuration excludes.
+    /// The configuration excludes its baseline.
     ExcludedBaseline,
-    /// It is in a time span that the configuration excludes.
+    /// The observation is in a time span that the configuration excludes.
     ExcludedSpan,
-    /// It is without a usable ionosphere.
+    /// The observation has no usable ionosphere.
     NoIonosphere,
-    /// It is of a station whose delays fit no model.
+    /// The observation is of a station whose delays fit no model.
     HopelessStation,
-    /// It is of a baseline whose delays fit no model.
+    /// The observation is of a baseline whose delays fit no model.
     HopelessBaseline,
     /// Dropped as a gross blunder.
     Blunder,
-    /// It is below the elevation limit.
+    /// The observation is below the elevation limit.
     LowElevation,
-    /// It is of a station with too few scans.
+    /// The observation is of a station with too few scans.
     SparseStation,
-    /// It is of stations not connected to the main network.
+    /// The observation is between stations not connected to the main network.
     DetachedStation,
-    /// It is of, or paired with, a source that the data do not determine.
+    /// The observation is of, or paired with, a source that the data do not determine.
     UndeterminedSource,
     /// Dropped as an outlier.
     Outlier,
-    /// It is without a rate.
+    /// The observation has no rate.
     NoRate,
-    /// It is between antennas of one site.
+    /// The observation is between antennas of one site.
     SameSite,
-    /// It is on a north-south baseline, which has no fringe rate (cos δb ≈ 0).
+    /// The observation is on a north-south baseline, which has no fringe rate (cos δb ≈ 0).
     NorthSouthBaseline,
-    /// It is of a source near the plane of the baseline and its motion (z ≈ 0).
+    /// The observation is of a source near the plane of the baseline and its motion (z ≈ 0).
     SourceInBaselinePlane,
-    /// It is on an arc near 0° or 180° (sin A ≈ 0).
+    /// The observation is on an arc near 0° or 180° (sin A ≈ 0).
     DegenerateArc,
-    /// It is with no other source on the baseline close enough in time.
+    /// No other source is observed on the baseline close enough in time.
     Unpaired,
 }
 

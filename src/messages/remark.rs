@@ -10,7 +10,7 @@ use serde::Serialize;
 #[serde(tag = "kind", rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Remark {
-    /// It is solved as an Intensive.
+    /// The session is solved as an Intensive.
     Intensive,
     /// The sources are held at their a priori positions.
     #[non_exhaustive]
@@ -29,15 +29,15 @@ pub enum Remark {
     /// A clock break has no delays on one side, and is left out.
     #[non_exhaustive]
     BreakWithoutDelays {
-        /// The antenna.
+        /// The station's name.
         station: String,
-        /// When.
+        /// The epoch of the clock break.
         epoch_utc: Epoch,
     },
     /// Some rates are outliers.
     #[non_exhaustive]
     RateOutliers {
-        /// How many.
+        /// How many rates are rejected.
         rates: usize,
     },
     /// The weights or the outliers were still changing at the last pass.
@@ -45,7 +45,7 @@ pub enum Remark {
     /// The network turns freely in each window of time.
     #[non_exhaustive]
     Windows {
-        /// How many there are.
+        /// The number of windows.
         windows: usize,
         /// Their length; zero for single epochs.
         length_s: f64,
@@ -79,7 +79,7 @@ pub enum Remark {
     NoCalibration {
         /// The method that produced this solution.
         method: Method,
-        /// Why.
+        /// Why the delay solution failed.
         cause: Unsolved,
     },
     /// The arcs take one linear step, and are not iterated.
@@ -87,7 +87,7 @@ pub enum Remark {
     /// The method needs the baselines' declinations.
     #[non_exhaustive]
     Declinations {
-        /// They come from the delay solution, since the stations are stale.
+        /// Whether the declinations come from the delay solution, as they do if the stations are stale.
         from_delay_solution: bool,
     },
     /// The session has two sources, so it gives their arc and no frame.

@@ -8,9 +8,9 @@ use serde::Serialize;
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct SkippedMethod {
-    /// Which.
+    /// The method that gave no solution.
     pub method: Method,
-    /// Why.
+    /// Why the method gave no solution.
     pub cause: Unsolved,
 }
 
@@ -30,7 +30,7 @@ pub enum Unsolved {
     /// The method needs three sites.
     #[non_exhaustive]
     TooFewSites {
-        /// How many there are.
+        /// The number of sites that observe.
         sites: usize,
         /// How many withheld sources took the others along; zero if there never were more.
         withheld_sources: usize,
@@ -48,7 +48,7 @@ pub enum Unsolved {
     Undetermined {
         /// How many are usable.
         observations: usize,
-        /// Its name, with the key that removes it.
+        /// The name of the unknown, with the key that removes it.
         unknown: String,
     },
     /// The sessions of a stack leave a source free.
@@ -60,9 +60,9 @@ pub enum Unsolved {
     /// A stack has more sources than can be solved.
     #[non_exhaustive]
     TooManySources {
-        /// How many.
+        /// The number of sources to estimate.
         sources: usize,
-        /// The most.
+        /// The largest number that can be estimated.
         limit: usize,
     },
     /// No session of a stack has equations of the method.
@@ -70,7 +70,7 @@ pub enum Unsolved {
     /// Fewer than two sources can carry the datum.
     #[non_exhaustive]
     NoDatum {
-        /// How many can.
+        /// How many sources could carry the datum.
         sources: usize,
         /// The sources that the settings name and the solution lacks.
         absent: Vec<String>,
@@ -78,13 +78,13 @@ pub enum Unsolved {
     /// The sources or the Earth do not come to rest.
     #[non_exhaustive]
     StillMoving {
-        /// After so many evaluations of the model.
+        /// How often the model was evaluated.
         iterations: usize,
     },
     /// The iteration of single-baseline arcs does not converge.
     #[non_exhaustive]
     ArcsDiverge {
-        /// After so many steps.
+        /// How many steps of the iteration were taken.
         steps: usize,
     },
 }
@@ -96,23 +96,23 @@ pub enum Unsolved {
 pub enum Withheld {
     /// None of its observations is usable.
     NoObservation,
-    /// It has too few.
+    /// The source has too few usable delays.
     #[non_exhaustive]
     TooFewDelays {
         /// `estimate.min_source_delays`.
         fewest: usize,
     },
-    /// Its observations leave one direction free.
+    /// The source's observations leave one direction free.
     FreeDirection,
-    /// It never shares a window with another source and a third site.
+    /// The source never shares a window with another source and a third site.
     NeverInWindow,
     /// All its arcs lead to one other source, about which it can turn.
     SingleArc,
     /// No chain of arcs leads from it to the frame.
     Unconnected,
-    /// Its group is connected to the frame, and can still move against it.
+    /// The source's group is connected to the frame, but can still rotate against it.
     Hinged,
-    /// It is far from its a priori position, but not without one of its observations.
+    /// The source is far from its a priori position only because of one of its observations.
     OneObservation,
     /// Only an Intensive sees it, beside a longer session. Its delays are used.
     HeldAPriori,

@@ -27,12 +27,12 @@ pub enum Warning {
     PoorFit {
         /// The weighted rms of the delays at fault.
         wrms_ps: f64,
-        /// The most that would be sound for them.
+        /// The largest scatter that such delays should have.
         limit_ps: f64,
         /// The stations to which it is confined.
         stations: Vec<String>,
     },
-    /// The same for the rates of single-baseline arcs.
+    /// The rates of single-baseline arcs fit poorly.
     #[non_exhaustive]
     PoorRateFit {
         /// The median noise that reweighting added.
@@ -45,7 +45,7 @@ pub enum Warning {
     DelaysRejected {
         /// The station; two if the data cannot tell them apart.
         stations: Vec<String>,
-        /// Or the source.
+        /// The source, if the rejected delays belong to a source and not to a station.
         sources: Vec<String>,
         /// How many delays were rejected.
         rejected: usize,
@@ -55,31 +55,31 @@ pub enum Warning {
     /// The delays ask for another axis offset.
     #[non_exhaustive]
     AxisOffset {
-        /// The antenna.
+        /// The station's name.
         station: String,
         /// The estimated correction to the axis offset.
         change_m: f64,
-        /// The error of that.
+        /// The error of the estimated axis offset.
         sigma_m: f64,
     },
     /// The delays fit better with a cable calibration's sign reversed.
     #[non_exhaustive]
     CableSign {
-        /// The antenna.
+        /// The station's name.
         station: String,
         /// The factor that they would apply to it: 1 if it is right, −1 if it is reversed.
         factor: f64,
-        /// The error of that.
+        /// The error of the estimated factor.
         sigma: f64,
     },
     /// A station's delays step by whole ambiguity spacings. Editing took that for ambiguities; it may be a clock jump.
     #[non_exhaustive]
     DoubtfulStep {
-        /// The antenna. On a single baseline, either end may be the cause.
+        /// The station's name. On a single baseline, either end may be the cause.
         station: String,
-        /// When.
+        /// The epoch of the suspected step.
         epoch_utc: Epoch,
-        /// The step of the clock that would explain it.
+        /// The clock step that would explain the residuals.
         size_ns: f64,
     },
     /// The delays fit poorly, and are of one band with no ionosphere.
@@ -87,7 +87,7 @@ pub enum Warning {
     /// A station is further from its a priori position than that can explain.
     #[non_exhaustive]
     StationMoved {
-        /// The antenna.
+        /// The station's name.
         station: String,
         /// How far, against the other stations.
         distance_m: f64,
@@ -143,7 +143,7 @@ pub enum Warning {
     /// A catalogue misplaces a station, which keeps the session's position.
     #[non_exhaustive]
     CatalogueRowRejected {
-        /// The antenna.
+        /// The station's name.
         station: String,
         /// The catalogue's file.
         catalogue: String,

@@ -15,7 +15,7 @@ pub struct Wavefront {
     pub earth_beta_itrs: DualVec,
     /// 1 − 2U/c² − V²/2c².
     scale: Dual,
-    /// K·V/c.
+    /// K·V/c: the Earth's barycentric velocity towards the source, over the speed of light.
     approach: Dual,
 }
 

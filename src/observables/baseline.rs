@@ -20,9 +20,9 @@ pub struct MeasuredDirection {
     pub direction: Vec3,
     pub by_delay: Vec3,
     pub by_rate: Vec3,
-    /// By ΔB.
+    /// The partial derivative of the direction by ΔB.
     pub by_delta_b: Vec3,
-    /// By ΔΩ.
+    /// The partial derivative of the direction by ΔΩ.
     pub by_delta_omega: Vec3,
 }
 

@@ -19,9 +19,9 @@ const DEGENERATE: f64 = 1e-9;
 /// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Sides {
-    /// Both on one side.
+    /// Both sources are on the same side of the plane.
     Same,
-    /// One on each.
+    /// The two sources are on opposite sides of the plane.
     Opposite,
 }
 

@@ -8,17 +8,17 @@ use pyo3::prelude::*;
 /// An arc with its error and its partials, in radians.
 #[pyclass(frozen, get_all, module = "arcframe")]
 pub struct Arc {
-    /// The arc.
+    /// The angle between the two sources.
     arc_rad: f64,
     /// The error that independent delays and rates give it.
     sigma_rad: f64,
     /// Its partial by each delay.
     by_delay: [f64; 2],
-    /// By each rate.
+    /// The partial derivative of the arc by each rate.
     by_rate: [f64; 2],
-    /// By ΔB.
+    /// The partial derivative of the arc by ΔB.
     by_delta_b: f64,
-    /// By ΔΩ.
+    /// The partial derivative of the arc by ΔΩ.
     by_delta_omega: f64,
 }
 

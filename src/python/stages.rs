@@ -116,7 +116,7 @@ impl Observables {
         columns(py, &compute(py, || Ok(self.0.table()))?)
     }
 
-    /// Solves them.
+    /// Solves these observables by their method.
     fn solve(&self, py: Python<'_>) -> PyResult<Solution> {
         Solution::new(py, || self.0.solve())
     }

@@ -22,7 +22,7 @@ pub struct Outcome {
     pub path: PathBuf,
     /// Its `.neq` file.
     pub file: PathBuf,
-    /// Whether that is there.
+    /// Whether the session's normal equations were written, were there already, or failed.
     pub fate: Fate,
     /// What its checks found.
     pub warnings: Vec<Warning>,
@@ -32,7 +32,7 @@ pub struct Outcome {
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Fate {
-    /// It is written now.
+    /// The session was reduced, and its file written, in this run.
     Reduced,
     /// It was there already, from the same files and settings.
     Kept,

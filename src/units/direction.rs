@@ -14,7 +14,7 @@ pub struct Direction {
 type Misreading = (&'static str, fn(Direction) -> Direction);
 
 impl Direction {
-    /// The usual mistakes.
+    /// The usual mistakes of unit and order in a file's coordinates.
     pub(crate) const MISREADINGS: [Misreading; 4] = [
         ("the right ascensions are in hours", |read| Self { ra_rad: 15.0 * read.ra_rad, ..read }),
         ("the positions are in radians", |read| Self {

@@ -71,7 +71,7 @@ pub struct Climate {
     height_m: f64,
     /// Hydrostatic and wet.
     pub mapping_a: [Seasonal; 2],
-    /// As in a cell.
+    /// The hydrostatic north and east gradients, then the wet ones.
     pub gradient_m: [Seasonal; 4],
 }
 

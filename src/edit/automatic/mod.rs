@@ -29,7 +29,7 @@ use fine::Fine;
 use remedies::StationFit;
 use samples::Samples;
 use samples::Step;
-use screen::Verdicts;
+use screen::Rejections;
 use std::sync::{Arc, OnceLock};
 
 /// With fewer usable delays, blunders cannot be told from errors of the model.
@@ -51,7 +51,7 @@ struct Tasks {
 struct Examination {
     editing: Editing,
     /// What is dropped, by this examination and those before it.
-    verdicts: Verdicts,
+    rejections: Rejections,
     /// How each station fits; empty if remedies are not tried, or if there was no fit.
     stations: Vec<Option<StationFit>>,
 }
@@ -92,14 +92,14 @@ pub fn edit(ingested: &Session) -> Result<(Editing, Option<Arc<Model>>)> {
     };
     let examined = |_: &_| -> Result<Editing> {
         let first_examination =
-            |given: &Editing| examine(ingested, prefit_of(given.clone())?, tasks, Verdicts::default());
-        let (Examination { mut editing, mut verdicts, .. }, remedies) =
+            |given: &Editing| examine(ingested, prefit_of(given.clone())?, tasks, Rejections::default());
+        let (Examination { mut editing, mut rejections, .. }, remedies) =
             remedies::examine_with_remedies(session, options, &mut given, first_examination)?;
-        if verdicts.unusable() >= MIN_DELAYS {
+        if rejections.unusable() >= MIN_DELAYS {
             // Where unusable delays were all that a clock had, its ambiguities and breaks are wrong.
-            verdicts.forget_blunders();
-            verdicts.apply(&mut given);
-            editing = examine(ingested, prefit_of(given)?, tasks, verdicts)?.editing;
+            rejections.forget_blunders();
+            rejections.apply(&mut given);
+            editing = examine(ingested, prefit_of(given)?, tasks, rejections)?.editing;
         }
         editing.decisions.splice(0..0, remedies);
         Ok(editing)
@@ -110,8 +110,8 @@ pub fn edit(ingested: &Session) -> Result<(Editing, Option<Arc<Model>>)> {
     Ok((editing, model.into_inner()))
 }
 
-/// One examination of the delays that an editing keeps. It adds to the `verdicts` and applies them all.
-fn examine(ingested: &Session, prefit: Prefit, tasks: Tasks, mut verdicts: Verdicts) -> Result<Examination> {
+/// One examination of the delays that an editing keeps. It adds to the `rejections` and applies them all.
+fn examine(ingested: &Session, prefit: Prefit, tasks: Tasks, mut rejections: Rejections) -> Result<Examination> {
     let (session, config, options) = (ingested.data(), ingested.config(), &ingested.config().editing);
     let removes_ionosphere = measurement::removes_ionosphere(session, &config.model);
     let spacings_s = |each: &Observation| samples::spacings_s(each, options.use_stored, removes_ionosphere);
@@ -126,7 +126,7 @@ fn examine(ingested: &Session, prefit: Prefit, tasks: Tasks, mut verdicts: Verdi
     if samples.all.len() < MIN_DELAYS {
         let mut editing = Editing::clone(&prefit.editing);
         editing.decisions.push(Decision::TooFewDelays { delays: samples.all.len() });
-        return Ok(Examination { editing, verdicts, stations: Vec::new() });
+        return Ok(Examination { editing, rejections, stations: Vec::new() });
     }
     ambiguities::resolve_primary(&prefit, &mut samples);
     ambiguities::resolve_secondary(&prefit, &mut samples);
@@ -144,13 +144,13 @@ fn examine(ingested: &Session, prefit: Prefit, tasks: Tasks, mut verdicts: Verdi
     }
     editing.decisions.extend(ionosphere_jumps::decisions(session, &fine.samples));
     if fitted && tasks.screen {
-        screen::unusable(session, &fine, &mut verdicts);
-        screen::blunders(&fine, &mut verdicts);
+        screen::unusable(session, &fine, &mut rejections);
+        screen::blunders(&fine, &mut rejections);
     }
-    verdicts.apply(&mut editing);
+    rejections.apply(&mut editing);
     if !fitted {
         editing.decisions.push(Decision::FitFailed);
-        return Ok(Examination { editing, verdicts, stations: Vec::new() });
+        return Ok(Examination { editing, rejections, stations: Vec::new() });
     }
 
     if tasks.breaks {
@@ -160,7 +160,7 @@ fn examine(ingested: &Session, prefit: Prefit, tasks: Tasks, mut verdicts: Verdi
     findings::describe_clocks(&prefit, &fine, &mut editing);
     findings::choose_reference(&prefit, &fine, &mut editing);
     let stations = if tasks.remedies { StationFit::of_each(&fine) } else { Vec::new() };
-    Ok(Examination { editing, verdicts, stations })
+    Ok(Examination { editing, rejections, stations })
 }
 
 /// Prepares the fine fit from a coarse one: the model near the true Earth orientation, the given and the large

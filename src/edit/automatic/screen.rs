@@ -20,13 +20,13 @@ const FEW_FREEDOM: f64 = 15.0;
 
 /// Observations to drop, and the decisions that say so.
 #[derive(Default)]
-pub struct Verdicts {
+pub struct Rejections {
     dropped: BTreeMap<usize, Reason>,
     unusable: Vec<Decision>,
     blunders: Option<Decision>,
 }
 
-impl Verdicts {
+impl Rejections {
     /// Drops samples, and returns how many of them were still in use.
     fn drop(&mut self, fine: &Fine, reason: Reason, indices: &[usize]) -> usize {
         let before = self.dropped.len();
@@ -53,7 +53,7 @@ impl Verdicts {
 }
 
 /// Adds the unusable stations and baselines.
-pub fn unusable(session: &SessionData, fine: &Fine, verdicts: &mut Verdicts) {
+pub fn unusable(session: &SessionData, fine: &Fine, rejections: &mut Rejections) {
     let baselines = &fine.samples.baselines;
     let name = |station: usize| session.stations[station].name.clone();
     let usual_s = median((0..fine.samples.all.len()).map(|index| fine.sigma_s(index))).unwrap_or(0.0);
@@ -81,9 +81,9 @@ pub fn unusable(session: &SessionData, fine: &Fine, verdicts: &mut Verdicts) {
             break;
         };
         lost[station] = true;
-        let count = verdicts.drop(fine, Reason::HopelessStation, &all);
+        let count = rejections.drop(fine, Reason::HopelessStation, &all);
         let scatter_ps = scatter_ps(&all);
-        verdicts.unusable.push(Decision::HopelessStation {
+        rejections.unusable.push(Decision::HopelessStation {
             station: name(station),
             delays: count,
             scatter_ps,
@@ -91,22 +91,22 @@ pub fn unusable(session: &SessionData, fine: &Fine, verdicts: &mut Verdicts) {
         });
     }
     for baseline in (0..baselines.len()).filter(unusable).map(|baseline| &baselines[baseline]) {
-        let count = verdicts.drop(fine, Reason::HopelessBaseline, &baseline.members);
+        let count = rejections.drop(fine, Reason::HopelessBaseline, &baseline.members);
         if count > 0 {
             let (stations, scatter_ps) = (baseline.stations.map(name), scatter_ps(&baseline.members));
-            verdicts.unusable.push(Decision::HopelessBaseline { stations, delays: count, scatter_ps, usual_ps });
+            rejections.unusable.push(Decision::HopelessBaseline { stations, delays: count, scatter_ps, usual_ps });
         }
     }
 }
 
 /// Adds the blunders.
-pub fn blunders(fine: &Fine, verdicts: &mut Verdicts) {
+pub fn blunders(fine: &Fine, rejections: &mut Rejections) {
     let sigmas = BLUNDER_SIGMAS * (1.0 + FEW_FREEDOM / fine.freedom);
     let is_blunder = |&index: &usize| fine.residuals_s[index].abs() > BLUNDER_S.max(sigmas * fine.sigma_s(index));
     let count =
-        verdicts.drop(fine, Reason::Blunder, &(0..fine.samples.all.len()).filter(is_blunder).collect::<Vec<_>>());
+        rejections.drop(fine, Reason::Blunder, &(0..fine.samples.all.len()).filter(is_blunder).collect::<Vec<_>>());
     if count > 0 {
-        verdicts.blunders =
+        rejections.blunders =
             Some(Decision::Blunders { delays: count, limit_sigmas: sigmas, limit_ps: BLUNDER_S / PS_S });
     }
 }

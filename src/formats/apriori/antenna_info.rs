@@ -7,7 +7,7 @@ use crate::formats::text::{Line, TextFile};
 use crate::records::builder::AXIS_OFFSETS_M;
 use crate::records::{Mount, ThermalModel, name_key};
 
-/// Twice the largest dish.
+/// No part of an antenna is longer than this, which is twice the largest dish.
 const LONGEST_PART_M: f64 = 200.0;
 /// Four times that of aluminium.
 const LARGEST_EXPANSION_PER_K: f64 = 1e-4;

@@ -29,7 +29,7 @@ const UNITS: &str = "[MJD] [as] [as] [s] [mas] [mas] [as] [as] [s] [mas] [mas] [
 /// Who writes an exchange file, and when.
 #[derive(Debug, Clone)]
 pub struct Maker {
-    /// Three characters.
+    /// The agency's code, of three characters.
     pub agency: String,
     pub contact: String,
     pub program: &'static str,

@@ -54,10 +54,10 @@ pub fn of_pairs(inputs: &[Input], reference: Option<&Catalogue>, matching: &Matc
 }
 
 /// Notes on the rows without errors, and on the sources whose inputs disagree.
-pub fn of_sources(inputs: &[Input], roster: &[Listed], sources: &[CombinedSource]) -> Vec<String> {
+pub fn of_sources(inputs: &[Input], listed: &[Listed], sources: &[CombinedSource]) -> Vec<String> {
     let names = |is_alone: bool| -> Vec<&str> {
         let sources =
-            roster.iter().filter(|source| !source.unweighted.is_empty() && source.found.is_empty() == is_alone);
+            listed.iter().filter(|source| !source.unweighted.is_empty() && source.found.is_empty() == is_alone);
         sources.map(|source| source.entry.name.as_str()).collect()
     };
     let disagrees =

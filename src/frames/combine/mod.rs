@@ -38,7 +38,7 @@ pub enum Rank {
     Primary,
     /// In two catalogues or more.
     Secondary,
-    /// In one.
+    /// In one catalogue only.
     Complementary,
 }
 
@@ -65,7 +65,7 @@ pub struct CombinedSource {
 #[derive(Debug, Clone)]
 pub struct Standing {
     pub rotation: Harmonics,
-    /// Without the rotation.
+    /// The catalogue's differences from the combined frame, with its rotation removed.
     pub residuals: Vec<Difference>,
 }
 

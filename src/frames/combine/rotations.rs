@@ -19,7 +19,7 @@ pub struct Rotations {
     covariance_rad2: Mat<f64>,
 }
 
-/// A weighted mean position, as an offset from the roster's.
+/// A weighted mean position, as an offset from the listed position.
 pub struct Mean {
     pub difference: Difference,
     /// Of the inputs about it, with two degrees of freedom for each beyond the first.
@@ -55,7 +55,7 @@ impl Rotations {
                     .collect();
                 offset(source, entry).observe(&partials, &mut system);
             }
-            // The roster's position is the reference's, so no rotation from it is a condition on the offsets alone.
+            // A source's listed position is the reference's, so no rotation from it is a condition on the offsets alone.
             if let Some(reference) = source.in_reference.as_ref().filter(|_| axes == Axes::Reference) {
                 let own = all.mean(source, defines).difference;
                 let weight =

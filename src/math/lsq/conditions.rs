@@ -46,7 +46,7 @@ pub(super) struct Imposed {
     /// H: the lifted conditions, then those that hold.
     conditions: Vec<Condition>,
     lifted: usize,
-    /// G K.
+    /// The product G K, in the notation at the top of this file.
     gain: Mat<f64>,
     /// The covariance is M⁻¹ + B − (G K) Cᵀ − C (G K)ᵀ, with this C.
     partner: Mat<f64>,

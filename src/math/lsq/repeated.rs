@@ -33,7 +33,7 @@ pub struct Extra {
     pub prior_sigma: f64,
 }
 
-/// One solution.
+/// The unknowns and the residuals of one solution.
 pub struct Solved {
     pub x: Vec<f64>,
     pub residuals: Vec<f64>,

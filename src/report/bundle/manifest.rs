@@ -13,7 +13,7 @@ const FORMAT: u32 = 1;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Command {
-    /// Also `stack`.
+    /// `run` and `stack`, which write the same files.
     Run,
     Compare,
     Combine,

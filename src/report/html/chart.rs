@@ -17,7 +17,7 @@ pub enum Mark {
 
 /// Sets of points on common axes.
 pub struct Chart {
-    /// Each with its unit.
+    /// The titles of the two axes, each with its unit.
     labels: [&'static str; 2],
     traces: Vec<(String, Mark, Vec<[f64; 2]>)>,
 }

@@ -35,7 +35,7 @@ pub struct TableFile {
     counts_rows: bool,
     /// The Julian year that the description of the right ascension states, as VizieR's do.
     pub described_epoch_yr: Option<f64>,
-    /// Without full stops.
+    /// Notes on the reading, each without its full stop.
     pub notes: Vec<String>,
 }
 

@@ -13,7 +13,7 @@ pub struct Table<'a> {
     pub names: Row<'a>,
     pub columns: Columns<'a>,
     pub rows: Vec<Row<'a>>,
-    /// Without full stops.
+    /// Notes on the reading, each without its full stop.
     pub notes: Vec<String>,
 }
 

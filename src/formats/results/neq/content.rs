@@ -34,7 +34,7 @@ pub struct ReducedMethod {
     /// Each has two unknowns, α cos δ and δ, in radians.
     pub sources: Vec<ReducedSource>,
     pub observations: usize,
-    /// At the estimates.
+    /// The weighted sum of squared residuals at the estimates.
     pub chi_squared: f64,
     pub freedom: f64,
     /// Absent in a file of release 0.1.

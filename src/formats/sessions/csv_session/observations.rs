@@ -108,7 +108,7 @@ impl Pair {
         })
     }
 
-    /// Both or neither.
+    /// A value with its error. It is an error if a row has only one of the two.
     fn read(&self, row: &Row<'_>) -> Result<Option<Measured>> {
         if row.text(&self.value).is_empty() && row.text(&self.sigma).is_empty() {
             return Ok(None);

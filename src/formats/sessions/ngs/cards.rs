@@ -165,7 +165,7 @@ fn ionosphere(card: &Line<'_>) -> Result<Option<Ionosphere>> {
     Ok(ionosphere.filter(|ionosphere| good && *ionosphere != Ionosphere::default()))
 }
 
-/// The builder removes placeholders.
+/// The weather at both stations. The session builder later removes placeholder values.
 fn weather(card: &Line<'_>) -> Result<[Weather; 2]> {
     let values = fields(card, [10; 6], "card 6")?;
     let at_end = |end: usize| {
