@@ -67,7 +67,7 @@ pub enum Warning {
     CableSign {
         /// The station's name.
         station: String,
-        /// The factor that they would apply to it: 1 if it is right, −1 if it is reversed.
+        /// The factor that the delays would apply to the calibration: 1 if it is right, −1 if it is reversed.
         factor: f64,
         /// The error of the estimated factor.
         sigma: f64,

@@ -102,7 +102,7 @@ impl Task {
     }
 
     /// Takes an antenna through its slew and a scan. Returns the turn of its cable wrap and where it ends, or `None` if
-    /// it cannot observe all of that scan.
+    /// it cannot observe all of that scan. It does not slew in a down time either.
     pub(super) fn follow(
         &self,
         index: usize,
@@ -111,7 +111,7 @@ impl Task {
         [start_s, end_s]: [f64; 2],
     ) -> Option<(Wrap, Rest)> {
         let antenna = &self.resources.antennas[index];
-        if end_s > self.duration_s() || antenna.is_down([start_s, end_s].map(|time_s| self.span[0].after(time_s))) {
+        if end_s > self.duration_s() || antenna.is_down([rest.free_s, end_s].map(|time_s| self.span[0].after(time_s))) {
             return None;
         }
         let [low_rad, high_rad] = antenna.axes[0].limits_rad;

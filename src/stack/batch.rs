@@ -34,7 +34,7 @@ pub struct Outcome {
 pub enum Fate {
     /// The session was reduced, and its file written, in this run.
     Reduced,
-    /// It was there already, from the same files and settings.
+    /// The session's file was there already, from the same files and settings.
     Kept,
     /// The session is bad; this is the message.
     Failed(String),

@@ -22,7 +22,8 @@ const CALIBRATION_PERIOD_S: f64 = 1200.0;
 pub struct Strategy {
     /// The objective is the sum of the sources' variances, each to this power. A low power favours an even relative gain.
     pub variance_power: f64,
-    /// A scan's merit grows with its number of antennas to this power, since the antennas that it leaves out fall out of step.
+    /// A scan's merit is multiplied by its number of antennas to this power. That allows for a cost that its gain does not
+    /// show: the antennas that it leaves out finish their own scans at other times, and are harder to join later.
     pub size_power: f64,
     /// With named pairs, the share of the time for scans over the whole sky.
     pub calibration_share: f64,
@@ -39,7 +40,7 @@ struct Feasible {
 #[derive(Debug, Clone, Copy, Default)]
 struct Progress {
     rest: Rest,
-    /// The time before which it leads no scan. It is later than the end of its last one while it waits.
+    /// When it next tries to lead a scan. That is the end of its last scan, or later if it has had to wait.
     turn_s: f64,
     /// Its last scan if that may be made longer, with where the antenna was before it.
     extensible: Option<(usize, Rest)>,
@@ -55,6 +56,7 @@ struct Planner<'a> {
     /// For each target, the start of its last scan and the number of its scans.
     visits: Vec<(f64, usize)>,
     scans: Vec<ScheduledScan>,
+    /// What each scan has added to the knowledge of its source.
     information: Vec<Information>,
     /// The error of a delay that just meets the SNR goals.
     goal_sigma_ps: f64,
