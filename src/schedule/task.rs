@@ -16,6 +16,8 @@ use crate::time::Epoch;
 use std::collections::BTreeSet;
 
 const USUAL_NAME: &str = "PLANNED";
+/// The simulated error of the sources' a priori coordinates. Under a larger one, every solution would be linearised twice.
+const A_PRIORI_ERROR_MAS: f64 = 1.0;
 
 pub struct Task {
     pub plan: Plan,
@@ -118,6 +120,7 @@ impl Task {
         scenario.schedule.session = Some(self.file_name().into());
         scenario.network.shared_clock = self.plan.network.shared_clock;
         scenario.network.site_radius_m = self.plan.network.site_radius_m;
+        scenario.errors.sources_mas = A_PRIORI_ERROR_MAS;
         scenario.noise.from_snr = true;
         (scenario.noise.clock_allan, scenario.noise.turbulence_ps) =
             (self.plan.noise.clock_allan, self.plan.noise.turbulence_ps);
