@@ -67,7 +67,7 @@ pub struct Rules {
 }
 
 impl Default for Rules {
-    /// The times that VieSched++ uses by default, and the IVS's distance from the Sun.
+    /// The times of a schedule by VieSched++, AUA046, and the IVS's distance from the Sun.
     fn default() -> Self {
         Self {
             calibration_s: 10.0,

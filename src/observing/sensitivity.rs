@@ -1,7 +1,7 @@
 //! The SNR of a baseline, and the thermal noise of its delay and rate.
 //!
-//! SNR = η S √(R t / (SEFD₁ SEFD₂)), with S the correlated flux density and R the band's bits per second (Thompson, Moran
-//! and Swenson 2017, Interferometry and Synthesis in Radio Astronomy, section 9.3).
+//! SNR = η S √(R t / (SEFD₁ SEFD₂)), with S the correlated flux density and R the band's bits per second. The models of
+//! flux density and of SEFD are those of sked.
 
 use super::Resources;
 use crate::units::{C_M_PER_S, Dual, Vec3};

@@ -54,7 +54,7 @@ pub fn equip(
     Ok(())
 }
 
-/// The standard VGOS set-up (Niell et al. 2018, Radio Science 53, 1269): four bands of eight 32 MHz channels, in two
+/// The standard VGOS set-up, as the VEX files of its sessions have it: four bands of eight 32 MHz channels, in two
 /// polarisations with two bits.
 pub fn vgos() -> Vec<Channel> {
     const LOWER_EDGES_MHZ: [(&str, f64); 4] = [("A", 3000.4), ("B", 5240.4), ("C", 6360.4), ("D", 10_200.4)];
