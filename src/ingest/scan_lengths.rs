@@ -31,10 +31,9 @@ pub fn apply(
             let own = |station: usize| {
                 scheduled.recordings.iter().find(|recording| Some(recording.antenna) == antennas[station])
             };
-            let [first_s, second_s] = [own(observation.stations[0])?.span_s, own(observation.stations[1])?.span_s];
+            let overlap_s = own(observation.stations[0])?.overlap_s(own(observation.stations[1])?);
             let is_running = time_s <= scheduled.start_s + scheduled.length_s() + TAG_TOLERANCE_S;
-            (scheduled.target == target && is_running)
-                .then(|| (first_s[1].min(second_s[1]) - first_s[0].max(second_s[0])).max(0.0))
+            (scheduled.target == target && is_running).then_some(overlap_s.max(0.0))
         };
         let started = &scans[..scans.partition_point(|scheduled| scheduled.start_s <= time_s + TAG_TOLERANCE_S)];
         started.iter().rev().take_while(|scheduled| time_s - scheduled.start_s < LONGEST_SCAN_S).find_map(shared_s)

@@ -114,7 +114,7 @@ fn check_recording(
     let (antenna, rules, target) = (&resources.antennas[recording.antenna], &resources.rules, scans[scan].target);
     let (direction, span_s) =
         (resources.targets[target].source.direction, recording.span_s.map(|s| scans[scan].start_s + s));
-    let pointings = span_s.map(|time_s| antenna.pointing(&(sky.itrs_from_gcrs(time_s) * direction.unit())));
+    let pointings = span_s.map(|time_s| antenna.pointing(&sky.direction_itrs(&direction, time_s)));
     let mut note = |rule: Rule, excess: f64, tolerance: f64| {
         findings.violations.extend((excess > tolerance).then_some(Violation {
             rule,
@@ -184,9 +184,9 @@ fn unwrapped_rad(antenna: &Antenna, azimuth_rad: f64, wrap: Wrap, previous_rad: 
 }
 
 fn snrs_over_goals(Timetable { resources, .. }: &Timetable, sky: &Sky, scan: &ScheduledScan) -> Vec<f64> {
-    let direction_itrs = sky.itrs_from_gcrs(scan.start_s) * resources.targets[scan.target].source.direction.unit();
+    let direction_itrs = sky.direction_itrs(&resources.targets[scan.target].source.direction, scan.start_s);
     let of_baseline = |[first, second]: [Recording; 2]| {
-        let length_s = first.span_s[1].min(second.span_s[1]) - first.span_s[0].max(second.span_s[0]);
+        let length_s = first.overlap_s(&second);
         let antennas = [first.antenna, second.antenna];
         let snrs = resources.snrs(antennas, scan.target, &direction_itrs, length_s)?;
         snrs.iter().enumerate().map(|(band, snr)| snr / resources.snr_goal(antennas, band)).reduce(f64::min)

@@ -110,6 +110,13 @@ pub struct Recording {
     pub wrap: Wrap,
 }
 
+impl Recording {
+    /// For how long both antennas record; negative if one ends before the other begins.
+    pub fn overlap_s(&self, other: &Self) -> f64 {
+        self.span_s[1].min(other.span_s[1]) - self.span_s[0].max(other.span_s[0])
+    }
+}
+
 impl Resources {
     /// The index of the antenna with this name or two-letter code.
     pub fn antenna(&self, name: &str) -> Option<usize> {

@@ -35,6 +35,11 @@ impl Sky {
         Rotation3::from_axis_angle(&Vec3::z_axis(), -SPIN_RAD_PER_S * time_s) * self.itrs_from_gcrs_at_start
     }
 
+    /// The terrestrial unit vector towards a source, so many seconds after the start.
+    pub fn direction_itrs(&self, source: &Direction, time_s: f64) -> Vec3 {
+        self.itrs_from_gcrs(time_s) * source.unit()
+    }
+
     /// The distance of a source from the Sun, to within [`Self::SUN_MARGIN_DEG`].
     pub fn sun_distance_rad(&self, source: &Direction, time_s: f64) -> f64 {
         let nearest = self.sun_track_gcrs.get((time_s / SUN_STEP_S).round() as usize).or(self.sun_track_gcrs.last());

@@ -77,8 +77,7 @@ impl Schedule {
         let Timetable { resources, span, scans } = &self.0.written.timetable;
         let sky = Sky::new(span[0], 0.0);
         let pointing = |&(_, scan, recording): &(usize, &ScheduledScan, &Recording)| {
-            let direction_itrs =
-                sky.itrs_from_gcrs(scan.start_s) * resources.targets[scan.target].source.direction.unit();
+            let direction_itrs = sky.direction_itrs(&resources.targets[scan.target].source.direction, scan.start_s);
             resources.antennas[recording.antenna].pointing(&direction_itrs)
         };
         let rows =

@@ -45,7 +45,7 @@ impl Obstacle {
 
 impl Task {
     pub(super) fn direction_itrs(&self, target: usize, time_s: f64) -> Vec3 {
-        self.sky.itrs_from_gcrs(time_s) * self.resources.targets[target].source.direction.unit()
+        self.sky.direction_itrs(&self.resources.targets[target].source.direction, time_s)
     }
 
     /// The time that a baseline needs to reach its SNR goals; infinite if it never does.

@@ -36,7 +36,7 @@ pub fn set_thermal_errors(session: &mut SessionData, Timetable { resources, span
     for observation in &mut session.observations {
         let (scan, length_s) = (session.scans[observation.scan], observation.duration_s.unwrap_or_default());
         let direction_itrs =
-            sky.itrs_from_gcrs(scan.epoch.seconds_since(span[0])) * session.sources[scan.source].direction.unit();
+            sky.direction_itrs(&session.sources[scan.source].direction, scan.epoch.seconds_since(span[0]));
         let [first, second] = observation.stations.map(|station| antennas[station]);
         let snrs = (|| resources.snrs([first?, second?], targets[scan.source]?, &direction_itrs, length_s))();
         if snrs.iter().flatten().any(|&snr| snr < DETECTION_SNR) {

@@ -126,7 +126,7 @@ fn scans_figure(task: &Task, assessed @ Assessed { timetable, .. }: &Assessed, s
 fn pointings(Timetable { resources, span, scans }: &Timetable) -> Vec<Vec<(f64, [f64; 2])>> {
     let (sky, mut all) = (Sky::new(span[0], 0.0), vec![Vec::new(); resources.antennas.len()]);
     for scan in scans {
-        let direction_itrs = sky.itrs_from_gcrs(scan.start_s) * resources.targets[scan.target].source.direction.unit();
+        let direction_itrs = sky.direction_itrs(&resources.targets[scan.target].source.direction, scan.start_s);
         for recording in &scan.recordings {
             let pointing = resources.antennas[recording.antenna].pointing(&direction_itrs);
             all[recording.antenna].push((scan.start_s, [pointing.azimuth_rad, pointing.elevation_rad]));

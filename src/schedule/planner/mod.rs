@@ -13,6 +13,8 @@ use lengths::Needs;
 
 /// An antenna that finds no scan waits this long before it tries again.
 const WAIT_S: f64 = 20.0;
+/// No scan waits longer than this for an antenna that is still busy.
+const LONGEST_WAIT_S: f64 = 300.0;
 /// With named pairs, each period of this length ends with its scans over the whole sky. It is the solver's interval of
 /// the wet delay.
 const CALIBRATION_PERIOD_S: f64 = 1200.0;

@@ -3,15 +3,12 @@
 //! Twins observe the two sources in scans of one start and one length, and then exchange them. The exchange cancels the
 //! difference of their clocks and the error of their local tie. A single antenna switches between the two sources.
 
-use super::{Feasible, Needs, Planner};
+use super::{Feasible, LONGEST_WAIT_S, Needs, Planner};
 use crate::model::network::CLOSE_PAIR_RAD;
 use crate::observables::baseline::arc_with_partials;
 use crate::observing::ScheduledScan;
 use crate::schedule::covariance::{Arrival, Terms};
 use std::collections::BTreeSet;
-
-/// No scan of a pair waits longer than this for an antenna that is busy.
-const LONGEST_WAIT_S: f64 = 300.0;
 
 /// The antennas that observe a pair: those that begin on its first source, and their twins.
 type Teams = [Vec<usize>; 2];

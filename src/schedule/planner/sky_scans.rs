@@ -3,7 +3,7 @@
 //! The next scan is the one that lowers the sources' variances most for the antenna time that it takes. A site gives it
 //! one antenna, which leaves its twin to a second source.
 
-use super::{Needs, Planner};
+use super::{LONGEST_WAIT_S, Needs, Planner};
 use crate::observing::ScheduledScan;
 use crate::schedule::covariance::Terms;
 
@@ -29,8 +29,6 @@ const CALIBRATOR_WEIGHT: f64 = 1.0;
 const JITTER: f64 = 0.05;
 /// So many earlier scans are searched for such a partner.
 const RECENT_SCANS: usize = 8;
-/// No scan waits longer than this for an antenna that is still busy.
-const LONGEST_WAIT_S: f64 = 300.0;
 
 /// A possible scan, and its gain for each second of antenna time.
 struct Candidate {
