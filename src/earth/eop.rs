@@ -25,6 +25,9 @@ pub struct EopValue {
     pub sigma: Option<f64>,
 }
 
+/// The pairs of values whose correlation a record has: x with y, x with UT1, y with UT1, and dX with dY.
+pub const CORRELATED_PAIRS: [[usize; 2]; 4] = [[0, 1], [0, 2], [1, 2], [3, 4]];
+
 /// A session's estimate at its middle: x pole, y pole (rad), UT1 − UTC (s), dX and dY (rad).
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct EopRecord {
@@ -32,7 +35,7 @@ pub struct EopRecord {
     pub values: [EopValue; 5],
     /// The rates of those values, per second.
     pub rates: [EopValue; 5],
-    /// The correlations of x with y, x with UT1, y with UT1, and dX with dY.
+    /// Those of the [`CORRELATED_PAIRS`].
     pub correlations: [Option<f64>; 4],
     pub session: String,
     /// The IVS's code of the session. This and the two below are absent in a file of release 0.1.

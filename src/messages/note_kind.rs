@@ -332,6 +332,38 @@ pub enum NoteKind {
     OutlyingPositions,
     /// Sessions that are stacked have too few sources, or too weak ones, to be aligned by themselves.
     SessionsWithoutSeries,
+    /// The sources' errors include a wander that lasts from session to session. The value is its size in mas.
+    CorrelatedWander,
+    /// The same, with the size of `weights.source_wander_mas`, because the sessions cannot tell it.
+    CorrelatedWanderAssumed,
+
+    // Global stations
+    /// Sessions whose `.neq` files are of version 1 add to the sources alone.
+    SourcesOnlyFiles,
+    /// Sessions that hold their stations add to the sources alone.
+    SessionsWithoutStations,
+    /// Fewer than two sites can be global, so the stack has no terrestrial frame.
+    NoTerrestrialFrame,
+    /// Stations with fewer sessions than the count stay local.
+    StationsSeldomSeen,
+    /// Stations that no session ties to the network stay local.
+    StationsNotTied,
+    /// Stations stay local to a session that contradicts their others. Each one's value is its distance from them in mm,
+    /// and its `other` the session.
+    OutlyingStations,
+    /// Stations keep their a priori velocity, in some of their segments or in all.
+    VelocitiesKept,
+    /// Stations have no a priori velocity.
+    NoAPrioriVelocity,
+    /// The `[global]` section names stations that are not global.
+    NamedStationsNotGlobal,
+    /// The stations' errors include noise beyond the formal errors. The values are its white and its correlated part
+    /// horizontally, then vertically, in mm.
+    StationNoise,
+    /// The same, where the sessions cannot tell the size of a correlated part, and the usual one is assumed.
+    StationNoiseAssumed,
+    /// Sessions have too few global stations, so their Earth orientation is their own estimate.
+    EopOutsideFrame,
 
     // Schedules
     /// Antennas of a simulated schedule break the rule that the cause names.

@@ -87,6 +87,20 @@ pub enum Unsolved {
         /// How many steps of the iteration were taken.
         steps: usize,
     },
+    /// The sessions of a stack leave a global station free.
+    #[non_exhaustive]
+    UndeterminedStation {
+        /// The station's name.
+        station: String,
+    },
+    /// The stations that the settings name for the datum stand at too few sites.
+    #[non_exhaustive]
+    NoStationDatum {
+        /// At how many sites the global ones among them stand.
+        sites: usize,
+        /// Those that are not global.
+        absent: Vec<String>,
+    },
 }
 
 /// Why a source gets no position.

@@ -160,6 +160,16 @@ pub enum Warning {
         /// The file that is not.
         unused: String,
     },
+    /// A global station jumps where neither the catalogue nor the settings have a discontinuity. It gets one there.
+    #[non_exhaustive]
+    UnlistedDiscontinuity {
+        /// The station's name.
+        station: String,
+        /// The size of the jump.
+        distance_m: f64,
+        /// The days of the last session before it, and of the first after it.
+        between_utc: [Epoch; 2],
+    },
 }
 
 impl Warning {
@@ -195,6 +205,7 @@ impl Warning {
             Self::PoorRateFit { .. } => (6, "poor-rate-fit"),
             Self::DelaysRejected { .. } => (7, "delays-rejected"),
             Self::StationMoved { .. } => (8, "station-moved"),
+            Self::UnlistedDiscontinuity { .. } => (0, "unlisted-discontinuity"),
             Self::SourceMoved { .. } => (9, "source-moved"),
             Self::StaleStations { .. } => (10, "stale-stations"),
         }

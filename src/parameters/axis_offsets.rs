@@ -5,10 +5,11 @@ use super::equations::{Equations, NO_PRIOR, Terms};
 use super::key::{Export, Field, Key, Kind, Owner, Scope};
 use super::parametrisation::{Parameters, Parametrisation};
 use crate::error::Result;
+use crate::formats::results::sinex::AXIS_OFFSET_CODE;
 use crate::model::Prefit;
 use std::collections::BTreeMap;
 
-static AXIS_OFFSET: Kind = Kind {
+pub static AXIS_OFFSET: Kind = Kind {
     name: "the axis offset of",
     setting: "estimate.axis_offsets",
     largest_sigma: 100.0,
@@ -17,8 +18,12 @@ static AXIS_OFFSET: Kind = Kind {
 
 fn field(key: &Key, prefit: &Prefit) -> Result<Field> {
     let station = &prefit.session.stations[key.owner.station().unwrap_or_default()];
-    let a_priori = if prefit.options.axis_offset { station.axis_offset_m } else { 0.0 };
-    Ok(Field { code: "AXI_OF", unit: "m", unit_size: 1.0, a_priori })
+    Ok(field_at(if prefit.options.axis_offset { station.axis_offset_m } else { 0.0 }))
+}
+
+/// An axis offset with this a priori value, as SINEX gives it.
+pub fn field_at(a_priori_m: f64) -> Field {
+    Field { code: AXIS_OFFSET_CODE, unit: "m", unit_size: 1.0, a_priori: a_priori_m }
 }
 
 /// The unknown of each antenna. An antenna that is in two sessions solved together has one.

@@ -36,11 +36,16 @@ static PARAMETERS: [(&Kind, usize, &str, &str, f64); 8] = [
     (&POLE_RATE, 1, "YPOR", "ma/d", MAS_RAD / DAY_S),
     (&UT1_RATE, 0, "LOD", "ms", -1e-3 / DAY_S),
 ];
-const OFFSETS: usize = 5;
+pub const OFFSETS: usize = 5;
 
 /// The key of one of those. The index of an offset is that in `Modelled::by_eop`.
 pub fn key_of(index: usize) -> Key {
     PARAMETERS[index].0.key(Owner::None, PARAMETERS[index].1)
+}
+
+/// The index of the one with this SINEX code.
+pub fn index_of(code: &str) -> Option<usize> {
+    PARAMETERS.iter().position(|parameter| parameter.2 == code)
 }
 
 fn field(key: &Key, prefit: &Prefit) -> Result<Field> {

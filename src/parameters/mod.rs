@@ -4,7 +4,7 @@
 //! has a [`Key`]. See "The core" in docs/architecture.md.
 
 mod assembler;
-mod axis_offsets;
+pub mod axis_offsets;
 pub mod baseline_clocks;
 pub mod baseline_corrections;
 pub mod clocks;

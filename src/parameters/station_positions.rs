@@ -7,6 +7,7 @@ use super::equations::{Equations, NO_PRIOR, Terms};
 use super::key::{Export, Field, Key, Kind, Owner, Scope};
 use super::parametrisation::{Parameters, Parametrisation, Stations};
 use crate::error::Result;
+use crate::formats::results::sinex::{POSITION_CODES, VELOCITY_CODES};
 use crate::math::graph::{Groups, most_common};
 use crate::math::lsq::{Fit, Noise};
 use crate::messages::{Unsolved, Warning};
@@ -21,6 +22,14 @@ pub static POSITION: Kind = Kind {
     setting: "estimate.stations",
     largest_sigma: 100.0,
     export: Some(Export { scope: Scope::Session, has_datum: true, field, station_column: None }),
+};
+
+/// In metres per year. Only a stack estimates it, from the partials of the position times the time.
+pub static VELOCITY: Kind = Kind {
+    name: "the velocity of",
+    setting: "global.stations",
+    largest_sigma: f64::INFINITY,
+    export: Some(Export { scope: Scope::Global, has_datum: true, field: velocity_field, station_column: None }),
 };
 
 /// The prior on each coordinate of a detached station. It locates a sub-net, and is too weak to change its shape.
@@ -41,8 +50,22 @@ pub fn prior_m(wanted: Stations, station: &Station) -> Option<f64> {
 }
 
 fn field(key: &Key, prefit: &Prefit) -> Result<Field> {
-    let a_priori = prefit.session.stations[key.owner.station().unwrap_or_default()].position_itrs_m[key.component];
-    Ok(Field { code: ["STAX", "STAY", "STAZ"][key.component], unit: "m", unit_size: 1.0, a_priori })
+    Ok(field_at(&prefit.session.stations[key.owner.station().unwrap_or_default()].position_itrs_m, key.component))
+}
+
+fn velocity_field(key: &Key, prefit: &Prefit) -> Result<Field> {
+    let motion = prefit.session.stations[key.owner.station().unwrap_or_default()].motion.unwrap_or_default();
+    Ok(velocity_field_at(&motion.velocity_itrs_m_per_year.into(), key.component))
+}
+
+/// One coordinate of a station with this a priori position, as SINEX gives it.
+pub fn field_at(a_priori_itrs_m: &Vec3, axis: usize) -> Field {
+    Field { code: POSITION_CODES[axis], unit: "m", unit_size: 1.0, a_priori: a_priori_itrs_m[axis] }
+}
+
+/// The same for its velocity.
+pub fn velocity_field_at(a_priori_m_per_year: &Vec3, axis: usize) -> Field {
+    Field { code: VELOCITY_CODES[axis], unit: "m/y", unit_size: 1.0, a_priori: a_priori_m_per_year[axis] }
 }
 
 pub struct StationPositions {

@@ -8,7 +8,7 @@ use pyo3::types::{IntoPyDict, PyBytes, PyDict, PyType};
 use serde_json::json;
 use std::path::PathBuf;
 
-/// One session's normal equations in its sources, by each method. It is made from the bytes of a `.neq` file, and it
+/// One session's normal equations, by each method. It is made from the bytes of a `.neq` file, and it
 /// pickles as those.
 #[pyclass(frozen, eq, module = "arcframe")]
 #[derive(PartialEq)]
@@ -85,6 +85,13 @@ impl Stack {
         columns(py, &self.0.sessions())
     }
 
+    /// Each session's Earth orientation, with the columns of `eop.csv`. It is in the terrestrial frame of `classical` if
+    /// there is one, and otherwise each session's own estimate.
+    #[getter]
+    fn earth_orientation<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        columns(py, &self.0.earth_orientation())
+    }
+
     /// The files that could not be read or solved, each with the message.
     #[getter]
     fn failed(&self) -> Vec<(PathBuf, String)> {
@@ -156,6 +163,23 @@ impl GlobalSolution {
     #[getter]
     fn histories<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         columns(py, &self.0.histories(self.1).map_err(exception)?)
+    }
+
+    /// That of `stations.csv`: the positions and velocities. It needs `global.stations`.
+    #[getter]
+    fn stations<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        self.table(py, "stations")
+    }
+
+    /// The tables that it has, by the names of their files.
+    #[getter]
+    fn table_names(&self) -> PyResult<Vec<&'static str>> {
+        self.0.table_names(self.1).map_err(exception)
+    }
+
+    /// One of those tables, such as `baseline_series` or `helmert`.
+    fn table<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyDict>> {
+        columns(py, &self.0.table(self.1, name).map_err(exception)?)
     }
 
     fn __repr__(&self) -> String {

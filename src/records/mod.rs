@@ -9,7 +9,9 @@ mod station;
 
 pub use editing::{AmbiguityCounts, CableUse, Editing, Resolution, Treatment};
 pub use observation::{Band, CalcDelay, DURATIONS_S, Flag, Ionosphere, Observation, Weather};
-pub use station::{Identity, Mount, OceanLoading, OceanPoleTide, Samples, Station, StationTables, ThermalModel, Wave};
+pub use station::{
+    Identity, Motion, Mount, OceanLoading, OceanPoleTide, Samples, Station, StationTables, ThermalModel, Wave,
+};
 
 use crate::messages::{Note, Warning};
 use crate::time::Epoch;

@@ -80,6 +80,16 @@ pub struct StationTables {
     pub vmf3: Samples<7>,
 }
 
+/// How a station moves at one epoch, according to the catalogue that gave its position.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Motion {
+    pub velocity_itrs_m_per_year: [f64; 3],
+    /// The part of the position that a post-seismic model adds to the linear motion.
+    pub post_seismic_itrs_m: [f64; 3],
+    /// The MJDs of the discontinuities before and after the epoch, if there are any.
+    pub discontinuities_mjd: [Option<f64>; 2],
+}
+
 /// One antenna.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Station {
@@ -90,6 +100,8 @@ pub struct Station {
     /// True if a catalogue with velocities, or the user, gave the position for the session's epoch.
     /// Positions in vgosDB and NGS files are not: they are off by decimetres.
     pub position_at_epoch: bool,
+    /// `None` unless a catalogue gave the position for the session's epoch.
+    pub motion: Option<Motion>,
     /// From the marker to the antenna's reference point.
     pub eccentricity_itrs_m: Vec3,
     pub mount: Mount,

@@ -5,14 +5,15 @@ use super::warnings::Raised;
 use crate::earth::eop::EopRecord;
 use crate::formats::files::output::PROGRAM;
 use crate::formats::results::ivs_eop::{self, Maker};
-use crate::formats::results::sinex::{self, Sinex, Site};
+use crate::formats::results::sinex::{self, Sinex, Site, SiteSolution};
 use crate::ingest::Setup;
 use crate::parameters::{Key, Owner};
 use crate::records::{Provenance, SessionData, StationTables, name_key};
 use crate::settings::Config;
 use crate::solve::normals::{NormalEquations, NormalUnknown};
 use crate::solve::{Estimates, SourceEstimate};
-use crate::stack::sums::GlobalSolution;
+use crate::stack::network::frame::{GlobalStation, TerrestrialFrame};
+use crate::stack::solution::GlobalSolution;
 use crate::time::Epoch;
 use crate::units::DAY_S;
 use faer::Mat;
@@ -43,6 +44,8 @@ struct Content<'a> {
     sources: &'a [SourceEstimate],
     /// The session and its solution, if stations and Earth orientation are among the unknowns.
     of_session: Option<(&'a SessionData, &'a Estimates)>,
+    /// The frame of a stack, if its stations are among the unknowns.
+    terrestrial: Option<&'a TerrestrialFrame>,
 }
 
 impl Content<'_> {
@@ -50,13 +53,30 @@ impl Content<'_> {
     fn owner_of(&self, key: Key) -> Option<sinex::Owner> {
         match key.owner {
             Owner::None => Some(sinex::Owner::Earth),
+            Owner::Station(segment) if self.terrestrial.is_some() => Some(sinex::Owner::Solution(segment)),
             Owner::Station(station) => {
-                let name = name_key(&self.of_session?.0.stations[station].name);
-                self.sites.iter().position(|site| name_key(&site.name) == name).map(sinex::Owner::Site)
+                self.site_of(&self.of_session?.0.stations[station].name, None).map(sinex::Owner::Site)
             }
             Owner::Source(index) => self.sources.iter().position(|each| each.index == index).map(sinex::Owner::Source),
             Owner::Baseline(_) => None,
         }
+    }
+
+    /// The site of this name. Of several, it is the one that observes at `mjd`.
+    fn site_of(&self, name: &str, mjd: Option<f64>) -> Option<usize> {
+        let named = self.sites.iter().enumerate().filter(|(_, site)| name_key(&site.name) == name_key(name));
+        named.min_by_key(|(_, site)| !mjd.is_some_and(|mjd| site.observes_at(mjd))).map(|(index, _)| index)
+    }
+
+    /// One for each segment of a terrestrial frame; `None` if the file does not list the site of one.
+    fn solutions(&self) -> Option<Vec<SiteSolution>> {
+        let Some(frame) = self.terrestrial else { return Some(Vec::new()) };
+        let solution = |GlobalStation { segment, .. }: &GlobalStation| {
+            let [first, last] = segment.span_mjd().map(|mjd| Epoch::from_mjd(mjd).ok());
+            let site = self.site_of(&segment.name, Some(segment.span_mjd()[0]))?;
+            Some(SiteSolution { site, number: segment.number, span: [first?, last?], epoch: frame.epoch })
+        };
+        frame.stations.iter().map(solution).collect()
     }
 }
 
@@ -93,7 +113,8 @@ impl<'a> Exchange<'a> {
         }
     }
 
-    pub fn earth_orientation(&self, records: &[&EopRecord], warnings: &[Raised]) -> Option<String> {
+    /// `is_global` says that the records come from a solution with global stations.
+    pub fn earth_orientation(&self, records: &[&EopRecord], is_global: bool, warnings: &[Raised]) -> Option<String> {
         let Provenance { celestial, terrestrial, eop, .. } = self.provenance;
         let no_table = self.config.apriori.eop.as_deref() == Some(crate::settings::NO_EOP);
         let a_priori = [
@@ -102,7 +123,15 @@ impl<'a> Exchange<'a> {
             ("EOP_SUBDAILY", self.subdaily_name.into()),
             ("EOP_APRIORI", if no_table { "none".into() } else { joined(eop) }),
         ];
-        ivs_eop::write(records, &self.maker, &a_priori, &comments(warnings))
+        let origin =
+            if is_global { "in the frames of a global solution" } else { "from each session's own classical solution" };
+        ivs_eop::write(
+            records,
+            &format!("Earth orientation at mid-session, {origin}"),
+            &self.maker,
+            &a_priori,
+            &comments(warnings),
+        )
     }
 
     pub fn session_sinex(&self, session: &SessionData, solution: &Estimates, warnings: &[Raised]) -> Option<String> {
@@ -117,6 +146,7 @@ impl<'a> Exchange<'a> {
             normals: solution.full_normals.as_ref().unwrap_or(&solution.source_normals),
             sources: &solution.sources,
             of_session: solution.full_normals.as_ref().map(|_| (session, solution)),
+            terrestrial: None,
         })
     }
 
@@ -140,6 +170,7 @@ impl<'a> Exchange<'a> {
             normals: solution.normals.as_ref()?,
             sources,
             of_session: None,
+            terrestrial: solution.terrestrial.as_ref(),
         })
     }
 
@@ -186,6 +217,16 @@ impl<'a> Exchange<'a> {
                 !tables.non_tidal_loading.is_empty()
             }));
         }
+        if let Some(frame) = content.terrestrial {
+            let members =
+                frame.stations.iter().filter(|each| each.datum_weights[0] > 0.0).map(|each| each.segment.name.as_str());
+            lines.push(format!(
+                "Datum of the stations: {}, with heights weighted by 1/9. The stations are {}.",
+                frame.datum,
+                Vec::from_iter(members).join(", ")
+            ));
+            lines.push("The positions are linear, without the post-seismic motion of the a priori catalogue. Each solution of a site has a velocity of its own in the normal equations, even where the estimates share one. The errors are the formal ones.".into());
+        }
         lines.push("Parameters with the constraint code 0 or 1 are held in the estimates only, by a datum or a prior. The normal equations leave them free.".into());
         lines
     }
@@ -201,7 +242,8 @@ impl<'a> Exchange<'a> {
         // The file's right-hand side is that at the a priori values.
         let moved = normals.times(&values);
         let explained: f64 = (0..values.len()).map(|row| values[row] * (moved[row] + 2.0 * gradient[row])).sum();
-        let Some(owners) = unknowns.iter().map(|each| content.owner_of(each.key)).collect::<Option<Vec<_>>>() else {
+        let owners: Option<Vec<_>> = unknowns.iter().map(|each| content.owner_of(each.key)).collect();
+        let Some((owners, solutions)) = owners.zip(content.solutions()) else {
             tracing::warn!(
                 "{}: no SINEX file is written, because an unknown belongs to none of its sites or sources",
                 content.description
@@ -225,6 +267,7 @@ impl<'a> Exchange<'a> {
             comments: [comments(content.warnings), self.conventions(content)].concat(),
             span: content.span,
             sites: content.sites.clone(),
+            solutions,
             source_epoch: self.config.model.galactic_aberration.then_some(Epoch::midnight(ICRF3_EPOCH_MJD)),
             sources: content.sources.iter().map(|source| source.a_priori.clone()).collect(),
             parameters: unknowns.iter().zip(owners).map(parameter).collect(),

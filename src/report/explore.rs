@@ -6,7 +6,7 @@ use super::terminal::heading;
 use crate::messages::Reason;
 use crate::records::{SessionData, add_once};
 use crate::solve::{Estimates, Residual, SourceEstimate};
-use crate::stack::sums::GlobalSolution;
+use crate::stack::solution::GlobalSolution;
 use crate::time::J2000_MJD;
 use crate::units::{HOUR_S, MAS_RAD, Measured, PS_S, YEAR_DAYS};
 use serde::Serialize;

@@ -4,7 +4,7 @@ use super::terminal::median_error_mas;
 use crate::messages::Warning;
 use crate::model::UT1;
 use crate::solve::{Estimates, Run};
-use crate::stack::sums::GlobalSolution;
+use crate::stack::solution::GlobalSolution;
 
 const UNIT: &str = "mas (thousandths of an arcsecond)";
 

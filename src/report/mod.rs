@@ -19,6 +19,7 @@ mod simulation;
 mod stack;
 mod summary;
 mod terminal;
+mod terrestrial;
 mod warnings;
 
 pub(crate) use bundle::Bundle;

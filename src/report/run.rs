@@ -27,7 +27,7 @@ impl Run {
                 solution.method,
                 tables,
                 sinex,
-                solution.eop.as_ref().and_then(|eop| exchange.earth_orientation(&[eop], &raised)),
+                solution.eop.as_ref().and_then(|eop| exchange.earth_orientation(&[eop], false, &raised)),
             )
         };
         let (methods, page) = rayon::join(

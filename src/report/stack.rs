@@ -5,18 +5,19 @@ use super::exchange::Exchange;
 use super::html::{Chart, Mark, Page, Section};
 use super::terminal::{aligned, heading, median_error_mas, paragraph};
 use super::warnings::Raised;
-use super::{Bundle, Report, agreement, explore, headline, run_page, summary, warnings};
+use super::{Bundle, Report, agreement, explore, headline, run_page, summary, terrestrial, warnings};
 use crate::error::Result;
 use crate::formats::catalogues::catalogue::{iers_designation, write_icrf3};
 use crate::formats::results::sinex::Site;
 use crate::messages::{self, Warning};
+use crate::method::Method;
 use crate::records::catalogue::Entry;
 use crate::solve::agreement::{Frame, FramePair, agreement};
-use crate::solve::tables;
 use crate::stack::history::Stability;
-use crate::stack::sums::GlobalSolution;
-use crate::stack::{self, Content, Member, Stack, history_tables};
-use crate::units::{PS_S, YEAR_DAYS};
+use crate::stack::network::frame::SessionEop;
+use crate::stack::solution::GlobalSolution;
+use crate::stack::{self, Content, Member, Stack, network};
+use crate::units::PS_S;
 use serde_json::{Value, json};
 use std::path::PathBuf;
 
@@ -35,7 +36,18 @@ impl Stack {
             delta_b_and_omega: [None; 2],
         });
         let pairs = agreement(&frames.collect::<Vec<_>>(), setup.reference(provenance), &setup.config().comparison);
-        let global = Global { members, failed, solutions, notes, note_details, pairs, warnings: self.warnings() };
+        let (eop, wants_stations) = (self.0.earth_orientation(), setup.config().global.stations);
+        let global = Global {
+            members,
+            failed,
+            solutions,
+            notes,
+            note_details,
+            pairs,
+            eop,
+            wants_stations,
+            warnings: self.warnings(),
+        };
         let (mut bundle, inputs) = (global.files(&Exchange::new(setup, provenance)), setup.inputs().and(inputs));
         bundle.add_table("sessions.csv", self.sessions());
         let bundle = bundle.finish(
@@ -55,6 +67,9 @@ struct Global<'a> {
     notes: &'a [String],
     note_details: Vec<Value>,
     pairs: Vec<FramePair>,
+    eop: Vec<SessionEop>,
+    /// `global.stations`.
+    wants_stations: bool,
     warnings: Vec<Raised<'a>>,
 }
 
@@ -67,14 +82,14 @@ impl Global<'_> {
         let (stacked, failed) = (self.stacked().count(), self.failed.len());
         let count =
             format!("Sessions: {stacked} stacked, {} unused, {failed} bad and skipped.", self.members.len() - stacked);
-        let rows = self.members.iter().filter(|member| member.eop.is_some()).count();
+        let rows = self.eop.len();
         let eop = (rows > 0).then(|| format!("{rows} sessions give Earth orientation, in classical/eop.eoxy."));
         [count].into_iter().chain(eop).chain(agreement::verdict(&self.pairs)).collect()
     }
 
     fn rows(&self) -> Vec<Row> {
         let row = |label, cell: &dyn Fn(&GlobalSolution) -> String| heading(label, self.solutions.iter().map(cell));
-        vec![
+        let of_sources = [
             row("", &|each| each.method.to_string()),
             row("sessions", &|each| each.sessions.to_string()),
             row("observations used", &|each| each.observations.to_string()),
@@ -84,13 +99,15 @@ impl Global<'_> {
             row("χ²/ν", &|each| format!("{:.2}", each.reduced_chi_squared)),
             row("sources estimated", &|each| each.sources.len().to_string()),
             row("median source error (mas)", &|each| median_error_mas(&each.sources).unwrap_or_default()),
-        ]
+        ];
+        of_sources.into_iter().chain(terrestrial::rows(self.solutions)).collect()
     }
 
     fn remarks(&self) -> Vec<String> {
         let own = self.solutions.iter().flat_map(|each| {
             [format!("Datum: {}.", each.datum)]
                 .into_iter()
+                .chain(each.terrestrial.iter().map(terrestrial::datum))
                 .chain(each.notes.iter().map(ToString::to_string))
                 .map(|note| format!("{}: {note}", each.method))
         });
@@ -121,12 +138,9 @@ impl Global<'_> {
             "session",
             ["start (UTC)", "stations"].into_iter().chain(self.solutions.iter().map(|each| each.method.name())),
         );
-        let fits = self.stacked().filter_map(|member| {
-            Some([
-                2000.0 + (member.span[0].mjd_utc() - crate::time::J2000_MJD) / YEAR_DAYS,
-                member.wrms_delay_s? / PS_S,
-            ])
-        });
+        let fits = self
+            .stacked()
+            .filter_map(|member| Some([terrestrial::year(member.span[0].mjd_utc()), member.wrms_delay_s? / PS_S]));
         let sessions = Section::new("Sessions").folded_table(
             "Observations used in each session",
             [top].into_iter().chain(self.members.iter().map(row)).collect(),
@@ -136,9 +150,10 @@ impl Global<'_> {
             .iter()
             .filter(|member| !member.skipped.is_empty())
             .map(|member| (format!("{}: {}", member.name, member.causes()), Vec::new()));
-        let sections = vec![
-            Section::new("Methods").table(self.rows()),
-            run_page::frames(&self.pairs),
+        let mut sections = vec![Section::new("Methods").table(self.rows()), run_page::frames(&self.pairs)];
+        sections.extend(terrestrial::sections(self.solutions));
+        sections.extend(self.wants_stations.then(|| terrestrial::earth_orientation(&self.eop)));
+        sections.extend([
             explore::histories(self.solutions),
             sessions.figures(
                 Chart::new("date (year)", "delay fit, wrms (ps)")
@@ -155,7 +170,7 @@ impl Global<'_> {
                         .into_iter()
                         .chain(["sessions.csv has each session's editing decisions and notes.".into()]),
                 ),
-        ];
+        ]);
         Page {
             title: "Global solution".into(),
             headline: headline::of_stack(
@@ -173,7 +188,7 @@ impl Global<'_> {
 
     fn summary(&self) -> Value {
         let solution = |each: &GlobalSolution| {
-            json!({
+            let mut entry = json!({
                 "method": each.method,
                 "sessions": each.sessions,
                 "observations_used": each.observations,
@@ -184,7 +199,9 @@ impl Global<'_> {
                 "stable_sources": names_of(each, Stability::Stable),
                 "unstable_sources": names_of(each, Stability::Unstable),
                 "notes": each.notes.iter().map(ToString::to_string).collect::<Value>(),
-            })
+            });
+            each.terrestrial.iter().for_each(|frame| entry["terrestrial_frame"] = terrestrial::summary(frame));
+            entry
         };
         let unused = self.members.iter().filter(|member| !member.is_stacked());
         json!({
@@ -205,10 +222,13 @@ impl Global<'_> {
         let span = first.zip(self.stacked().map(|member| member.span[1]).max_by(|a, b| a.total_cmp(b)));
         for solution in self.solutions {
             let method = solution.method;
-            bundle.add_table(format!("{method}/sources.csv"), tables::sources(&solution.sources));
-            bundle.add_table(format!("{method}/series.csv"), history_tables::series(solution));
-            bundle.add_table(format!("{method}/histories.csv"), history_tables::histories(solution));
+            stack::tables_of(solution)
+                .for_each(|(name, make)| bundle.add_table(format!("{method}/{name}.csv"), make()));
             bundle.add(format!("{method}/catalogue.txt"), icrf3_text(solution));
+            solution
+                .terrestrial
+                .iter()
+                .for_each(|frame| bundle.add(format!("{method}/stations.ssc"), terrestrial::ssc(method, frame)));
             stable_sources_toml(solution)
                 .into_iter()
                 .for_each(|text| bundle.add(format!("{method}/stable-sources.toml"), text));
@@ -220,9 +240,14 @@ impl Global<'_> {
                 bundle.add(format!("{method}/solution.snx"), sinex);
             }
         }
-        let records: Vec<_> = self.members.iter().filter_map(|member| member.eop.as_ref()).collect();
-        if let Some(text) = exchange.earth_orientation(&records, &self.warnings) {
+        let records: Vec<_> = self.eop.iter().map(|each| &each.record).collect();
+        let is_global =
+            self.solutions.iter().any(|each| each.method == Method::Classical && each.terrestrial.is_some());
+        if let Some(text) = exchange.earth_orientation(&records, is_global, &self.warnings) {
             bundle.add("classical/eop.eoxy", text);
+            if self.wants_stations && !is_global {
+                bundle.add_table("classical/eop.csv", network::tables::earth_orientation(&self.eop));
+            }
         }
         bundle.add_table("comparison.csv", agreement::table(&self.pairs));
         bundle

@@ -20,6 +20,7 @@ mod compare;
 mod editing;
 mod file;
 mod frames;
+mod global;
 mod link;
 mod matching;
 mod model;
@@ -35,6 +36,7 @@ pub use compare::{AnalysisOptions, OutlierOptions, OutlierRule, SelectionOptions
 pub use editing::{EditingOptions, GivenBaseline, GivenBreak, GivenSpan, LooseClock, SuppressedBreak};
 pub use file::SettingsFile;
 pub use frames::{CombineConfig, CompareConfig};
+pub use global::{GivenDiscontinuity, GlobalOptions, HistoryOptions};
 pub use link::{
     InputOptions as LinkInputOptions, LinkConfig, LinkFitOptions, LinkSimulationOptions, NoiseSource,
     StarSelectionOptions,
@@ -84,24 +86,6 @@ pub struct CheckOptions {
     pub strict: bool,
     /// A global solution also takes the sessions that raise `model-mismatch` or `poor-fit`.
     pub stack_failed_sessions: bool,
-}
-
-/// What a global solution learns from each source's positions, session by session.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct HistoryOptions {
-    /// A source with so many sessions gets its own wander and a proper motion.
-    #[schemars(range(min = 4, max = 100_000))]
-    pub min_sessions: usize,
-    /// Weight each source by its own wander and jumps, and keep the unstable ones out of the datum. If false, they are only reported.
-    pub apply: bool,
-}
-
-impl Default for HistoryOptions {
-    fn default() -> Self {
-        Self { min_sessions: 10, apply: true }
-    }
 }
 
 /// Files for other programs.
@@ -154,6 +138,8 @@ pub struct Config {
     pub datum: DatumOptions,
     /// `[arcs]`.
     pub arcs: ArcOptions,
+    /// `[global]`.
+    pub global: GlobalOptions,
     /// `[histories]`.
     pub histories: HistoryOptions,
     /// `[comparison]`.

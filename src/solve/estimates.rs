@@ -7,6 +7,7 @@ use crate::math::statistics::{weighted_mean, weighted_rms};
 use crate::messages::{Reason, Remark, Warning, Withheld};
 use crate::method::Method;
 use crate::observables::baseline::arc_with_partials;
+use crate::parameters::Key;
 use crate::parameters::datum::SkyDatum;
 use crate::records::catalogue::Entry;
 use crate::records::{SessionData, name_key};
@@ -187,6 +188,11 @@ pub struct Estimates {
     pub source_wander_mas: f64,
     /// The normal equations in stations, Earth orientation and sources. Only `classical` has them.
     pub full_normals: Option<NormalEquations>,
+    /// The normal equations from which a stack takes stations and Earth orientation. They hold the sources too, even
+    /// in an Intensive. `None` unless the stations are free in them.
+    pub network_normals: Option<NormalEquations>,
+    /// The local ties among those equations' observations: the two coordinates that each joins, and its error in metres.
+    pub ties: Vec<([Key; 2], f64)>,
     /// The median distance by which the sources move if the model of sub-daily Earth orientation is left out.
     pub subdaily_shift_rad: Option<f64>,
     pub unknowns: usize,

@@ -33,12 +33,12 @@ use std::sync::Arc;
 
 /// Why a method gave nothing. Only the first kind lets a run go on with the other methods.
 #[derive(Debug)]
-enum Failure {
+pub(crate) enum Failure {
     Unsolved(Unsolved),
     Error(Error),
 }
 
-type Outcome<T> = std::result::Result<T, Failure>;
+pub(crate) type Outcome<T> = std::result::Result<T, Failure>;
 
 impl From<Unsolved> for Failure {
     fn from(cause: Unsolved) -> Self {

@@ -76,6 +76,8 @@ pub fn read(
         source_normals: NormalEquations::of(prefit, equations, fit, Scope::Global)?,
         source_wander_mas: observables.corrected().config().weights.source_wander_mas,
         full_normals: None,
+        network_normals: None,
+        ties: Vec::new(),
         subdaily_shift_rad: median(
             estimated.iter().map(|&(_, first)| by_subdaily[first].hypot(by_subdaily[first + 1])),
         ),

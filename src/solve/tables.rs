@@ -16,7 +16,7 @@ pub fn of(solution: &Estimates) -> impl Iterator<Item = (&'static str, Maker)> {
         ("sources", true, |_, solution| sources(&solution.sources)),
         ("baselines", true, |session, solution| baselines(session, &solution.baselines)),
         ("residuals", true, residuals),
-        ("eop", solution.eop.is_some(), |_, solution| earth_orientation(solution.eop.as_ref())),
+        ("eop", solution.eop.is_some(), |_, solution| eop_columns(|&eop| eop).table(&solution.eop)),
         ("stations", !solution.stations.is_empty(), |session, solution| stations(session, &solution.stations)),
         ("arcs", !solution.arcs.is_empty(), |session, solution| arcs(session, &solution.arcs)),
         ("arcs", !solution.adjusted_arcs.is_empty(), |session, solution| {
@@ -77,31 +77,37 @@ fn stations(session: &SessionData, stations: &[StationEstimate]) -> Table {
     table.table(stations)
 }
 
-fn earth_orientation(eop: Option<&EopRecord>) -> Table {
-    const COLUMNS: [(&str, &str, f64); 5] = [
-        ("x_pole", "mas", MAS_RAD),
-        ("y_pole", "mas", MAS_RAD),
-        ("ut1_minus_utc", "ms", 1e-3),
-        ("dx", "mas", MAS_RAD),
-        ("dy", "mas", MAS_RAD),
-    ];
-    let mut table = Columns::<&EopRecord>::new()
-        .plain("epoch_utc", |eop| eop.epoch)
-        .fixed("mjd_utc", 1.0, 6, |eop| eop.epoch.mjd_utc());
-    for (index, (name, label, unit)) in COLUMNS.into_iter().enumerate() {
-        table = table.fixed(&format!("{name}_{label}"), unit, 5, move |eop| eop.values[index].value).fixed(
+/// The name, the unit and the unit's size of each of the five values of Earth orientation.
+pub const EOP_COLUMNS: [(&str, &str, f64); 5] = [
+    ("x_pole", "mas", MAS_RAD),
+    ("y_pole", "mas", MAS_RAD),
+    ("ut1_minus_utc", "ms", 1e-3),
+    ("dx", "mas", MAS_RAD),
+    ("dy", "mas", MAS_RAD),
+];
+
+/// The columns of `eop.csv`, for rows that each have a record.
+pub fn eop_columns<'a, R: 'a>(eop: fn(&R) -> &'a EopRecord) -> Columns<'a, R> {
+    let mut table =
+        Columns::<R>::new()
+            .plain("epoch_utc", move |row| eop(row).epoch)
+            .fixed("mjd_utc", 1.0, 6, move |row| eop(row).epoch.mjd_utc());
+    for (index, (name, label, unit)) in EOP_COLUMNS.into_iter().enumerate() {
+        table = table.fixed(&format!("{name}_{label}"), unit, 5, move |row| eop(row).values[index].value).fixed(
             &format!("{name}_sigma_{label}"),
             unit,
             5,
-            move |eop| eop.values[index].sigma,
+            move |row| eop(row).values[index].sigma,
         );
     }
-    for (index, (name, label, unit)) in COLUMNS.into_iter().enumerate().take(3) {
+    for (index, (name, label, unit)) in EOP_COLUMNS.into_iter().enumerate().take(3) {
         table = table
-            .fixed(&format!("{name}_rate_{label}_per_day"), unit / DAY_S, 5, move |eop| eop.rates[index].value)
-            .fixed(&format!("{name}_rate_sigma_{label}_per_day"), unit / DAY_S, 5, move |eop| eop.rates[index].sigma);
+            .fixed(&format!("{name}_rate_{label}_per_day"), unit / DAY_S, 5, move |row| eop(row).rates[index].value)
+            .fixed(&format!("{name}_rate_sigma_{label}_per_day"), unit / DAY_S, 5, move |row| {
+                eop(row).rates[index].sigma
+            });
     }
-    table.table(eop)
+    table
 }
 
 fn arcs(session: &SessionData, arcs: &[ArcEstimate]) -> Table {

@@ -141,7 +141,7 @@ impl Setup {
         let outcome = |fate, warnings: &[Warning]| {
             Ok(Outcome { path: path.to_owned(), file: file.to_owned(), fate, warnings: warnings.to_vec() })
         };
-        if let Some(reduced) = current(file, &self.settings_digest(path)?) {
+        if let Some(reduced) = self.current(path, file) {
             return outcome(Fate::Kept, reduced.warnings());
         }
         match self.read(path).and_then(|session| session.reduce()) {
@@ -149,20 +149,20 @@ impl Setup {
             Err(cause) => outcome(Fate::Failed(cause.to_string()), &[]),
         }
     }
+
+    /// The content of a session's file, if it is whole and was made with these settings from files that have not changed.
+    fn current(&self, session: &Path, file: &Path) -> Option<Reduced> {
+        Reduced::read(file).ok().filter(|reduced| {
+            let (stored, mut now) = (reduced.stored(), Inputs::default());
+            self.settings_digest(session, stored.session.span).is_ok_and(|digest| digest == stored.settings)
+                && stored.inputs.iter().all(|input| now.read(&input.path).is_ok())
+                && now.checksums == stored.inputs
+        })
+    }
 }
 
 fn jobs(sessions: &[PathBuf], folder: &Path) -> Vec<(PathBuf, PathBuf)> {
     sessions.iter().map(|session| (session.clone(), folder.join(file_name(session)))).collect()
-}
-
-/// The content of a file, if it is whole and was made with these settings from files that have not changed.
-fn current(file: &Path, settings: &str) -> Option<Reduced> {
-    Reduced::read(file).ok().filter(|reduced| {
-        let (stored, mut now) = (reduced.stored(), Inputs::default());
-        stored.settings == settings
-            && stored.inputs.iter().all(|input| now.read(&input.path).is_ok())
-            && now.checksums == stored.inputs
-    })
 }
 
 /// A bar on standard error, which shows only on a terminal.

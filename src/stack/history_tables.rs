@@ -2,7 +2,7 @@
 
 use super::history::positions::SessionPosition;
 use super::history::{History, Jump};
-use super::sums::GlobalSolution;
+use super::solution::GlobalSolution;
 use crate::table::{Columns, Table};
 use crate::units::{DEGREE_RAD, MAS_RAD, Measured, YEAR_DAYS};
 

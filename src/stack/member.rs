@@ -3,7 +3,7 @@
 use super::Reduced;
 use crate::earth::eop::EopRecord;
 use crate::error::{Error, Result};
-use crate::formats::files::input::sha256;
+use crate::formats::files::input::{Checksum, sha256};
 use crate::formats::results::neq::ReducedMethod;
 use crate::formats::results::sinex::Site;
 use crate::messages::{Note, NoteKind, Warning};
@@ -18,7 +18,8 @@ use std::path::{Path, PathBuf};
 /// Where a session's equations are.
 #[derive(Debug, Clone)]
 pub enum Store {
-    File(PathBuf),
+    /// With the checksum that it had when it was first read.
+    File(Checksum),
     Memory(Reduced),
 }
 
@@ -27,6 +28,8 @@ pub enum Store {
 pub struct Member {
     pub name: String,
     store: Store,
+    /// The version of its format.
+    pub version: u32,
     /// The digest of its equations.
     digest: String,
     /// The digest of the settings that it was reduced with.
@@ -39,6 +42,7 @@ pub struct Member {
     /// The other methods, each with the cause.
     pub skipped: Vec<[String; 2]>,
     pub eop: Option<EopRecord>,
+    pub a_priori_eop: Option<[f64; 5]>,
     pub warnings: Vec<Warning>,
     pub provenance: Provenance,
     pub sites: Vec<Site>,
@@ -50,6 +54,7 @@ impl Member {
         let session = &reduced.stored().session;
         Self {
             store,
+            version: reduced.stored().version,
             digest: digest(&session.methods),
             settings: reduced.stored().settings.split(' ').next().unwrap_or("").to_owned(),
             observations: session.methods.iter().map(|method| (method.method.clone(), method.observations)).collect(),
@@ -59,6 +64,7 @@ impl Member {
             stations: session.stations.clone(),
             skipped: session.skipped.clone(),
             eop: session.eop.clone(),
+            a_priori_eop: session.a_priori_eop,
             warnings: session.warnings.clone(),
             notes: session.notes.clone(),
             provenance: session.provenance.clone(),
@@ -69,7 +75,7 @@ impl Member {
     /// Its file, or else its name.
     fn origin(&self) -> &Path {
         match &self.store {
-            Store::File(file) => file,
+            Store::File(file) => &file.path,
             Store::Memory(_) => Path::new(&self.name),
         }
     }
@@ -87,17 +93,17 @@ impl Member {
         self.skipped.iter().map(|[method, cause]| format!("{method}: {cause}")).collect::<Vec<_>>().join("; ")
     }
 
-    /// Hands one method's equations to `work`.
-    pub fn with_equations<T>(&self, method: Method, work: impl FnOnce(&ReducedMethod) -> T) -> Result<T> {
-        let reduced = match &self.store {
-            Store::File(file) => Reduced::read(file)?,
-            Store::Memory(reduced) => reduced.clone(),
-        };
-        let methods = &reduced.stored().session.methods;
-        let found = methods.iter().find(|each| each.method == method.name()).filter(|_| digest(methods) == self.digest);
-        found
-            .map(work)
-            .ok_or_else(|| Error::input(self.origin(), "content", "the file changed while it was being stacked"))
+    /// Its equations.
+    pub fn load(&self) -> Result<Reduced> {
+        match &self.store {
+            Store::File(file) => Reduced::read_unchanged(file)?.ok_or_else(|| self.changed()),
+            Store::Memory(reduced) => Ok(reduced.clone()),
+        }
+    }
+
+    /// The error if its file is no longer what it was.
+    pub fn changed(&self) -> Error {
+        Error::input(self.origin(), "content", "the file changed while it was being stacked")
     }
 }
 
@@ -122,7 +128,10 @@ pub fn table(members: &[Member], methods: &[Method]) -> Table {
     }
     columns
         .text("skipped", |member| member.causes())
-        .text("file", |member| if let Store::File(file) = &member.store { file.to_string_lossy() } else { "".into() })
+        .text(
+            "file",
+            |member| if let Store::File(file) = &member.store { file.path.to_string_lossy() } else { "".into() },
+        )
         .text("notes", |member| member.notes.join(" "))
         .text("warnings", |member| member.warnings.iter().map(Warning::kind).collect::<Vec<_>>().join("|"))
         .table(members)

@@ -1,6 +1,7 @@
 //! The last stage: one frame from many sessions.
 //!
-//! Each session is first [`Reduced`] to normal equations in its sources, on any thread or machine. A [`Stack`] sums them.
+//! Each session is first [`Reduced`] to normal equations, on any thread or machine. A [`Stack`] sums them in the
+//! sources and, with `global.stations`, in the stations too.
 //!
 //! ```
 //! use arcframe::simulate::{Scenario, Simulation};
@@ -21,9 +22,14 @@ mod find;
 pub(crate) mod history;
 pub(crate) mod history_tables;
 mod member;
+pub(crate) mod network;
+mod passes;
 mod reduced;
+mod sky;
+pub(crate) mod solution;
 mod source_list;
-pub(crate) mod sums;
+mod stored_equations;
+mod sums;
 
 pub(crate) use crate::formats::results::neq::file::EXTENSION;
 pub(crate) use batch::progress;
@@ -37,14 +43,15 @@ use crate::formats::files::input::Inputs;
 use crate::ingest::Setup;
 use crate::messages::{Note, NoteKind, SkippedMethod, Unsolved, Warning};
 use crate::method::Method;
-use crate::solve::tables;
+use crate::solve::{Failure, tables};
 use crate::table::{Table, find};
 use member::Store;
-use rayon::prelude::*;
+use network::frame::SessionEop;
+use passes::Passes;
+use solution::GlobalSolution;
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Arc;
-use sums::{GlobalSolution, SourceSurvey};
 
 /// Many sessions, stacked by each method.
 #[derive(Debug, Clone)]
@@ -61,6 +68,18 @@ pub(crate) struct Content {
     pub skipped: Vec<SkippedMethod>,
     /// The files of normal equations.
     pub inputs: Inputs,
+}
+
+impl Content {
+    /// In order of time.
+    pub fn earth_orientation(&self) -> Vec<SessionEop> {
+        let own = |member: &Member| {
+            Some(SessionEop { record: member.eop.clone()?, a_priori: member.a_priori_eop, global_stations: 0 })
+        };
+        let frames = self.solutions.iter().filter_map(|solution| solution.terrestrial.as_ref());
+        let in_frame = frames.map(|frame| frame.eop.clone()).find(|series| !series.is_empty());
+        in_frame.unwrap_or_else(|| self.members.iter().filter_map(own).collect())
+    }
 }
 
 impl Setup {
@@ -86,7 +105,9 @@ impl Setup {
         let (mut members, mut inputs) = (Vec::new(), Inputs::default());
         for file in files {
             match Reduced::read_recording(file, &mut inputs) {
-                Ok(reduced) => members.push(Member::of(&reduced, Store::File(file.clone()))),
+                Ok(reduced) => {
+                    members.extend(inputs.checksums.last().map(|read| Member::of(&reduced, Store::File(read.clone()))))
+                }
                 Err(cause) => failed.push((file.clone(), cause.to_string())),
             }
         }
@@ -121,6 +142,8 @@ impl Setup {
                 &failed,
             ));
         }
+        let has_stations = solutions.iter().any(|solution| solution.terrestrial.is_some());
+        notes.extend((config.global.stations && !has_stations).then(|| NoteKind::NoTerrestrialFrame.note()));
         members.reverse();
         Ok(Stack(Arc::new(Content { setup: self.clone(), members, failed, solutions, notes, skipped, inputs })))
     }
@@ -130,44 +153,36 @@ impl Setup {
         method: Method,
         members: &mut [Member],
     ) -> Result<std::result::Result<GlobalSolution, Unsolved>> {
-        let mut members: Vec<&mut Member> =
-            members.iter_mut().filter(|member| member.observations.contains_key(method.name())).collect();
-        if members.is_empty() {
-            return Ok(Err(Unsolved::NoEquations));
-        }
-        let mut survey = SourceSurvey::default();
-        for member in &members {
-            member.with_equations(method, |equations| survey.add(equations))?;
-        }
-        let mut sums = match survey.close(self.apriori().catalogue(&provenance(members.iter().map(|member| &**member))))
-        {
-            Ok(sums) => sums,
-            Err(cause) => return Ok(Err(cause)),
+        let (solution, tied) = match Passes::new(self, method, members).solve() {
+            Ok(found) => found,
+            Err(Failure::Unsolved(cause)) => return Ok(Err(cause)),
+            Err(Failure::Error(error)) => return Err(error),
         };
-        let config = self.config();
-        let read = |(index, member): (usize, &&mut Member)| {
-            member.with_equations(method, |equations| sums.positions(index, equations, member.middle(), config))
-        };
-        let positions = members.par_iter().enumerate().map(read).collect::<Result<Vec<_>>>()?;
-        let has_readings: Vec<bool> = positions.iter().map(Option::is_some).collect();
-        sums.fit_histories(&positions.into_iter().map(Option::unwrap_or_default).collect::<Vec<_>>(), config);
-        for (index, member) in members.iter_mut().enumerate() {
-            if !member.with_equations(method, |equations| sums.add(index, equations, member.middle(), config))? {
-                member.observations.remove(method.name());
-                member
-                    .skipped
-                    .push([method.to_string(), "it shares fewer than two sources with the other sessions".into()]);
-            }
+        let with_method = members.iter_mut().filter(|member| member.observations.contains_key(method.name()));
+        for (member, _) in with_method.zip(tied).filter(|(_, is_tied)| !is_tied) {
+            member.observations.remove(method.name());
+            member
+                .skipped
+                .push([method.to_string(), "it shares fewer than two sources with the other sessions".into()]);
         }
-        let unread = members
-            .iter()
-            .zip(has_readings)
-            .filter(|(member, has)| !has && member.observations.contains_key(method.name()));
-        let note = NoteKind::SessionsWithoutSeries.naming(unread.map(|(member, _)| &member.name));
-        let solution = sums.solve(method, members.iter().map(|member| member.name.clone()).collect(), config);
-        Ok(solution
-            .map(|solution| GlobalSolution { notes: solution.notes.into_iter().chain(note).collect(), ..solution }))
+        Ok(Ok(solution))
     }
+}
+
+/// The tables of one method: the name of each, which is that of its file, and what makes it.
+pub(crate) fn tables_of(
+    solution: &GlobalSolution,
+) -> impl Iterator<Item = (&'static str, Box<dyn Fn() -> Table + '_>)> {
+    let of_sources: [(&str, Box<dyn Fn() -> Table>); 3] = [
+        ("sources", Box::new(|| tables::sources(&solution.sources))),
+        ("series", Box::new(|| history_tables::series(solution))),
+        ("histories", Box::new(|| history_tables::histories(solution))),
+    ];
+    let of_stations = solution.terrestrial.iter().flat_map(|frame| {
+        network::tables::of(frame)
+            .map(move |(name, make)| (name, Box::new(move || make(frame)) as Box<dyn Fn() -> Table>))
+    });
+    of_sources.into_iter().chain(of_stations)
 }
 
 /// What a stack has to say of its sessions and methods.
@@ -212,6 +227,43 @@ impl Stack {
     /// If that method gave no frame.
     pub fn histories(&self, method: Method) -> Result<Table> {
         Ok(history_tables::histories(self.solution(method)?))
+    }
+
+    /// The tables that one method has, of `sources`, `series` and `histories`, and with `global.stations` of `stations`,
+    /// `baselines`, `station_series`, `baseline_series`, `helmert` and `eop`.
+    ///
+    /// # Errors
+    /// If that method gave no frame.
+    pub fn table_names(&self, method: Method) -> Result<Vec<&'static str>> {
+        Ok(tables_of(self.solution(method)?).map(|(name, _)| name).collect())
+    }
+
+    /// One of those tables, with the columns of its CSV file.
+    ///
+    /// ```
+    /// use arcframe::simulate::{Scenario, Simulation};
+    /// use arcframe::{Method, ingest::Setup, settings::SettingsFile};
+    ///
+    /// let simulation = Simulation::new(&Scenario::load("fixtures/two-source.toml")?)?;
+    /// let mut config = simulation.setup().config().clone();
+    /// config.global.stations = true;
+    /// let stack = Setup::new(&config)?.stack([simulation.session(0)?.reduce()?, simulation.session(1)?.reduce()?])?;
+    /// assert_eq!(stack.table(Method::Classical, "stations")?.integers("sessions")?[0], 2);
+    /// assert_eq!(stack.table(Method::Classical, "eop")?.len(), 2);
+    /// assert!(!stack.table_names(Method::ArcNetwork)?.contains(&"eop"));
+    /// # Ok::<(), arcframe::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If that method gave no frame, or has no table of that name. The message lists the names.
+    pub fn table(&self, method: Method, name: &str) -> Result<Table> {
+        Ok(find("table", name, tables_of(self.solution(method)?))?())
+    }
+
+    /// Each session's Earth orientation, with the columns of `eop.csv`. It is in the terrestrial frame of `classical` if
+    /// there is one, and otherwise each session's own estimate.
+    pub fn earth_orientation(&self) -> Table {
+        network::tables::earth_orientation(&self.0.earth_orientation())
     }
 
     /// One row per session, with the columns of `sessions.csv`.

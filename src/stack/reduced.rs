@@ -1,21 +1,22 @@
 //! A solved session, cut down to what a stack needs.
 
 use super::find::{entries, has_extension};
+use super::stored_equations;
 use crate::error::Result;
 use crate::formats::files::input::{Checksum, Inputs, sha256};
 use crate::formats::files::output::{Draft, PROGRAM};
+use crate::formats::results::neq::ReducedSession;
 use crate::formats::results::neq::file::{self, Stored};
-use crate::formats::results::neq::{ReducedMethod, ReducedSession, ReducedSource};
 use crate::formats::text::toml_file::Document;
 use crate::ingest::{Session, Setup};
 use crate::messages::Warning;
-use crate::parameters::Owner;
-use crate::parameters::source_positions::SOURCE;
-use crate::solve::{Estimates, Run, SourceEstimate};
+use crate::model::Origin;
+use crate::solve::{Estimates, Run};
+use crate::time::Epoch;
 use std::path::Path;
 use std::sync::Arc;
 
-/// One session's normal equations in its sources, by each method: the content of a `.neq` file.
+/// One session's normal equations, by each method: the content of a `.neq` file.
 ///
 /// ```
 /// use arcframe::{Config, ingest::Setup, stack::Reduced};
@@ -62,17 +63,28 @@ impl Run {
             let path = input.path.canonicalize().unwrap_or_else(|_| input.path.clone());
             Checksum { path: path.to_string_lossy().into_owned().into(), ..input.clone() }
         };
+        let eop = self.estimates().iter().find_map(|solution| solution.eop.clone());
+        let prefit = self.corrected().prefit();
+        let a_priori_eop =
+            eop.as_ref().filter(|_| prefit.has_eop()).map(|eop| prefit.eop_totals(eop.epoch, &Origin::default()));
         Ok(Reduced(Arc::new(Stored {
+            version: file::VERSION,
             program: PROGRAM.into(),
-            settings: session.setup().settings_digest(&session.data().path)?,
+            settings: session.setup().settings_digest(&session.data().path, session.span().into())?,
             inputs: session.own_inputs().checksums.iter().map(absolute).collect(),
             session: ReducedSession {
                 name: session.name().into(),
                 span: session.span().into(),
                 stations: session.data().stations.iter().map(|station| station.name.clone()).collect(),
-                methods: estimated.into_iter().map(equations).collect(),
+                methods: estimated.into_iter().map(stored_equations::in_sources).collect(),
+                keyed: self
+                    .estimates()
+                    .iter()
+                    .filter_map(|each| stored_equations::keyed(session.data(), each))
+                    .collect(),
                 skipped: skipped.chain(fixed).collect(),
-                eop: self.estimates().iter().find_map(|solution| solution.eop.clone()),
+                eop,
+                a_priori_eop: a_priori_eop.transpose()?.map(|totals| totals.map(|total| total.value)),
                 warnings: self.warnings().to_vec(),
                 provenance: session.data().provenance.clone(),
                 sites: self.estimates().first().map_or(Vec::new(), |first| first.sites(session.data())),
@@ -83,10 +95,12 @@ impl Run {
 }
 
 impl Setup {
-    /// A digest of all that the reduction of a session depends on, beside the content of its files.
-    pub(super) fn settings_digest(&self, session: &Path) -> Result<String> {
+    /// A digest of all that the reduction of a session depends on, beside the content of its files. Its first word is
+    /// the same for all sessions. Of the tables of Earth orientation, only the rows of the session's `span` count.
+    pub(super) fn settings_digest(&self, session: &Path, span: [Epoch; 2]) -> Result<String> {
         let mut config = self.config().clone();
-        (config.run, config.comparison, config.checks, config.output, config.histories) = Default::default();
+        (config.run, config.comparison, config.checks, config.output, config.histories, config.global) =
+            Default::default();
         config.run.methods = self.config().methods();
         config.run.methods.sort();
         let eop_keyword = config.apriori.eop.clone().filter(|_| config.apriori.eop_path().is_none());
@@ -96,7 +110,8 @@ impl Setup {
         // A new wrapper in a database's folder is a new version of the session.
         let wrappers = entries(session).unwrap_or_default().into_iter().filter(|entry| has_extension(entry, "wrp"));
         let wrappers: Vec<_> = wrappers.filter_map(|entry| Some(entry.file_name()?.to_owned())).collect();
-        Ok(format!("{} {}", sha256(settings.as_bytes()), &sha256(format!("{wrappers:?}").as_bytes())[..8]))
+        let own = format!("{wrappers:?} {}", self.apriori().eop_rows(span.into()));
+        Ok(format!("{} {}", sha256(settings.as_bytes()), &sha256(own.as_bytes())[..16]))
     }
 }
 
@@ -149,6 +164,13 @@ impl Reduced {
         Ok(Self(Arc::new(file::read(path, &inputs.read(path)?)?)))
     }
 
+    /// Reads a file again; `None` if its checksum has changed.
+    pub(super) fn read_unchanged(before: &Checksum) -> Result<Option<Self>> {
+        let mut now = Inputs::default();
+        let bytes = now.read(&before.path)?;
+        now.checksums.contains(before).then(|| Ok(Self(Arc::new(file::read_again(&before.path, &bytes)?)))).transpose()
+    }
+
     pub(crate) fn stored(&self) -> &Stored {
         &self.0
     }
@@ -157,35 +179,5 @@ impl Reduced {
 impl std::fmt::Debug for Reduced {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         out.debug_struct("Reduced").field("name", &self.name()).finish_non_exhaustive()
-    }
-}
-
-fn equations(solution: &Estimates) -> ReducedMethod {
-    let source = |source: &SourceEstimate| ReducedSource {
-        name: source.entry.name.clone(),
-        aliases: source.entry.aliases.clone(),
-        defining: source.a_priori.defining,
-        a_priori: source.a_priori.direction,
-        estimate: source.entry.direction,
-        observations: source.observations(),
-        unchecked: !source.checked,
-    };
-    let normals = &solution.source_normals;
-    // The file has α cos δ and δ of each source in turn.
-    let keys =
-        solution.sources.iter().flat_map(|source| [0, 1].map(|axis| SOURCE.key(Owner::Source(source.index), axis)));
-    let rows: Vec<usize> = keys.filter_map(|key| normals.row_of(key)).collect();
-    let triangle = (0..rows.len()).flat_map(|last| rows[..=last].iter().map(move |&column| (column, last)));
-    let triangle = triangle.map(|(column, last)| normals.matrix[(column, rows[last])]);
-    ReducedMethod {
-        method: solution.method.to_string(),
-        sources: solution.sources.iter().map(source).collect(),
-        observations: solution.used().count(),
-        chi_squared: normals.chi_squared,
-        freedom: normals.freedom,
-        totals: Some(normals.totals),
-        wander_mas: Some(solution.source_wander_mas),
-        wrms_delay_s: solution.wrms_delay_s(),
-        numbers: rows.iter().map(|&row| normals.gradient[row]).chain(triangle).collect(),
     }
 }

@@ -6,7 +6,7 @@ use crate::settings::MatchOptions;
 use crate::units::ARCSEC_RAD;
 
 /// Two estimates further apart than this are different sources, even under one name.
-const SAME_SOURCE_RAD: f64 = 30.0 * ARCSEC_RAD;
+pub const SAME_SOURCE_RAD: f64 = 30.0 * ARCSEC_RAD;
 
 /// Sources in the order in which they were first met.
 #[derive(Debug, Clone, Default)]
@@ -19,15 +19,15 @@ pub struct SourceList {
     pub clashes: Vec<String>,
 }
 
+/// A session's source at its estimate.
+pub fn entry_of(source: &ReducedSource) -> Entry {
+    Entry { aliases: source.aliases.clone(), defining: source.defining, ..Entry::exact(&source.name, source.estimate) }
+}
+
 impl SourceList {
     /// The index of each of a session's sources. Two of them never share one.
     pub fn add_session(&mut self, equations: &ReducedMethod) -> Vec<usize> {
-        let entry = |source: &ReducedSource| Entry {
-            aliases: source.aliases.clone(),
-            defining: source.defining,
-            ..Entry::exact(&source.name, source.estimate)
-        };
-        let entries: Vec<Entry> = equations.sources.iter().map(entry).collect();
+        let entries: Vec<Entry> = equations.sources.iter().map(entry_of).collect();
         let mut indices = vec![None; entries.len()];
         let mut clashing = vec![false; entries.len()];
         for [known, own] in MatchOptions::default().apply([&self.found, &entries]).pairs {
@@ -64,19 +64,22 @@ impl SourceList {
     }
 }
 
-/// Which sessions belong to the largest frame. A session is rigid, so it joins a frame with which it shares two sources.
-pub fn largest_frame(sessions: &[Vec<usize>], sources: usize) -> Vec<bool> {
+/// Which sessions belong to the largest frame. Each session lists its points (sources or sites), of which there are
+/// `points` in all. A session is rigid, so it joins a frame with which it shares the `fewest` points that fix its rotation.
+pub fn largest_frame(sessions: &[Vec<usize>], points: usize, fewest: usize) -> Vec<bool> {
     let mut best: Vec<usize> = Vec::new();
     let mut left: Vec<usize> = (0..sessions.len()).collect();
     while left.len() > best.len() {
         let mut frame = vec![left.remove(0)];
-        let mut inside = vec![false; sources];
+        let mut inside = vec![false; points];
         let mut marked = 0;
         while marked < frame.len() {
-            frame[marked..].iter().flat_map(|&session| &sessions[session]).for_each(|&source| inside[source] = true);
+            frame[marked..].iter().flat_map(|&session| &sessions[session]).for_each(|&point| inside[point] = true);
             marked = frame.len();
             frame.extend(
-                left.extract_if(.., |session| sessions[*session].iter().filter(|&&source| inside[source]).count() >= 2),
+                left.extract_if(.., |session| {
+                    sessions[*session].iter().filter(|&&point| inside[point]).count() >= fewest
+                }),
             );
         }
         if frame.len() > best.len() {

@@ -101,6 +101,14 @@ impl Epoch {
         f64::from(self.mjd) + self.second / DAY_S
     }
 
+    /// The calendar year, plus the days since it began in units of 365.25.
+    pub(crate) fn decimal_year(self) -> f64 {
+        let year = self.calendar().0;
+        let first_mjd = sofars::cal::cal2jd(year, 1, 1).map_or(0.0, |(_, mjd)| mjd);
+        // The last hours of a leap year would otherwise count as the next year's.
+        f64::from(year) + ((self.mjd_utc() - first_mjd) / crate::units::YEAR_DAYS).min(0.999_999)
+    }
+
     pub(crate) fn tai_minus_utc_s(self) -> f64 {
         tai_minus_utc_s(self.mjd)
     }

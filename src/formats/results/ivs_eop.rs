@@ -39,6 +39,7 @@ pub struct Maker {
 /// `None` without records. `a_priori` holds header keywords such as `TRF_APRIORI` with their values.
 pub fn write(
     records: &[&EopRecord],
+    description: &str,
     maker: &Maker,
     a_priori: &[(&str, String)],
     comments: &[String],
@@ -53,7 +54,7 @@ pub fn write(
         ("GENERATION_TIME", now.clone()),
         ("DATA_START", start.clone()),
         ("DATA_END", end.clone()),
-        ("DESCRIPTION", "Earth orientation at mid-session, from each session's own classical solution".into()),
+        ("DESCRIPTION", description.into()),
         ("ANALYSIS_CENTER", agency.clone()),
         ("CONTACT", printable(&maker.contact, 60)),
         ("SOFTWARE", maker.program.into()),

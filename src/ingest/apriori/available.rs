@@ -8,7 +8,7 @@ use crate::formats::files::input::Inputs;
 use crate::formats::text::TextFile;
 use crate::formats::text::other_texts::refuse_text;
 use crate::messages::{Note, NoteKind};
-use crate::records::SessionData;
+use crate::records::Provenance;
 use rayon::prelude::*;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
@@ -62,8 +62,8 @@ impl<T> Loaded<T> {
     }
 
     /// Whether it may replace the session's own values. The folder never replaces those that the user has stated.
-    pub fn overrules(&self, session: &SessionData) -> bool {
-        !(self.origin.from_folder && session.provenance.stated)
+    pub fn overrules(&self, provenance: &Provenance) -> bool {
+        !(self.origin.from_folder && provenance.stated)
     }
 }
 

@@ -35,6 +35,20 @@ impl EopChoice {
         })
     }
 
+    /// The rows that span a session, in the table that would serve it. Rows of other days do not change this text.
+    pub fn rows_as_text(&self, span: (Epoch, Epoch)) -> String {
+        let files = match self {
+            Self::Best(files) => &files[..],
+            Self::File(file) => std::slice::from_ref(file),
+            Self::Session | Self::None => &[],
+        };
+        let rows = |file: &Loaded<EopTable>| {
+            let ([first, last], table) = (covering_rows(file, "", span).ok()?, &file.content);
+            Some(format!("{} {:?}", file.origin.from_folder, table.samples.get(first..=last)))
+        };
+        files.iter().find_map(rows).unwrap_or_default()
+    }
+
     pub fn apply(&self, session: &mut SessionData, span: (Epoch, Epoch), applied: &mut Applied) -> Result<()> {
         match self {
             Self::Best(files) => {

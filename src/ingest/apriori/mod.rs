@@ -20,8 +20,9 @@ use crate::formats::files::input::Inputs;
 use crate::messages::{Note, NoteKind, Subject};
 use crate::model::ModelTables;
 use crate::records::catalogue::Catalogue;
-use crate::records::{Provenance, SessionData};
+use crate::records::{Provenance, SessionData, Station};
 use crate::settings::{AprioriOptions, NO_FOLDER};
+use crate::time::Epoch;
 use crate::units::Vec3;
 use available::{AprioriFiles, Choice, Loaded};
 use eop::EopChoice;
@@ -165,17 +166,32 @@ impl Apriori {
 
     /// The catalogue of sources for sessions of this provenance.
     pub fn catalogue(&self, provenance: &Provenance) -> Option<&Catalogue> {
-        let catalogue = self.sources.catalogue.as_ref().filter(|each| !(each.origin.from_folder && provenance.stated));
+        let catalogue = self.sources.catalogue.as_ref().filter(|each| each.overrules(provenance));
         catalogue.map(|file| &file.content)
     }
 
-    /// What a solution depends on, beside the content of the series that it reads.
+    /// See [`PositionFiles::at_epoch`](positions::PositionFiles::at_epoch).
+    pub fn station_at(
+        &self,
+        station: &Station,
+        mjd: f64,
+        provenance: &Provenance,
+    ) -> Result<Option<(Station, String)>> {
+        self.stations.positions.at_epoch(station, mjd, provenance)
+    }
+
+    /// What the tables of Earth orientation say of a session's days, as text for a digest.
+    pub fn eop_rows(&self, span: (Epoch, Epoch)) -> String {
+        self.eop.rows_as_text(span)
+    }
+
+    /// What a solution depends on, beside Earth orientation and the content of the series that it reads.
     pub fn digests(&self) -> Vec<String> {
         let of_file = |file: &Choice| {
             let role = if file.from_folder && STATED_KINDS.contains(&file.kind) { "folder " } else { "" };
             file.inputs.checksums.iter().map(|input| format!("{role}{}", input.sha256)).collect::<String>()
         };
-        self.files.iter().map(of_file).chain(self.series.listing()).collect()
+        self.files.iter().filter(|file| file.kind != Kind::Eop).map(of_file).chain(self.series.listing()).collect()
     }
 
     /// Sets each key to the folder's file, where that means the same for sessions of this provenance.

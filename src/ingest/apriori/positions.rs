@@ -6,10 +6,10 @@ use crate::earth::geodetic::Geodetic;
 use crate::error::{Error, Result};
 use crate::formats::apriori::kind::Kind;
 use crate::formats::apriori::post_seismic::{self, Earthquake, PostSeismicModel};
-use crate::formats::apriori::station_catalogue::{self, PostSeismic, Segment, StationCatalogue};
+use crate::formats::apriori::station_catalogue::{self, EPOCHS_MJD, PostSeismic, Segment, StationCatalogue};
 use crate::formats::text::listed::{Listed, agreed};
 use crate::messages::{Note, NoteKind, Subject, Warning};
-use crate::records::{SessionData, Station, add_once, name_key};
+use crate::records::{Motion, Provenance, SessionData, Station, add_once, name_key};
 use crate::settings::AprioriOptions;
 use crate::units::Vec3;
 use std::cmp::Reverse;
@@ -101,7 +101,8 @@ impl PositionFiles {
 
     pub fn apply(&self, session: &mut SessionData, span_mjd: [f64; 2], applied: &mut Applied) -> Result<()> {
         let mjd = span_mjd[0].midpoint(span_mjd[1]);
-        let frames: Vec<&Frame> = self.frames.iter().filter(|frame| frame.catalogue.overrules(session)).collect();
+        let frames: Vec<&Frame> =
+            self.frames.iter().filter(|frame| frame.catalogue.overrules(&session.provenance)).collect();
         let mut remarks = vec![Remarks::default(); frames.len()];
         let mut served = vec![Vec::new(); frames.len()];
         for (index, station) in session.stations.iter_mut().enumerate().filter(|_| !frames.is_empty()) {
@@ -135,6 +136,18 @@ impl PositionFiles {
             .notes
             .extend(self.idle_model.as_ref().map(|model| NoteKind::PostSeismicNeedsStations.note().file(model)));
         Ok(())
+    }
+
+    /// A station of a session that is already reduced, as the catalogues have it at an epoch, with the name of that
+    /// catalogue. `None` if they lack it, or put it so far from where the session had it that one of the two is wrong.
+    pub fn at_epoch(&self, station: &Station, mjd: f64, provenance: &Provenance) -> Result<Option<(Station, String)>> {
+        let frames: Vec<&Frame> = self.frames.iter().filter(|frame| frame.catalogue.overrules(provenance)).collect();
+        let Some(frame) = frames.get(choose(&frames, station, mjd)?) else { return Ok(None) };
+        let (mut listed, remarks) = (Station { motion: None, ..station.clone() }, &mut Remarks::default());
+        let Some(row) = find(&frame.catalogue, station, mjd, remarks)? else { return Ok(None) };
+        frame.replace(&row.value, &mut listed, [mjd; 2], remarks);
+        let is_near = (listed.position_itrs_m - station.position_itrs_m).norm() <= SAME_ANTENNA_M;
+        Ok((is_near && listed.motion.is_some()).then(|| (listed, frame.label())))
     }
 
     /// Marks as stale the positions that the user has stated and that the folder's catalogues contradict.
@@ -248,6 +261,12 @@ impl Frame {
             remarks.moved.push(Subject::new(&station.name, &[moved_m]));
         }
         (station.position_itrs_m, station.position_at_epoch) = (position_m, at_epoch);
+        let ends_mjd = [segment.valid_mjd.start, segment.valid_mjd.end];
+        station.motion = segment.motion.filter(|_| at_epoch).map(|(_, velocity)| Motion {
+            velocity_itrs_m_per_year: velocity.into(),
+            post_seismic_itrs_m: (position_m - segment.position_at(mjd)).into(),
+            discontinuities_mjd: ends_mjd.map(|mjd| Some(mjd).filter(|mjd| EPOCHS_MJD.contains(mjd))),
+        });
     }
 }
 

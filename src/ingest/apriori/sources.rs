@@ -63,7 +63,7 @@ impl SourceFiles {
             }
             session.notes.extend(file.note(NoteKind::NoIersName.naming(lacking)));
         }
-        if let Some(file) = self.catalogue.as_ref().filter(|file| file.overrules(session)) {
+        if let Some(file) = self.catalogue.as_ref().filter(|file| file.overrules(&session.provenance)) {
             applied.add(file);
             self.replace_positions(file, session)?;
             leave_out_unplaced(file, session);

@@ -23,7 +23,7 @@ const SAME_LENGTH_M: f64 = 0.1;
 
 #[derive(Debug, Clone)]
 pub struct StationFiles {
-    positions: PositionFiles,
+    pub positions: PositionFiles,
     codes: Option<Loaded<ByName<Identity>>>,
     eccentricities: Option<Loaded<ByName<Eccentricity>>>,
     antennas: Option<Loaded<ByName<Antenna>>>,
@@ -61,7 +61,7 @@ impl StationFiles {
     pub fn apply(&self, session: &mut SessionData, (start, end): (Epoch, Epoch), applied: &mut Applied) -> Result<()> {
         let span_mjd = [start.mjd_utc(), end.mjd_utc()];
         let mjd = span_mjd[0].midpoint(span_mjd[1]);
-        let eccentricities = self.eccentricities.as_ref().filter(|file| file.overrules(session));
+        let eccentricities = self.eccentricities.as_ref().filter(|file| file.overrules(&session.provenance));
         for station in &mut session.stations {
             let row = eccentricities.and_then(|file| valid_eccentricities(file, station, mjd).first().copied());
             station.identity.cdp = row.and_then(|row| row.value.monument.clone()).or(station.identity.cdp.take());

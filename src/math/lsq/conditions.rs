@@ -13,8 +13,11 @@ use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, MatMut};
 use std::collections::BTreeMap;
 
-/// An exact linear condition: the sum of coefficient × unknown is zero.
-pub type Condition = Vec<(usize, f64)>;
+/// A linear combination: each unknown with its coefficient.
+pub type Combination = Vec<(usize, f64)>;
+
+/// An exact linear condition: this combination is zero.
+pub type Condition = Combination;
 
 /// The conditions made orthonormal, without those that depend on earlier ones.
 pub fn independent(conditions: Vec<Condition>) -> Vec<Condition> {
@@ -97,6 +100,17 @@ impl Imposed {
             (0..self.gain.ncols()).map(|index| self.gain[(a, index)] * self.partner[(b, index)]).sum::<f64>()
         };
         -cross(row, column) - cross(column, row)
+    }
+
+    /// What they add to the covariance matrix of some linear combinations.
+    pub fn adjustment_of(&self, combinations: &[Combination]) -> Mat<f64> {
+        let [gain, partner] = [&self.gain, &self.partner].map(|matrix| {
+            Mat::from_fn(combinations.len(), matrix.ncols(), |row, column| {
+                combinations[row].iter().map(|&(unknown, value)| value * matrix[(unknown, column)]).sum::<f64>()
+            })
+        });
+        let cross = product(gain.as_ref(), partner.transpose());
+        -(&cross + cross.transpose())
     }
 
     /// Changes `step`, which is M⁻¹ times the gradient at the unknowns `start`, to one that meets the conditions.

@@ -1,5 +1,6 @@
 //! Summaries of samples.
 
+pub mod correlated_noise;
 pub mod normality;
 pub mod robust;
 

@@ -277,6 +277,57 @@ ScansOfOneAntenna => format!("{count} scans of the schedule have one antenna, an
             SourceJumps => format!("These sources jump, and so are unstable: {names}."),
             UnstableSources => format!("These sources scatter far more than the others, and so are unstable: {names}."),
             SessionsWithoutSeries => format!("These sessions are stacked, but are too weak for series.csv: {names}."),
+            CorrelatedWander => format!(
+                "The sources' series show a wander of {value:.3} mas that lasts for about a year. The errors include it."
+            ),
+            CorrelatedWanderAssumed => format!(
+                "The sessions are too few, or too close in time, to show how much wander lasts from one to the next. \
+                 The errors include {value:.3} mas (weights.source_wander_mas) as lasting for about a year."
+            ),
+            SourcesOnlyFiles => format!(
+                "These sessions add to the sources alone, because their .neq files are of version 1, which has no \
+                 stations. Reduce them again to include their stations: {names}."
+            ),
+            SessionsWithoutStations => format!(
+                "These sessions add to the sources alone, because they do not estimate their stations freely \
+                 (estimate.stations): {names}."
+            ),
+            NoTerrestrialFrame => "There is no terrestrial frame. It needs `classical` or `arc-network`, and two sites with \
+                enough sessions (global.min_sessions) that estimate both stations and sources."
+                .into(),
+            StationsSeldomSeen => format!(
+                "These stations have fewer than {count} sessions (global.min_sessions), and stay local to each: {names}."
+            ),
+            StationsNotTied => format!(
+                "These stations stay local, because none of their sessions shares three sites with the network: {names}."
+            ),
+            OutlyingStations => {
+                format!("These stations contradict their other sessions, and stay local to that one: {names}.")
+            }
+            VelocitiesKept => format!(
+                "These stations are seen for too short a time (global.min_span_years), at least between two changes \
+                 of velocity, and keep their a priori velocity there: {names}."
+            ),
+            NoAPrioriVelocity => format!(
+                "No catalogue gives a velocity for these stations, so theirs is estimated however short their span, \
+                 and counts from zero in the datum: {names}."
+            ),
+            NamedStationsNotGlobal => {
+                format!("The [global] section names stations that are not global, and has no effect on them: {names}.")
+            }
+            StationNoise | StationNoiseAssumed => {
+                let [white_up, correlated_up] = first_two(self.values.get(2..).unwrap_or_default());
+                let assumed = if self.kind == StationNoise { "" } else { " The sessions cannot tell all of the lasting part, so a usual size is assumed." };
+                format!(
+                    "The stations' errors include noise beyond the formal errors: {value:.1} mm horizontally and \
+                     {white_up:.1} mm vertically in each session, and {second:.1} and {correlated_up:.1} mm that last \
+                     for about a year.{assumed}"
+                )
+            }
+            EopOutsideFrame => format!(
+                "These sessions have too few global stations, so their Earth orientation is their own estimate, in the \
+                 a priori frame: {names}."
+            ),
             AntennasInTwoScans => format!("An antenna that is in two scans at once is left out of the later one. Cases: {count}, the first on line {value}."),
             AntennasOutsideScan => format!("An antenna that does not record while the others do is left out of that scan. Cases: {count}, the first on line {value}."),
             AntennasNotOnTheGround => format!("An antenna in orbit or at the geocentre is left out of its scans. Cases: {count}, the first on line {value}."),
@@ -310,6 +361,7 @@ fn subject(kind: NoteKind, Subject { name, values, other }: &Subject) -> String 
             format!("{name} (by {value:.1} mas between {} and {})", day(1), day(2))
         }
         OutlyingPositions => format!("{name} in {other} ({value:.1} mas)"),
+        OutlyingStations => format!("{name} in {other} ({value:.0} mm)"),
         UnstableSources => format!("{name} ({value:.2} mas)"),
         SourcesFoundByPosition | StationsFoundByPosition => format!("{name} as {other}"),
         ChosenFromFolder => format!("{other} ({name})"),

@@ -47,12 +47,18 @@ impl fmt::Display for Unsolved {
             }
             Self::NoEquations => out.write_str("no session has its equations"),
             Self::NoDatum { sources, absent } => {
-                let absent = if absent.is_empty() {
-                    String::new()
-                } else {
-                    format!(" (not in the solution: {})", absent.join(", "))
-                };
+                let absent = not_in_solution(absent);
                 write!(out, "the datum needs two estimated sources and has {sources}{absent}; see [datum]")
+            }
+            Self::NoStationDatum { sites, absent } => {
+                let absent = not_in_solution(absent);
+                write!(
+                    out,
+                    "the datum needs global stations at three sites and has {sites}{absent}; see global.datum_stations"
+                )
+            }
+            Self::UndeterminedStation { station } => {
+                write!(out, "the sessions do not determine the position of {station}")
             }
             Self::StillMoving { iterations } => write!(
                 out,
@@ -84,4 +90,8 @@ impl fmt::Display for Withheld {
             }
         })
     }
+}
+
+fn not_in_solution(absent: &[String]) -> String {
+    if absent.is_empty() { String::new() } else { format!(" (not in the solution: {})", absent.join(", ")) }
 }

@@ -88,6 +88,14 @@ impl fmt::Display for Warning {
                 "{station} is {distance_m:.3} ± {sigma_m:.3} m from its a priori position, more than that can explain. \
                  Check the position and the eccentricity (apriori.stations), and look for an earthquake."
             ),
+            Self::UnlistedDiscontinuity { station, distance_m, between_utc: [before, after] } => write!(
+                out,
+                "{station} jumps by {distance_m:.3} m between {:.10} and {:.10}, where no discontinuity is listed. It gets \
+                 a new position from halfway between. Look for an earthquake or a repair, and give its date \
+                 (global.discontinuities).",
+                before.to_string(),
+                after.to_string()
+            ),
             Self::SourceMoved { source, distance_mas, sigma_mas } => write!(
                 out,
                 "{source} is {distance_mas:.1} ± {sigma_mas:.1} mas from its a priori position: it has moved, or that \

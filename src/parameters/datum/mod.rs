@@ -3,8 +3,9 @@
 //! A fit starts in a provisional datum. Its estimates and their errors then choose the members of the final one, so that
 //! no weak or misplaced source or station carries it.
 
-mod alignment;
+pub mod alignment;
 mod network;
+pub mod rigid_motion;
 mod sky;
 
 pub use network::{EstimatedStation, MOVED_SIGMAS, NetworkDatum, STALE_POSITION_M};

@@ -1,12 +1,12 @@
 //! The datum of the stations: no net translation and no net rotation.
 
 use super::alignment::{Alignment, Member, nearly_equal_weights};
+use super::rigid_motion::{DatumStation, FEWEST_SITES, no_net_motion, rigid_motion_partials, session_scatter_m2};
 use crate::math::lsq::{Condition, Fit};
 use crate::messages::Warning;
 use crate::records::Station;
 use crate::units::{Mat3, Vec3};
 use faer::Mat;
-use nalgebra::SMatrix;
 use std::collections::BTreeSet;
 
 /// How far off a position is that is not at the session's epoch: ten years of plate motion.
@@ -19,14 +19,6 @@ const STALE_TOLERANCE_M: f64 = 2.5;
 const CATALOGUE_TOLERANCE_M: f64 = 0.15;
 /// A station has moved if it is beyond that by so many of its errors.
 pub const MOVED_SIGMAS: f64 = 5.0;
-/// A session's stations scatter about the catalogue by this much horizontally and vertically: 2.7, 4.4 and 11.3 mm in
-/// east, north and up about ITRF2020. The datum weights them accordingly, and the errors of EOP include it.
-const HORIZONTAL_SCATTER_M: f64 = 0.003;
-const VERTICAL_SCATTER_M: f64 = 0.009;
-/// With fewer sites, a rotation of the network is not defined.
-const FEWEST_SITES: usize = 3;
-/// Rotations are counted in metres at this distance from their axis.
-const LEVER_M: f64 = 6.4e6;
 
 /// A station with its estimated position.
 #[derive(Debug, Clone, Copy)]
@@ -47,18 +39,9 @@ impl EstimatedStation<'_> {
         (if self.station.position_at_epoch { CATALOGUE_POSITION_M } else { STALE_POSITION_M }).powi(2) / 3.0
     }
 
-    /// The covariance of a session's position about a catalogue's.
-    fn scatter_m2(&self) -> Mat3 {
-        let up = self.station.position_itrs_m.normalize();
-        let vertical = up * up.transpose();
-        (Mat3::identity() - vertical) * HORIZONTAL_SCATTER_M.powi(2) + vertical * VERTICAL_SCATTER_M.powi(2)
-    }
-
-    /// The weight of its coordinates in the datum: 1 horizontally and 1/9 vertically. A stale position is no better
-    /// horizontally than vertically, so its coordinates have equal weights.
-    fn directional_weight(&self) -> Mat3 {
-        let weight = self.scatter_m2().try_inverse().filter(|_| self.station.position_at_epoch);
-        weight.map_or(Mat3::identity(), |weight| weight * HORIZONTAL_SCATTER_M.powi(2))
+    fn in_datum(&self, weight: f64) -> DatumStation {
+        let Station { position_itrs_m, position_at_epoch: at_epoch, .. } = *self.station;
+        DatumStation { position_itrs_m, at_epoch, unknown: self.unknown, weight }
     }
 
     fn sigma_m(&self) -> f64 {
@@ -119,7 +102,10 @@ impl NetworkDatum {
         };
         let uncertain_site = |site: usize| {
             let own = members.iter().copied().filter(|&index| stations[index].site == site);
-            let scatter_m2 = own.clone().next().map_or(Mat3::zeros(), |index| stations[index].scatter_m2());
+            let scatter_m2 = own
+                .clone()
+                .next()
+                .map_or(Mat3::zeros(), |index| session_scatter_m2(&stations[index].station.position_itrs_m));
             let covariance_m2 = scatter_m2 + Mat3::identity() * own.clone().map(unknown_m2).fold(0.0, f64::max);
             (own.map(|index| stations[index].unknown).collect(), covariance_m2)
         };
@@ -131,7 +117,7 @@ impl NetworkDatum {
             warnings.extend(stale_stations(stations));
         }
         Self {
-            conditions: conditions(&weighted, free_axes),
+            conditions: no_net_motion(&Vec::from_iter(weighted.iter().map(|each| each.0.in_datum(each.1))), free_axes),
             members: weighted.iter().map(|&(estimated, weight)| (estimated.unknown, weight)).collect(),
             uncertain_sites: sites(weighted.iter().map(|each| each.0)).into_iter().map(uncertain_site).collect(),
             warnings,
@@ -176,28 +162,7 @@ fn stale_stations(stations: &[EstimatedStation]) -> Option<Warning> {
 }
 
 fn member(estimated: &EstimatedStation) -> Member<3, 6> {
-    let mut partials = SMatrix::<f64, 3, 6>::zeros();
-    partials.fixed_columns_mut::<3>(0).copy_from(&Mat3::identity());
-    partials.fixed_columns_mut::<3>(3).copy_from(&(estimated.station.position_itrs_m / LEVER_M).cross_matrix());
+    let partials = rigid_motion_partials(&estimated.station.position_itrs_m);
     let covariance = Mat3::from_diagonal(&estimated.variances_m2.add_scalar(estimated.a_priori_variance_m2()));
     Member { offset: estimated.offset_itrs_m, covariance, partials }
-}
-
-fn conditions(members: &[(&EstimatedStation, f64)], free_axes: [bool; 3]) -> Vec<Condition> {
-    let total: f64 = members.iter().map(|each| each.1).sum();
-    let centre_m =
-        members.iter().map(|(estimated, weight)| estimated.station.position_itrs_m * *weight).sum::<Vec3>() / total;
-    // Each condition says that the weighted offsets have no part in one rigid motion of the network.
-    let without = |motion_m: &dyn Fn(Vec3) -> Vec3| -> Condition {
-        let terms = |&(estimated, weight): &(&EstimatedStation, f64)| {
-            let weighted =
-                estimated.directional_weight() * motion_m(estimated.station.position_itrs_m - centre_m) * weight;
-            (estimated.unknown..).zip(<[f64; 3]>::from(weighted))
-        };
-        members.iter().flat_map(terms).collect()
-    };
-    let translations = (0..3).map(|axis| without(&|_| Vec3::ith(axis, 1.0)));
-    let rotations =
-        (0..3).filter(|&axis| free_axes[axis]).map(|axis| without(&|from_m| Vec3::ith(axis, 1.0).cross(&from_m)));
-    translations.chain(rotations).collect()
 }

@@ -4,14 +4,17 @@
 //! `svg::label`, which escapes it. The script gets its data as JSON without any `<`, and writes it only as text.
 
 mod chart;
+mod hammer;
 mod local_sky;
 mod sky_map;
+mod station_map;
 mod svg;
 mod timeline;
 
 pub use chart::{Chart, Mark};
 pub use local_sky::{LocalSky, local_sky};
 pub use sky_map::{Arrow, sky_map};
+pub use station_map::{MappedStation, station_map};
 pub use timeline::{Lane, timeline};
 
 use super::agreement::Row;

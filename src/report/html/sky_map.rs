@@ -31,9 +31,7 @@ impl From<&Difference> for Arrow {
 
 /// Right ascension rises to the left, with 12 h in the middle.
 fn project(ra_rad: f64, dec_rad: f64) -> Vector2<f64> {
-    let half_rad = (ra_rad - PI) / 2.0;
-    let scale = HALF_WIDTH_PX / (1.0 + dec_rad.cos() * half_rad.cos()).sqrt();
-    Vector2::from(CENTRE_PX) - Vector2::new(dec_rad.cos() * half_rad.sin(), dec_rad.sin() / 2.0) * scale
+    Vector2::from(CENTRE_PX) - super::hammer::project(ra_rad - PI, dec_rad) * HALF_WIDTH_PX
 }
 
 /// `None` without arrows.
@@ -60,8 +58,7 @@ pub fn sky_map(arrows: &[Arrow], caption: &str) -> Option<Figure> {
         shafts.line([at.into(), (at + step).into()]);
         dots.line([at.into()]);
         if with_ellipses {
-            let barb = |side: f64| at + step - (step + Vector2::new(-step.y, step.x) * 0.5 * side).cap_magnitude(3.5);
-            shafts.line([barb(1.0), at + step, barb(-1.0)].map(Into::into));
+            shafts.arrow_head(at, step, 3.5);
             let shape = arrow.covariance_rad2.cholesky().map_or(Matrix2::zeros(), |factor| factor.l());
             let rim = |step: i32| {
                 (at + on_map(shape * Vector2::from(<[f64; 2]>::from((f64::from(step) * TAU / 20.0).sin_cos())))).into()

@@ -1,5 +1,6 @@
 //! Compact SVG paths. One path holds thousands of marks, where an element for each would fill megabytes.
 
+use nalgebra::Vector2;
 use std::fmt::Write;
 
 /// Okabe and Ito's colours, which stay apart in colour blindness, then darker ones for large networks.
@@ -39,6 +40,13 @@ impl Strokes {
         if count == 1 {
             self.0 += "h0";
         }
+    }
+
+    /// The two barbs of an arrow that goes by `step` from a point.
+    pub fn arrow_head(&mut self, from: Vector2<f64>, step: Vector2<f64>, length_px: f64) {
+        let barb =
+            |side: f64| from + step - (step + Vector2::new(-step.y, step.x) * 0.5 * side).cap_magnitude(length_px);
+        self.line([barb(1.0), from + step, barb(-1.0)].map(Into::into));
     }
 
     /// The strokes as bars, which end where their lines do.

@@ -3,11 +3,11 @@
 use super::intensive;
 use super::pass::Pass;
 use super::results::delta_omega;
-use crate::earth::eop::{EopRecord, EopValue};
+use crate::earth::eop::{CORRELATED_PAIRS, EopRecord, EopValue};
 use crate::error::Result;
 use crate::model::{Origin, UT1};
-use crate::parameters::Scope;
 use crate::parameters::eop::key_of;
+use crate::parameters::{Scope, Sources};
 use crate::solve::Estimates;
 use crate::solve::adjustment::{Adjustment, estimate_of};
 use crate::solve::normals::NormalEquations;
@@ -18,7 +18,8 @@ use std::collections::BTreeSet;
 pub fn read(pass: &Pass, estimated: &Origin, solution: &mut Estimates) -> Result<()> {
     let (prefit, fit) = (&pass.observables.prefit, &pass.adjustment.fit);
     let record = earth_orientation(pass, estimated, solution)?;
-    let mut normals = NormalEquations::of(prefit, &pass.system.equations, fit, Scope::Session)?;
+    let of_fit = || NormalEquations::of(prefit, &pass.system.equations, fit, Scope::Session);
+    let mut normals = solution.network_normals.clone().map_or_else(of_fit, Ok)?;
     // The record's errors include those of the stations' datum.
     for (index, value) in record.values.iter().enumerate() {
         if let Some((row, sigma)) = normals.row_of(key_of(index)).zip(value.sigma) {
@@ -26,7 +27,8 @@ pub fn read(pass: &Pass, estimated: &Origin, solution: &mut Estimates) -> Result
         }
     }
     if pass.plan.intensive && !pass.plan.sources {
-        normals = intensive::free_normals(pass, &normals).unwrap_or(normals);
+        solution.network_normals = intensive::free_normals(pass, &normals, Sources::All);
+        normals = intensive::free_normals(pass, &normals, Sources::None).unwrap_or(normals);
     }
     solution.delta_omega = pass.system.unknowns.eop.rates[UT1].map(|unknown| delta_omega(prefit, fit, unknown));
     (solution.eop, solution.full_normals) = (Some(record), Some(normals));
@@ -48,7 +50,7 @@ fn earth_orientation(pass: &Pass, estimated: &Origin, solution: &Estimates) -> R
     };
     let stations: BTreeSet<usize> = solution.baselines.iter().flat_map(|baseline| baseline.stations).collect();
     Ok(EopRecord {
-        correlations: [[0, 1], [0, UT1], [1, UT1], [3, 4]].map(correlation),
+        correlations: CORRELATED_PAIRS.map(correlation),
         session: prefit.session.name.clone(),
         code: prefit.session.code.clone(),
         station_codes: stations

@@ -11,12 +11,12 @@ use crate::observables::delay::DelayEquations;
 
 use crate::parameters::eop::{NUTATION, POLE, POLE_RATE, UT1_OFFSET, UT1_RATE};
 use crate::parameters::station_positions::{POSITION, prior_m};
-use crate::parameters::{Assembler, Key, Orientation, Parametrisation, Scope, Stations};
+use crate::parameters::{Assembler, Key, Orientation, Parametrisation, Scope, Sources, Stations};
 use crate::solve::normals::NormalEquations;
 use crate::units::{HOUR_S, MAS_RAD, Measured};
 
 /// A prior on each unknown of the normal equations, which lets them be factorised and is then taken out again.
-/// Each is about 10 cm on the ground.
+/// Each is 10 to 30 cm on the ground.
 fn temporary_prior(key: &Key) -> Option<f64> {
     let of_eop = [
         (&POLE, 3.0 * MAS_RAD),
@@ -28,12 +28,14 @@ fn temporary_prior(key: &Key) -> Option<f64> {
     key.kind.scope().map(|_| key.kind.find_in(&of_eop).unwrap_or(1e-3 * key.kind.largest_sigma))
 }
 
-/// The free normal equations; `None` if they cannot be factorised. `own` are those of the solution itself.
-pub fn free_normals(pass: &Pass, own: &NormalEquations) -> Option<NormalEquations> {
+/// The free normal equations, with these `sources` among the unknowns; `None` if they cannot be factorised. `own` are
+/// those of the solution itself.
+pub fn free_normals(pass: &Pass, own: &NormalEquations, sources: Sources) -> Option<NormalEquations> {
     let (prefit, solved) = (&pass.observables.prefit, &pass.system.unknowns.eop);
     let used: Vec<usize> = pass.system.rows.iter().map(|rows| rows.observation).collect();
     let wanted = Parametrisation {
         stations: Stations::All,
+        sources,
         orientation: Orientation::Eop {
             offsets: std::array::from_fn(|index| index <= UT1 || solved.offsets[index].is_some()),
             rates: std::array::from_fn(|index| index == UT1 || solved.rates[index].is_some()),

@@ -10,10 +10,11 @@ use crate::model::{Prefit, UT1};
 use crate::observables::arc_baseline::{Calibrated, Correction};
 use crate::parameters::Stations;
 use crate::parameters::datum::STALE_POSITION_M;
-use crate::parameters::station_positions::HELD_POSITION_M;
-use crate::parameters::{Orientation, Spline, Terms, evaluate};
+use crate::parameters::station_positions::{HELD_POSITION_M, POSITION};
+use crate::parameters::{Equations, Key, Orientation, Scope, Spline, Terms, evaluate};
 use crate::records::{END_SIGNS, unordered};
 use crate::solve::adjustment::{Adjustment, estimate_of};
+use crate::solve::normals::NormalEquations;
 use crate::solve::{BaselineEstimate, Estimates, Series, StationColumn, StationEstimate, checks, results};
 use crate::units::{Dual, Measured};
 use std::collections::BTreeMap;
@@ -56,6 +57,10 @@ fn estimates(pass: &Pass) -> Result<(Estimates, Vec<Calibrated>)> {
     }
     solution.baselines = baselines(pass, &solution);
     solution.stations = stations(pass)?;
+    if pass.plan.stations {
+        solution.network_normals = Some(NormalEquations::of(prefit, &system.equations, fit, Scope::Session)?);
+        solution.ties = ties_used(&system.equations, fit);
+    }
     let references: Vec<&str> =
         pass.clocks.references.iter().map(|&clock| prefit.session.stations[clock].name.as_str()).collect();
     solution.calibration = match references[..] {
@@ -69,6 +74,17 @@ fn estimates(pass: &Pass) -> Result<(Estimates, Vec<Calibrated>)> {
     solution.wet_delays = unknowns.wet_delays.0.iter().copied().enumerate().filter_map(series).collect();
     solution.remarks.extend(remarks(pass));
     Ok((solution, calibrated))
+}
+
+/// The rows that hold two station coordinates and nothing else are local ties.
+fn ties_used(equations: &Equations, fit: &Fit) -> Vec<([Key; 2], f64)> {
+    let tie = |row: usize| {
+        let mut keys = equations.system.terms(row).map(|(unknown, _)| equations.keys[unknown]);
+        let pair = [keys.next()?, keys.next()?];
+        let is_tie = keys.next().is_none() && pair.iter().all(|key| key.is(&POSITION));
+        (is_tie && !fit.rejected[row]).then(|| (pair, fit.variances[row].sqrt()))
+    };
+    (0..equations.system.rows()).filter_map(tie).collect()
 }
 
 /// One row for each station that owns an unknown other than a nuisance parameter.

@@ -2,6 +2,7 @@
 //!
 //! A session's axes are free, so each session is rotated onto its sources' position models, which are then fitted again.
 
+mod correlated_wander;
 pub mod model;
 mod outliers;
 pub mod positions;

@@ -4,6 +4,7 @@ mod sinex;
 
 use super::itrf_edition::ItrfEdition;
 use crate::error::Result;
+use crate::formats::results::ssc::{NO_DOMES, POST_SEISMIC_LEFT_OUT};
 use crate::formats::text::fields::{
     domes_number, mjd, monument_number, nothing_found, numbers, sinex_mjd, within, words, words_from,
 };
@@ -22,7 +23,7 @@ const FASTEST_M_PER_YEAR: f64 = 1.0;
 /// About the speed of the fastest plates. Only a segment that follows an earthquake changes a velocity by more.
 const STEADY_CHANGE_M_PER_YEAR: f64 = 0.07;
 /// The years 1950 to 2099.
-const EPOCHS_MJD: RangeInclusive<f64> = 33_282.0..=88_069.0;
+pub const EPOCHS_MJD: RangeInclusive<f64> = 33_282.0..=88_069.0;
 
 /// One station's linear motion between two discontinuities.
 #[derive(Debug, Clone)]
@@ -193,7 +194,7 @@ fn ssc(file: &TextFile) -> Result<StationCatalogue> {
         let segment = Segment {
             name: name_key(line.columns(11, 26)),
             monument: monument_number(line.columns(33, 36)),
-            domes: Some(line.columns(1, 9).to_uppercase()),
+            domes: Some(line.columns(1, 9).to_uppercase()).filter(|domes| domes != NO_DOMES),
             position_itrs_m,
             motion: motion(&second, &words_from(&second, 10), epoch_mjd, &valid_mjd)?,
             valid_mjd,
@@ -202,7 +203,11 @@ fn ssc(file: &TextFile) -> Result<StationCatalogue> {
     }
     Ok(StationCatalogue {
         segments,
-        post_seismic: post_seismic_of(itrf),
+        post_seismic: if heading.contains(POST_SEISMIC_LEFT_OUT) {
+            PostSeismic::LeftOut
+        } else {
+            post_seismic_of(itrf)
+        },
         names_sites: heading.contains("ITRF"),
         itrf,
         dates_discontinuities: true,

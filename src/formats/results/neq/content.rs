@@ -1,15 +1,14 @@
-//! A session reduced to normal equations in its sources: all that a global solution needs of it.
+//! A session reduced to normal equations: all that a global solution needs of it.
 
+use super::KeyedEquations;
 use crate::earth::eop::EopRecord;
 use crate::formats::results::sinex::Site;
+use crate::math::lsq::DenseNormals;
 use crate::messages::Warning;
 use crate::records::Provenance;
 use crate::time::Epoch;
 use crate::units::{Direction, MAS_RAD};
-use faer::Mat;
-use faer::linalg::solvers::Solve;
 use serde::{Deserialize, Serialize};
-use std::borrow::Cow;
 
 /// One source of a reduced session.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -50,10 +49,8 @@ pub struct ReducedMethod {
 }
 
 impl ReducedMethod {
-    /// How many numbers belong to its sources.
-    pub fn count(&self) -> usize {
-        let size = 2 * self.sources.len();
-        size + size * (size + 1) / 2
+    pub fn normals(&self) -> DenseNormals {
+        DenseNormals::unpack(2 * self.sources.len(), &self.numbers, self.chi_squared)
     }
 
     /// The wander in the equations. A file that does not say has the `usual` one, unless its weights are too large for that.
@@ -61,34 +58,6 @@ impl ReducedMethod {
         let allows_it =
             || (0..2 * self.sources.len()).all(|row| self.matrix(row, row) * (usual_mas * MAS_RAD).powi(2) < 1.0);
         self.wander_mas.unwrap_or_else(|| if allows_it() { usual_mas } else { 0.0 })
-    }
-
-    /// The equations with a variance added to each source's coordinates. A negative one takes wander out.
-    pub fn with_added_variances(&self, added_mas2: &[f64]) -> Cow<'_, Self> {
-        if added_mas2.iter().all(|&added| added == 0.0) {
-            return Cow::Borrowed(self);
-        }
-        // With Δ those variances, N becomes (I + N Δ)⁻¹ N, and the right-hand side likewise.
-        let (size, added_rad2) = (2 * self.sources.len(), |row: usize| added_mas2[row / 2] * MAS_RAD * MAS_RAD);
-        let gain = Mat::from_fn(size, size, |row, column| {
-            f64::from(row == column) + self.matrix(row, column) * added_rad2(column)
-        });
-        let sides =
-            Mat::from_fn(
-                size,
-                size + 1,
-                |row, column| if column < size { self.matrix(row, column) } else { self.right(row) },
-            );
-        let solved = &gain.partial_piv_lu().solve(sides);
-        let triangle = (0..size)
-            .flat_map(|row| (0..=row).map(move |column| solved[(row, column)].midpoint(solved[(column, row)])));
-        let taken_up: f64 = (0..size).map(|row| self.right(row) * added_rad2(row) * solved[(row, size)]).sum();
-        let numbers = solved.col(size).iter().copied().chain(triangle).collect();
-        Cow::Owned(Self { numbers, chi_squared: self.chi_squared - taken_up, ..self.clone() })
-    }
-
-    pub fn right(&self, row: usize) -> f64 {
-        self.numbers[row]
     }
 
     pub fn matrix(&self, row: usize, column: usize) -> f64 {
@@ -108,9 +77,15 @@ pub struct ReducedSession {
     pub span: [Epoch; 2],
     pub stations: Vec<String>,
     pub methods: Vec<ReducedMethod>,
+    /// Absent in version 1, and where the session gives no station positions.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub keyed: Vec<KeyedEquations>,
     /// The methods that gave no equations, each with the cause.
     pub skipped: Vec<[String; 2]>,
     pub eop: Option<EopRecord>,
+    /// The a priori values of that record's five offsets. Absent in version 1, and without a table of them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub a_priori_eop: Option<[f64; 5]>,
     /// Absent in a file whose session raised none, or was reduced by release 0.1.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<Warning>,
@@ -121,6 +96,28 @@ pub struct ReducedSession {
     pub sites: Vec<Site>,
     /// What ingest, editing, the model and the methods had to say.
     pub notes: Vec<String>,
+}
+
+impl ReducedSession {
+    /// A method's equations in sources alone.
+    pub fn method(&self, name: &str) -> Option<&ReducedMethod> {
+        self.methods.iter().find(|each| each.method == name)
+    }
+
+    /// Its keyed equations.
+    pub fn keyed_by(&self, method: &str) -> Option<&KeyedEquations> {
+        self.keyed.iter().find(|each| each.method == method)
+    }
+
+    pub fn keyed_normals(&self, keyed: &KeyedEquations) -> DenseNormals {
+        let chi_squared = self.method(&keyed.method).map_or(0.0, |each| each.chi_squared);
+        DenseNormals::unpack(keyed.unknowns.len() + 2 * self.sources_of(keyed).len(), &keyed.numbers, chi_squared)
+    }
+
+    /// The sources of some of its keyed equations.
+    pub fn sources_of<'a>(&'a self, keyed: &'a KeyedEquations) -> &'a [ReducedSource] {
+        keyed.held_sources.as_ref().or(self.method(&keyed.method).map(|each| &each.sources)).map_or(&[], Vec::as_slice)
+    }
 }
 
 /// What a combination must know of the unknowns that are eliminated.

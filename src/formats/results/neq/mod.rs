@@ -1,6 +1,8 @@
-//! The `.neq` format: one session's normal equations, reduced to its sources. docs/global-solutions.md defines it.
+//! The `.neq` format: one session's normal equations, as a stack needs them. docs/global-solutions.md defines it.
 
 mod content;
 pub mod file;
+mod keyed;
 
 pub use content::{ReducedMethod, ReducedSession, ReducedSource, Totals};
+pub use keyed::{KeyedEquations, KeyedUnknown, ReducedStation, Tie};

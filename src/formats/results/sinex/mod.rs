@@ -3,7 +3,7 @@
 mod sites;
 mod sources;
 
-pub use sites::Site;
+pub use sites::{Site, SiteSolution};
 
 use super::ivs_eop::Maker;
 use crate::formats::files::output::printable;
@@ -13,11 +13,18 @@ use faer::Mat;
 use std::collections::HashSet;
 use std::fmt::Write;
 
+/// The parameter types of a station's position and velocity, and of its axis offset.
+pub const POSITION_CODES: [&str; 3] = ["STAX", "STAY", "STAZ"];
+pub const VELOCITY_CODES: [&str; 3] = ["VELX", "VELY", "VELZ"];
+pub const AXIS_OFFSET_CODE: &str = "AXI_OF";
+
 /// What a parameter belongs to, by index into the file's sites or sources.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Owner {
     Earth,
     Site(usize),
+    /// A site between two discontinuities, by index into the file's solutions.
+    Solution(usize),
     Source(usize),
 }
 
@@ -46,6 +53,8 @@ pub struct Sinex {
     pub comments: Vec<String>,
     pub span: [Epoch; 2],
     pub sites: Vec<Site>,
+    /// The segments of the sites of a terrestrial frame; none in any other file.
+    pub solutions: Vec<SiteSolution>,
     /// The epoch of the source positions, if it is not the middle of the span.
     pub source_epoch: Option<Epoch>,
     pub sources: Vec<Entry>,
@@ -56,7 +65,7 @@ pub struct Sinex {
 }
 
 /// `yy:ddd:sssss`.
-fn date(epoch: Epoch) -> String {
+pub fn date(epoch: Epoch) -> String {
     let (year, _, _, hour, minute, second) = epoch.calendar();
     let day = epoch.mjd_utc().floor() - crate::formats::text::fields::mjd(year, 1, 1).unwrap_or(0.0) + 1.0;
     format!("{:02}:{day:03}:{:05}", year % 100, 3600 * hour + 60 * minute + second as i32)
@@ -112,7 +121,10 @@ impl Sinex {
             (&sites::codes(&self.sites), self.parameters.iter().map(Parameter::constraint).min().unwrap_or(2));
         let has_eop = self.parameters.iter().any(|parameter| parameter.owner == Owner::Earth);
         let contents: String = [
-            (" S", self.parameters.iter().any(|parameter| matches!(parameter.owner, Owner::Site(_)))),
+            (
+                " S",
+                self.parameters.iter().any(|parameter| matches!(parameter.owner, Owner::Site(_) | Owner::Solution(_))),
+            ),
             (" E", has_eop),
             (" C", !self.sources.is_empty()),
         ]
@@ -148,7 +160,7 @@ impl Sinex {
         block("NUTATION/DATA", " IAU2000a Offsets NUT_X and NUT_Y are from IAU 2006/2000A, CIO based\n".into());
         block("PRECESSION/DATA", " IAU2006  Precession of IAU 2006\n".into());
         block("SOURCE/ID", source_lines);
-        sites::blocks(&self.sites, codes).into_iter().for_each(|(title, lines)| block(title, lines));
+        sites::blocks(&self.sites, &self.solutions, codes).into_iter().for_each(|(title, lines)| block(title, lines));
         let statistic = |&(name, value): &(&str, f64)| {
             // The format is F22.15, with no exponent. A value of a million or more has room for fewer decimals.
             let whole_digits = format!("{value:.0}").len();
@@ -170,15 +182,19 @@ impl Sinex {
     fn rows(&self, site_codes: &[String], numbers: impl Fn(usize, &Parameter) -> (f64, Option<f64>)) -> String {
         let mut text = String::new();
         for (index, parameter) in self.parameters.iter().enumerate() {
-            let (owner, point, epoch) = match parameter.owner {
-                Owner::Site(site) => (site_codes[site].clone(), " A", None),
-                Owner::Source(source) => (code(source), "--", self.source_epoch),
-                Owner::Earth => ("----".into(), "--", None),
+            let (owner, point, number, epoch) = match parameter.owner {
+                Owner::Site(site) => (site_codes[site].clone(), " A", 1, None),
+                Owner::Solution(solution) => {
+                    let SiteSolution { site, number, epoch, .. } = self.solutions[solution];
+                    (site_codes[site].clone(), " A", number, Some(epoch))
+                }
+                Owner::Source(source) => (code(source), "--", 1, self.source_epoch),
+                Owner::Earth => ("----".into(), "--", 1, None),
             };
             let (Parameter { kind, unit, .. }, epoch) = (parameter, date(epoch.unwrap_or(middle(self.span))));
             let _ = write!(
                 text,
-                " {:5} {kind:<6} {owner} {point}    1 {epoch} {unit:<4} {}",
+                " {:5} {kind:<6} {owner} {point} {number:4} {epoch} {unit:<4} {}",
                 index + 1,
                 parameter.constraint()
             );

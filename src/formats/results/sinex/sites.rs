@@ -21,6 +21,19 @@ pub struct Site {
     span: [Epoch; 2],
 }
 
+/// A site of a terrestrial frame between two discontinuities.
+#[derive(Debug, Clone, Copy)]
+pub struct SiteSolution {
+    /// The index of the site.
+    pub site: usize,
+    /// Its number among that site's, from 1.
+    pub number: usize,
+    /// Its first and its last session.
+    pub span: [Epoch; 2],
+    /// The epoch of its position.
+    pub epoch: Epoch,
+}
+
 impl Site {
     pub fn of(station: &Station, span: [Epoch; 2]) -> Self {
         Self {
@@ -30,6 +43,10 @@ impl Site {
             eccentricity_itrs_m: station.eccentricity_itrs_m.into(),
             span,
         }
+    }
+
+    pub fn observes_at(&self, mjd: f64) -> bool {
+        (self.span[0].mjd_utc()..=self.span[1].mjd_utc()).contains(&mjd)
     }
 
     /// Joins those of one name and monument, which then have the values of the last.
@@ -85,7 +102,7 @@ pub fn remark(sites: &[Site], codes: &[String]) -> Option<String> {
 }
 
 /// Each block's title and lines.
-pub fn blocks(sites: &[Site], codes: &[String]) -> [(&'static str, String); 3] {
+pub fn blocks(sites: &[Site], solutions: &[SiteSolution], codes: &[String]) -> [(&'static str, String); 3] {
     let [mut ids, mut eccentricities, mut epochs] = [const { String::new() }; 3];
     for ((site, code), name) in sites.iter().zip(codes).zip(distinct(sites.iter().map(|site| site.name.as_str()), 22)) {
         let Geodetic { longitude_rad, latitude_rad, height_m } = Geodetic::of(&Vec3::from(site.position_itrs_m));
@@ -99,6 +116,12 @@ pub fn blocks(sites: &[Site], codes: &[String]) -> [(&'static str, String); 3] {
             site.eccentricity_itrs_m.map(|metres| format!("{metres:8.0$}", if metres.abs() < 99.0 { 4 } else { 3 }));
         eccentricities += &format!(" {code}  A    1 R {start} {end} XYZ {x} {y} {z}\n");
         epochs += &format!(" {code}  A    1 R {start} {end} {}\n", date(middle(site.span)));
+    }
+    if !solutions.is_empty() {
+        let line = |&SiteSolution { site, number, span, .. }: &SiteSolution| {
+            format!(" {}  A {number:4} R {} {} {}\n", codes[site], date(span[0]), date(span[1]), date(middle(span)))
+        };
+        epochs = solutions.iter().map(line).collect();
     }
     [("SITE/ID", ids), ("SITE/ECCENTRICITY", eccentricities), ("SOLUTION/EPOCHS", epochs)]
 }

@@ -1,0 +1,191 @@
+//! Noise in a series beyond its formal errors: a white part, and a first-order Gauss-Markov process.
+//!
+//! The sizes of both are found by restricted maximum likelihood, from many series at once. A Kalman filter gives the
+//! likelihood in time proportional to the number of samples.
+
+use crate::units::YEAR_DAYS;
+use nalgebra::{Matrix3, Vector3};
+use rayon::prelude::*;
+
+/// The correlation of the process falls to 1/e in this time. It is not estimated, because a longer time cannot be told
+/// from a series' own mean and trend.
+pub const CORRELATION_DAYS: f64 = YEAR_DAYS;
+/// A size is ruled out if it raises −2 ln L by more than this, which is two standard deviations.
+const SIGNIFICANT: f64 = 4.0;
+/// A sample that has lost more of its variance to the alignment of its session tells too little.
+const LEAST_SHARE: f64 = 0.2;
+
+/// One value of a series, with its formal variance.
+#[derive(Debug, Clone, Copy)]
+pub struct Sample {
+    pub mjd: f64,
+    pub value: f64,
+    pub variance: f64,
+}
+
+/// Samples in order of time, about an unknown mean and perhaps an unknown trend.
+#[derive(Debug, Clone)]
+pub struct Series {
+    pub samples: Vec<Sample>,
+    pub has_trend: bool,
+}
+
+/// The standard deviations of the two parts, in the unit of the samples.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct CorrelatedNoise {
+    pub white: f64,
+    pub correlated: f64,
+    /// The series could not tell the size of the correlated part, so it has the usual one.
+    pub is_assumed: bool,
+}
+
+impl Sample {
+    /// From a residual that keeps only a `share` of its variance, because its session was aligned with the others.
+    pub fn of_aligned(mjd: f64, residual: f64, variance: f64, share: f64) -> Option<Self> {
+        (share >= LEAST_SHARE && variance > 0.0 && (residual * variance).is_finite()).then(|| Self {
+            mjd,
+            value: residual / share.sqrt(),
+            variance: variance / share,
+        })
+    }
+}
+
+impl Series {
+    /// −2 ln L, but for a constant.
+    fn deviance(&self, white: f64, correlated: f64) -> f64 {
+        let Some(first) = self.samples.first() else { return 0.0 };
+        // The filter runs on the partials by the mean and by the trend, and on the values, all alike.
+        let (mut state, mut state_variance, mut last_mjd) = (Vector3::zeros(), correlated.powi(2), first.mjd);
+        let (mut sums, mut deviance) = (Matrix3::zeros(), 0.0);
+        for sample in &self.samples {
+            let decay = ((last_mjd - sample.mjd) / CORRELATION_DAYS).exp();
+            state *= decay;
+            state_variance = decay * decay * state_variance + (1.0 - decay * decay) * correlated.powi(2);
+            let innovation = Vector3::new(1.0, (sample.mjd - first.mjd) / YEAR_DAYS, sample.value) - state;
+            let variance = state_variance + sample.variance + white.powi(2);
+            sums += innovation * innovation.transpose() / variance;
+            deviance += variance.ln();
+            state += innovation * (state_variance / variance);
+            state_variance *= 1.0 - state_variance / variance;
+            last_mjd = sample.mjd;
+        }
+        for unknown in 0..1 + usize::from(self.has_trend && last_mjd > first.mjd) {
+            let pivot = sums[(unknown, unknown)];
+            deviance += pivot.ln();
+            sums -= sums.column(unknown) * sums.row(unknown) / pivot;
+        }
+        deviance + sums[(2, 2)]
+    }
+}
+
+impl CorrelatedNoise {
+    /// The noise that some series have in common. If they can rule out neither no correlated part nor one of the `usual`
+    /// size, it has that size.
+    pub fn of(series: &[Series], usual: f64) -> Self {
+        let series: Vec<&Series> =
+            series.iter().filter(|each| each.samples.len() > 1 + usize::from(each.has_trend)).collect();
+        let variances = series.iter().flat_map(|each| &each.samples).map(|sample| sample.variance);
+        let Some(scale) = super::median(variances).map(f64::sqrt) else {
+            return Self { white: 0.0, correlated: usual, is_assumed: true };
+        };
+        let deviance = |[white, correlated]: [f64; 2]| -> f64 {
+            // Collected first, so that the sum does not depend on the number of threads.
+            let parts: Vec<f64> =
+                series.par_iter().with_min_len(64).map(|each| each.deviance(white, correlated)).collect();
+            parts.iter().sum()
+        };
+        let ([white, correlated], least) = minimise(&deviance, [scale / 2.0; 2], scale / 2.0, 2);
+        let [none, assumed] = [0.0, usual].map(|size| minimise(&deviance, [white, size], scale / 2.0, 1));
+        match [none.1, assumed.1].map(|deviance| deviance - least > SIGNIFICANT) {
+            [true, _] => Self { white, correlated, is_assumed: false },
+            [false, true] => Self { white: none.0[0], correlated: 0.0, is_assumed: false },
+            [false, false] => Self { white: assumed.0[0], correlated: usual, is_assumed: true },
+        }
+    }
+
+    /// The variance of one sample.
+    pub fn variance(&self) -> f64 {
+        self.white.powi(2) + self.correlated.powi(2)
+    }
+
+    /// What the correlation between different samples adds to the variance of a weighted sum of them. `weights` has
+    /// each sample's MJD and weight, in order of time.
+    pub fn variance_from_correlation(&self, weights: &[(f64, f64)]) -> f64 {
+        let (mut earlier, mut sum) = (0.0, 0.0);
+        for pair in weights.windows(2) {
+            earlier = (earlier + pair[0].1) * ((pair[0].0 - pair[1].0) / CORRELATION_DAYS).exp();
+            sum += 2.0 * earlier * pair[1].1;
+        }
+        sum * self.correlated.powi(2)
+    }
+
+    /// The whole variance of that sum.
+    pub fn variance_of_sum(&self, weights: &[(f64, f64)]) -> f64 {
+        let squares: f64 = weights.iter().map(|each| each.1.powi(2)).sum();
+        (self.variance() * squares + self.variance_from_correlation(weights)).max(0.0)
+    }
+}
+
+/// A compass search over the first `count` of two sizes, which are never negative. Returns them with the minimum.
+fn minimise(function: &dyn Fn([f64; 2]) -> f64, start: [f64; 2], first_step: f64, count: usize) -> ([f64; 2], f64) {
+    const MAX_STEPS: usize = 200;
+    let (mut best, mut least, mut step) = (start, function(start), first_step);
+    for _ in 0..MAX_STEPS {
+        let trial = |(axis, sign): (usize, f64)| {
+            let mut sizes = best;
+            sizes[axis] = (sizes[axis] + sign * step).max(0.0);
+            (sizes != best).then(|| (sizes, function(sizes))).filter(|trial| trial.1 < least)
+        };
+        match (0..count).flat_map(|axis| [(axis, 1.0), (axis, -1.0)]).find_map(trial) {
+            Some(better) => (best, least) = better,
+            None if step < first_step / 50.0 => break,
+            None => step /= 2.0,
+        }
+    }
+    (best, least)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use rand::{RngExt, SeedableRng};
+
+    /// Series of 40 samples with formal errors of 1, each about a line of its own.
+    fn simulated(count: usize, step_days: f64, white: f64, correlated: f64) -> Vec<Series> {
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        let mut normal = move || random.sample::<f64, _>(rand_distr::StandardNormal);
+        let decay = (-step_days / CORRELATION_DAYS).exp();
+        let series = |_| {
+            let (mut state, mean, trend) = (correlated * normal(), 50.0 * normal(), normal());
+            let sample = |index: i32| {
+                state = decay * state + (1.0 - decay * decay).sqrt() * correlated * normal();
+                let value = mean + trend * f64::from(index) + state + white.hypot(1.0) * normal();
+                Sample { mjd: step_days * f64::from(index), value, variance: 1.0 }
+            };
+            Series { samples: (0..40).map(sample).collect(), has_trend: true }
+        };
+        (0..count).map(series).collect()
+    }
+
+    #[test]
+    fn both_sizes_are_found_and_the_usual_one_stands_in_only_where_the_series_cannot_tell() {
+        let found = CorrelatedNoise::of(&simulated(200, 90.0, 0.7, 2.0), 0.5);
+        assert!(
+            (found.white - 0.7).abs() < 0.1 && (found.correlated - 2.0).abs() < 0.1 && !found.is_assumed,
+            "{found:?}"
+        );
+        let found = CorrelatedNoise::of(&simulated(200, 90.0, 0.7, 0.0), 0.5);
+        assert!((found.white - 0.7).abs() < 0.1 && found.correlated == 0.0 && !found.is_assumed, "{found:?}");
+        let found = CorrelatedNoise::of(&simulated(2, 0.1, 0.0, 0.0), 0.5);
+        assert!(found.correlated == 0.5 && found.is_assumed, "{found:?}");
+    }
+
+    #[test]
+    fn the_variance_of_a_sum_is_that_of_the_covariance_matrix() {
+        let noise = CorrelatedNoise { white: 2.0, correlated: 3.0, is_assumed: false };
+        let weights = [(0.0, 0.5), (100.0, -0.2), (100.0, 0.3), (900.0, 0.4)];
+        let pairs = weights.iter().flat_map(|a| weights.iter().map(move |b| (a, b)));
+        let of_process: f64 = pairs.map(|(a, b)| 9.0 * a.1 * b.1 * (-f64::abs(a.0 - b.0) / 365.25).exp()).sum();
+        assert!((noise.variance_of_sum(&weights) - of_process - 4.0 * 0.54).abs() < 1e-12);
+    }
+}
