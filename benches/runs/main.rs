@@ -141,13 +141,18 @@ fn first_solution(folder: &Path) -> serde_json::Value {
     serde_json::from_slice::<serde_json::Value>(&summary).unwrap()["solutions"][0].take()
 }
 
-/// Each session has 40 of 300 much observed sources, and 50 of the other 4200.
+/// Each session has 40 of 300 much observed sources, and 50 of the other 4200. It has 8 of 60 stations.
 fn global(folder: &Path) {
     let source = |index: usize| {
         let dec_deg = (2.0 * ((index * 2777 % 4500) as f64 + 0.5) / 4500.0 - 1.0).asin().to_degrees();
         format!("{{name='S{index}',ra_deg={},dec_deg={dec_deg}}},", (index * 2777 % 4500) as f64 * 137.507_764 % 360.0)
     };
+    let site = |index: usize| {
+        let latitude_deg = (1.8 * (index as f64 + 0.5) / 60.0 - 0.85).asin().to_degrees();
+        format!("{{name='A{index}',latitude_deg={latitude_deg},longitude_deg={}}},", index as f64 * 137.507_764 % 360.0)
+    };
     let simulate = |day: usize| {
+        let sites: String = (0..8).map(|place| site((day * 13 + place * [7, 8, 11][day / 60 % 3]) % 60)).collect();
         let sky: String = (0..40)
             .map(|place| (day * 17 + place * 7) % 300)
             .chain((0..50).map(|place| 300 + (day * 50 + place) % 4200))
@@ -155,7 +160,7 @@ fn global(folder: &Path) {
             .collect();
         let start = format!("{}-{:02}-{:02}", 2000 + day / 48, 1 + day % 12, 1 + day / 12 % 4 * 7);
         let scenario = format!(
-            "name = 'D{day}'\nseed = {day}\nerrors.sources_mas = 0\nnetwork.antennas_per_site = 1\nsky.sources = [{sky}]\n[schedule]\nstart = {start}\ninterval_s = 90\nscan_s = 30"
+            "name = 'D{day}'\nseed = {day}\nerrors.sources_mas = 0\nnetwork.antennas_per_site = 1\nnetwork.sites = [{sites}]\nsky.sources = [{sky}]\n[schedule]\nstart = {start}\ninterval_s = 90\nscan_s = 30"
         );
         let (own, part) = (tempfile::tempdir_in(folder).unwrap(), folder.join(format!("sessions/{}", day / 250)));
         std::fs::write(own.path().join("scenario.toml"), scenario).unwrap();
@@ -174,8 +179,15 @@ fn global(folder: &Path) {
     };
     let all = run("sessions");
     println!("  {}, three methods: {all}", size());
-    let again = run("sessions");
+    let with_stations = program(folder, &["run", "sessions", "--set", "global.stations=true"]);
+    let [again, stations] = in_turn(3, [program(folder, &["run", "sessions"]), with_stations]);
     println!("  the same again, already reduced: {again}");
+    println!(
+        "  with {} global stations: {stations}, {:.2} times the time and {:.2} times the memory",
+        first_solution(folder)["terrestrial_frame"]["stations_estimated"],
+        stations.seconds / again.seconds,
+        stations.mebibytes / again.mebibytes
+    );
     let part = run("sessions/0");
     println!("  {}, already reduced: {part}", size());
 }

@@ -46,6 +46,17 @@ def test_a_bad_file_among_many_is_a_warning(tmp_path: Path) -> None:
     assert_is_file(stack.solutions["arc-network"].histories, tmp_path / "out/arc-network/histories.csv")
 
 
+def test_global_stations_have_the_tables_of_their_files(tmp_path: Path) -> None:
+    stack = arcframe.run(simulate_days(tmp_path), settings={"global.stations": True}, out=tmp_path / "out")
+    assert isinstance(stack, arcframe.Stack)
+    solution = stack.solutions["classical"]
+    assert solution.stations["sessions"].tolist() == [3] * 8 and len(solution.table_names) == 9
+    for name in solution.table_names:
+        assert_is_file(solution.table(name), tmp_path / f"out/classical/{name}.csv")
+    assert_equal(stack.earth_orientation, solution.table("eop"))
+    assert stack.solutions["arc-baseline"].table_names == ["sources", "series", "histories"]
+
+
 def test_the_examples_of_the_manual_run_and_dask_gives_the_frame_of_the_command_line(tmp_path: Path) -> None:
     for name in ["stations", "sources", "observations"]:
         (tmp_path / f"{name}.csv").write_text("\n".join(table_lines(name)))

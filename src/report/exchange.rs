@@ -226,6 +226,7 @@ impl<'a> Exchange<'a> {
                 Vec::from_iter(members).join(", ")
             ));
             lines.push("The positions are linear, without the post-seismic motion of the a priori catalogue. Each solution of a site has a velocity of its own in the normal equations, even where the estimates share one. The errors are the formal ones.".into());
+            lines.push("A velocity with the constraint code 0 is the a priori one. If three sites have estimated velocities, the other estimates were found with it left free.".into());
         }
         lines.push("Parameters with the constraint code 0 or 1 are held in the estimates only, by a datum or a prior. The normal equations leave them free.".into());
         lines

@@ -184,7 +184,10 @@ impl<'a> Passes<'a> {
                     let of_sources = sky.substitutions_of(index, equations).into_iter().map(Some).collect();
                     let own =
                         SessionInFrame::new(network, found, (keyed, normals), network.occupations(index), of_sources);
-                    Ok((own.network(), own_eop(member).and_then(|eop| own.earth_orientation(eop))))
+                    Ok((
+                        own.network().zip(own.station_weights()),
+                        own_eop(member).and_then(|eop| own.earth_orientation(eop)),
+                    ))
                 }
                 (_, Some(held)) => {
                     let occupations = Occupation::all_of(keyed, mjd, &session.provenance, self.setup)?;
@@ -200,8 +203,15 @@ impl<'a> Passes<'a> {
             }
         };
         let (networks, eop): (Vec<_>, Vec<_>) = self.all.par_iter().rev().map(of_member).collect::<Result<_>>()?;
-        let named = self.all.iter().rev().zip(networks).filter_map(|(member, own)| Some((member.name.clone(), own?)));
-        let mut frame = TerrestrialFrame::new(network, found, named.collect(), config.histories.correlated_errors);
+        let named = self
+            .all
+            .iter()
+            .rev()
+            .zip(networks)
+            .filter_map(|(member, own)| own.map(|own| ((member.name.clone(), own.0), own.1)));
+        let (named, weights): (Vec<_>, Vec<_>) = named.unzip();
+        let mut frame =
+            TerrestrialFrame::new(network, found, named, config.histories.correlated_errors.then_some(&weights));
         for (member, in_frame) in self.all.iter().rev().zip(eop) {
             own_eop(member).into_iter().for_each(|own| frame.add_eop(own, member.a_priori_eop, in_frame.as_ref()));
         }

@@ -263,7 +263,7 @@ fn the_whole_folder_gives_one_frame_that_no_session_spoils() {
         let differences = Differences::between(&sky, &reference);
         let (median_mas, chi_squared) = (differences.median_mas(), differences.chi_squared_per_coordinate());
         println!("{method}: {} sources, a median {median_mas:.3} mas from ICRF3, χ² {chi_squared:.2}", sky.len());
-        assert!(median_mas < bound_mas && chi_squared < 2.2, "{method}");
+        assert!(median_mas < bound_mas && chi_squared < 1.5, "{method}");
         for ((name, position), chi_squared) in sky.iter().zip(differences.chi_squares()).filter(|each| each.1 > 36.0) {
             println!("  {name} is {:.1} errors away", chi_squared.sqrt());
             assert!(sessions_agree(&series_of(name), position, &reference[name]), "{method}: {name}");

@@ -28,4 +28,5 @@ mod schedule;
 mod simulated;
 mod smooth_orientation;
 mod spoiled;
+mod terrestrial;
 mod two_source;

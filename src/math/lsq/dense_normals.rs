@@ -146,14 +146,17 @@ impl DenseNormals {
         self.chi_squared += other.chi_squared;
     }
 
+    /// Changes the unknowns, so that the partials by `target` gain `factor` times those by `source`.
+    pub fn add_partials(&mut self, target: usize, source: usize, factor: f64) {
+        (0..self.size()).for_each(|row| self.matrix[(row, target)] += factor * self.matrix[(row, source)]);
+        (0..self.size()).for_each(|column| self.matrix[(target, column)] += factor * self.matrix[(source, column)]);
+        self.right[target] += factor * self.right[source];
+    }
+
     /// Makes an unknown equal to `target`, or holds it at zero without one. It stays in the equations as a dummy, whose
     /// estimate is zero.
     pub fn merge(&mut self, unknown: usize, target: Option<usize>) {
-        if let Some(target) = target {
-            (0..self.size()).for_each(|row| self.matrix[(row, target)] += self.matrix[(row, unknown)]);
-            (0..self.size()).for_each(|column| self.matrix[(target, column)] += self.matrix[(unknown, column)]);
-            self.right[target] += self.right[unknown];
-        }
+        target.into_iter().for_each(|target| self.add_partials(target, unknown, 1.0));
         self.matrix.col_mut(unknown).fill(0.0);
         self.matrix.row_mut(unknown).fill(0.0);
         (self.matrix[(unknown, unknown)], self.right[unknown]) = (1.0, 0.0);

@@ -3,7 +3,9 @@
 //! The sizes of both are found by restricted maximum likelihood, from many series at once. A Kalman filter gives the
 //! likelihood in time proportional to the number of samples.
 
+use crate::math::lsq::dense::product;
 use crate::units::YEAR_DAYS;
+use faer::{Mat, MatRef};
 use nalgebra::{Matrix3, Vector3};
 use rayon::prelude::*;
 
@@ -39,6 +41,11 @@ pub struct CorrelatedNoise {
     pub is_assumed: bool,
 }
 
+/// The correlation of the process between two epochs.
+fn correlation(first_mjd: f64, second_mjd: f64) -> f64 {
+    (-(second_mjd - first_mjd).abs() / CORRELATION_DAYS).exp()
+}
+
 impl Sample {
     /// From a residual that keeps only a `share` of its variance, because its session was aligned with the others.
     pub fn of_aligned(mjd: f64, residual: f64, variance: f64, share: f64) -> Option<Self> {
@@ -58,7 +65,7 @@ impl Series {
         let (mut state, mut state_variance, mut last_mjd) = (Vector3::zeros(), correlated.powi(2), first.mjd);
         let (mut sums, mut deviance) = (Matrix3::zeros(), 0.0);
         for sample in &self.samples {
-            let decay = ((last_mjd - sample.mjd) / CORRELATION_DAYS).exp();
+            let decay = correlation(last_mjd, sample.mjd);
             state *= decay;
             state_variance = decay * decay * state_variance + (1.0 - decay * decay) * correlated.powi(2);
             let innovation = Vector3::new(1.0, (sample.mjd - first.mjd) / YEAR_DAYS, sample.value) - state;
@@ -113,16 +120,26 @@ impl CorrelatedNoise {
     pub fn variance_from_correlation(&self, weights: &[(f64, f64)]) -> f64 {
         let (mut earlier, mut sum) = (0.0, 0.0);
         for pair in weights.windows(2) {
-            earlier = (earlier + pair[0].1) * ((pair[0].0 - pair[1].0) / CORRELATION_DAYS).exp();
+            earlier = (earlier + pair[0].1) * correlation(pair[0].0, pair[1].0);
             sum += 2.0 * earlier * pair[1].1;
         }
         sum * self.correlated.powi(2)
     }
 
-    /// The whole variance of that sum.
-    pub fn variance_of_sum(&self, weights: &[(f64, f64)]) -> f64 {
-        let squares: f64 = weights.iter().map(|each| each.1.powi(2)).sum();
-        (self.variance() * squares + self.variance_from_correlation(weights)).max(0.0)
+    /// The whole covariance of several weighted sums. Each row of `weights` is one sum, and each column one sample, whose
+    /// MJD is in `mjds`, which ascend.
+    pub fn covariance_of_sums(&self, mjds: &[f64], weights: MatRef<'_, f64>) -> Mat<f64> {
+        // A column of `earlier` has the weights of the samples before that one, each times its correlation with it.
+        let mut earlier = Mat::<f64>::zeros(weights.nrows(), mjds.len());
+        for sample in 1..mjds.len() {
+            let decay = correlation(mjds[sample - 1], mjds[sample]);
+            for sum in 0..weights.nrows() {
+                earlier[(sum, sample)] = (earlier[(sum, sample - 1)] + weights[(sum, sample - 1)]) * decay;
+            }
+        }
+        let partners = weights * (self.variance() / 2.0) + earlier * self.correlated.powi(2);
+        let half = product(weights, partners.transpose());
+        &half + half.transpose()
     }
 }
 
@@ -151,8 +168,8 @@ mod tests {
     use rand::{RngExt, SeedableRng};
 
     /// Series of 40 samples with formal errors of 1, each about a line of its own.
-    fn simulated(count: usize, step_days: f64, white: f64, correlated: f64) -> Vec<Series> {
-        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+    fn simulated(seed: u64, count: usize, step_days: f64, white: f64, correlated: f64) -> Vec<Series> {
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
         let mut normal = move || random.sample::<f64, _>(rand_distr::StandardNormal);
         let decay = (-step_days / CORRELATION_DAYS).exp();
         let series = |_| {
@@ -169,14 +186,15 @@ mod tests {
 
     #[test]
     fn both_sizes_are_found_and_the_usual_one_stands_in_only_where_the_series_cannot_tell() {
-        let found = CorrelatedNoise::of(&simulated(200, 90.0, 0.7, 2.0), 0.5);
+        let found = CorrelatedNoise::of(&simulated(1, 200, 90.0, 0.7, 2.0), 0.5);
         assert!(
             (found.white - 0.7).abs() < 0.1 && (found.correlated - 2.0).abs() < 0.1 && !found.is_assumed,
             "{found:?}"
         );
-        let found = CorrelatedNoise::of(&simulated(200, 90.0, 0.7, 0.0), 0.5);
-        assert!((found.white - 0.7).abs() < 0.1 && found.correlated == 0.0 && !found.is_assumed, "{found:?}");
-        let found = CorrelatedNoise::of(&simulated(2, 0.1, 0.0, 0.0), 0.5);
+        // Chance gives one white series in forty a correlated part.
+        let found = (0..40).map(|seed| CorrelatedNoise::of(&simulated(seed, 30, 90.0, 0.7, 0.0), 1.0));
+        assert!(found.filter(|found| found.correlated > 0.0).count() <= 3);
+        let found = CorrelatedNoise::of(&simulated(1, 2, 0.1, 0.0, 0.0), 0.5);
         assert!(found.correlated == 0.5 && found.is_assumed, "{found:?}");
     }
 
@@ -186,6 +204,9 @@ mod tests {
         let weights = [(0.0, 0.5), (100.0, -0.2), (100.0, 0.3), (900.0, 0.4)];
         let pairs = weights.iter().flat_map(|a| weights.iter().map(move |b| (a, b)));
         let of_process: f64 = pairs.map(|(a, b)| 9.0 * a.1 * b.1 * (-f64::abs(a.0 - b.0) / 365.25).exp()).sum();
-        assert!((noise.variance_of_sum(&weights) - of_process - 4.0 * 0.54).abs() < 1e-12);
+        let whole =
+            noise.covariance_of_sums(&weights.map(|each| each.0), Mat::from_fn(1, 4, |_, at| weights[at].1).as_ref());
+        assert!((whole[(0, 0)] - of_process - 4.0 * 0.54).abs() < 1e-12);
+        assert!((noise.variance_from_correlation(&weights) - of_process + 9.0 * 0.54).abs() < 1e-12);
     }
 }

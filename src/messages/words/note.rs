@@ -305,8 +305,8 @@ ScansOfOneAntenna => format!("{count} scans of the schedule have one antenna, an
                 format!("These stations contradict their other sessions, and stay local to that one: {names}.")
             }
             VelocitiesKept => format!(
-                "These stations are seen for too short a time (global.min_span_years), at least between two changes \
-                 of velocity, and keep their a priori velocity there: {names}."
+                "These stations keep their a priori velocity in some segment, because their sessions there span too \
+                 short a time (global.min_span_years) or are too weak: {names}."
             ),
             NoAPrioriVelocity => format!(
                 "No catalogue gives a velocity for these stations, so theirs is estimated however short their span, \

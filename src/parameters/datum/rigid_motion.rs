@@ -26,18 +26,19 @@ pub struct DatumStation {
 }
 
 impl DatumStation {
-    /// The weight of its coordinates: `weight` horizontally and a ninth of that vertically. A stale position is no better
+    /// The relative weight of its coordinates: 1 horizontally and 1/9 vertically. A stale position is no better
     /// horizontally than vertically, so its coordinates have equal weights.
-    pub fn weight_matrix(&self) -> Mat3 {
+    pub fn directional_weight(&self) -> Mat3 {
         let weight = session_scatter_m2(&self.position_itrs_m).try_inverse().filter(|_| self.at_epoch);
-        weight.map_or(Mat3::identity(), |weight| weight * HORIZONTAL_SCATTER_M.powi(2)) * self.weight
+        weight.map_or(Mat3::identity(), |weight| weight * HORIZONTAL_SCATTER_M.powi(2))
     }
 }
 
 /// The covariance of a station with one variance in each horizontal direction and another vertically.
 pub fn horizontal_and_vertical(position_itrs_m: &Vec3, [horizontal, vertical]: [f64; 2]) -> Mat3 {
     let up = position_itrs_m.normalize();
-    Mat3::identity() * horizontal + up * up.transpose() * (vertical - horizontal)
+    let projector = up * up.transpose();
+    (Mat3::identity() - projector) * horizontal + projector * vertical
 }
 
 /// The covariance of a session's position about a catalogue's.
@@ -60,8 +61,8 @@ pub fn no_net_motion(members: &[DatumStation], free_axes: [bool; 3]) -> Vec<Cond
     // Each condition says that the weighted offsets have no part in one rigid motion of the network.
     let without = |motion_m: &dyn Fn(Vec3) -> Vec3| -> Condition {
         let terms = |member: &DatumStation| {
-            (member.unknown..)
-                .zip(<[f64; 3]>::from(member.weight_matrix() * motion_m(member.position_itrs_m - centre_m)))
+            let weighted = member.directional_weight() * motion_m(member.position_itrs_m - centre_m) * member.weight;
+            (member.unknown..).zip(<[f64; 3]>::from(weighted))
         };
         members.iter().flat_map(terms).collect()
     };

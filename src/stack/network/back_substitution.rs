@@ -1,8 +1,8 @@
 //! One session in the global frame: its Earth orientation and the positions of its stations.
 
-use super::Network;
 use super::model::LOOSE_POSITION_M;
 use super::occupations::Occupation;
+use super::{Network, hold_local_stations};
 use crate::earth::eop::{CORRELATED_PAIRS, EopRecord};
 use crate::earth::geodetic::Geodetic;
 use crate::formats::results::neq::KeyedEquations;
@@ -68,6 +68,16 @@ pub struct SessionBaseline {
 pub struct SessionNetwork {
     pub stations: Vec<SessionStation>,
     pub baselines: Vec<SessionBaseline>,
+}
+
+/// A session's equations in its global stations, with its sources held.
+pub struct StationWeights {
+    pub mjd: f64,
+    pub normals: DenseNormals,
+    /// For each row, its partials by the unknowns that are solved for. They are numbered from the stations' first.
+    pub partials: Vec<Combination>,
+    /// Each station's segment, and the rows of its coordinates.
+    pub stations: Vec<(usize, [usize; 3])>,
 }
 
 impl<'a> SessionInFrame<'a> {
@@ -142,6 +152,25 @@ impl<'a> SessionInFrame<'a> {
             changes: parameters.iter().map(|&(place, index)| (index, local.x[place])).collect(),
             covariance: Mat::from_fn(parameters.len(), parameters.len(), element),
             by_station: self.global_segments().map(by_station).collect(),
+        })
+    }
+
+    pub fn station_weights(&self) -> Option<StationWeights> {
+        let (kept, local): (Vec<usize>, Vec<usize>) =
+            (0..self.keyed.unknowns.len()).partition(|&row| self.partials[row].is_some());
+        let mut normals = self.normals.clone();
+        hold_local_stations(&mut normals, self.keyed, &local);
+        let renumbered = |terms: &Combination| {
+            terms.iter().map(|&(unknown, value)| (unknown - self.network.model.first, value)).collect()
+        };
+        let station = |(own, segment): (&Occupation, usize)| {
+            (segment, own.rows.map(|row| kept.partition_point(|&each| each < row)))
+        };
+        Some(StationWeights {
+            mjd: self.occupations.first()?.mjd,
+            normals: normals.reduced(&kept, &local)?,
+            partials: kept.iter().filter_map(|&row| self.partials[row].as_ref()).map(renumbered).collect(),
+            stations: self.global_segments().map(station).collect(),
         })
     }
 
@@ -228,13 +257,13 @@ fn residual_shares(members: &[DatumStation]) -> Vec<Mat3> {
     let equation = |member: &DatumStation| Equation {
         partials: rigid_motion_partials(&member.position_itrs_m),
         observed: Vec3::zeros(),
-        weight: member.weight_matrix(),
+        weight: member.directional_weight() * member.weight,
     };
     let covariance = small::fit_damped::<3, 6>(members.iter().map(equation)).covariance;
     let share = |member: &DatumStation| {
         let partials = rigid_motion_partials(&member.position_itrs_m);
         let fitted: Mat3 = partials * covariance * partials.transpose();
-        Mat3::identity() - fitted * member.weight_matrix()
+        Mat3::identity() - fitted * member.directional_weight() * member.weight
     };
     members.iter().map(share).collect()
 }

@@ -12,8 +12,6 @@ use crate::units::{Mat3, Vec3};
 
 /// A station is well observed with so many sessions in one segment.
 const WELL_OBSERVED_SESSIONS: usize = 5;
-/// A station whose error is beyond this multiple of the median has less weight.
-const PRECISE_RATIO: f64 = 3.0;
 /// Lower limits on the errors of an a priori coordinate and of its velocity.
 pub const A_PRIORI_POSITION_M: f64 = 0.002;
 pub const A_PRIORI_VELOCITY_M_PER_YEAR: f64 = 0.0003;
@@ -69,7 +67,7 @@ impl FrameDatum {
     }
 
     /// The same without the stations whose position or velocity disagrees with the a priori frame, and with less weight
-    /// on the imprecise ones. `solution` is in this datum.
+    /// on those whose variance is above the median. `solution` is in this datum.
     pub fn robust(&self, model: &StationModel, solution: &DenseSolution) -> Self {
         let judge = |segments: &[(usize, f64)], first_unknown: &dyn Fn(usize) -> usize, a_priori_sigma: f64| {
             let member = |&(segment, _): &(usize, f64)| {
@@ -84,8 +82,7 @@ impl FrameDatum {
             let members: Vec<Member<3, 6>> = segments.iter().map(member).collect();
             let twins = segments.len() - model.sites_among(segments.iter().map(|each| each.0));
             let agrees = Alignment::of(&members, FEWEST_SITES + twins).agrees;
-            let limit =
-                PRECISE_RATIO.powi(2) * median(members.iter().map(|each| each.covariance.trace())).unwrap_or(0.0);
+            let limit = median(members.iter().map(|each| each.covariance.trace())).unwrap_or(0.0);
             let weighted = segments
                 .iter()
                 .zip(&members)

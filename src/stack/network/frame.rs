@@ -1,14 +1,14 @@
 //! The terrestrial frame that a stack has found.
 
 use super::Network;
-use super::back_substitution::{FrameEop, SessionBaseline, SessionNetwork};
+use super::back_substitution::{FrameEop, SessionBaseline, SessionNetwork, StationWeights};
 use super::datum::{A_PRIORI_POSITION_M, A_PRIORI_VELOCITY_M_PER_YEAR};
 use super::helmert::{self, Helmert};
-use super::noise::{StationNoise, StationSeries};
+use super::noise::StationNoise;
 use super::segments::{Segment, Velocity};
 use crate::earth::eop::EopRecord;
+use crate::math::lsq::DenseSolution;
 use crate::math::lsq::dense::variance_of;
-use crate::math::lsq::{Combination, DenseSolution};
 use crate::math::statistics::weighted_rms;
 use crate::messages::{Note, NoteKind};
 use crate::parameters::datum::rigid_motion::FEWEST_SITES;
@@ -105,29 +105,22 @@ impl Estimate {
 }
 
 impl TerrestrialFrame {
-    /// The frame without its Earth orientation. `with_noise` adds the noise of the stations' series to the errors.
+    /// The frame without its Earth orientation. With the sessions' `weights`, its errors include the
+    /// noise of the stations' series.
     pub fn new(
         network: &Network,
         solution: &DenseSolution,
         sessions: Vec<(String, SessionNetwork)>,
-        with_noise: bool,
+        weights: Option<&[StationWeights]>,
     ) -> Self {
         let (model, datum) = (&network.model, &network.datum);
-        let unknowns: Vec<Combination> =
-            (model.first..model.first + model.size()).map(|each| model.solved(&[(each, 1.0)])).collect();
+        let unknowns = model.all_solved();
         let mut covariance = solution.covariance_of(&unknowns);
-        let series = StationSeries::new(model, sessions.iter().flat_map(|each| &each.1.stations));
-        let noise = with_noise.then(|| series.noise());
-        for (index, segment) in model.segments.iter().enumerate() {
-            let [position_m2, velocity_m2] = series.added_covariances(index, &noise.unwrap_or_default());
-            let sharing = (0..model.segments.len()).filter(|&other| model.segments[other].velocity == segment.velocity);
-            let blocks = sharing
-                .map(|other| ([6 * index + 3, 6 * other + 3], velocity_m2))
-                .chain([([6 * index; 2], position_m2)]);
-            for ([row, column], block) in blocks {
-                (0..9).for_each(|at| covariance[(row + at / 3, column + at % 3)] += block[(at / 3, at % 3)]);
-            }
-        }
+        let noise = weights.and_then(|weights| {
+            let noise = StationNoise::of(model, sessions.iter().flat_map(|each| &each.1.stations));
+            covariance += noise.added_covariance(network, weights)?;
+            Some(noise)
+        });
         let estimate = |first: usize| Estimate {
             offset: Vec3::from_fn(|axis, _| solution.value_of(&unknowns[first + axis])),
             covariance: Mat3::from_fn(|a, b| covariance[(first + a, first + b)]),
@@ -138,7 +131,10 @@ impl TerrestrialFrame {
             };
             let leader = if let Velocity::EstimatedAs(leader) = segment.velocity { leader } else { index };
             let axis_offset_m = model.axis_offset(&segment.name).map(|(unknown, a_priori_m)| {
-                Measured::new(a_priori_m + solution.x[unknown], solution.covariance(unknown, unknown).max(0.0).sqrt())
+                Measured::new(
+                    a_priori_m + solution.x[unknown],
+                    covariance[(unknown - model.first, unknown - model.first)].max(0.0).sqrt(),
+                )
             });
             GlobalStation {
                 segment: segment.clone(),

@@ -78,6 +78,12 @@ fn tied_names(keyed: &KeyedEquations, tie: &Tie) -> Option<[String; 2]> {
     Some(names)
 }
 
+/// Adds a loose prior to the `local` rows that belong to a station, which then can be eliminated in any network.
+fn hold_local_stations(normals: &mut DenseNormals, keyed: &KeyedEquations, local: &[usize]) {
+    let of_stations = local.iter().filter(|&&row| keyed.unknowns[row].station.is_some());
+    of_stations.for_each(|&row| normals.add_prior(row, 0.0, LOOSE_POSITION_M));
+}
+
 /// The cause of a failed factorisation at one of the stations' unknowns.
 pub fn undetermined(model: &StationModel, unknown: usize) -> Unsolved {
     let segment = model.segments.get(unknown.saturating_sub(model.first) / 6).or(model.segments.last());
@@ -163,9 +169,7 @@ impl Network {
         }
         let (kept, local): (Vec<usize>, Vec<usize>) =
             (0..normals.size()).partition(|&row| substitutions[row].is_some());
-        for &row in local.iter().filter(|&&row| keyed.unknowns[row].station.is_some()) {
-            normals.add_prior(row, 0.0, LOOSE_POSITION_M);
-        }
+        hold_local_stations(&mut normals, keyed, &local);
         Some((normals.reduced(&kept, &local)?, substitutions.into_iter().flatten().collect()))
     }
 

@@ -3,7 +3,7 @@
 use super::occupations::Occupation;
 use super::segments::{Discontinuity, SAME_MONUMENT_M, Segment, Velocity};
 use crate::math::graph::Groups;
-use crate::math::lsq::{Combination, DenseNormals, Substitution};
+use crate::math::lsq::{Combination, DenseNormals, DenseSolution, Substitution};
 use crate::messages::{Note, NoteKind};
 use crate::parameters::datum::rigid_motion::FEWEST_SITES;
 use crate::records::name_key;
@@ -18,6 +18,8 @@ use std::ops::Range;
 /// where the sessions leave a station free, and are too weak to move any other.
 pub const LOOSE_POSITION_M: f64 = 1.0;
 pub const LOOSE_VELOCITY_M_PER_YEAR: f64 = 0.1;
+/// A velocity with a larger error is worse than that of any catalogue.
+const USELESS_VELOCITY_M_PER_YEAR: f64 = 0.03;
 
 /// The discontinuities that no catalogue lists, by the `name_key` of their station.
 pub type AddedDiscontinuities = BTreeMap<String, Vec<Discontinuity>>;
@@ -33,6 +35,10 @@ pub struct StationModel {
     pub axis_offsets_m: Vec<(usize, f64)>,
     /// Each station's segments, by its `name_key`.
     stations: BTreeMap<String, Range<usize>>,
+    /// Whether a segment that keeps its a priori velocity may drift from it in the adjustment, about the mean epoch of
+    /// its sessions. That drift is no result. It keeps a wrong a priori velocity from bending the rest of the network,
+    /// and is allowed once other stations' velocities are enough for a datum.
+    has_drifts: bool,
     /// On the stations that stay local.
     local_notes: Vec<Note>,
 }
@@ -56,7 +62,7 @@ impl StationModel {
 
         let local_notes = seldom.map(|note| note.count(fewest)).into_iter().chain(untied).collect();
         let (segments, axis_offsets_m, stations) = Default::default();
-        let mut model = Self { first: 0, epoch, segments, axis_offsets_m, stations, local_notes };
+        let mut model = Self { first: 0, epoch, segments, axis_offsets_m, stations, has_drifts: false, local_notes };
         for (key, own) in by_station {
             let first = model.segments.len();
             let segments = Segment::all_of(&own, added.get(&key).map_or(&[], Vec::as_slice), epoch.mjd_utc());
@@ -65,6 +71,7 @@ impl StationModel {
             model.stations.insert(key, first..model.segments.len());
         }
         model.choose_velocities(config);
+        model.allow_drifts();
         model
     }
 
@@ -98,6 +105,32 @@ impl StationModel {
                 segment.velocity = if is_estimated { Velocity::EstimatedAs(leader) } else { Velocity::APriori };
             }
         }
+    }
+
+    fn allow_drifts(&mut self) {
+        let is_long = |&index: &usize| {
+            let segment = &self.segments[index];
+            segment.velocity != Velocity::APriori && segment.a_priori_velocity_m_per_year.is_some()
+        };
+        self.has_drifts = self.sites_among((0..self.segments.len()).filter(is_long)) >= FEWEST_SITES;
+    }
+
+    /// Keeps the a priori velocity of each segment whose estimate in `solution` is of no use, however long its span.
+    pub fn keep_undetermined_velocities(&mut self, solution: &DenseSolution) {
+        for index in 0..self.segments.len() {
+            let unknowns = (self.velocity_unknown(index)..).take(3).filter_map(|unknown| self.solved_as(unknown));
+            let variance: f64 = unknowns.map(|unknown| solution.covariance(unknown, unknown)).sum();
+            let segment = &mut self.segments[index];
+            if variance > USELESS_VELOCITY_M_PER_YEAR.powi(2) && segment.a_priori_velocity_m_per_year.is_some() {
+                segment.velocity = Velocity::APriori;
+            }
+        }
+        self.allow_drifts();
+    }
+
+    /// The same stations by themselves: numbered from zero, and without drifts.
+    pub fn by_itself(&self) -> Self {
+        Self { first: 0, has_drifts: false, ..self.clone() }
     }
 
     /// The same model, with its unknowns after `first` others.
@@ -178,12 +211,35 @@ impl StationModel {
         combination.iter().filter_map(|&(unknown, value)| Some((self.solved_as(unknown)?, value))).collect()
     }
 
-    /// Prepares the summed equations for solving: merges the velocities that are shared or held, and adds the priors.
-    /// Returns how many unknowns of the stations are left.
+    /// Each of its unknowns in turn, in terms of those that are solved for.
+    pub fn all_solved(&self) -> Vec<Combination> {
+        (self.first..self.first + self.size()).map(|unknown| self.solved(&[(unknown, 1.0)])).collect()
+    }
+
+    /// Whether the adjustment lets a segment move at another velocity than its a priori one.
+    pub fn is_free_to_move(&self, segment: usize) -> bool {
+        self.has_drifts || self.segments[segment].velocity != Velocity::APriori
+    }
+
+    /// Prepares the summed equations for solving: merges the velocities that are shared, holds those that are kept or
+    /// turns them into drifts, and adds the priors. Returns how many unknowns of the stations are left.
     pub fn constrain(&self, normals: &mut DenseNormals) -> usize {
-        let unknowns = self.first..self.first + self.size();
-        let merged: Vec<usize> = unknowns.filter(|&unknown| self.solved_as(unknown) != Some(unknown)).collect();
-        merged.iter().for_each(|&unknown| normals.merge(unknown, self.solved_as(unknown)));
+        let mut merged = 0;
+        for (index, segment) in self.segments.iter().enumerate() {
+            let mean_mjd = segment.sessions_mjd.iter().sum::<f64>() / segment.sessions_mjd.len() as f64;
+            for (position, velocity) in (self.position_unknown(index)..).zip(self.velocity_unknown(index)..).take(3) {
+                match self.solved_as(velocity) {
+                    None if self.has_drifts => {
+                        normals.add_partials(velocity, position, -self.years_from_epoch(mean_mjd))
+                    }
+                    target if target != Some(velocity) => {
+                        normals.merge(velocity, target);
+                        merged += 1;
+                    }
+                    _ => {}
+                }
+            }
+        }
         for (index, segment) in self.segments.iter().enumerate() {
             for axis in 0..3 {
                 normals.add_prior(self.position_unknown(index) + axis, segment.rough_offset_m[axis], LOOSE_POSITION_M);
@@ -192,7 +248,7 @@ impl StationModel {
         }
         let axis_offsets = self.position_unknown(self.segments.len())..self.first + self.size();
         axis_offsets.for_each(|unknown| normals.add_prior(unknown, 0.0, LOOSE_POSITION_M));
-        self.size() - merged.len()
+        self.size() - merged
     }
 
     /// The number of sites among some segments.

@@ -6,7 +6,7 @@
 use super::datum::FrameDatum;
 use super::model::{AddedDiscontinuities, LOOSE_POSITION_M, LOOSE_VELOCITY_M_PER_YEAR, StationModel};
 use super::occupations::Occupation;
-use super::segments::{Discontinuity, Velocity};
+use super::segments::{Discontinuity, Segment};
 use crate::math::lsq::{DenseFactor, DenseNormals, DenseSolution, Substitution, small};
 use crate::messages::{Unsolved, Warning};
 use crate::parameters::datum::rigid_motion::session_scatter_m2;
@@ -84,7 +84,7 @@ pub fn screen(
 ) -> Result<Option<Screened>, Unsolved> {
     let (named, mut warnings) = (&config.global.datum_stations, Vec::new());
     for rounds_left in (0..MAX_ROUNDS).rev() {
-        let model = StationModel::new(sessions, &added, epoch, config);
+        let mut model = StationModel::new(sessions, &added, epoch, config);
         if model.sites_among(0..model.segments.len()) < 2 {
             break;
         }
@@ -92,15 +92,15 @@ pub fn screen(
             sessions.par_iter().zip(normals).map(|(own, normals)| global_part(&model, own, normals)).collect();
         let mut sums = DenseNormals::zeros(model.size());
         parts.iter().flatten().for_each(|part| sums.add(part.normals.clone(), &part.substitutions));
-        model.constrain(&mut sums);
-        let datum = FrameDatum::provisional(&model, named)?;
-        let factor = DenseFactor::new(sums.matrix, &sums.right, datum.conditions(&model))
-            .map_err(|unknown| super::undetermined(&model, unknown))?;
+        let (datum, factor) = factorise(sums.clone(), &model, named)?;
         let solution = factor.solve(datum.conditions(&model));
 
         let findings = findings(&model, &solution, parts, sessions);
         if findings.is_empty() || rounds_left == 0 {
-            let datum = if named.is_empty() { datum.robust(&model, &solution) } else { datum };
+            model.keep_undetermined_velocities(&solution);
+            let (datum, factor) = factorise(sums, &model, named)?;
+            let datum =
+                if named.is_empty() { datum.robust(&model, &factor.solve(datum.conditions(&model))) } else { datum };
             return Ok(Some(Screened { model, datum, warnings }));
         }
         for Finding { occupation: [session, index], between_mjd, offset_m, .. } in findings {
@@ -119,6 +119,18 @@ pub fn screen(
         }
     }
     Ok(None)
+}
+
+/// Factorises the sums in a provisional datum, which rests on the stations `named` if there are any.
+fn factorise(
+    mut sums: DenseNormals,
+    model: &StationModel,
+    named: &[String],
+) -> Result<(FrameDatum, DenseFactor), Unsolved> {
+    model.constrain(&mut sums);
+    let datum = FrameDatum::provisional(model, named)?;
+    let factor = DenseFactor::new(sums.matrix, &sums.right, datum.conditions(model));
+    Ok((datum, factor.map_err(|unknown| super::undetermined(model, unknown))?))
 }
 
 /// A session's equations in its global stations.
@@ -154,8 +166,7 @@ fn findings(
         normals.move_origin(&substitutions.iter().map(value).collect::<Vec<_>>());
         for (row, [index, segment]) in (0..).step_by(3).zip(stations) {
             let mjd = sessions[session][index].mjd;
-            let years =
-                if model.segments[segment].velocity == Velocity::APriori { 0.0 } else { model.years_from_epoch(mjd) };
+            let years = if model.is_free_to_move(segment) { model.years_from_epoch(mjd) } else { 0.0 };
             departures[segment].push(Departure {
                 occupation: [session, index],
                 mjd,
@@ -165,7 +176,7 @@ fn findings(
             });
         }
     }
-    let of_segment = |(mut own, segment): (Vec<Departure>, &super::segments::Segment)| {
+    let of_segment = |(mut own, segment): (Vec<Departure>, &Segment)| {
         own.sort_by(|a, b| a.mjd.total_cmp(&b.mjd));
         findings_in_segment(&own, &segment.a_priori_itrs_m)
     };

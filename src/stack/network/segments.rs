@@ -126,13 +126,16 @@ fn discontinuities(occupations: &[&Occupation], added: &[Discontinuity]) -> Vec<
     all
 }
 
-/// The velocity that the positions imply which the user has stated for the sessions' epochs. It is the median from one
-/// session to the next, so a jump does not change it.
+/// The velocity that the positions imply which the user has stated for the sessions' epochs. It is the median of the
+/// slopes over a fifth of the sessions, so neither a jump nor the rounding of the positions changes it much.
 fn stated_velocity(occupations: &[&Occupation]) -> Option<Vec3> {
     let stated: Vec<_> = occupations.iter().filter(|each| each.at_epoch && each.motion.is_none()).collect();
     let slopes = || {
-        let apart = stated.windows(2).filter(|pair| pair[1].mjd - pair[0].mjd > 0.5);
-        apart.map(|pair| (pair[1].a_priori_itrs_m - pair[0].a_priori_itrs_m) * YEAR_DAYS / (pair[1].mjd - pair[0].mjd))
+        let pairs = stated.iter().zip(stated.iter().skip(1 + stated.len() / 5));
+        let apart = pairs.filter(|(first, second)| second.mjd - first.mjd > 0.5);
+        apart.map(|(first, second)| {
+            (second.a_priori_itrs_m - first.a_priori_itrs_m) * YEAR_DAYS / (second.mjd - first.mjd)
+        })
     };
     let [x, y, z] = [0, 1, 2].map(|axis| median(slopes().map(|slope| slope[axis])));
     Some(Vec3::new(x?, y?, z?)).filter(|velocity| velocity.norm() < FASTEST_M_PER_YEAR)

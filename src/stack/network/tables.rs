@@ -92,6 +92,7 @@ fn baselines(frame: &TerrestrialFrame) -> Table {
         .fixed("a_priori_length_m", 1.0, 5, move |each| a_priori_m(each))
         .measured("length", ("m", 1.0), 5, |each| each.length_m)
         .measured("length_rate", ("m_per_year", 1.0), 6, |each| each.rate_m_per_year)
+        .plain("rate_estimated", move |each| [0, 1].iter().all(|&own| end(each, own).velocity != Velocity::APriori))
         .fixed("repeatability_m", 1.0, 5, |each| each.repeatability_m)
         .table(&frame.baselines)
 }

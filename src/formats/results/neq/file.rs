@@ -117,6 +117,7 @@ mod tests {
     use rand::{RngExt, SeedableRng};
 
     const VERSION_1: &[u8] = include_bytes!("../../../../fixtures/normals/version-1.neq");
+    const VERSION_2: &[u8] = include_bytes!("../../../../fixtures/normals/version-2.neq");
 
     #[test]
     fn a_file_of_version_1_opens_whole() {
@@ -129,10 +130,18 @@ mod tests {
     }
 
     #[test]
+    fn a_file_of_version_2_opens_whole() {
+        let stored = read("f".as_ref(), VERSION_2).unwrap();
+        let keyed = stored.session.keyed_by("classical").unwrap();
+        assert_eq!((keyed.stations.len(), keyed.unknowns.len(), keyed.ties.len()), (8, 3 * 8 + 8, 3 * 4));
+        assert_eq!(write("f".as_ref(), &stored).unwrap(), VERSION_2);
+    }
+
+    #[test]
     fn damage_is_noticed_and_never_panics() {
         let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
-        for _ in 0..2000 {
-            let mut bytes = VERSION_1.to_vec();
+        for whole in [VERSION_1, VERSION_2].repeat(1000) {
+            let mut bytes = whole.to_vec();
             let place = random.random_range(0..bytes.len());
             if random.random() {
                 bytes.truncate(place)
