@@ -8,7 +8,9 @@ use arcframe::stack::find_normal_equations;
 /// Combine files of normal equations into one frame.
 #[derive(clap::Args)]
 #[command(mut_arg("files", |files| files.required(true).help("Files from `arcframe reduce`, folders or patterns; and a TOML file for the datum and the comparison")))]
-#[command(after_help = "Example:\n  arcframe stack normals --out global")]
+#[command(
+    after_help = "Examples:\n  arcframe stack normals --out global\n  arcframe stack normals --set global.stations=true    # a terrestrial frame too"
+)]
 pub struct Stack {
     #[command(flatten)]
     arguments: SessionArguments,

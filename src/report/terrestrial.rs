@@ -20,9 +20,11 @@ use serde_json::{Map, Value, json};
 
 const MM_M: f64 = 1e-3;
 /// The page shows the series of so many baselines: those with the most sessions.
-const SHOWN_BASELINES: usize = 4;
+const SHOWN_BASELINES: usize = 3;
 /// A baseline's repeatability is plotted if it has so many sessions.
 const REPEATED_SESSIONS: usize = 5;
+/// Earth orientation is not plotted if its error is beyond this multiple of the median.
+const WEAK_RATIO: f64 = 20.0;
 /// The index of the scale among the Helmert parameters.
 const SCALE: usize = 3;
 
@@ -229,7 +231,10 @@ fn baseline_series(frame: &TerrestrialFrame, baseline: &GlobalBaseline) -> Optio
 pub fn earth_orientation(series: &[SessionEop]) -> Section {
     let points = |index: usize, unit: f64, intensive: bool| -> Vec<[f64; 2]> {
         let own = series.iter().filter(|each| each.record.intensive == intensive);
-        own.filter_map(|each| Some([year(each.record.epoch.mjd_utc()), each.offset(index)? / unit])).collect()
+        let limit =
+            median(own.clone().filter_map(|each| each.record.values[index].sigma)).map(|sigma| WEAK_RATIO * sigma);
+        let precise = own.filter(|each| each.record.values[index].sigma <= limit);
+        precise.filter_map(|each| Some([year(each.record.epoch.mjd_utc()), each.offset(index)? / unit])).collect()
     };
     let trace = |chart: Chart, (name, unit, points): (&str, &str, Vec<[f64; 2]>)| {
         let middle = median(points.iter().map(|point| point[1])).unwrap_or_default();
@@ -244,7 +249,9 @@ pub fn earth_orientation(series: &[SessionEop]) -> Section {
         [("days", false), ("Intensives", true)].map(|(name, intensive)| (name, "µs", points(UT1, 1e-6, intensive)));
     let of_ut1 = of_ut1.into_iter().fold(Chart::new("date (year)", "minus the a priori (µs)"), trace);
     Section::new("Earth orientation")
-        .figures(of_angles(["x", "y"], 0).figure("The pole. Each scatter is from the median absolute deviation."))
+        .figures(of_angles(["x", "y"], 0).figure(format!(
+            "The pole. Each scatter is from the median absolute deviation. These three plots leave out the values whose error is over {WEAK_RATIO} times the median."
+        )))
         .figures(of_ut1.figure("UT1."))
         .figures(of_angles(["dX", "dY"], 3).figure("The celestial pole offsets."))
 }

@@ -169,18 +169,17 @@ impl Setup {
     }
 }
 
+type Maker<'a> = Box<dyn Fn() -> Table + 'a>;
+
 /// The tables of one method: the name of each, which is that of its file, and what makes it.
-pub(crate) fn tables_of(
-    solution: &GlobalSolution,
-) -> impl Iterator<Item = (&'static str, Box<dyn Fn() -> Table + '_>)> {
-    let of_sources: [(&str, Box<dyn Fn() -> Table>); 3] = [
+pub(crate) fn tables_of(solution: &GlobalSolution) -> impl Iterator<Item = (&'static str, Maker<'_>)> {
+    let of_sources: [(&str, Maker); 3] = [
         ("sources", Box::new(|| tables::sources(&solution.sources))),
         ("series", Box::new(|| history_tables::series(solution))),
         ("histories", Box::new(|| history_tables::histories(solution))),
     ];
     let of_stations = solution.terrestrial.iter().flat_map(|frame| {
-        network::tables::of(frame)
-            .map(move |(name, make)| (name, Box::new(move || make(frame)) as Box<dyn Fn() -> Table>))
+        network::tables::of(frame).map(move |(name, make)| (name, Box::new(move || make(frame)) as Maker))
     });
     of_sources.into_iter().chain(of_stations)
 }

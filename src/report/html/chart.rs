@@ -68,7 +68,7 @@ impl Chart {
     fn range(&self, axis: usize) -> Option<Range<f64>> {
         let values = || self.traces.iter().flat_map(|trace| &trace.2).map(|point| point[axis]);
         let (least, most) = (values().reduce(f64::min)?, values().reduce(f64::max)?);
-        let margin = (0.03 * (most - least)).max(1e-3 * most.abs()).max(1e-4);
+        let margin = if most > least { 0.03 * (most - least) } else { 1e-3 * most.abs() }.max(1e-4);
         Some(least - margin..most + margin)
     }
 

@@ -52,13 +52,10 @@ impl StationModel {
         }
         by_station.values_mut().for_each(|own| own.sort_by(|a, b| a.mjd.total_cmp(&b.mjd)));
         let fewest = config.global.min_sessions.min(sessions.iter().filter(|each| !each.is_empty()).count());
-        let name = |(_, own): (String, Vec<&Occupation>)| own[0].name.clone();
-        let seldom =
-            NoteKind::StationsSeldomSeen.naming(by_station.extract_if(.., |_, own| own.len() < fewest).map(name));
+        let seldom = NoteKind::StationsSeldomSeen.naming(remove(&mut by_station, &|_, sessions| sessions < fewest));
         let sites = sites(&by_station, config.sites.radius_m);
         let tied = tied_stations(sessions, &sites);
-        let untied =
-            NoteKind::StationsNotTied.naming(by_station.extract_if(.., |key, _| !tied.contains(key)).map(name));
+        let untied = NoteKind::StationsNotTied.naming(remove(&mut by_station, &|key, _| !tied.contains(key)));
 
         let local_notes = seldom.map(|note| note.count(fewest)).into_iter().chain(untied).collect();
         let (segments, axis_offsets_m, stations) = Default::default();
@@ -273,6 +270,17 @@ impl StationModel {
             NoteKind::NoAPrioriVelocity.naming(names(|segment| segment.a_priori_velocity_m_per_year.is_none()));
         self.local_notes.iter().cloned().chain(kept).chain(unknown).collect()
     }
+}
+
+/// Removes the stations that `is_local` picks by their key and their number of sessions, and returns their names.
+fn remove(
+    by_station: &mut BTreeMap<String, Vec<&Occupation>>,
+    is_local: &dyn Fn(&String, usize) -> bool,
+) -> Vec<String> {
+    let (local, global): (BTreeMap<_, _>, _) =
+        std::mem::take(by_station).into_iter().partition(|(key, own)| is_local(key, own.len()));
+    *by_station = global;
+    local.into_values().filter_map(|own| Some(own.first()?.name.clone())).collect()
 }
 
 /// The length of time that some spans cover.
