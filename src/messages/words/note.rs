@@ -325,7 +325,7 @@ ScansOfOneAntenna => format!("{count} scans of the schedule have one antenna, an
                 )
             }
             EopOutsideFrame => format!(
-                "These sessions have too few global stations, so their Earth orientation is their own estimate, in the \
+                "These sessions have too few global stations, or too weak ones, so their Earth orientation is their own estimate, in the \
                  a priori frame: {names}."
             ),
             AntennasInTwoScans => format!("An antenna that is in two scans at once is left out of the later one. Cases: {count}, the first on line {value}."),

@@ -15,6 +15,9 @@ use crate::records::END_SIGNS;
 use crate::units::{Mat3, Measured, Vec3};
 use faer::Mat;
 
+/// Global stations do not orient a session if they give it errors beyond this multiple of its own.
+const WEAKEST_RATIO: f64 = 5.0;
+
 /// A session's equations at the global solution.
 pub struct SessionInFrame<'a> {
     network: &'a Network,
@@ -147,7 +150,13 @@ impl<'a> SessionInFrame<'a> {
                 |&(place, _): &(usize, usize)| Vec3::from(occupation.rows.map(|row| local.responses[(place, row)]));
             (occupation.estimate_itrs_m, parameters.iter().map(response).collect())
         };
-        Some(FrameEop {
+        let is_spoiled = |(at, &(_, index)): (usize, &(usize, usize))| {
+            own.values
+                .get(index)
+                .and_then(|own| own.sigma)
+                .is_some_and(|sigma| element(at, at).sqrt() > WEAKEST_RATIO * sigma)
+        };
+        (!parameters.iter().enumerate().any(is_spoiled)).then(|| FrameEop {
             own: own.clone(),
             changes: parameters.iter().map(|&(place, index)| (index, local.x[place])).collect(),
             covariance: Mat::from_fn(parameters.len(), parameters.len(), element),
