@@ -7,7 +7,7 @@ use super::{false_breaks, whole_steps};
 use crate::math::statistics::median;
 use crate::math::statistics::robust::scatter;
 use crate::settings::EditingOptions;
-use crate::units::{DAY_S, HOUR_S, Measured, PS_S};
+use crate::units::{HOUR_S, Measured, PS_S};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 
@@ -108,7 +108,7 @@ fn time_s(fine: &Fine, step: &Step) -> f64 {
 /// The day of a step, where a session is cut into equal parts of about a day. Steps of different days hardly affect each
 /// other, so they are tried and removed in the same pass.
 fn day(fine: &Fine, step: &Step) -> usize {
-    let (span_s, days) = (fine.prefit.span_s(), (fine.prefit.span_s() / DAY_S).round().max(1.0));
+    let (span_s, days) = (fine.prefit.span_s(), fine.days());
     (time_s(fine, step) / span_s * days).min(days - 1.0) as usize
 }
 

@@ -8,7 +8,7 @@ use crate::math::statistics::robust::{cauchy_sigma, scatter};
 use crate::model::Prefit;
 use crate::parameters::baseline_clocks::MIN_BASELINE_DELAYS;
 use crate::settings::ClockOptions;
-use crate::units::{HOUR_S, Measured, PS_S};
+use crate::units::{DAY_S, HOUR_S, Measured, PS_S};
 use std::f64::consts::SQRT_2;
 
 /// A session shorter than this has no piecewise linear parts.
@@ -87,9 +87,15 @@ impl<'a> Fine<'a> {
         self.prefit.span_s() < INTENSIVE_S
     }
 
-    /// Whether a clock wanders far more than the settings expect.
+    /// The session's length in whole days, at least 1.
+    pub fn days(&self) -> f64 {
+        (self.prefit.span_s() / DAY_S).round().max(1.0)
+    }
+
+    /// Whether a clock wanders far more than the settings expect. Even a sound clock drifts from its polynomial by more in
+    /// a longer session, as the square root of the length.
     pub fn is_unstable(&self, clock: usize) -> bool {
-        self.walks_s[clock] > UNSTABLE_RATIO * self.least_walk_s
+        self.walks_s[clock] > UNSTABLE_RATIO * self.least_walk_s * self.days().sqrt()
     }
 
     /// The error of a sample that is no blunder.

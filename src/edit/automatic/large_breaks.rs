@@ -3,6 +3,7 @@
 use super::samples::Samples;
 use crate::math::statistics::median;
 use crate::math::statistics::robust::scatter;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// A jump exceeds this, and this many times the scatter of its baseline's changes.
 const LEAST_JUMP_S: f64 = 2e-9;
@@ -116,30 +117,43 @@ pub fn find(samples: &Samples, residuals_s: &[f64], spikes_s: &[f64]) -> Vec<Jum
             }
         }));
     }
-    // For each clock and epoch, the changes that span the gap before it, each with the clock's sign.
+    // The gaps that a change spans: a clock, the epoch after the gap, and the clock's sign in the change.
+    let gaps_of = |change: &DelayChange| {
+        let (clocks, times_s) = (change.clocks, change.times_s);
+        let ends = clocks.into_iter().zip(crate::records::END_SIGNS).filter(move |_| clocks[0] != clocks[1]);
+        ends.flat_map(move |(clock, sign)| {
+            let [from, to] = times_s.map(|time_s| samples.epoch_at(clock, time_s));
+            (from + 1..samples.epochs[clock].len().min(to + 1)).map(move |epoch| (clock, epoch, sign))
+        })
+    };
     let mut spanning: Vec<Vec<Vec<(usize, f64)>>> =
         samples.epochs.iter().map(|epochs| vec![Vec::new(); epochs.len()]).collect();
-    for (index, change) in changes.iter().enumerate().filter(|(_, change)| change.clocks[0] != change.clocks[1]) {
-        for (clock, sign) in change.clocks.into_iter().zip(crate::records::END_SIGNS) {
-            let [from, to] = change.times_s.map(|time_s| samples.epoch_at(clock, time_s));
-            spanning[clock].iter_mut().take(to + 1).skip(from + 1).for_each(|gap| gap.push((index, sign)));
-        }
+    for (index, change) in changes.iter().enumerate() {
+        gaps_of(change).for_each(|(clock, epoch, sign)| spanning[clock][epoch].push((index, sign)));
     }
 
-    let mut jumps = Vec::new();
+    // After each jump, only the gaps that share a change with it are judged again.
+    let mut to_judge: BTreeSet<(usize, usize)> = spanning
+        .iter()
+        .enumerate()
+        .flat_map(|(clock, gaps)| (0..gaps.len()).map(move |epoch| (clock, epoch)))
+        .collect();
+    let (mut jumps, mut candidates) = (Vec::new(), BTreeMap::new());
     while jumps.len() < MAX_JUMPS {
-        let gaps = spanning
-            .iter()
-            .enumerate()
-            .flat_map(|(clock, gaps)| gaps.iter().enumerate().map(move |(epoch, members)| (clock, epoch, members)));
-        let judged = gaps.filter_map(|(clock, epoch, members)| {
-            judge(&changes, members).map(|(votes, size_s)| (votes, Jump { clock, epoch, size_s }))
-        });
-        let Some((_, jump)) = judged.max_by_key(|&(votes, _)| votes) else { break };
-        for (index, sign) in std::mem::take(&mut spanning[jump.clock][jump.epoch]) {
-            changes[index].change_s -= sign * jump.size_s;
+        for (clock, epoch) in std::mem::take(&mut to_judge) {
+            match judge(&changes, &spanning[clock][epoch]) {
+                Some(verdict) => candidates.insert((clock, epoch), verdict),
+                None => candidates.remove(&(clock, epoch)),
+            };
         }
-        jumps.push(jump);
+        let Some((&(clock, epoch), &(_, size_s))) = candidates.iter().max_by_key(|(_, (votes, _))| *votes) else {
+            break;
+        };
+        for (index, sign) in std::mem::take(&mut spanning[clock][epoch]) {
+            changes[index].change_s -= sign * size_s;
+            to_judge.extend(gaps_of(&changes[index]).map(|(clock, epoch, _)| (clock, epoch)));
+        }
+        jumps.push(Jump { clock, epoch, size_s });
     }
     jumps
 }

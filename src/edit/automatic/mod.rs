@@ -1,6 +1,6 @@
 //! Automatic editing: ambiguities, clock breaks, blunders and the reference clock, from the data alone.
 //!
-//! docs/editing.md describes the steps and their thresholds.
+//! docs/editing.md describes the steps. Each step's thresholds are constants at the top of its file.
 
 mod ambiguities;
 mod breaks;

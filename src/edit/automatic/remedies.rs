@@ -17,9 +17,9 @@ use crate::units::PS_S;
 /// or if it is beyond the second.
 const NOISE_LIMITS_S: [f64; 2] = [50.0 * PS_S, 120.0 * PS_S];
 const NOISE_RATIO: f64 = 2.0;
-/// It also does if this share of its delays are outliers, or if its clock is unstable or needs this many breaks.
+/// It also does if this share of its delays are outliers, or if its clock is unstable or needs this many breaks a day.
 const OUTLIER_SHARE: f64 = 0.05;
-const MANY_BREAKS: usize = 4;
+const MANY_BREAKS: f64 = 4.0;
 /// A cable calibration that changes by less than this from scan to scan, as an rms, cannot spoil a fit.
 const SMOOTH_CABLE_S: f64 = 20.0 * PS_S;
 /// The spacings of the nodes that are tried for a clock.
@@ -42,6 +42,7 @@ pub struct StationFit {
     scatter_s: f64,
     outlier_share: f64,
     breaks: usize,
+    days: f64,
     has_unstable_clock: bool,
     scans: usize,
     /// The rms change of its cable calibration from one scan to the next.
@@ -82,6 +83,7 @@ impl StationFit {
             scatter_s: members.iter().map(logarithm).collect::<Moments>().mean()?.exp(),
             outlier_share: members.iter().filter(|&&member| !fine.fits(member)).count() as f64 / members.len() as f64,
             breaks: fine.steps.iter().filter(|step| !step.given && step.clock == prefit.network.clock[station]).count(),
+            days: fine.days(),
             has_unstable_clock: fine.is_unstable(prefit.network.clock[station]),
             scans: cables_s.len(),
             cable_roughness_s: cable_changes_s.rms()?,
@@ -92,7 +94,7 @@ impl StationFit {
     fn is_bad(&self, usual_noise_s: f64) -> bool {
         self.noise_s > (NOISE_RATIO * usual_noise_s).clamp(NOISE_LIMITS_S[0], NOISE_LIMITS_S[1])
             || self.outlier_share > OUTLIER_SHARE
-            || self.breaks >= MANY_BREAKS
+            || self.breaks as f64 >= MANY_BREAKS * self.days
             || self.has_unstable_clock
     }
 

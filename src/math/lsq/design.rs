@@ -69,17 +69,6 @@ impl Design {
         (sums[0] + sums[1]) + (sums[2] + sums[3])
     }
 
-    /// The same for several vectors at once. `xs` has their elements side by side.
-    pub fn dots<const COUNT: usize>(&self, row: usize, xs: &[[f64; COUNT]]) -> [f64; COUNT] {
-        let mut sums = [0.0; COUNT];
-        for (column, value) in self.terms(row) {
-            for (sum, x) in sums.iter_mut().zip(&xs[column]) {
-                *sum += value * x;
-            }
-        }
-        sums
-    }
-
     /// The column of every coefficient, row after row.
     pub fn all_columns(&self) -> &[u32] {
         &self.columns

@@ -118,31 +118,23 @@ impl Factor {
         column
     }
 
-    /// How the unknowns change with the measurements of some rows, for each of some `columns` of changes.
-    pub(super) fn responses(&self, system: &System, columns: &[&[(usize, f64)]]) -> Vec<Vec<f64>> {
-        let mut responses = vec![vec![0.0; self.structure.positions.len()]; columns.len()];
-        let (mut gradients, mut next) = (responses.clone(), None::<(&[(usize, f64)], &[f64])>);
-        for (&column, gradient) in columns.iter().zip(&mut gradients).rev() {
-            // The column of a step ends in that of a later step, whose sum is known.
-            let known = next.and_then(|(end, sum)| Some((column.strip_suffix(end)?, sum)));
-            if let Some((_, sum)) = known {
-                gradient.copy_from_slice(sum);
-            }
-            self.add_gradient(system, known.map_or(column, |(rest, _)| rest), gradient);
-            next = Some((column, gradient));
-        }
+    /// How the unknowns change with the measurements, for each of some `gradients` from [`Self::gradient_of`].
+    pub(super) fn responses(&self, mut gradients: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
+        let mut responses = vec![vec![0.0; self.structure.positions.len()]; gradients.len()];
         self.step(&mut gradients, &mut Vec::from_iter(responses.iter_mut().map(Vec::as_mut_slice)));
         responses
     }
 
-    /// Adds AᵀW times a column that has values in some rows only.
-    pub(super) fn add_gradient(&self, system: &System, column: &[(usize, f64)], gradient: &mut [f64]) {
+    /// AᵀW times a column that has values in some rows only.
+    pub(super) fn gradient_of(&self, system: &System, column: &[(usize, f64)]) -> Vec<f64> {
+        let mut gradient = vec![0.0; self.structure.positions.len()];
         for &(row, change) in column.iter().filter(|each| self.weights[each.0] > 0.0) {
             let weighted = self.weights[row] * change;
             for (unknown, value) in system.terms(row) {
                 gradient[unknown] += weighted * value;
             }
         }
+        gradient
     }
 
     /// Moves each `x` by the covariance times its gradient, which is used up, and onto the conditions.

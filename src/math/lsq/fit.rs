@@ -1,4 +1,6 @@
 //! The loop of solving, reweighting and testing for outliers.
+//!
+//! Every pass computes its own leverages, because the weights diverge with those of an earlier pass.
 
 use super::structure::Structure;
 use super::{Condition, Factor, Noise, System, Undetermined, variance};
@@ -83,7 +85,7 @@ impl Fit {
 
     /// How the unknowns change if some rows' measurements change by `column`. Weights and outliers stay.
     pub fn response(&self, system: &System, column: &[(usize, f64)]) -> Vec<f64> {
-        self.factor.responses(system, &[column]).concat()
+        self.factor.responses(vec![self.factor.gradient_of(system, column)]).concat()
     }
 
     /// The estimate and the error that one more unknown would get, for each of some `columns`: its coefficient in some rows.
@@ -96,9 +98,7 @@ impl Fit {
                 whole += weighted * coefficient;
                 right += weighted * self.residuals[row];
             }
-            let mut gradient = vec![0.0; self.x.len()];
-            self.factor.add_gradient(system, column, &mut gradient);
-            ((whole, right), gradient)
+            ((whole, right), self.factor.gradient_of(system, column))
         };
         let (sums, gradients): (Vec<_>, Vec<_>) = columns.par_iter().map(of_column).unzip();
         let gradients = Mat::from_fn(columns.len(), self.x.len(), |side, unknown| gradients[side][unknown]);

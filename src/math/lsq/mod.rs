@@ -2,6 +2,10 @@
 //!
 //! A [`System`] holds linear equations. [`fit`] solves it again and again while it estimates the added
 //! noise of each group of rows and rejects or restores outliers. Each pass is one [`Factor`].
+//!
+//! The factorisation is our own, on faer's dense kernels. Reweighting needs every error and every leverage, and so the
+//! inverse on the factor's pattern, which general sparse solvers do not offer. Unknowns are eliminated from both ends of a
+//! session towards its middle, so a front holds only sources, stations and the current nodes of clocks and troposphere.
 
 mod block;
 mod cholesky;
@@ -11,6 +15,7 @@ mod dense_normals;
 mod dense_solution;
 mod design;
 mod elimination_tree;
+mod extra_columns;
 mod factor;
 mod fit;
 mod inverse;

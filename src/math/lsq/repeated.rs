@@ -1,21 +1,21 @@
 //! Solving the same equations again and again, for a caller that sets the values and the weights itself.
 //!
-//! A few extra unknowns can come and go without a new structure. With R the parts of their columns that the system's own
-//! unknowns cannot take up, their normal matrix is RᵀWR.
+//! A few extra unknowns can come and go without a new structure. With C their columns, G = AᵀWC, and T = N⁻¹G what
+//! the system's own unknowns take up of them, their normal matrix is CᵀWC − GᵀT.
 
+use super::extra_columns::ExtraColumns;
 use super::structure::Structure;
 use super::{Factor, System, Undetermined, dense};
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, Side};
 use rayon::prelude::*;
-use std::ops::Range;
 use std::sync::Arc;
 
-/// So many extra unknowns share one pass through the rows, and so many rows one product.
-const EXTRAS_AT_ONCE: usize = 8;
-const ROWS_AT_ONCE: usize = 1024;
+/// So many extra unknowns share one pass through the factor.
+const EXTRAS_AT_ONCE: usize = 16;
 
 /// The weights of the last factor serve again while the new ones differ from them by less than this, as an rms.
+/// With more, delays at the limit for blunders change sides, and a source with few delays can move by 3 errors.
 const SAME_WEIGHTS: f64 = 0.01;
 
 /// What one solution leaves to the next, while a system's coefficients stay the same.
@@ -27,7 +27,7 @@ pub struct Repeated {
 
 /// An unknown beside the system's own.
 pub struct Extra {
-    /// Its coefficient in some rows, which ascend.
+    /// Its coefficient in some measured rows, which ascend.
     pub column: Vec<(usize, f64)>,
     /// It is zero within this.
     pub prior_sigma: f64,
@@ -70,31 +70,37 @@ impl Repeated {
             factor.improve(system, &mut x, &before);
             (system.residuals(&x), x)
         };
-        let columns: Vec<&[(usize, f64)]> = extras.iter().map(|extra| &extra.column[..]).collect();
-        let respond =
-            || columns.par_chunks(EXTRAS_AT_ONCE).flat_map_iter(|some| factor.responses(system, some)).collect();
-        // What the system's unknowns take up of one unit of each extra one.
-        let ((mut residuals, mut x), taken_up): (_, Vec<Vec<f64>>) = rayon::join(own, respond);
-        let count = extras.len();
-        let [of_priors, of_measured] = normals(system, &factor, &columns, &taken_up, &residuals);
-        let mut both = &of_measured + of_priors;
-        extras.iter().enumerate().for_each(|(index, extra)| both[(index, index)] += extra.prior_sigma.powi(-2));
-        let covariance = both.submatrix(0, 0, count, count).llt(Side::Lower).ok()?.inverse();
-        let product = |row: usize, matrix: &Mat<f64>, column: usize| -> f64 {
-            (0..count).map(|other| covariance[(row, other)] * matrix[(other, column)]).sum()
+        let columns = ExtraColumns::new(extras);
+        let respond = || {
+            let gradients = columns.gradients(system, &factor);
+            let taken_up: Vec<Vec<f64>> =
+                gradients.par_chunks(EXTRAS_AT_ONCE).flat_map_iter(|some| factor.responses(some.to_vec())).collect();
+            [gradients, taken_up]
+                .map(|each| Mat::from_fn(self.structure.positions.len(), each.len(), |row, column| each[column][row]))
         };
-        let estimates: Vec<_> =
-            (0..count).map(|index| (product(index, &both, count), covariance[(index, index)].sqrt())).collect();
-        for (taken_up, &(value, _)) in taken_up.iter().zip(&estimates) {
-            x.iter_mut().zip(taken_up).for_each(|(unknown, part)| *unknown -= value * part);
+        let ((mut residuals, mut x), [gradients, taken_up]) = rayon::join(own, respond);
+        let count = extras.len();
+        let mut normal = columns.products(system, &factor) - dense::product(gradients.transpose(), taken_up.as_ref());
+        let of_measured = &normal - share_of_priors(system, &factor, &taken_up);
+        extras.iter().enumerate().for_each(|(index, extra)| normal[(index, index)] += extra.prior_sigma.powi(-2));
+        let covariance = normal.llt(Side::Lower).ok()?.inverse();
+        let weighted_sum = |extra: &Extra| -> f64 {
+            extra.column.iter().map(|&(row, coefficient)| factor.weight(row) * coefficient * residuals[row]).sum()
+        };
+        let right: Vec<f64> = extras.iter().map(weighted_sum).collect();
+        let estimate =
+            |index: usize| -> f64 { (0..count).map(|other| covariance[(index, other)] * right[other]).sum() };
+        let estimates: Vec<_> = (0..count).map(|index| (estimate(index), covariance[(index, index)].sqrt())).collect();
+        for (index, &(value, _)) in estimates.iter().enumerate() {
+            x.iter_mut().zip(taken_up.col_as_slice(index)).for_each(|(unknown, part)| *unknown -= value * part);
         }
         if count > 0 {
             residuals = system.residuals(&x);
         }
-        for (column, &(value, _)) in columns.iter().zip(&estimates) {
-            column.iter().for_each(|&(row, coefficient)| residuals[row] -= value * coefficient);
+        for (extra, &(value, _)) in extras.iter().zip(&estimates) {
+            extra.column.iter().for_each(|&(row, coefficient)| residuals[row] -= value * coefficient);
         }
-        let freedom_taken = (0..count).map(|index| product(index, &of_measured, index)).sum();
+        let freedom_taken = (0..count).map(|index| covariance.row(index) * of_measured.col(index)).sum();
         self.last = Some((factor, x.clone()));
         x.iter().all(|value| value.is_finite()).then_some(Solved { x, residuals, extras: estimates, freedom_taken })
     }
@@ -112,41 +118,11 @@ fn has_weights_like(factor: &Factor, weights: &[f64]) -> bool {
         < SAME_WEIGHTS.powi(2) * weights.len() as f64
 }
 
-/// RᵀWR of the priors and of the measurements, with the `residuals` as one more column of R.
-fn normals(
-    system: &System,
-    factor: &Factor,
-    columns: &[&[(usize, f64)]],
-    taken_up: &[Vec<f64>],
-    residuals: &[f64],
-) -> [Mat<f64>; 2] {
-    let count = columns.len();
-    let side_by_side = |some: &[Vec<f64>]| -> Vec<[f64; EXTRAS_AT_ONCE]> {
-        let of_unknown = |unknown: usize| std::array::from_fn(|side| some.get(side).map_or(0.0, |own| own[unknown]));
-        (0..some[0].len()).map(of_unknown).collect()
-    };
-    let taken_up: Vec<_> = taken_up.chunks(EXTRAS_AT_ONCE).map(side_by_side).collect();
-    let of_rows = |rows: &Range<usize>| {
-        let mut left = Mat::zeros(count + 1, rows.len());
-        for (side, column) in columns.iter().enumerate() {
-            let [from, to] = [rows.start, rows.end].map(|row| column.partition_point(|each| each.0 < row));
-            column[from..to].iter().for_each(|&(row, coefficient)| left[(side, row - rows.start)] += coefficient);
-        }
-        for row in rows.clone() {
-            let (left, scale) = (left.col_as_slice_mut(row - rows.start), factor.weight(row).sqrt());
-            for (left, taken_up) in left[..count].chunks_mut(EXTRAS_AT_ONCE).zip(&taken_up) {
-                left.iter_mut().zip(system.design.dots(row, taken_up)).for_each(|(left, part)| *left -= part);
-            }
-            left[count] = residuals[row];
-            left.iter_mut().for_each(|value| *value = if scale > 0.0 { *value * scale } else { 0.0 });
-        }
-        dense::product(left.as_ref(), left.transpose())
-    };
-    let alike = system.measured.chunk_by(PartialEq::eq).flat_map(|run| run.chunks(ROWS_AT_ONCE)).filter(|_| count > 0);
-    let stretches: Vec<_> = alike.scan(0, |end, rows| Some(std::mem::replace(end, *end + rows.len())..*end)).collect();
-    let mut sums = [(); 2].map(|()| Mat::zeros(count + 1, count + 1));
-    for (rows, part) in stretches.iter().zip(stretches.par_iter().map(of_rows).collect::<Vec<_>>()) {
-        sums[usize::from(system.measured[rows.start])] += part;
-    }
-    sums
+/// What the priors add to the normal matrix of the extra unknowns. They act through the unknowns that take those up.
+fn share_of_priors(system: &System, factor: &Factor, taken_up: &Mat<f64>) -> Mat<f64> {
+    let priors = Vec::from_iter((0..system.rows()).filter(|&row| !system.measured[row] && factor.weight(row) > 0.0));
+    let weighted = Mat::from_fn(priors.len(), taken_up.ncols(), |index, extra| {
+        factor.weight(priors[index]).sqrt() * system.design.dot(priors[index], taken_up.col_as_slice(extra))
+    });
+    dense::product(weighted.transpose(), weighted.as_ref())
 }
