@@ -49,8 +49,7 @@ impl<'a> Passes<'a> {
         let normals = factorised.take_normals();
         let (found, datum) = factorised.solve(config)?;
         let fit @ [chi_squared, freedom] = factorised.fit(&found, &statistics);
-        let wander =
-            (config.histories.correlated_errors && self.members.len() > 1).then(|| sky.histories.correlated_wander());
+        let wander = (config.histories.correlated_errors && self.members.len() > 1).then(|| sky.correlated_wander());
         let sources = solution::sources(&sky, &found, &datum, &wander.unwrap_or_default(), config);
         let terrestrial =
             network.as_ref().map(|network| self.back_substitute(&sky, network, &found, &sources)).transpose()?;
@@ -104,7 +103,7 @@ impl<'a> Passes<'a> {
         }
         let mut survey = SourceSurvey::default();
         for member in &self.members {
-            self.read(member, |_, equations| survey.add(equations))?;
+            self.read(member, |_, equations| survey.add(equations, self.setup.config()))?;
         }
         Ok(survey.close(self.setup.apriori().catalogue(&provenance(self.members.iter().copied())))?)
     }

@@ -5,6 +5,8 @@ use super::history::positions::{self, SessionPosition};
 use super::source_list::{SAME_SOURCE_RAD, SourceList, entry_of, largest_frame};
 use crate::formats::results::neq::{ReducedMethod, ReducedSource};
 use crate::math::lsq::{DenseNormals, Substitution};
+use crate::math::statistics::correlated_noise::CorrelatedNoise;
+use crate::math::statistics::median;
 use crate::messages::Unsolved;
 use crate::records::catalogue::{Catalogue, Entry};
 use crate::settings::{Config, MatchOptions};
@@ -22,12 +24,15 @@ pub struct SourceSurvey {
     source_list: SourceList,
     /// For each session, the indices of its sources in the source list.
     sessions: Vec<Vec<usize>>,
+    wanders_mas: Vec<f64>,
 }
 
 /// The sources of the frame. Source i has the unknowns 2i and 2i + 1.
 pub struct Sky {
     /// For each session of the survey, the indices of its sources; `None` if it is not tied to the frame.
     pub sessions: Vec<Option<Vec<usize>>>,
+    /// For each session of the survey, the wander that its equations include.
+    pub wanders_mas: Vec<f64>,
     /// At their a priori positions.
     pub sources: Vec<Entry>,
     /// The names that stand for more than one source.
@@ -36,8 +41,9 @@ pub struct Sky {
 }
 
 impl SourceSurvey {
-    pub fn add(&mut self, equations: &ReducedMethod) {
+    pub fn add(&mut self, equations: &ReducedMethod, config: &Config) {
         self.sessions.push(self.source_list.add_session(equations));
+        self.wanders_mas.push(equations.included_wander_mas(config.weights.source_wander_mas));
     }
 
     /// A source's a priori position is the catalogue's, or else that of the first session that had it.
@@ -59,6 +65,7 @@ impl SourceSurvey {
         };
         Ok(Sky {
             sessions: self.sessions.into_iter().zip(members).map(renumber).collect(),
+            wanders_mas: self.wanders_mas,
             sources: kept.iter().map(|&source| all[source].clone()).collect(),
             clashes: self.source_list.clashes,
             histories: Histories::default(),
@@ -94,6 +101,11 @@ impl Sky {
     pub fn fit_histories(&mut self, positions: &[Vec<SessionPosition>], config: &Config) {
         let directions: Vec<_> = self.sources.iter().map(|entry| entry.direction).collect();
         self.histories = Histories::of(positions, &directions, &config.histories, config.weights.source_wander_mas);
+    }
+
+    /// The wander that lasts from session to session. If the series cannot tell, it is that which the sessions include.
+    pub fn correlated_wander(&self) -> CorrelatedNoise {
+        self.histories.correlated_wander(median(self.wanders_mas.iter().copied()).unwrap_or_default())
     }
 
     /// The variance of a source in a session by its history; `None` if the wander in the session's equations stands.

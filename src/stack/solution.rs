@@ -153,7 +153,7 @@ pub fn sources(
 ) -> Vec<SourceEstimate> {
     let estimate = |(index, entry): (usize, &Entry)| {
         let wander_mas2 = |session: usize, mjd: f64| {
-            sky.own_variance_mas2(index, session, mjd, config).unwrap_or(config.weights.source_wander_mas.powi(2))
+            sky.own_variance_mas2(index, session, mjd, config).unwrap_or(sky.wanders_mas[session].powi(2))
         };
         let added_rad2 =
             sky.histories.correlated_variances_mas2(index, wander, wander_mas2).map(|mas2| mas2 * MAS_RAD.powi(2));

@@ -21,11 +21,11 @@ impl History {
 }
 
 impl Histories {
-    /// The noise of each coordinate in mas, from all sources but the unstable ones.
-    pub fn correlated_wander(&self) -> CorrelatedNoise {
+    /// The noise of each coordinate in mas, from all sources but the unstable ones. `assumed_mas` stands in if they cannot tell it.
+    pub fn correlated_wander(&self, assumed_mas: f64) -> CorrelatedNoise {
         let sources = (0..self.sources.len()).filter(|&source| self.stability(source) != Stability::Unstable);
         let series = sources.flat_map(|source| [0, 1].map(|axis| self.sources[source].series(axis))).flatten();
-        CorrelatedNoise::of(&series.collect::<Vec<_>>(), self.usual_mas2.sqrt())
+        CorrelatedNoise::of(&series.collect::<Vec<_>>(), assumed_mas)
     }
 
     /// What that `noise` adds to the variances of a source's position in the frame. `wander_mas2` gives the wander by
