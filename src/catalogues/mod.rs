@@ -1,4 +1,4 @@
-//! Work on finished frames: comparing, combining, and linking to an optical frame. docs/frames.md and docs/link.md have
+//! Work on finished frames: comparing, combining, and linking to an optical frame. docs/catalogues.md has
 //! the methods, and the sign of every rotation.
 
 mod combination;

@@ -40,7 +40,7 @@ struct Arguments {
     /// Log only errors.
     #[arg(short, long, global = true, conflicts_with = "verbose")]
     quiet: bool,
-    /// Log each step.
+    /// Log each step, and the routine notes too.
     #[arg(short, long, global = true)]
     verbose: bool,
 }

@@ -2,6 +2,7 @@
 
 use super::sessions::SessionArguments;
 use arcframe::Result;
+use arcframe::edit::Edited;
 use arcframe::ingest::Setup;
 use arcframe::stack::find_sessions;
 
@@ -20,15 +21,18 @@ pub struct Run {
 impl Run {
     pub fn execute(self) -> Result<()> {
         let config = self.arguments.config()?;
-        let (out, setup) = (&config.run.out, Setup::new(&config)?);
+        let out = &config.run.out;
         let sessions = find_sessions(&config.run.sessions, out)?;
         if sessions.len() > 1 && !config.run.together {
-            return super::deliver_stack(&setup.reduce_and_stack(&sessions, &out.join("normals"))?, &config);
+            return super::deliver_stack(
+                &Setup::new(&config)?.reduce_and_stack(&sessions, &out.join("normals"))?,
+                &config,
+            );
         }
         keep_freed_memory();
         // Within the pool, work is shared without putting a thread to sleep each time.
         rayon::scope(|_| {
-            let run = setup.read_together(&sessions)?.correct()?.run()?;
+            let run = Edited::read(&config, &sessions)?.correct()?.run()?;
             let report = run.report()?;
             super::deliver(&report, out)?;
             let outcome = super::refuse_warnings(&config, run.warnings().iter());

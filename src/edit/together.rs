@@ -2,11 +2,12 @@
 
 use super::Edited;
 use crate::error::{Error, Result};
-use crate::ingest::{Session, Setup};
+use crate::ingest::{Records, Session, Setup};
 use crate::messages::{NoteKind, Subject};
 use crate::model::measurement;
 use crate::records::builder::is_one_source;
 use crate::records::{CalcAgreement, ClockBreak, Editing, Observation, Scan, SessionData, name_key};
+use crate::settings::Config;
 use crate::units::ARCSEC_RAD;
 use rayon::prelude::*;
 use std::collections::BTreeSet;
@@ -29,6 +30,26 @@ impl Setup {
 }
 
 impl Edited {
+    /// [`Setup::new`] and [`Setup::read_together`] in one step. It is quicker for one run, because it reads the a priori
+    /// files and the sessions at the same time.
+    ///
+    /// ```
+    /// let edited = arcframe::edit::Edited::read(&arcframe::Config::default(), &["fixtures/two-source/session.csv"])?;
+    /// assert_eq!(edited.session().name(), "TWO-SOURCE-SIMULATED");
+    /// # Ok::<(), arcframe::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As for those two.
+    pub fn read(config: &Config, paths: &[impl AsRef<Path> + Sync]) -> Result<Self> {
+        let read = || paths.par_iter().map(|path| Records::read(path.as_ref())).collect::<Vec<_>>();
+        let (records, setup) = rayon::join(read, || Setup::new(config));
+        let setup = setup?;
+        let parts: Vec<Result<Self>> =
+            records.into_par_iter().map(|records| setup.complete(records?)?.edit()).collect();
+        Self::together(&parts.into_iter().collect::<Result<Vec<_>>>()?)
+    }
+
     /// Joins concurrent sessions into one, which follows the settings of the first.
     ///
     /// They then share the sources, the Earth's orientation and the troposphere of each common site. An antenna or a source

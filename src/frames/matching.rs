@@ -19,26 +19,6 @@ impl MatchOptions {
     }
 }
 
-/// Names that a user listed.
-pub struct NameSet(BTreeSet<String>);
-
-impl NameSet {
-    pub fn new<'a>(names: impl IntoIterator<Item = &'a String>) -> Self {
-        Self(names.into_iter().map(|name| name_key(name)).collect())
-    }
-
-    pub fn holds(&self, entry: &Entry) -> bool {
-        entry.names().any(|name| self.0.contains(&name_key(name)))
-    }
-
-    /// A sentence that ends with the names that none of `entries` has, if there are any.
-    pub fn note_absent<'a>(&self, opening: &str, entries: impl Iterator<Item = &'a Entry>) -> Option<String> {
-        let present: BTreeSet<String> = entries.flat_map(Entry::names).map(name_key).collect();
-        let absent: Vec<&str> = self.0.difference(&present).map(String::as_str).collect();
-        (!absent.is_empty()).then(|| format!("{opening}: {}.", absent.join(", ")))
-    }
-}
-
 /// Entries paired one to one.
 #[derive(Debug, Clone, Default)]
 pub struct Matches {

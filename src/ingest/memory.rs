@@ -6,7 +6,7 @@ use crate::formats::files::input::Inputs;
 use crate::formats::sessions::csv_session;
 use crate::table::{Column, Digits, Table};
 
-/// The tables of a session, with the columns and the units of a CSV session (docs/formats.md).
+/// The tables of a session, with the columns and the units of a CSV session (docs/files.md).
 ///
 /// ```
 /// use arcframe::ingest::{SessionTables, Setup};

@@ -47,6 +47,23 @@ struct Content {
     eop: Option<EopSeries>,
     /// The session's own files, and the series that were read for it.
     inputs: Inputs,
+    /// The table of its Earth orientation, of which only some rows matter to it.
+    eop_inputs: Inputs,
+}
+
+/// What a session's file holds, checked against CALC. It needs no settings.
+pub(crate) struct Records {
+    data: SessionData,
+    inputs: Inputs,
+}
+
+impl Records {
+    pub fn read(path: &Path) -> Result<Self> {
+        let mut inputs = Inputs::default();
+        let mut data = crate::formats::sessions::read_session(path, &mut inputs)?;
+        check_against_calc(&mut data);
+        Ok(Self { data, inputs })
+    }
 }
 
 impl Setup {
@@ -55,14 +72,21 @@ impl Setup {
     /// # Errors
     /// If the file cannot be read or is wrong, or if an a priori file does not cover it.
     pub fn read(&self, path: impl AsRef<Path>) -> Result<Session> {
-        let mut inputs = Inputs::default();
-        let mut data = crate::formats::sessions::read_session(path.as_ref(), &mut inputs)?;
-        self.ingest(&mut data, inputs)
+        self.complete(Records::read(path.as_ref())?)
+    }
+
+    /// Adds the a priori values to a file's records.
+    pub(crate) fn complete(&self, Records { mut data, inputs }: Records) -> Result<Session> {
+        self.ingest_checked(&mut data, inputs)
     }
 
     /// Takes over the records, unless that fails: then their notes may hold the cause.
     pub(crate) fn ingest(&self, data: &mut SessionData, inputs: Inputs) -> Result<Session> {
         check_against_calc(data);
+        self.ingest_checked(data, inputs)
+    }
+
+    fn ingest_checked(&self, data: &mut SessionData, inputs: Inputs) -> Result<Session> {
         let applied = self.apriori().apply(data)?;
         conventions::check(data)?;
         self.schedule().into_iter().try_for_each(|schedule| scan_lengths::apply(schedule, data))?;
@@ -72,7 +96,7 @@ impl Setup {
         let eop = (!data.eop.is_empty()).then(|| EopSeries::new(origin, data.eop.clone())).transpose()?;
         let session = |data: SessionData| {
             let (setup, data, eop, inputs) = (self.clone(), Arc::new(data), eop.clone(), inputs.clone());
-            Session(Arc::new(Content { setup, data, span, eop, inputs }))
+            Session(Arc::new(Content { setup, data, span, eop, inputs, eop_inputs: applied.eop_inputs() }))
         };
         if !applied.disputed.is_empty() {
             disputes::settle(&session(data.clone()), &applied.disputed, data);
@@ -144,7 +168,8 @@ impl Session {
         data.eop = chosen.map_or(Vec::new(), |part| part.data().eop.clone());
         let inputs = parts.iter().fold(Inputs::default(), |all, part| all.and(&part.0.inputs));
         let (setup, eop) = (first.0.setup.clone(), chosen.and_then(|part| part.0.eop.clone()));
-        Ok(Self(Arc::new(Content { setup, data: Arc::new(data), span, eop, inputs })))
+        let eop_inputs = chosen.map(|part| part.0.eop_inputs.clone()).unwrap_or_default();
+        Ok(Self(Arc::new(Content { setup, data: Arc::new(data), span, eop, inputs, eop_inputs })))
     }
 
     pub(crate) fn data(&self) -> &SessionData {
@@ -161,7 +186,10 @@ impl Session {
 
     /// Every file that it depends on.
     pub(crate) fn inputs(&self) -> Inputs {
-        self.0.setup.inputs().and(&self.0.inputs)
+        let mut all = self.0.setup.inputs().clone();
+        let later = self.0.eop_inputs.checksums.iter().filter(|each| !self.0.setup.inputs().checksums.contains(each));
+        all.checksums.extend(later.cloned());
+        all.and(&self.0.inputs)
     }
 
     /// Whether two sessions hold the same observations, as two readings of one file do.

@@ -9,7 +9,7 @@ use crate::formats::text::TextFile;
 use crate::formats::text::toml_file::Document;
 use crate::model::ModelTables;
 use crate::records::Provenance;
-use crate::records::catalogue::Reference;
+use crate::records::catalogue::Catalogue;
 use crate::settings::{Config, RunOptions};
 use std::sync::Arc;
 
@@ -27,8 +27,8 @@ pub struct Setup(Arc<Content>);
 struct Content {
     config: Config,
     apriori: Apriori,
-    /// That of `comparison.reference`, and the a priori catalogue.
-    references: [Option<Reference>; 2],
+    /// That of `comparison.reference`.
+    reference: Option<Catalogue>,
     /// That of `sites.schedule`.
     schedule: Option<Template>,
     inputs: Inputs,
@@ -47,14 +47,11 @@ impl Setup {
         Config { run: RunOptions::default(), ..config.clone() }.validate()?;
         let inputs = &mut Inputs::default();
         let apriori = Apriori::load(&config.apriori, inputs)?;
-        let named = config.comparison.reference.as_deref().map(|path| catalogue::load(path, inputs)).transpose()?;
-        let references = [named.as_ref(), apriori.catalogue(&Provenance::default())].map(|catalogue| {
-            catalogue.map(|each| Reference { label: each.label(), entries: each.entries.clone(), has_errors: true })
-        });
+        let reference = config.comparison.reference.as_deref().map(|path| catalogue::load(path, inputs)).transpose()?;
         let schedule =
             config.sites.schedule.as_deref().map(|path| Template::read(TextFile::read(path, inputs)?)).transpose()?;
         let inputs = config.origin.and(inputs);
-        Ok(Self(Arc::new(Content { config: config.clone(), apriori, references, schedule, inputs })))
+        Ok(Self(Arc::new(Content { config: config.clone(), apriori, reference, schedule, inputs })))
     }
 
     /// The settings.
@@ -75,9 +72,8 @@ impl Setup {
     }
 
     /// What the methods are compared with, if the settings name a catalogue.
-    pub(crate) fn reference(&self, provenance: &Provenance) -> Option<&Reference> {
-        let [named, a_priori] = self.0.references.each_ref().map(Option::as_ref);
-        named.or(a_priori.filter(|_| self.apriori().catalogue(provenance).is_some()))
+    pub(crate) fn reference(&self, provenance: &Provenance) -> Option<&Catalogue> {
+        self.0.reference.as_ref().or(self.apriori().catalogue(provenance))
     }
 
     /// The text of `resolved.toml` for a result that rests on `inputs`.

@@ -20,6 +20,7 @@ mod note;
 mod note_kind;
 mod reason;
 mod remark;
+mod routine;
 mod unsolved;
 mod warning;
 mod words;

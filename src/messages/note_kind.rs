@@ -179,6 +179,8 @@ pub enum NoteKind {
     FolderFileNotUsed,
     /// Files of Earth orientation in the folder do not cover the session.
     FolderEopDoesNotCover,
+    /// The GPT3 grid in `file` has a damaged cell beside some stations, which do without it.
+    GridDamaged,
     /// The session states its own values for these keys, so the folder does not replace them.
     StatedValuesKept,
 

@@ -1,4 +1,4 @@
-//! What a run's checks of itself can find. docs/checks.md has the limits.
+//! What a run's checks of itself can find. docs/editing.md has the limits.
 
 use crate::time::Epoch;
 use serde::{Deserialize, Serialize};

@@ -30,7 +30,7 @@ impl<'a> Site<'a> {
         let reference_itrs_m = station.reference_point_itrs_m();
         let geodetic = Geodetic::of(&reference_itrs_m);
         let place = Geodetic { height_m: geodetic.height_m.clamp(HEIGHTS_M[0], HEIGHTS_M[1]), ..geodetic };
-        let climate = tables.gpt3.as_ref().map(|grid| grid.climate(&place));
+        let climate = tables.gpt3.as_ref().and_then(|grid| grid.climate(&place));
         Self {
             station,
             marker_itrs_m: DualVec::constant(&station.position_itrs_m),

@@ -1,6 +1,6 @@
 //! What antennas can observe: their limits, slewing and sensitivity, and the scans that a schedule asks of them.
 //!
-//! The rules are those of sked and VieSched++. docs/scheduling.md states them.
+//! The rules are those of sked and VieSched++. docs/planning.md states them.
 
 mod antenna;
 pub mod checker;

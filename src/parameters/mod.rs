@@ -1,7 +1,7 @@
 //! The unknowns that editing and the methods estimate, and the assembler that forms their equations.
 //!
 //! A [`Parametrisation`] says what to estimate. Each kind of unknown is one file, listed in `kinds.rs`, and each unknown
-//! has a [`Key`]. See "The core" in docs/architecture.md.
+//! has a [`Key`].
 
 mod assembler;
 pub mod axis_offsets;

@@ -103,7 +103,7 @@ fn widened_s(span_s: f64, interval_s: f64, intervals: usize) -> f64 {
     WARNED.call_once(|| {
         tracing::warn!(
             "A clock, wet or gradient interval of {:.1} min gives too many nodes in {:.1} h, and is widened to {:.1} min \
-             or more; set longer intervals (docs/limits.md).",
+             or more; set longer intervals (docs/files.md).",
             interval_s / 60.0,
             span_s / HOUR_S,
             widened_s / 60.0

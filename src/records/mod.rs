@@ -4,10 +4,12 @@ pub mod attribution;
 pub mod builder;
 pub mod catalogue;
 mod editing;
+mod names;
 mod observation;
 mod station;
 
 pub use editing::{AmbiguityCounts, CableUse, Editing, Resolution, Treatment};
+pub use names::{NameSet, name_key};
 pub use observation::{Band, CalcDelay, DURATIONS_S, Flag, Ionosphere, Observation, Weather};
 pub use station::{
     Identity, Motion, Mount, OceanLoading, OceanPoleTide, Samples, Station, StationTables, ThermalModel, Wave,
@@ -170,11 +172,6 @@ impl SessionData {
     pub fn span(&self) -> Option<(Epoch, Epoch)> {
         Some((self.scans.first()?.epoch, self.scans.last()?.epoch))
     }
-}
-
-/// The form in which names are compared: upper case, with `_` for a space (`HRAS 085` is `HRAS_085`).
-pub fn name_key(name: &str) -> String {
-    name.trim().to_uppercase().replace(' ', "_")
 }
 
 /// A baseline's two ends in ascending order.

@@ -26,8 +26,10 @@ pub fn verdict(pairs: &[FramePair]) -> Vec<String> {
                 None => String::new(),
             };
         let errors = pair.chi_squared.map_or(String::new(), |chi_squared| match chi_squared {
-            2.0.. => format!(" The formal errors explain only part of that (χ² {chi_squared:.1} per coordinate)."),
-            _ => format!(" The formal errors cover that (χ² {chi_squared:.1} per coordinate)."),
+            2.0.. => format!(
+                " The errors explain only part of that (χ² {chi_squared:.1} per coordinate, where 1 is expected)."
+            ),
+            _ => format!(" The errors cover that (χ² {chi_squared:.1} per coordinate)."),
         });
         format!(
             "{} is a median {:.3} mas from {} ({} sources){standing}.{errors}",
@@ -53,7 +55,7 @@ pub fn verdict(pairs: &[FramePair]) -> Vec<String> {
 /// A heading and one row per pair.
 pub fn rows(pairs: &[FramePair]) -> Vec<Row> {
     let heading =
-        ["sources", "median (mas)", "arcs rms (mas)", "χ²", "σ ratio", "A₁ A₂ A₃ (mas)", "ΔB (10⁻⁹)", "ΔΩ (10⁻⁹)"];
+        ["sources", "median (mas)", "arcs rms (mas)", "χ²", "error ratio", "A₁ A₂ A₃ (mas)", "ΔB (10⁻⁹)", "ΔΩ (10⁻⁹)"];
     let figure = |value: Option<f64>, unit: f64, decimals: usize| {
         value.map_or(String::new(), |value| format!("{:.decimals$}", value / unit))
     };
@@ -75,11 +77,17 @@ pub fn rows(pairs: &[FramePair]) -> Vec<Row> {
     [("difference".to_owned(), heading.map(String::from).into())].into_iter().chain(pairs.iter().map(row)).collect()
 }
 
-/// The caveats that accompany the table of [`rows`].
-pub fn caveats() -> [String; 2] {
+/// What the columns of [`rows`] mean.
+pub fn legend() -> [String; 4] {
     [
-        "Two methods share their data, so their difference has no χ² and is no independent check.".into(),
-        format!("Rotations: {CONVENTION}"),
+        "Each row is the first frame minus the second, on the well observed sources. The median is their distance once the \
+         rotation is removed, and the arcs' rms is over the arcs between all their pairs."
+            .into(),
+        "χ² is per coordinate, and near 1 if the errors are right. Two methods share their data, so their difference has no \
+         χ² and is no independent check. The error ratio is the median of the first's errors over the second's."
+            .into(),
+        "ΔB and ΔΩ are the differences in the relative stretch of the baselines and in the relative change of the spin rate.".into(),
+        format!("A₁, A₂ and A₃ are the rotation about the x, y and z axes: {CONVENTION}"),
     ]
 }
 

@@ -53,7 +53,8 @@ impl Results<'_> {
             } else {
                 "The errors take the inputs for independent; if they come from the same observations, set combination.shared_data"
             };
-            verdict.push(format!("The inputs agree with a median χ²/ν of {agreement:.2}. {errors}."));
+            verdict
+                .push(format!("The inputs agree with a median χ² per degree of freedom of {agreement:.2}. {errors}."));
         }
         verdict.extend((demoted.len() + promoted.len() > 0).then(|| {
             format!("Upkeep took {} sources off the primary list and added {}.", demoted.len(), promoted.len())
@@ -160,7 +161,7 @@ impl Results<'_> {
         };
         let errors =
             Rank::ALL.into_iter().fold(Chart::new("log₁₀ of the error's major axis (mas)", "sources (count)"), of_rank);
-        let agreement = Chart::new("χ²/ν (no unit)", "sources (count)").histogram(
+        let agreement = Chart::new("χ² per degree of freedom", "sources (count)").histogram(
             "",
             sources.iter().filter_map(|source| source.agreement),
             0.0..10.0,

@@ -85,13 +85,13 @@ fn verdict(link: &Link) -> Vec<String> {
     let chance = ChiSquared::new(rotation.freedom as f64).ok().map(|law| law.sf(rotation.chi_squared));
     sentences.push(match rotation.reduced_chi_squared().zip(chance) {
         Some((ratio, chance)) if chance < UNLIKELY => format!(
-            "χ²/ν is {ratio:.2} with ν = {}: the stars scatter more than their errors allow, and these formal errors \
+            "χ² per degree of freedom is {ratio:.2}, with {} degrees of freedom: the stars scatter more than their errors allow, and these formal errors \
              are about {:.1} times too small.",
             rotation.freedom,
             ratio.sqrt()
         ),
         Some((ratio, _)) => {
-            format!("χ²/ν is {ratio:.2} with ν = {}: the stars agree within their errors.", rotation.freedom)
+            format!("χ² per degree of freedom is {ratio:.2}, with {} degrees of freedom: the stars agree within their errors.", rotation.freedom)
         }
         None => "No measurement is spare, so nothing tests these errors.".into(),
     });
@@ -104,7 +104,11 @@ fn verdict(link: &Link) -> Vec<String> {
     }
     let shifts = link.stars().filter_map(|(star, agreement)| Some((star, link.largest_shift(agreement)?)));
     if let Some((star, (term, shift))) = shifts.max_by(|a, b| a.1.1.abs().total_cmp(&b.1.1.abs())) {
-        sentences.push(format!("Leaving out {} matters most: {} moves by {shift:+.1} σ.", star.name(), TERMS[term]));
+        sentences.push(format!(
+            "Leaving out {} matters most: {} moves by {shift:+.1} errors.",
+            star.name(),
+            TERMS[term]
+        ));
     }
     if let Some(injected) = &link.injected {
         let miss = |term: usize| (rotation.values[term] - injected.values[term]).abs() / rotation.term(term).sigma;
@@ -114,7 +118,7 @@ fn verdict(link: &Link) -> Vec<String> {
             NoiseSource::Auto | NoiseSource::Seeded => "seeded noise",
         };
         let worst = (0..6).map(miss).fold(0.0, f64::max);
-        sentences.push(format!("With {noise}, every injected value comes back within {worst:.2} σ."));
+        sentences.push(format!("With {noise}, every injected value comes back within {worst:.2} of its error."));
     }
     sentences
 }
@@ -124,9 +128,9 @@ fn term_rows(link: &Link) -> Vec<Row> {
     type Column<'a> = (&'a str, &'a dyn Fn(usize) -> Option<f64>);
     let columns: [Column; 5] = [
         ("value", &|term| Some(link.rotation.values[term])),
-        ("formal σ", &|term| Some(link.rotation.term(term).sigma)),
-        ("σ √(χ²/ν)", &|term| link.rotation.scaled_sigma(term)),
-        ("jackknife σ", &|term| link.jackknife_sigma(term)),
+        ("formal error", &|term| Some(link.rotation.term(term).sigma)),
+        ("error scaled to the fit", &|term| link.rotation.scaled_sigma(term)),
+        ("jackknife error", &|term| link.jackknife_sigma(term)),
         ("injected", &|term| link.injected.map(|injected| injected.values[term])),
     ];
     let titles = columns.iter().filter(|column| column.1(0).is_some()).map(|column| column.0);
@@ -264,7 +268,7 @@ fn star_section(link: &Link) -> Section {
             agreement.equations.to_string(),
             format!("{:.2}", agreement.discrepancy()),
             link.largest_shift(agreement)
-                .map_or(String::new(), |(term, shift)| format!("{} {shift:+.1} σ", TERMS[term])),
+                .map_or(String::new(), |(term, shift)| format!("{} {shift:+.1} errors", TERMS[term])),
         ];
         heading(star.name(), cells)
     };
@@ -298,7 +302,7 @@ fn figures(link: &Link) -> [Option<Figure>; 4] {
     [
         map(0, "VLBI − optical positions at each VLBI epoch, link removed."),
         map(3, "VLBI − optical motions in one year, link removed."),
-        Chart::new("VLBI epoch (yr)", "residual (σ)")
+        Chart::new("VLBI epoch (yr)", "residual (errors)")
             .trace("α cos δ", Mark::Dots, against_epoch(0))
             .trace("δ", Mark::Dots, against_epoch(1))
             .figure("Residuals of position."),

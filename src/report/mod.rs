@@ -1,6 +1,7 @@
 //! Results for people and for other programs: text, tables, `summary.json`, the HTML page, SINEX and IVS-EOP.
 
 mod agreement;
+mod answer;
 mod bundle;
 pub(crate) mod combine;
 pub(crate) mod differences;
@@ -32,12 +33,12 @@ use crate::table::{Table, find};
 use std::path::Path;
 use std::sync::Arc;
 
-/// All that a command prints and writes, in memory. docs/results.md describes the files.
+/// All that a command prints and writes, in memory. docs/files.md describes the files.
 ///
 /// ```
 /// let setup = arcframe::ingest::Setup::new(&arcframe::Config::default())?;
 /// let report = setup.read("fixtures/two-source/session.csv")?.edit()?.correct()?.run()?.report()?;
-/// assert!(report.text().contains("arc-network") && !report.log().is_empty());
+/// assert!(report.text().contains("arc-network") && report.log()[0].contains("Ocean loading"));
 /// assert_eq!(report.summary().unwrap()["solutions"][0]["sources_estimated"], 13);
 /// assert!(report.table_names().contains(&"comparison") && report.table("classical/sources")?.len() == 13);
 /// # let folder = tempfile::tempdir().unwrap();
@@ -65,7 +66,7 @@ impl Report {
         &self.0.text
     }
 
-    /// The notes and decisions that it logs, in words.
+    /// The notes and decisions that it logs, in words: those that a user may have to act on. The summary has all.
     pub fn log(&self) -> &[String] {
         &self.0.log
     }

@@ -1,9 +1,11 @@
 //! The files of one session's run.
 
+use super::answer::Answer;
 use super::exchange::Exchange;
 use super::{Bundle, Report, agreement, run_page, summary, terminal, warnings};
 use crate::correct::Corrected;
 use crate::error::Result;
+use crate::settings::NO_FOLDER;
 use crate::solve::{Run, Solution, tables};
 use rayon::prelude::*;
 use std::path::Path;
@@ -17,6 +19,8 @@ impl Run {
         let (session, pairs) = (self.corrected().session(), self.agreement());
         let (exchange, raised) =
             (Exchange::new(session.setup(), &session.data().provenance), warnings::of_one_session(self.warnings()));
+        let arcs = self.named_arcs();
+        let answer = Answer::new(&pairs, &arcs, self.corrected().prefit().has_eop());
         let of_method = |solution: &Solution| {
             let (data, solution) = (solution.corrected().session().data(), solution.estimates());
             let (tables, sinex) = rayon::join(
@@ -32,7 +36,7 @@ impl Run {
         };
         let (methods, page) = rayon::join(
             || self.solutions().par_iter().map(of_method).collect::<Vec<_>>(),
-            || run_page::page(self, &pairs),
+            || run_page::page(self, &pairs, &answer),
         );
         let mut bundle = Bundle::default();
         for (method, tables, sinex, eop) in methods {
@@ -45,9 +49,9 @@ impl Run {
         let bundle = bundle.finish(
             page,
             session.setup().resolved(&session.data().provenance, &inputs)?,
-            summary::of(self, &pairs, &inputs),
+            summary::of(self, &pairs, &answer, &inputs),
         )?;
-        Ok(Report::new(terminal::side_by_side(self, &pairs), self.corrected().log(), bundle, inputs))
+        Ok(Report::new(terminal::side_by_side(self, &pairs, &answer), self.corrected().log_to_act_on(), bundle, inputs))
     }
 }
 
@@ -56,6 +60,21 @@ impl Corrected {
     pub fn log(&self) -> Vec<String> {
         let notes = self.session().notes().iter().chain(self.notes()).map(ToString::to_string);
         notes.chain(self.edited().decisions().iter().map(ToString::to_string)).collect()
+    }
+
+    /// Those of them that a user may have to act on. The routine ones go to the verbose log.
+    fn log_to_act_on(&self) -> Vec<String> {
+        let declines_files = self.config().apriori.folder.as_deref() == Some(Path::new(NO_FOLDER));
+        let notes = self
+            .session()
+            .notes()
+            .iter()
+            .chain(self.notes())
+            .map(|note| (note.is_routine(declines_files), note.to_string()));
+        let decisions = self.edited().decisions().iter().map(|decision| (decision.is_routine(), decision.to_string()));
+        let (routine, others): (Vec<_>, Vec<_>) = notes.chain(decisions).partition(|each| each.0);
+        routine.iter().for_each(|each| tracing::debug!("{}", each.1));
+        others.into_iter().map(|each| each.1).collect()
     }
 
     /// Writes [`Corrected::terms`] as a CSV file, whole or not at all.

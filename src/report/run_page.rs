@@ -1,16 +1,16 @@
 //! `report.html` of a run.
 
-use super::agreement::Row;
-use super::html::{Arrow, Chart, Figure, Mark, Page, Section, sky_map};
+use super::answer::Answer;
+use super::html::{Arrow, Chart, Figure, MappedStation, Mark, Page, Section, sky_map, station_map};
 use super::{agreement, explore, headline, terminal, warnings};
-use crate::messages::Reason;
 use crate::records::SessionData;
 use crate::solve::agreement::{ComparedSource, FramePair};
 use crate::solve::{BaselineEstimate, Estimates, Run, Series, WindowEstimate};
 use crate::units::{HOUR_S, MAS_RAD, Measured, PS_S};
-use std::collections::BTreeSet;
 
-pub fn page(run: &Run, pairs: &[FramePair]) -> Page {
+const FOUND_BREAKS: &str = "To keep the clock breaks that were found, paste this at the end of your TOML file:";
+
+pub fn page(run: &Run, pairs: &[FramePair], answer: &Answer) -> Page {
     let (session, edited, solutions) = (run.corrected().session().data(), run.corrected().edited(), &run.estimates());
     let mut verdict = agreement::verdict(pairs);
     if verdict.is_empty() {
@@ -28,20 +28,25 @@ pub fn page(run: &Run, pairs: &[FramePair]) -> Page {
     verdict.extend(run.skipped().iter().map(ToString::to_string));
 
     let mut sections = vec![
+        answer.section(),
         Section::new("Methods").table(terminal::method_rows(solutions)),
+        network(session),
         explore::residuals(session, solutions),
         dropped(solutions),
         frames(pairs),
         explore::sources(solutions),
     ];
-    sections.extend(solutions.iter().map(|solution| residuals(session, solution)));
-    sections.extend([orientation(session, solutions), calibration(session, solutions), arcs(solutions)]);
-    sections.push(
+    let mut details: Vec<Section> = solutions.iter().map(|solution| residuals(session, solution)).collect();
+    details.extend([
+        orientation(session, solutions),
+        calibration(session, solutions),
+        arcs(solutions),
         Section::new("Editing")
             .text(edited.decisions().iter().map(ToString::to_string))
-            .code(terminal::FOUND_BREAKS, edited.found_breaks_toml()),
-    );
-    sections.push(Section::new("Notes on the input and the model").text(run.notes().map(ToString::to_string)));
+            .code(FOUND_BREAKS, edited.found_breaks_toml()),
+        Section::new("Notes on the input and the model").text(run.notes().map(ToString::to_string)),
+    ]);
+    sections.extend(details.into_iter().map(Section::folded));
     let span = session.span().map_or(String::new(), |(start, end)| format!("; {start} to {end} UTC"));
     let warnings = warnings::lines(&warnings::of_one_session(run.warnings()));
     Page {
@@ -52,6 +57,15 @@ pub fn page(run: &Run, pairs: &[FramePair]) -> Page {
         verdict,
         sections,
     }
+}
+
+fn network(session: &SessionData) -> Section {
+    let stations = session.stations.iter().map(|station| MappedStation {
+        name: &station.name,
+        position_itrs_m: station.position_itrs_m,
+        velocity_m_per_year: None,
+    });
+    Section::new("Network").figures([station_map(&stations.collect::<Vec<_>>(), "The stations.")])
 }
 
 /// The table of differences, and a map for each method against the reference.
@@ -69,7 +83,7 @@ pub fn frames(pairs: &[FramePair]) -> Section {
     };
     let section = Section::new("Frames")
         .table(agreement::rows(pairs))
-        .text(agreement::caveats().into_iter().filter(|_| !pairs.is_empty()));
+        .text(agreement::legend().into_iter().filter(|_| !pairs.is_empty()));
     section.figures(pairs.iter().filter(|pair| !pair.same_data).filter_map(map))
 }
 
@@ -100,7 +114,7 @@ fn residuals(session: &SessionData, solution: &Estimates) -> Section {
             vec![format!("{:.0}", baseline.length_m / 1e3), baseline.observations.to_string(), fit, scale],
         )
     };
-    let heading = terminal::heading("baseline", ["length (km)", "delays", "wrms (ps)", "ΔB (10⁻⁹)"]);
+    let heading = terminal::heading("baseline", ["length (km)", "delays", "weighted rms (ps)", "stretch ΔB (10⁻⁹)"]);
     section
         .folded_table("Every baseline", [heading].into_iter().chain(solution.baselines.iter().map(row)).collect())
         .figures(
@@ -111,8 +125,10 @@ fn residuals(session: &SessionData, solution: &Estimates) -> Section {
                 Chart::new("lower elevation (°)", "residual (ps)")
                     .trace("", Mark::Dots, by_elevation)
                     .figure("By elevation."),
-                Chart::new("baseline length (km)", "wrms (ps)").trace("", Mark::Dots, by_length).figure("By baseline."),
-                Chart::new("residual (σ)", "delays (count)")
+                Chart::new("baseline length (km)", "weighted rms (ps)")
+                    .trace("", Mark::Dots, by_length)
+                    .figure("By baseline."),
+                Chart::new("residual (errors)", "delays (count)")
                     .histogram("", solution.used().filter_map(|each| each.delay_s).map(normalised), -5.0..5.0, 50)
                     .figure("In units of their errors."),
             ]
@@ -141,8 +157,8 @@ fn orientation(session: &SessionData, solutions: &[&Estimates]) -> Section {
         };
         let chart = Chart::new("time from the start (h)", label).trace("estimate", Mark::Dots, points(0.0));
         chart
-            .trace("+1 σ", Mark::Line, points(1.0))
-            .trace("−1 σ", Mark::Line, points(-1.0))
+            .trace("plus its error", Mark::Line, points(1.0))
+            .trace("minus its error", Mark::Line, points(-1.0))
             .figure("From arc-network, less the model and a straight line.")
     };
     let angles = [
@@ -175,7 +191,7 @@ fn calibration(session: &SessionData, solutions: &[&Estimates]) -> Section {
 
 fn arcs(solutions: &[&Estimates]) -> Section {
     let (mut lengths, mut residuals) =
-        (Chart::new("arc (°)", "arcs (count)"), Chart::new("residual (σ)", "arcs (count)"));
+        (Chart::new("arc (°)", "arcs (count)"), Chart::new("residual (errors)", "arcs (count)"));
     for solution in solutions {
         let used = || solution.arcs.iter().filter(|arc| !arc.outlier);
         let all = used().map(|arc| arc.arc_rad).chain(solution.adjusted_arcs.iter().map(|arc| arc.arc_rad));
@@ -194,14 +210,9 @@ fn arcs(solutions: &[&Estimates]) -> Section {
 }
 
 fn dropped(solutions: &[&Estimates]) -> Section {
-    let reasons: BTreeSet<Reason> = solutions.iter().flat_map(|solution| solution.dropped.keys().copied()).collect();
-    let row = |reason: Reason| -> Row {
-        let counts =
-            solutions.iter().map(|solution| solution.dropped.get(&reason).map_or(String::new(), usize::to_string));
-        (reason.to_string(), counts.collect())
-    };
-    let heading = terminal::heading("observations dropped", solutions.iter().map(|solution| solution.method));
-    Section::new("What was dropped, and why")
-        .table([heading].into_iter().chain(reasons.into_iter().map(row)).collect())
-        .text(solutions.iter().flat_map(|solution| solution.labelled_sentences()))
+    let sentences: Vec<_> = solutions.iter().map(|solution| (solution.method, solution.sentences())).collect();
+    Section::new("What was dropped, and how each method was set up")
+        .table(terminal::dropped_rows(solutions))
+        .text(terminal::each_once(&sentences))
+        .folded()
 }

@@ -1,9 +1,10 @@
 //! The results of a global solution.
 
 use super::agreement::Row;
+use super::answer::Answer;
 use super::exchange::Exchange;
 use super::html::{Chart, Mark, Page, Section};
-use super::terminal::{aligned, heading, median_error_mas, paragraph};
+use super::terminal::{aligned, each_once, heading, median_error_mas, paragraph};
 use super::warnings::Raised;
 use super::{Bundle, Report, agreement, explore, headline, run_page, summary, terrestrial, warnings};
 use crate::error::Result;
@@ -37,6 +38,8 @@ impl Stack {
         });
         let pairs = agreement(&frames.collect::<Vec<_>>(), setup.reference(provenance), &setup.config().comparison);
         let (eop, wants_stations) = (self.0.earth_orientation(), setup.config().global.stations);
+        let answer =
+            Answer::new(&pairs, &[], members.iter().any(|member| member.a_priori_eop.is_some() || member.version == 1));
         let global = Global {
             members,
             failed,
@@ -44,6 +47,7 @@ impl Stack {
             notes,
             note_details,
             pairs,
+            answer,
             eop,
             wants_stations,
             warnings: self.warnings(),
@@ -67,6 +71,7 @@ struct Global<'a> {
     notes: &'a [String],
     note_details: Vec<Value>,
     pairs: Vec<FramePair>,
+    answer: Answer<'a>,
     eop: Vec<SessionEop>,
     /// `global.stations`.
     wants_stations: bool,
@@ -93,10 +98,10 @@ impl Global<'_> {
             row("", &|each| each.method.to_string()),
             row("sessions", &|each| each.sessions.to_string()),
             row("observations used", &|each| each.observations.to_string()),
-            row("sessions' delay fit, wrms (ps)", &|each| {
+            row("sessions' delay residuals, weighted rms (ps)", &|each| {
                 each.wrms_delay_s.map_or(String::new(), |wrms_s| format!("{:.1}", wrms_s / PS_S))
             }),
-            row("χ²/ν", &|each| format!("{:.2}", each.reduced_chi_squared)),
+            row("χ² per degree of freedom", &|each| format!("{:.2}", each.reduced_chi_squared)),
             row("sources estimated", &|each| each.sources.len().to_string()),
             row("median source error (mas)", &|each| median_error_mas(&each.sources).unwrap_or_default()),
         ];
@@ -104,20 +109,25 @@ impl Global<'_> {
     }
 
     fn remarks(&self) -> Vec<String> {
-        let own = self.solutions.iter().flat_map(|each| {
-            [format!("Datum: {}.", each.datum)]
-                .into_iter()
-                .chain(each.terrestrial.iter().map(terrestrial::datum))
-                .chain(each.notes.iter().map(ToString::to_string))
-                .map(|note| format!("{}: {note}", each.method))
-        });
-        own.chain(self.notes.iter().cloned())
+        let sentences = |each: &GlobalSolution| {
+            let datums =
+                [format!("Datum: {}.", each.datum)].into_iter().chain(each.terrestrial.iter().map(terrestrial::datum));
+            (each.method, datums.chain(each.notes.iter().map(ToString::to_string)).collect())
+        };
+        each_once(&self.solutions.iter().map(sentences).collect::<Vec<_>>())
+            .into_iter()
+            .chain(self.notes.iter().cloned())
             .chain(self.failed.iter().map(|(_, cause)| format!("Skipped: {cause}")))
             .collect()
     }
 
     fn text(&self) -> String {
         warnings::opening(&self.warnings)
+            + &format!(
+                "Global solution of {} sessions\n{}\n",
+                self.members.len() + self.failed.len(),
+                self.answer.text()
+            )
             + &aligned(&self.rows())
             + &paragraph(self.verdict())
             + &paragraph(self.remarks())
@@ -150,13 +160,14 @@ impl Global<'_> {
             .iter()
             .filter(|member| !member.skipped.is_empty())
             .map(|member| (format!("{}: {}", member.name, member.causes()), Vec::new()));
-        let mut sections = vec![Section::new("Methods").table(self.rows()), run_page::frames(&self.pairs)];
+        let mut sections =
+            vec![self.answer.section(), Section::new("Methods").table(self.rows()), run_page::frames(&self.pairs)];
         sections.extend(terrestrial::sections(self.solutions));
         sections.extend(self.wants_stations.then(|| terrestrial::earth_orientation(&self.eop)));
         sections.extend([
             explore::histories(self.solutions),
             sessions.figures(
-                Chart::new("date (year)", "delay fit, wrms (ps)")
+                Chart::new("date (year)", "delay residuals, weighted rms (ps)")
                     .trace("", Mark::Dots, fits)
                     .figure("Each session's own fit."),
             ),
@@ -209,6 +220,7 @@ impl Global<'_> {
             "sessions_unused": unused.map(|member| json!({ "name": member.name, "cause": member.causes() })).collect::<Value>(),
             "sessions_failed": self.failed.iter().map(|(path, cause)| json!({ "path": path.to_string_lossy(), "cause": cause })).collect::<Value>(),
             "solutions": self.solutions.iter().map(solution).collect::<Value>(),
+            "arcs": self.answer.json(),
             "comparisons": self.pairs.iter().map(agreement::json).collect::<Value>(),
             "warnings": warnings::json(&self.warnings),
             "notes": self.notes,

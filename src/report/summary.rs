@@ -1,5 +1,6 @@
 //! `summary.json` of a run.
 
+use super::answer::Answer;
 use super::warnings;
 use crate::formats::files::input::Inputs;
 use crate::formats::files::output::PROGRAM;
@@ -29,33 +30,35 @@ fn sentences(all: impl IntoIterator<Item = impl ToString>) -> Value {
     all.into_iter().map(|each| each.to_string()).collect()
 }
 
-pub fn of(run: &Run, pairs: &[FramePair], inputs: &Inputs) -> Value {
+pub fn of(run: &Run, pairs: &[FramePair], answer: &Answer, inputs: &Inputs) -> Value {
     let (session, edited) = (run.corrected().session().data(), run.corrected().edited());
     let skipped = |each: &messages::SkippedMethod| json!({ "method": each.method, "cause": each.cause.to_string(), "detail": messages::json(&each.cause) });
+    let of_session = json!({
+        "name": session.name,
+        "format": session.format,
+        "code": session.code,
+        "source_frames": session.provenance.celestial,
+        "station_frames": session.provenance.terrestrial,
+        "start_utc": session.span().map(|span| span.0),
+        "end_utc": session.span().map(|span| span.1),
+        "stations": session.stations.iter().map(|station| &station.name).collect::<Vec<_>>(),
+        "sources": session.sources.len(),
+        "observations": session.observations.len(),
+    });
     let summary = json!({
-           "session": {
-               "name": session.name,
-               "format": session.format,
-    "code": session.code,
-    "source_frames": session.provenance.celestial,
-    "station_frames": session.provenance.terrestrial,
-               "start_utc": session.span().map(|span| span.0),
-               "end_utc": session.span().map(|span| span.1),
-               "stations": session.stations.iter().map(|station| &station.name).collect::<Vec<_>>(),
-               "sources": session.sources.len(),
-               "observations": session.observations.len(),
-           },
-           "warnings": warnings::json(&warnings::of_one_session(run.warnings())),
-           "calc": session.calc_agreement.map(|calc| json!({ "delays": calc.delays, "rms_ps": calc.rms_s / PS_S })),
-           "solutions": run.estimates().into_iter().map(solution).collect::<Value>(),
-           "skipped_methods": run.skipped().iter().map(skipped).collect::<Value>(),
-           "comparisons": pairs.iter().map(super::agreement::json).collect::<Value>(),
-           "editing": sentences(edited.decisions()),
-           "editing_details": edited.decisions().iter().map(messages::json).collect::<Value>(),
-           "found_breaks_toml": edited.found_breaks_toml(),
-           "notes": sentences(run.notes()),
-           "note_details": run.notes().map(messages::json).collect::<Value>(),
-       });
+        "session": of_session,
+        "warnings": warnings::json(&warnings::of_one_session(run.warnings())),
+        "calc": session.calc_agreement.map(|calc| json!({ "delays": calc.delays, "rms_ps": calc.rms_s / PS_S })),
+        "solutions": run.estimates().into_iter().map(solution).collect::<Value>(),
+        "skipped_methods": run.skipped().iter().map(skipped).collect::<Value>(),
+        "arcs": answer.json(),
+        "comparisons": pairs.iter().map(super::agreement::json).collect::<Value>(),
+        "editing": sentences(edited.decisions()),
+        "editing_details": edited.decisions().iter().map(messages::json).collect::<Value>(),
+        "found_breaks_toml": edited.found_breaks_toml(),
+        "notes": sentences(run.notes()),
+        "note_details": run.notes().map(messages::json).collect::<Value>(),
+    });
     stamped(summary, inputs)
 }
 

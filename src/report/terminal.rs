@@ -1,15 +1,17 @@
 //! The solutions side by side, as text.
 
 use super::agreement::Row;
+use super::answer::Answer;
 use super::warnings;
 use crate::earth::eop::EopValue;
 use crate::math::statistics::median;
+use crate::messages::Reason;
+use crate::method::Method;
 use crate::records::SessionData;
 use crate::solve::agreement::FramePair;
 use crate::solve::{Estimates, Run, SourceEstimate};
 use crate::units::{MAS_RAD, PS_S};
-
-pub const FOUND_BREAKS: &str = "To keep the clock breaks that were found, paste this at the end of your TOML file:";
+use std::collections::BTreeSet;
 
 pub fn heading<T: ToString>(label: &str, cells: impl IntoIterator<Item = T>) -> Row {
     (label.to_owned(), cells.into_iter().map(|cell| cell.to_string()).collect())
@@ -30,11 +32,17 @@ pub fn method_rows(solutions: &[&Estimates]) -> Vec<Row> {
         row("", &|each| Some(each.method.to_string())),
         row("observations used", &|each| count(each.used().count())),
         row("arcs used", &|each| count(each.arcs.iter().filter(|arc| !arc.outlier).count())),
-        row("delay fit, wrms (ps)", &|each| each.wrms_delay_s().map(|wrms_s| format!("{:.1}", wrms_s / PS_S))),
-        row("rate fit, wrms (ps/s)", &|each| each.wrms_rate().map(|wrms| format!("{:.3}", wrms / PS_S))),
-        row("arc fit, wrms (mas)", &|each| each.wrms_arc_rad().map(mas)),
-        row("χ²/ν", &|each| each.reduced_chi_squared.map(|ratio| format!("{ratio:.2}"))),
+        row("delay residuals, weighted rms (ps)", &|each| {
+            each.wrms_delay_s().map(|wrms_s| format!("{:.1}", wrms_s / PS_S))
+        }),
+        row("rate residuals, weighted rms (ps/s)", &|each| each.wrms_rate().map(|wrms| format!("{:.3}", wrms / PS_S))),
+        row("arc residuals, weighted rms (mas)", &|each| each.wrms_arc_rad().map(mas)),
+        row("χ² per degree of freedom", &|each| each.reduced_chi_squared.map(|ratio| format!("{ratio:.2}"))),
         row("sources estimated", &|each| count(each.sources.len())),
+        row("of those, in the datum", &|each| {
+            count(each.sources.iter().filter(|source| source.datum_weight > 0.0).count())
+        }),
+        row("of those, resting on one observation", &|each| count(each.unchecked_sources())),
         row("median source error (mas)", &|each| median_error_mas(&each.sources)),
         row("median move without sub-daily EOP (µas)", &|each| {
             each.subdaily_shift_rad.map(|shift_rad| format!("{:.1}", 1e3 * shift_rad / MAS_RAD))
@@ -42,8 +50,10 @@ pub fn method_rows(solutions: &[&Estimates]) -> Vec<Row> {
         row("median move from a priori (mas)", &|each| {
             median(each.sources.iter().map(|source| source.offset_rad[0].hypot(source.offset_rad[1]))).map(mas)
         }),
-        row("mean ΔB (10⁻⁹)", &|each| each.mean_delta_b().map(|scale| format!("{:.2}", scale.value * 1e9))),
-        row("ΔΩ (10⁻⁹)", &|each| match each.delta_omega {
+        row("stretch of the baselines, mean ΔB (10⁻⁹)", &|each| {
+            each.mean_delta_b().map(|scale| format!("{:.2}", scale.value * 1e9))
+        }),
+        row("change of the spin rate, ΔΩ (10⁻⁹)", &|each| match each.delta_omega {
             Some(spin) => Some(format!("{:.2} ± {:.2}", spin.value * 1e9, spin.sigma * 1e9)),
             None => each.mean_delta_omega().map(|spin| format!("mean {:.2}", spin.value * 1e9)),
         }),
@@ -95,19 +105,50 @@ pub fn paragraph(sentences: impl IntoIterator<Item = String>) -> String {
     if lines.is_empty() { lines } else { format!("\n{lines}") }
 }
 
-/// The result of a run, for standard output.
-pub fn side_by_side(run: &Run, pairs: &[FramePair]) -> String {
+/// How many observations each method drops, by reason. The first row is the heading.
+pub fn dropped_rows(solutions: &[&Estimates]) -> Vec<Row> {
+    let reasons: BTreeSet<Reason> = solutions.iter().flat_map(|solution| solution.dropped.keys().copied()).collect();
+    let row = |reason: Reason| {
+        heading(
+            &reason.to_string(),
+            solutions.iter().map(|each| each.dropped.get(&reason).map_or(String::new(), usize::to_string)),
+        )
+    };
+    [heading("observations dropped", solutions.iter().map(|solution| solution.method))]
+        .into_iter()
+        .chain(reasons.into_iter().map(row))
+        .collect()
+}
+
+/// Each of the methods' sentences once. One that does not hold for all of them begins with the methods that have it.
+pub fn each_once(of_methods: &[(Method, Vec<String>)]) -> Vec<String> {
+    let mut all: Vec<(Vec<&str>, &String)> = Vec::new();
+    for (method, sentence) in
+        of_methods.iter().flat_map(|(method, own)| own.iter().map(move |each| (method.name(), each)))
+    {
+        match all.iter_mut().find(|known| known.1 == sentence) {
+            Some(known) => known.0.push(method),
+            None => all.push((vec![method], sentence)),
+        }
+    }
+    all.sort_by_key(|(methods, _)| std::cmp::Reverse(methods.len()));
+    let labelled = |(methods, sentence): (Vec<&str>, &String)| {
+        if methods.len() == of_methods.len() { sentence.clone() } else { format!("{}: {sentence}", methods.join(", ")) }
+    };
+    all.into_iter().map(labelled).collect()
+}
+
+/// The result of a run, for standard output. The report has the rest.
+pub fn side_by_side(run: &Run, pairs: &[FramePair], answer: &Answer) -> String {
     let (session, solutions) = (run.corrected().session().data(), run.estimates());
     let mut text = warnings::opening(&warnings::of_one_session(run.warnings()));
-    text += &format!("{}: {}\n\n{}", session.name, contents(session), aligned(&method_rows(&solutions)));
+    text +=
+        &format!("{}: {}\n{}\n{}", session.name, contents(session), answer.text(), aligned(&method_rows(&solutions)));
     text += &paragraph(super::agreement::verdict(pairs).into_iter().chain(calc_agreement(session)));
-    for solution in solutions {
-        text += &format!("\n{}\n", solution.method);
-        text.extend((!solution.dropped.is_empty()).then_some("  Observations dropped:\n"));
-        text.extend(solution.dropped.iter().map(|(reason, count)| format!("{count:>8}  {reason}\n")));
-        text.extend(solution.sentences().iter().map(|sentence| format!("  {sentence}\n")));
+    let dropped = dropped_rows(&solutions);
+    if dropped.len() > 1 {
+        text += &format!("\n{}", aligned(&dropped));
     }
-    text += &paragraph(run.skipped().iter().map(ToString::to_string));
-    let found = run.corrected().edited().found_breaks_toml();
-    text + &found.map_or(String::new(), |lines| format!("\n{FOUND_BREAKS}\n{lines}"))
+    let caveats: Vec<_> = solutions.iter().map(|solution| (solution.method, solution.caveats())).collect();
+    text + &paragraph(each_once(&caveats).into_iter().chain(run.skipped().iter().map(ToString::to_string)))
 }

@@ -167,7 +167,7 @@ fn map(frame: &TerrestrialFrame) -> Figure {
         position_itrs_m: station.position_itrs_m(),
         velocity_m_per_year: Some((station.velocity_m_per_year(), is_estimated(station))),
     });
-    let caption = "The global stations and their horizontal velocities. Greenwich is in the middle, and the meridians are 60° apart.";
+    let caption = "The global stations and their horizontal velocities.";
     station_map(&stations.collect::<Vec<_>>(), caption)
 }
 

@@ -1,4 +1,5 @@
 //! The covariance of an `arc-network` solution, kept up to date scan by scan as in a Kalman filter.
+//! The planner weighs hundreds of candidates for each scan, which the solver's factorisation could not do in time.
 //!
 //! The unknowns are the solver's: sources, stations, clocks, wet delays, gradients and a free orientation. Random walks
 //! stand in for its splines. A scan gives one arrival time per antenna, of which only the differences are observed.

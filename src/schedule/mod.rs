@@ -1,4 +1,4 @@
-//! Plans a session that real antennas can observe, and predicts its errors. docs/scheduling.md has the rules.
+//! Plans a session that real antennas can observe, and predicts its errors. docs/planning.md has the rules.
 
 mod changes;
 mod covariance;

@@ -153,6 +153,8 @@ pub struct ComparisonOptions {
     pub reference: Option<PathBuf>,
     /// Only sources with this many observations in some solution enter the figures.
     pub min_observations: usize,
+    /// Pairs of sources, such as `[["1053+704", "1044+719"]]`. The result of a session gives the arc of each by every method.
+    pub pairs: Vec<[String; 2]>,
     /// The true ΔB of a simulation.
     pub true_delta_b: Option<f64>,
     /// The true ΔΩ of a simulation.
@@ -161,6 +163,6 @@ pub struct ComparisonOptions {
 
 impl Default for ComparisonOptions {
     fn default() -> Self {
-        Self { reference: None, min_observations: 50, true_delta_b: None, true_delta_omega: None }
+        Self { reference: None, min_observations: 50, pairs: Vec::new(), true_delta_b: None, true_delta_omega: None }
     }
 }

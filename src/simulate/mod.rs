@@ -1,4 +1,4 @@
-//! Simulated sessions: a network, a sky and a schedule, then errors and noise. docs/simulation.md has the models.
+//! Simulated sessions: a network, a sky and a schedule, then errors and noise. docs/planning.md has the models.
 
 mod clock;
 mod layout;

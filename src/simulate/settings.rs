@@ -38,6 +38,7 @@ impl Scenario {
         // The simulated local ties have no error.
         config.sites.tie_sigma_mm = Some(0.0);
         config.clocks.baseline_offsets = false;
+        config.comparison.pairs = self.monte_carlo.pairs.clone();
         config.comparison.true_delta_b = Some(self.errors.delta_b);
         config.comparison.true_delta_omega = Some(self.errors.delta_omega);
         let noise = &self.noise;

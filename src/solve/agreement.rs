@@ -9,11 +9,15 @@ use crate::frames::harmonics::{Harmonics, ROTATION};
 use crate::math::statistics::{Moments, median};
 use crate::method::Method;
 use crate::parameters::datum::moved_sources;
-use crate::records::catalogue::{Entry, Reference};
+use crate::records::NameSet;
+use crate::records::catalogue::{Catalogue, Entry, Reference};
 use crate::settings::{ComparisonOptions, MatchOptions};
+use crate::units::{ARCSEC_RAD, Measured};
 
 /// With fewer well-observed sources than this, all sources are judged.
 const FEWEST_JUDGED: usize = 10;
+/// The name of the reference where no catalogue is given.
+const A_PRIORI: &str = "the a priori positions";
 
 /// One source in two frames.
 #[derive(Debug, Clone)]
@@ -22,6 +26,8 @@ pub struct ComparedSource {
     pub entry: Entry,
     /// First − second, with the rotation removed.
     pub residual: Difference,
+    /// The root sum of squares of its two errors, in the first frame and in the second.
+    pub errors_rad: [f64; 2],
     pub judged: bool,
 }
 
@@ -53,6 +59,52 @@ impl FramePair {
     }
 }
 
+/// The arc between two sources, by each method that gives both.
+#[derive(Debug, Clone)]
+pub struct NamedArc {
+    pub names: [String; 2],
+    pub estimates_rad: Vec<(Method, Measured)>,
+    /// The arc in the reference, or else between the a priori positions, and the name of either.
+    pub reference_rad: f64,
+    pub reference: String,
+}
+
+impl NamedArc {
+    /// The arcs of `comparison.pairs`. A session of two sources has their arc without being asked.
+    pub fn all_of(solutions: &[&Estimates], reference: Option<&Catalogue>, options: &ComparisonOptions) -> Vec<Self> {
+        let only = solutions.iter().find_map(|solution| <&[SourceEstimate; 2]>::try_from(&solution.sources[..]).ok());
+        let only =
+            only.filter(|_| options.pairs.is_empty()).map(|both| both.each_ref().map(|each| each.entry.name.clone()));
+        let arc = |names: [String; 2]| {
+            let sources = solutions
+                .iter()
+                .find_map(|solution| solution.ranks_of(&names).map(|ranks| ranks.map(|rank| &solution.sources[rank])));
+            let listed = sources.zip(reference).and_then(|(sources, catalogue)| {
+                match MatchOptions::default().apply([&sources.map(|each| each.entry.clone()), &catalogue.entries]).pairs
+                    [..]
+                {
+                    [[_, first], [_, second]] => Some((
+                        catalogue.entries[first].direction.arc_rad(&catalogue.entries[second].direction),
+                        catalogue.label(),
+                    )),
+                    _ => None,
+                }
+            });
+            let a_priori_rad =
+                sources.map_or(0.0, |[first, second]| first.a_priori.direction.arc_rad(&second.a_priori.direction));
+            let (reference_rad, reference) = listed.unwrap_or((a_priori_rad, A_PRIORI.into()));
+            let estimates_rad =
+                solutions.iter().filter_map(|each| Some((each.method, each.arc_rad(&names)?))).collect();
+            Self { names, estimates_rad, reference_rad, reference }
+        };
+        options.pairs.iter().cloned().chain(only).map(arc).collect()
+    }
+
+    pub fn by(&self, method: Method) -> Option<Measured> {
+        self.estimates_rad.iter().find(|each| each.0 == method).map(|each| each.1)
+    }
+}
+
 /// One method's result.
 pub struct Frame<'a> {
     pub method: Method,
@@ -72,7 +124,7 @@ impl<'a> From<&'a Estimates> for Frame<'a> {
 impl Frame<'_> {
     fn a_priori(&self) -> Reference {
         let entries = self.sources.iter().map(|source| source.a_priori.clone()).collect();
-        Reference { label: "the a priori positions".into(), entries, has_errors: false }
+        Reference { label: A_PRIORI.into(), entries, has_errors: false }
     }
 
     fn entries(&self) -> Vec<Entry> {
@@ -82,7 +134,9 @@ impl Frame<'_> {
 
 /// Each method against the reference, or else its a priori positions, then against each earlier method.
 /// A pair with too few common sources is left out.
-pub fn agreement(frames: &[Frame], reference: Option<&Reference>, options: &ComparisonOptions) -> Vec<FramePair> {
+pub fn agreement(frames: &[Frame], reference: Option<&Catalogue>, options: &ComparisonOptions) -> Vec<FramePair> {
+    let reference = reference.map(|catalogue| relevant_part(catalogue, frames));
+    let reference = reference.as_ref();
     let all = frames.iter().flat_map(|frame| frame.sources);
     let mut judged: Vec<&str> = all
         .filter(|source| source.observations() >= options.min_observations)
@@ -116,6 +170,21 @@ pub fn agreement(frames: &[Frame], reference: Option<&Reference>, options: &Comp
     pairs
 }
 
+/// The entries of a catalogue that a source of the frames could match, by a name or by its position.
+fn relevant_part(catalogue: &Catalogue, frames: &[Frame]) -> Reference {
+    let ours = || frames.iter().flat_map(|frame| frame.sources).map(|source| &source.entry);
+    let (names, radius_rad) =
+        (NameSet::new(ours().flat_map(Entry::names)), MatchOptions::default().radius_arcsec * ARCSEC_RAD);
+    let mut declinations_rad: Vec<f64> = ours().map(|entry| entry.direction.dec_rad).collect();
+    declinations_rad.sort_by(f64::total_cmp);
+    let is_near = |entry: &Entry| {
+        let first = declinations_rad.partition_point(|&dec_rad| dec_rad < entry.direction.dec_rad - radius_rad);
+        declinations_rad.get(first).is_some_and(|&dec_rad| dec_rad <= entry.direction.dec_rad + radius_rad)
+    };
+    let entries = catalogue.entries.iter().filter(|entry| is_near(entry) || names.holds(entry)).cloned().collect();
+    Reference { label: catalogue.label(), entries, has_errors: true }
+}
+
 fn align(frame: &Frame, second: &Reference, same_data: bool, is_judged: &dyn Fn(&Entry) -> bool) -> Option<FramePair> {
     let first = frame.entries();
     let matches = MatchOptions::default().apply([&first, &second.entries]);
@@ -137,6 +206,7 @@ fn align(frame: &Frame, second: &Reference, same_data: bool, is_judged: &dyn Fn(
     let source = |pair: &[&Entry; 2]| ComparedSource {
         entry: pair[0].clone(),
         residual: rotation.residual(&difference(pair)),
+        errors_rad: pair.map(size),
         judged: is_judged(pair[0]),
     };
     Some(FramePair {

@@ -205,30 +205,27 @@ pub struct Estimates {
 impl Estimates {
     /// The datum, the calibration, the withheld sources and the remarks, as sentences for a report.
     pub fn sentences(&self) -> Vec<String> {
-        let mut sentences =
-            vec![format!("Datum: {}.", self.datum), format!("Clocks and wet delays: {}.", self.calibration)];
+        let routine = self.remarks.iter().filter(|remark| remark.is_routine()).map(Remark::to_string);
+        let own = [format!("Datum: {}.", self.datum), format!("Clocks and wet delays: {}.", self.calibration)];
+        let unchecked = Some(self.unchecked_sources()).filter(|&sources| sources > 0).map(|sources| {
+            format!("{sources} position(s) depend on a single observation, which no other can verify: see `checked` in sources.csv.")
+        });
+        own.into_iter().chain(routine).chain(unchecked).chain(self.caveats()).collect()
+    }
+
+    /// The number of positions that a blunder in one observation could move unseen.
+    pub fn unchecked_sources(&self) -> usize {
+        self.sources.iter().filter(|source| !source.checked).count()
+    }
+
+    /// Those of them that say what the results lack, or what limits them.
+    pub fn caveats(&self) -> Vec<String> {
+        let mut sentences = Vec::new();
         let mut withheld: BTreeMap<String, Vec<&str>> = BTreeMap::new();
         self.withheld.iter().for_each(|(name, cause)| withheld.entry(cause.to_string()).or_default().push(name));
         sentences
             .extend(withheld.iter().map(|(cause, names)| format!("No position for {}: {cause}.", names.join(", "))));
-        let sources = self.sources.iter().filter(|source| !source.checked).count();
-        sentences.extend((sources > 0).then(|| {
-            format!("{sources} position(s) depend on a single observation, which no other can verify: see `checked` in sources.csv.")
-        }));
-        if let [first, second] = &self.sources[..] {
-            let (names, a_priori_rad) = (
-                [first, second].map(|each| each.entry.name.clone()),
-                first.a_priori.direction.arc_rad(&second.a_priori.direction),
-            );
-            sentences.extend(self.arc_rad(&names).map(|Measured { value, sigma }| {
-                let (offset_mas, sigma_mas) = ((value - a_priori_rad) / MAS_RAD, sigma / MAS_RAD);
-                format!(
-                    "The arc is {:.10}°, which is {offset_mas:+.3} ± {sigma_mas:.3} mas from the a priori arc.",
-                    value.to_degrees()
-                )
-            }));
-        }
-        sentences.extend(self.remarks.iter().map(Remark::to_string));
+        sentences.extend(self.remarks.iter().filter(|remark| !remark.is_routine()).map(Remark::to_string));
         sentences
     }
 
@@ -237,11 +234,17 @@ impl Estimates {
         self.sentences().iter().map(|sentence| format!("{}: {sentence}", self.method)).collect()
     }
 
+    /// The places of two different sources among the solved ones, by any of their names.
+    pub fn ranks_of(&self, names: &[String; 2]) -> Option<[usize; 2]> {
+        let rank = |name: &String| {
+            self.sources.iter().position(|source| source.entry.names().any(|own| name_key(own) == name_key(name)))
+        };
+        Some([rank(&names[0])?, rank(&names[1])?]).filter(|ranks| ranks[0] != ranks[1])
+    }
+
     /// The arc between two sources, with its error; `None` unless both are solved.
     pub fn arc_rad(&self, names: &[String; 2]) -> Option<Measured> {
-        let rank =
-            |name: &String| self.sources.iter().position(|source| name_key(&source.entry.name) == name_key(name));
-        let ranks = [rank(&names[0])?, rank(&names[1])?];
+        let ranks = self.ranks_of(names)?;
         let (value, partials) = arc_with_partials(ranks.map(|rank| (2 * rank, self.sources[rank].entry.direction)));
         let products =
             partials.iter().flat_map(|a| partials.iter().map(|b| a.1 * b.1 * self.source_covariance_mas2[(a.0, b.0)]));

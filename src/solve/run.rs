@@ -1,6 +1,6 @@
 //! One session, solved by several methods.
 
-use super::agreement::{Frame, FramePair, agreement};
+use super::agreement::{Frame, FramePair, NamedArc, agreement};
 use super::{Estimates, Failure, Solution, checks};
 use crate::correct::Corrected;
 use crate::error::{Error, Result};
@@ -132,6 +132,12 @@ impl Run {
             setup.reference(&self.corrected.session().data().provenance),
             &setup.config().comparison,
         )
+    }
+
+    /// The arcs that the settings ask for, by each method.
+    pub(crate) fn named_arcs(&self) -> Vec<NamedArc> {
+        let (session, setup) = (self.corrected.session(), self.corrected.session().setup());
+        NamedArc::all_of(&self.estimates(), setup.reference(&session.data().provenance), &setup.config().comparison)
     }
 
     /// The error that says why each skipped method gave nothing.

@@ -109,7 +109,7 @@ impl Solution {
         tables::of(&self.estimates).map(|(name, _)| name).collect()
     }
 
-    /// One table, with the columns of its CSV file (docs/results.md).
+    /// One table, with the columns of its CSV file (docs/files.md).
     ///
     /// # Errors
     /// If it has none of that name. The message lists the names.

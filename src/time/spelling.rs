@@ -24,7 +24,9 @@ enum Fault {
     Ambiguous,
 }
 
-/// Reads `2020-04-06T17:00:10.5` and every spelling of it that has one reading; `docs/formats.md` lists them.
+/// Reads `2020-04-06T17:00:10.5` and every spelling of it that has one reading. The date may be `2020/4/6`, `20200406`,
+/// `2020-097`, `16.04.2020`, `16/04/2020`, `4/16/2020`, `16 Apr 2020` or `April 16, 2020`. The time may end with `AM`, `PM`,
+/// `Z`, `UTC` or an offset such as `+02:00`.
 impl std::str::FromStr for Epoch {
     type Err = String;
 

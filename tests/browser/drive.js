@@ -91,6 +91,7 @@ async function inGlobal() {
 /** What is wrong with the layout at a width, and how many figures are drawn. */
 async function layout(/** @type {number} */ width) {
   await page.setViewportSize({ width, height: 900 });
+  await page.evaluate(() => document.querySelectorAll("details").forEach((folded) => (folded.open = true)));
   return page.evaluate(() => ({
     figures: [...document.querySelectorAll("figure svg")].filter((svg) => svg.getBoundingClientRect().height > 150).length,
     all: document.querySelectorAll("figure").length,
@@ -100,7 +101,7 @@ async function layout(/** @type {number} */ width) {
 }
 
 const seen = await (kind === "session" ? inSession() : inGlobal());
-const layouts = [await layout(1200), await layout(500)];
+const layouts = [await layout(1200), await layout(390)];
 const plain = await browser.newPage({ javaScriptEnabled: false });
 await plain.goto(address);
 const withoutScript = {

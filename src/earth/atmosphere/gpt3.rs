@@ -3,6 +3,7 @@
 use super::{Season, Seasonal};
 use crate::earth::geodetic::Geodetic;
 use crate::units::Dual;
+use std::panic::RefUnwindSafe;
 use std::sync::Arc;
 
 /// Standard gravity times the molar mass of dry air, over the gas constant.
@@ -24,43 +25,59 @@ pub struct Cell {
 }
 
 /// A global grid of square cells.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Clone)]
 pub struct Gpt3Grid {
     rows: usize,
-    cells: Arc<[Cell]>,
+    /// Gives a cell by its index; `None` if its row of the file is damaged.
+    cell: Arc<dyn Fn(usize) -> Option<Cell> + Send + Sync + RefUnwindSafe>,
+}
+
+impl std::fmt::Debug for Gpt3Grid {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_struct("Gpt3Grid").field("rows", &self.rows).finish_non_exhaustive()
+    }
 }
 
 impl Gpt3Grid {
     /// From rows of cells that run east from Greenwich, the northernmost first; `None` if they do not tile the globe.
     pub fn new(cells: Vec<Cell>) -> Option<Self> {
-        let rows = (cells.len() / 2).isqrt();
-        (rows >= 2 && cells.len() == 2 * rows * rows).then(|| Self { rows, cells: cells.into() })
+        Self::on_demand(cells.len(), move |index| cells.get(index).copied())
     }
 
-    /// Latitude and east longitude of each cell's centre, in the order of [`Self::new`].
-    pub fn centres_deg(&self) -> impl Iterator<Item = [f64; 2]> {
-        let (columns, step_deg) = (2 * self.rows, 180.0 / self.rows as f64);
-        let centre_deg = move |index: usize| (index as f64 + 0.5) * step_deg;
-        (0..self.cells.len()).map(move |cell| [90.0 - centre_deg(cell / columns), centre_deg(cell % columns)])
+    /// The same for so many cells, which `cell` gives when they are needed.
+    pub fn on_demand(
+        count: usize,
+        cell: impl Fn(usize) -> Option<Cell> + Send + Sync + RefUnwindSafe + 'static,
+    ) -> Option<Self> {
+        let rows = (count / 2).isqrt();
+        (rows >= 2 && count == 2 * rows * rows).then(|| Self { rows, cell: Arc::new(cell) })
     }
 
-    /// The climate of a place, bilinear between the four cells around it.
-    pub fn climate(&self, place: &Geodetic) -> Climate {
+    /// Latitude and east longitude of a cell's centre, in a grid of so many cells.
+    pub fn centre_deg(cell: usize, count: usize) -> [f64; 2] {
+        let rows = (count / 2).isqrt().max(1);
+        let centre_deg = |index: usize| (index as f64 + 0.5) * 180.0 / rows as f64;
+        [90.0 - centre_deg(cell / (2 * rows)), centre_deg(cell % (2 * rows))]
+    }
+
+    /// The climate of a place, bilinear between the four cells around it; `None` if one of those is damaged.
+    pub fn climate(&self, place: &Geodetic) -> Option<Climate> {
         let (columns, step_deg) = (2 * self.rows, 180.0 / self.rows as f64);
         let row = ((90.0 - place.latitude_rad.to_degrees()) / step_deg - 0.5).clamp(0.0, (self.rows - 1) as f64);
         let column = (place.longitude_rad.to_degrees() / step_deg - 0.5).rem_euclid(columns as f64);
-        let corners = [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(south, east)| {
+        let [a, b, c, d] = [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(south, east)| {
             let weight = [1.0 - row.fract(), row.fract()][south] * [1.0 - column.fract(), column.fract()][east];
             let index = (row as usize + south).min(self.rows - 1) * columns + (column as usize + east) % columns;
-            (weight, self.cells[index])
+            Some((weight, (self.cell)(index)?))
         });
-        Climate {
+        let corners = [a?, b?, c?, d?];
+        Some(Climate {
             mapping_a: [0, 1].map(|n| Seasonal::blend(corners.map(|(weight, cell)| (weight, cell.mapping_a[n])))),
             gradient_m: [0, 1, 2, 3]
                 .map(|n| Seasonal::blend(corners.map(|(weight, cell)| (weight, cell.gradient_m[n])))),
             corners,
             height_m: place.height_m,
-        }
+        })
     }
 }
 
@@ -107,7 +124,8 @@ mod tests {
         let file = TextFile::read(&crate::testing::data("apriori/gpt3_5.grd"), &mut Inputs::default()).unwrap();
         let place =
             Geodetic { latitude_rad: 48.2_f64.to_radians(), longitude_rad: 16.37_f64.to_radians(), height_m: 156.0 };
-        let (climate, season) = (gpt3::read(&file).unwrap().climate(&place), Season::of_day(Dual::constant(215.0)));
+        let (climate, season) =
+            (gpt3::read(&file).unwrap().climate(&place).unwrap(), Season::of_day(Dual::constant(215.0)));
         assert!((climate.pressure_hpa(&season).value - 1_002.577_297).abs() < 1e-5);
         assert!((climate.temperature_c(&season).value - 22.060_239).abs() < 1e-5);
         let expected = [1.258_154e-3, 0.568_212e-3, -0.177_344e-3, -0.048_308e-3, -0.085_318e-3, -0.035_866e-3];

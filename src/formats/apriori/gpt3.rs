@@ -9,6 +9,7 @@ use crate::formats::text::fields::within;
 use crate::formats::text::other_texts::refuse_text;
 use crate::formats::text::{Line, TextFile};
 use std::ops::RangeInclusive;
+use std::path::Path;
 
 const COLUMNS: usize = 64;
 /// The groups that are used: first column, name, unit, the range of the mean, and the largest seasonal wave.
@@ -32,24 +33,53 @@ pub fn is_row(line: &Line<'_>) -> bool {
 /// Reads a global grid of any spacing.
 pub fn read(file: &TextFile) -> Result<Gpt3Grid> {
     refuse_text(file)?;
-    let (mut places, mut cells) = (Vec::new(), Vec::new());
-    for line in file.lines().filter(|line| !line.text.trim_start().starts_with('%')) {
-        let row = numbers(&line)?;
-        places.push((line, [row[0], row[1]]));
-        require_ranges(&line, &row)?;
-        cells.push(cell(&row));
-    }
-    let grid = Gpt3Grid::new(cells).ok_or_else(|| {
-        let cause = format!("{} cells do not cover the globe: a GPT3 grid has 2592 (5°) or 64800 (1°)", places.len());
-        Error::input(&file.path, "end of file", cause)
-    })?;
-    for ((line, found), [latitude, longitude]) in places.iter().zip(grid.centres_deg()) {
-        let east_of_it_deg = (found[1] - longitude + 180.0).rem_euclid(360.0) - 180.0;
-        if (found[0] - latitude).abs() > 1e-3 || east_of_it_deg.abs() > 1e-3 {
-            return Err(line.error(format!("the cell at latitude {latitude}, longitude {longitude} belongs here")));
-        }
-    }
+    let lines: Vec<Line<'_>> = rows(file).collect();
+    let numbers = lines.iter().map(|line| numbers(line).and_then(|row| require_ranges(line, &row).map(|()| row)));
+    let numbers = numbers.collect::<Result<Vec<_>>>()?;
+    let grid = Gpt3Grid::new(numbers.iter().map(cell).collect()).ok_or_else(|| not_global(&file.path, lines.len()))?;
+    lines
+        .iter()
+        .zip(&numbers)
+        .enumerate()
+        .try_for_each(|(index, (line, row))| require_place(line, row, index, lines.len()))?;
     Ok(grid)
+}
+
+/// The same, but each cell is parsed and checked only when a station needs it.
+pub fn read_on_demand(file: TextFile) -> Result<Gpt3Grid> {
+    let start = file.text.as_ptr().addr();
+    let span = |line: Line<'_>| (line.text.as_ptr().addr() - start, line.text.len());
+    let spans: Vec<(usize, usize)> = rows(&file).map(span).collect();
+    let (count, path) = (spans.len(), file.path.clone());
+    let parse = move |index: usize| {
+        let &(first, length) = spans.get(index)?;
+        let line = Line { path: &file.path, number: 0, text: &file.text[first..first + length] };
+        let row = numbers(&line).ok()?;
+        require_ranges(&line, &row).and(require_place(&line, &row, index, count)).ok().map(|()| cell(&row))
+    };
+    Gpt3Grid::on_demand(count, parse).ok_or_else(|| not_global(&path, count))
+}
+
+fn rows(file: &TextFile) -> impl Iterator<Item = Line<'_>> {
+    file.lines().filter(|line| !line.text.trim_start().starts_with('%'))
+}
+
+fn not_global(path: &Path, cells: usize) -> Error {
+    Error::input(
+        path,
+        "end of file",
+        format!("{cells} cells do not cover the globe: a GPT3 grid has 2592 (5°) or 64800 (1°)"),
+    )
+}
+
+/// An error unless the row is that of the cell with this index, among `count` cells.
+fn require_place(line: &Line<'_>, row: &[f64; COLUMNS], index: usize, count: usize) -> Result<()> {
+    let [latitude, longitude] = Gpt3Grid::centre_deg(index, count);
+    let east_of_it_deg = (row[1] - longitude + 180.0).rem_euclid(360.0) - 180.0;
+    if (row[0] - latitude).abs() > 1e-3 || east_of_it_deg.abs() > 1e-3 {
+        return Err(line.error(format!("the cell at latitude {latitude}, longitude {longitude} belongs here")));
+    }
+    Ok(())
 }
 
 fn numbers(line: &Line<'_>) -> Result<[f64; COLUMNS]> {
@@ -116,11 +146,22 @@ mod tests {
                     longitude_rad: longitude.to_radians(),
                     height_m: 0.0,
                 };
-                let [hydrostatic, wet] = grid.climate(&place).mapping_a.map(|a| a.0[0] * 1e6);
+                let [hydrostatic, wet] = grid.climate(&place).unwrap().mapping_a.map(|a| a.0[0] * 1e6);
                 let (north, east) = (hydrostatic - 1200.0, wet - 600.0);
                 assert!((north - latitude.clamp(-edge_deg, edge_deg)).abs() < 1e-9 && (east - longitude).abs() < 1e-9);
             }
         }
+    }
+
+    #[test]
+    fn a_grid_that_is_read_on_demand_fails_only_beside_a_damaged_cell() {
+        let mut rows = rows(30);
+        let whole = read_rows(&rows).unwrap();
+        rows[2] = rows[2].replace(" 280 ", " 7 ");
+        let grid = read_on_demand(TextFile { path: "gpt3.grd".into(), text: rows.join("\n") }).unwrap();
+        let place = |latitude_rad| Geodetic { latitude_rad, longitude_rad: 1.2, height_m: 0.0 };
+        assert_eq!(grid.climate(&place(0.3)).unwrap().mapping_a, whole.climate(&place(0.3)).unwrap().mapping_a);
+        assert!(grid.climate(&place(1.2)).is_none());
     }
 
     #[test]

@@ -1,10 +1,10 @@
 //! The IVS table of source names (`IVS_SrcNamesTable.txt`).
 
 use crate::error::Result;
-use crate::formats::text::TextFile;
 use crate::formats::text::fields::nothing_found;
 use crate::formats::text::listed::contradiction;
-use crate::records::name_key;
+use crate::formats::text::{Line, TextFile};
+use crate::records::{NameSet, name_key};
 use std::collections::HashMap;
 
 /// The IERS designation of every name in the table.
@@ -22,10 +22,26 @@ impl SourceNames {
 }
 
 pub fn read(file: &TextFile) -> Result<SourceNames> {
+    let names = read_rows(file, &|_| true)?;
+    if names.designations.is_empty() { Err(nothing_found(file, "source names")) } else { Ok(names) }
+}
+
+/// Reads only the rows that have one of these names.
+pub fn read_some(file: &TextFile, names: &NameSet) -> Result<SourceNames> {
+    read_rows(file, &|line| names.contains(line.columns(1, 8)) || aliases(line).any(|alias| names.contains(alias)))
+}
+
+fn aliases<'a>(line: &Line<'a>) -> impl Iterator<Item = &'a str> {
+    let in_columns = [(11, 26), (29, 38), (41, 48), (51, 62)].map(|(first, last)| line.columns(first, last));
+    let all = in_columns.into_iter().chain(line.columns(137, usize::MAX).split(';').map(str::trim));
+    all.filter(|alias| !["", "-"].contains(alias))
+}
+
+fn read_rows(file: &TextFile, is_wanted: &dyn Fn(&Line<'_>) -> bool) -> Result<SourceNames> {
     let file = &*file.without_tabs();
     let mut designations = HashMap::new();
     let mut ivs_names = HashMap::new();
-    for line in file.lines().filter(|line| !line.text.trim_start().starts_with('#')) {
+    for line in file.lines().filter(|line| !line.text.trim_start().starts_with('#') && is_wanted(line)) {
         let ivs_name = line.columns(1, 8);
         if ivs_name.is_empty() || [9, 27, 39, 49].iter().any(|&gap| !line.columns(gap, gap + 1).is_empty()) {
             return Err(line.error("the names are not in the columns of the IVS table (1, 11, 29, 41 and 51)"));
@@ -35,9 +51,7 @@ pub fn read(file: &TextFile) -> Result<SourceNames> {
             "-" => Some(ivs_name.to_owned()),
             designation => Some(designation.to_owned()),
         };
-        let aliases = [(11, 26), (29, 38), (41, 48), (51, 62)].map(|(first, last)| line.columns(first, last));
-        let aliases = aliases.into_iter().chain(line.columns(137, usize::MAX).split(';').map(str::trim));
-        for alias in aliases.filter(|alias| !["", "-"].contains(alias) && designation.is_some()) {
+        for alias in aliases(&line).filter(|_| designation.is_some()) {
             let known = designations.entry(name_key(alias)).or_insert_with(|| designation.clone());
             known.take_if(|known| Some(&*known) != designation.as_ref());
         }
@@ -45,9 +59,6 @@ pub fn read(file: &TextFile) -> Result<SourceNames> {
         if *known != designation {
             return Err(contradiction(&file.path, ivs_name, [*first_line, line.number]));
         }
-    }
-    if ivs_names.is_empty() {
-        return Err(nothing_found(file, "source names"));
     }
     // Sessions use the IVS names, so these overrule any alias.
     designations.extend(ivs_names.into_iter().map(|(name, (_, designation))| (name, designation)));

@@ -22,7 +22,14 @@ pub fn within(line: &Line<'_>, what: &str, value: f64, range: RangeInclusive<f64
 }
 
 pub fn words(text: &str) -> Vec<&str> {
-    text.split_whitespace().collect()
+    // The search among ASCII bytes is several times quicker, and few rows have more words than this.
+    let mut words = Vec::with_capacity(24);
+    if text.is_ascii() {
+        words.extend(text.split_ascii_whitespace())
+    } else {
+        words.extend(text.split_whitespace())
+    }
+    words
 }
 
 /// The words from a column on, counted from 1.

@@ -100,7 +100,7 @@ impl<'a> Line<'a> {
             let offset = |column: usize| self.text.char_indices().nth(column).map_or(self.text.len(), |(at, _)| at);
             (start, end) = (offset(start), offset(end));
         }
-        self.text.get(start..end).unwrap_or("").trim()
+        self.text.get(start..end).unwrap_or("").trim_ascii().trim()
     }
 
     /// A finite number; `what` names it in the error.
@@ -117,7 +117,6 @@ impl<'a> Line<'a> {
 
 /// A finite number, with Fortran's `D` exponent allowed.
 pub fn parse_number(field: &str) -> Option<f64> {
-    let field = field.trim();
-    let number = field.parse().or_else(|_| field.replace(['D', 'd'], "e").parse::<f64>());
+    let number = field.parse().or_else(|_| field.trim().replace(['D', 'd'], "e").parse::<f64>());
     number.ok().filter(|number| number.is_finite())
 }

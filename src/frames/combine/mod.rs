@@ -10,9 +10,9 @@ pub use checks::demote_unweighted;
 
 use super::difference::Difference;
 use super::harmonics::{Harmonics, ROTATION};
-use super::matching::NameSet;
 use crate::error::{Error, Result};
 use crate::math::statistics::{median, weighted_rms};
+use crate::records::NameSet;
 use crate::records::catalogue::{Catalogue, Entry};
 use crate::settings::{Axes, CombineOptions, MatchOptions};
 use crate::units::{MAS_RAD, Measured};

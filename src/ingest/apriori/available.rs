@@ -16,6 +16,10 @@ use std::sync::{Mutex, PoisonError};
 /// So many of a folder's unknown files are named.
 const NAMED_UNKNOWN: usize = 8;
 
+/// Of a folder's file that is larger than this, each session parses only what it needs, where the format allows that.
+/// A smaller file, and any that a key names, is parsed and checked whole.
+pub const LARGE_BYTES: usize = 1 << 18;
+
 type Reader<T> = fn(&TextFile) -> Result<T>;
 
 /// The file that was chosen for one kind of a priori data.
@@ -46,14 +50,26 @@ pub struct Loaded<T> {
     pub content: T,
 }
 
-impl<T> Loaded<T> {
-    pub fn read(kind: Kind, path: &Path, from_folder: bool, reader: Reader<T>) -> Result<Self> {
+impl Loaded<TextFile> {
+    /// The text, still to be read by the reader of its kind.
+    pub fn open(kind: Kind, path: &Path, from_folder: bool) -> Result<Self> {
         let mut inputs = Inputs::default();
         let text = TextFile::read(path, &mut inputs)?;
         if !(kind == Kind::Stations && is_sinex(&text)) {
             refuse_text(&text)?;
         }
-        Ok(Self { content: reader(&text)?, origin: Choice { kind, path: path.into(), from_folder, inputs } })
+        Ok(Self { content: text, origin: Choice { kind, path: path.into(), from_folder, inputs } })
+    }
+
+    /// Hands the text to a reader that may keep it.
+    pub fn parse<T>(self, reader: impl FnOnce(TextFile) -> Result<T>) -> Result<Loaded<T>> {
+        Ok(Loaded { content: reader(self.content)?, origin: self.origin })
+    }
+}
+
+impl<T> Loaded<T> {
+    pub fn read(kind: Kind, path: &Path, from_folder: bool, reader: Reader<T>) -> Result<Self> {
+        Loaded::open(kind, path, from_folder)?.parse(|text| reader(&text))
     }
 
     /// A note on this file, if there is one.
@@ -93,9 +109,14 @@ impl AprioriFiles {
         loaded
     }
 
-    fn try_read<T>(&self, found: &Found, reader: Reader<T>) -> Option<Loaded<T>> {
+    fn try_read<T>(&self, found: &Found, reader: impl FnOnce(TextFile) -> Result<T>) -> Option<Loaded<T>> {
         let note = |cause: &Error| self.failures.lock().unwrap_or_else(PoisonError::into_inner).push(cause.to_string());
-        Loaded::read(found.kind, &found.path, true, reader).inspect_err(note).ok()
+        Loaded::open(found.kind, &found.path, true).and_then(|file| file.parse(reader)).inspect_err(note).ok()
+    }
+
+    /// The folder's best file that can be read, by a reader that may keep the text to parse parts of it later.
+    pub fn best_of_folder<T>(&self, kind: Kind, reader: impl Fn(TextFile) -> Result<T>) -> Option<Loaded<T>> {
+        self.found(kind).find_map(|found| self.try_read(found, &reader)).map(|file| self.keep(file))
     }
 
     /// The file that a key names, if it names one.
@@ -105,14 +126,14 @@ impl AprioriFiles {
 
     /// That file, or else the folder's best that can be read.
     pub fn best<T>(&self, kind: Kind, key: Option<&Path>, reader: Reader<T>) -> Result<Option<Loaded<T>>> {
-        let of_folder = || self.found(kind).find_map(|found| self.try_read(found, reader)).map(|file| self.keep(file));
-        Ok(self.named(kind, key, reader)?.or_else(of_folder))
+        Ok(self.named(kind, key, reader)?.or_else(|| self.best_of_folder(kind, |text| reader(&text))))
     }
 
     /// All of the folder's that can be read, in the order of `rank`.
     pub fn all<T: Send, R: Ord>(&self, kind: Kind, reader: Reader<T>, rank: fn(&T) -> R) -> Vec<Loaded<T>> {
         let found: Vec<_> = self.found(kind).collect();
-        let mut files: Vec<_> = found.par_iter().filter_map(|found| self.try_read(found, reader)).collect();
+        let mut files: Vec<_> =
+            found.par_iter().filter_map(|found| self.try_read(found, |text| reader(&text))).collect();
         files.sort_by_key(|file| rank(&file.content));
         files.into_iter().map(|file| self.keep(file)).collect()
     }

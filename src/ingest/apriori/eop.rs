@@ -1,6 +1,7 @@
 //! The session's table of Earth orientation.
 
 use super::eop_checks::MARGIN_ROWS;
+use super::eop_files::EopFiles;
 use super::{Applied, AprioriFiles, Loaded, eop_checks};
 use crate::error::{Error, Result};
 use crate::formats::apriori::eop_table::{self, EopTable};
@@ -17,7 +18,7 @@ const LONGEST_STEP_DAYS: f64 = 5.0;
 #[derive(Debug, Clone)]
 pub enum EopChoice {
     /// The first of the folder's tables that covers the session, or else the session's own, or else none.
-    Best(Vec<Loaded<EopTable>>),
+    Best(EopFiles),
     Session,
     None,
     File(Loaded<EopTable>),
@@ -29,35 +30,34 @@ impl EopChoice {
             (Some(file), _) => Self::File(file),
             (None, Some(NO_EOP)) => Self::None,
             (None, Some(_)) => Self::Session,
-            (None, None) => {
-                Self::Best(available.all(Kind::Eop, eop_table::read, |table| (table.old_nutation, table.series)))
-            }
+            (None, None) => Self::Best(EopFiles::load(available)),
         })
     }
 
     /// The rows that span a session, in the table that would serve it. Rows of other days do not change this text.
     pub fn rows_as_text(&self, span: (Epoch, Epoch)) -> String {
-        let files = match self {
-            Self::Best(files) => &files[..],
-            Self::File(file) => std::slice::from_ref(file),
-            Self::Session | Self::None => &[],
-        };
         let rows = |file: &Loaded<EopTable>| {
             let ([first, last], table) = (covering_rows(file, "", span).ok()?, &file.content);
             Some(format!("{} {:?}", file.origin.from_folder, table.samples.get(first..=last)))
         };
-        files.iter().find_map(rows).unwrap_or_default()
+        let text = match self {
+            Self::Best(files) => files.best(span, |file| rows(file).is_some()).0.as_ref().and_then(rows),
+            Self::File(file) => rows(file),
+            Self::Session | Self::None => None,
+        };
+        text.unwrap_or_default()
     }
 
     pub fn apply(&self, session: &mut SessionData, span: (Epoch, Epoch), applied: &mut Applied) -> Result<()> {
         match self {
+            Self::Best(_) if session.provenance.stated && !session.eop.is_empty() => {
+                Self::Session.apply(session, span, applied)?
+            }
             Self::Best(files) => {
-                let files = if session.provenance.stated && !session.eop.is_empty() { &[] } else { &files[..] };
-                let best = files.iter().position(|file| covering_rows(file, &session.name, span).is_ok());
-                let passed = files.iter().take(best.unwrap_or(files.len())).map(|table| table.origin.name());
-                session.notes.extend(NoteKind::FolderEopDoesNotCover.naming(passed));
+                let (best, notes) = files.best(span, |file| covering_rows(file, &session.name, span).is_ok());
+                session.notes.extend(notes);
                 match best {
-                    Some(best) => replace(&files[best], session, span, applied)?,
+                    Some(best) => replace(&best, session, span, applied)?,
                     None if session.eop.is_empty() => session.notes.push(NoteKind::NoEop.note()),
                     None => Self::Session.apply(session, span, applied)?,
                 }

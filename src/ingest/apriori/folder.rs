@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::formats::apriori::kind::{self, Kind};
-use crate::formats::apriori::vmf3;
+use crate::formats::apriori::{eop_table, vmf3};
 use crate::formats::catalogues::catalogue;
 use crate::formats::text::TextFile;
 use rayon::prelude::*;
@@ -24,7 +24,7 @@ pub struct Found {
     /// The first and the last epoch of a series.
     pub span_mjd: Option<[f64; 2]>,
     /// Among files of its kind, a lower rank is better.
-    rank: usize,
+    pub rank: usize,
 }
 
 /// The content of a folder and of those within it.
@@ -103,6 +103,7 @@ fn rank(kind: Kind, head: &TextFile) -> usize {
             Some(_) => 2,
             None => 3,
         },
+        Kind::Eop => eop_table::series_at_best(head) as usize,
         Kind::Vmf3 => usize::from(head.lines().find_map(|line| vmf3::epoch_of_row(&line)).is_none_or(|row| !row.1)),
         _ => 0,
     }

@@ -3,6 +3,7 @@
 mod available;
 mod eop;
 mod eop_checks;
+mod eop_files;
 mod folder;
 mod identity;
 mod positions;
@@ -13,10 +14,12 @@ mod stations;
 #[cfg(test)]
 mod tests;
 
+use crate::earth::geodetic::Geodetic;
 use crate::error::{Error, Result};
 use crate::formats::apriori::kind::Kind;
 use crate::formats::apriori::{gpt3, subdaily_eop};
 use crate::formats::files::input::Inputs;
+use crate::formats::text::TextFile;
 use crate::messages::{Note, NoteKind, Subject};
 use crate::model::ModelTables;
 use crate::records::catalogue::Catalogue;
@@ -24,7 +27,7 @@ use crate::records::{Provenance, SessionData, Station};
 use crate::settings::{AprioriOptions, NO_FOLDER};
 use crate::time::Epoch;
 use crate::units::Vec3;
-use available::{AprioriFiles, Choice, Loaded};
+use available::{AprioriFiles, Choice, LARGE_BYTES, Loaded};
 use eop::EopChoice;
 use series::SeriesFiles;
 use site_models::SiteModels;
@@ -83,6 +86,11 @@ impl Applied {
         self.files.extend((!self.files.contains(&loaded.origin)).then(|| loaded.origin.clone()));
     }
 
+    /// What was read for its Earth orientation, unless that is its own.
+    pub fn eop_inputs(&self) -> Inputs {
+        self.files.iter().find(|file| file.kind == Kind::Eop).map(|file| file.inputs.clone()).unwrap_or_default()
+    }
+
     /// The file of its Earth orientation, unless that is its own.
     pub fn eop_file(&self) -> Option<&PathBuf> {
         self.files.iter().find(|file| file.kind == Kind::Eop).map(|file| &file.path)
@@ -92,13 +100,21 @@ impl Applied {
 impl Apriori {
     pub fn load(options: &AprioriOptions, inputs: &mut Inputs) -> Result<Self> {
         let available = AprioriFiles::open(options.folder_path())?;
-        let grid = || available.best(Kind::Gpt3, options.gpt3.as_deref(), gpt3::read);
-        let ((eop, grid), (sources, stations)) = rayon::join(
-            || rayon::join(|| EopChoice::load(options, &available), grid),
-            || rayon::join(|| SourceFiles::load(options, &available), || StationFiles::load(options, &available)),
+        let grid = || -> Result<_> {
+            let read = |file: TextFile| {
+                if file.text.len() > LARGE_BYTES { gpt3::read_on_demand(file) } else { gpt3::read(&file) }
+            };
+            let named = available.named(Kind::Gpt3, options.gpt3.as_deref(), gpt3::read)?;
+            Ok(named.or_else(|| available.best_of_folder(Kind::Gpt3, read)))
+        };
+        let of_sites =
+            || rayon::join(|| StationFiles::load(options, &available), || SiteModels::load(options, &available));
+        let ((sources, grid), (eop, (stations, site_models))) = rayon::join(
+            || rayon::join(|| SourceFiles::load(options, &available), grid),
+            || rayon::join(|| EopChoice::load(options, &available), of_sites),
         );
         let (eop, sources, stations, grid) = (eop?, sources?, stations?, grid?);
-        let (site_models, series) = (SiteModels::load(options, &available)?, SeriesFiles::load(options, &available)?);
+        let (site_models, series) = (site_models?, SeriesFiles::load(options, &available)?);
         let subdaily = available.best(Kind::SubdailyEop, options.subdaily_eop.as_deref(), |file| {
             Ok((subdaily_eop::read(file)?, subdaily_eop::standard_name(file)))
         })?;
@@ -140,9 +156,18 @@ impl Apriori {
             .files
             .extend(self.files.iter().filter(|file| matches!(file.kind, Kind::Gpt3 | Kind::SubdailyEop)).cloned());
         applied.files.sort_by_key(|file| file.kind);
+        session.notes.extend(self.damaged_grid(session));
         let notes = self.folder_notes(session, &applied);
         session.notes.splice(first_note..first_note, notes);
         Ok(applied)
+    }
+
+    /// A note of the stations around which the folder's GPT3 grid has a damaged cell.
+    fn damaged_grid(&self, session: &SessionData) -> Option<Note> {
+        let (grid, file) = (self.tables.gpt3.as_ref()?, self.files.iter().find(|file| file.kind == Kind::Gpt3)?);
+        let damaged =
+            session.stations.iter().filter(|station| grid.climate(&Geodetic::of(&station.position_itrs_m)).is_none());
+        Some(NoteKind::GridDamaged.naming(damaged.map(|station| &station.name))?.file(file.name()))
     }
 
     /// What the folder gave a session, and what it did not.

@@ -198,7 +198,10 @@ impl Series {
         let samples: Vec<_> = samples.into_iter().map(|own| window.covered_by(own)).collect();
         let lacking =
             session.stations.iter().zip(&samples).filter(|(_, own)| own.is_none()).map(|(station, _)| &station.name);
-        session.notes.extend(NoteKind::SeriesDoesNotCover.naming(lacking).map(|note| note.variable(self.kind.key())));
+        // A folder often holds the series of other days only. The model's note then says that the term has no file.
+        let has_files = !(self.from_folder && taken.is_empty());
+        let note = NoteKind::SeriesDoesNotCover.naming(lacking).filter(|_| has_files);
+        session.notes.extend(note.map(|note| note.variable(self.kind.key())));
         Ok(samples)
     }
 }

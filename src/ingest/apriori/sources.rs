@@ -1,17 +1,20 @@
 //! Source positions and names.
 
+use super::available::LARGE_BYTES;
 use super::{Applied, AprioriFiles, Choice, Loaded, require_positions};
 use crate::error::{Error, Result};
 use crate::formats::apriori::kind::Kind;
 use crate::formats::apriori::source_names::{self, SourceNames};
 use crate::formats::catalogues::catalogue;
 use crate::formats::files::input::Inputs;
+use crate::formats::text::TextFile;
 use crate::messages::{NoteKind, Subject, Warning};
 use crate::records::builder::{leave_out_sources, merge_aliases};
 use crate::records::catalogue::{Catalogue, Entry};
-use crate::records::{SessionData, Source, name_key};
+use crate::records::{NameSet, SessionData, Source, name_key};
 use crate::settings::AprioriOptions;
 use crate::units::ARCSEC_RAD;
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::path::Path;
 
@@ -21,9 +24,59 @@ const SAME_SOURCE_RAD: f64 = ARCSEC_RAD;
 #[derive(Debug, Clone)]
 pub struct SourceFiles {
     pub catalogue: Option<Loaded<Catalogue>>,
-    /// The entries that have each name, by `name_key`. An alias counts only where no entry has it as its name.
-    index: HashMap<String, Vec<usize>>,
-    names: Option<Loaded<SourceNames>>,
+    names: Option<Loaded<NameTable>>,
+}
+
+/// A table of source names.
+#[derive(Debug, Clone)]
+enum NameTable {
+    Whole(SourceNames),
+    /// Each session parses the rows of its own sources.
+    Unparsed(TextFile),
+}
+
+/// A catalogue's entries that have each of some names, by `name_key`. An alias counts only where no entry has it as its
+/// name.
+struct Index<'a>(HashMap<String, Vec<&'a Entry>>);
+
+impl<'a> Index<'a> {
+    fn of(catalogue: &'a Catalogue, sources: &[Source]) -> Self {
+        let wanted =
+            NameSet::new(sources.iter().flat_map(|source| [&source.name].into_iter().chain(&source.iers_name)));
+        let (mut index, mut by_name) = (HashMap::<_, Vec<_>>::new(), HashMap::<_, Vec<_>>::new());
+        for entry in catalogue.entries.iter().filter(|entry| wanted.holds(entry)) {
+            entry.aliases.iter().for_each(|alias| index.entry(name_key(alias)).or_default().push(entry));
+            by_name.entry(name_key(&entry.name)).or_default().push(entry);
+        }
+        index.extend(by_name);
+        Self(index)
+    }
+
+    /// The entries under the source's name, or else under its IERS name.
+    fn named(&self, source: &Source) -> Vec<&'a Entry> {
+        let mut names = [&source.name].into_iter().chain(&source.iers_name);
+        names.find_map(|name| self.0.get(&name_key(name))).cloned().unwrap_or_default()
+    }
+}
+
+impl NameTable {
+    fn of_folder(file: TextFile) -> Result<Self> {
+        if file.text.len() > LARGE_BYTES {
+            Ok(Self::Unparsed(file))
+        } else {
+            source_names::read(&file).map(Self::Whole)
+        }
+    }
+
+    /// What it says of these sources at least.
+    fn of(&self, sources: &[Source]) -> Result<Cow<'_, SourceNames>> {
+        match self {
+            Self::Whole(names) => Ok(Cow::Borrowed(names)),
+            Self::Unparsed(file) => {
+                source_names::read_some(file, &NameSet::new(sources.iter().map(|each| &each.name))).map(Cow::Owned)
+            }
+        }
+    }
 }
 
 impl SourceFiles {
@@ -36,32 +89,22 @@ impl SourceFiles {
             Ok(Some(available.keep(Loaded { origin, content })))
         };
         let catalogue =
-            options.sources.as_deref().map_or_else(|| available.best(Kind::Sources, None, catalogue::read), named)?;
-        let entries = || catalogue.iter().flat_map(|file| file.content.entries.iter().enumerate());
-        let (mut index, mut by_name) = (HashMap::<_, Vec<_>>::new(), HashMap::<_, Vec<_>>::new());
-        for (row, entry) in entries() {
-            entry.aliases.iter().for_each(|alias| index.entry(name_key(alias)).or_default().push(row));
-            by_name.entry(name_key(&entry.name)).or_default().push(row);
-        }
-        index.extend(by_name);
-        Ok(Self {
-            catalogue,
-            index,
-            names: available.best(Kind::SourceNames, options.source_names.as_deref(), source_names::read)?,
-        })
+            || options.sources.as_deref().map_or_else(|| available.best(Kind::Sources, None, catalogue::read), named);
+        let names = || -> Result<_> {
+            let whole = |file: &TextFile| source_names::read(file).map(NameTable::Whole);
+            let named = available.named(Kind::SourceNames, options.source_names.as_deref(), whole)?;
+            Ok(named.or_else(|| available.best_of_folder(Kind::SourceNames, NameTable::of_folder)))
+        };
+        let (catalogue, names) = rayon::join(catalogue, names);
+        Ok(Self { catalogue: catalogue?, names: names? })
     }
 
     pub fn apply(&self, session: &mut SessionData, applied: &mut Applied) -> Result<()> {
         if let Some(file) = &self.names {
-            applied.add(file);
-            let mut lacking = Vec::new();
-            for source in &mut session.sources {
-                match file.content.iers_name(&source.name) {
-                    Some(name) => source.iers_name = Some(name.into()),
-                    None => lacking.push(source.name.clone()),
-                }
+            match file.content.of(&session.sources) {
+                Ok(names) => add_iers_names(file, &names, session, applied),
+                Err(cause) => session.notes.push(NoteKind::FolderFileNotUsed.note().cause(cause)),
             }
-            session.notes.extend(file.note(NoteKind::NoIersName.naming(lacking)));
         }
         if let Some(file) = self.catalogue.as_ref().filter(|file| file.overrules(&session.provenance)) {
             applied.add(file);
@@ -75,17 +118,12 @@ impl SourceFiles {
         require_positions(session, "sources", unknown.map(|source| source.name.as_str()))
     }
 
-    /// The entries under the source's name, or else under its IERS name.
-    fn named<'a>(&self, catalogue: &'a Catalogue, source: &Source) -> Vec<&'a Entry> {
-        let rows = [&source.name].into_iter().chain(&source.iers_name).find_map(|name| self.index.get(&name_key(name)));
-        rows.into_iter().flatten().map(|&row| &catalogue.entries[row]).collect()
-    }
-
     fn replace_positions(&self, file: &Loaded<Catalogue>, session: &mut SessionData) -> Result<()> {
         let (mut lacking, mut by_position, mut far, mut twice) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         let own_directions: Vec<_> = session.sources.iter().map(|source| source.direction).collect();
+        let index = Index::of(&file.content, &session.sources);
         for source in &mut session.sources {
-            let named = self.named(&file.content, source);
+            let named = index.named(source);
             if named.iter().any(|entry| entry.direction != named[0].direction) {
                 if is_unplaced(source) {
                     let cause = "it is listed twice, at different positions; remove one";
@@ -141,6 +179,18 @@ impl SourceFiles {
         session.notes.extend(notes.into_iter().filter_map(|note| file.note(note)));
         Ok(())
     }
+}
+
+fn add_iers_names(file: &Loaded<NameTable>, names: &SourceNames, session: &mut SessionData, applied: &mut Applied) {
+    applied.add(file);
+    let mut lacking = Vec::new();
+    for source in &mut session.sources {
+        match names.iers_name(&source.name) {
+            Some(name) => source.iers_name = Some(name.into()),
+            None => lacking.push(source.name.clone()),
+        }
+    }
+    session.notes.extend(file.note(NoteKind::NoIersName.naming(lacking)));
 }
 
 fn is_unplaced(source: &Source) -> bool {

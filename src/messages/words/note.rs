@@ -284,6 +284,10 @@ ScansOfOneAntenna => format!("{count} scans of the schedule have one antenna, an
                 "The sessions are too few, or too close in time, to show how much wander lasts from one to the next. \
                  The errors include {value:.3} mas (weights.source_wander_mas) as lasting for about a year."
             ),
+            GridDamaged => format!(
+                "{file} has a damaged row beside these stations, which do without GPT3. Name it in apriori.gpt3 to see \
+                 the line: {names}."
+            ),
             SourcesOnlyFiles => format!(
                 "These sessions add to the sources alone, because their .neq files are of version 1, which has no \
                  stations. Reduce them again to include their stations: {names}."

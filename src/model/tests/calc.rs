@@ -1,5 +1,8 @@
 //! The model against the results of CALC 11 that every vgosDB database stores.
 
+#[path = "../../../tests/integration/common/publish.rs"]
+mod publish;
+
 use super::*;
 use crate::earth::eop::EopSeries;
 use crate::earth::geodetic::Geodetic;
@@ -81,13 +84,16 @@ fn sum(columns: impl Iterator<Item = Vec<Dual>>) -> Vec<Dual> {
     columns.reduce(|sum, column| sum.into_iter().zip(column).map(|(a, b)| a + b).collect()).unwrap()
 }
 
+/// The rms difference in value or in rate.
+fn rms_difference(ours: &[Dual], stored: &[Dual], part: fn(Dual) -> f64) -> f64 {
+    (ours.iter().zip(stored).map(|(&a, &b)| part(a - b).powi(2)).sum::<f64>() / ours.len() as f64).sqrt()
+}
+
 /// Prints the rms of a difference in value and rate, and tells whether both are within their bounds.
 fn agrees(what: &str, ours: &[Dual], stored: &[Dual], bounds: [f64; 2]) -> bool {
     assert_eq!(ours.len(), stored.len(), "{what}");
-    let rms = |part: fn(Dual) -> f64| {
-        (ours.iter().zip(stored).map(|(&a, &b)| part(a - b).powi(2)).sum::<f64>() / ours.len() as f64).sqrt()
-    };
-    let (value, rate) = (rms(|error| error.value), rms(|error| error.rate));
+    let (value, rate) =
+        (rms_difference(ours, stored, |error| error.value), rms_difference(ours, stored, |error| error.rate));
     let good = value < bounds[0] && rate < bounds[1];
     println!("  {what:<18} {value:.2e}  rate {rate:.2e}{}", if good { "" } else { "  TOO LARGE" });
     good
@@ -96,45 +102,40 @@ fn agrees(what: &str, ours: &[Dual], stored: &[Dual], bounds: [f64; 2]) -> bool 
 #[test]
 #[ignore = "needs ARCFRAME_DATA"]
 fn terms_match_calc() {
-    let mut good = true;
+    let (mut good, mut differences_ps) = (true, std::collections::BTreeMap::<&str, Vec<f64>>::new());
     for database in databases() {
         let columns = database.call(terms);
-        // Each bound on the delay is the worst figure of docs/model.md, with its rounding.
-        let mut check = |what: &str, names: &[&str], stored: Vec<Dual>, bound_ps: f64, rate_bound: f64| {
-            let bounds = [bound_ps * PS_S, rate_bound];
-            good &= agrees(what, &sum(names.iter().map(|name| column(&columns, name))), &stored, bounds);
+        // Another convention, which differs from the mean pole of 2010 by tens of mas.
+        let secular =
+            Database { options: ModelOptions::default(), session: database.session.clone(), eop: database.eop.clone() };
+        let secular = column(&secular.call(terms), "pole_tide");
+        let ours = |names: &[&str]| sum(names.iter().map(|name| column(&columns, name)));
+        // Each bound on the delay is the worst figure of docs/validation.md, with its rounding.
+        let mut check = |row: &'static str, ours: Vec<Dual>, stored: Vec<Dual>, bound_ps: f64, rate_bound: f64| {
+            differences_ps.entry(row).or_default().push(rms_difference(&ours, &stored, |error| error.value) / PS_S);
+            good &= agrees(row, &ours, &stored, [bound_ps * PS_S, rate_bound]);
         };
         let own = |name: &str| database.term(name, &[name]);
         let delays = database.numbers("DelayTheoretical", "DelayTheoretical").into_iter();
         let rates = database.numbers("RateTheoretical", "RateTheoretical");
         let theoretical: Vec<_> = delays.zip(rates).map(|(delay, rate)| Dual::new(delay, rate)).collect();
         let without_pole_tide = theoretical.iter().zip(own("Cal-PoleTide")).map(|(&all, part)| all - part).collect();
-        check(
-            "four terms",
-            &["geometric", "gravitational", "solid_tide", "axis_offset"],
-            without_pole_tide,
-            0.505,
-            5e-15,
-        );
-        check("gravitational", &["gravitational"], own("Cal-Bend"), 0.055, 5e-15);
-        check("solid_tide", &["solid_tide"], own("Cal-EarthTide"), 0.355, 5e-15);
-        check("pole_tide", &["pole_tide"], own("Cal-PoleTide"), 0.001, 5e-15);
+        let four_terms = ours(&["geometric", "gravitational", "solid_tide", "axis_offset"]);
+        check("geometric", four_terms, without_pole_tide, 0.505, 5e-15);
+        check("gravitational", ours(&["gravitational"]), own("Cal-Bend"), 0.055, 5e-15);
+        check("solid_tide", ours(&["solid_tide"]), own("Cal-EarthTide"), 0.355, 5e-15);
+        check("pole_tide with CALC", ours(&["pole_tide"]), own("Cal-PoleTide"), 0.001, 5e-15);
+        check("pole_tide with our", secular, own("Cal-PoleTide"), 12.5, 1e-15);
         // CALC's rates of these three are not their derivatives: it holds the tide still while the Earth turns.
         // Each bound is about the size of the tide's own motion.
-        check("ocean_loading", &["ocean_loading"], own("Cal-OceanLoad"), 0.015, 1e-14);
-
-        check("subdaily_eop", &["subdaily_eop"], database.subdaily_eop(), 0.665, 2e-14);
-        check("libration", &["libration"], database.libration(), 0.001, 1.5e-15);
-
-        let secular =
-            Database { options: ModelOptions::default(), session: database.session.clone(), eop: database.eop.clone() };
-        // Another convention, which differs from the mean pole of 2010 by tens of mas.
-        good &= agrees(
-            "(secular pole)",
-            &column(&secular.call(terms), "pole_tide"),
-            &own("Cal-PoleTide"),
-            [12.5 * PS_S, 1e-15],
-        );
+        check("ocean_loading", ours(&["ocean_loading"]), own("Cal-OceanLoad"), 0.015, 1e-14);
+        check("subdaily_eop", ours(&["subdaily_eop"]), database.subdaily_eop(), 0.665, 2e-14);
+        check("libration", ours(&["libration"]), database.libration(), 0.001, 1.5e-15);
+    }
+    for (row, each_ps) in differences_ps {
+        let median_ps = crate::math::statistics::median(each_ps.iter().copied()).unwrap();
+        publish::publish(row, "median", format!("{median_ps:.3}"));
+        publish::publish(row, "worst", format!("{:.3}", each_ps.into_iter().fold(0.0, f64::max)));
     }
     assert!(good);
 }

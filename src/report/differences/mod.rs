@@ -17,6 +17,12 @@ use crate::table::Columns;
 use crate::units::{DEGREE_RAD, MAS_RAD, UAS_RAD};
 use serde_json::{Value, json};
 
+/// What the tables' symbols mean.
+const TERMS: &str = "A is the rotation between the frames and D their glide, a flow from one pole of the sky to the other. \
+    The terms that begin with E and M are the electric and magnetic deformations of degree 2.";
+const RESCALING: &str = "With σ₁ and σ₂ the two catalogues' errors, variances of E (σ₁² + σ₂²) + C would make R = 1. A p below \
+    0.01 says that the residuals do not have a normal distribution.";
+
 /// A comparison with its two catalogues.
 pub struct Results<'a> {
     pub sides: &'a [Catalogue; 2],
@@ -65,7 +71,7 @@ impl Results<'_> {
                 _ => format!("Beyond three times their errors: {}.", significant.join(", ")),
             },
             format!(
-                "Without the rotation, positions are a median {median_mas:.3} mas apart. R = χ²/ν is {:.2} in α and {:.2} in δ.",
+                "Without the rotation, positions are a median {median_mas:.3} mas apart. χ² per degree of freedom is {:.2} in α and {:.2} in δ, where 1 is expected.",
                 scatter[0].goodness, scatter[1].goodness
             ),
             format!(
@@ -103,12 +109,14 @@ impl Results<'_> {
         let row = |label: &str, cell: &dyn Fn(&Scatter) -> String| heading(label, scatter.iter().map(cell));
         let mut rows = vec![
             heading("errors", ["α cos δ", "δ"]),
-            row("R = χ²/ν", &|each| format!("{:.2}", each.goodness)),
-            row("E", &|each| format!("{:.2}", each.rescaling.factor)),
-            row("√C (µas)", &|each| format!("{:.1}", each.rescaling.added_rad2.sqrt() / UAS_RAD)),
+            row("χ² per degree of freedom, R", &|each| format!("{:.2}", each.goodness)),
+            row("factor on the variances, E", &|each| format!("{:.2}", each.rescaling.factor)),
+            row("error added in quadrature, √C (µas)", &|each| {
+                format!("{:.1}", each.rescaling.added_rad2.sqrt() / UAS_RAD)
+            }),
         ];
         for (index, test) in scatter[0].normality.iter().enumerate() {
-            rows.push(row(&format!("normal? p of {}", test.name), &|each| {
+            rows.push(row(&format!("test of normality, p of {}", test.name), &|each| {
                 each.normality.get(index).map_or(String::new(), |test| format!("{:.3}", test.probability))
             }));
         }
@@ -116,7 +124,7 @@ impl Results<'_> {
     }
 
     pub fn text(&self) -> String {
-        let closing = paragraph([format!("Rotations: {CONVENTION}")]);
+        let closing = paragraph([RESCALING.into(), TERMS.into(), format!("Rotations: {CONVENTION}")]);
         format!(
             "{}\n{}\n{}\n{}{closing}",
             self.title(),

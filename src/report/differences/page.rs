@@ -1,6 +1,6 @@
 //! `report.html` of a comparison.
 
-use super::Results;
+use super::{RESCALING, Results, TERMS};
 use crate::frames::arcs::CLASS_DEG;
 use crate::frames::compare::{Comparison, Zone};
 use crate::frames::difference::Difference;
@@ -31,12 +31,11 @@ pub fn page(report: &Results) -> Page {
     );
 
     let histogram = ["α cos δ", "δ"].into_iter().zip(&comparison.scatter);
-    let histogram = histogram.fold(Chart::new("residual (rescaled σ)", "sources (count)"), |chart, (name, each)| {
-        chart.histogram(name, each.normalised.iter().copied(), -5.0..5.0, 40)
-    });
-    let errors = Section::new("Errors")
-        .table(report.errors())
-        .text(["σ² = E (σ₁² + σ₂²) + C makes R = 1. A small p speaks against a normal distribution.".into()]);
+    let histogram = histogram
+        .fold(Chart::new("residual (rescaled errors)", "sources (count)"), |chart, (name, each)| {
+            chart.histogram(name, each.normalised.iter().copied(), -5.0..5.0, 40)
+        });
+    let errors = Section::new("Errors").table(report.errors()).text([RESCALING.into()]);
 
     let curve =
         |figure: fn(&Moments) -> Option<f64>| {
@@ -77,7 +76,7 @@ pub fn page(report: &Results) -> Page {
         .into_iter()
         .chain(comparison.zones.iter().map(zone));
     let sections = vec![
-        Section::new("Rotation, glide and degree 2").table(report.terms()).text([CONVENTION.into()]),
+        Section::new("Rotation, glide and degree 2").table(report.terms()).text([TERMS.into(), CONVENTION.into()]),
         sky,
         errors.figures(histogram.figure("Residuals of the fit.")),
         arcs,

@@ -26,7 +26,7 @@ use sha2::{Digest, Sha256};
 const SCRIPT: &str =
     concat!(include_str!("script/plot.js"), include_str!("script/residuals.js"), include_str!("script/sources.js"));
 
-/// A page: warnings and the verdict first, then sections.
+/// A page: warnings, the leading section and the verdict first, then the other sections.
 #[derive(Debug, Default, Serialize)]
 pub struct Page {
     pub title: String,
@@ -42,6 +42,10 @@ pub struct Page {
 #[derive(Debug, Default, Serialize)]
 pub struct Section {
     title: String,
+    /// It stands at the top of the page, before the verdict.
+    is_leading: bool,
+    /// It opens on a click.
+    is_folded: bool,
     explorer: Option<Explorer>,
     tables: Vec<Listing>,
     text: Vec<String>,
@@ -79,6 +83,15 @@ pub struct Figure {
 impl Section {
     pub fn new(title: impl Into<String>) -> Self {
         Self { title: title.into(), ..Self::default() }
+    }
+
+    pub fn leading(self) -> Self {
+        Self { is_leading: true, ..self }
+    }
+
+    /// For details that most readers can skip.
+    pub fn folded(self) -> Self {
+        Self { is_folded: true, ..self }
     }
 
     /// The first row is the heading; a table with no other row is left out.

@@ -85,7 +85,7 @@ pub fn sky_map(arrows: &[Arrow], caption: &str) -> Option<Figure> {
         r##"<svg viewBox="0 0 560 292" font-family="sans-serif" font-size="11" fill="#55606e">{}</svg>"##,
         layers.concat()
     );
-    let keys = [(colour(1), "difference"), (colour(0), "1 σ")]
+    let keys = [(colour(1), "difference"), (colour(0), "error ellipse")]
         .map(|(colour, meaning)| (colour.to_owned(), meaning.to_owned()));
     Some(Figure {
         svg,

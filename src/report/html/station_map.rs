@@ -11,6 +11,7 @@ const HALF_WIDTH_PX: f64 = 470.0;
 /// The scale bar of the velocities.
 const BAR_M_PER_YEAR: f64 = 0.05;
 const BAR_PX: f64 = 50.0;
+const DOT_PX: f64 = 5.0;
 /// The width of a letter and the height of a line, for keeping the names apart.
 const LETTER_PX: [f64; 2] = [8.5, 13.0];
 /// The colours of estimated and of a priori velocities.
@@ -31,9 +32,13 @@ fn project(longitude_rad: f64, latitude_rad: f64) -> Vector2<f64> {
 
 pub fn station_map(stations: &[MappedStation], caption: &str) -> Figure {
     let (mut dots, mut leaders, mut arrows) = <(Strokes, Strokes, [Strokes; 2])>::default();
-    let (mut labels, mut taken, mut kinds) = (String::new(), Vec::new(), [false; 2]);
-    for station in stations {
-        let place @ Geodetic { longitude_rad, latitude_rad, .. } = Geodetic::of(&station.position_itrs_m);
+    let (mut labels, mut kinds) = (String::new(), [false; 2]);
+    let places: Vec<Geodetic> = stations.iter().map(|station| Geodetic::of(&station.position_itrs_m)).collect();
+    // No name may cover a station's dot.
+    let mut taken =
+        Vec::from_iter(places.iter().map(|place| (project(place.longitude_rad, place.latitude_rad), DOT_PX)));
+    for (station, place) in stations.iter().zip(&places) {
+        let Geodetic { longitude_rad, latitude_rad, .. } = *place;
         let at = project(longitude_rad, latitude_rad);
         dots.line([at.into()]);
         if let Some((velocity, is_estimated)) = station.velocity_m_per_year {
@@ -57,12 +62,12 @@ pub fn station_map(stations: &[MappedStation], caption: &str) -> Figure {
     }
     let arrows: String =
         arrows.iter().zip(ARROWS).map(|(strokes, kind)| strokes.element(colour(kind.0), 1.8, 1.0)).collect();
-    let layers = [graticule(), leaders.element(GREY, 0.8, 1.0), arrows, dots.element("#1c2430", 5.0, 1.0), labels];
+    let layers = [graticule(), leaders.element(GREY, 0.8, 1.0), arrows, dots.element("#1c2430", DOT_PX, 1.0), labels];
     let keys =
         ARROWS.into_iter().zip(kinds).filter(|each| each.1).map(|(kind, _)| (colour(kind.0).into(), kind.1.into()));
     Figure {
         svg: format!(r##"<svg class="wide" viewBox="0 0 1000 500" fill="#1c2430">{}</svg>"##, layers.concat()),
-        caption: caption.into(),
+        caption: format!("{caption} Greenwich is in the middle; meridians are 60° apart, and parallels 30°."),
         keys: keys.collect(),
     }
 }

@@ -1,4 +1,4 @@
-//! Global stations: the terrestrial frame of a stack. docs/terrestrial-frame.md has the method.
+//! Global stations: the terrestrial frame of a stack. docs/global-solutions.md has the method.
 //!
 //! A [`Network`] is planned from the sessions' equations in their stations alone. The stack then solves its unknowns
 //! together with the sources, and back-substitution gives each session's Earth orientation and station positions.

@@ -1,6 +1,9 @@
 //! Tables of Earth orientation from the IERS: 14 C04, 20 C04 and `finals`, as text or as CSV.
 
+mod excerpt;
 mod iers_csv;
+
+pub use excerpt::LongTable;
 
 use crate::error::Result;
 use crate::formats::text::fields::{mjd, nothing_found, numbers, within, words};
@@ -75,20 +78,29 @@ pub fn read(file: &TextFile) -> Result<EopTable> {
     Ok(table)
 }
 
-fn text(file: &TextFile) -> Result<EopTable> {
-    let old_nutation = file.lines().take(30).any(|line| line.text.to_lowercase().contains("dpsi"));
-    let mut table = EopTable { old_nutation, ..EopTable::default() };
+/// The rows of a table in fixed columns, without its heading, and the series that their layout shows.
+fn rows(file: &TextFile) -> (impl Iterator<Item = Line<'_>>, Series) {
     let mut lines = file.lines().filter(|line| !line.text.trim_start().starts_with('#')).peekable();
     while lines.next_if(|line| !is_finals(line) && !is_c04(line)).is_some() {}
-    let finals = lines.peek().is_some_and(is_finals);
-    let has_hour = lines.peek().and_then(|line| parse_number(words(line.text).get(3)?)).is_some_and(|hour| hour < 24.0);
-    table.series = if finals {
-        Series::Finals
-    } else if has_hour {
-        Series::C04
-    } else {
-        Series::EarlierC04
+    let has_hour =
+        |line: &Line<'_>| words(line.text).get(3).and_then(|word| parse_number(word)).is_some_and(|hour| hour < 24.0);
+    let series = match lines.peek() {
+        Some(first) if is_finals(first) => Series::Finals,
+        Some(first) if !has_hour(first) => Series::EarlierC04,
+        _ => Series::C04,
     };
+    (lines, series)
+}
+
+/// The best series that a table with this start can be.
+pub fn series_at_best(head: &TextFile) -> Series {
+    rows(&head.without_tabs()).1
+}
+
+fn text(file: &TextFile) -> Result<EopTable> {
+    let old_nutation = file.lines().take(30).any(|line| line.text.to_lowercase().contains("dpsi"));
+    let (lines, series) = rows(file);
+    let (mut table, finals) = (EopTable { old_nutation, series, ..EopTable::default() }, series == Series::Finals);
     for line in lines {
         let Some(sample) = (if finals { finals_row(&line)? } else { Some(c04_row(&line)?) }) else { continue };
         let predicted = finals && [17, 58].iter().any(|&column| line.columns(column, column).eq_ignore_ascii_case("P"));

@@ -1,4 +1,4 @@
-//! Our file of one session's normal equations. docs/global-solutions.md defines it.
+//! Our file of one session's normal equations. docs/files.md defines it.
 
 use super::{KeyedEquations, KeyedUnknown, ReducedSession, ReducedStation};
 use crate::error::{Error, Result};

@@ -1,4 +1,4 @@
-//! The `.neq` format: one session's normal equations, as a stack needs them. docs/global-solutions.md defines it.
+//! The `.neq` format: one session's normal equations, as a stack needs them. docs/files.md defines it.
 
 mod content;
 pub mod file;

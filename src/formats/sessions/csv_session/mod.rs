@@ -1,6 +1,6 @@
 //! Our own plain session: one CSV file with tables of stations, sources, Earth orientation and observations.
 //!
-//! `docs/formats.md` defines it.
+//! `docs/files.md` defines it.
 
 mod observations;
 

@@ -6,7 +6,7 @@ use crate::testing::noted;
 
 /// The example of the manual.
 fn example() -> &'static str {
-    let (_, rest) = include_str!("../../../../docs/formats.md").split_once("```csv").unwrap();
+    let (_, rest) = include_str!("../../../../docs/files.md").split_once("```csv").unwrap();
     rest.split_once("```").unwrap().0.trim_start()
 }
 

@@ -176,7 +176,9 @@ fn the_resolved_settings_name_each_file_and_give_the_same_session() {
         config.apriori.folder = Some(folder.path().into());
         let first = Setup::new(&config).unwrap().ingest(&mut own.clone(), Inputs::default()).unwrap();
         let text = first.setup().resolved(&first.data().provenance, &first.inputs()).unwrap();
-        assert!((0..17).all(|number| text.contains(&format!("deep/{number}\n"))), "{text}");
+        // The second table of Earth orientation is not read, since the first covers the session.
+        let is_read = |number: usize| text.contains(&format!("deep/{number}\n"));
+        assert!((2..17).all(is_read) && !is_read(1) && (is_read(0) || own.provenance.stated), "{text}");
         let resolved: Config = toml::from_str(&text).unwrap();
         assert_eq!([resolved.apriori.eop.is_none(), resolved.apriori.stations.is_none()], [own.provenance.stated; 2]);
         let again = Setup::new(&resolved).unwrap().ingest(&mut own.clone(), Inputs::default()).unwrap();
