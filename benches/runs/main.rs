@@ -1,8 +1,11 @@
 //! Whole runs of the program: `ARCFRAME_DATA=DIR cargo bench --bench runs [-- NAME]`.
 
 mod measure;
+#[path = "../../tests/integration/common/publish.rs"]
+mod publish;
 
-use measure::{in_turn, once, program};
+use measure::{Cost, in_turn, once, program};
+use publish::publish;
 use rayon::prelude::*;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
@@ -12,6 +15,8 @@ type Benchmark = fn(&Path);
 
 const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("session", session),
+    ("folder", with_folder),
+    ("archive", archive),
     ("methods", methods),
     ("scaling", scaling),
     ("compare", compare),
@@ -64,6 +69,46 @@ fn session(folder: &Path) {
     }
 }
 
+/// Makes the a priori folder `files`.
+fn copy_a_priori_files(folder: &Path) {
+    std::fs::create_dir(folder.join("files")).unwrap();
+    let parts = ["apriori", "itrf2020", "loading", "catalogues/icrf3sx.txt"].map(data);
+    once(Command::new("cp").current_dir(folder).arg("-RL").args(parts).arg("files"));
+}
+
+/// `ARCFRAME_BASELINE` may name the program of another release, which is then timed in turn with this one.
+fn against_baseline(name: &str, folder: &Path, words: &[&str], rounds: usize) -> Cost {
+    let Some(path) = std::env::var_os("ARCFRAME_BASELINE") else { return in_turn(rounds, [program(folder, words)])[0] };
+    let (own_folder, mut baseline) = (words.iter().map(|word| word.replace("results", "baseline")), Command::new(path));
+    baseline.env("ARCFRAME_APRIORI", "none").current_dir(folder).arg("--quiet").args(own_folder);
+    let [ours, theirs] = in_turn(rounds, [program(folder, words), baseline]);
+    println!("  {name}: {:.2} of the baseline's {:.3} s", ours.seconds / theirs.seconds, theirs.seconds);
+    ours
+}
+
+fn with_folder(folder: &Path) {
+    copy_a_priori_files(folder);
+    for (file, rows) in [
+        ("vgosdb/20APR06XA.tgz", ["20APR06XA by", "The same with the a priori folder"]),
+        ("more-sessions/20APR06XU.tgz", ["The Intensive", "That Intensive"]),
+    ] {
+        let words = ["run", &data(file), "--out", "results"];
+        let mut with_files = program(folder, &words);
+        with_files.args(["--set", "apriori.folder=files"]);
+        let [bare, with] = in_turn(21, [program(folder, &words), with_files]);
+        publish(rows[0], "cost", bare);
+        publish(rows[1], "cost", format!("{with}; {:.2} times as long", with.seconds / bare.seconds));
+        against_baseline("without the folder", folder, &words, 21);
+    }
+}
+
+fn archive(folder: &Path) {
+    copy_a_priori_files(folder);
+    let words = ["run", &data("archive/ngs"), "--set", "apriori.folder=files", "--out", "results"];
+    // One round only: a second would find the sessions reduced.
+    publish("The real archive", "cost", against_baseline("the archive", folder, &words, 1));
+}
+
 fn methods(folder: &Path) {
     let archive = data("vgosdb/14MAY06XA.tgz");
     let all = program(
@@ -91,7 +136,9 @@ fn scaling(folder: &Path) {
     };
     let [one, denser, longer] = in_turn(5, [run("one", 60, 24), run("denser", 6, 24), run("longer", 60, 240)]);
     let delays = |name: &str| first_solution(&folder.join(name))["observations_used"].as_f64().unwrap();
-    println!("  a day with a scan a minute: {} delays, {one}", delays("one"));
+    publish("A simulated day", "cost", format!("{one} for {} delays", delays("one")));
+    let [more, slower] = [delays("longer") / delays("one"), longer.seconds / one.seconds];
+    publish("Ten such days", "cost", format!("{longer}; {slower:.1} times as long for {more:.1} times the delays"));
     for (name, cost) in [("denser", denser), ("longer", longer)] {
         // The days of a schedule differ, so ten of them do not have just ten times the delays.
         let growths = [delays(name) / delays("one"), cost.seconds / one.seconds, cost.mebibytes / one.mebibytes];
@@ -178,10 +225,12 @@ fn global(folder: &Path) {
         format!("{sessions} sessions, {delays} delays, {sources} sources")
     };
     let all = run("sessions");
-    println!("  {}, three methods: {all}", size());
+    println!("  {}, three methods", size());
+    publish("1000 simulated sessions", "cost", all);
     let with_stations = program(folder, &["run", "sessions", "--set", "global.stations=true"]);
     let [again, stations] = in_turn(3, [program(folder, &["run", "sessions"]), with_stations]);
-    println!("  the same again, already reduced: {again}");
+    publish("Their stack alone", "cost", again);
+    publish("Their stack with", "cost", stations);
     println!(
         "  with {} global stations: {stations}, {:.2} times the time and {:.2} times the memory",
         first_solution(folder)["terrestrial_frame"]["stations_estimated"],

@@ -1,5 +1,4 @@
-//! What an analysis centre submits, from the folder of real a priori files. With `--nocapture` it prints the figures of
-//! docs/accuracy.md.
+//! What an analysis centre submits, from the folder of real a priori files.
 
 #![cfg(unix)]
 

@@ -1,5 +1,4 @@
 //! What sets the arc methods apart: errors of Earth orientation, honest errors, and degenerate geometry.
-//! With `--nocapture` they print the figures of docs/when-to-use-arcs.md.
 
 use crate::common::sky::Differences;
 use crate::common::{Folder, number};
@@ -91,6 +90,7 @@ fn with_white_noise_every_method_is_unbiased_and_its_errors_are_honest() {
         "{}",
         folder.run(&format!("simulate --out sim --realisations 200 --set schedule.interval_s=300 {WHITE}"), &[])
     );
+    crate::validation::publish_scatter(&folder, "White noise");
     let results: Value = serde_json::from_str(&folder.read("sim/monte_carlo.json")).unwrap();
     assert_eq!(results["methods"].as_array().unwrap().len(), 4);
     for method in results["methods"].as_array().unwrap() {

@@ -57,10 +57,14 @@ fn every_form_of_import_is_seen() {
 }
 
 #[test]
-fn modules_import_only_those_above_them_on_the_architecture_page() {
+fn modules_import_only_those_above_them_on_the_development_page() {
     let project = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let page = std::fs::read_to_string(project.join("docs/architecture.md")).unwrap();
-    let cells = page.lines().filter(|line| line.starts_with("| `")).map(|line| line.split('|').nth(1).unwrap());
+    let page = std::fs::read_to_string(project.join("docs/development.md")).unwrap();
+    let cells = page
+        .lines()
+        .take_while(|line| !line.starts_with("## How"))
+        .filter(|line| line.starts_with("| `"))
+        .map(|line| line.split('|').nth(1).unwrap());
     let modules: Vec<&str> = cells.flat_map(|cell| cell.split('`').skip(1).step_by(2)).collect();
     let mut wrong = BTreeSet::new();
     for entry in std::fs::read_dir(project.join("src")).unwrap() {

@@ -1,11 +1,10 @@
-//! An archive of IVS sessions from 1994 to 2024 as NGS cards, with the a priori folder. With `--nocapture` it prints
-//! figures of docs/accuracy.md.
+//! An archive of IVS sessions from 1994 to 2024 as NGS cards, with the a priori folder.
 
 #![cfg(unix)]
 
 use crate::common::eop::{bulletin_a, c04, judge, offsets};
 use crate::common::sky::{Differences, Position, Sky, among, icrf3, well_observed};
-use crate::common::{Row, data, data_files, median, number, rms, with_files};
+use crate::common::{Row, data, data_files, median, number, publish, rms, with_files};
 use nalgebra::Vector3;
 use rayon::prelude::*;
 use serde_json::Value;
@@ -195,16 +194,16 @@ fn editing_keeps_up_with_the_analysts_of_the_ivs() {
         shares.push(share);
         ratios.push(ratio);
     }
-    println!("breaks: {found} found, {missed} missed, {added} added");
+    publish("36 days of 2019", "result", format!("{found} found, {missed} missed, and {added} that no report has"));
     println!(
         "delays: a median {:.3} of theirs, {:.3} at least",
         median(shares.clone()),
         shares.into_iter().fold(9.0, f64::min)
     );
-    println!(
-        "fit: a median {:.2} of theirs, {:.2} at most",
-        median(ratios.clone()),
-        ratios.into_iter().fold(0.0, f64::max)
+    publish(
+        "The same: our fit",
+        "result",
+        format!("median {:.2}, worst {:.2}", median(ratios.clone()), ratios.into_iter().fold(0.0, f64::max)),
     );
     assert!(found >= 57 && missed <= 3 && added <= 16);
 }

@@ -109,7 +109,8 @@ fn real_axis_offsets_agree_with_the_antenna_file() {
             stations.iter().filter(|row| normalised(row) > 4.0).map(|row| format!("{day} {}", row.text("name"))),
         );
     }
-    // Honest normal errors would give a median of 0.67. Real ones have long tails: see "Axis offsets" in docs/methods.md.
+    // Honest normal errors would give a median of 0.67. Real ones have long tails, since any delay that varies with elevation
+    // passes for an axis offset.
     let median_sigmas = median(in_sigmas);
     println!("median difference {median_sigmas:.2} σ");
     assert!(median_sigmas < 1.0);

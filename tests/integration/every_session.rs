@@ -1,4 +1,4 @@
-//! Every real session, with no file and with all a priori files. With `--nocapture` it prints the table of docs/accuracy.md.
+//! Every real session, with no file and with all a priori files. With `--nocapture` it prints their figures.
 
 use crate::common::eop::{c04, offsets};
 use crate::common::sky::{Differences, Sky, icrf3};
@@ -90,12 +90,7 @@ fn judge(folder: &Folder, known: &Known, files: bool, reference: &Sky) -> ([Stri
     let mut kinds = folder.warning_kinds("results");
     let stale = kinds.pop_if(|kind| kind == "stale-stations").is_some();
 
-    let mut sky = folder.sky("results/classical/sources.csv");
-    sky.retain(|name, _| folder.warnings("results").iter().all(|warning| warning["source"] != **name));
-    // As in a run's own verdict, a session too sparse for ten sources of 50 delays is judged by all of them.
-    let mut judged = sky.clone();
-    judged.retain(|_, position| position.observations >= 50);
-    let judged = if judged.len() >= 10 { judged } else { sky };
+    let judged = folder.judged_sources("results");
     let frame = (!judged.is_empty()).then(|| Differences::between(&judged, reference));
     let frame = frame.map(|differences| [differences.median_mas(), differences.chi_squared_per_coordinate()]);
 

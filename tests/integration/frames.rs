@@ -1,6 +1,6 @@
 //! `compare` and `combine`, on the examples and on published catalogues.
 
-use crate::common::{Folder, data, number, project};
+use crate::common::{Folder, data, number, project, publish};
 use serde_json::Value;
 
 fn three(value: &Value) -> [f64; 3] {
@@ -89,10 +89,15 @@ fn three_published_comparisons_are_reproduced() {
         );
         let summary = folder.summary("results");
         let (rotation, glide) = (three(&summary["rotation_uas"]), three(&summary["glide_uas"]));
-        println!(
-            "{first} − {second}: {} common, {} kept, A {rotation:+.1?}, D {glide:+.1?}",
-            summary["common_sources"], summary["kept_sources"]
-        );
+        let row = match first {
+            "icrf2-all.txt" => "ICRF2",
+            "icrf3k.txt" => "ICRF3 K",
+            _ => "ICRF3 S/X",
+        };
+        publish(row, "sources kept", format!("{} of {}", summary["kept_sources"], summary["common_sources"]));
+        for (column, terms) in [("rotation", rotation), ("glide", glide)] {
+            publish(row, column, terms.map(|term| format!("{term:+.1}")).join(", "));
+        }
         assert_eq!([&summary["common_sources"], &summary["kept_sources"]], counts.map(Value::from).each_ref());
         assert!(
             (0..3).all(|axis| (rotation[axis] + rotation_uas[axis]).abs() <= 1.0

@@ -70,6 +70,8 @@ fn decade(sessions: usize) -> Vec<Reduced> {
 fn stacked(folder: &Folder, sessions: &[Reduced], out: &str, apply: bool) {
     let mut config = Config::default();
     config.histories.apply = apply;
+    // These tests judge the weights, so they take the formal errors.
+    config.histories.correlated_errors = false;
     let stack = Setup::new(&config).unwrap().stack(sessions.to_vec()).unwrap();
     assert_eq!(stack.methods(), [Method::Classical]);
     stack.report().unwrap().write(folder.path(out)).unwrap();

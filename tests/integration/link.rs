@@ -1,6 +1,6 @@
 //! `arcframe link`, on simulated stars, on bad input and against published links.
 
-use crate::common::{Folder, data, number, project};
+use crate::common::{Folder, data, number, project, publish};
 use serde_json::Value;
 
 const HEADING: &str = "name,epoch,ra,ra_error,dec,dec_error,pmra,pmra_error,pmdec,pmdec_error\n";
@@ -221,6 +221,9 @@ fn the_link_of_the_thesis_is_within_1_3_sigma_of_its_table_8() {
         let (values, errors) = (terms(&summary, ""), terms(&summary, "_sigma"));
         let misses = misses(values, published, sigmas);
         println!("{stars} stars: {values:.2?} ± {errors:.2?}; from Table 8: {misses:.2?} σ");
+        if stars == 14 {
+            publish("The thesis's", "differences", misses.map(|miss| format!("{miss:+.1}")).join(", "));
+        }
         assert_eq!(summary["stars_used"], stars);
         assert!(misses.iter().all(|miss| miss.abs() < 1.3));
     }
@@ -241,7 +244,7 @@ fn the_spin_of_gaia_is_within_1_sigma_of_the_published_one() {
     for kind in ["", "_sigma", "_scaled_sigma", "_jackknife_sigma"] {
         println!("link{kind}: {:.1?} µas, µas/yr", terms(&summary, kind).map(|mas| mas * 1e3));
     }
-    println!("χ²/ν {:.2}; from the paper: {misses:.2?} σ", number(&summary["reduced_chi_squared"]));
+    publish("Gaia DR3", "differences", misses.map(|miss| format!("{miss:+.1}")).join(", "));
     assert_eq!((number(&summary["stars_used"]), number(&summary["values_without_error"])), (37.0, 6.0));
     assert!(misses[3..].iter().all(|miss| miss.abs() < 1.0));
 }

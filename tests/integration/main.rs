@@ -29,4 +29,6 @@ mod simulated;
 mod smooth_orientation;
 mod spoiled;
 mod terrestrial;
+mod tutorials;
 mod two_source;
+mod validation;

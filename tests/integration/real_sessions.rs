@@ -1,4 +1,4 @@
-//! Real IVS sessions against GSFC's fits and ICRF3. With `--nocapture` they print the figures of docs/accuracy.md.
+//! Real IVS sessions against GSFC's fits and ICRF3.
 
 use crate::common::sky::{Differences, among, icrf3, well_observed};
 use crate::common::{Folder, data, data_files, number};

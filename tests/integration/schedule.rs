@@ -1,7 +1,7 @@
 //! `arcframe schedule`, from the plan to the reduced session.
 
 use crate::common::server::{Reply, Server};
-use crate::common::{Folder, data, data_files, database, median, number, project};
+use crate::common::{Folder, data, data_files, database, median, number, project, publish};
 use serde_json::Value;
 
 const TWINS: &str = "ONSA13NE', 'ONSA13SW', 'WETTZ13N', 'WETTZ13S', 'NYALE13N', 'NYALE13S";
@@ -53,7 +53,10 @@ fn two_sources_alone_give_their_arc_with_an_honest_error_and_no_frame() {
     assert!((0.5..1.5).contains(&ratio), "{ratio}");
     let text = folder
         .run("run sim/pipeline.toml --method classical --method arc-network --method arc-baseline --out results", &[]);
-    assert!(text.contains("Two sources give an arc and no frame") && text.contains("The arc is 1.85"), "{text}");
+    assert!(
+        text.contains("Two sources give an arc and no frame") && text.contains("The arc from TARGET to NEARBY is 1.85"),
+        "{text}"
+    );
     assert_eq!(
         ["classical", "arc-network"].map(|method| folder.table(&format!("results/{method}/arcs.csv")).len()),
         [1, 1]
@@ -67,7 +70,7 @@ fn the_simulator_takes_a_single_pair_of_sources() {
     let text = folder.run(&format!("simulate --set {sources} --set schedule.interval_s=600 --out sim"), &[]);
     assert!(
         text.contains("of 2 sources")
-            && folder.run("run sim/pipeline.toml --out results", &[]).contains("The arc is 1.66")
+            && folder.run("run sim/pipeline.toml --out results", &[]).contains("The arc from A to B is 1.66")
     );
 }
 
@@ -155,6 +158,8 @@ fn every_real_template_gives_a_valid_schedule_and_the_twin_ones_a_better_frame()
         );
         assert!(ours["violations"] == 0 && ours["observations_below_snr_goal"] == 0, "{path}");
         if is_twin {
+            let row = if path.ends_with("r1948.skd") { "Our plan for" } else { "The same for AUST46" };
+            publish(row, "result", format!("{ratio:.2}"));
             // The same again with one thermal noise for all delays, which gives long scans no credit.
             let [(sources_alike, ours_mas), (theirs_alike, theirs_mas)] =
                 [folder.path("plan/schedule.skd").to_str().unwrap(), &path].map(|file| {
@@ -175,7 +180,7 @@ fn every_real_template_gives_a_valid_schedule_and_the_twin_ones_a_better_frame()
 }
 
 /// Plans a day on 1053+704 and 1044+719, and returns the arc's predicted error and its scatter, in µas.
-fn close_pair_uas(antennas: &str, shared_clock: bool) -> [f64; 2] {
+fn close_pair_uas(row: &str, antennas: &str, shared_clock: bool) -> [f64; 2] {
     let folder = Folder::new();
     let network =
         format!("catalogues = '{}'\nantennas = ['{antennas}']\nshared_clock = {shared_clock}", data("sked-catalogues"));
@@ -183,17 +188,19 @@ fn close_pair_uas(antennas: &str, shared_clock: bool) -> [f64; 2] {
     folder.run("schedule plan.toml --out plan", &[]);
     let figures_uas =
         [folder.table("plan/arcs.csv")[0].number("arc_sigma_mas"), arc_scatter_mas(&folder, 50)].map(|mas| 1e3 * mas);
-    println!("{antennas}, shared clocks {shared_clock}: predicted and scatter {figures_uas:.1?} µas");
+    publish(row, "result", format!("{:.0}, {:.0}", figures_uas[0], figures_uas[1]));
     figures_uas
 }
 
 #[test]
 #[ignore = "needs ARCFRAME_DATA"]
 fn european_twins_measure_a_close_arc_to_20_microarcseconds_as_predicted() {
-    let [predicted_uas, scatter_uas] = close_pair_uas(TWINS, true);
+    let [predicted_uas, scatter_uas] = close_pair_uas("The arc from 1053+704", TWINS, true);
     assert!(scatter_uas <= 20.0 && (0.7..=1.4).contains(&(scatter_uas / predicted_uas)));
-    for antennas in [TWINS, "ONSA13NE', 'WETTZ13N', 'NYALE13N"] {
-        let [predicted_uas, scatter_uas] = close_pair_uas(antennas, false);
+    for (row, antennas) in
+        [("The same with a clock", TWINS), ("The same with one antenna", "ONSA13NE', 'WETTZ13N', 'NYALE13N")]
+    {
+        let [predicted_uas, scatter_uas] = close_pair_uas(row, antennas, false);
         assert!((0.7..=1.4).contains(&(scatter_uas / predicted_uas)));
     }
 }

@@ -1,7 +1,7 @@
-//! `arc-network` with its spline against `classical`. With `--nocapture` they print figures of docs/when-to-use-arcs.md.
+//! `arc-network` with its spline against `classical`.
 
 use crate::common::sky::{Differences, Sky, among, icrf3, median_error_mas};
-use crate::common::{Folder, Row, data, database, median, number};
+use crate::common::{Folder, Row, data, database, median, number, publish};
 
 const BOTH: &str = "--method classical --method arc-network";
 const NOISE_FREE: &str = "simulate --out sim --set noise.enabled=false --set schedule.interval_s=300";
@@ -63,6 +63,9 @@ fn two_sites_with_twins_are_solved_with_or_without_earth_orientation() {
         "[{name='WESTF',latitude_deg=42.6,longitude_deg=-71.5},{name='WETTZ',latitude_deg=49.1,longitude_deg=12.9}]";
     let folder = simulated(&format!("--set network.sites={sites}"), &[]);
     let [_, with] = as_precise(&folder, "two sites", 1.5);
+    let [classical_mas, arcs_mas] =
+        ["classical", "arc-network"].map(|method| median_error_mas(&folder.sky(&format!("out/{method}/sources.csv"))));
+    publish("Twins at two sites", "result", format!("{:.2}", arcs_mas / classical_mas));
     assert!(against_truth(&folder, "arc-network").chi_squared_per_coordinate() < 2.0);
     folder.run("run sim/pipeline.toml --out out --method arc-network --set apriori.eop=none", &[]);
     let without = among(&folder.sky("out/arc-network/sources.csv"), &with);
@@ -86,7 +89,8 @@ fn the_spline_takes_up_a_wobble_and_shows_it_with_the_spin() {
     folder.run(&format!("{NOISE_FREE} --set errors.subdaily_mas=10"), &[]);
     folder.run(&format!("run sim/pipeline.toml --out out {BOTH} --set editing.outlier_sigma=0"), &[]);
     let [classical, arcs] = ["classical", "arc-network"].map(|method| against_truth(&folder, method).median_mas());
-    println!("a wobble of 10 mas: classical {:.0} µas, arc-network {:.1} µas", classical * 1e3, arcs * 1e3);
+    publish("No noise", "classical", format!("{:.0}", classical * 1e3));
+    publish("No noise", "arc-network", format!("{:.1}", arcs * 1e3));
     assert!(arcs < 0.010 && classical > 1.0);
     // The simulated pole is 100 and 350 mas at the start, and moves by 1 mas a day in each coordinate.
     let series = folder.table("out/arc-network/orientation.csv");
@@ -140,7 +144,7 @@ fn long_gaps_short_sessions_and_any_knot_interval_are_sound() {
     }
 }
 
-const DAY_LONG: [&str; 9] = [
+pub const DAY_LONG: [&str; 9] = [
     "14MAY06XA",
     "19JAN02XA",
     "19JUL24XA",

@@ -1,7 +1,7 @@
 //! Real databases, spoiled in one way at a time: each gives the clean result, or a warning that points at the cause.
 
 use crate::common::sky::Differences;
-use crate::common::{Folder, data, netcdf};
+use crate::common::{Folder, data, netcdf, publish};
 use std::path::{Path, PathBuf};
 
 #[derive(Debug, Clone, Copy)]
@@ -171,7 +171,8 @@ const INTENSIVES: [(&str, &str); 2] =
 fn none_is_wrong(sessions: &[(&str, &str)], calc: bool) {
     let all: Vec<[usize; 3]> = sessions.iter().map(|(archive, station)| outcomes(archive, station, calc)).collect();
     let [clean, named, wrong] = [0, 1, 2].map(|outcome| all.iter().map(|counts| counts[outcome]).sum::<usize>());
-    println!("with CALC's delays: {calc}; {clean} clean, {named} named, {wrong} wrong");
+    let row = if calc { "Databases with one fault" } else { "The same without CALC" };
+    publish(row, "result", format!("{named} named by a warning, {clean} harmless, {wrong} wrong in silence"));
     assert_eq!(wrong, 0);
 }
 

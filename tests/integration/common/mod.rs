@@ -2,10 +2,12 @@
 
 pub mod eop;
 pub mod netcdf;
+mod publish;
 pub mod server;
 pub mod session;
 pub mod sky;
 
+pub use publish::publish;
 use serde_json::Value;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -132,6 +134,16 @@ impl Folder {
     /// Their kinds.
     pub fn warning_kinds(&self, folder: &str) -> Vec<String> {
         self.warnings(folder).iter().map(|warning| warning["kind"].as_str().unwrap().to_owned()).collect()
+    }
+
+    /// The sources of `classical` by which a run's verdict and the manual judge a session: those with 50 delays, or all
+    /// if there are fewer than ten of those. A source that has moved does not count.
+    pub fn judged_sources(&self, folder: &str) -> sky::Sky {
+        let (mut all, warnings) = (self.sky(&format!("{folder}/classical/sources.csv")), self.warnings(folder));
+        all.retain(|name, _| warnings.iter().all(|warning| warning["source"] != **name));
+        let mut judged = all.clone();
+        judged.retain(|_, position| position.observations >= 50);
+        if judged.len() >= 10 { judged } else { all }
     }
 
     /// The positions in a `sources.csv`.

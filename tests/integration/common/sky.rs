@@ -124,6 +124,14 @@ impl Differences {
     }
 }
 
+/// The median separation in mas, and χ² per coordinate in brackets.
+impl std::fmt::Display for Differences {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let decimals = if self.median_mas() < 3.0 { 2 } else { 0 };
+        write!(out, "{:.decimals$} ({:.1})", self.median_mas(), self.chi_squared_per_coordinate())
+    }
+}
+
 /// The median of the sources' two errors together.
 pub fn median_error_mas(sky: &Sky) -> f64 {
     super::median(sky.values().map(|position| position.covariance_mas2.trace().sqrt()))

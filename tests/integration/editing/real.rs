@@ -1,7 +1,7 @@
 //! Automatic editing beside the stored editing of real databases.
 
 use super::*;
-use crate::common::{data, data_files, database};
+use crate::common::{data, data_files, database, publish};
 
 const UNEDITED: &str = "{} --set editing.use_stored=false";
 
@@ -11,7 +11,7 @@ const DAY_LONG: [&str; 8] =
 #[test]
 #[ignore = "needs ARCFRAME_DATA"]
 fn every_day_long_database_fits_nearly_as_well_without_its_stored_editing() {
-    let mut failed = Vec::new();
+    let (mut failed, mut figures) = (Vec::new(), Vec::new());
     for name in DAY_LONG {
         let (folder, path) = (Folder::new(), database(name));
         for eop in ["session", "none"] {
@@ -27,9 +27,15 @@ fn every_day_long_database_fits_nearly_as_well_without_its_stored_editing() {
                 100.0 * share,
                 own.found().len(),
             );
+            figures.push([ratio, share]);
             failed.extend((ratio > 1.15 || share < 0.95).then_some((name, eop)));
             assert!([&stored, &own].iter().all(|each| each.doubtful().is_empty() && !each.has_hops()), "{name}");
         }
+    }
+    for (index, row) in ["Eight databases", "The same: delays used"].into_iter().enumerate() {
+        let [least, most] =
+            [f64::min, f64::max].map(|pick| figures.iter().map(|each| each[index]).reduce(pick).unwrap());
+        publish(row, "result", format!("{least:.2} to {most:.2}"));
     }
     assert!(failed.is_empty(), "{failed:?}");
 }

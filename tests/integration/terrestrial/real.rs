@@ -1,11 +1,11 @@
-//! The global solution of the real archive. With `--nocapture` it prints the figures of docs/terrestrial-frame.md.
+//! The global solution of the real archive.
 
 #![cfg(unix)]
 
 use super::{direction, largest_changes};
 use crate::common::eop::{c04, offsets};
 use crate::common::sky::{Differences, among, icrf3};
-use crate::common::{Folder, Row, data, median, rms, with_files};
+use crate::common::{Folder, Row, data, median, publish, rms, with_files};
 use nalgebra::Vector3;
 
 const METHODS: [&str; 2] = ["classical", "arc-network"];
@@ -46,15 +46,18 @@ fn check_stations(folder: &Folder, method: &str) {
                 .map(|axis| offset(row, axis) / row.number(&format!("{prefix}{axis}_offset_sigma_{unit}")))
         };
         let normalised = rms(rows().flat_map(normalised));
-        println!(
-            "{method}: {} stations from ITRF2020 in m{unit}: {horizontal_mm:.2} across, {vertical_mm:.2} up, {normalised:.2} of the errors",
-            rows().count()
-        );
+        let quantity = if prefix.is_empty() {
+            ["Positions from", "Position offsets"]
+        } else {
+            ["Velocities from", "Velocity offsets"]
+        };
+        publish(quantity[0], method, format!("{horizontal_mm:.2}, {vertical_mm:.2} (of {})", rows().count()));
+        publish(quantity[1], method, format!("{normalised:.1}"));
         assert!(rows().count() >= 20 && horizontal_mm <= bounds_mm[0] && vertical_mm <= bounds_mm[1]);
         assert!((0.7..1.5).contains(&normalised));
     }
     let helmert = &folder.table(&format!("out/{method}/helmert.csv"))[0];
-    println!("{method}: scale {:+.2} ± {:.2} ppb", helmert.number("scale_ppb"), helmert.number("scale_sigma_ppb"));
+    publish("Scale", method, format!("{:+.2} ± {:.2}", helmert.number("scale_ppb"), helmert.number("scale_sigma_ppb")));
     assert!((0.0..1.0).contains(&helmert.number("scale_ppb")));
 }
 
@@ -68,7 +71,7 @@ fn check_sources(folder: &Folder, method: &str) {
         .for_each(|row| _ = sky.remove(row.text("name")));
     let differences = Differences::between(&sky, &reference);
     let (median_mas, chi_squared) = (differences.median_mas(), differences.chi_squared_per_coordinate());
-    println!("{method}: {} sources, a median {median_mas:.3} mas from ICRF3, χ² {chi_squared:.2}", sky.len());
+    publish("Sources from ICRF3", method, format!("{median_mas:.3} ({chi_squared:.2}), {} sources", sky.len()));
     assert!(median_mas <= 0.105 && (0.7..=1.5).contains(&chi_squared));
 }
 
@@ -92,6 +95,7 @@ fn check_earth_orientation(folder: &Folder) {
         of_2019().count(),
         of_2019().filter(is_precise).count()
     );
+    publish("x, y and UT1", "classical", format!("{:.0}, {:.0}, {:.1}", all[0], all[1], all[2]));
     // The aim for UT1 is 5 µs. It is met without the few days of small networks, whose own errors are 10 to 30 µs.
     assert!(all[0] <= 75.0 && all[1] <= 75.0 && all[2] <= 6.0 && precise[2] <= 5.0);
 
@@ -99,7 +103,7 @@ fn check_earth_orientation(folder: &Folder) {
     let ut1: Vec<_> = intensives.iter().map(|row| offsets(row, &series)[2].unwrap()).collect();
     let (rms_us, normalised) =
         (1e3 * rms(ut1.iter().map(|each| each.value)), rms(ut1.iter().map(|each| each.normalised())));
-    println!("UT1 of {} Intensives from C04: {rms_us:.1} µs rms, {normalised:.2} of the errors", ut1.len());
+    publish("UT1 of 84 Intensives", "classical", format!("{rms_us:.0}, {normalised:.1}"));
     assert!(ut1.len() == 84 && intensives.iter().all(|row| row.number("global_stations") > 0.0));
     assert!(rms_us < 31.0 && normalised < 1.3);
 }

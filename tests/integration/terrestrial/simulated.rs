@@ -1,7 +1,7 @@
 //! A simulated decade with plate motion and an earthquake.
 
 use super::{direction, largest_changes};
-use crate::common::{Folder, Row, project, rms};
+use crate::common::{Folder, Row, project, publish, rms};
 use arcframe::simulate::{GivenSource, Scenario, Simulation, Site};
 use arcframe::stack::Reduced;
 use arcframe::{Epoch, Method};
@@ -146,6 +146,9 @@ fn the_decade_returns_the_truth_within_its_errors() {
         assert_eq!(positions.len(), 3 * 10, "nine stations, and the earthquake");
         let normalised = [positions, velocities].map(|all: Vec<f64>| rms(all));
         println!("{method}: positions and velocities are off by {normalised:.2?} of their errors, rms");
+        if method == Method::Classical {
+            publish("A decade with an earthquake", "result", format!("{:.1}, {:.1}", normalised[0], normalised[1]));
+        }
         assert!(normalised.iter().all(|each| (0.6..1.4).contains(each)), "{method}");
         let helmert = &folder.table(&format!("out/{method}/helmert.csv"))[0];
         assert!(
