@@ -1,6 +1,7 @@
 //! The Sun, the Moon and the planets, from SOFA's series.
 //!
-//! TT stands for TDB: 2 ms move the Earth by 60 m and change its velocity by 4e-14 c.
+//! TT stands for TDB: 2 ms move the Earth by 60 m and change its velocity by 4e-14 c. The velocity differs from that of
+//! CALC's DE421 by up to 3 mm/s, which is 0.3 ps of delay.
 
 use super::grid::{J2000_JD, Stencil};
 use super::orientation::Orientation;

@@ -136,7 +136,7 @@ mod tests {
     use crate::units::Direction;
     use nalgebra::Rotation3;
 
-    /// The delays and rates of two sources on a baseline of 10⁷ m, computed independently of this code.
+    /// The test vector of docs/methods.md.
     const MEASURED: [Dual; 2] = [
         Dual::new(-2.051506175655217e-2, -1.227175414854138e-6),
         Dual::new(-3.840391389047367e-4, 1.696910173820685e-6),

@@ -36,6 +36,9 @@ pub struct Run {
 impl Corrected {
     /// Solves by each of some methods, side by side. One that the session does not support is skipped.
     ///
+    /// This is quicker than solving by one method after another, since single-baseline arcs share the delay solution
+    /// that calibrates them with `classical`.
+    ///
     /// # Errors
     /// If the model fails where a solution evaluates it again.
     pub fn solve_each(&self, methods: &[Method]) -> Result<Run> {

@@ -4,7 +4,7 @@
 
 use crate::common::eop::{bulletin_a, c04, judge, offsets};
 use crate::common::sky::{Differences, Position, Sky, among, well_observed};
-use crate::common::{Folder, data, database, number, project, rms, with_files};
+use crate::common::{Folder, data, database, number, project, publish, rms, with_files};
 use serde_json::Value;
 
 /// The last two have five and eight stations and few delays, and errors up to ten times the others'.
@@ -69,7 +69,8 @@ fn intensives_alone_give_a_series_of_ut1_near_c04_and_bulletin_a() {
         let ut1: Vec<_> = rows.iter().map(|row| offsets(row, &series)[2].unwrap()).collect();
         let offsets_us: Vec<f64> = ut1.iter().map(|each| 1e3 * each.value).collect();
         let (rms_us, normalised) = (rms(offsets_us.clone()), rms(ut1.iter().map(|each| each.normalised())));
-        println!("UT1 from {name}: {offsets_us:.0?} µs, {rms_us:.1} rms, {normalised:.2} of the errors");
+        let row = if name == "C04" { "UT1 of 12 recent" } else { "The same from Bulletin A" };
+        publish(row, "result", format!("{rms_us:.0}, {normalised:.1}"));
         assert!(rms_us < bound_us && offsets_us.iter().all(|each| each.abs() < 100.0));
         // The one session in VDA.
         assert!(offsets_us.last().unwrap().abs() < 50.0);

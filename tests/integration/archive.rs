@@ -80,11 +80,10 @@ fn every_day_fits_and_keeps_its_stations_and_its_well_observed_sources() {
     }
     let fits_ps = || DAYS.iter().map(Day::fit_ps);
     let most_withheld = DAYS.iter().map(|day| day.most_withheld).max().unwrap();
-    println!(
-        "{} days fit to a median {:.1} ps, {:.1} at worst",
-        DAYS.len(),
-        median(fits_ps()),
-        fits_ps().fold(0.0, f64::max)
+    publish(
+        "The archive's 67",
+        "result",
+        format!("median {:.0}, worst {:.0}", median(fits_ps()), fits_ps().fold(0.0, f64::max)),
     );
     println!("a withheld source has at most {most_withheld} good delays on long baselines");
 }
@@ -213,7 +212,7 @@ fn editing_keeps_up_with_the_analysts_of_the_ivs() {
 fn the_earth_orientation_of_2019_agrees_with_c04_within_its_errors() {
     let rows: Vec<Row> = DAYS.iter().filter(|day| day.file.starts_with("2019")).map(|day| day.eop.clone()).collect();
     let [pole_mas, ut1_us] = judge(&rows).map(median);
-    println!("the poles of {} days are a median {pole_mas:.3} mas from C04, and UT1 {ut1_us:.1} µs", rows.len());
+    publish("Its 39 days", "result", format!("{pole_mas:.2}, {ut1_us:.0}"));
     assert!(pole_mas <= 0.12 && ut1_us < 8.0);
 }
 

@@ -2,7 +2,7 @@
 
 use crate::common::session::Session;
 use crate::common::sky::{Differences, Position, Sky};
-use crate::common::{Folder, Row, data, rms};
+use crate::common::{Folder, Row, data, publish, rms};
 use arcframe::simulate::{Scenario, Simulation};
 use arcframe::{Config, Method, ingest::Setup, settings::SettingsFile, stack::Reduced};
 use rand::{RngExt, SeedableRng};
@@ -99,6 +99,9 @@ fn check_decade(sessions: usize) -> f64 {
         .map(|row| (row.number("wander_mas") - truth(index(row)).wander_mas) / row.number("wander_sigma_mas"));
     let (motions, wanders) = (rms(motions), rms(wanders));
     println!("{sessions} sessions: motions are off by {motions:.2} of their errors, wanders by {wanders:.2}");
+    if sessions == 200 {
+        publish("A decade of 200", "result", format!("{motions:.2}, {wanders:.2}"));
+    }
     assert!(histories.len() == SOURCES && (0.7..1.3).contains(&motions) && (0.6..1.4).contains(&wanders));
 
     let [jumper] = histories.iter().filter(|row| row.text("jumps") != "0").collect::<Vec<_>>()[..] else {

@@ -1,4 +1,6 @@
 //! A CSV file as a spreadsheet saves it: where its table starts, and what parts its cells.
+//!
+//! The `csv` crate only writes our tables. Reading must keep each cell's line, and find separators and decimal commas.
 
 use super::decimal::Marks;
 use super::table::Row;

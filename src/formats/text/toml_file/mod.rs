@@ -1,4 +1,6 @@
 //! Loading, overriding and saving any of our TOML files.
+//!
+//! A file is checked against its schema, which gives the line, the range and the likely key where serde gives only a path.
 
 mod check;
 mod syntax;
