@@ -16,7 +16,10 @@ const MARGIN_DAYS: f64 = 45.0;
 
 /// The tables, in the order of the series that their first rows show.
 #[derive(Debug, Clone)]
-pub struct EopFiles(Vec<(Found, OnceLock<std::result::Result<Loaded<Content>, String>>)>);
+pub struct EopFiles(Vec<(Found, OnceLock<Opened>)>);
+
+/// A file's content, or why it cannot be read.
+type Opened = std::result::Result<Loaded<Content>, String>;
 
 #[derive(Debug, Clone)]
 enum Content {
