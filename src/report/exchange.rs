@@ -218,8 +218,7 @@ impl<'a> Exchange<'a> {
             }));
         }
         if let Some(frame) = content.terrestrial {
-            let members =
-                frame.stations.iter().filter(|each| each.datum_weights[0] > 0.0).map(|each| each.segment.name.as_str());
+            let members = frame.datum_stations().map(|each| each.segment.name.as_str());
             lines.push(format!(
                 "Datum of the stations: {}, with heights weighted by 1/9. The stations are {}.",
                 frame.datum,

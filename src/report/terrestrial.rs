@@ -49,8 +49,7 @@ fn local_mm(station: &GlobalStation, estimate: &Estimate) -> [Measured; 3] {
 /// The median horizontal and vertical distance of the datum's stations from the a priori frame: of their positions in
 /// mm, or of their `velocities` in mm per year.
 fn median_offsets_mm(frame: &TerrestrialFrame, velocities: bool) -> Option<[f64; 2]> {
-    let members =
-        frame.stations.iter().filter(|each| each.datum_weights[0] > 0.0 && (!velocities || is_estimated(each)));
+    let members = frame.datum_stations().filter(|each| !velocities || is_estimated(each));
     let offsets = members.map(|each| local_mm(each, if velocities { &each.velocity } else { &each.position }));
     let horizontal = median(offsets.clone().map(|[east, north, _]| east.value.hypot(north.value)))?;
     Some([horizontal, median(offsets.map(|[_, _, up]| up.value.abs()))?])
@@ -103,8 +102,7 @@ pub fn summary(frame: &TerrestrialFrame) -> Value {
             helmert.insert(format!("{name}{stem}_sigma_{label}{per}"), json!(parameter.sigma / unit));
         }
     }
-    let members =
-        frame.stations.iter().filter(|each| each.datum_weights[0] > 0.0).map(|each| each.segment.name.as_str());
+    let members = frame.datum_stations().map(|each| each.segment.name.as_str());
     json!({
         "epoch_utc": frame.epoch,
         "stations_estimated": station_count(frame),

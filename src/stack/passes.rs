@@ -117,7 +117,7 @@ impl<'a> Passes<'a> {
                 let mjd = member.middle().mjd_utc();
                 let is_wanted = wants_stations && sky.indices(index).is_some();
                 let stations = is_wanted.then(|| SessionStations::of(session, self.method, mjd, self.setup));
-                Ok((sky.positions(index, equations, mjd, config), stations.transpose()?.flatten()))
+                Ok((sky.positions(index, equations, mjd), stations.transpose()?.flatten()))
             })?
         };
         let (positions, stations): (Vec<_>, Vec<_>) =
@@ -179,7 +179,7 @@ impl<'a> Passes<'a> {
             let mut normals = session.keyed_normals(keyed);
             match (index.zip(session.method(self.method.name())), &keyed.held_sources) {
                 (Some((index, equations)), None) => {
-                    sky.weight(&mut normals, index, equations, mjd, config);
+                    sky.weight(&mut normals, index, mjd, config);
                     let of_sources = sky.substitutions_of(index, equations).into_iter().map(Some).collect();
                     let own =
                         SessionInFrame::new(network, found, (keyed, normals), network.occupations(index), of_sources);

@@ -85,16 +85,10 @@ impl Sky {
     }
 
     /// That session's own positions; `None` if it is not tied to the frame, or gives none.
-    pub fn positions(
-        &self,
-        session: usize,
-        equations: &ReducedMethod,
-        mjd: f64,
-        config: &Config,
-    ) -> Option<Vec<SessionPosition>> {
+    pub fn positions(&self, session: usize, equations: &ReducedMethod, mjd: f64) -> Option<Vec<SessionPosition>> {
         let a_priori: Vec<_> =
             self.indices(session)?.iter().map(|&index| (index, self.sources[index].direction)).collect();
-        positions::of(equations, &a_priori, equations.included_wander_mas(config.weights.source_wander_mas), mjd)
+        positions::of(equations, &a_priori, self.wanders_mas[session], mjd)
     }
 
     /// Finds the histories from the positions of all sessions.
@@ -113,16 +107,9 @@ impl Sky {
         self.histories.variance_in_stack_mas2(source, session, mjd).filter(|_| config.histories.apply)
     }
 
-    /// Gives each source that variance in `normals`, which end with the sources of the session's `equations`.
-    pub fn weight(
-        &self,
-        normals: &mut DenseNormals,
-        session: usize,
-        equations: &ReducedMethod,
-        mjd: f64,
-        config: &Config,
-    ) {
-        let included_mas2 = equations.included_wander_mas(config.weights.source_wander_mas).powi(2);
+    /// Gives each source that variance in `normals`, which end with the session's sources.
+    pub fn weight(&self, normals: &mut DenseNormals, session: usize, mjd: f64, config: &Config) {
+        let included_mas2 = self.wanders_mas[session].powi(2);
         let added_rad2 = |&source: &usize| {
             self.own_variance_mas2(source, session, mjd, config).map_or(0.0, |own_mas2| own_mas2 - included_mas2)
                 * MAS_RAD.powi(2)

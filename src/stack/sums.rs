@@ -43,7 +43,7 @@ impl Sums {
     ) {
         let of_sources = sky.substitutions_of(index, equations);
         let weighted = |mut normals: DenseNormals| {
-            sky.weight(&mut normals, index, equations, mjd, config);
+            sky.weight(&mut normals, index, mjd, config);
             normals
         };
         let network = network.filter(|network| !network.occupations(index).is_empty());

@@ -10,8 +10,8 @@ const HORIZONTAL_SCATTER_M: f64 = 0.003;
 const VERTICAL_SCATTER_M: f64 = 0.009;
 /// With fewer sites, a rotation of the network is not defined.
 pub const FEWEST_SITES: usize = 3;
-/// Rotations are counted in metres at this distance from their axis.
-const LEVER_M: f64 = 6.4e6;
+/// Rotations, and a change of scale, are counted in metres at this distance from the geocentre.
+pub const LEVER_M: f64 = 6.4e6;
 
 /// A station that carries a datum, for its position or for its velocity.
 #[derive(Debug, Clone, Copy)]

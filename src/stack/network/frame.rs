@@ -176,6 +176,11 @@ impl TerrestrialFrame {
         }
     }
 
+    /// The segments whose positions carry the datum.
+    pub fn datum_stations(&self) -> impl Iterator<Item = &GlobalStation> + Clone {
+        self.stations.iter().filter(|station| station.datum_weights[0] > 0.0)
+    }
+
     /// Adds the next session's Earth orientation: that `in_frame`, or else its `own`.
     pub fn add_eop(&mut self, own: &EopRecord, a_priori: Option<[f64; 5]>, in_frame: Option<&FrameEop>) {
         let noise = self.noise.unwrap_or_default();

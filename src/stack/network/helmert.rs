@@ -2,11 +2,9 @@
 //! X = X₀ + T + D X₀ + R × X₀, and the same for the velocities.
 
 use crate::math::lsq::dense::fit_correlated;
+use crate::parameters::datum::rigid_motion::LEVER_M;
 use crate::units::{Measured, Vec3};
 use faer::Mat;
-
-/// The scale and the rotations are fitted as lengths at this distance from the geocentre.
-const LEVER_M: f64 = 6.4e6;
 
 /// T in metres, D, and R in radians, or their rates per year.
 pub type Helmert = [Measured; 7];
