@@ -6,6 +6,7 @@ use crate::formats::text::listed::{ByName, Listed};
 use crate::formats::text::{Line, TextFile, parse_number};
 use crate::records::{OceanLoading, name_key};
 use crate::units::{Direction, Vec3};
+use std::collections::HashSet;
 use std::f64::consts::TAU;
 
 const TIDES: [&str; 11] = ["M2", "S2", "N2", "K2", "K1", "O1", "P1", "Q1", "MF", "MM", "SSA"];
@@ -24,10 +25,13 @@ pub struct Block {
 pub fn read(file: &TextFile) -> Result<ByName<Block>> {
     let mut blocks = ByName::new();
     let (mut title, mut zenith_itrs) = (None, None);
-    let mut lines = file.lines();
+    let (mut lines, mut comments) = (file.lines(), HashSet::new());
     while let Some(line) = lines.next() {
         if is_comment(&line) {
-            require_displacements(&line)?;
+            // Most comments stand above every block.
+            if comments.insert(line.text) {
+                require_displacements(&line)?;
+            }
             zenith_itrs = zenith(&line)?.or(zenith_itrs);
         } else if is_row(&line) {
             let title: Line<'_> = title.take().ok_or_else(|| line.error("this row has no site's name above it"))?;
@@ -59,7 +63,8 @@ fn is_comment(line: &Line<'_>) -> bool {
 /// True of a damaged row too, so that it is refused and not passed over.
 fn is_row(line: &Line<'_>) -> bool {
     let words = words(line.text);
-    let numeric = words.iter().filter(|word| parse_number(&word.replace(',', ".")).is_some()).count();
+    let is_number = |word: &str| parse_number(word).or_else(|| parse_number(&word.replace(',', "."))).is_some();
+    let numeric = words.iter().filter(|word| is_number(word)).count();
     numeric > TIDES.len() / 2 && 2 * numeric > words.len()
 }
 
@@ -88,7 +93,7 @@ fn require_displacements(comment: &Line<'_>) -> Result<()> {
 }
 
 fn zenith(comment: &Line<'_>) -> Result<Option<Vec3>> {
-    let text = comment.text.to_lowercase();
+    let text = comment.text.to_ascii_lowercase();
     let Some((_, place)) = text.split_once("lon/lat:") else { return Ok(None) };
     let [longitude_deg, latitude_deg] = numbers(comment, &words(place), ["the longitude", "the latitude"])?;
     Ok(Some(Direction::from_degrees(longitude_deg, latitude_deg).unit()))

@@ -3,6 +3,7 @@
 use super::other_kinds::refuse_binary;
 use crate::error::{Error, Result};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use memchr::{memchr, memchr2};
 use std::path::Path;
 
 /// Western words have at most two accented letters in a row; other scripts have nothing else.
@@ -25,9 +26,11 @@ pub fn decode(path: &Path, mut bytes: Vec<u8>) -> Result<String> {
         let has_line_end = bytes[before.len()] != 0x1a;
         bytes.truncate(before.len() + usize::from(has_line_end));
     }
-    let mut bytes = unified_line_ends(bytes);
-    if bytes.contains(&0) {
-        blank_nul_bytes(path, &mut bytes)?;
+    if memchr2(b'\r', 0, &bytes).is_some() {
+        unify_line_ends(&mut bytes);
+        if memchr(0, &bytes).is_some() {
+            blank_nul_bytes(path, &mut bytes)?;
+        }
     }
     String::from_utf8(bytes).or_else(|other| from_code_page(path, other.as_bytes()))
 }
@@ -60,20 +63,17 @@ fn unmarked_encoding(bytes: &[u8]) -> &'static Encoding {
 }
 
 /// CR LF converted twice, as CR CR LF, is one line end too.
-fn unified_line_ends(mut bytes: Vec<u8>) -> Vec<u8> {
-    if !bytes.contains(&b'\r') {
-        return bytes;
-    }
-    let mut kept = 0;
-    for at in 0..bytes.len() {
-        let byte = bytes[at];
-        if byte != b'\r' || !matches!(bytes[at + 1..], [b'\n', ..] | [b'\r', b'\n', ..]) {
-            bytes[kept] = if byte == b'\r' { b'\n' } else { byte };
+fn unify_line_ends(bytes: &mut Vec<u8>) {
+    let (mut kept, mut read) = (0, 0);
+    while let Some(length) = memchr(b'\r', &bytes[read..]) {
+        bytes.copy_within(read..read + length, kept);
+        (kept, read) = (kept + length, read + length + 1);
+        if !matches!(bytes[read..], [b'\n', ..] | [b'\r', b'\n', ..]) {
+            bytes[kept] = b'\n';
             kept += 1;
         }
     }
-    bytes.truncate(kept);
-    bytes
+    bytes.drain(kept..read);
 }
 
 /// Takes the bytes that are not UTF-8 as Windows-1252. A file does not name its code page, so outside comments
@@ -123,7 +123,11 @@ pub fn plain(text: String) -> String {
         '\u{ad}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2060}' | '\u{feff}' => None,
         _ => Some(letter),
     };
-    text.chars().filter_map(plain).collect()
+    let mut result = String::with_capacity(text.len());
+    for line in text.split_inclusive('\n') {
+        if line.is_ascii() { result.push_str(line) } else { result.extend(line.chars().filter_map(plain)) }
+    }
+    result
 }
 
 #[cfg(test)]

@@ -4,6 +4,7 @@ use super::decoding::{decode, plain};
 use crate::error::{Error, Result};
 use crate::formats::archives::archive::unpack;
 use crate::formats::files::input::Inputs;
+use memchr::{memchr, memchr_iter};
 use std::borrow::Cow;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
@@ -37,9 +38,9 @@ impl TextFile {
 
     fn decode_within(path: &Path, bytes: Vec<u8>, max_lines: usize) -> Result<Self> {
         let text = plain(Self::verbatim(path, bytes)?.text);
-        // A line that is too long covers a whole chunk, so most files need no count.
-        let has_line_end = |chunk: &[u8]| chunk.contains(&b'\n');
-        if text.len() <= max_lines && text.as_bytes().chunks(MAX_LINE_BYTES / 2).all(has_line_end) {
+        // A line that is too long covers a whole chunk, so most files need not be taken apart.
+        let has_short_lines = text.as_bytes().chunks_exact(MAX_LINE_BYTES / 2).all(|chunk| chunk.contains(&b'\n'));
+        if has_short_lines && (text.len() <= max_lines || memchr_iter(b'\n', text.as_bytes()).count() < max_lines) {
             return Ok(Self { path: path.to_owned(), text });
         }
         match text.lines().zip(1..).find(|&(line, number)| line.len() > MAX_LINE_BYTES || number > max_lines) {
@@ -56,25 +57,37 @@ impl TextFile {
         Ok(Self { path: path.to_owned(), text: decode(path, unpack(path, bytes)?)? })
     }
 
+    pub fn has_tabs(&self) -> bool {
+        memchr(b'\t', self.text.as_bytes()).is_some()
+    }
+
     /// The file with spaces up to every eighth column for its tabs, for formats of fixed columns.
     pub fn without_tabs(&self) -> Cow<'_, Self> {
-        if !self.text.contains('\t') {
+        if !self.has_tabs() {
             return Cow::Borrowed(self);
         }
         // No format has columns beyond these, and a file of tabs must not grow eightfold.
         const FIXED_COLUMNS: usize = 160;
-        let (mut text, mut column) = (String::with_capacity(self.text.len()), 0);
-        for letter in self.text.chars() {
-            let width = if letter == '\t' && column < FIXED_COLUMNS { TAB_COLUMNS - column % TAB_COLUMNS } else { 1 };
-            text.extend(std::iter::repeat_n(if letter == '\t' { ' ' } else { letter }, width));
-            column = if letter == '\n' { 0 } else { column + width };
+        let (mut text, mut column, mut start) = (String::with_capacity(self.text.len()), 0, 0);
+        for tab in memchr_iter(b'\t', self.text.as_bytes()) {
+            let before = &self.text[start..tab];
+            column = before
+                .rsplit_once('\n')
+                .map_or_else(|| column + before.chars().count(), |(_, own)| own.chars().count());
+            let width = if column < FIXED_COLUMNS { TAB_COLUMNS - column % TAB_COLUMNS } else { 1 };
+            text.push_str(before);
+            text.extend(std::iter::repeat_n(' ', width));
+            (column, start) = (column + width, tab + 1);
         }
+        text.push_str(&self.text[start..]);
         Cow::Owned(Self { path: self.path.clone(), text })
     }
 
     /// Every line that is not blank.
     pub fn lines(&self) -> impl Iterator<Item = Line<'_>> + Clone {
-        let numbered = self.text.lines().zip(1..).filter(|(text, _)| !text.trim().is_empty());
+        let ends = memchr_iter(b'\n', self.text.as_bytes()).chain([self.text.len()]);
+        let all = ends.scan(0, |start, end| self.text.get(std::mem::replace(start, end + 1)..end));
+        let numbered = all.zip(1..).filter(|(text, _)| !text.trim_ascii_start().trim_start().is_empty());
         numbered.map(|(text, number)| Line { path: &self.path, number, text })
     }
 }
@@ -95,12 +108,22 @@ impl<'a> Line<'a> {
 
     /// Columns `first` to `last`, counted from 1 and trimmed; empty beyond the end of the line.
     pub fn columns(&self, first: usize, last: usize) -> &'a str {
-        let (mut start, mut end) = (first.saturating_sub(1), last.min(self.text.len()));
-        if !self.text.as_bytes()[..end].is_ascii() {
-            let offset = |column: usize| self.text.char_indices().nth(column).map_or(self.text.len(), |(at, _)| at);
-            (start, end) = (offset(start), offset(end));
+        let (start, end) = (first.saturating_sub(1), last.min(self.text.len()));
+        if self.text.as_bytes()[..end].is_ascii() {
+            return self.text.get(start..end).unwrap_or("").trim_ascii();
         }
-        self.text.get(start..end).unwrap_or("").trim_ascii().trim()
+        let offset = |column: usize| self.text.char_indices().nth(column).map_or(self.text.len(), |(at, _)| at);
+        self.text.get(offset(start)..offset(end)).unwrap_or("").trim()
+    }
+
+    /// The same for several ranges of columns, which is quicker than one by one.
+    pub fn fields<const N: usize>(&self, ranges: [(usize, usize); N]) -> [&'a str; N] {
+        if !self.text.is_ascii() {
+            return ranges.map(|(first, last)| self.columns(first, last));
+        }
+        ranges.map(|(first, last)| {
+            self.text.get(first.saturating_sub(1)..last.min(self.text.len())).unwrap_or("").trim_ascii()
+        })
     }
 
     /// A finite number; `what` names it in the error.
@@ -117,6 +140,9 @@ impl<'a> Line<'a> {
 
 /// A finite number, with Fortran's `D` exponent allowed.
 pub fn parse_number(field: &str) -> Option<f64> {
-    let number = field.parse().or_else(|_| field.trim().replace(['D', 'd'], "e").parse::<f64>());
-    number.ok().filter(|number| number.is_finite())
+    let tidied = || match field.trim() {
+        field if field.contains(['D', 'd']) => field.replace(['D', 'd'], "e").parse(),
+        field => field.parse::<f64>(),
+    };
+    field.parse().or_else(|_| tidied()).ok().filter(|number| number.is_finite())
 }

@@ -48,7 +48,8 @@ pub fn read(file: &TextFile) -> Result<StationCatalogue> {
     for (key @ [code, point, _], Solution { first, epoch, values }) in &solutions {
         let Some(position_itrs_m) = position(first, values)? else { continue };
         // The file has the span of each solution's data. The solution holds until the middle of the gap to the next.
-        let others = || spans_mjd.iter().filter(|(other, _)| other[..2] == key[..2]).map(|(_, span)| span);
+        let of_site = spans_mjd.range([*code, *point, ""]..).take_while(|(other, _)| other[..2] == key[..2]);
+        let others = || of_site.clone().map(|(_, span)| span);
         let own = spans_mjd.get(key);
         let start = own.and_then(|own| {
             others()

@@ -10,6 +10,7 @@ use crate::formats::files::output::printable;
 use crate::records::catalogue::Entry;
 use crate::time::Epoch;
 use faer::Mat;
+use rayon::prelude::*;
 use std::collections::HashSet;
 use std::fmt::Write;
 
@@ -86,10 +87,14 @@ fn code(index: usize) -> String {
 /// Appends a space and a number with an exponent of two digits, in `width` columns.
 fn push_number(text: &mut String, value: f64, width: usize, decimals: usize) {
     let value = if (1e-99..1e99).contains(&value.abs()) { value } else { 0.0 };
-    let mut plain = String::with_capacity(32);
-    let _ = write!(plain, "{value:.decimals$e}");
-    let (digits, exponent) = plain.split_once('e').unwrap_or((&plain, "0"));
-    let _ = write!(text, " {digits:>0$}E{1:+03}", width - 4, exponent.parse::<i32>().unwrap_or(0));
+    let start = text.len();
+    let _ = write!(text, "{value:.decimals$e}");
+    let letter = start + text[start..].rfind('e').unwrap_or(0);
+    let exponent = text[letter + 1..].parse::<i32>().unwrap_or(0);
+    text.truncate(letter);
+    (letter - start..width - 3).for_each(|_| text.insert(start, ' '));
+    let digit = |digit: i32| char::from(b'0' + digit as u8);
+    text.extend(['E', if exponent < 0 { '-' } else { '+' }, digit(exponent.abs() / 10), digit(exponent.abs() % 10)]);
 }
 
 fn middle([start, end]: [Epoch; 2]) -> Epoch {
@@ -207,15 +212,16 @@ impl Sinex {
     }
 
     fn triangle(&self) -> String {
-        let mut text = String::new();
-        for (row, first) in
-            (0..self.parameters.len()).flat_map(|row| (0..=row).step_by(3).map(move |first| (row, first)))
-        {
-            let _ = write!(text, " {:5} {:5}", row + 1, first + 1);
-            (first..=row.min(first + 2)).for_each(|column| push_number(&mut text, self.matrix[(row, column)], 21, 14));
-            text.push('\n');
-        }
-        text
+        let of_row = |mut text: String, row: usize| {
+            for first in (0..=row).step_by(3) {
+                let _ = write!(text, " {:5} {:5}", row + 1, first + 1);
+                (first..=row.min(first + 2))
+                    .for_each(|column| push_number(&mut text, self.matrix[(row, column)], 21, 14));
+                text.push('\n');
+            }
+            text
+        };
+        (0..self.parameters.len()).into_par_iter().with_max_len(32).fold(String::new, of_row).collect()
     }
 }
 

@@ -12,7 +12,10 @@ use check::{Fault, check};
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use std::any::TypeId;
+use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::{Mutex, PoisonError};
 use toml::de::{DeTable, DeValue};
 
 /// The version of a TOML file's layout.
@@ -27,7 +30,7 @@ impl Default for FormatVersion {
 }
 
 /// A kind of TOML file.
-pub trait Document: Clone + Default + Serialize + DeserializeOwned + JsonSchema {
+pub trait Document: Clone + Default + Serialize + DeserializeOwned + JsonSchema + 'static {
     /// Makes every relative path relative to `base`.
     fn resolve_paths(&mut self, base: &Path);
 
@@ -105,7 +108,11 @@ fn unwritable(error: toml::ser::Error) -> Error {
 }
 
 fn from_table<D: Document>(table: toml::Table) -> std::result::Result<D, Fault> {
-    let checked = check(table.into(), &D::schema())?;
+    // Each `--set` is checked by itself, and a schema takes longer to make than to apply.
+    static SCHEMAS: Mutex<BTreeMap<TypeId, serde_json::Value>> = Mutex::new(BTreeMap::new());
+    let mut schemas = SCHEMAS.lock().unwrap_or_else(PoisonError::into_inner);
+    let checked = check(table.into(), schemas.entry(TypeId::of::<D>()).or_insert_with(D::schema))?;
+    drop(schemas);
     checked.try_into().map_err(|error: toml::de::Error| Fault {
         path: Vec::new(),
         cause: error.to_string().trim().replace('\n', " "),
