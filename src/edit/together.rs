@@ -24,8 +24,7 @@ impl Setup {
     /// # Errors
     /// As for [`Setup::read`], [`Session::edit`] and [`Edited::together`].
     pub fn read_together(&self, paths: &[impl AsRef<Path> + Sync]) -> Result<Edited> {
-        let parts: Vec<Result<Edited>> = paths.par_iter().map(|path| self.read(path)?.edit()).collect();
-        Edited::together(&parts.into_iter().collect::<Result<Vec<_>>>()?)
+        Edited::edit_together(paths.par_iter().map(|path| self.read(path)))
     }
 }
 
@@ -45,8 +44,12 @@ impl Edited {
         let read = || paths.par_iter().map(|path| Records::read(path.as_ref())).collect::<Vec<_>>();
         let (records, setup) = rayon::join(read, || Setup::new(config));
         let setup = setup?;
-        let parts: Vec<Result<Self>> =
-            records.into_par_iter().map(|records| setup.complete(records?)?.edit()).collect();
+        Self::edit_together(records.into_par_iter().map(|records| setup.complete(records?)))
+    }
+
+    /// The error is that of the first session which has one.
+    fn edit_together(sessions: impl ParallelIterator<Item = Result<Session>>) -> Result<Self> {
+        let parts: Vec<Result<Self>> = sessions.map(|session| session?.edit()).collect();
         Self::together(&parts.into_iter().collect::<Result<Vec<_>>>()?)
     }
 

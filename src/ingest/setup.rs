@@ -9,8 +9,9 @@ use crate::formats::text::TextFile;
 use crate::formats::text::toml_file::Document;
 use crate::model::ModelTables;
 use crate::records::Provenance;
-use crate::records::catalogue::Catalogue;
+use crate::records::catalogue::{Catalogue, WantedSources};
 use crate::settings::{Config, RunOptions};
+use std::borrow::Cow;
 use std::sync::Arc;
 
 /// Settings with their a priori files loaded, for any number of sessions.
@@ -71,9 +72,10 @@ impl Setup {
         Arc::clone(&self.0.apriori.tables)
     }
 
-    /// What the methods are compared with, if the settings name a catalogue.
-    pub(crate) fn reference(&self, provenance: &Provenance) -> Option<&Catalogue> {
-        self.0.reference.as_ref().or(self.apriori().catalogue(provenance))
+    /// What the methods' `wanted` sources are compared with, if there is a catalogue. One of the folder that has a damaged
+    /// row for them is none; reading the session, or stacking, has noted that.
+    pub(crate) fn reference(&self, provenance: &Provenance, wanted: &WantedSources) -> Option<Cow<'_, Catalogue>> {
+        self.0.reference.as_ref().map(Cow::Borrowed).or_else(|| self.apriori().catalogue(provenance, wanted).ok()?)
     }
 
     /// The text of `resolved.toml` for a result that rests on `inputs`.

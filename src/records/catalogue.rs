@@ -1,6 +1,6 @@
 //! A catalogue of source positions.
 
-use super::name_key;
+use super::{NameSet, name_key};
 use crate::units::Direction;
 use nalgebra::Matrix2;
 use std::path::PathBuf;
@@ -123,6 +123,32 @@ impl Catalogue {
     /// Whether any of its sources has errors.
     pub fn has_errors(&self) -> bool {
         self.entries.iter().any(Entry::has_errors)
+    }
+}
+
+/// Some sources, for finding the entries of a catalogue that could be the same ones, by a name or by position.
+pub struct WantedSources {
+    pub names: NameSet,
+    /// Ascending.
+    declinations_rad: Vec<f64>,
+}
+
+impl WantedSources {
+    /// A direction that is not known is passed over.
+    pub fn new(names: NameSet, directions: impl Iterator<Item = Direction>) -> Self {
+        let mut declinations_rad: Vec<f64> = directions.map(|each| each.dec_rad).filter(|dec| !dec.is_nan()).collect();
+        declinations_rad.sort_by(f64::total_cmp);
+        Self { names, declinations_rad }
+    }
+
+    pub fn of<'a>(entries: impl Iterator<Item = &'a Entry> + Clone) -> Self {
+        Self::new(NameSet::new(entries.clone().flat_map(Entry::names)), entries.map(|entry| entry.direction))
+    }
+
+    /// Whether the declination of any of them is within `radius_rad` of this one.
+    pub fn is_near(&self, dec_rad: f64, radius_rad: f64) -> bool {
+        let first = self.declinations_rad.partition_point(|&own_rad| own_rad < dec_rad - radius_rad);
+        self.declinations_rad.get(first).is_some_and(|&own_rad| own_rad <= dec_rad + radius_rad)
     }
 }
 

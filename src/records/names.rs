@@ -10,26 +10,28 @@ pub fn name_key(name: &str) -> String {
 /// A few names, against which the many of a catalogue can be tested quickly.
 pub struct NameSet {
     keys: BTreeSet<String>,
-    /// Whether any key has each value of [`fingerprint`].
-    fingerprints: Vec<bool>,
+    /// A bit for each value of [`fingerprint`], which is set if a key has that value.
+    fingerprints: Vec<u64>,
 }
 
-/// A hash of an ASCII name that is the same for all spellings with one key.
+/// A hash of the end of an ASCII name that is the same for all spellings with one key.
 fn fingerprint(name: &str) -> usize {
-    let letters = name.trim().bytes().map(|byte| if byte == b' ' { b'_' } else { byte.to_ascii_uppercase() });
+    let last = name.trim().bytes().rev().take(5);
+    let letters = last.map(|byte| if byte == b' ' { b'_' } else { byte.to_ascii_uppercase() });
     letters.fold(0_u16, |hash, byte| hash.wrapping_mul(31).wrapping_add(byte.into())).into()
 }
 
 impl NameSet {
     pub fn new(names: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
         let keys: BTreeSet<String> = names.into_iter().map(|name| name_key(name.as_ref())).collect();
-        let mut fingerprints = vec![false; 1 << 16];
-        keys.iter().for_each(|key| fingerprints[fingerprint(key)] = true);
+        let mut fingerprints = vec![0; (1 << 16) / 64];
+        keys.iter().map(|key| fingerprint(key)).for_each(|bit| fingerprints[bit / 64] |= 1 << (bit % 64));
         Self { keys, fingerprints }
     }
 
     pub fn contains(&self, name: &str) -> bool {
-        (self.fingerprints[fingerprint(name)] || !name.is_ascii()) && self.keys.contains(&name_key(name))
+        let bit = fingerprint(name);
+        (self.fingerprints[bit / 64] & 1 << (bit % 64) != 0 || !name.is_ascii()) && self.keys.contains(&name_key(name))
     }
 
     /// Whether it has any name of a catalogue's entry.

@@ -36,7 +36,9 @@ impl Stack {
             sources: &each.sources,
             delta_b_and_omega: [None; 2],
         });
-        let pairs = agreement(&frames.collect::<Vec<_>>(), setup.reference(provenance), &setup.config().comparison);
+        let frames: Vec<Frame> = frames.collect();
+        let reference = setup.reference(provenance, &Frame::sources_of(&frames));
+        let pairs = agreement(&frames, reference.as_deref(), &setup.config().comparison);
         let (eop, wants_stations) = (self.0.earth_orientation(), setup.config().global.stations);
         let answer =
             Answer::new(&pairs, &[], members.iter().any(|member| member.a_priori_eop.is_some() || member.version == 1));
@@ -52,7 +54,10 @@ impl Stack {
             wants_stations,
             warnings: self.warnings(),
         };
-        let (mut bundle, inputs) = (global.files(&Exchange::new(setup, provenance)), setup.inputs().and(inputs));
+        let (mut bundle, inputs) = (
+            global.files(&Exchange::new(setup, provenance)),
+            setup.inputs().and(&setup.apriori().later_eop_inputs()).and(inputs),
+        );
         bundle.add_table("sessions.csv", self.sessions());
         let bundle = bundle.finish(
             global.page(),

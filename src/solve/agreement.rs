@@ -9,8 +9,7 @@ use crate::frames::harmonics::{Harmonics, ROTATION};
 use crate::math::statistics::{Moments, median};
 use crate::method::Method;
 use crate::parameters::datum::moved_sources;
-use crate::records::NameSet;
-use crate::records::catalogue::{Catalogue, Entry, Reference};
+use crate::records::catalogue::{Catalogue, Entry, Reference, WantedSources};
 use crate::settings::{ComparisonOptions, MatchOptions};
 use crate::units::{ARCSEC_RAD, Measured};
 
@@ -122,6 +121,10 @@ impl<'a> From<&'a Estimates> for Frame<'a> {
 }
 
 impl Frame<'_> {
+    pub fn sources_of(frames: &[Self]) -> WantedSources {
+        WantedSources::of(frames.iter().flat_map(|frame| frame.sources).map(|source| &source.entry))
+    }
+
     fn a_priori(&self) -> Reference {
         let entries = self.sources.iter().map(|source| source.a_priori.clone()).collect();
         Reference { label: A_PRIORI.into(), entries, has_errors: false }
@@ -172,16 +175,9 @@ pub fn agreement(frames: &[Frame], reference: Option<&Catalogue>, options: &Comp
 
 /// The entries of a catalogue that a source of the frames could match, by a name or by its position.
 fn relevant_part(catalogue: &Catalogue, frames: &[Frame]) -> Reference {
-    let ours = || frames.iter().flat_map(|frame| frame.sources).map(|source| &source.entry);
-    let (names, radius_rad) =
-        (NameSet::new(ours().flat_map(Entry::names)), MatchOptions::default().radius_arcsec * ARCSEC_RAD);
-    let mut declinations_rad: Vec<f64> = ours().map(|entry| entry.direction.dec_rad).collect();
-    declinations_rad.sort_by(f64::total_cmp);
-    let is_near = |entry: &Entry| {
-        let first = declinations_rad.partition_point(|&dec_rad| dec_rad < entry.direction.dec_rad - radius_rad);
-        declinations_rad.get(first).is_some_and(|&dec_rad| dec_rad <= entry.direction.dec_rad + radius_rad)
-    };
-    let entries = catalogue.entries.iter().filter(|entry| is_near(entry) || names.holds(entry)).cloned().collect();
+    let (wanted, radius_rad) = (Frame::sources_of(frames), MatchOptions::default().radius_arcsec * ARCSEC_RAD);
+    let is_relevant = |entry: &&Entry| wanted.is_near(entry.direction.dec_rad, radius_rad) || wanted.names.holds(entry);
+    let entries = catalogue.entries.iter().filter(is_relevant).cloned().collect();
     Reference { label: catalogue.label(), entries, has_errors: true }
 }
 

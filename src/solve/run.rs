@@ -6,7 +6,9 @@ use crate::correct::Corrected;
 use crate::error::{Error, Result};
 use crate::messages::{Note, SkippedMethod, Warning};
 use crate::method::Method;
+use crate::records::catalogue::Catalogue;
 use rayon::prelude::*;
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -129,18 +131,23 @@ impl Run {
 
     /// The frames against the reference and against each other.
     pub(crate) fn agreement(&self) -> Vec<FramePair> {
-        let (setup, frames) = (self.corrected.session().setup(), self.estimates().into_iter().map(Frame::from));
-        agreement(
-            &frames.collect::<Vec<_>>(),
-            setup.reference(&self.corrected.session().data().provenance),
-            &setup.config().comparison,
-        )
+        agreement(&self.frames(), self.reference().as_deref(), &self.corrected.config().comparison)
     }
 
     /// The arcs that the settings ask for, by each method.
     pub(crate) fn named_arcs(&self) -> Vec<NamedArc> {
-        let (session, setup) = (self.corrected.session(), self.corrected.session().setup());
-        NamedArc::all_of(&self.estimates(), setup.reference(&session.data().provenance), &setup.config().comparison)
+        NamedArc::all_of(&self.estimates(), self.reference().as_deref(), &self.corrected.config().comparison)
+    }
+
+    fn frames(&self) -> Vec<Frame<'_>> {
+        self.estimates().into_iter().map(Frame::from).collect()
+    }
+
+    /// `None` without a catalogue, or without sources to compare with one.
+    fn reference(&self) -> Option<Cow<'_, Catalogue>> {
+        let (session, frames) = (self.corrected.session(), self.frames());
+        frames.iter().find(|frame| !frame.sources.is_empty())?;
+        session.setup().reference(&session.data().provenance, &Frame::sources_of(&frames))
     }
 
     /// The error that says why each skipped method gave nothing.

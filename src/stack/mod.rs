@@ -48,6 +48,7 @@ use crate::table::{Table, find};
 use member::Store;
 use network::frame::SessionEop;
 use passes::Passes;
+use rayon::prelude::*;
 use solution::GlobalSolution;
 use std::collections::BTreeSet;
 use std::path::PathBuf;
@@ -92,7 +93,7 @@ impl Setup {
         self.stack_members(members.collect(), Vec::new(), Inputs::default())
     }
 
-    /// The same for `.neq` files, of which one at a time is in memory. One that cannot be read is among [`Stack::failed`].
+    /// The same for `.neq` files, of which one for each thread is in memory. One that cannot be read is among [`Stack::failed`].
     ///
     /// # Errors
     /// As for [`Setup::stack`], or if a file changes meanwhile.
@@ -102,12 +103,17 @@ impl Setup {
 
     /// `failed` has the sessions that gave no file.
     fn stack_beside(&self, files: &[PathBuf], mut failed: Vec<(PathBuf, String)>) -> Result<Stack> {
+        let read = |file: &PathBuf| {
+            let mut inputs = Inputs::default();
+            let member = Reduced::read_recording(file, &mut inputs)
+                .map(|reduced| inputs.checksums.last().map(|read| Member::of(&reduced, Store::File(read.clone()))));
+            (member, inputs)
+        };
         let (mut members, mut inputs) = (Vec::new(), Inputs::default());
-        for file in files {
-            match Reduced::read_recording(file, &mut inputs) {
-                Ok(reduced) => {
-                    members.extend(inputs.checksums.last().map(|read| Member::of(&reduced, Store::File(read.clone()))))
-                }
+        for (file, (member, own)) in files.iter().zip(files.par_iter().map(read).collect::<Vec<_>>()) {
+            inputs.checksums.extend(own.checksums);
+            match member {
+                Ok(member) => members.extend(member),
                 Err(cause) => failed.push((file.clone(), cause.to_string())),
             }
         }

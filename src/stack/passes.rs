@@ -41,8 +41,9 @@ impl<'a> Passes<'a> {
     /// The solution, and for each session with equations of the method whether it is tied to the frame.
     pub fn solve(&self) -> Outcome<(GlobalSolution, Vec<bool>)> {
         let config = self.setup.config();
-        let mut sky = self.survey()?;
+        let (mut sky, on_catalogue) = self.survey()?;
         let (network, mut notes) = self.fit_histories_and_plan_network(&mut sky)?;
+        notes.extend(on_catalogue);
         let Sums { normals, statistics } = self.sum(&mut sky, network.as_ref())?;
 
         let mut factorised = Factorised::new(normals, &sky, network.as_ref(), config)?;
@@ -97,15 +98,28 @@ impl<'a> Passes<'a> {
         Ok(work(session, session.method(self.method.name()).ok_or_else(|| member.changed())?))
     }
 
-    fn survey(&self) -> Outcome<Sky> {
+    /// Hands each member's index, session and equations to `work` in turn. Another thread loads the next one meanwhile.
+    fn in_order(&self, mut work: impl FnMut(usize, &ReducedSession, &ReducedMethod) + Send) -> Result<()> {
+        let load = |index: usize| self.members.get(index).map(|member| member.load()).transpose();
+        let mut next = load(0)?;
+        for (index, member) in self.members.iter().enumerate() {
+            let session = &next.as_ref().ok_or_else(|| member.changed())?.stored().session;
+            let equations = session.method(self.method.name()).ok_or_else(|| member.changed())?;
+            next = rayon::join(|| work(index, session, equations), || load(index + 1)).1?;
+        }
+        Ok(())
+    }
+
+    /// Also returns a note if the folder's catalogue has a damaged row for one of the sources.
+    fn survey(&self) -> Outcome<(Sky, Option<Note>)> {
         if self.members.is_empty() {
             return Err(Unsolved::NoEquations.into());
         }
         let mut survey = SourceSurvey::default();
-        for member in &self.members {
-            self.read(member, |_, equations| survey.add(equations, self.setup.config()))?;
-        }
-        Ok(survey.close(self.setup.apriori().catalogue(&provenance(self.members.iter().copied())))?)
+        self.in_order(|_, _, equations| survey.add(equations, self.setup.config()))?;
+        let catalogue = self.setup.apriori().catalogue(&provenance(self.members.iter().copied()), &survey.wanted());
+        let note = catalogue.as_ref().err().map(|cause| NoteKind::FolderFileNotUsed.note().cause(cause));
+        Ok((survey.close(catalogue.ok().flatten().as_deref())?, note))
     }
 
     /// Returns the network if stations are global, with notes on the sessions that give no series or no stations.
@@ -144,16 +158,14 @@ impl<'a> Passes<'a> {
     /// Also counts each source's sessions and observations.
     fn sum(&self, sky: &mut Sky, network: Option<&Network>) -> Result<Sums> {
         let mut sums = Sums::new(sky, network);
-        for (index, member) in self.members.iter().enumerate() {
-            let Some(indices) = sky.indices(index).map(<[usize]>::to_vec) else { continue };
-            let mjd = member.middle().mjd_utc();
-            self.read(member, |session, equations| {
-                sums.add((sky, network), index, (session, equations), mjd, self.setup.config());
-                for (source, own) in indices.into_iter().zip(&equations.sources) {
-                    sky.sources[source].history.add_session(mjd, own.observations);
-                }
-            })?;
-        }
+        self.in_order(|index, session, equations| {
+            let Some(indices) = sky.indices(index).map(<[usize]>::to_vec) else { return };
+            let mjd = self.members[index].middle().mjd_utc();
+            sums.add((sky, network), index, (session, equations), mjd, self.setup.config());
+            for (source, own) in indices.into_iter().zip(&equations.sources) {
+                sky.sources[source].history.add_session(mjd, own.observations);
+            }
+        })?;
         Ok(sums)
     }
 

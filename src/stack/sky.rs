@@ -8,7 +8,7 @@ use crate::math::lsq::{DenseNormals, Substitution};
 use crate::math::statistics::correlated_noise::CorrelatedNoise;
 use crate::math::statistics::median;
 use crate::messages::Unsolved;
-use crate::records::catalogue::{Catalogue, Entry};
+use crate::records::catalogue::{Catalogue, Entry, WantedSources};
 use crate::settings::{Config, MatchOptions};
 use crate::units::MAS_RAD;
 use faer::Mat;
@@ -44,6 +44,11 @@ impl SourceSurvey {
     pub fn add(&mut self, equations: &ReducedMethod, config: &Config) {
         self.sessions.push(self.source_list.add_session(equations));
         self.wanders_mas.push(equations.included_wander_mas(config.weights.source_wander_mas));
+    }
+
+    /// The sources so far, for looking them up in a catalogue.
+    pub fn wanted(&self) -> WantedSources {
+        WantedSources::of(self.source_list.found.iter())
     }
 
     /// A source's a priori position is the catalogue's, or else that of the first session that had it.

@@ -12,7 +12,7 @@ pub const SAME_SOURCE_RAD: f64 = 30.0 * ARCSEC_RAD;
 #[derive(Debug, Clone, Default)]
 pub struct SourceList {
     /// With all their names, at their first estimate.
-    found: Vec<Entry>,
+    pub found: Vec<Entry>,
     /// The position that the global unknowns count from, and whether it is a defining one.
     pub a_priori: Vec<Entry>,
     /// The names that stand for more than one source.

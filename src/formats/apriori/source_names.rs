@@ -5,6 +5,7 @@ use crate::formats::text::fields::nothing_found;
 use crate::formats::text::listed::contradiction;
 use crate::formats::text::{Line, TextFile};
 use crate::records::{NameSet, name_key};
+use rayon::prelude::*;
 use std::collections::HashMap;
 
 /// The IERS designation of every name in the table.
@@ -28,20 +29,25 @@ pub fn read(file: &TextFile) -> Result<SourceNames> {
 
 /// Reads only the rows that have one of these names.
 pub fn read_some(file: &TextFile, names: &NameSet) -> Result<SourceNames> {
-    read_rows(file, &|line| names.contains(line.columns(1, 8)) || aliases(line).any(|alias| names.contains(alias)))
+    read_rows(file, &|line| all_names(line).any(|name| names.contains(name)))
+}
+
+/// The IVS name, and then the aliases.
+fn all_names<'a>(line: &Line<'a>) -> impl Iterator<Item = &'a str> {
+    let [in_columns @ .., others] = line.fields([(1, 8), (11, 26), (29, 38), (41, 48), (51, 62), (137, usize::MAX)]);
+    in_columns.into_iter().chain(others.split_terminator(';').map(str::trim))
 }
 
 fn aliases<'a>(line: &Line<'a>) -> impl Iterator<Item = &'a str> {
-    let in_columns = [(11, 26), (29, 38), (41, 48), (51, 62)].map(|(first, last)| line.columns(first, last));
-    let all = in_columns.into_iter().chain(line.columns(137, usize::MAX).split(';').map(str::trim));
-    all.filter(|alias| !["", "-"].contains(alias))
+    all_names(line).skip(1).filter(|alias| !["", "-"].contains(alias))
 }
 
-fn read_rows(file: &TextFile, is_wanted: &dyn Fn(&Line<'_>) -> bool) -> Result<SourceNames> {
+fn read_rows(file: &TextFile, is_wanted: &(dyn Fn(&Line<'_>) -> bool + Sync)) -> Result<SourceNames> {
     let file = &*file.without_tabs();
     let mut designations = HashMap::new();
     let mut ivs_names = HashMap::new();
-    for line in file.lines().filter(|line| !line.text.trim_start().starts_with('#') && is_wanted(line)) {
+    let rows: Vec<Line<'_>> = file.lines().filter(|line| !line.text.trim_start().starts_with('#')).collect();
+    for line in rows.into_par_iter().with_min_len(512).filter(is_wanted).collect::<Vec<_>>() {
         let ivs_name = line.columns(1, 8);
         if ivs_name.is_empty() || [9, 27, 39, 49].iter().any(|&gap| !line.columns(gap, gap + 1).is_empty()) {
             return Err(line.error("the names are not in the columns of the IVS table (1, 11, 29, 41 and 51)"));

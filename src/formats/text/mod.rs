@@ -5,6 +5,7 @@ pub mod decoding;
 pub mod fields;
 mod file;
 pub mod listed;
+pub mod long;
 pub mod other_kinds;
 pub mod other_texts;
 pub mod sheet;

@@ -5,6 +5,7 @@ use crate::error::{Error, Result};
 use crate::formats::apriori::kind::Kind;
 use crate::formats::apriori::station_catalogue::is_sinex;
 use crate::formats::files::input::Inputs;
+use crate::formats::files::large::LargeFile;
 use crate::formats::text::TextFile;
 use crate::formats::text::other_texts::refuse_text;
 use crate::messages::{Note, NoteKind};
@@ -50,24 +51,41 @@ pub struct Loaded<T> {
     pub content: T,
 }
 
+impl Loaded<LargeFile> {
+    /// One of the folder's large files, of which nothing is read yet.
+    pub fn open_large(Found { kind, path, .. }: &Found) -> Result<Self> {
+        let file = LargeFile::open(path)?;
+        let inputs = Inputs { checksums: vec![file.checksum()] };
+        Ok(Self { content: file, origin: Choice { kind: *kind, path: path.clone(), from_folder: true, inputs } })
+    }
+}
+
 impl Loaded<TextFile> {
     /// The text, still to be read by the reader of its kind.
     pub fn open(kind: Kind, path: &Path, from_folder: bool) -> Result<Self> {
         let mut inputs = Inputs::default();
-        let text = TextFile::read(path, &mut inputs)?;
-        if !(kind == Kind::Stations && is_sinex(&text)) {
-            refuse_text(&text)?;
+        let content = TextFile::read(path, &mut inputs)?;
+        if !(kind == Kind::Stations && is_sinex(&content)) {
+            refuse_text(&content)?;
         }
-        Ok(Self { content: text, origin: Choice { kind, path: path.into(), from_folder, inputs } })
+        Ok(Self { content, origin: Choice { kind, path: path.into(), from_folder, inputs } })
     }
 
-    /// Hands the text to a reader that may keep it.
-    pub fn parse<T>(self, reader: impl FnOnce(TextFile) -> Result<T>) -> Result<Loaded<T>> {
-        Ok(Loaded { content: reader(self.content)?, origin: self.origin })
+    /// The same for a file of the folder, whose start has shown its kind.
+    pub fn of_folder(found: &Found) -> Result<Self> {
+        if found.bytes <= LARGE_BYTES as u64 {
+            return Self::open(found.kind, &found.path, true);
+        }
+        Loaded::open_large(found)?.parse(|file| TextFile::decode(file.path(), file.whole()?))
     }
 }
 
 impl<T> Loaded<T> {
+    /// Hands the content to a reader that may keep it.
+    pub fn parse<U>(self, reader: impl FnOnce(T) -> Result<U>) -> Result<Loaded<U>> {
+        Ok(Loaded { content: reader(self.content)?, origin: self.origin })
+    }
+
     pub fn read(kind: Kind, path: &Path, from_folder: bool, reader: Reader<T>) -> Result<Self> {
         Loaded::open(kind, path, from_folder)?.parse(|text| reader(&text))
     }
@@ -111,7 +129,7 @@ impl AprioriFiles {
 
     fn try_read<T>(&self, found: &Found, reader: impl FnOnce(TextFile) -> Result<T>) -> Option<Loaded<T>> {
         let note = |cause: &Error| self.failures.lock().unwrap_or_else(PoisonError::into_inner).push(cause.to_string());
-        Loaded::open(found.kind, &found.path, true).and_then(|file| file.parse(reader)).inspect_err(note).ok()
+        Loaded::of_folder(found).and_then(|file| file.parse(reader)).inspect_err(note).ok()
     }
 
     /// The folder's best file that can be read, by a reader that may keep the text to parse parts of it later.

@@ -6,7 +6,8 @@ use super::{AprioriFiles, Choice, Loaded};
 use crate::error::Result;
 use crate::formats::apriori::eop_table::{self, EopTable, LongTable};
 use crate::formats::apriori::kind::Kind;
-use crate::formats::text::TextFile;
+use crate::formats::files::input::Inputs;
+use crate::formats::text::long::LongText;
 use crate::messages::{Note, NoteKind};
 use crate::time::Epoch;
 use std::sync::OnceLock;
@@ -28,11 +29,15 @@ enum Content {
 }
 
 impl Content {
-    fn of(file: TextFile) -> Result<Self> {
-        match if file.text.len() > LARGE_BYTES { LongTable::new(file) } else { Err(file) } {
-            Ok(table) => Ok(Self::Long(table)),
-            Err(file) => eop_table::read(&file).map(Self::Whole),
+    fn of(found: &Found) -> Result<Loaded<Self>> {
+        if found.bytes <= LARGE_BYTES as u64 {
+            return Loaded::of_folder(found)?.parse(|file| eop_table::read(&file).map(Self::Whole));
         }
+        Loaded::open_large(found)?.parse(|file| {
+            let text = LongText::of(file)?;
+            LongTable::new(text.clone())
+                .map_or_else(|| eop_table::read(&text.whole()?).map(Self::Whole), |table| Ok(Self::Long(table)))
+        })
     }
 
     fn around(&self, (start, end): (Epoch, Epoch)) -> Result<EopTable> {
@@ -60,10 +65,15 @@ impl EopFiles {
         files
     }
 
+    /// The tables after the first that have been opened.
+    pub fn later_inputs(&self) -> Inputs {
+        let opened = self.0.iter().skip(1).filter_map(|(_, content)| content.get()?.as_ref().ok());
+        opened.fold(Inputs::default(), |all, file| all.and(&file.origin.inputs))
+    }
+
     fn open(&self, index: usize) -> std::result::Result<&Loaded<Content>, String> {
         let (found, content) = &self.0[index];
-        let read = || Loaded::open(Kind::Eop, &found.path, true).and_then(|file| file.parse(Content::of));
-        content.get_or_init(|| read().map_err(|cause| cause.to_string())).as_ref().map_err(Clone::clone)
+        content.get_or_init(|| Content::of(found).map_err(|cause| cause.to_string())).as_ref().map_err(Clone::clone)
     }
 
     /// The best table that `covers` a session, with the rows around it, and notes on the better ones that do not serve.

@@ -22,7 +22,7 @@ use crate::formats::files::input::Inputs;
 use crate::formats::text::TextFile;
 use crate::messages::{Note, NoteKind, Subject};
 use crate::model::ModelTables;
-use crate::records::catalogue::Catalogue;
+use crate::records::catalogue::{Catalogue, WantedSources};
 use crate::records::{Provenance, SessionData, Station};
 use crate::settings::{AprioriOptions, NO_FOLDER};
 use crate::time::Epoch;
@@ -33,6 +33,7 @@ use series::SeriesFiles;
 use site_models::SiteModels;
 use sources::SourceFiles;
 use stations::StationFiles;
+use std::borrow::Cow;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -125,6 +126,9 @@ impl Apriori {
         let (files, notes) = available.close();
         inputs.checksums.extend(files.iter().flat_map(|file| file.inputs.checksums.clone()));
         let folder = options.folder_path().map(Into::into);
+        if folder.is_some() {
+            inputs.prepare_checksums();
+        }
         Ok(Self {
             folder,
             eop,
@@ -189,10 +193,18 @@ impl Apriori {
             .collect()
     }
 
-    /// The catalogue of sources for sessions of this provenance.
-    pub fn catalogue(&self, provenance: &Provenance) -> Option<&Catalogue> {
+    /// What the catalogue of sources for sessions of this provenance says of the `wanted` sources at least.
+    pub fn catalogue(&self, provenance: &Provenance, wanted: &WantedSources) -> Result<Option<Cow<'_, Catalogue>>> {
         let catalogue = self.sources.catalogue.as_ref().filter(|each| each.overrules(provenance));
-        catalogue.map(|file| &file.content)
+        catalogue.map(|file| file.content.of(wanted)).transpose()
+    }
+
+    /// The folder's tables of Earth orientation that sessions have needed so far, beside the first.
+    pub fn later_eop_inputs(&self) -> Inputs {
+        match &self.eop {
+            EopChoice::Best(files) => files.later_inputs(),
+            _ => Inputs::default(),
+        }
     }
 
     /// See [`PositionFiles::at_epoch`](positions::PositionFiles::at_epoch).

@@ -5,12 +5,12 @@ use super::{Applied, AprioriFiles, Choice, Loaded, require_positions};
 use crate::error::{Error, Result};
 use crate::formats::apriori::kind::Kind;
 use crate::formats::apriori::source_names::{self, SourceNames};
-use crate::formats::catalogues::catalogue;
+use crate::formats::catalogues::catalogue::{self, LongCatalogue};
 use crate::formats::files::input::Inputs;
 use crate::formats::text::TextFile;
 use crate::messages::{NoteKind, Subject, Warning};
 use crate::records::builder::{leave_out_sources, merge_aliases};
-use crate::records::catalogue::{Catalogue, Entry};
+use crate::records::catalogue::{Catalogue, Entry, WantedSources};
 use crate::records::{NameSet, SessionData, Source, name_key};
 use crate::settings::AprioriOptions;
 use crate::units::ARCSEC_RAD;
@@ -23,8 +23,33 @@ const SAME_SOURCE_RAD: f64 = ARCSEC_RAD;
 
 #[derive(Debug, Clone)]
 pub struct SourceFiles {
-    pub catalogue: Option<Loaded<Catalogue>>,
+    pub catalogue: Option<Loaded<SourceCatalogue>>,
     names: Option<Loaded<NameTable>>,
+}
+
+/// A catalogue of source positions.
+#[derive(Debug, Clone)]
+pub enum SourceCatalogue {
+    Whole(Catalogue),
+    /// Each session parses the rows of its own sources.
+    Unparsed(LongCatalogue),
+}
+
+impl SourceCatalogue {
+    fn of_folder(file: TextFile) -> Result<Self> {
+        match if file.text.len() > LARGE_BYTES { LongCatalogue::new(file) } else { Err(file) } {
+            Ok(long) => Ok(Self::Unparsed(long)),
+            Err(file) => catalogue::read(&file).map(Self::Whole),
+        }
+    }
+
+    /// What it says of these sources at least.
+    pub fn of(&self, wanted: &WantedSources) -> Result<Cow<'_, Catalogue>> {
+        match self {
+            Self::Whole(catalogue) => Ok(Cow::Borrowed(catalogue)),
+            Self::Unparsed(long) => long.excerpt(wanted).map(Cow::Owned),
+        }
+    }
 }
 
 /// A table of source names.
@@ -40,9 +65,7 @@ enum NameTable {
 struct Index<'a>(HashMap<String, Vec<&'a Entry>>);
 
 impl<'a> Index<'a> {
-    fn of(catalogue: &'a Catalogue, sources: &[Source]) -> Self {
-        let wanted =
-            NameSet::new(sources.iter().flat_map(|source| [&source.name].into_iter().chain(&source.iers_name)));
+    fn of(catalogue: &'a Catalogue, wanted: &NameSet) -> Self {
         let (mut index, mut by_name) = (HashMap::<_, Vec<_>>::new(), HashMap::<_, Vec<_>>::new());
         for entry in catalogue.entries.iter().filter(|entry| wanted.holds(entry)) {
             entry.aliases.iter().for_each(|alias| index.entry(name_key(alias)).or_default().push(entry));
@@ -84,12 +107,12 @@ impl SourceFiles {
         // A named catalogue may be a table that is no text.
         let named = |path: &Path| -> Result<_> {
             let mut inputs = Inputs::default();
-            let content = catalogue::load(path, &mut inputs)?;
+            let content = SourceCatalogue::Whole(catalogue::load(path, &mut inputs)?);
             let origin = Choice { kind: Kind::Sources, path: path.into(), from_folder: false, inputs };
             Ok(Some(available.keep(Loaded { origin, content })))
         };
-        let catalogue =
-            || options.sources.as_deref().map_or_else(|| available.best(Kind::Sources, None, catalogue::read), named);
+        let of_folder = || Ok(available.best_of_folder(Kind::Sources, SourceCatalogue::of_folder));
+        let catalogue = || options.sources.as_deref().map_or_else(of_folder, named);
         let names = || -> Result<_> {
             let whole = |file: &TextFile| source_names::read(file).map(NameTable::Whole);
             let named = available.named(Kind::SourceNames, options.source_names.as_deref(), whole)?;
@@ -106,79 +129,88 @@ impl SourceFiles {
                 Err(cause) => session.notes.push(NoteKind::FolderFileNotUsed.note().cause(cause)),
             }
         }
-        if let Some(file) = self.catalogue.as_ref().filter(|file| file.overrules(&session.provenance)) {
-            applied.add(file);
-            self.replace_positions(file, session)?;
-            leave_out_unplaced(file, session);
-        } else {
-            session.notes.extend(NoteKind::SourceFrame.naming(&session.provenance.celestial));
+        let names = session.sources.iter().flat_map(|source| [&source.name].into_iter().chain(&source.iers_name));
+        let wanted = WantedSources::new(NameSet::new(names), session.sources.iter().map(|source| source.direction));
+        let file = self.catalogue.as_ref().filter(|file| file.overrules(&session.provenance));
+        match file.map(|file| file.content.of(&wanted).map(|content| Loaded { origin: file.origin.clone(), content })) {
+            Some(Ok(file)) => {
+                applied.add(&file);
+                replace_positions(&file, &wanted.names, session)?;
+                leave_out_unplaced(&file, session);
+            }
+            failed => {
+                let cause = failed.and_then(Result::err);
+                session.notes.extend(cause.map(|cause| NoteKind::FolderFileNotUsed.note().cause(cause)));
+                session.notes.extend(NoteKind::SourceFrame.naming(&session.provenance.celestial));
+            }
         }
         merge_aliases(session);
         let unknown = session.sources.iter().filter(|source| is_unplaced(source));
         require_positions(session, "sources", unknown.map(|source| source.name.as_str()))
     }
+}
 
-    fn replace_positions(&self, file: &Loaded<Catalogue>, session: &mut SessionData) -> Result<()> {
-        let (mut lacking, mut by_position, mut far, mut twice) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        let own_directions: Vec<_> = session.sources.iter().map(|source| source.direction).collect();
-        let index = Index::of(&file.content, &session.sources);
-        for source in &mut session.sources {
-            let named = index.named(source);
-            if named.iter().any(|entry| entry.direction != named[0].direction) {
-                if is_unplaced(source) {
-                    let cause = "it is listed twice, at different positions; remove one";
-                    return Err(Error::input(&file.origin.path, format_args!("source {}", source.name), cause));
-                }
-                twice.push(source.name.clone());
+/// `names` are those of the session's sources.
+fn replace_positions(file: &Loaded<Cow<'_, Catalogue>>, names: &NameSet, session: &mut SessionData) -> Result<()> {
+    let (mut lacking, mut by_position, mut far, mut twice) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let own_directions: Vec<_> = session.sources.iter().map(|source| source.direction).collect();
+    let index = Index::of(&file.content, names);
+    for source in &mut session.sources {
+        let named = index.named(source);
+        if named.iter().any(|entry| entry.direction != named[0].direction) {
+            if is_unplaced(source) {
+                let cause = "it is listed twice, at different positions; remove one";
+                return Err(Error::input(&file.origin.path, format_args!("source {}", source.name), cause));
             }
-            let arc_rad = |entry: &Entry| entry.direction.arc_rad(&source.direction);
-            let by_name = named.into_iter().min_by(|a, b| arc_rad(a).total_cmp(&arc_rad(b)));
-            // Of two images of a lens, only the nearer is the catalogue's source.
-            let is_own = |entry: &&Entry| {
-                own_directions.iter().all(|other| {
-                    let other_rad = entry.direction.arc_rad(other);
-                    other_rad.is_nan() || other_rad >= arc_rad(entry)
-                })
-            };
-            let Some(entry) = by_name.or_else(|| nearest(&file.content, source).filter(is_own)) else {
-                lacking.extend((!is_unplaced(source)).then(|| source.name.clone()));
-                continue;
-            };
-            let moved_rad = arc_rad(entry);
-            if by_name.is_none() {
-                by_position.push(Subject::known_as(&source.name, Some(&entry.name)));
-            } else if moved_rad > SAME_SOURCE_RAD {
-                far.push(Subject::new(&source.name, &[moved_rad / ARCSEC_RAD]));
-            }
-            (source.direction, source.defining) = (entry.direction, entry.defining);
-            source.iers_name = Some(entry.name.clone());
+            twice.push(source.name.clone());
         }
-        session.notes.extend(
-            file.content.labelled_notes().map(|text| NoteKind::Catalogue.note().file(file.origin.name()).cause(text)),
-        );
-        // A misprint in the session's positions matters only where they are kept.
-        session.warnings.retain_mut(|warning| match warning {
-            Warning::FlooredDeclinations { sources } => {
-                sources.retain(|name| lacking.contains(name));
-                !sources.is_empty()
-            }
-            _ => true,
-        });
-        if lacking.is_empty() {
-            session.provenance.celestial.clear();
+        let arc_rad = |entry: &Entry| entry.direction.arc_rad(&source.direction);
+        let by_name = named.into_iter().min_by(|a, b| arc_rad(a).total_cmp(&arc_rad(b)));
+        // Of two images of a lens, only the nearer is the catalogue's source.
+        let is_own = |entry: &&Entry| {
+            own_directions.iter().all(|other| {
+                let other_rad = entry.direction.arc_rad(other);
+                other_rad.is_nan() || other_rad >= arc_rad(entry)
+            })
+        };
+        let Some(entry) = by_name.or_else(|| nearest(&file.content, source).filter(is_own)) else {
+            lacking.extend((!is_unplaced(source)).then(|| source.name.clone()));
+            continue;
+        };
+        let moved_rad = arc_rad(entry);
+        if by_name.is_none() {
+            by_position.push(Subject::known_as(&source.name, Some(&entry.name)));
+        } else if moved_rad > SAME_SOURCE_RAD {
+            far.push(Subject::new(&source.name, &[moved_rad / ARCSEC_RAD]));
         }
-        if lacking.len() < session.sources.len() {
-            session.provenance.celestial.insert(0, file.content.frame.clone().unwrap_or_else(|| file.origin.name()));
-        }
-        let notes = [
-            NoteKind::SourcesNotListed.naming(lacking),
-            NoteKind::SourcesListedTwice.naming(twice),
-            NoteKind::SourcesFoundByPosition.listing(by_position),
-            NoteKind::SourcesMoved.listing(far),
-        ];
-        session.notes.extend(notes.into_iter().filter_map(|note| file.note(note)));
-        Ok(())
+        (source.direction, source.defining) = (entry.direction, entry.defining);
+        source.iers_name = Some(entry.name.clone());
     }
+    session.notes.extend(
+        file.content.labelled_notes().map(|text| NoteKind::Catalogue.note().file(file.origin.name()).cause(text)),
+    );
+    // A misprint in the session's positions matters only where they are kept.
+    session.warnings.retain_mut(|warning| match warning {
+        Warning::FlooredDeclinations { sources } => {
+            sources.retain(|name| lacking.contains(name));
+            !sources.is_empty()
+        }
+        _ => true,
+    });
+    if lacking.is_empty() {
+        session.provenance.celestial.clear();
+    }
+    if lacking.len() < session.sources.len() {
+        session.provenance.celestial.insert(0, file.content.frame.clone().unwrap_or_else(|| file.origin.name()));
+    }
+    let notes = [
+        NoteKind::SourcesNotListed.naming(lacking),
+        NoteKind::SourcesListedTwice.naming(twice),
+        NoteKind::SourcesFoundByPosition.listing(by_position),
+        NoteKind::SourcesMoved.listing(far),
+    ];
+    session.notes.extend(notes.into_iter().filter_map(|note| file.note(note)));
+    Ok(())
 }
 
 fn add_iers_names(file: &Loaded<NameTable>, names: &SourceNames, session: &mut SessionData, applied: &mut Applied) {
@@ -198,7 +230,7 @@ fn is_unplaced(source: &Source) -> bool {
 }
 
 /// Leaves out the sources that neither the session nor the catalogue places, unless that is all of them.
-fn leave_out_unplaced(file: &Loaded<Catalogue>, session: &mut SessionData) {
+fn leave_out_unplaced(file: &Loaded<Cow<'_, Catalogue>>, session: &mut SessionData) {
     let names: Vec<_> = session.sources.iter().filter(|each| is_unplaced(each)).map(|each| each.name.clone()).collect();
     if (1..session.sources.len()).contains(&names.len()) {
         let count = leave_out_sources(session, is_unplaced);

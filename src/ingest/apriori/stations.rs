@@ -40,8 +40,12 @@ enum Outcome {
 
 impl StationFiles {
     pub fn load(options: &AprioriOptions, available: &AprioriFiles) -> Result<Self> {
+        let (positions, ocean_loading) = rayon::join(
+            || PositionFiles::load(options, available),
+            || available.best(Kind::OceanLoading, options.ocean_loading.as_deref(), blq::read),
+        );
         Ok(Self {
-            positions: PositionFiles::load(options, available)?,
+            positions: positions?,
             codes: available.best(Kind::StationCodes, options.station_codes.as_deref(), station_codes::read)?,
             eccentricities: available.best(
                 Kind::Eccentricities,
@@ -49,7 +53,7 @@ impl StationFiles {
                 eccentricities::read,
             )?,
             antennas: available.best(Kind::Antennas, options.antennas.as_deref(), antenna_info::read)?,
-            ocean_loading: available.best(Kind::OceanLoading, options.ocean_loading.as_deref(), blq::read)?,
+            ocean_loading: ocean_loading?,
         })
     }
 

@@ -125,7 +125,7 @@ pub fn recognises(file: &TextFile) -> bool {
     let is_row = |line: Line<'_>| {
         if is_finals(&line) { finals_row(&line).is_ok() } else { is_c04(&line) && c04_row(&line).is_ok() }
     };
-    iers_csv::find(file).is_some() || file.without_tabs().lines().take(100).any(is_row)
+    file.without_tabs().lines().take(100).any(is_row) || iers_csv::find(file).is_some()
 }
 
 fn is_c04(line: &Line<'_>) -> bool {

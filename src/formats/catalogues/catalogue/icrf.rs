@@ -28,13 +28,22 @@ fn are_flags(word: &str) -> bool {
 }
 
 pub fn read(file: &TextFile, notes: &mut Notes) -> Result<Vec<Entry>> {
+    entries(rows(file, notes)?, notes)
+}
+
+/// The lines below the heading, which may announce their number.
+pub fn rows<'a>(file: &'a TextFile, notes: &mut Notes) -> Result<Vec<Line<'a>>> {
     let parts = divide(file, is_row, notes)?;
     let rows = parts.rows.len();
     if let Some(announced) = parts.heading.iter().find_map(announced_sources).filter(|&count| count != rows) {
         notes.say(format!("The heading announces {announced} sources, and the file holds {rows}"));
     }
+    Ok(parts.rows)
+}
+
+pub fn entries<'a>(rows: impl IntoIterator<Item = Line<'a>>, notes: &mut Notes) -> Result<Vec<Entry>> {
     let mut history = HistoryColumns::default();
-    parts.rows.iter().map(|line| entry(line, &mut history, notes)).collect()
+    rows.into_iter().map(|line| entry(&line, &mut history, notes)).collect()
 }
 
 /// The number in a title such as "Coordinates of 12 sources".

@@ -2,6 +2,7 @@
 
 mod columns;
 mod crf;
+mod excerpt;
 mod icrf;
 mod icrf3_writer;
 mod names;
@@ -13,6 +14,7 @@ mod sou;
 pub(crate) mod tests;
 mod values;
 
+pub use excerpt::LongCatalogue;
 pub use icrf3_writer::{icrf_designation, iers_designation, write_icrf3};
 
 use super::sky_table::{TableFile, has_table, transcribe_aligned};
@@ -61,14 +63,13 @@ pub fn read(file: &TextFile) -> Result<Catalogue> {
             }
         }
     };
+    Ok(reviewed(file, entries, notes))
+}
+
+fn reviewed(file: &TextFile, entries: Vec<Entry>, mut notes: Notes) -> Catalogue {
     notes.review(&entries);
-    Ok(Catalogue {
-        path: file.path.clone(),
-        entries,
-        repeated_rows: 0,
-        notes: notes.sentences(),
-        frame: icrf_edition(file),
-    })
+    let (path, frame) = (file.path.clone(), icrf_edition(file));
+    Catalogue { path, entries, repeated_rows: 0, notes: notes.sentences(), frame }
 }
 
 /// Whether the start of a file has rows of a catalogue of radio sources. Tables do not count: they may hold anything.
