@@ -29,7 +29,7 @@ pub struct Clock {
     /// The unknown of the lowest power.
     first: usize,
     pub spline: Option<Spline>,
-    /// The rows of the priors on the spline.
+    /// The rows of the priors on the spline: one for each interval in order, and then one for the first node.
     pub walk_rows: Range<usize>,
     /// The time and the unknown of each break.
     breaks: Vec<(f64, usize)>,
@@ -50,7 +50,8 @@ impl Parameters for Clocks {
                 equations.add(POLYNOMIAL.key(owner, power), NO_PRIOR);
             }
             let first_row = equations.system.rows();
-            // The polynomial has the offset, so any prior on the first node leaves the clock as it is.
+            // The polynomial has the offset, so any prior on the first node leaves the clock as it is. Nodes that held the
+            // offset themselves would be quicker, but could not be factorised while blunders inflate the noise.
             let spline = walk.map(|walk| {
                 let family = Some(Family::ClockWalk);
                 Spline::random_walk(equations, NODE.key(owner, 0), prefit.span_s(), walk, walk.hourly_s, family)

@@ -1,6 +1,6 @@
 //! Piecewise linear functions of time, whose nodes are tied to each other as a random walk.
 
-use super::equations::{Equations, Family, NO_PRIOR, Terms, evaluate};
+use super::equations::{Equations, Family, NO_PRIOR, Terms};
 use super::key::Key;
 use super::parametrisation::Walk;
 use crate::math::lsq::Noise;
@@ -74,22 +74,33 @@ impl Spline {
         (0..nodes).map(move |node| (first + node, node as f64 * interval_s))
     }
 
+    /// The index of the interval that holds a time, and how far through that interval the time is.
+    pub fn locate(&self, time_s: f64) -> (usize, f64) {
+        let intervals = time_s / self.interval_s;
+        let left = (intervals as usize).min(self.nodes.saturating_sub(2));
+        (left, intervals - left as f64)
+    }
+
     /// The function at a time, for the unknowns `x`.
     pub fn value_at(&self, time_s: f64, x: &[f64]) -> f64 {
-        let mut terms = Terms::with_capacity(2);
-        self.partials(time_s, Dual::constant(1.0), &mut terms);
-        evaluate(&terms, x).value
+        self.shares(time_s).map(|(unknown, share)| share.value * x[unknown]).sum()
     }
 
     /// Appends the partials of `factor` × the function at a time.
     pub fn partials(&self, time_s: f64, factor: Dual, terms: &mut Terms) {
-        if self.nodes == 1 {
-            return terms.push((self.first, factor));
-        }
-        let left = ((time_s / self.interval_s) as usize).min(self.nodes - 2);
-        let share = Dual::new(time_s / self.interval_s - left as f64, 1.0 / self.interval_s);
-        terms.push((self.first + left, (Dual::constant(1.0) - share) * factor));
-        terms.push((self.first + left + 1, share * factor));
+        self.shares(time_s).for_each(|(unknown, share)| terms.push((unknown, share * factor)));
+    }
+
+    /// The unknowns of the nodes around a time, each with its share in the function there.
+    fn shares(&self, time_s: f64) -> impl Iterator<Item = (usize, Dual)> {
+        let (left, share) = match self.nodes {
+            1 => (0, Dual::ZERO),
+            _ => {
+                let (left, share) = self.locate(time_s);
+                (left, Dual::new(share, 1.0 / self.interval_s))
+            }
+        };
+        [(self.first + left, Dual::constant(1.0) - share), (self.first + left + 1, share)].into_iter().take(self.nodes)
     }
 }
 

@@ -52,7 +52,7 @@ impl Reliability {
             }
         }
         let judge = |(&source, rows): (&usize, &Vec<usize>)| {
-            let influences = Influences::new(equations, fit, sources[source]?, wander_rad2);
+            let influences = Influences::new(equations, fit, sources[source]?, rows, wander_rad2);
             let omissions: Vec<Omission> = rows.iter().filter_map(|&row| influences.without(row)).collect();
             let unchecked =
                 omissions.iter().any(|each| normalised(each.growth_mas, influences.covariance_mas2) > UNCHECKED_GAIN);
@@ -85,11 +85,11 @@ fn normalised(offset: Vector2<f64>, covariance: Matrix2<f64>) -> f64 {
     chi_squared(offset, covariance).sqrt()
 }
 
-/// How one source's position depends on each row.
+/// How one source's position depends on some rows.
 struct Influences<'a> {
     equations: &'a Equations,
     fit: &'a Fit,
-    /// The covariance of every unknown with each of the source's two.
+    /// The covariance of those rows' unknowns with each of the source's two.
     columns: [Vec<f64>; 2],
     covariance_mas2: Matrix2<f64>,
 }
@@ -102,8 +102,8 @@ struct Omission {
 }
 
 impl<'a> Influences<'a> {
-    fn new(equations: &'a Equations, fit: &'a Fit, first: usize, wander_rad2: f64) -> Self {
-        let columns = [first, first + 1].map(|unknown| fit.factor.covariance_with(unknown));
+    fn new(equations: &'a Equations, fit: &'a Fit, first: usize, rows: &[usize], wander_rad2: f64) -> Self {
+        let columns = fit.factor.covariances_with([first, first + 1], rows);
         let covariance_rad2 = Matrix2::from_fn(|a, b| columns[a][first + b]) + Matrix2::identity() * wander_rad2;
         Self { equations, fit, columns, covariance_mas2: covariance_rad2 / MAS_RAD.powi(2) }
     }

@@ -25,6 +25,8 @@ const AIR_MASS: f64 = 5.0;
 const RESOLVED_SIGMAS: f64 = 4.0;
 const MAX_SECONDARY_COUNT: f64 = 2.0;
 
+/// The size of a step has settled if a pass changes it by less than this share of its error.
+const SETTLED_STEP: f64 = 0.1;
 /// A clock is unstable if its walk is beyond this multiple of the least.
 const UNSTABLE_RATIO: f64 = 4.0;
 /// A delay fits if it is within this many of its errors.
@@ -52,6 +54,8 @@ pub struct Fine<'a> {
     pub freedom: f64,
     /// Whether the last pass changed few weights.
     pub has_settled: bool,
+    /// Whether it changed the size of no step by much. The few weights around a step hardly count for `has_settled`.
+    pub steps_have_settled: bool,
 
     /// The equations of the last pass.
     equations: Option<FineEquations>,
@@ -74,6 +78,7 @@ impl<'a> Fine<'a> {
             residuals_s: suspects_s,
             freedom: 1.0,
             has_settled: false,
+            steps_have_settled: false,
             noises_s: vec![START_S; samples.baselines.len()],
             walks_s: vec![START_S.max(least_walk_s); samples.epochs.len()],
             least_walk_s,
@@ -126,6 +131,11 @@ impl<'a> Fine<'a> {
         Some(self.has_settled)
     }
 
+    /// The sizes that some further steps would have got in the last pass. That takes far less time than a pass.
+    pub fn try_steps(&mut self, trials: &[Step]) -> Option<Vec<Measured>> {
+        self.equations.as_mut()?.try_steps(&self.samples, &self.steps, trials)
+    }
+
     fn robust_sigma_s(&self, index: usize) -> f64 {
         cauchy_sigma(self.weighting_sigma_s(index), self.residuals_s[index])
     }
@@ -136,7 +146,6 @@ impl<'a> Fine<'a> {
     }
 
     fn solve(&mut self, sigmas_s: &[f64]) -> Option<()> {
-        // The steps of one clock share work if they follow each other.
         self.steps.sort_by_key(|step| (step.clock, step.epoch));
         let kept = self.equations.take().filter(FineEquations::are_reusable);
         let mut equations =
@@ -148,6 +157,7 @@ impl<'a> Fine<'a> {
             sample.scale_secondary_spacing(equations.spacing_factor(sample.baseline, &solved.x));
         }
         self.residuals_s = solved.residuals[equations.first_delay..].to_vec();
+        self.steps_have_settled = solved.extras.iter().all(|(change_s, sigma)| change_s.abs() < SETTLED_STEP * sigma);
         for (step, &(change_s, sigma)) in self.steps.iter_mut().zip(&solved.extras) {
             step.size_s = Measured { value: step.size_s.value + change_s, sigma };
         }

@@ -14,10 +14,10 @@ use crate::parameters::source_positions::SOURCE;
 use crate::parameters::station_positions::POSITION;
 use crate::parameters::{
     Assembler, BaselineOffsets, ClockModel, DELAY, Equations, Key, Kind, Orientation, Owner, Parametrisation, Sources,
-    Stations, Terms, Walk, coefficients,
+    Spline, Stations, Terms, Walk, coefficients,
 };
 use crate::settings::TroposphereOptions;
-use crate::units::{DAY_S, Dual, HOUR_S, MAS_RAD};
+use crate::units::{DAY_S, Dual, HOUR_S, MAS_RAD, Measured};
 use std::collections::BTreeMap;
 
 /// The relative correction to the estimated S-band ambiguity spacing of a stored ionosphere, in seconds per nanosecond.
@@ -110,7 +110,7 @@ impl FineEquations {
     }
 
     /// Solves with the present delays and walks, and these errors, and gives the degrees of freedom too.
-    /// The extra unknowns are the steps, counted from their present sizes.
+    /// The extra unknowns are the `steps`, in order of clock and epoch, counted from their present sizes.
     pub fn solve(
         &mut self,
         samples: &Samples,
@@ -122,20 +122,16 @@ impl FineEquations {
         for ((clock, old_s), &new_s) in self.clocks.iter().zip(&mut self.walks_s).zip(walks_s) {
             self.system.scale_errors(clock.walk_rows.clone(), new_s / std::mem::replace(old_s, new_s));
         }
-        let mut delays_s: Vec<f64> = samples.all.iter().map(|sample| sample.delay_s).collect();
-        let mut extras = Vec::new();
-        for step in steps {
-            let members = samples.members_from(step.clock, step.epoch);
-            members.iter().for_each(|&(index, sign)| delays_s[index] -= sign * step.size_s.value);
-            let mut column: Vec<_> =
-                members.into_iter().map(|(index, sign)| (self.first_delay + index, sign)).collect();
-            column.sort_by_key(|each| each.0);
-            extras.push(Extra { column, prior_sigma: STEP_S });
-        }
+        let delays_s = delays_without_steps_s(samples, steps);
         for (row, (delay_s, &sigma_s)) in (self.first_delay..).zip(delays_s.into_iter().zip(sigmas_s)) {
             self.system.remeasure(row, delay_s, sigma_s);
         }
-        let solved = self.repeated.solve(&self.system, &extras)?;
+        let extras = Vec::from_iter(steps.iter().map(|step| self.extra_for(samples, step)));
+        let mut solved = self.repeated.solve(&self.system, &extras)?;
+        for (step, &(change_s, _)) in steps.iter().zip(&solved.extras) {
+            let Some((spline, interval)) = self.interval_of(samples, step) else { continue };
+            spline.nodes().skip(interval + 1).for_each(|(unknown, _)| solved.x[unknown] -= change_s);
+        }
         if !has_settled || self.freedom < AMPLE_FREEDOM {
             self.freedom = self.repeated.freedom(&self.system)?;
         }
@@ -143,10 +139,60 @@ impl FineEquations {
         Some((solved, freedom))
     }
 
+    /// The sizes that some `trials` would get in the last solution, beside its `steps`.
+    pub fn try_steps(&mut self, samples: &Samples, steps: &[Step], trials: &[Step]) -> Option<Vec<Measured>> {
+        let extras = Vec::from_iter(trials.iter().chain(steps).map(|step| self.extra_for(samples, step)));
+        let sizes_s = self.repeated.solve(&self.system, &extras)?.extras;
+        Some(sizes_s.into_iter().take(trials.len()).map(|(value, sigma)| Measured { value, sigma }).collect())
+    }
+
+    /// The spline of a step's clock, if it has one, and the interval of the step.
+    fn interval_of(&self, samples: &Samples, step: &Step) -> Option<(Spline, usize)> {
+        let spline = self.clocks[step.clock].spline?;
+        Some((spline, spline.locate(samples.epochs[step.clock][step.epoch].time_s).0))
+    }
+
+    /// A step as an extra unknown. While the equations are solved, the later nodes of the clock's spline include the step.
+    /// It then enters only the delays and the prior of its own interval, however long the session is.
+    fn extra_for(&self, samples: &Samples, step: &Step) -> Extra {
+        let row_of = |(index, coefficient): (usize, f64)| (self.first_delay + index, coefficient);
+        let column = match self.interval_of(samples, step) {
+            None => samples.members_from(step.clock, step.epoch).map(row_of).collect(),
+            Some((spline, interval)) => {
+                let epochs = &samples.epochs[step.clock];
+                let first_epoch_of =
+                    |interval| epochs.partition_point(|epoch| spline.locate(epoch.time_s).0 < interval);
+                let of_epoch = |epoch: usize| {
+                    let beyond_spline = f64::from(epoch >= step.epoch) - spline.locate(epochs[epoch].time_s).1;
+                    epochs[epoch].members.iter().map(move |&(index, sign)| row_of((index, sign * beyond_spline)))
+                };
+                let of_prior = (self.clocks[step.clock].walk_rows.start + interval, -1.0);
+                let of_delays = (first_epoch_of(interval)..first_epoch_of(interval + 1)).flat_map(of_epoch);
+                [of_prior].into_iter().chain(of_delays).collect()
+            }
+        };
+        Extra { column, prior_sigma: STEP_S }
+    }
+
     /// The factor by which the unknowns `x` correct the size of a baseline's jumps.
     pub fn spacing_factor(&self, baseline: usize, x: &[f64]) -> f64 {
         1.0 + self.spacing_corrections[baseline].iter().map(|&unknown| x[unknown]).sum::<f64>() / NS_S
     }
+}
+
+/// The delay of each sample, less the present sizes of the `steps`, which are in order of clock and epoch.
+fn delays_without_steps_s(samples: &Samples, steps: &[Step]) -> Vec<f64> {
+    let mut delays_s: Vec<f64> = samples.all.iter().map(|sample| sample.delay_s).collect();
+    for of_clock in steps.chunk_by(|a, b| a.clock == b.clock) {
+        let (epochs, mut total_s) = (&samples.epochs[of_clock[0].clock], 0.0);
+        for (rank, step) in of_clock.iter().enumerate() {
+            total_s += step.size_s.value;
+            let end = of_clock.get(rank + 1).map_or(epochs.len(), |next| next.epoch);
+            let members = epochs[step.epoch..end].iter().flat_map(|epoch| &epoch.members);
+            members.for_each(|&(index, sign)| delays_s[index] -= sign * total_s);
+        }
+    }
+    delays_s
 }
 
 /// For each baseline, the unknowns that correct the size of its ionosphere's jumps, in seconds per nanosecond:

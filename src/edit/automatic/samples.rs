@@ -246,8 +246,8 @@ impl Samples {
     }
 
     /// The delays of a clock from an epoch on, each with the clock's sign.
-    pub fn members_from(&self, clock: usize, epoch: usize) -> Vec<(usize, f64)> {
-        self.epochs[clock][epoch..].iter().flat_map(|epoch| &epoch.members).copied().collect()
+    pub fn members_from(&self, clock: usize, epoch: usize) -> impl Iterator<Item = (usize, f64)> {
+        self.epochs[clock][epoch..].iter().flat_map(|epoch| &epoch.members).copied()
     }
 
     /// A later sample's value minus an earlier one's, in the sense of their baseline.

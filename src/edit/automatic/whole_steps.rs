@@ -42,6 +42,10 @@ fn time_s(fine: &Fine, step: &Step) -> f64 {
     fine.samples.epochs[step.clock][step.epoch].time_s
 }
 
+fn has_open_ambiguities(fine: &Fine) -> bool {
+    fine.samples.all.iter().any(|sample| sample.spacings_s != [None; 2])
+}
+
 /// The times between the breaks of a clock on either side of one.
 fn between_neighbours_s(fine: &Fine, step: &Step) -> Range<f64> {
     let own = || fine.steps.iter().filter(|other| other.clock == step.clock);
@@ -71,10 +75,13 @@ fn added(fine: &Fine, band: usize) -> Option<(f64, StepMeter)> {
 /// Returns whether there was any.
 pub fn undo_slips(fine: &mut Fine) -> bool {
     let before = fine.steps.len();
+    if before == 0 || !has_open_ambiguities(fine) {
+        return false;
+    }
     for step_index in (0..before).rev() {
         let step = fine.steps[step_index];
         let tolerance_s = LARGEST_MISMATCH_S.min(SLIP_TOLERANCE * step.size_s.value.abs());
-        let members = fine.samples.members_from(step.clock, step.epoch);
+        let members = Vec::from_iter(fine.samples.members_from(step.clock, step.epoch));
         let rounded: Vec<_> = members
             .iter()
             .map(|&(index, sign)| fine.samples.all[index].nearest_counts(sign * step.size_s.value))
@@ -105,10 +112,13 @@ pub fn undo_slips(fine: &mut Fine) -> bool {
 
 /// Gives each break back the whole spacings that resolving took out of it, and returns whether any changed.
 pub fn restore_breaks(fine: &mut Fine) -> bool {
+    if !has_open_ambiguities(fine) {
+        return false;
+    }
     let mut changed = false;
     for step_index in 0..fine.steps.len() {
         let step = fine.steps[step_index];
-        let members = fine.samples.members_from(step.clock, step.epoch);
+        let members = Vec::from_iter(fine.samples.members_from(step.clock, step.epoch));
         let Some(shifts_s) = lost_spacings_s(fine, &step, &members).filter(|&shifts_s| shifts_s != [0.0; 2]) else {
             continue;
         };

@@ -2,9 +2,11 @@
 //!
 //! Work is always cut in the same two halves, so that no result depends on the number of threads.
 
-use super::block::{Block, Eliminated, Scratch};
+use super::block::{Block, Scratch};
+use super::front;
 use super::panels::Panel;
 use super::square::Square;
+use super::strips::{scalar_product, vectorised};
 use super::structure::Structure;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{LltError, cholesky_in_place, cholesky_in_place_scratch};
@@ -16,9 +18,15 @@ use faer::{Accum, Mat, MatMut, MatRef, Par};
 /// The factor's part for one panel.
 pub struct Factored {
     /// The panel's columns, on the rows of its front. Above the diagonal they hold nothing of use.
-    pub columns: Mat<f64>,
-    /// One for each of its blocks.
-    pub blocks: Vec<Eliminated>,
+    columns: Vec<f64>,
+    /// The columns of the local unknowns, block after block.
+    pub locals: Vec<f64>,
+}
+
+impl Factored {
+    pub fn columns(&self, panel: &Panel) -> MatRef<'_, f64> {
+        MatRef::from_column_major_slice(&self.columns, panel.front.len(), panel.positions.len())
+    }
 }
 
 /// Factorises in place, and returns the first column whose pivot fails, or is at most its `least`.
@@ -36,57 +44,80 @@ pub fn factorise_dense(mut matrix: MatMut<'_, f64>, least: &[f64], par: Par) -> 
 /// The error is an unknown whose pivot is below its `least`, which is by position.
 pub fn factorise(structure: &Structure, weights: &[f64], least: &[f64]) -> Result<Vec<Factored>, usize> {
     let [early, late, root] = &structure.chains;
-    let chain = |panels, before: &[&Left]| factorise_chain(structure, panels, before, weights, least);
-    let (early, late) = rayon::join(|| chain(early, &[]), || chain(late, &[]));
-    let (early, late) = (early?, late?);
-    let root = chain(root, &[&early.1, &late.1])?;
-    Ok([early, late, root].into_iter().flat_map(|each| each.0).collect())
+    let subtree = |panels: &[Panel]| {
+        let mut front = Square::zeros(panels.first().map_or(0, Panel::slots));
+        factorise_chain(structure, panels, &mut front, weights, least).map(|factored| (factored, front))
+    };
+    let (of_early, of_late) = rayon::join(|| subtree(early), || subtree(late));
+    let (mut factored, mut front) = (Vec::new(), Square::zeros(root.first().map_or(0, Panel::slots)));
+    for (panels, (own, left)) in [(early, of_early?), (late, of_late?)] {
+        panels.last().into_iter().for_each(|last| front::pass_to_root(&left, last, &mut front));
+        factored.extend(own);
+    }
+    factored.extend(factorise_chain(structure, root, &mut front, weights, least)?);
+    Ok(factored)
 }
 
-/// What a panel leaves to the next: its front, and the slots there of all but its own positions.
-type Left<'a> = (Square, &'a [u32]);
-
-fn factorise_chain<'a>(
+/// `front` has what earlier chains leave to the first panel, and is left with the front of the last.
+fn factorise_chain(
     structure: &Structure,
-    panels: &'a [Panel],
-    mut before: &[&Left],
+    panels: &[Panel],
+    front: &mut Square,
     weights: &[f64],
     least: &[f64],
-) -> Result<(Vec<Factored>, Left<'a>), usize> {
-    let (mut front, mut second, mut left) = <(Square, Square, Left)>::default();
-    let largest = panels.iter().map(|panel| panel.front.len()).max().unwrap_or(0);
-    [&mut front, &mut left.0].into_iter().take(panels.len()).for_each(|square| square.reserve(largest));
-    let mut scratch = <(Scratch, Scratch)>::default();
-    let mut factored = Vec::new();
-    for panel in panels {
-        let (size, width) = (panel.front.len(), panel.positions.len());
-        let assemble = |blocks: &[Block], front: &mut Square, scratch: &mut Scratch| {
-            front.clear(size);
-            blocks.iter().map(|block| block.assemble(weights, front, scratch)).collect::<Result<Vec<_>, _>>()
-        };
-        let (early, late) = panel.blocks.split_at(panel.half);
-        let blocks = if late.is_empty() {
-            assemble(early, &mut front, &mut scratch.0)?
-        } else {
-            let (early, late) = rayon::join(
-                || assemble(early, &mut front, &mut scratch.0),
-                || assemble(late, &mut second, &mut scratch.1),
-            );
-            front.scatter_runs(&second, &Vec::from_iter(0..size as u32));
-            early?.into_iter().chain(late?).collect()
-        };
-        for (earlier, onward) in std::mem::take(&mut before).iter().copied().chain([&left]) {
-            front.scatter_runs(earlier, onward);
-        }
-
-        let (mut diagonal, _, below, rest) = front.as_mut().split_at_mut(width, width);
+) -> Result<Vec<Factored>, usize> {
+    let (mut scratch, mut saved, mut factored) = (Scratch::default(), Vec::new(), Vec::new());
+    for (index, panel) in panels.iter().enumerate() {
+        let locals = assemble(panel, weights, front, &mut scratch)?;
+        let width = panel.positions.len();
+        let (mut diagonal, _, below, rest) = front.corner(panel.first_slot).split_at_mut(width, width);
         factorise_dense(diagonal.as_mut(), &least[panel.positions.clone()], Par::Seq)
             .map_err(|column| structure.unknowns[panel.positions.start + column])?;
         eliminate(diagonal.as_ref(), below, rest);
-        factored.push(Factored { columns: front.as_ref().subcols(0, width).to_owned(), blocks });
-        front = std::mem::replace(&mut left, (front, &panel.onward)).0;
+        factored.push(Factored { columns: front.columns(panel.first_slot, width), locals });
+        if let Some(next) = panels.get(index + 1) {
+            front::advance(front, panel, next, &mut saved);
+        }
     }
-    Ok((factored, left))
+    Ok(factored)
+}
+
+/// Adds a panel's blocks to its front, and returns the factor's columns of their local unknowns.
+fn assemble(panel: &Panel, weights: &[f64], front: &mut Square, scratch: &mut Scratch) -> Result<Vec<f64>, usize> {
+    let (early, late) = panel.blocks.split_at(panel.half);
+    if late.is_empty() {
+        return assemble_blocks(early, weights, front, scratch);
+    }
+    let mut second = Square::zeros(front.size());
+    let (early, late) = rayon::join(
+        || assemble_blocks(early, weights, front, scratch),
+        || assemble_blocks(late, weights, &mut second, &mut Scratch::default()),
+    );
+    for slot in panel.first_slot..front.size() {
+        front.column_mut(slot)[slot..]
+            .iter_mut()
+            .zip(&second.column(slot)[slot..])
+            .for_each(|(sum, more)| *sum += more);
+    }
+    Ok([early?, late?].concat())
+}
+
+fn assemble_blocks(
+    blocks: &[Block],
+    weights: &[f64],
+    front: &mut Square,
+    scratch: &mut Scratch,
+) -> Result<Vec<f64>, usize> {
+    let mut locals = Vec::with_capacity(blocks.iter().map(Block::eliminated_length).sum());
+    vectorised(
+        #[inline(always)]
+        || {
+            for block in blocks {
+                block.assemble(weights, front, scratch, &mut locals)?;
+            }
+            Ok(locals)
+        },
+    )
 }
 
 /// Turns `below` into the factor's rows under `diagonal`, and takes their product off the `rest` of the front.
@@ -108,10 +139,18 @@ fn eliminate(diagonal: MatRef<'_, f64>, mut below: MatMut<'_, f64>, rest: MatMut
 
 /// Solves for right-hand sides by position.
 pub fn solve_in_place(structure: &Structure, factored: &[Factored], mut right: MatMut<'_, f64>) {
+    if right.ncols() == 1
+        && let Some(only) = right.as_mut().col_mut(0).try_as_col_major_mut()
+    {
+        return vectorised(
+            #[inline(always)]
+            || solve_one(structure, factored, only.as_slice_mut()),
+        );
+    }
     let steps: Vec<_> = structure
         .panels()
         .zip(factored)
-        .map(|(panel, part)| (panel, part.columns.split_at_row(panel.positions.len())))
+        .map(|(panel, part)| (panel, part.columns(panel).split_at_row(panel.positions.len())))
         .collect();
     let onward = |panel: &Panel, row: usize| panel.rest()[row] as usize;
     for &(panel, (diagonal, below)) in &steps {
@@ -135,15 +174,43 @@ pub fn solve_in_place(structure: &Structure, factored: &[Factored], mut right: M
     }
 }
 
+/// The same for one right-hand side, where faer's kernels would take longer to start than to run.
+#[inline(always)]
+fn solve_one(structure: &Structure, factored: &[Factored], right: &mut [f64]) {
+    let steps: Vec<_> = structure.panels().zip(factored).filter(|(panel, _)| !panel.positions.is_empty()).collect();
+    let mut on_front: Vec<f64> = Vec::new();
+    for &(panel, part) in &steps {
+        on_front.clear();
+        on_front.extend(panel.front.iter().map(|&position| right[position as usize]));
+        for (own, column) in part.columns.chunks_exact(panel.front.len()).enumerate() {
+            let solved = on_front[own] / column[own];
+            on_front[own] = solved;
+            for (value, element) in on_front[own + 1..].iter_mut().zip(&column[own + 1..]) {
+                *value -= element * solved;
+            }
+        }
+        panel.front.iter().zip(&on_front).for_each(|(&position, &value)| right[position as usize] = value);
+    }
+    for &(panel, part) in steps.iter().rev() {
+        on_front.clear();
+        on_front.extend(panel.front.iter().map(|&position| right[position as usize]));
+        for (own, column) in part.columns.chunks_exact(panel.front.len()).enumerate().rev() {
+            on_front[own] = (on_front[own] - scalar_product(&column[own + 1..], &on_front[own + 1..])) / column[own];
+        }
+        right[panel.positions.clone()].copy_from_slice(&on_front[..panel.positions.len()]);
+    }
+}
+
 /// The dense block of the factor from a position on.
 pub fn trailing(structure: &Structure, factored: &[Factored], first: usize) -> Mat<f64> {
     let size = structure.unknowns.len() - first;
     let mut block = Mat::zeros(size, size);
-    for (Panel { positions, front, .. }, part) in structure.panels().zip(factored) {
+    for (panel @ Panel { positions, front, .. }, part) in structure.panels().zip(factored) {
+        let columns = part.columns(panel);
         for column in first.max(positions.start)..positions.end {
             let own = column - positions.start;
             (own..front.len())
-                .for_each(|row| block[(front[row] as usize - first, column - first)] = part.columns[(row, own)]);
+                .for_each(|row| block[(front[row] as usize - first, column - first)] = columns[(row, own)]);
         }
     }
     block

@@ -21,12 +21,17 @@ impl Design {
 
     /// Appends a row. Zeros are left out; a column may stand twice, and then counts as the sum.
     pub fn push(&mut self, terms: impl IntoIterator<Item = (usize, f64)>) {
-        for (column, value) in terms {
-            if value != 0.0 {
-                self.columns.push(column as u32);
-                self.values.push(value);
-            }
-        }
+        terms.into_iter().filter(|term| term.1 != 0.0).for_each(|(column, value)| {
+            self.columns.push(column as u32);
+            self.values.push(value);
+        });
+        self.starts.push(self.columns.len());
+    }
+
+    /// Appends a row of another design.
+    pub fn push_row(&mut self, (columns, values): (&[u32], &[f64])) {
+        self.columns.extend_from_slice(columns);
+        self.values.extend_from_slice(values);
         self.starts.push(self.columns.len());
     }
 
@@ -36,9 +41,11 @@ impl Design {
         self.values.reserve(terms);
     }
 
-    /// Gives each column the number that `numbers` has for it.
-    pub fn renumber(&mut self, numbers: &[u32]) {
-        self.columns.iter_mut().for_each(|column| *column = numbers[*column as usize]);
+    /// Removes all rows.
+    pub fn clear(&mut self) {
+        self.starts.truncate(1);
+        self.columns.clear();
+        self.values.clear();
     }
 
     #[inline]
@@ -87,12 +94,14 @@ impl RowSorter {
         Self { values: vec![0.0; columns], held: vec![0; columns.div_ceil(64)] }
     }
 
+    #[inline]
     pub fn add(&mut self, column: usize, value: f64) {
         self.values[column] += value;
         self.held[column / 64] |= 1 << (column % 64);
     }
 
     /// The row. Once all of it is read, the next one can begin.
+    #[inline]
     pub fn drain(&mut self) -> impl Iterator<Item = (usize, f64)> {
         let mut word = 0;
         std::iter::from_fn(move || {

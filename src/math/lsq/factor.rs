@@ -1,8 +1,9 @@
 //! The normal equations for one set of weights, with the conditions held exactly.
 
-use super::block::{Block, Eliminated};
+use super::block::Block;
 use super::cholesky::Factored;
 use super::conditions::Imposed;
+use super::strips::vectorised;
 use super::structure::Structure;
 use super::{Condition, System, Undetermined, cholesky, dense, inverse};
 use faer::linalg::solvers::Solve;
@@ -109,13 +110,15 @@ impl Factor {
         self.step(&mut [self.gradient(system, residuals)], &mut [x]);
     }
 
-    /// The covariance of every unknown with one of them, without consider variances.
-    pub fn covariance_with(&self, unknown: usize) -> Vec<f64> {
-        let mut column = vec![0.0; self.structure.positions.len()];
-        let mut unit = column.clone();
-        unit[unknown] = 1.0;
-        self.step(&mut [unit], &mut [&mut column]);
-        column
+    /// For some `unknowns` that are not local, the covariance with every unknown that is not local or that one of some
+    /// ascending `rows` holds. It leaves out consider variances.
+    pub fn covariances_with<const N: usize>(&self, unknowns: [usize; N], rows: &[usize]) -> [Vec<f64>; N] {
+        let mut columns = [(); N].map(|()| vec![0.0; self.structure.positions.len()]);
+        let mut units = columns.clone();
+        units.iter_mut().zip(unknowns).for_each(|(unit, unknown)| unit[unknown] = 1.0);
+        let is_wanted = |block: &Block| block.rows.iter().any(|row| rows.binary_search(row).is_ok());
+        self.step_within(&mut units, &mut columns.each_mut().map(Vec::as_mut_slice), is_wanted);
+        columns
     }
 
     /// How the unknowns change with the measurements, for each of some `gradients` from [`Self::gradient_of`].
@@ -139,19 +142,38 @@ impl Factor {
 
     /// Moves each `x` by the covariance times its gradient, which is used up, and onto the conditions.
     fn step(&self, gradients: &mut [Vec<f64>], xs: &mut [&mut [f64]]) {
+        self.step_within(gradients, xs, |_| true);
+    }
+
+    /// The same, but the local unknowns take part only in the blocks that are wanted.
+    fn step_within(&self, gradients: &mut [Vec<f64>], xs: &mut [&mut [f64]], is_wanted: impl Fn(&Block) -> bool) {
         let (unknowns, mut scratch) = (&self.structure.unknowns, Vec::new());
-        let with_locals = || self.blocks().filter(|(block, _)| !block.locals.is_empty());
+        let blocks = Vec::from_iter(self.blocks().filter(|(block, _)| is_wanted(block)));
         let mut steps = Mat::from_fn(unknowns.len(), xs.len(), |position, side| gradients[side][unknowns[position]]);
         for (side, own) in gradients.iter_mut().enumerate() {
             let step = steps.col_as_slice_mut(side);
-            with_locals().for_each(|(block, eliminated)| block.forward(eliminated, own, step, &mut scratch));
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (block, eliminated) in &blocks {
+                        block.forward(eliminated, own, step, &mut scratch);
+                    }
+                },
+            );
         }
         cholesky::solve_in_place(&self.structure, &self.factored, steps.as_mut());
         for (side, (own, x)) in gradients.iter().zip(xs).enumerate() {
             let step = steps.col_as_slice_mut(side);
             self.imposed.enforce(|position| x[unknowns[position]], step);
             unknowns.iter().zip(step.iter()).for_each(|(&unknown, step)| x[unknown] += step);
-            with_locals().for_each(|(block, eliminated)| block.backward(eliminated, own, step, x, &mut scratch));
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (block, eliminated) in &blocks {
+                        block.backward(eliminated, own, step, x, &mut scratch);
+                    }
+                },
+            );
         }
     }
 
@@ -160,8 +182,15 @@ impl Factor {
         let (unknowns, count) = (&self.structure.unknowns, gradients.nrows());
         let mut shared = Mat::from_fn(count, unknowns.len(), |side, position| gradients[(side, unknowns[position])]);
         let mut variances = vec![0.0; count];
-        self.blocks()
-            .for_each(|(block, eliminated)| block.forward_each(eliminated, gradients, &mut shared, &mut variances));
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut scratch = Vec::new();
+                for (block, eliminated) in self.blocks() {
+                    block.forward_each(eliminated, gradients, &mut shared, &mut variances, &mut scratch);
+                }
+            },
+        );
         let mut steps = shared.transpose().to_owned();
         cholesky::solve_in_place(&self.structure, &self.factored, steps.as_mut());
         for (side, variance) in variances.iter_mut().enumerate() {
@@ -172,8 +201,10 @@ impl Factor {
         variances
     }
 
-    fn blocks(&self) -> impl Iterator<Item = (&Block, &Eliminated)> {
-        self.structure.panels().zip(&self.factored).flat_map(|(panel, part)| panel.blocks.iter().zip(&part.blocks))
+    /// The blocks that have local unknowns, each with its columns of the factor.
+    fn blocks(&self) -> impl Iterator<Item = (&Block, &[f64])> {
+        let all = self.structure.panels().zip(&self.factored).flat_map(|(panel, part)| panel.blocks_with(&part.locals));
+        all.filter(|(block, _)| !block.locals.is_empty())
     }
 
     /// The variance of each equation's fitted value, and of each unknown.

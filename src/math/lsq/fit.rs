@@ -9,9 +9,14 @@ use rayon::prelude::*;
 use std::sync::Arc;
 
 const MAX_PASSES: usize = 40;
+/// A step of more than this many standard deviations, as to a clock that is a second off, leaves a rounding error that
+/// would change the weights. It is followed by a second step.
+const VAST_STEP: f64 = 1e8;
 /// The weights have settled when the variances of the rows change by less than this, as an rms.
 /// That is 4 % of an error, and less than what the data tell of most components.
 const SETTLED: f64 = 0.08;
+/// Weights that are back within this after two passes alternate between two states, and more passes would not settle them.
+const ALTERNATING: f64 = 1e-3;
 /// The outliers have settled when at most one measurement in this many would change sides, and none of those
 /// that would go is beyond this multiple of the limit. In a large session a few are always near the limit.
 const MARGINAL_OUTLIERS: (usize, f64) = (4000, 1.25);
@@ -131,7 +136,7 @@ fn passes(system: &System, order: &[usize], options: FitOptions, start: Option<W
         None => (system.components.iter().map(|component| component.start_variance).collect(), vec![false; rows]),
     };
     let (mut returns, mut momentum) = (vec![0; rows], variance::Momentum::new(components.len()));
-    let (mut pass, mut last_sound) = (0, None);
+    let (mut pass, mut last_sound, mut at_even_pass) = (0, None, None::<Vec<f64>>);
     loop {
         pass += 1;
         let variances: Vec<f64> = system.noise.iter().map(|noise| noise.variance(&components)).collect();
@@ -150,8 +155,11 @@ fn passes(system: &System, order: &[usize], options: FitOptions, start: Option<W
         };
         last_sound = Some(components.clone());
         let solve = || {
-            factor.improve(system, &mut x, &residuals);
-            residuals = system.residuals(&x);
+            let is_vast = |row: usize| residuals[row].powi(2) * factor.weight(row) > VAST_STEP.powi(2);
+            for _ in 0..1 + usize::from(pass == 1 && (0..rows).any(is_vast)) {
+                factor.improve(system, &mut x, &residuals);
+                residuals = system.residuals(&x);
+            }
         };
         let ((fitted, x_variances), ()) = rayon::join(|| factor.variances(), solve);
         let share = |row: usize| {
@@ -172,11 +180,14 @@ fn passes(system: &System, order: &[usize], options: FitOptions, start: Option<W
         };
         let Review { next, flips, change, outliers_settled } = Review::of(system, options, &state);
         let settled = change < SETTLED && outliers_settled;
+        let is_back = |earlier: Vec<f64>| weight_change(system, &state, &earlier) < ALTERNATING;
+        let alternates = pass % 2 == 0 && at_even_pass.replace(components.clone()).is_some_and(is_back);
+        let is_last = settled || pass == MAX_PASSES || (alternates && flips.is_empty());
         // In between, blunders can inflate every error.
-        if pass == 1 || settled || pass == MAX_PASSES {
+        if pass == 1 || is_last {
             check_errors(&x_variances, options.largest_sigmas)?;
         }
-        if settled || pass == MAX_PASSES {
+        if is_last {
             if pass == 1 {
                 // The first step can be a million times the noise; a second removes its rounding error.
                 factor.improve(system, &mut x, &residuals);
@@ -212,6 +223,7 @@ fn passes(system: &System, order: &[usize], options: FitOptions, start: Option<W
             change,
             outliers_changed = flips.len()
         );
+        at_even_pass.take_if(|_| !flips.is_empty());
         for row in flips {
             returns[row] += u8::from(rejected[row]);
             rejected[row] = !rejected[row];
@@ -291,18 +303,16 @@ impl Review {
         let flips: Vec<usize> = tested.clone().filter(|&row| changes_sides(row, 1.0)).collect();
         let outliers_settled = flips.len() <= tested.count() / MARGINAL_OUTLIERS.0
             && !flips.iter().any(|&row| active[row] && changes_sides(row, MARGINAL_OUTLIERS.1));
-        Self { change: weight_change(system, &redundancy, variances, &next), next, flips, outliers_settled }
+        Self { change: weight_change(system, state, &next), next, flips, outliers_settled }
     }
 }
 
-/// The rms change of the logarithm of the rows' variances, each counted by its redundancy.
-fn weight_change(system: &System, redundancy: &[Option<f64>], variances: &[f64], next: &[f64]) -> f64 {
+/// The rms change of the logarithm of the rows' variances under other `components`, each counted by its redundancy.
+fn weight_change(system: &System, state: &State, components: &[f64]) -> f64 {
     let (mut sum, mut count) = (0.0, f64::MIN_POSITIVE);
-    for ((noise, variance), share) in system.noise.iter().zip(variances).zip(redundancy) {
-        if let Some(share) = share {
-            sum += share * (noise.variance(next) / variance).ln().powi(2);
-            count += share;
-        }
+    for (row, noise) in system.noise.iter().enumerate().filter(|each| state.active[each.0]) {
+        sum += state.shares[row] * (noise.variance(components) / state.variances[row]).ln().powi(2);
+        count += state.shares[row];
     }
     (sum / count).sqrt()
 }

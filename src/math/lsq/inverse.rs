@@ -5,19 +5,21 @@
 
 use super::block::Scratch;
 use super::cholesky::Factored;
-use super::dense::inverse_from_factor;
+use super::front;
 use super::panels::Panel;
 use super::square::Square;
+use super::strips::vectorised;
 use super::structure::Structure;
 use faer::linalg::matmul::matmul;
+use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::triangular_solve::solve_upper_triangular_in_place;
-use faer::{Accum, Par};
+use faer::{Accum, Mat, MatMut, MatRef, Par};
 use std::ops::Range;
 
 /// For each panel of a chain, the variances of its own positions, then those of each block's rows and local unknowns.
 type Variances = Vec<Vec<f64>>;
 
-/// The variance of each row's fitted value, and of each unknown. A block with no row that is `wanted` gives zeros.
+/// The variance of each row's fitted value, and of each unknown. A row that is not `wanted` gets zero.
 pub fn variances(
     structure: &Structure,
     factored: &[Factored],
@@ -26,9 +28,15 @@ pub fn variances(
     let [early, late, root] = &structure.chains;
     let (of_early, rest) = factored.split_at(early.len());
     let (of_late, of_root) = rest.split_at(late.len());
-    let (root, inverse) = of_chain(root, of_root, &Square::default(), wanted);
-    let (early, late) =
-        rayon::join(|| of_chain(early, of_early, &inverse, wanted).0, || of_chain(late, of_late, &inverse, wanted).0);
+    let mut inverse = Square::zeros(root.first().map_or(0, Panel::slots));
+    let root = of_chain(root, of_root, &mut inverse, wanted);
+    let subtree = |panels: &[Panel], factored| {
+        let Some(last) = panels.last() else { return Vec::new() };
+        let mut own = Square::zeros(last.slots());
+        front::take_from_root(&mut own, last, &inverse);
+        of_chain(panels, factored, &mut own, wanted)
+    };
+    let (early, late) = rayon::join(|| subtree(early, of_early), || subtree(late, of_late));
 
     let mut fitted = vec![0.0; structure.first_condition + structure.conditions.len()];
     let mut unknowns = vec![0.0; structure.positions.len()];
@@ -44,52 +52,66 @@ pub fn variances(
     (fitted, unknowns)
 }
 
-/// The variances of one chain of panels, from its last panel to its first. `after` is the inverse on the front that
-/// follows the chain. The inverse on the chain's first front is returned too.
+/// The variances of one chain of panels, from its last panel to its first. `inverse` has the inverse on the rest of the
+/// last front, and is left with that on the first front.
 fn of_chain(
     panels: &[Panel],
     factored: &[Factored],
-    after: &Square,
+    inverse: &mut Square,
     wanted: &(dyn Fn(usize) -> bool + Sync),
-) -> (Variances, Square) {
-    let (mut inverse, mut later) = <(Square, Square)>::default();
-    let largest = panels.iter().map(|panel| panel.front.len()).max().unwrap_or(0);
-    [&mut inverse, &mut later].into_iter().take(panels.len()).for_each(|square| square.reserve(largest));
-    let (mut scratch, mut all) = <((Scratch, Scratch), Variances)>::default();
+) -> Variances {
+    let (mut scratch, mut saved, mut all) = <((Scratch, Scratch), Vec<f64>, Variances)>::default();
     for (panel, part) in panels.iter().zip(factored).rev() {
-        let width = panel.positions.len();
-        inverse.gather_runs(if all.is_empty() { after } else { &later }, &panel.onward, width);
-        extend(&mut inverse, part, width);
+        if !all.is_empty() {
+            front::retreat(inverse, panel, &mut saved);
+        }
+        extend(inverse.corner(panel.first_slot), part.columns(panel));
+        inverse.mirror(panel.first_slot..panel.first_slot_of_rest(), panel.slots());
         let of_blocks = |blocks: Range<usize>, scratch: &mut Scratch| {
             let mut variances = Vec::new();
-            for (block, eliminated) in panel.blocks[blocks.clone()].iter().zip(&part.blocks[blocks]) {
-                if block.rows.iter().any(|&row| wanted(row)) {
-                    block.variances(eliminated, &inverse, scratch, &mut variances);
-                } else {
-                    variances.resize(variances.len() + block.rows.len() + block.locals.len(), 0.0);
-                }
-            }
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (block, eliminated) in panel.blocks_with(&part.locals).take(blocks.end).skip(blocks.start) {
+                        block.variances(eliminated, inverse, wanted, scratch, &mut variances);
+                    }
+                },
+            );
             variances
         };
         let (early, late) = rayon::join(
             || of_blocks(0..panel.half, &mut scratch.0),
             || of_blocks(panel.half..panel.blocks.len(), &mut scratch.1),
         );
-        all.push((0..width).map(|slot| inverse.column(slot)[slot]).chain(early).chain(late).collect());
-        std::mem::swap(&mut inverse, &mut later);
+        let own = (panel.first_slot..panel.first_slot_of_rest()).map(|slot| inverse.column(slot)[slot]);
+        all.push(own.chain(early).chain(late).collect());
     }
     all.reverse();
-    (all, later)
+    all
 }
 
-/// Fills the first `width` rows and columns of the inverse on a front, from the rest of it.
-fn extend(inverse: &mut Square, part: &Factored, width: usize) {
-    let (diagonal, below) = part.columns.split_at_row(width);
-    let mut solved = below.to_owned();
-    solve_upper_triangular_in_place(diagonal.transpose(), solved.as_mut().transpose_mut(), Par::Seq);
-    let (mut top, mut right, mut bottom, rest) = inverse.as_mut().split_at_mut(width, width);
-    matmul(bottom.as_mut(), Accum::Replace, rest.as_ref(), solved.as_ref(), -1.0, Par::Seq);
-    right.copy_from(bottom.as_ref().transpose());
-    top.copy_from(inverse_from_factor(diagonal, Par::Seq));
-    matmul(top, Accum::Add, solved.transpose(), bottom.as_ref(), -1.0, Par::Seq);
+/// Fills the lower triangle of a panel's own columns in the inverse on its front, from the rest of that inverse and the panel's
+/// `columns` of the factor.
+fn extend(inverse: MatMut<'_, f64>, columns: MatRef<'_, f64>) {
+    let width = columns.ncols();
+    // Dividing the identity by D too gives D⁻¹ above U. That is quicker than inverting so small a matrix by itself.
+    let mut solved = columns.to_owned();
+    solved.as_mut().subrows_mut(0, width).copy_from(Mat::<f64>::identity(width, width));
+    solve_upper_triangular_in_place(columns.subrows(0, width).transpose(), solved.as_mut().transpose_mut(), Par::Seq);
+    let (reciprocal, coupling) = solved.split_at_row(width);
+    let (mut top, _, mut bottom, rest) = inverse.split_at_mut(width, width);
+    matmul(bottom.as_mut(), Accum::Replace, rest.as_ref(), coupling, -1.0, Par::Seq);
+    let (full, lower) = (BlockStructure::Rectangular, BlockStructure::TriangularLower);
+    triangular::matmul(
+        top.as_mut(),
+        lower,
+        Accum::Replace,
+        reciprocal.transpose(),
+        full,
+        reciprocal,
+        full,
+        1.0,
+        Par::Seq,
+    );
+    triangular::matmul(top, lower, Accum::Add, coupling.transpose(), full, bottom.as_ref(), full, -1.0, Par::Seq);
 }

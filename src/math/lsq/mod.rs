@@ -7,6 +7,7 @@
 //! inverse on the factor's pattern, which general sparse solvers do not offer. Unknowns are eliminated from both ends of a
 //! session towards its middle, so a front holds only sources, stations and the current nodes of clocks and troposphere.
 
+mod arrangement;
 mod block;
 mod cholesky;
 mod conditions;
@@ -15,15 +16,16 @@ mod dense_normals;
 mod dense_solution;
 mod design;
 mod elimination_tree;
-mod extra_columns;
 mod factor;
 mod fit;
+mod front;
 mod inverse;
 mod panels;
 mod patterns;
 mod repeated;
 pub mod small;
 mod square;
+mod strips;
 mod structure;
 mod system;
 #[cfg(test)]

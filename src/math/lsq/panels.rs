@@ -1,20 +1,24 @@
 //! Cutting the subtrees and the root into panels, and finding the front of each.
 
 use super::block::Block;
-use super::elimination_tree;
 use std::ops::Range;
 
 /// Wide enough for fast dense kernels, and narrow enough to keep fronts small.
 const PANEL_WIDTH: usize = 48;
 
 /// Positions that are eliminated together.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Panel {
     pub positions: Range<usize>,
-    /// Ascending, so the panel's own come first.
+    /// The chain's own positions in ascending order, so that the panel's come first. Those of later chains follow, the
+    /// first to join last, so that they keep their slots.
     pub front: Vec<u32>,
+    /// The slot of its first position. Every front of a chain ends in the same slot.
+    pub first_slot: usize,
     /// For the rest of the front, the slots in the next panel's front. After a subtree's last panel comes the root's first.
     pub onward: Vec<u32>,
+    /// So many of the last positions have the same slots there, and are not that panel's own.
+    pub kept: usize,
     /// The blocks whose first position is in this panel.
     pub blocks: Vec<Block>,
     /// The blocks from here on are left to a second thread. In a subtree there are none.
@@ -36,67 +40,59 @@ impl Layout {
     }
 
     fn start_of(&self, block: &Block) -> usize {
-        self.panel_start(block.positions.first().map(|&first| first as usize))
+        self.panel_start(block.positions.iter().min().map(|&first| first as usize))
     }
 
     /// The panels, with each block in its own.
-    pub fn chains(&self, mut blocks: Vec<Block>) -> [Vec<Panel>; 3] {
-        blocks.sort_by_cached_key(|block| self.start_of(block));
-        let [of_root, of_late] = [2, 1]
-            .map(|chain| blocks.split_off(blocks.partition_point(|block| self.start_of(block) < self.0[chain].start)));
-        let subtree = |chain: usize, blocks| {
-            if self.0[chain].is_empty() { Vec::new() } else { self.chain(chain, blocks, &mut []) }
-        };
-        let (mut early, mut late) = rayon::join(|| subtree(0, blocks), || subtree(1, of_late));
+    pub fn chains(&self, blocks: Vec<Block>) -> [Vec<Panel>; 3] {
+        let mut by_start: Vec<Vec<Block>> = std::iter::repeat_with(Vec::new).take(self.0[2].end + 1).collect();
+        blocks.into_iter().for_each(|block| by_start[self.start_of(&block)].push(block));
+        let [mut early, mut late] = [0, 1].map(|chain| self.chain(chain, &mut by_start, &mut []));
         let mut ends: Vec<&mut Panel> = early.last_mut().into_iter().chain(late.last_mut()).collect();
-        let mut root = self.chain(2, of_root, &mut ends);
-        for panel in &mut root {
-            panel.half = elimination_tree::half(&Vec::from_iter(panel.blocks.iter().map(Block::work)));
-        }
+        let root = self.chain(2, &mut by_start, &mut ends);
         [early, late, root]
     }
 
     /// The panels of one chain, which takes over the fronts of those `before` it.
-    fn chain(&self, chain: usize, blocks: Vec<Block>, before: &mut [&mut Panel]) -> Vec<Panel> {
-        let (Range { mut start, end: chain_end }, size) = (self.0[chain].clone(), self.0[2].end);
-        let mut blocks = blocks.into_iter().peekable();
-        let (mut panels, mut slots): (Vec<Panel>, _) = (Vec::new(), vec![None; size]);
-        let mut joins = |front: &mut Vec<u32>, position: u32| {
-            front.extend(slots[position as usize].replace(0).is_none().then_some(position))
-        };
-        let mut front = Vec::new();
-        before.iter().flat_map(|panel| panel.rest()).for_each(|&position| joins(&mut front, position));
-        while start < chain_end || panels.is_empty() {
-            let (mut own, mut end) = (Vec::new(), start);
-            // Once the front holds all that is left, one panel takes it.
-            loop {
-                let (from, taken) = (end, own.len());
-                end = chain_end.min(end + PANEL_WIDTH);
-                own.extend(std::iter::from_fn(|| blocks.next_if(|block| self.start_of(block) <= from)));
-                let coupled = own[taken..].iter().flat_map(|block| &block.positions).copied();
-                (from as u32..end as u32).chain(coupled).for_each(|position| joins(&mut front, position));
-                if end == chain_end || front.len() < size - start {
-                    break;
-                }
-            }
+    fn chain(&self, chain: usize, blocks_by_start: &mut [Vec<Block>], before: &mut [&mut Panel]) -> Vec<Panel> {
+        let (own, size) = (self.0[chain].clone(), self.0[2].end);
+        let mut has_joined = vec![false; size];
+        let mut is_new = |position: &u32| !std::mem::replace(&mut has_joined[*position as usize], true);
+        let mut rest = Vec::from_iter(before.iter().flat_map(|panel| panel.rest()).copied().filter(&mut is_new));
+        let mut panels = Vec::new();
+        // The root has a panel even without positions, for rows that hold only local unknowns.
+        for start in (own.start..own.end.max(own.start + usize::from(chain == 2))).step_by(PANEL_WIDTH) {
+            let (end, blocks) = (own.end.min(start + PANEL_WIDTH), std::mem::take(&mut blocks_by_start[start]));
+            let coupled = blocks.iter().flat_map(|block| &block.positions).copied();
+            let mut front: Vec<u32> = (start as u32..end as u32).chain(coupled).filter(&mut is_new).collect();
             front.sort_unstable();
-            let panel = Panel { positions: start..end, front, onward: Vec::new(), half: own.len(), blocks: own };
-            (front, start) = (panel.rest().to_vec(), end);
+            front.append(&mut rest);
+            front.sort_by_key(|&position| position.min(own.end as u32));
+            let panel = Panel { positions: start..end, front, half: blocks.len(), blocks, ..Panel::default() };
+            rest = panel.rest().to_vec();
             panels.push(panel);
         }
-
-        let mut slots = vec![0; size];
-        for index in 0..panels.len() {
-            let (earlier, [panel, ..]) = panels.split_at_mut(index) else { break };
-            panel.front.iter().zip(0..).for_each(|(&position, slot)| slots[position as usize] = slot);
-            let slot = |positions: &[u32]| Vec::from_iter(positions.iter().map(|&position| slots[position as usize]));
-            panel.blocks.iter_mut().for_each(|block| block.slot(&slot(&block.positions)));
-            match earlier.last_mut() {
-                Some(last) => last.onward = slot(last.rest()),
-                None => before.iter_mut().for_each(|last| last.onward = slot(last.rest())),
-            }
-        }
+        assign_slots(&mut panels, before, size);
         panels
+    }
+}
+
+/// Gives each front of a chain its slots, and tells them to the panel before it.
+fn assign_slots(panels: &mut [Panel], before: &mut [&mut Panel], positions: usize) {
+    let (mut slots, largest) = (vec![0; positions], panels.iter().map(|panel| panel.front.len()).max().unwrap_or(0));
+    for index in 0..panels.len() {
+        let (earlier, [panel, ..]) = panels.split_at_mut(index) else { break };
+        panel.first_slot = largest - panel.front.len();
+        panel.front.iter().zip(panel.first_slot..).for_each(|(&position, slot)| slots[position as usize] = slot as u32);
+        let onward = |last: &Panel| Vec::from_iter(last.rest().iter().map(|&position| slots[position as usize]));
+        match earlier.last_mut() {
+            Some(last) => {
+                let from_the_end = last.rest().iter().rev().zip(panel.rest().iter().rev());
+                (last.kept, last.onward) =
+                    (from_the_end.take_while(|(here, there)| here == there).count(), onward(last));
+            }
+            None => before.iter_mut().for_each(|last| last.onward = onward(last)),
+        }
     }
 }
 
@@ -104,5 +100,19 @@ impl Panel {
     /// The positions of its front that are not its own.
     pub fn rest(&self) -> &[u32] {
         &self.front[self.positions.len()..]
+    }
+
+    pub fn first_slot_of_rest(&self) -> usize {
+        self.first_slot + self.positions.len()
+    }
+
+    /// The size of the matrix that holds the fronts of its chain.
+    pub fn slots(&self) -> usize {
+        self.first_slot + self.front.len()
+    }
+
+    /// Each block with its part of `eliminated`, which is what [`Block::assemble`] has left of all of them.
+    pub fn blocks_with<'a>(&'a self, eliminated: &'a [f64]) -> impl Iterator<Item = (&'a Block, &'a [f64])> {
+        self.blocks.iter().scan(eliminated, |rest, block| Some((block, rest.split_off(..block.eliminated_length())?)))
     }
 }

@@ -3,7 +3,6 @@
 //! A few extra unknowns can come and go without a new structure. With C their columns, G = AᵀWC, and T = N⁻¹G what
 //! the system's own unknowns take up of them, their normal matrix is CᵀWC − GᵀT.
 
-use super::extra_columns::ExtraColumns;
 use super::structure::Structure;
 use super::{Factor, System, Undetermined, dense};
 use faer::linalg::solvers::DenseSolveCore;
@@ -21,16 +20,45 @@ const SAME_WEIGHTS: f64 = 0.01;
 /// What one solution leaves to the next, while a system's coefficients stay the same.
 pub struct Repeated {
     structure: Arc<Structure>,
-    /// The last factor, and the unknowns that it gave.
-    last: Option<(Factor, Vec<f64>)>,
+    last: Option<(Factor, Start)>,
+}
+
+/// Some values of the unknowns, and what each row then is.
+struct Start {
+    x: Vec<f64>,
+    fitted: Vec<f64>,
+}
+
+impl Start {
+    fn at(system: &System, x: Vec<f64>) -> Self {
+        Self {
+            fitted: (0..system.rows()).into_par_iter().with_min_len(2048).map(|row| system.fitted(row, &x)).collect(),
+            x,
+        }
+    }
+
+    fn residuals(&self, system: &System) -> Vec<f64> {
+        system.observed.iter().zip(&self.fitted).map(|(observed, fitted)| observed - fitted).collect()
+    }
 }
 
 /// An unknown beside the system's own.
 pub struct Extra {
-    /// Its coefficient in some measured rows, which ascend.
+    /// Its coefficient in some rows, which ascend.
     pub column: Vec<(usize, f64)>,
     /// It is zero within this.
     pub prior_sigma: f64,
+}
+
+impl Extra {
+    fn coefficient(&self, row: usize) -> f64 {
+        self.column.binary_search_by_key(&row, |each| each.0).map_or(0.0, |index| self.column[index].1)
+    }
+
+    /// The weighted product of its column with some `values` by row.
+    fn weighted_sum(&self, factor: &Factor, values: impl Fn(usize) -> f64) -> f64 {
+        self.column.iter().map(|&(row, coefficient)| factor.weight(row) * coefficient * values(row)).sum()
+    }
 }
 
 /// The unknowns and the residuals of one solution.
@@ -59,49 +87,47 @@ impl Repeated {
             Some(factor) => factor,
             None => Factor::new(system, Arc::clone(&self.structure), weights).ok()?,
         };
+        let unknowns = self.structure.positions.len();
         let own = || {
             // The first step can be a million times the noise; a second removes its rounding error.
-            let mut x = start.unwrap_or_else(|| {
-                let mut x = vec![0.0; self.structure.positions.len()];
+            let start = start.unwrap_or_else(|| {
+                let mut x = vec![0.0; unknowns];
                 factor.improve(system, &mut x, &system.observed);
-                x
+                Start::at(system, x)
             });
-            let before = system.residuals(&x);
-            factor.improve(system, &mut x, &before);
-            (system.residuals(&x), x)
+            let (residuals, mut x) = (start.residuals(system), start.x);
+            factor.improve(system, &mut x, &residuals);
+            x
         };
-        let columns = ExtraColumns::new(extras);
-        let respond = || {
-            let gradients = columns.gradients(system, &factor);
-            let taken_up: Vec<Vec<f64>> =
-                gradients.par_chunks(EXTRAS_AT_ONCE).flat_map_iter(|some| factor.responses(some.to_vec())).collect();
-            [gradients, taken_up]
-                .map(|each| Mat::from_fn(self.structure.positions.len(), each.len(), |row, column| each[column][row]))
+        let respond = || -> Vec<Vec<f64>> {
+            let gradients =
+                |some: &[Extra]| some.iter().map(|extra| factor.gradient_of(system, &extra.column)).collect();
+            extras.par_chunks(EXTRAS_AT_ONCE).flat_map_iter(|some| factor.responses(gradients(some))).collect()
         };
-        let ((mut residuals, mut x), [gradients, taken_up]) = rayon::join(own, respond);
+        let (mut x, taken_up) = rayon::join(own, respond);
+
         let count = extras.len();
-        let mut normal = columns.products(system, &factor) - dense::product(gradients.transpose(), taken_up.as_ref());
-        let of_measured = &normal - share_of_priors(system, &factor, &taken_up);
+        let mut normal = normal_matrix(system, &factor, extras, &taken_up);
+        let of_measured = &normal - share_of_priors(system, &factor, extras, &taken_up);
         extras.iter().enumerate().for_each(|(index, extra)| normal[(index, index)] += extra.prior_sigma.powi(-2));
         let covariance = normal.llt(Side::Lower).ok()?.inverse();
-        let weighted_sum = |extra: &Extra| -> f64 {
-            extra.column.iter().map(|&(row, coefficient)| factor.weight(row) * coefficient * residuals[row]).sum()
-        };
-        let right: Vec<f64> = extras.iter().map(weighted_sum).collect();
+        let right: Vec<f64> = extras
+            .iter()
+            .map(|extra| extra.weighted_sum(&factor, |row| system.observed[row] - system.fitted(row, &x)))
+            .collect();
         let estimate =
             |index: usize| -> f64 { (0..count).map(|other| covariance[(index, other)] * right[other]).sum() };
         let estimates: Vec<_> = (0..count).map(|index| (estimate(index), covariance[(index, index)].sqrt())).collect();
-        for (index, &(value, _)) in estimates.iter().enumerate() {
-            x.iter_mut().zip(taken_up.col_as_slice(index)).for_each(|(unknown, part)| *unknown -= value * part);
+        for (&(value, _), response) in estimates.iter().zip(&taken_up) {
+            x.iter_mut().zip(response).for_each(|(unknown, part)| *unknown -= value * part);
         }
-        if count > 0 {
-            residuals = system.residuals(&x);
-        }
+        let end = Start::at(system, x.clone());
+        let mut residuals = end.residuals(system);
         for (extra, &(value, _)) in extras.iter().zip(&estimates) {
             extra.column.iter().for_each(|&(row, coefficient)| residuals[row] -= value * coefficient);
         }
         let freedom_taken = (0..count).map(|index| covariance.row(index) * of_measured.col(index)).sum();
-        self.last = Some((factor, x.clone()));
+        self.last = Some((factor, end));
         x.iter().all(|value| value.is_finite()).then_some(Solved { x, residuals, extras: estimates, freedom_taken })
     }
 
@@ -118,11 +144,27 @@ fn has_weights_like(factor: &Factor, weights: &[f64]) -> bool {
         < SAME_WEIGHTS.powi(2) * weights.len() as f64
 }
 
-/// What the priors add to the normal matrix of the extra unknowns. They act through the unknowns that take those up.
-fn share_of_priors(system: &System, factor: &Factor, taken_up: &Mat<f64>) -> Mat<f64> {
+/// The normal matrix of the extra unknowns. It is quick to form if their columns are short.
+fn normal_matrix(system: &System, factor: &Factor, extras: &[Extra], taken_up: &[Vec<f64>]) -> Mat<f64> {
+    let of_extra = |extra: &Extra| -> Vec<f64> {
+        let gradient = factor.gradient_of(system, &extra.column);
+        let held = Vec::from_iter(gradient.into_iter().enumerate().filter(|each| each.1 != 0.0));
+        let element = |(other, response): (&Extra, &Vec<f64>)| {
+            let taken: f64 = held.iter().map(|&(unknown, value)| value * response[unknown]).sum();
+            extra.weighted_sum(factor, |row| other.coefficient(row)) - taken
+        };
+        extras.iter().zip(taken_up).map(element).collect()
+    };
+    let rows: Vec<Vec<f64>> = extras.par_iter().map(of_extra).collect();
+    Mat::from_fn(extras.len(), extras.len(), |row, column| rows[row][column])
+}
+
+/// What the priors add to that matrix.
+fn share_of_priors(system: &System, factor: &Factor, extras: &[Extra], taken_up: &[Vec<f64>]) -> Mat<f64> {
     let priors = Vec::from_iter((0..system.rows()).filter(|&row| !system.measured[row] && factor.weight(row) > 0.0));
-    let weighted = Mat::from_fn(priors.len(), taken_up.ncols(), |index, extra| {
-        factor.weight(priors[index]).sqrt() * system.design.dot(priors[index], taken_up.col_as_slice(extra))
+    let weighted = Mat::from_fn(priors.len(), extras.len(), |index, extra| {
+        let row = priors[index];
+        factor.weight(row).sqrt() * (extras[extra].coefficient(row) - system.fitted(row, &taken_up[extra]))
     });
     dense::product(weighted.transpose(), weighted.as_ref())
 }

@@ -1,7 +1,7 @@
-//! Dense symmetric matrices, and moving elements between them.
+//! Dense symmetric matrices, of which mostly the lower triangle is used.
 
-use super::patterns::Column;
-use faer::{MatMut, MatRef};
+use faer::MatMut;
+use std::ops::Range;
 
 /// A square matrix by columns in a buffer that is used again and again.
 #[derive(Debug, Default)]
@@ -11,137 +11,96 @@ pub struct Square {
 }
 
 impl Square {
-    /// Makes room for a size. Memory that is zero from the start costs nothing until it is used.
-    pub fn reserve(&mut self, size: usize) {
-        self.values = vec![0.0; size * size];
+    pub fn zeros(size: usize) -> Self {
+        Self { size, values: vec![0.0; size * size] }
     }
 
-    /// Sets the size; the elements are left as they happen to be.
-    pub fn resize(&mut self, size: usize) {
-        self.size = size;
-        self.values.resize(self.values.len().max(size * size), 0.0);
-    }
-
-    /// Sets the size, and the lower triangle to zero.
+    /// Sets the size, and all elements to zero.
     pub fn clear(&mut self, size: usize) {
-        self.resize(size);
-        (0..size).for_each(|column| self.column_mut(column)[column..].fill(0.0));
+        self.size = size;
+        self.values.clear();
+        self.values.resize(size * size, 0.0);
     }
 
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    #[inline(always)]
     pub fn column(&self, column: usize) -> &[f64] {
         &self.values[column * self.size..][..self.size]
     }
 
+    #[inline(always)]
     pub fn column_mut(&mut self, column: usize) -> &mut [f64] {
         &mut self.values[column * self.size..][..self.size]
     }
 
-    pub fn as_ref(&self) -> MatRef<'_, f64> {
-        MatRef::from_column_major_slice(&self.values[..self.size * self.size], self.size, self.size)
+    /// All elements, column after column.
+    #[inline(always)]
+    pub fn values_mut(&mut self) -> &mut [f64] {
+        &mut self.values
     }
 
-    pub fn as_mut(&mut self) -> MatMut<'_, f64> {
-        MatMut::from_column_major_slice_mut(&mut self.values[..self.size * self.size], self.size, self.size)
+    /// The element of the lower triangle at two slots in either order.
+    pub fn lower(&self, slots: [usize; 2]) -> f64 {
+        self.values[self.index_in_lower(slots)]
     }
 
-    /// Copies the lower triangle to the upper.
-    pub fn mirror(&mut self) {
-        for column in 1..self.size {
-            let (earlier, own) = self.values.split_at_mut(column * self.size);
-            own.iter_mut().zip(earlier.chunks_exact(self.size)).for_each(|(value, other)| *value = other[column]);
-        }
+    pub fn lower_mut(&mut self, slots: [usize; 2]) -> &mut f64 {
+        let index = self.index_in_lower(slots);
+        &mut self.values[index]
     }
 
-    /// Adds to the lower triangle what a matrix of `patterns` is in `columns` with ascending slots.
-    /// Columns go in fours, which share the loads of slots. That spoils a few elements above the diagonal.
-    pub fn scatter(&mut self, patterns: &Self, columns: &[Column]) {
-        let fours = columns.len() / 4 * 4;
-        (0..fours).step_by(4).for_each(|first| self.scatter_first::<4>(patterns, &columns[first..]));
-        (fours..columns.len()).for_each(|first| self.scatter_first::<1>(patterns, &columns[first..]));
+    fn index_in_lower(&self, [first, second]: [usize; 2]) -> usize {
+        first.min(second) * self.size + first.max(second)
     }
 
-    /// The same for the first few of them.
-    fn scatter_first<const COUNT: usize>(&mut self, patterns: &Self, columns: &[Column]) {
-        let (size, own): (_, [Column; COUNT]) = (self.size, std::array::from_fn(|index| columns[index]));
-        let (mut rest, mut passed) = (&mut self.values[..], 0);
-        let to: [&mut [f64]; COUNT] = std::array::from_fn(|index| {
-            let slot = own[index].slot as usize;
-            let column;
-            (column, rest) = std::mem::take(&mut rest)[(slot - passed) * size..].split_at_mut(size);
-            passed = slot + 1;
-            column
-        });
-        let from: [&[f64]; COUNT] = std::array::from_fn(|index| patterns.column(own[index].pattern as usize));
-        for row in columns {
-            for index in 0..COUNT {
-                to[index][row.slot as usize] += row.scale * own[index].scale * from[index][row.pattern as usize];
-            }
-        }
+    /// The rows and columns from `first` on.
+    pub fn corner(&mut self, first: usize) -> MatMut<'_, f64> {
+        let (size, rest) = (self.size, self.size - first);
+        MatMut::from_column_major_slice_mut(&mut self.values, size, size).submatrix_mut(first, first, rest, rest)
     }
 
-    /// Becomes the covariance of `count` patterns, from that of a `whole` front. `columns` are by ascending pattern.
-    pub fn gather(&mut self, whole: &Self, mut columns: &[Column], count: usize, sums: &mut Vec<f64>) {
-        self.clear(count);
-        for (pattern, members) in columns.chunk_by(|a, b| a.pattern == b.pattern).enumerate() {
-            let to = self.column_mut(pattern);
-            if let [only] = members {
-                let from = whole.column(only.slot as usize);
-                for row in columns {
-                    to[row.pattern as usize] += row.scale * from[row.slot as usize];
-                }
-            } else {
-                sums.clear();
-                sums.resize(columns.len(), 0.0);
-                members.chunks(4).for_each(|some| whole.add_columns(some, columns, sums));
-                for (row, sum) in columns.iter().zip(sums.iter()) {
-                    to[row.pattern as usize] += row.scale * sum;
+    /// A copy of the first `count` columns of that corner, one after another.
+    pub fn columns(&self, first: usize, count: usize) -> Vec<f64> {
+        let mut copy = Vec::with_capacity(count * (self.size - first));
+        (first..first + count).for_each(|column| copy.extend_from_slice(&self.column(column)[first..]));
+        copy
+    }
+
+    /// Copies the lower triangle of some columns to their rows, as far as the row and column `end`.
+    pub fn mirror(&mut self, columns: Range<usize>, end: usize) {
+        let size = self.size;
+        // Four rows are copied at once, since they lie side by side in each column.
+        let fours = (end - columns.start) / 4 * 4;
+        for first in (columns.start..).step_by(4).take(fours / 4) {
+            let (earlier, own) = self.values.split_at_mut(first * size);
+            let rows = columns.start..columns.end.min(first);
+            let (left, right) = own.split_at_mut(2 * size);
+            let ((a, b), (c, d)) = (left.split_at_mut(size), right.split_at_mut(size));
+            let to = (a[rows.clone()].iter_mut().zip(&mut b[rows.clone()]))
+                .zip(c[rows.clone()].iter_mut().zip(&mut d[rows.clone()]));
+            for (((a, b), (c, d)), row) in to.zip(rows) {
+                if let Some(&four) = earlier[row * size + first..].first_chunk() {
+                    [*a, *b, *c, *d] = four;
                 }
             }
-            columns = &columns[members.len()..];
+            (first + 1..first + 4).for_each(|row| self.mirror_row(row, first..columns.end));
         }
-        self.mirror();
+        (columns.start + fours..end).for_each(|row| self.mirror_row(row, columns.clone()));
     }
 
-    /// Adds up to four scaled columns to `sums`, which has an element for each of `rows`.
-    fn add_columns(&self, columns: &[Column], rows: &[Column], sums: &mut [f64]) {
-        let scaled = |index: usize| match columns.get(index) {
-            Some(column) => (column.scale, self.column(column.slot as usize)),
-            None => (0.0, self.column(columns[0].slot as usize)),
-        };
-        let (a, b, c, d) = (scaled(0), scaled(1), scaled(2), scaled(3));
-        for (row, sum) in rows.iter().zip(sums) {
-            let slot = row.slot as usize;
-            *sum += (a.0 * a.1[slot] + b.0 * b.1[slot]) + (c.0 * c.1[slot] + d.0 * d.1[slot]);
-        }
-    }
-
-    /// Adds the lower triangle of the last rows and columns of `part` at slots that mostly follow one another.
-    pub fn scatter_runs(&mut self, part: &Self, slots: &[u32]) {
-        let (skipped, runs) = (part.size - slots.len(), runs(slots));
-        for (index, &slot) in slots.iter().enumerate() {
-            let (column, from) = (self.column_mut(slot as usize), &part.column(skipped + index)[skipped..]);
-            for run in runs.iter().filter(|run| run.end > index) {
-                let start = run.start.max(index);
-                let to = column[slots[start] as usize..].iter_mut();
-                to.zip(&from[start..run.end]).for_each(|(value, more)| *value += more);
-            }
-        }
-    }
-
-    /// Takes the elements of `whole` at such slots, after `skipped` rows and columns that are left for the caller.
-    pub fn gather_runs(&mut self, whole: &Self, slots: &[u32], skipped: usize) {
-        self.resize(skipped + slots.len());
-        let runs = runs(slots);
-        for (index, &slot) in slots.iter().enumerate() {
-            let (column, from) = (&mut self.column_mut(skipped + index)[skipped..], whole.column(slot as usize));
-            for run in &runs {
-                column[run.clone()].copy_from_slice(&from[slots[run.start] as usize..][..run.len()]);
-            }
+    #[inline(always)]
+    fn mirror_row(&mut self, row: usize, columns: Range<usize>) {
+        for column in columns.start..columns.end.min(row) {
+            self.values[row * self.size + column] = self.values[column * self.size + row];
         }
     }
 
     /// Adds weight × a aᵀ to the lower triangle, for a sparse a with ascending slots.
     /// Columns go in pairs, which share the loads of slots and values.
+    #[inline(never)]
     pub fn add_outer(&mut self, slots: &[u32], values: &[f64], weight: f64) {
         let size = self.size;
         for (second, (&[top, next], &[a, b])) in
@@ -162,6 +121,7 @@ impl Square {
     }
 
     /// aᵀ Z a, for such an a, and likewise in pairs.
+    #[inline(never)]
     pub fn quadratic_form(&self, slots: &[u32], values: &[f64]) -> f64 {
         let mut sum = 0.0;
         for first in (0..slots.len()).step_by(2) {
@@ -177,10 +137,4 @@ impl Square {
         }
         sum
     }
-}
-
-/// The stretches in which slots follow one another.
-fn runs(slots: &[u32]) -> Vec<std::ops::Range<usize>> {
-    let lengths = slots.chunk_by(|a, b| a + 1 == *b).map(<[u32]>::len);
-    lengths.scan(0, |end, length| Some(std::mem::replace(end, *end + length)..*end)).collect()
 }

@@ -7,15 +7,15 @@
 //! The panels form three chains: the two [subtrees](super::elimination_tree) and their root. A *slot* is an index into
 //! a front.
 
+use super::arrangement::Arranger;
 use super::block::Block;
-use super::design::RowSorter;
 use super::panels::{Layout, Panel};
-use super::{Condition, System, Undetermined, elimination_tree, patterns};
+use super::{Condition, System, Undetermined, elimination_tree};
 use crate::math::graph::Groups;
 use rayon::prelude::*;
 
 /// So many rows without local unknowns make a block.
-const PLAIN_ROWS: usize = 64;
+const PLAIN_ROWS: usize = 512;
 
 /// The structure of a system.
 #[derive(Debug)]
@@ -55,14 +55,19 @@ impl Structure {
             .filter_map(|&(unknown, variance)| Some((positions[unknown]?, variance)))
             .for_each(|(position, variance)| consider_variances[position] += variance);
 
-        let scratch = || vec![0; unknowns.len()];
         let blocks: Vec<Block> = group_rows(system, &leaders, &positions, &layout)
             .into_par_iter()
-            .map_init(scratch, |scratch, rows| Block::new(system, rows, &positions, scratch))
+            .map_init(|| vec![false; order.len()], |is_held, rows| Block::new(system, rows, &positions, is_held))
             .collect();
         let locals = blocks.iter().map(|block| block.locals.len()).sum();
+        let mut chains = layout.chains(blocks);
+        (chains.par_iter_mut().flatten())
+            .for_each_init(|| Arranger::new(system, &unknowns, order.len()), |arranger, panel| arranger.arrange(panel));
+        for panel in &mut chains[2] {
+            panel.half = elimination_tree::half(&Vec::from_iter(panel.blocks.iter().map(Block::work)));
+        }
         Ok(Self {
-            chains: layout.chains(blocks),
+            chains,
             unknowns,
             positions,
             locals,
@@ -115,7 +120,7 @@ fn group_rows(
             Some(leader) => &mut block_of[leader],
             None => {
                 let mut start = None;
-                each_term(system, row, |unknown, _| start = start.into_iter().chain(positions[unknown]).min());
+                system.each_term(row, |unknown, _| start = start.into_iter().chain(positions[unknown]).min());
                 let slot = &mut filling[layout.panel_start(start)];
                 slot.take_if(|&mut block| blocks[block].len() == PLAIN_ROWS);
                 slot
@@ -128,62 +133,4 @@ fn group_rows(
         }
     }
     blocks
-}
-
-/// Visits the coefficients of a row, or beyond the rows those of a condition.
-fn each_term(system: &System, row: usize, mut visit: impl FnMut(usize, f64)) {
-    match row.checked_sub(system.design.rows()) {
-        Some(condition) => system.conditions[condition].iter().for_each(|&(unknown, value)| visit(unknown, value)),
-        None => system.design.terms(row).for_each(|(unknown, value)| visit(unknown, value)),
-    }
-}
-
-impl Block {
-    /// `indices` has one zero per position, and is left so.
-    fn new(system: &System, rows: Vec<usize>, positions: &[Option<usize>], indices: &mut [u32]) -> Self {
-        let (mut block, mut terms) = (Self::default(), 0);
-        for &row in &rows {
-            each_term(system, row, |unknown, _| {
-                terms += 1;
-                match positions[unknown] {
-                    Some(position) if std::mem::replace(&mut indices[position], 1) == 0 => {
-                        block.positions.push(position as u32)
-                    }
-                    None if !block.locals.contains(&unknown) => block.locals.push(unknown),
-                    _ => {}
-                }
-            });
-        }
-        block.positions.sort_unstable();
-        block.positions.iter().zip(0..).for_each(|(&position, index)| indices[position as usize] = index);
-        block.shared.reserve(rows.len(), terms);
-        let (mut shared, mut own) = (RowSorter::new(block.positions.len()), RowSorter::new(block.locals.len()));
-        for &row in &rows {
-            each_term(system, row, |unknown, value| match positions[unknown] {
-                Some(position) => shared.add(indices[position] as usize, value),
-                None => own.add(block.locals.iter().position(|&local| local == unknown).unwrap_or(0), value),
-            });
-            block.shared.push(shared.drain());
-            block.own.push(own.drain());
-        }
-        block.positions.iter().for_each(|&position| indices[position as usize] = 0);
-        if !block.locals.is_empty() {
-            (block.shared, block.patterns, block.columns) = patterns::of(&block.shared, block.positions.len());
-        }
-        Self { rows, ..block }
-    }
-
-    /// Numbers its columns by their slots in a front.
-    pub fn slot(&mut self, slots: &[u32]) {
-        if self.locals.is_empty() {
-            self.shared.renumber(slots);
-        }
-        self.columns.iter_mut().zip(slots).for_each(|(column, &slot)| column.slot = slot);
-        self.by_pattern.clone_from(&self.columns);
-        self.by_pattern.sort_by_key(|column| column.pattern);
-    }
-
-    pub fn work(&self) -> usize {
-        self.columns.len().pow(2) + self.shared.all_columns().len() * 20
-    }
 }

@@ -116,6 +116,14 @@ impl System {
         self.design.terms(row)
     }
 
+    /// Visits the coefficients of a row, or beyond the rows those of a condition.
+    pub(super) fn each_term(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
+        match row.checked_sub(self.design.rows()) {
+            Some(condition) => self.conditions[condition].iter().for_each(|&(unknown, value)| visit(unknown, value)),
+            None => self.design.terms(row).for_each(|(unknown, value)| visit(unknown, value)),
+        }
+    }
+
     /// The value of a row for the unknowns `x`.
     pub fn fitted(&self, row: usize, x: &[f64]) -> f64 {
         self.design.dot(row, x)

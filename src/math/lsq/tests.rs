@@ -112,6 +112,11 @@ fn local_unknowns_change_nothing_but_the_speed() {
     (points..2 * points).for_each(|unknown| system.localise(unknown));
     let local = fit(&system, &order, FitOptions::default(), None).unwrap();
     assert!((plain.freedom - local.freedom).abs() < 1e-9);
+    let row = system.rows() - 3;
+    let [[whole], [of_row]] = [&plain, &local].map(|fit| fit.factor.covariances_with([294], &[row]));
+    assert!(
+        system.terms(row).all(|(unknown, _)| (whole[unknown] - of_row[unknown]).abs() < 1e-11 && whole[unknown] != 0.0)
+    );
     for unknown in 0..2 * points {
         assert!(
             (plain.x[unknown] - local.x[unknown]).abs() < 1e-11
@@ -236,7 +241,8 @@ fn a_repeated_solution_with_extra_unknowns_equals_a_whole_fit() {
     let mut repeated = Repeated::new(&system, &order[..points]).unwrap();
     (0..measured).step_by(3).for_each(|row| system.remeasure(row, (row as f64).sin(), 0.3));
     system.scale_errors(measured..system.rows(), 0.25);
-    let steps = [20..measured, 100..measured];
+    // The second enters some priors too.
+    let steps = [20..measured, 100..measured + 5];
     let extras = steps.clone().map(|rows| Extra { column: rows.map(|row| (row, 1.0)).collect(), prior_sigma: 5.0 });
     let solved = repeated.solve(&system, &extras).unwrap();
 

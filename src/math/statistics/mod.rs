@@ -8,7 +8,17 @@ use crate::units::Measured;
 
 /// The middle value, or the mean of the two middle ones; `None` without values.
 pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
-    let mut values: Vec<f64> = values.into_iter().collect();
+    // Editing takes several medians of a few values for each scan, and those need no allocation.
+    let (mut values, mut few) = (values.into_iter(), [0.0; 16]);
+    let count = few.iter_mut().zip(&mut values).map(|(slot, value)| *slot = value).count();
+    if count < few.len() {
+        median_of(&mut few[..count])
+    } else {
+        median_of(&mut Vec::from_iter(few.into_iter().chain(values)))
+    }
+}
+
+fn median_of(values: &mut [f64]) -> Option<f64> {
     let (count, index) = (values.len(), values.len().checked_sub(1)? / 2);
     let (_, &mut lower, above) = values.select_nth_unstable_by(index, f64::total_cmp);
     let upper = if count % 2 == 1 { lower } else { above.iter().copied().min_by(f64::total_cmp)? };
@@ -75,5 +85,18 @@ impl std::iter::Sum for Moments {
             sum: all.sum + part.sum,
             squares: all.squares + part.squares,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::median;
+
+    #[test]
+    fn a_median_takes_in_every_value_however_many_there_are() {
+        assert_eq!(median([]), None);
+        for count in 1..40 {
+            assert_eq!(median((0..count).rev().map(f64::from)), Some(f64::from(count - 1) / 2.0));
+        }
     }
 }

@@ -117,6 +117,16 @@ fn each_station_may_have_its_own_spacing_of_s_band_ambiguities() {
 }
 
 #[test]
+fn a_clock_that_is_off_by_a_second_changes_neither_weights_nor_outliers() {
+    let mut session = Simulated::new("");
+    let clean = session.run("");
+    session.add(|_, row| sign(row, "KOKEE") * 1.0);
+    let outcome = session.run("");
+    assert_eq!(outcome.used(), clean.used());
+    assert!((outcome.wrms_ps() - clean.wrms_ps()).abs() < 1e-4, "{} {}", outcome.wrms_ps(), clean.wrms_ps());
+}
+
+#[test]
 fn a_clock_that_is_off_by_a_second_does_not_stop_the_search_for_breaks() {
     let mut session = Simulated::new("");
     session.add(|_, row| sign(row, "HOBAR") * 1.0 + step_s(row, "KOKEE", 15.5, 1e-9));
