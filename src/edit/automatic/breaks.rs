@@ -21,6 +21,8 @@ const REACH_S: f64 = 1.5 * HOUR_S;
 const LEAST_REACH: usize = 4;
 /// The fit has absorbed part of a step, so one is tried at this share of the limits for keeping it.
 const TRIAL_SHARE: f64 = 0.5;
+/// A trial can grow once it is moved and the weights follow it, so it is promising at this share of those limits.
+const PROMISING_SHARE: f64 = 2.0 / 3.0;
 /// No step is tried this close in time to an earlier one, however many epochs lie between.
 const SAME_STEP_S: f64 = 300.0;
 /// A step also shows, more weakly, at the epochs beside it. These flanks are tried in the first few searches, whose
@@ -55,9 +57,13 @@ impl StationNoise {
     }
 }
 
-/// Settles the fit, and changes its breaks until all are significant and no other is. `None` if the fit fails.
+/// Settles a new fit with the breaks that it starts from. `None` if the fit fails.
+pub fn first_fit(fine: &mut Fine) -> Option<()> {
+    settle(fine, MAX_PASSES[0])
+}
+
+/// Changes the breaks of a settled fit until all are significant and no other is. `None` if the fit fails.
 pub fn search(fine: &mut Fine, options: &EditingOptions) -> Option<()> {
-    settle(fine, MAX_PASSES[0])?;
     let mut refused: Vec<Step> = Vec::new();
     let formal = vec![StationNoise::default(); fine.samples.epochs.len()];
     let significant = |step: &Step| step.given || significance(step.size_s, options) >= 1.0;
@@ -73,6 +79,10 @@ pub fn search(fine: &mut Fine, options: &EditingOptions) -> Option<()> {
             }
             // A trial may move before it is removed, and its first epoch must not come up again.
             refused.extend(&trials);
+            let trials = if fine.days() > 1.0 { promising(fine, options, trials)? } else { trials };
+            if trials.is_empty() && fine.steps_have_settled {
+                continue;
+            }
             fine.steps.extend(trials);
         }
         settle(fine, MAX_PASSES[1])?;
@@ -200,6 +210,18 @@ fn propose(fine: &Fine, options: &EditingOptions, refused: &[Step], with_flanks:
         }
     }
     taken
+}
+
+/// The trials that come near their limit in a fit with the present weights, or whose residuals alone are beyond it.
+///
+/// A session of several days nearly always has some trial, so a pass for each would make its search cost more than in
+/// proportion to its length. A single day needs those passes in any case, to let its weights settle.
+fn promising(fine: &mut Fine, options: &EditingOptions, trials: Vec<Step>) -> Option<Vec<Step>> {
+    let sizes_s = fine.try_steps(&trials)?;
+    let is_near_limit = |(trial, size_s): &(Step, Measured)| {
+        significance(*size_s, options) > PROMISING_SHARE || significance(trial.size_s, options) > 1.0
+    };
+    Some(trials.into_iter().zip(sizes_s).filter(is_near_limit).map(|(trial, _)| trial).collect())
 }
 
 /// Whether a stronger step of the same sign is close by, among the `steps` of its clock in order of time.

@@ -54,7 +54,18 @@ struct Examination {
     rejections: Rejections,
     /// How each station fits; empty if remedies are not tried, or if there was no fit.
     stations: Vec<Option<StationFit>>,
+    /// The same before the search for small breaks.
+    first_fits: Vec<Option<StationFit>>,
 }
+
+impl Examination {
+    fn without_fit(editing: Editing, rejections: Rejections) -> Self {
+        Self { editing, rejections, stations: Vec::new(), first_fits: Vec::new() }
+    }
+}
+
+/// Tells from the first fit of each station whether an examination is worth finishing.
+type IsPromising<'a> = &'a dyn Fn(&[Option<StationFit>]) -> bool;
 
 /// Applies the stored editing and the user's, and finds from the data what they leave open.
 /// Returns the a priori model too, if it had to evaluate that.
@@ -91,15 +102,16 @@ pub fn edit(ingested: &Session) -> Result<(Editing, Option<Arc<Model>>)> {
         prefit.inspect(|prefit| _ = model.set(Arc::clone(&prefit.model)))
     };
     let examined = |_: &_| -> Result<Editing> {
-        let first_examination =
-            |given: &Editing| examine(ingested, prefit_of(given.clone())?, tasks, Rejections::default());
+        let first_examination = |given: &Editing, is_promising: IsPromising<'_>| {
+            examine(ingested, prefit_of(given.clone())?, tasks, Rejections::default(), is_promising)
+        };
         let (Examination { mut editing, mut rejections, .. }, remedies) =
             remedies::examine_with_remedies(session, options, &mut given, first_examination)?;
         if rejections.unusable() >= MIN_DELAYS {
             // Where unusable delays were all that a clock had, its ambiguities and breaks are wrong.
             rejections.forget_blunders();
             rejections.apply(&mut given);
-            editing = examine(ingested, prefit_of(given)?, tasks, rejections)?.editing;
+            editing = examine(ingested, prefit_of(given)?, tasks, rejections, &|_| true)?.editing;
         }
         editing.decisions.splice(0..0, remedies);
         Ok(editing)
@@ -111,7 +123,14 @@ pub fn edit(ingested: &Session) -> Result<(Editing, Option<Arc<Model>>)> {
 }
 
 /// One examination of the delays that an editing keeps. It adds to the `rejections` and applies them all.
-fn examine(ingested: &Session, prefit: Prefit, tasks: Tasks, mut rejections: Rejections) -> Result<Examination> {
+/// One that is not promising ends without a fit.
+fn examine(
+    ingested: &Session,
+    prefit: Prefit,
+    tasks: Tasks,
+    mut rejections: Rejections,
+    is_promising: IsPromising<'_>,
+) -> Result<Examination> {
     let (session, config, options) = (ingested.data(), ingested.config(), &ingested.config().editing);
     let removes_ionosphere = measurement::removes_ionosphere(session, &config.model);
     let spacings_s = |each: &Observation| samples::spacings_s(each, options.use_stored, removes_ionosphere);
@@ -126,13 +145,19 @@ fn examine(ingested: &Session, prefit: Prefit, tasks: Tasks, mut rejections: Rej
     if samples.all.len() < MIN_DELAYS {
         let mut editing = Editing::clone(&prefit.editing);
         editing.decisions.push(Decision::TooFewDelays { delays: samples.all.len() });
-        return Ok(Examination { editing, rejections, stations: Vec::new() });
+        return Ok(Examination::without_fit(editing, rejections));
     }
     ambiguities::resolve_primary(&prefit, &mut samples);
     ambiguities::resolve_secondary(&prefit, &mut samples);
     let (prefit, steps, suspects_s) = prepare_fine_fit(prefit, &mut samples, tasks)?;
     let mut fine = Fine::new(&prefit, samples, steps, suspects_s, config.clocks.walk_ps);
-    let fitted = breaks::search(&mut fine, options).is_some()
+    let station_fits = |fine: &Fine| if tasks.remedies { StationFit::of_each(fine) } else { Vec::new() };
+    let first_fits = breaks::first_fit(&mut fine).map(|()| station_fits(&fine));
+    if first_fits.as_ref().is_some_and(|fits| !is_promising(fits)) {
+        return Ok(Examination::without_fit(Editing::clone(&prefit.editing), rejections));
+    }
+    let fitted = first_fits.is_some()
+        && breaks::search(&mut fine, options).is_some()
         && (!whole_steps::restore_breaks(&mut fine) || fine.pass().is_some());
 
     let mut resolutions = vec![Resolution::default(); session.observations.len()];
@@ -150,7 +175,7 @@ fn examine(ingested: &Session, prefit: Prefit, tasks: Tasks, mut rejections: Rej
     rejections.apply(&mut editing);
     if !fitted {
         editing.decisions.push(Decision::FitFailed);
-        return Ok(Examination { editing, rejections, stations: Vec::new() });
+        return Ok(Examination::without_fit(editing, rejections));
     }
 
     if tasks.breaks {
@@ -159,8 +184,7 @@ fn examine(ingested: &Session, prefit: Prefit, tasks: Tasks, mut rejections: Rej
     findings::add_doubtful_steps(&prefit, &fine, &mut editing);
     findings::describe_clocks(&prefit, &fine, &mut editing);
     findings::choose_reference(&prefit, &fine, &mut editing);
-    let stations = if tasks.remedies { StationFit::of_each(&fine) } else { Vec::new() };
-    Ok(Examination { editing, rejections, stations })
+    Ok(Examination { editing, rejections, stations: station_fits(&fine), first_fits: first_fits.unwrap_or_default() })
 }
 
 /// Prepares the fine fit from a coarse one: the model near the true Earth orientation, the given and the large

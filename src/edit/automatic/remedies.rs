@@ -2,8 +2,8 @@
 //! looser troposphere. Each remedy is tried in a whole new examination, and kept only if the station then fits clearly
 //! better.
 
-use super::Examination;
 use super::fine::Fine;
+use super::{Examination, IsPromising};
 use crate::edit::remedy::Remedy;
 use crate::error::Result;
 use crate::math::statistics::{Moments, median};
@@ -29,7 +29,9 @@ const CABLE_GAIN: f64 = 0.95;
 const PARAMETER_GAIN: f64 = 0.85;
 /// Each clock break that is found raises the station's cost by this factor.
 const BREAK_COST: f64 = 1.03;
-/// Each trial takes as long as the first examination, so a session gets no more than this.
+/// A trial ends before its search for small breaks if its cost is then this many times the one that it needs, even with no break.
+const HOPELESS_SCORE: f64 = 1.1;
+/// A trial can take as long as the first examination, so a session gets no more than this.
 const MAX_TRIALS: usize = 15;
 
 /// How well one station's delays fit.
@@ -140,9 +142,9 @@ pub(super) fn examine_with_remedies(
     session: &SessionData,
     options: &EditingOptions,
     given: &mut Editing,
-    examine: impl Fn(&Editing) -> Result<Examination>,
+    examine: impl Fn(&Editing, IsPromising<'_>) -> Result<Examination>,
 ) -> Result<(Examination, Vec<Decision>)> {
-    let (mut examination, mut decisions, mut trials) = (examine(given)?, Vec::new(), 0);
+    let (mut examination, mut decisions, mut trials) = (examine(given, &|_| true)?, Vec::new(), 0);
     let is_suppressed = |name: &str| options.suppress_remedies.iter().any(|given| name_key(given) == name_key(name));
     let mut settled: Vec<bool> = session.stations.iter().map(|station| is_suppressed(&station.name)).collect();
     while let Some((station, before)) = worst_station(&examination, &settled).filter(|_| trials < MAX_TRIALS) {
@@ -150,7 +152,16 @@ pub(super) fn examine_with_remedies(
         for remedy in Remedy::candidates(treatment, &before) {
             trials += 1;
             given.treatments[station] = remedy.applied_to(treatment);
-            let examination = examine(given)?;
+            let is_promising = |first_fits: &[Option<StationFit>]| {
+                let [now, earlier] =
+                    [first_fits, &examination.first_fits].map(|fits| fits.get(station).copied().flatten());
+                now.zip(earlier).is_none_or(|(now, earlier)| {
+                    let cost =
+                        StationFit { breaks: 0, ..now }.relative_cost(&StationFit { breaks: before.breaks, ..earlier });
+                    cost / remedy.required_gain() < HOPELESS_SCORE
+                })
+            };
+            let examination = examine(given, &is_promising)?;
             let Some(fit) = examination.stations.get(station).copied().flatten() else { continue };
             let score = fit.relative_cost(&before) / remedy.required_gain();
             tracing::debug!(station = session.stations[station].name, ?remedy, score, "remedy tried");

@@ -57,6 +57,30 @@ fn a_small_break_is_found_on_each_day_of_a_long_session() {
 }
 
 #[test]
+fn breaks_that_take_several_passes_to_reach_their_size_are_kept_in_a_long_session() {
+    let mut session = Simulated::new("--set schedule.duration_h=119.9");
+    let mut days: Vec<String> = session.rows.iter().map(|row| row.text("epoch_utc")[..10].to_owned()).collect();
+    days.dedup();
+    let stations = ["WETTZ", "NYALE", "HARTE", "WESTF", "KOKEE", "ISHIO"].into_iter().cycle();
+    let steps = Vec::from_iter(
+        stations
+            .zip(0..10)
+            .map(|(station, rank)| (station, 5.5 + 11.0 * f64::from(rank), 5e-10 * (-1.0_f64).powi(rank))),
+    );
+    session.add(|_, row| {
+        let day = days.iter().position(|day| row.text("epoch_utc").starts_with(day)).unwrap();
+        steps.iter().map(|&(station, from_h, size_s)| step_s(row, station, from_h - 24.0 * day as f64, size_s)).sum()
+    });
+    let outcome = session.run("");
+    assert_eq!(outcome.found().len(), steps.len(), "{:#?}", outcome.decisions);
+    for (station, from_h, _) in steps {
+        assert!(
+            outcome.found().iter().any(|found| found.0.starts_with(station) && (found.1 - from_h % 24.0).abs() < 0.3)
+        );
+    }
+}
+
+#[test]
 fn large_and_small_breaks_are_found_and_can_be_overridden() {
     let mut session = Simulated::new("");
     let clean = session.run("");
