@@ -30,6 +30,12 @@ pub fn fit(config: &Config, equations: &Equations, start: Option<Weights>) -> Re
     lsq::fit(&equations.system, &equations.order(), options, start)
 }
 
+/// Fits once, with the starting weights.
+pub fn preliminary_fit(equations: &Equations) -> Result<Fit, Undetermined> {
+    let options = FitOptions { largest_sigmas: &equations.largest_sigmas, ..FitOptions::default() };
+    lsq::fit(&equations.system, &equations.order(), options, None)
+}
+
 pub fn estimate_of(fit: &Fit, unknown: usize) -> Measured {
     Measured { value: fit.x[unknown], sigma: fit.x_variances[unknown].sqrt() }
 }

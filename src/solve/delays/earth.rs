@@ -27,8 +27,9 @@ pub fn read(pass: &Pass, estimated: &Origin, solution: &mut Estimates) -> Result
         }
     }
     if pass.plan.intensive && !pass.plan.sources {
-        solution.network_normals = intensive::free_normals(pass, &normals, Sources::All);
-        normals = intensive::free_normals(pass, &normals, Sources::None).unwrap_or(normals);
+        let free = |sources| intensive::free_normals(pass, &normals, sources);
+        let (for_stack, for_sinex) = rayon::join(|| free(Sources::All), || free(Sources::None));
+        (solution.network_normals, normals) = (for_stack, for_sinex.unwrap_or(normals));
     }
     solution.delta_omega = pass.system.unknowns.eop.rates[UT1].map(|unknown| delta_omega(prefit, fit, unknown));
     (solution.eop, solution.full_normals) = (Some(record), Some(normals));

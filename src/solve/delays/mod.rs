@@ -11,9 +11,10 @@ mod windows;
 
 use super::linearisation::{MAX_EVALUATIONS, RELINEARISE_RAD, origin_at_sources};
 use super::{Estimates, Outcome, checks};
+use crate::error::Result;
 use crate::messages::Unsolved;
 use crate::method::Method;
-use crate::model::{Prefit, UT1};
+use crate::model::{Origin, Prefit, UT1};
 use crate::observables::Observables;
 use crate::observables::arc_baseline::Calibrated;
 use crate::observables::selection::Selection;
@@ -21,6 +22,7 @@ use crate::parameters::window_orientation::LOOSE_RAD;
 use crate::units::{Dual, SPIN_RAD_PER_S};
 use pass::Pass;
 use smooth::FittedOrientation;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 /// How far the trend of `arc-network`'s angles may be from the model's orientation. That trend is noisy, and the model's
@@ -39,10 +41,49 @@ pub struct DelaySolution {
 
 /// Solves, and evaluates the model again until the estimates are near the values at which it is linearised.
 pub fn solve(mut observables: Observables) -> Outcome<DelaySolution> {
-    let (method, corrected) = (observables.method(), observables.corrected().clone());
-    let tolerance_rad = if method == Method::Classical { RELINEARISE_RAD } else { FREE_ORIENTATION_TOLERANCE_RAD };
+    // Without a priori Earth orientation, the model is sure to be evaluated again, so the first weights need not settle.
+    // Two sites are an exception: their pole rests on priors about the model's value, so it depends on every evaluation.
+    if !observables.prefit.has_eop()
+        && BTreeSet::from_iter(&observables.prefit.network.site).len() > 2
+        && let Ok(pass) = Pass::preliminary(observables.clone())
+    {
+        observables = relinearised(&pass, Departure::of(&pass).origin)?;
+    }
     for _ in 0..MAX_EVALUATIONS {
         let pass = Pass::with_or_without_sources(observables)?;
+        let Departure { smooth, eop_offsets, origin, is_far } = Departure::of(&pass);
+        if is_far {
+            observables = relinearised(&pass, origin)?;
+            continue;
+        }
+        let (mut estimates, calibrated) = results::read(&pass)?;
+        estimates.warnings.extend(checks::of_time_tags(origin.eop[UT1].value));
+        match (&smooth, &pass.system.unknowns.window_orientation) {
+            (Some(smooth), _) => windows::read_smooth(&pass, smooth, &mut estimates)?,
+            (_, Some(windows)) => windows::read(&pass, windows, &eop_offsets, &mut estimates)?,
+            (None, None) => earth::read(&pass, &origin, &mut estimates)?,
+        }
+        if pass.plan.one_arc && pass.observables.method() == Method::Classical {
+            windows::read_only_arc(&pass, &mut estimates);
+        }
+        let Observables { prefit, selection, .. } = pass.observables;
+        return Ok(DelaySolution { estimates: Arc::new(estimates), prefit, selection, calibrated });
+    }
+    Err(Unsolved::StillMoving { iterations: MAX_EVALUATIONS }.into())
+}
+
+/// How a solution departs from the values at which its model is linearised.
+struct Departure<'a> {
+    smooth: Option<FittedOrientation<'a>>,
+    eop_offsets: [Dual; 5],
+    /// The model's origin, moved to the estimates.
+    origin: Origin,
+    /// Whether the model must be evaluated again there.
+    is_far: bool,
+}
+
+impl<'a> Departure<'a> {
+    fn of(pass: &'a Pass) -> Self {
         let (prefit, unknowns, fit) = (&*pass.observables.prefit, &pass.system.unknowns, &pass.adjustment.fit);
         let smooth = unknowns.smooth_orientation.as_ref().map(|spline| FittedOrientation::of(prefit, spline, fit));
         let eop_offsets = match (&smooth, &unknowns.window_orientation) {
@@ -52,29 +93,21 @@ pub fn solve(mut observables: Observables) -> Outcome<DelaySolution> {
             (_, Some(windows)) => windows.trend(prefit, &fit.x, &fit.x_variances),
             (None, None) => unknowns.eop.values(&fit.x),
         };
+        let is_classical = pass.observables.method() == Method::Classical;
+        let tolerance_rad = if is_classical { RELINEARISE_RAD } else { FREE_ORIENTATION_TOLERANCE_RAD };
         let (mut origin, mut is_far) = origin_at_sources(prefit, unknowns, fit);
         for (index, (total, offset)) in origin.eop.iter_mut().zip(eop_offsets).enumerate() {
             let to_angle = if index == UT1 { SPIN_RAD_PER_S } else { 1.0 };
             is_far |= (offset.value.abs() + offset.rate.abs() * prefit.span_s() / 2.0) * to_angle > tolerance_rad;
             *total += offset;
         }
-        if !is_far {
-            let (mut estimates, calibrated) = results::read(&pass)?;
-            estimates.warnings.extend(checks::of_time_tags(origin.eop[UT1].value));
-            match (&smooth, &unknowns.window_orientation) {
-                (Some(smooth), _) => windows::read_smooth(&pass, smooth, &mut estimates)?,
-                (_, Some(windows)) => windows::read(&pass, windows, &eop_offsets, &mut estimates)?,
-                (None, None) => earth::read(&pass, &origin, &mut estimates)?,
-            }
-            if pass.plan.one_arc && method == Method::Classical {
-                windows::read_only_arc(&pass, &mut estimates);
-            }
-            let Observables { prefit, selection, .. } = pass.observables;
-            return Ok(DelaySolution { estimates: Arc::new(estimates), prefit, selection, calibrated });
-        }
-        let prefit = Arc::new(prefit.at(origin)?);
-        let selection = Selection::new(&prefit, corrected.config().editing.min_elevation_deg);
-        observables = Observables::new(&corrected, method, prefit, selection);
+        Self { smooth, eop_offsets, origin, is_far }
     }
-    Err(Unsolved::StillMoving { iterations: MAX_EVALUATIONS }.into())
+}
+
+/// The observables of a pass, selected anew with the model at another origin.
+fn relinearised(pass: &Pass, origin: Origin) -> Result<Observables> {
+    let (corrected, prefit) = (pass.observables.corrected(), Arc::new(pass.observables.prefit.at(origin)?));
+    let selection = Selection::new(&prefit, corrected.config().editing.min_elevation_deg);
+    Ok(Observables::new(corrected, pass.observables.method(), prefit, selection))
 }

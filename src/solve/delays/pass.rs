@@ -1,12 +1,13 @@
 //! One linear solution of the delays, with one evaluation of the model.
 
+use crate::math::lsq::{Fit, Undetermined};
 use crate::messages::{Reason, Remark, Unsolved};
 use crate::method::Method;
 use crate::observables::delay::DelayEquations;
 use crate::observables::plan::Plan;
 use crate::observables::{Observables, Row};
 use crate::parameters::clocks::ClockChoice;
-use crate::parameters::{Assembler, Parametrisation};
+use crate::parameters::{Assembler, Equations, Parametrisation};
 use crate::settings::EstimateOptions;
 use crate::solve::adjustment::{self, Adjustment};
 
@@ -30,19 +31,31 @@ pub struct Pass {
 impl Pass {
     /// Unless the user asks for the sources, a classical solution that cannot determine them holds them fixed, and says so.
     pub fn with_or_without_sources(observables: Observables) -> Result<Self, Unsolved> {
-        let estimate = observables.corrected().config().estimate.clone();
-        match Self::new(observables.clone(), &estimate) {
+        let corrected = observables.corrected().clone();
+        let (config, estimate) = (corrected.config(), &corrected.config().estimate);
+        let fit = |equations: &Equations| adjustment::fit(config, equations, None);
+        match Self::new(observables.clone(), estimate, fit) {
             Err(cause) if observables.method() == Method::Classical && estimate.sources.is_none() => {
-                let fixed = EstimateOptions { sources: Some(false), ..estimate };
-                let pass = Self::new(observables, &fixed).map_err(|_| cause.clone())?;
+                let fixed = EstimateOptions { sources: Some(false), ..estimate.clone() };
+                let pass = Self::new(observables, &fixed, fit).map_err(|_| cause.clone())?;
                 Ok(Self { remark: Some(Remark::SourcesHeld { cause }), ..pass })
             }
             outcome => outcome,
         }
     }
 
+    /// A solution that keeps its starting weights and tests for no outliers. It only tells where to evaluate the model.
+    pub fn preliminary(observables: Observables) -> Result<Self, Unsolved> {
+        let estimate = observables.corrected().config().estimate.clone();
+        Self::new(observables, &estimate, adjustment::preliminary_fit)
+    }
+
     /// Solves again each time that sources are withheld.
-    fn new(mut observables: Observables, estimate: &EstimateOptions) -> Result<Self, Unsolved> {
+    fn new(
+        mut observables: Observables,
+        estimate: &EstimateOptions,
+        fit: impl Fn(&Equations) -> Result<Fit, Undetermined>,
+    ) -> Result<Self, Unsolved> {
         let (method, corrected, prefit) =
             (observables.method(), observables.corrected().clone(), observables.prefit.clone());
         let config = corrected.config();
@@ -62,7 +75,7 @@ impl Pass {
             let system =
                 DelayEquations::new(&observables, &rows, Assembler::with_datum(&prefit, &used, &wanted, config)?);
             let DelayEquations { equations, unknowns, .. } = &system;
-            let adjustment = match adjustment::fit(config, equations, None) {
+            let adjustment = match fit(equations) {
                 Ok(fit) => Adjustment::new(fit, equations, unknowns, &mut observables)?,
                 Err(undetermined) => {
                     adjustment::withhold_undetermined(undetermined, equations, &mut observables).map(|()| None)?
