@@ -169,7 +169,7 @@ impl<'a> Answer<'a> {
             let limit_mas = 3.0 * median(best.points_mas.iter().map(|point| point[0].max(point[1])))?;
             let shown: Vec<[f64; 2]> = best.points_mas.iter().copied().filter(|point| point[0] <= limit_mas).collect();
             let (largest_mas, hidden) = (shown.iter().map(|point| point[0]).fold(0.0, f64::max), best.points_mas.len() - shown.len());
-            let hidden = if hidden > 0 { format!(" {hidden} with errors over {limit_mas:.2} mas are not shown.") } else { String::new() };
+            let hidden = if hidden > 0 { format!(" The plot leaves out {hidden} whose error is over {limit_mas:.2} mas.") } else { String::new() };
             Chart::new("error of the arc method (mas)", "distance from classical (mas)")
                 .trace(best.what, Mark::Dots, shown)
                 .trace("distance = error", Mark::Line, [[0.0; 2], [largest_mas; 2]])
