@@ -7,6 +7,7 @@ mod publish;
 use measure::{Cost, in_turn, once, program};
 use publish::publish;
 use rayon::prelude::*;
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
 
@@ -76,12 +77,20 @@ fn copy_a_priori_files(folder: &Path) {
     once(Command::new("cp").current_dir(folder).arg("-RL").args(parts).arg("files"));
 }
 
-/// `ARCFRAME_BASELINE` may name the program of another release, which is then timed in turn with this one.
-fn against_baseline(name: &str, folder: &Path, words: &[&str], rounds: usize) -> Cost {
-    let Some(path) = std::env::var_os("ARCFRAME_BASELINE") else { return in_turn(rounds, [program(folder, words)])[0] };
-    let (own_folder, mut baseline) = (words.iter().map(|word| word.replace("results", "baseline")), Command::new(path));
-    baseline.env("ARCFRAME_APRIORI", "none").current_dir(folder).arg("--quiet").args(own_folder);
-    let [ours, theirs] = in_turn(rounds, [program(folder, words), baseline]);
+/// A build of the program by itself, which does not tell its memory.
+fn plain(path: impl AsRef<OsStr>, folder: &Path) -> Command {
+    let mut command = Command::new(path);
+    command.env("ARCFRAME_APRIORI", "none").current_dir(folder).arg("--quiet");
+    command
+}
+
+/// `ARCFRAME_BASELINE` may name the program of another release, which is then timed in turn with `ours`.
+fn against_baseline(name: &str, folder: &Path, mut ours: Command, words: &[&str], rounds: usize) -> Cost {
+    ours.args(words);
+    let Some(path) = std::env::var_os("ARCFRAME_BASELINE") else { return in_turn(rounds, [ours])[0] };
+    let mut baseline = plain(path, folder);
+    baseline.args(words.iter().map(|word| word.replace("results", "baseline")));
+    let [ours, theirs] = in_turn(rounds, [ours, baseline]);
     println!("  {name}: {:.2} of the baseline's {:.3} s", ours.seconds / theirs.seconds, theirs.seconds);
     ours
 }
@@ -98,15 +107,29 @@ fn with_folder(folder: &Path) {
         let [bare, with] = in_turn(21, [program(folder, &words), with_files]);
         publish(rows[0], "cost", bare);
         publish(rows[1], "cost", format!("{with}; {:.2} times as long", with.seconds / bare.seconds));
-        against_baseline("without the folder", folder, &words, 21);
+        // Reading its own memory would cost an Intensive a few per cent, which the baseline does not pay.
+        against_baseline("without the folder", folder, plain(env!("CARGO_BIN_EXE_arcframe"), folder), &words, 51);
     }
 }
 
 fn archive(folder: &Path) {
     copy_a_priori_files(folder);
-    let words = ["run", &data("archive/ngs"), "--set", "apriori.folder=files", "--out", "results"];
-    // One round only: a second would find the sessions reduced.
-    publish("The real archive", "cost", against_baseline("the archive", folder, &words, 1));
+    let sessions = data("archive/ngs");
+    for (row, files) in [("The real archive", "files"), ("That archive without", "none")] {
+        // Each round has a folder of its own, or it would find the sessions reduced.
+        let mut costs = [1, 2, 3].map(|round| {
+            let (setting, out) = (format!("apriori.folder={files}"), format!("results-{files}-{round}"));
+            against_baseline(
+                &setting,
+                folder,
+                program(folder, &[]),
+                &["run", &sessions, "--set", &setting, "--out", &out],
+                1,
+            )
+        });
+        costs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+        publish(row, "cost", costs[1]);
+    }
 }
 
 fn methods(folder: &Path) {

@@ -36,7 +36,9 @@ pub fn once(command: &mut Command) -> Cost {
     let output = command.stdout(Stdio::null()).output().unwrap();
     let seconds = start.elapsed().as_secs_f64();
     let log = String::from_utf8_lossy(&output.stderr);
-    assert!(output.status.success(), "{command:?}: {log}");
+    // An earlier release may skip sessions that this one reads. It still stacks the others.
+    let has_skipped = command.get_envs().all(|(name, _)| name != CHILD) && log.contains("bad session(s) skipped");
+    assert!(output.status.success() || has_skipped, "{command:?}: {log}");
     let kibibytes = log.rsplit_once("VmHWM:").and_then(|(_, rest)| rest.split_whitespace().next()?.parse().ok());
     Cost { seconds, mebibytes: kibibytes.unwrap_or(f64::NAN) / 1024.0 }
 }
