@@ -134,6 +134,7 @@ mod tests {
             y_pole_rad: 0.0,
             ut1_minus_tai_s: ut1_minus_tai_s(mjd_utc),
             celestial_pole_rad: [0.0; 2],
+            errors: Default::default(),
         };
         EopSeries::new(Path::new("eop.txt"), days.into_iter().map(f64::from).map(sample).collect())
     }

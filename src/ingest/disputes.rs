@@ -40,6 +40,7 @@ pub fn settle(listed: &Session, disputes: &[DisputedPosition], data: &mut Sessio
         }
         (station.position_itrs_m, station.position_at_epoch) = (dispute.own_itrs_m, dispute.own_at_epoch);
         station.motion = None;
+        station.position_error = None;
         data.warnings.push(Warning::CatalogueRowRejected {
             station: station.name.clone(),
             catalogue: dispute.catalogue.clone(),

@@ -12,7 +12,8 @@ pub use editing::{AmbiguityCounts, CableUse, Editing, Resolution, Treatment};
 pub use names::{NameSet, name_key};
 pub use observation::{Band, CalcDelay, DURATIONS_S, Flag, Ionosphere, Observation, Weather};
 pub use station::{
-    Identity, Motion, Mount, OceanLoading, OceanPoleTide, Samples, Station, StationTables, ThermalModel, Wave,
+    Identity, Motion, Mount, OceanLoading, OceanPoleTide, PositionError, Samples, Station, StationTables, ThermalModel,
+    Wave,
 };
 
 use crate::messages::{Note, Warning};
@@ -34,6 +35,8 @@ pub struct Source {
     pub direction: Direction,
     /// A defining source of the a priori catalogue.
     pub defining: bool,
+    /// The errors of α cos δ and δ in the catalogue that gave the position; `None` if none did, or if it has no errors.
+    pub catalogue_sigma_rad: Option<[f64; 2]>,
 }
 
 /// One source at one epoch. Two sources seen together are two scans that overlap in time.
@@ -54,6 +57,19 @@ pub struct EopSample {
     pub ut1_minus_tai_s: f64,
     /// Celestial pole offsets dX and dY from IAU 2006/2000A; zero where the table has none.
     pub celestial_pole_rad: [f64; 2],
+    pub errors: EopErrors,
+}
+
+/// What a table says of the accuracy of one of its rows. An error that it does not state is `None`.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct EopErrors {
+    /// Of the x and the y pole.
+    pub pole_rad: Option<[f64; 2]>,
+    pub ut1_s: Option<f64>,
+    /// Of dX and dY.
+    pub celestial_pole_rad: Option<[f64; 2]>,
+    /// The pole or UT1 is a prediction.
+    pub predicted: bool,
 }
 
 /// A step in a station's clock.

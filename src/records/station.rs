@@ -88,6 +88,19 @@ pub struct Motion {
     pub post_seismic_itrs_m: [f64; 3],
     /// The MJDs of the discontinuities before and after the epoch, if there are any.
     pub discontinuities_mjd: [Option<f64>; 2],
+    /// The number that the catalogue gives the segment between them (`SOLN`), if it has one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub solution_number: Option<u32>,
+}
+
+/// How well a catalogue knows a station's position at one epoch.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct PositionError {
+    /// The errors of X, Y and Z: that of the position, and that of the velocity times the years from the catalogue's
+    /// epoch, in quadrature. `None` if the catalogue states no errors.
+    pub sigma_itrs_m: Option<[f64; 3]>,
+    /// How far the epoch lies outside the data that the catalogue had for this station; zero within them.
+    pub years_beyond_data: f64,
 }
 
 /// One antenna.
@@ -102,6 +115,8 @@ pub struct Station {
     pub position_at_epoch: bool,
     /// `None` unless a catalogue gave the position for the session's epoch.
     pub motion: Option<Motion>,
+    /// `None` unless a catalogue gave the position for the session's epoch.
+    pub position_error: Option<PositionError>,
     /// From the marker to the antenna's reference point.
     pub eccentricity_itrs_m: Vec3,
     pub mount: Mount,

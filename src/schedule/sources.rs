@@ -142,7 +142,13 @@ impl Task {
                 )));
             }
             let direction = Direction::from_degrees(added.ra_deg, added.dec_deg);
-            let source = Source { name: added.name.clone(), iers_name: None, direction, defining: false };
+            let source = Source {
+                name: added.name.clone(),
+                iers_name: None,
+                direction,
+                defining: false,
+                catalogue_sigma_rad: None,
+            };
             offered.insert(self.resources.targets.len());
             self.resources.targets.push(Target {
                 fluxes: vec![Some(Flux::unresolved(added.flux_jy)); self.resources.bands.len()],

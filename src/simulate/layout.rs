@@ -33,6 +33,7 @@ fn named(scenario: &Scenario, session: SessionData) -> SessionData {
 pub fn of_real(scenario: &Scenario, real: SessionData) -> SessionData {
     let station = |station: Station| Station {
         position_at_epoch: true,
+        position_error: None,
         antenna_stated: true,
         ocean_loading: None,
         ocean_pole_tide: None,
@@ -80,6 +81,7 @@ pub fn add_surroundings(session: &mut SessionData) {
         y_pole_rad: (0.35 - 0.001 * f64::from(day)) * ARCSEC_RAD,
         ut1_minus_tai_s: -0.2 - 0.0005 * f64::from(day) - start.tai_minus_utc_s(),
         celestial_pole_rad: [0.0; 2],
+        errors: Default::default(),
     };
     session.eop = (-2..4 + (end.mjd_utc() - start.mjd_utc()).ceil() as i32).map(sample).collect();
 }
@@ -124,6 +126,7 @@ fn sources(scenario: &Scenario) -> Vec<Source> {
         iers_name: None,
         direction: Direction::from_degrees(ra_deg, dec_deg),
         defining: false,
+        catalogue_sigma_rad: None,
     };
     let sky = &scenario.sky;
     if !sky.sources.is_empty() {

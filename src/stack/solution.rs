@@ -131,6 +131,7 @@ fn sky_datum(
         iers_name: entry.aliases.first().cloned(),
         direction: entry.direction,
         defining: entry.defining,
+        catalogue_sigma_rad: None,
     };
     let sources: Vec<Source> = sky.sources.iter().map(source).collect();
     let candidate = |(index, source): (usize, _)| Candidate {

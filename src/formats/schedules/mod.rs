@@ -116,7 +116,7 @@ fn epoch(line: &Line<'_>, text: &str, parts: Option<[f64; 5]>) -> Result<Epoch> 
 }
 
 fn source(name: &str, direction: Direction) -> Source {
-    Source { name: name.into(), iers_name: None, direction, defining: false }
+    Source { name: name.into(), iers_name: None, direction, defining: false, catalogue_sigma_rad: None }
 }
 
 /// `None` for the geocentre, which some schedules list as if it were an antenna.

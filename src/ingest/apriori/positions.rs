@@ -266,6 +266,7 @@ impl Frame {
             velocity_itrs_m_per_year: velocity.into(),
             post_seismic_itrs_m: (position_m - segment.position_at(mjd)).into(),
             discontinuities_mjd: ends_mjd.map(|mjd| Some(mjd).filter(|mjd| EPOCHS_MJD.contains(mjd))),
+            solution_number: None,
         });
     }
 }

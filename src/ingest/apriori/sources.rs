@@ -185,6 +185,7 @@ fn replace_positions(file: &Loaded<Cow<'_, Catalogue>>, names: &NameSet, session
         }
         (source.direction, source.defining) = (entry.direction, entry.defining);
         source.iers_name = Some(entry.name.clone());
+        source.catalogue_sigma_rad = if entry.has_errors() { Some(entry.sigma_rad) } else { None };
     }
     session.notes.extend(
         file.content.labelled_notes().map(|text| NoteKind::Catalogue.note().file(file.origin.name()).cause(text)),

@@ -13,6 +13,7 @@ fn with_calc() -> SessionData {
         y_pole_rad: 1.5e-6,
         ut1_minus_tai_s: -36.4,
         celestial_pole_rad: [0.0; 2],
+        errors: Default::default(),
     };
     session.eop = (0..6).map(sample).collect();
     let series = EopSeries::new(&session.path, session.eop.clone()).unwrap();

@@ -107,6 +107,7 @@ impl Case {
             iers_name: None,
             direction: Direction::from_degrees(ra_deg, dec_deg),
             defining: false,
+            catalogue_sigma_rad: None,
         };
         let sources = [(281.0, -20.0), (10.0, 5.0), (100.0, 40.0), (200.0, -50.0), (150.0, 78.0)].map(source).to_vec();
         let scan = |n: usize| Scan { epoch: start().after(900.0 * n as f64), source: n % 5 };

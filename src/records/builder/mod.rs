@@ -66,7 +66,8 @@ impl SessionBuilder {
     /// Adds a source. An exact repetition is harmless; a contradiction is an error.
     pub fn add_source(&mut self, name: &str, direction: Direction) -> Checked<()> {
         within_limit(self.session.sources.len() + 1, MAX_NAMES, "listed sources")?;
-        let source = Source { name: name.into(), iers_name: None, direction, defining: false };
+        let source =
+            Source { name: name.into(), iers_name: None, direction, defining: false, catalogue_sigma_rad: None };
         add_named("source", name, source, &mut self.session.sources, &mut self.sources)
     }
 

@@ -136,7 +136,7 @@ fn is_c04(line: &Line<'_>) -> bool {
 fn sample(mjd_utc: f64, pole_arcsec: [f64; 2], ut1_minus_utc_s: f64, celestial_pole_rad: [f64; 2]) -> EopSample {
     let [x_pole_rad, y_pole_rad] = pole_arcsec.map(|arcsec| arcsec * ARCSEC_RAD);
     let ut1_minus_tai_s = ut1_minus_utc_s - tai_minus_utc_s(mjd_utc.floor() as i32);
-    EopSample { mjd_utc, x_pole_rad, y_pole_rad, ut1_minus_tai_s, celestial_pole_rad }
+    EopSample { mjd_utc, x_pole_rad, y_pole_rad, ut1_minus_tai_s, celestial_pole_rad, errors: Default::default() }
 }
 
 /// 14 C04 has date, MJD, x, y, UT1 − UTC, LOD, dX, dY; 20 C04 has date, hour, MJD, x, y, UT1 − UTC, dX, dY.

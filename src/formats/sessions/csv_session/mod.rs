@@ -221,6 +221,7 @@ fn eop(header: &mut Header<'_>, rows: &[Row<'_>], builder: &mut SessionBuilder) 
             y_pole_rad: row.number(&y)?,
             ut1_minus_tai_s,
             celestial_pole_rad: [row.optional(&dx)?.unwrap_or_default(), row.optional(&dy)?.unwrap_or_default()],
+            errors: Default::default(),
         });
     }
     Ok(())

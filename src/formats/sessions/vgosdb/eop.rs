@@ -62,6 +62,7 @@ fn from_table(file: &File<'_>) -> Option<Vec<EopSample>> {
             y_pole_rad: pole_mas[[row, 1]] * MAS_RAD,
             ut1_minus_tai_s: -tai_minus_ut1_s,
             celestial_pole_rad: [0.0; 2],
+            errors: Default::default(),
         })
     });
     samples.collect()
@@ -79,6 +80,7 @@ fn from_scans(file: &File<'_>, epochs: &[Epoch]) -> Result<Vec<EopSample>> {
             y_pole_rad,
             ut1_minus_tai_s,
             celestial_pole_rad: [0.0; 2],
+            errors: Default::default(),
         })
         .ok_or_else(|| file.error("UT1 or PolarMotion", format!("entry {} is not a number", row + 1)))
     };

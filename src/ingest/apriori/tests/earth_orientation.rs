@@ -33,6 +33,7 @@ fn a_new_leap_second_is_taken_out_unless_the_session_spans_it() {
             y_pole_rad: 1e-6,
             ut1_minus_tai_s: ut1_minus_utc_s - 37.0,
             celestial_pole_rad: [0.0; 2],
+            errors: Default::default(),
         };
         // MJD 62683 is 2030-07-01.
         let eop = [(62_682.0, -0.5), (62_683.0, 0.5), (62_684.0, 0.5)].map(row).into();

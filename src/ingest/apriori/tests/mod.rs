@@ -24,6 +24,7 @@ fn session() -> SessionData {
         iers_name: None,
         direction: Direction::from_degrees(ra_deg, 1e-4),
         defining: false,
+        catalogue_sigma_rad: None,
     };
     SessionData {
         name: "TEST".into(),

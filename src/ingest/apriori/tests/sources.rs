@@ -6,8 +6,13 @@ use crate::time::Epoch;
 
 /// One observation of each source.
 fn observed(sources: &[(&str, Direction)]) -> SessionData {
-    let source =
-        |&(name, direction): &(&str, _)| Source { name: name.into(), iers_name: None, direction, defining: false };
+    let source = |&(name, direction): &(&str, _)| Source {
+        name: name.into(),
+        iers_name: None,
+        direction,
+        defining: false,
+        catalogue_sigma_rad: None,
+    };
     let scan = |source: usize| Scan { epoch: Epoch::midnight(58_484).after(60.0 * source as f64), source };
     let observation = |scan| Observation { scan, stations: [0, 1], ..Observation::default() };
     SessionData {
