@@ -3,6 +3,7 @@
 //! `docs/files.md` defines it.
 
 mod observations;
+mod titles;
 
 #[cfg(test)]
 mod tests;
@@ -52,11 +53,10 @@ pub fn read(file: &TextFile) -> Result<SessionData> {
     let sheet = sheet(file).ok_or_else(unsigned)?;
     let mut rows = sheet.rows()?;
     rows.retain(|row| !row.is_comment());
-    let mut parts = rows.chunk_by(|_, next| !(next.width() == 1 && next.cell(0).starts_with('[')));
+    let mut parts = rows.chunk_by(|_, next| !titles::opens_table(next));
     let name = file.path.file_stem().unwrap_or_default().to_string_lossy();
     let mut builder = SessionBuilder::new(&file.path, "CSV", &name);
-    let titles: Vec<f64> = sheet.title_lines().iter().map(|&line| line as f64).collect();
-    builder.note((!titles.is_empty()).then(|| NoteKind::TextAboveTable.note().values(titles)));
+    let mut unread_lines = sheet.title_lines().to_vec();
     let stated_free = preamble(file, parts.next().unwrap_or_default(), &mut builder)?;
 
     let mut tables = [None; TABLES.len()];
@@ -64,10 +64,15 @@ pub fn read(file: &TextFile) -> Result<SessionData> {
         let title = &part[0];
         let choices: Vec<_> = TABLES.iter().map(|table| table.0).zip(0..).collect();
         let index: usize = title.choice(title.cell(0), "the table's title", &choices)?;
-        let table = part[1..].split_first().ok_or_else(|| title.line.error("this table has no row of column names"))?;
-        if tables[index].replace(table).is_some() {
+        let table = titles::Table::below(title, &part[1..])?;
+        unread_lines.extend(table.unread_lines);
+        if tables[index].replace((table.names, table.rows)).is_some() {
             return Err(title.line.error("this table appears twice"));
         }
+    }
+    if !unread_lines.is_empty() {
+        let lines: Vec<f64> = unread_lines.iter().map(|&line| line as f64).collect();
+        builder.note(NoteKind::TextAboveTable.note().values(lines));
     }
     read_tables(builder, tables, stated_free, false)
 }

@@ -32,6 +32,28 @@ fn a_file_saved_by_a_spreadsheet_reads_alike() {
 }
 
 #[test]
+fn a_title_above_the_column_names_is_passed_over_and_one_among_the_rows_is_named() {
+    let plain = read(&typed(example())).unwrap();
+    for table in ["[stations]\n", "[sources]\n", "[eop]\n", "[observations]\n"] {
+        for title in ["Measured in March\n", "Run 7, reduced by me, 2024,,,\n,,\n"] {
+            let session = read(&typed(&example().replace(table, &format!("{table}{title}")))).unwrap();
+            assert!(session.notes.iter().any(|note| note.kind == NoteKind::TextAboveTable));
+            assert_eq!(SessionData { notes: plain.notes.clone(), ..session }, plain);
+        }
+    }
+    let lines: Vec<&str> = example().lines().collect();
+    for (index, inserted, cause) in [
+        (22, "Second scan", "line 23: this is a title or an incomplete row among the rows of [observations]"),
+        (22, lines[20], "line 23: the column names of [observations] are repeated"),
+        (20, lines[21], "line 21: this row of data stands above the column names"),
+    ] {
+        let text = [&lines[..index], &[inserted], &lines[index..]].concat().join("\n") + "\n";
+        let message = read(&typed(&text)).unwrap_err().to_string();
+        assert!(message.contains(cause), "{message}");
+    }
+}
+
+#[test]
 fn unknown_columns_are_named() {
     let session = read(&typed(&example().replace("axis_offset_m", "height_m"))).unwrap();
     assert_eq!(noted(&session.notes, NoteKind::UnknownColumns), ["height_m"]);
