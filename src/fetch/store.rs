@@ -126,6 +126,7 @@ fn verify(item: &Item, bytes: &[u8], old: Option<&[u8]>, surely_whole: bool) -> 
         return is_same_database(&item.name, &session).then_some(()).ok_or_else(other);
     }
     check(bytes)?;
+    require_named_edition(name, bytes)?;
     // A table that is cut off between two rows can still be read.
     let lines = |bytes: &[u8]| TextFile::decode(name, bytes.into()).map_or(0, |file| file.lines().count());
     let (new, before) = (lines(bytes), old.filter(|old| check(old).is_ok()).map_or(0, lines));
@@ -142,6 +143,31 @@ fn verify(item: &Item, bytes: &[u8], old: Option<&[u8]>, surely_whole: bool) -> 
         }
         _ => Ok(()),
     }
+}
+
+/// A name such as `gravity_deform_model_v2025-09-28.txt` states its edition. The IVS's files list their changes by date,
+/// and the last of those must be of that year. The day is not compared, since a file's name and its list can differ in that.
+fn require_named_edition(name: &Path, bytes: &[u8]) -> Result<()> {
+    let file_name = name.to_string_lossy();
+    let Some(named_year) = file_name.rsplit_once("_v").and_then(|(_, date)| year_of_date(date)) else { return Ok(()) };
+    let file = TextFile::decode(name, bytes.into())?;
+    let remarks = file.lines().filter(|line| line.text.starts_with('#') || line.text.starts_with("Version"));
+    match remarks.flat_map(|line| line.text.split_whitespace()).filter_map(year_of_date).max() {
+        Some(year) if year != named_year => {
+            Err(Error::input(name, "edition", format!("the server sent an edition of {year}, and not of {named_year}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// The year of a word that begins with a date such as `2025-09-28` or `2019Nov16`.
+fn year_of_date(word: &str) -> Option<u32> {
+    let (year, rest) = word.split_at_checked(4)?;
+    let is_date = match rest.as_bytes() {
+        [b'-', _, _, b'-', day, ..] | [b'A'..=b'Z', b'a'..=b'z', b'a'..=b'z', day, ..] => day.is_ascii_digit(),
+        _ => false,
+    };
+    if is_date { year.parse().ok() } else { None }
 }
 
 /// The last epoch of a table of Earth orientation that is no prediction.

@@ -37,11 +37,13 @@ impl Item {
         Self { name: fill(&self.name), addresses: self.addresses.iter().map(fill).collect(), ..*self }
     }
 
-    /// A mirror may have a file under its name in a folder, or under the end of any of its addresses.
-    fn mirrored(self, mirror: &str) -> Self {
+    /// A mirror may have a file under its name in a folder, or under the end of any of its addresses. An end that is among
+    /// the table's `names` is the name of another edition, or the file's own.
+    fn mirrored(self, mirror: &str, names: &[String]) -> Self {
         let ends = self.addresses.iter().map(|address| {
             address.find("{yyyy}/").map_or(address.rsplit('/').next().unwrap_or(""), |year| &address[year..])
         });
+        let ends = ends.filter(|end| !names.iter().any(|name| name == end));
         let mut addresses = Vec::new();
         let in_order: Vec<&str> = if self.kind == Content::Session {
             ends.chain([&self.name[..]]).collect()
@@ -69,7 +71,10 @@ pub fn items(own: Option<&TextFile>, mirror: Option<&str>) -> Result<Vec<Item>> 
         Some(mirror) if !is_web_address(mirror) => {
             Err(Error::Usage(format!("the mirror `{mirror}` must begin with http:// or https://")))
         }
-        Some(mirror) => Ok(items.into_iter().map(|item| item.mirrored(mirror)).collect()),
+        Some(mirror) => {
+            let names: Vec<String> = items.iter().map(|item| item.name.clone()).collect();
+            Ok(items.into_iter().map(|item| item.mirrored(mirror, &names)).collect())
+        }
         None => Ok(items.into_iter().filter(|item| !item.addresses.is_empty()).collect()),
     }
 }

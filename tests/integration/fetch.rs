@@ -75,6 +75,20 @@ fn a_bad_download_leaves_the_old_file() {
 }
 
 #[test]
+fn no_file_is_stored_under_the_name_of_another_edition() {
+    const NEW: &str = "gravity_deform_model_v2025-09-28.txt";
+    let (server, folder, command) = fetched();
+    let model = |version: &str| format!("Version {version}\nMYDISH 3 3.336\n0 0.0\n45 0.6\n90 1.0\n").into_bytes();
+    server.serve(&format!("/{NEW}"), [Reply::File(model("2019Nov16")), Reply::File(model("2025-09-28"))]);
+    folder.refuse(&command, &[], 1, &["an edition of 2019, and not of 2025"]);
+    assert!(!folder.path("files").join(NEW).exists());
+    folder.run(&command, &[]);
+    assert!(folder.path("files").join(NEW).exists());
+    // The antenna files of 2022 and of 2025 have one name at their addresses, and a mirror's is the older.
+    assert_eq!(server.answers("/antenna-info.txt").len(), server.answers("/antenna-info_v2025-10-26.txt").len());
+}
+
+#[test]
 fn a_killed_download_loses_nothing() {
     let (server, folder, command) = fetched();
     server.serve(EOP, [Reply::Stalled(c04(21)), Reply::File(c04(21))]);
