@@ -78,8 +78,9 @@ impl Combination {
         combine::demote_unweighted(&mut all)?;
         let mut options = config.combination.clone();
         add_listed(&mut options.primary, &config.combination.primary_file, &mut inputs)?;
-        let combination = combine::combine(&all, reference.as_ref(), &config.matching, &options)
+        let mut combination = combine::combine(&all, reference.as_ref(), &config.matching, &options)
             .inspect_err(|_| log_notes(all.iter().map(|input| &input.catalogue).chain(&reference)))?;
+        combination.notes.extend(config.idle_keys());
 
         let results = Results { catalogues: &all, combination: &combination, shared_data: options.shared_data };
         let entries = combination.sources.iter().map(|source| source.entry.clone()).collect();

@@ -56,9 +56,11 @@ impl Catalogue {
         let sides = [(); 2].map(|()| named.next().unwrap_or_default());
         let mut selection = config.selection.clone();
         add_listed(&mut selection.sources, &config.selection.sources_file, &mut inputs)?;
-        let comparison =
+        let mut comparison =
             compare::compare(sides.each_ref(), &config.matching, &selection, &config.outliers, &config.analysis)
                 .inspect_err(|_| log_notes(&sides))?;
+        let is_radio = sides.iter().flat_map(|side| &side.entries).all(|entry| entry.magnitude.is_none());
+        comparison.notes.extend(config.idle_keys(is_radio));
         let results = Results { sides: &sides, comparison: &comparison };
         let terms = |first: usize| [0, 1, 2].map(|axis| comparison.fit.term(first + axis).per(UAS_RAD));
         Ok(Comparison {

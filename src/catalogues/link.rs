@@ -8,7 +8,8 @@ use crate::formats::text::toml_file::Document;
 use crate::frames::link::{self, Settings};
 use crate::report::Report;
 use crate::report::link::{Origin, files, text};
-use crate::settings::LinkConfig;
+use crate::settings::idle::IdleKeys;
+use crate::settings::{LinkConfig, NoiseSource};
 use crate::units::{MAS_RAD, Measured};
 use std::path::{Path, PathBuf};
 
@@ -18,11 +19,11 @@ use std::path::{Path, PathBuf};
 pub struct Link {
     /// The epoch of the orientation.
     pub epoch_yr: f64,
-    /// A₁, A₂ and A₃, with formal errors.
+    /// A₁, A₂ and A₃, with errors that cover the scatter of the stars.
     pub orientation_mas: [Measured; 3],
     /// The rates of those angles.
     pub spin_mas_per_yr: [Measured; 3],
-    /// All else: scaled and jackknife errors, and each star's residuals.
+    /// All else: formal, scaled and jackknife errors, and each star's residuals.
     pub report: Report,
 }
 
@@ -43,11 +44,16 @@ pub fn link(config: &LinkConfig) -> Result<Link> {
     let (mut config, mut inputs) = (config.clone(), config.origin.clone());
     let ([vlbi, optical], origin) = read_tables(&mut config, &mut inputs)?;
     let listed = config.selection.file.as_ref().map(|path| stars::read_names(path, &mut inputs)).transpose()?;
-    let link = link::Link::solve(vlbi, optical, config.settings(&listed.unwrap_or_default()))
+    let mut link = link::Link::solve(vlbi, optical, config.settings(&listed.unwrap_or_default()))
         // After a failure there is no report to carry the notes, and they may hold its cause.
         .inspect_err(|_| origin.notes.iter().for_each(|note| tracing::info!("{note}")))
         .map_err(|cause| Error::NoSolution(format!("{} against {}: {cause}", origin.vlbi, origin.optical)))?;
-    let terms = |first: usize| [0, 1, 2].map(|axis| link.rotation.term(first + axis).per(MAS_RAD));
+    if link.injected.is_some_and(|injected| injected.noise != NoiseSource::Seeded) {
+        let mut idle = IdleKeys::of(&config);
+        idle.add(&["simulation.seed"], "simulation.noise draws no random numbers here");
+        link.sample.notes.extend(idle.sentences());
+    }
+    let terms = |first: usize| [0, 1, 2].map(|axis| link.term(first + axis).per(MAS_RAD));
     let (log, bundle) =
         ([&origin.notes[..], &link.sample.notes].concat(), files(&link, &origin, config.resolved()?, &inputs)?);
     Ok(Link {
@@ -87,10 +93,31 @@ fn read_tables(config: &mut LinkConfig, inputs: &mut Inputs) -> Result<([Vec<Ast
         None => return Err(Error::Usage("name an optical table too, or set simulation.enabled=true".into())),
     };
     simulation.enabled |= only_simulated;
+    let has_optical_table = optical_path.is_some();
     let name = |path: &PathBuf| path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned();
     origin.vlbi = input.vlbi.iter().map(name).collect::<Vec<_>>().join(", ");
     origin.optical = optical_path.map_or("no table".into(), name);
+    origin.notes.extend(idle_keys(config, has_optical_table, only_simulated));
     Ok(([vlbi, optical], origin))
+}
+
+/// A sentence for each group of keys that are set and change nothing. `only_simulated` is false if the optical side has
+/// measured positions, with their epochs.
+fn idle_keys(config: &LinkConfig, has_optical_table: bool, only_simulated: bool) -> Vec<String> {
+    let mut idle = IdleKeys::of(config);
+    if !config.simulation.enabled {
+        idle.add(&["simulation"], "simulation.enabled is false");
+    }
+    if has_optical_table {
+        idle.add(
+            &["simulation.optical_sigma_mas", "simulation.optical_sigma_mas_per_yr"],
+            "a table gives the optical errors",
+        );
+    }
+    if !only_simulated {
+        idle.add(&["simulation.optical_epoch_yr"], "a table gives the optical epochs");
+    }
+    idle.sentences()
 }
 
 impl LinkConfig {

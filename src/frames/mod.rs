@@ -1,8 +1,10 @@
 //! Celestial frames as catalogues of positions.
 
 pub mod arcs;
+pub mod bands;
 pub mod combine;
 pub mod compare;
+pub mod correlated;
 pub mod difference;
 pub mod harmonics;
 #[cfg(test)]

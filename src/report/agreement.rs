@@ -1,5 +1,6 @@
 //! The comparison of methods, in words, as a table and as files.
 
+use super::chi_squared;
 use crate::frames::harmonics::CONVENTION;
 use crate::method::Method;
 use crate::solve::agreement::{ComparedSource, FramePair};
@@ -12,44 +13,63 @@ pub type Row = (String, Vec<String>);
 
 /// What a reader should take from the comparison.
 pub fn verdict(pairs: &[FramePair]) -> Vec<String> {
-    let mas = |pair: &FramePair| pair.median_separation_rad / MAS_RAD;
-    let outside = || pairs.iter().filter(|pair| !pair.same_data);
-    let classical = outside().find(|pair| pair.first == Method::Classical);
-    let sentence = |pair: &FramePair| {
-        let standing =
-            match classical.filter(|_| pair.first != Method::Classical).map(|classical| mas(pair) / mas(classical)) {
-                Some(ratio) if ratio.is_finite() && ratio > 1.1 => {
-                    format!(", {ratio:.1} times as far as the classical solution")
-                }
-                Some(ratio) if ratio < 0.9 => ", closer than the classical solution".into(),
-                Some(_) => ", about as close as the classical solution".into(),
-                None => String::new(),
-            };
-        let errors = pair.chi_squared.map_or(String::new(), |chi_squared| match chi_squared {
-            2.0.. => format!(
-                " The errors explain only part of that (χ² {chi_squared:.1} per coordinate, where 1 is expected)."
-            ),
-            _ => format!(" The errors cover that (χ² {chi_squared:.1} per coordinate)."),
-        });
-        format!(
-            "{} is a median {:.3} mas from {} ({} sources){standing}.{errors}",
-            pair.first,
-            mas(pair),
-            pair.second,
-            pair.judged().count()
-        )
+    let outside: Vec<&FramePair> = pairs.iter().filter(|pair| !pair.same_data).collect();
+    let classical = outside.iter().find(|pair| pair.first == Method::Classical).copied();
+    let mut sentences: Vec<String> = outside.iter().map(|pair| distance_sentence(pair, classical)).collect();
+    if let Some(first) = outside.first() {
+        sentences.extend(band_sentence(first));
+        sentences.extend(moved_sentence(first));
+    }
+    sentences
+}
+
+/// How far a frame is from the reference, and whether its errors cover that.
+fn distance_sentence(pair: &FramePair, classical: Option<&FramePair>) -> String {
+    let mut sentence = format!(
+        "{} is a median {:.3} mas from {} ({} sources){}.",
+        pair.first,
+        pair.median_separation_rad / MAS_RAD,
+        pair.second,
+        pair.judged().count(),
+        classical.map_or(String::new(), |classical| beside_classical(pair, classical))
+    );
+    if let Some(test) = pair.chi_squared {
+        sentence += &format!(" {}", chi_squared::sentence(test, "the distance"));
+    }
+    sentence
+}
+
+/// Medians within a tenth of each other are alike, since one of some tens of sources is uncertain by that much.
+fn beside_classical(pair: &FramePair, classical: &FramePair) -> String {
+    let ratio = pair.median_separation_rad / classical.median_separation_rad;
+    if pair.first == Method::Classical || !ratio.is_finite() {
+        String::new()
+    } else if ratio > 1.1 {
+        format!(", {ratio:.1} times as far as the classical solution")
+    } else if ratio < 0.9 {
+        ", closer than the classical solution".into()
+    } else {
+        ", about as close as the classical solution".into()
+    }
+}
+
+fn band_sentence(pair: &FramePair) -> Option<String> {
+    if pair.chi_squared.is_none() || pair.band_offset_mas == 0.0 {
+        return None;
+    }
+    Some(format!(
+        "Positions differ from band to band, so χ² allows {:.3} mas in each coordinate for that (comparison.band_offset_mas).",
+        pair.band_offset_mas
+    ))
+}
+
+fn moved_sentence(pair: &FramePair) -> Option<String> {
+    let which = match pair.moved.len() {
+        0 => return None,
+        1..=5 => pair.moved.iter().map(|(name, mas)| format!("{name} ({mas:.1} mas)")).collect::<Vec<_>>().join(", "),
+        count => format!("{count} sources, which summary.json names"),
     };
-    let moved = outside().next().and_then(|pair| {
-        let which = match pair.moved.len() {
-            0 => return None,
-            1..=5 => {
-                pair.moved.iter().map(|(name, mas)| format!("{name} ({mas:.1} mas)")).collect::<Vec<_>>().join(", ")
-            }
-            count => format!("{count} sources, which summary.json names"),
-        };
-        Some(format!("Far from {}, and not counted in these figures: {which}.", pair.second))
-    });
-    outside().map(sentence).chain(moved).collect()
+    Some(format!("Far from {}, and not counted in these figures: {which}.", pair.second))
 }
 
 /// A heading and one row per pair.
@@ -66,7 +86,7 @@ pub fn rows(pairs: &[FramePair]) -> Vec<Row> {
             pair.judged().count().to_string(),
             figure(Some(pair.median_separation_rad), MAS_RAD, 3),
             figure(pair.arc_rms_rad, MAS_RAD, 3),
-            figure(pair.chi_squared, 1.0, 2),
+            figure(pair.chi_squared.map(|test| test.reduced), 1.0, 2),
             figure(pair.error_ratio, 1.0, 1),
             rotation.join(" "),
             figure(pair.delta_b, 1e-9, 2),
@@ -83,7 +103,8 @@ pub fn legend() -> [String; 4] {
         "Each row is the first frame minus the second, on the well observed sources. The median is their distance once the \
          rotation is removed, and the arcs' rms is over the arcs between all their pairs."
             .into(),
-        "χ² is per coordinate, and near 1 if the errors are right. Two methods share their data, so their difference has no \
+        "χ² is per coordinate, and near 1 if the errors are right. The sources of a session err together, which \
+         leaves fewer degrees of freedom than coordinates. Two methods share their data, so their difference has no \
          χ² and is no independent check. The error ratio is the median of the first's errors over the second's."
             .into(),
         "ΔB and ΔΩ are the differences in the relative stretch of the baselines and in the relative change of the spin rate.".into(),
@@ -105,7 +126,10 @@ pub fn json(pair: &FramePair) -> Value {
         "rotation_convention": CONVENTION,
         "median_separation_mas": pair.median_separation_rad / MAS_RAD,
         "arc_rms_mas": pair.arc_rms_rad.map(|rms_rad| rms_rad / MAS_RAD),
-        "chi_squared_per_coordinate": pair.chi_squared,
+        "chi_squared_per_coordinate": pair.chi_squared.map(|test| test.reduced),
+        "degrees_of_freedom": pair.chi_squared.map(|test| test.freedom),
+        "chi_squared_outcome": pair.chi_squared.map(|test| test.outcome()),
+        "band_offset_mas": pair.band_offset_mas,
         "error_ratio": pair.error_ratio,
         "delta_b": pair.delta_b,
         "delta_omega": pair.delta_omega,

@@ -14,6 +14,9 @@ const NETWORK_LIMIT: f64 = 1.0;
 const SINGLE_BASELINE_LIMIT: f64 = 1.5;
 /// Errors that differ by less than this factor are alike.
 const ALIKE_RATIO: f64 = 1.02;
+/// `arc-network` has more unknowns than `classical`, so its errors are smaller only if it fits better. Each method estimates
+/// its own weights, which alone moves the ratio of their errors by a few per cent.
+const CLEARLY_SMALLER_RATIO: f64 = 0.9;
 
 /// The arc methods against `classical`.
 pub struct Answer<'a> {
@@ -127,9 +130,13 @@ impl<'a> Answer<'a> {
                 Method::ArcNetwork,
                 "There is no a priori Earth orientation, without which classical misses the curvature of UT1.",
             ),
-            (Method::ArcNetwork, true) if best.error_ratio <= ALIKE_RATIO => (
+            (Method::ArcNetwork, true) if best.error_ratio < CLEARLY_SMALLER_RATIO => (
                 Method::ArcNetwork,
-                "It is as precise here, and needs no model of Earth orientation. Take classical if you want Earth orientation too.",
+                "Its errors are smaller, so the classical fit probably suffers from a turn of the network that the model lacks. Look at its orientation.csv.",
+            ),
+            (Method::ArcNetwork, true) if best.error_ratio <= ALIKE_RATIO => (
+                Method::Classical,
+                "arc-network is about as precise, and shows that the model of Earth orientation does no harm here.",
             ),
             (Method::ArcNetwork, true) => (
                 Method::Classical,

@@ -10,6 +10,7 @@ use crate::formats::catalogues::catalogue::write_icrf3;
 use crate::formats::files::input::Inputs;
 use crate::frames::combine::{Combination, CombinedSource, Input, Rank, Standing};
 use crate::frames::harmonics::CONVENTION;
+use crate::math::statistics::chi_squared::{ChiSquaredTest, Outcome};
 use crate::math::statistics::median;
 use crate::settings::Axes;
 use crate::table::positions;
@@ -47,19 +48,29 @@ impl Results<'_> {
             "its primary sources are aligned with the reference"
         };
         let mut verdict = vec![format!("The combined frame has {} sources ({ranks}); {axes}.", sources.len())];
-        if let Some(agreement) = median(sources.iter().filter_map(|source| source.agreement)) {
-            let errors = if self.shared_data {
-                "No error is smaller than that of the best input"
-            } else {
-                "The errors take the inputs for independent; if they come from the same observations, set combination.shared_data"
-            };
-            verdict
-                .push(format!("The inputs agree with a median χ² per degree of freedom of {agreement:.2}. {errors}."));
-        }
+        verdict.extend(self.agreement());
         verdict.extend((demoted.len() + promoted.len() > 0).then(|| {
             format!("Upkeep took {} sources off the primary list and added {}.", demoted.len(), promoted.len())
         }));
         verdict
+    }
+
+    /// How the inputs agree, and what the errors assume. Nothing if no source is in two inputs.
+    fn agreement(&self) -> Option<String> {
+        let tests: Vec<ChiSquaredTest> =
+            self.combination.sources.iter().filter_map(|source| source.agreement).collect();
+        let median_ratio = median(tests.iter().map(|test| test.reduced))?;
+        let disagreeing = tests.iter().filter(|test| test.outcome() == Outcome::TooLarge).count();
+        let assumption = if self.shared_data {
+            "The errors allow for inputs that share their observations; if they share none, set combination.shared_data=false"
+        } else {
+            "The errors take the inputs for independent (combination.shared_data)"
+        };
+        Some(format!(
+            "The inputs of a source have a median χ²/ν of {median_ratio:.2}. For {disagreeing} of {} sources it is too large, \
+             and their errors cover that scatter. {assumption}.",
+            tests.len()
+        ))
     }
 
     fn rotations(&self) -> Vec<Row> {
@@ -163,7 +174,7 @@ impl Results<'_> {
             Rank::ALL.into_iter().fold(Chart::new("log₁₀ of the error's major axis (mas)", "sources (count)"), of_rank);
         let agreement = Chart::new("χ² per degree of freedom", "sources (count)").histogram(
             "",
-            sources.iter().filter_map(|source| source.agreement),
+            sources.iter().filter_map(|source| Some(source.agreement?.reduced)),
             0.0..10.0,
             50,
         );
@@ -201,7 +212,7 @@ impl Results<'_> {
         let table = positions(|source: &CombinedSource| &source.entry)
             .plain("status", |source| source.rank.name())
             .text("origin", |source| self.origin(source.origin.iter().copied(), "|"))
-            .fixed("reduced_chi_squared", 1.0, 2, |source| source.agreement)
+            .fixed("reduced_chi_squared", 1.0, 2, |source| source.agreement.map(|test| test.reduced))
             .plain("defining", |source| source.entry.defining)
             .text("aliases", |source| source.entry.aliases.join("|"));
         let mut bundle = Bundle::of(Command::Combine);

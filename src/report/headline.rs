@@ -29,7 +29,10 @@ fn finding(solution: &Estimates) -> Option<String> {
         .map(|error| format!("It places {} sources on the sky, typically to {error} {UNIT}.", solution.sources.len()));
     of_sources.or_else(|| {
         let sigma_s = solution.eop.as_ref()?.values[UT1].sigma?;
-        Some(format!("It holds the sources fixed, and measures the Earth's rotation (UT1) with a formal error of {:.0} microseconds.", sigma_s * 1e6))
+        Some(format!(
+            "It holds the sources fixed, and measures the Earth's rotation (UT1) with an error of {:.0} microseconds.",
+            sigma_s * 1e6
+        ))
     })
 }
 

@@ -4,7 +4,7 @@ use super::agreement::Row;
 use super::bundle::Command;
 use super::html::{Arrow, Chart, Figure, Mark, Page, Section, sky_map};
 use super::terminal::{aligned, heading, paragraph};
-use super::{Bundle, summary};
+use super::{Bundle, chi_squared, summary};
 use crate::earth::astrometry::PARAMETERS;
 use crate::error::Result;
 use crate::formats::files::input::Inputs;
@@ -15,10 +15,6 @@ use crate::table::{Columns, Table};
 use crate::units::{DEGREE_RAD, MAS_RAD, UAS_RAD};
 use nalgebra::Vector2;
 use serde_json::{Value, json};
-use statrs::distribution::{ChiSquared, ContinuousCDF};
-
-/// A χ² that chance exceeds less often than this is too large for the errors.
-const UNLIKELY: f64 = 0.01;
 
 /// Where the stars came from.
 #[derive(Debug, Clone, Default)]
@@ -69,7 +65,7 @@ fn by_discrepancy(link: &Link) -> Vec<(&Star, &Agreement)> {
 fn verdict(link: &Link) -> Vec<String> {
     let rotation = &link.rotation;
     let three = |first: usize| {
-        let terms = [first, first + 1, first + 2].map(|term| rotation.term(term));
+        let terms = [first, first + 1, first + 2].map(|term| link.term(term));
         terms.map(|term| format!("{:+.3} ± {}", term.value / MAS_RAD, mas(term.sigma))).join(", ")
     };
     let mut sentences = vec![
@@ -82,22 +78,17 @@ fn verdict(link: &Link) -> Vec<String> {
         ),
         format!("The spin is ({}) mas/yr.", three(3)),
     ];
-    let chance = ChiSquared::new(rotation.freedom as f64).ok().map(|law| law.sf(rotation.chi_squared));
-    sentences.push(match rotation.reduced_chi_squared().zip(chance) {
-        Some((ratio, chance)) if chance < UNLIKELY => format!(
-            "χ² per degree of freedom is {ratio:.2}, with {} degrees of freedom: the stars scatter more than their errors allow, and these formal errors \
-             are about {:.1} times too small.",
-            rotation.freedom,
-            ratio.sqrt()
+    sentences.push(match rotation.test() {
+        Some(test) if link.has_excess_scatter() => format!(
+            "{} The link's errors above are therefore larger than the formal ones.",
+            chi_squared::sentence(test, "the stars' scatter")
         ),
-        Some((ratio, _)) => {
-            format!("χ² per degree of freedom is {ratio:.2}, with {} degrees of freedom: the stars agree within their errors.", rotation.freedom)
-        }
+        Some(test) => chi_squared::sentence(test, "the stars' scatter"),
         None => "No measurement is spare, so nothing tests these errors.".into(),
     });
     if let Some((star, worst)) = by_discrepancy(link).first() {
         sentences.push(format!("{} fits worst, with χ² = {:.1} per equation.", star.name(), worst.discrepancy()));
-        if chance.is_some_and(|chance| chance < UNLIKELY) && worst.chi_squared > 0.5 * rotation.chi_squared {
+        if link.has_excess_scatter() && worst.chi_squared > 0.5 * rotation.chi_squared {
             sentences
                 .push("That star holds most of χ² and spoils the link: check it, or use selection.exclude.".into());
         }
@@ -111,7 +102,7 @@ fn verdict(link: &Link) -> Vec<String> {
         ));
     }
     if let Some(injected) = &link.injected {
-        let miss = |term: usize| (rotation.values[term] - injected.values[term]).abs() / rotation.term(term).sigma;
+        let miss = |term: usize| (rotation.values[term] - injected.values[term]).abs() / link.term(term).sigma;
         let noise = match injected.noise {
             NoiseSource::Factors => "the table's noise factors",
             NoiseSource::None => "no noise",
@@ -126,8 +117,9 @@ fn verdict(link: &Link) -> Vec<String> {
 /// Columns that have no figure are left out.
 fn term_rows(link: &Link) -> Vec<Row> {
     type Column<'a> = (&'a str, &'a dyn Fn(usize) -> Option<f64>);
-    let columns: [Column; 5] = [
+    let columns: [Column; 6] = [
         ("value", &|term| Some(link.rotation.values[term])),
+        ("error", &|term| Some(link.term(term).sigma)),
         ("formal error", &|term| Some(link.rotation.term(term).sigma)),
         ("error scaled to the fit", &|term| link.rotation.scaled_sigma(term)),
         ("jackknife error", &|term| link.jackknife_sigma(term)),
@@ -167,7 +159,8 @@ fn json(link: &Link, origin: &Origin) -> Value {
     });
     for (first, stem, unit) in [(0, "orientation", "uas"), (3, "spin", "uas_per_yr")] {
         summary[format!("{stem}_{unit}")] = three(first, &|term| Some(rotation.values[term])).into();
-        summary[format!("{stem}_sigma_{unit}")] = three(first, &|term| Some(rotation.term(term).sigma)).into();
+        summary[format!("{stem}_sigma_{unit}")] = three(first, &|term| Some(link.term(term).sigma)).into();
+        summary[format!("{stem}_formal_sigma_{unit}")] = three(first, &|term| Some(rotation.term(term).sigma)).into();
         summary[format!("{stem}_scaled_sigma_{unit}")] = three(first, &|term| rotation.scaled_sigma(term)).into();
         summary[format!("{stem}_jackknife_sigma_{unit}")] = three(first, &|term| link.jackknife_sigma(term)).into();
     }
@@ -185,13 +178,13 @@ fn terms_table(link: &Link) -> Table {
         .text("term", |&term| TERMS[term])
         .text("unit", |&term| unit(term).0)
         .fixed("value", MAS_RAD, 5, |&term| rotation.values[term])
-        .fixed("sigma", MAS_RAD, 5, |&term| rotation.term(term).sigma)
+        .fixed("sigma", MAS_RAD, 5, |&term| link.term(term).sigma)
         .fixed("scaled_sigma", MAS_RAD, 5, |&term| rotation.scaled_sigma(term))
         .fixed("jackknife_sigma", MAS_RAD, 5, |&term| link.jackknife_sigma(term));
     let table = (0..6).fold(table, |table, other| {
         table.fixed(&format!("correlation_{}", TERMS[other]), 1.0, 5, move |&term| rotation.correlation(term, other))
     });
-    table.table(0..6)
+    table.fixed("formal_sigma", MAS_RAD, 5, |&term| rotation.term(term).sigma).table(0..6)
 }
 
 fn stars_table(link: &Link) -> Table {
@@ -224,7 +217,9 @@ fn residuals_table(link: &Link) -> Table {
 fn leave_one_out_table(link: &Link) -> Table {
     let table = Columns::<(&Star, &Agreement)>::new().text("without", |row| row.0.name().to_owned());
     let table = (0..6).fold(table, |table, term| {
-        table.measured(TERMS[term], unit(term), 5, move |row| row.1.without.as_ref().map(|link| link.term(term)))
+        table.measured(TERMS[term], unit(term), 5, move |row| {
+            row.1.without.as_ref().map(|link| link.covering_term(term))
+        })
     });
     table
         .fixed("reduced_chi_squared", 1.0, 3, |row| row.1.without.as_ref().and_then(|link| link.reduced_chi_squared()))

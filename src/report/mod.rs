@@ -3,6 +3,7 @@
 mod agreement;
 mod answer;
 mod bundle;
+mod chi_squared;
 pub(crate) mod combine;
 pub(crate) mod differences;
 mod example;

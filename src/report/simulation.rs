@@ -47,7 +47,8 @@ impl Simulation {
             );
             text += &format!("\nWhat each method would give:{}", super::inspection::verdicts(&run));
         }
-        Ok(Report::new(text, session.notes.iter().map(ToString::to_string).collect(), bundle, inputs.clone()))
+        let log = session.notes.iter().map(ToString::to_string).chain(self.idle_keys()).collect();
+        Ok(Report::new(text, log, bundle, inputs.clone()))
     }
 }
 

@@ -34,6 +34,8 @@ impl Stack {
         let frames = solutions.iter().map(|each| Frame {
             method: each.method,
             sources: &each.sources,
+            covariance_mas2: None,
+            bands: Default::default(),
             delta_b_and_omega: [None; 2],
         });
         let frames: Vec<Frame> = frames.collect();

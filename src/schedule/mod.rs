@@ -2,6 +2,7 @@
 
 mod changes;
 mod covariance;
+mod idle;
 mod motion;
 mod planner;
 pub(crate) mod prediction;

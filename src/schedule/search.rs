@@ -52,7 +52,7 @@ pub fn best_schedule(task: &Task) -> Result<Template> {
     for round in trials.chunks(TRIALS_IN_A_ROUND) {
         // The solutions take the memory, so they are made one at a time.
         for Planned { scans, information } in
-            round.par_iter().map(|&trial| plan_trial(trial, &expected)).collect::<Vec<_>>()
+            round.par_iter().map(|&trial| plan_trial(trial, &expected)).collect::<Result<Vec<_>>>()?
         {
             match judge(task, scans) {
                 Ok(judged) if best.as_ref().is_none_or(|best| judged.0 < best.0) => {

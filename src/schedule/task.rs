@@ -11,7 +11,7 @@ use crate::math::graph::Groups;
 use crate::observing::{Resources, ScheduledScan, Sky, Timetable, pairs_of};
 use crate::records::builder::MAX_STATIONS;
 use crate::settings::SiteOptions;
-use crate::simulate::Scenario;
+use crate::simulate::{Scenario, limits};
 use crate::time::Epoch;
 use std::collections::BTreeSet;
 
@@ -66,6 +66,8 @@ impl Task {
         notes.extend(assumptions(template.as_ref(), &resources));
         let span = span(plan, template.as_ref(), &mut notes)?;
         let antennas = chosen_antennas(plan, template.as_ref(), &resources)?;
+        limits::require_span("[session]", span)?;
+        limits::require_antennas("network.antennas", antennas.len())?;
         apply_rules(plan, &mut resources)?;
 
         let all: Vec<usize> = (0..resources.antennas.len()).collect();
@@ -79,6 +81,7 @@ impl Task {
         let mut task = Self { plan, template, resources, span, sky, antennas, sites, sources, notes, inputs };
         task.check_network()?;
         task.choose_sources()?;
+        task.notes.extend(task.idle_keys());
         Ok(task)
     }
 

@@ -28,7 +28,7 @@ fn of_pair(assignments: &[&str]) -> Plan {
 fn planned(plan: &Plan) -> (Task, Vec<ScheduledScan>) {
     let task = Task::new(plan).unwrap();
     let strategy = planner::Strategy { variance_power: 0.5, size_power: 0.3, calibration_share: 0.3 };
-    let scans = planner::plan(&task, strategy, 0, &[], &|_| ()).scans;
+    let scans = planner::plan(&task, strategy, 0, &[], &|_| ()).unwrap().scans;
     (task, scans)
 }
 

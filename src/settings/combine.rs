@@ -30,12 +30,12 @@ pub struct CombineOptions {
     /// No error is smaller than this, in an input or in the result. It was 0.25 in 1989.
     #[schemars(range(min = 0.0, max = 1000.0))]
     pub floor_mas: f64,
-    /// The inputs come from the same observations, so a mean is no more precise than its best input.
+    /// The inputs may come from the same observations, as most VLBI catalogues do, so a mean is no more precise than its inputs. Set it to false only if they are independent.
     pub shared_data: bool,
 }
 
 impl Default for CombineOptions {
     fn default() -> Self {
-        Self { axes: None, primary: Vec::new(), primary_file: None, upkeep: false, floor_mas: 0.03, shared_data: false }
+        Self { axes: None, primary: Vec::new(), primary_file: None, upkeep: false, floor_mas: 0.03, shared_data: true }
     }
 }

@@ -1,6 +1,7 @@
 //! The TOML files of `arcframe compare` and `arcframe combine`.
 
-use super::{AnalysisOptions, CombineOptions, MatchOptions, OutlierOptions, SelectionOptions};
+use super::idle::IdleKeys;
+use super::{AnalysisOptions, CombineOptions, MatchBy, MatchOptions, OutlierOptions, OutlierRule, SelectionOptions};
 use crate::formats::files::input::Inputs;
 use crate::formats::text::toml_file::{Document, FormatVersion};
 use schemars::JsonSchema;
@@ -25,6 +26,26 @@ pub struct CompareConfig {
     pub outliers: OutlierOptions,
     /// `[analysis]`.
     pub analysis: AnalysisOptions,
+}
+
+impl CompareConfig {
+    /// A sentence for each group of keys that are set and change nothing. `is_radio` is false if a catalogue is optical.
+    pub(crate) fn idle_keys(&self, is_radio: bool) -> Vec<String> {
+        let mut idle = IdleKeys::of(self);
+        if self.matching.by == MatchBy::Name {
+            idle.add(&["matching.radius_arcsec"], "matching.by is \"name\"");
+        }
+        if self.outliers.rule == OutlierRule::None {
+            idle.add(&["outliers.max_separation_mas", "outliers.max_ellipse_mas"], "outliers.rule is \"none\"");
+        }
+        if self.outliers.rule != OutlierRule::Sigma {
+            idle.add(&["outliers.sigma"], "outliers.rule is not \"sigma\"");
+        }
+        if !is_radio {
+            idle.add(&["outliers.max_ellipse_mas"], "one of the catalogues is optical");
+        }
+        idle.sentences()
+    }
 }
 
 impl Document for CompareConfig {
@@ -57,6 +78,18 @@ pub struct CombineConfig {
     pub matching: MatchOptions,
     /// `[combination]`.
     pub combination: CombineOptions,
+}
+
+impl CombineConfig {
+    /// A sentence for each group of keys that are set and change nothing.
+    pub(crate) fn idle_keys(&self) -> Vec<String> {
+        let mut idle = IdleKeys::of(self);
+        // Above 1″, the radius also says how far apart the positions of one name may be.
+        if self.matching.by == MatchBy::Name && self.matching.radius_arcsec <= 1.0 {
+            idle.add(&["matching.radius_arcsec"], "matching.by is \"name\"");
+        }
+        idle.sentences()
+    }
 }
 
 impl Document for CombineConfig {

@@ -21,6 +21,7 @@ mod editing;
 mod file;
 mod frames;
 mod global;
+pub(crate) mod idle;
 mod link;
 mod matching;
 mod model;

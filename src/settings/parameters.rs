@@ -106,7 +106,7 @@ impl Default for WeightOptions {
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct SiteOptions {
-    /// Antennas within this distance form one site.
+    /// Antennas within this distance form one site. The default includes those of Ny-Ålesund, which are 1.5 km apart.
     #[schemars(range(min = 0.0, max = 20_000.0))]
     pub radius_m: f64,
     /// A site's antennas share one troposphere and are held to their local tie. Unset: where they observe two sources at a time, or belong to different sub-nets.
@@ -125,6 +125,6 @@ pub struct SiteOptions {
 
 impl Default for SiteOptions {
     fn default() -> Self {
-        Self { radius_m: 1000.0, tied: None, tie_sigma_mm: None, shared_clock: false, scan_s: 60.0, schedule: None }
+        Self { radius_m: 2000.0, tied: None, tie_sigma_mm: None, shared_clock: false, scan_s: 60.0, schedule: None }
     }
 }

@@ -60,7 +60,7 @@ pub struct NetworkOptions {
     pub catalogues: Option<PathBuf>,
     /// The antennas, by name or two-letter code. Empty: all that observe in the template.
     pub antennas: Vec<String>,
-    /// Antennas within this distance are twins. The default includes those of Ny-Ålesund, which are 1.5 km apart.
+    /// Antennas within this distance are twins. The default is that of `sites.radius_m` in a run.
     #[schemars(range(min = 0.0, max = 20_000.0))]
     pub site_radius_m: f64,
     /// The antennas of a site share one clock.
@@ -72,7 +72,14 @@ pub struct NetworkOptions {
 impl Default for NetworkOptions {
     fn default() -> Self {
         let (template, catalogues, antennas, shared_clock, down_times) = Default::default();
-        Self { template, catalogues, antennas, site_radius_m: 2000.0, shared_clock, down_times }
+        Self {
+            template,
+            catalogues,
+            antennas,
+            site_radius_m: super::SiteOptions::default().radius_m,
+            shared_clock,
+            down_times,
+        }
     }
 }
 

@@ -1,7 +1,9 @@
 //! Simulated sessions: a network, a sky and a schedule, then errors and noise. docs/planning.md has the models.
 
 mod clock;
+mod idle;
 mod layout;
+pub(crate) mod limits;
 mod monte_carlo;
 mod observe;
 pub(crate) mod random;
@@ -71,6 +73,7 @@ impl Simulation {
         scenario.validate()?;
         let mut inputs = scenario.origin.clone();
         let Some(path) = &scenario.schedule.session else {
+            limits::require_possible(scenario)?;
             return Self::of_observations(
                 scenario,
                 schedule::plan(scenario, layout::session(scenario)?)?,
@@ -105,6 +108,7 @@ impl Simulation {
         file: Option<&Template>,
         inputs: Inputs,
     ) -> Result<Self> {
+        limits::require_readable(&schedule)?;
         let mut config = scenario.config();
         scenario.monte_carlo.set.iter().try_for_each(|assignment| config.set(assignment))?;
         schedule.notes.extend(file.into_iter().flat_map(sensitivity::violations));

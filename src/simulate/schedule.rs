@@ -5,8 +5,8 @@
 //!
 //! Its keys ask for scans at a fixed interval by invented antennas, so it shares only its geometry with `arcframe schedule`.
 
-use super::Scenario;
 use super::random::{Purpose, Random};
+use super::{Scenario, limits};
 use crate::earth::geodetic::Geodetic;
 use crate::error::{Error, Result};
 use crate::messages::NoteKind;
@@ -21,8 +21,6 @@ use std::collections::BTreeMap;
 const MARGIN_DEG: f64 = 0.05;
 /// The radius of the patch of sky that a survey dwells on.
 const PATCH_DEG: f64 = 15.0;
-/// The largest session that is simulated.
-const MAX_OBSERVATIONS: usize = 2_000_000;
 
 /// Where an antenna last pointed (azimuth, elevation), and when.
 type Rest = Option<([f64; 2], f64)>;
@@ -135,7 +133,7 @@ fn choose(scenario: &Scenario, session: &SessionData) -> Result<Vec<Planned>> {
     let mut visits = vec![0.0_f64; directions.len()];
     let mut site_visits = vec![1.0_f64; horizons.len()];
     let mut pair_visits: BTreeMap<[usize; 2], f64> = BTreeMap::new();
-    let (mut planned, mut observations) = (Vec::new(), 0);
+    let (mut planned, mut observations) = (Vec::new(), 0.0);
     // The source at the centre of a survey's patch, and when to leave it.
     let mut patch: Option<(usize, f64)> = None;
     for step in 0..(plan.duration_h * HOUR_S / plan.interval_s).ceil() as usize {
@@ -174,12 +172,9 @@ fn choose(scenario: &Scenario, session: &SessionData) -> Result<Vec<Planned>> {
             continue;
         }
         patch = patch.or((plan.dwell_min > 0.0).then(|| (chosen[0], time_s + plan.dwell_min * 60.0)));
-        observations += antennas * sites.len() * (sites.len() - 1) / 2;
-        if observations > MAX_OBSERVATIONS {
-            return Err(Error::NoSolution(format!(
-                "the scenario has more than {MAX_OBSERVATIONS} observations; shorten [schedule]"
-            )));
-        }
+        observations += expected_observations(scenario, &sites);
+        let share = (time_s + plan.interval_s) / (plan.duration_h * HOUR_S);
+        limits::require_few_observations("[schedule]", observations as usize, share.min(1.0))?;
         if let [first, second] = chosen[..] {
             *pair_visits.entry(unordered([first, second])).or_default() += 1.0;
         }
@@ -197,6 +192,17 @@ fn choose(scenario: &Scenario, session: &SessionData) -> Result<Vec<Planned>> {
         }
     }
     Ok(planned)
+}
+
+/// The observations that one epoch gives between some sites, on average.
+fn expected_observations(scenario: &Scenario, sites: &[usize]) -> f64 {
+    let network = &scenario.network;
+    let with_twins = sites.iter().filter(|&&site| network.antennas_per_site == 2 && !network.sites[site].single);
+    baselines(sites.len()) + scenario.schedule.paired_share * baselines(with_twins.count())
+}
+
+fn baselines(antennas: usize) -> f64 {
+    (antennas * antennas.saturating_sub(1) / 2) as f64
 }
 
 fn can_reach(scenario: &Scenario, rest: Rest, [azimuth_rad, elevation_rad]: [f64; 2], time_s: f64) -> bool {

@@ -3,15 +3,20 @@
 //! Solutions of the same data share their noise. Their differences are reported, but never as a χ² or with errors.
 
 use super::{Estimates, SourceEstimate};
-use crate::frames::arcs;
+use crate::frames::bands::{BandDelays, RadioBand};
 use crate::frames::difference::Difference;
 use crate::frames::harmonics::{Harmonics, ROTATION};
+use crate::frames::{arcs, correlated};
+use crate::math::statistics::chi_squared::ChiSquaredTest;
 use crate::math::statistics::{Moments, median};
 use crate::method::Method;
 use crate::parameters::datum::moved_sources;
 use crate::records::catalogue::{Catalogue, Entry, Reference, WantedSources};
 use crate::settings::{ComparisonOptions, MatchOptions};
-use crate::units::{ARCSEC_RAD, Measured};
+use crate::units::{ARCSEC_RAD, MAS_RAD, Measured};
+use nalgebra::Matrix2;
+use ndarray::Array2;
+use std::collections::BTreeSet;
 
 /// With fewer well-observed sources than this, all sources are judged.
 const FEWEST_JUDGED: usize = 10;
@@ -45,8 +50,10 @@ pub struct FramePair {
     pub arc_rms_rad: Option<f64>,
     /// The median of the first's error over the second's.
     pub error_ratio: Option<f64>,
-    /// Per coordinate; only against independent positions with errors.
-    pub chi_squared: Option<f64>,
+    /// Only against independent positions with errors.
+    pub chi_squared: Option<ChiSquaredTest>,
+    /// The scatter of each coordinate between the two frames' bands, which the errors of the differences include.
+    pub band_offset_mas: f64,
     /// The differences of mean ΔB and of ΔΩ.
     pub delta_b: Option<f64>,
     pub delta_omega: Option<f64>,
@@ -108,19 +115,25 @@ impl NamedArc {
 pub struct Frame<'a> {
     pub method: Method,
     pub sources: &'a [SourceEstimate],
+    /// The covariance of α cos δ and δ of each source in turn. Without it, the sources count as independent.
+    pub covariance_mas2: Option<&'a Array2<f64>>,
+    pub bands: BandDelays,
     /// The mean ΔB, and ΔΩ.
     pub delta_b_and_omega: [Option<f64>; 2],
 }
 
-impl<'a> From<&'a Estimates> for Frame<'a> {
-    fn from(solution: &'a Estimates) -> Self {
-        let delta_b_and_omega =
-            [solution.mean_delta_b(), solution.mean_delta_omega()].map(|mean| mean.map(|mean| mean.value));
-        Self { method: solution.method, sources: &solution.sources, delta_b_and_omega }
+impl<'a> Frame<'a> {
+    pub fn of(solution: &'a Estimates, bands: BandDelays) -> Self {
+        let means = [solution.mean_delta_b(), solution.mean_delta_omega()];
+        Self {
+            method: solution.method,
+            sources: &solution.sources,
+            covariance_mas2: Some(&solution.source_covariance_mas2),
+            bands,
+            delta_b_and_omega: means.map(|mean| mean.map(|mean| mean.value)),
+        }
     }
-}
 
-impl Frame<'_> {
     pub fn sources_of(frames: &[Self]) -> WantedSources {
         WantedSources::of(frames.iter().flat_map(|frame| frame.sources).map(|source| &source.entry))
     }
@@ -135,42 +148,59 @@ impl Frame<'_> {
     }
 }
 
+/// What a frame is set against.
+struct Counterpart<'a> {
+    positions: &'a Reference,
+    /// It is another method's frame.
+    same_data: bool,
+    band_offset_mas: f64,
+    delta_b_and_omega: [Option<f64>; 2],
+    /// The sources that are far from it, with the distance in mas.
+    moved: &'a [(String, f64)],
+}
+
 /// Each method against the reference, or else its a priori positions, then against each earlier method.
 /// A pair with too few common sources is left out.
-pub fn agreement(frames: &[Frame], reference: Option<&Catalogue>, options: &ComparisonOptions) -> Vec<FramePair> {
-    let reference = reference.map(|catalogue| relevant_part(catalogue, frames));
-    let reference = reference.as_ref();
-    let all = frames.iter().flat_map(|frame| frame.sources);
-    let mut judged: Vec<&str> = all
-        .filter(|source| source.observations() >= options.min_observations)
-        .map(|source| source.entry.name.as_str())
-        .collect();
-    judged.sort_unstable();
-    judged.dedup();
-    let is_judged = |entry: &Entry| judged.len() < FEWEST_JUDGED || judged.binary_search(&entry.name.as_str()).is_ok();
+pub fn agreement(frames: &[Frame], catalogue: Option<&Catalogue>, options: &ComparisonOptions) -> Vec<FramePair> {
+    let reference = catalogue.map(|catalogue| relevant_part(catalogue, frames));
+    let judged = judged_names(frames, options.min_observations);
     // A source that only a coarser method finds far off has not moved, and counts against that method.
     let best =
         frames.iter().filter(|frame| !frame.sources.is_empty()).min_by_key(|frame| frame.method.precision_rank());
-    let moved = best.map_or(Vec::new(), |best| moved(best, reference.unwrap_or(&best.a_priori())));
-    let pair = |first: &Frame, second: &Reference, theirs: [Option<f64>; 2], same_data: bool| {
-        let moved = if same_data { Vec::new() } else { moved.clone() };
-        let is_judged = |entry: &Entry| is_judged(entry) && moved.iter().all(|(name, _)| *name != entry.name);
-        let [delta_b, delta_omega] =
-            [0, 1].map(|index| first.delta_b_and_omega[index].zip(theirs[index]).map(|(ours, theirs)| ours - theirs));
-        let aligned = align(first, second, same_data, &is_judged)?;
-        Some(FramePair { delta_b, delta_omega, moved, ..aligned })
-    };
-    let outside = |frame: &Frame| {
-        pair(frame, reference.unwrap_or(&frame.a_priori()), [options.true_delta_b, options.true_delta_omega], false)
-    };
-    let mut pairs: Vec<FramePair> = frames.iter().filter_map(outside).collect();
+    let moved = best.map_or(Vec::new(), |best| moved(best, reference.as_ref().unwrap_or(&best.a_priori())));
+
+    let mut pairs = Vec::new();
+    for frame in frames {
+        let a_priori = frame.a_priori();
+        let usual_offset_mas = catalogue.and_then(RadioBand::of_catalogue).map(|band| frame.bands.offset_mas(band));
+        let outside = Counterpart {
+            positions: reference.as_ref().unwrap_or(&a_priori),
+            same_data: false,
+            band_offset_mas: options.band_offset_mas.or(usual_offset_mas).unwrap_or(0.0),
+            delta_b_and_omega: [options.true_delta_b, options.true_delta_omega],
+            moved: &moved,
+        };
+        pairs.extend(compare(frame, &outside, &judged));
+    }
     for (index, second) in frames.iter().enumerate() {
-        let theirs = Reference { label: second.method.to_string(), entries: second.entries(), has_errors: true };
-        pairs.extend(
-            frames[index + 1..].iter().filter_map(|first| pair(first, &theirs, second.delta_b_and_omega, true)),
-        );
+        let other_method = Counterpart {
+            positions: &Reference { label: second.method.to_string(), entries: second.entries(), has_errors: true },
+            same_data: true,
+            band_offset_mas: 0.0,
+            delta_b_and_omega: second.delta_b_and_omega,
+            moved: &[],
+        };
+        pairs.extend(frames[index + 1..].iter().filter_map(|first| compare(first, &other_method, &judged)));
     }
     pairs
+}
+
+/// The sources that some method has observed often enough, or all if those are too few.
+fn judged_names<'a>(frames: &[Frame<'a>], min_observations: usize) -> BTreeSet<&'a str> {
+    let all = frames.iter().flat_map(|frame| frame.sources);
+    let well_observed = all.clone().filter(|source| source.observations() >= min_observations);
+    let names: BTreeSet<&str> = well_observed.map(|source| source.entry.name.as_str()).collect();
+    if names.len() >= FEWEST_JUDGED { names } else { all.map(|source| source.entry.name.as_str()).collect() }
 }
 
 /// The entries of a catalogue that a source of the frames could match, by a name or by its position.
@@ -181,45 +211,92 @@ fn relevant_part(catalogue: &Catalogue, frames: &[Frame]) -> Reference {
     Reference { label: catalogue.label(), entries, has_errors: true }
 }
 
-fn align(frame: &Frame, second: &Reference, same_data: bool, is_judged: &dyn Fn(&Entry) -> bool) -> Option<FramePair> {
-    let first = frame.entries();
-    let matches = MatchOptions::default().apply([&first, &second.entries]);
-    let common: Vec<[&Entry; 2]> =
-        matches.pairs.iter().map(|&[ours, theirs]| [&first[ours], &second.entries[theirs]]).collect();
-    let size = |entry: &Entry| entry.sigma_rad[0].hypot(entry.sigma_rad[1]);
-    let judged = || common.iter().filter(|[ours, _]| is_judged(ours));
-    // A coordinate that the datum fixes has no error, and is no better than the others.
-    let usual_rad2 = median(judged().map(|[ours, _]| size(ours).powi(2) / 2.0))?;
-    let difference = |[ours, theirs]: &[&Entry; 2]| {
-        let mut difference = Difference::between(ours, theirs);
-        (0..2)
-            .filter(|&axis| ours.sigma_rad[axis] == 0.0)
-            .for_each(|axis| difference.covariance_rad2[(axis, axis)] += usual_rad2);
+/// A source of both frames.
+struct CommonSource<'a> {
+    /// Its place among the first frame's sources.
+    rank: usize,
+    ours: &'a Entry,
+    theirs: &'a Entry,
+    judged: bool,
+}
+
+impl CommonSource<'_> {
+    /// A coordinate that the datum fixes has no error, and is no better than the others: it gets `usual_rad2`.
+    fn difference(&self, usual_rad2: f64, band_offset_mas: f64) -> Difference {
+        let mut difference = Difference::between(self.ours, self.theirs);
+        for axis in 0..2 {
+            difference.covariance_rad2[(axis, axis)] += (band_offset_mas * MAS_RAD).powi(2);
+            if self.ours.sigma_rad[axis] == 0.0 {
+                difference.covariance_rad2[(axis, axis)] += usual_rad2;
+            }
+        }
         difference
-    };
-    let differences: Vec<Difference> = judged().map(difference).collect();
+    }
+}
+
+/// The root sum of squares of the errors of a position's two coordinates.
+fn error_rad(entry: &Entry) -> f64 {
+    entry.sigma_rad[0].hypot(entry.sigma_rad[1])
+}
+
+/// `None` if too few sources are judged to leave three degrees of freedom beside the rotation.
+fn compare(frame: &Frame, second: &Counterpart, judged_names: &BTreeSet<&str>) -> Option<FramePair> {
+    let (first, band_offset_mas) = (frame.entries(), second.band_offset_mas);
+    let mut common = Vec::new();
+    for [rank, their_rank] in MatchOptions::default().apply([&first, &second.positions.entries]).pairs {
+        let ours = &first[rank];
+        let has_moved = second.moved.iter().any(|(name, _)| *name == ours.name);
+        let judged = judged_names.contains(ours.name.as_str()) && !has_moved;
+        common.push(CommonSource { rank, ours, theirs: &second.positions.entries[their_rank], judged });
+    }
+    let judged: Vec<&CommonSource> = common.iter().filter(|source| source.judged).collect();
+    let usual_rad2 = median(judged.iter().map(|source| error_rad(source.ours).powi(2) / 2.0))?;
+    let differences: Vec<Difference> =
+        judged.iter().map(|source| source.difference(usual_rad2, band_offset_mas)).collect();
     let rotation = Harmonics::fit(&differences, ROTATION).ok().filter(|fit| fit.freedom > 2.5)?;
-    let source = |pair: &[&Entry; 2]| ComparedSource {
-        entry: pair[0].clone(),
-        residual: rotation.residual(&difference(pair)),
-        errors_rad: pair.map(size),
-        judged: is_judged(pair[0]),
-    };
+
+    let mut chi_squared = None;
+    if second.positions.has_errors && !second.same_data {
+        chi_squared = correlated_test(rotation.chi_squared, frame, &judged, &differences)
+            .or(ChiSquaredTest::of_sum(rotation.chi_squared, rotation.freedom));
+    }
+    let sources = common.iter().map(|source| ComparedSource {
+        entry: source.ours.clone(),
+        residual: rotation.residual(&source.difference(usual_rad2, band_offset_mas)),
+        errors_rad: [source.ours, source.theirs].map(error_rad),
+        judged: source.judged,
+    });
+    let with_errors = judged.iter().filter(|source| error_rad(source.theirs) > 0.0);
+    let [delta_b, delta_omega] =
+        [0, 1].map(|index| Some(frame.delta_b_and_omega[index]? - second.delta_b_and_omega[index]?));
     Some(FramePair {
         first: frame.method,
-        second: second.label.clone(),
-        same_data,
-        sources: common.iter().map(source).collect(),
+        second: second.positions.label.clone(),
+        same_data: second.same_data,
+        sources: sources.collect(),
+        moved: second.moved.to_vec(),
         median_separation_rad: median(differences.iter().map(|each| rotation.residual(each).offset_rad.norm()))?,
         arc_rms_rad: arcs::over_all_pairs(&differences).into_iter().sum::<Moments>().rms(),
-        error_ratio: median(
-            judged().filter(|[_, theirs]| size(theirs) > 0.0).map(|[ours, theirs]| size(ours) / size(theirs)),
-        ),
-        chi_squared: (second.has_errors && !same_data).then(|| rotation.chi_squared / rotation.freedom),
+        error_ratio: median(with_errors.map(|source| error_rad(source.ours) / error_rad(source.theirs))),
+        chi_squared,
+        band_offset_mas,
         rotation,
-        moved: Vec::new(),
-        delta_b: None,
-        delta_omega: None,
+        delta_b,
+        delta_omega,
+    })
+}
+
+/// The test with the covariances between the frame's sources; `None` if it has none.
+fn correlated_test(
+    chi_squared: f64,
+    frame: &Frame,
+    judged: &[&CommonSource],
+    differences: &[Difference],
+) -> Option<ChiSquaredTest> {
+    let covariance_mas2 = frame.covariance_mas2?;
+    correlated::test_differences(chi_squared, differences, |first, second| {
+        let (top, left) = (2 * judged[first].rank, 2 * judged[second].rank);
+        Matrix2::from_fn(|row, column| covariance_mas2[(top + row, left + column)] * MAS_RAD.powi(2))
     })
 }
 

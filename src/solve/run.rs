@@ -4,6 +4,7 @@ use super::agreement::{Frame, FramePair, NamedArc, agreement};
 use super::{Estimates, Failure, Solution, checks};
 use crate::correct::Corrected;
 use crate::error::{Error, Result};
+use crate::frames::bands::BandDelays;
 use crate::messages::{Note, SkippedMethod, Warning};
 use crate::method::Method;
 use crate::records::catalogue::Catalogue;
@@ -140,7 +141,8 @@ impl Run {
     }
 
     fn frames(&self) -> Vec<Frame<'_>> {
-        self.estimates().into_iter().map(Frame::from).collect()
+        let bands = BandDelays::of(self.corrected.session().data());
+        self.estimates().into_iter().map(|solution| Frame::of(solution, bands.clone())).collect()
     }
 
     /// `None` without a catalogue, or without sources to compare with one.

@@ -248,3 +248,36 @@ fn the_spin_of_gaia_is_within_1_sigma_of_the_published_one() {
     assert_eq!((number(&summary["stars_used"]), number(&summary["values_without_error"])), (37.0, 6.0));
     assert!(misses[3..].iter().all(|miss| miss.abs() < 1.0));
 }
+
+/// Twelve stars over the sky, each with so many rows. A star's offset in declination is `offset_mas` with alternating sign.
+fn invented_stars(rows: usize, offset_mas: f64) -> String {
+    let mut table = HEADING.to_owned();
+    for star in 0..12 {
+        for row in 0..rows {
+            let offset_deg = (offset_mas * if star % 2 == 0 { 1.0 } else { -1.0 } + 0.01 * row as f64) / 3.6e6;
+            let dec_deg = f64::from(11 * star - 60) + offset_deg;
+            table += &format!("S{star},2016,{},1,{dec_deg:.12},1,0,1,0,1\n", 137 * star % 360);
+        }
+    }
+    table
+}
+
+#[test]
+fn rows_of_one_observation_count_once_and_the_errors_cover_the_scatter_of_the_stars() {
+    let folder = Folder::new();
+    folder.write("optical.csv", invented_stars(1, 0.0));
+    let link = |vlbi: String| {
+        folder.write("vlbi.csv", vlbi);
+        folder.run("link vlbi.csv optical.csv --out out", &[]);
+        folder.summary("out")
+    };
+    let once = terms(&link(invented_stars(1, 1.0)), "_sigma");
+    assert_close(terms(&link(invented_stars(4, 1.0)), "_sigma"), once, 1e-6);
+
+    // The true link is zero, and each star is off by 14 errors.
+    let scattered = link(invented_stars(1, 20.0));
+    assert_close(terms(&scattered, "_formal_sigma"), once, 1e-6);
+    let sigmas = terms(&scattered, "_sigma");
+    assert!(sigmas[0] > 5.0 * once[0], "{sigmas:?}");
+    assert!(misses(terms(&scattered, ""), [0.0; 6], sigmas).iter().all(|miss| miss.abs() < 3.0));
+}

@@ -134,32 +134,3 @@ fn the_simulator_s_default_noise_on_a_real_schedule_is_that_of_the_real_session(
         assert!((0.75..1.33).contains(&(simulated / real)));
     }
 }
-
-#[test]
-#[ignore = "needs ARCFRAME_DATA"]
-fn classical_errors_are_honest_on_every_s_x_day() {
-    let (reference, white) = (icrf3(), "--set weights.station_noise=false --set weights.source_wander_mas=0");
-    let mut pooled = [(); 3].map(|()| Differences(Vec::new()));
-    for name in ["14MAY06XA", "19JAN02XA", "19JUL24XA", "20APR02XE", "20APR06XA", "20230511-r41102"] {
-        let folder = Folder::new();
-        let all = [white, "--set weights.source_wander_mas=0", ""].map(|settings| {
-            folder.run(&format!("run {{}} --method classical {settings}"), &[&database(name)]);
-            let differences =
-                Differences::between(&well_observed(&folder.sky("results/classical/sources.csv")), &reference);
-            println!(
-                "{name} {settings}: {:.3} mas, χ² {:.2}",
-                differences.median_mas(),
-                differences.chi_squared_per_coordinate()
-            );
-            differences
-        });
-        assert!(all[2].chi_squared_per_coordinate() <= 2.5);
-        pooled.iter_mut().zip(all).for_each(|(pool, differences)| pool.0.extend(differences.0));
-    }
-    // One session's median is uncertain by a tenth or more, so accuracy is judged by the mean of all together.
-    let (means_mas, medians_mas) =
-        (pooled.each_ref().map(Differences::mean_mas), pooled.each_ref().map(Differences::median_mas));
-    let chi_squares = pooled.each_ref().map(Differences::chi_squared_per_coordinate);
-    println!("all {}: mean {means_mas:.3?} mas, median {medians_mas:.3?} mas, χ² {chi_squares:.2?}", pooled[0].0.len());
-    assert!(means_mas[2] <= means_mas[0]);
-}

@@ -214,3 +214,29 @@ fn a_real_session_takes_the_lengths_of_its_scans_from_its_schedule_and_from_no_o
     assert!(text.contains("6868 observations take their lengths from 20APR06XA-r1941.skd; 0 match none"), "{text}");
     folder.refuse("run {} --set {}", &[&session, &key("twin-r1948.skd")], 1, &["none of its scans is in 20APR06XA"]);
 }
+
+#[test]
+fn twins_that_the_planner_takes_are_twins_in_a_run_with_default_settings() {
+    let folder = Folder::new();
+    for file in std::fs::read_dir(project("fixtures/plan/catalogues")).unwrap().map(|file| file.unwrap()) {
+        // NORTH-B moves east, to 1.5 km from NORTH-A.
+        let text = std::fs::read_to_string(file.path()).unwrap();
+        let text = text.replace("2167531.049    746425.402", "2167068.742    747768.039");
+        folder.write(&format!("catalogues/{}", file.file_name().display()), text);
+    }
+    let words =
+        "schedule {} --set network.catalogues=catalogues --set session.duration_h=1 --set goal.trials=1 --out plan";
+    folder.run(words, &[&project("fixtures/plan/pair.toml")]);
+    folder.run("simulate plan/scenario.toml --out sim", &[]);
+    let (planned, inspected) =
+        (&folder.summary("plan")["simultaneous_pairs"], folder.run("inspect sim/session.csv", &[]));
+    let baselines = inspected.lines().filter(|line| line.contains(" – "));
+    let pairs: Vec<f64> = baselines.map(|line| line.split_whitespace().next_back().unwrap().parse().unwrap()).collect();
+    assert!(pairs.len() == 3 && pairs.iter().sum::<f64>() == number(planned), "{planned}: {inspected}");
+}
+
+#[test]
+fn a_plan_beyond_a_limit_of_a_session_is_refused() {
+    let words = "schedule {} --set session.start=1972-01-01T00:00:00 --out plan";
+    Folder::new().refuse(words, &[&project("fixtures/plan/pair.toml")], 2, &["[session]", "1972 to 2099"]);
+}

@@ -120,3 +120,23 @@ fn the_model_lists_each_term_and_a_switch_zeroes_it() {
         assert!((on.number("total_s") - off.number("total_s") - on.number("solid_tide_s")).abs() < 1e-15);
     }
 }
+
+#[test]
+fn a_scenario_beyond_a_limit_of_a_session_is_refused_before_anything_is_written() {
+    let folder = Folder::new();
+    let site = |n: usize| format!("[[network.sites]]\nname = 'S{n}'\nlatitude_deg = {}\nlongitude_deg = {n}\n", n % 60);
+    let source = |n: usize| format!("[[sky.sources]]\nname = 'Q{n}'\nra_deg = {}\ndec_deg = {}\n", n % 360, n / 360);
+    let sites = |count: usize| (0..count).map(site).collect::<String>();
+    for (scenario, phrase) in [
+        (format!("network.antennas_per_site = 1\n{}", sites(101)), "101 antennas, and the limit is 100"),
+        (sites(51), "102 antennas"),
+        ((0..5001).map(source).collect(), "5001 sources, and the limit is 5000"),
+        (format!("schedule.duration_h = 240\n{}", sites(50)), "million observations"),
+        ("schedule.start = 2099-12-31T12:00:00".into(), "1972 to 2099"),
+        ("schedule.start = 1972-01-01T12:00:00".into(), "1972 to 2099"),
+    ] {
+        folder.write("large.toml", scenario);
+        folder.refuse("simulate large.toml --out sim", &[], 2, &[phrase]);
+    }
+    assert!(!folder.path("sim").exists());
+}

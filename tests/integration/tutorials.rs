@@ -46,7 +46,7 @@ fn a_twin_session_is_planned_simulated_and_reduced() {
     let arc = named.find(|arc| arc["method"] == "arc-network").unwrap();
     let sigma_mas = number(&arc["arc_sigma_mas"]);
     assert!(sigma_mas < 0.05 && number(&arc["offset_mas"]).abs() < 3.0 * sigma_mas, "{arc}");
-    assert_eq!(arcs["against_classical"][0]["agrees"], true);
+    assert!(arcs["against_classical"][0]["agrees"] == true && arcs["advised_method"] == "classical");
     let wobble = &folder.summary("wobble-results")["arcs"];
     assert!(wobble["against_classical"][0]["agrees"] == false && wobble["advised_method"] == "arc-network");
 }

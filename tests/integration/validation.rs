@@ -30,6 +30,7 @@ fn on_every_real_day_the_arcs_agree_with_classical_and_with_icrf3() {
             .map(|method| 1e3 * Differences::between(&sky("off", method), &sky("on", method)).median_mas());
         publish(name, "move", format!("{classical_uas:.0}, {arcs_uas:.1}"));
         let agrees = folder.summary("on")["arcs"]["against_classical"][0]["agrees"] == true;
+        assert_eq!(folder.summary("on")["arcs"]["advised_method"], "classical", "{name}");
         let is_good = agrees && ratio < 1.25 && arcs_uas < 1.0 && chi_squared.iter().all(|&each| each < 3.6);
         failures.extend((!is_good).then_some(name));
     }

@@ -41,8 +41,7 @@ pub fn of_pairs(inputs: &[Input], reference: Option<&Catalogue>, matching: &Matc
             }
             notes.extend((identical > 0).then(|| {
                 format!(
-                    "{} and {} have {identical} rows with the very same position and errors. If these are copies, \
-                     set combination.shared_data.",
+                    "{} and {} have {identical} rows with the very same position and errors, so they are not independent.",
                     first.label(),
                     second.label()
                 )
@@ -61,7 +60,7 @@ pub fn of_sources(inputs: &[Input], listed: &[Listed], sources: &[CombinedSource
         sources.map(|source| source.entry.name.as_str()).collect()
     };
     let disagrees =
-        |source: &&CombinedSource| source.agreement.is_some_and(|ratio| ratio > DISAGREEMENT_SIGMAS.powi(2));
+        |source: &&CombinedSource| source.agreement.is_some_and(|test| test.reduced > DISAGREEMENT_SIGMAS.powi(2));
     let disagreeing: Vec<&str> = sources.iter().filter(disagrees).map(|source| source.entry.name.as_str()).collect();
     let notes = [
         (!inputs.iter().any(|input| input.catalogue.has_errors()))

@@ -11,7 +11,8 @@ pub use checks::demote_unweighted;
 use super::difference::Difference;
 use super::harmonics::{Harmonics, ROTATION};
 use crate::error::{Error, Result};
-use crate::math::statistics::{median, weighted_rms};
+use crate::math::statistics::chi_squared::ChiSquaredTest;
+use crate::math::statistics::{median, weighted_mean, weighted_rms};
 use crate::records::NameSet;
 use crate::records::catalogue::{Catalogue, Entry};
 use crate::settings::{Axes, CombineOptions, MatchOptions};
@@ -57,8 +58,8 @@ pub struct CombinedSource {
     pub rank: Rank,
     /// The inputs that its position comes from.
     pub origin: Vec<usize>,
-    /// χ²/ν of those inputs about it.
-    pub agreement: Option<f64>,
+    /// The χ² of those inputs about it.
+    pub agreement: Option<ChiSquaredTest>,
 }
 
 /// How a frame's primary sources stand against the reference.
@@ -227,12 +228,16 @@ fn combine_once(
         let mean = rotations.mean(listed, counts);
         let covariance_rad2 = mean.difference.covariance_rad2;
         let own_rad = [0, 1].map(|axis| mean.difference.coordinate(axis).sigma);
-        let best_rad = |axis: usize| {
-            used().map(|found| found.1.sigma_rad[axis]).reduce(f64::min).filter(|_| options.shared_data).unwrap_or(0.0)
-        };
+        let rows: Vec<&Entry> = used().map(|found| &found.1).collect();
+        let agreement = ChiSquaredTest::of_sum(mean.chi_squared, 2.0 * (rows.len() as f64 - 1.0));
+        let scatter_factor = agreement.map_or(1.0, ChiSquaredTest::error_factor);
+        let mut sigma_rad = own_rad.map(|own_rad| (own_rad * scatter_factor).max(options.floor_mas * MAS_RAD));
+        if options.shared_data {
+            sigma_rad = [0, 1].map(|axis| sigma_rad[axis].max(fully_correlated_error_rad(&rows, axis)));
+        }
         let mut entry = Entry {
             direction: listed.entry.direction.moved(mean.difference.offset_rad.into()),
-            sigma_rad: [0, 1].map(|axis| own_rad[axis].max(best_rad(axis)).max(options.floor_mas * MAS_RAD)),
+            sigma_rad,
             correlation: (covariance_rad2.m12 / (own_rad[0] * own_rad[1]).max(f64::MIN_POSITIVE)).clamp(-1.0, 1.0),
             defining: primary,
             ..listed.entry.clone()
@@ -248,12 +253,14 @@ fn combine_once(
         } else {
             Rank::Complementary
         };
-        CombinedSource {
-            entry,
-            rank,
-            agreement: (is_weighted && origin.len() > 1).then(|| mean.chi_squared / (2 * origin.len() - 2) as f64),
-            origin,
-        }
+        CombinedSource { entry, rank, agreement: if is_weighted { agreement } else { None }, origin }
     };
     Ok((source_list.iter().zip(primary).map(source).collect(), rotations))
+}
+
+/// The error of one coordinate of a weighted mean, if its rows all err together: the weighted mean of their errors.
+/// No other correlation gives a larger one.
+fn fully_correlated_error_rad(rows: &[&Entry], axis: usize) -> f64 {
+    let errors = rows.iter().map(|row| Measured::new(row.sigma_rad[axis], row.sigma_rad[axis]));
+    weighted_mean(errors).map_or(0.0, |mean| mean.value)
 }

@@ -25,8 +25,9 @@ fn find<'a>(combination: &'a Combination, name: &str) -> &'a CombinedSource {
 #[test]
 fn injected_rotations_come_back_and_errors_are_honest() {
     let (mut angles, mut positions) = (Moments::default(), [Moments::default(); 3]);
+    let independent = CombineOptions { shared_data: false, ..CombineOptions::default() };
     for seed in 0..100 {
-        let combination = combine(&inputs(seed), None, &MatchOptions::default(), &CombineOptions::default()).unwrap();
+        let combination = combine(&inputs(seed), None, &MatchOptions::default(), &independent).unwrap();
         for (found, truth_mas) in combination.rotations_rad.iter().flatten().zip(ROTATIONS_MAS.as_flattened()) {
             angles.add((found.value - truth_mas * MAS_RAD) / found.sigma);
         }
@@ -40,6 +41,36 @@ fn injected_rotations_come_back_and_errors_are_honest() {
     println!("error over formal error: rotations, primary, secondary, complementary {ratios:.2?}");
     assert!(ratios.iter().all(|ratio| (0.92..1.08).contains(ratio)));
     assert_eq!(positions.map(|each| each.count / 200), [20, 60, 40]);
+}
+
+#[test]
+fn by_default_solutions_of_the_same_observations_give_honest_errors() {
+    let mut in_errors = Moments::default();
+    for seed in 0..20 {
+        // One seed gives all three the same noise.
+        let solution = |rotation_mas: &[f64; 3]| Input {
+            catalogue: invented::catalogue(COUNT, seed, rotation_mas, |mas| mas),
+            defining: true,
+        };
+        let inputs: Vec<Input> = ROTATIONS_MAS[..3].iter().map(solution).collect();
+        for source in combine(&inputs, None, &MatchOptions::default(), &CombineOptions::default()).unwrap().sources {
+            let truth = invented::truth(source.entry.name[1..].parse().unwrap(), COUNT);
+            let error_rad = source.entry.direction.offset_from(&truth);
+            (0..2).for_each(|axis| in_errors.add(error_rad[axis] / source.entry.sigma_rad[axis]));
+        }
+    }
+    assert!((0.95..1.05).contains(&in_errors.rms().unwrap()), "{:?}", in_errors.rms());
+}
+
+#[test]
+fn the_error_of_a_source_covers_inputs_that_disagree() {
+    let mut inputs = inputs(1);
+    let wrong = &mut inputs[0].catalogue.entries[5];
+    wrong.direction = wrong.direction.moved([0.0, 30.0 * MAS_RAD]);
+    let combination = combine(&inputs, None, &MatchOptions::default(), &CombineOptions::default()).unwrap();
+    let entry = &find(&combination, "S5").entry;
+    let error_rad = entry.direction.offset_from(&invented::truth(5, COUNT))[1];
+    assert!(error_rad > 2.0 * MAS_RAD && error_rad < 3.0 * entry.sigma_rad[1]);
 }
 
 #[test]

@@ -14,6 +14,7 @@ use super::harmonics::{Harmonics, ROTATION, field};
 use super::matching::Matches;
 use super::screening::require_one_sky;
 use crate::error::{Error, Result};
+use crate::math::statistics::chi_squared::ChiSquaredTest;
 use crate::math::statistics::{Moments, median, normality};
 use crate::records::NameSet;
 use crate::records::catalogue::{Catalogue, Entry};
@@ -185,6 +186,8 @@ pub fn compare(
         fit = solve(&weighted, &statuses)?;
     }
 
+    notes.extend(cover_scatter(&mut fit));
+
     let kept_sources: Vec<usize> = (0..common.len()).filter(|&source| statuses[source] == Status::Kept).collect();
     let named = |name: &String| {
         let wanted = NameSet::new([name]);
@@ -213,6 +216,16 @@ pub fn compare(
         kept(&weighted, &comparison.statuses).map(|each| comparison.unrotated(each)).collect();
     comparison.zones = regions::zones(&deformation, analysis.zones);
     Ok(comparison)
+}
+
+/// Enlarges the terms' errors if the sources scatter more than their own errors allow, and returns a note of that.
+fn cover_scatter(fit: &mut Harmonics) -> Option<String> {
+    let factor = ChiSquaredTest::of_sum(fit.chi_squared, fit.freedom)?.error_factor();
+    if factor == 1.0 {
+        return None;
+    }
+    fit.covariance_rad2 *= factor.powi(2);
+    Some(format!("The terms' errors are {factor:.2} times the formal ones, so that they cover the sources' scatter."))
 }
 
 fn select(

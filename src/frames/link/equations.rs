@@ -12,6 +12,8 @@ const LINK: usize = 5;
 const OBSERVED: usize = 11;
 /// A column that keeps less than this share of its length depends on the earlier ones.
 const DEPENDENT: f64 = 1e-11;
+/// Half a day, which is the longest that one observation follows a star.
+const SAME_EPOCH_YR: f64 = 0.5 / crate::units::YEAR_DAYS;
 
 /// VLBI − optical in the five parameters, for a unit value of each term of the link, `years` after t₀.
 pub fn link_partials(direction: &Direction, years: f64) -> Matrix5x6<f64> {
@@ -22,6 +24,16 @@ pub fn link_partials(direction: &Direction, years: f64) -> Matrix5x6<f64> {
         partials.fixed_view_mut::<2, 1>(3, ROTATION + axis).copy_from(field);
     }
     partials
+}
+
+/// How many of a star's VLBI rows give the same parameters at the epoch of `solution`, itself included.
+///
+/// They come from one observation, reduced against several calibrators or for several components. Together they get
+/// the weight of one row.
+fn rows_of_same_observation(star: &Star, solution: &Astrometry) -> usize {
+    let at_same_epoch =
+        star.vlbi.iter().filter(|other| (other.state.epoch_yr - solution.state.epoch_yr).abs() < SAME_EPOCH_YR);
+    at_same_epoch.filter(|other| other.measured() == solution.measured()).count().max(1)
 }
 
 /// Equations of unit weight in the six terms of the link.
@@ -40,8 +52,9 @@ impl Equations {
     pub fn of(star: &Star, epoch_yr: f64) -> Option<Self> {
         let reference = star.reference();
         let mut whitened = Vec::new();
-        let sides = star.vlbi.iter().map(|solution| (solution, 1.0)).chain([(&star.optical, 0.0)]);
-        for (solution, turned) in sides.filter(|(solution, _)| !solution.measured().is_empty()) {
+        let sides = star.vlbi.iter().map(|solution| (solution, true)).chain([(&star.optical, false)]);
+        for (solution, is_vlbi) in sides.filter(|(solution, _)| !solution.measured().is_empty()) {
+            let (turned, sharing) = if is_vlbi { (1.0, rows_of_same_observation(star, solution)) } else { (0.0, 1) };
             let (expected, by_star) = reference.at(solution.state.epoch_yr, &solution.observer_au);
             let by_link = link_partials(&expected.direction, expected.epoch_yr - epoch_yr) * turned;
             let (observed, measured) = (solution.state.minus(&expected), solution.measured());
@@ -50,7 +63,7 @@ impl Equations {
                 LINK..OBSERVED => by_link[(measured[row], column - LINK)],
                 _ => observed[measured[row]],
             });
-            let block = solution.covariance_root()?.solve_lower_triangular(&block)?;
+            let block = solution.covariance_root()?.solve_lower_triangular(&block)? / (sharing as f64).sqrt();
             whitened.extend(block.transpose().iter().copied());
         }
         let mut rows = DMatrix::from_row_slice(whitened.len() / (OBSERVED + 1), OBSERVED + 1, &whitened);

@@ -13,6 +13,7 @@ pub use simulation::Injected;
 use crate::earth::astrometry::Astrometry;
 use crate::error::{Error, Result};
 use crate::math::lsq::{self, System};
+use crate::math::statistics::chi_squared::{ChiSquaredTest, Outcome};
 use crate::math::statistics::median;
 use crate::settings::{LinkFitOptions, LinkSimulationOptions, StarSelectionOptions};
 use crate::units::Measured;
@@ -71,6 +72,17 @@ impl Rotation {
         self.covariance[(first, second)] / (self.term(first).sigma * self.term(second).sigma)
     }
 
+    /// `None` if no measurement is spare.
+    pub fn test(&self) -> Option<ChiSquaredTest> {
+        ChiSquaredTest::of_sum(self.chi_squared, self.freedom as f64)
+    }
+
+    /// With its formal error, enlarged if χ² is too large.
+    pub fn covering_term(&self, index: usize) -> Measured {
+        let formal = self.term(index);
+        Measured { sigma: formal.sigma * self.test().map_or(1.0, ChiSquaredTest::error_factor), ..formal }
+    }
+
     pub fn reduced_chi_squared(&self) -> Option<f64> {
         (self.freedom > 0).then(|| self.chi_squared / self.freedom as f64)
     }
@@ -104,6 +116,8 @@ impl Agreement {
 pub struct Link {
     pub epoch_yr: f64,
     pub rotation: Rotation,
+    /// The errors of the terms that we state.
+    sigmas: [f64; 6],
     pub sample: Sample,
     /// In the order of the sample's stars.
     pub agreements: Vec<Agreement>,
@@ -159,17 +173,38 @@ impl Link {
             }
         };
         let agreements = sample.stars.par_iter().enumerate().map(agreement).collect();
-        Ok(Self { epoch_yr, rotation, sample, agreements, injected })
+        let mut link = Self { epoch_yr, rotation, sigmas: [0.0; 6], sample, agreements, injected };
+        link.sigmas = std::array::from_fn(|term| link.stated_sigma(term));
+        Ok(link)
     }
 
     pub fn stars(&self) -> impl Iterator<Item = (&Star, &Agreement)> {
         self.sample.stars.iter().zip(&self.agreements)
     }
 
-    /// The term that moves most when this star is left out, and its move in formal errors of the full link.
+    /// Whether the stars scatter more than their errors allow.
+    pub fn has_excess_scatter(&self) -> bool {
+        self.rotation.test().is_some_and(|test| test.outcome() == Outcome::TooLarge)
+    }
+
+    /// A term's error is the formal one, unless the stars scatter too much.
+    ///
+    /// Such scatter comes from orbits, radio structure and calibrators, and so is common to all rows of a star. Scaling by
+    /// χ² misses that, and the jackknife does not. The jackknife is itself uncertain, so the larger of the two is taken.
+    fn stated_sigma(&self, index: usize) -> f64 {
+        let scaled = self.rotation.covering_term(index).sigma;
+        if self.has_excess_scatter() { scaled.max(self.jackknife_sigma(index).unwrap_or(0.0)) } else { scaled }
+    }
+
+    /// With the error that we state.
+    pub fn term(&self, index: usize) -> Measured {
+        Measured { value: self.rotation.values[index], sigma: self.sigmas[index] }
+    }
+
+    /// The term that moves most when this star is left out, and its move in errors of the full link.
     pub fn largest_shift(&self, agreement: &Agreement) -> Option<(usize, f64)> {
         let step = agreement.without.as_ref()?.values - self.rotation.values;
-        let shifts = (0..6).map(|term| (term, step[term] / self.rotation.term(term).sigma));
+        let shifts = (0..6).map(|term| (term, step[term] / self.sigmas[term]));
         shifts.max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))
     }
 

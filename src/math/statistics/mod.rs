@@ -1,5 +1,6 @@
 //! Summaries of samples.
 
+pub mod chi_squared;
 pub mod correlated_noise;
 pub mod normality;
 pub mod robust;

@@ -5,12 +5,13 @@ mod page;
 use super::agreement::Row;
 use super::bundle::Command;
 use super::terminal::{aligned, heading, paragraph};
-use super::{Bundle, summary};
+use super::{Bundle, chi_squared, summary};
 use crate::error::Result;
 use crate::formats::files::input::Inputs;
 use crate::frames::arcs::CLASS_DEG;
 use crate::frames::compare::{Comparison, PoleArc, Scatter, Status, Zone};
 use crate::frames::harmonics::{CONVENTION, NAMES};
+use crate::math::statistics::chi_squared::ChiSquaredTest;
 use crate::math::statistics::{Moments, median};
 use crate::records::catalogue::{Catalogue, Entry};
 use crate::table::Columns;
@@ -56,23 +57,21 @@ impl Results<'_> {
         let Comparison { fit, matches, scatter, .. } = self.comparison;
         let count = |status| self.comparison.count(status);
         let significant: Vec<String> = (0..fit.values_rad.len())
-            .filter(|&term| {
-                fit.term(term).value.abs()
-                    > 3.0 * fit.term(term).sigma * (fit.chi_squared / fit.freedom).sqrt().max(1.0)
-            })
+            .filter(|&term| fit.term(term).value.abs() > 3.0 * fit.term(term).sigma)
             .map(|term| format!("{} = {:+.0} µas", NAMES[term], fit.term(term).value / UAS_RAD))
             .collect();
         let median_mas = median(self.comparison.kept().map(|each| self.comparison.unrotated(each).offset_rad.norm()))
             .unwrap_or(0.0)
             / MAS_RAD;
+        let test = ChiSquaredTest { reduced: scatter[0].goodness.midpoint(scatter[1].goodness), freedom: fit.freedom };
         vec![
             match significant[..] {
                 [] => "No term differs from zero by three times its error.".into(),
                 _ => format!("Beyond three times their errors: {}.", significant.join(", ")),
             },
             format!(
-                "Without the rotation, positions are a median {median_mas:.3} mas apart. χ² per degree of freedom is {:.2} in α and {:.2} in δ, where 1 is expected.",
-                scatter[0].goodness, scatter[1].goodness
+                "Without the rotation, positions are a median {median_mas:.3} mas apart. Without all terms, {}",
+                chi_squared::sentence(test, "the scatter of the kept sources")
             ),
             format!(
                 "Of {} common sources ({} matched by position), {} are selected and {} kept: {} have no errors, {} have large errors, {} are far apart and {} are outliers. Unmatched: {} and {}.",

@@ -143,10 +143,11 @@ fn sky_cell([azimuth_rad, elevation_rad]: [f64; 2]) -> usize {
 
 /// The antennas of a timetable at the site of one of them.
 fn twins(task: &Task, timetable: &Timetable, antenna: usize) -> impl Iterator<Item = usize> {
-    let position_m = |antenna: usize| timetable.resources.antennas[antenna].station.position_itrs_m;
-    let radius_m = task.plan.network.site_radius_m;
-    (0..timetable.resources.antennas.len())
-        .filter(move |&other| (position_m(other) - position_m(antenna)).norm() <= radius_m)
+    let antennas = &timetable.resources.antennas;
+    let site_of = |index: usize| task.resources.antenna(antennas[index].name()).map(|known| task.sites[known]);
+    let sites: Vec<Option<usize>> = (0..antennas.len()).map(site_of).collect();
+    (0..sites.len())
+        .filter(move |&other| other == antenna || (sites[other].is_some() && sites[other] == sites[antenna]))
 }
 
 fn usage_rows(task: &Task, all: &[Assessed]) -> Vec<Row> {

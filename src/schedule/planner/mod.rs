@@ -7,7 +7,10 @@ mod sky_scans;
 use super::covariance::{Covariance, Information};
 use super::motion::{Rest, longest_slew_s};
 use super::task::Task;
+use crate::error::Result;
+use crate::observing::pairs_of;
 use crate::observing::{Recording, ScheduledScan};
+use crate::simulate::limits;
 use crate::simulate::random::{Purpose, Random};
 use lengths::Needs;
 
@@ -73,7 +76,14 @@ pub struct Planned {
 }
 
 /// Plans one trial. `report` is told the share of the session that is planned.
-pub fn plan(task: &Task, strategy: Strategy, trial: u64, expected: &[Information], report: &dyn Fn(f64)) -> Planned {
+/// It is an error if the session would have too many observations.
+pub fn plan(
+    task: &Task,
+    strategy: Strategy,
+    trial: u64,
+    expected: &[Information],
+    report: &dyn Fn(f64),
+) -> Result<Planned> {
     let goal_sigma_ps = lengths::goal_sigma_ps(task);
     let mut planner = Planner {
         task,
@@ -86,17 +96,24 @@ pub fn plan(task: &Task, strategy: Strategy, trial: u64, expected: &[Information
         information: Vec::new(),
         goal_sigma_ps,
     };
+    let mut observations = 0;
     while let Some((lead, now_s)) = planner.next_turn() {
+        let scans_before = planner.scans.len();
         report(now_s / task.duration_s());
         planner.covariance.advance(now_s);
         if !planner.add_scans(lead, now_s) {
             planner.antennas[lead].turn_s += WAIT_S;
         }
+        for scan in &planner.scans[scans_before..] {
+            observations += pairs_of(&scan.recordings).count();
+        }
+        let planned_s = planner.antennas[lead].turn_s.min(task.duration_s());
+        limits::require_few_observations("[session]", observations, planned_s / task.duration_s())?;
     }
     let mut scans = planner.scans;
     scans.iter_mut().for_each(lengths::trim_lone_end);
     scans.sort_by(|a, b| a.start_s.total_cmp(&b.start_s));
-    Planned { scans, information: planner.information }
+    Ok(Planned { scans, information: planner.information })
 }
 
 impl Planner<'_> {

@@ -65,7 +65,20 @@ pub fn read(file: &TextFile) -> Result<SessionData> {
         builder.note(NoteKind::PhaseDelays.note());
     }
     cards::read(lines.filter(|line| !is_end(line)), &mut builder)?;
+    let frequency_hz = auxiliary.first().and_then(reference_frequency_hz);
+    for observation in &mut builder.session.observations {
+        observation.primary.frequency_hz = frequency_hz.map(|hz| [hz; 2]);
+    }
     builder.finish()
+}
+
+/// The header's reference frequency, which tells the band. The format has it in MHz, and some writers in GHz.
+fn reference_frequency_hz(line: &Line<'_>) -> Option<f64> {
+    match parse_number(line.columns(1, 20))? {
+        gigahertz @ 1.0..100.0 => Some(gigahertz * 1e9),
+        megahertz @ 100.0..1e6 => Some(megahertz * 1e6),
+        _ => None,
+    }
 }
 
 /// The database that the title names, else the file's name; without a version such as `_V004`.

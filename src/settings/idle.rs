@@ -1,0 +1,53 @@
+//! Keys that a user has set, and that other settings or the input leave without effect.
+
+use crate::formats::text::toml_file::Document;
+use toml::{Table, Value};
+
+/// Collects a sentence for each group of such keys.
+pub struct IdleKeys {
+    /// The full names of the keys that differ from their defaults.
+    changed: Vec<String>,
+    sentences: Vec<String>,
+}
+
+impl IdleKeys {
+    /// A key at its default does not count as set, since a `resolved.toml` lists every key.
+    pub fn of<D: Document>(settings: &D) -> Self {
+        let mut changed = Vec::new();
+        if let (Ok(given), Ok(defaults)) = (Table::try_from(settings), Table::try_from(D::default())) {
+            list_changed("", &given, &defaults, &mut changed);
+        }
+        Self { changed, sentences: Vec::new() }
+    }
+
+    /// Records that some keys, or whole sections, have no effect. `reason` completes "because".
+    pub fn add(&mut self, keys: &[&str], reason: &str) {
+        let (idle, others): (Vec<String>, Vec<String>) =
+            self.changed.drain(..).partition(|name| keys.iter().any(|key| is_within(name, key)));
+        self.changed = others;
+        if !idle.is_empty() {
+            let verb = if idle.len() == 1 { "has" } else { "have" };
+            self.sentences.push(format!("{} {verb} no effect, because {reason}.", idle.join(", ")));
+        }
+    }
+
+    pub fn sentences(self) -> Vec<String> {
+        self.sentences
+    }
+}
+
+fn is_within(name: &str, key_or_section: &str) -> bool {
+    name.strip_prefix(key_or_section).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+}
+
+fn list_changed(prefix: &str, given: &Table, defaults: &Table, changed: &mut Vec<String>) {
+    for (key, value) in given {
+        match (value, defaults.get(key)) {
+            (Value::Table(section), Some(Value::Table(usual))) => {
+                list_changed(&format!("{prefix}{key}."), section, usual, changed);
+            }
+            (_, usual) if usual != Some(value) => changed.push(format!("{prefix}{key}")),
+            _ => {}
+        }
+    }
+}
