@@ -5,10 +5,10 @@ use crate::records::catalogue::Catalogue;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
-/// The scatter of one coordinate between VGOS and another band. Petrov (2024, arXiv:2404.08800) finds that VGOS, S/X and K
-/// positions agree at a level below 0.2 mas, and this is that distance over √2. Xu and Charlot (2025, arXiv:2501.18276)
-/// trace the offsets of VGOS positions to structure within the beam.
-const VGOS_OFFSET_MAS: f64 = 0.14;
+/// The scatter of one coordinate between VGOS and another band. It is the level below which Petrov (2024, arXiv:2404.08800)
+/// finds VGOS, S/X and K positions to agree. It cannot be much less: Xu and Charlot (2025, arXiv:2501.18276) find 6 % of
+/// VGOS positions more than 0.8 mas from S/X, and those alone give an rms of 0.14 mas in each coordinate.
+const VGOS_OFFSET_MAS: f64 = 0.2;
 /// The same between two other bands. It is Petrov's bound on the error from mixing frequencies.
 const OTHER_OFFSET_MAS: f64 = 0.07;
 
@@ -105,9 +105,9 @@ mod tests {
     #[test]
     fn only_the_delays_of_another_band_count() {
         let mut delays = BandDelays([(RadioBand::at(6.0e9), 100)].into());
-        assert_eq!([RadioBand::X, RadioBand::Vgos].map(|band| delays.offset_mas(band)), [0.14, 0.0]);
+        assert_eq!([RadioBand::X, RadioBand::Vgos].map(|band| delays.offset_mas(band)), [0.2, 0.0]);
         delays += &BandDelays([(RadioBand::at(8.2e9), 100)].into());
-        assert!((delays.offset_mas(RadioBand::X) - 0.07).abs() < 1e-12);
+        assert!((delays.offset_mas(RadioBand::X) - 0.1).abs() < 1e-12);
         assert_eq!(BandDelays::default().offset_mas(RadioBand::K), 0.0);
     }
 }

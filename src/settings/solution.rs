@@ -155,7 +155,7 @@ pub struct ComparisonOptions {
     pub min_observations: usize,
     /// Pairs of sources, such as `[["1053+704", "1044+719"]]`. The result of a session gives the arc of each by every method.
     pub pairs: Vec<[String; 2]>,
-    /// The scatter of each coordinate between the session's band and the reference's, which enters χ². Unset: 0.14 between VGOS and another band, and 0.07 between two others. A reference counts as S/X, unless it is ICRF3 in K or X/Ka.
+    /// The scatter of each coordinate between the session's band and the reference's, which enters χ². Unset: 0.2 between VGOS and another band, and 0.07 between two others. A reference counts as S/X, unless it is ICRF3 in K or X/Ka.
     #[schemars(range(min = 0.0, max = 1000.0))]
     pub band_offset_mas: Option<f64>,
     /// The true ΔB of a simulation.

@@ -50,9 +50,11 @@ fn the_errors_of_20apr01xa_do_not_cover_its_distance_and_the_run_says_so() {
 #[ignore = "needs ARCFRAME_DATA"]
 fn the_comparison_of_a_vgos_day_allows_for_its_band_and_that_of_an_s_x_day_does_not() {
     let folder = Folder::new();
-    let (text, vgos) = against_icrf3(&folder, "20DEC22VG", "");
-    assert!((0.7..1.5).contains(&number(&vgos["chi_squared_per_coordinate"])), "{vgos}");
-    assert!(text.contains("0.140 mas in each coordinate"), "{text}");
+    for editing in ["", "--set editing.use_stored=false"] {
+        let (text, vgos) = against_icrf3(&folder, "20DEC22VG", editing);
+        assert!((0.7..1.5).contains(&number(&vgos["chi_squared_per_coordinate"])), "{vgos}");
+        assert!(text.contains("0.200 mas in each coordinate"), "{text}");
+    }
     let (_, without) = against_icrf3(&folder, "20DEC22VG", "--set comparison.band_offset_mas=0");
     assert_eq!(without["chi_squared_outcome"], "too-large");
     let (_, s_x) = against_icrf3(&folder, "20APR06XA", "");

@@ -44,6 +44,7 @@ fn a_title_above_the_column_names_is_passed_over_and_one_among_the_rows_is_named
     let lines: Vec<&str> = example().lines().collect();
     for (index, inserted, cause) in [
         (22, "Second scan", "line 23: this is a title or an incomplete row among the rows of [observations]"),
+        (21, "UTC,,,,ns,ns,Hz,Hz,MHz", "line 22: this row of [observations] has no number"),
         (22, lines[20], "line 23: the column names of [observations] are repeated"),
         (20, lines[21], "line 21: this row of data stands above the column names"),
     ] {
