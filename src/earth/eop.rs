@@ -50,6 +50,19 @@ pub struct EopRecord {
     pub span_s: f64,
     pub observations: usize,
     pub wrms_delay_s: Option<f64>,
+    /// The parts of the variances that come from held values. Stored normal equations do not have them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub held_variances: Vec<HeldVariance>,
+}
+
+/// What some values that a session holds add to the variances of its Earth orientation.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct HeldVariance {
+    /// The stations whose positions these are. Empty for all the rest: Earth orientation, sources and gradients.
+    pub stations: Vec<String>,
+    /// In the order of [`EopRecord::values`] and [`EopRecord::rates`].
+    pub values: [f64; 5],
+    pub rates: [f64; 5],
 }
 
 /// Gives the Earth's orientation at any epoch of a session.

@@ -87,7 +87,7 @@ pub enum Remark {
     /// The method needs the baselines' declinations.
     #[non_exhaustive]
     Declinations {
-        /// Whether the declinations come from the delay solution, as they do if the stations are stale.
+        /// Whether the declinations come from the delay solution, as they do if the stations or the pole are poor.
         from_delay_solution: bool,
     },
     /// The session has two sources, so it gives their arc and no frame.
@@ -95,5 +95,37 @@ pub enum Remark {
     OneArc {
         /// The prior on each coordinate of a station, unless the settings say what to do with the stations.
         stations_held_m: Option<f64>,
+    },
+    /// The delays ask for the opposite sign of a cable calibration, and the solution applies that.
+    #[non_exhaustive]
+    CableReversed {
+        /// The station's name.
+        station: String,
+        /// The factor that the delays would apply to the calibration as it is stored.
+        factor: f64,
+        /// The error of that factor.
+        sigma: f64,
+    },
+    /// The delays contradict a value that would be held, so it is estimated.
+    #[non_exhaustive]
+    HeldValueContradicted {
+        /// The value in words, such as `the position of KOKEE`.
+        subject: String,
+        /// How far the delays would move it, as a distance on the ground.
+        distance_m: f64,
+    },
+    /// Neither its axis offset nor its position explains a station's delays, so it is left out.
+    #[non_exhaustive]
+    StationLeftOut {
+        /// The station's name.
+        station: String,
+    },
+    /// The delays have the ionosphere in them, so it is estimated.
+    IonosphereEstimated,
+    /// The solution fails a check, and gives only its residuals.
+    #[non_exhaustive]
+    ResultsWithheld {
+        /// The kind of the warning.
+        warning: &'static str,
     },
 }

@@ -130,4 +130,6 @@ pub enum Withheld {
     OneObservation,
     /// Only an Intensive sees it, beside a longer session. Its delays are used.
     HeldAPriori,
+    /// So many of its delays fit no model that the others cannot be trusted.
+    DelaysRejected,
 }

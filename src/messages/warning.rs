@@ -31,6 +31,9 @@ pub enum Warning {
         limit_ps: f64,
         /// The stations to which it is confined.
         stations: Vec<String>,
+        /// Those stations are left out, and the rest of the session is solved without them.
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        left_out: bool,
     },
     /// The rates of single-baseline arcs fit poorly.
     #[non_exhaustive]
@@ -52,7 +55,7 @@ pub enum Warning {
         /// How many were judged.
         delays: usize,
     },
-    /// The delays ask for another axis offset.
+    /// The delays ask for another axis offset, and the solution estimates it.
     #[non_exhaustive]
     AxisOffset {
         /// The station's name.
@@ -62,7 +65,7 @@ pub enum Warning {
         /// The error of the estimated axis offset.
         sigma_m: f64,
     },
-    /// The delays fit better with a cable calibration's sign reversed.
+    /// The delays fit better with a cable calibration's sign reversed, and the settings keep that from being done.
     #[non_exhaustive]
     CableSign {
         /// The station's name.
@@ -109,6 +112,9 @@ pub enum Warning {
     StaleStations {
         /// The names of the stations.
         stations: Vec<String>,
+        /// What to do about it, if that is not to fetch the a priori files.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        advice: Option<String>,
     },
     /// The header of NGS cards misprints southern declinations, which are corrected.
     #[non_exhaustive]
@@ -180,7 +186,18 @@ impl Warning {
 
     /// Whether the session's model or fit has failed, so that a global solution leaves it out.
     pub fn fails_session(&self) -> bool {
-        matches!(self, Self::ModelMismatch { .. } | Self::PoorFit { .. } | Self::TimeTags { .. })
+        matches!(self, Self::ModelMismatch { .. }) || self.withholds_results()
+    }
+
+    /// Whether it shows that the session's estimates are wrong, so that a solution withholds them.
+    pub fn withholds_results(&self) -> bool {
+        match self {
+            Self::PoorFit { left_out, .. } => !left_out,
+            // These are the two ends of the only baseline, so neither can be left out.
+            Self::DelaysRejected { stations, .. } => stations.len() > 1,
+            Self::TimeTags { .. } => true,
+            _ => false,
+        }
     }
 
     /// Causes come before their effects, and grave findings before slight ones.

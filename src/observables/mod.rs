@@ -14,6 +14,7 @@ pub(crate) mod arc_baseline;
 pub(crate) mod baseline;
 pub(crate) mod delay;
 mod formula;
+pub(crate) mod held_values;
 pub(crate) mod pairing;
 pub(crate) mod plan;
 pub(crate) mod rigidity;
@@ -28,6 +29,7 @@ use crate::ingest::observation_columns;
 use crate::messages::{SkippedMethod, Unsolved};
 use crate::method::Method;
 use crate::model::Prefit;
+use crate::parameters::held::HeldError;
 use crate::table::{Columns, Table};
 use crate::units::Measured;
 use pairing::Pair;
@@ -60,6 +62,8 @@ pub struct Observables {
     /// The model that the rows are compared with. A solution evaluates it again if its estimates are far from it.
     pub(crate) prefit: Arc<Prefit>,
     pub(crate) selection: Selection,
+    /// The a priori values that an earlier solution found wrong, each with the error that it now gets.
+    pub(crate) found_errors: Vec<HeldError>,
     rows: Arc<[Row]>,
 }
 
@@ -115,7 +119,7 @@ impl Observables {
             };
             used.into_iter().filter_map(rows_of).flatten().collect()
         };
-        Self { corrected: corrected.clone(), method, prefit, selection, rows }
+        Self { corrected: corrected.clone(), method, prefit, selection, found_errors: Vec::new(), rows }
     }
 
     /// The rows whose observations are still selected.

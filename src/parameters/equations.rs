@@ -121,6 +121,7 @@ pub enum Family {
     ClockWalk,
     WetDelayWalk,
     TwinDifference,
+    Ionosphere,
 }
 
 /// The delay and rate that `terms` give for the unknowns `x`.

@@ -57,6 +57,7 @@ kinds! {
     wet_delays: super::wet_delays::WetDelays,
     gradients: super::gradients::Gradients,
     zenith_ionosphere: super::zenith_ionosphere::ZenithIonosphere,
+    loosened: super::held::LoosenedValues,
     baseline_corrections: super::baseline_corrections::BaselineCorrections,
     stations: super::station_positions::StationPositions,
     axis_offsets: super::axis_offsets::AxisOffsets,

@@ -3,6 +3,7 @@
 //! A [`Parametrisation`] says what to estimate. Each kind of unknown is one file, listed in `kinds.rs`, and each unknown
 //! has a [`Key`].
 
+pub mod a_priori_errors;
 mod assembler;
 pub mod axis_offsets;
 pub mod baseline_clocks;
@@ -12,6 +13,7 @@ pub mod datum;
 pub mod eop;
 mod equations;
 mod gradients;
+pub mod held;
 mod key;
 mod kinds;
 mod parametrisation;

@@ -1,6 +1,7 @@
 //! What a fit estimates, and how each kind of unknown takes part in it.
 
 use super::equations::{Equations, Priors, Terms};
+use super::held::HeldError;
 use crate::messages::Unsolved;
 use crate::model::{Prefit, UT1};
 use crate::settings::{Config, EstimateOptions, TroposphereOptions};
@@ -39,6 +40,8 @@ pub struct Parametrisation {
     pub arc_baselines: Vec<[usize; 2]>,
     /// Whether one ΔΩ serves all of those baselines.
     pub common_delta_omega: bool,
+    /// The a priori values that get a correction, within their errors.
+    pub loosened: Vec<HeldError>,
     /// The user's `[estimate]` section, for a kind that one key switches on. Only delay solutions have it.
     pub estimate: Option<EstimateOptions>,
     /// They apply to all but transient unknowns.

@@ -172,7 +172,7 @@ impl StationPositions {
         let detached = self.detached.iter().map(|&station| &prefit.session.stations[station]);
         let stale = detached.filter(|station| !station.position_at_epoch).map(|station| station.name.clone());
         for warning in &mut datum.warnings {
-            if let Warning::StaleStations { stations } = warning {
+            if let Warning::StaleStations { stations, .. } = warning {
                 stations.extend(stale.clone());
             }
         }

@@ -14,7 +14,12 @@ const PRIOR_S: f64 = 1e-8;
 const INTERVAL_S: f64 = 3.0 * HOUR_S;
 const MAX_INTERVALS: f64 = 50.0;
 /// The Earth's radius over that of the ionosphere, taken as a thin shell 450 km up.
-const SHELL_RATIO: f64 = 0.934;
+pub const SHELL_RATIO: f64 = 0.934;
+
+/// The spacing of the nodes in a session.
+pub fn interval_s(prefit: &Prefit) -> f64 {
+    INTERVAL_S.max(prefit.span_s() / MAX_INTERVALS)
+}
 
 /// One entry per station. It is `None` unless the station stands for a site with an estimated ionosphere.
 pub struct ZenithIonosphere(Vec<Option<Spline>>);
@@ -23,7 +28,7 @@ impl Parameters for ZenithIonosphere {
     fn new(prefit: &Prefit, used: &[usize], wanted: &Parametrisation, equations: &mut Equations) -> Self {
         let mut splines = vec![None; prefit.session.stations.len()];
         if wanted.zenith_ionosphere {
-            let interval_s = INTERVAL_S.max(prefit.span_s() / MAX_INTERVALS);
+            let interval_s = interval_s(prefit);
             for site in prefit.observing(used, &prefit.network.site) {
                 let key = IONOSPHERE.key(Owner::Station(site), 0);
                 splines[site] = Some(Spline::independent(equations, key, prefit.span_s(), interval_s, PRIOR_S));

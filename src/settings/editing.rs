@@ -51,10 +51,12 @@ pub struct EditingOptions {
     pub loosen_clocks: Vec<LooseClock>,
     /// Stations whose wet delay and gradients get closer nodes and weaker constraints, as in a storm.
     pub loosen_tropospheres: Vec<String>,
-    /// Where a station fits badly, try the four remedies above and keep what helps. Unset: as `screen`, but never over an analyst's editing.
+    /// Where a station fits badly, try the four remedies above and keep what helps. Unset: as `screen`; over an analyst's editing, only a cable with the wrong sign is reversed.
     pub try_remedies: Option<bool>,
     /// Stations for which no remedy is tried.
     pub suppress_remedies: Vec<String>,
+    /// Keep the stations, sources and results that the checks would withhold, as for `poor-fit`, to look for the cause.
+    pub keep_bad_fits: bool,
 }
 
 impl Default for EditingOptions {
@@ -81,6 +83,7 @@ impl Default for EditingOptions {
             loosen_tropospheres: Vec::new(),
             try_remedies: None,
             suppress_remedies: Vec::new(),
+            keep_bad_fits: false,
         }
     }
 }

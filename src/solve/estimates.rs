@@ -3,7 +3,7 @@
 use super::normals::NormalEquations;
 use crate::earth::eop::EopRecord;
 use crate::formats::results::sinex::Site;
-use crate::math::statistics::{weighted_mean, weighted_rms};
+use crate::math::statistics::weighted_rms;
 use crate::messages::{Reason, Remark, Warning, Withheld};
 use crate::method::Method;
 use crate::observables::baseline::arc_with_partials;
@@ -15,6 +15,7 @@ use crate::time::Epoch;
 use crate::units::{MAS_RAD, Measured};
 use ndarray::Array2;
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 /// An estimated source.
 #[derive(Debug, Clone)]
@@ -73,6 +74,8 @@ impl SourceEstimate {
 #[derive(Debug, Clone)]
 pub struct BaselineEstimate {
     pub stations: [usize; 2],
+    /// Whether both ends stand at one site.
+    pub within_site: bool,
     /// B₀, the a priori length.
     pub length_m: f64,
     /// ΔB, with B = B₀ (1 + ΔB).
@@ -136,6 +139,8 @@ pub struct WindowEstimate {
     pub orientation: [Measured; 3],
     /// The same angles minus their a priori values and a straight line.
     pub from_trend: [f64; 3],
+    /// Their errors. Those of the angles themselves also have the error of the stations' datum.
+    pub from_trend_sigma: [f64; 3],
 }
 
 /// A piecewise linear function at one station.
@@ -171,6 +176,10 @@ pub struct Estimates {
     pub calibration: String,
     pub baselines: Vec<BaselineEstimate>,
     pub stations: Vec<StationEstimate>,
+    /// The weighted mean of ΔB over the baselines between sites.
+    pub(super) delta_b: Option<Measured>,
+    /// That of ΔΩ, where each baseline has its own.
+    pub(super) baselines_delta_omega: Option<Measured>,
     /// ΔΩ, with Ω = Ω₀ (1 + ΔΩ) and Ω₀ the a priori spin, where one serves all baselines.
     pub delta_omega: Option<Measured>,
     pub eop: Option<EopRecord>,
@@ -188,6 +197,8 @@ pub struct Estimates {
     pub source_wander_mas: f64,
     /// The normal equations in stations, Earth orientation and sources. Only `classical` has them.
     pub full_normals: Option<NormalEquations>,
+    /// The covariance of the estimates, in the rows and units of those. Its diagonal has the stated errors.
+    pub full_covariance: Option<faer::Mat<f64>>,
     /// The normal equations from which a stack takes stations and Earth orientation. They hold the sources too, even
     /// in an Intensive. `None` unless the stations are free in them.
     pub network_normals: Option<NormalEquations>,
@@ -200,6 +211,8 @@ pub struct Estimates {
     /// What its own checks found, or those of the delay solution that calibrates it.
     pub warnings: Vec<Warning>,
     pub remarks: Vec<Remark>,
+    /// If the estimates are withheld: the solution that has them.
+    pub(super) failed: Option<Arc<Estimates>>,
 }
 
 impl Estimates {
@@ -275,14 +288,14 @@ impl Estimates {
         Site::each_once(&session.stations.iter().zip(scans).filter_map(site).collect::<Vec<_>>())
     }
 
-    /// The weighted mean of the baselines' ΔB. Its error takes them for independent, which they are not.
+    /// The weighted mean of ΔB over the baselines between sites.
     pub fn mean_delta_b(&self) -> Option<Measured> {
-        weighted_mean(self.baselines.iter().filter_map(|baseline| baseline.delta_b))
+        self.delta_b
     }
 
     /// The one ΔΩ, or else the weighted mean of the baselines' own.
     pub fn mean_delta_omega(&self) -> Option<Measured> {
-        self.delta_omega.or_else(|| weighted_mean(self.baselines.iter().filter_map(|baseline| baseline.delta_omega)))
+        self.delta_omega.or(self.baselines_delta_omega)
     }
 
     pub fn wrms_delay_s(&self) -> Option<f64> {

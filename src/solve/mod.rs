@@ -5,6 +5,7 @@
 mod adjustment;
 pub(crate) mod agreement;
 mod arcs;
+mod baseline_means;
 mod checks;
 mod delays;
 mod estimates;
@@ -17,6 +18,7 @@ mod solution;
 pub(crate) mod tables;
 #[cfg(test)]
 mod tests;
+mod withholding;
 
 pub(crate) use estimates::*;
 pub use run::Run;
@@ -82,7 +84,8 @@ impl Corrected {
 
     fn solution(&self, method: Method, outcome: Outcome<Arc<Estimates>>) -> Result<Solution> {
         match outcome {
-            Ok(estimates) => Ok(Solution::new(self.clone(), estimates)),
+            Ok(estimates) if self.config().editing.keep_bad_fits => Ok(Solution::new(self.clone(), estimates)),
+            Ok(estimates) => Ok(Solution::new(self.clone(), estimates.unless_failed())),
             Err(Failure::Unsolved(cause)) => Err(self.no_solution(&[SkippedMethod { method, cause }], &[])),
             Err(Failure::Error(error)) => Err(error),
         }

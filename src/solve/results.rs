@@ -64,7 +64,10 @@ pub fn read(
         calibration: String::new(),
         baselines: Vec::new(),
         stations: Vec::new(),
+        delta_b: None,
         delta_omega: None,
+        baselines_delta_omega: None,
+        failed: None,
         eop: None,
         arcs: Vec::new(),
         adjusted_arcs: Vec::new(),
@@ -76,6 +79,7 @@ pub fn read(
         source_normals: NormalEquations::of(prefit, equations, fit, Scope::Global)?,
         source_wander_mas: observables.corrected().config().weights.source_wander_mas,
         full_normals: None,
+        full_covariance: None,
         network_normals: None,
         ties: Vec::new(),
         subdaily_shift_rad: median(

@@ -117,8 +117,8 @@ impl Solution {
         Ok(find("table", name, tables::of(&self.estimates))?(self.corrected.session().data(), &self.estimates))
     }
 
-    /// The weighted mean of the baselines' ΔB, with B = B₀ (1 + ΔB). Its error takes them for independent, and so is too
-    /// small; the table `baselines` has each one's own.
+    /// The weighted mean of ΔB over the baselines between sites, with B = B₀ (1 + ΔB). The table `baselines` has each
+    /// one's own.
     pub fn delta_b(&self) -> Option<Measured> {
         self.estimates.mean_delta_b()
     }

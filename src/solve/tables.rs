@@ -155,6 +155,9 @@ fn windows(windows: &[WindowEstimate]) -> Table {
         .fixed("x_pole_from_trend_mas", MAS_RAD, 4, |window| window.from_trend[0])
         .fixed("y_pole_from_trend_mas", MAS_RAD, 4, |window| window.from_trend[1])
         .fixed("ut1_from_trend_ms", 1e-3, 5, |window| window.from_trend[2])
+        .fixed("x_pole_from_trend_sigma_mas", MAS_RAD, 4, |window| window.from_trend_sigma[0])
+        .fixed("y_pole_from_trend_sigma_mas", MAS_RAD, 4, |window| window.from_trend_sigma[1])
+        .fixed("ut1_from_trend_sigma_ms", 1e-3, 5, |window| window.from_trend_sigma[2])
         .table(windows)
 }
 

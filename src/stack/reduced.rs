@@ -53,17 +53,18 @@ impl Run {
     /// If the settings cannot be written as TOML, for the digest that goes with them.
     pub fn reduce(&self) -> Result<Reduced> {
         let (session, edited) = (self.corrected().session(), self.corrected().edited());
+        let solutions: Vec<&Estimates> = self.estimates().into_iter().map(Estimates::with_withheld).collect();
         let (estimated, fixed): (Vec<&Estimates>, Vec<_>) =
-            self.estimates().into_iter().partition(|solution| !solution.sources.is_empty());
+            solutions.iter().copied().partition(|solution| !solution.sources.is_empty());
         let skipped = self.skipped().iter().map(|each| [each.method.to_string(), each.cause.to_string()]);
         let fixed = fixed.iter().map(|solution| [solution.method.to_string(), "it holds the sources fixed".into()]);
         let notes = self.notes().map(ToString::to_string).chain(edited.decisions().iter().map(ToString::to_string));
-        let of_methods = self.estimates().into_iter().flat_map(Estimates::labelled_sentences);
+        let of_methods = solutions.iter().copied().flat_map(Estimates::labelled_sentences);
         let absolute = |input: &Checksum| {
             let path = input.path.canonicalize().unwrap_or_else(|_| input.path.clone());
             Checksum { path: path.to_string_lossy().into_owned().into(), ..input.clone() }
         };
-        let eop = self.estimates().iter().find_map(|solution| solution.eop.clone());
+        let eop = solutions.iter().find_map(|solution| solution.eop.clone());
         let prefit = self.corrected().prefit();
         let a_priori_eop =
             eop.as_ref().filter(|_| prefit.has_eop()).map(|eop| prefit.eop_totals(eop.epoch, &Origin::default()));
@@ -77,11 +78,7 @@ impl Run {
                 span: session.span().into(),
                 stations: session.data().stations.iter().map(|station| station.name.clone()).collect(),
                 methods: estimated.into_iter().map(stored_equations::in_sources).collect(),
-                keyed: self
-                    .estimates()
-                    .iter()
-                    .filter_map(|each| stored_equations::keyed(session.data(), each))
-                    .collect(),
+                keyed: solutions.iter().filter_map(|each| stored_equations::keyed(session.data(), each)).collect(),
                 skipped: skipped.chain(fixed).collect(),
                 eop,
                 a_priori_eop: a_priori_eop.transpose()?.map(|totals| totals.map(|total| total.value)),

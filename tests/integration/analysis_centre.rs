@@ -72,6 +72,7 @@ fn intensives_alone_give_a_series_of_ut1_near_c04_and_bulletin_a() {
         let row = if name == "C04" { "UT1 of 12 recent" } else { "The same from Bulletin A" };
         publish(row, "result", format!("{rms_us:.0}, {normalised:.1}"));
         assert!(rms_us < bound_us && offsets_us.iter().all(|each| each.abs() < 100.0));
+        assert!((0.7..1.3).contains(&normalised), "{name}: {normalised}");
         // The one session in VDA.
         assert!(offsets_us.last().unwrap().abs() < 50.0);
     }

@@ -230,7 +230,7 @@ fn every_intensive_of_1999_gives_ut1() {
         let (rms_us, normalised) =
             (1e3 * rms(ut1.iter().map(|each| each.value)), rms(ut1.iter().map(|each| each.normalised())));
         println!("UT1 of {} Intensives from {name}: {rms_us:.1} µs rms, {normalised:.2} of the errors", rows.len());
-        assert!(rms_us < 31.0 && normalised < 1.3);
+        assert!(rms_us < 31.0 && (0.7..1.3).contains(&normalised));
     }
 }
 

@@ -110,13 +110,20 @@ fn stale_stations_widen_the_errors_of_the_pole_and_ut1_and_of_nothing_else() {
 }
 
 #[test]
-fn a_wrong_axis_offset_is_named() {
+fn a_wrong_axis_offset_is_named_and_leaves_the_station_where_it_is() {
     let folder = Folder::new();
     let session = Session::simulated(&folder, "");
     session.shift("[stations]", &session.station(3), 5, 0.5).run(&folder, "out", "");
     let warning = &folder.warnings("out")[0];
     assert!(warning["kind"] == "axis-offset" && warning["station"] == *session.station(3));
     assert!((number(&warning["change_m"]) + 0.5).abs() < 0.1);
+    assert_eq!(folder.warning_kinds("out"), ["axis-offset"]);
+    session.run(&folder, "clean", "");
+    let [clean, mended] = ["clean", "out"].map(|out| folder.table(&format!("{out}/classical/stations.csv")).remove(3));
+    for axis in ["x", "y", "z"] {
+        let moved_m = mended.number(&format!("{axis}_m")) - clean.number(&format!("{axis}_m"));
+        assert!(moved_m.abs() < 3.0 * mended.number(&format!("{axis}_offset_sigma_m")), "{axis}: {moved_m}");
+    }
 }
 
 #[test]
@@ -126,12 +133,23 @@ fn a_poor_fit_comes_first_everywhere_and_fails_a_strict_run() {
     let station = session.station(4);
     session.noisy(400e-12, |cells| cells[1..3].contains(&station)).run(&folder, "one", "");
     assert!(folder.warnings("one")[0]["kind"] == "poor-fit" && folder.warnings("one")[0]["stations"][0] == *station);
+    // The others are solved without that station.
+    assert!(folder.table("one/classical/stations.csv").iter().all(|row| row.text("name") != station));
+    let differences = Differences::between(&folder.sky("one/classical/sources.csv"), &folder.sky("sim/truth.csv"));
+    assert!(differences.0.len() > 15 && differences.chi_squared_per_coordinate() < 2.5);
 
     let text = session.noisy(300e-12, |_| true).run(&folder, "all", "");
     assert!((number(&folder.solution("all", "classical")["reduced_chi_squared"]) - 1.0).abs() < 0.1);
     assert!(text.starts_with("warning [poor-fit]") && folder.warnings("all")[0]["stations"] == serde_json::json!([]));
     let page = folder.read("all/report.html");
     assert!(page.find("poor-fit").unwrap() < page.find("id=\"verdict\"").unwrap());
+    assert!(folder.table("all/classical/sources.csv").is_empty() && text.contains("withheld"));
+    assert!(folder.table("all/classical/residuals.csv").iter().any(|row| !row.text("delay_residual_ps").is_empty()));
+    for file in ["eop.csv", "eop.eoxy", "stations.csv", "solution.snx"] {
+        assert!(!folder.path(format!("all/classical/{file}")).exists(), "{file}");
+    }
+
+    session.noisy(300e-12, |_| true).run(&folder, "all", "--set editing.keep_bad_fits=true");
     assert!(folder.read("all/classical/solution.snx").contains("+FILE/COMMENT\n WARNING [poor-fit]"));
     assert!(folder.read("all/classical/solution.snx").lines().all(|line| line.len() <= 80));
     assert!(folder.read("all/classical/eop.eoxy").contains("\n# WARNING [poor-fit]"));

@@ -15,6 +15,7 @@ mod every_session;
 mod fetch;
 mod frames;
 mod global;
+mod held_errors;
 mod histories;
 mod idle_keys;
 mod library;

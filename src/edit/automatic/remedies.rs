@@ -31,7 +31,8 @@ const PARAMETER_GAIN: f64 = 0.85;
 const BREAK_COST: f64 = 1.03;
 /// A trial ends before its search for small breaks if its cost is then this many times the one that it needs, even with no break.
 const HOPELESS_SCORE: f64 = 1.1;
-/// A trial can take as long as the first examination, so a session gets no more than this.
+/// A trial can take as long as the first examination, so a session gets no more than this. Cables are still tried
+/// after that: each station has one, and one mistake can reverse them all.
 const MAX_TRIALS: usize = 15;
 
 /// How well one station's delays fit.
@@ -147,9 +148,13 @@ pub(super) fn examine_with_remedies(
     let (mut examination, mut decisions, mut trials) = (examine(given, &|_| true)?, Vec::new(), 0);
     let is_suppressed = |name: &str| options.suppress_remedies.iter().any(|given| name_key(given) == name_key(name));
     let mut settled: Vec<bool> = session.stations.iter().map(|station| is_suppressed(&station.name)).collect();
-    while let Some((station, before)) = worst_station(&examination, &settled).filter(|_| trials < MAX_TRIALS) {
+    while let Some((station, before)) = worst_station(&examination, &settled) {
         let (treatment, mut best) = (given.treatments[station], None::<Trial>);
-        for remedy in Remedy::candidates(treatment, &before) {
+        let mut candidates = Remedy::candidates(treatment, &before);
+        if trials >= MAX_TRIALS {
+            candidates.retain(|remedy| matches!(remedy, Remedy::Cable(_)));
+        }
+        for remedy in candidates {
             trials += 1;
             given.treatments[station] = remedy.applied_to(treatment);
             let is_promising = |first_fits: &[Option<StationFit>]| {

@@ -20,6 +20,8 @@ pub struct Factor {
     weights: Vec<f64>,
     factored: Vec<Factored>,
     imposed: Imposed,
+    /// For each held value, how one standard deviation of it moves the unknowns, by position.
+    held: Vec<Vec<f64>>,
 }
 
 /// Normal equations in some of the unknowns.
@@ -59,7 +61,7 @@ impl Factor {
         let imposed = Imposed::new(&[], &structure.conditions, &structure.consider_variances, |sides| {
             cholesky::solve_in_place(&structure, &factored, sides);
         });
-        Ok(Self { structure, weights, factored, imposed })
+        Ok(Self { structure, weights, factored, imposed, held: Vec::new() })
     }
 
     /// Holds other conditions in place of the system's own. Returns what that adds to the variance of each unknown.
@@ -84,6 +86,27 @@ impl Factor {
             .map_or(0.0, |(unknown, origin)| self.imposed.response(unknown, origin))
     }
 
+    /// Adds a held value, of which one standard deviation moves the unknowns by `response`.
+    pub(super) fn add_held(&mut self, response: &[f64]) {
+        self.held.push(self.structure.unknowns.iter().map(|&unknown| response[unknown]).collect());
+    }
+
+    /// How far an unknown that is not local moves with one standard deviation of a held value, by its place among those.
+    pub fn response_to_held(&self, unknown: usize, held: usize) -> f64 {
+        self.structure.positions[unknown].map_or(0.0, |position| self.held[held][position])
+    }
+
+    /// What the held values add to the variance of a combination of unknowns.
+    pub(super) fn held_variance_of(&self, terms: &[(usize, f64)]) -> f64 {
+        let mut variance = 0.0;
+        for held in 0..self.held.len() {
+            let change: f64 =
+                terms.iter().map(|&(unknown, factor)| factor * self.response_to_held(unknown, held)).sum();
+            variance += change * change;
+        }
+        variance
+    }
+
     /// The weight of an equation; zero if it takes no part.
     pub(super) fn weight(&self, row: usize) -> f64 {
         self.weights[row]
@@ -100,9 +123,11 @@ impl Factor {
         column_sums(system, self.structure.positions.len(), &weighted, |value| value)
     }
 
-    /// What the conditions and the consider variances add to an element of M⁻¹.
+    /// What the conditions, the consider variances and the held values add to an element of M⁻¹.
     fn adjustment(&self, row: usize, column: usize) -> f64 {
-        self.imposed.adjustment(row, column) + if row == column { self.structure.consider_variances[row] } else { 0.0 }
+        let of_held: f64 = self.held.iter().map(|response| response[row] * response[column]).sum();
+        let considered = if row == column { self.structure.consider_variances[row] } else { 0.0 };
+        self.imposed.adjustment(row, column) + considered + of_held
     }
 
     /// Moves `x` to the solution, given the residuals of the equations at `x`.

@@ -24,6 +24,8 @@ const MARGINAL_OUTLIERS: (usize, f64) = (4000, 1.25);
 const MAX_RETURNS: u8 = 2;
 /// It comes back within this share of the limit, so that one at the limit does not come and go.
 const RETURN_SHARE: f64 = 0.9;
+/// So many columns share one pass through the factor, which bounds the memory that they take.
+const COLUMNS_AT_ONCE: usize = 32;
 
 /// What the loop may change.
 #[derive(Debug, Clone, Copy, Default)]
@@ -91,6 +93,30 @@ impl Fit {
     /// How the unknowns change if some rows' measurements change by `column`. Weights and outliers stay.
     pub fn response(&self, system: &System, column: &[(usize, f64)]) -> Vec<f64> {
         self.factor.responses(vec![self.factor.gradient_of(system, column)]).concat()
+    }
+
+    /// Adds the errors of held values to the variances and covariances of the unknowns. Each of the `columns` says how one
+    /// standard deviation of such a value changes some rows. The estimates and the reduced equations stay as they are.
+    /// The datum must be the final one.
+    pub fn consider(&mut self, system: &System, columns: &[Vec<(usize, f64)>]) {
+        for some in columns.chunks(COLUMNS_AT_ONCE) {
+            let gradients = some.iter().map(|column| self.factor.gradient_of(system, column)).collect();
+            for response in self.factor.responses(gradients) {
+                for (variance, change) in self.x_variances.iter_mut().zip(&response) {
+                    *variance += change * change;
+                }
+                self.factor.add_held(&response);
+            }
+        }
+    }
+
+    /// The variance of a combination of unknowns, none of which has a consider variance. It takes one solution.
+    pub fn variance_of(&self, terms: &[(usize, f64)]) -> f64 {
+        let mut gradient = Mat::zeros(1, self.x.len());
+        for &(unknown, factor) in terms {
+            gradient[(0, unknown)] += factor;
+        }
+        self.factor.variances_along(&gradient)[0].max(0.0) + self.factor.held_variance_of(terms)
     }
 
     /// The estimate and the error that one more unknown would get, for each of some `columns`: its coefficient in some rows.

@@ -31,7 +31,8 @@ impl fmt::Display for Decision {
         };
         out.write_str(&match self {
             Self::NoIonosphere => {
-                "The session has neither an ionosphere nor a second band: the ionosphere stays in its delays.".into()
+                "The session has neither an ionosphere nor a second band, so each solution estimates the ionosphere."
+                    .into()
             }
             Self::UnknownStation { station, key } => {
                 format!("The session has no station `{station}`, which editing.{key} names.")

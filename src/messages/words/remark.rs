@@ -44,6 +44,30 @@ impl fmt::Display for Remark {
                 out.write_str("Two sources give an arc and no frame: their positions differ from the a priori ones only along that arc.")?;
                 stations_held_m.map_or(Ok(()), |sigma_m| write!(out, " They cannot determine the stations, which are held to {sigma_m} m."))
             }
+            Self::CableReversed { station, factor, sigma } => write!(
+                out,
+                "The cable calibration of {station} is applied with the opposite sign: the delays would multiply it by \
+                 {factor:.1} ± {sigma:.1}. editing.suppress_remedies prevents it."
+            ),
+            Self::HeldValueContradicted { subject, distance_m } => write!(
+                out,
+                "The delays contradict {subject} by {distance_m:.2} m on the ground. It is estimated and not held, which \
+                 enlarges the errors. Newer a priori files may mend that."
+            ),
+            Self::StationLeftOut { station } => write!(
+                out,
+                "{station} is left out: its delays ask for both another axis offset and another position, so some other \
+                 fault is likely. editing.keep_bad_fits = true keeps it."
+            ),
+            Self::IonosphereEstimated => out.write_str(
+                "The ionosphere over each site is estimated from the one band, which enlarges the errors. If the delays \
+                 are already free of it, set model.ionosphere = false.",
+            ),
+            Self::ResultsWithheld { warning } => write!(
+                out,
+                "All estimates are withheld, because of the warning {warning}; the residuals are given. \
+                 editing.keep_bad_fits = true shows the estimates, which are not to be trusted."
+            ),
             Self::ArcsOnly => out.write_str(
                 "The session is too short for a frame. arcs.csv has each measured arc, and its offset from the a priori one.",
             ),
@@ -56,7 +80,7 @@ impl fmt::Display for Remark {
             ),
             Self::Declinations { from_delay_solution } => {
                 let origin = if *from_delay_solution {
-                    "the delay solution, since the a priori stations are not at the session's epoch"
+                    "the delay solution, since the a priori stations or the a priori pole are poor"
                 } else {
                     "the a priori stations and pole"
                 };

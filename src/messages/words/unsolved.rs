@@ -85,6 +85,7 @@ impl fmt::Display for Withheld {
             Self::Unconnected => "in a part of the sky that no arc connects to the main frame",
             Self::Hinged => "tied to the main frame by too few arcs to be rigid",
             Self::HeldAPriori => "seen only by an Intensive, and held within 1 mas of its a priori position",
+            Self::DelaysRejected => "with so many rejected delays that the others cannot be trusted",
             Self::OneObservation => {
                 "far from its a priori position, from a single observation, which no other can verify"
             }

@@ -46,11 +46,16 @@ impl fmt::Display for Warning {
                     term.as_ref().map_or(String::new(), |term| format!(", in the term {term}")),
                 )
             }
-            Self::PoorFit { wrms_ps, limit_ps, stations } => write!(
+            Self::PoorFit { wrms_ps, limit_ps, stations, left_out } => write!(
                 out,
-                "The delays{} fit to {wrms_ps:.0} ps, where a sound fit is within {limit_ps:.0} ps. Do not trust the \
-                 results: look in the residuals for clock breaks, ambiguities or a wrong a priori value.",
-                whereabouts(stations, &[])
+                "The delays{} fit to {wrms_ps:.0} ps, where a sound fit is within {limit_ps:.0} ps. {} in the residuals \
+                 for clock breaks, ambiguities or a wrong a priori value.",
+                whereabouts(stations, &[]),
+                if *left_out {
+                    "The session is solved without them. To win them back, set editing.keep_bad_fits = true and look"
+                } else {
+                    "Such a fit gives no results. Look"
+                }
             ),
             Self::PoorRateFit { added_ps_per_s, limit_ps_per_s } => write!(
                 out,
@@ -59,19 +64,23 @@ impl fmt::Display for Warning {
             ),
             Self::DelaysRejected { stations, sources, rejected, delays } => write!(
                 out,
-                "{rejected} of the {delays} delays{} fit no model and are rejected. Check {}.",
+                "{rejected} of the {delays} delays{} fit no model and are rejected, so none of them gives a result. Check {}.",
                 whereabouts(stations, sources),
-                if stations.is_empty() { "its a priori position and its name" } else { "the position, mount, axis offset and clock" }
+                if stations.is_empty() {
+                    "its a priori position and its name"
+                } else {
+                    "the position, mount, axis offset and clock"
+                }
             ),
             Self::AxisOffset { station, change_m, sigma_m } => write!(
                 out,
                 "The delays would change the axis offset of {station} by {change_m:+.3} ± {sigma_m:.3} m. \
-                 Check its axis offset and mount (apriori.antennas)."
+                 It is therefore not held. Check its axis offset and mount (apriori.antennas)."
             ),
             Self::CableSign { station, factor, sigma } => write!(
                 out,
                 "The cable calibration of {station} seems to have the wrong sign: the delays would multiply it by \
-                 {factor:.1} ± {sigma:.1}. Reverse it (editing.reverse_cables), or switch it off (editing.ignore_cables)."
+                 {factor:.1} ± {sigma:.1}. It stays as it is: see editing.reverse_cables, try_remedies and suppress_remedies."
             ),
             Self::DoubtfulStep { station, epoch_utc, size_ns } => write!(
                 out,
@@ -80,8 +89,8 @@ impl fmt::Display for Warning {
                  editing.clock_breaks."
             ),
             Self::NoIonosphere => out.write_str(
-                "The session has neither an ionosphere nor a second band. The ionosphere stays in its delays, and may be \
-                 why they fit poorly.",
+                "The session has neither an ionosphere nor a second band. One band cannot give all of the ionosphere, \
+                 which may be why the delays fit poorly.",
             ),
             Self::StationMoved { station, distance_m, sigma_m } => write!(
                 out,
@@ -114,15 +123,14 @@ impl fmt::Display for Warning {
             ),
             Self::TimeTags { offset_s } => write!(
                 out,
-                "The time tags appear to be off by {offset_s:+.1} s, and the estimated UT1 is wrong by as much. They must \
+                "The time tags appear to be off by {offset_s:+.2} s, so the session gives no results. They must \
                  be in UTC, not in TAI, TT or GPS time. If they are, check the a priori UT1."
             ),
-            Self::PostSeismicEdition { catalogue, needed, model, applied } => write!(
+            Self::PostSeismicEdition { catalogue, needed, model, .. } => write!(
                 out,
-                "{catalogue} needs the post-seismic model of {needed}, and {model} is of another edition. It is {}, so \
-                 stations near large earthquakes can be off by decimetres. Give the model of {needed}, with that \
-                 edition in its file name.",
-                if *applied { "applied because apriori.post_seismic names it" } else { "not applied" }
+                "{catalogue} needs the post-seismic model of {needed}, and {model} is of another edition. Stations that \
+                 have moved after an earthquake therefore count as not at the session's epoch. Give the model of \
+                 {needed}, with that edition in its file name."
             ),
             Self::CatalogueRowRejected { station, catalogue, line, distance_m } => write!(
                 out,
@@ -134,11 +142,12 @@ impl fmt::Display for Warning {
                 "{unused} covers the same time as {used}, and is not used. If they are different loads, put them in \
                  folders named atm, lws and nto, or list each in apriori.non_tidal_loading; they are then added."
             ),
-            Self::StaleStations { stations } => write!(
+            Self::StaleStations { stations, advice } => write!(
                 out,
-                "The positions of {} are not at the session's epoch. That dominates the errors of the pole and UT1, and \
-                 baselines include plate motion; estimated sources are not affected. Run `arcframe fetch apriori`, or set apriori.stations.",
-                list(stations)
+                "The positions of {} are not at the session's epoch. The errors of the pole and UT1 allow for that, and \
+                 are far larger than they need be. ΔB includes plate motion; estimated sources are not affected. {}",
+                list(stations),
+                advice.as_deref().unwrap_or("Run `arcframe fetch apriori`, or set apriori.stations.")
             ),
         }
     }

@@ -1,9 +1,10 @@
 //! The datum of the stations: no net translation and no net rotation.
 
 use super::alignment::{Alignment, Member, nearly_equal_weights};
-use super::rigid_motion::{DatumStation, FEWEST_SITES, no_net_motion, rigid_motion_partials, session_scatter_m2};
+use super::rigid_motion::{DatumStation, FEWEST_SITES, no_net_motion, rigid_motion_partials};
 use crate::math::lsq::{Condition, Fit};
 use crate::messages::Warning;
+use crate::parameters::a_priori_errors::{catalogue_sigma_itrs_m, position_covariance_m2};
 use crate::records::Station;
 use crate::units::{Mat3, Vec3};
 use faer::Mat;
@@ -36,7 +37,12 @@ pub struct EstimatedStation<'a> {
 impl EstimatedStation<'_> {
     /// The variance of each coordinate of its a priori position.
     fn a_priori_variance_m2(&self) -> f64 {
-        (if self.station.position_at_epoch { CATALOGUE_POSITION_M } else { STALE_POSITION_M }).powi(2) / 3.0
+        if self.station.position_at_epoch { self.catalogue_variance_m2() } else { STALE_POSITION_M.powi(2) / 3.0 }
+    }
+
+    /// The same if a catalogue gave that position.
+    fn catalogue_variance_m2(&self) -> f64 {
+        (CATALOGUE_POSITION_M.powi(2) + catalogue_sigma_itrs_m(self.station).norm_squared()) / 3.0
     }
 
     fn in_datum(&self, weight: f64) -> DatumStation {
@@ -90,7 +96,7 @@ impl NetworkDatum {
         }
         let variances_m2: Vec<f64> = members
             .iter()
-            .map(|&index| stations[index].variances_m2.mean() + CATALOGUE_POSITION_M.powi(2) / 3.0)
+            .map(|&index| stations[index].variances_m2.mean() + stations[index].catalogue_variance_m2())
             .collect();
         let weighted: Vec<(&EstimatedStation, f64)> =
             members.iter().map(|&index| &stations[index]).zip(nearly_equal_weights(&variances_m2)).collect();
@@ -102,10 +108,8 @@ impl NetworkDatum {
         };
         let uncertain_site = |site: usize| {
             let own = members.iter().copied().filter(|&index| stations[index].site == site);
-            let scatter_m2 = own
-                .clone()
-                .next()
-                .map_or(Mat3::zeros(), |index| session_scatter_m2(&stations[index].station.position_itrs_m));
+            let scatter_m2 =
+                own.clone().next().map_or(Mat3::zeros(), |index| position_covariance_m2(stations[index].station));
             let covariance_m2 = scatter_m2 + Mat3::identity() * own.clone().map(unknown_m2).fold(0.0, f64::max);
             (own.map(|index| stations[index].unknown).collect(), covariance_m2)
         };
@@ -158,7 +162,7 @@ fn sites<'a>(stations: impl Iterator<Item = &'a EstimatedStation<'a>>) -> BTreeS
 fn stale_stations(stations: &[EstimatedStation]) -> Option<Warning> {
     let stale = stations.iter().filter(|estimated| !estimated.station.position_at_epoch);
     let names: Vec<String> = stale.map(|estimated| estimated.station.name.clone()).collect();
-    (!names.is_empty()).then_some(Warning::StaleStations { stations: names })
+    (!names.is_empty()).then_some(Warning::StaleStations { stations: names, advice: None })
 }
 
 fn member(estimated: &EstimatedStation) -> Member<3, 6> {

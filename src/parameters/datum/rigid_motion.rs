@@ -6,8 +6,8 @@ use nalgebra::SMatrix;
 
 /// A session's stations scatter about the catalogue by this much horizontally and vertically: 2.7, 4.4 and 11.3 mm in
 /// east, north and up about ITRF2020. The datum weights them accordingly, and the errors of EOP include it.
-const HORIZONTAL_SCATTER_M: f64 = 0.003;
-const VERTICAL_SCATTER_M: f64 = 0.009;
+pub const HORIZONTAL_SCATTER_M: f64 = 0.003;
+pub const VERTICAL_SCATTER_M: f64 = 0.009;
 /// With fewer sites, a rotation of the network is not defined.
 pub const FEWEST_SITES: usize = 3;
 /// Rotations, and a change of scale, are counted in metres at this distance from the geocentre.

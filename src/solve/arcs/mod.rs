@@ -3,6 +3,7 @@
 mod iteration;
 
 use super::adjustment::{Adjustment, estimate_of};
+use super::baseline_means::{self, Term};
 use super::delays::DelaySolution;
 use super::linearisation::{MAX_EVALUATIONS, origin_at_sources};
 use super::{ArcEstimate, BaselineEstimate, Estimates, Outcome, adjustment, checks, results};
@@ -171,6 +172,7 @@ impl<'a> Pass<'a> {
         let baseline =
             |(&stations, &Corrections { delta_b, delta_omega }): (&[usize; 2], &Corrections)| BaselineEstimate {
                 stations,
+                within_site: false,
                 length_m: prefit.session.baseline_itrs_m(stations).norm(),
                 delta_b: determined(delta_b),
                 delta_omega: total_delta_omega(delta_omega).filter(|_| corrections.common_delta_omega.is_none()),
@@ -180,6 +182,14 @@ impl<'a> Pass<'a> {
                 added_rate: arcs.rate_noise.baselines.get(&stations).map(|&component| fit.components[component].sqrt()),
             };
         solution.baselines = corrections.baselines.iter().map(baseline).collect();
+        let (mut delta_b_terms, mut delta_omega_terms) = (Vec::new(), Vec::new());
+        for (baseline, unknowns) in solution.baselines.iter().zip(corrections.baselines.values()) {
+            delta_b_terms.extend(baseline.delta_b.map(|estimate| Term::of_unknown(estimate, unknowns.delta_b)));
+            delta_omega_terms
+                .extend(baseline.delta_omega.map(|estimate| Term::of_unknown(estimate, unknowns.delta_omega)));
+        }
+        solution.delta_b = baseline_means::mean(fit, &delta_b_terms);
+        solution.baselines_delta_omega = baseline_means::mean(fit, &delta_omega_terms);
         // Delays test the session and its sources far better than these arcs do, so their warnings are used.
         if let Some(delays) = delays {
             solution.warnings.clone_from(&delays.estimates.warnings);

@@ -45,6 +45,7 @@ fn poor_fit(prefit: &Prefit, residuals: &[Residual]) -> Option<Warning> {
         wrms_ps: wrms_s / PS_S,
         limit_ps: limit_s / PS_S,
         stations: attribution::unless_everywhere(&prefit.session, owners).0,
+        left_out: false,
     };
     let whole = fit_and_limit_s(&(0..all.len()).collect::<Vec<_>>())?;
     if whole.0 > whole.1 {

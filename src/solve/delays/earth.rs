@@ -1,8 +1,8 @@
 //! The Earth's orientation from a classical solution.
 
-use super::intensive;
 use super::pass::Pass;
 use super::results::delta_omega;
+use super::{held, intensive};
 use crate::earth::eop::{CORRELATED_PAIRS, EopRecord, EopValue};
 use crate::error::Result;
 use crate::model::{Origin, UT1};
@@ -11,6 +11,7 @@ use crate::parameters::{Scope, Sources};
 use crate::solve::Estimates;
 use crate::solve::adjustment::{Adjustment, estimate_of};
 use crate::solve::normals::NormalEquations;
+use faer::Mat;
 use std::collections::BTreeSet;
 
 /// Adds the Earth orientation to the estimates, with ΔΩ and the normal equations for SINEX.
@@ -31,9 +32,44 @@ pub fn read(pass: &Pass, estimated: &Origin, solution: &mut Estimates) -> Result
         let (for_stack, for_sinex) = rayon::join(|| free(Sources::All), || free(Sources::None));
         (solution.network_normals, normals) = (for_stack, for_sinex.unwrap_or(normals));
     }
+    solution.full_covariance = Some(covariance_of(pass, &normals));
     solution.delta_omega = pass.system.unknowns.eop.rates[UT1].map(|unknown| delta_omega(prefit, fit, unknown));
     (solution.eop, solution.full_normals) = (Some(record), Some(normals));
     Ok(())
+}
+
+/// The covariance of the estimates in the rows of some normal equations, with all that their stated errors include.
+/// The row of a value that the solution holds is zero.
+fn covariance_of(pass: &Pass, normals: &NormalEquations) -> Mat<f64> {
+    let Adjustment { fit, network_datum, .. } = &pass.adjustment;
+    let (mut rows, mut unknowns) = (Vec::new(), Vec::new());
+    for (unknown, &key) in pass.system.equations.keys.iter().enumerate().filter(|(_, key)| key.kind.export.is_some()) {
+        if let Some(row) = normals.row_of(key) {
+            rows.push(row);
+            unknowns.push(unknown);
+        }
+    }
+    let mut covariance = Mat::zeros(normals.unknowns.len(), normals.unknowns.len());
+    add_block(&mut covariance, &rows, &fit.factor.covariance(&unknowns));
+
+    let (mut eop_rows, mut eop_unknowns) = (Vec::new(), Vec::new());
+    for (&row, &unknown) in rows.iter().zip(&unknowns) {
+        if pass.system.unknowns.eop.offsets.contains(&Some(unknown)) {
+            eop_rows.push(row);
+            eop_unknowns.push(unknown);
+        }
+    }
+    add_block(&mut covariance, &eop_rows, &network_datum.inherited_covariance(fit, &eop_unknowns));
+    covariance
+}
+
+/// Adds a block to those `rows` and columns of a matrix.
+fn add_block(matrix: &mut Mat<f64>, rows: &[usize], block: &Mat<f64>) {
+    for (block_column, &column) in rows.iter().enumerate() {
+        for (block_row, &row) in rows.iter().enumerate() {
+            matrix[(row, column)] += block[(block_row, block_column)];
+        }
+    }
 }
 
 fn earth_orientation(pass: &Pass, estimated: &Origin, solution: &Estimates) -> Result<EopRecord> {
@@ -64,6 +100,7 @@ fn earth_orientation(pass: &Pass, estimated: &Origin, solution: &Estimates) -> R
         span_s: prefit.span_s(),
         observations: solution.used().count(),
         wrms_delay_s: solution.wrms_delay_s(),
+        held_variances: held::eop_variances(pass),
         epoch: prefit.middle,
         values: std::array::from_fn(|index| EopValue { value: totals[index].value, sigma: offset_sigma(index) }),
         rates: std::array::from_fn(|index| EopValue { value: totals[index].rate, sigma: sigma(eop.rates[index]) }),

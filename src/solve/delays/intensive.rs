@@ -10,6 +10,7 @@ use crate::model::UT1;
 use crate::observables::delay::DelayEquations;
 
 use crate::parameters::eop::{NUTATION, POLE, POLE_RATE, UT1_OFFSET, UT1_RATE};
+use crate::parameters::held::Quantity;
 use crate::parameters::station_positions::{POSITION, prior_m};
 use crate::parameters::{Assembler, Key, Orientation, Parametrisation, Scope, Sources, Stations};
 use crate::solve::normals::NormalEquations;
@@ -33,7 +34,7 @@ fn temporary_prior(key: &Key) -> Option<f64> {
 pub fn free_normals(pass: &Pass, own: &NormalEquations, sources: Sources) -> Option<NormalEquations> {
     let (prefit, solved) = (&pass.observables.prefit, &pass.system.unknowns.eop);
     let used: Vec<usize> = pass.system.rows.iter().map(|rows| rows.observation).collect();
-    let wanted = Parametrisation {
+    let mut wanted = Parametrisation {
         stations: Stations::All,
         sources,
         orientation: Orientation::Eop {
@@ -44,6 +45,13 @@ pub fn free_normals(pass: &Pass, own: &NormalEquations, sources: Sources) -> Opt
         priors: Some(temporary_prior),
         ..pass.wanted.clone()
     };
+    // The equations for SINEX leave it to their user how to hold stations and Earth orientation. Those for a stack keep
+    // the loosened values, because a stack holds them fixed.
+    if sources == Sources::None {
+        wanted
+            .loosened
+            .retain(|error| !error.quantity.is_position() && !matches!(error.quantity, Quantity::Eop { .. }));
+    }
     let DelayEquations { equations, rows, .. } =
         DelayEquations::new(&pass.observables, &pass.rows, Assembler::new(prefit, &used, &wanted));
 

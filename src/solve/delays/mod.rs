@@ -1,7 +1,9 @@
 //! Solutions from delays: `classical` and `arc-network`.
 
 mod earth;
+mod held;
 mod intensive;
+mod mending;
 mod pass;
 mod results;
 mod smooth;
@@ -10,7 +12,7 @@ mod tests;
 mod windows;
 
 use super::linearisation::{MAX_EVALUATIONS, RELINEARISE_RAD, origin_at_sources};
-use super::{Estimates, Outcome, checks};
+use super::{Estimates, Failure, Outcome, checks};
 use crate::error::Result;
 use crate::messages::Unsolved;
 use crate::method::Method;
@@ -20,6 +22,8 @@ use crate::observables::arc_baseline::Calibrated;
 use crate::observables::selection::Selection;
 use crate::parameters::window_orientation::LOOSE_RAD;
 use crate::units::{Dual, SPIN_RAD_PER_S};
+use held::Contradiction;
+use mending::Mending;
 use pass::Pass;
 use smooth::FittedOrientation;
 use std::collections::BTreeSet;
@@ -39,8 +43,37 @@ pub struct DelaySolution {
     pub calibrated: Vec<Calibrated>,
 }
 
+/// A solution before its faults are mended.
+struct Attempt {
+    estimates: Estimates,
+    observables: Observables,
+    calibrated: Vec<Calibrated>,
+    contradiction: Option<Contradiction>,
+}
+
+/// Solves, and solves again for as long as the checks find something to mend.
+pub fn solve(observables: Observables) -> Outcome<DelaySolution> {
+    let mut mending = Mending::new(&observables);
+    let mut last = attempt(observables)?;
+    loop {
+        let mut further = mending.clone();
+        if !further.mend(&last.estimates.warnings, last.contradiction.as_ref()) {
+            break;
+        }
+        match attempt(further.observables()?) {
+            Ok(mended) => (last, mending) = (mended, further),
+            // Too little is left for a solution. The last one stands with its warnings, which withhold it if it is wrong.
+            Err(Failure::Unsolved(_)) => break,
+            Err(error) => return Err(error),
+        }
+    }
+    let Attempt { mut estimates, observables: Observables { prefit, mut selection, .. }, calibrated, .. } = last;
+    mending.record(&mut estimates, &mut selection);
+    Ok(DelaySolution { estimates: Arc::new(estimates), prefit, selection, calibrated })
+}
+
 /// Solves, and evaluates the model again until the estimates are near the values at which it is linearised.
-pub fn solve(mut observables: Observables) -> Outcome<DelaySolution> {
+fn attempt(mut observables: Observables) -> Outcome<Attempt> {
     // Without a priori Earth orientation, the model is sure to be evaluated again, so the first weights need not settle.
     // Two sites are an exception: their pole rests on priors about the model's value, so it depends on every evaluation.
     if !observables.prefit.has_eop()
@@ -57,7 +90,6 @@ pub fn solve(mut observables: Observables) -> Outcome<DelaySolution> {
             continue;
         }
         let (mut estimates, calibrated) = results::read(&pass)?;
-        estimates.warnings.extend(checks::of_time_tags(origin.eop[UT1].value));
         match (&smooth, &pass.system.unknowns.window_orientation) {
             (Some(smooth), _) => windows::read_smooth(&pass, smooth, &mut estimates)?,
             (_, Some(windows)) => windows::read(&pass, windows, &eop_offsets, &mut estimates)?,
@@ -66,8 +98,10 @@ pub fn solve(mut observables: Observables) -> Outcome<DelaySolution> {
         if pass.plan.one_arc && pass.observables.method() == Method::Classical {
             windows::read_only_arc(&pass, &mut estimates);
         }
-        let Observables { prefit, selection, .. } = pass.observables;
-        return Ok(DelaySolution { estimates: Arc::new(estimates), prefit, selection, calibrated });
+        let time_tags = checks::of_time_tags(&pass.observables.prefit, origin.eop[UT1].value, &estimates);
+        estimates.warnings.extend(time_tags);
+        let contradiction = held::contradiction(&pass);
+        return Ok(Attempt { estimates, observables: pass.observables, calibrated, contradiction });
     }
     Err(Unsolved::StillMoving { iterations: MAX_EVALUATIONS }.into())
 }
@@ -109,5 +143,7 @@ impl<'a> Departure<'a> {
 fn relinearised(pass: &Pass, origin: Origin) -> Result<Observables> {
     let (corrected, prefit) = (pass.observables.corrected(), Arc::new(pass.observables.prefit.at(origin)?));
     let selection = Selection::new(&prefit, corrected.config().editing.min_elevation_deg);
-    Ok(Observables::new(corrected, pass.observables.method(), prefit, selection))
+    let mut observables = Observables::new(corrected, pass.observables.method(), prefit, selection);
+    observables.found_errors.clone_from(&pass.observables.found_errors);
+    Ok(observables)
 }

@@ -1,12 +1,15 @@
 //! One linear solution of the delays, with one evaluation of the model.
 
+use super::held;
 use crate::math::lsq::{Fit, Undetermined};
 use crate::messages::{Reason, Remark, Unsolved};
 use crate::method::Method;
 use crate::observables::delay::DelayEquations;
+use crate::observables::held_values::HeldValues;
 use crate::observables::plan::Plan;
 use crate::observables::{Observables, Row};
 use crate::parameters::clocks::ClockChoice;
+use crate::parameters::held::HeldError;
 use crate::parameters::{Assembler, Equations, Parametrisation};
 use crate::settings::EstimateOptions;
 use crate::solve::adjustment::{self, Adjustment};
@@ -21,6 +24,8 @@ pub struct Pass {
     pub rows: Vec<Row>,
     pub plan: Plan,
     pub wanted: Parametrisation,
+    /// The held values whose errors are in those of the fit.
+    pub considered: Vec<HeldError>,
     pub clocks: ClockChoice,
     pub system: DelayEquations,
     pub adjustment: Adjustment,
@@ -66,10 +71,14 @@ impl Pass {
             selection.prune(&prefit, MIN_STATION_SCANS[usize::from(unpruned.stations)], min_source_delays);
             let used = selection.require_some()?;
             let plan = Plan::new(&prefit, &used, estimate);
-            let (wanted, clocks) = plan.of_delays(method, &prefit, &used, config);
+            let (mut wanted, clocks) = plan.of_delays(method, &prefit, &used, config);
             if observables.withhold_untied(&plan, wanted.orientation)? {
                 continue;
             }
+
+            let HeldValues { mut considered, loosened } = HeldValues::of(&prefit, &used, &plan, &wanted, config);
+            considered.retain(|error| observables.found_errors.iter().all(|found| found.quantity != error.quantity));
+            wanted.loosened = [loosened, observables.found_errors.clone()].concat();
 
             let rows: Vec<Row> = observables.rows().collect();
             let system =
@@ -81,11 +90,22 @@ impl Pass {
                     adjustment::withhold_undetermined(undetermined, equations, &mut observables).map(|()| None)?
                 }
             };
-            if let Some(adjustment) = adjustment {
+            if let Some(mut adjustment) = adjustment {
+                held::consider(&prefit, &system, &considered, &mut adjustment.fit);
                 for outlier in system.rows.iter().filter(|rows| adjustment.fit.rejected[rows.delay]) {
                     observables.selection.dropped[outlier.observation] = Some(Reason::Outlier);
                 }
-                return Ok(Self { observables, rows, plan, wanted, clocks, system, adjustment, remark: None });
+                return Ok(Self {
+                    observables,
+                    rows,
+                    plan,
+                    wanted,
+                    considered,
+                    clocks,
+                    system,
+                    adjustment,
+                    remark: None,
+                });
             }
         }
     }

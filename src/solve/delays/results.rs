@@ -2,18 +2,22 @@
 
 use super::pass::Pass;
 use crate::error::Result;
-use crate::math::lsq::Fit;
 use crate::math::lsq::dense::variance_of;
+use crate::math::lsq::{Combination, Fit};
 use crate::math::statistics::weighted_rms;
 use crate::messages::Remark;
 use crate::model::{Prefit, UT1};
 use crate::observables::arc_baseline::{Calibrated, Correction};
+use crate::observables::held_values::{LOOSENED_BEYOND_M, lacks_ionosphere};
 use crate::parameters::Stations;
+use crate::parameters::a_priori_errors::EopTableErrors;
 use crate::parameters::datum::STALE_POSITION_M;
+use crate::parameters::datum::rigid_motion::LEVER_M;
 use crate::parameters::station_positions::{HELD_POSITION_M, POSITION};
 use crate::parameters::{Equations, Key, Orientation, Scope, Spline, Terms, evaluate};
 use crate::records::{END_SIGNS, unordered};
 use crate::solve::adjustment::{Adjustment, estimate_of};
+use crate::solve::baseline_means::{self, Term};
 use crate::solve::normals::NormalEquations;
 use crate::solve::{BaselineEstimate, Estimates, Series, StationColumn, StationEstimate, checks, results};
 use crate::units::{Dual, Measured};
@@ -56,6 +60,7 @@ fn estimates(pass: &Pass) -> Result<(Estimates, Vec<Calibrated>)> {
         calibrated[rows.observation] = Calibrated { found, by_subdaily, variance_s2: delay_s.sigma.powi(2) };
     }
     solution.baselines = baselines(pass, &solution);
+    solution.delta_b = mean_delta_b(pass, &solution.baselines);
     solution.stations = stations(pass)?;
     if pass.plan.stations {
         solution.network_normals = Some(NormalEquations::of(prefit, &system.equations, fit, Scope::Session)?);
@@ -123,11 +128,11 @@ fn ties_s(pass: &Pass, observation: usize, x: &[f64]) -> Dual {
     (0..3).fold(Dual::ZERO, |sum, axis| sum + partials[axis] * (second_m[axis] - first_m[axis]))
 }
 
-/// What the estimated direction of a baseline against the pole adds to an observation, if the a priori one is stale.
+/// What the estimated direction of a baseline against the pole adds to an observation, if the a priori one is poor.
 fn tilt_s(pass: &Pass, observation: usize, x: &[f64]) -> Dual {
     let (prefit, unknowns) = (&pass.observables.prefit, &pass.system.unknowns);
     let is_classical = matches!(pass.wanted.orientation, Orientation::Eop { .. });
-    if !is_classical || prefit.session.stations.iter().all(|station| station.position_at_epoch) {
+    if !is_classical || has_good_baseline_directions(prefit) {
         return Dual::ZERO;
     }
     let stations = prefit.stations(observation);
@@ -139,6 +144,12 @@ fn tilt_s(pass: &Pass, observation: usize, x: &[f64]) -> Dual {
     let pole_rad = unknowns.eop.values(x).map(|offset| offset.value);
     let partials = modelled.by_baseline.iter().zip(&across_m).chain(modelled.by_eop.iter().zip(&pole_rad[..2]));
     partials.fold(Dual::ZERO, |sum, (&partial, &step)| sum + partial * step)
+}
+
+fn has_good_baseline_directions(prefit: &Prefit) -> bool {
+    let [x_pole_rad, y_pole_rad, ..] = EopTableErrors::of(prefit).values;
+    let has_good_pole = x_pole_rad.max(y_pole_rad) * LEVER_M <= LOOSENED_BEYOND_M;
+    has_good_pole && prefit.session.stations.iter().all(|station| station.position_at_epoch)
 }
 
 /// A row's residual and error. The estimated station noise is put back into both, since it is noise to the user.
@@ -161,20 +172,16 @@ fn baselines(pass: &Pass, solution: &Estimates) -> Vec<BaselineEstimate> {
     let estimate = |(stations, residuals): ([usize; 2], Vec<Measured>)| {
         let baseline_m = prefit.session.baseline_itrs_m(stations);
         let length_m = baseline_m.norm();
-        let mut moved_m = baseline_m;
-        let mut partials = Vec::new();
-        for (station, sign) in stations.into_iter().zip(END_SIGNS) {
-            let first = system.unknowns.stations.first_unknown(prefit, station);
-            if let Some(row) = unknowns.iter().position(|&unknown| Some(unknown) == first) {
-                for axis in 0..3 {
-                    moved_m[axis] += sign * fit.x[unknowns[row + axis]];
-                    partials.push((row + axis, sign * baseline_m[axis] / length_m.powi(2)));
-                }
-            }
-        }
+        let [first_m, second_m] = stations.map(|station| system.unknowns.stations.offset_m(prefit, station, &fit.x));
+        let moved_m = baseline_m + (second_m - first_m);
+        let partials: Combination = delta_b_partials(pass, stations)
+            .into_iter()
+            .filter_map(|(unknown, partial)| Some((unknowns.iter().position(|&each| each == unknown)?, partial)))
+            .collect();
         let variance = variance_of(&partials, covariance.as_ref());
         BaselineEstimate {
             stations,
+            within_site: prefit.network.site[stations[0]] == prefit.network.site[stations[1]],
             length_m,
             delta_b: (variance > 0.0)
                 .then(|| Measured { value: moved_m.norm() / length_m - 1.0, sigma: variance.sqrt() }),
@@ -190,6 +197,35 @@ fn baselines(pass: &Pass, solution: &Estimates) -> Vec<BaselineEstimate> {
         }
     };
     residuals.into_iter().map(estimate).collect()
+}
+
+/// The partial derivatives of a baseline's ΔB by the stations' unknowns. There are none if both ends are fixed, or if an
+/// exact tie makes them move together.
+fn delta_b_partials(pass: &Pass, stations: [usize; 2]) -> Combination {
+    let prefit = &pass.observables.prefit;
+    let firsts = stations.map(|station| pass.system.unknowns.stations.first_unknown(prefit, station));
+    if firsts[0] == firsts[1] {
+        return Combination::new();
+    }
+    let baseline_m = prefit.session.baseline_itrs_m(stations);
+    let mut partials = Combination::new();
+    for (first, sign) in firsts.into_iter().zip(END_SIGNS) {
+        if let Some(first) = first {
+            partials.extend((0..3).map(|axis| (first + axis, sign * baseline_m[axis] / baseline_m.norm_squared())));
+        }
+    }
+    partials
+}
+
+/// The mean ΔB of the baselines between sites. Within a site, a millimetre is a ΔB of 10⁻⁵ and says nothing of the network.
+fn mean_delta_b(pass: &Pass, baselines: &[BaselineEstimate]) -> Option<Measured> {
+    let mut terms = Vec::new();
+    for baseline in baselines.iter().filter(|baseline| !baseline.within_site) {
+        if let Some(estimate) = baseline.delta_b {
+            terms.push(Term { estimate, partials: delta_b_partials(pass, baseline.stations) });
+        }
+    }
+    baseline_means::mean(&pass.adjustment.fit, &terms)
 }
 
 /// ΔΩ, counted from the a priori rotation rate wherever the model was evaluated.
@@ -208,6 +244,7 @@ fn remarks(pass @ Pass { plan, system, .. }: &Pass) -> Vec<Remark> {
     let own = [
         plan.intensive.then_some(Remark::Intensive),
         plan.one_arc.then_some(Remark::OneArc { stations_held_m: held_m }),
+        lacks_ionosphere(prefit).then_some(Remark::IonosphereEstimated),
         plan.loose_pole.then_some(Remark::LoosePole),
         held.then_some(Remark::StationsHeld { sigma_m: STALE_POSITION_M }),
         (rates > 0).then_some(Remark::RateOutliers { rates }),

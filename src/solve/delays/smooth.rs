@@ -69,6 +69,7 @@ impl<'a> FittedOrientation<'a> {
                 observations: observations.len(),
                 orientation: [0, 1, UT1]
                     .map(|axis| Measured { value: modelled[axis].value + offsets[axis].value, ..offsets[axis] }),
+                from_trend_sigma: offsets.map(|offset| offset.sigma),
                 from_trend: from_trend(prefit, time_s, offsets, &self.trend),
             };
             Ok((estimate, nutation))

@@ -9,7 +9,7 @@ use crate::messages::Remark;
 use crate::model::{Prefit, UT1};
 use crate::observables::baseline::arc_with_partials;
 use crate::parameters::window_orientation::{self, Window, WindowOrientation};
-use crate::solve::adjustment::estimate_of;
+use crate::solve::adjustment::{Adjustment, estimate_of};
 use crate::solve::{AdjustedArc, Estimates, WindowEstimate};
 use crate::units::{Dual, Measured};
 use std::collections::BTreeMap;
@@ -20,6 +20,9 @@ pub fn read(pass: &Pass, unknowns: &WindowOrientation, trend: &[Dual], solution:
     let length_s = pass.observables.corrected().config().arcs.window_s.unwrap_or_default();
     solution.remarks.push(Remark::Windows { windows: unknowns.windows.len(), length_s });
     solution.windows = windows(prefit, unknowns, fit, trend)?;
+    if let Some(&(_, first)) = unknowns.windows.get(unknowns.windows.len() / 2) {
+        add_datum_errors(pass, first, &mut solution.windows);
+    }
     solution.adjusted_arcs = arcs(pass, unknowns.windows.iter().map(|(window, _)| window));
     solution.delta_omega = unknowns.spin.map(|[unknown, ..]| delta_omega(prefit, fit, unknown));
     Ok(())
@@ -30,10 +33,23 @@ pub fn read_smooth(pass: &Pass, fitted: &FittedOrientation, solution: &mut Estim
     let (prefit, used, spline) = (&pass.observables.prefit, pass.observables.selection.used(), fitted.spline);
     solution.remarks.push(Remark::SmoothOrientation { intervals: spline.intervals, interval_s: spline.interval_s });
     solution.windows = fitted.series(prefit, &pass.adjustment.fit, &used)?;
+    add_datum_errors(pass, spline.first + 3 * (spline.intervals / 2 + 1), &mut solution.windows);
     solution.adjusted_arcs = arcs(pass, &window_orientation::windows(prefit, &used, spline.interval_s));
     let ut1_rate = prefit.origin.eop[UT1].rate + fitted.trend[UT1].rate;
     solution.delta_omega = fitted.ut1_rate_sigma.map(|sigma| Measured::new(ut1_rate, sigma));
     Ok(())
+}
+
+/// Adds to a series the errors that the a priori positions of the datum's stations give it. They turn the network by the
+/// same angles at all times, so those at one time serve: `first` is the first of their three unknowns.
+fn add_datum_errors(pass: &Pass, first: usize, series: &mut [WindowEstimate]) {
+    let Adjustment { fit, network_datum, .. } = &pass.adjustment;
+    let covariance = network_datum.inherited_covariance(fit, &[first, first + 1, first + 2]);
+    for estimate in series {
+        for (axis, angle) in estimate.orientation.iter_mut().enumerate() {
+            angle.sigma = (angle.sigma.powi(2) + covariance[(axis, axis)]).sqrt();
+        }
+    }
 }
 
 /// Gives a classical solution of two sources their arc, as if the session were one window.
@@ -56,6 +72,7 @@ fn windows(prefit: &Prefit, unknowns: &WindowOrientation, fit: &Fit, trend: &[Du
             sources: window.sources.len(),
             observations: window.observations,
             orientation: [0, 1, UT1].map(angle),
+            from_trend_sigma: [0, 1, UT1].map(|axis| angle(axis).sigma),
             from_trend: from_trend(
                 prefit,
                 window.middle_s(),

@@ -113,7 +113,7 @@ impl Network {
         Ok(screened.map(|Screened { model, datum, mut warnings }| {
             let stale = datum.positions.iter().map(|each| &model.segments[each.0]).filter(|segment| !segment.at_epoch);
             let stations: Vec<String> = stale.map(|segment| segment.name.clone()).collect();
-            warnings.extend((!stations.is_empty()).then_some(Warning::StaleStations { stations }));
+            warnings.extend((!stations.is_empty()).then_some(Warning::StaleStations { stations, advice: None }));
             Self { model: model.numbered_from(first), datum, sessions, tie_counts, warnings }
         }))
     }

@@ -1,6 +1,7 @@
 //! A station that an analyst would save is saved: by its cable, its clock, its troposphere or its S-band ambiguities.
 
 use super::*;
+use std::collections::BTreeSet;
 
 const REMEDIES: [&str; 4] = ["cable-ignored", "cable-reversed", "clock-loosened", "troposphere-loosened"];
 
@@ -37,6 +38,35 @@ fn a_cable_calibration_is_turned_off_or_reversed_only_if_it_is_bad() {
         });
         assert_eq!(remedies(&outcome), Vec::from_iter(expected.map(|kind| (kind, "KOKEE"))));
         assert_as_good(&outcome, &clean, 0);
+    }
+}
+
+/// Gives every station a cable calibration of this size with the wrong sign, and returns how many there are.
+fn reverse_all_cables(session: &mut Simulated, size_s: f64) -> usize {
+    let names: BTreeSet<String> =
+        session.rows.iter().flat_map(|row| ["station_1", "station_2"].map(|end| row.text(end).to_owned())).collect();
+    for row in &mut session.rows {
+        for end in ["1", "2"] {
+            let station = names.iter().position(|name| name == row.text(&format!("station_{end}"))).unwrap();
+            set(row, &format!("cable_{end}_s"), size_s * of_scan(row, 10 + station as u64));
+        }
+    }
+    session.add(|_, row| row.number("cable_2_s") - row.number("cable_1_s"));
+    names.len()
+}
+
+#[test]
+fn all_cables_of_a_session_are_reversed_even_over_stored_editing() {
+    let clean = Simulated::new("").run("");
+    let like_an_analysts = "[editing]\nscreen = false\nfind_clock_breaks = false";
+    for (size_s, settings) in [(1e-9, ""), (4e-9, ""), (1e-10, ""), (1e-9, like_an_analysts)] {
+        let mut session = Simulated::new("");
+        let stations = reverse_all_cables(&mut session, size_s);
+        let outcome = session.run(settings);
+        let remarks = outcome.solution["note_details"].as_array().unwrap();
+        let reversed = outcome.decisions.iter().chain(remarks).filter(|each| each["kind"] == "cable-reversed");
+        assert_eq!((stations, reversed.count()), (8, 8), "{size_s} {settings}: {:#?}", outcome.decisions);
+        assert!(outcome.warnings.is_empty() && outcome.wrms_ps() < 1.05 * clean.wrms_ps(), "{:?}", outcome.warnings);
     }
 }
 

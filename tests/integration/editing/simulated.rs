@@ -277,3 +277,21 @@ fn the_configuration_excludes_and_notes_what_the_session_lacks() {
     let backwards = format!("editing.exclude_spans=[{{from={day}T04:00:00,to={day}T03:00:00}}]");
     session.folder.refuse("run spoiled.csv --set {}", &[&backwards], 1, &["exclude_spans", "ends before it starts"]);
 }
+
+#[test]
+fn a_source_that_is_misplaced_by_more_than_an_ambiguity_gets_its_true_position_or_none() {
+    use crate::common::session::Session;
+    use crate::common::sky::Differences;
+    for offset_arcsec in [0.1, 0.2, 0.5, 3.0] {
+        let mut session = Simulated::new("");
+        session.add_bands(&[50.0]);
+        for name in ["SIM0003", "SIM0011", "SIM0024"] {
+            let offset_rad = (offset_arcsec / 3600.0_f64).to_radians();
+            session.head = Session(session.head).shift("[sources]", name, 2, offset_rad).0;
+        }
+        session.run("");
+        let [solved, truth] = ["out/classical/sources.csv", "sim/truth.csv"].map(|file| session.folder.sky(file));
+        let worst = Differences::between(&solved, &truth).chi_squares().fold(0.0, f64::max);
+        assert!(solved.len() > 30 && worst < 25.0, "{offset_arcsec}″: {} sources, χ² {worst}", solved.len());
+    }
+}

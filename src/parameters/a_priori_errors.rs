@@ -1,0 +1,115 @@
+//! How well the a priori values are known: what their files state, and what was measured where the files are silent.
+
+use super::datum::rigid_motion::{HORIZONTAL_SCATTER_M, VERTICAL_SCATTER_M, horizontal_and_vertical};
+use crate::model::{Prefit, UT1};
+use crate::records::{EopSample, Source, Station};
+use crate::units::{DAY_S, MAS_RAD, Mat3, Vec3};
+use std::f64::consts::SQRT_2;
+
+/// How fast a station leaves its catalogue once that has no more data, beyond the stated error of its velocity. These are
+/// the offsets from ITRF2020 on eight days of 2022 and 2024, less a session's usual scatter.
+const HORIZONTAL_DRIFT_M_PER_YEAR: f64 = 0.0015;
+const VERTICAL_DRIFT_M_PER_YEAR: f64 = 0.005;
+/// The error of each coordinate where a catalogue states none. That of a well-observed station in ITRF2020 is about this.
+const UNSTATED_POSITION_M: f64 = 0.001;
+
+/// The error of each coordinate of a source that no catalogue with errors has. Sessions take their sources from the ICRF
+/// of their day, and ICRF1 admitted defining sources with errors up to this.
+const UNSTATED_SOURCE_RAD: f64 = MAS_RAD;
+
+/// A database's own Earth orientation is often a prediction. The pole of eleven Intensives of 2018 to 2023 is this far
+/// from C04 in each coordinate, as an rms, and their UT1 this far.
+const DATABASE_POLE_RAD: f64 = 0.75 * MAS_RAD;
+const DATABASE_UT1_S: f64 = 40e-6;
+/// Earth orientation that the user wrote into a session counts as measured. These are the usual errors in C04 since 2018.
+const MEASURED_POLE_RAD: f64 = 0.06 * MAS_RAD;
+const MEASURED_UT1_S: f64 = 15e-6;
+/// The error of dX and dY where a table has none: their rms in C04 from 2000 to 2024.
+const CELESTIAL_POLE_RAD: f64 = 0.2 * MAS_RAD;
+/// The rms of the first and of the second daily differences of x pole, y pole and UT1 in those years.
+const DAILY_CHANGE: [f64; 3] = [1.7 * MAS_RAD, 1.6 * MAS_RAD, 0.9e-3];
+const DAILY_CURVATURE: [f64; 3] = [0.29 * MAS_RAD, 0.22 * MAS_RAD, 0.14e-3];
+
+/// The errors of a station that its whole site shares: a session's scatter, and the drift beyond the catalogue's data.
+#[derive(Debug, Clone, Copy)]
+pub struct SiteErrors {
+    /// In each horizontal direction.
+    pub horizontal_m: f64,
+    pub vertical_m: f64,
+}
+
+impl SiteErrors {
+    pub fn of(station: &Station) -> Self {
+        let years = station.position_error.map_or(0.0, |error| error.years_beyond_data);
+        Self {
+            horizontal_m: HORIZONTAL_SCATTER_M.hypot(HORIZONTAL_DRIFT_M_PER_YEAR * years),
+            vertical_m: VERTICAL_SCATTER_M.hypot(VERTICAL_DRIFT_M_PER_YEAR * years),
+        }
+    }
+}
+
+/// The errors of X, Y and Z that the catalogue gives a station at the session's epoch.
+pub fn catalogue_sigma_itrs_m(station: &Station) -> Vec3 {
+    let stated = station.position_error.and_then(|error| error.sigma_itrs_m);
+    stated.map_or(Vec3::repeat(UNSTATED_POSITION_M), Vec3::from)
+}
+
+/// The covariance of a station's true position in one session about an a priori position at that epoch.
+pub fn position_covariance_m2(station: &Station) -> Mat3 {
+    let site = SiteErrors::of(station);
+    let variances_m2 = [site.horizontal_m.powi(2), site.vertical_m.powi(2)];
+    let of_catalogue = Mat3::from_diagonal(&catalogue_sigma_itrs_m(station).map(|sigma_m| sigma_m.powi(2)));
+    horizontal_and_vertical(&station.position_itrs_m, variances_m2) + of_catalogue
+}
+
+/// The errors of a source's α cos δ and δ in one session: the catalogue's, and its wander.
+pub fn source_sigma_rad(source: &Source, wander_rad: f64) -> [f64; 2] {
+    source.catalogue_sigma_rad.unwrap_or([UNSTATED_SOURCE_RAD; 2]).map(|sigma_rad| sigma_rad.hypot(wander_rad))
+}
+
+/// The errors of a session's table of Earth orientation, in the order of `Modelled::by_eop`.
+#[derive(Debug, Clone, Copy)]
+pub struct EopTableErrors {
+    pub values: [f64; 5],
+    /// Whether the table itself states the error of UT1.
+    pub states_ut1: bool,
+}
+
+impl EopTableErrors {
+    /// The largest errors among the rows on either side of the session's middle. Without a table, only those of dX and
+    /// dY mean anything.
+    pub fn of(prefit: &Prefit) -> Self {
+        let (rows, is_users) = (&prefit.session.eop, prefit.session.provenance.stated);
+        let next = rows.partition_point(|row| row.mjd_utc <= prefit.middle.mjd_utc());
+        let around = &rows[next.saturating_sub(1)..rows.len().min(next + 1)];
+        let mut values = [0.0; 5];
+        for row in around {
+            for (largest, sigma) in values.iter_mut().zip(errors_of_row(row, is_users)) {
+                *largest = sigma.max(*largest);
+            }
+        }
+        if around.is_empty() {
+            values[UT1 + 1..].fill(CELESTIAL_POLE_RAD);
+        }
+        Self { values, states_ut1: !around.is_empty() && around.iter().all(|row| row.errors.ut1_s.is_some()) }
+    }
+
+    /// The error of the rate of x pole, y pole or UT1, per second. It is that of the difference of two daily rows. The rows
+    /// of a prediction err together, so it is never more than the rate itself tends to be.
+    pub fn rate(&self, index: usize) -> f64 {
+        (SQRT_2 * self.values[index]).min(DAILY_CHANGE[index]) / DAY_S
+    }
+}
+
+fn errors_of_row(row: &EopSample, is_users: bool) -> [f64; 5] {
+    let pole_rad = if is_users { MEASURED_POLE_RAD } else { DATABASE_POLE_RAD };
+    let ut1_s = if is_users { MEASURED_UT1_S } else { DATABASE_UT1_S };
+    let [x_rad, y_rad] = row.errors.pole_rad.unwrap_or([pole_rad; 2]);
+    let [dx_rad, dy_rad] = row.errors.celestial_pole_rad.unwrap_or([CELESTIAL_POLE_RAD; 2]);
+    [x_rad, y_rad, row.errors.ut1_s.unwrap_or(ut1_s), dx_rad, dy_rad]
+}
+
+/// The usual size of the term in t² of x pole, y pole or UT1, with t in seconds. Without a table, the model has none.
+pub fn eop_curvature(index: usize) -> f64 {
+    DAILY_CURVATURE[index] / 2.0 / DAY_S.powi(2)
+}
