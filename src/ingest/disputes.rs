@@ -6,9 +6,9 @@
 use super::Session;
 use super::apriori::DisputedPosition;
 use crate::math::statistics::median;
-use crate::messages::{NoteKind, Warning};
+use crate::messages::{NoteKind, Subject, Warning};
 use crate::model::Prefit;
-use crate::records::{END_SIGNS, Editing, Flag, SessionData, Treatment};
+use crate::records::{END_SIGNS, Editing, Flag, SessionData, Treatment, add_once};
 use crate::units::Vec3;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -17,7 +17,8 @@ use std::sync::Arc;
 const DECISIVE_RATIO: f64 = 2.0;
 const FEWEST_RATES: usize = 8;
 
-/// Gives stations in `data` their own positions back where the catalogue's are wrong. `listed` has the catalogue's.
+/// Where a catalogue's position is wrong, gives the station in `data` the next catalogue's, or else its own back.
+/// `listed` has the disputed positions.
 pub fn settle(listed: &Session, disputes: &[DisputedPosition], data: &mut SessionData) {
     let editing = Editing {
         use_stored: true,
@@ -29,24 +30,32 @@ pub fn settle(listed: &Session, disputes: &[DisputedPosition], data: &mut Sessio
     let prefit = Prefit::new(listed.model_context(), Arc::new(editing), None).ok();
     for dispute in disputes {
         let station = &mut data.stations[dispute.station];
-        let shift_m = dispute.own_itrs_m - station.position_itrs_m;
+        let shift_m = dispute.rival.position_itrs_m - station.position_itrs_m;
         let scatters = |prefit| [shift_m, Vec3::zeros()].map(|shift_m| rate_scatter(prefit, dispute.station, shift_m));
         let keeps_own = match prefit.as_ref().map(scatters) {
             Some([Some(own), Some(listed)]) if own.max(listed) > DECISIVE_RATIO * own.min(listed) => own < listed,
-            _ => dispute.is_copied,
+            _ => dispute.is_copied || dispute.rival_catalogue.is_some(),
         };
         if !keeps_own {
             continue;
         }
-        (station.position_itrs_m, station.position_at_epoch) = (dispute.own_itrs_m, dispute.own_at_epoch);
-        station.motion = None;
-        station.position_error = None;
-        data.warnings.push(Warning::CatalogueRowRejected {
-            station: station.name.clone(),
-            catalogue: dispute.catalogue.clone(),
-            line: dispute.line,
-            distance_m: shift_m.norm(),
-        });
+        let rival = &dispute.rival;
+        (station.position_itrs_m, station.position_at_epoch) = (rival.position_itrs_m, rival.position_at_epoch);
+        (station.motion, station.position_error) = (rival.motion, rival.position_error);
+        if let Some(next) = &dispute.rival_catalogue {
+            add_once(&mut data.provenance.terrestrial, &next.label);
+            let subject = Subject::known_as(&station.name, Some(&next.file));
+            let note = NoteKind::CatalogueRowReplaced.listing([subject]);
+            let values = [dispute.line as f64, shift_m.norm()];
+            data.notes.extend(note.map(|note| note.file(&dispute.catalogue).values(values)));
+        } else {
+            data.warnings.push(Warning::CatalogueRowRejected {
+                station: station.name.clone(),
+                catalogue: dispute.catalogue.clone(),
+                line: dispute.line,
+                distance_m: shift_m.norm(),
+            });
+        }
         data.notes.retain_mut(|note| {
             note.kind != NoteKind::StationsMoved || {
                 note.subjects.retain(|subject| subject.name != station.name);

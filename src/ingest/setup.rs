@@ -72,8 +72,8 @@ impl Setup {
         Arc::clone(&self.0.apriori.tables)
     }
 
-    /// What the methods' `wanted` sources are compared with, if there is a catalogue. One of the folder that has a damaged
-    /// row for them is none; reading the session, or stacking, has noted that.
+    /// What the methods' `wanted` sources are compared with, if there is a catalogue. A bad row for one of them has already
+    /// stopped the session or the stack.
     pub(crate) fn reference(&self, provenance: &Provenance, wanted: &WantedSources) -> Option<Cow<'_, Catalogue>> {
         self.0.reference.as_ref().map(Cow::Borrowed).or_else(|| self.apriori().catalogue(provenance, wanted).ok()?)
     }

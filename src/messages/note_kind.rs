@@ -175,12 +175,12 @@ pub enum NoteKind {
     FolderGaveNothing,
     /// The folder has files that are of no a priori kind. The `count` is of all, and the first few are named.
     FolderFilesUnknown,
-    /// A file of the folder cannot be read, or lacks what goes with it.
+    /// A file of a series covers the same time as another, and is not used.
     FolderFileNotUsed,
     /// Files of Earth orientation in the folder do not cover the session.
     FolderEopDoesNotCover,
-    /// The GPT3 grid in `file` has a damaged cell beside some stations, which do without it.
-    GridDamaged,
+    /// An a priori file has `count` bad rows, which the session does not need. The `cause` is that of the first.
+    BadRowsNotNeeded,
     /// The session states its own values for these keys, so the folder does not replace them.
     StatedValuesKept,
 
@@ -216,9 +216,17 @@ pub enum NoteKind {
     /// The catalogue puts stations far from the session's positions. Each station's value is the distance in metres.
     StationsMoved,
     /// The session states positions that differ from the catalogue's, so they count as stale. Each one's value is in metres.
+    /// The `cause` has the settings that take the folder's positions.
     StatedStationsDiffer,
     /// The catalogue has no position at the session's epoch for some stations.
     StationsNotAtEpoch,
+    /// A large jump may part the session from the catalogue's segments of some stations, so those are not used.
+    StationsAcrossJump,
+    /// The catalogue's row of a station is wrong, and the `other` catalogue gives the position. The values are the row's line
+    /// and its distance in metres.
+    CatalogueRowReplaced,
+    /// Stations have moved after an earthquake, and the catalogue's own model of that is not at hand.
+    PostSeismicLacking,
     /// A station's position jumps during the session.
     Discontinuity,
     /// Post-seismic motion is added. Each station's value is in mm.
@@ -277,6 +285,10 @@ pub enum NoteKind {
     NoThermalExpansion,
     /// Ocean pole tide loading is left out at some of the `count` stations.
     NoOceanPoleTide,
+    /// Gravitational deformation is left out at some of the `count` stations.
+    NoGravitationalDeformation,
+    /// Loading by atmospheric tides is left out at some of the `count` stations.
+    NoAtmosphericTide,
     /// The named terms are switched on, and no a priori file gives them at any station.
     TermsWithoutFiles,
     /// Some of the `count` stations are below −500 m or above 9000 m.

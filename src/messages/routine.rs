@@ -8,7 +8,9 @@ impl Note {
     pub(crate) fn is_routine(&self, declines_files: bool) -> bool {
         use NoteKind::*;
         match self.kind {
-            NoOceanLoading | NoThermalExpansion | NoOceanPoleTide => declines_files,
+            NoOceanLoading | NoThermalExpansion | NoOceanPoleTide | NoGravitationalDeformation | NoAtmosphericTide => {
+                declines_files
+            }
             IdleStations
             | IdleSources
             | Together

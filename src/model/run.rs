@@ -108,18 +108,23 @@ fn station_notes(sites: &[Site<'_>], ModelInputs { options, .. }: ModelInputs<'_
     };
     let none_has = |has: fn(&StationTables) -> bool| !sites.iter().any(|site| has(&site.station.tables));
     let idle = [
-        ("atmospheric_tide", options.atmospheric_tide && none_has(|tables| !tables.atmospheric_tides.is_empty())),
         ("non_tidal_loading", options.non_tidal_loading && none_has(|tables| !tables.non_tidal_loading.is_empty())),
-        (
-            "gravitational_deformation",
-            options.gravitational_deformation && none_has(|tables| !tables.deformation.is_empty()),
-        ),
         ("vmf3", options.vmf3 && none_has(|tables| !tables.vmf3.is_empty())),
     ];
     let notes = [
         note(options.ocean_loading, |site| site.station.ocean_loading.is_none(), NoteKind::NoOceanLoading),
         note(options.thermal_expansion, |site| site.station.thermal.is_none(), NoteKind::NoThermalExpansion),
         note(options.ocean_pole_tide, |site| site.station.ocean_pole_tide.is_none(), NoteKind::NoOceanPoleTide),
+        note(
+            options.gravitational_deformation,
+            |site| site.station.tables.deformation.is_empty(),
+            NoteKind::NoGravitationalDeformation,
+        ),
+        note(
+            options.atmospheric_tide,
+            |site| site.station.tables.atmospheric_tides.is_empty(),
+            NoteKind::NoAtmosphericTide,
+        ),
         NoteKind::TermsWithoutFiles.naming(idle.iter().filter(|term| term.1).map(|term| term.0)),
         note(true, |site| !site.on_the_ground, NoteKind::NotOnTheGround),
     ];

@@ -3,8 +3,6 @@
 use super::{Season, Seasonal};
 use crate::earth::geodetic::Geodetic;
 use crate::units::Dual;
-use std::panic::RefUnwindSafe;
-use std::sync::Arc;
 
 /// Standard gravity times the molar mass of dry air, over the gas constant.
 const GRAVITY_K_PER_M: f64 = 9.80665 * 28.965e-3 / 8.3143;
@@ -28,8 +26,8 @@ pub struct Cell {
 #[derive(Clone)]
 pub struct Gpt3Grid {
     rows: usize,
-    /// Gives a cell by its index; `None` if its row of the file is damaged.
-    cell: Arc<dyn Fn(usize) -> Option<Cell> + Send + Sync + RefUnwindSafe>,
+    /// They run east from Greenwich, the northernmost first. `None` where the file has no sound row.
+    pub cells: Vec<Option<Cell>>,
 }
 
 impl std::fmt::Debug for Gpt3Grid {
@@ -39,37 +37,42 @@ impl std::fmt::Debug for Gpt3Grid {
 }
 
 impl Gpt3Grid {
-    /// From rows of cells that run east from Greenwich, the northernmost first; `None` if they do not tile the globe.
-    pub fn new(cells: Vec<Cell>) -> Option<Self> {
-        Self::on_demand(cells.len(), move |index| cells.get(index).copied())
+    /// A grid of so many rows from pole to pole, whose cells are yet to be filled.
+    pub fn empty(rows: usize) -> Self {
+        Self { rows, cells: vec![None; 2 * rows * rows] }
     }
 
-    /// The same for so many cells, which `cell` gives when they are needed.
-    pub fn on_demand(
-        count: usize,
-        cell: impl Fn(usize) -> Option<Cell> + Send + Sync + RefUnwindSafe + 'static,
-    ) -> Option<Self> {
-        let rows = (count / 2).isqrt();
-        (rows >= 2 && count == 2 * rows * rows).then(|| Self { rows, cell: Arc::new(cell) })
+    /// A place in units of cells, south and east of the centre of the first.
+    fn row_and_column(&self, [latitude_deg, longitude_deg]: [f64; 2]) -> [f64; 2] {
+        let step_deg = 180.0 / self.rows as f64;
+        [(90.0 - latitude_deg) / step_deg - 0.5, (longitude_deg / step_deg - 0.5).rem_euclid(2.0 * self.rows as f64)]
     }
 
-    /// Latitude and east longitude of a cell's centre, in a grid of so many cells.
-    pub fn centre_deg(cell: usize, count: usize) -> [f64; 2] {
-        let rows = (count / 2).isqrt().max(1);
-        let centre_deg = |index: usize| (index as f64 + 0.5) * 180.0 / rows as f64;
-        [90.0 - centre_deg(cell / (2 * rows)), centre_deg(cell % (2 * rows))]
+    /// The index of the cell whose centre has this latitude and east longitude, if one has.
+    pub fn index_of(&self, centre_deg: [f64; 2]) -> Option<usize> {
+        let [row, column] = self.row_and_column(centre_deg);
+        let is_centre = (row - row.round()).hypot(column - column.round()) < 1e-3;
+        if !is_centre || !(0.0..self.rows as f64).contains(&row.round()) {
+            return None;
+        }
+        let columns = 2 * self.rows;
+        Some(row.round() as usize * columns + column.round() as usize % columns)
     }
 
-    /// The climate of a place, bilinear between the four cells around it; `None` if one of those is damaged.
-    pub fn climate(&self, place: &Geodetic) -> Option<Climate> {
-        let (columns, step_deg) = (2 * self.rows, 180.0 / self.rows as f64);
-        let row = ((90.0 - place.latitude_rad.to_degrees()) / step_deg - 0.5).clamp(0.0, (self.rows - 1) as f64);
-        let column = (place.longitude_rad.to_degrees() / step_deg - 0.5).rem_euclid(columns as f64);
-        let [a, b, c, d] = [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(south, east)| {
+    /// The bilinear weight and the index of each of the four cells around a place.
+    pub fn cells_around(&self, place: &Geodetic) -> [(f64, usize); 4] {
+        let columns = 2 * self.rows;
+        let [row, column] = self.row_and_column([place.latitude_rad.to_degrees(), place.longitude_rad.to_degrees()]);
+        let row = row.clamp(0.0, (self.rows - 1) as f64);
+        [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(south, east)| {
             let weight = [1.0 - row.fract(), row.fract()][south] * [1.0 - column.fract(), column.fract()][east];
-            let index = (row as usize + south).min(self.rows - 1) * columns + (column as usize + east) % columns;
-            Some((weight, (self.cell)(index)?))
-        });
+            (weight, (row as usize + south).min(self.rows - 1) * columns + (column as usize + east) % columns)
+        })
+    }
+
+    /// The climate of a place; `None` if the grid lacks one of the cells around it.
+    pub fn climate(&self, place: &Geodetic) -> Option<Climate> {
+        let [a, b, c, d] = self.cells_around(place).map(|(weight, index)| Some((weight, self.cells[index]?)));
         let corners = [a?, b?, c?, d?];
         Some(Climate {
             mapping_a: [0, 1].map(|n| Seasonal::blend(corners.map(|(weight, cell)| (weight, cell.mapping_a[n])))),
@@ -116,6 +119,7 @@ mod tests {
     use crate::formats::apriori::gpt3;
     use crate::formats::files::input::Inputs;
     use crate::formats::text::TextFile;
+    use crate::formats::text::bad_rows::every_row;
 
     /// The values that Orekit's tests take from TU Wien's `gpt3_5.m`.
     #[test]
@@ -125,7 +129,7 @@ mod tests {
         let place =
             Geodetic { latitude_rad: 48.2_f64.to_radians(), longitude_rad: 16.37_f64.to_radians(), height_m: 156.0 };
         let (climate, season) =
-            (gpt3::read(&file).unwrap().climate(&place).unwrap(), Season::of_day(Dual::constant(215.0)));
+            (every_row(&file, gpt3::parse).unwrap().climate(&place).unwrap(), Season::of_day(Dual::constant(215.0)));
         assert!((climate.pressure_hpa(&season).value - 1_002.577_297).abs() < 1e-5);
         assert!((climate.temperature_c(&season).value - 22.060_239).abs() < 1e-5);
         let expected = [1.258_154e-3, 0.568_212e-3, -0.177_344e-3, -0.048_308e-3, -0.085_318e-3, -0.035_866e-3];

@@ -1,7 +1,8 @@
 //! The IVS antenna information file: mounts, axis offsets and dimensions for thermal expansion.
 
 use crate::error::Result;
-use crate::formats::text::fields::{MountNames, nothing_found, numbers, within, words_from};
+use crate::formats::text::bad_rows::BadRows;
+use crate::formats::text::fields::{MountNames, numbers, within, words_from};
 use crate::formats::text::listed::{ByName, Listed};
 use crate::formats::text::{Line, TextFile};
 use crate::records::builder::AXIS_OFFSETS_M;
@@ -21,22 +22,25 @@ pub struct Antenna {
     pub thermal: ThermalModel,
 }
 
-pub fn read(file: &TextFile) -> Result<ByName<Antenna>> {
+pub fn parse(file: &TextFile, bad_rows: &mut BadRows) -> Result<ByName<Antenna>> {
     let file = &*file.without_tabs();
     let lines = file.lines().map(|line| Line { text: line.text.trim_start(), ..line });
-    let records = lines.filter(|line| line.columns(1, 12).eq_ignore_ascii_case("ANTENNA_INFO"));
     let mut antennas = ByName::new();
-    for line in records {
-        let record = Listed { line: line.number, value: antenna(&line)? };
-        antennas.entry(name_key(line.columns(15, 22))).or_default().push(record);
+    for line in lines.filter(|line| !line.text.starts_with(['#', '$'])) {
+        if let Some(value) = bad_rows.sound(line.columns(1, 24), antenna(&line)) {
+            antennas.entry(name_key(line.columns(15, 22))).or_default().push(Listed { line: line.number, value });
+        }
     }
     if antennas.is_empty() {
-        return Err(nothing_found(file, "ANTENNA_INFO records"));
+        return Err(bad_rows.nothing_sound(file, "ANTENNA_INFO records"));
     }
     Ok(antennas)
 }
 
 fn antenna(line: &Line<'_>) -> Result<Antenna> {
+    if !line.columns(1, 12).eq_ignore_ascii_case("ANTENNA_INFO") {
+        return Err(line.error("a record must begin with ANTENNA_INFO"));
+    }
     let mount = MountNames::AntennaInfo.parse(line, line.columns(33, 39))?;
     let words = words_from(line, 56);
     let [reference_temperature_c] = numbers(line, &words, ["the reference temperature"])?;

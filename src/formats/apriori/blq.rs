@@ -1,15 +1,19 @@
 //! Ocean-loading coefficients in the BLQ format, also inside the mail that the loading service sends.
 
 use crate::error::Result;
-use crate::formats::text::fields::{nothing_found, numbers, within, words};
+use crate::formats::text::bad_rows::{BadRow, BadRows};
+use crate::formats::text::fields::{numbers, within, words};
 use crate::formats::text::listed::{ByName, Listed};
 use crate::formats::text::{Line, TextFile, parse_number};
 use crate::records::{OceanLoading, name_key};
 use crate::units::{Direction, Vec3};
 use std::collections::HashSet;
 use std::f64::consts::TAU;
+use std::iter::Peekable;
 
 const TIDES: [&str; 11] = ["M2", "S2", "N2", "K2", "K1", "O1", "P1", "Q1", "MF", "MM", "SSA"];
+/// In a comment, this stands before the place for which a block was computed.
+const PLACE: &str = "lon/lat:";
 /// The largest loading on any coast is under half of this.
 const LARGEST_AMPLITUDE_M: f64 = 0.15;
 
@@ -22,31 +26,53 @@ pub struct Block {
 }
 
 /// A block is a name and six rows of numbers. Any other text is taken for the lines of a mail.
-pub fn read(file: &TextFile) -> Result<ByName<Block>> {
+pub fn parse(file: &TextFile, bad_rows: &mut BadRows) -> Result<ByName<Block>> {
+    require_displacements(file)?;
     let mut blocks = ByName::new();
-    let (mut title, mut zenith_itrs) = (None, None);
-    let (mut lines, mut comments) = (file.lines(), HashSet::new());
+    let (mut title, mut place) = (None::<Line<'_>>, None::<Line<'_>>);
+    let mut lines = file.lines().peekable();
     while let Some(line) = lines.next() {
         if is_comment(&line) {
-            // Most comments stand above every block.
-            if comments.insert(line.text) {
-                require_displacements(&line)?;
+            if line.text.to_ascii_lowercase().contains(PLACE) {
+                place = Some(line);
             }
-            zenith_itrs = zenith(&line)?.or(zenith_itrs);
         } else if is_row(&line) {
-            let title: Line<'_> = title.take().ok_or_else(|| line.error("this row has no site's name above it"))?;
-            let others = lines.by_ref().filter(|line| !is_comment(line)).take(5);
-            let rows: Vec<_> = [line].into_iter().chain(others).collect();
-            let value = Block { loading: coefficients(&title, &rows)?, zenith_itrs: zenith_itrs.take() };
-            blocks.entry(name_key(name(&title))).or_default().push(Listed { line: title.number, value });
+            let rows = rows_from(line, &mut lines);
+            let place = place.take();
+            let Some(title) = title.take() else {
+                // The comment with the place names the site too.
+                let label = place.map_or("", |place| place.text);
+                bad_rows.add(BadRow::new(line.error("this row has no site's name above it"), label));
+                continue;
+            };
+            if let Some(value) = bad_rows.sound(name(&title), block(&title, place, &rows)) {
+                blocks.entry(name_key(name(&title))).or_default().push(Listed { line: title.number, value });
+            }
         } else {
-            (title, zenith_itrs) = (Some(line), None);
+            (title, place) = (Some(line), None);
         }
     }
     if blocks.is_empty() {
-        return Err(nothing_found(file, "blocks of ocean loading"));
+        return Err(bad_rows.nothing_sound(file, "blocks of ocean loading"));
     }
     Ok(blocks)
+}
+
+/// The rows of a block, from its first: six, unless some are lost.
+fn rows_from<'a>(first: Line<'a>, lines: &mut Peekable<impl Iterator<Item = Line<'a>>>) -> Vec<Line<'a>> {
+    let mut rows = vec![first];
+    while rows.len() < 6 {
+        match lines.next_if(|line| is_comment(line) || is_row(line)) {
+            Some(line) if is_comment(&line) => {}
+            Some(line) => rows.push(line),
+            None => break,
+        }
+    }
+    rows
+}
+
+fn block(title: &Line<'_>, place: Option<Line<'_>>, rows: &[Line<'_>]) -> Result<Block> {
+    Ok(Block { zenith_itrs: place.as_ref().map(zenith).transpose()?, loading: coefficients(title, rows)? })
 }
 
 /// Whether six rows of eleven numbers follow each other.
@@ -75,7 +101,13 @@ fn name<'a>(title: &Line<'a>) -> &'a str {
 }
 
 /// The service writes gravity and tilt in the same layout; only the comments tell.
-fn require_displacements(comment: &Line<'_>) -> Result<()> {
+fn require_displacements(file: &TextFile) -> Result<()> {
+    // Most comments stand above every block.
+    let mut seen = HashSet::new();
+    file.lines().filter(|line| is_comment(line) && seen.insert(line.text)).try_for_each(|line| check_comment(&line))
+}
+
+fn check_comment(comment: &Line<'_>) -> Result<()> {
     let text = words(comment.text.trim_start_matches(['$', '#', ' ', '\t'])).join(" ").to_uppercase();
     let unit = text.strip_prefix("AMPLITUDES (").and_then(|rest| rest.split(')').next());
     if text.contains("GRAV TILT") || unit.is_some_and(|unit| unit.contains("NM/S")) {
@@ -92,11 +124,11 @@ fn require_displacements(comment: &Line<'_>) -> Result<()> {
     }
 }
 
-fn zenith(comment: &Line<'_>) -> Result<Option<Vec3>> {
+fn zenith(comment: &Line<'_>) -> Result<Vec3> {
     let text = comment.text.to_ascii_lowercase();
-    let Some((_, place)) = text.split_once("lon/lat:") else { return Ok(None) };
+    let (_, place) = text.split_once(PLACE).unwrap_or_default();
     let [longitude_deg, latitude_deg] = numbers(comment, &words(place), ["the longitude", "the latitude"])?;
-    Ok(Some(Direction::from_degrees(longitude_deg, latitude_deg).unit()))
+    Ok(Direction::from_degrees(longitude_deg, latitude_deg).unit())
 }
 
 /// Three rows of amplitudes in metres and three of phases in degrees.

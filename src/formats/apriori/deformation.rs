@@ -4,7 +4,8 @@
 //! line `EPOCH` with the first and the last day of the model; and a line with elevation and delay for each point.
 
 use crate::error::Result;
-use crate::formats::text::fields::{mjd, nothing_found, numbers, within, words};
+use crate::formats::text::bad_rows::{ALL_TIME_MJD, BadRow, BadRows};
+use crate::formats::text::fields::{mjd, numbers, within, words};
 use crate::formats::text::listed::{ByName, Listed};
 use crate::formats::text::{Line, TextFile, parse_number};
 use crate::records::name_key;
@@ -31,38 +32,71 @@ fn is_epoch(line: &Line<'_>) -> bool {
     line.text.trim_start().to_uppercase().starts_with("EPOCH")
 }
 
+/// Whether it has an antenna's line with two points below it.
 pub fn recognises(file: &TextFile) -> bool {
-    let rows: Vec<_> = content(file).filter(|line| !is_epoch(line)).take(3).map(|line| words(line.text)).collect();
-    let is_point = |row: &[&str]| matches!(row.len(), 2 | 3) && row.iter().all(|word| parse_number(word).is_some());
-    matches!(&rows[..], [title, first, second]
-        if matches!(title.len(), 2 | 3) && !is_point(title) && title[1].parse::<u16>().is_ok() && is_point(first) && is_point(second))
+    let rows: Vec<_> = content(file).filter(|line| !is_epoch(line)).take(300).map(|line| words(line.text)).collect();
+    rows.windows(3).any(|rows| names_antenna(&rows[0]) && is_point(&rows[1]) && is_point(&rows[2]))
 }
 
-pub fn read(file: &TextFile) -> Result<ByName<Deformation>> {
-    let (mut antennas, mut lines) = (ByName::new(), content(file).peekable());
-    while let Some(title) = lines.next() {
-        let fields = words(title.text);
-        let count = fields.get(1).and_then(|count| count.parse::<usize>().ok()).filter(|&count| count >= 2);
-        let count =
-            count.ok_or_else(|| title.error("an antenna's name and its number of points, at least 2, are expected"))?;
-        let scale_ps = fields.get(2).map_or(Ok(1.0), |scale| title.number(scale, "the scale"))?;
-        let valid_mjd = lines.next_if(is_epoch).map_or(Ok(0.0..f64::INFINITY), |line| validity(&line))?;
-        let mut points: Vec<[f64; 2]> = Vec::new();
-        for _ in 0..count {
-            let line = lines.next().ok_or_else(|| title.error(format!("the file ends before these {count} points")))?;
-            let [elevation_deg, delay] = numbers(&line, &words(line.text), ["the elevation", "the delay"])?;
-            let elevation_rad = within(&line, "the elevation", elevation_deg, 0.0..=90.0, "degrees")?.to_radians();
-            if points.last().is_some_and(|last| last[0] >= elevation_rad) {
-                return Err(line.error("the elevation is not above the one before"));
+fn names_antenna(words: &[&str]) -> bool {
+    matches!(words.len(), 2 | 3) && !is_point(words) && words[1].parse::<u16>().is_ok()
+}
+
+fn is_point(words: &[&str]) -> bool {
+    matches!(words.len(), 2 | 3) && words.iter().all(|word| parse_number(word).is_some())
+}
+
+pub fn parse(file: &TextFile, bad_rows: &mut BadRows) -> Result<ByName<Deformation>> {
+    let mut antennas = ByName::new();
+    let lines: Vec<Line<'_>> = content(file).collect();
+    for lines in lines.chunk_by(|_, next| !is_title(next)) {
+        let (title, below) = (&lines[0], &lines[1..]);
+        match deformation(title, below) {
+            Ok(value) => {
+                let name = name_key(words(title.text)[0]);
+                antennas.entry(name).or_default().push(Listed { line: title.number, value });
             }
-            let path_m = delay * scale_ps * PS_S * C_M_PER_S;
-            within(&line, "the path", path_m * 1e3, -LONGEST_PATH_MM..=LONGEST_PATH_MM, "mm")?;
-            points.push([elevation_rad, path_m]);
+            Err(error) => {
+                let valid_mjd = below.first().and_then(|line| validity(line).ok()).unwrap_or(ALL_TIME_MJD);
+                bad_rows.add(BadRow::new(error, title.text).during(valid_mjd));
+            }
         }
-        let record = Listed { line: title.number, value: Deformation { valid_mjd, points } };
-        antennas.entry(name_key(fields[0])).or_default().push(record);
     }
-    if antennas.is_empty() { Err(nothing_found(file, "models of gravitational deformation")) } else { Ok(antennas) }
+    if antennas.is_empty() {
+        return Err(bad_rows.nothing_sound(file, "models of gravitational deformation"));
+    }
+    Ok(antennas)
+}
+
+fn is_title(line: &Line<'_>) -> bool {
+    line.text.trim_start().starts_with(char::is_alphabetic) && !is_epoch(line)
+}
+
+fn deformation(title: &Line<'_>, below: &[Line<'_>]) -> Result<Deformation> {
+    let fields = words(title.text);
+    let count = fields.get(1).and_then(|count| count.parse::<usize>().ok()).filter(|&count| count >= 2);
+    let count =
+        count.ok_or_else(|| title.error("an antenna's name and its number of points, at least 2, are expected"))?;
+    let scale_ps = fields.get(2).map_or(Ok(1.0), |scale| title.number(scale, "the scale"))?;
+    let (valid_mjd, rows) = match below {
+        [first, rows @ ..] if is_epoch(first) => (validity(first)?, rows),
+        rows => (0.0..f64::INFINITY, rows),
+    };
+    if rows.len() != count {
+        return Err(title.error(format!("{count} points are announced, and {} follow", rows.len())));
+    }
+    let mut points: Vec<[f64; 2]> = Vec::new();
+    for line in rows {
+        let [elevation_deg, delay] = numbers(line, &words(line.text), ["the elevation", "the delay"])?;
+        let elevation_rad = within(line, "the elevation", elevation_deg, 0.0..=90.0, "degrees")?.to_radians();
+        if points.last().is_some_and(|last| last[0] >= elevation_rad) {
+            return Err(line.error("the elevation is not above the one before"));
+        }
+        let path_m = delay * scale_ps * PS_S * C_M_PER_S;
+        within(line, "the path", path_m * 1e3, -LONGEST_PATH_MM..=LONGEST_PATH_MM, "mm")?;
+        points.push([elevation_rad, path_m]);
+    }
+    Ok(Deformation { valid_mjd, points })
 }
 
 fn validity(line: &Line<'_>) -> Result<Range<f64>> {

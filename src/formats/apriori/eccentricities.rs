@@ -2,7 +2,8 @@
 
 use crate::earth::geodetic::Geodetic;
 use crate::error::Result;
-use crate::formats::text::fields::{mjd, monument_number, nothing_found, numbers, within, words_from};
+use crate::formats::text::bad_rows::{ALL_TIME_MJD, BadRow, BadRows};
+use crate::formats::text::fields::{mjd, monument_number, numbers, within, words_from};
 use crate::formats::text::listed::{ByName, Listed};
 use crate::formats::text::{Line, TextFile};
 use crate::records::builder::ECCENTRICITIES_M;
@@ -33,14 +34,22 @@ impl Eccentricity {
     }
 }
 
-pub fn read(file: &TextFile) -> Result<ByName<Eccentricity>> {
+pub fn parse(file: &TextFile, bad_rows: &mut BadRows) -> Result<ByName<Eccentricity>> {
     let file = &*file.without_tabs();
     let mut rows = ByName::new();
     for line in file.lines().filter(|line| !line.text.trim_start().starts_with(['$', '#', '*'])) {
-        rows.entry(name_key(line.columns(3, 10))).or_default().push(Listed { line: line.number, value: row(&line)? });
+        match row(&line) {
+            Ok(value) => {
+                rows.entry(name_key(line.columns(3, 10))).or_default().push(Listed { line: line.number, value })
+            }
+            Err(error) => {
+                let valid_mjd = validity(&line, &words_from(&line, 17)).unwrap_or(ALL_TIME_MJD);
+                bad_rows.add(BadRow::new(error, line.columns(1, 24)).during(valid_mjd));
+            }
+        }
     }
     if rows.is_empty() {
-        return Err(nothing_found(file, "eccentricities"));
+        return Err(bad_rows.nothing_sound(file, "eccentricities"));
     }
     Ok(rows)
 }
@@ -52,17 +61,23 @@ pub fn is_row(line: &Line<'_>) -> bool {
 fn row(line: &Line<'_>) -> Result<Eccentricity> {
     let words = words_from(line, 17);
     let frame = words.get(5).map(|word| word.to_ascii_uppercase());
-    let (&[start, end, ..], Some(frame @ ("NEU" | "XYZ"))) = (words.as_slice(), frame.as_deref()) else {
+    let Some(frame @ ("NEU" | "XYZ")) = frame.as_deref() else {
         return Err(line.error("two dates, three components and NEU or XYZ are expected after the monument"));
     };
-    // The end names the last minute that is included.
+    let valid_mjd = validity(line, &words)?;
+    let vector_m = Vec3::from(numbers(line, &words[2..], ["a component of the eccentricity"; 3])?);
+    within(line, "the eccentricity", vector_m.norm(), ECCENTRICITIES_M, "m")?;
+    Ok(Eccentricity { monument: monument_number(line.columns(12, 15)), valid_mjd, vector_m, local: frame == "NEU" })
+}
+
+/// The time between the first two words. The end names the last minute that is included.
+fn validity(line: &Line<'_>, words: &[&str]) -> Result<Range<f64>> {
+    let [start, end] = [0, 1].map(|index| words.get(index).copied().unwrap_or(""));
     let valid_mjd = date(line, start)?..date(line, end)? + MINUTE_DAYS;
     if valid_mjd.is_empty() {
         return Err(line.error("the span of time ends before it starts"));
     }
-    let vector_m = Vec3::from(numbers(line, &words[2..], ["a component of the eccentricity"; 3])?);
-    within(line, "the eccentricity", vector_m.norm(), ECCENTRICITIES_M, "m")?;
-    Ok(Eccentricity { monument: monument_number(line.columns(12, 15)), valid_mjd, vector_m, local: frame == "NEU" })
+    Ok(valid_mjd)
 }
 
 fn date(line: &Line<'_>, field: &str) -> Result<f64> {

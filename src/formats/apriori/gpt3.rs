@@ -5,11 +5,13 @@
 use crate::earth::atmosphere::Seasonal;
 use crate::earth::atmosphere::gpt3::{Cell, Gpt3Grid};
 use crate::error::{Error, Result};
-use crate::formats::text::fields::within;
-use crate::formats::text::other_texts::refuse_text;
+use crate::formats::text::bad_rows::{BadRow, BadRows};
+use crate::formats::text::fields::{within, words};
+use crate::formats::text::listed::contradiction;
 use crate::formats::text::{Line, TextFile};
+use crate::math::statistics::median;
+use rayon::prelude::*;
 use std::ops::RangeInclusive;
-use std::path::Path;
 
 const COLUMNS: usize = 64;
 /// The groups that are used: first column, name, unit, the range of the mean, and the largest seasonal wave.
@@ -26,66 +28,73 @@ const GROUPS: [(usize, &str, &str, RangeInclusive<f64>, f64); 10] = [
     (59, "the wet east gradient", "0.01 mm", -1000.0..=1000.0, 1000.0),
 ];
 
-pub fn is_row(line: &Line<'_>) -> bool {
-    numbers(line).is_ok_and(|row| require_ranges(line, &row).is_ok())
+/// The cell of one row, and the latitude and the east longitude of its centre.
+struct GridRow {
+    centre_deg: [f64; 2],
+    cell: Cell,
 }
 
-/// Reads a global grid of any spacing.
-pub fn read(file: &TextFile) -> Result<Gpt3Grid> {
-    refuse_text(file)?;
-    let lines: Vec<Line<'_>> = rows(file).collect();
-    let numbers = lines.iter().map(|line| numbers(line).and_then(|row| require_ranges(line, &row).map(|()| row)));
-    let numbers = numbers.collect::<Result<Vec<_>>>()?;
-    let grid = Gpt3Grid::new(numbers.iter().map(cell).collect()).ok_or_else(|| not_global(&file.path, lines.len()))?;
-    lines
-        .iter()
-        .zip(&numbers)
-        .enumerate()
-        .try_for_each(|(index, (line, row))| require_place(line, row, index, lines.len()))?;
+pub fn is_row(line: &Line<'_>) -> bool {
+    grid_row(line).is_ok()
+}
+
+/// Reads a global grid of any spacing. A bad row is labelled with the index of the cell that follows the row before it.
+pub fn parse(file: &TextFile, bad_rows: &mut BadRows) -> Result<Gpt3Grid> {
+    let lines: Vec<Line<'_>> = file.lines().filter(|line| !line.text.trim_start().starts_with('%')).collect();
+    let rows: Vec<Result<GridRow>> = lines.par_iter().map(grid_row).collect();
+    let Some(mut grid) = empty_grid(&rows) else {
+        let cause = format!("{} cells do not cover the globe: a GPT3 grid has 2592 (5°) or 64800 (1°)", lines.len());
+        let first_error = rows.into_iter().find_map(Result::err);
+        return Err(first_error.unwrap_or_else(|| Error::input(&file.path, "end of file", cause)));
+    };
+    let mut line_of_cell = vec![0; grid.cells.len()];
+    let mut next_index = 0;
+    for (line, row) in lines.iter().zip(rows) {
+        let placed = row.and_then(|row| match grid.index_of(row.centre_deg) {
+            Some(index) => Ok((index, row.cell)),
+            None => Err(line.error("this latitude and longitude are not the centre of a cell")),
+        });
+        match placed {
+            Ok((index, cell)) => {
+                if grid.cells[index].replace(cell).is_some_and(|earlier| earlier != cell) {
+                    let error = contradiction(&file.path, "this cell", [line_of_cell[index], line.number]);
+                    bad_rows.add(BadRow::new(error, &index.to_string()));
+                }
+                line_of_cell[index] = line.number;
+                next_index = index + 1;
+            }
+            Err(error) => {
+                bad_rows.add(BadRow::new(error, &next_index.to_string()));
+                next_index += 1;
+            }
+        }
+    }
     Ok(grid)
 }
 
-/// The same, but each cell is parsed and checked only when a station needs it.
-pub fn read_on_demand(file: TextFile) -> Result<Gpt3Grid> {
-    let start = file.text.as_ptr().addr();
-    let span = |line: Line<'_>| (line.text.as_ptr().addr() - start, line.text.len());
-    let spans: Vec<(usize, usize)> = rows(&file).map(span).collect();
-    let (count, path) = (spans.len(), file.path.clone());
-    let parse = move |index: usize| {
-        let &(first, length) = spans.get(index)?;
-        let line = Line { path: &file.path, number: 0, text: &file.text[first..first + length] };
-        let row = numbers(&line).ok()?;
-        require_ranges(&line, &row).and(require_place(&line, &row, index, count)).ok().map(|()| cell(&row))
-    };
-    Gpt3Grid::on_demand(count, parse).ok_or_else(|| not_global(&path, count))
-}
-
-fn rows(file: &TextFile) -> impl Iterator<Item = Line<'_>> {
-    file.lines().filter(|line| !line.text.trim_start().starts_with('%'))
-}
-
-fn not_global(path: &Path, cells: usize) -> Error {
-    Error::input(
-        path,
-        "end of file",
-        format!("{cells} cells do not cover the globe: a GPT3 grid has 2592 (5°) or 64800 (1°)"),
-    )
-}
-
-/// An error unless the row is that of the cell with this index, among `count` cells.
-fn require_place(line: &Line<'_>, row: &[f64; COLUMNS], index: usize, count: usize) -> Result<()> {
-    let [latitude, longitude] = Gpt3Grid::centre_deg(index, count);
-    let east_of_it_deg = (row[1] - longitude + 180.0).rem_euclid(360.0) - 180.0;
-    if (row[0] - latitude).abs() > 1e-3 || east_of_it_deg.abs() > 1e-3 {
-        return Err(line.error(format!("the cell at latitude {latitude}, longitude {longitude} belongs here")));
+/// A grid of the usual step in longitude from one row to the next; `None` unless there are rows for most of its cells.
+fn empty_grid(rows: &[Result<GridRow>]) -> Option<Gpt3Grid> {
+    let longitudes_deg: Vec<f64> = rows.iter().flatten().map(|row| row.centre_deg[1]).collect();
+    let step_deg = median(longitudes_deg.windows(2).map(|pair| (pair[1] - pair[0]).rem_euclid(360.0)))?;
+    let bands = (180.0 / step_deg).round();
+    let cells = 2.0 * bands * bands;
+    if bands < 2.0 || 2.0 * (longitudes_deg.len() as f64) < cells {
+        return None;
     }
-    Ok(())
+    Some(Gpt3Grid::empty(bands as usize))
 }
 
-fn numbers(line: &Line<'_>) -> Result<[f64; COLUMNS]> {
-    let row: Vec<f64> = line.text.split_whitespace().map(|word| line.number(word, "a value")).collect::<Result<_>>()?;
-    let count = row.len();
-    row.try_into().map_err(|_| line.error(format!("a row of a GPT3 grid has {COLUMNS} numbers, and this has {count}")))
+fn grid_row(line: &Line<'_>) -> Result<GridRow> {
+    let words = words(line.text);
+    if words.len() != COLUMNS {
+        return Err(line.error(format!("a row of a GPT3 grid has {COLUMNS} numbers, and this has {}", words.len())));
+    }
+    let mut row = [0.0; COLUMNS];
+    for (number, word) in row.iter_mut().zip(words) {
+        *number = line.number(word, "a value")?;
+    }
+    require_ranges(line, &row)?;
+    Ok(GridRow { centre_deg: [row[0], row[1]], cell: cell(&row) })
 }
 
 fn require_ranges(line: &Line<'_>, row: &[f64; COLUMNS]) -> Result<()> {
@@ -117,6 +126,7 @@ fn cell(row: &[f64; COLUMNS]) -> Cell {
 mod tests {
     use super::*;
     use crate::earth::geodetic::Geodetic;
+    use crate::formats::text::bad_rows::every_row;
 
     /// Rows of a grid in which the hydrostatic a grows with the latitude and the wet a with the longitude.
     fn rows(step_deg: usize) -> Vec<String> {
@@ -132,7 +142,7 @@ mod tests {
     }
 
     fn read_rows(rows: &[String]) -> Result<Gpt3Grid> {
-        read(&TextFile { path: "gpt3.grd".into(), text: format!("% lat lon\n{}", rows.join("\n")) })
+        every_row(&TextFile { path: "gpt3.grd".into(), text: format!("% lat lon\n{}", rows.join("\n")) }, parse)
     }
 
     #[test]
@@ -154,23 +164,12 @@ mod tests {
     }
 
     #[test]
-    fn a_grid_that_is_read_on_demand_fails_only_beside_a_damaged_cell() {
-        let mut rows = rows(30);
-        let whole = read_rows(&rows).unwrap();
-        rows[2] = rows[2].replace(" 280 ", " 7 ");
-        let grid = read_on_demand(TextFile { path: "gpt3.grd".into(), text: rows.join("\n") }).unwrap();
-        let place = |latitude_rad| Geodetic { latitude_rad, longitude_rad: 1.2, height_m: 0.0 };
-        assert_eq!(grid.climate(&place(0.3)).unwrap().mapping_a, whole.climate(&place(0.3)).unwrap().mapping_a);
-        assert!(grid.climate(&place(1.2)).is_none());
-    }
-
-    #[test]
     fn damage_is_reported_with_its_place() {
         let message = |rows: &[String]| read_rows(rows).unwrap_err().to_string();
         let mut rows = rows(30);
-        assert!(message(&[]).contains("0 cells") && message(&rows[..70]).contains("70 cells"));
-        rows.swap(3, 4);
-        assert!(message(&rows).starts_with("gpt3.grd: line 5: the cell at"));
+        assert!(message(&[]).contains("0 cells") && message(&rows[..30]).contains("30 cells"));
+        rows[3] = rows[3].replacen("75", "76", 1);
+        assert!(message(&rows).starts_with("gpt3.grd: line 5: this latitude and longitude"));
         rows[2] = rows[2].replace(" 280 ", " 7 ");
         assert!(message(&rows).starts_with("gpt3.grd: line 4: the temperature is 7"));
         rows[1].truncate(20);

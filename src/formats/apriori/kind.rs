@@ -10,6 +10,7 @@ use crate::formats::archives::archive;
 use crate::formats::archives::packing::{self, Packing};
 use crate::formats::catalogues::catalogue;
 use crate::formats::files::input::Inputs;
+use crate::formats::text::bad_rows::BadRows;
 use crate::formats::text::fields::words;
 use crate::formats::text::other_texts::refuse_text;
 use crate::formats::text::{Line, TextFile, parse_number};
@@ -20,6 +21,11 @@ use std::path::Path;
 const HEAD_BYTES: u64 = 1 << 17;
 /// A bzip2 stream gives nothing until its first block is whole.
 const PACKED_HEAD_BYTES: u64 = 1 << 20;
+
+/// So many lines that are no comments may show the kind of a file. A heading of an SSC file has about six.
+const FIRST_ROWS: usize = 12;
+
+type RowTest = fn(&Line<'_>) -> bool;
 
 /// What an a priori file gives.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -78,57 +84,85 @@ impl Kind {
                 .then_some(Self::Stations);
         }
         refuse_text(head).ok()?;
-        let is_content = |line: &Line<'_>| !line.text.trim_start().starts_with(['#', '$', '%', '*', '!']);
-        let first = head.lines().find(is_content)?;
-        let any = |test: fn(&Line<'_>) -> bool| head.lines().filter(is_content).take(12).any(|line| test(&line));
-        let tests: [(Self, &dyn Fn() -> bool); 16] = [
-            (Self::AtmosphericTide, &|| harpos::recognises(head)),
-            (Self::NonTidalLoading, &|| ephedisp::recognises(head)),
-            (Self::Vmf3, &|| vmf3::epoch_of_row(&first).is_some()),
-            (Self::Antennas, &|| any(|line| line.text.trim_start().to_uppercase().starts_with("ANTENNA_INFO"))),
-            (Self::PostSeismic, &|| post_seismic::is_first_line(&first)),
-            (Self::StationCodes, &|| station_codes::is_row(&first)),
-            (Self::Eccentricities, &|| eccentricities::is_row(&first)),
-            (Self::Stations, &|| any(station_catalogue::has_domes_number) || is_vievs_row(&first)),
-            (Self::Gpt3, &|| gpt3::is_row(&first)),
-            (Self::SubdailyEop, &|| subdaily_eop::is_row(&first)),
-            (Self::OceanPoleTide, &|| ocean_pole_tide::is_row(&first)),
-            (Self::GravitationalDeformation, &|| deformation::recognises(head)),
-            (Self::SourceNames, &|| is_row_of_names(&first)),
-            (Self::Eop, &|| eop_table::recognises(head)),
-            (Self::OceanLoading, &|| blq::recognises(head)),
-            (Self::Sources, &|| catalogue::has_radio_rows(head)),
-        ];
-        tests.into_iter().find(|(_, test)| test()).map(|(kind, _)| kind)
+        let rows: Vec<Line<'_>> = head.lines().filter(is_content).take(FIRST_ROWS).collect();
+        // The first row decides, unless it is damaged.
+        Self::of_first_row(head, &rows).or_else(|| rows.iter().find_map(Self::of_row))
     }
 
-    /// An error unless the bytes are a whole and sound file of this kind.
+    fn of_first_row(head: &TextFile, rows: &[Line<'_>]) -> Option<Self> {
+        let first = rows.first()?;
+        if harpos::recognises(head) {
+            Some(Self::AtmosphericTide)
+        } else if ephedisp::recognises(head) {
+            Some(Self::NonTidalLoading)
+        } else if let Some(kind) = Self::of_row(first) {
+            Some(kind)
+        } else if eop_table::recognises(head) {
+            Some(Self::Eop)
+        } else if blq::recognises(head) {
+            Some(Self::OceanLoading)
+        } else if catalogue::has_radio_rows(head) {
+            Some(Self::Sources)
+        } else if deformation::recognises(head) {
+            Some(Self::GravitationalDeformation)
+        } else {
+            None
+        }
+    }
+
+    /// The kinds that one sound row shows.
+    fn of_row(row: &Line<'_>) -> Option<Self> {
+        let tests: [(Self, RowTest); 11] = [
+            (Self::Vmf3, |row| vmf3::epoch_of_row(row).is_some()),
+            (Self::Antennas, |row| row.text.trim_start().to_uppercase().starts_with("ANTENNA_INFO")),
+            (Self::PostSeismic, post_seismic::is_first_line),
+            (Self::StationCodes, station_codes::is_row),
+            (Self::Eccentricities, eccentricities::is_row),
+            (Self::Stations, station_catalogue::has_domes_number),
+            (Self::Stations, is_vievs_row),
+            (Self::Gpt3, gpt3::is_row),
+            (Self::SubdailyEop, subdaily_eop::is_row),
+            (Self::OceanPoleTide, ocean_pole_tide::is_row),
+            (Self::SourceNames, is_row_of_names),
+        ];
+        tests.into_iter().find(|(_, test)| test(row)).map(|(kind, _)| kind)
+    }
+
+    /// An error unless the bytes are a whole file of this kind. It may have bad rows, but for the last, which shows that it
+    /// is cut short.
     pub fn verify(self, path: &Path, bytes: &[u8]) -> Result<()> {
         let file = &TextFile::decode(path, bytes.into())?;
         if !(self == Self::Stations && station_catalogue::is_sinex(file)) {
             refuse_text(file)?;
         }
+        let bad_rows = &mut BadRows::default();
         match self {
-            Self::Eop => eop_table::read(file).map(drop),
-            Self::Sources => catalogue::read(file).map(drop),
-            Self::SourceNames => source_names::read(file).map(drop),
-            Self::Stations => station_catalogue::read(file).map(drop),
-            Self::PostSeismic => post_seismic::read(file).map(drop),
-            Self::StationCodes => station_codes::read(file).map(drop),
-            Self::Eccentricities => eccentricities::read(file).map(drop),
-            Self::Antennas => antenna_info::read(file).map(drop),
-            Self::GravitationalDeformation => deformation::read(file).map(drop),
-            Self::OceanLoading => blq::read(file).map(drop),
-            Self::OceanPoleTide => ocean_pole_tide::read(file).map(drop),
-            Self::AtmosphericTide => harpos::read(file).map(drop),
-            Self::NonTidalLoading => ephedisp::read(file).map(drop),
-            Self::Gpt3 => gpt3::read(file).map(drop),
-            Self::Vmf3 => vmf3::read(file).map(drop),
+            Self::Eop => eop_table::parse(file, bad_rows).map(drop),
+            Self::Sources => catalogue::parse(file, bad_rows).map(drop),
+            Self::SourceNames => source_names::parse(file, bad_rows).map(drop),
+            Self::Stations => station_catalogue::parse(file, bad_rows).map(drop),
+            Self::PostSeismic => post_seismic::parse(file, bad_rows).map(drop),
+            Self::StationCodes => station_codes::parse(file, bad_rows).map(drop),
+            Self::Eccentricities => eccentricities::parse(file, bad_rows).map(drop),
+            Self::Antennas => antenna_info::parse(file, bad_rows).map(drop),
+            Self::GravitationalDeformation => deformation::parse(file, bad_rows).map(drop),
+            Self::OceanLoading => blq::parse(file, bad_rows).map(drop),
+            Self::OceanPoleTide => ocean_pole_tide::parse(file, bad_rows).map(drop),
+            Self::AtmosphericTide => harpos::parse(file, bad_rows).map(drop),
+            Self::NonTidalLoading => ephedisp::parse(file, bad_rows).map(drop),
+            Self::Gpt3 => gpt3::parse(file, bad_rows).map(drop),
+            Self::Vmf3 => vmf3::parse(file, bad_rows).map(drop),
             Self::SubdailyEop => subdaily_eop::read(file).map(drop),
         }?;
+        let last_line = format!("line {}", file.lines().last().map_or(0, |line| line.number));
+        bad_rows.refuse(|row| matches!(row.error(), Error::Input { place, .. } if place == last_line))?;
         let foreign = || Error::input(path, "content", format!("it is not a file for `apriori.{}`", self.key()));
         (Self::of(file) == Some(self)).then_some(()).ok_or_else(foreign)
     }
+}
+
+fn is_content(line: &Line<'_>) -> bool {
+    !line.text.trim_start().starts_with(['#', '$', '%', '*', '!'])
 }
 
 /// A name, a position on the ground, and the six numbers of its motion.
@@ -168,7 +202,11 @@ pub fn head(path: &Path) -> Result<Option<TextFile>> {
         // An even length keeps UTF-16 whole.
         bytes.truncate(end & !1);
     }
-    Ok(TextFile::decode(path, bytes).ok())
+    // If damage keeps the text from being decoded, the plain lines before it still show its kind.
+    Ok(TextFile::decode(path, bytes.clone()).ok().or_else(|| {
+        bytes.truncate(bytes.iter().take_while(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace()).count());
+        TextFile::decode(path, bytes).ok()
+    }))
 }
 
 /// The first and the last MJD of a series whose start is `head`.

@@ -11,6 +11,7 @@ pub mod itrf_edition;
 pub mod kind;
 pub mod ocean_pole_tide;
 pub mod post_seismic;
+pub mod revision;
 pub mod source_names;
 pub mod station_catalogue;
 pub mod station_codes;

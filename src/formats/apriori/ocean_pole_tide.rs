@@ -4,8 +4,8 @@
 
 use crate::earth::geodetic::Geodetic;
 use crate::error::Result;
-use crate::formats::text::fields::{nothing_found, numbers, within, words};
-use crate::formats::text::listed::Listed;
+use crate::formats::text::bad_rows::BadRows;
+use crate::formats::text::fields::{numbers, within, words};
 use crate::formats::text::{Line, TextFile};
 use crate::records::OceanPoleTide;
 use crate::units::Vec3;
@@ -30,10 +30,14 @@ pub fn is_row(line: &Line<'_>) -> bool {
     matches!(words(line.text).len(), 9..=11) && place(line).is_ok()
 }
 
-pub fn read(file: &TextFile) -> Result<Vec<Listed<Place>>> {
+pub fn parse(file: &TextFile, bad_rows: &mut BadRows) -> Result<Vec<Place>> {
     let rows = file.lines().filter(|line| !line.text.trim_start().starts_with(['$', '#']));
-    let places = rows.map(|line| Ok(Listed { line: line.number, value: place(&line)? })).collect::<Result<Vec<_>>>()?;
-    if places.is_empty() { Err(nothing_found(file, "coefficients of ocean pole tide loading")) } else { Ok(places) }
+    let places: Vec<Place> = rows.filter_map(|line| bad_rows.sound(line.text, place(&line))).collect();
+    if places.is_empty() {
+        Err(bad_rows.nothing_sound(file, "coefficients of ocean pole tide loading"))
+    } else {
+        Ok(places)
+    }
 }
 
 fn place(line: &Line<'_>) -> Result<Place> {

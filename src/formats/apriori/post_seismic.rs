@@ -1,8 +1,9 @@
 //! The post-seismic deformation models of ITRF2014 and ITRF2020 (`ITRF*-psd-vlbi.dat`).
 
 use super::itrf_edition::ItrfEdition;
-use crate::error::Result;
-use crate::formats::text::fields::{domes_number, nothing_found, numbers, sinex_mjd, within, words};
+use crate::error::{Error, Result};
+use crate::formats::text::bad_rows::{BadRow, BadRows};
+use crate::formats::text::fields::{domes_number, numbers, sinex_mjd, within, words};
 use crate::formats::text::listed::contradiction;
 use crate::formats::text::{Line, TextFile};
 use crate::units::{DAY_S, YEAR_DAYS};
@@ -40,7 +41,7 @@ struct Term {
 pub struct Earthquake {
     /// The four-digit number of the monument.
     pub monument: String,
-    mjd: f64,
+    pub mjd: f64,
     east_north_up: [Vec<Term>; 3],
 }
 
@@ -87,38 +88,25 @@ pub fn is_first_line(line: &Line<'_>) -> bool {
 /// An earthquake that is repeated exactly counts once.
 ///
 /// The content does not name the edition, so it is taken from the file's name, or else inferred from the earthquakes.
-pub fn read(file: &TextFile) -> Result<PostSeismicModel> {
+pub fn parse(file: &TextFile, bad_rows: &mut BadRows) -> Result<PostSeismicModel> {
     let lines: Vec<_> = file.lines().filter(|line| !line.text.trim_start().starts_with('#')).collect();
-    let earthquake = |lines: &[Line<'_>]| {
-        let first = words(lines[0].text);
-        let ([east, north, up], [monument, _, _, date, rest @ ..]) = (lines, first.as_slice()) else {
-            return Err(lines[0]
-                .error("an earthquake needs three lines, the first with monument, point, DOMES number and date"));
-        };
-        Ok(Earthquake {
-            monument: monument.to_string(),
-            mjd: sinex_mjd(east, date)?.ok_or_else(|| east.error("the earthquake has no date"))?,
-            east_north_up: [
-                terms(east, rest, "E")?,
-                terms(north, &words(north.text), "N")?,
-                terms(up, &words(up.text), "U")?,
-            ],
-        })
-    };
-    if lines.is_empty() {
-        return Err(nothing_found(file, "post-seismic models"));
-    }
     let mut earthquakes: Vec<Earthquake> = Vec::new();
     // Each monument's earthquakes so far: the index and the line.
     let mut known: HashMap<String, Vec<(usize, usize)>> = HashMap::new();
-    for lines in lines.chunks(3) {
-        let new = earthquake(lines)?;
+    for lines in lines.chunk_by(|_, next| !begins_earthquake(next)) {
+        let new = match earthquake(lines) {
+            Ok(new) => new,
+            Err(error) => {
+                bad_rows.add(bad_earthquake(error, lines));
+                continue;
+            }
+        };
         let own = known.entry(new.monument.clone()).or_default();
         match own.iter().find(|&&(index, _)| (earthquakes[index].mjd - new.mjd).abs() < SAME_EARTHQUAKE_DAYS) {
             Some(&(index, _)) if earthquakes[index].east_north_up == new.east_north_up => {}
             Some(&(_, line)) => {
                 let what = format!("this earthquake at monument {}", new.monument);
-                return Err(contradiction(&file.path, &what, [line, lines[0].number]));
+                bad_rows.add(bad_earthquake(contradiction(&file.path, &what, [line, lines[0].number]), lines));
             }
             None => {
                 own.push((earthquakes.len(), lines[0].number));
@@ -126,13 +114,56 @@ pub fn read(file: &TextFile) -> Result<PostSeismicModel> {
             }
         }
     }
+    if earthquakes.is_empty() {
+        return Err(bad_rows.nothing_sound(file, "post-seismic models"));
+    }
     let all_terms = earthquakes.iter().flat_map(|earthquake| earthquake.east_north_up.iter().flatten());
     let largest_m = all_terms.map(|term| term.amplitude_m.abs()).fold(0.0, f64::max);
     if largest_m > 0.0 && largest_m < SMALLEST_AMPLITUDE_M {
         return Err(lines[0].error("no amplitude in the file reaches 1, so they are in metres; they must be in mm"));
     }
-    let named = ItrfEdition::named_in(&file.path.file_name().unwrap_or_default().to_string_lossy());
-    Ok(PostSeismicModel { edition: named.unwrap_or_else(|| earliest_edition(&earthquakes)), earthquakes })
+    let edition = ItrfEdition::in_name_of(&file.path).unwrap_or_else(|| earliest_edition(&earthquakes));
+    Ok(PostSeismicModel { edition, earthquakes })
+}
+
+/// Stands in for a file that cannot be read, so that the catalogue that needs it fails. Without an edition in its name,
+/// that is taken to be ITRF2020.
+pub fn unread(file: &TextFile) -> PostSeismicModel {
+    let edition = ItrfEdition::in_name_of(&file.path).unwrap_or(ItrfEdition::with_data_through(2020));
+    PostSeismicModel { edition, earthquakes: Vec::new() }
+}
+
+/// True of a damaged first line too, as long as it has its date or its DOMES number.
+fn begins_earthquake(line: &Line<'_>) -> bool {
+    line.text.contains(':') || words(line.text).into_iter().any(|word| domes_number(word).is_some())
+}
+
+fn earthquake(lines: &[Line<'_>]) -> Result<Earthquake> {
+    let first = words(lines[0].text);
+    let ([east, north, up], [monument, _, _, date, rest @ ..]) = (lines, first.as_slice()) else {
+        return Err(
+            lines[0].error("an earthquake needs three lines, the first with monument, point, DOMES number and date")
+        );
+    };
+    Ok(Earthquake {
+        monument: monument.to_string(),
+        mjd: sinex_mjd(east, date)?.ok_or_else(|| east.error("the earthquake has no date"))?,
+        east_north_up: [
+            terms(east, rest, "E")?,
+            terms(north, &words(north.text), "N")?,
+            terms(up, &words(up.text), "U")?,
+        ],
+    })
+}
+
+/// Where a first line is lost, nothing tells whose earthquake it was.
+fn bad_earthquake(error: Error, lines: &[Line<'_>]) -> BadRow {
+    let first = &lines[0];
+    if lines.len() > 3 || !begins_earthquake(first) {
+        return BadRow::about_anything(error);
+    }
+    let mjd = words(first.text).get(3).and_then(|date| sinex_mjd(first, date).ok()?);
+    BadRow::new(error, first.text).during(mjd.unwrap_or(0.0)..f64::INFINITY)
 }
 
 /// The component's letter, the model's number, and an amplitude in mm and a time in years for each term.

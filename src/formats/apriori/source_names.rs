@@ -1,72 +1,95 @@
 //! The IVS table of source names (`IVS_SrcNamesTable.txt`).
 
 use crate::error::Result;
-use crate::formats::text::fields::nothing_found;
+use crate::formats::text::bad_rows::{BadRow, BadRows, every_row};
 use crate::formats::text::listed::contradiction;
 use crate::formats::text::{Line, TextFile};
-use crate::records::{NameSet, name_key};
-use rayon::prelude::*;
+use crate::records::name_key;
 use std::collections::HashMap;
 
 /// The IERS designation of every name in the table.
 #[derive(Debug, Clone, Default)]
 pub struct SourceNames {
-    /// By `name_key`; `None` for a name without a designation, or one that several sources share.
-    designations: HashMap<String, Option<String>>,
+    rows: Vec<Row>,
+    /// What each name stands for, by `name_key`.
+    meanings: HashMap<String, Meaning>,
+}
+
+#[derive(Debug, Clone)]
+struct Row {
+    line: usize,
+    designation: Option<String>,
+}
+
+/// The numbers are indices of rows.
+#[derive(Debug, Clone, Copy)]
+enum Meaning {
+    IvsName(usize),
+    Alias(usize),
+    /// An alias of several sources.
+    Shared,
 }
 
 impl SourceNames {
     /// `0851+202` for `OJ287`, `J0854+2006` or itself.
     pub fn iers_name(&self, alias: &str) -> Option<&str> {
-        self.designations.get(&name_key(alias))?.as_deref()
+        match *self.meanings.get(&name_key(alias))? {
+            Meaning::IvsName(row) | Meaning::Alias(row) => self.rows[row].designation.as_deref(),
+            Meaning::Shared => None,
+        }
     }
-}
 
-pub fn read(file: &TextFile) -> Result<SourceNames> {
-    let names = read_rows(file, &|_| true)?;
-    if names.designations.is_empty() { Err(nothing_found(file, "source names")) } else { Ok(names) }
-}
-
-/// Reads only the rows that have one of these names.
-pub fn read_some(file: &TextFile, names: &NameSet) -> Result<SourceNames> {
-    read_rows(file, &|line| all_names(line).any(|name| names.contains(name)))
-}
-
-/// The IVS name, and then the aliases.
-fn all_names<'a>(line: &Line<'a>) -> impl Iterator<Item = &'a str> {
-    let [in_columns @ .., others] = line.fields([(1, 8), (11, 26), (29, 38), (41, 48), (51, 62), (137, usize::MAX)]);
-    in_columns.into_iter().chain(others.split_terminator(';').map(str::trim))
-}
-
-fn aliases<'a>(line: &Line<'a>) -> impl Iterator<Item = &'a str> {
-    all_names(line).skip(1).filter(|alias| !["", "-"].contains(alias))
-}
-
-fn read_rows(file: &TextFile, is_wanted: &(dyn Fn(&Line<'_>) -> bool + Sync)) -> Result<SourceNames> {
-    let file = &*file.without_tabs();
-    let mut designations = HashMap::new();
-    let mut ivs_names = HashMap::new();
-    let rows: Vec<Line<'_>> = file.lines().filter(|line| !line.text.trim_start().starts_with('#')).collect();
-    for line in rows.into_par_iter().with_min_len(512).filter(is_wanted).collect::<Vec<_>>() {
-        let ivs_name = line.columns(1, 8);
-        if ivs_name.is_empty() || [9, 27, 39, 49].iter().any(|&gap| !line.columns(gap, gap + 1).is_empty()) {
+    fn add_row(&mut self, line: &Line<'_>) -> Result<()> {
+        let [ivs_name, long, short, iers_name, jpl_name, others] =
+            line.fields([(1, 8), (11, 26), (29, 38), (41, 48), (51, 62), (137, usize::MAX)]);
+        if ivs_name.is_empty() || line.fields([(9, 10), (27, 28), (39, 40), (49, 50)]) != [""; 4] {
             return Err(line.error("the names are not in the columns of the IVS table (1, 11, 29, 41 and 51)"));
         }
-        let designation = match line.columns(41, 48) {
+        let designation = match iers_name {
             "" => None,
-            "-" => Some(ivs_name.to_owned()),
-            designation => Some(designation.to_owned()),
+            "-" => Some(ivs_name),
+            designation => Some(designation),
         };
-        for alias in aliases(&line).filter(|_| designation.is_some()) {
-            let known = designations.entry(name_key(alias)).or_insert_with(|| designation.clone());
-            known.take_if(|known| Some(&*known) != designation.as_ref());
+        let (key, row) = (name_key(ivs_name), self.rows.len());
+        if let Some(&Meaning::IvsName(first)) = self.meanings.get(&key)
+            && self.rows[first].designation.as_deref() != designation
+        {
+            return Err(contradiction(line.path, ivs_name, [self.rows[first].line, line.number]));
         }
-        let (first_line, known) = ivs_names.entry(name_key(ivs_name)).or_insert((line.number, designation.clone()));
-        if *known != designation {
-            return Err(contradiction(&file.path, ivs_name, [*first_line, line.number]));
+        self.rows.push(Row { line: line.number, designation: designation.map(Into::into) });
+        // Sessions use the IVS names, so these overrule any alias.
+        self.meanings.insert(key, Meaning::IvsName(row));
+        if designation.is_some() {
+            let aliases = [long, short, iers_name, jpl_name].into_iter().chain(others.split(';').map(str::trim));
+            aliases.filter(|alias| !["", "-"].contains(alias)).for_each(|alias| self.add_alias(alias, row));
+        }
+        Ok(())
+    }
+
+    fn add_alias(&mut self, alias: &str, row: usize) {
+        let meaning = self.meanings.entry(name_key(alias)).or_insert(Meaning::Alias(row));
+        if let Meaning::Alias(first) = *meaning
+            && self.rows[first].designation != self.rows[row].designation
+        {
+            *meaning = Meaning::Shared;
         }
     }
-    // Sessions use the IVS names, so these overrule any alias.
-    designations.extend(ivs_names.into_iter().map(|(name, (_, designation))| (name, designation)));
-    Ok(SourceNames { designations })
+}
+
+/// Reads a table of which every row is needed.
+pub fn read(file: &TextFile) -> Result<SourceNames> {
+    every_row(file, parse)
+}
+
+pub fn parse(file: &TextFile, bad_rows: &mut BadRows) -> Result<SourceNames> {
+    let file = &*file.without_tabs();
+    let lines: Vec<Line<'_>> = file.lines().filter(|line| !line.text.trim_start().starts_with('#')).collect();
+    // Most rows have three or four names.
+    let mut names = SourceNames { rows: Vec::new(), meanings: HashMap::with_capacity(4 * lines.len()) };
+    for line in &lines {
+        if let Err(error) = names.add_row(line) {
+            bad_rows.add(BadRow::new(error, line.text));
+        }
+    }
+    if names.rows.is_empty() { Err(bad_rows.nothing_sound(file, "source names")) } else { Ok(names) }
 }

@@ -1,7 +1,8 @@
 //! The IVS list of network stations (`ns-codes.txt`): two letters, name, DOMES number and CDP number.
 
 use crate::error::Result;
-use crate::formats::text::fields::{domes_number, monument_number, nothing_found, words};
+use crate::formats::text::bad_rows::{BadRow, BadRows};
+use crate::formats::text::fields::{domes_number, monument_number, words};
 use crate::formats::text::listed::{ByName, Listed};
 use crate::formats::text::{Line, TextFile};
 use crate::records::{Identity, name_key};
@@ -22,12 +23,15 @@ fn row<'a>(line: &Line<'a>) -> Option<(&'a str, Identity)> {
     })
 }
 
-pub fn read(file: &TextFile) -> Result<ByName<Identity>> {
+pub fn parse(file: &TextFile, bad_rows: &mut BadRows) -> Result<ByName<Identity>> {
     let mut stations = ByName::new();
     for line in file.lines().filter(|line| !line.text.trim_start().starts_with(['*', '#'])) {
-        let (name, value) = row(&line)
-            .ok_or_else(|| line.error("two letters, a name, a DOMES number and a CDP number are expected"))?;
-        stations.entry(name_key(name)).or_default().push(Listed { line: line.number, value });
+        if let Some((name, value)) = row(&line) {
+            stations.entry(name_key(name)).or_default().push(Listed { line: line.number, value });
+        } else {
+            let error = line.error("two letters, a name, a DOMES number and a CDP number are expected");
+            bad_rows.add(BadRow::new(error, line.columns(1, 24)));
+        }
     }
-    if stations.is_empty() { Err(nothing_found(file, "station codes")) } else { Ok(stations) }
+    if stations.is_empty() { Err(bad_rows.nothing_sound(file, "station codes")) } else { Ok(stations) }
 }

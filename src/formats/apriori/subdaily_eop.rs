@@ -2,6 +2,8 @@
 //!
 //! A row has the multipliers of γ = GMST + π, l, l′, F, D and Ω, then the factors of sine and cosine for
 //! x pole (µas), y pole (µas), UT1 (µs) and, optionally, the length of day. Commas or spaces part them.
+//! As in the tables of the IERS Conventions, the tide's name may stand first, and its Doodson number and its period in days
+//! after the multipliers.
 //! A line that starts with `%` or `#` is a comment.
 
 use crate::earth::tides::rotation::{SubdailyModel, harmonic};
@@ -10,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::formats::text::fields::within;
 use crate::formats::text::listed::contradiction;
 use crate::formats::text::other_texts::refuse_text;
-use crate::formats::text::{Line, TextFile};
+use crate::formats::text::{Line, TextFile, parse_number};
 use std::collections::HashMap;
 
 /// Tides with larger multipliers are far below any model's threshold, and too fast for the grid of slow series.
@@ -60,9 +62,23 @@ pub fn standard_name(file: &TextFile) -> Option<&'static str> {
     (heading.contains("DESAI") && heading.contains("SIBOIS")).then_some("DESAI-SIBOIS")
 }
 
+/// Whether the multipliers are followed by a number such as `145.555` and a period, which both agree with the first of them.
+fn has_doodson_number_and_period(words: &[&str]) -> bool {
+    let [species, _, _, _, _, _, doodson, period, ..] = words else { return false };
+    let (Some(species_number), Some(period_days)) = (parse_number(species), parse_number(period)) else { return false };
+    let is_doodson = doodson.len() == 7 && doodson.find('.') == Some(3) && doodson.starts_with(species);
+    is_doodson && (1.0 / period_days).round() == species_number
+}
+
 fn row(line: &Line<'_>) -> Result<Row> {
-    let words = line.text.split([',', ' ', '\t']).filter(|word| !word.is_empty());
-    let row: Vec<f64> = words.map(|word| line.number(word, "a value")).collect::<Result<_>>()?;
+    let mut words: Vec<&str> = line.text.split([',', ' ', '\t']).filter(|word| !word.is_empty()).collect();
+    if words.first().is_some_and(|name| parse_number(name).is_none()) {
+        words.remove(0);
+    }
+    if has_doodson_number_and_period(&words) {
+        words.drain(6..8);
+    }
+    let row: Vec<f64> = words.iter().map(|word| line.number(word, "a value")).collect::<Result<_>>()?;
     if !matches!(row.len(), 12 | 14) {
         let expected = "6 multipliers, then sine and cosine of x, y, UT1 and optionally LOD";
         return Err(line.error(format!("a tide has 12 or 14 numbers ({expected}), and this has {}", row.len())));
@@ -95,6 +111,15 @@ mod tests {
         let expected = harmonic(Tide { species: 2, delaunay: [0, 0, -2, 0, -2] }, [[1.0, 2.0], [3.0, 4.0], [5.0, 6.0]]);
         let model = read_text("% M2\n2, 0, 0,-2, 0,-2, 1, 2, 3, 4, 5, 6, 7, 8\n2 0 0 -2 0 -2 1 2 3 4 5 6").unwrap();
         assert_eq!(model.harmonics, [expected]);
+    }
+
+    #[test]
+    fn a_name_a_doodson_number_and_a_period_are_passed_over() {
+        let bare = read_text("2 0 0 -2 0 -2 1 2 3 4 5 6").unwrap();
+        for text in ["M2 2 0 0 -2 0 -2 255.555 0.5175251 1 2 3 4 5 6 7 8", "- 2 0 0 -2 0 -2 255.555 0.5175 1 2 3 4 5 6"]
+        {
+            assert_eq!(read_text(text).unwrap().harmonics, bare.harmonics);
+        }
     }
 
     #[test]

@@ -4,12 +4,13 @@
 //! (°C) and vapour pressure (hPa); then the hydrostatic north and east gradients, and the wet ones (mm).
 
 use crate::error::Result;
-use crate::formats::text::fields::{nothing_found, numbers, within, words};
+use crate::formats::text::bad_rows::{ALL_TIME_MJD, BadRow, BadRows};
+use crate::formats::text::fields::{numbers, within, words};
 use crate::formats::text::listed::{Listed, contradiction};
 use crate::formats::text::{Line, TextFile, parse_number};
 use crate::records::{Samples, name_key};
 use crate::units::DAY_S;
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 const WITHOUT_GRADIENTS: usize = 8;
 const WITH_GRADIENTS: usize = 12;
@@ -45,25 +46,30 @@ fn is_comment(line: &Line<'_>) -> bool {
 
 /// Each station's samples, by `name_key`, as `StationTables::vmf3` has them. Gradients that a file lacks are not numbers.
 /// A row may be repeated, but not contradicted.
-pub fn read(file: &TextFile) -> Result<HashMap<String, Samples<7>>> {
-    let mut stations = HashMap::<_, Vec<Listed<(f64, [f64; 7])>>>::new();
+pub fn parse(file: &TextFile, bad_rows: &mut BadRows) -> Result<HashMap<String, Samples<7>>> {
+    let mut stations = BTreeMap::<_, Vec<Listed<(f64, [f64; 7])>>>::new();
     for line in file.lines().filter(|line| !is_comment(line)) {
         let (name, words) = split(&line);
-        stations.entry(name).or_default().push(Listed { line: line.number, value: sample(&line, &words)? });
+        match sample(&line, &words) {
+            Ok(value) => stations.entry(name).or_default().push(Listed { line: line.number, value }),
+            Err(error) => {
+                let mjd = words.first().and_then(|word| parse_number(word)).filter(|mjd| EPOCHS_MJD.contains(mjd));
+                bad_rows.add(BadRow::new(error, &name).during(mjd.map_or(ALL_TIME_MJD, |mjd| mjd..mjd.next_up())));
+            }
+        }
     }
     if stations.is_empty() {
-        return Err(nothing_found(file, "rows of site-wise VMF3"));
+        return Err(bad_rows.nothing_sound(file, "rows of site-wise VMF3"));
     }
-    stations.values_mut().for_each(|rows| rows.sort_by(|a, b| a.value.0.total_cmp(&b.value.0)));
-    let contradictions = stations.iter().flat_map(|(name, rows)| {
-        let differ = |a: &[f64; 7], b: &[f64; 7]| a.iter().zip(b).any(|(a, b)| (a - b).abs() > 0.0);
-        let pairs = rows
-            .windows(2)
-            .filter(move |pair| pair[0].value.0 == pair[1].value.0 && differ(&pair[0].value.1, &pair[1].value.1));
-        pairs.map(move |pair| ([pair[0].line, pair[1].line], name))
-    });
-    if let Some((lines, name)) = contradictions.min() {
-        return Err(contradiction(&file.path, &format!("{name} at this epoch"), lines));
+    for (name, rows) in &mut stations {
+        rows.sort_by(|a, b| a.value.0.total_cmp(&b.value.0));
+        for pair in rows.windows(2) {
+            let ((mjd, values), (next_mjd, next_values)) = (pair[0].value, pair[1].value);
+            if mjd == next_mjd && values.iter().zip(next_values).any(|(a, b)| (a - b).abs() > 0.0) {
+                let error = contradiction(&file.path, &format!("{name} at this epoch"), [pair[0].line, pair[1].line]);
+                bad_rows.add(BadRow::new(error, name).during(mjd..mjd.next_up()));
+            }
+        }
     }
     Ok(stations.into_iter().map(|(name, rows)| (name, rows.into_iter().map(|row| row.value).collect())).collect())
 }

@@ -5,7 +5,6 @@ use serde::{Deserialize, Serialize};
 use sha2::Digest;
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, LazyLock};
 
 /// The largest file on disk that is taken into memory.
 pub const MAX_FILE_BYTES: u64 = 512 << 20;
@@ -17,47 +16,9 @@ pub const MAX_STREAM_BYTES: u64 = 256 << 20;
 pub struct Checksum {
     pub path: PathBuf,
     pub bytes: u64,
-    pub sha256: Sha256,
+    /// In hexadecimal.
+    pub sha256: String,
 }
-
-/// A SHA-256 digest in hexadecimal, which may be worked out only when it is first needed.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(from = "String", into = "String")]
-pub struct Sha256(Arc<LazyLock<String, Task>>);
-
-type Task = Box<dyn FnOnce() -> String + Send + Sync + std::panic::UnwindSafe>;
-
-impl Sha256 {
-    pub fn deferred(task: impl FnOnce() -> String + Send + Sync + std::panic::UnwindSafe + 'static) -> Self {
-        Self(Arc::new(LazyLock::new(Box::new(task))))
-    }
-}
-
-impl From<String> for Sha256 {
-    fn from(digest: String) -> Self {
-        Self::deferred(|| digest)
-    }
-}
-
-impl From<Sha256> for String {
-    fn from(digest: Sha256) -> Self {
-        digest.to_string()
-    }
-}
-
-impl std::fmt::Display for Sha256 {
-    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        out.write_str(&self.0)
-    }
-}
-
-impl PartialEq for Sha256 {
-    fn eq(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.0, &other.0) || **self.0 == **other.0
-    }
-}
-
-impl Eq for Sha256 {}
 
 /// The files read so far. Every input goes through here, so that results can name their origin.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -77,14 +38,6 @@ impl Inputs {
         let clash = outputs.into_iter().find(|path| path.canonicalize().is_ok_and(|path| read.contains(&path)));
         let cause = "this input would be replaced by a result; choose another --out";
         clash.map_or(Ok(()), |path| Err(Error::input(&path, "output", cause)))
-    }
-
-    /// Works out their checksums on a thread of its own, so that they are ready when a result names its inputs.
-    pub fn prepare_checksums(&self) {
-        let digests: Vec<Sha256> = self.checksums.iter().map(|input| input.sha256.clone()).collect();
-        // Without that thread, each is worked out when it is needed.
-        let _ =
-            std::thread::Builder::new().spawn(move || digests.iter().for_each(|digest| _ = LazyLock::force(&digest.0)));
     }
 
     /// These files, then the others.
@@ -110,7 +63,7 @@ impl Inputs {
 
 impl Checksum {
     fn of(path: &Path, bytes: &[u8]) -> Self {
-        Self { path: path.to_owned(), bytes: bytes.len() as u64, sha256: sha256(bytes).into() }
+        Self { path: path.to_owned(), bytes: bytes.len() as u64, sha256: sha256(bytes) }
     }
 }
 
@@ -135,7 +88,7 @@ pub fn sha256(bytes: &[u8]) -> String {
     hexadecimal(&sha2::Sha256::digest(bytes))
 }
 
-pub(super) fn hexadecimal(bytes: &[u8]) -> String {
+fn hexadecimal(bytes: &[u8]) -> String {
     bytes
         .iter()
         .flat_map(|byte| [byte / 16, byte % 16])

@@ -14,6 +14,7 @@ use super::catalogues::*;
 use super::files::input::Inputs;
 use super::sessions::*;
 use super::text::TextFile;
+use super::text::bad_rows::{BadRows, Reader};
 use super::text::toml_file::Document;
 use crate::error::Result;
 use crate::ingest::Setup;
@@ -126,11 +127,11 @@ fn netcdf_records() {
     });
 }
 
-fn apriori<T>(key: &str, files: &[impl AsRef<[u8]>], read: fn(&TextFile) -> Result<T>) {
+fn apriori<T>(key: &str, files: &[impl AsRef<[u8]>], read: Reader<T>) {
     let session = samples::session();
     fuzz(key, files, |bytes, wanted| {
         kind::Kind::of(&text(bytes)?);
-        read(&text(bytes)?)?;
+        read(&text(bytes)?, &mut BadRows::default())?;
         if !wanted {
             return Ok(());
         }
@@ -145,22 +146,22 @@ fn apriori<T>(key: &str, files: &[impl AsRef<[u8]>], read: fn(&TextFile) -> Resu
 #[test]
 fn a_priori_files() {
     let truth = include_str!("../../../fixtures/two-source/truth.csv");
-    apriori("sources", &[&catalogue::tests::ALL[..], &[truth]].concat(), catalogue::read);
-    apriori("eop", &[samples::c04(), samples::finals(), samples::iers_csv()], eop_table::read);
-    apriori("stations", &[samples::VIEVS, samples::SSC, samples::SINEX], station_catalogue::read);
-    apriori("post_seismic", &[samples::POST_SEISMIC], post_seismic::read);
-    apriori("ocean_loading", &[samples::blq()], blq::read);
-    apriori("antennas", &[samples::ANTENNAS], antenna_info::read);
-    apriori("eccentricities", &[samples::ECCENTRICITIES], eccentricities::read);
-    apriori("source_names", &[samples::NAMES], source_names::read);
-    apriori("gpt3", &[samples::gpt3()], gpt3::read);
-    apriori("station_codes", &[samples::CODES], station_codes::read);
-    apriori("gravitational_deformation", &[samples::DEFORMATION], deformation::read);
-    apriori("ocean_pole_tide", &[samples::OCEAN_POLE_TIDE], ocean_pole_tide::read);
-    apriori("atmospheric_tide", &[samples::HARPOS], displacements::harpos::read);
-    apriori("non_tidal_loading", &[samples::ephedisp(60370)], displacements::ephedisp::read);
-    apriori("vmf3", &[samples::vmf3(60370)], vmf3::read);
-    apriori("subdaily_eop", &[samples::SUBDAILY], subdaily_eop::read);
+    apriori("sources", &[&catalogue::tests::ALL[..], &[truth]].concat(), catalogue::parse);
+    apriori("eop", &[samples::c04(), samples::finals(), samples::iers_csv()], eop_table::parse);
+    apriori("stations", &[samples::VIEVS, samples::SSC, samples::SINEX], station_catalogue::parse);
+    apriori("post_seismic", &[samples::POST_SEISMIC], post_seismic::parse);
+    apriori("ocean_loading", &[samples::blq()], blq::parse);
+    apriori("antennas", &[samples::ANTENNAS], antenna_info::parse);
+    apriori("eccentricities", &[samples::ECCENTRICITIES], eccentricities::parse);
+    apriori("source_names", &[samples::NAMES], source_names::parse);
+    apriori("gpt3", &[samples::gpt3()], gpt3::parse);
+    apriori("station_codes", &[samples::CODES], station_codes::parse);
+    apriori("gravitational_deformation", &[samples::DEFORMATION], deformation::parse);
+    apriori("ocean_pole_tide", &[samples::OCEAN_POLE_TIDE], ocean_pole_tide::parse);
+    apriori("atmospheric_tide", &[samples::HARPOS], displacements::harpos::parse);
+    apriori("non_tidal_loading", &[samples::ephedisp(60370)], displacements::ephedisp::parse);
+    apriori("vmf3", &[samples::vmf3(60370)], vmf3::parse);
+    apriori("subdaily_eop", &[samples::SUBDAILY], |file, _| subdaily_eop::read(file));
 }
 
 #[test]

@@ -1,11 +1,11 @@
 //! What all text formats share: encodings, lines, fields, CSV tables and TOML.
 
+pub mod bad_rows;
 pub mod decimal;
 pub mod decoding;
 pub mod fields;
 mod file;
 pub mod listed;
-pub mod long;
 pub mod other_kinds;
 pub mod other_texts;
 pub mod sheet;

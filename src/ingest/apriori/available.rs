@@ -1,12 +1,12 @@
 //! Taking each a priori file from its key, or else from the folder.
 
 use super::folder::{Folder, Found};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::formats::apriori::kind::Kind;
 use crate::formats::apriori::station_catalogue::is_sinex;
 use crate::formats::files::input::Inputs;
-use crate::formats::files::large::LargeFile;
 use crate::formats::text::TextFile;
+use crate::formats::text::bad_rows::{BadRow, BadRows, Reader};
 use crate::formats::text::other_texts::refuse_text;
 use crate::messages::{Note, NoteKind};
 use crate::records::Provenance;
@@ -17,12 +17,6 @@ use std::sync::{Mutex, PoisonError};
 /// So many of a folder's unknown files are named.
 const NAMED_UNKNOWN: usize = 8;
 
-/// Of a folder's file that is larger than this, each session parses only what it needs, where the format allows that.
-/// A smaller file, and any that a key names, is parsed and checked whole.
-pub const LARGE_BYTES: usize = 1 << 18;
-
-type Reader<T> = fn(&TextFile) -> Result<T>;
-
 /// The file that was chosen for one kind of a priori data.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Choice {
@@ -31,12 +25,32 @@ pub struct Choice {
     /// False if a key names it.
     pub from_folder: bool,
     pub inputs: Inputs,
+    pub bad_rows: BadRows,
 }
 
 impl Choice {
+    /// A file of which nothing has been read yet.
+    pub fn new(kind: Kind, path: &Path, from_folder: bool) -> Self {
+        Self { kind, path: path.into(), from_folder, inputs: Inputs::default(), bad_rows: BadRows::default() }
+    }
+
     /// The file's name without its folder.
     pub fn name(&self) -> String {
         file_name(&self.path)
+    }
+
+    /// For a session that has used the file, and so has needed none of its bad rows.
+    pub fn bad_rows_note(&self) -> Option<Note> {
+        let rows = self.bad_rows.rows();
+        Some(NoteKind::BadRowsNotNeeded.note().file(self.name()).count(rows.len()).cause(rows.first()?.error()))
+    }
+
+    fn text(&mut self) -> Result<TextFile> {
+        let text = TextFile::read(&self.path, &mut self.inputs)?;
+        if !(self.kind == Kind::Stations && is_sinex(&text)) {
+            refuse_text(&text)?;
+        }
+        Ok(text)
     }
 }
 
@@ -51,43 +65,29 @@ pub struct Loaded<T> {
     pub content: T,
 }
 
-impl Loaded<LargeFile> {
-    /// One of the folder's large files, of which nothing is read yet.
-    pub fn open_large(Found { kind, path, .. }: &Found) -> Result<Self> {
-        let file = LargeFile::open(path)?;
-        let inputs = Inputs { checksums: vec![file.checksum()] };
-        Ok(Self { content: file, origin: Choice { kind: *kind, path: path.clone(), from_folder: true, inputs } })
-    }
-}
-
-impl Loaded<TextFile> {
-    /// The text, still to be read by the reader of its kind.
-    pub fn open(kind: Kind, path: &Path, from_folder: bool) -> Result<Self> {
-        let mut inputs = Inputs::default();
-        let content = TextFile::read(path, &mut inputs)?;
-        if !(kind == Kind::Stations && is_sinex(&content)) {
-            refuse_text(&content)?;
-        }
-        Ok(Self { content, origin: Choice { kind, path: path.into(), from_folder, inputs } })
-    }
-
-    /// The same for a file of the folder, whose start has shown its kind.
-    pub fn of_folder(found: &Found) -> Result<Self> {
-        if found.bytes <= LARGE_BYTES as u64 {
-            return Self::open(found.kind, &found.path, true);
-        }
-        Loaded::open_large(found)?.parse(|file| TextFile::decode(file.path(), file.whole()?))
-    }
-}
-
 impl<T> Loaded<T> {
-    /// Hands the content to a reader that may keep it.
-    pub fn parse<U>(self, reader: impl FnOnce(T) -> Result<U>) -> Result<Loaded<U>> {
-        Ok(Loaded { content: reader(self.content)?, origin: self.origin })
+    pub fn read(kind: Kind, path: &Path, from_folder: bool, reader: Reader<T>) -> Result<Self> {
+        let mut origin = Choice::new(kind, path, from_folder);
+        let content = reader(&origin.text()?, &mut origin.bad_rows)?;
+        Ok(Self { origin, content })
     }
 
-    pub fn read(kind: Kind, path: &Path, from_folder: bool, reader: Reader<T>) -> Result<Self> {
-        Loaded::open(kind, path, from_folder)?.parse(|text| reader(&text))
+    /// Reads one of several files of the folder. If the reader refuses it whole, `unread` stands in for its content, and the
+    /// fault is kept for a session that needs this file.
+    fn read_for_later(found: &Found, reader: Reader<T>, unread: fn(&TextFile) -> T) -> Result<Self> {
+        let mut origin = Choice::new(found.kind, &found.path, true);
+        let text = origin.text()?;
+        let content = reader(&text, &mut origin.bad_rows).unwrap_or_else(|error| {
+            origin.bad_rows = BadRows::default();
+            origin.bad_rows.add(BadRow::about_anything(error));
+            unread(&text)
+        });
+        Ok(Self { origin, content })
+    }
+
+    /// An error, with its line, if one of the file's bad rows is needed.
+    pub fn refuse_bad_rows(&self, is_needed: impl Fn(&BadRow) -> bool) -> Result<()> {
+        self.origin.bad_rows.refuse(is_needed)
     }
 
     /// A note on this file, if there is one.
@@ -101,14 +101,12 @@ impl<T> Loaded<T> {
     }
 }
 
-/// The a priori folder's files, with a record of which were used and which could not be read.
+/// The a priori folder's files, with a record of which were taken.
 #[derive(Debug, Default)]
 pub struct AprioriFiles {
     path: PathBuf,
     folder: Folder,
     taken: Mutex<Vec<Choice>>,
-    /// Why some of the folder's files are not used.
-    failures: Mutex<Vec<String>>,
 }
 
 impl AprioriFiles {
@@ -121,51 +119,67 @@ impl AprioriFiles {
         self.folder.of_kind(kind)
     }
 
+    /// Whether a path names one of the folder's files of this kind.
+    pub fn holds(&self, kind: Kind, path: &Path) -> bool {
+        self.found(kind).any(|found| is_same_file(&found.path, path))
+    }
+
     /// Records that a file is in use.
-    pub fn keep<T>(&self, loaded: Loaded<T>) -> Loaded<T> {
-        self.taken.lock().unwrap_or_else(PoisonError::into_inner).push(loaded.origin.clone());
-        loaded
-    }
-
-    fn try_read<T>(&self, found: &Found, reader: impl FnOnce(TextFile) -> Result<T>) -> Option<Loaded<T>> {
-        let note = |cause: &Error| self.failures.lock().unwrap_or_else(PoisonError::into_inner).push(cause.to_string());
-        Loaded::of_folder(found).and_then(|file| file.parse(reader)).inspect_err(note).ok()
-    }
-
-    /// The folder's best file that can be read, by a reader that may keep the text to parse parts of it later.
-    pub fn best_of_folder<T>(&self, kind: Kind, reader: impl Fn(TextFile) -> Result<T>) -> Option<Loaded<T>> {
-        self.found(kind).find_map(|found| self.try_read(found, &reader)).map(|file| self.keep(file))
+    pub fn keep(&self, file: &Choice) {
+        self.taken.lock().unwrap_or_else(PoisonError::into_inner).push(file.clone());
     }
 
     /// The file that a key names, if it names one.
     pub fn named<T>(&self, kind: Kind, key: Option<&Path>, reader: Reader<T>) -> Result<Option<Loaded<T>>> {
-        key.map(|path| Ok(self.keep(Loaded::read(kind, path, false, reader)?))).transpose()
+        let Some(path) = key else { return Ok(None) };
+        let file = Loaded::read(kind, path, false, reader)?;
+        self.keep(&file.origin);
+        Ok(Some(file))
     }
 
-    /// That file, or else the folder's best that can be read.
+    /// That file, or else the folder's best.
     pub fn best<T>(&self, kind: Kind, key: Option<&Path>, reader: Reader<T>) -> Result<Option<Loaded<T>>> {
-        Ok(self.named(kind, key, reader)?.or_else(|| self.best_of_folder(kind, |text| reader(&text))))
+        let (None, Some(found)) = (key, self.found(kind).next()) else { return self.named(kind, key, reader) };
+        let file = Loaded::read(kind, &found.path, true, reader)?;
+        self.keep(&file.origin);
+        Ok(Some(file))
     }
 
-    /// All of the folder's that can be read, in the order of `rank`.
-    pub fn all<T: Send, R: Ord>(&self, kind: Kind, reader: Reader<T>, rank: fn(&T) -> R) -> Vec<Loaded<T>> {
-        let found: Vec<_> = self.found(kind).collect();
-        let mut files: Vec<_> =
-            found.par_iter().filter_map(|found| self.try_read(found, |text| reader(&text))).collect();
+    /// The file that a key names, and then the folder's others, the best first. Each serves the stations that those
+    /// before it lack.
+    pub fn all<T: Send + Default>(&self, kind: Kind, key: Option<&Path>, reader: Reader<T>) -> Result<Vec<Loaded<T>>> {
+        self.all_in_order(kind, key, reader, |_| T::default(), |_| ())
+    }
+
+    /// The same, in the order of a `rank` that only the content shows. `unread` ranks a file that is refused whole.
+    pub fn all_in_order<T: Send, R: Ord>(
+        &self,
+        kind: Kind,
+        key: Option<&Path>,
+        reader: Reader<T>,
+        unread: fn(&TextFile) -> T,
+        rank: fn(&T) -> R,
+    ) -> Result<Vec<Loaded<T>>> {
+        let named = self.named(kind, key, reader)?;
+        let others: Vec<&Found> =
+            self.found(kind).filter(|found| !key.is_some_and(|path| is_same_file(&found.path, path))).collect();
+        let outcomes: Vec<_> = others.par_iter().map(|found| Loaded::read_for_later(found, reader, unread)).collect();
+        let mut files = outcomes.into_iter().collect::<Result<Vec<_>>>()?;
         files.sort_by_key(|file| rank(&file.content));
-        files.into_iter().map(|file| self.keep(file)).collect()
+        files.iter().for_each(|file| self.keep(&file.origin));
+        Ok(named.into_iter().chain(files).collect())
     }
 
-    /// The files that were taken, the best of each kind first, and notes on those of the folder that are not used.
-    pub fn close(self) -> (Vec<Choice>, Vec<Note>) {
+    /// The files that were taken, the best of each kind first, and a note on those that are of no known kind.
+    pub fn close(self) -> (Vec<Choice>, Option<Note>) {
         let mut taken = self.taken.into_inner().unwrap_or_else(PoisonError::into_inner);
         taken.sort_by_key(|choice| choice.kind);
-        let mut failures = self.failures.into_inner().unwrap_or_else(PoisonError::into_inner);
-        failures.extend(self.folder.failures);
-        failures.sort();
-        let unknown = NoteKind::FolderFilesUnknown
-            .naming(self.folder.unknown.iter().take(NAMED_UNKNOWN).map(|path| file_name(path)));
-        let unknown = unknown.map(|note| note.count(self.folder.unknown.len()).file(self.path.display()));
-        (taken, failures.iter().map(|cause| NoteKind::FolderFileNotUsed.note().cause(cause)).chain(unknown).collect())
+        let unknown = &self.folder.unknown;
+        let note = NoteKind::FolderFilesUnknown.naming(unknown.iter().take(NAMED_UNKNOWN).map(|path| file_name(path)));
+        (taken, note.map(|note| note.count(unknown.len()).file(self.path.display())))
     }
+}
+
+fn is_same_file(first: &Path, second: &Path) -> bool {
+    matches!((first.canonicalize(), second.canonicalize()), (Ok(first), Ok(second)) if first == second)
 }

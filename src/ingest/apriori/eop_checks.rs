@@ -26,9 +26,13 @@ const FASTEST_UT1_S_PER_DAY: f64 = 0.01;
 
 /// Checks the rows that matter to a session, which they span. Takes out a leap second that is newer than this
 /// program's table, if the session lies on one side of it, and returns a note on that.
-pub fn check(path: &Path, table: &mut [EopSample], (start, end): (Epoch, Epoch)) -> Result<Vec<Note>> {
+/// `lines` are those of the rows, if they come from a text.
+pub fn check(path: &Path, table: &mut [EopSample], lines: &[usize], (start, end): (Epoch, Epoch)) -> Result<Vec<Note>> {
+    let days_mjd: Vec<f64> = table.iter().map(|row| row.mjd_utc).collect();
     let wrong = |row: &EopSample, cause: String| {
-        Error::input(path, format_args!("Earth orientation of {} (MJD {})", date(row), row.mjd_utc), cause)
+        let line = days_mjd.iter().position(|&mjd| mjd == row.mjd_utc).and_then(|index| lines.get(index));
+        let line = line.map_or(String::new(), |line| format!("line {line}: "));
+        Error::input(path, format_args!("{line}Earth orientation of {} (MJD {})", date(row), row.mjd_utc), cause)
     };
     let first = table.partition_point(|row| row.mjd_utc <= start.mjd_utc()).saturating_sub(1);
     let after = table.len().min(table.partition_point(|row| row.mjd_utc < end.mjd_utc()) + 1);

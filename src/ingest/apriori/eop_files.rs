@@ -1,108 +1,116 @@
-//! The folder's tables of Earth orientation. Each is opened only if those before it do not serve a session.
+//! The folder's tables of Earth orientation. Each is read only if those of a better series do not serve a session.
 
-use super::available::{LARGE_BYTES, file_name};
-use super::folder::Found;
+use super::eop_rows::{covering_rows, has_bad_row_within};
 use super::{AprioriFiles, Choice, Loaded};
 use crate::error::Result;
-use crate::formats::apriori::eop_table::{self, EopTable, LongTable};
+use crate::formats::apriori::eop_table::{self, EopTable, Series};
 use crate::formats::apriori::kind::Kind;
 use crate::formats::files::input::Inputs;
-use crate::formats::text::long::LongText;
-use crate::messages::{Note, NoteKind};
+use crate::formats::text::bad_rows::BadRow;
 use crate::time::Epoch;
+use std::cmp::Reverse;
+use std::path::PathBuf;
 use std::sync::OnceLock;
-
-/// So many days on each side of a session are read from a long table. They hold the rows that its spline needs.
-const MARGIN_DAYS: f64 = 45.0;
 
 /// The tables, in the order of the series that their first rows show.
 #[derive(Debug, Clone)]
-pub struct EopFiles(Vec<(Found, OnceLock<Opened>)>);
-
-/// A file's content, or why it cannot be read.
-type Opened = std::result::Result<Loaded<Content>, String>;
+pub struct EopFiles(Vec<EopFile>);
 
 #[derive(Debug, Clone)]
-enum Content {
-    Whole(EopTable),
-    Long(LongTable),
+struct EopFile {
+    path: PathBuf,
+    /// The best [`Series`] that it can be, as a number.
+    rank: usize,
+    table: OnceLock<std::result::Result<Loaded<EopTable>, BadRow>>,
 }
 
-impl Content {
-    fn of(found: &Found) -> Result<Loaded<Self>> {
-        if found.bytes <= LARGE_BYTES as u64 {
-            return Loaded::of_folder(found)?.parse(|file| eop_table::read(&file).map(Self::Whole));
+/// What the folder has for one session.
+pub struct Offer<'a> {
+    pub best: Option<&'a Loaded<EopTable>>,
+    /// The names of the tables of a better series that do not cover the session.
+    pub passed_over: Vec<String>,
+}
+
+/// How good a table is for a session. The fields are in the order of their weight, and less is better.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Demerit {
+    /// For a prediction, the days since the last measurement; zero for a measured value.
+    days_predicted: i64,
+    old_nutation: bool,
+    series: Series,
+    edition: Reverse<i64>,
+}
+
+impl Demerit {
+    /// `None` if the table does not cover the session. One that would, but for a bad row, is not passed over for that.
+    fn of(file: &Loaded<EopTable>, span: (Epoch, Epoch)) -> Option<Self> {
+        if covering_rows(file, "", span).is_err() && !has_bad_row_within(file, span) {
+            return None;
         }
-        Loaded::open_large(found)?.parse(|file| {
-            let text = LongText::of(file)?;
-            LongTable::new(text.clone())
-                .map_or_else(|| eop_table::read(&text.whole()?).map(Self::Whole), |table| Ok(Self::Long(table)))
+        let table = &file.content;
+        let last_measured_mjd = table.last_measured_mjd().unwrap_or(0.0);
+        let days_beyond = (span.1.mjd_utc() - last_measured_mjd).max(0.0).ceil() as i64;
+        Some(Self {
+            days_predicted: if table.predicted_from_mjd.is_some() { days_beyond } else { 0 },
+            old_nutation: table.old_nutation,
+            series: table.series,
+            edition: Reverse(last_measured_mjd as i64),
         })
     }
 
-    fn around(&self, (start, end): (Epoch, Epoch)) -> Result<EopTable> {
-        match self {
-            Self::Whole(table) => Ok(table.clone()),
-            Self::Long(table) => table.between([start.mjd_utc() - MARGIN_DAYS, end.mjd_utc() + MARGIN_DAYS]),
-        }
+    fn beats_all_of_rank(&self, rank: usize) -> bool {
+        self.days_predicted == 0 && !self.old_nutation && (self.series as usize) < rank
+    }
+}
+
+impl EopFile {
+    fn table(&self) -> Result<&Loaded<EopTable>> {
+        let read = || Loaded::read(Kind::Eop, &self.path, true, eop_table::parse).map_err(BadRow::about_anything);
+        self.table.get_or_init(read).as_ref().map_err(BadRow::error)
     }
 }
 
 impl EopFiles {
-    /// Opens the first, which nearly every session takes.
+    /// Reads the first, which nearly every session takes.
     pub fn load(available: &AprioriFiles) -> Self {
-        let files = Self(available.found(Kind::Eop).map(|found| (found.clone(), OnceLock::new())).collect());
-        for (index, (found, _)) in files.0.iter().enumerate() {
-            let opened = (index == 0).then(|| files.open(index).ok()).flatten().map(|file| file.origin.inputs.clone());
-            let origin = Choice {
-                kind: Kind::Eop,
-                path: found.path.clone(),
-                from_folder: true,
-                inputs: opened.unwrap_or_default(),
-            };
-            available.keep(Loaded { origin, content: () });
+        let mut files = Vec::new();
+        for found in available.found(Kind::Eop) {
+            let file = EopFile { path: found.path.clone(), rank: found.rank, table: OnceLock::new() };
+            let mut origin = Choice::new(Kind::Eop, &found.path, true);
+            if files.is_empty()
+                && let Ok(table) = file.table()
+            {
+                origin = table.origin.clone();
+            }
+            available.keep(&origin);
+            files.push(file);
         }
-        files
+        Self(files)
     }
 
-    /// The tables after the first that have been opened.
+    /// The tables after the first that have been read.
     pub fn later_inputs(&self) -> Inputs {
-        let opened = self.0.iter().skip(1).filter_map(|(_, content)| content.get()?.as_ref().ok());
+        let opened = self.0.iter().skip(1).filter_map(|file| file.table.get()?.as_ref().ok());
         opened.fold(Inputs::default(), |all, file| all.and(&file.origin.inputs))
     }
 
-    fn open(&self, index: usize) -> std::result::Result<&Loaded<Content>, String> {
-        let (found, content) = &self.0[index];
-        content.get_or_init(|| Content::of(found).map_err(|cause| cause.to_string())).as_ref().map_err(Clone::clone)
-    }
-
-    /// The best table that `covers` a session, with the rows around it, and notes on the better ones that do not serve.
-    /// A table with offsets from IAU 1980 comes after all others.
-    pub fn best(
-        &self,
-        span: (Epoch, Epoch),
-        covers: impl Fn(&Loaded<EopTable>) -> bool,
-    ) -> (Option<Loaded<EopTable>>, Vec<Note>) {
-        let merit = |file: &Loaded<EopTable>| (file.content.old_nutation, file.content.series as usize);
-        let (mut best, mut passed, mut notes) = (None::<Loaded<EopTable>>, Vec::new(), Vec::new());
-        for (index, (found, _)) in self.0.iter().enumerate() {
-            if best.as_ref().is_some_and(|best| merit(best) <= (false, found.rank)) {
+    /// Measured values come before predicted ones, then the better series, then the newer edition.
+    pub fn offer(&self, span: (Epoch, Epoch)) -> Result<Offer<'_>> {
+        let mut best: Option<(Demerit, &Loaded<EopTable>)> = None;
+        let mut not_covering = Vec::new();
+        for file in &self.0 {
+            if best.is_some_and(|(demerit, _)| demerit.beats_all_of_rank(file.rank)) {
                 break;
             }
-            let table = self.open(index).and_then(|file| {
-                let content = file.content.around(span).map_err(|cause| cause.to_string())?;
-                Ok(Loaded { origin: file.origin.clone(), content })
-            });
-            match table {
-                Err(cause) => notes.push(NoteKind::FolderFileNotUsed.note().cause(cause)),
-                Ok(table) if table.content.samples.is_empty() || !covers(&table) => {
-                    passed.push((merit(&table), file_name(&found.path)))
-                }
-                Ok(table) => best = best.into_iter().chain([table]).min_by_key(merit),
+            let table = file.table()?;
+            match Demerit::of(table, span) {
+                Some(demerit) if best.is_none_or(|(least, _)| demerit < least) => best = Some((demerit, table)),
+                Some(_) => {}
+                None => not_covering.push(table),
             }
         }
-        passed.retain(|passed| best.as_ref().is_none_or(|best| passed.0 <= merit(best)));
-        notes.extend(NoteKind::FolderEopDoesNotCover.naming(passed.into_iter().map(|passed| passed.1)));
-        (best, notes)
+        not_covering.retain(|table| best.is_none_or(|(demerit, _)| table.content.series < demerit.series));
+        let passed_over = not_covering.iter().map(|table| table.origin.name()).collect();
+        Ok(Offer { best: best.map(|(_, table)| table), passed_over })
     }
 }

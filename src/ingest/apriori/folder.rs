@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::formats::apriori::kind::{self, Kind};
-use crate::formats::apriori::{eop_table, vmf3};
+use crate::formats::apriori::{eop_table, revision, vmf3};
 use crate::formats::catalogues::catalogue;
 use crate::formats::text::TextFile;
 use rayon::prelude::*;
@@ -10,8 +10,6 @@ use std::cmp::Reverse;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-/// So many levels of folders are searched. TU Wien's own tree of VMF3 has four.
-const DEPTH: usize = 5;
 /// Daily VMF3 since 1979, three times over. A folder with more is not one of a priori files.
 const MAX_FILES: usize = 60_000;
 
@@ -25,33 +23,36 @@ pub struct Found {
     pub span_mjd: Option<[f64; 2]>,
     /// Among files of its kind, a lower rank is better.
     pub rank: usize,
+    /// The day of its last revision, if its heading says.
+    revised_mjd: Option<i64>,
 }
 
 /// The content of a folder and of those within it.
 #[derive(Debug, Clone, Default)]
 pub struct Folder {
-    /// The best of each kind first: by rank, and then the larger, since a later edition holds more.
+    /// The best of each kind first: by rank, then the latest revision, then the larger, since a later edition holds more.
     files: Vec<Found>,
     pub unknown: Vec<PathBuf>,
-    /// Why some files could not be opened.
-    pub failures: Vec<String>,
 }
 
 impl Folder {
+    /// A file that cannot be opened is an error, because it may be the best of its kind.
     pub fn scan(path: &Path) -> Result<Self> {
         let mut paths = Vec::new();
-        list(path, DEPTH, &mut BTreeSet::new(), &mut paths)?;
+        list(path, &mut BTreeSet::new(), &mut paths)?;
         let mut folder = Self::default();
         let examined: Vec<_> = paths.par_iter().map(|path| examine(path)).collect();
         for (path, outcome) in paths.into_iter().zip(examined) {
-            match outcome {
-                Ok(Some(found)) => folder.files.push(found),
-                Ok(None) => folder.unknown.push(path),
-                Err(cause) => folder.failures.push(cause.to_string()),
+            match outcome? {
+                Some(found) => folder.files.push(found),
+                None => folder.unknown.push(path),
             }
         }
-        // The files of a series stay in the order of their names, which keeps those of one model together.
-        folder.files.sort_by_key(|file| (file.rank, Reverse(if file.span_mjd.is_some() { 0 } else { file.bytes })));
+        folder.files.sort_by_key(|file| match file.span_mjd {
+            // The files of a series stay in the order of their names, which keeps those of one model together.
+            Some(_) => (file.rank, Reverse((None, 0))),
+            None => (file.rank, Reverse((file.revised_mjd, file.bytes))),
+        });
         Ok(folder)
     }
 
@@ -61,9 +62,9 @@ impl Folder {
 }
 
 /// Appends the files in the order of their names, without hidden ones. `seen` stops a loop of links.
-fn list(folder: &Path, depth: usize, seen: &mut BTreeSet<PathBuf>, files: &mut Vec<PathBuf>) -> Result<()> {
+fn list(folder: &Path, seen: &mut BTreeSet<PathBuf>, files: &mut Vec<PathBuf>) -> Result<()> {
     let failed = |cause| Error::io(folder, cause);
-    if depth == 0 || !seen.insert(folder.canonicalize().map_err(failed)?) {
+    if !seen.insert(folder.canonicalize().map_err(failed)?) {
         return Ok(());
     }
     let entries = folder.read_dir().map_err(failed)?.map(|entry| entry.map(|entry| entry.path()));
@@ -72,12 +73,12 @@ fn list(folder: &Path, depth: usize, seen: &mut BTreeSet<PathBuf>, files: &mut V
     paths.sort();
     for path in paths {
         if path.is_dir() {
-            list(&path, depth - 1, seen, files)?;
+            list(&path, seen, files)?;
         } else if path.is_file() || !path.exists() {
             files.push(path);
         }
     }
-    if files.len() > MAX_FILES {
+    if files.len() + seen.len() > MAX_FILES {
         return Err(Error::input(folder, "size", format!("an a priori folder is limited to {MAX_FILES} files")));
     }
     Ok(())
@@ -92,7 +93,8 @@ pub fn examine(path: &Path) -> Result<Option<Found>> {
     let is_series = matches!(kind, Kind::Vmf3 | Kind::NonTidalLoading);
     let span_mjd = is_series.then(|| kind::span_mjd(kind, &head).ok_or_else(undated)).transpose()?;
     let bytes = path.metadata().map_err(|cause| Error::io(path, cause))?.len();
-    Ok(Some(Found { kind, path: path.into(), bytes, span_mjd, rank: rank(kind, &head) }))
+    let revised_mjd = revision::revised_mjd(&head).map(|mjd| mjd as i64);
+    Ok(Some(Found { kind, path: path.into(), bytes, span_mjd, rank: rank(kind, &head), revised_mjd }))
 }
 
 fn rank(kind: Kind, head: &TextFile) -> usize {

@@ -1,15 +1,17 @@
 //! Each station's two letters and monument numbers.
 
 use super::Loaded;
+use crate::error::Result;
 use crate::formats::text::listed::ByName;
 use crate::messages::NoteKind;
 use crate::records::{Identity, SessionData, name_key};
 
 /// Adds what the IVS list knows. A monument that the session or the eccentricities name stays: a mobile antenna has stood on
 /// many, and the list has one.
-pub fn add_codes(list: &Loaded<ByName<Identity>>, session: &mut SessionData) {
+pub fn add_codes(list: &Loaded<ByName<Identity>>, session: &mut SessionData) -> Result<()> {
     let mut lacking = Vec::new();
     for station in &mut session.stations {
+        list.refuse_bad_rows(|row| row.mentions(&station.name))?;
         let own = &mut station.identity;
         match list.content.get(&name_key(&station.name)).and_then(|rows| rows.first()) {
             Some(row) => {
@@ -24,6 +26,7 @@ pub fn add_codes(list: &Loaded<ByName<Identity>>, session: &mut SessionData) {
         }
     }
     session.notes.extend(list.note(NoteKind::CodesNotListed.naming(lacking)));
+    Ok(())
 }
 
 /// Fills in the numbers that a station lacks, unless they are those of another monument.

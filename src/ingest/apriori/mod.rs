@@ -4,6 +4,7 @@ mod available;
 mod eop;
 mod eop_checks;
 mod eop_files;
+mod eop_rows;
 mod folder;
 mod identity;
 mod positions;
@@ -14,20 +15,22 @@ mod stations;
 #[cfg(test)]
 mod tests;
 
+pub use positions::DisputedPosition;
+
+use crate::earth::atmosphere::gpt3::Gpt3Grid;
 use crate::earth::geodetic::Geodetic;
 use crate::error::{Error, Result};
+use crate::formats::apriori::itrf_edition::ItrfEdition;
 use crate::formats::apriori::kind::Kind;
 use crate::formats::apriori::{gpt3, subdaily_eop};
 use crate::formats::files::input::Inputs;
-use crate::formats::text::TextFile;
 use crate::messages::{Note, NoteKind, Subject};
 use crate::model::ModelTables;
 use crate::records::catalogue::{Catalogue, WantedSources};
 use crate::records::{Provenance, SessionData, Station};
 use crate::settings::{AprioriOptions, NO_FOLDER};
 use crate::time::Epoch;
-use crate::units::Vec3;
-use available::{AprioriFiles, Choice, LARGE_BYTES, Loaded};
+use available::{AprioriFiles, Choice, Loaded};
 use eop::EopChoice;
 use series::SeriesFiles;
 use site_models::SiteModels;
@@ -55,8 +58,7 @@ pub struct Apriori {
     pub subdaily_name: Option<String>,
     /// Every file but those of series, the best of each kind first.
     files: Vec<Choice>,
-    /// On the folder's files that are not used.
-    notes: Vec<Note>,
+    unknown_files: Option<Note>,
 }
 
 /// The files that served one session.
@@ -66,20 +68,6 @@ pub struct Applied {
     /// The files that were read for this session alone.
     pub inputs: Inputs,
     pub disputed: Vec<DisputedPosition>,
-}
-
-/// A station that a catalogue has put more than 10 m from the session's position. One of the two is wrong.
-#[derive(Debug)]
-pub struct DisputedPosition {
-    pub station: usize,
-    /// The session's position, and whether that was at its epoch.
-    pub own_itrs_m: Vec3,
-    pub own_at_epoch: bool,
-    /// The catalogue's file, and the line of the station's row.
-    pub catalogue: String,
-    pub line: usize,
-    /// The catalogue gives another antenna the very same position.
-    pub is_copied: bool,
 }
 
 impl Applied {
@@ -101,13 +89,7 @@ impl Applied {
 impl Apriori {
     pub fn load(options: &AprioriOptions, inputs: &mut Inputs) -> Result<Self> {
         let available = AprioriFiles::open(options.folder_path())?;
-        let grid = || -> Result<_> {
-            let read = |file: TextFile| {
-                if file.text.len() > LARGE_BYTES { gpt3::read_on_demand(file) } else { gpt3::read(&file) }
-            };
-            let named = available.named(Kind::Gpt3, options.gpt3.as_deref(), gpt3::read)?;
-            Ok(named.or_else(|| available.best_of_folder(Kind::Gpt3, read)))
-        };
+        let grid = || available.best(Kind::Gpt3, options.gpt3.as_deref(), gpt3::parse);
         let of_sites =
             || rayon::join(|| StationFiles::load(options, &available), || SiteModels::load(options, &available));
         let ((sources, grid), (eop, (stations, site_models))) = rayon::join(
@@ -116,19 +98,17 @@ impl Apriori {
         );
         let (eop, sources, stations, grid) = (eop?, sources?, stations?, grid?);
         let (site_models, series) = (site_models?, SeriesFiles::load(options, &available)?);
-        let subdaily = available.best(Kind::SubdailyEop, options.subdaily_eop.as_deref(), |file| {
+        // Every session needs every tide, so that reader sets no row aside.
+        let subdaily = available.best(Kind::SubdailyEop, options.subdaily_eop.as_deref(), |file, _| {
             Ok((subdaily_eop::read(file)?, subdaily_eop::standard_name(file)))
         })?;
         let subdaily_name =
             subdaily.as_ref().map(|table| table.content.1.map_or_else(|| table.origin.name(), Into::into));
         let tables =
             ModelTables { gpt3: grid.map(|grid| grid.content), subdaily_eop: subdaily.map(|table| table.content.0) };
-        let (files, notes) = available.close();
+        let (files, unknown_files) = available.close();
         inputs.checksums.extend(files.iter().flat_map(|file| file.inputs.checksums.clone()));
         let folder = options.folder_path().map(Into::into);
-        if folder.is_some() {
-            inputs.prepare_checksums();
-        }
         Ok(Self {
             folder,
             eop,
@@ -139,7 +119,7 @@ impl Apriori {
             tables: Arc::new(tables),
             subdaily_name,
             files,
-            notes,
+            unknown_files,
         })
     }
 
@@ -160,18 +140,13 @@ impl Apriori {
             .files
             .extend(self.files.iter().filter(|file| matches!(file.kind, Kind::Gpt3 | Kind::SubdailyEop)).cloned());
         applied.files.sort_by_key(|file| file.kind);
-        session.notes.extend(self.damaged_grid(session));
+        if let (Some(grid), Some(file)) = (&self.tables.gpt3, self.files.iter().find(|file| file.kind == Kind::Gpt3)) {
+            session.stations.iter().try_for_each(|station| require_cells(grid, file, station))?;
+        }
+        session.notes.extend(applied.files.iter().filter_map(Choice::bad_rows_note));
         let notes = self.folder_notes(session, &applied);
         session.notes.splice(first_note..first_note, notes);
         Ok(applied)
-    }
-
-    /// A note of the stations around which the folder's GPT3 grid has a damaged cell.
-    fn damaged_grid(&self, session: &SessionData) -> Option<Note> {
-        let (grid, file) = (self.tables.gpt3.as_ref()?, self.files.iter().find(|file| file.kind == Kind::Gpt3)?);
-        let damaged =
-            session.stations.iter().filter(|station| grid.climate(&Geodetic::of(&station.position_itrs_m)).is_none());
-        Some(NoteKind::GridDamaged.naming(damaged.map(|station| &station.name))?.file(file.name()))
     }
 
     /// What the folder gave a session, and what it did not.
@@ -189,14 +164,17 @@ impl Apriori {
         [chosen]
             .into_iter()
             .chain(NoteKind::StatedValuesKept.naming(kept.map(Kind::key)))
-            .chain(self.notes.clone())
+            .chain(self.unknown_files.clone())
             .collect()
     }
 
-    /// What the catalogue of sources for sessions of this provenance says of the `wanted` sources at least.
+    /// The catalogue of sources for sessions of this provenance; an error if it has a bad row of a `wanted` source.
     pub fn catalogue(&self, provenance: &Provenance, wanted: &WantedSources) -> Result<Option<Cow<'_, Catalogue>>> {
-        let catalogue = self.sources.catalogue.as_ref().filter(|each| each.overrules(provenance));
-        catalogue.map(|file| file.content.of(wanted)).transpose()
+        let Some(file) = self.sources.catalogue.as_ref().filter(|file| file.overrules(provenance)) else {
+            return Ok(None);
+        };
+        file.refuse_bad_rows(|row| row.words().iter().any(|word| wanted.names.contains(word)))?;
+        Ok(Some(Cow::Borrowed(&file.content)))
     }
 
     /// The folder's tables of Earth orientation that sessions have needed so far, beside the first.
@@ -217,18 +195,15 @@ impl Apriori {
         self.stations.positions.at_epoch(station, mjd, provenance)
     }
 
-    /// What the tables of Earth orientation say of a session's days, as text for a digest.
+    /// All that a session's model reads from the tables of Earth orientation, as text for a digest.
     pub fn eop_rows(&self, span: (Epoch, Epoch)) -> String {
         self.eop.rows_as_text(span)
     }
 
     /// What a solution depends on, beside Earth orientation and the content of the series that it reads.
     pub fn digests(&self) -> Vec<String> {
-        let of_file = |file: &Choice| {
-            let role = if file.from_folder && STATED_KINDS.contains(&file.kind) { "folder " } else { "" };
-            file.inputs.checksums.iter().map(|input| format!("{role}{}", input.sha256)).collect::<String>()
-        };
-        self.files.iter().filter(|file| file.kind != Kind::Eop).map(of_file).chain(self.series.listing()).collect()
+        let files = self.files.iter().filter(|file| file.kind != Kind::Eop);
+        files.map(digest).chain(self.series.listing()).collect()
     }
 
     /// Sets each key to the folder's file, where that means the same for sessions of this provenance.
@@ -246,6 +221,30 @@ impl Apriori {
             *key = key.take().or(file.map(|file| file.path.clone()));
         }
     }
+}
+
+/// A file's checksum, and whatever else decides how it is used.
+fn digest(file: &Choice) -> String {
+    let mut digest: String = file.inputs.checksums.iter().map(|input| input.sha256.as_str()).collect();
+    if file.from_folder && STATED_KINDS.contains(&file.kind) {
+        digest += " of the folder";
+    }
+    if let (Kind::Stations | Kind::PostSeismic, Some(edition)) = (file.kind, ItrfEdition::in_name_of(&file.path)) {
+        digest += &format!(" named {edition}");
+    }
+    digest
+}
+
+/// An error unless the GPT3 grid has sound rows for the cells around a station.
+fn require_cells(grid: &Gpt3Grid, file: &Choice, station: &Station) -> Result<()> {
+    let place = Geodetic::of(&station.reference_point_itrs_m());
+    for (_, cell) in grid.cells_around(&place) {
+        file.bad_rows.refuse(|row| row.mentions(&cell.to_string()))?;
+    }
+    if grid.climate(&place).is_none() {
+        return Err(Error::input(&file.path, "content", format!("the grid lacks a cell beside {}", station.name)));
+    }
+    Ok(())
 }
 
 /// An error if some stations or sources (`kind`, which is also the key) still have no position.

@@ -4,17 +4,17 @@ use super::available::file_name;
 use super::folder::{Folder, Found, examine};
 use super::{Applied, AprioriFiles, Loaded};
 use crate::error::{Error, Result};
-use crate::formats::apriori::displacements::ephedisp;
+use crate::formats::apriori::displacements::{Sites, ephedisp};
 use crate::formats::apriori::kind::Kind;
 use crate::formats::apriori::vmf3;
 use crate::formats::files::input::Inputs;
-use crate::formats::text::TextFile;
+use crate::formats::text::bad_rows::{BadRow, Reader};
 use crate::messages::{NoteKind, Warning};
 use crate::records::{Samples, SessionData, Station, name_key};
 use crate::settings::AprioriOptions;
 use crate::time::Epoch;
 use crate::units::DAY_S;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
 /// Samples further apart than these do not cover the time between them. VMF3 has four a day; land water may have one.
@@ -61,19 +61,21 @@ impl SeriesFiles {
         Ok(Self { non_tidal_loading, vmf3: vmf3.or_else(|| of_folder(Kind::Vmf3)) })
     }
 
-    /// The name and the size of each file.
-    pub fn listing(&self) -> impl Iterator<Item = String> {
-        let files = self.non_tidal_loading.iter().chain(&self.vmf3).flat_map(|series| &series.files);
-        files.map(|file| format!("{} {}", file_name(&file.path), file.bytes))
+    /// The name and the size of each file, after the number of its series.
+    pub fn listing(&self) -> Vec<String> {
+        let mut listing = Vec::new();
+        for (number, series) in self.non_tidal_loading.iter().chain(&self.vmf3).enumerate() {
+            listing
+                .extend(series.files.iter().map(|file| format!("{number} {} {}", file_name(&file.path), file.bytes)));
+        }
+        listing
     }
 
     pub fn apply(&self, session: &mut SessionData, (start, end): (Epoch, Epoch), applied: &mut Applied) -> Result<()> {
         let span_mjd = [start, end].map(|epoch| epoch.mjd_utc() + epoch.tai_minus_utc_s() / DAY_S);
         for series in &self.non_tidal_loading {
             let window = Window { span_mjd, longest_step_days: LONGEST_LOADING_STEP_DAYS };
-            let all = series.samples(session, window, applied, ephedisp::read, |sites, station| {
-                sites.at(&station.position_itrs_m)
-            })?;
+            let all = series.samples(session, window, applied, ephedisp::parse)?;
             session
                 .stations
                 .iter_mut()
@@ -82,8 +84,7 @@ impl SeriesFiles {
         }
         if let Some(series) = &self.vmf3 {
             let window = Window { span_mjd, longest_step_days: LONGEST_VMF3_STEP_DAYS };
-            let all = series
-                .samples(session, window, applied, vmf3::read, |rows, station| rows.get(&name_key(&station.name)))?;
+            let all = series.samples(session, window, applied, vmf3::parse)?;
             session
                 .stations
                 .iter_mut()
@@ -91,6 +92,34 @@ impl SeriesFiles {
                 .for_each(|(station, samples)| station.tables.vmf3 = samples.unwrap_or_default());
         }
         Ok(())
+    }
+}
+
+/// What one file of a series holds.
+trait SeriesContent<const N: usize> {
+    fn samples_of(&self, station: &Station) -> Option<&Samples<N>>;
+
+    /// Whether a bad row of the file is the station's.
+    fn is_row_of(&self, row: &BadRow, station: &Station) -> bool;
+}
+
+impl SeriesContent<3> for Sites<Samples<3>> {
+    fn samples_of(&self, station: &Station) -> Option<&Samples<3>> {
+        self.at(&station.position_itrs_m)
+    }
+
+    fn is_row_of(&self, row: &BadRow, station: &Station) -> bool {
+        self.needs(row, &station.position_itrs_m)
+    }
+}
+
+impl SeriesContent<7> for HashMap<String, Samples<7>> {
+    fn samples_of(&self, station: &Station) -> Option<&Samples<7>> {
+        self.get(&name_key(&station.name))
+    }
+
+    fn is_row_of(&self, row: &BadRow, station: &Station) -> bool {
+        row.mentions(&station.name)
     }
 }
 
@@ -102,9 +131,14 @@ struct Window {
 }
 
 impl Window {
-    /// Whether some time is near enough to shape the curve within the window.
+    /// The time whose samples shape the curve within the window.
+    fn reach_mjd(&self) -> [f64; 2] {
+        [self.span_mjd[0] - self.longest_step_days, self.span_mjd[1] + self.longest_step_days]
+    }
+
+    /// Whether some of the time from one MJD to another is within that reach.
     fn nears(&self, [first_mjd, last_mjd]: [f64; 2]) -> bool {
-        first_mjd <= self.span_mjd[1] + self.longest_step_days && last_mjd >= self.span_mjd[0] - self.longest_step_days
+        first_mjd <= self.reach_mjd()[1] && last_mjd >= self.reach_mjd()[0]
     }
 
     /// The samples in order and each epoch once, if they span the window without a gap.
@@ -122,8 +156,12 @@ impl Series {
         let files: Vec<Found> = if path.is_dir() {
             Folder::scan(path)?.of_kind(kind).cloned().collect()
         } else {
-            kind.verify(path, &Inputs::default().read(path)?)?;
-            examine(path)?.into_iter().collect()
+            let found = examine(path)?.filter(|found| found.kind == kind);
+            if found.is_none() {
+                // Its reader can tell what is wrong with it.
+                kind.verify(path, &Inputs::default().read(path)?)?;
+            }
+            found.into_iter().collect()
         };
         if files.is_empty() {
             return Err(Error::input(path, "content", format!("it has no file for `apriori.{}`", kind.key())));
@@ -147,51 +185,42 @@ impl Series {
         loads.into_values().map(|files| Self { files, ..self }).collect()
     }
 
-    /// Each station's samples, if they cover the window. Of files that overlap in time, the first is taken.
-    fn samples<T, const N: usize>(
+    /// The files of the window's time. Of those that overlap, the first is taken, and the session is told.
+    fn files_of(&self, window: Window, session: &mut SessionData) -> Vec<&Found> {
+        let mut taken: Vec<&Found> = Vec::new();
+        for found in self.files.iter().filter(|found| found.span_mjd.is_some_and(|span| window.nears(span))) {
+            let Some(other) = taken.iter().find(|other| overlap(found, other)) else {
+                taken.push(found);
+                continue;
+            };
+            let [used, unused] = [other, found].map(|file| file.path.display().to_string());
+            if self.kind == Kind::NonTidalLoading && bytes_of(found) != bytes_of(other) {
+                session.warnings.push(Warning::LoadingOverlaps { used, unused });
+            } else {
+                let cause = format!("{unused} covers the same time as {used}");
+                session.notes.push(NoteKind::FolderFileNotUsed.note().cause(cause));
+            }
+        }
+        taken
+    }
+
+    /// Each station's samples, if they cover the window.
+    fn samples<T: SeriesContent<N>, const N: usize>(
         &self,
         session: &mut SessionData,
         window: Window,
         applied: &mut Applied,
-        reader: fn(&TextFile) -> Result<T>,
-        of_station: impl for<'a> Fn(&'a T, &Station) -> Option<&'a Samples<N>>,
+        reader: Reader<T>,
     ) -> Result<Vec<Option<Samples<N>>>> {
         let mut samples = vec![Samples::<N>::new(); session.stations.len()];
-        let mut taken: Vec<(&Found, [f64; 2])> = Vec::new();
-        for (found, span_mjd) in
-            self.files.iter().filter_map(|found| Some((found, found.span_mjd.filter(|&span| window.nears(span))?)))
-        {
-            let overlaps =
-                |other: &&(_, [f64; 2])| span_mjd[1].min(other.1[1]) - span_mjd[0].max(other.1[0]) > SAME_EPOCH_DAYS;
-            let outcome = match taken.iter().find(overlaps) {
-                Some((other, _)) => {
-                    let content = |file: &Found| Inputs::default().read(&file.path).ok();
-                    if self.kind == Kind::NonTidalLoading && content(found) != content(other) {
-                        let [used, unused] = [other, found].map(|file| file.path.display().to_string());
-                        session.warnings.push(Warning::LoadingOverlaps { used, unused });
-                        continue;
-                    }
-                    Err(format!("{} covers the same time as {}", found.path.display(), other.path.display()))
-                }
-                None => match Loaded::read(self.kind, &found.path, self.from_folder, reader) {
-                    Err(cause) if !self.from_folder => return Err(cause),
-                    outcome => outcome.map_err(|cause| cause.to_string()),
-                },
-            };
-            let Ok(file) =
-                outcome.inspect_err(|cause| session.notes.push(NoteKind::FolderFileNotUsed.note().cause(cause)))
-            else {
-                continue;
-            };
+        let taken = self.files_of(window, session);
+        for found in &taken {
+            let file = Loaded::read(self.kind, &found.path, self.from_folder, reader)?;
             for (own, station) in samples.iter_mut().zip(&session.stations) {
-                own.extend(
-                    of_station(&file.content, station)
-                        .into_iter()
-                        .flatten()
-                        .filter(|sample| window.nears([sample.0; 2])),
-                );
+                file.refuse_bad_rows(|row| row.is_during(window.reach_mjd()) && file.content.is_row_of(row, station))?;
+                let all = file.content.samples_of(station).into_iter().flatten();
+                own.extend(all.filter(|sample| window.nears([sample.0; 2])));
             }
-            taken.push((found, span_mjd));
             applied.inputs = applied.inputs.and(&file.origin.inputs);
             applied.add(&file);
         }
@@ -204,4 +233,13 @@ impl Series {
         session.notes.extend(note.map(|note| note.variable(self.kind.key())));
         Ok(samples)
     }
+}
+
+fn overlap(first: &Found, second: &Found) -> bool {
+    let (Some(first), Some(second)) = (first.span_mjd, second.span_mjd) else { return false };
+    first[1].min(second[1]) - first[0].max(second[0]) > SAME_EPOCH_DAYS
+}
+
+fn bytes_of(file: &Found) -> Option<Vec<u8>> {
+    Inputs::default().read(&file.path).ok()
 }

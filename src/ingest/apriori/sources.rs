@@ -1,20 +1,17 @@
 //! Source positions and names.
 
-use super::available::LARGE_BYTES;
 use super::{Applied, AprioriFiles, Choice, Loaded, require_positions};
 use crate::error::{Error, Result};
 use crate::formats::apriori::kind::Kind;
 use crate::formats::apriori::source_names::{self, SourceNames};
-use crate::formats::catalogues::catalogue::{self, LongCatalogue};
-use crate::formats::files::input::Inputs;
-use crate::formats::text::TextFile;
+use crate::formats::catalogues::catalogue;
+use crate::formats::text::bad_rows::BadRow;
 use crate::messages::{NoteKind, Subject, Warning};
 use crate::records::builder::{leave_out_sources, merge_aliases};
-use crate::records::catalogue::{Catalogue, Entry, WantedSources};
+use crate::records::catalogue::{Catalogue, Entry};
 use crate::records::{NameSet, SessionData, Source, name_key};
 use crate::settings::AprioriOptions;
 use crate::units::ARCSEC_RAD;
-use std::borrow::Cow;
 use std::collections::HashMap;
 use std::path::Path;
 
@@ -23,41 +20,8 @@ const SAME_SOURCE_RAD: f64 = ARCSEC_RAD;
 
 #[derive(Debug, Clone)]
 pub struct SourceFiles {
-    pub catalogue: Option<Loaded<SourceCatalogue>>,
-    names: Option<Loaded<NameTable>>,
-}
-
-/// A catalogue of source positions.
-#[derive(Debug, Clone)]
-pub enum SourceCatalogue {
-    Whole(Catalogue),
-    /// Each session parses the rows of its own sources.
-    Unparsed(LongCatalogue),
-}
-
-impl SourceCatalogue {
-    fn of_folder(file: TextFile) -> Result<Self> {
-        match if file.text.len() > LARGE_BYTES { LongCatalogue::new(file) } else { Err(file) } {
-            Ok(long) => Ok(Self::Unparsed(long)),
-            Err(file) => catalogue::read(&file).map(Self::Whole),
-        }
-    }
-
-    /// What it says of these sources at least.
-    pub fn of(&self, wanted: &WantedSources) -> Result<Cow<'_, Catalogue>> {
-        match self {
-            Self::Whole(catalogue) => Ok(Cow::Borrowed(catalogue)),
-            Self::Unparsed(long) => long.excerpt(wanted).map(Cow::Owned),
-        }
-    }
-}
-
-/// A table of source names.
-#[derive(Debug, Clone)]
-enum NameTable {
-    Whole(SourceNames),
-    /// Each session parses the rows of its own sources.
-    Unparsed(TextFile),
+    pub catalogue: Option<Loaded<Catalogue>>,
+    names: Option<Loaded<SourceNames>>,
 }
 
 /// A catalogue's entries that have each of some names, by `name_key`. An alias counts only where no entry has it as its
@@ -77,72 +41,34 @@ impl<'a> Index<'a> {
 
     /// The entries under the source's name, or else under its IERS name.
     fn named(&self, source: &Source) -> Vec<&'a Entry> {
-        let mut names = [&source.name].into_iter().chain(&source.iers_name);
-        names.find_map(|name| self.0.get(&name_key(name))).cloned().unwrap_or_default()
-    }
-}
-
-impl NameTable {
-    fn of_folder(file: TextFile) -> Result<Self> {
-        if file.text.len() > LARGE_BYTES {
-            Ok(Self::Unparsed(file))
-        } else {
-            source_names::read(&file).map(Self::Whole)
-        }
-    }
-
-    /// What it says of these sources at least.
-    fn of(&self, sources: &[Source]) -> Result<Cow<'_, SourceNames>> {
-        match self {
-            Self::Whole(names) => Ok(Cow::Borrowed(names)),
-            Self::Unparsed(file) => {
-                source_names::read_some(file, &NameSet::new(sources.iter().map(|each| &each.name))).map(Cow::Owned)
-            }
-        }
+        names_of(source).find_map(|name| self.0.get(&name_key(name))).cloned().unwrap_or_default()
     }
 }
 
 impl SourceFiles {
     pub fn load(options: &AprioriOptions, available: &AprioriFiles) -> Result<Self> {
-        // A named catalogue may be a table that is no text.
-        let named = |path: &Path| -> Result<_> {
-            let mut inputs = Inputs::default();
-            let content = SourceCatalogue::Whole(catalogue::load(path, &mut inputs)?);
-            let origin = Choice { kind: Kind::Sources, path: path.into(), from_folder: false, inputs };
-            Ok(Some(available.keep(Loaded { origin, content })))
-        };
-        let of_folder = || Ok(available.best_of_folder(Kind::Sources, SourceCatalogue::of_folder));
-        let catalogue = || options.sources.as_deref().map_or_else(of_folder, named);
-        let names = || -> Result<_> {
-            let whole = |file: &TextFile| source_names::read(file).map(NameTable::Whole);
-            let named = available.named(Kind::SourceNames, options.source_names.as_deref(), whole)?;
-            Ok(named.or_else(|| available.best_of_folder(Kind::SourceNames, NameTable::of_folder)))
-        };
-        let (catalogue, names) = rayon::join(catalogue, names);
+        let (catalogue, names) = rayon::join(
+            || match &options.sources {
+                Some(path) => named_catalogue(path, available).map(Some),
+                None => available.best(Kind::Sources, None, catalogue::parse),
+            },
+            || available.best(Kind::SourceNames, options.source_names.as_deref(), source_names::parse),
+        );
         Ok(Self { catalogue: catalogue?, names: names? })
     }
 
     pub fn apply(&self, session: &mut SessionData, applied: &mut Applied) -> Result<()> {
         if let Some(file) = &self.names {
-            match file.content.of(&session.sources) {
-                Ok(names) => add_iers_names(file, &names, session, applied),
-                Err(cause) => session.notes.push(NoteKind::FolderFileNotUsed.note().cause(cause)),
-            }
+            applied.add(file);
+            add_iers_names(file, session)?;
         }
-        let names = session.sources.iter().flat_map(|source| [&source.name].into_iter().chain(&source.iers_name));
-        let wanted = WantedSources::new(NameSet::new(names), session.sources.iter().map(|source| source.direction));
-        let file = self.catalogue.as_ref().filter(|file| file.overrules(&session.provenance));
-        match file.map(|file| file.content.of(&wanted).map(|content| Loaded { origin: file.origin.clone(), content })) {
-            Some(Ok(file)) => {
-                applied.add(&file);
-                replace_positions(&file, &wanted.names, session)?;
-                leave_out_unplaced(&file, session);
+        match self.catalogue.as_ref().filter(|file| file.overrules(&session.provenance)) {
+            Some(file) => {
+                applied.add(file);
+                replace_positions(file, session)?;
+                leave_out_unplaced(file, session);
             }
-            failed => {
-                let cause = failed.and_then(Result::err);
-                session.notes.extend(cause.map(|cause| NoteKind::FolderFileNotUsed.note().cause(cause)));
-                session.notes.extend(NoteKind::SourceFrame.naming(&session.provenance.celestial));
-            }
+            None => session.notes.extend(NoteKind::SourceFrame.naming(&session.provenance.celestial)),
         }
         merge_aliases(session);
         let unknown = session.sources.iter().filter(|source| is_unplaced(source));
@@ -150,12 +76,35 @@ impl SourceFiles {
     }
 }
 
-/// `names` are those of the session's sources.
-fn replace_positions(file: &Loaded<Cow<'_, Catalogue>>, names: &NameSet, session: &mut SessionData) -> Result<()> {
+/// A catalogue that a key names may be a table that is no text.
+fn named_catalogue(path: &Path, available: &AprioriFiles) -> Result<Loaded<Catalogue>> {
+    let mut origin = Choice::new(Kind::Sources, path, false);
+    let content = catalogue::load_sound_rows(path, &mut origin.inputs, &mut origin.bad_rows)?;
+    available.keep(&origin);
+    Ok(Loaded { origin, content })
+}
+
+fn names_of(source: &Source) -> impl Iterator<Item = &String> {
+    [&source.name].into_iter().chain(&source.iers_name)
+}
+
+/// Whether a bad row has a designation of J2000 with the source's minute of right ascension and degree of declination.
+fn is_designated_in(row: &BadRow, source: &Source) -> bool {
+    if is_unplaced(source) {
+        return false;
+    }
+    // It reads Jhhmmss.s+ddmmss.
+    let designation = catalogue::icrf_designation(&Entry::exact("", source.direction));
+    let (minute, degree) = (&designation[..5], &designation[9..12]);
+    row.words().iter().any(|word| word.starts_with(minute) && word.contains(degree))
+}
+
+fn replace_positions(file: &Loaded<Catalogue>, session: &mut SessionData) -> Result<()> {
     let (mut lacking, mut by_position, mut far, mut twice) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     let own_directions: Vec<_> = session.sources.iter().map(|source| source.direction).collect();
-    let index = Index::of(&file.content, names);
+    let index = Index::of(&file.content, &NameSet::new(session.sources.iter().flat_map(names_of)));
     for source in &mut session.sources {
+        file.refuse_bad_rows(|row| names_of(source).any(|name| row.mentions(name)))?;
         let named = index.named(source);
         if named.iter().any(|entry| entry.direction != named[0].direction) {
             if is_unplaced(source) {
@@ -174,6 +123,7 @@ fn replace_positions(file: &Loaded<Cow<'_, Catalogue>>, names: &NameSet, session
             })
         };
         let Some(entry) = by_name.or_else(|| nearest(&file.content, source).filter(is_own)) else {
+            file.refuse_bad_rows(|row| is_designated_in(row, source))?;
             lacking.extend((!is_unplaced(source)).then(|| source.name.clone()));
             continue;
         };
@@ -214,16 +164,17 @@ fn replace_positions(file: &Loaded<Cow<'_, Catalogue>>, names: &NameSet, session
     Ok(())
 }
 
-fn add_iers_names(file: &Loaded<NameTable>, names: &SourceNames, session: &mut SessionData, applied: &mut Applied) {
-    applied.add(file);
+fn add_iers_names(file: &Loaded<SourceNames>, session: &mut SessionData) -> Result<()> {
     let mut lacking = Vec::new();
     for source in &mut session.sources {
-        match names.iers_name(&source.name) {
+        file.refuse_bad_rows(|row| row.mentions(&source.name))?;
+        match file.content.iers_name(&source.name) {
             Some(name) => source.iers_name = Some(name.into()),
             None => lacking.push(source.name.clone()),
         }
     }
     session.notes.extend(file.note(NoteKind::NoIersName.naming(lacking)));
+    Ok(())
 }
 
 fn is_unplaced(source: &Source) -> bool {
@@ -231,7 +182,7 @@ fn is_unplaced(source: &Source) -> bool {
 }
 
 /// Leaves out the sources that neither the session nor the catalogue places, unless that is all of them.
-fn leave_out_unplaced(file: &Loaded<Cow<'_, Catalogue>>, session: &mut SessionData) {
+fn leave_out_unplaced(file: &Loaded<Catalogue>, session: &mut SessionData) {
     let names: Vec<_> = session.sources.iter().filter(|each| is_unplaced(each)).map(|each| each.name.clone()).collect();
     if (1..session.sources.len()).contains(&names.len()) {
         let count = leave_out_sources(session, is_unplaced);

@@ -25,9 +25,9 @@ const SAME_LENGTH_M: f64 = 0.1;
 pub struct StationFiles {
     pub positions: PositionFiles,
     codes: Option<Loaded<ByName<Identity>>>,
-    eccentricities: Option<Loaded<ByName<Eccentricity>>>,
-    antennas: Option<Loaded<ByName<Antenna>>>,
-    ocean_loading: Option<Loaded<ByName<Block>>>,
+    eccentricities: Vec<Loaded<ByName<Eccentricity>>>,
+    antennas: Vec<Loaded<ByName<Antenna>>>,
+    ocean_loading: Vec<Loaded<ByName<Block>>>,
 }
 
 /// What a file did for one station.
@@ -42,17 +42,17 @@ impl StationFiles {
     pub fn load(options: &AprioriOptions, available: &AprioriFiles) -> Result<Self> {
         let (positions, ocean_loading) = rayon::join(
             || PositionFiles::load(options, available),
-            || available.best(Kind::OceanLoading, options.ocean_loading.as_deref(), blq::read),
+            || available.all(Kind::OceanLoading, options.ocean_loading.as_deref(), blq::parse),
         );
         Ok(Self {
             positions: positions?,
-            codes: available.best(Kind::StationCodes, options.station_codes.as_deref(), station_codes::read)?,
-            eccentricities: available.best(
+            codes: available.best(Kind::StationCodes, options.station_codes.as_deref(), station_codes::parse)?,
+            eccentricities: available.all(
                 Kind::Eccentricities,
                 options.eccentricities.as_deref(),
-                eccentricities::read,
+                eccentricities::parse,
             )?,
-            antennas: available.best(Kind::Antennas, options.antennas.as_deref(), antenna_info::read)?,
+            antennas: available.all(Kind::Antennas, options.antennas.as_deref(), antenna_info::parse)?,
             ocean_loading: ocean_loading?,
         })
     }
@@ -65,27 +65,29 @@ impl StationFiles {
     pub fn apply(&self, session: &mut SessionData, (start, end): (Epoch, Epoch), applied: &mut Applied) -> Result<()> {
         let span_mjd = [start.mjd_utc(), end.mjd_utc()];
         let mjd = span_mjd[0].midpoint(span_mjd[1]);
-        let eccentricities = self.eccentricities.as_ref().filter(|file| file.overrules(&session.provenance));
+        let eccentricities: Vec<_> =
+            self.eccentricities.iter().filter(|file| file.overrules(&session.provenance)).collect();
         for station in &mut session.stations {
-            let row = eccentricities.and_then(|file| valid_eccentricities(file, station, mjd).first().copied());
+            let row = eccentricities.iter().find_map(|file| valid_eccentricities(file, station, mjd).first().copied());
             station.identity.cdp = row.and_then(|row| row.value.monument.clone()).or(station.identity.cdp.take());
         }
         if let Some(list) = &self.codes {
             applied.add(list);
-            identity::add_codes(list, session);
+            identity::add_codes(list, session)?;
         }
         self.positions.apply(session, span_mjd, applied)?;
+        self.positions.mark_stale(session, span_mjd, self.eccentricities.first().map(|file| &file.origin));
         let unknown = session.stations.iter().filter(|station| station.position_itrs_m.x.is_nan());
         require_positions(session, "stations", unknown.map(|station| station.name.as_str()))?;
 
         let kinds = [NoteKind::EccentricitiesNotListed, NoteKind::EccentricitiesChanged];
-        replace_each(eccentricities, session, applied, kinds, |file, station| {
+        replace_each(eccentricities, session, mjd, applied, kinds, |file, station| {
             replace_eccentricity(file, station, mjd)
         })?;
         let kinds = [NoteKind::AntennasNotListed, NoteKind::AntennasChanged];
-        replace_each(self.antennas.as_ref(), session, applied, kinds, replace_antenna)?;
+        replace_each(self.antennas.iter().collect(), session, mjd, applied, kinds, replace_antenna)?;
         let kinds = [NoteKind::LoadingNotListed, NoteKind::LoadingElsewhere];
-        replace_each(self.ocean_loading.as_ref(), session, applied, kinds, replace_loading)
+        replace_each(self.ocean_loading.iter().collect(), session, mjd, applied, kinds, replace_loading)
     }
 }
 
@@ -156,25 +158,34 @@ fn replace_loading(file: &Loaded<ByName<Block>>, station: &mut Station) -> Resul
     })
 }
 
-/// Updates each station from a file, and notes those that it lacks and those in doubt.
+/// Updates each station from the first file that has it, and notes those that all lack and those in doubt.
 fn replace_each<T>(
-    file: Option<&Loaded<T>>,
+    files: Vec<&Loaded<T>>,
     session: &mut SessionData,
+    mjd: f64,
     applied: &mut Applied,
     [not_listed, in_doubt]: [NoteKind; 2],
     update: impl Fn(&Loaded<T>, &mut Station) -> Result<Outcome>,
 ) -> Result<()> {
-    let Some(file) = file else { return Ok(()) };
-    applied.add(file);
-    let (mut lacking, mut doubtful) = (Vec::new(), Vec::new());
-    for station in &mut session.stations {
-        match update(file, station)? {
-            Outcome::Replaced => {}
-            Outcome::Lacking => lacking.push(station.name.clone()),
-            Outcome::Doubtful(values) => doubtful.push(Subject::new(&station.name, &values)),
+    let Some(best) = files.first() else { return Ok(()) };
+    applied.add(best);
+    let mut lacking: Vec<&mut Station> = session.stations.iter_mut().collect();
+    for file in &files {
+        let mut doubtful = Vec::new();
+        for station in std::mem::take(&mut lacking) {
+            file.refuse_bad_rows(|row| row.mentions(&station.name) && row.is_during([mjd; 2]))?;
+            match update(file, station)? {
+                Outcome::Lacking => {
+                    lacking.push(station);
+                    continue;
+                }
+                Outcome::Doubtful(values) => doubtful.push(Subject::new(&station.name, &values)),
+                Outcome::Replaced => {}
+            }
+            applied.add(file);
         }
+        session.notes.extend(file.note(in_doubt.listing(doubtful)));
     }
-    session.notes.extend(file.note(not_listed.naming(lacking)));
-    session.notes.extend(file.note(in_doubt.listing(doubtful)));
+    session.notes.extend(best.note(not_listed.naming(lacking.iter().map(|station| &station.name))));
     Ok(())
 }

@@ -176,6 +176,15 @@ Catalogue => cause.into(),
             }
             StationsMoved => format!("{file} moves stations further than a stale position explains: {names}."),
             StationsNotAtEpoch => format!("{file} has no velocity, or no segment at this epoch, for: {names}."),
+            StationsAcrossJump => format!(
+                "{file} is not used where an earthquake or another large jump may part its segments from this epoch: {names}."
+            ),
+            CatalogueRowReplaced => format!(
+                "{file}, line {value}, puts {names} {second:.1} m off. Its position is taken from {other}."
+            ),
+            PostSeismicLacking => format!(
+                "Without the post-seismic model of its own edition, {file} has no position at this epoch for: {names}."
+            ),
             Discontinuity => format!("{file} has a discontinuity during the session, at: {names}."),
             PostSeismicAdded => format!("Post-seismic motion is added at: {names}."),
             NoMonumentNumber => format!(
@@ -194,7 +203,7 @@ Catalogue => cause.into(),
             ),
             PostSeismicMissing => format!(
                 "{file} leaves post-seismic motion to `apriori.post_seismic`, which is not set: stations near large \
-                 earthquakes can be off by decimetres."
+                 earthquakes count as not at the session's epoch."
             ),
             PostSeismicUnstated => {
                 format!("{file} does not say whether its segments follow post-seismic motion; none is added.")
@@ -242,16 +251,24 @@ Catalogue => cause.into(),
             }
             FolderFilesUnknown => format!("{count} files in {file} are not a priori files and are not used: {names}."),
 FolderFileNotUsed => format!("A file of the a priori folder is not used: {cause}."),
+            BadRowsNotNeeded if count == 1 => format!("{file} has a bad row, which this session does not need: {cause}."),
+            BadRowsNotNeeded => format!("{file} has {count} bad rows, which this session does not need. The first: {cause}."),
 FolderEopDoesNotCover => format!("The session is outside the Earth orientation of {names}."),
 StatedValuesKept => format!("The session states its own {names}, so the a priori folder does not replace those."),
 SourceFrame => format!("The a priori sources are the session's own, from {names}; they orient the solution, unless `apriori.sources` gives ICRF3."),
-StationsFromLaterCatalogue => format!("Stations that a better catalogue lacks get their position from {file}: {names}."),
+StationsFromLaterCatalogue => format!("Stations that a better catalogue lacks at this epoch get their position from {file}: {names}."),
 StationsFoundByPosition => format!("Stations found in {file} by position, within 10 m: {names}."),
 CodesNotListed => format!("{file} has no code for: {names}."),
 SitesNotListed => format!("{file} has no site near: {names}."),
 DeformationApplied => format!("Gravitational deformation from {file} is applied at: {names}."),
 SeriesDoesNotCover => format!("The series of `apriori.{variable}` does not cover the session, and its term is left out, at: {names}."),
 NoOceanPoleTide => format!("Ocean pole tide loading is left out for want of coefficients at {named} of {count} stations: {names}."),
+            NoGravitationalDeformation => format!(
+                "Gravitational deformation is left out for want of a model at {named} of {count} stations: {names}."
+            ),
+            NoAtmosphericTide => format!(
+                "Loading by atmospheric tides is left out for want of coefficients at {named} of {count} stations: {names}."
+            ),
 TermsWithoutFiles => format!("No a priori file gives these terms at any station, so they are left out: {names}."),
 PressureFromVmf3 => format!("Pressure was missing or implausible, and taken from site-wise VMF3, at {names}."),
 ScansOfOneAntenna => format!("{count} scans of the schedule have one antenna, and give no observation."),
@@ -283,10 +300,6 @@ ScansOfOneAntenna => format!("{count} scans of the schedule have one antenna, an
             CorrelatedWanderAssumed => format!(
                 "The sessions are too few, or too close in time, to show how much wander lasts from one to the next. \
                  The errors include {value:.3} mas (weights.source_wander_mas) as lasting for about a year."
-            ),
-            GridDamaged => format!(
-                "{file} has a damaged row beside these stations, which do without GPT3. Name it in apriori.gpt3 to see \
-                 the line: {names}."
             ),
             SourcesOnlyFiles => format!(
                 "These sessions add to the sources alone, because their .neq files are of version 1, which has no \
@@ -339,8 +352,8 @@ ScansOfOneAntenna => format!("{count} scans of the schedule have one antenna, an
             ScansNotCorrelated => format!("{count} scans of the schedule have no source that is to be correlated, and are left out: first on line {value}."),
             ScansOfMovingTargets => format!("{count} scans of the schedule are of a satellite or another moving target, and are left out: first on line {value}."),
             StatedStationsDiffer => format!(
-                "The session's own positions are kept, but count as stale where they differ from {file}: {names}. Set \
-                 `apriori.stations` to take the catalogue's."
+                "The session's own positions are kept, but count as stale where they differ from the folder's: {names}. \
+                 To take the folder's, set {cause}."
             ),
             OutlyingPositions => format!("These positions are outliers, which no other session confirms: {names}."),
             NamesClash => {

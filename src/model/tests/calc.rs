@@ -12,6 +12,7 @@ use crate::formats::apriori::gpt3;
 use crate::formats::files::input::Inputs;
 use crate::formats::sessions::vgosdb::{self, stored_numbers};
 use crate::formats::text::TextFile;
+use crate::formats::text::bad_rows::every_row;
 use crate::ingest::Setup;
 use crate::settings::{AprioriOptions, Config, MeanPole};
 use crate::testing::{data, data_files};
@@ -250,7 +251,7 @@ fn partials_match_calc() {
 #[ignore = "needs ARCFRAME_DATA"]
 fn gpt3_is_close_to_niell_and_to_the_barometers() {
     let file = TextFile::read(&data("apriori/gpt3_5.grd"), &mut Inputs::default()).unwrap();
-    let tables = ModelTables { gpt3: Some(gpt3::read(&file).unwrap()), ..ModelTables::default() };
+    let tables = ModelTables { gpt3: Some(every_row(&file, gpt3::parse).unwrap()), ..ModelTables::default() };
     let database = databases().next().unwrap();
     let hydrostatic = |session: &SessionData| {
         column(&database.call(|_, inputs| terms(session, ModelInputs { tables: &tables, ..inputs })), "hydrostatic")

@@ -89,7 +89,9 @@ fn uniform_gpt3() -> Gpt3Grid {
         gradient_m: [-5e-4, 2e-4, -1e-4, 3e-4].map(seasonal),
         ..Cell::default()
     };
-    Gpt3Grid::new(vec![cell; 8]).unwrap()
+    let mut grid = Gpt3Grid::empty(2);
+    grid.cells.fill(Some(cell));
+    grid
 }
 
 impl Case {

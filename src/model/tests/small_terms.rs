@@ -6,6 +6,7 @@ use crate::formats::apriori::displacements::harpos;
 use crate::formats::apriori::{deformation, vmf3};
 use crate::formats::files::input::Inputs;
 use crate::formats::text::TextFile;
+use crate::formats::text::bad_rows::every_row;
 use crate::testing::data;
 use crate::units::{C_M_PER_S, PS_S};
 use std::f64::consts::TAU;
@@ -68,7 +69,7 @@ fn site_wise_vmf3_replaces_the_climate_and_obeys_the_switches() {
 fn the_pressure_of_a_real_row_of_vmf3_gives_its_hydrostatic_delay() {
     let file = real("loading/v3gr-one-line.txt");
     let [(_, [hydrostatic_a, _, north_m, east_m, wet_north_m, wet_east_m, pressure_hpa])] =
-        vmf3::read(&file).unwrap()["ALGOPARK"][..]
+        every_row(&file, vmf3::parse).unwrap()["ALGOPARK"][..]
     else {
         panic!()
     };
@@ -87,7 +88,7 @@ fn the_pressure_of_a_real_row_of_vmf3_gives_its_hydrostatic_delay() {
 #[ignore = "needs ARCFRAME_DATA"]
 fn deformation_adds_the_picoseconds_that_its_authors_state() {
     let file = real("loading/gravitationalDeformation.txt");
-    let antennas = deformation::read(&file).unwrap();
+    let antennas = every_row(&file, deformation::parse).unwrap();
     assert_eq!((antennas.len(), antennas["YEBES40M"][0].value.valid_mjd.start), (13, 55_876.0));
     let wettzell = &antennas["WETTZELL"][0];
     let rows = file.lines().filter(|line| line.number > wettzell.line).take(91);
@@ -107,7 +108,7 @@ fn deformation_adds_the_picoseconds_that_its_authors_state() {
 #[test]
 #[ignore = "needs ARCFRAME_DATA"]
 fn the_diurnal_atmospheric_tide_agrees_with_the_table_of_gsfc() {
-    let sites = harpos::read(&real("loading/vsgd_s1_s2_noib_aplo.hps")).unwrap();
+    let sites = every_row(&real("loading/vsgd_s1_s2_noib_aplo.hps"), harpos::parse).unwrap();
     let (mut squares_s2, mut stations) = ([0.0; 2], 0);
     for line in real("loading/s12_cm_noib_gsfc.dat").lines() {
         let row: Vec<f64> = line.text[8..].split_whitespace().map(|word| word.parse().unwrap()).collect();

@@ -78,5 +78,5 @@ pub fn content_of(path: &Path) -> Option<Vec<u8>> {
 pub fn digest_of(path: &Path) -> Option<String> {
     let mut read = Inputs::default();
     (path.is_file() && !path.is_symlink()).then(|| read.read(path).ok())??;
-    read.checksums.pop().map(|checksum| checksum.sha256.into())
+    read.checksums.pop().map(|checksum| checksum.sha256)
 }

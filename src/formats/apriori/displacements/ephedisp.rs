@@ -4,6 +4,7 @@
 
 use super::{Records, Sites, begins_with, displacement_itrs_m};
 use crate::error::Result;
+use crate::formats::text::bad_rows::BadRows;
 use crate::formats::text::fields::{numbers, words};
 use crate::formats::text::{TextFile, parse_number};
 use crate::records::Samples;
@@ -47,9 +48,9 @@ fn site_word(words: &[&str]) -> usize {
     }
 }
 
-pub fn read(file: &TextFile) -> Result<Sites<Samples<3>>> {
+pub fn parse(file: &TextFile, bad_rows: &mut BadRows) -> Result<Sites<Samples<3>>> {
     let grid = span_mjd(file).zip(interval_days(file));
-    Records::<Samples<3>>::of(file, FORMAT)?.fill(site_word, |line, words, position_m, samples| {
+    Records::<Samples<3>>::of(file, FORMAT, bad_rows)?.fill(site_word, bad_rows, |line, words, position_m, samples| {
         let mjd = if site_word(words) == 1 {
             let undated = || line.error("this record has no epoch, and no `T begin` and `T sample` records give one");
             let ([first_mjd, _], interval_days) = grid.ok_or_else(undated)?;

@@ -2,8 +2,9 @@
 
 use super::{Records, Sites, begins_with, displacement_itrs_m, kind};
 use crate::error::Result;
-use crate::formats::text::TextFile;
+use crate::formats::text::bad_rows::BadRows;
 use crate::formats::text::fields::{numbers, words};
+use crate::formats::text::{Line, TextFile, parse_number};
 use crate::records::Wave;
 use std::collections::HashMap;
 
@@ -12,13 +13,25 @@ const LARGEST_M: f64 = 0.15;
 /// Ocean loading comes in this format too. Only that has a lunar tide M2 of more than 2 mm.
 const M2_RAD_PER_S: f64 = 1.405_189e-4;
 const LARGEST_M2_M: f64 = 0.002;
+/// The small lunar tide Q1 is in every model of the ocean, and in none of the atmosphere.
+const Q1_RAD_PER_S: f64 = 6.495_854e-5;
 
+/// False for a file of ocean loading.
 pub fn recognises(file: &TextFile) -> bool {
-    file.lines().next().is_some_and(|line| begins_with(&line, FORMAT))
+    file.lines().next().is_some_and(|line| begins_with(&line, FORMAT)) && !file.lines().any(|line| defines_q1(&line))
 }
 
-pub fn read(file: &TextFile) -> Result<Sites<Vec<Wave>>> {
-    let records = Records::<Vec<Wave>>::of(file, FORMAT)?;
+fn defines_q1(line: &Line<'_>) -> bool {
+    kind(line) == 'H'
+        && words(line.text).get(3).and_then(|word| parse_number(word)).is_some_and(|rate| is_tide(rate, Q1_RAD_PER_S))
+}
+
+fn is_tide(frequency_rad_per_s: f64, tide_rad_per_s: f64) -> bool {
+    (frequency_rad_per_s / tide_rad_per_s - 1.0).abs() < 1e-4
+}
+
+pub fn parse(file: &TextFile, bad_rows: &mut BadRows) -> Result<Sites<Vec<Wave>>> {
+    let records = Records::<Vec<Wave>>::of(file, FORMAT, bad_rows)?;
     let mut arguments = HashMap::new();
     for line in records.lines.iter().filter(|line| kind(line) == 'H') {
         let words = words(line.text);
@@ -29,13 +42,12 @@ pub fn read(file: &TextFile) -> Result<Sites<Vec<Wave>>> {
         }
     }
     let site_word = |_: &[&str]| 1;
-    records.fill(site_word, |line, words, position_m, waves| {
+    records.fill(site_word, bad_rows, |line, words, position_m, waves| {
         let &[phase_rad, frequency_rad_per_s, acceleration_rad_per_s2] =
             arguments.get(words[0]).ok_or_else(|| line.error("no `H` record defines this harmonic"))?;
         let cosine_itrs_m = displacement_itrs_m(line, &words[2..], position_m, LARGEST_M)?;
         let sine_itrs_m = displacement_itrs_m(line, &words[5..], position_m, LARGEST_M)?;
-        let is_m2 = (frequency_rad_per_s / M2_RAD_PER_S - 1.0).abs() < 1e-4;
-        if is_m2 && cosine_itrs_m.norm().hypot(sine_itrs_m.norm()) > LARGEST_M2_M {
+        if is_tide(frequency_rad_per_s, M2_RAD_PER_S) && cosine_itrs_m.norm().hypot(sine_itrs_m.norm()) > LARGEST_M2_M {
             return Err(
                 line.error("so large a tide M2 is the ocean's, not the atmosphere's; ocean loading is read as BLQ")
             );

@@ -7,11 +7,13 @@ pub mod ephedisp;
 pub mod harpos;
 
 use crate::error::Result;
+use crate::formats::text::bad_rows::{ALL_TIME_MJD, BadRow, BadRows};
 use crate::formats::text::fields::{nothing_found, numbers, within, words};
 use crate::formats::text::{Line, TextFile};
 use crate::records::builder::STATION_RADIUS_M;
 use crate::units::{Direction, Vec3};
 use std::collections::HashMap;
+use std::ops::Range;
 
 /// The radius that the later files state; the earliest have no `A` record.
 const USUAL_RADIUS_M: f64 = 3000.0;
@@ -20,13 +22,32 @@ const USUAL_RADIUS_M: f64 = 3000.0;
 #[derive(Debug, Clone)]
 pub struct Sites<T> {
     radius_m: f64,
-    sites: Vec<(Vec3, T)>,
+    sites: Vec<Site<T>>,
+}
+
+#[derive(Debug, Clone)]
+struct Site<T> {
+    name: String,
+    position_itrs_m: Vec3,
+    values: T,
 }
 
 impl<T> Sites<T> {
     /// The values of the nearest site, if they reach so far.
     pub fn at(&self, position_itrs_m: &Vec3) -> Option<&T> {
-        let distances = self.sites.iter().map(|(site_m, values)| ((site_m - position_itrs_m).norm(), values));
+        self.nearest(position_itrs_m).map(|site| &site.values)
+    }
+
+    /// Whether a station at this position needs a bad row: one of its site, or one that would define a site for it.
+    pub fn needs(&self, row: &BadRow, position_itrs_m: &Vec3) -> bool {
+        match self.nearest(position_itrs_m) {
+            Some(site) => row.mentions(&site.name),
+            None => row.is_near(position_itrs_m, self.radius_m),
+        }
+    }
+
+    fn nearest(&self, position_itrs_m: &Vec3) -> Option<&Site<T>> {
+        let distances = self.sites.iter().map(|site| ((site.position_itrs_m - position_itrs_m).norm(), site));
         distances.filter(|each| each.0 <= self.radius_m).min_by(|a, b| a.0.total_cmp(&b.0)).map(|each| each.1)
     }
 }
@@ -47,7 +68,7 @@ fn kind(line: &Line<'_>) -> char {
 }
 
 impl<'a, T: Default> Records<'a, T> {
-    fn of(file: &'a TextFile, format: &str) -> Result<Self> {
+    fn of(file: &'a TextFile, format: &str, bad_rows: &mut BadRows) -> Result<Self> {
         let mut lines: Vec<Line<'a>> = file.lines().filter(|line| kind(line) != '#').collect();
         if !lines.first().is_some_and(|first| begins_with(first, format)) {
             return Err(nothing_found(file, &format!("header of the {format} format")));
@@ -63,16 +84,13 @@ impl<'a, T: Default> Records<'a, T> {
                 let [radius_m] = numbers(line, &words(line.text)[1..], ["the radius"])?;
                 sites.radius_m = within(line, "the radius", radius_m, 0.0..=1e5, "m")?;
             } else if kind(line) == 'S' {
-                let words = words(line.text);
-                let position_m = Vec3::from(numbers(line, words.get(2..).unwrap_or_default(), ["x", "y", "z"])?);
-                // Some files list the geocentre as a site. No station is near it, so its values are never used.
-                if position_m != Vec3::zeros() {
-                    within(line, "the distance from the geocentre", position_m.norm(), STATION_RADIUS_M, "m")?;
+                let Some((name, position_itrs_m)) = bad_rows.sound(line.text, site(line)) else { continue };
+                if places.contains_key(name) {
+                    bad_rows.add(BadRow::new(line.error(format!("the site {name} is defined twice")), line.text));
+                    continue;
                 }
-                if places.insert(words[1], sites.sites.len()).is_some() {
-                    return Err(line.error(format!("the site {} is defined twice", words[1])));
-                }
-                sites.sites.push((position_m, T::default()));
+                places.insert(name, sites.sites.len());
+                sites.sites.push(Site { name: name.into(), position_itrs_m, values: T::default() });
             }
         }
         if !lines.iter().any(|line| kind(line) == 'D') {
@@ -86,16 +104,47 @@ impl<'a, T: Default> Records<'a, T> {
     fn fill(
         mut self,
         site_word: fn(&[&str]) -> usize,
+        bad_rows: &mut BadRows,
         mut add: impl FnMut(&Line<'_>, &[&str], &Vec3, &mut T) -> Result<()>,
     ) -> Result<Sites<T>> {
+        let mut has_sound_record = false;
         for line in self.lines.iter().filter(|line| kind(line) == 'D') {
             let words = &words(line.text)[1..];
-            let place = words.get(site_word(words)).and_then(|name| self.places.get(name));
-            let (position_m, values) =
-                &mut self.sites.sites[*place.ok_or_else(|| line.error("no `S` record defines this site"))?];
-            add(line, words, position_m, values)?;
+            let outcome = match words.get(site_word(words)).and_then(|name| self.places.get(name)) {
+                Some(&place) => {
+                    let site = &mut self.sites.sites[place];
+                    add(line, words, &site.position_itrs_m, &mut site.values)
+                }
+                None => Err(line.error("no `S` record defines this site")),
+            };
+            match outcome {
+                Ok(()) => has_sound_record = true,
+                Err(error) => bad_rows.add(BadRow::new(error, line.text).during(day_of_record(words))),
+            }
+        }
+        if !has_sound_record {
+            bad_rows.refuse(|_| true)?;
         }
         Ok(self.sites)
+    }
+}
+
+/// The name and the position in an `S` record.
+fn site<'a>(line: &Line<'a>) -> Result<(&'a str, Vec3)> {
+    let words = words(line.text);
+    let position_m = Vec3::from(numbers(line, words.get(2..).unwrap_or_default(), ["x", "y", "z"])?);
+    // Some files list the geocentre as a site. No station is near it, so its values are never used.
+    if position_m != Vec3::zeros() {
+        within(line, "the distance from the geocentre", position_m.norm(), STATION_RADIUS_M, "m")?;
+    }
+    Ok((words[1], position_m))
+}
+
+/// The day of a `D` record, if it has an MJD of five digits after its index.
+fn day_of_record(words: &[&str]) -> Range<f64> {
+    match words.get(1).and_then(|word| word.parse::<u32>().ok()) {
+        Some(mjd @ 10_000..100_000) => f64::from(mjd)..f64::from(mjd + 1),
+        _ => ALL_TIME_MJD,
     }
 }
 

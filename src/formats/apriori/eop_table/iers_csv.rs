@@ -1,54 +1,121 @@
 //! The CSV edition of C04 and of `finals`, from the IERS data centre. Both have the same names for their columns.
 
-use super::{EopTable, require_date, sample};
+use super::{FileRows, Series, Values, require_date, sample};
 use crate::error::Result;
 use crate::formats::text::TextFile;
+use crate::formats::text::listed::Listed;
 use crate::formats::text::sheet::Sheet;
-use crate::formats::text::table::{Header, Row, TEXT, column_key};
-use crate::units::{ARCSEC_RAD, MAS_RAD};
+use crate::formats::text::table::{Column, Header, Row, TEXT, column_key};
+use crate::records::EopSample;
 
 pub fn find(file: &TextFile) -> Option<Sheet<'_>> {
     Sheet::find(file, |row| row.has("mjd") && row.has("x_pole"))
 }
 
-pub fn read(sheet: &Sheet<'_>) -> Result<EopTable> {
+pub fn read(sheet: &Sheet<'_>) -> Result<FileRows> {
     let mut rows = sheet.rows()?;
     rows.retain(|row| !row.is_comment());
-    let mut table = EopTable::default();
-    let Some((names, rows)) = rows.split_first() else { return Ok(table) };
-    let mut header = Header::new(names, rows)?;
-    let [mjd, x, y, ut1] = ["mjd", "x_pole", "y_pole", "ut1_utc"].map(|name| header.needed(name, TEXT));
-    let (mjd, x, y, ut1) = (mjd?, x?, y?, ut1?);
-    // A spreadsheet may have parted `dX` into `d X`.
-    let optional = ["year", "month", "day", "dx", "dy", "dpsi"].map(|name| {
-        let parted = name.replacen('d', "d_", 1);
-        header.optional(if names.has(&parted) { &parted } else { name }, TEXT)
-    });
-    let [year, month, day, dx, dy, dpsi] = optional;
-    let (year, month, day, dx, dy, dpsi) = (year?, month?, day?, dx?, dy?, dpsi?);
+    let Some((names, rows)) = rows.split_first() else { return Ok(FileRows::default()) };
+    let columns = Columns::find(names, rows)?;
+    // Only `finals` fills the columns `Type`. It gives dX and dY in mas.
+    let is_typed = rows.iter().any(|row| columns.has_type(row, "final") || columns.has_type(row, "prediction"));
+    let is_finals = is_typed || names.has("bulb_per_x_pole");
+    let offset_unit_arcsec = if is_finals { 1e-3 } else { 1.0 };
 
-    // A column `Type` stands before the pole and before UT1. `finals` fills it, and gives dX and dY in mas.
-    let through_ut1 = names.cells.iter().take_while(|name| column_key(name) != "ut1_utc").count();
-    let has_type = |row: &Row<'_>, kind: &str| (0..through_ut1).any(|index| row.cell(index).eq_ignore_ascii_case(kind));
-    let is_finals =
-        names.has("bulb_per_x_pole") || rows.iter().any(|row| has_type(row, "final") || has_type(row, "prediction"));
-    let offset_unit_rad = if is_finals { MAS_RAD } else { ARCSEC_RAD };
+    let filled = rows.iter().filter(|row| !columns.is_bare_date(row));
+    let samples = filled.map(|row| Listed { line: row.line.number, value: columns.sample(row, offset_unit_arcsec) });
+    Ok(FileRows {
+        rows: samples.collect(),
+        old_nutation: rows
+            .iter()
+            .any(|row| row.text(&columns.values.dx).is_empty() && !row.text(&columns.dpsi).is_empty()),
+        series: if is_finals { Series::Finals } else { Series::C04 },
+    })
+}
 
-    for row in rows {
-        // `finals` ends with rows that hold only a date.
-        if [&x, &y, &ut1].iter().all(|column| row.text(column).is_empty()) {
-            continue;
-        }
-        let mjd_utc = row.number(&mjd)?;
-        if let (Some(year), Some(month), Some(day)) = (row.optional(&year)?, row.optional(&month)?, row.optional(&day)?)
-        {
+struct Columns {
+    mjd: Column,
+    date: [Column; 3],
+    values: ValueColumns,
+    sigmas: ValueColumns,
+    dpsi: Column,
+    /// How many stand before UT1. Among them are the `Type` of the pole and that of UT1.
+    before_ut1: usize,
+}
+
+struct ValueColumns {
+    x: Column,
+    y: Column,
+    ut1: Column,
+    dx: Column,
+    dy: Column,
+}
+
+impl Columns {
+    fn find(names: &Row<'_>, rows: &[Row<'_>]) -> Result<Self> {
+        let mut header = Header::new(names, rows)?;
+        Ok(Self {
+            mjd: header.needed("mjd", TEXT)?,
+            date: [header.optional("year", TEXT)?, header.optional("month", TEXT)?, header.optional("day", TEXT)?],
+            values: ValueColumns {
+                x: header.needed("x_pole", TEXT)?,
+                y: header.needed("y_pole", TEXT)?,
+                ut1: header.needed("ut1_utc", TEXT)?,
+                dx: header.optional(spelling(names, "dx", "d_x"), TEXT)?,
+                dy: header.optional(spelling(names, "dy", "d_y"), TEXT)?,
+            },
+            sigmas: ValueColumns {
+                x: header.optional("sigma_x_pole", TEXT)?,
+                y: header.optional("sigma_y_pole", TEXT)?,
+                ut1: header.optional("sigma_ut1_utc", TEXT)?,
+                dx: header.optional(spelling(names, "sigma_dx", "sigma_d_x"), TEXT)?,
+                dy: header.optional(spelling(names, "sigma_dy", "sigma_d_y"), TEXT)?,
+            },
+            dpsi: header.optional(spelling(names, "dpsi", "d_psi"), TEXT)?,
+            before_ut1: names.cells.iter().take_while(|name| column_key(name) != "ut1_utc").count(),
+        })
+    }
+
+    fn has_type(&self, row: &Row<'_>, kind: &str) -> bool {
+        (0..self.before_ut1).any(|index| row.cell(index).eq_ignore_ascii_case(kind))
+    }
+
+    /// `finals` ends with rows that hold only a date.
+    fn is_bare_date(&self, row: &Row<'_>) -> bool {
+        [&self.values.x, &self.values.y, &self.values.ut1].iter().all(|column| row.text(column).is_empty())
+    }
+
+    fn sample(&self, row: &Row<'_>, offset_unit_arcsec: f64) -> Result<EopSample> {
+        let mjd_utc = row.number(&self.mjd)?;
+        let [year, month, day] = &self.date;
+        if let (Some(year), Some(month), Some(day)) = (row.optional(year)?, row.optional(month)?, row.optional(day)?) {
             require_date(&row.line, mjd_utc, [year, month, day])?;
         }
-        let offsets = [row.optional(&dx)?, row.optional(&dy)?];
-        table.old_nutation |= offsets[0].is_none() && !row.text(&dpsi).is_empty();
-        let offsets_rad = offsets.map(|offset| offset.unwrap_or_default() * offset_unit_rad);
-        let values = sample(mjd_utc, [row.number(&x)?, row.number(&y)?], row.number(&ut1)?, offsets_rad);
-        table.push(&row.line, values, has_type(row, "prediction"))?;
+        let values = Values {
+            pole_arcsec: [row.number(&self.values.x)?, row.number(&self.values.y)?],
+            ut1_s: row.number(&self.values.ut1)?,
+            offsets_arcsec: self.values.offsets_arcsec(row, offset_unit_arcsec)?,
+        };
+        let sigmas = Values {
+            pole_arcsec: [or_zero(row, &self.sigmas.x)?, or_zero(row, &self.sigmas.y)?],
+            ut1_s: or_zero(row, &self.sigmas.ut1)?,
+            offsets_arcsec: self.sigmas.offsets_arcsec(row, offset_unit_arcsec)?,
+        };
+        sample(&row.line, mjd_utc, values, sigmas, self.has_type(row, "prediction"))
     }
-    Ok(table)
+}
+
+impl ValueColumns {
+    fn offsets_arcsec(&self, row: &Row<'_>, unit_arcsec: f64) -> Result<[f64; 2]> {
+        Ok([or_zero(row, &self.dx)? * unit_arcsec, or_zero(row, &self.dy)? * unit_arcsec])
+    }
+}
+
+/// A spreadsheet may have parted `dX` into `d X`.
+fn spelling(names: &Row<'_>, whole: &'static str, parted: &'static str) -> &'static str {
+    if names.has(parted) { parted } else { whole }
+}
+
+fn or_zero(row: &Row<'_>, column: &Column) -> Result<f64> {
+    Ok(row.optional(column)?.unwrap_or(0.0))
 }

@@ -1,19 +1,18 @@
 //! Tables of Earth orientation from the IERS: 14 C04, 20 C04 and `finals`, as text or as CSV.
 
-mod excerpt;
+mod fixed_columns;
 mod iers_csv;
-
-pub use excerpt::LongTable;
+mod order;
 
 use crate::error::Result;
-use crate::formats::text::fields::{mjd, nothing_found, numbers, within, words};
-use crate::formats::text::{Line, TextFile, parse_number};
-use crate::records::EopSample;
+use crate::formats::text::bad_rows::{BadRows, every_row};
+use crate::formats::text::fields::{mjd, within};
+use crate::formats::text::listed::Listed;
+use crate::formats::text::{Line, TextFile};
+use crate::records::{EopErrors, EopSample};
 use crate::time::tai_minus_utc_s;
 use crate::units::{ARCSEC_RAD, MAS_RAD};
 
-/// 1972-01-01. Earlier rows belong to a UTC without leap seconds, and to no session.
-const FIRST_MJD: f64 = 41_317.0;
 /// Offsets from IAU 2000 stay below a few mas; Δψ from IAU 1980 is tens of mas.
 const LARGEST_TYPICAL_OFFSET_RAD: f64 = 5.0 * MAS_RAD;
 /// Not even Δψ reaches this.
@@ -33,6 +32,10 @@ pub enum Series {
 #[derive(Debug, Clone, Default)]
 pub struct EopTable {
     pub samples: Vec<EopSample>,
+    /// The line of each sample.
+    pub lines: Vec<usize>,
+    /// The usual time from one row to the next.
+    pub step_days: f64,
     /// The first row whose pole or UT1 is a prediction.
     pub predicted_from_mjd: Option<f64>,
     /// The file's celestial pole offsets refer to IAU 1980, so the samples have none.
@@ -41,72 +44,90 @@ pub struct EopTable {
 }
 
 impl EopTable {
-    fn push(&mut self, line: &Line<'_>, sample: EopSample, predicted: bool) -> Result<()> {
-        if sample.mjd_utc < FIRST_MJD {
-            return Ok(());
-        }
-        if self.samples.last().is_some_and(|last| last.mjd_utc >= sample.mjd_utc) {
-            return Err(line.error(format!("MJD {} is not later than the row before", sample.mjd_utc)));
-        }
-        for (what, offset_rad) in ["dX", "dY"].into_iter().zip(sample.celestial_pole_rad) {
-            within(line, what, offset_rad / ARCSEC_RAD, -LARGEST_OFFSET_ARCSEC..=LARGEST_OFFSET_ARCSEC, "arcsec")?;
-        }
-        if predicted {
-            self.predicted_from_mjd.get_or_insert(sample.mjd_utc);
-        }
-        self.samples.push(sample);
-        Ok(())
+    /// The last row that is no prediction. It dates the edition of a table.
+    pub fn last_measured_mjd(&self) -> Option<f64> {
+        self.samples.iter().rfind(|sample| !sample.errors.predicted).map(|sample| sample.mjd_utc)
     }
 }
 
+/// What one layout gives, in the order of the file.
+#[derive(Default)]
+struct FileRows {
+    rows: Vec<Listed<Result<EopSample>>>,
+    old_nutation: bool,
+    series: Series,
+}
+
+/// Reads a table of which every row is needed.
 pub fn read(file: &TextFile) -> Result<EopTable> {
-    let mut table = match iers_csv::find(file) {
+    every_row(file, parse)
+}
+
+pub fn parse(file: &TextFile, bad_rows: &mut BadRows) -> Result<EopTable> {
+    let FileRows { rows, old_nutation, series } = match iers_csv::find(file) {
         Some(sheet) => iers_csv::read(&sheet)?,
-        None => text(&file.without_tabs())?,
+        None => fixed_columns::read(&file.without_tabs()),
     };
+    let mut table = order::in_order_of_time(&file.path, rows, bad_rows);
     if table.samples.is_empty() {
-        return Err(nothing_found(file, "rows of IERS 14 C04, 20 C04 or finals from 1972 on"));
+        return Err(bad_rows.nothing_sound(file, "rows of IERS 14 C04, 20 C04 or finals from 1972 on"));
     }
-    if table.predicted_from_mjd.is_some() {
-        table.series = Series::Finals;
-    }
+    table.predicted_from_mjd = table.samples.iter().find(|row| row.errors.predicted).map(|row| row.mjd_utc);
+    table.series = series;
     let large = table.samples.iter().filter(|sample| sample.celestial_pole_rad[0].abs() > LARGEST_TYPICAL_OFFSET_RAD);
-    table.old_nutation |= large.count() * 3 > table.samples.len();
+    table.old_nutation = old_nutation || large.count() * 3 > table.samples.len();
     if table.old_nutation {
-        table.samples.iter_mut().for_each(|sample| sample.celestial_pole_rad = [0.0; 2]);
+        for sample in &mut table.samples {
+            sample.celestial_pole_rad = [0.0; 2];
+            sample.errors.celestial_pole_rad = None;
+        }
     }
     Ok(table)
-}
-
-/// The rows of a table in fixed columns, without its heading, and the series that their layout shows.
-fn rows(file: &TextFile) -> (impl Iterator<Item = Line<'_>>, Series) {
-    let mut lines = file.lines().filter(|line| !line.text.trim_start().starts_with('#')).peekable();
-    while lines.next_if(|line| !is_finals(line) && !is_c04(line)).is_some() {}
-    let has_hour =
-        |line: &Line<'_>| words(line.text).get(3).and_then(|word| parse_number(word)).is_some_and(|hour| hour < 24.0);
-    let series = match lines.peek() {
-        Some(first) if is_finals(first) => Series::Finals,
-        Some(first) if !has_hour(first) => Series::EarlierC04,
-        _ => Series::C04,
-    };
-    (lines, series)
 }
 
 /// The best series that a table with this start can be.
 pub fn series_at_best(head: &TextFile) -> Series {
-    rows(&head.without_tabs()).1
+    fixed_columns::series(&head.without_tabs())
 }
 
-fn text(file: &TextFile) -> Result<EopTable> {
-    let old_nutation = file.lines().take(30).any(|line| line.text.to_lowercase().contains("dpsi"));
-    let (lines, series) = rows(file);
-    let (mut table, finals) = (EopTable { old_nutation, series, ..EopTable::default() }, series == Series::Finals);
-    for line in lines {
-        let Some(sample) = (if finals { finals_row(&line)? } else { Some(c04_row(&line)?) }) else { continue };
-        let predicted = finals && [17, 58].iter().any(|&column| line.columns(column, column).eq_ignore_ascii_case("P"));
-        table.push(&line, sample, predicted)?;
+/// Whether the start of a file is that of any of these tables.
+pub fn recognises(file: &TextFile) -> bool {
+    fixed_columns::recognises(&file.without_tabs()) || iers_csv::find(file).is_some()
+}
+
+/// The five values of a row, or their errors, as a file gives them. An error that it lacks is zero.
+struct Values {
+    pole_arcsec: [f64; 2],
+    ut1_s: f64,
+    offsets_arcsec: [f64; 2],
+}
+
+/// A row from its values, whose UT1 is UT1 − UTC, and their errors.
+fn sample(line: &Line<'_>, mjd_utc: f64, values: Values, sigmas: Values, predicted: bool) -> Result<EopSample> {
+    for (what, offset_arcsec) in ["dX", "dY"].into_iter().zip(values.offsets_arcsec) {
+        within(line, what, offset_arcsec, -LARGEST_OFFSET_ARCSEC..=LARGEST_OFFSET_ARCSEC, "arcsec")?;
     }
-    Ok(table)
+    if sigmas.pole_arcsec.iter().chain(&sigmas.offsets_arcsec).chain([&sigmas.ut1_s]).any(|&sigma| sigma < 0.0) {
+        return Err(line.error("an error is negative"));
+    }
+    let celestial_pole_rad = values.offsets_arcsec.map(|arcsec| arcsec * ARCSEC_RAD);
+    Ok(EopSample {
+        mjd_utc,
+        x_pole_rad: values.pole_arcsec[0] * ARCSEC_RAD,
+        y_pole_rad: values.pole_arcsec[1] * ARCSEC_RAD,
+        ut1_minus_tai_s: values.ut1_s - tai_minus_utc_s(mjd_utc.floor() as i32),
+        celestial_pole_rad,
+        errors: EopErrors {
+            pole_rad: stated_rad(sigmas.pole_arcsec),
+            ut1_s: if sigmas.ut1_s > 0.0 { Some(sigmas.ut1_s) } else { None },
+            celestial_pole_rad: if celestial_pole_rad == [0.0; 2] { None } else { stated_rad(sigmas.offsets_arcsec) },
+            predicted,
+        },
+    })
+}
+
+fn stated_rad(sigmas_arcsec: [f64; 2]) -> Option<[f64; 2]> {
+    if sigmas_arcsec.contains(&0.0) { None } else { Some(sigmas_arcsec.map(|arcsec| arcsec * ARCSEC_RAD)) }
 }
 
 fn require_date(line: &Line<'_>, mjd_utc: f64, [year, month, day]: [f64; 3]) -> Result<()> {
@@ -114,55 +135,6 @@ fn require_date(line: &Line<'_>, mjd_utc: f64, [year, month, day]: [f64; 3]) -> 
         return Err(line.error(format!("MJD {mjd_utc} is not the date {year}-{month}-{day}")));
     }
     Ok(())
-}
-
-fn is_finals(line: &Line<'_>) -> bool {
-    ["I", "P", "i", "p"].contains(&line.columns(16, 18)) && parse_number(line.columns(8, 15)).is_some()
-}
-
-/// Whether the start of a file is that of any of these tables.
-pub fn recognises(file: &TextFile) -> bool {
-    let is_row = |line: Line<'_>| {
-        if is_finals(&line) { finals_row(&line).is_ok() } else { is_c04(&line) && c04_row(&line).is_ok() }
-    };
-    file.without_tabs().lines().take(100).any(is_row) || iers_csv::find(file).is_some()
-}
-
-fn is_c04(line: &Line<'_>) -> bool {
-    let words = words(line.text);
-    words.len() > 4 && words[0].len() == 4 && words[..3].iter().all(|word| word.parse::<u32>().is_ok())
-}
-
-fn sample(mjd_utc: f64, pole_arcsec: [f64; 2], ut1_minus_utc_s: f64, celestial_pole_rad: [f64; 2]) -> EopSample {
-    let [x_pole_rad, y_pole_rad] = pole_arcsec.map(|arcsec| arcsec * ARCSEC_RAD);
-    let ut1_minus_tai_s = ut1_minus_utc_s - tai_minus_utc_s(mjd_utc.floor() as i32);
-    EopSample { mjd_utc, x_pole_rad, y_pole_rad, ut1_minus_tai_s, celestial_pole_rad, errors: Default::default() }
-}
-
-/// 14 C04 has date, MJD, x, y, UT1 − UTC, LOD, dX, dY; 20 C04 has date, hour, MJD, x, y, UT1 − UTC, dX, dY.
-fn c04_row(line: &Line<'_>) -> Result<EopSample> {
-    let words = words(line.text);
-    let [year, month, day, fourth] = numbers(line, &words, ["the year", "the month", "the day", "the hour or MJD"])?;
-    let start = if fourth < 24.0 { 4 } else { 3 };
-    let [mjd_utc, x, y, ut1_minus_utc_s] = numbers(line, &words[start..], ["the MJD", "x", "y", "UT1-UTC"])?;
-    // Asking for the next column shows that dY is not cut short.
-    let [dx, dy, _] = numbers(line, words.get(8..).unwrap_or_default(), ["dX", "dY", "the column after dY"])?;
-    require_date(line, mjd_utc, [year, month, day])?;
-    Ok(sample(mjd_utc, [x, y], ut1_minus_utc_s, [dx * ARCSEC_RAD, dy * ARCSEC_RAD]))
-}
-
-/// The Bulletin A columns; `None` for the rows at the end that hold only a date.
-fn finals_row(line: &Line<'_>) -> Result<Option<EopSample>> {
-    let field = |first, last, what| line.number(line.columns(first, last), what);
-    let mjd_utc = field(8, 15, "the MJD")?;
-    if line.columns(16, usize::MAX).is_empty() {
-        return Ok(None);
-    }
-    let (pole_arcsec, ut1_minus_utc_s) = ([field(19, 27, "x")?, field(38, 46, "y")?], field(59, 68, "UT1-UTC")?);
-    field(69, 78, "the error of UT1-UTC")?;
-    let offsets_mas =
-        if line.columns(98, 125).is_empty() { [0.0; 2] } else { [field(98, 106, "dX")?, field(117, 125, "dY")?] };
-    Ok(Some(sample(mjd_utc, pole_arcsec, ut1_minus_utc_s, offsets_mas.map(|mas| mas * MAS_RAD))))
 }
 
 #[cfg(test)]
@@ -191,13 +163,31 @@ mod tests {
     }
 
     #[test]
+    fn the_errors_of_each_layout_are_read() {
+        let c04_14 = "2017 1 1 57754 0.1 0.2 0.5 0.001 0.0003 -0.0004 0.00001 0.00002 0.00003 0.9 0.0004 0.0005\n";
+        let c04_20 =
+            "2017 1 1 0 57754 0.1 0.2 0.5 0.0003 -0.0004 0 0 0.001 0.00001 0.00002 0.00003 0.0004 0.0005 9 9 9\n";
+        let finals = "17 1 1 57754.00 I  0.100000 0.000010  0.200000 0.000020  I 0.5000000 0.0000300  1.0000 0.0100  \
+            I     0.300    0.400    -0.400    0.500\n";
+        let csv = "MJD;Type;x_pole;sigma_x_pole;y_pole;sigma_y_pole;UT1-UTC;sigma_UT1-UTC;dX;sigma_dX;dY;sigma_dY\n\
+            57754;final;0.1;0.00001;0.2;0.00002;0.5;0.00003;0.3;0.4;-0.4;0.5\n";
+        let in_uas = |angles_rad: Option<[f64; 2]>| angles_rad.unwrap().map(|rad| (rad / MAS_RAD * 1e3).round());
+        for text in [c04_14, c04_20, finals, csv] {
+            let errors = read(&typed(text)).unwrap().samples[0].errors;
+            assert_eq!([in_uas(errors.pole_rad), in_uas(errors.celestial_pole_rad)], [[10.0, 20.0], [400.0, 500.0]]);
+            assert!(errors.ut1_s == Some(3e-5) && !errors.predicted, "{text}");
+        }
+        assert_eq!(read(&typed(C04_14)).unwrap().samples[0].errors, EopErrors::default());
+    }
+
+    #[test]
     fn old_nutation_and_bad_rows_are_caught() {
         let table = read(&typed(&FINALS.replace("   0.300", "-100.300"))).unwrap();
         assert!(table.old_nutation && table.samples[0].celestial_pole_rad == [0.0; 2]);
         assert!(read(&typed(&FINALS_CSV.replace(";0.300;-0.400", "-50.0;;"))).unwrap().old_nutation);
         let refusal = |text: &str| read(&typed(text)).unwrap_err().to_string();
         assert!(refusal(&C04_20.replace("0.5", "O.5")).starts_with("typed: line 2: UT1-UTC is `O.5`"));
-        assert!(refusal(&C04_20.repeat(2)).contains("line 4: MJD 57754 is not later"));
+        assert!(refusal(&C04_20.repeat(2)).contains("line 4: it repeats line 2"));
         assert!(refusal(&C04_20.replace("0.0003", "0.3")).starts_with("typed: line 2: dX is 0.3"));
         assert!(refusal("nothing").contains("no rows"));
     }

@@ -1,17 +1,19 @@
 //! Station positions and velocities, with discontinuities: the VieVS text format, SSC and SINEX.
 
 mod sinex;
+mod ssc;
+mod vievs;
+
+pub use ssc::has_domes_number;
 
 use super::itrf_edition::ItrfEdition;
 use crate::error::Result;
-use crate::formats::results::ssc::{NO_DOMES, POST_SEISMIC_LEFT_OUT};
-use crate::formats::text::fields::{
-    domes_number, mjd, monument_number, nothing_found, numbers, sinex_mjd, within, words, words_from,
-};
+use crate::formats::results::ssc::POST_SEISMIC_LEFT_OUT;
+use crate::formats::text::bad_rows::BadRows;
+use crate::formats::text::fields::{mjd, numbers, within};
 use crate::formats::text::listed::Listed;
 use crate::formats::text::{Line, TextFile, parse_number};
 use crate::records::builder::STATION_RADIUS_M;
-use crate::records::name_key;
 use crate::units::{Vec3, YEAR_DAYS};
 use std::collections::HashMap;
 use std::ops::{Range, RangeInclusive};
@@ -22,6 +24,8 @@ const FIRST_ITRF_WITH_POST_SEISMIC: u32 = 2014;
 const FASTEST_M_PER_YEAR: f64 = 1.0;
 /// About the speed of the fastest plates. Only a segment that follows an earthquake changes a velocity by more.
 const STEADY_CHANGE_M_PER_YEAR: f64 = 0.07;
+/// The heading and the comments of our own files end well before this line.
+const HEADING_LINES: usize = 100;
 /// The years 1950 to 2099.
 pub const EPOCHS_MJD: RangeInclusive<f64> = 33_282.0..=88_069.0;
 
@@ -38,6 +42,13 @@ pub struct Segment {
     /// The MJD of the position and the velocity in m/yr; `None` if the row lacks either.
     pub motion: Option<(f64, Vec3)>,
     pub valid_mjd: Range<f64>,
+    /// The number that the file gives this segment.
+    pub solution_number: Option<u32>,
+    /// The errors of the position and of the velocity, where the file has them.
+    pub position_sigma_m: Option<Vec3>,
+    pub velocity_sigma_m_per_year: Option<Vec3>,
+    /// The time of the observations behind it, as far as the file says.
+    pub data_mjd: Range<f64>,
 }
 
 impl Segment {
@@ -45,20 +56,32 @@ impl Segment {
         let moved_m = self.motion.map(|(epoch_mjd, velocity)| velocity * (mjd - epoch_mjd) / YEAR_DAYS);
         self.position_itrs_m + moved_m.unwrap_or_default()
     }
+
+    /// The errors of that position. No catalogue gives the correlation of position and velocity, so it is taken as zero.
+    pub fn sigma_at(&self, mjd: f64) -> Option<Vec3> {
+        let years = self.motion.map_or(0.0, |(epoch_mjd, _)| (mjd - epoch_mjd) / YEAR_DAYS);
+        let of_velocity_m = self.velocity_sigma_m_per_year.unwrap_or_default() * years;
+        Some(self.position_sigma_m?.zip_map(&of_velocity_m, f64::hypot))
+    }
+
+    pub fn is_of_same_antenna(&self, other: &Self) -> bool {
+        self.name == other.name && self.domes == other.domes
+    }
 }
 
 /// What a catalogue does with the motion after earthquakes.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum PostSeismic {
     /// The positions are complete only with a separate model.
     LeftOut,
     /// The linear segments follow it.
     Followed,
     /// The file does not show which.
+    #[default]
     Unstated,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct StationCatalogue {
     pub segments: Vec<Listed<Segment>>,
     pub post_seismic: PostSeismic,
@@ -66,8 +89,26 @@ pub struct StationCatalogue {
     pub names_sites: bool,
     /// The edition of the ITRF that it is, if it says so.
     pub itrf: Option<ItrfEdition>,
-    /// False if its segments end somewhere between the data before a discontinuity and those after it.
+    /// The edition whose post-seismic model it was fitted with, if it says so.
+    pub post_seismic_edition: Option<ItrfEdition>,
+    /// False if its segments end with their data, and not at the discontinuities.
     pub dates_discontinuities: bool,
+}
+
+impl StationCatalogue {
+    /// The end of its observations. If it does not say, this is the latest epoch or discontinuity that it mentions.
+    pub fn last_data_mjd(&self) -> f64 {
+        let mut last_mjd = 0.0_f64;
+        for Listed { value: segment, .. } in &self.segments {
+            let epoch_mjd = segment.motion.map_or(0.0, |(epoch_mjd, _)| epoch_mjd);
+            if segment.data_mjd.end.is_finite() {
+                last_mjd = last_mjd.max(segment.data_mjd.end);
+            } else {
+                last_mjd = last_mjd.max(epoch_mjd).max(segment.valid_mjd.start);
+            }
+        }
+        last_mjd
+    }
 }
 
 pub fn is_sinex(file: &TextFile) -> bool {
@@ -83,19 +124,69 @@ fn post_seismic_of(itrf: Option<ItrfEdition>) -> PostSeismic {
     }
 }
 
-pub fn read(file: &TextFile) -> Result<StationCatalogue> {
+pub fn parse(file: &TextFile, bad_rows: &mut BadRows) -> Result<StationCatalogue> {
     let file = &*file.without_tabs();
-    let catalogue = if is_sinex(file) {
-        sinex::read(file)?
-    } else if file.lines().any(|line| has_domes_number(&line)) {
-        ssc(file)?
+    let mut catalogue = unread(file);
+    if is_sinex(file) {
+        sinex::read(file, &mut catalogue, bad_rows)?;
+    } else if is_ssc(file) {
+        catalogue.segments = ssc::segments(file, bad_rows);
     } else {
-        vievs(file)?
-    };
+        catalogue.segments = vievs::segments(file, bad_rows);
+    }
     if catalogue.segments.is_empty() {
-        return Err(nothing_found(file, "station positions in the VieVS, the SSC or the SINEX format"));
+        return Err(bad_rows.nothing_sound(file, "station positions in the VieVS, the SSC or the SINEX format"));
+    }
+    if catalogue.post_seismic == PostSeismic::Unstated && follows_earthquakes(&catalogue.segments) {
+        catalogue.post_seismic = PostSeismic::Followed;
+    }
+    // An edition of the ITRF has no observations after the year in its name.
+    if let Some(end_mjd) = catalogue.itrf.and_then(|edition| mjd(edition.last_year() as i32 + 1, 1, 1)) {
+        for row in catalogue.segments.iter_mut().filter(|row| row.value.data_mjd.end.is_infinite()) {
+            row.value.data_mjd.end = end_mjd;
+        }
     }
     Ok(catalogue)
+}
+
+/// What a file's heading says, without any station. That is enough to rank it among others.
+pub fn unread(file: &TextFile) -> StationCatalogue {
+    let mut catalogue = StationCatalogue { dates_discontinuities: true, ..StationCatalogue::default() };
+    if is_sinex(file) {
+        catalogue.itrf = sinex::edition(file);
+        catalogue.names_sites = true;
+        catalogue.dates_discontinuities = false;
+        if catalogue.itrf.is_some() {
+            catalogue.post_seismic = post_seismic_of(catalogue.itrf);
+        }
+    } else if is_ssc(file) {
+        let title = ssc::title(file);
+        catalogue.itrf = ItrfEdition::named_in(&title).map(|edition| edition.or_update_in_name_of(&file.path));
+        catalogue.names_sites = title.contains("ITRF");
+        catalogue.post_seismic = post_seismic_of(catalogue.itrf);
+    }
+    catalogue.post_seismic_edition = catalogue.itrf;
+    // Our own files say so in their heading.
+    if let Some(line) = file.lines().take(HEADING_LINES).find(says_left_out) {
+        catalogue.post_seismic = PostSeismic::LeftOut;
+        catalogue.post_seismic_edition = ItrfEdition::named_in(line.text).or(catalogue.itrf);
+    }
+    catalogue
+}
+
+fn is_ssc(file: &TextFile) -> bool {
+    file.lines().any(|line| has_domes_number(&line))
+}
+
+fn says_left_out(line: &Line<'_>) -> bool {
+    line.text.to_uppercase().contains(POST_SEISMIC_LEFT_OUT)
+}
+
+/// The errors in the first three words; `None` unless they are numbers, and not all zero.
+fn sigmas(words: &[&str]) -> Option<Vec3> {
+    let [x, y, z] = words.first_chunk::<3>()?.map(parse_number);
+    let sigmas = Vec3::new(x?, y?, z?);
+    if sigmas.min() < 0.0 || sigmas.max() == 0.0 { None } else { Some(sigmas) }
 }
 
 fn position(line: &Line<'_>, words: &[&str]) -> Result<Option<Vec3>> {
@@ -129,87 +220,5 @@ fn follows_earthquakes(segments: &[Listed<Segment>]) -> bool {
     let mut previous = HashMap::new();
     segments.iter().filter_map(|row| Some((&row.value.name, row.value.motion?.1))).any(|(name, velocity)| {
         previous.insert(name, velocity).is_some_and(|before| (velocity - before).norm() > STEADY_CHANGE_M_PER_YEAR)
-    })
-}
-
-/// Name, x y z, velocities, and the MJDs of the epoch, the start and the end.
-fn vievs(file: &TextFile) -> Result<StationCatalogue> {
-    let mut segments = Vec::new();
-    for line in file.lines().filter(|line| !line.text.trim_start().starts_with(['%', '#'])) {
-        // A name may hold a space within its eight columns, or be shorter and followed at once by x.
-        let all = words(line.text);
-        let name_words = if all.get(1).is_some_and(|word| !word.contains('.') && line.columns(1, 8).ends_with(word)) {
-            2
-        } else {
-            1
-        };
-        let (name, words) = all.split_at(name_words);
-        let Some(position_itrs_m) = position(&line, words)? else { continue };
-        let mut segment = Segment {
-            name: name_key(&name.join(" ")),
-            monument: None,
-            domes: None,
-            position_itrs_m,
-            motion: None,
-            valid_mjd: 0.0..f64::INFINITY,
-        };
-        if words.len() > 3 {
-            let [epoch_mjd, start, end] =
-                numbers(&line, words.get(6..).unwrap_or_default(), ["the epoch", "the start", "the end"])?;
-            segment.valid_mjd = validity(&line, Some(start), (end > 0.0).then_some(end))?;
-            segment.motion = motion(&line, &words[3..], epoch_mjd, &segment.valid_mjd)?;
-        }
-        segments.push(Listed { line: line.number, value: segment });
-    }
-    let post_seismic = if follows_earthquakes(&segments) { PostSeismic::Followed } else { PostSeismic::Unstated };
-    Ok(StationCatalogue { segments, post_seismic, names_sites: false, itrf: None, dates_discontinuities: true })
-}
-
-pub fn has_domes_number(line: &Line<'_>) -> bool {
-    domes_number(line.columns(1, 10)).is_some()
-}
-
-/// A heading with the epoch, then two lines per segment: position and validity, then velocity.
-fn ssc(file: &TextFile) -> Result<StationCatalogue> {
-    let heading: Vec<_> = file.lines().take_while(|line| !has_domes_number(line)).map(|line| line.text).collect();
-    let mut lines = file.lines().skip(heading.len()).filter(|line| !line.text.starts_with(['#', '-']));
-    let heading = heading.join(" ").to_uppercase();
-    let epoch_mjd = (heading.split_once("EPOCH").and_then(|(_, rest)| parse_number(rest.split_whitespace().next()?)))
-        .and_then(|year| Some(mjd(year as i32, 1, 1)? + year.fract() * YEAR_DAYS))
-        .ok_or_else(|| nothing_found(file, "heading with the epoch of the positions, such as `AT EPOCH 2015.0`"))?;
-    let itrf = ItrfEdition::named_in(&heading);
-
-    let mut segments = Vec::new();
-    while let Some(line) = lines.next() {
-        let second = lines.next().filter(|second| second.columns(1, 9) == line.columns(1, 9));
-        let second = second.ok_or_else(|| line.error("this position has no line of velocities below it"))?;
-        let words = words_from(&line, 37);
-        let Some(position_itrs_m) = position(&line, &words)? else { continue };
-        let (start, end) = match words[3..].iter().filter(|word| word.contains(':')).collect::<Vec<_>>()[..] {
-            [] => (None, None),
-            [start, end, ..] => (sinex_mjd(&line, start)?, sinex_mjd(&line, end)?),
-            [_] => return Err(line.error("the end of the validity is missing")),
-        };
-        let valid_mjd = validity(&line, start, end)?;
-        let segment = Segment {
-            name: name_key(line.columns(11, 26)),
-            monument: monument_number(line.columns(33, 36)),
-            domes: Some(line.columns(1, 9).to_uppercase()).filter(|domes| domes != NO_DOMES),
-            position_itrs_m,
-            motion: motion(&second, &words_from(&second, 10), epoch_mjd, &valid_mjd)?,
-            valid_mjd,
-        };
-        segments.push(Listed { line: line.number, value: segment });
-    }
-    Ok(StationCatalogue {
-        segments,
-        post_seismic: if heading.contains(POST_SEISMIC_LEFT_OUT) {
-            PostSeismic::LeftOut
-        } else {
-            post_seismic_of(itrf)
-        },
-        names_sites: heading.contains("ITRF"),
-        itrf,
-        dates_discontinuities: true,
     })
 }

@@ -7,6 +7,7 @@ use super::values::{count, set_errors, year_mjd};
 use crate::error::Result;
 use crate::formats::catalogues::sky_table::{Columns, Kind, Position, Table, corner_note, label};
 use crate::formats::text::TextFile;
+use crate::formats::text::bad_rows::BadRows;
 use crate::formats::text::table::{Column, FINE_ANGLE_RAD, Row, is_rounded_identifier, require_digits};
 use crate::records::catalogue::Entry;
 use crate::units::{DEGREE_RAD, Direction, MAS_RAD};
@@ -16,14 +17,20 @@ const NAMES: [&str; 8] =
     ["iers_name", "iers", "ivs_name", "name", "source_name", "icrf_designation", "icrf_name", "icrf"];
 const CORRELATION: [&str; 5] = ["correlation", "ra_dec_corr", "radecor", "de:ra", "corr"];
 
-pub fn read(file: &TextFile, notes: &mut Notes) -> Result<Vec<Entry>> {
-    let Table { names, mut columns, rows, notes: of_table } = Table::read(file)?;
+pub fn read(file: &TextFile, notes: &mut Notes, bad_rows: &mut BadRows) -> Result<Vec<Entry>> {
+    let Table { names, mut columns, mut rows, notes: of_table } = Table::read(file)?;
     of_table.into_iter().for_each(|note| notes.say(note));
     let found = Found::among(&mut columns, names.has("ra_deg") || names.has("ra_rad"))?;
     if rows.is_empty() {
         return Err(names.line.error("the table has column names and no sources"));
     }
-    let entries = rows.iter().map(|row| found.entry(row, notes)).collect::<Result<Vec<_>>>()?;
+    let mut entries = Vec::new();
+    rows.retain(|row| {
+        let entry = bad_rows.sound(row.line.text, found.entry(row, notes));
+        let is_sound = entry.is_some();
+        entries.extend(entry);
+        is_sound
+    });
     for (angle, sigma) in found.position.columns.iter().zip(&found.sigmas_mas) {
         require_digits(&rows, &angle.in_unit(DEGREE_RAD), Some(&sigma.in_unit(MAS_RAD)), FINE_ANGLE_RAD)?;
     }

@@ -5,6 +5,7 @@ use super::notes::Notes;
 use super::rows::divide;
 use super::values::{HistoryColumns, SECONDS_RAD, day_mjd, is_digits, position, read_errors};
 use crate::error::Result;
+use crate::formats::text::bad_rows::BadRows;
 use crate::formats::text::fields::words;
 use crate::formats::text::{Line, TextFile, parse_number};
 use crate::records::catalogue::Entry;
@@ -31,11 +32,11 @@ fn ivs_name_is_first(heading: &[Line<'_>]) -> bool {
     find(&["ivs des", "ivs name"]).zip(iers).is_some_and(|(ivs, iers)| ivs < iers)
 }
 
-pub fn read(file: &TextFile, notes: &mut Notes) -> Result<Vec<Entry>> {
+pub fn read(file: &TextFile, notes: &mut Notes, bad_rows: &mut BadRows) -> Result<Vec<Entry>> {
     let parts = divide(file, is_row, notes)?;
     let ivs_first = ivs_name_is_first(&parts.heading);
     let mut columns = HistoryColumns::default();
-    let entry = |line: &Line<'_>| {
+    let mut entry = |line: &Line<'_>| {
         let words = words(line.text);
         let (names, rest) = split_names(&words);
         let mut names = names.to_vec();
@@ -56,5 +57,5 @@ pub fn read(file: &TextFile, notes: &mut Notes) -> Result<Vec<Entry>> {
         }
         Ok(Entry { history, ..entry })
     };
-    parts.rows.iter().map(entry).collect()
+    Ok(parts.rows.iter().filter_map(|line| bad_rows.sound(line.text, entry(line))).collect())
 }

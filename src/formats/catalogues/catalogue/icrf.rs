@@ -5,6 +5,7 @@ use super::notes::{NO_CORRELATION, Notes};
 use super::rows::divide;
 use super::values::{HistoryColumns, SECONDS_RAD, position, read_errors};
 use crate::error::Result;
+use crate::formats::text::bad_rows::BadRows;
 use crate::formats::text::fields::words;
 use crate::formats::text::{Line, TextFile};
 use crate::records::catalogue::Entry;
@@ -27,23 +28,14 @@ fn are_flags(word: &str) -> bool {
     word.len() <= 3 && word.bytes().all(|byte| b"1234*".contains(&byte))
 }
 
-pub fn read(file: &TextFile, notes: &mut Notes) -> Result<Vec<Entry>> {
-    entries(rows(file, notes)?, notes)
-}
-
-/// The lines below the heading, which may announce their number.
-pub fn rows<'a>(file: &'a TextFile, notes: &mut Notes) -> Result<Vec<Line<'a>>> {
+pub fn read(file: &TextFile, notes: &mut Notes, bad_rows: &mut BadRows) -> Result<Vec<Entry>> {
     let parts = divide(file, is_row, notes)?;
     let rows = parts.rows.len();
     if let Some(announced) = parts.heading.iter().find_map(announced_sources).filter(|&count| count != rows) {
         notes.say(format!("The heading announces {announced} sources, and the file holds {rows}"));
     }
-    Ok(parts.rows)
-}
-
-pub fn entries<'a>(rows: impl IntoIterator<Item = Line<'a>>, notes: &mut Notes) -> Result<Vec<Entry>> {
     let mut history = HistoryColumns::default();
-    rows.into_iter().map(|line| entry(&line, &mut history, notes)).collect()
+    Ok(parts.rows.iter().filter_map(|line| bad_rows.sound(line.text, entry(line, &mut history, notes))).collect())
 }
 
 /// The number in a title such as "Coordinates of 12 sources".
@@ -102,8 +94,11 @@ fn lacks_correlation(line: &Line<'_>, after_position: &[&str]) -> bool {
 /// Finds the position by its exact layout, from the right, so that the name may hold anything.
 fn in_icrf3_columns(text: &str) -> Option<Fields<'_>> {
     const POSITION: &str = "99 99 99.99999999    s99 99 99.9999999";
+    /// Where the decimal point of the right ascension stands in it.
+    const RA_POINT: usize = 8;
+    let points = memchr::memrchr_iter(b'.', text.as_bytes());
     let is_position = |&at: &usize| text.get(at..at + POSITION.len()).is_some_and(|part| has_shape(part, POSITION));
-    let (before, numbers) = text.split_at((0..text.len()).rev().find(is_position)?);
+    let (before, numbers) = text.split_at(points.filter_map(|point| point.checked_sub(RA_POINT)).find(is_position)?);
     let defining = before.ends_with("  D    ");
     let name = before.strip_suffix(if defining { "  D    " } else { "       " })?;
     Some(Fields { name: name.trim(), defining, numbers: words(numbers) })

@@ -2,7 +2,6 @@
 
 mod columns;
 mod crf;
-mod excerpt;
 mod icrf;
 mod icrf3_writer;
 mod names;
@@ -14,12 +13,12 @@ mod sou;
 pub(crate) mod tests;
 mod values;
 
-pub use excerpt::LongCatalogue;
 pub use icrf3_writer::{icrf_designation, iers_designation, write_icrf3};
 
 use super::sky_table::{TableFile, has_table, transcribe_aligned};
 use crate::error::{Error, Result};
 use crate::formats::files::input::Inputs;
+use crate::formats::text::bad_rows::BadRows;
 use crate::formats::text::{Line, TextFile};
 use crate::records::catalogue::{Catalogue, Entry};
 use notes::Notes;
@@ -29,7 +28,7 @@ use std::path::Path;
 const KNOWN_FORMATS: &str = "ICRF1, ICRF2, ICRF3, IVS .crf, Calc/Solve .sou, the RFC, \
     and tables (CSV, ECSV, VOTable, FITS or aligned text) with columns such as ra and dec, or ra_deg and dec_deg";
 
-type Reader = fn(&TextFile, &mut Notes) -> Result<Vec<Entry>>;
+type Reader = fn(&TextFile, &mut Notes, &mut BadRows) -> Result<Vec<Entry>>;
 type RowTest = fn(&Line<'_>) -> bool;
 
 /// The formats that are known by their rows, the most distinctive first.
@@ -42,34 +41,51 @@ pub fn load(path: &Path, inputs: &mut Inputs) -> Result<Catalogue> {
 }
 
 pub(super) fn of_table_file(file: TableFile) -> Result<Catalogue> {
-    let mut catalogue = read(&file.text).map_err(|error| file.locate(error))?;
+    let mut bad_rows = BadRows::default();
+    let catalogue = parse_table_file(file, &mut bad_rows)?;
+    bad_rows.refuse(|_| true)?;
+    Ok(catalogue)
+}
+
+/// The same as `load`, but bad rows are set aside.
+pub fn load_sound_rows(path: &Path, inputs: &mut Inputs, bad_rows: &mut BadRows) -> Result<Catalogue> {
+    parse_table_file(TableFile::read(path, inputs)?, bad_rows)
+}
+
+fn parse_table_file(file: TableFile, bad_rows: &mut BadRows) -> Result<Catalogue> {
+    let mut catalogue = parse(&file.text, bad_rows).map_err(|error| file.locate(error))?;
+    bad_rows.relocate(|error| file.locate(error));
     catalogue.notes.extend(file.notes);
     Ok(catalogue)
 }
 
-/// Reads a catalogue that is plain text or CSV.
+#[cfg(test)]
 pub fn read(file: &TextFile) -> Result<Catalogue> {
+    crate::formats::text::bad_rows::every_row(file, parse)
+}
+
+/// Reads a catalogue that is plain text or CSV.
+pub fn parse(file: &TextFile, bad_rows: &mut BadRows) -> Result<Catalogue> {
     let mut notes = Notes::default();
     let entries = match recognise(file) {
-        Ok(reader) => reader(file, &mut notes)?,
+        Ok(reader) => reader(file, &mut notes, bad_rows)?,
         // The keywords of the text formats are in capitals, with spaces between them.
         Err(error) => {
             let capitals =
                 TextFile { path: file.path.clone(), text: file.text.to_ascii_uppercase().replace('\t', " ") };
             match recognise(&capitals) {
-                Ok(reader) => reader(&capitals, &mut notes)?,
+                Ok(reader) => reader(&capitals, &mut notes, bad_rows)?,
                 // Last, because the heading of a text format may also have the words RA and Dec.
-                Err(_) => columns::read(&transcribe_aligned(file)?.ok_or(error)?, &mut notes)?,
+                Err(_) => columns::read(&transcribe_aligned(file)?.ok_or(error)?, &mut notes, bad_rows)?,
             }
         }
     };
-    Ok(reviewed(file, entries, notes))
-}
-
-fn reviewed(file: &TextFile, entries: Vec<Entry>, mut notes: Notes) -> Catalogue {
+    if entries.is_empty() {
+        return Err(bad_rows.nothing_sound(file, "sources"));
+    }
     notes.review(&entries);
     let (path, frame) = (file.path.clone(), icrf_edition(file));
-    Catalogue { path, entries, repeated_rows: 0, notes: notes.sentences(), frame }
+    Ok(Catalogue { path, entries, repeated_rows: 0, notes: notes.sentences(), frame })
 }
 
 /// Whether the start of a file has rows of a catalogue of radio sources. Tables do not count: they may hold anything.

@@ -8,7 +8,7 @@ use std::collections::{HashMap, HashSet};
 
 pub const NO_CORRELATION: &str = "Sources without a correlation, which is taken as 0";
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Default)]
 pub struct Notes {
     sentences: Vec<String>,
     /// The sources that each remark applies to.

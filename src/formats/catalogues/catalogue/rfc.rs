@@ -5,6 +5,7 @@ use super::notes::Notes;
 use super::rows::divide;
 use super::values::{MILLIARCSECONDS_RAD, count, position, read_errors};
 use crate::error::Result;
+use crate::formats::text::bad_rows::BadRows;
 use crate::formats::text::fields::words;
 use crate::formats::text::{Line, TextFile};
 use crate::records::catalogue::Entry;
@@ -18,8 +19,9 @@ pub fn is_row(line: &Line<'_>) -> bool {
     matches!(*words(line.text), [category, _, j2000, ..] if CATEGORIES.contains(&category) && is_j2000(j2000))
 }
 
-pub fn read(file: &TextFile, notes: &mut Notes) -> Result<Vec<Entry>> {
-    divide(file, is_row, notes)?.rows.iter().map(|line| entry(line, notes)).collect()
+pub fn read(file: &TextFile, notes: &mut Notes, bad_rows: &mut BadRows) -> Result<Vec<Entry>> {
+    let rows = divide(file, is_row, notes)?.rows;
+    Ok(rows.iter().filter_map(|line| bad_rows.sound(line.text, entry(line, notes))).collect())
 }
 
 fn entry(line: &Line<'_>, notes: &mut Notes) -> Result<Entry> {

@@ -99,7 +99,7 @@ impl HistoryColumns {
     pub fn read<'a, 'b>(&mut self, line: &Line<'_>, words: &'a [&'b str]) -> Result<(History, &'a [&'b str])> {
         let has_rates = words.get(5).is_some_and(|word| !word.starts_with(char::is_alphabetic));
         let found = if words.is_empty() { 0 } else { 5 + usize::from(has_rates) };
-        let columns = *self.known.get_or_insert(found);
+        let columns = self.known.unwrap_or(found);
         if found > columns {
             return Err(line.error("the row has more columns than the first row: one of the two is damaged"));
         }
@@ -119,6 +119,7 @@ impl HistoryColumns {
                 _ => _ = count(line, word, what)?,
             }
         }
+        self.known = Some(columns);
         Ok((history, &words[columns..]))
     }
 }

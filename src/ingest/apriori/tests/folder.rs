@@ -26,10 +26,14 @@ pub fn unstated() -> SessionData {
     session
 }
 
-pub fn with_folder(folder: &Path, mut session: SessionData, keys: AprioriOptions) -> SessionData {
+pub fn with_folder(folder: &Path, session: SessionData, keys: AprioriOptions) -> SessionData {
+    try_folder(folder, session, keys).unwrap()
+}
+
+pub fn try_folder(folder: &Path, mut session: SessionData, keys: AprioriOptions) -> Result<SessionData> {
     let options = AprioriOptions { folder: Some(folder.into()), ..keys };
-    Apriori::load(&options, &mut Inputs::default()).unwrap().apply(&mut session).unwrap();
-    session
+    Apriori::load(&options, &mut Inputs::default())?.apply(&mut session)?;
+    Ok(session)
 }
 
 fn one_of_each() -> tempfile::TempDir {
@@ -65,7 +69,7 @@ fn chosen(session: &SessionData) -> Vec<&str> {
     note.subjects.iter().map(|subject| subject.other.as_deref().unwrap()).collect()
 }
 
-fn named(session: &SessionData, kind: NoteKind) -> Vec<&str> {
+pub fn named(session: &SessionData, kind: NoteKind) -> Vec<&str> {
     session.notes.iter().filter(|note| note.kind == kind).flat_map(Note::names).collect()
 }
 
@@ -108,18 +112,13 @@ fn the_folder_adds_to_a_csv_session_and_replaces_nothing() {
 fn earth_orientation_is_that_of_c04_then_finals_then_the_session() {
     let (c04, finals) = (samples::c04(), samples::finals());
     let short = |table: &str| table.split_inclusive('\n').skip(2).collect::<String>();
-    let damaged = c04.clone() + "2024 3 6 0 60375.00 O.1\n";
-    for (tables, expected) in [
-        ([&c04, &finals], &["b"][..]),
-        ([&short(&c04), &finals], &["a"]),
-        ([&damaged, &finals], &["a"]),
-        ([&short(&c04), &short(&finals)], &[]),
-    ] {
+    for (tables, expected) in
+        [([&c04, &finals], &["b"][..]), ([&short(&c04), &finals], &["a"]), ([&short(&c04), &short(&finals)], &[])]
+    {
         let session =
             with_folder(filled(&[("b", tables[0]), ("a", tables[1])]).path(), unstated(), AprioriOptions::default());
         assert_eq!(session.provenance.eop, expected);
-        let is_explained =
-            |note: &Note| matches!(note.kind, NoteKind::FolderEopDoesNotCover | NoteKind::FolderFileNotUsed);
+        let is_explained = |note: &Note| note.kind == NoteKind::FolderEopDoesNotCover;
         assert!(!session.eop.is_empty() && session.notes.iter().any(is_explained) == (expected != ["b"]));
     }
 }
@@ -130,7 +129,7 @@ fn a_station_is_found_by_number_or_position_or_in_the_next_catalogue() {
     let later = unstated().stations[2].clone();
     let [x, y, z]: [f64; 3] = later.position_itrs_m.into();
     let vievs = format!("{}{} {x} {y} {z} 0.01 0 0 60370 0 99999\n", samples::VIEVS, later.name);
-    let folder = filled(&[("a", &vievs), ("b", &itrf), ("model of 2014", samples::POST_SEISMIC)]);
+    let folder = filled(&[("a", &vievs), ("b", &itrf)]);
     let session = with_folder(folder.path(), unstated(), AprioriOptions::default());
     assert_eq!(session.provenance.terrestrial, ["ITRF2020", "a"]);
     assert_eq!(named(&session, NoteKind::StationsFoundByPosition), ["WETTZ-A"]);
@@ -183,5 +182,44 @@ fn the_resolved_settings_name_each_file_and_give_the_same_session() {
         assert_eq!([resolved.apriori.eop.is_none(), resolved.apriori.stations.is_none()], [own.provenance.stated; 2]);
         let again = Setup::new(&resolved).unwrap().ingest(&mut own.clone(), Inputs::default()).unwrap();
         assert!(again.data().stations == first.data().stations && again.data().eop == first.data().eop);
+    }
+}
+
+#[test]
+fn a_file_is_found_at_any_depth() {
+    let folder = filled(&[("a/b/c/d/e/f/g/h/i/table", &samples::c04())]);
+    assert_eq!(with_folder(folder.path(), unstated(), AprioriOptions::default()).provenance.eop, ["table"]);
+}
+
+#[test]
+fn the_later_revision_wins_and_the_earlier_serves_the_antennas_that_it_lacks() {
+    let twin = samples::ANTENNAS.replace("WETTZ-A", "WETTZ-B");
+    let earlier = format!("## Content Version of 2022-07-19\n{}{twin}", samples::ANTENNAS);
+    let later = format!("## Content Version of 2025-10-26\n{}", samples::ANTENNAS.replace("0.1000", "0.1200"));
+    let session = with_folder(filled(&[("a", &earlier), ("b", &later)]).path(), unstated(), AprioriOptions::default());
+    assert_eq!([0, 1].map(|station| session.stations[station].axis_offset_m), [0.12, 0.1]);
+}
+
+#[test]
+fn the_advice_for_stale_stated_positions_puts_the_folders_in_their_place() {
+    let own = samples::session();
+    let [x, y, z]: [f64; 3] = own.stations[2].position_itrs_m.into();
+    let vievs = format!("{} {} {y} {z} 0.01 0 0 60370 0 99999\n", own.stations[2].name, x + 0.2);
+    let folder = filled(&[("itrf", samples::SSC), ("other", &vievs), ("eccentricities", samples::ECCENTRICITIES)]);
+    let stale = with_folder(folder.path(), own.clone(), AprioriOptions::default());
+    assert!(!stale.stations[0].position_at_epoch && !stale.stations[2].position_at_epoch);
+
+    let mut config = Config::default();
+    for setting in note(&stale.notes, NoteKind::StatedStationsDiffer).cause.as_ref().unwrap().split(" and ") {
+        config.set(setting).unwrap();
+    }
+    let mended = with_folder(folder.path(), own, config.apriori);
+    let database = with_folder(folder.path(), unstated(), AprioriOptions::default());
+    for station in [0, 2] {
+        assert!(mended.stations[station].position_at_epoch);
+        assert_eq!(
+            mended.stations[station].reference_point_itrs_m(),
+            database.stations[station].reference_point_itrs_m()
+        );
     }
 }

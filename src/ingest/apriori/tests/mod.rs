@@ -1,4 +1,6 @@
+mod bad_rows;
 mod earth_orientation;
+mod earthquakes;
 mod folder;
 mod sources;
 mod stations;
@@ -57,7 +59,11 @@ fn applied_with(
 }
 
 fn assert_refused(key: &str, text: &str, expected: &[&str]) {
-    let message = applied(session(), &[(key, text)]).unwrap_err().to_string();
+    assert_refused_for(session(), key, text, expected);
+}
+
+fn assert_refused_for(session: SessionData, key: &str, text: &str, expected: &[&str]) {
+    let message = applied(session, &[(key, text)]).unwrap_err().to_string();
     assert!(expected.iter().all(|part| message.contains(part)), "{expected:?}: {message}");
 }
 

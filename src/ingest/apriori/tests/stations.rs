@@ -113,10 +113,11 @@ fn a_record_may_be_repeated_but_not_contradicted() {
         let stations = |text: &str| {
             let mut files = vec![("stations", VIEVS), ("eccentricities", ECCENTRICITIES)];
             files.push((key, text));
-            applied(session(), &files).unwrap().stations
+            applied(session(), &files).map(|session| session.stations)
         };
-        assert_eq!(stations(&text.repeat(2)), stations(text), "{key}");
-        assert_refused(key, &(text.to_owned() + &text.replace(good, bad)), &["twice", "on line"]);
+        assert_eq!(stations(&text.repeat(2)).unwrap(), stations(text).unwrap(), "{key}");
+        let message = stations(&(text.to_owned() + &text.replace(good, bad))).unwrap_err().to_string();
+        assert!(message.contains("twice, with other values on line"), "{message}");
     }
 }
 
@@ -130,4 +131,25 @@ fn a_large_change_to_the_session_is_noted() {
         let is_it = |each: &Subject| each.name == name && (each.values[0] / value_m - 1.0).abs() < 3e-3;
         assert!(note(&notes, kind).subjects.iter().any(is_it), "{notes:#?}");
     }
+}
+
+#[test]
+fn a_rows_own_epoch_wins_over_that_of_the_heading() {
+    // At 10 mm a year, the station is 40 mm further at the session than at 2015.0.
+    let rows = |dates: &str| {
+        format!(
+            "99999S001 OLD 40           VLBI 9001  6378001.000 0.000 0.000 0.001 0.001 0.001 {dates}\n\
+             99999S001                                  0.0000 0.010 0.000 0.001 0.001 0.001\n"
+        )
+    };
+    let titles = "DOMES NB. SITE NAME  SOLN  DATA_START  DATA_END  REF. EPOCH";
+    for catalogue in [
+        format!("AT EPOCH 2005.0\n{titles}\n{}", rows("1 00:000:00000 00:000:00000 15:001:00000")),
+        format!("{titles}\n{}", rows("15:001:00000")),
+        format!("{titles}\nAT EPOCH OF 2015.0\n{}", rows("")),
+    ] {
+        let session = applied(session(), &[("stations", &catalogue)]).unwrap();
+        assert!((session.stations[0].position_itrs_m.y - 0.04).abs() < 1e-9, "{catalogue}");
+    }
+    assert_refused("stations", &format!("{titles}\n{}", rows("")), &["line 2", "no epoch"]);
 }

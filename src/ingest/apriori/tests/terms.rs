@@ -85,7 +85,7 @@ fn wrong_units_and_files_that_are_cut_short_are_refused_with_their_line() {
         ("atmospheric_tide", cut(samples::HARPOS), "line 5: the file is cut short"),
         ("atmospheric_tide", samples::HARPOS.replace("0.00030", "0.30000"), "line 5: the displacement"),
         ("atmospheric_tide", ocean, "line 5: so large a tide M2"),
-        ("gravitational_deformation", cut(samples::DEFORMATION), "line 3: the file ends"),
+        ("gravitational_deformation", cut(samples::DEFORMATION), "line 3: 3 points are announced"),
         ("gravitational_deformation", samples::DEFORMATION.replace("45", "95"), "line 6: the elevation"),
         ("ocean_pole_tide", samples::OCEAN_POLE_TIDE.replace(" -0.06", ""), "line 2: one of the six"),
         ("station_codes", samples::CODES.replace("9001", "90"), "line 2: two letters"),
@@ -96,15 +96,16 @@ fn wrong_units_and_files_that_are_cut_short_are_refused_with_their_line() {
         ),
         ("vmf3", samples::vmf3(60370).replace("945.00", "94500."), "line 1: the pressure"),
     ] {
-        assert_refused(key, &text, &[expected]);
+        assert_refused_for(unstated(), key, &text, &[expected]);
     }
 }
 
 #[test]
 #[ignore = "needs ARCFRAME_DATA"]
 fn the_itrf_as_ssc_and_as_sinex_places_every_antenna_that_it_holds() {
-    let codes = crate::formats::apriori::station_codes::read(
+    let codes = crate::formats::text::bad_rows::every_row(
         &crate::formats::text::TextFile::read(&data("itrf2020/ns-codes.txt"), &mut Inputs::default()).unwrap(),
+        crate::formats::apriori::station_codes::parse,
     )
     .unwrap();
     let itrf = std::fs::read_to_string(data("itrf2020/ITRF2020_VLBI.SSC.txt")).unwrap();

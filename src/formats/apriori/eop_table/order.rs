@@ -1,0 +1,81 @@
+//! Putting the rows of a table in order of time, and finding the days of those that are bad.
+
+use super::EopTable;
+use crate::error::{Error, Result};
+use crate::formats::text::bad_rows::{ALL_TIME_MJD, BadRow, BadRows};
+use crate::formats::text::listed::{Listed, contradiction};
+use crate::math::statistics::median;
+use crate::records::EopSample;
+use std::ops::Range;
+use std::path::Path;
+
+/// 1972-01-01. Earlier rows belong to a UTC without leap seconds, and to no session.
+const FIRST_MJD: f64 = 41_317.0;
+
+/// The sound rows, each day once. The order in the file does not matter.
+pub fn in_order_of_time(path: &Path, rows: Vec<Listed<Result<EopSample>>>, bad_rows: &mut BadRows) -> EopTable {
+    let mut sound = sound_rows(rows, bad_rows);
+    sound.retain(|row| row.value.mjd_utc >= FIRST_MJD);
+    if !sound.is_sorted_by(|a, b| a.value.mjd_utc <= b.value.mjd_utc) {
+        sound.sort_by(|a, b| a.value.mjd_utc.total_cmp(&b.value.mjd_utc));
+    }
+    sound.dedup_by(|later, first| {
+        let is_same_day = later.value.mjd_utc == first.value.mjd_utc;
+        if is_same_day {
+            bad_rows.add(second_row_of_a_day(path, first, later));
+        }
+        is_same_day
+    });
+    EopTable {
+        step_days: median(sound.windows(2).map(|pair| pair[1].value.mjd_utc - pair[0].value.mjd_utc)).unwrap_or(1.0),
+        lines: sound.iter().map(|row| row.line).collect(),
+        samples: sound.into_iter().map(|row| row.value).collect(),
+        ..EopTable::default()
+    }
+}
+
+/// Sets aside each bad row for the time between its sound neighbours, since its own date may be what is damaged.
+fn sound_rows(rows: Vec<Listed<Result<EopSample>>>, bad_rows: &mut BadRows) -> Vec<Listed<EopSample>> {
+    let mut sound: Vec<Listed<EopSample>> = Vec::with_capacity(rows.len());
+    let mut errors = Vec::new();
+    for Listed { line, value } in rows {
+        match value {
+            Ok(value) => {
+                let before_mjd = sound.last().map(|row| row.value.mjd_utc);
+                set_aside(&mut errors, before_mjd, Some(value.mjd_utc), bad_rows);
+                sound.push(Listed { line, value });
+            }
+            Err(error) => errors.push(error),
+        }
+    }
+    set_aside(&mut errors, sound.last().map(|row| row.value.mjd_utc), None, bad_rows);
+    sound
+}
+
+/// Sets aside a run of bad rows. At an end of the table, each stands for one more day.
+fn set_aside(errors: &mut Vec<Error>, before_mjd: Option<f64>, after_mjd: Option<f64>, bad_rows: &mut BadRows) {
+    let days = errors.len() as f64 + 1.0;
+    let valid_mjd = match (before_mjd, after_mjd) {
+        (Some(before), Some(after)) => between(before.min(after), before.max(after)),
+        (Some(before), None) => between(before, before + days),
+        (None, Some(after)) => between(after - days, after),
+        (None, None) => ALL_TIME_MJD,
+    };
+    for error in errors.drain(..) {
+        bad_rows.add(BadRow::new(error, "").during(valid_mjd.clone()));
+    }
+}
+
+fn between(before_mjd: f64, after_mjd: f64) -> Range<f64> {
+    before_mjd.next_up()..after_mjd
+}
+
+/// No session needs an exact copy. A row with other values puts its day in doubt.
+fn second_row_of_a_day(path: &Path, first: &Listed<EopSample>, second: &Listed<EopSample>) -> BadRow {
+    let mjd = first.value.mjd_utc;
+    if first.value == second.value {
+        let error = Error::at_line(path, second.line, format!("it repeats line {}", first.line));
+        return BadRow::new(error, "").during(mjd..mjd);
+    }
+    BadRow::new(contradiction(path, &format!("MJD {mjd}"), [first.line, second.line]), "").during(mjd..mjd.next_up())
+}
