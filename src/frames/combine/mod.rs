@@ -11,7 +11,7 @@ pub use checks::demote_unweighted;
 use super::difference::Difference;
 use super::harmonics::{Harmonics, ROTATION};
 use crate::error::{Error, Result};
-use crate::math::statistics::chi_squared::ChiSquaredTest;
+use crate::math::statistics::chi_squared::{ChiSquaredTest, Outcome};
 use crate::math::statistics::{median, weighted_mean, weighted_rms};
 use crate::records::NameSet;
 use crate::records::catalogue::{Catalogue, Entry};
@@ -230,10 +230,12 @@ fn combine_once(
         let own_rad = [0, 1].map(|axis| mean.difference.coordinate(axis).sigma);
         let rows: Vec<&Entry> = used().map(|found| &found.1).collect();
         let agreement = ChiSquaredTest::of_sum(mean.chi_squared, 2.0 * (rows.len() as f64 - 1.0));
-        let scatter_factor = agreement.map_or(1.0, ChiSquaredTest::error_factor);
-        let mut sigma_rad = own_rad.map(|own_rad| (own_rad * scatter_factor).max(options.floor_mas * MAS_RAD));
+        let mut sigma_rad = own_rad.map(|own_rad| own_rad.max(options.floor_mas * MAS_RAD));
         if options.shared_data {
             sigma_rad = [0, 1].map(|axis| sigma_rad[axis].max(fully_correlated_error_rad(&rows, axis)));
+        }
+        if agreement.is_some_and(|test| test.outcome() == Outcome::TooLarge) {
+            sigma_rad = [0, 1].map(|axis| sigma_rad[axis].hypot(mean.excess_rad2[axis].sqrt()));
         }
         let mut entry = Entry {
             direction: listed.entry.direction.moved(mean.difference.offset_rad.into()),

@@ -6,6 +6,7 @@ use crate::frames::difference::Difference;
 use crate::frames::harmonics::{Harmonics, NAMES, ROTATION, fields};
 use crate::math::lsq::small::{self, Equation};
 use crate::math::lsq::{self, Condition, FitOptions, System};
+use crate::math::statistics::weighted_mean;
 use crate::records::catalogue::Entry;
 use crate::settings::Axes;
 use crate::units::Measured;
@@ -24,6 +25,23 @@ pub struct Mean {
     pub difference: Difference,
     /// Of the inputs about it, with two degrees of freedom for each beyond the first.
     pub chi_squared: f64,
+    /// What the disagreement of the inputs adds to the variance of each coordinate.
+    pub excess_rad2: [f64; 2],
+}
+
+/// The variance that a weighted mean gains if each of its values has one more error, of the size that explains their scatter.
+/// That size is the moment estimate of DerSimonian and Laird. Unlike a factor on the errors, it also covers the case in which
+/// the most precise value is the wrong one.
+fn excess_variance(values: &[Measured]) -> f64 {
+    let Some(mean) = weighted_mean(values.iter().copied()) else { return 0.0 };
+    let chi_squared: f64 = values.iter().map(|each| ((each.value - mean.value) / each.sigma).powi(2)).sum();
+    let squared_shares: f64 = values.iter().map(|each| (mean.sigma / each.sigma).powi(4)).sum();
+    let excess = chi_squared - (values.len() as f64 - 1.0);
+    if values.len() < 2 || excess <= 0.0 || squared_shares >= 1.0 {
+        return 0.0;
+    }
+    let added_to_each = excess * mean.sigma.powi(2) / (1.0 - squared_shares);
+    added_to_each * squared_shares
 }
 
 fn offset(source: &Listed, entry: &Entry) -> Difference {
@@ -130,6 +148,14 @@ impl Rotations {
         }
         let chi_squared =
             parts.iter().map(|(_, own, weight)| (own - offset_rad).dot(&(weight * (own - offset_rad)))).sum();
-        Mean { difference: Difference { direction: source.entry.direction, offset_rad, covariance_rad2 }, chi_squared }
+        let excess_rad2 = [0, 1].map(|axis| {
+            let rows = source.positions().iter().filter(|found| counts(found.0));
+            let values = rows
+                .zip(&parts)
+                .map(|((_, entry), (_, own_rad, _))| Measured::new(own_rad[axis], entry.sigma_rad[axis]));
+            excess_variance(&values.filter(|each| each.sigma > 0.0).collect::<Vec<_>>())
+        });
+        let difference = Difference { direction: source.entry.direction, offset_rad, covariance_rad2 };
+        Mean { difference, chi_squared, excess_rad2 }
     }
 }

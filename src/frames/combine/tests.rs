@@ -64,13 +64,16 @@ fn by_default_solutions_of_the_same_observations_give_honest_errors() {
 
 #[test]
 fn the_error_of_a_source_covers_inputs_that_disagree() {
-    let mut inputs = inputs(1);
-    let wrong = &mut inputs[0].catalogue.entries[5];
-    wrong.direction = wrong.direction.moved([0.0, 30.0 * MAS_RAD]);
-    let combination = combine(&inputs, None, &MatchOptions::default(), &CombineOptions::default()).unwrap();
-    let entry = &find(&combination, "S5").entry;
-    let error_rad = entry.direction.offset_from(&invented::truth(5, COUNT))[1];
-    assert!(error_rad > 2.0 * MAS_RAD && error_rad < 3.0 * entry.sigma_rad[1]);
+    // Each input in turn is wrong, and so once the most precise one.
+    for input in 0..4 {
+        let mut inputs = inputs(1);
+        let wrong = &mut inputs[input].catalogue.entries[5];
+        wrong.direction = wrong.direction.moved([0.0, 30.0 * MAS_RAD]);
+        let combination = combine(&inputs, None, &MatchOptions::default(), &CombineOptions::default()).unwrap();
+        let entry = &find(&combination, "S5").entry;
+        let error_rad = entry.direction.offset_from(&invented::truth(5, COUNT))[1];
+        assert!(error_rad.abs() < 2.0 * entry.sigma_rad[1] && entry.sigma_rad[0] < MAS_RAD, "input {input}");
+    }
 }
 
 #[test]
