@@ -147,11 +147,11 @@ fn orientation(session: &SessionData, solutions: &[&Estimates]) -> Section {
         let (start, _) = session.span()?;
         // An angle that the network does not see would hide the rest.
         let points = |sigmas: f64| {
-            let seen = series.iter().filter(move |each| each.orientation[axis].sigma < largest_sigma);
+            let seen = series.iter().filter(move |each| each.from_trend_sigma[axis] < largest_sigma);
             seen.map(move |each| {
                 [
                     each.epoch.seconds_since(start) / HOUR_S,
-                    (each.from_trend[axis] + sigmas * each.orientation[axis].sigma) / unit,
+                    (each.from_trend[axis] + sigmas * each.from_trend_sigma[axis]) / unit,
                 ]
             })
         };

@@ -51,11 +51,13 @@ pub fn method_rows(solutions: &[&Estimates]) -> Vec<Row> {
             median(each.sources.iter().map(|source| source.offset_rad[0].hypot(source.offset_rad[1]))).map(mas)
         }),
         row("stretch of the baselines, mean ΔB (10⁻⁹)", &|each| {
-            each.mean_delta_b().map(|scale| format!("{:.2}", scale.value * 1e9))
+            each.mean_delta_b().map(|scale| format!("{:.2} ± {:.2}", scale.value * 1e9, scale.sigma * 1e9))
         }),
         row("change of the spin rate, ΔΩ (10⁻⁹)", &|each| match each.delta_omega {
             Some(spin) => Some(format!("{:.2} ± {:.2}", spin.value * 1e9, spin.sigma * 1e9)),
-            None => each.mean_delta_omega().map(|spin| format!("mean {:.2}", spin.value * 1e9)),
+            None => {
+                each.mean_delta_omega().map(|spin| format!("mean {:.2} ± {:.2}", spin.value * 1e9, spin.sigma * 1e9))
+            }
         }),
         row("x pole (mas)", &|each| eop(each, 0, MAS_RAD)),
         row("y pole (mas)", &|each| eop(each, 1, MAS_RAD)),

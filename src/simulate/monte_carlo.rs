@@ -88,10 +88,11 @@ impl Trials {
                 self.arcs.entry(pair.clone()).or_default().add(less(arc_rad, first.arc_rad(&second)));
             }
         }
-        for (baseline, scale) in
-            solution.baselines.iter().filter_map(|baseline| Some((baseline.stations, baseline.delta_b?)))
-        {
-            self.scales.entry(baseline).or_default().add(less(scale, truth.errors.delta_b));
+        // The simulated ΔB stretches only the baselines between sites.
+        for baseline in solution.baselines.iter().filter(|baseline| !baseline.within_site) {
+            if let Some(scale) = baseline.delta_b {
+                self.scales.entry(baseline.stations).or_default().add(less(scale, truth.errors.delta_b));
+            }
         }
         let own =
             solution.baselines.iter().filter_map(|baseline| Some((Some(baseline.stations), baseline.delta_omega?)));

@@ -240,3 +240,22 @@ fn a_plan_beyond_a_limit_of_a_session_is_refused() {
     let words = "schedule {} --set session.start=1972-01-01T00:00:00 --out plan";
     Folder::new().refuse(words, &[&project("fixtures/plan/pair.toml")], 2, &["[session]", "1972 to 2099"]);
 }
+
+/// The twins of this plan also observe together, so it has baselines of 80 m. A simulation stretches only those between sites.
+#[test]
+fn the_baselines_within_a_site_bias_neither_the_mean_stretch_nor_the_monte_carlo() {
+    let folder = Folder::new();
+    let words = "schedule {} --set session.duration_h=5 --set goal.trials=1 --out plan";
+    folder.run(words, &[&project("fixtures/plan/pair.toml")]);
+    for tie_mm in [0, 5] {
+        let settings =
+            format!("--set monte_carlo.methods=classical --set monte_carlo.set=['sites.tie_sigma_mm={tie_mm}']");
+        folder.run(&format!("simulate plan/scenario.toml --realisations 8 {settings} --out sim"), &[]);
+        let results: Value = serde_json::from_str(&folder.read("sim/monte_carlo.json")).unwrap();
+        let stretch = &results["methods"][0]["delta_b_ppb"];
+        assert!(number(&stretch["bias_over_its_error"]) < 3.0, "{stretch}");
+        folder.run("run sim/pipeline.toml --out results", &[]);
+        let mean = number(&folder.solution("results", "classical")["delta_b"]);
+        assert!((mean - 1e-8).abs() < 3.0 * 1e-9 * number(&stretch["formal_error"]), "{mean}: {stretch}");
+    }
+}

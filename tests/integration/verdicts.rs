@@ -53,7 +53,8 @@ fn the_comparison_of_a_vgos_day_allows_for_its_band_and_that_of_an_s_x_day_does_
     for editing in ["", "--set editing.use_stored=false"] {
         let (text, vgos) = against_icrf3(&folder, "20DEC22VG", editing);
         assert!((0.7..1.5).contains(&number(&vgos["chi_squared_per_coordinate"])), "{vgos}");
-        assert!(text.contains("0.200 mas in each coordinate"), "{text}");
+        assert!((0.19..=0.2).contains(&number(&vgos["band_offset_mas"])), "{vgos}");
+        assert!(text.contains("Positions differ from band to band"), "{text}");
     }
     let (_, without) = against_icrf3(&folder, "20DEC22VG", "--set comparison.band_offset_mas=0");
     assert_eq!(without["chi_squared_outcome"], "too-large");
