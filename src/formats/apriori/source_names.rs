@@ -42,7 +42,8 @@ impl SourceNames {
     fn add_row(&mut self, line: &Line<'_>) -> Result<()> {
         let [ivs_name, long, short, iers_name, jpl_name, others] =
             line.fields([(1, 8), (11, 26), (29, 38), (41, 48), (51, 62), (137, usize::MAX)]);
-        if ivs_name.is_empty() || line.fields([(9, 10), (27, 28), (39, 40), (49, 50)]) != [""; 4] {
+        let gaps = line.fields([(9, 10), (27, 28), (39, 40), (49, 50)]);
+        if ivs_name.is_empty() || gaps.iter().any(|gap| !gap.is_empty()) {
             return Err(line.error("the names are not in the columns of the IVS table (1, 11, 29, 41 and 51)"));
         }
         let designation = match iers_name {
@@ -61,7 +62,7 @@ impl SourceNames {
         self.meanings.insert(key, Meaning::IvsName(row));
         if designation.is_some() {
             let aliases = [long, short, iers_name, jpl_name].into_iter().chain(others.split(';').map(str::trim));
-            aliases.filter(|alias| !["", "-"].contains(alias)).for_each(|alias| self.add_alias(alias, row));
+            aliases.filter(|alias| !alias.is_empty() && *alias != "-").for_each(|alias| self.add_alias(alias, row));
         }
         Ok(())
     }

@@ -140,9 +140,51 @@ impl<'a> Line<'a> {
 
 /// A finite number, with Fortran's `D` exponent allowed.
 pub fn parse_number(field: &str) -> Option<f64> {
+    if let Some(number) = short_decimal(field) {
+        return Some(number);
+    }
     let tidied = || match field.trim() {
         field if field.contains(['D', 'd']) => field.replace(['D', 'd'], "e").parse(),
         field => field.parse::<f64>(),
     };
     field.parse().or_else(|_| tidied()).ok().filter(|number| number.is_finite())
+}
+
+/// A number such as `-0.123456`, of at most 15 digits. Its digits and its power of ten are both exact as doubles, so their
+/// quotient is rounded correctly (Clinger 1990). The tables of the IERS hold half a million such numbers, and this takes a
+/// third of the time of the general parser.
+fn short_decimal(field: &str) -> Option<f64> {
+    const POWERS_OF_TEN: [f64; 15] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14];
+    let (sign, text) = match field.as_bytes() {
+        [b'-', rest @ ..] => (-1.0, rest),
+        text => (1.0, text),
+    };
+    if text.len() > POWERS_OF_TEN.len() || !text.last()?.is_ascii_digit() {
+        return None;
+    }
+    let (mut digits, mut decimals) = (0_i64, 0);
+    for (index, &byte) in text.iter().enumerate() {
+        match byte {
+            b'0'..=b'9' => digits = 10 * digits + i64::from(byte - b'0'),
+            b'.' if decimals == 0 => decimals = text.len() - 1 - index,
+            _ => return None,
+        }
+    }
+    Some(sign * digits as f64 / POWERS_OF_TEN[decimals])
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+
+    #[test]
+    fn numbers_are_those_of_the_general_parser_to_the_last_bit() {
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        let letters = b"00112233445566778899..-";
+        for length in (0..19).cycle().take(50_000) {
+            let text: String =
+                (0..length).map(|_| char::from(letters[random.random_range(0..letters.len())])).collect();
+            assert_eq!(super::parse_number(&text).map(f64::to_bits), text.parse().ok().map(f64::to_bits), "{text}");
+        }
+    }
 }

@@ -13,10 +13,11 @@ const YEAR_2000_MJD: f64 = 51_544.0;
 
 pub fn read(file: &TextFile) -> FileRows {
     let series = series(file);
-    let (lines, row): (Vec<Line<'_>>, fn(&Line<'_>) -> Result<EopSample>) = match series {
-        Series::Finals => (rows(file).filter(|line| !is_bare_date(line)).collect(), finals_row),
-        Series::C04 | Series::EarlierC04 => (rows(file).collect(), c04_row),
-    };
+    let mut lines: Vec<Line<'_>> = rows(file).collect();
+    if series == Series::Finals {
+        lines.retain(|line| !is_bare_date(line));
+    }
+    let row = if series == Series::Finals { finals_row } else { c04_row };
     FileRows {
         rows: lines.par_iter().map(|line| Listed { line: line.number, value: row(line) }).collect(),
         old_nutation: file.lines().take(30).any(|line| line.text.to_lowercase().contains("dpsi")),
@@ -101,7 +102,7 @@ fn finals_row(line: &Line<'_>) -> Result<EopSample> {
     let pole_arcsec = numbers(line, &[x, y], ["x", "y"])?;
     // Asking for its error shows that UT1 is not cut short.
     let [ut1_s, ut1_sigma_s] = numbers(line, &[ut1, of_ut1], ["UT1-UTC", "the error of UT1-UTC"])?;
-    let offsets_mas = if [dx, dy] == [""; 2] { [0.0; 2] } else { numbers(line, &[dx, dy], ["dX", "dY"])? };
+    let offsets_mas = if dx.is_empty() && dy.is_empty() { [0.0; 2] } else { numbers(line, &[dx, dy], ["dX", "dY"])? };
     let values = Values { pole_arcsec, ut1_s, offsets_arcsec: offsets_mas.map(|mas| mas * 1e-3) };
     let sigmas = Values {
         pole_arcsec: [sigma(line, of_x)?, sigma(line, of_y)?],

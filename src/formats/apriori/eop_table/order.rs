@@ -36,19 +36,22 @@ pub fn in_order_of_time(path: &Path, rows: Vec<Listed<Result<EopSample>>>, bad_r
 
 /// Sets aside each bad row for the time between its sound neighbours, since its own date may be what is damaged.
 fn sound_rows(rows: Vec<Listed<Result<EopSample>>>, bad_rows: &mut BadRows) -> Vec<Listed<EopSample>> {
-    let mut sound: Vec<Listed<EopSample>> = Vec::with_capacity(rows.len());
     let mut errors = Vec::new();
-    for Listed { line, value } in rows {
-        match value {
-            Ok(value) => {
-                let before_mjd = sound.last().map(|row| row.value.mjd_utc);
-                set_aside(&mut errors, before_mjd, Some(value.mjd_utc), bad_rows);
-                sound.push(Listed { line, value });
-            }
-            Err(error) => errors.push(error),
+    let mut before_mjd = None;
+    // Collecting from the same vector spares a second one of several megabytes.
+    let sound = rows.into_iter().filter_map(|Listed { line, value }| match value {
+        Ok(value) => {
+            set_aside(&mut errors, before_mjd, Some(value.mjd_utc), bad_rows);
+            before_mjd = Some(value.mjd_utc);
+            Some(Listed { line, value })
         }
-    }
-    set_aside(&mut errors, sound.last().map(|row| row.value.mjd_utc), None, bad_rows);
+        Err(error) => {
+            errors.push(error);
+            None
+        }
+    });
+    let sound = sound.collect();
+    set_aside(&mut errors, before_mjd, None, bad_rows);
     sound
 }
 

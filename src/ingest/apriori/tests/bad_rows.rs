@@ -132,7 +132,7 @@ fn a_row_of_another_time_is_not_needed() {
 
 #[test]
 fn a_fault_of_a_whole_file_is_an_error_from_a_folder_too() {
-    let with_nul = samples::c04().replace("2024 3 4", "2024\03 4");
+    let with_nul = samples::c04().replace("2024 3 4", "2024\x003 4");
     for (key, text, cause) in [
         ("stations", samples::SINEX.replace("%ENDSNX\n", ""), "cut short"),
         ("ocean_loading", samples::blq().replace("Invented", "GRAV TILT"), "gravity"),

@@ -223,3 +223,43 @@ fn the_advice_for_stale_stated_positions_puts_the_folders_in_their_place() {
         );
     }
 }
+
+#[test]
+fn a_wrong_position_gives_way_to_that_of_the_next_catalogue() {
+    let wrong = samples::SSC.replace("4078862.945", "4078947.945");
+    let folder = filled(&[("itrf", &wrong), ("other", samples::VIEVS), ("codes", samples::CODES)]);
+    let mut config = Config::default();
+    config.apriori.folder = Some(folder.path().into());
+    let mut own = unstated();
+    own.stations[0].position_itrs_m.y += 0.18;
+    let session = Setup::new(&config).unwrap().ingest(&mut own, Inputs::default()).unwrap();
+    let station = &session.data().stations[0];
+    assert!((station.position_itrs_m - Vec3::new(4_078_862.945, 934_184.322, 4_798_353.920)).norm() < 1e-3);
+    assert!(station.position_at_epoch && session.warnings().is_empty());
+    assert_eq!(named(session.data(), NoteKind::CatalogueRowReplaced), ["WETTZ-A"]);
+
+    // A stack finds the same position.
+    let (listed, catalogue) =
+        session.setup().apriori().station_at(station, 60_370.0, &Provenance::default()).unwrap().unwrap();
+    assert!((listed.position_itrs_m - station.position_itrs_m).norm() < 1e-3 && catalogue == "other");
+}
+
+#[test]
+fn a_run_names_the_antennas_that_lack_each_model() {
+    let folder = one_of_each();
+    let mut config = Config::default();
+    config.apriori.folder = Some(folder.path().into());
+    let session = Setup::new(&config).unwrap().ingest(&mut samples::session(), Inputs::default()).unwrap();
+    let corrected = session.edit().unwrap().correct().unwrap();
+    for kind in [
+        NoteKind::NoOceanLoading,
+        NoteKind::NoThermalExpansion,
+        NoteKind::NoOceanPoleTide,
+        NoteKind::NoGravitationalDeformation,
+        NoteKind::NoAtmosphericTide,
+    ] {
+        let lacking = noted(corrected.notes(), kind);
+        assert!(lacking.contains(&"NYALE-A") && !lacking.contains(&"WETTZ-A"), "{kind:?}");
+        assert!(!note(corrected.notes(), kind).is_routine(false));
+    }
+}
