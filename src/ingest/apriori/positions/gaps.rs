@@ -8,7 +8,8 @@ use super::earthquakes::{KnownEarthquakes, SAME_EARTHQUAKE_DAYS, great_earthquak
 use crate::formats::apriori::station_catalogue::{Segment, StationCatalogue};
 
 /// A shorter gap has no room for a session between the two that it parts.
-const SHORTEST_GAP_DAYS: f64 = 1.0;
+const SHORTEST_GAP_DAYS: f64 = 2.0 * HALF_SESSION_DAYS;
+const HALF_SESSION_DAYS: f64 = 0.5;
 
 /// Closes each gap in which the time of the jump is known, or does not matter.
 pub fn close(catalogue: &mut StationCatalogue, earthquakes: &KnownEarthquakes) {
@@ -28,6 +29,14 @@ pub fn close(catalogue: &mut StationCatalogue, earthquakes: &KnownEarthquakes) {
             if let Some(mjd) = boundary_mjd(&rows[last].value, &rows[next].value, earthquakes) {
                 rows[last].value.valid_mjd.end = mjd;
                 rows[next].value.valid_mjd.start = mjd;
+            } else if rows[last].value.valid_mjd.end < rows[next].value.valid_mjd.start {
+                // A file may give the middle of a solution's outermost session as the end of its data.
+                if rows[last].value.valid_mjd.end == rows[last].value.data_mjd.end {
+                    rows[last].value.valid_mjd.end += HALF_SESSION_DAYS;
+                }
+                if rows[next].value.valid_mjd.start == rows[next].value.data_mjd.start {
+                    rows[next].value.valid_mjd.start -= HALF_SESSION_DAYS;
+                }
             }
         }
         furthest = Some(next);

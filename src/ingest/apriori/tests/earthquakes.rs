@@ -85,6 +85,17 @@ fn a_sinex_file_may_date_its_discontinuities() {
 }
 
 #[test]
+fn without_dates_a_sinex_file_serves_only_the_sessions_of_its_own_data() {
+    let catalogue = sinex("").replace("11:001:00000 14:001:00000", "08:001:00000 09:001:00000");
+    for (epoch, expected_m) in
+        [("2005-01-01T00:00:01", BEFORE_M), ("2005-03-01", OWN_M), ("2007-12-31T23:59:59", AFTER_M)]
+    {
+        let station = station_from(&catalogue, session_on(epoch));
+        assert!(is_at(&station, expected_m) && station.position_at_epoch == (expected_m != OWN_M), "{epoch}");
+    }
+}
+
+#[test]
 fn a_jump_that_nothing_dates_is_not_guessed() {
     let undated = ssc("TYPED", "03:001:00000", "06:001:00000");
     let ends_at_earthquake = format!("TYPED AT EPOCH 2010.0\n{}", segment(BEFORE_M, 1, OPEN, EARTHQUAKE));
