@@ -1,7 +1,6 @@
 //! Celestial frames as catalogues of positions.
 
 pub mod arcs;
-pub mod bands;
 pub mod combine;
 pub mod compare;
 pub mod correlated;

@@ -39,6 +39,7 @@ use std::sync::Arc;
 #[derive(Clone)]
 pub struct Session(Arc<Content>);
 
+#[derive(Clone)]
 struct Content {
     setup: Setup,
     data: Arc<SessionData>,
@@ -170,6 +171,11 @@ impl Session {
         let (setup, eop) = (first.0.setup.clone(), chosen.and_then(|part| part.0.eop.clone()));
         let eop_inputs = chosen.map(|part| part.0.eop_inputs.clone()).unwrap_or_default();
         Ok(Self(Arc::new(Content { setup, data: Arc::new(data), span, eop, inputs, eop_inputs })))
+    }
+
+    /// The same session, to be solved in the default datum.
+    pub(crate) fn with_default_datum(&self) -> Self {
+        Self(Arc::new(Content { setup: self.0.setup.with_default_datum(), ..Content::clone(&self.0) }))
     }
 
     pub(crate) fn data(&self) -> &SessionData {

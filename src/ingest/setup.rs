@@ -25,13 +25,14 @@ use std::sync::Arc;
 #[derive(Clone)]
 pub struct Setup(Arc<Content>);
 
+#[derive(Clone)]
 struct Content {
     config: Config,
     apriori: Apriori,
     /// That of `comparison.reference`.
     reference: Option<Catalogue>,
     /// That of `sites.schedule`.
-    schedule: Option<Template>,
+    schedule: Option<Arc<Template>>,
     inputs: Inputs,
 }
 
@@ -52,7 +53,13 @@ impl Setup {
         let schedule =
             config.sites.schedule.as_deref().map(|path| Template::read(TextFile::read(path, inputs)?)).transpose()?;
         let inputs = config.origin.and(inputs);
-        Ok(Self(Arc::new(Content { config: config.clone(), apriori, reference, schedule, inputs })))
+        Ok(Self(Arc::new(Content {
+            config: config.clone(),
+            apriori,
+            reference,
+            schedule: schedule.map(Arc::new),
+            inputs,
+        })))
     }
 
     /// The settings.
@@ -60,12 +67,17 @@ impl Setup {
         &self.0.config
     }
 
+    pub(super) fn with_default_datum(&self) -> Self {
+        let config = Config { datum: Default::default(), ..self.0.config.clone() };
+        Self(Arc::new(Content { config, ..Content::clone(&self.0) }))
+    }
+
     pub(crate) fn apriori(&self) -> &Apriori {
         &self.0.apriori
     }
 
     pub(super) fn schedule(&self) -> Option<&Template> {
-        self.0.schedule.as_ref()
+        self.0.schedule.as_deref()
     }
 
     pub(super) fn tables(&self) -> Arc<ModelTables> {

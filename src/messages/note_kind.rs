@@ -332,8 +332,12 @@ pub enum NoteKind {
     // Stacking
     /// Sessions whose model or fit fails its checks are left out.
     FailedSessionsLeftOut,
-    /// Sessions with the start and the stations of another are stacked as independent.
+    /// Sessions hold the observations of another, and are left out.
+    SessionsCountOnce,
+    /// Sessions with the time and the stations of another, but other delays, are stacked as independent.
     SessionsAlike,
+    /// Keys are set that the job cannot act on. The cause names them, with the reason.
+    KeysWithoutEffect,
     /// The sessions were not all reduced alike.
     SettingsDiffer,
     /// Source names stand for more than one position.

@@ -1,6 +1,7 @@
 //! The records of a session: stations, sources, scans and observations. It knows no file format.
 
 pub mod attribution;
+pub mod bands;
 pub mod builder;
 pub mod catalogue;
 mod editing;

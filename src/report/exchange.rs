@@ -5,8 +5,11 @@ use super::warnings::Raised;
 use crate::earth::eop::EopRecord;
 use crate::formats::files::output::PROGRAM;
 use crate::formats::results::ivs_eop::{self, Maker};
+use crate::formats::results::neq::ModelRecord;
 use crate::formats::results::sinex::{self, Sinex, Site, SiteSolution};
+use crate::formats::results::ssc::post_seismic_remark;
 use crate::ingest::Setup;
+use crate::parameters::source_positions::SOURCE;
 use crate::parameters::{Key, Owner};
 use crate::records::{Provenance, SessionData, StationTables, name_key};
 use crate::settings::Config;
@@ -15,11 +18,14 @@ use crate::solve::{Estimates, SourceEstimate};
 use crate::stack::network::frame::{GlobalStation, TerrestrialFrame};
 use crate::stack::solution::GlobalSolution;
 use crate::time::Epoch;
-use crate::units::DAY_S;
+use crate::units::{DAY_S, MAS_RAD};
 use faer::Mat;
+use std::collections::BTreeMap;
 
 /// The MJD from which the system's clock counts.
 const UNIX_MJD: f64 = 40_587.0;
+/// The covariance is written for at most so many unknowns. It then takes 120 MB.
+const MAX_COVARIANCE_UNKNOWNS: usize = 3000;
 /// 2015.0.
 const ICRF3_EPOCH_MJD: i32 = 57_023;
 
@@ -28,6 +34,7 @@ pub struct Exchange<'a> {
     config: &'a Config,
     provenance: &'a Provenance,
     subdaily_name: &'a str,
+    has_galactic_aberration: bool,
     maker: Maker,
 }
 
@@ -41,6 +48,8 @@ struct Content<'a> {
     sites: Vec<Site>,
     observations: usize,
     normals: &'a NormalEquations,
+    /// That of the estimates of their unknowns.
+    covariance: Option<&'a Mat<f64>>,
     sources: &'a [SourceEstimate],
     /// The session and its solution, if stations and Earth orientation are among the unknowns.
     of_session: Option<(&'a SessionData, &'a Estimates)>,
@@ -72,12 +81,33 @@ impl Content<'_> {
     fn solutions(&self) -> Option<Vec<SiteSolution>> {
         let Some(frame) = self.terrestrial else { return Some(Vec::new()) };
         let solution = |GlobalStation { segment, .. }: &GlobalStation| {
-            let [first, last] = segment.span_mjd().map(|mjd| Epoch::from_mjd(mjd).ok());
-            let site = self.site_of(&segment.name, Some(segment.span_mjd()[0]))?;
-            Some(SiteSolution { site, number: segment.number, span: [first?, last?], epoch: frame.epoch })
+            Some(SiteSolution {
+                site: self.site_of(&segment.name, Some(segment.observed[0].mjd_utc()))?,
+                number: segment.solution_number,
+                span: segment.observed,
+                mean_epoch: Epoch::from_mjd(segment.mean_mjd()).ok()?,
+                valid_mjd: segment.valid_mjd.clone(),
+                continues_velocity: segment.continues_velocity,
+                epoch: frame.epoch,
+            })
         };
         frame.stations.iter().map(solution).collect()
     }
+}
+
+/// The covariance of a solution's sources, in the order of their normal equations.
+fn source_covariance_rad2(solution: &Estimates) -> Option<Mat<f64>> {
+    let mut places = BTreeMap::new();
+    for (rank, source) in solution.sources.iter().enumerate() {
+        for axis in 0..2 {
+            let row = solution.source_normals.row_of(SOURCE.key(Owner::Source(source.index), axis))?;
+            places.insert(row, 2 * rank + axis);
+        }
+    }
+    let places: Vec<usize> = places.into_values().collect();
+    let element = |row: usize, column: usize| solution.source_covariance_mas2[(places[row], places[column])];
+    let size = solution.source_normals.unknowns.len();
+    (places.len() == size).then(|| Mat::from_fn(size, size, |row, column| element(row, column) * MAS_RAD.powi(2)))
 }
 
 /// The warnings in ASCII.
@@ -104,6 +134,7 @@ impl<'a> Exchange<'a> {
             config,
             provenance,
             subdaily_name: if config.model.subdaily_eop { table } else { "NONE" },
+            has_galactic_aberration: config.model.galactic_aberration,
             maker: Maker {
                 agency,
                 contact: config.output.contact.clone(),
@@ -111,6 +142,17 @@ impl<'a> Exchange<'a> {
                 now: Epoch::from_mjd(UNIX_MJD + days).unwrap_or(Epoch::midnight(51_544)),
             },
         }
+    }
+
+    /// The same for sessions that were reduced with this `model`, whatever the present settings say.
+    pub fn of_reduced_sessions(mut self, model: &'a ModelRecord) -> Self {
+        if let Some(aberration) = model.get("model.galactic_aberration") {
+            self.has_galactic_aberration = aberration == "true";
+        }
+        if let Some(table) = model.get("apriori.subdaily_eop") {
+            self.subdaily_name = if model.get("model.subdaily_eop") == Some("true") { table } else { "NONE" };
+        }
+        self
     }
 
     /// `is_global` says that the records come from a solution with global stations.
@@ -135,6 +177,13 @@ impl<'a> Exchange<'a> {
     }
 
     pub fn session_sinex(&self, session: &SessionData, solution: &Estimates, warnings: &[Raised]) -> Option<String> {
+        let of_sources;
+        let covariance = if solution.full_normals.is_some() {
+            solution.full_covariance.as_ref()
+        } else {
+            of_sources = source_covariance_rad2(solution);
+            of_sources.as_ref()
+        };
         self.sinex(&Content {
             warnings,
             description: format!("{} solution of {}", solution.method, session.name),
@@ -144,6 +193,7 @@ impl<'a> Exchange<'a> {
             sites: solution.sites(session),
             observations: solution.used().count(),
             normals: solution.full_normals.as_ref().unwrap_or(&solution.source_normals),
+            covariance,
             sources: &solution.sources,
             of_session: solution.full_normals.as_ref().map(|_| (session, solution)),
             terrestrial: None,
@@ -168,6 +218,7 @@ impl<'a> Exchange<'a> {
             sites,
             observations: *observations,
             normals: solution.normals.as_ref()?,
+            covariance: solution.covariance.as_ref(),
             sources,
             of_session: None,
             terrestrial: solution.terrestrial.as_ref(),
@@ -177,7 +228,7 @@ impl<'a> Exchange<'a> {
     /// What a combination must know of the frames and the model.
     fn conventions(&self, content: &Content) -> Vec<String> {
         let (Provenance { celestial, terrestrial, .. }, model) = (self.provenance, &self.config.model);
-        let aberration = if model.galactic_aberration {
+        let aberration = if self.has_galactic_aberration {
             "Source positions are at 2015.0. Galactic aberration is modelled as in ICRF3: 5.8 uas/yr towards RA 266.4, DE -28.94 deg."
         } else {
             "Source positions are at the epoch of the observations. Galactic aberration is not modelled."
@@ -188,6 +239,7 @@ impl<'a> Exchange<'a> {
                 "Their constraints do not count among the observations, but are in the sums of squares. The variance factor counts them as observations, and so has {:.0} degrees of freedom.",
                 content.normals.freedom + content.normals.totals.of_priors[1]
             ),
+            "The normal equations are formal. The errors and the covariance of the estimates are those of our other files, which also hold the errors of held values and the noise that lasts between sessions.".into(),
             format!("Datum of the estimates: {}.", content.datum.replace('α', "RA").replace('δ', "DE")),
             format!("A priori sources: {}. A priori stations: {}.", joined(celestial), joined(terrestrial)),
             aberration.into(),
@@ -224,7 +276,10 @@ impl<'a> Exchange<'a> {
                 frame.datum,
                 Vec::from_iter(members).join(", ")
             ));
-            lines.push("The positions are linear, without the post-seismic motion of the a priori catalogue. Each solution of a site has a velocity of its own in the normal equations, even where the estimates share one. The errors are the formal ones.".into());
+            lines.push("The positions are linear, without the post-seismic motion of the a priori catalogue. Each solution of a site has a velocity of its own in the normal equations, even where the estimates share one.".into());
+            if frame.stations.iter().any(|station| station.segment.has_post_seismic) {
+                lines.insert(0, post_seismic_remark(&frame.a_priori_frames));
+            }
             lines.push("A velocity with the constraint code 0 is the a priori one. If three sites have estimated velocities, the other estimates were found with it left free.".into());
         }
         lines.push("Parameters with the constraint code 0 or 1 are held in the estimates only, by a datum or a prior. The normal equations leave them free.".into());
@@ -268,9 +323,14 @@ impl<'a> Exchange<'a> {
             span: content.span,
             sites: content.sites.clone(),
             solutions,
-            source_epoch: self.config.model.galactic_aberration.then_some(Epoch::midnight(ICRF3_EPOCH_MJD)),
+            source_epoch: self.has_galactic_aberration.then_some(Epoch::midnight(ICRF3_EPOCH_MJD)),
             sources: content.sources.iter().map(|source| source.a_priori.clone()).collect(),
             parameters: unknowns.iter().zip(owners).map(parameter).collect(),
+            covariance: content.covariance.filter(|_| unknowns.len() <= MAX_COVARIANCE_UNKNOWNS).map(|covariance| {
+                Mat::from_fn(unknowns.len(), unknowns.len(), |row, column| {
+                    covariance[(row, column)] / (size(row) * size(column))
+                })
+            }),
             matrix: Mat::from_fn(unknowns.len(), unknowns.len(), |row, column| {
                 matrix[(row, column)] * size(row) * size(column)
             }),

@@ -51,7 +51,9 @@ impl Run {
             session.setup().resolved(&session.data().provenance, &inputs)?,
             summary::of(self, &pairs, &answer, &inputs),
         )?;
-        Ok(Report::new(terminal::side_by_side(self, &pairs, &answer), self.corrected().log_to_act_on(), bundle, inputs))
+        let mut log = self.corrected().log_to_act_on();
+        log.extend(self.corrected().config().idle_in_one_session().iter().map(ToString::to_string));
+        Ok(Report::new(terminal::side_by_side(self, &pairs, &answer), log, bundle, inputs))
     }
 }
 

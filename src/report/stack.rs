@@ -7,13 +7,17 @@ use super::html::{Chart, Mark, Page, Section};
 use super::terminal::{aligned, each_once, heading, median_error_mas, paragraph};
 use super::warnings::Raised;
 use super::{Bundle, Report, agreement, explore, headline, run_page, summary, terrestrial, warnings};
+use crate::earth::eop::EopValue;
 use crate::error::Result;
 use crate::formats::catalogues::catalogue::{iers_designation, write_icrf3};
 use crate::formats::results::sinex::Site;
 use crate::messages::{self, Warning};
 use crate::method::Method;
-use crate::records::catalogue::Entry;
-use crate::solve::agreement::{Frame, FramePair, agreement};
+use crate::model::UT1;
+use crate::records::bands::BandDelays;
+use crate::records::catalogue::{Catalogue, Entry};
+use crate::solve::SourceEstimate;
+use crate::solve::agreement::{Frame, FramePair, NamedArc, agreement};
 use crate::stack::history::Stability;
 use crate::stack::network::frame::SessionEop;
 use crate::stack::solution::GlobalSolution;
@@ -31,35 +35,35 @@ impl Stack {
         let Content { setup, members, failed, solutions, notes, skipped, inputs } = &*self.0;
         let (notes, note_details) = (&stack::sentences(notes, skipped), self.notes().map(messages::json).collect());
         let provenance = &stack::provenance(members);
+        let mut bands = BandDelays::default();
+        for member in members.iter().filter(|member| member.is_stacked()) {
+            bands += &member.bands;
+        }
         let frames = solutions.iter().map(|each| Frame {
             method: each.method,
             sources: &each.sources,
-            covariance_mas2: None,
-            bands: Default::default(),
+            covariance_mas2: each.source_covariance_mas2.as_ref(),
+            bands: bands.clone(),
             delta_b_and_omega: [None; 2],
         });
         let frames: Vec<Frame> = frames.collect();
         let reference = setup.reference(provenance, &Frame::sources_of(&frames));
         let pairs = agreement(&frames, reference.as_deref(), &setup.config().comparison);
-        let (eop, wants_stations) = (self.0.earth_orientation(), setup.config().global.stations);
-        let answer =
-            Answer::new(&pairs, &[], members.iter().any(|member| member.a_priori_eop.is_some() || member.version == 1));
-        let global = Global {
-            members,
-            failed,
-            solutions,
-            notes,
-            note_details,
-            pairs,
-            answer,
-            eop,
-            wants_stations,
-            warnings: self.warnings(),
-        };
-        let (mut bundle, inputs) = (
-            global.files(&Exchange::new(setup, provenance)),
-            setup.inputs().and(&setup.apriori().later_eop_inputs()).and(inputs),
+        let eop = self.0.earth_orientation();
+        let arcs = named_arcs(solutions, reference.as_deref(), &setup.config().comparison.pairs);
+        let answer = Answer::new(
+            &pairs,
+            &arcs,
+            members.iter().any(|member| member.a_priori_eop.is_some() || member.version == 1),
         );
+        let global =
+            Global { members, failed, solutions, notes, note_details, pairs, answer, eop, warnings: self.warnings() };
+        let mut exchange = Exchange::new(setup, provenance);
+        if let Some(member) = members.iter().find(|member| member.is_used() && member.model.is_known()) {
+            exchange = exchange.of_reduced_sessions(&member.model);
+        }
+        let (mut bundle, inputs) =
+            (global.files(&exchange), setup.inputs().and(&setup.apriori().later_eop_inputs()).and(inputs));
         bundle.add_table("sessions.csv", self.sessions());
         let bundle = bundle.finish(
             global.page(),
@@ -68,6 +72,16 @@ impl Stack {
         )?;
         Ok(Report::new(global.text(), Vec::new(), bundle, inputs))
     }
+}
+
+/// The arcs of `comparison.pairs`, by each method that gives them.
+fn named_arcs(solutions: &[GlobalSolution], reference: Option<&Catalogue>, pairs: &[[String; 2]]) -> Vec<NamedArc> {
+    let frames: Vec<&[SourceEstimate]> = solutions.iter().map(|solution| &solution.sources[..]).collect();
+    let arc = |(index, names): (usize, &[String; 2])| {
+        let estimates_rad = solutions.iter().filter_map(|solution| Some((solution.method, solution.arcs_rad[index]?)));
+        NamedArc::new(names.clone(), estimates_rad.collect(), &frames, reference)
+    };
+    pairs.iter().enumerate().map(arc).collect()
 }
 
 /// A stack with its comparisons.
@@ -80,8 +94,6 @@ struct Global<'a> {
     pairs: Vec<FramePair>,
     answer: Answer<'a>,
     eop: Vec<SessionEop>,
-    /// `global.stations`.
-    wants_stations: bool,
     warnings: Vec<Raised<'a>>,
 }
 
@@ -90,16 +102,29 @@ impl Global<'_> {
         self.members.iter().filter(|member| member.is_stacked())
     }
 
+    fn unused(&self) -> impl Iterator<Item = &Member> {
+        self.members.iter().filter(|member| !member.is_used())
+    }
+
     fn verdict(&self) -> Vec<String> {
         let (stacked, failed) = (self.stacked().count(), self.failed.len());
-        let count =
-            format!("Sessions: {stacked} stacked, {} unused, {failed} bad and skipped.", self.members.len() - stacked);
+        let unused = self.unused().count();
+        let only_eop = match self.members.len() - stacked - unused {
+            0 => String::new(),
+            count => format!("{count} with Earth orientation only, "),
+        };
+        let count = format!("Sessions: {stacked} stacked, {only_eop}{unused} unused, {failed} bad and skipped.");
         let rows = self.eop.len();
-        let eop = (rows > 0).then(|| format!("{rows} sessions give Earth orientation, in classical/eop.eoxy."));
+        let eop =
+            (rows > 0).then(|| format!("{rows} sessions give Earth orientation, in classical/eop.csv and eop.eoxy."));
         [count].into_iter().chain(eop).chain(agreement::verdict(&self.pairs)).collect()
     }
 
+    /// The methods side by side. Without any frame, as from Intensives, the result is the table of UT1.
     fn rows(&self) -> Vec<Row> {
+        if self.solutions.is_empty() {
+            return ut1_rows(&self.eop);
+        }
         let row = |label, cell: &dyn Fn(&GlobalSolution) -> String| heading(label, self.solutions.iter().map(cell));
         let of_sources = [
             row("", &|each| each.method.to_string()),
@@ -167,10 +192,11 @@ impl Global<'_> {
             .iter()
             .filter(|member| !member.skipped.is_empty())
             .map(|member| (format!("{}: {}", member.name, member.causes()), Vec::new()));
+        let title = if self.solutions.is_empty() { "UT1" } else { "Methods" };
         let mut sections =
-            vec![self.answer.section(), Section::new("Methods").table(self.rows()), run_page::frames(&self.pairs)];
+            vec![self.answer.section(), Section::new(title).table(self.rows()), run_page::frames(&self.pairs)];
         sections.extend(terrestrial::sections(self.solutions));
-        sections.extend(self.wants_stations.then(|| terrestrial::earth_orientation(&self.eop)));
+        sections.push(terrestrial::earth_orientation(&self.eop));
         sections.extend([
             explore::histories(self.solutions),
             sessions.figures(
@@ -221,10 +247,10 @@ impl Global<'_> {
             each.terrestrial.iter().for_each(|frame| entry["terrestrial_frame"] = terrestrial::summary(frame));
             entry
         };
-        let unused = self.members.iter().filter(|member| !member.is_stacked());
         json!({
             "sessions_stacked": self.stacked().count(),
-            "sessions_unused": unused.map(|member| json!({ "name": member.name, "cause": member.causes() })).collect::<Value>(),
+            "sessions_with_eop": self.eop.len(),
+            "sessions_unused": self.unused().map(|member| json!({ "name": member.name, "cause": member.causes() })).collect::<Value>(),
             "sessions_failed": self.failed.iter().map(|(path, cause)| json!({ "path": path.to_string_lossy(), "cause": cause })).collect::<Value>(),
             "solutions": self.solutions.iter().map(solution).collect::<Value>(),
             "arcs": self.answer.json(),
@@ -264,13 +290,30 @@ impl Global<'_> {
             self.solutions.iter().any(|each| each.method == Method::Classical && each.terrestrial.is_some());
         if let Some(text) = exchange.earth_orientation(&records, is_global, &self.warnings) {
             bundle.add("classical/eop.eoxy", text);
-            if self.wants_stations && !is_global {
+            if !is_global {
                 bundle.add_table("classical/eop.csv", network::tables::earth_orientation(&self.eop));
             }
         }
         bundle.add_table("comparison.csv", agreement::table(&self.pairs));
         bundle
     }
+}
+
+/// One row for each session, with its UT1 and the offset of that from the a priori value.
+fn ut1_rows(series: &[SessionEop]) -> Vec<Row> {
+    let mut rows = vec![heading("session", ["epoch (UTC)", "UT1 − UTC (ms)", "error (µs)", "minus a priori (µs)"])];
+    for session in series {
+        let EopValue { value, sigma } = session.record.values[UT1];
+        let [sigma_us, offset_us] = [sigma, session.offset(UT1)].map(|time_s| time_s.map(|time_s| time_s * 1e6));
+        let cells = [
+            format!("{:.16}", session.record.epoch.to_string()),
+            format!("{:.4}", value * 1e3),
+            sigma_us.map_or("held".into(), |sigma_us| format!("{sigma_us:.1}")),
+            offset_us.map_or(String::new(), |offset_us| format!("{offset_us:+.1}")),
+        ];
+        rows.push(heading(&session.record.session, cells));
+    }
+    rows
 }
 
 fn names_of(solution: &GlobalSolution, stability: Stability) -> Vec<&str> {

@@ -120,14 +120,15 @@ pub fn ssc(method: Method, frame: &TerrestrialFrame) -> String {
     let rows = frame.stations.iter().map(|station| ssc::Row {
         name: &station.segment.name,
         identity: &station.segment.identity,
-        number: station.segment.number,
+        number: station.segment.solution_number,
         valid_mjd: station.segment.valid_mjd.clone(),
         position_itrs_m: total(station.position_itrs_m(), &station.position),
         velocity_m_per_year: total(station.velocity_m_per_year(), &station.velocity),
     });
     let title = format!("VLBI stations from the {method} solution of {} sessions by {PROGRAM}", frame.sessions.len());
     let needs_post_seismic = frame.stations.iter().any(|station| station.segment.has_post_seismic);
-    ssc::write(&title, frame.epoch, needs_post_seismic, &rows.collect::<Vec<_>>())
+    let remark = needs_post_seismic.then(|| ssc::post_seismic_remark(&frame.a_priori_frames));
+    ssc::write(&title, frame.epoch, remark, &rows.collect::<Vec<_>>())
 }
 
 /// The stations and the baselines of the most precise method that has any.

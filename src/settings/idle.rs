@@ -31,6 +31,11 @@ impl IdleKeys {
         }
     }
 
+    /// Records that some keys have an effect, even if their section has none.
+    pub fn keep(&mut self, keys: &[&str]) {
+        self.changed.retain(|name| !keys.contains(&name.as_str()));
+    }
+
     pub fn sentences(self) -> Vec<String> {
         self.sentences
     }

@@ -29,6 +29,7 @@ mod parameters;
 pub(crate) mod plan;
 pub(crate) mod scenario;
 mod solution;
+mod unread_keys;
 
 pub use apriori::AprioriOptions;
 pub(crate) use apriori::{NO_EOP, NO_FOLDER};
@@ -87,6 +88,8 @@ pub struct CheckOptions {
     pub strict: bool,
     /// A global solution also takes the sessions that raise `model-mismatch` or `poor-fit`.
     pub stack_failed_sessions: bool,
+    /// A stack also takes sessions that were reduced with different `[model]` keys, or with and without a model's a priori file.
+    pub stack_different_models: bool,
 }
 
 /// Files for other programs.

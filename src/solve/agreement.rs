@@ -2,8 +2,7 @@
 //!
 //! Solutions of the same data share their noise. Their differences are reported, but never as a χ² or with errors.
 
-use super::{Estimates, SourceEstimate};
-use crate::frames::bands::{BandDelays, RadioBand};
+use super::{Estimates, SourceEstimate, ranks_among};
 use crate::frames::difference::Difference;
 use crate::frames::harmonics::{Harmonics, ROTATION};
 use crate::frames::{arcs, correlated};
@@ -11,6 +10,7 @@ use crate::math::statistics::chi_squared::ChiSquaredTest;
 use crate::math::statistics::{Moments, median};
 use crate::method::Method;
 use crate::parameters::datum::moved_sources;
+use crate::records::bands::{BandDelays, RadioBand};
 use crate::records::catalogue::{Catalogue, Entry, Reference, WantedSources};
 use crate::settings::{ComparisonOptions, MatchOptions};
 use crate::units::{ARCSEC_RAD, MAS_RAD, Measured};
@@ -81,29 +81,34 @@ impl NamedArc {
         let only = solutions.iter().find_map(|solution| <&[SourceEstimate; 2]>::try_from(&solution.sources[..]).ok());
         let only =
             only.filter(|_| options.pairs.is_empty()).map(|both| both.each_ref().map(|each| each.entry.name.clone()));
+        let frames: Vec<&[SourceEstimate]> = solutions.iter().map(|solution| &solution.sources[..]).collect();
         let arc = |names: [String; 2]| {
-            let sources = solutions
-                .iter()
-                .find_map(|solution| solution.ranks_of(&names).map(|ranks| ranks.map(|rank| &solution.sources[rank])));
-            let listed = sources.zip(reference).and_then(|(sources, catalogue)| {
-                match MatchOptions::default().apply([&sources.map(|each| each.entry.clone()), &catalogue.entries]).pairs
-                    [..]
-                {
-                    [[_, first], [_, second]] => Some((
-                        catalogue.entries[first].direction.arc_rad(&catalogue.entries[second].direction),
-                        catalogue.label(),
-                    )),
-                    _ => None,
-                }
-            });
-            let a_priori_rad =
-                sources.map_or(0.0, |[first, second]| first.a_priori.direction.arc_rad(&second.a_priori.direction));
-            let (reference_rad, reference) = listed.unwrap_or((a_priori_rad, A_PRIORI.into()));
             let estimates_rad =
                 solutions.iter().filter_map(|each| Some((each.method, each.arc_rad(&names)?))).collect();
-            Self { names, estimates_rad, reference_rad, reference }
+            Self::new(names, estimates_rad, &frames, reference)
         };
         options.pairs.iter().cloned().chain(only).map(arc).collect()
+    }
+
+    /// The first of the methods' `frames` that has both sources identifies them in the `reference`.
+    pub fn new(
+        names: [String; 2],
+        estimates_rad: Vec<(Method, Measured)>,
+        frames: &[&[SourceEstimate]],
+        reference: Option<&Catalogue>,
+    ) -> Self {
+        let mut arc = Self { names, estimates_rad, reference_rad: 0.0, reference: A_PRIORI.into() };
+        let found = frames.iter().find_map(|frame| Some(ranks_among(frame, &arc.names)?.map(|rank| &frame[rank])));
+        let Some(sources) = found else { return arc };
+        arc.reference_rad = sources[0].a_priori.direction.arc_rad(&sources[1].a_priori.direction);
+        if let Some(catalogue) = reference
+            && let [[_, first], [_, second]] =
+                MatchOptions::default().apply([&sources.map(|each| each.entry.clone()), &catalogue.entries]).pairs[..]
+        {
+            arc.reference_rad = catalogue.entries[first].direction.arc_rad(&catalogue.entries[second].direction);
+            arc.reference = catalogue.label();
+        }
+        arc
     }
 
     pub fn by(&self, method: Method) -> Option<Measured> {

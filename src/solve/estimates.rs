@@ -70,6 +70,14 @@ impl SourceEstimate {
     }
 }
 
+/// The places of two different sources among some, by any of their names.
+pub fn ranks_among(sources: &[SourceEstimate], names: &[String; 2]) -> Option<[usize; 2]> {
+    let rank = |name: &String| {
+        sources.iter().position(|source| source.entry.names().any(|own| name_key(own) == name_key(name)))
+    };
+    Some([rank(&names[0])?, rank(&names[1])?]).filter(|ranks| ranks[0] != ranks[1])
+}
+
 /// One baseline: of antennas in a delay solution, of sites in an arc solution.
 #[derive(Debug, Clone)]
 pub struct BaselineEstimate {
@@ -249,10 +257,7 @@ impl Estimates {
 
     /// The places of two different sources among the solved ones, by any of their names.
     pub fn ranks_of(&self, names: &[String; 2]) -> Option<[usize; 2]> {
-        let rank = |name: &String| {
-            self.sources.iter().position(|source| source.entry.names().any(|own| name_key(own) == name_key(name)))
-        };
-        Some([rank(&names[0])?, rank(&names[1])?]).filter(|ranks| ranks[0] != ranks[1])
+        ranks_among(&self.sources, names)
     }
 
     /// The arc between two sources, with its error; `None` unless both are solved.

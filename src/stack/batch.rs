@@ -74,6 +74,9 @@ impl Setup {
     /// # Errors
     /// If a file cannot be written, or a global run is using the folder.
     pub fn reduce_to_files(&self, sessions: &[PathBuf], out: &Path) -> Result<Vec<Outcome>> {
+        for note in self.config().idle_in_a_reduction() {
+            tracing::info!("{note}");
+        }
         match sessions {
             [session] if has_extension(out, EXTENSION) => self.reduce_all(&[(session.clone(), out.to_owned())]),
             _ => {

@@ -66,15 +66,18 @@ fn expand(
         pending.reverse();
         let before = found.len();
         while let Some((path, depth)) = pending.pop() {
-            match (depth < DEEPEST && path.is_dir())
-                .then(|| entries(&path))
-                .transpose()?
-                .filter(|entries| !is_one(entries))
-            {
-                Some(entries) => pending
-                    .extend(entries.into_iter().rev().filter(|entry| wanted(entry)).map(|entry| (entry, depth + 1))),
-                None => found.push(path),
+            let inside = if path.is_dir() { Some(entries(&path)?) } else { None };
+            let Some(inside) = inside.filter(|inside| !is_one(inside)) else {
+                found.push(path);
+                continue;
+            };
+            let inside: Vec<PathBuf> = inside.into_iter().filter(|entry| wanted(entry)).collect();
+            if depth >= DEEPEST && !inside.is_empty() {
+                let cause =
+                    format!("its files lie more than {DEEPEST} folders deep in {}; name it by itself", name.display());
+                return Err(Error::input(&path, "folder", cause));
             }
+            pending.extend(inside.into_iter().rev().map(|entry| (entry, depth + 1)));
         }
         if found.len() == before {
             return Err(Error::input(name, "name", format!("it holds or matches no {what}")));

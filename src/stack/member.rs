@@ -1,19 +1,21 @@
-//! The sessions of a stack, without their equations, and which of them to leave out.
+//! The sessions of a stack, without their equations.
 
 use super::Reduced;
 use crate::earth::eop::EopRecord;
 use crate::error::{Error, Result};
 use crate::formats::files::input::{Checksum, sha256};
-use crate::formats::results::neq::ReducedMethod;
+use crate::formats::results::neq::{ModelRecord, ReducedMethod};
 use crate::formats::results::sinex::Site;
-use crate::messages::{Note, NoteKind, Warning};
+use crate::messages::Warning;
 use crate::method::Method;
 use crate::records::Provenance;
+use crate::records::bands::BandDelays;
 use crate::table::{Columns, Table};
 use crate::time::Epoch;
 use crate::units::PS_S;
-use std::collections::{BTreeMap, BTreeSet};
-use std::path::{Path, PathBuf};
+use std::cmp::Ordering;
+use std::collections::BTreeMap;
+use std::path::Path;
 
 /// Where a session's equations are.
 #[derive(Debug, Clone)]
@@ -34,7 +36,13 @@ pub struct Member {
     digest: String,
     /// The digest of the settings that it was reduced with.
     pub settings: String,
+    pub model: ModelRecord,
+    pub bands: BandDelays,
+    /// The digests of its measured delays and of its own files, as far as they are known.
+    delays_digest: Option<String>,
+    files_digest: Option<String>,
     pub span: [Epoch; 2],
+    pub span_mjd: [f64; 2],
     pub stations: Vec<String>,
     /// By each method whose stack it is in.
     pub observations: BTreeMap<String, usize>,
@@ -60,7 +68,12 @@ impl Member {
             observations: session.methods.iter().map(|method| (method.method.clone(), method.observations)).collect(),
             wrms_delay_s: session.methods.iter().find_map(|method| method.wrms_delay_s),
             name: session.name.clone(),
+            model: session.model.clone(),
+            bands: session.bands.clone(),
+            delays_digest: session.delays_digest.clone(),
+            files_digest: files_digest(&reduced.stored().inputs),
             span: session.span,
+            span_mjd: session.span.map(Epoch::mjd_utc),
             stations: session.stations.clone(),
             skipped: session.skipped.clone(),
             eop: session.eop.clone(),
@@ -86,6 +99,51 @@ impl Member {
 
     pub fn is_stacked(&self) -> bool {
         !self.observations.is_empty()
+    }
+
+    /// Whether it gives anything: equations, or else Earth orientation alone, as an Intensive does.
+    pub fn is_used(&self) -> bool {
+        self.is_stacked() || self.eop.is_some()
+    }
+
+    /// Its `status` in `sessions.csv`.
+    fn status(&self) -> &'static str {
+        if self.is_stacked() {
+            "stacked"
+        } else if self.is_used() {
+            "eop-only"
+        } else {
+            "unused"
+        }
+    }
+
+    /// The order of a stack, which does not depend on the order of its files.
+    pub fn latest_first(&self, other: &Self) -> Ordering {
+        let by_start = other.span[0].total_cmp(&self.span[0]);
+        by_start.then_with(|| self.digest.cmp(&other.digest)).then_with(|| self.origin().cmp(other.origin()))
+    }
+
+    /// Whether it comes from a user's own tables, as a simulation does. A file of version 1 does not say.
+    pub fn may_be_simulated(&self) -> bool {
+        self.provenance.stated || self.version == 1
+    }
+
+    /// Whether it is known to hold the very delays of another session.
+    pub fn has_delays_of(&self, other: &Self) -> bool {
+        (self.delays_digest.is_some() && self.delays_digest == other.delays_digest)
+            || (self.files_digest.is_some() && self.files_digest == other.files_digest)
+            || (self.is_stacked() && self.digest == other.digest)
+    }
+
+    /// Takes it out of every stack, and out of the series of Earth orientation.
+    pub fn set_aside(&mut self, cause: &str) {
+        if !self.is_stacked() && self.eop.is_some() {
+            self.skipped.retain(|[method, _]| method != Method::Classical.name());
+            self.skipped.insert(0, [Method::Classical.to_string(), cause.to_owned()]);
+        }
+        let methods = std::mem::take(&mut self.observations).into_keys();
+        self.skipped.extend(methods.map(|method| [method, cause.to_owned()]));
+        self.eop = None;
     }
 
     /// Why it is not in the stacks of some methods.
@@ -120,7 +178,7 @@ pub fn table(members: &[Member], methods: &[Method]) -> Table {
         .text("name", |member| &member.name)
         .plain("start_utc", |member| member.span[0])
         .plain("stations", |member| member.stations.len())
-        .plain("status", |member| if member.is_stacked() { "stacked" } else { "unused" })
+        .plain("status", |member| member.status())
         .fixed("wrms_delay_ps", PS_S, 1, |member| member.wrms_delay_s);
     for method in methods {
         let name = format!("{}_observations", method.name().replace('-', "_"));
@@ -137,16 +195,6 @@ pub fn table(members: &[Member], methods: &[Method]) -> Table {
         .table(members)
 }
 
-/// Puts the latest session first, which then gives the a priori positions, and sets aside those that must not count.
-/// Returns notes on them. The order in which they came does not matter.
-pub fn screen(members: &mut [Member], keep_failed: bool) -> Vec<Note> {
-    members.sort_by(|a, b| {
-        b.span[0].total_cmp(&a.span[0]).then_with(|| a.digest.cmp(&b.digest)).then_with(|| a.origin().cmp(b.origin()))
-    });
-    let failed = if keep_failed { None } else { set_failed_aside(members) };
-    failed.into_iter().chain(set_copies_aside(members)).collect()
-}
-
 fn digest(methods: &[ReducedMethod]) -> String {
     let of_one = |method: &ReducedMethod| {
         sha256(&method.numbers.iter().flat_map(|number| number.to_le_bytes()).collect::<Vec<_>>())
@@ -154,41 +202,9 @@ fn digest(methods: &[ReducedMethod]) -> String {
     sha256(methods.iter().map(of_one).collect::<String>().as_bytes())
 }
 
-/// Takes a session out of every stack, and out of the series of Earth orientation.
-fn set_aside(member: &mut Member, cause: &str) {
-    let methods = std::mem::take(&mut member.observations).into_keys();
-    member.skipped.extend(methods.map(|method| [method, cause.to_owned()]));
-    member.eop = None;
-}
-
-/// Leaves out the sessions whose model or fit failed its checks, and returns a note that names them.
-fn set_failed_aside(members: &mut [Member]) -> Option<Note> {
-    const OVERRIDE: &str = "checks.stack_failed_sessions = true overrides that";
-    let mut names = Vec::new();
-    for member in members.iter_mut().rev() {
-        if let Some(kind) = member.warnings.iter().find(|warning| warning.fails_session()).map(Warning::kind) {
-            set_aside(member, &format!("it is left out for its {kind} warning; {OVERRIDE}"));
-            names.push(member.name.clone());
-        }
+fn files_digest(inputs: &[Checksum]) -> Option<String> {
+    if inputs.is_empty() {
+        return None;
     }
-    NoteKind::FailedSessionsLeftOut.naming(names)
-}
-
-/// The same equations twice would halve their variance, so they count once. Other namesakes are only pointed out.
-fn set_copies_aside(members: &mut [Member]) -> Option<Note> {
-    let mut first_of: BTreeMap<String, PathBuf> = BTreeMap::new();
-    let mut schedules = BTreeSet::new();
-    let mut repeated = BTreeSet::new();
-    for member in members.iter_mut().filter(|member| member.is_stacked()) {
-        if let Some(first) = first_of.get(&member.digest) {
-            set_aside(member, &format!("its equations are those of {}", first.display()));
-        } else {
-            first_of.insert(member.digest.clone(), member.origin().to_owned());
-            if !schedules.insert((member.span[0].to_string(), member.stations.iter().cloned().collect::<BTreeSet<_>>()))
-            {
-                repeated.insert(member.name.clone());
-            }
-        }
-    }
-    NoteKind::SessionsAlike.naming(repeated)
+    Some(sha256(inputs.iter().map(|input| input.sha256.to_string()).collect::<String>().as_bytes()))
 }

@@ -17,8 +17,11 @@
 //! # Ok::<(), arcframe::Error>(())
 //! ```
 
+mod admission;
 mod batch;
+mod covariance;
 mod find;
+mod fingerprint;
 pub(crate) mod history;
 pub(crate) mod history_tables;
 mod member;
@@ -40,9 +43,12 @@ pub use reduced::Reduced;
 
 use crate::error::{Error, Result};
 use crate::formats::files::input::Inputs;
+use crate::formats::text::suggestions::unknown_name;
 use crate::ingest::Setup;
 use crate::messages::{Note, NoteKind, SkippedMethod, Unsolved, Warning};
 use crate::method::Method;
+use crate::records::name_key;
+use crate::settings::Config;
 use crate::solve::{Failure, tables};
 use crate::table::{Table, find};
 use member::Store;
@@ -87,7 +93,8 @@ impl Setup {
     /// Stacks sessions by each method. The settings give the methods, the datum and the a priori sources.
     ///
     /// # Errors
-    /// [`Error::NoSolution`] if no session gives sources or Earth orientation, or if a method fails that the settings name.
+    /// [`Error::NoSolution`] if no session gives sources or Earth orientation, if a method fails that the
+    /// settings name, if they name an unknown station or give no datum, or if the sessions' models differ.
     pub fn stack(&self, sessions: impl IntoIterator<Item = Reduced>) -> Result<Stack> {
         let members = sessions.into_iter().map(|reduced| Member::of(&reduced, Store::Memory(reduced.clone())));
         self.stack_members(members.collect(), Vec::new(), Inputs::default())
@@ -122,13 +129,16 @@ impl Setup {
 
     fn stack_members(&self, mut members: Vec<Member>, failed: Vec<(PathBuf, String)>, inputs: Inputs) -> Result<Stack> {
         let config = self.config();
-        let mut notes = member::screen(&mut members, config.checks.stack_failed_sessions);
-        let settings: BTreeSet<&str> = members.iter().map(|member| member.settings.as_str()).collect();
-        notes.extend((settings.len() > 1).then(|| NoteKind::SettingsDiffer.note().count(settings.len())));
+        let mut notes = admission::admit(&mut members, &self.model_record(), &config.checks)?;
+        refuse_unknown_stations(config, &members)?;
+        let own_settings = self.common_digest()?;
+        let reduced_with_these = members.iter().all(|member| member.settings == own_settings);
+        notes.extend(config.idle_in_a_stack(reduced_with_these));
 
         let named = !config.run.methods.is_empty();
         let present = |method: &Method| members.iter().any(|member| member.observations.contains_key(method.name()));
         let methods = if named { config.methods() } else { Method::ALL.iter().copied().filter(present).collect() };
+        let best = methods.iter().copied().min_by_key(|method| method.precision_rank());
         let (mut solutions, mut skipped) = (Vec::new(), Vec::new());
         let only_eop = !members.iter().any(Member::is_stacked) && members.iter().any(|member| member.eop.is_some());
         for method in methods {
@@ -137,11 +147,15 @@ impl Setup {
                 Err(cause) if named && !(method == Method::Classical && only_eop) => {
                     return Err(no_solution(&format!("{method}: {cause}"), &members, &failed));
                 }
+                // The settings are at fault, and results without the best method would replace an earlier frame.
+                Err(cause @ (Unsolved::NoDatum { .. } | Unsolved::NoStationDatum { .. })) if best == Some(method) => {
+                    return Err(no_solution(&format!("{method}: {cause}"), &members, &failed));
+                }
                 Err(cause) => skipped.push(SkippedMethod { method, cause }),
             }
         }
         // Intensives give no frame, but a series of UT1.
-        if solutions.is_empty() && members.iter().all(|member| member.eop.is_none()) {
+        if solutions.is_empty() && !only_eop {
             return Err(no_solution(
                 &format!("no session gives source positions. {}", sentences(&notes, &skipped).join(" ")),
                 &members,
@@ -173,6 +187,24 @@ impl Setup {
         }
         Ok(Ok(solution))
     }
+}
+
+/// An error if `[global]` names a station that no session has. A misspelt name would change the frame unseen.
+fn refuse_unknown_stations(config: &Config, members: &[Member]) -> Result<()> {
+    if !config.global.stations || members.is_empty() {
+        return Ok(());
+    }
+    let known: BTreeSet<String> =
+        members.iter().flat_map(|member| &member.stations).map(|name| name.to_uppercase()).collect();
+    let of_datum = config.global.datum_stations.iter().map(|name| ("datum_stations", name));
+    let of_jumps = config.global.discontinuities.iter().map(|each| ("discontinuities", &each.station));
+    for (key, name) in of_datum.chain(of_jumps) {
+        if !known.iter().any(|each| name_key(each) == name_key(name)) {
+            let cause = unknown_name("station", name, known.iter().map(String::as_str));
+            return Err(Error::NoSolution(format!("global.{key}: in these sessions {cause}")));
+        }
+    }
+    Ok(())
 }
 
 type Maker<'a> = Box<dyn Fn() -> Table + 'a>;

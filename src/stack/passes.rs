@@ -3,9 +3,10 @@
 //! The passes find the sources, then the sources' histories and the stations' model, then the sums. With global stations,
 //! a last one takes the solution back to each session.
 
+use super::covariance::StackCovariance;
 use super::member::{Member, provenance};
 use super::network::frame::TerrestrialFrame;
-use super::network::{Network, Occupation, SessionInFrame, SessionStations};
+use super::network::{Network, Occupation, SessionInFrame, SessionStations, gaps};
 use super::sky::{Sky, SourceSurvey};
 use super::solution::{self, Factorised, GlobalSolution};
 use super::sums::Sums;
@@ -18,10 +19,14 @@ use crate::method::Method;
 use crate::records::catalogue::Entry;
 use crate::solve::{Outcome, SourceEstimate};
 use crate::units::MAS_RAD;
+use ndarray::Array2;
 use rayon::prelude::*;
 
 /// A session that holds its sources fixed takes the frame's position of a source only if its error is below this.
 const PRECISE_SOURCE_RAD: f64 = 0.5 * MAS_RAD;
+/// A frame of up to so many sources is compared with a catalogue by its whole covariance. In a larger one, the sources
+/// share little but the datum.
+const MAX_CORRELATED_SOURCES: usize = 1000;
 
 /// The sessions that have equations of one method.
 pub struct Passes<'a> {
@@ -41,22 +46,34 @@ impl<'a> Passes<'a> {
     /// The solution, and for each session with equations of the method whether it is tied to the frame.
     pub fn solve(&self) -> Outcome<(GlobalSolution, Vec<bool>)> {
         let config = self.setup.config();
-        let (mut sky, on_catalogue) = self.survey()?;
+        let mut sky = self.survey()?;
         let (network, mut notes) = self.fit_histories_and_plan_network(&mut sky)?;
-        notes.extend(on_catalogue);
         let Sums { normals, statistics } = self.sum(&mut sky, network.as_ref())?;
 
         let mut factorised = Factorised::new(normals, &sky, network.as_ref(), config)?;
         let normals = factorised.take_normals();
         let (found, datum) = factorised.solve(config)?;
         let fit @ [chi_squared, freedom] = factorised.fit(&found, &statistics);
-        let wander = (config.histories.correlated_errors && self.members.len() > 1).then(|| sky.correlated_wander());
-        let sources = solution::sources(&sky, &found, &datum, &wander.unwrap_or_default(), config);
+        let has_lasting_wander = config.histories.correlated_errors && self.members.len() > 1;
+        let added_to_sources_rad2 =
+            if has_lasting_wander { sky.added_variances_rad2(config) } else { vec![0.0; sky.size()] };
+        let covariance = StackCovariance { formal: &found, added_to_sources_rad2 };
+        let sources = solution::sources(&sky, &covariance, &datum);
+        let arcs_rad =
+            config.comparison.pairs.iter().map(|names| solution::arc_rad(&sources, &covariance, names)).collect();
         let terrestrial =
             network.as_ref().map(|network| self.back_substitute(&sky, network, &found, &sources)).transpose()?;
         let model = network.as_ref().map(|network| &network.model);
-        let normals =
-            normals.map(|own| solution::keyed_normals(own, (&sky, model), &found, fit, statistics.eliminated));
+        let of_stations = model.zip(terrestrial.as_ref().map(|frame| &frame.covariance));
+        let is_small = sources.len() <= MAX_CORRELATED_SOURCES;
+        let matrix = (normals.is_some() || is_small).then(|| covariance.matrix(of_stations));
+        let source_covariance_mas2 = matrix
+            .as_ref()
+            .filter(|_| is_small)
+            .map(|matrix| Array2::from_shape_fn((sky.size(), sky.size()), |element| matrix[element] / MAS_RAD.powi(2)));
+        let normals = normals.zip(matrix.as_ref()).map(|(own, matrix)| {
+            solution::keyed_normals(own, (&sky, model), &found, matrix, fit, statistics.eliminated)
+        });
 
         let Sky { sessions, clashes, mut histories, .. } = sky;
         let (frame, offsets_rad): (Vec<Entry>, Vec<_>) =
@@ -67,15 +84,18 @@ impl<'a> Passes<'a> {
             0..0,
             NoteKind::NamesClash.naming(&clashes).into_iter().chain(histories.notes(&frame, &session_names)),
         );
-        notes.extend(wander.filter(|wander| wander.correlated > 0.0).map(|wander| {
+        let wander = histories.common_noise;
+        if has_lasting_wander && wander.correlated > 0.0 {
             let kind = if wander.is_assumed { NoteKind::CorrelatedWanderAssumed } else { NoteKind::CorrelatedWander };
-            kind.note().values([wander.correlated])
-        }));
+            notes.push(kind.note().values([wander.correlated]));
+        }
         notes.extend(network.iter().flat_map(|network| network.notes(&session_names, config)));
         notes.extend(terrestrial.iter().flat_map(TerrestrialFrame::notes));
         let solution = GlobalSolution {
             method: self.method,
             sources,
+            source_covariance_mas2,
+            arcs_rad,
             terrestrial,
             sessions: sessions.iter().flatten().count(),
             observations: statistics.observations,
@@ -83,6 +103,7 @@ impl<'a> Passes<'a> {
             warnings: datum.warnings().chain(network.into_iter().flat_map(|network| network.warnings)).collect(),
             datum: datum.description,
             normals,
+            covariance: matrix,
             reduced_chi_squared: chi_squared / freedom,
             histories,
             session_names,
@@ -110,16 +131,14 @@ impl<'a> Passes<'a> {
         Ok(())
     }
 
-    /// Also returns a note if the folder's catalogue has a damaged row for one of the sources.
-    fn survey(&self) -> Outcome<(Sky, Option<Note>)> {
+    fn survey(&self) -> Outcome<Sky> {
         if self.members.is_empty() {
             return Err(Unsolved::NoEquations.into());
         }
         let mut survey = SourceSurvey::default();
         self.in_order(|_, _, equations| survey.add(equations, self.setup.config()))?;
         let catalogue = self.setup.apriori().catalogue(&provenance(self.members.iter().copied()), &survey.wanted());
-        let note = catalogue.as_ref().err().map(|cause| NoteKind::FolderFileNotUsed.note().cause(cause));
-        Ok((survey.close(catalogue.ok().flatten().as_deref())?, note))
+        Ok(survey.close(catalogue?.as_deref())?)
     }
 
     /// Returns the network if stations are global, with notes on the sessions that give no series or no stations.
@@ -201,7 +220,7 @@ impl<'a> Passes<'a> {
                     ))
                 }
                 (_, Some(held)) => {
-                    let occupations = Occupation::all_of(keyed, mjd, &session.provenance, self.setup)?;
+                    let occupations = Occupation::all_of(session, keyed, mjd, self.setup)?;
                     let of_source = |(index, source): (Option<usize>, _)| {
                         let precise = index.filter(|&index| sources[index].error_rad() < PRECISE_SOURCE_RAD);
                         precise.map_or([None, None], |index| sky.substitutions(index, source).map(Some))
@@ -223,6 +242,7 @@ impl<'a> Passes<'a> {
         let (named, weights): (Vec<_>, Vec<_>) = named.unzip();
         let mut frame =
             TerrestrialFrame::new(network, found, named, config.histories.correlated_errors.then_some(&weights));
+        gaps::close(&mut frame.stations, self.setup, &provenance(self.members.iter().copied()))?;
         for (member, in_frame) in self.all.iter().rev().zip(eop) {
             own_eop(member).into_iter().for_each(|own| frame.add_eop(own, member.a_priori_eop, in_frame.as_ref()));
         }

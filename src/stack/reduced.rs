@@ -1,18 +1,18 @@
 //! A solved session, cut down to what a stack needs.
 
-use super::find::{entries, has_extension};
 use super::stored_equations;
 use crate::error::Result;
 use crate::formats::files::input::{Checksum, Inputs, sha256};
 use crate::formats::files::output::{Draft, PROGRAM};
 use crate::formats::results::neq::ReducedSession;
 use crate::formats::results::neq::file::{self, Stored};
-use crate::formats::text::toml_file::Document;
 use crate::ingest::{Session, Setup};
-use crate::messages::Warning;
+use crate::messages::{Unsolved, Warning};
 use crate::model::Origin;
+use crate::records::SessionData;
+use crate::records::bands::BandDelays;
+use crate::settings::DatumOptions;
 use crate::solve::{Estimates, Run};
-use crate::time::Epoch;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -38,11 +38,16 @@ impl Session {
     /// # Errors
     /// If a stage fails, or if no method solves a session that is longer than an Intensive.
     pub fn reduce(&self) -> Result<Reduced> {
-        let run = self.edit()?.correct()?.solve_each(&self.config().methods())?;
+        let mut run = self.edit()?.correct()?.solve_each(&self.config().methods())?;
+        // The equations are free of a datum, so a session that lacks the sources of the user's datum still serves a stack.
+        let lacks_datum = run.skipped().iter().any(|each| matches!(each.cause, Unsolved::NoDatum { .. }));
+        if lacks_datum && self.config().datum != DatumOptions::default() {
+            run = self.with_default_datum().edit()?.correct()?.solve_each(&self.config().methods())?;
+        }
         if run.solutions().is_empty() && !self.data().is_intensive_length() {
             return Err(run.failure());
         }
-        run.reduce()
+        run.reduce_for(self.setup())
     }
 }
 
@@ -52,6 +57,11 @@ impl Run {
     /// # Errors
     /// If the settings cannot be written as TOML, for the digest that goes with them.
     pub fn reduce(&self) -> Result<Reduced> {
+        self.reduce_for(self.corrected().session().setup())
+    }
+
+    /// `setup` has the settings that the result answers to.
+    fn reduce_for(&self, setup: &Setup) -> Result<Reduced> {
         let (session, edited) = (self.corrected().session(), self.corrected().edited());
         let solutions: Vec<&Estimates> = self.estimates().into_iter().map(Estimates::with_withheld).collect();
         let (estimated, fixed): (Vec<&Estimates>, Vec<_>) =
@@ -71,7 +81,7 @@ impl Run {
         Ok(Reduced(Arc::new(Stored {
             version: file::VERSION,
             program: PROGRAM.into(),
-            settings: session.setup().settings_digest(&session.data().path, session.span().into())?,
+            settings: setup.settings_digest(&session.data().path, session.span().into())?,
             inputs: session.own_inputs().checksums.iter().map(absolute).collect(),
             session: ReducedSession {
                 name: session.name().into(),
@@ -85,31 +95,19 @@ impl Run {
                 warnings: self.warnings().to_vec(),
                 provenance: session.data().provenance.clone(),
                 sites: self.estimates().first().map_or(Vec::new(), |first| first.sites(session.data())),
+                delays_digest: Some(delays_digest(session.data())),
+                bands: BandDelays::of(session.data()),
+                model: setup.model_record(),
                 notes: notes.chain(of_methods).collect(),
             },
         })))
     }
 }
 
-impl Setup {
-    /// A digest of all that the reduction of a session depends on, beside the content of its files. Its first word is
-    /// the same for all sessions. Of the tables of Earth orientation, only the rows of the session's `span` count.
-    pub(super) fn settings_digest(&self, session: &Path, span: [Epoch; 2]) -> Result<String> {
-        let mut config = self.config().clone();
-        (config.run, config.comparison, config.checks, config.output, config.histories, config.global) =
-            Default::default();
-        config.run.methods = self.config().methods();
-        config.run.methods.sort();
-        let eop_keyword = config.apriori.eop.clone().filter(|_| config.apriori.eop_path().is_none());
-        config.apriori = config.apriori.without_files();
-        let settings =
-            format!("{PROGRAM}\n{}\n{eop_keyword:?}\n{}", config.text()?, self.apriori().digests().join("\n"));
-        // A new wrapper in a database's folder is a new version of the session.
-        let wrappers = entries(session).unwrap_or_default().into_iter().filter(|entry| has_extension(entry, "wrp"));
-        let wrappers: Vec<_> = wrappers.filter_map(|entry| Some(entry.file_name()?.to_owned())).collect();
-        let own = format!("{wrappers:?} {}", self.apriori().eop_rows(span.into()));
-        Ok(format!("{} {}", sha256(settings.as_bytes()), &sha256(own.as_bytes())[..16]))
-    }
+/// A digest of the measured delays, which tells one simulation of a schedule from another.
+fn delays_digest(session: &SessionData) -> String {
+    let delays_s = session.observations.iter().map(|observation| observation.primary.delay_s.value);
+    sha256(&delays_s.flat_map(f64::to_le_bytes).collect::<Vec<u8>>())
 }
 
 impl Reduced {

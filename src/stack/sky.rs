@@ -5,7 +5,6 @@ use super::history::positions::{self, SessionPosition};
 use super::source_list::{SAME_SOURCE_RAD, SourceList, entry_of, largest_frame};
 use crate::formats::results::neq::{ReducedMethod, ReducedSource};
 use crate::math::lsq::{DenseNormals, Substitution};
-use crate::math::statistics::correlated_noise::CorrelatedNoise;
 use crate::math::statistics::median;
 use crate::messages::Unsolved;
 use crate::records::catalogue::{Catalogue, Entry, WantedSources};
@@ -99,12 +98,23 @@ impl Sky {
     /// Finds the histories from the positions of all sessions.
     pub fn fit_histories(&mut self, positions: &[Vec<SessionPosition>], config: &Config) {
         let directions: Vec<_> = self.sources.iter().map(|entry| entry.direction).collect();
-        self.histories = Histories::of(positions, &directions, &config.histories, config.weights.source_wander_mas);
+        // If the series cannot tell how much wander lasts, it is all that the sessions include.
+        let included_mas = median(self.wanders_mas.iter().copied()).unwrap_or_default();
+        let usual_mas = config.weights.source_wander_mas;
+        self.histories = Histories::of(positions, &directions, &config.histories, usual_mas, included_mas);
     }
 
-    /// The wander that lasts from session to session. If the series cannot tell, it is that which the sessions include.
-    pub fn correlated_wander(&self) -> CorrelatedNoise {
-        self.histories.correlated_wander(median(self.wanders_mas.iter().copied()).unwrap_or_default())
+    /// What the wander that lasts adds to the variance of each unknown of the sources.
+    pub fn added_variances_rad2(&self, config: &Config) -> Vec<f64> {
+        let mut added_rad2 = Vec::new();
+        for source in 0..self.sources.len() {
+            let wander_mas2 = |session: usize, mjd: f64| {
+                self.own_variance_mas2(source, session, mjd, config).unwrap_or(self.wanders_mas[session].powi(2))
+            };
+            let added_mas2 = self.histories.added_variances_mas2(source, wander_mas2);
+            added_rad2.extend(added_mas2.map(|mas2| mas2 * MAS_RAD.powi(2)));
+        }
+        added_rad2
     }
 
     /// The variance of a source in a session by its history; `None` if the wander in the session's equations stands.

@@ -1,5 +1,6 @@
 //! Solving the sums of a stack in their datum.
 
+use super::covariance::StackCovariance;
 use super::history::{Histories, Stability};
 use super::network::frame::TerrestrialFrame;
 use super::network::segments::Velocity;
@@ -8,9 +9,9 @@ use super::sky::Sky;
 use super::sums::Statistics;
 use crate::formats::results::neq::Totals;
 use crate::math::lsq::{DenseFactor, DenseNormals, DenseSolution};
-use crate::math::statistics::correlated_noise::CorrelatedNoise;
 use crate::messages::{Note, Unsolved, Warning};
 use crate::method::Method;
+use crate::observables::baseline::arc_with_partials;
 use crate::parameters::axis_offsets::{self, AXIS_OFFSET};
 use crate::parameters::datum::{Candidate, SkyDatum};
 use crate::parameters::source_positions::{self, SOURCE, conditional_covariance};
@@ -19,16 +20,20 @@ use crate::parameters::{Field, Key, Owner};
 use crate::records::Source;
 use crate::records::catalogue::Entry;
 use crate::settings::{Config, DatumOptions};
-use crate::solve::SourceEstimate;
 use crate::solve::normals::{NormalEquations, NormalUnknown};
-use crate::units::{MAS_RAD, Measured};
+use crate::solve::{SourceEstimate, ranks_among};
+use crate::units::Measured;
+use faer::Mat;
 use nalgebra::Matrix2;
+use ndarray::Array2;
 
 /// One method's frame from many sessions.
 #[derive(Debug, Clone)]
 pub struct GlobalSolution {
     pub method: Method,
     pub sources: Vec<SourceEstimate>,
+    /// The covariance of α cos δ and δ of each of them in turn, unless there are too many.
+    pub source_covariance_mas2: Option<Array2<f64>>,
     /// `None` unless stations are global.
     pub terrestrial: Option<TerrestrialFrame>,
     pub sessions: usize,
@@ -36,8 +41,12 @@ pub struct GlobalSolution {
     /// The weighted rms of the sessions' own delay residuals.
     pub wrms_delay_s: Option<f64>,
     pub datum: String,
-    /// Their estimates have the formal errors.
+    /// The arc of each of `comparison.pairs`, if the frame has both sources.
+    pub arcs_rad: Vec<Option<Measured>>,
+    /// `None` if there are too many sources for a SINEX file.
     pub normals: Option<NormalEquations>,
+    /// That of the estimates of their unknowns.
+    pub covariance: Option<Mat<f64>>,
     pub reduced_chi_squared: f64,
     pub histories: Histories,
     /// In the order in which the histories count them.
@@ -144,29 +153,22 @@ fn sky_datum(
     SkyDatum::new(sources.iter().enumerate().map(candidate).collect(), options)
 }
 
-/// The sources, with the errors that their correlated `wander` adds.
-pub fn sources(
-    sky: &Sky,
-    solution: &DenseSolution,
-    datum: &SkyDatum,
-    wander: &CorrelatedNoise,
-    config: &Config,
-) -> Vec<SourceEstimate> {
+/// The sources at their estimates.
+pub fn sources(sky: &Sky, covariance: &StackCovariance, datum: &SkyDatum) -> Vec<SourceEstimate> {
     let estimate = |(index, entry): (usize, &Entry)| {
-        let wander_mas2 = |session: usize, mjd: f64| {
-            sky.own_variance_mas2(index, session, mjd, config).unwrap_or(sky.wanders_mas[session].powi(2))
-        };
-        let added_rad2 =
-            sky.histories.correlated_variances_mas2(index, wander, wander_mas2).map(|mas2| mas2 * MAS_RAD.powi(2));
         let [east, north] = [2 * index, 2 * index + 1];
-        let covariance_rad2 = [
-            solution.covariance(east, east) + added_rad2[0],
-            solution.covariance(north, north) + added_rad2[1],
-            solution.covariance(east, north),
-        ];
-        SourceEstimate::new(index, entry.clone(), [solution.x[east], solution.x[north]], covariance_rad2, datum, east)
+        let covariance_rad2 = [(east, east), (north, north), (east, north)].map(|(a, b)| covariance.of_sources(a, b));
+        let offset_rad = [east, north].map(|unknown| covariance.formal.x[unknown]);
+        SourceEstimate::new(index, entry.clone(), offset_rad, covariance_rad2, datum, east)
     };
     sky.sources.iter().enumerate().map(estimate).collect()
+}
+
+/// The arc between the two `sources` with these names; `None` unless the frame has both.
+pub fn arc_rad(sources: &[SourceEstimate], covariance: &StackCovariance, names: &[String; 2]) -> Option<Measured> {
+    let ranks = ranks_among(sources, names)?;
+    let (arc_rad, partials) = arc_with_partials(ranks.map(|rank| (2 * rank, sources[rank].entry.direction)));
+    Some(Measured::new(arc_rad, covariance.variance_of(&partials).sqrt()))
 }
 
 /// The summed `normals` with the keys of their unknowns. A station's owner is the index of its segment.
@@ -174,6 +176,7 @@ pub fn keyed_normals(
     normals: DenseNormals,
     (sky, model): (&Sky, Option<&StationModel>),
     solution: &DenseSolution,
+    covariance: &Mat<f64>,
     [chi_squared, freedom]: [f64; 2],
     eliminated: Totals,
 ) -> NormalEquations {
@@ -184,8 +187,8 @@ pub fn keyed_normals(
     });
     let unknown = |(row, (key, field, is_held)): (usize, (Key, Field, bool))| {
         let solved = model.map_or(Some(row), |model| model.solved_as(row));
-        let estimate = solved.map(|own| Measured::new(solution.x[own], solution.covariance(own, own).max(0.0).sqrt()));
-        NormalUnknown { key, field, estimate: estimate.unwrap_or_default(), prior_sigma: is_held.then_some(0.0) }
+        let estimate = Measured::new(solved.map_or(0.0, |own| solution.x[own]), covariance[(row, row)].max(0.0).sqrt());
+        NormalUnknown { key, field, estimate, prior_sigma: is_held.then_some(0.0) }
     };
     let unknowns: Vec<NormalUnknown> =
         of_sources.chain(model.into_iter().flat_map(station_keys)).enumerate().map(unknown).collect();

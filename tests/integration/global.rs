@@ -9,7 +9,7 @@ use std::process::{Command, Stdio};
 const METHODS: [&str; 3] = ["classical", "arc-baseline", "arc-network"];
 
 /// Sessions of one true sky on successive days, in `sessions/`.
-fn sessions(count: usize) -> Folder {
+pub fn sessions(count: usize) -> Folder {
     let folder = Folder::new();
     let sky: String = (0..14)
         .map(|index| format!("{{name='S{index}',ra_deg={},dec_deg={}}},", index * 137 % 360, 25 + index * 17 % 60))
@@ -159,7 +159,8 @@ fn midgard_reads_our_sinex_and_its_normal_equations_give_our_estimates() {
         "run {} --out real --set apriori.stations={}",
         &[&data("vgosdb/20APR06XA.tgz"), &data("apriori/vievsTrf.txt")],
     );
-    folder.run("run sessions --out global", &[]);
+    // The script checks the errors against the normal equations, which know nothing of lasting wander.
+    folder.run("run sessions --out global --set histories.correlated_errors=false", &[]);
     for (out, kinds, free_directions) in
         [("real/classical", 13, 9), ("real/arc-network", 2, 3), ("real/arc-baseline", 2, 3), ("global/classical", 2, 3)]
     {
@@ -232,6 +233,10 @@ fn sinex_states_its_origin_its_datum_and_its_statistics_as_version_2_02_asks() {
     assert_eq!(freedom, observations - unknowns);
     let (whole, decimals) = after("VARIANCE FACTOR").split_once('.').unwrap();
     assert!(["0", "1"].contains(&whole) && decimals.len() == 15 && decimals.bytes().all(|byte| byte.is_ascii_digit()));
+    folder.run("run sim/pipeline.toml session.csv --out arcs --method arc-network", &[]);
+    for text in [&text, &folder.read("arcs/arc-network/solution.snx")] {
+        crate::common::sinex::assert_covariance_fits_errors(text);
+    }
     let station = text.lines().find(|line| line.contains(" STAX ")).unwrap();
     assert_eq!(&station[45..46], "1", "the constraint code: {station}");
 }

@@ -104,6 +104,13 @@ fn check_decade(sessions: usize) -> f64 {
     }
     assert!(histories.len() == SOURCES && (0.7..1.3).contains(&motions) && (0.6..1.4).contains(&wanders));
 
+    // Lasting wander enlarges the errors of motions, but must not hide those of the quiet sources.
+    for row in histories.iter().filter(|row| truth(index(row)).wander_mas < 0.12) {
+        let significance =
+            row.number("ra_cosdec_motion_uas_per_year") / row.number("ra_cosdec_motion_sigma_uas_per_year");
+        assert_eq!(significance.abs() > 4.0, truth(index(row)).motion_uas_per_year[0] > 0.0, "{row:?}");
+    }
+
     let [jumper] = histories.iter().filter(|row| row.text("jumps") != "0").collect::<Vec<_>>()[..] else {
         panic!("{histories:?}")
     };
@@ -198,6 +205,59 @@ fn one_session_alone_makes_no_jump_by_any_method() {
         let differences =
             Differences::between(&folder.sky(&format!("results/{method}/sources.csv")), &folder.sky("sim/truth.csv"));
         assert!(differences.chi_squares().all(|chi_squared| chi_squared < 36.0), "{method}");
+    }
+}
+
+/// Six sessions two months apart, of the first `sources`. `path_mas` has the jumper's offset in each session.
+fn six_epochs(sources: usize, path_mas: [f64; 6]) -> Vec<Reduced> {
+    let session = |number: usize| {
+        let source = |index: usize| {
+            let Truth { ra_deg, dec_deg, .. } = truth(index * SOURCES / sources);
+            let shift_mas = if index == JUMPER { path_mas[number] } else { 0.0 };
+            format!("{{name='S{index}',ra_deg={},dec_deg={}}}", ra_deg + 1.0, dec_deg + shift_mas / 3.6e6)
+        };
+        let mut scenario = Scenario::default();
+        for assignment in [
+            format!("sky.sources=[{}]", (0..sources).map(source).collect::<Vec<_>>().join(",")),
+            format!("schedule.start=2024-{:02}-01", 2 * number + 1),
+            format!("seed={number}"),
+            format!("name=D{number}"),
+            "errors.sources_mas=0".into(),
+            "network.antennas_per_site=1".into(),
+            "schedule.interval_s=360".into(),
+            "monte_carlo.set=['run.methods=classical', 'weights.source_wander_mas=0.1']".into(),
+        ] {
+            scenario.set(&assignment).unwrap();
+        }
+        Simulation::new(&scenario).unwrap().session(0).unwrap().reduce().unwrap()
+    };
+    (0..6).into_par_iter().map(session).collect()
+}
+
+#[test]
+fn one_source_that_moves_is_named_and_leaves_the_others_as_without_it() {
+    const DRIFT_MAS: [f64; 6] = [0.0, 1.2, 2.4, 3.6, 4.8, 6.0];
+    const PARALLAX_MAS: [f64; 6] = [0.0, 2.6, 2.6, 0.0, -2.6, -2.6];
+    const STEP_MAS: [f64; 6] = [0.0, 0.0, 0.0, 3.0, 3.0, 3.0];
+    let folder = Folder::new();
+    let frame = |out: &str, sessions: Vec<Reduced>| {
+        let stack = Setup::new(&Config::default()).unwrap().stack(sessions).unwrap();
+        stack.report().unwrap().write(folder.path(out)).unwrap();
+        folder.table(&format!("{out}/classical/sources.csv"))
+    };
+    for sources in [10, 24] {
+        let at_rest = frame("at-rest", six_epochs(sources, [0.0; 6]));
+        for path_mas in [DRIFT_MAS, PARALLAX_MAS, STEP_MAS] {
+            let with = frame("with", six_epochs(sources, path_mas));
+            let mover = with.iter().find(|row| index(row) == JUMPER).unwrap();
+            assert!(mover.number("datum_weight") == 0.0 && mover.number("dec_sigma_mas") > 0.4, "{mover:?}");
+            assert_eq!(folder.solution("with", "classical")["unstable_sources"], serde_json::json!(["S7"]));
+            for (own, other) in with.iter().zip(&at_rest).filter(|(row, _)| index(row) != JUMPER) {
+                // The others lose one source from their datum.
+                let ratio = own.number("dec_sigma_mas") / other.number("dec_sigma_mas");
+                assert!((0.85..1.15).contains(&ratio), "{path_mas:?}: {ratio} for {own:?}");
+            }
+        }
     }
 }
 

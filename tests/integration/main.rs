@@ -25,6 +25,7 @@ mod real_sessions;
 mod release_0_1;
 mod report;
 mod result_folders;
+mod safe_stacks;
 mod saved_again;
 mod schedule;
 mod simulated;

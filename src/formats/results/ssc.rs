@@ -1,6 +1,6 @@
 //! Station positions and velocities in the SSC layout of the ITRF, which `apriori.stations` reads back.
 
-use super::sinex::date;
+use super::sinex::date_or_open;
 use crate::formats::files::output::printable;
 use crate::records::Identity;
 use crate::time::Epoch;
@@ -17,19 +17,25 @@ pub const POST_SEISMIC_LEFT_OUT: &str = "POST-SEISMIC MOTION IS LEFT OUT";
 pub struct Row<'a> {
     pub name: &'a str,
     pub identity: &'a Identity,
-    /// Its number among the station's rows, from 1.
+    /// Its solution number.
     pub number: usize,
     pub valid_mjd: Range<f64>,
     pub position_itrs_m: [Measured; 3],
     pub velocity_m_per_year: [Measured; 3],
 }
 
+/// The line that asks a reader for the post-seismic model of the first of the `a_priori_frames`.
+pub fn post_seismic_remark(a_priori_frames: &[String]) -> String {
+    let frame = a_priori_frames.first().map_or("the a priori catalogue", String::as_str);
+    format!("{POST_SEISMIC_LEFT_OUT}: add the model of {}.", printable(frame, 28))
+}
+
 /// `title` names the solution. It must not name an ITRF, because a reader would take the file for that.
-pub fn write(title: &str, epoch: Epoch, needs_post_seismic: bool, rows: &[Row]) -> String {
+pub fn write(title: &str, epoch: Epoch, post_seismic_remark: Option<String>, rows: &[Row]) -> String {
     let mut text =
         format!("STATION POSITIONS AT EPOCH {:.6} AND VELOCITIES\n{}\n", epoch.decimal_year(), printable(title, 128));
-    if needs_post_seismic {
-        text += &format!("{POST_SEISMIC_LEFT_OUT}: add the model of the a priori catalogue (apriori.post_seismic).\n");
+    if let Some(remark) = post_seismic_remark {
+        text += &format!("{remark}\n");
     }
     text += "\nDOMES NB. SITE NAME       TECH. ID.        X/Vx         Y/Vy         Z/Vz         Sigmas      SOLN  DATA_START     DATA_END\n";
     text += &format!("{:>92}\n{}\n", format!("{:-^60}", "m and m/y"), "-".repeat(128));
@@ -42,9 +48,8 @@ pub fn write(title: &str, epoch: Epoch, needs_post_seismic: bool, rows: &[Row]) 
             "{domes:<9} {name:<15} VLBI  {cdp:<4} {:13.4} {:13.4} {:13.4} {:.4} {:.4} {:.4}",
             x.value, y.value, z.value, x.sigma, y.sigma, z.sigma
         );
-        let ends = [row.valid_mjd.start, row.valid_mjd.end].map(|mjd| Epoch::from_mjd(mjd).ok());
-        if ends != [None; 2] {
-            let [start, end] = ends.map(|epoch| epoch.map_or("00:000:00000".into(), date));
+        if row.valid_mjd.start.is_finite() || row.valid_mjd.end.is_finite() {
+            let [start, end] = [row.valid_mjd.start, row.valid_mjd.end].map(date_or_open);
             let _ = write!(text, " {:2} {start} {end}", row.number);
         }
         let [x, y, z] = row.velocity_m_per_year;

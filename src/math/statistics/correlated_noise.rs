@@ -14,6 +14,8 @@ use rayon::prelude::*;
 pub const CORRELATION_DAYS: f64 = YEAR_DAYS;
 /// A size is ruled out if it raises −2 ln L by more than this, which is two standard deviations.
 const SIGNIFICANT: f64 = 4.0;
+/// From there to here, the usual size fades to none. A sharp limit would let one series double all errors.
+const DECISIVE: f64 = 12.0;
 /// A sample that has lost more of its variance to the alignment of its session tells too little.
 const LEAST_SHARE: f64 = 0.2;
 
@@ -41,6 +43,15 @@ pub struct CorrelatedNoise {
     pub is_assumed: bool,
 }
 
+/// More noise than some series were expected to have.
+#[derive(Debug, Clone, Copy)]
+pub struct ExcessNoise {
+    /// Neither of its parts is less than expected.
+    pub noise: CorrelatedNoise,
+    /// How much it lowers −2 ln L.
+    pub evidence: f64,
+}
+
 /// The correlation of the process between two epochs.
 fn correlation(first_mjd: f64, second_mjd: f64) -> f64 {
     (-(second_mjd - first_mjd).abs() / CORRELATION_DAYS).exp()
@@ -58,6 +69,16 @@ impl Sample {
 }
 
 impl Series {
+    /// Whether it has more samples than its mean and its trend take up.
+    fn has_residuals(&self) -> bool {
+        self.samples.len() > if self.has_trend { 2 } else { 1 }
+    }
+
+    fn half_range(&self) -> f64 {
+        let values = self.samples.iter().map(|sample| sample.value);
+        (values.clone().fold(f64::MIN, f64::max) - values.fold(f64::MAX, f64::min)) / 2.0
+    }
+
     /// −2 ln L, but for a constant.
     fn deviance(&self, white: f64, correlated: f64) -> f64 {
         let Some(first) = self.samples.first() else { return 0.0 };
@@ -86,13 +107,11 @@ impl Series {
 }
 
 impl CorrelatedNoise {
-    /// The noise that some series have in common. If they can rule out neither no correlated part nor one of the `usual`
-    /// size, it has that size.
+    /// The noise that some series have in common. If they show no correlated part, it has the `usual` size as far as
+    /// they cannot rule that out.
     pub fn of(series: &[Series], usual: f64) -> Self {
-        let series: Vec<&Series> =
-            series.iter().filter(|each| each.samples.len() > 1 + usize::from(each.has_trend)).collect();
-        let variances = series.iter().flat_map(|each| &each.samples).map(|sample| sample.variance);
-        let Some(scale) = super::median(variances).map(f64::sqrt) else {
+        let series: Vec<&Series> = series.iter().filter(|each| each.has_residuals()).collect();
+        let Some(scale) = median_error(&series) else {
             return Self { white: 0.0, correlated: usual, is_assumed: true };
         };
         let deviance = |[white, correlated]: [f64; 2]| -> f64 {
@@ -103,11 +122,31 @@ impl CorrelatedNoise {
         };
         let ([white, correlated], least) = minimise(&deviance, [scale / 2.0; 2], scale / 2.0, 2);
         let [none, assumed] = [0.0, usual].map(|size| minimise(&deviance, [white, size], scale / 2.0, 1));
-        match [none.1, assumed.1].map(|deviance| deviance - least > SIGNIFICANT) {
-            [true, _] => Self { white, correlated, is_assumed: false },
-            [false, true] => Self { white: none.0[0], correlated: 0.0, is_assumed: false },
-            [false, false] => Self { white: assumed.0[0], correlated: usual, is_assumed: true },
+        if none.1 - least > SIGNIFICANT {
+            return Self { white, correlated, is_assumed: false };
         }
+        let share = ((DECISIVE - (assumed.1 - least)) / (DECISIVE - SIGNIFICANT)).clamp(0.0, 1.0);
+        let white_variance = share * assumed.0[0].powi(2) + (1.0 - share) * none.0[0].powi(2);
+        Self { white: white_variance.sqrt(), correlated: share.sqrt() * usual, is_assumed: share > 0.0 }
+    }
+
+    /// The likeliest noise of some series, if it can be no less than this one.
+    pub fn excess_in(&self, series: &[Series]) -> ExcessNoise {
+        let series: Vec<&Series> = series.iter().filter(|each| each.has_residuals()).collect();
+        let Some(scale) = median_error(&series) else { return ExcessNoise { noise: *self, evidence: 0.0 } };
+        let grown = |[white, correlated]: [f64; 2]| Self {
+            white: self.white + white,
+            correlated: self.correlated + correlated,
+            ..*self
+        };
+        let deviance = |added: [f64; 2]| -> f64 {
+            let noise = grown(added);
+            series.iter().map(|each| each.deviance(noise.white, noise.correlated)).sum()
+        };
+        // The first step follows the scatter, which may be thousands of formal errors.
+        let scatter = series.iter().map(|each| each.half_range()).fold(scale, f64::max);
+        let (added, least) = minimise(&deviance, [0.0; 2], scatter / 2.0, 2);
+        ExcessNoise { noise: grown(added), evidence: deviance([0.0; 2]) - least }
     }
 
     /// The variance of one sample.
@@ -141,6 +180,11 @@ impl CorrelatedNoise {
         let half = product(weights, partners.transpose());
         &half + half.transpose()
     }
+}
+
+/// The median formal error of all samples; `None` if there are none.
+fn median_error(series: &[&Series]) -> Option<f64> {
+    super::median(series.iter().flat_map(|each| &each.samples).map(|sample| sample.variance)).map(f64::sqrt)
 }
 
 /// A compass search over the first `count` of two sizes, which are never negative. Returns them with the minimum.

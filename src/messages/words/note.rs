@@ -284,10 +284,12 @@ ScansOfOneAntenna => format!("{count} scans of the schedule have one antenna, an
                 "Sessions whose model or fit fails its checks are left out (checks.stack_failed_sessions = true \
                  overrides that): {names}."
             ),
+            SessionsCountOnce => format!("These sessions are given more than once, and count once: {names}."),
             SessionsAlike => format!(
-                "These sessions have the start and the stations of another, and are stacked as if independent: \
-                 {names}."
+                "These sessions have the time and the stations of another, but other delays. They are stacked as \
+                 independent, as simulations are: {names}."
             ),
+            KeysWithoutEffect => cause.to_string(),
             SettingsDiffer => format!(
                 "The sessions were reduced with {count} different settings, releases or sets of a priori files."
             ),
@@ -299,7 +301,7 @@ ScansOfOneAntenna => format!("{count} scans of the schedule have one antenna, an
             ),
             CorrelatedWanderAssumed => format!(
                 "The sessions are too few, or too close in time, to show how much wander lasts from one to the next. \
-                 The errors include {value:.3} mas (weights.source_wander_mas) as lasting for about a year."
+                 The errors include {value:.3} mas of weights.source_wander_mas as lasting for about a year."
             ),
             SourcesOnlyFiles => format!(
                 "These sessions add to the sources alone, because their .neq files are of version 1, which has no \

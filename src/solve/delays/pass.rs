@@ -11,7 +11,7 @@ use crate::observables::{Observables, Row};
 use crate::parameters::clocks::ClockChoice;
 use crate::parameters::held::HeldError;
 use crate::parameters::{Assembler, Equations, Parametrisation};
-use crate::settings::EstimateOptions;
+use crate::settings::{DatumOptions, EstimateOptions};
 use crate::solve::adjustment::{self, Adjustment};
 
 /// A station needs this many scans for its clock and wet delay, and this many for its position too.
@@ -40,6 +40,8 @@ impl Pass {
         let (config, estimate) = (corrected.config(), &corrected.config().estimate);
         let fit = |equations: &Equations| adjustment::fit(config, equations, None);
         match Self::new(observables.clone(), estimate, fit) {
+            // The user's datum is at fault, and not the data.
+            Err(cause @ Unsolved::NoDatum { .. }) if config.datum != DatumOptions::default() => Err(cause),
             Err(cause) if observables.method() == Method::Classical && estimate.sources.is_none() => {
                 let fixed = EstimateOptions { sources: Some(false), ..estimate.clone() };
                 let pass = Self::new(observables, &fixed, fit).map_err(|_| cause.clone())?;

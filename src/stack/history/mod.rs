@@ -9,6 +9,7 @@ pub mod positions;
 
 use crate::frames::rotation;
 use crate::math::lsq::small;
+use crate::math::statistics::correlated_noise::CorrelatedNoise;
 use crate::math::statistics::median;
 use crate::messages::{Note, NoteKind, Subject};
 use crate::records::catalogue::Entry;
@@ -20,6 +21,10 @@ use rayon::prelude::*;
 
 /// Aligning and fitting alternate this often. Each round removes most of the remaining error.
 const ROUNDS: usize = 6;
+/// A restless source turns its sessions, so that others look restless too. In so many rounds, only those count whose
+/// variance is at least this share of the largest.
+const ROUNDS_OF_WORST_ONLY: usize = 4;
+const WORST_SHARE: f64 = 0.5;
 /// Lower limits on a source's scatter and on the median scatter.
 const LEAST_WANDER_MAS: f64 = 0.01;
 const LEAST_TYPICAL_MAS: f64 = 0.03;
@@ -56,6 +61,8 @@ pub struct History {
     /// The session of each position.
     pub sessions: Vec<usize>,
     pub model: PositionModel,
+    /// The noise of each coordinate in mas, beyond the formal errors.
+    noise: CorrelatedNoise,
 }
 
 /// A source's move from one session to the next, after which it stays.
@@ -72,10 +79,20 @@ pub struct Histories {
     pub sources: Vec<History>,
     /// The median scatter of the sources that have their own.
     typical_mas: f64,
+    /// The median wander of all sources that are seen twice, be it their own or the usual one.
+    median_wander_mas: f64,
     usual_mas2: f64,
+    /// The noise in mas that the sources have in common.
+    pub common_noise: CorrelatedNoise,
 }
 
 impl History {
+    /// Marks the outliers beyond `wander_mas2`, and fits the model to the positions.
+    fn fit(&mut self, wander_mas2: f64, min_sessions: usize, usual_mas2: f64) {
+        outliers::mark(&mut self.positions, wander_mas2);
+        self.model = PositionModel::of(&self.positions, min_sessions, usual_mas2);
+    }
+
     pub fn jumps(&self) -> impl Iterator<Item = Jump> {
         (1..self.model.segments.len()).map(|segment| {
             let first = self.model.segments[segment].first;
@@ -99,9 +116,9 @@ impl History {
             .or_else(|| self.model.segments.iter().max_by_key(delays))
     }
 
-    /// The variance of each coordinate that a significant motion adds about the mean position.
+    /// The variance of each coordinate that a trend adds about the mean position.
     fn drift_mas2(&self) -> f64 {
-        let Some(motion_mas) = self.model.significant_motion_mas() else { return 0.0 };
+        let Some(motion_mas) = self.model.trend_mas() else { return 0.0 };
         let epochs: crate::math::statistics::Moments =
             self.positions.iter().map(|each| each.mjd - self.positions[0].mjd).collect();
         motion_mas.norm_squared() / 2.0 * epochs.deviation().unwrap_or(0.0).powi(2)
@@ -115,12 +132,13 @@ impl History {
 
 impl Histories {
     /// `sessions` has each session's positions, of the sources at `directions`. `usual_mas` is the wander that is
-    /// assumed for a source with few sessions.
+    /// assumed for a source with few sessions, and `assumed_lasting_mas` the part that lasts if the series cannot tell.
     pub fn of(
         sessions: &[Vec<SessionPosition>],
         directions: &[Direction],
         options: &HistoryOptions,
         usual_mas: f64,
+        assumed_lasting_mas: f64,
     ) -> Self {
         let mut sources = vec![History::default(); directions.len()];
         let mut in_time: Vec<usize> = (0..sessions.len()).collect();
@@ -140,27 +158,56 @@ impl Histories {
             history.positions.push(*position);
             history.sessions.push(session);
         }
-        let mut all = Self { sources, typical_mas: 0.0, usual_mas2: usual_mas * usual_mas };
+        let mut all = Self { sources, usual_mas2: usual_mas * usual_mas, ..Self::default() };
         // Until the sessions are aligned, a rotated one would seem to hold outliers and jumps.
         all.fit(options, false);
         for round in 0..ROUNDS {
             indices.iter().for_each(|own| all.align(own, directions));
             all.fit(options, round > 0);
+            if round > 0 {
+                all.free_restless(options, round < ROUNDS_OF_WORST_ONLY);
+            }
         }
-        let typical_mas2 = median(all.sources.iter().filter_map(|history| Some(history.scatter_mas2()?[0])));
-        Self { typical_mas: typical_mas2.unwrap_or(0.0).sqrt().max(LEAST_TYPICAL_MAS), ..all }
+        all.measure_typical_scatter();
+        all.fit_lasting_wander(assumed_lasting_mas);
+        all
+    }
+
+    fn measure_typical_scatter(&mut self) {
+        let well_observed = self.sources.iter().filter(|history| !history.model.is_restless);
+        let typical_mas2 = median(well_observed.filter_map(|history| Some(history.scatter_mas2()?[0])));
+        self.typical_mas = typical_mas2.unwrap_or(0.0).sqrt().max(LEAST_TYPICAL_MAS);
+        let repeated = self.sources.iter().filter(|history| history.positions.len() > 1);
+        self.median_wander_mas = median(repeated.map(|history| history.model.wander_mas2)).unwrap_or(0.0).sqrt();
     }
 
     fn fit(&mut self, options: &HistoryOptions, is_aligned: bool) {
         let seen = self.sources.par_iter_mut().filter(|history| !history.positions.is_empty());
-        seen.for_each(|History { positions, model, .. }| {
-            *model = if is_aligned {
-                outliers::mark(positions, self.usual_mas2);
-                PositionModel::of(positions, options.min_sessions, self.usual_mas2)
+        seen.for_each(|history| {
+            if is_aligned {
+                history.fit(self.usual_mas2, options.min_sessions, self.usual_mas2);
             } else {
-                PositionModel::without_jumps(positions, options.min_sessions, self.usual_mas2)
-            };
+                history.model = PositionModel::without_jumps(&history.positions, options.min_sessions, self.usual_mas2);
+            }
         });
+    }
+
+    /// Gives their own wander to the sources of few sessions that scatter far beyond the usual one.
+    fn free_restless(&mut self, options: &HistoryOptions, worst_only: bool) {
+        let own_wander_mas2 = |history: &History| Some(history.model.as_restless(&history.positions)?.wander_mas2);
+        let wanders_mas2: Vec<Option<f64>> = self.sources.par_iter().map(own_wander_mas2).collect();
+        let worst_mas2 = wanders_mas2.iter().flatten().copied().fold(0.0, f64::max);
+        for (history, wander_mas2) in self.sources.iter_mut().zip(wanders_mas2) {
+            let Some(wander_mas2) = wander_mas2 else { continue };
+            if worst_only && wander_mas2 < WORST_SHARE * worst_mas2 {
+                continue;
+            }
+            // The far end of its path is no outlier.
+            history.fit(wander_mas2, options.min_sessions, self.usual_mas2);
+            if let Some(restless) = history.model.as_restless(&history.positions) {
+                history.model = restless;
+            }
+        }
     }
 
     /// Rotates one session onto the position models. Each source is weighted by 1 − this session's leverage on its model.
@@ -219,6 +266,10 @@ impl Histories {
         match history.scatter_mas2() {
             _ if history.model.segments.len() > 1 => Stability::Unstable,
             None => Stability::Unknown,
+            Some([variance, _]) if history.model.is_restless => {
+                let usual_mas = self.typical_mas.max(self.median_wander_mas);
+                if variance > (UNSTABLE_RATIO * usual_mas).powi(2) { Stability::Unstable } else { Stability::Unknown }
+            }
             Some([variance, sigma]) if variance - 2.0 * sigma > limit_mas2(UNSTABLE_RATIO) => Stability::Unstable,
             Some([variance, sigma]) if variance + sigma <= limit_mas2(STABLE_RATIO) => Stability::Stable,
             Some(_) => Stability::Ordinary,

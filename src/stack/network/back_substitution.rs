@@ -150,6 +150,11 @@ impl<'a> SessionInFrame<'a> {
                 |&(place, _): &(usize, usize)| Vec3::from(occupation.rows.map(|row| local.responses[(place, row)]));
             (occupation.estimate_itrs_m, parameters.iter().map(response).collect())
         };
+        let global: Vec<&str> = self.global_segments().map(|(occupation, _)| occupation.name.as_str()).collect();
+        let mut covariance = Mat::from_fn(parameters.len(), parameters.len(), element);
+        for (at, &(_, index)) in parameters.iter().enumerate() {
+            covariance[(at, at)] += held_variance(own, index, &global);
+        }
         let is_spoiled = |(at, &(_, index)): (usize, &(usize, usize))| {
             own.values
                 .get(index)
@@ -159,7 +164,7 @@ impl<'a> SessionInFrame<'a> {
         (!parameters.iter().enumerate().any(is_spoiled)).then(|| FrameEop {
             own: own.clone(),
             changes: parameters.iter().map(|&(place, index)| (index, local.x[place])).collect(),
-            covariance: Mat::from_fn(parameters.len(), parameters.len(), element),
+            covariance,
             by_station: self.global_segments().map(by_station).collect(),
         })
     }
@@ -259,6 +264,14 @@ impl<'a> SessionInFrame<'a> {
         let pairs = (0..stations.len()).flat_map(|second| (0..second).map(move |first| [first, second]));
         Some(SessionNetwork { baselines: pairs.map(baseline).collect(), stations })
     }
+}
+
+/// What the values that a session holds add to the variance of its parameter with this `index`. The stations that are
+/// `global` take their errors from the frame instead.
+fn held_variance(own: &EopRecord, index: usize, global: &[&str]) -> f64 {
+    let is_global = |name: &String| global.contains(&name.as_str());
+    let still_held = own.held_variances.iter().filter(|held| !held.stations.iter().any(is_global));
+    still_held.map(|held| if index < OFFSETS { held.values[index] } else { held.rates[index - OFFSETS] }).sum()
 }
 
 /// For each station, the matrix that takes its offset to what is left of it once the datum is applied.

@@ -4,7 +4,7 @@ use super::Network;
 use super::back_substitution::{FrameEop, SessionBaseline, SessionNetwork, StationWeights};
 use super::datum::{A_PRIORI_POSITION_M, A_PRIORI_VELOCITY_M_PER_YEAR};
 use super::helmert::{self, Helmert};
-use super::noise::StationNoise;
+use super::noise::{StationNoise, add_held_velocities};
 use super::segments::{Segment, Velocity};
 use crate::earth::eop::EopRecord;
 use crate::math::lsq::DenseSolution;
@@ -66,6 +66,8 @@ pub struct TerrestrialFrame {
     pub epoch: Epoch,
     pub stations: Vec<GlobalStation>,
     pub baselines: Vec<GlobalBaseline>,
+    /// That of all unknowns of the stations, in their order.
+    pub covariance: Mat<f64>,
     /// Each session's name and network, in order of time.
     pub sessions: Vec<(String, SessionNetwork)>,
     /// In order of time. Only `classical` has any.
@@ -121,6 +123,9 @@ impl TerrestrialFrame {
             covariance += noise.added_covariance(network, weights)?;
             Some(noise)
         });
+        if weights.is_some() {
+            add_held_velocities(model, &mut covariance);
+        }
         let estimate = |first: usize| Estimate {
             offset: Vec3::from_fn(|axis, _| solution.value_of(&unknowns[first + axis])),
             covariance: Mat3::from_fn(|a, b| covariance[(first + a, first + b)]),
@@ -168,6 +173,7 @@ impl TerrestrialFrame {
                 helmert(&datum.velocities, 3, A_PRIORI_VELOCITY_M_PER_YEAR),
             ],
             stations,
+            covariance,
             sessions,
             eop: Vec::new(),
             noise,

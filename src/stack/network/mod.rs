@@ -6,6 +6,7 @@
 mod back_substitution;
 mod datum;
 pub mod frame;
+pub mod gaps;
 mod helmert;
 mod model;
 mod noise;
@@ -64,7 +65,7 @@ impl SessionStations {
         let Some(keyed) = session.keyed_by(method.name()).filter(|keyed| keyed.held_sources.is_none()) else {
             return Ok(None);
         };
-        let occupations = Occupation::all_of(keyed, mjd, &session.provenance, setup)?;
+        let occupations = Occupation::all_of(session, keyed, mjd, setup)?;
         let ties: BTreeSet<[String; 2]> = keyed.ties.iter().filter_map(|tie| tied_names(keyed, tie)).collect();
         let normals = screening::in_stations(session.keyed_normals(keyed), keyed.unknowns.len(), &occupations);
         Ok(normals.map(|normals| Self { occupations, normals, ties: ties.into_iter().collect() }))

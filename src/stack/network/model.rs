@@ -223,11 +223,10 @@ impl StationModel {
     pub fn constrain(&self, normals: &mut DenseNormals) -> usize {
         let mut merged = 0;
         for (index, segment) in self.segments.iter().enumerate() {
-            let mean_mjd = segment.sessions_mjd.iter().sum::<f64>() / segment.sessions_mjd.len() as f64;
             for (position, velocity) in (self.position_unknown(index)..).zip(self.velocity_unknown(index)..).take(3) {
                 match self.solved_as(velocity) {
                     None if self.has_drifts => {
-                        normals.add_partials(velocity, position, -self.years_from_epoch(mean_mjd))
+                        normals.add_partials(velocity, position, -self.years_from_epoch(segment.mean_mjd()))
                     }
                     target if target != Some(velocity) => {
                         normals.merge(velocity, target);

@@ -18,6 +18,11 @@ use std::ops::Range;
 
 /// The correlated noise horizontally and vertically, where the sessions cannot tell it. IVS sessions show about this much.
 const USUAL_M: [f64; 2] = [0.0017, 0.007];
+/// The error of a catalogue's velocity in each horizontal coordinate, and vertically. It follows from the median distance
+/// between ITRF2020's velocities and those of a stack of real sessions, 0.6 and 1.0 mm a year.
+const CATALOGUE_VELOCITY_M_PER_YEAR: [f64; 2] = [0.0005, 0.0015];
+/// The same for a station that is taken to be at rest, because nothing tells its velocity. Plates move by centimetres a year.
+const UNKNOWN_VELOCITY_M_PER_YEAR: [f64; 2] = [0.03, 0.005];
 /// So many stations are propagated at a time, which bounds the memory.
 const STATIONS_AT_ONCE: usize = 8;
 
@@ -97,5 +102,28 @@ impl StationNoise {
             some.par_iter().map(of_station).collect::<Vec<_>>().into_iter().for_each(|own| added += own);
         }
         Some(added)
+    }
+}
+
+/// Adds the errors of the velocities that are held to the `covariance` of all unknowns of the stations. Such a velocity
+/// also carries the position, and its error, from the mean epoch of the sessions to the frame's epoch.
+pub fn add_held_velocities(model: &StationModel, covariance: &mut Mat<f64>) {
+    for (index, segment) in model.segments.iter().enumerate() {
+        if segment.velocity != Velocity::APriori {
+            continue;
+        }
+        let sigmas = match segment.a_priori_velocity_m_per_year {
+            Some(_) => CATALOGUE_VELOCITY_M_PER_YEAR,
+            None => UNKNOWN_VELOCITY_M_PER_YEAR,
+        };
+        let of_velocity = horizontal_and_vertical(&segment.a_priori_itrs_m, sigmas.map(|sigma| sigma * sigma));
+        // The partials of the position and of the velocity by that velocity's error.
+        let partials = [-model.years_from_epoch(segment.mean_mjd()), 1.0];
+        for row in 0..6 {
+            for column in 0..6 {
+                covariance[(6 * index + row, 6 * index + column)] +=
+                    partials[row / 3] * partials[column / 3] * of_velocity[(row % 3, column % 3)];
+            }
+        }
     }
 }

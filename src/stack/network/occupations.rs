@@ -1,10 +1,11 @@
 //! Each station in each session, with its a priori position and the session's own estimate.
 
 use crate::error::Result;
-use crate::formats::results::neq::KeyedEquations;
+use crate::formats::results::neq::{KeyedEquations, ReducedSession};
 use crate::formats::results::sinex::{AXIS_OFFSET_CODE, POSITION_CODES};
 use crate::ingest::Setup;
-use crate::records::{Identity, Motion, Provenance, Station};
+use crate::records::{Identity, Motion, Station};
+use crate::time::Epoch;
 use crate::units::Vec3;
 
 /// One station in one session.
@@ -14,6 +15,8 @@ pub struct Occupation {
     pub identity: Identity,
     /// The middle of the session.
     pub mjd: f64,
+    /// The station's first and last observation in it.
+    pub observed: [Epoch; 2],
     /// The rows of its coordinates in the session's equations.
     pub rows: [usize; 3],
     /// The session's own estimate, from which those unknowns count.
@@ -40,7 +43,8 @@ pub struct AxisOffset {
 
 impl Occupation {
     /// The stations of one session's equations.
-    pub fn all_of(keyed: &KeyedEquations, mjd: f64, provenance: &Provenance, setup: &Setup) -> Result<Vec<Self>> {
+    pub fn all_of(session: &ReducedSession, keyed: &KeyedEquations, mjd: f64, setup: &Setup) -> Result<Vec<Self>> {
+        let provenance = &session.provenance;
         let occupation = |index: usize| {
             let stored = &keyed.stations[index];
             let row_of =
@@ -64,7 +68,9 @@ impl Occupation {
                 let unknown = &keyed.unknowns[row];
                 AxisOffset { row, a_priori_m: unknown.a_priori, estimate_m: unknown.a_priori + unknown.offset }
             });
+            let site = session.sites.iter().find(|site| site.name == stored.name);
             Ok(Self {
+                observed: site.map_or(session.span, |site| site.span),
                 name: station.name,
                 identity: station.identity,
                 mjd,
@@ -79,6 +85,11 @@ impl Occupation {
             })
         };
         (0..keyed.stations.len()).map(occupation).collect()
+    }
+
+    /// The catalogue's number of the segment that gave its position.
+    pub fn solution_number(&self) -> Option<usize> {
+        Some(self.motion?.solution_number? as usize)
     }
 
     /// What the catalogue's post-seismic model adds to the linear motion.

@@ -3,6 +3,7 @@
 use super::occupations::Occupation;
 use crate::math::statistics::median;
 use crate::records::Identity;
+use crate::time::Epoch;
 use crate::units::{Vec3, YEAR_DAYS};
 use std::ops::Range;
 
@@ -36,10 +37,14 @@ pub struct Segment {
     pub identity: Identity,
     /// Its number among the station's segments, from 1.
     pub number: usize,
+    /// Its number in SINEX and SSC files: that of the a priori catalogue's segment, where it has one to itself.
+    pub solution_number: usize,
     /// From the discontinuity before it to the one after it; infinite where there is none.
     pub valid_mjd: Range<f64>,
     /// The MJDs of its sessions, ascending.
     pub sessions_mjd: Vec<f64>,
+    /// Its first and its last observation.
+    pub observed: [Epoch; 2],
     /// At the frame's epoch, without post-seismic motion.
     pub a_priori_itrs_m: Vec3,
     /// False if that position is stale.
@@ -82,6 +87,8 @@ impl Segment {
                 name: latest.name.clone(),
                 identity: latest.identity.clone(),
                 number: segments.len() + 1,
+                solution_number: solution_number(latest, &segments, occupations),
+                observed: [own[0].observed[0], own[own.len() - 1].observed[1]],
                 valid_mjd: before.last().map_or(f64::NEG_INFINITY, |each| each.mjd)
                     ..after.first().map_or(f64::INFINITY, |each| each.mjd),
                 sessions_mjd: own.iter().map(|each| each.mjd).collect(),
@@ -103,9 +110,24 @@ impl Segment {
         [self.sessions_mjd.first(), self.sessions_mjd.last()].map(|mjd| mjd.copied().unwrap_or_default())
     }
 
+    /// The mean epoch of its sessions.
+    pub fn mean_mjd(&self) -> f64 {
+        self.sessions_mjd.iter().sum::<f64>() / self.sessions_mjd.len() as f64
+    }
+
     /// The velocity from which its unknowns count.
     pub fn origin_velocity_m_per_year(&self) -> Vec3 {
         self.a_priori_velocity_m_per_year.unwrap_or_default()
+    }
+}
+
+/// The catalogue's number for the segment of an `occupation`. If it has none, or an `earlier` segment has taken it, the
+/// number follows the highest that the station has in `all` of its occupations or in those segments.
+fn solution_number(occupation: &Occupation, earlier: &[Segment], all: &[&Occupation]) -> usize {
+    let taken: Vec<usize> = earlier.iter().map(|segment| segment.solution_number).collect();
+    match occupation.solution_number() {
+        Some(number) if !taken.contains(&number) => number,
+        _ => all.iter().filter_map(|each| each.solution_number()).chain(taken).max().unwrap_or(0) + 1,
     }
 }
 

@@ -77,6 +77,7 @@ fn stations(frame: &TerrestrialFrame) -> Table {
         .fixed("valid_to_mjd_utc", 1.0, 4, |each| each.segment.valid_mjd.end)
         .fixed("first_mjd_utc", 1.0, 4, |each| each.segment.span_mjd()[0])
         .fixed("last_mjd_utc", 1.0, 4, |each| each.segment.span_mjd()[1])
+        .plain("solution_number", |each| each.segment.solution_number)
         .table(&frame.stations)
 }
 

@@ -5,6 +5,7 @@ pub mod netcdf;
 mod publish;
 pub mod server;
 pub mod session;
+pub mod sinex;
 pub mod sky;
 
 pub use publish::publish;

@@ -5,7 +5,7 @@
 use super::{direction, largest_changes};
 use crate::common::eop::{c04, offsets};
 use crate::common::sky::{Differences, among, icrf3};
-use crate::common::{Folder, Row, data, median, publish, rms, with_files};
+use crate::common::{Folder, Row, data, median, publish, rms, sinex, with_files};
 use nalgebra::Vector3;
 
 const METHODS: [&str; 2] = ["classical", "arc-network"];
@@ -75,6 +75,21 @@ fn check_sources(folder: &Folder, method: &str) {
     assert!(median_mas <= 0.105 && (0.7..=1.5).contains(&chi_squared));
 }
 
+/// Quasars do not move, so their proper motions must scatter about zero by their errors.
+fn check_motions(folder: &Folder, method: &str) {
+    let histories = folder.table(&format!("out/{method}/histories.csv"));
+    let fitted: Vec<&Row> = histories.iter().filter(|row| !row.text("dec_motion_uas_per_year").is_empty()).collect();
+    let normalised = |row: &&Row| {
+        ["ra_cosdec", "dec"].map(|axis| {
+            row.number(&format!("{axis}_motion_uas_per_year"))
+                / row.number(&format!("{axis}_motion_sigma_uas_per_year"))
+        })
+    };
+    let chi_squared = rms(fitted.iter().flat_map(normalised)).powi(2);
+    publish("Proper motions", method, format!("{chi_squared:.2}, {} sources", fitted.len()));
+    assert!(fitted.len() > 100 && (0.7..=1.5).contains(&chi_squared));
+}
+
 /// The scatter of x, y and UT1 about C04 in µas and µs, from the median absolute deviation.
 fn scatter_about_c04<'a>(rows: impl Iterator<Item = &'a Row>) -> [f64; 3] {
     let series = c04();
@@ -116,6 +131,8 @@ fn the_archive_gives_the_frames_of_the_iers_and_its_shape_does_not_depend_on_the
     for method in METHODS {
         check_stations(&folder, method);
         check_sources(&folder, method);
+        check_motions(&folder, method);
+        sinex::assert_covariance_fits_errors(&folder.read(&format!("out/{method}/solution.snx")));
     }
     check_earth_orientation(&folder);
     let [classical, arcs] = METHODS.map(|method| well_observed(&folder, method));

@@ -1,7 +1,7 @@
 //! A simulated decade with plate motion and an earthquake.
 
 use super::{direction, largest_changes};
-use crate::common::{Folder, Row, project, publish, rms};
+use crate::common::{Folder, Row, project, publish, rms, sinex};
 use arcframe::simulate::{GivenSource, Scenario, Simulation, Site};
 use arcframe::stack::Reduced;
 use arcframe::{Epoch, Method};
@@ -228,6 +228,82 @@ fn the_shape_depends_neither_on_the_a_priori_nor_on_the_datum() {
     let kokee =
         folder.table("moved/classical/stations.csv").into_iter().find(|row| row.text("name") == "KOKEE").unwrap();
     assert!(kokee.number("datum_weight") == 0.0 && (kokee.number("z_offset_m") + 0.05).abs() < 0.004, "{kokee:?}");
+}
+
+/// Metres between the positions that two catalogues give a station in 2016, after the earthquake.
+fn apart_after_earthquake_m(folder: &Folder, catalogues: [&str; 2]) -> f64 {
+    let session = Simulation::new(&scenario(26)).unwrap();
+    session.report().unwrap().write(folder.path("day")).unwrap();
+    let [first, second] = catalogues.map(|catalogue| {
+        let mut config = arcframe::Config::default();
+        config.apriori.stations = Some(folder.path(catalogue));
+        let session = arcframe::ingest::Setup::new(&config).unwrap().read(folder.path("day/session.csv")).unwrap();
+        let stations = session.stations();
+        let row = stations.texts("name").unwrap().iter().position(|name| name == "ISHIO").unwrap();
+        Vector3::from(["x_m", "y_m", "z_m"].map(|axis| stations.floats(axis).unwrap()[row]))
+    });
+    (first - second).norm()
+}
+
+/// An SSC catalogue in which ISHIO has the solutions 2, 3 and 4. The third starts at the earthquake, and ends with a
+/// repair two years later.
+fn catalogue_with_a_repair() -> String {
+    let mut text = String::from("STATION POSITIONS AT EPOCH 2015.0 AND VELOCITIES\n");
+    for (site, (name, ..)) in SITES.into_iter().enumerate() {
+        let solutions: &[(bool, &str)] = match name {
+            "ISHIO" => &[
+                (false, "2 00:000:00000 16:111:00000"),
+                (true, "3 16:111:00000 18:100:00000"),
+                (true, "4 18:100:00000 00:000:00000"),
+            ],
+            _ => &[(false, "")],
+        };
+        for &(after_earthquake, span) in solutions {
+            let [x, y, z] = true_position_m(site, EPOCH_MJD, after_earthquake).into();
+            let [vx, vy, vz] = true_velocity_m_per_year(site).into();
+            let domes = format!("1000{site}S001");
+            text +=
+                &format!("{domes} {name:<15} VLBI  700{site} {x:13.4} {y:13.4} {z:13.4} 0.001 0.001 0.001 {span}\n");
+            text += &format!("{domes:<36} {vx:13.6} {vy:13.6} {vz:13.6} .0001 .0001 .0001\n");
+        }
+    }
+    text
+}
+
+#[test]
+fn our_catalogues_date_their_discontinuities_and_serve_the_years_without_sessions() {
+    let folder = decade();
+    folder.write("repair.ssc", catalogue_with_a_repair());
+    (26..=33).for_each(|number| std::fs::remove_file(folder.path(format!("normals/D{number}.neq"))).unwrap());
+    stack(&folder, "out", &["apriori.stations=repair.ssc", "run.methods=classical"]);
+    let text = folder.read("out/classical/solution.snx");
+    let code = sinex::block(&text, "SITE/ID").into_iter().find(|words| words[4] == "ISHIO").unwrap()[0];
+    let own = |title: &str| -> Vec<String> {
+        let rows = sinex::block(&text, title).into_iter().filter(|words| words[0] == code);
+        rows.map(|words| words[2..].join(" ")).collect()
+    };
+    let dated =
+        ["2 R 00:000:00000 16:111:00000 P -", "4 R 16:111:00000 00:000:00000 P -", "1 R 00:000:00000 00:000:00000 V -"];
+    assert_eq!(own("SOLUTION/DISCONTINUITY"), dated);
+    // The first session starts a minute after midnight.
+    assert!(own("SOLUTION/EPOCHS")[0].starts_with("2 R 10:001:00"), "{:?}", own("SOLUTION/EPOCHS"));
+    assert!(folder.read("out/classical/stations.ssc").contains(" 4 16:111:00000 00:000:00000"));
+    for ours in ["out/classical/stations.ssc", "out/classical/solution.snx"] {
+        assert!(apart_after_earthquake_m(&folder, ["repair.ssc", ours]) < 0.02, "{ours}");
+    }
+}
+
+#[test]
+fn a_held_velocity_has_an_error_which_grows_into_the_position() {
+    let folder = decade();
+    let twin_at = |year: &str| {
+        stack(&folder, year, &[EARTHQUAKE, &format!("global.epoch={year}-01-01"), "run.methods=classical"]);
+        let stations = folder.table(&format!("{year}/classical/stations.csv"));
+        stations.into_iter().find(|row| row.text("name") == "TWIN").unwrap()
+    };
+    let [observed, later] = ["2019", "2059"].map(twin_at);
+    assert!(observed.text("velocity_estimated") == "false" && observed.number("vup_offset_sigma_m_per_year") > 0.001);
+    assert!(observed.number("up_offset_sigma_m") < 0.01 && later.number("up_offset_sigma_m") > 0.055, "{later:?}");
 }
 
 #[test]

@@ -1,11 +1,12 @@
 //! A session reduced to normal equations: all that a global solution needs of it.
 
-use super::KeyedEquations;
+use super::{KeyedEquations, ModelRecord};
 use crate::earth::eop::EopRecord;
 use crate::formats::results::sinex::Site;
 use crate::math::lsq::DenseNormals;
 use crate::messages::Warning;
 use crate::records::Provenance;
+use crate::records::bands::BandDelays;
 use crate::time::Epoch;
 use crate::units::{Direction, MAS_RAD};
 use serde::{Deserialize, Serialize};
@@ -70,6 +71,10 @@ fn is_unknown(provenance: &Provenance) -> bool {
     *provenance == Provenance::default()
 }
 
+fn has_no_bands(bands: &BandDelays) -> bool {
+    *bands == BandDelays::default()
+}
+
 /// One session, reduced by each method.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct ReducedSession {
@@ -94,6 +99,13 @@ pub struct ReducedSession {
     pub provenance: Provenance,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub sites: Vec<Site>,
+    /// The SHA-256 of its measured delays. Absent in a file of release 0.2 or earlier, as are the model and the bands.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub delays_digest: Option<String>,
+    #[serde(default, skip_serializing_if = "ModelRecord::is_unknown")]
+    pub model: ModelRecord,
+    #[serde(default, skip_serializing_if = "has_no_bands")]
+    pub bands: BandDelays,
     /// What ingest, editing, the model and the methods had to say.
     pub notes: Vec<String>,
 }

@@ -1,4 +1,4 @@
-//! SINEX 2.02 with estimates, a priori values and datum-free normal equations.
+//! SINEX 2.02 with estimates, their covariance, a priori values and datum-free normal equations.
 
 mod sites;
 mod sources;
@@ -60,6 +60,8 @@ pub struct Sinex {
     pub source_epoch: Option<Epoch>,
     pub sources: Vec<Entry>,
     pub parameters: Vec<Parameter>,
+    /// That of the estimates, unless it is too large.
+    pub covariance: Option<Mat<f64>>,
     pub matrix: Mat<f64>,
     pub right: Vec<f64>,
     pub statistics: Vec<(&'static str, f64)>,
@@ -70,6 +72,12 @@ pub fn date(epoch: Epoch) -> String {
     let (year, _, _, hour, minute, second) = epoch.calendar();
     let day = epoch.mjd_utc().floor() - crate::formats::text::fields::mjd(year, 1, 1).unwrap_or(0.0) + 1.0;
     format!("{:02}:{day:03}:{:05}", year % 100, 3600 * hour + 60 * minute + second as i32)
+}
+
+/// The same for an MJD. An infinite one is `00:000:00000`, which stands for an open end.
+pub fn date_or_open(mjd: f64) -> String {
+    // The date cuts off parts of a second, which must not turn a rounding error into the second before.
+    Epoch::from_mjd(mjd).map_or("00:000:00000".into(), |epoch| date(epoch.after(0.5)))
 }
 
 /// Four characters: a number, and beyond 9999 a letter and three digits.
@@ -178,8 +186,9 @@ impl Sinex {
             "SOLUTION/APRIORI",
             self.rows(codes, |_, parameter| (parameter.a_priori, Some(parameter.prior.unwrap_or(0.0)))),
         );
+        block("SOLUTION/MATRIX_ESTIMATE L COVA", self.covariance.as_ref().map(lower_triangle).unwrap_or_default());
         block("SOLUTION/NORMAL_EQUATION_VECTOR", self.rows(codes, |index, _| (self.right[index], None)));
-        block("SOLUTION/NORMAL_EQUATION_MATRIX L", self.triangle());
+        block("SOLUTION/NORMAL_EQUATION_MATRIX L", lower_triangle(&self.matrix));
         text + "%ENDSNX\n"
     }
 
@@ -210,19 +219,19 @@ impl Sinex {
         }
         text
     }
+}
 
-    fn triangle(&self) -> String {
-        let of_row = |mut text: String, row: usize| {
-            for first in (0..=row).step_by(3) {
-                let _ = write!(text, " {:5} {:5}", row + 1, first + 1);
-                (first..=row.min(first + 2))
-                    .for_each(|column| push_number(&mut text, self.matrix[(row, column)], 21, 14));
-                text.push('\n');
-            }
-            text
-        };
-        (0..self.parameters.len()).into_par_iter().with_max_len(32).fold(String::new, of_row).collect()
-    }
+/// The lines of a symmetric matrix, with up to three elements in each.
+fn lower_triangle(matrix: &Mat<f64>) -> String {
+    let of_row = |mut text: String, row: usize| {
+        for first in (0..=row).step_by(3) {
+            let _ = write!(text, " {:5} {:5}", row + 1, first + 1);
+            (first..=row.min(first + 2)).for_each(|column| push_number(&mut text, matrix[(row, column)], 21, 14));
+            text.push('\n');
+        }
+        text
+    };
+    (0..matrix.nrows()).into_par_iter().with_max_len(32).fold(String::new, of_row).collect()
 }
 
 /// A comment on lines that fit the 80 columns.

@@ -1,6 +1,6 @@
 //! The blocks that say which stations a SINEX file is about.
 
-use super::{date, distinct, middle};
+use super::{date, date_or_open, distinct, middle};
 use crate::earth::geodetic::Geodetic;
 use crate::formats::files::input::sha256;
 use crate::formats::files::output::printable;
@@ -9,6 +9,7 @@ use crate::time::Epoch;
 use crate::units::Vec3;
 use serde::{Deserialize, Serialize};
 use std::collections::HashSet;
+use std::ops::Range;
 
 /// An antenna that took part in a solution.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -18,18 +19,24 @@ pub struct Site {
     position_itrs_m: [f64; 3],
     eccentricity_itrs_m: [f64; 3],
     /// Its first and its last observation.
-    span: [Epoch; 2],
+    pub span: [Epoch; 2],
 }
 
 /// A site of a terrestrial frame between two discontinuities.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub struct SiteSolution {
     /// The index of the site.
     pub site: usize,
-    /// Its number among that site's, from 1.
+    /// Its solution number.
     pub number: usize,
-    /// Its first and its last session.
+    /// Its first and its last observation.
     pub span: [Epoch; 2],
+    /// The mean epoch of its sessions.
+    pub mean_epoch: Epoch,
+    /// From the discontinuity before it to the one after it; infinite where there is none.
+    pub valid_mjd: Range<f64>,
+    /// It has the velocity of the solution before it.
+    pub continues_velocity: bool,
     /// The epoch of its position.
     pub epoch: Epoch,
 }
@@ -101,29 +108,59 @@ pub fn remark(sites: &[Site], codes: &[String]) -> Option<String> {
     })
 }
 
-/// Each block's title and lines.
-pub fn blocks(sites: &[Site], solutions: &[SiteSolution], codes: &[String]) -> [(&'static str, String); 3] {
-    let [mut ids, mut eccentricities, mut epochs] = [const { String::new() }; 3];
+/// Each block's title and lines. A file without `solutions` has one for each site, which spans its observations.
+pub fn blocks(sites: &[Site], solutions: &[SiteSolution], codes: &[String]) -> [(&'static str, String); 4] {
+    let [mut eccentricities, mut epochs] = [const { String::new() }; 2];
+    let mut add = |site: usize, number: usize, span: [Epoch; 2], mean_epoch: Epoch| {
+        let start = format!(" {}  A {number:4} R {} {}", codes[site], date(span[0]), date(span[1]));
+        // The eight columns hold fewer decimals of 100 m or more.
+        let [x, y, z] = (sites[site].eccentricity_itrs_m)
+            .map(|metres| format!("{metres:8.0$}", if metres.abs() < 99.0 { 4 } else { 3 }));
+        eccentricities += &format!("{start} XYZ {x} {y} {z}\n");
+        epochs += &format!("{start} {}\n", date(mean_epoch));
+    };
+    if solutions.is_empty() {
+        sites.iter().enumerate().for_each(|(index, site)| add(index, 1, site.span, middle(site.span)));
+    }
+    for solution in solutions {
+        add(solution.site, solution.number, solution.span, solution.mean_epoch);
+    }
+    [
+        ("SITE/ID", identifications(sites, codes)),
+        ("SITE/ECCENTRICITY", eccentricities),
+        ("SOLUTION/DISCONTINUITY", discontinuities(solutions, codes)),
+        ("SOLUTION/EPOCHS", epochs),
+    ]
+}
+
+fn identifications(sites: &[Site], codes: &[String]) -> String {
+    let mut lines = String::new();
     for ((site, code), name) in sites.iter().zip(codes).zip(distinct(sites.iter().map(|site| site.name.as_str()), 22)) {
         let Geodetic { longitude_rad, latitude_rad, height_m } = Geodetic::of(&Vec3::from(site.position_itrs_m));
         let [longitude, latitude] =
             [longitude_rad.to_degrees().rem_euclid(360.0), latitude_rad.to_degrees()].map(sexagesimal);
         let domes = printable(site.identity.domes.as_deref().unwrap_or("---------"), 9);
-        ids += &format!(" {code}  A {domes:<9} R {name:<22} {longitude} {latitude} {height_m:7.1}\n");
-        let [start, end] = site.span.map(date);
-        // The eight columns hold fewer decimals of 100 m or more.
-        let [x, y, z] =
-            site.eccentricity_itrs_m.map(|metres| format!("{metres:8.0$}", if metres.abs() < 99.0 { 4 } else { 3 }));
-        eccentricities += &format!(" {code}  A    1 R {start} {end} XYZ {x} {y} {z}\n");
-        epochs += &format!(" {code}  A    1 R {start} {end} {}\n", date(middle(site.span)));
+        lines += &format!(" {code}  A {domes:<9} R {name:<22} {longitude} {latitude} {height_m:7.1}\n");
     }
-    if !solutions.is_empty() {
-        let line = |&SiteSolution { site, number, span, .. }: &SiteSolution| {
-            format!(" {}  A {number:4} R {} {} {}\n", codes[site], date(span[0]), date(span[1]), date(middle(span)))
-        };
-        epochs = solutions.iter().map(line).collect();
+    lines
+}
+
+/// The span in which each position (`P`) and each velocity (`V`) holds. SINEX 2.02 does not define this block, so it has
+/// the layout of the ITRF's and the IGS's lists of discontinuities.
+fn discontinuities(solutions: &[SiteSolution], codes: &[String]) -> String {
+    let mut lines = String::new();
+    for of_site in solutions.chunk_by(|a, b| a.site == b.site) {
+        let code = &codes[of_site[0].site];
+        for SiteSolution { number, valid_mjd, .. } in of_site {
+            let [start, end] = [valid_mjd.start, valid_mjd.end].map(date_or_open);
+            lines += &format!(" {code}  A {number:4} R {start} {end} P -\n");
+        }
+        for (number, alike) in (1..).zip(of_site.chunk_by(|_, next| next.continues_velocity)) {
+            let [start, end] = [alike[0].valid_mjd.start, alike[alike.len() - 1].valid_mjd.end].map(date_or_open);
+            lines += &format!(" {code}  A {number:4} R {start} {end} V -\n");
+        }
     }
-    [("SITE/ID", ids), ("SITE/ECCENTRICITY", eccentricities), ("SOLUTION/EPOCHS", epochs)]
+    lines
 }
 
 /// Degrees, minutes and seconds in 11 columns.

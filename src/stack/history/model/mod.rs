@@ -2,15 +2,22 @@
 //! noise (the wander) about them.
 
 mod jumps;
+mod lasting;
 
 use super::positions::{Mat2, SessionPosition, Vec2};
 use crate::math::lsq::small::{self, Equation};
 use crate::units::{Measured, YEAR_DAYS};
+use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 /// A proper motion is fitted only over at least this span.
 const SHORTEST_SPAN_DAYS: f64 = YEAR_DAYS;
 /// A motion is significant beyond this χ² of two degrees of freedom, which chance gives one source in 3000.
 const MOTION_CHI_SQUARED: f64 = 16.0;
+
+/// A source of few sessions is restless if the usual wander gives its χ² less than this probability, which is about that
+/// of an outlier, and if its own wander is beyond this multiple of the usual one.
+const RESTLESS_PROBABILITY: f64 = 1e-6;
+const RESTLESS_RATIO: f64 = 3.0;
 
 /// The relative uncertainty of a source's formal variances, whose errors are right to some 15 %. Turbulence makes them too
 /// small for low sources and too large for high ones, and more sessions do not average that out.
@@ -44,11 +51,15 @@ pub struct PositionModel {
     /// The proper motion per day and its covariance. Both are zero where no motion is fitted.
     motion_mas: Vec2,
     motion_covariance_mas2: Mat2,
+    /// What lasting wander adds to that covariance.
+    lasting_motion_covariance_mas2: Mat2,
     /// How much the proper motion lowers χ², if one is fitted.
     motion_chi_squared: Option<f64>,
     /// The variance of each coordinate from session to session. It has no error where it is assumed.
     pub wander_mas2: f64,
     pub wander_sigma_mas2: Option<f64>,
+    /// It has too few sessions for a wander of its own, but gets one because it scatters far beyond the usual wander.
+    pub is_restless: bool,
     chi_squared: f64,
     /// −2 ln L, but for a constant.
     deviance: f64,
@@ -60,7 +71,27 @@ impl PositionModel {
         Self::with_jumps(positions, |starts| Self::with_segments(positions, starts, min_sessions, usual_mas2))
     }
 
-    /// The same, with no search for jumps.
+    /// The same segments with the source's own wander; `None` if it has that already, or if the usual wander explains its
+    /// scatter.
+    pub fn as_restless(&self, positions: &[SessionPosition]) -> Option<Self> {
+        if self.wander_sigma_mas2.is_some() {
+            return None;
+        }
+        let freedom = 2 * (positions.len() - self.segments.len());
+        if !self.chi_squared.is_finite()
+            || ChiSquared::new(freedom as f64).ok()?.sf(self.chi_squared) >= RESTLESS_PROBABILITY
+        {
+            return None;
+        }
+        let starts: Vec<usize> = self.segments.iter().map(|segment| segment.first).collect();
+        let mut restless = Self { is_restless: true, ..self.clone().with_own_wander(positions, &starts) };
+        for (segment, before) in restless.segments.iter_mut().zip(&self.segments) {
+            segment.is_confirmed = before.is_confirmed;
+        }
+        (restless.wander_mas2 > RESTLESS_RATIO.powi(2) * self.wander_mas2).then_some(restless)
+    }
+
+    /// Like [`Self::of`], with no search for jumps.
     pub fn without_jumps(positions: &[SessionPosition], min_sessions: usize, usual_mas2: f64) -> Self {
         Self::with_segments(positions, &[0], min_sessions, usual_mas2)
     }
@@ -73,21 +104,27 @@ impl PositionModel {
         if has_enough { assumed.with_own_wander(positions, starts) } else { assumed }
     }
 
+    /// Whether a proper motion is fitted.
+    pub fn has_motion(&self) -> bool {
+        self.motion_chi_squared.is_some()
+    }
+
     /// One coordinate of the motion per day, if one is fitted.
     pub fn motion_mas(&self, axis: usize) -> Option<Measured> {
-        let sigma = self.motion_covariance_mas2[(axis, axis)].sqrt();
+        let sigma = self.whole_motion_covariance_mas2()[(axis, axis)].sqrt();
         self.motion_chi_squared.map(|_| Measured { value: self.motion_mas[axis], sigma })
     }
 
-    /// The motion, if chance does not explain it.
-    pub fn significant_motion_mas(&self) -> Option<Vec2> {
+    /// The motion, if white noise does not explain it. It is then a true motion or lasting wander, and either takes the
+    /// source away from its mean position.
+    pub fn trend_mas(&self) -> Option<Vec2> {
         (self.motion_chi_squared? > MOTION_CHI_SQUARED).then_some(self.motion_mas)
     }
 
     /// The modelled position for one session, and that session's leverage on it. An insignificant proper motion is left
     /// out, so that the sources without one keep the frame from rotating.
     pub fn predict(&self, index: usize, position: &SessionPosition) -> (Vec2, f64) {
-        let (segment, motion_mas) = (self.segment_of(index), self.significant_motion_mas().unwrap_or_default());
+        let (segment, motion_mas) = (self.segment_of(index), self.trend_mas().unwrap_or_default());
         let expected_mas = segment.offset_mas + segment.by_motion_days(position.mjd) * motion_mas;
         let is_alone = segment.end - segment.first == 1;
         (expected_mas, if is_alone { 1.0 } else { (segment.covariance_mas2 * self.weight(position)).trace() / 2.0 })
@@ -180,7 +217,7 @@ impl PositionModel {
             let has_settled = (next_mas2 - self.wander_mas2).abs() < 0.01 * sigma_mas2;
             self = Self {
                 wander_sigma_mas2: Some(sigma_mas2.hypot(VARIANCE_UNCERTAINTY * of_errors / information)),
-                ..Self::fitted(positions, starts, self.motion_chi_squared.is_some(), next_mas2)
+                ..Self::fitted(positions, starts, self.has_motion(), next_mas2)
             };
             if has_settled {
                 break;
@@ -277,7 +314,7 @@ mod tests {
         };
         let models: Vec<_> = (0..3000).map(model).collect();
         let jumps = models.iter().filter(|model| model.segments.len() > 1).count();
-        let motions = models.iter().filter(|model| model.significant_motion_mas().is_some()).count();
+        let motions = models.iter().filter(|model| model.trend_mas().is_some()).count();
         assert!(jumps == 0 && motions <= 4, "{jumps} jumps, {motions} motions");
     }
 

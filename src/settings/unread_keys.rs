@@ -1,0 +1,97 @@
+//! The keys of a run that one job cannot act on. One file may serve `run`, `reduce` and `stack`, so such a key is no
+//! error, but each job names those that it passes over.
+
+use super::Config;
+use super::idle::IdleKeys;
+use crate::messages::{Note, NoteKind};
+use crate::method::Method;
+
+/// The sections and keys that only a stack reads.
+const OF_A_STACK: [&str; 4] = ["global", "histories", "checks.stack_failed_sessions", "checks.stack_different_models"];
+/// Those that only the reduction of a session reads.
+const OF_A_REDUCTION: [&str; 17] = [
+    "run.together",
+    "model",
+    "editing",
+    "clocks",
+    "troposphere",
+    "estimate",
+    "arcs",
+    "apriori.eop",
+    "apriori.ocean_loading",
+    "apriori.antennas",
+    "apriori.gpt3",
+    "apriori.subdaily_eop",
+    "apriori.gravitational_deformation",
+    "apriori.ocean_pole_tide",
+    "apriori.atmospheric_tide",
+    "apriori.non_tidal_loading",
+    "apriori.vmf3",
+];
+
+impl Config {
+    /// Notes on the keys that do nothing when one session is solved and reported.
+    pub(crate) fn idle_in_one_session(&self) -> Vec<Note> {
+        let mut keys = self.idle_without_arcs();
+        keys.add(&OF_A_STACK, "one session is no stack");
+        notes(keys)
+    }
+
+    /// The same when sessions are reduced to normal equations.
+    pub(crate) fn idle_in_a_reduction(&self) -> Vec<Note> {
+        const REASON: &str = "only `arcframe stack` acts on that, and it takes its own settings";
+        let mut keys = self.idle_without_arcs();
+        keys.add(&[&OF_A_STACK[..], &["comparison", "output"]].concat(), REASON);
+        notes(keys)
+    }
+
+    /// The same in a stack. The keys of the reduction have had their effect if the sessions were `reduced_with_these`
+    /// settings.
+    pub(crate) fn idle_in_a_stack(&self, reduced_with_these: bool) -> Vec<Note> {
+        let mut keys = self.idle_without_arcs();
+        keys.add(&["comparison.true_delta_b", "comparison.true_delta_omega"], "a stack has no mean ΔB or ΔΩ");
+        if !self.global.stations {
+            keys.add(&["global"], "global.stations is false");
+        }
+        if !reduced_with_these {
+            keys.keep(&["sites.radius_m", "weights.source_wander_mas"]);
+            keys.add(&[&OF_A_REDUCTION[..], &["sites", "weights"]].concat(), "the sessions are reduced already");
+        }
+        notes(keys)
+    }
+
+    fn idle_without_arcs(&self) -> IdleKeys {
+        let mut keys = IdleKeys::of(self);
+        if self.methods() == [Method::Classical] {
+            keys.add(&["arcs"], "no arc method is run");
+        }
+        keys
+    }
+}
+
+fn notes(keys: IdleKeys) -> Vec<Note> {
+    keys.sentences().iter().map(|sentence| NoteKind::KeysWithoutEffect.note().cause(sentence)).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn keys_of(notes: Vec<Note>) -> Vec<String> {
+        notes.iter().map(|note| note.to_string().split(" ha").next().unwrap().to_owned()).collect()
+    }
+
+    #[test]
+    fn each_job_names_the_keys_that_it_passes_over() {
+        let mut config = Config::default();
+        assert!(config.idle_in_one_session().is_empty() && config.idle_in_a_stack(false).is_empty());
+        for assignment in ["global.min_sessions=5", "clocks.degree=1", "sites.radius_m=50", "output.agency=ABC"] {
+            config.set(assignment).unwrap();
+        }
+        assert_eq!(keys_of(config.idle_in_one_session()), ["global.min_sessions"]);
+        assert_eq!(keys_of(config.idle_in_a_reduction()), ["global.min_sessions, output.agency"]);
+        assert_eq!(keys_of(config.idle_in_a_stack(false)), ["global.min_sessions", "clocks.degree"]);
+        config.global.stations = true;
+        assert!(config.idle_in_a_stack(true).is_empty());
+    }
+}

@@ -1,0 +1,65 @@
+//! Closing the gaps between a station's segments, so that the frame serves as a catalogue at any epoch.
+//!
+//! Between two segments that have sessions, the a priori catalogue may list several discontinuities. The time between
+//! those has no position of its own. It goes to the segment on its side of the largest jump.
+
+use super::frame::GlobalStation;
+use super::segments::Segment;
+use crate::error::Result;
+use crate::ingest::Setup;
+use crate::records::{Provenance, Station};
+
+/// A gap stays open if closing it would misplace the station by more than this, the limit of a `station-moved` warning.
+const LARGEST_NEGLECTED_JUMP_M: f64 = 0.15;
+/// The catalogue is asked this long before and after a discontinuity.
+const MOMENT_DAYS: f64 = 1e-3;
+
+/// A discontinuity of the a priori catalogue.
+struct Jump {
+    mjd: f64,
+    size_m: f64,
+}
+
+/// Extends the validity of the `stations`, which are each station's segments in order of time. A gap stays open if the
+/// stack's catalogue does not know its jumps.
+pub fn close(stations: &mut [GlobalStation], setup: &Setup, provenance: &Provenance) -> Result<()> {
+    for later in 1..stations.len() {
+        let (before, after) = (&stations[later - 1].segment, &stations[later].segment);
+        if after.number == 1 || before.valid_mjd.end >= after.valid_mjd.start {
+            continue;
+        }
+        let jumps = jumps_between(before, after, setup, provenance)?;
+        let Some(largest) = jumps.iter().max_by(|a, b| a.size_m.total_cmp(&b.size_m)) else { continue };
+        let neglected_m = jumps.iter().map(|jump| jump.size_m).sum::<f64>() - largest.size_m;
+        if neglected_m <= LARGEST_NEGLECTED_JUMP_M {
+            stations[later - 1].segment.valid_mjd.end = largest.mjd;
+            stations[later].segment.valid_mjd.start = largest.mjd;
+        }
+    }
+    Ok(())
+}
+
+/// The catalogue's jumps from the end of one segment to the start of the next. There are none if it lacks any of them.
+fn jumps_between(before: &Segment, after: &Segment, setup: &Setup, provenance: &Provenance) -> Result<Vec<Jump>> {
+    let station = Station {
+        name: after.name.clone(),
+        identity: after.identity.clone(),
+        position_itrs_m: after.a_priori_itrs_m,
+        ..Station::default()
+    };
+    let mut jumps = Vec::new();
+    let mut mjd = before.valid_mjd.end;
+    loop {
+        let earlier = setup.apriori().station_at(&station, mjd - MOMENT_DAYS, provenance)?;
+        let later = setup.apriori().station_at(&station, mjd + MOMENT_DAYS, provenance)?;
+        let (Some((earlier, _)), Some((later, _))) = (earlier, later) else { return Ok(Vec::new()) };
+        jumps.push(Jump { mjd, size_m: (later.position_itrs_m - earlier.position_itrs_m).norm() });
+        if mjd + MOMENT_DAYS >= after.valid_mjd.start {
+            return Ok(jumps);
+        }
+        match later.motion.and_then(|motion| motion.discontinuities_mjd[1]) {
+            Some(next_mjd) if next_mjd > mjd => mjd = next_mjd.min(after.valid_mjd.start),
+            _ => return Ok(Vec::new()),
+        }
+    }
+}
