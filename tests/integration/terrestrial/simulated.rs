@@ -390,7 +390,7 @@ fn a_local_tie_counts_once_and_axis_offsets_can_be_global() {
 }
 
 #[test]
-fn only_a_change_of_earth_orientation_on_its_own_days_reduces_a_session_again() {
+fn only_a_change_of_the_earth_orientation_that_it_reads_reduces_a_session_again() {
     let folder = Folder::new();
     let table = |last_mjd: i32, changed_mjd: i32| {
         let row = |mjd: i32| {
@@ -402,8 +402,8 @@ fn only_a_change_of_earth_orientation_on_its_own_days_reduces_a_session_again() 
         let words = "reduce {} --out normals --method arc-network --set apriori.eop=eop.txt";
         folder.run(words, &[&project("fixtures/two-source/session.csv")]).contains("up to date")
     };
-    assert_eq!(
-        [table(60_372, 0), table(60_400, 0), table(60_400, 60_390), table(60_400, 60_370)],
-        [false, true, true, false]
-    );
+    // The session is on MJD 60370, and its interpolation reads seven more rows on each side.
+    let kept =
+        [table(60_380, 0), table(60_400, 0), table(60_400, 60_390), table(60_400, 60_373), table(60_400, 60_370)];
+    assert_eq!(kept, [false, true, true, false, false]);
 }
