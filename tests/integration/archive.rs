@@ -122,8 +122,10 @@ fn the_days_with_known_faults_come_out_right() {
     assert!(["CTA26", "NRAO150"].iter().all(|name| sky.contains_key(*name)));
     assert!(["OJ287", "3C446"].iter().all(|name| sky[*name].covariance_mas2.trace().sqrt() < 0.35));
     assert!(Day::of("20131226").decisions("cable-ignored").any(|each| each["station"] == "SVETLOE"));
-    let warning = &Day::of("20241219").summary["warnings"][0];
-    assert!(warning["kind"] == "catalogue-row-rejected" && warning["station"] == "NYALE13N");
+    let summary = &Day::of("20241219").summary;
+    assert!(summary["note_details"].as_array().unwrap().iter().any(|note| note["kind"] == "catalogue-row-replaced"));
+    let remarks = summary["solutions"][0]["note_details"].as_array().unwrap();
+    assert!(remarks.iter().any(|remark| remark["kind"] == "station-left-out" && remark["station"] == "HART15M"));
 
     let bare = crate::common::Folder::new();
     bare.run("run {} --method classical", &[&data("archive/ngs/20190102.ngs.gz")]);
