@@ -114,7 +114,7 @@ pub enum Remark {
         /// How far the delays would move it, as a distance on the ground.
         distance_m: f64,
     },
-    /// Neither its axis offset nor its position explains a station's delays, so it is left out.
+    /// No one fault explains a station's delays, so it is left out.
     #[non_exhaustive]
     StationLeftOut {
         /// The station's name.

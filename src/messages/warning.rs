@@ -191,13 +191,7 @@ impl Warning {
 
     /// Whether it shows that the session's estimates are wrong, so that a solution withholds them.
     pub fn withholds_results(&self) -> bool {
-        match self {
-            Self::PoorFit { left_out, .. } => !left_out,
-            // These are the two ends of the only baseline, so neither can be left out.
-            Self::DelaysRejected { stations, .. } => stations.len() > 1,
-            Self::TimeTags { .. } => true,
-            _ => false,
-        }
+        matches!(self, Self::PoorFit { left_out: false, .. } | Self::TimeTags { .. })
     }
 
     /// Causes come before their effects, and grave findings before slight ones.

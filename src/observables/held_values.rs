@@ -21,9 +21,9 @@ pub const LOOSENED_BEYOND_M: f64 = 0.04;
 /// and errors of 0.24 mm.
 const GRADIENT_M: f64 = 0.0005;
 
-/// The vertical electron content, which is about the mean over the globe and the solar cycle. It changes by as much from
-/// the tropics to middle latitudes, and from morning to noon.
-const VERTICAL_TEC_UNITS: f64 = 20.0;
+/// The vertical electron content, by day at solar maximum. It changes by as much over 30°, from the tropics to
+/// middle latitudes or from dawn to noon.
+const VERTICAL_TEC_UNITS: f64 = 60.0;
 const IONOSPHERE_SCALE_RAD: f64 = 30.0 * DEGREE_RAD;
 
 /// The errors of all that a solution holds.

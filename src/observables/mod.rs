@@ -35,6 +35,7 @@ use crate::units::Measured;
 use pairing::Pair;
 use plan::Plan;
 use selection::Selection;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 /// One row of a method's equations. A `residual` is observed minus modelled, before the fit.
@@ -64,6 +65,8 @@ pub struct Observables {
     pub(crate) selection: Selection,
     /// The a priori values that an earlier solution found wrong, each with the error that it now gets.
     pub(crate) found_errors: Vec<HeldError>,
+    /// The stations that it found far beyond the priors that hold them, each with its distance.
+    pub(crate) found_stations_m: BTreeMap<usize, f64>,
     rows: Arc<[Row]>,
 }
 
@@ -119,7 +122,15 @@ impl Observables {
             };
             used.into_iter().filter_map(rows_of).flatten().collect()
         };
-        Self { corrected: corrected.clone(), method, prefit, selection, found_errors: Vec::new(), rows }
+        Self {
+            corrected: corrected.clone(),
+            method,
+            prefit,
+            selection,
+            found_errors: Vec::new(),
+            found_stations_m: BTreeMap::new(),
+            rows,
+        }
     }
 
     /// The rows whose observations are still selected.

@@ -17,6 +17,8 @@ static LOOSENED: Kind = Kind::nuisance("the correction to an a priori value", "[
 
 /// The group delay of one TEC unit at 1 Hz (IERS Conventions 2010, section 9.4).
 const TEC_UNIT_S_HZ2: f64 = 40.3e16 / C_M_PER_S;
+/// The ionosphere keeps at least this share of its variance. At solar minimum it has a third of its size at maximum.
+const QUIET_IONOSPHERE_SHARE: f64 = 0.1;
 /// A delay whose frequency is not given is taken to be of X band.
 const X_BAND_HZ: f64 = 8.4e9;
 
@@ -163,15 +165,15 @@ impl Parameters for LoosenedValues {
 
     fn new(_: &Prefit, _: &[usize], wanted: &Parametrisation, equations: &mut Equations) -> Self {
         let first = equations.add_components(&LOOSENED, Owner::None, wanted.loosened.len(), NO_PRIOR);
-        // The ionosphere is several times its usual size in the tropics and at solar maximum, so each site's variance may grow.
+        // The size of the ionosphere depends on the place and the solar cycle, so the fit estimates it for each site.
         let mut ionospheres = BTreeMap::new();
         for (unknown, error) in (first..).zip(&wanted.loosened) {
             let mut noise = Noise::fixed(1.0);
             if let Quantity::Ionosphere { site, .. } = error.quantity {
-                let component = ionospheres
-                    .entry(site)
-                    .or_insert_with(|| equations.add_variance_component(1.0, Family::Ionosphere));
-                noise.component = Some((*component, 1.0));
+                let component = ionospheres.entry(site).or_insert_with(|| {
+                    equations.add_variance_component(1.0 - QUIET_IONOSPHERE_SHARE, Family::Ionosphere)
+                });
+                noise = Noise { base_variance: QUIET_IONOSPHERE_SHARE, component: Some((*component, 1.0)) };
             }
             equations.system.constrain([(unknown, 1.0)], noise);
         }

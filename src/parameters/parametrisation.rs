@@ -34,6 +34,8 @@ pub struct Parametrisation {
     pub troposphere: Option<TroposphereOptions>,
     pub zenith_ionosphere: bool,
     pub stations: Stations,
+    /// The priors of the stale stations that an earlier solution found too far off for the usual one.
+    pub wide_priors_m: BTreeMap<usize, f64>,
     pub sources: Sources,
     pub orientation: Orientation,
     /// The baselines, as pairs of sites, that get ΔB and ΔΩ.

@@ -83,6 +83,7 @@ impl Parameters for StationPositions {
         let mut estimated = BTreeMap::new();
         for station in used.iter().flat_map(ends) {
             let Some(prior_m) = prior_m(wanted.stations, &prefit.session.stations[station]) else { continue };
+            let prior_m = wanted.wide_priors_m.get(&station).map_or(prior_m, |wide_m| wide_m.max(prior_m));
             let add = || equations.add_components(&POSITION, Owner::Station(station), 3, prior_m);
             estimated.entry(station).or_insert_with(add);
         }

@@ -23,10 +23,8 @@ fn error(folder: &Folder, method: &str, case: &str) -> Differences {
 fn single_epochs_do_not_feel_unmodelled_sub_daily_eop() {
     let folder = Folder::new();
     folder.run(&format!("{NOISE_FREE} --set errors.subdaily_mas=10"), &[]);
-    folder.run(
-        &format!("run sim/pipeline.toml --out out {ALL} --set editing.outlier_sigma=0 --set arcs.window_s=0"),
-        &[],
-    );
+    let keep_all = "--set editing.outlier_sigma=0 --set editing.keep_bad_fits=true";
+    folder.run(&format!("run sim/pipeline.toml --out out {ALL} {keep_all} --set arcs.window_s=0"), &[]);
     let [classical, _, _, network] = METHODS.map(|method| error(&folder, method, "sub-daily EOP of 10 mas"));
     assert!(network.largest_mas() < 0.010 && classical.median_mas() > 0.1);
     // The windows show the wobble: a circle of 10 mas about the a priori pole, which moves by 1 mas a day.

@@ -232,7 +232,9 @@ fn every_intensive_of_1999_gives_ut1() {
         let (rms_us, normalised) =
             (1e3 * rms(ut1.iter().map(|each| each.value)), rms(ut1.iter().map(|each| each.normalised())));
         println!("UT1 of {} Intensives from {name}: {rms_us:.1} µs rms, {normalised:.2} of the errors", rows.len());
-        assert!(rms_us < 31.0 && (0.7..1.3).contains(&normalised));
+        assert!(rms_us < 31.0 && normalised < 1.3);
+        // Bulletin A rests on these very Intensives in 1999, so it lies closer to them than their errors would allow.
+        assert!(name == "Bulletin A" || normalised > 0.7);
     }
 }
 

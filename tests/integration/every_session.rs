@@ -52,7 +52,8 @@ const SESSIONS: &[Known] = &[
     day("more-sessions/20230315-r41094.tar.xz", [27.0, 34.0], 740.0, [0.52, 1.1]).published(44.6),
     day("vgosdb/20230511-r41102.tgz", [23.0, 29.0], 2340.0, [0.17, 1.0]),
     day("ngs/80SEP30X__N034", [40.0, 50.0], 360.0, [1.8, 1.6]),
-    fixed("more-sessions/90SEP30D__N013.gz", [40.0, 55.0], 90.0),
+    // This one and 00SEP29SU have one band, and their ionosphere is estimated.
+    fixed("more-sessions/90SEP30D__N013.gz", [30.0, 45.0], 90.0),
     day("ngs/00JAN04XE_N004", [26.0, 34.0], 1100.0, [0.56, 1.4]),
     day("more-sessions/10SEP29XF_N003.gz", [45.0, 56.0], 150.0, [55.0, 1.6]),
     day("ngs/15AUG04XA_N004.gz", [26.0, 33.0], 4930.0, [0.29, 1.9]).published(34.2),
@@ -69,7 +70,7 @@ const SESSIONS: &[Known] = &[
     fixed("vgosdb/21DEC17XU.tgz", [30.0, 41.0], 23.0),
     fixed("vgosdb/20230616-i23167.tgz", [36.0, 46.0], 31.0),
     fixed("ngs/00SEP29XU_N004", [34.0, 42.0], 19.0).warns(NEEDS_EOP),
-    fixed("ngs/00SEP29SU_N003", [700.0, 850.0], 19.0).warns([None, Some("no-ionosphere poor-fit")]),
+    fixed("ngs/00SEP29SU_N003", [90.0, 150.0], 19.0).warns(NEEDS_EOP),
     fixed("more-sessions/20230930_j.vda.bz2", [10.0, 40.0], 240.0).warns(NEEDS_EOP),
     fixed("ngs/24SEP17RN_V004", [32.0, 39.0], 425.0).warns(NEEDS_EOP),
 ];

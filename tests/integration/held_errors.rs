@@ -46,6 +46,10 @@ struct Ut1 {
 impl Ut1 {
     fn of(session: &Session, folder: &Folder, settings: &str) -> Self {
         session.run(folder, "out", settings);
+        Self::read(folder)
+    }
+
+    fn read(folder: &Folder) -> Self {
         let row = folder.table("out/classical/eop.csv").remove(0);
         Self { value_us: 1e3 * row.number("ut1_minus_utc_ms"), sigma_us: 1e3 * row.number("ut1_minus_utc_sigma_ms") }
     }
@@ -65,7 +69,11 @@ fn the_stated_error_of_the_pole_adds_what_such_an_offset_does_to_ut1() {
     let session = simulated(&folder, 2, 1);
     let [exact, shifted, uncertain] = [[0.0, 0.001], [1.0, 0.001], [0.0, 1.0]].map(|[offset_mas, sigma_mas]| {
         write_eop(&folder, offset_mas, [sigma_mas, 0.001]);
-        Ut1::of(&session, &folder, "--set apriori.eop=eop.txt --set weights.reweight=false")
+        Ut1::of(
+            &session,
+            &folder,
+            "--set apriori.eop=eop.txt --set weights.reweight=false --set editing.outlier_sigma=0",
+        )
     });
     let (shift_us, added_us) =
         ((shifted.value_us - exact.value_us).abs(), (uncertain.sigma_us.powi(2) - exact.sigma_us.powi(2)).sqrt());
@@ -111,6 +119,31 @@ fn a_station_or_a_pole_that_is_far_worse_than_stated_does_not_bend_an_intensive(
 }
 
 #[test]
+fn the_error_of_an_intensive_covers_a_stale_station_that_is_metres_off() {
+    let folder = Folder::new();
+    let session = simulated(&folder, 4, 1);
+    let truth = Ut1::of(&session, &folder, "");
+    write_eop(&folder, 0.0, [0.05, 0.05]);
+    // NGS cards do not say at which epoch their positions hold.
+    let (cards, y_m) =
+        (folder.read("sim/session.ngs"), session.rows("[stations]").nth(1).unwrap()[2].parse::<f64>().unwrap());
+    folder.write("moved.ngs", cards.replacen(&format!("{y_m:.3}"), &format!("{:.3}", y_m + 10.0), 1));
+    folder.run("run sim/pipeline.toml moved.ngs --method classical --out out --set apriori.eop=eop.txt", &[]);
+    let moved = Ut1::read(&folder);
+    assert!(moved.covers(truth) && folder.warning_kinds("out")[0] == "station-moved", "{moved:?} {truth:?}");
+}
+
+#[test]
+fn time_tags_that_are_a_tenth_of_a_second_off_are_found_against_an_iers_file() {
+    let folder = Folder::new();
+    let late = simulated(&folder, 4, 1)
+        .edit("[observations]", |cells| cells[0] = cells[0].parse::<arcframe::Epoch>().unwrap().after(0.1).to_string());
+    write_eop(&folder, 0.0, [0.05, 0.05]);
+    late.run(&folder, "out", "--set apriori.eop=eop.txt");
+    assert!(folder.warning_kinds("out") == ["time-tags"] && !folder.path("out/classical/eop.csv").exists());
+}
+
+#[test]
 fn the_orientation_of_arc_network_has_the_errors_of_stale_stations() {
     let folder = Folder::new();
     Session::simulated(&folder, "");
@@ -145,8 +178,9 @@ fn the_errors_of_one_band_cover_its_ionosphere() {
     let one_band = Session(disturbed.0.replace("ionosphere_free,true", "ionosphere_free,false"));
     one_band.run(&folder, "out", "");
     let differences = Differences::between(&folder.sky("out/classical/sources.csv"), &folder.sky("sim/truth.csv"));
-    let chi_squared = differences.chi_squared_per_coordinate();
-    assert!(has_remark(&folder, "ionosphere-estimated") && chi_squared < 1.5, "{chi_squared}");
+    let clean = Differences::between(&folder.sky("clean/classical/sources.csv"), &folder.sky("sim/truth.csv"));
+    let [clean, disturbed] = [clean, differences].map(|each| each.chi_squared_per_coordinate());
+    assert!(has_remark(&folder, "ionosphere-estimated") && disturbed < 1.1 * clean, "{disturbed} {clean}");
 }
 
 #[test]
@@ -249,7 +283,7 @@ mod real {
     #[ignore = "needs ARCFRAME_DATA"]
     fn days_without_their_ionosphere_agree_with_icrf3() {
         let (folder, reference, mut chi_squares) = (with_files(), icrf3(), Vec::new());
-        for name in ["20190102", "20190415", "20221221", "20241219"] {
+        for name in ["20190102", "20190415", "20221221", "20241219", "20241226"] {
             let mut day = Cards::read(&data(&format!("archive/ngs/{name}.ngs.gz")));
             for cards in &mut day.observations {
                 cards.retain(|card| card.get(78..80) != Some("08"));

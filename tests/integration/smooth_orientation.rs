@@ -87,7 +87,13 @@ fn a_third_site_that_leaves_early_costs_the_other_two_nothing() {
 fn the_spline_takes_up_a_wobble_and_shows_it_with_the_spin() {
     let folder = Folder::new();
     folder.run(&format!("{NOISE_FREE} --set errors.subdaily_mas=10"), &[]);
-    folder.run(&format!("run sim/pipeline.toml --out out {BOTH} --set editing.outlier_sigma=0"), &[]);
+    // The classical fit is poor, so only `arc-network` gives positions unless that is overridden.
+    let run = format!("run sim/pipeline.toml --out out {BOTH} --set editing.outlier_sigma=0");
+    folder.run(&run, &[]);
+    assert!(
+        folder.sky("out/classical/sources.csv").is_empty() && !folder.sky("out/arc-network/sources.csv").is_empty()
+    );
+    folder.run(&format!("{run} --set editing.keep_bad_fits=true"), &[]);
     let [classical, arcs] = ["classical", "arc-network"].map(|method| against_truth(&folder, method).median_mas());
     publish("No noise", "classical", format!("{:.0}", classical * 1e3));
     publish("No noise", "arc-network", format!("{:.1}", arcs * 1e3));

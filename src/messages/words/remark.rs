@@ -56,8 +56,8 @@ impl fmt::Display for Remark {
             ),
             Self::StationLeftOut { station } => write!(
                 out,
-                "{station} is left out: its delays ask for both another axis offset and another position, so some other \
-                 fault is likely. editing.keep_bad_fits = true keeps it."
+                "{station} is left out: no one change of its position or its axis offset explains its delays. \
+                 editing.keep_bad_fits = true keeps it."
             ),
             Self::IonosphereEstimated => out.write_str(
                 "The ionosphere over each site is estimated from the one band, which enlarges the errors. If the delays \

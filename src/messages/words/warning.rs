@@ -54,7 +54,7 @@ impl fmt::Display for Warning {
                 if *left_out {
                     "The session is solved without them. To win them back, set editing.keep_bad_fits = true and look"
                 } else {
-                    "Such a fit gives no results. Look"
+                    "A solution with such a fit gives no results. Look"
                 }
             ),
             Self::PoorRateFit { added_ps_per_s, limit_ps_per_s } => write!(
@@ -64,7 +64,7 @@ impl fmt::Display for Warning {
             ),
             Self::DelaysRejected { stations, sources, rejected, delays } => write!(
                 out,
-                "{rejected} of the {delays} delays{} fit no model and are rejected, so none of them gives a result. Check {}.",
+                "{rejected} of the {delays} delays{} fit no model and are rejected. Check {}.",
                 whereabouts(stations, sources),
                 if stations.is_empty() {
                     "its a priori position and its name"

@@ -29,6 +29,12 @@ fn temporary_prior(key: &Key) -> Option<f64> {
     key.kind.scope().map(|_| key.kind.find_in(&of_eop).unwrap_or(1e-3 * key.kind.largest_sigma))
 }
 
+/// The prior that holds a station in the solution itself.
+fn prior_of_station_m(pass: &Pass, station: usize) -> Option<f64> {
+    let usual_m = prior_m(pass.wanted.stations, &pass.observables.prefit.session.stations[station]);
+    pass.wanted.wide_priors_m.get(&station).copied().or(usual_m)
+}
+
 /// The free normal equations, with these `sources` among the unknowns; `None` if they cannot be factorised. `own` are
 /// those of the solution itself.
 pub fn free_normals(pass: &Pass, own: &NormalEquations, sources: Sources) -> Option<NormalEquations> {
@@ -74,7 +80,7 @@ pub fn free_normals(pass: &Pass, own: &NormalEquations, sources: Sources) -> Opt
         unknown.prior_sigma = match estimate {
             None => Some(0.0),
             Some(_) => (unknown.key.owner.station().filter(|_| unknown.key.is(&POSITION) && !pass.plan.stations))
-                .and_then(|station| prior_m(pass.wanted.stations, &prefit.session.stations[station])),
+                .and_then(|station| prior_of_station_m(pass, station)),
         };
         let estimate: Measured = estimate.unwrap_or_default();
         changes.push(estimate.value - unknown.estimate.value);

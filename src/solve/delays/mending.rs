@@ -3,16 +3,18 @@
 //! A cable calibration with the wrong sign is reversed. A wrong axis offset is estimated, and so is a held value that the
 //! delays contradict. A source or a station that still fits no model is left out. Causes are mended before their effects.
 
+use super::Attempt;
 use super::held::Contradiction;
 use crate::error::Result;
 use crate::messages::{Reason, Remark, Warning, Withheld};
 use crate::model::Prefit;
 use crate::observables::Observables;
 use crate::observables::selection::Selection;
+use crate::parameters::datum::STALE_POSITION_M;
 use crate::parameters::held::{HeldError, Quantity};
 use crate::records::{CableUse, Editing, name_key};
 use crate::solve::Estimates;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 /// The prior on an axis offset that is found wrong. The largest real one, at Green Bank, is 15 m.
@@ -30,6 +32,7 @@ pub struct Mending {
     start: Observables,
     editing: Editing,
     loosened: Vec<HeldError>,
+    wide_priors_m: BTreeMap<usize, f64>,
     contradictions: usize,
     stations_left_out: BTreeSet<usize>,
     sources_left_out: BTreeSet<usize>,
@@ -44,6 +47,7 @@ impl Mending {
             editing: Editing::clone(&start.prefit.editing),
             start: start.clone(),
             loosened: Vec::new(),
+            wide_priors_m: BTreeMap::new(),
             contradictions: 0,
             stations_left_out: BTreeSet::new(),
             sources_left_out: BTreeSet::new(),
@@ -53,8 +57,12 @@ impl Mending {
     }
 
     /// Mends the first kind of fault that a solution shows, and returns whether there was one to mend.
-    pub fn mend(&mut self, warnings: &[Warning], contradiction: Option<&Contradiction>) -> bool {
-        self.mend_antennas(warnings) || self.loosen(contradiction) || self.leave_out(warnings)
+    pub fn mend(&mut self, attempt: &Attempt) -> bool {
+        let warnings = &attempt.estimates.warnings;
+        self.mend_antennas(warnings)
+            || (attempt.holds_stations && self.widen_priors(warnings))
+            || self.loosen(attempt.contradiction.as_ref())
+            || self.leave_out(warnings)
     }
 
     /// The observables of the next solution.
@@ -64,6 +72,7 @@ impl Mending {
         let selection = Selection::new(&prefit, corrected.config().editing.min_elevation_deg);
         let mut observables = Observables::new(corrected, self.start.method(), Arc::new(prefit), selection);
         observables.found_errors.clone_from(&self.loosened);
+        observables.found_stations_m.clone_from(&self.wide_priors_m);
         Ok(observables)
     }
 
@@ -81,8 +90,11 @@ impl Mending {
         estimates.remarks.extend(self.remarks);
     }
 
-    /// Whether a warning only says that the delays which were left out here are rejected.
+    /// Whether a warning is of a station that is known to have moved, or of delays that were left out here.
     fn repeats(&self, warning: &Warning) -> bool {
+        if let Warning::StationMoved { station, .. } = warning {
+            return names_moved_station(&self.warnings, station);
+        }
         let Warning::DelaysRejected { stations, sources, .. } = warning else { return false };
         self.stations_named(stations).iter().any(|station| self.stations_left_out.contains(station))
             || self.sources_named(sources).iter().any(|source| self.sources_left_out.contains(source))
@@ -150,6 +162,22 @@ impl Mending {
         true
     }
 
+    /// A station that has moved far beyond its prior is as far off in the directions that the delays do not see.
+    fn widen_priors(&mut self, warnings: &[Warning]) -> bool {
+        let mut widened = false;
+        for warning in warnings {
+            let Warning::StationMoved { station: name, distance_m, .. } = warning else { continue };
+            let Some(&station) = self.stations_named(std::slice::from_ref(name)).first() else { continue };
+            let position = self.start.prefit.network.position[station];
+            if !self.wide_priors_m.contains_key(&position) {
+                self.wide_priors_m.insert(position, distance_m.max(STALE_POSITION_M));
+                self.warnings.push(warning.clone());
+                widened = true;
+            }
+        }
+        widened
+    }
+
     fn loosen(&mut self, contradiction: Option<&Contradiction>) -> bool {
         let Some(Contradiction { subject, distance_m, errors }) = contradiction else { return false };
         if self.contradictions == MAX_CONTRADICTIONS {
@@ -174,10 +202,9 @@ impl Mending {
         for warning in warnings {
             if let Warning::StationMoved { station, .. } = warning
                 && self.has_wrong_axis_offset(station)
-                && self.drop_stations(std::slice::from_ref(station))
+                && self.drop_faulty_station(station)
             {
                 self.warnings.push(warning.clone());
-                self.remarks.push(Remark::StationLeftOut { station: station.clone() });
                 return true;
             }
         }
@@ -188,14 +215,17 @@ impl Mending {
         self.warnings.iter().any(|warning| matches!(warning, Warning::AxisOffset { station, .. } if station == name))
     }
 
-    /// Where most delays are rejected, the rest are those that happen to fit, and would give a wrong position.
+    /// Where a model is wrong and most delays are rejected, the rest are those that happen to fit, and would give a wrong
+    /// position. A station that is where it should be has only lost some fringes, and keeps its other delays.
     fn leave_out_rejected(&mut self, warnings: &[Warning]) -> bool {
         let mut left_out = false;
         for warning in warnings {
             let Warning::DelaysRejected { stations, sources, .. } = warning else { continue };
-            let has_dropped = match stations.len() {
-                0 => self.drop_sources(sources),
-                1 => self.drop_stations(stations),
+            let has_dropped = match &stations[..] {
+                [] => self.drop_sources(sources),
+                [station] if names_moved_station(warnings, station) || self.has_wrong_axis_offset(station) => {
+                    self.drop_faulty_station(station)
+                }
                 _ => false,
             };
             if has_dropped {
@@ -204,6 +234,15 @@ impl Mending {
             }
         }
         left_out
+    }
+
+    /// Drops a station that has several faults, and says so. Returns whether it was in use.
+    fn drop_faulty_station(&mut self, name: &String) -> bool {
+        let has_dropped = self.drop_stations(std::slice::from_ref(name));
+        if has_dropped {
+            self.remarks.push(Remark::StationLeftOut { station: name.clone() });
+        }
+        has_dropped
     }
 
     fn leave_out_poor_fit(&mut self, warnings: &[Warning]) -> bool {
@@ -252,4 +291,8 @@ impl Mending {
         }
         has_dropped
     }
+}
+
+fn names_moved_station(warnings: &[Warning], name: &str) -> bool {
+    warnings.iter().any(|warning| matches!(warning, Warning::StationMoved { station, .. } if station == name))
 }

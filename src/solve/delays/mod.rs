@@ -49,6 +49,8 @@ struct Attempt {
     observables: Observables,
     calibrated: Vec<Calibrated>,
     contradiction: Option<Contradiction>,
+    /// Whether the stations are held, some perhaps by priors, and have no datum.
+    holds_stations: bool,
 }
 
 /// Solves, and solves again for as long as the checks find something to mend.
@@ -57,7 +59,7 @@ pub fn solve(observables: Observables) -> Outcome<DelaySolution> {
     let mut last = attempt(observables)?;
     loop {
         let mut further = mending.clone();
-        if !further.mend(&last.estimates.warnings, last.contradiction.as_ref()) {
+        if !further.mend(&last) {
             break;
         }
         match attempt(further.observables()?) {
@@ -101,7 +103,8 @@ fn attempt(mut observables: Observables) -> Outcome<Attempt> {
         let time_tags = checks::of_time_tags(&pass.observables.prefit, origin.eop[UT1].value, &estimates);
         estimates.warnings.extend(time_tags);
         let contradiction = held::contradiction(&pass);
-        return Ok(Attempt { estimates, observables: pass.observables, calibrated, contradiction });
+        let holds_stations = !pass.plan.stations;
+        return Ok(Attempt { estimates, observables: pass.observables, calibrated, contradiction, holds_stations });
     }
     Err(Unsolved::StillMoving { iterations: MAX_EVALUATIONS }.into())
 }
@@ -145,5 +148,6 @@ fn relinearised(pass: &Pass, origin: Origin) -> Result<Observables> {
     let selection = Selection::new(&prefit, corrected.config().editing.min_elevation_deg);
     let mut observables = Observables::new(corrected, pass.observables.method(), prefit, selection);
     observables.found_errors.clone_from(&pass.observables.found_errors);
+    observables.found_stations_m.clone_from(&pass.observables.found_stations_m);
     Ok(observables)
 }

@@ -81,6 +81,7 @@ impl Pass {
             let HeldValues { mut considered, loosened } = HeldValues::of(&prefit, &used, &plan, &wanted, config);
             considered.retain(|error| observables.found_errors.iter().all(|found| found.quantity != error.quantity));
             wanted.loosened = [loosened, observables.found_errors.clone()].concat();
+            wanted.wide_priors_m.clone_from(&observables.found_stations_m);
 
             let rows: Vec<Row> = observables.rows().collect();
             let system =

@@ -113,7 +113,7 @@ fn large_and_small_breaks_are_found_and_can_be_overridden() {
     assert!(outcome.all("break-found").any(|each| each["station"] == kokee && each["suppressed"] == true));
     assert!((size_ps(outcome.decided("break-measured"))[0] - 3.0125e6).abs() < 120.0);
     assert_eq!(outcome.found().len(), 1);
-    let off = session.run("[editing]\nfind_clock_breaks = false");
+    let off = session.run("[editing]\nfind_clock_breaks = false\nkeep_bad_fits = true");
     assert!(off.found().is_empty() && off.wrms_ps() > 1.2 * clean.wrms_ps());
 
     // Ambiguities hide the whole spacings of the first break.
