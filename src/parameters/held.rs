@@ -165,11 +165,12 @@ impl Parameters for LoosenedValues {
 
     fn new(_: &Prefit, _: &[usize], wanted: &Parametrisation, equations: &mut Equations) -> Self {
         let first = equations.add_components(&LOOSENED, Owner::None, wanted.loosened.len(), NO_PRIOR);
-        // The size of the ionosphere depends on the place and the solar cycle, so the fit estimates it for each site.
+        // The fit estimates how much each site's ionosphere varies with time. Its steady part looks too much like
+        // the declinations for that, and keeps the prior of solar maximum.
         let mut ionospheres = BTreeMap::new();
         for (unknown, error) in (first..).zip(&wanted.loosened) {
             let mut noise = Noise::fixed(1.0);
-            if let Quantity::Ionosphere { site, .. } = error.quantity {
+            if let Quantity::Ionosphere { site, node_s: Some(_), .. } = error.quantity {
                 let component = ionospheres.entry(site).or_insert_with(|| {
                     equations.add_variance_component(1.0 - QUIET_IONOSPHERE_SHARE, Family::Ionosphere)
                 });

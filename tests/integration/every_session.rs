@@ -96,6 +96,13 @@ fn judge(folder: &Folder, known: &Known, files: bool, reference: &Sky) -> ([Stri
     let frame = frame.map(|differences| [differences.median_mas(), differences.chi_squared_per_coordinate()]);
 
     let printed_mas = summary["comparisons"][0]["median_separation_mas"].as_f64();
+    // The verdict allows for the offset between two bands, which changes the weights of its rotation.
+    let band_offset_mas = summary["comparisons"][0]["band_offset_mas"].as_f64().unwrap_or(0.0);
+    let mut in_other_band = judged.clone();
+    for position in in_other_band.values_mut() {
+        position.covariance_mas2 += nalgebra::Matrix2::identity() * band_offset_mas.powi(2);
+    }
+    let verdict_mas = frame.map(|_| Differences::between(&in_other_band, reference).median_mas());
     let bounds = [
         ("fit", (known.fit_ps[0]..=known.fit_ps[1]).contains(&fit_ps)),
         ("delays", number(&solution["observations_used"]) >= known.delays),
@@ -103,7 +110,7 @@ fn judge(folder: &Folder, known: &Known, files: bool, reference: &Sky) -> ([Stri
         ("sources", frame.is_some() == known.frame.is_some()),
         ("separation", frame.zip(known.frame).is_none_or(|(ours, most)| ours[0] <= most[0])),
         ("χ²", frame.zip(known.frame).is_none_or(|(ours, most)| (0.2..=most[1]).contains(&ours[1]))),
-        ("the verdict", !files || frame.is_none_or(|ours| (printed_mas.unwrap() / ours[0] - 1.0).abs() < 0.03)),
+        ("the verdict", !files || verdict_mas.is_none_or(|ours| (printed_mas.unwrap() / ours - 1.0).abs() < 0.03)),
         ("warnings", kinds.join(" ") == expected && (stale || files)),
     ];
     kinds.extend((stale && files).then(|| "stale-stations".into()));

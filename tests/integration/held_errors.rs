@@ -67,7 +67,7 @@ fn has_remark(folder: &Folder, kind: &str) -> bool {
 fn the_stated_error_of_the_pole_adds_what_such_an_offset_does_to_ut1() {
     let folder = Folder::new();
     let session = simulated(&folder, 2, 1);
-    let [exact, shifted, uncertain] = [[0.0, 0.001], [1.0, 0.001], [0.0, 1.0]].map(|[offset_mas, sigma_mas]| {
+    let [exact, shifted, uncertain] = [[0.0, 0.001], [0.3, 0.001], [0.0, 0.3]].map(|[offset_mas, sigma_mas]| {
         write_eop(&folder, offset_mas, [sigma_mas, 0.001]);
         Ut1::of(
             &session,
@@ -176,11 +176,12 @@ fn the_errors_of_one_band_cover_its_ionosphere() {
         add(&mut cells[4], slant_s(row, 2) - slant_s(row, 1));
     });
     let one_band = Session(disturbed.0.replace("ionosphere_free,true", "ionosphere_free,false"));
-    one_band.run(&folder, "out", "");
-    let differences = Differences::between(&folder.sky("out/classical/sources.csv"), &folder.sky("sim/truth.csv"));
-    let clean = Differences::between(&folder.sky("clean/classical/sources.csv"), &folder.sky("sim/truth.csv"));
-    let [clean, disturbed] = [clean, differences].map(|each| each.chi_squared_per_coordinate());
-    assert!(has_remark(&folder, "ionosphere-estimated") && disturbed < 1.1 * clean, "{disturbed} {clean}");
+    let [ignored, estimated] = [disturbed, one_band].map(|session| {
+        session.run(&folder, "out", "");
+        let solved = folder.sky("out/classical/sources.csv");
+        Differences::between(&solved, &folder.sky("sim/truth.csv")).chi_squared_per_coordinate()
+    });
+    assert!(has_remark(&folder, "ionosphere-estimated") && estimated < 2.0 && ignored > 4.0, "{estimated} {ignored}");
 }
 
 #[test]

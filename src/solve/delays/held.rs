@@ -72,7 +72,7 @@ pub struct Contradiction {
 }
 
 /// The considered value that the delays contradict most, if they contradict any. One fault leaks into the trials of
-/// other values, so those must wait until it is mended.
+/// other values, so those must wait until it is mended, and are not judged if it is too small to need that.
 pub fn contradiction(pass: &Pass) -> Option<Contradiction> {
     let (prefit, estimate) = (&pass.observables.prefit, &pass.observables.corrected().config().estimate);
     let suspects: Vec<HeldError> =
@@ -87,11 +87,14 @@ pub fn contradiction(pass: &Pass) -> Option<Contradiction> {
         // Both are in units of the value's own error.
         let Some((change, sigma)) = trial else { continue };
         let (sigmas, distance_m) = (change.abs() / sigma.hypot(1.0), change.abs() * suspect.size_m(prefit));
-        if sigmas > worst_sigmas && distance_m > LOOSENED_BEYOND_M {
+        if sigmas > worst_sigmas {
             (worst, worst_sigmas, worst_distance_m) = (Some(suspect.quantity), sigmas, distance_m);
         }
     }
     let worst = worst?;
+    if worst_distance_m <= LOOSENED_BEYOND_M {
+        return None;
+    }
     let coordinates = suspects.iter().filter(|error| error.sigma > 0.0 && are_of_one_value(&error.quantity, &worst));
     let widened = coordinates
         .map(|error| HeldError { sigma: error.sigma * worst_distance_m / error.size_m(prefit), ..*error })
