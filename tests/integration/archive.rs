@@ -233,7 +233,7 @@ fn every_intensive_of_1999_gives_ut1() {
             (1e3 * rms(ut1.iter().map(|each| each.value)), rms(ut1.iter().map(|each| each.normalised())));
         println!("UT1 of {} Intensives from {name}: {rms_us:.1} µs rms, {normalised:.2} of the errors", rows.len());
         assert!(rms_us < 31.0 && normalised < 1.3);
-        // Bulletin A rests on these very Intensives in 1999, so it lies closer to them than their errors would allow.
+        // Bulletin A takes its daily UT1 from the Intensives themselves, so it cannot show that their errors are too large.
         assert!(name == "Bulletin A" || normalised > 0.7);
     }
 }

@@ -13,6 +13,10 @@ const SITES: [&str; 4] = [
     "{name='D',latitude_deg=43,longitude_deg=-71,height_m=90}",
 ];
 
+/// With one band, a few modes of the ionosphere rule the errors of all sources, so their χ² has only about three degrees
+/// of freedom. Chance then exceeds this χ² per coordinate once in a hundred times.
+const ONE_BAND_CHI_SQUARED: f64 = 3.8;
+
 /// A session of some hours at the first few sites, on a rigid Earth with well-known sources.
 fn simulated(folder: &Folder, sites: usize, hours: u32) -> Session {
     let network = format!("--set network.sites=[{}] --set schedule.duration_h={hours}", SITES[..sites].join(","));
@@ -69,11 +73,8 @@ fn the_stated_error_of_the_pole_adds_what_such_an_offset_does_to_ut1() {
     let session = simulated(&folder, 2, 1);
     let [exact, shifted, uncertain] = [[0.0, 0.001], [0.3, 0.001], [0.0, 0.3]].map(|[offset_mas, sigma_mas]| {
         write_eop(&folder, offset_mas, [sigma_mas, 0.001]);
-        Ut1::of(
-            &session,
-            &folder,
-            "--set apriori.eop=eop.txt --set weights.reweight=false --set editing.outlier_sigma=0",
-        )
+        let all_held = "--set estimate.sources=false --set estimate.stations=false --set estimate.pole=false";
+        Ut1::of(&session, &folder, &format!("--set apriori.eop=eop.txt --set weights.reweight=false {all_held}"))
     });
     let (shift_us, added_us) =
         ((shifted.value_us - exact.value_us).abs(), (uncertain.sigma_us.powi(2) - exact.sigma_us.powi(2)).sqrt());
@@ -181,7 +182,8 @@ fn the_errors_of_one_band_cover_its_ionosphere() {
         let solved = folder.sky("out/classical/sources.csv");
         Differences::between(&solved, &folder.sky("sim/truth.csv")).chi_squared_per_coordinate()
     });
-    assert!(has_remark(&folder, "ionosphere-estimated") && estimated < 2.0 && ignored > 4.0, "{estimated} {ignored}");
+    assert!(has_remark(&folder, "ionosphere-estimated"));
+    assert!(estimated < ONE_BAND_CHI_SQUARED && ignored > 10.0 * ONE_BAND_CHI_SQUARED, "{estimated} {ignored}");
 }
 
 #[test]
@@ -295,6 +297,8 @@ mod real {
             println!("{name}: {:.2} mas, χ² {:.2}", differences.median_mas(), differences.chi_squared_per_coordinate());
             chi_squares.push(differences.chi_squared_per_coordinate());
         }
-        assert!(chi_squares.iter().all(|&chi_squared| chi_squared < 2.0), "{chi_squares:.2?}");
+        assert!(chi_squares.iter().all(|&chi_squared| chi_squared < ONE_BAND_CHI_SQUARED), "{chi_squares:.2?}");
+        // The same limit for the fifteen degrees of freedom of all five days.
+        assert!(chi_squares.iter().sum::<f64>() / 5.0 < 2.04, "{chi_squares:.2?}");
     }
 }
