@@ -55,3 +55,20 @@ pub fn publish_scatter(folder: &Folder, row: &str) -> [f64; 3] {
         ratio
     })
 }
+
+/// The figures are made from the page itself. With `ARCFRAME_BLESS` they would be written into it.
+#[test]
+fn a_figure_that_has_drifted_from_the_page_fails() {
+    if std::env::var_os("ARCFRAME_BLESS").is_some() {
+        return;
+    }
+    let page = std::fs::read_to_string(crate::common::project("docs/validation.md")).unwrap();
+    let row = page.lines().find(|line| line.starts_with("| Sources from ICRF3")).unwrap();
+    let stated = row.split('|').nth(2).unwrap().trim();
+    let (median, rest) = stated.split_once(' ').unwrap();
+    let scaled = |factor: f64| format!("{:.4} {rest}", median.parse::<f64>().unwrap() * factor);
+    let passes = |figure: &str| std::panic::catch_unwind(|| publish("Sources from ICRF3", "classical", figure)).is_ok();
+    assert!(passes(stated) && passes(&scaled(1.015)));
+    assert!(!passes(&scaled(1.05)) && !passes(&scaled(-1.0)));
+    assert!(!passes(&stated.replace("sources", "stars")) && !passes(median));
+}
