@@ -5,13 +5,15 @@ use super::names::{is_same_database, new_style_hint};
 use super::table::{Content, Item};
 use super::{Download, Fate};
 use crate::error::{Error, Result};
-use crate::formats::apriori::eop_table;
 use crate::formats::apriori::kind::Kind;
+use crate::formats::apriori::{eop_table, revision};
 use crate::formats::files::input::{Inputs, sha256};
 use crate::formats::files::lock::FolderLock;
 use crate::formats::files::output::{Draft, remove_abandoned_drafts};
 use crate::formats::sessions::vgosdb;
 use crate::formats::text::TextFile;
+use crate::formats::text::bad_rows::BadRows;
+use crate::time::Epoch;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -145,34 +147,29 @@ fn verify(item: &Item, bytes: &[u8], old: Option<&[u8]>, surely_whole: bool) -> 
     }
 }
 
-/// A name such as `gravity_deform_model_v2025-09-28.txt` states its edition. The IVS's files list their changes by date,
-/// and the last of those must be of that year. The day is not compared, since a file's name and its list can differ in that.
+/// A name such as `gravity_deform_model_v2025-09-28.txt` states its edition, and a date in the file's heading must be of that
+/// year. The day is not compared, since the IVS's files can differ from their names in that.
 fn require_named_edition(name: &Path, bytes: &[u8]) -> Result<()> {
-    let file_name = name.to_string_lossy();
-    let Some(named_year) = file_name.rsplit_once("_v").and_then(|(_, date)| year_of_date(date)) else { return Ok(()) };
-    let file = TextFile::decode(name, bytes.into())?;
-    let remarks = file.lines().filter(|line| line.text.starts_with('#') || line.text.starts_with("Version"));
-    match remarks.flat_map(|line| line.text.split_whitespace()).filter_map(year_of_date).max() {
-        Some(year) if year != named_year => {
-            Err(Error::input(name, "edition", format!("the server sent an edition of {year}, and not of {named_year}")))
-        }
-        _ => Ok(()),
+    let Some(named_year) = year_in_name(name) else { return Ok(()) };
+    let Some(revised_mjd) = revision::revised_mjd(&TextFile::decode(name, bytes.into())?) else { return Ok(()) };
+    let year = Epoch::midnight(revised_mjd as i32).calendar().0;
+    if year != named_year {
+        return Err(Error::input(
+            name,
+            "edition",
+            format!("the server sent an edition of {year}, and not of {named_year}"),
+        ));
     }
+    Ok(())
 }
 
-/// The year of a word that begins with a date such as `2025-09-28` or `2019Nov16`.
-fn year_of_date(word: &str) -> Option<u32> {
-    let (year, rest) = word.split_at_checked(4)?;
-    let is_date = match rest.as_bytes() {
-        [b'-', _, _, b'-', day, ..] | [b'A'..=b'Z', b'a'..=b'z', b'a'..=b'z', day, ..] => day.is_ascii_digit(),
-        _ => false,
-    };
-    if is_date { year.parse().ok() } else { None }
+fn year_in_name(name: &Path) -> Option<i32> {
+    let (_, date) = name.to_str()?.rsplit_once("_v")?;
+    date.get(..4)?.parse().ok()
 }
 
-/// The last epoch of a table of Earth orientation that is no prediction.
+/// The last epoch of a table of Earth orientation that is no prediction. Bad rows do not count.
 fn last_measured_mjd(name: &Path, bytes: &[u8]) -> Option<f64> {
-    let table = eop_table::read(&TextFile::decode(name, bytes.into()).ok()?).ok()?;
-    let mut epochs_mjd = table.samples.iter().map(|sample| sample.mjd_utc);
-    epochs_mjd.rfind(|&mjd| table.predicted_from_mjd.is_none_or(|predicted_mjd| mjd < predicted_mjd))
+    let file = TextFile::decode(name, bytes.into()).ok()?;
+    eop_table::parse(&file, &mut BadRows::default()).ok()?.last_measured_mjd()
 }
