@@ -3,6 +3,7 @@
 use super::{Simulation, Trials};
 use crate::error::{Error, Result};
 use crate::formats::text::suggestions::unknown_name;
+use crate::ingest::Setup;
 use crate::method::Method;
 use crate::records::name_key;
 use crate::stack::progress;
@@ -24,9 +25,13 @@ impl Simulation {
             let cause = unknown_name("source", name, names);
             return Err(Error::NoSolution(format!("monte_carlo.pairs: in this session {cause}")));
         }
+        // A run withholds a poor fit. Here it must count, or a method's bias would be that of its best realisations.
+        let mut config = self.setup().config().clone();
+        config.editing.keep_bad_fits = true;
+        let setup = Setup::new(&config)?;
         let bar = progress(plan.realisations, "realisations");
         let solve = |realisation: u64| {
-            let run = self.session(realisation)?.edit()?.correct()?.solve_each(&methods);
+            let run = self.session_with(&setup, realisation)?.edit()?.correct()?.solve_each(&methods);
             bar.inc(1);
             run
         };

@@ -140,3 +140,13 @@ fn a_scenario_beyond_a_limit_of_a_session_is_refused_before_anything_is_written(
     }
     assert!(!folder.path("sim").exists());
 }
+
+#[test]
+fn the_monte_carlo_counts_the_fits_that_a_run_withholds() {
+    let folder = Folder::new();
+    let words = "simulate --out sim --realisations 2 --set errors.subdaily_mas=10 --set schedule.interval_s=300";
+    folder.run(&format!("{words} --set monte_carlo.methods=classical"), &[]);
+    let sources = folder.table("sim/monte_carlo.csv");
+    assert!(sources.len() > 30 && sources.iter().all(|row| row.number("realisations") == 2.0));
+    assert!(crate::common::median(sources.iter().map(|row| row.number("dec_bias_mas").abs())) > 0.3);
+}
