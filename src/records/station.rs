@@ -96,8 +96,8 @@ pub struct Motion {
 /// How well a catalogue knows a station's position at one epoch.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct PositionError {
-    /// The errors of X, Y and Z: that of the position, and that of the velocity times the years from the catalogue's
-    /// epoch, in quadrature. `None` if the catalogue states no errors.
+    /// The errors of X, Y and Z: that of the position, grown by that of the velocity.
+    /// `None` if the catalogue states no errors.
     pub sigma_itrs_m: Option<[f64; 3]>,
     /// How far the epoch lies outside the data that the catalogue had for this station; zero within them.
     pub years_beyond_data: f64,

@@ -26,6 +26,8 @@ const FASTEST_M_PER_YEAR: f64 = 1.0;
 const STEADY_CHANGE_M_PER_YEAR: f64 = 0.07;
 /// The heading and the comments of our own files end well before this line.
 const HEADING_LINES: usize = 100;
+/// About the error of the best stations of the ITRF. No smaller one is inferred from a catalogue's rounded errors.
+const LEAST_SIGMA_M: f64 = 1e-3;
 /// The years 1950 to 2099.
 pub const EPOCHS_MJD: RangeInclusive<f64> = 33_282.0..=88_069.0;
 
@@ -57,11 +59,21 @@ impl Segment {
         self.position_itrs_m + moved_m.unwrap_or_default()
     }
 
-    /// The errors of that position. No catalogue gives the correlation of position and velocity, so it is taken as zero.
+    /// The errors of that position. They are least in the middle of the data, where position and velocity are
+    /// uncorrelated. A file that does not date its data is taken to have that middle at its epoch.
     pub fn sigma_at(&self, mjd: f64) -> Option<Vec3> {
-        let years = self.motion.map_or(0.0, |(epoch_mjd, _)| (mjd - epoch_mjd) / YEAR_DAYS);
-        let of_velocity_m = self.velocity_sigma_m_per_year.unwrap_or_default() * years;
-        Some(self.position_sigma_m?.zip_map(&of_velocity_m, f64::hypot))
+        let at_epoch_m = self.position_sigma_m?;
+        let (Some((epoch_mjd, _)), Some(per_year_m)) = (self.motion, self.velocity_sigma_m_per_year) else {
+            return Some(at_epoch_m);
+        };
+        let is_dated = EPOCHS_MJD.contains(&self.data_mjd.start) && EPOCHS_MJD.contains(&self.data_mjd.end);
+        let middle_mjd = if is_dated { self.data_mjd.start.midpoint(self.data_mjd.end) } else { epoch_mjd };
+        let [years_to_epoch, years] = [epoch_mjd, mjd].map(|mjd| (mjd - middle_mjd) / YEAR_DAYS);
+        Some(at_epoch_m.zip_map(&per_year_m, |at_epoch_m, per_year_m| {
+            let least_m = at_epoch_m.min(LEAST_SIGMA_M);
+            let at_middle_m2 = (at_epoch_m.powi(2) - (per_year_m * years_to_epoch).powi(2)).max(least_m.powi(2));
+            (at_middle_m2 + (per_year_m * years).powi(2)).sqrt()
+        }))
     }
 
     pub fn is_of_same_antenna(&self, other: &Self) -> bool {

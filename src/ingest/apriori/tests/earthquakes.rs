@@ -143,11 +143,12 @@ fn without_its_own_model_a_catalogue_gives_way_to_one_that_has_it() {
 
 #[test]
 fn the_error_of_a_position_grows_with_the_years_from_the_catalogues_epoch() {
-    // Four years from the epoch, 1 mm a year and 3 mm make 5 mm.
     let error = |catalogue: &str, day| station_from(catalogue, session_on(day)).position_error.unwrap();
-    for catalogue in [sinex(""), ssc("ITRF2020", EARTHQUAKE, EARTHQUAKE)] {
+    // Four years from the epoch, 1 mm a year and 3 mm make 5 mm. The SINEX file's data have their middle 2.5 years after
+    // the epoch, which leaves a variance of 9 − 2.5² + 1.5².
+    for (catalogue, expected_m) in [(ssc("ITRF2020", EARTHQUAKE, EARTHQUAKE), 5e-3), (sinex(""), 5_f64.sqrt() * 1e-3)] {
         let within = error(&catalogue, "2014-01-01");
-        assert!(within.sigma_itrs_m.unwrap().iter().all(|sigma_m| (sigma_m - 0.005).abs() < 1e-6));
+        assert!(within.sigma_itrs_m.unwrap().iter().all(|sigma_m| (sigma_m - expected_m).abs() < 1e-5));
         assert_eq!(within.years_beyond_data, 0.0);
     }
     assert!((error(&sinex(""), "2024-01-01").years_beyond_data - 10.0).abs() < 0.01);
