@@ -5,7 +5,7 @@ mod iers_csv;
 mod order;
 
 use crate::error::Result;
-use crate::formats::text::bad_rows::{BadRows, every_row};
+use crate::formats::text::bad_rows::BadRows;
 use crate::formats::text::fields::{mjd, within};
 use crate::formats::text::listed::Listed;
 use crate::formats::text::{Line, TextFile};
@@ -56,11 +56,6 @@ struct FileRows {
     rows: Vec<Listed<Result<EopSample>>>,
     old_nutation: bool,
     series: Series,
-}
-
-/// Reads a table of which every row is needed.
-pub fn read(file: &TextFile) -> Result<EopTable> {
-    every_row(file, parse)
 }
 
 pub fn parse(file: &TextFile, bad_rows: &mut BadRows) -> Result<EopTable> {
@@ -140,7 +135,12 @@ fn require_date(line: &Line<'_>, mjd_utc: f64, [year, month, day]: [f64; 3]) -> 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::formats::text::bad_rows::every_row;
     use crate::formats::text::fields::typed;
+
+    fn read(file: &TextFile) -> Result<EopTable> {
+        every_row(file, parse)
+    }
 
     const C04_14: &str = "  Date MJD x y\n(0h UTC)\n2017 1 1 57754 0.1 0.2 0.5 0.001 0.0003 -0.0004 0 0 0 0 0 0\n";
     const C04_20: &str = "# 20 C04\n2017 1 1 0 57754.00 0.1 0.2 0.5 0.0003 -0.0004 0 0 0.001\n";
