@@ -14,6 +14,7 @@ use crate::parameters::datum::STALE_POSITION_M;
 use crate::parameters::held::{HeldError, Quantity};
 use crate::records::{CableUse, Editing, name_key};
 use crate::solve::Estimates;
+use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
@@ -169,8 +170,8 @@ impl Mending {
             let Warning::StationMoved { station: name, distance_m, .. } = warning else { continue };
             let Some(&station) = self.stations_named(std::slice::from_ref(name)).first() else { continue };
             let position = self.start.prefit.network.position[station];
-            if !self.wide_priors_m.contains_key(&position) {
-                self.wide_priors_m.insert(position, distance_m.max(STALE_POSITION_M));
+            if let Entry::Vacant(prior_m) = self.wide_priors_m.entry(position) {
+                prior_m.insert(distance_m.max(STALE_POSITION_M));
                 self.warnings.push(warning.clone());
                 widened = true;
             }
