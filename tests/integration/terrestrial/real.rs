@@ -5,7 +5,7 @@
 use super::{direction, largest_changes};
 use crate::common::eop::{c04, offsets};
 use crate::common::sky::{Differences, among, icrf3};
-use crate::common::{Folder, Row, data, median, publish, rms, sinex, with_files};
+use crate::common::{Folder, Row, data, median, number, publish, rms, sinex, with_files};
 use nalgebra::Vector3;
 
 const METHODS: [&str; 2] = ["classical", "arc-network"];
@@ -75,6 +75,18 @@ fn check_sources(folder: &Folder, method: &str) {
     assert!(median_mas <= 0.105 && (0.7..=1.5).contains(&chi_squared));
 }
 
+/// A glide is a deformation of the whole sky, which the χ² of single sources hardly shows. Frames of other centres have up
+/// to 56 µas of it against ICRF3, and ICRF2 has 110.
+fn check_glide(folder: &Folder, method: &str) {
+    folder.run(&format!("compare out/{method}/sources.csv {{}} --out glide"), &[&data("catalogues/icrf3sx.txt")]);
+    let summary = folder.summary("glide");
+    let [glide_uas, sigmas_uas] =
+        ["glide_uas", "glide_sigma_uas"].map(|key| Vector3::from_fn(|axis, _| number(&summary[key][axis])));
+    let sigma_uas = glide_uas.normalize().component_mul(&sigmas_uas).norm();
+    publish("Glide", method, format!("{:.0} ± {sigma_uas:.0}", glide_uas.norm()));
+    assert!(glide_uas.norm() < 70.0);
+}
+
 /// Quasars do not move, so their proper motions must scatter about zero by their errors.
 fn check_motions(folder: &Folder, method: &str) {
     let histories = folder.table(&format!("out/{method}/histories.csv"));
@@ -131,6 +143,7 @@ fn the_archive_gives_the_frames_of_the_iers_and_its_shape_does_not_depend_on_the
     for method in METHODS {
         check_stations(&folder, method);
         check_sources(&folder, method);
+        check_glide(&folder, method);
         check_motions(&folder, method);
         sinex::assert_covariance_fits_errors(&folder.read(&format!("out/{method}/solution.snx")));
     }
