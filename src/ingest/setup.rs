@@ -9,9 +9,8 @@ use crate::formats::text::TextFile;
 use crate::formats::text::toml_file::Document;
 use crate::model::ModelTables;
 use crate::records::Provenance;
-use crate::records::catalogue::{Catalogue, WantedSources};
+use crate::records::catalogue::Catalogue;
 use crate::settings::{Config, RunOptions};
-use std::borrow::Cow;
 use std::sync::Arc;
 
 /// Settings with their a priori files loaded, for any number of sessions.
@@ -84,10 +83,9 @@ impl Setup {
         Arc::clone(&self.0.apriori.tables)
     }
 
-    /// What the methods' `wanted` sources are compared with, if there is a catalogue. A bad row for one of them has already
-    /// stopped the session or the stack.
-    pub(crate) fn reference(&self, provenance: &Provenance, wanted: &WantedSources) -> Option<Cow<'_, Catalogue>> {
-        self.0.reference.as_ref().map(Cow::Borrowed).or_else(|| self.apriori().catalogue(provenance, wanted).ok()?)
+    /// What the methods' sources are compared with, if there is a catalogue.
+    pub(crate) fn reference(&self, provenance: &Provenance) -> Option<&Catalogue> {
+        self.0.reference.as_ref().or_else(|| self.apriori().catalogue(provenance))
     }
 
     /// The text of `resolved.toml` for a result that rests on `inputs`.

@@ -47,10 +47,10 @@ impl Stack {
             delta_b_and_omega: [None; 2],
         });
         let frames: Vec<Frame> = frames.collect();
-        let reference = setup.reference(provenance, &Frame::sources_of(&frames));
-        let pairs = agreement(&frames, reference.as_deref(), &setup.config().comparison);
+        let reference = setup.reference(provenance);
+        let pairs = agreement(&frames, reference, &setup.config().comparison);
         let eop = self.0.earth_orientation();
-        let arcs = named_arcs(solutions, reference.as_deref(), &setup.config().comparison.pairs);
+        let arcs = named_arcs(solutions, reference, &setup.config().comparison.pairs);
         let answer = Answer::new(
             &pairs,
             &arcs,

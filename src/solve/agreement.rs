@@ -139,7 +139,7 @@ impl<'a> Frame<'a> {
         }
     }
 
-    pub fn sources_of(frames: &[Self]) -> WantedSources {
+    fn sources_of(frames: &[Self]) -> WantedSources {
         WantedSources::of(frames.iter().flat_map(|frame| frame.sources).map(|source| &source.entry))
     }
 

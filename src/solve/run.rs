@@ -9,7 +9,6 @@ use crate::method::Method;
 use crate::records::bands::BandDelays;
 use crate::records::catalogue::Catalogue;
 use rayon::prelude::*;
-use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -132,12 +131,12 @@ impl Run {
 
     /// The frames against the reference and against each other.
     pub(crate) fn agreement(&self) -> Vec<FramePair> {
-        agreement(&self.frames(), self.reference().as_deref(), &self.corrected.config().comparison)
+        agreement(&self.frames(), self.reference(), &self.corrected.config().comparison)
     }
 
     /// The arcs that the settings ask for, by each method.
     pub(crate) fn named_arcs(&self) -> Vec<NamedArc> {
-        NamedArc::all_of(&self.estimates(), self.reference().as_deref(), &self.corrected.config().comparison)
+        NamedArc::all_of(&self.estimates(), self.reference(), &self.corrected.config().comparison)
     }
 
     fn frames(&self) -> Vec<Frame<'_>> {
@@ -145,11 +144,9 @@ impl Run {
         self.estimates().into_iter().map(|solution| Frame::of(solution, bands.clone())).collect()
     }
 
-    /// `None` without a catalogue, or without sources to compare with one.
-    fn reference(&self) -> Option<Cow<'_, Catalogue>> {
-        let (session, frames) = (self.corrected.session(), self.frames());
-        frames.iter().find(|frame| !frame.sources.is_empty())?;
-        session.setup().reference(&session.data().provenance, &Frame::sources_of(&frames))
+    fn reference(&self) -> Option<&Catalogue> {
+        let session = self.corrected.session();
+        session.setup().reference(&session.data().provenance)
     }
 
     /// The error that says why each skipped method gave nothing.

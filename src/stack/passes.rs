@@ -137,8 +137,9 @@ impl<'a> Passes<'a> {
         }
         let mut survey = SourceSurvey::default();
         self.in_order(|_, _, equations| survey.add(equations, self.setup.config()))?;
-        let catalogue = self.setup.apriori().catalogue(&provenance(self.members.iter().copied()), &survey.wanted());
-        Ok(survey.close(catalogue?.as_deref())?)
+        let (apriori, provenance) = (self.setup.apriori(), provenance(self.members.iter().copied()));
+        apriori.refuse_bad_sources(&provenance, &survey.names())?;
+        Ok(survey.close(apriori.catalogue(&provenance))?)
     }
 
     /// Returns the network if stations are global, with notes on the sessions that give no series or no stations.

@@ -7,7 +7,8 @@ use crate::formats::results::neq::{ReducedMethod, ReducedSource};
 use crate::math::lsq::{DenseNormals, Substitution};
 use crate::math::statistics::median;
 use crate::messages::Unsolved;
-use crate::records::catalogue::{Catalogue, Entry, WantedSources};
+use crate::records::NameSet;
+use crate::records::catalogue::{Catalogue, Entry};
 use crate::settings::{Config, MatchOptions};
 use crate::units::MAS_RAD;
 use faer::Mat;
@@ -45,9 +46,9 @@ impl SourceSurvey {
         self.wanders_mas.push(equations.included_wander_mas(config.weights.source_wander_mas));
     }
 
-    /// The sources so far, for looking them up in a catalogue.
-    pub fn wanted(&self) -> WantedSources {
-        WantedSources::of(self.source_list.found.iter())
+    /// All names of the sources so far.
+    pub fn names(&self) -> NameSet {
+        NameSet::new(self.source_list.found.iter().flat_map(Entry::names))
     }
 
     /// A source's a priori position is the catalogue's, or else that of the first session that had it.

@@ -26,7 +26,8 @@ use crate::formats::apriori::{gpt3, subdaily_eop};
 use crate::formats::files::input::Inputs;
 use crate::messages::{Note, NoteKind, Subject};
 use crate::model::ModelTables;
-use crate::records::catalogue::{Catalogue, WantedSources};
+use crate::records::NameSet;
+use crate::records::catalogue::Catalogue;
 use crate::records::{Provenance, SessionData, Station};
 use crate::settings::{AprioriOptions, NO_FOLDER};
 use crate::time::Epoch;
@@ -36,7 +37,6 @@ use series::SeriesFiles;
 use site_models::SiteModels;
 use sources::SourceFiles;
 use stations::StationFiles;
-use std::borrow::Cow;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -168,13 +168,19 @@ impl Apriori {
             .collect()
     }
 
-    /// The catalogue of sources for sessions of this provenance; an error if it has a bad row of a `wanted` source.
-    pub fn catalogue(&self, provenance: &Provenance, wanted: &WantedSources) -> Result<Option<Cow<'_, Catalogue>>> {
-        let Some(file) = self.sources.catalogue.as_ref().filter(|file| file.overrules(provenance)) else {
-            return Ok(None);
-        };
-        file.refuse_bad_rows(|row| row.words().iter().any(|word| wanted.names.contains(word)))?;
-        Ok(Some(Cow::Borrowed(&file.content)))
+    /// The catalogue of sources for sessions of this provenance.
+    pub fn catalogue(&self, provenance: &Provenance) -> Option<&Catalogue> {
+        Some(&self.catalogue_file(provenance)?.content)
+    }
+
+    /// An error if that catalogue has a bad row of a source with one of these `names`.
+    pub fn refuse_bad_sources(&self, provenance: &Provenance, names: &NameSet) -> Result<()> {
+        let Some(file) = self.catalogue_file(provenance) else { return Ok(()) };
+        file.refuse_bad_rows(|row| row.words().iter().any(|word| names.contains(word)))
+    }
+
+    fn catalogue_file(&self, provenance: &Provenance) -> Option<&Loaded<Catalogue>> {
+        self.sources.catalogue.as_ref().filter(|file| file.overrules(provenance))
     }
 
     /// The folder's tables of Earth orientation that sessions have needed so far, beside the first.
