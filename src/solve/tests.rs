@@ -204,7 +204,7 @@ fn three_antennas_give_the_explicit_two_baseline_arcs() {
                 let partial = sources[unknown / 2].direction.turned_by(&Vec3::ith(axis, 1.0))[unknown % 2];
                 (normal[(unknown, size + axis)], normal[(size + axis, unknown)]) = (partial, partial);
             }
-            let covariance = normal.try_inverse().unwrap();
+            let covariance = normal.clone().try_inverse().unwrap();
             let explicit_rad = &covariance * right;
             let network = corrected.solve(Method::ArcNetwork).unwrap();
             let network = network.estimates();
@@ -215,7 +215,14 @@ fn three_antennas_give_the_explicit_two_baseline_arcs() {
             let worst_uas = (0..size).map(apart_uas).fold(0.0, f64::max);
             println!("arc-network − explicit arcs: at most {worst_uas:.3} µas");
             assert!(worst_uas < 1.0);
-            assert!((network.sources[0].entry.sigma_rad[1] / UAS_RAD / covariance[(1, 1)].sqrt() - 1.0).abs() < 1e-3);
+
+            // The normal equations are formal, as the explicit arcs are. The stated errors also have those of the held stations.
+            let formal = &network.source_normals.matrix;
+            let in_uas = DMatrix::from_fn(size, size, |row, column| formal[(row, column)] * UAS_RAD.powi(2));
+            normal.view_mut((0, 0), (size, size)).copy_from(&in_uas);
+            let formal_uas = normal.try_inverse().unwrap()[(1, 1)].sqrt();
+            assert!((formal_uas / covariance[(1, 1)].sqrt() - 1.0).abs() < 1e-3);
+            assert!(network.sources[0].entry.sigma_rad[1] / UAS_RAD > formal_uas);
         },
     );
 }
