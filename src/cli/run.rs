@@ -1,10 +1,11 @@
 //! `arcframe run`.
 
 use super::sessions::SessionArguments;
-use arcframe::Result;
 use arcframe::edit::Edited;
 use arcframe::ingest::Setup;
+use arcframe::messages::Warning;
 use arcframe::stack::find_sessions;
+use arcframe::{Config, Error, Result};
 
 /// Solve one session, or many together, for source positions.
 #[derive(clap::Args)]
@@ -35,11 +36,22 @@ impl Run {
             let run = Edited::read(&config, &sessions)?.correct()?.run()?;
             let report = run.report()?;
             super::deliver(&report, out)?;
-            let outcome = super::refuse_warnings(&config, run.warnings().iter());
+            let outcome = refuse_withheld(&config, run.warnings())
+                .and_then(|()| super::refuse_warnings(&config, run.warnings().iter()));
             // The program need not wait until their memory is free.
             rayon::spawn(move || drop((run, report)));
             outcome
         })
+    }
+}
+
+/// An error if a failed check has withheld the estimates, so that no script takes the run for done.
+fn refuse_withheld(config: &Config, warnings: &[Warning]) -> Result<()> {
+    match warnings.iter().find(|warning| warning.withholds_results()) {
+        Some(warning) if !config.editing.keep_bad_fits => {
+            Err(Error::NoSolution(format!("the estimates are withheld, for the warning {}", warning.kind())))
+        }
+        _ => Ok(()),
     }
 }
 

@@ -138,7 +138,7 @@ fn a_poor_fit_comes_first_everywhere_and_fails_a_strict_run() {
     let differences = Differences::between(&folder.sky("one/classical/sources.csv"), &folder.sky("sim/truth.csv"));
     assert!(differences.0.len() > 15 && differences.chi_squared_per_coordinate() < 2.5);
 
-    let text = session.noisy(300e-12, |_| true).run(&folder, "all", "");
+    let text = session.noisy(300e-12, |_| true).run_in_vain(&folder, "all", "");
     assert!((number(&folder.solution("all", "classical")["reduced_chi_squared"]) - 1.0).abs() < 0.1);
     assert!(text.starts_with("warning [poor-fit]") && folder.warnings("all")[0]["stations"] == serde_json::json!([]));
     let page = folder.read("all/report.html");

@@ -17,7 +17,7 @@ fn time_tags_in_tai_or_gps_time_give_a_warning_and_no_results() {
     let folder = Folder::new();
     let session = Session::simulated(&folder, "");
     for offset_s in [37.0, 18.0] {
-        with_later_time_tags(&session, offset_s).run(&folder, "out", "");
+        with_later_time_tags(&session, offset_s).run_in_vain(&folder, "out", "");
         let warning = &folder.warnings("out")[0];
         assert!(warning["kind"] == "time-tags" && (number(&warning["offset_s"]) - offset_s).abs() < 0.01, "{warning}");
         assert!(!folder.path("out/classical/eop.csv").exists() && folder.table("out/classical/sources.csv").is_empty());

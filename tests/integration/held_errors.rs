@@ -140,7 +140,7 @@ fn time_tags_that_are_a_tenth_of_a_second_off_are_found_against_an_iers_file() {
     let late = simulated(&folder, 4, 1)
         .edit("[observations]", |cells| cells[0] = cells[0].parse::<arcframe::Epoch>().unwrap().after(0.1).to_string());
     write_eop(&folder, 0.0, [0.05, 0.05]);
-    late.run(&folder, "out", "--set apriori.eop=eop.txt");
+    late.run_in_vain(&folder, "out", "--set apriori.eop=eop.txt");
     assert!(folder.warning_kinds("out") == ["time-tags"] && !folder.path("out/classical/eop.csv").exists());
 }
 

@@ -104,12 +104,14 @@ impl Folder {
         String::from_utf8(output.stdout).unwrap()
     }
 
-    /// Runs the program, which must end with `status` and a message that holds all of `phrases`.
-    pub fn refuse(&self, words: &str, paths: &[&str], status: i32, phrases: &[&str]) {
+    /// Runs the program, which must end with `status` and a message that holds all of `phrases`. Returns its
+    /// standard output.
+    pub fn refuse(&self, words: &str, paths: &[&str], status: i32, phrases: &[&str]) -> String {
         let output = self.command(words, paths).output().unwrap();
         let message = String::from_utf8_lossy(&output.stderr);
         assert_eq!(output.status.code(), Some(status), "{words}: {message}");
         phrases.iter().for_each(|phrase| assert!(message.contains(phrase), "{words}: `{phrase}` is not in: {message}"));
+        String::from_utf8_lossy(&output.stdout).into()
     }
 
     pub fn table(&self, name: &str) -> Vec<Row> {

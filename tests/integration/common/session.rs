@@ -58,6 +58,13 @@ impl Session {
         folder.write("session.csv", &self.0);
         folder.run(&format!("run sim/pipeline.toml session.csv --method classical --out {out} {settings}"), &[])
     }
+
+    /// The same for a session whose estimates must be withheld.
+    pub fn run_in_vain(&self, folder: &Folder, out: &str, settings: &str) -> String {
+        folder.write("session.csv", &self.0);
+        let words = format!("run sim/pipeline.toml session.csv --method classical --out {out} {settings}");
+        folder.refuse(&words, &[], 1, &["the estimates are withheld"])
+    }
 }
 
 pub fn add(cell: &mut String, by: f64) {
