@@ -81,6 +81,8 @@ pub enum NoteKind {
     DeclinationSignRestored,
     /// Phase delays are treated as group delays.
     PhaseDelays,
+    /// NGS cards without an ionosphere are those of a VGOS session, and count as free of it.
+    BroadbandCards,
     /// A mount given as unknown is taken as azimuth-elevation.
     UnknownMount,
     /// A missing mount is taken as azimuth-elevation without offset.
@@ -175,9 +177,9 @@ pub enum NoteKind {
     FolderGaveNothing,
     /// The folder has files that are of no a priori kind. The `count` is of all, and the first few are named.
     FolderFilesUnknown,
-    /// A file of a series covers the same time as another, and is not used.
+    /// A file of the folder is not used: it cannot be read, or is of a series and covers the same time as another.
     FolderFileNotUsed,
-    /// Files of Earth orientation in the folder do not cover the session.
+    /// A file of Earth orientation in the folder does not cover the session. The `cause` names the days that it lacks.
     FolderEopDoesNotCover,
     /// An a priori file has `count` bad rows, which the session does not need. The `cause` is that of the first.
     BadRowsNotNeeded,

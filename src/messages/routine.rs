@@ -26,6 +26,7 @@ impl Note {
             | SeveralSeries
             | ChosenFromFolder
             | FolderFilesUnknown
+            | BroadbandCards
             | NoIersName
             | SourceFrame
             | StationsFromLaterCatalogue

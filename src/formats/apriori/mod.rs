@@ -16,4 +16,5 @@ pub mod source_names;
 pub mod station_catalogue;
 pub mod station_codes;
 pub mod subdaily_eop;
+pub mod usual_names;
 pub mod vmf3;

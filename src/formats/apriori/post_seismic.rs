@@ -93,11 +93,13 @@ pub fn parse(file: &TextFile, bad_rows: &mut BadRows) -> Result<PostSeismicModel
     let mut earthquakes: Vec<Earthquake> = Vec::new();
     // Each monument's earthquakes so far: the index and the line.
     let mut known: HashMap<String, Vec<(usize, usize)>> = HashMap::new();
-    for lines in lines.chunk_by(|_, next| !begins_earthquake(next)) {
+    let records: Vec<&[Line<'_>]> = lines.chunk_by(|_, next| !begins_earthquake(next)).collect();
+    for (index, &lines) in records.iter().enumerate() {
+        let next = records.get(index + 1).map_or("", |next| next[0].text);
         let new = match earthquake(lines) {
             Ok(new) => new,
             Err(error) => {
-                bad_rows.add(bad_earthquake(error, lines));
+                bad_rows.add(bad_earthquake(error, lines, next));
                 continue;
             }
         };
@@ -106,7 +108,7 @@ pub fn parse(file: &TextFile, bad_rows: &mut BadRows) -> Result<PostSeismicModel
             Some(&(index, _)) if earthquakes[index].east_north_up == new.east_north_up => {}
             Some(&(_, line)) => {
                 let what = format!("this earthquake at monument {}", new.monument);
-                bad_rows.add(bad_earthquake(contradiction(&file.path, &what, [line, lines[0].number]), lines));
+                bad_rows.add(bad_earthquake(contradiction(&file.path, &what, [line, lines[0].number]), lines, next));
             }
             None => {
                 own.push((earthquakes.len(), lines[0].number));
@@ -156,11 +158,13 @@ fn earthquake(lines: &[Line<'_>]) -> Result<Earthquake> {
     })
 }
 
-/// Where a first line is lost, nothing tells whose earthquake it was.
-fn bad_earthquake(error: Error, lines: &[Line<'_>]) -> BadRow {
+/// Where a first line is lost, nothing tells whose earthquake it was. A monument's earthquakes stand together, so the row
+/// counts for the monuments before it and on the `next` line. If it was a monument's only one, the model lacks that monument.
+fn bad_earthquake(error: Error, lines: &[Line<'_>], next: &str) -> BadRow {
     let first = &lines[0];
     if lines.len() > 3 || !begins_earthquake(first) {
-        return BadRow::about_anything(error);
+        let texts: Vec<&str> = lines.iter().map(|line| line.text).chain([next]).collect();
+        return BadRow::new(error, &texts.join(" "));
     }
     let mjd = words(first.text).get(3).and_then(|date| sinex_mjd(first, date).ok()?);
     BadRow::new(error, first.text).during(mjd.unwrap_or(0.0)..f64::INFINITY)

@@ -1,8 +1,8 @@
 //! Taking each a priori file from its key, or else from the folder.
 
 use super::folder::{Folder, Found};
-use crate::error::Result;
-use crate::formats::apriori::kind::Kind;
+use crate::error::{Error, Result};
+use crate::formats::apriori::kind::{self, Kind};
 use crate::formats::apriori::station_catalogue::is_sinex;
 use crate::formats::files::input::Inputs;
 use crate::formats::text::TextFile;
@@ -26,12 +26,21 @@ pub struct Choice {
     pub from_folder: bool,
     pub inputs: Inputs,
     pub bad_rows: BadRows,
+    /// True if it cannot be read at all. Its one bad row then says why.
+    is_unread: bool,
 }
 
 impl Choice {
     /// A file of which nothing has been read yet.
     pub fn new(kind: Kind, path: &Path, from_folder: bool) -> Self {
-        Self { kind, path: path.into(), from_folder, inputs: Inputs::default(), bad_rows: BadRows::default() }
+        Self {
+            kind,
+            path: path.into(),
+            from_folder,
+            inputs: Inputs::default(),
+            bad_rows: BadRows::default(),
+            is_unread: false,
+        }
     }
 
     /// The file's name without its folder.
@@ -54,6 +63,11 @@ impl Choice {
     }
 }
 
+/// For a file of the folder that cannot be read, and that the session does without.
+pub fn unreadable_note(error: &Error) -> Note {
+    NoteKind::FolderFileNotUsed.note().cause(error)
+}
+
 pub fn file_name(path: &Path) -> String {
     path.file_name().map_or(path, Path::new).display().to_string()
 }
@@ -72,17 +86,19 @@ impl<T> Loaded<T> {
         Ok(Self { origin, content })
     }
 
-    /// Reads one of several files of the folder. If the reader refuses it whole, `unread` stands in for its content, and the
-    /// fault is kept for a session that needs this file.
-    fn read_for_later(found: &Found, reader: Reader<T>, unread: fn(&TextFile) -> T) -> Result<Self> {
+    /// Reads one of several files of the folder. If it cannot be read, what `unread` makes of its start stands in for its
+    /// content, and the fault is kept for a session that needs this file.
+    fn read_for_later(found: &Found, reader: Reader<T>, unread: fn(&TextFile) -> T) -> Self {
         let mut origin = Choice::new(found.kind, &found.path, true);
-        let text = origin.text()?;
-        let content = reader(&text, &mut origin.bad_rows).unwrap_or_else(|error| {
+        let outcome = origin.text().and_then(|text| reader(&text, &mut origin.bad_rows));
+        let content = outcome.unwrap_or_else(|error| {
+            origin.is_unread = true;
             origin.bad_rows = BadRows::default();
             origin.bad_rows.add(BadRow::about_anything(error));
-            unread(&text)
+            let head = kind::head(&found.path).ok().flatten();
+            unread(&head.unwrap_or(TextFile { path: found.path.clone(), text: String::new() }))
         });
-        Ok(Self { origin, content })
+        Self { origin, content }
     }
 
     /// An error, with its line, if one of the file's bad rows is needed.
@@ -163,20 +179,27 @@ impl AprioriFiles {
         let named = self.named(kind, key, reader)?;
         let others: Vec<&Found> =
             self.found(kind).filter(|found| !key.is_some_and(|path| is_same_file(&found.path, path))).collect();
-        let outcomes: Vec<_> = others.par_iter().map(|found| Loaded::read_for_later(found, reader, unread)).collect();
-        let mut files = outcomes.into_iter().collect::<Result<Vec<_>>>()?;
+        let mut files: Vec<_> = others.par_iter().map(|found| Loaded::read_for_later(found, reader, unread)).collect();
         files.sort_by_key(|file| rank(&file.content));
         files.iter().for_each(|file| self.keep(&file.origin));
         Ok(named.into_iter().chain(files).collect())
     }
 
-    /// The files that were taken, the best of each kind first, and a note on those that are of no known kind.
-    pub fn close(self) -> (Vec<Choice>, Option<Note>) {
+    /// The files that were taken, the best of each kind first, and notes on those that cannot be read or are of no known kind.
+    pub fn close(self) -> (Vec<Choice>, Vec<Note>) {
         let mut taken = self.taken.into_inner().unwrap_or_else(PoisonError::into_inner);
         taken.sort_by_key(|choice| choice.kind);
         let unknown = &self.folder.unknown;
         let note = NoteKind::FolderFilesUnknown.naming(unknown.iter().take(NAMED_UNKNOWN).map(|path| file_name(path)));
-        (taken, note.map(|note| note.count(unknown.len()).file(self.path.display())))
+        let mut notes = Vec::from_iter(note.map(|note| note.count(unknown.len()).file(self.path.display())));
+        let unread = taken.iter().filter(|file| file.is_unread).flat_map(|file| file.bad_rows.rows());
+        for fault in self.folder.unopened.iter().chain(unread) {
+            let note = unreadable_note(&fault.error());
+            if !notes.contains(&note) {
+                notes.push(note);
+            }
+        }
+        (taken, notes)
     }
 }
 

@@ -49,7 +49,7 @@ impl EopChoice {
             }
             Self::Best(files) => {
                 let offer = files.offer(span)?;
-                session.notes.extend(NoteKind::FolderEopDoesNotCover.naming(offer.passed_over));
+                session.notes.extend(offer.passed_over);
                 match offer.best {
                     Some(best) => replace(best, session, span, applied)?,
                     None if session.eop.is_empty() => session.notes.push(NoteKind::NoEop.note()),

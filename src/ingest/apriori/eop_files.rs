@@ -1,12 +1,14 @@
 //! The folder's tables of Earth orientation. Each is read only if those of a better series do not serve a session.
 
+use super::available::unreadable_note;
 use super::eop_rows::{covering_rows, has_bad_row_within};
 use super::{AprioriFiles, Choice, Loaded};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::formats::apriori::eop_table::{self, EopTable, Series};
 use crate::formats::apriori::kind::Kind;
 use crate::formats::files::input::Inputs;
 use crate::formats::text::bad_rows::BadRow;
+use crate::messages::{Note, NoteKind};
 use crate::time::Epoch;
 use std::cmp::Reverse;
 use std::path::PathBuf;
@@ -21,14 +23,16 @@ struct EopFile {
     path: PathBuf,
     /// The best [`Series`] that it can be, as a number.
     rank: usize,
+    /// False if the folder has already noted that it cannot be opened.
+    opens: bool,
     table: OnceLock<std::result::Result<Loaded<EopTable>, BadRow>>,
 }
 
 /// What the folder has for one session.
 pub struct Offer<'a> {
     pub best: Option<&'a Loaded<EopTable>>,
-    /// The names of the tables of a better series that do not cover the session.
-    pub passed_over: Vec<String>,
+    /// A note on each table that cannot be read, and on each of a better series that does not cover the session.
+    pub passed_over: Vec<Note>,
 }
 
 /// How good a table is for a session. The fields are in the order of their weight, and less is better.
@@ -58,8 +62,12 @@ impl Demerit {
         })
     }
 
+    fn is_as_good_as_any_of_rank(&self, rank: usize) -> bool {
+        self.days_predicted == 0 && !self.old_nutation && (self.series as usize) <= rank
+    }
+
     fn beats_all_of_rank(&self, rank: usize) -> bool {
-        self.days_predicted == 0 && !self.old_nutation && (self.series as usize) < rank
+        self.is_as_good_as_any_of_rank(rank) && (self.series as usize) < rank
     }
 }
 
@@ -75,7 +83,8 @@ impl EopFiles {
     pub fn load(available: &AprioriFiles) -> Self {
         let mut files = Vec::new();
         for found in available.found(Kind::Eop) {
-            let file = EopFile { path: found.path.clone(), rank: found.rank, table: OnceLock::new() };
+            let file =
+                EopFile { path: found.path.clone(), rank: found.rank, opens: found.opens, table: OnceLock::new() };
             let mut origin = Choice::new(Kind::Eop, &found.path, true);
             if files.is_empty()
                 && let Ok(table) = file.table()
@@ -95,14 +104,22 @@ impl EopFiles {
     }
 
     /// Measured values come before predicted ones, then the better series, then the newer edition.
+    /// A table that cannot be read is an error if it could be better than the one that is found.
     pub fn offer(&self, span: (Epoch, Epoch)) -> Result<Offer<'_>> {
         let mut best: Option<(Demerit, &Loaded<EopTable>)> = None;
         let mut not_covering = Vec::new();
+        let mut unreadable = Vec::new();
         for file in &self.0 {
             if best.is_some_and(|(demerit, _)| demerit.beats_all_of_rank(file.rank)) {
                 break;
             }
-            let table = file.table()?;
+            let table = match file.table() {
+                Ok(table) => table,
+                Err(error) => {
+                    unreadable.push((file, error));
+                    continue;
+                }
+            };
             match Demerit::of(table, span) {
                 Some(demerit) if best.is_none_or(|(least, _)| demerit < least) => best = Some((demerit, table)),
                 Some(_) => {}
@@ -110,7 +127,23 @@ impl EopFiles {
             }
         }
         not_covering.retain(|table| best.is_none_or(|(demerit, _)| table.content.series < demerit.series));
-        let passed_over = not_covering.iter().map(|table| table.origin.name()).collect();
+        let mut passed_over: Vec<Note> = not_covering.iter().map(|table| not_covering_note(table, span)).collect();
+        for (file, error) in unreadable {
+            if !best.is_some_and(|(demerit, _)| demerit.is_as_good_as_any_of_rank(file.rank)) {
+                return Err(error);
+            }
+            if file.opens {
+                passed_over.push(unreadable_note(&error));
+            }
+        }
         Ok(Offer { best: best.map(|(_, table)| table), passed_over })
+    }
+}
+
+fn not_covering_note(table: &Loaded<EopTable>, span: (Epoch, Epoch)) -> Note {
+    let note = NoteKind::FolderEopDoesNotCover.note().name(table.origin.name());
+    match covering_rows(table, "", span) {
+        Err(Error::Input { cause, .. }) => note.cause(cause),
+        _ => note,
     }
 }

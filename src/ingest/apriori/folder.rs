@@ -2,9 +2,10 @@
 
 use crate::error::{Error, Result};
 use crate::formats::apriori::kind::{self, Kind};
-use crate::formats::apriori::{eop_table, revision, vmf3};
+use crate::formats::apriori::{eop_table, revision, usual_names, vmf3};
 use crate::formats::catalogues::catalogue;
 use crate::formats::text::TextFile;
+use crate::formats::text::bad_rows::BadRow;
 use rayon::prelude::*;
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
@@ -25,6 +26,8 @@ pub struct Found {
     pub rank: usize,
     /// The day of its last revision, if its heading says.
     revised_mjd: Option<i64>,
+    /// False if it cannot be opened, so that only its name tells its kind.
+    pub opens: bool,
 }
 
 /// The content of a folder and of those within it.
@@ -33,19 +36,23 @@ pub struct Folder {
     /// The best of each kind first: by rank, then the latest revision, then the larger, since a later edition holds more.
     files: Vec<Found>,
     pub unknown: Vec<PathBuf>,
+    /// Why each of some files cannot be opened.
+    pub unopened: Vec<BadRow>,
 }
 
 impl Folder {
-    /// A file that cannot be opened is an error, because it may be the best of its kind.
+    /// A file that cannot be opened takes the place that its name suggests. Its fault is that of a session that needs it.
     pub fn scan(path: &Path) -> Result<Self> {
         let mut paths = Vec::new();
         list(path, &mut BTreeSet::new(), &mut paths)?;
         let mut folder = Self::default();
         let examined: Vec<_> = paths.par_iter().map(|path| examine(path)).collect();
         for (path, outcome) in paths.into_iter().zip(examined) {
-            match outcome? {
-                Some(found) => folder.files.push(found),
-                None => folder.unknown.push(path),
+            match outcome {
+                Ok(Some(found)) => folder.files.push(found),
+                Ok(None) => folder.unknown.push(path),
+                Err(error @ Error::Io { .. }) => folder.add_unopened(&path, error)?,
+                Err(error) => return Err(error),
             }
         }
         folder.files.sort_by_key(|file| match file.span_mjd {
@@ -54,6 +61,17 @@ impl Folder {
             None => (file.rank, Reverse((file.revised_mjd, file.bytes))),
         });
         Ok(folder)
+    }
+
+    fn add_unopened(&mut self, path: &Path, error: Error) -> Result<()> {
+        match usual_names::kind_of(path) {
+            // Nothing tells which days a file of a series has.
+            Some(Kind::Vmf3 | Kind::NonTidalLoading) => return Err(error),
+            Some(kind) => self.files.push(at_best(kind, path)),
+            None => {}
+        }
+        self.unopened.push(BadRow::about_anything(error));
+        Ok(())
     }
 
     pub fn of_kind(&self, kind: Kind) -> impl Iterator<Item = &Found> {
@@ -94,7 +112,15 @@ pub fn examine(path: &Path) -> Result<Option<Found>> {
     let span_mjd = is_series.then(|| kind::span_mjd(kind, &head).ok_or_else(undated)).transpose()?;
     let bytes = path.metadata().map_err(|cause| Error::io(path, cause))?.len();
     let revised_mjd = revision::revised_mjd(&head).map(|mjd| mjd as i64);
-    Ok(Some(Found { kind, path: path.into(), bytes, span_mjd, rank: rank(kind, &head), revised_mjd }))
+    Ok(Some(Found { kind, path: path.into(), bytes, span_mjd, rank: rank(kind, &head), revised_mjd, opens: true }))
+}
+
+/// The best that a file can be, if only its name is known.
+fn at_best(kind: Kind, path: &Path) -> Found {
+    let rank = if kind == Kind::Eop && usual_names::is_finals(path) { eop_table::Series::Finals as usize } else { 0 };
+    // The rank of these two kinds says all. A file of another kind may be the newest.
+    let revised_mjd = if matches!(kind, Kind::Eop | Kind::Sources) { None } else { Some(i64::MAX) };
+    Found { kind, path: path.into(), bytes: 0, span_mjd: None, rank, revised_mjd, opens: false }
 }
 
 fn rank(kind: Kind, head: &TextFile) -> usize {

@@ -58,7 +58,7 @@ pub struct Apriori {
     pub subdaily_name: Option<String>,
     /// Every file but those of series, the best of each kind first.
     files: Vec<Choice>,
-    unknown_files: Option<Note>,
+    unused_files: Vec<Note>,
 }
 
 /// The files that served one session.
@@ -106,7 +106,7 @@ impl Apriori {
             subdaily.as_ref().map(|table| table.content.1.map_or_else(|| table.origin.name(), Into::into));
         let tables =
             ModelTables { gpt3: grid.map(|grid| grid.content), subdaily_eop: subdaily.map(|table| table.content.0) };
-        let (files, unknown_files) = available.close();
+        let (files, unused_files) = available.close();
         inputs.checksums.extend(files.iter().flat_map(|file| file.inputs.checksums.clone()));
         let folder = options.folder_path().map(Into::into);
         Ok(Self {
@@ -119,7 +119,7 @@ impl Apriori {
             tables: Arc::new(tables),
             subdaily_name,
             files,
-            unknown_files,
+            unused_files,
         })
     }
 
@@ -164,7 +164,7 @@ impl Apriori {
         [chosen]
             .into_iter()
             .chain(NoteKind::StatedValuesKept.naming(kept.map(Kind::key)))
-            .chain(self.unknown_files.clone())
+            .chain(self.unused_files.clone())
             .collect()
     }
 

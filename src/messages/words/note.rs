@@ -90,6 +90,9 @@ impl fmt::Display for Note {
                 format!("The declination of {names} lacks the minus sign that its name implies; it is restored.")
             }
             PhaseDelays => "The file declares phase delays; they are treated as group delays.".into(),
+            BroadbandCards => {
+                "The frequency or the name is that of a VGOS session, so the delays count as free of the ionosphere.".into()
+            }
             UnknownMount => format!("The mount of {names} is unknown; it is taken as azimuth-elevation."),
             NoMount => format!("{names} has no mount; it is taken as azimuth-elevation without offset."),
             Wrapper => format!("The database is read through the wrapper {file}."),
@@ -183,7 +186,7 @@ Catalogue => cause.into(),
                 "{file}, line {value}, puts {names} {second:.1} m off. Its position is taken from {other}."
             ),
             PostSeismicLacking => format!(
-                "Without the post-seismic model of its own edition, {file} has no position at this epoch for: {names}."
+                "Without post-seismic terms that are known to be its own, {file} has no position at this epoch for: {names}."
             ),
             Discontinuity => format!("{file} has a discontinuity during the session, at: {names}."),
             PostSeismicAdded => format!("Post-seismic motion is added at: {names}."),
@@ -253,7 +256,7 @@ Catalogue => cause.into(),
 FolderFileNotUsed => format!("A file of the a priori folder is not used: {cause}."),
             BadRowsNotNeeded if count == 1 => format!("{file} has a bad row, which this session does not need: {cause}."),
             BadRowsNotNeeded => format!("{file} has {count} bad rows, which this session does not need. The first: {cause}."),
-FolderEopDoesNotCover => format!("The session is outside the Earth orientation of {names}."),
+FolderEopDoesNotCover => format!("The session is not covered by {names}: {cause}."),
 StatedValuesKept => format!("The session states its own {names}, so the a priori folder does not replace those."),
 SourceFrame => format!("The a priori sources are the session's own, from {names}; they orient the solution, unless `apriori.sources` gives ICRF3."),
 StationsFromLaterCatalogue => format!("Stations that a better catalogue lacks at this epoch get their position from {file}: {names}."),

@@ -161,7 +161,7 @@ pub fn parse(file: &TextFile, bad_rows: &mut BadRows) -> Result<StationCatalogue
     Ok(catalogue)
 }
 
-/// What a file's heading says, without any station. That is enough to rank it among others.
+/// What a file's heading says, or its name if it has no text, without any station. That is enough to rank it among others.
 pub fn unread(file: &TextFile) -> StationCatalogue {
     let mut catalogue = StationCatalogue { dates_discontinuities: true, ..StationCatalogue::default() };
     if is_sinex(file) {
@@ -176,6 +176,8 @@ pub fn unread(file: &TextFile) -> StationCatalogue {
         catalogue.itrf = ItrfEdition::named_in(&title).map(|edition| edition.or_update_in_name_of(&file.path));
         catalogue.names_sites = title.contains("ITRF");
         catalogue.post_seismic = post_seismic_of(catalogue.itrf);
+    } else if file.text.is_empty() {
+        catalogue.itrf = ItrfEdition::in_name_of(&file.path);
     }
     catalogue.post_seismic_edition = catalogue.itrf;
     // Our own files say so in their heading.

@@ -17,7 +17,6 @@ type Deck<'a> = [Option<Line<'a>>; 10];
 struct Tally {
     without_delay: usize,
     without_rate: usize,
-    without_ionosphere: usize,
     without_cable: usize,
 }
 
@@ -46,11 +45,6 @@ pub fn read<'a>(lines: impl Iterator<Item = Line<'a>>, builder: &mut SessionBuil
     builder.note(NoteKind::DelaysOverflow.counting(tally.without_delay));
     builder.note(NoteKind::CardsWithoutRate.counting(tally.without_rate));
     builder.note(NoteKind::CardsWithoutCable.counting(tally.without_cable));
-    if !builder.session.ionosphere_free {
-        let all = tally.without_ionosphere == builder.session.observations.len();
-        let kind = if all { NoteKind::NoCardWithIonosphere } else { NoteKind::CardsWithoutIonosphere };
-        builder.note(kind.counting(tally.without_ionosphere));
-    }
     Ok(())
 }
 
@@ -88,7 +82,6 @@ fn add(deck: &Deck<'_>, builder: &mut SessionBuilder, tally: &mut Tally) -> Resu
         }
     }
     tally.without_rate += usize::from(rate.is_none());
-    tally.without_ionosphere += usize::from(observation.ionosphere.is_none());
     builder.add_observation(scan, observation).map_err(|cause| first.error(cause))
 }
 

@@ -20,6 +20,8 @@ const END: &str = "$END";
 /// The header line by which our writer says that the delays need no ionosphere.
 const IONOSPHERE_FREE: &str = "Observed delays and rates in card #2, free of the ionosphere";
 const NS_S: f64 = 1e-9;
+/// The correlators refer the broadband delays of VGOS to this frequency.
+const VGOS_REFERENCE_HZ: f64 = 6e9;
 
 pub fn recognises(file: &TextFile) -> bool {
     file.lines().next().is_some_and(|line| line.text.to_uppercase().contains("NGS FORMAT"))
@@ -65,11 +67,45 @@ pub fn read(file: &TextFile) -> Result<SessionData> {
         builder.note(NoteKind::PhaseDelays.note());
     }
     cards::read(lines.filter(|line| !is_end(line)), &mut builder)?;
-    let frequency_hz = auxiliary.first().and_then(reference_frequency_hz);
+    let mut frequency_hz = auxiliary.first().and_then(reference_frequency_hz);
+    if is_broadband(&builder.session, frequency_hz) {
+        builder.session.ionosphere_free = true;
+        frequency_hz = Some(VGOS_REFERENCE_HZ);
+        builder.note(NoteKind::BroadbandCards.note());
+    }
+    note_missing_ionosphere(&mut builder);
     for observation in &mut builder.session.observations {
         observation.primary.frequency_hz = frequency_hz.map(|hz| [hz; 2]);
     }
     builder.finish()
+}
+
+/// Whether the delays are those of VGOS, whose fringe fit takes the ionosphere out. The format has no mark for that, and
+/// its card 8 is then as empty as that of a single band. So the reference frequency or the database's name must tell.
+fn is_broadband(session: &SessionData, frequency_hz: Option<f64>) -> bool {
+    let has_vgos_frequency = frequency_hz.is_some_and(|hz| (hz / 1e6).round() == VGOS_REFERENCE_HZ / 1e6);
+    let has_ionosphere = session.observations.iter().any(|observation| observation.ionosphere.is_some());
+    !has_ionosphere && (has_vgos_frequency || is_vgos_name(&session.name))
+}
+
+/// The IVS's code of a VGOS database begins with V, as in `22DEC29VG` and `20230105-vo3005`.
+fn is_vgos_name(name: &str) -> bool {
+    match name.to_ascii_uppercase().as_bytes() {
+        [b'0'..=b'9', b'0'..=b'9', b'A'..=b'Z', _, _, b'0'..=b'3', b'0'..=b'9', b'V', _] => true,
+        [b'2', b'0', _, _, _, _, b'0'..=b'3', b'0'..=b'9', b'-', b'V', b'O' | b'R' | b'T' | b'0'..=b'9', ..] => true,
+        _ => false,
+    }
+}
+
+fn note_missing_ionosphere(builder: &mut SessionBuilder) {
+    if builder.session.ionosphere_free {
+        return;
+    }
+    let observations = &builder.session.observations;
+    let lacking = observations.iter().filter(|observation| observation.ionosphere.is_none()).count();
+    let kind =
+        if lacking == observations.len() { NoteKind::NoCardWithIonosphere } else { NoteKind::CardsWithoutIonosphere };
+    builder.note(kind.counting(lacking));
 }
 
 /// The header's reference frequency, which tells the band. The format has it in MHz, and some writers in GHz.

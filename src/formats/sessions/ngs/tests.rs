@@ -3,6 +3,7 @@ use crate::formats::files::input::Inputs;
 use crate::formats::sessions::read_session;
 use crate::formats::text::fields::typed;
 use crate::messages::NoteKind;
+use crate::records::bands::{BandDelays, RadioBand};
 use crate::records::{Flag, Mount, Weather};
 use crate::testing::note;
 
@@ -46,6 +47,28 @@ fn cards_are_read_in_si_units() {
         (Flag::Good, Flag::Rejected, None, None)
     );
     assert!(!session.stored.breaks_known && !session.ionosphere_free);
+}
+
+#[test]
+fn broadband_delays_are_free_of_the_ionosphere_and_count_as_vgos() {
+    let without_ionosphere = CARDS.replace(
+        ".5000000000    .01000         .0100000000    .00100",
+        ".0000000000    .00000         .0000000000    .00000",
+    );
+    for (cards, name, frequency, is_vgos) in [
+        (&without_ionosphere[..], "85JAN02X_", ".6000000000000D+04", true),
+        (&without_ionosphere, "22DEC29VG", "                  ", true),
+        (&without_ionosphere, "20230105-vo3005", "                  ", true),
+        (&without_ionosphere, "85JAN02X_", "                  ", false),
+        (&without_ionosphere, "22DEC29XV", ".8400000000000D+04", false),
+        (CARDS, "22DEC29VG", ".8400000000000D+04", false),
+    ] {
+        let session = read(&typed(&cards.replace("85JAN02X_", name).replace(".8400000000000D+04", frequency))).unwrap();
+        assert_eq!(session.ionosphere_free, is_vgos, "{name} at {frequency}");
+        assert_eq!(BandDelays::of(&session).offset_mas(RadioBand::X), if is_vgos { 0.2 } else { 0.0 }, "{name}");
+    }
+    let c_band = without_ionosphere.replace(".8400000000000D+04", ".4990000000000D+04");
+    assert!(!read(&typed(&c_band)).unwrap().ionosphere_free);
 }
 
 #[test]

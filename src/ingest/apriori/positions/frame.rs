@@ -30,11 +30,16 @@ pub struct Frame {
 }
 
 fn is_own_model(catalogue: &StationCatalogue, model: &PostSeismicModel) -> bool {
-    catalogue.post_seismic_edition.is_none_or(|edition| edition == model.edition)
+    catalogue.post_seismic_edition == Some(model.edition)
+}
+
+fn is_foreign_model(catalogue: &StationCatalogue, model: &PostSeismicModel) -> bool {
+    catalogue.post_seismic_edition.is_some_and(|edition| edition != model.edition)
 }
 
 impl Frame {
     /// Takes the model that a key names, or else the first of the folder's `models` that is of the catalogue's edition.
+    /// Only the user can know the model of a catalogue that names no edition, so that gets none unless a key asks for one.
     pub fn new(
         mut catalogue: Loaded<StationCatalogue>,
         named_model: Option<Loaded<PostSeismicModel>>,
@@ -46,10 +51,13 @@ impl Frame {
         gaps::close(&mut catalogue.content, &earthquakes);
         let content = &catalogue.content;
         let mut post_seismic = named_model;
-        if post_seismic.is_none() && (add_post_seismic == Some(true) || content.post_seismic != PostSeismic::Followed) {
+        if post_seismic.is_none() && add_post_seismic == Some(true) {
+            post_seismic = models.iter().find(|model| !is_foreign_model(content, &model.content)).cloned();
+        } else if post_seismic.is_none() && content.post_seismic != PostSeismic::Followed {
             post_seismic = models.iter().find(|model| is_own_model(content, &model.content)).cloned();
         }
-        let foreign = post_seismic.as_ref().or(models.first()).filter(|model| !is_own_model(content, &model.content));
+        let foreign =
+            post_seismic.as_ref().or(models.first()).filter(|model| is_foreign_model(content, &model.content));
         let foreign_model = foreign.map(|model| model.origin.name());
         Self { catalogue, post_seismic, add_post_seismic, foreign_model, earthquakes, last_data_mjd }
     }
@@ -188,16 +196,25 @@ impl Frame {
 
     /// Whether the station has moved after an earthquake, and the catalogue is without its own model of that.
     fn lacks_post_seismic_motion(&self, segment: &Segment, monument: Option<&str>, mjd: f64) -> bool {
-        let has_own_model = self.post_seismic.is_some() && self.foreign_model.is_none();
-        if !self.needs_model() || has_own_model && monument.is_some() {
+        if !self.needs_model() {
             return false;
         }
-        // No model has terms for an antenna that was built after the earthquake.
-        let has_felt_great_earthquake = great_earthquake_mjd(&segment.position_itrs_m).is_some_and(|date| {
-            date < mjd
-                && self.segments_of_antenna(segment).any(|other| other.valid_mjd.end < date + SAME_EARTHQUAKE_DAYS)
-        });
-        has_felt_great_earthquake || self.earthquakes.have_moved(monument, mjd)
+        let felt_mjd = self.felt_great_earthquake_mjd(segment, mjd);
+        match (&self.post_seismic, monument) {
+            // A model that is cut short, or has lost a row, shows that only by lacking an earthquake.
+            (Some(model), Some(monument)) if self.foreign_model.is_none() => {
+                felt_mjd.is_some_and(|date_mjd| !has_earthquake(&model.content, monument, date_mjd))
+            }
+            _ => felt_mjd.is_some() || self.earthquakes.have_moved(monument, mjd),
+        }
+    }
+
+    /// The date of a great earthquake that has shaken the antenna by an epoch. No model has terms for one that was built later.
+    fn felt_great_earthquake_mjd(&self, segment: &Segment, mjd: f64) -> Option<f64> {
+        let date_mjd = great_earthquake_mjd(&segment.position_itrs_m)?;
+        let stood_then =
+            self.segments_of_antenna(segment).any(|other| other.valid_mjd.end < date_mjd + SAME_EARTHQUAKE_DAYS);
+        if stood_then && date_mjd < mjd { Some(date_mjd) } else { None }
     }
 
     /// What the model adds to a segment's linear motion.
@@ -236,6 +253,10 @@ impl Frame {
             years_beyond_data: days_beyond / YEAR_DAYS,
         }
     }
+}
+
+fn has_earthquake(model: &PostSeismicModel, monument: &str, mjd: f64) -> bool {
+    model.earthquakes.iter().any(|each| each.monument == monument && (each.mjd - mjd).abs() < SAME_EARTHQUAKE_DAYS)
 }
 
 fn motion(segment: &Segment, post_seismic_m: Vec3) -> Option<Motion> {

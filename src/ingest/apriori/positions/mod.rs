@@ -71,9 +71,9 @@ fn merit(catalogue: &StationCatalogue) -> impl Ord + use<> {
     )
 }
 
-/// A catalogue that names no edition takes the first model: that of the latest full edition, before its updates.
+/// The latest full edition first, before its updates. Within an edition, a file that cannot be read comes last.
 fn order_of_model(model: &PostSeismicModel) -> impl Ord + use<> {
-    (Reverse(model.edition.year), model.edition.update)
+    (Reverse(model.edition.year), model.edition.update, model.earthquakes.is_empty())
 }
 
 impl PositionFiles {

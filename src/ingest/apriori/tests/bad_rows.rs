@@ -82,13 +82,14 @@ fn cases() -> Vec<Case> {
 
 /// What a file gives the session's first station, from a folder and by its key.
 fn both_ways(key: &str, text: &str) -> [Result<SessionData>; 2] {
-    let mut files = vec![("file", text)];
+    let name = if key == "post_seismic" { "ITRF2020-file" } else { "file" };
+    let mut files = vec![(name, text)];
     if key == "post_seismic" {
-        files.push(("catalogue", samples::VIEVS));
+        files.push(("catalogue", samples::SSC));
         files.push(("codes", samples::CODES));
     }
     let folder = filled(&files);
-    let path = toml::Value::from(folder.path().join("file").to_str().unwrap());
+    let path = toml::Value::from(folder.path().join(name).to_str().unwrap());
     let value = if key == "non_tidal_loading" { vec![path].into() } else { path };
     let keys: AprioriOptions = toml::Table::from_iter([(key.into(), value)]).try_into().unwrap();
     let mut session = unstated();

@@ -154,3 +154,13 @@ fn the_text_for_a_digest_changes_with_every_row_that_the_model_reads_and_with_no
     }
     assert_eq!(text(&long_c04()[..60]), text(&long_c04()));
 }
+
+#[test]
+fn the_note_on_a_table_that_lacks_the_sessions_day_names_the_gap() {
+    let mut rows = long_c04();
+    rows.remove(40);
+    let folder = filled(&[("c04", &rows.concat()), ("finals", &finals(-9..=9, 9))]);
+    let session = with_folder(folder.path(), session(), AprioriOptions::default());
+    let text = note(&session.notes, NoteKind::FolderEopDoesNotCover).to_string();
+    assert!(text.contains("c04: the table has no rows between 2018-12-31") && text.contains("2019-01-02"), "{text}");
+}

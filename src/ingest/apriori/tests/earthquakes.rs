@@ -1,6 +1,6 @@
 //! A station near the Maule earthquake of 2010-02-27, in catalogues that do not date its jump or lack its model.
 
-use super::folder::{filled, named, with_folder};
+use super::folder::{filled, named, try_folder, with_folder};
 use super::*;
 
 const BEFORE_M: Vec3 = Vec3::new(1_492_000.0, -4_888_000.0, -3_803_500.0);
@@ -153,4 +153,47 @@ fn the_error_of_a_position_grows_with_the_years_from_the_catalogues_epoch() {
     }
     assert!((error(&sinex(""), "2024-01-01").years_beyond_data - 10.0).abs() < 0.01);
     assert!((error(&ssc("ITRF2020", EARTHQUAKE, EARTHQUAKE), "2024-01-01").years_beyond_data - 3.0).abs() < 0.01);
+}
+
+/// The session a year after the earthquake, with a folder of these files.
+fn a_year_later(files: &[(&str, &str)]) -> Result<SessionData> {
+    try_folder(filled(files).path(), session_on("2011-02-27"), AprioriOptions::default())
+}
+
+#[test]
+fn a_catalogue_that_names_no_edition_takes_a_model_only_if_a_key_asks() {
+    let [before, after] = [BEFORE_M, AFTER_M]
+        .map(|position_m| format!("SHAKEN {:.1} {:.1} {:.1}", position_m.x, position_m.y, position_m.z));
+    let vievs = format!("{before} 0.0001 0 0 55197 0 55254\n{after} 0.0001 0 0 55197 55254 99999\n");
+    let files = [("vievs", &vievs[..]), ("ITRF2014-psd.dat", MODEL), ("codes", " Sh SHAKEN   99999S001 9001\n")];
+    let unasked = a_year_later(&files).unwrap();
+    assert!(!unasked.stations[0].position_at_epoch && named(&unasked, NoteKind::PostSeismicLacking) == ["SHAKEN"]);
+
+    let keys = AprioriOptions { add_post_seismic: Some(true), ..AprioriOptions::default() };
+    let asked = with_folder(filled(&files).path(), session_on("2011-02-27"), keys);
+    let relaxed_m = (asked.stations[0].position_itrs_m - AFTER_M).norm();
+    assert!((relaxed_m - 0.1 * 2_f64.ln()).abs() < 1e-3 && asked.stations[0].position_at_epoch);
+}
+
+#[test]
+fn a_station_is_stale_if_its_model_lacks_its_great_earthquake() {
+    let itrf = ssc("ITRF2020", EARTHQUAKE, EARTHQUAKE);
+    for model in [MODEL.replace("9001  A 99999", "9002  A 99998"), MODEL.replace("10:058", "08:058")] {
+        let session = a_year_later(&[("itrf", &itrf), ("ITRF2020-psd.dat", &model)]).unwrap();
+        assert!(!session.stations[0].position_at_epoch && named(&session, NoteKind::PostSeismicLacking) == ["SHAKEN"]);
+    }
+}
+
+#[test]
+fn a_lost_first_line_of_an_earthquake_matters_to_the_monuments_beside_it() {
+    let itrf = ssc("ITRF2020", EARTHQUAKE, EARTHQUAKE);
+    let [second, third] = ["9002  A 99998", "9003  A 99997"].map(|other| MODEL.replace("9001  A 99999", other));
+    let with_model = |parts: [&str; 4]| a_year_later(&[("itrf", &itrf), ("ITRF2020-psd.dat", &parts.concat())]);
+    let rest = " N 0\n U 0\n";
+    let session = with_model([MODEL, &second, rest, &third]).unwrap();
+    assert!(session.stations[0].position_at_epoch);
+    assert_eq!(note(&session.notes, NoteKind::BadRowsNotNeeded).count, Some(1));
+    for parts in [[MODEL, rest, &second, &third], [&second, rest, MODEL, &third]] {
+        assert!(with_model(parts).unwrap_err().to_string().contains("line 1: an earthquake needs three lines"));
+    }
 }

@@ -5,6 +5,7 @@ mod folder;
 mod sources;
 mod stations;
 mod terms;
+mod unreadable;
 
 use super::*;
 use crate::formats::sessions::read_session;
