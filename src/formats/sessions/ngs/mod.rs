@@ -90,11 +90,11 @@ fn is_broadband(session: &SessionData, frequency_hz: Option<f64>) -> bool {
 
 /// The IVS's code of a VGOS database begins with V, as in `22DEC29VG` and `20230105-vo3005`.
 fn is_vgos_name(name: &str) -> bool {
-    match name.to_ascii_uppercase().as_bytes() {
-        [b'0'..=b'9', b'0'..=b'9', b'A'..=b'Z', _, _, b'0'..=b'3', b'0'..=b'9', b'V', _] => true,
-        [b'2', b'0', _, _, _, _, b'0'..=b'3', b'0'..=b'9', b'-', b'V', b'O' | b'R' | b'T' | b'0'..=b'9', ..] => true,
-        _ => false,
-    }
+    let name = name.to_ascii_uppercase();
+    let in_old_style = matches!(name.as_bytes(), [b'0'..=b'9', _, b'A'..=b'Z', _, _, b'0'..=b'3', _, b'V', _]);
+    let in_new_style =
+        matches!(name.as_bytes(), [b'2', b'0', _, _, _, _, _, _, b'-', b'V', b'O' | b'R' | b'T' | b'0'..=b'9', ..]);
+    in_old_style || in_new_style
 }
 
 fn note_missing_ionosphere(builder: &mut SessionBuilder) {
