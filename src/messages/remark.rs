@@ -122,6 +122,12 @@ pub enum Remark {
     },
     /// The delays have the ionosphere in them, so it is estimated.
     IonosphereEstimated,
+    /// UT1 is far from the table that the user wrote into the session.
+    #[non_exhaustive]
+    Ut1FarFromTable {
+        /// The estimate minus the table's value.
+        offset_s: f64,
+    },
     /// The solution fails a check, and gives only its residuals.
     #[non_exhaustive]
     ResultsWithheld {

@@ -5,8 +5,10 @@ use super::exchange::Exchange;
 use super::{Bundle, Report, agreement, run_page, summary, terminal, warnings};
 use crate::correct::Corrected;
 use crate::error::Result;
-use crate::settings::NO_FOLDER;
-use crate::solve::{Run, Solution, tables};
+use crate::messages::Remark;
+use crate::method::Method;
+use crate::settings::{NO_FOLDER, Solved};
+use crate::solve::{Estimates, Run, Solution, tables};
 use rayon::prelude::*;
 use std::path::Path;
 
@@ -52,8 +54,17 @@ impl Run {
             summary::of(self, &pairs, &answer, &inputs),
         )?;
         let mut log = self.corrected().log_to_act_on();
-        log.extend(self.corrected().config().idle_in_one_session().iter().map(ToString::to_string));
+        log.extend(self.corrected().config().idle_in_one_session(self.solved()).iter().map(ToString::to_string));
         Ok(Report::new(terminal::side_by_side(self, &pairs, &answer), log, bundle, inputs))
+    }
+
+    fn solved(&self) -> Solved {
+        let solutions: Vec<&Estimates> = self.estimates().into_iter().map(Estimates::with_withheld).collect();
+        Solved {
+            by_arcs: solutions.iter().any(|solution| solution.method != Method::Classical),
+            for_sources: solutions.iter().any(|solution| !solution.sources.is_empty()),
+            as_intensive: solutions.iter().any(|solution| solution.remarks.contains(&Remark::Intensive)),
+        }
     }
 }
 

@@ -49,6 +49,7 @@ pub use parameters::{ClockOptions, SiteOptions, TroposphereOptions, WeightOption
 pub use solution::{
     ArcOptions, CalibrationSource, ComparisonOptions, DatumKind, DatumOptions, DatumSet, EstimateOptions,
 };
+pub(crate) use unread_keys::Solved;
 
 use crate::error::Result;
 use crate::formats::files::input::Inputs;

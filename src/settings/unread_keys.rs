@@ -29,11 +29,43 @@ const OF_A_REDUCTION: [&str; 17] = [
     "apriori.vmf3",
 ];
 
+/// Those that an Intensive does not read.
+const OF_A_LONG_SESSION: [&str; 8] = [
+    "clocks.interval_min",
+    "clocks.walk_ps",
+    "clocks.baseline_offsets",
+    "troposphere.wet_interval_min",
+    "troposphere.wet_walk_ps",
+    "troposphere.gradient_interval_min",
+    "troposphere.gradient_walk_mm",
+    "troposphere.gradient_sigma_mm",
+];
+
+/// How one session was solved.
+#[derive(Debug, Clone, Copy)]
+pub struct Solved {
+    pub by_arcs: bool,
+    pub for_sources: bool,
+    pub as_intensive: bool,
+}
+
 impl Config {
     /// Notes on the keys that do nothing when one session is solved and reported.
-    pub(crate) fn idle_in_one_session(&self) -> Vec<Note> {
-        let mut keys = self.idle_without_arcs();
+    pub(crate) fn idle_in_one_session(&self, solved: Solved) -> Vec<Note> {
+        let mut keys = IdleKeys::of(self);
         keys.add(&OF_A_STACK, "one session is no stack");
+        if !solved.by_arcs {
+            keys.add(&["arcs"], "no arc method gives a solution");
+        }
+        if !solved.for_sources {
+            keys.add(&["datum", "comparison"], "no source is estimated");
+        }
+        if solved.as_intensive {
+            keys.add(
+                &OF_A_LONG_SESSION,
+                "an Intensive has one polynomial for each clock and one wet delay for each station",
+            );
+        }
         notes(keys)
     }
 
@@ -54,7 +86,7 @@ impl Config {
             keys.add(&["global"], "global.stations is false");
         }
         if !reduced_with_these {
-            keys.keep(&["sites.radius_m", "weights.source_wander_mas"]);
+            keys.keep(&["sites.radius_m"]);
             keys.add(&[&OF_A_REDUCTION[..], &["sites", "weights"]].concat(), "the sessions are reduced already");
         }
         notes(keys)
@@ -77,6 +109,8 @@ fn notes(keys: IdleKeys) -> Vec<Note> {
 mod tests {
     use super::*;
 
+    const DAY: Solved = Solved { by_arcs: true, for_sources: true, as_intensive: false };
+
     fn keys_of(notes: Vec<Note>) -> Vec<String> {
         notes.iter().map(|note| note.to_string().split(" ha").next().unwrap().to_owned()).collect()
     }
@@ -84,11 +118,20 @@ mod tests {
     #[test]
     fn each_job_names_the_keys_that_it_passes_over() {
         let mut config = Config::default();
-        assert!(config.idle_in_one_session().is_empty() && config.idle_in_a_stack(false).is_empty());
+        assert!(config.idle_in_one_session(DAY).is_empty() && config.idle_in_a_stack(false).is_empty());
         for assignment in ["global.min_sessions=5", "clocks.degree=1", "sites.radius_m=50", "output.agency=ABC"] {
             config.set(assignment).unwrap();
         }
-        assert_eq!(keys_of(config.idle_in_one_session()), ["global.min_sessions"]);
+        assert_eq!(keys_of(config.idle_in_one_session(DAY)), ["global.min_sessions"]);
+        let mut short = Config::default();
+        for assignment in ["arcs.window_s=60", "datum.set=all", "clocks.interval_min=10", "clocks.degree=1"] {
+            short.set(assignment).unwrap();
+        }
+        let intensive = Solved { by_arcs: false, for_sources: false, as_intensive: true };
+        assert_eq!(
+            keys_of(short.idle_in_one_session(intensive)),
+            ["arcs.window_s", "datum.set", "clocks.interval_min"]
+        );
         assert_eq!(keys_of(config.idle_in_a_reduction()), ["global.min_sessions, output.agency"]);
         assert_eq!(keys_of(config.idle_in_a_stack(false)), ["global.min_sessions", "clocks.degree"]);
         config.global.stations = true;

@@ -7,6 +7,7 @@ use crate::formats::files::input::{Inputs, sha256};
 use crate::formats::files::lock::FolderLock;
 use crate::formats::files::output::remove_abandoned_drafts;
 use crate::formats::results::neq::file::EXTENSION;
+use crate::formats::sessions::read_session;
 use crate::ingest::Setup;
 use crate::messages::Warning;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -92,9 +93,11 @@ impl Setup {
     /// # Errors
     /// As for [`Setup::reduce_to_files`] and [`Setup::stack`], or if another process is using the folder.
     pub fn reduce_and_stack(&self, sessions: &[PathBuf], normals: &Path) -> Result<Stack> {
+        let jobs = jobs(sessions, normals);
+        self.refuse_unknown_stations(jobs.iter().map(|(session, file)| stations_of(session, file)))?;
         let _lock = FolderLock::for_global_run(normals)?;
         let (mut files, mut failed, mut kept) = (Vec::new(), Vec::new(), 0);
-        for Outcome { path, file, fate, .. } in self.reduce_all(&jobs(sessions, normals))? {
+        for Outcome { path, file, fate, .. } in self.reduce_all(&jobs)? {
             kept += usize::from(fate == Fate::Kept);
             match fate {
                 Fate::Failed(cause) => failed.push((path, cause)),
@@ -156,12 +159,28 @@ impl Setup {
     /// The content of a session's file, if it is whole and was made with these settings from files that have not changed.
     fn current(&self, session: &Path, file: &Path) -> Option<Reduced> {
         Reduced::read(file).ok().filter(|reduced| {
-            let (stored, mut now) = (reduced.stored(), Inputs::default());
+            let stored = reduced.stored();
             self.settings_digest(session, stored.session.span).is_ok_and(|digest| digest == stored.settings)
-                && stored.inputs.iter().all(|input| now.read(&input.path).is_ok())
-                && now.checksums == stored.inputs
+                && has_unchanged_inputs(reduced)
         })
     }
+}
+
+/// The names of a session's stations. Its `file` of normal equations is quicker to read, if it has one.
+fn stations_of(session: &Path, file: &Path) -> Vec<String> {
+    let stored = Reduced::read(file).ok().filter(has_unchanged_inputs);
+    if let Some(reduced) = stored {
+        return reduced.stored().session.stations.clone();
+    }
+    // A session that cannot be read is reported when it is reduced.
+    let stations = read_session(session, &mut Inputs::default()).map(|data| data.stations).unwrap_or_default();
+    stations.into_iter().map(|station| station.name).collect()
+}
+
+/// Whether the files of a reduced session are still as they were.
+fn has_unchanged_inputs(reduced: &Reduced) -> bool {
+    let (before, mut now) = (&reduced.stored().inputs, Inputs::default());
+    before.iter().all(|input| now.read(&input.path).is_ok()) && now.checksums == *before
 }
 
 fn jobs(sessions: &[PathBuf], folder: &Path) -> Vec<(PathBuf, PathBuf)> {

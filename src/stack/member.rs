@@ -4,7 +4,7 @@ use super::Reduced;
 use crate::earth::eop::EopRecord;
 use crate::error::{Error, Result};
 use crate::formats::files::input::{Checksum, sha256};
-use crate::formats::results::neq::{ModelRecord, ReducedMethod};
+use crate::formats::results::neq::{DelaySample, ModelRecord, ReducedMethod};
 use crate::formats::results::sinex::Site;
 use crate::messages::Warning;
 use crate::method::Method;
@@ -38,8 +38,8 @@ pub struct Member {
     pub settings: String,
     pub model: ModelRecord,
     pub bands: BandDelays,
-    /// The digests of its measured delays and of its own files, as far as they are known.
-    delays_digest: Option<String>,
+    delay_sample: DelaySample,
+    /// The digest of its own files, if it came from any.
     files_digest: Option<String>,
     pub span: [Epoch; 2],
     pub span_mjd: [f64; 2],
@@ -70,7 +70,7 @@ impl Member {
             name: session.name.clone(),
             model: session.model.clone(),
             bands: session.bands.clone(),
-            delays_digest: session.delays_digest.clone(),
+            delay_sample: session.delay_sample.clone(),
             files_digest: files_digest(&reduced.stored().inputs),
             span: session.span,
             span_mjd: session.span.map(Epoch::mjd_utc),
@@ -130,7 +130,7 @@ impl Member {
 
     /// Whether it is known to hold the very delays of another session.
     pub fn has_delays_of(&self, other: &Self) -> bool {
-        (self.delays_digest.is_some() && self.delays_digest == other.delays_digest)
+        self.delay_sample.matches(&other.delay_sample)
             || (self.files_digest.is_some() && self.files_digest == other.files_digest)
             || (self.is_stacked() && self.digest == other.digest)
     }

@@ -25,6 +25,7 @@ mod fingerprint;
 pub(crate) mod history;
 pub(crate) mod history_tables;
 mod member;
+mod named;
 pub(crate) mod network;
 mod passes;
 mod reduced;
@@ -43,12 +44,9 @@ pub use reduced::Reduced;
 
 use crate::error::{Error, Result};
 use crate::formats::files::input::Inputs;
-use crate::formats::text::suggestions::unknown_name;
 use crate::ingest::Setup;
 use crate::messages::{Note, NoteKind, SkippedMethod, Unsolved, Warning};
 use crate::method::Method;
-use crate::records::name_key;
-use crate::settings::Config;
 use crate::solve::{Failure, tables};
 use crate::table::{Table, find};
 use member::Store;
@@ -56,7 +54,6 @@ use network::frame::SessionEop;
 use passes::Passes;
 use rayon::prelude::*;
 use solution::GlobalSolution;
-use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -130,7 +127,7 @@ impl Setup {
     fn stack_members(&self, mut members: Vec<Member>, failed: Vec<(PathBuf, String)>, inputs: Inputs) -> Result<Stack> {
         let config = self.config();
         let mut notes = admission::admit(&mut members, &self.model_record(), &config.checks)?;
-        refuse_unknown_stations(config, &members)?;
+        self.refuse_unknown_stations(members.iter().map(|member| member.stations.clone()))?;
         let own_settings = self.common_digest()?;
         let reduced_with_these = members.iter().all(|member| member.settings == own_settings);
         notes.extend(config.idle_in_a_stack(reduced_with_these));
@@ -163,7 +160,16 @@ impl Setup {
             ));
         }
         let has_stations = solutions.iter().any(|solution| solution.terrestrial.is_some());
-        notes.extend((config.global.stations && !has_stations).then(|| NoteKind::NoTerrestrialFrame.note()));
+        if config.global.stations && !has_stations {
+            // Intensives, files of version 1 and single-baseline arcs cannot give stations. Any other stack was meant to.
+            let has_delay_solution = solutions.iter().any(|solution| !solution.method.uses_pairs());
+            if has_delay_solution && members.iter().any(|member| member.is_stacked() && member.version > 1) {
+                let cause = "global.stations: fewer than two sites can be global, so there is no terrestrial frame. \
+                    A station needs global.min_sessions sessions in which its position is estimated.";
+                return Err(no_solution(cause, &[], &failed));
+            }
+            notes.push(NoteKind::NoTerrestrialFrame.note());
+        }
         members.reverse();
         Ok(Stack(Arc::new(Content { setup: self.clone(), members, failed, solutions, notes, skipped, inputs })))
     }
@@ -187,24 +193,6 @@ impl Setup {
         }
         Ok(Ok(solution))
     }
-}
-
-/// An error if `[global]` names a station that no session has. A misspelt name would change the frame unseen.
-fn refuse_unknown_stations(config: &Config, members: &[Member]) -> Result<()> {
-    if !config.global.stations || members.is_empty() {
-        return Ok(());
-    }
-    let known: BTreeSet<String> =
-        members.iter().flat_map(|member| &member.stations).map(|name| name.to_uppercase()).collect();
-    let of_datum = config.global.datum_stations.iter().map(|name| ("datum_stations", name));
-    let of_jumps = config.global.discontinuities.iter().map(|each| ("discontinuities", &each.station));
-    for (key, name) in of_datum.chain(of_jumps) {
-        if !known.iter().any(|each| name_key(each) == name_key(name)) {
-            let cause = unknown_name("station", name, known.iter().map(String::as_str));
-            return Err(Error::NoSolution(format!("global.{key}: in these sessions {cause}")));
-        }
-    }
-    Ok(())
 }
 
 type Maker<'a> = Box<dyn Fn() -> Table + 'a>;

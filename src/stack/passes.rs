@@ -16,6 +16,7 @@ use crate::ingest::Setup;
 use crate::math::lsq::DenseSolution;
 use crate::messages::{Note, NoteKind, Unsolved};
 use crate::method::Method;
+use crate::records::NameSet;
 use crate::records::catalogue::Entry;
 use crate::solve::{Outcome, SourceEstimate};
 use crate::units::MAS_RAD;
@@ -138,7 +139,8 @@ impl<'a> Passes<'a> {
         let mut survey = SourceSurvey::default();
         self.in_order(|_, _, equations| survey.add(equations, self.setup.config()))?;
         let (apriori, provenance) = (self.setup.apriori(), provenance(self.members.iter().copied()));
-        apriori.refuse_bad_sources(&provenance, &survey.names())?;
+        apriori.refuse_bad_sources(&provenance, &NameSet::new(survey.sources().iter().flat_map(Entry::names)))?;
+        self.setup.refuse_unknown_sources(survey.sources(), &provenance)?;
         Ok(survey.close(apriori.catalogue(&provenance))?)
     }
 

@@ -2,14 +2,13 @@
 
 use super::stored_equations;
 use crate::error::Result;
-use crate::formats::files::input::{Checksum, Inputs, sha256};
+use crate::formats::files::input::{Checksum, Inputs};
 use crate::formats::files::output::{Draft, PROGRAM};
-use crate::formats::results::neq::ReducedSession;
 use crate::formats::results::neq::file::{self, Stored};
+use crate::formats::results::neq::{DelaySample, ReducedSession};
 use crate::ingest::{Session, Setup};
 use crate::messages::{Unsolved, Warning};
 use crate::model::Origin;
-use crate::records::SessionData;
 use crate::records::bands::BandDelays;
 use crate::settings::DatumOptions;
 use crate::solve::{Estimates, Run};
@@ -63,6 +62,7 @@ impl Run {
     /// `setup` has the settings that the result answers to.
     fn reduce_for(&self, setup: &Setup) -> Result<Reduced> {
         let (session, edited) = (self.corrected().session(), self.corrected().edited());
+        let data = session.data();
         let solutions: Vec<&Estimates> = self.estimates().into_iter().map(Estimates::with_withheld).collect();
         let (estimated, fixed): (Vec<&Estimates>, Vec<_>) =
             solutions.iter().copied().partition(|solution| !solution.sources.is_empty());
@@ -81,33 +81,27 @@ impl Run {
         Ok(Reduced(Arc::new(Stored {
             version: file::VERSION,
             program: PROGRAM.into(),
-            settings: setup.settings_digest(&session.data().path, session.span().into())?,
+            settings: setup.settings_digest(&data.path, session.span().into())?,
             inputs: session.own_inputs().checksums.iter().map(absolute).collect(),
             session: ReducedSession {
                 name: session.name().into(),
                 span: session.span().into(),
-                stations: session.data().stations.iter().map(|station| station.name.clone()).collect(),
+                stations: data.stations.iter().map(|station| station.name.clone()).collect(),
                 methods: estimated.into_iter().map(stored_equations::in_sources).collect(),
-                keyed: solutions.iter().filter_map(|each| stored_equations::keyed(session.data(), each)).collect(),
+                keyed: solutions.iter().filter_map(|each| stored_equations::keyed(data, each)).collect(),
                 skipped: skipped.chain(fixed).collect(),
                 eop,
                 a_priori_eop: a_priori_eop.transpose()?.map(|totals| totals.map(|total| total.value)),
                 warnings: self.warnings().to_vec(),
-                provenance: session.data().provenance.clone(),
-                sites: self.estimates().first().map_or(Vec::new(), |first| first.sites(session.data())),
-                delays_digest: Some(delays_digest(session.data())),
-                bands: BandDelays::of(session.data()),
+                provenance: data.provenance.clone(),
+                sites: self.estimates().first().map_or(Vec::new(), |first| first.sites(data)),
+                delay_sample: if data.provenance.stated { DelaySample::of(data) } else { DelaySample::default() },
+                bands: BandDelays::of(data),
                 model: setup.model_record(),
                 notes: notes.chain(of_methods).collect(),
             },
         })))
     }
-}
-
-/// A digest of the measured delays, which tells one simulation of a schedule from another.
-fn delays_digest(session: &SessionData) -> String {
-    let delays_s = session.observations.iter().map(|observation| observation.primary.delay_s.value);
-    sha256(&delays_s.flat_map(f64::to_le_bytes).collect::<Vec<u8>>())
 }
 
 impl Reduced {

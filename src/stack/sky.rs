@@ -7,7 +7,6 @@ use crate::formats::results::neq::{ReducedMethod, ReducedSource};
 use crate::math::lsq::{DenseNormals, Substitution};
 use crate::math::statistics::median;
 use crate::messages::Unsolved;
-use crate::records::NameSet;
 use crate::records::catalogue::{Catalogue, Entry};
 use crate::settings::{Config, MatchOptions};
 use crate::units::MAS_RAD;
@@ -46,9 +45,9 @@ impl SourceSurvey {
         self.wanders_mas.push(equations.included_wander_mas(config.weights.source_wander_mas));
     }
 
-    /// All names of the sources so far.
-    pub fn names(&self) -> NameSet {
-        NameSet::new(self.source_list.found.iter().flat_map(Entry::names))
+    /// The sources so far, with all their names.
+    pub fn sources(&self) -> &[Entry] {
+        &self.source_list.found
     }
 
     /// A source's a priori position is the catalogue's, or else that of the first session that had it.
@@ -99,10 +98,8 @@ impl Sky {
     /// Finds the histories from the positions of all sessions.
     pub fn fit_histories(&mut self, positions: &[Vec<SessionPosition>], config: &Config) {
         let directions: Vec<_> = self.sources.iter().map(|entry| entry.direction).collect();
-        // If the series cannot tell how much wander lasts, it is all that the sessions include.
         let included_mas = median(self.wanders_mas.iter().copied()).unwrap_or_default();
-        let usual_mas = config.weights.source_wander_mas;
-        self.histories = Histories::of(positions, &directions, &config.histories, usual_mas, included_mas);
+        self.histories = Histories::of(positions, &directions, &config.histories, included_mas);
     }
 
     /// What the wander that lasts adds to the variance of each unknown of the sources.

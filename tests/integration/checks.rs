@@ -240,7 +240,7 @@ fn one_baseline_with_too_few_delays_for_its_sources_is_solved_with_them_fixed() 
     folder.write("sessions/whole.csv", Session::simulated(&folder, "").0);
     folder.run("run sim/pipeline.toml sessions --method classical --out all", &[]);
     let summary = folder.summary("all");
-    assert!(summary["sessions_stacked"] == 1 && summary["sessions_unused"].as_array().unwrap().len() == 1);
+    assert!(summary["sessions_stacked"] == 1 && summary["sessions_with_eop"] == 2);
 }
 
 #[test]

@@ -302,3 +302,35 @@ mod real {
         assert!(chi_squares.iter().sum::<f64>() / 5.0 < 2.04, "{chi_squares:.2?}");
     }
 }
+
+#[test]
+fn ut1_that_is_far_from_the_users_own_table_is_pointed_out() {
+    let folder = Folder::new();
+    let session = Session::simulated(&folder, "");
+    let late = session
+        .edit("[observations]", |cells| cells[0] = cells[0].parse::<arcframe::Epoch>().unwrap().after(0.5).to_string());
+    assert!(late.run(&folder, "out", "").contains("UT1 is -0.500 s from the session's own table"));
+    assert!(!session.run(&folder, "out", "").contains("own table"));
+}
+
+#[test]
+fn stated_positions_that_the_networks_shape_contradicts_count_as_stale() {
+    let folder = Folder::new();
+    let session = Session::simulated(&folder, "");
+    let mut phase = 0.0_f64;
+    let moved = session.edit("[stations]", |cells| {
+        for cell in &mut cells[1..4] {
+            phase += 1.0;
+            crate::common::session::add(cell, 0.15 * (phase * phase).sin());
+        }
+    });
+    let [sound, stale] = [session, moved].map(|each| {
+        each.run(&folder, "out", "");
+        folder.table("out/classical/eop.csv").remove(0)
+    });
+    assert!(sound.number("x_pole_sigma_mas") < 0.3);
+    for (name, unit) in [("x_pole", "mas"), ("y_pole", "mas"), ("ut1_minus_utc", "ms")] {
+        let off = stale.number(&format!("{name}_{unit}")) - sound.number(&format!("{name}_{unit}"));
+        assert!(off.abs() < 2.0 * stale.number(&format!("{name}_sigma_{unit}")), "{name}: {off}");
+    }
+}

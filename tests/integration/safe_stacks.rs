@@ -19,7 +19,9 @@ fn a_session_counts_once_whatever_its_settings_its_folder_and_its_format() {
     let folder = sessions(3);
     folder.run("reduce sessions --out first --method classical", &[]);
     folder.run("stack first --out once", &[]);
-    folder.write("elsewhere/renamed.csv", folder.read("sessions/day2.csv").replace("DAY2", "OTHER"));
+    let renamed = folder.read("sessions/day2.csv").replace("DAY2", "OTHER");
+    let lines: Vec<&str> = renamed.lines().collect();
+    folder.write("elsewhere/shortened.csv", lines[..lines.len() - 50].join("\n"));
     folder.run("reduce elsewhere --out second --method classical --set editing.min_elevation_deg=25", &[]);
     folder.run("reduce sessions/day1.csv --out second --method classical --set model.solid_tide=false", &[]);
     // The last simulation is the third day.
@@ -49,7 +51,8 @@ fn different_models_are_mixed_only_on_request() {
     assert!(folder.read("alike/classical/solution.snx").contains("Source positions are at the epoch of the obs"));
 
     reduce(3, "");
-    let phrases = ["DAY3", "model.galactic_aberration is true and not false", "checks.stack_different_models"];
+    let phrases =
+        ["DAY3", "model.galactic_aberration is true, and for the rest it is false", "checks.stack_different_models"];
     folder.refuse("stack normals --out mixed", &[], 1, &phrases);
     assert!(!folder.path("mixed").exists());
     folder.run("stack normals --out mixed --set checks.stack_different_models=true", &[]);
@@ -68,9 +71,44 @@ fn a_misspelt_name_is_an_error_and_the_earlier_frame_stays() {
         ("global.datum_stations=['WETTZ-A']".into(), ["datum_stations", "three sites", "classical"]),
         ("global.discontinuities=[{station='WETZ-A',epoch=2024-03-02}]".into(), ["discontinuities", "WETZ-A", "WETTZ"]),
         ("datum.sources=['S1','SS2']".into(), ["datum", "SS2", "classical"]),
+        ("datum.sources=['S1','S2','S3','S44'] --set apriori.sources=sim/truth.csv".into(), ["datum", "`S44`", "S4"]),
+        ("estimate.stations=false".into(), ["global.stations", "no terrestrial frame", "min_sessions"]),
     ] {
         folder.refuse(&format!("run sessions --out out --set global.stations=true --set {setting}"), &[], 1, &phrases);
         assert_eq!(before, ["classical/stations.csv", "summary.json"].map(|name| folder.read(&format!("out/{name}"))));
+    }
+}
+
+#[test]
+fn a_misspelt_station_is_found_before_any_session_is_reduced() {
+    let folder = sessions(2);
+    folder.refuse(
+        "run sessions --set global.stations=true --set global.datum_stations=['WETZ-A']",
+        &[],
+        1,
+        &["WETZ-A"],
+    );
+    assert!(!folder.path("results").exists());
+}
+
+/// The positions of NGS cards count as stale, by 0.3 m. Eight of them fix the origin to 6 cm and the pole to 2.5 mas.
+#[test]
+fn a_stale_datum_is_in_the_errors_of_stations_and_of_earth_orientation() {
+    let folder = Folder::new();
+    let sky = "--set network.antennas_per_site=1 --set schedule.interval_s=300 --set errors.delta_b=0";
+    for day in 1..=3 {
+        let start = format!("--set schedule.start=2024-03-0{day} --set errors.sources_mas=0");
+        folder.run(&format!("simulate --out sim {sky} {start} --set name=D{day}"), &[]);
+        folder.write(&format!("cards/{day}.ngs"), folder.read("sim/session.ngs"));
+    }
+    folder.run("run cards/1.ngs --method classical --out one", &[]);
+    folder.run("run cards --method classical --out all --set global.stations=true", &[]);
+    for out in ["one", "all"] {
+        let table = |name: &str| folder.table(&format!("{out}/classical/{name}.csv"));
+        assert!(table("stations").iter().all(|row| (0.04..0.2).contains(&row.number("x_offset_sigma_m"))), "{out}");
+        assert!(table("eop").iter().all(|row| (1.5..5.0).contains(&row.number("x_pole_sigma_mas"))), "{out}");
+        assert!(table("baselines").iter().all(|row| row.number("length_sigma_m") < 0.04), "{out}");
+        sinex::assert_covariance_fits_errors(&folder.read(&format!("{out}/classical/solution.snx")));
     }
 }
 

@@ -70,12 +70,14 @@ def main() -> None:
     bordered = np.block([[scaled, conditions.T], [conditions, np.zeros((len(conditions),) * 2)]])
     inverse = np.linalg.inv(bordered)
     covariance = inverse[:size, :size] * np.outer(scale, scale)
-    # The errors of the pole and of UT1 also hold what the stations' scatter does to the datum.
+    # The errors of the pole and of UT1 also hold what the stations' scatter does to the datum, with 1 mm for a
+    # catalogue that states no errors.
     variances, kinds = np.diag(covariance).copy(), estimates["param_name"]
     response = inverse[:size, size:] @ conditions * np.outer(scale, 1 / scale)
     for index in np.flatnonzero(kinds == "STAX"):
         own = response[:, index : index + 3]
-        inherited = np.diag(own @ scatter(estimates["estimate"][index : index + 3]) @ own.T)
+        uncertain = scatter(estimates["estimate"][index : index + 3]) + 0.001**2 * np.eye(3)
+        inherited = np.diag(own @ uncertain @ own.T)
         variances += inherited * np.isin(kinds, ["XPO", "YPO", "UT"])
     solved = covariance @ right
     written = estimates["estimate"] - blocks["SOLUTION/APRIORI"]["apriori"]

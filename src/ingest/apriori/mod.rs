@@ -179,6 +179,11 @@ impl Apriori {
         file.refuse_bad_rows(|row| row.words().iter().any(|word| names.contains(word)))
     }
 
+    /// Whether the table of source names has this one.
+    pub fn lists_source_name(&self, name: &str) -> bool {
+        self.sources.names.as_ref().is_some_and(|file| file.content.iers_name(name).is_some())
+    }
+
     fn catalogue_file(&self, provenance: &Provenance) -> Option<&Loaded<Catalogue>> {
         self.sources.catalogue.as_ref().filter(|file| file.overrules(provenance))
     }

@@ -21,7 +21,7 @@ const SAME_SOURCE_RAD: f64 = ARCSEC_RAD;
 #[derive(Debug, Clone)]
 pub struct SourceFiles {
     pub catalogue: Option<Loaded<Catalogue>>,
-    names: Option<Loaded<SourceNames>>,
+    pub names: Option<Loaded<SourceNames>>,
 }
 
 /// A catalogue's entries that have each of some names, by `name_key`. An alias counts only where no entry has it as its

@@ -304,7 +304,7 @@ ScansOfOneAntenna => format!("{count} scans of the schedule have one antenna, an
             ),
             CorrelatedWanderAssumed => format!(
                 "The sessions are too few, or too close in time, to show how much wander lasts from one to the next. \
-                 The errors include {value:.3} mas of weights.source_wander_mas as lasting for about a year."
+                 The errors include {value:.3} mas of the sessions' own wander (weights.source_wander_mas) as lasting for about a year."
             ),
             SourcesOnlyFiles => format!(
                 "These sessions add to the sources alone, because their .neq files are of version 1, which has no \

@@ -63,6 +63,11 @@ impl fmt::Display for Remark {
                 "The ionosphere over each site is estimated from the one band, which enlarges the errors. If the delays \
                  are already free of it, set model.ionosphere = false.",
             ),
+            Self::Ut1FarFromTable { offset_s } => write!(
+                out,
+                "UT1 is {offset_s:+.3} s from the session's own table. If that table is right, the time tags are off by as \
+                 much, and so is this UT1. Give an IERS file as apriori.eop to have that checked."
+            ),
             Self::ResultsWithheld { warning } => write!(
                 out,
                 "All estimates are withheld, because of the warning {warning}; the residuals are given. \

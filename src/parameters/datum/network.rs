@@ -6,7 +6,7 @@ use crate::math::lsq::{Condition, Fit};
 use crate::messages::Warning;
 use crate::parameters::a_priori_errors::{catalogue_sigma_itrs_m, position_covariance_m2};
 use crate::records::Station;
-use crate::units::{Mat3, Vec3};
+use crate::units::{Mat3, Measured, Vec3};
 use faer::Mat;
 use std::collections::BTreeSet;
 
@@ -14,6 +14,9 @@ use std::collections::BTreeSet;
 pub const STALE_POSITION_M: f64 = 0.3;
 /// How far off a catalogue's position at the epoch is, with the loading that the model leaves out.
 const CATALOGUE_POSITION_M: f64 = 0.03;
+/// Positions that are said to be at the epoch count as stale if each coordinate of the network's shape is off by this much.
+/// Plate motion does that within five years, and a scale error of 10⁻⁸ does not.
+const STALE_SCATTER_M: f64 = 0.05;
 /// The largest offsets that need no other explanation. For a stale position it is the motion of the fastest plate since
 /// VLBI began; for a catalogue's it is that from an outdated velocity.
 const STALE_TOLERANCE_M: f64 = 2.5;
@@ -74,6 +77,8 @@ pub struct NetworkDatum {
     pub members: Vec<(usize, f64)>,
     /// For each site of the datum: the first unknowns of its antennas, and the covariance of its a priori position in m².
     uncertain_sites: Vec<(Vec<usize>, Mat3)>,
+    /// Some of its positions are not at the session's epoch, so the network as a whole is off by far more than its shape.
+    pub is_stale: bool,
     pub warnings: Vec<Warning>,
 }
 
@@ -101,10 +106,11 @@ impl NetworkDatum {
         let weighted: Vec<(&EstimatedStation, f64)> =
             members.iter().map(|&index| &stations[index]).zip(nearly_equal_weights(&variances_m2)).collect();
 
+        let scatters = alignment.excess_variance > STALE_SCATTER_M.powi(2);
         let unknown_m2 = |index: usize| match (moved(index), at_epoch(&index)) {
             (true, _) => strict.residual(index).norm_squared(),
-            (false, true) => 0.0,
-            (false, false) => stations[index].a_priori_variance_m2() + alignment.excess_variance,
+            (false, true) if !scatters => 0.0,
+            (false, _) => STALE_POSITION_M.powi(2) / 3.0 + alignment.excess_variance,
         };
         let uncertain_site = |site: usize| {
             let own = members.iter().copied().filter(|&index| stations[index].site == site);
@@ -121,6 +127,7 @@ impl NetworkDatum {
             warnings.extend(stale_stations(stations));
         }
         Self {
+            is_stale: scatters || !members.iter().all(at_epoch),
             conditions: no_net_motion(&Vec::from_iter(weighted.iter().map(|each| each.0.in_datum(each.1))), free_axes),
             members: weighted.iter().map(|&(estimated, weight)| (estimated.unknown, weight)).collect(),
             uncertain_sites: sites(weighted.iter().map(|each| each.0)).into_iter().map(uncertain_site).collect(),
@@ -142,6 +149,16 @@ impl NetworkDatum {
                 Mat::from_fn(unknowns.len(), unknowns.len(), |a, b| responses[a].dot(&(site_m2 * responses[b])));
         }
         covariance
+    }
+
+    /// The estimate of a station's coordinate. A datum on a catalogue defines the frame that it is in, while the errors of a
+    /// stale one are part of its own.
+    pub fn coordinate(&self, fit: &Fit, unknown: usize, formal: Measured) -> Measured {
+        if !self.is_stale {
+            return formal;
+        }
+        let inherited_m2 = self.inherited_covariance(fit, &[unknown])[(0, 0)];
+        Measured::new(formal.value, (formal.sigma.powi(2) + inherited_m2).sqrt())
     }
 
     /// For stale positions that priors hold in place of conditions, as in an Intensive.

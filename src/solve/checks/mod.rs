@@ -9,14 +9,14 @@ pub use residuals::{of_residuals, poor_rate_fit};
 use super::Estimates;
 use crate::correct::Corrected;
 use crate::math::statistics::median;
-use crate::messages::{NoteKind, Warning};
+use crate::messages::{NoteKind, Remark, Warning};
 use crate::model::{Prefit, UT1};
 use crate::parameters::a_priori_errors::EopTableErrors;
 use crate::records::SessionData;
 
 /// UTC is kept within 0.9 s of UT1, so not even a session without a priori Earth orientation is off by this much.
 const LARGEST_UT1_OFFSET_S: f64 = 0.95;
-/// Against a table that states its errors, UT1 may be off by so many errors, the table's and the estimate's together.
+/// Against an IERS file or a database, UT1 may be off by so many errors, the table's and the estimate's together.
 const UT1_SIGMAS: f64 = 10.0;
 /// It may always be off by this much, which is twice what the stalest stations do to it.
 const HARMLESS_UT1_OFFSET_S: f64 = 0.01;
@@ -24,13 +24,22 @@ const HARMLESS_UT1_OFFSET_S: f64 = 0.01;
 /// Warns if the estimated UT1 is further from its a priori value than time tags in UTC allow.
 pub fn of_time_tags(prefit: &Prefit, ut1_offset_s: f64, solution: &Estimates) -> Option<Warning> {
     let table = EopTableErrors::of(prefit);
-    let limit_s = if table.states_ut1 {
+    let is_of_database = prefit.has_eop() && !prefit.session.provenance.stated;
+    let limit_s = if table.states_ut1 || is_of_database {
         let sigma_s = table.values[UT1].hypot(ut1_sigma_s(solution));
         (UT1_SIGMAS * sigma_s).clamp(HARMLESS_UT1_OFFSET_S, LARGEST_UT1_OFFSET_S)
     } else {
         LARGEST_UT1_OFFSET_S
     };
     (ut1_offset_s.abs() > limit_s).then_some(Warning::TimeTags { offset_s: -ut1_offset_s })
+}
+
+/// A remark if UT1 is far from the table in a user's own session. Only the user knows whether that table is rough, or the
+/// time tags are off.
+pub fn of_stated_ut1(prefit: &Prefit, ut1_offset_s: f64) -> Option<Remark> {
+    let is_far = (HARMLESS_UT1_OFFSET_S..=LARGEST_UT1_OFFSET_S).contains(&ut1_offset_s.abs());
+    let is_users_table = prefit.has_eop() && prefit.session.provenance.stated && !EopTableErrors::of(prefit).states_ut1;
+    (is_far && is_users_table).then_some(Remark::Ut1FarFromTable { offset_s: ut1_offset_s })
 }
 
 /// The error of a solution's UT1, or the median error of its series.

@@ -6,7 +6,7 @@ use super::{held, intensive};
 use crate::earth::eop::{CORRELATED_PAIRS, EopRecord, EopValue};
 use crate::error::Result;
 use crate::model::{Origin, UT1};
-use crate::parameters::eop::key_of;
+use crate::parameters::station_positions::POSITION;
 use crate::parameters::{Scope, Sources};
 use crate::solve::Estimates;
 use crate::solve::adjustment::{Adjustment, estimate_of};
@@ -21,18 +21,16 @@ pub fn read(pass: &Pass, estimated: &Origin, solution: &mut Estimates) -> Result
     let record = earth_orientation(pass, estimated, solution)?;
     let of_fit = || NormalEquations::of(prefit, &pass.system.equations, fit, Scope::Session);
     let mut normals = solution.network_normals.clone().map_or_else(of_fit, Ok)?;
-    // The record's errors include those of the stations' datum.
-    for (index, value) in record.values.iter().enumerate() {
-        if let Some((row, sigma)) = normals.row_of(key_of(index)).zip(value.sigma) {
-            normals.unknowns[row].estimate.sigma = sigma;
-        }
-    }
     if pass.plan.intensive && !pass.plan.sources {
         let free = |sources| intensive::free_normals(pass, &normals, sources);
         let (for_stack, for_sinex) = rayon::join(|| free(Sources::All), || free(Sources::None));
         (solution.network_normals, normals) = (for_stack, for_sinex.unwrap_or(normals));
     }
-    solution.full_covariance = Some(covariance_of(pass, &normals));
+    let covariance = covariance_of(pass, &normals);
+    for (row, unknown) in normals.unknowns.iter_mut().enumerate() {
+        unknown.estimate.sigma = covariance[(row, row)].max(0.0).sqrt();
+    }
+    solution.full_covariance = Some(covariance);
     solution.delta_omega = pass.system.unknowns.eop.rates[UT1].map(|unknown| delta_omega(prefit, fit, unknown));
     (solution.eop, solution.full_normals) = (Some(record), Some(normals));
     Ok(())
@@ -52,14 +50,16 @@ fn covariance_of(pass: &Pass, normals: &NormalEquations) -> Mat<f64> {
     let mut covariance = Mat::zeros(normals.unknowns.len(), normals.unknowns.len());
     add_block(&mut covariance, &rows, &fit.factor.covariance(&unknowns));
 
-    let (mut eop_rows, mut eop_unknowns) = (Vec::new(), Vec::new());
+    // The Earth's orientation inherits the errors of the stations' datum, and so do the stations if that is stale.
+    let (mut heir_rows, mut heirs) = (Vec::new(), Vec::new());
     for (&row, &unknown) in rows.iter().zip(&unknowns) {
-        if pass.system.unknowns.eop.offsets.contains(&Some(unknown)) {
-            eop_rows.push(row);
-            eop_unknowns.push(unknown);
+        let is_position = pass.system.equations.keys[unknown].is(&POSITION);
+        if pass.system.unknowns.eop.offsets.contains(&Some(unknown)) || (is_position && network_datum.is_stale) {
+            heir_rows.push(row);
+            heirs.push(unknown);
         }
     }
-    add_block(&mut covariance, &eop_rows, &network_datum.inherited_covariance(fit, &eop_unknowns));
+    add_block(&mut covariance, &heir_rows, &network_datum.inherited_covariance(fit, &heirs));
     covariance
 }
 

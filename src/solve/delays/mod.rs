@@ -102,6 +102,7 @@ fn attempt(mut observables: Observables) -> Outcome<Attempt> {
         }
         let time_tags = checks::of_time_tags(&pass.observables.prefit, origin.eop[UT1].value, &estimates);
         estimates.warnings.extend(time_tags);
+        estimates.remarks.extend(checks::of_stated_ut1(&pass.observables.prefit, origin.eop[UT1].value));
         let contradiction = held::contradiction(&pass);
         let holds_stations = !pass.plan.stations;
         return Ok(Attempt { estimates, observables: pass.observables, calibrated, contradiction, holds_stations });

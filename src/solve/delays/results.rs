@@ -102,7 +102,9 @@ fn stations(pass: &Pass) -> Result<Vec<StationEstimate>> {
         let first = system.unknowns.stations.first_unknown(prefit, station);
         let row = rows.entry(station).or_insert_with(|| StationEstimate {
             station,
-            offset_itrs_m: [0, 1, 2].map(|axis| first.map(|first| estimate_of(fit, first + axis)).unwrap_or_default()),
+            offset_itrs_m: first.map_or_else(Default::default, |first| {
+                [first, first + 1, first + 2].map(|own| network_datum.coordinate(fit, own, estimate_of(fit, own)))
+            }),
             columns: Vec::new(),
             datum_weight: network_datum
                 .members

@@ -132,13 +132,12 @@ impl History {
 
 impl Histories {
     /// `sessions` has each session's positions, of the sources at `directions`. `usual_mas` is the wander that is
-    /// assumed for a source with few sessions, and `assumed_lasting_mas` the part that lasts if the series cannot tell.
+    /// assumed for a source with few sessions. All of it is taken to last, if the series cannot tell.
     pub fn of(
         sessions: &[Vec<SessionPosition>],
         directions: &[Direction],
         options: &HistoryOptions,
         usual_mas: f64,
-        assumed_lasting_mas: f64,
     ) -> Self {
         let mut sources = vec![History::default(); directions.len()];
         let mut in_time: Vec<usize> = (0..sessions.len()).collect();
@@ -169,7 +168,7 @@ impl Histories {
             }
         }
         all.measure_typical_scatter();
-        all.fit_lasting_wander(assumed_lasting_mas);
+        all.fit_lasting_wander(usual_mas);
         all
     }
 

@@ -1,7 +1,9 @@
 //! One session in the global frame: its Earth orientation and the positions of its stations.
 
 use super::model::LOOSE_POSITION_M;
+use super::noise::StationNoise;
 use super::occupations::Occupation;
+use super::stale_datum::DatumError;
 use super::{Network, hold_local_stations};
 use crate::earth::eop::{CORRELATED_PAIRS, EopRecord};
 use crate::earth::geodetic::Geodetic;
@@ -296,12 +298,11 @@ impl FrameEop {
         self.by_station.len()
     }
 
-    /// The estimates. Their errors include the noise of a station in one session, whose covariance `noise_m2` gives from
-    /// the station's position.
-    pub fn record(&self, noise_m2: impl Fn(&Vec3) -> Mat3) -> EopRecord {
-        let mut covariance = self.covariance.clone();
+    /// The estimates. Their errors include the `noise` of a station in one session, and the error of the datum.
+    pub fn record(&self, noise: &StationNoise, datum_error: &DatumError) -> EopRecord {
+        let mut covariance = &self.covariance + datum_error.of_parameters(self.changes.len(), &self.by_station);
         for (position_itrs_m, responses) in &self.by_station {
-            let noise_m2 = noise_m2(position_itrs_m);
+            let noise_m2 = noise.covariance_m2(position_itrs_m);
             covariance +=
                 Mat::from_fn(responses.len(), responses.len(), |a, b| responses[a].dot(&(noise_m2 * responses[b])));
         }

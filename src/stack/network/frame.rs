@@ -6,6 +6,7 @@ use super::datum::{A_PRIORI_POSITION_M, A_PRIORI_VELOCITY_M_PER_YEAR};
 use super::helmert::{self, Helmert};
 use super::noise::{StationNoise, add_held_velocities};
 use super::segments::{Segment, Velocity};
+use super::stale_datum::DatumError;
 use crate::earth::eop::EopRecord;
 use crate::math::lsq::DenseSolution;
 use crate::math::lsq::dense::variance_of;
@@ -76,6 +77,7 @@ pub struct TerrestrialFrame {
     pub helmert: [Option<Helmert>; 2],
     /// `None` if the errors are the formal ones.
     pub noise: Option<StationNoise>,
+    datum_error: DatumError,
     pub datum: String,
     /// The names of the a priori catalogues of the datum's stations.
     pub a_priori_frames: Vec<String>,
@@ -123,8 +125,11 @@ impl TerrestrialFrame {
             covariance += noise.added_covariance(network, weights)?;
             Some(noise)
         });
+        let mut datum_error = DatumError::default();
         if weights.is_some() {
             add_held_velocities(model, &mut covariance);
+            datum_error = DatumError::of(model, datum);
+            datum_error.add_to_positions(model, &mut covariance);
         }
         let estimate = |first: usize| Estimate {
             offset: Vec3::from_fn(|axis, _| solution.value_of(&unknowns[first + axis])),
@@ -177,6 +182,7 @@ impl TerrestrialFrame {
             sessions,
             eop: Vec::new(),
             noise,
+            datum_error,
             datum: datum.description(),
             a_priori_frames,
         }
@@ -190,8 +196,7 @@ impl TerrestrialFrame {
     /// Adds the next session's Earth orientation: that `in_frame`, or else its `own`.
     pub fn add_eop(&mut self, own: &EopRecord, a_priori: Option<[f64; 5]>, in_frame: Option<&FrameEop>) {
         let noise = self.noise.unwrap_or_default();
-        let record =
-            in_frame.map_or_else(|| own.clone(), |eop| eop.record(|position_m| noise.covariance_m2(position_m)));
+        let record = in_frame.map_or_else(|| own.clone(), |eop| eop.record(&noise, &self.datum_error));
         self.eop.push(SessionEop { record, a_priori, global_stations: in_frame.map_or(0, FrameEop::stations) });
     }
 

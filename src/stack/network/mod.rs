@@ -13,6 +13,7 @@ mod noise;
 mod occupations;
 mod screening;
 pub mod segments;
+mod stale_datum;
 pub mod tables;
 
 pub use back_substitution::SessionInFrame;

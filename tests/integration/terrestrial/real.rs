@@ -72,6 +72,12 @@ fn check_sources(folder: &Folder, method: &str) {
     let differences = Differences::between(&sky, &reference);
     let (median_mas, chi_squared) = (differences.median_mas(), differences.chi_squared_per_coordinate());
     publish("Sources from ICRF3", method, format!("{median_mas:.3} ({chi_squared:.2}), {} sources", sky.len()));
+    let summary = folder.summary("out");
+    let is_own = |pair: &&serde_json::Value| pair["first"] == method && pair["second"] == "icrf3sx.txt";
+    let verdict = summary["comparisons"].as_array().unwrap().iter().find(is_own).unwrap();
+    let [verdict_mas, verdict_chi_squared] =
+        ["median_separation_mas", "chi_squared_per_coordinate"].map(|key| number(&verdict[key]));
+    publish("The same for all sources with 50", method, format!("{verdict_mas:.3} ({verdict_chi_squared:.2})"));
     assert!(median_mas <= 0.105 && (0.7..=1.5).contains(&chi_squared));
 }
 

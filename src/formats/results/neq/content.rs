@@ -1,6 +1,6 @@
 //! A session reduced to normal equations: all that a global solution needs of it.
 
-use super::{KeyedEquations, ModelRecord};
+use super::{DelaySample, KeyedEquations, ModelRecord};
 use crate::earth::eop::EopRecord;
 use crate::formats::results::sinex::Site;
 use crate::math::lsq::DenseNormals;
@@ -99,9 +99,9 @@ pub struct ReducedSession {
     pub provenance: Provenance,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub sites: Vec<Site>,
-    /// The SHA-256 of its measured delays. Absent in a file of release 0.2 or earlier, as are the model and the bands.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub delays_digest: Option<String>,
+    /// Only for a session from a user's own tables. Absent in a file of release 0.2 or earlier, as are the model and the bands.
+    #[serde(default, skip_serializing_if = "DelaySample::is_empty")]
+    pub delay_sample: DelaySample,
     #[serde(default, skip_serializing_if = "ModelRecord::is_unknown")]
     pub model: ModelRecord,
     #[serde(default, skip_serializing_if = "has_no_bands")]

@@ -29,7 +29,7 @@ impl ModelRecord {
             if let Some(theirs) = other.get(key)
                 && own != theirs
             {
-                differences.push(format!("{key} is {own} and not {theirs}"));
+                differences.push(format!("{key} is {own}, and for the rest it is {theirs}"));
             }
         }
         differences
