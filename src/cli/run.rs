@@ -3,9 +3,9 @@
 use super::sessions::SessionArguments;
 use arcframe::edit::Edited;
 use arcframe::ingest::Setup;
-use arcframe::messages::Warning;
+use arcframe::solve::Solution;
 use arcframe::stack::find_sessions;
-use arcframe::{Config, Error, Result};
+use arcframe::{Error, Result};
 
 /// Solve one session, or many together, for source positions.
 #[derive(clap::Args)]
@@ -36,8 +36,7 @@ impl Run {
             let run = Edited::read(&config, &sessions)?.correct()?.run()?;
             let report = run.report()?;
             super::deliver(&report, out)?;
-            let outcome = refuse_withheld(&config, run.warnings())
-                .and_then(|()| super::refuse_warnings(&config, run.warnings().iter()));
+            let outcome = refuse_withheld(&run).and_then(|()| super::refuse_warnings(&config, run.warnings().iter()));
             // The program need not wait until their memory is free.
             rayon::spawn(move || drop((run, report)));
             outcome
@@ -45,10 +44,10 @@ impl Run {
     }
 }
 
-/// An error if a failed check has withheld the estimates, so that no script takes the run for done.
-fn refuse_withheld(config: &Config, warnings: &[Warning]) -> Result<()> {
-    match warnings.iter().find(|warning| warning.withholds_results()) {
-        Some(warning) if !config.editing.keep_bad_fits => {
+/// An error if failed checks have withheld the estimates of every method, so that no script takes the run for done.
+fn refuse_withheld(run: &arcframe::solve::Run) -> Result<()> {
+    match run.warnings().iter().find(|warning| warning.withholds_results()) {
+        Some(warning) if run.solutions().iter().all(Solution::is_withheld) => {
             Err(Error::NoSolution(format!("the estimates are withheld, for the warning {}", warning.kind())))
         }
         _ => Ok(()),

@@ -2,6 +2,7 @@
 
 use super::chi_squared;
 use crate::frames::harmonics::CONVENTION;
+use crate::math::statistics::chi_squared::Outcome;
 use crate::method::Method;
 use crate::solve::agreement::{ComparedSource, FramePair};
 use crate::table::{Columns, Table};
@@ -35,8 +36,31 @@ fn distance_sentence(pair: &FramePair, classical: Option<&FramePair>) -> String 
     );
     if let Some(test) = pair.chi_squared {
         sentence += &format!(" {}", chi_squared::sentence(test, "the distance"));
+        if test.outcome() == Outcome::TooLarge
+            && let Some(outlier) = outlier_sentence(pair)
+        {
+            sentence += &format!(" {outlier}");
+        }
     }
     sentence
+}
+
+/// Names the source that is furthest off in its errors, if chance cannot put it there. One source whose structure has
+/// changed can make the χ² of a whole frame too large.
+fn outlier_sentence(pair: &FramePair) -> Option<String> {
+    /// Chance takes one source in 60 million beyond so many errors.
+    const OUTLIER_SIGMAS: f64 = 6.0;
+    let worst = pair.judged().max_by(|a, b| a.residual.normalised().total_cmp(&b.residual.normalised()))?;
+    let sigmas = worst.residual.normalised();
+    if sigmas < OUTLIER_SIGMAS {
+        return None;
+    }
+    let chi_squared: f64 = pair.judged().map(|source| source.residual.normalised().powi(2)).sum();
+    let (name, distance_mas) = (&worst.entry.name, worst.residual.offset_rad.norm() / MAS_RAD);
+    Some(format!(
+        "{name} is {distance_mas:.2} mas off, and gives {:.0} % of that χ².",
+        100.0 * sigmas * sigmas / chi_squared
+    ))
 }
 
 /// Medians within a tenth of each other are alike, since one of some tens of sources is uncertain by that much.

@@ -104,6 +104,11 @@ impl Solution {
         &self.estimates.withheld
     }
 
+    /// Whether a failed check withholds all its estimates, so that it has only residuals.
+    pub fn is_withheld(&self) -> bool {
+        self.estimates.failed.is_some()
+    }
+
     /// The tables that it has, of `sources`, `baselines`, `residuals`, `eop`, `stations`, `arcs` and `orientation`.
     pub fn table_names(&self) -> Vec<&'static str> {
         tables::of(&self.estimates).map(|(name, _)| name).collect()

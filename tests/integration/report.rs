@@ -115,7 +115,8 @@ fn an_analyst_finds_a_point_and_marks_a_break_and_a_span() {
 #[ignore = "needs chromium, and npm install in tests/browser"]
 fn an_analyst_sees_the_history_of_a_source() {
     let folder = session();
-    folder.write("later.csv", folder.read("s.csv").replace(",2e-11,", ",3e-11,"));
+    // Other noise makes it another session.
+    folder.write("later.csv", crate::common::session::Session(folder.read("s.csv")).noisy(10e-12, |_| true).0);
     folder.run("run s.csv later.csv", &[]);
     let seen = drive(&folder, "global");
     assert_eq!(seen["title"], format!("{SOURCE} in 2 session(s)"));

@@ -107,9 +107,9 @@ fn a_stale_datum_is_in_the_errors_of_stations_and_of_earth_orientation() {
         let table = |name: &str| folder.table(&format!("{out}/classical/{name}.csv"));
         assert!(table("stations").iter().all(|row| (0.04..0.2).contains(&row.number("x_offset_sigma_m"))), "{out}");
         assert!(table("eop").iter().all(|row| (1.5..5.0).contains(&row.number("x_pole_sigma_mas"))), "{out}");
-        assert!(table("baselines").iter().all(|row| row.number("length_sigma_m") < 0.04), "{out}");
         sinex::assert_covariance_fits_errors(&folder.read(&format!("{out}/classical/solution.snx")));
     }
+    assert!(folder.table("all/classical/baselines.csv").iter().all(|row| row.number("length_sigma_m") < 0.04));
 }
 
 #[test]

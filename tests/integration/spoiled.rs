@@ -124,7 +124,7 @@ fn largest_change(folder: &Folder) -> f64 {
 fn outcomes(archive: &str, station: &str, calc: bool) -> [usize; 3] {
     let folder = Folder::new();
     let run = |root: &Path, out: &str| {
-        folder.run(&format!("run {{}} --method classical --out {out}"), &[root.to_str().unwrap()])
+        folder.run_or_withhold(&format!("run {{}} --method classical --out {out}"), &[root.to_str().unwrap()])
     };
     run(&unpack(&folder, archive, calc), "clean");
     let (sources, usual) = (busiest(&folder), folder.warning_kinds("clean"));

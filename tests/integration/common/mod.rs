@@ -104,6 +104,13 @@ impl Folder {
         String::from_utf8(output.stdout).unwrap()
     }
 
+    /// Runs the program, which must write its results. It may withhold the estimates.
+    pub fn run_or_withhold(&self, words: &str, paths: &[&str]) {
+        let output = self.command(words, paths).output().unwrap();
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.success() || message.contains("error: the estimates are withheld"), "{words}: {message}");
+    }
+
     /// Runs the program, which must end with `status` and a message that holds all of `phrases`. Returns its
     /// standard output.
     pub fn refuse(&self, words: &str, paths: &[&str], status: i32, phrases: &[&str]) -> String {

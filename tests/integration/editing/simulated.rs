@@ -33,7 +33,7 @@ fn ambiguities_and_the_ionosphere_come_back_with_or_without_earth_orientation() 
         let baseline = [row.text("station_1").to_owned(), row.text("station_2").to_owned()];
         assert!((*offsets_s.entry(baseline).or_insert(offset_s) - offset_s).abs() < 1e-13, "{row:?}");
     }
-    let unresolved = session.run("[editing]\nresolve_ambiguities = false");
+    let unresolved = session.run("[editing]\nresolve_ambiguities = false\nkeep_bad_fits = true");
     unresolved.decided("ambiguities-unresolved");
     assert!(unresolved.wrms_ps() > 1000.0);
 }

@@ -145,7 +145,9 @@ fn check_earth_orientation(folder: &Folder) {
 #[ignore = "needs ARCFRAME_DATA"]
 fn the_archive_gives_the_frames_of_the_iers_and_its_shape_does_not_depend_on_the_a_priori() {
     let (folder, days) = (with_files(), data("archive/ngs"));
-    folder.run(&format!("run real.toml {{}} {{}} --out out {SETTINGS}"), &[&days, &data("archive/intensives-1999")]);
+    let text = folder
+        .run(&format!("run real.toml {{}} {{}} --out out {SETTINGS}"), &[&days, &data("archive/intensives-1999")]);
+    assert!(text.contains("0738+313 is 1.9"), "{text}");
     for method in METHODS {
         check_stations(&folder, method);
         check_sources(&folder, method);
