@@ -78,7 +78,7 @@ impl Solution {
         PyArray2::from_array(py, self.0.source_covariance_mas2())
     }
 
-    /// The mean of the baselines' ΔB, and an error that takes them for independent and so is too small.
+    /// The mean ΔB of the baselines between sites, and its error.
     #[getter]
     fn delta_b(&self) -> Option<(f64, f64)> {
         self.0.delta_b().map(|each| (each.value, each.sigma))

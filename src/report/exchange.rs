@@ -71,6 +71,17 @@ impl Content<'_> {
         }
     }
 
+    /// `None` if there is none, or if it is too large to write.
+    fn covariance_in_units_of_file(&self) -> Option<Mat<f64>> {
+        let (covariance, unknowns) = (self.covariance?, &self.normals.unknowns);
+        if unknowns.len() > MAX_COVARIANCE_UNKNOWNS {
+            return None;
+        }
+        Some(Mat::from_fn(unknowns.len(), unknowns.len(), |row, column| {
+            covariance[(row, column)] / (unknowns[row].field.unit_size * unknowns[column].field.unit_size)
+        }))
+    }
+
     /// The site of this name. Of several, it is the one that observes at `mjd`.
     fn site_of(&self, name: &str, mjd: Option<f64>) -> Option<usize> {
         let named = self.sites.iter().enumerate().filter(|(_, site)| name_key(&site.name) == name_key(name));
@@ -326,11 +337,7 @@ impl<'a> Exchange<'a> {
             source_epoch: self.has_galactic_aberration.then_some(Epoch::midnight(ICRF3_EPOCH_MJD)),
             sources: content.sources.iter().map(|source| source.a_priori.clone()).collect(),
             parameters: unknowns.iter().zip(owners).map(parameter).collect(),
-            covariance: content.covariance.filter(|_| unknowns.len() <= MAX_COVARIANCE_UNKNOWNS).map(|covariance| {
-                Mat::from_fn(unknowns.len(), unknowns.len(), |row, column| {
-                    covariance[(row, column)] / (size(row) * size(column))
-                })
-            }),
+            covariance: content.covariance_in_units_of_file(),
             matrix: Mat::from_fn(unknowns.len(), unknowns.len(), |row, column| {
                 matrix[(row, column)] * size(row) * size(column)
             }),

@@ -68,10 +68,12 @@ impl<'a> Passes<'a> {
         let of_stations = model.zip(terrestrial.as_ref().map(|frame| &frame.covariance));
         let is_small = sources.len() <= MAX_CORRELATED_SOURCES;
         let matrix = (normals.is_some() || is_small).then(|| covariance.matrix(of_stations));
-        let source_covariance_mas2 = matrix
-            .as_ref()
-            .filter(|_| is_small)
-            .map(|matrix| Array2::from_shape_fn((sky.size(), sky.size()), |element| matrix[element] / MAS_RAD.powi(2)));
+        let source_covariance_mas2 = match &matrix {
+            Some(matrix) if is_small => {
+                Some(Array2::from_shape_fn((sky.size(), sky.size()), |element| matrix[element] / MAS_RAD.powi(2)))
+            }
+            _ => None,
+        };
         let normals = normals.zip(matrix.as_ref()).map(|(own, matrix)| {
             solution::keyed_normals(own, (&sky, model), &found, matrix, fit, statistics.eliminated)
         });

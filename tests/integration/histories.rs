@@ -30,6 +30,24 @@ fn truth(source: usize) -> Truth {
     }
 }
 
+/// One simulated day of some `sources`, each a TOML table, reduced with the usual wander.
+fn reduced_day(number: usize, start: arcframe::Epoch, sources: Vec<String>) -> Reduced {
+    let mut scenario = Scenario::default();
+    for assignment in [
+        format!("sky.sources=[{}]", sources.join(",")),
+        format!("schedule.start={start}"),
+        format!("seed={number}"),
+        format!("name=D{number}"),
+        "errors.sources_mas=0".into(),
+        "network.antennas_per_site=1".into(),
+        "schedule.interval_s=360".into(),
+        "monte_carlo.set=['run.methods=classical', 'weights.source_wander_mas=0.1']".into(),
+    ] {
+        scenario.set(&assignment).unwrap();
+    }
+    Simulation::new(&scenario).unwrap().session(0).unwrap().reduce().unwrap()
+}
+
 /// So many sessions in ten years, each of half the sky and reduced with the usual wander.
 /// The jump is after three fifths of them.
 fn decade(sessions: usize) -> Vec<Reduced> {
@@ -49,20 +67,7 @@ fn decade(sessions: usize) -> Vec<Reduced> {
             format!("{{name='S{index}',ra_deg={ra_deg},dec_deg={dec_deg}}}")
         };
         let start = "2010-01-01".parse::<arcframe::Epoch>().unwrap().after(days * 86_400.0 + 60.0);
-        let mut scenario = Scenario::default();
-        for assignment in [
-            format!("sky.sources=[{}]", seen.into_iter().map(source).collect::<Vec<_>>().join(",")),
-            format!("schedule.start={start}"),
-            format!("seed={number}"),
-            format!("name=D{number}"),
-            "errors.sources_mas=0".into(),
-            "network.antennas_per_site=1".into(),
-            "schedule.interval_s=360".into(),
-            "monte_carlo.set=['run.methods=classical', 'weights.source_wander_mas=0.1']".into(),
-        ] {
-            scenario.set(&assignment).unwrap();
-        }
-        Simulation::new(&scenario).unwrap().session(0).unwrap().reduce().unwrap()
+        reduced_day(number, start, seen.into_iter().map(source).collect())
     };
     (0..sessions).into_par_iter().map(session).collect()
 }
@@ -216,20 +221,8 @@ fn six_epochs(sources: usize, path_mas: [f64; 6]) -> Vec<Reduced> {
             let shift_mas = if index == JUMPER { path_mas[number] } else { 0.0 };
             format!("{{name='S{index}',ra_deg={},dec_deg={}}}", ra_deg + 1.0, dec_deg + shift_mas / 3.6e6)
         };
-        let mut scenario = Scenario::default();
-        for assignment in [
-            format!("sky.sources=[{}]", (0..sources).map(source).collect::<Vec<_>>().join(",")),
-            format!("schedule.start=2024-{:02}-01", 2 * number + 1),
-            format!("seed={number}"),
-            format!("name=D{number}"),
-            "errors.sources_mas=0".into(),
-            "network.antennas_per_site=1".into(),
-            "schedule.interval_s=360".into(),
-            "monte_carlo.set=['run.methods=classical', 'weights.source_wander_mas=0.1']".into(),
-        ] {
-            scenario.set(&assignment).unwrap();
-        }
-        Simulation::new(&scenario).unwrap().session(0).unwrap().reduce().unwrap()
+        let start = format!("2024-{:02}-01", 2 * number + 1).parse().unwrap();
+        reduced_day(number, start, (0..sources).map(source).collect())
     };
     (0..6).into_par_iter().map(session).collect()
 }
