@@ -62,6 +62,11 @@ impl Entry {
         !self.sigma_rad.contains(&0.0)
     }
 
+    /// The root sum of squares of the errors of its two coordinates.
+    pub fn error_rad(&self) -> f64 {
+        self.sigma_rad[0].hypot(self.sigma_rad[1])
+    }
+
     /// Its name, then its aliases.
     pub fn names(&self) -> impl Iterator<Item = &str> {
         std::iter::once(&self.name).chain(&self.aliases).map(String::as_str)

@@ -135,7 +135,7 @@ fn joined(names: &[String]) -> String {
 impl<'a> Exchange<'a> {
     pub fn new(setup: &'a Setup, provenance: &'a Provenance) -> Self {
         let config = setup.config();
-        let table = setup.apriori().subdaily_name.as_deref().unwrap_or("IERS2010");
+        let table = setup.apriori().subdaily_model();
         let days = std::time::UNIX_EPOCH.elapsed().map_or(0.0, |elapsed| elapsed.as_secs() as f64 / DAY_S);
         let agency = format!(
             "{:-<3}",

@@ -82,7 +82,7 @@ pub fn aligned(rows: &[Row]) -> String {
 
 /// The median of the sources' two errors together.
 pub fn median_error_mas(sources: &[SourceEstimate]) -> Option<String> {
-    median(sources.iter().map(SourceEstimate::error_rad)).map(|sigma_rad| format!("{:.3}", sigma_rad / MAS_RAD))
+    median(sources.iter().map(|source| source.entry.error_rad())).map(|sigma_rad| format!("{:.3}", sigma_rad / MAS_RAD))
 }
 
 /// The format and size of a session.

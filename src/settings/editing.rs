@@ -1,5 +1,6 @@
 //! The `[editing]` section.
 
+use crate::records::name_key;
 use crate::time::Epoch;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -85,6 +86,12 @@ impl Default for EditingOptions {
             suppress_remedies: Vec::new(),
             keep_bad_fits: false,
         }
+    }
+}
+
+impl EditingOptions {
+    pub(crate) fn suppresses_remedies_of(&self, station: &str) -> bool {
+        self.suppress_remedies.iter().any(|given| name_key(given) == name_key(station))
     }
 }
 

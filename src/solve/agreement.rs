@@ -239,11 +239,6 @@ impl CommonSource<'_> {
     }
 }
 
-/// The root sum of squares of the errors of a position's two coordinates.
-fn error_rad(entry: &Entry) -> f64 {
-    entry.sigma_rad[0].hypot(entry.sigma_rad[1])
-}
-
 /// `None` if too few sources are judged to leave three degrees of freedom beside the rotation.
 fn compare(frame: &Frame, second: &Counterpart, judged_names: &BTreeSet<&str>) -> Option<FramePair> {
     let (first, band_offset_mas) = (frame.entries(), second.band_offset_mas);
@@ -255,7 +250,7 @@ fn compare(frame: &Frame, second: &Counterpart, judged_names: &BTreeSet<&str>) -
         common.push(CommonSource { rank, ours, theirs: &second.positions.entries[their_rank], judged });
     }
     let judged: Vec<&CommonSource> = common.iter().filter(|source| source.judged).collect();
-    let usual_rad2 = median(judged.iter().map(|source| error_rad(source.ours).powi(2) / 2.0))?;
+    let usual_rad2 = median(judged.iter().map(|source| source.ours.error_rad().powi(2) / 2.0))?;
     let differences: Vec<Difference> =
         judged.iter().map(|source| source.difference(usual_rad2, band_offset_mas)).collect();
     let rotation = Harmonics::fit(&differences, ROTATION).ok().filter(|fit| fit.freedom > 2.5)?;
@@ -268,10 +263,10 @@ fn compare(frame: &Frame, second: &Counterpart, judged_names: &BTreeSet<&str>) -
     let sources = common.iter().map(|source| ComparedSource {
         entry: source.ours.clone(),
         residual: rotation.residual(&source.difference(usual_rad2, band_offset_mas)),
-        errors_rad: [source.ours, source.theirs].map(error_rad),
+        errors_rad: [source.ours, source.theirs].map(Entry::error_rad),
         judged: source.judged,
     });
-    let with_errors = judged.iter().filter(|source| error_rad(source.theirs) > 0.0);
+    let with_errors = judged.iter().filter(|source| source.theirs.error_rad() > 0.0);
     let [delta_b, delta_omega] =
         [0, 1].map(|index| Some(frame.delta_b_and_omega[index]? - second.delta_b_and_omega[index]?));
     Some(FramePair {
@@ -282,7 +277,7 @@ fn compare(frame: &Frame, second: &Counterpart, judged_names: &BTreeSet<&str>) -
         moved: second.moved.to_vec(),
         median_separation_rad: median(differences.iter().map(|each| rotation.residual(each).offset_rad.norm()))?,
         arc_rms_rad: arcs::over_all_pairs(&differences).into_iter().sum::<Moments>().rms(),
-        error_ratio: median(with_errors.map(|source| error_rad(source.ours) / error_rad(source.theirs))),
+        error_ratio: median(with_errors.map(|source| source.ours.error_rad() / source.theirs.error_rad())),
         chi_squared,
         band_offset_mas,
         rotation,

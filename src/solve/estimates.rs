@@ -60,11 +60,6 @@ impl SourceEstimate {
         Self { index, entry, offset_rad, a_priori, datum_weight: datum.weight(first), checked: true }
     }
 
-    /// The root sum of squares of the errors of its two coordinates.
-    pub fn error_rad(&self) -> f64 {
-        self.entry.sigma_rad[0].hypot(self.entry.sigma_rad[1])
-    }
-
     pub fn observations(&self) -> usize {
         self.entry.history.delays.unwrap_or(0)
     }

@@ -60,8 +60,7 @@ impl Setup {
         ] {
             record.0.insert(format!("apriori.{key}"), if file.is_some() { "given" } else { "absent" }.into());
         }
-        let tides = self.apriori().subdaily_name.as_deref().unwrap_or("IERS2010");
-        record.0.insert("apriori.subdaily_eop".into(), tides.into());
+        record.0.insert("apriori.subdaily_eop".into(), self.apriori().subdaily_model().into());
         record
     }
 }

@@ -206,5 +206,5 @@ fn files_digest(inputs: &[Checksum]) -> Option<String> {
     if inputs.is_empty() {
         return None;
     }
-    Some(sha256(inputs.iter().map(|input| input.sha256.to_string()).collect::<String>().as_bytes()))
+    Some(sha256(inputs.iter().map(|input| input.sha256.as_str()).collect::<String>().as_bytes()))
 }

@@ -227,7 +227,7 @@ impl<'a> Passes<'a> {
                 (_, Some(held)) => {
                     let occupations = Occupation::all_of(session, keyed, mjd, self.setup)?;
                     let of_source = |(index, source): (Option<usize>, _)| {
-                        let precise = index.filter(|&index| sources[index].error_rad() < PRECISE_SOURCE_RAD);
+                        let precise = index.filter(|&index| sources[index].entry.error_rad() < PRECISE_SOURCE_RAD);
                         precise.map_or([None, None], |index| sky.substitutions(index, source).map(Some))
                     };
                     let of_sources = sky.find(held).into_iter().zip(held).flat_map(of_source).collect();

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::math::statistics::{Moments, median};
 use crate::messages::{Decision, Improvement};
 use crate::parameters::baseline_clocks::MIN_BASELINE_DELAYS;
-use crate::records::{CableUse, Editing, SessionData, Treatment, name_key};
+use crate::records::{CableUse, Editing, SessionData, Treatment};
 use crate::settings::EditingOptions;
 use crate::units::PS_S;
 
@@ -146,8 +146,8 @@ pub(super) fn examine_with_remedies(
     examine: impl Fn(&Editing, IsPromising<'_>) -> Result<Examination>,
 ) -> Result<(Examination, Vec<Decision>)> {
     let (mut examination, mut decisions, mut trials) = (examine(given, &|_| true)?, Vec::new(), 0);
-    let is_suppressed = |name: &str| options.suppress_remedies.iter().any(|given| name_key(given) == name_key(name));
-    let mut settled: Vec<bool> = session.stations.iter().map(|station| is_suppressed(&station.name)).collect();
+    let mut settled: Vec<bool> =
+        session.stations.iter().map(|station| options.suppresses_remedies_of(&station.name)).collect();
     while let Some((station, before)) = worst_station(&examination, &settled) {
         let (treatment, mut best) = (given.treatments[station], None::<Trial>);
         let mut candidates = Remedy::candidates(treatment, &before);

@@ -87,6 +87,11 @@ impl Applied {
 }
 
 impl Apriori {
+    /// The name of the model of sub-daily Earth orientation: that of the given table, else the built-in one.
+    pub(crate) fn subdaily_model(&self) -> &str {
+        self.subdaily_name.as_deref().unwrap_or("IERS2010")
+    }
+
     pub fn load(options: &AprioriOptions, inputs: &mut Inputs) -> Result<Self> {
         let available = AprioriFiles::open(options.folder_path())?;
         let grid = || available.best(Kind::Gpt3, options.gpt3.as_deref(), gpt3::parse);

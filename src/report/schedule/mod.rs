@@ -175,7 +175,7 @@ fn figures(task: &Task, assessed @ Assessed { timetable, prediction, .. }: &Asse
         json!({
             "method": each.method,
             "sources_estimated": each.sources.len(),
-            "median_error_mas": median(each.sources.iter().map(|source| source.error_rad() / MAS_RAD)),
+            "median_error_mas": median(each.sources.iter().map(|source| source.entry.error_rad() / MAS_RAD)),
             "arcs": task.pair_names().into_iter().zip(&each.arcs_rad).map(arc).collect::<Value>(),
         })
     };

@@ -80,7 +80,7 @@ fn source_rows(all: &[Assessed]) -> Vec<Row> {
     for (column, (_, predicted)) in columns.iter().enumerate() {
         for source in &predicted.sources {
             errors_rad.entry(&source.entry.name).or_insert(vec![None; columns.len()])[column] =
-                Some(source.error_rad());
+                Some(source.entry.error_rad());
         }
     }
     let rows = errors_rad

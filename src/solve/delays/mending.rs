@@ -12,7 +12,7 @@ use crate::observables::Observables;
 use crate::observables::selection::Selection;
 use crate::parameters::datum::STALE_POSITION_M;
 use crate::parameters::held::{HeldError, Quantity};
-use crate::records::{CableUse, Editing, name_key};
+use crate::records::{CableUse, Editing};
 use crate::solve::Estimates;
 use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet};
@@ -137,8 +137,7 @@ impl Mending {
     /// Returns false if the settings forbid it, or have decided on this cable themselves.
     fn reverse_cable(&mut self, name: &String) -> bool {
         let options = &self.start.corrected().config().editing;
-        let is_suppressed = options.suppress_remedies.iter().any(|given| name_key(given) == name_key(name));
-        if is_suppressed || options.try_remedies == Some(false) {
+        if options.suppresses_remedies_of(name) || options.try_remedies == Some(false) {
             return false;
         }
         let mut reversed = false;

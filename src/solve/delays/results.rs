@@ -46,6 +46,8 @@ fn estimates(pass: &Pass) -> Result<(Estimates, Vec<Calibrated>)> {
     let mut solution = results::read(observables, &system.equations, unknowns, adjustment, &by_subdaily)?;
     let mut calibrated = vec![Calibrated::default(); prefit.session.observations.len()];
     let mut terms = Terms::new();
+    let is_classical = matches!(pass.wanted.orientation, Orientation::Eop { .. });
+    let is_tilted = is_classical && !has_good_baseline_directions(prefit);
     for rows in &system.rows {
         let delay_s = residual(pass, rows.delay);
         solution.residuals[rows.observation].delay_s = Some(delay_s);
@@ -55,7 +57,7 @@ fn estimates(pass: &Pass) -> Result<(Estimates, Vec<Calibrated>)> {
         unknowns.calibration_partials(prefit, rows.observation, &mut terms);
         let [found, by_subdaily] = [&fit.x, &by_subdaily].map(|x| Correction {
             delay_s: evaluate(&terms, x) + ties_s(pass, rows.observation, x),
-            tilt_s: tilt_s(pass, rows.observation, x),
+            tilt_s: if is_tilted { tilt_s(pass, rows.observation, x) } else { Dual::ZERO },
         });
         calibrated[rows.observation] = Calibrated { found, by_subdaily, variance_s2: delay_s.sigma.powi(2) };
     }
@@ -130,13 +132,9 @@ fn ties_s(pass: &Pass, observation: usize, x: &[f64]) -> Dual {
     (0..3).fold(Dual::ZERO, |sum, axis| sum + partials[axis] * (second_m[axis] - first_m[axis]))
 }
 
-/// What the estimated direction of a baseline against the pole adds to an observation, if the a priori one is poor.
+/// What the estimated direction of a baseline against the pole adds to an observation.
 fn tilt_s(pass: &Pass, observation: usize, x: &[f64]) -> Dual {
     let (prefit, unknowns) = (&pass.observables.prefit, &pass.system.unknowns);
-    let is_classical = matches!(pass.wanted.orientation, Orientation::Eop { .. });
-    if !is_classical || has_good_baseline_directions(prefit) {
-        return Dual::ZERO;
-    }
     let stations = prefit.stations(observation);
     let offset_m = |station: usize| unknowns.stations.site_offset_m(prefit, station, x);
     let (step_m, along) =
