@@ -45,6 +45,7 @@ pub mod observables;
 pub mod solve;
 pub mod stack;
 
+pub mod astrometry;
 pub mod catalogues;
 pub mod fetch;
 pub mod report;

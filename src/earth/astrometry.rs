@@ -1,6 +1,7 @@
 //! A star's measured astrometry, and its motion from one epoch to another.
 
 use super::grid::J2000_JD;
+use crate::base::time::J2000_YR;
 use crate::base::units::{C_M_PER_S, DAY_S, Direction, Vec3, YEAR_DAYS};
 use nalgebra::{DMatrix, Matrix2, Matrix5, Vector2, Vector5};
 
@@ -13,7 +14,6 @@ const PARALLAX: usize = 2;
 const MOTION: usize = 3;
 /// One astronomical unit per Julian year: the light time of 1 au is 499.004 784 s.
 const AU_PER_YR_M_PER_S: f64 = 499.004_784 * C_M_PER_S / (YEAR_DAYS * DAY_S);
-const J2000_YR: f64 = 2000.0;
 
 /// Where a star is in the ICRS at one epoch, and how it moves.
 #[derive(Debug, Clone, Copy)]

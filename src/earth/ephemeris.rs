@@ -57,6 +57,7 @@ impl StateVector {
 /// The solar system at one node of the grid.
 #[derive(Debug, Clone, Copy)]
 pub struct Ephemeris {
+    earth_bcrs_au: [f64; 3],
     earth_velocity_bcrs_m_per_s: Vec3,
     /// Each body's position from the geocentre, and its velocity relative to the barycentre.
     bodies: [StateVector; BODIES],
@@ -86,7 +87,8 @@ impl Ephemeris {
             body.position_m = sun.position_m + from_sun.position_m;
             body.velocity_m_per_s = sun.velocity_m_per_s + from_sun.velocity_m_per_s;
         }
-        Some(Self { earth_velocity_bcrs_m_per_s: earth_velocity_m_per_s, bodies })
+        let [earth_bcrs_au, _] = barycentric;
+        Some(Self { earth_bcrs_au, earth_velocity_bcrs_m_per_s: earth_velocity_m_per_s, bodies })
     }
 }
 
@@ -102,6 +104,8 @@ pub struct Body {
 /// The solar system at one epoch, along the axes of the ITRS.
 #[derive(Debug, Clone, Copy)]
 pub struct SolarSystem {
+    /// The Earth's barycentric position, for parallaxes. It alone is along the axes of the BCRS.
+    pub earth_bcrs_au: DualVec,
     /// Relative to the barycentre.
     pub earth_velocity_itrs_m_per_s: DualVec,
     /// The Sun, the Moon and the planets, in this order.
@@ -125,7 +129,11 @@ impl SolarSystem {
             }
         });
         let earth_velocity_bcrs_m_per_s = stencil.interpolate(table, |node| node.earth_velocity_bcrs_m_per_s.as_ref());
-        Self { earth_velocity_itrs_m_per_s: orientation.in_itrs(DualVec(earth_velocity_bcrs_m_per_s)), bodies }
+        Self {
+            earth_bcrs_au: DualVec(stencil.interpolate(table, |node| &node.earth_bcrs_au)),
+            earth_velocity_itrs_m_per_s: orientation.in_itrs(DualVec(earth_velocity_bcrs_m_per_s)),
+            bodies,
+        }
     }
 
     pub fn sun(&self) -> &Body {

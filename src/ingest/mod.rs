@@ -3,6 +3,7 @@
 //! 1. Read the settings and the a priori files, once for all sessions of a run ([`Setup`]).
 //! 2. Read a session's file. If it holds the delays of CALC, check our model against them.
 //! 3. Replace the session's a priori values by those of the files: sources, stations, loading and Earth orientation.
+//!    Put each target where its a priori motion has it on that day.
 //! 4. Check that its delays follow our conventions of sign, units and time.
 //! 5. Take the lengths of its scans from a schedule, if the settings name one.
 //! 6. Where a catalogue puts a station far from the session's position, let the fringe rates decide between the two.
@@ -29,6 +30,7 @@ pub use memory::SessionTables;
 pub use setup::Setup;
 pub(crate) use tables::observation_columns;
 
+use crate::astrometry::placement;
 use crate::base::error::{Error, Result};
 use crate::base::messages::{Note, Warning};
 use crate::base::records::SessionData;
@@ -106,7 +108,10 @@ impl Setup {
     /// checks the delays' conventions, and settles disputed station positions. On success it takes the records out of
     /// `data`.
     fn ingest_checked(&self, data: &mut SessionData, inputs: Inputs) -> Result<Session> {
+        let Config { astrometry, model, .. } = self.config();
+        placement::give_positions(data, &astrometry.targets);
         let applied = self.apriori().apply(data)?;
+        placement::place(data, &astrometry.targets, model.target_motion)?;
         conventions::check(data)?;
         if let Some(schedule) = self.schedule() {
             scan_lengths::apply(schedule, data)?;

@@ -3,8 +3,8 @@
 use super::Pointing;
 use super::geometric::{Geometric, Wavefront};
 use super::lenses::Advance;
+use super::observed_source::ObservedSource;
 use super::site::Site;
-use super::target::Target;
 use crate::base::records::Observation;
 use crate::earth::vector::DualVec;
 
@@ -12,7 +12,7 @@ use crate::earth::vector::DualVec;
 pub struct Baseline<'a> {
     /// The observation as it was read. Its bands have the observed frequencies.
     pub observation: &'a Observation,
-    pub target: Target<'a>,
+    pub source: ObservedSource<'a>,
     /// Station 1 and station 2.
     pub ends: [&'a BaselineEnd<'a>; 2],
     /// From the marker of station 1 to that of station 2.

@@ -3,12 +3,12 @@
 
 use super::baseline::Baseline;
 use super::instant::{Instant, Tides};
+use super::observed_source::ObservedSource;
 use super::site::{Antenna, LineOfSight, Site};
-use super::target::Target;
 use super::{
     atmospheric_tide, axis_offset, eccentricity, galactic_aberration, gradient, gravitational,
     gravitational_deformation, hydrostatic, libration, non_tidal_loading, ocean_loading, ocean_pole_tide, pole_tide,
-    solid_tide, subdaily_eop, thermal_expansion, vmf3,
+    solid_tide, subdaily_eop, target_motion, thermal_expansion, vmf3,
 };
 use crate::base::units::Dual;
 use crate::earth::vector::DualVec;
@@ -20,7 +20,7 @@ pub enum Effect {
     /// The consensus delay, which all others correct.
     Geometric,
     /// Moves the source. From which source it is and its unit vector so far, the function gives a shift in the ICRS.
-    Source(fn(&Target<'_>, DualVec, &Instant) -> DualVec),
+    Source(fn(&ObservedSource<'_>, DualVec, &Instant) -> DualVec),
     /// Turns the Earth: additions to x pole (rad), y pole (rad) and UT1 (s).
     Rotation(fn(&Tides<'_>) -> [Dual; 3]),
     /// Moves a station: metres in the ITRS.
@@ -86,4 +86,5 @@ effects! {
     non_tidal_loading: Effect::Displacement(non_tidal_loading::displacement_itrs_m),
     gravitational_deformation: Effect::Structure(gravitational_deformation::path_m),
     vmf3: Effect::Atmosphere(vmf3::path_m),
+    target_motion: Effect::Source(target_motion::shift_icrs),
 }

@@ -3,9 +3,9 @@
 use super::baseline::Baseline;
 use super::effects::{ActiveEffects, Shares};
 use super::instant::{Instant, SlowSeries};
+use super::observed_source::ObservedSource;
 use super::scan::{SourceAtEpoch, StationInScan};
 use super::site::{Antenna, ScanWeather, Site};
-use super::target::Target;
 use super::{ModelInputs, Modelled, ScanGeometry, weather};
 use crate::base::error::{Error, Result};
 use crate::base::messages::{Note, NoteKind};
@@ -135,9 +135,9 @@ impl<'a> PreparedSession<'a> {
         keep: impl Fn(Modelled, Shares) -> T,
     ) -> Result<EvaluatedScan<T>> {
         let index = self.session.scans[scan].source;
-        let target = Target { index, record: &self.session.sources[index] };
-        let position = target.direction(self.source_offsets_rad);
-        let source = SourceAtEpoch::new(target, &position, instant, effects, self.inputs.options);
+        let observed = ObservedSource { index, record: &self.session.sources[index] };
+        let position = observed.direction(self.source_offsets_rad);
+        let source = SourceAtEpoch::new(observed, &position, instant, effects, self.inputs.options);
 
         let present = &self.stations_of_scan[scan];
         let stations: Vec<StationInScan<'_>> = present
@@ -163,7 +163,7 @@ impl<'a> PreparedSession<'a> {
     /// priori value must be at fault, so the message tells the user which stations and which source to check.
     fn not_finite(&self, index: usize, baseline: &Baseline<'_>) -> Error {
         let [first, second] = baseline.observation.stations.map(|station| &self.session.stations[station].name);
-        let source = &baseline.target.record.name;
+        let source = &baseline.source.record.name;
         let cause = format!("the model is not finite; check {first}, {second}, {source} and the Earth's orientation");
         Error::input(&self.session.path, format_args!("observation {}", index + 1), cause)
     }

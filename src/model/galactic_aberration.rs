@@ -1,7 +1,7 @@
 //! Galactic aberration as ICRF3 has it: the Sun's acceleration draws every source towards the Galactic centre.
 
 use super::instant::Instant;
-use super::target::Target;
+use super::observed_source::ObservedSource;
 use crate::base::units::{Direction, Dual, UAS_RAD, YEAR_DAYS};
 use crate::earth::vector::DualVec;
 
@@ -14,7 +14,7 @@ const REFERENCE_YEARS: f64 = 15.0;
 
 /// What galactic aberration adds to a source's unit vector at this instant. It depends only on the direction, and not
 /// on which source it is.
-pub fn shift_icrs(_: &Target<'_>, source_icrs: DualVec, instant: &Instant) -> DualVec {
+pub fn shift_icrs(_: &ObservedSource<'_>, source_icrs: DualVec, instant: &Instant) -> DualVec {
     drift_since_reference(source_icrs, instant.days_tt)
 }
 

@@ -34,6 +34,7 @@ mod libration;
 pub mod measurement;
 pub mod network;
 mod non_tidal_loading;
+mod observed_source;
 mod ocean_loading;
 mod ocean_pole_tide;
 mod pole_tide;
@@ -44,7 +45,7 @@ mod site;
 mod site_wise;
 mod solid_tide;
 mod subdaily_eop;
-mod target;
+mod target_motion;
 #[cfg(test)]
 mod tests;
 mod thermal_expansion;

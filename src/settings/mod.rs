@@ -15,6 +15,7 @@
 //! ```
 
 mod apriori;
+mod astrometry;
 mod combine;
 mod compare;
 mod editing;
@@ -33,6 +34,7 @@ mod unread_keys;
 
 pub(crate) use apriori::NO_FOLDER;
 pub use apriori::{AprioriFolder, AprioriOptions, EopSource};
+pub use astrometry::{AstrometryOptions, GivenTarget, MotionParameter, ReferenceEpoch};
 pub use combine::{Axes, CombineOptions};
 pub use compare::{AnalysisOptions, OutlierOptions, OutlierRule, SelectionOptions, Terms};
 pub use editing::{EditingOptions, GivenBaseline, GivenBreak, GivenSpan, LooseClock, SuppressedBreak};
@@ -144,6 +146,8 @@ pub struct Config {
     pub datum: DatumOptions,
     /// `[arcs]`.
     pub arcs: ArcOptions,
+    /// `[astrometry]`.
+    pub astrometry: AstrometryOptions,
     /// `[global]`.
     pub global: GlobalOptions,
     /// `[histories]`.

@@ -14,6 +14,8 @@ pub struct ModelOptions {
     pub gravitational: bool,
     /// The drift of sources by 5.8 µas a year towards the Galactic centre; positions are those of 2015.0, as in ICRF3.
     pub galactic_aberration: bool,
+    /// The a priori parallax and proper motion of each of `astrometry.targets`.
+    pub target_motion: bool,
     /// The solid Earth tide.
     pub solid_tide: bool,
     /// The Earth's deformation by polar motion.
@@ -58,6 +60,7 @@ impl Default for ModelOptions {
             geometric: true,
             gravitational: true,
             galactic_aberration: true,
+            target_motion: true,
             solid_tide: true,
             pole_tide: true,
             ocean_loading: true,

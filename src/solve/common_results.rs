@@ -86,6 +86,7 @@ fn source_estimates(
         let mut estimate =
             SourceEstimate::new(source, a_priori, offset_rad, block_rad2, sky_datum, estimated.coordinates);
         estimate.checked = !reliability.unchecked.contains(&source);
+        estimate.target = observables.prefit.session.sources[source].target;
         estimates.push(estimate);
     }
     estimates

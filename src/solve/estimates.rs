@@ -137,6 +137,8 @@ pub struct Estimates {
     pub withheld: Vec<(String, Withheld)>,
     /// The datum of the sources, in words.
     pub datum: String,
+    /// The a priori Earth orientation fixes the axes of the sky, in place of conditions on the sources.
+    pub is_oriented: bool,
     /// Where clocks and wet delays come from.
     pub calibration: String,
     pub baselines: Vec<BaselineEstimate>,
@@ -192,6 +194,7 @@ impl Estimates {
             source_covariance_mas2: Array2::zeros((0, 0)),
             withheld: Vec::new(),
             datum: String::new(),
+            is_oriented: false,
             calibration: String::new(),
             baselines: Vec::new(),
             stations: Vec::new(),

@@ -1,7 +1,7 @@
 //! The estimated position of one source, from a session or from a stack.
 
 use crate::base::records::catalogue::Entry;
-use crate::base::records::name_key;
+use crate::base::records::{TargetMotion, name_key};
 use crate::parameters::datum::SkyDatum;
 use crate::parameters::source_coordinates::SourceCoordinates;
 use nalgebra::Matrix2;
@@ -21,6 +21,8 @@ pub struct SourceEstimate {
     pub datum_weight: f64,
     /// False if a blunder in one observation could move it far and leave no residual.
     pub checked: bool,
+    /// `None` unless it is a target of one session.
+    pub target: Option<TargetMotion>,
 }
 
 impl SourceEstimate {
@@ -53,7 +55,7 @@ impl SourceEstimate {
         };
         // `checked` is true by default. A caller that tests reliability clears it if the position rests on one
         // observation.
-        Self { index, entry, offset_rad, a_priori, datum_weight, checked: true }
+        Self { index, entry, offset_rad, a_priori, datum_weight, checked: true, target: None }
     }
 
     /// The number of observations on which the position rests.

@@ -188,6 +188,7 @@ fn source_of(entry: &Entry) -> Source {
         defining: entry.defining,
         // The choice of the datum does not use the errors of the a priori position.
         catalogue_sigma_rad: None,
+        target: None,
     }
 }
 

@@ -1,8 +1,10 @@
 //! From a solution's normal equations to those that a `.neq` file stores.
 
 use crate::base::records::{SessionData, Source, Station};
+use crate::base::units::MAS_RAD;
 use crate::formats::results::neq::{
-    KeyedUnknown, ReducedMethod, ReducedSource, ReducedStation, SourceLayout, SourceUnknown, StationEquations, Tie,
+    KeyedUnknown, ReducedMethod, ReducedSource, ReducedStation, ReducedTarget, SourceLayout, SourceUnknown,
+    StationEquations, Tie,
 };
 use crate::parameters::source_positions::SOURCE;
 use crate::parameters::station_positions::POSITION;
@@ -31,6 +33,7 @@ pub fn source_equations(solution: &Estimates) -> ReducedMethod {
         // weighted for one rms wander, the same for all sources. It is stored so that a global solution can put each
         // source's measured wander in its place.
         wander_mas: Some(solution.source_wander_mas),
+        oriented: solution.is_oriented,
         wrms_delay_s: solution.wrms_delay_s(),
         // The equations themselves: the right-hand side, and then the lower triangle of the matrix.
         numbers: right_side_and_triangle(normals, &source_rows(normals, &sources)),
@@ -106,6 +109,9 @@ fn estimated_source(source: &SourceEstimate) -> ReducedSource {
         // `unchecked` means that one blunder could have moved the position far without leaving a residual. A difference
         // between such a position and those of other sessions does not prove that the source moved.
         unchecked: !source.checked,
+        target: source
+            .target
+            .map(|target| ReducedTarget { epoch: target.epoch, wander_mas: target.wander_rad / MAS_RAD }),
     }
 }
 
@@ -126,6 +132,7 @@ fn held_source(source: &Source) -> ReducedSource {
         // few to expose a blunder. There is no such position here.
         observations: 0,
         unchecked: false,
+        target: None,
     }
 }
 

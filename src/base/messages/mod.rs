@@ -22,6 +22,7 @@ mod note_words;
 mod phrases;
 mod reason;
 mod remark;
+mod target_remark;
 mod unsolved;
 mod warning;
 
@@ -30,6 +31,7 @@ pub use note::{Example, Note, Subject};
 pub use note_kind::NoteKind;
 pub use reason::Reason;
 pub use remark::Remark;
+pub use target_remark::TargetRemark;
 pub use unsolved::{SkippedMethod, Unsolved, Withheld};
 pub use warning::Warning;
 

@@ -9,6 +9,7 @@ mod names;
 mod observation;
 pub mod observing;
 mod station;
+mod target;
 
 pub use editing::{CableUse, Editing, Resolution, Treatment};
 pub use names::{NameSet, name_key};
@@ -17,6 +18,7 @@ pub use station::{
     Identity, Motion, Mount, OceanLoading, OceanPoleTide, PositionError, Samples, Station, StationTables, ThermalModel,
     Wave,
 };
+pub use target::TargetMotion;
 
 use crate::base::messages::{Note, Warning};
 use crate::base::time::Epoch;
@@ -39,12 +41,19 @@ pub struct Source {
     pub defining: bool,
     /// The errors of α cos δ and δ in the catalogue that gave the position; `None` if none did, or if it has no errors.
     pub catalogue_sigma_rad: Option<[f64; 2]>,
+    /// `None` unless `astrometry.targets` names it.
+    pub target: Option<TargetMotion>,
 }
 
 impl Source {
     /// A source of which no catalogue has told anything yet.
     pub fn new(name: &str, direction: Direction) -> Self {
-        Self { name: name.into(), iers_name: None, direction, defining: false, catalogue_sigma_rad: None }
+        Self { name: name.into(), iers_name: None, direction, defining: false, catalogue_sigma_rad: None, target: None }
+    }
+
+    /// Whether it goes by a name, in the session or at the IERS.
+    pub fn is_named(&self, name: &str) -> bool {
+        [&self.name].into_iter().chain(&self.iers_name).any(|known| name_key(known) == name_key(name))
     }
 }
 
@@ -181,6 +190,23 @@ impl SessionData {
 
     pub fn source_of(&self, observation: &Observation) -> usize {
         self.scans[observation.scan].source
+    }
+
+    /// The index of the source that goes by a name, in the session or at the IERS.
+    pub fn source_named(&self, name: &str) -> Option<usize> {
+        self.sources.iter().position(|source| source.is_named(name))
+    }
+
+    /// The mean epoch of a source's observations, to the second; `None` if it has none.
+    pub fn mean_epoch_of_source(&self, source: usize) -> Option<Epoch> {
+        let midnight = Epoch::midnight(self.scans.first()?.epoch.mjd_utc() as i32);
+        let of_source = self.observations.iter().filter(|observation| self.source_of(observation) == source);
+        let times_s: Vec<f64> =
+            of_source.map(|observation| self.epoch_of(observation).seconds_since(midnight)).collect();
+        if times_s.is_empty() {
+            return None;
+        }
+        Some(midnight.after((times_s.iter().sum::<f64>() / times_s.len() as f64).round()))
     }
 
     /// The a priori vector from one station's reference point to another's.

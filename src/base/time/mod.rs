@@ -5,7 +5,7 @@ mod spelling;
 
 pub use spelling::has_seconds;
 
-use crate::base::units::DAY_S;
+use crate::base::units::{DAY_S, YEAR_DAYS};
 use std::fmt;
 use std::sync::LazyLock;
 
@@ -13,6 +13,8 @@ use std::sync::LazyLock;
 pub const MJD_ZERO_JD: f64 = 2_400_000.5;
 /// The MJD of J2000.0.
 pub const J2000_MJD: f64 = 51_544.5;
+/// The Julian year of J2000.0.
+pub const J2000_YR: f64 = 2000.0;
 const TT_MINUS_TAI_S: f64 = 32.184;
 /// The MJD of 1900-01-01, from which hifitime counts.
 const HIFITIME_ZERO_MJD: f64 = 15_020.0;
@@ -134,7 +136,13 @@ impl Epoch {
         let year = self.calendar().year;
         let first_mjd = sofars::cal::cal2jd(year, 1, 1).map_or(0.0, |(_, mjd)| mjd);
         // The last hours of a leap year would otherwise count as the next year's.
-        f64::from(year) + ((self.mjd_utc() - first_mjd) / crate::base::units::YEAR_DAYS).min(0.999_999)
+        f64::from(year) + ((self.mjd_utc() - first_mjd) / YEAR_DAYS).min(0.999_999)
+    }
+
+    /// The Julian year in TT, by which proper motions count: 2000.0 at J2000.0, and one more every 365.25 days.
+    pub(crate) fn julian_year(self) -> f64 {
+        let (day_jd, fraction) = self.julian_date_tt();
+        J2000_YR + (day_jd - MJD_ZERO_JD - J2000_MJD + fraction) / YEAR_DAYS
     }
 
     pub(crate) fn tai_minus_utc_s(self) -> f64 {

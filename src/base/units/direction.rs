@@ -67,6 +67,12 @@ impl Direction {
         origin.tangents().map(|axis| axis.dot(&step))
     }
 
+    /// The angle at `origin` from north through east to this direction, in [0, 2π).
+    pub fn position_angle_from(&self, origin: &Self) -> f64 {
+        let [east, north] = self.offset_from(origin);
+        east.atan2(north).rem_euclid(std::f64::consts::TAU)
+    }
+
     /// (Δα cos δ, Δδ) under a small right-handed rotation with this axial vector.
     pub fn turned_by(&self, rotation_rad: &Vec3) -> [f64; 2] {
         let [east, north] = self.tangents();

@@ -39,7 +39,7 @@ impl SourceAtEpoch<'_> {
         let vector_itrs_m = second.site.marker_itrs_m - first.site.marker_itrs_m;
         let baseline = Baseline {
             observation,
-            target: self.target,
+            source: self.observed,
             ends: [first, second],
             vector_itrs_m,
             wavefront: &self.wavefront,

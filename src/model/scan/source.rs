@@ -7,7 +7,7 @@ use crate::model::effects::{ActiveEffects, Effect};
 use crate::model::geometric::Wavefront;
 use crate::model::instant::Instant;
 use crate::model::lenses::Lenses;
-use crate::model::target::Target;
+use crate::model::observed_source::ObservedSource;
 use crate::settings::ModelOptions;
 
 /// The step by which small terms are differenced in direction. A choice: its error is about a millionth of their slope,
@@ -18,7 +18,7 @@ const SUN_DISTANCE_AU: f64 = 1.0;
 
 /// One source at one epoch.
 pub struct SourceAtEpoch<'a> {
-    pub(super) target: Target<'a>,
+    pub(super) observed: ObservedSource<'a>,
     pub(super) instant: &'a Instant,
     pub(super) effects: &'a ActiveEffects,
     pub(super) options: &'a ModelOptions,
@@ -39,7 +39,7 @@ impl<'a> SourceAtEpoch<'a> {
     /// into the ITRS. From that direction follow the common factors of the geometric delay (`wavefront`), the source's
     /// diurnal motion, and the retarded positions of the gravitating bodies (`lenses`).
     pub fn new(
-        target: Target<'a>,
+        observed: ObservedSource<'a>,
         position: &Direction,
         instant: &'a Instant,
         effects: &'a ActiveEffects,
@@ -48,14 +48,14 @@ impl<'a> SourceAtEpoch<'a> {
         let mut source_icrs = DualVec::constant(&position.unit());
         for effect in effects {
             if let Some(Effect::Source(shift_icrs)) = effect {
-                source_icrs = (source_icrs + shift_icrs(&target, source_icrs, instant)).unit();
+                source_icrs = (source_icrs + shift_icrs(&observed, source_icrs, instant)).unit();
             }
         }
         let source_itrs = instant.orientation.in_itrs(source_icrs);
         let tangents_itrs = position.tangents().map(|axis| instant.orientation.in_itrs(DualVec::constant(&axis)));
         let motion_itrs_per_s = source_itrs.cross(instant.spin_itrs_per_m) * C_M_PER_S;
         Self {
-            target,
+            observed,
             instant,
             effects,
             options,

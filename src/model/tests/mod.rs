@@ -108,7 +108,7 @@ fn is_above(modelled: &Modelled, elevation_rad: f64) -> bool {
 /// An invented source that is in no catalogue.
 fn source(ra_deg: f64, dec_deg: f64) -> Source {
     let direction = Direction::from_degrees(ra_deg, dec_deg);
-    Source { name: "SOURCE".into(), iers_name: None, direction, defining: false, catalogue_sigma_rad: None }
+    Source::new("SOURCE", direction)
 }
 
 impl Case {

@@ -7,7 +7,7 @@ use crate::earth::vector::DualVec;
 use crate::model::baseline::Baseline;
 use crate::model::effects::{ActiveEffects, Effect};
 use crate::model::instant::Instant;
-use crate::model::target::Target;
+use crate::model::observed_source::ObservedSource;
 
 /// The delay of every observation of a case, with only the geometric term and one `added` effect.
 fn delays_s(case: &Case, added: Option<Effect>) -> Vec<f64> {
@@ -21,11 +21,11 @@ fn delays_s(case: &Case, added: Option<Effect>) -> Vec<f64> {
 
 /// An invented proper motion: source number 2, and any that is named STAR, move north by 1 mas a day from the start of
 /// the case.
-fn invented_proper_motion(target: &Target<'_>, _: DualVec, instant: &Instant) -> DualVec {
-    if target.index != 2 && target.record.name != "STAR" {
+fn invented_proper_motion(source: &ObservedSource<'_>, _: DualVec, instant: &Instant) -> DualVec {
+    if source.index != 2 && source.record.name != "STAR" {
         return DualVec::ZERO;
     }
-    let [_, north] = target.record.direction.tangents();
+    let [_, north] = source.record.direction.tangents();
     DualVec::constant(&north) * ((instant.days_tt - days_tt(start()).value) * MAS_RAD)
 }
 

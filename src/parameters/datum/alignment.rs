@@ -40,9 +40,10 @@ pub struct Alignment<'a, const D: usize, const P: usize> {
     pub agrees: Vec<bool>,
     /// The variance of each coordinate beyond what the members state.
     pub excess_variance: f64,
-    /// The fitted motion of the frame, and its covariance.
+    /// The fitted motion of the frame.
     motion: SVector<f64, P>,
-    covariance: SMatrix<f64, P, P>,
+    /// Its covariance.
+    pub covariance: SMatrix<f64, P, P>,
 }
 
 impl<'a, const D: usize, const P: usize> Alignment<'a, D, P> {
@@ -81,6 +82,19 @@ impl<'a, const D: usize, const P: usize> Alignment<'a, D, P> {
     /// variance for their scatter. The residuals of this fit give a stricter test of whether one of them has moved.
     pub fn without_excess_variance(&self) -> Self {
         Self::fit(self.members, self.agrees.clone(), 0.0)
+    }
+
+    /// How the fitted motion of the frame changes with a member's offset; `None` if that member is left out.
+    pub fn gain(&self, index: usize) -> Option<SMatrix<f64, P, D>> {
+        if !self.agrees[index] {
+            return None;
+        }
+        let member = &self.members[index];
+        Some(
+            self.covariance
+                * member.partials.transpose()
+                * member.covariance_with(self.excess_variance).try_inverse()?,
+        )
     }
 
     /// A member's offset from its a priori position, with the fitted motion of the frame removed.

@@ -15,4 +15,4 @@ pub mod rigid_motion;
 mod sky;
 
 pub use network::{EstimatedStation, MOVED_SIGMAS, NetworkDatum, STALE_POSITION_M};
-pub use sky::{Candidate, MOVED_MAS, MovedSource, SkyDatum, moved_sources};
+pub use sky::{Candidate, MOVED_MAS, MovedSource, SkyDatum, SourceAlignment, moved_sources};

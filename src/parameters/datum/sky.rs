@@ -2,14 +2,14 @@
 
 use super::alignment::{Alignment, Member, nearly_equal_weights};
 use crate::base::messages::{Unsolved, Warning};
-use crate::base::records::{Source, name_key};
+use crate::base::records::Source;
 use crate::base::units::{MAS_RAD, Vec3};
 use crate::math::lsq::Condition;
 use crate::math::sphere::difference::Difference;
 use crate::math::statistics::median;
 use crate::parameters::source_coordinates::SourceCoordinates;
 use crate::settings::{DatumKind, DatumOptions, DatumSet};
-use nalgebra::{Matrix2, Vector2};
+use nalgebra::{Matrix2, Matrix3, Matrix3x2, Vector2};
 use std::collections::BTreeMap;
 
 /// A lower limit on the error of an a priori coordinate. A choice, because sources wander and frames differ: real
@@ -55,11 +55,6 @@ impl Candidate<'_> {
     /// The mean of the variances of this source's two coordinates.
     fn variance_mas2(&self) -> f64 {
         self.covariance_rad2.trace() / 2.0 / MAS_RAD.powi(2)
-    }
-
-    /// Whether this source goes by a name, in the session or at the IERS.
-    fn is_named(&self, name: &str) -> bool {
-        [&self.source.name].into_iter().chain(&self.source.iers_name).any(|known| name_key(known) == name_key(name))
     }
 }
 
@@ -126,6 +121,26 @@ pub fn moved_sources(differences: &[Difference]) -> Vec<Option<f64>> {
     (0..members.len()).map(|index| moved_mas(&alignment, index)).collect()
 }
 
+/// The rotation that aligns measured sources with their a priori positions, as a linear function of their offsets.
+pub struct SourceAlignment {
+    /// For each source, what a unit of its Δα cos δ and Δδ adds to the rotation; `None` if it disagrees with the rest.
+    pub gains: Vec<Option<Matrix3x2<f64>>>,
+    /// The covariance of the rotation, with the errors of the a priori positions.
+    pub covariance_mas2: Matrix3<f64>,
+}
+
+impl SourceAlignment {
+    /// Fits the rotation to the `differences`, without the outliers among them.
+    pub fn of(differences: &[Difference]) -> Self {
+        let members: Vec<_> = differences.iter().map(alignment_member).collect();
+        let alignment = Alignment::of(&members, FEWEST_SOURCES);
+        Self {
+            gains: (0..members.len()).map(|index| alignment.gain(index)).collect(),
+            covariance_mas2: alignment.covariance,
+        }
+    }
+}
+
 impl SkyDatum {
     /// Chooses the three datum conditions that fix the rotation of the celestial frame. The `candidates` are the
     /// estimated sources.
@@ -144,7 +159,7 @@ impl SkyDatum {
         let members = choose_members(&candidates, &alignment, options);
 
         let mut absent = options.sources.clone();
-        absent.retain(|name| !candidates.iter().any(|candidate| candidate.is_named(name)));
+        absent.retain(|name| !candidates.iter().any(|candidate| candidate.source.is_named(name)));
         let [first, second, ..] = members[..] else {
             return Err(Unsolved::NoDatum { sources: members.len(), absent });
         };
@@ -261,7 +276,7 @@ fn indices_asked_for(candidates: &[Candidate], alignment: &SkyAlignment, options
     }
     let mut named = Vec::new();
     for name in &options.sources {
-        if let Some(index) = candidates.iter().position(|candidate| candidate.is_named(name))
+        if let Some(index) = candidates.iter().position(|candidate| candidate.source.is_named(name))
             && !named.contains(&index)
         {
             named.push(index);

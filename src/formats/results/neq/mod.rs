@@ -21,6 +21,6 @@ mod station_equations;
 pub use delay_sample::DelaySample;
 pub use model_record::ModelRecord;
 pub use session::{OmittedMethod, ReducedSession};
-pub use source_equations::{ReducedMethod, ReducedSource, Totals};
+pub use source_equations::{ReducedMethod, ReducedSource, ReducedTarget, Totals};
 pub use source_layout::{SourceLayout, SourceUnknown};
 pub use station_equations::{KeyedUnknown, ReducedStation, StationEquations, Tie};

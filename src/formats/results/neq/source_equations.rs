@@ -1,6 +1,7 @@
 //! A session's normal equations in its sources alone. Every version of the format has them.
 
 use super::source_layout::SourceLayout;
+use crate::base::time::Epoch;
 use crate::base::units::{Direction, MAS_RAD};
 use crate::math::lsq::{DenseNormals, PriorShare};
 use serde::{Deserialize, Serialize};
@@ -19,6 +20,19 @@ pub struct ReducedSource {
     /// A blunder in one observation could move it and leave no residual. Files of release 0.2 and earlier do not say.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub unchecked: bool,
+    /// Only for a source that was reduced as a target.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub target: Option<ReducedTarget>,
+}
+
+/// What a session's equations hold of a target beyond an ordinary source. Its a priori position and its estimate are
+/// where it was seen from the geocentre at `epoch`, with its parallax and proper motion.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct ReducedTarget {
+    /// The mean epoch of its observations.
+    pub epoch: Epoch,
+    /// Its wander that the equations include, in place of that of the other sources.
+    pub wander_mas: f64,
 }
 
 /// One method's equations. Everything but the sources is eliminated, and there is no datum.
@@ -37,6 +51,10 @@ pub struct ReducedMethod {
     /// The wander of each source that the equations include. Absent in a file of release 0.1.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub wander_mas: Option<f64>,
+    /// The a priori Earth orientation fixes the axes of these equations, so that they need no datum. That is so for a
+    /// classical solution of only a target and its calibrators.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub oriented: bool,
     pub wrms_delay_s: Option<f64>,
     /// The right-hand side, then the matrix's lower triangle by rows.
     #[serde(skip)]

@@ -12,6 +12,7 @@ fn observed(sources: &[(&str, Direction)]) -> SessionData {
         direction,
         defining: false,
         catalogue_sigma_rad: None,
+        target: None,
     };
     let scan = |source: usize| Scan { epoch: Epoch::midnight(58_484).after(60.0 * source as f64), source };
     let observation = |scan| Observation { scan, stations: [0, 1], ..Observation::default() };

@@ -1,0 +1,175 @@
+//! A target's position against each single calibrator.
+//!
+//! The smallest rotation that puts the calibrator on its a priori position carries the target along. One rotation then
+//! remains free: the *turn* about the calibrator, which changes the position angle. The other sources fix it, unless
+//! the a priori Earth orientation has done so.
+
+use super::position::{Place, RelativePosition, TargetFix};
+use super::sky::MeasuredSky;
+use crate::base::messages::TargetRemark;
+use crate::base::units::{MAS_RAD, Mat3};
+use crate::math::sphere::difference::Difference;
+use crate::parameters::datum::SourceAlignment;
+use crate::parameters::source_coordinates::{position_block, position_rows};
+use faer::Mat;
+use nalgebra::{Matrix2, Matrix2x3, Matrix3x2, Vector2};
+
+/// One target's offsets from its a priori position, against each of its calibrators.
+pub struct Carried<'a> {
+    pub sky: &'a MeasuredSky,
+    pub target: usize,
+    pub calibrators: &'a [usize],
+    /// One for each calibrator.
+    pub offsets_rad: Vec<Vector2<f64>>,
+    /// Their joint covariance. They share the target's noise, so they are far from independent.
+    pub covariance_rad2: Mat<f64>,
+    /// `None` if nothing fixes the turn, so that only the arcs are measured.
+    pub axes: Option<Axes>,
+}
+
+/// The rotation of the measured sky against the a priori positions.
+#[derive(Default)]
+pub struct Axes {
+    /// The rotation is the sum over these sources of their gains times their offsets.
+    gains: Vec<(usize, Matrix3x2<f64>)>,
+    /// Its covariance, with the errors of the a priori positions.
+    covariance_rad2: Mat3,
+    /// The sources that are too far from their a priori positions to take part.
+    pub misplaced: Vec<usize>,
+}
+
+impl Axes {
+    /// Aligns the measured sky with the a priori positions, without the targets and the sources `left_out`. Returns
+    /// `None` if fewer than the two sources remain that it takes to fix three rotations.
+    ///
+    /// The solution's own datum would not do, since it may rest on the very source that is to be measured.
+    fn of(sky: &MeasuredSky, left_out: &[usize]) -> Option<Self> {
+        if sky.is_oriented {
+            return Some(Self::default());
+        }
+        let members: Vec<usize> = (0..sky.sources.len())
+            .filter(|index| !sky.sources[*index].is_target && !left_out.contains(index))
+            .collect();
+        if members.len() < 2 {
+            return None;
+        }
+        let differences: Vec<Difference> = members.iter().map(|&index| difference_of(sky, index)).collect();
+        let SourceAlignment { gains, covariance_mas2 } = SourceAlignment::of(&differences);
+        let mut axes = Self { covariance_rad2: covariance_mas2 * MAS_RAD.powi(2), ..Self::default() };
+        for (index, gain) in members.into_iter().zip(gains) {
+            match gain {
+                Some(gain) => axes.gains.push((index, gain)),
+                None => axes.misplaced.push(index),
+            }
+        }
+        Some(axes)
+    }
+}
+
+/// One source's measured position less its a priori one, with its own covariance.
+fn difference_of(sky: &MeasuredSky, index: usize) -> Difference {
+    let source = &sky.sources[index];
+    Difference {
+        direction: source.a_priori,
+        offset_rad: source.offset_rad().into(),
+        covariance_rad2: position_block(&sky.covariance_rad2, [index; 2]),
+    }
+}
+
+impl<'a> Carried<'a> {
+    /// Measures a target against each of some calibrators. The sources in `distrusted` do not help to fix the turn.
+    ///
+    /// Each offset is linear in the offsets d of all sources. With A the matrix of that map and C the covariance of d,
+    /// the offsets are A d and their covariance is A C Aᵀ. For one close pair that is C_tt + C_cc − C_tc − C_ct.
+    pub fn new(sky: &'a MeasuredSky, target: usize, calibrators: &'a [usize], distrusted: &[usize]) -> Self {
+        let axes = Axes::of(sky, &[&[target], distrusted].concat());
+        let mut map = Mat::zeros(2 * calibrators.len(), 2 * sky.sources.len());
+        for (row, &calibrator) in calibrators.iter().enumerate() {
+            let [of_target, of_calibrator] = [target, calibrator].map(|index| rotation_partials(sky, index));
+            add_block(&mut map, [row, target], Matrix2::identity());
+            add_block(&mut map, [row, calibrator], -of_target * of_calibrator.transpose());
+            let lever = turn_lever(sky, target, calibrator);
+            for (source, gain) in axes.iter().flat_map(|axes| &axes.gains) {
+                add_block(&mut map, [row, *source], -lever * gain);
+            }
+        }
+        let measured_rad: Vec<f64> = sky.sources.iter().flat_map(|source| source.offset_rad()).collect();
+        let carried_rad = &map * faer::ColRef::from_slice(&measured_rad);
+        let offsets_rad = (0..calibrators.len()).map(|row| position_rows(row).map(|index| carried_rad[index]).into());
+        Self {
+            sky,
+            target,
+            calibrators,
+            offsets_rad: offsets_rad.collect(),
+            covariance_rad2: &map * &sky.covariance_rad2 * map.transpose(),
+            axes,
+        }
+    }
+
+    /// What an error of the turn adds to the covariance between the offsets against two calibrators, which are given by
+    /// their places in `calibrators`. That error comes from the a priori positions, so it is the same at every epoch.
+    pub fn turn_covariance_rad2(&self, places: [usize; 2]) -> Matrix2<f64> {
+        let Some(axes) = &self.axes else { return Matrix2::zeros() };
+        let [first, second] = places.map(|place| turn_lever(self.sky, self.target, self.calibrators[place]));
+        first * axes.covariance_rad2 * second.transpose()
+    }
+
+    /// The target's place, for an offset from its a priori position.
+    pub fn place(&self, offset_rad: Vector2<f64>, covariance_rad2: Matrix2<f64>, catalogue_sigma_rad: f64) -> Place {
+        let direction = self.sky.sources[self.target].a_priori.moved(offset_rad.into());
+        Place { direction, offset_rad, covariance_rad2, catalogue_sigma_rad }
+    }
+
+    /// The result for the user, with one position for each calibrator and none yet for all together.
+    pub fn fix(&self) -> TargetFix {
+        let target = &self.sky.sources[self.target];
+        let mut remarks = Vec::new();
+        if self.axes.is_none() {
+            remarks.push(TargetRemark::NoPositionAngle { target: target.name.clone() });
+        }
+        TargetFix {
+            target: target.name.clone(),
+            session: self.sky.session.clone(),
+            epoch: target.epoch,
+            a_priori: target.a_priori,
+            by_calibrator: (0..self.calibrators.len()).map(|place| self.against(place)).collect(),
+            combined: None,
+            remarks,
+        }
+    }
+
+    /// The target against the calibrator at this place in `calibrators`. If nothing fixes the turn, only the arc is
+    /// given, since a turn does not change that.
+    fn against(&self, place: usize) -> RelativePosition {
+        let calibrator = &self.sky.sources[self.calibrators[place]];
+        let covariance_rad2 = position_block(&self.covariance_rad2, [place; 2]);
+        let target = self.place(self.offsets_rad[place], covariance_rad2, calibrator.catalogue_variance_rad2.sqrt());
+        let mut position = RelativePosition::new(&calibrator.name, calibrator.a_priori, target);
+        if self.axes.is_none() {
+            position.place = None;
+        }
+        position
+    }
+}
+
+/// How a source's α cos δ and δ change with a small rotation of the sky.
+fn rotation_partials(sky: &MeasuredSky, source: usize) -> Matrix2x3<f64> {
+    sky.sources[source].a_priori.rotation_partials()
+}
+
+/// How a rotation of the sky moves a target while its calibrator is held. Only the part about the calibrator's own
+/// direction remains, and it moves the target by the sine of their arc.
+fn turn_lever(sky: &MeasuredSky, target: usize, calibrator: usize) -> Matrix2x3<f64> {
+    let axis = sky.sources[calibrator].a_priori.unit();
+    rotation_partials(sky, target) * axis * axis.transpose()
+}
+
+/// Adds a 2 × 2 block to a matrix that has two rows and two columns for each source, at the given pair of sources.
+pub fn add_block(matrix: &mut Mat<f64>, ranks: [usize; 2], block: Matrix2<f64>) {
+    let [rows, columns] = ranks.map(position_rows);
+    for row in 0..2 {
+        for column in 0..2 {
+            matrix[(rows[row], columns[column])] += block[(row, column)];
+        }
+    }
+}

@@ -1,0 +1,1 @@
+//! Targets against their calibrators.
