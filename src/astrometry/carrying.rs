@@ -14,6 +14,10 @@ use crate::parameters::source_coordinates::{position_block, position_rows};
 use faer::Mat;
 use nalgebra::{Matrix2, Matrix2x3, Matrix3x2, Vector2};
 
+/// A source may be off by so many of its errors before that casts doubt on the Earth's orientation. A choice: chance
+/// does more to about one source in fifty.
+const CHANCE_SIGMAS: f64 = 2.0;
+
 /// One target's offsets from its a priori position, against each of its calibrators.
 pub struct Carried<'a> {
     pub sky: &'a MeasuredSky,
@@ -34,6 +38,8 @@ pub struct Axes {
     gains: Vec<(usize, Matrix3x2<f64>)>,
     /// Its covariance, with the errors of the a priori positions.
     covariance_rad2: Mat3,
+    /// The variance of the turn beyond what the solution's covariance holds. It may differ from session to session.
+    doubt_rad2: f64,
     /// The sources that are too far from their a priori positions to take part.
     pub misplaced: Vec<usize>,
 }
@@ -44,16 +50,16 @@ impl Axes {
     ///
     /// The solution's own datum would not do, since it may rest on the very source that is to be measured.
     fn of(sky: &MeasuredSky, left_out: &[usize]) -> Option<Self> {
-        if sky.is_oriented {
-            return Some(Self::default());
-        }
         let members: Vec<usize> = (0..sky.sources.len())
             .filter(|index| !sky.sources[*index].is_target && !left_out.contains(index))
             .collect();
+        let differences: Vec<Difference> = members.iter().map(|&index| difference_of(sky, index)).collect();
+        if sky.is_oriented {
+            return Some(Self { doubt_rad2: excess_variance_rad2(&differences), ..Self::default() });
+        }
         if members.len() < 2 {
             return None;
         }
-        let differences: Vec<Difference> = members.iter().map(|&index| difference_of(sky, index)).collect();
         let SourceAlignment { gains, covariance_mas2 } = SourceAlignment::of(&differences);
         let mut axes = Self { covariance_rad2: covariance_mas2 * MAS_RAD.powi(2), ..Self::default() };
         for (index, gain) in members.into_iter().zip(gains) {
@@ -64,6 +70,16 @@ impl Axes {
         }
         Some(axes)
     }
+}
+
+/// By how much the sources of an oriented sky are further from their a priori positions than their errors allow, as a
+/// variance. The Earth's orientation may be wrong by that much, and then it has turned the sky as far as it has shifted
+/// it. The source that fits best counts, since a wrong orientation would move them all.
+fn excess_variance_rad2(differences: &[Difference]) -> f64 {
+    let excesses_rad2 = differences.iter().map(|difference| {
+        difference.offset_rad.norm_squared() / 2.0 - CHANCE_SIGMAS.powi(2) * difference.covariance_rad2.trace() / 2.0
+    });
+    excesses_rad2.reduce(f64::min).unwrap_or(0.0).max(0.0)
 }
 
 /// One source's measured position less its a priori one, with its own covariance.
@@ -96,22 +112,37 @@ impl<'a> Carried<'a> {
         let measured_rad: Vec<f64> = sky.sources.iter().flat_map(|source| source.offset_rad()).collect();
         let carried_rad = &map * faer::ColRef::from_slice(&measured_rad);
         let offsets_rad = (0..calibrators.len()).map(|row| position_rows(row).map(|index| carried_rad[index]).into());
-        Self {
+        let mut carried = Self {
             sky,
             target,
             calibrators,
             offsets_rad: offsets_rad.collect(),
             covariance_rad2: &map * &sky.covariance_rad2 * map.transpose(),
             axes,
+        };
+        if let Some(axes) = &carried.axes {
+            carried.covariance_rad2 += carried.effect_of_rotation_rad2(Mat3::identity() * axes.doubt_rad2);
         }
+        carried
     }
 
-    /// What an error of the turn adds to the covariance between the offsets against two calibrators, which are given by
-    /// their places in `calibrators`. That error comes from the a priori positions, so it is the same at every epoch.
-    pub fn turn_covariance_rad2(&self, places: [usize; 2]) -> Matrix2<f64> {
-        let Some(axes) = &self.axes else { return Matrix2::zeros() };
-        let [first, second] = places.map(|place| turn_lever(self.sky, self.target, self.calibrators[place]));
-        first * axes.covariance_rad2 * second.transpose()
+    /// What the errors of the a priori positions add to the joint covariance of the offsets, by turning the sky about
+    /// each calibrator. They are the same at every epoch, so this serves only to weight the offsets.
+    pub fn turn_covariance_rad2(&self) -> Mat<f64> {
+        self.effect_of_rotation_rad2(self.axes.as_ref().map_or(Mat3::zeros(), |axes| axes.covariance_rad2))
+    }
+
+    /// The joint covariance that the offsets get from a rotation of the sky with the given covariance.
+    fn effect_of_rotation_rad2(&self, rotation_rad2: Mat3) -> Mat<f64> {
+        let levers: Vec<Matrix2x3<f64>> =
+            self.calibrators.iter().map(|&calibrator| turn_lever(self.sky, self.target, calibrator)).collect();
+        let mut covariance_rad2 = Mat::zeros(2 * levers.len(), 2 * levers.len());
+        for (row, first) in levers.iter().enumerate() {
+            for (column, second) in levers.iter().enumerate() {
+                add_block(&mut covariance_rad2, [row, column], first * rotation_rad2 * second.transpose());
+            }
+        }
+        covariance_rad2
     }
 
     /// The target's place, for an offset from its a priori position.

@@ -80,11 +80,7 @@ fn dissenter_among(carried: &Carried) -> Option<Dissenter> {
     if count < 2 || carried.axes.is_none() {
         return None;
     }
-    let mut covariance_rad2 = covariance_for_weights(carried);
-    for (place, &calibrator) in carried.calibrators.iter().enumerate() {
-        let variance_rad2 = carried.sky.sources[calibrator].catalogue_variance_rad2;
-        add_block(&mut covariance_rad2, [place; 2], Matrix2::identity() * variance_rad2);
-    }
+    let covariance_rad2 = covariance_for_weights(carried) + catalogue_covariance_rad2(carried);
     let mut candidates = Vec::new();
     for place in 0..count {
         // The unknowns are the target's offset, and then this calibrator's own.
@@ -118,12 +114,7 @@ fn mean_place(carried: &Carried) -> Option<Place> {
     let (design, assumed_rad2) = (common_offset_design(count, 1), covariance_for_weights(carried));
     let (mean, covariance) =
         fit_correlated(&design, &observed(carried), [&assumed_rad2, &carried.covariance_rad2], &[0.0; 2])?;
-
-    let mut catalogue_rad2 = Mat::zeros(2 * count, 2 * count);
-    for (place, &calibrator) in carried.calibrators.iter().enumerate() {
-        let variance_rad2 = carried.sky.sources[calibrator].catalogue_variance_rad2;
-        add_block(&mut catalogue_rad2, [place; 2], Matrix2::identity() * variance_rad2);
-    }
+    let catalogue_rad2 = catalogue_covariance_rad2(carried);
     let (_, of_catalogue) = fit_correlated(&design, &observed(carried), [&assumed_rad2, &catalogue_rad2], &[0.0; 2])?;
     let catalogue_sigma_rad = (position_block(&of_catalogue, [0; 2]).trace() / 2.0).sqrt();
     Some(carried.place(
@@ -136,12 +127,17 @@ fn mean_place(carried: &Carried) -> Option<Place> {
 /// The covariance that weights the offsets: their own, and that of the turn about each calibrator. Where the other
 /// sources fix the turn poorly, the mean is then the one that depends least on it.
 fn covariance_for_weights(carried: &Carried) -> Mat<f64> {
-    let mut covariance_rad2 = carried.covariance_rad2.clone();
-    for row in 0..carried.calibrators.len() {
-        add_block(&mut covariance_rad2, [row; 2], Matrix2::identity() * LEAST_VARIANCE_RAD2);
-        for column in 0..carried.calibrators.len() {
-            add_block(&mut covariance_rad2, [row, column], carried.turn_covariance_rad2([row, column]));
-        }
+    let size = carried.covariance_rad2.nrows();
+    &carried.covariance_rad2 + carried.turn_covariance_rad2() + Mat::<f64>::identity(size, size) * LEAST_VARIANCE_RAD2
+}
+
+/// The joint covariance that the offsets get from the errors of the calibrators' catalogue positions.
+fn catalogue_covariance_rad2(carried: &Carried) -> Mat<f64> {
+    let size = carried.covariance_rad2.nrows();
+    let mut covariance_rad2 = Mat::zeros(size, size);
+    for (place, &calibrator) in carried.calibrators.iter().enumerate() {
+        let variance_rad2 = carried.sky.sources[calibrator].catalogue_variance_rad2;
+        add_block(&mut covariance_rad2, [place; 2], Matrix2::identity() * variance_rad2);
     }
     covariance_rad2
 }

@@ -54,6 +54,12 @@ impl TargetFix {
         self.by_calibrator.iter().chain(&self.combined)
     }
 
+    /// Whether this has the row of a `pair` already: the same target against the same calibrator.
+    pub fn repeats(&self, pair: &Self) -> bool {
+        self.target == pair.target
+            && self.rows().any(|row| pair.rows().any(|of_pair| of_pair.calibrator == row.calibrator))
+    }
+
     /// The answer: the position against all calibrators, or that of a pair.
     pub fn best(&self) -> Option<&RelativePosition> {
         self.rows().last()

@@ -4,16 +4,14 @@ use super::carrying::Carried;
 use super::combination;
 use super::position::TargetFix;
 use crate::base::messages::TargetRemark;
-use crate::base::records::name_key;
+use crate::base::records::{FIELD_RADIUS_RAD, name_key};
 use crate::base::time::Epoch;
-use crate::base::units::{DEGREE_RAD, Direction};
+use crate::base::units::Direction;
 use crate::settings::GivenTarget;
 use faer::Mat;
 
-/// A target without named calibrators takes the nearest sources within this angle. A choice: further off, the
-/// troposphere hardly cancels any more.
-const NEAREST_WITHIN_RAD: f64 = 10.0 * DEGREE_RAD;
-/// It takes at most so many. A choice: three span a plane, and a fourth checks them.
+/// A target without named calibrators takes at most so many of the nearest sources in its field. A choice: three span
+/// a plane, and a fourth checks them.
 const MOST_NEAREST: usize = 4;
 
 /// One measured source.
@@ -102,7 +100,7 @@ impl MeasuredSky {
         let origin = self.sources[target].a_priori;
         let arcs_rad: Vec<f64> = self.sources.iter().map(|source| source.a_priori.arc_rad(&origin)).collect();
         let mut near: Vec<usize> = (0..self.sources.len())
-            .filter(|&index| index != target && !self.sources[index].is_target && arcs_rad[index] <= NEAREST_WITHIN_RAD)
+            .filter(|&index| index != target && !self.sources[index].is_target && arcs_rad[index] <= FIELD_RADIUS_RAD)
             .collect();
         near.sort_by(|&a, &b| arcs_rad[a].total_cmp(&arcs_rad[b]));
         near.truncate(MOST_NEAREST);

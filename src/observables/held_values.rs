@@ -58,7 +58,8 @@ impl HeldValues {
     /// The values are sorted into two lists. Most are `considered`: they are consider parameters, which enlarge the
     /// errors of the estimates but do not change the estimates. A value whose uncertainty exceeds [`LOOSENED_BEYOND_M`]
     /// on the ground would spoil the fit. It is `loosened`, that is, estimated with that uncertainty as its prior,
-    /// unless the user has fixed it.
+    /// unless the user has fixed it. So are the angles that fix the axes of the sky, if any do: the normal equations
+    /// then carry their errors into a stack.
     pub fn of(prefit: &Prefit, used: &[usize], plan: &Plan, wanted: &Parametrisation, config: &Config) -> Self {
         let mut errors = earth_orientation_errors(prefit, wanted.orientation);
         errors.extend(station_errors(prefit, used, wanted));
@@ -73,10 +74,17 @@ impl HeldValues {
             errors.extend(ionosphere_errors(prefit, used));
         }
         let (loosened, considered) = errors.into_iter().partition(|error| {
-            error.size_m(prefit) > LOOSENED_BEYOND_M && !is_fixed_by_user(&error.quantity, &config.estimate)
+            let fixes_axes = wanted.is_oriented && turns_sky(&error.quantity);
+            (fixes_axes || error.size_m(prefit) > LOOSENED_BEYOND_M)
+                && !is_fixed_by_user(&error.quantity, &config.estimate)
         });
         Self { considered, loosened }
     }
+}
+
+/// Whether a quantity is an offset of UT1, dX or dY. The delays cannot tell those from a rotation of all sources.
+fn turns_sky(quantity: &Quantity) -> bool {
+    matches!(quantity, Quantity::Eop { index: UT1.., power: OFFSET })
 }
 
 /// Whether the user has forbidden the estimation of this quantity, by setting its key in `[estimate]` to `false`. The

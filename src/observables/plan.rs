@@ -2,6 +2,7 @@
 
 use crate::base::messages::Unsolved;
 use crate::base::method::Method;
+use crate::base::records::are_few_target_fields;
 use crate::base::units::MINUTE_S;
 use crate::model::{Prefit, UT1};
 use crate::parameters::clock_choice::ClockChoice;
@@ -31,6 +32,11 @@ pub struct Plan {
     pub loose_pole: bool,
     /// Only two sources are observed, so the session gives their arc and no frame.
     pub one_arc: bool,
+    /// Only a few fields of the sky are observed, around some targets.
+    pub few_fields: bool,
+    /// `classical` takes the axes of the sky from the a priori Earth orientation, and not from the sources. A target and
+    /// a single calibrator then have a position angle.
+    pub is_oriented: bool,
 }
 
 impl Plan {
@@ -40,27 +46,35 @@ impl Plan {
     /// A short session counts as an Intensive, unless it has enough simultaneous observations of two sources to fix a
     /// frame. An Intensive gives only UT1. Any other session gives sources, stations, and all Earth orientation with
     /// rates, but with two exceptions. Polar motion needs three sites (groups of antennas that stand together). Station
-    /// positions are not estimated if only two sources are observed.
+    /// positions are not estimated if only two sources are observed, or only a few fields around some targets. For such
+    /// fields the Earth's orientation is held too, if it is known.
     pub fn new(prefit: &Prefit, used: &[usize], options: &EstimateOptions) -> Self {
         let intensive = prefit.session.is_intensive_length() && !prefit.network.ties_frame;
         let sites: BTreeSet<usize> =
             used.iter().flat_map(|&observation| prefit.network.sites(prefit.stations(observation))).collect();
         let sources: BTreeSet<usize> = used.iter().map(|&observation| prefit.source(observation)).collect();
         let one_arc = !intensive && sources.len() == 2;
+        let few_fields =
+            !intensive && are_few_target_fields(sources.iter().map(|&source| &prefit.session.sources[source]));
+        let is_oriented =
+            few_fields && prefit.has_eop() && options.nutation != Some(true) && options.sources != Some(false);
+        let estimates_eop = !intensive && !is_oriented;
         // Two sites cannot measure a rotation about their baseline. With no a priori pole to hold fixed, the pole
         // is estimated all the same, and priors constrain that rotation.
         let loose_pole = !intensive && sites.len() == 2 && prefit.session.eop.is_empty() && options.pole != Some(false);
-        let pole = options.pole.unwrap_or(loose_pole || (!intensive && sites.len() > 2));
-        let nutation = options.nutation.unwrap_or(!intensive);
+        let pole = options.pole.unwrap_or(loose_pole || (estimates_eop && sites.len() > 2));
+        let nutation = options.nutation.unwrap_or(estimates_eop);
         Self {
             intensive,
             one_arc,
+            few_fields,
+            is_oriented,
             loose_pole,
             sites: sites.len(),
             sources: options.sources.unwrap_or(!intensive),
-            stations: options.stations.unwrap_or(!intensive && !one_arc),
-            eop: [pole, pole, options.ut1, nutation, nutation],
-            eop_rates: options.eop_rates.unwrap_or(!intensive),
+            stations: options.stations.unwrap_or(!intensive && !one_arc && !few_fields),
+            eop: [pole, pole, options.ut1 && !is_oriented, nutation, nutation],
+            eop_rates: options.eop_rates.unwrap_or(estimates_eop),
         }
     }
 
@@ -91,6 +105,7 @@ impl Plan {
             stations: self.stations_to_estimate(estimate),
             sources: if self.sources { Sources::Free } else { Sources::None },
             orientation: self.orientation(method, arcs),
+            is_oriented: self.is_oriented && method == Method::Classical,
             estimate: Some(estimate.clone()),
             ..Parametrisation::default()
         };
@@ -100,15 +115,15 @@ impl Plan {
     /// Decides which stations get unknowns for their positions.
     ///
     /// All are estimated if the plan says so, and none if the user has switched them off. In the remaining cases the
-    /// data are too weak for free positions, so unknowns are constrained by priors. A session of only two sources gets
-    /// such unknowns for every station (`Held`). Any other session gets them only for stations whose a priori position
-    /// is not given for the session's epoch (`Stale`).
+    /// data are too weak for free positions, so unknowns are constrained by priors. A session of only two sources or a
+    /// few fields gets such unknowns for every station (`Held`). Any other session gets them only for stations whose a
+    /// priori position is not given for the session's epoch (`Stale`).
     fn stations_to_estimate(&self, options: &EstimateOptions) -> Stations {
         if self.stations {
             Stations::All
         } else if options.stations.is_some() {
             Stations::None
-        } else if self.one_arc {
+        } else if self.one_arc || self.few_fields {
             Stations::Held
         } else {
             Stations::Stale

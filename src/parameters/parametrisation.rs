@@ -40,6 +40,8 @@ pub struct Parametrisation {
     pub wide_priors_m: BTreeMap<usize, f64>,
     pub sources: Sources,
     pub orientation: Orientation,
+    /// The a priori Earth orientation fixes the axes of the sky, so the sources get no datum conditions.
+    pub is_oriented: bool,
     /// The baselines, as pairs of sites, that get ΔB and ΔΩ.
     pub arc_baselines: Vec<[usize; 2]>,
     /// Whether one ΔΩ serves all of those baselines.
@@ -89,7 +91,7 @@ pub enum Stations {
     None,
     /// Those that are not at the session's epoch. Priors hold them, in place of a datum.
     Stale,
-    /// All, held by priors, for a session whose two sources cannot determine them.
+    /// All, held by priors, for a session whose few sources cannot determine them.
     Held,
     All,
 }

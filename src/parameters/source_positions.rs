@@ -59,6 +59,8 @@ pub struct SourcePositions {
     estimated: Vec<Option<SourceCoordinates>>,
     /// The same for the sources that a prior holds.
     held: Vec<Option<SourceCoordinates>>,
+    /// The a priori Earth orientation fixes the axes, so the sources need no datum.
+    pub is_oriented: bool,
 }
 
 /// A source whose position a fit estimates.
@@ -89,7 +91,7 @@ impl Parameters for SourcePositions {
                 }
             }
         }
-        Self::among(&equations.keys, prefit.session.sources.len())
+        Self { is_oriented: wanted.is_oriented, ..Self::among(&equations.keys, prefit.session.sources.len()) }
     }
 
     /// Appends to `terms` the partial derivatives of an observation by the two coordinates of its source, for the
@@ -108,7 +110,7 @@ impl Parameters for SourcePositions {
     ///
     /// It also declares the variance of each coordinate from session to session, which changing source structure
     /// causes. Within one session that shift looks exactly like position, so it enlarges the errors and does not change
-    /// the estimates.
+    /// the estimates. A target has only the wander that the user gives it.
     fn add_datum(
         &self,
         prefit: &Prefit,
@@ -120,9 +122,13 @@ impl Parameters for SourcePositions {
         let candidates = self.iter().map(|estimated| {
             estimated.as_candidate(prefit, [0.0; 2], conditional_covariance(normals[estimated.source]))
         });
-        equations.system.require(datum_of(candidates.collect(), &DatumOptions::default())?.conditions);
-        for unknown in self.coordinate_unknowns() {
-            equations.system.add_consider_variance(unknown, wander_rad2(config));
+        equations.system.require(self.datum_of(candidates.collect(), &DatumOptions::default())?.conditions);
+        for estimated in self.iter() {
+            let target = prefit.session.sources[estimated.source].target;
+            let variance_rad2 = target.map_or(wander_rad2(config), |target| target.wander_rad.powi(2));
+            for unknown in estimated.coordinates.unknowns() {
+                equations.system.add_consider_variance(unknown, variance_rad2);
+            }
         }
         Ok(())
     }
@@ -170,17 +176,6 @@ fn normal_blocks(prefit: &Prefit, used: &[usize]) -> Vec<[f64; 3]> {
     blocks
 }
 
-/// Chooses the datum conditions of the celestial frame from the estimated sources (`candidates`). If there are none,
-/// all sources are fixed and already define the frame, so the datum has no conditions. Returns `Err` if some are
-/// estimated, but too few for a datum.
-fn datum_of(candidates: Vec<Candidate>, options: &DatumOptions) -> std::result::Result<SkyDatum, Unsolved> {
-    if candidates.is_empty() {
-        let description = "sources fixed at their a priori positions".into();
-        return Ok(SkyDatum { description, ..SkyDatum::default() });
-    }
-    SkyDatum::new(candidates, options)
-}
-
 impl EstimatedSource {
     /// Describes this source as a candidate for the datum of the celestial frame. The datum selects its sources by
     /// their offsets from the a priori positions and by their covariances. One session cannot show that a source is
@@ -198,7 +193,8 @@ impl SourcePositions {
     /// Freely estimated sources and those held by a tight prior are recorded separately. Only component 0 (Δα cos δ) is
     /// looked for, since Δδ follows it. A source that has neither kind of unknown is fixed.
     fn among(keys: &[Key], source_count: usize) -> Self {
-        let mut positions = Self { estimated: vec![None; source_count], held: vec![None; source_count] };
+        let mut positions =
+            Self { estimated: vec![None; source_count], held: vec![None; source_count], is_oriented: false };
         for (unknown, key) in keys.iter().enumerate() {
             let Owner::Source(source) = key.owner else { continue };
             if *key == SOURCE.key(key.owner, 0) {
@@ -241,7 +237,21 @@ impl SourcePositions {
             let block_rad2 = position_block(&covariance_rad2, [estimated.rank; 2]);
             candidates.push(estimated.as_candidate(prefit, estimated.coordinates.offset_rad(&fit.x), block_rad2));
         }
-        datum_of(candidates, options)
+        self.datum_of(candidates, options)
+    }
+
+    /// Chooses the datum conditions of the celestial frame from the estimated sources (`candidates`). There are no
+    /// conditions if all sources are fixed, or if the Earth's orientation fixes the axes. Otherwise returns `Err` if the
+    /// sources are too few for a datum.
+    fn datum_of(&self, candidates: Vec<Candidate>, options: &DatumOptions) -> std::result::Result<SkyDatum, Unsolved> {
+        let description = if candidates.is_empty() {
+            "sources fixed at their a priori positions"
+        } else if self.is_oriented {
+            "the a priori Earth orientation"
+        } else {
+            return SkyDatum::without_targets(candidates, options);
+        };
+        Ok(SkyDatum { description: description.into(), ..SkyDatum::default() })
     }
 }
 

@@ -56,6 +56,7 @@ impl Run {
             by_arcs: solutions.iter().any(|solution| solution.method != Method::Classical),
             for_sources: solutions.iter().any(|solution| !solution.sources.is_empty()),
             as_intensive: solutions.iter().any(|solution| solution.remarks.contains(&Remark::Intensive)),
+            by_earth_orientation: solutions.iter().all(|solution| solution.is_oriented),
         }
     }
 }

@@ -7,7 +7,8 @@ use crate::base::messages::{Note, NoteKind};
 use crate::base::method::Method;
 
 /// The sections and keys that only a stack reads.
-const OF_A_STACK: [&str; 4] = ["global", "histories", "checks.stack_failed_sessions", "checks.stack_different_models"];
+const OF_A_STACK: [&str; 5] =
+    ["global", "histories", "astrometry.error_floors", "checks.stack_failed_sessions", "checks.stack_different_models"];
 /// Those that only the reduction of a session reads.
 const OF_A_REDUCTION: [&str; 17] = [
     "run.together",
@@ -47,6 +48,8 @@ pub struct Solved {
     pub by_arcs: bool,
     pub for_sources: bool,
     pub as_intensive: bool,
+    /// Every solution takes its axes from the a priori Earth orientation.
+    pub by_earth_orientation: bool,
 }
 
 impl Config {
@@ -55,10 +58,17 @@ impl Config {
         let mut keys = IdleKeys::of(self);
         keys.add(&OF_A_STACK, "one session is no stack");
         if !solved.by_arcs {
+            if solved.for_sources {
+                // It sets which arcs `classical` lists.
+                keys.keep(&["arcs.knot_interval_min"]);
+            }
             keys.add(&["arcs"], "no arc method gives a solution");
         }
         if !solved.for_sources {
             keys.add(&["datum", "comparison"], "no source is estimated");
+        }
+        if solved.by_earth_orientation {
+            keys.add(&["datum"], "the a priori Earth orientation fixes the axes");
         }
         if solved.as_intensive {
             keys.add(
@@ -110,7 +120,7 @@ fn notes(keys: IdleKeys) -> Vec<Note> {
 mod tests {
     use super::*;
 
-    const DAY: Solved = Solved { by_arcs: true, for_sources: true, as_intensive: false };
+    const DAY: Solved = Solved { by_arcs: true, for_sources: true, as_intensive: false, by_earth_orientation: false };
 
     fn keys_of(notes: Vec<Note>) -> Vec<String> {
         notes.iter().map(|note| note.to_string().split(" ha").next().unwrap().to_owned()).collect()
@@ -128,7 +138,7 @@ mod tests {
         for assignment in ["arcs.window_s=60", "datum.set=all", "clocks.interval_min=10", "clocks.degree=1"] {
             short.set(assignment).unwrap();
         }
-        let intensive = Solved { by_arcs: false, for_sources: false, as_intensive: true };
+        let intensive = Solved { by_arcs: false, for_sources: false, as_intensive: true, ..DAY };
         assert_eq!(
             keys_of(short.idle_in_one_session(intensive)),
             ["arcs.window_s", "datum.set", "clocks.interval_min"]

@@ -2,7 +2,7 @@
 
 use super::adjustment::Adjustment;
 use super::normals::NormalEquations;
-use super::{Estimates, Residual, SourceEstimate};
+use super::{Estimates, Residual, SourceEstimate, targets};
 use crate::base::error::Result;
 use crate::base::messages::{Remark, Withheld};
 use crate::base::records::Source;
@@ -20,8 +20,8 @@ use ndarray::Array2;
 const LEAST_FREEDOM: f64 = 0.5;
 
 /// Collects from a finished least-squares adjustment the results that every kind of solution reports: the source
-/// positions with their covariance and normal equations, and the statistics of the fit. The caller adds its own
-/// results.
+/// positions with their covariance and normal equations, the targets, and the statistics of the fit. The caller adds
+/// its own results.
 ///
 /// `subdaily_response` holds the change of each unknown if the model of sub-daily Earth orientation were left out. The
 /// median change of the source positions is reported, to show how much they depend on that model.
@@ -37,7 +37,7 @@ pub fn read(
     // `Scope::Global` keeps only the source positions, and eliminates all other unknowns.
     let source_normals = NormalEquations::of(&observables.prefit, equations, fit, Scope::Global)?;
     let subdaily_shifts_rad = sources.iter().map(|estimated| estimated.coordinates.offset_rad(subdaily_response));
-    Ok(Estimates {
+    let mut estimates = Estimates {
         sources: source_estimates(observables, sources, adjustment, &covariance_rad2),
         source_covariance_mas2: Array2::from_shape_fn(covariance_rad2.shape(), |element| {
             covariance_rad2[element] / MAS_RAD.powi(2)
@@ -45,6 +45,7 @@ pub fn read(
         // The sources that get no position, each with the cause.
         withheld: sources_without_position(observables, sources),
         datum: sky_datum.description.clone(),
+        is_oriented: sources.is_oriented,
         // Each observation's elevations, azimuths and reason for being dropped. Only a fit of the delays has a residual
         // for each observation, so that caller adds the residuals themselves.
         residuals: pointing_and_status_of_observations(observables),
@@ -60,7 +61,9 @@ pub fn read(
         // Tell the user if the reweighting and outlier rejection did not converge.
         remarks: if fit.settled { Vec::new() } else { vec![Remark::Unsettled] },
         ..Estimates::empty(observables.method(), source_normals)
-    })
+    };
+    targets::add_to_estimates(&observables.prefit, observables.corrected().config(), &mut estimates);
+    Ok(estimates)
 }
 
 /// Builds the result for each estimated source, as sources.csv shows it: the position, the standard errors and the

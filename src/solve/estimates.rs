@@ -2,6 +2,7 @@
 
 use super::normals::NormalEquations;
 use super::source_estimate::{SourceEstimate, ranks_among};
+use crate::astrometry::position::TargetFix;
 use crate::base::messages::{Reason, Remark, Warning, Withheld};
 use crate::base::method::Method;
 use crate::base::records::SessionData;
@@ -133,6 +134,8 @@ pub struct Estimates {
     pub sources: Vec<SourceEstimate>,
     /// The covariance of α cos δ and δ of each of the `sources` in turn.
     pub source_covariance_mas2: Array2<f64>,
+    /// The targets against their calibrators, and then the pairs of `comparison.pairs`.
+    pub targets: Vec<TargetFix>,
     /// The names of sources that get no position, with the cause.
     pub withheld: Vec<(String, Withheld)>,
     /// The datum of the sources, in words.
@@ -192,6 +195,7 @@ impl Estimates {
             method,
             sources: Vec::new(),
             source_covariance_mas2: Array2::zeros((0, 0)),
+            targets: Vec::new(),
             withheld: Vec::new(),
             datum: String::new(),
             is_oriented: false,
@@ -273,11 +277,15 @@ impl Estimates {
 
     /// The angle between the estimated positions of two named sources, with its standard error. It is reported for the
     /// pairs of sources that the user asks for. Returns `None` unless both sources have a position.
+    pub fn arc_rad(&self, names: &[String; 2]) -> Option<Measured> {
+        Some(self.arc_between_rad(ranks_among(&self.sources, names)?))
+    }
+
+    /// The angle between the two sources at these places in `sources`, with its standard error.
     ///
     /// The variance is pᵀ C p, where p holds the partials of the angle by the four coordinates and C is their full
     /// covariance. The angle does not change when the frame rotates, so the result does not depend on the datum.
-    pub fn arc_rad(&self, names: &[String; 2]) -> Option<Measured> {
-        let ranks = ranks_among(&self.sources, names)?;
+    pub fn arc_between_rad(&self, ranks: [usize; 2]) -> Measured {
         // Each source as its two rows in the covariance matrix, and its direction.
         let ends = ranks.map(|rank| (SourceCoordinates::new(position_rows(rank)), self.sources[rank].entry.direction));
         let (arc_rad, partials) = arc_with_partials(ends);
@@ -288,7 +296,7 @@ impl Estimates {
             }
         }
         // Rounding can make a variance of zero slightly negative.
-        Some(Measured::new(arc_rad, variance_mas2.max(0.0).sqrt() * MAS_RAD))
+        Measured::new(arc_rad, variance_mas2.max(0.0).sqrt() * MAS_RAD)
     }
 
     /// The residuals of the observations that the solution uses.

@@ -35,6 +35,7 @@ mod run;
 mod solution;
 mod source_estimate;
 pub(crate) mod tables;
+mod targets;
 #[cfg(test)]
 mod tests;
 mod withholding;

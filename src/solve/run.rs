@@ -2,7 +2,7 @@
 
 use super::agreement::{Frame, FramePair, NamedArc, agreement};
 use super::methods::{SolvedMethods, solve_methods};
-use super::{Estimates, Solution, checks};
+use super::{Estimates, Solution, checks, targets};
 use crate::base::error::{Error, Result};
 use crate::base::messages::{Note, SkippedMethod, Warning};
 use crate::base::method::Method;
@@ -55,8 +55,10 @@ impl Corrected {
     /// those that the session cannot support. The returned [`Run`] holds one solution for each method that succeeded.
     ///
     /// # Errors
-    /// [`Error::NoSolution`] if no method succeeds, or if a method that the user named fails.
+    /// [`Error::NoSolution`] if no method succeeds, or if a method that the user named fails. [`Error::Input`] if the
+    /// session never observes a target.
     pub fn run(&self) -> Result<Run> {
+        targets::require_observed(self.session().data(), &self.config().astrometry.targets)?;
         let run = self.solve_each(&self.config().methods())?;
         let has_named_methods = !self.config().run.methods.is_empty();
         if run.solutions.is_empty() || (has_named_methods && !run.skipped.is_empty()) {

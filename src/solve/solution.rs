@@ -113,8 +113,8 @@ impl Solution {
         self.estimates.failed.is_some()
     }
 
-    /// The names of the tables that this solution has, among `sources`, `baselines`, `residuals`, `eop`, `stations`,
-    /// `arcs` and `orientation`.
+    /// The names of the tables that this solution has, among `sources`, `baselines`, `residuals`, `targets`, `eop`,
+    /// `stations`, `arcs` and `orientation`.
     pub fn table_names(&self) -> Vec<&'static str> {
         tables::of(&self.estimates).map(|(name, _)| name).collect()
     }

@@ -1,6 +1,7 @@
 //! The tables of one solution. docs/files.md describes their columns.
 
 use super::{AdjustedArc, ArcEstimate, BaselineEstimate, Estimates, SourceEstimate, StationEstimate, WindowEstimate};
+use crate::astrometry::tables::targets;
 use crate::base::records::{Observation, SessionData};
 use crate::base::table::{Columns, Table, positions};
 use crate::base::units::{DAY_S, DEGREE_RAD, MAS_RAD, PS_S};
@@ -48,6 +49,9 @@ type TableMaker = fn(&SessionData, &Estimates) -> Table;
 pub fn of(solution: &Estimates) -> impl Iterator<Item = (&'static str, TableMaker)> {
     let mut tables: Vec<(&'static str, TableMaker)> =
         vec![("sources", |_, solution| sources(&solution.sources)), ("baselines", baselines), ("residuals", residuals)];
+    if !solution.targets.is_empty() {
+        tables.push(("targets", |_, solution| targets(&solution.targets)));
+    }
     if solution.eop.is_some() {
         tables.push(("eop", eop));
     }
@@ -223,8 +227,8 @@ fn second_observation<'a>(session: &'a SessionData, arc: &ArcEstimate) -> &'a Ob
 }
 
 /// Builds the table of arcs.csv for a fit of the delays. Each row is an arc: the angle between the estimated positions
-/// of two sources. Only sources observed in the same short time window are listed, since their arc depends least on
-/// changes of the Earth's orientation.
+/// of two sources. Sources observed in the same short time window are listed, since their arc depends least on changes
+/// of the Earth's orientation.
 ///
 /// `offset_mas` is the arc minus that between the a priori positions. `windows` is the number of time windows in which
 /// both sources were observed.

@@ -1,7 +1,7 @@
 //! What a solution says of how it was made.
 
-use super::Unsolved;
 use super::phrases::baseline_list;
+use super::{TargetRemark, Unsolved};
 use crate::base::method::Method;
 use crate::base::time::Epoch;
 use derive_more::Display;
@@ -197,6 +197,17 @@ pub enum Remark {
         /// The kind of the warning.
         warning: &'static str,
     },
+    /// The session has only a few fields of the sky, around its targets.
+    #[display("The sources lie in only a few fields of the sky.{}", held_stations_sentence(*stations_held_m))]
+    #[non_exhaustive]
+    FewFields {
+        /// The prior on each coordinate of a station, unless the settings say what to do with the stations.
+        stations_held_m: Option<f64>,
+    },
+    /// Why a target has no position, or what limits the one that it has.
+    #[display("{_0}")]
+    #[serde(untagged)]
+    Target(TargetRemark),
 }
 
 impl Remark {
@@ -214,7 +225,7 @@ fn window_length(length_s: f64) -> String {
     if length_s == 0.0 { "one epoch".into() } else { format!("{length_s} s") }
 }
 
-/// The sentence on the stations of a session with two sources. It is empty if the settings chose what to do with them.
+/// The sentence on the stations of a session with two sources, or with few fields. It is empty if the settings chose what to do with them.
 fn held_stations_sentence(stations_held_m: Option<f64>) -> String {
     match stations_held_m {
         Some(sigma_m) => format!(" They cannot determine the stations, which are held to {sigma_m} m."),

@@ -18,7 +18,7 @@ pub use station::{
     Identity, Motion, Mount, OceanLoading, OceanPoleTide, PositionError, Samples, Station, StationTables, ThermalModel,
     Wave,
 };
-pub use target::TargetMotion;
+pub use target::{FIELD_RADIUS_RAD, TargetMotion, are_few_target_fields};
 
 use crate::base::messages::{Note, Warning};
 use crate::base::time::Epoch;
@@ -219,9 +219,11 @@ impl SessionData {
         self.span().map(|(start, end)| Epoch::middle([start, end]))
     }
 
-    /// Whether it is as short as an Intensive.
+    /// Whether it is as short as an Intensive. A session of a few fields around its targets never counts as one, since
+    /// it is made for their positions and not for UT1.
     pub fn is_intensive_length(&self) -> bool {
         self.span().is_none_or(|(start, end)| end.seconds_since(start) < INTENSIVE_S)
+            && !are_few_target_fields(self.sources.iter())
     }
 
     /// The first and the last epoch; `None` without scans.

@@ -175,6 +175,34 @@ impl SkyDatum {
         Ok(datum)
     }
 
+    /// Chooses the datum as [`Self::new`] does, from the `candidates` that are no targets. A target moves, and its a
+    /// priori position may be far off, so it must not turn the frame.
+    pub fn without_targets(candidates: Vec<Candidate>, options: &DatumOptions) -> Result<Self, Unsolved> {
+        let (targets, others): (Vec<_>, Vec<_>) =
+            candidates.into_iter().partition(|candidate| candidate.source.target.is_some());
+        match (&others[..], targets.first()) {
+            (&[calibrator], Some(&target)) => Ok(Self::of_one_calibrator(calibrator, target)),
+            _ => Self::new(others, options),
+        }
+    }
+
+    /// Builds the datum of a session in which only one source is no target. That `calibrator` is fixed, which leaves
+    /// the rotation about it free. No delay measures that rotation, so the `target` keeps its a priori position angle.
+    fn of_one_calibrator(calibrator: Candidate, target: Candidate) -> Self {
+        let across_arc = target.source.direction.turned_by(&calibrator.source.direction.unit());
+        let [ra, dec] = calibrator.unknowns();
+        Self {
+            conditions: vec![
+                vec![(ra, 1.0)],
+                vec![(dec, 1.0)],
+                target.unknowns().into_iter().zip(across_arc).collect(),
+            ],
+            weights: BTreeMap::from([(calibrator.coordinates, 1.0)]),
+            moved: Vec::new(),
+            description: format!("{} fixed, and the position angle of {}", calibrator.source.name, target.source.name),
+        }
+    }
+
     /// The weight in the datum of the source with these unknowns; zero if it does not carry the datum.
     pub fn weight(&self, coordinates: SourceCoordinates) -> f64 {
         self.weights.get(&coordinates).copied().unwrap_or(0.0)

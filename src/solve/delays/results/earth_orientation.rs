@@ -3,6 +3,7 @@
 
 use super::{adjusted_arcs, delta_omega_from_a_priori, intensive, session_normals};
 use crate::base::error::Result;
+use crate::base::units::MINUTE_S;
 use crate::earth::eop::{CORRELATED_PAIRS, EopRecord, EopValue, HeldVariance};
 use crate::model::{LinearisationPoint, UT1};
 use crate::parameters::Sources;
@@ -16,8 +17,8 @@ use faer::Mat;
 use std::collections::BTreeSet;
 
 /// Adds to the `estimates` the results of a fit that estimates Earth orientation parameters (EOP). They are the EOP,
-/// the correction ΔΩ to the Earth's spin rate, and the normal equations and covariance for the SINEX file. If only two
-/// sources were observed, the angle (arc) between them is added too, as that session's main result.
+/// the correction ΔΩ to the Earth's spin rate, and the normal equations and covariance for the SINEX file. The angles
+/// (arcs) between the estimated sources are added too.
 ///
 /// `estimated_point` holds the estimated EOP as offsets from the a priori values.
 pub fn add_to_estimates(
@@ -31,23 +32,22 @@ pub fn add_to_estimates(
     for (row, unknown) in normals.unknowns.iter_mut().enumerate() {
         unknown.estimate.sigma = covariance[(row, row)].max(0.0).sqrt();
     }
-    estimates.eop = Some(eop_record(
-        delay_fit,
-        estimated_point,
-        estimates,
-        &EopCovariance::within(&covariance, &normals, delay_fit),
-    )?);
+    // Where the Earth's orientation is held to fix the axes of the sky, it is no result.
+    if !estimates.is_oriented {
+        let eop_covariance = EopCovariance::within(&covariance, &normals, delay_fit);
+        estimates.eop = Some(eop_record(delay_fit, estimated_point, estimates, &eop_covariance)?);
+    }
     estimates.delta_omega =
         delay_fit.unknowns().eop.rates[UT1].map(|unknown| delta_omega_from_a_priori(delay_fit, unknown));
     estimates.full_normals = Some(normals);
     estimates.full_covariance = Some(covariance);
-    let has_only_two_sources = delay_fit.plan.one_arc;
-    if has_only_two_sources {
-        // `within` lists the arcs of sources observed within `window_s` of time. Twice the session's length is safely
-        // long enough to cover all observations.
-        let window_s = 2.0 * delay_fit.prefit().span_s();
-        estimates.adjusted_arcs = adjusted_arcs::within(delay_fit, &estimates.sources, window_s);
-    }
+    // The same arcs as `arc-network` lists, so that the two can be compared. Two sources have their arc in any case.
+    let window_s = if delay_fit.plan.one_arc {
+        2.0 * delay_fit.prefit().span_s()
+    } else {
+        delay_fit.observables.corrected().config().arcs.knot_interval_min * MINUTE_S
+    };
+    estimates.adjusted_arcs = adjusted_arcs::within(delay_fit, estimates, window_s);
     Ok(())
 }
 

@@ -35,7 +35,7 @@ pub fn add_window_results(
         widen_sigmas_for_datum(delay_fit, middle.angles, &mut estimates.windows);
     }
     let spans = windows.iter().map(|oriented| &oriented.window);
-    estimates.adjusted_arcs = adjusted_arcs::in_windows(delay_fit, &estimates.sources, spans);
+    estimates.adjusted_arcs = adjusted_arcs::in_windows(estimates, spans);
     estimates.delta_omega = orientation.spin.map(|spin| delta_omega_from_a_priori(delay_fit, spin.delta_omega));
     Ok(())
 }
@@ -60,7 +60,7 @@ pub fn add_spline_results(delay_fit: &DelayFit, fitted: &FittedSpline, estimates
     widen_sigmas_for_datum(delay_fit, spline.angles_of(middle_coefficient), &mut estimates.windows);
     // If two sources are observed more than a knot interval apart, a rotation of the Earth in between can mimic a
     // change of their arc. So only pairs observed within one interval are listed.
-    estimates.adjusted_arcs = adjusted_arcs::within(delay_fit, &estimates.sources, spline.interval_s);
+    estimates.adjusted_arcs = adjusted_arcs::within(delay_fit, estimates, spline.interval_s);
     // ΔΩ is the correction to the UT1 rate that is already in the delay model, plus the slope of the fitted spline.
     let delta_omega = prefit.linearisation_point.eop[UT1].rate + fitted.trend[UT1].rate;
     estimates.delta_omega = fitted.ut1_rate_sigma.map(|sigma| Measured::new(delta_omega, sigma));

@@ -46,12 +46,13 @@ fn on_special_parametrisation(delay_fit: &DelayFit) -> Vec<Remark> {
     if plan.intensive {
         remarks.push(Remark::Intensive);
     }
-    // A session of only two sources measures one arc (the angle between them), and cannot determine the stations. If
-    // the stations have priors, the remark states their sigma.
-    if plan.one_arc {
-        let are_stations_constrained = delay_fit.parameters.stations == Stations::Held;
-        let prior_sigma_m = if are_stations_constrained { Some(HELD_POSITION_M) } else { None };
-        remarks.push(Remark::OneArc { stations_held_m: prior_sigma_m });
+    // Two sources or a few fields cannot determine the stations. If those have priors, the remark states their sigma.
+    let are_stations_constrained = delay_fit.parameters.stations == Stations::Held;
+    let stations_held_m = if are_stations_constrained { Some(HELD_POSITION_M) } else { None };
+    if plan.few_fields {
+        remarks.push(Remark::FewFields { stations_held_m });
+    } else if plan.one_arc {
+        remarks.push(Remark::OneArc { stations_held_m });
     }
     // With only one radio band, the ionosphere is estimated.
     if lacks_ionosphere(prefit) {
