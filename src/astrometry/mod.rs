@@ -5,10 +5,14 @@
 //! 3. The target is carried along by the small rotation that puts a calibrator on its a priori position. That gives one
 //!    position for each calibrator (`carrying.rs`).
 //! 4. Those positions are averaged, without a calibrator that disagrees with the others (`combination.rs`).
+//! 5. A position, a proper motion and a parallax are fitted to the series of such positions (`motion/`).
 
 mod carrying;
 mod combination;
+pub(crate) mod motion;
 pub(crate) mod placement;
 pub(crate) mod position;
 pub(crate) mod sky;
 pub(crate) mod tables;
+
+pub use motion::{Motion, MotionParameters};

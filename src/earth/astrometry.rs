@@ -9,9 +9,9 @@ use nalgebra::{DMatrix, Matrix2, Matrix5, Vector2, Vector5};
 /// Their units are radians and radians per Julian year.
 pub const PARAMETERS: [&str; 5] = ["ra_cosdec", "dec", "parallax", "pmra_cosdec", "pmdec"];
 /// The places of the first coordinate, of the parallax and of the first component of the proper motion among those.
-const POSITION: usize = 0;
-const PARALLAX: usize = 2;
-const MOTION: usize = 3;
+pub const POSITION: usize = 0;
+pub const PARALLAX: usize = 2;
+pub const MOTION: usize = 3;
 /// One astronomical unit per Julian year: the light time of 1 au is 499.004 784 s.
 const AU_PER_YR_M_PER_S: f64 = 499.004_784 * C_M_PER_S / (YEAR_DAYS * DAY_S);
 

@@ -4,6 +4,7 @@ pub mod apriori;
 pub mod catalogues;
 pub mod results;
 pub mod schedules;
+pub mod series;
 pub mod sessions;
 
 // The layers that all formats share.

@@ -63,8 +63,9 @@ pub struct GivenTarget {
 }
 
 /// One of the five parameters of a target's motion.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema, derive_more::Display)]
 #[serde(rename_all = "kebab-case")]
+#[display(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum MotionParameter {
     /// The right ascension at the reference epoch.

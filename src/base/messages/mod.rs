@@ -16,6 +16,7 @@
 //! ```
 
 mod decision;
+mod motion_remark;
 mod note;
 mod note_kind;
 mod note_words;
@@ -27,6 +28,7 @@ mod unsolved;
 mod warning;
 
 pub use decision::{Band, Decision, Improvement};
+pub use motion_remark::MotionRemark;
 pub use note::{Example, Note, Subject};
 pub use note_kind::NoteKind;
 pub use reason::Reason;

@@ -8,12 +8,14 @@ mod editing;
 mod names;
 mod observation;
 pub mod observing;
+mod position_series;
 mod station;
 mod target;
 
 pub use editing::{CableUse, Editing, Resolution, Treatment};
 pub use names::{NameSet, name_key};
 pub use observation::{Band, CalcDelay, DURATIONS_S, Flag, Ionosphere, Observation, Weather};
+pub use position_series::{PositionSeries, SeriesPoint};
 pub use station::{
     Identity, Motion, Mount, OceanLoading, OceanPoleTide, PositionError, Samples, Station, StationTables, ThermalModel,
     Wave,

@@ -116,15 +116,26 @@ pub fn icrf_designation(entry: &Entry) -> String {
     )
 }
 
+/// A position as hours and degrees, with a `separator` before the minutes and the seconds. It is good to 0.1 µas.
+pub fn sexagesimal_position(direction: Direction, separator: char) -> [String; 2] {
+    let PrintedPosition { ra, dec_sign, dec, .. } = PrintedPosition::of(direction);
+    [
+        format!("{:02}{separator}{:02}{separator}{:02}.{:08}", ra.whole, ra.minutes, ra.seconds, ra.decimals),
+        format!(
+            "{dec_sign}{:02}{separator}{:02}{separator}{:02}.{:07}",
+            dec.whole, dec.minutes, dec.seconds, dec.decimals
+        ),
+    ]
+}
+
 /// One entry as a row of ICRF3. The error of α is in seconds of time and without cos δ, and that of δ in arcseconds.
 fn format_row(entry: &Entry) -> String {
     let designation = icrf_designation(entry);
     let name = on_one_line(entry.name.trim());
     let flag = if entry.defining { 'D' } else { ' ' };
 
-    let PrintedPosition { ra, dec_sign, dec, cos_dec } = PrintedPosition::of(entry.direction);
-    let ra_text = format!("{:02} {:02} {:02}.{:08}", ra.whole, ra.minutes, ra.seconds, ra.decimals);
-    let dec_text = format!("{dec_sign}{:02} {:02} {:02}.{:07}", dec.whole, dec.minutes, dec.seconds, dec.decimals);
+    let [ra_text, dec_text] = sexagesimal_position(entry.direction, ' ');
+    let cos_dec = PrintedPosition::of(entry.direction).cos_dec;
 
     let [ra_cos_dec_sigma_rad, dec_sigma_rad] = entry.sigma_rad;
     let ra_sigma_s = ra_cos_dec_sigma_rad / cos_dec / TIME_SECOND_RAD;

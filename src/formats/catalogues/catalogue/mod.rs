@@ -18,7 +18,8 @@ mod table;
 #[cfg(test)]
 pub(crate) mod tests;
 
-pub use icrf3_writer::{icrf_designation, iers_designation, write_icrf3};
+pub use fields::TIME_SECOND_RAD;
+pub use icrf3_writer::{icrf_designation, iers_designation, sexagesimal_position, write_icrf3};
 
 use super::sky_table::{SkyTable, TableFile, has_csv_table, read_aligned_table};
 use crate::base::error::{Error, Result};

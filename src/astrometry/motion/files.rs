@@ -1,0 +1,150 @@
+//! The tables of fitted motions, and their series as pmpar's input. docs/astrometry.md describes the columns.
+
+use super::result::{FittedPoint, Motion, MotionParameters};
+use crate::base::records::SeriesPoint;
+use crate::base::table::{Columns, Table};
+use crate::base::units::MAS_RAD;
+use crate::earth::astrometry::PARALLAX;
+use crate::formats::series::pmpar::{self, FixedValues};
+use crate::settings::MotionParameter;
+use nalgebra::Vector2;
+use std::collections::BTreeSet;
+
+/// Decimals that resolve a thousandth of a microarcsecond, in degrees and in mas.
+const DEGREE_DECIMALS: usize = 13;
+const MAS_DECIMALS: usize = 6;
+/// The decimals of a correlation, a χ² or another pure number.
+const RATIO_DECIMALS: usize = 5;
+/// The five parameters as Gaia's columns of correlations name them, in the order of a state's vectors.
+const CORRELATED: [&str; 5] = ["ra", "dec", "parallax", "pmra", "pmdec"];
+/// A file's name keeps so many characters of a target's. A choice: file systems allow 255 bytes.
+const MAX_NAME_LETTERS: usize = 50;
+
+/// Builds `motions.csv`, with a row for each target.
+pub fn motions_table(motions: &[Motion]) -> Table {
+    let mut columns = Columns::<&Motion>::new().text("target", |motion| &motion.target);
+    columns = with_motion_columns(columns, "", |motion| &motion.fitted)
+        .fixed("ra_deg", 1.0, DEGREE_DECIMALS, |motion| motion.fitted.position_deg.map(|[ra, _]| ra))
+        .fixed("dec_deg", 1.0, DEGREE_DECIMALS, |motion| motion.fitted.position_deg.map(|[_, dec]| dec))
+        .fixed("ra_cosdec_sigma_mas", 1.0, MAS_DECIMALS, |motion| motion.fitted.position_sigma_mas[0])
+        .fixed("dec_sigma_mas", 1.0, MAS_DECIMALS, |motion| motion.fitted.position_sigma_mas[1])
+        .fixed("epoch", 1.0, 9, |motion| motion.epoch_year)
+        .plain("epochs", |motion| motion.epochs)
+        .plain("positions", |motion| motion.points.len())
+        .text("held", |motion| motion.held.iter().map(ToString::to_string).collect::<Vec<_>>().join(" "))
+        .fixed("ra_cosdec_floor_mas", 1.0, MAS_DECIMALS, |motion| motion.floors_mas[0])
+        .fixed("dec_floor_mas", 1.0, MAS_DECIMALS, |motion| motion.floors_mas[1])
+        .fixed("degrees_of_freedom", 1.0, 1, |motion| motion.freedom)
+        .fixed("formal_reduced_chi_squared", 1.0, RATIO_DECIMALS, |motion| motion.formal_reduced_chi_squared);
+    columns = with_motion_columns(columns, "formal_", |motion| &motion.formal);
+    columns = columns.fixed("parallax_leverage", 1.0, RATIO_DECIMALS, |motion| motion.parallax_leverage);
+    for (first, first_name) in CORRELATED.iter().enumerate() {
+        for (second, second_name) in CORRELATED.iter().enumerate().skip(first + 1) {
+            columns = columns.fixed(&format!("{first_name}_{second_name}_corr"), 1.0, RATIO_DECIMALS, move |motion| {
+                let is_withheld = motion.fitted.parallax_mas.is_none() && [first, second].contains(&PARALLAX);
+                if is_withheld { None } else { motion.fitted.correlation(first, second) }
+            });
+        }
+    }
+    columns.table(motions)
+}
+
+/// Adds the parallax and the proper motion of one of a target's two fits, with a `prefix` to their names.
+fn with_motion_columns<'a>(
+    columns: Columns<'a, &'a Motion>,
+    prefix: &str,
+    fit: fn(&Motion) -> &MotionParameters,
+) -> Columns<'a, &'a Motion> {
+    let (mas, mas_per_year) = (("mas", 1.0), ("mas_per_year", 1.0));
+    columns
+        .measured(&format!("{prefix}parallax"), mas, MAS_DECIMALS, move |motion| fit(motion).parallax_mas)
+        .measured(&format!("{prefix}pmra"), mas_per_year, MAS_DECIMALS, move |motion| fit(motion).pmra_mas_per_year)
+        .measured(&format!("{prefix}pmdec"), mas_per_year, MAS_DECIMALS, move |motion| fit(motion).pmdec_mas_per_year)
+}
+
+/// One row of `motion_residuals.csv`.
+struct ResidualRow<'a> {
+    motion: &'a Motion,
+    point: &'a FittedPoint,
+}
+
+/// Builds `motion_residuals.csv`, with a row for each position. The errors include the floors.
+pub fn residuals_table(motions: &[Motion]) -> Table {
+    let rows = motions.iter().flat_map(|motion| motion.points.iter().map(move |point| ResidualRow { motion, point }));
+    Columns::<ResidualRow>::new()
+        .text("target", |row| &row.motion.target)
+        .text("calibrator", |row| &row.point.measured.calibrator)
+        .text("session", |row| &row.point.measured.session)
+        .plain("epoch_utc", |row| row.point.measured.epoch)
+        .fixed("ra_cosdec_offset_mas", 1.0, MAS_DECIMALS, |row| row.point.offset_mas.x)
+        .fixed("dec_offset_mas", 1.0, MAS_DECIMALS, |row| row.point.offset_mas.y)
+        .fixed("ra_cosdec_residual_mas", 1.0, MAS_DECIMALS, |row| row.point.residual_mas.x)
+        .fixed("dec_residual_mas", 1.0, MAS_DECIMALS, |row| row.point.residual_mas.y)
+        .fixed("ra_cosdec_sigma_mas", 1.0, MAS_DECIMALS, |row| row.motion.floored_sigma_mas(row.point).x)
+        .fixed("dec_sigma_mas", 1.0, MAS_DECIMALS, |row| row.motion.floored_sigma_mas(row.point).y)
+        .table(rows)
+}
+
+/// A file of pmpar's input.
+pub struct PmparFile {
+    /// `NAME.pmpar`, which is safe as the name of a file.
+    pub name: String,
+    pub text: String,
+}
+
+/// Each target's series as pmpar's input. A series of mere offsets has none. Targets whose names would give the same
+/// file are numbered.
+pub fn pmpar_files(motions: &[Motion]) -> Vec<PmparFile> {
+    let mut taken = BTreeSet::new();
+    let mut files = Vec::new();
+    for motion in motions.iter().filter(|motion| motion.fitted.position_deg.is_some()) {
+        let stem = file_stem(&motion.target);
+        let mut name = format!("{stem}.pmpar");
+        let mut number = 1;
+        // Some file systems ignore the case of letters.
+        while !taken.insert(name.to_lowercase()) {
+            number += 1;
+            name = format!("{stem}_{number}.pmpar");
+        }
+        let points: Vec<SeriesPoint> = motion.points.iter().map(|point| point_for_pmpar(motion, point)).collect();
+        files.push(PmparFile { name, text: pmpar::write(&motion.target, &points, &fixed_values(motion)) });
+    }
+    files
+}
+
+/// A target's name with `_` for each character that could harm in the name of a file.
+fn file_stem(target: &str) -> String {
+    let mut stem = String::new();
+    for letter in target.chars().take(MAX_NAME_LETTERS) {
+        let is_safe = letter.is_alphanumeric() || (!stem.is_empty() && "+-.".contains(letter));
+        stem.push(if is_safe { letter } else { '_' });
+    }
+    if stem.is_empty() { "target".into() } else { stem }
+}
+
+/// A position as pmpar needs it, which knows only one calibrator and independent positions. So the calibrator's fitted
+/// offset is taken off, and the errors of positions that share their noise are widened.
+fn point_for_pmpar(motion: &Motion, point: &FittedPoint) -> SeriesPoint {
+    let offset_rad: Vector2<f64> = point.offset_mas * MAS_RAD;
+    SeriesPoint {
+        direction: motion.state.direction.moved(offset_rad.into()),
+        covariance_rad2: point.measured.covariance_rad2 * point.sharing as f64,
+        ..point.measured.clone()
+    }
+}
+
+/// The reference epoch of a fit, and the values that it holds.
+fn fixed_values(motion: &Motion) -> FixedValues {
+    let mut fixed = FixedValues { epoch_yr: Some(motion.epoch_year), ..FixedValues::default() };
+    let state = &motion.state;
+    for parameter in &motion.held {
+        match parameter {
+            MotionParameter::Ra => fixed.ra_rad = Some(state.direction.ra_rad),
+            MotionParameter::Dec => fixed.dec_rad = Some(state.direction.dec_rad),
+            MotionParameter::Parallax => fixed.parallax_mas = Some(state.parallax_rad / MAS_RAD),
+            MotionParameter::Pmra => fixed.pmra_mas_per_year = Some(state.motion_rad_per_yr.x / MAS_RAD),
+            MotionParameter::Pmdec => fixed.pmdec_mas_per_year = Some(state.motion_rad_per_yr.y / MAS_RAD),
+        }
+    }
+    fixed
+}
