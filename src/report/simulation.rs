@@ -3,18 +3,22 @@
 use super::bundle::Command;
 use super::{Bundle, Report, monte_carlo};
 use crate::base::error::Result;
+use crate::base::messages::phrases::date;
 use crate::base::method::Method;
 use crate::base::records::SessionData;
-use crate::base::table::{Columns, Table};
-use crate::base::units::MAS_RAD;
+use crate::base::table::{Columns, Table, positions};
+use crate::base::units::{DEGREE_RAD, MAS_RAD};
 use crate::formats::sessions::{csv_session, ngs};
 use crate::formats::text::toml_file::Document;
-use crate::simulate::Simulation;
+use crate::simulate::{Simulation, TrueTarget};
 use crate::solve::SourceEstimate;
+use std::collections::BTreeSet;
+use std::path::PathBuf;
 
 impl Simulation {
     /// All that `arcframe simulate` prints and writes: the first realisation as CSV and NGS, its truth, a `pipeline.toml`
     /// that solves it, the errors to expect of a real schedule, and the results of `monte_carlo.realisations` solutions.
+    /// With several `schedule.dates`, each has a CSV session, and the `pipeline.toml` stacks them.
     ///
     /// ```
     /// use arcframe::{settings::SettingsFile, simulate::{Scenario, Simulation}};
@@ -29,15 +33,16 @@ impl Simulation {
     /// # Errors
     /// If a realisation cannot be modelled. One that a method cannot solve is counted instead.
     pub fn report(&self) -> Result<Report> {
-        let (session, inputs) = (self.realise(0), &self.world.inputs);
-        let mut bundle = files(self, &session)?;
+        let inputs = &self.world.inputs;
+        let sessions: Vec<SessionData> = self.each_date().iter().map(|date| date.realise(0)).collect();
+        let mut bundle = files(self, &sessions)?;
         let mut text = String::new();
         if self.world.scenario.monte_carlo.realisations > 0 {
             text = monte_carlo::add(&self.trials()?, inputs, &mut bundle) + "\n";
         }
-        let (stations, sources, observations) =
-            (session.stations.len(), session.sources.len(), session.observations.len());
-        text += &format!("Simulated {observations} observations of {sources} sources with {stations} antennas.\n");
+        for session in &sessions {
+            text += &size_line(session, sessions.len() > 1);
+        }
         if self.world.scenario.schedule.session.is_some() {
             let run = self.session(0)?.edit()?.correct()?.solve_each(Method::ALL)?;
             bundle.add_table(
@@ -46,9 +51,24 @@ impl Simulation {
             );
             text += &format!("\nWhat each method would give:{}", super::inspection::verdicts(&run));
         }
-        let log = session.notes.iter().map(ToString::to_string).chain(self.idle_keys()).collect();
+        let log = [notes(&sessions), self.idle_keys()].concat();
         Ok(Report::new(text, log, bundle, inputs.clone()))
     }
+}
+
+/// A line that tells how large a simulated session is. One of several is named.
+fn size_line(session: &SessionData, is_one_of_several: bool) -> String {
+    let (stations, sources, observations) = (session.stations.len(), session.sources.len(), session.observations.len());
+    let name = if is_one_of_several { format!(" as {}", session.name) } else { String::new() };
+    format!("Simulated {observations} observations of {sources} sources with {stations} antennas{name}.\n")
+}
+
+/// What the simulator has noted of the sessions. If there are several, each note starts with its session's name.
+fn notes(sessions: &[SessionData]) -> Vec<String> {
+    if let [only] = sessions {
+        return only.notes.iter().map(ToString::to_string).collect();
+    }
+    sessions.iter().flat_map(|session| session.notes.iter().map(|note| format!("{}: {note}", session.name))).collect()
 }
 
 /// The errors that each method would give each source.
@@ -63,20 +83,15 @@ pub(super) fn predicted_errors<'a>(methods: impl Iterator<Item = (Method, &'a [S
         .table(rows)
 }
 
-/// The session, its truth, and a configuration that reduces it.
-fn files(simulation: &Simulation, session: &SessionData) -> Result<Bundle> {
+/// The sessions of all dates, their truth, and a configuration that reduces them.
+fn files(simulation: &Simulation, sessions: &[SessionData]) -> Result<Bundle> {
     let (scenario, mut config) = (&simulation.world.scenario, simulation.setup().config().clone());
     let label = format!("SIMULATED data from arcframe simulate, seed {}. No antenna observed this.", scenario.seed);
+    let mut bundle = Bundle::of(Command::Simulate);
     config.comparison.reference = Some("truth.csv".into());
     config.run.methods = scenario.monte_carlo.methods.clone();
-    config.run.sessions = vec!["session.csv".into()];
-    let mut bundle = Bundle::of(Command::Simulate);
-    bundle.add("session.csv", csv_session::write(session, std::slice::from_ref(&label)));
-    match ngs::write(session, &label) {
-        Ok(cards) => bundle.add("session.ngs", cards),
-        Err(cause) => tracing::warn!("There is no session.ngs: {cause}. session.csv has the whole session."),
-    }
-    bundle.add_table("truth.csv", simulation.truth());
+    config.run.sessions = add_sessions(&mut bundle, sessions, &label);
+    add_truth(&mut bundle, &simulation.each_date());
     bundle.add(
         "truth.toml",
         format!(
@@ -86,4 +101,53 @@ fn files(simulation: &Simulation, session: &SessionData) -> Result<Bundle> {
     );
     bundle.add("pipeline.toml", format!("# {label}\n{}", config.text()?));
     Ok(bundle)
+}
+
+/// Adds a single session as CSV and as NGS cards, or each of several as CSV. Returns the names of the CSV files.
+fn add_sessions(bundle: &mut Bundle, sessions: &[SessionData], label: &str) -> Vec<PathBuf> {
+    let mut names = Vec::new();
+    for session in sessions {
+        let name = match session.span() {
+            Some((start, _)) if sessions.len() > 1 => format!("session-{}.csv", date(start)),
+            _ => "session.csv".into(),
+        };
+        bundle.add(&name, csv_session::write(session, &[label.into()]));
+        names.push(name.into());
+    }
+    if let [only] = sessions {
+        match ngs::write(only, label) {
+            Ok(cards) => bundle.add("session.ngs", cards),
+            Err(cause) => tracing::warn!("There is no session.ngs: {cause}. session.csv has the whole session."),
+        }
+    }
+    names
+}
+
+/// Adds the true positions of the sources, and those of the targets on each date. With several dates a target has no
+/// single position, so `truth.csv` then leaves it out.
+fn add_truth(bundle: &mut Bundle, dates: &[Simulation]) {
+    let targets: Vec<&TrueTarget> = dates.iter().flat_map(|date| &date.world.truth.targets).collect();
+    let mut passed_over = BTreeSet::new();
+    if dates.len() > 1 {
+        passed_over.extend(targets.iter().map(|target| &target.name));
+    }
+    let entries = dates.iter().flat_map(|date| &date.world.truth.catalogue.entries);
+    let each_once = entries.filter(|entry| passed_over.insert(&entry.name));
+    bundle.add_table("truth.csv", positions(|entry| entry).table(each_once));
+    if !targets.is_empty() {
+        bundle.add_table("truth_targets.csv", true_targets(targets));
+    }
+}
+
+/// Each target's true position in each session, under the column names of `targets.csv`.
+fn true_targets(targets: Vec<&TrueTarget>) -> Table {
+    Columns::<&TrueTarget>::new()
+        .text("target", |target| &target.name)
+        .text("session", |target| &target.session)
+        .plain("epoch_utc", |target| target.epoch)
+        .fixed("ra_deg", DEGREE_RAD, 13, |target| target.direction.ra_rad)
+        .fixed("dec_deg", DEGREE_RAD, 13, |target| target.direction.dec_rad)
+        .fixed("ra_cosdec_offset_mas", MAS_RAD, 6, |target| target.offset_rad[0])
+        .fixed("dec_offset_mas", MAS_RAD, 6, |target| target.offset_rad[1])
+        .table(targets)
 }

@@ -1,5 +1,6 @@
 //! The TOML file that describes a simulation.
 
+use super::AstrometryOptions;
 use super::file::rebase;
 use crate::base::method::Method;
 use crate::base::time::Epoch;
@@ -25,6 +26,8 @@ pub struct Scenario {
     pub network: NetworkPlan,
     /// `[sky]`.
     pub sky: Sky,
+    /// `[astrometry]`. The motions that it gives are the true ones.
+    pub astrometry: AstrometryOptions,
     /// `[schedule]`.
     pub schedule: SchedulePlan,
     /// `[noise]`.
@@ -44,6 +47,7 @@ impl Default for Scenario {
             seed: 1,
             network: NetworkPlan::default(),
             sky: Sky::default(),
+            astrometry: AstrometryOptions::default(),
             schedule: SchedulePlan::default(),
             noise: NoiseLevels::default(),
             errors: InjectedErrors::default(),
@@ -173,6 +177,9 @@ pub struct SchedulePlan {
     /// The first epoch, in UTC.
     #[schemars(with = "String")]
     pub start: Epoch,
+    /// Simulate one session on each of these dates, for a parallax. Each starts at the sidereal time of `start`, or of `session`.
+    #[schemars(with = "Vec<String>", length(max = 1000))]
+    pub dates: Vec<Epoch>,
     /// The length of the session.
     #[schemars(range(min = 0.01, max = 720.0))]
     pub duration_h: f64,
@@ -207,6 +214,7 @@ impl Default for SchedulePlan {
         Self {
             session: None,
             start: Epoch::midnight(60_370),
+            dates: Vec::new(),
             duration_h: 24.0,
             interval_s: 120.0,
             scan_s: 60.0,
@@ -265,7 +273,7 @@ impl Default for NoiseLevels {
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct InjectedErrors {
-    /// The scatter of each source coordinate. The errors have no net rotation.
+    /// The scatter of each source coordinate. The errors have no net rotation. Targets and their calibrators have none.
     #[schemars(range(min = 0.0, max = 10_000.0))]
     pub sources_mas: f64,
     /// ΔB, the same for all baselines.

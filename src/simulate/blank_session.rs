@@ -1,11 +1,12 @@
 //! A session without measurements: the stations and sources of a scenario or of a real session, with a priori weather
 //! and Earth orientation.
 
-use super::Scenario;
 use super::limits::{EOP_DAYS_AFTER, EOP_DAYS_BEFORE};
 use super::random::{Purpose, Random};
+use super::{Scenario, targets};
 use crate::base::error::{Error, Result};
 use crate::base::geodetic::Geodetic;
+use crate::base::records::observing::Timetable;
 use crate::base::records::{EopSample, Flag, Observation, Provenance, SessionData, Source, Station, Weather, name_key};
 use crate::base::time::Epoch;
 use crate::base::units::{ARCSEC_RAD, Direction, MM_PER_M, Vec3};
@@ -25,11 +26,20 @@ const POLE_DRIFT_ARCSEC: f64 = 0.001;
 const UT1_MINUS_UTC_S: f64 = -0.2;
 const EXCESS_LENGTH_OF_DAY_S: f64 = 0.0005;
 
+/// A session that has its scans, and no measurements yet.
+#[derive(Clone)]
+pub struct BlankSession {
+    pub data: SessionData,
+    /// The SKD or VEX schedule that the scans come from, if any, with its antennas' limits and SEFDs.
+    pub timetable: Option<Timetable>,
+}
+
 /// Starts a simulated session from the scenario's invented stations and sources. The scans are chosen and added later.
 ///
 /// Returns `Err` if there are fewer than two sites or two sources, or if their names are not distinct.
 pub fn invented(scenario: &Scenario) -> Result<SessionData> {
-    let sources = invented_sources(scenario);
+    let mut sources = invented_sources(scenario);
+    targets::add_to_sky(&mut sources, &scenario.astrometry.targets);
     require_two_distinct_names("network.sites", scenario.network.sites.iter().map(|site| &site.name))?;
     require_two_distinct_names("sky.sources", sources.iter().map(|source| &source.name))?;
     Ok(SessionData { stations: invented_stations(&scenario.network), sources, ..empty_session(scenario) })

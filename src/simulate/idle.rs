@@ -6,13 +6,12 @@ use crate::model::network::Network;
 use crate::settings::idle::IdleKeys;
 
 /// The keys that describe invented antennas, sources and scans.
-const KEYS_OF_INVENTED_SESSIONS: [&str; 14] = [
+const KEYS_OF_INVENTED_SESSIONS: [&str; 13] = [
     "network.antennas_per_site",
     "network.twin_distance_m",
     "network.slew_deg_per_s",
     "network.sites",
     "sky",
-    "schedule.start",
     "schedule.duration_h",
     "schedule.interval_s",
     "schedule.scan_spread",
@@ -46,6 +45,7 @@ impl Simulation {
 /// with the reason. The user is warned about those of them that are set.
 fn add_idle_network_keys(idle: &mut IdleKeys, scenario: &Scenario, session: &SessionData) {
     if scenario.schedule.session.is_some() {
+        idle.add(&["schedule.start"], "schedule.session gives the scans; schedule.dates repeats them on other days");
         idle.add(&KEYS_OF_INVENTED_SESSIONS, "schedule.session gives the antennas, the sources and the scans");
         if session.observations.iter().all(|observation| observation.duration_s.is_some()) {
             idle.add(&["schedule.scan_s"], "schedule.session gives the length of every scan");

@@ -40,6 +40,18 @@ pub fn require_readable(schedule: &SessionData) -> Result<()> {
     }
 }
 
+/// Returns `Err` if sessions like this one, on all of the scenario's dates, would have more observations than a single
+/// session may. They are all held in memory.
+pub fn require_few_dates(scenario: &Scenario, session: &SessionData) -> Result<()> {
+    let total = scenario.schedule.dates.len() * session.observations.len();
+    if total > MAX_OBSERVATIONS {
+        return Err(Error::Usage(format!(
+            "schedule.dates: the sessions would have {total} observations in all, and the limit is {MAX_OBSERVATIONS}"
+        )));
+    }
+    Ok(())
+}
+
 /// Refuses more antennas than a session may have. `key` is the setting that the user must change.
 pub fn require_antennas(key: &str, count: usize) -> Result<()> {
     require_at_most(key, count, MAX_STATIONS, "antennas")

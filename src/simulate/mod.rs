@@ -1,9 +1,10 @@
 //! Simulated sessions: a network, a sky and a schedule, then errors and noise. docs/planning.md has the models.
 //!
 //! 1. Make a session without measurements (`blank_session`). Its scans are those of a real session or schedule
-//!    (`real_schedule`), or are chosen at a fixed interval for invented antennas (`invented_scans`).
+//!    (`real_schedule`), or are chosen at a fixed interval for invented antennas (`invented_scans`). For a parallax
+//!    there is one such session on each of several dates (`dates`).
 //! 2. Draw the true sources and Earth orientation, which differ from the a priori ones, and compute the delays that they
-//!    give with the solver's own model (`truth`).
+//!    give with the solver's own model (`truth`). A target moves by its parallax and proper motion (`targets`).
 //! 3. For each *realisation*, add new clocks, turbulence and thermal noise to those delays (`measurements`).
 //! 4. For a Monte Carlo run, solve many realisations, and compare the scatter of the estimates about the truth with
 //!    their formal errors (`monte_carlo`, `tallies`).
@@ -11,6 +12,7 @@
 mod blank_session;
 pub(crate) mod checker;
 mod clock;
+mod dates;
 mod idle;
 mod invented_scans;
 pub(crate) mod limits;
@@ -21,6 +23,7 @@ mod real_schedule;
 mod settings;
 mod station_noise;
 mod tallies;
+mod targets;
 #[cfg(test)]
 mod tests;
 mod truth;
@@ -29,7 +32,8 @@ mod turbulence;
 pub use crate::settings::scenario::{
     GivenSource, InjectedErrors, MonteCarlo, NetworkPlan, NoiseLevels, Scenario, SchedulePlan, Site, Sky,
 };
-pub(crate) use tallies::{Tally, Trials};
+pub(crate) use tallies::{Tally, TargetAndCalibrator, TargetTally, Trials};
+pub(crate) use truth::TrueTarget;
 
 use crate::base::error::{Error, Result};
 use crate::base::messages::NoteKind;
@@ -42,9 +46,10 @@ use crate::formats::text::TextFile;
 use crate::formats::text::toml_file::Document;
 use crate::ingest::{Session, Setup};
 use crate::model::Model;
+use blank_session::BlankSession;
 use std::path::Path;
 use std::sync::Arc;
-use truth::Truth;
+use truth::{SourceErrors, Truth};
 
 /// A scenario's schedule and true values. Any number of realisations of the noise can be drawn from it.
 ///
@@ -64,15 +69,17 @@ use truth::Truth;
 #[derive(Clone)]
 pub struct Simulation {
     pub(crate) world: Arc<World>,
+    /// Those of the second and later of `schedule.dates`.
+    later_worlds: Vec<Arc<World>>,
 }
 
-/// All that the realisations of a simulation have in common.
+/// All that the realisations of one simulated session have in common.
 pub(crate) struct World {
     pub scenario: Scenario,
     setup: Setup,
     /// The session with its a priori values and no measurements.
     blank_session: SessionData,
-    truth: Truth,
+    pub truth: Truth,
     /// The model at the true values.
     model: Model,
     pub inputs: Inputs,
@@ -86,13 +93,14 @@ impl Simulation {
     /// If a setting is out of range, if `schedule.session` cannot be read, or if the network can observe too little.
     pub fn new(scenario: &Scenario) -> Result<Self> {
         scenario.validate()?;
+        scenario.astrometry.check()?;
         if let Some(path) = &scenario.schedule.session {
             return Self::of_file(scenario, path);
         }
         limits::require_possible(scenario)?;
-        let session = invented_scans::add_scans(scenario, blank_session::invented(scenario)?)?;
+        let sessions = dates::invented(scenario, blank_session::invented(scenario)?)?;
         // The only file read so far is the scenario's own, which `origin` lists.
-        Self::of_blank_session(scenario, session, None, scenario.origin.clone())
+        Self::of_blank_sessions(scenario, sessions, &scenario.origin)
     }
 
     /// Prepares a simulation of the scans in the file `path`, which is a real session or an SKD or VEX schedule. This
@@ -107,59 +115,55 @@ impl Simulation {
         let real = read_session_or_schedule(path, &mut inputs)?;
         let is_schedule = real.format == SCHEDULE;
         let mut session = blank_session::of_real(scenario, real);
-        let mut schedule = None;
+        let mut timetable = None;
         if is_schedule {
             match TextFile::read(path, &mut Inputs::default()).and_then(Template::read) {
-                Ok(whole_schedule) => schedule = Some(whole_schedule),
+                Ok(whole_schedule) => timetable = Some(whole_schedule.timetable),
                 Err(cause) if scenario.noise.from_snr => return Err(cause),
                 Err(cause) => session.notes.push(NoteKind::ScheduleNotChecked.note().cause(cause)),
             }
         }
-        Self::of_blank_session(scenario, session, schedule.as_ref(), inputs)
+        let sessions = dates::replayed(scenario, BlankSession { data: session, timetable })?;
+        Self::of_blank_sessions(scenario, sessions, &inputs)
     }
 
     /// A simulation of a schedule that is in memory, such as the planner's. `schedule.session` is not read.
     pub(crate) fn of_schedule(scenario: &Scenario, schedule: &Template) -> Result<Self> {
-        let session = blank_session::of_real(scenario, schedule.observations()?);
-        Self::of_blank_session(scenario, session, Some(schedule), Inputs::default())
+        let data = blank_session::of_real(scenario, schedule.observations()?);
+        let sessions = dates::replayed(scenario, BlankSession { data, timetable: Some(schedule.timetable.clone()) })?;
+        Self::of_blank_sessions(scenario, sessions, &Inputs::default())
     }
 
-    /// Prepares everything that all noise realisations of a simulation share, from a `session` that has scans but no
-    /// measurements. It adds a priori weather and Earth orientation, draws the true values, computes the true delays,
-    /// and sets up the solver.
-    ///
-    /// `schedule` is the SKD or VEX file that the scans come from, if any. The rules that it breaks are noted, and it
-    /// gives the thermal errors if `noise.from_snr` is set. `inputs` lists the files that have been read, for the
-    /// report.
-    fn of_blank_session(
-        scenario: &Scenario,
-        mut session: SessionData,
-        schedule: Option<&Template>,
-        inputs: Inputs,
-    ) -> Result<Self> {
-        limits::require_readable(&session)?;
+    /// Prepares everything that the noise realisations share, from one session for each date that has scans but no
+    /// measurements. It sets up the solver, draws one true sky for all dates, and computes the true delays. `inputs`
+    /// lists the files that have been read, for the report.
+    fn of_blank_sessions(scenario: &Scenario, blank_sessions: Vec<BlankSession>, inputs: &Inputs) -> Result<Self> {
+        let sessions: Vec<SessionData> =
+            blank_sessions.into_iter().map(|session| completed(scenario, session)).collect::<Result<_>>()?;
         let mut config = scenario.config();
+        config.astrometry = targets::told_to_solver(scenario, &sessions[0]);
         // The user's own changes to the solver's settings.
         for assignment in &scenario.monte_carlo.set {
             config.set(assignment)?;
         }
-        if let Some(schedule) = schedule {
-            session.notes.extend(real_schedule::notes_on_violations(&schedule.timetable));
-        }
-        if scenario.noise.from_snr {
-            let Some(schedule) = schedule else {
-                return Err(Error::Usage("noise.from_snr needs an SKD or a VEX file in schedule.session".into()));
-            };
-            real_schedule::set_thermal_errors(&mut session, &schedule.timetable);
-        }
-        blank_session::add_weather(&mut session);
-        blank_session::add_earth_orientation(&mut session);
-        let truth = Truth::draw(scenario, &session)?;
-        let model = truth.model(&session, &Scenario::model_options(), &scenario.site_options())?;
         let setup = Setup::new(&config)?;
-        let inputs = inputs.and(setup.inputs());
-        let world = World { scenario: scenario.clone(), setup, blank_session: session, truth, model, inputs };
-        Ok(Self { world: Arc::new(world) })
+        let inputs = inputs.clone().and(setup.inputs());
+        let source_errors = SourceErrors::draw(scenario, &sessions);
+        let mut worlds = Vec::new();
+        for blank_session in sessions {
+            let truth = Truth::new(scenario, &blank_session, &source_errors)?;
+            let model = truth.model(&blank_session, &Scenario::model_options(), &scenario.site_options())?;
+            let (scenario, setup, inputs) = (scenario.clone(), setup.clone(), inputs.clone());
+            worlds.push(Arc::new(World { scenario, setup, blank_session, truth, model, inputs }));
+        }
+        Ok(Self { world: worlds.remove(0), later_worlds: worlds })
+    }
+
+    /// One simulation for each of `schedule.dates`, in order of time, or this one alone if there are no dates. They
+    /// share the true sky, and each has noise of its own. The other methods here give the first date's session.
+    pub fn each_date(&self) -> Vec<Self> {
+        let worlds = [&self.world].into_iter().chain(&self.later_worlds);
+        worlds.map(|world| Self { world: Arc::clone(world), later_worlds: Vec::new() }).collect()
     }
 
     /// The solver's settings that suit the simulated sessions, with the changes of `monte_carlo.set`.
@@ -192,8 +196,30 @@ impl Simulation {
     /// The session's data with one realisation of clocks, troposphere and noise, as a file would hold them.
     pub(crate) fn realise(&self, realisation: u64) -> SessionData {
         let World { scenario, blank_session, model, .. } = &*self.world;
-        measurements::measure(scenario, blank_session.clone(), model, realisation)
+        let draw = random::draw_number(scenario, blank_session, realisation);
+        measurements::measure(scenario, blank_session.clone(), model, draw)
     }
+}
+
+/// Gives a session with scans all else that it needs before it is measured: its targets' positions, a priori weather
+/// and Earth orientation, and its thermal errors if `noise.from_snr` is set. The rules that its schedule breaks are
+/// noted.
+fn completed(scenario: &Scenario, blank: BlankSession) -> Result<SessionData> {
+    let BlankSession { data: mut session, timetable } = blank;
+    limits::require_readable(&session)?;
+    targets::find_in(&mut session, &scenario.astrometry.targets)?;
+    if let Some(timetable) = &timetable {
+        session.notes.extend(real_schedule::notes_on_violations(timetable));
+    }
+    if scenario.noise.from_snr {
+        let Some(timetable) = &timetable else {
+            return Err(Error::Usage("noise.from_snr needs an SKD or a VEX file in schedule.session".into()));
+        };
+        real_schedule::set_thermal_errors(&mut session, timetable);
+    }
+    blank_session::add_weather(&mut session);
+    blank_session::add_earth_orientation(&mut session);
+    Ok(session)
 }
 
 impl std::fmt::Debug for Simulation {

@@ -1,5 +1,7 @@
 //! Seeded random numbers, with one stream per purpose so that changing one setting leaves the other draws alone.
 
+use super::Scenario;
+use crate::base::records::SessionData;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -14,6 +16,17 @@ pub enum Purpose {
     ClockNoise,
     Turbulence,
     Timing,
+    Wander,
+}
+
+/// The number that selects the noise of one `realisation` of a session. With targets or dates, the session's day is in
+/// its upper half, so that one seed gives the epochs of a series independent noise.
+pub fn draw_number(scenario: &Scenario, session: &SessionData, realisation: u64) -> u64 {
+    let is_of_series = !scenario.astrometry.targets.is_empty() || !scenario.schedule.dates.is_empty();
+    match session.span() {
+        Some((start, _)) if is_of_series => realisation ^ ((start.mjd_utc() as u64) << 32),
+        _ => realisation,
+    }
 }
 
 /// One stream of random numbers.

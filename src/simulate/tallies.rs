@@ -43,6 +43,21 @@ impl Tally {
     }
 }
 
+/// The statistics of a target's position against one calibrator, or against all.
+#[derive(Debug, Clone, Default)]
+pub struct TargetTally {
+    /// α cos δ and δ. They stay empty if the method gives only the arc.
+    pub coordinates: [Tally; 2],
+    pub arc: Tally,
+}
+
+/// A target and one of its calibrators, which may be `all`.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct TargetAndCalibrator {
+    pub target: String,
+    pub calibrator: String,
+}
+
 /// One method over all realisations.
 #[derive(Debug, Clone, Default)]
 pub struct Trials {
@@ -58,6 +73,7 @@ pub struct Trials {
     pub spins: BTreeMap<Option<[usize; 2]>, Tally>,
     /// By the names of the two sources.
     pub arcs: BTreeMap<[String; 2], Tally>,
+    pub targets: BTreeMap<TargetAndCalibrator, TargetTally>,
     /// The weighted rms of the delay residuals.
     pub delay_fits_s: Moments,
 }
@@ -66,11 +82,12 @@ impl Trials {
     /// Adds one realisation's solution to a method's Monte Carlo statistics, from which the report gives bias and
     /// scatter.
     ///
-    /// It adds estimate minus truth for the source positions, the arcs of the user's `pairs` of sources, the baseline
-    /// lengths and the Earth's spin. It also adds the weighted rms of the delay residuals.
+    /// It adds estimate minus truth for the source positions, the targets, the arcs of the user's `pairs` of sources,
+    /// the baseline lengths and the Earth's spin. It also adds the weighted rms of the delay residuals.
     pub(super) fn add_solution(&mut self, solution: &Estimates, truth: &Truth, pairs: &[[String; 2]]) {
         self.solved += 1;
         self.add_sources(solution, truth);
+        self.add_targets(solution, truth);
         self.add_arcs(solution, truth, pairs);
         self.add_scales_and_spins(solution, truth);
         if let Some(fit_s) = solution.wrms_delay_s() {
@@ -107,6 +124,25 @@ impl Trials {
             let tallies = self.sources.entry(source.entry.name.clone()).or_default();
             for (coordinate, tally) in tallies.iter_mut().enumerate() {
                 tally.add(error_rad[coordinate], source.entry.sigma_rad[coordinate]);
+            }
+        }
+    }
+
+    /// Adds each target's position against each of its calibrators, and against all, to the Monte Carlo statistics. The
+    /// calibrators are held at their true positions, so no rotation is removed.
+    fn add_targets(&mut self, solution: &Estimates, truth: &Truth) {
+        // The pairs of `monte_carlo.pairs` have positions too, but none against all calibrators.
+        for fix in solution.targets.iter().filter(|fix| fix.combined.is_some()) {
+            let Some(true_direction) = truth.direction_of(&fix.target) else { continue };
+            for position in fix.rows() {
+                let key = TargetAndCalibrator { target: fix.target.clone(), calibrator: position.calibrator.clone() };
+                let tally = self.targets.entry(key).or_default();
+                tally.arc.add_estimate(position.arc_rad, position.origin.arc_rad(&true_direction));
+                let Some(place) = position.place else { continue };
+                let error_rad = place.direction.offset_from(&true_direction);
+                for (coordinate, tally) in tally.coordinates.iter_mut().enumerate() {
+                    tally.add(error_rad[coordinate], place.sigma_rad()[coordinate]);
+                }
             }
         }
     }

@@ -1,10 +1,11 @@
 //! The true sources, stations and Earth of a simulation.
 
-use super::Scenario;
-use super::random::{Purpose, Random};
+use super::random::{Purpose, Random, draw_number};
+use super::{Scenario, targets};
+use crate::astrometry::placement;
 use crate::base::error::{Error, Result};
 use crate::base::records::catalogue::{Catalogue, Entry};
-use crate::base::records::{SessionData, name_key};
+use crate::base::records::{SessionData, Source, name_key};
 use crate::base::time::Epoch;
 use crate::base::units::{Direction, Dual, MAS_RAD, SPIN_RAD_PER_S};
 use crate::earth::eop::{Eop, EopSeries};
@@ -13,6 +14,7 @@ use crate::model::network::Network;
 use crate::model::{self, Model, ModelInputs, ModelTables};
 use crate::settings::scenario::InjectedErrors;
 use crate::settings::{ModelOptions, SiteOptions};
+use std::collections::{BTreeMap, BTreeSet};
 use std::f64::consts::FRAC_PI_2;
 
 /// The frequencies of the unmodelled sub-daily terms of Earth orientation, in cycles for each turn of the Earth. A
@@ -23,36 +25,107 @@ const SEMIDIURNAL: f64 = 2.0;
 /// pole's would do.
 const UT1_TERM_PHASE_RAD: f64 = 1.0;
 
+/// The true positions less the a priori ones, as Δα cos δ and Δδ by the sources' names. They hold on every date.
+pub struct SourceErrors {
+    offsets_rad: BTreeMap<String, [f64; 2]>,
+}
+
 /// What a solution should find.
 #[derive(Debug, Clone)]
 pub struct Truth {
-    /// In the order of the session's sources.
+    /// In the order of the session's sources. A target is where it is seen at the mean epoch of its observations.
     pub catalogue: Catalogue,
+    pub targets: Vec<TrueTarget>,
     pub errors: InjectedErrors,
+    /// The sources of `catalogue`, with the targets' motions.
+    sources: Vec<Source>,
     middle: Epoch,
 }
 
-impl Truth {
-    /// Draws the true source positions of a simulation, which a solution should recover. They scatter about the a
-    /// priori positions with the standard deviation `errors.sources_mas`.
+/// Where a target is seen from the geocentre in one session.
+#[derive(Debug, Clone)]
+pub struct TrueTarget {
+    pub name: String,
+    pub session: String,
+    pub epoch: Epoch,
+    pub direction: Direction,
+    /// Δα cos δ and Δδ from the position that the session carries.
+    pub offset_rad: [f64; 2],
+}
+
+impl SourceErrors {
+    /// Draws the errors of the a priori positions for the `sessions` of all dates, with the standard deviation
+    /// `errors.sources_mas`.
     ///
-    /// The net rotation of the offsets is removed, because no solution can estimate a rotation of the whole sky. Such a
-    /// rotation would also change the annual aberration by 10⁻⁴ of its angle, which would appear as a bias.
-    pub(super) fn draw(scenario: &Scenario, session: &SessionData) -> Result<Self> {
-        let errors = scenario.errors.clone();
-        let sigma_rad = errors.sources_mas * MAS_RAD;
+    /// The net rotation of the errors is removed, because no solution can estimate a rotation of the whole sky. Such a
+    /// rotation would also change the annual aberration by 10⁻⁴ of its angle, which would appear as a bias, and would
+    /// turn a target about its calibrator.
+    ///
+    /// Some sources get no error. A calibrator is held, so its error would pass into its target's position. A target
+    /// has the position and the motion that the scenario gives it. A source that one date lacks would leave the other
+    /// sources of that date with a net rotation.
+    pub(super) fn draw(scenario: &Scenario, sessions: &[SessionData]) -> Self {
+        let sources = sources_with_errors(scenario, sessions);
+        let sigma_rad = scenario.errors.sources_mas * MAS_RAD;
         let mut random = Random::new(scenario.seed, Purpose::SourceErrors, 0);
-        let a_priori: Vec<Direction> = session.sources.iter().map(|source| source.direction).collect();
+        let a_priori: Vec<Direction> = sources.iter().map(|source| source.direction).collect();
         let mut offsets_rad: Vec<[f64; 2]> =
             a_priori.iter().map(|_| [random.normal(sigma_rad), random.normal(sigma_rad)]).collect();
         remove_net_rotation(&a_priori, &mut offsets_rad, |_| 1.0);
+        Self { offsets_rad: sources.iter().map(|source| source.name.clone()).zip(offsets_rad).collect() }
+    }
+}
 
-        let mut catalogue = Catalogue { path: "truth".into(), ..Catalogue::default() };
-        for (source, offset_rad) in session.sources.iter().zip(offsets_rad) {
-            catalogue.entries.push(Entry::exact(&source.name, source.direction.moved(offset_rad)));
+/// The sources that all `sessions` observe, and that are neither targets nor calibrators.
+fn sources_with_errors<'a>(scenario: &Scenario, sessions: &'a [SessionData]) -> Vec<&'a Source> {
+    let Some((first, later)) = sessions.split_first() else { return Vec::new() };
+    let exact = targets::with_calibrators(first, &scenario.astrometry.targets);
+    let others = (0..first.sources.len()).filter(|index| !exact.contains(index));
+    let mut sources: Vec<&Source> = others.map(|index| &first.sources[index]).collect();
+    for session in later {
+        let observed: BTreeSet<&String> = session.sources.iter().map(|source| &source.name).collect();
+        sources.retain(|source| observed.contains(&source.name));
+    }
+    sources
+}
+
+/// The true sources of a session. Each has the error of its a priori position. A target is moved by its parallax and
+/// proper motion to the session's epoch, and by a draw of its wander.
+fn true_sources(scenario: &Scenario, session: &SessionData, errors: &SourceErrors) -> Result<Vec<Source>> {
+    let mut moved = session.clone();
+    placement::place(&mut moved, &scenario.astrometry.targets, true)?;
+    let mut random = Random::new(scenario.seed, Purpose::Wander, draw_number(scenario, session, 0));
+    for source in &mut moved.sources {
+        if let Some(target) = source.target {
+            let wander_rad = [random.normal(target.wander_rad), random.normal(target.wander_rad)];
+            source.direction = source.direction.moved(wander_rad);
+        } else if let Some(&offset_rad) = errors.offsets_rad.get(&source.name) {
+            source.direction = source.direction.moved(offset_rad);
         }
+    }
+    Ok(moved.sources)
+}
+
+impl Truth {
+    /// The true values behind one session, whose own positions are the a priori ones.
+    pub(super) fn new(scenario: &Scenario, session: &SessionData, source_errors: &SourceErrors) -> Result<Self> {
         let middle = session.middle().ok_or_else(|| Error::input(&session.path, "schedule", "it has no scans"))?;
-        Ok(Self { catalogue, errors, middle })
+        let sources = true_sources(scenario, session, source_errors)?;
+        let mut catalogue = Catalogue { path: "truth".into(), ..Catalogue::default() };
+        let mut targets = Vec::new();
+        for (source, a_priori) in sources.iter().zip(&session.sources) {
+            catalogue.entries.push(Entry::exact(&source.name, source.direction));
+            if let Some(motion) = source.target {
+                targets.push(TrueTarget {
+                    name: source.name.clone(),
+                    session: session.name.clone(),
+                    epoch: motion.epoch,
+                    direction: source.direction,
+                    offset_rad: source.direction.offset_from(&a_priori.direction),
+                });
+            }
+        }
+        Ok(Self { catalogue, targets, errors: scenario.errors.clone(), sources, middle })
     }
 
     /// The true position of the source with this name; `None` if the simulation has no such source.
@@ -68,10 +141,7 @@ impl Truth {
     /// adds the effect of the scenario's error of the baseline lengths. So a simulation tests the estimation, and not
     /// the delay model.
     pub(super) fn model(&self, a_priori: &SessionData, options: &ModelOptions, sites: &SiteOptions) -> Result<Model> {
-        let mut session = a_priori.clone();
-        for (source, entry) in session.sources.iter_mut().zip(&self.catalogue.entries) {
-            source.direction = entry.direction;
-        }
+        let session = SessionData { sources: self.sources.clone(), ..a_priori.clone() };
         let a_priori_eop = EopSeries::new(&session.path, session.eop.clone())?;
         let inputs = ModelInputs {
             eop: &|epoch| Ok(self.true_orientation(a_priori_eop.at(epoch)?, epoch)),

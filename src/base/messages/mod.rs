@@ -20,7 +20,7 @@ mod motion_remark;
 mod note;
 mod note_kind;
 mod note_words;
-mod phrases;
+pub(crate) mod phrases;
 mod reason;
 mod remark;
 mod target_remark;
