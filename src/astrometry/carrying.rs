@@ -7,7 +7,7 @@
 use super::position::{Place, RelativePosition, TargetFix};
 use super::sky::MeasuredSky;
 use crate::base::messages::TargetRemark;
-use crate::base::units::{MAS_RAD, Mat3};
+use crate::base::units::{MAS_RAD, Mat3, Vec3};
 use crate::math::sphere::difference::Difference;
 use crate::parameters::datum::SourceAlignment;
 use crate::parameters::source_coordinates::{position_block, position_rows};
@@ -70,6 +70,16 @@ impl Axes {
         }
         Some(axes)
     }
+
+    /// The rotation of the expected positions against the a priori ones. The turn counts from the expected positions.
+    fn rotation_of_expected_rad(&self, sky: &MeasuredSky) -> Vec3 {
+        let mut rotation_rad = Vec3::zeros();
+        for &(index, gain) in &self.gains {
+            let source = &sky.sources[index];
+            rotation_rad += gain * Vector2::from(source.expected.offset_from(&source.a_priori));
+        }
+        rotation_rad
+    }
 }
 
 /// By how much the sources of an oriented sky are further from their a priori positions than their errors allow, as a
@@ -82,12 +92,12 @@ fn excess_variance_rad2(differences: &[Difference]) -> f64 {
     excesses_rad2.reduce(f64::min).unwrap_or(0.0).max(0.0)
 }
 
-/// One source's measured position less its a priori one, with its own covariance.
+/// One source's measured position less its expected one, with its own covariance.
 fn difference_of(sky: &MeasuredSky, index: usize) -> Difference {
     let source = &sky.sources[index];
     Difference {
-        direction: source.a_priori,
-        offset_rad: source.offset_rad().into(),
+        direction: source.expected,
+        offset_rad: source.measured.offset_from(&source.expected).into(),
         covariance_rad2: position_block(&sky.covariance_rad2, [index; 2]),
     }
 }
@@ -121,6 +131,10 @@ impl<'a> Carried<'a> {
             axes,
         };
         if let Some(axes) = &carried.axes {
+            let rotation_rad = axes.rotation_of_expected_rad(sky);
+            for (offset_rad, &calibrator) in carried.offsets_rad.iter_mut().zip(calibrators) {
+                *offset_rad += turn_lever(sky, target, calibrator) * rotation_rad;
+            }
             carried.covariance_rad2 += carried.effect_of_rotation_rad2(Mat3::identity() * axes.doubt_rad2);
         }
         carried

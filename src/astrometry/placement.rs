@@ -66,14 +66,20 @@ fn refuse_second_name(session: &SessionData, index: usize, target: &GivenTarget)
 }
 
 /// Where a target with these barycentric parameters is seen from the geocentre at an epoch, and how it moves on.
-fn seen_at(state: &State, epoch: Epoch, wander_rad: f64) -> Result<(Direction, TargetMotion)> {
+pub fn seen_at(state: &State, epoch: Epoch, wander_rad: f64) -> Result<(Direction, TargetMotion)> {
     let year = epoch.julian_year();
     let earth_bcrs_au =
         earth_au(year).ok_or_else(|| Error::Usage(format!("the built-in ephemeris does not reach {epoch}")))?;
     let (seen, _) = state.at(year, &earth_bcrs_au);
     let [east, north] = seen.direction.tangents();
     let motion_icrs_per_day = (east * seen.motion_rad_per_yr.x + north * seen.motion_rad_per_yr.y) / YEAR_DAYS;
-    let motion =
-        TargetMotion { epoch, parallax_rad: seen.parallax_rad, earth_bcrs_au, motion_icrs_per_day, wander_rad };
+    let motion = TargetMotion {
+        epoch,
+        listed: state.direction,
+        parallax_rad: seen.parallax_rad,
+        earth_bcrs_au,
+        motion_icrs_per_day,
+        wander_rad,
+    };
     Ok((seen.direction, motion))
 }

@@ -23,6 +23,9 @@ pub struct SkySource {
     pub a_priori: Direction,
     /// The variance of each coordinate of that position; zero if it is not known.
     pub catalogue_variance_rad2: f64,
+    /// Where it is taken to be when it helps to fix the axes. One session knows only the a priori position. A stack
+    /// knows the position from all of its sessions.
+    pub expected: Direction,
     pub measured: Direction,
     /// The epoch at which it was measured.
     pub epoch: Epoch,

@@ -55,6 +55,7 @@ fn sky_source(prefit: &Prefit, source: &SourceEstimate) -> SkySource {
         aliases: source.entry.aliases.clone(),
         a_priori: source.a_priori.direction,
         catalogue_variance_rad2: (east_rad.powi(2) + north_rad.powi(2)) / 2.0,
+        expected: source.a_priori.direction,
         measured: source.entry.direction,
         epoch: source.target.map_or(prefit.middle, |target| target.epoch),
         is_target: source.target.is_some(),

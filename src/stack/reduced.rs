@@ -101,7 +101,10 @@ impl Run {
         let with_sources = solutions.iter().copied().filter(|solution| !solution.sources.is_empty());
         let eop = solutions.iter().find_map(|solution| solution.eop.clone());
         // The equations whose only unknowns are source positions, for the celestial frame.
-        let source_equations = with_sources.map(stored_equations::source_equations).collect();
+        let mean_epochs: Vec<_> = (0..data.sources.len()).map(|source| data.mean_epoch_of_source(source)).collect();
+        let targets = &setup.config().astrometry.targets;
+        let source_equations =
+            with_sources.map(|solution| stored_equations::source_equations(solution, &mean_epochs, targets)).collect();
         // The equations that also have stations and Earth orientation as unknowns, for a terrestrial frame.
         let station_equations =
             solutions.iter().filter_map(|solution| stored_equations::station_equations(data, solution)).collect();
@@ -188,7 +191,7 @@ fn with_absolute_path(input: &Checksum) -> Checksum {
 }
 
 impl Reduced {
-    fn new(stored: Stored) -> Self {
+    pub(super) fn new(stored: Stored) -> Self {
         Self { stored: Arc::new(stored) }
     }
 

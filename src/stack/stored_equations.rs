@@ -1,6 +1,7 @@
 //! From a solution's normal equations to those that a `.neq` file stores.
 
-use crate::base::records::{SessionData, Source, Station};
+use crate::base::records::{NameSet, SessionData, Source, Station};
+use crate::base::time::Epoch;
 use crate::base::units::MAS_RAD;
 use crate::formats::results::neq::{
     KeyedUnknown, ReducedMethod, ReducedSource, ReducedStation, ReducedTarget, SourceLayout, SourceUnknown,
@@ -9,8 +10,10 @@ use crate::formats::results::neq::{
 use crate::parameters::source_positions::SOURCE;
 use crate::parameters::station_positions::POSITION;
 use crate::parameters::{Key, Owner};
+use crate::settings::GivenTarget;
 use crate::solve::normals::{NormalEquations, NormalUnknown};
 use crate::solve::{Estimates, SourceEstimate};
+use faer::Mat;
 use std::collections::BTreeSet;
 
 /// Converts a session's solution into the normal equations that its `.neq` file stores for the celestial frame. The
@@ -18,12 +21,18 @@ use std::collections::BTreeSet;
 ///
 /// The file has one such record (a `ReducedMethod`) for each method of analysis, such as `classical`, the fit to the
 /// delays. The record also holds the statistics of the fit, for the global χ² and for SINEX.
-pub fn source_equations(solution: &Estimates) -> ReducedMethod {
+///
+/// `mean_epochs` has the mean epoch of the observations of each of the session's sources.
+pub fn source_equations(solution: &Estimates, mean_epochs: &[Option<Epoch>], targets: &[GivenTarget]) -> ReducedMethod {
     let normals = &solution.source_normals;
     let sources: Vec<usize> = solution.sources.iter().map(|source| source.index).collect();
     ReducedMethod {
         method: solution.method.to_string(),
-        sources: solution.sources.iter().map(estimated_source).collect(),
+        sources: solution
+            .sources
+            .iter()
+            .map(|source| estimated_source(source, mean_epochs[source.index], targets))
+            .collect(),
         observations: solution.used().count(),
         chi_squared: normals.chi_squared,
         freedom: normals.freedom,
@@ -36,7 +45,7 @@ pub fn source_equations(solution: &Estimates) -> ReducedMethod {
         oriented: solution.is_oriented,
         wrms_delay_s: solution.wrms_delay_s(),
         // The equations themselves: the right-hand side, and then the lower triangle of the matrix.
-        numbers: right_side_and_triangle(normals, &source_rows(normals, &sources)),
+        numbers: right_side_and_triangle(&normals.gradient, &normals.matrix, &source_rows(normals, &sources)),
     }
 }
 
@@ -76,7 +85,7 @@ pub fn station_equations(session: &SessionData, solution: &Estimates) -> Option<
             .filter_map(|tie| stored_tie(tie.coordinates, tie.sigma_m, &station_and_eop_unknowns))
             .collect(),
         held_sources,
-        numbers: right_side_and_triangle(normals, &rows),
+        numbers: right_side_and_triangle(&normals.gradient, &normals.matrix, &rows),
     })
 }
 
@@ -98,7 +107,7 @@ fn sources_in(normals: &NormalEquations) -> Vec<usize> {
 /// The record has two positions. The estimated one is the linearisation point of the stored equations. A global
 /// solution also uses it, with the names, to recognise the source in other sessions. The a priori position and its flag
 /// as a defining source serve for the global datum, if no catalogue supplies them.
-fn estimated_source(source: &SourceEstimate) -> ReducedSource {
+fn estimated_source(source: &SourceEstimate, mean_epoch: Option<Epoch>, targets: &[GivenTarget]) -> ReducedSource {
     ReducedSource {
         name: source.entry.name.clone(),
         aliases: source.entry.aliases.clone(),
@@ -109,10 +118,25 @@ fn estimated_source(source: &SourceEstimate) -> ReducedSource {
         // `unchecked` means that one blunder could have moved the position far without leaving a residual. A difference
         // between such a position and those of other sessions does not prove that the source moved.
         unchecked: !source.checked,
-        target: source
-            .target
-            .map(|target| ReducedTarget { epoch: target.epoch, wander_mas: target.wander_rad / MAS_RAD }),
+        epoch: source.target.map(|target| target.epoch).or(mean_epoch),
+        target: stored_target(source, targets),
     }
+}
+
+/// Builds the record of what the settings say of a source among their `targets`; `None` if it is no target.
+fn stored_target(source: &SourceEstimate, targets: &[GivenTarget]) -> Option<ReducedTarget> {
+    let motion = source.target?;
+    let names = NameSet::new(source.entry.names());
+    let given = targets.iter().find(|given| names.contains(&given.name))?;
+    Some(ReducedTarget {
+        calibrators: given.calibrators.clone(),
+        listed: motion.listed,
+        epoch_year: given.epoch.map(f64::from),
+        parallax_mas: given.parallax_mas,
+        pmra_mas_per_year: given.pmra_mas_per_year,
+        pmdec_mas_per_year: given.pmdec_mas_per_year,
+        wander_mas: motion.wander_rad / MAS_RAD,
+    })
 }
 
 /// Builds the record of a source whose position the session did not estimate, as in an Intensive, for the session's
@@ -132,6 +156,7 @@ fn held_source(source: &Source) -> ReducedSource {
         // few to expose a blunder. There is no such position here.
         observations: 0,
         unchecked: false,
+        epoch: None,
         target: None,
     }
 }
@@ -194,11 +219,11 @@ fn source_rows(normals: &NormalEquations, session_indices: &[usize]) -> Vec<usiz
 ///
 /// The right-hand side comes first. The lower triangle of the matrix follows row by row, which is enough because the
 /// matrix is symmetric.
-fn right_side_and_triangle(normals: &NormalEquations, rows: &[usize]) -> Vec<f64> {
-    let mut numbers: Vec<f64> = rows.iter().map(|&row| normals.gradient[row]).collect();
+pub fn right_side_and_triangle(right: &[f64], matrix: &Mat<f64>, rows: &[usize]) -> Vec<f64> {
+    let mut numbers: Vec<f64> = rows.iter().map(|&row| right[row]).collect();
     for (place, &row) in rows.iter().enumerate() {
         // The matrix is stored by columns, so element (column, row) is quicker to read than the equal (row, column).
-        numbers.extend(rows[..=place].iter().map(|&column| normals.matrix[(column, row)]));
+        numbers.extend(rows[..=place].iter().map(|&column| matrix[(column, row)]));
     }
     numbers
 }

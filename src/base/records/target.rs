@@ -19,6 +19,8 @@ const FEWEST_FIELDS: usize = 6;
 pub struct TargetMotion {
     /// The mean epoch of its observations in the session.
     pub epoch: Epoch,
+    /// Its a priori position before any motion, as the settings, the catalogue or the session give it.
+    pub listed: Direction,
     pub parallax_rad: f64,
     /// The Earth's barycentric position at `epoch`.
     pub earth_bcrs_au: Vec3,

@@ -20,17 +20,28 @@ pub struct ReducedSource {
     /// A blunder in one observation could move it and leave no residual. Files of release 0.2 and earlier do not say.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub unchecked: bool,
+    /// The mean epoch of its observations, at which a moving source has the estimated position. Files of release 0.3
+    /// and earlier do not say.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub epoch: Option<Epoch>,
     /// Only for a source that was reduced as a target.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub target: Option<ReducedTarget>,
 }
 
-/// What a session's equations hold of a target beyond an ordinary source. Its a priori position and its estimate are
-/// where it was seen from the geocentre at `epoch`, with its parallax and proper motion.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+/// What the settings said of a target when its session was reduced, so that a stack can follow it without them. The
+/// source's a priori position and its estimate are where it was seen from the geocentre, with its parallax and proper
+/// motion.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct ReducedTarget {
-    /// The mean epoch of its observations.
-    pub epoch: Epoch,
+    pub calibrators: Vec<String>,
+    /// Its a priori position before any motion.
+    pub listed: Direction,
+    /// The Julian year of that position.
+    pub epoch_year: Option<f64>,
+    pub parallax_mas: Option<f64>,
+    pub pmra_mas_per_year: Option<f64>,
+    pub pmdec_mas_per_year: Option<f64>,
     /// Its wander that the equations include, in place of that of the other sources.
     pub wander_mas: f64,
 }
