@@ -60,6 +60,11 @@ impl TargetFix {
             && self.rows().any(|row| pair.rows().any(|of_pair| of_pair.calibrator == row.calibrator))
     }
 
+    /// How many of its calibrators disagree with the others, and so are left out of the position against all.
+    pub fn disagreeing(&self) -> usize {
+        self.remarks.iter().filter(|remark| matches!(remark, TargetRemark::CalibratorDisagrees { .. })).count()
+    }
+
     /// The answer: the position against all calibrators, or that of a pair.
     pub fn best(&self) -> Option<&RelativePosition> {
         self.rows().last()

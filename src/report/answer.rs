@@ -215,6 +215,11 @@ impl<'a> Answer<'a> {
         Some(Advice { method, reason })
     }
 
+    /// The method to use here; `None` unless `classical` and an arc method can be compared.
+    pub fn advised_method(&self) -> Option<Method> {
+        Some(self.advice()?.method)
+    }
+
     /// Whether the methods agree and which to use, then the named arcs. It is empty if there is nothing to compare.
     pub fn sentences(&self) -> Vec<String> {
         let advice = self.advice().map(|Advice { method, reason }| format!("Use {method} here. {reason}"));
@@ -238,17 +243,21 @@ impl<'a> Answer<'a> {
 
     /// The same with a plot of the most precise arc method, for the top of a page.
     pub fn section(&self) -> Section {
+        self.plain_section().leading()
+    }
+
+    /// The same for a page that opens with something else.
+    pub fn plain_section(&self) -> Section {
         Section::new(if self.comparisons.is_empty() { "Arcs" } else { QUESTION })
             .text(self.sentences())
             .figures(self.comparisons.first().and_then(Comparison::figure))
-            .leading()
     }
 
     /// Its entry in `summary.json`.
     pub fn json(&self) -> Value {
         json!({
             "against_classical": self.comparisons.iter().map(Comparison::json).collect::<Value>(),
-            "advised_method": self.advice().map(|advice| advice.method),
+            "advised_method": self.advised_method(),
             "named_arcs": self.arcs.iter().flat_map(arc_entries).collect::<Value>(),
         })
     }

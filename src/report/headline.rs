@@ -1,5 +1,6 @@
 //! The first thing that a report says: whether to trust the result, and what it is.
 
+use super::targets::Targets;
 use super::terminal::median_error_mas;
 use crate::base::messages::Warning;
 use crate::model::UT1;
@@ -8,8 +9,8 @@ use crate::stack::solution::GlobalSolution;
 
 const UNIT: &str = "mas (thousandths of an arcsecond)";
 
-/// Whether a run can be trusted, then what its best solution found.
-pub fn of_run(run: &Run) -> String {
+/// Whether a run can be trusted, then what it found: its first target, or else its best solution.
+pub fn of_run(run: &Run, targets: &Targets) -> String {
     let (warnings, solutions) = (run.warnings(), run.estimates());
     let judgement = match warnings {
         [] => "This run passed all its checks.",
@@ -22,7 +23,7 @@ pub fn of_run(run: &Run) -> String {
         _ => "This run needs a second look: read the warnings below.",
     };
     let best = solutions.iter().min_by_key(|solution| (solution.sources.is_empty(), solution.method.precision_rank()));
-    match best.and_then(|best| finding(best)) {
+    match targets.finding().or_else(|| finding(best?)) {
         Some(finding) => format!("{judgement} {finding}"),
         None => judgement.into(),
     }

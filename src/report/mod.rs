@@ -26,6 +26,7 @@ mod schedule;
 mod simulation;
 mod stack;
 pub(crate) mod summary;
+mod targets;
 mod terminal;
 mod terrestrial;
 pub(crate) mod text;

@@ -2,6 +2,7 @@
 
 use super::answer::Answer;
 use super::exchange::Exchange;
+use super::targets::Targets;
 use super::warnings::Raised;
 use super::{Bundle, Report, agreement, run_page, summary, terminal, warnings};
 use crate::base::error::Result;
@@ -24,6 +25,8 @@ impl Run {
         let raised = warnings::of_one_session(self.warnings());
         let arcs = self.named_arcs();
         let answer = Answer::new(&pairs, &arcs, self.corrected().prefit().has_eop());
+        let solutions = self.estimates();
+        let targets = Targets::new(&solutions, answer.advised_method());
         let (of_methods, page) = rayon::join(
             || {
                 self.solutions()
@@ -31,7 +34,7 @@ impl Run {
                     .map(|solution| method_files(solution, &exchange, &raised))
                     .collect::<Vec<_>>()
             },
-            || run_page::page(self, &pairs, &answer),
+            || run_page::page(self, &pairs, &answer, &targets),
         );
         let mut bundle = Bundle::default();
         for files in of_methods {
@@ -42,11 +45,11 @@ impl Run {
         let bundle = bundle.finish(
             page,
             session.setup().resolved(&session.data().provenance, &inputs)?,
-            summary::of(self, &pairs, &answer, &inputs),
+            summary::of(self, &pairs, &answer, &targets, &inputs),
         )?;
         let mut log = self.corrected().log_to_act_on();
         log.extend(self.corrected().config().idle_in_one_session(self.solved()).iter().map(ToString::to_string));
-        Ok(Report::new(terminal::of_run(self, &pairs, &answer), log, bundle, inputs))
+        Ok(Report::new(terminal::of_run(self, &pairs, &answer, &targets), log, bundle, inputs))
     }
 
     /// What the run has solved, which tells the keys that could have no effect on it.

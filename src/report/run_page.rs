@@ -2,6 +2,7 @@
 
 use super::answer::Answer;
 use super::html::{Arrow, Chart, Figure, MappedStation, Mark, Page, Section, sky_map, station_map};
+use super::targets::Targets;
 use super::text::{TextRow, figure};
 use super::{agreement, explore, headline, terminal, warnings};
 use crate::base::records::SessionData;
@@ -14,10 +15,12 @@ const TIME_AXIS: &str = "time from the start (h)";
 const FOUND_BREAKS: &str = "To keep the clock breaks that were found, paste this at the end of your TOML file:";
 
 /// The answer and the figures that most readers want, then the details, folded.
-pub fn page(run: &Run, pairs: &[FramePair], answer: &Answer) -> Page {
+pub fn page(run: &Run, pairs: &[FramePair], answer: &Answer, targets: &Targets) -> Page {
     let (session, edited, solutions) = (run.corrected().session().data(), run.corrected().edited(), &run.estimates());
     let mut sections = vec![
-        answer.section(),
+        targets.leading_section(),
+        targets.details(),
+        if targets.are_leading() { answer.plain_section() } else { answer.section() },
         Section::new("Methods").table(terminal::method_rows(solutions)),
         network(session),
         explore::residuals(session, solutions),
@@ -40,7 +43,7 @@ pub fn page(run: &Run, pairs: &[FramePair], answer: &Answer) -> Page {
     let warnings = warnings::lines(&warnings::of_one_session(run.warnings()));
     Page {
         title: session.name.clone(),
-        headline: headline::of_run(run),
+        headline: headline::of_run(run, targets),
         subtitle: terminal::contents(session) + &span,
         warnings,
         verdict: verdict(run, pairs),

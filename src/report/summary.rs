@@ -1,6 +1,7 @@
 //! `summary.json` of a run.
 
 use super::answer::Answer;
+use super::targets::Targets;
 use super::warnings;
 use crate::base::messages::{self, SkippedMethod, Withheld};
 use crate::base::units::{MAS_RAD, PS_S, UAS_RAD};
@@ -42,7 +43,7 @@ fn sentences(all: impl IntoIterator<Item = impl ToString>) -> Value {
 }
 
 /// The whole summary of a run.
-pub fn of(run: &Run, pairs: &[FramePair], answer: &Answer, inputs: &Inputs) -> Value {
+pub fn of(run: &Run, pairs: &[FramePair], answer: &Answer, targets: &Targets, inputs: &Inputs) -> Value {
     let (session, edited) = (run.corrected().session().data(), run.corrected().edited());
     let of_session = json!({
         "name": session.name,
@@ -62,6 +63,7 @@ pub fn of(run: &Run, pairs: &[FramePair], answer: &Answer, inputs: &Inputs) -> V
         "calc": session.calc_agreement.map(|calc| json!({ "delays": calc.delays, "rms_ps": calc.rms_s / PS_S })),
         "solutions": run.estimates().into_iter().map(solution).collect::<Value>(),
         "skipped_methods": run.skipped().iter().map(skipped_entry).collect::<Value>(),
+        "targets": targets.json(),
         "arcs": answer.json(),
         "comparisons": pairs.iter().map(super::agreement::json).collect::<Value>(),
         "editing": sentences(edited.decisions()),

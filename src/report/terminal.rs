@@ -1,6 +1,7 @@
 //! The solutions side by side, as text.
 
 use super::answer::Answer;
+use super::targets::Targets;
 use super::text::{SideBySide, TextRow, aligned, figure, paragraph};
 use super::warnings;
 use crate::base::messages::Reason;
@@ -138,10 +139,10 @@ pub fn each_once(of_methods: &[(Method, Vec<String>)]) -> Vec<String> {
 }
 
 /// The result of a run, for standard output. The report has the rest.
-pub fn of_run(run: &Run, pairs: &[FramePair], answer: &Answer) -> String {
+pub fn of_run(run: &Run, pairs: &[FramePair], answer: &Answer, targets: &Targets) -> String {
     let (session, solutions) = (run.corrected().session().data(), run.estimates());
     let mut text = warnings::opening(&warnings::of_one_session(run.warnings()));
-    text += &format!("{}: {}\n{}\n", session.name, contents(session), answer.text());
+    text += &format!("{}: {}\n{}{}\n", session.name, contents(session), targets.text(), answer.text());
     text += &aligned(&method_rows(&solutions));
     text += &paragraph(super::agreement::verdict(pairs).into_iter().chain(calc_agreement(session)));
     let dropped = dropped_rows(&solutions);

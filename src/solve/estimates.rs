@@ -265,7 +265,9 @@ impl Estimates {
         for (cause, names) in names_by_cause {
             sentences.push(format!("No position for {}: {cause}.", names.join(", ")));
         }
-        sentences.extend(self.remarks.iter().filter(|remark| !remark.is_routine()).map(Remark::to_string));
+        // What is said of a target stands beside its position.
+        let caveats = self.remarks.iter().filter(|remark| !remark.is_routine() && !matches!(remark, Remark::Target(_)));
+        sentences.extend(caveats.map(Remark::to_string));
         sentences
     }
 

@@ -4,6 +4,7 @@
 //! `svg::label`, which escapes it. The script gets its data as JSON without any `<`, and writes it only as text.
 
 mod chart;
+mod field;
 mod hammer;
 mod local_sky;
 mod sky_map;
@@ -12,8 +13,9 @@ mod svg;
 mod timeline;
 
 pub use chart::{Chart, Mark};
+pub use field::{FieldMark, error_ellipses, field_of};
 pub use local_sky::{LocalSky, local_sky};
-pub use sky_map::{Arrow, sky_map};
+pub use sky_map::{AngleUnit, Arrow, sky_map};
 pub use station_map::{MappedStation, MappedVelocity, station_map};
 pub use timeline::{Bar, Lane, timeline};
 

@@ -83,7 +83,7 @@ impl Marks {
 }
 
 /// Points around the ellipse of one standard error: a unit circle, stretched by the covariance's Cholesky factor.
-fn error_ellipse_rad(covariance_rad2: Matrix2<f64>) -> impl Iterator<Item = Vector2<f64>> {
+pub fn error_ellipse_rad(covariance_rad2: Matrix2<f64>) -> impl Iterator<Item = Vector2<f64>> {
     let shape = covariance_rad2.cholesky().map_or(Matrix2::zeros(), |factor| factor.l());
     (0..=20).map(move |step| {
         let (sin, cos) = (f64::from(step) * TAU / 20.0).sin_cos();
@@ -105,7 +105,7 @@ pub fn sky_map(arrows: &[Arrow], caption: &str) -> Option<Figure> {
         marks.ellipses.element(colour(0), 0.8, 0.6),
         marks.shafts.element(colour(1), style.shaft_px, 1.0),
         marks.dots.element(INK, style.dot_px, 1.0),
-        scale_bar(usual_mas, px_per_rad)?,
+        scale_bar(usual_mas * MAS_RAD, px_per_rad, AngleUnit::MAS)?,
         r#"<text x="545" y="284" text-anchor="end">right ascension (h), declination (°)</text>"#.into(),
     ];
     let svg = format!(
@@ -119,15 +119,27 @@ pub fn sky_map(arrows: &[Arrow], caption: &str) -> Option<Figure> {
     Some(Figure { svg, caption: caption.to_owned(), keys })
 }
 
-/// A bar of a round length, somewhat longer than the usual arrow, with its label.
-fn scale_bar(usual_mas: f64, px_per_rad: f64) -> Option<String> {
-    let decade = 10_f64.powf(usual_mas.log10().floor());
-    let round_lengths_mas = [2.0, 5.0, 10.0, 20.0].map(|step| step * decade);
-    let bar_mas = round_lengths_mas.into_iter().find(|&bar_mas| bar_mas >= 1.5 * usual_mas)?;
-    let end_px = 20.0 + bar_mas * MAS_RAD * px_per_rad;
+/// The unit in which a scale bar is labelled.
+#[derive(Clone, Copy)]
+pub struct AngleUnit {
+    /// What follows the number.
+    pub label: &'static str,
+    pub size_rad: f64,
+}
+
+impl AngleUnit {
+    pub const MAS: Self = Self { label: " mas", size_rad: MAS_RAD };
+}
+
+/// A bar of a round length, somewhat longer than `usual_rad`, with its label.
+pub fn scale_bar(usual_rad: f64, px_per_rad: f64, unit: AngleUnit) -> Option<String> {
+    let usual = usual_rad / unit.size_rad;
+    let decade = 10_f64.powf(usual.log10().floor());
+    let length = [2.0, 5.0, 10.0, 20.0].map(|step| step * decade).into_iter().find(|&length| length >= 1.5 * usual)?;
+    let end_px = 20.0 + length * unit.size_rad * px_per_rad;
     let mut bar = Strokes::default();
     bar.line([[20.0, 280.0], [end_px, 280.0]]);
-    let label = format!(r#"<text x="{:.0}" y="284">{} mas</text>"#, end_px + 6.0, (bar_mas * 1e7).round() / 1e7);
+    let label = format!(r#"<text x="{:.0}" y="284">{}{}</text>"#, end_px + 6.0, (length * 1e7).round() / 1e7, unit.label);
     Some(bar.element(colour(1), 2.0, 1.0) + &label)
 }
 

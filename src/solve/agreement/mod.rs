@@ -37,7 +37,12 @@ const FEWEST_JUDGED: usize = 10;
 /// comparison with too few common sources is left out.
 pub fn agreement(frames: &[Frame], catalogue: Option<&Catalogue>, options: &ComparisonOptions) -> Vec<FramePair> {
     let well_observed_names = well_observed_names(frames, options.min_observations);
-    let mut comparisons = against_reference(frames, catalogue, options, &well_observed_names);
+    // A target moves, so its distance from a reference says nothing of a method.
+    let mut judged_names = well_observed_names.clone();
+    for target in frames.iter().flat_map(|frame| frame.sources).filter(|source| source.target.is_some()) {
+        judged_names.remove(target.entry.name.as_str());
+    }
+    let mut comparisons = against_reference(frames, catalogue, options, &judged_names);
     for (index, earlier) in frames.iter().enumerate() {
         let counterpart = Counterpart {
             positions: &Reference { label: earlier.method.to_string(), entries: earlier.entries(), has_errors: true },
@@ -145,7 +150,9 @@ fn far_from_reference(frame: &Frame, reference: &Reference) -> Vec<FarSource> {
     let far_distances_mas = moved_sources(&differences);
     let mut far_sources = Vec::new();
     for ([in_frame, _], distance_mas) in matches.into_iter().zip(far_distances_mas) {
-        if let Some(distance_mas) = distance_mas {
+        if let Some(distance_mas) = distance_mas
+            && frame.sources[in_frame].target.is_none()
+        {
             far_sources.push(FarSource { name: entries[in_frame].name.clone(), distance_mas });
         }
     }
