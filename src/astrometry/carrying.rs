@@ -53,13 +53,13 @@ impl Axes {
         let members: Vec<usize> = (0..sky.sources.len())
             .filter(|index| !sky.sources[*index].is_target && !left_out.contains(index))
             .collect();
-        let differences: Vec<Difference> = members.iter().map(|&index| difference_of(sky, index)).collect();
         if sky.is_oriented {
-            return Some(Self { doubt_rad2: excess_variance_rad2(&differences), ..Self::default() });
+            return Some(Self { doubt_rad2: excess_variance_rad2(sky, &members), ..Self::default() });
         }
         if members.len() < 2 {
             return None;
         }
+        let differences: Vec<Difference> = members.iter().map(|&index| difference_of(sky, index)).collect();
         let SourceAlignment { gains, covariance_mas2 } = SourceAlignment::of(&differences);
         let mut axes = Self { covariance_rad2: covariance_mas2 * MAS_RAD.powi(2), ..Self::default() };
         for (index, gain) in members.into_iter().zip(gains) {
@@ -85,9 +85,11 @@ impl Axes {
 /// By how much the sources of an oriented sky are further from their a priori positions than their errors allow, as a
 /// variance. The Earth's orientation may be wrong by that much, and then it has turned the sky as far as it has shifted
 /// it. The source that fits best counts, since a wrong orientation would move them all.
-fn excess_variance_rad2(differences: &[Difference]) -> f64 {
-    let excesses_rad2 = differences.iter().map(|difference| {
-        difference.offset_rad.norm_squared() / 2.0 - CHANCE_SIGMAS.powi(2) * difference.covariance_rad2.trace() / 2.0
+fn excess_variance_rad2(sky: &MeasuredSky, sources: &[usize]) -> f64 {
+    let excesses_rad2 = sources.iter().map(|&index| {
+        let Difference { offset_rad, covariance_rad2, .. } = difference_of(sky, index);
+        let variance_rad2 = covariance_rad2.trace() / 2.0 + sky.sources[index].catalogue_variance_rad2;
+        offset_rad.norm_squared() / 2.0 - CHANCE_SIGMAS.powi(2) * variance_rad2
     });
     excesses_rad2.reduce(f64::min).unwrap_or(0.0).max(0.0)
 }
@@ -169,8 +171,13 @@ impl<'a> Carried<'a> {
     pub fn fix(&self) -> TargetFix {
         let target = &self.sky.sources[self.target];
         let mut remarks = Vec::new();
-        if self.axes.is_none() {
-            remarks.push(TargetRemark::NoPositionAngle { target: target.name.clone() });
+        match &self.axes {
+            None => remarks.push(TargetRemark::NoPositionAngle { target: target.name.clone() }),
+            Some(axes) if axes.doubt_rad2 > 0.0 => {
+                let turn_mas = axes.doubt_rad2.sqrt() / MAS_RAD;
+                remarks.push(TargetRemark::DoubtfulOrientation { target: target.name.clone(), turn_mas });
+            }
+            Some(_) => {}
         }
         TargetFix {
             target: target.name.clone(),

@@ -49,7 +49,7 @@ impl Setup {
     pub fn new(config: &Config) -> Result<Self> {
         // Any path may name a session or a folder, even one that TOML cannot hold.
         Config { run: RunOptions::default(), ..config.clone() }.validate()?;
-        config.astrometry.check()?;
+        config.check_targets()?;
         let inputs = &mut Inputs::default();
         let apriori = Apriori::load(&config.apriori, inputs)?;
         let reference = match &config.comparison.reference {

@@ -5,6 +5,7 @@ use super::text::paragraph;
 use crate::base::method::Method;
 use crate::base::units::{MAS_RAD, Measured};
 use crate::math::statistics::median;
+use crate::solve::Estimates;
 use crate::solve::agreement::{FramePair, NamedArc};
 use serde_json::{Value, json};
 
@@ -36,7 +37,7 @@ pub struct Answer<'a> {
 /// One arc method against `classical`.
 struct Comparison {
     method: Method,
-    /// One for each source, or else for each named arc.
+    /// One for each source or target, or else for each named arc.
     departures: Vec<Departure>,
     /// What those are of.
     what: &'static str,
@@ -78,6 +79,24 @@ impl Comparison {
             }
         }
         Some(Self { method, departures, what: "sources", error_ratio })
+    }
+
+    /// Compares the targets, for a session of a few fields, which has no frame. `None` unless `classical` and this arc
+    /// method both give a target's position.
+    fn of_targets(solution: &Estimates, classical: &Estimates) -> Option<Self> {
+        let (mut departures, mut error_ratios) = (Vec::new(), Vec::new());
+        for fix in &solution.targets {
+            let of_classical = classical.targets.iter().find(|other| other.target == fix.target);
+            if let Some(place) = fix.best().and_then(|position| position.place)
+                && let Some(other) = of_classical.and_then(|other| other.best()?.place)
+            {
+                let (error_rad, distance_rad) =
+                    (place.sigma_rad().norm(), (place.offset_rad - other.offset_rad).norm());
+                departures.push(Departure { error_mas: error_rad / MAS_RAD, distance_mas: distance_rad / MAS_RAD });
+                error_ratios.push(error_rad / other.sigma_rad().norm());
+            }
+        }
+        Some(Self { method: solution.method, departures, what: "targets", error_ratio: median(error_ratios)? })
     }
 
     /// Compares the named arcs, for a session of two sources, which has no frame. `None` if no arc has both results.
@@ -173,7 +192,25 @@ impl Comparison {
 
 impl<'a> Answer<'a> {
     pub fn new(pairs: &[FramePair], arcs: &'a [NamedArc], has_eop: bool) -> Self {
-        let mut comparisons: Vec<Comparison> = pairs.iter().filter_map(Comparison::of_sources).collect();
+        Self::from_comparisons(pairs.iter().filter_map(Comparison::of_sources).collect(), arcs, has_eop)
+    }
+
+    /// The answer for one session. If `classical` takes its axes from the Earth's orientation, the errors of its sources
+    /// are not comparable with those of an arc method, and so the targets are compared.
+    pub fn of_session(solutions: &[&Estimates], pairs: &[FramePair], arcs: &'a [NamedArc], has_eop: bool) -> Self {
+        let Some(classical) = solutions.iter().find(|solution| solution.is_oriented) else {
+            return Self::new(pairs, arcs, has_eop);
+        };
+        let by_arcs = solutions.iter().filter(|solution| solution.method != Method::Classical);
+        Self::from_comparisons(
+            by_arcs.filter_map(|solution| Comparison::of_targets(solution, classical)).collect(),
+            arcs,
+            has_eop,
+        )
+    }
+
+    /// The answer from some `comparisons`, or else from the named arcs.
+    fn from_comparisons(mut comparisons: Vec<Comparison>, arcs: &'a [NamedArc], has_eop: bool) -> Self {
         if comparisons.is_empty() {
             let methods = Method::ALL.iter().filter(|&&method| method != Method::Classical);
             comparisons.extend(methods.filter_map(|&method| Comparison::of_arcs(method, arcs)));

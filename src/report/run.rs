@@ -24,8 +24,8 @@ impl Run {
         let exchange = Exchange::new(session.setup(), &session.data().provenance);
         let raised = warnings::of_one_session(self.warnings());
         let arcs = self.named_arcs();
-        let answer = Answer::new(&pairs, &arcs, self.corrected().prefit().has_eop());
         let solutions = self.estimates();
+        let answer = Answer::of_session(&solutions, &pairs, &arcs, self.corrected().prefit().has_eop());
         let targets = Targets::new(&solutions, answer.advised_method());
         let (of_methods, page) = rayon::join(
             || {

@@ -39,7 +39,11 @@ impl<'a> Targets<'a> {
         let mut candidates = Vec::new();
         for solution in solutions {
             for fix in &solution.targets {
-                candidates.extend(fix.combined.as_ref().map(|combined| ByMethod { method: solution.method, fix, combined }));
+                candidates.extend(fix.combined.as_ref().map(|combined| ByMethod {
+                    method: solution.method,
+                    fix,
+                    combined,
+                }));
             }
         }
         candidates.sort_by_key(|found| {
@@ -56,17 +60,22 @@ impl<'a> Targets<'a> {
 
     /// Whether the report opens with the targets. It does so even to say that they have no position.
     pub fn are_leading(&self) -> bool {
-        !self.answers.is_empty() || (self.rows().len() == 1 && !self.remarks().is_empty())
+        !self.answers.is_empty() || (!self.has_rows() && !self.remarks().is_empty())
     }
 
-    /// The first target's errors, for the headline; `None` if no target has a position or an arc.
+    /// The first target's errors, for the headline; `None` without `astrometry.targets`.
     pub fn finding(&self) -> Option<String> {
-        let ByMethod { fix, combined, .. } = self.answers.first()?;
+        let Some(ByMethod { fix, combined, .. }) = self.answers.first() else {
+            return if self.are_leading() { Some("It gives no target a position.".into()) } else { None };
+        };
         let calibrators = calibrators_in_words(fix);
         Some(match combined.place {
             Some(place) => {
                 let sigma_mas = place.sigma_rad() / MAS_RAD;
-                format!("It places {} against {calibrators} to {:.3} by {:.3} mas.", fix.target, sigma_mas.x, sigma_mas.y)
+                format!(
+                    "It places {} against {calibrators} to {:.3} by {:.3} mas.",
+                    fix.target, sigma_mas.x, sigma_mas.y
+                )
             }
             None => format!("It measures the arc from {calibrators} to {}, but no position angle.", fix.target),
         })
@@ -74,7 +83,8 @@ impl<'a> Targets<'a> {
 
     /// Where each of the first targets is, and then what the methods could not give.
     fn sentences(&self) -> Vec<String> {
-        let mut sentences: Vec<String> = self.answers.iter().take(MOST_DESCRIBED).flat_map(ByMethod::sentences).collect();
+        let mut sentences: Vec<String> =
+            self.answers.iter().take(MOST_DESCRIBED).flat_map(ByMethod::sentences).collect();
         if self.answers.len() > MOST_DESCRIBED {
             sentences.push(format!("The table has {} more targets.", self.answers.len() - MOST_DESCRIBED));
         }
@@ -93,18 +103,32 @@ impl<'a> Targets<'a> {
     }
 
     /// A heading, and a row for each target, method and calibrator. The offsets are from the a priori position.
-    fn rows(&self) -> Vec<TextRow> {
+    ///
+    /// A `brief` table lists single calibrators only for the method that the sentences state.
+    fn rows(&self, brief: bool) -> Vec<TextRow> {
         let titles = ["against", "method", "Δα cos δ (mas)", "Δδ (mas)", "arc (°)", "angle (°)"];
+        let mut solutions = self.solutions.to_vec();
+        solutions.sort_by_key(|solution| solution.method.precision_rank());
         let mut rows = Vec::new();
-        for solution in self.solutions {
+        for solution in solutions {
             for fix in &solution.targets {
-                // Against a single calibrator, the position against all is the same.
-                let shown = if fix.by_calibrator.len() == 1 { 1 } else { usize::MAX };
-                rows.extend(fix.rows().take(shown).map(|position| row(solution.method, fix, position)));
+                let is_stated = self.answers.iter().any(|answer| std::ptr::eq(answer.fix, fix));
+                let positions: Vec<&RelativePosition> = match &fix.by_calibrator[..] {
+                    // Against a single calibrator, the position against all is the same.
+                    [only] => vec![only],
+                    _ if brief && !is_stated => fix.combined.iter().collect(),
+                    _ => fix.rows().collect(),
+                };
+                rows.extend(positions.into_iter().map(|position| row(solution.method, fix, position)));
             }
         }
         rows.sort_by(|first, second| first.label.cmp(&second.label));
         TextRow::new("target", titles).above(rows)
+    }
+
+    /// Whether any method gives any target or pair a position or an arc.
+    fn has_rows(&self) -> bool {
+        self.solutions.iter().any(|solution| !solution.targets.is_empty())
     }
 
     /// The sentences and the table, for a terminal. It is empty without `astrometry.targets`.
@@ -112,8 +136,8 @@ impl<'a> Targets<'a> {
         if !self.are_leading() {
             return String::new();
         }
-        let rows = self.rows();
-        let table = if rows.len() > 1 { format!("\n{}", aligned(&rows)) } else { String::new() };
+        let brief = true;
+        let table = if self.has_rows() { format!("\n{}", aligned(&self.rows(brief))) } else { String::new() };
         paragraph(self.sentences()) + &table
     }
 
@@ -128,11 +152,12 @@ impl<'a> Targets<'a> {
 
     /// Every position in a table, and the pictures that the top of the page lacks.
     pub fn details(&self) -> Section {
-        let mut section = Section::new("Targets and calibrators").table(self.rows());
+        let brief = false;
+        let mut section = Section::new("Targets and calibrators").table(self.rows(brief));
         if !self.are_leading() {
             section = section.text(self.remarks());
         }
-        if self.rows().len() > 1 {
+        if self.has_rows() {
             section = section.text([LEGEND.to_owned()]);
         }
         for (index, answer) in self.answers.iter().take(MOST_DESCRIBED).enumerate() {
@@ -155,7 +180,8 @@ impl ByMethod<'_> {
     fn sentences(&self) -> Vec<String> {
         let (target, method, calibrators) = (&self.fix.target, self.method, calibrators_in_words(self.fix));
         let Some(place) = self.combined.place else {
-            let (arc_deg, sigma_mas) = (self.combined.arc_rad.value.to_degrees(), self.combined.arc_rad.sigma / MAS_RAD);
+            let (arc_deg, sigma_mas) =
+                (self.combined.arc_rad.value.to_degrees(), self.combined.arc_rad.sigma / MAS_RAD);
             return vec![format!("{target} is {arc_deg:.10}° ± {sigma_mas:.3} mas from {calibrators}, by {method}.")];
         };
         let [ra, dec] = sexagesimal_position(place.direction, ':');
@@ -190,9 +216,14 @@ impl ByMethod<'_> {
         let mut marks = Vec::new();
         for position in [self.combined].into_iter().chain(&self.fix.by_calibrator) {
             let Place { offset_rad, covariance_rad2, .. } = position.place?;
-            marks.push(FieldMark { name: position.calibrator.clone(), offset_rad: offset_rad - centre_rad, covariance_rad2 });
+            marks.push(FieldMark {
+                name: position.calibrator.clone(),
+                offset_rad: offset_rad - centre_rad,
+                covariance_rad2,
+            });
         }
-        let caption = format!("{} by {}, with its ellipse of one error against each calibrator.", self.fix.target, self.method);
+        let caption =
+            format!("{} by {}, with its ellipse of one error against each calibrator.", self.fix.target, self.method);
         error_ellipses(&marks, AngleUnit::MAS, caption)
     }
 

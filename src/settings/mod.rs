@@ -53,8 +53,9 @@ pub use solution::{
 };
 pub(crate) use unread_keys::Solved;
 
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::method::Method;
+use crate::base::records::NameSet;
 use crate::formats::files::input::Inputs;
 use crate::formats::text::toml_file::{Document, FormatVersion};
 use file::rebase;
@@ -187,6 +188,16 @@ impl Config {
     /// For an unknown key, or a value of the wrong type or out of range.
     pub fn set(&mut self, assignment: &str) -> Result<()> {
         SettingsFile::set(self, assignment)
+    }
+
+    /// Checks the targets, and that none of them is named for the datum.
+    pub(crate) fn check_targets(&self) -> Result<()> {
+        self.astrometry.check()?;
+        let targets = NameSet::new(self.astrometry.targets.iter().map(|target| &target.name));
+        match self.datum.sources.iter().find(|name| targets.contains(name)) {
+            Some(name) => Err(Error::Usage(format!("datum.sources: {name} is a target, which is never in the datum"))),
+            None => Ok(()),
+        }
     }
 
     /// The methods to try, each once.

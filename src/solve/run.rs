@@ -6,6 +6,7 @@ use super::{Estimates, Solution, checks, targets};
 use crate::base::error::{Error, Result};
 use crate::base::messages::{Note, SkippedMethod, Warning};
 use crate::base::method::Method;
+use crate::base::records::are_few_target_fields;
 use crate::base::records::bands::BandDelays;
 use crate::base::records::catalogue::Catalogue;
 use crate::correct::Corrected;
@@ -105,8 +106,12 @@ impl Run {
     }
 
     /// Compares the source positions of each solution with the reference catalogue, and with those of the other
-    /// solutions. The report uses the result to say whether the ways of solving the session agree.
+    /// solutions. The report uses the result to say whether the ways of solving the session agree. A session of
+    /// a few fields around its targets has no frame to compare.
     pub(crate) fn agreement(&self) -> Vec<FramePair> {
+        if are_few_target_fields(self.corrected_session.session().data().sources.iter()) {
+            return Vec::new();
+        }
         // Source positions depend on frequency, so a comparison with a catalogue must know the session's radio bands.
         let bands = BandDelays::of(self.corrected_session.session().data());
         let frames: Vec<Frame> =

@@ -36,13 +36,25 @@ pub enum TargetRemark {
     },
     /// Nothing fixes the turn of the sky about the calibrator.
     #[display(
-        "{target} has an arc, but no position angle and so no position. That takes a third source, or `classical` \
-         with a priori Earth orientation and the source in astrometry.targets."
+        "Two sources alone give {target} an arc, but no position angle. That takes a third source, or else the \
+         method classical with a priori Earth orientation and astrometry.targets."
     )]
     #[non_exhaustive]
     NoPositionAngle {
         /// The target's name.
         target: String,
+    },
+    /// The sources are further from their a priori positions than the errors of the Earth's orientation allow.
+    #[display(
+        "No calibrator is where the a priori Earth orientation puts it. That orientation, the time tags or the \
+         catalogue are wrong, so the errors of {target} allow for a turn of the sky by {turn_mas:.1} mas."
+    )]
+    #[non_exhaustive]
+    DoubtfulOrientation {
+        /// The target's name.
+        target: String,
+        /// The error that is added to the rotation about each calibrator.
+        turn_mas: f64,
     },
     /// One calibrator disagrees with the others, and is left out of the combined position.
     #[display(

@@ -44,7 +44,9 @@ impl Patch {
         compass.line([[420.0, 250.0], [420.0, 280.0], [390.0, 280.0]]);
         let names = label([420.0, 240.0], "middle", "N") + &label([385.0, 280.0], "end", "E");
         let compass = compass.element(GREY, 1.5, 1.0);
-        format!(r#"<svg viewBox="0 0 440 292" font-family="sans-serif" font-size="13">{marks}{bar}{compass}{names}</svg>"#)
+        format!(
+            r#"<svg viewBox="0 0 440 292" font-family="sans-serif" font-size="13">{marks}{bar}{compass}{names}</svg>"#
+        )
     }
 }
 

@@ -139,7 +139,8 @@ pub fn scale_bar(usual_rad: f64, px_per_rad: f64, unit: AngleUnit) -> Option<Str
     let end_px = 20.0 + length * unit.size_rad * px_per_rad;
     let mut bar = Strokes::default();
     bar.line([[20.0, 280.0], [end_px, 280.0]]);
-    let label = format!(r#"<text x="{:.0}" y="284">{}{}</text>"#, end_px + 6.0, (length * 1e7).round() / 1e7, unit.label);
+    let label =
+        format!(r#"<text x="{:.0}" y="284">{}{}</text>"#, end_px + 6.0, (length * 1e7).round() / 1e7, unit.label);
     Some(bar.element(colour(1), 2.0, 1.0) + &label)
 }
 

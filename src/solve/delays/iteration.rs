@@ -199,7 +199,9 @@ fn read_and_check(
     let time_tag_warning = checks::of_time_tags(delay_fit.prefit(), ut1_offset_s, estimates);
     estimates.warnings.extend(time_tag_warning);
     // If the user supplied the a priori UT1 without errors, a smaller offset is reported too. It gives only a remark,
-    // since the user's table may simply be inaccurate.
-    estimates.remarks.extend(checks::of_stated_ut1(delay_fit.prefit(), ut1_offset_s));
+    // since the user's table may simply be inaccurate. A few sources give UT1 too poorly for that.
+    if !delay_fit.plan.few_fields && !delay_fit.plan.one_arc {
+        estimates.remarks.extend(checks::of_stated_ut1(delay_fit.prefit(), ut1_offset_s));
+    }
     Ok(results)
 }
