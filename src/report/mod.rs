@@ -20,6 +20,8 @@ mod headline;
 pub(crate) mod html;
 mod inspection;
 mod monte_carlo;
+mod motion;
+mod motion_plots;
 mod run;
 mod run_page;
 mod schedule;

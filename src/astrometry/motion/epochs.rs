@@ -4,10 +4,12 @@
 //! each of n such positions gets 1/n of its weight. The errors are then right if they share all of their noise, and on
 //! the safe side otherwise (Reid et al. 2009, ApJ 693, 397, do the same for maser spots).
 
+use super::choice::{Choice, calibrator_keys, choose};
 use crate::base::graph::Groups;
 use crate::base::messages::MotionRemark;
 use crate::base::records::{PositionSeries, SeriesPoint, name_key};
-use crate::base::units::{Direction, HOUR_S, Vec3};
+use crate::base::time::Epoch;
+use crate::base::units::{DEGREE_RAD, Direction, HOUR_S, Vec3};
 use crate::earth::astrometry::earth_au;
 use crate::math::lsq::small::chi_squared;
 use nalgebra::Vector2;
@@ -20,12 +22,16 @@ const ONE_EPOCH_S: f64 = 6.0 * HOUR_S;
 const COPY_SIGMAS: f64 = 0.1;
 /// The most calibrators of one series, and the most positions of one epoch. A choice: far above any real series, and
 /// the work grows with the square of each.
-const MAX_CALIBRATORS: usize = 30;
-const MAX_AT_ONE_EPOCH: usize = 1000;
+const MAX_CALIBRATORS: usize = 50;
+const MAX_AT_ONE_EPOCH: usize = 200;
+/// Positions further apart than this are not of one source. Barnard's star, the fastest, moves 0.3° in a century.
+const LONGEST_PATH_DEG: f64 = 0.5;
 
 /// One position, ready for the fit.
 pub struct WeightedPoint {
     pub measured: SeriesPoint,
+    /// The number of its epoch, from 0.
+    pub epoch_number: usize,
     /// Its epoch as a Julian year.
     pub year: f64,
     /// The Earth's barycentric position then.
@@ -38,7 +44,7 @@ pub struct WeightedPoint {
 
 /// A series in the order of time, without copies.
 pub struct SortedSeries {
-    target: String,
+    pub target: String,
     pub points: Vec<WeightedPoint>,
     pub epochs: usize,
     pub calibrators: usize,
@@ -50,69 +56,72 @@ impl SortedSeries {
     /// Sorts a series, and says what it has made of positions that share an epoch. Mere offsets are counted from the
     /// `given` position, if there is one.
     pub fn of(series: &PositionSeries, given: Option<Direction>) -> Result<(Self, Vec<MotionRemark>), MotionRemark> {
-        let mut points = series.points.clone();
-        points.sort_by(|a, b| a.epoch.total_cmp(&b.epoch));
-        if let (true, Some(origin)) = (series.has_only_offsets, given) {
-            for point in &mut points {
-                point.direction = origin.moved(point.direction.offset_from(&PositionSeries::OFFSET_ORIGIN));
-            }
-        }
         let target = series.target.clone();
-        let mut sorted = Self { target, points: Vec::new(), epochs: 0, calibrators: 0, unlinked_series: 0 };
-        let calibrators = sorted.calibrator_keys(&points)?;
-        let (mut copies, mut independent, mut links) = (Vec::new(), Vec::new(), Vec::new());
+        let Choice { points, passes_over_all } = choose(&in_order_of_time(series, given));
+        let calibrators = Vec::from_iter(calibrator_keys(&points));
+        let mut sorted = Self {
+            target: target.clone(),
+            points: Vec::new(),
+            epochs: 0,
+            calibrators: calibrators.len(),
+            unlinked_series: 0,
+        };
+        sorted.require_limits(&points)?;
+
+        let (mut copies, mut independent) = (Vec::new(), Vec::new());
+        let mut linked = Groups::new(calibrators.len(), []);
         for of_epoch in split_into_epochs(&points) {
-            if of_epoch.len() > MAX_AT_ONE_EPOCH {
-                return Err(sorted.not_fitted(&format!("it has over {MAX_AT_ONE_EPOCH} positions at one epoch")));
+            let originals = without_copies(of_epoch, &mut copies);
+            if has_unexplained_repeat(&originals) {
+                independent.push(originals[0].epoch);
             }
-            let mut kept: Vec<&SeriesPoint> = Vec::new();
-            for point in of_epoch {
-                if kept.iter().any(|original| is_copy(point, original)) {
-                    copies.push(point.epoch);
-                } else {
-                    kept.push(point);
-                }
+            let weighted = sorted.weigh_epoch(&originals, &calibrators)?;
+            for point in &weighted {
+                linked.join([weighted[0].calibrator, point.calibrator]);
             }
-            if has_unexplained_repeat(&kept) {
-                independent.push(kept[0].epoch);
-            }
-            let weighted = sorted.weigh_epoch(&kept, &calibrators)?;
-            links.extend(weighted.iter().map(|point| [weighted[0].calibrator, point.calibrator]));
             sorted.points.extend(weighted);
             sorted.epochs += 1;
         }
-        let groups = Groups::new(calibrators.len(), links);
-        sorted.calibrators = calibrators.len();
-        sorted.unlinked_series = (1..calibrators.len()).filter(|&number| groups.of(number) == number).count();
+        sorted.unlinked_series = (1..calibrators.len()).filter(|&number| linked.of(number) == number).count();
 
         let mut remarks = Vec::new();
+        if passes_over_all {
+            remarks.push(MotionRemark::CalibratorsChange { target: target.clone() });
+        }
         if !copies.is_empty() {
-            remarks.push(MotionRemark::CopiesLeftOut { target: series.target.clone(), epochs: copies });
+            remarks.push(MotionRemark::CopiesLeftOut { target: target.clone(), epochs: copies });
         }
         if !independent.is_empty() {
-            remarks.push(MotionRemark::IndependentAtOneEpoch { target: series.target.clone(), epochs: independent });
+            remarks.push(MotionRemark::IndependentAtOneEpoch { target, epochs: independent });
         }
         Ok((sorted, remarks))
     }
 
-    /// The keys of the calibrators' names, each once.
-    fn calibrator_keys(&self, points: &[SeriesPoint]) -> Result<Vec<String>, MotionRemark> {
-        let mut keys: Vec<String> = points.iter().map(|point| name_key(&point.calibrator)).collect();
-        keys.sort();
-        keys.dedup();
-        if keys.len() > MAX_CALIBRATORS {
-            return Err(self.not_fitted(&format!("it has {} calibrators, of at most {MAX_CALIBRATORS}", keys.len())));
-        }
-        Ok(keys)
+    /// Fails if the positions are beyond our limits, or cannot be those of one source.
+    fn require_limits(&self, points: &[SeriesPoint]) -> Result<(), MotionRemark> {
+        let stray =
+            points.iter().find(|point| point.direction.arc_rad(&points[0].direction) > LONGEST_PATH_DEG * DEGREE_RAD);
+        let cause = if self.calibrators > MAX_CALIBRATORS {
+            format!("it has {} calibrators, and the limit is {MAX_CALIBRATORS}", self.calibrators)
+        } else if split_into_epochs(points).iter().any(|of_epoch| of_epoch.len() > MAX_AT_ONE_EPOCH) {
+            format!("it has over {MAX_AT_ONE_EPOCH} positions at one epoch, which is the limit")
+        } else if let Some(stray) = stray {
+            format!(
+                "its position of {} is over {LONGEST_PATH_DEG}° from its first, so they are not of one source",
+                stray.epoch
+            )
+        } else {
+            return Ok(());
+        };
+        Err(self.not_fitted(&cause))
     }
 
     /// Prepares the positions of one epoch. They share their weight among the calibrators, and among the positions that
     /// one named session has against one calibrator.
-    fn weigh_epoch(&self, points: &[&SeriesPoint], calibrators: &[String]) -> Result<Vec<WeightedPoint>, MotionRemark> {
-        let calibrators_at_epoch =
-            calibrators.iter().filter(|&key| points.iter().any(|point| name_key(&point.calibrator) == *key)).count();
+    fn weigh_epoch(&self, points: &[SeriesPoint], calibrators: &[String]) -> Result<Vec<WeightedPoint>, MotionRemark> {
+        let calibrators_at_epoch = calibrator_keys(points).len();
         let mut weighted = Vec::new();
-        for &point in points {
+        for point in points {
             let year = point.epoch.julian_year();
             let (Some(earth_au), Some(_)) = (earth_au(year), point.covariance_rad2.cholesky()) else {
                 return Err(self.not_fitted(&format!("its position at {} has no valid errors or epoch", point.epoch)));
@@ -120,6 +129,7 @@ impl SortedSeries {
             let of_its_session = points.iter().filter(|other| is_of_same_session(point, other)).count().max(1);
             weighted.push(WeightedPoint {
                 measured: point.clone(),
+                epoch_number: self.epochs,
                 year,
                 earth_au,
                 calibrator: calibrators.binary_search(&name_key(&point.calibrator)).unwrap_or_default(),
@@ -151,8 +161,35 @@ impl SortedSeries {
     }
 }
 
+/// The positions of a series in the order of time. Mere offsets are counted from the `given` position, if there is one.
+fn in_order_of_time(series: &PositionSeries, given: Option<Direction>) -> Vec<SeriesPoint> {
+    let mut points = series.points.clone();
+    points.sort_by(|a, b| a.epoch.total_cmp(&b.epoch));
+    if series.has_only_offsets
+        && let Some(origin) = given
+    {
+        for point in &mut points {
+            point.direction = origin.moved(point.direction.offset_from(&PositionSeries::OFFSET_ORIGIN));
+        }
+    }
+    points
+}
+
+/// The positions of one epoch, each once. The epoch of each copy is added to `copies`.
+fn without_copies(of_epoch: &[SeriesPoint], copies: &mut Vec<Epoch>) -> Vec<SeriesPoint> {
+    let mut originals: Vec<SeriesPoint> = Vec::new();
+    for point in of_epoch {
+        if originals.iter().any(|original| is_copy(point, original)) {
+            copies.push(point.epoch);
+        } else {
+            originals.push(point.clone());
+        }
+    }
+    originals
+}
+
 /// Cuts positions that are in the order of time into epochs, none longer than [`ONE_EPOCH_S`].
-fn split_into_epochs(mut points: &[SeriesPoint]) -> Vec<&[SeriesPoint]> {
+pub fn split_into_epochs(mut points: &[SeriesPoint]) -> Vec<&[SeriesPoint]> {
     let mut epochs = Vec::new();
     while let Some(first) = points.first() {
         let count = points.partition_point(|point| point.epoch.seconds_since(first.epoch) <= ONE_EPOCH_S);
@@ -179,7 +216,7 @@ fn is_of_same_session(first: &SeriesPoint, second: &SeriesPoint) -> bool {
 }
 
 /// Whether an epoch has two positions against one calibrator, of which one names no session.
-fn has_unexplained_repeat(points: &[&SeriesPoint]) -> bool {
+fn has_unexplained_repeat(points: &[SeriesPoint]) -> bool {
     let mut unnamed = points.iter().filter(|point| point.session.is_empty());
     unnamed.any(|point| points.iter().filter(|other| has_same_calibrator(point, other)).count() > 1)
 }

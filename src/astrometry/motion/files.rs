@@ -1,13 +1,14 @@
 //! The tables of fitted motions, and their series as pmpar's input. docs/astrometry.md describes the columns.
 
 use super::result::{FittedPoint, Motion, MotionParameters};
+use crate::astrometry::position::ALL_CALIBRATORS;
 use crate::base::records::SeriesPoint;
 use crate::base::table::{Columns, Table};
 use crate::base::units::MAS_RAD;
 use crate::earth::astrometry::PARALLAX;
 use crate::formats::series::pmpar::{self, FixedValues};
+use crate::math::lsq::small::{self, Equation};
 use crate::settings::MotionParameter;
-use nalgebra::Vector2;
 use std::collections::BTreeSet;
 
 /// Decimals that resolve a thousandth of a microarcsecond, in degrees and in mas.
@@ -106,7 +107,7 @@ pub fn pmpar_files(motions: &[Motion]) -> Vec<PmparFile> {
             number += 1;
             name = format!("{stem}_{number}.pmpar");
         }
-        let points: Vec<SeriesPoint> = motion.points.iter().map(|point| point_for_pmpar(motion, point)).collect();
+        let points: Vec<SeriesPoint> = points_for_pmpar(motion);
         files.push(PmparFile { name, text: pmpar::write(&motion.target, &points, &fixed_values(motion)) });
     }
     files
@@ -122,14 +123,27 @@ fn file_stem(target: &str) -> String {
     if stem.is_empty() { "target".into() } else { stem }
 }
 
-/// A position as pmpar needs it, which knows only one calibrator and independent positions. So the calibrator's fitted
-/// offset is taken off, and the errors of positions that share their noise are widened.
-fn point_for_pmpar(motion: &Motion, point: &FittedPoint) -> SeriesPoint {
-    let offset_rad: Vector2<f64> = point.offset_mas * MAS_RAD;
+/// A series as pmpar needs it, which knows only one calibrator and independent positions. So each calibrator's fitted
+/// offset is taken off, and positions that share their noise become one.
+fn points_for_pmpar(motion: &Motion) -> Vec<SeriesPoint> {
+    let sharing_noise = motion.points.chunk_by(|a, b| a.epoch_number == b.epoch_number && a.sharing.min(b.sharing) > 1);
+    sharing_noise.map(|points| mean_point(motion, points)).collect()
+}
+
+/// The weighted mean of positions that share their noise, at the epoch of the first and without the calibrators' offsets.
+fn mean_point(motion: &Motion, points: &[FittedPoint]) -> SeriesPoint {
+    let residual = small::fit_damped(points.iter().map(|point| {
+        let covariance_mas2 = point.measured.covariance_rad2 / MAS_RAD.powi(2) * point.sharing as f64;
+        Equation::direct(point.residual_mas, covariance_mas2.try_inverse().unwrap_or_default())
+    }));
+    let first = &points[0];
+    let offset_rad = (first.offset_mas - first.residual_mas + residual.x) * MAS_RAD;
+    let has_one_calibrator = points.iter().all(|point| point.measured.calibrator == first.measured.calibrator);
     SeriesPoint {
         direction: motion.state.direction.moved(offset_rad.into()),
-        covariance_rad2: point.measured.covariance_rad2 * point.sharing as f64,
-        ..point.measured.clone()
+        covariance_rad2: residual.covariance * MAS_RAD.powi(2),
+        calibrator: if has_one_calibrator { first.measured.calibrator.clone() } else { ALL_CALIBRATORS.into() },
+        ..first.measured.clone()
     }
 }
 

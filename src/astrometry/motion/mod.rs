@@ -1,11 +1,13 @@
 //! The fit of a position, a proper motion and a parallax to a series of positions. A stack and `arcframe parallax` share it.
 //!
-//! 1. The positions are sorted into epochs. Copies are left out, and those of one epoch share a weight (`epochs.rs`).
-//! 2. The model is a star in uniform motion, seen from the Earth, with an offset for each calibrator. It is fitted by
+//! 1. Of a session's positions, either those against all calibrators or those against each are taken (`choice.rs`).
+//! 2. They are sorted into epochs. Copies are left out, and the positions of one epoch share a weight (`epochs.rs`).
+//! 3. The model is a star in uniform motion, seen from the Earth, with an offset for each calibrator. It is fitted by
 //!    least squares with the formal errors (`equations.rs`).
-//! 3. A floor is added to the errors of each coordinate until its χ²/ν is 1, and the fit is repeated (`floors.rs`).
-//! 4. A parallax is withheld if the epochs do not separate it from the motion.
+//! 4. A floor is added to the errors of each coordinate until its χ²/ν is 1, and the fit is repeated (`floors.rs`).
+//! 5. A parallax is withheld if the epochs do not separate it from the motion.
 
+mod choice;
 mod epochs;
 mod equations;
 pub(crate) mod files;
@@ -14,6 +16,7 @@ mod result;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use result::FittedPoint;
 pub use result::{Motion, MotionParameters};
 
 use super::placement::a_priori_state;
@@ -27,7 +30,6 @@ use crate::settings::{GivenTarget, MotionParameter};
 use epochs::SortedSeries;
 use equations::{Equations, Fit};
 use nalgebra::Vector2;
-use result::FittedPoint;
 
 /// The five parameters, in the order of [`State`]'s vectors and matrices.
 const PARAMETERS: [MotionParameter; 5] = [
@@ -43,6 +45,8 @@ const LINEARISATIONS: usize = 3;
 /// about 1, half a year gives 0.3, and three months give 0.1. Below the limit, any error that the model lacks enters
 /// the parallax seven times larger.
 const LEAST_LEVERAGE: f64 = 0.15;
+/// A scatter of so many formal errors hints at a mistake. A choice: the troposphere alone gives up to about five.
+const GROSS_SCATTER_RATIO: f64 = 10.0;
 
 /// Fits a target's position, proper motion and parallax to its series.
 ///
@@ -63,9 +67,7 @@ pub(crate) fn fit(series: &PositionSeries, given: &GivenTarget, with_floors: boo
     let equations = linearised(&sorted, state, is_held)?;
     let formal = equations.fit(Vector2::zeros())?;
     let floored = if with_floors { floors::fit_with_floors(&equations)? } else { formal.clone() };
-    if !with_floors {
-        remarks.extend(remark_on_scatter(&series.target, &formal));
-    }
+    remarks.extend(remark_on_scatter(&sorted, &formal, with_floors));
     let leverage = equations.parallax_leverage()?;
     let is_separated = is_held[PARALLAX] || leverage >= LEAST_LEVERAGE;
     if !is_separated {
@@ -135,13 +137,20 @@ fn linearised(series: &SortedSeries, start: State, is_held: [bool; 5]) -> Result
     Ok(equations)
 }
 
-/// Says so if the positions scatter significantly more than their formal errors allow.
-fn remark_on_scatter(target: &str, formal: &Fit) -> Option<MotionRemark> {
+/// Says so if the positions scatter more than their formal errors allow: significantly more without floors, and
+/// grossly more with them.
+fn remark_on_scatter(series: &SortedSeries, formal: &Fit, with_floors: bool) -> Option<MotionRemark> {
     let test = ChiSquaredTest::of_sum(formal.chi_squared.sum(), formal.freedom.sum())?;
-    if test.outcome() != Outcome::TooLarge {
+    let target = series.target.clone();
+    if !with_floors && test.outcome() == Outcome::TooLarge {
+        return Some(MotionRemark::FormalErrorsTooSmall { target, reduced_chi_squared: test.reduced });
+    }
+    if test.scatter_ratio() < GROSS_SCATTER_RATIO {
         return None;
     }
-    Some(MotionRemark::FormalErrorsTooSmall { target: target.into(), reduced_chi_squared: test.reduced })
+    let with_residuals = series.points.iter().zip(&formal.residuals_mas);
+    let (worst, _) = with_residuals.max_by(|(_, a), (_, b)| a.norm().total_cmp(&b.norm()))?;
+    Some(MotionRemark::GrossScatter { target, scatter_ratio: test.scatter_ratio(), worst_epoch: worst.measured.epoch })
 }
 
 /// Each position with its residual, and with its offset from the fitted position at the reference epoch.
@@ -151,6 +160,7 @@ fn fitted_points(series: &SortedSeries, equations: &Equations, fit: &Fit) -> Vec
     for (point, &residual_mas) in series.points.iter().zip(&fit.residuals_mas) {
         points.push(FittedPoint {
             measured: point.measured.clone(),
+            epoch_number: point.epoch_number,
             sharing: point.sharing,
             offset_mas: path_offset_mas(&state, point.year, &point.earth_au) + residual_mas,
             residual_mas,

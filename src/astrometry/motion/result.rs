@@ -69,6 +69,8 @@ pub struct Shown {
 #[derive(Debug, Clone)]
 pub struct FittedPoint {
     pub measured: SeriesPoint,
+    /// The number of its epoch, from 0.
+    pub epoch_number: usize,
     /// How many positions share its noise, itself included.
     pub sharing: usize,
     /// From the fitted position at the reference epoch, without its calibrator's offset.

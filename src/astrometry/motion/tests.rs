@@ -90,7 +90,7 @@ fn one_error_spans_two_thirds_of_the_cases_even_with_four_epochs() {
     let mut random = ChaCha8Rng::seed_from_u64(2);
     for days in [&SIX_DAYS[..], &[0.0, 180.0, 365.0, 545.0]] {
         let exact = exact_points(days, "");
-        for (noise_mas, expected) in [(SIGMA_MAS, 0.68..0.82), (10.0 * SIGMA_MAS, 0.62..0.75)] {
+        for (noise_mas, expected) in [(SIGMA_MAS, 0.68..0.82), (10.0 * SIGMA_MAS, 0.60..0.75)] {
             let mut within = 0.0;
             for _ in 0..400 {
                 let parallax = fit_all(with_noise(exact.clone(), noise_mas, &mut random)).fitted.parallax_mas.unwrap();

@@ -81,6 +81,31 @@ pub enum MotionRemark {
         /// Each such epoch.
         epochs: Vec<Epoch>,
     },
+    /// The positions against all calibrators would jump, so those against each are fitted.
+    #[display(
+        "The calibrators of {target} change from epoch to epoch. So its positions against each are fitted, with an \
+         offset for each, and not those against all."
+    )]
+    #[non_exhaustive]
+    CalibratorsChange {
+        /// The target's name.
+        target: String,
+    },
+    /// The floors are far larger than the formal errors.
+    #[display(
+        "{target} scatters {scatter_ratio:.0} times more than its formal errors say, and most on {}. The floors allow \
+         for that, but look for a wrong position, a wrong unit of the errors, or an orbit.",
+        date(*worst_epoch)
+    )]
+    #[non_exhaustive]
+    GrossScatter {
+        /// The target's name.
+        target: String,
+        /// √(χ²/ν) with the formal errors.
+        scatter_ratio: f64,
+        /// The epoch of the largest residual of that fit.
+        worst_epoch: Epoch,
+    },
     /// The formal errors are too small, and the floors are turned off.
     #[display(
         "{target} scatters more than its formal errors allow (χ²/ν {reduced_chi_squared:.1}), so the errors of its fit \

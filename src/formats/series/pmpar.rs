@@ -1,15 +1,17 @@
 //! The input of W. Brisken's program pmpar, as its manual `pmpar.doc` describes it.
 //!
 //! A line `key = value` names the target or fixes a parameter. Any other line is a position: the epoch, α, its error in
-//! seconds of time, δ, and its error in arcseconds. A `#` begins a comment.
+//! seconds of time, δ, and its error in arcseconds. A `#` begins a comment. The format has no place for the correlation
+//! of α and δ, so we write and read it in a position's comment, as `correlation=0.83`.
 
 use crate::base::records::SeriesPoint;
 use crate::base::time::{J2000_MJD, J2000_YR};
 use crate::base::units::{ARCSEC_RAD, Direction, YEAR_DAYS};
 use crate::formats::catalogues::catalogue::{TIME_SECOND_RAD, sexagesimal_position};
 
-/// A name is cut to so many characters, since pmpar has room for 99 bytes.
-const MAX_NAME_LETTERS: usize = 24;
+/// A name is cut to so many characters, since pmpar has room for no more.
+const MAX_NAME_LETTERS: usize = 99;
+const CORRELATION_KEY: &str = "correlation=";
 
 /// The reference epoch of a file, and the parameters that it fixes.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -23,14 +25,13 @@ pub struct FixedValues {
     pub pmdec_mas_per_year: Option<f64>,
 }
 
-/// Writes a series. Its epochs are MJDs, and the format has no place for the correlation of α and δ.
+/// Writes a series. Its epochs are MJDs.
 pub fn write(target: &str, points: &[SeriesPoint], fixed: &FixedValues) -> String {
     let mut lines = vec!["# Written by arcframe. The errors are formal, without floors.".to_owned()];
     lines.push(format!("name = {}", as_word(target)));
     let calibrator = points.first().map_or("", |point| &point.calibrator);
     if points.iter().any(|point| point.calibrator != calibrator) {
         lines.push("# The fitted offset of each calibrator is taken off its positions.".into());
-        lines.push("# Where n positions share an epoch, their errors are multiplied by the square root of n.".into());
     } else if !calibrator.is_empty() {
         lines.push(format!("ref = {}", as_word(calibrator)));
     }
@@ -64,12 +65,14 @@ fn fixed_lines(fixed: &FixedValues) -> Vec<String> {
     lines
 }
 
-/// One position, with its session as a comment.
+/// One position, with its session and its correlation as a comment.
 fn position_line(point: &SeriesPoint) -> String {
     let [ra, dec] = sexagesimal_position(point.direction, ':');
     let sigma_rad = point.covariance_rad2.diagonal().map(f64::sqrt);
     let ra_sigma_s = sigma_rad.x / point.direction.dec_rad.cos() / TIME_SECOND_RAD;
     let dec_sigma_arcsec = sigma_rad.y / ARCSEC_RAD;
     let line = format!("{:.6}  {ra}  {ra_sigma_s:.11}  {dec}  {dec_sigma_arcsec:.10}", point.epoch.mjd_utc());
-    if point.session.is_empty() { line } else { format!("{line}  # {}", as_word(&point.session)) }
+    let correlation = point.covariance_rad2.m12 / sigma_rad.product();
+    let comment = format!("{} {CORRELATION_KEY}{correlation:.6}", as_word(&point.session));
+    format!("{line}  # {}", comment.trim_start())
 }

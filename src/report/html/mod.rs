@@ -12,7 +12,7 @@ mod station_map;
 mod svg;
 mod timeline;
 
-pub use chart::{Chart, Mark};
+pub use chart::{Chart, Mark, WithErrors};
 pub use field::{FieldMark, error_ellipses, field_of};
 pub use local_sky::{LocalSky, local_sky};
 pub use sky_map::{AngleUnit, Arrow, sky_map};
