@@ -5,14 +5,17 @@
 //! 3. The target is carried along by the small rotation that puts a calibrator on its a priori position. That gives one
 //!    position for each calibrator (`carrying.rs`).
 //! 4. Those positions are averaged, without a calibrator that disagrees with the others (`combination.rs`).
-//! 5. A position, a proper motion and a parallax are fitted to the series of such positions (`motion/`).
+//! 5. A position, a proper motion and a parallax are fitted to the series of such positions (`motion/`). [`Series`]
+//!    makes the same fit to positions from files or from memory (`parallax.rs`).
 
 mod carrying;
 mod combination;
 pub(crate) mod motion;
+mod parallax;
 pub(crate) mod placement;
 pub(crate) mod position;
 pub(crate) mod sky;
 pub(crate) mod tables;
 
 pub use motion::{Motion, MotionParameters};
+pub use parallax::{Motions, Series};

@@ -8,6 +8,7 @@ mod init;
 mod inspect;
 mod link;
 mod model;
+mod parallax;
 mod reduce;
 mod run;
 mod schedule;
@@ -53,6 +54,7 @@ enum Command {
     Run(run::Run),
     Reduce(reduce::Reduce),
     Stack(stack::Stack),
+    Parallax(parallax::Parallax),
     Model(model::Model),
     Compare(compare::Compare),
     Combine(combine::Combine),
@@ -103,6 +105,7 @@ pub fn command_line_with(words: impl IntoIterator<Item = impl Into<OsString> + C
         Command::Combine(command) => command.execute(),
         Command::Reduce(command) => command.execute(),
         Command::Stack(command) => command.execute(),
+        Command::Parallax(command) => command.execute(),
         Command::Model(command) => command.execute(),
         Command::Schedule(command) => command.execute(),
         Command::Simulate(command) => command.execute(),

@@ -10,6 +10,7 @@ pub mod sessions;
 // The layers that all formats share.
 pub mod archives;
 pub mod files;
+pub mod memory;
 pub mod text;
 
 #[cfg(test)]

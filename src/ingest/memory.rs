@@ -2,10 +2,10 @@
 
 use super::{Session, Setup};
 use crate::base::error::Result;
-use crate::base::table::{Column, Table};
+use crate::base::table::Table;
 use crate::formats::files::input::Inputs;
+use crate::formats::memory::cells_of;
 use crate::formats::sessions::csv_session::{self, TableKind, TypedTable};
-use crate::formats::text::table::Cell;
 
 /// The tables of a session, with the columns and the units of a CSV session (docs/files.md).
 ///
@@ -77,20 +77,5 @@ impl Setup {
 /// A table of columns as the rows of cells that the reader of CSV sessions takes. Each value keeps its type.
 fn typed_table(kind: TableKind, table: &Table) -> TypedTable<'_> {
     let column_names: Vec<&str> = table.columns().map(|(name, _)| name).collect();
-    let mut cells = Vec::with_capacity(table.len() * column_names.len());
-    for row in 0..table.len() {
-        cells.extend(table.columns().map(|(_, column)| cell(column, row)));
-    }
-    TypedTable { kind, column_names, cells }
-}
-
-/// One row's value in a column.
-fn cell(column: &Column, row: usize) -> Cell<'_> {
-    match column {
-        Column::Floats(values) => Cell::Exact(values[row]),
-        Column::Integers(values) => Cell::Whole(values[row].into()),
-        Column::Flags(values) => Cell::Truth(values[row]),
-        Column::Texts(values) => Cell::Text(values[row].as_str().into()),
-        Column::Epochs(values) => Cell::Epoch(values[row]),
-    }
+    TypedTable { kind, column_names, cells: cells_of(table) }
 }

@@ -6,7 +6,7 @@
 //! 2. It lays out the page (`html`), and gathers the summary (`summary`).
 //! 3. It collects all its files in memory (`bundle`). Nothing touches the disk until [`Report::write`].
 //!
-//! `run`, `stack`, `simulation` and `schedule` are the reports of the commands of those names.
+//! `run`, `stack`, `parallax`, `simulation` and `schedule` are the reports of the commands of those names.
 
 mod agreement;
 mod answer;
@@ -22,6 +22,7 @@ mod inspection;
 mod monte_carlo;
 mod motion;
 mod motion_plots;
+mod parallax;
 mod run;
 mod run_page;
 mod schedule;

@@ -32,6 +32,12 @@ impl IdleKeys {
         }
     }
 
+    /// Records that no key has an effect, but for those that are kept. `reason` completes "because".
+    pub fn add_all_others(&mut self, reason: &str) {
+        let others = self.changed.clone();
+        self.add(&Vec::from_iter(others.iter().map(String::as_str)), reason);
+    }
+
     /// Records that some keys have an effect, even if their section has none.
     pub fn keep(&mut self, keys: &[&str]) {
         self.changed.retain(|name| !keys.contains(&name.as_str()));

@@ -61,8 +61,12 @@ pub(crate) fn fit(series: &PositionSeries, given: &GivenTarget, with_floors: boo
 
     let mut state = starting_state(&sorted, given, is_held)?;
     if !is_on_sky {
+        if !given.hold.contains(&MotionParameter::Parallax) {
+            remarks.push(MotionRemark::NoPlaceOnSky { target: series.target.clone() });
+        } else if state.parallax_rad != 0.0 {
+            return Err(sorted.not_fitted("it has only offsets, and a parallax needs ra_deg and dec_deg"));
+        }
         state.parallax_rad = 0.0;
-        remarks.push(MotionRemark::NoPlaceOnSky { target: series.target.clone() });
     }
     let equations = linearised(&sorted, state, is_held)?;
     let formal = equations.fit(Vector2::zeros())?;

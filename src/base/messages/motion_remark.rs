@@ -52,7 +52,8 @@ pub enum MotionRemark {
     /// Offsets without a position on the sky give no parallax.
     #[display(
         "{target} has only offsets, and a parallax needs its place on the sky. So none is fitted, and the proper \
-         motion assumes that it is negligible. For a parallax, give ra_deg and dec_deg in astrometry.targets."
+         motion assumes that it is negligible. For a parallax, give --position, or ra_deg and dec_deg in \
+         astrometry.targets."
     )]
     #[non_exhaustive]
     NoPlaceOnSky {

@@ -18,6 +18,7 @@ pub enum Command {
     Compare,
     Combine,
     Link,
+    Parallax,
     Simulate,
     Schedule,
 }

@@ -14,7 +14,6 @@ use crate::formats::text::table::{Cell, Column, Row};
 /// The columns of names, in order of preference. Gaia's designation and its `source_id` come after these.
 const NAMES: [&str; 8] =
     ["iers_name", "iers", "ivs_name", "name", "source_name", "icrf_designation", "icrf_name", "icrf"];
-const CORRELATION: [&str; 5] = ["correlation", "ra_dec_corr", "radecor", "de:ra", "corr"];
 /// A choice: nothing in the sky has a magnitude beyond ±40, so such a number is a code for a missing value or no magnitude.
 const LARGEST_MAGNITUDE: f64 = 40.0;
 
@@ -83,7 +82,7 @@ impl SourceColumns {
             ra_sigma_lacks_cos_dec: columns.is_in_seconds(&ra_sigma_mas),
             ra_sigma_mas,
             dec_sigma_mas: columns.optional(&label::DEC_ERROR, Quantity::Mas)?,
-            correlation: columns.optional(&CORRELATION, Quantity::Correlation)?,
+            correlation: columns.optional(&label::CORRELATION, Quantity::Correlation)?,
             observations: columns.optional(&["observations"], Quantity::Plain)?,
             defining: columns.optional(&["defining"], Quantity::Plain)?,
             magnitude: columns.optional(&label::MAGNITUDE, Quantity::Plain)?,

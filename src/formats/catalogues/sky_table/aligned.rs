@@ -1,7 +1,7 @@
 //! Text tables whose cells are separated by spaces or bars, or whose row of titles is a comment: the `ascii`,
 //! fixed-width and IPAC formats of astropy and TOPCAT.
 
-use super::table::{SkyTable, is_comment_line};
+use super::table::{IsTitles, SkyTable, is_comment_line};
 use super::title::{Field, has_position};
 use crate::base::error::Result;
 use crate::formats::text::sheet::{MAX_TITLE_LINES, Sheet, Splitter};
@@ -14,22 +14,32 @@ const SEPARATORS: [u8; 4] = [b'|', b',', b'\t', b' '];
 /// Reads a table with spaces or bars between its cells, or with its titles in a comment. `None` if the file has no such
 /// table of positions.
 pub fn read_aligned_table(file: &TextFile) -> Result<Option<SkyTable<'_>>> {
-    let Some((titles, separator)) = find_titles(file) else { return Ok(None) };
+    read_aligned_table_with(file, |titles| has_position(titles.cells()))
+}
+
+/// Whether a file has such a table, with a row that `is_titles` accepts.
+pub fn has_aligned_table(file: &TextFile, is_titles: IsTitles) -> bool {
+    find_titles(file, is_titles).is_some()
+}
+
+/// As [`read_aligned_table`], for a table whose row of titles is the one that `is_titles` accepts.
+pub fn read_aligned_table_with(file: &TextFile, is_titles: IsTitles) -> Result<Option<SkyTable<'_>>> {
+    let Some((titles, separator)) = find_titles(file, is_titles) else { return Ok(None) };
     let sheet = Sheet::starting_at(file, titles.line.number, separator);
     let rows = if is_ipac(&sheet) { ipac_rows(&sheet)? } else { separated_rows(&sheet, titles, separator)? };
     SkyTable::of_written_rows(file, &sheet, rows, is_comment_line).map(Some)
 }
 
-/// Finds the row whose titles include a position, and the separator that splits it so. It is near the top of the file, or
+/// Finds the row that `is_titles` accepts, and the separator that splits it so. It is near the top of the file, or
 /// else the last of the comments with which the file begins. `None` if there is no such row.
-fn find_titles(file: &TextFile) -> Option<(Row<'_>, u8)> {
+fn find_titles(file: &TextFile, is_titles: IsTitles) -> Option<(Row<'_>, u8)> {
     let mut splitters = SEPARATORS.map(Splitter::new);
     let last_comment = file.lines().take_while(is_comment).last();
     for line in file.lines().filter(|line| !is_comment(line)).take(MAX_TITLE_LINES).chain(last_comment) {
         let uncommented = Line { text: line.text.trim_start().trim_start_matches('#'), ..line };
         for splitter in &mut splitters {
             if let Ok(titles) = split_unframed(splitter, uncommented)
-                && has_position(titles.cells())
+                && is_titles(&titles)
             {
                 return Some((titles, splitter.separator()));
             }

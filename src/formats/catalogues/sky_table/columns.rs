@@ -2,7 +2,7 @@
 
 use super::title::{Title, has_any, stated_unit};
 use super::unit::{Quantity, Unit};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::formats::text::Line;
 use crate::formats::text::table::{Column, Row};
 
@@ -17,6 +17,8 @@ pub struct Columns<'a> {
     was_asked_for: Vec<bool>,
     /// For each column that was asked for, its unit if the file states one.
     units: Vec<Option<Unit>>,
+    /// A name that ends with `_sigma` must state its unit.
+    sigmas_need_unit: bool,
 }
 
 impl<'a> Columns<'a> {
@@ -31,7 +33,23 @@ impl<'a> Columns<'a> {
             }
             parsed.push(title);
         }
-        Self { line: titles.line, titles: parsed, was_asked_for: vec![false; width], units: vec![None; width] }
+        Self {
+            line: titles.line,
+            titles: parsed,
+            was_asked_for: vec![false; width],
+            units: vec![None; width],
+            sigmas_need_unit: true,
+        }
+    }
+
+    /// Lets a name that ends with `_sigma` go without a unit, for a reader that finds the unit itself.
+    pub fn allow_sigmas_without_unit(&mut self) {
+        self.sigmas_need_unit = false;
+    }
+
+    /// An error at the row of titles.
+    pub fn error(&self, cause: impl std::fmt::Display) -> Error {
+        self.line.error(cause)
     }
 
     /// Whether the table has a column of `quantity` under one of the `labels`.
@@ -45,7 +63,19 @@ impl<'a> Columns<'a> {
         let Some(label) = labels.iter().find(|&&label| self.has(&[label], quantity)) else {
             return Ok(Column::absent(labels.first().unwrap_or(&"")));
         };
-        let index = self.only_match(label, quantity)?;
+        self.take(self.only_match(label, quantity)?, label, quantity)
+    }
+
+    /// The column after another, if it has one of the `labels`. So a table may have a column `error` after each value.
+    pub fn following(&mut self, column: &Column, labels: &[&str], quantity: Quantity) -> Result<Option<Column>> {
+        let next = column.index().map_or(self.titles.len(), |index| index + 1);
+        let Some(title) = self.titles.get(next) else { return Ok(None) };
+        let Some(label) = labels.iter().find(|label| title.matches(label, quantity)) else { return Ok(None) };
+        self.take(next, label, quantity).map(Some)
+    }
+
+    /// The column at `index`, which is called `label`. It is an error if its unit does not fit.
+    fn take(&mut self, index: usize, label: &str, quantity: Quantity) -> Result<Column> {
         let unit = self.checked_unit(&self.titles[index], label, quantity)?;
         self.was_asked_for[index] = true;
         self.units[index] = unit;
@@ -84,7 +114,8 @@ impl<'a> Columns<'a> {
         let unit_in_name = title.unit_in_name(label, quantity);
         let Some(text) = &title.stated_unit else {
             // Our own names, which end with `_sigma`, always carry their unit, so there is none to assume.
-            if unit_in_name.is_none() && quantity != Quantity::Plain && label.ends_with("_sigma") {
+            let needs_unit = self.sigmas_need_unit && quantity != Quantity::Plain && label.ends_with("_sigma");
+            if needs_unit && unit_in_name.is_none() {
                 return Err(self.line.error(format!("the column {name} needs a unit, as in {label}_mas: {usual}")));
             }
             return Ok(unit_in_name);
@@ -107,6 +138,14 @@ impl<'a> Columns<'a> {
     /// The unit that the file gives a column that was asked for; `None` if it gives none, or lacks the column.
     pub(super) fn unit_of(&self, column: &Column) -> Option<Unit> {
         self.units[column.index()?]
+    }
+
+    /// The size of the unit of angle that the file gives a column; `None` if it gives none, or hours or seconds of time.
+    pub fn unit_mas(&self, column: &Column) -> Option<f64> {
+        match self.unit_of(column)? {
+            Unit::Mas(size_mas) => Some(size_mas),
+            _ => None,
+        }
     }
 
     /// Whether a column of errors of α is in seconds of time, and so lacks the factor cos δ.

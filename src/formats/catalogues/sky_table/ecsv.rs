@@ -1,7 +1,7 @@
 //! ECSV (Astropy Proposal for Enhancement 6): a heading in YAML, in comments, above rows parted by spaces or commas.
 
-use super::table::{SkyTable, is_comment_line};
-use super::title::{Field, has_position, no_position};
+use super::table::{IsTitles, SkyTable, is_comment_line};
+use super::title::{Field, no_position};
 use crate::base::error::{Error, Result};
 use crate::formats::text::fields::nothing_found;
 use crate::formats::text::sheet::{MAX_TITLE_LINES, Sheet, Splitter};
@@ -34,7 +34,7 @@ fn signature_line(file: &TextFile) -> Option<usize> {
 }
 
 /// Reads the table, whose titles get the units that the heading states. It is an error if it has no positions.
-pub fn read(file: &TextFile) -> Result<SkyTable<'_>> {
+pub fn read(file: &TextFile, is_titles: IsTitles) -> Result<SkyTable<'_>> {
     let signature_line = signature_line(file).unwrap_or(0);
     let first_uncommented =
         file.lines().find(|line| line.number > signature_line && !line.text.trim_start().starts_with('#'));
@@ -43,7 +43,7 @@ pub fn read(file: &TextFile) -> Result<SkyTable<'_>> {
     let fields = fields(&heading);
     let separator = find_separator(line_of_names, &heading, &fields)?;
     let titles: Vec<String> = fields.iter().map(Field::title).collect();
-    if !has_position(&titles) {
+    if !is_titles(&Row::typed_names(&file.path, &titles)) {
         return Err(no_position(&file.path, &titles));
     }
     let sheet = Sheet::starting_at(file, line_of_names.number, separator);

@@ -19,17 +19,18 @@ mod typed;
 mod unit;
 mod votable;
 
-pub use aligned::read_aligned_table;
+pub use aligned::{has_aligned_table, read_aligned_table};
 pub use columns::Columns;
 pub use position::{PositionColumns, corner_note};
-pub use table::{SkyTable, has_csv_table, is_unfinished, unfinished_note};
+pub use table::{IsTitles, SkyTable, has_csv_table, is_unfinished, unfinished_note};
 pub use title::label;
 pub use unit::Quantity;
 
 use crate::base::error::{Error, Result};
 use crate::formats::archives::archive::unpack;
 use crate::formats::files::input::Inputs;
-use crate::formats::text::table::typed_row_number;
+use crate::formats::text::sheet::Sheet;
+use crate::formats::text::table::{Row, typed_row_number};
 use crate::formats::text::{TextFile, parse_number};
 use std::path::Path;
 use typed::TypedTable;
@@ -103,7 +104,7 @@ impl TableFile {
     pub fn table(&self) -> Result<SkyTable<'_>> {
         match &self.format {
             Format::Typed(typed) => Ok(typed.table()),
-            Format::Ecsv(text) => ecsv::read(text),
+            Format::Ecsv(text) => ecsv::read(text, |titles| title::has_position(titles.cells())),
             Format::Plain(text) if has_csv_table(text) => SkyTable::of_csv(text),
             Format::Plain(text) => match read_aligned_table(text)? {
                 Some(table) => Ok(table),
@@ -112,25 +113,47 @@ impl TableFile {
         }
     }
 
+    /// The file's table whose titles `is_titles` accepts; `None` if plain text has none. A table in FITS or a VOTable
+    /// always has positions.
+    pub fn table_with(&self, is_titles: IsTitles) -> Result<Option<SkyTable<'_>>> {
+        match &self.format {
+            Format::Typed(typed) => Ok(Some(typed.table())),
+            Format::Ecsv(text) => ecsv::read(text, is_titles).map(Some),
+            Format::Plain(text) => match Sheet::find(text, is_titles) {
+                Some(sheet) => SkyTable::of_written_rows(text, &sheet, sheet.rows()?, Row::is_comment).map(Some),
+                None => aligned::read_aligned_table_with(text, is_titles),
+            },
+        }
+    }
+
     /// Where a row of the table is in the file, for a message. `line` is the row's line number, which in FITS and VOTable
     /// is the number of the row, and 0 for the titles.
     pub fn place(&self, line: usize) -> String {
         match self.format {
-            Format::Typed(_) if line == 0 => "columns".into(),
-            Format::Typed(_) => format!("row {line}"),
+            Format::Typed(_) => typed_place(line),
             Format::Ecsv(_) | Format::Plain(_) => format!("line {line}"),
         }
     }
 
     /// Words the place of an error in the table as [`Self::place`] does, since FITS and VOTable have rows and no lines.
-    pub fn locate(&self, mut error: Error) -> Error {
-        if let Error::Input { place, .. } = &mut error
-            && let Some(line) = typed_row_number(place)
-        {
-            *place = self.place(line);
-        }
-        error
+    pub fn locate(&self, error: Error) -> Error {
+        if matches!(self.format, Format::Typed(_)) { locate_in_rows(error) } else { error }
     }
+}
+
+/// Where the row with this number is in a typed table, whose titles count as row 0.
+fn typed_place(number: usize) -> String {
+    if number == 0 { "columns".into() } else { format!("row {number}") }
+}
+
+/// Words the place of an error in a typed table, which has rows and no lines.
+pub fn locate_in_rows(mut error: Error) -> Error {
+    if let Error::Input { place, .. } = &mut error
+        && let Some(number) = typed_row_number(place)
+    {
+        *place = typed_place(number);
+    }
+    error
 }
 
 /// The epoch of a table's positions, from a description such as `Right ascension (ICRS) at Ep=2016.0` or

@@ -13,8 +13,8 @@ const ROUNDING_RAD: f64 = 1e-14;
 
 /// The columns of α and δ, in degrees.
 pub struct PositionColumns {
-    ra: Column,
-    dec: Column,
+    pub ra: Column,
+    pub dec: Column,
     /// The units that the file states.
     ra_unit: Option<Unit>,
     dec_unit: Option<Unit>,
@@ -66,9 +66,9 @@ impl PositionColumns {
     }
 }
 
-/// The parts of an angle such as `12 30 45.6`, `12:30:45.6` or `12h30m45.6s`.
+/// The parts of an angle such as `12 30 45.6`, `12:30:45.6`, `12h30m45.6s` or `12°30′45.6″`.
 fn sexagesimal_parts(text: &str) -> Vec<&str> {
-    text.split([' ', ':', 'h', 'd', 'm', 's']).filter(|part| !part.is_empty()).collect()
+    text.split([' ', ':', 'h', 'd', 'm', 's', '°', '\'', '"', '′', '″']).filter(|part| !part.is_empty()).collect()
 }
 
 /// The error for an angle outside `range`, which is given in words.

@@ -6,11 +6,14 @@ use super::unit::Unit;
 use crate::base::error::Result;
 use crate::formats::text::fields::nothing_found;
 use crate::formats::text::sheet::Sheet;
-use crate::formats::text::table::{Row, require_equal_widths};
+use crate::formats::text::table::{Cell, Row, require_equal_widths};
 use crate::formats::text::{Line, TextFile, parse_number};
 
 /// The last line of TOPCAT's tab-separated tables.
 const END_OF_DATA: &str = "[EOD]";
+
+/// Tells whether a row holds the titles of the kind of table that a reader looks for.
+pub type IsTitles = fn(&Row<'_>) -> bool;
 
 /// A table whose rows all fit its columns. It may have no rows.
 pub struct SkyTable<'a> {
@@ -39,6 +42,13 @@ impl<'a> SkyTable<'a> {
         let sheet = Sheet::find(file, is_row_of_titles).or_else(|| Sheet::find(file, |_| true));
         let sheet = sheet.ok_or_else(|| nothing_found(file, "row of column names"))?;
         Self::of_written_rows(file, &sheet, sheet.rows()?, Row::is_comment)
+    }
+
+    /// The table of typed `cells`, which hold one row after the other. Rows without any value are left out.
+    pub fn of_cells(titles: Row<'a>, cells: &'a [Cell<'a>]) -> Self {
+        let mut rows = Row::typed_rows(titles.line.path, cells, titles.cell_count());
+        rows.retain(|row| row.width() > 0);
+        Self { columns: Columns::new(&titles, None), titles, rows, notes: Vec::new() }
     }
 
     /// Makes a table of the `rows` of a text file, of which the first has the titles. Comments go, and so do a row of

@@ -14,6 +14,7 @@ pub mod label {
     pub const DEC: [&str; 8] = ["dec", "de_icrs", "deicrs", "dedeg", "dej2000", "dec_dms", "dedms", "_dej2000"];
     pub const RA_ERROR: [&str; 6] = ["ra_cosdec_sigma", "ra_error", "e_ra_icrs", "e_raicrs", "e_radeg", "e_raj2000"];
     pub const DEC_ERROR: [&str; 6] = ["dec_sigma", "dec_error", "e_de_icrs", "e_deicrs", "e_dedeg", "e_dej2000"];
+    pub const CORRELATION: [&str; 5] = ["correlation", "ra_dec_corr", "radecor", "de:ra", "corr"];
     pub const MAGNITUDE: [&str; 3] = ["gmag", "magnitude", "phot_g_mean_mag"];
     /// Gaia's designations.
     pub const DESIGNATIONS: [&str; 4] = ["designation", "dr3name", "edr3name", "dr2name"];

@@ -1,6 +1,5 @@
 //! The typed cells of a table in a FITS file or a VOTable.
 
-use super::columns::Columns;
 use super::table::SkyTable;
 use super::title::{Field, has_position, no_position};
 use super::{Format, TableFile, described_epoch_yr};
@@ -21,12 +20,9 @@ pub struct TypedTable {
 }
 
 impl TypedTable {
-    /// The table in the form that all formats share. Rows without any value are left out.
+    /// The table in the form that all formats share.
     pub fn table(&self) -> SkyTable<'_> {
-        let titles = Row::typed_names(&self.path, &self.titles);
-        let mut rows = Row::typed_rows(&self.path, &self.cells, self.titles.len());
-        rows.retain(|row| row.width() > 0);
-        SkyTable { columns: Columns::new(&titles, None), titles, rows, notes: Vec::new() }
+        SkyTable::of_cells(Row::typed_names(&self.path, &self.titles), &self.cells)
     }
 }
 

@@ -92,9 +92,9 @@ impl Unit {
         match symbol {
             _ if scale == 1.0 && WORDS_FOR_YEAR.contains(&symbol) => Some(Self::Years),
             "h" | "hr" | "hour" | "hours" | "hourangle" if scale == 1.0 => Some(Self::Hours),
-            "h:m:s" | "d:m:s" | "hms" | "dms" => Some(Self::Sexagesimal),
+            "h:m:s" | "d:m:s" | "hms" | "dms" | "h m s" | "d m s" | "hh:mm:ss" | "dd:mm:ss" => Some(Self::Sexagesimal),
             "%" | "percent" => Some(Self::Percent),
-            "s" => Some(Self::Seconds(scale)),
+            "s" | "sec" => Some(Self::Seconds(scale)),
             "ms" => Some(Self::Seconds(1e-3 * scale)),
             "us" => Some(Self::Seconds(1e-6 * scale)),
             _ => Some(Self::Mas(scale * angle_mas(symbol)?)),

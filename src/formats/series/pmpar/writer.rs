@@ -1,9 +1,6 @@
-//! The input of W. Brisken's program pmpar, as its manual `pmpar.doc` describes it.
-//!
-//! A line `key = value` names the target or fixes a parameter. Any other line is a position: the epoch, α, its error in
-//! seconds of time, δ, and its error in arcseconds. A `#` begins a comment. The format has no place for the correlation
-//! of α and δ, so we write and read it in a position's comment, as `correlation=0.83`.
+//! Writes pmpar's input.
 
+use super::{CORRELATION_KEY, FixedValues};
 use crate::base::records::SeriesPoint;
 use crate::base::time::{J2000_MJD, J2000_YR};
 use crate::base::units::{ARCSEC_RAD, Direction, YEAR_DAYS};
@@ -11,19 +8,6 @@ use crate::formats::catalogues::catalogue::{TIME_SECOND_RAD, sexagesimal_positio
 
 /// A name is cut to so many characters, since pmpar has room for no more.
 const MAX_NAME_LETTERS: usize = 99;
-const CORRELATION_KEY: &str = "correlation=";
-
-/// The reference epoch of a file, and the parameters that it fixes.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct FixedValues {
-    /// A Julian year.
-    pub epoch_yr: Option<f64>,
-    pub ra_rad: Option<f64>,
-    pub dec_rad: Option<f64>,
-    pub parallax_mas: Option<f64>,
-    pub pmra_mas_per_year: Option<f64>,
-    pub pmdec_mas_per_year: Option<f64>,
-}
 
 /// Writes a series. Its epochs are MJDs.
 pub fn write(target: &str, points: &[SeriesPoint], fixed: &FixedValues) -> String {
@@ -73,6 +57,9 @@ fn position_line(point: &SeriesPoint) -> String {
     let dec_sigma_arcsec = sigma_rad.y / ARCSEC_RAD;
     let line = format!("{:.6}  {ra}  {ra_sigma_s:.11}  {dec}  {dec_sigma_arcsec:.10}", point.epoch.mjd_utc());
     let correlation = point.covariance_rad2.m12 / sigma_rad.product();
-    let comment = format!("{} {CORRELATION_KEY}{correlation:.6}", as_word(&point.session));
-    format!("{line}  # {}", comment.trim_start())
+    let mut comment = as_word(&point.session);
+    if correlation != 0.0 {
+        comment += &format!(" {CORRELATION_KEY}{correlation:.6}");
+    }
+    if comment.is_empty() { line } else { format!("{line}  # {}", comment.trim_start()) }
 }

@@ -1,0 +1,1 @@
+//! Typed series in each format.
