@@ -8,15 +8,11 @@ use super::position::{Place, RelativePosition, TargetFix};
 use super::sky::MeasuredSky;
 use crate::base::messages::TargetRemark;
 use crate::base::units::{MAS_RAD, Mat3, Vec3};
-use crate::math::sphere::difference::Difference;
+use crate::math::sphere::difference::{DISAGREEMENT_SIGMAS, Difference};
 use crate::parameters::datum::SourceAlignment;
 use crate::parameters::source_coordinates::{position_block, position_rows};
 use faer::Mat;
 use nalgebra::{Matrix2, Matrix2x3, Matrix3x2, Vector2};
-
-/// A source may be off by so many of its errors before that casts doubt on the Earth's orientation. A choice: chance
-/// does more to about one source in fifty.
-const CHANCE_SIGMAS: f64 = 2.0;
 
 /// One target's offsets from its a priori position, against each of its calibrators.
 pub struct Carried<'a> {
@@ -54,7 +50,7 @@ impl Axes {
             .filter(|index| !sky.sources[*index].is_target && !left_out.contains(index))
             .collect();
         if sky.is_oriented {
-            return Some(Self { doubt_rad2: excess_variance_rad2(sky, &members), ..Self::default() });
+            return Some(Self { doubt_rad2: doubt_of_orientation_rad2(sky, &members), ..Self::default() });
         }
         if members.len() < 2 {
             return None;
@@ -82,16 +78,20 @@ impl Axes {
     }
 }
 
-/// By how much the sources of an oriented sky are further from their a priori positions than their errors allow, as a
-/// variance. The Earth's orientation may be wrong by that much, and then it has turned the sky as far as it has shifted
-/// it. The source that fits best counts, since a wrong orientation would move them all.
-fn excess_variance_rad2(sky: &MeasuredSky, sources: &[usize]) -> f64 {
-    let excesses_rad2 = sources.iter().map(|&index| {
-        let Difference { offset_rad, covariance_rad2, .. } = difference_of(sky, index);
-        let variance_rad2 = covariance_rad2.trace() / 2.0 + sky.sources[index].catalogue_variance_rad2;
-        offset_rad.norm_squared() / 2.0 - CHANCE_SIGMAS.powi(2) * variance_rad2
-    });
-    excesses_rad2.reduce(f64::min).unwrap_or(0.0).max(0.0)
+/// The variance of a rotation that would explain why all the `sources` of an oriented sky disagree with their a priori
+/// positions. It is zero if any of them agrees, since a wrong Earth orientation would move them all. Such an error is
+/// as likely to have turned the sky as to have shifted it.
+fn doubt_of_orientation_rad2(sky: &MeasuredSky, sources: &[usize]) -> f64 {
+    let mut variances_rad2 = Vec::new();
+    for &index in sources {
+        let mut difference = difference_of(sky, index);
+        difference.covariance_rad2 += Matrix2::identity() * sky.sources[index].catalogue_variance_rad2;
+        if difference.normalised() <= DISAGREEMENT_SIGMAS {
+            return 0.0;
+        }
+        variances_rad2.push(difference.offset_rad.norm_squared() / 2.0);
+    }
+    variances_rad2.into_iter().reduce(f64::min).unwrap_or(0.0)
 }
 
 /// One source's measured position less its expected one, with its own covariance.

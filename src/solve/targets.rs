@@ -67,19 +67,23 @@ fn sky_source(prefit: &Prefit, source: &SourceEstimate) -> SkySource {
 pub fn require_observed(session: &SessionData, targets: &[GivenTarget]) -> Result<()> {
     for target in targets {
         if session.source_named(&target.name).is_none() {
-            return Err(never_observed(session, &target.name, format!("the target {}", target.name)));
+            return Err(never_observed(
+                session,
+                &target.name,
+                format!("the target {} was never observed", target.name),
+            ));
         }
         if let Some(first) = target.calibrators.first()
             && target.calibrators.iter().all(|name| session.source_named(name).is_none())
         {
-            return Err(never_observed(session, first, format!("every calibrator of {}", target.name)));
+            return Err(never_observed(session, first, format!("no calibrator of {} was observed", target.name)));
         }
     }
     Ok(())
 }
 
-/// The error for a `name` that no source of the session has. `subject` says whose name it is.
-fn never_observed(session: &SessionData, name: &str, subject: String) -> Error {
+/// The error for a `name` that no source of the session has. `fault` says whose name it is.
+fn never_observed(session: &SessionData, name: &str, fault: String) -> Error {
     let suggestion = unknown_name("source", name, session.sources.iter().map(|source| source.name.as_str()));
-    Error::input(&session.path, "astrometry.targets", format!("{subject} was never observed: {suggestion}"))
+    Error::input(&session.path, "astrometry.targets", format!("{fault}: {suggestion}"))
 }
