@@ -79,8 +79,10 @@ impl Axes {
 }
 
 /// The variance of a rotation that would explain why all the `sources` of an oriented sky disagree with their a priori
-/// positions. It is zero if any of them agrees, since a wrong Earth orientation would move them all. Such an error is
-/// as likely to have turned the sky as to have shifted it.
+/// positions. It is zero if any of them agrees, since a wrong Earth orientation would move them all.
+///
+/// An error about any axis turns a field about as far as it shifts it. An error of UT1, which is the likeliest, turns
+/// it by tan δ times its shift towards east.
 fn doubt_of_orientation_rad2(sky: &MeasuredSky, sources: &[usize]) -> f64 {
     let mut variances_rad2 = Vec::new();
     for &index in sources {
@@ -89,7 +91,8 @@ fn doubt_of_orientation_rad2(sky: &MeasuredSky, sources: &[usize]) -> f64 {
         if difference.normalised() <= DISAGREEMENT_SIGMAS {
             return 0.0;
         }
-        variances_rad2.push(difference.offset_rad.norm_squared() / 2.0);
+        let turn_by_ut1_rad = difference.offset_rad.x * difference.direction.dec_rad.tan();
+        variances_rad2.push(difference.offset_rad.norm_squared() / 2.0 + turn_by_ut1_rad.powi(2));
     }
     variances_rad2.into_iter().reduce(f64::min).unwrap_or(0.0)
 }

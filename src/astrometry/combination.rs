@@ -38,15 +38,14 @@ pub fn against_all(sky: &MeasuredSky, target: usize, calibrators: &[usize]) -> T
     let combined = loop {
         let carried = Carried::new(sky, target, &agreeing, &distrusted);
         let Some(dissenter) = dissenter_among(&carried).filter(|found| found.sigmas > DISAGREEMENT_SIGMAS) else {
-            break mean_position(&carried, Matrix2::zeros());
+            break mean_position(&carried);
         };
         let distance_mas = dissenter.difference_rad.norm() / MAS_RAD;
         let target = sky.sources[target].name.clone();
         let Some(culprit) = culprit(&carried, &dissenter) else {
             let calibrators = agreeing.iter().map(|&index| sky.sources[index].name.clone()).collect();
             remarks.push(TargetRemark::TwoCalibratorsDisagree { target, calibrators, distance_mas });
-            let half_rad = dissenter.difference_rad / 2.0;
-            break mean_position(&carried, half_rad * half_rad.transpose());
+            break mean_place(&carried).map(|place| from_centre(&carried, widened_to_reach_each(&carried, place)));
         };
         let calibrator = sky.sources[culprit].name.clone();
         remarks.push(TargetRemark::CalibratorDisagrees { target, calibrator, distance_mas, sigmas: dissenter.sigmas });
@@ -94,17 +93,29 @@ fn dissenter_among(carried: &Carried) -> Option<Dissenter> {
     candidates.into_iter().max_by(|a, b| a.sigmas.total_cmp(&b.sigmas))
 }
 
-/// The weighted mean of a target's positions, with `added_rad2` in its covariance. Its arc and position angle count
-/// from the centre of the calibrators. If nothing fixes the turn, there is one calibrator, and this is its arc.
-fn mean_position(carried: &Carried, added_rad2: Matrix2<f64>) -> Option<RelativePosition> {
+/// The weighted mean of a target's positions. If nothing fixes the turn, there is one calibrator, and this is its arc.
+fn mean_position(carried: &Carried) -> Option<RelativePosition> {
     if carried.axes.is_none() {
         let only = carried.fix().by_calibrator.pop()?;
         return Some(RelativePosition { calibrator: ALL_CALIBRATORS.into(), ..only });
     }
-    let mut place = mean_place(carried)?;
-    place.covariance_rad2 += added_rad2;
+    Some(from_centre(carried, mean_place(carried)?))
+}
+
+/// A `place` of the target, with its arc and position angle from the centre of its calibrators.
+fn from_centre(carried: &Carried, place: Place) -> RelativePosition {
     let sum: Vec3 = carried.calibrators.iter().map(|&index| carried.sky.sources[index].a_priori.unit()).sum();
-    Some(RelativePosition::new(ALL_CALIBRATORS, Direction::of(&sum), place))
+    RelativePosition::new(ALL_CALIBRATORS, Direction::of(&sum), place)
+}
+
+/// The mean `place`, with its errors widened by the mean square of its distances from the single positions. The
+/// errors then cover the truth, whichever calibrator is right.
+fn widened_to_reach_each(carried: &Carried, mut place: Place) -> Place {
+    for offset_rad in &carried.offsets_rad {
+        let distance_rad = offset_rad - place.offset_rad;
+        place.covariance_rad2 += distance_rad * distance_rad.transpose() / carried.offsets_rad.len() as f64;
+    }
+    place
 }
 
 /// The weighted mean of a target's offsets against its calibrators, by generalised least squares. The errors of the

@@ -1,13 +1,11 @@
-//! What a new term can see: which source it is, the baseline, and the observed frequency. The terms here are invented.
+//! What a term can see: which source it is, the baseline, and the observed frequency.
 
 use super::*;
-use crate::base::units::{DAY_S, MAS_RAD};
-use crate::earth::grid::days_tt;
-use crate::earth::vector::DualVec;
+use crate::astrometry::placement;
+use crate::earth::astrometry::earth_au;
 use crate::model::baseline::Baseline;
 use crate::model::effects::{ActiveEffects, Effect};
-use crate::model::instant::Instant;
-use crate::model::observed_source::ObservedSource;
+use crate::settings::GivenTarget;
 
 /// The delay of every observation of a case, with only the geometric term and one `added` effect.
 fn delays_s(case: &Case, added: Option<Effect>) -> Vec<f64> {
@@ -17,32 +15,6 @@ fn delays_s(case: &Case, added: Option<Effect>) -> Vec<f64> {
         let prepared = PreparedSession::new(session, inputs, &[]).unwrap();
         prepared.evaluate(&effects, |modelled, _| modelled.delay_s.value).unwrap().observations
     })
-}
-
-/// An invented proper motion: source number 2, and any that is named STAR, move north by 1 mas a day from the start of
-/// the case.
-fn invented_proper_motion(source: &ObservedSource<'_>, _: DualVec, instant: &Instant) -> DualVec {
-    if source.index != 2 && source.record.name != "STAR" {
-        return DualVec::ZERO;
-    }
-    let [_, north] = source.record.direction.tangents();
-    DualVec::constant(&north) * ((instant.days_tt - days_tt(start()).value) * MAS_RAD)
-}
-
-#[test]
-fn a_term_can_move_single_sources_by_index_or_by_name() {
-    let case = Case::new().with(|case| case.session.sources[4].name = "STAR".into());
-    let before_s = delays_s(&case, None);
-    let after_s = delays_s(&case, Some(Effect::Source(invented_proper_motion)));
-    let model = case.with(|case| (case.options.hydrostatic, case.options.vmf3) = (false, false)).model();
-    for (index, observation) in case.session.observations.iter().enumerate() {
-        let scan = case.session.scans[observation.scan];
-        let days = scan.epoch.seconds_since(start()) / DAY_S;
-        let moved_rad = if [2, 4].contains(&scan.source) { days * MAS_RAD } else { 0.0 };
-        let expected_s = model.observations[index].by_source[1].value * moved_rad;
-        // The delays change by up to 100 ps.
-        assert!((after_s[index] - before_s[index] - expected_s).abs() < 1e-13, "{index}");
-    }
 }
 
 /// An invented feed rotation: one turn of phase per radian of the difference in azimuth between the two antennas, on
@@ -72,4 +44,32 @@ fn a_term_can_depend_on_both_antennas_and_on_each_observations_frequency() {
         let turns = if ends_at_equatorial { second.azimuth_rad - first.azimuth_rad } else { 0.0 };
         assert!(((after_s[index] - before_s[index]) * frequencies_hz[index % 3] - turns).abs() < 1e-4, "{index}");
     }
+}
+
+/// The star's path comes from `State::at`, which is tested against ERFA.
+#[test]
+fn a_target_follows_its_parallax_and_proper_motion_through_the_session() {
+    let mut target = GivenTarget::new("STAR", &[]);
+    target.parallax_mas = Some(550.0);
+    target.pmra_mas_per_year = Some(-800.0);
+    target.pmdec_mas_per_year = Some(10_000.0);
+    let mut case = Case::new().with(|case| case.session.sources[2].name = "STAR".into());
+    let star = placement::a_priori_state(&target, case.session.sources[2].direction);
+    placement::place(&mut case.session, &[target], true).unwrap();
+
+    let at_rest_s = delays_s(&case, None);
+    let moving_s = delays_s(&case, Some(Effect::Source(crate::model::target_motion::shift_icrs)));
+    let model = case.with(|case| (case.options.hydrostatic, case.options.vmf3) = (false, false)).model();
+    let mut largest_s: f64 = 0.0;
+    for (index, observation) in case.session.observations.iter().enumerate() {
+        let scan = case.session.scans[observation.scan];
+        let year = scan.epoch.julian_year();
+        let (seen, _) = star.at(year, &earth_au(year).unwrap());
+        let [east, north] = seen.direction.offset_from(&case.session.sources[2].direction);
+        let [by_east, by_north] = model.observations[index].by_source.map(|partial| partial.value);
+        let expected_s = if scan.source == 2 { by_east * east + by_north * north } else { 0.0 };
+        assert!((moving_s[index] - at_rest_s[index] - expected_s).abs() < 1e-13, "{index}");
+        largest_s = largest_s.max(expected_s.abs());
+    }
+    assert!(largest_s > 1e-10);
 }
