@@ -25,9 +25,12 @@ impl Schedule {
     pub fn execute(self) -> Result<()> {
         let plan: Plan = self.overrides.apply(self.plan.as_deref())?;
         super::deliver(&schedule::Schedule::new(&plan)?.report()?, &self.out)?;
-        super::show(&format!(
-            "To simulate it: arcframe simulate {} --out DIR\n",
-            self.out.join("scenario.toml").display()
-        ))
+        let mut advice =
+            format!("To simulate it: arcframe simulate {} --out DIR\n", self.out.join("scenario.toml").display());
+        let of_parallax = self.out.join("scenario-parallax.toml");
+        if !plan.astrometry.targets.is_empty() && of_parallax.exists() {
+            advice += &format!("To simulate a parallax: arcframe simulate {} --out DIR\n", of_parallax.display());
+        }
+        super::show(&advice)
     }
 }

@@ -6,7 +6,7 @@ use crate::formats::files::input::Inputs;
 use crate::settings::{Config, SettingsFile};
 use std::path::Path;
 
-/// Writes a commented `pipeline.toml`, a small simulated session and the plan of a twin session to a folder.
+/// Writes a commented `pipeline.toml`, a small simulated session and two plans of twin sessions to a folder.
 ///
 /// ```
 /// # let folder = tempfile::tempdir().unwrap();
@@ -27,6 +27,7 @@ pub fn write_example(folder: impl AsRef<Path>) -> Result<()> {
         ("fixtures/two-source/session.csv", include_str!("../../fixtures/two-source/session.csv")),
         ("fixtures/two-source/truth.csv", include_str!("../../fixtures/two-source/truth.csv")),
         ("fixtures/plan/pair.toml", include_str!("../../fixtures/plan/pair.toml")),
+        ("fixtures/plan/parallax.toml", include_str!("../../fixtures/plan/parallax.toml")),
         ("fixtures/plan/catalogues/antenna.cat", include_str!("../../fixtures/plan/catalogues/antenna.cat")),
         ("fixtures/plan/catalogues/equip.cat.vgos", include_str!("../../fixtures/plan/catalogues/equip.cat.vgos")),
         ("fixtures/plan/catalogues/flux.cat.vgos", include_str!("../../fixtures/plan/catalogues/flux.cat.vgos")),

@@ -9,14 +9,17 @@
 //!    and a model of the antennas' drives supplies the times (`motion`).
 //! 3. Write the trial as an SKD or a VEX file, read it back, check it, and solve a simulation of it (`search`).
 //! 4. Repeat steps 2 and 3 with other strategies and other random numbers, and keep the trial with the smallest errors.
-//! 5. Solve a simulation of that schedule by every method (`prediction`).
+//! 5. Solve a simulation of that schedule by every method (`prediction`). For a target, also find the dates that measure
+//!    its parallax best (`parallax_dates`).
 //!
 //! A *site* is a group of antennas that stand close together, and two antennas of one site are *twins*.
-//! An *arc* is the angle between two sources. Antennas and sources are given by their indices in the task's resources,
-//! which list the sources as `targets`. Times are seconds since the start of the session.
+//! An *arc* is the angle between two sources. A *field* is a target of `astrometry.targets` with its calibrators, and is
+//! observed as one pair for each calibrator. Antennas and sources are given by their indices in the task's resources,
+//! which list all sources as `targets`. Times are seconds since the start of the session.
 
 mod covariance;
 mod motion;
+pub(crate) mod parallax_dates;
 mod planner;
 pub(crate) mod prediction;
 mod preparation;
@@ -68,6 +71,7 @@ impl Schedule {
     /// gives the reason why a plan is impossible, such as a source that never rises.
     pub fn new(plan: &Plan) -> Result<Self> {
         plan.validate()?;
+        plan.astrometry.check()?;
         let task = preparation::prepare_task(plan)?;
         let written = search::best_schedule(&task)?;
         Ok(Self { task: Arc::new(task), written: Arc::new(written) })

@@ -1,15 +1,18 @@
 //! What a schedule promises: the checker's findings, and the errors of a simulated session by every method.
 
+use crate::astrometry::position::TargetFix;
 use crate::base::error::Result;
 use crate::base::messages::SkippedMethod;
 use crate::base::method::Method;
 use crate::base::records::SessionData;
+use crate::base::records::observing::Timetable;
 use crate::base::units::Measured;
 use crate::formats::schedules::Template;
 use crate::model::network::Network;
 use crate::simulate::checker::{Findings, check};
 use crate::simulate::{Scenario, Simulation};
 use crate::solve::{Estimates, SourceEstimate};
+use std::collections::BTreeSet;
 
 /// The number of the random draw of noise with which a schedule is simulated.
 pub(super) const FIRST_REALISATION: u64 = 0;
@@ -44,6 +47,8 @@ pub struct MethodPrediction {
     pub sources: Vec<SourceEstimate>,
     /// One for each of the scenario's pairs; `None` unless both sources are solved.
     pub arcs_rad: Vec<Option<Measured>>,
+    /// The scenario's targets that it solves.
+    pub targets: Vec<TargetFix>,
 }
 
 impl Prediction {
@@ -53,6 +58,7 @@ impl Prediction {
     /// It simulates the session once, and reduces it like a real one. It also checks the schedule against the antennas'
     /// limits, counts the observations, and counts how often two sources are observed at once (`simultaneous_pairs`).
     pub fn new(scenario: &Scenario, schedule: &Template) -> Result<Self> {
+        let scenario = &without_unobserved_targets(scenario, &schedule.timetable);
         // `arcframe simulate` draws the same noise, so it gives the same figures.
         let simulated = Simulation::of_schedule(scenario, schedule)?.session(FIRST_REALISATION)?;
         // Edit the data, and correct them for the ionosphere and the cables.
@@ -92,12 +98,31 @@ impl Prediction {
 }
 
 impl MethodPrediction {
-    /// Copies from one method's solution what the schedule's report shows: the sources, and the arc (angle) between the
-    /// two sources of each of the user's `pairs`.
+    /// Copies from one method's solution what the schedule's report shows: the sources, the targets, and the arc
+    /// (angle) between the two sources of each of the user's `pairs`.
     fn new(solution: &Estimates, pairs: &[[String; 2]]) -> Self {
         let arcs_rad = pairs.iter().map(|pair| solution.arc_rad(pair)).collect();
-        Self { method: solution.method, sources: solution.sources.clone(), arcs_rad }
+        // The pairs have positions too, but none against all calibrators.
+        let targets = solution.targets.iter().filter(|fix| fix.combined.is_some()).cloned().collect();
+        Self { method: solution.method, sources: solution.sources.clone(), arcs_rad, targets }
     }
+
+    /// What it gives the target of this name; `None` if it does not solve it.
+    pub fn target(&self, name: &str) -> Option<&TargetFix> {
+        self.targets.iter().find(|fix| fix.target == name)
+    }
+}
+
+/// The scenario without the targets and the calibrators that a timetable lacks, as a plan's template may.
+fn without_unobserved_targets(scenario: &Scenario, timetable: &Timetable) -> Scenario {
+    let observed: BTreeSet<&String> =
+        timetable.scans.iter().map(|scan| &timetable.resources.targets[scan.target].source.name).collect();
+    let mut scenario = scenario.clone();
+    scenario.astrometry.targets.retain_mut(|target| {
+        target.calibrators.retain(|name| observed.contains(name));
+        observed.contains(&target.name) && !target.calibrators.is_empty()
+    });
+    scenario
 }
 
 /// Lists, for each two sites, how often they observe two sources at the same time, and names the sites for the report.

@@ -3,7 +3,7 @@
 use super::covariance::ScanInformation;
 use super::planner::{PlannedTrial, Strategy, plan_trial};
 use super::prediction::FIRST_REALISATION;
-use super::task::Task;
+use super::task::{Field, Sources, Task};
 use crate::base::error::{Error, Result};
 use crate::base::method::Method;
 use crate::base::progress::progress;
@@ -18,6 +18,7 @@ use crate::simulate::checker::check;
 use crate::solve::Estimates;
 use indicatif::ProgressBar;
 use rayon::prelude::*;
+use std::collections::BTreeSet;
 
 /// The ways in which the trial schedules score their scans. Trial n takes entry n, cyclically. A choice: no one
 /// strategy suits every network, so the entries spread over the plausible range of each parameter.
@@ -141,17 +142,29 @@ fn plan_with_progress(
 /// Finds the typical formal error of one trial schedule, by which the best trial is chosen.
 ///
 /// It writes the scans as an SKD or a VEX file, reads that back, checks it, and solves a simulation of it. Returns
-/// `Err` if the trial has no scans, or if an antenna cannot observe one of them.
+/// `Err` if the trial has no scans, or none of a target or a calibrator, or if an antenna cannot observe one of them.
 fn evaluate_trial(task: &Task, scans: Vec<ScheduledScan>) -> Result<EvaluatedTrial> {
     if scans.is_empty() {
         let cause = "no scan fits into the session; see its length, the down times and [scans]";
         return Err(Error::NoSolution(cause.into()));
     }
+    require_fields_observed(task, &scans)?;
     let file = task.write_and_read_back(scans)?;
     require_no_violation(&file.timetable)?;
     let typical_error_mas = simulated_error_mas(task, &file)?;
     tracing::debug!(scans = file.timetable.scans.len(), typical_error_mas, "trial");
     Ok(EvaluatedTrial { file, typical_error_mas })
+}
+
+/// Returns `Err` if a target or one of its calibrators has none of the `scans`.
+fn require_fields_observed(task: &Task, scans: &[ScheduledScan]) -> Result<()> {
+    let observed: BTreeSet<usize> = scans.iter().map(|scan| scan.target).collect();
+    let mut wanted = task.sources.fields.iter().flat_map(Field::sources);
+    let Some(missed) = wanted.find(|source| !observed.contains(source)) else { return Ok(()) };
+    Err(Error::NoSolution(format!(
+        "astrometry.targets: no scan of {} fits into the session; make it longer, or take fewer targets and calibrators",
+        task.source_name(missed)
+    )))
 }
 
 /// Returns `Err`, naming the first offending scan, if a planned schedule breaks a rule such as a slew time or a horizon
@@ -175,7 +188,7 @@ fn require_no_violation(timetable: &Timetable) -> Result<()> {
 /// value is infinite if it gives no solution. Such a trial ranks last but is not refused, because the schedule can
 /// still be observed and other methods may solve it.
 fn simulated_error_mas(task: &Task, schedule: &Template) -> Result<f64> {
-    let simulation = Simulation::of_schedule(&task.scenario(), schedule)?;
+    let simulation = Simulation::of_schedule(&task.scenario_at_rest(), schedule)?;
     let setup = Setup::new(&config_for_ranking(task, &simulation))?;
     let simulated = simulation.session_with(&setup, FIRST_REALISATION)?;
     // Edit the data, and correct them for the ionosphere and the cables, as for a real session.
@@ -200,16 +213,17 @@ fn config_for_ranking(task: &Task, simulation: &Simulation) -> Config {
 }
 
 /// Condenses a solution's formal errors into one figure, by which trial schedules are ranked. If the user named pairs
-/// of sources, the errors are those of each pair's arc (the angle between its sources). Otherwise they are those of the
-/// positions of all scheduled sources, which `whole_sky` lists.
+/// of sources, the errors are those of each pair's arc (the angle between its sources), and of each target's
+/// position. Otherwise they are those of the positions of all scheduled sources, which `whole_sky` lists.
 ///
 /// The figure is √(median × geometric mean) of the errors, and is infinite if nothing is solved. The median keeps a few
 /// extreme errors from deciding. The geometric mean makes every arc or source count. An unsolved one enters it with a
 /// huge error, so that a trial gains nothing by neglecting difficult sources.
 fn typical_error_mas(task: &Task, solution: &Estimates) -> f64 {
-    let wanted_count = if task.has_pairs() { task.sources.pairs.len() } else { task.sources.whole_sky.len() };
+    let Sources { pairs, fields, whole_sky, .. } = &task.sources;
+    let wanted_count = if task.has_pairs() { pairs.len() + fields.len() } else { whole_sky.len() };
     let mut errors_rad: Vec<f64> = if task.has_pairs() {
-        task.pair_names().iter().filter_map(|pair| solution.arc_rad(pair)).map(|arc_rad| arc_rad.sigma).collect()
+        errors_of_pairs_and_targets_rad(task, solution)
     } else {
         solution.sources.iter().map(|source| source.entry.error_rad()).collect()
     };
@@ -219,4 +233,12 @@ fn typical_error_mas(task: &Task, solution: &Estimates) -> f64 {
     let mean_logarithm = errors_rad.iter().map(|error_rad| error_rad.ln()).sum::<f64>() / wanted_count as f64;
     let geometric_mean_rad = mean_logarithm.exp();
     (geometric_mean_rad * median_rad).sqrt() / MAS_RAD
+}
+
+/// The error of each named arc that a solution gives, and that of each target against all its calibrators. A target's
+/// is the root sum of squares of those in α cos δ and δ.
+fn errors_of_pairs_and_targets_rad(task: &Task, solution: &Estimates) -> Vec<f64> {
+    let arcs_rad = task.pair_names().into_iter().filter_map(|pair| solution.arc_rad(&pair));
+    let places = solution.targets.iter().filter_map(|fix| fix.combined.as_ref()?.place);
+    arcs_rad.map(|arc_rad| arc_rad.sigma).chain(places.map(|place| place.sigma_rad().norm())).collect()
 }

@@ -9,8 +9,10 @@ use crate::earth::sky::Sky;
 use crate::formats::files::input::Inputs;
 use crate::formats::schedules::{self, Format, Template};
 use crate::formats::text::TextFile;
+use crate::settings::AstrometryOptions;
 use crate::simulate::Scenario;
 use std::collections::BTreeMap;
+use std::f64::consts::{PI, TAU};
 
 /// The section of the plan file that a message points to if the session is too long or too large.
 pub const SESSION_SECTION_OF_PLAN: &str = "[session]";
@@ -44,12 +46,49 @@ pub struct Task {
 /// The sources of a plan, by their indices among the targets of its resources.
 #[derive(Debug, Default)]
 pub struct Sources {
-    /// The pairs whose angular separations are wanted. If there are none, the goal is a reference frame.
+    /// The pairs whose angular separations are wanted: those of `goal.pairs`.
     pub pairs: Vec<[usize; 2]>,
+    /// One for each of `astrometry.targets`, in their order.
+    pub fields: Vec<Field>,
+    /// All that are observed as pairs: `pairs`, and each target with each of its calibrators. If there are none, the goal
+    /// is a reference frame.
+    pub scheduled_pairs: Vec<ScheduledPair>,
     /// The sources of the scans over the whole sky: those of the frame, or the calibrators of the pairs.
     pub whole_sky: Vec<usize>,
     /// An entry for each source that the network can observe.
     pub observable: BTreeMap<usize, Observability>,
+}
+
+/// A target with its calibrators.
+#[derive(Debug, Clone)]
+pub struct Field {
+    pub target: usize,
+    pub calibrators: Vec<usize>,
+    /// The planner has chosen the calibrators, since the plan names none.
+    pub is_proposed: bool,
+}
+
+impl Field {
+    /// The target, and then its calibrators.
+    pub fn sources(&self) -> impl Iterator<Item = usize> {
+        std::iter::once(self.target).chain(self.calibrators.iter().copied())
+    }
+}
+
+/// Two sources that are observed together.
+#[derive(Debug, Clone, Copy)]
+pub struct ScheduledPair {
+    pub sources: [usize; 2],
+    pub goal: PairGoal,
+}
+
+/// What the scans of a pair are to measure.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum PairGoal {
+    /// The angle between the two sources.
+    Arc,
+    /// Both coordinates of the first source, which is a target, with the second held.
+    Position,
 }
 
 /// When a source can be observed, and at what cost.
@@ -90,9 +129,14 @@ impl Task {
         self.plan.scans.fixed_length_s.map(f64::from)
     }
 
-    /// Whether the goal is the angles within named pairs of sources, and not a reference frame.
+    /// The length of a source's scan on a typical baseline.
+    pub fn usual_scan_s(&self, observability: &Observability) -> f64 {
+        self.fixed_length_s().unwrap_or(observability.median_integration_s.max(self.resources.rules.shortest_scan_s))
+    }
+
+    /// Whether the goal is named pairs of sources or targets, and not a reference frame.
     pub fn has_pairs(&self) -> bool {
-        !self.sources.pairs.is_empty()
+        !self.sources.scheduled_pairs.is_empty()
     }
 
     /// Whether two antennas stand at one site.
@@ -129,6 +173,23 @@ impl Task {
     /// A source's position in the ICRS.
     pub fn source_direction(&self, source: usize) -> &Direction {
         &self.resources.targets[source].source.direction
+    }
+
+    /// The angle between two sources.
+    pub fn arc_rad(&self, [first, second]: [usize; 2]) -> f64 {
+        self.source_direction(first).arc_rad(self.source_direction(second))
+    }
+
+    /// Whether a `target` lies inside the polygon of its `calibrators`. It does if their position angles, as seen from
+    /// the target, leave no gap of half a turn.
+    pub fn is_surrounded(&self, target: usize, calibrators: &[usize]) -> bool {
+        let centre = self.source_direction(target);
+        let mut angles_rad: Vec<f64> =
+            calibrators.iter().map(|&source| self.source_direction(source).position_angle_from(centre)).collect();
+        angles_rad.sort_by(f64::total_cmp);
+        let Some(&first_rad) = angles_rad.first() else { return false };
+        angles_rad.push(first_rad + TAU);
+        angles_rad.windows(2).all(|neighbours| neighbours[1] - neighbours[0] < PI)
     }
 
     /// The terrestrial unit vector towards a source, so many seconds into the session.
@@ -213,7 +274,32 @@ impl Task {
         scenario.noise.turbulence_ps = self.plan.noise.turbulence_ps;
         // The pairs of sources for which the error of the angle between them is reported.
         scenario.monte_carlo.pairs = self.pair_names();
+        scenario.astrometry = self.astrometry();
         scenario
+    }
+
+    /// The scenario with its targets at rest, by which trials are ranked and errors are predicted. A simulation does
+    /// not tell the solver how a target moves, but the analyst of the real session will.
+    pub fn scenario_at_rest(&self) -> Scenario {
+        let mut scenario = self.scenario();
+        for target in &mut scenario.astrometry.targets {
+            target.parallax_mas = None;
+            target.pmra_mas_per_year = None;
+            target.pmdec_mas_per_year = None;
+        }
+        scenario
+    }
+
+    /// The plan's `[astrometry]`, with the proposed calibrators, and with every name as the schedule spells it.
+    fn astrometry(&self) -> AstrometryOptions {
+        let mut options = self.plan.astrometry.clone();
+        for (target, field) in options.targets.iter_mut().zip(&self.sources.fields) {
+            target.name = self.source_name(field.target).into();
+            target.calibrators = field.calibrators.iter().map(|&source| self.source_name(source).into()).collect();
+            // The schedule has the flux density.
+            target.flux_jy = None;
+        }
+        options
     }
 
     /// Sets how far the a priori values lie from the truth in the simulation of the planned session. The sources get a
@@ -224,7 +310,16 @@ impl Task {
     /// that, so the solver holds the stations near their a priori positions. The error would then bias the angle
     /// between the sources, so `delta_b` is set to zero for such a session. That is realistic, because real baselines
     /// are known to much better than 1 part in 10⁸.
+    ///
+    /// With targets, the sources, the baselines and the Earth's spin get no errors. All seeds and dates then share one
+    /// true sky, so that separate simulations can be stacked.
     fn set_a_priori_errors(&self, scenario: &mut Scenario) {
+        if !self.sources.fields.is_empty() {
+            scenario.errors.sources_mas = 0.0;
+            scenario.errors.delta_b = 0.0;
+            scenario.errors.delta_omega = 0.0;
+            return;
+        }
         scenario.errors.sources_mas = A_PRIORI_ERROR_MAS;
         let has_only_two_sources = self.sources.observable.len() == 2;
         if has_only_two_sources {

@@ -43,6 +43,9 @@ pub struct GivenTarget {
     /// Its declination at `epoch`, likewise.
     #[schemars(range(min = -90.0, max = 90.0))]
     pub dec_deg: Option<f64>,
+    /// For `schedule`: its correlated flux density, in all bands and on all baselines. Unset: the catalogue's, or 0.25.
+    #[schemars(range(min = 0.0001, max = 1000.0))]
+    pub flux_jy: Option<f64>,
     /// Its a priori parallax. In a simulation it is the true one, as are the proper motions.
     #[schemars(range(min = 0.0, max = 10_000.0))]
     pub parallax_mas: Option<f64>,

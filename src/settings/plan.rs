@@ -1,5 +1,6 @@
 //! The TOML file that describes a session to plan.
 
+use super::AstrometryOptions;
 use super::file::rebase;
 use super::scenario::NoiseLevels;
 use crate::base::time::Epoch;
@@ -29,6 +30,8 @@ pub struct Plan {
     pub scans: ScanOptions,
     /// `[goal]`.
     pub goal: GoalOptions,
+    /// `[astrometry]`. The positions of its targets are the goal.
+    pub astrometry: AstrometryOptions,
     /// `[noise]`.
     pub noise: ExpectedNoise,
 }
@@ -44,6 +47,7 @@ impl Default for Plan {
             sources: SourceOptions::default(),
             scans: ScanOptions::default(),
             goal: GoalOptions::default(),
+            astrometry: AstrometryOptions::default(),
             noise: ExpectedNoise::default(),
         }
     }
@@ -123,7 +127,7 @@ pub struct SessionOptions {
     pub duration_h: Option<f64>,
 }
 
-/// The sources. Those of `goal.pairs` are always taken.
+/// The sources. Those of `goal.pairs` and `astrometry.targets` are always taken.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
@@ -212,9 +216,9 @@ pub struct SnrGoal {
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct GoalOptions {
-    /// Pairs of sources whose arcs are wanted. Empty: the goal is a frame of all the sources.
+    /// Pairs of sources whose arcs are wanted. Without pairs and `astrometry.targets`, the goal is a frame of all the sources.
     pub pairs: Vec<[String; 2]>,
-    /// With pairs, the share of the time for scans over the whole sky, which calibrate the troposphere and the stations. Unset: the trials try 0.2 to 0.65.
+    /// With pairs or targets, the share of the time for scans over the whole sky, which calibrate the troposphere and the stations. Unset: the trials try 0.2 to 0.65.
     #[schemars(range(min = 0.0, max = 0.9))]
     pub calibration_share: Option<f64>,
     /// So many schedules are planned and solved, and the one with the smallest errors is kept.

@@ -73,7 +73,8 @@ pub fn told_to_solver(scenario: &Scenario, session: &SessionData) -> AstrometryO
                 name.clone_from(&session.sources[index].name);
             }
         }
-        // The session has the position.
+        // The session has the position, and the errors that follow from the flux density.
+        target.flux_jy = None;
         target.ra_deg = None;
         target.dec_deg = None;
         for (parameter, value) in [

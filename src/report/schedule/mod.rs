@@ -1,18 +1,20 @@
 //! The files of `arcframe schedule`.
 
 mod page;
+mod targets;
 
 use super::bundle::Command;
 use super::simulation::predicted_errors;
 use super::terminal::median_error_mas;
 use super::text::{SideBySide, TextRow, aligned, paragraph};
 use super::{Bundle, Report, summary};
+use crate::astrometry::position::Place;
 use crate::base::error::Result;
 use crate::base::method::Method;
 use crate::base::records::Source;
 use crate::base::records::observing::Timetable;
 use crate::base::table::{Columns, Table};
-use crate::base::units::{DEGREE_RAD, MAS_RAD, Measured};
+use crate::base::units::{DEGREE_RAD, MAS_RAD, Measured, UAS_RAD};
 use crate::formats::schedules::Template;
 use crate::formats::text::toml_file::Document;
 use crate::math::statistics::median;
@@ -22,11 +24,15 @@ use crate::schedule::task::Task;
 use crate::simulate::Scenario;
 use crate::simulate::checker::Usage;
 use serde_json::{Value, json};
+use targets::Outlook;
 
 const LEFT_OUT_OF_THE_PREDICTION: &str = "The prediction is simulated. It has thermal noise, clocks and a turbulent \
     troposphere. It leaves out source structure, which is likely the largest error of a close pair: a real source wanders by \
     about 0.1 mas, and its position depends on the band. It also leaves out bad weather, lost scans, errors of the local ties \
     and of the antennas' calibration, and flux densities that have changed since the catalogue.";
+
+/// The scenario that repeats the schedule on the dates for a parallax.
+const PARALLAX_SCENARIO: &str = "scenario-parallax.toml";
 
 /// A schedule with its prediction: ours, or its template.
 struct Assessed<'a> {
@@ -42,12 +48,15 @@ impl Schedule {
     /// If the model cannot be computed for the session's day. A method that would give no solution is named instead.
     pub fn report(&self) -> Result<Report> {
         let task = &*self.task;
-        let scenario = task.scenario();
+        let scenario = task.scenario_at_rest();
         let mut all = vec![Assessed::new("planned", &scenario, &self.written)?];
         if let Some(template) = &task.template {
             all.push(Assessed::new("template", &scenario, template)?);
         }
-        let (prediction, log) = (&all[0].prediction, notes(task, &all[0]));
+        let prediction = &all[0].prediction;
+        let outlooks = Outlook::of_all(task, prediction);
+        let mut log = notes(task, &all[0]);
+        log.extend(outlooks.iter().flat_map(Outlook::notes));
 
         let mut bundle = Bundle::of(Command::Schedule);
         bundle.add(self.file_name(), self.text());
@@ -56,24 +65,50 @@ impl Schedule {
         bundle.add_table("prediction.csv", predicted_errors(sources));
         bundle.add_table("arcs.csv", arcs(task, prediction));
         let comment = format!("# The simulation of {}: arcframe simulate scenario.toml --out DIR", self.file_name());
-        bundle.add("scenario.toml", format!("{comment}\n{}", scenario.text()?));
-        let summary = summary::stamped(summary_of(task, &all, &log), &task.inputs);
-        let bundle = bundle.finish(page::page(task, &all, &log), task.plan.text()?, summary)?;
-        Ok(Report::new(text(task, &all), log, bundle, task.inputs.clone()))
+        bundle.add("scenario.toml", format!("{comment}\n{}", task.scenario().text()?));
+        add_files_of_targets(&mut bundle, task, &outlooks)?;
+        let summary = summary::stamped(summary_of(task, &all, &outlooks, &log), &task.inputs);
+        let bundle = bundle.finish(page::page(task, &all, &outlooks, &log), task.plan.text()?, summary)?;
+        Ok(Report::new(text(task, &all, &outlooks), log, bundle, task.inputs.clone()))
     }
 }
 
+/// Adds the targets' predicted errors and their dates for a parallax, if the plan has targets. A second scenario
+/// repeats the schedule on the dates of the first target.
+fn add_files_of_targets(bundle: &mut Bundle, task: &Task, outlooks: &[Outlook]) -> Result<()> {
+    let Some(first) = outlooks.first() else { return Ok(()) };
+    bundle.add_table("targets.csv", targets::positions_table(outlooks));
+    bundle.add_table("parallax_dates.csv", targets::dates_table(outlooks));
+    let mut scenario = task.scenario();
+    scenario.schedule.dates = first.dates();
+    if !scenario.schedule.dates.is_empty() {
+        let command = format!("arcframe simulate {PARALLAX_SCENARIO} --out DIR");
+        let comment = format!("# {} on the dates for a parallax: {command}", task.file_name());
+        bundle.add(PARALLAX_SCENARIO, format!("{comment}\n{}", scenario.text()?));
+    }
+    Ok(())
+}
+
 /// The result for standard output. Here and below, `all` has our schedule first, and then its template if it has one.
-fn text(task: &Task, all: &[Assessed]) -> String {
-    let caveat = paragraph([LEFT_OUT_OF_THE_PREDICTION.into()]);
-    format!("{}\n\n{}{caveat}", headline(task, all), aligned(&side_by_side(task, all)))
+fn text(task: &Task, all: &[Assessed], outlooks: &[Outlook]) -> String {
+    let mut text = format!("{}\n\n", headline(task, all));
+    if !outlooks.is_empty() {
+        text += &aligned(&targets::position_rows(outlooks));
+        text.extend(outlooks.iter().map(|outlook| paragraph(outlook.sentences())));
+        text += "\n";
+    }
+    text + &aligned(&side_by_side(task, all)) + &paragraph([LEFT_OUT_OF_THE_PREDICTION.into()])
 }
 
 /// The content of `summary.json`: the figures of our schedule, with those of its template inside.
-fn summary_of(task: &Task, all: &[Assessed], notes: &[String]) -> Value {
+fn summary_of(task: &Task, all: &[Assessed], outlooks: &[Outlook], notes: &[String]) -> Value {
     let mut summary = figures(task, &all[0]);
     summary["schedule"] = task.file_name().into();
-    summary["goal"] = if task.sources.pairs.is_empty() { "frame" } else { "pairs" }.into();
+    summary["goal"] = if task.has_pairs() { "pairs" } else { "frame" }.into();
+    if !outlooks.is_empty() {
+        summary["goal"] = "targets".into();
+        summary["targets"] = outlooks.iter().map(Outlook::entry).collect();
+    }
     summary["template"] = all.get(1).map(|template| figures(task, template)).into();
     summary["notes"] = notes.into();
     summary["left_out_of_the_prediction"] = LEFT_OUT_OF_THE_PREDICTION.into();
@@ -107,7 +142,7 @@ fn missed_goals(task: &Task, predicted: &MethodPrediction) -> Vec<String> {
         }
     }
     let (wanted, solved) = (task.sources.whole_sky.len(), predicted.sources.len());
-    if task.sources.pairs.is_empty() && solved < wanted {
+    if !task.has_pairs() && solved < wanted {
         sentences.push(format!("{} of the {wanted} sources get too few scans for a position.", wanted - solved));
     }
     sentences
@@ -166,8 +201,16 @@ impl<'a> Assessed<'a> {
         if findings.snr_over_goal.is_empty() { None } else { Some(findings.below_snr_goal()) }
     }
 
-    /// The figure by which a plan is judged, with its unit: the median error of the named arcs, or else of the sources.
+    /// The figure by which a plan is judged, with its unit: the median error of the targets' coordinates, or else of
+    /// the named arcs, or else of the sources.
     fn goal_error(&self, task: &Task, method: Method) -> Option<String> {
+        if !task.sources.fields.is_empty() {
+            let solved = &self.prediction.of_method(method)?.targets;
+            let places: Vec<Place> = solved.iter().filter_map(|fix| fix.combined.as_ref()?.place).collect();
+            let east_uas = median(places.iter().map(|place| place.sigma_rad().x))? / UAS_RAD;
+            let north_uas = median(places.iter().map(|place| place.sigma_rad().y))? / UAS_RAD;
+            return Some(format!("{east_uas:.1} and {north_uas:.1} µas"));
+        }
         if task.sources.pairs.is_empty() {
             return Some(median_error_mas(&self.prediction.of_method(method)?.sources)? + " mas");
         }
@@ -214,12 +257,16 @@ impl<'a> Assessed<'a> {
 fn method_entry(task: &Task, predicted: &MethodPrediction) -> Value {
     let arcs =
         task.pair_names().into_iter().zip(&predicted.arcs_rad).map(|(names, arc_rad)| arc_entry(names, *arc_rad));
-    json!({
+    let mut entry = json!({
         "method": predicted.method,
         "sources_estimated": predicted.sources.len(),
         "median_error_mas": median(predicted.sources.iter().map(|source| source.entry.error_rad() / MAS_RAD)),
         "arcs": arcs.collect::<Value>(),
-    })
+    });
+    if !task.sources.fields.is_empty() {
+        entry["targets"] = predicted.targets.iter().map(targets::errors_entry).collect();
+    }
+    entry
 }
 
 fn arc_entry([first, second]: [String; 2], arc_rad: Option<Measured>) -> Value {
@@ -251,11 +298,7 @@ fn figures(task: &Task, assessed: &Assessed) -> Value {
 /// What the session would give, in a sentence or two.
 fn headline(task: &Task, all: &[Assessed]) -> String {
     let planned = &all[0];
-    let subject = match &task.pair_names()[..] {
-        [] => "median error of a source".into(),
-        [[first, second]] => format!("error of the arc from {first} to {second}"),
-        _ => "median error of the named arcs".into(),
-    };
+    let subject = goal_in_words(task);
     let [network, classical] = [Method::ArcNetwork, Method::Classical]
         .map(|method| planned.goal_error(task, method).unwrap_or("undetermined".into()));
     let mut headline = format!(
@@ -268,6 +311,17 @@ fn headline(task: &Task, all: &[Assessed]) -> String {
         headline += &format!(" The template gives {error} by arc-network.");
     }
     headline
+}
+
+/// Names the figure by which a plan is judged.
+fn goal_in_words(task: &Task) -> String {
+    match (&task.sources.fields[..], &task.pair_names()[..]) {
+        ([only], _) => format!("error of {} in α cos δ and δ", task.source_name(only.target)),
+        ([_, ..], _) => "median error of the targets in α cos δ and δ".into(),
+        ([], []) => "median error of a source".into(),
+        ([], [[first, second]]) => format!("error of the arc from {first} to {second}"),
+        ([], _) => "median error of the named arcs".into(),
+    }
 }
 
 /// The main figures, with a column for our schedule and one for its template.

@@ -1,5 +1,6 @@
 //! The page of a schedule.
 
+use super::targets::{self, Outlook};
 use super::{Assessed, LEFT_OUT_OF_THE_PREDICTION, arc_sigma_rad, headline, side_by_side};
 use crate::base::method::Method;
 use crate::base::records::add_once;
@@ -26,9 +27,9 @@ const USAGE: &str = "Preparing is calibration, set-up and commands. Idle include
     cells of about equal area that the antenna's site observes in an hour.";
 
 /// The page. `all` has our schedule first, and then its template if it has one.
-pub fn page(task: &Task, all: &[Assessed], notes: &[String]) -> Page {
+pub fn page(task: &Task, all: &[Assessed], outlooks: &[Outlook], notes: &[String]) -> Page {
     let Timetable { span: [start, end], .. } = all[0].timetable;
-    let sections = vec![
+    let mut sections = vec![
         Section::new("Figures")
             .table(side_by_side(task, all))
             .text([FIGURES.into()])
@@ -44,6 +45,9 @@ pub fn page(task: &Task, all: &[Assessed], notes: &[String]) -> Page {
         Section::new("The sky over each site").figures(site_figures(task, all[0].timetable)),
         Section::new("Notes").text(notes.iter().cloned()),
     ];
+    if !outlooks.is_empty() {
+        sections.insert(0, targets_section(outlooks));
+    }
     Page {
         title: format!("Schedule {}", task.name()),
         subtitle: format!("{}, from {start} to {end} UTC", task.file_name()),
@@ -52,6 +56,14 @@ pub fn page(task: &Task, all: &[Assessed], notes: &[String]) -> Page {
         sections,
         ..Page::default()
     }
+}
+
+/// The targets' predicted errors, their calibrators, and the dates for their parallaxes.
+fn targets_section(outlooks: &[Outlook]) -> Section {
+    Section::new("Targets")
+        .table(targets::position_rows(outlooks))
+        .text(outlooks.iter().map(|outlook| outlook.sentences().join(" ")))
+        .folded_table("The dates for a parallax", targets::date_rows(outlooks))
 }
 
 fn milliarcseconds(angle_rad: Option<f64>, decimals: usize) -> String {
@@ -103,12 +115,13 @@ fn scan_rows(Timetable { resources, span, scans }: &Timetable) -> Vec<TextRow> {
 /// neighbouring lanes.
 fn timelines(task: &Task, planned: &Assessed) -> Vec<Figure> {
     let mut named = Vec::new();
-    for name in task.pair_names().iter().flatten() {
-        add_once(&mut named, name);
+    for source in task.sources.scheduled_pairs.iter().flat_map(|pair| pair.sources) {
+        add_once(&mut named, task.source_name(source));
     }
     let mut lanes: Vec<Lane> = planned.usage().map(|(name, _)| lane(planned.timetable, name, &named)).collect();
     lanes.sort_by_key(|lane| task.resources.antenna(&lane.name).map(|antenna| task.sites[antenna]));
-    let colours = if named.is_empty() { "One colour at one time is one source." } else { "Calibrators are grey." };
+    let colours =
+        if named.is_empty() { "One colour at one time is one source." } else { "All other sources are grey." };
     let mut figures = Vec::new();
     for shown_s in [planned.duration_s(), CLOSE_UP_S] {
         if shown_s <= planned.duration_s() {

@@ -11,10 +11,16 @@ use crate::schedule::task::Task;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par};
 use nalgebra::Matrix2;
+use std::collections::BTreeSet;
 
 /// So many sources keep their correlations. A choice: it bounds the work for each scan of a survey, and a usual
 /// geodetic session has fewer sources.
-const MOST_SOURCES_IN_MATRIX: usize = 128;
+const USUAL_SOURCES_IN_MATRIX: usize = 128;
+/// With many pairs the matrix grows, so that it holds their sources and so many others. A choice: about the sources that
+/// are observed over the whole sky in an hour.
+const OTHER_SOURCES_IN_MATRIX: usize = 32;
+/// It grows to at most so many sources. A choice: a scan then takes 16 times the usual work.
+const MOST_SOURCES_IN_MATRIX: usize = 512;
 /// A source's a priori error, as a multiple of the position error that one delay gives. A choice: it is near the final
 /// error. With a much larger one, all first scans of a source would seem equally good.
 const PRIOR_RATIO: f64 = 2.0;
@@ -57,14 +63,16 @@ pub struct SourceUnknowns {
     in_matrix: Vec<SourcePlace>,
     /// The first of the matrix's last two unknowns, which temporarily hold a source that is kept outside.
     spare_block: usize,
+    /// The matrix has room for the sources of all pairs at once.
+    holds_all_pairs: bool,
 }
 
 impl SourceUnknowns {
     /// Gives each source its starting 2 × 2 covariance, and chooses the sources that get two rows in the covariance
     /// matrix of the planner's Kalman filter. The rows are numbered from `first_unknown` on, and the caller fills them.
     ///
-    /// Only that matrix holds correlations, but a large matrix is slow. So just the first `MOST_SOURCES_IN_MATRIX`
-    /// sources get rows now. Any other source keeps a separate 2 × 2 covariance, and takes over another source's rows
+    /// Only that matrix holds correlations, but a large matrix is slow. So just the first sources get rows now, as
+    /// many as it has room for. Any other source keeps a separate 2 × 2 covariance, and takes over another source's rows
     /// when it is observed.
     ///
     /// The starting covariances follow from `error_from_one_delay_mas` (the position error that a single delay gives)
@@ -73,19 +81,21 @@ impl SourceUnknowns {
         let covariances = starting_covariances(task, error_from_one_delay_mas, forecast);
         // The user may name pairs of sources, to measure the angle between the two. The error of that angle depends on
         // their correlation, so paired sources get rows first.
-        let paired_sources = task.sources.pairs.iter().flatten();
+        let paired_sources = task.sources.scheduled_pairs.iter().flat_map(|pair| &pair.sources);
+        let paired_count = paired_sources.clone().collect::<BTreeSet<_>>().len();
+        let room = (paired_count + OTHER_SOURCES_IN_MATRIX).clamp(USUAL_SOURCES_IN_MATRIX, MOST_SOURCES_IN_MATRIX);
         // All other sources to be scheduled.
         let other_sources = &task.sources.whole_sky;
         let mut in_matrix: Vec<SourcePlace> = Vec::new();
         let mut next_unknown = first_unknown;
         for &source in paired_sources.chain(other_sources) {
-            if in_matrix.len() < MOST_SOURCES_IN_MATRIX && in_matrix.iter().all(|place| place.source != source) {
+            if in_matrix.len() < room && in_matrix.iter().all(|place| place.source != source) {
                 in_matrix.push(SourcePlace { source, first_unknown: next_unknown });
                 next_unknown += 2;
             }
         }
         // Two more rows are scratch space, for trying out a scan of a source that has no rows.
-        Self { covariances, in_matrix, spare_block: next_unknown }
+        Self { covariances, in_matrix, spare_block: next_unknown, holds_all_pairs: paired_count <= room }
     }
 
     /// The size of the covariance matrix, whose last two unknowns are the spare block.
@@ -98,6 +108,11 @@ impl Covariance<'_> {
     /// The sources that are in the covariance matrix, and so keep their correlations.
     pub fn sources_in_matrix(&self) -> &[SourcePlace] {
         &self.sources.in_matrix
+    }
+
+    /// Whether the covariance matrix has room for the sources of all pairs at once.
+    pub fn has_room_for_all_pairs(&self) -> bool {
+        self.sources.holds_all_pairs
     }
 
     /// Whether a source is in the covariance matrix, and so keeps its correlations.

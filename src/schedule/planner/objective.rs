@@ -57,23 +57,27 @@ impl Planner<'_> {
         weighted_arcs
     }
 
-    /// Returns the arc (the angle between the two sources) of each pair that the user named, as a linear function of
-    /// the unknowns of the planner's Kalman filter. The planner minimises the variances of these arcs.
+    /// Returns what is wanted of each pair, as linear functions of the unknowns of the planner's Kalman filter: the arc
+    /// (the angle between the two sources) of a named pair, and both components of the arc from a calibrator to its
+    /// target. The planner minimises their variances.
     ///
     /// An arc's variance depends on the correlation of its sources, so both must be in the filter's covariance matrix.
     /// To bound the work, that matrix holds a limited number of sources, and a newcomer evicts the least recently used
-    /// one. So all the pairs' sources are put in first. If they do not all fit, a pair that has lost a source gives no
-    /// arc.
+    /// one. So all the pairs' sources are put in first. If they do not all fit, that would only make them evict each
+    /// other, so the pairs count that were used last.
     fn arcs_in_matrix(&mut self) -> Vec<LinearFunction> {
-        let pairs = &self.task.sources.pairs;
-        for &source in pairs.as_flattened() {
-            self.covariance.place_in_matrix(source);
+        let pairs = &self.task.sources.scheduled_pairs;
+        if self.covariance.has_room_for_all_pairs() {
+            for source in pairs.iter().flat_map(|pair| pair.sources) {
+                self.covariance.place_in_matrix(source);
+            }
         }
         let mut arcs = Vec::new();
-        for &pair in pairs {
-            if pair.iter().all(|&source| self.covariance.is_in_matrix(source)) {
+        for pair in pairs {
+            if pair.sources.iter().all(|&source| self.covariance.is_in_matrix(source)) {
                 // Both sources are in already, so this evicts none, and the earlier arcs stay valid.
-                arcs.push(self.place_pair_in_matrix(pair).arc_partials);
+                let in_matrix = self.place_pair_in_matrix(pair.sources);
+                arcs.extend(self.wanted_of(&in_matrix, pair.goal));
             }
         }
         arcs
@@ -129,7 +133,7 @@ mod tests {
     use crate::settings::plan::Plan;
 
     #[test]
-    fn an_arc_never_rests_on_the_unknowns_of_another_pair() {
+    fn every_one_of_many_pairs_has_weight_and_unknowns_of_its_own() {
         let mut plan = Plan::load("fixtures/plan/pair.toml").unwrap();
         plan.session.duration_h = Some(1.0);
         let sources: Vec<String> =
@@ -140,9 +144,9 @@ mod tests {
         let strategy = Strategy { variance_power: 0.5, size_power: 0.3, calibration_share: 0.3 };
         let mut planner = Planner::new(&task, strategy, 0, &[]);
 
-        // The matrix holds 64 of the pairs. They share no source, so their arcs must share no unknown.
+        // The pairs have more sources than the matrix usually holds. They share none, so their arcs must share no unknown.
         let arcs: Vec<_> = planner.objective().into_iter().filter(|function| function.len() == 4).collect();
         let unknowns: std::collections::BTreeSet<usize> = arcs.iter().flatten().map(|&(unknown, _)| unknown).collect();
-        assert_eq!((arcs.len(), unknowns.len()), (64, 4 * 64));
+        assert_eq!((arcs.len(), unknowns.len()), (65, 4 * 65));
     }
 }

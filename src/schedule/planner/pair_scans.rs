@@ -1,4 +1,4 @@
-//! Scans of named pairs.
+//! Scans of pairs: those that the plan names, and each target with each of its calibrators.
 //!
 //! Twins observe the two sources in scans of one start and one length, and then exchange them. The exchange cancels the
 //! difference of their clocks and the error of their local tie. A single antenna switches between the two sources.
@@ -10,6 +10,7 @@ use crate::model::network::CLOSE_PAIR_RAD;
 use crate::observables::baseline::arc_with_partials;
 use crate::parameters::source_coordinates::SourceCoordinates;
 use crate::schedule::covariance::{Arrival, LinearFunction, SourcePlace};
+use crate::schedule::task::{PairGoal, ScheduledPair};
 use std::collections::BTreeSet;
 use std::f64::consts::SQRT_2;
 
@@ -52,7 +53,7 @@ pub struct PairInMatrix {
     places: [SourcePlace; 2],
     arc_rad: f64,
     /// The arc as a function of the two sources' coordinates.
-    pub arc_partials: LinearFunction,
+    arc_partials: LinearFunction,
 }
 
 /// What a scan of a pair measures at each site: the arrival time of its first source minus that of its second.
@@ -76,7 +77,8 @@ impl Planner<'_> {
         let task = self.task;
         let mut best: Option<PairCandidate> = None;
         let mut needed_antennas = BTreeSet::new();
-        for &pair in &task.sources.pairs {
+        for &scheduled in &task.sources.scheduled_pairs {
+            let pair = scheduled.sources;
             let subnets = self.form_subnets(pair, first_free.now_s);
             let scans = self.simultaneous_scans(pair, &subnets, first_free.now_s);
             needed_antennas.extend(scans.iter().flat_map(|feasible| feasible.scan.antennas()));
@@ -84,7 +86,7 @@ impl Planner<'_> {
                 continue;
             }
             // The other subnet's scan, if any, has the same sites and times. So one scan is enough to rate the pair.
-            let merit = self.merit_of_pair(pair, &scans[0].scan, first_free.now_s);
+            let merit = self.merit_of_pair(scheduled, &scans[0].scan, first_free.now_s);
             if best.as_ref().is_some_and(|best| best.merit >= merit) {
                 continue;
             }
@@ -104,43 +106,53 @@ impl Planner<'_> {
     /// Where two antennas are co-located, one is in each subnet. The difference of their clocks and the error of their
     /// local tie then bias the measured angle. The swap reverses the sign of that bias, so it cancels over the two
     /// rounds. If there is only one subnet, it observes the two sources in turn.
+    ///
+    /// Two scans of a pair share most of their tropospheric noise, so the Kalman filter that predicts the schedule's
+    /// errors must not take them as independent. It gets the delays of one scan, and then the differences between the
+    /// two, in which the shared noise cancels. Two subnets give those in each round, and one subnet in both together.
     fn add_scans_and_swap_sources(&mut self, chosen: PairCandidate, now_s: f64) {
         let [first, second] = chosen.pair;
-        self.add_simultaneous_scans([first, second], chosen.scans, now_s);
+        let is_switched = chosen.subnets.second.is_empty();
+        self.add_first_scan_to_covariance(&chosen.scans);
+        if !is_switched {
+            self.add_source_differences_to_covariance([first, second], &chosen.scans);
+        }
+        self.add_unchangeable_scans(chosen.scans, now_s);
+
         // `now_s` is only the earliest start. The antennas are busy with the first round, so the second follows it.
         let swapped_scans = self.simultaneous_scans([second, first], &chosen.subnets, now_s);
-        self.add_simultaneous_scans([second, first], swapped_scans, now_s);
+        if !is_switched {
+            self.add_first_scan_to_covariance(&swapped_scans);
+        }
+        self.add_source_differences_to_covariance([second, first], &swapped_scans);
+        self.add_unchangeable_scans(swapped_scans, now_s);
     }
 
-    /// Adds the `scans` of a `pair` of sources to the schedule, and to the Kalman filter that predicts the schedule's
-    /// errors. Normally there are two scans, one of each source, made at the same time by different antennas of the
-    /// same sites. They must stay simultaneous, so they are never lengthened later.
-    ///
-    /// The two scans share most of their tropospheric noise, so the filter must not take them as independent. It gets
-    /// the first scan's delays, and then the differences between the two sources' delays, in which the shared noise
-    /// cancels. The filter needs only the geometry of those differences, and no measured values. So the first scan's
-    /// sites and time, with the directions of the `pair`, are enough to model them.
-    fn add_simultaneous_scans(&mut self, pair: [usize; 2], scans: Vec<FeasibleScan>, now_s: f64) {
-        // If the sites have single antennas, each call brings one scan, and the two sources are observed in turn. The
-        // differences are then added with each of the two scans, which is an optimistic approximation.
-        if let Some(first) = scans.first() {
-            self.update_filter_and_record_information(&first.scan);
-            self.add_source_differences_to_covariance(pair, &first.scan);
-        }
+    /// Adds one round's `scans` of a pair to the schedule. They must stay simultaneous, so they are never lengthened
+    /// later.
+    fn add_unchangeable_scans(&mut self, scans: Vec<FeasibleScan>, now_s: f64) {
         for scan in scans {
             self.add_to_schedule(scan, now_s, Lengthening::Forbidden);
         }
     }
 
-    /// Updates the planner's Kalman filter with differential delays: on each baseline of `scan`, the delay of one
-    /// source of the `pair` minus the delay of the other. These measure the angle between the two sources.
+    /// Updates the planner's Kalman filter with the delays of the first of one round's `scans`, if there is any.
+    fn add_first_scan_to_covariance(&mut self, scans: &[FeasibleScan]) {
+        if let Some(first) = scans.first() {
+            self.update_filter_and_record_information(&first.scan);
+        }
+    }
+
+    /// Updates the planner's Kalman filter with differential delays: on each baseline, the delay of one source of the
+    /// `pair` minus the delay of the other. These measure the angle between the two sources.
     ///
-    /// `scan` observes one of the sources, and supplies the sites and the time. The other source is taken to be
-    /// observed from the same sites at the same time, by a second antenna at each.
-    fn add_source_differences_to_covariance(&mut self, pair: [usize; 2], scan: &ScheduledScan) {
+    /// The filter needs only the geometry of those differences, so the first of one round's `scans` supplies the sites
+    /// and the time. The other source is taken to be observed from the same sites at the same time.
+    fn add_source_differences_to_covariance(&mut self, pair: [usize; 2], scans: &[FeasibleScan]) {
+        let Some(first) = scans.first() else { return };
         // The filter's covariance matrix holds only some sources at a time, and both of these must be in it.
         let pair_in_matrix = self.place_pair_in_matrix(pair);
-        let differences = self.source_differences(&pair_in_matrix, scan);
+        let differences = self.source_differences(&pair_in_matrix, &first.scan);
         self.covariance.observe(&differences.arrivals, &differences.variances_ps2);
     }
 
@@ -209,22 +221,46 @@ impl Planner<'_> {
     }
 
     /// The merit by which the planner chooses the next `pair` of sources to observe. It is the expected reduction of
-    /// the variance of the arc (the angle between the two sources), divided by the time from `now_s` to the end of
-    /// `scan`. The planner's Kalman filter predicts that reduction, and is not updated.
+    /// the variance of what is wanted of the pair, divided by the time from `now_s` to the end of `scan`. The
+    /// planner's Kalman filter predicts that reduction, and is not updated.
     ///
     /// `scan` observes one of the sources. The rating assumes that the same sites observe the other source at the same
     /// time. That is true where sites have two antennas. Single antennas observe the other source in the next scan, so
     /// for them it is an approximation.
-    fn merit_of_pair(&mut self, pair: [usize; 2], scan: &ScheduledScan, now_s: f64) -> f64 {
+    fn merit_of_pair(&mut self, pair: ScheduledPair, scan: &ScheduledScan, now_s: f64) -> f64 {
         // The filter's covariance matrix holds only some sources at a time, and both of these must be in it.
-        let pair_in_matrix = self.place_pair_in_matrix(pair);
+        let pair_in_matrix = self.place_pair_in_matrix(pair.sources);
         // What the scans measure at each site: the arrival time of one source's wavefront minus that of the other's.
         // `arrivals` holds the partial derivatives of these differences.
         let differences = self.source_differences(&pair_in_matrix, scan);
-        let scan_effect = self.covariance.scan_effect(&differences.arrivals, &[pair_in_matrix.arc_partials]);
+        let scan_effect =
+            self.covariance.scan_effect(&differences.arrivals, &self.wanted_of(&pair_in_matrix, pair.goal));
         let all_antennas: Vec<usize> = (0..differences.arrivals.len()).collect();
         let variance_reduction = scan_effect.variance_reduction(&all_antennas, &differences.variances_ps2);
         variance_reduction / (scan.start_s + scan.length_s() - now_s)
+    }
+
+    /// What the `goal` wants of a `pair`, as linear functions of the unknowns: its arc, or its target's two coordinates.
+    ///
+    /// With the calibrator held, the target is carried along by the smallest rotation that undoes the calibrator's
+    /// correction. For a close pair, that subtracts the calibrator's correction from the target's.
+    pub(super) fn wanted_of(&self, pair: &PairInMatrix, goal: PairGoal) -> Vec<LinearFunction> {
+        if goal == PairGoal::Arc {
+            return vec![pair.arc_partials.clone()];
+        }
+        let [target, calibrator] = pair.places;
+        let [of_target, of_calibrator] =
+            pair.places.map(|place| self.task.source_direction(place.source).rotation_partials());
+        let carried = of_target * of_calibrator.transpose();
+        let mut coordinates = Vec::new();
+        for axis in 0..2 {
+            coordinates.push(vec![
+                (target.first_unknown + axis, 1.0),
+                (calibrator.first_unknown, -carried[(axis, 0)]),
+                (calibrator.first_unknown + 1, -carried[(axis, 1)]),
+            ]);
+        }
+        coordinates
     }
 
     /// Makes sure that both sources of a `pair` are in the covariance matrix of the Kalman filter that predicts the

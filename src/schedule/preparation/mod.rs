@@ -3,9 +3,12 @@
 //! 1. Read the antennas, the sources and the rules from a template or from sked's catalogues.
 //! 2. Apply the plan's keys to them (`overrides`).
 //! 3. Group the antennas into sites, and check that they form a network (`network`).
-//! 4. Choose the sources (`sources`), by when the network sees each and how long it needs on it (`visibility`).
+//! 4. Choose the sources (`sources`), by when the network sees each and how long it needs on it (`visibility`). They
+//!    include the targets (`fields`), for which calibrators are proposed if the plan names none (`calibrator_choice`).
 //! 5. Note the settings that have no effect (`unused_settings`).
 
+mod calibrator_choice;
+mod fields;
 mod network;
 mod overrides;
 mod sources;

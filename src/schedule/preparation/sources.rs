@@ -2,15 +2,16 @@
 //!
 //! A source that the network cannot observe is left out with a note. If the user has named it, the plan is refused.
 
-use super::visibility::{Obstacle, Visibility, require_common_view, visibility};
-use super::{FIXED_LENGTH_ADVICE, require_plain_name};
+use super::fields::{self, TARGETS_KEY};
+use super::require_plain_name;
+use super::visibility::{Obstacle, Visibility, has_common_view, visibility};
 use crate::base::error::{Error, Result};
 use crate::base::records::builder::MAX_SOURCES;
 use crate::base::records::observing::{Flux, Resources, Target, Timetable};
 use crate::base::records::{Source, name_key, unordered};
 use crate::base::units::Direction;
 use crate::formats::text::suggestions::unknown_name;
-use crate::schedule::task::{Observability, Sources, Task};
+use crate::schedule::task::{Field, Observability, PairGoal, ScheduledPair, Sources, Task};
 use crate::settings::EstimateOptions;
 use crate::settings::plan::AddedSource;
 use rayon::prelude::*;
@@ -29,9 +30,12 @@ const NAMED_IN_A_NOTE: usize = 10;
 /// The sources that a plan asks for, before their visibility is known.
 struct Request {
     pairs: Vec<[usize; 2]>,
+    fields: Vec<Field>,
+    /// The sources of the pairs and of the fields.
+    paired: BTreeSet<usize>,
     /// Every source that is to be observed if it can be, in ascending order.
     requested: Vec<usize>,
-    /// Those of them that the user has named: in a pair, in `sources.only` or in `sources.add`.
+    /// Those of them that the user has named: in a pair or a field, in `sources.only` or in `sources.add`.
     named: BTreeSet<usize>,
 }
 
@@ -44,16 +48,17 @@ struct Assessment {
 
 /// Chooses the sources that the planner may schedule: those that the user's plan asks for and the network can observe.
 ///
-/// In the result, `pairs` holds the pairs of sources whose angular separations the user wants. `whole_sky` holds the
-/// other sources, which form the reference frame or, if there are pairs, serve as calibrators. `observable` tells for
-/// each source when it can be observed.
+/// In the result, `pairs` holds the pairs of sources whose angular separations the user wants, and `fields` the
+/// targets with their calibrators. `whole_sky` holds the other sources, which form the reference frame or, if there are
+/// pairs or fields, calibrate the troposphere. `observable` tells for each source when it can be observed.
 ///
 /// The user's own sources and notes on those left out are added to the `task`. Returns `Err` if a source or a pair that
 /// the user named cannot be observed.
 pub fn choose_sources(task: &mut Task) -> Result<Sources> {
     let request = read_request(task)?;
     let assessment = assess(task, &request)?;
-    for &pair in &request.pairs {
+    let scheduled_pairs = scheduled_pairs(&request);
+    for &pair in &scheduled_pairs {
         require_common_view(task, pair)?;
     }
     require_enough_sources(&assessment)?;
@@ -62,11 +67,37 @@ pub fn choose_sources(task: &mut Task) -> Result<Sources> {
     }
 
     let mut whole_sky: Vec<usize> = assessment.observable.keys().copied().collect();
-    whole_sky.retain(|source| !request.pairs.as_flattened().contains(source));
-    if !request.pairs.is_empty() {
+    whole_sky.retain(|source| !request.paired.contains(source));
+    if !scheduled_pairs.is_empty() {
         whole_sky = choose_calibrators(task, whole_sky, &assessment.observable);
     }
-    Ok(Sources { pairs: request.pairs, whole_sky, observable: assessment.observable })
+    let Request { pairs, fields, .. } = request;
+    Ok(Sources { pairs, fields, scheduled_pairs, whole_sky, observable: assessment.observable })
+}
+
+/// The pairs to observe: the named ones, and each target with each of its calibrators.
+fn scheduled_pairs(request: &Request) -> Vec<ScheduledPair> {
+    let mut pairs: Vec<ScheduledPair> =
+        request.pairs.iter().map(|&sources| ScheduledPair { sources, goal: PairGoal::Arc }).collect();
+    for field in &request.fields {
+        for &calibrator in &field.calibrators {
+            pairs.push(ScheduledPair { sources: [field.target, calibrator], goal: PairGoal::Position });
+        }
+    }
+    pairs
+}
+
+/// Returns `Err` unless two sites see both sources of a pair at some time of the session.
+fn require_common_view(task: &Task, pair: ScheduledPair) -> Result<()> {
+    if has_common_view(task, pair.sources) {
+        return Ok(());
+    }
+    let setting = match pair.goal {
+        PairGoal::Arc => "goal.pairs",
+        PairGoal::Position => TARGETS_KEY,
+    };
+    let [first, second] = pair.sources.map(|source| task.source_name(source));
+    Err(Error::NoSolution(format!("{setting}: no two sites see both {first} and {second} at the same time")))
 }
 
 /// Chooses the calibrators for a session that measures the angles (arcs) within pairs of sources. Calibrators are
@@ -98,32 +129,36 @@ fn choose_calibrators(
 ///
 /// If the user gave the list `sources.only`, the request starts from that list. Otherwise it starts from the default
 /// sources (from an existing schedule or a catalogue) plus the user's own sources in `sources.add`. Sources in
-/// `sources.exclude` are then removed, and both sources of each pair in `goal.pairs` are added. As a side effect, the
-/// user's own sources are registered in `task.resources`.
+/// `sources.exclude` are then removed, and the sources of `goal.pairs` and of `astrometry.targets` are added. As a side
+/// effect, the user's own sources are registered in `task.resources`.
 ///
 /// The result also tells which requested sources the user named, because the plan is refused if a named source cannot
 /// be observed. Returns `Err` if a name or a pair is invalid.
 fn read_request(task: &mut Task) -> Result<Request> {
     let added = add_user_sources(&task.plan.sources.add, &mut task.resources)?;
+    fields::add_missing_targets(task)?;
     let names = SourceNames { index_by_name: task.resources.target_indices() };
     let only = names.find_all("sources.only", &task.plan.sources.only)?;
     let excluded = names.find_all("sources.exclude", &task.plan.sources.exclude)?;
     let pairs = names.find_pairs(&task.plan.goal.pairs)?;
+    let fields = fields::find_fields(task, &names, &only, &excluded)?;
+    let paired: BTreeSet<usize> =
+        pairs.iter().flatten().copied().chain(fields.iter().flat_map(Field::sources)).collect();
 
     let mut requested = only.clone();
     if only.is_empty() {
-        // `default_sources` tells the user which sources it skips. It is given the pairs so that it does not report
-        // their sources, which are always included.
-        requested.extend(default_sources(task, &pairs));
+        // `default_sources` tells the user which sources it skips. It is given the paired sources so that it does not
+        // report those, which are always included.
+        requested.extend(default_sources(task, &paired));
         requested.extend(&added);
     }
     requested.retain(|source| !excluded.contains(source));
-    requested.extend(pairs.as_flattened());
+    requested.extend(&paired);
 
     let mut named: BTreeSet<usize> = only.union(&added).copied().collect();
-    named.extend(pairs.as_flattened());
+    named.extend(&paired);
     named.retain(|source| requested.contains(source));
-    Ok(Request { pairs, requested: requested.into_iter().collect(), named })
+    Ok(Request { pairs, fields, paired, requested: requested.into_iter().collect(), named })
 }
 
 /// The sources to schedule when the user gives no list. They are all sources of the catalogue or, if the plan starts
@@ -131,8 +166,8 @@ fn read_request(task: &mut Task) -> Result<Request> {
 ///
 /// A source that has too few delays in the template for its position to be estimated is left out, with a note to the
 /// user. But if fewer than `MIN_SOURCES` would remain, all are kept, so that a short template still gives a session.
-/// The note does not name the sources of the user's `pairs`, which the caller schedules in any case.
-fn default_sources(task: &mut Task, pairs: &[[usize; 2]]) -> BTreeSet<usize> {
+/// The note does not name the `paired` sources, which the caller schedules in any case.
+fn default_sources(task: &mut Task, paired: &BTreeSet<usize>) -> BTreeSet<usize> {
     let Some(template) = &task.template else {
         let source_count = task.resources.targets.len();
         return (0..source_count).collect();
@@ -146,7 +181,7 @@ fn default_sources(task: &mut Task, pairs: &[[usize; 2]]) -> BTreeSet<usize> {
         return delays.into_keys().collect();
     }
     let cause = "the template observes it too seldom for a position; sources.only can name it";
-    seldom_observed.retain(|source| !pairs.as_flattened().contains(source));
+    seldom_observed.retain(|source| !paired.contains(source));
     if !seldom_observed.is_empty() {
         task.notes.push(left_out_note(task, &seldom_observed, cause));
     }
@@ -173,22 +208,35 @@ fn add_user_sources(sources: &[AddedSource], resources: &mut Resources) -> Resul
     let mut indices = BTreeSet::new();
     for source in sources {
         let name = &source.name;
-        require_plain_name("sources.add", name, ALLOWED_PUNCTUATION)?;
         if !taken_names.insert(name_key(name)) {
             return Err(Error::Usage(format!(
                 "sources.add: there is a source {name} already; give yours another name"
             )));
         }
-        let mut target = Target::new(Source::new(name, Direction::from_degrees(source.ra_deg, source.dec_deg)));
-        target.fluxes = vec![Some(Flux::unresolved(source.flux_jy)); resources.bands.len()];
-        indices.insert(resources.targets.len());
-        resources.targets.push(target);
+        let direction = Direction::from_degrees(source.ra_deg, source.dec_deg);
+        indices.insert(add_unresolved_source(resources, "sources.add", name, direction, source.flux_jy)?);
     }
     Ok(indices)
 }
 
+/// Appends a point source to the `resources`, and returns its index. Returns `Err`, naming the `setting`, if its name
+/// cannot be written into a schedule file.
+pub(super) fn add_unresolved_source(
+    resources: &mut Resources,
+    setting: &str,
+    name: &str,
+    direction: Direction,
+    flux_jy: f64,
+) -> Result<usize> {
+    require_plain_name(setting, name, ALLOWED_PUNCTUATION)?;
+    let mut target = Target::new(Source::new(name, direction));
+    target.fluxes = vec![Some(Flux::unresolved(flux_jy)); resources.bands.len()];
+    resources.targets.push(target);
+    Ok(resources.targets.len() - 1)
+}
+
 /// Looks up the sources that a plan names.
-struct SourceNames {
+pub(super) struct SourceNames {
     /// The index of each source, under the [`name_key`] of each of its names.
     index_by_name: BTreeMap<String, usize>,
 }
@@ -200,9 +248,14 @@ impl SourceNames {
     /// An unknown name makes the plan impossible, so it returns `Error::NoSolution`. The message names the setting and
     /// suggests similar names.
     fn find(&self, setting: &str, name: &str) -> Result<usize> {
+        self.find_or_advise(setting, name, "")
+    }
+
+    /// Like [`Self::find`], with some `advice` at the end of the message.
+    pub(super) fn find_or_advise(&self, setting: &str, name: &str, advice: &str) -> Result<usize> {
         self.index_by_name.get(&name_key(name)).copied().ok_or_else(|| {
             let known_names = self.index_by_name.keys().map(String::as_str);
-            Error::NoSolution(format!("{setting}: {}", unknown_name("source", name, known_names)))
+            Error::NoSolution(format!("{setting}: {}{advice}", unknown_name("source", name, known_names)))
         })
     }
 
@@ -245,7 +298,7 @@ fn assess(task: &Task, request: &Request) -> Result<Assessment> {
                 assessment.observable.insert(source, observability);
             }
             Visibility::Hindered(obstacle) if request.named.contains(&source) => {
-                return Err(error_with_reason(&format!("{} cannot be observed:", task.source_name(source)), obstacle));
+                return Err(obstacle.refusal_of(task.source_name(source)));
             }
             Visibility::Hindered(obstacle) => assessment.left_out.entry(obstacle).or_default().push(source),
         }
@@ -268,7 +321,7 @@ fn require_enough_sources(assessment: &Assessment) -> Result<()> {
         && let Some((&reason, _)) = commonest_reason
     {
         let opening = "fewer than two sources can be observed; the commonest reason for a source is that";
-        return Err(error_with_reason(opening, reason));
+        return Err(reason.refusal(opening));
     }
     Err(Error::NoSolution(format!("a plan needs {MIN_SOURCES} to {MAX_SOURCES} sources, and this one has {count}")))
 }
@@ -297,13 +350,6 @@ fn spaced_calibrators(
         }
     }
     calibrators
-}
-
-/// Builds the `Error` that refuses a plan because of an unobservable source. The message is `opening`, then the reason,
-/// then advice if flux densities are missing.
-fn error_with_reason(opening: &str, obstacle: Obstacle) -> Error {
-    let advice = if obstacle == Obstacle::NoFlux { format!("; {FIXED_LENGTH_ADVICE}") } else { String::new() };
-    Error::NoSolution(format!("{opening} {}{advice}", obstacle.words()))
 }
 
 /// A note that tells the user how many sources are left out of the schedule for one `cause`, and names the first few.

@@ -3,7 +3,7 @@
 use crate::base::records::name_key;
 use crate::schedule::task::Task;
 use crate::settings::idle::IdleKeys;
-use crate::settings::plan::{DownTime, Plan};
+use crate::settings::plan::DownTime;
 
 /// Writes a note for each setting in the user's plan file that has no effect. Without the note, the user would believe
 /// that the setting was obeyed.
@@ -20,7 +20,7 @@ pub fn notes(task: &Task) -> Vec<String> {
         }
     }
     for source in &plan.sources.add {
-        if is_excluded_by_sources_only(plan, &source.name) {
+        if is_excluded_by_sources_only(task, &source.name) {
             notes.push(format!("sources.add: {} has no effect, because sources.only does not list it.", source.name));
         }
     }
@@ -38,8 +38,8 @@ fn notes_on_ignored_settings(task: &Task) -> Vec<String> {
         let settings = ["scans.min_length_s", "scans.max_length_s", "scans.snr_goals"];
         ignored.add(&settings, "scans.fixed_length_s gives every scan its length");
     }
-    if plan.goal.pairs.is_empty() {
-        ignored.add(&["goal.calibration_share"], "goal.pairs names no pair to calibrate");
+    if !task.has_pairs() {
+        ignored.add(&["goal.calibration_share"], "there is no pair and no target to calibrate");
     }
     let has_co_located_antennas = task.twins().next().is_some();
     if !has_co_located_antennas {
@@ -69,11 +69,10 @@ fn takes_part(task: &Task, name: &str) -> bool {
 }
 
 /// Whether the setting `sources.only` keeps a source out of the schedule. It does if that list is not empty, and the
-/// source is neither in it nor in `goal.pairs`. The user is warned if this happens to a source of `sources.add`.
-fn is_excluded_by_sources_only(plan: &Plan, source: &str) -> bool {
-    if plan.sources.only.is_empty() {
-        return false;
-    }
-    let mut taken_names = plan.sources.only.iter().chain(plan.goal.pairs.iter().flatten());
-    !taken_names.any(|name| name_key(name) == name_key(source))
+/// source is neither in it nor in a pair or a field. The user is warned if this happens to a source of `sources.add`.
+fn is_excluded_by_sources_only(task: &Task, source: &str) -> bool {
+    let only = &task.plan.sources.only;
+    let paired = task.sources.scheduled_pairs.iter().flat_map(|pair| pair.sources);
+    let mut taken_names = only.iter().map(String::as_str).chain(paired.map(|index| task.source_name(index)));
+    !only.is_empty() && !taken_names.any(|name| name_key(name) == name_key(source))
 }

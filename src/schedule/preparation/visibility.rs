@@ -1,6 +1,7 @@
 //! When the network can observe a source, and how long its baselines need on it.
 
-use crate::base::error::{Error, Result};
+use super::FIXED_LENGTH_ADVICE;
+use crate::base::error::Error;
 use crate::base::records::observing::pairs_of;
 use crate::base::units::Vec3;
 use crate::math::statistics::median;
@@ -34,6 +35,18 @@ impl Obstacle {
             Self::NoCommonView => "no two sites see it at the same time",
             Self::TooWeak => "it is too weak to reach the SNR goals in the longest scan",
         }
+    }
+
+    /// The error that refuses a plan, because this obstacle hinders a source that the user has named.
+    pub fn refusal_of(self, source_name: &str) -> Error {
+        self.refusal(&format!("{source_name} cannot be observed:"))
+    }
+
+    /// The error that refuses a plan for this obstacle. The message is `opening`, then the reason, then advice if flux
+    /// densities are missing.
+    pub fn refusal(self, opening: &str) -> Error {
+        let advice = if self == Self::NoFlux { format!("; {FIXED_LENGTH_ADVICE}") } else { String::new() };
+        Error::NoSolution(format!("{opening} {}{advice}", self.words()))
     }
 }
 
@@ -96,18 +109,13 @@ fn find_times_with_enough_snr(task: &Task, source: usize) -> Visibility {
     }
 }
 
-/// Returns `Err` unless, at some time of the session, two sites each see both sources of a `pair` that the user named.
-/// Co-located antennas count as one site. Without such a time, no baseline can measure the angle between the two
-/// sources.
-pub fn require_common_view(task: &Task, pair: [usize; 2]) -> Result<()> {
-    for time_s in sample_times_s(task) {
+/// Whether, at some time of the session, two sites each see both sources of a `pair`. Co-located antennas count as one
+/// site. Without such a time, no baseline can measure the angle between the two sources.
+pub fn has_common_view(task: &Task, pair: [usize; 2]) -> bool {
+    sample_times_s(task).any(|time_s| {
         let [sites_of_first, sites_of_second] = pair.map(|source| sites_that_see(task, source, time_s));
-        if sites_of_first.intersection(&sites_of_second).count() >= 2 {
-            return Ok(());
-        }
-    }
-    let [first, second] = pair.map(|source| task.source_name(source));
-    Err(Error::NoSolution(format!("goal.pairs: no two sites see both {first} and {second} at the same time")))
+        sites_of_first.intersection(&sites_of_second).count() >= 2
+    })
 }
 
 /// The times at which a source's visibility is tested. The session is cut into equal parts of at most `SAMPLING_S`, and
