@@ -4,15 +4,13 @@
 //! The fringe rates decide, because they need no clock model and have no ambiguities. Ten metres change a rate by up to
 //! 2.4 ps/s, ten times its usual scatter.
 
-use super::Session;
 use super::apriori::DisputedPosition;
 use crate::base::messages::{NoteKind, Subject, Warning};
-use crate::base::records::{END_SIGNS, Editing, Flag, SessionData, Treatment, add_once};
+use crate::base::records::{END_SIGNS, Flag, SessionData, add_once};
 use crate::base::units::Vec3;
 use crate::math::statistics::median;
 use crate::model::Prefit;
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 /// The rates prefer a position if they scatter less with it by this factor. A choice: more than chance gives, and well
 /// below the factor that ten metres give.
@@ -23,20 +21,11 @@ const MIN_RATES: usize = 8;
 /// Settles each dispute over a station's position. Where the catalogue's position is wrong, the station in `data` gets
 /// the rival one: that of the next catalogue, or else the session's own.
 ///
-/// `catalogued` is the same session with the catalogue's positions, from which the rates are modelled.
-pub fn settle(catalogued: &Session, disputes: &[DisputedPosition], data: &mut SessionData) {
-    let nothing_dropped = Editing {
-        use_stored: true,
-        dropped: vec![None; data.observations.len()],
-        treatments: vec![Treatment::default(); data.stations.len()],
-        ..Editing::default()
-    };
-    // If the model fails, the stage that needs it reports why.
-    let prefit = Prefit::new(catalogued.model_context(), Arc::new(nothing_dropped), None).ok();
+/// `catalogued` is the model of the session with the catalogue's positions; `None` if that has failed.
+pub fn settle(catalogued: Option<&Prefit>, disputes: &[DisputedPosition], data: &mut SessionData) {
     for dispute in disputes {
         let to_rival_m = dispute.rival.position_itrs_m - data.stations[dispute.station].position_itrs_m;
-        let verdict_of_rates =
-            prefit.as_ref().and_then(|prefit| rates_prefer_shift(prefit, dispute.station, to_rival_m));
+        let verdict_of_rates = catalogued.and_then(|prefit| rates_prefer_shift(prefit, dispute.station, to_rival_m));
         // Without a verdict, the catalogue loses if its row is a copy of another's, or if a second catalogue
         // contradicts it.
         if verdict_of_rates.unwrap_or(dispute.is_copied || dispute.rival_catalogue.is_some()) {

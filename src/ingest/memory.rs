@@ -2,10 +2,11 @@
 
 use super::{Session, Setup};
 use crate::base::error::Result;
+use crate::base::records::TimeTags;
 use crate::base::table::Table;
 use crate::formats::files::input::Inputs;
 use crate::formats::memory::cells_of;
-use crate::formats::sessions::csv_session::{self, TableKind, TypedTable};
+use crate::formats::sessions::csv_session::{self, Conventions, TableKind, TypedTable};
 
 /// The tables of a session, with the columns and the units of a CSV session (docs/files.md).
 ///
@@ -35,22 +36,25 @@ use crate::formats::sessions::csv_session::{self, TableKind, TypedTable};
 pub struct SessionTables {
     /// The session's name.
     pub name: String,
-    /// `name`, `x_m`, `y_m`, `z_m`; optionally `mount`, `axis_offset_m` and more.
+    /// `name`; optionally `x_m`, `y_m`, `z_m`, `mount`, `axis_offset_m` and more. The a priori files give a station that has
+    /// no position here, or no row. The table may be empty.
     pub stations: Table,
-    /// `name`, `ra_deg`, `dec_deg`.
+    /// `name`; optionally `ra_deg` and `dec_deg`, or sexagesimal `ra` and `dec`. The a priori files give the rest likewise.
     pub sources: Table,
-    /// `epoch_utc`, `station_1`, `station_2`, `source`, `delay_s`, `delay_sigma_s`; optionally rates, weather and more.
+    /// `epoch_utc` or `mjd_utc`, `station_1`, `station_2`, `source`, `delay_s`, `delay_sigma_s`; optionally rates, weather and more.
     pub observations: Table,
     /// `mjd_utc`, `x_pole_arcsec`, `y_pole_arcsec`, `ut1_minus_utc_s`.
     pub eop: Option<Table>,
     /// Whether the delays are free of the ionosphere. Unset: yes, unless they come with one or with a second band.
     pub ionosphere_free: Option<bool>,
+    /// Where the wavefront is at an observation's epoch. Unset: at station 1, unless the delays show otherwise.
+    pub time_tags: Option<TimeTags>,
 }
 
 impl SessionTables {
     /// A session without Earth orientation of its own.
     pub fn new(name: &str, stations: Table, sources: Table, observations: Table) -> Self {
-        Self { name: name.into(), stations, sources, observations, eop: None, ionosphere_free: None }
+        Self { name: name.into(), stations, sources, observations, eop: None, ionosphere_free: None, time_tags: None }
     }
 }
 
@@ -58,18 +62,20 @@ impl Setup {
     /// Makes a session of tables, and gives it its a priori values. NaN stands for a missing value.
     ///
     /// # Errors
-    /// If a column is missing or unknown, a needed value is missing or out of range, or an observation names a station or
-    /// a source that is not listed. The message names the table and the row, counted from 1.
+    /// If a column is missing or unknown, a needed value is missing or out of range, or neither the tables nor the a
+    /// priori files place a station or a source. The message names the table and the row, counted from 1.
     pub fn build(&self, tables: &SessionTables) -> Result<Session> {
-        let mut typed = vec![
-            typed_table(TableKind::Stations, &tables.stations),
-            typed_table(TableKind::Sources, &tables.sources),
-            typed_table(TableKind::Observations, &tables.observations),
-        ];
+        let mut typed = vec![typed_table(TableKind::Observations, &tables.observations)];
+        for (kind, table) in [(TableKind::Stations, &tables.stations), (TableKind::Sources, &tables.sources)] {
+            if !table.is_empty() {
+                typed.push(typed_table(kind, table));
+            }
+        }
         if let Some(eop) = &tables.eop {
             typed.push(typed_table(TableKind::Eop, eop));
         }
-        let mut session = csv_session::from_tables(&tables.name, tables.ionosphere_free, &typed)?;
+        let conventions = Conventions { ionosphere_free: tables.ionosphere_free, time_tags: tables.time_tags };
+        let mut session = csv_session::from_tables(&tables.name, conventions, &typed)?;
         self.ingest(&mut session, Inputs::default())
     }
 }

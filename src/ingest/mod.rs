@@ -7,6 +7,7 @@
 //! 4. Check that its delays follow our conventions of sign, units and time.
 //! 5. Take the lengths of its scans from a schedule, if the settings name one.
 //! 6. Where a catalogue puts a station far from the session's position, let the fringe rates decide between the two.
+//! 7. If a user's session has its time tags at the geocentre, convert its delays and rates to station 1.
 //!
 //! ```
 //! let setup = arcframe::ingest::Setup::new(&arcframe::Config::default())?;
@@ -25,7 +26,9 @@ mod memory;
 mod scan_lengths;
 mod setup;
 mod tables;
+mod time_tags;
 
+pub use crate::base::records::TimeTags;
 pub use memory::SessionTables;
 pub use setup::Setup;
 pub(crate) use tables::observation_columns;
@@ -33,13 +36,14 @@ pub(crate) use tables::observation_columns;
 use crate::astrometry::placement;
 use crate::base::error::{Error, Result};
 use crate::base::messages::{Note, Warning};
-use crate::base::records::SessionData;
+use crate::base::records::builder::screen_measurements;
+use crate::base::records::{Editing, SessionData, Treatment};
 use crate::base::table::Table;
 use crate::base::time::Epoch;
 use crate::base::units::PS_S;
 use crate::earth::eop::EopSeries;
 use crate::formats::files::input::Inputs;
-use crate::model::{ModelContext, check_against_calc};
+use crate::model::{ModelContext, Prefit, check_against_calc};
 use crate::settings::Config;
 use std::path::Path;
 use std::sync::Arc;
@@ -105,12 +109,14 @@ impl Setup {
     }
 
     /// Makes a session of records that have been checked against CALC. It applies the a priori files and the schedule,
-    /// checks the delays' conventions, and settles disputed station positions. On success it takes the records out of
+    /// checks the delays' conventions, and settles disputed station positions and the time tags. On success it takes the records out of
     /// `data`.
     fn ingest_checked(&self, data: &mut SessionData, inputs: Inputs) -> Result<Session> {
         let Config { astrometry, model, .. } = self.config();
-        placement::give_positions(data, &astrometry.targets);
-        let applied = self.apriori().apply(data)?;
+        let applied = self.apriori().apply(data, self.config())?;
+        if data.provenance.stations_by_name {
+            screen_measurements(data)?;
+        }
         placement::place(data, &astrometry.targets, model.target_motion)?;
         conventions::check(data)?;
         if let Some(schedule) = self.schedule() {
@@ -123,10 +129,28 @@ impl Setup {
         let without_records =
             SharedSession { setup: self.clone(), data: Arc::default(), span, eop, inputs, eop_inputs };
         if !applied.disputed.is_empty() {
-            let catalogued = Session::new(SharedSession { data: Arc::new(data.clone()), ..without_records.clone() });
-            disputes::settle(&catalogued, &applied.disputed, data);
+            // If the model fails, the stage that needs it reports why.
+            let catalogued = without_records.unedited_prefit(data).ok();
+            disputes::settle(catalogued.as_ref(), &applied.disputed, data);
         }
-        Ok(Session::new(SharedSession { data: Arc::new(std::mem::take(data)), ..without_records }))
+        time_tags::settle(data, |data| without_records.unedited_prefit(data))?;
+        // The conversion of time tags may have moved the scans by some milliseconds.
+        let span = data.span().unwrap_or(span);
+        Ok(Session::new(SharedSession { data: Arc::new(std::mem::take(data)), span, ..without_records }))
+    }
+}
+
+impl SharedSession {
+    /// The delay model beside all observations of some records, under these settings and this Earth orientation.
+    fn unedited_prefit(&self, data: &SessionData) -> Result<Prefit> {
+        let nothing_dropped = Editing {
+            use_stored: true,
+            dropped: vec![None; data.observations.len()],
+            treatments: vec![Treatment::default(); data.stations.len()],
+            ..Editing::default()
+        };
+        let session = Session::new(Self { data: Arc::new(data.clone()), ..self.clone() });
+        Prefit::new(session.model_context(), Arc::new(nothing_dropped), None)
     }
 }
 

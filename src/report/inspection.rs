@@ -38,8 +38,14 @@ impl Setup {
     /// If the file cannot be read or is wrong.
     pub fn inspect(&self, path: impl AsRef<Path>) -> Result<Inspection> {
         let mut data = crate::formats::sessions::read_session(path.as_ref(), &mut Inputs::default())?;
-        let text = contents(&data, &self.config().sites);
+        let mut text = contents(&data, &self.config().sites);
         let session = self.ingest(&mut data, Inputs::default());
+        // Twins and simultaneous pairs cannot be found before the stations have positions.
+        if let Ok(session) = &session
+            && session.data().provenance.stations_by_name
+        {
+            text = contents(session.data(), &self.config().sites);
+        }
         let notes = match &session {
             Ok(session) => session.notes(),
             Err(_) => &data.notes,

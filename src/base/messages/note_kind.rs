@@ -153,6 +153,40 @@ note_kinds! {
     /// Delays that come without an ionosphere are taken as free of it.
     TakenAsIonosphereFree: Notable,
         says("The file has no ionosphere and no second band, so its delays are taken as free of the ionosphere.");
+    /// MJDs are restored to the multiples of the value, in seconds, that they are rounded from.
+    RoundEpochs: Routine, says("The MJDs are multiples of {value} s but for their rounding, and are taken as those.");
+    /// MJDs are rounded to the value, in µs. The second value is the largest change of a delay in that time, in ps.
+    CoarseEpochs: Notable,
+        says(
+            "The MJDs resolve only {value:.2} µs, in which a delay changes by up to {second:.1} ps. Dates in \
+             epoch_utc avoid that noise."
+        );
+    /// Stations that are given by name alone are in no file of antennas.
+    AntennasAssumed: Notable,
+        says(
+            "No a priori file has the antennas of {names}, so a mount that is not stated is taken as azimuth-elevation, \
+             and an axis offset as zero. State them in [stations], or set `apriori.antennas`."
+        );
+    /// Stations are given by name alone, and there is no file of eccentricities.
+    EccentricitiesAssumed: Notable,
+        says(
+            "There is no file of eccentricities, so these antennas are taken to stand at the catalogue's monuments: \
+             {names}. `apriori.eccentricities` can give them."
+        );
+    /// The session says that its time tags are at the geocentre, and its delays and rates are converted.
+    GeocentricTags: Routine, says("The time tags are at the geocentre; the delays and rates are converted to station 1.");
+    /// The delays show that the time tags are at the geocentre, and are converted. The value is the rms change in ps.
+    GeocentricTagsFound: Notable,
+        says(
+            "The delays show that the time tags are at the geocentre. They are converted to station 1, which changes \
+             them by {value:.0} ps rms. The row `time_tags,geocentre` states that."
+        );
+    /// The delays cannot tell where the time tags are. The value is the rms difference that it makes, in ps.
+    TimeTagsAssumed: Notable,
+        says(
+            "The time tags are taken as arrival times at station 1. The delays cannot confirm that, and tags at the \
+             geocentre would change them by {value:.0} ps rms. Add the row `time_tags,station-1` or `time_tags,geocentre`."
+        );
 
     // NGS cards
     /// The last observation lacks cards.

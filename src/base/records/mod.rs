@@ -11,16 +11,18 @@ pub mod observing;
 mod position_series;
 mod station;
 mod target;
+mod time_tags;
 
 pub use editing::{CableUse, Editing, Resolution, Treatment};
 pub use names::{NameSet, name_key};
 pub use observation::{Band, CalcDelay, DURATIONS_S, Flag, Ionosphere, Observation, Weather};
 pub use position_series::{PositionSeries, SeriesPoint};
 pub use station::{
-    Identity, Motion, Mount, OceanLoading, OceanPoleTide, PositionError, Samples, Station, StationTables, ThermalModel,
-    Wave,
+    Identity, Motion, Mount, OceanLoading, OceanPoleTide, PositionError, Samples, StatedDetails, Station,
+    StationTables, ThermalModel, Wave,
 };
 pub use target::{FIELD_RADIUS_RAD, TargetMotion, are_few_target_fields};
+pub use time_tags::{TagKnowledge, TimeTags};
 
 use crate::base::messages::{Note, Warning};
 use crate::base::time::Epoch;
@@ -51,6 +53,11 @@ impl Source {
     /// A source of which no catalogue has told anything yet.
     pub fn new(name: &str, direction: Direction) -> Self {
         Self { name: name.into(), iers_name: None, direction, defining: false, catalogue_sigma_rad: None, target: None }
+    }
+
+    /// Whether it has a position. It has none while its session gives only its name.
+    pub fn is_placed(&self) -> bool {
+        !self.direction.ra_rad.is_nan()
     }
 
     /// Whether it goes by a name, in the session or at the IERS.
@@ -127,12 +134,33 @@ pub struct Provenance {
     pub terrestrial: Vec<String>,
     /// The file of Earth orientation.
     pub eop: Vec<String>,
-    /// The user wrote the positions into the session, so no file of `apriori.folder` replaces them.
+    /// The user wrote the session, so no file of `apriori.folder` replaces the values that it states.
     pub stated: bool,
+    /// The user gave some sources by name alone, and left their positions to the a priori files.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub sources_by_name: bool,
+    /// The same for stations.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub stations_by_name: bool,
 }
 
 impl Provenance {
-    /// Adds that of another session.
+    /// Whether the user has stated the positions of all sources, so that the folder's catalogue has no part in them.
+    pub fn states_all_sources(&self) -> bool {
+        self.stated && !self.sources_by_name
+    }
+
+    /// The same for the stations.
+    pub fn states_all_stations(&self) -> bool {
+        self.stated && !self.stations_by_name
+    }
+
+    /// Whether the user has stated the position of this station.
+    pub fn states_station(&self, station: &Station) -> bool {
+        self.states_all_stations() || (self.stated && station.has_stated_position())
+    }
+
+    /// Adds that of another session. If either states all its positions, the two together count as doing so.
     pub fn join(&mut self, other: &Self) {
         for name in &other.celestial {
             add_once(&mut self.celestial, name);
@@ -143,7 +171,11 @@ impl Provenance {
         for name in &other.eop {
             add_once(&mut self.eop, name);
         }
+        let one_states_all_sources = self.states_all_sources() || other.states_all_sources();
+        let one_states_all_stations = self.states_all_stations() || other.states_all_stations();
         self.stated |= other.stated;
+        self.sources_by_name = self.stated && !one_states_all_sources;
+        self.stations_by_name = self.stated && !one_states_all_stations;
     }
 }
 
@@ -152,6 +184,14 @@ pub fn add_once(names: &mut Vec<String>, name: &str) {
     if !names.iter().any(|known| known == name) {
         names.push(name.into());
     }
+}
+
+/// A name in a user's observations that is in no table of stations or sources. An a priori file must know it.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct UnlistedName {
+    pub name: String,
+    /// Where it first stands, such as `line 22`.
+    pub place: String,
 }
 
 /// Everything one file says about one session.
@@ -174,6 +214,8 @@ pub struct SessionData {
     /// The session's own table of Earth orientation; empty if it has none.
     pub eop: Vec<EopSample>,
     pub provenance: Provenance,
+    pub unlisted_names: Vec<UnlistedName>,
+    pub time_tags: TagKnowledge,
     pub stored: StoredEditing,
     /// The primary band's delays need no ionosphere: VGOS, or corrected by whoever wrote the file.
     pub ionosphere_free: bool,

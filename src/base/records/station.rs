@@ -103,6 +103,14 @@ pub struct PositionError {
     pub years_beyond_data: f64,
 }
 
+/// What the user has written of a station whose position is left to the a priori files. The files give the rest.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct StatedDetails {
+    pub eccentricity: bool,
+    pub mount: bool,
+    pub axis_offset: bool,
+}
+
 /// One antenna.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Station {
@@ -121,8 +129,10 @@ pub struct Station {
     pub eccentricity_itrs_m: Vec3,
     pub mount: Mount,
     pub axis_offset_m: f64,
-    /// The user wrote the mount or the axis offset into the session.
+    /// The user wrote the mount or the axis offset into the session, beside the position.
     pub antenna_stated: bool,
+    /// `None` unless the user named the station in the session, and gave no position.
+    pub left_to_files: Option<StatedDetails>,
     /// Tilt of the fixed axis as CALC defines it: east and north for an azimuth-elevation mount,
     /// else the errors of its azimuth and elevation.
     pub axis_tilt_rad: [f64; 2],
@@ -133,6 +143,16 @@ pub struct Station {
 }
 
 impl Station {
+    /// Whether it has a position. It has none while its session gives only its name.
+    pub fn is_placed(&self) -> bool {
+        !self.position_itrs_m.x.is_nan()
+    }
+
+    /// Whether its position counts as current though no catalogue gave it, as one that the user has stated does.
+    pub fn has_stated_position(&self) -> bool {
+        self.position_at_epoch && self.motion.is_none()
+    }
+
     /// The antenna's reference point, without tides.
     pub fn reference_point_itrs_m(&self) -> Vec3 {
         self.position_itrs_m + self.eccentricity_itrs_m

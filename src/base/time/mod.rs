@@ -66,6 +66,11 @@ fn day_length_s(mjd: i32) -> f64 {
     DAY_S + tai_minus_utc_s(mjd.saturating_add(1)) - tai_minus_utc_s(mjd)
 }
 
+/// Whether a UTC day ends with a leap second.
+pub fn has_leap_second(mjd: i32) -> bool {
+    day_length_s(mjd) != DAY_S
+}
+
 /// Whether a UTC day has this time. Its last minute has 61 seconds if it ends with a leap second.
 fn is_time_of_day(mjd: i32, hour: i32, minute: i32, second: f64) -> bool {
     let minute_s = if (hour, minute) == (23, 59) { 60.0 + day_length_s(mjd) - DAY_S } else { 60.0 };
@@ -196,6 +201,11 @@ impl Epoch {
             minute: minutes % 60,
             second: self.second - f64::from(minutes * 60),
         }
+    }
+
+    /// The nearest epoch that is a whole number of milliseconds.
+    pub(crate) fn to_nearest_millisecond(self) -> Self {
+        Self::midnight(self.mjd).after((self.second * 1e3).round() / 1e3)
     }
 
     /// The epoch halfway between a start and an end.

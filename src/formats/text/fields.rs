@@ -49,6 +49,34 @@ pub fn direction<'a, 'b>(line: &Line<'_>, words: &'a [&'b str]) -> Result<(Direc
     Ok((Direction::from_degrees(ra_deg, dec_deg), &from_degrees[3..]))
 }
 
+/// Reads a position from two cells such as `12:30:45.6` and `-00°12′34.5″`; `None` unless each has three parts.
+pub fn sexagesimal_direction(line: &Line<'_>, ra: &str, dec: &str) -> Result<Option<Direction>> {
+    let (Some(ra_parts), Some(dec_parts)) = (sexagesimal_parts(ra), sexagesimal_parts(dec)) else { return Ok(None) };
+    let words: Vec<&str> = ra_parts.iter().chain(&dec_parts).map(String::as_str).collect();
+    let (direction, _) = direction(line, &words)?;
+    Ok(Some(direction))
+}
+
+/// The three numbers of an angle such as `12 30 45.6`, `12:30:45,6`, `12h30m45.6s`, `12h30m45s.6`, `− 12°30'45.6"` or
+/// CASA's `+012.30.45.6`. `None` if it does not have three.
+fn sexagesimal_parts(text: &str) -> Option<[String; 3]> {
+    const MARKS: &str = ":_hdms°º'′’\"″”ʰᵐˢ";
+    let plain = text.trim().to_lowercase().replace(['−', '–'], "-").replace("- ", "-").replace("+ ", "+");
+    let plain = plain.replace(',', ".");
+    let mut parts: Vec<&str> = plain.split(|letter: char| letter.is_whitespace() || MARKS.contains(letter)).collect();
+    parts.retain(|part| !part.is_empty());
+    if let [dotted] = parts[..] {
+        parts = dotted.splitn(3, '.').collect();
+    }
+    match parts[..] {
+        [units, minutes, seconds] => Some([units, minutes, seconds].map(String::from)),
+        [units, minutes, seconds, decimals] if decimals.starts_with('.') => {
+            Some([units.into(), minutes.into(), format!("{seconds}{decimals}")])
+        }
+        _ => None,
+    }
+}
+
 /// Adds up hours or degrees, minutes and seconds; an error if a part is out of range, or the sum is above `limit`.
 /// A minute or a second may be 60, to which some writers round up.
 fn sexagesimal(line: &Line<'_>, [units, minutes, seconds]: [f64; 3], limit: f64) -> Result<f64> {

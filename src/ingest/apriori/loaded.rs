@@ -5,7 +5,7 @@
 use super::folder::FolderFile;
 use crate::base::error::Result;
 use crate::base::messages::{Note, NoteKind};
-use crate::base::records::{Provenance, Station, name_key};
+use crate::base::records::{Station, name_key};
 use crate::formats::apriori::kind::{self, Kind};
 use crate::formats::apriori::station_catalogue::is_sinex;
 use crate::formats::files::input::{Inputs, file_name};
@@ -102,10 +102,10 @@ impl<T> Loaded<T> {
         note.map(|note| note.file(self.origin.name()))
     }
 
-    /// Whether it may replace a session's own values. A file that a key names always may. One from the folder never
-    /// replaces values that the user has written into the session.
-    pub fn overrules(&self, provenance: &Provenance) -> bool {
-        !(self.origin.from_folder && provenance.stated)
+    /// Whether it may replace a value of a session. A file that a key names always may. One from the folder never
+    /// replaces a value that the user has stated, by writing it into the session.
+    pub fn overrules(&self, is_stated: bool) -> bool {
+        !(self.origin.from_folder && is_stated)
     }
 }
 

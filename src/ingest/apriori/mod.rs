@@ -15,7 +15,8 @@
 //! 6. The rows of Earth orientation around the session are chosen and checked (`eop`).
 //!
 //! A file that a key names always replaces the session's values. The folder never replaces those that a user has
-//! *stated*, by writing them into a CSV session. Notes tell what each file lacked or changed.
+//! *stated*, by writing them into a CSV session. It gives all values of the stations and sources that such a session
+//! only names. Notes tell what each file lacked or changed.
 
 mod available;
 mod eop;
@@ -31,6 +32,7 @@ mod stations;
 #[cfg(test)]
 mod tests;
 mod time_series;
+mod unplaced;
 
 pub use positions::DisputedPosition;
 
@@ -45,7 +47,7 @@ use crate::formats::apriori::kind::Kind;
 use crate::formats::apriori::{gpt3, subdaily_eop};
 use crate::formats::files::input::Inputs;
 use crate::model::ModelTables;
-use crate::settings::{AprioriOptions, NO_FOLDER};
+use crate::settings::{AprioriOptions, Config, NO_FOLDER};
 use available::AprioriFiles;
 use eop::EopChoice;
 use loaded::{FileOrigin, Loaded};
@@ -157,12 +159,12 @@ impl Apriori {
 
     /// Replaces a session's a priori values by those of the files, at its middle epoch, and notes what the files lack.
     ///
-    /// Afterwards every station and source has a position. One that has none is an error, except that a source which
-    /// the catalogue lacks is left out. It also fails if the session needs a bad row of some file.
-    pub fn apply(&self, session: &mut SessionData) -> Result<Applied> {
+    /// Afterwards every station and source has a position. One that has none is an error, unless it is a source that
+    /// can be left out; `config` says which sources matter. It also fails if the session needs a bad row of some file.
+    pub fn apply(&self, session: &mut SessionData, config: &Config) -> Result<Applied> {
         let (mut applied, first_note) = (Applied::default(), session.notes.len());
         // Sources come first: with one that is left out may go a station, or the first scan.
-        self.sources.apply(session, &mut applied)?;
+        self.sources.apply(session, config, &mut applied)?;
         let (start, end) =
             session.span().ok_or_else(|| Error::input(&session.path, "observations", "there are none"))?;
         let span = Span { start, end };
@@ -245,7 +247,7 @@ impl Apriori {
 
     /// The file of the catalogue of sources, unless it may not replace the positions of sessions of this provenance.
     fn catalogue_file(&self, provenance: &Provenance) -> Option<&Loaded<Catalogue>> {
-        self.sources.catalogue.as_ref().filter(|file| file.overrules(provenance))
+        self.sources.catalogue.as_ref().filter(|file| file.overrules(provenance.states_all_sources()))
     }
 
     /// The checksums of the folder's tables of Earth orientation that sessions have needed so far, beside the best one.
@@ -330,15 +332,4 @@ fn digest(file: &FileOrigin) -> String {
         digest += &format!(" named {edition}");
     }
     digest
-}
-
-/// Fails if any stations or sources are still without a position. `unplaced` has their names, and `key` is the key of
-/// `[apriori]` that would supply the positions: `stations` or `sources`.
-fn require_positions(session: &SessionData, key: &str, unplaced: &[String]) -> Result<()> {
-    if unplaced.is_empty() {
-        return Ok(());
-    }
-    let cause =
-        format!("no position is known for {}; set `apriori.{key}` to a catalogue that has them", unplaced.join(", "));
-    Err(Error::input(&session.path, key, cause))
 }

@@ -2,10 +2,11 @@
 
 use super::available::AprioriFiles;
 use super::loaded::{FileOrigin, Loaded};
-use super::{Applied, require_positions};
+use super::{Applied, unplaced};
+use crate::astrometry::placement;
 use crate::base::error::{Error, Result};
 use crate::base::messages::{NoteKind, Subject, Warning};
-use crate::base::records::builder::{leave_out_sources, merge_aliases};
+use crate::base::records::builder::merge_aliases;
 use crate::base::records::catalogue::{Catalogue, Entry};
 use crate::base::records::{NameSet, SessionData, Source, name_key};
 use crate::base::units::{ARCSEC_RAD, Direction};
@@ -13,7 +14,7 @@ use crate::formats::apriori::kind::Kind;
 use crate::formats::apriori::source_names::{self, SourceNames};
 use crate::formats::catalogues::catalogue;
 use crate::formats::text::bad_rows::BadRow;
-use crate::settings::AprioriOptions;
+use crate::settings::{AprioriOptions, Config};
 use std::collections::HashMap;
 use std::path::Path;
 
@@ -43,23 +44,25 @@ impl SourceFiles {
     }
 
     /// Gives a session's sources their IERS names and their catalogue positions, and merges those that turn out to be
-    /// one source. A source that neither the session nor the catalogue places is left out. Without a catalogue, such a
-    /// source is an error.
-    pub fn apply(&self, session: &mut SessionData, applied: &mut Applied) -> Result<()> {
+    /// one source. A target gets the position that the settings give it. A source that still has none is an error, or is
+    /// left out.
+    pub fn apply(&self, session: &mut SessionData, config: &Config, applied: &mut Applied) -> Result<()> {
         if let Some(file) = &self.names {
             applied.add(file);
             add_iers_names(file, session)?;
         }
-        match &self.catalogue {
-            Some(file) if file.overrules(&session.provenance) => {
+        placement::give_positions(session, &config.astrometry.targets);
+        let catalogue = self.catalogue.as_ref().filter(|file| file.overrules(session.provenance.states_all_sources()));
+        match catalogue {
+            Some(file) => {
                 applied.add(file);
                 replace_positions(file, session)?;
-                leave_out_unplaced(file, session);
             }
-            _ => session.notes.extend(NoteKind::SourceFrame.naming(&session.provenance.celestial)),
+            None => session.notes.extend(NoteKind::SourceFrame.naming(&session.provenance.celestial)),
         }
+        unplaced::settle_sources(session, config, catalogue.map(|file| file.origin.name()))?;
         merge_aliases(session);
-        require_positions(session, "sources", &names_of_unplaced(session))
+        Ok(())
     }
 }
 
@@ -88,10 +91,14 @@ fn add_iers_names(file: &Loaded<SourceNames>, session: &mut SessionData) -> Resu
 }
 
 /// Gives each source that a catalogue has the position, the errors and the name from there. The others keep the
-/// session's positions. Notes tell of every source that was not found simply by its name.
+/// session's positions, as do those that the user has stated if the catalogue is the folder's. Notes tell of every source
+/// that was not found simply by its name.
 fn replace_positions(file: &Loaded<Catalogue>, session: &mut SessionData) -> Result<()> {
     let mut search = CatalogueSearch::new(file, &session.sources);
     for source in &mut session.sources {
+        if !file.overrules(session.provenance.stated && source.is_placed()) {
+            continue;
+        }
         let Some(entry) = search.entry_of(source)? else { continue };
         source.direction = entry.direction;
         source.defining = entry.defining;
@@ -181,7 +188,7 @@ impl<'a> CatalogueSearch<'a> {
             self.found_by_position.push(Subject::known_as(&source.name, Some(&entry.name)));
             return Ok(Some(entry));
         }
-        if !is_unplaced(source) {
+        if source.is_placed() {
             self.file.refuse_bad_rows(|row| has_designation_near(row, source.direction))?;
             self.not_listed.push(source.name.clone());
         }
@@ -195,7 +202,7 @@ impl<'a> CatalogueSearch<'a> {
             return Ok(None);
         };
         if entries.iter().any(|entry| entry.direction != entries[0].direction) {
-            if is_unplaced(source) {
+            if !source.is_placed() {
                 let cause = "it is listed twice, at different positions; remove one";
                 return Err(Error::input(&self.file.origin.path, format_args!("source {}", source.name), cause));
             }
@@ -238,24 +245,4 @@ fn has_designation_near(row: &BadRow, direction: Direction) -> bool {
     let designation = catalogue::icrf_designation(&Entry::exact("", direction));
     let (up_to_minute, signed_degree) = (&designation[..5], &designation[9..12]);
     row.words().iter().any(|word| word.starts_with(up_to_minute) && word.contains(signed_degree))
-}
-
-/// Whether a source has no position yet, because its session gave only its name.
-fn is_unplaced(source: &Source) -> bool {
-    source.direction.ra_rad.is_nan()
-}
-
-/// The names of the sources that have no position yet.
-fn names_of_unplaced(session: &SessionData) -> Vec<String> {
-    session.sources.iter().filter(|source| is_unplaced(source)).map(|source| source.name.clone()).collect()
-}
-
-/// Leaves out the sources that neither the session nor the catalogue places, with their observations and a note.
-/// If that would be all of them, it leaves them in, and the caller reports an error.
-fn leave_out_unplaced(file: &Loaded<Catalogue>, session: &mut SessionData) {
-    let names = names_of_unplaced(session);
-    if !names.is_empty() && names.len() < session.sources.len() {
-        let count = leave_out_sources(session, is_unplaced);
-        session.notes.extend(file.note(NoteKind::SourcesWithoutPosition.naming(names)).map(|note| note.count(count)));
-    }
 }

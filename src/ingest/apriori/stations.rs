@@ -5,10 +5,10 @@ use super::loaded::Loaded;
 use super::places::{SAME_LOADING_KM, distance_km, zenith_itrs};
 use super::positions::PositionFiles;
 use super::spans::{MjdSpan, Span};
-use super::{Applied, identity, require_positions};
+use super::{Applied, identity, unplaced};
 use crate::base::error::Result;
 use crate::base::messages::{NoteKind, Subject};
-use crate::base::records::{Identity, SessionData, Station};
+use crate::base::records::{Identity, Provenance, SessionData, StatedDetails, Station};
 use crate::formats::apriori::antenna_info::{self, Antenna};
 use crate::formats::apriori::blq::{self, Block};
 use crate::formats::apriori::eccentricities::{self, Eccentricity, MINUTE_DAYS};
@@ -58,10 +58,8 @@ impl StationFiles {
     /// position.
     pub fn apply(&self, session: &mut SessionData, span: Span, applied: &mut Applied) -> Result<()> {
         let (span, mjd) = (span.mjd_utc(), span.mjd_utc().middle());
-        let eccentricities: Vec<_> =
-            self.eccentricities.iter().filter(|file| file.overrules(&session.provenance)).collect();
         for station in &mut session.stations {
-            take_monument_from(&eccentricities, station, mjd);
+            take_monument_from(&self.eccentricities, &session.provenance, station, mjd);
         }
         if let Some(list) = &self.codes {
             applied.add(list);
@@ -69,20 +67,43 @@ impl StationFiles {
         }
 
         self.positions.apply(session, span, applied)?;
+        unplaced::require_stations(session, self.codes.as_ref().map(|list| &list.content))?;
+        update_stations(&self.eccentricities, session, mjd, applied)?;
         self.positions.mark_stale(session, span, self.eccentricities.first().map(|file| &file.origin));
-        let unplaced = session.stations.iter().filter(|station| station.position_itrs_m.x.is_nan());
-        require_positions(session, "stations", &Vec::from_iter(unplaced.map(|station| station.name.clone())))?;
+        update_stations(&self.antennas, session, mjd, applied)?;
+        update_stations(&self.ocean_loading, session, mjd, applied)?;
+        self.note_assumptions(session);
+        Ok(())
+    }
 
-        update_stations(&eccentricities, session, mjd, applied)?;
-        update_stations(&Vec::from_iter(&self.antennas), session, mjd, applied)?;
-        update_stations(&Vec::from_iter(&self.ocean_loading), session, mjd, applied)
+    /// Notes the stations that the user has left to the a priori files, if those lack their antennas or eccentricities.
+    fn note_assumptions(&self, session: &mut SessionData) {
+        let (mut without_antenna, mut without_eccentricity) = (Vec::new(), Vec::new());
+        for station in &session.stations {
+            let Some(stated) = station.left_to_files else { continue };
+            let is_listed = self.antennas.iter().any(|file| !file.rows_of(station).is_empty());
+            if !(is_listed || (stated.mount && stated.axis_offset)) {
+                without_antenna.push(&station.name);
+            }
+            if self.eccentricities.is_empty() && !stated.eccentricity {
+                without_eccentricity.push(&station.name);
+            }
+        }
+        session.notes.extend(NoteKind::AntennasAssumed.naming(without_antenna));
+        session.notes.extend(NoteKind::EccentricitiesAssumed.naming(without_eccentricity));
     }
 }
 
 /// Gives a station the number of the monument that it stood on at an epoch, from the first file of eccentricities that
 /// has it then. A mobile antenna has stood on many. If no file names one, the station keeps the session's.
-fn take_monument_from(files: &[&Loaded<ByName<Eccentricity>>], station: &mut Station, mjd: f64) {
-    let row = files.iter().find_map(|file| valid_eccentricities(file, station, mjd).first().copied());
+fn take_monument_from(
+    files: &[Loaded<ByName<Eccentricity>>],
+    provenance: &Provenance,
+    station: &mut Station,
+    mjd: f64,
+) {
+    let mut serving = files.iter().filter(|file| file.overrules(provenance.states_station(station)));
+    let row = serving.find_map(|file| valid_eccentricities(file, station, mjd).first().copied());
     if let Some(monument) = row.and_then(|row| row.value.monument.clone()) {
         station.identity.cdp = Some(monument);
     }
@@ -124,6 +145,11 @@ trait StationProperty: Sized {
     const NOT_LISTED: NoteKind;
     const DOUBTFUL: NoteKind;
 
+    /// Whether the user has stated all that such a file says of a station, so that the folder's files are not asked.
+    fn is_stated(_station: &Station, _provenance: &Provenance) -> bool {
+        false
+    }
+
     /// Gives a station the file's value for an epoch. It fails if the file has two values that contradict each other.
     fn update(file: &Loaded<ByName<Self>>, station: &mut Station, mjd: f64) -> Result<Outcome>;
 }
@@ -131,6 +157,11 @@ trait StationProperty: Sized {
 impl StationProperty for Eccentricity {
     const NOT_LISTED: NoteKind = NoteKind::EccentricitiesNotListed;
     const DOUBTFUL: NoteKind = NoteKind::EccentricitiesChanged;
+
+    /// A stated position is that of the antenna, unless an eccentricity is stated with it.
+    fn is_stated(station: &Station, provenance: &Provenance) -> bool {
+        provenance.states_station(station) || station.left_to_files.is_some_and(|stated| stated.eccentricity)
+    }
 
     /// Gives a station the vector from its monument to its antenna at an epoch. A large change from the session's is
     /// doubtful.
@@ -144,7 +175,8 @@ impl StationProperty for Eccentricity {
         let eccentricity_m = row.itrs_m(&position_m);
         let change_m = (eccentricity_m - station.eccentricity_itrs_m).norm();
         station.eccentricity_itrs_m = eccentricity_m;
-        Ok(if change_m > SAME_LENGTH_M { Outcome::Doubtful(vec![change_m]) } else { Outcome::Replaced })
+        let had_own = station.left_to_files.is_none_or(|stated| stated.eccentricity);
+        Ok(if had_own && change_m > SAME_LENGTH_M { Outcome::Doubtful(vec![change_m]) } else { Outcome::Replaced })
     }
 }
 
@@ -163,9 +195,14 @@ impl StationProperty for Antenna {
         if station.antenna_stated && file.origin.from_folder {
             return Ok(Outcome::Replaced);
         }
-        let outcome = if antenna.mount != station.mount {
+        let own = station.left_to_files.unwrap_or(StatedDetails { eccentricity: true, mount: true, axis_offset: true });
+        if station.left_to_files.is_some() && file.origin.from_folder {
+            fill_in_antenna(station, own, antenna);
+            return Ok(Outcome::Replaced);
+        }
+        let outcome = if own.mount && antenna.mount != station.mount {
             Outcome::Doubtful(Vec::new())
-        } else if (antenna.axis_offset_m - station.axis_offset_m).abs() > SAME_LENGTH_M {
+        } else if own.axis_offset && (antenna.axis_offset_m - station.axis_offset_m).abs() > SAME_LENGTH_M {
             Outcome::Doubtful(vec![antenna.axis_offset_m, station.axis_offset_m])
         } else {
             Outcome::Replaced
@@ -173,6 +210,16 @@ impl StationProperty for Antenna {
         station.mount = antenna.mount;
         station.axis_offset_m = antenna.axis_offset_m;
         Ok(outcome)
+    }
+}
+
+/// Gives a station the mount and the axis offset of an antenna, as far as the user has not `stated` them.
+fn fill_in_antenna(station: &mut Station, stated: StatedDetails, antenna: &Antenna) {
+    if !stated.mount {
+        station.mount = antenna.mount;
+    }
+    if !stated.axis_offset {
+        station.axis_offset_m = antenna.axis_offset_m;
     }
 }
 
@@ -207,17 +254,25 @@ fn distance_from_block_km(block: &Block, station: &Station) -> f64 {
 /// Updates one property of each station, such as its eccentricity, from the first of some files that lists it. Notes
 /// name the stations that all files lack, and those that need a second look. It fails if a station needs a bad row.
 fn update_stations<T: StationProperty>(
-    files: &[&Loaded<ByName<T>>],
+    files: &[Loaded<ByName<T>>],
     session: &mut SessionData,
     mjd: f64,
     applied: &mut Applied,
 ) -> Result<()> {
     let Some(best) = files.first() else { return Ok(()) };
-    applied.add(best);
     let mut lacking: Vec<&mut Station> = session.stations.iter_mut().collect();
+    lacking.retain(|station| best.overrules(T::is_stated(station, &session.provenance)));
+    if lacking.is_empty() {
+        return Ok(());
+    }
+    applied.add(best);
     for file in files {
         let mut doubtful = Vec::new();
         for station in std::mem::take(&mut lacking) {
+            if !file.overrules(T::is_stated(station, &session.provenance)) {
+                lacking.push(station);
+                continue;
+            }
             file.refuse_bad_rows(|row| row.mentions(&station.name) && row.is_during(MjdSpan::instant(mjd).ends()))?;
             match T::update(file, station, mjd)? {
                 Outcome::Lacking => lacking.push(station),

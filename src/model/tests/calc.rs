@@ -281,7 +281,7 @@ fn ocean_pole_tide_loading_matches_calc_with_its_own_coefficients_and_with_the_f
         for what in ["its own", "the file's"] {
             good &= agrees(what, &column(&database.call(terms), "ocean_pole_tide"), &stored, [0.05 * PS_S, 1e-17]);
             database.session.stations.iter_mut().for_each(|station| station.ocean_pole_tide = None);
-            setup.apriori().apply(&mut database.session).unwrap();
+            setup.apriori().apply(&mut database.session, &Default::default()).unwrap();
         }
     }
     assert!(good);

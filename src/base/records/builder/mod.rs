@@ -5,7 +5,8 @@
 //! 1. It removes what is never observed, and puts the scans in order (`indices`).
 //! 2. It refuses positions that are not physical (`ranges`), and sessions beyond the limits of size.
 //! 3. It merges the names of one source, and drops repeated observations (`repeats`).
-//! 4. It marks impossible delays and rates (`measurements`), and converts or drops odd weather (`weather`).
+//! 4. It marks impossible delays and rates (`measurements`), and converts or drops odd weather (`weather`). If the
+//!    user has left the stations' positions to the a priori files, the delays and rates are judged once those are known.
 
 mod indices;
 mod measurements;
@@ -15,6 +16,7 @@ mod repeats;
 mod tests;
 mod weather;
 
+pub use measurements::screen as screen_measurements;
 pub use ranges::{AXIS_OFFSETS_M, ECCENTRICITIES_M, STATION_RADIUS_M, require_range};
 pub use repeats::is_one_source;
 
@@ -68,14 +70,21 @@ impl SessionBuilder {
     /// Adds a station. An exact repetition is harmless; a contradiction is an error.
     pub fn add_station(&mut self, station: Station) -> Checked<()> {
         within_limit(self.session.stations.len() + 1, MAX_LISTED_STATIONS, "listed stations")?;
-        add_named("station", &station.name.clone(), station, &mut self.session.stations, &mut self.stations)
+        add_named(
+            "station",
+            &station.name.clone(),
+            station,
+            &mut self.session.stations,
+            &mut self.stations,
+            is_same_station,
+        )
     }
 
     /// Adds a source. An exact repetition is harmless; a contradiction is an error.
     pub fn add_source(&mut self, name: &str, direction: Direction) -> Checked<()> {
         within_limit(self.session.sources.len() + 1, MAX_NAMES, "listed sources")?;
         let source = Source::new(name, direction);
-        add_named("source", name, source, &mut self.session.sources, &mut self.sources)
+        add_named("source", name, source, &mut self.session.sources, &mut self.sources, is_same_source)
     }
 
     pub fn station(&self, name: &str) -> Checked<usize> {
@@ -117,7 +126,13 @@ impl SessionBuilder {
         check_size(&session)?;
         repeats::merge_aliases(&mut session);
         repeats::remove_repeated_observations(&mut session);
-        measurements::screen(&mut session)?;
+        session.provenance.sources_by_name =
+            session.provenance.stated && !session.sources.iter().all(Source::is_placed);
+        session.provenance.stations_by_name =
+            session.provenance.stated && !session.stations.iter().all(Station::is_placed);
+        if !session.provenance.stations_by_name {
+            measurements::screen(&mut session)?;
+        }
         weather::clean(&mut session);
         Ok(session)
     }
@@ -128,6 +143,14 @@ pub fn merge_aliases(session: &mut SessionData) {
     if repeats::merge_aliases(session) {
         repeats::remove_repeated_observations(session);
     }
+}
+
+/// Gives each scan a new epoch. Scans of one source that get the same epoch become one.
+pub fn move_scans(session: &mut SessionData, epochs: &[Epoch]) {
+    for (scan, &epoch) in session.scans.iter_mut().zip(epochs) {
+        scan.epoch = epoch;
+    }
+    indices::reindex(session);
 }
 
 /// Removes the sources that are `unwanted`, with their observations, and returns the count of those.
@@ -178,12 +201,13 @@ pub fn within_limit(count: usize, limit: usize, what: &str) -> Checked<()> {
 
 /// Appends a station or a source to `items`, and enters its name in `index`. A name that is there already must come
 /// with the same values.
-fn add_named<T: PartialEq>(
+fn add_named<T>(
     kind: &str,
     name: &str,
     item: T,
     items: &mut Vec<T>,
     index: &mut HashMap<String, usize>,
+    is_same: fn(&T, &T) -> bool,
 ) -> Checked<()> {
     if name.trim().is_empty() {
         return Err(format!("a {kind} has no name"));
@@ -191,10 +215,24 @@ fn add_named<T: PartialEq>(
     let number = *index.entry(name_key(name)).or_insert(items.len());
     match items.get(number) {
         None => items.push(item),
-        Some(earlier) if *earlier == item => {}
+        Some(earlier) if is_same(earlier, &item) => {}
         Some(_) => return Err(format!("the {kind} {name} is listed twice, with different values")),
     }
     Ok(())
+}
+
+/// Whether two entries say the same of a station. Unknown positions need their own test, since NaN equals nothing.
+fn is_same_station(first: &Station, second: &Station) -> bool {
+    if first.is_placed() || second.is_placed() {
+        return first == second;
+    }
+    let [first, second] = [first, second].map(|station| Station { position_itrs_m: Vec3::zeros(), ..station.clone() });
+    first == second
+}
+
+/// The same for a source.
+fn is_same_source(first: &Source, second: &Source) -> bool {
+    first == second || !(first.is_placed() || second.is_placed())
 }
 
 /// Whether every number of an observation is finite. What it lacks counts as finite.

@@ -89,8 +89,7 @@ pub fn merge_aliases(session: &mut SessionData) -> bool {
 
 /// Each set of two or more sources that are really one. Only neighbours in declination need to be compared.
 fn groups_of_aliases(sources: &[Source]) -> Vec<Vec<usize>> {
-    let mut by_declination: Vec<usize> =
-        (0..sources.len()).filter(|&index| !sources[index].direction.dec_rad.is_nan()).collect();
+    let mut by_declination: Vec<usize> = (0..sources.len()).filter(|&index| sources[index].is_placed()).collect();
     by_declination.sort_by(|&a, &b| sources[a].direction.dec_rad.total_cmp(&sources[b].direction.dec_rad));
     let mut groups = Groups::new(sources.len(), []);
     for (place, &first) in by_declination.iter().enumerate() {

@@ -1,14 +1,15 @@
 //! The parts of a CSV session: a preamble, and then tables. Each table has its name in brackets, any titles that a user
 //! has typed, the names of its columns, and its rows.
 
-use super::{SIGNATURE, TableKind, VERSION};
+use super::epochs::MJD_COLUMNS;
+use super::{Conventions, SIGNATURE, TableKind, VERSION};
 use crate::base::error::{Error, Result};
 use crate::formats::text::table::{Column, Row, column_key};
 use std::path::Path;
 
-/// Every table has one of these columns, by which its row of names is known.
-const KEY_COLUMNS: [&str; 3] = ["name", "mjd_utc", "epoch_utc"];
-/// The table of sources has three columns and the others have more, so a row with fewer filled cells holds no data.
+/// Every table has one of these columns or a column of MJDs, by which its row of names is known.
+const KEY_COLUMNS: [&str; 2] = ["name", "epoch_utc"];
+/// A source with its position fills three cells and other rows fill more, so a row with fewer is a title or a bare name.
 const FEWEST_COLUMNS: usize = 3;
 
 /// One table of a session.
@@ -23,8 +24,7 @@ pub struct TableRows<'a> {
 pub struct Layout<'a> {
     /// The session's name, if the preamble states one.
     pub name: Option<String>,
-    /// Whether the delays are free of the ionosphere, if the preamble states that.
-    pub ionosphere_free: Option<bool>,
+    pub conventions: Conventions,
     pub tables: Vec<TableRows<'a>>,
     /// The lines of the titles above the tables' column names.
     pub unread_lines: Vec<usize>,
@@ -54,9 +54,14 @@ impl<'a> Layout<'a> {
         let value = Column::verbatim(1, &key);
         match key.as_str() {
             "name" => self.name = Some(row.text(&value).into()),
-            "ionosphere_free" => self.ionosphere_free = row.truth(&value)?,
+            "ionosphere_free" => self.conventions.ionosphere_free = row.truth(&value)?,
+            "time_tags" if row.is_empty(&value) => {}
+            "time_tags" => {
+                self.conventions.time_tags = Some(row.text(&value).parse().map_err(|cause| row.error(cause))?)
+            }
             _ => {
-                let cause = format!("`{}` is not name, ionosphere_free or a title such as [stations]", row.cell(0));
+                let cause =
+                    format!("`{}` is not name, ionosphere_free, time_tags or a title such as [stations]", row.cell(0));
                 return Err(row.error(cause));
             }
         }
@@ -69,7 +74,10 @@ impl<'a> Layout<'a> {
         let choices = TableKind::ALL.map(|kind| (kind.title(), kind));
         let kind = opening.choice(&Column::verbatim(0, "the table's title"), &choices)?;
         let table_name = opening.cell(0);
-        let Some(position) = position_of_names(below) else {
+        if below.is_empty() && kind != TableKind::Observations {
+            return Ok(());
+        }
+        let Some(position) = position_of_names(below, kind) else {
             return Err(opening.error("this table has no row of column names"));
         };
         let table = TableRows { kind, names: &below[position], rows: &below[position + 1..] };
@@ -82,7 +90,7 @@ impl<'a> Layout<'a> {
             self.unread_lines.push(title.line.number);
         }
         for row in table.rows {
-            require_data_row(row, table.names, table_name)?;
+            require_data_row(row, &table, table_name)?;
         }
         if self.tables.iter().any(|earlier| earlier.kind == kind) {
             return Err(opening.error("this table appears twice"));
@@ -110,16 +118,23 @@ fn opens_table(row: &Row<'_>) -> bool {
 
 /// Finds the row of column names among a table's rows: the first that has a key column such as `name`. Failing that, it is
 /// the first that is no title, so that the user is told which column it lacks. `None` if all rows are titles.
-fn position_of_names(rows: &[Row<'_>]) -> Option<usize> {
-    let with_key_column = rows.iter().position(|row| !is_title(row) && KEY_COLUMNS.iter().any(|key| row.has(key)));
+fn position_of_names(rows: &[Row<'_>], kind: TableKind) -> Option<usize> {
+    let with_key_column =
+        rows.iter().position(|row| has_key_column(row) && (kind.takes_bare_names() || !is_title(row)));
     with_key_column.or_else(|| rows.iter().position(|row| !is_title(row)))
 }
 
-/// Refuses a row below the column `names` that holds no data: the names again, a row of units, or a title. A title is not
-/// passed over here, since it cannot be told from a row that has lost its cells.
-fn require_data_row(row: &Row<'_>, names: &Row<'_>, table_name: &str) -> Result<()> {
-    let cause = if row.cells().eq(names.cells()) {
+fn has_key_column(row: &Row<'_>) -> bool {
+    KEY_COLUMNS.iter().chain(&MJD_COLUMNS).any(|key| row.has(key))
+}
+
+/// Refuses a row of a table that holds no data: the column names again, a row of units, or a title. A title is not passed
+/// over here, since it cannot be told from a row that has lost its cells. Among stations and sources it is a name.
+fn require_data_row(row: &Row<'_>, table: &TableRows<'_>, table_name: &str) -> Result<()> {
+    let cause = if row.cells().eq(table.names.cells()) {
         format!("the column names of {table_name} are repeated here; remove this row")
+    } else if is_title(row) && table.kind.takes_bare_names() {
+        return Ok(());
     } else if is_title(row) {
         format!(
             "this is a title or an incomplete row among the rows of {table_name}; complete it, or begin it with # to \
@@ -133,7 +148,7 @@ fn require_data_row(row: &Row<'_>, names: &Row<'_>, table_name: &str) -> Result<
     Err(row.error(cause))
 }
 
-/// Whether a row has too few filled cells to be a row of any table.
+/// Whether a row has too few filled cells to hold a position or a measurement.
 fn is_title(row: &Row<'_>) -> bool {
     let filled = row.cells().filter(|cell| !cell.is_empty());
     filled.take(FEWEST_COLUMNS).count() < FEWEST_COLUMNS

@@ -3,9 +3,11 @@
 //!
 //! 1. `layout` divides the file into its tables. Tables from memory join here, with typed cells.
 //! 2. `apriori` reads the stations, the sources and the Earth orientation.
-//! 3. `observations` reads the observations, which name those stations and sources.
+//! 3. `observations` reads the observations, with their `epochs`. A station or a source that has no position in those
+//!    tables is left to the a priori files.
 
 mod apriori;
+mod epochs;
 mod layout;
 mod observations;
 #[cfg(test)]
@@ -17,10 +19,10 @@ pub use writer::write;
 use crate::base::error::{Error, Result};
 use crate::base::messages::NoteKind;
 use crate::base::records::builder::SessionBuilder;
-use crate::base::records::{Observation, SessionData};
+use crate::base::records::{Observation, SessionData, TagKnowledge, TimeTags};
 use crate::formats::text::TextFile;
 use crate::formats::text::sheet::Sheet;
-use crate::formats::text::table::{Cell, Header, Row, column_key, typed_row_number};
+use crate::formats::text::table::{Cell, Header, Row, column_key, require_equal_widths, typed_row_number};
 use layout::{Layout, TableRows};
 use std::path::Path;
 
@@ -51,6 +53,16 @@ impl TableKind {
         }
     }
 
+    /// The name of the table in memory.
+    fn name(self) -> &'static str {
+        self.title().trim_matches(['[', ']'])
+    }
+
+    /// Whether a name alone is a complete row of this table.
+    fn takes_bare_names(self) -> bool {
+        matches!(self, Self::Stations | Self::Sources)
+    }
+
     /// Adds the rows of a table of this kind to the session.
     fn read(self, header: &mut Header<'_>, rows: &[Row<'_>], builder: &mut SessionBuilder) -> Result<()> {
         match self {
@@ -60,6 +72,13 @@ impl TableKind {
             Self::Observations => observations::read(header, rows, builder),
         }
     }
+}
+
+/// What a session may state of its delays. Each is `None` if it is not stated, and is then found from the observations.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Conventions {
+    pub ionosphere_free: Option<bool>,
+    pub time_tags: Option<TimeTags>,
 }
 
 /// What to do about a column that the format does not define.
@@ -102,7 +121,7 @@ pub fn read(file: &TextFile) -> Result<SessionData> {
         builder.note(NoteKind::TextAboveTable.note().values(lines));
     }
     read_tables(&mut builder, &layout.tables)?;
-    finish(builder, layout.ionosphere_free)
+    finish(builder, layout.conventions)
 }
 
 /// One table of a session that a program holds in memory.
@@ -114,38 +133,43 @@ pub struct TypedTable<'a> {
 }
 
 /// Makes a session of tables in memory, with all the checks that a file gets. An error names the table and the row.
-///
-/// `ionosphere_free` says whether the delays are free of the ionosphere; `None` leaves that to the columns.
-pub fn from_tables(name: &str, ionosphere_free: Option<bool>, tables: &[TypedTable<'_>]) -> Result<SessionData> {
+pub fn from_tables(name: &str, conventions: Conventions, tables: &[TypedTable<'_>]) -> Result<SessionData> {
     let mut builder = SessionBuilder::new(Path::new(name), "tables", name);
     for kind in TableKind::ALL {
         let Some(table) = tables.iter().find(|table| table.kind == kind) else { continue };
-        let table_name = Path::new(kind.title().trim_matches(['[', ']']));
+        let table_name = Path::new(kind.name());
         let names = Row::typed_names(table_name, &table.column_names);
         let rows = Row::typed_rows(table_name, &table.cells, table.column_names.len());
         read_table(&mut builder, &TableRows { kind, names: &names, rows: &rows }, UnknownColumns::Refuse)
             .map_err(|error| in_session(name, error))?;
     }
-    finish(builder, ionosphere_free)
+    for unlisted in &mut builder.session.unlisted_names {
+        unlisted.place = place_in_table(TableKind::Observations.name(), &unlisted.place);
+    }
+    finish(builder, conventions)
 }
 
 /// Rewords an error in a table in memory, which has no file and no lines: `observations: line 7` becomes
 /// `SESSION: observations, row 7`.
 fn in_session(session_name: &str, error: Error) -> Error {
     let Error::Input { file: table_name, place, cause } = error else { return error };
-    let place = match typed_row_number(&place) {
-        None | Some(0) => table_name.display().to_string(),
-        Some(row) => format!("{}, row {row}", table_name.display()),
-    };
-    Error::input(Path::new(session_name), place, cause)
+    Error::input(Path::new(session_name), place_in_table(&table_name.to_string_lossy(), &place), cause)
 }
 
-/// Adds a file's tables to the session, in the order of [`TableKind::ALL`]. Only the Earth orientation may be missing.
+/// A `place` such as `line 7` in a table in memory, as `observations, row 7`.
+fn place_in_table(table_name: &str, place: &str) -> String {
+    match typed_row_number(place) {
+        None | Some(0) => table_name.into(),
+        Some(row) => format!("{table_name}, row {row}"),
+    }
+}
+
+/// Adds a file's tables to the session, in the order of [`TableKind::ALL`]. Only the observations are needed.
 fn read_tables(builder: &mut SessionBuilder, tables: &[TableRows<'_>]) -> Result<()> {
     for kind in TableKind::ALL {
         match tables.iter().find(|table| table.kind == kind) {
             Some(table) => read_table(builder, table, UnknownColumns::Note)?,
-            None if kind == TableKind::Eop => {}
+            None if kind != TableKind::Observations => {}
             None => {
                 let cause = format!("the table {} is missing", kind.title());
                 return Err(Error::input(&builder.session.path, "end of the file", cause));
@@ -157,7 +181,11 @@ fn read_tables(builder: &mut SessionBuilder, tables: &[TableRows<'_>]) -> Result
 
 /// Adds one table to the session, and then notes or refuses the columns that its reader has not asked for.
 fn read_table(builder: &mut SessionBuilder, table: &TableRows<'_>, unknown_columns: UnknownColumns) -> Result<()> {
-    let mut header = Header::new(table.names, table.rows)?;
+    // A name alone needs no empty cells after it.
+    for full_rows in table.rows.split(|row| table.kind.takes_bare_names() && row.width() == 1) {
+        require_equal_widths(table.names, full_rows)?;
+    }
+    let mut header = Header::new(table.names, &[])?;
     table.kind.read(&mut header, table.rows, builder)?;
     let unknown = header.unknown();
     if unknown_columns == UnknownColumns::Refuse && !unknown.is_empty() {
@@ -167,13 +195,15 @@ fn read_table(builder: &mut SessionBuilder, table: &TableRows<'_>, unknown_colum
     Ok(())
 }
 
-/// Settles whether the delays are free of the ionosphere, and runs the checks that every session gets.
+/// Records the `stated` conventions, settles whether the delays are free of the ionosphere, and runs the checks that every session gets.
 ///
 /// Unless the session states it, delays count as free if they come with no means to correct them. A note says so.
-fn finish(mut builder: SessionBuilder, stated_ionosphere_free: Option<bool>) -> Result<SessionData> {
+fn finish(mut builder: SessionBuilder, stated: Conventions) -> Result<SessionData> {
+    builder.session.provenance.stated = true;
+    builder.session.time_tags = stated.time_tags.map_or(TagKnowledge::Unstated, TagKnowledge::Stated);
     let seems_free = lacks_ionosphere(&builder.session.observations);
-    builder.session.ionosphere_free = stated_ionosphere_free.unwrap_or(seems_free);
-    if stated_ionosphere_free.is_none() && seems_free {
+    builder.session.ionosphere_free = stated.ionosphere_free.unwrap_or(seems_free);
+    if stated.ionosphere_free.is_none() && seems_free {
         builder.note(NoteKind::TakenAsIonosphereFree.note());
     }
     builder.finish()

@@ -1,14 +1,17 @@
 //! The table of observations.
 
+use super::apriori::station_by_name;
+use super::epochs::{self, Epochs};
 use crate::base::error::Result;
-use crate::base::records::builder::SessionBuilder;
-use crate::base::records::{Band, DURATIONS_S, Flag, Ionosphere, Observation, Scan, Weather};
+use crate::base::records::builder::{SessionBuilder, UNKNOWN_DIRECTION};
+use crate::base::records::{Band, DURATIONS_S, Flag, Ionosphere, Observation, Scan, UnlistedName, Weather};
 use crate::base::units::Measured;
 use crate::formats::text::fields::within;
 use crate::formats::text::table::{
     Column, FREQUENCY, FRINGE_RATE, HUMIDITY, Header, PRESSURE, RATE, Row, TEMPERATURE, TEXT, TIME, Units,
     require_digits,
 };
+use crate::math::statistics::median;
 use std::ops::RangeInclusive;
 
 /// What the names of the second band's columns begin with.
@@ -25,21 +28,52 @@ const FREQUENCIES_GHZ: RangeInclusive<f64> = 0.01..=1000.0;
 /// The spacing of ambiguities is the inverse of a spacing of channels, here from 10 GHz down to 100 kHz.
 const AMBIGUITIES_NS: RangeInclusive<f64> = 0.1..=1e4;
 
-/// Adds the table of observations to a session that has its stations and sources, and checks that no spreadsheet has
-/// rounded the delays or the rates.
+/// Adds the table of observations to a session, and checks that no spreadsheet has rounded the delays or the rates. The
+/// stations and sources that the session does not list yet are added by name.
 pub fn read(header: &mut Header<'_>, rows: &[Row<'_>], builder: &mut SessionBuilder) -> Result<()> {
     let columns = ObservationColumns::find(header)?;
     // A date is slow to parse, and all the baselines of a scan have the same. So it is parsed once for each run of rows.
-    for rows_of_epoch in rows.chunk_by(|row, next| row.value(&columns.epoch) == next.value(&columns.epoch)) {
-        let epoch = rows_of_epoch[0].epoch(&columns.epoch)?;
-        for row in rows_of_epoch {
-            let source = builder.source(&row.text(&columns.source)).map_err(|cause| row.error(cause))?;
+    let runs: Vec<&[Row<'_>]> =
+        rows.chunk_by(|row, next| row.value(&columns.epoch) == next.value(&columns.epoch)).collect();
+    let first_rows: Vec<&Row<'_>> = runs.iter().map(|run| &run[0]).collect();
+    let Epochs { epochs, note } = epochs::read(&first_rows, &columns.epoch, || columns.median_delay_sigma_s(rows))?;
+    builder.note(note);
+    for (run, epoch) in runs.into_iter().zip(epochs) {
+        for row in run {
+            let source = source_index(row, &columns.source, builder)?;
             let observation = columns.read(row, builder)?;
             builder.add_observation(Scan { epoch, source }, observation).map_err(|cause| row.error(cause))?;
         }
     }
     columns.primary.require_digits(rows)?;
     columns.secondary.require_digits(rows)
+}
+
+/// The index of the station that a row names in a column. A new one is added to the session, without a position.
+fn station_index(row: &Row<'_>, column: &Column, builder: &mut SessionBuilder) -> Result<usize> {
+    let name = row.text(column);
+    if let Ok(index) = builder.station(&name) {
+        return Ok(index);
+    }
+    builder.session.unlisted_names.push(unlisted(row, &name));
+    builder.add_station(station_by_name(&name)).map_err(|cause| row.error(cause))?;
+    Ok(builder.session.stations.len() - 1)
+}
+
+/// The same for a source.
+fn source_index(row: &Row<'_>, column: &Column, builder: &mut SessionBuilder) -> Result<usize> {
+    let name = row.text(column);
+    if let Ok(index) = builder.source(&name) {
+        return Ok(index);
+    }
+    builder.session.unlisted_names.push(unlisted(row, &name));
+    builder.add_source(&name, UNKNOWN_DIRECTION).map_err(|cause| row.error(cause))?;
+    Ok(builder.session.sources.len() - 1)
+}
+
+/// Where a new name stands, for the error if no a priori file knows it.
+fn unlisted(row: &Row<'_>, name: &str) -> UnlistedName {
+    UnlistedName { name: name.into(), place: format!("line {}", row.line.number) }
 }
 
 struct ObservationColumns {
@@ -57,7 +91,7 @@ struct ObservationColumns {
 impl ObservationColumns {
     /// Finds the columns of the table of observations. The epoch, the source, both stations and the delay are needed.
     fn find(header: &mut Header<'_>) -> Result<Self> {
-        let epoch = header.needed("epoch_utc", TEXT)?;
+        let epoch = epochs::find_column(header)?;
         let source = header.needed("source", TEXT)?;
         let ends = [EndColumns::find(header, 1)?, EndColumns::find(header, 2)?];
         header.needed("delay", TIME)?;
@@ -74,7 +108,12 @@ impl ObservationColumns {
         })
     }
 
-    /// The observation of one row, not yet assigned to a scan. `builder` knows the session's stations by name.
+    /// The median of the delays' errors that can be read; zero if none can.
+    fn median_delay_sigma_s(&self, rows: &[Row<'_>]) -> f64 {
+        median(rows.iter().filter_map(|row| row.number(&self.primary.delay.sigma).ok())).unwrap_or(0.0)
+    }
+
+    /// The observation of one row, not yet assigned to a scan. `builder` knows the session's stations, and gains new ones.
     fn read(&self, row: &Row<'_>, builder: &mut SessionBuilder) -> Result<Observation> {
         let Some(primary) = self.primary.read(row)? else {
             return Err(row.error(format!("{} is missing", self.primary.delay.value.name)));
@@ -91,8 +130,7 @@ impl ObservationColumns {
         }
         observation.flag = row.choice(&self.flag, &FLAGS)?;
         for (end, columns) in self.ends.iter().enumerate() {
-            let station = builder.station(&row.text(&columns.station));
-            observation.stations[end] = station.map_err(|cause| row.error(cause))?;
+            observation.stations[end] = station_index(row, &columns.station, builder)?;
             observation.cable_s[end] = row.number_or_zero(&columns.cable)?;
             observation.weather[end] = columns.read_weather(row)?;
         }

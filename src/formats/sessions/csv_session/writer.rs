@@ -2,7 +2,7 @@
 
 use super::observations::{FLAGS, SECOND_BAND};
 use super::{SIGNATURE, TableKind, VERSION, lacks_ionosphere};
-use crate::base::records::{Band, EopSample, Flag, Observation, SessionData, Source, Station};
+use crate::base::records::{Band, EopSample, Flag, Observation, SessionData, Source, Station, TagKnowledge};
 use crate::base::table::spreadsheet_safe;
 use crate::base::time::{CalendarTime, Epoch};
 use crate::formats::text::fields::MountNames;
@@ -20,6 +20,9 @@ pub fn write(session: &SessionData, comments: &[String]) -> String {
     // Without this row, the reader would decide from the columns.
     if session.ionosphere_free || lacks_ionosphere(&session.observations) {
         text += &format!("ionosphere_free,{}\n", session.ionosphere_free);
+    }
+    if let TagKnowledge::Stated(time_tags) = session.time_tags {
+        text += &format!("time_tags,{time_tags}\n");
     }
     text += &stations_table(&session.stations);
     text += &sources_table(&session.sources);

@@ -2,7 +2,7 @@
 
 use super::column::{Column, column_key};
 use super::row::Row;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::units::{ARCSEC_RAD, MAS_RAD};
 
 /// The endings that a column's name may have, each with its factor to the unit that we compute in.
@@ -82,6 +82,17 @@ impl<'a> Header<'a> {
             return Err(self.names.error(format!("the table needs a column {}", allowed_names(quantity, units))));
         }
         Ok(column)
+    }
+
+    /// Whether a column's name is `quantity` followed by one of the `units`.
+    pub fn has(&self, quantity: &str, units: Units) -> bool {
+        let mut endings = self.keys.iter().filter_map(|key| key.strip_prefix(quantity));
+        endings.any(|ending| units.iter().any(|(unit, _)| *unit == ending))
+    }
+
+    /// An error at the row of names.
+    pub fn error(&self, cause: impl std::fmt::Display) -> Error {
+        self.names.error(cause)
     }
 
     /// The names of the columns that no reader has asked for.

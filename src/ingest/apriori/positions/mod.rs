@@ -136,15 +136,16 @@ impl PositionFiles {
         self.frames.first()?.post_seismic.as_ref().map(|model| &model.origin)
     }
 
-    /// Whether a catalogue may replace the positions of sessions of this provenance. The folder's catalogues spare
-    /// positions that the user has stated, unless the settings name one of them.
-    fn serves(&self, frame: &Frame, provenance: &Provenance) -> bool {
-        self.folder_is_asked_for || frame.catalogue.overrules(provenance)
+    /// Whether a catalogue may replace a position. The folder's catalogues spare one that the user has stated, unless
+    /// the settings name one of them.
+    fn serves(&self, frame: &Frame, is_stated: bool) -> bool {
+        self.folder_is_asked_for || frame.catalogue.overrules(is_stated)
     }
 
-    /// The catalogues that may replace the positions of sessions of this provenance, the best first.
-    fn frames_for(&self, provenance: &Provenance) -> Vec<&Frame> {
-        self.frames.iter().filter(|frame| self.serves(frame, provenance)).collect()
+    /// The catalogues that may replace a position, the best first. The one that the settings name leads, so those for
+    /// a stated position are the first of those for any other.
+    fn frames_for(&self, is_stated: bool) -> Vec<&Frame> {
+        self.frames.iter().filter(|frame| self.serves(frame, is_stated)).collect()
     }
 
     /// Gives each station its position in the middle of a session, from the best catalogue that has it then, and adds
@@ -154,12 +155,16 @@ impl PositionFiles {
         if let Some(model) = &self.idle_model {
             session.notes.push(NoteKind::PostSeismicNeedsStations.note().file(model));
         }
-        let frames = self.frames_for(&session.provenance);
+        let frames = self.frames_for(session.provenance.states_all_stations());
         if frames.is_empty() {
             return Ok(());
         }
         let mut remarks = vec![Remarks::default(); frames.len()];
         for (index, station) in session.stations.iter_mut().enumerate() {
+            let frames = self.frames_for(session.provenance.states_station(station));
+            if frames.is_empty() {
+                continue;
+            }
             let (rank, placement) = choose_catalogue(&frames, station, span, &mut remarks)?;
             if placement.standing != Standing::Absent {
                 add_once(&mut session.provenance.terrestrial, &frames[rank].label());
@@ -182,7 +187,7 @@ impl PositionFiles {
     /// that are already reduced. `None` if they lack it at that epoch, or put it so far from its present position that
     /// one of the two is wrong.
     pub fn at_epoch(&self, station: &Station, mjd: f64, provenance: &Provenance) -> Result<Option<(Station, String)>> {
-        for frame in self.frames_for(provenance) {
+        for frame in self.frames_for(provenance.states_station(station)) {
             let placement = frame.place(station, MjdSpan::instant(mjd))?;
             match placement.standing {
                 Standing::AtEpoch if placement.distance_m(station) <= SAME_ANTENNA_M => {
@@ -203,11 +208,12 @@ impl PositionFiles {
     /// need the `eccentricities`.
     pub fn mark_stale(&self, session: &mut SessionData, span: MjdSpan, eccentricities: Option<&FileOrigin>) {
         let withheld: Vec<&Frame> =
-            self.frames.iter().filter(|frame| !self.serves(frame, &session.provenance)).collect();
+            self.frames.iter().filter(|frame| !self.serves(frame, session.provenance.stated)).collect();
         let mut stale = Vec::new();
         for station in &mut session.stations {
-            let is_stated = station.position_at_epoch && station.motion.is_none();
-            if is_stated && let Some(listed) = withheld.iter().find_map(|frame| second_opinion(frame, station, span)) {
+            if station.has_stated_position()
+                && let Some(listed) = withheld.iter().find_map(|frame| second_opinion(frame, station, span))
+            {
                 let distance_m = listed.distance_m(station);
                 if (CURRENT_M..STALE_M).contains(&distance_m) {
                     station.position_at_epoch = false;

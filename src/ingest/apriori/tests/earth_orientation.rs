@@ -41,7 +41,7 @@ fn a_new_leap_second_is_taken_out_unless_the_session_spans_it() {
         let eop = [(62_682.0, -0.5), (62_683.0, 0.5), (62_684.0, 0.5)].map(row).into();
         let scans = epochs.map(|epoch| Scan { epoch: epoch.parse().unwrap(), source: 0 }).into();
         let mut session = SessionData { eop, scans, ..session() };
-        Apriori::load(&AprioriOptions::default(), &mut Inputs::default())?.apply(&mut session)?;
+        Apriori::load(&AprioriOptions::default(), &mut Inputs::default())?.apply(&mut session, &Default::default())?;
         assert_eq!(note(&session.notes, NoteKind::NewLeapSecond).values[0].abs(), 1.0);
         Ok::<Vec<f64>, Error>(session.eop.iter().map(|row| row.ut1_minus_tai_s + 37.0).collect())
     };

@@ -32,7 +32,7 @@ pub fn with_folder(folder: &Path, session: SessionData, keys: AprioriOptions) ->
 
 pub fn try_folder(folder: &Path, mut session: SessionData, keys: AprioriOptions) -> Result<SessionData> {
     let options = AprioriOptions { folder: Some(folder.into()), ..keys };
-    Apriori::load(&options, &mut Inputs::default())?.apply(&mut session)?;
+    Apriori::load(&options, &mut Inputs::default())?.apply(&mut session, &Default::default())?;
     Ok(session)
 }
 

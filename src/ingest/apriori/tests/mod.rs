@@ -50,7 +50,7 @@ fn applied_with(
     }
     let mut options = AprioriOptions { add_post_seismic, ..keys.try_into().unwrap() };
     options.resolve_paths(folder.path());
-    Apriori::load(&options, &mut Inputs::default())?.apply(&mut session).map(|_| session)
+    Apriori::load(&options, &mut Inputs::default())?.apply(&mut session, &Default::default()).map(|_| session)
 }
 
 fn assert_refused(key: &str, text: &str, expected: &[&str]) {
@@ -145,11 +145,11 @@ fn earth_orientation_must_cover_the_session() {
     assert!(with([&early, &before]).unwrap_err().to_string().contains(expected));
     assert!(with([&early, &after]).unwrap_err().to_string().contains("no rows between"));
     let (unset, mut without) = (Apriori::load(&AprioriOptions::default(), &mut Inputs::default()).unwrap(), session());
-    unset.apply(&mut without).unwrap();
+    unset.apply(&mut without, &Default::default()).unwrap();
     assert!(without.notes.iter().any(|note| note.kind == NoteKind::NoEop));
     let asked = AprioriOptions { eop: Some("session".into()), ..AprioriOptions::default() };
     let own = Apriori::load(&asked, &mut Inputs::default()).unwrap();
-    assert!(own.apply(&mut session()).unwrap_err().to_string().contains("set `apriori.eop`"));
+    assert!(own.apply(&mut session(), &Default::default()).unwrap_err().to_string().contains("set `apriori.eop`"));
 }
 
 #[test]
@@ -204,7 +204,7 @@ fn independent_real_files_agree_on_every_session() {
         let own = read_session(&path, &mut Inputs::default()).unwrap();
         let [first, second] = both.each_ref().map(|apriori| {
             let mut session = own.clone();
-            assert!(apriori.apply(&mut session).unwrap().eop_file().is_some());
+            assert!(apriori.apply(&mut session, &Default::default()).unwrap().eop_file().is_some());
             session
         });
         for ((a, b), own) in first.stations.iter().zip(&second.stations).zip(&own.stations) {
@@ -235,6 +235,6 @@ fn a_database_of_version_1_is_completed_from_files() {
     let wrapper = folder.path().join("18MAR02XU/18MAR02XU_V001_iIVS_kall.wrp");
     let mut session = read_session(&wrapper, &mut Inputs::default()).unwrap();
     assert!(!session.stored.breaks_known && applied(session.clone(), &[]).is_err());
-    real_files("vievsTrf.txt", "eopc04.1962-now").apply(&mut session).unwrap();
+    real_files("vievsTrf.txt", "eopc04.1962-now").apply(&mut session, &Default::default()).unwrap();
     assert!(session.stations.iter().all(|station| station.position_at_epoch));
 }

@@ -131,7 +131,7 @@ fn the_itrf_as_ssc_and_as_sinex_places_every_antenna_that_it_holds() {
         let own = read_session(&path, &mut Inputs::default()).unwrap();
         let [first, others @ ..] = ways.each_ref().map(|apriori| {
             let mut session = own.clone();
-            apriori.apply(&mut session).map(|_| session.stations).unwrap()
+            apriori.apply(&mut session, &Default::default()).map(|_| session.stations).unwrap()
         });
         for (place, station) in first.iter().enumerate() {
             let listed =

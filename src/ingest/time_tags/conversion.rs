@@ -1,0 +1,71 @@
+//! Delays and rates with geocentric time tags, converted to tags at station 1.
+//!
+//! Let τ(t) be the delay of the wavefront that reaches station 1 at t, and d that arrival less the one at the geocentre. A
+//! geocentric delay with the tag T is τ(T + d), and its rate is τ′(T + d) (1 + d′). HOPS's `fourfit` relates its two kinds of
+//! total in the same way. The delay is carried from T + d to the scan's epoch by its rate and its acceleration; the next term
+//! is below 10⁻⁷ ps.
+
+use super::geometry::{Passage, leading_scans};
+use crate::base::records::builder::move_scans;
+use crate::base::records::{Band, Observation, SessionData};
+use crate::base::time::Epoch;
+use crate::model::Prefit;
+
+/// A measured rate that is further than this from the model's is taken as wrong. A choice: it leaves room for a rubidium
+/// clock, and for a source that is arcseconds from its position.
+const LARGEST_RATE_RESIDUAL: f64 = 2e-10;
+
+/// Converts all delays and rates of a session. `prefit` has the model of its observations at their time tags.
+pub fn to_first_station(session: &mut SessionData, prefit: &Prefit) {
+    let epochs = epochs_of_scans(prefit);
+    for (index, observation) in session.observations.iter_mut().enumerate() {
+        let tag_after_epoch_s = session.scans[observation.scan].epoch.seconds_since(epochs[observation.scan]);
+        convert(observation, &Passage::of_model(prefit, index), tag_after_epoch_s);
+    }
+    move_scans(session, &epochs);
+}
+
+/// The epoch at station 1 to which each scan's delays are carried. That is its own time tag, unless the baselines of a scan
+/// have different tags. They then get one epoch again: the arrival at the station 1 of one of them, to the millisecond.
+fn epochs_of_scans(prefit: &Prefit) -> Vec<Epoch> {
+    let session = &prefit.session;
+    let leaders = leading_scans(session);
+    let mut epochs: Vec<Epoch> = session.scans.iter().map(|scan| scan.epoch).collect();
+    let has_tags_by_baseline = leaders.iter().enumerate().any(|(scan, &leader)| leader != scan);
+    if !has_tags_by_baseline {
+        return epochs;
+    }
+    for (index, observation) in session.observations.iter().enumerate() {
+        let arrival = session.epoch_of(observation).after(Passage::of_model(prefit, index).arrival_s.value);
+        epochs[leaders[observation.scan]] = arrival.to_nearest_millisecond();
+    }
+    leaders.iter().map(|&leader| epochs[leader]).collect()
+}
+
+/// Converts both bands of an observation, whose geocentric time tag lies `tag_after_epoch_s` after its scan's new epoch.
+fn convert(observation: &mut Observation, passage: &Passage, tag_after_epoch_s: f64) {
+    let rate = rate_at_arrival(&observation.primary, passage);
+    let acceleration_per_s = passage.delay_rate.rate;
+    let step_s = -(tag_after_epoch_s + passage.arrival_s.value);
+    let delay_change_s = rate * step_s + acceleration_per_s * step_s * step_s / 2.0;
+    let rate_change = acceleration_per_s * step_s - rate * passage.arrival_s.rate;
+    for band in std::iter::once(&mut observation.primary).chain(&mut observation.secondary) {
+        band.delay_s.value += delay_change_s;
+        if let Some(resolved_s) = &mut band.resolved_delay_s {
+            *resolved_s += delay_change_s;
+        }
+        if let Some(measured) = &mut band.rate {
+            measured.value += rate_change;
+        }
+    }
+}
+
+/// The rate of a delay at the arrival at station 1. The measured one is best, since it includes the clocks' rates. The
+/// model's stands in if that is missing or wrong.
+fn rate_at_arrival(band: &Band, passage: &Passage) -> f64 {
+    let modelled = passage.delay_rate.value + passage.delay_rate.rate * passage.arrival_s.value;
+    match band.rate.map(|geocentric| geocentric.value / (1.0 + passage.arrival_s.rate)) {
+        Some(measured) if (measured - modelled).abs() < LARGEST_RATE_RESIDUAL => measured,
+        _ => modelled,
+    }
+}
