@@ -41,9 +41,14 @@ fn finding(solution: &Estimates) -> Option<String> {
     ))
 }
 
-/// What a stack's best frame is, then whether it can be trusted. `left_out` counts the sessions that are bad or fail
-/// their checks.
-pub fn of_stack(solutions: &[GlobalSolution], left_out: usize, has_warnings: bool) -> String {
+/// What a stack has found `of_target`, or else what its best frame is, then whether it can be trusted. `left_out` counts
+/// the sessions that are bad or fail their checks.
+pub fn of_stack(
+    of_target: Option<String>,
+    solutions: &[GlobalSolution],
+    left_out: usize,
+    has_warnings: bool,
+) -> String {
     let best = solutions.iter().min_by_key(|solution| solution.method.precision_rank());
     let frame = best.and_then(|best| {
         Some(format!(
@@ -60,6 +65,9 @@ pub fn of_stack(solutions: &[GlobalSolution], left_out: usize, has_warnings: boo
     };
     format!(
         "{} {judgement}",
-        frame.as_deref().unwrap_or("These sessions give the Earth's orientation, and no source positions.")
+        of_target
+            .or(frame)
+            .as_deref()
+            .unwrap_or("These sessions give the Earth's orientation, and no source positions.")
     )
 }

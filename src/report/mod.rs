@@ -28,6 +28,7 @@ mod run_page;
 mod schedule;
 mod simulation;
 mod stack;
+mod stack_targets;
 pub(crate) mod summary;
 mod targets;
 mod terminal;

@@ -3,6 +3,7 @@
 use super::answer::Answer;
 use super::exchange::Exchange;
 use super::html::{Chart, Mark, Page, Section};
+use super::stack_targets::StackTargets;
 use super::terminal::{each_once, median_error_mas};
 use super::text::{SideBySide, TextRow, aligned, figure, paragraph};
 use super::warnings::Raised;
@@ -33,13 +34,13 @@ impl Stack {
     /// # Errors
     /// If the settings cannot be written as TOML, for `resolved.toml`.
     pub fn report(&self) -> Result<Report> {
-        let StackResults { setup, members, failed, solutions, notes, skipped, inputs } = &*self.results;
+        let StackResults { setup, members, failed, solutions, notes, skipped, inputs, .. } = &*self.results;
         let (notes, note_details) = (&stack::sentences(notes, skipped), self.notes().map(messages::json).collect());
         let provenance = &stack::provenance(members);
         let reference = setup.reference(provenance);
         let pairs = agreement(&frames(solutions, members), reference, &setup.config().comparison);
         let eop = self.results.earth_orientation();
-        let arcs = named_arcs(solutions, reference, &setup.config().comparison.pairs);
+        let arcs = named_arcs(&self.results, reference);
         // Files of version 1 do not say whether their sessions had Earth orientation. They are taken to have had it.
         let has_eop = members.iter().any(|member| member.a_priori_eop.is_some() || member.version == 1);
         let answer = Answer::new(&pairs, &arcs, has_eop);
@@ -50,6 +51,7 @@ impl Stack {
             notes,
             note_details,
             pairs,
+            targets: StackTargets::new(&self.results, answer.advised_method()),
             answer,
             eop,
             warnings: self.warnings().into_iter().map(|(session, warning)| Raised { session, warning }).collect(),
@@ -59,7 +61,13 @@ impl Stack {
             exchange = exchange.of_reduced_sessions(&member.model);
         }
         let inputs = setup.inputs().and(&setup.apriori().later_eop_inputs()).and(inputs);
-        let mut bundle = results.files(&exchange);
+        let mut bundle = Bundle::default();
+        for method in self.methods() {
+            for (name, make) in self.tables(method)? {
+                bundle.add_table(format!("{method}/{name}.csv"), make());
+            }
+        }
+        bundle.append(results.files(&exchange));
         bundle.add_table("sessions.csv", self.sessions());
         let bundle = bundle.finish(
             results.page(),
@@ -87,11 +95,15 @@ fn frames<'a>(solutions: &'a [GlobalSolution], members: &[Member]) -> Vec<Frame<
     frames.collect()
 }
 
-/// The arcs of `comparison.pairs`, by each method that gives them.
-fn named_arcs(solutions: &[GlobalSolution], reference: Option<&Catalogue>, pairs: &[[String; 2]]) -> Vec<NamedArc> {
+/// The arcs of `comparison.pairs`, by each method that gives them. A pair with a target has no single arc, since that moves.
+fn named_arcs(results: &StackResults, reference: Option<&Catalogue>) -> Vec<NamedArc> {
+    let (solutions, pairs) = (&results.solutions, &results.setup.config().comparison.pairs);
     let frames: Vec<&[SourceEstimate]> = solutions.iter().map(|solution| &solution.sources[..]).collect();
     let mut arcs = Vec::new();
     for (index, names) in pairs.iter().enumerate() {
+        if names.iter().any(|name| results.target_names.contains(name)) {
+            continue;
+        }
         let estimates_rad = solutions.iter().filter_map(|solution| Some((solution.method, solution.arcs_rad[index]?)));
         arcs.push(NamedArc::new(names.clone(), estimates_rad.collect(), &frames, reference));
     }
@@ -107,6 +119,8 @@ struct StackReport<'a> {
     note_details: Vec<Value>,
     pairs: Vec<FramePair>,
     answer: Answer<'a>,
+    /// `None` if there are no targets and no pairs to follow.
+    targets: Option<StackTargets<'a>>,
     eop: Vec<SessionEop>,
     warnings: Vec<Raised<'a>>,
 }
@@ -173,17 +187,29 @@ impl StackReport<'_> {
 
     /// The result for standard output.
     fn text(&self) -> String {
+        let answers = match &self.targets {
+            Some(targets) if targets.are_leading() => targets.text() + &self.answer.text(),
+            Some(pairs) => self.answer.text() + &pairs.text(),
+            None => self.answer.text(),
+        };
+        let rows = self.rows();
+        let table = if rows.len() > 1 { format!("\n{}", aligned(&rows)) } else { String::new() };
         warnings::opening(&self.warnings)
-            + &format!("Global solution of {} sessions\n{}\n", self.sessions_given(), self.answer.text())
-            + &aligned(&self.rows())
+            + &format!("Global solution of {} sessions\n{answers}{table}", self.sessions_given())
             + &paragraph(self.verdict())
             + &paragraph(self.remarks())
     }
 
     fn page(&self) -> Page {
         let title = if self.solutions.is_empty() { "UT1" } else { "Methods" };
-        let mut sections =
-            vec![self.answer.section(), Section::new(title).table(self.rows()), run_page::frames(&self.pairs)];
+        let mut sections = self.targets.as_ref().map(StackTargets::sections).unwrap_or_default();
+        let frame_sections = [Section::new(title).table(self.rows()), run_page::frames(&self.pairs)];
+        if self.targets.as_ref().is_some_and(StackTargets::are_leading) {
+            sections.push(self.answer.plain_section());
+            sections.extend(frame_sections);
+        } else {
+            sections.splice(..0, [self.answer.section()].into_iter().chain(frame_sections));
+        }
         sections.extend(terrestrial::sections(self.solutions));
         sections.extend([
             eop_plots::section(&self.eop),
@@ -195,7 +221,12 @@ impl StackReport<'_> {
         let left_out = self.failed.len() + failing_checks.count();
         Page {
             title: "Global solution".into(),
-            headline: headline::of_stack(self.solutions, left_out, !self.warnings.is_empty()),
+            headline: headline::of_stack(
+                self.targets.as_ref().and_then(StackTargets::finding),
+                self.solutions,
+                left_out,
+                !self.warnings.is_empty(),
+            ),
             subtitle: format!("{} sessions", self.sessions_given()),
             warnings: warnings::lines(&self.warnings),
             verdict: self.verdict(),
@@ -242,6 +273,7 @@ impl StackReport<'_> {
             "sessions_unused": unused.collect::<Value>(),
             "sessions_failed": failed.collect::<Value>(),
             "solutions": self.solutions.iter().map(solution_entry).collect::<Value>(),
+            "astrometry": self.targets.as_ref().map(StackTargets::json),
             "arcs": self.answer.json(),
             "comparisons": self.pairs.iter().map(agreement::json).collect::<Value>(),
             "warnings": warnings::json(&self.warnings),
@@ -252,7 +284,7 @@ impl StackReport<'_> {
 
     /// Each method's folder, the series of Earth orientation, and the comparison of the frames.
     fn files(&self, exchange: &Exchange) -> Bundle {
-        let mut bundle = Bundle::default();
+        let mut bundle = self.targets.as_ref().map(StackTargets::files).unwrap_or_default();
         for solution in self.solutions {
             bundle.append(self.method_files(solution, exchange));
         }
@@ -272,12 +304,9 @@ impl StackReport<'_> {
         bundle
     }
 
-    /// One method's tables, and its frames in the formats that other programs read.
+    /// One method's frames in the formats that other programs read.
     fn method_files(&self, solution: &GlobalSolution, exchange: &Exchange) -> Bundle {
         let (mut files, method) = (Bundle::default(), solution.method);
-        for (name, make) in stack::tables_of(solution) {
-            files.add_table(format!("{method}/{name}.csv"), make());
-        }
         files.add(format!("{method}/catalogue.txt"), icrf3_text(solution));
         if let Some(frame) = &solution.terrestrial {
             files.add(format!("{method}/stations.ssc"), terrestrial::ssc(method, frame));

@@ -254,7 +254,7 @@ fn calibrators_in_words(fix: &TargetFix) -> String {
 }
 
 /// Δα cos δ and Δδ with their errors, as text in mas.
-fn offsets_mas(place: &Place) -> [String; 2] {
+pub fn offsets_mas(place: &Place) -> [String; 2] {
     [0, 1].map(|axis| format!("{:+.3} ± {:.3}", place.offset_rad[axis] / MAS_RAD, place.sigma_rad()[axis] / MAS_RAD))
 }
 

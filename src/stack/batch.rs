@@ -141,8 +141,9 @@ impl Setup {
     /// As for [`Setup::reduce_to_files`] and [`Setup::stack`], or if another process is using the folder.
     pub fn reduce_and_stack(&self, sessions: &[PathBuf], normals_folder: &Path) -> Result<Stack> {
         let jobs: Vec<Job> = sessions.iter().map(|session| Job::in_folder(session, normals_folder)).collect();
-        // A misspelt station name in the settings should stop the run before the long reduction, not after it.
+        // A misspelt name in the settings should stop the run before the long reduction, not after it.
         self.refuse_unknown_stations(jobs.iter().map(Job::station_names))?;
+        self.refuse_unobserved_targets(jobs.iter().map(|job| self.source_names(job)))?;
         let _lock = FolderLock::for_global_run(normals_folder)?;
         let outcomes = self.reduce_all(&jobs)?;
 
@@ -209,6 +210,25 @@ impl Setup {
             }
             Err(cause) => Ok(job.outcome(Fate::Failed(cause.to_string()), &[])),
         }
+    }
+
+    /// Returns all names of a session's sources, so that the targets can be checked before the long reduction begins.
+    /// They come from its `.neq` file if that is up to date. An unreadable session gives an empty list; the reduction
+    /// reports it later.
+    fn source_names(&self, job: &Job) -> Vec<String> {
+        let mut names = Vec::new();
+        if let Ok(reduced) = Reduced::read(&job.file)
+            && self.is_up_to_date(&reduced, &job.session)
+        {
+            for source in reduced.stored().session.methods.iter().flat_map(|equations| &equations.sources) {
+                names.extend([&source.name].into_iter().chain(&source.aliases).cloned());
+            }
+        } else if let Ok(session) = self.read(&job.session) {
+            for source in &session.data().sources {
+                names.extend([&source.name].into_iter().chain(&source.iers_name).cloned());
+            }
+        }
+        names
     }
 
     /// Whether reducing `session` again would give the `earlier` result: it was made with these settings, from files

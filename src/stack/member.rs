@@ -45,6 +45,8 @@ pub struct Member {
     /// Its number of observations, by the name of each method whose stack it is in.
     pub observations: BTreeMap<String, usize>,
     pub wrms_delay_s: Option<f64>,
+    /// Some of its sources were reduced as targets.
+    pub has_targets: bool,
     /// The methods whose stack it is not in.
     pub skipped: Vec<OmittedMethod>,
     /// Its own estimate of Earth orientation.
@@ -77,6 +79,11 @@ impl Member {
             settings: stored.settings.split(' ').next().unwrap_or("").to_owned(),
             observations: session.methods.iter().map(|method| (method.method.clone(), method.observations)).collect(),
             wrms_delay_s: session.methods.iter().find_map(|method| method.wrms_delay_s),
+            has_targets: session
+                .methods
+                .iter()
+                .flat_map(|method| &method.sources)
+                .any(|source| source.target.is_some()),
             name: session.name.clone(),
             model: session.model.clone(),
             bands: session.bands.clone(),

@@ -3,6 +3,8 @@
 
 use super::member::{self, Member};
 use super::reduced::Reduced;
+use super::targets::Followed;
+use super::targets::elimination::without_targets;
 use crate::base::error::Result;
 use crate::base::method::Method;
 use crate::base::records::Provenance;
@@ -16,6 +18,8 @@ pub struct MethodSessions<'a> {
     pub all: &'a [Member],
     /// Those that have normal equations of the method. A session's *index* is its place in this list.
     pub with_equations: Vec<&'a Member>,
+    /// The targets that are eliminated from each session as it is loaded; `None` to leave them in.
+    eliminated: Option<&'a Followed>,
 }
 
 /// One session whose equations are in memory.
@@ -33,7 +37,27 @@ pub struct LoadedSession<'a> {
 impl<'a> MethodSessions<'a> {
     /// Picks the sessions that have normal equations of `method` from `all`, which has the latest first.
     pub fn new(method: Method, all: &'a [Member]) -> Self {
-        Self { method, all, with_equations: all.iter().filter(|member| member.is_stacked_by(method)).collect() }
+        Self {
+            method,
+            all,
+            with_equations: all.iter().filter(|member| member.is_stacked_by(method)).collect(),
+            eliminated: None,
+        }
+    }
+
+    /// The same sessions as a frame needs them: without the targets that the stack follows.
+    pub fn without_targets(self, followed: &'a Followed) -> Self {
+        Self { eliminated: Some(followed), ..self }
+    }
+
+    /// Loads a session's equations, without any targets that are to be eliminated. Returns `Err` if its file cannot be
+    /// read or has changed.
+    pub fn load_member(&self, member: &Member) -> Result<Reduced> {
+        let reduced = member.load()?;
+        Ok(match self.eliminated {
+            Some(followed) => without_targets(reduced, self.method, followed),
+            None => reduced,
+        })
     }
 
     /// The names of the sessions that have equations of the method, by their index.
@@ -85,7 +109,7 @@ impl<'a> MethodSessions<'a> {
     /// caller's loop, and `Err` if the session's file cannot be read or has changed.
     fn load(&self, index: usize) -> Result<Option<Reduced>> {
         match self.with_equations.get(index) {
-            Some(member) => Ok(Some(member.load()?)),
+            Some(member) => Ok(Some(self.load_member(member)?)),
             None => Ok(None),
         }
     }
@@ -98,7 +122,7 @@ impl<'a> MethodSessions<'a> {
     /// loading or a call of `work` fails.
     pub fn map_in_parallel<T: Send>(&self, work: impl Fn(LoadedSession) -> Result<T> + Sync) -> Result<Vec<T>> {
         let results = self.with_equations.par_iter().enumerate().map(|(index, listed_session)| {
-            let file = listed_session.load()?;
+            let file = self.load_member(listed_session)?;
             // A file has the equations of every method, and only those of `self.method` are wanted.
             let session = self.pick_equations(index, &file.stored().session)?;
             work(session)

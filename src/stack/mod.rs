@@ -8,8 +8,10 @@
 //! 4. The equations are added up in the sources and, with `global.stations`, in the stations' positions and velocities.
 //! 5. The datum is applied once, and the sum is solved. With global stations, back-substitution then gives each
 //!    session's Earth orientation.
+//! 6. Each target is measured against its calibrators in every session, and its parallax and proper motion are fitted.
+//!    It moves, so it takes no part in steps 3 to 5.
 //!
-//! Steps 3 to 5 are done for each method, and a [`Stack`] holds the results.
+//! Steps 3 to 6 are done for each method, and a [`Stack`] holds the results.
 //!
 //! ```
 //! use arcframe::simulate::{Scenario, Simulation};
@@ -45,6 +47,7 @@ mod stacking;
 mod stored_equations;
 mod summed_normals;
 mod tables;
+pub(crate) mod targets;
 mod terrestrial_pass;
 mod unknown_names;
 
@@ -54,11 +57,12 @@ pub use find::{find_normal_equations, find_sessions};
 pub(crate) use member::{Member, provenance};
 pub use reduced::Reduced;
 pub(crate) use stacking::sentences;
-pub(crate) use tables::tables_of;
 
+use crate::astrometry::Motion;
 use crate::base::error::Result;
-use crate::base::messages::{Note, SkippedMethod, Warning};
+use crate::base::messages::{Note, SeriesRemark, SkippedMethod, Warning};
 use crate::base::method::Method;
+use crate::base::records::NameSet;
 use crate::base::table::{Table, find};
 use crate::formats::files::input::Inputs;
 use crate::ingest::Setup;
@@ -66,6 +70,8 @@ use network::frame::SessionEop;
 use solution::GlobalSolution;
 use std::path::PathBuf;
 use std::sync::Arc;
+use tables::MakeTable;
+use targets::TargetSeries;
 
 /// Many sessions, stacked by each method.
 #[derive(Debug, Clone)]
@@ -84,6 +90,14 @@ pub(crate) struct StackResults {
     pub failed: Vec<(PathBuf, String)>,
     /// One for each method that gave a frame.
     pub solutions: Vec<GlobalSolution>,
+    /// One for each method, if there are targets or pairs to follow.
+    pub series: Vec<TargetSeries>,
+    /// The names of the targets. The first source of a pair is not among them.
+    pub targets: Vec<String>,
+    /// All names that the targets go by.
+    pub target_names: NameSet,
+    /// What is said of the targets, whatever the method.
+    pub target_remarks: Vec<SeriesRemark>,
     /// The notes that belong to no single method.
     pub notes: Vec<Note>,
     /// The methods that gave no frame.
@@ -93,6 +107,11 @@ pub(crate) struct StackResults {
 }
 
 impl StackResults {
+    /// The targets and pairs by one method; `None` if there are none, or if no session has equations of that method.
+    pub fn series_by(&self, method: Method) -> Option<&TargetSeries> {
+        self.series.iter().find(|series| series.method == method)
+    }
+
     /// Returns the Earth orientation parameters (EOP) of each session, for `eop.csv` and the report.
     ///
     /// If one of the global solutions estimated a terrestrial frame with an EOP series, that series is returned,
@@ -115,9 +134,27 @@ impl StackResults {
 }
 
 impl Stack {
-    /// The methods that gave a frame.
+    /// The methods that gave a frame, and then those that gave only the series of targets.
     pub fn methods(&self) -> Vec<Method> {
-        self.results.solutions.iter().map(|solution| solution.method).collect()
+        let mut methods: Vec<Method> = self.results.solutions.iter().map(|solution| solution.method).collect();
+        for series in &self.results.series {
+            if !series.fixes.is_empty() && !methods.contains(&series.method) {
+                methods.push(series.method);
+            }
+        }
+        methods
+    }
+
+    /// The parallax and proper motion of each target by one method: the rows of `motions.csv`. The first source of each
+    /// of `comparison.pairs` has one too. [`Stack::target_remarks`] says why a target has none.
+    pub fn motions(&self, method: Method) -> &[Motion] {
+        self.results.series_by(method).map_or(&[], |series| &series.motions)
+    }
+
+    /// Why a target has no series or no motion by one method, and what limits those that it has.
+    pub fn target_remarks(&self, method: Method) -> impl Iterator<Item = &SeriesRemark> {
+        let of_method = self.results.series_by(method).into_iter().flat_map(|series| &series.remarks);
+        self.results.target_remarks.iter().chain(of_method)
     }
 
     /// One method's frame, with the columns of `sources.csv`.
@@ -145,12 +182,13 @@ impl Stack {
     }
 
     /// The tables that one method has, of `sources`, `series` and `histories`, and with `global.stations` of
-    /// `stations`, `baselines`, `station_series`, `baseline_series`, `helmert` and `eop`.
+    /// `stations`, `baselines`, `station_series`, `baseline_series`, `helmert` and `eop`. With targets or pairs it has
+    /// `targets`, `motions` and `motion_residuals`.
     ///
     /// # Errors
-    /// If that method gave no frame.
+    /// If that method is not among [`Stack::methods`].
     pub fn table_names(&self, method: Method) -> Result<Vec<&'static str>> {
-        Ok(tables_of(self.solution(method)?).map(|(name, _)| name).collect())
+        Ok(self.tables(method)?.map(|(name, _)| name).collect())
     }
 
     /// One of the tables that [`Stack::table_names`] lists, with the columns of its CSV file.
@@ -170,9 +208,9 @@ impl Stack {
     /// ```
     ///
     /// # Errors
-    /// If that method gave no frame, or has no table of that name. The message lists the names.
+    /// If that method gave nothing, or has no table of that name. The message lists the names.
     pub fn table(&self, method: Method, name: &str) -> Result<Table> {
-        let make_table = find("table", name, tables_of(self.solution(method)?))?;
+        let make_table = find("table", name, self.tables(method)?)?;
         Ok(make_table())
     }
 
@@ -219,6 +257,14 @@ impl Stack {
         }
         warnings.sort_by_key(|(_, warning)| warning.rank());
         warnings
+    }
+
+    /// Lists one method's tables: those of its frame, and those of its targets. If it gave neither, returns `Err` with a
+    /// list of the methods that did.
+    pub(crate) fn tables(&self, method: Method) -> Result<impl Iterator<Item = (&'static str, MakeTable<'_>)>> {
+        find("solution by", method.name(), self.methods().into_iter().map(|known| (known.name(), known)))?;
+        let of_frame = self.solution(method).into_iter().flat_map(tables::of_frame);
+        Ok(of_frame.chain(self.results.series_by(method).into_iter().flat_map(tables::of_targets)))
     }
 
     /// Returns the global solution by one method. If that method gave no frame, returns `Err` with a list of the

@@ -18,6 +18,7 @@ use super::sinex_normals::{self, FitStatistics};
 use super::solution::GlobalSolution;
 use super::stack_sources::{SourceCollector, StackSources};
 use super::summed_normals::{SessionTotals, SummedNormals};
+use super::targets::Followed;
 use super::terrestrial_pass::TerrestrialPass;
 use crate::base::error::Result;
 use crate::base::messages::{Note, NoteKind, Unsolved};
@@ -61,9 +62,10 @@ struct SinexInput {
 }
 
 impl<'a> GlobalSolver<'a> {
-    /// Prepares to stack those of the `members` that have equations of `method`. The latest must come first.
-    pub fn new(setup: &'a Setup, method: Method, members: &'a [Member]) -> Self {
-        Self { setup, sessions: MethodSessions::new(method, members) }
+    /// Prepares to stack those of the `members` that have equations of `method`. The latest must come first. The
+    /// `followed` targets stay out of the frame.
+    pub fn new(setup: &'a Setup, method: Method, members: &'a [Member], followed: &'a Followed) -> Self {
+        Self { setup, sessions: MethodSessions::new(method, members).without_targets(followed) }
     }
 
     /// Computes the global solution from the sessions' normal equations, for one method of analysis (such as

@@ -123,7 +123,7 @@ impl SourceList {
 /// shares at least `min_shared` points with the group: as many as are needed to fix its rotation.
 pub fn largest_frame(sessions: &[Vec<usize>], point_count: usize, min_shared: usize) -> Vec<bool> {
     let mut largest: Vec<usize> = Vec::new();
-    let mut unassigned: Vec<usize> = (0..sessions.len()).collect();
+    let mut unassigned: Vec<usize> = (0..sessions.len()).filter(|&session| !sessions[session].is_empty()).collect();
     // The search ends when too few sessions are left to form a larger group.
     while unassigned.len() > largest.len() {
         let group = take_connected_group(&mut unassigned, sessions, point_count, min_shared);

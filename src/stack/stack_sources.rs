@@ -68,7 +68,8 @@ impl SourceCollector {
     /// ascension, as the output catalogue lists them. A source's a priori position comes from the `catalogue`, or else
     /// from the first session that listed it.
     ///
-    /// Returns `Err` if there are more than `MAX_SOURCES`, whose normal matrix would need too much memory.
+    /// Returns `Err` if there are more than `MAX_SOURCES`, whose normal matrix would need too much memory, or if
+    /// there are none, as when every session has only targets and one calibrator.
     pub fn into_stack_sources(mut self, catalogue: Option<&Catalogue>) -> Result<StackSources, Unsolved> {
         if let Some(catalogue) = catalogue {
             self.source_list.adopt(catalogue);
@@ -77,6 +78,9 @@ impl SourceCollector {
         // One flag for each session: whether it is in the largest connected group.
         let are_stacked = largest_frame(&self.sources_by_session, listed.len(), MIN_COMMON_SOURCES);
         let kept = self.sources_by_right_ascension(&are_stacked);
+        if kept.is_empty() {
+            return Err(Unsolved::OnlyTargets);
+        }
         if kept.len() > MAX_SOURCES {
             return Err(Unsolved::TooManySources { sources: kept.len(), limit: MAX_SOURCES });
         }
@@ -234,19 +238,7 @@ impl StackSources {
             let own_variance_mas2 = self.offset_variance_mas2(source, session.index, session.mjd, config);
             added_rad2.push((own_variance_mas2 - assumed_mas2) * MAS_RAD.powi(2));
         }
-        if added_rad2.iter().all(|&added| added == 0.0) {
-            return;
-        }
-        let layout = session.equations.layout();
-        let mut covariance_rad2 = Mat::zeros(layout.size(), layout.size());
-        for (source, &added) in added_rad2.iter().enumerate() {
-            for unknown in layout.position_of(source) {
-                covariance_rad2[(unknown, unknown)] = added;
-            }
-        }
-        // This weakens the equations as if each source had a further random offset with this covariance.
-        let end = normals.size();
-        normals.add_random_offsets(end - layout.size()..end, &covariance_rad2);
+        add_wander(normals, &added_rad2);
     }
 
     /// Expresses a session's source unknowns in the global unknowns, so that its normal equations can be combined with
@@ -299,4 +291,22 @@ impl StackSources {
         }
         indices
     }
+}
+
+/// Weakens a session's normal equations as if each source had a further random offset, with the variance in
+/// `added_rad2` in each coordinate. A negative variance takes away wander that the equations include. The unknowns of
+/// the sources must be the last rows of `normals`.
+pub fn add_wander(normals: &mut DenseNormals, added_rad2: &[f64]) {
+    if added_rad2.iter().all(|&added| added == 0.0) {
+        return;
+    }
+    let layout = SourceLayout::new(added_rad2.len());
+    let mut covariance_rad2 = Mat::zeros(layout.size(), layout.size());
+    for (source, &added) in added_rad2.iter().enumerate() {
+        for unknown in layout.position_of(source) {
+            covariance_rad2[(unknown, unknown)] = added;
+        }
+    }
+    let end = normals.size();
+    normals.add_random_offsets(end - layout.size()..end, &covariance_rad2);
 }

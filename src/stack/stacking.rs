@@ -2,14 +2,17 @@
 
 use super::admission;
 use super::member::{Member, Store};
+use super::method_sessions::MethodSessions;
 use super::passes::{GlobalSolver, StackedMethod};
 use super::reduced::Reduced;
 use super::solution::GlobalSolution;
+use super::targets::{Followed, TargetSeries};
 use super::{Stack, StackResults};
 use crate::base::error::{Error, Result};
 use crate::base::messages::{Note, NoteKind, SkippedMethod, Unsolved};
 use crate::base::method::Method;
 use crate::formats::files::input::Inputs;
+use crate::formats::results::neq::OmittedMethod;
 use crate::ingest::Setup;
 use crate::solve::Failure;
 use rayon::prelude::*;
@@ -18,6 +21,8 @@ use std::sync::Arc;
 
 /// The message of a stack without a solution has at most this many lines on single sessions. A choice: about a screen.
 const MAX_DETAIL_LINES: usize = 20;
+/// Why a session is not in the frame.
+const FEW_SHARED: &str = "it shares fewer than two sources with the other sessions";
 
 /// The result of opening one `.neq` file.
 struct OpenedFile {
@@ -46,7 +51,7 @@ impl Setup {
     ///
     /// # Errors
     /// [`Error::NoSolution`] if no session gives sources or Earth orientation, if a method fails that the
-    /// settings name, if they name an unknown station or give no datum, or if the sessions' models differ.
+    /// settings name, if they name an unknown station or target or give no datum, or if the sessions' models differ.
     pub fn stack(&self, sessions: impl IntoIterator<Item = Reduced>) -> Result<Stack> {
         let members = sessions.into_iter().map(|reduced| Member::of(&reduced, Store::Memory(reduced.clone())));
         self.stack_members(members.collect(), Vec::new(), Inputs::default())
@@ -94,9 +99,25 @@ impl Setup {
         self.refuse_unknown_stations(members.iter().map(|member| member.stations.clone()))?;
         notes.extend(self.notes_on_ineffective_settings(&members)?);
 
-        let (solutions, skipped) = (Vec::new(), Vec::new());
-        let mut results = StackResults { setup: self.clone(), members, failed, solutions, notes, skipped, inputs };
-        results.solve_each_method()?;
+        let followed = Followed::among(&members, self)?;
+        for member in &mut members {
+            member.warnings.retain(|warning| !followed.explains(warning));
+        }
+
+        let mut results = StackResults {
+            setup: self.clone(),
+            members,
+            failed,
+            solutions: Vec::new(),
+            series: Vec::new(),
+            targets: followed.target_names(),
+            target_names: followed.names_and_aliases(),
+            target_remarks: followed.remarks.clone(),
+            notes,
+            skipped: Vec::new(),
+            inputs,
+        };
+        results.solve_each_method(&followed)?;
         if config.global.stations {
             results.check_terrestrial_frame()?;
         }
@@ -121,39 +142,71 @@ impl Setup {
 impl StackResults {
     /// Computes one global solution for each method of analysis (`classical`, the fit to the delays, or a method that
     /// fits arcs between sources), and adds it to `solutions`. A method that cannot be solved is normally added to
-    /// `skipped`, so that the others still give their results.
+    /// `skipped`, so that the others still give their results. Each method also follows the targets, into `series`.
     ///
     /// Returns `Err` in these cases:
     /// - A file cannot be read.
     /// - A method fails that the user asked for by name.
     /// - The most precise method fails for lack of a datum.
-    /// - No method gives a frame, unless the sessions (`members`) give only Earth orientation, as Intensives do.
-    fn solve_each_method(&mut self) -> Result<()> {
+    /// - No method gives a frame or a target, unless the sessions (`members`) give only Earth orientation, as Intensives do.
+    fn solve_each_method(&mut self, followed: &Followed) -> Result<()> {
         let methods = self.methods_to_solve();
         let most_precise = methods.iter().copied().min_by_key(|method| method.precision_rank());
 
         for method in methods {
-            match GlobalSolver::new(&self.setup, method, &self.members).solve() {
-                Ok(stacked) => self.add_solution(stacked),
+            let frame = match GlobalSolver::new(&self.setup, method, &self.members, followed).solve() {
+                Ok(stacked) => Ok(stacked),
+                Err(Failure::Unsolved(cause)) => Err(cause),
                 Err(Failure::Error(error)) => return Err(error),
-                Err(Failure::Unsolved(cause)) => {
-                    // The user can mend a missing datum in the settings, so the program stops. If it went on, it would
-                    // write a less precise method's frame into the output folder, over any better one from a previous
-                    // run.
-                    let lacks_datum = matches!(cause, Unsolved::NoDatum { .. } | Unsolved::NoStationDatum { .. });
-                    let best_method_lacks_datum = lacks_datum && most_precise == Some(method);
-                    if best_method_lacks_datum || self.user_demands_frame_from(method) {
-                        return Err(no_solution(&format!("{method}: {cause}"), &self.members, &self.failed));
-                    }
-                    self.skipped.push(SkippedMethod { method, cause });
-                }
+            };
+            let series = self.follow_targets(method, followed, frame.as_ref().ok())?;
+            match frame {
+                Ok(stacked) => self.add_solution(stacked, series.as_ref()),
+                // Sessions of a target and one calibrator are not meant to give a frame.
+                Err(Unsolved::OnlyTargets) if series.is_some() => self.leave_out_unused(method, &[], series.as_ref()),
+                Err(cause) => self.skip(SkippedMethod { method, cause }, most_precise == Some(method))?,
             }
+            self.series.extend(series);
         }
-        if self.solutions.is_empty() && !self.gives_only_eop() {
-            let reasons = sentences(&self.notes, &self.skipped).join(" ");
-            let cause = format!("no session gives source positions. {reasons}");
+        if self.solutions.is_empty()
+            && self.series.iter().all(|series| series.fixes.is_empty())
+            && !self.gives_only_eop()
+        {
+            let mut reasons = sentences(&self.notes, &self.skipped);
+            reasons.extend(self.series.iter().flat_map(|series| &series.remarks).map(ToString::to_string));
+            let cause = format!("no session gives source positions. {}", reasons.join(" "));
             return Err(no_solution(&cause, &self.members, &self.failed));
         }
+        Ok(())
+    }
+
+    /// Measures the `followed` targets and pairs in the sessions of one method, with the help of its `frame`. Returns
+    /// `None` if there are none, or no such sessions.
+    fn follow_targets(
+        &self,
+        method: Method,
+        followed: &Followed,
+        frame: Option<&StackedMethod>,
+    ) -> Result<Option<TargetSeries>> {
+        let sessions = MethodSessions::new(method, &self.members);
+        if followed.is_empty() || sessions.with_equations.is_empty() {
+            return Ok(None);
+        }
+        let frame = frame.map(|stacked| &stacked.solution);
+        Ok(Some(TargetSeries::of(&sessions, followed, frame, self.setup.config())?))
+    }
+
+    /// Records that a method gives no frame. Returns `Err` if the user has demanded one, or if the method `is_most_precise`
+    /// and lacks a datum.
+    fn skip(&mut self, skipped: SkippedMethod, is_most_precise: bool) -> Result<()> {
+        let SkippedMethod { method, cause } = &skipped;
+        // The user can mend a missing datum in the settings, so the program stops. If it went on, it would write a less
+        // precise method's frame into the output folder, over any better one from a previous run.
+        let lacks_datum = matches!(cause, Unsolved::NoDatum { .. } | Unsolved::NoStationDatum { .. });
+        if (lacks_datum && is_most_precise) || self.user_demands_frame_from(*method) {
+            return Err(no_solution(&format!("{method}: {cause}"), &self.members, &self.failed));
+        }
+        self.skipped.push(skipped);
         Ok(())
     }
 
@@ -189,20 +242,35 @@ impl StackResults {
         all.filter(|&method| self.members.iter().any(|member| member.is_stacked_by(method))).collect()
     }
 
-    /// Stores one method's global solution, and marks the sessions that it had to leave out, so that the report can say
-    /// why.
+    /// Stores one method's global solution, and marks the sessions that neither it nor the `series` of its targets could
+    /// use.
+    fn add_solution(
+        &mut self,
+        StackedMethod { solution, sessions_are_stacked }: StackedMethod,
+        series: Option<&TargetSeries>,
+    ) {
+        self.leave_out_unused(solution.method, &sessions_are_stacked, series);
+        self.solutions.push(solution);
+    }
+
+    /// Marks the sessions that one method had to leave out, so that the report can say why.
     ///
-    /// `sessions_are_stacked` has one flag for each session with normal equations of this method. The flag is false if
-    /// the session shares too few sources with the others to fix its rotation.
-    fn add_solution(&mut self, StackedMethod { solution, sessions_are_stacked }: StackedMethod) {
-        let method = solution.method;
+    /// `are_in_frame` has one flag for each session with normal equations of this method, or none if there is no frame.
+    /// The flag is false if the session shares too few sources with the others to fix its rotation. Such a session
+    /// stays in the stack if it gives a position to the `series` of the targets.
+    fn leave_out_unused(&mut self, method: Method, are_in_frame: &[bool], series: Option<&TargetSeries>) {
         let with_equations = self.members.iter_mut().filter(|member| member.is_stacked_by(method));
-        for (member, is_stacked) in with_equations.zip(sessions_are_stacked) {
-            if !is_stacked {
-                member.leave_out_of(method, "it shares fewer than two sources with the other sessions");
+        for (index, member) in with_equations.enumerate() {
+            let is_in_series = series.is_some_and(|series| series.sessions_are_used[index]);
+            match (are_in_frame.get(index), is_in_series) {
+                (Some(true), _) | (None, true) => {}
+                (Some(false), true) => member
+                    .skipped
+                    .push(OmittedMethod::new(method, format!("it serves only the targets, since {FEW_SHARED}"))),
+                (Some(false), false) => member.leave_out_of(method, FEW_SHARED),
+                (None, false) => member.leave_out_of(method, "it has no target together with a calibrator"),
             }
         }
-        self.solutions.push(solution);
     }
 
     /// Tells the user if no global solution has a terrestrial frame. The caller runs this check only if the settings

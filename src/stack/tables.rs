@@ -5,6 +5,9 @@ use super::history::{History, Stability};
 use super::member::Member;
 use super::network;
 use super::solution::GlobalSolution;
+use super::targets::TargetSeries;
+use crate::astrometry::motion::files::{motions_table, residuals_table};
+use crate::astrometry::tables::targets;
 use crate::base::messages::Warning;
 use crate::base::method::Method;
 use crate::base::table::{Columns, Table};
@@ -27,14 +30,14 @@ const JUMP_DECIMALS: usize = 3;
 const WRMS_DECIMALS: usize = 1;
 
 /// Makes a table when it is called.
-type MakeTable<'a> = Box<dyn Fn() -> Table + 'a>;
+pub type MakeTable<'a> = Box<dyn Fn() -> Table + 'a>;
 
 /// Lists the output tables of one method's global solution, for writing them or for looking one up by name. The tables
 /// of stations are included only if the solution has a terrestrial frame.
 ///
 /// Each item is the table's name, which is that of its CSV file, and a function that builds the table. Only the tables
 /// that the caller asks for are therefore built.
-pub fn tables_of(solution: &GlobalSolution) -> impl Iterator<Item = (&'static str, MakeTable<'_>)> {
+pub fn of_frame(solution: &GlobalSolution) -> impl Iterator<Item = (&'static str, MakeTable<'_>)> {
     let mut tables: Vec<(&str, MakeTable)> = vec![
         ("sources", Box::new(|| solve::tables::sources(&solution.sources))),
         ("series", Box::new(|| series(solution))),
@@ -46,6 +49,15 @@ pub fn tables_of(solution: &GlobalSolution) -> impl Iterator<Item = (&'static st
         }
     }
     tables.into_iter()
+}
+
+/// Lists the tables of one method's targets, as [`of_frame`] does those of its frame.
+pub fn of_targets(series: &TargetSeries) -> [(&'static str, MakeTable<'_>); 3] {
+    [
+        ("targets", Box::new(|| targets(&series.fixes))),
+        ("motions", Box::new(|| motions_table(&series.motions))),
+        ("motion_residuals", Box::new(|| residuals_table(&series.motions))),
+    ]
 }
 
 /// Builds `sessions.csv`, which shows the user what each session contributed to the global solution.

@@ -108,7 +108,7 @@ impl TerrestrialPass<'_> {
             // There is nothing to compute, so the session's file need not be loaded.
             return Ok(SessionResults::default());
         }
-        let file_content = member.load()?;
+        let file_content = self.sessions.load_member(member)?;
         let stored_session = &file_content.stored().session;
         let Some(station_equations) = stored_session.station_equations(self.sessions.method.name()) else {
             // `station_equations` are the normal equations of stations, EOP and sources. The file has none from the

@@ -1,12 +1,13 @@
 //! Checks the stations and sources that the settings of a stack name. A misspelt name would change the frame unseen, so
 //! it is an error.
 
+use super::targets::never_observed;
 use crate::base::error::{Error, Result};
 use crate::base::records::catalogue::Entry;
 use crate::base::records::{Provenance, name_key};
 use crate::formats::text::suggestions::unknown_name;
 use crate::ingest::Setup;
-use crate::settings::Config;
+use crate::settings::{Config, GivenTarget};
 use std::collections::BTreeSet;
 
 /// A station that `[global]` names.
@@ -56,6 +57,30 @@ impl Setup {
         let NamedStation { key, name } = missing[0];
         let cause = unknown_name("station", name, known.iter().map(String::as_str));
         Err(Error::NoSolution(format!("global.{key}: in these sessions {cause}")))
+    }
+
+    /// Checks that each of `astrometry.targets` is observed in at least one session, and returns `Err` for the first
+    /// that is not. `sessions` yields the names of each session's sources. That needs reading files, so the loop ends as
+    /// soon as all targets are found.
+    pub(super) fn refuse_unobserved_targets(&self, mut sessions: impl Iterator<Item = Vec<String>>) -> Result<()> {
+        let mut known = BTreeSet::new();
+        for GivenTarget { name, .. } in &self.config().astrometry.targets {
+            while !known.contains(&name_key(name)) {
+                match sessions.next() {
+                    Some(names) => known.extend(names.iter().map(|name| name_key(name))),
+                    // No session could be read. A later step reports that.
+                    None if known.is_empty() => return Ok(()),
+                    None => {
+                        return Err(never_observed(
+                            &format!("the target {name}"),
+                            name,
+                            known.iter().map(String::as_str),
+                        ));
+                    }
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Checks that every name in the setting `datum.sources` is a known source. A misspelt name would otherwise change

@@ -82,6 +82,9 @@ pub enum Unsolved {
     /// No session of a stack has equations of the method.
     #[display("no session has its equations")]
     NoEquations,
+    /// No session of a stack has two sources that are no targets.
+    #[display("no session has two sources beside its targets, so there is no frame")]
+    OnlyTargets,
     /// Fewer than two sources can carry the datum.
     #[display("the datum needs two estimated sources and has {sources}{}; see [datum]", not_in_solution(absent))]
     #[non_exhaustive]

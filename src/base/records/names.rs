@@ -9,6 +9,7 @@ pub fn name_key(name: &str) -> String {
 
 /// A few names, against which the many of a catalogue can be tested quickly. Making a name's key allocates, so a cheap
 /// hash turns away most names first.
+#[derive(Debug)]
 pub struct NameSet {
     keys: BTreeSet<String>,
     /// For each value of [`fingerprint`], whether a key has it.

@@ -20,8 +20,7 @@ pub struct ReducedSource {
     /// A blunder in one observation could move it and leave no residual. Files of release 0.2 and earlier do not say.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub unchecked: bool,
-    /// The mean epoch of its observations, at which a moving source has the estimated position. Files of release 0.3
-    /// and earlier do not say.
+    /// The mean epoch of its observations, at which a moving source has the estimated position. Older files do not say.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub epoch: Option<Epoch>,
     /// Only for a source that was reduced as a target.
