@@ -4,11 +4,11 @@
 
 use crate::common::eop::{bulletin_a, c04, judge, offsets};
 use crate::common::sky::{Differences, Position, Sky, among, icrf3, well_observed};
-use crate::common::{Row, data, data_files, median, number, publish, rms, with_files};
-use nalgebra::Vector3;
+use crate::common::{Folder, Row, data, data_files, median, number, publish, rms, with_files};
+use nalgebra::{Matrix2, Vector2, Vector3};
 use rayon::prelude::*;
 use serde_json::Value;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::LazyLock;
 
 /// What the classical solution of one day gives.
@@ -127,7 +127,7 @@ fn the_days_with_known_faults_come_out_right() {
     let remarks = summary["solutions"][0]["note_details"].as_array().unwrap();
     assert!(remarks.iter().any(|remark| remark["kind"] == "station-left-out" && remark["station"] == "HART15M"));
 
-    let bare = crate::common::Folder::new();
+    let bare = Folder::new();
     bare.run("run {} --method classical", &[&data("archive/ngs/20190102.ngs.gz")]);
     assert_eq!(bare.warning_kinds("results"), ["floored-declinations", "stale-stations"]);
 }
@@ -242,7 +242,7 @@ fn every_intensive_of_1999_gives_ut1() {
 fn sessions_agree(series: &[&Row], stacked: &Position, reference: &Position) -> bool {
     let from_reference = |position: &Position| {
         let east_deg = (position.ra_deg - reference.ra_deg) * reference.dec_deg.to_radians().cos();
-        nalgebra::Vector2::new(east_deg, position.dec_deg - reference.dec_deg)
+        Vector2::new(east_deg, position.dec_deg - reference.dec_deg)
     };
     let agreeing = series.iter().filter(|row| from_reference(&Position::of(row)).dot(&from_reference(stacked)) > 0.0);
     3 * agreeing.count() >= 2 * series.len()
@@ -273,5 +273,78 @@ fn the_whole_folder_gives_one_frame_that_no_session_spoils() {
         let histories = folder.table(&format!("results/{method}/histories.csv"));
         let jumping = histories.iter().filter(|row| row.text("jumps") != "0").map(|row| row.text("name"));
         assert!(jumping.into_iter().all(|name| name == "2229+695"), "{method}");
+    }
+    close_pairs_repeat_within_their_errors(&folder);
+}
+
+fn unit(position: &Position) -> Vector3<f64> {
+    let (ra_rad, dec_rad) = (position.ra_deg.to_radians(), position.dec_deg.to_radians());
+    Vector3::new(dec_rad.cos() * ra_rad.cos(), dec_rad.cos() * ra_rad.sin(), dec_rad.sin())
+}
+
+/// The pairs of a stack's sources that are less than 15° apart, and together in five sessions or more.
+fn close_pairs(folder: &Folder) -> Vec<[String; 2]> {
+    let mut sessions: BTreeMap<String, BTreeSet<String>> = BTreeMap::new();
+    for row in folder.table("results/classical/series.csv") {
+        sessions.entry(row.text("name").into()).or_default().insert(row.text("session").into());
+    }
+    let sky = folder.sky("results/classical/sources.csv");
+    let mut pairs = Vec::new();
+    for (first, of_first) in &sessions {
+        for (second, of_second) in sessions.iter().filter(|(second, _)| *second > first) {
+            let is_close = unit(&sky[first]).angle(&unit(&sky[second])).to_degrees() < 15.0;
+            if is_close && of_first.intersection(of_second).count() >= 5 {
+                pairs.push([first.clone(), second.clone()]);
+            }
+        }
+    }
+    pairs
+}
+
+/// χ²/ν of the positions in a `targets.csv` about the weighted mean of each target against each single calibrator.
+fn repeatability(rows: &[Row]) -> f64 {
+    let mut series: BTreeMap<[&str; 2], Vec<(Vector2<f64>, Matrix2<f64>)>> = BTreeMap::new();
+    for row in rows.iter().filter(|row| row.text("calibrator") != "all") {
+        let offset_mas = Vector2::new(row.number("ra_cosdec_offset_mas"), row.number("dec_offset_mas"));
+        let weight = Position::of(row).covariance_mas2.try_inverse().unwrap();
+        series.entry([row.text("target"), row.text("calibrator")]).or_default().push((offset_mas, weight));
+    }
+    let (mut chi_squared, mut freedom) = (0.0, 0);
+    for positions in series.values() {
+        let total: Matrix2<f64> = positions.iter().map(|(_, weight)| weight).sum();
+        let sum: Vector2<f64> = positions.iter().map(|(offset_mas, weight)| weight * offset_mas).sum();
+        let mean_mas = total.try_inverse().unwrap() * sum;
+        for (offset_mas, weight) in positions {
+            chi_squared += (offset_mas - mean_mas).dot(&(weight * (offset_mas - mean_mas)));
+        }
+        freedom += 2 * (positions.len() - 1);
+    }
+    chi_squared / freedom as f64
+}
+
+/// Follows every close pair through the stack in `folder`, whose sessions were reduced without them: first as
+/// `comparison.pairs`, and then with each first source as a target.
+fn close_pairs_repeat_within_their_errors(folder: &Folder) {
+    let pairs = close_pairs(folder);
+    let mut calibrators: BTreeMap<&str, Vec<&str>> = BTreeMap::new();
+    for [first, second] in &pairs {
+        calibrators.entry(first).or_default().push(second);
+    }
+    let targets = calibrators.iter().map(|(name, others)| format!("{{ name = {name:?}, calibrators = {others:?} }}"));
+    let as_targets = format!("astrometry.targets = [{}]", Vec::from_iter(targets).join(", "));
+    let mut figures = Vec::new();
+    for (row, setting) in
+        [("Pairs under 15°", format!("comparison.pairs = {pairs:?}")), ("The same as targets", as_targets)]
+    {
+        folder.write("pairs.toml", format!("apriori.folder = 'files'\n{setting}\n"));
+        folder.run("stack pairs.toml results/normals --method classical --method arc-network --out pairs", &[]);
+        for method in ["classical", "arc-network"] {
+            let chi_squared = repeatability(&folder.table(&format!("pairs/{method}/targets.csv")));
+            assert!((0.7..=1.4).contains(&chi_squared), "{row}, {method}: {chi_squared}");
+            figures.push((row, method, format!("{chi_squared:.2}, {} pairs", pairs.len())));
+        }
+    }
+    for (row, method, figure) in figures {
+        publish(row, method, figure);
     }
 }
