@@ -43,6 +43,9 @@ impl Simulation {
         for session in &sessions {
             text += &size_line(session, sessions.len() > 1);
         }
+        if sessions.len() > 1 && self.world.scenario.monte_carlo.realisations > 0 {
+            text += "The realisations are those of the first date.\n";
+        }
         if self.world.scenario.schedule.session.is_some() {
             let run = self.session(0)?.edit()?.correct()?.solve_each(Method::ALL)?;
             bundle.add_table(

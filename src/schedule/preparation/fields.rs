@@ -13,7 +13,7 @@ use std::collections::BTreeSet;
 
 /// The setting that the messages name.
 pub const TARGETS_KEY: &str = "astrometry.targets";
-/// The flux density of a target that is in no catalogue and states none. A choice: that of a faint geodetic source,
+/// The flux density of a target for which neither the plan nor a catalogue has one. A choice: that of a faint geodetic source,
 /// which VGOS antennas detect in about a minute.
 const ASSUMED_FLUX_JY: f64 = 0.25;
 /// A target's own position may lie so far from that of the catalogue's source of its name. A choice: one arcminute,
@@ -37,14 +37,19 @@ pub fn add_missing_targets(task: &mut Task) -> Result<()> {
 
 /// Adds a target that is in no catalogue. The antennas point to where its proper motion has it during the session.
 fn add_target(task: &mut Task, target: &GivenTarget, at_its_epoch: Direction) -> Result<()> {
-    if target.flux_jy.is_none() && task.fixed_length_s().is_none() {
-        let name = &target.name;
-        task.notes.push(format!("{name} is taken to have {ASSUMED_FLUX_JY} Jy. Give its flux_jy in {TARGETS_KEY}."));
-    }
     let (moved, _) = a_priori_state(target, at_its_epoch).at(task.start.julian_year(), &Vec3::zeros());
-    let flux_jy = target.flux_jy.unwrap_or(ASSUMED_FLUX_JY);
+    let flux_jy = stated_or_assumed_flux_jy(task, target);
     add_unresolved_source(&mut task.resources, TARGETS_KEY, &target.name, moved.direction, flux_jy)?;
     Ok(())
+}
+
+/// The flux density that a target states. If it states none, a note says what is assumed.
+fn stated_or_assumed_flux_jy(task: &mut Task, target: &GivenTarget) -> f64 {
+    target.flux_jy.unwrap_or_else(|| {
+        let name = &target.name;
+        task.notes.push(format!("{name} is taken to have {ASSUMED_FLUX_JY} Jy. Give its flux_jy in {TARGETS_KEY}."));
+        ASSUMED_FLUX_JY
+    })
 }
 
 /// Returns `Err` if a target states a position far from that of the listed `source` of its name, to which the antennas
@@ -62,16 +67,21 @@ fn require_same_position(task: &Task, source: usize, target: &GivenTarget) -> Re
     Ok(())
 }
 
-/// Gives a listed `source` the flux density that its target states. A template's own lines are passed on unchanged, so
-/// there the key has no effect, and a note says so.
+/// Gives a listed `source` the flux density that its target states, or the assumed one if its scans' lengths need one
+/// and it has none. A template's own lines are passed on unchanged, so there the key has no effect, and a note says so.
 fn apply_flux(task: &mut Task, source: usize, target: &GivenTarget) {
-    let Some(flux_jy) = target.flux_jy else { return };
     if task.template.as_ref().is_some_and(|template| source < template.timetable.resources.targets.len()) {
-        let name = &target.name;
-        task.notes.push(format!("{TARGETS_KEY}: flux_jy of {name} has no effect, because the template lists it."));
+        if target.flux_jy.is_some() {
+            let name = &target.name;
+            task.notes.push(format!("{TARGETS_KEY}: flux_jy of {name} has no effect, because the template lists it."));
+        }
         return;
     }
-    task.resources.targets[source].fluxes = vec![Some(Flux::unresolved(flux_jy)); task.resources.bands.len()];
+    let lacks_flux = task.fixed_length_s().is_none() && task.resources.targets[source].fluxes.contains(&None);
+    if lacks_flux || target.flux_jy.is_some() {
+        let flux = Flux::unresolved(stated_or_assumed_flux_jy(task, target));
+        task.resources.targets[source].fluxes = vec![Some(flux); task.resources.bands.len()];
+    }
 }
 
 /// Finds each target and its calibrators among the sources. A target that names no calibrator gets some proposed, from
