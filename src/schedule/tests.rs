@@ -56,6 +56,15 @@ fn scan_lines(timetable: &Timetable) -> Vec<String> {
     lines
 }
 
+#[test]
+fn a_proposed_calibrator_is_up_together_with_its_target() {
+    // SIM0008 is the nearest source, but it rises only in the last minutes.
+    let (task, scans) = planned(&of_pair(&["session.duration_h=4", "astrometry.targets=[{name='SIM0003'}]"]));
+    let field = &task.sources.fields[0];
+    assert_eq!(field.sources().map(|source| task.source_name(source)).collect::<Vec<_>>(), ["SIM0003", "SIM0001"]);
+    assert!(field.sources().all(|source| scans.iter().any(|scan| scan.target == source)));
+}
+
 proptest! {
     #![proptest_config(Config { cases: 24, rng_seed: RngSeed::Fixed(20), failure_persistence: None, ..Config::default() })]
 

@@ -71,9 +71,9 @@ fn dates_give_sessions_with_one_sky_and_noise_of_their_own() {
     assert!(folder.read("two/pipeline.toml").contains("\"session-2027-03-01.csv\""));
     assert!(rows_with(&folder, "two/truth.csv", "name", "STAR").is_empty());
 
-    // The original starts at 0 h on 2024-03-01. Its sidereal time comes 3 min 56 s earlier each day.
+    // The original starts at 0 h on 2024-03-01. By the USNO's formula for GMST, that sidereal time is 11:55.8 here.
     let september = folder.read("two/session-2027-09-01.csv");
-    assert!(september.contains("name,SIMULATED-2027-09-01") && september.contains("\n2027-09-01T11:57:"));
+    assert!(september.contains("name,SIMULATED-2027-09-01") && september.contains("\n2027-09-01T11:55:"));
 
     // A date's session does not depend on the other dates.
     folder.run(&format!("{replay} --set schedule.dates=[2027-09-01] --out alone"), &[]);
@@ -87,7 +87,7 @@ fn dates_give_sessions_with_one_sky_and_noise_of_their_own() {
 fn a_simulation_refuses_a_target_that_it_cannot_observe() {
     let folder = Folder::new();
     for (keys, phrase) in [
-        ("name='SIM0O01'", "the nearest names are SIM0001"),
+        ("name='SIM00011'", "there is no source `SIM00011`; the nearest names are"),
         ("name='SIM0001',calibrators=['NONE']", "there is no source `NONE`"),
         ("name='SIM0001',calibrators=['SIM0001']", "is its own calibrator"),
         // The Sun on the default date.
@@ -131,7 +131,7 @@ fn proposed_calibrators_are_near_and_bright_and_surround_the_target() {
         ("NORTH", 59.0, 66.8, 1.0),
         ("SOUTH", 57.0, 63.2, 1.0),
         // Each of these is nearer than SOUTH.
-        ("ONESIDE", 62.5, 66.5, 1.0),
+        ("ONESIDE", 63.5, 66.0, 1.0),
         ("FAINT", 57.5, 63.5, 0.08),
         ("BANNED", 58.5, 64.2, 1.0),
     ];

@@ -218,6 +218,12 @@ impl<'a> Assessed<'a> {
         Some(format!("{:.3} mas", median(sigmas_rad)? / MAS_RAD))
     }
 
+    /// Whether `arc-network` would solve all the plan's targets, so that two schedules' figures can be compared.
+    fn solves_every_target(&self, task: &Task) -> bool {
+        let of_network = self.prediction.of_method(Method::ArcNetwork);
+        of_network.is_some_and(|predicted| predicted.targets.len() == task.sources.fields.len())
+    }
+
     /// One antenna's entry in `summary.json`.
     fn antenna_entry(&self, name: &str, usage: &Usage) -> Value {
         let [on_source, slewing, preparing, idle] = self.shares(usage);
@@ -307,7 +313,10 @@ fn headline(task: &Task, all: &[Assessed]) -> String {
         planned.timetable.scans.len(),
         planned.prediction.total_simultaneous_pairs(),
     );
-    if let Some(error) = all.get(1).and_then(|template| template.goal_error(task, Method::ArcNetwork)) {
+    if let Some(template) = all.get(1)
+        && template.solves_every_target(task)
+        && let Some(error) = template.goal_error(task, Method::ArcNetwork)
+    {
         headline += &format!(" The template gives {error} by arc-network.");
     }
     headline

@@ -7,7 +7,7 @@ use super::fields::TARGETS_KEY;
 use super::visibility::{Visibility, has_common_view, visibility};
 use crate::base::error::{Error, Result};
 use crate::base::records::FIELD_RADIUS_RAD;
-use crate::schedule::task::Task;
+use crate::schedule::task::{Observability, Task};
 
 /// So many calibrators are proposed. Three are the fewest that can surround a target.
 const PROPOSED: usize = 3;
@@ -16,6 +16,9 @@ const SHORTLIST: usize = 12;
 /// The cost of calibrators that do not surround their target is raised by this factor. A choice: calibrators that do
 /// surround it may then be half as far again.
 const ONE_SIDED_FACTOR: f64 = 1.5;
+/// A calibrator must be observable for this share of the time in which its target is. A choice: with less, the two would
+/// meet only near the horizon, or not at all.
+const LEAST_COMMON_SHARE: f64 = 0.5;
 
 /// A source that could calibrate a target.
 #[derive(Clone, Copy)]
@@ -31,10 +34,10 @@ struct Candidate {
 ///
 /// Returns `Err` if the target or all other sources cannot be observed.
 pub fn propose(task: &Task, target: usize, allowed: &[usize]) -> Result<Vec<usize>> {
-    if let Visibility::Hindered(obstacle) = visibility(task, target) {
-        return Err(obstacle.refusal_of(task.source_name(target)));
-    }
-    let candidates = shortlist(task, target, allowed);
+    let candidates = match visibility(task, target) {
+        Visibility::Observable(of_target) => shortlist(task, target, &of_target, allowed),
+        Visibility::Hindered(obstacle) => return Err(obstacle.refusal_of(task.source_name(target))),
+    };
     if candidates.is_empty() {
         let cause = format!("no source can be observed together with {}, as its calibrator", task.source_name(target));
         return Err(Error::NoSolution(format!("{TARGETS_KEY}: {cause}")));
@@ -47,7 +50,7 @@ pub fn propose(task: &Task, target: usize, allowed: &[usize]) -> Result<Vec<usiz
 }
 
 /// The nearest `allowed` sources that can be observed together with a `target`, nearest first.
-fn shortlist(task: &Task, target: usize, allowed: &[usize]) -> Vec<Candidate> {
+fn shortlist(task: &Task, target: usize, of_target: &Observability, allowed: &[usize]) -> Vec<Candidate> {
     let mut by_distance = allowed.to_vec();
     by_distance.sort_by(|&a, &b| task.arc_rad([target, a]).total_cmp(&task.arc_rad([target, b])));
     let mut candidates = Vec::new();
@@ -57,12 +60,19 @@ fn shortlist(task: &Task, target: usize, allowed: &[usize]) -> Vec<Candidate> {
             break;
         }
         if let Visibility::Observable(observability) = visibility(task, source)
+            && common_share(of_target, &observability) >= LEAST_COMMON_SHARE
             && has_common_view(task, [target, source])
         {
             candidates.push(Candidate { source, cost: arc_rad * task.usual_scan_s(&observability).sqrt() });
         }
     }
     candidates
+}
+
+/// The share of the time in which a target is observable that another source is observable too.
+fn common_share(of_target: &Observability, of_source: &Observability) -> f64 {
+    let common_times_s = of_target.times_s.iter().filter(|time_s| of_source.times_s.contains(time_s));
+    common_times_s.count() as f64 / of_target.times_s.len() as f64
 }
 
 /// Every choice of three candidates, each in the candidates' order.
