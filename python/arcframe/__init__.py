@@ -29,6 +29,7 @@ from ._core import (
     link,
 )
 from ._errors import CheckWarning, Error, FileError, InputError, NoSolutionError, UsageError
+from ._parallax import parallax
 from ._run import reduce, run, stack
 
 __version__ = _core.VERSION
@@ -58,6 +59,7 @@ __all__ = [
     "combine",
     "compare",
     "link",
+    "parallax",
     "reduce",
     "run",
     "stack",

@@ -31,6 +31,8 @@ def _toml(key: str, value: object) -> str:
         value = os.fsdecode(value)
     if isinstance(value, datetime.datetime):
         value = _utc_text(value)
+    if isinstance(value, datetime.date):
+        value = value.isoformat()
     if isinstance(value, bool | str):
         return json.dumps(value, ensure_ascii=False)
     if isinstance(value, int | float):

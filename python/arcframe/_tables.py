@@ -34,12 +34,18 @@ UNITS = {
 }
 
 # Seven digits would leave a delay wrong by a nanosecond, and a station by a decimetre.
-NEEDS_DOUBLE = re.compile(r"(band2_)?(resolved_)?delay_[a-z]+|[xyz]_k?m+|(ra|dec)_[a-z]+|mjd_utc")
+NEEDS_DOUBLE = re.compile(r"(band2_)?(resolved_)?delay_[a-z]+|[xyz]_k?m+|(ra|dec)_[a-z]+|mjd_utc|(ra|dec|m?jd)( \[.*)?")
+
+
+def column_names(table: Any) -> list[Any] | None:
+    """The names of the columns of a dict, a data frame, an astropy table or a structured array, or else None."""
+    names = table.keys() if hasattr(table, "keys") else getattr(getattr(table, "dtype", None), "names", None)
+    return None if names is None else list(names)
 
 
 def columns(table_name: str, table: Any) -> list[tuple[str, Column]]:
     """The named columns of a dict, a data frame, an astropy table or a structured array."""
-    names = table.keys() if hasattr(table, "keys") else getattr(getattr(table, "dtype", None), "names", None)
+    names = column_names(table)
     if names is None:
         raise UsageError(f"{table_name} must have named columns, as a dict of arrays has")
     found = []

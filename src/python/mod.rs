@@ -3,6 +3,7 @@
 //! The package in `python/arcframe/` exports its classes, and `_core.pyi` there gives their types. Doc comments here are
 //! what `help()` shows.
 
+mod astrometry;
 mod catalogues;
 mod convert;
 mod formula;
@@ -28,6 +29,7 @@ fn command_line(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
 mod _core {
     #[pymodule_export]
     use super::{
+        astrometry::{_parallax_of_files, _parallax_of_table},
         catalogues::{combine, compare, link},
         command_line,
         formula::{Arc, arc},

@@ -23,6 +23,11 @@ impl Simulation {
         compute(py, || arcframe::simulate::Simulation::new(&scenario)).map(|inner| Self { inner })
     }
 
+    /// One simulation for each of the scenario's dates.
+    fn each_date(&self) -> Vec<Self> {
+        self.inner.each_date().into_iter().map(|inner| Self { inner }).collect()
+    }
+
     /// The session as it would be observed, with one realisation of the noise, and with settings that suit it.
     #[pyo3(signature = (realisation=0))]
     fn session(&self, py: Python<'_>, realisation: u64) -> PyResult<Session> {

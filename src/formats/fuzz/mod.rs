@@ -193,6 +193,17 @@ fn tables_of_stars() {
 }
 
 #[test]
+fn series_of_positions() {
+    use super::series::tests::{OFFSETS, POSITIONS};
+    fuzz("spelling of a series", &[&POSITIONS[..], &OFFSETS].concat(), |bytes, _| {
+        super::series::decode(Path::new("fuzzed"), bytes.into()).map(drop)
+    });
+    fuzz("series", &[include_str!("../../../fixtures/parallax/star.pmpar"), samples::SERIES], |bytes, _| {
+        on_disk(bytes, |path| crate::astrometry::Series::read([path])?.fit(&Config::default())?.report().map(drop))
+    });
+}
+
+#[test]
 fn settings() {
     fn parse<D: Document>(bytes: &[u8]) -> Result<D> {
         D::parse(&TextFile::verbatim(Path::new("fuzzed"), bytes.into())?)

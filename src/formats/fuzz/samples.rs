@@ -146,6 +146,12 @@ hipparcos_noise_ra,hipparcos_noise_dec,hipparcos_noise_pmra,hipparcos_noise_pmde
 A,01 02 03.4,-05 06 07.8,0.001,0.01,1990.5,0.0001,0.002,0.0001,0.001,0.0003,0.005,0.0003,0.005,1,1,1,1,-1,-1,-1,-1
 ";
 
+pub const SERIES: &str = "target,calibrator,session,year,ra,dec,ra_error,dec_error,correlation
+A,Q,S1,2020.1,10.0000001,20.0000001,0.1,0.2,0.5\nA,R,S1,2020.1,10.0000002,20.0000003,0.1,0.2,0.5
+A,Q,S2,2020.6,10.0000005,20.0000002,0.1,0.2,-0.5\nA,R,S3,2020.9,10.0000003,20.0000008,0.1,0.2,0
+A,Q,S4,2021.1,10.0000007,20.0000009,0.1,0.2,0.9\nB,Q,S4,2021.1,11,21,0.1,0.2,0.9
+";
+
 pub const SETTINGS: &str = "format = 1\n[editing]\nuse_stored = true\nmin_elevation_deg = 3.0
 clock_breaks = [{ station = \"NYALE-A\", epoch = 2024-03-01T01:04:00 }]
 [clocks]\ndegree = 2\ninterval_min = 60\nwalk_ps = 72\n[troposphere]\nwet_interval_min = 20\ngradient_interval_min = 180

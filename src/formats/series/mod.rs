@@ -15,7 +15,7 @@ pub(crate) mod tests;
 use crate::base::error::{Error, Result};
 use crate::base::records::PositionSeries;
 use crate::base::table::Table;
-use crate::formats::catalogues::sky_table::{SkyTable, TableFile, locate_in_rows};
+use crate::formats::catalogues::sky_table::{SkyTable, TableFile, line_of_titles, locate_in_rows};
 use crate::formats::memory::cells_of;
 use crate::formats::text::other_texts::refuse_text;
 use crate::formats::text::table::Row;
@@ -41,7 +41,7 @@ pub fn decode(path: &Path, bytes: Vec<u8>) -> Result<SeriesFile> {
     let file = TableFile::decode(path, bytes)?;
     if let Some(text) = file.plain_text() {
         refuse_text(text)?;
-        if pmpar::is_pmpar(text, labels::is_row_of_titles) {
+        if pmpar::is_pmpar(text, line_of_titles(text, labels::is_row_of_titles)) {
             return pmpar::read(text);
         }
     }

@@ -17,9 +17,13 @@ pub fn read_aligned_table(file: &TextFile) -> Result<Option<SkyTable<'_>>> {
     read_aligned_table_with(file, |titles| has_position(titles.cells()))
 }
 
-/// Whether a file has such a table, with a row that `is_titles` accepts.
-pub fn has_aligned_table(file: &TextFile, is_titles: IsTitles) -> bool {
-    find_titles(file, is_titles).is_some()
+/// The line of a file's titles that `is_titles` accepts, whichever separator its table has. It may be a comment.
+pub fn line_of_titles(file: &TextFile, is_titles: IsTitles) -> Option<Line<'_>> {
+    if let Some(sheet) = Sheet::find(file, is_titles) {
+        return sheet.lines().next();
+    }
+    let (titles, _) = find_titles(file, is_titles)?;
+    file.lines().find(|line| line.number == titles.line.number)
 }
 
 /// As [`read_aligned_table`], for a table whose row of titles is the one that `is_titles` accepts.

@@ -19,7 +19,7 @@ mod typed;
 mod unit;
 mod votable;
 
-pub use aligned::{has_aligned_table, read_aligned_table};
+pub use aligned::{line_of_titles, read_aligned_table};
 pub use columns::Columns;
 pub use position::{PositionColumns, corner_note};
 pub use table::{IsTitles, SkyTable, has_csv_table, is_unfinished, unfinished_note};

@@ -4,10 +4,10 @@ use super::{CORRELATION_KEY, FixedValues};
 use crate::base::error::Result;
 use crate::base::records::catalogue::counted;
 use crate::base::records::{PositionSeries, SeriesPoint};
-use crate::base::time::Epoch;
-use crate::base::units::{ARCSEC_RAD, Direction, MAS_RAD};
+use crate::base::time::{Epoch, J2000_MJD, J2000_YR};
+use crate::base::units::{ARCSEC_RAD, Direction, MAS_RAD, YEAR_DAYS};
 use crate::formats::catalogues::catalogue::TIME_SECOND_RAD;
-use crate::formats::catalogues::sky_table::{IsTitles, has_aligned_table, is_unfinished, unfinished_note};
+use crate::formats::catalogues::sky_table::{is_unfinished, unfinished_note};
 use crate::formats::series::{SeriesFile, epochs, errors};
 use crate::formats::text::fields::{direction, nothing_found, within, words};
 use crate::formats::text::{Line, TextFile, parse_number};
@@ -31,23 +31,19 @@ struct Heading {
     unused_keys: Vec<String>,
 }
 
-/// Whether a text is pmpar's input: it has a position in that form, and no row above it that `is_titles` accepts. Titles
-/// in a comment count only if nothing else shows that it is pmpar's, since people write such comments in those files too.
-pub fn is_pmpar(file: &TextFile, is_titles: IsTitles) -> bool {
-    let has_ending = file.path.to_string_lossy().to_lowercase().ends_with(".pmpar");
-    let mut has_keys = false;
-    for text in file.lines().map(|line| content(&line)).filter(|text| !text.is_empty()) {
-        if is_position(text) {
-            let has_form = words(text).get(1).is_some_and(|ra| ra.contains(':'));
-            return has_keys || (has_form && (has_ending || !has_aligned_table(file, is_titles)));
-        }
-        let is_key = text.contains('=') || words(text).len() == 2;
-        if !is_key || text.contains([',', ';']) {
-            return has_keys && !has_aligned_table(file, is_titles);
-        }
-        has_keys = true;
+/// Whether a text is pmpar's input: it has a position in that form, and no row of a table's `titles`. People write titles
+/// in the comments of pmpar files too, so those count only if no key and no ending of the file's name says otherwise.
+pub fn is_pmpar(file: &TextFile, titles: Option<Line<'_>>) -> bool {
+    let has_ending = file.path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("pmpar"));
+    let mut contents = file.lines().map(|line| content(&line)).filter(|text| !text.is_empty());
+    let has_position =
+        contents.clone().any(|text| is_position(text) && words(text).get(1).is_some_and(|ra| ra.contains(':')));
+    let begins_with_key = contents.next().is_some_and(|text| !is_position(text));
+    match titles {
+        None => has_position || has_ending,
+        Some(line) if content(&line).is_empty() => has_position && (begins_with_key || has_ending),
+        Some(_) => false,
     }
-    has_keys
 }
 
 /// A line without its comment.
@@ -101,7 +97,9 @@ impl Heading {
         match key.as_str() {
             "name" => self.name = value.into(),
             "ref" => self.calibrator = value.into(),
-            "epoch" => self.fixed.epoch_yr = Some(read_epoch(line, value)?.julian_year()),
+            "epoch" => {
+                self.fixed.epoch_yr = Some(J2000_YR + (read_epoch(line, value)?.mjd_utc() - J2000_MJD) / YEAR_DAYS)
+            }
             "ra" => self.fixed.ra_rad = Some(read_direction(line, value, "0:0:0")?.ra_rad),
             "dec" => self.fixed.dec_rad = Some(read_direction(line, "0:0:0", value)?.dec_rad),
             "pi" => self.fixed.parallax_mas = Some(read_fixed(line, &key, value, "mas")?),
@@ -112,7 +110,11 @@ impl Heading {
                     "pmpar's key `{key}` is not supported; for a jump in the series, give each part a file with a `ref` of its own"
                 )));
             }
-            _ if value.contains(':') => return Err(line.error(format!("a position needs {POSITION_FIELDS}"))),
+            _ if value.contains(char::is_whitespace) => {
+                let cause = "this is no position, no `key = value`, and no row of column names such as `mjd ra ra_error \
+                             dec dec_error`";
+                return Err(line.error(cause));
+            }
             _ => self.unused_keys.push(key),
         }
         Ok(())
