@@ -42,11 +42,11 @@ impl DelayEquations {
     pub fn new(
         observables: &Observables,
         rows: &[ObservedQuantity],
-        Assembler { equations, unknowns }: Assembler,
+        Assembler { mut equations, unknowns }: Assembler,
     ) -> Self {
         let prefit = &*observables.prefit;
         let weights = &observables.corrected().config().weights;
-        let mut delay_noise = NoiseModel::new(Observable::Delay, weights);
+        let mut delay_noise = NoiseModel::of_delays(prefit, &observations_with_delays(rows), weights, &mut equations);
         let mut rate_noise = NoiseModel::new(Observable::Rate, weights);
         let mut writer = EquationWriter { prefit, equations, by_unknowns: Terms::new(), by_noise: Terms::new() };
         let mut written: Vec<ObservationRows> = Vec::new();
@@ -91,6 +91,17 @@ impl EquationWriter<'_> {
         let terms = coefficients(&self.by_noise, selector).chain(coefficients(&self.by_unknowns, selector));
         self.equations.system.measure(terms, observed, noise)
     }
+}
+
+/// The observations whose delays are among the `rows`.
+fn observations_with_delays(rows: &[ObservedQuantity]) -> Vec<usize> {
+    let mut observations = Vec::new();
+    for row in rows {
+        if let ObservedQuantity::Delay { observation, .. } = *row {
+            observations.push(observation);
+        }
+    }
+    observations
 }
 
 /// The change in an observation's modelled delay and rate between the source's a priori position and the linearisation

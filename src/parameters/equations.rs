@@ -10,6 +10,10 @@ pub type Terms = Vec<(usize, Dual)>;
 /// The prior error of an unknown that has no prior.
 pub const NO_PRIOR: f64 = f64::INFINITY;
 
+/// Noise that observations share never falls below this share of its starting variance. A choice: it is negligible, and
+/// keeps the weight finite.
+const NOISE_FLOOR_SHARE: f64 = 1e-4;
+
 /// Priors that replace the kinds' own: the prior error of an unknown, or `None` to keep its own.
 pub type Priors = fn(&Key) -> Option<f64>;
 
@@ -34,6 +38,14 @@ pub struct SharedNoise {
     pub value: f64,
     /// Its variance before the fit.
     pub variance: f64,
+}
+
+/// The noise at an earlier time that a noise unknown is correlated with.
+#[derive(Debug, Clone, Copy)]
+pub struct EarlierNoise {
+    pub unknown: usize,
+    /// Below 1.
+    pub correlation: f64,
 }
 
 impl Equations {
@@ -73,14 +85,22 @@ impl Equations {
     /// scan, and returns its index. This is equivalent to correlating those observations, and keeps the equations
     /// sparse.
     ///
-    /// The unknown gets a prior of zero. The variance of that prior is `least_variance` plus the variance `component`,
-    /// which the fit estimates. No observation after the time `end_s` may depend on the unknown, so the solver can
-    /// eliminate it then.
-    pub fn add_noise(&mut self, key: Key, end_s: f64, least_variance: f64, component: usize) -> usize {
+    /// The variance of the noise is the variance `component`, which the fit estimates, above a small floor. Its prior is
+    /// zero, unless it continues an `earlier` noise with the correlation ρ. The prior is then ρ times that noise, with
+    /// 1 − ρ² of the variance. Nothing after the time `end_s` may depend on the unknown, so the solver can eliminate it
+    /// then.
+    pub fn add_noise(&mut self, key: Key, end_s: f64, component: usize, earlier: Option<EarlierNoise>) -> usize {
         let unknown = self.add_transient(key, end_s, NO_PRIOR);
         self.noise_components[unknown] = Some(component);
-        let noise = Noise::with_component(least_variance, component, 1.0);
-        self.system.constrain([(unknown, 1.0)], noise);
+        let least_variance = NOISE_FLOOR_SHARE * self.system.start_variance(component);
+        match earlier {
+            None => self.system.constrain([(unknown, 1.0)], Noise::with_component(least_variance, component, 1.0)),
+            Some(earlier) => {
+                let new_share = 1.0 - earlier.correlation.powi(2);
+                let noise = Noise::with_component(new_share * least_variance, component, new_share);
+                self.system.constrain([(earlier.unknown, -earlier.correlation), (unknown, 1.0)], noise)
+            }
+        };
         unknown
     }
 
@@ -167,6 +187,8 @@ pub enum Family {
     WetDelayWalk,
     TwinDifference,
     Ionosphere,
+    LastingTurbulence,
+    LastingClockNoise,
 }
 
 /// The contribution of some unknowns to an observation's delay and rate: Σ partial × value, over the partial

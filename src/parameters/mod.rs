@@ -25,6 +25,7 @@ pub mod held;
 pub mod ionosphere_shell;
 mod key;
 mod kinds;
+mod lasting_noise;
 mod loosened_values;
 mod parametrisation;
 pub mod smooth_orientation;

@@ -6,9 +6,12 @@
 //!
 //! Twins that observe two close sources at once look through nearly the same troposphere. The second scan then has the
 //! error of the first, plus a difference that grows with the separation and has a variance component of its own.
+//!
+//! A session that keeps returning to one field also has noise that lasts for several scans: see [`LastingNoise`].
 
 use super::equations::{Equations, Family, Terms};
 use super::key::{Kind, Owner};
+use super::lasting_noise::LastingNoise;
 use crate::base::records::unordered;
 use crate::base::units::{DEGREE_RAD, Dual, PS_S};
 use crate::model::Prefit;
@@ -22,14 +25,14 @@ static DELAY_NOISE: Kind = Kind::nuisance("the noise at", "weights.station_noise
 static DIFFERENCE: Kind = Kind::nuisance("the noise between the twins at", "weights.station_noise");
 pub static RATE_NOISE: Kind = Kind::nuisance("the rate noise at", "weights.station_noise");
 
-/// A station's shared noise never falls below this share of its starting variance. A choice: it is negligible, and
-/// keeps the weight finite.
-const FLOOR_SHARE: f64 = 1e-4;
 /// Where stations have noise of their own, a baseline's white noise starts from this share of the added variance, and a
 /// station's at the zenith from that variance divided by the second number. A choice: together they give about the
 /// whole variance at usual elevations. They are only a start, since the fit estimates both.
 const BASELINE_START_SHARE: f64 = 0.25;
 const STATION_START_DIVISOR: f64 = 9.0;
+/// Beside lasting noise, a station's noise in one scan starts from this share of its usual variance. A choice: little is
+/// left for it, and a variance that starts too high sinks only slowly.
+const START_SHARE_BESIDE_LASTING: f64 = 0.1;
 
 /// The difference between twins grows with the separation of their sources, to this power: that of Kolmogorov
 /// turbulence on small scales.
@@ -71,6 +74,7 @@ pub struct NoiseModel {
     /// The variance component of each part of each site's noise.
     site_components: BTreeMap<(Part, usize), usize>,
     unknowns: BTreeMap<ScanNoise, usize>,
+    lasting: Option<LastingNoise>,
 }
 
 impl NoiseModel {
@@ -92,7 +96,18 @@ impl NoiseModel {
             baselines: BTreeMap::new(),
             site_components: BTreeMap::new(),
             unknowns: BTreeMap::new(),
+            lasting: None,
         }
+    }
+
+    /// Creates the noise model of the delays of the observations `used`. If they keep returning to a field, it has noise that
+    /// lasts from scan to scan. Only the residuals can tell the size of that noise, so it needs reweighting.
+    pub fn of_delays(prefit: &Prefit, used: &[usize], options: &WeightOptions, equations: &mut Equations) -> Self {
+        let mut model = Self::new(Observable::Delay, options);
+        if model.has_station_noise && options.reweight {
+            model.lasting = LastingNoise::new(prefit, used, model.start_variance / STATION_START_DIVISOR, equations);
+        }
+        model
     }
 
     /// Returns the index of the variance component for the white noise that reweighting adds to the baseline between
@@ -132,6 +147,9 @@ impl NoiseModel {
         if !self.has_station_noise {
             return;
         }
+        if let Some(lasting) = &self.lasting {
+            lasting.partials(prefit, observation, terms);
+        }
         let scan = prefit.session.observations[observation].scan;
         for (station, pointing, sign) in prefit.ends(observation) {
             let (site, air_mass) = (prefit.network.tied[station], pointing.wet_mapping.value);
@@ -169,13 +187,13 @@ impl NoiseModel {
             (Part::Whole, Observable::Delay) => (&DELAY_NOISE, Family::StationDelayNoise),
             (Part::Whole, Observable::Rate) => (&RATE_NOISE, Family::StationRateNoise),
         };
-        let variance = self.start_variance / STATION_START_DIVISOR;
+        let share = if self.lasting.is_some() { START_SHARE_BESIDE_LASTING } else { 1.0 };
+        let variance = share * self.start_variance / STATION_START_DIVISOR;
         *self.unknowns.entry(noise).or_insert_with(|| {
             let of_site = self.site_components.entry((part, site));
             let component = *of_site.or_insert_with(|| equations.add_variance_component(variance, family));
             let key = kind.key(Owner::Station(site), prefit.session.scans[scan].source).at(prefit.scan_s[scan]);
-            let unknown =
-                equations.add_noise(key, end_s.unwrap_or(f64::NEG_INFINITY), FLOOR_SHARE * variance, component);
+            let unknown = equations.add_noise(key, end_s.unwrap_or(f64::NEG_INFINITY), component, None);
             if end_s.is_none() {
                 equations.system.localise(unknown);
             }

@@ -203,6 +203,11 @@ impl System {
         self.components.iter().map(|component| component.start_variance).collect()
     }
 
+    /// The value from which one variance component starts.
+    pub fn start_variance(&self, component: usize) -> f64 {
+        self.components[component].start_variance
+    }
+
     /// The computed value of one equation, if the unknowns are `x`.
     pub fn fitted(&self, row: usize, x: &[f64]) -> f64 {
         self.design.dot(row, x)
