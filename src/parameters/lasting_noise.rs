@@ -37,7 +37,7 @@ const SHARED_WITHIN_S: f64 = 20.0;
 const VALUES_SEARCHED: usize = 128;
 
 /// A session gets lasting noise if earlier scans explain at least this share of the variance of its turbulence. A choice:
-/// IVS days have under half of it, and a session on a target has 0.3 or more. Below it, the model costs time and gains little.
+/// an IVS day has a few hundredths, and a session on a target 0.4 or more. At 0.15, simulations are honest without it.
 const LEAST_REPEATED_SHARE: f64 = 0.2;
 /// The repeated part must also add up to this many scans at each site, on average. A choice: fewer, as in an Intensive,
 /// cannot tell lasting noise from that of single scans.

@@ -1,7 +1,7 @@
 //! Simulated sessions give back what was put into them.
 
 use crate::common::sky::Differences;
-use crate::common::{Folder, number, project};
+use crate::common::{Folder, median, number, project};
 
 const NOISE_FREE: &str =
     "simulate --out sim --set noise.enabled=false --set errors.sources_mas=50 --set schedule.interval_s=300";
@@ -148,5 +148,49 @@ fn the_monte_carlo_counts_the_fits_that_a_run_withholds() {
     folder.run(&format!("{words} --set monte_carlo.methods=classical"), &[]);
     let sources = folder.table("sim/monte_carlo.csv");
     assert!(sources.len() > 30 && sources.iter().all(|row| row.number("realisations") == 2.0));
-    assert!(crate::common::median(sources.iter().map(|row| row.number("dec_bias_mas").abs())) > 0.3);
+    assert!(median(sources.iter().map(|row| row.number("dec_bias_mas").abs())) > 0.3);
+}
+
+/// Plans the first tutorial's day with some `changes`, and solves it in 40 turbulent simulations. Their tables are in `sim`.
+fn turbulent_days(changes: &str) -> Folder {
+    let folder = Folder::new();
+    folder.run(
+        &format!("schedule {{}} --out plan --set goal.trials=1 {changes}"),
+        &[&project("fixtures/plan/pair.toml")],
+    );
+    folder.run("simulate plan/scenario.toml --out sim --realisations 40 --set monte_carlo.methods=classical", &[]);
+    folder
+}
+
+/// Checks that the scatter of a `quantity` in a table of the Monte Carlo is about its formal error, in the median row.
+fn scatters_as_its_error(folder: &Folder, table: &str, quantity: &str) {
+    let (scatter, formal) = (format!("{quantity}_scatter_mas"), format!("{quantity}_formal_mas"));
+    let ratio = median(folder.table(table).iter().map(|row| row.number(&scatter) / row.number(&formal)));
+    println!("{quantity}: scatter over formal error {ratio:.2}");
+    assert!((0.7..1.4).contains(&ratio), "{quantity}: {ratio}");
+}
+
+const SINGLE_ANTENNAS: &str = r#"--set network.antennas=["NORTH-A","MIDDLE-A","WEST-A"]"#;
+
+#[test]
+fn twins_that_stay_on_a_pair_have_honest_errors_in_turbulence() {
+    let folder = turbulent_days("");
+    scatters_as_its_error(&folder, "sim/monte_carlo.csv", "ra_cosdec");
+    scatters_as_its_error(&folder, "sim/monte_carlo.csv", "dec");
+    scatters_as_its_error(&folder, "sim/monte_carlo_arcs.csv", "arc");
+}
+
+#[test]
+fn antennas_that_switch_within_a_pair_have_honest_errors_in_turbulence() {
+    let folder = turbulent_days(SINGLE_ANTENNAS);
+    scatters_as_its_error(&folder, "sim/monte_carlo.csv", "ra_cosdec");
+    scatters_as_its_error(&folder, "sim/monte_carlo.csv", "dec");
+    scatters_as_its_error(&folder, "sim/monte_carlo_arcs.csv", "arc");
+}
+
+#[test]
+fn a_frame_of_few_sources_in_quick_turns_has_honest_errors_in_turbulence() {
+    let folder = turbulent_days(&format!("{SINGLE_ANTENNAS} --set goal.pairs=[]"));
+    scatters_as_its_error(&folder, "sim/monte_carlo.csv", "ra_cosdec");
+    scatters_as_its_error(&folder, "sim/monte_carlo.csv", "dec");
 }
