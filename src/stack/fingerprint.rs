@@ -107,10 +107,11 @@ fn settings_of_reduction(config: &Config) -> Config {
     relevant.output = Default::default();
     relevant.histories = Default::default();
     relevant.global = Default::default();
-    // These keys act only in the fit of a target's motion.
+    // These keys act only in a plan, or in the fit of a target's motion.
     relevant.astrometry.error_floors = Config::default().astrometry.error_floors;
     for target in &mut relevant.astrometry.targets {
         target.hold.clear();
+        target.flux_jy = None;
     }
     // Of `[run]`, only the methods of analysis matter, and their order does not.
     relevant.run.methods = config.methods();

@@ -1,6 +1,6 @@
 //! Targets through a stack: their series, their motions, and the frame beside them.
 
-use crate::common::{Folder, Row, data, publish, rms};
+use crate::common::{Folder, Row, data, project, publish, rms};
 use arcframe::settings::{GivenTarget, SettingsFile};
 use arcframe::simulate::{Scenario, Simulation};
 use arcframe::stack::{Reduced, Stack};
@@ -61,18 +61,23 @@ fn simulation(scenario: &str) -> Simulation {
 }
 
 /// Each date of a simulation, reduced with the settings that `change` makes of its own. That gets the date's number.
-fn reduced(simulation: &Simulation, realisation: u64, change: impl Fn(usize, &mut Config) + Sync) -> Vec<Reduced> {
+fn reduced(simulation: &Simulation, change: impl Fn(usize, &mut Config) + Sync) -> Vec<Reduced> {
     let dates = simulation.each_date();
     let sessions = dates.par_iter().enumerate().map(|(number, date)| {
         let mut config = date.setup().config().clone();
         change(number, &mut config);
-        date.session_with(&Setup::new(&config).unwrap(), realisation).unwrap().reduce().unwrap()
+        date.session_with(&Setup::new(&config).unwrap(), 0).unwrap().reduce().unwrap()
     });
     sessions.collect()
 }
 
 fn stack(config: &Config, sessions: &[Reduced]) -> Stack {
     Setup::new(config).unwrap().stack(sessions.to_vec()).unwrap()
+}
+
+/// All dates of a simulation, stacked with its own settings.
+fn stack_of(simulation: &Simulation) -> Stack {
+    stack(simulation.setup().config(), &reduced(simulation, |_, _| {}))
 }
 
 /// One column of the classical rows against one calibrator.
@@ -121,8 +126,8 @@ fn a_star_named_only_in_the_stack_is_followed_as_one_that_was_reduced_as_a_targe
     let simulation = simulation(&scenario(3, 9));
     let mut config = simulation.setup().config().clone();
     config.global.stations = true;
-    let as_target = reduced(&simulation, 0, |_, config| config.weights.source_wander_mas = 0.1);
-    let as_source = reduced(&simulation, 0, |_, config| {
+    let as_target = reduced(&simulation, |_, config| config.weights.source_wander_mas = 0.1);
+    let as_source = reduced(&simulation, |_, config| {
         config.weights.source_wander_mas = 0.1;
         config.astrometry.targets.clear();
     });
@@ -156,10 +161,7 @@ fn a_star_named_only_in_the_stack_is_followed_as_one_that_was_reduced_as_a_targe
 fn the_other_sources_are_as_if_the_star_stood_still() {
     let moving = scenario(3, 9);
     let still = moving.replace("parallax_mas = 30", "").replace("pmra_mas_per_year = 200", "");
-    let [moving, still] = [moving, still].map(|scenario| {
-        let simulation = simulation(&scenario);
-        stack(simulation.setup().config(), &reduced(&simulation, 0, |_, _| {}))
-    });
+    let [moving, still] = [moving, still].map(|scenario| stack_of(&simulation(&scenario)));
     assert_same_frame(&moving, &still, 0.02);
 }
 
@@ -186,7 +188,7 @@ fn the_catalogue_shifts_a_series_as_a_whole_even_if_sources_come_and_go() {
     // With other sources the frame fixes the turn, and without them the Earth's orientation does.
     for others in [9, 0] {
         let (simulation, folder) = (simulation(&scenario(3, others)), Folder::new());
-        let sessions = reduced(&simulation, 0, |number, config| {
+        let sessions = reduced(&simulation, |number, config| {
             let missing: &[&str] = match number {
                 1 => &["C1"],
                 3 => &["C2", "C3"],
@@ -202,6 +204,8 @@ fn the_catalogue_shifts_a_series_as_a_whole_even_if_sources_come_and_go() {
             stack(&config, &sessions)
         });
         assert_true_motion(&wrong);
+        // The positions against all do not jump, so the fit takes them.
+        assert_eq!(wrong.table(Method::Classical, "motion_residuals").unwrap().texts("calibrator").unwrap(), ["all"; 6]);
         assert!(wrong.target_remarks(Method::Classical).any(|remark| remark.to_string().contains("constant shift")));
         for calibrator in ["C1", "C2", "C3", "all"] {
             for name in [OFFSETS, SIGMAS].concat() {
@@ -244,7 +248,7 @@ fn a_stack_of_one_session_gives_the_rows_of_its_run() {
 #[test]
 fn a_pair_is_followed_and_changes_no_frame() {
     let simulation = simulation(&scenario(3, 9));
-    let sessions = reduced(&simulation, 0, |_, _| {});
+    let sessions = reduced(&simulation, |_, _| {});
     let mut config = simulation.setup().config().clone();
     let without = stack(&config, &sessions);
     config.comparison.pairs = vec![["c1".into(), "C2".into()], ["S1".into(), "NOWHERE".into()]];
@@ -335,7 +339,7 @@ fn only_the_keys_of_a_target_that_change_its_equations_have_it_reduced_again() {
 fn a_target_is_followed_through_the_files_of_earlier_releases() {
     for version in [1, 2] {
         let mut config = Config::default();
-        let old = Reduced::read(crate::common::project(&format!("fixtures/normals/version-{version}.neq"))).unwrap();
+        let old = Reduced::read(project(&format!("fixtures/normals/version-{version}.neq"))).unwrap();
         let frame = stack(&config, std::slice::from_ref(&old)).sources(Method::Classical).unwrap();
         let names = frame.texts("name").unwrap();
         config.astrometry.targets = vec![GivenTarget::new(&names[0], &[&names[1], &names[2]])];
@@ -343,4 +347,42 @@ fn a_target_is_followed_through_the_files_of_earlier_releases() {
         assert_eq!(followed.sources(Method::Classical).unwrap().texts("name").unwrap(), &names[1..]);
         assert!(column(&followed, "all", SIGMAS[0])[0] < column(&followed, &names[1], SIGMAS[0])[0]);
     }
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn six_days_of_the_european_twins_give_a_parallax_to_10_microarcseconds() {
+    let folder = Folder::new();
+    let plan = format!(
+        "[network]
+         catalogues = '{}'
+         antennas = ['ONSA13NE', 'ONSA13SW', 'WETTZ13N', 'WETTZ13S', 'NYALE13N', 'NYALE13S']
+         [session]
+         start = 2025-01-15T18:00:00
+         [goal]
+         trials = 1
+         [[astrometry.targets]]
+         name = 'STAR'
+         ra_deg = 197
+         dec_deg = 34
+         parallax_mas = 1
+         pmra_mas_per_year = 5
+         epoch = 2025.5",
+        data("sked-catalogues")
+    );
+    folder.write("plan.toml", plan);
+    folder.run("schedule plan.toml --out plan", &[]);
+    let mut scenario = Scenario::load(folder.path("plan/scenario-parallax.toml")).unwrap();
+    scenario.monte_carlo.methods = vec![Method::Classical];
+    let moving = stack_of(&Simulation::new(&scenario).unwrap());
+    scenario.astrometry.targets[0].parallax_mas = None;
+    scenario.astrometry.targets[0].pmra_mas_per_year = None;
+    assert_same_frame(&moving, &stack_of(&Simulation::new(&scenario).unwrap()), 0.02);
+
+    let motion = &moving.motions(Method::Classical)[0];
+    let (parallax_mas, formal_mas) = (motion.fitted.parallax_mas.unwrap(), motion.formal.parallax_mas.unwrap());
+    assert!(motion.epochs == 6 && formal_mas.sigma <= 0.010, "{formal_mas:?}");
+    assert!((parallax_mas.value - 1.0).abs() < 3.0 * parallax_mas.sigma, "{parallax_mas:?}");
+    let figure = format!("{:+.0} ± {:.0}", 1e3 * (parallax_mas.value - 1.0), 1e3 * parallax_mas.sigma);
+    publish("A parallax from six days", "result", figure);
 }
