@@ -42,7 +42,8 @@ impl Stack {
         let eop = self.results.earth_orientation();
         let arcs = named_arcs(&self.results, reference);
         // Files of version 1 do not say whether their sessions had Earth orientation. They are taken to have had it.
-        let has_eop = members.iter().any(|member| member.a_priori_eop.is_some() || member.version == 1);
+        let has_eop =
+            members.iter().any(|member| member.a_priori_eop.is_some() || member.is_oriented || member.version == 1);
         let answer = Answer::new(&pairs, &arcs, has_eop);
         let results = StackReport {
             members,

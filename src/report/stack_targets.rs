@@ -36,7 +36,8 @@ pub struct StackTargets<'a> {
 
 impl<'a> StackTargets<'a> {
     /// Chooses the method whose results the report states: one that gives the most motions, or else the most positions.
-    /// Among those, the `advised` method comes before the more precise kinds. Returns `None` if nothing is followed.
+    /// Among those, the `advised` method comes before the more precise kinds. Returns `None` if there is no target,
+    /// and no session has a pair.
     pub fn new(results: &'a StackResults, advised: Option<Method>) -> Option<Self> {
         let stated = results.series.iter().min_by_key(|series| {
             let has_positions = series.fixes.iter().flat_map(TargetFix::rows).any(|row| row.place.is_some());
@@ -44,6 +45,9 @@ impl<'a> StackTargets<'a> {
             let of_targets = series.motions.iter().filter(|motion| results.targets.contains(&motion.target)).count();
             (lacks, Reverse(of_targets), Some(series.method) != advised, series.method.precision_rank())
         })?;
+        if results.targets.is_empty() && stated.fixes.is_empty() {
+            return None;
+        }
         let of_methods: Vec<_> = results.series.iter().map(|series| (series.method, remarks_of(series))).collect();
         let mut remarks: Vec<String> = results.target_remarks.iter().map(ToString::to_string).collect();
         remarks.extend(each_once(&of_methods));

@@ -47,6 +47,8 @@ pub struct Member {
     pub wrms_delay_s: Option<f64>,
     /// Some of its sources were reduced as targets.
     pub has_targets: bool,
+    /// The a priori Earth orientation fixes the axes of its classical equations. It then has no estimate of its own.
+    pub is_oriented: bool,
     /// The methods whose stack it is not in.
     pub skipped: Vec<OmittedMethod>,
     /// Its own estimate of Earth orientation.
@@ -84,6 +86,7 @@ impl Member {
                 .iter()
                 .flat_map(|method| &method.sources)
                 .any(|source| source.target.is_some()),
+            is_oriented: session.methods.iter().any(|method| method.oriented),
             name: session.name.clone(),
             model: session.model.clone(),
             bands: session.bands.clone(),

@@ -148,7 +148,7 @@ impl StackResults {
     /// - A file cannot be read.
     /// - A method fails that the user asked for by name.
     /// - The most precise method fails for lack of a datum.
-    /// - No method gives a frame or a target, unless the sessions (`members`) give only Earth orientation, as Intensives do.
+    /// - No method gives a frame or a target, unless the sessions give only Earth orientation, as Intensives do.
     fn solve_each_method(&mut self, followed: &Followed) -> Result<()> {
         let methods = self.methods_to_solve();
         let most_precise = methods.iter().copied().min_by_key(|method| method.precision_rank());

@@ -51,6 +51,19 @@ pub enum SeriesRemark {
         /// The median over its sessions.
         distance_mas: f64,
     },
+    /// A target moves so fast that the model of each session should have had its motion.
+    #[display(
+        "{target} moves {step_mas:.2} mas within a session beyond its a priori motion, which can bias its positions by \
+         more than their errors. Give its fitted parallax, proper motion, position and epoch in astrometry.targets, and \
+         reduce the sessions again."
+    )]
+    #[non_exhaustive]
+    MovesWithinSessions {
+        /// The target's name.
+        target: String,
+        /// How far, at most, in a session of the usual length.
+        step_mas: f64,
+    },
     /// The stored equations of some sessions cannot be inverted.
     #[display("The series lack {}, whose equations do not determine all of their sources.", name_list(sessions))]
     #[non_exhaustive]

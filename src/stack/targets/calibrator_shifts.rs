@@ -72,7 +72,7 @@ impl CalibratorShifts {
     }
 
     /// Moves each calibrator of a `fix`, in that session's `sky`, to where holding it gives the target no shift. The
-    /// error of that place is the shift's, and no longer the catalogue's.
+    /// error of that place is the shift's, in place of the catalogue's.
     pub fn remove_from(&self, sky: &mut MeasuredSky, fix: &TargetFix) {
         for row in &fix.by_calibrator {
             let (Some(shift), Some(index)) = (self.0.get(&row.calibrator), sky.source_named(&row.calibrator)) else {

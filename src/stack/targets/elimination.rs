@@ -13,7 +13,7 @@ use crate::stack::stored_equations::right_side_and_triangle;
 /// It takes two sources to add anything to a frame: their arc.
 const FEWEST_SOURCES: usize = 2;
 /// The sky can rotate about three axes.
-const ROTATIONS: usize = 3;
+pub const ROTATIONS: usize = 3;
 
 /// A session whose equations of one `method` have no targets. If fewer than two other sources remain, they have no
 /// sources at all.

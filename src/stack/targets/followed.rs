@@ -51,6 +51,10 @@ impl Followed {
         }
         let census = Census::take(members, setup.apriori().catalogue(&provenance(members)))?;
         if census.sources.is_empty() {
+            if !given_targets.is_empty() && members.iter().any(Member::gives_only_eop) {
+                let cause = "the sessions hold their sources fixed, as Intensives do, so they cannot measure a target";
+                return Err(Error::NoSolution(format!("astrometry.targets: {cause}")));
+            }
             // The stack says that no session gives positions, and why. That helps more than an unknown name.
             return Ok(Self::default());
         }

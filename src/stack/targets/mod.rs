@@ -67,6 +67,7 @@ impl TargetSeries {
         };
         series.fixes = positions::in_series(by_session);
         series.fit_motions(followed, config.astrometry.error_floors);
+        series.remarks.extend(remarks::on_fast_targets(&series.motions, sessions, followed));
         Ok(series)
     }
 

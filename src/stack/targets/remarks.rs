@@ -2,10 +2,18 @@
 
 use super::Followed;
 use super::positions::{Located, SessionFixes};
+use crate::astrometry::Motion;
 use crate::base::messages::{SeriesRemark, TargetRemark};
-use crate::base::units::MAS_RAD;
+use crate::base::units::{MAS_RAD, YEAR_DAYS};
+use crate::formats::results::neq::ReducedTarget;
 use crate::math::statistics::median;
+use crate::stack::method_sessions::MethodSessions;
 use std::collections::BTreeMap;
+use std::f64::consts::TAU;
+
+/// A motion that the model of a session lacks shifts the estimated position by about this share of the session's step.
+/// A choice: twice what simulated days of four sites show, since shorter tracks average it less.
+const BIAS_PER_STEP: f64 = 0.1;
 
 /// What limits the series of one method. The sessions have the latest first.
 pub fn on_positions(by_session: &[SessionFixes], followed: &Followed) -> Vec<SeriesRemark> {
@@ -24,6 +32,36 @@ pub fn on_positions(by_session: &[SessionFixes], followed: &Followed) -> Vec<Ser
         remarks.push(SeriesRemark::NoCovariance { sessions });
     }
     remarks
+}
+
+/// Names the targets that move so far within a session, beyond the motion that they were reduced with, that this may
+/// bias their positions by more than their errors.
+pub fn on_fast_targets(motions: &[Motion], sessions: &MethodSessions, followed: &Followed) -> Vec<SeriesRemark> {
+    let lengths_days = sessions.with_equations.iter().map(|member| member.span_mjd[1] - member.span_mjd[0]);
+    let length_years = median(lengths_days).unwrap_or_default() / YEAR_DAYS;
+    let mut remarks = Vec::new();
+    for motion in motions {
+        let Some(target) = followed.target_named(&motion.target) else { continue };
+        let reduced_as = followed.census.sources[target.source].reduced_as.as_ref();
+        let step_mas = unmodelled_speed_mas_per_year(motion, reduced_as) * length_years;
+        let sigma_mas = median(motion.points.iter().map(|point| point.sigma_mas().min())).unwrap_or_default();
+        if BIAS_PER_STEP * step_mas > sigma_mas {
+            remarks.push(SeriesRemark::MovesWithinSessions { target: motion.target.clone(), step_mas });
+        }
+    }
+    remarks
+}
+
+/// The greatest speed of a target's fitted motion against the one that it was reduced with, if any. A parallax ϖ moves
+/// a source by up to 2πϖ a year.
+fn unmodelled_speed_mas_per_year(motion: &Motion, reduced_as: Option<&ReducedTarget>) -> f64 {
+    let [parallax_mas, pmra_mas_per_year, pmdec_mas_per_year] = reduced_as
+        .map_or([None; 3], |stored| [stored.parallax_mas, stored.pmra_mas_per_year, stored.pmdec_mas_per_year])
+        .map(Option::unwrap_or_default);
+    let east = motion.fitted.pmra_mas_per_year.value - pmra_mas_per_year;
+    let north = motion.fitted.pmdec_mas_per_year.value - pmdec_mas_per_year;
+    let of_parallax = motion.fitted.parallax_mas.map_or(0.0, |fitted| TAU * (fitted.value - parallax_mas).abs());
+    east.hypot(north) + of_parallax
 }
 
 /// The sessions' own remarks, each once with the sessions that make it. A missing calibrator is usual in a series, and

@@ -1,6 +1,7 @@
 //! From one session's stored equations to its measured sky, in which the targets are located.
 
 use super::Followed;
+use super::elimination::ROTATIONS;
 use crate::astrometry::placement::seen_at;
 use crate::astrometry::sky::{MeasuredSky, SkySource};
 use crate::base::error::Result;
@@ -165,7 +166,7 @@ fn covariance_rad2(equations: &ReducedMethod, added_wanders_mas2: &[f64]) -> Opt
 /// one does not spoil the errors of the others.
 fn no_net_rotation(sources: &[ReducedSource], normals: &DenseNormals) -> Vec<Condition> {
     let layout = SourceLayout::new(sources.len());
-    let mut conditions = vec![Condition::new(); 3];
+    let mut conditions = vec![Condition::new(); ROTATIONS];
     for (index, source) in sources.iter().enumerate() {
         let rows = layout.position_of(index);
         let weight: f64 = rows.iter().map(|&row| normals.matrix[(row, row)] * MAS_RAD.powi(2)).sum();
