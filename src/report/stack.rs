@@ -96,7 +96,7 @@ fn frames<'a>(solutions: &'a [GlobalSolution], members: &[Member]) -> Vec<Frame<
     frames.collect()
 }
 
-/// The arcs of `comparison.pairs`, by each method that gives them. A pair with a target has no single arc, since that moves.
+/// The arcs of `comparison.pairs`, by each method that gives them. A pair with a target has none, since it moves.
 fn named_arcs(results: &StackResults, reference: Option<&Catalogue>) -> Vec<NamedArc> {
     let (solutions, pairs) = (&results.solutions, &results.setup.config().comparison.pairs);
     let frames: Vec<&[SourceEstimate]> = solutions.iter().map(|solution| &solution.sources[..]).collect();

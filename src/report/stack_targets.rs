@@ -205,8 +205,8 @@ impl<'a> StackTargets<'a> {
     }
 }
 
-const LEGEND: &str = "The offsets are from the target's a priori position at each epoch. Each method's targets.csv also has \
-    the positions against each calibrator. Those share the target's noise, so they are not independent.";
+const LEGEND: &str = "The offsets are from the target's a priori position at each epoch. Each method's targets.csv \
+    also has the positions against each calibrator. Those share the target's noise, so they are not independent.";
 
 /// What one method says of the series and of the fits.
 fn remarks_of(series: &TargetSeries) -> Vec<String> {

@@ -259,8 +259,8 @@ impl Stack {
         warnings
     }
 
-    /// Lists one method's tables: those of its frame, and those of its targets. If it gave neither, returns `Err` with a
-    /// list of the methods that did.
+    /// Lists one method's tables: those of its frame, and those of its targets. If it gave neither, returns `Err` with
+    /// a list of the methods that did.
     pub(crate) fn tables(&self, method: Method) -> Result<impl Iterator<Item = (&'static str, MakeTable<'_>)>> {
         find("solution by", method.name(), self.methods().into_iter().map(|known| (known.name(), known)))?;
         let of_frame = self.solution(method).into_iter().flat_map(tables::of_frame);

@@ -196,8 +196,8 @@ impl StackResults {
         Ok(Some(TargetSeries::of(&sessions, followed, frame, self.setup.config())?))
     }
 
-    /// Records that a method gives no frame. Returns `Err` if the user has demanded one, or if the method `is_most_precise`
-    /// and lacks a datum.
+    /// Records that a method gives no frame. Returns `Err` if the user has demanded one, or if the method
+    /// `is_most_precise` and lacks a datum.
     fn skip(&mut self, skipped: SkippedMethod, is_most_precise: bool) -> Result<()> {
         let SkippedMethod { method, cause } = &skipped;
         // The user can mend a missing datum in the settings, so the program stops. If it went on, it would write a less
@@ -242,8 +242,8 @@ impl StackResults {
         all.filter(|&method| self.members.iter().any(|member| member.is_stacked_by(method))).collect()
     }
 
-    /// Stores one method's global solution, and marks the sessions that neither it nor the `series` of its targets could
-    /// use.
+    /// Stores one method's global solution, and marks the sessions that neither it nor the `series` of its targets
+    /// could use.
     fn add_solution(
         &mut self,
         StackedMethod { solution, sessions_are_stacked }: StackedMethod,

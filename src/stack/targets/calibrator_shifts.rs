@@ -110,8 +110,8 @@ fn sightings(located: &Located, numbers: &mut BTreeMap<String, usize>) -> Option
     Some(sightings)
 }
 
-/// Fits the shifts of so many `calibrators` by least squares. Sightings that disagree with the `earlier` shifts get less
-/// weight.
+/// Fits the shifts of so many `calibrators` by least squares. Sightings that disagree with the `earlier` shifts get
+/// less weight.
 ///
 /// The target's position in each session is eliminated. That leaves the difference of every two of its sightings, with
 /// the weight wᵢ wⱼ / Σ w.
