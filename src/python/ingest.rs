@@ -92,28 +92,29 @@ impl Setup {
     }
 
     /// Makes a session of tables, which have the columns of a CSV session. Each is a dict of arrays, a pandas data frame,
-    /// an astropy table or a structured array. NaN stands for a missing value.
-    #[pyo3(signature = (stations, sources, observations, *, eop=None, name="session", ionosphere_free=None))]
+    /// an astropy table or a structured array. NaN stands for a missing value. `stations` and `sources` may be `None`, which
+    /// leaves their positions to the a priori files. `time_tags` is `"station-1"` or `"geocentre"`.
+    #[pyo3(signature = (stations, sources, observations, *, eop=None, name="session", ionosphere_free=None, time_tags=None))]
+    #[expect(clippy::too_many_arguments, reason = "they are the keywords of a Python method")]
     fn build(
         &self,
-        stations: &Object<'_>,
-        sources: &Object<'_>,
+        stations: Option<&Object<'_>>,
+        sources: Option<&Object<'_>>,
         observations: &Object<'_>,
         eop: Option<&Object<'_>>,
         name: &str,
         ionosphere_free: Option<bool>,
+        time_tags: Option<&str>,
     ) -> PyResult<Session> {
-        let py = stations.py();
-        let mut tables = SessionTables::new(
-            name,
-            table(name, "stations", stations)?,
-            table(name, "sources", sources)?,
-            table(name, "observations", observations)?,
-        );
+        let py = observations.py();
+        let stations = stations.map(|given| table(name, "stations", given)).transpose()?.unwrap_or_default();
+        let sources = sources.map(|given| table(name, "sources", given)).transpose()?.unwrap_or_default();
+        let mut tables = SessionTables::new(name, stations, sources, table(name, "observations", observations)?);
         if let Some(eop) = eop {
             tables.eop = Some(table(name, "eop", eop)?);
         }
         tables.ionosphere_free = ionosphere_free;
+        tables.time_tags = time_tags.map(str::parse).transpose().map_err(exception)?;
         Session::new(py, &self.inner, Origin::Tables(Arc::new(tables)))
     }
 

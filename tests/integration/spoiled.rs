@@ -80,10 +80,7 @@ fn place(path: &Path, list: &str, name: &str) -> usize {
 
 /// Unpacks a database afresh. Without `calc` it loses CALC's delays, and so is as bare as NGS cards.
 fn unpack(folder: &Folder, archive: &str, calc: bool) -> PathBuf {
-    let _ = std::fs::remove_dir_all(folder.path("db"));
-    let file = std::fs::File::open(data(archive)).unwrap();
-    tar::Archive::new(flate2::read::GzDecoder::new(file)).unpack(folder.path("db")).unwrap();
-    let root = folder.path("db").join(Path::new(archive).file_stem().unwrap());
+    let root = crate::common::unpack(folder, &data(archive));
     if !calc {
         std::fs::remove_dir_all(root.join("ObsTheoretical")).unwrap();
     }

@@ -1,6 +1,6 @@
 //! Fields that several text formats share: rows of numbers, sexagesimal angles, dates and mounts.
 
-use super::{Line, TextFile};
+use super::{Line, TextFile, parse_number};
 use crate::base::error::{Error, Result};
 use crate::base::records::Mount;
 use crate::base::records::builder::require_range;
@@ -61,11 +61,18 @@ pub fn sexagesimal_direction(line: &Line<'_>, ra: &str, dec: &str) -> Result<Opt
 /// CASA's `+012.30.45.6`. `None` if it does not have three.
 fn sexagesimal_parts(text: &str) -> Option<[String; 3]> {
     const MARKS: &str = ":_hdms°º'′’\"″”ʰᵐˢ";
+    // Most cells of a large catalogue are plain numbers, which are thus turned away quickly.
+    if parse_number(text).is_some() {
+        return None;
+    }
     let plain = text.trim().to_lowercase().replace(['−', '–'], "-").replace("- ", "-").replace("+ ", "+");
     let plain = plain.replace(',', ".");
     let mut parts: Vec<&str> = plain.split(|letter: char| letter.is_whitespace() || MARKS.contains(letter)).collect();
     parts.retain(|part| !part.is_empty());
-    if let [dotted] = parts[..] {
+    // Minutes have two digits, unlike the groups of thousands in a number that a spreadsheet has spoilt.
+    if let [dotted] = parts[..]
+        && dotted.split('.').nth(1).is_some_and(|minutes| minutes.len() == 2)
+    {
         parts = dotted.splitn(3, '.').collect();
     }
     match parts[..] {

@@ -14,7 +14,7 @@ use std::collections::BTreeMap;
 
 /// So many baselines are fitted, each with about so many changes. Choices: enough to decide, and quick.
 const MOST_BASELINES: usize = 4;
-const MOST_CHANGES: usize = 300;
+const MOST_CHANGES: usize = 500;
 /// So many of a baseline's sources, the most observed ones, get unknown positions. A choice: a target and its calibrators.
 /// The errors of further sources act as noise.
 const FITTED_SOURCES: usize = 6;
@@ -41,6 +41,8 @@ const KNOWN_EOP: [f64; 3] = [2.0 * MAS_RAD, 2.0 * MAS_RAD, 5e-4];
 const UNKNOWN_EOP: [f64; 3] = [0.5 * ARCSEC_RAD, 0.5 * ARCSEC_RAD, 1.0];
 /// The growth of the variance of a delay, as the clocks and the atmosphere wander: 60 ps in an hour.
 const WANDER_S2_PER_S: f64 = PS_S * PS_S;
+/// A change of a residual beyond this is no noise. A choice: some ten times the error of a weak delay.
+const LARGE_CHANGE_S: f64 = 1e-9;
 
 /// Measures the share of the geocentric term on the best baselines, and averages it.
 pub fn test(prefit: &Prefit) -> Evidence {
@@ -77,14 +79,26 @@ fn best_baselines(prefit: &Prefit) -> Vec<Vec<usize>> {
     baselines
 }
 
-/// The changes of the residual between successive `observations` of one baseline: an evenly spread sample of them.
+/// Each residual of one baseline's `observations` less the running mean of those before it: an evenly spread sample.
+///
+/// The mean is that of a Kalman filter for a random walk, so the changes are independent of each other. It starts afresh
+/// after a large change, so that a blunder or a clock break does not linger in it.
 fn changes(prefit: &Prefit, observations: &[usize]) -> Vec<Combination<UNKNOWNS>> {
     let sources = most_observed_sources(prefit, observations);
+    let sample: Vec<usize> = observations.iter().copied().step_by(observations.len() / MOST_CHANGES + 1).collect();
+    let mut mean = residual(prefit, sample[0], &sources);
     let mut changes = Vec::new();
-    for pair in observations.windows(2).step_by(observations.len() / MOST_CHANGES + 1) {
+    for pair in sample.windows(2) {
         let (earlier, later) = (pair[0], pair[1]);
-        let mut change = residual(prefit, later, &sources).minus(&residual(prefit, earlier, &sources));
-        change.variance_s2 += WANDER_S2_PER_S * (prefit.time_s(later) - prefit.time_s(earlier));
+        let latest = residual(prefit, later, &sources);
+        let variance_of_mean_s2 = mean.variance_s2 + WANDER_S2_PER_S * (prefit.time_s(later) - prefit.time_s(earlier));
+        let change = latest.minus(&Combination { variance_s2: variance_of_mean_s2, ..mean });
+        if change.observed_s.abs() > LARGE_CHANGE_S {
+            mean = latest;
+        } else {
+            let gain = variance_of_mean_s2 / change.variance_s2;
+            mean = Combination { variance_s2: gain * latest.variance_s2, ..mean.plus(&change, gain) };
+        }
         changes.push(change);
     }
     changes

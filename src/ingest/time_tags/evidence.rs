@@ -50,12 +50,12 @@ impl<const P: usize> Combination<P> {
         self.plus(other, -1.0).without_ambiguities()
     }
 
-    /// This combination plus another times a `sign`.
-    pub fn plus(&self, other: &Self, sign: f64) -> Self {
+    /// This combination plus another times a `factor`.
+    pub fn plus(&self, other: &Self, factor: f64) -> Self {
         Self {
-            observed_s: self.observed_s + sign * other.observed_s,
-            partials_s: self.partials_s + other.partials_s * sign,
-            variance_s2: self.variance_s2 + other.variance_s2,
+            observed_s: self.observed_s + factor * other.observed_s,
+            partials_s: self.partials_s + other.partials_s * factor,
+            variance_s2: self.variance_s2 + factor * factor * other.variance_s2,
             ambiguity_s: self.ambiguity_s.or(other.ambiguity_s),
         }
     }

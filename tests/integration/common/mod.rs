@@ -178,6 +178,14 @@ pub fn database(name: &str) -> String {
     paths.find(|path| path.contains(&format!("/{name}."))).unwrap()
 }
 
+/// Unpacks the `.tgz` archive of a database afresh into `db/`, and returns the database's folder.
+pub fn unpack(folder: &Folder, archive: &str) -> PathBuf {
+    let _ = std::fs::remove_dir_all(folder.path("db"));
+    let file = std::fs::File::open(archive).unwrap();
+    tar::Archive::new(flate2::read::GzDecoder::new(file)).unpack(folder.path("db")).unwrap();
+    folder.path("db").join(Path::new(archive).file_stem().unwrap())
+}
+
 /// A folder whose `real.toml` takes every a priori file from the real data.
 #[cfg(unix)]
 pub fn with_files() -> Folder {

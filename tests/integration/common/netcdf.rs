@@ -62,15 +62,22 @@ pub fn names(path: &Path, variable: &str) -> Vec<String> {
     bytes[locate(&bytes, variable).0].chunks(8).map(|name| String::from_utf8_lossy(name).trim().to_owned()).collect()
 }
 
-/// Changes a variable of doubles or of short integers.
-pub fn change(path: &Path, variable: &str, change: impl FnOnce(&mut [f64])) {
-    let mut bytes = std::fs::read(path).unwrap();
+/// The values of a variable of doubles or of short integers.
+pub fn values(path: &Path, variable: &str) -> Vec<f64> {
+    let bytes = std::fs::read(path).unwrap();
     let (range, size) = locate(&bytes, variable);
     let read = |value: &[u8]| match size {
         8 => f64::from_be_bytes(value.try_into().unwrap()),
         _ => i16::from_be_bytes(value.try_into().unwrap()).into(),
     };
-    let mut values: Vec<f64> = bytes[range.clone()].chunks(size).map(read).collect();
+    bytes[range].chunks(size).map(read).collect()
+}
+
+/// Changes such a variable.
+pub fn change(path: &Path, variable: &str, change: impl FnOnce(&mut [f64])) {
+    let mut bytes = std::fs::read(path).unwrap();
+    let (range, size) = locate(&bytes, variable);
+    let mut values = values(path, variable);
     change(&mut values);
     let write =
         |&value: &f64| if size == 8 { value.to_be_bytes().to_vec() } else { (value as i16).to_be_bytes().to_vec() };

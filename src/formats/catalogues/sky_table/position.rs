@@ -4,7 +4,7 @@ use super::columns::Columns;
 use super::unit::{Quantity, Unit};
 use crate::base::error::{Error, Result};
 use crate::base::units::{DEGREE_RAD, Direction, MAS_RAD};
-use crate::formats::text::fields::direction;
+use crate::formats::text::fields::sexagesimal_direction;
 use crate::formats::text::table::{Cell, Column, FINE_ANGLE_RAD, Row, require_digits};
 use std::f64::consts::{FRAC_PI_2, TAU};
 
@@ -50,13 +50,10 @@ impl PositionColumns {
     /// to be in degrees or a like unit, since its first part could then not be taken for hours.
     fn read_sexagesimal(&self, row: &Row<'_>) -> Result<Option<Direction>> {
         let (Cell::Text(ra), Cell::Text(dec)) = (row.value(&self.ra), row.value(&self.dec)) else { return Ok(None) };
-        let ra_parts = sexagesimal_parts(&ra);
-        let dec_parts = sexagesimal_parts(&dec);
-        if ra_parts.len() != 3 || dec_parts.len() != 3 || matches!(self.ra_unit, Some(Unit::Mas(_))) {
+        if matches!(self.ra_unit, Some(Unit::Mas(_))) {
             return Ok(None);
         }
-        let (direction, _) = direction(&row.line, &[ra_parts, dec_parts].concat())?;
-        Ok(Some(direction))
+        sexagesimal_direction(&row.line, &ra, &dec)
     }
 
     /// Refuses the table if a spreadsheet has rounded α or δ by more than their errors, whose columns are in mas.
@@ -64,11 +61,6 @@ impl PositionColumns {
         require_digits(rows, &self.ra.times(DEGREE_RAD), Some(&ra_sigma_mas.times(MAS_RAD)), FINE_ANGLE_RAD)?;
         require_digits(rows, &self.dec.times(DEGREE_RAD), Some(&dec_sigma_mas.times(MAS_RAD)), FINE_ANGLE_RAD)
     }
-}
-
-/// The parts of an angle such as `12 30 45.6`, `12:30:45.6`, `12h30m45.6s` or `12°30′45.6″`.
-fn sexagesimal_parts(text: &str) -> Vec<&str> {
-    text.split([' ', ':', 'h', 'd', 'm', 's', '°', '\'', '"', '′', '″']).filter(|part| !part.is_empty()).collect()
 }
 
 /// The error for an angle outside `range`, which is given in words.

@@ -19,9 +19,9 @@ pub const MJD_COLUMNS: [&str; 3] = ["mjd_utc", "mjd", "epoch_mjd"];
 /// In a column of dates, a number from this on is an MJD, of 1995 or later. A smaller one may be a spreadsheet's count
 /// of days since 1900, which reaches this in 2036.
 const FIRST_SURE_MJD: f64 = 50_000.0;
-/// The step between the MJDs that a double holds: 2⁻³⁷ days, or 0.63 µs.
-const DOUBLE_MJD_STEP_S: f64 = DAY_S / (1_u64 << 37) as f64;
-/// The same for a Julian date, from which many programs compute the MJD: 2⁻³¹ days, or 40 µs.
+/// How far an MJD may be off that was computed in doubles: three of their steps of 2⁻³⁷ days, or 0.63 µs.
+const ARITHMETIC_ERROR_S: f64 = 3.0 * DAY_S / (1_u64 << 37) as f64;
+/// The step of a double that holds a Julian date, from which many programs compute the MJD: 2⁻³¹ days, or 40 µs.
 const DOUBLE_JD_STEP_S: f64 = DAY_S / (1_u64 << 31) as f64;
 /// The last digit of an MJD with eleven decimals. A double holds no more, so such epochs are never refused.
 const ELEVEN_DECIMALS_S: f64 = 1e-11 * DAY_S;
@@ -131,7 +131,7 @@ impl WrittenMjd {
 
     /// Whether it is a whole number of ticks, but for a rounding to `step_s` and to a double.
     fn is_round(&self, ticks_per_second: f64, step_s: f64) -> bool {
-        (self.second - self.rounded_s(ticks_per_second)).abs() <= step_s / 2.0 + DOUBLE_MJD_STEP_S
+        (self.second - self.rounded_s(ticks_per_second)).abs() <= step_s / 2.0 + ARITHMETIC_ERROR_S
     }
 }
 
@@ -164,6 +164,6 @@ fn are_all_round(mjds: &[WrittenMjd], ticks_per_second: f64, step_s: f64) -> boo
     let mut different_s: Vec<f64> = mjds.iter().map(|mjd| mjd.second).collect();
     different_s.sort_by(f64::total_cmp);
     different_s.dedup();
-    let chance_of_one = (step_s + 2.0 * DOUBLE_MJD_STEP_S) * ticks_per_second;
+    let chance_of_one = (step_s + 2.0 * ARITHMETIC_ERROR_S) * ticks_per_second;
     chance_of_one.powf(different_s.len() as f64) < LARGEST_CHANCE
 }

@@ -1,8 +1,9 @@
 use super::*;
 use crate::base::messages::NoteKind;
 use crate::base::records::{Flag, Mount};
+use crate::base::units::Direction;
 use crate::formats::text::fields::typed;
-use crate::testing::noted;
+use crate::testing::{note, noted};
 
 /// The example of the manual.
 fn example() -> &'static str {
@@ -70,7 +71,14 @@ fn mistakes_give_their_line_and_cause() {
         ("delay_sigma_ns", "delay_ps", "line 21: delay_ns and delay_ps give the same"),
         ("frequency_mhz", "band", "line 22: a fringe rate needs frequency_hz"),
         ("WEST,EAST,A", "WEST,WEST,A", "line 22: both ends"),
-        ("WEST,EAST,A", "WEST,EAST,C", "line 22: `C` is not in the list of sources"),
+        ("WEST,EAST,A", "WEST,EAST,", "line 22: a source has no name"),
+        ("-4830000.0", "", "line 7: y_m is missing"),
+        ("z_m", "height_m", "line 6: the table needs a column z_m"),
+        ("A,150.0,40.0", "A,150.0,", "line 12: dec_deg is missing"),
+        ("A,150.0,40.0", "A,10:00:00,+40:00:00", "line 12: ra_deg is `10:00:00`; name the columns"),
+        ("ra_deg,dec_deg", "ra,dec", "line 12: the position `150.0`, `40.0` is not sexagesimal"),
+        ("epoch_utc", "time", "line 21: the table needs a column epoch_utc or mjd_utc"),
+        ("frequency_mhz", "mjd", "line 21: epoch_utc and mjd both give the epoch"),
         ("[sources]", "[source]", "line 10: the table's title is `[source]`"),
         ("frequency_mhz", "frequency_hz", "line 22: frequency_hz is 8.4e-6 GHz"),
         ("axis_offset_m", "axis_offset_km", "station EAST: the axis offset is 6700"),
@@ -85,6 +93,78 @@ fn mistakes_give_their_line_and_cause() {
         assert!(message.starts_with(&format!("typed: {expected}")), "{message}");
     }
     (0..example().len()).for_each(|length| drop(read(&typed(&example()[..length]))));
+}
+
+#[test]
+fn a_station_or_a_source_may_have_a_name_alone() {
+    let west = "WEST,1130000.0,-4830000.0,3994000.0,azel,0\n";
+    for row in ["WEST,,,,,\n", "WEST\n", "WEST\nWEST\n", ""] {
+        let session = read(&typed(&example().replace(west, row))).unwrap();
+        let placed: Vec<_> = session.stations.iter().filter(|station| station.is_placed()).collect();
+        assert!(session.stations.len() == 2 && placed.len() == 1 && placed[0].name == "EAST", "{row}");
+        assert!(session.provenance.stations_by_name && session.provenance.states_all_sources());
+    }
+    let sources = "[sources]\nname,ra_deg,dec_deg\nA,150.0,40.0\nB,210.0,65.0\n";
+    for table in ["[sources]\nname\nA\nB\n", "[sources]\nMy sources\nName,,\nA,,\nB,,\n", "[sources]\n", ""] {
+        let session = read(&typed(&example().replace(sources, table))).unwrap();
+        assert!(session.sources.len() == 2 && session.sources.iter().all(|source| !source.is_placed()), "{table}");
+    }
+}
+
+#[test]
+fn sexagesimal_positions_are_read_in_their_usual_spellings() {
+    // 12h 30m 45.6s is 187.69°, and −0° 12′ 34.56″ is −0.2096°.
+    for position in [
+        "12:30:45.6,-00:12:34.56",
+        "12 30 45.6,- 0 12 34.56",
+        "12h30m45.6s,-00d12m34.56s",
+        "12H 30M 45.6S,−00°12′34.56″",
+        "12h30m45s.6,-00d12'34.56\"",
+        "12:30:45.6,-000.12.34.56",
+        "\"12:30:45,6\",\"'-00:12:34,56\"",
+    ] {
+        let text =
+            example().replace("ra_deg,dec_deg", "RA,Dec").replace("150.0,40.0", position).replace("210.0,65.0", ",");
+        let direction = read(&typed(&text)).unwrap().sources[0].direction;
+        assert!(direction.arc_rad(&Direction::from_degrees(187.69, -0.2096)) < 1e-15, "{position}");
+    }
+}
+
+/// The example with one observation at each of some MJDs, in a column of this name.
+fn at_mjds(column: &str, mjds: &[&str]) -> Result<SessionData> {
+    let (tables, _) = example().split_once("epoch_utc").unwrap();
+    let rows = String::from_iter(mjds.iter().map(|mjd| format!("{mjd},WEST,EAST,A,1234567.891,0.02\n")));
+    read(&typed(&format!("{tables}{column},station_1,station_2,source,delay_ns,delay_sigma_ns\n{rows}")))
+}
+
+#[test]
+fn an_mjd_is_read_with_all_its_digits_or_as_the_round_second_that_it_was() {
+    // 17:00:10 is 0.708449074074… of a day, 17:01:17 is 0.709224537037… and 17:05:00.5 is 0.711811342592…
+    for (column, mjds, time) in [
+        ("mjd_utc", &["58945.70844907550296296"][..], "17:00:10.000123456"),
+        ("MJD", &["58945.708449", "58945.709225", "58945.75", "58945.709236"], "17:00:10"),
+        ("epoch_utc", &["58945.70844907", "58945.71181134"], "17:00:10"),
+        // These went through a Julian date in a double, and are up to 20 µs off.
+        (
+            "mjd_utc",
+            &["58945.70844907407", "58945.709224537015", "58945.710636573844", "58945.71193287056"],
+            "17:00:10",
+        ),
+    ] {
+        assert_eq!(at_mjds(column, mjds).unwrap().scans[0].epoch.to_string(), format!("2020-04-06T{time}"));
+    }
+    let coarse = at_mjds("mjd_utc", &["58945.70844907550", "58945.70922453912"]).unwrap();
+    assert!((note(&coarse.notes, NoteKind::CoarseEpochs).values[0] - 0.864).abs() < 1e-9);
+    for (column, mjd, cause) in [
+        ("mjd_utc", "58945.7084", "resolve only 8.6e0 s"),
+        ("mjd_utc", "58945.70844931", "they are not round seconds"),
+        ("mjd_utc", "57753.500000000000", "has a leap second"),
+        ("mjd_utc", "2458946.208449074", "outside the years"),
+        ("epoch_utc", "43927.708449074", "a spreadsheet's count of days"),
+    ] {
+        let message = at_mjds(column, &[mjd]).unwrap_err().to_string();
+        assert!(message.starts_with("typed: line 22: ") && message.contains(cause), "{message}");
+    }
 }
 
 fn written_and_read(session: &SessionData) -> SessionData {
