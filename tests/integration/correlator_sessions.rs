@@ -9,10 +9,10 @@ use nalgebra::Vector3;
 use std::collections::BTreeMap;
 
 const C_M_PER_S: f64 = 299_792_458.0;
-/// Wettzell and Onsala, and with Yebes a triangle.
+/// Wettzell and Yebes, and with Onsala a triangle.
 const TWO_SITES: &str =
-    "{name='WETTZ',latitude_deg=49.1,longitude_deg=12.9},{name='ONSAL',latitude_deg=57.4,longitude_deg=11.9}";
-const YEBES: &str = "{name='YEBES',latitude_deg=40.5,longitude_deg=-3.1}";
+    "{name='WETTZ',latitude_deg=49.1,longitude_deg=12.9},{name='YEBES',latitude_deg=40.5,longitude_deg=-3.1}";
+const ONSALA: &str = "{name='ONSAL',latitude_deg=57.4,longitude_deg=11.9}";
 /// Two sources 2° apart.
 const FIELD: &str = "--set sky.sources=[{name='STAR',ra_deg=120,dec_deg=42},{name='QUASAR',ra_deg=122,dec_deg=43.3}]";
 
@@ -161,7 +161,7 @@ fn stated_tags_that_the_delays_contradict_are_refused() {
 
 #[test]
 fn a_target_and_one_calibrator_tell_the_tags_on_a_baseline_and_on_a_triangle_in_europe() {
-    for sites in [TWO_SITES.to_owned(), format!("{TWO_SITES},{YEBES}")] {
+    for sites in [TWO_SITES.to_owned(), format!("{TWO_SITES},{ONSALA}")] {
         let folder = Folder::new();
         let schedule =
             "--set schedule.start=2024-03-01T18:00:00 --set schedule.duration_h=6 --set schedule.interval_s=60";
@@ -409,12 +409,17 @@ mod real {
         let (_, stored) = setup_and_session(&folder, "20DEC22VG");
         let root = unpack(&folder, &database("20DEC22VG"));
         let further = calibrations(&root, &stored);
+        // The reference clock is one of the analyst's decisions, like the flags.
         let [same_tags, same_delays] = [Way::SameTag, Way::SameDelay].map(|way| {
             folder.write("day.csv", csv_of(&stored.observations(), &geocentric_delays(&root, &stored, way), &further));
-            folder.run("run real.toml day.csv --out csv", &[]);
+            folder.run("run real.toml day.csv --set editing.reference_clock=GGAO12M --out csv", &[]);
             largest_difference_in_sigmas(&folder)
         });
         assert!(same_tags < 0.1 && same_delays < 0.1, "{same_tags} and {same_delays} errors");
-        publish("20DEC22VG as a CSV session", "difference", format!("{:.2} errors", same_tags.max(same_delays)));
+        folder.run("run real.toml day.csv --out csv", &[]);
+        let with_chosen_clock = largest_difference_in_sigmas(&folder);
+        let with_stored_clock = same_tags.max(same_delays);
+        publish("20DEC22VG as a CSV session, with the stored", "difference", format!("{with_stored_clock:.2} errors"));
+        publish("20DEC22VG as a CSV session, with our own", "difference", format!("{with_chosen_clock:.2} errors"));
     }
 }

@@ -14,39 +14,48 @@ use crate::model::Prefit;
 /// A measured rate that is further than this from the model's is taken as wrong. A choice: it leaves room for a rubidium
 /// clock, and for a source that is arcseconds from its position.
 const LARGEST_RATE_RESIDUAL: f64 = 2e-10;
+/// Arrivals at station 1 that are all within this of their scans' epochs are those epochs: the time tags were computed from
+/// them. A choice: it allows for an MJD of ten decimals and a missing aberration, and chance meets it once in fifty tags.
+const SAME_ARRIVAL_S: f64 = 1e-5;
 
 /// Converts all delays and rates of a session. `prefit` has the model of its observations at their time tags.
 pub fn to_first_station(session: &mut SessionData, prefit: &Prefit) {
-    let epochs = epochs_of_scans(prefit);
+    let passages: Vec<Passage> =
+        (0..session.observations.len()).map(|index| Passage::of_model(prefit, index)).collect();
+    let epochs = epochs_of_scans(session, &passages);
+    let mut steps_s = Vec::with_capacity(passages.len());
+    for (observation, passage) in session.observations.iter().zip(&passages) {
+        steps_s.push(epochs[observation.scan].seconds_since(session.epoch_of(observation)) - passage.arrival_s.value);
+    }
+    if steps_s.iter().all(|step_s| step_s.abs() < SAME_ARRIVAL_S) {
+        steps_s.fill(0.0);
+    }
     for (index, observation) in session.observations.iter_mut().enumerate() {
-        let tag_after_epoch_s = session.scans[observation.scan].epoch.seconds_since(epochs[observation.scan]);
-        convert(observation, &Passage::of_model(prefit, index), tag_after_epoch_s);
+        convert(observation, &passages[index], steps_s[index]);
     }
     move_scans(session, &epochs);
 }
 
 /// The epoch at station 1 to which each scan's delays are carried. That is its own time tag, unless the baselines of a scan
 /// have different tags. They then get one epoch again: the arrival at the station 1 of one of them, to the millisecond.
-fn epochs_of_scans(prefit: &Prefit) -> Vec<Epoch> {
-    let session = &prefit.session;
+fn epochs_of_scans(session: &SessionData, passages: &[Passage]) -> Vec<Epoch> {
     let leaders = leading_scans(session);
     let mut epochs: Vec<Epoch> = session.scans.iter().map(|scan| scan.epoch).collect();
     let has_tags_by_baseline = leaders.iter().enumerate().any(|(scan, &leader)| leader != scan);
     if !has_tags_by_baseline {
         return epochs;
     }
-    for (index, observation) in session.observations.iter().enumerate() {
-        let arrival = session.epoch_of(observation).after(Passage::of_model(prefit, index).arrival_s.value);
+    for (observation, passage) in session.observations.iter().zip(passages) {
+        let arrival = session.epoch_of(observation).after(passage.arrival_s.value);
         epochs[leaders[observation.scan]] = arrival.to_nearest_millisecond();
     }
     leaders.iter().map(|&leader| epochs[leader]).collect()
 }
 
-/// Converts both bands of an observation, whose geocentric time tag lies `tag_after_epoch_s` after its scan's new epoch.
-fn convert(observation: &mut Observation, passage: &Passage, tag_after_epoch_s: f64) {
+/// Converts both bands of an observation, whose new epoch lies `step_s` after the arrival at station 1.
+fn convert(observation: &mut Observation, passage: &Passage, step_s: f64) {
     let rate = rate_at_arrival(&observation.primary, passage);
     let acceleration_per_s = passage.delay_rate.rate;
-    let step_s = -(tag_after_epoch_s + passage.arrival_s.value);
     let delay_change_s = rate * step_s + acceleration_per_s * step_s * step_s / 2.0;
     let rate_change = acceleration_per_s * step_s - rate * passage.arrival_s.rate;
     for band in std::iter::once(&mut observation.primary).chain(&mut observation.secondary) {

@@ -9,8 +9,9 @@ use nalgebra::SVector;
 
 /// The share must lie within this of 0 or of 1. A choice: one that is neither shows some other fault.
 const LARGEST_DEPARTURE: f64 = 0.3;
-/// It must also lie so many errors from the other value. A choice: beyond doubt, even if its error is half the true one.
-const DECISIVE_SIGMAS: f64 = 8.0;
+/// It must also lie so many errors from the other value. A choice: in simulations with turbulence the share scatters by
+/// up to 1.5 errors, so this is four true ones or more.
+const DECISIVE_SIGMAS: f64 = 6.0;
 /// The a priori error of the share. It only keeps the fit regular.
 const SHARE_SIGMA: f64 = 100.0;
 /// A fit needs so many rows. A choice: the scatter of fewer says little of their errors.

@@ -156,6 +156,7 @@ fn an_mjd_is_read_with_all_its_digits_or_as_the_round_second_that_it_was() {
     let coarse = at_mjds("mjd_utc", &["58945.70844907550", "58945.70922453912"]).unwrap();
     assert!((note(&coarse.notes, NoteKind::CoarseEpochs).values[0] - 0.864).abs() < 1e-9);
     for (column, mjd, cause) in [
+        ("mjd_utc", "#REF!", "mjd_utc is `#REF!`"),
         ("mjd_utc", "58945.7084", "resolve only 8.6e0 s"),
         ("mjd_utc", "58945.70844931", "they are not round seconds"),
         ("mjd_utc", "57753.500000000000", "has a leap second"),

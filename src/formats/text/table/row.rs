@@ -14,6 +14,8 @@ use std::path::Path;
 /// Spreadsheets translate TRUE and FALSE into the user's language.
 const WORDS_FOR_TRUE: [&str; 7] = ["true", "1", "yes", "wahr", "vrai", "verdadero", "vero"];
 const WORDS_FOR_FALSE: [&str; 7] = ["false", "0", "no", "falsch", "faux", "falso", "onwaar"];
+/// What a spreadsheet writes in place of a value that it could not compute.
+const SPREADSHEET_ERRORS: [&str; 6] = ["#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"];
 
 /// One row of a table.
 pub struct Row<'a> {
@@ -99,9 +101,9 @@ impl<'a> Row<'a> {
         words.join(" ")
     }
 
-    /// Whether the first cell begins with `#`. A spreadsheet's `#N/A` is a missing value, and no comment.
+    /// Whether the first cell begins with `#`. A spreadsheet's `#N/A` or `#REF!` stands for a value, and is no comment.
     pub fn is_comment(&self) -> bool {
-        self.cell(0).starts_with('#') && !is_missing(self.cell(0))
+        self.cell(0).starts_with('#') && !is_missing(self.cell(0)) && !SPREADSHEET_ERRORS.contains(&self.cell(0))
     }
 
     /// Whether this row of names has a column whose [`column_key`] is `key`.
