@@ -36,12 +36,15 @@ const SHARED_WITHIN_S: f64 = 20.0;
 /// So many earlier values are searched for one in the same field. A choice: an hour or two of scans. It bounds the time.
 const VALUES_SEARCHED: usize = 128;
 
-/// A session gets lasting noise if earlier scans explain at least this share of the variance of its turbulence. A choice:
-/// an IVS day has a few hundredths, and a session on a target 0.4 or more. At 0.15, simulations are honest without it.
+/// A session gets lasting noise if earlier scans explain this share of the variance of its turbulence. A choice: an IVS
+/// day has a few hundredths, and at 0.15 the errors of simulations are still honest without it.
 const LEAST_REPEATED_SHARE: f64 = 0.2;
-/// The repeated part must also add up to this many scans at each site, on average. A choice: fewer, as in an Intensive,
-/// cannot tell lasting noise from that of single scans.
-const LEAST_REPEATED_SCANS: f64 = 15.0;
+/// It also gets it if this share of its scans stay in the field of the scan before, however long they are. A choice: an
+/// IVS day usually has 0.01 or less, and a session on a target about the share of its time that the target gets.
+const LEAST_STAYING_SHARE: f64 = 0.1;
+/// Either share must amount to this many scans at each site, on average. A choice: fewer, as in an Intensive, cannot tell
+/// lasting noise from that of single scans.
+const LEAST_SCANS: f64 = 15.0;
 
 /// The two kinds of lasting noise.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -225,12 +228,24 @@ fn looks_by_group(prefit: &Prefit, used: &[usize], groups: &[usize]) -> BTreeMap
     by_group
 }
 
-/// Whether the sites look through the same air often enough to need lasting noise. `turbulence` has the values of each
-/// site. An earlier value with the correlation ρ explains the share ρ² of a value's variance.
+/// Whether the sites look through the same air often enough to need lasting noise: they soon return to each field, or
+/// they stay in one. `turbulence` has the values of each site.
 fn repeats_often(turbulence: &BTreeMap<usize, Vec<Value>>) -> bool {
-    let values = turbulence.values().flatten();
-    let count = values.clone().count() as f64;
-    let repeated: f64 = values.filter_map(|value| value.earlier).map(|earlier| earlier.correlation.powi(2)).sum();
-    tracing::debug!(repeated_share = repeated / count, repeated_scans = repeated / turbulence.len() as f64);
-    repeated > LEAST_REPEATED_SHARE * count && repeated > LEAST_REPEATED_SCANS * turbulence.len() as f64
+    let (mut all, mut repeated, mut staying) = (0.0, 0.0, 0.0);
+    for values in turbulence.values() {
+        all += values.len() as f64;
+        for (index, value) in values.iter().enumerate() {
+            let Some(earlier) = value.earlier else { continue };
+            // With the correlation ρ, the earlier value explains the share ρ² of this one's variance.
+            repeated += earlier.correlation.powi(2);
+            if earlier.index + 1 == index {
+                staying += 1.0;
+            }
+        }
+    }
+    let sites = turbulence.len() as f64;
+    tracing::debug!(repeated_share = repeated / all, staying_share = staying / all, scans_of_a_site = all / sites);
+    let often_returns = repeated > f64::max(LEAST_REPEATED_SHARE * all, LEAST_SCANS * sites);
+    let often_stays = staying > f64::max(LEAST_STAYING_SHARE * all, LEAST_SCANS * sites);
+    often_returns || often_stays
 }
