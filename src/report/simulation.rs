@@ -3,7 +3,6 @@
 use super::bundle::Command;
 use super::{Bundle, Report, monte_carlo};
 use crate::base::error::Result;
-use crate::base::messages::phrases::date;
 use crate::base::method::Method;
 use crate::base::records::SessionData;
 use crate::base::table::{Columns, Table, positions};
@@ -93,7 +92,7 @@ fn files(simulation: &Simulation, sessions: &[SessionData]) -> Result<Bundle> {
     let mut bundle = Bundle::of(Command::Simulate);
     config.comparison.reference = Some("truth.csv".into());
     config.run.methods = scenario.monte_carlo.methods.clone();
-    config.run.sessions = add_sessions(&mut bundle, sessions, &label);
+    config.run.sessions = add_sessions(&mut bundle, sessions, &scenario.name, &label);
     add_truth(&mut bundle, &simulation.each_date());
     bundle.add(
         "truth.toml",
@@ -106,12 +105,13 @@ fn files(simulation: &Simulation, sessions: &[SessionData]) -> Result<Bundle> {
     Ok(bundle)
 }
 
-/// Adds a single session as CSV and as NGS cards, or each of several as CSV. Returns the names of the CSV files.
-fn add_sessions(bundle: &mut Bundle, sessions: &[SessionData], label: &str) -> Vec<PathBuf> {
+/// Adds a single session as CSV and as NGS cards, or each of several as CSV. Returns the names of the CSV files. One of
+/// several has the date in it, which follows the scenario's name in that of its session.
+fn add_sessions(bundle: &mut Bundle, sessions: &[SessionData], scenario_name: &str, label: &str) -> Vec<PathBuf> {
     let mut names = Vec::new();
     for session in sessions {
-        let name = match session.span() {
-            Some((start, _)) if sessions.len() > 1 => format!("session-{}.csv", date(start)),
+        let name = match session.name.strip_prefix(scenario_name) {
+            Some(dash_and_date) if sessions.len() > 1 => format!("session{dash_and_date}.csv"),
             _ => "session.csv".into(),
         };
         bundle.add(&name, csv_session::write(session, &[label.into()]));

@@ -13,8 +13,8 @@ use std::collections::BTreeSet;
 
 /// The setting that the messages name.
 pub const TARGETS_KEY: &str = "astrometry.targets";
-/// The flux density of a target for which neither the plan nor a catalogue has one. A choice: that of a faint geodetic source,
-/// which VGOS antennas detect in about a minute.
+/// The flux density of a target for which neither the plan nor a catalogue has one. A choice: that of a faint
+/// geodetic source, which VGOS antennas detect in about a minute.
 const ASSUMED_FLUX_JY: f64 = 0.25;
 /// A target's own position may lie so far from that of the catalogue's source of its name. A choice: one arcminute,
 /// which is within an antenna's beam.
