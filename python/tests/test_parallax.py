@@ -62,3 +62,4 @@ def test_a_run_and_a_stack_give_a_targets_positions(tmp_path: Path) -> None:
     assert_is_file(solution.table("targets"), tmp_path / "classical/targets.csv")
     stacked = arcframe.stack([arcframe.reduce(SESSION, ["classical"], settings)], ["classical"], settings)
     assert stacked.solutions["classical"].table("targets")["calibrator"].tolist() == ["SIM0002", "all"]
+    assert any("too few epochs" in note["message"] for note in stacked.solutions["classical"].target_notes)

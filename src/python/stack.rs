@@ -184,6 +184,12 @@ impl GlobalSolution {
         self.table(py, "stations")
     }
 
+    /// Why a target has no series or no motion, and what limits those in the tables `targets` and `motions`.
+    #[getter]
+    fn target_notes<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+        messages(py, self.stack.target_remarks(self.method))
+    }
+
     /// The tables that it has, by the names of their files.
     #[getter]
     fn table_names(&self) -> PyResult<Vec<&'static str>> {

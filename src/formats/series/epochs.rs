@@ -8,18 +8,34 @@ use crate::formats::text::fields::mjd;
 use crate::formats::text::table::{Cell, Column, Row};
 
 /// The names of a column of epochs, each list in order of preference.
-const MJD_LABELS: [&str; 8] = ["mjd", "mjd_utc", "epoch_mjd", "date_mjd", "time_mjd", "t_mjd", "mjd_obs", "obs_mjd"];
-const JD_LABELS: [&str; 6] = ["jd", "jd_utc", "epoch_jd", "date_jd", "time_jd", "julian_date"];
-const OTHER_LABELS: [&str; 19] = [
+const MJD_LABELS: [&str; 11] = [
+    "mjd",
+    "mjd_utc",
+    "epoch_mjd",
+    "date_mjd",
+    "time_mjd",
+    "t_mjd",
+    "mjd_obs",
+    "obs_mjd",
+    "mean_mjd",
+    "mjd_days",
+    "mjd_d",
+];
+const JD_LABELS: [&str; 7] = ["jd", "jd_utc", "epoch_jd", "date_jd", "time_jd", "julian_date", "julian_day"];
+const OTHER_LABELS: [&str; 23] = [
     "epoch_utc",
     "date_utc",
     "time_utc",
     "utc",
     "decimal_year",
+    "epoch_decimal_year",
+    "decyear",
     "jyear",
     "date",
     "date_obs",
     "obs_date",
+    "obs._date",
+    "observation_date",
     "ut_date",
     "date_ut",
     "datetime",
@@ -103,12 +119,16 @@ impl EpochColumn {
                 return Ok(Self { column, stated: Some(count) });
             }
         }
-        // As `Year`, a name may end with that unit. A date may state any unit, such as `[yyyy-mm-dd]`.
+        // A plain name may state any unit, such as `[yyyy-mm-dd]`. Failing that, one such as `epoch_yr` serves.
         let quantity = if columns.has(&OTHER_LABELS, Quantity::Plain) { Quantity::Plain } else { Quantity::Year };
         if !columns.has(&OTHER_LABELS, quantity) {
             return Err(columns.error("the table needs a column of epochs, such as mjd, jd, year, date or epoch"));
         }
-        Ok(Self { column: columns.needed(&OTHER_LABELS, quantity)?, stated: None })
+        let column = columns.needed(&OTHER_LABELS, quantity)?;
+        if column.name.eq_ignore_ascii_case("year") && columns.has(&["month", "day", "doy"], Quantity::Plain) {
+            return Err(columns.error("the date is in several columns; give it in one, as a date, an MJD or a year"));
+        }
+        Ok(Self { column, stated: None })
     }
 
     /// A row's epoch.

@@ -157,8 +157,8 @@ impl CoordinateNames {
         for coordinate in [self.in_errors, self.offsets, self.positions].concat() {
             for word in ERROR_WORDS {
                 names.extend([format!("{word}_{coordinate}"), format!("{word}{coordinate}")]);
-                // A single letter after a name is a unit or a part of it, as in `ra_s` and `RAs`.
-                if word.len() > 1 {
+                // An `s` after a name stands for seconds, as in `ra_s` and `RAs`.
+                if word != "s" {
                     names.extend([format!("{coordinate}_{word}"), format!("{coordinate}{word}")]);
                 }
             }

@@ -73,6 +73,7 @@ fn what_is_wrong_or_ambiguous_is_refused_with_its_line() {
         ("mjd,dra_s,dra_err,ddec,ddec_err\n60000,1,1,1,1\n", "line 1: the eastward offset is in seconds of time"),
         ("date,x,x_err,y,y_err\n44982,1,1,1,1\n", "line 2: date is `44982`, which may be an MJD or a spreadsheet's"),
         ("jd,x,x_err,y,y_err\n60000.5,1,1,1,1\n", "line 2: jd is `60000.5`, which is no whole Julian date"),
+        ("year,month,x,x_e,y,y_e\n2020,1,1,1,1,1\n", "line 1: the date is in several columns"),
         ("epoch,x,x_err,y,y_err\n1,1,1,1,1\n", "line 2: the epoch 1 is no year"),
         ("mjd,x,x_err,y,y_err\n60000,1,0,1,1\n", "line 2: an error is 0"),
         ("mjd,x,x_err,y,y_err\n60000,1,1,,1\n", "line 2: y is missing"),
