@@ -111,14 +111,21 @@ fn assert_true_motion(stack: &Stack) {
     }
 }
 
-/// Asserts that two frames have the same sources, within `limit_mas`.
-fn assert_same_frame(first: &Stack, second: &Stack, limit_mas: f64) {
+/// Asserts that two frames have the same sources, with positions and errors that agree to a twentieth of an error.
+fn assert_same_frame(first: &Stack, second: &Stack) {
     let [first, second] = [first, second].map(|stack| stack.sources(Method::Classical).unwrap());
     assert_eq!(first.texts("name").unwrap(), second.texts("name").unwrap());
     assert!(!first.texts("name").unwrap().contains(&"STAR".to_owned()));
-    let (moved_deg, errors_mas) =
-        (largest_difference(&first, &second, &["ra_deg", "dec_deg"]), largest_difference(&first, &second, &SIGMAS));
-    assert!(3.6e6 * moved_deg < limit_mas && errors_mas < limit_mas, "{moved_deg}°, {errors_mas} mas");
+    for (coordinate, sigma) in ["ra_deg", "dec_deg"].into_iter().zip(SIGMAS) {
+        for row in 0..first.len() {
+            let [position_deg, other_deg] = [&first, &second].map(|table| table.floats(coordinate).unwrap()[row]);
+            let [sigma_mas, other_mas] = [&first, &second].map(|table| table.floats(sigma).unwrap()[row]);
+            let dec_rad = first.floats("dec_deg").unwrap()[row].to_radians();
+            let mas_per_deg = if coordinate == "ra_deg" { 3.6e6 * dec_rad.cos() } else { 3.6e6 };
+            let changes_mas = [(position_deg - other_deg) * mas_per_deg, sigma_mas - other_mas];
+            assert!(changes_mas.iter().all(|change| change.abs() < 0.05 * sigma_mas), "{changes_mas:?}, {sigma_mas}");
+        }
+    }
 }
 
 #[test]
@@ -135,7 +142,7 @@ fn a_star_named_only_in_the_stack_is_followed_as_one_that_was_reduced_as_a_targe
     let (early, late) = (stack(&config, &as_target), stack(&config, &as_source));
     assert!(early.warnings().is_empty() && late.warnings().is_empty(), "{:?}", late.warnings());
     assert_true_motion(&early);
-    assert_same_frame(&early, &late, 0.002);
+    assert_same_frame(&early, &late);
     let [early_rows, late_rows] = [&early, &late].map(|stack| stack.table(Method::Classical, "targets").unwrap());
     assert!(largest_difference(&early_rows, &late_rows, &[OFFSETS, SIGMAS].concat()) < 0.002);
 
@@ -168,7 +175,7 @@ fn the_other_sources_are_as_if_the_star_stood_still() {
     });
     let moving = stack(moving.setup().config(), &told);
     assert_true_motion(&moving);
-    assert_same_frame(&moving, &still, 0.002);
+    assert_same_frame(&moving, &still);
     // The offsets count from the a priori motion, which the files have kept.
     assert!(rms(column(&moving, "all", OFFSETS[0])) < 0.2 && moving.target_remarks(Method::Classical).count() == 0);
 }
@@ -381,6 +388,7 @@ fn six_days_of_the_european_twins_give_a_parallax_to_10_microarcseconds() {
          dec_deg = 34
          parallax_mas = 1
          pmra_mas_per_year = 5
+         pmdec_mas_per_year = -3
          epoch = 2025.5",
         data("sked-catalogues")
     );
@@ -391,7 +399,8 @@ fn six_days_of_the_european_twins_give_a_parallax_to_10_microarcseconds() {
     let moving = stack_of(&Simulation::new(&scenario).unwrap());
     scenario.astrometry.targets[0].parallax_mas = None;
     scenario.astrometry.targets[0].pmra_mas_per_year = None;
-    assert_same_frame(&moving, &stack_of(&Simulation::new(&scenario).unwrap()), 0.02);
+    scenario.astrometry.targets[0].pmdec_mas_per_year = None;
+    assert_same_frame(&moving, &stack_of(&Simulation::new(&scenario).unwrap()));
 
     let motion = &moving.motions(Method::Classical)[0];
     let (parallax_mas, formal_mas) = (motion.fitted.parallax_mas.unwrap(), motion.formal.parallax_mas.unwrap());
