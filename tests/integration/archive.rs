@@ -301,9 +301,12 @@ fn close_pairs(folder: &Folder) -> Vec<[String; 2]> {
     pairs
 }
 
+/// An offset in mas, and its weight matrix.
+type WeightedOffset = (Vector2<f64>, Matrix2<f64>);
+
 /// χ²/ν of the positions in a `targets.csv` about the weighted mean of each target against each single calibrator.
 fn repeatability(rows: &[Row]) -> f64 {
-    let mut series: BTreeMap<[&str; 2], Vec<(Vector2<f64>, Matrix2<f64>)>> = BTreeMap::new();
+    let mut series: BTreeMap<[&str; 2], Vec<WeightedOffset>> = BTreeMap::new();
     for row in rows.iter().filter(|row| row.text("calibrator") != "all") {
         let offset_mas = Vector2::new(row.number("ra_cosdec_offset_mas"), row.number("dec_offset_mas"));
         let weight = Position::of(row).covariance_mas2.try_inverse().unwrap();
