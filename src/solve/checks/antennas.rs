@@ -21,6 +21,9 @@ const LEAST_AXIS_OFFSET_CHANGE_M: f64 = 0.2;
 const REVERSED_CABLE_FACTOR: f64 = -0.5;
 /// The factor must also be below zero by so many of its errors. A choice: it tells a wrong sign from mere noise.
 const NEGATIVE_FACTOR_SIGMAS: f64 = 2.0;
+/// And it must be below one by so many errors. A choice: of 75 real days, none has a cable between 3.7 and 4.9 errors. In
+/// that gap, a small change such as another reference clock does not turn the decision.
+const WRONG_CABLE_SIGMAS: f64 = 4.5;
 /// One fault leaks into the other trials, so only those with this share of the strongest one's significance are named.
 /// A choice: such a trial explains about half as much χ² as the strongest.
 const SHARE_OF_STRONGEST: f64 = 0.7;
@@ -132,7 +135,7 @@ fn reversed_cable(station: &str, cable_scale: Measured) -> Option<Finding> {
     let (factor, sigma) = (1.0 - cable_scale.value, cable_scale.sigma);
     let is_nearer_minus_one = factor < REVERSED_CABLE_FACTOR;
     let is_significantly_negative = factor < -NEGATIVE_FACTOR_SIGMAS * sigma;
-    let is_significantly_below_one = cable_scale.value > SIGNIFICANT_SIGMAS * sigma;
+    let is_significantly_below_one = cable_scale.value > WRONG_CABLE_SIGMAS * sigma;
     if is_nearer_minus_one && is_significantly_negative && is_significantly_below_one {
         let warning = Warning::CableSign { station: station.into(), factor, sigma };
         return Some(Finding { significance: cable_scale.value / sigma, warning });
