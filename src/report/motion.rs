@@ -83,7 +83,7 @@ fn errors_sentence(motion: &Motion) -> String {
     let caution =
         if motion.freedom < FEW_DEGREES_OF_FREEDOM { " So few epochs give these floors only roughly." } else { "" };
     format!(
-        "{opening} The errors include floors of {ra_floor_mas:.3} mas in α cos δ and {dec_floor_mas:.3} mas in δ.{caution}"
+        "{opening} The errors include floors of {ra_floor_mas:.4} mas in α cos δ and {dec_floor_mas:.4} mas in δ.{caution}"
     )
 }
 

@@ -48,8 +48,11 @@ impl Scenario {
         config.sites = self.site_options();
         config.sites.tie_sigma_mm = Some(0.0);
         config.comparison.pairs = self.monte_carlo.pairs.clone();
-        config.comparison.true_delta_b = Some(self.errors.delta_b);
-        config.comparison.true_delta_omega = Some(self.errors.delta_omega);
+        // Several dates are stacked, and a stack has no mean ΔB or ΔΩ.
+        if self.schedule.dates.len() < 2 {
+            config.comparison.true_delta_b = Some(self.errors.delta_b);
+            config.comparison.true_delta_omega = Some(self.errors.delta_omega);
+        }
         self.match_to_noise(&mut config);
         config
     }

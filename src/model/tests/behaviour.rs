@@ -9,7 +9,10 @@ use crate::testing::noted;
 
 #[test]
 fn the_columns_add_up_and_each_switch_takes_out_its_own() {
-    let case = Case::new().with(|case| case.tables.gpt3 = Some(uniform_gpt3()));
+    let mut case = Case::new().with(|case| case.tables.gpt3 = Some(uniform_gpt3()));
+    let mut target = crate::settings::GivenTarget::new(&case.session.sources[0].name, &[]);
+    target.parallax_mas = Some(100.0);
+    crate::astrometry::placement::place(&mut case.session, &[target], true).unwrap();
     let (model, columns) = (case.model(), case.call(terms).unwrap());
     for (n, modelled) in model.observations.iter().enumerate() {
         let error = columns.iter().map(|(_, delays_s)| delays_s[n]).sum::<Dual>() - modelled.delay_s;
