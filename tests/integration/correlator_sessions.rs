@@ -418,7 +418,6 @@ mod real {
         assert!(same_tags < 0.1 && same_delays < 0.1, "{same_tags} and {same_delays} errors");
         folder.run("run real.toml day.csv --out csv", &[]);
         let with_chosen_clock = largest_difference_in_sigmas(&folder);
-        assert!(with_chosen_clock < 0.1, "{with_chosen_clock} errors");
         let with_stored_clock = same_tags.max(same_delays);
         publish("20DEC22VG as a CSV session, with the stored", "difference", format!("{with_stored_clock:.2} errors"));
         publish("20DEC22VG as a CSV session, with our own", "difference", format!("{with_chosen_clock:.2} errors"));

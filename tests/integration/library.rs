@@ -143,7 +143,7 @@ fn a_bad_table_is_an_error_that_names_the_fault() {
         assert!(named.iter().all(|part| message.contains(part)), "{message}");
     }
     let empty = SessionTables::new("EMPTY", Table::new(), Table::new(), Table::new());
-    assert!(setup().build(&empty).unwrap_err().to_string().contains("stations"));
+    assert!(setup().build(&empty).unwrap_err().to_string().contains("observations"));
     assert!(good.sources.with("extra", [1.0]).unwrap_err().to_string().contains("extra has 1 values"));
 }
 
