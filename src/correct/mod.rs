@@ -20,6 +20,7 @@
 
 use crate::base::error::Result;
 use crate::base::messages::Note;
+use crate::base::records::{Editing, ResolvedPhases};
 use crate::base::table::Table;
 use crate::base::units::Dual;
 use crate::edit::Edited;
@@ -100,6 +101,13 @@ impl Corrected {
             _ => Dual::ZERO,
         });
         removed_s.collect()
+    }
+
+    /// The same session, in which these phase delays take the place of their group delays.
+    pub(crate) fn with_phases(&self, phases: ResolvedPhases) -> Result<Self> {
+        let editing = Arc::new(Editing { phases, ..Editing::clone(&self.prefit.editing) });
+        let prefit = Prefit::new(self.session().model_context(), editing, Some(Arc::clone(&self.prefit.model)))?;
+        Ok(Self { edited: self.edited.clone(), prefit: Arc::new(prefit) })
     }
 
     pub(crate) fn config(&self) -> &Config {

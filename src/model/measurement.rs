@@ -29,7 +29,7 @@ pub struct Measurements {
 impl Measurements {
     /// Computes the corrected delays and rates that a solution fits. For each observation that the `editing` keeps, it
     /// adds the resolved ambiguities, and subtracts the ionosphere and the cable calibration if the `options` switch
-    /// them on.
+    /// them on. A delay from a resolved phase then takes the group delay's place.
     ///
     /// The ionosphere and cable corrections are also stored for every observation, including dropped ones, so that they
     /// can be reported.
@@ -46,8 +46,12 @@ impl Measurements {
             if dropped.is_none() {
                 let band = with_ambiguities(session, editing, index).primary;
                 let ionosphere = if removes_ionosphere { ionospheres[index] } else { None };
-                corrected[index] =
-                    Some(correct(&band, editing.use_stored, ionosphere.unwrap_or_default(), cables_s[index]));
+                let mut measurement =
+                    correct(&band, editing.use_stored, ionosphere.unwrap_or_default(), cables_s[index]);
+                if let Some(phase) = editing.phases.delay_of(index) {
+                    measurement.delay_s = Measured::new(measurement.delay_s.value + phase.change_s, phase.sigma_s);
+                }
+                corrected[index] = Some(measurement);
             }
         }
         Self { corrected, ionospheres, removes_ionosphere, cables_s }

@@ -26,6 +26,7 @@ pub(crate) mod idle;
 mod link;
 mod matching;
 mod model;
+mod observables;
 mod parameters;
 pub(crate) mod plan;
 pub(crate) mod scenario;
@@ -47,6 +48,7 @@ pub use link::{
 };
 pub use matching::{MatchBy, MatchOptions};
 pub use model::{MeanPole, ModelOptions};
+pub use observables::{DelayKind, ObservableOptions};
 pub use parameters::{ClockOptions, SiteOptions, TroposphereOptions, WeightOptions};
 pub use solution::{
     ArcOptions, CalibrationSource, ComparisonOptions, DatumKind, DatumOptions, DatumSet, EstimateOptions,
@@ -133,6 +135,8 @@ pub struct Config {
     pub model: ModelOptions,
     /// `[editing]`.
     pub editing: EditingOptions,
+    /// `[observables]`.
+    pub observables: ObservableOptions,
     /// `[sites]`.
     pub sites: SiteOptions,
     /// `[clocks]`.

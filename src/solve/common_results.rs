@@ -62,6 +62,7 @@ pub fn read(
         remarks: if fit.settled { Vec::new() } else { vec![Remark::Unsettled] },
         ..Estimates::empty(observables.method(), source_normals)
     };
+    estimates.remarks.extend(observables.prefit.editing.phases.remarks.iter().cloned().map(Remark::Phase));
     targets::add_to_estimates(&observables.prefit, observables.corrected().config(), &mut estimates);
     Ok(estimates)
 }

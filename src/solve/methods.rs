@@ -1,13 +1,13 @@
 //! The one path from a method to its solution. Every public way to solve a session calls [`solve_methods`].
 
 use super::delays::{self, DelaySolution};
-use super::{Estimates, Failure, Outcome, Solution, arcs};
+use super::{Estimates, Failure, Outcome, Solution, arcs, phases};
 use crate::base::error::Result;
 use crate::base::messages::{Remark, SkippedMethod, Unsolved};
 use crate::base::method::Method;
 use crate::correct::Corrected;
 use crate::observables::Observables;
-use crate::settings::CalibrationSource;
+use crate::settings::{CalibrationSource, DelayKind};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -64,6 +64,10 @@ enum SharedDelays {
 /// fit is the costly part. So the methods are grouped by the fit that they need, which is made once for each group. The
 /// key `None` groups the methods that need no such fit.
 pub fn solve_methods(corrected_session: &Corrected, methods: &[Method]) -> Result<SolvedMethods> {
+    let corrected_session = &match corrected_session.config().observables.delay {
+        Some(DelayKind::Phase) => phases::resolve(corrected_session)?,
+        _ => corrected_session.clone(),
+    };
     let methods = Method::each_once(methods);
     let mut groups: BTreeMap<Option<Method>, Vec<Method>> = BTreeMap::new();
     for &method in &methods {
@@ -136,7 +140,7 @@ fn solve_group(
 
 /// Selects the delays of a session and fits them by least squares. `method` says how the network's orientation is
 /// estimated: by Earth orientation parameters (`Classical`), or as a free rotation (`ArcNetwork`).
-fn solve_delays(corrected_session: &Corrected, method: Method) -> Outcome<DelaySolution> {
+pub(super) fn solve_delays(corrected_session: &Corrected, method: Method) -> Outcome<DelaySolution> {
     delays::solve(observables_of(corrected_session, method)?)
 }
 

@@ -30,6 +30,7 @@ mod linearisation;
 mod methods;
 pub(crate) mod normals;
 mod outcome;
+mod phases;
 mod reliability;
 mod run;
 mod solution;

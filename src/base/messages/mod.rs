@@ -15,26 +15,34 @@
 //! # Ok::<(), arcframe::Error>(())
 //! ```
 
+mod broadband_remark;
 mod decision;
 mod motion_remark;
 mod note;
 mod note_kind;
 mod note_words;
+mod pair_remark;
+mod phase_remark;
 pub(crate) mod phrases;
 mod reason;
 mod remark;
 mod series_remark;
+mod short_baseline_remark;
 mod target_remark;
 mod unsolved;
 mod warning;
 
+pub use broadband_remark::BroadbandRemark;
 pub use decision::{Band, Decision, Improvement};
 pub use motion_remark::MotionRemark;
 pub use note::{Example, Note, Subject};
 pub use note_kind::NoteKind;
+pub use pair_remark::PairRemark;
+pub use phase_remark::PhaseRemark;
 pub use reason::Reason;
 pub use remark::Remark;
 pub use series_remark::SeriesRemark;
+pub use short_baseline_remark::ShortBaselineRemark;
 pub use target_remark::TargetRemark;
 pub use unsolved::{SkippedMethod, Unsolved, Withheld};
 pub use warning::Warning;

@@ -1,7 +1,7 @@
 //! What a solution says of how it was made.
 
 use super::phrases::baseline_list;
-use super::{TargetRemark, Unsolved};
+use super::{PhaseRemark, TargetRemark, Unsolved};
 use crate::base::method::Method;
 use crate::base::time::Epoch;
 use derive_more::Display;
@@ -208,6 +208,10 @@ pub enum Remark {
     #[display("{_0}")]
     #[serde(untagged)]
     Target(TargetRemark),
+    /// How the phases were resolved.
+    #[display("{_0}")]
+    #[serde(untagged)]
+    Phase(PhaseRemark),
 }
 
 impl Remark {

@@ -1,6 +1,6 @@
 //! The outcome of editing: plain decisions, which the model then applies.
 
-use super::ClockBreak;
+use super::{ClockBreak, ResolvedPhases};
 use crate::base::messages::{Decision, Reason, Warning};
 use std::collections::BTreeSet;
 
@@ -68,6 +68,8 @@ pub struct Editing {
     pub reference_clocks: Vec<usize>,
     /// The sources that only an Intensive sees, among sessions that are solved together.
     pub held_sources: BTreeSet<usize>,
+    /// Empty unless the solution is by phases.
+    pub phases: ResolvedPhases,
     pub decisions: Vec<Decision>,
     pub warnings: Vec<Warning>,
 }

@@ -1,5 +1,6 @@
 //! One baseline's measurement of one scan.
 
+use super::Phase;
 use crate::base::units::Measured;
 
 /// The possible lengths of a scan.
@@ -18,6 +19,8 @@ pub struct Band {
     pub ambiguity_spacing_s: Option<f64>,
     /// The effective frequencies for the ionosphere: of the group delay, and of the rate.
     pub frequency_hz: Option<[f64; 2]>,
+    /// The total phase, where the file has it.
+    pub phase: Option<Phase>,
     /// False if the correlator's quality code says there were no usable fringes.
     pub detected: bool,
 }
@@ -74,6 +77,8 @@ pub struct Observation {
     pub secondary: Option<Band>,
     /// The stored ionosphere; `None` where it is absent or marked bad.
     pub ionosphere: Option<Ionosphere>,
+    /// The difference in electron content, station 2 less station 1, that a broadband fringe fit has found.
+    pub tec_difference_tecu: Option<f64>,
     /// Cable calibration at each end; the corrected delay is the measured one + cable₂ − cable₁.
     pub cable_s: [f64; 2],
     pub weather: [Weather; 2],

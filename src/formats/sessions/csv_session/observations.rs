@@ -255,6 +255,7 @@ impl BandColumns {
         let frequency_hz = read_frequency_hz(row, &self.frequency)?;
         let rate_frequency_hz = read_frequency_hz(row, &self.rate_frequency)?;
         Ok(Some(Band {
+            phase: None,
             delay_s,
             rate: self.read_rate(row, frequency_hz)?,
             resolved_delay_s: row.optional(&self.resolved_delay)?,

@@ -208,6 +208,7 @@ fn band(variables: &Variables<'_>, observation: usize, band: usize) -> Result<Op
     let of_rate_hz = effective_frequency_hz(variables, observation, band, OF_RATE)?;
     let quality_code = variables.text("QUALCODE", [observation, 0, 1, band]);
     Ok(Some(Band {
+        phase: None,
         delay_s,
         rate,
         resolved_delay_s: ambiguities.map(|count| delay_s.value + count * ambiguity_spacing_s.unwrap_or(0.0)),

@@ -1,0 +1,54 @@
+//! Measured phases, and the phase delays that follow once their ambiguities are resolved.
+
+use crate::base::messages::PhaseRemark;
+use crate::base::time::Epoch;
+use crate::base::units::Measured;
+
+/// The total phase of one band. The phase delay is (`cycles` + N) / `frequency_hz` for some whole number N, with the
+/// sign and the epoch of the group delay.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Phase {
+    pub cycles: Measured,
+    /// The reference frequency, at which the phase is given.
+    pub frequency_hz: f64,
+}
+
+/// A delay from a resolved phase, which a solution fits in place of the group delay.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct PhaseDelay {
+    /// It less the corrected group delay, which is free of the ionosphere and the cables.
+    pub change_s: f64,
+    /// Its own error.
+    pub sigma_s: f64,
+}
+
+/// A step in an antenna's phase against its group delay.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct PhaseJump {
+    /// Index into `SessionData::stations`.
+    pub station: usize,
+    pub epoch: Epoch,
+    pub size_cycles: f64,
+}
+
+/// All that resolving found in a session's phases. It is empty in a solution from group delays.
+#[derive(Debug, Clone, Default)]
+pub struct ResolvedPhases {
+    /// One per observation, or none at all. An observation with `None` keeps its group delay.
+    pub delays: Vec<Option<PhaseDelay>>,
+    pub jumps: Vec<PhaseJump>,
+    /// How many phases were resolved in each way, and why others were not.
+    pub remarks: Vec<PhaseRemark>,
+}
+
+impl ResolvedPhases {
+    /// The phase delay of an observation; `None` if it keeps its group delay.
+    pub fn delay_of(&self, observation: usize) -> Option<&PhaseDelay> {
+        self.delays.get(observation)?.as_ref()
+    }
+
+    /// How many observations have a phase delay.
+    pub fn count(&self) -> usize {
+        self.delays.iter().flatten().count()
+    }
+}
