@@ -719,4 +719,10 @@ note_kinds! {
         says("{count} observations take their lengths from {file}; {value} match none of its scans.");
     /// A database's lengths of scans cannot be read.
     UnreadableScanLengths: Notable, says("The lengths of the scans cannot be read, so `sites.scan_s` stands in{why}.");
+    /// The phases of a band cannot be read.
+    UnreadablePhases: Notable, says("The phases of band {band} cannot be read, so it has only group delays{why}.");
+    /// The phases of some observations cannot be read.
+    SomePhasesUnreadable: Notable, says("The phases of {count} observations cannot be read, and are left out{why}.");
+    /// The differences in electron content that a broadband fringe fit has found cannot be read.
+    UnreadableTec: Notable, says("The differences in TEC cannot be read; group delays do not need them{why}.");
 }

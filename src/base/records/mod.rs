@@ -221,6 +221,8 @@ pub struct SessionData {
     pub stored: StoredEditing,
     /// The primary band's delays need no ionosphere: VGOS, or corrected by whoever wrote the file.
     pub ionosphere_free: bool,
+    /// The channels of a broadband fringe fit, in ascending order; empty if the file has none, or is not broadband.
+    pub broadband_channels_hz: Vec<f64>,
     /// What was missing, skipped or replaced, with counts.
     pub notes: Vec<Note>,
     /// `None` unless the file holds CALC's delays and the model has been checked against them.

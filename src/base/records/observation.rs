@@ -2,6 +2,7 @@
 
 use super::Phase;
 use crate::base::units::Measured;
+use std::f64::consts::TAU;
 
 /// The possible lengths of a scan.
 pub const DURATIONS_S: std::ops::RangeInclusive<f64> = 0.0..=86_400.0;
@@ -23,6 +24,18 @@ pub struct Band {
     pub phase: Option<Phase>,
     /// False if the correlator's quality code says there were no usable fringes.
     pub detected: bool,
+}
+
+impl Phase {
+    /// A phase as the correlators' files give it. `None` for their placeholders: a value that is no number, or an error or
+    /// a frequency that is not positive.
+    pub fn from_radians(phase_rad: Measured, frequency_hz: f64) -> Option<Self> {
+        let is_finite = phase_rad.value.is_finite() && phase_rad.sigma.is_finite() && frequency_hz.is_finite();
+        if !is_finite || phase_rad.sigma <= 0.0 || frequency_hz <= 0.0 {
+            return None;
+        }
+        Some(Self { cycles: Measured::new(phase_rad.value / TAU, phase_rad.sigma / TAU), frequency_hz })
+    }
 }
 
 /// The ionosphere's share of the primary band's delay and rate; subtract it from the measurement.

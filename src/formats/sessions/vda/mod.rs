@@ -2,9 +2,11 @@
 //!
 //! 1. `stream` drops the variables that are not used, and `variables` gathers the others by name and index.
 //! 2. The stations and sources are read, and then each observation, by way of its row in `OBS_TAB`.
+//!    `phases` adds its total phases.
 //! 3. `editing` adds the analyst's flags, choice of cables and clock breaks.
 
 mod editing;
+mod phases;
 mod stream;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -20,13 +22,15 @@ use crate::base::records::{Band, DURATIONS_S, Observation, Scan, SessionData, St
 use crate::base::time::Epoch;
 use crate::base::units::{DAY_S, Direction, Measured, Vec3, ZERO_CELSIUS_K};
 use crate::formats::text::TextFile;
+use phases::PhaseReader;
 use std::collections::{BTreeSet, HashMap};
 use variables::Variables;
 
 /// Every variable that is read.
 const NAMES: &str = "NUMB_OBS NUM_BAND MK3_DBNM EXP_CODE SITNAMES SIT_COOR SRCNAMES SOU_COOR OBS_TAB SOU_IND MJD_OBS \
     UTC_OBS GR_DELAY GRDELERR DEL_RATE PHRATERR GDAMBSP N_GRAMB QUALCODE REF_FREQ EFF_FREQ DTEC SCAN_DUR ATM_PRES AIR_TEMP \
-    REL_HUMD CABL_DEL CAL_NAME CAL_STS DATYP AUTO_SUP USER_SUP STA_CLRF NUM_CLBR STA_CLBR MJD_CLBR UTC_CLBR";
+    REL_HUMD CABL_DEL CAL_NAME CAL_STS DATYP AUTO_SUP USER_SUP STA_CLRF NUM_CLBR STA_CLBR MJD_CLBR UTC_CLBR \
+    TOTPHASE SNRATIO RFREQ1";
 /// The index of a variable that is one value for the session.
 const ONLY: variables::Index = [0, 0, 1, 1];
 /// A frequency below this is a placeholder.
@@ -57,11 +61,13 @@ pub fn read(file: &TextFile) -> Result<SessionData> {
         bands: bands(variables, &mut builder)?,
         applies_cable: editing::cables_chosen(variables, &mut builder)?,
         scan_numbers: StationScanNumbers::default(),
+        phases: PhaseReader::default(),
     };
     for number in 1..=count {
         reader.add(number, &mut builder)?;
     }
     builder.note(NoteKind::DelaysNotNumbers.counting(count - builder.session.observations.len()));
+    reader.phases.finish(variables, &mut builder);
     editing::read_clocks(variables, &mut builder)?;
     builder.finish()
 }
@@ -79,6 +85,7 @@ struct ObservationReader<'a> {
     /// For each station, whether its cable calibration is applied.
     applies_cable: Vec<bool>,
     scan_numbers: StationScanNumbers,
+    phases: PhaseReader,
 }
 
 impl ObservationReader<'_> {
@@ -105,7 +112,9 @@ impl ObservationReader<'_> {
             observation.cable_s[end] = if self.applies_cable[station - 1] { cable_s } else { 0.0 };
         }
         let Some(primary) = band(variables, number, self.bands[0])? else { return Ok(()) };
-        let added = builder.add_observation(scan, Observation { primary, ..observation });
+        observation.primary = primary;
+        self.phases.fill(variables, number, &self.bands, &mut observation);
+        let added = builder.add_observation(scan, observation);
         added.map_err(|cause| variables.error("OBS_TAB", format!("observation {number}: {cause}")))
     }
 }

@@ -59,9 +59,16 @@ pub fn text_in_use(path: &Path, bytes: &[u8]) -> Result<TextFile> {
     }
 }
 
-/// Whether a line is a `DATA` record of a variable that is not among the used ones.
+/// Whether a line is a `DATA` record of a variable that is not among the used ones. Of the channels' frequencies,
+/// only those of the first observation are used.
 fn is_unused_value(line: &[u8], used_names: &HashSet<&[u8]>) -> bool {
     let mut words = line.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty());
-    words.next().is_some_and(|section| section.starts_with(b"DATA."))
-        && words.next().is_some_and(|name| !used_names.contains(name))
+    if !words.next().is_some_and(|section| section.starts_with(b"DATA.")) {
+        return false;
+    }
+    match words.next() {
+        Some(b"RFREQ1") => words.next() != Some(b"1"),
+        Some(name) => !used_names.contains(name),
+        None => false,
+    }
 }

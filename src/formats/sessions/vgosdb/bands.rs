@@ -1,6 +1,7 @@
 //! Delays, rates, ambiguities, frequencies and the stored ionosphere.
 
 use super::database::Database;
+use super::phases;
 use super::wrapper::Scope;
 use crate::base::error::Result;
 use crate::base::messages::NoteKind;
@@ -26,7 +27,10 @@ pub fn read(database: &mut Database<'_>, builder: &mut SessionBuilder, observati
         builder.note(NoteKind::BadStoredIonosphere.counting(lacking_ionosphere));
     } else if names.len() == 1 {
         builder.session.ionosphere_free = primary.is_broadband()?;
-        if !builder.session.ionosphere_free {
+        if builder.session.ionosphere_free {
+            builder.session.broadband_channels_hz = primary.fullest_channels_hz();
+            phases::read_tec_differences(database, builder, observations);
+        } else {
             builder.note(NoteKind::OneBand.note().band(band));
         }
     }
@@ -111,7 +115,7 @@ impl BandFiles<'_, '_> {
     }
 
     /// What each observation measured in this band: its group delay, and as far as the database has them its rate,
-    /// quality, ambiguities and frequencies.
+    /// phase, quality, ambiguities and frequencies.
     fn measurements(&mut self, builder: &mut SessionBuilder) -> Result<Vec<Band>> {
         let file = self.database.needed(&Scope::Observation, "GroupDelay", Some(self.band))?;
         let delays = file.column("GroupDelay", self.count)?.into_iter().zip(file.column("GroupDelaySig", self.count)?);
@@ -119,6 +123,7 @@ impl BandFiles<'_, '_> {
             .map(|(value, sigma)| Band { delay_s: Measured { value, sigma }, detected: true, ..Band::default() })
             .collect();
         self.rates(&mut bands, builder)?;
+        phases::read(self.database, builder, self.band, &mut bands);
         self.detections(&mut bands, builder)?;
         self.ambiguities(&mut bands, builder)?;
         for (band, frequency_hz) in bands.iter_mut().zip(self.frequencies_hz(builder)?) {
@@ -233,6 +238,14 @@ impl BandFiles<'_, '_> {
         Ok(divides_evenly.then_some(channels_mhz))
     }
 
+    /// The channels of the observation that used the most. The list is empty if they cannot be read, since the closures
+    /// of the phases tell what the channels would.
+    fn fullest_channels_hz(&mut self) -> Vec<f64> {
+        let Ok(Some(channels_mhz)) = self.channels_mhz() else { return Vec::new() };
+        let of_observations = channels_mhz.chunks(channels_mhz.len() / self.count).map(distinct_channels_hz);
+        of_observations.max_by_key(Vec::len).unwrap_or_default()
+    }
+
     /// Whether the delays are the broadband ones of VGOS, which are free of the ionosphere: the fringe fit gave a
     /// differential TEC, or the channels span an octave.
     fn is_broadband(&mut self) -> Result<bool> {
@@ -271,6 +284,15 @@ impl BandFiles<'_, '_> {
 /// 0 is no detection; a blank and the other letters are failures.
 pub fn has_fringes(code: &str) -> bool {
     !code.is_empty() && code.chars().all(|letter| matches!(letter, '1'..='9' | 'G' | 'H'))
+}
+
+/// The frequencies of an observation's channels, each once and in ascending order. Unused channels are stored as zero.
+pub fn distinct_channels_hz(channels_mhz: &[f64]) -> Vec<f64> {
+    let mut channels_hz: Vec<f64> = channels_mhz.iter().map(|mhz| mhz * MHZ_HZ).collect();
+    channels_hz.retain(|hz| hz.is_finite() && *hz > 0.0);
+    channels_hz.sort_by(f64::total_cmp);
+    channels_hz.dedup();
+    channels_hz
 }
 
 /// The effective frequencies of the group delay and of the rate, for equally weighted channels at these frequencies f.

@@ -5,7 +5,8 @@
 //!
 //! 1. `store` finds the files, and `wrapper` the version to follow. `database` opens a file by its stem.
 //! 2. `network` and `loading` read the stations and the sources.
-//! 3. `bands` gives each observation its delays and rates, `logs` its weather and cables, and `calc` CALC's delay.
+//! 3. `bands` gives each observation its delays and rates, `phases` its phases, `logs` its weather and cables, and
+//!    `calc` CALC's delay.
 //! 4. `editing` reads the analyst's flags and clock breaks, and `eop` the a priori Earth orientation.
 
 mod bands;
@@ -16,12 +17,13 @@ mod eop;
 mod loading;
 mod logs;
 mod network;
+mod phases;
 mod store;
 #[cfg(test)]
 pub(crate) mod tests;
 mod wrapper;
 
-pub(super) use bands::has_fringes;
+pub(super) use bands::{distinct_channels_hz, has_fringes};
 #[cfg(test)]
 pub use tests::stored_numbers;
 pub use wrapper::is_wrapper;
@@ -40,7 +42,8 @@ use wrapper::Scope;
 const STEMS: &str = "Head Station Source Antenna Eccentricity TimeUTC Baseline GroupDelay GroupRate GroupDelayFull \
     NumGroupAmbig AmbigSize QualityCode EffFreq ChannelInfo RefFreq Cal-SlantPathIonoGroup Met Cal-Cable \
     Cal-CableCorrections Cal-CblCorrections CalibrationSetup Edit SelectionStatus ClockBreak ClockSetup CalcInfo \
-    Dis-OceanLoad CalcERP ERPApriori DelayTheoretical Cal-Bend Cal-EarthTide Cal-PoleTide Cal-OceanLoad Cal-AxisOffset";
+    Dis-OceanLoad CalcERP ERPApriori DelayTheoretical Cal-Bend Cal-EarthTide Cal-PoleTide Cal-OceanLoad Cal-AxisOffset \
+    Phase DiffTec";
 
 /// Reads a database from its folder, a wrapper (`.wrp`) or an archive.
 pub fn read(path: &Path, inputs: &mut Inputs) -> Result<SessionData> {
