@@ -1,5 +1,6 @@
 //! What every other module builds on: errors, units, time, tables, messages, and the records of a session.
 
+pub mod delay_kind;
 pub mod error;
 pub mod geodetic;
 pub mod graph;

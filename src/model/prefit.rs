@@ -124,6 +124,16 @@ impl Prefit {
         super::terms(&self.session, inputs)
     }
 
+    /// An observation's phase delay less its group delay, in cycles and without the antennas' offsets. It is `None` in a
+    /// solution by group delays, and for a phase that was neither resolved nor compared with its group delay.
+    pub fn phase_less_group_cycles(&self, observation: usize) -> Option<f64> {
+        let phases = &self.editing.phases;
+        if let Some(&Some(cycles)) = phases.less_group_cycles.get(observation) {
+            return Some(cycles);
+        }
+        Some(phases.delay_of(observation)?.change_s * self.session.observations[observation].primary.phase?.frequency_hz)
+    }
+
     /// Whether the session has a table of a priori Earth orientation.
     pub fn has_eop(&self) -> bool {
         self.eop.is_some()

@@ -2,6 +2,7 @@
 
 use super::warnings;
 use super::warnings::Raised;
+use crate::base::delay_kind::DelayLabel;
 use crate::base::records::{Provenance, SessionData, Station, name_key};
 use crate::base::time::Epoch;
 use crate::base::units::{DAY_S, MAS_RAD};
@@ -36,6 +37,7 @@ pub struct Exchange<'a> {
     provenance: &'a Provenance,
     subdaily_name: &'a str,
     has_galactic_aberration: bool,
+    delay: DelayLabel,
     maker: Maker,
 }
 
@@ -193,7 +195,7 @@ fn joined(names: &[String]) -> String {
 }
 
 impl<'a> Exchange<'a> {
-    pub fn new(setup: &'a Setup, provenance: &'a Provenance) -> Self {
+    pub fn new(setup: &'a Setup, provenance: &'a Provenance, delay: DelayLabel) -> Self {
         let config = setup.config();
         let table = setup.apriori().subdaily_model();
         let days = std::time::UNIX_EPOCH.elapsed().map_or(0.0, |elapsed| elapsed.as_secs() as f64 / DAY_S);
@@ -206,6 +208,7 @@ impl<'a> Exchange<'a> {
             provenance,
             subdaily_name: if config.model.subdaily_eop { table } else { "NONE" },
             has_galactic_aberration: config.model.galactic_aberration,
+            delay,
             maker: Maker {
                 agency,
                 contact: config.output.contact.clone(),
@@ -241,7 +244,7 @@ impl<'a> Exchange<'a> {
             if is_global { "in the frames of a global solution" } else { "from each session's own classical solution" };
         ivs_eop::write(
             records,
-            &format!("Earth orientation at mid-session, {origin}"),
+            &format!("Earth orientation at mid-session, {origin}{}", self.delay.title_ending()),
             &self.maker,
             &a_priori,
             &comments(warnings),
@@ -260,7 +263,7 @@ impl<'a> Exchange<'a> {
         };
         self.sinex(&SinexInput {
             warnings,
-            description: format!("{} solution of {}", solution.method, session.name),
+            description: format!("{} solution of {}{}", solution.method, session.name, self.delay.title_ending()),
             input: format!("{} file of {}", session.format, session.name),
             datum: &solution.datum,
             span: session.span()?.into(),
@@ -282,7 +285,7 @@ impl<'a> Exchange<'a> {
         sites: Vec<Site>,
         warnings: &[Raised],
     ) -> Option<String> {
-        let description = format!("{} solution of {} sessions", solution.method, solution.sessions);
+        let description = format!("{} solution of {} sessions{}", solution.method, solution.sessions, self.delay.title_ending());
         let GlobalSolution { datum, observations, sources, .. } = solution;
         self.sinex(&SinexInput {
             description,
@@ -319,6 +322,9 @@ impl<'a> Exchange<'a> {
             format!("A priori sources: {}. A priori stations: {}.", joined(celestial), joined(terrestrial)),
             aberration.into(),
         ];
+        if self.delay != DelayLabel::Group {
+            lines.insert(0, format!("This solution is{}. Positions from phases differ from those from group delays.", self.delay.title_ending().trim_start_matches(',')));
+        }
         if let Some((session, solution)) = content.of_session {
             lines.extend(self.station_conventions(session, solution));
         }

@@ -23,6 +23,7 @@ mod monte_carlo;
 mod motion;
 mod motion_plots;
 mod parallax;
+mod phases;
 mod run;
 mod run_page;
 mod schedule;

@@ -21,7 +21,7 @@ impl Run {
     /// If the settings cannot be written as TOML, for `resolved.toml`.
     pub fn report(&self) -> Result<Report> {
         let (session, pairs) = (self.corrected().session(), self.agreement());
-        let exchange = Exchange::new(session.setup(), &session.data().provenance);
+        let exchange = Exchange::new(session.setup(), &session.data().provenance, self.delay_label());
         let raised = warnings::of_one_session(self.warnings());
         let arcs = self.named_arcs();
         let solutions = self.estimates();
@@ -40,7 +40,7 @@ impl Run {
         for files in of_methods {
             bundle.append(files);
         }
-        bundle.add_table("comparison.csv", agreement::table(&pairs));
+        bundle.add_table("comparison.csv", agreement::table(&pairs).labelled(self.delay_label()));
         let inputs = session.inputs();
         let bundle = bundle.finish(
             page,
@@ -68,7 +68,7 @@ impl Run {
 fn method_files(solution: &Solution, exchange: &Exchange, raised: &[Raised]) -> Bundle {
     let (session, estimates, method) = (solution.corrected().session().data(), solution.estimates(), solution.method());
     let (tables, sinex) = rayon::join(
-        || tables::of(estimates).map(|(name, make)| (name, make(session, estimates))).collect::<Vec<_>>(),
+        || tables::of(estimates).map(|(name, make)| (name, make(session, estimates).labelled(estimates.delay))).collect::<Vec<_>>(),
         || exchange.session_sinex(session, estimates, raised),
     );
     let mut files = Bundle::default();

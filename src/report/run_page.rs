@@ -4,7 +4,7 @@ use super::answer::Answer;
 use super::html::{Arrow, Chart, Figure, MappedStation, Mark, Page, Section, sky_map, station_map};
 use super::targets::Targets;
 use super::text::{TextRow, figure};
-use super::{agreement, explore, headline, terminal, warnings};
+use super::{agreement, explore, headline, phases, terminal, warnings};
 use crate::base::records::SessionData;
 use crate::base::time::Epoch;
 use crate::base::units::{HOUR_S, MAS_RAD, Measured, PS_S};
@@ -22,12 +22,15 @@ pub fn page(run: &Run, pairs: &[FramePair], answer: &Answer, targets: &Targets) 
         targets.details(),
         if targets.are_leading() { answer.plain_section() } else { answer.section() },
         Section::new("Methods").table(terminal::method_rows(solutions)),
+    ];
+    sections.extend(run.solutions().iter().take(1).flat_map(|solution| phases::sections(solution.corrected().prefit())));
+    sections.extend([
         network(session),
         explore::residuals(session, solutions),
         dropped(solutions),
         frames(pairs),
         explore::sources(solutions),
-    ];
+    ]);
     let mut details: Vec<Section> = solutions.iter().map(|solution| residuals(session, solution)).collect();
     details.extend([
         orientation(session, solutions),
@@ -42,7 +45,7 @@ pub fn page(run: &Run, pairs: &[FramePair], answer: &Answer, targets: &Targets) 
     let span = session.span().map_or(String::new(), |(start, end)| format!("; {start} to {end} UTC"));
     let warnings = warnings::lines(&warnings::of_one_session(run.warnings()));
     Page {
-        title: session.name.clone(),
+        title: session.name.clone() + run.delay_label().title_ending(),
         headline: headline::of_run(run, targets),
         subtitle: terminal::contents(session) + &span,
         warnings,

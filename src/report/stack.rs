@@ -8,6 +8,7 @@ use super::terminal::{each_once, median_error_mas};
 use super::text::{SideBySide, TextRow, aligned, figure, paragraph};
 use super::warnings::Raised;
 use super::{Bundle, Report, agreement, eop_plots, explore, headline, run_page, summary, terrestrial, warnings};
+use crate::base::delay_kind::DelayLabel;
 use crate::base::error::Result;
 use crate::base::messages::{self, Warning};
 use crate::base::method::Method;
@@ -45,7 +46,9 @@ impl Stack {
         let has_eop =
             members.iter().any(|member| member.a_priori_eop.is_some() || member.is_oriented || member.version == 1);
         let answer = Answer::new(&pairs, &arcs, has_eop);
+        let delay = self.results.delay_label();
         let results = StackReport {
+            delay,
             members,
             failed,
             solutions,
@@ -57,7 +60,7 @@ impl Stack {
             eop,
             warnings: self.warnings().into_iter().map(|(session, warning)| Raised { session, warning }).collect(),
         };
-        let mut exchange = Exchange::new(setup, provenance);
+        let mut exchange = Exchange::new(setup, provenance, delay);
         if let Some(member) = members.iter().find(|member| member.is_used() && member.model.is_known()) {
             exchange = exchange.of_reduced_sessions(&member.model);
         }
@@ -65,7 +68,7 @@ impl Stack {
         let mut bundle = Bundle::default();
         for method in self.methods() {
             for (name, make) in self.tables(method)? {
-                bundle.add_table(format!("{method}/{name}.csv"), make());
+                bundle.add_table(format!("{method}/{name}.csv"), make().labelled(delay));
             }
         }
         bundle.append(results.files(&exchange));
@@ -113,6 +116,7 @@ fn named_arcs(results: &StackResults, reference: Option<&Catalogue>) -> Vec<Name
 
 /// A stack with its comparisons.
 struct StackReport<'a> {
+    delay: DelayLabel,
     members: &'a [Member],
     failed: &'a [(PathBuf, String)],
     solutions: &'a [GlobalSolution],
@@ -196,7 +200,7 @@ impl StackReport<'_> {
         let rows = self.rows();
         let table = if rows.len() > 1 { format!("\n{}", aligned(&rows)) } else { String::new() };
         warnings::opening(&self.warnings)
-            + &format!("Global solution of {} sessions\n{answers}{table}", self.sessions_given())
+            + &format!("Global solution of {} sessions{}\n{answers}{table}", self.sessions_given(), self.delay.title_ending())
             + &paragraph(self.verdict())
             + &paragraph(self.remarks())
     }
@@ -221,7 +225,7 @@ impl StackReport<'_> {
         let failing_checks = self.members.iter().filter(|member| member.warnings.iter().any(Warning::fails_session));
         let left_out = self.failed.len() + failing_checks.count();
         Page {
-            title: "Global solution".into(),
+            title: format!("Global solution{}", self.delay.title_ending()),
             headline: headline::of_stack(
                 self.targets.as_ref().and_then(StackTargets::finding),
                 self.solutions,
@@ -269,6 +273,7 @@ impl StackReport<'_> {
         let unused = self.unused().map(|member| json!({ "name": member.name, "cause": member.causes() }));
         let failed = self.failed.iter().map(|(path, cause)| json!({ "path": path.to_string_lossy(), "cause": cause }));
         json!({
+            "delay": self.delay,
             "sessions_stacked": self.stacked().count(),
             "sessions_with_eop": self.eop.len(),
             "sessions_unused": unused.collect::<Value>(),
@@ -298,17 +303,17 @@ impl StackReport<'_> {
             bundle.add("classical/eop.eoxy", text);
             // A terrestrial frame has this table among its own.
             if !is_global {
-                bundle.add_table("classical/eop.csv", network::tables::earth_orientation(&self.eop));
+                bundle.add_table("classical/eop.csv", network::tables::earth_orientation(&self.eop).labelled(self.delay));
             }
         }
-        bundle.add_table("comparison.csv", agreement::table(&self.pairs));
+        bundle.add_table("comparison.csv", agreement::table(&self.pairs).labelled(self.delay));
         bundle
     }
 
     /// One method's frames in the formats that other programs read.
     fn method_files(&self, solution: &GlobalSolution, exchange: &Exchange) -> Bundle {
         let (mut files, method) = (Bundle::default(), solution.method);
-        files.add(format!("{method}/catalogue.txt"), icrf3_text(solution));
+        files.add(format!("{method}/catalogue.txt"), icrf3_text(solution, self.delay));
         if let Some(frame) = &solution.terrestrial {
             files.add(format!("{method}/stations.ssc"), terrestrial::ssc(method, frame));
         }
@@ -399,13 +404,13 @@ fn stable_sources_toml(solution: &GlobalSolution) -> Option<String> {
 }
 
 /// The frame in the format of ICRF3, whose names are IERS designations where those are known.
-fn icrf3_text(solution: &GlobalSolution) -> String {
+fn icrf3_text(solution: &GlobalSolution, delay: DelayLabel) -> String {
     let mut entries = Vec::new();
     for SourceEstimate { entry, .. } in &solution.sources {
         entries.push(Entry { name: iers_designation(entry).unwrap_or(&entry.name).into(), ..entry.clone() });
     }
     write_icrf3(
         &entries,
-        &format!("{} solution of {} sessions, with {}", solution.method, solution.sessions, solution.datum),
+        &format!("{} solution of {} sessions{}, with {}", solution.method, solution.sessions, delay.title_ending(), solution.datum),
     )
 }

@@ -59,6 +59,7 @@ pub fn of(run: &Run, pairs: &[FramePair], answer: &Answer, targets: &Targets, in
     });
     let summary = json!({
         "session": of_session,
+        "delay": run.delay_label(),
         "warnings": warnings::json(&warnings::of_one_session(run.warnings())),
         "calc": session.calc_agreement.map(|calc| json!({ "delays": calc.delays, "rms_ps": calc.rms_s / PS_S })),
         "solutions": run.estimates().into_iter().map(solution).collect::<Value>(),

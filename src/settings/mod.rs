@@ -48,7 +48,8 @@ pub use link::{
 };
 pub use matching::{MatchBy, MatchOptions};
 pub use model::{MeanPole, ModelOptions};
-pub use observables::{DelayKind, ObservableOptions};
+pub use crate::base::delay_kind::DelayKind;
+pub use observables::ObservableOptions;
 pub use parameters::{ClockOptions, SiteOptions, TroposphereOptions, WeightOptions};
 pub use solution::{
     ArcOptions, CalibrationSource, ComparisonOptions, DatumKind, DatumOptions, DatumSet, EstimateOptions,
@@ -97,6 +98,8 @@ pub struct CheckOptions {
     pub stack_failed_sessions: bool,
     /// A stack also takes sessions that were reduced with different `[model]` keys, or with and without a model's a priori file.
     pub stack_different_models: bool,
+    /// A stack, or the fit of a parallax, takes positions from phases together with positions from group delays.
+    pub mix_phase_and_group: bool,
 }
 
 /// Files for other programs.

@@ -1,5 +1,6 @@
 //! The `[observables]` section.
 
+use crate::base::delay_kind::DelayKind;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -10,16 +11,4 @@ use serde::{Deserialize, Serialize};
 pub struct ObservableOptions {
     /// The kind of delay that every method solves. Unset: group delays, unless the session has only phases.
     pub delay: Option<DelayKind>,
-}
-
-/// A kind of delay.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum DelayKind {
-    /// The slope of the phase against frequency.
-    #[default]
-    Group,
-    /// The phase itself, wherever its ambiguity can be resolved.
-    Phase,
 }

@@ -3,6 +3,7 @@
 use super::adjustment::Adjustment;
 use super::normals::NormalEquations;
 use super::{Estimates, Residual, SourceEstimate, targets};
+use crate::base::delay_kind::DelayLabel;
 use crate::base::error::Result;
 use crate::base::messages::{Remark, Withheld};
 use crate::base::records::Source;
@@ -45,6 +46,7 @@ pub fn read(
         // The sources that get no position, each with the cause.
         withheld: sources_without_position(observables, sources),
         datum: sky_datum.description.clone(),
+        delay: if observables.prefit.editing.phases.count() > 0 { DelayLabel::Phase } else { DelayLabel::Group },
         is_oriented: sources.is_oriented,
         // Each observation's elevations, azimuths and reason for being dropped. Only a fit of the delays has a residual
         // for each observation, so that caller adds the residuals themselves.
@@ -143,8 +145,11 @@ fn sources_without_position(observables: &Observables, sources: &SourcePositions
 /// The residuals themselves stay empty here, and a fit of the delays fills them in afterwards. A fit of the angles
 /// between sources leaves them empty, since each angle is formed from two observations.
 fn pointing_and_status_of_observations(observables: &Observables) -> Vec<Residual> {
-    let observations = observables.selection.dropped.iter().zip(&observables.prefit.model.observations);
-    let residuals = observations.map(|(&dropped, modelled)| Residual {
+    let prefit = &observables.prefit;
+    let observations = observables.selection.dropped.iter().zip(&prefit.model.observations).enumerate();
+    let residuals = observations.map(|(index, (&dropped, modelled))| Residual {
+        is_from_phase: prefit.editing.phases.delay_of(index).is_some(),
+        phase_less_group_cycles: prefit.phase_less_group_cycles(index),
         elevations_rad: modelled.pointing.map(|end| end.elevation_rad),
         azimuths_rad: modelled.pointing.map(|end| end.azimuth_rad),
         dropped,

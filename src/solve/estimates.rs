@@ -3,6 +3,7 @@
 use super::normals::NormalEquations;
 use super::source_estimate::{SourceEstimate, ranks_among};
 use crate::astrometry::position::TargetFix;
+use crate::base::delay_kind::DelayLabel;
 use crate::base::messages::{Reason, Remark, Warning, Withheld};
 use crate::base::method::Method;
 use crate::base::records::SessionData;
@@ -124,6 +125,9 @@ pub struct Residual {
     pub rate: Option<Measured>,
     pub elevations_rad: [f64; 2],
     pub azimuths_rad: [f64; 2],
+    /// Whether its delay comes from a resolved phase.
+    pub is_from_phase: bool,
+    pub phase_less_group_cycles: Option<f64>,
     pub dropped: Option<Reason>,
 }
 
@@ -131,6 +135,8 @@ pub struct Residual {
 #[derive(Debug, Clone)]
 pub struct Estimates {
     pub method: Method,
+    /// Whether it is by group or by phase delays.
+    pub delay: DelayLabel,
     pub sources: Vec<SourceEstimate>,
     /// The covariance of α cos δ and δ of each of the `sources` in turn.
     pub source_covariance_mas2: Array2<f64>,
@@ -193,6 +199,7 @@ impl Estimates {
     pub(super) fn empty(method: Method, source_normals: NormalEquations) -> Self {
         Self {
             method,
+            delay: DelayLabel::Group,
             sources: Vec::new(),
             source_covariance_mas2: Array2::zeros((0, 0)),
             targets: Vec::new(),

@@ -3,6 +3,7 @@
 use super::agreement::{Frame, FramePair, NamedArc, agreement};
 use super::methods::{SolvedMethods, solve_methods};
 use super::{Estimates, Solution, checks, targets};
+use crate::base::delay_kind::DelayLabel;
 use crate::base::error::{Error, Result};
 use crate::base::messages::{Note, SkippedMethod, Warning};
 use crate::base::method::Method;
@@ -98,6 +99,11 @@ impl Run {
     /// What reading and the model left out or replaced.
     pub fn notes(&self) -> impl Iterator<Item = &Note> {
         self.corrected_session.session().notes().iter().chain(self.corrected_session.notes())
+    }
+
+    /// Whether its solutions are by group or by phase delays.
+    pub(crate) fn delay_label(&self) -> DelayLabel {
+        DelayLabel::of(self.corrected_session.config().observables.delay)
     }
 
     /// All that each solution found, in the order of their methods.

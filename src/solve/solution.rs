@@ -125,7 +125,7 @@ impl Solution {
     /// If the solution has no table of that name. The message lists the names.
     pub fn table(&self, name: &str) -> Result<Table> {
         let make_table = find("table", name, tables::of(&self.estimates))?;
-        Ok(make_table(self.corrected.session().data(), &self.estimates))
+        Ok(make_table(self.corrected.session().data(), &self.estimates).labelled(self.estimates.delay))
     }
 
     /// The weighted mean of ΔB over the baselines between sites, with B = B₀ (1 + ΔB). The table `baselines` has each

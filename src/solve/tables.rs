@@ -2,6 +2,7 @@
 
 use super::{AdjustedArc, ArcEstimate, BaselineEstimate, Estimates, SourceEstimate, StationEstimate, WindowEstimate};
 use crate::astrometry::tables::targets;
+use crate::base::delay_kind::DelayLabel;
 use crate::base::records::{Observation, SessionData};
 use crate::base::table::{Columns, Table, positions};
 use crate::base::units::{DAY_S, DEGREE_RAD, MAS_RAD, PS_S};
@@ -32,6 +33,7 @@ mod decimals {
     pub const ADJUSTED_ARC_DEG: usize = 13;
     pub const ANGLE_MAS: usize = 4;
     pub const UT1_MS: usize = 5;
+    pub const CYCLES: usize = 4;
     pub const SECONDS: usize = 1;
     pub const ELEVATION_DEG: usize = 2;
     pub const AZIMUTH_DEG: usize = 1;
@@ -275,13 +277,18 @@ fn orientation(windows: &[WindowEstimate]) -> Table {
 /// `fixed` adds one column in the given unit and decimals. `measured` adds two: the value and its standard error.
 fn residuals(session: &SessionData, solution: &Estimates) -> Table {
     let residuals = &solution.residuals;
-    observation_columns(session)
+    let mut columns = observation_columns(session)
         .fixed("elevation_1_deg", DEGREE_RAD, decimals::ELEVATION_DEG, |&row| residuals[row].elevations_rad[0])
         .fixed("elevation_2_deg", DEGREE_RAD, decimals::ELEVATION_DEG, |&row| residuals[row].elevations_rad[1])
         .fixed("azimuth_1_deg", DEGREE_RAD, decimals::AZIMUTH_DEG, |&row| residuals[row].azimuths_rad[0])
         .fixed("azimuth_2_deg", DEGREE_RAD, decimals::AZIMUTH_DEG, |&row| residuals[row].azimuths_rad[1])
         .measured("delay_residual", ("ps", PS_S), decimals::DELAY_PS, |&row| residuals[row].delay_s)
         .measured("rate_residual", ("ps_per_s", PS_S), decimals::RATE_PS_PER_S, |&row| residuals[row].rate)
-        .plain("status", |&row| residuals[row].dropped.map_or("used", |reason| reason.name()))
-        .table(0..residuals.len())
+        .plain("status", |&row| residuals[row].dropped.map_or("used", |reason| reason.name()));
+    if solution.delay == DelayLabel::Phase {
+        columns = columns
+            .plain("delay", |&row| if residuals[row].is_from_phase { "phase" } else { "group" })
+            .fixed("phase_less_group_cycles", UNSCALED, decimals::CYCLES, |&row| residuals[row].phase_less_group_cycles);
+    }
+    columns.table(0..residuals.len())
 }

@@ -28,6 +28,7 @@ impl Estimates {
             NormalEquations { unknowns: Vec::new(), matrix: Mat::new(), gradient: Vec::new(), ..self.source_normals };
         Arc::new(Self {
             // The set-up: the datum, and where the clocks and wet delays come from, both in words.
+            delay: self.delay,
             datum: self.datum.clone(),
             calibration: self.calibration.clone(),
             baselines: baselines.collect(),

@@ -2,9 +2,12 @@
 //!
 //! 1. A session whose model or fit failed its checks is left out.
 //! 2. The same observations twice would halve their variance, so only one reduction of them counts.
-//! 3. Sessions that were reduced with different models do not measure the same frame, and are refused.
+//! 3. Sessions that were reduced with different models do not measure the same frame, and are refused. Nor do
+//!    sessions by phases and by group delays.
 
 use super::member::Member;
+use crate::base::delay_kind::{DelayKind, DelayLabel};
+use crate::base::messages::phrases::name_list;
 use crate::base::error::{Error, Result};
 use crate::base::messages::{Note, NoteKind, Warning};
 use crate::base::records::name_key;
@@ -19,7 +22,8 @@ const MAX_NAMED_SESSIONS: usize = 5;
 /// Decides which sessions (`members`) enter the global solution, and returns notes on that for the user.
 ///
 /// 1. The sessions are sorted with the latest first, so that the result does not depend on the order of the input.
-/// 2. Sessions that failed their quality checks are set aside, unless the `options` keep them.
+/// 2. Sessions that failed their quality checks are set aside, unless the `options` keep them. `Err` is
+///    returned if the rest mix phase and group delays, unless the `options` allow that.
 /// 3. The majority model is found: the delay model that most sessions were analysed with. In a tie it is
 ///    `present_model`, that of the present settings.
 /// 4. Duplicates are set aside, or their observations would count twice. One with the majority model is kept.
@@ -30,6 +34,9 @@ pub fn admit(members: &mut [Member], present_model: &ModelRecord, options: &Chec
     let mut notes = Vec::new();
     if !options.stack_failed_sessions {
         notes.extend(set_failed_aside(members));
+    }
+    if !options.mix_phase_and_group {
+        refuse_mixed_delays(members)?;
     }
     let model = majority_model(members, present_model);
     notes.extend(set_duplicates_aside(members, &model));
@@ -62,6 +69,25 @@ fn set_failed_aside(members: &mut [Member]) -> Option<Note> {
         }
     }
     NoteKind::FailedSessionsLeftOut.naming(names)
+}
+
+/// The kinds of delay that the usable sessions were solved by.
+pub fn delay_label(members: &[Member]) -> DelayLabel {
+    DelayLabel::of(in_use(members).map(|member| member.model.delay()))
+}
+
+/// Returns `Err` if some of the usable sessions were solved by phases, and others by group delays.
+fn refuse_mixed_delays(members: &[Member]) -> Result<()> {
+    if delay_label(members) != DelayLabel::Mixed {
+        return Ok(());
+    }
+    let by_phases = in_use(members).filter(|member| member.model.delay() == DelayKind::Phase);
+    let names: Vec<String> = by_phases.map(|member| member.name.clone()).collect();
+    Err(Error::NoSolution(format!(
+        "some sessions were solved by group delays, and {} by phases. The two give different positions of a source. \
+         Stack them apart, or set checks.mix_phase_and_group = true.",
+        name_list(&names)
+    )))
 }
 
 /// Returns the delay model that most of the usable sessions were analysed with. The caller compares every session with

@@ -9,7 +9,7 @@ use crate::formats::files::output::PROGRAM;
 use crate::formats::results::neq::ModelRecord;
 use crate::formats::text::toml_file::Document;
 use crate::ingest::Setup;
-use crate::settings::{Config, EopSource};
+use crate::settings::{Config, DelayKind, EopSource};
 use serde_json::{Value, json};
 use std::ffi::OsString;
 use std::path::Path;
@@ -91,6 +91,9 @@ impl Setup {
             record.insert(format!("apriori.{key}"), if file.is_some() { "given" } else { "absent" });
         }
         record.insert("apriori.subdaily_eop", self.apriori().subdaily_model());
+        if self.config().observables.delay == Some(DelayKind::Phase) {
+            record.mark_as_by_phases();
+        }
         record
     }
 }

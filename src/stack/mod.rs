@@ -59,6 +59,7 @@ pub use reduced::Reduced;
 pub(crate) use stacking::sentences;
 
 use crate::astrometry::Motion;
+use crate::base::delay_kind::DelayLabel;
 use crate::base::error::Result;
 use crate::base::messages::{Note, SeriesRemark, SkippedMethod, Warning};
 use crate::base::method::Method;
@@ -107,6 +108,11 @@ pub(crate) struct StackResults {
 }
 
 impl StackResults {
+    /// The kinds of delay that its sessions were solved by.
+    pub fn delay_label(&self) -> DelayLabel {
+        admission::delay_label(&self.members)
+    }
+
     /// The targets and pairs by one method; `None` if there are none, or if no session has equations of that method.
     pub fn series_by(&self, method: Method) -> Option<&TargetSeries> {
         self.series.iter().find(|series| series.method == method)
@@ -162,7 +168,7 @@ impl Stack {
     /// # Errors
     /// If that method gave none.
     pub fn sources(&self, method: Method) -> Result<Table> {
-        Ok(crate::solve::tables::sources(&self.solution(method)?.sources))
+        Ok(crate::solve::tables::sources(&self.solution(method)?.sources).labelled(self.results.delay_label()))
     }
 
     /// Each source in each session, aligned to one method's frame, with the columns of `series.csv`.
@@ -170,7 +176,7 @@ impl Stack {
     /// # Errors
     /// If that method gave no frame.
     pub fn series(&self, method: Method) -> Result<Table> {
-        Ok(tables::series(self.solution(method)?))
+        Ok(tables::series(self.solution(method)?).labelled(self.results.delay_label()))
     }
 
     /// Each source's wander, proper motion, jumps and stability, with the columns of `histories.csv`.
@@ -178,7 +184,7 @@ impl Stack {
     /// # Errors
     /// If that method gave no frame.
     pub fn histories(&self, method: Method) -> Result<Table> {
-        Ok(tables::histories(self.solution(method)?))
+        Ok(tables::histories(self.solution(method)?).labelled(self.results.delay_label()))
     }
 
     /// The tables that one method has, of `sources`, `series` and `histories`, and with `global.stations` of
@@ -211,7 +217,7 @@ impl Stack {
     /// If that method gave nothing, or has no table of that name. The message lists the names.
     pub fn table(&self, method: Method, name: &str) -> Result<Table> {
         let make_table = find("table", name, self.tables(method)?)?;
-        Ok(make_table())
+        Ok(make_table().labelled(self.results.delay_label()))
     }
 
     /// Each session's Earth orientation, with the columns of `eop.csv`. It is in the terrestrial frame of `classical`

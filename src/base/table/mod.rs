@@ -9,6 +9,7 @@ pub(crate) use columns::Columns;
 pub(crate) use positions::positions;
 pub(crate) use to_csv::spreadsheet_safe;
 
+use crate::base::delay_kind::DelayLabel;
 use crate::base::error::{Error, Result};
 use crate::base::time::Epoch;
 use std::fmt::Write;
@@ -155,6 +156,15 @@ impl Table {
         }
         self.columns.push(NamedColumn { name: name.to_owned(), values, digits: Digits::Shortest });
         Ok(self)
+    }
+
+    /// The table with a last column `delay` that has this label, unless it is of group delays or has that column already.
+    pub(crate) fn labelled(mut self, label: DelayLabel) -> Self {
+        if label != DelayLabel::Group && self.column("delay").is_err() {
+            let values = vec![label.name(); self.len()].into();
+            self.columns.push(NamedColumn { name: "delay".into(), values, digits: Digits::Shortest });
+        }
+        self
     }
 
     /// The number of rows.

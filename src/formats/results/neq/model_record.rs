@@ -1,7 +1,10 @@
 //! The delay model that a session was reduced with.
 
+use crate::base::delay_kind::DelayKind;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
+
+const DELAY_KEY: &str = "observables.delay";
 
 /// The settings that decide the delay model. It is empty for a file of a release that did not record them.
 #[derive(Debug, Clone, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -30,6 +33,16 @@ impl ModelRecord {
     /// The value of a setting such as `model.ocean_loading`; `None` if it is not recorded.
     pub fn get(&self, key: &str) -> Option<&str> {
         self.values.get(key).map(String::as_str)
+    }
+
+    /// Records that the session was solved by phases. One by group delays says nothing, as in earlier releases.
+    pub fn mark_as_by_phases(&mut self) {
+        self.insert(DELAY_KEY, "phase");
+    }
+
+    /// The kind of delay that the session was solved by.
+    pub fn delay(&self) -> DelayKind {
+        if self.get(DELAY_KEY).is_some() { DelayKind::Phase } else { DelayKind::Group }
     }
 
     /// How this session's model differs from that of the `rest` of a stack, as one phrase for each setting. A setting
