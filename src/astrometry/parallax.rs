@@ -1,6 +1,7 @@
 //! Series of positions from files or from memory, and the fit of each. This is what `arcframe parallax` does.
 
 use super::motion::{self, Motion};
+use crate::base::delay_kind::DelayLabel;
 use crate::base::error::{Error, Result};
 use crate::base::messages::MotionRemark;
 use crate::base::messages::phrases::name_list;
@@ -157,6 +158,9 @@ impl Series {
         let notes = [self.notes.clone(), notes_on_settings(config, &targets)].concat();
         let (mut fits, mut unfitted) = (Vec::new(), Vec::new());
         for (series, given) in self.targets.iter().zip(targets) {
+            if !config.checks.mix_phase_and_group {
+                refuse_mixed_delays(&series.positions)?;
+            }
             let positions = PositionSeries { target: given.name.clone(), ..series.positions.clone() };
             match motion::fit(&positions, &series.with_fixed_values(given)?, config.astrometry.error_floors) {
                 Ok(motion) => fits.push(motion),
@@ -169,6 +173,19 @@ impl Series {
         }
         Ok(Motions { fits, unfitted, notes, config: config.clone(), inputs: config.origin.and(&self.inputs) })
     }
+}
+
+/// Fails if a series has positions from phases and from group delays.
+fn refuse_mixed_delays(series: &PositionSeries) -> Result<()> {
+    let kinds = [DelayLabel::Phase, DelayLabel::Group];
+    if kinds.iter().all(|&kind| series.points.iter().any(|point| point.delay == Some(kind))) {
+        return Err(Error::NoSolution(format!(
+            "{} has positions from phases and from group delays, which differ. Fit them apart, or set \
+             checks.mix_phase_and_group = true.",
+            series.target
+        )));
+    }
+    Ok(())
 }
 
 /// The name of a target whose file states none: the file's name, without the endings of its format.
@@ -194,7 +211,7 @@ fn absent_names(listed: &[GivenTarget], with_series: &[GivenTarget]) -> Vec<Stri
 /// Notes on the settings that have no effect on the targets `with_series`.
 fn notes_on_settings(config: &Config, with_series: &[GivenTarget]) -> Vec<String> {
     let mut idle = IdleKeys::of(config);
-    idle.keep(&["astrometry.targets", "astrometry.error_floors", "run.out"]);
+    idle.keep(&["astrometry.targets", "astrometry.error_floors", "checks.mix_phase_and_group", "run.out"]);
     idle.add_all_others("the positions are measured already");
     let mut notes = idle.sentences();
     let absent = absent_names(&config.astrometry.targets, with_series);
@@ -253,6 +270,11 @@ impl TargetSeries {
 }
 
 impl Motions {
+    /// The kinds of delay that the fitted positions state.
+    pub(crate) fn delay_label(&self) -> DelayLabel {
+        DelayLabel::of(self.fits.iter().flat_map(|motion| &motion.points).filter_map(|point| point.measured.delay))
+    }
+
     /// The fit of each target that has one, in the order of the files.
     pub fn fits(&self) -> &[Motion] {
         &self.fits

@@ -29,15 +29,25 @@ pub enum DelayLabel {
     Mixed,
 }
 
-impl DelayLabel {
-    /// The label of a result whose parts have these kinds.
-    pub fn of(kinds: impl IntoIterator<Item = DelayKind>) -> Self {
-        let kinds = std::collections::BTreeSet::from_iter(kinds);
-        match (kinds.contains(&DelayKind::Phase), kinds.contains(&DelayKind::Group)) {
-            (false, _) => Self::Group,
-            (true, false) => Self::Phase,
-            (true, true) => Self::Mixed,
+impl From<DelayKind> for DelayLabel {
+    fn from(kind: DelayKind) -> Self {
+        match kind {
+            DelayKind::Group => Self::Group,
+            DelayKind::Phase => Self::Phase,
         }
+    }
+}
+
+impl DelayLabel {
+    /// The label of a result whose `parts` have these kinds or labels. Without parts it is that of group delays.
+    pub fn of(parts: impl IntoIterator<Item = impl Into<Self>>) -> Self {
+        let labels = parts.into_iter().map(Into::into);
+        labels.reduce(|so_far, next| if so_far == next { next } else { Self::Mixed }).unwrap_or_default()
+    }
+
+    /// The label that has this word in a table, in any letter case.
+    pub fn named(word: &str) -> Option<Self> {
+        [Self::Group, Self::Phase, Self::Mixed].into_iter().find(|label| label.name().eq_ignore_ascii_case(word))
     }
 
     /// Its word in a table.

@@ -131,7 +131,9 @@ impl Prefit {
         if let Some(&Some(cycles)) = phases.less_group_cycles.get(observation) {
             return Some(cycles);
         }
-        Some(phases.delay_of(observation)?.change_s * self.session.observations[observation].primary.phase?.frequency_hz)
+        Some(
+            phases.delay_of(observation)?.change_s * self.session.observations[observation].primary.phase?.frequency_hz,
+        )
     }
 
     /// Whether the session has a table of a priori Earth orientation.

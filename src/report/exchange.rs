@@ -285,7 +285,8 @@ impl<'a> Exchange<'a> {
         sites: Vec<Site>,
         warnings: &[Raised],
     ) -> Option<String> {
-        let description = format!("{} solution of {} sessions{}", solution.method, solution.sessions, self.delay.title_ending());
+        let description =
+            format!("{} solution of {} sessions{}", solution.method, solution.sessions, self.delay.title_ending());
         let GlobalSolution { datum, observations, sources, .. } = solution;
         self.sinex(&SinexInput {
             description,
@@ -323,7 +324,13 @@ impl<'a> Exchange<'a> {
             aberration.into(),
         ];
         if self.delay != DelayLabel::Group {
-            lines.insert(0, format!("This solution is{}. Positions from phases differ from those from group delays.", self.delay.title_ending().trim_start_matches(',')));
+            lines.insert(
+                0,
+                format!(
+                    "This solution is{}. Positions from phases differ from those from group delays.",
+                    self.delay.title_ending().trim_start_matches(',')
+                ),
+            );
         }
         if let Some((session, solution)) = content.of_session {
             lines.extend(self.station_conventions(session, solution));

@@ -21,8 +21,8 @@ impl Motions {
     /// If a path in the settings is not Unicode.
     pub fn report(&self) -> Result<Report> {
         let mut bundle = Bundle::of(Command::Parallax);
-        bundle.add_table("motions.csv", motions_table(self.fits()));
-        bundle.add_table("motion_residuals.csv", residuals_table(self.fits()));
+        bundle.add_table("motions.csv", motions_table(self.fits()).labelled(self.delay_label()));
+        bundle.add_table("motion_residuals.csv", residuals_table(self.fits()).labelled(self.delay_label()));
         for file in pmpar_files(self.fits()) {
             bundle.add(file.name, file.text);
         }
@@ -63,7 +63,7 @@ impl Motions {
         sections.push(Section::new("How the input was read").text(self.notes.clone()));
         let files: Vec<String> = self.inputs.checksums.iter().map(|input| file_name(&input.path)).collect();
         Page {
-            title: "Parallax and proper motion".into(),
+            title: format!("Parallax and proper motion{}", self.delay_label().title_ending()),
             subtitle: files.join(", "),
             warnings: self.remarks().map(ToString::to_string).collect(),
             verdict: self.answers(),

@@ -37,12 +37,14 @@ pub fn sections(prefit: &Prefit) -> [Section; 2] {
         .text(phases.remarks.iter().map(ToString::to_string));
 
     let mut plotted = Vec::from_iter(&baselines);
-    plotted.sort_by_key(|(_, of_baseline)| std::cmp::Reverse(of_baseline.resolved.len() + of_baseline.unresolved.len()));
+    plotted
+        .sort_by_key(|(_, of_baseline)| std::cmp::Reverse(of_baseline.resolved.len() + of_baseline.unresolved.len()));
     let mut legend = "The antennas' offsets and jumps are taken out. residuals.csv has every value.".to_owned();
     if plotted.len() > MOST_PLOTTED {
         legend += &format!(" Only the {MOST_PLOTTED} baselines with the most phases are plotted.");
     }
-    let figures = plotted.iter().take(MOST_PLOTTED).filter_map(|&(&ends, of_baseline)| plot(name_of(prefit, ends), of_baseline));
+    let figures =
+        plotted.iter().take(MOST_PLOTTED).filter_map(|&(&ends, of_baseline)| plot(name_of(prefit, ends), of_baseline));
     [summary, plots.text([legend]).figures(figures)]
 }
 

@@ -68,7 +68,11 @@ impl Run {
 fn method_files(solution: &Solution, exchange: &Exchange, raised: &[Raised]) -> Bundle {
     let (session, estimates, method) = (solution.corrected().session().data(), solution.estimates(), solution.method());
     let (tables, sinex) = rayon::join(
-        || tables::of(estimates).map(|(name, make)| (name, make(session, estimates).labelled(estimates.delay))).collect::<Vec<_>>(),
+        || {
+            tables::of(estimates)
+                .map(|(name, make)| (name, make(session, estimates).labelled(estimates.delay)))
+                .collect::<Vec<_>>()
+        },
         || exchange.session_sinex(session, estimates, raised),
     );
     let mut files = Bundle::default();

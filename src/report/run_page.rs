@@ -23,7 +23,8 @@ pub fn page(run: &Run, pairs: &[FramePair], answer: &Answer, targets: &Targets) 
         if targets.are_leading() { answer.plain_section() } else { answer.section() },
         Section::new("Methods").table(terminal::method_rows(solutions)),
     ];
-    sections.extend(run.solutions().iter().take(1).flat_map(|solution| phases::sections(solution.corrected().prefit())));
+    sections
+        .extend(run.solutions().iter().take(1).flat_map(|solution| phases::sections(solution.corrected().prefit())));
     sections.extend([
         network(session),
         explore::residuals(session, solutions),

@@ -200,7 +200,11 @@ impl StackReport<'_> {
         let rows = self.rows();
         let table = if rows.len() > 1 { format!("\n{}", aligned(&rows)) } else { String::new() };
         warnings::opening(&self.warnings)
-            + &format!("Global solution of {} sessions{}\n{answers}{table}", self.sessions_given(), self.delay.title_ending())
+            + &format!(
+                "Global solution of {} sessions{}\n{answers}{table}",
+                self.sessions_given(),
+                self.delay.title_ending()
+            )
             + &paragraph(self.verdict())
             + &paragraph(self.remarks())
     }
@@ -303,7 +307,8 @@ impl StackReport<'_> {
             bundle.add("classical/eop.eoxy", text);
             // A terrestrial frame has this table among its own.
             if !is_global {
-                bundle.add_table("classical/eop.csv", network::tables::earth_orientation(&self.eop).labelled(self.delay));
+                bundle
+                    .add_table("classical/eop.csv", network::tables::earth_orientation(&self.eop).labelled(self.delay));
             }
         }
         bundle.add_table("comparison.csv", agreement::table(&self.pairs).labelled(self.delay));
@@ -411,6 +416,12 @@ fn icrf3_text(solution: &GlobalSolution, delay: DelayLabel) -> String {
     }
     write_icrf3(
         &entries,
-        &format!("{} solution of {} sessions{}, with {}", solution.method, solution.sessions, delay.title_ending(), solution.datum),
+        &format!(
+            "{} solution of {} sessions{}, with {}",
+            solution.method,
+            solution.sessions,
+            delay.title_ending(),
+            solution.datum
+        ),
     )
 }

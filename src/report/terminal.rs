@@ -142,7 +142,14 @@ pub fn each_once(of_methods: &[(Method, Vec<String>)]) -> Vec<String> {
 pub fn of_run(run: &Run, pairs: &[FramePair], answer: &Answer, targets: &Targets) -> String {
     let (session, solutions) = (run.corrected().session().data(), run.estimates());
     let mut text = warnings::opening(&warnings::of_one_session(run.warnings()));
-    text += &format!("{}: {}{}\n{}{}\n", session.name, contents(session), run.delay_label().title_ending(), targets.text(), answer.text());
+    text += &format!(
+        "{}: {}{}\n{}{}\n",
+        session.name,
+        contents(session),
+        run.delay_label().title_ending(),
+        targets.text(),
+        answer.text()
+    );
     text += &aligned(&method_rows(&solutions));
     text += &paragraph(super::agreement::verdict(pairs).into_iter().chain(calc_agreement(session)));
     let dropped = dropped_rows(&solutions);

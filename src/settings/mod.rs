@@ -33,6 +33,7 @@ pub(crate) mod scenario;
 mod solution;
 mod unread_keys;
 
+pub use crate::base::delay_kind::DelayKind;
 pub(crate) use apriori::NO_FOLDER;
 pub use apriori::{AprioriFolder, AprioriOptions, EopSource};
 pub use astrometry::{AstrometryOptions, GivenTarget, MotionParameter, ReferenceEpoch};
@@ -48,7 +49,6 @@ pub use link::{
 };
 pub use matching::{MatchBy, MatchOptions};
 pub use model::{MeanPole, ModelOptions};
-pub use crate::base::delay_kind::DelayKind;
 pub use observables::ObservableOptions;
 pub use parameters::{ClockOptions, SiteOptions, TroposphereOptions, WeightOptions};
 pub use solution::{

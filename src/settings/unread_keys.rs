@@ -7,8 +7,14 @@ use crate::base::messages::{Note, NoteKind};
 use crate::base::method::Method;
 
 /// The sections and keys that only a stack reads.
-const OF_A_STACK: [&str; 6] =
-    ["global", "histories", "astrometry.error_floors", "checks.stack_failed_sessions", "checks.stack_different_models", "checks.mix_phase_and_group"];
+const OF_A_STACK: [&str; 6] = [
+    "global",
+    "histories",
+    "astrometry.error_floors",
+    "checks.stack_failed_sessions",
+    "checks.stack_different_models",
+    "checks.mix_phase_and_group",
+];
 /// Those that only the reduction of a session reads.
 const OF_A_REDUCTION: [&str; 18] = [
     "run.together",

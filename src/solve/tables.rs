@@ -286,9 +286,12 @@ fn residuals(session: &SessionData, solution: &Estimates) -> Table {
         .measured("rate_residual", ("ps_per_s", PS_S), decimals::RATE_PS_PER_S, |&row| residuals[row].rate)
         .plain("status", |&row| residuals[row].dropped.map_or("used", |reason| reason.name()));
     if solution.delay == DelayLabel::Phase {
-        columns = columns
-            .plain("delay", |&row| if residuals[row].is_from_phase { "phase" } else { "group" })
-            .fixed("phase_less_group_cycles", UNSCALED, decimals::CYCLES, |&row| residuals[row].phase_less_group_cycles);
+        columns = columns.plain("delay", |&row| if residuals[row].is_from_phase { "phase" } else { "group" }).fixed(
+            "phase_less_group_cycles",
+            UNSCALED,
+            decimals::CYCLES,
+            |&row| residuals[row].phase_less_group_cycles,
+        );
     }
     columns.table(0..residuals.len())
 }

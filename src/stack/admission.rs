@@ -7,8 +7,8 @@
 
 use super::member::Member;
 use crate::base::delay_kind::{DelayKind, DelayLabel};
-use crate::base::messages::phrases::name_list;
 use crate::base::error::{Error, Result};
+use crate::base::messages::phrases::name_list;
 use crate::base::messages::{Note, NoteKind, Warning};
 use crate::base::records::name_key;
 use crate::formats::results::neq::ModelRecord;

@@ -29,6 +29,7 @@ fn exact_points(days: &[f64], calibrator: &str) -> Vec<SeriesPoint> {
         );
         let offset_mas = factors * PARALLAX_MAS + Vector2::from(MOTION_MAS_PER_YR) * (epoch.julian_year() - 2025.0);
         points.push(SeriesPoint {
+            delay: None,
             epoch,
             calibrator: calibrator.into(),
             session: String::new(),

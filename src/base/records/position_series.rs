@@ -1,5 +1,6 @@
 //! A target's positions at several epochs, from which its parallax and proper motion are fitted.
 
+use crate::base::delay_kind::DelayLabel;
 use crate::base::time::Epoch;
 use crate::base::units::Direction;
 use nalgebra::Matrix2;
@@ -22,6 +23,8 @@ pub struct SeriesPoint {
     pub calibrator: String,
     /// Empty if it is not stated.
     pub session: String,
+    /// The kind of delay that it comes from; `None` if that is not stated.
+    pub delay: Option<DelayLabel>,
     pub direction: Direction,
     /// The covariance of α cos δ and δ.
     pub covariance_rad2: Matrix2<f64>,

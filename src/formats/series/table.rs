@@ -4,6 +4,7 @@ use super::SeriesFile;
 use super::epochs::EpochColumn;
 use super::errors::{ErrorColumns, Notation};
 use super::labels::{self, CALIBRATOR, EAST, NORTH, SESSION, TARGET};
+use crate::base::delay_kind::DelayLabel;
 use crate::base::error::Result;
 use crate::base::records::catalogue::counted;
 use crate::base::records::{PositionSeries, SeriesPoint, name_key};
@@ -35,6 +36,9 @@ struct SeriesColumns {
     target: Column,
     calibrator: Column,
     session: Column,
+    delay: Column,
+    /// The table is a `targets.csv` of ours, which names the kind of delay unless it is the group delay.
+    is_ours: bool,
     epoch: EpochColumn,
     coordinates: Coordinates,
     errors: ErrorColumns,
@@ -44,7 +48,8 @@ struct SeriesColumns {
 pub fn read(table: SkyTable<'_>) -> Result<SeriesFile> {
     let SkyTable { titles, mut columns, mut rows, mut notes } = table;
     columns.allow_sigmas_without_unit();
-    let mut found = SeriesColumns::find(&mut columns, &rows)?;
+    let is_ours = titles.has("ra_cosdec_offset_mas") && titles.has("arc_deg");
+    let mut found = SeriesColumns::find(&mut columns, &rows, is_ours)?;
     notes.extend(found.leave_out_rows_without_place(&mut rows));
     let Some(first_row) = rows.first() else { return Err(titles.error("the table has no positions")) };
 
@@ -62,8 +67,7 @@ pub fn read(table: SkyTable<'_>) -> Result<SeriesFile> {
             notes.extend(corner_note(directions.into_iter()));
         }
     }
-    let is_ours = titles.has("ra_cosdec_offset_mas") && titles.has("arc_deg");
-    if !is_ours {
+    if !found.is_ours {
         notes.extend(counted("Columns not used", &columns.unknown()));
     }
     Ok(SeriesFile { series, notes, ..SeriesFile::default() })
@@ -71,7 +75,7 @@ pub fn read(table: SkyTable<'_>) -> Result<SeriesFile> {
 
 impl SeriesColumns {
     /// Finds the columns. The epoch, both coordinates and their errors are needed.
-    fn find(columns: &mut Columns, rows: &[Row<'_>]) -> Result<Self> {
+    fn find(columns: &mut Columns, rows: &[Row<'_>], is_ours: bool) -> Result<Self> {
         let target = columns.optional(&TARGET, Quantity::Plain)?;
         let mut coordinates = Coordinates::find(columns)?;
         let errors = ErrorColumns::find(columns, coordinates.columns())?;
@@ -82,6 +86,8 @@ impl SeriesColumns {
             target,
             calibrator: columns.optional(&CALIBRATOR, Quantity::Plain)?,
             session: columns.optional(&SESSION, Quantity::Plain)?,
+            delay: columns.optional(&["delay"], Quantity::Plain)?,
+            is_ours,
             epoch: EpochColumn::find(columns)?,
             coordinates,
             errors,
@@ -120,6 +126,11 @@ impl SeriesColumns {
             epoch: self.epoch.read(row)?,
             calibrator: row.text(&self.calibrator).into(),
             session: row.text(&self.session).into(),
+            delay: if self.is_ours && !self.delay.is_present() {
+                Some(DelayLabel::Group)
+            } else {
+                DelayLabel::named(&row.text(&self.delay))
+            },
             direction,
             covariance_rad2: self.errors.covariance_rad2(row, direction.dec_rad.cos())?,
         })

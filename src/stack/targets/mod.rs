@@ -20,10 +20,12 @@ mod skies;
 
 pub(super) use followed::{Followed, never_observed};
 
+use super::admission::delay_label;
 use super::method_sessions::MethodSessions;
 use super::solution::GlobalSolution;
 use crate::astrometry::position::TargetFix;
 use crate::astrometry::{Motion, motion};
+use crate::base::delay_kind::DelayLabel;
 use crate::base::error::Result;
 use crate::base::messages::SeriesRemark;
 use crate::base::method::Method;
@@ -66,14 +68,14 @@ impl TargetSeries {
             sessions_are_used: by_session.iter().map(SessionFixes::has_any).collect(),
         };
         series.fixes = positions::in_series(by_session);
-        series.fit_motions(followed, config.astrometry.error_floors);
+        let all_series = series.position_series(delay_label(sessions.all));
+        series.fit_motions(&all_series, followed, config.astrometry.error_floors);
         series.remarks.extend(remarks::on_fast_targets(&series.motions, sessions, followed));
         Ok(series)
     }
 
     /// Fits the motion of each target that has a position, or says why that cannot be done.
-    fn fit_motions(&mut self, followed: &Followed, with_floors: bool) {
-        let all_series = self.position_series();
+    fn fit_motions(&mut self, all_series: &[PositionSeries], followed: &Followed, with_floors: bool) {
         let fits = all_series.par_iter().map(|series| {
             let given = match followed.target_named(&series.target) {
                 Some(target) => target.for_the_fit(),
@@ -90,11 +92,11 @@ impl TargetSeries {
     }
 
     /// The rows of `targets.csv` that have a position, as one series for each target.
-    fn position_series(&self) -> Vec<PositionSeries> {
+    fn position_series(&self, delay: DelayLabel) -> Vec<PositionSeries> {
         let mut all_series: Vec<PositionSeries> = Vec::new();
         let mut places: BTreeMap<&str, usize> = BTreeMap::new();
         for fix in &self.fixes {
-            for point in points_of(fix) {
+            for point in points_of(fix, delay) {
                 let place = *places.entry(&fix.target).or_insert(all_series.len());
                 if place == all_series.len() {
                     all_series.push(PositionSeries::new(&fix.target, Vec::new()));
@@ -107,13 +109,14 @@ impl TargetSeries {
 }
 
 /// A target's positions in one session, as points of its series. A mere arc gives none.
-fn points_of(fix: &TargetFix) -> impl Iterator<Item = SeriesPoint> {
-    fix.rows().filter_map(|row| {
+fn points_of(fix: &TargetFix, delay: DelayLabel) -> impl Iterator<Item = SeriesPoint> {
+    fix.rows().filter_map(move |row| {
         let place = row.place?;
         Some(SeriesPoint {
             epoch: fix.epoch,
             calibrator: row.calibrator.clone(),
             session: fix.session.clone(),
+            delay: Some(delay),
             direction: place.direction,
             covariance_rad2: place.covariance_rad2,
         })

@@ -11,6 +11,8 @@ pub use reader::{is_pmpar, read};
 pub use writer::write;
 
 const CORRELATION_KEY: &str = "correlation=";
+/// Likewise for the kind of delay, unless that is the group delay.
+const DELAY_KEY: &str = "delay=";
 
 /// The reference epoch of a file, and the parameters that it fixes.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]

@@ -1,6 +1,7 @@
 //! Reads pmpar's input.
 
-use super::{CORRELATION_KEY, FixedValues};
+use super::{CORRELATION_KEY, DELAY_KEY, FixedValues};
+use crate::base::delay_kind::DelayLabel;
 use crate::base::error::Result;
 use crate::base::records::catalogue::counted;
 use crate::base::records::{PositionSeries, SeriesPoint};
@@ -162,6 +163,7 @@ fn read_position(line: &Line<'_>) -> Result<SeriesPoint> {
         epoch: read_epoch(line, epoch)?,
         calibrator: String::new(),
         session: String::new(),
+        delay: line.text.split_once(DELAY_KEY).and_then(|(_, rest)| DelayLabel::named(rest.split_whitespace().next()?)),
         direction,
         covariance_rad2: errors::covariance_rad2(line, sigmas_rad / MAS_RAD, correlation)?,
     })

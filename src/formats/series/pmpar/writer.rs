@@ -1,6 +1,7 @@
 //! Writes pmpar's input.
 
-use super::{CORRELATION_KEY, FixedValues};
+use super::{CORRELATION_KEY, DELAY_KEY, FixedValues};
+use crate::base::delay_kind::DelayLabel;
 use crate::base::records::SeriesPoint;
 use crate::base::time::{J2000_MJD, J2000_YR};
 use crate::base::units::{ARCSEC_RAD, Direction, YEAR_DAYS};
@@ -49,7 +50,7 @@ fn fixed_lines(fixed: &FixedValues) -> Vec<String> {
     lines
 }
 
-/// One position, with its session and its correlation as a comment.
+/// One position, with its session, its correlation and its kind of delay as a comment.
 fn position_line(point: &SeriesPoint) -> String {
     let [ra, dec] = sexagesimal_position(point.direction, ':');
     let sigma_rad = point.covariance_rad2.diagonal().map(f64::sqrt);
@@ -60,6 +61,9 @@ fn position_line(point: &SeriesPoint) -> String {
     let mut comment = as_word(&point.session);
     if correlation != 0.0 {
         comment += &format!(" {CORRELATION_KEY}{correlation:.6}");
+    }
+    if let Some(label @ (DelayLabel::Phase | DelayLabel::Mixed)) = point.delay {
+        comment += &format!(" {DELAY_KEY}{}", label.name());
     }
     if comment.is_empty() { line } else { format!("{line}  # {}", comment.trim_start()) }
 }
