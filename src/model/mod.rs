@@ -20,6 +20,7 @@ mod calc_check;
 mod eccentricity;
 mod effects;
 mod evaluation;
+pub mod feed_rotation;
 mod galactic_aberration;
 mod geometric;
 mod gradient;
@@ -90,6 +91,14 @@ pub struct Pointing {
     pub gradient_mapping: [Dual; 2],
     /// The delay at this antenna per metre of its axis offset, in s/m.
     pub by_axis_offset: Dual,
+}
+
+impl Pointing {
+    /// The unit vector towards the source, in east, north and up.
+    pub fn direction_local(&self) -> Vec3 {
+        let ((sin_az, cos_az), (sin_el, cos_el)) = (self.azimuth_rad.sin_cos(), self.elevation_rad.sin_cos());
+        Vec3::new(cos_el * sin_az, cos_el * cos_az, sin_el)
+    }
 }
 
 /// The geometry of one scan at the geocentre.

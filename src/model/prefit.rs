@@ -247,6 +247,12 @@ impl Prefit {
         variations.into_iter().zip(partials).fold(Dual::ZERO, |sum, (variation, partial)| sum + variation * partial)
     }
 
+    /// What feed rotation adds to the phase of an observation in right circular polarisation, up to whole cycles.
+    pub fn feed_rotation_cycles(&self, observation: usize) -> f64 {
+        let pointing = &self.model.observations[observation].pointing;
+        super::feed_rotation::cycles(&self.session, &self.session.observations[observation], pointing)
+    }
+
     /// The pre-fit residual of an observation, which a solution fits: corrected measurement minus model, for the delay
     /// and the rate, with their formal errors. Returns `None` if editing dropped the observation.
     pub fn residual(&self, observation: usize) -> Option<Measurement> {
