@@ -34,11 +34,23 @@ pub fn header(parts: &[&SessionData]) -> SessionData {
         code: codes.map(|codes| codes.join("+")),
         format: Vec::from_iter(formats).join(" and "),
         ionosphere_free: parts.iter().all(|part| part.ionosphere_free),
+        broadband_channels_hz: common_channels_hz(parts),
         // One note for the report lists each part (a `Subject`) with its number of observations.
         notes: NoteKind::Together.listing(observation_counts).into_iter().collect(),
         // The rms difference between our delay model and the CALC delays in the files, over all parts.
         calc_agreement: calc_agreement(parts),
         ..SessionData::default()
+    }
+}
+
+/// The channels of the broadband sessions among some, if all that know theirs have the same. Otherwise the list is empty.
+fn common_channels_hz(parts: &[&SessionData]) -> Vec<f64> {
+    let mut known: Vec<&Vec<f64>> = parts.iter().map(|part| &part.broadband_channels_hz).collect();
+    known.retain(|channels_hz| !channels_hz.is_empty());
+    known.dedup();
+    match known[..] {
+        [channels_hz] => channels_hz.clone(),
+        _ => Vec::new(),
     }
 }
 
@@ -92,6 +104,7 @@ impl Joined {
         }
         for index in 0..part.observations.len() {
             let mut observation = measurement::resolved(part, edits, index);
+            observation.polarisation = Some(part.polarisation_of(&observation));
             observation.scan += first_scan;
             observation.stations = observation.stations.map(|station| first_station + station);
             self.data.observations.push(observation);

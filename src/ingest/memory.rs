@@ -1,9 +1,10 @@
 //! A session from tables in memory. They go through the reader of CSV sessions, and so get all its checks.
 
 use super::{Session, Setup};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::records::TimeTags;
 use crate::base::table::Table;
+use crate::base::units::MHZ_HZ;
 use crate::formats::files::input::Inputs;
 use crate::formats::memory::cells_of;
 use crate::formats::sessions::csv_session::{self, Conventions, TableKind, TypedTable};
@@ -41,7 +42,7 @@ pub struct SessionTables {
     pub stations: Table,
     /// `name`; optionally `ra_deg` and `dec_deg`, or sexagesimal `ra` and `dec`. The a priori files give the rest likewise.
     pub sources: Table,
-    /// `epoch_utc` or `mjd_utc`, `station_1`, `station_2`, `source`, `delay_s`, `delay_sigma_s`; optionally rates, weather and more.
+    /// `epoch_utc` or `mjd_utc`, `station_1`, `station_2`, `source`, `delay_s`, `delay_sigma_s`; optionally rates, phases, weather and more.
     pub observations: Table,
     /// `mjd_utc`, `x_pole_arcsec`, `y_pole_arcsec`, `ut1_minus_utc_s`.
     pub eop: Option<Table>,
@@ -49,12 +50,23 @@ pub struct SessionTables {
     pub ionosphere_free: Option<bool>,
     /// Where the wavefront is at an observation's epoch. Unset: at station 1, unless the delays show otherwise.
     pub time_tags: Option<TimeTags>,
+    /// The channels of a broadband fringe fit, which tell how its phases and its group delays combine. It may be empty.
+    pub channels_mhz: Vec<f64>,
 }
 
 impl SessionTables {
     /// A session without Earth orientation of its own.
     pub fn new(name: &str, stations: Table, sources: Table, observations: Table) -> Self {
-        Self { name: name.into(), stations, sources, observations, eop: None, ionosphere_free: None, time_tags: None }
+        Self {
+            name: name.into(),
+            stations,
+            sources,
+            observations,
+            eop: None,
+            ionosphere_free: None,
+            time_tags: None,
+            channels_mhz: Vec::new(),
+        }
     }
 }
 
@@ -76,6 +88,9 @@ impl Setup {
         }
         let conventions = Conventions { ionosphere_free: tables.ionosphere_free, time_tags: tables.time_tags };
         let mut session = csv_session::from_tables(&tables.name, conventions, &typed)?;
+        let channels_hz = tables.channels_mhz.iter().map(|mhz| mhz * MHZ_HZ).collect();
+        session.broadband_channels_hz = csv_session::broadband_channels_hz(channels_hz)
+            .map_err(|cause| Error::input(&session.path, "channels_mhz", cause))?;
         self.ingest(&mut session, Inputs::default())
     }
 }

@@ -15,7 +15,7 @@ pub(crate) fn observation_columns(session: &SessionData) -> Columns<'_, usize> {
         .text("source", |&row| &session.sources[session.source_of(&session.observations[row])].name)
 }
 
-/// One row for each observation, with the delay and the rate of its primary band as they were measured.
+/// One row for each observation, with the delay, the rate and the phase of its primary band as they were measured.
 pub fn observations(session: &SessionData) -> Table {
     let observations = &session.observations;
     observation_columns(session)
@@ -23,6 +23,10 @@ pub fn observations(session: &SessionData) -> Table {
         .exact("delay_sigma_s", |&row: &usize| observations[row].primary.delay_s.sigma)
         .exact("rate_s_per_s", |&row: &usize| observations[row].primary.rate.map(|rate| rate.value))
         .exact("rate_sigma_s_per_s", |&row: &usize| observations[row].primary.rate.map(|rate| rate.sigma))
+        .exact("phase_cycles", |&row: &usize| observations[row].primary.phase.map(|phase| phase.cycles.value))
+        .exact("phase_sigma_cycles", |&row: &usize| observations[row].primary.phase.map(|phase| phase.cycles.sigma))
+        .exact("phase_frequency_hz", |&row: &usize| observations[row].primary.phase.map(|phase| phase.frequency_hz))
+        .exact("tec_difference_tecu", |&row: &usize| observations[row].tec_difference_tecu)
         .plain("detected", |&row: &usize| observations[row].primary.detected)
         .table(0..observations.len())
 }

@@ -93,8 +93,9 @@ impl Setup {
 
     /// Makes a session of tables, which have the columns of a CSV session. Each is a dict of arrays, a pandas data frame,
     /// an astropy table or a structured array. NaN stands for a missing value. `stations` and `sources` may be `None`, which
-    /// leaves their positions to the a priori files. `time_tags` is `"station-1"` or `"geocentre"`.
-    #[pyo3(signature = (stations, sources, observations, *, eop=None, name="session", ionosphere_free=None, time_tags=None))]
+    /// leaves their positions to the a priori files. `time_tags` is `"station-1"` or `"geocentre"`. `channels_mhz` lists the
+    /// channels of a broadband fringe fit.
+    #[pyo3(signature = (stations, sources, observations, *, eop=None, name="session", ionosphere_free=None, time_tags=None, channels_mhz=None))]
     #[expect(clippy::too_many_arguments, reason = "they are the keywords of a Python method")]
     fn build(
         &self,
@@ -105,6 +106,7 @@ impl Setup {
         name: &str,
         ionosphere_free: Option<bool>,
         time_tags: Option<&str>,
+        channels_mhz: Option<Vec<f64>>,
     ) -> PyResult<Session> {
         let py = observations.py();
         let stations = stations.map(|given| table(name, "stations", given)).transpose()?.unwrap_or_default();
@@ -114,6 +116,7 @@ impl Setup {
             tables.eop = Some(table(name, "eop", eop)?);
         }
         tables.ionosphere_free = ionosphere_free;
+        tables.channels_mhz = channels_mhz.unwrap_or_default();
         tables.time_tags = time_tags.map(str::parse).transpose().map_err(exception)?;
         Session::new(py, &self.inner, Origin::Tables(Arc::new(tables)))
     }
@@ -188,7 +191,7 @@ impl Session {
         columns(py, &self.inner.sources())
     }
 
-    /// One row per observation, with the primary band's delay and rate as they were measured.
+    /// One row per observation, with the primary band's delay, rate and phase as they were measured.
     #[getter]
     fn observations<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         columns(py, &self.inner.observations())

@@ -127,7 +127,7 @@ fn add_sessions(bundle: &mut Bundle, sessions: &[SessionData], scenario_name: &s
 }
 
 /// Adds the true positions of the sources, and those of the targets on each date. With several dates a target has no
-/// single position, so `truth.csv` then leaves it out.
+/// single position, so `truth.csv` then leaves it out. A single session also gets what is behind its phases.
 fn add_truth(bundle: &mut Bundle, dates: &[Simulation]) {
     let targets: Vec<&TrueTarget> = dates.iter().flat_map(|date| &date.world.truth.targets).collect();
     let mut passed_over = BTreeSet::new();
@@ -139,6 +139,11 @@ fn add_truth(bundle: &mut Bundle, dates: &[Simulation]) {
     bundle.add_table("truth.csv", positions(|entry| entry).table(each_once));
     if !targets.is_empty() {
         bundle.add_table("truth_targets.csv", true_targets(targets));
+    }
+    if let [only] = dates
+        && only.world.scenario.phases.enabled
+    {
+        bundle.add_table("truth_phases.csv", only.true_phases(0));
     }
 }
 

@@ -32,6 +32,8 @@ pub struct Scenario {
     pub schedule: SchedulePlan,
     /// `[noise]`.
     pub noise: NoiseLevels,
+    /// `[phases]`.
+    pub phases: SimulatedPhases,
     /// `[errors]`.
     pub errors: InjectedErrors,
     /// `[monte_carlo]`.
@@ -50,6 +52,7 @@ impl Default for Scenario {
             astrometry: AstrometryOptions::default(),
             schedule: SchedulePlan::default(),
             noise: NoiseLevels::default(),
+            phases: SimulatedPhases::default(),
             errors: InjectedErrors::default(),
             monte_carlo: MonteCarlo::default(),
         }
@@ -266,6 +269,45 @@ impl Default for NoiseLevels {
             wind_m_per_s: 6.0,
         }
     }
+}
+
+/// The total phases. Their thermal noise follows from that of the group delays.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct SimulatedPhases {
+    /// Give the session phases.
+    pub enabled: bool,
+    /// The kind of receivers. Unset: those of `schedule.session`, or else broadband.
+    pub receivers: Option<Receivers>,
+    /// The frequency at which the phases are given. Unset: that of `schedule.session`, or else 6,000 MHz for broadband and 8,595.49 MHz for a narrow band.
+    #[schemars(range(min = 100.0, max = 500_000.0))]
+    pub frequency_mhz: Option<f64>,
+    /// Each antenna adds a phase of its own.
+    pub offsets: bool,
+    /// How many jumps the antennas' phases make in all, each by up to half a cycle.
+    #[schemars(range(min = 0, max = 1000))]
+    pub jumps: usize,
+    /// The scatter of an error in each observation's TEC, beyond the thermal one. It moves the phase and the group delay in opposite senses.
+    #[schemars(range(min = 0.0, max = 100.0))]
+    pub tec_error_tecu: f64,
+}
+
+impl Default for SimulatedPhases {
+    fn default() -> Self {
+        Self { enabled: true, receivers: None, frequency_mhz: None, offsets: true, jumps: 0, tec_error_tecu: 0.0 }
+    }
+}
+
+/// A kind of receiver.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Receivers {
+    /// Channels over more than an octave, as in VGOS. The fringe fit finds the TEC, and takes the feed rotation out.
+    Broadband,
+    /// One band in right circular polarisation, such as X band.
+    Narrow,
 }
 
 /// How the truth differs from the a priori values that the session carries.

@@ -66,11 +66,17 @@ fn add_idle_network_keys(idle: &mut IdleKeys, scenario: &Scenario, session: &Ses
     }
 }
 
-/// Adds to `idle` the scenario's keys of `[noise]` that can have no effect on this session, each with the reason. The
+/// Adds to `idle` the scenario's keys of `[noise]` and `[phases]` that can have no effect on this session, each with the reason. The
 /// user is warned about those of them that are set.
 fn add_idle_noise_keys(idle: &mut IdleKeys, scenario: &Scenario, session: &SessionData) {
     if !scenario.noise.enabled {
         idle.add(&["noise.clock_allan", "noise.turbulence_ps", "noise.wind_m_per_s"], "noise.enabled is false");
+        idle.add(&["phases.tec_error_tecu"], "noise.enabled is false");
+    }
+    if !scenario.phases.enabled {
+        let keys =
+            ["phases.receivers", "phases.frequency_mhz", "phases.offsets", "phases.jumps", "phases.tec_error_tecu"];
+        idle.add(&keys, "phases.enabled is false");
     }
     if scenario.noise.turbulence_ps == 0.0 {
         idle.add(&["noise.wind_m_per_s"], "noise.turbulence_ps is 0");

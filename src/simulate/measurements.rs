@@ -1,8 +1,10 @@
 //! Measurements: the true model plus clocks, troposphere and noise.
 
 use super::Scenario;
+use super::phases::{self, TruePhase};
 use super::random::{Purpose, Random};
 use super::station_noise::{self, StationInScan};
+use crate::base::records::observing::FringeFit;
 use crate::base::records::{Band, END_SIGNS, Observation, SessionData};
 use crate::base::units::{Dual, Measured, PS_S};
 use crate::model::network::Network;
@@ -32,17 +34,28 @@ struct StationErrors {
 /// true `model`, plus the clocks and the wet troposphere of the two stations, plus thermal noise.
 ///
 /// The number `realisation` selects the random numbers, so that a Monte Carlo run can repeat the session with new
-/// noise.
-pub fn measure(scenario: &Scenario, mut session: SessionData, model: &Model, realisation: u64) -> SessionData {
-    let Some(middle) = session.middle() else { return session };
-    let station_errors = StationErrors::draw(scenario, &session, model, realisation);
+/// noise. With a `fringe_fit`, the session gets phases too, and what is behind each is returned.
+pub fn measure(
+    scenario: &Scenario,
+    session: &mut SessionData,
+    model: &Model,
+    fringe_fit: Option<&FringeFit>,
+    realisation: u64,
+) -> Vec<TruePhase> {
+    let Some(middle) = session.middle() else { return Vec::new() };
+    let mut true_delays_s = Vec::with_capacity(session.observations.len());
+    let station_errors = StationErrors::draw(scenario, session, model, realisation);
     let mut random = Random::new(scenario.seed, Purpose::Thermal, realisation);
     for (observation, modelled) in session.observations.iter_mut().zip(&model.observations) {
         let time_s = session.scans[observation.scan].epoch.seconds_since(middle);
         let delay_s = station_errors.added_to(modelled, observation, time_s);
         observation.primary = with_thermal_noise(delay_s, &observation.primary, &scenario.noise, &mut random);
+        true_delays_s.push(delay_s.value);
     }
-    session
+    match fringe_fit {
+        Some(fit) => phases::add(scenario, fit, session, model, &true_delays_s, realisation),
+        None => Vec::new(),
+    }
 }
 
 /// Turns a noise-free delay and rate, `delay_s`, into a simulated measurement with formal errors. White noise with

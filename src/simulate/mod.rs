@@ -5,11 +5,13 @@
 //!    there is one such session on each of several dates (`dates`).
 //! 2. Draw the true sources and Earth orientation, which differ from the a priori ones, and compute the delays that they
 //!    give with the solver's own model (`truth`). A target moves by its parallax and proper motion (`targets`).
-//! 3. For each *realisation*, add new clocks, turbulence and thermal noise to those delays (`measurements`).
+//! 3. For each *realisation*, add new clocks, turbulence and thermal noise to those delays (`measurements`), and
+//!    give them `phases` in the schedule's `channels`.
 //! 4. For a Monte Carlo run, solve many realisations, and compare the scatter of the estimates about the truth with
 //!    their formal errors (`monte_carlo`, `tallies`).
 
 mod blank_session;
+mod channels;
 pub(crate) mod checker;
 mod clock;
 mod dates;
@@ -18,6 +20,7 @@ mod invented_scans;
 pub(crate) mod limits;
 mod measurements;
 mod monte_carlo;
+mod phases;
 pub(crate) mod random;
 mod real_schedule;
 mod settings;
@@ -30,7 +33,8 @@ mod truth;
 mod turbulence;
 
 pub use crate::settings::scenario::{
-    GivenSource, InjectedErrors, MonteCarlo, NetworkPlan, NoiseLevels, Scenario, SchedulePlan, Site, Sky,
+    GivenSource, InjectedErrors, MonteCarlo, NetworkPlan, NoiseLevels, Receivers, Scenario, SchedulePlan,
+    SimulatedPhases, Site, Sky,
 };
 pub(crate) use tallies::{Tally, TargetAndCalibrator, TargetTally, Trials};
 pub(crate) use truth::TrueTarget;
@@ -38,15 +42,19 @@ pub(crate) use truth::TrueTarget;
 use crate::base::error::{Error, Result};
 use crate::base::messages::NoteKind;
 use crate::base::records::SessionData;
+use crate::base::records::observing::FringeFit;
 use crate::base::table::{Table, positions};
 use crate::formats::files::input::Inputs;
 use crate::formats::schedules::{SCHEDULE, Template};
 use crate::formats::sessions::read_session_or_schedule;
 use crate::formats::text::TextFile;
 use crate::formats::text::toml_file::Document;
+use crate::ingest::tables::observation_columns;
 use crate::ingest::{Session, Setup};
 use crate::model::Model;
 use blank_session::BlankSession;
+use channels::KnownChannels;
+use phases::TruePhase;
 use std::path::Path;
 use std::sync::Arc;
 use truth::{SourceErrors, Truth};
@@ -82,6 +90,8 @@ pub(crate) struct World {
     pub truth: Truth,
     /// The model at the true values.
     model: Model,
+    /// `None` if the sessions have no phases.
+    fringe_fit: Option<FringeFit>,
     pub inputs: Inputs,
 }
 
@@ -100,7 +110,7 @@ impl Simulation {
         limits::require_possible(scenario)?;
         let sessions = dates::invented(scenario, blank_session::invented(scenario)?)?;
         // The only file read so far is the scenario's own, which `origin` lists.
-        Self::of_blank_sessions(scenario, sessions, &scenario.origin)
+        Self::of_blank_sessions(scenario, sessions, &KnownChannels::default(), &scenario.origin)
     }
 
     /// Prepares a simulation of the scans in the file `path`, which is a real session or an SKD or VEX schedule. This
@@ -114,30 +124,41 @@ impl Simulation {
         let mut inputs = scenario.origin.clone();
         let real = read_session_or_schedule(path, &mut inputs)?;
         let is_schedule = real.format == SCHEDULE;
+        let mut channels = KnownChannels::of_session(&real);
         let mut session = blank_session::of_real(scenario, real);
         let mut timetable = None;
         if is_schedule {
             match TextFile::read(path, &mut Inputs::default()).and_then(Template::read) {
-                Ok(whole_schedule) => timetable = Some(whole_schedule.timetable),
+                Ok(whole_schedule) => {
+                    channels = KnownChannels::of_schedule(&whole_schedule.timetable.resources.bands);
+                    timetable = Some(whole_schedule.timetable);
+                }
                 Err(cause) if scenario.noise.from_snr => return Err(cause),
                 Err(cause) => session.notes.push(NoteKind::ScheduleNotChecked.note().cause(cause)),
             }
         }
         let sessions = dates::replayed(scenario, BlankSession { data: session, timetable })?;
-        Self::of_blank_sessions(scenario, sessions, &inputs)
+        Self::of_blank_sessions(scenario, sessions, &channels, &inputs)
     }
 
     /// A simulation of a schedule that is in memory, such as the planner's. `schedule.session` is not read.
     pub(crate) fn of_schedule(scenario: &Scenario, schedule: &Template) -> Result<Self> {
         let data = blank_session::of_real(scenario, schedule.observations()?);
         let sessions = dates::replayed(scenario, BlankSession { data, timetable: Some(schedule.timetable.clone()) })?;
-        Self::of_blank_sessions(scenario, sessions, &Inputs::default())
+        let channels = KnownChannels::of_schedule(&schedule.timetable.resources.bands);
+        Self::of_blank_sessions(scenario, sessions, &channels, &Inputs::default())
     }
 
     /// Prepares everything that the noise realisations share, from one session for each date that has scans but no
     /// measurements. It sets up the solver, draws one true sky for all dates, and computes the true delays. `inputs`
     /// lists the files that have been read, for the report.
-    fn of_blank_sessions(scenario: &Scenario, blank_sessions: Vec<BlankSession>, inputs: &Inputs) -> Result<Self> {
+    fn of_blank_sessions(
+        scenario: &Scenario,
+        blank_sessions: Vec<BlankSession>,
+        channels: &KnownChannels,
+        inputs: &Inputs,
+    ) -> Result<Self> {
+        let fringe_fit = channels::fringe_fit(scenario, channels)?;
         let sessions: Vec<SessionData> =
             blank_sessions.into_iter().map(|session| completed(scenario, session)).collect::<Result<_>>()?;
         let mut config = scenario.config();
@@ -154,7 +175,8 @@ impl Simulation {
             let truth = Truth::new(scenario, &blank_session, &source_errors)?;
             let model = truth.model(&blank_session, &Scenario::model_options(), &scenario.site_options())?;
             let (scenario, setup, inputs) = (scenario.clone(), setup.clone(), inputs.clone());
-            worlds.push(Arc::new(World { scenario, setup, blank_session, truth, model, inputs }));
+            let fringe_fit = fringe_fit.clone();
+            worlds.push(Arc::new(World { scenario, setup, blank_session, truth, model, fringe_fit, inputs }));
         }
         Ok(Self { world: worlds.remove(0), later_worlds: worlds })
     }
@@ -195,9 +217,32 @@ impl Simulation {
 
     /// The session's data with one realisation of clocks, troposphere and noise, as a file would hold them.
     pub(crate) fn realise(&self, realisation: u64) -> SessionData {
-        let World { scenario, blank_session, model, .. } = &*self.world;
-        let draw = random::draw_number(scenario, blank_session, realisation);
-        measurements::measure(scenario, blank_session.clone(), model, draw)
+        let mut session = self.world.blank_session.clone();
+        self.measure(&mut session, realisation);
+        session
+    }
+
+    /// What is behind each phase of one realisation, with the columns of `truth_phases.csv`. The table has no rows if
+    /// `phases.enabled` is off.
+    ///
+    /// A phase plus `ambiguity_cycles` is its frequency times `delay_s`, plus `antennas_cycles`, `feed_rotation_cycles`
+    /// and the noise.
+    pub fn true_phases(&self, realisation: u64) -> Table {
+        let mut session = self.world.blank_session.clone();
+        let truths = self.measure(&mut session, realisation);
+        observation_columns(&session)
+            .exact("delay_s", |&row: &usize| truths[row].delay_s)
+            .exact("ambiguity_cycles", |&row: &usize| truths[row].ambiguity_cycles)
+            .fixed("antennas_cycles", 1.0, 6, |&row: &usize| truths[row].antennas_cycles)
+            .fixed("feed_rotation_cycles", 1.0, 6, |&row: &usize| truths[row].feed_rotation_cycles)
+            .table(0..truths.len())
+    }
+
+    /// Fills a copy of the blank `session` with one realisation, and returns what is behind each of its phases.
+    fn measure(&self, session: &mut SessionData, realisation: u64) -> Vec<TruePhase> {
+        let World { scenario, model, fringe_fit, .. } = &*self.world;
+        let draw = random::draw_number(scenario, session, realisation);
+        measurements::measure(scenario, session, model, fringe_fit.as_ref(), draw)
     }
 }
 

@@ -17,6 +17,8 @@ pub enum Purpose {
     Turbulence,
     Timing,
     Wander,
+    AntennaPhases,
+    FringeFits,
 }
 
 /// The number that selects the noise of one `realisation` of a session. With targets or dates, the session's day is in

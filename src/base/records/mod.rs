@@ -16,7 +16,7 @@ mod time_tags;
 
 pub use editing::{CableUse, Editing, Resolution, Treatment};
 pub use names::{NameSet, name_key};
-pub use observation::{Band, CalcDelay, DURATIONS_S, Flag, Ionosphere, Observation, Weather};
+pub use observation::{Band, CalcDelay, DURATIONS_S, Flag, Ionosphere, Observation, Polarisation, Weather};
 pub use phases::{Phase, PhaseDelay, PhaseJump, ResolvedPhases};
 pub use position_series::{PositionSeries, SeriesPoint};
 pub use station::{
@@ -238,6 +238,22 @@ impl SessionData {
 
     pub fn source_of(&self, observation: &Observation) -> usize {
         self.scans[observation.scan].source
+    }
+
+    /// The polarisation of an observation's phases. Unless it is stated, delays that are free of the ionosphere count as
+    /// those of VGOS, and others as those of S/X.
+    pub fn polarisation_of(&self, observation: &Observation) -> Polarisation {
+        let usual = if self.ionosphere_free { Polarisation::StokesI } else { Polarisation::Right };
+        observation.polarisation.unwrap_or(usual)
+    }
+
+    /// The factor with which the feed rotation of right circular polarisation is in an observation's phases.
+    pub fn feed_rotation_sign(&self, observation: &Observation) -> f64 {
+        match self.polarisation_of(observation) {
+            Polarisation::Right => 1.0,
+            Polarisation::Left => -1.0,
+            Polarisation::StokesI => 0.0,
+        }
     }
 
     /// The index of the source that goes by a name, in the session or at the IERS.

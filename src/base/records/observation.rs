@@ -67,6 +67,16 @@ pub struct CalcDelay {
     pub axis_offsets_s: [Option<f64>; 2],
 }
 
+/// The polarisation of a phase, which decides what the rotation of the feeds adds to it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Polarisation {
+    /// Right circular, as in geodetic S/X sessions.
+    Right,
+    Left,
+    /// The total intensity, as in VGOS, or any phase from which the feed rotation has been taken out.
+    StokesI,
+}
+
 /// An analyst's verdict on an observation.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Flag {
@@ -90,8 +100,11 @@ pub struct Observation {
     pub secondary: Option<Band>,
     /// The stored ionosphere; `None` where it is absent or marked bad.
     pub ionosphere: Option<Ionosphere>,
-    /// The difference in electron content, station 2 less station 1, that a broadband fringe fit has found.
+    /// The difference in electron content that a broadband fringe fit has found and taken out. It has fourfit's sign:
+    /// station 1 less station 2.
     pub tec_difference_tecu: Option<f64>,
+    /// That of the phases, where the file states it. `SessionData::polarisation_of` settles the rest.
+    pub polarisation: Option<Polarisation>,
     /// Cable calibration at each end; the corrected delay is the measured one + cable₂ − cable₁.
     pub cable_s: [f64; 2],
     pub weather: [Weather; 2],

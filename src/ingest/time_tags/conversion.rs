@@ -1,9 +1,9 @@
-//! Delays and rates with geocentric time tags, converted to tags at station 1.
+//! Delays, rates and phases with geocentric time tags, converted to tags at station 1.
 //!
 //! Let τ(t) be the delay of the wavefront that reaches station 1 at t, and d that arrival less the one at the geocentre. A
 //! geocentric delay with the tag T is τ(T + d), and its rate is τ′(T + d) (1 + d′). HOPS's `fourfit` relates its two kinds of
 //! total in the same way. The delay is carried from T + d to the scan's epoch by its rate and its acceleration; the next term
-//! is below 10⁻⁷ ps.
+//! is below 10⁻⁷ ps. A total phase changes by its frequency times the delay's change, as from `totphase` to `totphase_ref`.
 
 use super::geometry::{Passage, leading_scans};
 use crate::base::records::builder::move_scans;
@@ -18,7 +18,7 @@ const LARGEST_RATE_RESIDUAL: f64 = 2e-10;
 /// them. A choice: it allows for an MJD of ten decimals and a missing aberration, and chance meets it once in fifty tags.
 const SAME_ARRIVAL_S: f64 = 1e-5;
 
-/// Converts all delays and rates of a session. `prefit` has the model of its observations at their time tags.
+/// Converts all delays, rates and phases of a session. `prefit` has the model of its observations at their time tags.
 pub fn to_first_station(session: &mut SessionData, prefit: &Prefit) {
     let passages: Vec<Passage> =
         (0..session.observations.len()).map(|index| Passage::of_model(prefit, index)).collect();
@@ -62,6 +62,9 @@ fn convert(observation: &mut Observation, passage: &Passage, step_s: f64) {
         band.delay_s.value += delay_change_s;
         if let Some(resolved_s) = &mut band.resolved_delay_s {
             *resolved_s += delay_change_s;
+        }
+        if let Some(phase) = &mut band.phase {
+            phase.cycles.value += phase.frequency_hz * delay_change_s;
         }
         if let Some(measured) = &mut band.rate {
             measured.value += rate_change;

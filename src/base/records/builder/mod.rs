@@ -106,7 +106,7 @@ impl SessionBuilder {
             return Err(format!("both ends of the baseline are {}", self.session.stations[first].name));
         }
         if !is_finite(&observation) {
-            return Err("a delay, rate, error or calibration is not a finite number".into());
+            return Err("a delay, rate, phase, error or calibration is not a finite number".into());
         }
         self.session.observations.try_reserve(1).map_err(|_| "there is not enough memory for more observations")?;
         self.session.observations.push(Observation { scan: self.scans.len(), ..observation });
@@ -247,6 +247,7 @@ fn is_finite(observation: &Observation) -> bool {
             ionosphere.rate.sigma,
         ])
         && all_finite(&observation.cable_s)
+        && observation.tec_difference_tecu.is_none_or(f64::is_finite)
 }
 
 fn band_is_finite(band: &Band) -> bool {
@@ -254,6 +255,7 @@ fn band_is_finite(band: &Band) -> bool {
     all_finite(&[band.delay_s.value, band.delay_s.sigma, rate.value, rate.sigma])
         && all_finite(&[band.resolved_delay_s.unwrap_or(0.0), band.ambiguity_spacing_s.unwrap_or(0.0)])
         && all_finite(&band.frequency_hz.unwrap_or_default())
+        && band.phase.is_none_or(|phase| all_finite(&[phase.cycles.value, phase.cycles.sigma, phase.frequency_hz]))
 }
 
 fn all_finite(numbers: &[f64]) -> bool {

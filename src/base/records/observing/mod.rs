@@ -9,6 +9,7 @@
 
 mod antenna;
 mod elevation;
+mod fringe_fit;
 mod masks;
 mod resources;
 mod sensitivity;
@@ -18,6 +19,7 @@ mod timetable;
 
 pub use antenna::{Antenna, Axis, Buffering, HorizontalAngles, Pointing, Wrap, signed_angle_rad};
 pub use elevation::SinElevation;
+pub use fringe_fit::FringeFit;
 pub use masks::{CoordinateMask, HorizonMask, MaskStep};
 pub use resources::{Resources, Rules, Target};
 pub use sensitivity::{Band, Flux, Gaussian, Receiver, Sefd, spans_an_octave};

@@ -10,7 +10,7 @@ use std::f64::consts::{LN_2, PI, TAU};
 
 /// η. Quantisation leaves 0.637 with one bit, and 0.881 / √2 per bit with two. Filters and the correlator keep 0.9 of that.
 const EFFICIENCY: f64 = 0.56;
-const GHZ_HZ: f64 = 1e9;
+pub(super) const GHZ_HZ: f64 = 1e9;
 /// A little more than the diameter of the Earth.
 const LONGEST_BASELINE_M: f64 = 13_000e3;
 
@@ -22,8 +22,8 @@ pub struct Band {
     pub channels_hz: Vec<f64>,
     /// The mean and the covariance of (f, 1/f) over the channels, with f in GHz. A channel's phase changes with the
     /// delay in proportion to f, and with the ionosphere in proportion to 1/f.
-    mean: Vector2<f64>,
-    covariance: Matrix2<f64>,
+    pub(super) mean: Vector2<f64>,
+    pub(super) covariance: Matrix2<f64>,
 }
 
 /// What one antenna receives and records in one band.
@@ -83,7 +83,7 @@ impl Band {
     }
 
     /// The mean frequency of its channels.
-    pub(super) fn mean_hz(&self) -> f64 {
+    pub fn mean_hz(&self) -> f64 {
         self.mean.x * GHZ_HZ
     }
 }

@@ -2,8 +2,11 @@
 //! has typed, the names of its columns, and its rows.
 
 use super::epochs::MJD_COLUMNS;
+use super::observations::read_frequency_hz;
+use super::phases::broadband_channels_hz;
 use super::{Conventions, SIGNATURE, TableKind, VERSION};
 use crate::base::error::{Error, Result};
+use crate::base::units::MHZ_HZ;
 use crate::formats::text::table::{Column, Row, column_key};
 use std::path::Path;
 
@@ -25,6 +28,8 @@ pub struct Layout<'a> {
     /// The session's name, if the preamble states one.
     pub name: Option<String>,
     pub conventions: Conventions,
+    /// The channels of a broadband fringe fit, if the preamble lists them.
+    pub channels_hz: Vec<f64>,
     pub tables: Vec<TableRows<'a>>,
     /// The lines of the titles above the tables' column names.
     pub unread_lines: Vec<usize>,
@@ -55,13 +60,16 @@ impl<'a> Layout<'a> {
         match key.as_str() {
             "name" => self.name = Some(row.text(&value).into()),
             "ionosphere_free" => self.conventions.ionosphere_free = row.truth(&value)?,
+            "channels_mhz" => self.channels_hz = read_channels_hz(row)?,
             "time_tags" if row.is_empty(&value) => {}
             "time_tags" => {
                 self.conventions.time_tags = Some(row.text(&value).parse().map_err(|cause| row.error(cause))?)
             }
             _ => {
-                let cause =
-                    format!("`{}` is not name, ionosphere_free, time_tags or a title such as [stations]", row.cell(0));
+                let cause = format!(
+                    "`{}` is not name, ionosphere_free, time_tags, channels_mhz or a title such as [stations]",
+                    row.cell(0)
+                );
                 return Err(row.error(cause));
             }
         }
@@ -98,6 +106,15 @@ impl<'a> Layout<'a> {
         self.tables.push(table);
         Ok(())
     }
+}
+
+/// Reads the row `channels_mhz`, which has a channel's frequency in each further cell.
+fn read_channels_hz(row: &Row<'_>) -> Result<Vec<f64>> {
+    let mut channels_hz = Vec::new();
+    for index in 1..row.width() {
+        channels_hz.extend(read_frequency_hz(row, &Column::at(index, "a channel", MHZ_HZ))?);
+    }
+    broadband_channels_hz(channels_hz).map_err(|cause| row.error(cause))
 }
 
 /// Refuses a file whose first row states another version of the format. A spreadsheet may have made `1,0` of the 1.

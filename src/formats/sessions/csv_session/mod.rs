@@ -3,17 +3,19 @@
 //!
 //! 1. `layout` divides the file into its tables. Tables from memory join here, with typed cells.
 //! 2. `apriori` reads the stations, the sources and the Earth orientation.
-//! 3. `observations` reads the observations, with their `epochs`. A station or a source that has no position in those
-//!    tables is left to the a priori files.
+//! 3. `observations` reads the observations, with their `epochs` and `phases`. A station or a source that has no position
+//!    in those tables is left to the a priori files.
 
 mod apriori;
 mod epochs;
 mod layout;
 mod observations;
+mod phases;
 #[cfg(test)]
 mod tests;
 mod writer;
 
+pub use phases::broadband_channels_hz;
 pub use writer::write;
 
 use crate::base::error::{Error, Result};
@@ -115,6 +117,7 @@ pub fn read(file: &TextFile) -> Result<SessionData> {
     if let Some(name) = layout.name {
         builder.session.name = name;
     }
+    builder.session.broadband_channels_hz = layout.channels_hz;
     let unread_lines = [sheet.title_lines(), layout.unread_lines].concat();
     if !unread_lines.is_empty() {
         let lines: Vec<f64> = unread_lines.iter().map(|&line| line as f64).collect();

@@ -2,7 +2,9 @@
 
 use super::apriori::station_by_name;
 use super::epochs::{self, Epochs};
+use super::phases::{self, PHASE, POLARISATIONS, PhaseColumns, TEC};
 use crate::base::error::Result;
+use crate::base::messages::NoteKind;
 use crate::base::records::builder::{SessionBuilder, UNKNOWN_DIRECTION};
 use crate::base::records::{Band, DURATIONS_S, Flag, Ionosphere, Observation, Scan, UnlistedName, Weather};
 use crate::base::units::Measured;
@@ -31,7 +33,7 @@ const AMBIGUITIES_NS: RangeInclusive<f64> = 0.1..=1e4;
 /// Adds the table of observations to a session, and checks that no spreadsheet has rounded the delays or the rates. The
 /// stations and sources that the session does not list yet are added by name.
 pub fn read(header: &mut Header<'_>, rows: &[Row<'_>], builder: &mut SessionBuilder) -> Result<()> {
-    let columns = ObservationColumns::find(header)?;
+    let columns = ObservationColumns::find(header, builder)?;
     // A date is slow to parse, and all the baselines of a scan have the same. So it is parsed once for each run of rows.
     let runs: Vec<&[Row<'_>]> =
         rows.chunk_by(|row, next| row.value(&columns.epoch) == next.value(&columns.epoch)).collect();
@@ -84,25 +86,32 @@ struct ObservationColumns {
     secondary: BandColumns,
     ionosphere: MeasuredColumns,
     ionosphere_rate: MeasuredColumns,
+    tec_difference: Column,
+    polarisation: Column,
     duration: Column,
     flag: Column,
 }
 
 impl ObservationColumns {
     /// Finds the columns of the table of observations. The epoch, the source, both stations and the delay are needed.
-    fn find(header: &mut Header<'_>) -> Result<Self> {
+    fn find(header: &mut Header<'_>, builder: &mut SessionBuilder) -> Result<Self> {
         let epoch = epochs::find_column(header)?;
         let source = header.needed("source", TEXT)?;
         let ends = [EndColumns::find(header, 1)?, EndColumns::find(header, 2)?];
+        if header.has("phase", PHASE) && !header.optional("delay", TIME)?.is_present() {
+            return Err(phases::without_group_delays(header));
+        }
         header.needed("delay", TIME)?;
         Ok(Self {
             epoch,
             source,
             ends,
-            primary: BandColumns::find(header, "")?,
-            secondary: BandColumns::find(header, SECOND_BAND)?,
+            primary: BandColumns::find(header, "", builder)?,
+            secondary: BandColumns::find(header, SECOND_BAND, builder)?,
             ionosphere: MeasuredColumns::find(header, "ionosphere", TIME)?,
             ionosphere_rate: MeasuredColumns::find(header, "ionosphere_rate", RATE)?,
+            tec_difference: header.optional("tec_difference", TEC)?,
+            polarisation: header.optional("polarisation", TEXT)?,
             duration: header.optional("duration", TIME)?,
             flag: header.optional("flag", TEXT)?,
         })
@@ -116,12 +125,15 @@ impl ObservationColumns {
     /// The observation of one row, not yet assigned to a scan. `builder` knows the session's stations, and gains new ones.
     fn read(&self, row: &Row<'_>, builder: &mut SessionBuilder) -> Result<Observation> {
         let Some(primary) = self.primary.read(row)? else {
-            return Err(row.error(format!("{} is missing", self.primary.delay.value.name)));
+            let advice = if self.primary.phase.is_some() { "; a total phase needs its group delay" } else { "" };
+            return Err(row.error(format!("{} is missing{advice}", self.primary.delay.value.name)));
         };
         let mut observation = Observation {
             primary,
             secondary: self.secondary.read(row)?,
             ionosphere: self.read_ionosphere(row)?,
+            tec_difference_tecu: row.optional(&self.tec_difference)?,
+            polarisation: row.choice(&self.polarisation, &POLARISATIONS)?,
             duration_s: row.optional(&self.duration)?,
             ..Observation::default()
         };
@@ -180,14 +192,14 @@ impl EndColumns {
 }
 
 /// The columns of a value and of its error.
-struct MeasuredColumns {
-    value: Column,
-    sigma: Column,
+pub struct MeasuredColumns {
+    pub value: Column,
+    pub sigma: Column,
 }
 
 impl MeasuredColumns {
     /// Finds the columns of a quantity and of its error, such as `delay_ns` and `delay_sigma_ps`. Either may be absent.
-    fn find(header: &mut Header<'_>, quantity: &str, units: Units) -> Result<Self> {
+    pub fn find(header: &mut Header<'_>, quantity: &str, units: Units) -> Result<Self> {
         Ok(Self {
             value: header.optional(quantity, units)?,
             sigma: header.optional(&format!("{quantity}_sigma"), units)?,
@@ -195,7 +207,7 @@ impl MeasuredColumns {
     }
 
     /// A row's value with its error; `None` if it has neither. It is an error if it has only one of the two.
-    fn read(&self, row: &Row<'_>) -> Result<Option<Measured>> {
+    pub fn read(&self, row: &Row<'_>) -> Result<Option<Measured>> {
         if row.is_empty(&self.value) && row.is_empty(&self.sigma) {
             return Ok(None);
         }
@@ -216,6 +228,7 @@ struct BandColumns {
     delay: MeasuredColumns,
     rate: MeasuredColumns,
     fringe_rate: MeasuredColumns,
+    phase: Option<PhaseColumns>,
     fringe_frequency: Column,
     frequency: Column,
     rate_frequency: Column,
@@ -225,9 +238,16 @@ struct BandColumns {
 }
 
 impl BandColumns {
-    /// Finds the columns of the band whose names begin with `prefix`. Any of them may be absent.
-    fn find(header: &mut Header<'_>, prefix: &str) -> Result<Self> {
+    /// Finds the columns of the band whose names begin with `prefix`. Any of them may be absent. Group delays need
+    /// no phases, so columns of those that are incomplete cost only a note.
+    fn find(header: &mut Header<'_>, prefix: &str, builder: &mut SessionBuilder) -> Result<Self> {
+        let phase = PhaseColumns::find(header, prefix).unwrap_or_else(|cause| {
+            let band = if prefix == SECOND_BAND { "2" } else { "1" };
+            builder.note(NoteKind::UnreadablePhases.note().band(band).cause(cause));
+            None
+        });
         Ok(Self {
+            phase,
             delay: MeasuredColumns::find(header, &format!("{prefix}delay"), TIME)?,
             rate: MeasuredColumns::find(header, &format!("{prefix}rate"), RATE)?,
             fringe_rate: MeasuredColumns::find(header, &format!("{prefix}fringe_rate"), FRINGE_RATE)?,
@@ -240,8 +260,11 @@ impl BandColumns {
         })
     }
 
-    /// Refuses the band if a spreadsheet has rounded its delays or its rates by more than their errors.
+    /// Refuses the band if a spreadsheet has rounded its delays, its rates or its phases by more than their errors.
     fn require_digits(&self, rows: &[Row<'_>]) -> Result<()> {
+        if let Some(phase) = &self.phase {
+            phase.require_digits(rows)?;
+        }
         require_digits(rows, &self.delay.value, Some(&self.delay.sigma), FINE_DELAY_S)?;
         require_digits(rows, &self.resolved_delay, Some(&self.delay.sigma), FINE_DELAY_S)?;
         require_digits(rows, &self.rate.value, Some(&self.rate.sigma), FINE_RATE)?;
@@ -255,7 +278,10 @@ impl BandColumns {
         let frequency_hz = read_frequency_hz(row, &self.frequency)?;
         let rate_frequency_hz = read_frequency_hz(row, &self.rate_frequency)?;
         Ok(Some(Band {
-            phase: None,
+            phase: match &self.phase {
+                Some(columns) => columns.read(row)?,
+                None => None,
+            },
             delay_s,
             rate: self.read_rate(row, frequency_hz)?,
             resolved_delay_s: row.optional(&self.resolved_delay)?,
@@ -282,7 +308,7 @@ impl BandColumns {
 }
 
 /// A row's frequency; `None` if it is missing. It is an error if VLBI does not observe there, which betrays a wrong unit.
-fn read_frequency_hz(row: &Row<'_>, column: &Column) -> Result<Option<f64>> {
+pub fn read_frequency_hz(row: &Row<'_>, column: &Column) -> Result<Option<f64>> {
     const GIGAHERTZ_HZ: f64 = 1e9;
     let Some(frequency_hz) = read_positive(row, column)? else { return Ok(None) };
     within(&row.line, &column.name, frequency_hz / GIGAHERTZ_HZ, FREQUENCIES_GHZ, "GHz")?;

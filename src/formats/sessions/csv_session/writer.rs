@@ -1,10 +1,14 @@
 //! Writing a CSV session.
 
 use super::observations::{FLAGS, SECOND_BAND};
+use super::phases::POLARISATIONS;
 use super::{SIGNATURE, TableKind, VERSION, lacks_ionosphere};
-use crate::base::records::{Band, EopSample, Flag, Observation, SessionData, Source, Station, TagKnowledge};
+use crate::base::records::{
+    Band, EopSample, Flag, Observation, Polarisation, SessionData, Source, Station, TagKnowledge,
+};
 use crate::base::table::spreadsheet_safe;
 use crate::base::time::{CalendarTime, Epoch};
+use crate::base::units::MHZ_HZ;
 use crate::formats::text::fields::MountNames;
 
 /// The session as text, below `comments`. Numbers are in the units that we compute in, so they read back exactly.
@@ -23,6 +27,11 @@ pub fn write(session: &SessionData, comments: &[String]) -> String {
     }
     if let TagKnowledge::Stated(time_tags) = session.time_tags {
         text += &format!("time_tags,{time_tags}\n");
+    }
+    if !session.broadband_channels_hz.is_empty() {
+        let channels_mhz: Vec<String> =
+            session.broadband_channels_hz.iter().map(|hz| (hz / MHZ_HZ).to_string()).collect();
+        text += &format!("channels_mhz,{}\n", channels_mhz.join(","));
     }
     text += &stations_table(&session.stations);
     text += &sources_table(&session.sources);
@@ -83,6 +92,8 @@ fn observations_table(session: &SessionData) -> String {
     table.number("ionosphere_sigma_s", |row| Some(row.ionosphere?.delay_s.sigma));
     table.number("ionosphere_rate_s_per_s", |row| Some(row.ionosphere?.rate.value));
     table.number("ionosphere_rate_sigma_s_per_s", |row| Some(row.ionosphere?.rate.sigma));
+    table.number("tec_difference_tecu", |row| row.tec_difference_tecu);
+    table.text("polarisation", |row| polarisation_word(row.polarisation).into());
     for end in 0..2 {
         let number = end + 1;
         table.number(&format!("cable_{number}_s"), |row| unless_zero(row.cable_s[end]));
@@ -101,6 +112,9 @@ fn add_band_columns(table: &mut TableWriter<'_, Observation>, prefix: &str, band
     table.number(&format!("{prefix}delay_sigma_s"), |row| Some(band(row)?.delay_s.sigma));
     table.number(&format!("{prefix}rate_s_per_s"), |row| Some(band(row)?.rate?.value));
     table.number(&format!("{prefix}rate_sigma_s_per_s"), |row| Some(band(row)?.rate?.sigma));
+    table.number(&format!("{prefix}phase_cycles"), |row| Some(band(row)?.phase?.cycles.value));
+    table.number(&format!("{prefix}phase_sigma_cycles"), |row| Some(band(row)?.phase?.cycles.sigma));
+    table.number(&format!("{prefix}phase_frequency_hz"), |row| Some(band(row)?.phase?.frequency_hz));
     table.number(&format!("{prefix}frequency_hz"), |row| band(row)?.frequency_hz.map(|[delay_hz, _]| delay_hz));
     table.number(&format!("{prefix}rate_frequency_hz"), |row| separate_rate_frequency_hz(&band(row)?));
     table.number(&format!("{prefix}ambiguity_s"), |row| band(row)?.ambiguity_spacing_s);
@@ -120,6 +134,11 @@ fn separate_rate_frequency_hz(band: &Band) -> Option<f64> {
 /// The word for an editing flag in the column `flag`.
 fn flag_word(flag: Flag) -> &'static str {
     FLAGS.iter().find(|&&(_, meaning)| meaning == flag).map_or("", |&(word, _)| word)
+}
+
+/// The word for a polarisation in the column of that name.
+fn polarisation_word(polarisation: Option<Polarisation>) -> &'static str {
+    POLARISATIONS.iter().find(|&&(_, meaning)| meaning == polarisation).map_or("", |&(word, _)| word)
 }
 
 /// A table with one row for each record. It is filled column by column, and leaves out the columns that stay empty.
