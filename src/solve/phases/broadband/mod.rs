@@ -1,9 +1,154 @@
-//! Resolves phases.
+//! Resolves phases across a broadband network, against the group delays.
+//!
+//! A broadband group delay is so precise that the phase less the group delay, d = φ − f τ in cycles, stays well within
+//! one cycle. The geometry, the clocks and the troposphere cancel in d, so no solution is needed. The steps are:
+//!
+//! 1. Form d, with the terms that only the phase holds taken out (`differences.rs`).
+//! 2. Take out an offset for each antenna, which may jump (`offsets.rs`, `stretches.rs`).
+//! 3. Take the nearest whole cycle wherever the phases cohere well enough to make that safe (`coherence.rs`).
+//! 4. Find the weight a of the best delay, τ + a d / f (`combination.rs`).
+//! 5. Test each ambiguity by the closure of that delay round the triangles of its scan. The closures also resolve phases
+//!    that step 3 has left (`triangles.rs`).
 
-use crate::base::error::Result;
-use crate::base::records::ResolvedPhases;
+mod coherence;
+mod combination;
+mod differences;
+mod offsets;
+mod stretches;
+#[cfg(test)]
+mod tests;
+mod triangles;
+
+use crate::base::messages::{BroadbandRemark, PhaseRemark};
+use crate::base::records::{ResolvedPhases, SessionData, unordered};
 use crate::correct::Corrected;
+use crate::math::statistics::Moments;
+use coherence::{Baselines, Coherence};
+use combination::Combination;
+use differences::Difference;
+use offsets::Offsets;
+use std::collections::BTreeMap;
 
-pub fn resolve(_: &Corrected, _: &mut ResolvedPhases) -> Result<()> {
-    Ok(())
+/// What became of one phase.
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Verdict {
+    /// The ambiguity is known. `cycles` is the phase less the group delay with that ambiguity, and may pass half a cycle.
+    Resolved { cycles: f64 },
+    /// Its baseline does not cohere, or one of its antennas does not at that time.
+    Incoherent,
+    /// It is too far from the group delay, or the like observations of its baseline are.
+    Doubtful,
+    /// Its triangles do not close with the nearest whole cycle.
+    Misclosed,
+}
+
+/// The phase less the group delay of one observation after the antennas' offsets, with the verdict on it.
+#[derive(Debug, Clone, Copy)]
+struct Tested {
+    difference: Difference,
+    verdict: Verdict,
+}
+
+impl Tested {
+    /// The phase less the group delay, if its ambiguity is known.
+    fn resolved_cycles(&self) -> Option<f64> {
+        match self.verdict {
+            Verdict::Resolved { cycles } => Some(cycles),
+            _ => None,
+        }
+    }
+}
+
+/// Adds to `phases` the delays that can be resolved against the group delays, with the antennas' jumps, and remarks on
+/// what could not be resolved.
+pub fn resolve(with_groups: &Corrected, phases: &mut ResolvedPhases) {
+    let session = with_groups.session().data();
+    let (terms, differences) = differences::most_coherent(with_groups.prefit());
+    if differences.is_empty() {
+        return;
+    }
+    let offsets = Offsets::fit(&differences, session.stations.len());
+    let mut tested = offsets.take_out(&differences);
+    let baselines = Baselines::of(&tested);
+    baselines.take_nearest_cycles(&mut tested);
+    phases.less_group_cycles = vec![None; session.observations.len()];
+    for Tested { difference, .. } in &tested {
+        phases.less_group_cycles[difference.observation] = Some(difference.cycles);
+    }
+
+    let coherence = Coherence::of(tested.iter().map(|each| each.difference.cycles)).mean();
+    if tested.iter().all(|each| each.resolved_cycles().is_none()) {
+        add_remark(phases, baselines.refusal(coherence, tested.len()));
+        return;
+    }
+    let mut triangles = triangles::find(&tested);
+    let combination = match Combination::find(&mut triangles, &tested, &session.broadband_channels_hz) {
+        Ok(combination) => combination,
+        Err(cause) => return add_remark(phases, cause),
+    };
+    triangles::reject_misclosed(&triangles, &mut tested, combination.weight);
+    triangles::resolve_by_closure(&triangles, &mut tested, combination.weight);
+
+    store_delays(&tested, &combination, phases);
+    phases.jumps.extend(offsets.jumps(session));
+    add_remark(phases, counts(&tested, coherence, phases.jumps.len()));
+    add_remark(phases, combination.remark(&triangles, &tested));
+    for remark in terms.remarks().into_iter().chain(incoherent_baselines(&baselines, session)) {
+        add_remark(phases, remark);
+    }
+}
+
+fn add_remark(phases: &mut ResolvedPhases, remark: BroadbandRemark) {
+    phases.remarks.push(PhaseRemark::Broadband(remark));
+}
+
+/// Stores the delay of each resolved phase, and the noise to add to each group delay that stays among them.
+///
+/// Reweighting gives a baseline one added noise, which its phase delays set. Its remaining group delays would then weigh
+/// far too much. So each gets the error that its phase would have taken out: that of half a cycle if the phase is in
+/// doubt, and otherwise the baseline's usual one. A baseline without phase delays is left to reweighting.
+fn store_delays(tested: &[Tested], combination: &Combination, phases: &mut ResolvedPhases) {
+    let mut changes_s = BTreeMap::<[usize; 2], Moments>::new();
+    for each in tested {
+        if let Some(cycles) = each.resolved_cycles() {
+            let delay = combination.delay(&each.difference, cycles);
+            phases.delays[each.difference.observation] = Some(delay);
+            changes_s.entry(unordered(each.difference.stations)).or_default().add(delay.change_s);
+        }
+    }
+    phases.group_noise_s = vec![0.0; phases.delays.len()];
+    for Tested { difference, verdict } in tested {
+        let Some(of_baseline) = changes_s.get(&unordered(difference.stations)) else { continue };
+        phases.group_noise_s[difference.observation] = match verdict {
+            Verdict::Resolved { .. } => 0.0,
+            Verdict::Incoherent => of_baseline.rms().unwrap_or(0.0),
+            Verdict::Doubtful | Verdict::Misclosed => combination.delay(difference, 0.5).change_s,
+        };
+    }
+}
+
+/// The remark that counts the phases by their verdicts.
+fn counts(tested: &[Tested], coherence: f64, jumps: usize) -> BroadbandRemark {
+    BroadbandRemark::ResolvedAgainstGroupDelays {
+        resolved: tested.iter().filter_map(Tested::resolved_cycles).count(),
+        phases: tested.len(),
+        coherence,
+        jumps,
+        incoherent: count(tested, Verdict::Incoherent),
+        doubtful: count(tested, Verdict::Doubtful),
+        misclosed: count(tested, Verdict::Misclosed),
+    }
+}
+
+fn count(tested: &[Tested], verdict: Verdict) -> usize {
+    tested.iter().filter(|each| each.verdict == verdict).count()
+}
+
+/// The remark that names the baselines whose phases do not cohere, if there are any.
+fn incoherent_baselines(baselines: &Baselines, session: &SessionData) -> Option<BroadbandRemark> {
+    let mut names = Vec::new();
+    for ends in baselines.incoherent() {
+        names.push(ends.map(|station| session.stations[station].name.clone()));
+    }
+    if names.is_empty() { None } else { Some(BroadbandRemark::IncoherentBaselines { baselines: names }) }
 }

@@ -1,0 +1,171 @@
+//! The phase less the group delay, with the terms that differ between the two taken out.
+
+use super::coherence::Coherence;
+use crate::base::messages::BroadbandRemark;
+use crate::base::records::unordered;
+use crate::base::units::Measured;
+use crate::model::Prefit;
+use std::collections::BTreeMap;
+
+/// One TECU advances a phase by this, divided by the frequency: 40.308 × 10¹⁶ / c (IERS Conventions 2010, section 9.4).
+const CYCLES_HZ_PER_TECU: f64 = 1.3445e9;
+/// Other terms than the usual ones are believed only if they raise the coherence of the steps by this. A choice: chance
+/// does that in few sessions of any size that can be resolved, and a missing term costs far more.
+const CLEAR_GAIN: f64 = 0.2;
+
+/// The phase less the group delay of one observation.
+#[derive(Debug, Clone, Copy)]
+pub struct Difference {
+    pub observation: usize,
+    pub scan: usize,
+    pub source: usize,
+    pub stations: [usize; 2],
+    /// From −0.5 to 0.5.
+    pub cycles: f64,
+    /// The formal error of the phase alone.
+    pub sigma_cycles: f64,
+    pub frequency_hz: f64,
+    /// The group delay less the a priori model, which closes round a triangle.
+    pub group_residual_s: Measured,
+}
+
+impl Difference {
+    /// +1 if the baseline runs from the station with the lower number to that with the higher, and otherwise −1.
+    pub fn ascending_sign(&self) -> f64 {
+        if self.stations == unordered(self.stations) { 1.0 } else { -1.0 }
+    }
+}
+
+/// The terms that a session's phases may or may not hold. No file says which they do.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Terms {
+    /// The electron content that the fringe fit has found, and has taken out of the group delay.
+    fitted_tec: bool,
+    feed_rotation: bool,
+}
+
+impl Terms {
+    /// Those of fourfit. Its broadband phases are free of both. Its circular phases hold the feed rotation.
+    fn usual(prefit: &Prefit) -> Self {
+        Self { fitted_tec: false, feed_rotation: !prefit.session.ionosphere_free }
+    }
+
+    /// A remark for each term that is taken out.
+    pub fn remarks(self) -> Vec<BroadbandRemark> {
+        let mut remarks = Vec::new();
+        if self.fitted_tec {
+            remarks.push(BroadbandRemark::PhasesHoldIonosphere);
+        }
+        if self.feed_rotation {
+            remarks.push(BroadbandRemark::PhasesHoldFeedRotation);
+        }
+        remarks
+    }
+}
+
+/// A phase less the nearest whole number of cycles.
+pub fn wrapped(cycles: f64) -> f64 {
+    cycles - cycles.round()
+}
+
+/// The differences of all observations that have a phase and that editing has kept, in the order of their scans. The
+/// terms that are taken out are the usual ones, unless others make the phases cohere clearly better.
+pub fn most_coherent(prefit: &Prefit) -> (Terms, Vec<Difference>) {
+    let usual = Terms::usual(prefit);
+    let (mut best_terms, mut best) = (usual, all_differences(prefit, usual));
+    let mut to_beat = coherence_between_sites(prefit, &best) + CLEAR_GAIN;
+    for fitted_tec in [false, true] {
+        for feed_rotation in [false, true] {
+            let terms = Terms { fitted_tec, feed_rotation };
+            if terms == usual || to_beat >= 1.0 {
+                continue;
+            }
+            let differences = all_differences(prefit, terms);
+            let coherence = coherence_between_sites(prefit, &differences);
+            if coherence > to_beat {
+                (best_terms, best, to_beat) = (terms, differences, coherence);
+            }
+        }
+    }
+    (best_terms, best)
+}
+
+/// For each baseline, the coherence of the steps from each difference to the next. It needs no offsets, a few jumps hardly
+/// change it, and it is the square of the coherence of the differences themselves.
+pub fn coherence_of_steps(differences: &[Difference]) -> BTreeMap<[usize; 2], Coherence> {
+    let mut coherences = BTreeMap::<[usize; 2], Coherence>::new();
+    let mut last_cycles = BTreeMap::new();
+    for difference in differences {
+        let (baseline, cycles) = (unordered(difference.stations), difference.ascending_sign() * difference.cycles);
+        let coherence = coherences.entry(baseline).or_default();
+        if let Some(last) = last_cycles.insert(baseline, cycles) {
+            coherence.add(cycles - last);
+        }
+    }
+    coherences
+}
+
+/// The coherence of the steps on all baselines that join two sites. Those within a site cannot tell the terms: their feeds
+/// turn together, and their fitted electron content is only noise.
+fn coherence_between_sites(prefit: &Prefit, differences: &[Difference]) -> f64 {
+    let (mut sum, mut count) = (0.0, 0);
+    for ([first, second], coherence) in coherence_of_steps(differences) {
+        if prefit.network.site[first] != prefit.network.site[second] {
+            sum += coherence.mean() * coherence.count() as f64;
+            count += coherence.count();
+        }
+    }
+    sum / count.max(1) as f64
+}
+
+/// The differences with these `terms` taken out, in the order of their scans.
+fn all_differences(prefit: &Prefit, terms: Terms) -> Vec<Difference> {
+    let observations = 0..prefit.session.observations.len();
+    let mut differences: Vec<_> = observations.filter_map(|index| difference(prefit, index, terms)).collect();
+    differences.sort_by_key(|difference| difference.scan);
+    differences
+}
+
+/// The difference of one observation; `None` if it has no phase, or no group delay that a solution could use.
+fn difference(prefit: &Prefit, index: usize, terms: Terms) -> Option<Difference> {
+    let observation = &prefit.session.observations[index];
+    let phase = observation.primary.phase?;
+    let group_residual_s = prefit.residual(index)?.delay_s;
+    let mut cycles = phase_less_group_cycles(prefit, index)?;
+    if terms.fitted_tec {
+        cycles += CYCLES_HZ_PER_TECU * observation.tec_difference_tecu? / phase.frequency_hz;
+    }
+    if terms.feed_rotation {
+        cycles -= prefit.feed_rotation_cycles(index);
+    }
+    if !cycles.is_finite() || group_residual_s.sigma <= 0.0 {
+        return None;
+    }
+    Some(Difference {
+        observation: index,
+        scan: observation.scan,
+        source: prefit.source(index),
+        stations: observation.stations,
+        cycles: wrapped(cycles),
+        sigma_cycles: phase.cycles.sigma,
+        frequency_hz: phase.frequency_hz,
+        group_residual_s,
+    })
+}
+
+/// An observation's phase less its corrected group delay, up to whole cycles. `None` if it lacks either.
+///
+/// The phase gets the corrections that the group delay has had. That of the cables is the same. That of a dual-band
+/// ionosphere has the opposite sign, and is scaled from the group delay's effective frequency to the phase's.
+fn phase_less_group_cycles(prefit: &Prefit, index: usize) -> Option<f64> {
+    let (band, measurements) = (&prefit.session.observations[index].primary, &prefit.measurements);
+    let phase = band.phase?;
+    let mut expected_s = measurements.corrected[index]?.delay_s.value + measurements.cables_s[index];
+    if measurements.removes_ionosphere
+        && let Some(ionosphere) = measurements.ionospheres[index]
+    {
+        let group_hz = band.frequency_hz.map_or(phase.frequency_hz, |[of_group_hz, _]| of_group_hz);
+        expected_s -= ionosphere.delay_s.value * (group_hz / phase.frequency_hz).powi(2);
+    }
+    Some(phase.cycles.value - phase.frequency_hz * expected_s)
+}

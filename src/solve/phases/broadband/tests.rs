@@ -1,0 +1,1 @@
+//! Tests on invented phases.
