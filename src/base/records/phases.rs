@@ -39,6 +39,8 @@ pub struct ResolvedPhases {
     /// One per observation, or none at all: the phase less the group delay, from −0.5 to 0.5 cycles, after the antennas'
     /// offsets are taken out. It is `None` where the two were not compared.
     pub less_group_cycles: Vec<Option<f64>>,
+    /// One per observation, or none at all: the noise to add to a group delay that stays among phase delays.
+    pub group_noise_s: Vec<f64>,
     pub jumps: Vec<PhaseJump>,
     /// How many phases were resolved in each way, and why others were not.
     pub remarks: Vec<PhaseRemark>,

@@ -28,7 +28,7 @@ pub fn resolve(with_groups: &Corrected) -> Result<Corrected> {
         return Err(Error::input(&session.path, "observables.delay", "it is \"phase\", but the session has no phases"));
     }
     let mut phases = ResolvedPhases { delays: vec![None; session.observations.len()], ..ResolvedPhases::default() };
-    broadband::resolve(with_groups, &mut phases)?;
+    broadband::resolve(with_groups, &mut phases);
     short_baselines::resolve(with_groups, &mut phases)?;
     pairs::resolve(with_groups, &mut phases)?;
     if phases.count() == 0 {

@@ -78,7 +78,11 @@ impl Combination {
         let (of_phase, of_group, shared) = (covariance[(0, 0)], covariance[(1, 1)], covariance[(0, 1)]);
         let weight = -shared / of_phase;
         let error_ratio = (1.0 - shared.powi(2) / (of_phase * of_group)).sqrt();
-        if weight > 0.0 && error_ratio > 0.0 { Some(Self { weight, error_ratio, is_from_closures: false }) } else { None }
+        if weight > 0.0 && error_ratio > 0.0 {
+            Some(Self { weight, error_ratio, is_from_closures: false })
+        } else {
+            None
+        }
     }
 
     /// The delay of an observation whose phase less group delay is resolved to these `cycles`.
