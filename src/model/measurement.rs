@@ -50,6 +50,8 @@ impl Measurements {
                     correct(&band, editing.use_stored, ionosphere.unwrap_or_default(), cables_s[index]);
                 if let Some(phase) = editing.phases.delay_of(index) {
                     measurement.delay_s = Measured::new(measurement.delay_s.value + phase.change_s, phase.sigma_s);
+                } else if let Some(&noise_s) = editing.phases.group_noise_s.get(index) {
+                    measurement.delay_s.sigma = measurement.delay_s.sigma.hypot(noise_s);
                 }
                 corrected[index] = Some(measurement);
             }
