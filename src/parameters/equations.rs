@@ -26,8 +26,8 @@ pub struct Equations {
     pub largest_sigmas: Vec<f64>,
     /// For each unknown, the last time at which an observation depends on it.
     ends_s: Vec<f64>,
-    /// For each unknown that stands for noise, its variance component.
-    noise_components: Vec<Option<usize>>,
+    /// For each unknown that stands for noise, its variance before the fit.
+    noise_variances: Vec<Option<Noise>>,
     priors: Option<Priors>,
 }
 
@@ -91,7 +91,7 @@ impl Equations {
     /// then.
     pub fn add_noise(&mut self, key: Key, end_s: f64, component: usize, earlier: Option<EarlierNoise>) -> usize {
         let unknown = self.add_transient(key, end_s, NO_PRIOR);
-        self.noise_components[unknown] = Some(component);
+        self.noise_variances[unknown] = Some(Noise::with_component(0.0, component, 1.0));
         let least_variance = NOISE_FLOOR_SHARE * self.system.start_variance(component);
         match earlier {
             None => self.system.constrain([(unknown, 1.0)], Noise::with_component(least_variance, component, 1.0)),
@@ -101,6 +101,13 @@ impl Equations {
                 self.system.constrain([(earlier.unknown, -earlier.correlation), (unknown, 1.0)], noise)
             }
         };
+        unknown
+    }
+
+    /// Like [`Self::add_noise`], for noise whose standard deviation `sigma` is known.
+    pub fn add_known_noise(&mut self, key: Key, end_s: f64, sigma: f64) -> usize {
+        let unknown = self.add_transient(key, end_s, sigma);
+        self.noise_variances[unknown] = Some(Noise::fixed(sigma));
         unknown
     }
 
@@ -126,7 +133,7 @@ impl Equations {
         self.keys.push(key);
         self.largest_sigmas.push(key.kind.largest_sigma);
         self.ends_s.push(end_s);
-        self.noise_components.push(None);
+        self.noise_variances.push(None);
         self.add_prior(unknown, prior_sigma);
         unknown
     }
@@ -152,9 +159,9 @@ impl Equations {
     pub fn shared_noise(&self, fit: &Fit, row: usize) -> SharedNoise {
         let mut noise = SharedNoise::default();
         for (unknown, partial) in self.system.terms(row) {
-            if let Some(component) = self.noise_components[unknown] {
+            if let Some(of_unknown) = self.noise_variances[unknown] {
                 noise.value += partial * fit.x[unknown];
-                noise.variance += partial * partial * fit.components[component];
+                noise.variance += partial * partial * of_unknown.variance(&fit.components);
             }
         }
         noise

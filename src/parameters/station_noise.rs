@@ -8,6 +8,8 @@
 //! error of the first, plus a difference that grows with the separation and has a variance component of its own.
 //!
 //! A session that keeps returning to one field also has noise that lasts for several scans: see [`LastingNoise`].
+//!
+//! A stretch of connected phase delays shares the error of its mean, which comes from the group delays.
 
 use super::equations::{Equations, Family, Terms};
 use super::key::{Kind, Owner};
@@ -17,12 +19,14 @@ use crate::base::units::{DEGREE_RAD, Dual, PS_S};
 use crate::model::Prefit;
 use crate::model::network::{CLOSE_PAIR_RAD, CloseScan, SiteScan};
 use crate::settings::WeightOptions;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// The noise of the delays in seconds and that of the rates, both at the zenith. A site can observe two sources at one
 /// epoch, so the component is the index of the source.
 static DELAY_NOISE: Kind = Kind::nuisance("the noise at", "weights.station_noise");
 static DIFFERENCE: Kind = Kind::nuisance("the noise between the twins at", "weights.station_noise");
+/// In seconds. The component is the index of the first observation of the stretch.
+static MEAN_OF_STRETCH: Kind = Kind::nuisance("the mean of the connected phases of", "observables.delay");
 pub static RATE_NOISE: Kind = Kind::nuisance("the rate noise at", "weights.station_noise");
 
 /// Where stations have noise of their own, a baseline's white noise starts from this share of the added variance, and a
@@ -36,7 +40,7 @@ const START_SHARE_BESIDE_LASTING: f64 = 0.1;
 
 /// The difference between twins grows with the separation of their sources, to this power: that of Kolmogorov
 /// turbulence on small scales.
-const KOLMOGOROV_EXPONENT: f64 = 5.0 / 6.0;
+pub const KOLMOGOROV_EXPONENT: f64 = 5.0 / 6.0;
 /// The distance between the antennas counts as this much more separation. A choice: it is about the angle that 100 m
 /// make at the height of the wet troposphere.
 const TWIN_DISTANCE_RAD: f64 = 3.0 * DEGREE_RAD;
@@ -75,6 +79,8 @@ pub struct NoiseModel {
     site_components: BTreeMap<(Part, usize), usize>,
     unknowns: BTreeMap<ScanNoise, usize>,
     lasting: Option<LastingNoise>,
+    /// For each observation in a stretch of connected phases, the unknown that the stretch shares.
+    stretches: BTreeMap<usize, usize>,
 }
 
 impl NoiseModel {
@@ -97,6 +103,7 @@ impl NoiseModel {
             site_components: BTreeMap::new(),
             unknowns: BTreeMap::new(),
             lasting: None,
+            stretches: BTreeMap::new(),
         }
     }
 
@@ -107,7 +114,26 @@ impl NoiseModel {
         if model.has_station_noise && options.reweight {
             model.lasting = LastingNoise::new(prefit, used, model.start_variance / STATION_START_DIVISOR, equations);
         }
+        model.add_stretches(prefit, used, equations);
         model
+    }
+
+    /// Adds an unknown for the error that each stretch of connected phases shares, if any of its observations is `used`.
+    fn add_stretches(&mut self, prefit: &Prefit, used: &[usize], equations: &mut Equations) {
+        let connected = &prefit.editing.phases.connected;
+        if connected.is_empty() {
+            return;
+        }
+        let used: BTreeSet<usize> = used.iter().copied().collect();
+        for stretch in connected {
+            let mut observations = stretch.observations.clone();
+            observations.retain(|observation| used.contains(observation));
+            let (Some(&first), Some(&last)) = (observations.first(), observations.last()) else { continue };
+            let [station, _] = prefit.stations(first);
+            let key = MEAN_OF_STRETCH.key(Owner::Station(station), first).at(prefit.time_s(first));
+            let unknown = equations.add_known_noise(key, prefit.time_s(last), stretch.shared_sigma_s);
+            self.stretches.extend(observations.into_iter().map(|observation| (observation, unknown)));
+        }
     }
 
     /// Returns the index of the variance component for the white noise that reweighting adds to the baseline between
@@ -144,6 +170,9 @@ impl NoiseModel {
         equations: &mut Equations,
         terms: &mut Terms,
     ) {
+        if let Some(&unknown) = self.stretches.get(&observation) {
+            terms.push((unknown, Dual::constant(1.0)));
+        }
         if !self.has_station_noise {
             return;
         }

@@ -115,6 +115,8 @@ pub struct SeriesNode {
     /// From the start of the session.
     pub time_s: f64,
     pub delay_s: f64,
+    /// The formal error of that value.
+    pub sigma_s: f64,
 }
 
 /// What became of one observation.

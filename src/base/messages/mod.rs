@@ -37,7 +37,7 @@ pub use decision::{Band, Decision, Improvement};
 pub use motion_remark::MotionRemark;
 pub use note::{Example, Note, Subject};
 pub use note_kind::NoteKind;
-pub use pair_remark::PairRemark;
+pub use pair_remark::{PairFailure, PairRemark};
 pub use phase_remark::PhaseRemark;
 pub use reason::Reason;
 pub use remark::Remark;

@@ -17,7 +17,7 @@ mod time_tags;
 pub use editing::{CableUse, Editing, Resolution, Treatment};
 pub use names::{NameSet, name_key};
 pub use observation::{Band, CalcDelay, DURATIONS_S, Flag, Ionosphere, Observation, Polarisation, Weather};
-pub use phases::{Phase, PhaseDelay, PhaseJump, ResolvedPhases};
+pub use phases::{ConnectedPhases, Phase, PhaseDelay, PhaseJump, ResolvedPhases};
 pub use position_series::{PositionSeries, SeriesPoint};
 pub use station::{
     Identity, Motion, Mount, OceanLoading, OceanPoleTide, PositionError, Samples, StatedDetails, Station,

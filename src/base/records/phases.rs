@@ -22,6 +22,15 @@ pub struct PhaseDelay {
     pub sigma_s: f64,
 }
 
+/// A stretch of observations on one baseline whose phase delays are resolved against each other. Their mean comes from
+/// their group delays, so they all share its error.
+#[derive(Debug, Clone, PartialEq)]
+pub struct ConnectedPhases {
+    /// Indices into `SessionData::observations`, in order of time.
+    pub observations: Vec<usize>,
+    pub shared_sigma_s: f64,
+}
+
 /// A step in an antenna's phase against its group delay.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct PhaseJump {
@@ -41,6 +50,8 @@ pub struct ResolvedPhases {
     pub less_group_cycles: Vec<Option<f64>>,
     /// One per observation, or none at all: the noise to add to a group delay that stays among phase delays.
     pub group_noise_s: Vec<f64>,
+    /// No observation is in two of these.
+    pub connected: Vec<ConnectedPhases>,
     pub jumps: Vec<PhaseJump>,
     /// How many phases were resolved in each way, and why others were not.
     pub remarks: Vec<PhaseRemark>,

@@ -10,6 +10,7 @@
 //! none passes is refused.
 
 mod broadband;
+mod corrections;
 mod pairs;
 mod short_baselines;
 

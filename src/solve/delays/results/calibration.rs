@@ -2,6 +2,7 @@
 //! arcs.
 
 use crate::base::units::Dual;
+use crate::math::lsq::Fit;
 use crate::model::Prefit;
 use crate::observables::arc_baseline::{Calibrated, Correction};
 use crate::observables::held_values::LOOSENED_BEYOND_M;
@@ -25,23 +26,27 @@ pub fn in_words(delay_fit: &DelayFit) -> String {
 
 /// The fitted piecewise linear part of each clock that has one.
 pub fn clock_series(delay_fit: &DelayFit) -> Vec<StationSeries> {
-    fitted_series(delay_fit.unknowns().clocks.iter().map(|clock| clock.spline), &delay_fit.fit().x)
+    fitted_series(delay_fit.unknowns().clocks.iter().map(|clock| clock.spline), delay_fit.fit())
 }
 
 /// The fitted wet zenith delay of each station that has one.
 pub fn wet_delay_series(delay_fit: &DelayFit) -> Vec<StationSeries> {
-    fitted_series(delay_fit.unknowns().wet_delays.by_station.iter().copied(), &delay_fit.fit().x)
+    fitted_series(delay_fit.unknowns().wet_delays.by_station.iter().copied(), delay_fit.fit())
 }
 
 /// Converts fitted piecewise linear functions, such as clocks or wet delays, into time series for the report's plots.
-/// Each node gives one point: its time, and its estimate from the `values` of the fit's unknowns.
+/// Each node gives one point: its time, and its estimate and error from the `fit`.
 ///
 /// `splines` has one entry for each station, which is `None` if the station has no such function.
-fn fitted_series(splines: impl Iterator<Item = Option<Spline>>, values: &[f64]) -> Vec<StationSeries> {
+fn fitted_series(splines: impl Iterator<Item = Option<Spline>>, fit: &Fit) -> Vec<StationSeries> {
     let mut series = Vec::new();
     for (station, spline) in splines.enumerate() {
         let Some(spline) = spline else { continue };
-        let nodes = spline.nodes().map(|(unknown, time_s)| SeriesNode { time_s, delay_s: values[unknown] });
+        let nodes = spline.nodes().map(|(unknown, time_s)| SeriesNode {
+            time_s,
+            delay_s: fit.x[unknown],
+            sigma_s: fit.x_variances[unknown].sqrt(),
+        });
         series.push(StationSeries { station, nodes: nodes.collect() });
     }
     series
