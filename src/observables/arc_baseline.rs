@@ -26,6 +26,8 @@ pub struct Calibrated {
     pub by_subdaily: Correction,
     /// The variance of the delay, added noise included.
     pub variance_s2: f64,
+    /// The part of the correction that is the estimated ionosphere of a single band, as a group delay.
+    pub ionosphere_s: f64,
 }
 
 /// What to take out of an observation before it gives a direction.

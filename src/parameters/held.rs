@@ -108,6 +108,11 @@ impl Quantity {
         matches!(self, Self::Site { .. } | Self::Antenna { .. })
     }
 
+    /// Whether this a priori value is a part of the ionosphere.
+    pub fn is_ionosphere(&self) -> bool {
+        matches!(self, Self::Ionosphere { .. })
+    }
+
     /// The partial derivative of the signal's arrival time at one station by this a priori value, which must belong to
     /// that station. The caller takes the difference of the two stations to get the partial of the delay. `pointing`
     /// holds the station's elevation, azimuth and mapping functions in the observation.

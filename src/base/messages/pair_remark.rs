@@ -95,15 +95,15 @@ pub enum PairFailure {
     },
     /// The whole cycles would be in doubt.
     #[display(
-        "they scatter by {scatter_cycles:.2} cycles and the wet delays leave an error of {wet_cycles:.2}, while the \
-         limit for both together is {limit_cycles}"
+        "they scatter by {scatter_cycles:.2} cycles and the fitted atmosphere leaves an error of {atmosphere_cycles:.2}, \
+         while the limit for both together is {limit_cycles}"
     )]
     #[non_exhaustive]
     TooNoisy {
         /// The scatter of the residual phases at the best offset.
         scatter_cycles: f64,
-        /// The median error that the fitted wet delays leave in a pair.
-        wet_cycles: f64,
+        /// The median error that the fitted wet delays and ionosphere leave in a pair.
+        atmosphere_cycles: f64,
         /// The largest error that a pair may have.
         limit_cycles: f64,
     },

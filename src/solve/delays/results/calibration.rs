@@ -78,7 +78,9 @@ pub fn for_arcs(delay_fit: &DelayFit, residuals: &[Residual], subdaily_response:
             delay_s: evaluate(&partials, values) + within_site_correction_s(delay_fit, observation, values),
             tilt_s: if corrects_tilt { tilt_s(delay_fit, observation, values) } else { Dual::ZERO },
         });
-        corrections[observation] = Calibrated { found, by_subdaily, variance_s2: residual_s.sigma.powi(2) };
+        let ionosphere_s = delay_fit.unknowns().loosened.ionosphere_s(prefit, observation, &delay_fit.fit().x);
+        corrections[observation] =
+            Calibrated { found, by_subdaily, ionosphere_s, variance_s2: residual_s.sigma.powi(2) };
     }
     corrections
 }

@@ -43,7 +43,8 @@ pub fn accept(differences: &[Difference], offset: &Offset) -> Result<Accepted, P
     let mut sum_of_squares = 0.0;
     for difference in baselines.into_iter().flat_map(|of_baseline| passing(of_baseline, offset)) {
         let residual_cycles = difference.residual_cycles(&offset.value_rad);
-        let phase_cycles = difference.by_offset_cycles_per_rad.dot(&offset.value_rad) + residual_cycles;
+        let phase_cycles =
+            difference.by_offset_cycles_per_rad.dot(&offset.value_rad) + residual_cycles - difference.reversal_cycles;
         sum_of_squares += residual_cycles.powi(2);
         pairs.push(ResolvedPair {
             pair: difference.pair,
@@ -53,9 +54,9 @@ pub fn accept(differences: &[Difference], offset: &Offset) -> Result<Accepted, P
     }
     if pairs.is_empty() {
         let scatter_cycles = scatter_cycles(coherence(differences, offset));
-        let wet_variances = differences.iter().map(|difference| difference.wet_sigma_cycles.powi(2));
-        let wet_cycles = median(wet_variances).unwrap_or(0.0).sqrt();
-        return Err(PairFailure::TooNoisy { scatter_cycles, wet_cycles, limit_cycles: LARGEST_SIGMA_CYCLES });
+        let variances = differences.iter().map(|difference| difference.atmosphere_sigma_cycles.powi(2));
+        let atmosphere_cycles = median(variances).unwrap_or(0.0).sqrt();
+        return Err(PairFailure::TooNoisy { scatter_cycles, atmosphere_cycles, limit_cycles: LARGEST_SIGMA_CYCLES });
     }
     Ok(Accepted { scatter_cycles: (sum_of_squares / pairs.len() as f64).sqrt(), pairs })
 }
@@ -80,7 +81,7 @@ fn passing<'a>(differences: &'a [Difference], offset: &Offset) -> Vec<&'a Differ
 }
 
 /// The error with which the model predicts one `difference`: its thermal noise, the turbulence, and the errors of the
-/// wet delays and of the offset.
+/// fitted atmosphere and of the offset.
 ///
 /// The turbulence is what its `neighbours` scatter by, beyond their own thermal noise. It is scaled up if this pair
 /// bridges a longer gap than they do.
@@ -91,7 +92,7 @@ fn sigma_cycles(difference: &Difference, neighbours: &[Difference], offset: &Off
     let mean_gap_s = neighbours.iter().map(|near| near.gap_s).sum::<f64>() / count;
     let growth = (difference.gap_s / mean_gap_s).max(1.0).powf(KOLMOGOROV_EXPONENT);
     let partials = difference.by_offset_cycles_per_rad;
-    let of_model = difference.wet_sigma_cycles.powi(2) + partials.dot(&(offset.covariance_rad2 * partials));
+    let of_model = difference.atmosphere_sigma_cycles.powi(2) + partials.dot(&(offset.covariance_rad2 * partials));
     (difference.phase_cycles.sigma.powi(2) + turbulent_variance * growth.powi(2) + of_model).sqrt()
 }
 

@@ -3,12 +3,16 @@
 use super::pairing::Pair;
 use crate::base::records::Phase;
 use crate::base::units::Measured;
+use crate::model::{Prefit, feed_rotation};
 use crate::solve::delays::DelaySolution;
 use crate::solve::phases::corrections::phase_less_group_cycles;
 use nalgebra::Vector2;
 
 /// Two phases can be compared if their reference frequencies agree to this. A choice: it allows only for rounding.
 const SAME_FREQUENCY_HZ: f64 = 1.0;
+/// The estimated ionosphere of a single band is good to this share of itself. A choice: a thin shell with gradients
+/// follows the real one no better.
+const IONOSPHERE_ERROR_SHARE: f64 = 0.2;
 
 /// A pair's later observation less its earlier one, both as residuals of the solution of the group delays.
 #[derive(Debug, Clone, Copy)]
@@ -22,12 +26,14 @@ pub struct Difference {
     pub phase_cycles: Measured,
     /// That of the group delays, times the frequency.
     pub group_cycles: Measured,
+    /// What `phase_cycles` has gained because the estimated ionosphere has the opposite sign in a phase.
+    pub reversal_cycles: f64,
     /// The thermal errors of the earlier and of the later phase.
     pub phase_sigmas_cycles: [f64; 2],
     /// The change of either difference if the source of the higher index moves in α cos δ and in δ.
     pub by_offset_cycles_per_rad: Vector2<f64>,
-    /// The error that the fitted wet delays leave. It changes slowly, so the scatter of the phases does not show it.
-    pub wet_sigma_cycles: f64,
+    /// The error that the fitted wet delays and ionosphere leave. It changes slowly, and the scatter may not show it.
+    pub atmosphere_sigma_cycles: f64,
 }
 
 /// The phase and the group delay of one observation, as residuals of the solution of the group delays.
@@ -51,6 +57,10 @@ impl Difference {
         if (frequency_hz - earlier.frequency_hz).abs() > SAME_FREQUENCY_HZ {
             return None;
         }
+        // The solution has taken its estimate of a single band's ionosphere out, with the sign of a group delay.
+        let [earlier_s, later_s] = [pair.earlier, pair.later].map(|index| solution.calibrated[index].ionosphere_s);
+        let reversal_s = 2.0 * (later_s - earlier_s);
+        let atmosphere_sigma_s = wet_sigma_s(solution, pair).hypot(IONOSPHERE_ERROR_SHARE * reversal_s);
         let phase_sigmas_cycles = [earlier.phase_cycles.sigma, later.phase_cycles.sigma];
         Some(Self {
             pair,
@@ -59,16 +69,17 @@ impl Difference {
             gap_s: prefit.time_s(pair.later) - prefit.time_s(pair.earlier),
             frequency_hz,
             phase_cycles: Measured::new(
-                later.phase_cycles.value - earlier.phase_cycles.value,
+                later.phase_cycles.value - earlier.phase_cycles.value + frequency_hz * reversal_s,
                 later.phase_cycles.sigma.hypot(earlier.phase_cycles.sigma),
             ),
             group_cycles: Measured::new(
                 frequency_hz * (later.group_s.value - earlier.group_s.value),
                 frequency_hz * later.group_s.sigma.hypot(earlier.group_s.sigma),
             ),
+            reversal_cycles: frequency_hz * reversal_s,
             phase_sigmas_cycles,
             by_offset_cycles_per_rad: frequency_hz * by_offset_s_per_rad(solution, pair),
-            wet_sigma_cycles: frequency_hz * wet_sigma_s(solution, pair),
+            atmosphere_sigma_cycles: frequency_hz * atmosphere_sigma_s,
         })
     }
 
@@ -87,8 +98,7 @@ impl Residuals {
         let prefit = &solution.prefit;
         let group_s = solution.estimates.residuals[observation].delay_s?;
         let Phase { cycles, frequency_hz } = prefit.session.observations[observation].primary.phase?;
-        let less_group_cycles =
-            phase_less_group_cycles(prefit, observation)? - prefit.feed_rotation_cycles(observation);
+        let less_group_cycles = phase_less_group_cycles(prefit, observation)? - feed_cycles(prefit, observation);
         // A dual-band ionosphere comes from the group delays, and brings their noise into the phase.
         let ionosphere_sigma_s = match prefit.measurements.ionospheres[observation] {
             Some(ionosphere) if prefit.measurements.removes_ionosphere => ionosphere.delay_s.sigma,
@@ -127,4 +137,11 @@ fn wet_sigma_s(solution: &DelaySolution, pair: Pair) -> f64 {
         }
     }
     variance_s2.sqrt()
+}
+
+/// What the rotation of the feeds adds to an observation's phase, in the polarisation that it has.
+fn feed_cycles(prefit: &Prefit, index: usize) -> f64 {
+    let (session, observation) = (&prefit.session, &prefit.session.observations[index]);
+    let pointing = &prefit.model.observations[index].pointing;
+    session.feed_rotation_sign(observation) * feed_rotation::cycles(session, observation, pointing)
 }
