@@ -9,17 +9,20 @@ use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 
 /// The nearest whole cycle is taken only for a phase within this of its group delay. It is then wrong only if the noise
-/// has reached 0.65 cycles. A choice: a wider limit would need a higher coherence.
+/// has reached 0.65 cycles. A choice: real noise has longer tails than the normal distribution, from which the risks come.
 const MAX_CYCLES: f64 = 0.35;
-/// The least coherence at which the nearest cycle is taken. It stands for normal noise of 0.187 cycles, which passes 0.65
-/// cycles once in 1,900 times.
+/// The highest risk that one ambiguity is wrong, and the highest mean risk of all that are taken. A choice: the mean is a
+/// third of the 1 in 1,000 that may be wrong, because closures pass a wrong ambiguity on to other baselines.
+const MAX_RISK: f64 = 0.01;
+const MAX_MEAN_RISK: f64 = 3e-4;
+/// A session is resolved only if one of its baselines proves this coherence. It stands for normal noise of 0.187 cycles,
+/// which passes 0.65 cycles once in 1,900 times.
 const SAFE_COHERENCE: f64 = 0.5;
-/// Below this coherence a baseline's phases count as noise, and not even closures resolve them. A choice: it stands for
-/// 0.29 cycles, the scatter of phases that fill the whole cycle.
-const LEAST_COHERENCE: f64 = 0.2;
-/// A baseline must pass those limits by so many standard errors, with at least so many phases. A choice: noise then
-/// passes for safe less than once in 10,000 times.
+/// What a baseline proves is its coherence less so many standard errors. A choice: it has less in 1 case of 40.
 const MARGIN_SIGMAS: f64 = 2.0;
+/// A baseline counts as noise unless its coherence is so many standard errors, from at least so many phases. A choice:
+/// noise then passes about once in 10,000 times.
+const NOISE_SIGMAS: f64 = 3.7;
 const MIN_PHASES: usize = 20;
 /// In judging a few like observations, their baseline's coherence counts as so many more. A choice: one stray phase then
 /// does not condemn the others.
@@ -52,18 +55,24 @@ impl Coherence {
         self.cosines.mean().unwrap_or(0.0)
     }
 
+    /// The standard error of the mean.
+    fn sigma(&self) -> f64 {
+        self.cosines.deviation().unwrap_or(1.0) / (self.count().max(1) as f64).sqrt()
+    }
+
+    /// Whether the phases cannot be told from noise.
+    fn is_like_noise(&self) -> bool {
+        self.count() < MIN_PHASES || self.mean() < NOISE_SIGMAS * self.sigma()
+    }
+
     /// The coherence that the phases prove: the mean less a margin for its error, or 0 if they are too few.
     fn proven(&self) -> f64 {
-        if self.cosines.count < MIN_PHASES {
-            return 0.0;
-        }
-        let sigma = self.cosines.deviation().unwrap_or(1.0) / (self.cosines.count as f64).sqrt();
-        self.mean() - MARGIN_SIGMAS * sigma
+        if self.count() < MIN_PHASES { 0.0 } else { self.mean() - MARGIN_SIGMAS * self.sigma() }
     }
 
     /// The coherence of a few phases, drawn towards that of their whole `baseline`.
     fn drawn_towards(&self, baseline: &Self) -> f64 {
-        let count = self.cosines.count as f64;
+        let count = self.count() as f64;
         (count * self.mean() + BASELINE_WEIGHT * baseline.mean()) / (count + BASELINE_WEIGHT)
     }
 }
@@ -92,18 +101,20 @@ struct Baseline {
 }
 
 impl Baseline {
-    /// What the coherence says of one of the baseline's phases.
-    fn verdict(&self, difference: &Difference) -> Verdict {
-        if self.whole.proven() < LEAST_COHERENCE {
-            return Verdict::Incoherent;
+    /// The risk that the nearest cycle is the wrong one for a phase of this baseline. Its noise is taken as normal, with
+    /// the lower of two coherences: that on its source, and that at its formal error.
+    fn risk(&self, difference: &Difference) -> f64 {
+        let [of_source, of_error] =
+            Likeness::of(difference).map(|likeness| self.parts[&likeness].drawn_towards(&self.whole));
+        let coherence = of_source.min(of_error) - MARGIN_SIGMAS * self.whole.sigma();
+        if coherence <= 0.0 || difference.cycles.abs() > MAX_CYCLES {
+            return 1.0;
         }
-        let parts = Likeness::of(difference).map(|likeness| self.parts[&likeness].drawn_towards(&self.whole));
-        let is_safe = self.whole.proven() >= SAFE_COHERENCE && parts.iter().all(|&part| part >= SAFE_COHERENCE);
-        if is_safe && difference.cycles.abs() <= MAX_CYCLES {
-            Verdict::Resolved { cycles: difference.cycles }
-        } else {
-            Verdict::Doubtful
-        }
+        // In cycles². The odds are the normal densities one cycle up and one down, over the density at the phase itself.
+        let variance = 2.0 * coherence.ln().abs() / TAU.powi(2);
+        let exponents = [1.0, -1.0].map(|cycle| -(1.0 + 2.0 * cycle * difference.cycles) / (2.0 * variance));
+        let odds: f64 = exponents.into_iter().map(f64::exp).sum();
+        odds / (1.0 + odds)
     }
 }
 
@@ -126,28 +137,50 @@ impl Baselines {
         Self(baselines)
     }
 
-    /// Resolves each phase to the cycle nearest its group delay, if it is close and its baseline coheres well: as a whole,
-    /// on that source, and at that formal error.
+    /// Resolves phases to the cycle nearest their group delays, from the safest on, until the risk of a wrong one grows too
+    /// high. It resolves none unless some baseline coheres well.
     pub fn take_nearest_cycles(&self, tested: &mut [Tested]) {
+        if self.best_proven() < SAFE_COHERENCE {
+            return;
+        }
         let Self(baselines) = self;
-        for Tested { difference, verdict } in tested {
+        let mut risks = Vec::new();
+        for (index, Tested { difference, verdict }) in tested.iter_mut().enumerate() {
+            let baseline = &baselines[&unordered(difference.stations)];
+            if baseline.whole.is_like_noise() {
+                *verdict = Verdict::Incoherent;
+            }
             if *verdict != Verdict::Incoherent {
-                *verdict = baselines[&unordered(difference.stations)].verdict(difference);
+                risks.push((index, baseline.risk(difference)));
             }
         }
+        risks.sort_by(|(_, first), (_, second)| first.total_cmp(second));
+        let mut taken = Moments::default();
+        for (index, risk) in risks {
+            taken.add(risk);
+            if risk > MAX_RISK || taken.mean() > Some(MAX_MEAN_RISK) {
+                break;
+            }
+            tested[index].verdict = Verdict::Resolved { cycles: tested[index].difference.cycles };
+        }
+    }
+
+    /// The highest coherence that any baseline proves.
+    fn best_proven(&self) -> f64 {
+        let Self(baselines) = self;
+        baselines.values().map(|baseline| baseline.whole.proven()).fold(0.0, f64::max)
     }
 
     /// The baselines whose phases cannot be told from noise.
     pub fn incoherent(&self) -> Vec<[usize; 2]> {
         let Self(baselines) = self;
-        let incoherent = baselines.iter().filter(|(_, baseline)| baseline.whole.proven() < LEAST_COHERENCE);
+        let incoherent = baselines.iter().filter(|(_, baseline)| baseline.whole.is_like_noise());
         incoherent.map(|(&ends, _)| ends).collect()
     }
 
     /// The remark for a session in which no baseline is safe. `coherence` is that of all its `phases`.
     pub fn refusal(&self, coherence: f64, phases: usize) -> BroadbandRemark {
-        let Self(baselines) = self;
-        let best = baselines.values().map(|baseline| baseline.whole.proven()).fold(0.0, f64::max);
+        let best = self.best_proven();
         BroadbandRemark::NotCoherent { phases, coherence, best, needed: SAFE_COHERENCE, least_phases: MIN_PHASES }
     }
 }

@@ -87,7 +87,10 @@ pub fn resolve(with_groups: &Corrected, phases: &mut ResolvedPhases) {
         Err(cause) => return add_remark(phases, cause),
     };
     triangles::reject_misclosed(&triangles, &mut tested, combination.weight);
-    triangles::resolve_by_closure(&triangles, &mut tested, combination.weight);
+    // What the first pass resolves completes further triangles. Two new phases may also share one that is still untested.
+    triangles::resolve_by_closure(&triangles, &mut tested, &combination);
+    triangles::resolve_by_closure(&triangles, &mut tested, &combination);
+    triangles::reject_misclosed(&triangles, &mut tested, combination.weight);
 
     store_delays(&tested, &combination, phases);
     phases.jumps.extend(offsets.jumps(session));

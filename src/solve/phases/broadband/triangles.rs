@@ -3,6 +3,7 @@
 //! All that belongs to an antenna cancels round a triangle. A wrong ambiguity on one side does not: it leaves a step of
 //! a / f, which is some 75 ps in VGOS, where the closures scatter by 2 ps.
 
+use super::combination::Combination;
 use super::{Tested, Verdict};
 use crate::base::records::unordered;
 use crate::math::statistics::{Moments, median};
@@ -17,6 +18,9 @@ const MIN_TRIANGLES: usize = 8;
 /// A triangle closes if it is within this share of the step of one ambiguity. A choice: the next ambiguity is then three
 /// times as far away.
 const CLOSED_STEPS: f64 = 0.25;
+/// Closures resolve only where that share of a step is at least so many of their errors. A choice: a wrong ambiguity would
+/// then need noise of 4.5 σ.
+const MIN_CLOSED_SIGMAS: f64 = 1.5;
 /// No closure may put a phase further than this from its group delay. A choice: beyond it the group delay is a blunder,
 /// and the phase no better.
 const MAX_CYCLES: f64 = 1.0;
@@ -168,7 +172,8 @@ fn most_misclosed(triangles: &[Triangle], tested: &[Tested], weight: f64) -> Vec
 }
 
 /// Resolves each doubtful phase that completes a triangle of resolved ones, if one ambiguity closes all such triangles.
-pub fn resolve_by_closure(triangles: &[Triangle], tested: &mut [Tested], weight: f64) {
+pub fn resolve_by_closure(triangles: &[Triangle], tested: &mut [Tested], combination: &Combination) {
+    let weight = combination.weight;
     // For each open phase, the number of cycles that each of its triangles would add to it.
     let mut asked = BTreeMap::<usize, Vec<f64>>::new();
     for triangle in triangles {
@@ -176,8 +181,10 @@ pub fn resolve_by_closure(triangles: &[Triangle], tested: &mut [Tested], weight:
         let sides = triangle.sides.map(|side| &tested[side.index]);
         let cycles = sides.map(|side| side.resolved_cycles().unwrap_or(side.difference.cycles));
         let step_s = weight / tested[open.index].difference.frequency_hz;
-        let misclosure_s = triangle.closure_with(tested, cycles).combined_s(weight);
-        asked.entry(open.index).or_default().push(-open.sign * misclosure_s / step_s);
+        let closure = triangle.closure_with(tested, cycles);
+        if CLOSED_STEPS * step_s >= MIN_CLOSED_SIGMAS * combination.error_ratio * closure.sigma_s {
+            asked.entry(open.index).or_default().push(-open.sign * closure.combined_s(weight) / step_s);
+        }
     }
     for (index, added) in asked {
         let whole = added[0].round();
