@@ -107,7 +107,14 @@ pub enum BroadbandRemark {
     /// The phases of a broadband session still hold the ionosphere.
     #[display("The phases cohere only after the fitted electron content is taken out of them, so that is done.")]
     PhasesHoldIonosphere,
-    /// The phases still hold the rotation of the feeds.
-    #[display("The rotation of the feeds is taken out of the phases.")]
-    PhasesHoldFeedRotation,
+    /// The phases do not hold the feed rotation of the polarisation that the session states or implies.
+    #[display(
+        "The phases cohere clearly better with the feed rotation times {factor} (1 is right circular polarisation, -1 \
+         left and 0 none), so that is used against the group delays."
+    )]
+    #[non_exhaustive]
+    OtherFeedRotation {
+        /// On the feed rotation of right circular polarisation.
+        factor: f64,
+    },
 }

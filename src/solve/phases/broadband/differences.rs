@@ -4,7 +4,7 @@ use super::coherence::Coherence;
 use crate::base::messages::BroadbandRemark;
 use crate::base::records::unordered;
 use crate::base::units::Measured;
-use crate::model::Prefit;
+use crate::model::{Prefit, feed_rotation};
 use std::collections::BTreeMap;
 
 /// One TECU advances a phase by this, divided by the frequency: 40.308 × 10¹⁶ / c (IERS Conventions 2010, section 9.4).
@@ -36,30 +36,52 @@ impl Difference {
     }
 }
 
-/// The terms that a session's phases may or may not hold. No file says which they do.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Terms {
-    /// The electron content that the fringe fit has found, and has taken out of the group delay.
-    fitted_tec: bool,
-    feed_rotation: bool,
+/// What a session's phases hold that its group delays do not. Few files say so.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Terms {
+    /// The feed rotation of the session's polarisation, and none of the electron content that the fringe fit has found.
+    /// So fourfit writes them.
+    Usual,
+    /// That electron content too. The `sign` is +1 if it is stored as station 1 less station 2.
+    FittedTec { sign: f64 },
+    /// The feed rotation of another polarisation: +1 for right circular, −1 for left, and 0 for none.
+    FeedRotation { sign: f64 },
 }
 
 impl Terms {
-    /// Those of fourfit. Its broadband phases are free of both. Its circular phases hold the feed rotation.
-    fn usual(prefit: &Prefit) -> Self {
-        Self { fitted_tec: false, feed_rotation: !prefit.session.ionosphere_free }
+    const UNUSUAL: [Self; 5] = [
+        Self::FittedTec { sign: 1.0 },
+        Self::FittedTec { sign: -1.0 },
+        Self::FeedRotation { sign: 1.0 },
+        Self::FeedRotation { sign: -1.0 },
+        Self::FeedRotation { sign: 0.0 },
+    ];
+
+    /// What they add to the phase of an observation; `None` if it lacks the electron content that they need.
+    fn cycles(self, prefit: &Prefit, index: usize, frequency_hz: f64) -> Option<f64> {
+        let observation = &prefit.session.observations[index];
+        let (mut cycles, mut feed_sign) = (0.0, prefit.session.feed_rotation_sign(observation));
+        match self {
+            Self::Usual => {}
+            Self::FittedTec { sign } => {
+                cycles = sign * observation.tec_difference_tecu? * CYCLES_HZ_PER_TECU / frequency_hz;
+            }
+            Self::FeedRotation { sign } => feed_sign = sign,
+        }
+        if feed_sign != 0.0 {
+            let pointing = &prefit.model.observations[index].pointing;
+            cycles += feed_sign * feed_rotation::cycles(&prefit.session, observation, pointing);
+        }
+        Some(cycles)
     }
 
-    /// A remark for each term that is taken out.
-    pub fn remarks(self) -> Vec<BroadbandRemark> {
-        let mut remarks = Vec::new();
-        if self.fitted_tec {
-            remarks.push(BroadbandRemark::PhasesHoldIonosphere);
+    /// The remark on unusual terms.
+    pub fn remark(self) -> Option<BroadbandRemark> {
+        match self {
+            Self::Usual => None,
+            Self::FittedTec { .. } => Some(BroadbandRemark::PhasesHoldIonosphere),
+            Self::FeedRotation { sign } => Some(BroadbandRemark::OtherFeedRotation { factor: sign }),
         }
-        if self.feed_rotation {
-            remarks.push(BroadbandRemark::PhasesHoldFeedRotation);
-        }
-        remarks
     }
 }
 
@@ -71,20 +93,14 @@ pub fn wrapped(cycles: f64) -> f64 {
 /// The differences of all observations that have a phase and that editing has kept, in the order of their scans. The
 /// terms that are taken out are the usual ones, unless others make the phases cohere clearly better.
 pub fn most_coherent(prefit: &Prefit) -> (Terms, Vec<Difference>) {
-    let usual = Terms::usual(prefit);
-    let (mut best_terms, mut best) = (usual, all_differences(prefit, usual));
+    let (mut best_terms, mut best) = (Terms::Usual, all_differences(prefit, Terms::Usual));
     let mut to_beat = coherence_between_sites(prefit, &best) + CLEAR_GAIN;
-    for fitted_tec in [false, true] {
-        for feed_rotation in [false, true] {
-            let terms = Terms { fitted_tec, feed_rotation };
-            if terms == usual || to_beat >= 1.0 {
-                continue;
-            }
-            let differences = all_differences(prefit, terms);
-            let coherence = coherence_between_sites(prefit, &differences);
-            if coherence > to_beat {
-                (best_terms, best, to_beat) = (terms, differences, coherence);
-            }
+    for terms in Terms::UNUSUAL {
+        let differences = all_differences(prefit, terms);
+        let coherence = coherence_between_sites(prefit, &differences);
+        // A term that only some observations have must not cost the others their phases.
+        if coherence > to_beat && 2 * differences.len() > best.len() {
+            (best_terms, best, to_beat) = (terms, differences, coherence);
         }
     }
     (best_terms, best)
@@ -131,13 +147,7 @@ fn difference(prefit: &Prefit, index: usize, terms: Terms) -> Option<Difference>
     let observation = &prefit.session.observations[index];
     let phase = observation.primary.phase?;
     let group_residual_s = prefit.residual(index)?.delay_s;
-    let mut cycles = phase_less_group_cycles(prefit, index)?;
-    if terms.fitted_tec {
-        cycles += CYCLES_HZ_PER_TECU * observation.tec_difference_tecu? / phase.frequency_hz;
-    }
-    if terms.feed_rotation {
-        cycles -= prefit.feed_rotation_cycles(index);
-    }
+    let cycles = phase_less_group_cycles(prefit, index)? - terms.cycles(prefit, index, phase.frequency_hz)?;
     if !cycles.is_finite() || group_residual_s.sigma <= 0.0 {
         return None;
     }

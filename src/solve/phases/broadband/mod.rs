@@ -96,7 +96,7 @@ pub fn resolve(with_groups: &Corrected, phases: &mut ResolvedPhases) {
     phases.jumps.extend(offsets.jumps(session));
     add_remark(phases, counts(&tested, coherence, phases.jumps.len()));
     add_remark(phases, combination.remark(&triangles, &tested));
-    for remark in terms.remarks().into_iter().chain(incoherent_baselines(&baselines, session)) {
+    for remark in terms.remark().into_iter().chain(incoherent_baselines(&baselines, session)) {
         add_remark(phases, remark);
     }
 }
