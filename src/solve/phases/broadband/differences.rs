@@ -5,6 +5,7 @@ use crate::base::messages::BroadbandRemark;
 use crate::base::records::unordered;
 use crate::base::units::Measured;
 use crate::model::{Prefit, feed_rotation};
+use crate::solve::phases::corrections::phase_less_group_cycles;
 use std::collections::BTreeMap;
 
 /// One TECU advances a phase by this, divided by the frequency: 40.308 × 10¹⁶ / c (IERS Conventions 2010, section 9.4).
@@ -161,21 +162,4 @@ fn difference(prefit: &Prefit, index: usize, terms: Terms) -> Option<Difference>
         frequency_hz: phase.frequency_hz,
         group_residual_s,
     })
-}
-
-/// An observation's phase less its corrected group delay, up to whole cycles. `None` if it lacks either.
-///
-/// The phase gets the corrections that the group delay has had. That of the cables is the same. That of a dual-band
-/// ionosphere has the opposite sign, and is scaled from the group delay's effective frequency to the phase's.
-fn phase_less_group_cycles(prefit: &Prefit, index: usize) -> Option<f64> {
-    let (band, measurements) = (&prefit.session.observations[index].primary, &prefit.measurements);
-    let phase = band.phase?;
-    let mut expected_s = measurements.corrected[index]?.delay_s.value + measurements.cables_s[index];
-    if measurements.removes_ionosphere
-        && let Some(ionosphere) = measurements.ionospheres[index]
-    {
-        let group_hz = band.frequency_hz.map_or(phase.frequency_hz, |[of_group_hz, _]| of_group_hz);
-        expected_s -= ionosphere.delay_s.value * (group_hz / phase.frequency_hz).powi(2);
-    }
-    Some(phase.cycles.value - phase.frequency_hz * expected_s)
 }
