@@ -48,6 +48,7 @@ pub mod stack;
 pub mod astrometry;
 pub mod catalogues;
 pub mod fetch;
+pub mod referencing;
 pub mod report;
 pub mod schedule;
 pub mod settings;

@@ -3,16 +3,18 @@
 use super::sessions::SessionArguments;
 use arcframe::edit::Edited;
 use arcframe::ingest::Setup;
+use arcframe::referencing::ReferencedSession;
 use arcframe::solve::Solution;
 use arcframe::stack::find_sessions;
-use arcframe::{Error, Result};
+use arcframe::{Config, Error, Result};
+use std::path::Path;
 
 /// Solve one session, or many together, for source positions.
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  arcframe run pipeline.toml\n  arcframe run 20APR06XA.tgz --method classical --method arc-network --out results\n  \
     arcframe run 20JAN02XE_N005 --set apriori.eop=eopc04.1962-now\n  arcframe run 20APR06XA.tgz 20APR06XU.tgz --together\n  \
-    arcframe run sessions/ --out global"
+    arcframe run sessions/ --out global\n  arcframe run multiview.TBOUT settings.toml"
 )]
 pub struct Run {
     #[command(flatten)]
@@ -24,6 +26,11 @@ impl Run {
         let config = self.arguments.config()?;
         let out = &config.run.out;
         let sessions = find_sessions(&config.run.sessions, out)?;
+        if let [only] = &sessions[..]
+            && ReferencedSession::is_in(only)
+        {
+            return run_phase_referenced(&config, only);
+        }
         if sessions.len() > 1 && !config.run.together {
             return super::deliver_stack(
                 &Setup::new(&config)?.reduce_and_stack(&sessions, &out.join("normals"))?,
@@ -42,6 +49,16 @@ impl Run {
             outcome
         })
     }
+}
+
+/// Finds the target's position from an AIPS SN table or a CSV session of residual phases.
+fn run_phase_referenced(config: &Config, path: &Path) -> Result<()> {
+    let solution = ReferencedSession::read(&Setup::new(config)?, path)?.solve()?;
+    super::deliver(&solution.report()?, &config.run.out)?;
+    if config.checks.strict && !solution.warnings().is_empty() {
+        return Err(Error::NoSolution("the run is strict, and has warnings about its calibrators".into()));
+    }
+    Ok(())
 }
 
 /// An error if failed checks have withheld the estimates of every method, so that no script takes the run for done.

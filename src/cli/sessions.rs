@@ -8,7 +8,7 @@ use std::path::PathBuf;
 /// What `run`, `reduce` and `stack` take.
 #[derive(clap::Args)]
 pub struct SessionArguments {
-    /// A TOML file, sessions (vgosDB, VDA, NGS or CSV; folders; patterns), or both [default: pipeline.toml].
+    /// A TOML file, sessions (vgosDB, VDA, NGS, CSV or AIPS SN; folders; patterns), or both [default: pipeline.toml].
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
     /// A method to use; may be repeated.

@@ -24,6 +24,7 @@ mod motion;
 mod motion_plots;
 mod parallax;
 mod phases;
+mod referencing;
 mod run;
 mod run_page;
 mod schedule;

@@ -25,11 +25,11 @@ pub struct Targets<'a> {
 
 /// One target by one method.
 #[derive(Clone, Copy)]
-struct ByMethod<'a> {
-    method: Method,
-    fix: &'a TargetFix,
+pub struct ByMethod<'a> {
+    pub method: Method,
+    pub fix: &'a TargetFix,
     /// Its position against all its calibrators.
-    combined: &'a RelativePosition,
+    pub combined: &'a RelativePosition,
 }
 
 impl<'a> Targets<'a> {
@@ -177,7 +177,7 @@ const LEGEND: &str = "The offsets are from the target's a priori position. The a
 
 impl ByMethod<'_> {
     /// The target's position in words, with what its errors do not hold.
-    fn sentences(&self) -> Vec<String> {
+    pub fn sentences(&self) -> Vec<String> {
         let (target, method, calibrators) = (&self.fix.target, self.method, calibrators_in_words(self.fix));
         let Some(place) = self.combined.place else {
             let (arc_deg, sigma_mas) =
@@ -201,7 +201,7 @@ impl ByMethod<'_> {
     }
 
     /// The target among its calibrators.
-    fn field(&self) -> Option<Figure> {
+    pub fn field(&self) -> Option<Figure> {
         let calibrators = self.fix.by_calibrator.iter().map(|position| FieldMark {
             name: format!("{}, {:.2}°", position.calibrator, position.arc_rad.value.to_degrees()),
             offset_rad: position.origin.offset_from(&self.fix.a_priori).into(),
@@ -211,7 +211,7 @@ impl ByMethod<'_> {
     }
 
     /// The target's position against each calibrator, about that against all. `None` if it has only an arc.
-    fn ellipses(&self) -> Option<Figure> {
+    pub fn ellipses(&self) -> Option<Figure> {
         let centre_rad: Vector2<f64> = self.combined.place?.offset_rad;
         let mut marks = Vec::new();
         for position in [self.combined].into_iter().chain(&self.fix.by_calibrator) {
@@ -227,7 +227,7 @@ impl ByMethod<'_> {
         error_ellipses(&marks, AngleUnit::MAS, caption)
     }
 
-    fn json(&self) -> Value {
+    pub fn json(&self) -> Value {
         let place = self.combined.place;
         json!({
             "target": self.fix.target,

@@ -14,6 +14,7 @@
 //! assert!(arcframe::ingest::Setup::new(&config).is_err());
 //! ```
 
+mod aips;
 mod apriori;
 mod astrometry;
 mod combine;
@@ -34,6 +35,7 @@ mod solution;
 mod unread_keys;
 
 pub use crate::base::delay_kind::DelayKind;
+pub use aips::{AipsOptions, GivenAntenna, NumberedSource, ReferenceSource};
 pub(crate) use apriori::NO_FOLDER;
 pub use apriori::{AprioriFolder, AprioriOptions, EopSource};
 pub use astrometry::{AstrometryOptions, GivenTarget, MotionParameter, ReferenceEpoch};
@@ -156,6 +158,8 @@ pub struct Config {
     pub arcs: ArcOptions,
     /// `[astrometry]`.
     pub astrometry: AstrometryOptions,
+    /// `[aips]`.
+    pub aips: AipsOptions,
     /// `[global]`.
     pub global: GlobalOptions,
     /// `[histories]`.

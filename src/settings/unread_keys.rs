@@ -64,6 +64,7 @@ impl Config {
     pub(crate) fn idle_in_one_session(&self, solved: Solved) -> Vec<Note> {
         let mut keys = IdleKeys::of(self);
         keys.add(&OF_A_STACK, "one session is no stack");
+        keys.add(&["aips"], "the session is no AIPS table");
         if !solved.by_arcs {
             if solved.for_sources {
                 // It sets which arcs `classical` lists.

@@ -10,6 +10,7 @@ mod observation;
 pub mod observing;
 mod phases;
 mod position_series;
+mod residual_phases;
 mod station;
 mod target;
 mod time_tags;
@@ -19,6 +20,7 @@ pub use names::{NameSet, name_key};
 pub use observation::{Band, CalcDelay, DURATIONS_S, Flag, Ionosphere, Observation, Polarisation, Weather};
 pub use phases::{ConnectedPhases, Phase, PhaseDelay, PhaseJump, ResolvedPhases};
 pub use position_series::{PositionSeries, SeriesPoint};
+pub use residual_phases::ResidualPhases;
 pub use station::{
     Identity, Motion, Mount, OceanLoading, OceanPoleTide, PositionError, Samples, StatedDetails, Station,
     StationTables, ThermalModel, Wave,

@@ -1,6 +1,6 @@
 //! Finding a session's format from its content.
 
-use super::{csv_session, ngs, vda, vgosdb};
+use super::{aips, csv_session, ngs, vda, vgosdb};
 use crate::base::error::{Error, Result};
 use crate::base::records::SessionData;
 use crate::formats::archives::archive;
@@ -71,7 +71,11 @@ fn unpack(path: &Path, bytes: &[u8]) -> Result<Unpacked> {
 /// Reads a text as the kind of session that it is: CSV, the wrapper of a database, VDA or NGS cards.
 fn read_text(file: &TextFile, inputs: &mut Inputs) -> Result<SessionData> {
     crate::formats::text::other_texts::refuse_text(file)?;
-    if csv_session::recognises(file) {
+    if aips::recognises(file) || csv_session::residuals::recognises(file) {
+        let cause = "it holds phases that are referred to a target, and no delays. Give it alone and unpacked to \
+             `arcframe run` (in Python, `arcframe.phase_reference`), and the targets.csv of several to `arcframe parallax`";
+        Err(Error::input(&file.path, "format", cause))
+    } else if csv_session::recognises(file) {
         csv_session::read(file)
     } else if vgosdb::is_wrapper(file) {
         // The database's reader records the wrapper itself.

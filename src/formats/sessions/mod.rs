@@ -4,6 +4,7 @@
 //! 2. That format's reader hands the stations, the sources and the observations to a `SessionBuilder`, which checks them.
 //! 3. Whatever the file lacks, or the reader passes over, becomes a note of the session.
 
+pub mod aips;
 pub mod csv_session;
 mod detection;
 pub mod ngs;

@@ -25,6 +25,7 @@ mod identity;
 mod loaded;
 mod places;
 mod positions;
+mod positions_only;
 mod site_models;
 mod sources;
 mod spans;

@@ -11,10 +11,12 @@ mod epochs;
 mod layout;
 mod observations;
 mod phases;
+pub mod residuals;
 #[cfg(test)]
 mod tests;
 mod writer;
 
+pub use apriori::station_by_name;
 pub use phases::broadband_channels_hz;
 pub use writer::write;
 

@@ -91,6 +91,6 @@ pub fn broadband_channels_hz(mut channels_hz: Vec<f64>) -> Checked<Vec<f64>> {
 pub fn without_group_delays(header: &Header<'_>) -> Error {
     header.error(
         "the table has phases and no group delays, without which the whole cycles of total phases cannot be found; \
-         add the columns delay_s and delay_sigma_s, or mark the session if its phases are residuals",
+         add the columns delay_s and delay_sigma_s, or the row `phases,residual` if they are referred to a target",
     )
 }
