@@ -244,10 +244,10 @@ impl<'a> Exchange<'a> {
             if is_global { "in the frames of a global solution" } else { "from each session's own classical solution" };
         ivs_eop::write(
             records,
-            &format!("Earth orientation at mid-session, {origin}{}", self.delay.title_ending()),
+            &format!("Earth orientation at mid-session, {origin}"),
             &self.maker,
             &a_priori,
-            &comments(warnings),
+            &[Vec::from_iter(self.delay_remark()), comments(warnings)].concat(),
         )
     }
 
@@ -304,6 +304,15 @@ impl<'a> Exchange<'a> {
         })
     }
 
+    /// The sentence that labels a solution by phases; `None` for one by group delays.
+    fn delay_remark(&self) -> Option<String> {
+        match self.delay {
+            DelayLabel::Group => None,
+            DelayLabel::Phase => Some("This solution is by phase delays. Do not mix it with group delays.".into()),
+            DelayLabel::Mixed => Some("This solution mixes sessions by phase delays and by group delays.".into()),
+        }
+    }
+
     /// What a combination must know of the frames and the model.
     fn conventions(&self, content: &SinexInput) -> Vec<String> {
         let Provenance { celestial, terrestrial, .. } = self.provenance;
@@ -323,15 +332,7 @@ impl<'a> Exchange<'a> {
             format!("A priori sources: {}. A priori stations: {}.", joined(celestial), joined(terrestrial)),
             aberration.into(),
         ];
-        if self.delay != DelayLabel::Group {
-            lines.insert(
-                0,
-                format!(
-                    "This solution is{}. Positions from phases differ from those from group delays.",
-                    self.delay.title_ending().trim_start_matches(',')
-                ),
-            );
-        }
+        lines.splice(..0, self.delay_remark());
         if let Some((session, solution)) = content.of_session {
             lines.extend(self.station_conventions(session, solution));
         }
