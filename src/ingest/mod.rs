@@ -25,7 +25,7 @@ mod disputes;
 mod memory;
 mod scan_lengths;
 mod setup;
-pub(crate) mod tables;
+mod tables;
 mod time_tags;
 
 pub use crate::base::records::TimeTags;

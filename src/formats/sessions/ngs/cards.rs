@@ -1,6 +1,7 @@
-//! The data cards. Cards 3, 4, 7 and 9 (phase, system temperature, duration, reweighted errors) are passed over.
+//! The data cards. Cards 4, 7 and 9 (system temperature, duration, reweighted errors) are passed over.
 
 use super::NS_S;
+use super::phases::CardPhases;
 use crate::base::error::Result;
 use crate::base::messages::NoteKind;
 use crate::base::records::builder::SessionBuilder;
@@ -13,9 +14,10 @@ use crate::formats::text::{Line, parse_number};
 /// The cards of one observation, by their number.
 type Deck<'a> = [Option<Line<'a>>; 10];
 
-/// Counts what the cards lack, for the notes.
+/// Counts what the cards lack, for the notes, and keeps their phases until the band is known.
 #[derive(Default)]
 struct Tally {
+    phases: CardPhases,
     without_delay: usize,
     without_rate: usize,
     without_cable: usize,
@@ -24,8 +26,9 @@ struct Tally {
 /// Adds the observations on these cards to the session.
 ///
 /// Each card ends with its observation's sequence number and its own number, and card 1 opens an observation. A last
-/// observation with fewer cards than the one before shows that the file is cut short, which gets a note.
-pub fn read<'a>(lines: impl Iterator<Item = Line<'a>>, builder: &mut SessionBuilder) -> Result<()> {
+/// observation with fewer cards than the one before shows that the file is cut short, which gets a note. The phases
+/// are returned, since their frequency is not settled yet.
+pub fn read<'a>(lines: impl Iterator<Item = Line<'a>>, builder: &mut SessionBuilder) -> Result<CardPhases> {
     let mut tally = Tally::default();
     let mut deck: Deck<'_> = [None; 10];
     let mut previous_last_card = None;
@@ -49,7 +52,7 @@ pub fn read<'a>(lines: impl Iterator<Item = Line<'a>>, builder: &mut SessionBuil
     builder.note(NoteKind::DelaysOverflow.counting(tally.without_delay));
     builder.note(NoteKind::CardsWithoutRate.counting(tally.without_rate));
     builder.note(NoteKind::CardsWithoutCable.counting(tally.without_cable));
-    Ok(())
+    Ok(tally.phases)
 }
 
 /// The highest number among an observation's cards.
@@ -58,7 +61,8 @@ fn last_card(deck: &Deck<'_>) -> Option<usize> {
 }
 
 /// Adds the observation of one deck to the session: its stations, source and epoch from card 1, delay and rate from
-/// card 2, cables from 5, weather from 6 and ionosphere from 8. One whose delay overflowed its columns is only counted.
+/// card 2, phase from 3, cables from 5, weather from 6 and ionosphere from 8. One whose delay overflowed its columns is
+/// only counted.
 fn add(deck: &Deck<'_>, builder: &mut SessionBuilder, tally: &mut Tally) -> Result<()> {
     let Some(card_1) = &deck[1] else { return Ok(()) };
     let (stations, scan) = stations_and_scan(card_1, builder)?;
@@ -85,6 +89,7 @@ fn add(deck: &Deck<'_>, builder: &mut SessionBuilder, tally: &mut Tally) -> Resu
         cable_s: cables_s(deck[5].as_ref(), tally)?,
         ..Observation::default()
     };
+    tally.phases.push(deck[3].as_ref());
     builder.add_observation(scan, observation).map_err(|cause| card_1.error(cause))
 }
 
@@ -135,7 +140,7 @@ fn epoch(card: &Line<'_>) -> Result<Epoch> {
 ///
 /// Some writers stray from the columns, so numbers that blanks separate are taken as such if there are just enough of
 /// them.
-fn fields<const N: usize>(card: &Line<'_>, widths: [usize; N], name: &str) -> Result<[Option<f64>; N]> {
+pub fn fields<const N: usize>(card: &Line<'_>, widths: [usize; N], name: &str) -> Result<[Option<f64>; N]> {
     let separated = words(card.columns(1, widths.iter().sum()));
     let mut values = [None; N];
     if separated.len() == N {

@@ -3,8 +3,10 @@
 //! 1. The header has three sections, each closed by `$END`: titles and stations, `sources`, and auxiliary parameters.
 //! 2. The `cards` of each observation give its delay, rate, cables, weather and ionosphere.
 //! 3. The header's reference frequency gives the band, and tells whether the delays are the broadband ones of VGOS.
+//!    The `phases` of card 3 are given at that frequency.
 
 mod cards;
+mod phases;
 mod sources;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -58,8 +60,9 @@ pub fn read(file: &TextFile) -> Result<SessionData> {
     if auxiliary.iter().any(|line| line.columns(32, 33).eq_ignore_ascii_case("PH")) {
         builder.note(NoteKind::PhaseDelays.note());
     }
-    cards::read(lines.filter(|line| !is_end(line)), &mut builder)?;
+    let phases = cards::read(lines.filter(|line| !is_end(line)), &mut builder)?;
     set_band(&mut builder, auxiliary.first().and_then(reference_frequency_hz));
+    phases.add_to(&mut builder);
     note_missing_ionosphere(&mut builder);
     builder.finish()
 }

@@ -13,7 +13,7 @@ const MAX_OBSERVATIONS: usize = 99_999_999;
 
 /// The session as cards 1, 2, 5, 6 and 8, with resolved delays and `title` in the first line.
 ///
-/// The format has no place for a second band, Earth orientation or clock breaks; eccentricities are
+/// Phases are not written. The format has no place for a second band, Earth orientation or clock breaks; eccentricities are
 /// added to the positions. A name or a number that does not fit its columns is an error.
 pub fn write(session: &SessionData, title: &str) -> Result<String> {
     match lines(session, title) {
