@@ -3,15 +3,11 @@
 use super::Scenario;
 use crate::base::error::{Error, Result};
 use crate::base::records::SessionData;
-use crate::base::records::observing::{Band, FringeFit, spans_an_octave};
+use crate::base::records::observing::{Band, FringeFit, VGOS_REFERENCE_HZ, spans_an_octave};
 use crate::base::units::MHZ_HZ;
+use crate::formats::schedules::standard_vgos;
 use crate::settings::scenario::Receivers;
 
-/// The standard set-up of VGOS has four bands of eight channels. These are the first channel of each band, the places of
-/// the channels in a band, and the frequency to which the correlators refer its phases.
-const VGOS_BANDS_MHZ: [f64; 4] = [3032.4, 5272.4, 6392.4, 10_232.4];
-const VGOS_CHANNELS_MHZ: [f64; 8] = [0.0, 32.0, 64.0, 192.0, 288.0, 352.0, 416.0, 448.0];
-const VGOS_REFERENCE_HZ: f64 = 6e9;
 /// The X-band channels of the IVS's R1 and R4 sessions.
 const X_CHANNELS_MHZ: [f64; 8] = [8212.99, 8252.99, 8352.99, 8512.99, 8732.99, 8852.99, 8912.99, 8932.99];
 
@@ -78,8 +74,7 @@ fn broadband_fit(mut channels_hz: Vec<f64>, reference_hz: Option<f64>) -> Result
     channels_hz.dedup();
     // A phase, a delay and a TEC need three channels.
     if channels_hz.len() < 3 || !spans_an_octave(channels_hz.iter().copied()) {
-        let bands_hz = VGOS_BANDS_MHZ.map(|band_mhz| VGOS_CHANNELS_MHZ.map(|mhz| (band_mhz + mhz) * MHZ_HZ));
-        channels_hz = bands_hz.concat();
+        channels_hz = standard_vgos().iter().map(|channel| channel.centre_hz).collect();
     }
     let (lowest_hz, highest_hz) = (channels_hz[0], channels_hz[channels_hz.len() - 1]);
     let reference_hz = reference_hz.unwrap_or(VGOS_REFERENCE_HZ.clamp(lowest_hz, highest_hz));

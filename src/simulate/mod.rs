@@ -231,7 +231,7 @@ impl Simulation {
         let truths = self.measure(&mut session, realisation);
         observation_columns(&session)
             .exact("delay_s", |&row: &usize| truths[row].delay_s)
-            .exact("ambiguity_cycles", |&row: &usize| truths[row].ambiguity_cycles)
+            .fixed("ambiguity_cycles", 1.0, 0, |&row: &usize| truths[row].ambiguity_cycles)
             .fixed("antennas_cycles", 1.0, 6, |&row: &usize| truths[row].antennas_cycles)
             .fixed("feed_rotation_cycles", 1.0, 6, |&row: &usize| truths[row].feed_rotation_cycles)
             .table(0..truths.len())

@@ -29,6 +29,7 @@ mod vex_resources;
 mod vex_syntax;
 mod vex_writer;
 
+pub use channels::standard_vgos;
 pub use scan_list::OMISSIONS;
 pub use vex_writer::{NO_FREQUENCY_SET_UP, without_template};
 

@@ -15,8 +15,8 @@ mod pairs;
 mod short_baselines;
 
 use crate::base::error::{Error, Result};
-use crate::base::messages::PhaseRemark;
-use crate::base::records::ResolvedPhases;
+use crate::base::messages::{NoteKind, PhaseRemark};
+use crate::base::records::{ResolvedPhases, SessionData};
 use crate::correct::Corrected;
 
 /// The same session, with phase delays in place of the group delays wherever a phase can be resolved.
@@ -26,7 +26,7 @@ use crate::correct::Corrected;
 pub fn resolve(with_groups: &Corrected) -> Result<Corrected> {
     let session = with_groups.session().data();
     if session.observations.iter().all(|observation| observation.primary.phase.is_none()) {
-        return Err(Error::input(&session.path, "observables.delay", "it is \"phase\", but the session has no phases"));
+        return Err(lack_of_phases(session));
     }
     let mut phases = ResolvedPhases { delays: vec![None; session.observations.len()], ..ResolvedPhases::default() };
     broadband::resolve(with_groups, &mut phases);
@@ -38,6 +38,17 @@ pub fn resolve(with_groups: &Corrected) -> Result<Corrected> {
     let delays = with_groups.prefit().measurements.corrected.iter().flatten().count();
     phases.remarks.insert(0, PhaseRemark::PhasesResolved { resolved: phases.count(), delays });
     with_groups.with_phases(phases)
+}
+
+/// The error for a session without phases, with what its reader has noted of phases that it could not read.
+fn lack_of_phases(session: &SessionData) -> Error {
+    let mut lines = vec!["it is \"phase\", but the session has no phases".to_owned()];
+    for note in &session.notes {
+        if matches!(note.kind, NoteKind::UnreadablePhases | NoteKind::SomePhasesUnreadable | NoteKind::MissingFiles) {
+            lines.push(note.to_string());
+        }
+    }
+    Error::input(&session.path, "observables.delay", lines.join("\n"))
 }
 
 /// The error for a session in which no phase can be resolved, with what each way of resolving has found.

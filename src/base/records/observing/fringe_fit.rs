@@ -5,6 +5,8 @@
 
 use super::sensitivity::{Band, GHZ_HZ, spans_an_octave};
 
+/// The correlators refer the broadband delays and phases of VGOS to this frequency.
+pub const VGOS_REFERENCE_HZ: f64 = 6e9;
 /// K, in cycles × GHz per TEC unit: 40.308 m³/s² × 10¹⁶ m⁻² / c.
 const IONOSPHERE_GHZ_PER_TECU: f64 = 1.3445;
 const NS_S: f64 = 1e-9;

@@ -19,7 +19,7 @@ mod timetable;
 
 pub use antenna::{Antenna, Axis, Buffering, HorizontalAngles, Pointing, Wrap, signed_angle_rad};
 pub use elevation::SinElevation;
-pub use fringe_fit::FringeFit;
+pub use fringe_fit::{FringeFit, VGOS_REFERENCE_HZ};
 pub use masks::{CoordinateMask, HorizonMask, MaskStep};
 pub use resources::{Resources, Rules, Target};
 pub use sensitivity::{Band, Flux, Gaussian, Receiver, Sefd, spans_an_octave};

@@ -17,6 +17,7 @@ pub use writer::write;
 use crate::base::error::{Error, Result};
 use crate::base::messages::NoteKind;
 use crate::base::records::builder::{AXIS_OFFSETS_M, SessionBuilder};
+use crate::base::records::observing::VGOS_REFERENCE_HZ;
 use crate::base::records::{SessionData, Station};
 use crate::base::units::Vec3;
 use crate::formats::text::fields::{MountNames, numbers, within, words_from};
@@ -26,8 +27,6 @@ const END: &str = "$END";
 /// The header line by which our writer says that the delays need no ionosphere.
 const IONOSPHERE_FREE: &str = "Observed delays and rates in card #2, free of the ionosphere";
 const NS_S: f64 = 1e-9;
-/// The correlators refer the broadband delays of VGOS to this frequency.
-const VGOS_REFERENCE_HZ: f64 = 6e9;
 
 /// Whether a text is NGS cards: whether its first line says so, or it has the three `$END` lines of their header.
 pub fn recognises(file: &TextFile) -> bool {

@@ -49,6 +49,36 @@ fn cards_are_read_in_si_units() {
     assert!(!session.stored.breaks_known && !session.ionosphere_free);
 }
 
+/// The sample, with a card 3 for its first observation that ends with these 30 columns.
+fn with_card_3(phase_and_error: &str) -> String {
+    let card = format!("    .00100    .00000    .00000    .00000{phase_and_error}       103\n");
+    CARDS.replacen("   -.01000", &(card + "   -.01000"), 1)
+}
+
+#[test]
+fn card_3_has_the_phase_in_radians_at_the_reference_frequency() {
+    let phase_of = |cards: &str| read(&typed(cards)).unwrap().observations[0].primary.phase;
+    let stated = phase_of(&with_card_3("  -1.570796326794897    .06283")).unwrap();
+    assert!(close(stated.cycles.value, -0.25, 1e-12) && close(stated.cycles.sigma, 0.01, 1e-6));
+    assert_eq!(stated.frequency_hz, 8.4e9);
+    // A delay of X band with an error of 20 ps has an SNR of 28.
+    let unstated = phase_of(&with_card_3("  -1.570796326794897        0.")).unwrap();
+    assert!(close(unstated.cycles.sigma * std::f64::consts::TAU, 1.0 / 28.0, 1e-3));
+    assert_eq!(phase_of(&with_card_3("    .000000000000000        0.")), None);
+}
+
+#[test]
+fn a_phase_that_cannot_be_used_costs_only_a_note() {
+    let without_frequency =
+        with_card_3("  -1.570796326794897        0.").replace(".8400000000000D+04", &" ".repeat(18));
+    for (cards, cause) in [(with_card_3("  -1.5707963x6794897        0."), "line 11"), (without_frequency, "frequency")]
+    {
+        let session = read(&typed(&cards)).unwrap();
+        assert!(note(&session.notes, NoteKind::SomePhasesUnreadable).to_string().contains(cause));
+        assert_eq!((session.observations.len(), session.observations[0].primary.phase), (2, None));
+    }
+}
+
 #[test]
 fn broadband_delays_are_free_of_the_ionosphere_and_count_as_vgos() {
     let without_ionosphere = CARDS.replace(

@@ -66,6 +66,19 @@ fn a_damaged_file_is_refused_with_its_place() {
 }
 
 #[test]
+fn each_band_has_its_phase_and_a_damaged_one_costs_only_a_note() {
+    let rows = "DATA.1 TOTPHASE 1 0 1 1 3.141592653589793\nDATA.1 SNRATIO 1 0 1 1 10\n\
+        DATA.1 TOTPHASE 1 0 2 1 -1.570796326794897\nDATA.1 SNRATIO 1 0 2 1 50\nDATA.1 TOTPHASE 2 0 2 1 x\nCHUN.1";
+    let session = read(&typed(&sample().replace("CHUN.1", rows))).unwrap();
+    let [first, second] = session.observations[..] else { panic!() };
+    let (higher, lower) = (first.primary.phase.unwrap(), first.secondary.unwrap().phase.unwrap());
+    assert!((higher.cycles.value + 0.25).abs() < 1e-12 && (higher.cycles.sigma - 0.003_183).abs() < 1e-6);
+    assert_eq!((higher.frequency_hz, lower.frequency_hz, lower.cycles.value), (8.4e9, 2.3e9, 0.5));
+    assert_eq!(second.primary.phase, None);
+    assert_eq!(crate::testing::note(&session.notes, NoteKind::SomePhasesUnreadable).count, Some(1));
+}
+
+#[test]
 fn a_decimated_observation_is_rejected() {
     let decimated = format!("AUTO_SUP 1 0 1 1 {}", 1 << 27 | 1 << 26);
     let session = read(&typed(&sample().replace("AUTO_SUP 1 0 1 1 134217728", &decimated))).unwrap();

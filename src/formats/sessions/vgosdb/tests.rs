@@ -124,7 +124,7 @@ fn a_small_database_reads_alike_from_every_container() {
         note(&session.notes, NoteKind::Wrapper).file.as_ref().unwrap().contains("V010_iIVS")
             && !session.ionosphere_free
     );
-    assert_eq!(noted(&session.notes, NoteKind::MissingFiles), ["OLD_40/Met.nc"]);
+    assert_eq!(noted(&session.notes, NoteKind::MissingFiles), ["Obs/Phase_bX.nc", "OLD_40/Met.nc"]);
 
     assert!(is_archive(&tar) && is_archive(&gzipped(&tar)) && !is_archive(&[b' '; 600]));
     assert_eq!(read_archive(Path::new("db"), &tar).unwrap(), session);
@@ -132,6 +132,29 @@ fn a_small_database_reads_alike_from_every_container() {
     for path in [root.join("98JUL01X__V010_iIVS_kall.wrp"), root] {
         assert_eq!(SessionData { path: "db".into(), ..read(&path, &mut Inputs::default()).unwrap() }, session);
     }
+}
+
+#[test]
+fn phases_are_read_and_a_damaged_file_of_them_costs_only_a_note() {
+    let mut members = members();
+    let wrapper = WRAPPER.replace("Phase_bX.nc", "Phase_bX.nc\nRefFreq_bX.nc\nDiffTec.nc");
+    members.insert("98JUL01X__V010_iIVS_kall.wrp", wrapper.into());
+    let phases = [doubles("Phase", &[2], &[std::f64::consts::PI, 0.0]), doubles("PhaseSig", &[2], &[0.02, 0.0])];
+    members.insert("Obs/Phase_bX.nc", file(0, &phases));
+    members.insert("Obs/RefFreq_bX.nc", file(0, &[doubles("RefFreq", &[1], &[6000.0]).repeated(2)]));
+    members.insert("Obs/DiffTec.nc", file(0, &[doubles("diffTec", &[2], &[2.5, f64::NAN])]));
+    let session = read_archive(Path::new("db"), &tar_of(&members)).unwrap();
+    let [first, second] = session.observations[..] else { panic!() };
+    let phase = first.primary.phase.unwrap();
+    assert_eq!((phase.cycles.value, phase.frequency_hz, first.tec_difference_tecu), (0.5, 6e9, Some(2.5)));
+    assert_eq!((second.primary.phase, second.tec_difference_tecu), (None, None));
+
+    members.insert("Obs/Phase_bX.nc", b"CDF".into());
+    members.insert("Obs/DiffTec.nc", Vec::new());
+    let damaged = read_archive(Path::new("db"), &tar_of(&members)).unwrap();
+    assert!(note(&damaged.notes, NoteKind::UnreadablePhases).to_string().contains("Phase_bX.nc"));
+    assert!(note(&damaged.notes, NoteKind::UnreadableTec).to_string().contains("DiffTec.nc"));
+    assert_eq!(damaged.observations[0].primary, crate::base::records::Band { phase: None, ..first.primary });
 }
 
 #[test]
