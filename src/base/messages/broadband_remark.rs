@@ -52,6 +52,20 @@ pub enum BroadbandRemark {
         /// How many phases a baseline needs.
         least_phases: usize,
     },
+    /// Some phases are close enough to their group delays, but cannot be used. The next remark gives the cause.
+    #[display(
+        "The {phases} phases have a coherence of {coherence:.2} with the group delays (1 is perfect, 0 is noise), and \
+         {close} are close enough to be resolved against them."
+    )]
+    #[non_exhaustive]
+    PartlyCoherent {
+        /// How many were tried.
+        phases: usize,
+        /// Of all of them.
+        coherence: f64,
+        /// For how many the nearest cycle is safe.
+        close: usize,
+    },
     /// Some baselines do not cohere, though others do.
     #[display(
         "On {}, the phases are too few or too noisy to be resolved against the group delays.",
@@ -94,15 +108,12 @@ pub enum BroadbandRemark {
     },
     /// The phases cohere, but nothing tells how to weigh them.
     #[display(
-        "Some phases follow the group delays, but are not resolved against them. Their weight must come from closures or \
-         from broadband channels, and the session has too few coherent triangles and lists no such channels."
+        "They are not used, because their weight against the group delays is unknown. It needs triangles of such phases, \
+         or the frequencies of broadband channels."
     )]
     NoWeightForPhases,
     /// The phases cohere, but bring no gain.
-    #[display(
-        "Some phases follow the group delays, but are not resolved against them, because the triangles close no better \
-         with them."
-    )]
+    #[display("They are not used, because the triangles close no better with them.")]
     PhasesCloseNoBetter,
     /// The phases of a broadband session still hold the ionosphere.
     #[display("The phases cohere only after the fitted electron content is taken out of them, so that is done.")]

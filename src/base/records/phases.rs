@@ -45,8 +45,8 @@ pub struct PhaseJump {
 pub struct ResolvedPhases {
     /// One per observation, or none at all. An observation with `None` keeps its group delay.
     pub delays: Vec<Option<PhaseDelay>>,
-    /// One per observation, or none at all: the phase less the group delay, from −0.5 to 0.5 cycles, after the antennas'
-    /// offsets are taken out. It is `None` where the two were not compared.
+    /// One per observation, or none at all: the phase less the group delay, after the antennas' offsets are taken out. It
+    /// is within half a cycle, unless closures have resolved it otherwise, and `None` where the two were not compared.
     pub less_group_cycles: Vec<Option<f64>>,
     /// One per observation, or none at all: the noise to add to a group delay that stays among phase delays.
     pub group_noise_s: Vec<f64>,

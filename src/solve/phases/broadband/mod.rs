@@ -5,7 +5,7 @@
 //!
 //! 1. Form d, with the terms that only the phase holds taken out (`differences.rs`).
 //! 2. Take out an offset for each antenna, which may jump (`offsets.rs`, `stretches.rs`).
-//! 3. Take the nearest whole cycle wherever the phases cohere well enough to make that safe (`coherence.rs`).
+//! 3. Take the nearest whole cycle wherever the phases cohere well enough to make its risk small (`coherence.rs`).
 //! 4. Find the weight a of the best delay, τ + a d / f (`combination.rs`).
 //! 5. Test each ambiguity by the closure of that delay round the triangles of its scan. The closures also resolve phases
 //!    that step 3 has left (`triangles.rs`).
@@ -77,14 +77,19 @@ pub fn resolve(with_groups: &Corrected, phases: &mut ResolvedPhases) {
     }
 
     let coherence = Coherence::of(tested.iter().map(|each| each.difference.cycles)).mean();
-    if tested.iter().all(|each| each.resolved_cycles().is_none()) {
+    let close = tested.iter().filter_map(Tested::resolved_cycles).count();
+    if close == 0 {
         add_remark(phases, baselines.refusal(coherence, tested.len()));
         return;
     }
     let mut triangles = triangles::find(&tested);
     let combination = match Combination::find(&mut triangles, &tested, &session.broadband_channels_hz) {
         Ok(combination) => combination,
-        Err(cause) => return add_remark(phases, cause),
+        Err(cause) => {
+            add_remark(phases, BroadbandRemark::PartlyCoherent { phases: tested.len(), coherence, close });
+            add_remark(phases, cause);
+            return;
+        }
     };
     triangles::reject_misclosed(&triangles, &mut tested, combination.weight);
     // What the first pass resolves completes further triangles. Two new phases may also share one that is still untested.
@@ -116,6 +121,7 @@ fn store_delays(tested: &[Tested], combination: &Combination, phases: &mut Resol
         if let Some(cycles) = each.resolved_cycles() {
             let delay = combination.delay(&each.difference, cycles);
             phases.delays[each.difference.observation] = Some(delay);
+            phases.less_group_cycles[each.difference.observation] = Some(cycles);
             changes_s.entry(unordered(each.difference.stations)).or_default().add(delay.change_s);
         }
     }
