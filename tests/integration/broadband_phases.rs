@@ -219,3 +219,43 @@ fn halves_of_a_real_vgos_day_agree_better_by_phases() {
     publish("20DEC22VG by phases, halves of the day", "result", &figures[0]);
     publish("20DEC22VG by phases, halves of the network", "result", &figures[1]);
 }
+
+/// Everything that a run by phases prints, whether it succeeds or is refused.
+fn output_by_phases(folder: &Folder, session: &str) -> String {
+    let words = format!("run real.toml {{}} --out phase {BY_PHASES}");
+    let output = folder.command(&words, &[session]).output().unwrap();
+    String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into()
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn real_sessions_that_do_not_cohere_say_so() {
+    let folder = with_files();
+    let mut coherences = Vec::new();
+    for name in ["19JAN02XA", "20APR02XE", "20APR06XA", "20APR07VI"] {
+        let output = output_by_phases(&folder, &database(name));
+        let (_, after) = output.split_once("Their coherence is ").unwrap_or_else(|| panic!("{name}: {output}"));
+        coherences.push(format!("{name} {}", &after[..4]));
+    }
+    publish("Coherence of sessions that are not resolved against group delays", "result", coherences.join(", "));
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn a_real_vgos_intensive_keeps_its_ut1_by_phases() {
+    let folder = with_files();
+    let session = data("more-sessions/20230930_j.vda.bz2");
+    folder.run("run real.toml {} --out group", &[&session]);
+    let output = output_by_phases(&folder, &session);
+    assert!(!output.contains("electron content is taken out"), "{output}");
+    let counts = note(&folder, "phase", "resolved-against-group-delays");
+    let [group, phase] = ["group", "phase"].map(|out| folder.table(&format!("{out}/classical/eop.csv")).remove(0));
+    let moved_us = 1e3 * (phase.number("ut1_minus_utc_ms") - group.number("ut1_minus_utc_ms"));
+    let sigma_us = 1e3 * group.number("ut1_minus_utc_sigma_ms");
+    assert!(moved_us.abs() < sigma_us, "{moved_us} ± {sigma_us}");
+    let figure = format!(
+        "{} of {} resolved; UT1 moves by {moved_us:.0} ± {sigma_us:.0} µs",
+        counts["resolved"], counts["phases"]
+    );
+    publish("20230930_j against its group delays", "result", figure);
+}

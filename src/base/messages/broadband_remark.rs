@@ -33,6 +33,20 @@ pub enum BroadbandRemark {
         /// How many fail the test of closure.
         misclosed: usize,
     },
+    /// The session's phases as a whole do not follow its group delays.
+    #[display(
+        "The {phases} phases do not follow the group delays closely enough to be resolved against them. Their coherence \
+         is {coherence:.2} (1 is perfect, 0 is noise), and {needed} is needed."
+    )]
+    #[non_exhaustive]
+    NotCoherent {
+        /// How many were tried.
+        phases: usize,
+        /// Of all of them.
+        coherence: f64,
+        /// What that must reach.
+        needed: f64,
+    },
     /// No baseline's phases follow its group delays closely enough.
     #[display(
         "The {phases} phases do not follow the group delays closely enough to be resolved against them. Their coherence \
@@ -40,7 +54,7 @@ pub enum BroadbandRemark {
          more, and the best proves {best:.2}."
     )]
     #[non_exhaustive]
-    NotCoherent {
+    NoCoherentBaseline {
         /// How many were tried.
         phases: usize,
         /// Of all of them.

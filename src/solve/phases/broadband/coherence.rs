@@ -15,8 +15,11 @@ const MAX_CYCLES: f64 = 0.35;
 /// third of the 1 in 1,000 that may be wrong, because closures pass a wrong ambiguity on to other baselines.
 const MAX_RISK: f64 = 0.01;
 const MAX_MEAN_RISK: f64 = 3e-4;
-/// A session is resolved only if one of its baselines proves this coherence. It stands for normal noise of 0.187 cycles,
-/// which passes 0.65 cycles once in 1,900 times.
+/// A session is resolved only if all its phases together have this coherence. A choice: it stands for 0.23 cycles, at
+/// which the phases that are safe are mostly those that change nothing. S/X days have about 0.25, and VGOS days 0.7.
+const SESSION_COHERENCE: f64 = 0.35;
+/// One of its baselines must also prove this coherence. It stands for normal noise of 0.187 cycles, which passes 0.65
+/// cycles once in 1,900 times.
 const SAFE_COHERENCE: f64 = 0.5;
 /// What a baseline proves is its coherence less so many standard errors. A choice: it has less in 1 case of 40.
 const MARGIN_SIGMAS: f64 = 2.0;
@@ -138,11 +141,8 @@ impl Baselines {
     }
 
     /// Resolves phases to the cycle nearest their group delays, from the safest on, until the risk of a wrong one grows too
-    /// high. It resolves none unless some baseline coheres well.
+    /// high.
     pub fn take_nearest_cycles(&self, tested: &mut [Tested]) {
-        if self.best_proven() < SAFE_COHERENCE {
-            return;
-        }
         let Self(baselines) = self;
         let mut risks = Vec::new();
         for (index, Tested { difference, verdict }) in tested.iter_mut().enumerate() {
@@ -165,12 +165,6 @@ impl Baselines {
         }
     }
 
-    /// The highest coherence that any baseline proves.
-    fn best_proven(&self) -> f64 {
-        let Self(baselines) = self;
-        baselines.values().map(|baseline| baseline.whole.proven()).fold(0.0, f64::max)
-    }
-
     /// The baselines whose phases cannot be told from noise.
     pub fn incoherent(&self) -> Vec<[usize; 2]> {
         let Self(baselines) = self;
@@ -178,9 +172,17 @@ impl Baselines {
         incoherent.map(|(&ends, _)| ends).collect()
     }
 
-    /// The remark for a session in which no baseline is safe. `coherence` is that of all its `phases`.
-    pub fn refusal(&self, coherence: f64, phases: usize) -> BroadbandRemark {
-        let best = self.best_proven();
-        BroadbandRemark::NotCoherent { phases, coherence, best, needed: SAFE_COHERENCE, least_phases: MIN_PHASES }
+    /// The remark for a session that does not cohere; `None` if it does. `coherence` is that of all its `phases`.
+    pub fn refusal(&self, coherence: f64, phases: usize) -> Option<BroadbandRemark> {
+        if coherence < SESSION_COHERENCE {
+            return Some(BroadbandRemark::NotCoherent { phases, coherence, needed: SESSION_COHERENCE });
+        }
+        let Self(baselines) = self;
+        let best = baselines.values().map(|baseline| baseline.whole.proven()).fold(0.0, f64::max);
+        if best >= SAFE_COHERENCE {
+            return None;
+        }
+        let (needed, least_phases) = (SAFE_COHERENCE, MIN_PHASES);
+        Some(BroadbandRemark::NoCoherentBaseline { phases, coherence, best, needed, least_phases })
     }
 }

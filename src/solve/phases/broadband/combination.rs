@@ -13,7 +13,6 @@ use crate::base::units::PS_S;
 use crate::math::lsq::small::{self, Equation};
 use crate::math::statistics::robust::scatter;
 use nalgebra::{Vector1, Vector3};
-use std::f64::consts::SQRT_2;
 
 /// The closures give the weight only if there are so many. A choice: that gives it to a few hundredths.
 const MIN_CLOSURES: usize = 30;
@@ -88,12 +87,10 @@ impl Combination {
 
     /// The delay of an observation whose phase less group delay is resolved to these `cycles`.
     ///
-    /// The combination leaves a share of the group delay's error. That error is taken as the rms of two estimates: the
-    /// formal one, and the change that the phase makes, which a source's structure can make much larger. The result is
-    /// never better than the phase's own noise.
+    /// Its error is a share of the group delay's, and never below the phase's own noise.
     pub fn delay(&self, difference: &Difference, cycles: f64) -> PhaseDelay {
         let change_s = self.weight * cycles / difference.frequency_hz;
-        let left_s = self.error_ratio * difference.group_residual_s.sigma.hypot(change_s) / SQRT_2;
+        let left_s = self.error_ratio * difference.group_residual_s.sigma;
         PhaseDelay { change_s, sigma_s: left_s.max(difference.sigma_cycles / difference.frequency_hz) }
     }
 

@@ -70,22 +70,22 @@ pub fn resolve(with_groups: &Corrected, phases: &mut ResolvedPhases) {
     let offsets = Offsets::fit(&differences, session.stations.len());
     let mut tested = offsets.take_out(&differences);
     let baselines = Baselines::of(&tested);
-    baselines.take_nearest_cycles(&mut tested);
     phases.less_group_cycles = vec![None; session.observations.len()];
     for Tested { difference, .. } in &tested {
         phases.less_group_cycles[difference.observation] = Some(difference.cycles);
     }
 
     let coherence = Coherence::of(tested.iter().map(|each| each.difference.cycles)).mean();
-    let close = tested.iter().filter_map(Tested::resolved_cycles).count();
-    if close == 0 {
-        add_remark(phases, baselines.refusal(coherence, tested.len()));
+    if let Some(refusal) = baselines.refusal(coherence, tested.len()) {
+        add_remark(phases, refusal);
         return;
     }
+    baselines.take_nearest_cycles(&mut tested);
     let mut triangles = triangles::find(&tested);
     let combination = match Combination::find(&mut triangles, &tested, &session.broadband_channels_hz) {
         Ok(combination) => combination,
         Err(cause) => {
+            let close = tested.iter().filter_map(Tested::resolved_cycles).count();
             add_remark(phases, BroadbandRemark::PartlyCoherent { phases: tested.len(), coherence, close });
             add_remark(phases, cause);
             return;
