@@ -16,6 +16,9 @@ use nalgebra::{Vector1, Vector3};
 
 /// The closures give the weight only if there are so many. A choice: that gives it to a few hundredths.
 const MIN_CLOSURES: usize = 30;
+/// Nor do they if the group delays close to less than this share of their formal errors, as in a simulation without noise.
+/// A choice: no measured delays do.
+const MIN_CLOSURE_SIGMAS: f64 = 0.05;
 /// The combination must bring the closures down to this share of the group delays'. A choice: a smaller gain is not worth
 /// the risk of a wrong ambiguity.
 const MAX_ERROR_RATIO: f64 = 0.9;
@@ -41,7 +44,8 @@ impl Combination {
         // The usual closures and the weight depend on each other, so each is found twice.
         triangles::centre(triangles, tested, 0.0);
         let first = closures(triangles, tested);
-        if first.len() < MIN_CLOSURES {
+        let scatter_sigmas = scatter(first.iter().map(|closure| closure.group_s / closure.sigma_s));
+        if first.len() < MIN_CLOSURES || scatter_sigmas < MIN_CLOSURE_SIGMAS {
             let frequency_hz = tested[0].difference.frequency_hz;
             return Self::of_channels(channels_hz, frequency_hz).ok_or(BroadbandRemark::NoWeightForPhases);
         }

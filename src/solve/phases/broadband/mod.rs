@@ -97,7 +97,7 @@ pub fn resolve(with_groups: &Corrected, phases: &mut ResolvedPhases) {
     triangles::resolve_by_closure(&triangles, &mut tested, &combination);
     triangles::reject_misclosed(&triangles, &mut tested, combination.weight);
 
-    store_delays(&tested, &combination, phases);
+    store_delays(session, &tested, &combination, phases);
     phases.jumps.extend(offsets.jumps(session));
     add_remark(phases, counts(&tested, coherence, phases.jumps.len()));
     add_remark(phases, combination.remark(&triangles, &tested));
@@ -115,7 +115,7 @@ fn add_remark(phases: &mut ResolvedPhases, remark: BroadbandRemark) {
 /// Reweighting gives a baseline one added noise, which its phase delays set. Its remaining group delays would then weigh
 /// far too much. So each gets the error that its phase would have taken out: that of half a cycle if the phase is in
 /// doubt, and otherwise the baseline's usual one. A baseline without phase delays is left to reweighting.
-fn store_delays(tested: &[Tested], combination: &Combination, phases: &mut ResolvedPhases) {
+fn store_delays(session: &SessionData, tested: &[Tested], combination: &Combination, phases: &mut ResolvedPhases) {
     let mut changes_s = BTreeMap::<[usize; 2], Moments>::new();
     for each in tested {
         if let Some(cycles) = each.resolved_cycles() {
@@ -125,14 +125,15 @@ fn store_delays(tested: &[Tested], combination: &Combination, phases: &mut Resol
             changes_s.entry(unordered(each.difference.stations)).or_default().add(delay.change_s);
         }
     }
-    phases.group_noise_s = vec![0.0; phases.delays.len()];
+    for observation in &session.observations {
+        let usual_s = changes_s.get(&unordered(observation.stations)).and_then(Moments::rms);
+        phases.group_noise_s.push(usual_s.unwrap_or(0.0));
+    }
     for Tested { difference, verdict } in tested {
-        let Some(of_baseline) = changes_s.get(&unordered(difference.stations)) else { continue };
-        phases.group_noise_s[difference.observation] = match verdict {
-            Verdict::Resolved { .. } => 0.0,
-            Verdict::Incoherent => of_baseline.rms().unwrap_or(0.0),
-            Verdict::Doubtful | Verdict::Misclosed => combination.delay(difference, 0.5).change_s,
-        };
+        let is_in_doubt = matches!(verdict, Verdict::Doubtful | Verdict::Misclosed);
+        if is_in_doubt && changes_s.contains_key(&unordered(difference.stations)) {
+            phases.group_noise_s[difference.observation] = combination.delay(difference, 0.5).change_s;
+        }
     }
 }
 
