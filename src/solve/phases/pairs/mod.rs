@@ -16,6 +16,8 @@ mod connection;
 mod differences;
 mod pairing;
 mod search;
+#[cfg(test)]
+mod tests;
 
 use crate::base::error::Result;
 use crate::base::messages::{PairFailure, PairRemark, PhaseRemark};
