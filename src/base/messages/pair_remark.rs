@@ -95,8 +95,10 @@ pub enum PairFailure {
     },
     /// The whole cycles would be in doubt.
     #[display(
-        "they scatter by {scatter_cycles:.2} cycles and the fitted atmosphere leaves an error of {atmosphere_cycles:.2}, \
-         while the limit for both together is {limit_cycles}"
+        "they scatter by {scatter_cycles:.2} cycles (the limit is {}), and the fitted atmosphere leaves an error of \
+         {atmosphere_cycles:.2} (the limit is {})",
+        limits_cycles[0],
+        limits_cycles[1]
     )]
     #[non_exhaustive]
     TooNoisy {
@@ -104,7 +106,7 @@ pub enum PairFailure {
         scatter_cycles: f64,
         /// The median error that the fitted wet delays and ionosphere leave in a pair.
         atmosphere_cycles: f64,
-        /// The largest error that a pair may have.
-        limit_cycles: f64,
+        /// The limits for those two.
+        limits_cycles: [f64; 2],
     },
 }

@@ -13,16 +13,23 @@ use rayon::prelude::*;
 use std::collections::BTreeSet;
 
 /// The ambiguities that were accepted, and those of them that are wrong.
-#[derive(Debug, Default, Clone, Copy, derive_more::Add, derive_more::Sum)]
+#[derive(Debug, Default, Clone, Copy)]
 struct Count {
     accepted: usize,
     wrong: usize,
 }
 
+impl Count {
+    fn plus(self, other: Self) -> Self {
+        Self { accepted: self.accepted + other.accepted, wrong: self.wrong + other.wrong }
+    }
+}
+
 /// Counts the ambiguities of so many `realisations` of a scenario. One that is refused has none.
 fn count(scenario: &Scenario, realisations: u64) -> Count {
     let simulation = Simulation::new(scenario).unwrap();
-    (0..realisations).into_par_iter().map(|realisation| count_one(&simulation, realisation)).sum()
+    let counts = (0..realisations).into_par_iter().map(|realisation| count_one(&simulation, realisation));
+    counts.reduce(Count::default, Count::plus)
 }
 
 fn count_one(simulation: &Simulation, realisation: u64) -> Count {
@@ -74,7 +81,7 @@ fn under_one_in_a_thousand_ambiguities_is_wrong() {
     let mut of_switching = Count::default();
     for turbulence_ps in [20.0, 40.0, 60.0, 80.0] {
         switching.noise.turbulence_ps = turbulence_ps;
-        of_switching = of_switching + count(&switching, 12);
+        of_switching = of_switching.plus(count(&switching, 12));
     }
     let folder = tempfile::tempdir().unwrap();
     let mut twins = european_twins(folder.path());
