@@ -47,14 +47,9 @@ pub struct Accepted {
 /// Resolves the `differences` whose whole cycles are beyond doubt at an `offset` between their sources. They go from
 /// baseline to baseline, and are in order of time on each. Returns `Err` if none passes.
 pub fn accept(differences: &[Difference], offset: &Offset) -> Result<Accepted, PairFailure> {
-    let baselines: Vec<&[Difference]> =
-        differences.chunk_by(|a, b| a.stations == b.stations).filter(|pairs| pairs.len() >= FEWEST_PAIRS).collect();
-    if baselines.is_empty() {
-        return Err(PairFailure::TooFewPairs { fewest: FEWEST_PAIRS });
-    }
     let mut pairs = Vec::new();
     let mut sum_of_squares = 0.0;
-    for difference in baselines.into_iter().flat_map(|of_baseline| passing(of_baseline, offset)) {
+    for difference in testable_baselines(differences).flat_map(|of_baseline| passing(of_baseline, offset)) {
         let residual_cycles = difference.residual_cycles(&offset.value_rad);
         let phase_cycles =
             difference.by_offset_cycles_per_rad.dot(&offset.value_rad) + residual_cycles - difference.reversal_cycles;
@@ -76,6 +71,11 @@ pub fn accept(differences: &[Difference], offset: &Offset) -> Result<Accepted, P
         });
     }
     Ok(Accepted { scatter_cycles: (sum_of_squares / pairs.len() as f64).sqrt(), pairs })
+}
+
+/// The `differences` of each baseline that has enough of them to measure their scatter.
+pub fn testable_baselines(differences: &[Difference]) -> impl Iterator<Item = &[Difference]> {
+    differences.chunk_by(|a, b| a.stations == b.stations).filter(|pairs| pairs.len() >= FEWEST_PAIRS)
 }
 
 /// Those of one baseline's `differences` that pass the test; none if too few do.

@@ -79,7 +79,7 @@ pub fn resolve(with_groups: &Corrected, phases: &mut ResolvedPhases) -> Result<(
 /// Finds the whole cycles of the `pairs` between two sources, against a `solution` of the group delays.
 fn resolve_between_sources(solution: &DelaySolution, pairs: &[Pair]) -> std::result::Result<Accepted, PairFailure> {
     let differences = Difference::of_each(solution, pairs);
-    if differences.len() < FEWEST_PAIRS {
+    if acceptance::testable_baselines(&differences).next().is_none() {
         return Err(PairFailure::TooFewPairs { fewest: FEWEST_PAIRS });
     }
     let offset = search::best_offset(&differences)?;

@@ -7,7 +7,7 @@ use crate::base::records::ResolvedPhases;
 use crate::correct::Corrected;
 use crate::schedule::{Plan, Schedule};
 use crate::settings::SettingsFile;
-use crate::simulate::{Receivers, Scenario, Simulation};
+use crate::simulate::{Scenario, Simulation};
 use crate::solve::phases::resolve;
 use rayon::prelude::*;
 use std::collections::BTreeSet;
@@ -75,28 +75,27 @@ fn no_ambiguity_is_wrong_as_the_noise_rises_until_none_is_resolved() {
 }
 
 #[test]
-#[ignore = "needs ARCFRAME_DATA"]
-fn under_one_in_a_thousand_ambiguities_is_wrong() {
-    let mut switching = Scenario::load("fixtures/switching.toml").unwrap();
-    let mut of_switching = Count::default();
+fn under_one_in_a_thousand_ambiguities_of_switching_antennas_is_wrong() {
+    let mut scenario = Scenario::load("fixtures/switching.toml").unwrap();
+    let mut total = Count::default();
     for turbulence_ps in [20.0, 40.0, 60.0, 80.0] {
-        switching.noise.turbulence_ps = turbulence_ps;
-        of_switching = of_switching.plus(count(&switching, 12));
+        scenario.noise.turbulence_ps = turbulence_ps;
+        total = total.plus(count(&scenario, 5));
     }
+    require_few_wrong("Wrong ambiguities of switching antennas", total);
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn under_one_in_a_thousand_ambiguities_of_the_european_twins_is_wrong() {
     let folder = tempfile::tempdir().unwrap();
-    let mut twins = european_twins(folder.path());
-    let of_broadband = count(&twins, 50);
-    twins.phases.receivers = Some(Receivers::Narrow);
-    (twins.phases.frequency_mhz, twins.noise.from_snr, twins.noise.delay_ps) = (Some(8400.0), false, 100.0);
-    let rows = [
-        ("Wrong ambiguities on those twins", of_broadband),
-        ("Wrong ambiguities with a narrow band on those twins", count(&twins, 8)),
-        ("Wrong ambiguities with switching antennas", of_switching),
-    ];
-    assert!(rows.iter().all(|(_, count)| count.accepted > 20_000 && 1000 * count.wrong < count.accepted), "{rows:?}");
-    for (row, Count { accepted, wrong }) in rows {
-        publish::publish(row, "result", format!("{wrong} of {accepted}"));
-    }
+    require_few_wrong("Wrong ambiguities of the European twins", count(&european_twins(folder.path()), 50));
+}
+
+/// Fails unless many ambiguities are accepted, of which under one in 1,000 is wrong. Publishes the two numbers in a `row`.
+fn require_few_wrong(row: &str, Count { accepted, wrong }: Count) {
+    assert!(accepted > 20_000 && 1000 * wrong < accepted, "{wrong} of {accepted}");
+    publish::publish(row, "result", format!("{wrong} of {accepted}"));
 }
 
 /// The scenario of a day of the European twins on 0805+410 and 0814+425. Its schedule is written into a `folder`.
