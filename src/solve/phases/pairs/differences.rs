@@ -99,12 +99,7 @@ impl Residuals {
         let group_s = solution.estimates.residuals[observation].delay_s?;
         let Phase { cycles, frequency_hz } = prefit.session.observations[observation].primary.phase?;
         let less_group_cycles = phase_less_group_cycles(prefit, observation)? - feed_cycles(prefit, observation);
-        // A dual-band ionosphere comes from the group delays, and brings their noise into the phase.
-        let ionosphere_sigma_s = match prefit.measurements.ionospheres[observation] {
-            Some(ionosphere) if prefit.measurements.removes_ionosphere => ionosphere.delay_s.sigma,
-            _ => 0.0,
-        };
-        let sigma_cycles = cycles.sigma.hypot(frequency_hz * ionosphere_sigma_s);
+        let sigma_cycles = cycles.sigma.hypot(frequency_hz * ionosphere_sigma_s(prefit, observation));
         let phase_cycles = Measured::new(less_group_cycles + frequency_hz * group_s.value, sigma_cycles);
         Some(Self { phase_cycles, group_s, frequency_hz })
     }
@@ -144,4 +139,17 @@ fn feed_cycles(prefit: &Prefit, index: usize) -> f64 {
     let (session, observation) = (&prefit.session, &prefit.session.observations[index]);
     let pointing = &prefit.model.observations[index].pointing;
     session.feed_rotation_sign(observation) * feed_rotation::cycles(session, observation, pointing)
+}
+
+/// The noise that the removal of the ionosphere brings into a phase delay. A dual-band correction has an error of its own.
+/// A fitted TEC moves the phase delay about as far as the group delay, whose formal error includes that.
+fn ionosphere_sigma_s(prefit: &Prefit, index: usize) -> f64 {
+    let observation = &prefit.session.observations[index];
+    if observation.tec_difference_tecu.is_some() {
+        return observation.primary.delay_s.sigma;
+    }
+    match prefit.measurements.ionospheres[index] {
+        Some(ionosphere) if prefit.measurements.removes_ionosphere => ionosphere.delay_s.sigma,
+        _ => 0.0,
+    }
 }
