@@ -1,8 +1,8 @@
 //! Phases that are resolved against broadband group delays.
 
 use crate::common::session::{Session, add};
-use crate::common::sky::{Differences, Sky, among, icrf3};
-use crate::common::{Folder, Row, data, database, number, publish, with_files};
+use crate::common::sky::{Differences, Sky, icrf3};
+use crate::common::{Folder, Row, data, database, number, publish, unpack, with_files};
 use serde_json::Value;
 
 const BY_PHASES: &str = "--set observables.delay=phase";
@@ -203,7 +203,7 @@ fn a_real_vgos_day_resolves_and_closes() {
 #[ignore = "needs ARCFRAME_DATA"]
 fn halves_of_a_real_vgos_day_agree_better_by_phases() {
     let folder = with_files();
-    crate::common::unpack(&folder, &database("20DEC22VG"));
+    unpack(&folder, &database("20DEC22VG"));
     let days = [12, 4, 3].map(alternating_blocks);
     let draws = [[0, 1, 4, 6], [1, 2, 3, 6], [1, 3, 4, 6], [0, 3, 4, 6], [4, 5, 6, 7], [0, 1, 3, 6]];
     let mut figures = Vec::new();
