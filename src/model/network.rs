@@ -50,6 +50,8 @@ pub struct Network {
     /// Stations of one group share a position offset: they are one antenna, or their tie is exact.
     pub position: Vec<usize>,
     pub clock: Vec<usize>,
+    /// Stations of one group are joined by short baselines whose phases measure their local ties.
+    measured_tie: Vec<usize>,
     options: SiteOptions,
     /// How many pairs of observations are simultaneous, for each pair of sites that has any.
     pub pairs: BTreeMap<[usize; 2], usize>,
@@ -82,6 +84,11 @@ impl Network {
     /// within `options.radius_m` of each other form one site. The antennas of a site may share a clock, a troposphere
     /// and a position offset. A subnet is a group of stations that no baseline connects to the other stations.
     pub fn of(session: &SessionData, options: &SiteOptions) -> Self {
+        Self::with_measured_ties(session, options, &[])
+    }
+
+    /// The same for a session in which the phases of some short baselines are resolved, and measure their local ties.
+    pub fn with_measured_ties(session: &SessionData, options: &SiteOptions, measured_ties: &[[usize; 2]]) -> Self {
         let count = session.stations.len();
         let names: Vec<String> = session.stations.iter().map(|station| name_key(&station.name)).collect();
         let site = group_stations(count, |pair| session.baseline_itrs_m(pair).norm() <= options.radius_m);
@@ -91,6 +98,7 @@ impl Network {
             clock: if options.shared_clock { site.clone() } else { (0..count).collect() },
             site,
             subnets: (0..count).filter(|&station| subnets.of(station) == station).count(),
+            measured_tie: group_stations(count, |pair| measured_ties.contains(&unordered(pair))),
             options: options.clone(),
             // The steps below fill in the rest.
             tied: Vec::new(),
@@ -114,9 +122,10 @@ impl Network {
     ///
     /// A site is a group of antennas that stand together. Unless the options decide it, a site's antennas are tied only
     /// where the solution needs it. That is so at the `two_source_sites`, whose antennas observe two sources at a time.
-    /// It is also so at a site whose antennas are in different `subnets`, which no baseline connects.
+    /// It is also so at a site whose antennas are in different `subnets`, which no baseline connects. Two
+    /// antennas whose phases measure their tie are tied too: a wet delay and a noise for each would drown those phases.
     fn tie_sites(&mut self, two_source_sites: Vec<usize>, subnets: &Groups) {
-        let Self { site, antenna, options, .. } = &*self;
+        let Self { site, antenna, measured_tie, options, .. } = &*self;
         let mut needs_tie = BTreeSet::from_iter(two_source_sites);
         for [first, second] in station_pairs(site.len()) {
             if site[first] == site[second] && subnets.of(first) != subnets.of(second) {
@@ -124,7 +133,8 @@ impl Network {
             }
         }
         let tied = group_stations(site.len(), |[first, second]| {
-            let site_is_tied = options.tied.unwrap_or(needs_tie.contains(&site[first]));
+            let is_measured = measured_tie[first] == measured_tie[second];
+            let site_is_tied = options.tied.unwrap_or(is_measured || needs_tie.contains(&site[first]));
             antenna[first] == antenna[second] || (site[first] == site[second] && site_is_tied)
         });
         self.position = if options.tie_sigma_mm == Some(0.0) { tied.clone() } else { antenna.clone() };
@@ -281,12 +291,15 @@ impl Network {
     /// constraint that keeps their separation at its a priori value.
     ///
     /// The user's value is taken if there is one. Otherwise it is millimetres if both a priori positions are given for
-    /// the session's epoch. If one is not, plate motion may have changed it, and the error is decimetres.
+    /// the session's epoch. If one is not, plate motion may have changed it, and the error is decimetres. A tie that
+    /// phases measure gets that weak constraint too, so that the a priori value does not pull it.
     pub fn tie_sigma_m(&self, session: &SessionData, stations: [usize; 2]) -> f64 {
         if let Some(sigma_mm) = self.options.tie_sigma_mm {
             return sigma_mm * 1e-3;
         }
-        if stations.iter().all(|&station| session.stations[station].position_at_epoch) {
+        let [first, second] = stations;
+        let is_measured = self.measured_tie[first] == self.measured_tie[second];
+        if !is_measured && stations.iter().all(|&station| session.stations[station].position_at_epoch) {
             TIE_M
         } else {
             OTHER_EPOCH_TIE_M

@@ -64,7 +64,7 @@ impl Prefit {
         };
         let mut prefit = Self {
             measurements: Arc::new(Measurements::of(&session, &editing, &options)),
-            network: Network::of(&session, &sites),
+            network: Network::with_measured_ties(&session, &sites, &editing.phases.measured_ties),
             scan_s: session.scans.iter().map(|scan| scan.epoch.seconds_since(start)).collect(),
             linearisation_point: LinearisationPoint {
                 sources_rad: vec![[0.0; 2]; session.sources.len()],
@@ -171,6 +171,11 @@ impl Prefit {
         Ok([eop.x_pole_rad, eop.y_pole_rad, ut1_minus_utc_s, dx_rad, dy_rad])
     }
 
+    /// Whether the session is solved as an Intensive: it is short, and has too few simultaneous pairs for a frame.
+    pub fn is_intensive(&self) -> bool {
+        self.session.is_intensive_length() && !self.network.ties_frame
+    }
+
     /// Seconds from the session's first scan to its last.
     pub fn span_s(&self) -> f64 {
         self.scan_s.last().copied().unwrap_or(0.0)
@@ -247,10 +252,11 @@ impl Prefit {
         variations.into_iter().zip(partials).fold(Dual::ZERO, |sum, (variation, partial)| sum + variation * partial)
     }
 
-    /// What feed rotation adds to the phase of an observation in right circular polarisation, up to whole cycles.
-    pub fn feed_rotation_cycles(&self, observation: usize) -> f64 {
-        let pointing = &self.model.observations[observation].pointing;
-        super::feed_rotation::cycles(&self.session, &self.session.observations[observation], pointing)
+    /// What feed rotation adds to the phase of an observation in its polarisation, up to whole cycles.
+    pub fn feed_rotation_cycles(&self, index: usize) -> f64 {
+        let (observation, pointing) = (&self.session.observations[index], &self.model.observations[index].pointing);
+        self.session.feed_rotation_sign(observation)
+            * super::feed_rotation::cycles(&self.session, observation, pointing)
     }
 
     /// The pre-fit residual of an observation, which a solution fits: corrected measurement minus model, for the delay

@@ -56,7 +56,7 @@ impl Plan {
     /// positions are not estimated if only two sources are observed, or only a few fields around some targets. For such
     /// fields the Earth's orientation is held too, if it is known. Nor are they estimated in astrometry by phases.
     pub fn new(prefit: &Prefit, used: &[usize], options: &EstimateOptions) -> Self {
-        let intensive = prefit.session.is_intensive_length() && !prefit.network.ties_frame;
+        let intensive = prefit.is_intensive();
         let sites: BTreeSet<usize> =
             used.iter().flat_map(|&observation| prefit.network.sites(prefit.stations(observation))).collect();
         let sources: BTreeSet<usize> = used.iter().map(|&observation| prefit.source(observation)).collect();

@@ -7,10 +7,9 @@
 use super::datum::rigid_motion::LEVER_M;
 use super::ionosphere_shell::{self, SHELL_RATIO};
 use crate::base::units::{C_M_PER_S, Dual, SPIN_RAD_PER_S, Vec3};
+use crate::model::ionosphere::TEC_UNIT_S_HZ2;
 use crate::model::{Pointing, Prefit, UT1};
 
-/// The group delay of one TEC unit at 1 Hz (IERS Conventions 2010, section 9.4).
-const TEC_UNIT_S_HZ2: f64 = 40.3e16 / C_M_PER_S;
 /// A delay whose frequency is not given is taken to be of X band.
 const X_BAND_HZ: f64 = 8.4e9;
 

@@ -53,6 +53,8 @@ pub struct ResolvedPhases {
     /// No observation is in two of these.
     pub connected: Vec<ConnectedPhases>,
     pub jumps: Vec<PhaseJump>,
+    /// The short baselines whose phases measure their local tie, each as two stations in ascending order.
+    pub measured_ties: Vec<[usize; 2]>,
     /// How many phases were resolved in each way, and why others were not.
     pub remarks: Vec<PhaseRemark>,
 }
