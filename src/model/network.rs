@@ -52,6 +52,8 @@ pub struct Network {
     pub clock: Vec<usize>,
     /// Stations of one group are joined by short baselines whose phases measure their local ties.
     measured_tie: Vec<usize>,
+    /// Stations of one group would be tied without those phases too.
+    tied_anyway: Vec<usize>,
     options: SiteOptions,
     /// How many pairs of observations are simultaneous, for each pair of sites that has any.
     pub pairs: BTreeMap<[usize; 2], usize>,
@@ -102,6 +104,7 @@ impl Network {
             options: options.clone(),
             // The steps below fill in the rest.
             tied: Vec::new(),
+            tied_anyway: Vec::new(),
             position: Vec::new(),
             pairs: BTreeMap::new(),
             close_pairs: BTreeMap::new(),
@@ -132,13 +135,17 @@ impl Network {
                 needs_tie.insert(site[first]);
             }
         }
-        let tied = group_stations(site.len(), |[first, second]| {
-            let is_measured = measured_tie[first] == measured_tie[second];
-            let site_is_tied = options.tied.unwrap_or(is_measured || needs_tie.contains(&site[first]));
+        let tied_anyway = group_stations(site.len(), |[first, second]| {
+            let site_is_tied = options.tied.unwrap_or(needs_tie.contains(&site[first]));
             antenna[first] == antenna[second] || (site[first] == site[second] && site_is_tied)
         });
-        self.position = if options.tie_sigma_mm == Some(0.0) { tied.clone() } else { antenna.clone() };
+        let tied = group_stations(site.len(), |[first, second]| {
+            let is_measured = measured_tie[first] == measured_tie[second];
+            tied_anyway[first] == tied_anyway[second] || (is_measured && options.tied != Some(false))
+        });
+        self.position = if options.tie_sigma_mm == Some(0.0) { tied_anyway.clone() } else { antenna.clone() };
         self.tied = tied;
+        self.tied_anyway = tied_anyway;
     }
 
     /// Finds where the session observes two sources at the same time, which the arc methods need. A site is a group of
@@ -292,12 +299,16 @@ impl Network {
     ///
     /// The user's value is taken if there is one. Otherwise it is millimetres if both a priori positions are given for
     /// the session's epoch. If one is not, plate motion may have changed it, and the error is decimetres. A tie that
-    /// phases measure gets that weak constraint too, so that the a priori value does not pull it.
+    /// phases measure gets that weak constraint too, so that the a priori value does not pull it. If only the phases
+    /// tie the two antennas, it gets no other.
     pub fn tie_sigma_m(&self, session: &SessionData, stations: [usize; 2]) -> f64 {
+        let [first, second] = stations;
+        if self.tied_anyway[first] != self.tied_anyway[second] {
+            return OTHER_EPOCH_TIE_M;
+        }
         if let Some(sigma_mm) = self.options.tie_sigma_mm {
             return sigma_mm * 1e-3;
         }
-        let [first, second] = stations;
         let is_measured = self.measured_tie[first] == self.measured_tie[second];
         if !is_measured && stations.iter().all(|&station| session.stations[station].position_at_epoch) {
             TIE_M

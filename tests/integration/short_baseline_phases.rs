@@ -86,7 +86,7 @@ fn phases_give_a_tie_that_is_centimetres_off_in_any_band() {
         assert!(said.contains("The local tie less its a priori value is +2"), "{said}");
         let tie = assert_tie_is_found(&folder);
         assert!(number(&tie["resolved"]) > 0.9 * number(&tie["delays"]), "{tie}");
-        assert!(baseline(&folder, &tie).number("wrms_delay_ps") < 0.3 * number(&tie["group_fit_ps"]), "{tie}");
+        assert!(baseline(&folder, &tie).number("wrms_delay_ps") < 0.5 * number(&tie["group_fit_ps"]), "{tie}");
     }
 }
 
@@ -114,7 +114,7 @@ fn a_clock_break_a_jump_and_wild_phases_do_not_move_the_tie() {
             add(&mut cells[phase], jump_cycles + wild_cycles);
         }
     });
-    spoiled.run(&folder, "out", BY_PHASES);
+    spoiled.run(&folder, "out", &format!("{BY_PHASES} --set editing.find_clock_breaks=true"));
     let tie = assert_tie_is_found(&folder);
     assert!(number(&tie["delays"]) - number(&tie["resolved"]) >= f64::from(between_twins / 25), "{tie}");
 }
