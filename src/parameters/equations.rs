@@ -161,7 +161,10 @@ impl Equations {
         for (unknown, partial) in self.system.terms(row) {
             if let Some(of_unknown) = self.noise_variances[unknown] {
                 noise.value += partial * fit.x[unknown];
-                noise.variance += partial * partial * of_unknown.variance(&fit.components);
+                // Twins that share their noise have its unknown twice, with opposite signs.
+                let same_unknown = self.system.terms(row).filter(|&(other, _)| other == unknown);
+                let summed: f64 = same_unknown.map(|(_, coefficient)| coefficient).sum();
+                noise.variance += partial * summed * of_unknown.variance(&fit.components);
             }
         }
         noise
