@@ -30,6 +30,7 @@ from ._core import (
 )
 from ._errors import CheckWarning, Error, FileError, InputError, NoSolutionError, UsageError
 from ._parallax import parallax
+from ._referencing import phase_reference
 from ._run import reduce, run, stack
 
 __version__ = _core.VERSION
@@ -60,6 +61,7 @@ __all__ = [
     "compare",
     "link",
     "parallax",
+    "phase_reference",
     "reduce",
     "run",
     "stack",

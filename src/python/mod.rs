@@ -8,6 +8,7 @@ mod catalogues;
 mod convert;
 mod formula;
 mod ingest;
+mod referencing;
 mod report;
 mod schedule;
 mod simulation;
@@ -34,6 +35,7 @@ mod _core {
         command_line,
         formula::{Arc, arc},
         ingest::{Session, Setup},
+        referencing::{_phase_reference_of_file, _phase_reference_of_tables},
         report::Report,
         schedule::Schedule,
         simulation::Simulation,

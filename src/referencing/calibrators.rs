@@ -58,39 +58,106 @@ pub struct JointFit {
 #[derive(Debug, Clone, Copy)]
 pub struct Outsider {
     pub calibrator: usize,
-    /// Its coherence in the fit from which it was taken.
+    /// Its coherence in the fit from which it was taken; zero if it was in none.
     pub coherence: f64,
     /// By how many errors it disagrees with the others.
     pub sigmas: f64,
+    /// As many calibrators disagree as agree, when each is searched alone.
+    pub is_tied: bool,
     /// The offset from a search of its own, if that passes the tests.
     pub alone: Option<Offset>,
 }
 
-/// Fits the calibrators together, leaving out one after the other until the rest agree. If none is left that passes the
-/// tests, the refusal is that of all together.
+/// A calibrator's offset from a search of its own.
+#[derive(Debug, Clone, Copy)]
+struct Witness {
+    calibrator: usize,
+    offset: Offset,
+    /// The error of the calibrator's own position.
+    position_sigma_mas: f64,
+}
+
+impl Witness {
+    /// By how many errors it differs from another offset, whose calibrator's position has an error too.
+    fn sigmas_from(&self, other: Offset, position_sigma_mas: f64) -> f64 {
+        let of_positions_mas2 = Matrix2::identity() * self.position_sigma_mas.hypot(position_sigma_mas).powi(2);
+        let covariance_mas2 = self.offset.covariance_mas2 + other.covariance_mas2 + of_positions_mas2;
+        squared_errors(self.offset.value_mas - other.value_mas, covariance_mas2).sqrt()
+    }
+
+    fn agrees_with(&self, other: &Self) -> bool {
+        self.sigmas_from(other.offset, other.position_sigma_mas) <= MOST_SIGMAS
+    }
+}
+
+/// Finds the calibrators that agree, and fits them together.
+///
+/// Steep planes could take up the phases of a calibrator that is whole fringes off. So each calibrator is first searched
+/// alone, and those that contradict the most are left out. The joint fit must in the end agree with the others.
 pub fn solve(all: &Problem) -> Result<(JointFit, Vec<Outsider>), Refusal> {
-    let (mut problem, mut outsiders, mut first_refusal) = (all.clone(), Vec::new(), None);
-    let joint = loop {
+    let witnesses = witnesses(all);
+    let mut outsiders = dissenters(&witnesses);
+    let rest = all.only(|sample| outsiders.iter().all(|outsider| outsider.calibrator != sample.calibrator));
+    let joint = fit_together(rest, &mut outsiders)?;
+    for witness in &witnesses {
+        let sigmas = witness.sigmas_from(joint.offset, 0.0);
+        match outsiders.iter_mut().find(|outsider| outsider.calibrator == witness.calibrator) {
+            Some(outsider) => {
+                outsider.alone = Some(witness.offset);
+                outsider.sigmas = outsider.sigmas.max(sigmas);
+            }
+            None if sigmas > MOST_SIGMAS => return Err(Refusal::Discordant { sigmas }),
+            None => {}
+        }
+    }
+    Ok((joint, outsiders))
+}
+
+/// The calibrators whose own search passes its tests. A single calibrator has none to be compared with.
+fn witnesses(all: &Problem) -> Vec<Witness> {
+    let mut witnesses = Vec::new();
+    if all.position_sigmas_mas.len() < 2 {
+        return witnesses;
+    }
+    for (&calibrator, &position_sigma_mas) in &all.position_sigmas_mas {
+        if let Ok(alone) = fit_together(all.only(|sample| sample.calibrator == calibrator), &mut Vec::new()) {
+            witnesses.push(Witness { calibrator, offset: alone.offset, position_sigma_mas });
+        }
+    }
+    witnesses
+}
+
+/// The witnesses that disagree with the one that most agree with.
+fn dissenters(witnesses: &[Witness]) -> Vec<Outsider> {
+    let leader = witnesses.iter().max_by_key(|one| witnesses.iter().filter(|other| one.agrees_with(other)).count());
+    let Some(leader) = leader else { return Vec::new() };
+    let against: Vec<&Witness> = witnesses.iter().filter(|witness| !witness.agrees_with(leader)).collect();
+    let outsiders = against.iter().map(|witness| Outsider {
+        calibrator: witness.calibrator,
+        coherence: 0.0,
+        sigmas: witness.sigmas_from(leader.offset, leader.position_sigma_mas),
+        is_tied: 2 * against.len() >= witnesses.len(),
+        alone: None,
+    });
+    outsiders.collect()
+}
+
+/// Fits some calibrators together, and moves one after the other to the `outsiders` until the rest agree. If none is left
+/// that passes the tests, the refusal is that of all together.
+fn fit_together(mut problem: Problem, outsiders: &mut Vec<Outsider>) -> Result<JointFit, Refusal> {
+    let mut first_refusal = None;
+    loop {
         let search = Search::new(&problem).map_err(|refusal| first_refusal.unwrap_or(refusal))?;
         let equations = Equations::new(&problem, search.best.disturbance).ok_or(Refusal::Undetermined)?;
         let verdict = search.test(&equations);
         first_refusal = first_refusal.or(verdict.err());
         let Some(outsider) = worst_calibrator(&problem, &equations, &search.best) else {
             let evidence = verdict.map_err(|refusal| first_refusal.unwrap_or(refusal))?;
-            break final_fit(&problem, &equations, &search.best, evidence).ok_or(Refusal::Undetermined)?;
+            return final_fit(&problem, &equations, &search.best, evidence).ok_or(Refusal::Undetermined);
         };
         problem = problem.only(|sample| sample.calibrator != outsider.calibrator);
         outsiders.push(outsider);
-    };
-    for outsider in &mut outsiders {
-        let calibrator = outsider.calibrator;
-        let Ok((alone, _)) = solve(&all.only(|sample| sample.calibrator == calibrator)) else { continue };
-        let of_position_mas2 = Matrix2::identity() * all.position_sigmas_mas[&calibrator].powi(2);
-        let covariance_mas2 = alone.offset.covariance_mas2 + joint.offset.covariance_mas2 + of_position_mas2;
-        let sigmas = squared_errors(alone.offset.value_mas - joint.offset.value_mas, covariance_mas2).sqrt();
-        *outsider = Outsider { alone: Some(alone.offset), sigmas: sigmas.max(outsider.sigmas), ..*outsider };
     }
-    Ok((joint, outsiders))
 }
 
 /// The calibrator that coheres least if it does not cohere, or else the one that disagrees most if it does disagree.
@@ -102,7 +169,8 @@ fn worst_calibrator(problem: &Problem, equations: &Equations<'_>, fit: &Fit) -> 
     let mut judged = Vec::new();
     for &calibrator in problem.position_sigmas_mas.keys() {
         let coherence = equations.coherence(fit, |sample| sample.calibrator == calibrator).mean_cosine;
-        judged.push(Outsider { calibrator, coherence, sigmas: equations.disagreement(fit, calibrator), alone: None });
+        let sigmas = equations.disagreement(fit, calibrator);
+        judged.push(Outsider { calibrator, coherence, sigmas, is_tied: false, alone: None });
     }
     let least_coherent = *judged.iter().min_by(|one, other| one.coherence.total_cmp(&other.coherence))?;
     if least_coherent.coherence < LEAST_COHERENCE {

@@ -93,6 +93,13 @@ impl ReferencedSession {
     fn placed(setup: &Setup, mut phases: ResidualPhases, inputs: &Inputs) -> Result<Self> {
         let excluded = exclude(&mut phases, setup.config())?;
         let session = &mut phases.session;
+        if session.source_named(&phases.target.name).is_some() {
+            let cause = format!(
+                "there are phases of the target {}. If the others are referred to it, put it in `editing.exclude_sources`",
+                phases.target.name
+            );
+            return Err(Error::input(&session.path, "phases", cause));
+        }
         // The notes of the a priori files are about a delay model, which residual phases do not need.
         let notes = std::mem::take(&mut session.notes);
         setup.apriori().give_positions(session, setup.config()).map_err(|error| with_advice(error, &session.format))?;

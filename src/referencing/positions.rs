@@ -118,7 +118,7 @@ impl<'a> Verdict<'a> {
             let warning = match outsider.alone {
                 Some(alone) if sigmas > MOST_SIGMAS => {
                     let distance_mas = (alone.value_mas - joint.offset.value_mas).norm();
-                    ReferencingRemark::Target(if is_outvoted {
+                    ReferencingRemark::Target(if is_outvoted && !outsider.is_tied {
                         TargetRemark::CalibratorDisagrees {
                             target,
                             calibrator: source.name.clone(),

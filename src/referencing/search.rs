@@ -42,6 +42,11 @@ pub enum Refusal {
          {lead:.1} in χ², and {LEAST_LEAD} is needed"
     )]
     Ambiguous { apart_mas: f64, lead: f64 },
+    #[display(
+        "the calibrators together put the target {sigmas:.0} errors from where one of them does alone. Another is probably \
+         misplaced; find it with `editing.exclude_sources`"
+    )]
+    Discordant { sigmas: f64 },
 }
 
 /// The best fit of a problem, before it is tested.

@@ -25,9 +25,6 @@ impl ResidualPhases {
         if session.observations.len() >= MAX_OBSERVATIONS {
             return Err(format!("there are more phases than the limit of {MAX_OBSERVATIONS}"));
         }
-        if session.sources[scan.source].is_named(&self.target.name) {
-            return Err(format!("this is a phase of the target {}; give only its calibrators", self.target.name));
-        }
         let [first, second] = stations;
         if first == second {
             return Err(format!("both ends of the baseline are {}", session.stations[first].name));

@@ -89,6 +89,16 @@ fn sessions_in_text() {
 }
 
 #[test]
+fn residual_phases() {
+    let config = Config::parse(&text(samples::AIPS_SETTINGS.as_bytes()).unwrap()).unwrap();
+    let setup = Setup::new(&config).unwrap();
+    fuzz("residual phases", &[samples::SN_TABLE, samples::RESIDUALS], |bytes, wanted| {
+        let session = on_disk(bytes, |path| crate::referencing::ReferencedSession::read(&setup, path))?;
+        if wanted { session.solve()?.report().map(drop) } else { Ok(()) }
+    });
+}
+
+#[test]
 fn schedules() {
     use super::schedules::{Template, read, tests, without_template};
     fuzz("schedule", &[tests::SKD, tests::VEX], |bytes, _| read(&text(bytes)?).transpose().map(drop));

@@ -159,3 +159,54 @@ clock_breaks = [{ station = \"NYALE-A\", epoch = 2024-03-01T01:04:00 }]
 
 pub const EPOCHS: [&str; 5] =
     ["2016-12-31T23:59:60.5Z", "4/16/2020 5:00:10 PM", "16 Apr 2020 17:00 +09:30", "2020-107T17:00:10", "20200416"];
+
+pub const AIPS_SETTINGS: &str = "[aips]
+date = 2024-03-01
+frequency_mhz = 5000
+antennas = [{ name = 'A', x_m = 6378137, y_m = 0, z_m = 0 }, { name = 'B', x_m = 4517591, y_m = 0, z_m = 4487348 }]
+sources = [{ id = 2, name = 'QUASAR', ra_deg = 1, dec_deg = 30 }]
+reference = { name = 'STAR', ra_deg = 0, dec_deg = 30 }
+";
+
+pub const SN_TABLE: &str = "EXTNAME = 'AIPS SN         '
+TTYPE1  = 'TIME'
+TTYPE2  = 'SOURCE ID'
+TTYPE3  = 'ANTENNA NO.'
+TFDIM4  = 2
+TTYPE4  = 'REAL1'
+TTYPE5  = 'IMAG1'
+TTYPE6  = 'WEIGHT 1'
+TTYPE7  = 'REFANT 1'
+END
+COL. NO. 1 2 3 4
+***BEGIN*PASS***
+1 5.0D-01 2 2 6.0E-01
+1 '' '' '' 'INDE'
+2 6.0D-01 2 1 8.0E-01
+2 '' '' '' 8.0E-01
+***END*PASS***
+COL. NO. 5 6 7
+***BEGIN*PASS***
+1 8.0E-01 2.0E+01 1
+1 'INDE' 0.0E+00 0
+2 6.0E-01 1.0E+01 2
+2 6.0E-01 1.0E+01 2
+***END*PASS***
+";
+
+pub const RESIDUALS: &str = "arcframe-session,1
+phases,residual
+reference,STAR
+[stations]
+name,x_m,y_m,z_m
+A,6378137.000,0.000,0.000
+B,4517590.912,0.000,4487348.409
+[sources]
+name,ra_deg,dec_deg
+STAR,0.123456789012,30.123456789012
+QUASAR,1.123456789012,30.123456789012
+[observations]
+epoch_utc,station_1,station_2,source,phase_deg,phase_sigma_deg,phase_frequency_mhz
+2024-03-01T12:00:00,A,B,QUASAR,41.3,5,5000
+2024-03-01T14:00:00,B,A,QUASAR,-12.7,5,5000
+";
