@@ -93,7 +93,7 @@ impl Witness {
 /// Finds the calibrators that agree, and fits them together.
 ///
 /// Steep planes could take up the phases of a calibrator that is whole fringes off. So each calibrator is first searched
-/// alone, and those that contradict the most are left out. The joint fit must in the end agree with the others.
+/// alone, and those that contradict the majority are left out. The joint fit must in the end agree with the others.
 pub fn solve(all: &Problem) -> Result<(JointFit, Vec<Outsider>), Refusal> {
     let witnesses = witnesses(all);
     let mut outsiders = dissenters(&witnesses);

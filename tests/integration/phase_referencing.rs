@@ -4,6 +4,7 @@ use crate::common::{Folder, Row, data, median, number, publish, rms};
 use arcframe::ingest::Setup;
 use arcframe::referencing::{ReferencedSession, ResidualTables};
 use arcframe::{Config, Table};
+use nalgebra::{Matrix2, Vector2};
 use rand::SeedableRng;
 use rand_distr::{Distribution, StandardNormal};
 use std::f64::consts::TAU;
@@ -170,6 +171,12 @@ fn offset_mas(row: &Row) -> [f64; 2] {
 
 fn sigmas_mas(row: &Row) -> [f64; 2] {
     ["ra_cosdec_sigma_mas", "dec_sigma_mas"].map(|column| row.number(column))
+}
+
+fn covariance_mas2(row: &Row) -> Matrix2<f64> {
+    let [east, north] = sigmas_mas(row);
+    let shared = row.number("correlation") * east * north;
+    Matrix2::new(east * east, shared, shared, north * north)
 }
 
 /// The larger difference between the coordinates of two offsets.
@@ -355,12 +362,11 @@ fn a_real_sn_table_gives_the_offset_of_an_independent_fit() {
     assert!(median(residuals.iter().map(|row| row.number("residual_deg").abs())) < 20.0);
 
     let [early, late] = [true, false].map(|is_early| s001m(&folder, |words| (days_of(words) < 0.265) == is_early));
-    let halves = [0, 1].map(|axis| {
-        (offset_mas(&early)[axis] - offset_mas(&late)[axis]).abs()
-            / sigmas_mas(&early)[axis].hypot(sigmas_mas(&late)[axis])
-    });
-    // Honest errors put 95 % of such differences within two.
-    assert!(halves.iter().all(|&errors| errors < 2.0), "{early:?} {late:?}");
+    let step_mas = Vector2::from(offset_mas(&early)) - Vector2::from(offset_mas(&late));
+    let of_step_mas2 = covariance_mas2(&early) + covariance_mas2(&late);
+    let chi_squared = step_mas.dot(&(of_step_mas2.try_inverse().unwrap() * step_mas));
+    // With two degrees of freedom, honest errors stay below this in 95 % of sessions.
+    assert!(chi_squared < 5.99, "{early:?} {late:?}");
 
     let mut worst_mas: f64 = 0.0;
     for step_mas in [[0.5, 0.0], [-1.0, 1.0], [0.0, -2.5], [5.0, 0.0], [-3.0, 4.0], [-5.0, -5.0]] {
@@ -371,7 +377,7 @@ fn a_real_sn_table_gives_the_offset_of_an_independent_fit() {
     assert!(worst_mas < 0.05, "{worst_mas}");
 
     let offset = format!("({east:+.2}, {north:+.2}) ± ({east_sigma:.2}, {north_sigma:.2}) mas");
-    let halves = format!("{:.1} and {:.1} errors", halves[0], halves[1]);
+    let halves = format!("({:.2}, {:.2}) mas, χ² {chi_squared:.1} for 2 degrees of freedom", step_mas.x, step_mas.y);
     println!("{offset}; {halves}; {worst_mas:.3} mas");
     publish("s001m: the maser's offset", "result", offset);
     publish("s001m: its two halves differ by", "result", halves);
