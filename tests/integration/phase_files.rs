@@ -260,7 +260,7 @@ fn ambiguities_of_the_group_delay_leave_the_phase_alone() {
 #[cfg(unix)]
 mod real {
     use super::*;
-    use crate::common::{data, database, netcdf, publish, unpack, with_files};
+    use crate::common::{data, database, median, netcdf, publish, unpack, with_files};
     use std::collections::BTreeMap;
 
     fn setup(folder: &Folder) -> Setup {
@@ -272,13 +272,40 @@ mod real {
         cycles - cycles.round()
     }
 
-    /// The mean cosine of the phases' sums around the triangles of a session: 1 if they close, and 0 if they are random.
-    ///
-    /// The wavefront reaches the middle station one delay after the epoch, so the phase of the second baseline is carried
-    /// on by its rate. That term is many cycles. It is taken `times` times: once for phases with the sign and the epoch of
-    /// the group delay, never for geocentric ones, and −1 times for the opposite sign. The clocks' offsets in the delays, of up to
-    /// 0.2 ms, are left in the term, so even perfect phases stay below 1.
-    fn closure(observations: &Table, times: f64) -> f64 {
+    /// The length of the mean of some phases as unit vectors: 1 if they are equal, and near 0 if they are random.
+    fn coherence(cycles: impl ExactSizeIterator<Item = f64>) -> f64 {
+        let count = cycles.len() as f64;
+        let (mut sines, mut cosines) = (0.0, 0.0);
+        for (sine, cosine) in cycles.map(|cycles| (TAU * cycles).sin_cos()) {
+            (sines, cosines) = (sines + sine, cosines + cosine);
+        }
+        f64::hypot(sines, cosines) / count
+    }
+
+    /// The phases around one triangle in one scan. The wavefront reaches the middle station one delay after the epoch,
+    /// so the phase of the second baseline must be carried on by its fringe rate.
+    struct Closure {
+        sum_cycles: f64,
+        first_delay_s: f64,
+        second_fringe_rate_hz: f64,
+    }
+
+    /// How well a triangle's phases close if they are carried on `times` times: once for phases with the sign and the
+    /// epoch of the group delay, never for geocentric ones, and −1 times for the opposite sign. The delay holds an offset
+    /// of the clocks, which is searched up to 0.6 ms.
+    fn best_coherence(closures: &[Closure], times: f64) -> f64 {
+        let mut best: f64 = 0.0;
+        for offset_s in (-150..=150).map(|step| f64::from(step) * 4e-6) {
+            let sums = closures.iter().map(|closure| {
+                closure.sum_cycles + closure.second_fringe_rate_hz * (times * closure.first_delay_s - offset_s)
+            });
+            best = best.max(coherence(sums));
+        }
+        best
+    }
+
+    /// The closures of each triangle that has at least 30.
+    fn triangles(observations: &Table) -> Vec<Vec<Closure>> {
         let [firsts, seconds] = ["station_1", "station_2"].map(|name| observations.texts(name).unwrap());
         let [phases, frequencies_hz, delays_s, rates] =
             ["phase_cycles", "phase_frequency_hz", "delay_s", "rate_s_per_s"].map(|name| column(observations, name));
@@ -287,36 +314,51 @@ mod real {
         for row in (0..phases.len()).filter(|&row| detected[row] && (phases[row] + rates[row]).is_finite()) {
             scans.entry(epochs[row].to_string()).or_default().insert([&firsts[row], &seconds[row]], row);
         }
-        let mut cosines = Vec::new();
+        let mut triangles: BTreeMap<[&str; 3], Vec<Closure>> = BTreeMap::new();
         for scan in scans.values() {
             for (&[start, middle], &first) in scan {
                 for (&[_, end], &second) in scan.iter().filter(|(baseline, _)| baseline[0] == middle) {
                     let Some(&third) = scan.get(&[start, end]) else { continue };
-                    let carried = times * frequencies_hz[second] * rates[second] * delays_s[first];
-                    cosines.push((TAU * (phases[first] + phases[second] + carried - phases[third])).cos());
+                    triangles.entry([start, middle, end]).or_default().push(Closure {
+                        sum_cycles: phases[first] + phases[second] - phases[third],
+                        first_delay_s: delays_s[first],
+                        second_fringe_rate_hz: frequencies_hz[second] * rates[second],
+                    });
                 }
             }
         }
-        cosines.iter().sum::<f64>() / cosines.len() as f64
+        triangles.into_values().filter(|closures| closures.len() >= 30).collect()
     }
 
     #[test]
     #[ignore = "needs ARCFRAME_DATA"]
-    fn the_phases_of_each_format_have_the_sign_and_the_epoch_of_the_group_delay() {
+    fn the_phases_of_databases_and_cards_have_the_sign_and_the_epoch_of_the_group_delay() {
         let setup = setup(&with_files());
         for (format, path) in [
             ("vgosDB, VGOS", database("20DEC22VG")),
-            ("vgosDB, S/X", database("19JUL24XA")),
-            ("VDA", data("more-sessions/20230930_j.vda.bz2")),
+            ("vgosDB, S/X", database("20APR06XA")),
             ("NGS", data("ngs/20JAN02XE_N005")),
         ] {
-            let observations = setup.read(path).unwrap().observations();
-            let [as_read, geocentric, reversed] = [1.0, 0.0, -1.0].map(|times| closure(&observations, times));
-            assert!(
-                as_read > 0.3 && geocentric.max(reversed) < as_read / 2.0,
-                "{format}: {as_read}, {geocentric}, {reversed}"
-            );
+            let triangles = triangles(&setup.read(path).unwrap().observations());
+            let [as_read, geocentric, reversed] =
+                [1.0, 0.0, -1.0].map(|times| median(triangles.iter().map(|closures| best_coherence(closures, times))));
+            assert!(as_read > 0.6 && geocentric.max(reversed) < as_read - 0.3, "{format}");
         }
+    }
+
+    /// The only triangle of this file has the twins' baseline, whose fitted TEC is noise. But on a baseline of 8,000 km,
+    /// phase less group delay can stay the same only if both have one sign and one epoch.
+    #[test]
+    #[ignore = "needs ARCFRAME_DATA"]
+    fn the_phases_of_vda_follow_its_group_delays() {
+        let observations = setup(&with_files()).read(data("more-sessions/20230930_j.vda.bz2")).unwrap().observations();
+        let [firsts, seconds] = ["station_1", "station_2"].map(|name| observations.texts(name).unwrap());
+        let [phases, frequencies_hz, delays_s] =
+            ["phase_cycles", "phase_frequency_hz", "delay_s"].map(|name| column(&observations, name));
+        let rows: Vec<usize> =
+            (0..phases.len()).filter(|&row| &*firsts[row] == "ISHIOKA" && &*seconds[row] == "ONSA13NE").collect();
+        let less_group = rows.iter().map(|&row| phases[row] - frequencies_hz[row] * delays_s[row]);
+        assert!(rows.len() > 100 && coherence(less_group) > 0.6);
     }
 
     #[test]
