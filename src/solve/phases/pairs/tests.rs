@@ -64,6 +64,8 @@ fn errors_cycles(corrected: &Corrected, true_delays_s: &[f64]) -> Vec<f64> {
 #[test]
 fn no_ambiguity_is_wrong_as_the_noise_rises_until_none_is_resolved() {
     let mut scenario = Scenario::load("fixtures/switching.toml").unwrap();
+    // A jump of nearly half a cycle may be taken either way. The next test counts those too.
+    scenario.phases.jumps = 0;
     let mut accepted = Vec::new();
     for (delay_ps, turbulence_ps) in [(100.0, 20.0), (300.0, 20.0), (100.0, 70.0), (1000.0, 20.0), (100.0, 300.0)] {
         (scenario.noise.delay_ps, scenario.noise.turbulence_ps) = (delay_ps, turbulence_ps);
