@@ -14,10 +14,6 @@ use std::collections::BTreeSet;
 const X_POLE: usize = 0;
 const Y_POLE: usize = 1;
 
-/// A session is astrometry by phases if its targets' phase delays are this share of its delays. A choice: a target
-/// gets a third of a planned day, and a source of a geodetic day a few hundredths.
-const ASTROMETRIC_SHARE: f64 = 0.1;
-
 /// The `[estimate]` section with its unset keys filled in for one session.
 #[derive(Debug, Clone, Copy)]
 pub struct Plan {
@@ -38,9 +34,6 @@ pub struct Plan {
     pub one_arc: bool,
     /// Only a few fields of the sky are observed, around some targets.
     pub few_fields: bool,
-    /// The session is devoted to its targets, and is solved by phases. Free stations would then be the largest error of a
-    /// target's position, since a centimetre on 3,000 km is 25 µas over an arc of 2°.
-    pub is_phase_astrometry: bool,
     /// `classical` takes the axes of the sky from the a priori Earth orientation, and not from the sources. A target and
     /// a single calibrator then have a position angle.
     pub is_oriented: bool,
@@ -54,7 +47,7 @@ impl Plan {
     /// frame. An Intensive gives only UT1. Any other session gives sources, stations, and all Earth orientation with
     /// rates, but with two exceptions. Polar motion needs three sites (groups of antennas that stand together). Station
     /// positions are not estimated if only two sources are observed, or only a few fields around some targets. For such
-    /// fields the Earth's orientation is held too, if it is known. Nor are they estimated in astrometry by phases.
+    /// fields the Earth's orientation is held too, if it is known.
     pub fn new(prefit: &Prefit, used: &[usize], options: &EstimateOptions) -> Self {
         let intensive = prefit.is_intensive();
         let sites: BTreeSet<usize> =
@@ -65,7 +58,6 @@ impl Plan {
             !intensive && are_few_target_fields(sources.iter().map(|&source| &prefit.session.sources[source]));
         let is_oriented =
             few_fields && prefit.has_eop() && options.nutation != Some(true) && options.sources != Some(false);
-        let is_phase_astrometry = !intensive && is_phase_astrometry(prefit, used);
         let estimates_eop = !intensive && !is_oriented;
         // Two sites cannot measure a rotation about their baseline. With no a priori pole to hold fixed, the pole
         // is estimated all the same, and priors constrain that rotation.
@@ -76,12 +68,11 @@ impl Plan {
             intensive,
             one_arc,
             few_fields,
-            is_phase_astrometry,
             is_oriented,
             loose_pole,
             sites: sites.len(),
             sources: options.sources.unwrap_or(!intensive),
-            stations: options.stations.unwrap_or(!intensive && !one_arc && !few_fields && !is_phase_astrometry),
+            stations: options.stations.unwrap_or(!intensive && !one_arc && !few_fields),
             eop: [pole, pole, options.ut1 && !is_oriented, nutation, nutation],
             eop_rates: options.eop_rates.unwrap_or(estimates_eop),
         }
@@ -125,14 +116,14 @@ impl Plan {
     ///
     /// All are estimated if the plan says so, and none if the user has switched them off. In the remaining cases the
     /// data are too weak for free positions, so unknowns are constrained by priors. A session of only two sources or a
-    /// few fields gets such unknowns for every station (`Held`), and so does astrometry by phases. Any other session gets
-    /// them only for stations whose a priori position is not given for the session's epoch (`Stale`).
+    /// few fields gets such unknowns for every station (`Held`). Any other session gets them only for stations whose a
+    /// priori position is not given for the session's epoch (`Stale`).
     fn stations_to_estimate(&self, options: &EstimateOptions) -> Stations {
         if self.stations {
             Stations::All
         } else if options.stations.is_some() {
             Stations::None
-        } else if self.one_arc || self.few_fields || self.is_phase_astrometry {
+        } else if self.one_arc || self.few_fields {
             Stations::Held
         } else {
             Stations::Stale
@@ -174,13 +165,4 @@ impl Plan {
             Err(Unsolved::SourcesFixed)
         }
     }
-}
-
-/// Whether the phase delays of targets are a large share of the observations `used`.
-fn is_phase_astrometry(prefit: &Prefit, used: &[usize]) -> bool {
-    let on_targets = used.iter().filter(|&&observation| {
-        prefit.editing.phases.delay_of(observation).is_some()
-            && prefit.session.sources[prefit.source(observation)].target.is_some()
-    });
-    on_targets.count() as f64 > ASTROMETRIC_SHARE * used.len() as f64
 }

@@ -204,16 +204,6 @@ pub enum Remark {
         /// The prior on each coordinate of a station, unless the settings say what to do with the stations.
         stations_held_m: Option<f64>,
     },
-    /// The session is devoted to its targets, and is solved by phases.
-    #[display(
-        "The stations are held to {stations_held_m} m, because free stations would be the largest error of a target's \
-         position. estimate.stations = true frees them."
-    )]
-    #[non_exhaustive]
-    PhaseAstrometry {
-        /// The prior on each coordinate of a station.
-        stations_held_m: f64,
-    },
     /// Why a target has no position, or what limits the one that it has.
     #[display("{_0}")]
     #[serde(untagged)]

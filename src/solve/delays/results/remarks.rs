@@ -53,8 +53,6 @@ fn on_special_parametrisation(delay_fit: &DelayFit) -> Vec<Remark> {
         remarks.push(Remark::FewFields { stations_held_m });
     } else if plan.one_arc {
         remarks.push(Remark::OneArc { stations_held_m });
-    } else if plan.is_phase_astrometry && are_stations_constrained {
-        remarks.push(Remark::PhaseAstrometry { stations_held_m: HELD_POSITION_M });
     }
     // With only one radio band, the ionosphere is estimated.
     if lacks_ionosphere(prefit) {
