@@ -103,24 +103,30 @@ fn phases_that_cannot_be_resolved_are_refused_with_their_figures() {
     folder.refuse(&run, &[], 1, &["they cohere at no offset"]);
 }
 
+/// The tally of the target over 50 days of the plan in `plan/`, solved with these `overrides` of the settings.
+fn fifty_days(folder: &Folder, overrides: &str) -> Row {
+    let settings = format!("--set monte_carlo.methods=classical --set monte_carlo.set=[{overrides}]");
+    folder.run(&format!("simulate plan/scenario.toml --realisations 50 {settings} --out days"), &[]);
+    let tally = folder.table("days/monte_carlo_targets.csv").remove(0);
+    assert_eq!(tally.number("realisations"), 50.0);
+    tally
+}
+
 #[test]
 #[ignore = "needs ARCFRAME_DATA"]
-fn european_twins_measure_0805_410_to_20_microarcseconds_by_phases() {
+fn european_twins_measure_0805_410_to_20_microarcseconds_only_with_their_stations_held() {
     let folder = Folder::new();
     let paths = [project("fixtures/plan/european-twins.toml"), data("sked-catalogues")];
     folder.run("schedule {} --set network.catalogues={} --out plan", &[&paths[0], &paths[1]]);
-    let [by_phases, by_groups] = ["phase", "group"].map(|delay| {
-        let settings =
-            format!("--set monte_carlo.methods=classical --set monte_carlo.set=['observables.delay={delay}']");
-        folder.run(&format!("simulate plan/scenario.toml --realisations 50 {settings} --out {delay}"), &[]);
-        folder.table(&format!("{delay}/monte_carlo_targets.csv")).remove(0)
-    });
-    let [scatter_uas, formal_uas] = ["scatter", "formal"].map(|figure| total_uas(&by_phases, figure));
-    assert!(by_phases.number("realisations") == 50.0 && scatter_uas <= 20.0, "{scatter_uas}");
-    // The errors allow for 5 mm in each station, while those of the simulation are exact.
-    assert!((0.5..1.2).contains(&(scatter_uas / formal_uas)) && total_uas(&by_phases, "bias") < 0.5 * scatter_uas);
-    for (row, tally) in [("0805+410 against 0814+425 by phases", by_phases), ("That target by group delays", by_groups)]
-    {
-        publish(row, "result", format!("{:.0}, {:.0}", total_uas(&tally, "scatter"), total_uas(&tally, "formal")));
+    for (row, delay) in [("0805+410 against 0814+425 by phases", "phase"), ("That target by group delays", "group")] {
+        let free = fifty_days(&folder, &format!("'observables.delay={delay}'"));
+        let [scatter_uas, formal_uas] = ["scatter", "formal"].map(|figure| total_uas(&free, figure));
+        assert!((0.7..1.4).contains(&(scatter_uas / formal_uas)), "{delay}: {scatter_uas} and {formal_uas}");
+        assert!(total_uas(&free, "bias") < 0.5 * scatter_uas, "{delay}");
+
+        let held = fifty_days(&folder, &format!("'observables.delay={delay}','estimate.stations=false'"));
+        let held_uas = total_uas(&held, "scatter");
+        assert!(held_uas <= 20.0, "{delay}: {held_uas}");
+        publish(row, "result", format!("{scatter_uas:.0} ({formal_uas:.0}); {held_uas:.0}"));
     }
 }

@@ -3,7 +3,7 @@
 use super::pairing::Pair;
 use crate::base::records::Phase;
 use crate::base::units::Measured;
-use crate::model::{Prefit, feed_rotation};
+use crate::model::Prefit;
 use crate::solve::delays::DelaySolution;
 use crate::solve::phases::corrections::phase_less_group_cycles;
 use nalgebra::Vector2;
@@ -98,7 +98,8 @@ impl Residuals {
         let prefit = &solution.prefit;
         let group_s = solution.estimates.residuals[observation].delay_s?;
         let Phase { cycles, frequency_hz } = prefit.session.observations[observation].primary.phase?;
-        let less_group_cycles = phase_less_group_cycles(prefit, observation)? - feed_cycles(prefit, observation);
+        let less_group_cycles =
+            phase_less_group_cycles(prefit, observation)? - prefit.feed_rotation_cycles(observation);
         let sigma_cycles = cycles.sigma.hypot(frequency_hz * ionosphere_sigma_s(prefit, observation));
         let phase_cycles = Measured::new(less_group_cycles + frequency_hz * group_s.value, sigma_cycles);
         Some(Self { phase_cycles, group_s, frequency_hz })
@@ -132,13 +133,6 @@ fn wet_sigma_s(solution: &DelaySolution, pair: Pair) -> f64 {
         }
     }
     variance_s2.sqrt()
-}
-
-/// What the rotation of the feeds adds to an observation's phase, in the polarisation that it has.
-fn feed_cycles(prefit: &Prefit, index: usize) -> f64 {
-    let (session, observation) = (&prefit.session, &prefit.session.observations[index]);
-    let pointing = &prefit.model.observations[index].pointing;
-    session.feed_rotation_sign(observation) * feed_rotation::cycles(session, observation, pointing)
 }
 
 /// The noise that the removal of the ionosphere brings into a phase delay. A dual-band correction has an error of its own.
