@@ -75,3 +75,8 @@ pub use base::units::Measured;
 pub use cli::{command_line, command_line_with};
 pub use settings::Config;
 pub use solve::{Solution, Source};
+
+// The unit tests publish their figures as the integration tests do.
+#[cfg(test)]
+#[path = "../tests/integration/common/publish.rs"]
+mod publish;

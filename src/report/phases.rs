@@ -76,7 +76,7 @@ fn name_of(prefit: &Prefit, ends: [usize; 2]) -> String {
 /// A baseline's counts, and the scatter of all its phases about the group delays, from their median size.
 fn baseline_row(name: &str, baseline: &BaselinePhases) -> TextRow {
     let cycles: Vec<f64> = baseline.resolved.iter().chain(&baseline.unresolved).map(|&[_, cycles]| cycles).collect();
-    let scatter_cycles = if cycles.is_empty() { None } else { Some(scatter(cycles.into_iter())) };
+    let scatter_cycles = if cycles.is_empty() { None } else { Some(scatter(cycles)) };
     TextRow::new(name, [baseline.delays, baseline.resolved.len()]).and([figure(scatter_cycles, 1.0, 3)])
 }
 

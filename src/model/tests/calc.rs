@@ -1,8 +1,5 @@
 //! The model against the results of CALC 11 that every vgosDB database stores.
 
-#[path = "../../../tests/integration/common/publish.rs"]
-mod publish;
-
 use super::*;
 use crate::base::geodetic::Geodetic;
 use crate::base::units::{C_M_PER_S, PS_S, SPIN_RAD_PER_S};
@@ -15,6 +12,7 @@ use crate::formats::sessions::vgosdb::{self, stored_numbers};
 use crate::formats::text::TextFile;
 use crate::formats::text::bad_rows::every_row;
 use crate::ingest::Setup;
+use crate::publish;
 use crate::settings::{AprioriOptions, Config, MeanPole};
 use crate::testing::{data, data_files};
 

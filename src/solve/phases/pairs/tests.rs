@@ -1,10 +1,8 @@
 //! The resolved ambiguities against the simulator's truth.
 
-#[path = "../../../../tests/integration/common/publish.rs"]
-mod publish;
-
 use crate::base::records::ResolvedPhases;
 use crate::correct::Corrected;
+use crate::publish;
 use crate::schedule::{Plan, Schedule};
 use crate::settings::SettingsFile;
 use crate::simulate::{Scenario, Simulation};
@@ -35,7 +33,7 @@ fn count(scenario: &Scenario, realisations: u64) -> Count {
 fn count_one(simulation: &Simulation, realisation: u64) -> Count {
     let with_groups = simulation.session(realisation).unwrap().edit().unwrap().correct().unwrap();
     let Ok(with_phases) = resolve(&with_groups) else { return Count::default() };
-    let errors_cycles = errors_cycles(&with_phases, &simulation.true_phases(realisation).floats("delay_s").unwrap());
+    let errors_cycles = errors_cycles(&with_phases, simulation.true_phases(realisation).floats("delay_s").unwrap());
     let ResolvedPhases { connected, delays, .. } = &with_phases.prefit().editing.phases;
     let mut are_wrong = Vec::new();
     for pair in connected.iter().flat_map(|stretch| stretch.observations.windows(2)) {
