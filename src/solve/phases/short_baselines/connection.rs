@@ -6,8 +6,9 @@ use crate::base::units::{MINUTE_S, Vec3};
 /// Phases further apart than this are not connected. A choice: instruments drift by a few tenths of a cycle in this time.
 const LONGEST_GAP_S: f64 = 30.0 * MINUTE_S;
 /// A phase is connected if it differs from the one before by less than this. It is then wrong only if the true change is
-/// 0.7 cycles or more, which is five times the noise that [`super::search::LEAST_COHERENCE`] allows.
-pub const LARGEST_CHANGE_CYCLES: f64 = 0.3;
+/// 0.75 cycles or more, which is over five times the noise that [`super::search::LEAST_COHERENCE`] allows. A choice: with
+/// 0.3, wild phases at that noise make one connection in 1,000 wrong.
+pub const LARGEST_CHANGE_CYCLES: f64 = 0.25;
 /// A stretch needs so many phases. A choice: two or three wild phases often agree by chance.
 const SHORTEST_STRETCH: usize = 4;
 
