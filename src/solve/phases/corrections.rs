@@ -18,3 +18,8 @@ pub fn phase_less_group_cycles(prefit: &Prefit, index: usize) -> Option<f64> {
     }
     Some(phase.cycles.value - phase.frequency_hz * expected_s)
 }
+
+/// A phase less the nearest whole number of cycles.
+pub fn wrapped(cycles: f64) -> f64 {
+    cycles - cycles.round()
+}

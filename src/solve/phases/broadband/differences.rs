@@ -5,7 +5,7 @@ use crate::base::messages::BroadbandRemark;
 use crate::base::records::unordered;
 use crate::base::units::Measured;
 use crate::model::{Prefit, feed_rotation};
-use crate::solve::phases::corrections::phase_less_group_cycles;
+use crate::solve::phases::corrections::{phase_less_group_cycles, wrapped};
 use std::collections::BTreeMap;
 
 /// One TECU advances a phase by this, divided by the frequency: 40.308 × 10¹⁶ / c (IERS Conventions 2010, section 9.4).
@@ -84,11 +84,6 @@ impl Terms {
             Self::FeedRotation { sign } => Some(BroadbandRemark::OtherFeedRotation { factor: sign }),
         }
     }
-}
-
-/// A phase less the nearest whole number of cycles.
-pub fn wrapped(cycles: f64) -> f64 {
-    cycles - cycles.round()
 }
 
 /// The differences of all observations that have a phase and that editing has kept, in the order of their scans. The

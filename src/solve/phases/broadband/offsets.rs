@@ -1,9 +1,10 @@
 //! Each antenna's offset between phase and group delay, and its jumps.
 
-use super::differences::{Difference, coherence_of_steps, wrapped};
+use super::differences::{Difference, coherence_of_steps};
 use super::stretches::{self, ScanPhase, Stretch, mean_cycles, phasor};
 use super::{Tested, Verdict};
 use crate::base::records::{END_SIGNS, PhaseJump, SessionData, unordered};
+use crate::solve::phases::corrections::wrapped;
 use nalgebra::Complex;
 
 /// Each antenna is fitted against the others so often, first with one offset and then with jumps. A choice: a further

@@ -1,10 +1,11 @@
 //! Tests on invented phases.
 
 use super::combination::Combination;
-use super::differences::{Difference, wrapped};
+use super::differences::Difference;
 use super::stretches::{self, ScanPhase, phasor};
 use super::{Tested, Verdict, triangles};
 use crate::base::units::{Measured, PS_S};
+use crate::solve::phases::corrections::wrapped;
 
 const REFERENCE_HZ: f64 = 6e9;
 

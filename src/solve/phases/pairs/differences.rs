@@ -5,7 +5,7 @@ use crate::base::records::Phase;
 use crate::base::units::Measured;
 use crate::model::Prefit;
 use crate::solve::delays::DelaySolution;
-use crate::solve::phases::corrections::phase_less_group_cycles;
+use crate::solve::phases::corrections::{phase_less_group_cycles, wrapped};
 use nalgebra::Vector2;
 
 /// Two phases can be compared if their reference frequencies agree to this. A choice: it allows only for rounding.
@@ -85,8 +85,7 @@ impl Difference {
 
     /// What is left of the phase difference if the sources are `offset_rad` further apart, from −0.5 to 0.5 cycles.
     pub fn residual_cycles(&self, offset_rad: &Vector2<f64>) -> f64 {
-        let cycles = self.phase_cycles.value - self.by_offset_cycles_per_rad.dot(offset_rad);
-        cycles - cycles.round()
+        wrapped(self.phase_cycles.value - self.by_offset_cycles_per_rad.dot(offset_rad))
     }
 }
 

@@ -8,6 +8,7 @@ use super::Failure;
 use super::connection::LARGEST_CHANGE_CYCLES;
 use crate::base::units::{Mat3, Vec3};
 use crate::math::lsq::small::Solution;
+use crate::solve::phases::corrections::wrapped;
 use std::f64::consts::TAU;
 
 /// The least mean cosine of the misfits of the changes. A choice: it is that of a Gaussian noise of 0.13 cycles.
@@ -48,8 +49,7 @@ impl Change {
 
     /// The same without its whole cycles, from −0.5 to 0.5.
     pub fn misfit_cycles(&self, tie_m: &Vec3) -> f64 {
-        let cycles = self.less_tie_cycles(tie_m);
-        cycles - cycles.round()
+        wrapped(self.less_tie_cycles(tie_m))
     }
 }
 
