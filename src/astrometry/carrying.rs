@@ -4,6 +4,7 @@
 //! remains free: the *turn* about the calibrator, which changes the position angle. The other sources fix it, unless
 //! the a priori Earth orientation has done so.
 
+use super::deformation::Deformation;
 use super::position::{Place, RelativePosition, TargetFix};
 use super::sky::MeasuredSky;
 use crate::base::messages::TargetRemark;
@@ -25,6 +26,8 @@ pub struct Carried<'a> {
     pub covariance_rad2: Mat<f64>,
     /// `None` if nothing fixes the turn, so that only the arcs are measured.
     pub axes: Option<Axes>,
+    /// The covariance of each coordinate of the offsets with each coordinate of the sky.
+    with_sky_rad2: Mat<f64>,
 }
 
 /// The rotation of the measured sky against the a priori positions.
@@ -45,7 +48,7 @@ impl Axes {
     /// `None` if fewer than the two sources remain that it takes to fix three rotations.
     ///
     /// The solution's own datum would not do, since it may rest on the very source that is to be measured.
-    fn of(sky: &MeasuredSky, left_out: &[usize]) -> Option<Self> {
+    pub fn of(sky: &MeasuredSky, left_out: &[usize]) -> Option<Self> {
         let members: Vec<usize> = (0..sky.sources.len())
             .filter(|index| !sky.sources[*index].is_target && !left_out.contains(index))
             .collect();
@@ -65,6 +68,11 @@ impl Axes {
             }
         }
         Some(axes)
+    }
+
+    /// The sources that take part in the alignment.
+    pub fn sources(&self) -> Vec<usize> {
+        self.gains.iter().map(|&(source, _)| source).collect()
     }
 
     /// The rotation of the expected positions against the a priori ones. The turn counts from the expected positions.
@@ -127,13 +135,15 @@ impl<'a> Carried<'a> {
         let measured_rad: Vec<f64> = sky.sources.iter().flat_map(|source| source.offset_rad()).collect();
         let carried_rad = &map * faer::ColRef::from_slice(&measured_rad);
         let offsets_rad = (0..calibrators.len()).map(|row| position_rows(row).map(|index| carried_rad[index]).into());
+        let with_sky_rad2 = &map * &sky.covariance_rad2;
         let mut carried = Self {
             sky,
             target,
             calibrators,
             offsets_rad: offsets_rad.collect(),
-            covariance_rad2: &map * &sky.covariance_rad2 * map.transpose(),
+            covariance_rad2: &with_sky_rad2 * map.transpose(),
             axes,
+            with_sky_rad2,
         };
         if let Some(axes) = &carried.axes {
             let rotation_rad = axes.rotation_of_expected_rad(sky);
@@ -143,6 +153,18 @@ impl<'a> Carried<'a> {
             carried.covariance_rad2 += carried.effect_of_rotation_rad2(Mat3::identity() * axes.doubt_rad2);
         }
         carried
+    }
+
+    /// The same offsets, less the errors that go with the `deformation` of the sky.
+    pub fn without(mut self, deformation: Option<&Deformation>) -> Self {
+        if let Some(deformation) = deformation {
+            let explained = deformation.explain(&self.with_sky_rad2);
+            for (place, offset_rad) in self.offsets_rad.iter_mut().enumerate() {
+                *offset_rad -= Vector2::from(position_rows(place).map(|row| explained.errors_rad[row]));
+            }
+            self.covariance_rad2 -= explained.covariance_rad2;
+        }
+        self
     }
 
     /// What the errors of the a priori positions add to the joint covariance of the offsets, by turning the sky about

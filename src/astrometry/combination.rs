@@ -3,7 +3,8 @@
 //! It is the mean of its positions against each, weighted by their full covariance. That is the same as holding each
 //! calibrator within its own wander. Errors that are linear over the patch of sky then cancel.
 
-use super::carrying::{Carried, add_block};
+use super::carrying::{Axes, Carried, add_block};
+use super::deformation::Deformation;
 use super::position::{ALL_CALIBRATORS, Place, RelativePosition, TargetFix};
 use super::sky::MeasuredSky;
 use crate::base::messages::TargetRemark;
@@ -35,8 +36,9 @@ struct Dissenter {
 /// sources can tell which is wrong. If they do not, both stay, and the errors are widened to reach each.
 pub fn against_all(sky: &MeasuredSky, target: usize, calibrators: &[usize]) -> TargetFix {
     let (mut agreeing, mut distrusted, mut remarks) = (calibrators.to_vec(), Vec::new(), Vec::new());
+    let deformation = deformation_of_other_sources(sky, target, calibrators);
     let combined = loop {
-        let carried = Carried::new(sky, target, &agreeing, &distrusted);
+        let carried = Carried::new(sky, target, &agreeing, &distrusted).without(deformation.as_ref());
         let Some(dissenter) = dissenter_among(&carried).filter(|found| found.sigmas > DISAGREEMENT_SIGMAS) else {
             break mean_position(&carried);
         };
@@ -52,10 +54,17 @@ pub fn against_all(sky: &MeasuredSky, target: usize, calibrators: &[usize]) -> T
         agreeing.retain(|&index| index != culprit);
         distrusted.push(culprit);
     };
-    let mut fix = Carried::new(sky, target, calibrators, &distrusted).fix();
+    let mut fix = Carried::new(sky, target, calibrators, &distrusted).without(deformation.as_ref()).fix();
     fix.combined = combined;
     fix.remarks.extend(remarks);
     fix
+}
+
+/// The deformation of the sky, from the sources that are neither targets nor these `calibrators`, and that lie near their
+/// a priori positions.
+fn deformation_of_other_sources(sky: &MeasuredSky, target: usize, calibrators: &[usize]) -> Option<Deformation> {
+    let axes = Axes::of(sky, &[&[target], calibrators].concat())?;
+    Deformation::of(sky, axes.sources())
 }
 
 /// The source to blame for a disagreement; `None` if there are only two calibrators, and the rest of the sky does not
