@@ -1,7 +1,7 @@
 //! Sites: antennas that stand together, what they share, and which of their observations are simultaneous.
 
 use crate::base::graph::Groups;
-use crate::base::records::{Observation, SessionData, name_key, unordered};
+use crate::base::records::{Observation, ResolvedPhases, SessionData, name_key, unordered};
 use crate::settings::SiteOptions;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -86,11 +86,11 @@ impl Network {
     /// within `options.radius_m` of each other form one site. The antennas of a site may share a clock, a troposphere
     /// and a position offset. A subnet is a group of stations that no baseline connects to the other stations.
     pub fn of(session: &SessionData, options: &SiteOptions) -> Self {
-        Self::with_measured_ties(session, options, &[])
+        Self::with_phases(session, options, &ResolvedPhases::default())
     }
 
-    /// The same for a session in which the phases of some short baselines are resolved, and measure their local ties.
-    pub fn with_measured_ties(session: &SessionData, options: &SiteOptions, measured_ties: &[[usize; 2]]) -> Self {
+    /// The same for a session in which some `phases` are resolved.
+    pub fn with_phases(session: &SessionData, options: &SiteOptions, phases: &ResolvedPhases) -> Self {
         let count = session.stations.len();
         let names: Vec<String> = session.stations.iter().map(|station| name_key(&station.name)).collect();
         let site = group_stations(count, |pair| session.baseline_itrs_m(pair).norm() <= options.radius_m);
@@ -100,7 +100,7 @@ impl Network {
             clock: if options.shared_clock { site.clone() } else { (0..count).collect() },
             site,
             subnets: (0..count).filter(|&station| subnets.of(station) == station).count(),
-            measured_tie: group_stations(count, |pair| measured_ties.contains(&unordered(pair))),
+            measured_tie: group_stations(count, |pair| phases.measured_ties.contains(&unordered(pair))),
             options: options.clone(),
             // The steps below fill in the rest.
             tied: Vec::new(),
@@ -112,7 +112,7 @@ impl Network {
             ties_frame: false,
         };
         let two_source_sites = network.find_simultaneous_pairs(session);
-        network.tie_sites(two_source_sites, &subnets);
+        network.tie_sites(two_source_sites, &subnets, &phases.twins);
         if network.simultaneous {
             network.find_close_pairs(session);
         }
@@ -126,8 +126,9 @@ impl Network {
     /// A site is a group of antennas that stand together. Unless the options decide it, a site's antennas are tied only
     /// where the solution needs it. That is so at the `two_source_sites`, whose antennas observe two sources at a time.
     /// It is also so at a site whose antennas are in different `subnets`, which no baseline connects. Two
-    /// antennas whose phases measure their tie are tied too: a wet delay and a noise for each would drown those phases.
-    fn tie_sites(&mut self, two_source_sites: Vec<usize>, subnets: &Groups) {
+    /// antennas whose phases measure their tie are tied too, and so are `twins_with_phases` to other sites. A wet delay
+    /// and a noise for each would drown those phases.
+    fn tie_sites(&mut self, two_source_sites: Vec<usize>, subnets: &Groups, twins_with_phases: &[[usize; 2]]) {
         let Self { site, antenna, measured_tie, options, .. } = &*self;
         let mut needs_tie = BTreeSet::from_iter(two_source_sites);
         for [first, second] in station_pairs(site.len()) {
@@ -140,8 +141,9 @@ impl Network {
             antenna[first] == antenna[second] || (site[first] == site[second] && site_is_tied)
         });
         let tied = group_stations(site.len(), |[first, second]| {
-            let is_measured = measured_tie[first] == measured_tie[second];
-            tied_anyway[first] == tied_anyway[second] || (is_measured && options.tied != Some(false))
+            let has_phases =
+                measured_tie[first] == measured_tie[second] || twins_with_phases.contains(&unordered([first, second]));
+            tied_anyway[first] == tied_anyway[second] || (has_phases && options.tied != Some(false))
         });
         self.position = if options.tie_sigma_mm == Some(0.0) { tied_anyway.clone() } else { antenna.clone() };
         self.tied = tied;

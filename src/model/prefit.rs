@@ -64,7 +64,7 @@ impl Prefit {
         };
         let mut prefit = Self {
             measurements: Arc::new(Measurements::of(&session, &editing, &options)),
-            network: Network::with_measured_ties(&session, &sites, &editing.phases.measured_ties),
+            network: Network::with_phases(&session, &sites, &editing.phases),
             scan_s: session.scans.iter().map(|scan| scan.epoch.seconds_since(start)).collect(),
             linearisation_point: LinearisationPoint {
                 sources_rad: vec![[0.0; 2]; session.sources.len()],

@@ -124,6 +124,15 @@ fn a_single_baseline_takes_its_weight_from_the_channels() {
 }
 
 #[test]
+fn a_day_near_the_limit_of_coherence_keeps_honest_errors() {
+    let folder = Folder::new();
+    Session::simulated(&folder, "--set noise.delay_ps=15").run(&folder, "out", BY_PHASES);
+    assert!((0.5..0.9).contains(&resolved_share(&folder, "out")));
+    let chi_squared = number(&folder.solution("out", "classical")["reduced_chi_squared"]);
+    assert!((0.85..1.15).contains(&chi_squared), "{chi_squared}");
+}
+
+#[test]
 fn a_day_too_noisy_for_phases_is_refused_with_its_coherence() {
     let folder = Folder::new();
     Session::simulated(&folder, "--set noise.delay_ps=25");
@@ -201,10 +210,10 @@ fn a_real_vgos_day_resolves_and_closes() {
 
 #[test]
 #[ignore = "needs ARCFRAME_DATA"]
-fn halves_of_a_real_vgos_day_agree_better_by_phases() {
+fn halves_of_a_real_vgos_day_agree_to_150_microarcseconds() {
     let folder = with_files();
     unpack(&folder, &database("20DEC22VG"));
-    let days = [12, 4, 3].map(alternating_blocks);
+    let days = [12, 6, 4, 3, 2, 1].map(alternating_blocks);
     let draws = [[0, 1, 4, 6], [1, 2, 3, 6], [1, 3, 4, 6], [0, 3, 4, 6], [4, 5, 6, 7], [0, 1, 3, 6]];
     let mut figures = Vec::new();
     for splits in [&days[..], &draws.map(two_networks)] {
@@ -214,7 +223,7 @@ fn halves_of_a_real_vgos_day_agree_better_by_phases() {
             "{phase_mas:.2} mas ({phase_chi_squared:.1}), and by group delays {group_mas:.2} mas ({group_chi_squared:.1})"
         ));
         println!("{figures:?}");
-        assert!(phase_mas < group_mas && phase_chi_squared < group_chi_squared, "{figures:?}");
+        assert!(phase_mas <= 0.15 && phase_chi_squared < 1.5 && phase_mas < group_mas, "{figures:?}");
     }
     publish("20DEC22VG by phases, halves of the day", "result", &figures[0]);
     publish("20DEC22VG by phases, halves of the network", "result", &figures[1]);

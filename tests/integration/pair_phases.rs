@@ -1,7 +1,7 @@
 //! Phases that are resolved between a target and its calibrator.
 
 use crate::common::session::{Session, add};
-use crate::common::{Folder, Row, data, project, publish};
+use crate::common::{Folder, Row, data, project, publish, rms};
 
 const COORDINATES: [&str; 2] = ["ra_cosdec", "dec"];
 const BY_PHASES: &str = "--set observables.delay=phase";
@@ -103,30 +103,46 @@ fn phases_that_cannot_be_resolved_are_refused_with_their_figures() {
     folder.refuse(&run, &[], 1, &["they cohere at no offset"]);
 }
 
-/// The tally of the target over 50 days of the plan in `plan/`, solved with these `overrides` of the settings.
-fn fifty_days(folder: &Folder, overrides: &str) -> Row {
-    let settings = format!("--set monte_carlo.methods=classical --set monte_carlo.set=[{overrides}]");
-    folder.run(&format!("simulate plan/scenario.toml --realisations 50 {settings} --out days"), &[]);
-    let tally = folder.table("days/monte_carlo_targets.csv").remove(0);
-    assert_eq!(tally.number("realisations"), 50.0);
-    tally
+/// Plans a day of the European twins on 0805+410, into `plan/`.
+fn plan_european_twins(folder: &Folder) {
+    let paths = [project("fixtures/plan/european-twins.toml"), data("sked-catalogues")];
+    folder.run("schedule {} --set network.catalogues={} --out plan", &[&paths[0], &paths[1]]);
 }
 
 #[test]
 #[ignore = "needs ARCFRAME_DATA"]
-fn european_twins_measure_0805_410_to_20_microarcseconds_only_with_their_stations_held() {
+fn european_twins_measure_0805_410_to_20_microarcseconds() {
     let folder = Folder::new();
-    let paths = [project("fixtures/plan/european-twins.toml"), data("sked-catalogues")];
-    folder.run("schedule {} --set network.catalogues={} --out plan", &[&paths[0], &paths[1]]);
+    plan_european_twins(&folder);
     for (row, delay) in [("0805+410 against 0814+425 by phases", "phase"), ("That target by group delays", "group")] {
-        let free = fifty_days(&folder, &format!("'observables.delay={delay}'"));
-        let [scatter_uas, formal_uas] = ["scatter", "formal"].map(|figure| total_uas(&free, figure));
+        let settings =
+            format!("--set monte_carlo.methods=classical --set monte_carlo.set=['observables.delay={delay}']");
+        folder.run(&format!("simulate plan/scenario.toml --realisations 50 {settings} --out days"), &[]);
+        let tally = folder.table("days/monte_carlo_targets.csv").remove(0);
+        assert_eq!(tally.number("realisations"), 50.0);
+        let [scatter_uas, formal_uas] = ["scatter", "formal"].map(|figure| total_uas(&tally, figure));
+        assert!(scatter_uas <= 20.0 && total_uas(&tally, "bias") < 0.5 * scatter_uas, "{delay}: {scatter_uas}");
         assert!((0.7..1.4).contains(&(scatter_uas / formal_uas)), "{delay}: {scatter_uas} and {formal_uas}");
-        assert!(total_uas(&free, "bias") < 0.5 * scatter_uas, "{delay}");
-
-        let held = fifty_days(&folder, &format!("'observables.delay={delay}','estimate.stations=false'"));
-        let held_uas = total_uas(&held, "scatter");
-        assert!(held_uas <= 20.0, "{delay}: {held_uas}");
-        publish(row, "result", format!("{scatter_uas:.0} ({formal_uas:.0}); {held_uas:.0}"));
+        publish(row, "result", format!("{scatter_uas:.0} ({formal_uas:.0})"));
     }
+}
+
+#[test]
+#[ignore = "needs ARCFRAME_DATA"]
+fn the_error_of_the_targets_arc_covers_wrong_stations_and_a_poor_catalogue() {
+    let folder = Folder::new();
+    plan_european_twins(&folder);
+    let (mut errors_uas, mut sigmas_uas) = (Vec::new(), Vec::new());
+    for seed in 1..=12 {
+        let errors = "--set errors.sources_mas=5 --set errors.delta_b=1e-8";
+        folder.run(&format!("simulate plan/scenario.toml --set seed={seed} {errors} --out sim"), &[]);
+        folder.run("run sim/pipeline.toml --set run.methods=classical --out out", &[]);
+        let row = folder.table("out/classical/targets.csv").remove(0);
+        let (east, north) = row.number("position_angle_deg").to_radians().sin_cos();
+        errors_uas.push(1e3 * (east * row.number("ra_cosdec_offset_mas") + north * row.number("dec_offset_mas")));
+        sigmas_uas.push(1e3 * row.number("arc_sigma_mas"));
+    }
+    let [error_uas, sigma_uas] = [errors_uas, sigmas_uas].map(rms);
+    assert!((0.5..1.5).contains(&(error_uas / sigma_uas)), "{error_uas} and {sigma_uas}");
+    publish("Its arc by group delays on 12 days", "result", format!("{error_uas:.0} ({sigma_uas:.0})"));
 }

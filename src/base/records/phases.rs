@@ -55,6 +55,8 @@ pub struct ResolvedPhases {
     pub jumps: Vec<PhaseJump>,
     /// The short baselines whose phases measure their local tie, each as two stations in ascending order.
     pub measured_ties: Vec<[usize; 2]>,
+    /// The pairs of antennas at one site that both have phase delays to other sites, each in ascending order.
+    pub twins: Vec<[usize; 2]>,
     /// How many phases were resolved in each way, and why others were not.
     pub remarks: Vec<PhaseRemark>,
 }

@@ -22,6 +22,8 @@ const MIN_CLOSURE_SIGMAS: f64 = 0.05;
 /// The combination must bring the closures down to this share of the group delays'. A choice: a smaller gain is not worth
 /// the risk of a wrong ambiguity.
 const MAX_ERROR_RATIO: f64 = 0.9;
+/// Thermal noise explains a phase in doubt if it is this large. A choice: one phase in fifty is then beyond 0.35 cycles.
+const NOISY_CYCLES: f64 = 0.15;
 
 /// How group delays and phases are combined.
 #[derive(Debug, Clone, Copy)]
@@ -50,8 +52,9 @@ impl Combination {
             return Self::of_channels(channels_hz, frequency_hz).ok_or(BroadbandRemark::NoWeightForPhases);
         }
         triangles::centre(triangles, tested, Self::of_closures(&first).weight);
-        let combination = Self::of_closures(&closures(triangles, tested));
-        if combination.error_ratio <= MAX_ERROR_RATIO {
+        let second = closures(triangles, tested);
+        let combination = Self::of_closures(&second);
+        if scatter_s(&second, combination.weight) <= MAX_ERROR_RATIO * scatter_s(&second, 0.0) {
             Ok(combination)
         } else {
             Err(BroadbandRemark::PhasesCloseNoBetter)
@@ -59,6 +62,9 @@ impl Combination {
     }
 
     /// The weight that makes the closures least, by a robust fit, and the share of their scatter that it leaves.
+    ///
+    /// Only phases near their group delays are resolved. In much noise, those group delays close better than their formal
+    /// errors say. The share is then taken of the formal errors.
     fn of_closures(closures: &[Closure]) -> Self {
         let mut equations = Vec::with_capacity(closures.len());
         for closure in closures {
@@ -66,8 +72,9 @@ impl Combination {
             equations.push(Equation::scalar(partial, closure.group_s / closure.sigma_s, 1.0));
         }
         let weight = small::fit_robustly(&equations).x[0].clamp(0.0, 1.0);
-        let error_ratio = scatter_s(closures, weight) / scatter_s(closures, 0.0);
-        Self { weight, error_ratio, is_from_closures: true }
+        let of_group_closures = scatter_s(closures, weight) / scatter_s(closures, 0.0);
+        let of_formal_errors = scatter(closures.iter().map(|closure| closure.combined_s(weight) / closure.sigma_s));
+        Self { weight, error_ratio: of_group_closures.min(of_formal_errors), is_from_closures: true }
     }
 
     /// The combination that is best for equal noise in all channels; `None` with fewer than three frequencies.
@@ -96,6 +103,27 @@ impl Combination {
         let change_s = self.weight * cycles / difference.frequency_hz;
         let left_s = self.error_ratio * difference.group_residual_s.sigma;
         PhaseDelay { change_s, sigma_s: left_s.max(difference.sigma_cycles / difference.frequency_hz) }
+    }
+
+    /// The noise to add to a group delay that stays among phase delays, beside its formal error.
+    ///
+    /// Its phase would have changed it by `change_s`, rms. The formal error already covers the thermal part of that.
+    pub fn noise_of_group_delay_s(&self, formal_sigma_s: f64, change_s: f64) -> f64 {
+        let thermal_variance = (1.0 - self.error_ratio.powi(2)) * formal_sigma_s.powi(2);
+        (change_s.powi(2) - thermal_variance).max(0.0).sqrt()
+    }
+
+    /// How far the phase of a group delay in doubt would have changed it.
+    ///
+    /// If its thermal noise explains the doubt, the nearest cycle is still the likeliest. Otherwise the cause is likely
+    /// the source's structure, which can move a group delay by any number of cycles. Half a cycle is then taken.
+    pub fn change_in_doubt_s(&self, difference: &Difference) -> f64 {
+        let cycle_s = self.weight / difference.frequency_hz;
+        if difference.group_residual_s.sigma >= NOISY_CYCLES * cycle_s {
+            difference.cycles.abs() * cycle_s
+        } else {
+            0.5 * cycle_s
+        }
     }
 
     /// The remark that gives the weight, and the closures of the resolved delays if it comes from them.

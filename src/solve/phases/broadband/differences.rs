@@ -4,12 +4,11 @@ use super::coherence::Coherence;
 use crate::base::messages::BroadbandRemark;
 use crate::base::records::unordered;
 use crate::base::units::Measured;
+use crate::model::ionosphere::TEC_UNIT_S_HZ2;
 use crate::model::{Prefit, feed_rotation};
 use crate::solve::phases::corrections::{phase_less_group_cycles, wrapped};
 use std::collections::BTreeMap;
 
-/// One TECU advances a phase by this, divided by the frequency: 40.308 × 10¹⁶ / c (IERS Conventions 2010, section 9.4).
-const CYCLES_HZ_PER_TECU: f64 = 1.3445e9;
 /// Other terms than the usual ones are believed only if they raise the coherence of the steps by this. A choice: chance
 /// does that in few sessions of any size that can be resolved, and a missing term costs far more.
 const CLEAR_GAIN: f64 = 0.2;
@@ -65,7 +64,7 @@ impl Terms {
         match self {
             Self::Usual => {}
             Self::FittedTec { sign } => {
-                cycles = sign * observation.tec_difference_tecu? * CYCLES_HZ_PER_TECU / frequency_hz;
+                cycles = sign * observation.tec_difference_tecu? * TEC_UNIT_S_HZ2 / frequency_hz;
             }
             Self::FeedRotation { sign } => feed_sign = sign,
         }
@@ -92,6 +91,9 @@ pub fn most_coherent(prefit: &Prefit) -> (Terms, Vec<Difference>) {
     let (mut best_terms, mut best) = (Terms::Usual, all_differences(prefit, Terms::Usual));
     let mut to_beat = coherence_between_sites(prefit, &best) + CLEAR_GAIN;
     for terms in Terms::UNUSUAL {
+        if to_beat >= 1.0 {
+            break;
+        }
         let differences = all_differences(prefit, terms);
         let coherence = coherence_between_sites(prefit, &differences);
         // A term that only some observations have must not cost the others their phases.

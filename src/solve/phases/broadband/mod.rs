@@ -23,11 +23,12 @@ use crate::base::messages::{BroadbandRemark, PhaseRemark};
 use crate::base::records::{ResolvedPhases, SessionData, unordered};
 use crate::correct::Corrected;
 use crate::math::statistics::Moments;
+use crate::model::Prefit;
 use coherence::{Baselines, Coherence};
 use combination::Combination;
 use differences::Difference;
 use offsets::Offsets;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// What became of one phase.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -98,6 +99,7 @@ pub fn resolve(with_groups: &Corrected, phases: &mut ResolvedPhases) {
     triangles::reject_misclosed(&triangles, &mut tested, combination.weight);
 
     store_delays(session, &tested, &combination, phases);
+    phases.twins = twins_with_phases(with_groups.prefit(), &tested);
     phases.jumps.extend(offsets.jumps(session));
     add_remark(phases, counts(&tested, coherence, phases.jumps.len()));
     add_remark(phases, combination.remark(&triangles, &tested));
@@ -113,8 +115,8 @@ fn add_remark(phases: &mut ResolvedPhases, remark: BroadbandRemark) {
 /// Stores the delay of each resolved phase, and the noise to add to each group delay that stays among them.
 ///
 /// Reweighting gives a baseline one added noise, which its phase delays set. Its remaining group delays would then weigh
-/// far too much. So each gets the error that its phase would have taken out: that of half a cycle if the phase is in
-/// doubt, and otherwise the baseline's usual one. A baseline without phase delays is left to reweighting.
+/// far too much. So each gets the error that its phase would have taken out, which is the baseline's usual one
+/// unless the phase is in doubt. A baseline without phase delays is left to reweighting.
 fn store_delays(session: &SessionData, tested: &[Tested], combination: &Combination, phases: &mut ResolvedPhases) {
     let mut changes_s = BTreeMap::<[usize; 2], Moments>::new();
     for each in tested {
@@ -127,14 +129,35 @@ fn store_delays(session: &SessionData, tested: &[Tested], combination: &Combinat
     }
     for observation in &session.observations {
         let usual_s = changes_s.get(&unordered(observation.stations)).and_then(Moments::rms);
-        phases.group_noise_s.push(usual_s.unwrap_or(0.0));
+        let formal_sigma_s = observation.primary.delay_s.sigma;
+        phases.group_noise_s.push(combination.noise_of_group_delay_s(formal_sigma_s, usual_s.unwrap_or(0.0)));
     }
     for Tested { difference, verdict } in tested {
         let is_in_doubt = matches!(verdict, Verdict::Doubtful | Verdict::Misclosed);
         if is_in_doubt && changes_s.contains_key(&unordered(difference.stations)) {
-            phases.group_noise_s[difference.observation] = combination.delay(difference, 0.5).change_s;
+            let (formal_sigma_s, change_s) =
+                (difference.group_residual_s.sigma, combination.change_in_doubt_s(difference));
+            phases.group_noise_s[difference.observation] = combination.noise_of_group_delay_s(formal_sigma_s, change_s);
         }
     }
+}
+
+/// The pairs of antennas at one site that both have resolved phases, each in ascending order.
+///
+/// Their phase delays are far more precise than the troposphere that they share. With a troposphere for each antenna, a
+/// solution would count that site's turbulence twice, and lose what the pair says of it.
+fn twins_with_phases(prefit: &Prefit, tested: &[Tested]) -> Vec<[usize; 2]> {
+    let resolved = tested.iter().filter(|each| each.resolved_cycles().is_some());
+    let stations: BTreeSet<usize> = resolved.flat_map(|each| each.difference.stations).collect();
+    let mut twins = Vec::new();
+    for &first in &stations {
+        for &second in stations.range(first + 1..) {
+            if prefit.network.site[first] == prefit.network.site[second] {
+                twins.push([first, second]);
+            }
+        }
+    }
+    twins
 }
 
 /// The remark that counts the phases by their verdicts.
