@@ -2,7 +2,7 @@
 
 use super::bundle::Command;
 use super::{Bundle, Report, monte_carlo};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::method::Method;
 use crate::base::records::SessionData;
 use crate::base::table::{Columns, Table, positions};
@@ -30,7 +30,8 @@ impl Simulation {
     /// ```
     ///
     /// # Errors
-    /// If a realisation cannot be modelled. One that a method cannot solve is counted instead.
+    /// If a realisation cannot be modelled. One that a method cannot solve is counted instead. So is one whose phases are
+    /// refused, unless no realisation is solved.
     pub fn report(&self) -> Result<Report> {
         let inputs = &self.world.inputs;
         let sessions: Vec<SessionData> = self.each_date().iter().map(|date| date.realise(0)).collect();
@@ -46,15 +47,27 @@ impl Simulation {
             text += "The realisations are those of the first date.\n";
         }
         if self.world.scenario.schedule.session.is_some() {
-            let run = self.session(0)?.edit()?.correct()?.solve_each(Method::ALL)?;
-            bundle.add_table(
-                "prediction.csv",
-                predicted_errors(run.estimates().into_iter().map(|solution| (solution.method, &solution.sources[..]))),
-            );
-            text += &format!("\nWhat each method would give:{}", super::inspection::verdicts(&run));
+            text += &self.add_prediction(&mut bundle)?;
         }
         let log = [notes(&sessions), self.idle_keys()].concat();
         Ok(Report::new(text, log, bundle, inputs.clone()))
+    }
+
+    /// Adds `prediction.csv`, with the errors that each method gives in the first realisation, and returns the verdicts
+    /// for standard output. A Monte Carlo test goes on without them if the phases of that realisation are refused.
+    fn add_prediction(&self, bundle: &mut Bundle) -> Result<String> {
+        let run = match self.session(0)?.edit()?.correct()?.solve_each(Method::ALL) {
+            Ok(run) => run,
+            Err(Error::NoSolution(_)) if self.world.scenario.monte_carlo.realisations > 0 => {
+                return Ok(
+                    "There is no prediction.csv, because the phases of the first realisation are refused.\n".into()
+                );
+            }
+            Err(error) => return Err(error),
+        };
+        let sources = run.estimates().into_iter().map(|solution| (solution.method, &solution.sources[..]));
+        bundle.add_table("prediction.csv", predicted_errors(sources));
+        Ok(format!("\nWhat each method would give:{}", super::inspection::verdicts(&run)))
     }
 }
 

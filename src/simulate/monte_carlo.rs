@@ -15,6 +15,14 @@ use std::collections::BTreeMap;
 /// and take more memory.
 const REALISATIONS_IN_A_BATCH: u64 = 16;
 
+/// What became of one realisation.
+enum Outcome {
+    /// It went to the methods, each of which has a solution or a cause.
+    Run(Run),
+    /// None of its phases could be resolved. The text gives the figures that failed.
+    PhasesRefused(String),
+}
+
 impl Simulation {
     /// Runs the Monte Carlo test, which shows whether each method is unbiased and its formal errors are realistic. It
     /// simulates `monte_carlo.realisations` sessions with different noise, and solves each by the chosen methods, or by
@@ -22,6 +30,9 @@ impl Simulation {
     ///
     /// The realisations are solved in parallel batches, to bound the memory. They are summed in order, so the result
     /// does not depend on the number of threads.
+    ///
+    /// A realisation whose phases are refused counts as a failure of every method. Returns `Err` with the figures of the
+    /// first such refusal if no realisation is solved.
     pub(crate) fn trials(&self) -> Result<BTreeMap<Method, Trials>> {
         self.require_observed_pairs()?;
         let options = &self.world.scenario.monte_carlo;
@@ -33,18 +44,43 @@ impl Simulation {
         let bar = progress(options.realisations, "realisations");
         let count = options.realisations as u64;
         let mut trials = BTreeMap::new();
+        let mut first_refusal = None;
         for first in (0..count).step_by(REALISATIONS_IN_A_BATCH as usize) {
-            let runs: Vec<Run> = (first..count.min(first + REALISATIONS_IN_A_BATCH))
+            let outcomes: Vec<Outcome> = (first..count.min(first + REALISATIONS_IN_A_BATCH))
                 .into_par_iter()
-                .map(|realisation| self.session_with(&setup, realisation)?.edit()?.correct()?.solve_each(&methods))
+                .map(|realisation| self.solve_realisation(&setup, realisation, &methods))
                 .inspect(|_| bar.inc(1))
                 .collect::<Result<_>>()?;
-            for run in &runs {
-                self.add_run(run, &mut trials);
+            for outcome in outcomes {
+                match outcome {
+                    Outcome::Run(run) => self.add_run(&run, &mut trials),
+                    Outcome::PhasesRefused(figures) => {
+                        add_refusal(&methods, &mut trials);
+                        first_refusal.get_or_insert(figures);
+                    }
+                }
             }
         }
         bar.finish_and_clear();
+        if let Some(figures) = first_refusal
+            && trials.values().all(|of_method| of_method.solved == 0)
+        {
+            return Err(Error::NoSolution(format!(
+                "No realisation is solved. The first whose phases are refused:\n{figures}"
+            )));
+        }
         Ok(trials)
+    }
+
+    /// Simulates one realisation, and solves it by the `methods`.
+    fn solve_realisation(&self, setup: &Setup, realisation: u64, methods: &[Method]) -> Result<Outcome> {
+        let corrected = self.session_with(setup, realisation)?.edit()?.correct()?;
+        match corrected.solve_each(methods) {
+            Ok(run) => Ok(Outcome::Run(run)),
+            // A method that fails is listed in the run. Only phases fail for all methods at once.
+            Err(Error::NoSolution(figures)) => Ok(Outcome::PhasesRefused(figures)),
+            Err(error) => Err(error),
+        }
     }
 
     /// Returns `Err` if `monte_carlo.pairs`, the pairs of sources whose arcs are to be tested, names a source that the
@@ -79,5 +115,14 @@ impl Simulation {
         for skipped in run.skipped() {
             trials.entry(skipped.method).or_default().add_failure(skipped.cause.to_string());
         }
+    }
+}
+
+/// Counts a realisation whose phases are refused as a failure of each of the `methods`. The cause leaves out the figures,
+/// so that all such realisations count together.
+fn add_refusal(methods: &[Method], trials: &mut BTreeMap<Method, Trials>) {
+    for &method in methods {
+        let cause = format!("{method} gave no solution, because no phase could be resolved");
+        trials.entry(method).or_default().add_failure(cause);
     }
 }
