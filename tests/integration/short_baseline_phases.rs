@@ -86,7 +86,7 @@ fn phases_give_a_tie_that_is_centimetres_off_in_any_band() {
         assert!(said.contains("The local tie less its a priori value is +2"), "{said}");
         let tie = assert_tie_is_found(&folder);
         assert!(number(&tie["resolved"]) > 0.9 * number(&tie["delays"]), "{tie}");
-        assert!(baseline(&folder, &tie).number("wrms_delay_ps") < 0.5 * number(&tie["group_fit_ps"]), "{tie}");
+        assert!(baseline(&folder, &tie).number("wrms_delay_ps") < 0.3 * number(&tie["group_fit_ps"]), "{tie}");
     }
 }
 
@@ -131,6 +131,49 @@ fn random_phases_are_refused_with_their_coherence() {
     folder.write("session.csv", &spoiled.0);
     let words = format!("run sim/pipeline.toml session.csv --method classical --out out {BY_PHASES}");
     folder.refuse(&words, &[], 1, &["no phase can be resolved", "TWIN_A–TWIN_B", "change at random"]);
+}
+
+#[test]
+fn a_phase_that_cannot_be_connected_keeps_its_broadband_delay() {
+    let folder = Folder::new();
+    let session = twins(&folder, "--set phases.receivers=broadband --set noise.delay_ps=5");
+    let mut between_twins = 0;
+    let thinned = session.edit("[observations]", |cells| {
+        if is_between_twins(cells) {
+            between_twins += 1;
+            // From the hundredth on, the twins' scans are 50 minutes apart.
+            if between_twins > 100 && between_twins % 10 != 0 {
+                cells.clear();
+            }
+        }
+    });
+    thinned.run(&folder, "out", BY_PHASES);
+    let tie = remark(&folder, "local-tie");
+    assert!(number(&tie["delays"]) - number(&tie["resolved"]) > 10.0, "{tie}");
+    let mut rows = folder.table("out/classical/residuals.csv");
+    rows.retain(|row| row.text("station_1") == "TWIN_A" && row.text("station_2") == "TWIN_B");
+    assert!(rows.len() > 110 && rows.iter().all(|row| row.text("delay") == "phase" && row.text("status") == "used"));
+}
+
+#[test]
+fn a_monte_carlo_test_counts_the_realisations_whose_phases_are_refused() {
+    let folder = Folder::new();
+    folder.write("scenario.toml", SCENARIO);
+    // Only the twins' phases can be resolved, and only while their clocks are steady enough.
+    let words = "simulate scenario.toml --out sim --realisations 8 --set noise.delay_ps=100 --set schedule.duration_h=4 \
+        --set monte_carlo.methods=classical --set monte_carlo.set=['observables.delay=phase']";
+    let said = folder.run(&format!("{words} --set noise.clock_allan=1.6e-14"), &[]);
+    let outcome: Value = serde_json::from_str(&folder.read("sim/monte_carlo.json")).unwrap();
+    let solved = number(&outcome["methods"][0]["solved"]);
+    assert!(solved > 0.0 && solved < 8.0, "{said}");
+    let refused = format!("{} times: classical gave no solution, because no phase could be resolved", 8.0 - solved);
+    assert!(said.contains(&refused), "{said}");
+    folder.refuse(
+        &format!("{words} --set noise.clock_allan=1e-13"),
+        &[],
+        1,
+        &["No realisation is solved", "coherence"],
+    );
 }
 
 /// Solves a real session by phases, and publishes the tie that it gives. It must fit to `largest_fit_ps`, and lie within

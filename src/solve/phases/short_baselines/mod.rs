@@ -5,35 +5,51 @@
 //! 2. The clock hardly changes from one scan to the next. So the changes of the phase give the tie ([`search`]).
 //! 3. With that tie, each phase is connected to the one before it ([`connection`]).
 //! 4. The connected phases are fitted by the tie and by a clock of their own, since the instruments' phases drift
-//!    against their group delays.
-//! 5. That clock is exchanged for the one of the group delays. One clock then serves all baselines in the solution.
+//!    against their group delays. This fit gives the tie that is stated.
+//! 5. That clock is exchanged for the one that the baseline's other delays give. One clock then serves all baselines in
+//!    the solution.
+//!
+//! An observation whose phase is not connected keeps the delay that it had, which may come from the broadband step.
 
 mod baseline;
 mod connection;
 mod search;
+#[cfg(test)]
+mod tests;
 mod tie_fit;
+mod turbulence;
 
 use crate::base::error::Result;
 use crate::base::geodetic::Geodetic;
 use crate::base::messages::{PhaseRemark, ShortBaselineRemark};
 use crate::base::records::{PhaseDelay, ResolvedPhases};
-use crate::base::units::{MINUTE_S, MM_PER_M, Measured, PS_S};
+use crate::base::units::{HOUR_S, MINUTE_S, MM_PER_M, PS_S, Vec3};
 use crate::correct::Corrected;
+use crate::math::lsq::small::Solution;
 use crate::model::Prefit;
 use crate::parameters::Walk;
 use crate::settings::ClockOptions;
 use baseline::{DIRECT, ResidualPhase, ShortBaseline};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
-use tie_fit::{ClockShape, TieFit};
+use tie_fit::{ClockShape, Sample, TieFit, TieModel};
 
 /// The clock of the phases. A choice: the phase of a receiver can drift by half a cycle in an hour, which these nodes
-/// follow. The fit estimates the size of the walk.
+/// follow.
 const PHASE_CLOCK: ClockShape = ClockShape {
     degree: 2,
-    walk: Walk { interval_s: 20.0 * MINUTE_S, hourly_s: 10.0 * PS_S },
+    walk: Some(Walk { interval_s: 20.0 * MINUTE_S, hourly_s: 10.0 * PS_S }),
+    fast_walk: None,
     offsets_by_route: false,
 };
+/// The slow part of the clock in the fit of the tie. A choice: hourly nodes follow the wander of a maser's rate, which would
+/// otherwise pass for noise from scan to scan.
+const SLOW_WALK: Walk = Walk { interval_s: HOUR_S, hourly_s: 10.0 * PS_S };
+/// The clock's walk from scan to scan in that fit. A choice: nodes about as close as scans, and the size of a quiet
+/// receiver's drift, which the fit raises for two masers.
+const FAST_WALK: Walk = Walk { interval_s: MINUTE_S, hourly_s: 3.0 * PS_S };
+/// That walk has at most so many intervals. A choice: those of a day, which bounds the time for a longer session.
+const MOST_FAST_INTERVALS: f64 = 1440.0;
 /// A tie takes so many phases. A choice: twice the unknowns of the tie and of the clock's polynomial.
 const FEWEST_PHASES: usize = 12;
 
@@ -50,8 +66,10 @@ type Outcome<T> = std::result::Result<T, Failure>;
 
 /// The connected phases of a baseline, and their fit.
 struct PhaseFit {
-    /// One for each residual of the fit.
     phases: Vec<ResidualPhase>,
+    /// The correction to the a priori tie in the ITRS, in metres.
+    tie: Solution<3>,
+    /// The fit of the [`PHASE_CLOCK`] with that tie. It has one residual for each of the `phases`.
     fit: TieFit,
 }
 
@@ -59,15 +77,15 @@ struct PhaseFit {
 struct Resolved {
     /// The phase delays of the observations that editing has kept, by their indices.
     delays: BTreeMap<usize, PhaseDelay>,
-    /// For each observation that editing has kept, the noise of its group delay beyond the formal error.
-    group_noise_s: Vec<f64>,
+    /// For each observation that editing has kept, the noise to add to its earlier delay if that stays.
+    earlier_noise_s: Vec<f64>,
     remark: ShortBaselineRemark,
 }
 
 /// Puts the phase delays of each short baseline into `phases`, with a remark on its tie or on why it has none.
 pub fn resolve(with_groups: &Corrected, phases: &mut ResolvedPhases) -> Result<()> {
     let (prefit, clocks) = (&**with_groups.prefit(), &with_groups.config().clocks);
-    let baselines = ShortBaseline::all_of(prefit);
+    let baselines = ShortBaseline::all_of(prefit, phases);
     let outcomes: Vec<_> = baselines.par_iter().map(|baseline| resolve_baseline(prefit, clocks, baseline)).collect();
     for (baseline, outcome) in baselines.iter().zip(outcomes) {
         let remark = match outcome {
@@ -84,48 +102,64 @@ pub fn resolve(with_groups: &Corrected, phases: &mut ResolvedPhases) -> Result<(
 
 /// Enters the phase delays of one baseline among those of the session.
 ///
-/// The solution adds the same noise to all delays of a baseline. So the group delays that stay get theirs here, or else
-/// a few of them would cost the phase delays their weight.
+/// The solution adds the same noise to all delays of a baseline. So the earlier delays that stay get theirs here, or else
+/// a few of them would cost the others their weight.
 fn enter(baseline: &ShortBaseline, resolved: &Resolved, phases: &mut ResolvedPhases) {
     if resolved.delays.len() >= FEWEST_PHASES {
         phases.measured_ties.push(baseline.stations);
     }
     phases.group_noise_s.resize(phases.delays.len(), 0.0);
-    for (&observation, &noise_s) in baseline.kept.iter().zip(&resolved.group_noise_s) {
-        phases.delays[observation] = resolved.delays.get(&observation).copied();
-        phases.group_noise_s[observation] = noise_s;
+    for (&observation, &noise_s) in baseline.kept.iter().zip(&resolved.earlier_noise_s) {
+        if let Some(&delay) = resolved.delays.get(&observation) {
+            phases.delays[observation] = Some(delay);
+        } else if let Some(earlier) = &mut phases.delays[observation] {
+            earlier.sigma_s = earlier.sigma_s.hypot(noise_s);
+        } else {
+            phases.group_noise_s[observation] = phases.group_noise_s[observation].max(noise_s);
+        }
     }
 }
 
 /// Takes one baseline through the steps of this module.
 fn resolve_baseline(prefit: &Prefit, clocks: &ClockOptions, baseline: &ShortBaseline) -> Outcome<Resolved> {
-    let shape = clock_of_solution(prefit, clocks, baseline.stations);
-    let with_offsets = ClockShape { offsets_by_route: true, ..shape };
-    let of_groups = TieFit::new(&baseline.groups, with_offsets, prefit.span_s(), None).ok_or(Failure::Ambiguous)?;
+    let clock = clock_of_solution(prefit, clocks, baseline.stations);
+    let of_groups = fit_delays(prefit, &baseline.groups, ClockShape { offsets_by_route: true, ..clock }, None)?;
     let of_phases = best_fit_of_phases(prefit, baseline, &of_groups)?;
-    let tie_m = of_phases.fit.tie.x;
-    // The group delays' own tie is less precise, and its error would stay in their clock.
-    let aligned = TieFit::new(&baseline.groups, shape, prefit.span_s(), Some(tie_m)).ok_or(Failure::Ambiguous)?;
-    let [first, second] = baseline.stations;
-    let has_clock = clocks.estimate && prefit.network.clock[first] != prefit.network.clock[second];
-    let mut delays = BTreeMap::new();
-    for (phase, residual_s) in of_phases.phases.iter().zip(&of_phases.fit.residuals_s) {
-        let Some(residual_s) = residual_s else { continue };
-        let clock_s = if has_clock { phase.clock_s(&aligned) } else { 0.0 };
-        let less_model_s = phase.by_tie_s_per_m.dot(&tie_m) + clock_s + residual_s.value;
-        if let Some(delay) = phase_delay(prefit, phase, Measured::new(less_model_s, residual_s.sigma)) {
-            delays.insert(phase.observation, delay);
-        }
-    }
-    let remark = remark_on_tie(prefit, baseline, [&of_groups, &of_phases.fit], delays.len());
-    Ok(Resolved { delays, group_noise_s: group_noise_s(baseline, &aligned), remark })
+    // The tie is held, since the error of a less precise one would stay in the clock.
+    let of_best_delays = fit_delays(prefit, &baseline.best_delays, clock, Some(of_phases.tie.x))?;
+    let delays = phase_delays(prefit, &of_phases, &of_best_delays);
+    let remark = remark_on_tie(prefit, baseline, &of_groups, &of_phases, delays.len());
+    Ok(Resolved { delays, earlier_noise_s: earlier_noise_s(baseline, &of_best_delays), remark })
 }
 
-/// The noise of each of a baseline's own group delays: what their fit has added to all, or its misfit if that is larger.
-/// What spoils a phase has often spoiled the group delay too, so those that stay are the baseline's worst.
-fn group_noise_s(baseline: &ShortBaseline, of_groups: &TieFit) -> Vec<f64> {
-    let own = baseline.groups.iter().take(baseline.kept.len());
-    own.map(|group| of_groups.misfit_s(group).abs().max(of_groups.added_noise_s[&DIRECT])).collect()
+/// Fits delays that have no ambiguity by a `clock`, and by the tie unless that is held.
+fn fit_delays(prefit: &Prefit, delays: &[Sample], clock: ClockShape, held_tie_m: Option<Vec3>) -> Outcome<TieFit> {
+    let model = TieModel { clock, held_tie_m, has_turbulence: false };
+    TieFit::new(delays, model, prefit.span_s()).ok_or(Failure::Ambiguous)
+}
+
+/// The delays for the solution, by their observations. Each is the tie and the residual of its phase, with the clock of
+/// the baseline's other delays. Outliers and the observations that editing has dropped get none.
+fn phase_delays(prefit: &Prefit, of_phases: &PhaseFit, of_best_delays: &TieFit) -> BTreeMap<usize, PhaseDelay> {
+    let mut delays = BTreeMap::new();
+    for (phase, residual_s) in of_phases.phases.iter().zip(&of_phases.fit.residuals_s) {
+        if let Some(residual_s) = residual_s
+            && let Some(group_less_model) = prefit.residual(phase.observation)
+        {
+            let tie_s = phase.by_tie_s_per_m.dot(&of_phases.tie.x);
+            let less_model_s = phase.sign * (tie_s + phase.clock_s(of_best_delays) + residual_s.value);
+            let change_s = less_model_s - group_less_model.delay_s.value;
+            delays.insert(phase.observation, PhaseDelay { change_s, sigma_s: residual_s.sigma });
+        }
+    }
+    delays
+}
+
+/// The noise of each of a baseline's own earlier delays: what their `fit` has added to all, or its misfit if that is
+/// larger. What spoils a phase has often spoiled the group delay too, so those that stay can be the baseline's worst.
+fn earlier_noise_s(baseline: &ShortBaseline, fit: &TieFit) -> Vec<f64> {
+    let own = baseline.best_delays.iter().take(baseline.kept.len());
+    own.map(|delay| fit.misfit_s(delay).abs().max(fit.added_noise_s[&DIRECT])).collect()
 }
 
 /// Fits the phases of the delays that editing has kept. Those of the dropped delays join them only if all together pass
@@ -137,7 +171,7 @@ fn best_fit_of_phases(prefit: &Prefit, baseline: &ShortBaseline, of_groups: &Tie
     }
     let Ok(of_all) = fit_phases(prefit, &baseline.all_phases, of_groups) else { return of_kept };
     match of_kept {
-        Ok(of_kept) if of_kept.fit.tie.covariance.trace() < of_all.fit.tie.covariance.trace() => Ok(of_kept),
+        Ok(of_kept) if of_kept.tie.covariance.trace() < of_all.tie.covariance.trace() => Ok(of_kept),
         _ => Ok(of_all),
     }
 }
@@ -151,40 +185,54 @@ fn fit_phases(prefit: &Prefit, phases: &[ResidualPhase], of_groups: &TieFit) -> 
     }
     let connected = connection::connect(&series, &search::best_tie_m(&changes, &of_groups.tie)?);
     let samples: Vec<_> = connected.iter().map(|found| phases[found.index].sample(found)).collect();
-    let fit = TieFit::new(&samples, PHASE_CLOCK, prefit.span_s(), None).ok_or(Failure::Ambiguous)?;
+    let tie = tie_of_phases(&samples, prefit.span_s()).ok_or(Failure::Ambiguous)?;
+    let model = TieModel { clock: PHASE_CLOCK, held_tie_m: Some(tie.x), has_turbulence: true };
+    let fit = TieFit::new(&samples, model, prefit.span_s()).ok_or(Failure::Ambiguous)?;
     if fit.residuals_s.iter().flatten().count() < FEWEST_PHASES {
         return Err(Failure::Ambiguous);
     }
-    Ok(PhaseFit { phases: connected.iter().map(|found| phases[found.index]).collect(), fit })
+    Ok(PhaseFit { phases: connected.iter().map(|found| phases[found.index]).collect(), tie, fit })
+}
+
+/// The tie that connected phases give, with its covariance.
+///
+/// A clock also wanders between the nodes of the [`PHASE_CLOCK`]. Successive scans share that error, so taking it for
+/// white noise would understate the error of the tie. This fit therefore lets the clock walk from scan to scan.
+/// Such a clock takes up much of every residual, so the fit serves for the tie alone.
+fn tie_of_phases(samples: &[Sample], span_s: f64) -> Option<Solution<3>> {
+    let fast_walk = Walk { interval_s: FAST_WALK.interval_s.max(span_s / MOST_FAST_INTERVALS), ..FAST_WALK };
+    let clock = ClockShape { walk: Some(SLOW_WALK), fast_walk: Some(fast_walk), ..PHASE_CLOCK };
+    let model = TieModel { clock, held_tie_m: None, has_turbulence: true };
+    Some(TieFit::new(samples, model, span_s)?.tie)
 }
 
 /// The shape that the solution gives the difference of the clocks of two `stations`. A clock of any other shape would
 /// leave residuals in the phase delays.
+///
+/// If the solution has no such difference, the shape is a constant. That gives the phase delays the mean of the other
+/// delays, which they cannot measure themselves.
 fn clock_of_solution(prefit: &Prefit, clocks: &ClockOptions, stations: [usize; 2]) -> ClockShape {
-    let loosened = stations.iter().filter_map(|&station| prefit.loose_clock_interval_s(prefit.network.clock[station]));
-    let mut interval_s = loosened.reduce(f64::min).unwrap_or(clocks.interval_min * MINUTE_S);
+    let [first_clock, second_clock] = stations.map(|station| prefit.network.clock[station]);
+    let constant = ClockShape { degree: 0, walk: None, fast_walk: None, offsets_by_route: false };
+    if !clocks.estimate || first_clock == second_clock {
+        return constant;
+    }
+    let polynomial = ClockShape { degree: clocks.degree, ..constant };
     if prefit.is_intensive() {
-        interval_s = 0.0;
+        return polynomial;
     }
-    ClockShape {
-        degree: clocks.degree,
-        walk: Walk { interval_s, hourly_s: clocks.walk_ps * PS_S },
-        offsets_by_route: clocks.baseline_offsets && !prefit.is_intensive(),
-    }
-}
-
-/// The phase delay of an observation, from that delay less the model in the baseline's direction. `None` if editing has
-/// dropped the observation.
-fn phase_delay(prefit: &Prefit, phase: &ResidualPhase, less_model_s: Measured) -> Option<PhaseDelay> {
-    let group_less_model_s = prefit.residual(phase.observation)?.delay_s.value;
-    Some(PhaseDelay { change_s: phase.sign * less_model_s.value - group_less_model_s, sigma_s: less_model_s.sigma })
+    let loosened_s = [first_clock, second_clock].into_iter().filter_map(|clock| prefit.loose_clock_interval_s(clock));
+    let interval_s = loosened_s.reduce(f64::min).unwrap_or(clocks.interval_min * MINUTE_S);
+    let walk = if interval_s > 0.0 { Some(Walk { interval_s, hourly_s: clocks.walk_ps * PS_S }) } else { None };
+    ClockShape { walk, offsets_by_route: clocks.baseline_offsets, ..polynomial }
 }
 
 /// States the tie that the phases give in east, north and up, and how well they and the group delays fit.
 fn remark_on_tie(
     prefit: &Prefit,
     baseline: &ShortBaseline,
-    [of_groups, of_phases]: [&TieFit; 2],
+    of_groups: &TieFit,
+    of_phases: &PhaseFit,
     resolved: usize,
 ) -> ShortBaselineRemark {
     let [first, _] = baseline.stations;
@@ -196,8 +244,8 @@ fn remark_on_tie(
         stations: baseline.names(prefit),
         delays: baseline.kept.len(),
         resolved,
-        of_dropped_delays: of_phases.residuals_s.iter().flatten().count() - resolved,
-        fit_ps: of_phases.wrms_s(of_phases.residuals_s.len()) / PS_S,
+        of_dropped_delays: of_phases.fit.residuals_s.iter().flatten().count() - resolved,
+        fit_ps: of_phases.fit.wrms_s(of_phases.phases.len()) / PS_S,
         group_fit_ps: of_groups.wrms_s(baseline.kept.len()) / PS_S,
         east_mm,
         east_sigma_mm,

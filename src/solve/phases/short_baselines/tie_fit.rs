@@ -1,8 +1,9 @@
 //! Fits the delays of one short baseline by a correction to its tie and by a clock, with reweighting and outliers.
 
+use super::turbulence;
 use crate::base::units::{DAY_S, Dual, Mat3, Measured, PS_S, Vec3};
 use crate::math::lsq::small::Solution;
-use crate::math::lsq::{FitOptions, Noise, fit};
+use crate::math::lsq::{Fit, FitOptions, Noise, fit};
 use crate::math::statistics::weighted_rms;
 use crate::parameters::{DELAY, Equations, Family, Kind, NO_PRIOR, Owner, Spline, Terms, Walk, coefficients, evaluate};
 use std::collections::BTreeMap;
@@ -28,6 +29,8 @@ const OUTLIER_SIGMAS: f64 = 4.0;
 pub struct Sample {
     pub time_s: f64,
     pub by_tie_s_per_m: Vec3,
+    /// The wet mapping function towards the source.
+    pub air_mass: f64,
     pub delay_s: Measured,
     /// The corrections that it has had for the cables and for a fitted TEC, if the fit is to adjust their sizes.
     pub corrections_s: [f64; 2],
@@ -37,19 +40,34 @@ pub struct Sample {
 /// Names the samples that share a constant offset.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Offset {
-    /// The way in which they are measured. Each route has an added noise of its own.
+    /// The way in which they are measured: on the baseline itself, or as the difference of the delays to one third
+    /// antenna. Each route has an added noise of its own.
     pub route: usize,
     /// The stretch of time in which the clock has no step.
     pub stretch: usize,
 }
 
-/// A clock as a polynomial and a piecewise linear random walk. An interval of zero stands for no walk.
+/// A clock as a polynomial plus piecewise linear random walks. The fit estimates the size of each walk.
 #[derive(Debug, Clone, Copy)]
 pub struct ClockShape {
     pub degree: usize,
-    pub walk: Walk,
+    pub walk: Option<Walk>,
+    /// A second walk with closer nodes, for what the clock does between those of the first.
+    pub fast_walk: Option<Walk>,
     /// Whether each route has offsets of its own.
     pub offsets_by_route: bool,
+}
+
+/// What a fit estimates.
+#[derive(Debug, Clone, Copy)]
+pub struct TieModel {
+    pub clock: ClockShape,
+    /// The correction to the tie, if it is known and not to be estimated.
+    pub held_tie_m: Option<Vec3>,
+    /// Whether the delays are precise enough to show that the two antennas look through different air. That noise grows
+    /// with the air mass, so it is largest in the low scans on which the height rests. The samples must then be
+    /// in order of time.
+    pub has_turbulence: bool,
 }
 
 impl ClockShape {
@@ -63,7 +81,7 @@ impl ClockShape {
 pub struct TieFit {
     /// The correction to the a priori tie in the ITRS, in metres.
     pub tie: Solution<3>,
-    /// For each sample, its residual and its error with the added noise; `None` for an outlier.
+    /// For each sample, its residual and its error, both with the turbulence and the added noise; `None` for an outlier.
     pub residuals_s: Vec<Option<Measured>>,
     /// The noise that reweighting has added to each route.
     pub added_noise_s: BTreeMap<usize, f64>,
@@ -73,9 +91,9 @@ pub struct TieFit {
 }
 
 impl TieFit {
-    /// Fits some `samples` of a session of `span_s` seconds. With `held_tie_m`, only the clock is estimated. `None` if the
-    /// samples do not determine the clock.
-    pub fn new(samples: &[Sample], shape: ClockShape, span_s: f64, held_tie_m: Option<Vec3>) -> Option<Self> {
+    /// Fits some `samples` of a session of `span_s` seconds. `None` if they do not determine the clock.
+    pub fn new(samples: &[Sample], model: TieModel, span_s: f64) -> Option<Self> {
+        let TieModel { clock: shape, held_tie_m, has_turbulence } = model;
         let mut equations = Equations::default();
         let tie_prior_m = if held_tie_m.is_some() { HELD_TIE_M } else { TIE_PRIOR_M };
         let first_of_tie = equations.add_components(&UNKNOWN, Owner::Station(0), 3, tie_prior_m);
@@ -83,10 +101,11 @@ impl TieFit {
         let first_of_corrections = equations.add_components(&UNKNOWN, Owner::Station(0), 2, CORRECTION_PRIOR);
         let clock = ClockUnknowns::add_to(&mut equations, samples, shape, span_s);
         let start_m = held_tie_m.unwrap_or_default();
+        let turbulence = if has_turbulence { turbulence::add_unknowns(&mut equations, samples) } else { Vec::new() };
 
         let mut noise_of_route = BTreeMap::new();
         let mut rows = Vec::new();
-        for sample in samples {
+        for (index, sample) in samples.iter().enumerate() {
             let component = *noise_of_route
                 .entry(sample.offset.route)
                 .or_insert_with(|| equations.add_variance_component(START_NOISE_S.powi(2), Family::BaselineDelayNoise));
@@ -94,6 +113,9 @@ impl TieFit {
             let mut terms = clock.partials(sample.time_s, sample.offset);
             terms.extend(tie_unknowns.into_iter().zip(sample.by_tie_s_per_m.iter().copied().map(Dual::constant)));
             terms.extend((first_of_corrections..).zip(sample.corrections_s.map(Dual::constant)));
+            if let Some(unknowns) = turbulence.get(index) {
+                terms.extend(unknowns.map(|unknown| (unknown, Dual::constant(sample.air_mass))));
+            }
             let observed_s = sample.delay_s.value - sample.by_tie_s_per_m.dot(&start_m);
             rows.push(equations.system.measure(coefficients(&terms, DELAY), observed_s, noise));
         }
@@ -105,11 +127,7 @@ impl TieFit {
             x: start_m + Vec3::from(tie_unknowns.map(|unknown| fit.x[unknown])),
             covariance: Mat3::from_fn(|row, column| covariance_m2[(row, column)]),
         };
-        let mut residuals_s = Vec::new();
-        for row in rows {
-            let residual_s = Measured::new(fit.residuals[row], fit.variances[row].sqrt());
-            residuals_s.push(if fit.rejected[row] { None } else { Some(residual_s) });
-        }
+        let residuals_s = rows.into_iter().map(|row| whole_residual_s(&equations, &fit, row)).collect();
         let added_noise_s =
             noise_of_route.into_iter().map(|(route, component)| (route, fit.components[component].sqrt())).collect();
         Some(Self { tie, residuals_s, added_noise_s, clock, values: fit.x })
@@ -131,6 +149,15 @@ impl TieFit {
     }
 }
 
+/// The residual of a row and its error, with the turbulence put back that the fit has taken out. `None` for an outlier.
+fn whole_residual_s(equations: &Equations, fit: &Fit, row: usize) -> Option<Measured> {
+    if fit.rejected[row] {
+        return None;
+    }
+    let turbulence = equations.shared_noise(fit, row);
+    Some(Measured::new(fit.residuals[row] + turbulence.value, (fit.variances[row] + turbulence.variance).sqrt()))
+}
+
 /// The unknowns of the clock.
 struct ClockUnknowns {
     shape: ClockShape,
@@ -138,7 +165,7 @@ struct ClockUnknowns {
     /// Those of the first and the higher powers of the days from `middle_s`.
     powers: Vec<usize>,
     middle_s: f64,
-    spline: Option<Spline>,
+    splines: Vec<Spline>,
 }
 
 impl ClockUnknowns {
@@ -155,12 +182,13 @@ impl ClockUnknowns {
             offsets.insert(offset, equations.add_transient(key, end_s, NO_PRIOR));
         }
         let powers = (0..shape.degree).map(|_| equations.add(key, NO_PRIOR)).collect();
-        let ClockShape { walk, .. } = shape;
-        let mut spline = None;
-        if walk.interval_s > 0.0 {
-            spline = Some(Spline::random_walk(equations, key, span_s, walk, walk.hourly_s, Some(Family::ClockWalk)));
+        let mut splines = Vec::new();
+        for (walk, family) in [(shape.walk, Family::ClockWalk), (shape.fast_walk, Family::LastingClockNoise)] {
+            if let Some(walk) = walk {
+                splines.push(Spline::random_walk(equations, key, span_s, walk, walk.hourly_s, Some(family)));
+            }
         }
-        Self { shape, offsets, powers, middle_s: span_s / 2.0, spline }
+        Self { shape, offsets, powers, middle_s: span_s / 2.0, splines }
     }
 
     /// The partials of the clock at a time by its unknowns.
@@ -173,7 +201,7 @@ impl ClockUnknowns {
         for (power, &unknown) in (1..).zip(&self.powers) {
             terms.push((unknown, Dual::constant(days.powi(power))));
         }
-        if let Some(spline) = &self.spline {
+        for spline in &self.splines {
             spline.partials(time_s, Dual::constant(1.0), &mut terms);
         }
         terms
