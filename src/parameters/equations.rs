@@ -196,6 +196,7 @@ pub enum Family {
     ClockWalk,
     WetDelayWalk,
     TwinDifference,
+    TwinOnSameSource,
     Ionosphere,
     LastingTurbulence,
     LastingClockNoise,

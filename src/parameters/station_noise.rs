@@ -7,6 +7,9 @@
 //! Twins that observe two close sources at once look through nearly the same troposphere. The second scan then has the
 //! error of the first, plus a difference that grows with the separation and has a variance component of its own.
 //!
+//! Even on one source, twins look through slightly different air. Phase delays are precise enough to show that, so in a
+//! solution from phases each further twin of a scan has a small noise of its own.
+//!
 //! A session that keeps returning to one field also has noise that lasts for several scans: see [`LastingNoise`].
 //!
 //! A stretch of connected phase delays shares the error of its mean, which comes from the group delays.
@@ -52,11 +55,15 @@ pub enum Observable {
     Rate,
 }
 
-/// A site's noise in a scan, or the difference from that of its twin's scan of a close source.
+/// The parts of the noise in a scan.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Part {
+    /// That of a site.
     Whole,
+    /// A site's difference from its twin's scan of a close source.
     Difference,
+    /// An antenna's difference from a twin in the same scan. The antenna takes the place of the site.
+    OfTwin,
 }
 
 /// What one noise unknown stands for.
@@ -81,6 +88,8 @@ pub struct NoiseModel {
     lasting: Option<LastingNoise>,
     /// For each observation in a stretch of connected phases, the unknown that the stretch shares.
     stretches: BTreeMap<usize, usize>,
+    /// The antennas that have a noise of their own in a scan.
+    further_twins: BTreeSet<ScanNoise>,
 }
 
 impl NoiseModel {
@@ -104,6 +113,7 @@ impl NoiseModel {
             unknowns: BTreeMap::new(),
             lasting: None,
             stretches: BTreeMap::new(),
+            further_twins: BTreeSet::new(),
         }
     }
 
@@ -115,6 +125,9 @@ impl NoiseModel {
             model.lasting = LastingNoise::new(prefit, used, model.start_variance / STATION_START_DIVISOR, equations);
         }
         model.add_stretches(prefit, used, equations);
+        if options.reweight && prefit.editing.phases.count() > 0 {
+            model.further_twins = further_twins(prefit, used);
+        }
         model
     }
 
@@ -197,6 +210,10 @@ impl NoiseModel {
             } else {
                 terms.push((self.unknown(prefit, whole, end_s, equations), Dual::constant(sign * air_mass)));
             }
+            let of_twin = ScanNoise { part: Part::OfTwin, scan, site: station };
+            if self.further_twins.contains(&of_twin) {
+                terms.push((self.unknown(prefit, of_twin, end_s, equations), Dual::constant(sign * air_mass)));
+            }
         }
     }
 
@@ -213,6 +230,7 @@ impl NoiseModel {
         let ScanNoise { part, scan, site } = noise;
         let (kind, family) = match (part, self.observable) {
             (Part::Difference, _) => (&DIFFERENCE, Family::TwinDifference),
+            (Part::OfTwin, _) => (&DIFFERENCE, Family::TwinOnSameSource),
             (Part::Whole, Observable::Delay) => (&DELAY_NOISE, Family::StationDelayNoise),
             (Part::Whole, Observable::Rate) => (&RATE_NOISE, Family::StationRateNoise),
         };
@@ -229,4 +247,21 @@ impl NoiseModel {
             unknown
         })
     }
+}
+
+/// The antennas that share a scan and a troposphere with another antenna, in the observations `used`. The first antenna
+/// of each site in a scan is left out, since the site's noise is its own.
+fn further_twins(prefit: &Prefit, used: &[usize]) -> BTreeSet<ScanNoise> {
+    let mut antennas: BTreeMap<SiteScan, BTreeSet<usize>> = BTreeMap::new();
+    for &observation in used {
+        let scan = prefit.session.observations[observation].scan;
+        for station in prefit.stations(observation) {
+            antennas.entry(SiteScan { scan, site: prefit.network.tied[station] }).or_default().insert(station);
+        }
+    }
+    let mut twins = BTreeSet::new();
+    for (SiteScan { scan, .. }, of_site) in antennas {
+        twins.extend(of_site.into_iter().skip(1).map(|site| ScanNoise { part: Part::OfTwin, scan, site }));
+    }
+    twins
 }
