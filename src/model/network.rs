@@ -296,6 +296,15 @@ impl Network {
         unordered(stations.map(|station| self.site[station]))
     }
 
+    /// Whether the phases of a short baseline measure the tie of this station to another, and the user has not called that
+    /// tie exact.
+    pub fn has_measured_tie(&self, station: usize) -> bool {
+        let mut others = (0..self.measured_tie.len()).filter(|&other| other != station);
+        others.any(|other| {
+            self.measured_tie[other] == self.measured_tie[station] && self.position[other] != self.position[station]
+        })
+    }
+
     /// The standard error of each coordinate of the local tie between two antennas that stand together. It weights the
     /// constraint that keeps their separation at its a priori value.
     ///

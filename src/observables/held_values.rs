@@ -59,7 +59,7 @@ impl HeldValues {
     /// errors of the estimates but do not change the estimates. A value whose uncertainty exceeds [`LOOSENED_BEYOND_M`]
     /// on the ground would spoil the fit. It is `loosened`, that is, estimated with that uncertainty as its prior,
     /// unless the user has fixed it. So are the angles that fix the axes of the sky, if any do: the normal equations
-    /// then carry their errors into a stack.
+    /// then carry their errors into a stack. And so are the antennas whose local tie phases measure.
     pub fn of(prefit: &Prefit, used: &[usize], plan: &Plan, wanted: &Parametrisation, config: &Config) -> Self {
         let mut errors = earth_orientation_errors(prefit, wanted.orientation);
         errors.extend(station_errors(prefit, used, wanted));
@@ -75,11 +75,17 @@ impl HeldValues {
         }
         let (loosened, considered) = errors.into_iter().partition(|error| {
             let fixes_axes = wanted.is_oriented && turns_sky(&error.quantity);
-            (fixes_axes || error.size_m(prefit) > LOOSENED_BEYOND_M)
+            (fixes_axes || is_measured_by_phases(&error.quantity, prefit) || error.size_m(prefit) > LOOSENED_BEYOND_M)
                 && !is_fixed_by_user(&error.quantity, &config.estimate)
         });
         Self { considered, loosened }
     }
+}
+
+/// Whether a quantity is a coordinate of an antenna whose local tie phases measure. They do so better than a catalogue, whose
+/// error would otherwise pass for noise.
+fn is_measured_by_phases(quantity: &Quantity, prefit: &Prefit) -> bool {
+    matches!(*quantity, Quantity::Antenna { antenna, .. } if prefit.network.has_measured_tie(antenna))
 }
 
 /// Whether a quantity is an offset of UT1, dX or dY. The delays cannot tell those from a rotation of all sources.
