@@ -1,8 +1,9 @@
 //! An AIPS solution (SN) table as text, with the phases of calibrators against a target.
 //!
 //! **The sign.** For a source that lies Δs from its model, AIPS's task CLCOR (routine ANTPOS) turns the gain of an antenna
-//! at X by +2πf (X − X_ref)·Δs / c. A solution table holds gains of the same sense, since CLCAL multiplies them into the same
-//! table. The wave then reaches that antenna earlier, so the phase with the sign of a delay is the opposite of the table's.
+//! at X by +2πf (X − X_ref)·Δs / c. CALIB's solutions have the same sense: its routine GCALC fits the visibilities with
+//! g₁g₂*, and DATCAL takes that same phase off them for either task. Such a wave reaches the antenna earlier, so the phase
+//! with the sign of a delay is the opposite of the table's.
 
 mod tbout;
 
