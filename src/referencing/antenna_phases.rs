@@ -16,7 +16,7 @@ const MAX_SAMPLES: usize = 50_000;
 const WIDEST_BAND: f64 = 1.25;
 /// The least mean cosine between the phases of a scan and those of its antennas. A choice: it allows a scatter of 40°.
 const LEAST_CLOSURE: f64 = 0.78;
-/// A choice: each round shrinks the error of the antennas' phases severalfold.
+/// The antennas' phases are fitted to the baselines in so many rounds. A choice: each shrinks their error severalfold.
 const ROUNDS: usize = 10;
 /// No phase counts as better than this. A choice: a tenth of a degree is far below any atmosphere.
 const LEAST_SIGMA_RAD: f64 = 0.002;
@@ -25,7 +25,7 @@ const LEAST_SIGMA_RAD: f64 = 0.002;
 /// constant, so no antenna is the reference.
 #[derive(Debug, Clone, Copy)]
 pub struct Sample {
-    /// It tells the scans apart. The samples of one stand together.
+    /// The index of its scan's first sample. The samples of a scan follow each other.
     pub scan: usize,
     /// From the session's start.
     pub time_s: f64,

@@ -1,209 +1,174 @@
-//! The target's offset against all calibrators that agree, and against each alone.
+//! Which calibrators agree on the target's offset.
+//!
+//! The phases measure only the target's offset less each calibrator's own error of position. So one calibrator cannot be
+//! checked. Of two, the phases show that they disagree, but not which is wrong. Among three or more, one that is wrong
+//! is outvoted. If the vote is not clear, all stay in the fit, and `joint` widens the errors by their scatter.
 
-use super::antenna_phases::Sample;
-use super::fit::{Equations, Fit, Problem, squared_errors};
-use super::planes::{Disturbance, Plane};
-use super::search::{Evidence, LEAST_COHERENCE, Refusal, Search};
-use nalgebra::{Matrix2, Vector2};
+use super::fit::{Disagreement, Equations, Fit};
+use super::joint::{JointFit, Offset, suspects};
+use super::problem::Problem;
+use super::search::{LEAST_COHERENCE, Refusal, Search, refined};
+use crate::math::lsq::small::chi_squared;
+use crate::math::sphere::difference::DISAGREEMENT_SIGMAS;
+use nalgebra::Matrix2;
 use std::collections::BTreeMap;
-use std::f64::consts::TAU;
 
-/// A phase further than this from the model has no certain cycle, and is left out. A choice: the next cycle is then at
-/// least twice as far.
-const CERTAIN_RAD: f64 = TAU / 3.0;
-/// A calibrator disagrees beyond so many errors, as in a session of delays.
-pub const MOST_SIGMAS: f64 = 5.0;
+/// A calibrator is blamed only if its χ² against the others exceeds that of any other by this. A choice: odds of 90 to 1.
+const LEAST_LEAD_IN_BLAME: f64 = 9.0;
 
-/// The target's offset from the position of its model, towards east and north.
+/// Why a calibrator is left out of the joint fit.
 #[derive(Debug, Clone, Copy)]
-pub struct Offset {
-    pub value_mas: Vector2<f64>,
-    pub covariance_mas2: Matrix2<f64>,
+pub enum Misfit {
+    /// Its phases do not follow the fit, and so say nothing of a position.
+    Incoherent { coherence: f64 },
+    /// It puts the target elsewhere.
+    Disagrees(Disagreement),
 }
 
-impl Offset {
-    fn of(equations: &Equations<'_>, fit: &Fit) -> Self {
-        Self { value_mas: fit.offset_mas(), covariance_mas2: equations.covariance_mas2(fit) }
-    }
-}
-
-/// A sample of the calibrators that agree, with what the fit makes of it.
-#[derive(Debug, Clone, Copy)]
-pub struct FittedSample {
-    pub sample: Sample,
-    pub plane: Plane,
-    /// Against the mean of the other antennas of its scan.
-    pub residual_rad: f64,
-}
-
-impl FittedSample {
-    /// False if its cycle is uncertain.
-    pub fn is_used(&self) -> bool {
-        self.residual_rad.abs() <= CERTAIN_RAD
-    }
-}
-
-/// The fit of the calibrators that agree.
-#[derive(Debug, Clone)]
-pub struct JointFit {
-    pub offset: Offset,
-    /// Against each of them alone, with the cycles and the disturbance of the joint fit.
+/// The fit of the calibrators that agree, and what became of the others. All maps are by the calibrator's index.
+pub struct Verdict {
+    pub joint: JointFit,
+    pub left_out: BTreeMap<usize, Misfit>,
+    /// The offset against each calibrator: from the joint fit, or from its own search if it is left out.
     pub by_calibrator: BTreeMap<usize, Offset>,
-    pub samples: Vec<FittedSample>,
-    pub disturbance: Disturbance,
-    pub evidence: Evidence,
+    /// The calibrators' own searches gave no majority.
+    is_tied: bool,
 }
 
-/// A calibrator that is left out of the joint fit.
-#[derive(Debug, Clone, Copy)]
-pub struct Outsider {
-    pub calibrator: usize,
-    /// Its coherence in the fit from which it was taken; zero if it was in none.
-    pub coherence: f64,
-    /// By how many errors it disagrees with the others.
-    pub sigmas: f64,
-    /// As many calibrators disagree as agree, when each is searched alone.
-    pub is_tied: bool,
-    /// The offset from a search of its own, if that passes the tests.
-    pub alone: Option<Offset>,
+impl Verdict {
+    /// The calibrators that disagree with the joint fit without being outvoted, so that they may as well be right.
+    pub fn rivals(&self) -> BTreeMap<usize, Disagreement> {
+        let mut disagreeing = BTreeMap::new();
+        for (&calibrator, &misfit) in &self.left_out {
+            if let Misfit::Disagrees(disagreement) = misfit {
+                disagreeing.insert(calibrator, disagreement);
+            }
+        }
+        if self.is_tied || disagreeing.len() >= self.joint.weights.len() { disagreeing } else { BTreeMap::new() }
+    }
 }
 
 /// A calibrator's offset from a search of its own.
 #[derive(Debug, Clone, Copy)]
-struct Witness {
+struct OwnSearch {
     calibrator: usize,
     offset: Offset,
     /// The error of the calibrator's own position.
     position_sigma_mas: f64,
 }
 
-impl Witness {
-    /// By how many errors it differs from another offset, whose calibrator's position has an error too.
-    fn sigmas_from(&self, other: Offset, position_sigma_mas: f64) -> f64 {
-        let of_positions_mas2 = Matrix2::identity() * self.position_sigma_mas.hypot(position_sigma_mas).powi(2);
+impl OwnSearch {
+    /// How it differs from an `other` offset, whose calibrator's position has the error `other_sigma_mas`.
+    fn against(&self, other: Offset, other_sigma_mas: f64) -> Disagreement {
+        let of_positions_mas2 = Matrix2::identity() * self.position_sigma_mas.hypot(other_sigma_mas).powi(2);
         let covariance_mas2 = self.offset.covariance_mas2 + other.covariance_mas2 + of_positions_mas2;
-        squared_errors(self.offset.value_mas - other.value_mas, covariance_mas2).sqrt()
+        let step_mas = self.offset.value_mas - other.value_mas;
+        Disagreement { step_mas, sigmas: chi_squared(step_mas, covariance_mas2).sqrt() }
     }
 
     fn agrees_with(&self, other: &Self) -> bool {
-        self.sigmas_from(other.offset, other.position_sigma_mas) <= MOST_SIGMAS
+        self.against(other.offset, other.position_sigma_mas).sigmas <= DISAGREEMENT_SIGMAS
     }
 }
 
 /// Finds the calibrators that agree, and fits them together.
 ///
 /// Steep planes could take up the phases of a calibrator that is whole fringes off. So each calibrator is first searched
-/// alone, and those that contradict the majority are left out. The joint fit must in the end agree with the others.
-pub fn solve(all: &Problem) -> Result<(JointFit, Vec<Outsider>), Refusal> {
-    let witnesses = witnesses(all);
-    let mut outsiders = dissenters(&witnesses);
-    let rest = all.only(|sample| outsiders.iter().all(|outsider| outsider.calibrator != sample.calibrator));
-    let joint = fit_together(rest, &mut outsiders)?;
-    for witness in &witnesses {
-        let sigmas = witness.sigmas_from(joint.offset, 0.0);
-        match outsiders.iter_mut().find(|outsider| outsider.calibrator == witness.calibrator) {
-            Some(outsider) => {
-                outsider.alone = Some(witness.offset);
-                outsider.sigmas = outsider.sigmas.max(sigmas);
-            }
-            None if sigmas > MOST_SIGMAS => return Err(Refusal::Discordant { sigmas }),
-            None => {}
-        }
+/// alone, and those that contradict the majority are left out.
+pub fn solve(all: &Problem) -> Result<Verdict, Refusal> {
+    let own_searches = own_searches(all);
+    let dissenters = dissenters(&own_searches);
+    // Calibrators that are too weak for a search of their own can break a tie, but only in a fit of all.
+    if is_tied(&own_searches, &dissenters)
+        && own_searches.len() < all.calibrators().len()
+        && let Ok(verdict) = verdict_without(all, &own_searches, &[])
+    {
+        return Ok(verdict);
     }
-    Ok((joint, outsiders))
+    verdict_without(all, &own_searches, &dissenters)
 }
 
-/// The calibrators whose own search passes its tests. A single calibrator has none to be compared with.
-fn witnesses(all: &Problem) -> Vec<Witness> {
-    let mut witnesses = Vec::new();
-    if all.position_sigmas_mas.len() < 2 {
-        return witnesses;
+/// Whether the `dissenters` are at least half of the calibrators that have a search of their own.
+fn is_tied(searches: &[OwnSearch], dissenters: &[usize]) -> bool {
+    !dissenters.is_empty() && 2 * dissenters.len() >= searches.len()
+}
+
+/// Fits all but the `dissenters`, and checks the result against each calibrator's own search.
+fn verdict_without(all: &Problem, own_searches: &[OwnSearch], dissenters: &[usize]) -> Result<Verdict, Refusal> {
+    let (joint, mut left_out) = fit_together(all.only(|sample| !dissenters.contains(&sample.calibrator)))?;
+    let mut by_calibrator = joint.by_calibrator.clone();
+    for own in own_searches {
+        let disagreement = own.against(joint.offset, 0.0);
+        let disagrees = disagreement.sigmas > DISAGREEMENT_SIGMAS;
+        if disagrees && joint.weights.contains_key(&own.calibrator) {
+            return Err(Refusal::Discordant { sigmas: disagreement.sigmas });
+        }
+        if disagrees || dissenters.contains(&own.calibrator) {
+            left_out.insert(own.calibrator, Misfit::Disagrees(disagreement));
+        }
+        by_calibrator.entry(own.calibrator).or_insert(own.offset);
+    }
+    Ok(Verdict { joint, left_out, by_calibrator, is_tied: is_tied(own_searches, dissenters) })
+}
+
+/// Searches each calibrator alone, and keeps the results that pass their tests. A single calibrator needs no such search.
+fn own_searches(all: &Problem) -> Vec<OwnSearch> {
+    let mut searches = Vec::new();
+    if all.calibrators().len() < 2 {
+        return searches;
     }
     for (&calibrator, &position_sigma_mas) in &all.position_sigmas_mas {
-        if let Ok(alone) = fit_together(all.only(|sample| sample.calibrator == calibrator), &mut Vec::new()) {
-            witnesses.push(Witness { calibrator, offset: alone.offset, position_sigma_mas });
+        if let Ok((alone, _)) = fit_together(all.only(|sample| sample.calibrator == calibrator)) {
+            searches.push(OwnSearch { calibrator, offset: alone.offset, position_sigma_mas });
         }
     }
-    witnesses
+    searches
 }
 
-/// The witnesses that disagree with the one that most agree with.
-fn dissenters(witnesses: &[Witness]) -> Vec<Outsider> {
-    let leader = witnesses.iter().max_by_key(|one| witnesses.iter().filter(|other| one.agrees_with(other)).count());
+/// The calibrators whose own searches disagree with the one that most agree with.
+fn dissenters(searches: &[OwnSearch]) -> Vec<usize> {
+    let leader = searches.iter().max_by_key(|one| searches.iter().filter(|other| one.agrees_with(other)).count());
     let Some(leader) = leader else { return Vec::new() };
-    let against: Vec<&Witness> = witnesses.iter().filter(|witness| !witness.agrees_with(leader)).collect();
-    let outsiders = against.iter().map(|witness| Outsider {
-        calibrator: witness.calibrator,
-        coherence: 0.0,
-        sigmas: witness.sigmas_from(leader.offset, leader.position_sigma_mas),
-        is_tied: 2 * against.len() >= witnesses.len(),
-        alone: None,
-    });
-    outsiders.collect()
+    searches.iter().filter(|own| !own.agrees_with(leader)).map(|own| own.calibrator).collect()
 }
 
-/// Fits some calibrators together, and moves one after the other to the `outsiders` until the rest agree. If none is left
-/// that passes the tests, the refusal is that of all together.
-fn fit_together(mut problem: Problem, outsiders: &mut Vec<Outsider>) -> Result<JointFit, Refusal> {
-    let mut first_refusal = None;
+/// Fits some calibrators together, and leaves out one after the other until no more can be blamed. Returns the fit, and
+/// those that are left out. If the rest fail the tests of the search, the refusal is that of all together.
+fn fit_together(mut problem: Problem) -> Result<(JointFit, BTreeMap<usize, Misfit>), Refusal> {
+    let (mut left_out, mut first_refusal) = (BTreeMap::new(), None);
     loop {
         let search = Search::new(&problem).map_err(|refusal| first_refusal.unwrap_or(refusal))?;
-        let equations = Equations::new(&problem, search.best.disturbance).ok_or(Refusal::Undetermined)?;
-        let verdict = search.test(&equations);
-        first_refusal = first_refusal.or(verdict.err());
-        let Some(outsider) = worst_calibrator(&problem, &equations, &search.best) else {
-            let evidence = verdict.map_err(|refusal| first_refusal.unwrap_or(refusal))?;
-            return final_fit(&problem, &equations, &search.best, evidence).ok_or(Refusal::Undetermined);
+        let tested = search.test(&problem);
+        first_refusal = first_refusal.or(tested.err());
+        // A misplaced calibrator would hide in planes that seem steep and lasting. So the disturbance and the cycles are
+        // found again with the calibrators' positions free.
+        let free = refined(&problem.with_free_positions(), search.best);
+        let equations = Equations::new(&problem, free.disturbance).ok_or(Refusal::Undetermined)?;
+        let fit = equations.fit(free.phases_rad);
+        let Some((calibrator, misfit)) = calibrator_to_blame(&problem, &equations, &fit) else {
+            let evidence = tested.map_err(|refusal| first_refusal.unwrap_or(refusal))?;
+            let joint = JointFit::new(&problem, &equations, &fit, evidence).ok_or(Refusal::Undetermined)?;
+            return Ok((joint, left_out));
         };
-        problem = problem.only(|sample| sample.calibrator != outsider.calibrator);
-        outsiders.push(outsider);
+        problem = problem.only(|sample| sample.calibrator != calibrator);
+        left_out.insert(calibrator, misfit);
     }
 }
 
-/// The calibrator that coheres least if it does not cohere, or else the one that disagrees most if it does disagree.
-/// `None` if all agree, or if there is only one.
-fn worst_calibrator(problem: &Problem, equations: &Equations<'_>, fit: &Fit) -> Option<Outsider> {
-    if problem.position_sigmas_mas.len() < 2 {
-        return None;
+/// The calibrator that coheres least if it does not cohere, or else one that disagrees, and clearly more than any other.
+/// `None` if there is no such calibrator, or only one in all.
+fn calibrator_to_blame(problem: &Problem, equations: &Equations<'_>, fit: &Fit) -> Option<(usize, Misfit)> {
+    let [worst, next, ..] = suspects(problem, equations, fit)[..] else { return None };
+    let coherences = problem
+        .calibrators()
+        .map(|calibrator| (calibrator, equations.coherence(fit, |sample| sample.calibrator == calibrator).mean_cosine));
+    let (least_coherent, coherence) = coherences.min_by(|(_, one), (_, other)| one.total_cmp(other))?;
+    if coherence < LEAST_COHERENCE {
+        return Some((least_coherent, Misfit::Incoherent { coherence }));
     }
-    let mut judged = Vec::new();
-    for &calibrator in problem.position_sigmas_mas.keys() {
-        let coherence = equations.coherence(fit, |sample| sample.calibrator == calibrator).mean_cosine;
-        let sigmas = equations.disagreement(fit, calibrator);
-        judged.push(Outsider { calibrator, coherence, sigmas, is_tied: false, alone: None });
+    let lead = worst.disagreement.sigmas.powi(2) - next.disagreement.sigmas.powi(2);
+    if worst.disagreement.sigmas > DISAGREEMENT_SIGMAS && lead > LEAST_LEAD_IN_BLAME {
+        return Some((worst.calibrator, Misfit::Disagrees(worst.disagreement)));
     }
-    let least_coherent = *judged.iter().min_by(|one, other| one.coherence.total_cmp(&other.coherence))?;
-    if least_coherent.coherence < LEAST_COHERENCE {
-        // Phases that do not cohere say nothing of a position.
-        return Some(Outsider { sigmas: 0.0, ..least_coherent });
-    }
-    judged.into_iter().filter(|each| each.sigmas > MOST_SIGMAS).max_by(|one, other| one.sigmas.total_cmp(&other.sigmas))
-}
-
-/// Leaves out the phases whose cycles are uncertain, and fits the rest: all together, and each calibrator alone.
-fn final_fit(problem: &Problem, equations: &Equations<'_>, fit: &Fit, evidence: Evidence) -> Option<JointFit> {
-    let residuals_rad = problem.residuals_rad(&equations.model_rad(fit));
-    let (mut samples, mut certain) = (Vec::new(), Vec::new());
-    for (index, plane) in equations.planes(fit).into_iter().enumerate() {
-        let fitted = FittedSample { sample: problem.samples[index], plane, residual_rad: residuals_rad[index] };
-        if fitted.is_used() {
-            certain.push(Sample { phase_rad: fit.phases_rad[index], ..fitted.sample });
-        }
-        samples.push(fitted);
-    }
-    // The disturbance stays that of all phases, since those that are left out belong to its tails.
-    let (certain, disturbance) = (problem.with(certain), fit.disturbance);
-    let mut by_calibrator = BTreeMap::new();
-    for &calibrator in certain.position_sigmas_mas.keys() {
-        let alone = offset_of(&certain.only(|sample| sample.calibrator == calibrator), disturbance);
-        by_calibrator.extend(alone.map(|offset| (calibrator, offset)));
-    }
-    Some(JointFit { offset: offset_of(&certain, disturbance)?, by_calibrator, samples, disturbance, evidence })
-}
-
-/// The offset from samples whose phases have their whole cycles; `None` if they do not determine it.
-fn offset_of(unwrapped: &Problem, disturbance: Disturbance) -> Option<Offset> {
-    let equations = Equations::new(unwrapped, disturbance)?;
-    let fit = equations.fit(unwrapped.samples.iter().map(|sample| sample.phase_rad).collect());
-    Some(Offset::of(&equations, &fit))
+    None
 }

@@ -3,42 +3,29 @@
 //! The unknowns are the offset, and for each calibrator the error of its own position, which its catalogue error
 //! constrains. The planes are eliminated by their filter.
 
-use super::antenna_phases::{Sample, angle_rad, phasor, scans};
+use super::antenna_phases::Sample;
 use super::planes::{Disturbance, Plane, PlaneFilter};
-use crate::base::units::{HOUR_S, MINUTE_S};
-use nalgebra::{Complex, DMatrix, DVector, Matrix2, Vector2};
+use super::problem::Problem;
+use crate::base::units::MINUTE_S;
+use crate::math::lsq::small::chi_squared;
+use nalgebra::{DMatrix, DVector, Matrix2, Vector2};
 use std::collections::BTreeMap;
 
 /// The cycles settle in a few rounds. A choice: this many let a plane grow through a steep stretch.
 const MAX_ROUNDS: usize = 12;
 /// A change of −2 ln(likelihood) that does not matter. A choice: a tenth of one standard deviation.
-const NEGLIGIBLE_COST: f64 = 0.01;
-/// The sizes of the disturbance are searched in steps of these ratios. A choice: the errors then hold to a tenth.
-const SIZE_STEPS: [f64; 2] = [2.0, 1.2];
-/// The range of the planes' memory. A choice: from a few cycles of switching to a whole track.
-const MEMORIES_S: [f64; 2] = [0.5 * HOUR_S, 8.0 * HOUR_S];
-/// The range of the other sizes, in radians or radians per degree. A choice: beyond it no phase can be followed.
-const SIZES: [f64; 2] = [0.01, 2.0];
+pub const NEGLIGIBLE_COST: f64 = 0.01;
 /// The errors are checked against the scatter between stretches of this length. A choice: longer than the turbulence
 /// stays correlated, and short enough for a track to have ten.
 const STRETCH_S: f64 = 30.0 * MINUTE_S;
-
-/// Some phases to fit, with what is known beforehand.
-#[derive(Clone)]
-pub struct Problem {
-    pub samples: Vec<Sample>,
-    /// The error of each coordinate of each calibrator's position, by the calibrator's index.
-    pub position_sigmas_mas: BTreeMap<usize, f64>,
-    /// The planes' slopes count as at least this large, however small the phases make them seem.
-    pub least_slope_rad_per_deg: f64,
-}
 
 /// The equations of a problem under one disturbance.
 pub struct Equations<'a> {
     problem: &'a Problem,
     disturbance: Disturbance,
     filter: PlaneFilter,
-    /// Whitened. The first two columns are of the offset, and each calibrator then has two.
+    /// The partial derivatives, whitened by the filter. The first two columns are of the offset, and each calibrator
+    /// then has two.
     design: DMatrix<f64>,
     /// The inverse of the normal matrix with its constraints.
     inverse: DMatrix<f64>,
@@ -54,7 +41,7 @@ pub struct Fit {
     pub phases_rad: Vec<f64>,
     /// In the order of the design's columns.
     unknowns_mas: DVector<f64>,
-    /// −2 ln(restricted likelihood), up to a constant.
+    /// −2 ln(restricted likelihood), up to a constant. Under one disturbance, its differences are those of χ².
     pub cost: f64,
 }
 
@@ -65,92 +52,17 @@ impl Fit {
     }
 }
 
-impl Problem {
-    /// The same problem with fewer samples, and only the calibrators that they have.
-    pub fn with(&self, samples: Vec<Sample>) -> Self {
-        let mut position_sigmas_mas = self.position_sigmas_mas.clone();
-        position_sigmas_mas.retain(|&calibrator, _| samples.iter().any(|sample| sample.calibrator == calibrator));
-        Self { samples, position_sigmas_mas, ..*self }
-    }
+/// How far one calibrator puts the target from where the others do.
+#[derive(Debug, Clone, Copy)]
+pub struct Disagreement {
+    pub step_mas: Vector2<f64>,
+    /// That step in units of its error, which includes the errors of the calibrators' positions.
+    pub sigmas: f64,
+}
 
-    /// The same problem with the samples that are `wanted`.
-    pub fn only(&self, wanted: impl Fn(&Sample) -> bool) -> Self {
-        self.with(self.samples.iter().copied().filter(wanted).collect())
-    }
-
-    /// A disturbance to start from. A choice: that of a fair day.
-    pub fn usual_disturbance(&self) -> Disturbance {
-        let slope_rad_per_deg = (4.0 * self.least_slope_rad_per_deg).max(0.15);
-        Disturbance { scatter_rad: 0.4, level_rad: 0.05, slope_rad_per_deg, memory_s: 2.0 * HOUR_S }
-    }
-
-    /// The first of a calibrator's two columns in the design.
-    fn column_of(&self, calibrator: usize) -> usize {
-        2 + 2 * self.position_sigmas_mas.range(..calibrator).count()
-    }
-
-    /// Finds the disturbance under which a fit's phases are most likely, by changing one size at a time.
-    pub fn tuned(&self, mut best: Fit) -> Fit {
-        for ratio in SIZE_STEPS {
-            loop {
-                let neighbours = self.neighbours(best.disturbance, ratio).into_iter();
-                let fits = neighbours.filter_map(|near| Some(Equations::new(self, near)?.fit(best.phases_rad.clone())));
-                match fits.min_by(|one, other| one.cost.total_cmp(&other.cost)) {
-                    Some(better) if better.cost < best.cost - NEGLIGIBLE_COST => best = better,
-                    _ => break,
-                }
-            }
-        }
-        best
-    }
-
-    /// The disturbances in which one size is larger or smaller by a `ratio`, within its range.
-    fn neighbours(&self, now: Disturbance, ratio: f64) -> Vec<Disturbance> {
-        let ([least, most], [shortest_s, longest_s]) = (SIZES, MEMORIES_S);
-        let mut neighbours = Vec::new();
-        for factor in [ratio, 1.0 / ratio] {
-            let slope_rad_per_deg = (now.slope_rad_per_deg * factor).min(most).max(self.least_slope_rad_per_deg);
-            neighbours.extend([
-                Disturbance { scatter_rad: (now.scatter_rad * factor).clamp(least, most), ..now },
-                Disturbance { level_rad: (now.level_rad * factor).clamp(least, most), ..now },
-                Disturbance { slope_rad_per_deg, ..now },
-                Disturbance { memory_s: (now.memory_s * factor).clamp(shortest_s, longest_s), ..now },
-            ]);
-        }
-        neighbours.retain(|near| *near != now);
-        neighbours
-    }
-
-    /// Gives each phase the whole cycles that bring it nearest to a model, apart from its scan's constant.
-    fn nearest_to(&self, model_rad: &[f64]) -> Vec<f64> {
-        let mut phases_rad = Vec::with_capacity(model_rad.len());
-        for misfits in self.misfits_by_scan(model_rad) {
-            let constant: Complex<f64> = misfits.iter().sum();
-            for misfit in misfits {
-                phases_rad.push(model_rad[phases_rad.len()] + angle_rad(misfit * constant.conj()));
-            }
-        }
-        phases_rad
-    }
-
-    /// Each phase less a model, against the mean of the other antennas of its scan.
-    pub fn residuals_rad(&self, model_rad: &[f64]) -> Vec<f64> {
-        let mut residuals_rad = Vec::with_capacity(model_rad.len());
-        for misfits in self.misfits_by_scan(model_rad) {
-            let all: Complex<f64> = misfits.iter().sum();
-            residuals_rad.extend(misfits.iter().map(|misfit| angle_rad(misfit * (all - misfit).conj())));
-        }
-        residuals_rad
-    }
-
-    /// Each phase less a model as a complex number, scan by scan.
-    fn misfits_by_scan(&self, model_rad: &[f64]) -> Vec<Vec<Complex<f64>>> {
-        let mut model_rad = model_rad.iter();
-        let by_scan = scans(&self.samples).map(|scan| {
-            scan.iter().zip(&mut model_rad).map(|(sample, model)| phasor(sample.phase_rad - model)).collect()
-        });
-        by_scan.collect()
-    }
+/// The first of a calibrator's two columns in the design.
+fn column_of(problem: &Problem, calibrator: usize) -> usize {
+    2 + 2 * problem.position_sigmas_mas.range(..calibrator).count()
 }
 
 impl<'a> Equations<'a> {
@@ -165,7 +77,7 @@ impl<'a> Equations<'a> {
                     if sample.calibrator == calibrator { sample.partials_rad_per_mas[axis] } else { 0.0 }
                 });
                 let whitened = DVector::from(filter.whitened(&own.collect::<Vec<_>>()));
-                let column = problem.column_of(calibrator) + axis;
+                let column = column_of(problem, calibrator) + axis;
                 design.set_column(column, &whitened);
                 design.column_mut(axis).axpy(1.0, &whitened, 1.0);
                 constraints[column] = sigma_mas.powi(-2);
@@ -194,6 +106,11 @@ impl<'a> Equations<'a> {
         self.settled(&samples.map(|sample| sample.partials_rad_per_mas.dot(&offset_mas)).collect::<Vec<_>>())
     }
 
+    /// Fits a problem whose own phases have their whole cycles.
+    pub fn fit_unwrapped(&self) -> Fit {
+        self.fit(self.problem.samples.iter().map(|sample| sample.phase_rad).collect())
+    }
+
     /// Chooses the cycles by a model and fits the phases, and repeats that with the fit as the model while it improves.
     pub fn settled(&self, model_rad: &[f64]) -> Fit {
         let mut best = self.fit(self.problem.nearest_to(model_rad));
@@ -210,7 +127,7 @@ impl<'a> Equations<'a> {
     /// The phases that the fitted positions give.
     fn geometry_rad(&self, fit: &Fit) -> Vec<f64> {
         let phases = self.problem.samples.iter().map(|sample| {
-            let own_mas = fit.unknowns_mas.fixed_rows::<2>(self.problem.column_of(sample.calibrator));
+            let own_mas = fit.unknowns_mas.fixed_rows::<2>(column_of(self.problem, sample.calibrator));
             sample.partials_rad_per_mas.dot(&(fit.offset_mas() + own_mas))
         });
         phases.collect()
@@ -264,23 +181,39 @@ impl<'a> Equations<'a> {
     /// The factor by which the stretches of the session scatter more than the model of the disturbance says; at least 1.
     pub fn excess_variance(&self, fit: &Fit) -> f64 {
         let (influences, residuals) = (self.influences(), self.filter.whitened(&self.disturbed_rad(fit)));
+        // How far the residuals of each stretch pull the offset.
         let mut pulls_mas: BTreeMap<i64, Vector2<f64>> = BTreeMap::new();
         for (row, (sample, residual)) in self.problem.samples.iter().zip(residuals).enumerate() {
             let pull_mas = Vector2::new(influences[(row, 0)], influences[(row, 1)]) * residual;
             *pulls_mas.entry((sample.time_s / STRETCH_S) as i64).or_default() += pull_mas;
         }
-        let chi_squared: f64 =
-            pulls_mas.values().map(|pull| squared_errors(*pull, self.formal_covariance_mas2())).sum();
+        let formal_mas2 = self.formal_covariance_mas2();
+        let sum: f64 = pulls_mas.values().map(|&pull_mas| chi_squared(pull_mas, formal_mas2)).sum();
+        // The sum is over two coordinates, and the fit has used up one stretch's worth of it.
         let stretches = pulls_mas.len() as f64;
-        (chi_squared / 2.0 * stretches / (stretches - 1.0).max(1.0)).max(1.0)
+        (sum / 2.0 * stretches / (stretches - 1.0).max(1.0)).max(1.0)
     }
 
-    /// By how many errors a calibrator's own position is off, as judged by the other calibrators.
-    pub fn disagreement(&self, fit: &Fit, calibrator: usize) -> f64 {
-        let column = self.problem.column_of(calibrator);
-        let prior_mas2 = Matrix2::identity() * self.problem.position_sigmas_mas[&calibrator].powi(2);
-        let of_estimate_mas2 = prior_mas2 - self.inverse.fixed_view::<2, 2>(column, column);
-        squared_errors(fit.unknowns_mas.fixed_rows::<2>(column).into(), of_estimate_mas2).sqrt()
+    /// A calibrator against the others, of which there must be some: what the fit would make of its position if that
+    /// were free (Baarda's data snooping).
+    pub fn disagreement(&self, fit: &Fit, calibrator: usize) -> Disagreement {
+        let column = column_of(self.problem, calibrator);
+        let constrained_mas: Vector2<f64> = fit.unknowns_mas.fixed_rows::<2>(column).into();
+        let prior_mas2 = self.position_variance_mas2(calibrator);
+        let of_estimate_mas2 = Matrix2::identity() * prior_mas2 - self.inverse.fixed_view::<2, 2>(column, column);
+        let step_mas = of_estimate_mas2.try_inverse().unwrap_or_default() * constrained_mas * prior_mas2;
+        Disagreement { step_mas, sigmas: chi_squared(constrained_mas, of_estimate_mas2).sqrt() }
+    }
+
+    /// A calibrator's weight in the offset: the offset follows an error of its position by this factor. The weights of
+    /// all add up to the unit matrix.
+    pub fn weight(&self, calibrator: usize) -> Matrix2<f64> {
+        let with_offset_mas2 = self.inverse.fixed_view::<2, 2>(0, column_of(self.problem, calibrator));
+        -with_offset_mas2 / self.position_variance_mas2(calibrator)
+    }
+
+    fn position_variance_mas2(&self, calibrator: usize) -> f64 {
+        self.problem.position_sigmas_mas[&calibrator].powi(2)
     }
 }
 
@@ -291,9 +224,4 @@ pub struct Coherence {
     pub mean_cosine: f64,
     /// How many independent phases there are.
     pub count: usize,
-}
-
-/// The square of a step in units of its errors; zero if the covariance is singular.
-pub fn squared_errors(step: Vector2<f64>, covariance: Matrix2<f64>) -> f64 {
-    covariance.cholesky().map_or(0.0, |factor| step.dot(&factor.solve(&step)))
 }

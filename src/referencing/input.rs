@@ -167,7 +167,7 @@ fn legend(options: &AipsOptions) -> std::result::Result<Legend, String> {
     else {
         return Err(
             "an SN table has no date, frequency or names. Give `date`, `frequency_mhz`, `antennas`, `sources` and \
-                    `reference` in this section of a TOML file"
+             `reference` in this section of a TOML file"
                 .into(),
         );
     };

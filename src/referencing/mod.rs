@@ -6,9 +6,11 @@
 //! 1. Read an AIPS SN table, a CSV session or tables, and place the antennas and the calibrators (`input`).
 //! 2. Make one phase of each antenna and scan (`antenna_phases`).
 //! 3. Search the offset on a grid, since the phases wrap. Test that the best peak is significant and unique (`search`).
-//! 4. Fit the offset (`fit`) together with the planes (`planes`), whose size and memory come from the phases.
-//! 5. Leave out a calibrator that disagrees, and fit each calibrator alone too (`calibrators`).
-//! 6. State the result as the target's positions (`positions`).
+//! 4. Give each phase its whole cycles (`problem`), and fit the offset (`fit`) together with the planes (`planes`).
+//!    The sizes and the memory of the planes come from the phases (`disturbance`).
+//! 5. Do steps 3 and 4 for each calibrator alone and then for all, and leave out those that disagree (`calibrators`).
+//! 6. Fit the phases whose cycles are certain once more, for the offset and its errors (`joint`).
+//! 7. State the result as the target's positions (`positions`).
 //!
 //! ```no_run
 //! use arcframe::{Config, ingest::Setup, referencing::ReferencedSession};
@@ -21,14 +23,17 @@
 
 mod antenna_phases;
 mod calibrators;
+mod disturbance;
 mod fit;
 mod input;
+mod joint;
 mod planes;
 mod positions;
+mod problem;
 mod search;
 
-pub(crate) use calibrators::FittedSample;
 pub use input::ResidualTables;
+pub(crate) use joint::FittedSample;
 
 use crate::astrometry::position::TargetFix;
 use crate::base::error::{Error, Result};
@@ -39,16 +44,14 @@ use crate::base::units::{C_M_PER_S, MAS_RAD, MM_M};
 use crate::formats::files::input::Inputs;
 use crate::ingest::Setup;
 use crate::settings::{Config, DelayKind};
-use calibrators::JointFit;
-use fit::Problem;
+use joint::JointFit;
+use problem::Problem;
 use std::f64::consts::TAU;
 
 /// The least slope of an antenna's plane, as a path. An error of 1 cm in the zenith delay gives this at 45° of elevation.
 const LEAST_SLOPE_M_PER_DEG: f64 = 0.25 * MM_M;
-/// A calibrator may lie this far from its catalogue position beyond that position's error. A choice: a usual core shift.
+/// A calibrator may lie this far from its catalogue position even if it does not wander. A choice: a usual core shift.
 const CORE_SHIFT_MAS: f64 = 0.1;
-/// The error of a calibrator's position that no catalogue states. A choice: usual for a calibrator of the surveys.
-const USUAL_POSITION_SIGMA_MAS: f64 = 0.2;
 /// Beyond this separation the atmosphere is no plane. A choice: twice what MultiView has been used for.
 const FURTHEST_CALIBRATOR_DEG: f64 = 15.0;
 
@@ -84,14 +87,17 @@ impl ReferencedSession {
         self.require_fitting_settings(self.setup.config())?;
         self.require_near_calibrators()?;
         let frequency_hz = antenna_phases::frequency_hz(session)?;
+        let wander_mas = self.setup.config().weights.source_wander_mas;
+        let sigmas_mas = session.sources.iter().map(|source| position_sigma_mas(source, wander_mas));
         let problem = Problem {
             samples: antenna_phases::samples(&self.phases, frequency_hz)?,
-            position_sigmas_mas: session.sources.iter().map(position_sigma_mas).enumerate().collect(),
+            position_sigmas_mas: sigmas_mas.enumerate().collect(),
             least_slope_rad_per_deg: TAU * LEAST_SLOPE_M_PER_DEG * frequency_hz / C_M_PER_S,
         };
-        let (joint, outsiders) = calibrators::solve(&problem)
+        let verdict = calibrators::solve(&problem)
             .map_err(|refusal| Error::NoSolution(format!("{}: {refusal}.", session.path.display())))?;
-        let (fix, warnings) = positions::of_target(self, &joint, &outsiders)?;
+        let (fix, warnings) = positions::of_target(self, &verdict)?;
+        let joint = verdict.joint;
         let of_outsiders = problem.samples.len() - joint.samples.len();
         Ok(ReferencedSolution { session: self.clone(), frequency_hz, joint, of_outsiders, fix, warnings })
     }
@@ -135,13 +141,14 @@ impl ReferencedSolution {
     }
 }
 
-/// The error of each coordinate of a calibrator's position in its catalogue; `None` if none states it.
-fn catalogue_sigma_mas(source: &Source) -> Option<f64> {
-    let [east_rad, north_rad] = source.catalogue_sigma_rad?;
-    Some(east_rad.hypot(north_rad) / std::f64::consts::SQRT_2 / MAS_RAD)
+/// The error of each coordinate of a calibrator's position in its catalogue; zero if none states it.
+fn catalogue_sigma_mas(source: &Source) -> f64 {
+    let [east_rad, north_rad] = source.catalogue_sigma_rad.unwrap_or_default();
+    east_rad.hypot(north_rad) / std::f64::consts::SQRT_2 / MAS_RAD
 }
 
-/// How far a calibrator's phase centre may be from its a priori position, in each coordinate.
-fn position_sigma_mas(source: &Source) -> f64 {
-    catalogue_sigma_mas(source).unwrap_or(USUAL_POSITION_SIGMA_MAS).hypot(CORE_SHIFT_MAS)
+/// How far a calibrator's phase centre may be from its a priori position, in each coordinate. An error that no catalogue
+/// states is not allowed for: the calibrator could then pull the target unnamed, and beyond the errors that are reported.
+fn position_sigma_mas(source: &Source, wander_mas: f64) -> f64 {
+    catalogue_sigma_mas(source).hypot(wander_mas.max(CORE_SHIFT_MAS))
 }

@@ -20,10 +20,12 @@ pub struct Disturbance {
     pub scatter_rad: f64,
     /// The plane's level at the target. Referring the phases to the target should have made it zero.
     pub level_rad: f64,
+    /// The time in which the level's correlation falls to 1/e.
+    pub level_memory_s: f64,
     /// Each of the plane's slopes.
     pub slope_rad_per_deg: f64,
-    /// The time in which the plane's correlation falls to 1/e.
-    pub memory_s: f64,
+    /// The time in which a slope's correlation falls to 1/e.
+    pub slope_memory_s: f64,
 }
 
 /// An antenna's plane at one time, less that of the session's first antenna.
@@ -50,8 +52,8 @@ pub struct PlaneFilter {
 
 /// What the filter does with one sample.
 struct Step {
-    /// For the first sample of a scan: the share of the planes that is left from the scan before.
-    decay: Option<f64>,
+    /// For the first sample of a scan: the share of each part of the state that is left from the scan before.
+    decays: Option<Vec<f64>>,
     /// The sample's value is the sum of these parts of the state, each times its factor.
     terms: [Term; PER_ANTENNA + 1],
     /// How the state follows the error of the sample's prediction.
@@ -81,18 +83,24 @@ fn sum_of(terms: &[Term], state: &[f64]) -> f64 {
     terms.iter().map(|term| term.factor * state[term.index]).sum()
 }
 
-/// Carries a state on to the next scan: the planes decay, and the old scan's constant is forgotten.
-fn carry_on(state: &mut [f64], decay: f64) {
-    if let Some((constant, planes)) = state.split_last_mut() {
-        planes.iter_mut().for_each(|value| *value *= decay);
-        *constant = 0.0;
-    }
+/// The share of each part of the state that is left after a gap. The planes decay, and a scan's constant is forgotten.
+fn decays_over(gap_s: f64, disturbance: Disturbance, antennas: usize) -> Vec<f64> {
+    let level = (-gap_s / disturbance.level_memory_s).exp();
+    let slope = (-gap_s / disturbance.slope_memory_s).exp();
+    let mut decays = [level, slope, slope].repeat(antennas);
+    decays.push(0.0);
+    decays
+}
+
+/// Carries a state on to the next scan.
+fn carry_on(state: &mut [f64], decays: &[f64]) {
+    state.iter_mut().zip(decays).for_each(|(part, decay)| *part *= decay);
 }
 
 impl PlaneFilter {
     /// Follows the covariance of the state through the samples, which gives the gains.
     pub fn new(samples: &[Sample], disturbance: Disturbance) -> Self {
-        let Disturbance { scatter_rad, level_rad, slope_rad_per_deg, memory_s } = disturbance;
+        let Disturbance { scatter_rad, level_rad, slope_rad_per_deg, .. } = disturbance;
         let antennas = samples.iter().map(|sample| sample.antenna + 1).max().unwrap_or(1);
         let mut prior = [level_rad, slope_rad_per_deg, slope_rad_per_deg].map(|size| size * size).repeat(antennas);
         prior.push(FREE_RAD2);
@@ -100,13 +108,13 @@ impl PlaneFilter {
         let mut covariance = vec![vec![0.0; filter.prior.len()]; filter.prior.len()];
         let mut earlier: Option<&Sample> = None;
         for sample in samples {
-            let decay = match earlier {
-                None => Some(0.0),
+            let decays = match earlier {
+                None => Some(decays_over(f64::INFINITY, disturbance, antennas)),
                 Some(earlier) if earlier.scan == sample.scan => None,
-                Some(earlier) => Some(((earlier.time_s - sample.time_s) / memory_s).exp()),
+                Some(earlier) => Some(decays_over(sample.time_s - earlier.time_s, disturbance, antennas)),
             };
-            if let Some(decay) = decay {
-                filter.carry_covariance_on(&mut covariance, decay);
+            if let Some(decays) = &decays {
+                filter.carry_covariance_on(&mut covariance, decays);
             }
             let terms = terms_of(sample, filter.constant());
             let with_sample: Vec<f64> = covariance.iter().map(|row| sum_of(&terms, row)).collect();
@@ -115,7 +123,7 @@ impl PlaneFilter {
             for (row, gain) in covariance.iter_mut().zip(&gains) {
                 row.iter_mut().zip(&with_sample).for_each(|(cell, value)| *cell -= gain * value);
             }
-            filter.steps.push(Step { decay, terms, gains, variance_rad2 });
+            filter.steps.push(Step { decays, terms, gains, variance_rad2 });
             earlier = Some(sample);
         }
         filter
@@ -128,13 +136,13 @@ impl PlaneFilter {
 
     /// The variance that one part of the state gains between two scans.
     fn fresh_variance(&self, index: usize, decay: f64) -> f64 {
-        if index == self.constant() { FREE_RAD2 } else { self.prior[index] * (1.0 - decay * decay) }
+        self.prior[index] * (1.0 - decay * decay)
     }
 
-    fn carry_covariance_on(&self, covariance: &mut [Vec<f64>], decay: f64) {
+    fn carry_covariance_on(&self, covariance: &mut [Vec<f64>], decays: &[f64]) {
         for (index, row) in covariance.iter_mut().enumerate() {
-            carry_on(row, if index == self.constant() { 0.0 } else { decay * decay });
-            row[index] += self.fresh_variance(index, decay);
+            row.iter_mut().zip(decays).for_each(|(cell, decay)| *cell *= decay * decays[index]);
+            row[index] += self.fresh_variance(index, decays[index]);
         }
     }
 
@@ -143,8 +151,8 @@ impl PlaneFilter {
         let mut state = vec![0.0; self.prior.len()];
         let mut errors = Vec::with_capacity(values.len());
         for (step, value) in self.steps.iter().zip(values) {
-            if let Some(decay) = step.decay {
-                carry_on(&mut state, decay);
+            if let Some(decays) = &step.decays {
+                carry_on(&mut state, decays);
             }
             let error = value - sum_of(&step.terms, &state);
             state.iter_mut().zip(&step.gains).for_each(|(part, gain)| *part += gain * error);
@@ -170,12 +178,13 @@ impl PlaneFilter {
         let mut state = vec![0.0; self.prior.len()];
         let mut planes = Vec::with_capacity(values.len());
         for step in &self.steps {
-            if let Some(decay) = step.decay {
-                carry_on(&mut state, decay);
+            if let Some(decays) = &step.decays {
+                carry_on(&mut state, decays);
                 for (index, pull) in pulls.pop().into_iter().flatten().enumerate() {
-                    state[index] += self.fresh_variance(index, decay) * pull;
+                    state[index] += self.fresh_variance(index, decays[index]) * pull;
                 }
             }
+            // The state begins with the first antenna's plane, against which all are stated.
             let [level_rad, east, north] = [0, 1, 2].map(|part| state[step.terms[part].index] - state[part]);
             planes.push(Plane { level_rad, slopes_rad_per_deg: Vector2::new(east, north) });
         }
@@ -191,9 +200,9 @@ impl PlaneFilter {
             for term in step.terms {
                 pull[term.index] += term.factor * (error / step.variance_rad2 - explained);
             }
-            if let Some(decay) = step.decay {
+            if let Some(decays) = &step.decays {
                 of_scans.push(pull.clone());
-                carry_on(&mut pull, decay);
+                carry_on(&mut pull, decays);
             }
         }
         of_scans

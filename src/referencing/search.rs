@@ -1,19 +1,23 @@
 //! The search for the target's offset among the many that wrapped phases allow, and the tests of its result.
 
-use super::antenna_phases::{Sample, phasor, scans};
-use super::fit::{Coherence, Equations, Fit, Problem};
+use super::antenna_phases::{Sample, scans};
+use super::disturbance;
+use super::fit::{Coherence, Equations, Fit};
+use super::planes::Disturbance;
+use super::problem::Problem;
+use crate::math::image::{self, Fringe};
 use derive_more::Display;
-use nalgebra::{Complex, Vector2};
-use ndarray::Array2;
+use nalgebra::Vector2;
 use std::f64::consts::TAU;
 
 /// The grid reaches so many fringes of the longest baseline each way. A choice: it costs about as much as the fit.
-const REACH_FRINGES: usize = 30;
+const REACH_FRINGES: i32 = 30;
 /// A choice: the highest point of the grid is then within 45° of its peak.
-const STEPS_PER_FRINGE: usize = 4;
-const SIDE: usize = 2 * REACH_FRINGES * STEPS_PER_FRINGE + 1;
-/// The grid takes at most about so many samples. A choice: more only cost time, since all are fitted afterwards.
-const MOST_MAPPED: usize = 3000;
+const STEPS_PER_FRINGE: i32 = 4;
+/// The image takes about so many phases at most. A choice: more only cost time, since all are fitted afterwards.
+const MOST_MAPPED: f64 = 5000.0;
+/// The fractions of its multiples cover 0 to 1 evenly, and follow no cycle of calibrators or baselines.
+const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
 /// So many of the highest peaks are fitted. A choice: the ring of sidelobes about a peak has fewer.
 const PEAKS: usize = 16;
 /// The least mean cosine of the phases about their prediction. A choice: it means a scatter of 58°, at which one phase in
@@ -61,29 +65,23 @@ pub struct Search {
 /// What the tests of a search have found.
 #[derive(Debug, Clone, Copy)]
 pub struct Evidence {
+    /// The mean cosine of the phases about their prediction.
     pub coherence: f64,
     /// The lead in χ² over the next peak; `None` if no other peak has a fit of its own.
     pub lead: Option<f64>,
+    /// How far the grid reaches each way.
     pub reach_mas: f64,
 }
 
 impl Search {
     /// Fits the highest peaks of the grid: first under a usual disturbance, and then under that of the best.
     pub fn new(problem: &Problem) -> Result<Self, Refusal> {
-        let fringe_mas = finest_fringe_mas(&problem.samples).ok_or(Refusal::Undetermined)?;
-        let peaks_mas = highest_peaks_mas(&problem.samples, fringe_mas / STEPS_PER_FRINGE as f64);
-        let mut disturbance = problem.usual_disturbance();
-        let mut fits = Vec::new();
-        for _ in 0..2 {
-            let equations = Equations::new(problem, disturbance).ok_or(Refusal::Undetermined)?;
-            fits = peaks_mas.iter().map(|&peak_mas| equations.fit_from(peak_mas)).collect();
-            fits.sort_by(|one, other| one.cost.total_cmp(&other.cost));
-            let first = fits.first_mut().ok_or(Refusal::Undetermined)?;
-            *first = refined(problem, first.clone());
-            disturbance = first.disturbance;
-        }
-        let best = fits.remove(0);
-        let rival = fits.into_iter().find(|fit| distance_mas(fit, &best) > fringe_mas / 2.0);
+        let fringes = fringes(&problem.samples);
+        let fringe_mas = finest_fringe_mas(&fringes).ok_or(Refusal::Undetermined)?;
+        let peaks_mas = highest_peaks_mas(&fringes, fringe_mas);
+        let (first, _) = best_and_others(problem, &peaks_mas, disturbance::usual(problem))?;
+        let (best, others) = best_and_others(problem, &peaks_mas, first.disturbance)?;
+        let rival = others.into_iter().find(|fit| distance_mas(fit, &best) > fringe_mas / 2.0);
         // The rival gets a disturbance of its own too, or the contest would not be fair.
         let rival = rival.map(|fit| refined(problem, fit));
         Ok(match rival {
@@ -93,9 +91,10 @@ impl Search {
     }
 
     /// Accepts the best fit only if its phases cohere, beyond chance, and clearly better than at any other peak.
-    pub fn test(&self, equations: &Equations<'_>) -> Result<Evidence, Refusal> {
+    pub fn test(&self, problem: &Problem) -> Result<Evidence, Refusal> {
+        let equations = Equations::new(problem, self.best.disturbance).ok_or(Refusal::Undetermined)?;
         let Coherence { mean_cosine: coherence, count } = equations.coherence(&self.best, |_| true);
-        let reach_mas = REACH_FRINGES as f64 * self.fringe_mas;
+        let reach_mas = f64::from(REACH_FRINGES) * self.fringe_mas;
         if coherence < LEAST_COHERENCE {
             return Err(Refusal::Incoherent { coherence, reach_mas });
         }
@@ -117,65 +116,60 @@ impl Search {
     }
 }
 
+/// Fits each peak under one disturbance. Returns the best fit, refined, and the others from better to worse.
+fn best_and_others(
+    problem: &Problem,
+    peaks_mas: &[Vector2<f64>],
+    disturbance: Disturbance,
+) -> Result<(Fit, Vec<Fit>), Refusal> {
+    let equations = Equations::new(problem, disturbance).ok_or(Refusal::Undetermined)?;
+    let mut fits: Vec<Fit> = peaks_mas.iter().map(|&peak_mas| equations.fit_from(peak_mas)).collect();
+    if fits.is_empty() {
+        return Err(Refusal::Undetermined);
+    }
+    fits.sort_by(|one, other| one.cost.total_cmp(&other.cost));
+    Ok((refined(problem, fits.remove(0)), fits))
+}
+
 fn distance_mas(one: &Fit, other: &Fit) -> f64 {
     (one.offset_mas() - other.offset_mas()).norm()
 }
 
 /// Finds the disturbance of a fit, and then its cycles again under that.
-fn refined(problem: &Problem, fit: Fit) -> Fit {
-    let tuned = problem.tuned(fit);
+pub fn refined(problem: &Problem, fit: Fit) -> Fit {
+    let tuned = disturbance::most_likely(problem, fit);
     match Equations::new(problem, tuned.disturbance) {
         Some(equations) => equations.settled(&tuned.phases_rad),
         None => tuned,
     }
 }
 
-/// The fringe spacing of the longest projected baseline; `None` if there is no baseline.
-fn finest_fringe_mas(samples: &[Sample]) -> Option<f64> {
-    let mut longest_rad_per_mas: f64 = 0.0;
+/// The phase of every baseline of every scan, for offsets in mas.
+fn fringes(samples: &[Sample]) -> Vec<Fringe> {
+    let mut fringes = Vec::new();
     for scan in scans(samples) {
-        for one in scan {
-            let lengths = scan.iter().map(|other| (one.partials_rad_per_mas - other.partials_rad_per_mas).norm());
-            longest_rad_per_mas = lengths.fold(longest_rad_per_mas, f64::max);
+        for (index, to) in scan.iter().enumerate() {
+            fringes.extend(scan[..index].iter().map(|from| Fringe {
+                phase_cycles: (to.phase_rad - from.phase_rad) / TAU,
+                cycles_per_offset: (to.partials_rad_per_mas - from.partials_rad_per_mas) / TAU,
+            }));
         }
     }
-    if longest_rad_per_mas.is_normal() { Some(TAU / longest_rad_per_mas) } else { None }
+    fringes
 }
 
-/// The offset of a row or a column of the grid.
-fn grid_mas(index: usize, step_mas: f64) -> f64 {
-    (index as f64 - (SIDE / 2) as f64) * step_mas
+/// The fringe spacing of the longest projected baseline; `None` if there is no baseline.
+fn finest_fringe_mas(fringes: &[Fringe]) -> Option<f64> {
+    let most_cycles_per_mas = fringes.iter().map(|fringe| fringe.cycles_per_offset.norm()).fold(0.0, f64::max);
+    if most_cycles_per_mas.is_normal() { Some(1.0 / most_cycles_per_mas) } else { None }
 }
 
-/// The offsets of the highest local maxima of the image.
-fn highest_peaks_mas(samples: &[Sample], step_mas: f64) -> Vec<Vector2<f64>> {
-    let image = image(samples, step_mas);
-    let mut peaks = Vec::new();
-    for east in 1..SIDE - 1 {
-        for north in 1..SIDE - 1 {
-            let height = image[[east, north]];
-            if (east - 1..=east + 1).all(|row| (north - 1..=north + 1).all(|column| image[[row, column]] <= height)) {
-                peaks.push([east, north]);
-            }
-        }
-    }
-    peaks.sort_by(|&one, &other| image[other].total_cmp(&image[one]));
-    peaks.into_iter().take(PEAKS).map(|peak| peak.map(|index| grid_mas(index, step_mas)).into()).collect()
-}
-
-/// The dirty image of the phases: at each offset, the power of each scan's antennas in phase, summed over the scans.
-/// Its rows run east and its columns north.
-fn image(samples: &[Sample], step_mas: f64) -> Array2<f64> {
-    let mut image = Array2::zeros((SIDE, SIDE));
-    for scan in scans(samples).step_by(samples.len().div_ceil(MOST_MAPPED).max(1)) {
-        // A phase is a part along east plus a part along north, so the sum over the antennas is a product of matrices.
-        let eastward = Array2::from_shape_fn((SIDE, scan.len()), |(row, antenna)| {
-            phasor(scan[antenna].phase_rad - scan[antenna].partials_rad_per_mas.x * grid_mas(row, step_mas))
-        });
-        let northward = Array2::from_shape_fn((scan.len(), SIDE), |(antenna, column)| {
-            phasor(-scan[antenna].partials_rad_per_mas.y * grid_mas(column, step_mas))
-        });
-        image.zip_mut_with(&eastward.dot(&northward), |power, sum: &Complex<f64>| *power += sum.norm_sqr());
-    }
-    image
+/// The offsets of the highest peaks of the dirty image. Of a large session, an even selection of the phases is imaged.
+fn highest_peaks_mas(fringes: &[Fringe], fringe_mas: f64) -> Vec<Vector2<f64>> {
+    let share = MOST_MAPPED / fringes.len() as f64;
+    let selected = (0..fringes.len()).filter(|&index| (index as f64 * GOLDEN_RATIO).fract() < share);
+    let mapped: Vec<Fringe> = selected.map(|index| fringes[index]).collect();
+    let (steps, step_mas) = (REACH_FRINGES * STEPS_PER_FRINGE, fringe_mas / f64::from(STEPS_PER_FRINGE));
+    let grid_mas: Vec<f64> = (-steps..=steps).map(|step| f64::from(step) * step_mas).collect();
+    image::peaks(&mapped, &grid_mas, &grid_mas).iter().take(PEAKS).map(|peak| peak.offset).collect()
 }

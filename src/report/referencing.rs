@@ -178,7 +178,7 @@ impl ReferencedSolution {
                 "scatter_deg": disturbance.scatter_rad.to_degrees(),
                 "plane_level_deg": disturbance.level_rad.to_degrees(),
                 "plane_slope_deg_per_deg": disturbance.slope_rad_per_deg.to_degrees(),
-                "plane_memory_h": disturbance.memory_s / HOUR_S,
+                "plane_memory_h": disturbance.slope_memory_s / HOUR_S,
             }],
             "targets": self.answer().iter().map(ByMethod::json).collect::<Value>(),
             "notes": self.notes(),

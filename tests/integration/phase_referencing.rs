@@ -5,8 +5,9 @@ use arcframe::ingest::Setup;
 use arcframe::referencing::{ReferencedSession, ResidualTables};
 use arcframe::{Config, Table};
 use nalgebra::{Matrix2, Vector2};
-use rand::SeedableRng;
-use rand_distr::{Distribution, StandardNormal};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
 use std::f64::consts::TAU;
 
 const ANTENNAS_M: [[f64; 3]; 4] = [
@@ -38,15 +39,26 @@ fn clcor_phase_rad(antenna: usize, mjd: f64, [east_mas, north_mas]: [f64; 2]) ->
 struct Invented {
     offset_mas: [f64; 2],
     calibrators: usize,
-    /// How far east of its position the last calibrator is.
-    misplaced_mas: f64,
+    /// This calibrator lies east and north of its position by `misplaced_mas`.
+    misplaced: usize,
+    misplaced_mas: [f64; 2],
+    /// The size of each antenna's phase at the target, which drifts within four hours.
+    level_deg: f64,
     noise_deg: f64,
     scans: usize,
     seed: u64,
 }
 
-const USUAL: Invented =
-    Invented { offset_mas: [3.1, -4.2], calibrators: 4, misplaced_mas: 0.0, noise_deg: 15.0, scans: 48, seed: 1 };
+const USUAL: Invented = Invented {
+    offset_mas: [3.1, -4.2],
+    calibrators: 4,
+    misplaced: 0,
+    misplaced_mas: [0.0; 2],
+    level_deg: 0.0,
+    noise_deg: 15.0,
+    scans: 48,
+    seed: 1,
+};
 
 struct Scan {
     days: f64,
@@ -55,24 +67,30 @@ struct Scan {
     phases_rad: [f64; 4],
 }
 
+/// Carries Gauss–Markov processes of one `size` over a `gap`, which is in units of their memory.
+fn drift(values: &mut [f64], size: f64, gap: f64, generator: &mut ChaCha8Rng) {
+    let kept = (-gap).exp();
+    for value in values {
+        *value = kept * *value + (1.0 - kept * kept).sqrt() * size * generator.sample::<f64, _>(StandardNormal);
+    }
+}
+
 impl Invented {
     /// Seven hours of scans. Each antenna's slopes are 4° per degree, and drift within an hour.
     fn scans(self) -> Vec<Scan> {
-        let mut generator = rand_chacha::ChaCha8Rng::seed_from_u64(self.seed);
-        let mut normal = StandardNormal.sample_iter(&mut generator).map(|value: f64| value);
-        let (mut slopes, mut scans) = ([[0.0; 2]; 4], Vec::new());
+        let mut generator = ChaCha8Rng::seed_from_u64(self.seed);
+        let (mut levels, mut slopes, mut scans) = ([0.0; 4], [[0.0; 2]; 4], Vec::new());
         for index in 0..self.scans {
             let (days, calibrator) = (0.46 + 0.29 * index as f64 / self.scans as f64, index % self.calibrators);
-            let kept = if index == 0 { 0.0 } else { (-7.0 / self.scans as f64).exp() };
-            for slope in slopes.as_flattened_mut() {
-                *slope = kept * *slope + (1.0 - kept * kept).sqrt() * 4.0 * normal.next().unwrap();
-            }
-            let own_mas = if calibrator + 1 == self.calibrators { self.misplaced_mas } else { 0.0 };
-            let shift_mas = [own_mas - self.offset_mas[0], -self.offset_mas[1]];
+            let gap_h = if index == 0 { f64::INFINITY } else { 7.0 / self.scans as f64 };
+            drift(slopes.as_flattened_mut(), 4.0, gap_h, &mut generator);
+            drift(&mut levels, self.level_deg, gap_h / 4.0, &mut generator);
+            let own_mas = if calibrator == self.misplaced { self.misplaced_mas } else { [0.0; 2] };
+            let shift_mas = [0, 1].map(|axis| own_mas[axis] - self.offset_mas[axis]);
             let [east_deg, north_deg] = CALIBRATORS_DEG[calibrator];
             let phases_rad = [0, 1, 2, 3].map(|antenna| {
-                let plane_deg = slopes[antenna][0] * east_deg + slopes[antenna][1] * north_deg;
-                let noise_deg = self.noise_deg * normal.next().unwrap();
+                let plane_deg = levels[antenna] + slopes[antenna][0] * east_deg + slopes[antenna][1] * north_deg;
+                let noise_deg = self.noise_deg * generator.sample::<f64, _>(StandardNormal);
                 clcor_phase_rad(antenna, 51_544.0 + days, shift_mas) + (plane_deg + noise_deg).to_radians()
             });
             scans.push(Scan { days, calibrator, phases_rad });
@@ -211,23 +229,45 @@ fn an_sn_table_a_csv_session_and_tables_give_the_offset_in_their_phases() {
     assert!(apart_mas(offset_mas(&folder.table("csv/classical/targets.csv")[4]), offset_mas(&all)) < 0.01);
 }
 
+/// How far a row is from the usual offset in each coordinate, in units of its errors.
+fn errors_off(row: &Row) -> [f64; 2] {
+    [0, 1].map(|axis| (offset_mas(row)[axis] - USUAL.offset_mas[axis]).abs() / sigmas_mas(row)[axis])
+}
+
 #[test]
-fn the_errors_are_honest_with_one_calibrator_and_with_four() {
-    for calibrators in [1, 4] {
-        let mut ratios = Vec::new();
-        for seed in 0..8 {
-            let all = against_all(&Invented { calibrators, seed, ..USUAL }.folder());
-            ratios
-                .extend([0, 1].map(|axis| (offset_mas(&all)[axis] - USUAL.offset_mas[axis]) / sigmas_mas(&all)[axis]));
+fn the_errors_are_honest_with_one_calibrator_with_four_and_with_a_slow_level() {
+    for (calibrators, level_deg) in [(1, 0.0), (4, 0.0), (4, 10.0)] {
+        let rows = (0..8).map(|seed| against_all(&Invented { calibrators, level_deg, seed, ..USUAL }.folder()));
+        let ratio = rms(rows.flat_map(|all| errors_off(&all)));
+        assert!((0.5..1.5).contains(&ratio), "{calibrators} calibrators, level {level_deg}°: {ratio}");
+    }
+}
+
+#[test]
+fn a_calibrator_that_is_1_mas_off_is_named_and_the_errors_cover_its_pull() {
+    for calibrators in [2, 3, 4] {
+        for misplaced in 0..calibrators {
+            for (seed, misplaced_mas) in (0..).zip([[1.0, 0.0], [0.0, -1.0]]) {
+                let folder = Invented { calibrators, misplaced, misplaced_mas, seed, ..USUAL }.folder();
+                folder.run("run table.txt settings.toml --out out", &[]);
+                let all = folder.table("out/classical/targets.csv").pop().unwrap();
+                let warnings = folder.warnings("out");
+                let case = format!("C{misplaced} of {calibrators}, by {misplaced_mas:?}: {all:?} {warnings:?}");
+                assert!(errors_off(&all).iter().all(|&errors| errors < 2.0), "{case}");
+                let [warning] = &warnings[..] else { panic!("{case}") };
+                if calibrators == 2 {
+                    assert_eq!(warning["kind"], "two-calibrators-disagree", "{case}");
+                } else {
+                    assert_eq!(warning["calibrator"], format!("C{misplaced}"), "{case}");
+                }
+            }
         }
-        let ratio = rms(ratios);
-        assert!((0.5..1.5).contains(&ratio), "{calibrators} calibrators: {ratio}");
     }
 }
 
 #[test]
 fn a_misplaced_calibrator_is_named_and_left_out() {
-    let folder = Invented { misplaced_mas: 3.0, scans: 96, ..USUAL }.folder();
+    let folder = Invented { misplaced: 3, misplaced_mas: [3.0, 0.0], scans: 96, ..USUAL }.folder();
     assert!(apart_mas(offset_mas(&against_all(&folder)), USUAL.offset_mas) < 0.15);
     let warning = &folder.warnings("out")[0];
     assert!(warning["kind"] == "calibrator-disagrees" && warning["calibrator"] == "C3", "{warning}");
@@ -236,7 +276,7 @@ fn a_misplaced_calibrator_is_named_and_left_out() {
 
 #[test]
 fn the_errors_reach_both_of_two_calibrators_that_disagree() {
-    let folder = Invented { misplaced_mas: 3.0, calibrators: 2, ..USUAL }.folder();
+    let folder = Invented { misplaced: 1, misplaced_mas: [3.0, 0.0], calibrators: 2, ..USUAL }.folder();
     let all = against_all(&folder);
     assert!((offset_mas(&all)[0] - USUAL.offset_mas[0]).abs() < 1.2 * sigmas_mas(&all)[0], "{all:?}");
     assert_eq!(folder.warning_kinds("out"), ["two-calibrators-disagree"]);
@@ -365,8 +405,8 @@ fn a_real_sn_table_gives_the_offset_of_an_independent_fit() {
     let step_mas = Vector2::from(offset_mas(&early)) - Vector2::from(offset_mas(&late));
     let of_step_mas2 = covariance_mas2(&early) + covariance_mas2(&late);
     let chi_squared = step_mas.dot(&(of_step_mas2.try_inverse().unwrap() * step_mas));
-    // With two degrees of freedom, honest errors stay below this in 95 % of sessions.
-    assert!(chi_squared < 5.99, "{early:?} {late:?}");
+    // With two degrees of freedom, this bounds the ellipse of one error, which holds 68 %.
+    assert!(chi_squared < 2.3, "{early:?} {late:?}");
 
     let mut worst_mas: f64 = 0.0;
     for step_mas in [[0.5, 0.0], [-1.0, 1.0], [0.0, -2.5], [5.0, 0.0], [-3.0, 4.0], [-5.0, -5.0]] {

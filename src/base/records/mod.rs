@@ -265,10 +265,14 @@ impl SessionData {
 
     /// The mean epoch of a source's observations, to the second; `None` if it has none.
     pub fn mean_epoch_of_source(&self, source: usize) -> Option<Epoch> {
+        self.mean_epoch_of_sources(&[source])
+    }
+
+    /// The mean epoch of the observations of some sources, to the second; `None` if they have none.
+    pub(crate) fn mean_epoch_of_sources(&self, sources: &[usize]) -> Option<Epoch> {
         let midnight = Epoch::midnight(self.scans.first()?.epoch.mjd_utc() as i32);
-        let of_source = self.observations.iter().filter(|observation| self.source_of(observation) == source);
-        let times_s: Vec<f64> =
-            of_source.map(|observation| self.epoch_of(observation).seconds_since(midnight)).collect();
+        let wanted = self.observations.iter().filter(|observation| sources.contains(&self.source_of(observation)));
+        let times_s: Vec<f64> = wanted.map(|observation| self.epoch_of(observation).seconds_since(midnight)).collect();
         if times_s.is_empty() {
             return None;
         }
