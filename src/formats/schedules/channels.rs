@@ -1,5 +1,6 @@
 //! From the channels that each antenna records to bands and bit rates.
 
+use super::broadband;
 use crate::base::error::Result;
 use crate::base::records::observing::{Band, Receiver, Resources, Sefd};
 use crate::base::units::MHZ_HZ;
@@ -49,7 +50,8 @@ impl Channel {
 /// source is given an unknown flux density in each band.
 ///
 /// `channels` has a list for each antenna. `sefd` finds the SEFD of the antenna with some index in a named band. An
-/// antenna has a receiver in a band if its SEFD is known and it records something there.
+/// antenna has a receiver in a band if its SEFD is known and it records something there. A VGOS band without an
+/// SEFD takes that of S or X band.
 pub fn set_bands_and_receivers(
     resources: &mut Resources,
     channels: &[Vec<Channel>],
@@ -58,10 +60,18 @@ pub fn set_bands_and_receivers(
     for recorded in channels {
         add_new_bands(resources, recorded);
     }
+    let is_vgos = resources.is_vgos();
     for (index, (antenna, recorded)) in resources.antennas.iter_mut().zip(channels).enumerate() {
+        if !recorded.is_empty() {
+            antenna.equipment.data_bits_per_s = Some(recorded.iter().map(|channel| channel.bits_per_s).sum());
+        }
         for band in &resources.bands {
             let bits_per_s: f64 = in_band(recorded, &band.name).map(|channel| channel.bits_per_s).sum();
-            antenna.receivers.push(match sefd(index, &band.name)? {
+            let found = match (sefd(index, &band.name)?, broadband::stand_in(&band.name)) {
+                (None, Some(other_band)) if is_vgos => sefd(index, other_band)?,
+                (own, _) => own,
+            };
+            antenna.receivers.push(match found {
                 Some(sefd) if bits_per_s > 0.0 => Some(Receiver { sefd, bits_per_s }),
                 _ => None,
             });

@@ -8,6 +8,7 @@
 //! 3. Write planned scans into the text of a real schedule, the *template* (`revision`), or write a whole VEX file
 //!    (`vex_writer`).
 
+mod broadband;
 pub mod catalogues;
 mod channels;
 mod day_and_time;
@@ -110,7 +111,8 @@ impl Template {
             Format::Vex => vex_resources::read(&file, &sections, scans.mode())?,
         };
         sked_parameters::add_to_resources(&sections, &mut resources)?;
-        let timetable = scans.into_timetable(resources, sked_parameters::nominal_span(&sections))?;
+        let mut timetable = scans.into_timetable(resources, sked_parameters::nominal_span(&sections))?;
+        broadband::limit_scan_lengths(&mut timetable);
         Ok(Self { file, format, timetable })
     }
 

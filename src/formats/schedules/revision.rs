@@ -1,6 +1,7 @@
 //! Writes new scans into the text of a real schedule, the template. Every line that the plan does not change is passed
 //! on as it is.
 
+use super::broadband::recorder_lines;
 use super::day_and_time::DayAndTime;
 use super::skd::ScanFields;
 use super::sked_fluxes::flux_lines;
@@ -130,9 +131,9 @@ impl Revision<'_> {
         text + &unchanged(from_end_on)
     }
 
-    /// The lines that the plan adds to sked's parameters: all SNR goals if any has changed, the new down times, and the
-    /// flux densities of the user's own sources.
-    fn additions_to_parameters(&self) -> [Addition; 3] {
+    /// The lines that the plan adds to sked's parameters: all SNR goals if any has changed, the new down times, the
+    /// flux densities of the user's own sources, and the rates of all VGOS recorders.
+    fn additions_to_parameters(&self) -> [Addition; 4] {
         let resources = &self.new.resources;
         let goals = if self.has_new_snr_goals() { snr_lines(resources) } else { String::new() };
         let down_times = down_time_lines(resources, Some(&self.old.resources));
@@ -141,16 +142,15 @@ impl Revision<'_> {
             Addition { section: "$PARAM", lines: goals },
             Addition { section: "$DOWNTIME", lines: down_times },
             Addition { section: "$FLUX", lines: fluxes },
+            Addition { section: "$BROADBAND", lines: recorder_lines(resources) },
         ]
     }
 
     /// Rewrites one line of sked's `section`, for the session's new name and times. `word` is the line's first, in
-    /// capitals. `None` for a line that is dropped: an old scan, or SNR goals that are written anew.
+    /// capitals. `None` for a line that is dropped: an old scan, or one that the plan writes anew or must not have.
     fn of_sked_line(&self, line: &str, word: &str, section: &str) -> Option<String> {
         let is_old_scan = section == "$SKED" && word != "$SKED";
-        let has_snr_goals =
-            section == "$PARAM" && word == "SNR" && line.contains(['-', '_']) && !line.contains("MARGIN");
-        if is_old_scan || (has_snr_goals && self.has_new_snr_goals()) {
+        if is_old_scan || self.drops_parameter(line, word, section) {
             return None;
         }
         if section == "$PARAM" && word != "DESCRIPTION" && self.new.span != self.old.span {
@@ -160,6 +160,24 @@ impl Revision<'_> {
         match self.name {
             Some(name) if word == "$EXPER" => Some(format!("$EXPER {name}")),
             _ => Some(line.to_owned()),
+        }
+    }
+
+    /// Whether a line of sked's `section`, which begins with `word`, is left out. SNR goals that have changed and the rates
+    /// of VGOS recorders are written anew.
+    ///
+    /// A VGOS schedule also loses its `TAPE_TYPE` lines. They repeat the recorders of the `T` lines, but in a spelling for
+    /// which drudg writes no command to record, and sked leaves no time to empty a buffer.
+    fn drops_parameter(&self, line: &str, word: &str, section: &str) -> bool {
+        let is_vgos = self.new.resources.is_vgos();
+        let key_of_goals = if is_vgos { "*SNR" } else { "SNR" };
+        match section {
+            "$PARAM" if word == key_of_goals => {
+                line.contains(['-', '_']) && !line.contains("MARGIN") && self.has_new_snr_goals()
+            }
+            "$PARAM" => is_vgos && word == "TAPE_TYPE",
+            "$BROADBAND" => is_vgos && word != section && !word.starts_with('*'),
+            _ => false,
         }
     }
 

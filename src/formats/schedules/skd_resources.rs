@@ -3,13 +3,14 @@
 //! In `$STATIONS`, an antenna's `A` line refers by codes to its position (`P`), its equipment (`T`), its horizon (`H`)
 //! and its coordinate mask (`C`). Each of those lines has its code after its letter.
 
+use super::broadband::true_channels;
 use super::channels::{Channel, Sideband, set_bands_and_receivers};
 use super::skd::{find_line, position_line, read_position_m, read_source};
 use super::sked_antennas::{AntennaLine, Reference, add_mask, read_sefd};
 use super::sked_sections::{Sections, SplitLine, keyword};
 use crate::base::error::Result;
 use crate::base::records::name_key;
-use crate::base::records::observing::{Antenna, Resources, Target};
+use crate::base::records::observing::{Antenna, Resources, Sefd, Target, VGOS_BANDS};
 use crate::base::units::MHZ_HZ;
 
 /// In a line of `$STATIONS`, the column of its code and that of the first word after the code.
@@ -37,11 +38,26 @@ pub fn read(sections: &Sections<'_>, frequency_code: &str) -> Result<Resources> 
     for antenna in &resources.antennas {
         channels.push(read_channels(sections, frequency_code, antenna.name())?);
     }
+    let channels = true_channels(sections, &resources.antennas, channels);
+    let comments: Vec<SplitLine> = sections.comments("$STATIONS").collect();
     set_bands_and_receivers(&mut resources, &channels, |antenna, band| match equipment_lines[antenna] {
-        Some(t_line) => read_sefd(&t_line.line, t_line.words_from(AFTER_CODE), band),
+        Some(t_line) => find_sefd(t_line, &comments, band),
         None => Ok(None),
     })?;
     Ok(resources)
+}
+
+/// An antenna's SEFD in a band, from its `T` line. For a VGOS band that the line lacks, VieSched++ has a second `T` line
+/// with the same code among the `comments`.
+fn find_sefd(t_line: &SplitLine<'_>, comments: &[SplitLine<'_>], band: &str) -> Result<Option<Sefd>> {
+    let sefd = read_sefd(&t_line.line, t_line.words_from(AFTER_CODE), band)?;
+    if sefd.is_none()
+        && VGOS_BANDS.contains(&band)
+        && let Some(comment) = find_line(comments, "T", CODE, t_line.word(CODE))
+    {
+        return read_sefd(&comment.line, comment.words_from(AFTER_CODE), band);
+    }
+    Ok(sefd)
 }
 
 /// Builds the antenna of an `A` line, with the position and the masks that it refers to among the `lines` of `$STATIONS`.

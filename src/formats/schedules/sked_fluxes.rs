@@ -1,5 +1,6 @@
 //! sked's lines of flux densities, in `$FLUX` and in `flux.cat`. Each has a source, a band, a model and its numbers.
 
+use super::broadband::bands_stood_in_for;
 use super::values::all_numbers;
 use crate::base::error::Result;
 use crate::base::records::name_key;
@@ -7,25 +8,42 @@ use crate::base::records::observing::{Flux, Gaussian, Resources};
 use crate::base::units::MAS_RAD;
 use crate::formats::text::Line;
 use crate::formats::text::fields::{numbers, within, words};
+use std::collections::BTreeMap;
 
 const KM_M: f64 = 1e3;
 
-/// Gives the sources their flux densities. A line of model `B` holds a whole model, in steps of baseline length. Each
-/// line of model `M` adds one Gaussian component. Lines for other sources or bands are passed over.
+/// Gives the sources their flux densities. Lines for other sources or bands are passed over. A VGOS band in which a source
+/// has no flux density takes that of S or X band.
 pub fn add_fluxes<'a>(lines: impl IntoIterator<Item = Line<'a>>, resources: &mut Resources) -> Result<()> {
     let targets = resources.target_indices();
+    let mut stand_ins: BTreeMap<[usize; 2], Option<Flux>> = BTreeMap::new();
     for line in lines {
         let [name, band, model, values @ ..] = &words(line.text)[..] else {
             return Err(line.error("a flux density needs a source, a band, a model and its numbers"));
         };
-        let (Some(&target), Some(band)) = (targets.get(&name_key(name)), resources.band(band)) else { continue };
-        let flux = &mut resources.targets[target].fluxes[band];
-        match (model.to_uppercase().as_str(), flux) {
-            ("B", flux) => *flux = Some(read_steps(&line, values)?),
-            ("M", Some(Flux::Gaussians(components))) => components.push(read_gaussian(&line, values)?),
-            ("M", flux) => *flux = Some(Flux::Gaussians(vec![read_gaussian(&line, values)?])),
-            _ => return Err(line.error(format!("the flux model `{model}` is neither B nor M"))),
+        let Some(&target) = targets.get(&name_key(name)) else { continue };
+        if let Some(band) = resources.band(band) {
+            add_model(&line, model, values, &mut resources.targets[target].fluxes[band])?;
         }
+        for band in bands_stood_in_for(resources, band) {
+            add_model(&line, model, values, stand_ins.entry([target, band]).or_default())?;
+        }
+    }
+    for ([target, band], stand_in) in stand_ins {
+        let flux = &mut resources.targets[target].fluxes[band];
+        *flux = flux.take().or(stand_in);
+    }
+    Ok(())
+}
+
+/// Adds one line to a source's flux density in a band. A line of model `B` holds a whole model, in steps of baseline
+/// length. Each line of model `M` adds one Gaussian component.
+fn add_model(line: &Line<'_>, model: &str, values: &[&str], flux: &mut Option<Flux>) -> Result<()> {
+    match (model.to_uppercase().as_str(), flux) {
+        ("B", flux) => *flux = Some(read_steps(line, values)?),
+        ("M", Some(Flux::Gaussians(components))) => components.push(read_gaussian(line, values)?),
+        ("M", flux) => *flux = Some(Flux::Gaussians(vec![read_gaussian(line, values)?])),
+        _ => return Err(line.error(format!("the flux model `{model}` is neither B nor M"))),
     }
     Ok(())
 }

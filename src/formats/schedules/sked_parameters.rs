@@ -1,20 +1,18 @@
 //! sked's parameters: the rules between scans, SNR goals, elevation limits, down times and broadband recorders.
 //! An SKD file has them in sections of its own, and a VEX file may hold those sections in a literal block.
 
+use super::broadband::{self, DUMMY_SNR_GOAL};
 use super::day_and_time::{read_down_time_epoch, read_sked_epoch};
 use super::sked_fluxes::add_fluxes;
 use super::sked_sections::{Sections, SplitLine, keyword};
-use super::values::all_numbers;
 use crate::base::error::Result;
-use crate::base::records::observing::{Antenna, Buffering, Resources, Rules};
+use crate::base::records::observing::{Resources, Rules, VGOS_BANDS};
 use crate::base::time::Epoch;
 use crate::formats::text::fields::within;
 use crate::formats::text::{Line, parse_number};
 
 /// A parameter in seconds may be at most this. A choice: two hours is far beyond any real scan or gap.
 const LONGEST_TIME_S: f64 = 7200.0;
-/// A broadband recorder takes two samples for each hertz of bandwidth, of two bits each.
-const BITS_PER_S_PER_MHZ: f64 = 4e6;
 
 /// The value of a parameter, as it is written.
 struct Parameter<'a> {
@@ -35,8 +33,10 @@ pub fn nominal_span(sections: &Sections<'_>) -> Option<[Epoch; 2]> {
 }
 
 /// Completes a schedule's antennas, sources and bands with what sked's sections say of them: the rules between scans, the
-/// SNR goals, the elevation limits, the down times, the broadband recorders and the flux densities.
+/// SNR goals, the elevation limits, the down times, the broadband recorders and the flux densities. What a VGOS
+/// schedule does not state is as in operational sessions.
 pub fn add_to_resources(sections: &Sections<'_>, resources: &mut Resources) -> Result<()> {
+    broadband::set_operational_rules(resources);
     read_times_between_scans(sections, &mut resources.rules)?;
     read_scan_limits(sections, &mut resources.rules)?;
     for line in sections.split_lines("$PARAM") {
@@ -46,15 +46,16 @@ pub fn add_to_resources(sections: &Sections<'_>, resources: &mut Resources) -> R
             _ => {}
         }
     }
+    if resources.is_vgos() {
+        for comment in sections.comments("$PARAM").filter(states_vgos_goals) {
+            read_snr_goals(&comment, resources)?;
+        }
+    }
     for line in sections.split_lines("$DOWNTIME") {
         read_down_time(&line, resources)?;
     }
     let after_any_scan_s = time_s(sections, "MARK6_OFF")?.unwrap_or(0.0);
-    for line in sections.split_lines("$BROADBAND") {
-        if let Some(antenna) = resources.antenna(line.word(0)) {
-            read_broadband_recorder(&line, after_any_scan_s, &mut resources.antennas[antenna])?;
-        }
-    }
+    broadband::read_recorders(sections, after_any_scan_s, resources)?;
     add_fluxes(sections.lines("$FLUX"), resources)
 }
 
@@ -119,20 +120,33 @@ fn read_scan_limits(sections: &Sections<'_>, rules: &mut Rules) -> Result<()> {
 }
 
 /// Reads the goals of an `SNR` line, such as `SNR Wz-Ny X 20 Wz-Ny S 15`. Each is a list of antennas, a band and a number.
-/// Goals for bands that are not recorded are passed over, and so are sked's margins below the goals.
+/// Goals for bands that are not recorded are passed over, and so are sked's margins below the goals. In a VGOS
+/// schedule, a goal in S or X band holds for the bands that it stands in for, unless it is a dummy.
 fn read_snr_goals(line: &SplitLine<'_>, resources: &mut Resources) -> Result<()> {
     for goal in line.words.windows(3) {
         let &[antennas, band, snr] = goal else { continue };
         if antennas != "_" && !antennas.contains('-') {
             continue;
         }
-        let Some(band) = resources.band(band) else { continue };
+        let own_band = resources.band(band);
+        let stood_in_for = broadband::bands_stood_in_for(resources, band);
+        if own_band.is_none() && stood_in_for.is_empty() {
+            continue;
+        }
         let Some(snr) = parse_number(snr).filter(|snr| (0.0..=1e4).contains(snr)) else {
             return Err(line.line.error(format!("the SNR goal `{snr}` is not a number from 0 to 10000")));
         };
-        resources.set_snr_goal(&listed_antennas(antennas, resources), band, snr);
+        let stood_in_for = if snr == DUMMY_SNR_GOAL { Vec::new() } else { stood_in_for };
+        for band in own_band.into_iter().chain(stood_in_for) {
+            resources.set_snr_goal(&listed_antennas(antennas, resources), band, snr);
+        }
     }
     Ok(())
+}
+
+/// Whether a comment is an `SNR` line for the bands A to D. sked refuses those bands, so their goals stand in comments.
+fn states_vgos_goals(comment: &SplitLine<'_>) -> bool {
+    comment.word(0) == "SNR" && VGOS_BANDS.contains(&comment.word(2))
 }
 
 /// Reads the lower limits of an `ELEVATION` line, such as `ELEVATION Wz 5.0 Ny 7.0`. Each is a list of antennas and a
@@ -157,31 +171,6 @@ fn read_down_time(line: &SplitLine<'_>, resources: &mut Resources) -> Result<()>
     let down_time = [read_down_time_epoch(&line.line, start)?, read_down_time_epoch(&line.line, end)?];
     for antenna in listed_antennas(antennas, resources) {
         resources.antennas[antenna].down_times.push(down_time);
-    }
-    Ok(())
-}
-
-/// Reads an antenna's line of `$BROADBAND`. After its name stands its bandwidth in each band in MHz, which sets its bit
-/// rates. The rate of its data and that of its recorder in Mbit/s may follow, and then a further time in seconds.
-///
-/// A recorder that is slower than its data stays busy after each scan until it has written them all. That further time
-/// and `after_any_scan_s` come on top.
-fn read_broadband_recorder(line: &SplitLine<'_>, after_any_scan_s: f64, antenna: &mut Antenna) -> Result<()> {
-    let values = all_numbers(&line.line, line.words_from(1), "a rate")?;
-    if let Some(&bandwidth_mhz) = values.first()
-        && bandwidth_mhz > 0.0
-    {
-        for receiver in antenna.receivers.iter_mut().flatten() {
-            receiver.bits_per_s = bandwidth_mhz * BITS_PER_S_PER_MHZ;
-        }
-    }
-    if let [_, data_rate, recorder_rate, ref rest @ ..] = values[..]
-        && data_rate > 0.0
-        && recorder_rate > 0.0
-    {
-        let further_s = rest.first().copied().unwrap_or(0.0).max(0.0);
-        let share_of_scan = (data_rate / recorder_rate - 1.0).max(0.0);
-        antenna.buffering = Buffering { fixed_s: after_any_scan_s + further_s, share_of_scan };
     }
     Ok(())
 }

@@ -13,10 +13,11 @@ pub struct SplitLine<'a> {
     pub words: Vec<&'a str>,
 }
 
-/// The lines of each section but `$SKED`, without comments.
+/// The lines of each section but `$SKED`, with its comments kept apart.
 pub struct Sections<'a> {
     /// The titles are in capitals, with their `$`.
     by_title: BTreeMap<String, Vec<Line<'a>>>,
+    comments_by_title: BTreeMap<String, Vec<Line<'a>>>,
 }
 
 /// Whether a line is a comment, in sked's files and in VEX.
@@ -65,15 +66,17 @@ impl<'a> Sections<'a> {
     /// Lines before the first title belong to `$PARAM`, as in the VEX files of older versions of sked.
     pub fn new(lines: impl IntoIterator<Item = Line<'a>>) -> Self {
         let mut by_title: BTreeMap<String, Vec<Line<'a>>> = BTreeMap::new();
+        let mut comments_by_title = by_title.clone();
         let mut title = "$PARAM".to_owned();
-        for line in lines.into_iter().filter(|line| !is_comment(line)) {
+        for line in lines {
             if is_title(&line) {
                 title = keyword(&line);
             } else if title != "$SKED" {
-                by_title.entry(title.clone()).or_default().push(line);
+                let kept = if is_comment(&line) { &mut comments_by_title } else { &mut by_title };
+                kept.entry(title.clone()).or_default().push(line);
             }
         }
-        Self { by_title }
+        Self { by_title, comments_by_title }
     }
 
     /// The lines of the section with this title, such as `$PARAM`; none if the file lacks it.
@@ -84,5 +87,11 @@ impl<'a> Sections<'a> {
     /// The lines of the section with this title, each split into words.
     pub fn split_lines(&self, title: &str) -> impl Iterator<Item = SplitLine<'a>> {
         self.lines(title).map(SplitLine::new)
+    }
+
+    /// The comments of the section with this title, each split into the words after its `*`.
+    pub fn comments(&self, title: &str) -> impl Iterator<Item = SplitLine<'a>> {
+        let lines = self.comments_by_title.get(title).into_iter().flatten();
+        lines.map(|&line| SplitLine { line, words: words(line.text.trim_start().trim_start_matches('*')) })
     }
 }

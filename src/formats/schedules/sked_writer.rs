@@ -1,5 +1,6 @@
 //! Writes sked's sections of parameters and sensitivities.
 
+use super::broadband::recorder_lines;
 use super::channels::ASSUMED_CHANNELS;
 use super::day_and_time::DayAndTime;
 use super::sked_fluxes::flux_lines;
@@ -11,7 +12,7 @@ use std::collections::BTreeSet;
 const GOALS_IN_A_LINE: usize = 6;
 const MEGABIT_BITS: f64 = 1e6;
 
-/// Writes sked's sections `$PARAM`, `$MAJOR` and `$DOWNTIME`, which hold a timetable's span and all the rules that its
+/// Writes sked's sections `$PARAM`, `$MAJOR`, `$DOWNTIME` and `$BROADBAND`, which hold a timetable's span and all the rules that its
 /// scans keep. With them the file can be checked, and can serve as a template.
 pub fn parameter_sections(timetable: &Timetable) -> String {
     let resources = &timetable.resources;
@@ -27,10 +28,14 @@ pub fn parameter_sections(timetable: &Timetable) -> String {
     text += &snr_lines(resources);
     text += &format!("$MAJOR\nMinSunDist {:.2}\n", rules.min_sun_distance_rad.to_degrees());
     text += &format!("$DOWNTIME\n{}", down_time_lines(resources, None));
+    if resources.is_vgos() {
+        text += &format!("$BROADBAND\n{}", recorder_lines(resources));
+    }
     text
 }
 
-/// Writes the lines of `$PARAM` that give every baseline its SNR goal in every band.
+/// Writes the lines of `$PARAM` that give every baseline its SNR goal in every band. sked refuses the bands of VGOS, so
+/// their goals are written as comments, as VieSched++ does.
 pub fn snr_lines(resources: &Resources) -> String {
     let antennas: Vec<usize> = (0..resources.antennas.len()).collect();
     let mut goals = Vec::new();
@@ -40,7 +45,8 @@ pub fn snr_lines(resources: &Resources) -> String {
             goals.push(format!("{first}-{second} {} {:4}", band.name, resources.snr_goal(baseline, index)));
         }
     }
-    goals.chunks(GOALS_IN_A_LINE).map(|goals| format!("SNR {}\n", goals.join(" "))).collect()
+    let key = if resources.is_vgos() { "*SNR" } else { "SNR" };
+    goals.chunks(GOALS_IN_A_LINE).map(|goals| format!("{key} {}\n", goals.join(" "))).collect()
 }
 
 /// Writes a line of `$DOWNTIME` for each down time of each antenna. Those of a `template` are left out, since its text

@@ -1,6 +1,7 @@
 //! The antennas, sources and frequency set-up of a VEX file. VEX has no place for SEFDs, flux densities or the times
 //! between scans, so those come from the sections of sked in its literal block.
 
+use super::broadband::true_channels;
 use super::channels::{ASSUMED_CHANNELS, Channel, Sideband, set_bands_and_receivers};
 use super::sked_antennas::read_sefd;
 use super::sked_sections::{Sections, SplitLine};
@@ -45,6 +46,7 @@ pub fn read(file: &TextFile, sections: &Sections<'_>, mode: &str) -> Result<Reso
             sefd_lines[antenna].push(line);
         }
     }
+    let channels = true_channels(sections, &resources.antennas, channels);
     set_bands_and_receivers(&mut resources, &channels, |antenna, band| first_sefd(&sefd_lines[antenna], band))?;
     Ok(resources)
 }

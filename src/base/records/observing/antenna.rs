@@ -1,6 +1,7 @@
 //! An antenna as a scheduler sees it: its axes, its horizon, its receivers and its down times.
 
 use super::elevation::SinElevation;
+use super::equipment::Equipment;
 use super::masks::{CoordinateMask, HorizonMask};
 use super::sensitivity::Receiver;
 use crate::base::geodetic::Geodetic;
@@ -30,6 +31,7 @@ pub struct Antenna {
     pub min_elevation_rad: f64,
     /// One for each band; `None` where its sensitivity is unknown.
     pub receivers: Vec<Option<Receiver>>,
+    pub equipment: Equipment,
     pub buffering: Buffering,
     /// The start and the end of each time in which it cannot observe.
     pub down_times: Vec<[Epoch; 2]>,
@@ -140,6 +142,7 @@ impl Antenna {
             coordinate_mask: CoordinateMask::default(),
             min_elevation_rad: 0.0,
             receivers: Vec::new(),
+            equipment: Equipment::default(),
             buffering: Buffering::default(),
             down_times: Vec::new(),
             east_north_up_itrs: location.east_north_up_itrs(),

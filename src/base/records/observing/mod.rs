@@ -9,6 +9,7 @@
 
 mod antenna;
 mod elevation;
+mod equipment;
 mod fringe_fit;
 mod masks;
 mod resources;
@@ -19,9 +20,10 @@ mod timetable;
 
 pub use antenna::{Antenna, Axis, Buffering, HorizontalAngles, Pointing, Wrap, signed_angle_rad};
 pub use elevation::SinElevation;
+pub use equipment::Equipment;
 pub use fringe_fit::{FringeFit, VGOS_REFERENCE_HZ};
 pub use masks::{CoordinateMask, HorizonMask, MaskStep};
-pub use resources::{Resources, Rules, Target};
+pub use resources::{Resources, Rules, Target, VGOS_BANDS};
 pub use sensitivity::{Band, Flux, Gaussian, Receiver, Sefd, spans_an_octave};
 pub use timetable::{Recording, ScheduledScan, Timetable};
 

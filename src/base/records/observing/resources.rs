@@ -11,6 +11,9 @@ use std::collections::BTreeMap;
 const X_BAND_SNR_GOAL: f64 = 20.0;
 const OTHER_BANDS_SNR_GOAL: f64 = 15.0;
 
+/// The names of the bands of VGOS, from the lowest to the highest.
+pub const VGOS_BANDS: [&str; 4] = ["A", "B", "C", "D"];
+
 /// The antennas, sources, bands and rules of a schedule. The scans refer to them by their indices.
 #[derive(Debug, Clone, Default)]
 pub struct Resources {
@@ -101,6 +104,16 @@ impl Resources {
     /// The index of the band with this name, in capitals or not; `None` if it is not recorded.
     pub fn band(&self, name: &str) -> Option<usize> {
         self.bands.iter().position(|band| band.name.eq_ignore_ascii_case(name))
+    }
+
+    /// Whether the bands are the four of VGOS.
+    pub fn is_vgos(&self) -> bool {
+        self.bands.iter().map(|band| band.name.as_str()).eq(VGOS_BANDS)
+    }
+
+    /// The rate at which an antenna's scans fill its disks; `None` if its frequency set-up is unknown.
+    pub fn recorded_bits_per_s(&self, antenna: usize) -> Option<f64> {
+        self.antennas[antenna].equipment.data_bits_per_s
     }
 
     /// The vector from the first of two antennas to the second.
