@@ -2,11 +2,12 @@
 //!
 //! An antenna slews as soon as its last scan ends, by the shorter way, and then tracks the source. An azimuth axis may
 //! cover more than one turn (the *cable wrap*), so that it reaches some directions in two ways. The planner keeps away
-//! from every case in which a real antenna might take the other way than the planned one.
+//! from every case in which a real antenna, or sked's check, might take the other way than the planned one.
 
 use super::task::{Interval, Task};
 use crate::base::records::observing::{Antenna, Pointing, Wrap, signed_angle_rad};
-use crate::base::units::DEGREE_RAD;
+use crate::base::units::{DEGREE_RAD, HOUR_S};
+use crate::formats::schedules::Format;
 use std::f64::consts::{PI, TAU};
 
 /// The distance kept from the limits of the axes and from the horizon. A choice: it is above the 0.1° by which
@@ -21,6 +22,11 @@ const LARGEST_TRACKING_STEP_RAD: f64 = 30.0 * DEGREE_RAD;
 /// Added to a slew, since the source moves on after the last estimate of the slew's end. A choice: a fraction of the
 /// whole second to which a start is rounded up.
 const SLEW_SPARE_S: f64 = 0.3;
+/// In an SKD file, a source must be in view throughout a pause before its scan, as sked's check asks. Longer pauses than
+/// this are exempt. A choice: too few sources stay up for longer, and the antenna would not resume.
+const LONGEST_TRACKED_PAUSE_S: f64 = 3.0 * HOUR_S;
+/// A source is tested so often during a pause. A choice: the sky turns by 2.5° in that time.
+const PAUSE_STEP_S: f64 = 600.0;
 
 /// An antenna between two scans.
 #[derive(Debug, Clone, Copy, Default)]
@@ -34,7 +40,7 @@ pub struct AntennaState {
 /// What an antenna's next slew and set-up depend on.
 #[derive(Debug, Clone, Copy)]
 pub struct LastScan {
-    length_s: f64,
+    interval: Interval,
     /// The angles of the two axes at the scan's end, with the cable wrap.
     axes_rad: [f64; 2],
 }
@@ -76,7 +82,7 @@ impl<'a> Motion<'a> {
     /// time after a down time, when the antenna may point anywhere.
     pub fn longest_slew_s(&self) -> f64 {
         let axes = &self.antenna.axes;
-        self.antenna.slew_s(axes.map(|axis| axis.low_rad), axes.map(|axis| axis.high_rad))
+        self.antenna.planned_slew_s(axes.map(|axis| axis.low_rad), axes.map(|axis| axis.high_rad))
     }
 
     /// The earliest time at which the antenna can start a scan at the azimuth and elevation `pointing`, after slewing
@@ -107,6 +113,7 @@ impl<'a> Motion<'a> {
             // There is no slew before the first scan: the antenna is assumed to be on source already.
             return Some(first_estimate_s.ceil());
         }
+        self.axes_after_pause(state, source)?;
         let second_estimate_s = self.ready_for_pointing_s(state, &self.pointing(source, first_estimate_s))?;
         Some((second_estimate_s.max(first_estimate_s) + SLEW_SPARE_S).ceil())
     }
@@ -129,7 +136,7 @@ impl<'a> Motion<'a> {
         }
         let middle_axes_rad = self.track(start_axes_rad, source, scan.start_s.midpoint(scan.end_s))?;
         let end_axes_rad = self.track(middle_axes_rad, source, scan.end_s)?;
-        let last_scan = LastScan { length_s: scan.length_s(), axes_rad: end_axes_rad };
+        let last_scan = LastScan { interval: scan, axes_rad: end_axes_rad };
         Some(FollowedScan {
             wrap: self.wrap_at(start_axes_rad[0]),
             state_after: AntennaState { free_s: scan.end_s, last_scan: Some(last_scan) },
@@ -145,12 +152,36 @@ impl<'a> Motion<'a> {
     /// `None`.
     fn axes_at_start(&self, state: &AntennaState, source: usize, start_s: f64) -> Option<[f64; 2]> {
         // Before its first scan the antenna does not track: it is put on source at the scan's start.
-        let departure_s = if state.last_scan.is_some() { state.free_s } else { start_s };
-        let arrival_axes_rad = self.axes_after_slew(state, &self.pointing(source, departure_s))?;
-        let start_axes_rad = self.track(arrival_axes_rad, source, start_s)?;
         let late_axes_rad = self.axes_after_slew(state, &self.pointing(source, start_s))?;
+        if state.last_scan.is_none() {
+            return self.track(late_axes_rad, source, start_s);
+        }
+        let start_axes_rad = self.track(self.axes_after_pause(state, source)?, source, start_s)?;
         let takes_other_turn = (late_axes_rad[0] - start_axes_rad[0]).abs() > PI;
         if takes_other_turn { None } else { Some(start_axes_rad) }
+    }
+
+    /// The angles of the antenna's two axes when it is free, if it has slewed to the `source` at the first chance. Returns
+    /// `None` if it cannot do that.
+    ///
+    /// sked takes that chance to be the end of the last scan, even if a pause follows. For an SKD file, the source is
+    /// therefore tracked through the pause.
+    fn axes_after_pause(&self, state: &AntennaState, source: usize) -> Option<[f64; 2]> {
+        let is_for_sked = self.task.template.as_ref().is_some_and(|template| template.format == Format::Skd);
+        let mut time_s = state.last_scan.map_or(state.free_s, |last_scan| last_scan.interval.end_s);
+        if !is_for_sked || state.free_s - time_s > LONGEST_TRACKED_PAUSE_S {
+            time_s = state.free_s;
+        }
+        let pointing = self.pointing(source, time_s);
+        if !is_in_view(self.antenna, &pointing) {
+            return None;
+        }
+        let mut axes_rad = self.axes_after_slew(state, &pointing)?;
+        while time_s < state.free_s {
+            time_s = state.free_s.min(time_s + PAUSE_STEP_S);
+            axes_rad = self.track(axes_rad, source, time_s)?;
+        }
+        Some(axes_rad)
     }
 
     /// The angles of the antenna's two axes at `time_s`, after it has tracked a source from the angles `from_rad`. The
@@ -179,28 +210,27 @@ impl<'a> Motion<'a> {
     /// The angles of the antenna's two axes after a slew to `pointing`, from which the slew time follows.
     ///
     /// An azimuth axis with more than 360° of cable wrap reaches some azimuths on two turns. The antenna takes the turn
-    /// that is nearer to its last azimuth. Before its first scan it is assumed to stand in the middle of the wrap.
+    /// that is nearer to its last azimuth. Its first scan is on the lower turn, where sked starts every antenna.
     ///
     /// Returns `None` if the azimuth is out of reach. It also returns `None` if a real antenna might take the other
-    /// turn, which would spoil the planned slew times: when both turns are about equally near, or the azimuth is near
+    /// turn, which would spoil the planned slew times: when the slew is about half a turn, or the azimuth is near
     /// an end of the wrap.
     fn axes_after_slew(&self, state: &AntennaState, pointing: &Pointing) -> Option<[f64; 2]> {
         if !self.antenna.has_cable_wrap() {
             return Some(pointing.axes_rad);
         }
         let axis = self.antenna.azimuth_axis();
-        let from_rad = match state.last_scan {
-            Some(last_scan) => last_scan.axes_rad[0],
-            None => axis.low_rad.midpoint(axis.high_rad),
-        };
         let lower_turn_rad = axis.low_rad + (pointing.azimuth_rad - axis.low_rad).rem_euclid(TAU);
         let upper_turn_rad = lower_turn_rad + TAU;
-        let has_two_turns = upper_turn_rad < axis.high_rad;
-        // The antenna stands about halfway between the two turns.
-        if has_two_turns && (from_rad - lower_turn_rad - PI).abs() < WRAP_MARGIN_RAD {
-            return None;
+        let mut azimuth_rad = lower_turn_rad;
+        if let Some(LastScan { axes_rad: [from_rad, _], .. }) = state.last_scan {
+            if upper_turn_rad < axis.high_rad && from_rad > lower_turn_rad + PI {
+                azimuth_rad = upper_turn_rad;
+            }
+            if ((azimuth_rad - from_rad).abs() - PI).abs() < WRAP_MARGIN_RAD {
+                return None;
+            }
         }
-        let azimuth_rad = if has_two_turns && from_rad > lower_turn_rad + PI { upper_turn_rad } else { lower_turn_rad };
         let is_safe = azimuth_rad < axis.high_rad && !self.is_near_end_of_wrap(azimuth_rad);
         if is_safe { Some([azimuth_rad, pointing.elevation_rad]) } else { None }
     }
@@ -245,8 +275,8 @@ impl<'a> Motion<'a> {
         let Some(last_scan) = state.last_scan else { return state.free_s };
         let rules = &self.task.resources.rules;
         let buffering = self.antenna.buffering;
-        let set_up_s = rules.setup_s + buffering.fixed_s + buffering.share_of_scan * last_scan.length_s;
-        let slew_s = self.antenna.slew_s(last_scan.axes_rad, axes_rad);
+        let set_up_s = rules.setup_s + buffering.fixed_s + buffering.share_of_scan * last_scan.interval.length_s();
+        let slew_s = self.antenna.planned_slew_s(last_scan.axes_rad, axes_rad);
         let until_calibrated_s = slew_s.max(set_up_s) + rules.calibration_s;
         let until_recorder_ready_s = set_up_s + rules.early_start_s;
         state.free_s + rules.commands_s + until_calibrated_s.max(until_recorder_ready_s)

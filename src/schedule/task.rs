@@ -38,8 +38,10 @@ pub struct Task {
     /// called *twins*.
     pub sites: Vec<usize>,
     pub sources: Sources,
-    /// What was assumed or left out, in words.
+    /// What the user may want to act on, in words. It goes to the log.
     pub notes: Vec<String>,
+    /// What was assumed or left out as a matter of course. It goes only to the summary and the page.
+    pub assumptions: Vec<String>,
     pub inputs: Inputs,
 }
 

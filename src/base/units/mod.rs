@@ -15,6 +15,8 @@ pub type Vec3 = nalgebra::Vector3<f64>;
 /// A 3 × 3 matrix; `a_from_b` turns vectors of frame b into frame a.
 pub type Mat3 = nalgebra::Matrix3<f64>;
 
+/// A terabyte, as disks are sold: 10¹² bytes.
+pub const TERABYTE_BITS: f64 = 8e12;
 /// The speed of light.
 pub const C_M_PER_S: f64 = 299_792_458.0;
 /// The nominal spin of the Earth, Ω₀: the rate of the Earth rotation angle (IERS Conventions 2010, eq. 5.15).

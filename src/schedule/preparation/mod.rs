@@ -74,6 +74,7 @@ pub fn prepare_task(plan: &Plan) -> Result<Task> {
         end,
         antennas,
         notes,
+        assumptions: Vec::new(),
         inputs,
     };
     network::require_usable(&task)?;

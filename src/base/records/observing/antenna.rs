@@ -117,11 +117,6 @@ pub fn signed_angle_rad(angle_rad: f64) -> f64 {
 }
 
 impl Axis {
-    /// The time that the axis takes from one angle to another, by sked's rule: a constant, plus the angle over the rate.
-    fn turning_time_s(&self, from_rad: f64, to_rad: f64) -> f64 {
-        self.overhead_s + (to_rad - from_rad).abs() / self.rate_rad_per_s
-    }
-
     /// The distance of an angle from the nearer limit of the axis; negative if it is outside the limits.
     pub fn clearance_rad(&self, angle_rad: f64) -> f64 {
         (angle_rad - self.low_rad).min(self.high_rad - angle_rad)
@@ -162,12 +157,6 @@ impl Antenna {
     /// The azimuth axis of an antenna with a cable wrap. Its limits are the ends of the wrap.
     pub fn azimuth_axis(&self) -> &Axis {
         &self.axes[0]
-    }
-
-    /// The time of a slew between two sets of axis angles. Both axes move at once, so the slower decides.
-    pub fn slew_s(&self, from_rad: [f64; 2], to_rad: [f64; 2]) -> f64 {
-        let [first_axis, second_axis] = &self.axes;
-        first_axis.turning_time_s(from_rad[0], to_rad[0]).max(second_axis.turning_time_s(from_rad[1], to_rad[1]))
     }
 
     /// What it receives in the band with this index; `None` if its sensitivity there is unknown.

@@ -14,6 +14,7 @@ mod fringe_fit;
 mod masks;
 mod resources;
 mod sensitivity;
+mod slewing;
 #[cfg(test)]
 mod tests;
 mod timetable;
