@@ -77,3 +77,42 @@ fn a_delays_error_is_one_over_two_pi_snr_and_the_rms_bandwidth() {
     assert!((noise.delay_sigma_s / PS_S - 22.736).abs() < 1e-3, "{noise:?}");
     assert!((noise.rate_sigma / PS_S - 0.032_24).abs() < 1e-5, "{noise:?}");
 }
+
+/// An azimuth-elevation mount of this name. Each axis is given as degrees a second, overhead, and limits in degrees.
+fn mount_of(name: &str, axes: [[f64; 4]; 2]) -> Antenna {
+    let axes = axes.map(|[rate, overhead_s, low, high]| Axis {
+        rate_rad_per_s: rate.to_radians(),
+        overhead_s,
+        low_rad: low.to_radians(),
+        high_rad: high.to_radians(),
+    });
+    let mut station = on_the_equator(Mount::AzimuthElevation).station;
+    station.name = name.into();
+    Antenna::new(station, "Xx", axes)
+}
+
+/// The time that a plan allows an antenna for a slew, whose ends are in degrees.
+fn planned_s(antenna: &Antenna, from_deg: [f64; 2], to_deg: [f64; 2]) -> f64 {
+    antenna.planned_slew_s(from_deg.map(f64::to_radians), to_deg.map(f64::to_radians))
+}
+
+/// The times are those of sked 2025-09-18. Ours may be a few seconds longer, and never shorter.
+#[test]
+fn ggao_goes_round_its_radar_and_the_onsala_twins_brake_as_in_sked() {
+    let ggao = mount_of("GGAO12M", [[5.0, 7.0, 180.0, 720.0], [70.0 / 60.0, 4.0, 6.5, 88.0]]);
+    let onsala = mount_of("ONSA13NE", [[12.0, 4.0, -90.0, 450.0], [6.0, 5.0, 5.0, 89.0]]);
+    for (antenna, from_deg, to_deg, by_sked_s) in [
+        (&ggao, [490.0, 10.0], [620.0, 20.0], 72.80),
+        (&ggao, [620.0, 20.0], [490.0, 10.0], 72.80),
+        (&ggao, [500.0, 10.0], [600.0, 60.0], 55.04),
+        (&ggao, [500.0, 70.0], [600.0, 10.0], 55.43),
+        (&ggao, [300.0, 10.0], [400.0, 20.0], 27.00),
+        (&ggao, [500.0, 50.0], [620.0, 60.0], 31.00),
+        (&onsala, [340.0, 30.0], [440.0, 30.0], 33.14),
+        (&onsala, [40.0, 40.0], [-80.0, 30.0], 34.81),
+        (&onsala, [40.0, 60.0], [50.0, 6.0], 16.07),
+    ] {
+        let longer_s = planned_s(antenna, from_deg, to_deg) - by_sked_s;
+        assert!((-0.01..3.6).contains(&longer_s), "{from_deg:?} to {to_deg:?}: {longer_s}");
+    }
+}
