@@ -1,6 +1,9 @@
 //! The files of `arcframe schedule`.
 
+mod antennas;
+mod named_sources;
 mod page;
+mod same_sources;
 mod targets;
 
 use super::bundle::Command;
@@ -22,7 +25,9 @@ use crate::schedule::Schedule;
 use crate::schedule::prediction::{MethodPrediction, Prediction, SimultaneousPairs};
 use crate::schedule::task::Task;
 use crate::simulate::Scenario;
-use crate::simulate::checker::Usage;
+use antennas::AntennaUsage;
+use named_sources::NamedSource;
+use same_sources::SameSources;
 use serde_json::{Value, json};
 use targets::Outlook;
 
@@ -61,6 +66,7 @@ impl Schedule {
         let mut bundle = Bundle::of(Command::Schedule);
         bundle.add(self.file_name(), self.text());
         bundle.add_table("scans.csv", self.scans());
+        bundle.add_table("antennas.csv", antennas::table(AntennaUsage::of_all(&all[0])));
         let sources = prediction.methods.iter().map(|predicted| (predicted.method, &predicted.sources[..]));
         bundle.add_table("prediction.csv", predicted_errors(sources));
         bundle.add_table("arcs.csv", arcs(task, prediction));
@@ -97,7 +103,13 @@ fn text(task: &Task, all: &[Assessed], outlooks: &[Outlook]) -> String {
         text.extend(outlooks.iter().map(|outlook| paragraph(outlook.sentences())));
         text += "\n";
     }
-    text + &aligned(&side_by_side(task, all)) + &paragraph([LEFT_OUT_OF_THE_PREDICTION.into()])
+    if task.has_pairs() {
+        text += &aligned(&named_sources::rows(&NamedSource::of_all(task, all[0].timetable)));
+        text += "\n";
+    }
+    text += &aligned(&side_by_side(task, all));
+    text += "\n";
+    text + &aligned(&antennas::data_rows(all)) + &paragraph([LEFT_OUT_OF_THE_PREDICTION.into()])
 }
 
 /// The content of `summary.json`: the figures of our schedule, with those of its template inside.
@@ -110,7 +122,9 @@ fn summary_of(task: &Task, all: &[Assessed], outlooks: &[Outlook], notes: &[Stri
         summary["targets"] = outlooks.iter().map(Outlook::entry).collect();
     }
     summary["template"] = all.get(1).map(|template| figures(task, template)).into();
+    summary["same_sources"] = json!(SameSources::of(all));
     summary["notes"] = notes.into();
+    summary["assumptions"] = task.assumptions.clone().into();
     summary["left_out_of_the_prediction"] = LEFT_OUT_OF_THE_PREDICTION.into();
     summary
 }
@@ -224,36 +238,6 @@ impl<'a> Assessed<'a> {
         of_network.is_some_and(|predicted| predicted.targets.len() == task.sources.fields.len())
     }
 
-    /// One antenna's entry in `summary.json`.
-    fn antenna_entry(&self, name: &str, usage: &Usage) -> Value {
-        let [on_source, slewing, preparing, idle] = self.shares(usage);
-        json!({
-            "name": name,
-            "scans": usage.scans,
-            "on_source_share": on_source,
-            "slewing_share": slewing,
-            "preparing_share": preparing,
-            "idle_share": idle,
-        })
-    }
-
-    fn duration_s(&self) -> f64 {
-        self.timetable.span[1].seconds_since(self.timetable.span[0])
-    }
-
-    /// The antennas that observe, each with how it spends the session.
-    fn usage(&self) -> impl Iterator<Item = (&str, &Usage)> {
-        let names = self.timetable.resources.antennas.iter().map(|antenna| antenna.name());
-        names.zip(&self.prediction.findings.usage).filter(|(_, usage)| usage.scans > 0)
-    }
-
-    /// The shares of the session on source, slewing, preparing and idle.
-    fn shares(&self, usage: &Usage) -> [f64; 4] {
-        let [on_source, slewing, preparing] =
-            [usage.on_source_s, usage.slewing_s, usage.preparing_s].map(|s| s / self.duration_s());
-        [on_source, slewing, preparing, (1.0 - on_source - slewing - preparing).max(0.0)]
-    }
-
     fn observed_sources(&self) -> usize {
         self.timetable.scans.iter().map(|scan| scan.target).collect::<std::collections::BTreeSet<_>>().len()
     }
@@ -296,7 +280,8 @@ fn figures(task: &Task, assessed: &Assessed) -> Value {
         "observations_below_snr_goal": prediction.findings.below_snr_goal(),
         "simultaneous_pairs": prediction.total_simultaneous_pairs(),
         "simultaneous_pairs_by_baseline": baselines.collect::<Value>(),
-        "antennas": assessed.usage().map(|(name, usage)| assessed.antenna_entry(name, usage)).collect::<Value>(),
+        "antennas": AntennaUsage::of_all(assessed).iter().map(AntennaUsage::entry).collect::<Value>(),
+        "named_sources": NamedSource::of_all(task, timetable).iter().map(NamedSource::entry).collect::<Value>(),
         "solutions": prediction.methods.iter().map(|predicted| method_entry(task, predicted)).collect::<Value>(),
     })
 }
@@ -313,7 +298,9 @@ fn headline(task: &Task, all: &[Assessed]) -> String {
         planned.timetable.scans.len(),
         planned.prediction.total_simultaneous_pairs(),
     );
-    if let Some(template) = all.get(1)
+    if !task.has_pairs() {
+        headline.extend(SameSources::of(all).map(|same| format!(" {}", same.sentence())));
+    } else if let Some(template) = all.get(1)
         && template.solves_every_target(task)
         && let Some(error) = template.goal_error(task, Method::ArcNetwork)
     {

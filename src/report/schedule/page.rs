@@ -1,14 +1,15 @@
 //! The page of a schedule.
 
+use super::antennas::AntennaUsage;
+use super::named_sources::{self, NamedSource};
 use super::targets::{self, Outlook};
 use super::{Assessed, LEFT_OUT_OF_THE_PREDICTION, arc_sigma_rad, headline, side_by_side};
 use crate::base::method::Method;
-use crate::base::records::add_once;
 use crate::base::records::observing::{Antenna, Timetable};
 use crate::base::units::{HOUR_S, MAS_RAD};
 use crate::earth::sky::Sky;
 use crate::report::html::{Bar, Figure, Lane, LocalSky, Page, Section, local_sky, timeline};
-use crate::report::text::TextRow;
+use crate::report::text::{TextRow, figure};
 use crate::schedule::prediction::SimultaneousPairs;
 use crate::schedule::task::Task;
 use std::collections::{BTreeMap, BTreeSet};
@@ -34,6 +35,7 @@ pub fn page(task: &Task, all: &[Assessed], outlooks: &[Outlook], notes: &[String
             .table(side_by_side(task, all))
             .text([FIGURES.into()])
             .text(all.get(1).map(|_| TEMPLATE_FIGURES.into())),
+        Section::new("Named sources").table(named_sources::rows(&NamedSource::of_all(task, all[0].timetable))),
         Section::new("Predicted errors")
             .table(arc_rows(task, &all[0]))
             .folded_table("The error of each source (mas)", source_rows(all)),
@@ -44,6 +46,7 @@ pub fn page(task: &Task, all: &[Assessed], outlooks: &[Outlook], notes: &[String
         Section::new("Simultaneous pairs by baseline").table(pair_rows(all)),
         Section::new("The sky over each site").figures(site_figures(task, all[0].timetable)),
         Section::new("Notes").text(notes.iter().cloned()),
+        Section::new("What was assumed").text(task.assumptions.iter().cloned()),
     ];
     if !outlooks.is_empty() {
         sections.insert(0, targets_section(outlooks));
@@ -114,18 +117,16 @@ fn scan_rows(Timetable { resources, span, scans }: &Timetable) -> Vec<TextRow> {
 /// Each antenna's time on source: over the whole session, and over its start if it is long enough. Twins are in
 /// neighbouring lanes.
 fn timelines(task: &Task, planned: &Assessed) -> Vec<Figure> {
-    let mut named = Vec::new();
-    for source in task.sources.scheduled_pairs.iter().flat_map(|pair| pair.sources) {
-        add_once(&mut named, task.source_name(source));
-    }
-    let mut lanes: Vec<Lane> = planned.usage().map(|(name, _)| lane(planned.timetable, name, &named)).collect();
+    let (named, duration_s) = (named_sources::names(task), planned.timetable.duration_s());
+    let mut lanes: Vec<Lane> =
+        AntennaUsage::of_all(planned).iter().map(|antenna| lane(planned.timetable, antenna.name, &named)).collect();
     lanes.sort_by_key(|lane| task.resources.antenna(&lane.name).map(|antenna| task.sites[antenna]));
     let colours =
         if named.is_empty() { "One colour at one time is one source." } else { "All other sources are grey." };
     let mut figures = Vec::new();
-    for shown_s in [planned.duration_s(), CLOSE_UP_S] {
-        if shown_s <= planned.duration_s() {
-            let extent = if shown_s < planned.duration_s() { "The first hour" } else { "The whole session" };
+    for shown_s in [duration_s, CLOSE_UP_S] {
+        if shown_s <= duration_s {
+            let extent = if shown_s < duration_s { "The first hour" } else { "The whole session" };
             figures.push(timeline(
                 &lanes,
                 shown_s,
@@ -206,16 +207,20 @@ fn usage_rows(task: &Task, all: &[Assessed]) -> Vec<TextRow> {
     let mut rows = Vec::new();
     for assessed in all {
         let (timetable, directions) = (assessed.timetable, scan_directions(assessed.timetable));
-        for (name, usage) in assessed.usage() {
+        for usage in AntennaUsage::of_all(assessed) {
+            let name = usage.name;
             let at_site = timetable.resources.antenna(name).map(|antenna| twins(task, timetable, antenna));
-            let coverage = sky_coverage(&at_site.unwrap_or_default(), &directions, assessed.duration_s());
-            let shares = assessed.shares(usage).into_iter().chain([coverage]);
+            let coverage = sky_coverage(&at_site.unwrap_or_default(), &directions, timetable.duration_s());
+            let shares =
+                [usage.on_source_share, usage.slewing_share, usage.preparing_share, usage.idle_share(), coverage];
             let label = if all.len() > 1 { format!("{name}, {}", assessed.label) } else { name.into() };
-            rows.push(TextRow::new(&label, [usage.scans]).and(shares.map(|share| format!("{:.0}", 100.0 * share))));
+            let cells = shares.map(|share| format!("{:.0}", 100.0 * share));
+            rows.push(TextRow::new(&label, [usage.scans]).and(cells).and([figure(usage.data_tb, 1.0, 2)]));
         }
     }
     rows.sort();
-    let titles = ["scans", "on source (%)", "slewing (%)", "preparing (%)", "idle (%)", "sky coverage (%)"];
+    let titles =
+        ["scans", "on source (%)", "slewing (%)", "preparing (%)", "idle (%)", "sky coverage (%)", "data (TB)"];
     TextRow::new("antenna", titles).above(rows)
 }
 
