@@ -27,6 +27,8 @@ pub struct Task {
     pub plan: Plan,
     /// The real schedule that gives the antennas and the sources; `None` if sked's catalogues give them.
     pub template: Option<Template>,
+    /// The name of the scans' frequency set-up; `None` if they have none.
+    pub mode: Option<String>,
     /// The antennas, sources and rules of the template or the catalogues, with the plan's changes.
     pub resources: Resources,
     pub start: Epoch,

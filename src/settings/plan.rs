@@ -64,15 +64,17 @@ impl Document for Plan {
     }
 }
 
-/// The antennas. Give a template, or catalogues and names.
+/// The antennas. Give a template, or catalogues and names, or both.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct NetworkOptions {
     /// An SKD or VEX schedule, whose scans are replaced.
     pub template: Option<PathBuf>,
-    /// A folder of sked's catalogues. Its VGOS catalogues are taken if they hold all the antennas.
+    /// A folder of sked's catalogues. Its VGOS catalogues are taken if they hold all the antennas. With a template, they supply the limits, slew rates, masks, SEFDs and flux densities that it lacks.
     pub catalogues: Option<PathBuf>,
+    /// The frequency set-up: a mode of a VEX template, or a frequency code of an SKD template. Unset: that of most scans.
+    pub mode: Option<String>,
     /// The antennas, by name or two-letter code. Empty: all that observe in the template.
     pub antennas: Vec<String>,
     /// Antennas within this distance are twins. The default is that of `sites.radius_m` in a run.
@@ -89,6 +91,7 @@ impl Default for NetworkOptions {
         Self {
             template: None,
             catalogues: None,
+            mode: None,
             antennas: Vec::new(),
             site_radius_m: super::SiteOptions::default().radius_m,
             shared_clock: false,

@@ -83,7 +83,7 @@ pub fn verify(name: &Path, bytes: &[u8]) -> Result<()> {
 }
 
 /// Reads one catalogue of the folder, and lists it in `inputs`. It is an error if the file is no catalogue.
-fn open(folder: &Path, name: &str, inputs: &mut Inputs) -> Result<TextFile> {
+pub(super) fn open(folder: &Path, name: &str, inputs: &mut Inputs) -> Result<TextFile> {
     let file = TextFile::read(&folder.join(name), inputs)?;
     require_catalogue(&file)?;
     Ok(file)
@@ -102,7 +102,7 @@ fn require_catalogue(file: &TextFile) -> Result<()> {
 }
 
 /// The lines of a catalogue that are neither comments nor empty, each split into words.
-fn entries(file: &TextFile) -> impl Iterator<Item = SplitLine<'_>> {
+pub(super) fn entries(file: &TextFile) -> impl Iterator<Item = SplitLine<'_>> {
     file.lines().filter(|line| !is_comment(line)).map(SplitLine::new).filter(|entry| !entry.words.is_empty())
 }
 
@@ -135,7 +135,7 @@ fn find_antenna<'a>(structures: &'a TextFile, name: &str) -> Result<AntennaLine<
 
 /// Builds an antenna from its line of `antenna.cat`, with its position from `position.cat` and its masks from `mask.cat`.
 /// The position is found by the antenna's name, or else by its code.
-fn read_antenna(listed: &AntennaLine<'_>, positions: &TextFile, masks: &TextFile) -> Result<Antenna> {
+pub(super) fn read_antenna(listed: &AntennaLine<'_>, positions: &TextFile, masks: &TextFile) -> Result<Antenna> {
     // A line of `position.cat` has a code, a name, and x, y and z.
     let name = listed.name();
     let code = listed.code(Reference::Position).unwrap_or_default();
@@ -199,7 +199,7 @@ fn find_sefd(equipment: &TextFile, antenna: &AntennaLine<'_>, band: &str) -> Res
 
 /// Reads the sources of a catalogue, without its satellites. Of two lines with one name, the first counts. It is an error
 /// if there are none.
-fn read_targets(file: &TextFile) -> Result<Vec<Target>> {
+pub(super) fn read_targets(file: &TextFile) -> Result<Vec<Target>> {
     let mut targets = Vec::new();
     let mut names = BTreeSet::new();
     for SplitLine { line, .. } in entries(file) {

@@ -5,13 +5,17 @@
 //! 2. To check or to plan a schedule, also read its *resources*: the antennas' limits and sensitivities, the flux
 //!    densities and the rules between scans (`skd_resources`, `vex_resources`). sked's catalogues give the same without
 //!    any scans (`catalogues`). The files whose names begin with `sked_` hold what all three have in common.
-//! 3. Write planned scans into the text of a real schedule, the *template* (`revision`), or write a whole VEX file
+//! 3. To plan from a schedule, choose one of its frequency set-ups (`modes`), and supply what it lacks (`completion`).
+//! 4. Write planned scans into the text of a real schedule, the *template* (`revision`), or write a whole VEX file
 //!    (`vex_writer`).
 
 mod broadband;
+mod catalogue_search;
 pub mod catalogues;
 mod channels;
+pub mod completion;
 mod day_and_time;
+mod modes;
 mod revision;
 mod scan_list;
 mod skd;
@@ -26,6 +30,7 @@ mod spelling;
 pub(crate) mod tests;
 mod values;
 mod vex;
+mod vex_antennas;
 mod vex_resources;
 mod vex_syntax;
 mod vex_writer;
@@ -46,6 +51,9 @@ use sked_sections::{Sections, is_comment, keyword};
 /// The `format` of the observations that a schedule plans.
 pub const SCHEDULE: &str = "schedule";
 
+/// A template with fewer scans only describes a network. Its scans do not tell a session's length or its sources.
+const FEWEST_SCANS: usize = 2;
+
 /// The two formats of a schedule.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Format {
@@ -57,6 +65,8 @@ pub enum Format {
 pub struct Template {
     pub file: TextFile,
     pub format: Format,
+    /// The name of the frequency set-up that the timetable has, and that new scans get. Empty if there is none.
+    pub mode: String,
     pub timetable: Timetable,
 }
 
@@ -87,6 +97,24 @@ impl Format {
         }
     }
 
+    /// Joins the `scans` of a file with all that it says of its antennas, its sources and the rules between scans. The
+    /// bands are those of one `mode`.
+    fn timetable(self, file: &TextFile, scans: ScanList<'_>, mode: &str) -> Result<Timetable> {
+        let sections = self.sked_sections(file);
+        let mut resources = match self {
+            Self::Skd => skd_resources::read(&sections, mode)?,
+            Self::Vex => vex_resources::read(file, &sections, mode)?,
+        };
+        sked_parameters::add_to_resources(&sections, &mut resources)?;
+        let mut nominal_span = sked_parameters::nominal_span(&sections);
+        if self == Self::Vex && scans.scan_count() < FEWEST_SCANS {
+            nominal_span = vex::nominal_span(file)?.or(nominal_span);
+        }
+        let mut timetable = scans.into_timetable(resources, nominal_span)?;
+        broadband::limit_scan_lengths(&mut timetable);
+        Ok(timetable)
+    }
+
     /// sked's sections of parameters. They make up a whole SKD file, and stand in a literal block of a VEX file.
     fn sked_sections(self, file: &TextFile) -> Sections<'_> {
         match self {
@@ -98,22 +126,32 @@ impl Format {
 
 impl Template {
     /// Reads the scans of an SKD or a VEX file, with all that it says of its antennas, its sources and the rules between
-    /// scans. Any other text is an error.
+    /// scans. The frequency set-up is that of most scans. Any other text is an error, and so is a schedule that cannot be
+    /// checked, because an antenna that observes has no limits or no rates.
     pub fn read(file: TextFile) -> Result<Self> {
+        let template = Self::read_in_mode(file, None)?;
+        if template.format == Format::Vex {
+            vex_antennas::require_stated_axes(&template.file, &template.timetable)?;
+        }
+        Ok(template)
+    }
+
+    /// Reads a schedule to plan from, with the frequency set-up of the `wanted_mode`, or else that of most scans. An
+    /// antenna without limits or rates gets usual ones, until [`completion::complete`] has looked for better.
+    pub fn read_in_mode(file: TextFile, wanted_mode: Option<&str>) -> Result<Self> {
         let Some(format) = Format::of(&file) else {
             refuse_text(&file)?;
             return Err(Error::input(&file.path, "content", "it is neither an SKD nor a VEX schedule"));
         };
         let scans = format.scans(&file)?;
-        let sections = format.sked_sections(&file);
-        let mut resources = match format {
-            Format::Skd => skd_resources::read(&sections, scans.mode())?,
-            Format::Vex => vex_resources::read(&file, &sections, scans.mode())?,
-        };
-        sked_parameters::add_to_resources(&sections, &mut resources)?;
-        let mut timetable = scans.into_timetable(resources, sked_parameters::nominal_span(&sections))?;
-        broadband::limit_scan_lengths(&mut timetable);
-        Ok(Self { file, format, timetable })
+        let mode = modes::choose(&file, format, &scans.modes, wanted_mode)?;
+        let timetable = format.timetable(&file, scans, &mode)?;
+        Ok(Self { file, format, mode, timetable })
+    }
+
+    /// Whether it has enough scans to be a session, with which a plan can be compared. If not, it only describes a network.
+    pub fn is_session(&self) -> bool {
+        self.timetable.scans.len() >= FEWEST_SCANS
     }
 
     /// The observations that its scans give.
@@ -130,7 +168,7 @@ impl Template {
     /// down times and further sources. `name` renames the session. Every other line is passed on as it is, so that the
     /// stations' frequency set-up survives.
     pub fn revised(&self, new: &Timetable, name: Option<&str>) -> String {
-        let revision = Revision { old: &self.timetable, new, name };
+        let revision = Revision { old: &self.timetable, new, name, mode: &self.mode };
         let lines: Vec<&str> = self.file.text.lines().collect();
         match self.format {
             Format::Skd => revision.of_skd(&lines),

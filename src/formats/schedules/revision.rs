@@ -27,6 +27,8 @@ pub struct Revision<'a> {
     pub new: &'a Timetable,
     /// The session's new name; `None` to keep the old one.
     pub name: Option<&'a str>,
+    /// The frequency set-up of the new scans; empty if the template has none.
+    pub mode: &'a str,
 }
 
 /// Lines that go to the end of one of sked's sections.
@@ -42,9 +44,14 @@ impl Revision<'_> {
         let mut scans =
             format!("* These scans were planned by {PROGRAM}. The other sections are those of its template.\n");
         let after_title = from_keyword_on(lines, "$SKED").iter().skip(1);
-        let first_scan =
-            after_title.filter(|line| !keyword(line).starts_with('*')).find_map(|line| ScanFields::of(line));
-        if let Some(example) = first_scan {
+        let old_scans = after_title.take_while(|line| !keyword(line).starts_with('$'));
+        let calibration_s = self.new.resources.rules.calibration_s;
+        let usual_scan = format!("SOURCE {calibration_s} XX PREOB START DURATION MIDOB 0 POSTOB ANTENNAS");
+        let first_scan = old_scans.filter(|line| !keyword(line).starts_with('*')).find_map(|line| ScanFields::of(line));
+        if let Some(mut example) = first_scan.or(ScanFields::of(&usual_scan)) {
+            if !self.mode.is_empty() {
+                example.frequency_code = self.mode;
+            }
             scans.extend(self.new.scans.iter().map(|scan| self.skd_scan_line(scan, &example)));
         }
         let sources = self.added_sources().map(skd_source_line).collect();
@@ -56,7 +63,7 @@ impl Revision<'_> {
     /// Rewrites the `lines` of a VEX template: the new scans replace the block `$SCHED`, the user's own sources join
     /// `$SOURCE`, and the experiment's name and times and sked's literal block follow the plan.
     pub fn of_vex(&self, lines: &[&str]) -> String {
-        let pattern = ScanPattern::of_template(from_keyword_on(lines, "$SCHED"));
+        let pattern = ScanPattern::of_template(from_keyword_on(lines, "$SCHED"), self.mode);
         let mut text = String::new();
         let mut in_old_scans = false;
         let mut remaining = lines;

@@ -1,13 +1,14 @@
 //! The scans of a schedule, collected within the limits of a session, and the observations that they give.
 
 use super::SCHEDULE;
+use super::modes::ModeCounts;
 use super::values::require_at_most;
 use crate::base::error::{Error, Result};
 use crate::base::messages::{Note, NoteKind};
 use crate::base::records::builder::{MAX_OBSERVATIONS, MAX_SOURCES, MAX_SPAN_DAYS, MAX_STATIONS};
 use crate::base::records::observing::{Recording, Resources, ScheduledScan, Timetable, Wrap, baseline_count, pairs_of};
 use crate::base::records::{Band, Observation, Scan, SessionData, Source, Station, name_key};
-use crate::base::time::Epoch;
+use crate::base::time::{Epoch, J2000_MJD};
 use crate::base::units::DAY_S;
 use crate::formats::text::{Line, TextFile};
 use std::collections::HashMap;
@@ -68,7 +69,7 @@ struct Distinct<T> {
 /// The scans that a reader has found so far.
 pub struct ScanList<'a> {
     file: &'a TextFile,
-    mode: String,
+    pub modes: ModeCounts,
     stations: Distinct<Station>,
     sources: Distinct<Source>,
     scans: Vec<ListedScan<'a>>,
@@ -95,7 +96,7 @@ impl<'a> ScanList<'a> {
     pub fn new(file: &'a TextFile) -> Self {
         Self {
             file,
-            mode: String::new(),
+            modes: ModeCounts::default(),
             stations: Distinct::new(),
             sources: Distinct::new(),
             scans: Vec::new(),
@@ -104,16 +105,9 @@ impl<'a> ScanList<'a> {
         }
     }
 
-    /// The name of the scans' frequency set-up: a frequency code of SKD, or a mode of VEX. Empty if no scan names one.
-    pub fn mode(&self) -> &str {
-        &self.mode
-    }
-
-    /// Takes a scan's frequency set-up as that of the whole schedule, unless an earlier scan has named one.
-    pub fn set_mode_if_first(&mut self, mode: &str) {
-        if self.mode.is_empty() {
-            self.mode = mode.into();
-        }
+    /// The number of scans so far.
+    pub fn scan_count(&self) -> usize {
+        self.scans.len()
     }
 
     /// Counts something that the scan on `line` lists and that gives no observations. A note will give the total of each
@@ -272,7 +266,11 @@ impl<'a> ScanList<'a> {
 
     /// The start and the end of the session, for scans that are in order of time. They are the file's `nominal` ones, if
     /// all scans start between those and a session may be so long. Otherwise they are those of the scans themselves.
+    /// With neither, the session has no length, and its date means nothing.
     fn session_span(&self, nominal: Option<[Epoch; 2]>) -> Result<[Epoch; 2]> {
+        if self.scans.is_empty() {
+            return Ok(nominal.filter(|[start, end]| start < end).unwrap_or([Epoch::midnight(J2000_MJD as i32); 2]));
+        }
         let first_start = self.first_start_within_limits(&self.scans)?;
         let last_start = self.scans.last().map_or(first_start, |scan| scan.start);
         if let Some([start, end]) = nominal

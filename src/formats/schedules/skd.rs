@@ -39,13 +39,14 @@ pub struct ScanFields<'a> {
     antennas: &'a str,
     /// A word of `Y` and `N`, if the line has one.
     pub flags: Option<&'a str>,
-    /// Each antenna's own duration; empty if all have that of the scan.
-    durations: Vec<&'a str>,
+    /// Each antenna's own duration, and perhaps then the offset at which each one's data begin. Empty if all antennas
+    /// record for the duration of the scan.
+    times: Vec<&'a str>,
 }
 
 impl<'a> ScanFields<'a> {
     /// Splits a scan's line into its fields; `None` if it has fewer than the ten from its source to its antennas. After
-    /// those may come a tape position for each antenna, a word of flags, and a duration for each antenna.
+    /// those may come a tape position for each antenna, a word of flags, and one or two times for each antenna.
     pub fn of(text: &'a str) -> Option<Self> {
         let words = words(text);
         let (required, optional) = words.split_first_chunk()?;
@@ -64,7 +65,7 @@ impl<'a> ScanFields<'a> {
             procedure_after: after,
             antennas,
             flags: from_flags.next(),
-            durations: from_flags.collect(),
+            times: from_flags.collect(),
         })
     }
 }
@@ -74,16 +75,21 @@ pub fn read_scans(file: &TextFile) -> Result<ScanList<'_>> {
     let sources = read_sources(required_section(file, "$SOURCES")?)?;
     let stations = read_stations(required_section(file, "$STATIONS")?)?;
     let mut scans = ScanList::new(file);
-    for line in required_section(file, "$SKED")? {
+    for line in section(file, "$SKED") {
         add_scan(line, &sources, &stations, &mut scans)?;
     }
     Ok(scans)
 }
 
-/// The lines of the section with this title, without comments. It is an error if there are none.
-fn required_section<'a>(file: &'a TextFile, title: &'static str) -> Result<impl Iterator<Item = Line<'a>>> {
+/// The lines of the section with this title, without comments.
+fn section<'a>(file: &'a TextFile, title: &'static str) -> impl Iterator<Item = Line<'a>> {
     let after_title = file.lines().skip_while(move |line| keyword(line) != title).skip(1);
-    let mut lines = after_title.take_while(|line| !is_title(line)).filter(|line| !is_comment(line)).peekable();
+    after_title.take_while(|line| !is_title(line)).filter(|line| !is_comment(line))
+}
+
+/// The lines of a section that must have some.
+fn required_section<'a>(file: &'a TextFile, title: &'static str) -> Result<impl Iterator<Item = Line<'a>>> {
+    let mut lines = section(file, title).peekable();
     if lines.peek().is_none() {
         return Err(Error::input(&file.path, "end of the file", format!("the section {title} is missing or empty")));
     }
@@ -150,12 +156,27 @@ fn read_stations<'a>(lines: impl Iterator<Item = Line<'a>>) -> Result<StationsBy
         let antenna = AntennaLine::of_schedule(a_line)?;
         let by_code = antenna.code(Reference::Position).and_then(|code| find_line(&listed, "P", 1, code));
         let p_line = position_line(by_code, &listed, a_line, antenna.name())?;
-        let station = read_position_m(p_line)?.map(|position_m| antenna.station(position_m)).transpose()?;
+        let mut station = read_position_m(p_line)?.map(|position_m| antenna.station(position_m)).transpose()?;
+        if let Some(station) = &mut station {
+            station.name = station_name(&antenna, p_line, &listed).into();
+        }
         if stations.insert(antenna.letter(), station).is_some() {
             return Err(a_line.line.error(format!("the letter {} stands for two antennas", a_line.word(1))));
         }
     }
     Ok(stations)
+}
+
+/// The name of an antenna's station. It is that of its `P` line, which sked's other sections and the databases use. If
+/// that name could also mean another antenna among the `lines` of `$STATIONS`, it is that of the `A` line.
+pub fn station_name<'a>(antenna: &AntennaLine<'a>, p_line: &SplitLine<'a>, lines: &[SplitLine<'a>]) -> &'a str {
+    let name = p_line.word(2);
+    let antennas =
+        lines.iter().filter(|line| line.word(0) == "A").filter_map(|line| AntennaLine::of_schedule(line).ok());
+    let claimants =
+        antennas.filter(|other| other.name() == name || other.code(Reference::Position) == Some(p_line.word(1)));
+    let namesakes = lines.iter().filter(|line| line.word(0) == "P" && line.word(2) == name);
+    if claimants.count() > 1 || namesakes.count() > 1 { antenna.name() } else { name }
 }
 
 /// The first line of `$STATIONS` of some `kind`, such as `P`, that has exactly this word in a column.
@@ -199,22 +220,25 @@ fn add_scan<'a>(
         return Err(line.error(format!("`{}` is not in $SOURCES", fields.source)));
     };
     let antennas = read_antennas_of_scan(&line, &fields, stations)?;
-    scans.set_mode_if_first(fields.frequency_code);
+    let is_recorded = true;
+    scans.modes.add(fields.frequency_code, is_recorded);
     scans.add(line, read_sked_epoch(&line, fields.start)?, source.as_ref(), &antennas)
 }
 
 /// Reads who takes part in a scan. The line has a pair of letters for each antenna, such as `W-EC`: its own, and that of
-/// its cable wrap. Each antenna records from the start of the scan, for its own duration or else for that of the scan.
+/// its cable wrap. Each antenna's data end after its own duration, or else after that of the scan. They begin at its
+/// offset, or else with the scan.
 fn read_antennas_of_scan<'a>(
     line: &Line<'_>,
     fields: &ScanFields<'_>,
     stations: &'a StationsByLetter,
 ) -> Result<Vec<ListedAntenna<'a>>> {
     let letters: Vec<char> = fields.antennas.chars().step_by(2).collect();
-    let durations = &fields.durations;
-    if !durations.is_empty() && durations.len() != letters.len() {
-        return Err(line.error(format!("the scan has {} antennas and {} durations", letters.len(), durations.len())));
+    let times = &fields.times;
+    if ![0, letters.len(), 2 * letters.len()].contains(&times.len()) {
+        return Err(line.error(format!("the scan has {} antennas and {} durations", letters.len(), times.len())));
     }
+    let (durations, offsets) = times.split_at(times.len().min(letters.len()));
     let mut antennas = Vec::with_capacity(letters.len());
     for (position, letter) in letters.iter().enumerate() {
         let Some(station) = stations.get(letter) else {
@@ -222,10 +246,12 @@ fn read_antennas_of_scan<'a>(
         };
         let duration = durations.get(position).unwrap_or(&fields.duration);
         let duration_s = values::time_in_scan_s(line, line.number(duration, "the duration")?)?;
+        let offset = offsets.get(position).unwrap_or(&"0");
+        let offset_s = values::time_in_scan_s(line, line.number(offset, "the offset of the data")?)?;
         let wrap_letter = fields.antennas.get(2 * position + 1..2 * position + 2).unwrap_or_default();
         antennas.push(ListedAntenna {
             station: station.as_ref(),
-            span_s: [0.0, duration_s],
+            span_s: [offset_s, duration_s],
             wrap: read_wrap(wrap_letter),
         });
     }

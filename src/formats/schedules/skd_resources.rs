@@ -5,8 +5,8 @@
 
 use super::broadband::true_channels;
 use super::channels::{Channel, Sideband, set_bands_and_receivers};
-use super::skd::{find_line, position_line, read_position_m, read_source};
-use super::sked_antennas::{AntennaLine, Reference, add_mask, read_sefd};
+use super::skd::{find_line, position_line, read_position_m, read_source, station_name};
+use super::sked_antennas::{AntennaLine, Reference, SefdLines, add_mask, read_sefd};
 use super::sked_sections::{Sections, SplitLine, keyword};
 use crate::base::error::Result;
 use crate::base::records::name_key;
@@ -34,15 +34,17 @@ pub fn read(sections: &Sections<'_>, frequency_code: &str) -> Result<Resources> 
             equipment_lines.push(referred_line(&lines, "T", listed.code(Reference::Equipment)));
         }
     }
-    let mut channels = Vec::new();
-    for antenna in &resources.antennas {
-        channels.push(read_channels(sections, frequency_code, antenna.name())?);
-    }
+    let channels = channels_of_antennas(sections, frequency_code, &resources)?;
     let channels = true_channels(sections, &resources.antennas, channels);
     let comments: Vec<SplitLine> = sections.comments("$STATIONS").collect();
-    set_bands_and_receivers(&mut resources, &channels, |antenna, band| match equipment_lines[antenna] {
-        Some(t_line) => find_sefd(t_line, &comments, band),
-        None => Ok(None),
+    let further_sefds = SefdLines::read(sections, &resources);
+    set_bands_and_receivers(&mut resources, &channels, |antenna, band| {
+        if let Some(t_line) = equipment_lines[antenna]
+            && let Some(sefd) = find_sefd(t_line, &comments, band)?
+        {
+            return Ok(Some(sefd));
+        }
+        further_sefds.sefd(antenna, band)
     })?;
     Ok(resources)
 }
@@ -60,6 +62,27 @@ fn find_sefd(t_line: &SplitLine<'_>, comments: &[SplitLine<'_>], band: &str) -> 
     Ok(sefd)
 }
 
+/// The channels that each antenna of the `resources` records. An `F` line should name an antenna as its `P` line does,
+/// but the name of its `A` line serves too.
+pub fn channels_of_antennas(
+    sections: &Sections<'_>,
+    frequency_code: &str,
+    resources: &Resources,
+) -> Result<Vec<Vec<Channel>>> {
+    let a_lines: Vec<SplitLine> = sections.split_lines("$STATIONS").filter(|line| line.word(0) == "A").collect();
+    let mut channels = Vec::new();
+    for antenna in &resources.antennas {
+        let mut recorded = read_channels(sections, frequency_code, antenna.name())?;
+        if recorded.is_empty()
+            && let Some(a_line) = a_lines.iter().find(|line| line.word(1).starts_with(antenna.letter))
+        {
+            recorded = read_channels(sections, frequency_code, AntennaLine::of_schedule(a_line)?.name())?;
+        }
+        channels.push(recorded);
+    }
+    Ok(channels)
+}
+
 /// Builds the antenna of an `A` line, with the position and the masks that it refers to among the `lines` of `$STATIONS`.
 /// `None` for the geocentre.
 fn read_antenna(a_line: &SplitLine<'_>, listed: &AntennaLine<'_>, lines: &[SplitLine<'_>]) -> Result<Option<Antenna>> {
@@ -67,6 +90,7 @@ fn read_antenna(a_line: &SplitLine<'_>, listed: &AntennaLine<'_>, lines: &[Split
     let p_line = position_line(by_code, lines, a_line, listed.name())?;
     let Some(position_itrs_m) = read_position_m(p_line)? else { return Ok(None) };
     let mut antenna = listed.antenna(p_line.word(CODE), position_itrs_m)?;
+    antenna.station.name = station_name(listed, p_line, lines).into();
     for kind in ["H", "C"] {
         if let Some(mask) = referred_line(lines, kind, listed.code(Reference::Mask)) {
             add_mask(mask, AFTER_CODE, &mut antenna)?;

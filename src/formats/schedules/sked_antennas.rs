@@ -1,13 +1,16 @@
 //! The lines on antennas that SKD files and sked's catalogues share: structure, masks and SEFDs.
 
-use super::sked_sections::SplitLine;
+use super::sked_sections::{Sections, SplitLine};
 use super::values::{self, ListedAxis, all_numbers};
 use crate::base::error::Result;
 use crate::base::records::Station;
-use crate::base::records::observing::{Antenna, Axis, CoordinateMask, MaskStep, Sefd};
+use crate::base::records::observing::{Antenna, Axis, CoordinateMask, MaskStep, Resources, Sefd};
 use crate::base::units::Vec3;
 use crate::formats::text::fields::within;
 use crate::formats::text::{Line, parse_number};
+
+/// The section with SEFDs. A line has an antenna, a band, the SEFD and any terms of the elevation.
+pub const SEFD_SECTION: &str = "$STAT_SEFD";
 
 // The columns of an antenna's line. Each axis has four: its rate, its constant and its two limits.
 const LETTER: usize = 0;
@@ -138,6 +141,34 @@ pub fn read_sefd(line: &Line<'_>, words: &[&str], band: &str) -> Result<Option<S
         elevation_terms.clear();
     }
     Ok(Some(Sefd { zenith_jy, elevation_terms }))
+}
+
+/// The lines of `$STAT_SEFD`, for each antenna of a schedule.
+pub struct SefdLines<'a> {
+    by_antenna: Vec<Vec<SplitLine<'a>>>,
+}
+
+impl<'a> SefdLines<'a> {
+    /// Sorts the lines by their antennas. Those of antennas that the `resources` lack are passed over.
+    pub fn read(sections: &Sections<'a>, resources: &Resources) -> Self {
+        let mut by_antenna = vec![Vec::new(); resources.antennas.len()];
+        for line in sections.split_lines(SEFD_SECTION) {
+            if let Some(antenna) = resources.antenna(line.word(0)) {
+                by_antenna[antenna].push(line);
+            }
+        }
+        Self { by_antenna }
+    }
+
+    /// The SEFD in a band from the first of an antenna's lines that gives one; `None` if none does.
+    pub fn sefd(&self, antenna: usize, band: &str) -> Result<Option<Sefd>> {
+        for line in &self.by_antenna[antenna] {
+            if let Some(sefd) = read_sefd(&line.line, &line.words, band)? {
+                return Ok(Some(sefd));
+            }
+        }
+        Ok(None)
+    }
 }
 
 /// The numbers with which some words begin, up to the first word that is not a number.

@@ -4,7 +4,7 @@ use super::broadband::recorder_lines;
 use super::channels::ASSUMED_CHANNELS;
 use super::day_and_time::DayAndTime;
 use super::sked_fluxes::flux_lines;
-use crate::base::records::observing::{Resources, Timetable, pairs_of};
+use crate::base::records::observing::{Antenna, Band, Resources, Sefd, Timetable, pairs_of};
 use crate::base::units::MHZ_HZ;
 use std::collections::BTreeSet;
 
@@ -78,10 +78,15 @@ fn sefd_lines(resources: &Resources, band: usize) -> String {
     let mut text = String::new();
     for antenna in &resources.antennas {
         let Some(receiver) = antenna.receiver(band) else { continue };
-        let terms: String = receiver.sefd.elevation_terms.iter().map(|term| format!(" {term}")).collect();
-        text += &format!("{:<8} {} {}{terms}\n", antenna.name(), resources.bands[band].name, receiver.sefd.zenith_jy);
+        text += &sefd_line(antenna, &resources.bands[band], &receiver.sefd);
     }
     text
+}
+
+/// Writes a line of `$STAT_SEFD`.
+pub fn sefd_line(antenna: &Antenna, band: &Band, sefd: &Sefd) -> String {
+    let terms: String = sefd.elevation_terms.iter().map(|term| format!(" {term}")).collect();
+    format!("{:<8} {} {}{terms}\n", antenna.name(), band.name, sefd.zenith_jy)
 }
 
 /// Writes a line for each channel of a band, with its centre and its bit rate. The channels share the band's rate at the

@@ -9,6 +9,7 @@ use crate::base::error::Result;
 use crate::base::messages::NoteKind;
 use crate::base::records::builder::MAX_NAMES;
 use crate::base::records::{Source, Station};
+use crate::base::time::Epoch;
 use crate::formats::text::TextFile;
 use crate::formats::text::fields::direction;
 use std::collections::HashMap;
@@ -64,13 +65,35 @@ fn add_scan<'a>(
     }
     let antennas: Vec<ListedAntenna> =
         scan.all("station").map(|statement| read_antenna_of_scan(statement, stations)).collect::<Result<_>>()?;
-    scans.set_mode_if_first(scan.word("mode").unwrap_or_default());
+    scans.modes.add(scan.word("mode").unwrap_or_default(), scan.all("station").any(is_recording));
     scans.add(scan.line, start, source.as_ref(), &antennas)
 }
 
 /// Whether a scan's `source` is to be correlated. In VEX 2, its third field is 0 if not.
 fn is_correlated(source: &Statement<'_>) -> bool {
     source.fields.get(2).is_none_or(|flag| flag != "0")
+}
+
+/// Whether a scan's `station` records. Its last field, the drive, is 0 if not, as in a scan for pointing.
+fn is_recording(station: &Statement<'_>) -> bool {
+    const DRIVE: usize = 6;
+    station.fields.get(DRIVE).is_none_or(|drive| drive != "0")
+}
+
+/// The nominal start and end of the session in `$EXPER`; `None` unless both are given.
+pub fn nominal_span(file: &TextFile) -> Result<Option<[Epoch; 2]>> {
+    let definitions = Definitions::read(file, &["$exper"])?;
+    for experiment in definitions.in_order("$exper") {
+        if let [Some(start), Some(end)] =
+            ["exper_nominal_start", "exper_nominal_stop"].map(|key| experiment.optional(key))
+        {
+            return Ok(Some([
+                read_vex_epoch(&start.line, start.field(0)?)?,
+                read_vex_epoch(&end.line, end.field(0)?)?,
+            ]));
+        }
+    }
+    Ok(None)
 }
 
 /// Reads a scan's `station` statement: who takes part, when its data begin and end, and on which turn of the cable wrap.

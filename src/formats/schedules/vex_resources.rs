@@ -3,21 +3,16 @@
 
 use super::broadband::true_channels;
 use super::channels::{ASSUMED_CHANNELS, Channel, Sideband, set_bands_and_receivers};
-use super::sked_antennas::read_sefd;
-use super::sked_sections::{Sections, SplitLine};
-use super::values::{ListedAxis, horizon_mask, require_at_most};
-use super::vex::{Definitions, METRES, SECONDS, read_source};
+use super::sked_antennas::SefdLines;
+use super::sked_sections::Sections;
+use super::vex::{Definitions, read_source};
+use super::vex_antennas::read_antennas;
 use super::vex_syntax::{Group, Statement, Units};
-use crate::base::error::{Error, Result};
-use crate::base::records::builder::MAX_LISTED_STATIONS;
-use crate::base::records::observing::{Antenna, Axis, Resources, Sefd, Target};
+use crate::base::error::Result;
+use crate::base::records::observing::{Resources, Target};
 use crate::base::units::MHZ_HZ;
 use crate::formats::text::TextFile;
-use std::f64::consts::PI;
 
-const DEGREES: &Units = &[("deg", 1.0), ("rad", 180.0 / PI)];
-const DEGREES_PER_MINUTE: &Units =
-    &[("deg/min", 1.0), ("deg/sec", 60.0), ("rad/min", 180.0 / PI), ("rad/sec", 10_800.0 / PI)];
 const HERTZ: &Units = &[("MHz", MHZ_HZ), ("GHz", 1e9), ("kHz", 1e3), ("Hz", 1.0)];
 const SAMPLES_PER_SECOND: &Units = &[("Ms/sec", 1e6), ("ks/sec", 1e3)];
 /// A channel that names no band is in S band below this frequency, the usual end of that band, and in X band above.
@@ -32,33 +27,19 @@ pub fn read(file: &TextFile, sections: &Sections<'_>, mode: &str) -> Result<Reso
     let blocks = ["$source", "$station", "$site", "$antenna", "$mode", "$freq", "$tracks", "$bitstreams"];
     let definitions = Definitions::read(file, &blocks)?;
     let targets = read_targets(&definitions)?;
-    let mut resources = Resources { targets, antennas: read_antennas(&definitions)?, ..Resources::default() };
+    let antennas = read_antennas(&definitions)?.into_iter().map(|described| described.antenna).collect();
+    let mut resources = Resources { targets, antennas, ..Resources::default() };
 
     let assumed_channels = read_assumed_channels(sections)?;
     let mut channels = Vec::new();
-    let mut sefd_lines: Vec<Vec<SplitLine>> = vec![Vec::new(); resources.antennas.len()];
     for antenna in &resources.antennas {
         let recorded = read_channels(&definitions, mode, &antenna.code)?;
         channels.push(if recorded.is_empty() { assumed_channels.clone() } else { recorded });
     }
-    for line in sections.split_lines("$STAT_SEFD") {
-        if let Some(antenna) = resources.antenna(line.word(0)) {
-            sefd_lines[antenna].push(line);
-        }
-    }
     let channels = true_channels(sections, &resources.antennas, channels);
-    set_bands_and_receivers(&mut resources, &channels, |antenna, band| first_sefd(&sefd_lines[antenna], band))?;
+    let sefds = SefdLines::read(sections, &resources);
+    set_bands_and_receivers(&mut resources, &channels, |antenna, band| sefds.sefd(antenna, band))?;
     Ok(resources)
-}
-
-/// The SEFD in a band from the first of an antenna's lines of `$STAT_SEFD` that gives one; `None` if none does.
-fn first_sefd(lines: &[SplitLine<'_>], band: &str) -> Result<Option<Sefd>> {
-    for line in lines {
-        if let Some(sefd) = read_sefd(&line.line, &line.words, band)? {
-            return Ok(Some(sefd));
-        }
-    }
-    Ok(None)
 }
 
 /// Reads the sources of `$SOURCE` that do not move. Each keeps the name of its `def`, by which a scan must refer to it.
@@ -70,71 +51,6 @@ fn read_targets(definitions: &Definitions<'_>) -> Result<Vec<Target>> {
         targets.push(Target { reference: definition.name.clone(), ..Target::new(source) });
     }
     Ok(targets)
-}
-
-/// Reads the antennas of `$STATION` that stand on the ground, in the order of the file.
-fn read_antennas(definitions: &Definitions<'_>) -> Result<Vec<Antenna>> {
-    let mut antennas = Vec::new();
-    for references in definitions.in_order("$station") {
-        require_at_most(&references.line, antennas.len() + 1, MAX_LISTED_STATIONS, "antennas")?;
-        antennas.extend(read_antenna(definitions, references)?);
-    }
-    Ok(antennas)
-}
-
-/// Builds the antenna of a `def` in `$STATION`. Its `references` lead to its axes and its diameter in `$ANTENNA`, and to
-/// its position and its horizon in `$SITE`. `None` if it is not on the ground.
-fn read_antenna(definitions: &Definitions<'_>, references: &Group<'_>) -> Result<Option<Antenna>> {
-    let Some(station) = definitions.station(references)? else { return Ok(None) };
-    let structure = definitions.named_by("$antenna", references.required("ref $antenna")?)?;
-    let axis_names = structure.required("axis_type")?;
-    let axes = [read_axis(structure, axis_names.field(0)?)?, read_axis(structure, axis_names.field(1)?)?];
-    let mut antenna = Antenna::new(station, &references.name, axes);
-    if let Some(diameter) = structure.optional("antenna_diam") {
-        antenna.diameter_m = diameter.quantity(0, METRES)?;
-    }
-    let site = definitions.named_by("$site", references.required("ref $site")?)?;
-    if let Some(azimuths) = site.optional("horizon_map_az") {
-        let azimuths_deg = azimuths.quantities(DEGREES)?;
-        let elevations_deg = site.required("horizon_map_el")?.quantities(DEGREES)?;
-        antenna.horizon = horizon_mask(&azimuths.line, &azimuths_deg, &elevations_deg)?;
-    }
-    Ok(Some(antenna))
-}
-
-/// Reads the axis with this name, such as `az`, from a `def` in `$ANTENNA`. Its `antenna_motion` gives the rate and the
-/// constant of a slew. Its limits are the outermost of all the pointing sectors, into which VEX cuts a cable wrap.
-fn read_axis(structure: &Group<'_>, name: &str) -> Result<Axis> {
-    /// A sector has its own name, and then the name, the lower limit and the upper limit of each axis.
-    const FIELDS_OF_AXIS_NAMES: [usize; 2] = [1, 4];
-    let Some(motion) = structure.all("antenna_motion").find(|motion| names_axis(motion, 0, name)) else {
-        return Err(missing_for_axis(structure, "antenna_motion", name));
-    };
-    let mut low_deg = f64::INFINITY;
-    let mut high_deg = f64::NEG_INFINITY;
-    let mut has_sector = false;
-    for sector in structure.all("pointing_sector") {
-        if let Some(field) = FIELDS_OF_AXIS_NAMES.into_iter().find(|&field| names_axis(sector, field, name)) {
-            low_deg = low_deg.min(sector.quantity(field + 1, DEGREES)?);
-            high_deg = high_deg.max(sector.quantity(field + 2, DEGREES)?);
-            has_sector = true;
-        }
-    }
-    if !has_sector {
-        return Err(missing_for_axis(structure, "pointing_sector", name));
-    }
-    let rate_deg_per_min = motion.quantity(1, DEGREES_PER_MINUTE)?;
-    ListedAxis { rate_deg_per_min, overhead_s: motion.quantity(2, SECONDS)?, low_deg, high_deg }.checked(&motion.line)
-}
-
-/// Whether a field of a statement holds the name of this axis, in capitals or not.
-fn names_axis(statement: &Statement<'_>, field: usize, axis: &str) -> bool {
-    statement.fields.get(field).is_some_and(|name| name.eq_ignore_ascii_case(axis))
-}
-
-/// The error for a `def` in `$ANTENNA` that has no statement with this key for one of its axes.
-fn missing_for_axis(structure: &Group<'_>, key: &str, axis: &str) -> Error {
-    structure.line.error(format!("`{}` has no `{key}` for its axis `{axis}`", structure.name))
 }
 
 /// Reads the channels that our planner assumed for a schedule without a frequency set-up; none in any other file.
@@ -161,7 +77,7 @@ fn read_channels(definitions: &Definitions<'_>, mode: &str, code: &str) -> Resul
 
 /// The `def`s of a block that a mode gives the antenna with this code. A reference such as `ref $FREQ = SX : Wz : Ny`
 /// holds for the antennas that it lists, or for all if it lists none.
-fn definitions_for_antenna<'a, 'b>(
+pub fn definitions_for_antenna<'a, 'b>(
     definitions: &'b Definitions<'a>,
     mode: &Group<'_>,
     block: &str,

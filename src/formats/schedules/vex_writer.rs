@@ -13,7 +13,7 @@ use std::f64::consts::TAU;
 pub const NO_FREQUENCY_SET_UP: &str =
     "This schedule has no frequency set-up. The stations or the correlator must add one before it can be observed.";
 
-/// What new scans take from the first scan of a template.
+/// What new scans take from a template.
 pub struct ScanPattern {
     mode: String,
     /// The two fields of a `station` statement that concern the medium: the start position on it, and the pass.
@@ -35,11 +35,11 @@ impl Default for ScanPattern {
 }
 
 impl ScanPattern {
-    /// Takes the mode and the kind of medium from the first scan in the `lines` of a template's `$SCHED`, so that new
-    /// scans suit the template's frequency set-up. What is not found there keeps its default.
-    pub fn of_template(lines: &[&str]) -> Self {
+    /// Takes the template's chosen `mode`, and the kind of medium from the first scan in the `lines` of its `$SCHED`.
+    /// What the template lacks keeps its default.
+    pub fn of_template(lines: &[&str], mode: &str) -> Self {
         let mut pattern = Self::default();
-        if let Some(mode) = first_value(lines, "mode") {
+        if !mode.is_empty() {
             pattern.mode = mode.into();
         }
         let station = first_value(lines, "station").unwrap_or_default();
@@ -182,12 +182,20 @@ fn site_definition(antenna: &Antenna) -> String {
         format!("site_ID = {}", antenna.code),
         format!("site_position = {:.4} m : {:.4} m : {:.4} m", position_m.x, position_m.y, position_m.z),
     ];
-    let horizon = as_polyline(&antenna.horizon);
-    if !horizon.azimuths_rad.is_empty() {
-        statements.push(format!("horizon_map_az = {}", angle_fields(&horizon.azimuths_rad)));
-        statements.push(format!("horizon_map_el = {}", angle_fields(&horizon.elevations_rad)));
-    }
+    statements.extend(horizon_statements(antenna));
     definition(antenna.name(), statements)
+}
+
+/// The statements of `$SITE` with an antenna's horizon; none if it has no mask.
+pub fn horizon_statements(antenna: &Antenna) -> Vec<String> {
+    let horizon = as_polyline(&antenna.horizon);
+    if horizon.azimuths_rad.is_empty() {
+        return Vec::new();
+    }
+    vec![
+        format!("horizon_map_az = {}", angle_fields(&horizon.azimuths_rad)),
+        format!("horizon_map_el = {}", angle_fields(&horizon.elevations_rad)),
+    ]
 }
 
 /// The same horizon as a polyline, which programs read in one way only. Each step of a mask in steps becomes two points
@@ -213,16 +221,31 @@ fn angle_fields(angles_rad: &[f64]) -> String {
 /// Writes an antenna's `def` for `$ANTENNA`: its diameter, its mount, and the speeds and the limits of its axes.
 fn antenna_definition(antenna: &Antenna) -> String {
     let [first_name, second_name] = axis_names(antenna.station.mount);
-    let [first_axis, second_axis] = &antenna.axes;
     let mut statements = vec![
         format!("antenna_diam = {:.2} m", antenna.diameter_m),
         format!("axis_type = {first_name} : {second_name}"),
         format!("axis_offset = {:.5} m", antenna.station.axis_offset_m),
     ];
-    for (name, axis) in [(first_name, first_axis), (second_name, second_axis)] {
+    statements.extend(motion_statements(antenna));
+    statements.extend(sector_statements(antenna));
+    definition(antenna.name(), statements)
+}
+
+/// The statements of `$ANTENNA` with the speeds of an antenna's axes.
+pub fn motion_statements(antenna: &Antenna) -> Vec<String> {
+    let mut statements = Vec::new();
+    for (name, axis) in axis_names(antenna.station.mount).into_iter().zip(&antenna.axes) {
         let rate_deg_per_min = axis.rate_rad_per_s.to_degrees() * 60.0;
         statements.push(format!("antenna_motion = {name} : {rate_deg_per_min:.2} deg/min : {} sec", axis.overhead_s));
     }
+    statements
+}
+
+/// The statements of `$ANTENNA` with the limits of an antenna's axes.
+pub fn sector_statements(antenna: &Antenna) -> Vec<String> {
+    let [first_name, second_name] = axis_names(antenna.station.mount);
+    let [_, second_axis] = &antenna.axes;
+    let mut statements = Vec::new();
     let second_limits = angle_fields(&[second_axis.low_rad, second_axis.high_rad]);
     for sector in pointing_sectors(antenna) {
         let name = wrap_sector(sector.wrap);
@@ -231,7 +254,7 @@ fn antenna_definition(antenna: &Antenna) -> String {
             "pointing_sector = {name} : {first_name} : {first_limits} : {second_name} : {second_limits}"
         ));
     }
-    definition(antenna.name(), statements)
+    statements
 }
 
 /// VEX's names for the two axes of a mount.

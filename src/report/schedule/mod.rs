@@ -55,7 +55,9 @@ impl Schedule {
         let task = &*self.task;
         let scenario = task.scenario_at_rest();
         let mut all = vec![Assessed::new("planned", &scenario, &self.written)?];
-        if let Some(template) = &task.template {
+        if let Some(template) = &task.template
+            && template.is_session()
+        {
             all.push(Assessed::new("template", &scenario, template)?);
         }
         let prediction = &all[0].prediction;
@@ -121,6 +123,7 @@ fn summary_of(task: &Task, all: &[Assessed], outlooks: &[Outlook], notes: &[Stri
         summary["goal"] = "targets".into();
         summary["targets"] = outlooks.iter().map(Outlook::entry).collect();
     }
+    summary["mode"] = task.mode.clone().into();
     summary["template"] = all.get(1).map(|template| figures(task, template)).into();
     summary["same_sources"] = json!(SameSources::of(all));
     summary["notes"] = notes.into();

@@ -1,6 +1,6 @@
 //! Turns a plan into a task, and refuses a plan that cannot be observed.
 //!
-//! 1. Read the antennas, the sources and the rules from a template or from sked's catalogues.
+//! 1. Read the antennas, the sources and the rules from a template (`template`) or from sked's catalogues.
 //! 2. Apply the plan's keys to them (`overrides`).
 //! 3. Group the antennas into sites, and check that they form a network (`network`).
 //! 4. Choose the sources (`sources`), by when the network sees each and how long it needs on it (`visibility`). They
@@ -12,6 +12,7 @@ mod fields;
 mod network;
 mod overrides;
 mod sources;
+mod template;
 mod unused_settings;
 mod visibility;
 
@@ -23,7 +24,6 @@ use crate::base::records::observing::Resources;
 use crate::earth::sky::Sky;
 use crate::formats::files::input::Inputs;
 use crate::formats::schedules::{NO_FREQUENCY_SET_UP, Template, catalogues};
-use crate::formats::text::TextFile;
 use crate::simulate::limits;
 
 /// What a user can do if SEFDs or flux densities are unknown.
@@ -39,6 +39,10 @@ struct GivenNetwork {
     /// `None` if they come from catalogues.
     template: Option<Template>,
     resources: Resources,
+    /// The indices of the antennas that may observe.
+    antennas: Vec<usize>,
+    /// What the user is told of them.
+    notes: Vec<String>,
 }
 
 /// Turns the `plan`, which holds the user's settings, into the `Task` from which all trial schedules are planned: the
@@ -50,14 +54,12 @@ struct GivenNetwork {
 pub fn prepare_task(plan: &Plan) -> Result<Task> {
     // The list of files read, for the report. `origin` holds the file of the plan itself.
     let mut inputs = plan.origin.clone();
-    let GivenNetwork { template, mut resources } = read_network(plan, &mut inputs)?;
+    let GivenNetwork { template, mut resources, antennas, mut notes } = read_network(plan, &mut inputs)?;
     if let Some(name) = &plan.session.name {
         require_plain_name("session.name", name, NO_PUNCTUATION)?;
     }
-    let mut notes = assumption_notes(template.as_ref(), &resources);
     let start = overrides::session_start(plan, template.as_ref(), &mut notes)?;
     let end = start.after(overrides::session_duration_s(plan, template.as_ref()));
-    let antennas = overrides::observing_antennas(plan, template.as_ref(), &resources)?;
     limits::require_span(SESSION_SECTION_OF_PLAN, [start, end])?;
     limits::require_antennas("network.antennas", antennas.len())?;
     overrides::apply_to_resources(plan, &mut resources)?;
@@ -68,6 +70,7 @@ pub fn prepare_task(plan: &Plan) -> Result<Task> {
         sites: network::group_into_sites(&resources, plan.network.site_radius_m),
         sky: Sky::new(start, end.seconds_since(start)),
         sources: Sources::default(),
+        mode: template.as_ref().map(|template| template.mode.clone()).filter(|mode| !mode.is_empty()),
         template,
         resources,
         start,
@@ -87,14 +90,11 @@ pub fn prepare_task(plan: &Plan) -> Result<Task> {
 /// Reads the antennas, the sources and the scheduling rules from which a session is planned. They come either from a
 /// template, which is an existing SKD or VEX schedule, or from a folder of sked's catalogues.
 ///
-/// Returns `Err` if the plan names both or neither. Each file that is read is added to `inputs`, for the report.
+/// Returns `Err` if the plan names neither. Each file that is read is added to `inputs`, for the report.
 fn read_network(plan: &Plan, inputs: &mut Inputs) -> Result<GivenNetwork> {
     let network = &plan.network;
     match (&network.template, &network.catalogues) {
-        (Some(path), None) => {
-            let template = Template::read(TextFile::read(path, inputs)?)?;
-            Ok(GivenNetwork { resources: template.timetable.resources.clone(), template: Some(template) })
-        }
+        (Some(path), _) => template::read_network(plan, path, inputs),
         (None, Some(folder)) => {
             if !(2..=MAX_STATIONS).contains(&network.antennas.len()) {
                 let cause = format!("network.antennas must name 2 to {MAX_STATIONS} antennas of the catalogues");
@@ -103,9 +103,10 @@ fn read_network(plan: &Plan, inputs: &mut Inputs) -> Result<GivenNetwork> {
             // Flux densities serve only to compute the lengths of scans.
             let needs_fluxes = plan.scans.fixed_length_s.is_none();
             let resources = catalogues::read(folder, &network.antennas, needs_fluxes, inputs)?;
-            Ok(GivenNetwork { template: None, resources })
+            let antennas = overrides::named_antennas(plan, &resources)?;
+            let notes = assumption_notes(None, &resources);
+            Ok(GivenNetwork { template: None, resources, antennas, notes })
         }
-        (Some(_), Some(_)) => Err(Error::Usage("set network.template or network.catalogues, not both".into())),
         (None, None) => {
             let advice = "set network.template to an SKD or VEX schedule, or network.catalogues and network.antennas";
             Err(Error::Usage(format!("the plan has no network: {advice}")))

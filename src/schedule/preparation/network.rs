@@ -37,7 +37,8 @@ pub fn require_usable(task: &Task) -> Result<()> {
     }
     if let Some(names) = listed_antennas(task, lacks_data_for_a_band) {
         let cause = format!("no SEFD or no channels are known in some band for {names}");
-        return Err(Error::NoSolution(format!("{cause}; {FIXED_LENGTH_ADVICE}")));
+        let hint = if task.plan.network.catalogues.is_none() { " (network.catalogues may have them)" } else { "" };
+        return Err(Error::NoSolution(format!("{cause}{hint}; {FIXED_LENGTH_ADVICE}")));
     }
     Ok(())
 }
@@ -92,10 +93,10 @@ fn note_on_distant_twins(task: &Task) -> Option<String> {
 }
 
 /// A warning that names the antennas without a horizon mask, whose low scans might be blocked by the terrain. Returns
-/// `None` if every antenna has a mask.
+/// `None` if every antenna has a mask, be it of its horizon or of its hour angle.
 fn note_on_horizon_masks(task: &Task) -> Option<String> {
-    let names = listed_antennas(task, |antenna| antenna.horizon.elevations_rad.is_empty())?;
-    Some(format!("No horizon mask is given for {names}, so only the limits of elevation apply."))
+    let names = listed_antennas(task, |antenna| !antenna.has_mask())?;
+    Some(format!("No horizon mask is given for {names}, so only the limits of the axes and of elevation apply."))
 }
 
 /// The names of the observing antennas that meet a condition, joined by commas for a message to the user. Returns

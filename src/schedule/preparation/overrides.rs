@@ -23,8 +23,8 @@ const START_YEARS: RangeInclusive<i32> = 1972..=2070;
 pub fn session_start(plan: &Plan, template: Option<&Template>, notes: &mut Vec<String>) -> Result<Epoch> {
     let start = match (plan.session.start, template) {
         (Some(start), _) => start,
-        (None, Some(template)) => template.timetable.start(),
-        (None, None) => {
+        (None, Some(template)) if template.timetable.duration_s() > 0.0 => template.timetable.start(),
+        (None, _) => {
             let start = SchedulePlan::default().start;
             notes.push(format!("session.start is not set, so the session starts at {start}."));
             start
@@ -42,28 +42,27 @@ pub fn session_start(plan: &Plan, template: Option<&Template>, notes: &mut Vec<S
 pub fn session_duration_s(plan: &Plan, template: Option<&Template>) -> f64 {
     let duration_s = match (plan.session.duration_h, template) {
         (Some(hours), _) => hours * HOUR_S,
-        (None, Some(template)) => template.timetable.duration_s(),
-        (None, None) => DAY_S,
+        (None, Some(template)) if gives_length(template) => template.timetable.duration_s(),
+        (None, _) => DAY_S,
     };
     duration_s.round()
 }
 
-/// The indices of the antennas that the planner may schedule, in ascending order.
-///
-/// They are the antennas named in `network.antennas`. If that list is empty, they are all antennas that have a scan in
-/// the template schedule. Returns `Err` if a name is unknown or is listed twice.
-pub fn observing_antennas(plan: &Plan, template: Option<&Template>, resources: &Resources) -> Result<Vec<usize>> {
+/// Whether a template tells the length of a session. That of a single scan does not count.
+fn gives_length(template: &Template) -> bool {
+    let timetable = &template.timetable;
+    template.is_session() || timetable.duration_s() > timetable.scans.first().map_or(0.0, |scan| scan.length_s().ceil())
+}
+
+/// The indices of the antennas that `network.antennas` names, in ascending order. Returns `Err` if a name is unknown or
+/// is listed twice.
+pub fn named_antennas(plan: &Plan, resources: &Resources) -> Result<Vec<usize>> {
     let mut antennas = BTreeSet::new();
     for name in &plan.network.antennas {
         let is_new = antennas.insert(named_antenna(resources, "network.antennas", name)?);
         if !is_new {
             return Err(Error::Usage(format!("network.antennas names {name} twice")));
         }
-    }
-    if antennas.is_empty()
-        && let Some(template) = template
-    {
-        antennas.extend(template.timetable.scans.iter().flat_map(|scan| scan.antennas()));
     }
     Ok(antennas.into_iter().collect())
 }

@@ -162,13 +162,14 @@ fn read_request(task: &mut Task) -> Result<Request> {
 }
 
 /// The sources to schedule when the user gives no list. They are all sources of the catalogue or, if the plan starts
-/// from an existing schedule (the template), those that the template observes.
+/// from an existing schedule (the template), those that the template observes. A template with one scan or none gives
+/// all that it lists.
 ///
 /// A source that has too few delays in the template for its position to be estimated is left out, with a note to the
 /// user. But if fewer than `MIN_SOURCES` would remain, all are kept, so that a short template still gives a session.
 /// The note does not name the `paired` sources, which the caller schedules in any case.
 fn default_sources(task: &mut Task, paired: &BTreeSet<usize>) -> BTreeSet<usize> {
-    let Some(template) = &task.template else {
+    let Some(template) = task.template.as_ref().filter(|template| template.is_session()) else {
         let source_count = task.resources.targets.len();
         return (0..source_count).collect();
     };

@@ -221,6 +221,11 @@ impl Antenna {
         Some(second_rad - self.coordinate_mask.limit_rad(first_rad)?)
     }
 
+    /// Whether it has a mask, of its horizon or in the coordinates of its axes.
+    pub fn has_mask(&self) -> bool {
+        !self.horizon.elevations_rad.is_empty() || !self.coordinate_mask.steps.is_empty()
+    }
+
     /// The lowest elevation at which it may observe at an azimuth: its horizon, or its elevation limit if that is higher.
     pub fn lowest_elevation_rad(&self, azimuth_rad: f64) -> f64 {
         self.horizon.elevation_rad(azimuth_rad.rem_euclid(TAU)).max(self.min_elevation_rad)
