@@ -169,7 +169,8 @@ impl Fetch {
         self.download(&wanted, folder)
     }
 
-    /// Fills a folder with the catalogues that `network.catalogues` needs: those of sked, and TU Wien's for VGOS.
+    /// Fills a folder with the catalogues that `network.catalogues` needs: those of sked, and TU Wien's for VGOS with
+    /// the standard frequency set-up.
     ///
     /// # Errors
     /// As for [`Fetch::apriori`].

@@ -74,6 +74,7 @@ pub struct NetworkOptions {
     /// A folder of sked's catalogues. Its VGOS catalogues are taken if they hold all the antennas. With a template, they supply the limits, slew rates, masks, SEFDs and flux densities that it lacks.
     pub catalogues: Option<PathBuf>,
     /// The frequency set-up: a mode of a VEX template, or a frequency code of an SKD template. Unset: that of most scans.
+    /// Without a template, or for a VEX without channels: a file `vex_template_*` of the catalogues, or a mode in one.
     pub mode: Option<String>,
     /// The antennas, by name or two-letter code. Empty: all that observe in the template.
     pub antennas: Vec<String>,
@@ -168,10 +169,10 @@ pub struct AddedSource {
 pub struct ScanOptions {
     /// Changes to the SNR goals, applied in order. The goals are the template's, or else 20 in X band and 15 in any other.
     pub snr_goals: Vec<SnrGoal>,
-    /// The shortest scan. Unset: the template's, or 20.
+    /// The shortest scan. Unset: the template's, or 20, or 7 for VGOS.
     #[schemars(range(min = 1, max = 3600))]
     pub min_length_s: Option<u32>,
-    /// The longest scan. Unset: the template's, or 600.
+    /// The longest scan. Unset: the template's, or 600, or 30 for VGOS; never less than the shortest.
     #[schemars(range(min = 1, max = 3600))]
     pub max_length_s: Option<u32>,
     /// Give every scan this length, whatever its SNR. It needs no flux densities and no SEFDs.

@@ -46,3 +46,4 @@ mod tutorials;
 mod two_source;
 mod validation;
 mod verdicts;
+mod vgos_plans;

@@ -25,9 +25,7 @@ fn arc_scatter_mas(folder: &Folder, realisations: usize) -> f64 {
 fn a_planned_pair_is_simulated_and_reduced_to_the_predicted_error() {
     let folder = Folder::new();
     let words = "schedule {} --set session.duration_h=5 --set goal.trials=1 --out plan";
-    let output = folder.command(words, &[&project("fixtures/plan/pair.toml")]).output().unwrap();
-    assert!(String::from_utf8_lossy(&output.stderr).contains("has no frequency set-up"), "{output:?}");
-    assert!(folder.read("plan/schedule.vex").contains("* This schedule has no frequency set-up"));
+    folder.run(words, &[&project("fixtures/plan/pair.toml")]);
     let (summary, predicted_mas) = (folder.summary("plan"), folder.table("plan/arcs.csv")[0].number("arc_sigma_mas"));
     assert!(
         summary["violations"] == 0

@@ -26,6 +26,8 @@ const MEGABIT_BITS: f64 = 1e6;
 /// The antennas whose Mark6 writes to one module, and its rate, as the IVS's VGOS-OPS schedules have them.
 const ANTENNAS_WITH_ONE_MODULE: [&str; 4] = ["GGAO12M", "KOKEE12M", "MACGO12M", "WESTFORD"];
 const ONE_MODULE_BITS_PER_S: f64 = 4096e6;
+/// A choice: as many antennas as an `F` line of VieSched++ has.
+const ANTENNAS_IN_A_LINE: usize = 8;
 
 /// The band of S/X whose values serve for a VGOS band that has none of its own; `None` for any other band. A lies next
 /// to S band, and the other three lie around X band.
@@ -199,4 +201,18 @@ pub fn limit_scan_lengths(timetable: &mut Timetable) {
     let longest_s = timetable.scans.iter().map(|scan| scan.length_s()).fold(LONGEST_SCAN_S, f64::max);
     let rules = &mut timetable.resources.rules;
     rules.longest_scan_s = rules.longest_scan_s.min(longest_s).max(rules.shortest_scan_s);
+}
+
+/// Writes the lines of `$CODES` for a dummy mode with this frequency `code`. Neither sked nor drudg reads a scan without
+/// one, although a VGOS station takes its set-up from its own procedures.
+pub fn dummy_mode_lines(resources: &Resources, code: &str) -> String {
+    let names: Vec<&str> = resources.antennas.iter().map(Antenna::name).collect();
+    let mut text = String::new();
+    for names in names.chunks(ANTENNAS_IN_A_LINE) {
+        text += &format!("F DUMMY {code} {}\n", names.join(" "));
+        text += &format!(
+            "C {code} X 8200.00 10000.0 1 Mk341:1 8.00 1(1)\nC {code} S 2200.00 10000.0 2 Mk341:1 8.00 1(2)\n"
+        );
+    }
+    text + &format!("R {code} 16\n")
 }

@@ -3,7 +3,7 @@
 //! Other programs have other names: SCHED's `VLBA_BR` is sked's `BR-VLBA`, and its `J1310+3220` is `1308+326`. One code
 //! may also mean two antennas. So positions decide where names fail.
 
-use super::catalogues::{entries, open, read_antenna, read_targets};
+use super::catalogues::{VGOS_ANTENNA_FILE, entries, open, open_if_present, read_antenna, read_targets};
 use super::sked_antennas::{AntennaLine, Reference, read_sefd};
 use super::sked_fluxes::add_fluxes;
 use super::sked_sections::SplitLine;
@@ -69,7 +69,7 @@ impl Catalogues {
         };
         let mut structures = Vec::new();
         if is_vgos {
-            structures.extend(open_if_present(folder, "antenna.cat.vgos", inputs)?);
+            structures.extend(open_if_present(folder, VGOS_ANTENNA_FILE, inputs)?);
         }
         structures.push(open(folder, "antenna.cat", inputs)?);
         Ok(Self {
@@ -164,11 +164,6 @@ impl<'a> Neighbour<'a> {
         let distance_m = (position_itrs_m - sought.station.position_itrs_m).norm();
         Some(Self { code: entry.word(0), name: entry.word(1), distance_m })
     }
-}
-
-/// Reads one catalogue of the folder; `None` if the folder lacks it.
-fn open_if_present(folder: &Path, name: &str, inputs: &mut Inputs) -> Result<Option<TextFile>> {
-    if folder.join(name).exists() { open(folder, name, inputs).map(Some) } else { Ok(None) }
 }
 
 /// A band under the name that the catalogues give its frequencies. A template's own name for it may mean anything.

@@ -1,6 +1,9 @@
 //! A folder of sked's catalogues. Those for VGOS, with the ending `.vgos`, have the bands A to D.
 
+use super::broadband;
 use super::channels::{self, Channel, set_bands_and_receivers};
+use super::names::{ANTENNA_CODE, ANTENNA_NAME, EQUIPMENT_NAME, SOURCE_NAME};
+use super::set_up::{self, ListedMode};
 use super::skd::read_source;
 use super::sked_antennas::{AntennaLine, Reference, add_mask, read_sefd};
 use super::sked_fluxes::add_fluxes;
@@ -9,7 +12,7 @@ use super::values::{self, require_at_most};
 use crate::base::error::{Error, Result};
 use crate::base::records::builder::MAX_NAMES;
 use crate::base::records::name_key;
-use crate::base::records::observing::{Antenna, Resources, Sefd, Target};
+use crate::base::records::observing::{Antenna, Resources, Sefd, Target, pairs_of};
 use crate::formats::files::input::Inputs;
 use crate::formats::text::fields::nothing_found;
 use crate::formats::text::other_texts::refuse_text;
@@ -43,30 +46,81 @@ const S_X: ObservingSystem = ObservingSystem {
     description: "S/X, since not all are in the VGOS catalogue",
 };
 
-/// The observing system that suits some antennas, with its catalogue of their equipment.
-struct Equipment {
-    system: ObservingSystem,
-    file: TextFile,
-}
+/// TU Wien's slew models for VGOS antennas, which are tighter than those of `antenna.cat`.
+pub(super) const VGOS_ANTENNA_FILE: &str = "antenna.cat.vgos";
 
-/// Reads the named antennas and all sources from a folder of sked's catalogues, with the standard channels of VGOS or of
-/// S/X. The file of flux densities may be missing unless the caller `needs_fluxes`. The files are listed in `inputs`.
-pub fn read(folder: &Path, names: &[String], needs_fluxes: bool, inputs: &mut Inputs) -> Result<Resources> {
+/// Reads the named antennas and all sources from a folder of sked's catalogues, with the frequency set-up that `mode`
+/// names or else the standard one. If the folder has none, the standard channels of VGOS or of S/X are assumed. The file
+/// of flux densities may be missing unless the caller `needs_fluxes`. The files are listed in `inputs`.
+pub fn read(
+    folder: &Path,
+    names: &[String],
+    mode: Option<&str>,
+    needs_fluxes: bool,
+    inputs: &mut Inputs,
+) -> Result<Resources> {
     let structures = open(folder, "antenna.cat", inputs)?;
+    let vgos_structures = open_if_present(folder, VGOS_ANTENNA_FILE, inputs)?;
     let positions = open(folder, "position.cat", inputs)?;
     let masks = open(folder, "mask.cat", inputs)?;
-    let listed: Vec<AntennaLine> = names.iter().map(|name| find_antenna(&structures, name)).collect::<Result<_>>()?;
-    let antennas = listed.iter().map(|line| read_antenna(line, &positions, &masks)).collect::<Result<_>>()?;
+    let mut listed = find_antennas(names, &structures, vgos_structures.as_ref())?;
+    let mut is_vgos = are_vgos_antennas(folder, listed.iter().map(AntennaLine::name), inputs)?;
+    if is_vgos && let Some(vgos_structures) = &vgos_structures {
+        listed = find_antennas(names, vgos_structures, Some(&structures))?;
+    }
+    let antennas = listed.iter().map(|line| read_antenna(line, &positions, &masks)).collect::<Result<Vec<_>>>()?;
+    require_distinct_codes(&antennas, &positions)?;
 
-    let Equipment { system, file: equipment } = open_equipment(folder, &listed, inputs)?;
-    let targets = read_targets(&open(folder, system.source_file, inputs)?)?;
-    let mut resources = Resources { antennas, targets, ..Resources::default() };
-    let channels = vec![(system.channels)(); listed.len()];
+    let mut resources = Resources { antennas, ..Resources::default() };
+    let mut channels = None;
+    if let Some(listed_mode) = set_up_for(folder, &resources.antennas, mode, inputs)? {
+        let set_up = listed_mode.for_antennas(&resources.antennas)?;
+        let recorded = listed_mode.channels(&set_up, &resources.antennas)?;
+        is_vgos &= recorded.iter().any(|channels| broadband::are_vgos(channels));
+        channels = Some(recorded);
+        resources.set_up = Some(set_up);
+    }
+    let system = if is_vgos { VGOS } else { S_X };
+    let channels = channels.unwrap_or_else(|| vec![(system.channels)(); listed.len()]);
+    let equipment = open(folder, system.equipment_file, inputs)?;
+    resources.targets = read_targets(&open(folder, system.source_file, inputs)?)?;
     set_bands_and_receivers(&mut resources, &channels, |antenna, band| find_sefd(&equipment, &listed[antenna], band))?;
+    for (antenna, line) in resources.antennas.iter_mut().zip(&listed) {
+        add_rack_and_recorder(&equipment, line, antenna)?;
+    }
+    broadband::set_operational_rules(&mut resources);
+    read_fluxes(folder, &system, needs_fluxes, &mut resources, inputs)?;
+    Ok(resources)
+}
 
+/// The frequency set-up of a folder for some antennas: the one that `mode` names, or else the standard one if all are
+/// VGOS antennas. `None` if the folder has none for them.
+pub(super) fn set_up_for(
+    folder: &Path,
+    antennas: &[Antenna],
+    mode: Option<&str>,
+    inputs: &mut Inputs,
+) -> Result<Option<ListedMode>> {
+    match mode {
+        Some(name) => ListedMode::named(folder, name, inputs).map(Some),
+        None if are_vgos_antennas(folder, antennas.iter().map(Antenna::name), inputs)? => {
+            ListedMode::standard_vgos(folder, inputs)
+        }
+        None => Ok(None),
+    }
+}
+
+/// Gives the sources the flux densities of an observing system. Its file may be missing unless the caller `needs_fluxes`.
+fn read_fluxes(
+    folder: &Path,
+    system: &ObservingSystem,
+    needs_fluxes: bool,
+    resources: &mut Resources,
+    inputs: &mut Inputs,
+) -> Result<()> {
     let ObservingSystem { flux_file, description, .. } = system;
     if folder.join(flux_file).exists() {
-        add_fluxes(entries(&open(folder, flux_file, inputs)?).map(|entry| entry.line), &mut resources)?;
+        add_fluxes(entries(&open(folder, flux_file, inputs)?).map(|entry| entry.line), resources)?;
     } else if needs_fluxes {
         let cause = format!(
             "no flux density is known: these antennas are planned in {description}, and the folder has no {flux_file}; \
@@ -74,12 +128,14 @@ pub fn read(folder: &Path, names: &[String], needs_fluxes: bool, inputs: &mut In
         );
         return Err(Error::input(folder, "content", cause));
     }
-    Ok(resources)
+    Ok(())
 }
 
-/// An error unless a download is one of sked's catalogues, and not, say, a server's error page.
+/// An error unless a download is one of sked's catalogues or a file of set-ups, and not, say, a server's error page.
 pub fn verify(name: &Path, bytes: &[u8]) -> Result<()> {
-    require_catalogue(&TextFile::decode(name, bytes.into())?)
+    let file = TextFile::decode(name, bytes.into())?;
+    let is_set_up = name.file_name().is_some_and(|name| name.to_string_lossy().starts_with(set_up::FILE_PREFIX));
+    if is_set_up { set_up::verify(&file) } else { require_catalogue(&file) }
 }
 
 /// Reads one catalogue of the folder, and lists it in `inputs`. It is an error if the file is no catalogue.
@@ -87,6 +143,11 @@ pub(super) fn open(folder: &Path, name: &str, inputs: &mut Inputs) -> Result<Tex
     let file = TextFile::read(&folder.join(name), inputs)?;
     require_catalogue(&file)?;
     Ok(file)
+}
+
+/// As [`open`], for a catalogue that the folder may lack.
+pub(super) fn open_if_present(folder: &Path, name: &str, inputs: &mut Inputs) -> Result<Option<TextFile>> {
+    if folder.join(name).exists() { open(folder, name, inputs).map(Some) } else { Ok(None) }
 }
 
 /// An error unless a text looks like one of sked's catalogues: more than half of its lines, comments aside, must have at
@@ -106,16 +167,35 @@ pub(super) fn entries(file: &TextFile) -> impl Iterator<Item = SplitLine<'_>> {
     file.lines().filter(|line| !is_comment(line)).map(SplitLine::new).filter(|entry| !entry.words.is_empty())
 }
 
-/// Chooses the observing system for some antennas, and reads its catalogue of equipment. It is VGOS if the folder has the
-/// VGOS catalogue and that holds every one of the antennas, and otherwise S/X.
-fn open_equipment(folder: &Path, antennas: &[AntennaLine<'_>], inputs: &mut Inputs) -> Result<Equipment> {
-    if folder.join(VGOS.equipment_file).exists() {
-        let file = open(folder, VGOS.equipment_file, inputs)?;
-        if antennas.iter().all(|antenna| entries(&file).any(|entry| entry.has_name(0, antenna.name()))) {
-            return Ok(Equipment { system: VGOS, file });
+/// Whether the folder has the VGOS catalogue of equipment, and that holds every one of these antennas.
+fn are_vgos_antennas<'a>(folder: &Path, mut names: impl Iterator<Item = &'a str>, inputs: &mut Inputs) -> Result<bool> {
+    let Some(file) = open_if_present(folder, VGOS.equipment_file, inputs)? else { return Ok(false) };
+    Ok(names.all(|name| entries(&file).any(|entry| entry.has_name(0, name))))
+}
+
+/// The line of each named antenna in the `preferred` catalogue of antennas, or else in the `other`.
+fn find_antennas<'a>(
+    names: &[String],
+    preferred: &'a TextFile,
+    other: Option<&'a TextFile>,
+) -> Result<Vec<AntennaLine<'a>>> {
+    let mut lines = Vec::new();
+    for name in names {
+        let in_other = other.and_then(|other| find_antenna(other, name).ok());
+        lines.push(find_antenna(preferred, name).or_else(|error| in_other.ok_or(error))?);
+    }
+    Ok(lines)
+}
+
+/// An error if two different antennas have one code in `position.cat`, since a VEX file could not tell them apart.
+fn require_distinct_codes(antennas: &[Antenna], positions: &TextFile) -> Result<()> {
+    for [first, second] in pairs_of(&antennas.iter().collect::<Vec<_>>()) {
+        if first.code.eq_ignore_ascii_case(&second.code) && first.name() != second.name() {
+            let cause = format!("{} and {} have the same code, {}", first.name(), second.name(), first.code);
+            return Err(Error::input(&positions.path, "content", cause));
         }
     }
-    Ok(Equipment { file: open(folder, S_X.equipment_file, inputs)?, system: S_X })
+    Ok(())
 }
 
 /// The line of `antenna.cat` for the antenna with this name, or else with this two-letter code. The error suggests the
@@ -148,6 +228,8 @@ pub(super) fn read_antenna(listed: &AntennaLine<'_>, positions: &TextFile, masks
     let (Some(entry), Some(position_itrs_m)) = (entry, position_itrs_m) else {
         return Err(Error::input(&positions.path, "content", format!("it has no position of {name}")));
     };
+    ANTENNA_NAME.require(listed.line(), name)?;
+    ANTENNA_CODE.require(&entry.line, entry.word(0))?;
     let mut antenna = listed.antenna(entry.word(0), position_itrs_m)?;
     add_masks(listed, masks, &mut antenna)?;
     Ok(antenna)
@@ -185,20 +267,40 @@ fn joined_masks(masks: &TextFile) -> Vec<SplitLine<'_>> {
     joined
 }
 
-/// An antenna's SEFD in a band, from the catalogue of equipment; `None` if it is not given. An entry begins with a name
-/// and a code. Of several entries with the antenna's name, that with its equipment's code counts, or else the first.
-fn find_sefd(equipment: &TextFile, antenna: &AntennaLine<'_>, band: &str) -> Result<Option<Sefd>> {
+/// An antenna's entry in the catalogue of equipment, which begins with a name and a code. Of several entries with the
+/// antenna's name, that with its equipment's code counts, or else the first.
+fn find_equipment<'a>(equipment: &'a TextFile, antenna: &AntennaLine<'_>) -> Option<SplitLine<'a>> {
     let named: Vec<SplitLine> = entries(equipment).filter(|entry| entry.has_name(0, antenna.name())).collect();
     let by_code =
         antenna.code(Reference::Equipment).and_then(|code| named.iter().find(|entry| entry.has_name(1, code)));
-    match by_code.or(named.first()) {
+    by_code.or(named.first()).cloned()
+}
+
+/// An antenna's SEFD in a band, from the catalogue of equipment; `None` if it is not given.
+fn find_sefd(equipment: &TextFile, antenna: &AntennaLine<'_>, band: &str) -> Result<Option<Sefd>> {
+    match find_equipment(equipment, antenna) {
         Some(entry) => read_sefd(&entry.line, entry.words_from(2), band),
         None => Ok(None),
     }
 }
 
+/// Gives an antenna the rack and the recorder that follow its SEFDs in the catalogue of equipment, if they do.
+fn add_rack_and_recorder(equipment: &TextFile, listed: &AntennaLine<'_>, antenna: &mut Antenna) -> Result<()> {
+    const FIRST_BAND: usize = 5;
+    let Some(entry) = find_equipment(equipment, listed) else { return Ok(()) };
+    let from_bands_on = entry.words_from(FIRST_BAND).iter().copied();
+    let names: Vec<&str> = from_bands_on.skip_while(|word| word.len() == 1 || parse_number(word).is_some()).collect();
+    if let [rack, recorder, ..] = names[..] {
+        EQUIPMENT_NAME.require(&entry.line, rack)?;
+        EQUIPMENT_NAME.require(&entry.line, recorder)?;
+        antenna.equipment.rack = Some(rack.into());
+        antenna.equipment.recorder = Some(recorder.into());
+    }
+    Ok(())
+}
+
 /// Reads the sources of a catalogue, without its satellites. Of two lines with one name, the first counts. It is an error
-/// if there are none.
+/// if there are none, or if a name could not be written into a schedule.
 pub(super) fn read_targets(file: &TextFile) -> Result<Vec<Target>> {
     let mut targets = Vec::new();
     let mut names = BTreeSet::new();
@@ -207,7 +309,9 @@ pub(super) fn read_targets(file: &TextFile) -> Result<Vec<Target>> {
         if let Some(source) = read_source(&line)?
             && names.insert(name_key(&source.name))
         {
-            targets.push(Target::new(source));
+            let target = Target::new(source);
+            target.names().try_for_each(|name| SOURCE_NAME.require(&line, name))?;
+            targets.push(target);
         }
     }
     if targets.is_empty() {

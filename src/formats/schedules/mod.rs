@@ -4,8 +4,10 @@
 //! 1. Read the scans (`skd`, `vex`) into one list (`scan_list`). That alone gives the observations of a session.
 //! 2. To check or to plan a schedule, also read its *resources*: the antennas' limits and sensitivities, the flux
 //!    densities and the rules between scans (`skd_resources`, `vex_resources`). sked's catalogues give the same without
-//!    any scans (`catalogues`). The files whose names begin with `sked_` hold what all three have in common.
-//! 3. To plan from a schedule, choose one of its frequency set-ups (`modes`), and supply what it lacks (`completion`).
+//!    any scans (`catalogues`, `set_up`). The files whose names begin with `sked_` hold what all three have in common,
+//!    and `broadband` finds the true bands of VGOS.
+//! 3. To plan from a schedule, choose one of its frequency set-ups (`modes`), and supply what it lacks (`splice`,
+//!    `completion`).
 //! 4. Write planned scans into the text of a real schedule, the *template* (`revision`), or write a whole VEX file
 //!    (`vex_writer`).
 
@@ -16,8 +18,10 @@ mod channels;
 pub mod completion;
 mod day_and_time;
 mod modes;
+mod names;
 mod revision;
 mod scan_list;
+mod set_up;
 mod skd;
 mod skd_resources;
 mod sked_antennas;
@@ -26,6 +30,7 @@ mod sked_parameters;
 mod sked_sections;
 mod sked_writer;
 mod spelling;
+pub mod splice;
 #[cfg(test)]
 pub(crate) mod tests;
 mod values;
@@ -36,6 +41,7 @@ mod vex_syntax;
 mod vex_writer;
 
 pub use channels::standard_vgos;
+pub use names::stays_a_name;
 pub use scan_list::OMISSIONS;
 pub use vex_writer::{NO_FREQUENCY_SET_UP, without_template};
 

@@ -1,7 +1,7 @@
 //! Writes new scans into the text of a real schedule, the template. Every line that the plan does not change is passed
 //! on as it is.
 
-use super::broadband::recorder_lines;
+use super::broadband::{DUMMY_SNR_GOAL, dummy_mode_lines, recorder_lines};
 use super::day_and_time::DayAndTime;
 use super::skd::ScanFields;
 use super::sked_fluxes::flux_lines;
@@ -13,12 +13,15 @@ use crate::base::records::observing::{ScheduledScan, Timetable};
 use crate::base::time::Epoch;
 use crate::formats::files::output::PROGRAM;
 use crate::formats::text::fields::words;
+use crate::formats::text::parse_number;
 use std::ops::Range;
 
 /// The position on the tape that a scan of an SKD file gives each antenna. Recorders with disks do not use it.
 const TAPE_POSITION: &str = "1F000000 ";
 /// The flags of a scan, if the template's scans have none.
 const USUAL_FLAGS: &str = "YYNN";
+/// The frequency code of a scan, if the template has none.
+const UNNAMED_CODE: &str = "XX";
 
 /// What differs between a template and the schedule that is made from it.
 pub struct Revision<'a> {
@@ -43,11 +46,10 @@ impl Revision<'_> {
     pub fn of_skd(&self, lines: &[&str]) -> String {
         let mut scans =
             format!("* These scans were planned by {PROGRAM}. The other sections are those of its template.\n");
-        let after_title = from_keyword_on(lines, "$SKED").iter().skip(1);
-        let old_scans = after_title.take_while(|line| !keyword(line).starts_with('$'));
+        let old_scans = section_lines(lines, "$SKED");
         let calibration_s = self.new.resources.rules.calibration_s;
-        let usual_scan = format!("SOURCE {calibration_s} XX PREOB START DURATION MIDOB 0 POSTOB ANTENNAS");
-        let first_scan = old_scans.filter(|line| !keyword(line).starts_with('*')).find_map(|line| ScanFields::of(line));
+        let usual_scan = format!("SOURCE {calibration_s} {UNNAMED_CODE} PREOB START DURATION MIDOB 0 POSTOB ANTENNAS");
+        let first_scan = old_scans.filter(|line| !keyword(line).starts_with('*')).find_map(ScanFields::of);
         if let Some(mut example) = first_scan.or(ScanFields::of(&usual_scan)) {
             if !self.mode.is_empty() {
                 example.frequency_code = self.mode;
@@ -55,8 +57,12 @@ impl Revision<'_> {
             scans.extend(self.new.scans.iter().map(|scan| self.skd_scan_line(scan, &example)));
         }
         let sources = self.added_sources().map(skd_source_line).collect();
-        let additions =
+        let mut additions =
             vec![Addition { section: "$SOURCES", lines: sources }, Addition { section: "$SKED", lines: scans }];
+        if self.new.resources.is_vgos() && !section_lines(lines, "$CODES").any(|line| keyword(line) == "F") {
+            let code = if self.mode.is_empty() { UNNAMED_CODE } else { self.mode };
+            additions.push(Addition { section: "$CODES", lines: dummy_mode_lines(&self.new.resources, code) });
+        }
         self.of_sked_sections(lines, additions)
     }
 
@@ -174,7 +180,8 @@ impl Revision<'_> {
     /// of VGOS recorders are written anew.
     ///
     /// A VGOS schedule also loses its `TAPE_TYPE` lines. They repeat the recorders of the `T` lines, but in a spelling for
-    /// which drudg writes no command to record, and sked leaves no time to empty a buffer.
+    /// which drudg writes no command to record, and sked leaves no time to empty a buffer. It loses VieSched++'s dummy
+    /// goals too, which sked takes for errors.
     fn drops_parameter(&self, line: &str, word: &str, section: &str) -> bool {
         let is_vgos = self.new.resources.is_vgos();
         let key_of_goals = if is_vgos { "*SNR" } else { "SNR" };
@@ -182,7 +189,7 @@ impl Revision<'_> {
             "$PARAM" if word == key_of_goals => {
                 line.contains(['-', '_']) && !line.contains("MARGIN") && self.has_new_snr_goals()
             }
-            "$PARAM" => is_vgos && word == "TAPE_TYPE",
+            "$PARAM" => is_vgos && (word == "TAPE_TYPE" || (word == "SNR" && has_only_dummy_goals(line))),
             "$BROADBAND" => is_vgos && word != section && !word.starts_with('*'),
             _ => false,
         }
@@ -267,6 +274,17 @@ fn split_at_keyword<'a, 'b>(lines: &'a [&'b str], word: &str) -> (&'a [&'b str],
 fn from_keyword_on<'a, 'b>(lines: &'a [&'b str], word: &str) -> &'a [&'b str] {
     let (_, from_word_on) = split_at_keyword(lines, word);
     from_word_on
+}
+
+/// The lines of sked's section with this title, without the title.
+fn section_lines<'a>(lines: &[&'a str], title: &str) -> impl Iterator<Item = &'a str> {
+    from_keyword_on(lines, title).iter().copied().skip(1).take_while(|line| !keyword(line).starts_with('$'))
+}
+
+/// Whether all goals of an `SNR` line, such as `SNR Gs-Is S 99 Gs-Is X 99`, are those of dummy bands.
+fn has_only_dummy_goals(line: &str) -> bool {
+    let goals: Vec<f64> = words(line).into_iter().filter_map(parse_number).collect();
+    !goals.is_empty() && goals.iter().all(|&goal| goal == DUMMY_SNR_GOAL)
 }
 
 /// Some lines as one text, each with its line break.

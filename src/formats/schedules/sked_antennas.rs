@@ -56,6 +56,10 @@ impl<'a> AntennaLine<'a> {
         Ok(())
     }
 
+    pub fn line(&self) -> &Line<'a> {
+        &self.columns.line
+    }
+
     pub fn name(&self) -> &'a str {
         self.columns.word(NAME)
     }

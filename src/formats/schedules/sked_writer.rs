@@ -64,13 +64,18 @@ pub fn down_time_lines(resources: &Resources, template: Option<&Resources>) -> S
 }
 
 /// Writes the sections from which the SNRs of a schedule follow: the antennas' SEFDs, the channels that the lengths of
-/// the scans assume, and the flux densities of the `observed` sources.
+/// the scans assume if there is no frequency set-up, and the flux densities of the `observed` sources.
 pub fn sensitivity_sections(resources: &Resources, observed: &BTreeSet<usize>) -> String {
     let bands = 0..resources.bands.len();
-    let sefds: String = bands.clone().map(|band| sefd_lines(resources, band)).collect();
-    let channels: String = bands.map(|band| channel_lines(resources, band)).collect();
-    let fluxes: String = observed.iter().map(|&target| flux_lines(resources, target)).collect();
-    format!("$STAT_SEFD\n{sefds}{ASSUMED_CHANNELS}\n* Band, centre in MHz, and Mbit/s.\n{channels}$FLUX\n{fluxes}")
+    let mut text = "$STAT_SEFD\n".to_owned();
+    text.extend(bands.clone().map(|band| sefd_lines(resources, band)));
+    if resources.set_up.is_none() {
+        text += &format!("{ASSUMED_CHANNELS}\n* Band, centre in MHz, and Mbit/s.\n");
+        text.extend(bands.map(|band| channel_lines(resources, band)));
+    }
+    text += "$FLUX\n";
+    text.extend(observed.iter().map(|&target| flux_lines(resources, target)));
+    text
 }
 
 /// Writes a line for each antenna whose SEFD in a band is known: its value at the zenith, and any terms of the elevation.

@@ -65,7 +65,7 @@ fn read_assumed_channels(sections: &Sections<'_>) -> Result<Vec<Channel>> {
 
 /// Reads the channels that a mode gives the antenna with this code; none if the mode is not defined, or gives it no
 /// frequencies. `$FREQ` lists the channels, and `$TRACKS` or `$BITSTREAMS` tells which of their bits are recorded.
-fn read_channels(definitions: &Definitions<'_>, mode: &str, code: &str) -> Result<Vec<Channel>> {
+pub fn read_channels(definitions: &Definitions<'_>, mode: &str, code: &str) -> Result<Vec<Channel>> {
     let Some(mode) = definitions.get("$mode", mode) else { return Ok(Vec::new()) };
     let Some(&frequencies) = definitions_for_antenna(definitions, mode, "$freq", code)?.first() else {
         return Ok(Vec::new());

@@ -1,4 +1,4 @@
-//! Writes VEX 1.5: the scans and sources for a template, or a whole file without a frequency set-up.
+//! Writes VEX 1.5: the scans and sources for a template, or a whole file.
 
 use super::day_and_time::DayAndTime;
 use super::sked_writer::{parameter_sections, sensitivity_sections};
@@ -9,7 +9,7 @@ use crate::formats::files::output::PROGRAM;
 use std::collections::BTreeSet;
 use std::f64::consts::TAU;
 
-/// What a file without a template says of itself, as the log does.
+/// What a file without a frequency set-up says of itself, as the log does.
 pub const NO_FREQUENCY_SET_UP: &str =
     "This schedule has no frequency set-up. The stations or the correlator must add one before it can be observed.";
 
@@ -70,31 +70,51 @@ fn first_value<'a>(lines: &[&'a str], key: &str) -> Option<&'a str> {
 }
 
 /// Writes a whole VEX file for a timetable, under the session's `name`. It lists the sources that are observed, and has
-/// no frequency set-up. What VEX has no place for is in a literal block, as sked has it.
+/// the frequency set-up of the catalogues if they gave one. What VEX has no place for is in a literal block, as sked has it.
 pub fn without_template(timetable: &Timetable, name: &str) -> String {
     let resources = &timetable.resources;
     let observed: BTreeSet<usize> = timetable.scans.iter().map(|scan| scan.target).collect();
-    let pattern = ScanPattern::default();
+    let mut pattern = ScanPattern::default();
     let [start, end] = timetable.span.map(|epoch| DayAndTime::of(epoch).vex_text());
     let experiment = [
         format!("exper_name = {name}"),
+        format!("exper_description = \"Planned by {PROGRAM}\""),
+        "PI_name = unknown".into(),
+        "target_correlator = unknown".into(),
         format!("exper_nominal_start = {start}"),
         format!("exper_nominal_stop = {end}"),
     ];
 
-    let mut text = format!("VEX_rev = 1.5;\n* Planned by {PROGRAM} from sked's catalogues.\n* {NO_FREQUENCY_SET_UP}\n");
+    let mut text = format!("VEX_rev = 1.5;\n* Planned by {PROGRAM} from sked's catalogues.\n");
     text += &format!("$GLOBAL;\n    ref $EXPER = {name};\n    ref $SCHEDULING_PARAMS = SKED_PARAMS;\n");
     text += &block("$EXPER", [definition(name, experiment)]);
-    text += &block("$MODE", [definition(&pattern.mode, [])]);
+    match &resources.set_up {
+        Some(set_up) => {
+            pattern.mode.clone_from(&set_up.mode);
+            text += &set_up.vex_blocks;
+        }
+        None => text += &format!("* {NO_FREQUENCY_SET_UP}\n{}", block("$MODE", [definition(&pattern.mode, [])])),
+    }
     text += &block("$STATION", resources.antennas.iter().map(station_definition));
     text += &block("$SITE", resources.antennas.iter().map(site_definition));
     text += &block("$ANTENNA", resources.antennas.iter().map(antenna_definition));
+    text += &block("$DAS", resources.antennas.iter().map(equipment_definition));
     text += &block("$SOURCE", observed.iter().map(|&target| source_definition(&resources.targets[target].source)));
-    text += "$SCHEDULING_PARAMS;\n  def SKED_PARAMS;\nstart_literal(sked);\n";
-    text += &parameter_sections(timetable);
-    text += &sensitivity_sections(resources, &observed);
-    text += "$END\nend_literal(sked);\n  enddef;\n";
+    let sections = parameter_sections(timetable) + &sensitivity_sections(resources, &observed);
+    text += &block("$SCHEDULING_PARAMS", [sked_literal("SKED_PARAMS", &sections)]);
     text + &scan_block(timetable, &pattern)
+}
+
+/// Writes a `def` for `$SCHEDULING_PARAMS` that holds some of sked's `sections` in a literal block.
+pub fn sked_literal(name: &str, sections: &str) -> String {
+    format!("  def {name};\nstart_literal(sked);\n{sections}$END\nend_literal(sked);\n  enddef;\n")
+}
+
+/// The title of the block of VEX that a line begins, in capitals; `None` for any other line. The title of one of sked's
+/// sections has no semicolon, and does not count.
+pub fn block_title(line: &str) -> Option<String> {
+    let (title, _) = line.trim_start().split_once(';')?;
+    if title.starts_with('$') { Some(title.trim_end().to_uppercase()) } else { None }
 }
 
 /// Writes the block `$SCHED`. A scan is named by its day and minute, with letters where several share a minute.
@@ -142,12 +162,12 @@ fn scan_text(name: &str, scan: &ScheduledScan, timetable: &Timetable, pattern: &
 }
 
 /// Writes a block of VEX: its title, and its `def`s.
-fn block(title: &str, definitions: impl IntoIterator<Item = String>) -> String {
+pub fn block(title: &str, definitions: impl IntoIterator<Item = String>) -> String {
     format!("{title};\n{}", definitions.into_iter().collect::<String>())
 }
 
 /// Writes a `def` of VEX, with each of its statements on a line of its own.
-fn definition(name: &str, statements: impl IntoIterator<Item = String>) -> String {
+pub fn definition(name: &str, statements: impl IntoIterator<Item = String>) -> String {
     let statements: String = statements.into_iter().map(|statement| format!("    {statement};\n")).collect();
     format!("  def {name};\n{statements}  enddef;\n")
 }
@@ -167,10 +187,20 @@ pub fn source_definition(source: &Source) -> String {
     definition(&source.name, statements)
 }
 
-/// Writes an antenna's `def` for `$STATION`, which leads from its code to its `def`s in `$SITE` and `$ANTENNA`.
+/// Writes an antenna's `def` for `$STATION`, which leads from its code to its `def`s in `$SITE`, `$ANTENNA` and `$DAS`.
 fn station_definition(antenna: &Antenna) -> String {
     let name = antenna.name();
-    definition(&antenna.code, [format!("ref $SITE = {name}"), format!("ref $ANTENNA = {name}")])
+    definition(&antenna.code, ["$SITE", "$ANTENNA", "$DAS"].map(|title| format!("ref {title} = {name}")))
+}
+
+/// Writes an antenna's `def` for `$DAS`: its rack and its recorder, by which drudg chooses the commands to record.
+fn equipment_definition(antenna: &Antenna) -> String {
+    let [rack, recorder] =
+        [&antenna.equipment.rack, &antenna.equipment.recorder].map(|name| name.as_deref().unwrap_or("unknown"));
+    definition(
+        antenna.name(),
+        [format!("electronics_rack_type = {rack}"), format!("record_transport_type = {recorder}")],
+    )
 }
 
 /// Writes an antenna's `def` for `$SITE`: its names, its position, and its horizon if it has one.

@@ -1,6 +1,7 @@
 //! Turns a plan into a task, and refuses a plan that cannot be observed.
 //!
-//! 1. Read the antennas, the sources and the rules from a template (`template`) or from sked's catalogues.
+//! 1. Read the antennas, the sources and the rules from a template (`template`) or from sked's catalogues. Tell
+//!    the user where the frequency set-up comes from (`set_up`).
 //! 2. Apply the plan's keys to them (`overrides`).
 //! 3. Group the antennas into sites, and check that they form a network (`network`).
 //! 4. Choose the sources (`sources`), by when the network sees each and how long it needs on it (`visibility`). They
@@ -11,6 +12,7 @@ mod calibrator_choice;
 mod fields;
 mod network;
 mod overrides;
+mod set_up;
 mod sources;
 mod template;
 mod unused_settings;
@@ -23,7 +25,7 @@ use crate::base::records::builder::MAX_STATIONS;
 use crate::base::records::observing::Resources;
 use crate::earth::sky::Sky;
 use crate::formats::files::input::Inputs;
-use crate::formats::schedules::{NO_FREQUENCY_SET_UP, Template, catalogues};
+use crate::formats::schedules::{Template, catalogues, stays_a_name};
 use crate::simulate::limits;
 
 /// What a user can do if SEFDs or flux densities are unknown.
@@ -70,7 +72,7 @@ pub fn prepare_task(plan: &Plan) -> Result<Task> {
         sites: network::group_into_sites(&resources, plan.network.site_radius_m),
         sky: Sky::new(start, end.seconds_since(start)),
         sources: Sources::default(),
-        mode: template.as_ref().map(|template| template.mode.clone()).filter(|mode| !mode.is_empty()),
+        mode: set_up::mode_name(template.as_ref(), &resources),
         template,
         resources,
         start,
@@ -81,6 +83,8 @@ pub fn prepare_task(plan: &Plan) -> Result<Task> {
         inputs,
     };
     network::require_usable(&task)?;
+    task.notes.extend(set_up::notes(&task)?);
+    task.assumptions.extend(set_up::assumptions(&task));
     task.notes.extend(network::notes(&task));
     task.sources = sources::choose_sources(&mut task)?;
     task.notes.extend(unused_settings::notes(&task));
@@ -102,10 +106,9 @@ fn read_network(plan: &Plan, inputs: &mut Inputs) -> Result<GivenNetwork> {
             }
             // Flux densities serve only to compute the lengths of scans.
             let needs_fluxes = plan.scans.fixed_length_s.is_none();
-            let resources = catalogues::read(folder, &network.antennas, needs_fluxes, inputs)?;
+            let resources = catalogues::read(folder, &network.antennas, network.mode.as_deref(), needs_fluxes, inputs)?;
             let antennas = overrides::named_antennas(plan, &resources)?;
-            let notes = assumption_notes(None, &resources);
-            Ok(GivenNetwork { template: None, resources, antennas, notes })
+            Ok(GivenNetwork { template: None, resources, antennas, notes: Vec::new() })
         }
         (None, None) => {
             let advice = "set network.template to an SKD or VEX schedule, or network.catalogues and network.antennas";
@@ -114,23 +117,11 @@ fn read_network(plan: &Plan, inputs: &mut Inputs) -> Result<GivenNetwork> {
     }
 }
 
-/// Writes the notes that tell the user which defaults the planner assumes, so that they can be checked before
-/// observing.
-///
-/// The antennas come from an existing schedule, the `template`, or else from sked's catalogues. The catalogues give no
-/// frequency set-up and no overheads (the fixed times for calibration and commands before each scan). A template may
-/// lack the overheads, or the SNR goals.
-fn assumption_notes(template: Option<&Template>, resources: &Resources) -> Vec<String> {
-    let rules = &resources.rules;
-    let overheads =
-        format!("{} s of calibration and {} s for commands before each scan", rules.calibration_s, rules.commands_s);
-    let Some(template) = template else {
-        let bands: Vec<&str> = resources.bands.iter().map(|band| band.name.as_str()).collect();
-        // The catalogues are read either with the four VGOS bands or with S and X.
-        let set_up = if bands.len() > 2 { "the VGOS standard, 8192 Mbit/s" } else { "IVS-R1's, 256 Mbit/s" };
-        let assumed = format!("The scans assume the bands {} ({set_up}), and {overheads}.", bands.join(", "));
-        return vec![NO_FREQUENCY_SET_UP.into(), assumed];
-    };
+/// Writes the notes that tell the user which defaults the planner assumes for a `template`. It may lack the overheads
+/// (the fixed times for calibration and commands before each scan), or the SNR goals.
+fn assumption_notes(template: &Template) -> Vec<String> {
+    let resources = &template.timetable.resources;
+    let overheads = set_up::overheads(&resources.rules);
     let mut notes = Vec::new();
     let template_gives_overheads = template.states_rules();
     if !template_gives_overheads {
@@ -147,6 +138,11 @@ fn assumption_notes(template: Option<&Template>, resources: &Resources) -> Vec<S
 fn require_plain_name(setting: &str, name: &str, punctuation: &str) -> Result<()> {
     let is_plain = name.chars().all(|letter| letter.is_ascii_alphanumeric() || punctuation.contains(letter));
     if is_plain && (1..=LONGEST_NAME).contains(&name.len()) {
+        if !stays_a_name(name) {
+            return Err(Error::Usage(format!(
+                "{setting}: `{name}` must not begin with a mark, or be a keyword of VEX"
+            )));
+        }
         return Ok(());
     }
     let marks = if punctuation.is_empty() { String::new() } else { format!(", or marks among `{punctuation}`") };

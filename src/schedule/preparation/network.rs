@@ -1,6 +1,7 @@
 //! Groups a plan's antennas into sites, and checks that they can make a session.
 
 use super::FIXED_LENGTH_ADVICE;
+use super::set_up::SET_UP_ADVICE;
 use crate::base::error::{Error, Result};
 use crate::base::graph::Groups;
 use crate::base::records::observing::{Antenna, Resources, pairs_of};
@@ -33,7 +34,8 @@ pub fn require_usable(task: &Task) -> Result<()> {
         return Ok(());
     }
     if task.resources.bands.is_empty() {
-        return Err(Error::NoSolution(format!("the template has no frequency set-up; {FIXED_LENGTH_ADVICE}")));
+        let cause = format!("the template has no frequency set-up; {FIXED_LENGTH_ADVICE}. {SET_UP_ADVICE}");
+        return Err(Error::NoSolution(cause));
     }
     if let Some(names) = listed_antennas(task, lacks_data_for_a_band) {
         let cause = format!("no SEFD or no channels are known in some band for {names}");

@@ -130,7 +130,7 @@ fn set_snr_goal(goal: &SnrGoal, resources: &mut Resources) -> Result<()> {
 /// Returns `Err` if the longest scan would be shorter than the shortest.
 fn set_scan_lengths(options: &ScanOptions, rules: &mut Rules) -> Result<()> {
     let shortest_s = options.min_length_s.map_or(rules.shortest_scan_s, f64::from);
-    let longest_s = options.max_length_s.map_or(rules.longest_scan_s, f64::from);
+    let longest_s = options.max_length_s.map_or(rules.longest_scan_s.max(shortest_s), f64::from);
     if longest_s < shortest_s {
         return Err(Error::Usage(format!(
             "the longest scan, {longest_s} s, is shorter than the shortest, {shortest_s} s; see [scans]"

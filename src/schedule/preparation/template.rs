@@ -2,9 +2,10 @@
 
 use super::{GivenNetwork, assumption_notes, overrides};
 use crate::base::error::{Error, Result};
+use crate::base::records::observing::Resources;
 use crate::formats::files::input::Inputs;
-use crate::formats::schedules::Template;
 use crate::formats::schedules::completion::{Completed, Supplied, complete};
+use crate::formats::schedules::{Template, splice};
 use crate::formats::text::TextFile;
 use crate::settings::plan::Plan;
 use std::path::Path;
@@ -13,15 +14,22 @@ use std::path::Path;
 /// Each file that is read is added to `inputs`.
 pub fn read_network(plan: &Plan, path: &Path, inputs: &mut Inputs) -> Result<GivenNetwork> {
     let network = &plan.network;
-    let given = Template::read_in_mode(TextFile::read(path, inputs)?, network.mode.as_deref())?;
-    let mut notes = assumption_notes(Some(&given), &given.timetable.resources);
+    let (file, mode) = (TextFile::read(path, inputs)?, network.mode.as_deref());
+    let given = match &network.catalogues {
+        Some(folder) if splice::lacks_set_up(&file)? => splice::with_set_up(file, folder, mode, inputs)?,
+        _ => Template::read_in_mode(file, mode)?,
+    };
+    let set_up = given.timetable.resources.set_up.clone();
+    let mut notes = assumption_notes(&given);
+    let given = splice::with_vgos_rules(given)?;
     let antennas = observing_antennas(plan, &given, &mut notes)?;
     let Completed { template, supplied } = complete(&given, &antennas, network.catalogues.as_deref(), inputs)?;
     notes.extend(notes_on_usual_values(&supplied, network.catalogues.is_some()));
     if network.catalogues.is_some() {
         notes.push(note_on_catalogues(&supplied));
     }
-    Ok(GivenNetwork { resources: template.timetable.resources.clone(), template: Some(template), antennas, notes })
+    let resources = Resources { set_up, ..template.timetable.resources.clone() };
+    Ok(GivenNetwork { resources, template: Some(template), antennas, notes })
 }
 
 /// The indices of the antennas that the planner may schedule, in ascending order.

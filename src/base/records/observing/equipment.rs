@@ -1,4 +1,4 @@
-//! The electronics and the recorder of an antenna.
+//! The electronics and the recorder of an antenna, and a frequency set-up for them.
 
 /// What an antenna records with, and how fast. Each part is `None` if the files do not give it.
 #[derive(Debug, Clone, Default)]
@@ -11,4 +11,17 @@ pub struct Equipment {
     pub data_bits_per_s: Option<f64>,
     /// The rate at which a broadband recorder writes the data from its buffer to its disks.
     pub write_bits_per_s: Option<f64>,
+}
+
+/// A frequency set-up that a plan takes from a folder of catalogues.
+#[derive(Debug, Clone)]
+pub struct FrequencySetUp {
+    /// The name by which scans refer to it.
+    pub mode: String,
+    /// `$MODE` and the blocks that it refers to, as text of VEX.
+    pub vex_blocks: String,
+    /// A sentence on where it comes from.
+    pub description: String,
+    /// What the antennas get that it does not name; `None` if it names all.
+    pub note_on_unnamed_antennas: Option<String>,
 }

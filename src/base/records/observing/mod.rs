@@ -21,7 +21,7 @@ mod timetable;
 
 pub use antenna::{Antenna, Axis, Buffering, HorizontalAngles, Pointing, Wrap, signed_angle_rad};
 pub use elevation::SinElevation;
-pub use equipment::Equipment;
+pub use equipment::FrequencySetUp;
 pub use fringe_fit::{FringeFit, VGOS_REFERENCE_HZ};
 pub use masks::{CoordinateMask, HorizonMask, MaskStep};
 pub use resources::{Resources, Rules, Target, VGOS_BANDS};

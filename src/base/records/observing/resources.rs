@@ -1,6 +1,7 @@
 //! All that a schedule is made from: antennas, sources, the recorded bands and the rules between scans.
 
 use super::antenna::Antenna;
+use super::equipment::FrequencySetUp;
 use super::pairs_of;
 use super::sensitivity::{self, Band, Flux, ThermalNoise};
 use crate::base::records::{Source, name_key, unordered};
@@ -21,6 +22,8 @@ pub struct Resources {
     pub targets: Vec<Target>,
     /// Empty if the frequency set-up is unknown.
     pub bands: Vec<Band>,
+    /// `None` unless the set-up comes from a folder of catalogues.
+    pub set_up: Option<FrequencySetUp>,
     /// The goals that a file or a plan has set. [`Resources::snr_goal`] supplies the others.
     pub snr_goals: BTreeMap<BaselineInBand, f64>,
     pub rules: Rules,
