@@ -1,10 +1,7 @@
 //! The ionosphere, stored or formed from two bands (IERS Conventions 2010, section 9.4, first order).
 
 use crate::base::records::{Band, Ionosphere, Observation};
-use crate::base::units::{C_M_PER_S, Measured};
-
-/// The group delay of one TEC unit at 1 Hz. A phase is advanced by as much.
-pub const TEC_UNIT_S_HZ2: f64 = 40.3e16 / C_M_PER_S;
+use crate::base::units::Measured;
 
 /// The ionospheric delay and rate in an observation's primary band, which are subtracted from the measurement. Returns
 /// `None` if they are unknown, or if the second band had no fringes.

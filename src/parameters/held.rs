@@ -6,8 +6,7 @@
 
 use super::datum::rigid_motion::LEVER_M;
 use super::ionosphere_shell::{self, SHELL_RATIO};
-use crate::base::units::{C_M_PER_S, Dual, SPIN_RAD_PER_S, Vec3};
-use crate::model::ionosphere::TEC_UNIT_S_HZ2;
+use crate::base::units::{C_M_PER_S, Dual, SPIN_RAD_PER_S, TEC_UNIT_S_HZ2, Vec3};
 use crate::model::{Pointing, Prefit, UT1};
 
 /// A delay whose frequency is not given is taken to be of X band.

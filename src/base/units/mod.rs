@@ -19,6 +19,8 @@ pub type Mat3 = nalgebra::Matrix3<f64>;
 pub const TERABYTE_BITS: f64 = 8e12;
 /// The speed of light.
 pub const C_M_PER_S: f64 = 299_792_458.0;
+/// The group delay of one TEC unit at 1 Hz (IERS Conventions 2010, section 9.4). A phase is advanced by as much.
+pub const TEC_UNIT_S_HZ2: f64 = 40.308e16 / C_M_PER_S;
 /// The nominal spin of the Earth, Ω₀: the rate of the Earth rotation angle (IERS Conventions 2010, eq. 5.15).
 pub const SPIN_RAD_PER_S: f64 = 2.0 * PI * 1.002_737_811_911_354_6 / DAY_S;
 /// One day of 86 400 SI seconds.

@@ -4,11 +4,12 @@
 //! τ and the difference T in TEC. T has fourfit's sign, and φ is free of the ionosphere.
 
 use super::sensitivity::{Band, GHZ_HZ, spans_an_octave};
+use crate::base::units::TEC_UNIT_S_HZ2;
 
 /// The correlators refer the broadband delays and phases of VGOS to this frequency.
 pub const VGOS_REFERENCE_HZ: f64 = 6e9;
-/// K, in cycles × GHz per TEC unit: 40.308 m³/s² × 10¹⁶ m⁻² / c.
-const IONOSPHERE_GHZ_PER_TECU: f64 = 1.3445;
+/// K, in cycles × GHz per TEC unit.
+const IONOSPHERE_GHZ_PER_TECU: f64 = TEC_UNIT_S_HZ2 / GHZ_HZ;
 const NS_S: f64 = 1e-9;
 
 /// A fringe fit over channels of equal weight.

@@ -3,8 +3,7 @@
 use super::coherence::Coherence;
 use crate::base::messages::BroadbandRemark;
 use crate::base::records::unordered;
-use crate::base::units::Measured;
-use crate::model::ionosphere::TEC_UNIT_S_HZ2;
+use crate::base::units::{Measured, TEC_UNIT_S_HZ2};
 use crate::model::{Prefit, feed_rotation};
 use crate::solve::phases::corrections::{phase_less_group_cycles, wrapped};
 use std::collections::BTreeMap;

@@ -5,10 +5,9 @@ use super::tie_fit::{Offset, Sample, TieFit};
 use crate::base::graph::most_common;
 use crate::base::messages::Reason;
 use crate::base::records::{Phase, ResolvedPhases, unordered};
-use crate::base::units::{Measured, Vec3};
+use crate::base::units::{Measured, TEC_UNIT_S_HZ2, Vec3};
 use crate::math::statistics::{median, robust};
 use crate::model::Prefit;
-use crate::model::ionosphere::TEC_UNIT_S_HZ2;
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
