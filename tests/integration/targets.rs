@@ -125,7 +125,8 @@ fn every_method_finds_a_target_that_has_moved_by_tens_of_mas() {
 
 #[test]
 fn the_error_is_that_of_the_difference_and_holds_only_the_calibrators_wander() {
-    let folder = simulate(SOURCES.len(), THREE_CALIBRATORS);
+    // Nine other sources are too few to show a deformation.
+    let folder = simulate(SOURCES.len() - 1, THREE_CALIBRATORS);
     let variance_mas2 = |keys: &str, options: &str, calibrator: &str| {
         run(&folder, &format!("{THREE_CALIBRATORS}, {MOTION}{keys}"), &format!("--method classical {options}"));
         against(&folder, "classical", calibrator).number("dec_sigma_mas").powi(2)
@@ -144,6 +145,20 @@ fn the_error_is_that_of_the_difference_and_holds_only_the_calibrators_wander() {
     assert!((variance_mas2("", wander, "C") - plain - 0.09).abs() < 1e-4);
     assert!((variance_mas2(", wander_mas = 0.4", wander, "C") - plain - 0.25).abs() < 1e-4);
     assert!((variance_mas2("", wander, "all") / 0.03 - 1.0).abs() < 0.1);
+}
+
+#[test]
+fn ten_other_sources_make_a_target_more_precise_than_the_same_pair() {
+    let folder = simulate(SOURCES.len(), THREE_CALIBRATORS);
+    run(&folder, &format!("{THREE_CALIBRATORS}, {MOTION}"), "--method classical");
+    let as_target = against(&folder, "classical", "C");
+    folder.run(
+        "run sim/pipeline.toml --out out --method classical --set astrometry.targets=[] --set {}",
+        &["comparison.pairs=[['STAR','C']]"],
+    );
+    let ratio = as_target.number("arc_sigma_mas") / against(&folder, "classical", "C").number("arc_sigma_mas");
+    assert!((0.3..0.999).contains(&ratio), "{ratio}");
+    assert!(distance(offset_mas(&as_target), [0.0; 2]) < 0.005);
 }
 
 #[test]
