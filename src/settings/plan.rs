@@ -149,7 +149,7 @@ pub struct SourceOptions {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct AddedSource {
-    /// At most eight characters.
+    /// At most 8 characters in an SKD file, and 16 in a VEX file.
     pub name: String,
     /// Right ascension.
     #[schemars(range(min = 0.0, max = 360.0))]

@@ -158,7 +158,7 @@ fn a_plan_refuses_bad_targets() {
         ("name = 'TARGIT'", 1, "needs ra_deg and dec_deg"),
         ("name = 'TARGET'\ncalibrators = ['NEARBI']", 1, "the nearest names are NEARBY"),
         ("name = 'TARGET'\nra_deg = 10\ndec_deg = 10", 2, "there is a source TARGET already"),
-        ("name = 'A LONG NAME'\nra_deg = 10\ndec_deg = 60", 2, "1 to 8 letters"),
+        ("name = 'A LONG NAME'\nra_deg = 10\ndec_deg = 60", 2, "1 to 16 letters"),
         ("name = 'SOUTH'\nra_deg = 10\ndec_deg = -80", 1, "SOUTH cannot be observed: it never rises"),
         ("name = 'DAY'\nra_deg = 342\ndec_deg = -7", 1, "DAY cannot be observed: it is too near the Sun"),
         ("name = 'TARGET'\ncalibrators = ['SIM0024']", 1, "SIM0024 cannot be observed"),

@@ -139,7 +139,7 @@ impl Catalogues {
         listed.sort_by(|a, b| a.source.direction.dec_rad.total_cmp(&b.source.direction.dec_rad));
         let renamed = targets.iter().map(|target| at_position_of(target, &listed).unwrap_or(target).clone());
         for (target, by_position) in found.iter_mut().zip(self.with_fluxes(renamed.collect())?) {
-            if target.fluxes.iter().all(Option::is_none) {
+            if !target.has_flux() {
                 target.fluxes = by_position.fluxes;
             }
         }

@@ -150,7 +150,9 @@ impl Revision<'_> {
         let resources = &self.new.resources;
         let goals = if self.has_new_snr_goals() { snr_lines(resources) } else { String::new() };
         let down_times = down_time_lines(resources, Some(&self.old.resources));
-        let fluxes = self.added_targets().map(|target| flux_lines(resources, target)).collect();
+        let mut new_fluxes: Vec<usize> = (0..resources.targets.len()).collect();
+        new_fluxes.retain(|&target| self.old.resources.targets.get(target).is_none_or(|old| !old.has_flux()));
+        let fluxes = new_fluxes.into_iter().map(|target| flux_lines(resources, target)).collect();
         [
             Addition { section: "$PARAM", lines: goals },
             Addition { section: "$DOWNTIME", lines: down_times },

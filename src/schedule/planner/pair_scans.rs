@@ -1,7 +1,8 @@
 //! Scans of pairs: those that the plan names, and each target with each of its calibrators.
 //!
 //! Twins observe the two sources in scans of one start and one length, and then exchange them. The exchange cancels the
-//! difference of their clocks and the error of their local tie. A single antenna switches between the two sources.
+//! difference of their clocks and the error of their local tie. A single antenna switches between the two sources, and
+//! has a calibrator before and after each scan of a target.
 
 use super::feasibility::{FeasibleScan, ScanBounds};
 use super::{FreeAntenna, LONGEST_WAIT_S, Lengthening, Planner};
@@ -96,8 +97,38 @@ impl Planner<'_> {
             let spare = task.antennas.iter().copied().filter(|antenna| !needed_antennas.contains(antenna));
             return PairOutcome::AntennaCannotJoin { spare_antennas: spare.collect() };
         };
+        if self.needs_opening_scan(&best, first_free.antenna) {
+            return self.add_opening_scan(&best, first_free);
+        }
         self.add_scans_and_swap_sources(best, first_free.now_s);
         PairOutcome::Added
+    }
+
+    /// Whether a `chosen` pair must wait for a scan of its calibrator. Phase referencing interpolates the calibrators'
+    /// phases to the target, so antennas that switch need a calibrator before each scan of the target, as well as after.
+    /// They have had one if the last scan of this `antenna` was of any calibrator of that target.
+    fn needs_opening_scan(&self, chosen: &PairCandidate, antenna: usize) -> bool {
+        let [target, partner] = chosen.pair;
+        let Some(field) = self.task.sources.fields.iter().find(|field| field.target == target) else { return false };
+        if !chosen.subnets.second.is_empty() || !field.calibrators.contains(&partner) {
+            return false;
+        }
+        let last_scan = self.scans.iter().rfind(|scan| scan.includes(antenna));
+        last_scan.is_none_or(|scan| !field.calibrators.contains(&scan.target))
+    }
+
+    /// Adds a scan of the calibrator of a `chosen` pair, if the antenna that is free first can take part.
+    fn add_opening_scan(&mut self, chosen: &PairCandidate, first_free: FreeAntenna) -> PairOutcome {
+        let [_, calibrator] = chosen.pair;
+        let now_s = first_free.now_s;
+        match self.feasible_scan(calibrator, &chosen.subnets.first, now_s, ScanBounds::from_now(now_s)) {
+            Some(opening) if opening.scan.includes(first_free.antenna) => {
+                self.update_filter_and_record_information(&opening.scan);
+                self.add_to_schedule(opening, now_s, Lengthening::Forbidden);
+                PairOutcome::Added
+            }
+            _ => PairOutcome::AntennaCannotJoin { spare_antennas: Vec::new() },
+        }
     }
 
     /// Adds two rounds of scans that measure the angle between the two sources of a chosen pair. In the first round,

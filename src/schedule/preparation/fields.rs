@@ -5,7 +5,7 @@ use super::sources::{SourceNames, add_unresolved_source};
 use crate::astrometry::placement::a_priori_state;
 use crate::base::error::{Error, Result};
 use crate::base::records::name_key;
-use crate::base::records::observing::Flux;
+use crate::base::records::observing::{Flux, Target};
 use crate::base::units::{DEGREE_RAD, Direction, Vec3};
 use crate::schedule::task::{Field, Task};
 use crate::settings::GivenTarget;
@@ -39,7 +39,7 @@ pub fn add_missing_targets(task: &mut Task) -> Result<()> {
 fn add_target(task: &mut Task, target: &GivenTarget, at_its_epoch: Direction) -> Result<()> {
     let (moved, _) = a_priori_state(target, at_its_epoch).at(task.start.julian_year(), &Vec3::zeros());
     let flux_jy = stated_or_assumed_flux_jy(task, target);
-    add_unresolved_source(&mut task.resources, TARGETS_KEY, &target.name, moved.direction, flux_jy)?;
+    add_unresolved_source(task, TARGETS_KEY, &target.name, moved.direction, flux_jy)?;
     Ok(())
 }
 
@@ -70,10 +70,11 @@ fn require_same_position(task: &Task, source: usize, target: &GivenTarget) -> Re
 /// Gives a listed `source` the flux density that its target states, or the assumed one if its scans' lengths need one
 /// and it has none. A template's own lines are passed on unchanged, so there the key has no effect, and a note says so.
 fn apply_flux(task: &mut Task, source: usize, target: &GivenTarget) {
-    if task.template.as_ref().is_some_and(|template| source < template.timetable.resources.targets.len()) {
+    let in_template = task.template.as_ref().and_then(|template| template.timetable.resources.targets.get(source));
+    if in_template.is_some_and(Target::has_flux) {
         if target.flux_jy.is_some() {
             let name = &target.name;
-            task.notes.push(format!("{TARGETS_KEY}: flux_jy of {name} has no effect, because the template lists it."));
+            task.notes.push(format!("{TARGETS_KEY}: flux_jy of {name} has no effect, because the template has one."));
         }
         return;
     }

@@ -25,7 +25,7 @@ use crate::base::records::builder::MAX_STATIONS;
 use crate::base::records::observing::Resources;
 use crate::earth::sky::Sky;
 use crate::formats::files::input::Inputs;
-use crate::formats::schedules::{Template, catalogues, stays_a_name};
+use crate::formats::schedules::{Format, Template, catalogues, stays_a_name};
 use crate::simulate::limits;
 
 /// What a user can do if SEFDs or flux densities are unknown.
@@ -35,6 +35,8 @@ const FIXED_LENGTH_ADVICE: &str =
 const NO_PUNCTUATION: &str = "";
 /// The width of a name's column in an SKD file.
 const LONGEST_NAME: usize = 8;
+/// The longest name of a source that drudg reads from a VEX file.
+const LONGEST_NAME_IN_VEX: usize = 16;
 
 /// The antennas, sources and rules as the files give them.
 struct GivenNetwork {
@@ -43,8 +45,10 @@ struct GivenNetwork {
     resources: Resources,
     /// The indices of the antennas that may observe.
     antennas: Vec<usize>,
-    /// What the user is told of them.
+    /// What the user may have to act on.
     notes: Vec<String>,
+    /// What is assumed or supplied as a matter of routine.
+    assumptions: Vec<String>,
 }
 
 /// Turns the `plan`, which holds the user's settings, into the `Task` from which all trial schedules are planned: the
@@ -56,9 +60,9 @@ struct GivenNetwork {
 pub fn prepare_task(plan: &Plan) -> Result<Task> {
     // The list of files read, for the report. `origin` holds the file of the plan itself.
     let mut inputs = plan.origin.clone();
-    let GivenNetwork { template, mut resources, antennas, mut notes } = read_network(plan, &mut inputs)?;
+    let GivenNetwork { template, mut resources, antennas, mut notes, assumptions } = read_network(plan, &mut inputs)?;
     if let Some(name) = &plan.session.name {
-        require_plain_name("session.name", name, NO_PUNCTUATION)?;
+        require_plain_name("session.name", name, NO_PUNCTUATION, LONGEST_NAME)?;
     }
     let start = overrides::session_start(plan, template.as_ref(), &mut notes)?;
     let end = start.after(overrides::session_duration_s(plan, template.as_ref()));
@@ -79,7 +83,7 @@ pub fn prepare_task(plan: &Plan) -> Result<Task> {
         end,
         antennas,
         notes,
-        assumptions: Vec::new(),
+        assumptions,
         inputs,
     };
     network::require_usable(&task)?;
@@ -108,7 +112,7 @@ fn read_network(plan: &Plan, inputs: &mut Inputs) -> Result<GivenNetwork> {
             let needs_fluxes = plan.scans.fixed_length_s.is_none();
             let resources = catalogues::read(folder, &network.antennas, network.mode.as_deref(), needs_fluxes, inputs)?;
             let antennas = overrides::named_antennas(plan, &resources)?;
-            Ok(GivenNetwork { template: None, resources, antennas, notes: Vec::new() })
+            Ok(GivenNetwork { template: None, resources, antennas, notes: Vec::new(), assumptions: Vec::new() })
         }
         (None, None) => {
             let advice = "set network.template to an SKD or VEX schedule, or network.catalogues and network.antennas";
@@ -133,11 +137,17 @@ fn assumption_notes(template: &Template) -> Vec<String> {
     notes
 }
 
-/// Returns `Err` unless a name can be written into an SKD or a VEX file. The name must have 1 to 8 characters, each a
+/// The most characters that the name of a new source may have in the planned file.
+fn longest_source_name(task: &Task) -> usize {
+    let is_skd = task.template.as_ref().is_some_and(|template| template.format == Format::Skd);
+    if is_skd { LONGEST_NAME } else { LONGEST_NAME_IN_VEX }
+}
+
+/// Returns `Err` unless a name can be written into an SKD or a VEX file. The name must have 1 to `longest` characters, each a
 /// letter, a digit or one of the marks in `punctuation`. The message names the `setting` that gave the name.
-fn require_plain_name(setting: &str, name: &str, punctuation: &str) -> Result<()> {
+fn require_plain_name(setting: &str, name: &str, punctuation: &str, longest: usize) -> Result<()> {
     let is_plain = name.chars().all(|letter| letter.is_ascii_alphanumeric() || punctuation.contains(letter));
-    if is_plain && (1..=LONGEST_NAME).contains(&name.len()) {
+    if is_plain && (1..=longest).contains(&name.len()) {
         if !stays_a_name(name) {
             return Err(Error::Usage(format!(
                 "{setting}: `{name}` must not begin with a mark, or be a keyword of VEX"
@@ -146,5 +156,5 @@ fn require_plain_name(setting: &str, name: &str, punctuation: &str) -> Result<()
         return Ok(());
     }
     let marks = if punctuation.is_empty() { String::new() } else { format!(", or marks among `{punctuation}`") };
-    Err(Error::Usage(format!("{setting}: `{name}` must have 1 to {LONGEST_NAME} letters or digits{marks}")))
+    Err(Error::Usage(format!("{setting}: `{name}` must have 1 to {longest} letters or digits{marks}")))
 }

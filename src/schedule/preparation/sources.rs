@@ -3,17 +3,16 @@
 //! A source that the network cannot observe is left out with a note. If the user has named it, the plan is refused.
 
 use super::fields::{self, TARGETS_KEY};
-use super::require_plain_name;
 use super::visibility::{Obstacle, Visibility, has_common_view, visibility};
+use super::{longest_source_name, require_plain_name};
 use crate::base::error::{Error, Result};
 use crate::base::records::builder::MAX_SOURCES;
-use crate::base::records::observing::{Flux, Resources, Target, Timetable};
+use crate::base::records::observing::{Flux, Target, Timetable};
 use crate::base::records::{Source, name_key, unordered};
 use crate::base::units::Direction;
 use crate::formats::text::suggestions::unknown_name;
 use crate::schedule::task::{Field, Observability, PairGoal, ScheduledPair, Sources, Task};
 use crate::settings::EstimateOptions;
-use crate::settings::plan::AddedSource;
 use rayon::prelude::*;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -135,7 +134,7 @@ fn choose_calibrators(
 /// The result also tells which requested sources the user named, because the plan is refused if a named source cannot
 /// be observed. Returns `Err` if a name or a pair is invalid.
 fn read_request(task: &mut Task) -> Result<Request> {
-    let added = add_user_sources(&task.plan.sources.add, &mut task.resources)?;
+    let added = add_user_sources(task)?;
     fields::add_missing_targets(task)?;
     let names = SourceNames { index_by_name: task.resources.target_indices() };
     let only = names.find_all("sources.only", &task.plan.sources.only)?;
@@ -204,10 +203,10 @@ fn delays_by_source(timetable: &Timetable) -> BTreeMap<usize, usize> {
 /// is taken as a point source with the same flux density in all bands.
 ///
 /// Returns `Err` if a name is already in use, or cannot be written into a schedule file.
-fn add_user_sources(sources: &[AddedSource], resources: &mut Resources) -> Result<BTreeSet<usize>> {
-    let mut taken_names: BTreeSet<String> = resources.target_indices().into_keys().collect();
+fn add_user_sources(task: &mut Task) -> Result<BTreeSet<usize>> {
+    let mut taken_names: BTreeSet<String> = task.resources.target_indices().into_keys().collect();
     let mut indices = BTreeSet::new();
-    for source in sources {
+    for source in task.plan.sources.add.clone() {
         let name = &source.name;
         if !taken_names.insert(name_key(name)) {
             return Err(Error::Usage(format!(
@@ -215,21 +214,22 @@ fn add_user_sources(sources: &[AddedSource], resources: &mut Resources) -> Resul
             )));
         }
         let direction = Direction::from_degrees(source.ra_deg, source.dec_deg);
-        indices.insert(add_unresolved_source(resources, "sources.add", name, direction, source.flux_jy)?);
+        indices.insert(add_unresolved_source(task, "sources.add", name, direction, source.flux_jy)?);
     }
     Ok(indices)
 }
 
-/// Appends a point source to the `resources`, and returns its index. Returns `Err`, naming the `setting`, if its name
+/// Appends a point source to the task's resources, and returns its index. Returns `Err`, naming the `setting`, if its name
 /// cannot be written into a schedule file.
 pub(super) fn add_unresolved_source(
-    resources: &mut Resources,
+    task: &mut Task,
     setting: &str,
     name: &str,
     direction: Direction,
     flux_jy: f64,
 ) -> Result<usize> {
-    require_plain_name(setting, name, ALLOWED_PUNCTUATION)?;
+    require_plain_name(setting, name, ALLOWED_PUNCTUATION, longest_source_name(task))?;
+    let resources = &mut task.resources;
     let mut target = Target::new(Source::new(name, direction));
     target.fluxes = vec![Some(Flux::unresolved(flux_jy)); resources.bands.len()];
     resources.targets.push(target);

@@ -20,16 +20,20 @@ pub fn read_network(plan: &Plan, path: &Path, inputs: &mut Inputs) -> Result<Giv
         _ => Template::read_in_mode(file, mode)?,
     };
     let set_up = given.timetable.resources.set_up.clone();
-    let mut notes = assumption_notes(&given);
+    let mut assumptions = assumption_notes(&given);
     let given = splice::with_vgos_rules(given)?;
+    if !given.mode.is_empty() {
+        assumptions.push(format!("Every scan has the mode {}.", given.mode));
+    }
+    let mut notes = Vec::new();
     let antennas = observing_antennas(plan, &given, &mut notes)?;
     let Completed { template, supplied } = complete(&given, &antennas, network.catalogues.as_deref(), inputs)?;
     notes.extend(notes_on_usual_values(&supplied, network.catalogues.is_some()));
     if network.catalogues.is_some() {
-        notes.push(note_on_catalogues(&supplied));
+        assumptions.push(note_on_catalogues(&supplied));
     }
     let resources = Resources { set_up, ..template.timetable.resources.clone() };
-    Ok(GivenNetwork { resources, template: Some(template), antennas, notes })
+    Ok(GivenNetwork { resources, template: Some(template), antennas, notes, assumptions })
 }
 
 /// The indices of the antennas that the planner may schedule, in ascending order.

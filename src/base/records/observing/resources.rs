@@ -184,6 +184,11 @@ impl Target {
         Self { reference: source.name.clone(), source, fluxes: Vec::new() }
     }
 
+    /// Whether its flux density is known in any band.
+    pub fn has_flux(&self) -> bool {
+        self.fluxes.iter().any(Option::is_some)
+    }
+
     /// Its common name, and its IAU name if that differs.
     pub fn names(&self) -> impl Iterator<Item = &str> {
         std::iter::once(self.source.name.as_str()).chain(self.source.iers_name.as_deref())
