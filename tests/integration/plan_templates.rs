@@ -48,7 +48,7 @@ impl Planned {
         let output = folder.command(&format!("{PLAN} {options}"), &["template"]).output().unwrap();
         let log = String::from_utf8_lossy(&[output.stderr, output.stdout].concat()).into_owned();
         assert!(output.status.success(), "{log}");
-        assert_eq!(folder.summary("plan")["planned"]["violations"], 0);
+        assert_eq!(folder.summary("plan")["violations"], 0);
         Self { folder, log }
     }
 
@@ -120,7 +120,7 @@ fn a_target_alternates_with_its_calibrator_on_the_vlba() {
     let folder = Folder::new();
     let target = "name = 'A-LONG-NAMED-AGN'\nra_deg = 272\ndec_deg = 77.5\ncalibrators = ['1803+784']";
     folder.write("plan.toml", format!("[[astrometry.targets]]\n{target}"));
-    let antennas = "--set network.antennas=[Br,Fd,Hn,Kp,La,Nl,Ov,Pt]";
+    let antennas = "--set network.antennas=['Br','Fd','Hn','Kp','La','Nl','Ov','Pt']";
     folder.run(&format!("{PLAN} {FIXED} {antennas} plan.toml"), &[&data("schedules/rdv71.vex")]);
     assert!(assert_alternation(&folder.table("plan/scans.csv"), "BR-VLBA", "A-LONG-NAMED-AGN", &["1803+784"]) >= 5);
 }
@@ -139,7 +139,7 @@ fn the_mode_is_that_of_most_recorded_scans_or_the_named_one() {
     let planned = Planned::new(&vex(), &format!("{FIXED} --set network.mode=Pointing"));
     assert!(planned.log.contains("the mode pointing has no frequency set-up for WEST, ISLAND"), "{}", planned.log);
     assert!(!planned.vex().contains("mode = science") && planned.distinct("antenna") == ["MIDDLE", "NORTH"]);
-    refuse(&vex(), &format!("{FIXED} --set network.mode=pointing --set network.antennas=[Na,Wa]"), &["for WEST"]);
+    refuse(&vex(), &format!("{FIXED} --set network.mode=pointing --set network.antennas=['Na','Wa']"), &["for WEST"]);
     refuse(&vex(), &format!("{FIXED} --set network.mode=sciense"), &["network.mode", "science"]);
 }
 
@@ -156,7 +156,7 @@ fn missing_limits_come_from_the_catalogues_or_are_the_usual_ones() {
     assert!(planned.vex().contains("&cw : az : 270.00 deg : 450.00 deg : el : 5.00 deg : 89.00 deg"));
     assert!(planned.vex().contains("antenna_motion = az : 720.00 deg/min : 6 sec"));
 
-    let planned = Planned::new(&template, &format!("{FIXED} --set network.antennas=[Na,Ma,Ia]"));
+    let planned = Planned::new(&template, &format!("{FIXED} --set network.antennas=['Na','Ma','Ia']"));
     assert!(!planned.log.contains("usual ones") && planned.vex().contains("def OWN; axis_type = az : el; enddef;"));
 
     // An antenna of the same name on another continent is another antenna.
@@ -193,8 +193,8 @@ fn line_ends_and_vex_2_change_no_scan() {
 #[test]
 fn the_catalogues_give_masks_sefds_and_flux_densities() {
     let template = without(&vex(), &["horizon_map"]);
-    let options = "--set network.catalogues=catalogues --set network.antennas=[Na,Ma,Wa]";
-    refuse(&template, "--set network.antennas=[Na,Ma,Wa]", &["no SEFD", "network.catalogues"]);
+    let options = "--set network.catalogues=catalogues --set network.antennas=['Na','Ma','Wa']";
+    refuse(&template, "--set network.antennas=['Na','Ma','Wa']", &["no SEFD", "network.catalogues"]);
     let planned = Planned::new(&template, options);
     assert!(planned.folder.read("plan/summary.json").contains("No horizon mask is given for MIDDLE, WEST,"));
     assert_eq!(planned.distinct("source"), ["J0351+5400", "J0404+5630"]);

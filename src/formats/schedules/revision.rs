@@ -145,7 +145,7 @@ impl Revision<'_> {
     }
 
     /// The lines that the plan adds to sked's parameters: all SNR goals if any has changed, the new down times, the
-    /// flux densities of the user's own sources, and the rates of all VGOS recorders.
+    /// flux densities of sources that had none, and the rates of all VGOS recorders.
     fn additions_to_parameters(&self) -> [Addition; 4] {
         let resources = &self.new.resources;
         let goals = if self.has_new_snr_goals() { snr_lines(resources) } else { String::new() };
