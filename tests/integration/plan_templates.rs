@@ -129,6 +129,7 @@ fn a_target_alternates_with_its_calibrator_on_the_vlba() {
 fn the_mode_is_that_of_most_recorded_scans_or_the_named_one() {
     let planned = Planned::new(&vex(), FIXED);
     assert_eq!(planned.folder.summary("plan")["mode"], "science");
+    assert!(planned.log.contains("The template also uses pointing"), "{}", planned.log);
     assert!(!planned.vex().contains("mode = pointing") && planned.distinct("antenna").len() == 4);
 
     // Scans for pointing are not recorded, and do not count even if they are the most.
@@ -163,6 +164,25 @@ fn missing_limits_come_from_the_catalogues_or_are_the_usual_ones() {
     let elsewhere = changed(&with_antenna("ISLAND", "axis_type = az : el;"), "site_name = ISLAND", "site_name = EAST");
     let planned = Planned::new(&elsewhere, &format!("{FIXED} --set network.catalogues=catalogues"));
     assert!(planned.log.contains("no axis limits for EAST,"), "{}", planned.log);
+}
+
+#[test]
+fn an_antenna_that_is_left_out_needs_no_description() {
+    let template = with_antenna("WEST", "");
+    refuse(&template, FIXED, &["template: line ", "`OWN` has no `axis_type`"]);
+    assert_eq!(
+        Planned::new(&template, &format!("{FIXED} --set network.antennas=['Na','Ma']")).distinct("antenna").len(),
+        2
+    );
+}
+
+#[test]
+fn an_antenna_that_streams_its_data_does_so_in_every_scan() {
+    assert!(!Planned::new(&vex(), FIXED).vex().contains("data_transfer"));
+    let streaming = changed(&vex(), "disk2file: typed2_na_No0002.vdif: 20 sec: 22 sec:", "in2net: : : :");
+    let text = Planned::new(&streaming, FIXED).vex();
+    assert_eq!(text.matches("data_transfer = Na : in2net").count(), text.matches("station = Na").count());
+    assert!(!text.contains("data_transfer = Ma"));
 }
 
 #[test]

@@ -9,7 +9,7 @@ use super::sked_fluxes::flux_lines;
 use super::sked_sections::{SplitLine, keyword};
 use super::sked_writer::{parameter_sections, sefd_line};
 use super::vex::Definitions;
-use super::vex_antennas::{ANTENNA_BLOCKS, DescribedAntenna, read_antennas};
+use super::vex_antennas::{ANTENNA_BLOCKS, DescribedAntenna, Description, read_antennas};
 use super::vex_syntax::Group;
 use super::vex_writer::{horizon_statements, motion_statements, sector_statements};
 use super::{Format, Template};
@@ -80,7 +80,8 @@ pub fn complete(
     let file = TextFile { path: template.file.path.clone(), text: draft.lines.join("\n") + "\n" };
     let scans = template.format.scans(&file)?;
     let timetable = template.format.timetable(&file, scans, &template.mode)?;
-    let template = Template { file, format: template.format, mode: template.mode.clone(), timetable };
+    let (mode, other_modes) = (template.mode.clone(), template.other_modes.clone());
+    let template = Template { file, format: template.format, mode, other_modes, timetable };
     Ok(Completed { template, supplied: draft.supplied })
 }
 
@@ -179,16 +180,17 @@ impl Draft<'_> {
     fn complete_vex(&mut self, observing: &Observing, sefds: &str, fluxes: &str) -> Result<()> {
         let template = self.template;
         let definitions = Definitions::read(&template.file, &ANTENNA_BLOCKS)?;
-        let described = read_antennas(&definitions)?;
         let mut completed_structures = BTreeSet::new();
-        for (&index, catalogued) in observing {
+        for (index, DescribedAntenna { antenna, description }) in read_antennas(&definitions)?.into_iter().enumerate() {
+            let Some(catalogued) = observing.get(&index) else { continue };
             let catalogued = catalogued.as_ref().map(|catalogued| &catalogued.antenna);
-            let statements = self.axis_statements(&described[index], catalogued);
+            let description = description?;
+            let statements = self.axis_statements(&antenna, &description, catalogued);
             // Antennas of one kind may share a `def`.
-            if completed_structures.insert(&described[index].structure.name) {
-                self.add_to_definition(described[index].structure, &statements);
+            if completed_structures.insert(&description.structure.name) {
+                self.add_to_definition(description.structure, &statements);
             }
-            self.add_horizon_to_vex(&described[index], catalogued);
+            self.add_horizon_to_vex(&antenna, description.site, catalogued);
         }
         self.index_of_title("$SCHED", "$SCHED;");
         if sefds.is_empty() && fluxes.is_empty() {
@@ -203,30 +205,35 @@ impl Draft<'_> {
     }
 
     /// The statements with the rates and the limits that an antenna's `def` lacks: the catalogue's, or the usual ones.
-    fn axis_statements(&mut self, described: &DescribedAntenna<'_, '_>, catalogued: Option<&Antenna>) -> Vec<String> {
+    fn axis_statements(
+        &mut self,
+        own: &Antenna,
+        description: &Description<'_, '_>,
+        catalogued: Option<&Antenna>,
+    ) -> Vec<String> {
         let Supplied { catalogue_limits, catalogue_rates, usual_limits, usual_rates, .. } = &mut self.supplied;
         let (model, with_limits, with_rates) = match catalogued {
             Some(antenna) => (antenna, catalogue_limits, catalogue_rates),
-            None => (&described.antenna, usual_limits, usual_rates),
+            None => (own, usual_limits, usual_rates),
         };
         let mut statements = Vec::new();
-        if described.lacks_rates {
+        if description.lacks_rates {
             statements.extend(motion_statements(model));
-            with_rates.push(described.antenna.name().into());
+            with_rates.push(own.name().into());
         }
-        if described.lacks_limits {
+        if description.lacks_limits {
             statements.extend(sector_statements(model));
-            with_limits.push(described.antenna.name().into());
+            with_limits.push(own.name().into());
         }
         statements
     }
 
     /// Gives an antenna without a horizon that of the catalogues. VEX has no place for a mask in other coordinates.
-    fn add_horizon_to_vex(&mut self, described: &DescribedAntenna<'_, '_>, catalogued: Option<&Antenna>) {
+    fn add_horizon_to_vex(&mut self, own: &Antenna, site: &Group<'_>, catalogued: Option<&Antenna>) {
         let statements = catalogued.map(horizon_statements).unwrap_or_default();
-        if !described.antenna.has_mask() && !statements.is_empty() {
-            self.add_to_definition(described.site, &statements);
-            self.supplied.catalogue_masks.push(described.antenna.name().into());
+        if !own.has_mask() && !statements.is_empty() {
+            self.add_to_definition(site, &statements);
+            self.supplied.catalogue_masks.push(own.name().into());
         }
     }
 

@@ -73,6 +73,8 @@ pub struct Template {
     pub format: Format,
     /// The name of the frequency set-up that the timetable has, and that new scans get. Empty if there is none.
     pub mode: String,
+    /// The names of the other frequency set-ups that its scans use.
+    pub other_modes: Vec<String>,
     pub timetable: Timetable,
 }
 
@@ -151,8 +153,9 @@ impl Template {
         };
         let scans = format.scans(&file)?;
         let mode = modes::choose(&file, format, &scans.modes, wanted_mode)?;
+        let other_modes = scans.modes.other_than(&mode);
         let timetable = format.timetable(&file, scans, &mode)?;
-        Ok(Self { file, format, mode, timetable })
+        Ok(Self { file, format, mode, other_modes, timetable })
     }
 
     /// Whether it has enough scans to be a session, with which a plan can be compared. If not, it only describes a network.

@@ -11,12 +11,12 @@ use super::{Format, Template};
 use crate::base::error::{Error, Result};
 use crate::formats::text::TextFile;
 use crate::formats::text::suggestions::unknown_name;
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 
 /// How often the scans of a schedule use each mode.
 #[derive(Default)]
 pub struct ModeCounts {
-    by_name: HashMap<String, ModeCount>,
+    by_name: BTreeMap<String, ModeCount>,
 }
 
 /// The use of one mode. The fields are in the order in which they decide between two modes.
@@ -38,6 +38,11 @@ impl ModeCounts {
         let count = self.by_name.entry(mode.into()).or_insert(unused);
         count.recorded_scans += usize::from(is_recorded);
         count.all_scans += 1;
+    }
+
+    /// The names of the modes that are used beside this one, in alphabetical order.
+    pub fn other_than(&self, mode: &str) -> Vec<String> {
+        self.by_name.keys().filter(|name| !name.eq_ignore_ascii_case(mode)).cloned().collect()
     }
 
     /// The mode of most recorded scans; `None` if no scan names a mode.

@@ -22,9 +22,15 @@ const DEGREES_PER_MINUTE: &Units =
 /// The motion of an axis that the file does not describe. A choice: that of a slow, large dish.
 const USUAL_MOTION: Motion = Motion { rate_deg_per_min: 20.0, overhead_s: 30.0 };
 
-/// An antenna, with the `def`s that describe it and what they leave out.
+/// An antenna of `$STATION`.
 pub struct DescribedAntenna<'a, 'b> {
     pub antenna: Antenna,
+    /// An error if its axes or its horizon cannot be read. That matters only if the antenna observes.
+    pub description: Result<Description<'a, 'b>>,
+}
+
+/// The `def`s that describe an antenna, and what they leave out.
+pub struct Description<'a, 'b> {
     /// Its `def` in `$ANTENNA`.
     pub structure: &'b Group<'a>,
     /// Its `def` in `$SITE`.
@@ -52,7 +58,13 @@ pub fn read_antennas<'a, 'b>(definitions: &'b Definitions<'a>) -> Result<Vec<Des
     let mut antennas = Vec::new();
     for references in definitions.in_order("$station") {
         require_at_most(&references.line, antennas.len() + 1, MAX_LISTED_STATIONS, "antennas")?;
-        antennas.extend(read_antenna(definitions, references)?);
+        let Some(station) = definitions.station(references)? else { continue };
+        let [first_deg, second_deg] = usual_limits_deg(&station);
+        let unstated = StatedAxis { motion: None, limits_deg: None };
+        let usual_axes = [unstated.axis(references, first_deg)?, unstated.axis(references, second_deg)?];
+        let mut antenna = Antenna::new(station, &references.name, usual_axes);
+        let description = describe(&mut antenna, definitions, references);
+        antennas.push(DescribedAntenna { antenna, description });
     }
     Ok(antennas)
 }
@@ -60,31 +72,32 @@ pub fn read_antennas<'a, 'b>(definitions: &'b Definitions<'a>) -> Result<Vec<Des
 /// An error if an antenna has a scan in the `timetable` of a VEX file that does not state its limits and its rates.
 pub fn require_stated_axes(file: &TextFile, timetable: &Timetable) -> Result<()> {
     let definitions = Definitions::read(file, &ANTENNA_BLOCKS)?;
-    for (index, described) in read_antennas(&definitions)?.iter().enumerate() {
-        let is_incomplete = described.lacks_limits || described.lacks_rates;
-        if is_incomplete && timetable.scans.iter().any(|scan| scan.includes(index)) {
-            let key = if described.lacks_rates { "antenna_motion" } else { "pointing_sector" };
-            let Group { line, name, .. } = described.structure;
-            return Err(line.error(format!("`{name}` has no `{key}` for one of its axes")));
+    for (index, described) in read_antennas(&definitions)?.into_iter().enumerate() {
+        if !timetable.scans.iter().any(|scan| scan.includes(index)) {
+            continue;
+        }
+        let Description { structure, lacks_limits, lacks_rates, .. } = described.description?;
+        if lacks_limits || lacks_rates {
+            let key = if lacks_rates { "antenna_motion" } else { "pointing_sector" };
+            return Err(structure.line.error(format!("`{}` has no `{key}` for one of its axes", structure.name)));
         }
     }
     Ok(())
 }
 
-/// Builds the antenna of a `def` in `$STATION`. Its `references` lead to its axes and its diameter in `$ANTENNA`, and to
-/// its position and its horizon in `$SITE`. `None` if it is not on the ground.
-fn read_antenna<'a, 'b>(
+/// Gives an antenna what a VEX file states of it. The `references` of its `def` in `$STATION` lead to its axes and its
+/// diameter in `$ANTENNA`, and to its horizon in `$SITE`.
+fn describe<'a, 'b>(
+    antenna: &mut Antenna,
     definitions: &'b Definitions<'a>,
     references: &Group<'_>,
-) -> Result<Option<DescribedAntenna<'a, 'b>>> {
-    let Some(station) = definitions.station(references)? else { return Ok(None) };
+) -> Result<Description<'a, 'b>> {
     let structure = definitions.named_by("$antenna", references.required("ref $antenna")?)?;
     let axis_names = structure.required("axis_type")?;
     let first = StatedAxis::read(structure, axis_names.field(0)?)?;
     let second = StatedAxis::read(structure, axis_names.field(1)?)?;
-    let [first_usual_deg, second_usual_deg] = usual_limits_deg(&station);
-    let axes = [first.axis(structure, first_usual_deg)?, second.axis(structure, second_usual_deg)?];
-    let mut antenna = Antenna::new(station, &references.name, axes);
+    let [first_usual_deg, second_usual_deg] = usual_limits_deg(&antenna.station);
+    antenna.axes = [first.axis(structure, first_usual_deg)?, second.axis(structure, second_usual_deg)?];
     if let Some(diameter) = structure.optional("antenna_diam") {
         antenna.diameter_m = diameter.quantity(0, METRES)?;
     }
@@ -96,7 +109,7 @@ fn read_antenna<'a, 'b>(
     }
     let lacks_limits = first.limits_deg.is_none() || second.limits_deg.is_none();
     let lacks_rates = first.motion.is_none() || second.motion.is_none();
-    Ok(Some(DescribedAntenna { antenna, structure, site, lacks_limits, lacks_rates }))
+    Ok(Description { structure, site, lacks_limits, lacks_rates })
 }
 
 /// The lower and the upper limit of each axis of a station's mount, for a file that gives none. A choice: nearly all

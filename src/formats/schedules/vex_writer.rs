@@ -18,6 +18,8 @@ pub struct ScanPattern {
     mode: String,
     /// The two fields of a `station` statement that concern the medium: the start position on it, and the pass.
     medium: String,
+    /// The codes of the antennas that send their data to the correlator while they observe (e-VLBI).
+    streaming: BTreeSet<String>,
 }
 
 /// A range of an antenna's first axis, in which it reaches each direction once.
@@ -30,7 +32,7 @@ struct Sector {
 impl Default for ScanPattern {
     /// The pattern without a template: a mode that is yet to be defined, and a disk with no pass.
     fn default() -> Self {
-        Self { mode: "UNSET".into(), medium: "0 GB : ".into() }
+        Self { mode: "UNSET".into(), medium: "0 GB : ".into(), streaming: BTreeSet::new() }
     }
 }
 
@@ -42,7 +44,7 @@ impl ScanPattern {
         if !mode.is_empty() {
             pattern.mode = mode.into();
         }
-        let station = first_value(lines, "station").unwrap_or_default();
+        let station = values_of(lines, "station").next().unwrap_or_default();
         let station_fields: Vec<&str> = station.split(':').map(str::trim).collect();
         if let [_code, _data_start, _data_end, position, pass, ..] = station_fields[..] {
             pattern.medium = match position.split_whitespace().nth(1) {
@@ -50,23 +52,22 @@ impl ScanPattern {
                 None => format!(" : {pass}"),
             };
         }
+        for transfer in values_of(lines, "data_transfer") {
+            if let [code, "in2net", ..] = transfer.split(':').map(str::trim).collect::<Vec<_>>()[..] {
+                pattern.streaming.insert(code.into());
+            }
+        }
         pattern
     }
 }
 
-/// The text after the equals sign of the first statement with this key, in some lines of VEX; `None` if there is none.
-fn first_value<'a>(lines: &[&'a str], key: &str) -> Option<&'a str> {
-    for line in lines {
-        let before_comment = line.split('*').next().unwrap_or_default();
-        for statement in before_comment.split(';') {
-            if let Some((found_key, value)) = statement.split_once('=')
-                && found_key.trim() == key
-            {
-                return Some(value.trim());
-            }
-        }
-    }
-    None
+/// The text after the equals sign of each statement with this key, in some lines of VEX.
+fn values_of<'a>(lines: &[&'a str], key: &str) -> impl Iterator<Item = &'a str> {
+    let before_comments = lines.iter().map(|line| line.split('*').next().unwrap_or_default());
+    before_comments.flat_map(|line| line.split(';')).filter_map(move |statement| {
+        let (found_key, value) = statement.split_once('=')?;
+        (found_key.trim() == key).then_some(value.trim())
+    })
 }
 
 /// Writes a whole VEX file for a timetable, under the session's `name`. It lists the sources that are observed, and has
@@ -148,7 +149,7 @@ fn letters_of_rank(rank: usize) -> String {
 /// Writes one `scan` of VEX, with a `station` statement for each antenna: the start and the end of its data, its medium,
 /// its turn of the cable wrap, and 1 for a recorder that runs.
 fn scan_text(name: &str, scan: &ScheduledScan, timetable: &Timetable, pattern: &ScanPattern) -> String {
-    let ScanPattern { mode, medium } = pattern;
+    let ScanPattern { mode, medium, streaming } = pattern;
     let start = DayAndTime::of(timetable.start().after(scan.start_s)).vex_text();
     let source = &timetable.resources.targets[scan.target].reference;
     let mut text = format!("  scan {name};\n    start = {start};\n    mode = {mode};\n    source = {source};\n");
@@ -156,6 +157,9 @@ fn scan_text(name: &str, scan: &ScheduledScan, timetable: &Timetable, pattern: &
         let code = &timetable.resources.antennas[recording.antenna].code;
         let [from_s, to_s] = recording.span_s;
         let sector = wrap_sector(recording.wrap);
+        if streaming.contains(code) {
+            text += &format!("    data_transfer = {code} : in2net : : : : ;\n");
+        }
         text += &format!("    station = {code} : {from_s:4} sec : {to_s:5} sec : {medium} : {sector} : 1;\n");
     }
     text + "  endscan;\n"

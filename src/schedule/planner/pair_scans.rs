@@ -97,37 +97,50 @@ impl Planner<'_> {
             let spare = task.antennas.iter().copied().filter(|antenna| !needed_antennas.contains(antenna));
             return PairOutcome::AntennaCannotJoin { spare_antennas: spare.collect() };
         };
-        if self.needs_opening_scan(&best, first_free.antenna) {
-            return self.add_opening_scan(&best, first_free);
+        let uncalibrated = self.antennas_without_calibrator(&best);
+        if self.add_opening_scan(&best, &uncalibrated, first_free.now_s) {
+            return PairOutcome::Added;
+        }
+        if uncalibrated.contains(&first_free.antenna) {
+            return PairOutcome::AntennaCannotJoin { spare_antennas: Vec::new() };
         }
         self.add_scans_and_swap_sources(best, first_free.now_s);
         PairOutcome::Added
     }
 
-    /// Whether a `chosen` pair must wait for a scan of its calibrator. Phase referencing interpolates the calibrators'
-    /// phases to the target, so antennas that switch need a calibrator before each scan of the target, as well as after.
-    /// They have had one if the last scan of this `antenna` was of any calibrator of that target.
-    fn needs_opening_scan(&self, chosen: &PairCandidate, antenna: usize) -> bool {
+    /// The antennas that would switch to the target of a `chosen` pair from anything but one of its calibrators. Phase
+    /// referencing interpolates the calibrators' phases, so it needs a calibrator before the target as well as after it.
+    /// There are none if the pair has no target, or if twins observe both its sources at once.
+    fn antennas_without_calibrator(&self, chosen: &PairCandidate) -> Vec<usize> {
         let [target, partner] = chosen.pair;
-        let Some(field) = self.task.sources.fields.iter().find(|field| field.target == target) else { return false };
+        let Some(field) = self.task.sources.fields.iter().find(|field| field.target == target) else {
+            return Vec::new();
+        };
         if !chosen.subnets.second.is_empty() || !field.calibrators.contains(&partner) {
-            return false;
+            return Vec::new();
         }
-        let last_scan = self.scans.iter().rfind(|scan| scan.includes(antenna));
-        last_scan.is_none_or(|scan| !field.calibrators.contains(&scan.target))
+        let mut antennas: Vec<usize> = chosen.scans[0].scan.antennas().collect();
+        antennas.retain(|&antenna| {
+            let last_scan = self.scans.iter().rfind(|scan| scan.includes(antenna));
+            last_scan.is_none_or(|scan| !field.calibrators.contains(&scan.target))
+        });
+        antennas
     }
 
-    /// Adds a scan of the calibrator of a `chosen` pair, if the antenna that is free first can take part.
-    fn add_opening_scan(&mut self, chosen: &PairCandidate, first_free: FreeAntenna) -> PairOutcome {
+    /// Adds a scan of the calibrator of a `chosen` pair, if any of the `uncalibrated` antennas can take part. Returns
+    /// whether it did.
+    fn add_opening_scan(&mut self, chosen: &PairCandidate, uncalibrated: &[usize], now_s: f64) -> bool {
+        if uncalibrated.is_empty() {
+            return false;
+        }
         let [_, calibrator] = chosen.pair;
-        let now_s = first_free.now_s;
         match self.feasible_scan(calibrator, &chosen.subnets.first, now_s, ScanBounds::from_now(now_s)) {
-            Some(opening) if opening.scan.includes(first_free.antenna) => {
+            Some(opening) if uncalibrated.iter().any(|&antenna| opening.scan.includes(antenna)) => {
                 self.update_filter_and_record_information(&opening.scan);
                 self.add_to_schedule(opening, now_s, Lengthening::Forbidden);
-                PairOutcome::Added
+                true
             }
-            _ => PairOutcome::AntennaCannotJoin { spare_antennas: Vec::new() },
+            _ => false,
         }
     }
 

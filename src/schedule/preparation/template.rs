@@ -22,10 +22,7 @@ pub fn read_network(plan: &Plan, path: &Path, inputs: &mut Inputs) -> Result<Giv
     let set_up = given.timetable.resources.set_up.clone();
     let mut assumptions = assumption_notes(&given);
     let given = splice::with_vgos_rules(given)?;
-    if !given.mode.is_empty() {
-        assumptions.push(format!("Every scan has the mode {}.", given.mode));
-    }
-    let mut notes = Vec::new();
+    let mut notes = Vec::from_iter(note_on_other_modes(&given));
     let antennas = observing_antennas(plan, &given, &mut notes)?;
     let Completed { template, supplied } = complete(&given, &antennas, network.catalogues.as_deref(), inputs)?;
     notes.extend(notes_on_usual_values(&supplied, network.catalogues.is_some()));
@@ -63,6 +60,18 @@ fn observing_antennas(plan: &Plan, template: &Template, notes: &mut Vec<String>)
     }
     notes.push(format!("{} antenna(s) left out, because {cause}. network.mode can name another mode.", names.len()));
     Ok(antennas)
+}
+
+/// Warns that the plan has no scans in the template's other modes, which an antenna may need for pointing. `None` if the
+/// template's scans have one mode.
+fn note_on_other_modes(template: &Template) -> Option<String> {
+    if template.other_modes.is_empty() {
+        return None;
+    }
+    let (mode, others) = (&template.mode, template.other_modes.join(", "));
+    Some(format!(
+        "Every scan has the mode {mode}. The template also uses {others}: add any scans for pointing yourself, or set network.mode."
+    ))
 }
 
 /// Warns of the antennas whose limits or slew rates are only assumed, since they may then miss scans.
