@@ -44,6 +44,10 @@ $FLUX
 /// A VEX file as VieSched++ writes it for VGOS, with empty frequency blocks.
 const VEX: &str = r#"VEX_rev = 1.5;
 $GLOBAL;
+$EXPER;
+def TYPED;
+  exper_name = TYPED;
+enddef;
 $STATION;
 def Na; ref $SITE = NORTH-A; ref $ANTENNA = FAST; enddef;
 def Ma; ref $SITE = MIDDLE-A; ref $ANTENNA = FAST; enddef;
@@ -149,10 +153,13 @@ fn a_template_of_viesched_gives_its_true_bands_sefds_and_goals() {
 #[test]
 fn in_a_template_of_sked_s_and_x_stand_in_for_the_four_bands() {
     let folder = Folder::new();
-    folder.write("t.skd", skd("SNR Na-Ma S 10 Na-Ma X 16", "", &["S", "X"]));
+    let text = skd("SNR Na-Ma S 10 Na-Ma X 16\nMARK6_OFF 3", "", &["S", "X"]);
+    folder.write("t.skd", text.replace("4096 0", "4096 5"));
     // (16 × 2000 / (0.56 × 0.25))² / 2048e6 = 25.5 s
     plan(&folder, "schedule --set network.template=t.skd");
     assert_eq!(shortest_scan_s(&folder), 26.0);
+    assert!(least_spare_time_s(&folder, "NORTH-A") >= 4.0 + 3.0 + 5.0);
+    assert!(folder.read("plan/schedule.skd").contains("8192   4096   5"));
 }
 
 #[test]
@@ -178,12 +185,14 @@ fn a_vex_with_empty_frequency_blocks_gets_the_set_up_or_names_the_key() {
     let log = plan(&folder, "schedule --set network.template=t.vex --set scans.fixed_length_s=30");
     assert!(log.contains("no frequency set-up") && log.contains("network.catalogues"), "{log}");
 
+    change(&folder, "antenna.cat", "   5.0 89.0 13.0 Na", "   5.5 89.0 13.0 Na");
     plan(&folder, "schedule --set network.template=t.vex --set network.catalogues=cat --set scans.min_length_s=40");
     let written = folder.read("plan/schedule.vex");
     for part in ["ref $FREQ = FOUR_BANDS : Na : Ma;", "\n$FREQ;", "NORTH-A    512.00    8192", "ref $SCHEDULING_PARAMS"]
     {
         assert_eq!(written.matches(part).count(), 1, "{part}");
     }
+    assert!(written.contains("ELEVATION Na 5.50") && written.contains("PI_name = unknown;"));
     assert!(written.contains("mode = VGOS_std;") && !written.contains("mode = type"));
 }
 
@@ -192,8 +201,10 @@ fn a_plan_from_the_catalogues_has_the_set_up_the_equipment_and_time_to_empty_buf
     let folder = with_catalogues();
     change(&folder, "equip.cat.vgos", "2700 DBBC3_DDC FlexBuff\nNORTH-B", "2700 RDBE MARK6\nNORTH-B");
     change(&folder, SET_UP, "FOUR_BANDS;\n    ref", "FOUR_BANDS : Na : Ma : Ea;\n    ref");
+    change(&folder, "equip.cat.vgos", " DBBC3_DDC FlexBuff\nMIDDLE-B", "\nMIDDLE-B");
     folder.write("cat/antenna.cat.vgos", " A NORTH-A AZEL 0.0 700.0 1 -90.0 450.0 360.0 1 5.0 89.0 13.0 Na Na Na\n");
     let log = plan(&folder, &format!("{FROM_CATALOGUES} --set scans.min_length_s=28"));
+    assert!(log.contains("no rack and recorder for MIDDLE-A."), "{log}");
     assert!(log.contains("does not name WEST-A") && log.contains("$FREQ FOUR_BANDS"), "{log}");
     assert!(least_spare_time_s(&folder, "NORTH-A") >= 4.0);
     let written = folder.read("plan/schedule.vex");

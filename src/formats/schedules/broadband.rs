@@ -9,7 +9,7 @@ use super::sked_sections::Sections;
 use super::values::all_numbers;
 use crate::base::error::Result;
 use crate::base::records::name_key;
-use crate::base::records::observing::{Antenna, Buffering, Resources, Rules, Timetable, VGOS_BANDS, spans_an_octave};
+use crate::base::records::observing::{Antenna, Resources, Rules, Timetable, VGOS_BANDS, spans_an_octave};
 use crate::formats::text::fields::within;
 use crate::formats::text::parse_number;
 use std::ops::RangeInclusive;
@@ -137,7 +137,7 @@ fn writes_to_one_module(antenna: &Antenna) -> bool {
 fn set_rates(antenna: &mut Antenna, data_bits_per_s: f64, write_bits_per_s: f64) {
     antenna.equipment.data_bits_per_s = Some(data_bits_per_s);
     antenna.equipment.write_bits_per_s = Some(write_bits_per_s);
-    antenna.buffering = Buffering { fixed_s: 0.0, share_of_scan: (data_bits_per_s / write_bits_per_s - 1.0).max(0.0) };
+    antenna.buffering.share_of_scan = (data_bits_per_s / write_bits_per_s - 1.0).max(0.0);
 }
 
 /// Reads `$BROADBAND`. After an antenna's name stands its bandwidth in each band in MHz, which sets its bit rates. The
@@ -162,7 +162,12 @@ pub fn read_recorders(sections: &Sections<'_>, after_any_scan_s: f64, resources:
             let write_megabits_per_s =
                 if write_megabits_per_s > 0.0 { write_megabits_per_s } else { data_megabits_per_s };
             set_rates(antenna, data_megabits_per_s * MEGABIT_BITS, write_megabits_per_s * MEGABIT_BITS);
-            antenna.buffering.fixed_s = after_any_scan_s + further_s;
+        }
+        antenna.equipment.further_busy_s = Some(further_s);
+    }
+    for antenna in &mut resources.antennas {
+        if antenna.equipment.write_bits_per_s.is_some() {
+            antenna.buffering.fixed_s = after_any_scan_s + antenna.equipment.further_busy_s.unwrap_or(0.0);
         }
     }
     Ok(())
@@ -186,7 +191,7 @@ pub fn recorder_lines(resources: &Resources) -> String {
             band_bits_per_s / BITS_PER_S_PER_MHZ,
             data / MEGABIT_BITS,
             write / MEGABIT_BITS,
-            antenna.buffering.fixed_s
+            equipment.further_busy_s.unwrap_or(0.0)
         );
     }
     text

@@ -138,9 +138,11 @@ pub fn verify(name: &Path, bytes: &[u8]) -> Result<()> {
     if is_set_up { set_up::verify(&file) } else { require_catalogue(&file) }
 }
 
-/// Reads one catalogue of the folder, and lists it in `inputs`. It is an error if the file is no catalogue.
+/// Reads one catalogue of the folder, and lists it once in `inputs`. It is an error if the file is no catalogue.
 pub(super) fn open(folder: &Path, name: &str, inputs: &mut Inputs) -> Result<TextFile> {
-    let file = TextFile::read(&folder.join(name), inputs)?;
+    let path = folder.join(name);
+    let is_listed = inputs.checksums.iter().any(|input| input.path == path);
+    let file = if is_listed { TextFile::read(&path, &mut Inputs::default())? } else { TextFile::read(&path, inputs)? };
     require_catalogue(&file)?;
     Ok(file)
 }

@@ -181,9 +181,8 @@ impl Revision<'_> {
     /// Whether a line of sked's `section`, which begins with `word`, is left out. SNR goals that have changed and the rates
     /// of VGOS recorders are written anew.
     ///
-    /// A VGOS schedule also loses its `TAPE_TYPE` lines. They repeat the recorders of the `T` lines, but in a spelling for
-    /// which drudg writes no command to record, and sked leaves no time to empty a buffer. It loses VieSched++'s dummy
-    /// goals too, which sked takes for errors.
+    /// `TAPE_TYPE` repeats the recorders of the `T` lines. For a Mark6 or a FlexBuff it makes drudg write no command to
+    /// record, and sked leave no time to empty a buffer, so it goes. So do VieSched++'s dummy goals, which sked refuses.
     fn drops_parameter(&self, line: &str, word: &str, section: &str) -> bool {
         let is_vgos = self.new.resources.is_vgos();
         let key_of_goals = if is_vgos { "*SNR" } else { "SNR" };
@@ -191,7 +190,8 @@ impl Revision<'_> {
             "$PARAM" if word == key_of_goals => {
                 line.contains(['-', '_']) && !line.contains("MARGIN") && self.has_new_snr_goals()
             }
-            "$PARAM" => is_vgos && (word == "TAPE_TYPE" || (word == "SNR" && has_only_dummy_goals(line))),
+            "$PARAM" if word == "TAPE_TYPE" => is_vgos || names_disk_array(line),
+            "$PARAM" => is_vgos && word == "SNR" && has_only_dummy_goals(line),
             "$BROADBAND" => is_vgos && word != section && !word.starts_with('*'),
             _ => false,
         }
@@ -281,6 +281,11 @@ fn from_keyword_on<'a, 'b>(lines: &'a [&'b str], word: &str) -> &'a [&'b str] {
 /// The lines of sked's section with this title, without the title.
 fn section_lines<'a>(lines: &[&'a str], title: &str) -> impl Iterator<Item = &'a str> {
     from_keyword_on(lines, title).iter().copied().skip(1).take_while(|line| !keyword(line).starts_with('$'))
+}
+
+/// Whether a `TAPE_TYPE` line names a Mark6 or a FlexBuff.
+fn names_disk_array(line: &str) -> bool {
+    words(&line.to_uppercase()).iter().any(|word| ["MARK6", "FLEXBUFF"].contains(word))
 }
 
 /// Whether all goals of an `SNR` line, such as `SNR Gs-Is S 99 Gs-Is X 99`, are those of dummy bands.

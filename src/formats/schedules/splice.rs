@@ -1,13 +1,15 @@
 //! Makes a VEX template fit to be observed. VieSched++ leaves the frequency blocks of a VGOS schedule empty, and gives
 //! neither the times between scans nor the recorders' rates. Those are written into its text, which is then read again.
 
+use super::catalogue_search::Catalogues;
 use super::catalogues::set_up_for;
 use super::sked_writer::parameter_sections;
 use super::vex::Definitions;
 use super::vex_writer::{block_title, sked_literal};
 use super::{Format, Template};
 use crate::base::error::Result;
-use crate::base::records::observing::FrequencySetUp;
+use crate::base::records::observing::{FrequencySetUp, Resources};
+use crate::base::units::DEGREE_RAD;
 use crate::formats::files::input::Inputs;
 use crate::formats::text::TextFile;
 use std::path::Path;
@@ -71,16 +73,48 @@ fn in_mode(line: &str, mode: &str) -> String {
 }
 
 /// A VGOS template in VEX that has no rules of its own, with the operational ones in a literal block of sked's sections.
-/// drudg takes the recorders' rates from there. Any other template stays as it is.
-pub fn with_vgos_rules(template: Template) -> Result<Template> {
+/// drudg takes the recorders' rates from there. Any other template stays as it is. A `folder` of catalogues gives the
+/// exact limits of elevation.
+pub fn with_vgos_rules(mut template: Template, folder: Option<&Path>, inputs: &mut Inputs) -> Result<Template> {
     if template.format != Format::Vex || !template.timetable.resources.is_vgos() || template.states_rules() {
         return Ok(template);
     }
+    if let Some(folder) = folder {
+        restore_elevation_limits(&mut template.timetable.resources, folder, inputs)?;
+    }
     let reference = format!("    ref $SCHEDULING_PARAMS = {RULES};\n");
-    let text = added_to_block(&template.file.text, "$GLOBAL", &reference);
+    let text = added_to_block(&with_investigator(&template.file.text), "$GLOBAL", &reference);
     let text =
         added_to_block(&text, "$SCHEDULING_PARAMS", &sked_literal(RULES, &parameter_sections(&template.timetable)));
     Template::read_in_mode(TextFile { path: template.file.path, text }, Some(&template.mode))
+}
+
+/// Keeps each antenna above the catalogue's lower limit of elevation, where the template's limit is less than a degree
+/// below that. VieSched++ writes whole degrees, so that GGAO's 6.5° becomes 6°.
+fn restore_elevation_limits(resources: &mut Resources, folder: &Path, inputs: &mut Inputs) -> Result<()> {
+    let catalogues = Catalogues::read(folder, resources, inputs)?;
+    for antenna in resources.antennas.iter_mut().filter(|antenna| antenna.has_cable_wrap()) {
+        let Some(catalogued) = catalogues.antenna(antenna)? else { continue };
+        let ([_, own], [_, exact]) = (antenna.axes, catalogued.antenna.axes);
+        if own.low_rad < exact.low_rad && exact.low_rad < own.low_rad + DEGREE_RAD {
+            antenna.min_elevation_rad = antenna.min_elevation_rad.max(exact.low_rad);
+        }
+    }
+    Ok(())
+}
+
+/// The text of a VEX file with a `PI_name` after its experiment's name, if it has none. drudg reports the lack as an error.
+fn with_investigator(text: &str) -> String {
+    let mut is_named = text.lines().any(|line| !line.trim_start().starts_with('*') && line.contains("PI_name"));
+    let mut new_text = String::new();
+    for line in text.lines() {
+        new_text += &format!("{line}\n");
+        if !is_named && line.trim_start().starts_with("exper_name") && line.matches(';').count() == 1 {
+            new_text += "    PI_name = unknown;\n";
+            is_named = true;
+        }
+    }
+    new_text
 }
 
 /// The text of a VEX file with some `lines` at the start of a block. A block that is missing is added at the end.

@@ -34,7 +34,7 @@ pub fn require_usable(task: &Task) -> Result<()> {
         return Ok(());
     }
     if task.resources.bands.is_empty() {
-        let cause = format!("the template has no frequency set-up; {FIXED_LENGTH_ADVICE}. {SET_UP_ADVICE}");
+        let cause = format!("the template has no frequency set-up; {SET_UP_ADVICE}; {FIXED_LENGTH_ADVICE}");
         return Err(Error::NoSolution(cause));
     }
     if let Some(names) = listed_antennas(task, lacks_data_for_a_band) {
@@ -103,7 +103,7 @@ fn note_on_horizon_masks(task: &Task) -> Option<String> {
 
 /// The names of the observing antennas that meet a condition, joined by commas for a message to the user. Returns
 /// `None` if no antenna meets it.
-fn listed_antennas(task: &Task, condition: fn(&Antenna) -> bool) -> Option<String> {
+pub fn listed_antennas(task: &Task, condition: fn(&Antenna) -> bool) -> Option<String> {
     let observing = task.antennas.iter().map(|&antenna| &task.resources.antennas[antenna]);
     let names: Vec<&str> = observing.filter(|antenna| condition(antenna)).map(Antenna::name).collect();
     if names.is_empty() { None } else { Some(names.join(", ")) }

@@ -1,13 +1,14 @@
 //! What the user is told of a plan's frequency set-up.
 
+use super::network::listed_antennas;
 use crate::base::error::Result;
 use crate::base::records::observing::{Resources, Rules};
 use crate::formats::schedules::{NO_FREQUENCY_SET_UP, Template, splice};
 use crate::schedule::task::Task;
 
 /// How a user gets a frequency set-up for a plan that has none.
-pub const SET_UP_ADVICE: &str = "A folder of `arcframe fetch catalogues` in network.catalogues has the standard one for \
-     VGOS antennas, and network.mode can name another file vex_template_* there";
+pub const SET_UP_ADVICE: &str = "set network.catalogues to a folder from `arcframe fetch catalogues`, which has the one for \
+     VGOS antennas, or name another of its files vex_template_* in network.mode";
 
 /// The name of the mode that the planned scans get; `None` if there is none.
 pub fn mode_name(template: Option<&Template>, resources: &Resources) -> Option<String> {
@@ -18,15 +19,28 @@ pub fn mode_name(template: Option<&Template>, resources: &Resources) -> Option<S
     }
 }
 
-/// The warnings: the schedule has no frequency set-up, or an antenna gets one that does not name it.
+/// The warnings: the schedule has no frequency set-up, an antenna gets one that does not name it, or its recorder is
+/// unknown.
 pub fn notes(task: &Task) -> Result<Vec<String>> {
     if let Some(set_up) = &task.resources.set_up {
-        return Ok(set_up.note_on_unnamed_antennas.iter().cloned().collect());
+        return Ok(set_up.note_on_unnamed_antennas.iter().cloned().chain(note_on_unknown_recorders(task)).collect());
     }
     match &task.template {
         Some(template) if !splice::lacks_set_up(&template.file)? => Ok(Vec::new()),
-        _ => Ok(vec![format!("{NO_FREQUENCY_SET_UP} {SET_UP_ADVICE}.")]),
+        _ => Ok(vec![format!("{NO_FREQUENCY_SET_UP} To plan with one, {SET_UP_ADVICE}.")]),
     }
+}
+
+/// A warning that names the antennas whose recorder the catalogues do not give; `None` if there is none. A template has
+/// its own recorders.
+fn note_on_unknown_recorders(task: &Task) -> Option<String> {
+    if task.template.is_some() {
+        return None;
+    }
+    let names = listed_antennas(task, |antenna| antenna.equipment.recorder.is_none())?;
+    Some(format!(
+        "The catalogue of equipment gives no rack and recorder for {names}. Add them there, or drudg cannot command the recorder."
+    ))
 }
 
 /// What the plan takes for granted: where its set-up comes from, what a plan from the catalogues assumes beside that, and
@@ -41,11 +55,8 @@ pub fn assumptions(task: &Task) -> Vec<String> {
         }
         assumptions.push(format!("The plan has {}.", overheads(&resources.rules)));
     }
-    let observing = task.antennas.iter().map(|&antenna| &resources.antennas[antenna]);
-    let slow: Vec<&str> =
-        observing.filter(|antenna| antenna.buffering.share_of_scan > 0.0).map(|antenna| antenna.name()).collect();
-    if !slow.is_empty() {
-        assumptions.push(format!("Time to empty the recorder's buffer follows each scan of {}.", slow.join(", ")));
+    if let Some(names) = listed_antennas(task, |antenna| antenna.buffering.share_of_scan > 0.0) {
+        assumptions.push(format!("Time to empty the recorder's buffer follows each scan of {names}."));
     }
     assumptions
 }

@@ -21,7 +21,7 @@ pub fn read_network(plan: &Plan, path: &Path, inputs: &mut Inputs) -> Result<Giv
     };
     let set_up = given.timetable.resources.set_up.clone();
     let mut assumptions = assumption_notes(&given);
-    let given = splice::with_vgos_rules(given)?;
+    let given = splice::with_vgos_rules(given, network.catalogues.as_deref(), inputs)?;
     let mut notes = Vec::from_iter(note_on_other_modes(&given));
     let antennas = observing_antennas(plan, &given, &mut notes)?;
     let Completed { template, supplied } = complete(&given, &antennas, network.catalogues.as_deref(), inputs)?;

@@ -11,6 +11,8 @@ pub struct Equipment {
     pub data_bits_per_s: Option<f64>,
     /// The rate at which a broadband recorder writes the data from its buffer to its disks.
     pub write_bits_per_s: Option<f64>,
+    /// A further time for which this recorder is busy after each scan.
+    pub further_busy_s: Option<f64>,
 }
 
 /// A frequency set-up that a plan takes from a folder of catalogues.

@@ -19,7 +19,7 @@ mod slewing;
 mod tests;
 mod timetable;
 
-pub use antenna::{Antenna, Axis, Buffering, HorizontalAngles, Pointing, Wrap, signed_angle_rad};
+pub use antenna::{Antenna, Axis, HorizontalAngles, Pointing, Wrap, signed_angle_rad};
 pub use elevation::SinElevation;
 pub use equipment::FrequencySetUp;
 pub use fringe_fit::{FringeFit, VGOS_REFERENCE_HZ};
