@@ -114,12 +114,8 @@ fn twins_observe_a_pair_together_and_exchange_its_sources() {
 #[test]
 fn several_pairs_share_the_time() {
     let add = "sources.add=[{name='WEAK', ra_deg=160, dec_deg=72, flux_jy=0.25}, {name='STRONG', ra_deg=156, dec_deg=66, flux_jy=3}]";
-    let (task, scans) = planned(&of_pair(&[
-        add,
-        "goal.pairs=[['NEARBY', 'STRONG'], ['NEARBY', 'WEAK']]",
-        "session.duration_h=3",
-        "scans.max_length_s=600",
-    ]));
+    let (task, scans) =
+        planned(&of_pair(&[add, "goal.pairs=[['NEARBY', 'STRONG'], ['NEARBY', 'WEAK']]", "session.duration_h=3"]));
     let [strong_s, weak_s] = [0, 1].map(|pair| {
         scans.iter().filter(|scan| scan.target == task.sources.pairs[pair][1]).map(ScheduledScan::length_s).sum::<f64>()
     });

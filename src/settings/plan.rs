@@ -172,7 +172,7 @@ pub struct ScanOptions {
     /// The shortest scan. Unset: the template's, or 20, or 7 for VGOS.
     #[schemars(range(min = 1, max = 3600))]
     pub min_length_s: Option<u32>,
-    /// The longest scan. Unset: the template's, or 600, or 30 for VGOS; never less than the shortest.
+    /// The longest scan. Unset: the template's, or 600, or for VGOS 30 unless a named source needs more; never less than the shortest.
     #[schemars(range(min = 1, max = 3600))]
     pub max_length_s: Option<u32>,
     /// Give every scan this length, whatever its SNR. It needs no flux densities and no SEFDs.

@@ -222,6 +222,17 @@ fn a_plan_from_the_catalogues_has_the_set_up_the_equipment_and_time_to_empty_buf
 }
 
 #[test]
+fn a_weak_source_of_a_pair_gets_longer_scans_unless_the_user_limits_them() {
+    let folder = with_catalogues();
+    let weak = "sources.add=[{name='WEAK',ra_deg=0,dec_deg=75,flux_jy=0.25}] --set goal.pairs=[['WEAK','SIM0001']]";
+    // Band D needs (15 × 2700 / (0.56 × 0.25))² / 2048e6 = 40.9 s.
+    plan(&folder, &format!("{FROM_CATALOGUES} --set {weak}"));
+    assert!(folder.summary("plan")["assumptions"].to_string().contains("Scans may last 82 s"));
+    let limited = format!("{FROM_CATALOGUES} --set {weak} --set scans.max_length_s=30 {SHORT}");
+    folder.refuse(&limited, &[], 1, &["WEAK", "too weak"]);
+}
+
+#[test]
 fn the_mode_names_another_set_up_by_its_file_or_its_def() {
     let folder = with_catalogues();
     let half_rate = folder.read(&format!("cat/{SET_UP}")).replace("VGOS_std", "NARROW").replace("64 Ms", "32 Ms");

@@ -12,6 +12,7 @@ mod calibrator_choice;
 mod fields;
 mod network;
 mod overrides;
+mod scan_lengths;
 mod set_up;
 mod sources;
 mod template;

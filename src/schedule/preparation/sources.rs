@@ -136,6 +136,7 @@ fn choose_calibrators(
 fn read_request(task: &mut Task) -> Result<Request> {
     let added = add_user_sources(task)?;
     fields::add_missing_targets(task)?;
+    super::scan_lengths::allow_for_weak_sources(task);
     let names = SourceNames { index_by_name: task.resources.target_indices() };
     let only = names.find_all("sources.only", &task.plan.sources.only)?;
     let excluded = names.find_all("sources.exclude", &task.plan.sources.exclude)?;
