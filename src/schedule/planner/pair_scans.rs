@@ -93,18 +93,20 @@ impl Planner<'_> {
             }
             best = Some(PairCandidate { pair, subnets, scans, merit });
         }
-        let Some(best) = best else {
+        let Some(mut best) = best else {
             let spare = task.antennas.iter().copied().filter(|antenna| !needed_antennas.contains(antenna));
             return PairOutcome::AntennaCannotJoin { spare_antennas: spare.collect() };
         };
         let uncalibrated = self.antennas_without_calibrator(&best);
         if self.add_opening_scan(&best, &uncalibrated, first_free.now_s) {
-            return PairOutcome::Added;
-        }
-        if uncalibrated.contains(&first_free.antenna) {
+            // The target follows at once, so that the calibrator's scan is not wasted.
+            best.scans = self.simultaneous_scans(best.pair, &best.subnets, first_free.now_s);
+        } else if uncalibrated.contains(&first_free.antenna) {
             return PairOutcome::AntennaCannotJoin { spare_antennas: Vec::new() };
         }
-        self.add_scans_and_swap_sources(best, first_free.now_s);
+        if !best.scans.is_empty() {
+            self.add_scans_and_swap_sources(best, first_free.now_s);
+        }
         PairOutcome::Added
     }
 

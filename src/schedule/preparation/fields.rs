@@ -47,7 +47,11 @@ fn add_target(task: &mut Task, target: &GivenTarget, at_its_epoch: Direction) ->
 fn stated_or_assumed_flux_jy(task: &mut Task, target: &GivenTarget) -> f64 {
     target.flux_jy.unwrap_or_else(|| {
         let name = &target.name;
-        task.notes.push(format!("{name} is taken to have {ASSUMED_FLUX_JY} Jy. Give its flux_jy in {TARGETS_KEY}."));
+        let note = format!("{name} is taken to have {ASSUMED_FLUX_JY} Jy. Give its flux_jy in {TARGETS_KEY}.");
+        // Without an SEFD, no flux density has any effect.
+        if task.resources.antennas.iter().any(|antenna| antenna.receivers.iter().any(Option::is_some)) {
+            task.notes.push(note);
+        }
         ASSUMED_FLUX_JY
     })
 }
