@@ -4,6 +4,7 @@
 //!
 //! 1. Read the antennas and the sources, apply the plan's keys, and find the sources that the network can observe
 //!    (`preparation`). The result is the *task*.
+//!    For a frame, a quick `draft` then shows how many of the sources the time can solve.
 //! 2. Plan a *trial*, which is one whole schedule (`planner`). The antenna that is free first takes the scan that lowers
 //!    the errors of the sources most for the time that it costs. A Kalman filter supplies those errors (`covariance`),
 //!    and a model of the antennas' drives supplies the times (`motion`).
@@ -18,6 +19,7 @@
 //! which list all sources as `targets`. Times are seconds since the start of the session.
 
 mod covariance;
+mod draft;
 mod motion;
 pub(crate) mod parallax_dates;
 mod planner;
@@ -63,8 +65,8 @@ pub struct Schedule {
 }
 
 impl Schedule {
-    /// Plans `goal.trials` schedules, solves a simulation of each, and keeps the one with the smallest errors.
-    /// A terminal shows the progress.
+    /// Plans several schedules (`goal.trials`), solves a simulation of each, and keeps the one with the smallest
+    /// errors. A terminal shows the progress.
     ///
     /// # Errors
     /// If a setting is out of range, a file cannot be read or a name is unknown. [`Error::NoSolution`](crate::Error)
@@ -72,8 +74,8 @@ impl Schedule {
     pub fn new(plan: &Plan) -> Result<Self> {
         plan.validate()?;
         plan.astrometry.check()?;
-        let task = preparation::prepare_task(plan)?;
-        let written = search::best_schedule(&task)?;
+        let mut task = preparation::prepare_task(plan)?;
+        let written = search::best_schedule(&mut task)?;
         Ok(Self { task: Arc::new(task), written: Arc::new(written) })
     }
 

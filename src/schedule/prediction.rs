@@ -52,12 +52,12 @@ pub struct MethodPrediction {
 }
 
 impl Prediction {
-    /// Predicts the errors that each method of solution would reach with a `schedule` (a parsed SKD or VEX file), for
-    /// the report of `arcframe schedule`.
+    /// Predicts the errors that the `wanted` methods of solution would reach with a `schedule` (a parsed SKD or VEX
+    /// file), for the report of `arcframe schedule`.
     ///
     /// It simulates the session once, and reduces it like a real one. It also checks the schedule against the antennas'
     /// limits, counts the observations, and counts how often two sources are observed at once (`simultaneous_pairs`).
-    pub fn new(scenario: &Scenario, schedule: &Template) -> Result<Self> {
+    pub fn new(scenario: &Scenario, schedule: &Template, wanted: &[Method]) -> Result<Self> {
         let scenario = &without_unobserved_targets(scenario, &schedule.timetable);
         // `arcframe simulate` draws the same noise, so it gives the same figures.
         let simulated = Simulation::of_schedule(scenario, schedule)?.session(FIRST_REALISATION)?;
@@ -69,7 +69,11 @@ impl Prediction {
         let mut skipped = Vec::new();
         // Solving a few methods at a time saves memory.
         for group in METHOD_GROUPS {
-            let run = corrected.solve_each(group)?;
+            let group: Vec<Method> = group.iter().copied().filter(|method| wanted.contains(method)).collect();
+            if group.is_empty() {
+                continue;
+            }
+            let run = corrected.solve_each(&group)?;
             for solution in run.estimates() {
                 methods.push(MethodPrediction::new(solution, source_pairs));
             }

@@ -1,12 +1,15 @@
 //! Plans several trial schedules with different strategies, and keeps the one that our own solver finds best.
 
 use super::covariance::ScanInformation;
+use super::draft::{FEWEST_SOURCES, plan_draft};
 use super::planner::{PlannedTrial, Strategy, plan_trial};
 use super::prediction::FIRST_REALISATION;
-use super::task::{Field, Sources, Task};
+use super::preparation::leave_out_of_frame;
+use super::task::{Sources, Task};
 use crate::base::error::{Error, Result};
 use crate::base::method::Method;
 use crate::base::progress::progress;
+use crate::base::records::SessionData;
 use crate::base::records::observing::{ScheduledScan, Timetable};
 use crate::base::units::MAS_RAD;
 use crate::formats::schedules::Template;
@@ -15,21 +18,32 @@ use crate::math::statistics::median;
 use crate::settings::Config;
 use crate::simulate::Simulation;
 use crate::simulate::checker::check;
-use crate::solve::Estimates;
+use crate::solve::{Estimates, Run};
 use indicatif::ProgressBar;
 use rayon::prelude::*;
 use std::collections::BTreeSet;
 
+/// So many sources are scored for each scan of a frame, unless it is large. A choice: sources further down the ranking
+/// seldom win.
+const CANDIDATES: usize = 20;
+/// A large frame scores at least so many. A choice: it halves the time, for errors that are a few per cent larger.
+const FEWEST_CANDIDATES: usize = 8;
 /// The ways in which the trial schedules score their scans. Trial n takes entry n, cyclically. A choice: no one
 /// strategy suits every network, so the entries spread over the plausible range of each parameter.
 const STRATEGIES: [Strategy; 6] = [
-    Strategy { variance_power: 0.5, size_power: 0.3, calibration_share: 0.5 },
-    Strategy { variance_power: 0.25, size_power: 0.3, calibration_share: 0.65 },
-    Strategy { variance_power: 0.25, size_power: 0.6, calibration_share: 0.35 },
-    Strategy { variance_power: 0.5, size_power: 0.45, calibration_share: 0.2 },
-    Strategy { variance_power: 0.35, size_power: 0.15, calibration_share: 0.58 },
-    Strategy { variance_power: 0.35, size_power: 0.4, calibration_share: 0.42 },
+    Strategy { variance_power: 0.5, size_power: 0.3, calibration_share: 0.5, candidates: CANDIDATES },
+    Strategy { variance_power: 0.25, size_power: 0.3, calibration_share: 0.65, candidates: CANDIDATES },
+    Strategy { variance_power: 0.25, size_power: 0.6, calibration_share: 0.35, candidates: CANDIDATES },
+    Strategy { variance_power: 0.5, size_power: 0.45, calibration_share: 0.2, candidates: CANDIDATES },
+    Strategy { variance_power: 0.35, size_power: 0.15, calibration_share: 0.58, candidates: CANDIDATES },
+    Strategy { variance_power: 0.35, size_power: 0.4, calibration_share: 0.42, candidates: CANDIDATES },
 ];
+/// A frame with more observations than this is *large*. It gets fewer trials and candidates, in inverse proportion to
+/// its observations. A choice: it spares an IVS-R1 day, and holds the search for a VGOS day to a few seconds.
+const LARGE_FRAME_OBSERVATIONS: usize = 7000;
+/// A frame is planned again at most so many times without the sources that it fails to solve. A choice: once is nearly
+/// always enough.
+const MOST_REPEATS: usize = 3;
 /// So many trials are planned side by side. A choice: larger rounds would use more cores, but fewer trials could learn
 /// from earlier ones. It is fixed so that the schedule does not depend on the machine.
 const TRIALS_IN_A_ROUND: usize = 2;
@@ -46,6 +60,30 @@ struct EvaluatedTrial {
     file: Template,
     /// The figure by which trials are compared; infinite if `arc-network` solves nothing.
     typical_error_mas: f64,
+    /// The sources of a frame that get no position; empty if `arc-network` solves nothing.
+    unsolved: Vec<usize>,
+    /// The sources that have a scan.
+    observed: BTreeSet<usize>,
+}
+
+/// How thoroughly a session is searched.
+#[derive(Clone, Copy)]
+struct Effort {
+    trials: usize,
+    /// The sources that are scored for each scan.
+    candidates: usize,
+}
+
+impl Effort {
+    /// A `share` of the full effort, which is one trial for each strategy. `goal.trials` overrides the number of
+    /// trials.
+    fn new(task: &Task, share: f64) -> Self {
+        let trials = match task.plan.goal.trials {
+            0 => ((share * STRATEGIES.len() as f64) as usize).max(1),
+            count => count,
+        };
+        Self { trials, candidates: ((share * CANDIDATES as f64) as usize).max(FEWEST_CANDIDATES) }
+    }
 }
 
 /// What the trials so far have given.
@@ -83,22 +121,51 @@ impl Standings {
     }
 }
 
-/// Plans the session `goal.trials` times, and returns the trial whose simulated solution has the smallest formal
-/// errors, as a parsed SKD or VEX file. The planner is greedy, so other strategies and random numbers give schedules of
-/// different quality.
+/// Plans the session several times, and returns the trial whose simulated solution has the smallest formal errors, as a
+/// parsed SKD or VEX file. The planner is greedy, so other strategies and random numbers give schedules of different
+/// quality.
 ///
-/// The trials are planned in parallel, a few in each round. A later round may use the best trial so far as a forecast:
-/// its scans stand in for those not yet planned, so that the planner can aim at the errors at the end of the session.
+/// Sources that a frame cannot solve are taken out of the `task`, and their time goes to the others. If no trial gives
+/// a valid schedule, returns `Err` with the cause of the first failure.
+pub fn best_schedule(task: &mut Task) -> Result<Template> {
+    if task.has_pairs() {
+        // Pairs depend much on the share for calibrators, and little on which calibrator is taken.
+        let effort = Effort { candidates: FEWEST_CANDIDATES, ..Effort::new(task, 1.0) };
+        return Ok(best_trial(task, effort, &mut Vec::new())?.file);
+    }
+    let draft = plan_draft(task)?;
+    let observations: usize = draft.scans.iter().map(ScheduledScan::baseline_count).sum();
+    tracing::debug!(scans = draft.scans.len(), observations, "draft");
+    let effort = Effort::new(task, (LARGE_FRAME_OBSERVATIONS as f64 / observations as f64).min(1.0));
+    let mut forecast = draft.information;
+    let mut best = best_trial(task, effort, &mut forecast)?;
+    for _ in 0..MOST_REPEATS {
+        if best.unsolved.is_empty() || task.sources.whole_sky.len() - best.unsolved.len() < FEWEST_SOURCES {
+            break;
+        }
+        leave_out_of_frame(task, &best.unsolved, "it gets too few scans for a position; see session.duration_h");
+        if !best.unsolved.iter().any(|source| best.observed.contains(source)) {
+            break;
+        }
+        best = best_trial(task, effort, &mut forecast)?;
+    }
+    Ok(best.file)
+}
+
+/// Plans the trials, a few in each round and those in parallel, and returns the best.
 ///
-/// If no trial gives a valid schedule, returns `Err` with the cause of the first failure.
-pub fn best_schedule(task: &Task) -> Result<Template> {
-    let trials: Vec<usize> = (0..task.plan.goal.trials).collect();
+/// For a frame, the scans of the `forecast` stand in for those not yet planned, so that the planner can aim at the
+/// errors at the end of the session. The best trial so far replaces it.
+fn best_trial(task: &Task, effort: Effort, forecast: &mut Vec<ScanInformation>) -> Result<EvaluatedTrial> {
+    let trials: Vec<usize> = (0..effort.trials).collect();
     let bar = progress(trials.len() * (PLANNING_STEPS + SOLVING_STEPS) as usize, "steps of the search");
-    let mut standings = Standings::default();
+    let mut standings = Standings { forecast: std::mem::take(forecast), ..Standings::default() };
     for round in trials.chunks(TRIALS_IN_A_ROUND) {
         let forecast = &standings.forecast;
-        let planned_trials: Vec<PlannedTrial> =
-            round.par_iter().map(|&trial| plan_with_progress(task, trial, forecast, &bar)).collect::<Result<_>>()?;
+        let planned_trials: Vec<PlannedTrial> = round
+            .par_iter()
+            .map(|&trial| plan_with_progress(task, trial, effort, forecast, &bar))
+            .collect::<Result<_>>()?;
         // Solving a simulation takes much memory, so the trials are evaluated one at a time.
         for planned in planned_trials {
             standings.enter(task, planned);
@@ -106,10 +173,8 @@ pub fn best_schedule(task: &Task) -> Result<Template> {
         }
     }
     bar.finish_and_clear();
-    match standings.best {
-        Some(trial) => Ok(trial.file),
-        None => Err(standings.first_failure.unwrap_or(Error::Usage("goal.trials must be at least 1".into()))),
-    }
+    *forecast = standings.forecast;
+    standings.best.ok_or_else(|| standings.first_failure.unwrap_or(Error::Usage("no trial was planned".into())))
 }
 
 /// Plans the trial schedule with the number `trial`, and advances the progress bar as the session fills with scans.
@@ -123,10 +188,11 @@ pub fn best_schedule(task: &Task) -> Result<Template> {
 fn plan_with_progress(
     task: &Task,
     trial: usize,
+    effort: Effort,
     forecast: &[ScanInformation],
     bar: &ProgressBar,
 ) -> Result<PlannedTrial> {
-    let mut strategy = STRATEGIES[trial % STRATEGIES.len()];
+    let mut strategy = Strategy { candidates: effort.candidates, ..STRATEGIES[trial % STRATEGIES.len()] };
     if let Some(share) = task.plan.goal.calibration_share {
         strategy.calibration_share = share;
     }
@@ -142,29 +208,47 @@ fn plan_with_progress(
 /// Finds the typical formal error of one trial schedule, by which the best trial is chosen.
 ///
 /// It writes the scans as an SKD or a VEX file, reads that back, checks it, and solves a simulation of it. Returns
-/// `Err` if the trial has no scans, or none of a target or a calibrator, or if an antenna cannot observe one of them.
+/// `Err` if the trial has no scans, or none of a source of a pair, or if an antenna cannot observe one of them.
 fn evaluate_trial(task: &Task, scans: Vec<ScheduledScan>) -> Result<EvaluatedTrial> {
     if scans.is_empty() {
-        let cause = "no scan fits into the session; see its length, the down times and [scans]";
+        let cause = "no scan fits into the session; see its length, the down times, [scans] and scans.max_data_tb";
         return Err(Error::NoSolution(cause.into()));
     }
-    require_fields_observed(task, &scans)?;
+    let observed: BTreeSet<usize> = scans.iter().map(|scan| scan.target).collect();
+    require_pairs_observed(task, &observed)?;
     let file = task.write_and_read_back(scans)?;
     require_no_violation(&file.timetable)?;
-    let typical_error_mas = simulated_error_mas(task, &file)?;
-    tracing::debug!(scans = file.timetable.scans.len(), typical_error_mas, "trial");
-    Ok(EvaluatedTrial { file, typical_error_mas })
+    let run = simulated_run(task, &file)?;
+    let Some(&solution) = run.estimates().first() else {
+        // It ranks last but is not refused, because it can still be observed and other methods may solve it.
+        return Ok(EvaluatedTrial { file, typical_error_mas: f64::INFINITY, unsolved: Vec::new(), observed });
+    };
+    let typical_error_mas = typical_error_mas(task, solution);
+    let unsolved = unsolved_sources(task, run.corrected().session().data(), solution);
+    tracing::debug!(scans = file.timetable.scans.len(), typical_error_mas, unsolved = unsolved.len(), "trial");
+    Ok(EvaluatedTrial { file, typical_error_mas, unsolved, observed })
 }
 
-/// Returns `Err` if a target or one of its calibrators has none of the `scans`.
-fn require_fields_observed(task: &Task, scans: &[ScheduledScan]) -> Result<()> {
-    let observed: BTreeSet<usize> = scans.iter().map(|scan| scan.target).collect();
-    let mut wanted = task.sources.fields.iter().flat_map(Field::sources);
-    let Some(missed) = wanted.find(|source| !observed.contains(source)) else { return Ok(()) };
-    Err(Error::NoSolution(format!(
-        "astrometry.targets: no scan of {} fits into the session; make it longer, or take fewer targets and calibrators",
-        task.source_name(missed)
-    )))
+/// The sources of the scans over the whole sky to which a solution gives no position.
+fn unsolved_sources(task: &Task, session: &SessionData, solution: &Estimates) -> Vec<usize> {
+    let solved: BTreeSet<&str> =
+        solution.sources.iter().map(|source| session.sources[source.index].name.as_str()).collect();
+    task.sources.whole_sky.iter().copied().filter(|&source| !solved.contains(task.source_name(source))).collect()
+}
+
+/// Returns `Err` if a source of a named pair, a target or a calibrator is not among the `observed` sources.
+fn require_pairs_observed(task: &Task, observed: &BTreeSet<usize>) -> Result<()> {
+    for pair in &task.sources.scheduled_pairs {
+        if let Some(&missed) = pair.sources.iter().find(|source| !observed.contains(source)) {
+            return Err(Error::NoSolution(format!(
+                "{}: no scan of {} fits into the session; make it longer, raise scans.max_data_tb, \
+                 or name fewer sources",
+                pair.goal.setting(),
+                task.source_name(missed)
+            )));
+        }
+    }
+    Ok(())
 }
 
 /// Returns `Err`, naming the first offending scan, if a planned schedule breaks a rule such as a slew time or a horizon
@@ -180,21 +264,15 @@ fn require_no_violation(timetable: &Timetable) -> Result<()> {
     Err(Error::NoSolution(format!("no valid schedule was found: scan {scan_number} of {antenna} {breach}")))
 }
 
-/// Simulates a trial `schedule`, solves it, and returns the typical formal error of the source positions. If the user
-/// named pairs of sources, it is the error of the angles within those pairs instead. The trial with the smallest value
-/// is kept. (The type `Template` holds any parsed SKD or VEX file.)
-///
-/// The method of solution is `arc-network`, because the planner chose the scans to minimise that method's errors. The
-/// value is infinite if it gives no solution. Such a trial ranks last but is not refused, because the schedule can
-/// still be observed and other methods may solve it.
-fn simulated_error_mas(task: &Task, schedule: &Template) -> Result<f64> {
+/// Simulates a trial `schedule`, and solves it by `arc-network`, whose errors the planner has tried to minimise. (The
+/// type `Template` holds any parsed SKD or VEX file.)
+fn simulated_run(task: &Task, schedule: &Template) -> Result<Run> {
     let simulation = Simulation::of_schedule(&task.scenario_at_rest(), schedule)?;
     let setup = Setup::new(&config_for_ranking(task, &simulation))?;
     let simulated = simulation.session_with(&setup, FIRST_REALISATION)?;
     // Edit the data, and correct them for the ionosphere and the cables, as for a real session.
     let corrected = simulated.edit()?.correct()?;
-    let run = corrected.solve_each(&[Method::ArcNetwork])?;
-    Ok(run.estimates().first().map_or(f64::INFINITY, |solution| typical_error_mas(task, solution)))
+    corrected.solve_each(&[Method::ArcNetwork])
 }
 
 /// The settings with which the simulation of a trial schedule is solved: the usual ones, without the slow steps that

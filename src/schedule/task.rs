@@ -11,11 +11,14 @@ use crate::formats::schedules::{self, Format, Template};
 use crate::formats::text::TextFile;
 use crate::settings::AstrometryOptions;
 use crate::simulate::Scenario;
-use std::collections::BTreeMap;
+use ndarray::Array3;
+use std::collections::{BTreeMap, BTreeSet};
 use std::f64::consts::{PI, TAU};
 
 /// The section of the plan file that a message points to if the session is too long or too large.
 pub const SESSION_SECTION_OF_PLAN: &str = "[session]";
+/// The setting of the targets, as messages name it.
+pub const TARGETS_KEY: &str = "astrometry.targets";
 /// The name of a session that neither the plan nor a template names.
 const DEFAULT_NAME: &str = "PLANNED";
 /// The simulated error of the sources' a priori coordinates. A choice: with a larger error the solver would need a
@@ -39,12 +42,26 @@ pub struct Task {
     /// For each antenna of `resources`, the number of its site. A site is a group of neighbouring antennas, which are
     /// called *twins*.
     pub sites: Vec<usize>,
+    /// The SNR goal by the two antennas and the band. The planner needs these far too often to look each up in
+    /// `resources`.
+    pub snr_goals: Array3<f64>,
     pub sources: Sources,
+    /// How much each antenna of `resources` may record.
+    pub data_limits: Vec<DataLimit>,
     /// What the user may want to act on, in words. It goes to the log.
     pub notes: Vec<String>,
     /// What was assumed or left out as a matter of course. It goes only to the summary and the page.
     pub assumptions: Vec<String>,
     pub inputs: Inputs,
+}
+
+/// How much an antenna may record in the whole session.
+#[derive(Debug, Clone, Copy)]
+pub struct DataLimit {
+    /// The sum of the lengths of its scans.
+    pub recording_s: f64,
+    /// The data that it records in that time; `None` if its bit rate is unknown.
+    pub volume_tb: Option<f64>,
 }
 
 /// The sources of a plan, by their indices among the targets of its resources.
@@ -59,6 +76,8 @@ pub struct Sources {
     pub scheduled_pairs: Vec<ScheduledPair>,
     /// The sources of the scans over the whole sky: those of the frame, or the calibrators of the pairs.
     pub whole_sky: Vec<usize>,
+    /// Those that the user has named: in a pair or a field, in `sources.only` or in `sources.add`.
+    pub named: BTreeSet<usize>,
     /// An entry for each source that the network can observe.
     pub observable: BTreeMap<usize, Observability>,
 }
@@ -95,6 +114,16 @@ pub enum PairGoal {
     Position,
 }
 
+impl PairGoal {
+    /// The setting that asks for such a pair, for messages.
+    pub fn setting(self) -> &'static str {
+        match self {
+            Self::Arc => "goal.pairs",
+            Self::Position => TARGETS_KEY,
+        }
+    }
+}
+
 /// When a source can be observed, and at what cost.
 #[derive(Debug)]
 pub struct Observability {
@@ -103,6 +132,8 @@ pub struct Observability {
     pub times_s: Vec<f64>,
     /// The median integration time that those baselines need.
     pub median_integration_s: f64,
+    /// The number of those baselines, summed over the times.
+    pub detections: usize,
 }
 
 /// An interval, in seconds since the start of the session.
@@ -163,7 +194,10 @@ impl Task {
 
     /// Whether any part of an interval falls in a down time of an antenna.
     pub fn is_down(&self, antenna: usize, interval: Interval) -> bool {
-        self.resources.antennas[antenna].is_down(self.start.after(interval.start_s), self.start.after(interval.end_s))
+        let antenna = &self.resources.antennas[antenna];
+        // Most antennas are never down, and epochs are slow to form.
+        !antenna.down_times.is_empty()
+            && antenna.is_down(self.start.after(interval.start_s), self.start.after(interval.end_s))
     }
 
     pub fn antenna_name(&self, antenna: usize) -> &str {
@@ -211,9 +245,10 @@ impl Task {
         if let Some(length_s) = self.fixed_length_s() {
             return length_s;
         }
+        let [first, second] = baseline;
         let mut longest_s = 0.0_f64;
         for (band, snr_in_a_second) in self.resources.snrs_in_a_second(baseline, source, direction_itrs).enumerate() {
-            let goal = self.resources.snr_goal(baseline, band);
+            let goal = self.snr_goals[[first, second, band]];
             longest_s = longest_s.max((goal / snr_in_a_second.unwrap_or(0.0)).powi(2));
         }
         longest_s + self.resources.rules.synchronisation_s

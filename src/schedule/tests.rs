@@ -31,7 +31,7 @@ fn of_pair(assignments: &[&str]) -> Plan {
 /// The scans of one trial, without a solution of them.
 fn planned(plan: &Plan) -> (Task, Vec<ScheduledScan>) {
     let task = preparation::prepare_task(plan).unwrap();
-    let strategy = planner::Strategy { variance_power: 0.5, size_power: 0.3, calibration_share: 0.3 };
+    let strategy = planner::Strategy { variance_power: 0.5, size_power: 0.3, calibration_share: 0.3, candidates: 12 };
     let scans = planner::plan_trial(&task, strategy, 0, &[], |_| ()).unwrap().scans;
     (task, scans)
 }
@@ -186,7 +186,7 @@ fn a_seldom_observed_source_is_not_noted_as_left_out_if_a_pair_names_it() {
     plan.network.template = Some(path);
     for (pairs, is_left_out) in [(vec![], true), (vec![pair.clone()], false)] {
         plan.goal.pairs = pairs;
-        let notes = preparation::prepare_task(&plan).unwrap().notes;
+        let notes = preparation::prepare_task(&plan).unwrap().assumptions;
         let is_noted = notes.iter().any(|note| note.contains("too seldom") && note.contains(&pair[0]));
         assert_eq!(is_noted, is_left_out, "{notes:?}");
     }

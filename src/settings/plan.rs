@@ -178,6 +178,9 @@ pub struct ScanOptions {
     /// Give every scan this length, whatever its SNR. It needs no flux densities and no SEFDs.
     #[schemars(range(min = 5, max = 3600))]
     pub fixed_length_s: Option<u32>,
+    /// The most that each antenna may record in the session, in TB. Unset: what it records in the template, or else in an operational day (24 TB; from the catalogues also 56 % of the time at most), scaled to the session's length.
+    #[schemars(range(min = 0.001, max = 10_000.0))]
+    pub max_data_tb: Option<f64>,
     /// No antenna observes lower, even if its limits and its mask allow it.
     #[schemars(range(min = 3.0, max = 60.0))]
     pub min_elevation_deg: f64,
@@ -193,6 +196,7 @@ impl Default for ScanOptions {
             min_length_s: None,
             max_length_s: None,
             fixed_length_s: None,
+            max_data_tb: None,
             min_elevation_deg: 5.0,
             min_sun_distance_deg: None,
         }
@@ -216,7 +220,7 @@ pub struct SnrGoal {
 }
 
 /// What the session is for.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct GoalOptions {
@@ -225,15 +229,9 @@ pub struct GoalOptions {
     /// With pairs or targets, the share of the time for scans over the whole sky, which calibrate the troposphere and the stations. Unset: the trials try 0.2 to 0.65.
     #[schemars(range(min = 0.0, max = 0.9))]
     pub calibration_share: Option<f64>,
-    /// So many schedules are planned and solved, and the one with the smallest errors is kept.
-    #[schemars(range(min = 1, max = 1000))]
+    /// So many schedules are planned and solved, and the one with the smallest errors is kept. 0: six, or fewer for a frame from many observations.
+    #[schemars(range(min = 0, max = 1000))]
     pub trials: usize,
-}
-
-impl Default for GoalOptions {
-    fn default() -> Self {
-        Self { pairs: Vec::new(), calibration_share: None, trials: 6 }
-    }
 }
 
 /// The noise that the prediction assumes, beside the thermal noise from the SNR.

@@ -28,6 +28,7 @@ mod parallax;
 mod phase_files;
 mod phase_referencing;
 mod phase_results;
+mod plan_goals;
 mod plan_templates;
 mod real_sessions;
 mod report;

@@ -2,6 +2,7 @@
 
 use crate::common::server::{Reply, Server};
 use crate::common::{Folder, data, data_files, database, median, number, project, publish};
+use crate::plan_goals::records_no_more_than_template;
 use serde_json::Value;
 
 const TWINS: &str = "ONSA13NE', 'ONSA13SW', 'WETTZ13N', 'WETTZ13S', 'NYALE13N', 'NYALE13S";
@@ -24,7 +25,7 @@ fn arc_scatter_mas(folder: &Folder, realisations: usize) -> f64 {
 #[test]
 fn a_planned_pair_is_simulated_and_reduced_to_the_predicted_error() {
     let folder = Folder::new();
-    let words = "schedule {} --set session.duration_h=5 --set goal.trials=1 --out plan";
+    let words = "schedule {} --set session.duration_h=5 --set goal.trials=1 --set scans.max_data_tb=10 --out plan";
     folder.run(words, &[&project("fixtures/plan/pair.toml")]);
     let (summary, predicted_mas) = (folder.summary("plan"), folder.table("plan/arcs.csv")[0].number("arc_sigma_mas"));
     assert!(
@@ -155,6 +156,7 @@ fn every_real_template_gives_a_valid_schedule_and_the_twin_ones_a_better_frame()
             ours["simultaneous_pairs"]
         );
         assert!(ours["violations"] == 0 && ours["observations_below_snr_goal"] == 0, "{path}");
+        assert!(records_no_more_than_template(&ours, 1.0), "{path}");
         if is_twin {
             let row = if path.ends_with("r1948.skd") { "Our plan for" } else { "The same for AUST46" };
             publish(row, "result", format!("{ratio:.2}"));

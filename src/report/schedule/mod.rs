@@ -54,11 +54,11 @@ impl Schedule {
     pub fn report(&self) -> Result<Report> {
         let task = &*self.task;
         let scenario = task.scenario_at_rest();
-        let mut all = vec![Assessed::new("planned", &scenario, &self.written)?];
+        let mut all = vec![Assessed::new("planned", &scenario, &self.written, Method::ALL)?];
         if let Some(template) = &task.template
             && template.is_session()
         {
-            all.push(Assessed::new("template", &scenario, template)?);
+            all.push(Assessed::new("template", &scenario, template, &[Method::ArcNetwork])?);
         }
         let prediction = &all[0].prediction;
         let outlooks = Outlook::of_all(task, prediction);
@@ -203,8 +203,8 @@ fn arcs(task: &Task, prediction: &Prediction) -> Table {
 
 impl<'a> Assessed<'a> {
     /// Simulates and solves a schedule, to predict what it would give.
-    fn new(label: &'static str, scenario: &Scenario, schedule: &'a Template) -> Result<Self> {
-        Ok(Self { label, timetable: &schedule.timetable, prediction: Prediction::new(scenario, schedule)? })
+    fn new(label: &'static str, scenario: &Scenario, schedule: &'a Template, methods: &[Method]) -> Result<Self> {
+        Ok(Self { label, timetable: &schedule.timetable, prediction: Prediction::new(scenario, schedule, methods)? })
     }
 
     /// Whether the antenna of this name has no scan.

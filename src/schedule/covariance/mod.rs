@@ -145,9 +145,13 @@ impl<'a> Covariance<'a> {
     /// arrival times, and so how much a measurement of those times would improve them.
     pub fn scan_effect(&self, arrivals: &[Arrival], objective: &[LinearFunction]) -> ScanEffect {
         let ArrivalCovariances { p_ht, h_p_ht } = self.covariances_of(arrivals);
-        let f_p_ht = Mat::from_fn(objective.len(), arrivals.len(), |function, arrival| {
-            evaluate(&objective[function], p_ht.col_as_slice(arrival))
-        });
+        let mut f_p_ht = Mat::zeros(objective.len(), arrivals.len());
+        for arrival in 0..arrivals.len() {
+            let covariances = p_ht.col_as_slice(arrival);
+            for (element, function) in f_p_ht.col_as_slice_mut(arrival).iter_mut().zip(objective) {
+                *element = evaluate(function, covariances);
+            }
+        }
         let effect = product(f_p_ht.transpose(), f_p_ht.as_ref());
         // This copy only converts between two matrix libraries.
         let effect_on_objective = DMatrix::from_fn(arrivals.len(), arrivals.len(), |row, column| effect[(row, column)]);

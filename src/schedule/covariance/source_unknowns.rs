@@ -13,13 +13,13 @@ use faer::{Accum, Mat, Par};
 use nalgebra::Matrix2;
 use std::collections::BTreeSet;
 
-/// So many sources keep their correlations. A choice: it bounds the work for each scan of a survey, and a usual
-/// geodetic session has fewer sources.
-const USUAL_SOURCES_IN_MATRIX: usize = 128;
+/// So many sources keep their correlations. A choice: it bounds the work for each scan, and twice as many give a day
+/// of 130 sources no smaller errors.
+const USUAL_SOURCES_IN_MATRIX: usize = 64;
 /// With many pairs the matrix grows, so that it holds their sources and so many others. A choice: about the sources that
 /// are observed over the whole sky in an hour.
 const OTHER_SOURCES_IN_MATRIX: usize = 32;
-/// It grows to at most so many sources. A choice: a scan then takes 16 times the usual work.
+/// It grows to at most so many sources. A choice: a scan then takes some 30 times the usual work.
 const MOST_SOURCES_IN_MATRIX: usize = 512;
 /// A source's a priori error, as a multiple of the position error that one delay gives. A choice: it is near the final
 /// error. With a much larger one, all first scans of a source would seem equally good.

@@ -5,13 +5,15 @@
 //! a second source, and then with the twins.
 
 use super::feasibility::ReadyAntenna;
-use super::integration::IntegrationTimes;
+use super::integration::{IntegrationTimes, SlowestPartner};
 use super::{FreeAntenna, LONGEST_WAIT_S, Planner};
 use crate::schedule::covariance::{Arrival, LinearFunction, ScanEffect};
 use crate::schedule::task::{Interval, Task};
 
 /// The index, among the eligible antennas, of the antenna that is free first. Every candidate scan must include it.
 const FIRST_FREE_MEMBER: usize = 0;
+/// No more antennas are left out once the merit has fallen below this share of its peak. A choice: it seldom recovers.
+const HOPELESS_SHARE_OF_MERIT: f64 = 0.8;
 
 /// A possible scan.
 pub struct Candidate {
@@ -29,6 +31,8 @@ struct EligibleAntennas<'a> {
     /// The antenna that is free first, and then the others in the order in which they can be on source.
     antennas: Vec<ReadyAntenna>,
     integration_times: IntegrationTimes<'a>,
+    /// For each antenna, what a second of recording costs beside that second itself (see `data_budget`).
+    data_prices: Vec<f64>,
 }
 
 /// What a scan by the eligible antennas would measure, and how it would change the planner's objective.
@@ -68,8 +72,9 @@ impl<'a> Planner<'a> {
     /// the matrices from which each subset's benefit follows.
     ///
     /// Trying every subset would take too long. So the search starts from a large set, and repeatedly drops the antenna
-    /// that costs the most time, until all that remain are at one site (co-located). It starts once with one antenna of
-    /// each site and, if a site has several, again with all antennas. The best set met on the way is returned.
+    /// that costs the most time, until the merit falls clearly or all that remain are at one site (co-located). It
+    /// starts once with one antenna of each site and, if a site has several, again with all antennas. The best set met
+    /// on the way is returned.
     fn best_subset(
         &self,
         eligible: &EligibleAntennas,
@@ -78,8 +83,13 @@ impl<'a> Planner<'a> {
     ) -> Option<Candidate> {
         let mut best: Option<Candidate> = None;
         for mut members in eligible.starting_sets(usable) {
+            let mut peak_merit = 0.0_f64;
             while eligible.span_two_sites(&members) {
                 let candidate = self.candidate_with_merit(eligible, predicted, &members);
+                peak_merit = peak_merit.max(candidate.merit);
+                if candidate.merit < HOPELESS_SHARE_OF_MERIT * peak_merit {
+                    break;
+                }
                 if best.as_ref().is_none_or(|best| candidate.merit > best.merit) {
                     best = Some(candidate);
                 }
@@ -95,8 +105,8 @@ impl<'a> Planner<'a> {
     ///
     /// The scan is being planned for the antenna `first_free`, which heads the list. Returns `None` if that antenna
     /// cannot reach the source. The other `available` antennas follow in the order in which they can be on source. An
-    /// antenna is omitted if it cannot reach the source, would delay the scan by more than `LONGEST_WAIT_S`, or has a
-    /// down time so soon that it would probably not finish the scan.
+    /// antenna is omitted if it must save data, cannot reach the source, would delay the scan by more than
+    /// `LONGEST_WAIT_S`, or has a down time so soon that it would probably not finish the scan.
     fn eligible_antennas(
         &self,
         source: usize,
@@ -106,6 +116,9 @@ impl<'a> Planner<'a> {
         let required = self.ready_antenna(first_free.antenna, source, first_free.now_s)?;
         let mut antennas = vec![required];
         for &antenna in available.iter().filter(|&&antenna| antenna != first_free.antenna) {
+            if !self.budgets[antenna].may_join(first_free.now_s) {
+                continue;
+            }
             let Some(ready) = self.ready_antenna(antenna, source, first_free.now_s) else { continue };
             // The scan's end is not known yet. `LONGEST_WAIT_S` serves as a rough guess of the time until then.
             let goes_out_of_service =
@@ -118,7 +131,8 @@ impl<'a> Planner<'a> {
         antennas[1..].sort_by(|a, b| a.ready_s.total_cmp(&b.ready_s));
         let indices: Vec<usize> = antennas.iter().map(|ready| ready.antenna).collect();
         let integration_times = IntegrationTimes::at(self.task, source, &indices, required.ready_s);
-        Some(EligibleAntennas { task: self.task, source, antennas, integration_times })
+        let data_prices = indices.iter().map(|&antenna| self.budgets[antenna].price(first_free.now_s)).collect();
+        Some(EligibleAntennas { task: self.task, source, antennas, integration_times, data_prices })
     }
 
     /// Prepares the rating of a candidate scan of one source. This costly step is done once for all `eligible`
@@ -216,31 +230,33 @@ impl EligibleAntennas<'_> {
     /// The first member is the antenna for which the scan is being planned, and is never removed. Returns `None` if it
     /// is the only member.
     fn without_costliest(&self, members: &[usize]) -> Option<Vec<usize>> {
-        let mut cheapest_set = None;
-        let mut least_time_s = f64::INFINITY;
-        for position in 1..members.len() {
-            let mut remaining = members.to_vec();
-            remaining.remove(position);
-            let time_s = self.antenna_time_s(&remaining);
-            if cheapest_set.is_none() || time_s < least_time_s {
-                cheapest_set = Some(remaining);
-                least_time_s = time_s;
-            }
+        let start_s = self.start_s(members);
+        // What each eligible antenna costs: its own time, and the time for which it keeps others on source or waiting.
+        let mut costs_s = vec![0.0; self.antennas.len()];
+        for &member in members {
+            costs_s[member] += self.time_of_member_s(member, members, start_s);
+            let SlowestPartner { partner, extra_time_s } = self.integration_times.slowest_partner(member, members);
+            costs_s[partner] += extra_time_s * (1.0 + self.data_prices[member]);
         }
-        cheapest_set
+        // The members are in the order in which they are ready.
+        let (&last_ready, others) = members.split_last()?;
+        costs_s[last_ready] += (start_s - self.start_s(others)) * others.len() as f64;
+        let &costliest = members[1..].iter().max_by(|&&a, &&b| costs_s[a].total_cmp(&costs_s[b]))?;
+        Some(members.iter().copied().filter(|&member| member != costliest).collect())
     }
 
-    /// The total antenna time that a scan by the antennas `members` takes, which is the cost in the scan's merit. Each
-    /// antenna counts from when it becomes free until its recording ends. That includes its slew, and its wait for the
-    /// last antenna to arrive.
+    /// The total antenna time that a scan by the antennas `members` takes, which is the cost in the scan's merit.
     fn antenna_time_s(&self, members: &[usize]) -> f64 {
         let start_s = self.start_s(members);
-        let mut total_s = 0.0;
-        for &member in members {
-            let end_s = start_s + self.integration_times.time_on_source_s(member, members);
-            total_s += end_s - self.antennas[member].state.free_s;
-        }
-        total_s
+        members.iter().map(|&member| self.time_of_member_s(member, members, start_s)).sum()
+    }
+
+    /// The time that one `member` gives to a scan that starts at `start_s`. It counts from when the antenna becomes
+    /// free until its recording ends, and so includes its slew and its wait for the others. The price of its data is
+    /// added.
+    fn time_of_member_s(&self, member: usize, members: &[usize], start_s: f64) -> f64 {
+        let on_source_s = self.integration_times.time_on_source_s(member, members);
+        start_s - self.antennas[member].state.free_s + on_source_s * (1.0 + self.data_prices[member])
     }
 
     /// The approximate interval of a candidate scan by the antennas `members`, for testing whether it overlaps other

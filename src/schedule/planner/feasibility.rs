@@ -86,7 +86,7 @@ impl Planner<'_> {
     ///
     /// If the scan is impossible, the result gives the index of one antenna, which the caller removes before it tries
     /// again. That is the antenna with the most baselines that cannot reach their SNR goals. If all baselines can, it
-    /// is the first antenna that cannot slew to the source and track it to the end.
+    /// is the first antenna that would exceed its limit of data, or cannot slew to the source and track it to the end.
     fn attempt_scan(&self, source: usize, ready_antennas: &[ReadyAntenna], bounds: ScanBounds) -> Attempt {
         let start_s = ready_antennas.iter().map(|ready| ready.ready_s).fold(bounds.earliest_start_s, f64::max);
         let antennas: Vec<usize> = ready_antennas.iter().map(|ready| ready.antenna).collect();
@@ -100,6 +100,9 @@ impl Planner<'_> {
         let mut states_after = Vec::new();
         for (index, ready) in ready_antennas.iter().enumerate() {
             let length_s = integration_times.time_on_source_s(index, &all_indices).max(bounds.shortest_length_s);
+            if !self.budgets[ready.antenna].can_afford(length_s) {
+                return Attempt::MustLeave(index);
+            }
             let on_source = Interval::starting_at(start_s, length_s);
             let motion = Motion::of(self.task, ready.antenna);
             let Some(followed) = motion.follow_scan(&ready.state, source, on_source) else {

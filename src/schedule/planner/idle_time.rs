@@ -20,7 +20,7 @@ pub struct ExtensibleScan {
 
 impl Planner<'_> {
     /// Lengthens an antenna's previous scan by the time that the antenna would otherwise wait idle for `next_scan`.
-    /// That raises the SNR at no cost. `next_recording` is the antenna's part in `next_scan`.
+    /// That raises the SNR, as far as the antenna has data to spare. `next_recording` is its part in `next_scan`.
     ///
     /// The source moves meanwhile, so the slew may get longer and the whole wait cannot be used. Decreasing fractions
     /// of the wait are tried, and the first with which the antenna can still make both scans is taken. If none works,
@@ -34,12 +34,17 @@ impl Planner<'_> {
         let idle_s = next_scan.start_s - ready_s;
         let planned_length_s = progress.state.free_s - self.scans[previous.index].start_s;
         let rules = &self.task.resources.rules;
+        let spare_s = self.budgets[antenna].spare_s(next_scan.start_s + next_recording.end_offset_s());
         for share in IDLE_TIME_SHARES {
             // The rules limit a scan's length, and allow only multiples of a step.
-            let wanted_length_s = (planned_length_s + share * idle_s).min(rules.longest_scan_s);
+            let wanted_length_s = (planned_length_s + spare_s.min(share * idle_s)).min(rules.longest_scan_s);
             let length_s = (wanted_length_s / rules.scan_step_s).floor() * rules.scan_step_s;
+            if length_s <= planned_length_s {
+                return;
+            }
             if self.can_make_both_scans(previous, length_s, next_recording, next_scan) {
                 lengthen_recording(&mut self.scans[previous.index], antenna, length_s);
+                self.budgets[antenna].spend(length_s - planned_length_s);
                 return;
             }
         }
@@ -73,11 +78,10 @@ impl Planner<'_> {
     }
 }
 
-/// Extends one antenna's recording in a scan to `length_s`, to fill the antenna's idle time. The recording is never
-/// shortened, since its present length is needed for the SNR goals.
+/// Extends one antenna's recording in a scan to `length_s`, to fill the antenna's idle time.
 fn lengthen_recording(scan: &mut ScheduledScan, antenna: usize, length_s: f64) {
     for recording in scan.recordings.iter_mut().filter(|recording| recording.antenna == antenna) {
-        recording.set_end_offset_s(recording.end_offset_s().max(length_s));
+        recording.set_end_offset_s(length_s);
     }
 }
 

@@ -20,6 +20,13 @@ pub struct IntegrationTimes<'a> {
     times_s: Vec<f64>,
 }
 
+/// The antenna that keeps another on source longest.
+pub struct SlowestPartner {
+    pub partner: usize,
+    /// How much longer it does so than any other.
+    pub extra_time_s: f64,
+}
+
 impl<'a> IntegrationTimes<'a> {
     /// Tabulates, for each baseline among `antennas`, the integration time that it needs to reach its SNR goals on the
     /// `source`. The planner derives the lengths and the noise of scans from this table.
@@ -48,14 +55,18 @@ impl<'a> IntegrationTimes<'a> {
     /// that need more than the longest allowed scan.
     pub fn through_scan(task: &'a Task, source: usize, antennas: &[usize], start_s: f64) -> Self {
         let rules = &task.resources.rules;
-        let mut times = Self::at(task, source, antennas, start_s);
+        let times = Self::at(task, source, antennas, start_s);
         let possible_times_s = times.times_s.iter().copied().filter(|&time_s| time_s <= rules.longest_scan_s);
         let length_s = possible_times_s.fold(rules.shortest_scan_s, f64::max);
-        let at_end = Self::at(task, source, antennas, start_s + length_s);
-        for (time_s, time_at_end_s) in times.times_s.iter_mut().zip(at_end.times_s) {
-            *time_s = time_s.max(time_at_end_s);
+        times.or_longer(&Self::at(task, source, antennas, start_s + length_s))
+    }
+
+    /// Gives each baseline the longer of its times in this table and in an `other` of the same antennas.
+    pub fn or_longer(mut self, other: &Self) -> Self {
+        for (time_s, other_time_s) in self.times_s.iter_mut().zip(&other.times_s) {
+            *time_s = time_s.max(*other_time_s);
         }
-        times
+        self
     }
 
     /// The indices 0, 1, … of all antennas in this table of integration times.
@@ -64,7 +75,7 @@ impl<'a> IntegrationTimes<'a> {
     }
 
     /// The time that the baseline between the antennas at two positions of the list needs to reach its SNR goals.
-    fn time_to_snr_goals_s(&self, first: usize, second: usize) -> f64 {
+    pub fn time_to_snr_goals_s(&self, [first, second]: [usize; 2]) -> f64 {
         self.times_s[first * self.antenna_count + second]
     }
 
@@ -82,8 +93,24 @@ impl<'a> IntegrationTimes<'a> {
     /// How long the antenna `member` must record in a scan by the antennas `members`: until all its baselines to them
     /// have reached their SNR goals. The antennas are given by their rows in the table of integration times.
     pub fn time_on_source_s(&self, member: usize, members: &[usize]) -> f64 {
-        let slowest_s = members.iter().map(|&partner| self.time_to_snr_goals_s(member, partner)).fold(0.0, f64::max);
+        let slowest_s = members.iter().map(|&partner| self.time_to_snr_goals_s([member, partner])).fold(0.0, f64::max);
         self.scan_length_s(slowest_s)
+    }
+
+    /// The partner for which the antenna `member` must record longest in a scan by the antennas `members`, and the time
+    /// that it would save without that partner.
+    pub fn slowest_partner(&self, member: usize, members: &[usize]) -> SlowestPartner {
+        let mut partner = member;
+        let mut longest_s = 0.0;
+        let mut second_longest_s = 0.0_f64;
+        for &other in members {
+            let time_s = self.time_to_snr_goals_s([member, other]);
+            second_longest_s = second_longest_s.max(time_s.min(longest_s));
+            if time_s > longest_s {
+                (partner, longest_s) = (other, time_s);
+            }
+        }
+        SlowestPartner { partner, extra_time_s: self.scan_length_s(longest_s) - self.scan_length_s(second_longest_s) }
     }
 
     /// Finds the antenna to drop from a scan in which some baselines cannot reach their SNR goals within the longest
@@ -110,10 +137,10 @@ impl<'a> IntegrationTimes<'a> {
 
     /// Counts the baselines from the antenna `member` to the other `members` of a scan that cannot reach their SNR
     /// goals within the longest allowed scan. The antenna with the highest count is dropped from the scan first.
-    fn too_weak_baselines(&self, member: usize, members: &[usize]) -> usize {
+    pub fn too_weak_baselines(&self, member: usize, members: &[usize]) -> usize {
         let longest_s = self.task.resources.rules.longest_scan_s;
         let partners = members.iter().filter(|&&partner| partner != member);
-        partners.filter(|&&partner| self.scan_length_s(self.time_to_snr_goals_s(member, partner)) > longest_s).count()
+        partners.filter(|&&partner| self.scan_length_s(self.time_to_snr_goals_s([member, partner])) > longest_s).count()
     }
 
     /// The noise variance of the wavefront's arrival time at each antenna of a scan. The planner's Kalman filter models
@@ -139,7 +166,7 @@ impl<'a> IntegrationTimes<'a> {
             let mut total_weight = 0.0;
             for (&partner, &partner_length_s) in members.iter().zip(&lengths_s) {
                 if partner != member {
-                    let needed_s = self.time_to_snr_goals_s(member, partner);
+                    let needed_s = self.time_to_snr_goals_s([member, partner]);
                     let recorded_s = length_s.min(partner_length_s);
                     total_weight += baseline_variance_ps2(sigma_at_snr_goal_ps, needed_s, recorded_s).recip();
                 }

@@ -9,8 +9,11 @@
 //! 4. Add the scan to the covariance and to the schedule. An antenna that would wait for it stays longer on its
 //!    previous source (`idle_time`).
 //! 5. If no scan is possible, let that antenna wait a little. Go on until the session ends.
+//!
+//! Throughout, each antenna records no faster than its limit of data allows (`data_budget`).
 
 mod antenna_choice;
+mod data_budget;
 mod feasibility;
 mod idle_time;
 mod integration;
@@ -26,6 +29,7 @@ use crate::base::error::Result;
 use crate::base::records::observing::ScheduledScan;
 use crate::simulate::limits;
 use crate::simulate::random::{Purpose, Random};
+use data_budget::DataBudget;
 use feasibility::FeasibleScan;
 use idle_time::ExtensibleScan;
 use integration::IntegrationTimes;
@@ -40,6 +44,8 @@ const LONGEST_WAIT_S: f64 = 300.0;
 /// In a session of source pairs, each period of this length ends with scans of calibrators. It is the solver's interval
 /// of the wet delay.
 const CALIBRATION_PERIOD_S: f64 = 1200.0;
+/// A period grows to at most this. A choice: a longer one comes from a down time of all antennas, and not from scans.
+const LONGEST_CALIBRATION_PERIOD_S: f64 = 7200.0;
 
 /// How one trial weighs its choices.
 #[derive(Debug, Clone, Copy)]
@@ -52,6 +58,8 @@ pub struct Strategy {
     pub size_power: f64,
     /// With named pairs, the share of the time for scans over the whole sky.
     pub calibration_share: f64,
+    /// So many sources are scored with the Kalman filter for each scan. The planning time grows in proportion.
+    pub candidates: usize,
 }
 
 /// The outcome of one trial.
@@ -76,7 +84,7 @@ struct FreeAntenna {
 struct AntennaProgress {
     state: AntennaState,
     /// When the planner next looks for a scan for this antenna. That is the end of its last scan, or later if a search
-    /// has failed.
+    /// has failed or the antenna must save data.
     next_search_s: f64,
     /// Its last scan, if that may be made longer.
     extensible: Option<ExtensibleScan>,
@@ -98,6 +106,10 @@ struct Planner<'a> {
     covariance: Covariance<'a>,
     /// One for each antenna of the resources.
     antennas: Vec<AntennaProgress>,
+    /// One for each antenna of the resources.
+    budgets: Vec<DataBudget>,
+    /// With pairs, the end of the present or the last block of scans over the whole sky.
+    calibration_end_s: f64,
     /// One for each source of the resources.
     sources: Vec<SourceProgress>,
     /// In the order in which they were planned.
@@ -159,6 +171,8 @@ impl<'a> Planner<'a> {
             random: Random::new(task.plan.seed, Purpose::Schedule, random_stream),
             covariance: Covariance::new(task, sigma_at_snr_goal_ps, forecast),
             antennas: vec![AntennaProgress::default(); task.resources.antennas.len()],
+            budgets: (0..task.resources.antennas.len()).map(|antenna| DataBudget::new(task, antenna)).collect(),
+            calibration_end_s: 0.0,
             sources: vec![unobserved; task.resources.targets.len()],
             scans: Vec::new(),
             information: Vec::new(),
@@ -199,7 +213,7 @@ impl<'a> Planner<'a> {
             let first_free = free_antennas.min_by(|a, b| a.now_s.total_cmp(&b.now_s))?;
             let antenna = &self.task.resources.antennas[first_free.antenna];
             match antenna.end_of_down_time_at(self.task.start.after(first_free.now_s)) {
-                Some(end) => self.resume_after_down_time(first_free.antenna, end.seconds_since(self.task.start)),
+                Some(end) => self.resume_after_down_time(first_free, end.seconds_since(self.task.start)),
                 None if first_free.now_s < self.task.duration_s() => return Some(first_free),
                 None => return None,
             }
@@ -210,7 +224,8 @@ impl<'a> Planner<'a> {
     ///
     /// The antenna may then point anywhere, so it is first given time for its longest slew. Its last scan must not be
     /// lengthened to fill the gap, because the down time lies in that gap.
-    fn resume_after_down_time(&mut self, antenna: usize, end_s: f64) {
+    fn resume_after_down_time(&mut self, FreeAntenna { antenna, now_s }: FreeAntenna, end_s: f64) {
+        self.budgets[antenna].pause(end_s - now_s);
         let free_s = (end_s + Motion::of(self.task, antenna).longest_slew_s()).ceil();
         let progress = &mut self.antennas[antenna];
         progress.state.free_s = free_s;
@@ -225,15 +240,15 @@ impl<'a> Planner<'a> {
     /// best scan of a single source anywhere in the sky.
     ///
     /// Otherwise the goal is the angle between the sources of each pair, and all-sky scans serve to calibrate the
-    /// troposphere. Time is cut into periods of `CALIBRATION_PERIOD_S`. Each begins with scans of pairs, and ends with
-    /// all-sky scans. An antenna that can join no pair gets an all-sky scan with the antennas that no pair needs.
+    /// troposphere. Blocks of scans of pairs alternate with blocks of all-sky scans. An antenna that can join no pair
+    /// gets an all-sky scan with the antennas that no pair needs.
     fn add_next_scans(&mut self, first_free: FreeAntenna) -> bool {
         let task = self.task;
         if !task.has_pairs() {
             return self.add_all_sky_scan(first_free, &task.antennas);
         }
-        let share_of_period = (first_free.now_s / CALIBRATION_PERIOD_S).fract();
-        let is_calibration_time = share_of_period >= 1.0 - self.strategy.calibration_share;
+        self.start_calibration_if_due(first_free.now_s);
+        let is_calibration_time = first_free.now_s < self.calibration_end_s;
         if is_calibration_time && self.add_all_sky_scan(first_free, &task.antennas) {
             return true;
         }
@@ -242,6 +257,16 @@ impl<'a> Planner<'a> {
             // An all-sky scan with all antennas has just failed, so it is not tried again with fewer.
             PairOutcome::AntennaCannotJoin { .. } if is_calibration_time => false,
             PairOutcome::AntennaCannotJoin { spare_antennas } => self.add_all_sky_scan(first_free, &spare_antennas),
+        }
+    }
+
+    /// Starts a block of all-sky scans if the pairs have had their share of `CALIBRATION_PERIOD_S`. Long scans of a
+    /// weak pair overrun that share. The block then grows in proportion, so that both kinds of scan keep their shares.
+    fn start_calibration_if_due(&mut self, now_s: f64) {
+        let share = self.strategy.calibration_share;
+        let period_s = (now_s - self.calibration_end_s) / (1.0 - share);
+        if period_s >= CALIBRATION_PERIOD_S {
+            self.calibration_end_s = now_s + share * period_s.min(LONGEST_CALIBRATION_PERIOD_S);
         }
     }
 
@@ -304,6 +329,7 @@ impl<'a> Planner<'a> {
         let FeasibleScan { scan, states_after } = feasible;
         for (recording, state_after) in scan.recordings.iter().zip(states_after) {
             let state_before = self.state_at(recording.antenna, now_s);
+            self.budgets[recording.antenna].spend(recording.end_offset_s());
             self.extend_previous_scan(recording, &scan);
             let extensible = match lengthening {
                 // A longer scan must be checked against the axis limits and the cable wrap. That check replays the
@@ -311,9 +337,8 @@ impl<'a> Planner<'a> {
                 Lengthening::Allowed => Some(ExtensibleScan { index: self.scans.len(), state_before }),
                 Lengthening::Forbidden => None,
             };
-            // The search for this antenna's next scan is due when it is free again.
-            self.antennas[recording.antenna] =
-                AntennaProgress { state: state_after, next_search_s: state_after.free_s, extensible };
+            let next_search_s = state_after.free_s.max(self.budgets[recording.antenna].on_pace_s().floor());
+            self.antennas[recording.antenna] = AntennaProgress { state: state_after, next_search_s, extensible };
         }
         let source = &mut self.sources[scan.target];
         source.scan_count += 1;

@@ -141,7 +141,7 @@ mod tests {
         plan.set(&format!("sources.add=[{}]", sources.join(", "))).unwrap();
         plan.goal.pairs = (0..65).map(|pair| [2 * pair, 2 * pair + 1].map(|number| format!("P{number}"))).collect();
         let task = prepare_task(&plan).unwrap();
-        let strategy = Strategy { variance_power: 0.5, size_power: 0.3, calibration_share: 0.3 };
+        let strategy = Strategy { variance_power: 0.5, size_power: 0.3, calibration_share: 0.3, candidates: 12 };
         let mut planner = Planner::new(&task, strategy, 0, &[]);
 
         // The pairs have more sources than the matrix usually holds. They share none, so their arcs must share no unknown.

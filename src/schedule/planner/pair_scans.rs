@@ -5,8 +5,9 @@
 //! has a calibrator before and after each scan of a target.
 
 use super::feasibility::{FeasibleScan, ScanBounds};
+use super::integration::IntegrationTimes;
 use super::{FreeAntenna, LONGEST_WAIT_S, Lengthening, Planner};
-use crate::base::records::observing::ScheduledScan;
+use crate::base::records::observing::{ScheduledScan, pairs_of};
 use crate::model::network::CLOSE_PAIR_RAD;
 use crate::observables::baseline::arc_with_partials;
 use crate::parameters::source_coordinates::SourceCoordinates;
@@ -97,7 +98,7 @@ impl Planner<'_> {
             let spare = task.antennas.iter().copied().filter(|antenna| !needed_antennas.contains(antenna));
             return PairOutcome::AntennaCannotJoin { spare_antennas: spare.collect() };
         };
-        let uncalibrated = self.antennas_without_calibrator(&best);
+        let uncalibrated = self.antennas_without_calibrator(&best, first_free.now_s);
         if self.add_opening_scan(&best, &uncalibrated, first_free.now_s) {
             // The target follows at once, so that the calibrator's scan is not wasted.
             best.scans = self.simultaneous_scans(best.pair, &best.subnets, first_free.now_s);
@@ -112,8 +113,10 @@ impl Planner<'_> {
 
     /// The antennas that would switch to the target of a `chosen` pair from anything but one of its calibrators. Phase
     /// referencing interpolates the calibrators' phases, so it needs a calibrator before the target as well as after it.
+    /// A calibrator does not count if the antenna has since paused for longer than a scan, as it may to save data.
+    ///
     /// There are none if the pair has no target, or if twins observe both its sources at once.
-    fn antennas_without_calibrator(&self, chosen: &PairCandidate) -> Vec<usize> {
+    fn antennas_without_calibrator(&self, chosen: &PairCandidate, now_s: f64) -> Vec<usize> {
         let [target, partner] = chosen.pair;
         let Some(field) = self.task.sources.fields.iter().find(|field| field.target == target) else {
             return Vec::new();
@@ -124,7 +127,8 @@ impl Planner<'_> {
         let mut antennas: Vec<usize> = chosen.scans[0].scan.antennas().collect();
         antennas.retain(|&antenna| {
             let last_scan = self.scans.iter().rfind(|scan| scan.includes(antenna));
-            last_scan.is_none_or(|scan| !field.calibrators.contains(&scan.target))
+            let has_paused = now_s - self.antennas[antenna].state.free_s > chosen.scans[0].scan.length_s();
+            has_paused || last_scan.is_none_or(|scan| !field.calibrators.contains(&scan.target))
         });
         antennas
     }
@@ -211,10 +215,7 @@ impl Planner<'_> {
     /// first subnet, which observes the two sources in turn.
     fn form_subnets(&self, pair: [usize; 2], now_s: f64) -> Subnets {
         let mut subnets = Subnets::default();
-        for &antenna in &self.task.antennas {
-            if !self.can_join_pair(antenna, pair, now_s) {
-                continue;
-            }
+        for antenna in self.antennas_that_detect(pair, now_s) {
             if self.count_at_site_of(antenna, &subnets.first) > self.count_at_site_of(antenna, &subnets.second) {
                 subnets.second.push(antenna);
             } else {
@@ -227,11 +228,38 @@ impl Planner<'_> {
         subnets
     }
 
+    /// The antennas that can join a `pair` at `now_s`, and among which every baseline reaches its SNR goals on both
+    /// sources. The list grows from the most sensitive baseline between two sites, so that a weak source keeps the few
+    /// baselines that see it.
+    fn antennas_that_detect(&self, pair: [usize; 2], now_s: f64) -> Vec<usize> {
+        let mut antennas = self.task.antennas.clone();
+        antennas.retain(|&antenna| self.can_join_pair(antenna, pair, now_s));
+        let [on_first, on_second] =
+            pair.map(|source| IntegrationTimes::through_scan(self.task, source, &antennas, now_s));
+        let times = on_first.or_longer(&on_second);
+        let mut baselines: Vec<[usize; 2]> = pairs_of(&times.all_indices()).collect();
+        baselines.retain(|&[first, second]| !self.task.share_site(antennas[first], antennas[second]));
+        baselines.sort_by(|&a, &b| times.time_to_snr_goals_s(a).total_cmp(&times.time_to_snr_goals_s(b)));
+        let mut members = Vec::new();
+        for member in baselines.into_iter().flatten() {
+            if !members.contains(&member) && times.too_weak_baselines(member, &members) == 0 {
+                members.push(member);
+            }
+        }
+        // Each antenna observes both sources.
+        let both_scans_s =
+            2.0 * members.iter().map(|&member| times.time_on_source_s(member, &members)).fold(0.0, f64::max);
+        members.retain(|&member| self.budgets[antennas[member]].can_afford(both_scans_s));
+        members.sort_unstable();
+        members.into_iter().map(|member| antennas[member]).collect()
+    }
+
     /// Whether an antenna can take part in the scans of a `pair` of sources that are chosen at `now_s`. It must become
-    /// free soon enough for the other antennas to wait. It must also be able to slew to both sources, because it
-    /// observes each in turn.
+    /// free soon enough for the other antennas to wait, and must have data to spend. It must also be able to slew to
+    /// both sources, because it observes each in turn.
     fn can_join_pair(&self, antenna: usize, pair: [usize; 2], now_s: f64) -> bool {
         self.state_at(antenna, now_s).free_s <= now_s + LONGEST_WAIT_S
+            && self.budgets[antenna].may_join(now_s)
             && pair.iter().all(|&source| self.ready_antenna(antenna, source, now_s).is_some())
     }
 

@@ -8,9 +8,9 @@ use crate::base::records::observing::ScheduledScan;
 use crate::schedule::task::Interval;
 
 /// The factor on the merit of a scan that leaves twin antennas free to observe a second source at the same time.
-const FREE_TWINS_FACTOR: f64 = 2.0;
+const FREE_TWINS_FACTOR: f64 = 1.5;
 /// The factor on the merit of a scan that runs while the twins of its antennas observe another source.
-const SIMULTANEOUS_SCAN_FACTOR: f64 = 6.0;
+const SIMULTANEOUS_SCAN_FACTOR: f64 = 20.0;
 /// A twin counts as free for a second source if it has this long to slew. A choice: a fast antenna gets far in that
 /// time.
 const TWIN_SLEW_S: f64 = 30.0;
@@ -36,6 +36,41 @@ impl Planner<'_> {
         let with_free_twin =
             antennas.iter().filter(|&&antenna| self.has_free_twin(antenna, antennas, interval.start_s));
         if with_free_twin.count() >= 2 { FREE_TWINS_FACTOR } else { 1.0 }
+    }
+
+    /// Lets the twins of the antennas of the latest scan look for a scan at once, although they were waiting to save
+    /// data. They would otherwise miss the simultaneous pair. Nothing changes unless two such twins may observe at
+    /// `now_s`.
+    pub(super) fn wake_twins_of_latest_scan(&mut self, now_s: f64) {
+        let Some(scan) = self.scans.last() else { return };
+        let mut twins = self.task.antennas.clone();
+        twins.retain(|&twin| {
+            self.has_twin_in(twin, scan)
+                && self.antennas[twin].state.free_s < scan.start_s
+                && self.budgets[twin].may_join(now_s)
+        });
+        if self.task.span_two_sites(twins.iter().copied()) {
+            for twin in twins {
+                let progress = &mut self.antennas[twin];
+                progress.next_search_s = progress.state.free_s.max(now_s);
+            }
+        }
+    }
+
+    /// The factor that a scan by two antennas can expect on its merit, if it is chosen at `now_s`. It is above 1 if the
+    /// twins of both have a common scan that has not started yet.
+    pub(super) fn expected_simultaneity_bonus(&self, baseline: [usize; 2], now_s: f64) -> f64 {
+        let mut coming_scans = self.scans.iter().rev().take(RECENT_SCANS).filter(|scan| scan.start_s > now_s);
+        if coming_scans.any(|scan| baseline.iter().all(|&antenna| self.has_twin_in(antenna, scan))) {
+            SIMULTANEOUS_SCAN_FACTOR
+        } else {
+            1.0
+        }
+    }
+
+    /// Whether a `scan` has a twin of the `antenna`, and not that antenna itself.
+    fn has_twin_in(&self, antenna: usize, scan: &ScheduledScan) -> bool {
+        !scan.includes(antenna) && scan.antennas().any(|member| self.are_twins(member, antenna))
     }
 
     /// Whether a scan that is already `planned` and a candidate scan by `antennas` would observe their two sources at

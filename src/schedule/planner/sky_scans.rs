@@ -12,12 +12,9 @@ use crate::base::records::observing::{Antenna, SinElevation};
 use crate::base::units::Vec3;
 use crate::schedule::motion::Motion;
 
-/// So many sources are scored with the Kalman filter for each scan. A choice: each costs planning time, and sources
-/// further down the ranking are less likely to win.
-const MAX_CANDIDATES: usize = 20;
-/// At most so many sources are tried to find those, since some turn out to have no possible scan. A choice, which
-/// bounds the work.
-const MAX_TRIED_SOURCES: usize = 3 * MAX_CANDIDATES;
+/// For each candidate that is wanted, at most so many sources are tried, since some turn out to have no possible scan.
+/// A choice, which bounds the work.
+const TRIES_PER_CANDIDATE: usize = 3;
 /// A source is not observed again within this time: the troposphere in its direction would still be the same. A choice:
 /// it is the solver's interval of the wet delay.
 const REPEAT_INTERVAL_S: f64 = 1200.0;
@@ -38,11 +35,13 @@ struct Guess {
 struct Partner<'a> {
     antenna: &'a Antenna,
     elevation_limit: SinElevation,
+    /// What its baseline counts in the guess of a merit.
+    weight: f64,
 }
 
 impl<'a> Partner<'a> {
-    fn new(antenna: &'a Antenna) -> Self {
-        Self { antenna, elevation_limit: SinElevation::of_angle(antenna.min_elevation_rad) }
+    fn new(antenna: &'a Antenna, weight: f64) -> Self {
+        Self { antenna, elevation_limit: SinElevation::of_angle(antenna.min_elevation_rad), weight }
     }
 
     /// Whether a direction is above the antenna's elevation limit. This quick test ignores its horizon and its axes.
@@ -67,6 +66,7 @@ impl Planner<'_> {
             {
                 self.update_filter_and_record_information(&feasible.scan);
                 self.add_to_schedule(feasible, first_free.now_s, Lengthening::Allowed);
+                self.wake_twins_of_latest_scan(first_free.now_s);
                 return true;
             }
         }
@@ -78,7 +78,7 @@ impl Planner<'_> {
     /// Its merit is how much the scan would improve the source positions for each second of antenna time.
     ///
     /// Computing a merit is costly. So only a shortlist of poorly known, quickly observed sources is tried, and the
-    /// search stops at `MAX_CANDIDATES` candidates.
+    /// search stops at the strategy's number of candidates.
     fn ranked_candidates(&mut self, first_free: FreeAntenna, available: &[usize]) -> Vec<Candidate> {
         let shortlist = self.shortlist_of_sources(first_free, available);
         // The quantities whose variances are to be reduced.
@@ -86,7 +86,7 @@ impl Planner<'_> {
         let mut candidates = Vec::new();
         for source in shortlist {
             candidates.extend(self.best_scan_of_source(source, first_free, available, &mut objective));
-            if candidates.len() == MAX_CANDIDATES {
+            if candidates.len() == self.strategy.candidates {
                 break;
             }
         }
@@ -111,7 +111,7 @@ impl Planner<'_> {
             let no_repeat_interval_s = 0.0;
             sources = self.promising_sources(first_free, available, no_repeat_interval_s);
         }
-        sources.truncate(MAX_TRIED_SOURCES);
+        sources.truncate(TRIES_PER_CANDIDATE * self.strategy.candidates);
         sources
     }
 
@@ -130,9 +130,13 @@ impl Planner<'_> {
     ) -> Vec<usize> {
         let task = self.task;
         let itrs_from_gcrs = task.sky.itrs_from_gcrs(first_free.now_s);
-        let at_other_sites = available.iter().filter(|&&antenna| !task.share_site(antenna, first_free.antenna));
-        let partners: Vec<Partner> =
-            at_other_sites.map(|&antenna| Partner::new(&task.resources.antennas[antenna])).collect();
+        let mut partners = Vec::new();
+        for &antenna in available {
+            if !task.share_site(antenna, first_free.antenna) && self.budgets[antenna].may_join(first_free.now_s) {
+                let weight = self.expected_simultaneity_bonus([first_free.antenna, antenna], first_free.now_s);
+                partners.push(Partner::new(&task.resources.antennas[antenna], weight));
+            }
+        }
         let mut guesses = Vec::new();
         // `whole_sky` holds the sources to schedule, except those that the user wants observed in pairs.
         for &source in &task.sources.whole_sky {
@@ -149,8 +153,8 @@ impl Planner<'_> {
     }
 
     /// A cheap guess of the merit (benefit per second) of a scan of the `source`, for preselecting sources. It is
-    /// (priority × present variance of the source's position) × (number of `partners` that see it) / (time to slew and
-    /// observe). So poorly known sources that are quick to observe come first.
+    /// (priority × present variance of the source's position) × (weight of the `partners` that see it) / (time to slew
+    /// and observe). So poorly known sources that are quick to observe come first.
     ///
     /// The slew is that of `first_free`, the antenna for which the scan is being planned. `partners` are the distant
     /// antennas with which it could form a baseline. Returns `None` if `first_free` cannot slew to the source, or if
@@ -168,8 +172,9 @@ impl Planner<'_> {
         if antenna.sin_elevation(direction_itrs) < SinElevation::HORIZON {
             return None;
         }
-        let partner_count = partners.iter().filter(|partner| partner.may_see(direction_itrs)).count();
-        if partner_count == 0 {
+        let in_view = partners.iter().filter(|partner| partner.may_see(direction_itrs));
+        let weight_of_partners: f64 = in_view.map(|partner| partner.weight).sum();
+        if weight_of_partners == 0.0 {
             return None;
         }
         let state = self.state_at(first_free.antenna, first_free.now_s);
@@ -179,6 +184,8 @@ impl Planner<'_> {
         // The source's weight in the sum of variances that the planner minimises.
         let priority = self.source_weight(source);
         let variance_mas2 = self.covariance.source_variance_mas2(source);
-        Some(priority * variance_mas2 * partner_count as f64 / (ready_s - first_free.now_s + length_s))
+        let time_s =
+            ready_s - first_free.now_s + length_s * (1.0 + self.budgets[first_free.antenna].price(first_free.now_s));
+        Some(priority * variance_mas2 * weight_of_partners / time_s)
     }
 }

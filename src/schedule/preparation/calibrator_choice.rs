@@ -3,11 +3,10 @@
 //! The troposphere's error in an offset grows with the arc. A faint calibrator takes long scans, and so allows fewer.
 //! An error that is linear over the field cancels between calibrators on opposite sides.
 
-use super::fields::TARGETS_KEY;
-use super::visibility::{Visibility, has_common_view, visibility};
+use super::visibility::{Visibility, has_common_view, require_bright_enough, visibility};
 use crate::base::error::{Error, Result};
 use crate::base::records::FIELD_RADIUS_RAD;
-use crate::schedule::task::{Observability, Task};
+use crate::schedule::task::{Observability, TARGETS_KEY, Task};
 
 /// So many calibrators are proposed. Three are the fewest that can surround a target.
 const PROPOSED: usize = 3;
@@ -34,6 +33,7 @@ struct Candidate {
 ///
 /// Returns `Err` if the target or all other sources cannot be observed.
 pub fn propose(task: &Task, target: usize, allowed: &[usize]) -> Result<Vec<usize>> {
+    require_bright_enough(task, target)?;
     let candidates = match visibility(task, target) {
         Visibility::Observable(of_target) => shortlist(task, target, &of_target, allowed),
         Visibility::Hindered(obstacle) => return Err(obstacle.refusal_of(task.source_name(target))),

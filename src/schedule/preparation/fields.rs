@@ -7,12 +7,10 @@ use crate::base::error::{Error, Result};
 use crate::base::records::name_key;
 use crate::base::records::observing::{Flux, Target};
 use crate::base::units::{DEGREE_RAD, Direction, Vec3};
-use crate::schedule::task::{Field, Task};
+use crate::schedule::task::{Field, TARGETS_KEY, Task};
 use crate::settings::GivenTarget;
 use std::collections::BTreeSet;
 
-/// The setting that the messages name.
-pub const TARGETS_KEY: &str = "astrometry.targets";
 /// The flux density of a target for which neither the plan nor a catalogue has one. A choice: that of a faint
 /// geodetic source, which VGOS antennas detect in about a minute.
 const ASSUMED_FLUX_JY: f64 = 0.25;

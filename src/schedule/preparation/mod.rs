@@ -6,9 +6,10 @@
 //! 3. Group the antennas into sites, and check that they form a network (`network`).
 //! 4. Choose the sources (`sources`), by when the network sees each and how long it needs on it (`visibility`). They
 //!    include the targets (`fields`), for which calibrators are proposed if the plan names none (`calibrator_choice`).
-//! 5. Note the settings that have no effect (`unused_settings`).
+//! 5. Find how much each antenna may record (`data_limits`), and note the settings that have no effect (`unused_settings`).
 
 mod calibrator_choice;
+mod data_limits;
 mod fields;
 mod network;
 mod overrides;
@@ -19,6 +20,8 @@ mod template;
 mod unused_settings;
 mod visibility;
 
+pub use sources::leave_out_of_frame;
+
 use super::Plan;
 use super::task::{SESSION_SECTION_OF_PLAN, Sources, Task};
 use crate::base::error::{Error, Result};
@@ -28,6 +31,7 @@ use crate::earth::sky::Sky;
 use crate::formats::files::input::Inputs;
 use crate::formats::schedules::{Format, Template, catalogues, stays_a_name};
 use crate::simulate::limits;
+use ndarray::Array3;
 
 /// What a user can do if SEFDs or flux densities are unknown.
 const FIXED_LENGTH_ADVICE: &str =
@@ -76,8 +80,10 @@ pub fn prepare_task(plan: &Plan) -> Result<Task> {
         // A site is a group of co-located antennas.
         sites: network::group_into_sites(&resources, plan.network.site_radius_m),
         sky: Sky::new(start, end.seconds_since(start)),
+        snr_goals: snr_goal_table(&resources),
         sources: Sources::default(),
         mode: set_up::mode_name(template.as_ref(), &resources),
+        data_limits: Vec::new(),
         template,
         resources,
         start,
@@ -91,6 +97,8 @@ pub fn prepare_task(plan: &Plan) -> Result<Task> {
     task.notes.extend(set_up::notes(&task)?);
     task.assumptions.extend(set_up::assumptions(&task));
     task.notes.extend(network::notes(&task));
+    task.data_limits = data_limits::data_limits(&task);
+    task.notes.extend(data_limits::note_on_unknown_rates(&task));
     task.sources = sources::choose_sources(&mut task)?;
     task.notes.extend(unused_settings::notes(&task));
     Ok(task)
@@ -136,6 +144,12 @@ fn assumption_notes(template: &Template) -> Vec<String> {
         notes.push("The template gives no SNR goals, so they start from 20 in X band and 15 in any other.".into());
     }
     notes
+}
+
+/// The SNR goal by the two antennas and the band.
+fn snr_goal_table(resources: &Resources) -> Array3<f64> {
+    let shape = (resources.antennas.len(), resources.antennas.len(), resources.bands.len());
+    Array3::from_shape_fn(shape, |(first, second, band)| resources.snr_goal([first, second], band))
 }
 
 /// The most characters that the name of a new source may have in the planned file.

@@ -2,8 +2,8 @@
 //!
 //! A source that the network cannot observe is left out with a note. If the user has named it, the plan is refused.
 
-use super::fields::{self, TARGETS_KEY};
-use super::visibility::{Obstacle, Visibility, has_common_view, visibility};
+use super::fields;
+use super::visibility::{Obstacle, Visibility, has_common_view, require_bright_enough, visibility};
 use super::{longest_source_name, require_plain_name};
 use crate::base::error::{Error, Result};
 use crate::base::records::builder::MAX_SOURCES;
@@ -55,6 +55,10 @@ struct Assessment {
 /// the user named cannot be observed.
 pub fn choose_sources(task: &mut Task) -> Result<Sources> {
     let request = read_request(task)?;
+    let targets = request.fields.iter().map(|field| field.target);
+    for source in request.pairs.iter().flatten().copied().chain(targets) {
+        require_bright_enough(task, source)?;
+    }
     let assessment = assess(task, &request)?;
     let scheduled_pairs = scheduled_pairs(&request);
     for &pair in &scheduled_pairs {
@@ -62,7 +66,7 @@ pub fn choose_sources(task: &mut Task) -> Result<Sources> {
     }
     require_enough_sources(&assessment)?;
     for (obstacle, sources) in &assessment.left_out {
-        task.notes.push(left_out_note(task, sources, obstacle.words()));
+        task.assumptions.push(left_out_note(task, sources, obstacle.words()));
     }
 
     let mut whole_sky: Vec<usize> = assessment.observable.keys().copied().collect();
@@ -70,8 +74,8 @@ pub fn choose_sources(task: &mut Task) -> Result<Sources> {
     if !scheduled_pairs.is_empty() {
         whole_sky = choose_calibrators(task, whole_sky, &assessment.observable);
     }
-    let Request { pairs, fields, .. } = request;
-    Ok(Sources { pairs, fields, scheduled_pairs, whole_sky, observable: assessment.observable })
+    let Request { pairs, fields, named, .. } = request;
+    Ok(Sources { pairs, fields, scheduled_pairs, whole_sky, named, observable: assessment.observable })
 }
 
 /// The pairs to observe: the named ones, and each target with each of its calibrators.
@@ -91,10 +95,7 @@ fn require_common_view(task: &Task, pair: ScheduledPair) -> Result<()> {
     if has_common_view(task, pair.sources) {
         return Ok(());
     }
-    let setting = match pair.goal {
-        PairGoal::Arc => "goal.pairs",
-        PairGoal::Position => TARGETS_KEY,
-    };
+    let setting = pair.goal.setting();
     let [first, second] = pair.sources.map(|source| task.source_name(source));
     Err(Error::NoSolution(format!("{setting}: no two sites see both {first} and {second} at the same time")))
 }
@@ -132,7 +133,7 @@ fn choose_calibrators(
 /// effect, the user's own sources are registered in `task.resources`.
 ///
 /// The result also tells which requested sources the user named, because the plan is refused if a named source cannot
-/// be observed. Returns `Err` if a name or a pair is invalid.
+/// be observed. Returns `Err` if a name or a pair is invalid, or if a source of a pair is excluded.
 fn read_request(task: &mut Task) -> Result<Request> {
     let added = add_user_sources(task)?;
     fields::add_missing_targets(task)?;
@@ -141,6 +142,9 @@ fn read_request(task: &mut Task) -> Result<Request> {
     let only = names.find_all("sources.only", &task.plan.sources.only)?;
     let excluded = names.find_all("sources.exclude", &task.plan.sources.exclude)?;
     let pairs = names.find_pairs(&task.plan.goal.pairs)?;
+    if let Some(&source) = pairs.iter().flatten().find(|source| excluded.contains(source)) {
+        return Err(Error::Usage(format!("goal.pairs: {} is in sources.exclude", task.source_name(source))));
+    }
     let fields = fields::find_fields(task, &names, &only, &excluded)?;
     let paired: BTreeSet<usize> =
         pairs.iter().flatten().copied().chain(fields.iter().flat_map(Field::sources)).collect();
@@ -184,7 +188,7 @@ fn default_sources(task: &mut Task, paired: &BTreeSet<usize>) -> BTreeSet<usize>
     let cause = "the template observes it too seldom for a position; sources.only can name it";
     seldom_observed.retain(|source| !paired.contains(source));
     if !seldom_observed.is_empty() {
-        task.notes.push(left_out_note(task, &seldom_observed, cause));
+        task.assumptions.push(left_out_note(task, &seldom_observed, cause));
     }
     well_observed.into_iter().collect()
 }
@@ -352,6 +356,17 @@ fn spaced_calibrators(
         }
     }
     calibrators
+}
+
+/// Takes some `sources` out of the frame, for a `cause`. That is routine, unless the user has named one of them.
+pub fn leave_out_of_frame(task: &mut Task, sources: &[usize], cause: &str) {
+    task.sources.whole_sky.retain(|source| !sources.contains(source));
+    let note = left_out_note(task, sources, cause);
+    if sources.iter().any(|source| task.sources.named.contains(source)) {
+        task.notes.push(note);
+    } else {
+        task.assumptions.push(note);
+    }
 }
 
 /// A note that tells the user how many sources are left out of the schedule for one `cause`, and names the first few.

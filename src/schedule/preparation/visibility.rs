@@ -1,7 +1,7 @@
 //! When the network can observe a source, and how long its baselines need on it.
 
 use super::FIXED_LENGTH_ADVICE;
-use crate::base::error::Error;
+use crate::base::error::{Error, Result};
 use crate::base::records::observing::pairs_of;
 use crate::base::units::Vec3;
 use crate::math::statistics::median;
@@ -14,6 +14,8 @@ use std::collections::BTreeSet;
 const SAMPLING_S: f64 = 600.0;
 /// Even a short session is tested at this many times. A choice, which gives a session of one hour a test every 150 s.
 const FEWEST_SAMPLES: f64 = 24.0;
+/// What a user can do if a source misses the SNR goals.
+const WEAK_SOURCE_ADVICE: &str = "raise scans.max_length_s, or lower scans.snr_goals";
 
 /// Why a source cannot be observed, in the order in which the conditions are tested.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -42,10 +44,14 @@ impl Obstacle {
         self.refusal(&format!("{source_name} cannot be observed:"))
     }
 
-    /// The error that refuses a plan for this obstacle. The message is `opening`, then the reason, then advice if flux
-    /// densities are missing.
+    /// The error that refuses a plan for this obstacle. The message is `opening`, then the reason, then the keys that
+    /// would lift it.
     pub fn refusal(self, opening: &str) -> Error {
-        let advice = if self == Self::NoFlux { format!("; {FIXED_LENGTH_ADVICE}") } else { String::new() };
+        let advice = match self {
+            Self::NoFlux => format!("; {FIXED_LENGTH_ADVICE}"),
+            Self::TooWeak => format!("; {WEAK_SOURCE_ADVICE}"),
+            Self::NearSun | Self::NeverRises | Self::NoCommonView => String::new(),
+        };
         Error::NoSolution(format!("{opening} {}{advice}", self.words()))
     }
 }
@@ -103,10 +109,41 @@ fn find_times_with_enough_snr(task: &Task, source: usize) -> Visibility {
             times_s.push(time_s);
         }
     }
+    let detections = lengths_s.len();
     match median(lengths_s) {
-        Some(median_integration_s) => Visibility::Observable(Observability { times_s, median_integration_s }),
+        Some(median_integration_s) => {
+            Visibility::Observable(Observability { times_s, median_integration_s, detections })
+        }
         None => Visibility::Hindered(obstacle),
     }
+}
+
+/// Returns `Err` if a `source` that the session is for is too weak to get its share of the time. It is if no baseline
+/// reaches the SNR goals in the longest scan for more than half of the time in which two sites see it. The message
+/// gives the length of scan that would do.
+///
+/// A source that two sites never see, or whose flux density is unknown, passes here. [`visibility`] finds those.
+pub fn require_bright_enough(task: &Task, source: usize) -> Result<()> {
+    let shortest_times_s = sample_times_s(task).filter_map(|time_s| shortest_integration_s(task, source, time_s));
+    let longest_scan_s = task.resources.rules.longest_scan_s;
+    match median(shortest_times_s) {
+        Some(needed_s) if needed_s.is_finite() && needed_s > longest_scan_s => Err(Error::NoSolution(format!(
+            "{} is too weak: its best baseline typically needs {} s to reach the SNR goals, and the longest scan has \
+             {longest_scan_s} s; {WEAK_SOURCE_ADVICE}",
+            task.source_name(source),
+            needed_s.ceil()
+        ))),
+        _ => Ok(()),
+    }
+}
+
+/// The time that the most sensitive baseline between two sites needs on a `source` at `time_s`; `None` unless two sites
+/// see it then.
+fn shortest_integration_s(task: &Task, source: usize, time_s: f64) -> Option<f64> {
+    let direction_itrs = task.direction_itrs(source, time_s);
+    let antennas = antennas_that_see(task, &direction_itrs);
+    let baselines = pairs_of(&antennas).filter(|&[first, second]| !task.share_site(first, second));
+    baselines.map(|baseline| task.integration_time_s(baseline, source, &direction_itrs)).min_by(f64::total_cmp)
 }
 
 /// Whether, at some time of the session, two sites each see both sources of a `pair`. Co-located antennas count as one
