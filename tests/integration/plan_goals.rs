@@ -71,6 +71,18 @@ fn a_plan_records_no_more_than_its_template_for_its_length() {
 }
 
 #[test]
+fn a_template_whose_few_scans_leave_the_antennas_idle_sets_no_limit() {
+    let folder = Folder::new();
+    let sparse =
+        plan(&folder, "--set goal.pairs=[] --set scans.fixed_length_s=30 --set scans.max_data_tb=0.4", "first");
+    assert!((10.0..50.0).contains(&number(&sparse["scans"])), "{}", sparse["scans"]);
+    folder.run("schedule --set network.template=first/schedule.vex --set goal.trials=1 --out plan", &[]);
+    let summary = folder.summary("plan");
+    assert!(summary["assumptions"].to_string().contains("only a sketch"), "{}", summary["assumptions"]);
+    assert!(of_antennas(&summary, "data_tb").iter().all(|tb| (2.0..=4.0).contains(tb)), "{}", summary["antennas"]);
+}
+
+#[test]
 fn a_short_session_takes_no_more_sources_than_it_solves() {
     let folder = Folder::new();
     let sources: Vec<String> = (0..300)

@@ -1,7 +1,8 @@
 //! How much each antenna may record. Disks, shipping and the correlator's time limit a session as much as its length.
 
 use crate::base::records::observing::{Resources, Timetable};
-use crate::base::units::{DAY_S, HOUR_S, TERABYTE_BITS};
+use crate::base::units::{DAY_S, TERABYTE_BITS};
+use crate::formats::schedules::Template;
 use crate::schedule::task::{DataLimit, Task};
 
 /// What an antenna records in an operational VGOS day. The twelve antennas of VT7013, which VieSched++ planned with the
@@ -9,9 +10,10 @@ use crate::schedule::task::{DataLimit, Task};
 const OPERATIONAL_DAY_TB: f64 = 24.0;
 /// The share of an operational S/X day that an antenna records. The median in R1948 is 0.56.
 const OPERATIONAL_SHARE: f64 = 0.56;
-/// A template with fewer scans, in all or in an hour, is a sketch. Choices: an Intensive has some twenty scans.
-const FEWEST_SCANS: usize = 10;
-const FEWEST_SCANS_IN_AN_HOUR: f64 = 2.0;
+/// A template is a sketch if it has fewer scans than this, and no antenna records for this share of the time. Choices:
+/// in real sessions the busiest antenna records for a quarter of the time or more, and even a thin day has more scans.
+const SKETCH_SCANS: usize = 50;
+const SKETCH_SHARE: f64 = 0.1;
 
 /// The limit of each antenna of the resources. It is `scans.max_data_tb`, or else what the antenna records in the
 /// template, or else what it would record in an operational session. The last two are scaled to the session's length.
@@ -26,6 +28,21 @@ pub fn data_limits(task: &Task) -> Vec<DataLimit> {
         limits.push(DataLimit { recording_s, volume_tb: rate_tb_per_s.map(|rate| rate * recording_s) });
     }
     limits
+}
+
+/// A sentence that says where the limits come from; `None` if the user has set them.
+pub fn assumption(task: &Task) -> Option<String> {
+    if task.plan.scans.max_data_tb.is_some() {
+        return None;
+    }
+    let model = match &task.template {
+        Some(template) if is_sketch(template) => "an operational day, since the template's few scans are only a sketch",
+        Some(_) => "the template",
+        None => "an operational day",
+    };
+    Some(format!(
+        "No antenna records more in an hour, on average, than in {model}. scans.max_data_tb sets another limit."
+    ))
 }
 
 /// A note if `scans.max_data_tb` cannot be applied to some antennas.
@@ -46,10 +63,10 @@ fn rate_tb_per_s(resources: &Resources, antenna: usize) -> Option<f64> {
 /// The share of the time in which an antenna records as much as it does in the template; `None` if the template does
 /// not use it, or is only a sketch. If a bit rate is unknown, it is the share that the antenna spends on source there.
 fn share_in_template(task: &Task, antenna: usize) -> Option<f64> {
-    let template = &task.template.as_ref()?.timetable;
+    let template = &task.template.as_ref().filter(|template| !is_sketch(template))?.timetable;
     let in_template = template.resources.antenna(task.antenna_name(antenna))?;
     let recorded_s = recorded_s(template, in_template);
-    if is_sketch(template) || recorded_s <= 0.0 {
+    if recorded_s <= 0.0 {
         return None;
     }
     // The plan may have another mode than the template.
@@ -62,9 +79,11 @@ fn share_in_template(task: &Task, antenna: usize) -> Option<f64> {
 
 /// Whether a template has so few scans that they only show its network and its sources, and not the volume that is
 /// wanted.
-fn is_sketch(template: &Timetable) -> bool {
-    let scan_count = template.scans.len();
-    scan_count < FEWEST_SCANS || (scan_count as f64) < FEWEST_SCANS_IN_AN_HOUR * template.duration_s() / HOUR_S
+fn is_sketch(template: &Template) -> bool {
+    let timetable = &template.timetable;
+    let mut antennas = 0..timetable.resources.antennas.len();
+    let is_idle = antennas.all(|antenna| recorded_s(timetable, antenna) < SKETCH_SHARE * timetable.duration_s());
+    !template.is_session() || (timetable.scans.len() < SKETCH_SCANS && is_idle)
 }
 
 /// For how long an antenna records in all scans of a timetable.

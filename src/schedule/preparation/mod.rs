@@ -98,6 +98,7 @@ pub fn prepare_task(plan: &Plan) -> Result<Task> {
     task.assumptions.extend(set_up::assumptions(&task));
     task.notes.extend(network::notes(&task));
     task.data_limits = data_limits::data_limits(&task);
+    task.assumptions.extend(data_limits::assumption(&task));
     task.notes.extend(data_limits::note_on_unknown_rates(&task));
     task.sources = sources::choose_sources(&mut task)?;
     task.notes.extend(unused_settings::notes(&task));
