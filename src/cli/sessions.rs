@@ -1,6 +1,6 @@
 //! The arguments that `run`, `reduce` and `stack` share.
 
-use super::settings::{Overrides, split_toml_or};
+use super::settings::{Overrides, is_toml, split_toml_or};
 use arcframe::{Config, Error, Method, Result};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use std::path::PathBuf;
@@ -9,6 +9,7 @@ use std::path::PathBuf;
 #[derive(clap::Args)]
 pub struct SessionArguments {
     /// A TOML file, sessions (vgosDB, VDA, NGS, CSV or AIPS SN; folders; patterns), or both [default: pipeline.toml].
+    /// Files of edits, as a report saves them, may follow.
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
     /// A method to use; may be repeated.
@@ -33,8 +34,13 @@ fn method_parser() -> impl TypedValueParser<Value = Method> {
 
 impl SessionArguments {
     pub fn config(self) -> Result<Config> {
-        let (file, sessions) = split_toml_or(&self.files, "pipeline.toml")?;
+        let (edits, files): (Vec<PathBuf>, Vec<PathBuf>) =
+            self.files.into_iter().partition(|path| is_toml(path) && Config::is_file_of_edits(path));
+        let (file, sessions) = split_toml_or(&files, "pipeline.toml")?;
         let mut config = self.overrides.config(file)?;
+        for path in edits {
+            config.add_edits(path)?;
+        }
         if !sessions.is_empty() {
             config.run.sessions = sessions;
         }

@@ -46,6 +46,6 @@ pub fn split_toml(paths: &[PathBuf]) -> Result<(Option<&Path>, Vec<PathBuf>)> {
     }
 }
 
-fn is_toml(path: &Path) -> bool {
+pub fn is_toml(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"))
 }

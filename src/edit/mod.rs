@@ -85,12 +85,17 @@ impl Edited {
     ///
     /// Breaks that `editing.suppress_breaks` names are left out. Returns `None` if no break remains.
     pub fn found_breaks_toml(&self) -> Option<String> {
+        self.found_breaks_in("editing")
+    }
+
+    /// The same as tables of this `section`, which is `edits` in a file of edits.
+    pub(crate) fn found_breaks_in(&self, section: &str) -> Option<String> {
         let mut text = String::new();
         for decision in self.decisions() {
             if let Decision::BreakFound { station, epoch_utc, suppressed: false, .. } = decision
                 && let Ok(keys) = toml::to_string(&GivenBreak::new(station, *epoch_utc))
             {
-                text += &format!("[[editing.clock_breaks]]\n{keys}");
+                text += &format!("[[{section}.clock_breaks]]\n{keys}");
             }
         }
         if text.is_empty() { None } else { Some(text) }

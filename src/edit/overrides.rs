@@ -73,6 +73,16 @@ impl Overrides<'_> {
         found
     }
 
+    /// For each source, whether it has this name. If none has, that is recorded with the `key` that gave the name.
+    fn find_sources(&mut self, name: &str, key: &'static str) -> Option<Vec<bool>> {
+        let is_named: Vec<bool> = self.session.sources.iter().map(|source| has_name(source, name)).collect();
+        if !is_named.contains(&true) {
+            self.edits.decisions.push(Decision::UnknownSource { source: name.into(), key });
+            return None;
+        }
+        Some(is_named)
+    }
+
     /// Records it if the session lacks a station that the settings name under `key`, so that a misspelt name shows in
     /// the report.
     fn note_if_unknown(&mut self, name: &str, key: &'static str) {
@@ -138,11 +148,7 @@ impl Overrides<'_> {
     /// because one settings file serves many sessions.
     fn exclude_source(&mut self, name: &str) {
         let session = self.session;
-        let is_excluded: Vec<bool> = session.sources.iter().map(|source| has_name(source, name)).collect();
-        if !is_excluded.contains(&true) {
-            self.edits.decisions.push(Decision::UnknownSource { source: name.into(), key: "exclude_sources" });
-            return;
-        }
+        let Some(is_excluded) = self.find_sources(name, "exclude_sources") else { return };
         let delays = self.drop_where(Reason::ExcludedSource, |observation| is_excluded[session.source_of(observation)]);
         self.edits.decisions.push(Decision::SourceExcluded { source: name.into(), delays });
     }
@@ -164,25 +170,29 @@ impl Overrides<'_> {
 
     /// Drops the observations in a time span from `editing.exclude_spans`, and records their number for the report.
     ///
-    /// If the span names a station, only that station's observations are dropped, and none if the session lacks the
-    /// station. Returns `Err` if the span ends before it starts.
+    /// If the span names stations or a source, only the observations that have all of them are dropped, and none if the
+    /// session lacks one. Returns `Err` if the span ends before it starts.
     fn exclude_span(&mut self, span: &GivenSpan) -> Result<()> {
         let (session, from, to) = (self.session, span.from, span.to);
         if to < from {
             let cause = format!("the span from {from} to {to} ends before it starts");
             return Err(Error::input(&session.path, "editing.exclude_spans", cause));
         }
-        let mut only_station = None;
-        if let Some(name) = &span.station {
-            let Some(station) = self.find_station(name, "exclude_spans") else { return Ok(()) };
-            only_station = Some(station);
+        let names: Vec<&str> = [&span.station, &span.other_station].into_iter().flatten().map(String::as_str).collect();
+        let stations: Option<Vec<usize>> = names.iter().map(|name| self.find_station(name, "exclude_spans")).collect();
+        let Some(stations) = stations else { return Ok(()) };
+        let mut is_source = vec![true; session.sources.len()];
+        if let Some(name) = &span.source {
+            let Some(named) = self.find_sources(name, "exclude_spans") else { return Ok(()) };
+            is_source = named;
         }
         let delays = self.drop_where(Reason::ExcludedSpan, |observation| {
             (from..=to).contains(&session.epoch_of(observation))
-                && only_station.is_none_or(|station| observation.stations.contains(&station))
+                && stations.iter().all(|station| observation.stations.contains(station))
+                && is_source[session.source_of(observation)]
         });
-        let station = span.station.clone();
-        self.edits.decisions.push(Decision::SpanExcluded { station, from_utc: from, to_utc: to, delays });
+        let (station, source) = (if names.is_empty() { None } else { Some(names.join("–")) }, span.source.clone());
+        self.edits.decisions.push(Decision::SpanExcluded { station, source, from_utc: from, to_utc: to, delays });
         Ok(())
     }
 

@@ -4,7 +4,7 @@ use super::html::Section;
 use super::terminal::reasons_for_dropping;
 use super::text::{TextRow, figure};
 use crate::base::messages::Reason;
-use crate::base::records::{SessionData, add_once};
+use crate::base::records::{ClockBreak, SessionData, add_once};
 use crate::base::time::{Epoch, J2000_MJD};
 use crate::base::units::{HOUR_S, MAS_RAD, Measured, PS_S, YEAR_DAYS};
 use crate::solve::{Estimates, SourceEstimate};
@@ -26,6 +26,7 @@ struct Residuals<'a> {
     sources: Vec<&'a str>,
     statuses: Vec<String>,
     scans: Vec<Scan>,
+    clock_breaks: Vec<Break>,
     /// From here on, each list has an item for every observation.
     scan: Vec<usize>,
     ends: [Vec<usize>; 2],
@@ -38,6 +39,12 @@ struct Scan {
     epoch: String,
     hours: f64,
     source: usize,
+}
+
+#[derive(Serialize)]
+struct Break {
+    station: usize,
+    hours: f64,
 }
 
 #[derive(Serialize)]
@@ -60,19 +67,20 @@ pub fn year(mjd: f64) -> f64 {
 }
 
 /// The delay residuals of the methods that have them, and the largest of the first as a table.
-pub fn residuals(session: &SessionData, solutions: &[&Estimates]) -> Section {
+pub fn residuals(session: &SessionData, breaks: &[ClockBreak], solutions: &[&Estimates]) -> Section {
     let section = Section::new("Find a bad point");
     let mut solutions = solutions.to_vec();
     solutions.retain(|solution| solution.wrms_delay_s().is_some());
     let (Some(first), Some((start, _))) = (solutions.first(), session.span()) else { return section };
     section
-        .residuals(&Residuals::new(session, &solutions, start))
-        .folded_table(&format!("The largest residuals of {}", first.method), largest(session, first))
+        .residuals(&Residuals::new(session, breaks, &solutions, start))
+        .folded_table(&format!("The {LISTED} largest residuals of {}", first.method), largest(session, first))
+        .in_file(format!("{}/residuals.csv", first.method))
 }
 
 impl<'a> Residuals<'a> {
     /// There must be at least one solution.
-    fn new(session: &'a SessionData, solutions: &[&Estimates], start: Epoch) -> Self {
+    fn new(session: &'a SessionData, breaks: &[ClockBreak], solutions: &[&Estimates], start: Epoch) -> Self {
         // Sessions that are solved together may each have the same antenna, which the page shows as one.
         let mut stations = Vec::new();
         let mut shown_as = Vec::new();
@@ -88,12 +96,17 @@ impl<'a> Residuals<'a> {
             hours: rounded(scan.epoch.seconds_since(start) / HOUR_S, 1e5),
             source: scan.source,
         });
+        let clock_breaks = breaks.iter().map(|each| Break {
+            station: shown_as[each.station],
+            hours: rounded(each.epoch.seconds_since(start) / HOUR_S, 1e5),
+        });
         let (observations, residuals) = (&session.observations, &solutions[0].residuals);
         Self {
             stations,
             sources: session.sources.iter().map(|source| source.name.as_str()).collect(),
             statuses,
             scans: scans.collect(),
+            clock_breaks: clock_breaks.collect(),
             scan: observations.iter().map(|observation| observation.scan).collect(),
             ends: [0, 1]
                 .map(|end| observations.iter().map(|observation| shown_as[observation.stations[end]]).collect()),
@@ -169,9 +182,10 @@ pub fn sources(solutions: &[&Estimates]) -> Section {
     };
     Section::new(format!("Sources: {}", best.method))
         .sources(source_heading().above(best.sources.iter().map(source_row)))
+        .in_file(format!("{}/sources.csv", best.method))
 }
 
-/// The sources of the most precise frame, with their histories: a table, and the positions that sources.js plots.
+/// The sources of the most precise frame, with their histories: a table, and the positions that histories.js plots.
 pub fn histories(solutions: &[GlobalSolution]) -> Section {
     let Some(best) = solutions.iter().min_by_key(|solution| solution.method.precision_rank()) else {
         return Section::default();
@@ -190,6 +204,8 @@ pub fn histories(solutions: &[GlobalSolution]) -> Section {
     Section::new(format!("Sources and their histories: {}", best.method))
         .histories(&json!({ "sessions": sessions, "sources": sources }))
         .sources(rows)
+        .in_file(format!("{}/sources.csv", best.method))
+        .in_file(format!("{}/histories.csv", best.method))
 }
 
 /// A source's number of sessions, and its wander, its speed and its largest jump where those are known.

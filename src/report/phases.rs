@@ -1,15 +1,12 @@
 //! The page's section on phases: what was resolved, phase less group delay on each baseline, and the jumps.
 
-use super::html::{Chart, Figure, Mark, Section};
+use super::html::{PlotOption, Section, Series, TimePlot, menu_of_plots};
 use super::text::{TextRow, figure};
 use crate::base::records::{PhaseJump, unordered};
 use crate::base::units::HOUR_S;
 use crate::math::statistics::robust::scatter;
 use crate::model::Prefit;
 use std::collections::BTreeMap;
-
-/// So many baselines are plotted, those with the most phases. A choice: all of a network of twelve antennas.
-const MOST_PLOTTED: usize = 66;
 
 /// One baseline's phases less its group delays, each as hours from the start and cycles.
 #[derive(Default)]
@@ -36,16 +33,8 @@ pub fn sections(prefit: &Prefit) -> [Section; 2] {
         .folded_table("Every baseline", heading.above(rows))
         .text(phases.remarks.iter().map(ToString::to_string));
 
-    let mut plotted = Vec::from_iter(&baselines);
-    plotted
-        .sort_by_key(|(_, of_baseline)| std::cmp::Reverse(of_baseline.resolved.len() + of_baseline.unresolved.len()));
-    let mut legend = "The antennas' offsets and jumps are taken out. residuals.csv has every value.".to_owned();
-    if plotted.len() > MOST_PLOTTED {
-        legend += &format!(" Only the {MOST_PLOTTED} baselines with the most phases are plotted.");
-    }
-    let figures =
-        plotted.iter().take(MOST_PLOTTED).filter_map(|&(&ends, of_baseline)| plot(name_of(prefit, ends), of_baseline));
-    [summary, plots.text([legend]).figures(figures)]
+    let options = baselines.iter().map(|(&ends, of_baseline)| plot(name_of(prefit, ends), of_baseline));
+    [summary, plots.figures(menu_of_plots("Baseline", options))]
 }
 
 /// Sorts the phases by baseline. Each baseline runs from its station with the lower index, whichever way it was observed.
@@ -85,10 +74,11 @@ fn jump_row(prefit: &Prefit, jump: &PhaseJump) -> TextRow {
     TextRow::new(&prefit.session.stations[jump.station].name, cells)
 }
 
-/// One baseline against time; `None` if it has no phases.
-fn plot(name: String, baseline: &BaselinePhases) -> Option<Figure> {
-    Chart::new("time from the start (h)", "phase − group (cycles)")
-        .trace("resolved", Mark::Dots, baseline.resolved.iter().copied())
-        .trace("not resolved", Mark::Dots, baseline.unresolved.iter().copied())
-        .figure(name)
+/// One baseline against time.
+fn plot(name: String, baseline: &BaselinePhases) -> PlotOption {
+    let caption = "The antennas' offsets and jumps are taken out. residuals.csv has every value.";
+    let plot = TimePlot::new("time from the start (h)", "phase − group (cycles)", caption)
+        .with(Series::dots("resolved", baseline.resolved.iter().copied()))
+        .with(Series::dots("not resolved", baseline.unresolved.iter().copied()));
+    PlotOption { name, plots: vec![plot] }
 }

@@ -1,22 +1,26 @@
 //! `report.html` of a run.
 
 use super::answer::Answer;
-use super::html::{Arrow, Chart, Figure, MappedStation, Mark, Page, Section, sky_map, station_map};
+use super::html::{
+    Arrow, Chart, Figure, MappedStation, Mark, Page, Section, Series, TimePlot, TimePoint, sky_map, station_map,
+};
 use super::targets::Targets;
 use super::text::{TextRow, figure};
 use super::{agreement, explore, headline, phases, terminal, warnings};
-use crate::base::records::SessionData;
+use crate::base::records::{ClockBreak, SessionData};
 use crate::base::time::Epoch;
 use crate::base::units::{HOUR_S, MAS_RAD, Measured, PS_S};
 use crate::solve::agreement::FramePair;
 use crate::solve::{BaselineEstimate, Estimates, Run, StationSeries, WindowEstimate};
 
 const TIME_AXIS: &str = "time from the start (h)";
-const FOUND_BREAKS: &str = "To keep the clock breaks that were found, paste this at the end of your TOML file:";
+const FOUND_BREAKS: &str =
+    "To keep the clock breaks that were found, save these lines as edits.toml, and run it beside your settings:";
 
 /// The answer and the figures that most readers want, then the details, folded.
 pub fn page(run: &Run, pairs: &[FramePair], answer: &Answer, targets: &Targets) -> Page {
     let (session, edited, solutions) = (run.corrected().session().data(), run.corrected().edited(), &run.estimates());
+    let breaks = &run.corrected().prefit().editing.clock_breaks;
     let mut sections = vec![
         targets.leading_section(),
         targets.details(),
@@ -27,7 +31,7 @@ pub fn page(run: &Run, pairs: &[FramePair], answer: &Answer, targets: &Targets) 
         .extend(run.solutions().iter().take(1).flat_map(|solution| phases::sections(solution.corrected().prefit())));
     sections.extend([
         network(session),
-        explore::residuals(session, solutions),
+        explore::residuals(session, breaks, solutions),
         dropped(solutions),
         frames(pairs),
         explore::sources(solutions),
@@ -35,11 +39,11 @@ pub fn page(run: &Run, pairs: &[FramePair], answer: &Answer, targets: &Targets) 
     let mut details: Vec<Section> = solutions.iter().map(|solution| residuals(session, solution)).collect();
     details.extend([
         orientation(session, solutions),
-        calibration(session, solutions),
+        calibration(session, breaks, solutions),
         arcs(solutions),
         Section::new("Editing")
             .text(edited.decisions().iter().map(ToString::to_string))
-            .code(FOUND_BREAKS, edited.found_breaks_toml()),
+            .code(FOUND_BREAKS, edited.found_breaks_in("edits")),
         Section::new("Notes on the input and the model").text(run.notes().map(ToString::to_string)),
     ]);
     sections.extend(details.into_iter().map(Section::folded));
@@ -88,7 +92,7 @@ pub fn frames(pairs: &[FramePair]) -> Section {
         return section;
     }
     let maps = pairs.iter().filter(|pair| !pair.same_data).filter_map(map_of_differences);
-    section.table(agreement::rows(pairs)).text(agreement::legend()).figures(maps)
+    section.table(agreement::rows(pairs)).in_file("comparison.csv").text(agreement::legend()).figures(maps)
 }
 
 fn map_of_differences(pair: &FramePair) -> Option<Figure> {
@@ -100,13 +104,18 @@ fn map_of_differences(pair: &FramePair) -> Option<Figure> {
     sky_map(&arrows.collect::<Vec<_>>(), &format!("{} − {}, rotation removed.", pair.first, pair.second))
 }
 
-/// A method's fit on each baseline, and its residuals in four plots. It is empty for a method that fits no delays.
+/// A method's fit on each baseline, and its residuals in three plots. It is empty for a method that fits no delays.
 fn residuals(session: &SessionData, solution: &Estimates) -> Section {
     let section = Section::new(format!("Delay residuals: {}", solution.method));
-    let (Some((start, _)), Some(_)) = (session.span(), solution.wrms_delay_s()) else { return section };
+    if solution.wrms_delay_s().is_none() {
+        return section;
+    }
     let heading = TextRow::new("baseline", ["length (km)", "delays", "weighted rms (ps)", "stretch ΔB (10⁻⁹)"]);
     let rows = solution.baselines.iter().map(|baseline| baseline_row(session, baseline));
-    section.folded_table("Every baseline", heading.above(rows)).figures(residual_plots(session, solution, start))
+    section
+        .folded_table("Every baseline", heading.above(rows))
+        .in_file(format!("{}/baselines.csv", solution.method))
+        .figures(residual_plots(solution))
 }
 
 fn baseline_row(session: &SessionData, baseline: &BaselineEstimate) -> TextRow {
@@ -120,15 +129,14 @@ fn baseline_row(session: &SessionData, baseline: &BaselineEstimate) -> TextRow {
     TextRow::new(&format!("{first} – {second}"), cells)
 }
 
-/// The residuals of the used delays by time, by elevation and by baseline, and their distribution.
-fn residual_plots(session: &SessionData, solution: &Estimates, start: Epoch) -> Vec<Figure> {
-    let (mut by_time, mut by_elevation, mut normalised) = (Vec::new(), Vec::new(), Vec::new());
-    for (observation, residual) in session.observations.iter().zip(&solution.residuals) {
+/// The residuals of the used delays by elevation and by baseline, and their distribution.
+fn residual_plots(solution: &Estimates) -> Vec<Figure> {
+    let (mut by_elevation, mut normalised) = (Vec::new(), Vec::new());
+    for residual in &solution.residuals {
         if let Some(Measured { value, sigma }) = residual.delay_s
             && residual.dropped.is_none()
         {
             let [first_rad, second_rad] = residual.elevations_rad;
-            by_time.push([session.epoch_of(observation).seconds_since(start) / HOUR_S, value / PS_S]);
             by_elevation.push([first_rad.min(second_rad).to_degrees(), value / PS_S]);
             normalised.push(value / sigma);
         }
@@ -136,12 +144,13 @@ fn residual_plots(session: &SessionData, solution: &Estimates, start: Epoch) -> 
     let by_length =
         solution.baselines.iter().filter_map(|baseline| Some([baseline.length_m / 1e3, baseline.wrms_delay_s? / PS_S]));
     let plots = [
-        Chart::new(TIME_AXIS, "residual (ps)").trace("", Mark::Dots, by_time).figure("By time."),
-        Chart::new("lower elevation (°)", "residual (ps)").trace("", Mark::Dots, by_elevation).figure("By elevation."),
+        Chart::new("lower elevation (°)", "residual (ps)")
+            .trace("", Mark::Dots, by_elevation)
+            .figure("The delays in use, by elevation."),
         Chart::new("baseline length (km)", "weighted rms (ps)").trace("", Mark::Dots, by_length).figure("By baseline."),
         Chart::new("residual (errors)", "delays (count)")
             .histogram("", normalised, -5.0..5.0, 50)
-            .figure("In units of their errors."),
+            .figure("In units of their errors. Any beyond five count in the outer classes."),
     ];
     plots.into_iter().flatten().collect()
 }
@@ -163,23 +172,27 @@ const ANGLE_PLOTS: [AnglePlot; 3] = [
 ];
 
 impl AnglePlot {
-    /// The angle in each window of time, between two lines that show its error.
+    /// The angle in each window of time, with its error.
     fn figure(&self, windows: &[&WindowEstimate], start: Epoch) -> Option<Figure> {
-        let (mut estimate, mut above, mut below) = (Vec::new(), Vec::new(), Vec::new());
+        let mut points = Vec::new();
         for window in windows {
             let (value, sigma) = (window.from_trend[self.axis], window.from_trend_sigma[self.axis]);
             if sigma < self.largest_sigma {
-                let hours = window.epoch.seconds_since(start) / HOUR_S;
-                estimate.push([hours, value / self.unit]);
-                above.push([hours, (value + sigma) / self.unit]);
-                below.push([hours, (value - sigma) / self.unit]);
+                let time = window.epoch.seconds_since(start) / HOUR_S;
+                points.push(TimePoint {
+                    time,
+                    value: value / self.unit,
+                    sigma: sigma / self.unit,
+                    name: String::new(),
+                });
             }
         }
-        Chart::new(TIME_AXIS, self.label)
-            .trace("estimate", Mark::Dots, estimate)
-            .trace("plus its error", Mark::Line, above)
-            .trace("minus its error", Mark::Line, below)
-            .figure("From arc-network, less the model and a straight line.")
+        let mut caption = "From arc-network, less the model and a straight line.".to_owned();
+        if points.len() < windows.len() {
+            caption +=
+                &format!(" {} values that the network does not determine are left out.", windows.len() - points.len());
+        }
+        TimePlot::new(TIME_AXIS, self.label, caption).with(Series::dots("", points)).figure()
     }
 }
 
@@ -191,26 +204,29 @@ fn orientation(session: &SessionData, solutions: &[&Estimates]) -> Section {
     section.figures(ANGLE_PLOTS.iter().filter_map(|plot| plot.figure(&windows, start)))
 }
 
-/// The clocks and wet delays of the first method that fits delays.
-fn calibration(session: &SessionData, solutions: &[&Estimates]) -> Section {
+/// The clocks and wet delays of the first method that fits delays, with the clock `breaks`.
+fn calibration(session: &SessionData, breaks: &[ClockBreak], solutions: &[&Estimates]) -> Section {
     let section = Section::new("Clocks and wet delays");
     let Some(solution) = solutions.iter().find(|solution| solution.wrms_delay_s().is_some()) else { return section };
+    let Some((start, _)) = session.span() else { return section };
     let method = solution.method;
-    let clocks = station_chart(session, &solution.clocks, "clock (ps)");
-    let wet_delays = station_chart(session, &solution.wet_delays, "wet zenith delay (ps)");
-    section
-        .figures(clocks.figure(format!("Clocks of {method}, without polynomials and breaks.")))
-        .figures(wet_delays.figure(format!("Wet delays of {method}.")))
+    let caption = format!("Clocks of {method}, without their polynomials and the steps of their breaks.");
+    let mut clocks = with_stations(TimePlot::new(TIME_AXIS, "clock (ps)", caption), session, &solution.clocks);
+    for each in breaks {
+        let station = &session.stations[each.station].name;
+        clocks = clocks.event(each.epoch.seconds_since(start) / HOUR_S, format!("break at {station}"), Some(station));
+    }
+    let wet_delays = TimePlot::new(TIME_AXIS, "wet zenith delay (ps)", format!("Wet delays of {method}."));
+    section.figures(clocks.figure()).figures(with_stations(wet_delays, session, &solution.wet_delays).figure())
 }
 
-/// A delay against time, with a line for each station.
-fn station_chart(session: &SessionData, stations: &[StationSeries], label: &'static str) -> Chart {
-    let mut chart = Chart::new(TIME_AXIS, label);
+/// Adds to a `plot` a line for the delay of each station.
+fn with_stations(mut plot: TimePlot, session: &SessionData, stations: &[StationSeries]) -> TimePlot {
     for series in stations {
         let points = series.nodes.iter().map(|node| [node.time_s / HOUR_S, node.delay_s / PS_S]);
-        chart = chart.trace(&session.stations[series.station].name, Mark::Line, points);
+        plot = plot.with(Series::line(&session.stations[series.station].name, points).of_subject());
     }
-    chart
+    plot
 }
 
 /// Histograms of each method's arcs: of their lengths, and of their residuals.
@@ -225,9 +241,11 @@ fn arcs(solutions: &[&Estimates]) -> Section {
         lengths = lengths.histogram(name, arcs_rad.map(|arc_rad| arc_rad.value.to_degrees()), 0.0..180.0, 36);
         residuals = residuals.histogram(name, normalised, -5.0..5.0, 50);
     }
-    Section::new("Arcs")
-        .figures(lengths.figure("Lengths."))
-        .figures(residuals.figure("Residuals in units of their errors."))
+    Section::new("Arcs").figures(lengths.figure("Lengths.")).figures(
+        residuals.figure(
+            "Residuals in units of their errors, without outliers. Any beyond five count in the outer classes.",
+        ),
+    )
 }
 
 fn dropped(solutions: &[&Estimates]) -> Section {

@@ -42,7 +42,7 @@ pub struct EditingOptions {
     pub exclude_sources: Vec<String>,
     /// Baselines to leave out, each `{ station_1 = "WETTZELL", station_2 = "WETTZ13N" }`, in either order.
     pub exclude_baselines: Vec<GivenBaseline>,
-    /// Times to leave out, each `{ from = "2020-04-07T01:00:00", to = "2020-04-07T02:00:00" }`, with a `station` for that one only.
+    /// Times to leave out, each `{ from = "2020-04-07T01:00:00", to = "2020-04-07T02:00:00" }`, with a `station`, an `other_station` or a `source` for their observations only.
     pub exclude_spans: Vec<GivenSpan>,
     /// Stations whose cable calibration is not applied.
     pub ignore_cables: Vec<String>,
@@ -163,6 +163,10 @@ pub struct GivenSpan {
     pub to: Epoch,
     /// The station's name. Unset: all stations.
     pub station: Option<String>,
+    /// A second station. Only the baseline between the two is then left out.
+    pub other_station: Option<String>,
+    /// The source's name. Unset: all sources.
+    pub source: Option<String>,
 }
 
 impl GivenBreak {
@@ -189,6 +193,6 @@ impl GivenBaseline {
 impl GivenSpan {
     /// A span of time at one station, or at all.
     pub fn new(from: Epoch, to: Epoch, station: Option<&str>) -> Self {
-        Self { from, to, station: station.map(String::from) }
+        Self { from, to, station: station.map(String::from), other_station: None, source: None }
     }
 }

@@ -20,6 +20,7 @@ mod astrometry;
 mod combine;
 mod compare;
 mod editing;
+mod edits;
 mod file;
 mod frames;
 mod global;

@@ -137,13 +137,16 @@ pub enum Decision {
     },
     /// The settings exclude a span of time.
     #[display(
-        "The configuration excludes {} from {from_utc} to {to_utc}: {delays} delays.",
-        station.as_deref().unwrap_or("all stations")
+        "The configuration excludes {}{} from {from_utc} to {to_utc}: {delays} delays.",
+        station.as_deref().unwrap_or("all stations"),
+        source.as_ref().map_or(String::new(), |source| format!(" on {source}"))
     )]
     #[non_exhaustive]
     SpanExcluded {
-        /// The antenna; `None` for all.
+        /// The antenna, or the two of a baseline; `None` for all.
         station: Option<String>,
+        /// The source; `None` for all.
+        source: Option<String>,
         /// The start of the span.
         from_utc: Epoch,
         /// The end of the span.

@@ -88,7 +88,8 @@ impl Bundle {
 
     /// Adds what every command writes. The results are a run's, unless [`Self::of`] named another command.
     pub fn finish(mut self, page: Page, resolved: String, summary: Value) -> Result<Self> {
-        self.add("report.html", page.render()?);
+        let files: Vec<&Path> = self.names().collect();
+        self.add("report.html", page.render(&files)?);
         self.add("resolved.toml", resolved);
         Ok(Self { summary: Some(summary), command: self.command.or(Some(Command::Run)), ..self })
     }

@@ -147,7 +147,7 @@ impl Chart {
         let marks = self.draw(&mut svg)?;
         let named = self.traces.iter().enumerate().filter(|(_, trace)| !trace.name.is_empty());
         let keys = named.map(|(index, trace)| ColourKey::new(index, &trace.name)).collect();
-        Some(Figure { svg: svg.replace("</svg>", &(marks + "</svg>")), caption: caption.into(), keys })
+        Some(Figure::of_svg(svg.replace("</svg>", &(marks + "</svg>")), caption, keys))
     }
 
     /// The spans of the two axes, from left to right and from bottom to top. `None` without points.

@@ -70,7 +70,7 @@ pub fn field_of(target: &str, calibrators: &[FieldMark], unit: AngleUnit, captio
     }
     marks += &dot(CENTRE_PX, colour(1), 11.0);
     let keys = vec![ColourKey::new(1, target), ColourKey::new(0, "calibrator")];
-    Some(Figure { svg: patch.svg(&(arcs.element(GREY, 1.2, 1.0) + &marks), unit), caption, keys })
+    Some(Figure::of_svg(patch.svg(&(arcs.element(GREY, 1.2, 1.0) + &marks), unit), caption, keys))
 }
 
 /// Several measurements of one position, each as a dot with its error ellipse in a colour of its own.
@@ -83,5 +83,5 @@ pub fn error_ellipses(positions: &[FieldMark], unit: AngleUnit, caption: String)
         marks += &(rim.element(colour(index), 1.5, 1.0) + &dot(patch.pixel(position.offset_rad), colour(index), 6.0));
         keys.push(ColourKey::new(index, &position.name));
     }
-    Some(Figure { svg: patch.svg(&marks, unit), caption, keys })
+    Some(Figure::of_svg(patch.svg(&marks, unit), caption, keys))
 }

@@ -40,5 +40,5 @@ pub fn local_sky(antennas: &[LocalSky], caption: &str) -> Figure {
     }
     let keys = antennas.iter().enumerate().map(|(index, antenna)| ColourKey::new(index, &antenna.name)).collect();
     let [width_px, height_px] = CENTRE_PX.map(|centre_px| 2.0 * centre_px);
-    Figure { svg: format!(r#"<svg viewBox="0 0 {width_px} {height_px}">{marks}</svg>"#), caption: caption.into(), keys }
+    Figure::of_svg(format!(r#"<svg viewBox="0 0 {width_px} {height_px}">{marks}</svg>"#), caption, keys)
 }

@@ -116,7 +116,7 @@ pub fn sky_map(arrows: &[Arrow], caption: &str) -> Option<Figure> {
     if style.with_ellipses {
         keys.push(ColourKey::new(0, "error ellipse"));
     }
-    Some(Figure { svg, caption: caption.to_owned(), keys })
+    Some(Figure::of_svg(svg, caption, keys))
 }
 
 /// The unit in which a scale bar is labelled.

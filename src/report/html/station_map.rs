@@ -84,11 +84,11 @@ pub fn station_map(stations: &[MappedStation], caption: &str) -> Figure {
     }
     let arrows = kinds.iter().map(|kind| kind.strokes.element(kind.key.colour, 1.8, 1.0)).collect();
     let layers = [graticule(), leaders.element(GREY, 0.8, 1.0), arrows, dots.element(INK, DOT_PX, 1.0), labels];
-    Figure {
-        svg: format!(r#"<svg class="wide" viewBox="0 0 1000 500" fill="{INK}">{}</svg>"#, layers.concat()),
-        caption: format!("{caption} Greenwich is in the middle; meridians are 60° apart, and parallels 30°."),
-        keys: kinds.into_iter().map(|kind| kind.key).collect(),
-    }
+    Figure::of_svg(
+        format!(r#"<svg class="wide" viewBox="0 0 1000 500" fill="{INK}">{}</svg>"#, layers.concat()),
+        caption,
+        kinds.into_iter().map(|kind| kind.key).collect(),
+    )
 }
 
 /// The arrows of the estimated velocities, then those of the kept ones. A kind that no station has is left out.

@@ -4,7 +4,7 @@ use nalgebra::Vector2;
 use std::fmt::Write;
 
 /// Okabe and Ito's colours, which stay apart in colour blindness, then darker ones for large networks.
-const COLOURS: [&str; 18] = [
+pub const COLOURS: [&str; 18] = [
     "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999933", "#882255", "#332288",
     "#117733", "#aa4499", "#661100", "#44aa99", "#888888", "#ee3377", "#004488", "#997700",
 ];

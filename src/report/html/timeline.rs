@@ -43,11 +43,11 @@ pub fn timeline(lanes: &[Lane], shown_s: f64, legend: &[String], caption: String
     }
     let bars: String = by_colour.iter().map(|(colour, strokes)| strokes.bars(colour, LANE_PX - 8.0)).collect();
     let (grid, height_px) = (grid.element(GREY, 1.0, 1.0), bottom_px + 28.0);
-    Figure {
-        svg: format!(r#"<svg class="wide" viewBox="0 0 {WIDTH_PX} {height_px}">{grid}{bars}{labels}</svg>"#),
+    Figure::of_svg(
+        format!(r#"<svg class="wide" viewBox="0 0 {WIDTH_PX} {height_px}">{grid}{bars}{labels}</svg>"#),
         caption,
-        keys: legend.iter().enumerate().map(|(index, name)| ColourKey::new(index, name)).collect(),
-    }
+        legend.iter().enumerate().map(|(index, name)| ColourKey::new(index, name)).collect(),
+    )
 }
 
 /// The place of a time on the axis. A later one than is shown stays at the right end.

@@ -1,199 +1,249 @@
-/* exported Plot, element, pageData, COLOURS */
+/* global uPlot, make, recall, remember, shortNumber, drawMoments, drawLines, drawDots, drawBars */
+/* exported Plot, BAR_PX */
 "use strict";
 
-/** @typedef {{ x: number, y: number | null, colour: string, error?: number, isCrossed?: boolean }} Mark */
+/**
+ * @typedef {object} Mark A dot, a point of a line, or a bar.
+ * @property {number} x
+ * @property {number | null} y Without it, the mark lies on the lower edge.
+ * @property {string} colour
+ * @property {number} [error]
+ * @property {boolean} [isCrossed]
+ * @property {boolean} [isJoined] A line joins it to the mark before it. Such a line has no dots.
+ * @property {boolean} [isOfLine]
+ * @property {number} [xEnd] The end of a bar, whose `y` is the index of its lane.
+ * @property {string} [label] The text on a bar.
+ * @property {boolean} [isUnderlined]
+ *
+ * @typedef {{ x: number, name: string, colour: string }} Moment An event, which is drawn as an upright line.
+ *
+ * @typedef {object} PlotSetUp
+ * @property {string} key Under which its zoom is remembered.
+ * @property {string[]} labels The titles of its axes.
+ * @property {(index: number) => string} describe Says what a mark is.
+ * @property {string[]} [lanes] The names of the lanes, if it has bars.
+ * @property {() => void} [changed] Called after a zoom, and after a mark is chosen.
+ */
 
-const COLOURS = { first: "#0072b2", second: "#d55e00", grid: "#e4e7ec", text: "#1c2430" };
-const MARGIN_PX = { left: 64, right: 12, top: 10, bottom: 58 };
 /** A pointer within this distance of a mark is on it, and a drag beyond it is a zoom. */
 const REACH_PX = 8;
+const HEIGHT_PX = 300;
+/** A lane has room for an upright name of ten letters above its bars. */
+const LANE_PX = 76;
+const BAR_PX = 12;
+const LABEL_PX = 10;
+const HINT = "Point at a mark to see what it is. Drag to zoom.";
 
-/**
- * The element with an id, which must be of a kind.
- * @template {HTMLElement} T
- * @param {string} id
- * @param {new () => T} kind
- * @returns {T}
- */
-function element(id, kind) {
-  const found = document.getElementById(id);
-  if (!(found instanceof kind)) throw new Error(`the page has no ${id}`);
-  return found;
-}
-
-/**
- * What the program left in the page for one of its parts; null if the page lacks that part.
- * @param {string} id
- * @returns {unknown}
- */
-function pageData(id) {
-  return JSON.parse(document.getElementById(`${id}-data`)?.textContent ?? "null");
-}
-
-/**
- * Round numbers within a range.
- * @param {number[]} range
- * @param {number} most
- */
-function ticks([from, to], most) {
-  const decade = 10 ** Math.floor(Math.log10((to - from) / most));
-  const step = decade * ([1, 2, 5].find((multiple) => (to - from) / (multiple * decade) <= most) ?? 10);
-  const first = Math.ceil(from / step);
-  const count = Math.min(most + 1, Math.floor(to / step) - first + 1) || 0;
-  return Array.from({ length: count }, (_, index) => Number(((first + index) * step).toPrecision(12)));
-}
-
-/** Marks on two axes. A mark without a y lies in a strip below them. */
+/** Marks against time, with controls to zoom and a line that names the mark under the pointer. uPlot draws the axes. */
 class Plot {
   /** @type {Mark[]} */
   marks = [];
-  xRange = [0, 1];
-  yRange = [-1, 1];
+  /** @type {Moment[]} */
+  moments = [];
+  /** The times of all the data. */
+  whole = [0, 1];
+  /** The index of the mark that was clicked, or −1. */
   chosen = -1;
-  /** @type {number[] | null} */
-  dragPx = null;
+  /** @type {import("uplot") | null} */
+  axes = null;
 
   /**
-   * @param {HTMLCanvasElement} canvas
-   * @param {string[]} labels
-   * @param {{ point: (index: number) => void, choose?: (index: number) => void, zoom?: (range: number[]) => void }} on
+   * @param {HTMLElement} parent
+   * @param {PlotSetUp} setUp
    */
-  constructor(canvas, labels, on) {
-    this.canvas = canvas;
-    this.labels = labels;
-    const choose = (/** @type {number} */ index) => {
-      this.chosen = index;
-      on.point(index);
-      on.choose?.(index);
-    };
-    canvas.addEventListener("pointerdown", (event) => {
-      this.dragPx = [event.offsetX, event.offsetX];
-      canvas.setPointerCapture(event.pointerId);
-    });
-    canvas.addEventListener("pointermove", (event) => {
-      if (!this.dragPx) {
-        const index = this.nearest(event);
-        on.point(index < 0 ? this.chosen : index);
-      } else if (on.zoom) {
-        this.dragPx[1] = event.offsetX;
-        this.draw();
-      }
-    });
-    canvas.addEventListener("pointercancel", () => (this.dragPx = null));
-    canvas.addEventListener("pointerup", (event) => {
-      const [from, to] = (this.dragPx ?? [0, 0]).sort((a, b) => a - b);
-      this.dragPx = null;
-      if (to - from > REACH_PX) on.zoom?.([this.xAt(from), this.xAt(to)]);
-      else choose(this.nearest(event));
-      this.draw();
-    });
-    canvas.addEventListener("keydown", (event) => {
-      const step = Number(event.key === "ArrowRight") - Number(event.key === "ArrowLeft");
-      if (step === 0 || this.marks.length === 0) return;
-      event.preventDefault();
-      choose(Math.min(this.marks.length - 1, Math.max(0, this.chosen + step)));
-      this.draw();
-    });
-    new ResizeObserver(() => this.draw()).observe(canvas);
+  constructor(parent, setUp) {
+    this.setUp = setUp;
+    /** The times that are shown, or null for all. @type {number[] | null} */
+    this.zoomed = recall(setUp.key);
+    this.edges = ["from", "to"].map((name) => make("input", { name, type: "number", step: "any", autocomplete: "off" }));
+    this.area = make("div", { className: "plot", tabIndex: 0, role: "img" });
+    this.area.ariaLabel = `${setUp.labels[1]} by time. The arrow keys step through the marks.`;
+    this.readout = make("p", { className: "pointed", ariaLive: "polite" }, HINT);
+    const [from, to] = this.edges;
+    const whole = make("button", { onclick: () => this.zoom(null) }, "Show all");
+    const tools = make("div", { className: "tools" }, make("label", {}, "From ", from), make("label", {}, "to ", to), whole);
+    parent.append(tools, this.area, this.readout);
+
+    this.edges.forEach((edge) => edge.addEventListener("input", () => this.takeTypedRange()));
+    this.area.addEventListener("pointermove", (event) => this.point(this.nearest(event)));
+    this.area.addEventListener("click", (event) => this.choose(this.nearest(event)));
+    this.area.addEventListener("keydown", (event) => this.step(event));
+    // A plot in a closed part of the page has no width, and is drawn when that part opens.
+    new ResizeObserver(() => this.draw()).observe(this.area);
+  }
+
+  /** The times that are shown. */
+  get range() {
+    return this.zoomed ?? this.whole;
   }
 
   /**
    * @param {Mark[]} marks
-   * @param {number[]} xRange
+   * @param {number[]} whole
+   * @param {Moment[]} moments
    */
-  show(marks, xRange, chosen = -1) {
-    const reach = marks.reduce((most, mark) => Math.max(most, Math.abs(mark.y ?? 0)), 0) * 1.08 || 1;
-    Object.assign(this, { marks, xRange, yRange: [-reach, reach], chosen });
+  show(marks, whole, moments = [], chosen = -1) {
+    Object.assign(this, { marks, whole, moments, chosen });
+    this.showRange();
+    this.point(-1);
     this.draw();
   }
 
-  /** The edges of the axes in pixels. */
-  frame() {
-    const { clientWidth, clientHeight } = this.canvas;
-    return { ...MARGIN_PX, right: clientWidth - MARGIN_PX.right, bottom: clientHeight - MARGIN_PX.bottom };
+  /** @param {number[] | null} range */
+  zoom(range) {
+    this.setRange(range);
+    this.showRange();
   }
 
-  /** @param {number} xPx */
-  xAt(xPx) {
-    const [{ left, right }, [from, to]] = [this.frame(), this.xRange];
-    return from + (to - from) * Math.min(1, Math.max(0, (xPx - left) / (right - left)));
+  /** @param {number[] | null} range */
+  setRange(range) {
+    this.zoomed = range;
+    remember(this.setUp.key, range);
+    this.point(-1);
+    this.draw();
+    this.setUp.changed?.();
   }
 
-  /** A function from a mark's values to its pixel. */
-  projection() {
-    const [{ left, right, top, bottom }, [x0, x1], [y0, y1]] = [this.frame(), this.xRange, this.yRange];
-    return (/** @type {{ x: number, y: number | null }} */ { x, y }) => [
-      left + ((right - left) * (x - x0)) / (x1 - x0),
-      y === null ? bottom + 9 : bottom - ((bottom - top) * (y - y0)) / (y1 - y0),
-    ];
+  showRange() {
+    this.edges.forEach((edge, end) => (edge.value = shortNumber(this.range[end])));
   }
 
-  /** @param {MouseEvent} event */
-  nearest({ offsetX, offsetY }) {
-    const pixel = this.projection();
+  /** The fields are never rewritten here, since the user may have typed only one of them so far. */
+  takeTypedRange() {
+    const [from, to] = this.edges.map((edge) => edge.valueAsNumber);
+    if (from < to) this.setRange([from, to]);
+    else this.readout.textContent = `The range must end after it begins. The plot still shows ${this.range.map(shortNumber).join(" to ")}.`;
+  }
+
+  /** @param {Mark} mark */
+  isShown(mark) {
+    const [from, to] = this.range;
+    return (mark.xEnd ?? mark.x) >= from && mark.x <= to;
+  }
+
+  /**
+   * Names the mark with this index, or else the chosen one.
+   * @param {number} index
+   */
+  point(index) {
+    const named = index < 0 ? this.chosen : index;
+    this.readout.textContent = named < 0 ? HINT : this.setUp.describe(named);
+  }
+
+  /** @param {number} index */
+  choose(index) {
+    this.chosen = index;
+    this.point(index);
+    this.draw();
+    this.setUp.changed?.();
+  }
+
+  /**
+   * Lets an arrow key choose the next of the marks that are shown.
+   * @param {KeyboardEvent} event
+   */
+  step(event) {
+    const step = Number(event.key === "ArrowRight") - Number(event.key === "ArrowLeft");
+    const shown = [...this.marks.keys()].filter((index) => this.isShown(this.marks[index]));
+    if (step === 0 || shown.length === 0) return;
+    event.preventDefault();
+    this.choose(shown[Math.min(shown.length - 1, Math.max(0, shown.indexOf(this.chosen) + step))]);
+  }
+
+  /**
+   * The place of a mark, in pixels from the upper left corner of the axes.
+   * @param {import("uplot")} axes
+   * @param {{ x: number, y: number | null }} mark
+   */
+  static pixel(axes, { x, y }) {
+    return [axes.valToPos(x, "x"), y === null ? axes.bbox.height / devicePixelRatio - 4 : axes.valToPos(y, "y")];
+  }
+
+  /**
+   * The index of the mark under the pointer, or −1.
+   * @param {MouseEvent} event
+   */
+  nearest({ clientX, clientY }) {
+    if (!this.axes) return -1;
+    const corner = this.axes.over.getBoundingClientRect();
+    const [pointerX, pointerY] = [clientX - corner.left, clientY - corner.top];
     let [best, leastPx] = [-1, REACH_PX];
-    this.marks.forEach((mark, index) => {
-      const [x, y] = pixel(mark);
-      const distancePx = Math.hypot(x - offsetX, y - offsetY);
+    for (const [index, mark] of this.marks.entries()) {
+      if (!this.isShown(mark)) continue;
+      const [x, y] = Plot.pixel(this.axes, mark);
+      const xEnd = mark.xEnd === undefined ? x : this.axes.valToPos(mark.xEnd, "x");
+      const distancePx = Math.hypot(Math.max(0, x - pointerX, pointerX - xEnd), y - pointerY);
       if (distancePx < leastPx) [best, leastPx] = [index, distancePx];
-    });
+    }
     return best;
   }
 
-  draw() {
-    const pen = this.canvas.getContext("2d");
-    if (!pen) return;
-    this.canvas.width = this.canvas.clientWidth * devicePixelRatio;
-    this.canvas.height = this.canvas.clientHeight * devicePixelRatio;
-    pen.scale(devicePixelRatio, devicePixelRatio);
-    this.drawAxes(pen);
-    const [{ top, bottom }, pixel, sizePx] = [this.frame(), this.projection(), this.marks.length > 1500 ? 2 : 4];
-    pen.globalAlpha = 0.75;
-    for (const mark of this.marks) {
-      const [x, y] = pixel(mark);
-      pen.fillStyle = mark.colour;
-      if (mark.error !== undefined && mark.y !== null) {
-        const [upper, lower] = [mark.y + mark.error, mark.y - mark.error].map((end) => pixel({ x: 0, y: end })[1]);
-        pen.fillRect(x - 0.5, Math.max(top, upper), 1, Math.min(bottom, lower) - Math.max(top, upper));
-      }
-      if (mark.isCrossed) {
-        pen.fillRect(x - 3, y - 0.6, 6, 1.2);
-        pen.fillRect(x - 0.6, y - 3, 1.2, 6);
-      } else {
-        pen.fillRect(x - sizePx / 2, y - sizePx / 2, sizePx, sizePx);
-      }
-    }
-    if (this.chosen >= 0) {
-      const [x, y] = pixel(this.marks[this.chosen]);
-      pen.strokeRect(x - 6, y - 6, 12, 12);
-    }
-    if (this.dragPx) {
-      [pen.globalAlpha, pen.fillStyle] = [0.15, COLOURS.first];
-      pen.fillRect(this.dragPx[0], top, this.dragPx[1] - this.dragPx[0], bottom - top);
-    }
+  /** The least and the greatest value to show. Only the usual error counts, so that one long bar does not set the scale. */
+  valueRange() {
+    const shown = this.marks.filter((mark) => mark.y !== null && this.isShown(mark));
+    const usualError = shown.map((mark) => mark.error ?? 0).sort((a, b) => a - b)[shown.length >> 1];
+    if (usualError === undefined) return [-1, 1];
+    const values = shown.map((mark) => mark.y ?? 0);
+    return [values.reduce((a, b) => Math.min(a, b)) - usualError, values.reduce((a, b) => Math.max(a, b)) + usualError];
   }
 
-  /** @param {CanvasRenderingContext2D} pen */
-  drawAxes(pen) {
-    const [{ left, right, top, bottom }, pixel] = [this.frame(), this.projection()];
-    [pen.font, pen.textBaseline, pen.textAlign] = ["13px system-ui, sans-serif", "middle", "center"];
-    const label = (/** @type {string | number} */ text, /** @type {number[]} */ [x, y]) => {
-      pen.fillStyle = COLOURS.text;
-      pen.fillText(String(text), x, y);
-      pen.fillStyle = COLOURS.grid;
+  draw() {
+    const { lanes } = this.setUp;
+    const size = { width: this.area.clientWidth, height: lanes ? LANE_PX * lanes.length + 70 : HEIGHT_PX };
+    if (size.width === 0) return;
+    this.axes ??= new uPlot({ ...size, ...this.options() }, [], this.area);
+    if (this.axes.width !== size.width) this.axes.setSize(size);
+    // uPlot gets only two corners, from which it scales the axes.
+    this.axes.setData([this.range, this.valueRange()]);
+  }
+
+  /** @returns {Omit<import("uplot").Options, "width" | "height">} */
+  options() {
+    const { labels, lanes } = this.setUp;
+    /** @type {import("uplot").Axis} */
+    const numbered = { values: (_, ticks) => ticks.map(shortNumber), labelFont: "13px system-ui", labelSize: 20 };
+    /** @type {import("uplot").Axis} */
+    const ofLanes = { size: 90, splits: () => [...(lanes ?? []).keys()], values: () => lanes ?? [] };
+    return {
+      legend: { show: false },
+      series: [{}, { paths: () => null, points: { show: false } }],
+      scales: { x: { time: false }, y: lanes ? { range: [-0.95, lanes.length - 0.8], dir: -1 } : {} },
+      axes: [{ ...numbered, label: labels[0], space: 80, size: 32 }, lanes ? ofLanes : { ...numbered, label: labels[1], size: 64 }],
+      cursor: { x: false, y: false, points: { show: false }, drag: { setScale: false, dist: REACH_PX } },
+      hooks: { draw: [(axes) => this.drawMarks(axes)], setSelect: [(axes) => this.zoomToSelection(axes)] },
     };
-    for (const x of ticks(this.xRange, Math.max(3, Math.floor((right - left) / 80)))) {
-      label(x, [pixel({ x, y: 0 })[0], bottom + 28]);
-      pen.fillRect(pixel({ x, y: 0 })[0], top, 1, bottom - top);
-    }
-    for (const y of ticks(this.yRange, 7)) {
-      label(y, [left - 24, pixel({ x: 0, y })[1]]);
-      pen.fillRect(left, pixel({ x: 0, y })[1], right - left, 1);
-    }
-    label(this.labels[0], [(left + right) / 2, bottom + 48]);
+  }
+
+  /** @param {import("uplot")} axes */
+  zoomToSelection(axes) {
+    const { left, width } = axes.select;
+    axes.setSelect({ left: 0, top: 0, width: 0, height: 0 }, false);
+    if (width < REACH_PX) return;
+    // The ends get a digit more than a pixel resolves, so that the fields show the range exactly.
+    const decimals = Math.min(8, Math.max(0, 4 - Math.floor(Math.log10(this.range[1] - this.range[0]))));
+    const [from, to] = [left, left + width].map((xPx) => Number(axes.posToVal(xPx, "x").toFixed(decimals)));
+    if (from < to) this.zoom([from, to]);
+  }
+
+  /** @param {import("uplot")} axes */
+  drawMarks(axes) {
+    const [pen, box] = [axes.ctx, axes.bbox];
     pen.save();
-    pen.rotate(-Math.PI / 2);
-    label(this.labels[1], [-(top + bottom) / 2, 9]);
+    pen.beginPath();
+    pen.rect(box.left, box.top, box.width, box.height);
+    pen.clip();
+    pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, box.left, box.top);
+    Object.assign(pen, { font: `${LABEL_PX}px system-ui`, textAlign: "left", textBaseline: "middle", lineWidth: 1.3 });
+    drawMoments(axes, this.moments);
+    drawLines(axes, this.marks);
+    const shown = this.marks.filter((mark) => !mark.isOfLine && this.isShown(mark));
+    if (this.setUp.lanes) drawBars(axes, shown);
+    else drawDots(axes, shown);
+    if (this.chosen >= 0) {
+      const [x, y] = Plot.pixel(axes, this.marks[this.chosen]);
+      pen.strokeStyle = "#000";
+      pen.strokeRect(x - 6, y - 6, 12, 12);
+    }
     pen.restore();
   }
 }

@@ -1,0 +1,64 @@
+//! A file of edits, as a report saves it. It adds to the lists of `[editing]`, whatever settings it is run with.
+
+use super::{Config, GivenBreak, GivenSpan};
+use crate::base::error::Result;
+use crate::formats::files::input::Inputs;
+use crate::formats::text::toml_file::{Document, FormatVersion};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use std::path::Path;
+
+/// The whole file.
+#[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+struct EditsFile {
+    format: FormatVersion,
+    #[serde(skip)]
+    origin: Inputs,
+    edits: Edits,
+}
+
+/// Its one section.
+#[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+struct Edits {
+    clock_breaks: Vec<GivenBreak>,
+    exclude_spans: Vec<GivenSpan>,
+}
+
+impl Document for EditsFile {
+    fn origin(&mut self) -> &mut Inputs {
+        &mut self.origin
+    }
+
+    fn resolve_paths(&mut self, _: &Path) {}
+}
+
+impl Config {
+    /// Whether a TOML file holds edits, and not settings. It does if it has the section `[edits]`. A file that cannot be read
+    /// counts as settings, whose reader names the fault.
+    pub fn is_file_of_edits(path: impl AsRef<Path>) -> bool {
+        let text = std::fs::read_to_string(path).unwrap_or_default();
+        text.parse::<toml::Table>().is_ok_and(|table| table.contains_key("edits"))
+    }
+
+    /// Adds the clock breaks and the excluded spans of a file of edits. Those that the settings have already are not repeated.
+    ///
+    /// # Errors
+    /// If the file cannot be read, or has an unknown key or a wrong value. The message names the line.
+    pub fn add_edits(&mut self, path: impl AsRef<Path>) -> Result<()> {
+        let EditsFile { origin, edits, .. } = EditsFile::read(path.as_ref())?;
+        add_new(&mut self.editing.clock_breaks, edits.clock_breaks);
+        add_new(&mut self.editing.exclude_spans, edits.exclude_spans);
+        self.origin.checksums.extend(origin.checksums);
+        Ok(())
+    }
+}
+
+fn add_new<T: PartialEq>(list: &mut Vec<T>, more: Vec<T>) {
+    for item in more {
+        if !list.contains(&item) {
+            list.push(item);
+        }
+    }
+}
