@@ -1,16 +1,19 @@
-//! A stack's series of Earth orientation against its a priori values, for the page.
+//! A stack's series of Earth orientation, for the page: a table of the values, and plots against the a priori.
 
 use super::explore::year;
-use super::html::{Chart, Mark, Section};
-use crate::base::units::UAS_RAD;
+use super::html::{Figure, Section, Series, TimePlot, TimePoint};
+use super::text::TextRow;
+use super::thinning::{MOST_ROWS, caption, drop_weak, keep_highest, left_out, spread_evenly};
+use crate::base::units::{MAS_RAD, UAS_RAD};
 use crate::math::statistics::median;
 use crate::math::statistics::robust::scatter;
 use crate::model::UT1;
 use crate::stack::network::frame::SessionEop;
 
-/// A value is not plotted if its error is beyond this multiple of the median error. A choice: such a value would set the
-/// scale of the plot by itself.
-const WEAK_RATIO: f64 = 20.0;
+/// The file that has the series in full.
+pub const FILE: &str = "classical/eop.csv";
+/// A series is plotted with at most so many points. A choice: several for each pixel of its width.
+const MOST_POINTS: usize = 2000;
 
 /// One of the five parameters, from either the Intensives or the other sessions.
 struct PlottedSeries {
@@ -32,45 +35,68 @@ const CELESTIAL_POLE: [PlottedSeries; 2] = [
     PlottedSeries { name: "dY", parameter: 4, of_intensives: false },
 ];
 
-/// Three plots: the pole, UT1 and the celestial pole offsets. The section is empty without a priori values.
+/// The table, and three plots: the pole, UT1 and the celestial pole offsets. The plots need a priori values.
 pub fn section(sessions: &[SessionEop]) -> Section {
-    let pole_caption = format!(
-        "The pole. Each scatter is from the median absolute deviation. These three plots leave out the values whose \
-         error is over {WEAK_RATIO} times the median."
-    );
+    let mut listed: Vec<&SessionEop> = sessions.iter().collect();
+    let unlisted = keep_highest(&mut listed, MOST_ROWS, |session| session.record.epoch.mjd_utc());
+    let heading = ["epoch (UTC)", "x (mas)", "y (mas)", "UT1 − UTC (ms)", "dX (mas)", "dY (mas)"];
+    let rows = TextRow::new("session", heading).above(listed.into_iter().map(row));
     Section::new("Earth orientation")
-        .figures(chart(sessions, &POLE).figure(pole_caption))
-        .figures(chart(sessions, &ROTATION).figure("UT1."))
-        .figures(chart(sessions, &CELESTIAL_POLE).figure("The celestial pole offsets."))
+        .folded_table("Each session's Earth orientation", rows)
+        .in_file(FILE)
+        .text(left_out(unlisted, "earlier session(s) of the table"))
+        .figures(plot(sessions, &POLE, "The pole. Each scatter is from the median absolute deviation."))
+        .figures(plot(sessions, &ROTATION, "UT1."))
+        .figures(plot(sessions, &CELESTIAL_POLE, "The celestial pole offsets."))
 }
 
-/// Two series against time. The key gives each one's median and scatter.
-fn chart(sessions: &[SessionEop], plotted: &[PlottedSeries; 2]) -> Chart {
-    let (axis, unit_name, unit) = if plotted[0].parameter == UT1 {
-        ("minus the a priori (µs)", "µs", 1e-6)
-    } else {
-        ("minus the a priori (µas)", "µas", UAS_RAD)
-    };
-    let mut chart = Chart::new("date (year)", axis);
-    for series in plotted {
-        let points = series.points(sessions, unit);
-        let middle = median(points.iter().map(|&[_, offset]| offset)).unwrap_or_default();
-        let spread = scatter(points.iter().map(|&[_, offset]| offset - middle));
-        let key = format!("{}: median {middle:+.1}, scatter {spread:.1} {unit_name}", series.name);
-        chart = chart.trace(key, Mark::Dots, points);
+/// One session's five parameters with their errors. The cell of one that is held is empty.
+fn row(session: &SessionEop) -> TextRow {
+    let mut cells = vec![format!("{:.16}", session.record.epoch.to_string())];
+    for (parameter, estimate) in session.record.values.iter().enumerate() {
+        let (unit, decimals) = if parameter == UT1 { (1e-3, 4) } else { (MAS_RAD, 3) };
+        cells.push(match estimate.sigma {
+            Some(sigma) => format!("{:.decimals$} ± {:.decimals$}", estimate.value / unit, sigma / unit),
+            None => String::new(),
+        });
     }
-    chart
+    TextRow::new(&session.record.session, cells)
+}
+
+/// Two series against time. The caption gives each one's median and scatter, and what it leaves out.
+fn plot(sessions: &[SessionEop], plotted: &[PlottedSeries; 2], title: &str) -> Option<Figure> {
+    let (unit_name, unit) = if plotted[0].parameter == UT1 { ("µs", 1e-6) } else { ("µas", UAS_RAD) };
+    let (mut sentences, mut all_series) = (vec![Some(title.to_owned())], Vec::new());
+    for series in plotted {
+        let of_kind = sessions.iter().filter(|session| session.record.intensive == series.of_intensives);
+        let mut points: Vec<TimePoint> = of_kind.clone().filter_map(|session| series.point(session, unit)).collect();
+        let lacking = left_out(of_kind.count() - points.len(), "session(s) without an estimate or an a priori value");
+        let weak = drop_weak(&mut points);
+        let statistics = median_and_scatter(&points, unit_name);
+        let said = caption([statistics, lacking, weak, spread_evenly(&mut points, MOST_POINTS)]);
+        if !said.is_empty() {
+            sentences.push(Some(format!("For {}: {said}", series.name)));
+        }
+        all_series.push(Series::dots(series.name, points));
+    }
+    let plot = TimePlot::new("date (year)", &format!("minus the a priori ({unit_name})"), caption(sentences));
+    all_series.into_iter().fold(plot, TimePlot::with).figure()
+}
+
+fn median_and_scatter(points: &[TimePoint], unit_name: &str) -> Option<String> {
+    let middle = median(points.iter().map(|point| point.value))?;
+    let spread = scatter(points.iter().map(|point| point.value - middle));
+    Some(format!("median {middle:+.1}, scatter {spread:.1} {unit_name}."))
 }
 
 impl PlottedSeries {
-    /// The year and the offset from the a priori value, for each of its sessions whose estimate is not too weak.
-    fn points(&self, sessions: &[SessionEop], unit: f64) -> Vec<[f64; 2]> {
-        let of_kind = sessions.iter().filter(|session| session.record.intensive == self.of_intensives);
-        let sigmas = of_kind.clone().filter_map(|session| session.record.values[self.parameter].sigma);
-        let limit = median(sigmas).map(|sigma| WEAK_RATIO * sigma);
-        of_kind
-            .filter(|session| session.record.values[self.parameter].sigma <= limit)
-            .filter_map(|session| Some([year(session.record.epoch.mjd_utc()), session.offset(self.parameter)? / unit]))
-            .collect()
+    /// A session's offset from the a priori value; `None` if it lacks either the estimate or that value.
+    fn point(&self, session: &SessionEop, unit: f64) -> Option<TimePoint> {
+        Some(TimePoint {
+            time: year(session.record.epoch.mjd_utc()),
+            value: session.offset(self.parameter)? / unit,
+            sigma: session.record.values[self.parameter].sigma? / unit,
+            name: session.record.session.clone(),
+        })
     }
 }

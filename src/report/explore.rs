@@ -1,4 +1,4 @@
-//! The parts of a report that an analyst works in: residuals, sources and their histories.
+//! The parts of a report that an analyst works in: residuals and sources.
 
 use super::html::Section;
 use super::terminal::reasons_for_dropping;
@@ -8,16 +8,11 @@ use crate::base::records::{ClockBreak, SessionData, add_once};
 use crate::base::time::{Epoch, J2000_MJD};
 use crate::base::units::{HOUR_S, MAS_RAD, Measured, PS_S, YEAR_DAYS};
 use crate::solve::{Estimates, SourceEstimate};
-use crate::stack::history::History;
-use crate::stack::solution::GlobalSolution;
 use serde::Serialize;
-use serde_json::json;
 use std::collections::BTreeSet;
 
 /// So many of the largest residuals are listed.
 const LISTED: usize = 10;
-/// A page has at most so many of a source's sessions, evenly spread. `series.csv` has all.
-const SHOWN_SESSIONS: usize = 300;
 
 /// What residuals.js is given. It is stored by columns, with indices in place of names, to keep the page small.
 #[derive(Serialize)]
@@ -57,7 +52,7 @@ struct MethodResiduals {
 }
 
 /// A value with no more digits than the page needs.
-fn rounded(value: f64, steps_per_unit: f64) -> f64 {
+pub fn rounded(value: f64, steps_per_unit: f64) -> f64 {
     (value * steps_per_unit).round() / steps_per_unit
 }
 
@@ -156,11 +151,13 @@ fn largest(session: &SessionData, solution: &Estimates) -> Vec<TextRow> {
     rows
 }
 
-fn source_heading() -> TextRow {
+/// The heading of a table of sources.
+pub fn source_heading() -> TextRow {
     TextRow::new("source", ["other names", "α (°)", "δ (°)", "delays", "error (mas)", "moved (mas)", "datum weight"])
 }
 
-fn source_row(source: &SourceEstimate) -> TextRow {
+/// One row under [`source_heading`].
+pub fn source_row(source: &SourceEstimate) -> TextRow {
     let (entry, [east_rad, north_rad]) = (&source.entry, source.offset_rad);
     let cells = [
         entry.aliases.join(" "),
@@ -183,56 +180,4 @@ pub fn sources(solutions: &[&Estimates]) -> Section {
     Section::new(format!("Sources: {}", best.method))
         .sources(source_heading().above(best.sources.iter().map(source_row)))
         .in_file(format!("{}/sources.csv", best.method))
-}
-
-/// The sources of the most precise frame, with their histories: a table, and the positions that histories.js plots.
-pub fn histories(solutions: &[GlobalSolution]) -> Section {
-    let Some(best) = solutions.iter().min_by_key(|solution| solution.method.precision_rank()) else {
-        return Section::default();
-    };
-    let mut rows =
-        vec![source_heading().and(["sessions", "wander (mas)", "motion (µas/yr)", "jump (mas)", "stability"])];
-    let mut years = vec![0.0; best.session_names.len()];
-    let mut sources = Vec::new();
-    for (index, (source, history)) in best.sources.iter().zip(&best.histories.sources).enumerate() {
-        rows.push(source_row(source).and(history_cells(history)).and([best.histories.stability(index).name()]));
-        let readings = shown_positions(history, &mut years);
-        sources.push(json!({ "name": source.entry.name, "sessions": history.positions.len(), "readings": readings }));
-    }
-    let sessions: Vec<_> =
-        best.session_names.iter().zip(years).map(|(name, year)| json!({ "name": name, "year": year })).collect();
-    Section::new(format!("Sources and their histories: {}", best.method))
-        .histories(&json!({ "sessions": sessions, "sources": sources }))
-        .sources(rows)
-        .in_file(format!("{}/sources.csv", best.method))
-        .in_file(format!("{}/histories.csv", best.method))
-}
-
-/// A source's number of sessions, and its wander, its speed and its largest jump where those are known.
-fn history_cells(history: &History) -> [String; 4] {
-    let motion = history.motion_uas_per_year(0).zip(history.motion_uas_per_year(1));
-    [
-        history.positions.len().to_string(),
-        figure(history.wander_mas().map(|wander| wander.value), 1.0, 3),
-        figure(motion.map(|(east, north)| east.value.hypot(north.value)), 1.0, 0),
-        figure(history.largest_jump().map(|jump| jump.size_mas.value), 1.0, 1),
-    ]
-}
-
-/// The positions of a source that the page plots. Each is five whole numbers: its session, its offset to the east and
-/// the north in µas, and the errors of those. The date of each such session is entered in `years`.
-fn shown_positions(history: &History, years: &mut [f64]) -> Vec<[i64; 5]> {
-    let stride = history.positions.len().div_ceil(SHOWN_SESSIONS).max(1);
-    let mut shown = Vec::new();
-    for (position, &session) in history.positions.iter().zip(&history.sessions).step_by(stride) {
-        years[session] = rounded(year(position.mjd), 1e4);
-        let [east, north] = position.offset_mas.map(whole_uas);
-        let [east_sigma, north_sigma] = position.variance_mas2.map(f64::sqrt).map(whole_uas);
-        shown.push([session as i64, east, north, east_sigma, north_sigma]);
-    }
-    shown
-}
-
-fn whole_uas(angle_mas: f64) -> i64 {
-    (angle_mas * 1e3).round() as i64
 }

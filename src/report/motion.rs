@@ -3,8 +3,10 @@
 use super::html::Section;
 use super::motion_plots;
 use super::text::TextRow;
+use super::thinning::{cut_short, most_of_each};
 use crate::astrometry::{Motion, MotionParameters};
 use crate::base::messages;
+use crate::base::method::Method;
 use crate::base::units::{Direction, Measured};
 use crate::formats::catalogues::catalogue::sexagesimal_position;
 use serde_json::{Value, json};
@@ -13,6 +15,8 @@ use serde_json::{Value, json};
 /// adds about 60 kB and two screens.
 const MOST_PLOTTED: usize = 40;
 const MOST_UNFOLDED: usize = 2;
+/// Those targets together are plotted with so many positions. A choice: about 1.5 MB.
+pub const MOST_POSITIONS: usize = 4000;
 /// A distance is given for a parallax of so many errors. Below that, 1/ϖ is biased (Bailer-Jones 2015, PASP 127, 994).
 const DISTANCE_SIGMAS: f64 = 5.0;
 /// The reader is told if floors rest on fewer degrees of freedom. A choice: with ten, an error is uncertain by 22 %.
@@ -89,19 +93,27 @@ fn errors_sentence(motion: &Motion) -> String {
 
 /// A table with a row for each target. One with floors has a second row, for its fit with formal errors.
 pub fn rows(motions: &[Motion]) -> Vec<TextRow> {
-    let heading = ["parallax (mas)", "μα cos δ (mas/yr)", "μδ (mas/yr)", "epochs", "χ²/ν"];
-    let mut rows = vec![TextRow::new("target", heading)];
-    for motion in motions {
-        let fitted = parameters_row(&motion.target, &motion.fitted).and([motion.epochs]);
-        let formal_chi_squared = format!("{:.2}", motion.formal_reduced_chi_squared);
-        if motion.floors_mas == [0.0; 2] {
-            rows.push(fitted.and([formal_chi_squared]));
-        } else {
-            rows.push(fitted.and(["floors"]));
-            rows.push(parameters_row("  with formal errors", &motion.formal).and(["", &formal_chi_squared]));
-        }
+    heading().above(motions.iter().flat_map(|motion| target_rows(motion, "  with formal errors")))
+}
+
+/// The same for a page. Each row names its target, since the rows can be sorted.
+pub fn sortable_rows(motions: &[Motion]) -> Vec<TextRow> {
+    let rows = motions.iter().flat_map(|motion| target_rows(motion, &format!("{}, formal errors", motion.target)));
+    heading().above(rows)
+}
+
+fn heading() -> TextRow {
+    TextRow::new("target", ["parallax (mas)", "μα cos δ (mas/yr)", "μδ (mas/yr)", "epochs", "χ²/ν"])
+}
+
+/// One target's row, and one with the `formal_label` if it has floors.
+fn target_rows(motion: &Motion, formal_label: &str) -> Vec<TextRow> {
+    let fitted = parameters_row(&motion.target, &motion.fitted).and([motion.epochs]);
+    let formal_chi_squared = format!("{:.2}", motion.formal_reduced_chi_squared);
+    if motion.floors_mas == [0.0; 2] {
+        return vec![fitted.and([formal_chi_squared])];
     }
-    rows
+    vec![fitted.and(["floors"]), parameters_row(formal_label, &motion.formal).and(["", &formal_chi_squared])]
 }
 
 fn parameters_row(label: &str, parameters: &MotionParameters) -> TextRow {
@@ -109,19 +121,32 @@ fn parameters_row(label: &str, parameters: &MotionParameters) -> TextRow {
     TextRow::new(label, [parallax, with_error(parameters.pmra_mas_per_year), with_error(parameters.pmdec_mas_per_year)])
 }
 
-/// A section for each target, with its fit and its plots. `title_ending` follows the target's name, as a method's does.
-pub fn sections(motions: &[Motion], title_ending: &str) -> Vec<Section> {
+/// A section with a table of some targets. `folder` leads from the page to their `motions.csv`.
+pub fn table_section(title: &str, motions: &[Motion], folder: &str) -> Section {
+    let mut rows = sortable_rows(motions);
+    let cut = cut_short(&mut rows);
+    Section::new(title).table(rows).in_file(format!("{folder}motions.csv")).text(cut)
+}
+
+/// A section for each target, with its fit and its plots. A stack names the `method`, whose folder has the files.
+pub fn sections(motions: &[Motion], method: Option<Method>) -> Vec<Section> {
+    let title_ending = method.map(|method| format!(" by {method}")).unwrap_or_default();
+    let folder = method.map(|method| format!("{method}/")).unwrap_or_default();
+    let (plotted, others) = motions.split_at(motions.len().min(MOST_PLOTTED));
+    let most_points = most_of_each(plotted.iter().map(|motion| motion.points.len()), MOST_POSITIONS);
     let mut sections = Vec::new();
-    for (number, motion) in motions.iter().enumerate().take(MOST_PLOTTED) {
-        let section = Section::new(format!("{}{title_ending}", motion.target))
-            .table(rows(std::slice::from_ref(motion)))
+    for (number, motion) in plotted.iter().enumerate() {
+        let section = table_section(&format!("{}{title_ending}", motion.target), std::slice::from_ref(motion), &folder)
+            .in_file(format!("{folder}motion_residuals.csv"))
             .text(details(motion))
-            .figures(motion_plots::figures(motion));
+            .figures(motion_plots::figures(motion, most_points));
         sections.push(if number < MOST_UNFOLDED { section } else { section.folded() });
     }
-    if motions.len() > MOST_PLOTTED {
-        let others = Section::new(format!("Further targets{title_ending}")).table(rows(&motions[MOST_PLOTTED..]));
-        sections.push(others.text([format!("Only the first {MOST_PLOTTED} targets are plotted.")]).folded());
+    if !others.is_empty() {
+        let sentence =
+            format!("These {} target(s) have no plots, which only the first {MOST_PLOTTED} get.", others.len());
+        sections
+            .push(table_section(&format!("Further targets{title_ending}"), others, &folder).text([sentence]).folded());
     }
     sections
 }

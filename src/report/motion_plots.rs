@@ -1,8 +1,10 @@
 //! The plots of a target's fitted motion: its path on the sky, and each coordinate against time.
 
-use super::html::{Chart, Figure, Mark, WithErrors};
+use super::html::{Chart, Figure, Mark, Series, TimePlot, TimePoint, WithErrors};
+use super::thinning::{WEAK_RATIO, caption, spread_evenly, weak_left_out};
 use crate::astrometry::Motion;
 use crate::astrometry::motion::FittedPoint;
+use crate::base::messages::phrases::date;
 use crate::base::units::MAS_RAD;
 use crate::math::statistics::median;
 use nalgebra::Vector2;
@@ -13,16 +15,15 @@ const STEPS_PER_YEAR: f64 = 73.0;
 const MOST_STEPS: usize = 1000;
 /// The path runs on beyond the first and the last epoch by this share of their span.
 const MARGIN_SHARE: f64 = 0.04;
-/// A position is not plotted if its error is beyond this multiple of the median. A choice: it would set the scale.
-const WEAK_RATIO: f64 = 20.0;
 
 const YEAR_AXIS: &str = "date (year)";
 const COORDINATES: [&str; 2] = ["α cos δ", "δ"];
 const OFFSET_AXES: [&str; 2] = ["Δα cos δ (mas)", "Δδ (mas)"];
 
 /// The target's offset from its position at the reference epoch, as measured or as fitted.
-#[derive(Clone, Copy)]
 struct Sample {
+    /// Empty on the fitted path.
+    name: String,
     year: f64,
     offset_mas: Vector2<f64>,
     /// Zero on the fitted path.
@@ -35,29 +36,47 @@ struct Track {
     fitted: Vec<Sample>,
 }
 
-/// All plots of one target: the path, the residuals, each coordinate, and each without the proper motion.
-pub fn figures(motion: &Motion) -> Vec<Figure> {
-    let points = plotted_points(motion);
+/// All plots of one target: the path, the residuals, each coordinate, and each without the proper motion. They have at
+/// most `most_points` of its positions.
+pub fn figures(motion: &Motion, most_points: usize) -> Vec<Figure> {
+    let mut points = plotted_points(motion);
+    let omissions = [weak_left_out(motion.points.len() - points.len()), spread_evenly(&mut points, most_points)];
     let track = Track::of(motion, &points);
-    let mut caption = format!(
+    let of_path = format!(
         "The path on the sky, from the position at J{:.3}. East is to the left. The error bars include the floors.",
         motion.epoch_year
     );
-    if points.len() < motion.points.len() {
-        caption += &format!(" Positions with over {WEAK_RATIO} times the median error are not plotted.");
-    }
-    let mut figures = vec![track.on_sky().figure(caption), residuals(motion, &points).figure("Observed minus fitted.")];
+    let mut figures = vec![
+        track.on_sky().figure(with_omissions(of_path, &omissions)),
+        residuals(motion, &points, with_omissions("Observed minus fitted.".into(), &omissions)),
+    ];
     for (coordinate, name) in COORDINATES.iter().enumerate() {
-        figures.push(track.against_time(coordinate).figure(format!("{name} against time.")));
+        figures.push(track.against_time(coordinate, with_omissions(format!("{name} against time."), &omissions)));
     }
-    if motion.fitted.parallax_mas.is_some_and(|parallax| parallax.value != 0.0) {
+    if has_parallax(motion) {
         let parallax_alone = track.without_proper_motion(motion);
         for (coordinate, name) in COORDINATES.iter().enumerate() {
-            let caption = format!("The parallax in {name}: the proper motion is taken off.");
-            figures.push(parallax_alone.against_time(coordinate).figure(caption));
+            let sentence = format!("The parallax in {name}: the proper motion is taken off.");
+            figures.push(parallax_alone.against_time(coordinate, with_omissions(sentence, &omissions)));
         }
     }
     figures.into_iter().flatten().collect()
+}
+
+/// Whether the fitted path has the loops of a parallax.
+fn has_parallax(motion: &Motion) -> bool {
+    motion.fitted.parallax_mas.is_some_and(|parallax| parallax.value != 0.0)
+}
+
+fn with_omissions(sentence: String, omissions: &[Option<String>]) -> String {
+    caption([Some(sentence)].iter().chain(omissions).cloned())
+}
+
+/// What names a position under the pointer: its session or else its date, and any calibrator.
+fn name_of(point: &FittedPoint) -> String {
+    let measured = &point.measured;
+    let session = if measured.session.is_empty() { date(measured.epoch) } else { measured.session.clone() };
+    if measured.calibrator.is_empty() { session } else { format!("{session} against {}", measured.calibrator) }
 }
 
 /// The positions that are not too weak to plot.
@@ -68,16 +87,18 @@ fn plotted_points(motion: &Motion) -> Vec<&FittedPoint> {
 }
 
 /// The residuals of both coordinates against time.
-fn residuals(motion: &Motion, points: &[&FittedPoint]) -> Chart {
-    let mut chart = Chart::new(YEAR_AXIS, "residual (mas)");
+fn residuals(motion: &Motion, points: &[&FittedPoint], caption: String) -> Option<Figure> {
+    let mut plot = TimePlot::new(YEAR_AXIS, "residual (mas)", caption);
     for (coordinate, name) in COORDINATES.into_iter().enumerate() {
-        let residuals = points.iter().map(|point| WithErrors {
-            point: [point.measured.epoch.julian_year(), point.residual_mas[coordinate]],
-            sigmas: [0.0, motion.floored_sigma_mas(point)[coordinate]],
+        let residuals = points.iter().map(|point| TimePoint {
+            time: point.measured.epoch.julian_year(),
+            value: point.residual_mas[coordinate],
+            sigma: motion.floored_sigma_mas(point)[coordinate],
+            name: name_of(point),
         });
-        chart = chart.measurements(name, residuals);
+        plot = plot.with(Series::dots(name, residuals));
     }
-    chart
+    plot.figure()
 }
 
 /// The years at which the fitted path is drawn. If the parallax is withheld, the path between the epochs is not known,
@@ -89,7 +110,7 @@ fn years_of_path(motion: &Motion, measured: &[Sample]) -> Vec<f64> {
     }
     let margin_yr = MARGIN_SHARE * (last.year - first.year);
     let span_yr = last.year - first.year + 2.0 * margin_yr;
-    let steps = ((span_yr * STEPS_PER_YEAR) as usize).clamp(1, MOST_STEPS);
+    let steps = if has_parallax(motion) { ((span_yr * STEPS_PER_YEAR) as usize).clamp(1, MOST_STEPS) } else { 1 };
     (0..=steps).map(|step| first.year - margin_yr + span_yr * step as f64 / steps as f64).collect()
 }
 
@@ -100,13 +121,19 @@ impl Track {
         for point in points {
             let year = point.measured.epoch.julian_year();
             track.measured.push(Sample {
+                name: name_of(point),
                 year,
                 offset_mas: point.offset_mas,
                 sigma_mas: motion.floored_sigma_mas(point),
             });
         }
         for year in years_of_path(motion, &track.measured) {
-            track.fitted.push(Sample { year, offset_mas: motion.path_offset_mas(year), sigma_mas: Vector2::zeros() });
+            track.fitted.push(Sample {
+                name: String::new(),
+                year,
+                offset_mas: motion.path_offset_mas(year),
+                sigma_mas: Vector2::zeros(),
+            });
         }
         track
     }
@@ -129,13 +156,17 @@ impl Track {
             .measurements("measured", measured)
     }
 
-    fn against_time(&self, coordinate: usize) -> Chart {
-        let measured = self.measured.iter().map(|sample| WithErrors {
-            point: [sample.year, sample.offset_mas[coordinate]],
-            sigmas: [0.0, sample.sigma_mas[coordinate]],
-        });
-        Chart::new(YEAR_AXIS, OFFSET_AXES[coordinate])
-            .trace("", Mark::Line, self.fitted.iter().map(|sample| [sample.year, sample.offset_mas[coordinate]]))
-            .measurements("", measured)
+    fn against_time(&self, coordinate: usize, caption: String) -> Option<Figure> {
+        TimePlot::new(YEAR_AXIS, OFFSET_AXES[coordinate], caption)
+            .with(Series::line("fit", self.fitted.iter().map(|sample| sample.point(coordinate))))
+            .with(Series::dots("measured", self.measured.iter().map(|sample| sample.point(coordinate))))
+            .figure()
+    }
+}
+
+impl Sample {
+    fn point(&self, coordinate: usize) -> TimePoint {
+        let (value, sigma) = (self.offset_mas[coordinate], self.sigma_mas[coordinate]);
+        TimePoint { time: self.year, value, sigma, name: self.name.clone() }
     }
 }

@@ -57,9 +57,9 @@ impl Motions {
     fn page(&self) -> Page {
         let mut sections = Vec::new();
         if self.fits().len() > MOST_DESCRIBED {
-            sections.push(Section::new("All targets").table(motion::rows(self.fits())));
+            sections.push(motion::table_section("All targets", self.fits(), ""));
         }
-        sections.extend(motion::sections(self.fits(), ""));
+        sections.extend(motion::sections(self.fits(), None));
         sections.push(Section::new("How the input was read").text(self.notes.clone()));
         let files: Vec<String> = self.inputs.checksums.iter().map(|input| file_name(&input.path)).collect();
         Page {

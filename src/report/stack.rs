@@ -2,12 +2,15 @@
 
 use super::answer::Answer;
 use super::exchange::Exchange;
-use super::html::{Chart, Mark, Page, Section};
+use super::html::{Page, Section};
 use super::stack_targets::StackTargets;
 use super::terminal::{each_once, median_error_mas};
 use super::text::{SideBySide, TextRow, aligned, figure, paragraph};
 use super::warnings::Raised;
-use super::{Bundle, Report, agreement, eop_plots, explore, headline, run_page, summary, terrestrial, warnings};
+use super::{
+    Bundle, Report, agreement, eop_plots, headline, run_page, source_histories, stack_sessions, summary, terrestrial,
+    thinning, warnings,
+};
 use crate::base::delay_kind::DelayLabel;
 use crate::base::error::Result;
 use crate::base::messages::{self, Warning};
@@ -209,10 +212,19 @@ impl StackReport<'_> {
             + &paragraph(self.remarks())
     }
 
+    /// [`Self::rows`] on the page.
+    fn rows_section(&self) -> Section {
+        let mut rows = self.rows();
+        if !self.solutions.is_empty() {
+            return Section::new("Methods").table(rows);
+        }
+        let cut = thinning::cut_short(&mut rows);
+        Section::new("UT1").table(rows).in_file(eop_plots::FILE).text(cut)
+    }
+
     fn page(&self) -> Page {
-        let title = if self.solutions.is_empty() { "UT1" } else { "Methods" };
         let mut sections = self.targets.as_ref().map(StackTargets::sections).unwrap_or_default();
-        let frame_sections = [Section::new(title).table(self.rows()), run_page::frames(&self.pairs)];
+        let frame_sections = [self.rows_section(), run_page::frames(&self.pairs)];
         if self.targets.as_ref().is_some_and(StackTargets::are_leading) {
             sections.push(self.answer.plain_section());
             sections.extend(frame_sections);
@@ -222,9 +234,9 @@ impl StackReport<'_> {
         sections.extend(terrestrial::sections(self.solutions));
         sections.extend([
             eop_plots::section(&self.eop),
-            explore::histories(self.solutions),
-            self.sessions_section(),
-            self.left_out_section(),
+            source_histories::section(self.solutions),
+            stack_sessions::fits(self.members, self.solutions),
+            stack_sessions::omissions(self.members, self.remarks()),
         ]);
         let failing_checks = self.members.iter().filter(|member| member.warnings.iter().any(Warning::fails_session));
         let left_out = self.failed.len() + failing_checks.count();
@@ -241,35 +253,6 @@ impl StackReport<'_> {
             verdict: self.verdict(),
             sections,
         }
-    }
-
-    /// How many observations each session gave to each method, and a plot of the sessions' fits.
-    fn sessions_section(&self) -> Section {
-        let methods: Vec<&str> = self.solutions.iter().map(|solution| solution.method.name()).collect();
-        let mut rows = vec![TextRow::new("session", ["start (UTC)", "stations"]).and(&methods)];
-        for member in self.members {
-            let counts =
-                methods.iter().map(|&method| member.observations.get(method).map(usize::to_string).unwrap_or_default());
-            rows.push(TextRow::new(&member.name, [member.span[0]]).and([member.stations.len()]).and(counts));
-        }
-        let fits = self
-            .stacked()
-            .filter_map(|member| Some([explore::year(member.span[0].mjd_utc()), member.wrms_delay_s? / PS_S]));
-        let chart = Chart::new("date (year)", "delay residuals, weighted rms (ps)").trace("", Mark::Dots, fits);
-        Section::new("Sessions")
-            .folded_table("Observations used in each session", rows)
-            .figures(chart.figure("Each session's own fit."))
-    }
-
-    fn left_out_section(&self) -> Section {
-        let mut rows = vec![TextRow::default()];
-        for member in self.members.iter().filter(|member| !member.skipped.is_empty()) {
-            rows.push(TextRow { label: format!("{}: {}", member.name, member.causes()), cells: Vec::new() });
-        }
-        Section::new("What was left out, and why")
-            .folded_table("Methods that a session did not serve", rows)
-            .text(self.remarks())
-            .text(["sessions.csv has each session's editing decisions and notes.".into()])
     }
 
     /// The content of `summary.json`.
@@ -307,8 +290,7 @@ impl StackReport<'_> {
             bundle.add("classical/eop.eoxy", text);
             // A terrestrial frame has this table among its own.
             if !is_global {
-                bundle
-                    .add_table("classical/eop.csv", network::tables::earth_orientation(&self.eop).labelled(self.delay));
+                bundle.add_table(eop_plots::FILE, network::tables::earth_orientation(&self.eop).labelled(self.delay));
             }
         }
         bundle.add_table("comparison.csv", agreement::table(&self.pairs).labelled(self.delay));

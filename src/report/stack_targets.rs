@@ -1,10 +1,11 @@
 //! The first answer of a stack with targets: each one's parallax and proper motion, and the series that they rest on.
 
 use super::explore::year;
-use super::html::{Chart, Figure, Section, WithErrors};
+use super::html::{Figure, Section, Series, TimePlot, TimePoint};
 use super::targets::offsets_mas;
 use super::terminal::each_once;
 use super::text::{TextRow, aligned, figure, paragraph};
+use super::thinning::{caption, cut_short, left_out, spread_evenly};
 use super::{Bundle, motion, motion_plots};
 use crate::astrometry::Motion;
 use crate::astrometry::motion::files::{PmparFile, pmpar_files};
@@ -71,7 +72,7 @@ impl<'a> StackTargets<'a> {
         let (rows, count, file) = if motions.is_empty() {
             (position_rows(&self.stated.fixes, MOST_IN_A_TERMINAL), self.stated.fixes.len(), "targets.csv")
         } else if self.are_leading() && motions.len() <= MOST_DESCRIBED {
-            (self.rows_by_method(), 0, "motions.csv")
+            (motion::rows(&self.motions_by_method()), 0, "motions.csv")
         } else {
             (motion::rows(&motions[..motions.len().min(MOST_IN_A_TERMINAL)]), motions.len(), "motions.csv")
         };
@@ -94,17 +95,27 @@ impl<'a> StackTargets<'a> {
             Section::new("Pairs through the sessions")
         };
         let mut sections = vec![opening.text(self.sentences())];
-        sections.extend(motion::sections(&self.stated.motions, &format!(" by {method}")));
+        sections.extend(motion::sections(&self.stated.motions, Some(method)));
         let remarks = self.remarks.iter().map(|remark| TextRow { label: remark.clone(), cells: Vec::new() });
-        let mut tables = Section::new("Series")
-            .table(self.rows_by_method())
+        let mut tables = Section::new("Series").table(motion::sortable_rows(&self.motions_by_method()));
+        for series in &self.results.series {
+            tables = tables.in_file(format!("{}/motions.csv", series.method));
+        }
+        let uncompared = self.stated.motions.len().saturating_sub(MOST_DESCRIBED);
+        let unlisted = self.stated.fixes.len().saturating_sub(MOST_ON_THE_PAGE);
+        tables = tables
             .folded_table(
                 &format!("Each session's position by {method}"),
                 position_rows(&self.stated.fixes, MOST_ON_THE_PAGE),
             )
-            .text([LEGEND.to_owned()]);
+            .in_file(format!("{method}/targets.csv"))
+            .text([LEGEND.to_owned()])
+            .text(left_out(uncompared, "further target(s) of the table that compares the methods"))
+            .text(left_out(unlisted, "position(s) at the end of their table"));
         if self.remarks.len() > MOST_REMARKS {
-            tables = tables.folded_table("All remarks on the targets", TextRow::default().above(remarks));
+            let mut rows = TextRow { label: "remark".into(), cells: Vec::new() }.above(remarks);
+            let cut = cut_short(&mut rows);
+            tables = tables.folded_table("All remarks on the targets", rows).text(cut);
         }
         sections.push(tables);
         sections
@@ -183,13 +194,13 @@ impl<'a> StackTargets<'a> {
     fn first_figure(&self) -> Option<Figure> {
         let target = self.results.targets.first()?;
         match self.motion_of(target) {
-            Some(fitted) => motion_plots::figures(fitted).into_iter().next(),
+            Some(fitted) => motion_plots::figures(fitted, motion::MOST_POSITIONS).into_iter().next(),
             None => offsets_against_time(&Vec::from_iter(self.fixes_of(target))),
         }
     }
 
     /// The motions of the first targets by every method, with the most precise method first.
-    fn rows_by_method(&self) -> Vec<TextRow> {
+    fn motions_by_method(&self) -> Vec<Motion> {
         let mut all_series: Vec<&TargetSeries> = self.results.series.iter().collect();
         all_series.sort_by_key(|series| series.method.precision_rank());
         let mut labelled = Vec::new();
@@ -201,7 +212,7 @@ impl<'a> StackTargets<'a> {
                 }
             }
         }
-        motion::rows(&labelled)
+        labelled
     }
 }
 
@@ -235,14 +246,21 @@ fn position_rows(fixes: &[TargetFix], count: usize) -> Vec<TextRow> {
 
 /// Both coordinates of one target against time; `None` if it has only arcs.
 fn offsets_against_time(fixes: &[&TargetFix]) -> Option<Figure> {
-    let mut chart = Chart::new("date (year)", "offset (mas)");
+    let mut placed: Vec<_> = fixes.iter().filter_map(|fix| Some((fix, fix.best()?.place?))).collect();
+    let sentences = [
+        Some("The offsets from the a priori position.".into()),
+        left_out(fixes.len() - placed.len(), "session(s) that give only arcs"),
+        spread_evenly(&mut placed, motion::MOST_POSITIONS),
+    ];
+    let mut plot = TimePlot::new("date (year)", "offset (mas)", caption(sentences));
     for (axis, name) in ["Δα cos δ", "Δδ"].into_iter().enumerate() {
-        let measured = fixes.iter().filter_map(|fix| {
-            let place = fix.best()?.place?;
-            let point = [year(fix.epoch.mjd_utc()), place.offset_rad[axis] / MAS_RAD];
-            Some(WithErrors { point, sigmas: [0.0, place.sigma_rad()[axis] / MAS_RAD] })
+        let points = placed.iter().map(|(fix, place)| TimePoint {
+            time: year(fix.epoch.mjd_utc()),
+            value: place.offset_rad[axis] / MAS_RAD,
+            sigma: place.sigma_rad()[axis] / MAS_RAD,
+            name: fix.session.clone(),
         });
-        chart = chart.measurements(name, measured);
+        plot = plot.with(Series::dots(name, points));
     }
-    chart.figure("The offsets from the a priori position.")
+    plot.figure()
 }

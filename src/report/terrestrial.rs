@@ -1,23 +1,24 @@
 //! The terrestrial frame of a global solution: its figures, its part of the page, and its SSC file.
 
-use super::explore::year;
 use super::html::{Chart, Figure, MappedStation, MappedVelocity, Mark, Section, station_map};
-use super::text::SideBySide;
-use super::text::TextRow;
+use super::network_plots::{self, ends_of};
+use super::text::{SideBySide, TextRow, figure};
+use super::thinning::{MOST_ROWS, caption, cut_short, keep_highest, left_out};
 use crate::base::geodetic::Geodetic;
+use crate::base::messages::phrases::date;
 use crate::base::method::Method;
 use crate::base::units::{MM_M, Measured, Vec3};
 use crate::formats::files::output::PROGRAM;
 use crate::formats::results::ssc;
 use crate::math::statistics::median;
-use crate::stack::network::frame::{Estimate, GlobalBaseline, GlobalStation, NamedNetwork, TerrestrialFrame};
-use crate::stack::network::segments::Velocity;
+use crate::stack::network::frame::{Estimate, GlobalBaseline, GlobalStation, TerrestrialFrame};
 use crate::stack::network::tables::{HELMERT_PARAMETERS, HelmertParameter};
 use crate::stack::solution::GlobalSolution;
 use serde_json::{Map, Value, json};
+use std::collections::BTreeSet;
 
-/// The page shows the series of so many baselines: those with the most sessions.
-const SHOWN_BASELINES: usize = 3;
+/// The axes of a station's horizon.
+pub const LOCAL_AXES: [&str; 3] = ["east", "north", "up"];
 /// A baseline's repeatability is plotted if it has so many sessions.
 const REPEATED_SESSIONS: usize = 5;
 /// The index of the scale among the Helmert parameters.
@@ -28,9 +29,29 @@ fn station_count(frame: &TerrestrialFrame) -> usize {
     frame.stations.iter().filter(|station| station.segment.number == 1).count()
 }
 
-/// Whether the velocity is estimated, and not kept at its a priori value.
-fn is_estimated(station: &GlobalStation) -> bool {
-    station.segment.velocity != Velocity::APriori
+/// Where a segment's velocity comes from, in a word or two.
+pub fn velocity_origin(station: &GlobalStation) -> &'static str {
+    if station.segment.has_estimated_velocity() {
+        "estimated"
+    } else if station.segment.a_priori_velocity_m_per_year.is_some() {
+        "a priori"
+    } else {
+        "assumed"
+    }
+}
+
+/// Where the rate of the baseline between two segments comes from.
+pub fn rate_origin(ends: [&GlobalStation; 2]) -> &'static str {
+    match ends.map(|end| end.segment.has_estimated_velocity()) {
+        [true, true] => "estimated",
+        [false, false] => "not estimated",
+        _ => "estimated at one end",
+    }
+}
+
+/// A segment's whole velocity to the east, the north and up, in mm per year.
+pub fn local_velocity_mm(station: &GlobalStation) -> [Measured; 3] {
+    local_mm(station, &Estimate { offset: station.velocity_m_per_year(), ..station.velocity })
 }
 
 /// East, north and up, in mm or mm per year.
@@ -52,7 +73,7 @@ fn position_offsets(frame: &TerrestrialFrame) -> Option<String> {
 
 /// How far the estimated velocities of the datum's stations are from the a priori ones.
 fn velocity_offsets(frame: &TerrestrialFrame) -> Option<String> {
-    let estimated = frame.datum_stations().filter(|station| is_estimated(station));
+    let estimated = frame.datum_stations().filter(|station| station.segment.has_estimated_velocity());
     median_across_and_up(estimated.map(|station| local_mm(station, &station.velocity)))
 }
 
@@ -76,7 +97,11 @@ pub fn rows(solutions: &[GlobalSolution]) -> Vec<TextRow> {
         .filled_rows()
 }
 
-fn with_error(Measured { value, sigma }: Measured, decimals: usize) -> String {
+/// A value with its sign, and its error unless it has none.
+pub fn with_error(Measured { value, sigma }: Measured, decimals: usize) -> String {
+    if sigma == 0.0 {
+        return format!("{value:+.decimals$}");
+    }
     format!("{value:+.decimals$} ± {sigma:.decimals$}")
 }
 
@@ -144,8 +169,7 @@ pub fn sections(solutions: &[GlobalSolution]) -> Vec<Section> {
     let Some(&(method, best)) = frames.iter().min_by_key(|(method, _)| method.precision_rank()) else {
         return Vec::new();
     };
-    let baselines = Section::new("Baselines").figures(repeatability(&frames)).figures(most_observed_baselines(best));
-    vec![stations_section(method, best), baselines]
+    vec![stations_section(method, best), baselines_section(method, best, repeatability(&frames))]
 }
 
 fn stations_section(method: Method, frame: &TerrestrialFrame) -> Section {
@@ -156,33 +180,67 @@ fn stations_section(method: Method, frame: &TerrestrialFrame) -> Section {
     if frame.helmert.at_epoch.is_some() {
         sentences.push(CONVENTION.into());
     }
+    let (mut velocities, mut offsets) = (velocity_rows(frame), offset_rows(frame));
+    let (menu, unplotted) = network_plots::stations(frame);
+    sentences.extend([cut_short(&mut velocities), cut_short(&mut offsets), unplotted].into_iter().flatten());
     Section::new(format!("Stations ({method})"))
+        .table(velocities)
+        .in_file(format!("{method}/stations.csv"))
+        .in_file(format!("{method}/station_series.csv"))
+        .folded_table("Each station minus its a priori position and velocity", offsets)
+        .in_file(format!("{method}/stations.csv"))
         .table(helmert_rows(frame))
-        .folded_table("Each station minus its a priori position and velocity", station_rows(frame))
+        .in_file(format!("{method}/helmert.csv"))
         .text(sentences)
         .figures([map(frame)])
+        .figures(menu)
+}
+
+fn baselines_section(method: Method, frame: &TerrestrialFrame, repeatability: Option<Figure>) -> Section {
+    let mut listed: Vec<&GlobalBaseline> = frame.baselines.iter().collect();
+    let unlisted = keep_highest(&mut listed, MOST_ROWS, |baseline| baseline.sessions as f64);
+    let heading = ["segments", "sessions", "length (m)", "rate (mm/yr)", "rate is", "repeatability (mm)"];
+    let rows = listed.into_iter().map(|baseline| baseline_row(frame, baseline));
+    let (menu, unplotted) = network_plots::baselines(frame);
+    Section::new(format!("Baselines ({method})"))
+        .table(TextRow::new("baseline", heading).above(rows))
+        .in_file(format!("{method}/baselines.csv"))
+        .in_file(format!("{method}/baseline_series.csv"))
+        .text(left_out(unlisted, "row(s) of the table, those with the fewest sessions"))
+        .text(unplotted)
+        .figures(menu)
+        .figures(repeatability)
+}
+
+/// The baseline between two segments: its length at the frame's epoch, its rate and its repeatability.
+fn baseline_row(frame: &TerrestrialFrame, baseline: &GlobalBaseline) -> TextRow {
+    let ends = ends_of(frame, baseline);
+    let [first, second] = ends.map(|end| &end.segment);
+    let cells = [
+        format!("{} and {}", first.number, second.number),
+        baseline.sessions.to_string(),
+        format!("{:.4} ± {:.4}", baseline.length_m.value, baseline.length_m.sigma),
+        with_error(baseline.rate_m_per_year.per(MM_M), 2),
+        rate_origin(ends).into(),
+        figure(baseline.repeatability_m, MM_M, 1),
+    ];
+    TextRow::new(&format!("{} – {}", first.name, second.name), cells)
 }
 
 /// The scatter of each baseline's length from session to session, against that length, for each method.
 fn repeatability(frames: &[(Method, &TerrestrialFrame)]) -> Option<Figure> {
     let mut chart = Chart::new("baseline length (km)", "repeatability (mm)");
+    let mut sentences = vec![Some("The weighted rms of the sessions' lengths about the frame.".to_owned())];
     for (method, frame) in frames {
         let repeated = frame.baselines.iter().filter(|baseline| baseline.sessions >= REPEATED_SESSIONS);
-        let points =
-            repeated.filter_map(|baseline| Some([baseline.length_m.value / 1e3, baseline.repeatability_m? / MM_M]));
+        let points: Vec<[f64; 2]> = repeated
+            .filter_map(|baseline| Some([baseline.length_m.value / 1e3, baseline.repeatability_m? / MM_M]))
+            .collect();
+        let seldom = format!("baseline(s) of {method} with fewer than {REPEATED_SESSIONS} sessions");
+        sentences.push(left_out(frame.baselines.len() - points.len(), &seldom));
         chart = chart.trace(method.name(), Mark::Dots, points);
     }
-    chart.figure(format!(
-        "The weighted rms of the sessions' lengths about the frame, for each baseline with {REPEATED_SESSIONS} \
-         sessions or more."
-    ))
-}
-
-/// The series of lengths of the few baselines that have the most sessions.
-fn most_observed_baselines(frame: &TerrestrialFrame) -> Vec<Figure> {
-    let mut baselines: Vec<&GlobalBaseline> = frame.baselines.iter().filter(|baseline| baseline.sessions > 1).collect();
-    baselines.sort_by_key(|baseline| std::cmp::Reverse(baseline.sessions));
-    baselines.into_iter().take(SHOWN_BASELINES).filter_map(|baseline| baseline_series(frame, baseline)).collect()
+    chart.figure(caption(sentences))
 }
 
 /// The map of the stations, each with the velocity of its latest segment.
@@ -193,10 +251,17 @@ fn map(frame: &TerrestrialFrame) -> Figure {
         position_itrs_m: station.position_itrs_m(),
         velocity: Some(MappedVelocity {
             itrs_m_per_year: station.velocity_m_per_year(),
-            is_estimated: is_estimated(station),
+            is_estimated: station.segment.has_estimated_velocity(),
         }),
     });
-    station_map(&stations.collect::<Vec<_>>(), "The global stations and their horizontal velocities.")
+    let stations: Vec<MappedStation> = stations.collect();
+    let of_sessions = frame.sessions.iter().flat_map(|session| &session.network.stations);
+    let names: BTreeSet<&str> = of_sessions.map(|station| station.name.as_str()).collect();
+    let sentences = [
+        Some("The global stations and their latest horizontal velocities.".into()),
+        left_out(names.len().saturating_sub(stations.len()), "local station(s)"),
+    ];
+    station_map(&stations, &caption(sentences))
 }
 
 /// The seven Helmert parameters and their rates, as far as they could be fitted.
@@ -217,16 +282,30 @@ fn helmert_rows(frame: &TerrestrialFrame) -> Vec<TextRow> {
     rows
 }
 
-fn station_rows(frame: &TerrestrialFrame) -> Vec<TextRow> {
+/// Each segment's own velocity, in its local horizon.
+fn velocity_rows(frame: &TerrestrialFrame) -> Vec<TextRow> {
+    let rows = frame.stations.iter().map(|station| {
+        TextRow::new(&station.segment.name, [station.segment.number, station.segment.sessions_mjd.len()])
+            .and(station.segment.observed.map(date))
+            .and(local_velocity_mm(station).map(|velocity| with_error(velocity, 2)))
+            .and([velocity_origin(station)])
+    });
+    TextRow::new("station", ["segment", "sessions", "first", "last"])
+        .and(LOCAL_AXES.map(|axis| format!("velocity {axis} (mm/yr)")))
+        .and(["velocity is"])
+        .above(rows)
+}
+
+fn offset_rows(frame: &TerrestrialFrame) -> Vec<TextRow> {
     TextRow::new("station", ["segment", "sessions", "east (mm)", "north (mm)", "up (mm)"])
         .and(["east (mm/yr)", "north (mm/yr)", "up (mm/yr)", "in the datum"])
-        .above(frame.stations.iter().map(station_row))
+        .above(frame.stations.iter().map(offset_row))
 }
 
 /// One segment of a station: the corrections to its a priori position and velocity, in its local horizon.
-fn station_row(station: &GlobalStation) -> TextRow {
+fn offset_row(station: &GlobalStation) -> TextRow {
     let position = local_mm(station, &station.position).map(|offset| with_error(offset, 1));
-    let velocity = if is_estimated(station) {
+    let velocity = if station.segment.has_estimated_velocity() {
         local_mm(station, &station.velocity).map(|offset| with_error(offset, 2))
     } else {
         ["kept"; 3].map(String::from)
@@ -235,25 +314,4 @@ fn station_row(station: &GlobalStation) -> TextRow {
         .and(position)
         .and(velocity)
         .and([if station.datum_weights.position > 0.0 { "yes" } else { "" }])
-}
-
-/// The lengths between a baseline's two stations, in all their segments: as each session measured them, and as the
-/// frame has them.
-fn baseline_series(frame: &TerrestrialFrame, baseline: &GlobalBaseline) -> Option<Figure> {
-    let names = baseline.segments.map(|index| &frame.stations[index].segment.name);
-    let reference_m = baseline.length_m.value;
-    let (mut of_sessions, mut of_frame) = (Vec::new(), Vec::new());
-    for NamedNetwork { network: session, .. } in &frame.sessions {
-        for measured in &session.baselines {
-            if measured.stations.map(|end| &session.stations[end].name) == names {
-                let year = year(session.stations[0].mjd);
-                of_sessions.push([year, (measured.length_m.value - reference_m) / MM_M]);
-                of_frame.extend(measured.frame_length_m.map(|length_m| [year, (length_m - reference_m) / MM_M]));
-            }
-        }
-    }
-    Chart::new("date (year)", "change of length (mm)")
-        .trace("session", Mark::Dots, of_sessions)
-        .trace("frame", Mark::Line, of_frame)
-        .figure(format!("{} to {}, from {reference_m:.4} m at the epoch.", names[0], names[1]))
 }

@@ -146,6 +146,18 @@ impl Member {
         !self.is_stacked() && self.eop.is_some()
     }
 
+    /// The word by which the reports tell whether the session contributed normal equations to the global solution, only
+    /// Earth orientation (as an Intensive does), or nothing.
+    pub fn status(&self) -> &'static str {
+        if self.is_stacked() {
+            "stacked"
+        } else if self.is_used() {
+            "eop-only"
+        } else {
+            "unused"
+        }
+    }
+
     /// Whether the session's format can hold equations in its stations. Version 1 of `.neq` has only the sources.
     pub fn can_store_stations(&self) -> bool {
         self.version > 1

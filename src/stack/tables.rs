@@ -69,7 +69,7 @@ pub fn sessions(members: &[Member], methods: &[Method]) -> Table {
         .text("name", |member| &member.name)
         .plain("start_utc", |member| member.span[0])
         .plain("stations", |member| member.stations.len())
-        .plain("status", |member| status(member))
+        .plain("status", |member| member.status())
         .fixed("wrms_delay_ps", PS_S, WRMS_DECIMALS, |member| member.wrms_delay_s);
     for method in methods {
         let name = format!("{}_observations", method.name().replace('-', "_"));
@@ -81,18 +81,6 @@ pub fn sessions(members: &[Member], methods: &[Method]) -> Table {
         .text("notes", |member| member.notes.join(" "))
         .text("warnings", |member| member.warnings.iter().map(Warning::kind).collect::<Vec<_>>().join("|"))
         .table(members)
-}
-
-/// Returns the word in the `status` column of `sessions.csv`. It tells the user whether the session contributed normal
-/// equations to the global solution, only Earth orientation (as an Intensive does), or nothing.
-fn status(member: &Member) -> &'static str {
-    if member.is_stacked() {
-        "stacked"
-    } else if member.is_used() {
-        "eop-only"
-    } else {
-        "unused"
-    }
 }
 
 /// One source in one session.

@@ -42,7 +42,8 @@ fn the_answer_comes_first_and_the_written_series_gives_it_again() {
     }
     assert_eq!((first.text("held"), folder.table("first/motion_residuals.csv").len()), ("pmdec", 6));
     assert_eq!(folder.summary("first")["motions"][0]["epochs"], 6);
-    assert_eq!(folder.read("first/report.html").matches("<svg").count(), 6);
+    let page = folder.read("first/report.html");
+    assert_eq!(["<svg", "class=\"time-plots\""].map(|figure| page.matches(figure).count()), [1, 5]);
     assert_same_motion(&first, &fit(&folder, "first/STAR.pmpar", &[]));
     assert_same_motion(&first, &fit(&folder, "{} first/resolved.toml", &[&star()]));
     assert_same_motion(&fit(&folder, "{}", &[&star()]), &fit(&folder, "{} {}", &[&star(), &star()]));

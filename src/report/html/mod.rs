@@ -6,6 +6,7 @@
 //! `svg::label`, which escapes it. The script gets its data as JSON without any `<`, and writes it only as text.
 
 mod chart;
+mod earth_view;
 mod field;
 mod hammer;
 mod local_sky;

@@ -96,6 +96,10 @@ impl Histories {
             for position in &mut history.positions {
                 position.offset_mas = (Vec2::from(position.offset_mas) - shift_mas).into();
             }
+            // The fit moves with the positions, so that the page can draw one on the other.
+            for segment in &mut history.model.segments {
+                segment.offset_mas -= shift_mas;
+            }
         }
     }
 

@@ -1,7 +1,7 @@
 //! One source's history, and the quantities that are read from it.
 
 use super::model::{PositionModel, Segment};
-use super::positions::SessionPosition;
+use super::positions::{SessionPosition, Vec2};
 use crate::base::units::{Measured, YEAR_DAYS};
 use crate::math::statistics::Moments;
 use crate::math::statistics::correlated_noise::CorrelatedNoise;
@@ -27,7 +27,17 @@ pub struct Jump {
     pub before_mjd: f64,
     /// The epoch of the first session after it.
     pub after_mjd: f64,
+    /// The step in α cos δ and δ. It does not include the proper motion between those two sessions.
+    pub step_mas: Vec2,
+    /// The length of that step.
     pub size_mas: Measured,
+}
+
+impl Jump {
+    /// Halfway between the sessions on either side.
+    pub fn middle_mjd(&self) -> f64 {
+        self.before_mjd.midpoint(self.after_mjd)
+    }
 }
 
 impl History {
@@ -42,6 +52,7 @@ impl History {
             Jump {
                 before_mjd: self.positions[first_after - 1].mjd,
                 after_mjd: self.positions[first_after].mjd,
+                step_mas: self.model.step_mas(segment),
                 size_mas: self.model.jump_mas(segment),
             }
         })

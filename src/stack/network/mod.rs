@@ -35,7 +35,7 @@ mod noise;
 mod occupations;
 mod screening;
 pub mod segments;
-mod series;
+pub mod series;
 mod session_stations;
 pub mod tables;
 mod velocities;

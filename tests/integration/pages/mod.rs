@@ -1,6 +1,7 @@
 //! The HTML reports, as text and in a browser. There is one file for each kind of page.
 
 mod day;
+mod stack;
 
 use crate::common::{Folder, project};
 use serde_json::Value;

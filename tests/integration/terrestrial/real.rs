@@ -184,4 +184,8 @@ fn the_archive_gives_the_frames_of_the_iers_and_its_shape_does_not_depend_on_the
     for row in folder.table("again/classical/stations.csv") {
         assert!(["x", "y", "z"].iter().all(|axis| row.number(&format!("{axis}_offset_m")).abs() < 3e-4), "{row:?}");
     }
+
+    let page_mb = folder.read("out/report.html").len() as f64 / 1e6;
+    assert!(page_mb < 5.0, "{page_mb}");
+    publish("Size of report.html", "classical", format!("{page_mb:.1}"));
 }

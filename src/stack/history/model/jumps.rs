@@ -154,6 +154,13 @@ impl PositionModel {
         residual_mas.dot(&(position.weight(self.wander_mas2) * residual_mas))
     }
 
+    /// Returns the step of the fitted position where `segment` begins: its fit minus that of the previous segment, at
+    /// one epoch.
+    pub fn step_mas(&self, segment: usize) -> Vec2 {
+        let (before, after) = (&self.segments[segment - 1], &self.segments[segment]);
+        self.fitted_mas(after, after.first_mjd) - self.fitted_mas(before, after.first_mjd)
+    }
+
     /// Returns the size of a jump in the source's position, with its standard error along the direction of the jump.
     /// The size decides whether the jump is accepted, and is reported.
     ///
@@ -167,7 +174,7 @@ impl PositionModel {
         // mean of (common epoch − session's epoch) is therefore a 2 × 2 matrix too. That matrix times the proper motion
         // carries the mean position to the common epoch.
         let motion_partials_days = after.motion_partials_days(common_mjd) - before.motion_partials_days(common_mjd);
-        let jump_mas = after.offset_mas - before.offset_mas + motion_partials_days * self.motion_mas_per_day;
+        let jump_mas = self.step_mas(segment);
         let from_motion_error_mas2 = self.covariance_through_motion(&motion_partials_days);
         let covariance_mas2 = before.covariance_mas2 + after.covariance_mas2 + from_motion_error_mas2;
         // The unit vector along the jump. A jump of zero has no direction, and any serves.

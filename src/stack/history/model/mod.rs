@@ -242,6 +242,12 @@ impl PositionModel {
         segment.offset_mas + segment.motion_partials_days(mjd) * self.trend_mas_per_day().unwrap_or_default()
     }
 
+    /// Returns the fitted offset of a source at `mjd`: the mean of `segment` (an interval between two jumps), plus the
+    /// proper motion since that segment's mean epoch, be it significant or not.
+    pub fn fitted_mas(&self, segment: &Segment, mjd: f64) -> Vec2 {
+        segment.offset_mas + segment.motion_partials_days(mjd) * self.motion_mas_per_day
+    }
+
     /// Returns the share that one session's `position` has in the mean position of its source, from 0 to 1. For
     /// example, each of four equally precise positions has the share ¼.
     ///
@@ -277,11 +283,9 @@ impl PositionModel {
         segments.flat_map(move |segment| segment.of(positions).iter().map(move |position| (segment, position)))
     }
 
-    /// Returns a position's residual: its offset, minus the mean of `segment` (an interval between two jumps), minus
-    /// the proper motion since that segment's mean epoch.
+    /// Returns a position's residual: its offset, minus the fit in `segment` (an interval between two jumps).
     fn residual_mas(&self, segment: &Segment, position: &SessionPosition) -> Vec2 {
-        let of_motion_mas = segment.motion_partials_days(position.mjd) * self.motion_mas_per_day;
-        Vec2::from(position.offset_mas) - segment.offset_mas - of_motion_mas
+        Vec2::from(position.offset_mas) - self.fitted_mas(segment, position.mjd)
     }
 
     /// Propagates the formal covariance of the proper motion into a quantity with these partial derivatives by it.
