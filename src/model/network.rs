@@ -178,6 +178,15 @@ impl Network {
         two_source_sites
     }
 
+    /// The indices of the observations that belong to one of the simultaneous pairs which `pairs` counts.
+    pub fn paired_observations(&self, session: &SessionData) -> BTreeSet<usize> {
+        let mut paired = BTreeSet::new();
+        for (sites, observations) in self.observations_between_sites(session) {
+            paired.extend(self.simultaneous_pairs_among(session, sites, &observations).into_iter().flatten());
+        }
+        paired
+    }
+
     /// For each pair of sites, the indices of the observations between the two, in order of time. A site is a group of
     /// antennas that stand together. The search for simultaneous observations of two sources goes through these lists.
     /// Baselines within one site are too short to measure an arc, and are left out.

@@ -5,6 +5,7 @@ use super::text::{TextRow, figure};
 use crate::base::method::Method;
 use crate::base::table::{Columns, Table};
 use crate::base::units::{MAS_RAD, UAS_RAD};
+use crate::math::sphere::difference::DISAGREEMENT_SIGMAS;
 use crate::math::sphere::harmonics::CONVENTION;
 use crate::math::statistics::chi_squared::Outcome;
 use crate::solve::agreement::{ComparedSource, FramePair};
@@ -16,6 +17,8 @@ pub fn verdict(pairs: &[FramePair]) -> Vec<String> {
     let classical = outside.iter().find(|pair| pair.first == Method::Classical).copied();
     let mut sentences: Vec<String> = outside.iter().map(|pair| distance_sentence(pair, classical)).collect();
     if let Some(first) = outside.first() {
+        sentences
+            .extend(left_out(first).map(|left_out| format!("The median of {} leaves out {left_out}.", first.first)));
         sentences.extend(band_sentence(first));
         sentences.extend(moved_sentence(first));
     }
@@ -102,10 +105,80 @@ fn moved_sentence(pair: &FramePair) -> Option<String> {
     Some(format!("Far from {}, and not counted in these figures: {which}.", pair.second))
 }
 
+fn has_moved(pair: &FramePair, source: &ComparedSource) -> bool {
+    pair.moved.iter().any(|moved| moved.name == source.entry.name)
+}
+
+/// A source's difference in its errors. `None` unless the two frames have independent errors.
+fn in_errors(pair: &FramePair, source: &ComparedSource) -> Option<f64> {
+    pair.chi_squared?;
+    Some(source.residual.normalised())
+}
+
+/// How many of the common sources a pair's figures leave out, and why, as the object of a sentence. `None` if all count.
+pub fn left_out(pair: &FramePair) -> Option<String> {
+    let all = pair.sources.len() - pair.judged().count();
+    let far = pair.sources.iter().filter(|source| has_moved(pair, source)).count();
+    let mut causes = Vec::new();
+    if all > far {
+        causes
+            .push(format!("{} with too few observations (comparison.min_observations) or named as targets", all - far));
+    }
+    if far > 0 {
+        causes.push(format!("{far} far from {}", pair.second));
+    }
+    if causes.is_empty() {
+        return None;
+    }
+    Some(format!("{all} of the {} common sources: {}", pair.sources.len(), causes.join(", and ")))
+}
+
+/// The sources that are too far from the reference to be judged, or further than their errors allow.
+pub fn disagreeing(pair: &FramePair) -> impl Iterator<Item = &ComparedSource> {
+    pair.sources.iter().filter(|source| {
+        has_moved(pair, source) || in_errors(pair, source).is_some_and(|sigmas| sigmas > DISAGREEMENT_SIGMAS)
+    })
+}
+
+/// A heading, and a row for each source and method that disagree with the reference, the worst first.
+pub fn disagreeing_rows(pairs: &[FramePair]) -> Vec<TextRow> {
+    let mut found: Vec<_> = pairs.iter().flat_map(|pair| disagreeing(pair).map(move |source| (pair, source))).collect();
+    found.sort_by(|(_, a), (_, b)| b.residual.normalised().total_cmp(&a.residual.normalised()));
+    let titles = ["method", "Δα cos δ (mas)", "Δδ (mas)", "in errors", "in the median"];
+    TextRow::new("source that disagrees", titles).above(found.into_iter().map(|(pair, source)| {
+        TextRow::new(&source.entry.name, [pair.first])
+            .and(source.residual.offset_rad.iter().map(|offset_rad| format!("{:+.3}", offset_rad / MAS_RAD)))
+            .and([figure(in_errors(pair, source), 1.0, 1)])
+            .and([if source.judged { "yes" } else { "no" }])
+    }))
+}
+
+/// What the table of [`disagreeing_rows`] holds, or that it is empty. `None` without a comparison with the reference.
+pub fn on_sources(pairs: &[FramePair]) -> Option<String> {
+    let first = pairs.iter().find(|pair| !pair.same_data)?;
+    let mut rule = format!("too far from {} to be judged", first.second);
+    if first.chi_squared.is_some() {
+        rule += &format!(", or more than {DISAGREEMENT_SIGMAS} errors from it");
+    }
+    if pairs.iter().flat_map(disagreeing).next().is_none() {
+        return Some(format!("No source is {rule}."));
+    }
+    Some(format!("The second table names each source that is {rule}."))
+}
+
 /// A heading and one row per pair.
 pub fn rows(pairs: &[FramePair]) -> Vec<TextRow> {
-    let titles =
-        ["sources", "median (mas)", "arcs rms (mas)", "χ²", "error ratio", "A₁ A₂ A₃ (mas)", "ΔB (10⁻⁹)", "ΔΩ (10⁻⁹)"];
+    let titles = [
+        "sources",
+        "left out",
+        "median (mas)",
+        "arcs rms (mas)",
+        "χ²",
+        "error ratio",
+        "A₁ A₂ A₃ (mas)",
+        "ΔB (10⁻⁹)",
+        "ΔΩ (10⁻⁹)",
+    ];
     TextRow::new("difference", titles).above(pairs.iter().map(row))
 }
 
@@ -114,6 +187,7 @@ fn row(pair: &FramePair) -> TextRow {
         pair.rotation.values_rad.iter().map(|angle_rad| format!("{:+.3}", angle_rad / MAS_RAD)).collect();
     let cells = [
         pair.judged().count().to_string(),
+        (pair.sources.len() - pair.judged().count()).to_string(),
         figure(pair.median_separation_rad, MAS_RAD, 3),
         figure(pair.arc_rms_rad, MAS_RAD, 3),
         figure(pair.chi_squared.map(|test| test.reduced), 1.0, 2),
@@ -128,7 +202,8 @@ fn row(pair: &FramePair) -> TextRow {
 /// What the columns of [`rows`] mean.
 pub fn legend() -> [String; 4] {
     [
-        "Each row is the first frame minus the second, on the well observed sources. The median is their distance once the \
+        "A difference is the first frame minus the second. It leaves out the sources with too few observations and, against \
+         the reference, the targets and the sources that are far from it. The median is the distance of the others once the \
          rotation is removed, and the arcs' rms is over the arcs between all their pairs."
             .into(),
         "χ² is per coordinate, and near 1 if the errors are right. The sources of a session err together, which \
@@ -173,7 +248,7 @@ pub fn table(pairs: &[FramePair]) -> Table {
         .text("name", |&(_, source)| &source.entry.name)
         .fixed("ra_cosdec_difference_mas", MAS_RAD, 6, |&(_, source)| source.residual.offset_rad.x)
         .fixed("dec_difference_mas", MAS_RAD, 6, |&(_, source)| source.residual.offset_rad.y)
-        .fixed("normalised", 1.0, 2, |&(pair, source)| pair.chi_squared.map(|_| source.residual.normalised()))
+        .fixed("normalised", 1.0, 2, |&(pair, source)| in_errors(pair, source))
         .plain("judged", |&(_, source)| source.judged)
         .table(pairs.iter().flat_map(|pair| pair.sources.iter().map(move |source| (pair, source))))
 }

@@ -1,9 +1,9 @@
 //! The question that a run is for: do the arcs agree with the classical solution, and which should be used?
 
 use super::html::{Chart, Figure, Mark, Section};
-use super::text::paragraph;
+use super::text::{TextRow, figure, paragraph};
 use crate::base::method::Method;
-use crate::base::units::{MAS_RAD, Measured};
+use crate::base::units::{DEGREE_RAD, MAS_RAD, Measured};
 use crate::math::statistics::median;
 use crate::solve::Estimates;
 use crate::solve::agreement::{FramePair, NamedArc};
@@ -24,6 +24,8 @@ const ALIKE_RATIO: f64 = 1.02;
 /// `arc-network` has more unknowns than `classical`, so its errors are smaller only if it fits better. Each method estimates
 /// its own weights, which alone moves the ratio of their errors by a few per cent.
 const CLEARLY_SMALLER_RATIO: f64 = 0.9;
+/// The decimals of an arc in degrees. The last is 0.36 µas, below the error of any arc.
+const ARC_DECIMALS: usize = 10;
 
 /// The arc methods against `classical`.
 pub struct Answer<'a> {
@@ -41,6 +43,8 @@ struct Comparison {
     departures: Vec<Departure>,
     /// What those are of.
     what: &'static str,
+    /// How many more sources both have, which are too poorly observed to be compared.
+    left_out: usize,
     /// The median of the arc method's error over the classical one.
     error_ratio: f64,
 }
@@ -78,7 +82,8 @@ impl Comparison {
                 departures.push(Departure { error_mas, distance_mas: source.residual.offset_rad.norm() / MAS_RAD });
             }
         }
-        Some(Self { method, departures, what: "sources", error_ratio })
+        let left_out = pair.sources.len() - pair.judged().count();
+        Some(Self { method, departures, what: "sources", left_out, error_ratio })
     }
 
     /// Compares the targets, for a session of a few fields, which has no frame. `None` unless `classical` and this arc
@@ -96,7 +101,13 @@ impl Comparison {
                 error_ratios.push(error_rad / other.sigma_rad().norm());
             }
         }
-        Some(Self { method: solution.method, departures, what: "targets", error_ratio: median(error_ratios)? })
+        Some(Self {
+            method: solution.method,
+            departures,
+            what: "targets",
+            left_out: 0,
+            error_ratio: median(error_ratios)?,
+        })
     }
 
     /// Compares the named arcs, for a session of two sources, which has no frame. `None` if no arc has both results.
@@ -111,7 +122,7 @@ impl Comparison {
                 error_ratios.push(by_method.sigma / classical.sigma);
             }
         }
-        Some(Self { method, departures, what: "arcs", error_ratio: median(error_ratios)? })
+        Some(Self { method, departures, what: "arcs", left_out: 0, error_ratio: median(error_ratios)? })
     }
 
     /// The median distance in units of the arc method's errors.
@@ -149,6 +160,10 @@ impl Comparison {
         let hidden = self.departures.len() - shown.len();
         if hidden > 0 {
             caption += &format!(" The plot leaves out {hidden} whose error is over {limit_mas:.2} mas.");
+        }
+        if self.left_out > 0 {
+            caption +=
+                &format!(" The plot and the medians leave out {} source(s) with too few observations.", self.left_out);
         }
         Chart::new("error of the arc method (mas)", "distance from classical (mas)")
             .trace(self.what, Mark::Dots, shown.iter().map(|departure| [departure.error_mas, departure.distance_mas]))
@@ -259,13 +274,21 @@ impl<'a> Answer<'a> {
 
     /// Whether the methods agree and which to use, then the named arcs. It is empty if there is nothing to compare.
     pub fn sentences(&self) -> Vec<String> {
+        self.on_methods().into_iter().chain(self.arcs.iter().flat_map(arc_sentences)).collect()
+    }
+
+    /// Whether the methods agree, and which to use.
+    fn on_methods(&self) -> Vec<String> {
         let advice = self.advice().map(|Advice { method, reason }| format!("Use {method} here. {reason}"));
-        self.comparisons
-            .iter()
-            .map(Comparison::sentence)
-            .chain(advice)
-            .chain(self.arcs.iter().map(arc_sentence))
-            .collect()
+        self.comparisons.iter().map(Comparison::sentence).chain(advice).collect()
+    }
+
+    /// The first named arc by the advised method, or else by the most precise kind, for the headline.
+    pub fn finding(&self) -> Option<String> {
+        let (arc, advised) = (self.arcs.first()?, self.advised_method());
+        let best =
+            arc.estimates_rad.iter().min_by_key(|&&(method, _)| (Some(method) != advised, method.precision_rank()));
+        Some(measured_sentence(arc, std::slice::from_ref(best?)))
     }
 
     /// The question with its answer, for a terminal.
@@ -278,7 +301,7 @@ impl<'a> Answer<'a> {
         paragraph(lines)
     }
 
-    /// The same with a plot of the most precise arc method, for the top of a page.
+    /// The same with the named arcs as a table and a plot of the most precise arc method, for the top of a page.
     pub fn section(&self) -> Section {
         self.plain_section().leading()
     }
@@ -286,7 +309,9 @@ impl<'a> Answer<'a> {
     /// The same for a page that opens with something else.
     pub fn plain_section(&self) -> Section {
         Section::new(if self.comparisons.is_empty() { "Arcs" } else { QUESTION })
-            .text(self.sentences())
+            .table(arc_rows(self.arcs))
+            .text(self.on_methods())
+            .text(self.arcs.iter().filter(|arc| arc.estimates_rad.is_empty()).flat_map(arc_sentences))
             .figures(self.comparisons.first().and_then(Comparison::figure))
     }
 
@@ -316,22 +341,56 @@ fn arc_entries(arc: &NamedArc) -> Vec<Value> {
     entries
 }
 
-/// A named arc in words: its length in the reference, and each method's offset from that.
-fn arc_sentence(arc: &NamedArc) -> String {
+/// A heading, and a row for each named arc and method. The correction is the measured arc less the reference's.
+fn arc_rows(arcs: &[NamedArc]) -> Vec<TextRow> {
+    let titles = ["method", "measured (°)", "error (mas)", "reference", "its arc (°)", "correction (mas)"];
+    let mut rows = vec![TextRow::new("arc", titles)];
+    for arc in arcs {
+        for &(method, Measured { value, sigma }) in &arc.estimates_rad {
+            let cells = [
+                method.to_string(),
+                figure(value, DEGREE_RAD, ARC_DECIMALS),
+                figure(sigma, MAS_RAD, 3),
+                arc.reference.clone(),
+                figure(arc.reference_rad, DEGREE_RAD, ARC_DECIMALS),
+                correction_mas(arc, value),
+            ];
+            rows.push(TextRow::new(&arc.names.join(" to "), cells));
+        }
+    }
+    rows
+}
+
+/// A measured arc less the reference's, as text.
+fn correction_mas(arc: &NamedArc, measured_rad: f64) -> String {
+    format!("{:+.3}", (measured_rad - arc.reference_rad) / MAS_RAD)
+}
+
+/// A named arc in words: its length by each method, then the reference's with each method's correction to it.
+fn arc_sentences(arc: &NamedArc) -> Vec<String> {
     let [first, second] = &arc.names;
     if arc.estimates_rad.is_empty() {
-        return format!(
+        return vec![format!(
             "No method gives both {first} and {second} (comparison.pairs), so there is no arc between them."
-        );
+        )];
     }
-    let mut offsets = Vec::new();
-    for (method, Measured { value, sigma }) in &arc.estimates_rad {
-        offsets.push(format!("{:+.3} ± {:.3} mas by {method}", (value - arc.reference_rad) / MAS_RAD, sigma / MAS_RAD));
+    let corrections: Vec<String> = arc
+        .estimates_rad
+        .iter()
+        .map(|(method, arc_rad)| format!("{} mas by {method}", correction_mas(arc, arc_rad.value)))
+        .collect();
+    let reference_deg = figure(arc.reference_rad, DEGREE_RAD, ARC_DECIMALS);
+    vec![
+        measured_sentence(arc, &arc.estimates_rad),
+        format!("It is {reference_deg}° in {}. The correction to that is {}.", arc.reference, corrections.join(", ")),
+    ]
+}
+
+/// The length of a named arc, with its error, by some of the methods.
+fn measured_sentence(arc: &NamedArc, estimates_rad: &[(Method, Measured)]) -> String {
+    let mut lengths = Vec::new();
+    for (method, Measured { value, sigma }) in estimates_rad {
+        lengths.push(format!("{:.ARC_DECIMALS$}° ± {:.3} mas by {method}", value.to_degrees(), sigma / MAS_RAD));
     }
-    format!(
-        "The arc from {first} to {second} is {:.10}° in {}. The solutions differ from that by {}.",
-        arc.reference_rad.to_degrees(),
-        arc.reference,
-        offsets.join(", ")
-    )
+    format!("The arc from {} is {}.", arc.names.join(" to "), lengths.join(", "))
 }

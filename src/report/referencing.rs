@@ -1,7 +1,7 @@
 //! The results of a phase-referenced session.
 
-use super::html::{Chart, Figure, Mark, Page, Section};
-use super::targets::{ByMethod, offsets_mas};
+use super::html::{Figure, Page, Section, Series, TimePlot, TimePoint};
+use super::targets::{ByMethod, calibrators_of, offsets_mas};
 use super::text::{TextRow, aligned, figure, paragraph};
 use super::{Bundle, Command, Report, summary};
 use crate::astrometry::tables::targets;
@@ -10,8 +10,10 @@ use crate::base::messages;
 use crate::base::method::Method;
 use crate::base::records::SessionData;
 use crate::base::table::{Columns, Table};
+use crate::base::time::Epoch;
 use crate::base::units::{DEGREE_RAD, HOUR_S, MHZ_HZ};
 use crate::formats::sessions::aips;
+use crate::math::statistics::Moments;
 use crate::referencing::{FittedSample, ReferencedSolution};
 use crate::settings::DelayKind;
 use crate::settings::idle::IdleKeys;
@@ -85,8 +87,7 @@ impl ReferencedSolution {
     }
 
     fn rms_residual_deg(&self) -> f64 {
-        let sum_rad2: f64 = self.used().map(|fitted| fitted.residual_rad.powi(2)).sum();
-        (sum_rad2 / self.used().count() as f64).sqrt().to_degrees()
+        residuals_deg(self.used()).rms().unwrap_or(f64::NAN)
     }
 
     /// What was fitted and left out, how the search ended, and what the position rests on.
@@ -129,12 +130,16 @@ impl ReferencedSolution {
         TextRow::new("against", ["Δα cos δ (mas)", "Δδ (mas)", "arc (°)"]).above(rows)
     }
 
+    fn epoch_of(&self, fitted: &FittedSample) -> Epoch {
+        let start = self.data().span().map_or(self.fix.epoch, |(start, _)| start);
+        start.after(fitted.sample.time_s).to_nearest_millisecond()
+    }
+
     /// `residuals.csv`: a row for each antenna and scan, with its plane less that of the first antenna.
     fn residuals(&self) -> Table {
         let session = self.data();
-        let start = session.span().map_or(self.fix.epoch, |(start, _)| start);
         Columns::<&FittedSample>::new()
-            .plain("epoch_utc", |row| start.after(row.sample.time_s).to_nearest_millisecond())
+            .plain("epoch_utc", |row| self.epoch_of(row))
             .text("station", |row| &session.stations[row.sample.antenna].name)
             .text("source", |row| &session.sources[row.sample.calibrator].name)
             .fixed("residual_deg", DEGREE_RAD, 2, |row| row.residual_rad)
@@ -187,16 +192,22 @@ impl ReferencedSolution {
 
     fn page(&self) -> Page {
         let answer = self.answer();
+        let coloured = calibrators_of(answer.as_slice());
         let stations = 0..self.data().stations.len();
         let sections = vec![
             Section::new("Where is the target?")
                 .text(answer.iter().flat_map(ByMethod::sentences))
-                .figures(answer.as_ref().and_then(ByMethod::field))
+                .figures(answer.and_then(|answer| answer.field(&coloured)))
                 .leading(),
             Section::new("Against each calibrator")
                 .table(self.rows())
-                .figures(answer.as_ref().and_then(ByMethod::ellipses)),
-            Section::new("Residual phases").figures(stations.filter_map(|antenna| self.residual_chart(antenna))),
+                .in_file("classical/targets.csv")
+                .figures(answer.and_then(|answer| answer.ellipses(&coloured))),
+            Section::new("Residual phases")
+                .table(self.antenna_rows())
+                .in_file("classical/residuals.csv")
+                .text(self.left_out_of_plots())
+                .figures(stations.filter_map(|antenna| self.residual_plot(antenna))),
             Section::new("How the input was read").text(self.notes()),
         ];
         Page {
@@ -209,18 +220,51 @@ impl ReferencedSolution {
         }
     }
 
-    /// One antenna's residuals in time, with a colour for each calibrator.
-    fn residual_chart(&self, antenna: usize) -> Option<Figure> {
-        let mut chart = Chart::new("hours from the start", "residual phase (°)");
-        for &calibrator in self.joint.by_calibrator.keys() {
-            let own = self
-                .joint
-                .samples
-                .iter()
-                .filter(|row| row.sample.antenna == antenna && row.sample.calibrator == calibrator);
-            let points = own.map(|row| [row.sample.time_s / HOUR_S, row.residual_rad.to_degrees()]);
-            chart = chart.trace(&self.data().sources[calibrator].name, Mark::Dots, points);
-        }
-        chart.figure(format!("{} against the other antennas.", self.data().stations[antenna].name))
+    fn samples_of(&self, antenna: usize) -> impl Iterator<Item = &FittedSample> {
+        self.joint.samples.iter().filter(move |fitted| fitted.sample.antenna == antenna)
     }
+
+    /// A heading, and how well each antenna's phases fit.
+    fn antenna_rows(&self) -> Vec<TextRow> {
+        let mut rows = vec![TextRow::new("antenna", ["phases used", "cycle uncertain", "rms (°)"])];
+        for (antenna, station) in self.data().stations.iter().enumerate() {
+            let (used, uncertain): (Vec<_>, Vec<_>) = self.samples_of(antenna).partition(|fitted| fitted.is_used());
+            let counts = [used.len(), uncertain.len()];
+            rows.push(TextRow::new(&station.name, counts).and([figure(residuals_deg(used).rms(), 1.0, 1)]));
+        }
+        rows
+    }
+
+    /// Counts the phases that have no residual. `None` if there are none.
+    fn left_out_of_plots(&self) -> Option<String> {
+        if self.of_outsiders == 0 {
+            return None;
+        }
+        Some(format!("The table and the plots leave out {} phases of calibrators that do not fit.", self.of_outsiders))
+    }
+
+    /// One antenna's residuals in time, with a colour for each calibrator.
+    fn residual_plot(&self, antenna: usize) -> Option<Figure> {
+        let mut caption = format!("{} against the other antennas.", self.data().stations[antenna].name);
+        let uncertain = self.samples_of(antenna).filter(|fitted| !fitted.is_used()).count();
+        if uncertain > 0 {
+            caption += &format!(" The {uncertain} furthest from zero have an uncertain cycle, and are not used.");
+        }
+        let mut plot = TimePlot::new("time from the start (h)", "residual phase (°)", caption);
+        for &calibrator in self.joint.by_calibrator.keys() {
+            let own = self.samples_of(antenna).filter(|fitted| fitted.sample.calibrator == calibrator);
+            let points = own.map(|fitted| TimePoint {
+                time: fitted.sample.time_s / HOUR_S,
+                value: fitted.residual_rad.to_degrees(),
+                sigma: 0.0,
+                name: format!("{}{}", self.epoch_of(fitted), if fitted.is_used() { "" } else { " (not used)" }),
+            });
+            plot = plot.with(Series::dots(&self.data().sources[calibrator].name, points).of_subject());
+        }
+        plot.figure()
+    }
+}
+
+fn residuals_deg<'a>(samples: impl IntoIterator<Item = &'a FittedSample>) -> Moments {
+    samples.into_iter().map(|fitted| fitted.residual_rad.to_degrees()).collect()
 }

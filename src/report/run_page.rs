@@ -2,11 +2,13 @@
 
 use super::answer::Answer;
 use super::html::{
-    Arrow, Chart, Figure, MappedStation, Mark, Page, Section, Series, TimePlot, TimePoint, sky_map, station_map,
+    Arrow, Chart, Figure, MappedStation, Mark, Page, Section, Series, TimePlot, TimePoint, sky_map_with_outliers,
+    station_map,
 };
 use super::targets::Targets;
 use super::text::{TextRow, figure};
 use super::{agreement, explore, headline, phases, terminal, warnings};
+use crate::base::messages::Warning;
 use crate::base::records::{ClockBreak, SessionData};
 use crate::base::time::Epoch;
 use crate::base::units::{HOUR_S, MAS_RAD, Measured, PS_S};
@@ -24,7 +26,7 @@ pub fn page(run: &Run, pairs: &[FramePair], answer: &Answer, targets: &Targets) 
     let mut sections = vec![
         targets.leading_section(),
         targets.details(),
-        if targets.are_leading() { answer.plain_section() } else { answer.section() },
+        answer_section(answer, targets, solutions),
         Section::new("Methods").table(terminal::method_rows(solutions)),
     ];
     sections
@@ -49,14 +51,27 @@ pub fn page(run: &Run, pairs: &[FramePair], answer: &Answer, targets: &Targets) 
     sections.extend(details.into_iter().map(Section::folded));
     let span = session.span().map_or(String::new(), |(start, end)| format!("; {start} to {end} UTC"));
     let warnings = warnings::lines(&warnings::of_one_session(run.warnings()));
+    let mut headline = headline::of_run(run, targets);
+    if !targets.are_leading() && !run.warnings().iter().any(Warning::fails_session) {
+        headline.extend(answer.finding().map(|finding| format!(" {finding}")));
+    }
     Page {
         title: session.name.clone() + run.delay_label().title_ending(),
-        headline: headline::of_run(run, targets),
+        headline,
         subtitle: terminal::contents(session) + &span,
         warnings,
         verdict: verdict(run, pairs),
         sections,
     }
+}
+
+/// Whether the methods agree, with the named arcs. It opens the page, unless the targets do.
+fn answer_section(answer: &Answer, targets: &Targets, solutions: &[&Estimates]) -> Section {
+    let mut section = if targets.are_leading() { answer.plain_section() } else { answer.section() };
+    for solution in solutions {
+        section = section.in_file(format!("{}/targets.csv", solution.method));
+    }
+    section
 }
 
 /// How the frames agree with the reference, or else how the delays fit; then the check against CALC, and what is skipped.
@@ -85,14 +100,21 @@ fn network(session: &SessionData) -> Section {
     Section::new("Network").figures([station_map(&stations.collect::<Vec<_>>(), "The stations.")])
 }
 
-/// The table of differences, and a map for each method against the reference.
+/// The table of differences, the sources that disagree with the reference, and a map for each method against the reference.
 pub fn frames(pairs: &[FramePair]) -> Section {
     let section = Section::new("Frames");
     if pairs.is_empty() {
         return section;
     }
     let maps = pairs.iter().filter(|pair| !pair.same_data).filter_map(map_of_differences);
-    section.table(agreement::rows(pairs)).in_file("comparison.csv").text(agreement::legend()).figures(maps)
+    section
+        .table(agreement::rows(pairs))
+        .in_file("comparison.csv")
+        .table(agreement::disagreeing_rows(pairs))
+        .in_file("comparison.csv")
+        .text(agreement::on_sources(pairs))
+        .text(agreement::legend())
+        .figures(maps)
 }
 
 fn map_of_differences(pair: &FramePair) -> Option<Figure> {
@@ -101,7 +123,10 @@ fn map_of_differences(pair: &FramePair) -> Option<Figure> {
         offset_rad: source.residual.offset_rad,
         covariance_rad2: source.entry.covariance_rad2(),
     });
-    sky_map(&arrows.collect::<Vec<_>>(), &format!("{} − {}, rotation removed.", pair.first, pair.second))
+    let outliers: Vec<_> = agreement::disagreeing(pair).map(|source| source.entry.direction).collect();
+    let mut caption = format!("{} − {}, rotation removed.", pair.first, pair.second);
+    caption.extend(agreement::left_out(pair).map(|left_out| format!(" The arrows leave out {left_out}.")));
+    sky_map_with_outliers(&arrows.collect::<Vec<_>>(), &outliers, &caption)
 }
 
 /// A method's fit on each baseline, and its residuals in three plots. It is empty for a method that fits no delays.
@@ -150,7 +175,7 @@ fn residual_plots(solution: &Estimates) -> Vec<Figure> {
         Chart::new("baseline length (km)", "weighted rms (ps)").trace("", Mark::Dots, by_length).figure("By baseline."),
         Chart::new("residual (errors)", "delays (count)")
             .histogram("", normalised, -5.0..5.0, 50)
-            .figure("In units of their errors. Any beyond five count in the outer classes."),
+            .figure("In units of their errors."),
     ];
     plots.into_iter().flatten().collect()
 }
@@ -241,11 +266,9 @@ fn arcs(solutions: &[&Estimates]) -> Section {
         lengths = lengths.histogram(name, arcs_rad.map(|arc_rad| arc_rad.value.to_degrees()), 0.0..180.0, 36);
         residuals = residuals.histogram(name, normalised, -5.0..5.0, 50);
     }
-    Section::new("Arcs").figures(lengths.figure("Lengths.")).figures(
-        residuals.figure(
-            "Residuals in units of their errors, without outliers. Any beyond five count in the outer classes.",
-        ),
-    )
+    Section::new("Arcs")
+        .figures(lengths.figure("Lengths."))
+        .figures(residuals.figure("Residuals in units of their errors, without outliers."))
 }
 
 fn dropped(solutions: &[&Estimates]) -> Section {

@@ -6,6 +6,7 @@ use super::text::{TextRow, aligned, figure, paragraph};
 use crate::astrometry::position::{ALL_CALIBRATORS, Place, RelativePosition, TargetFix};
 use crate::base::messages::Remark;
 use crate::base::method::Method;
+use crate::base::records::add_once;
 use crate::base::units::{DEGREE_RAD, MAS_RAD};
 use crate::formats::catalogues::catalogue::sexagesimal_position;
 use crate::solve::Estimates;
@@ -30,6 +31,15 @@ pub struct ByMethod<'a> {
     pub fix: &'a TargetFix,
     /// Its position against all its calibrators.
     pub combined: &'a RelativePosition,
+}
+
+/// The calibrators of some targets, each once. A calibrator's place in this list is its colour throughout a page.
+pub fn calibrators_of(answers: &[ByMethod]) -> Vec<String> {
+    let mut names = Vec::new();
+    for position in answers.iter().take(MOST_DESCRIBED).flat_map(|answer| &answer.fix.by_calibrator) {
+        add_once(&mut names, position.calibrator.as_str());
+    }
+    names
 }
 
 impl<'a> Targets<'a> {
@@ -147,21 +157,32 @@ impl<'a> Targets<'a> {
         if !self.are_leading() {
             return section;
         }
-        section.text(self.sentences()).figures(self.answers.first().and_then(ByMethod::field)).leading()
+        let field = self.answers.first().and_then(|answer| answer.field(&calibrators_of(&self.answers)));
+        section.text(self.sentences()).figures(field).leading()
     }
 
     /// Every position in a table, and the pictures that the top of the page lacks.
     pub fn details(&self) -> Section {
         let brief = false;
         let mut section = Section::new("Targets and calibrators").table(self.rows(brief));
+        for solution in self.solutions {
+            section = section.in_file(format!("{}/targets.csv", solution.method));
+        }
         if !self.are_leading() {
             section = section.text(self.remarks());
         }
         if self.has_rows() {
             section = section.text([LEGEND.to_owned()]);
         }
+        if self.answers.len() > MOST_DESCRIBED {
+            section =
+                section.text([format!("The pictures leave out {} more targets.", self.answers.len() - MOST_DESCRIBED)]);
+        }
+        let coloured = calibrators_of(&self.answers);
         for (index, answer) in self.answers.iter().take(MOST_DESCRIBED).enumerate() {
-            section = section.figures(if index > 0 { answer.field() } else { None }).figures(answer.ellipses());
+            section = section
+                .figures(if index > 0 { answer.field(&coloured) } else { None })
+                .figures(answer.ellipses(&coloured));
         }
         section
     }
@@ -200,18 +221,24 @@ impl ByMethod<'_> {
         sentences
     }
 
-    /// The target among its calibrators.
-    pub fn field(&self) -> Option<Figure> {
+    /// The target among its calibrators. `coloured` is the page's list from [`calibrators_of`].
+    pub fn field(&self, coloured: &[String]) -> Option<Figure> {
         let calibrators = self.fix.by_calibrator.iter().map(|position| FieldMark {
             name: format!("{}, {:.2}°", position.calibrator, position.arc_rad.value.to_degrees()),
             offset_rad: position.origin.offset_from(&self.fix.a_priori).into(),
             covariance_rad2: Matrix2::zeros(),
+            colour: coloured.iter().position(|name| *name == position.calibrator),
         });
-        field_of(&self.fix.target, &calibrators.collect::<Vec<_>>(), DEGREES, "The field.".into())
+        field_of(
+            &self.fix.target,
+            &calibrators.collect::<Vec<_>>(),
+            DEGREES,
+            "The target among its calibrators.".into(),
+        )
     }
 
     /// The target's position against each calibrator, about that against all. `None` if it has only an arc.
-    pub fn ellipses(&self) -> Option<Figure> {
+    pub fn ellipses(&self, coloured: &[String]) -> Option<Figure> {
         let centre_rad: Vector2<f64> = self.combined.place?.offset_rad;
         let mut marks = Vec::new();
         for position in [self.combined].into_iter().chain(&self.fix.by_calibrator) {
@@ -220,6 +247,7 @@ impl ByMethod<'_> {
                 name: position.calibrator.clone(),
                 offset_rad: offset_rad - centre_rad,
                 covariance_rad2,
+                colour: coloured.iter().position(|name| *name == position.calibrator),
             });
         }
         let caption =

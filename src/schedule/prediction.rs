@@ -27,6 +27,8 @@ pub struct Prediction {
     pub observations: usize,
     /// One entry for each pair of sites that observes two sources at once at some time.
     pub simultaneous_pairs: Vec<SimultaneousPairs>,
+    /// For each antenna of the timetable, when it takes part in those pairs: in order, and from the timetable's start.
+    paired_times_s: Vec<Vec<f64>>,
     /// An entry for each method that gives a solution.
     pub methods: Vec<MethodPrediction>,
     pub skipped: Vec<SkippedMethod>,
@@ -84,6 +86,7 @@ impl Prediction {
             findings: check(&schedule.timetable),
             observations: session.observations.len(),
             simultaneous_pairs: simultaneous_pairs(session, &corrected.prefit().network),
+            paired_times_s: paired_times_s(session, &corrected.prefit().network, &schedule.timetable),
             notes: session.notes.iter().map(ToString::to_string).collect(),
             methods,
             skipped,
@@ -93,6 +96,13 @@ impl Prediction {
     /// What one method would give; `None` if it would give no solution.
     pub fn of_method(&self, method: Method) -> Option<&MethodPrediction> {
         self.methods.iter().find(|prediction| prediction.method == method)
+    }
+
+    /// Whether what an antenna of the timetable records in a span of time is part of a simultaneous pair.
+    pub fn is_paired(&self, antenna: usize, [start_s, end_s]: [f64; 2]) -> bool {
+        let times_s = &self.paired_times_s[antenna];
+        let next = times_s.partition_point(|&time_s| time_s < start_s);
+        times_s.get(next).is_some_and(|&time_s| time_s <= end_s)
     }
 
     /// How often two sources are observed at the same time, summed over the baselines.
@@ -141,6 +151,23 @@ fn simultaneous_pairs(session: &SessionData, network: &Network) -> Vec<Simultane
         named_counts.push(SimultaneousPairs { sites: sites.map(|site| site_name(session, network, site)), count });
     }
     named_counts
+}
+
+/// For each antenna of a `timetable`, the epochs of its observations that belong to a simultaneous pair, in order and in
+/// seconds from the start. An epoch lies within the time that both antennas record.
+fn paired_times_s(session: &SessionData, network: &Network, timetable: &Timetable) -> Vec<Vec<f64>> {
+    let antennas: Vec<_> = session.stations.iter().map(|station| timetable.resources.antenna(&station.name)).collect();
+    let mut times_s = vec![Vec::new(); timetable.resources.antennas.len()];
+    for index in network.paired_observations(session) {
+        let observation = &session.observations[index];
+        for antenna in observation.stations.into_iter().filter_map(|station| antennas[station]) {
+            times_s[antenna].push(session.epoch_of(observation).seconds_since(timetable.start()));
+        }
+    }
+    for of_antenna in &mut times_s {
+        of_antenna.sort_by(f64::total_cmp);
+    }
+    times_s
 }
 
 /// Names a site, a group of neighbouring antennas, for the report. The name joins those of the antennas, as in

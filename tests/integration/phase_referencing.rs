@@ -172,6 +172,13 @@ impl Invented {
     }
 }
 
+/// A folder whose `out` holds the results of an invented session.
+pub fn usual_results() -> Folder {
+    let folder = USUAL.folder();
+    folder.run(RUN, &[]);
+    folder
+}
+
 fn calibrator_deg(index: usize) -> [f64; 2] {
     let ([ra, dec], [east, north]) = (TARGET_DEG, CALIBRATORS_DEG[index]);
     [ra + east / dec.to_radians().cos(), dec + north]

@@ -5,6 +5,7 @@ use super::source_list::ListedSource;
 use super::{CombinedSource, Rank};
 use crate::base::records::catalogue::Entry;
 use crate::base::units::{MAS_RAD, Measured};
+use crate::math::sphere::difference::Difference;
 use crate::math::statistics::chi_squared::{ChiSquaredTest, Outcome};
 use crate::math::statistics::weighted_mean;
 use crate::settings::CombineOptions;
@@ -41,7 +42,18 @@ fn combined_source(source: &ListedSource, mean: &Mean, options: &CombineOptions)
         0 | 1 => Rank::Complementary,
         _ => Rank::Secondary,
     };
-    CombinedSource { entry, rank, agreement, origin: mean.rows.iter().map(|row| row.input).collect() }
+    let residuals = mean.rows.iter().map(|row| Difference {
+        direction: entry.direction,
+        offset_rad: row.offset_rad - mean.difference.offset_rad,
+        covariance_rad2: row.entry.covariance_rad2(),
+    });
+    CombinedSource {
+        residuals: residuals.collect(),
+        entry,
+        rank,
+        agreement,
+        origin: mean.rows.iter().map(|row| row.input).collect(),
+    }
 }
 
 /// The χ² test of a source's rows about their mean, with two degrees of freedom for each row beyond the first. `None` for a

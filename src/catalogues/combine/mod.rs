@@ -67,6 +67,8 @@ pub struct CombinedSource {
     pub origin: Vec<usize>,
     /// The χ² of those inputs about it.
     pub agreement: Option<ChiSquaredTest>,
+    /// For each of those inputs, its rotated position less the combined one.
+    pub residuals: Vec<Difference>,
 }
 
 /// How a frame's primary sources stand against the reference.
@@ -75,20 +77,27 @@ pub struct Standing {
     pub rotation: Harmonics,
     /// The catalogue's differences from the reference, with its rotation removed.
     pub residuals: Vec<Difference>,
+    /// The source of each residual.
+    pub names: Vec<String>,
 }
 
 impl Standing {
     /// Compares a frame with the reference at the primary sources, and fits the rotation between the two. `rows` has the
     /// frame's row for each of the `listed` sources, if it has one. `None` if the common sources determine no rotation.
     fn of<'a>(rows: impl Iterator<Item = Option<&'a Entry>>, listed: &[ListedSource]) -> Option<Self> {
-        let mut differences = Vec::new();
+        let (mut differences, mut names) = (Vec::new(), Vec::new());
         for (row, source) in rows.zip(listed) {
             if let (true, Some(row), Some(in_reference)) = (source.is_primary, row, &source.in_reference) {
                 differences.push(Difference::between(row, in_reference));
+                names.push(source.entry.name.clone());
             }
         }
         let rotation = Harmonics::fit(&differences, ROTATION).ok()?;
-        Some(Self { residuals: differences.iter().map(|difference| rotation.residual(difference)).collect(), rotation })
+        Some(Self {
+            residuals: differences.iter().map(|difference| rotation.residual(difference)).collect(),
+            rotation,
+            names,
+        })
     }
 
     /// The median length of the residuals; `None` if there are none.

@@ -1,16 +1,19 @@
 //! The results of `arcframe combine`.
 
+use super::significance;
 use crate::base::error::Result;
+use crate::base::records::catalogue::counted;
 use crate::base::table::{Table, positions};
 use crate::base::units::{MAS_RAD, UAS_RAD};
 use crate::catalogues::combine::{Combination, CombinedSource, Input, Rank, Standing};
 use crate::formats::catalogues::catalogue::write_icrf3;
 use crate::formats::files::input::Inputs;
-use crate::math::sphere::harmonics::CONVENTION;
+use crate::math::sphere::difference::{DISAGREEMENT_SIGMAS, Difference};
+use crate::math::sphere::harmonics::{CONVENTION, NAMES};
 use crate::math::statistics::chi_squared::{ChiSquaredTest, Outcome};
 use crate::math::statistics::median;
-use crate::report::html::{Arrow, Chart, Figure, Page, Section, sky_map};
-use crate::report::text::{TextRow, aligned, paragraph};
+use crate::report::html::{Arrow, Chart, Figure, Page, Section, sky_map_with_outliers};
+use crate::report::text::{TextRow, aligned, figure, paragraph};
 use crate::report::{Bundle, Command, summary};
 use crate::settings::Axes;
 use serde_json::{Value, json};
@@ -49,7 +52,13 @@ impl CombinedCatalogues<'_> {
             "its primary sources are aligned with the reference"
         };
         let mut verdict = vec![format!("The combined frame has {} sources ({ranks}); {axes}.", sources.len())];
+        verdict.push(self.significant_rotations());
         verdict.extend(self.agreement());
+        let names: Vec<&str> = self.disagreeing().iter().map(|source| source.entry.name.as_str()).collect();
+        verdict.extend(counted("Sources whose inputs disagree, the worst first", &names));
+        let far: Vec<&String> =
+            self.far_from_reference(self.catalogues.len()).into_iter().map(|(name, _)| name).collect();
+        verdict.extend(counted("Primary sources that disagree with the reference, the worst first", &far));
         if !demoted.is_empty() || !promoted.is_empty() {
             verdict.push(format!(
                 "Upkeep took {} sources off the primary list and added {}.",
@@ -60,19 +69,59 @@ impl CombinedCatalogues<'_> {
         verdict
     }
 
+    /// Names each angle of an input's rotation that differs from zero.
+    fn significant_rotations(&self) -> String {
+        let mut significant = Vec::new();
+        for (input, angles_rad) in self.combination.rotations_rad.iter().enumerate() {
+            for (name, &angle_rad) in NAMES.iter().zip(angles_rad) {
+                if significance::is_significant(angle_rad) {
+                    significant.push(format!(
+                        "{name} = {:+.0} µas of {}",
+                        angle_rad.value / UAS_RAD,
+                        self.label(input)
+                    ));
+                }
+            }
+        }
+        significance::sentence(&significant)
+    }
+
+    /// The sources whose inputs scatter significantly more than their errors allow, the worst first.
+    fn disagreeing(&self) -> Vec<&CombinedSource> {
+        let mut found = Vec::new();
+        for source in &self.combination.sources {
+            if let Some(test) = source.agreement
+                && test.outcome() == Outcome::TooLarge
+            {
+                found.push((source, test.reduced));
+            }
+        }
+        found.sort_by(|(_, a), (_, b)| b.total_cmp(a));
+        found.into_iter().map(|(source, _)| source).collect()
+    }
+
+    /// A sentence, after a space, that counts the sources without a χ². It is empty if there are none.
+    fn untested(&self) -> String {
+        match self.combination.sources.iter().filter(|source| source.agreement.is_none()).count() {
+            0 => String::new(),
+            count => format!(" Left out: {count} source(s) for which fewer than two inputs give errors."),
+        }
+    }
+
     /// How the inputs agree, and what the errors assume. Nothing if no source is in two inputs.
     fn agreement(&self) -> Option<String> {
         let tests: Vec<ChiSquaredTest> =
             self.combination.sources.iter().filter_map(|source| source.agreement).collect();
         let median_ratio = median(tests.iter().map(|test| test.reduced))?;
-        let disagreeing = tests.iter().filter(|test| test.outcome() == Outcome::TooLarge).count();
+        let disagreeing = self.disagreeing().len();
+        let untested = self.untested();
         let assumption = if self.shared_data {
             "The errors allow for inputs that share their observations; if they share none, set combination.shared_data=false"
         } else {
             "The errors take the inputs for independent (combination.shared_data)"
         };
         Some(format!(
-            "The inputs of a source have a median χ²/ν of {median_ratio:.2}. For {disagreeing} of {} sources it is too large, \
+            "The inputs of a source have a median χ²/ν of {median_ratio:.2}.{untested} For {disagreeing} of {} sources it is too large, \
              and their errors cover that scatter. {assumption}.",
             tests.len()
         ))
@@ -153,7 +202,71 @@ impl CombinedCatalogues<'_> {
     fn map(&self, index: usize) -> Option<Figure> {
         let arrows: Vec<Arrow> =
             self.combination.standings[index].as_ref()?.residuals.iter().map(Arrow::from).collect();
-        sky_map(&arrows, &format!("{} − reference: primary sources, without the rotation.", self.label(index)))
+        let all =
+            self.catalogues.get(index).map_or(self.combination.sources.len(), |input| input.catalogue.entries.len());
+        let mut caption =
+            format!("{} − reference: {} primary sources, without the rotation.", self.label(index), arrows.len());
+        if all > arrows.len() {
+            caption += &format!(
+                " Left out: {} that are not primary, not in the reference or without errors.",
+                all - arrows.len()
+            );
+        }
+        let far: Vec<_> = self.far_from_reference(index).iter().map(|(_, residual)| residual.direction).collect();
+        sky_map_with_outliers(&arrows, &far, &caption)
+    }
+
+    /// A table with a row for each input of each source whose inputs disagree.
+    fn disagreement_section(&self) -> Section {
+        let heading = TextRow::new("source", ["status", "χ²/ν", "input"]).and(RESIDUAL_TITLES);
+        let mut rows = Vec::new();
+        for source in self.disagreeing() {
+            let reduced = figure(source.agreement.map(|test| test.reduced), 1.0, 2);
+            for (&input, residual) in source.origin.iter().zip(&source.residuals) {
+                let row = TextRow::new(&source.entry.name, [source.rank.name(), &reduced, &self.label(input)]);
+                rows.push(row.and(residual_cells(residual)));
+            }
+        }
+        let sentence = if rows.is_empty() {
+            "No source has inputs that scatter significantly more than their errors allow."
+        } else {
+            "Chance gives one source in a hundred so large a χ². Each row is a rotated input less the combined position, in that \
+             input's errors. No row is rejected."
+        };
+        Section::new("Sources whose inputs disagree")
+            .table(heading.above(rows))
+            .in_file("sources.csv")
+            .text([sentence.into()])
+    }
+
+    /// The primary sources of one frame that disagree with the reference, each with its residual, the worst first.
+    fn far_from_reference(&self, index: usize) -> Vec<(&String, &Difference)> {
+        let Some(standing) = &self.combination.standings[index] else { return Vec::new() };
+        let mut far: Vec<_> = standing.names.iter().zip(&standing.residuals).collect();
+        far.retain(|(_, residual)| residual.normalised() > DISAGREEMENT_SIGMAS);
+        far.sort_by(|(_, a), (_, b)| b.normalised().total_cmp(&a.normalised()));
+        far
+    }
+
+    /// How each frame stands against the reference, and which of its primary sources disagree with that.
+    fn reference_section(&self) -> Section {
+        let (section, standings) = (Section::new("Against the reference"), &self.combination.standings);
+        if standings.iter().all(Option::is_none) {
+            return section;
+        }
+        let mut rows = vec![TextRow::new("source that disagrees", ["frame"]).and(RESIDUAL_TITLES)];
+        for index in (0..standings.len()).rev() {
+            for (name, residual) in self.far_from_reference(index) {
+                rows.push(TextRow::new(name, [self.label(index)]).and(residual_cells(residual)));
+            }
+        }
+        let sentence = format!(
+            "The figures are of the primary sources alone, and each map counts the others. In {} case(s), one of those is more \
+             than {DISAGREEMENT_SIGMAS} errors from the reference.",
+            rows.len() - 1
+        );
+        let maps = (0..standings.len()).rev().filter_map(|index| self.map(index));
+        section.table(self.standings()).table(rows).text([sentence]).figures(maps)
     }
 
     /// Histograms of the combined errors, by the sources' status, and of how well the inputs agree on a source.
@@ -167,16 +280,21 @@ impl CombinedCatalogues<'_> {
         }
         let ratios = sources.iter().filter_map(|source| Some(source.agreement?.reduced));
         let agreement = Chart::new("χ² per degree of freedom", "sources (count)").histogram("", ratios, 0.0..10.0, 50);
+        let mut caption = "The combined errors.".to_owned();
+        let without_errors = sources.iter().filter(|source| !source.entry.has_errors()).count();
+        if without_errors > 0 {
+            caption += &format!(" Left out: {without_errors} source(s) without errors.");
+        }
         Section::new("Errors")
-            .figures(errors.figure("The combined errors."))
-            .figures(agreement.figure("How well the inputs agree on a source."))
+            .figures(errors.figure(caption))
+            .figures(agreement.figure(format!("How well the inputs agree on a source.{}", self.untested())))
     }
 
     fn page(&self) -> Page {
-        let maps = (0..self.combination.standings.len()).rev().filter_map(|index| self.map(index));
         let sections = vec![
             Section::new("Rotations").table(self.rotations()).text([CONVENTION.into()]),
-            Section::new("Against the reference").table(self.standings()).figures(maps),
+            self.disagreement_section(),
+            self.reference_section(),
             self.errors_section(),
             Section::new("Notes").text(self.notes()),
         ];
@@ -220,6 +338,15 @@ impl CombinedCatalogues<'_> {
         bundle.add("catalogue.txt", write_icrf3(&entries, &title));
         bundle.finish(self.page(), resolved, summary::stamped(self.summary(), inputs))
     }
+}
+
+/// The titles of the columns of [`residual_cells`].
+const RESIDUAL_TITLES: [&str; 3] = ["Δα cos δ (mas)", "Δδ (mas)", "in errors"];
+
+/// A residual's two coordinates, and its length in its errors.
+fn residual_cells(residual: &Difference) -> [String; 3] {
+    let [east, north] = [0, 1].map(|axis| format!("{:+.3}", residual.offset_rad[axis] / MAS_RAD));
+    [east, north, figure(residual.normalised(), 1.0, 1)]
 }
 
 /// How a frame agrees with the reference, for `summary.json`.

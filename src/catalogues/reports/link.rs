@@ -1,13 +1,16 @@
 //! The results of a link: text, JSON, tables and the page.
 
+use super::significance;
 use crate::base::error::Result;
+use crate::base::records::catalogue::counted;
 use crate::base::table::{Columns, Table};
-use crate::base::units::{DEGREE_RAD, MAS_RAD, UAS_RAD};
+use crate::base::units::{DEGREE_RAD, MAS_RAD, Measured, UAS_RAD};
 use crate::catalogues::link::{Agreement, Link, Residual, Star, TERMS};
 use crate::earth::astrometry::PARAMETERS;
 use crate::formats::files::input::Inputs;
 use crate::math::sphere::harmonics::CONVENTION;
-use crate::report::html::{Arrow, Chart, Figure, Mark, Page, Section, sky_map};
+use crate::math::statistics::chi_squared::{ChiSquaredTest, Outcome};
+use crate::report::html::{Arrow, Chart, Figure, Mark, Page, Section, Series, TimePlot, TimePoint, sky_map};
 use crate::report::text::{TextRow, aligned, figure, paragraph};
 use crate::report::{Bundle, Command, chi_squared, summary};
 use crate::settings::NoiseSource;
@@ -41,10 +44,14 @@ pub fn files(link: &Link, provenance: &StarProvenance, resolved: String, inputs:
 
 /// The result for standard output.
 pub fn text(link: &Link, provenance: &StarProvenance) -> String {
-    let left_out = link.sample.left_out_by_cause().into_iter();
-    let counts = left_out.map(|(cause, names)| format!("Stars left out, {cause}: {}.", names.len()));
-    let remarks = paragraph(counts.chain([frames(provenance), CONVENTION.to_owned()]));
+    let remarks = paragraph(left_out_counts(link).into_iter().chain([frames(provenance), CONVENTION.to_owned()]));
     format!("{}\n\n{}{remarks}", verdict(link).join("\n"), aligned(&term_rows(link)))
+}
+
+/// For each cause, a sentence that counts the stars which are not in the link.
+fn left_out_counts(link: &Link) -> Vec<String> {
+    let left_out = link.sample.left_out_by_cause().into_iter();
+    left_out.map(|(cause, names)| format!("Stars left out, {cause}: {}.", names.len())).collect()
 }
 
 fn frames(provenance: &StarProvenance) -> String {
@@ -78,18 +85,37 @@ fn verdict(link: &Link) -> Vec<String> {
             with_errors(link, ORIENTATION)
         ),
         format!("The spin is ({}) mas/yr.", with_errors(link, SPIN)),
+        significant_terms(link),
         scatter_sentence(link),
     ];
+    let stars = by_discrepancy(link).into_iter();
+    let names: Vec<&str> = stars.filter(|(_, agreement)| disagrees(agreement)).map(|(star, _)| star.name()).collect();
+    sentences.extend(counted("Stars that disagree with the link, and are in it all the same", &names));
     sentences.extend(worst_star_sentences(link));
     sentences.extend(most_influential_star_sentence(link));
     sentences.extend(recovery_sentence(link));
     sentences
 }
 
+/// Names the terms that differ from zero.
+fn significant_terms(link: &Link) -> String {
+    let significant = (0..TERMS.len()).filter(|&term| significance::is_significant(link.term(term)));
+    significance::sentence(&significant.map(|term| TERMS[term].into()).collect::<Vec<_>>())
+}
+
+/// Whether a star's χ² is significantly too large.
+fn disagrees(agreement: &Agreement) -> bool {
+    let test = ChiSquaredTest::of_sum(agreement.chi_squared, agreement.equations as f64);
+    test.is_some_and(|test| test.outcome() == Outcome::TooLarge)
+}
+
 /// Some terms in mas or mas per year, each with its error.
 fn with_errors(link: &Link, terms: Range<usize>) -> String {
-    let terms = terms.map(|term| link.term(term));
-    terms.map(|term| format!("{:+.3} ± {}", term.value / MAS_RAD, mas(term.sigma))).collect::<Vec<_>>().join(", ")
+    terms.map(|term| with_error(link.term(term))).collect::<Vec<_>>().join(", ")
+}
+
+fn with_error(angle_rad: Measured) -> String {
+    format!("{:+.3} ± {}", angle_rad.value / MAS_RAD, mas(angle_rad.sigma))
 }
 
 /// Whether the stars' errors cover their scatter about the link.
@@ -186,12 +212,12 @@ impl TermFigure {
 fn term_rows(link: &Link) -> Vec<TextRow> {
     let mut columns: Vec<&TermFigure> = ESTIMATED.iter().chain([&INJECTED]).collect();
     columns.retain(|column| (column.of_term_rad)(link, 0).is_some());
-    let mut rows = vec![TextRow::new("", columns.iter().map(|column| column.title))];
+    let mut rows = vec![TextRow::new("term", columns.iter().map(|column| column.title)).and(significance::TITLES)];
     for term in 0..TERMS.len() {
-        rows.push(TextRow::new(
-            &label(term),
-            columns.iter().filter_map(|column| (column.of_term_rad)(link, term)).map(mas),
-        ));
+        rows.push(
+            TextRow::new(&label(term), columns.iter().filter_map(|column| (column.of_term_rad)(link, term)).map(mas))
+                .and(significance::cells(link.term(term))),
+        );
     }
     rows
 }
@@ -296,15 +322,16 @@ fn page(link: &Link, provenance: &StarProvenance) -> Page {
     let correlations = (0..6).map(|row| {
         TextRow::new(TERMS[row], (0..=row).map(|column| format!("{:+.2}", link.rotation.correlation(row, column))))
     });
-    let left_out = link.sample.left_out_by_cause().into_iter();
+    let left_out = link.sample.left_out.iter().map(|(name, cause)| TextRow::new(name, [cause]));
     let sections = vec![
         Section::new("Orientation and spin")
             .table(term_rows(link))
+            .in_file("link.csv")
             .text([CONVENTION.to_owned(), "A(t) = A(t₀) + spin × (t − t₀).".to_owned()]),
-        Section::new("Correlations").table(TextRow::new("", TERMS).above(correlations)),
+        Section::new("Correlations").table(TextRow::new("term", TERMS).above(correlations)).in_file("link.csv"),
         Section::new("Residuals").figures(figures(link).into_iter().flatten()),
         star_section(link),
-        Section::new("Stars left out").text(left_out.map(|(cause, names)| format!("{}: {cause}.", names.join(", ")))),
+        Section::new("Stars left out").table(TextRow::new("star", ["cause"]).above(left_out)),
         Section::new("Notes on the input").text(provenance.notes.iter().chain(&link.sample.notes).cloned()),
     ];
     let title =
@@ -314,15 +341,17 @@ fn page(link: &Link, provenance: &StarProvenance) -> Page {
         warnings: Vec::new(),
         title,
         subtitle: frames(provenance),
-        verdict: verdict(link),
+        verdict: verdict(link).into_iter().chain(left_out_counts(link)).collect(),
         sections,
     }
 }
 
-/// Two tables: how well each star fits, and the link without it.
+/// Three tables: how well each star fits, the link without it, and its residuals.
 fn star_section(link: &Link) -> Section {
-    let mut fits =
-        vec![TextRow::new("star", ["δ (°)", "magnitude", "equations", "χ² per equation", "largest move without it"])];
+    let mut fits = vec![TextRow::new(
+        "star",
+        ["δ (°)", "magnitude", "equations", "χ² per equation", "disagrees", "largest move without it"],
+    )];
     let mut links_without = vec![TextRow::new("without", (0..TERMS.len()).map(label))];
     for (star, agreement) in by_discrepancy(link) {
         fits.push(star_row(link, star, agreement));
@@ -332,7 +361,12 @@ fn star_section(link: &Link) -> Section {
     }
     Section::new("Stars, the most discrepant first")
         .table(fits)
+        .in_file("stars.csv")
         .folded_table("The link without each star", links_without)
+        .in_file("leave-one-out.csv")
+        .folded_table("The residuals of each VLBI solution", residual_rows(link))
+        .in_file("residuals.csv")
+        .text(["A star disagrees if chance gives so large a χ² less than once in a hundred times.".into()])
 }
 
 fn star_row(link: &Link, star: &Star, agreement: &Agreement) -> TextRow {
@@ -343,25 +377,56 @@ fn star_row(link: &Link, star: &Star, agreement: &Agreement) -> TextRow {
         figure(star.optical.magnitude, 1.0, 1),
         agreement.equations.to_string(),
         format!("{:.2}", agreement.discrepancy()),
+        if disagrees(agreement) { "yes" } else { "no" }.into(),
         largest_move.unwrap_or_default(),
     ];
     TextRow::new(star.name(), cells)
 }
 
+/// A heading, and what the link leaves of each VLBI solution's five parameters.
+fn residual_rows(link: &Link) -> Vec<TextRow> {
+    let titles = ["epoch (yr)", "α cos δ (mas)", "δ (mas)", "parallax (mas)", "μα cos δ (mas/yr)", "μδ (mas/yr)"];
+    TextRow::new("star", titles).above(residuals(link).map(|(star, residual)| {
+        let cells = residual.values.map(|left| left.map(with_error).unwrap_or_default());
+        TextRow::new(star.name(), [figure(residual.epoch_yr, 1.0, 2)]).and(cells)
+    }))
+}
+
+/// A `caption`, with the count of what its figure leaves out, if that is not zero.
+fn leaving_out(caption: &str, count: usize, what: &str) -> String {
+    if count == 0 { caption.into() } else { format!("{caption} Left out: {count} {what}.") }
+}
+
 /// Maps of the residual positions and motions, and plots of the residuals against epoch and magnitude.
 fn figures(link: &Link) -> [Option<Figure>; 4] {
-    let against_magnitude =
-        link.stars().filter_map(|(star, agreement)| Some([star.optical.magnitude?, agreement.discrepancy().sqrt()]));
+    const NO_POSITION: &str = "VLBI solution(s) without both coordinates";
+    const NO_MOTION: &str = "VLBI solution(s) without both proper motions";
+    let by_magnitude: Vec<[f64; 2]> = link
+        .stars()
+        .filter_map(|(star, agreement)| Some([star.optical.magnitude?, agreement.discrepancy().sqrt()]))
+        .collect();
+    let (positions, motions, solutions) = (arrows(link, 0), arrows(link, 3), residuals(link).count());
+    let (no_position, no_motion) = (solutions - positions.len(), solutions - motions.len());
+    let no_magnitude = link.agreements.len() - by_magnitude.len();
     [
-        sky_map(&arrows(link, 0), "VLBI − optical positions at each VLBI epoch, link removed."),
-        sky_map(&arrows(link, 3), "VLBI − optical motions in one year, link removed."),
-        Chart::new("VLBI epoch (yr)", "residual (errors)")
-            .trace("α cos δ", Mark::Dots, against_epoch(link, 0))
-            .trace("δ", Mark::Dots, against_epoch(link, 1))
-            .figure("Residuals of position."),
-        Chart::new("optical magnitude", "√(χ² per equation)")
-            .trace("", Mark::Dots, against_magnitude)
-            .figure("Each star's discrepancy."),
+        sky_map(
+            &positions,
+            &leaving_out("VLBI − optical positions at each VLBI epoch, link removed.", no_position, NO_POSITION),
+        ),
+        sky_map(&motions, &leaving_out("VLBI − optical motions in one year, link removed.", no_motion, NO_MOTION)),
+        TimePlot::new(
+            "VLBI epoch (yr)",
+            "residual (errors)",
+            leaving_out("Residuals of position.", no_position, NO_POSITION),
+        )
+        .with(Series::dots("α cos δ", against_epoch(link, 0)))
+        .with(Series::dots("δ", against_epoch(link, 1)))
+        .figure(),
+        Chart::new("optical magnitude", "√(χ² per equation)").trace("", Mark::Dots, by_magnitude).figure(leaving_out(
+            "Each star's discrepancy.",
+            no_magnitude,
+            "star(s) without a magnitude",
+        )),
     ]
 }
 
@@ -380,10 +445,15 @@ fn arrows(link: &Link, first: usize) -> Vec<Arrow> {
     arrows
 }
 
-/// The epoch of each VLBI solution, with its residual of one astrometric parameter in units of its error.
-fn against_epoch(link: &Link, parameter: usize) -> impl Iterator<Item = [f64; 2]> {
-    residuals(link).filter_map(move |(_, residual)| {
-        let left = residual.values[parameter]?;
-        Some([residual.epoch_yr, left.value / left.sigma])
+/// Each VLBI solution that has both coordinates, with the residual of one of them in units of its error.
+fn against_epoch(link: &Link, axis: usize) -> impl Iterator<Item = TimePoint> {
+    residuals(link).filter_map(move |(star, residual)| {
+        let left = [residual.values[0]?, residual.values[1]?][axis];
+        Some(TimePoint {
+            time: residual.epoch_yr,
+            value: left.value / left.sigma,
+            sigma: 0.0,
+            name: star.name().into(),
+        })
     })
 }

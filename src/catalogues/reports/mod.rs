@@ -3,3 +3,4 @@
 pub mod combination;
 pub mod comparison;
 pub mod link;
+mod significance;

@@ -26,6 +26,8 @@ pub struct Chart {
     traces: Vec<Trace>,
     /// Both axes have one scale, and the first grows to the left.
     is_of_sky: bool,
+    /// How many values of its histograms lie outside their range.
+    beyond_range: usize,
 }
 
 /// A point with the error of each coordinate. An error of zero gets no bar.
@@ -78,7 +80,7 @@ fn tick_label(value: &f64) -> String {
 
 impl Chart {
     pub fn new(x_label: &'static str, y_label: &'static str) -> Self {
-        Self { labels: [x_label, y_label], traces: Vec::new(), is_of_sky: false }
+        Self { labels: [x_label, y_label], traces: Vec::new(), is_of_sky: false, beyond_range: 0 }
     }
 
     /// A chart of offsets on the sky, with one scale for both axes and with east to the left.
@@ -116,9 +118,10 @@ impl Chart {
         self
     }
 
-    /// The counts of values in equal classes, as steps. Values outside `range` go to the class at its edge.
+    /// The counts of values in equal classes, as steps. Values outside `range` go to the class at its edge, and
+    /// the caption counts them.
     pub fn histogram(
-        self,
+        mut self,
         name: impl Into<String>,
         values: impl IntoIterator<Item = f64>,
         range: Range<f64>,
@@ -127,6 +130,7 @@ impl Chart {
         let width = (range.end - range.start) / classes as f64;
         let mut counts = vec![0.0; classes];
         for value in values {
+            self.beyond_range += usize::from(value < range.start || value > range.end);
             let class = ((value - range.start) / width) as usize;
             counts[class.min(classes - 1)] += 1.0;
         }
@@ -147,6 +151,10 @@ impl Chart {
         let marks = self.draw(&mut svg)?;
         let named = self.traces.iter().enumerate().filter(|(_, trace)| !trace.name.is_empty());
         let keys = named.map(|(index, trace)| ColourKey::new(index, &trace.name)).collect();
+        let mut caption = caption.into();
+        if self.beyond_range > 0 {
+            caption += &format!(" The outer classes include {} value(s) beyond the axis.", self.beyond_range);
+        }
         Some(Figure::of_svg(svg.replace("</svg>", &(marks + "</svg>")), caption, keys))
     }
 

@@ -1,7 +1,7 @@
 //! A small patch of sky, with north at the top and east at the left.
 
 use super::sky_map::{AngleUnit, error_ellipse_rad, scale_bar};
-use super::svg::{GREY, Strokes, colour, label};
+use super::svg::{GREY, INK, Strokes, colour, label};
 use super::{ColourKey, Figure};
 use nalgebra::{Matrix2, Vector2};
 
@@ -17,6 +17,14 @@ pub struct FieldMark {
     pub offset_rad: Vector2<f64>,
     /// Zero if no error ellipse is to be drawn.
     pub covariance_rad2: Matrix2<f64>,
+    /// The index of a calibrator's colour. The position against all calibrators has none, and is drawn in ink.
+    pub colour: Option<usize>,
+}
+
+impl FieldMark {
+    fn paint(&self) -> &'static str {
+        self.colour.map_or(INK, colour)
+    }
 }
 
 /// The scale of one picture.
@@ -66,10 +74,10 @@ pub fn field_of(target: &str, calibrators: &[FieldMark], unit: AngleUnit, captio
         arcs.line([CENTRE_PX, [x, y]]);
         // The name goes on the side away from the target.
         let name_y = y - NAME_GAP_PX.copysign(calibrator.offset_rad.y);
-        marks += &(dot([x, y], colour(0), 8.0) + &label([x, name_y], "middle", &calibrator.name));
+        marks += &(dot([x, y], calibrator.paint(), 8.0) + &label([x, name_y], "middle", &calibrator.name));
     }
-    marks += &dot(CENTRE_PX, colour(1), 11.0);
-    let keys = vec![ColourKey::new(1, target), ColourKey::new(0, "calibrator")];
+    marks += &dot(CENTRE_PX, INK, 11.0);
+    let keys = vec![ColourKey { colour: INK, meaning: target.into(), is_subject: false }];
     Some(Figure::of_svg(patch.svg(&(arcs.element(GREY, 1.2, 1.0) + &marks), unit), caption, keys))
 }
 
@@ -77,11 +85,12 @@ pub fn field_of(target: &str, calibrators: &[FieldMark], unit: AngleUnit, captio
 pub fn error_ellipses(positions: &[FieldMark], unit: AngleUnit, caption: String) -> Option<Figure> {
     let patch = Patch::around(positions)?;
     let (mut marks, mut keys) = (String::new(), Vec::new());
-    for (index, position) in positions.iter().enumerate() {
+    for position in positions {
+        let paint = position.paint();
         let mut rim = Strokes::default();
         rim.line(error_ellipse_rad(position.covariance_rad2).map(|step| patch.pixel(position.offset_rad + step)));
-        marks += &(rim.element(colour(index), 1.5, 1.0) + &dot(patch.pixel(position.offset_rad), colour(index), 6.0));
-        keys.push(ColourKey::new(index, &position.name));
+        marks += &(rim.element(paint, 1.5, 1.0) + &dot(patch.pixel(position.offset_rad), paint, 6.0));
+        keys.push(ColourKey { colour: paint, meaning: position.name.clone(), is_subject: position.colour.is_some() });
     }
     Some(Figure::of_svg(patch.svg(&marks, unit), caption, keys))
 }

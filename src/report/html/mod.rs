@@ -14,15 +14,13 @@ mod sky_map;
 mod station_map;
 mod svg;
 mod time_plot;
-mod timeline;
 
 pub use chart::{Chart, Mark, WithErrors};
 pub use field::{FieldMark, error_ellipses, field_of};
 pub use local_sky::{LocalSky, local_sky};
-pub use sky_map::{AngleUnit, Arrow, sky_map};
+pub use sky_map::{AngleUnit, Arrow, sky_map, sky_map_with_outliers};
 pub use station_map::{MappedStation, MappedVelocity, station_map};
-pub use time_plot::{PlotOption, Series, TimePlot, TimePoint, menu_of_plots};
-pub use timeline::{Bar, Lane, timeline};
+pub use time_plot::{Bar, Lanes, PlotOption, Series, TimePlot, TimePoint, menu_of_plots};
 
 use super::text::TextRow;
 use crate::base::error::{Error, Result};
@@ -117,12 +115,14 @@ impl Figure {
 struct ColourKey {
     colour: &'static str,
     meaning: String,
+    /// The meaning is the name of a station or a source, which the script then draws in this colour too.
+    is_subject: bool,
 }
 
 impl ColourKey {
     /// The key of the colour with this index.
     fn new(colour: usize, meaning: &str) -> Self {
-        Self { colour: svg::colour(colour), meaning: meaning.to_owned() }
+        Self { colour: svg::colour(colour), meaning: meaning.to_owned(), is_subject: false }
     }
 }
 

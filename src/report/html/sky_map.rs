@@ -60,6 +60,8 @@ struct Marks {
     shafts: Strokes,
     dots: Strokes,
     ellipses: Strokes,
+    /// How many sources have an arrow or an ellipse that is cut short.
+    cut: usize,
 }
 
 impl Marks {
@@ -70,16 +72,32 @@ impl Marks {
         let at = project(ra_rad, dec_rad);
         let east_and_north = [project(ra_rad + 1e-4, dec_rad), project(ra_rad, dec_rad + 1e-4)];
         let axes = Matrix2::from_columns(&east_and_north.map(|moved| (moved - at).normalize()));
-        let step = (axes * arrow.offset_rad * px_per_rad).cap_magnitude(LONGEST_PX);
+        let shaft = axes * arrow.offset_rad * px_per_rad;
+        let step = shaft.cap_magnitude(LONGEST_PX);
+        let mut is_cut = shaft.norm() > LONGEST_PX;
         self.shafts.line([at.into(), (at + step).into()]);
         self.dots.line([at.into()]);
         if style.with_ellipses {
             self.shafts.arrow_head(at, step, 3.5);
-            let rim = error_ellipse_rad(arrow.covariance_rad2);
-            self.ellipses
-                .line(rim.map(|offset_rad| (at + (axes * offset_rad * px_per_rad).cap_magnitude(LONGEST_PX)).into()));
+            let rim: Vec<_> =
+                error_ellipse_rad(arrow.covariance_rad2).map(|offset_rad| axes * offset_rad * px_per_rad).collect();
+            is_cut |= rim.iter().any(|radius| radius.norm() > LONGEST_PX);
+            self.ellipses.line(rim.iter().map(|radius| (at + radius.cap_magnitude(LONGEST_PX)).into()));
+        }
+        self.cut += usize::from(is_cut);
+    }
+}
+
+/// A small cross at each of some directions.
+fn crosses(directions: &[Direction]) -> Strokes {
+    let mut strokes = Strokes::default();
+    for direction in directions {
+        let at = project(direction.ra_rad, direction.dec_rad);
+        for arm in [Vector2::new(2.5, 2.5), Vector2::new(2.5, -2.5)] {
+            strokes.line([(at - arm).into(), (at + arm).into()]);
         }
     }
+    strokes
 }
 
 /// Points around the ellipse of one standard error: a unit circle, stretched by the covariance's Cholesky factor.
@@ -93,6 +111,11 @@ pub fn error_ellipse_rad(covariance_rad2: Matrix2<f64>) -> impl Iterator<Item = 
 
 /// The map, scaled to the median size of its arrows. `None` without arrows.
 pub fn sky_map(arrows: &[Arrow], caption: &str) -> Option<Figure> {
+    sky_map_with_outliers(arrows, &[], caption)
+}
+
+/// The same with a cross for each source that disagrees, whether or not that has an arrow.
+pub fn sky_map_with_outliers(arrows: &[Arrow], outliers: &[Direction], caption: &str) -> Option<Figure> {
     let style = if arrows.len() <= MOST_ELLIPSES { FEW_SOURCES } else { MANY_SOURCES };
     let usual_mas = (median(arrows.iter().map(|arrow| style.size_rad(arrow)))? / MAS_RAD).max(1e-6);
     let px_per_rad = style.usual_px / (usual_mas * MAS_RAD);
@@ -105,6 +128,7 @@ pub fn sky_map(arrows: &[Arrow], caption: &str) -> Option<Figure> {
         marks.ellipses.element(colour(0), 0.8, 0.6),
         marks.shafts.element(colour(1), style.shaft_px, 1.0),
         marks.dots.element(INK, style.dot_px, 1.0),
+        crosses(outliers).element(colour(2), 1.2, 1.0),
         scale_bar(usual_mas * MAS_RAD, px_per_rad, AngleUnit::MAS)?,
         r#"<text x="545" y="284" text-anchor="end">right ascension (h), declination (°)</text>"#.into(),
     ];
@@ -113,8 +137,16 @@ pub fn sky_map(arrows: &[Arrow], caption: &str) -> Option<Figure> {
         layers.concat()
     );
     let mut keys = vec![ColourKey::new(1, "difference")];
-    if style.with_ellipses {
+    if style.with_ellipses && arrows.iter().any(|arrow| arrow.covariance_rad2.trace() > 0.0) {
         keys.push(ColourKey::new(0, "error ellipse"));
+    }
+    if !outliers.is_empty() {
+        keys.push(ColourKey::new(2, &format!("× disagrees ({})", outliers.len())));
+    }
+    let mut caption = caption.to_owned();
+    if marks.cut > 0 {
+        caption +=
+            &format!(" The marks of {} source(s) are cut at {:.3} mas.", marks.cut, LONGEST_PX / px_per_rad / MAS_RAD);
     }
     Some(Figure::of_svg(svg, caption, keys))
 }

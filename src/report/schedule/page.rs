@@ -8,14 +8,12 @@ use crate::base::method::Method;
 use crate::base::records::observing::{Antenna, Timetable};
 use crate::base::units::{HOUR_S, MAS_RAD};
 use crate::earth::sky::Sky;
-use crate::report::html::{Bar, Figure, Lane, LocalSky, Page, Section, local_sky, timeline};
+use crate::report::html::{Bar, Figure, Lanes, LocalSky, Page, Section, TimePlot, local_sky};
 use crate::report::text::{TextRow, figure};
 use crate::schedule::prediction::SimultaneousPairs;
 use crate::schedule::task::Task;
 use std::collections::{BTreeMap, BTreeSet};
 
-/// The second timeline shows so much of the start, in which single scans can be told apart.
-const CLOSE_UP_S: f64 = HOUR_S;
 /// Sky coverage is counted in windows of this length, over cells that [`sky_cell`] defines.
 const COVERAGE_WINDOW_S: f64 = HOUR_S;
 const SKY_CELLS: usize = 13;
@@ -38,11 +36,17 @@ pub fn page(task: &Task, all: &[Assessed], outlooks: &[Outlook], notes: &[String
         Section::new("Named sources").table(named_sources::rows(&NamedSource::of_all(task, all[0].timetable))),
         Section::new("Predicted errors")
             .table(arc_rows(task, &all[0]))
-            .folded_table("The error of each source (mas)", source_rows(all)),
+            .in_file("arcs.csv")
+            .folded_table("The error of each source (mas)", source_rows(all))
+            .in_file("prediction.csv"),
         Section::new("Who points where, and when")
             .folded_table("All scans", scan_rows(all[0].timetable))
-            .figures(timelines(task, &all[0])),
-        Section::new("How the antennas spend their time").table(usage_rows(task, all)).text([USAGE.into()]),
+            .in_file("scans.csv")
+            .figures(timeline(task, &all[0])),
+        Section::new("How the antennas spend their time")
+            .table(usage_rows(task, all))
+            .in_file("antennas.csv")
+            .text([USAGE.into()]),
         Section::new("Simultaneous pairs by baseline").table(pair_rows(all)),
         Section::new("The sky over each site").figures(site_figures(task, all[0].timetable)),
         Section::new("Notes").text(notes.iter().cloned()),
@@ -65,8 +69,10 @@ pub fn page(task: &Task, all: &[Assessed], outlooks: &[Outlook], notes: &[String
 fn targets_section(outlooks: &[Outlook]) -> Section {
     Section::new("Targets")
         .table(targets::position_rows(outlooks))
+        .in_file("targets.csv")
         .text(outlooks.iter().map(|outlook| outlook.sentences().join(" ")))
         .folded_table("The dates for a parallax", targets::date_rows(outlooks))
+        .in_file("parallax_dates.csv")
 }
 
 fn milliarcseconds(angle_rad: Option<f64>, decimals: usize) -> String {
@@ -106,51 +112,46 @@ fn source_rows(all: &[Assessed]) -> Vec<TextRow> {
 fn scan_rows(Timetable { resources, span, scans }: &Timetable) -> Vec<TextRow> {
     let mut rows = vec![TextRow::new("start (UTC)", ["source", "length (s)", "antennas"])];
     for scan in scans {
-        let codes: Vec<&str> =
-            scan.recordings.iter().map(|recording| resources.antennas[recording.antenna].code.as_str()).collect();
-        let cells = [resources.targets[scan.target].source.name.clone(), scan.length_s().to_string(), codes.join(" ")];
+        let names: Vec<&str> =
+            scan.recordings.iter().map(|recording| resources.antennas[recording.antenna].name()).collect();
+        let cells = [resources.targets[scan.target].source.name.clone(), scan.length_s().to_string(), names.join(" ")];
         rows.push(TextRow::new(&span[0].after(scan.start_s).to_string(), cells));
     }
     rows
 }
 
-/// Each antenna's time on source: over the whole session, and over its start if it is long enough. Twins are in
-/// neighbouring lanes.
-fn timelines(task: &Task, planned: &Assessed) -> Vec<Figure> {
-    let (named, duration_s) = (named_sources::names(task), planned.timetable.duration_s());
-    let mut lanes: Vec<Lane> =
-        AntennaUsage::of_all(planned).iter().map(|antenna| lane(planned.timetable, antenna.name, &named)).collect();
-    lanes.sort_by_key(|lane| task.resources.antenna(&lane.name).map(|antenna| task.sites[antenna]));
-    let colours =
-        if named.is_empty() { "One colour at one time is one source." } else { "All other sources are grey." };
-    let mut figures = Vec::new();
-    for shown_s in [duration_s, CLOSE_UP_S] {
-        if shown_s <= duration_s {
-            let extent = if shown_s < duration_s { "The first hour" } else { "The whole session" };
-            figures.push(timeline(
-                &lanes,
-                shown_s,
-                &named,
-                format!("{extent}: each antenna's time on source. {colours}"),
-            ));
+/// Each antenna's time on source, with its simultaneous pairs underlined. Twins are in neighbouring lanes.
+fn timeline(task: &Task, planned: &Assessed) -> Option<Figure> {
+    let Timetable { resources, scans, .. } = planned.timetable;
+    let mut names: Vec<String> = AntennaUsage::of_all(planned).iter().map(|antenna| antenna.name.into()).collect();
+    names.sort_by_key(|name| task.resources.antenna(name).map(|antenna| task.sites[antenna]));
+    let (mut sources, mut bars) = (Vec::new(), Vec::new());
+    let mut source_of_target = BTreeMap::new();
+    for scan in scans {
+        let source = *source_of_target.entry(scan.target).or_insert_with(|| {
+            sources.push(resources.targets[scan.target].source.name.clone());
+            sources.len() - 1
+        });
+        for recording in &scan.recordings {
+            let antenna = resources.antennas[recording.antenna].name();
+            let Some(lane) = names.iter().position(|name| name == antenna) else { continue };
+            let span_s = recording.span_s.map(|offset_s| scan.start_s + offset_s);
+            bars.push(Bar {
+                lane,
+                span_s,
+                source,
+                is_underlined: planned.prediction.is_paired(recording.antenna, span_s),
+            });
         }
     }
-    figures
-}
-
-/// The scans of the antenna with this name. The `named` sources have a colour each, and the others none. If no source
-/// is named, all have a colour, and the colours repeat.
-fn lane(timetable: &Timetable, name: &str, named: &[String]) -> Lane {
-    let antenna = timetable.resources.antenna(name);
-    let mut bars = Vec::new();
-    for scan in &timetable.scans {
-        let source = &timetable.resources.targets[scan.target].source.name;
-        let colour = if named.is_empty() { Some(scan.target) } else { named.iter().position(|name| name == source) };
-        for recording in scan.recordings.iter().filter(|recording| Some(recording.antenna) == antenna) {
-            bars.push(Bar { span_s: recording.span_s.map(|offset_s| scan.start_s + offset_s), colour });
-        }
-    }
-    Lane { name: name.into(), bars }
+    let start = planned.timetable.start();
+    let caption = format!(
+        "Each antenna's time on source, from {start} UTC. Choose an hour to read the names of the sources. A source \
+         keeps its colour, but some colours look alike. A black line under a bar puts it in one of the {} simultaneous pairs.",
+        planned.prediction.total_simultaneous_pairs()
+    );
+    let underline_means = "in a simultaneous pair";
+    TimePlot::of_lanes(Lanes { names, sources, bars, underline_means, start }, caption).figure()
 }
 
 /// Where an antenna looks at the start of a scan.

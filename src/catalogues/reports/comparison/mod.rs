@@ -1,10 +1,12 @@
 //! The results of `arcframe compare`: its text, its summary and its tables.
 
 mod page;
+mod sources;
 mod tables;
 
+use super::significance;
 use crate::base::error::Result;
-use crate::base::records::catalogue::{Catalogue, Entry};
+use crate::base::records::catalogue::{Catalogue, Entry, counted};
 use crate::base::units::{MAS_RAD, Measured, UAS_RAD};
 use crate::catalogues::compare::{Comparison, Scatter, Status};
 use crate::formats::files::input::Inputs;
@@ -52,48 +54,54 @@ impl ComparedCatalogues<'_> {
         of_file.chain(self.comparison.notes.iter().cloned()).collect()
     }
 
-    /// Which terms are significant, how far apart the positions are, and which sources that rests on.
+    /// Which terms are significant, how far apart the positions are, which sources that rests on, and which disagree.
     fn verdict(&self) -> Vec<String> {
-        vec![self.significant_terms(), self.scatter_sentence(), self.counts_sentence()]
+        let mut verdict = vec![self.significant_terms(), self.scatter_sentence(), self.counts_sentence()];
+        let names: Vec<&str> = sources::disagreeing(self.comparison)
+            .into_iter()
+            .map(|source| self.entry(source, 0).name.as_str())
+            .collect();
+        verdict.extend(counted("Sources that disagree, the worst first", &names));
+        verdict
     }
 
     fn significant_terms(&self) -> String {
         let fit = &self.comparison.fit;
         let significant: Vec<String> = (0..fit.values_rad.len())
-            .filter(|&term| fit.term(term).value.abs() > 3.0 * fit.term(term).sigma)
+            .filter(|&term| significance::is_significant(fit.term(term)))
             .map(|term| format!("{} = {:+.0} µas", NAMES[term], fit.term(term).value / UAS_RAD))
             .collect();
-        if significant.is_empty() {
-            return "No term differs from zero by three times its error.".into();
-        }
-        format!("Beyond three times their errors: {}.", significant.join(", "))
+        significance::sentence(&significant)
+    }
+
+    /// The median distance between the two positions of the kept sources, without the rotation.
+    fn median_separation_rad(&self) -> f64 {
+        let distances_rad =
+            self.comparison.kept().map(|difference| self.comparison.unrotated(difference).offset_rad.norm());
+        median(distances_rad).unwrap_or(0.0)
     }
 
     /// The median distance between the two catalogues' positions, and whether their errors cover what the fit leaves.
     fn scatter_sentence(&self) -> String {
-        let comparison @ Comparison { fit, scatter, .. } = self.comparison;
-        let distances_rad = comparison.kept().map(|difference| comparison.unrotated(difference).offset_rad.norm());
-        let median_mas = median(distances_rad).unwrap_or(0.0) / MAS_RAD;
+        let Comparison { fit, scatter, .. } = self.comparison;
+        let (kept, median_mas) = (self.comparison.count(Status::Kept), self.median_separation_rad() / MAS_RAD);
+        let left_out = sources::left_out(self.comparison, &sources::NOT_KEPT);
         let test = ChiSquaredTest { reduced: scatter[0].goodness.midpoint(scatter[1].goodness), freedom: fit.freedom };
         format!(
-            "Without the rotation, positions are a median {median_mas:.3} mas apart. Without all terms, {}",
+            "Without the rotation, the {kept} kept sources are a median {median_mas:.3} mas apart.{left_out} Without all terms, {}",
             chi_squared::sentence(test, "the scatter of the kept sources")
         )
     }
 
-    /// How many sources are matched and kept, and why the others are not.
+    /// How many sources are matched, selected and kept.
     fn counts_sentence(&self) -> String {
         let matches = &self.comparison.matches;
-        let [kept, no_errors, large_errors, far_apart, outliers] =
-            [Status::Kept, Status::NoErrors, Status::LargeError, Status::FarApart, Status::Outlier]
-                .map(|status| self.comparison.count(status));
         format!(
-            "Of {} common sources ({} matched by position), {} are selected and {kept} kept: {no_errors} have no \
-             errors, {large_errors} have large errors, {far_apart} are far apart and {outliers} are outliers. \
-             Unmatched: {} and {}.",
+            "Of {} common sources ({} matched by position), {} are selected and {} kept. Unmatched: {} and {}.",
             matches.pairs.len(),
             matches.by_position,
             self.selected(),
+            self.comparison.count(Status::Kept),
             matches.unmatched[0].len(),
             matches.unmatched[1].len()
         )
@@ -102,10 +110,13 @@ impl ComparedCatalogues<'_> {
     /// The table of the fitted terms.
     fn terms(&self) -> Vec<TextRow> {
         let fit = &self.comparison.fit;
-        let mut rows = vec![TextRow::new("term", ["value (µas)", "error (µas)"])];
+        let mut rows = vec![TextRow::new("term", ["value (µas)", "error (µas)"]).and(significance::TITLES)];
         for (term, name) in NAMES.iter().enumerate().take(fit.values_rad.len()) {
             let Measured { value, sigma } = fit.term(term).per(UAS_RAD);
-            rows.push(TextRow::new(name, [format!("{value:+.1}"), format!("{sigma:.1}")]));
+            rows.push(
+                TextRow::new(name, [format!("{value:+.1}"), format!("{sigma:.1}")])
+                    .and(significance::cells(fit.term(term))),
+            );
         }
         rows
     }

@@ -1,14 +1,16 @@
 //! `report.html` of a comparison.
 
+use super::sources::{self, NOT_JUDGED, NOT_KEPT, left_out};
 use super::{ComparedCatalogues, RESCALING, TERMS};
 use crate::base::units::{Direction, MAS_RAD, UAS_RAD};
-use crate::catalogues::compare::{Comparison, Zone};
+use crate::catalogues::compare::{Comparison, Status, Zone};
 use crate::math::sphere::arcs::CLASS_DEG;
 use crate::math::sphere::difference::Difference;
 use crate::math::sphere::harmonics::{CONVENTION, ROTATION, field};
-use crate::math::statistics::{Moments, median};
-use crate::report::html::{Arrow, Chart, Figure, Mark, Page, Section, sky_map};
+use crate::math::statistics::Moments;
+use crate::report::html::{Arrow, Chart, Figure, Mark, Page, Section, sky_map, sky_map_with_outliers};
 use crate::report::text::TextRow;
+use std::collections::BTreeSet;
 
 /// A plot of differences shows them up to this multiple of their median, and the rest at its edge. A choice: a few
 /// imprecise sources would otherwise squeeze the others into a line.
@@ -16,17 +18,19 @@ const PLOTTED_MEDIANS: f64 = 6.0;
 
 pub fn page(results: &ComparedCatalogues) -> Page {
     let comparison = results.comparison;
-    let kept: Vec<Difference> = comparison.kept().map(|difference| comparison.unrotated(difference)).collect();
-    let median_rad = median(kept.iter().map(|difference| difference.offset_rad.norm())).unwrap_or(0.0);
-    let limit_mas = PLOTTED_MEDIANS * median_rad / MAS_RAD;
+    let limit_mas = PLOTTED_MEDIANS * results.median_separation_rad() / MAS_RAD;
     let zones =
         TextRow::new("zone", ["sources", "Δα cos δ (µas)", "Δδ (µas)"]).above(comparison.zones.iter().map(zone_row));
     let sections = vec![
         Section::new("Rotation, glide and degree 2").table(results.terms()).text([TERMS.into(), CONVENTION.into()]),
-        sky_section(comparison, &kept, limit_mas),
+        sources::section(results),
+        sky_section(comparison, limit_mas),
         errors_section(results),
         arcs_section(results, limit_mas),
-        Section::new("Zones").folded_table("Weighted mean differences, without the rotation", zones),
+        Section::new("Zones")
+            .folded_table("Weighted mean differences, without the rotation", zones)
+            .in_file("zones.csv")
+            .text([format!("The means are of the kept sources.{}", left_out(comparison, &NOT_KEPT))]),
         Section::new("Notes").text(results.notes()),
     ];
     let [first, second] = results.sides.each_ref().map(|side| side.entries.len());
@@ -39,23 +43,61 @@ pub fn page(results: &ComparedCatalogues) -> Page {
     }
 }
 
-fn clipped_mas(difference_rad: f64, limit_mas: f64) -> f64 {
-    (difference_rad / MAS_RAD).clamp(-limit_mas, limit_mas)
+/// A difference against its declination.
+#[derive(Clone, Copy)]
+struct AtDeclination {
+    dec_rad: f64,
+    difference_rad: f64,
 }
 
-/// Maps of the `kept` differences and of the fitted deformation, and each coordinate's differences by declination.
-fn sky_section(comparison: &Comparison, kept: &[Difference], limit_mas: f64) -> Section {
-    let arrows: Vec<Arrow> = kept.iter().map(Arrow::from).collect();
+impl AtDeclination {
+    /// One coordinate of each of some differences: α cos δ for `axis` 0, and δ for 1.
+    fn of_all(differences: &[Difference], axis: usize) -> Vec<Self> {
+        let points = differences.iter();
+        points.map(|each| Self { dec_rad: each.direction.dec_rad, difference_rad: each.offset_rad[axis] }).collect()
+    }
+
+    /// Its place in a plot that ends at ±`limit_mas`.
+    fn clipped(&self, limit_mas: f64) -> [f64; 2] {
+        [self.dec_rad.to_degrees(), (self.difference_rad / MAS_RAD).clamp(-limit_mas, limit_mas)]
+    }
+}
+
+/// A sentence, after a space, that counts the `points` that a plot draws at its edge. It is empty if there are none.
+fn at_the_edge(points: &[AtDeclination], limit_mas: f64) -> String {
+    match points.iter().filter(|point| point.difference_rad.abs() / MAS_RAD > limit_mas).count() {
+        0 => String::new(),
+        count => format!(" {count} beyond ±{limit_mas:.2} mas are drawn at the edge."),
+    }
+}
+
+/// Maps of the differences and of the fitted deformation, and each coordinate's differences by declination. The sources
+/// that disagree are marked.
+fn sky_section(comparison: &Comparison, limit_mas: f64) -> Section {
+    let marked = sources::disagreeing(comparison);
+    let disagreeing: Vec<Difference> =
+        marked.iter().map(|&source| comparison.unrotated(&comparison.differences[source])).collect();
+    let marked = BTreeSet::from_iter(marked);
+    let mut agreeing = Vec::new();
+    for (source, difference) in comparison.differences.iter().enumerate() {
+        if comparison.statuses[source] == Status::Kept && !marked.contains(&source) {
+            agreeing.push(comparison.unrotated(difference));
+        }
+    }
+    let caption = format!("The differences without the rotation.{}", left_out(comparison, &NOT_JUDGED));
+    let arrows: Vec<Arrow> = agreeing.iter().map(Arrow::from).collect();
+    let crosses: Vec<Direction> = disagreeing.iter().map(|difference| difference.direction).collect();
     let mut section = Section::new("On the sky")
-        .figures(sky_map(&arrows, "The differences without the rotation."))
+        .figures(sky_map_with_outliers(&arrows, &crosses, &caption))
         .figures(deformation(comparison));
     for (axis, label) in ["Δα cos δ (mas)", "Δδ (mas)"].into_iter().enumerate() {
-        let points = kept.iter().map(|difference| {
-            [difference.direction.dec_rad.to_degrees(), clipped_mas(difference.offset_rad[axis], limit_mas)]
-        });
-        let chart = Chart::new("declination (°)", label).trace("", Mark::Dots, points);
-        section = section
-            .figures(chart.figure(format!("Without the rotation; beyond ±{limit_mas:.2} mas drawn at the edge.")));
+        let sets = [&agreeing, &disagreeing].map(|differences| AtDeclination::of_all(differences, axis));
+        let mut chart = Chart::new("declination (°)", label);
+        for (name, points) in ["agrees", "disagrees"].into_iter().zip(&sets) {
+            let name = format!("{name} ({})", points.len());
+            chart = chart.trace(name, Mark::Dots, points.iter().map(|point| point.clipped(limit_mas)));
+        }
+        section = section.figures(chart.figure(caption.clone() + &at_the_edge(&sets.concat(), limit_mas)));
     }
     section
 }
@@ -86,7 +128,7 @@ fn errors_section(results: &ComparedCatalogues) -> Section {
     Section::new("Errors")
         .table(results.errors())
         .text([RESCALING.into()])
-        .figures(chart.figure("Residuals of the fit."))
+        .figures(chart.figure(format!("Residuals of the kept sources.{}", left_out(results.comparison, &NOT_KEPT))))
 }
 
 /// The differences of all arcs by their length, and those of the arcs from each pole source by declination.
@@ -95,16 +137,21 @@ fn arcs_section(results: &ComparedCatalogues, limit_mas: f64) -> Section {
     let by_length = Chart::new("arc (°)", "difference of arc (mas)")
         .trace("mean", Mark::Line, by_class(&comparison.arcs, Moments::mean))
         .trace("rms", Mark::Line, by_class(&comparison.arcs, Moments::rms));
-    let mut section =
-        Section::new("Arcs").figures(by_length.figure(format!("Over all {} pairs.", results.all_arcs().count)));
+    let left_out = left_out(comparison, &NOT_KEPT);
+    let caption = format!("Over all {} pairs of the kept sources, as in arcs.csv.{left_out}", results.all_arcs().count);
+    let mut section = Section::new("Arcs").figures(by_length.figure(caption));
     for from_one_pole in comparison.pole_arcs.chunk_by(|a, b| a.sources[0] == b.sources[0]) {
-        let points = from_one_pole.iter().map(|arc| {
-            let dec_deg = comparison.differences[arc.sources[1]].direction.dec_rad.to_degrees();
-            [dec_deg, clipped_mas(arc.change_rad.value, limit_mas)]
-        });
-        let chart = Chart::new("declination (°)", "difference of arc (mas)").trace("", Mark::Dots, points);
-        let pole_source = &results.entry(from_one_pole[0].sources[0], 0).name;
-        section = section.figures(chart.figure(format!("From the pole source {pole_source}.")));
+        let mut points = Vec::new();
+        for arc in from_one_pole {
+            let dec_rad = comparison.differences[arc.sources[1]].direction.dec_rad;
+            points.push(AtDeclination { dec_rad, difference_rad: arc.change_rad.value });
+        }
+        let clipped = points.iter().map(|point| point.clipped(limit_mas));
+        let chart = Chart::new("declination (°)", "difference of arc (mas)").trace("", Mark::Dots, clipped);
+        let (pole_source, at_the_edge) =
+            (&results.entry(from_one_pole[0].sources[0], 0).name, at_the_edge(&points, limit_mas));
+        let caption = format!("From the pole source {pole_source}, as in pole_arcs.csv.{left_out}{at_the_edge}");
+        section = section.figures(chart.figure(caption));
     }
     section
 }

@@ -92,10 +92,10 @@ function marksOfLanes({ names, sources, bars, underline_means, start_ms }) {
 function addHourMenu(plot, parent) {
   const lastHour = plot.marks.reduce((most, bar) => Math.max(most, bar.xEnd ?? 0), 0);
   const hours = Array.from({ length: Math.ceil(lastHour) }, (_, hour) => new Option(`${hour} to ${hour + 1} h`, `${hour},${hour + 1}`));
-  const menu = make("select", { name: "hour", autocomplete: "off" }, new Option("", ""), ...hours);
+  const menu = make("select", { name: "hour", autocomplete: "off" }, new Option("all", ""), ...hours);
   menu.addEventListener("input", () => plot.zoom(menu.value ? menu.value.split(",").map(Number) : null));
   parent.querySelector(".tools")?.prepend(make("label", {}, "Hour ", menu));
-  return () => (menu.value = String(plot.zoomed));
+  return () => (menu.value = String(plot.zoomed ?? ""));
 }
 
 /**

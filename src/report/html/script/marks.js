@@ -75,16 +75,12 @@ function drawDots(axes, marks) {
 }
 
 /**
- * Draws bars, with their labels if nearly all of those have room. The bars of a lane are in order of time.
+ * Draws bars, with their labels. A line at the top counts the labels that have no room.
  * @param {import("uplot")} axes
  * @param {Mark[]} bars
  */
 function drawBars(axes, bars) {
   const pen = axes.ctx;
-  const lanes = new Set(bars.map((bar) => bar.y)).size;
-  const hasRoom = bars.length * LABEL_PX <= (2 * lanes * axes.bbox.width) / devicePixelRatio;
-  /** The place of the last label in each lane. @type {Map<number | null, number>} */
-  const labelledPx = new Map();
   for (const bar of bars) {
     const [x, y] = Plot.pixel(axes, bar);
     const widthPx = Math.max(0.5, axes.valToPos(bar.xEnd ?? bar.x, "x") - x);
@@ -92,10 +88,33 @@ function drawBars(axes, bars) {
     pen.fillRect(x, y - BAR_PX / 2, widthPx, BAR_PX);
     pen.fillStyle = "#000";
     if (bar.isUnderlined) pen.fillRect(x, y + BAR_PX / 2 + 1, widthPx, 3);
-    const middlePx = x + widthPx / 2;
-    if (hasRoom && middlePx - (labelledPx.get(bar.y) ?? -Infinity) >= 0.8 * LABEL_PX) {
-      writeUpright(pen, bar.label ?? "", [middlePx, y - BAR_PX / 2 - 2]);
-      labelledPx.set(bar.y, middlePx);
-    }
   }
+  const unlabelled = bars.length - labelBars(axes, bars);
+  if (unlabelled > 0) pen.fillText(`Zoom in for the names of ${unlabelled} bars.`, 4, LABEL_PX / 2 + 1);
+}
+
+/**
+ * Writes each label above its bar, if it has room there. It writes none if most would have no room. The bars of a lane are
+ * in order of time.
+ * @param {import("uplot")} axes
+ * @param {Mark[]} bars
+ * @returns {number} How many it has written.
+ */
+function labelBars(axes, bars) {
+  const [lanes, plotPx] = [new Set(bars.map((bar) => bar.y)).size, axes.bbox.width / devicePixelRatio];
+  if (bars.length * LABEL_PX > 2 * lanes * plotPx) return 0;
+  /** The place of the last label in each lane. @type {Map<number | null, number>} */
+  const labelledPx = new Map();
+  let written = 0;
+  for (const bar of bars) {
+    const [x, y] = Plot.pixel(axes, bar);
+    const [leftPx, rightPx] = [Math.max(0, x), Math.min(plotPx, axes.valToPos(bar.xEnd ?? bar.x, "x"))];
+    // A label gives way to the one before it, for as long as it still stands over its own bar.
+    const placePx = Math.max((leftPx + rightPx) / 2, (labelledPx.get(bar.y) ?? -LABEL_PX / 2) + 0.85 * LABEL_PX);
+    if (placePx > rightPx + LABEL_PX / 2) continue;
+    writeUpright(axes.ctx, bar.label ?? "", [placePx, y - BAR_PX / 2 - 2]);
+    labelledPx.set(bar.y, placePx);
+    written += 1;
+  }
+  return written;
 }

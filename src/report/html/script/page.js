@@ -10,6 +10,9 @@ const GOLDEN_ANGLE_DEG = 137.508;
 
 /** The colour of each station and source that has been drawn. @type {Map<string, string>} */
 const subjectColours = new Map();
+for (const key of document.querySelectorAll("[data-subject]")) {
+  subjectColours.set(key.getAttribute("data-subject") ?? "", key.getAttribute("data-colour") ?? "");
+}
 
 /**
  * The colour that a station or a source has throughout the page.

@@ -29,7 +29,7 @@
 const REACH_PX = 8;
 const HEIGHT_PX = 300;
 /** A lane has room for an upright name of ten letters above its bars. */
-const LANE_PX = 76;
+const LANE_PX = 84;
 const BAR_PX = 12;
 const LABEL_PX = 10;
 const HINT = "Point at a mark to see what it is. Drag to zoom.";
