@@ -15,7 +15,7 @@ use std::process::Command;
 fn drive(script: &str, folder: &Folder, out: &str, arguments: &[&str]) -> Value {
     let output = Command::new("node")
         .arg(project(&format!("tests/browser/{script}.js")))
-        .arg(folder.path(&format!("{out}/report.html")))
+        .arg(folder.path(format!("{out}/report.html")))
         .args(arguments)
         .output()
         .unwrap();
