@@ -229,12 +229,7 @@ impl ByMethod<'_> {
             covariance_rad2: Matrix2::zeros(),
             colour: coloured.iter().position(|name| *name == position.calibrator),
         });
-        field_of(
-            &self.fix.target,
-            &calibrators.collect::<Vec<_>>(),
-            DEGREES,
-            "The target among its calibrators.".into(),
-        )
+        field_of(&self.fix.target, &calibrators.collect::<Vec<_>>(), DEGREES, "The field.".into())
     }
 
     /// The target's position against each calibrator, about that against all. `None` if it has only an arc.
