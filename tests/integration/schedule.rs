@@ -80,7 +80,7 @@ fn simulate_notes_what_a_schedule_breaks_and_names_stay_text_in_the_report() {
     folder.write("template.skd", template.replace("EAST ", "<E&T>"));
     folder.run("schedule --set network.template=template.skd --set goal.trials=1 --set sources.only=['SIM0001','SIM0002','SIM0003','SIM0004','SIM0005'] --out plan", &[]);
     let page = folder.read("plan/report.html");
-    assert!(page.contains("&lt;E&amp;T&gt;</text>") && !page.contains("<E&T>"));
+    assert!(page.contains("&lt;E&amp;T&gt;</th>") && !page.contains("<E&T>"));
     let log = |schedule: &str| {
         folder.write("changed.skd", schedule);
         String::from_utf8(
