@@ -57,6 +57,19 @@ def test_global_stations_have_the_tables_of_their_files(tmp_path: Path) -> None:
     assert stack.solutions["arc-baseline"].table_names == ["sources", "series", "histories"]
 
 
+def test_tropospheres_and_clocks_are_tables_of_a_session_and_on_request_of_a_stack(tmp_path: Path) -> None:
+    days = simulate_days(tmp_path)
+    alone = arcframe.run(days[0], "classical", out=tmp_path / "alone").solutions["classical"]
+    assert_is_file(alone.troposphere, tmp_path / "alone/classical/troposphere.csv")
+    assert_is_file(alone.clocks, tmp_path / "alone/classical/clocks.csv")
+    stack = arcframe.run(days, "classical", {"output.troposphere": True}, out=tmp_path / "out")
+    solution = stack.solutions["classical"]
+    assert_is_file(solution.troposphere, tmp_path / "out/classical/troposphere.csv")
+    assert set(solution.troposphere["session"]) == {"DAY1", "DAY2", "DAY3"}
+    with pytest.raises(arcframe.UsageError, match=r"output\.clocks"):
+        _ = solution.clocks
+
+
 def test_the_examples_of_the_manual_run_and_dask_gives_the_frame_of_the_command_line(tmp_path: Path) -> None:
     for name in ["stations", "sources", "observations"]:
         (tmp_path / f"{name}.csv").write_text("\n".join(table_lines(name)))

@@ -56,6 +56,17 @@ pub struct EopRecord {
     pub held_variances: Vec<HeldVariance>,
 }
 
+impl EopRecord {
+    /// One of the five values less its `a_priori` one; `None` if it is not estimated, or has no a priori value.
+    pub fn offset_from(&self, a_priori: Option<[f64; 5]>, index: usize) -> Option<f64> {
+        let estimate = self.values[index];
+        match a_priori {
+            Some(a_priori) if estimate.sigma.is_some() => Some(estimate.value - a_priori[index]),
+            _ => None,
+        }
+    }
+}
+
 /// What some values that a session holds add to the variances of its Earth orientation.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct HeldVariance {

@@ -12,6 +12,7 @@
 //! The [`ionosphere`] and the cables are taken off the [`measurement`] instead. A [`Prefit`] holds both sides, observed
 //! and computed, and is what every fit starts from.
 
+mod atmosphere;
 mod atmospheric_tide;
 mod axis_offset;
 mod baseline;
@@ -53,6 +54,7 @@ mod thermal_expansion;
 mod vmf3;
 mod weather;
 
+pub use atmosphere::ModelledAtmosphere;
 pub use calc_check::check_against_calc;
 pub use prefit::{LinearisationPoint, ModelContext, Prefit};
 
@@ -91,6 +93,7 @@ pub struct Pointing {
     pub gradient_mapping: [Dual; 2],
     /// The delay at this antenna per metre of its axis offset, in s/m.
     pub by_axis_offset: Dual,
+    pub atmosphere: ModelledAtmosphere,
 }
 
 impl Pointing {

@@ -1,5 +1,6 @@
 //! Computes what the effects share: once for each station, once for each epoch, and once for each station in a scan.
 
+use super::atmosphere::ModelledAtmosphere;
 use super::effects::{ActiveEffects, Effect};
 use super::instant::{Instant, SlowSeries, Tides};
 use super::interpolation::Interpolated;
@@ -56,6 +57,8 @@ impl<'a> Site<'a> {
             site_wise: SiteWise::new(&station.tables.vmf3, &place, options),
             fixed_axis_local: DualVec::constant(&axis_offset::fixed_axis_local(station, place.latitude_rad)),
             refractivity: axis_offset::refractivity(place.height_m),
+            hydrostatic_is_on: options.hydrostatic,
+            gradient_is_on: options.gradient,
             zenith_m_per_hpa: hydrostatic::zenith_m_per_hpa(&place),
             mapping: MappingModel::new(&place, climate.as_ref()),
             climate,
@@ -145,6 +148,7 @@ impl<'a> Antenna<'a> {
             wet_mapping: mapping.wet(sight.sin_elevation()),
             gradient_mapping: gradient::mapping_north_east(sight),
             by_axis_offset: axis_offset::partial(self, sight),
+            atmosphere: ModelledAtmosphere::of(self),
         }
     }
 }

@@ -34,6 +34,9 @@ pub struct Site<'a> {
     pub fixed_axis_local: DualVec,
     /// n − 1 of the air.
     pub refractivity: f64,
+    /// Whether the two terms of the atmosphere are switched on.
+    pub hydrostatic_is_on: bool,
+    pub gradient_is_on: bool,
     /// The hydrostatic zenith delay per unit of pressure.
     pub zenith_m_per_hpa: f64,
     /// From the GPT3 grid, if that is at hand.
@@ -75,5 +78,7 @@ pub struct ScanWeather {
     /// Index into `SessionData::stations`.
     pub station: usize,
     pub pressure_hpa: Dual,
+    /// The error of what stands in for a recorded pressure; zero for a record.
+    pub pressure_sigma_hpa: f64,
     pub temperature_c: Option<Dual>,
 }

@@ -40,6 +40,20 @@ enum Provenance {
     Missing,
 }
 
+impl Provenance {
+    /// The error of a pressure of this origin. A barometer counts as exact, since no session states its error. The
+    /// others are choices: what the pressure does in a few hours, the error of a weather model, the scatter of the
+    /// weather about the climate at middle latitudes, and that together with the climate's own range.
+    fn pressure_sigma_hpa(self) -> f64 {
+        match self {
+            Self::Recorded => 0.0,
+            Self::Nearby | Self::Vmf3 => 1.0,
+            Self::Gpt3 => 8.0,
+            Self::Missing => 12.0,
+        }
+    }
+}
+
 /// The note for each stand-in, in the order in which they are given.
 const PRESSURE_NOTES: &[(Provenance, NoteKind)] = &[
     (Provenance::Nearby, NoteKind::PressureFromNearby),
@@ -89,7 +103,8 @@ pub fn of_session(
         for entry in log {
             let (pressure_hpa, provenance) = best_pressure_hpa(entry, &pressures, site);
             pressure_provenances[station].push(provenance);
-            let mut weather = ScanWeather { station, pressure_hpa, temperature_c: None };
+            let pressure_sigma_hpa = provenance.pressure_sigma_hpa();
+            let mut weather = ScanWeather { station, pressure_hpa, pressure_sigma_hpa, temperature_c: None };
             if site.station.thermal.is_some() {
                 let (temperature_c, provenance) = best_temperature_c(entry, &temperatures, site);
                 temperature_provenances[station].push(provenance);

@@ -170,6 +170,12 @@ impl Equations {
         noise
     }
 
+    /// The variance that the `fit` has found for one `kind` of noise at a station; zero if it has no such noise.
+    pub fn noise_variance(&self, fit: &Fit, kind: &'static Kind, station: usize) -> f64 {
+        let unknown = self.keys.iter().position(|key| key.is(kind) && key.owner == Owner::Station(station));
+        unknown.and_then(|unknown| self.noise_variances[unknown]).map_or(0.0, |noise| noise.variance(&fit.components))
+    }
+
     /// The order in which the solver eliminates the unknowns.
     ///
     /// Nuisance parameters (clocks, troposphere) come first, sorted by the last time at which an observation depends on

@@ -22,7 +22,7 @@ const LOOSE_PRIOR_FACTOR: f64 = 3.0;
 /// The unknowns of the gradients.
 pub struct Gradients {
     /// The north and the east gradient; `None` unless the station stands for an estimated troposphere.
-    by_station: Vec<Option<[Spline; 2]>>,
+    pub by_station: Vec<Option<[Spline; 2]>>,
 }
 
 impl Parameters for Gradients {

@@ -17,8 +17,8 @@ use crate::model::network::{CLOSE_PAIR_RAD, SiteScan};
 use std::collections::BTreeMap;
 
 /// In seconds. The component is the index of the first scan that has the value.
-static TURBULENCE: Kind = Kind::nuisance("the turbulence at", "weights.station_noise");
-static CLOCK_NOISE: Kind = Kind::nuisance("the noise of the clock of", "weights.station_noise");
+pub static TURBULENCE: Kind = Kind::nuisance("the turbulence at", "weights.station_noise");
+pub static CLOCK_NOISE: Kind = Kind::nuisance("the noise of the clock of", "weights.station_noise");
 
 /// The correlation time of the turbulence at the zenith: a wind of 7 m/s crosses the 2 km of the wet troposphere in this
 /// time. It grows with the air mass, as the length of the ray within that layer does.

@@ -4,7 +4,7 @@ use super::equations::{Equations, Family, NO_PRIOR, Terms};
 use super::key::Key;
 use super::parametrisation::Walk;
 use crate::base::units::{Dual, HOUR_S};
-use crate::math::lsq::Noise;
+use crate::math::lsq::{Fit, Noise};
 
 /// An estimated walk keeps at least this share of its starting variance. A choice: it lets a quiet station's walk
 /// shrink to a third, and keeps the weights finite.
@@ -32,12 +32,14 @@ pub struct Spline {
     first: usize,
     nodes: usize,
     interval_s: f64,
+    /// The row of the prior on its first step, if it is a random walk.
+    step_row: Option<usize>,
 }
 
 impl Spline {
     /// Adds a function that is constant in time: one unknown, with a prior of zero within `prior_sigma`.
     pub fn constant(equations: &mut Equations, key: Key, prior_sigma: f64) -> Self {
-        Self { first: equations.add(key, prior_sigma), nodes: 1, interval_s: 0.0 }
+        Self { first: equations.add(key, prior_sigma), nodes: 1, interval_s: 0.0, step_row: None }
     }
 
     /// Adds the unknowns of a piecewise linear function of time, such as a zenith ionosphere: its values at nodes
@@ -49,7 +51,7 @@ impl Spline {
         let wanted = ((span_s / interval_s).ceil() as usize).max(1);
         let allowed = allowed_intervals(equations);
         let interval_s = if wanted > allowed { widened_s(span_s, interval_s, allowed) } else { interval_s };
-        let spline = Self { first: equations.keys.len(), nodes: wanted.min(allowed) + 1, interval_s };
+        let spline = Self { first: equations.keys.len(), nodes: wanted.min(allowed) + 1, interval_s, step_row: None };
         for node in 0..spline.nodes {
             // No observation after the next node depends on this one, so the solver can eliminate it then.
             let next_node_s = (node + 1) as f64 * interval_s;
@@ -86,16 +88,27 @@ impl Spline {
             }
             None => Noise { base_variance: step_variance, component: None },
         };
+        let step_row = Some(equations.system.rows());
         for (unknown, _) in spline.nodes().skip(1) {
             equations.system.constrain([(unknown - 1, -1.0), (unknown, 1.0)], step_noise);
         }
         equations.add_prior(spline.first, start_sigma);
-        spline
+        Self { step_row, ..spline }
+    }
+
+    /// The time between two nodes; `None` for a constant.
+    pub fn interval_s(&self) -> Option<f64> {
+        if self.nodes > 1 { Some(self.interval_s) } else { None }
+    }
+
+    /// The variance of a step from node to node, as the `fit` has estimated it; `None` unless it is a random walk.
+    pub fn step_variance(&self, fit: &Fit) -> Option<f64> {
+        self.step_row.map(|row| fit.variances[row])
     }
 
     /// The function's nodes in order of time, each as its unknown and its seconds from the start of the session.
     pub fn nodes(&self) -> impl Iterator<Item = (usize, f64)> + use<> {
-        let Self { first, nodes, interval_s } = *self;
+        let Self { first, nodes, interval_s, .. } = *self;
         (0..nodes).map(move |node| (first + node, node as f64 * interval_s))
     }
 
@@ -111,6 +124,11 @@ impl Spline {
     /// Interpolates the function at a time, from the `values` of all unknowns of the fit.
     pub fn value_at(&self, time_s: f64, values: &[f64]) -> f64 {
         self.weights_at(time_s).map(|(unknown, weight)| weight.value * values[unknown]).sum()
+    }
+
+    /// Interpolates the errors of the nodes at a time, from the `variances` of all unknowns of the fit.
+    pub fn sigma_at(&self, time_s: f64, variances: &[f64]) -> f64 {
+        self.weights_at(time_s).map(|(unknown, weight)| weight.value.abs() * variances[unknown].sqrt()).sum()
     }
 
     /// Appends to `terms` the partial derivatives of a delay by the nodes of this piecewise linear function, for the

@@ -16,9 +16,10 @@
 
 use super::equations::{Equations, Family, Terms};
 use super::key::{Kind, Owner};
-use super::lasting_noise::LastingNoise;
+use super::lasting_noise::{CLOCK_NOISE, LastingNoise, TURBULENCE};
 use crate::base::records::unordered;
 use crate::base::units::{DEGREE_RAD, Dual, PS_S};
+use crate::math::lsq::Fit;
 use crate::model::Prefit;
 use crate::model::network::{CLOSE_PAIR_RAD, CloseScan, SiteScan};
 use crate::settings::WeightOptions;
@@ -247,6 +248,17 @@ impl NoiseModel {
             unknown
         })
     }
+}
+
+/// The variance that a `fit` has found for the turbulence in the zenith of a `site`: that of single scans, and any that
+/// lasts.
+pub fn zenith_turbulence_s2(equations: &Equations, fit: &Fit, site: usize) -> f64 {
+    equations.noise_variance(fit, &DELAY_NOISE, site) + equations.noise_variance(fit, &TURBULENCE, site)
+}
+
+/// The variance that a `fit` has found for what a `clock` does between its nodes; zero without lasting noise.
+pub fn lasting_clock_noise_s2(equations: &Equations, fit: &Fit, clock: usize) -> f64 {
+    equations.noise_variance(fit, &CLOCK_NOISE, clock)
 }
 
 /// The antennas that share a scan and a troposphere with another antenna, in the observations `used`. The first antenna

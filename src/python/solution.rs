@@ -75,6 +75,18 @@ impl Solution {
         self.table(py, "arcs")
     }
 
+    /// The table of `troposphere.csv`.
+    #[getter]
+    fn troposphere<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        self.table(py, "troposphere")
+    }
+
+    /// The table of `clocks.csv`.
+    #[getter]
+    fn clocks<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        self.table(py, "clocks")
+    }
+
     /// The sources' full covariance: rows 2i and 2i + 1 are α cos δ and δ of source i.
     #[getter]
     fn source_covariance_mas2<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray2<f64>> {

@@ -184,6 +184,18 @@ impl GlobalSolution {
         self.table(py, "stations")
     }
 
+    /// The table of `troposphere.csv`: each session's zenith delays and gradients. It needs `output.troposphere`.
+    #[getter]
+    fn troposphere<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        columns(py, &self.stack.troposphere(self.method).map_err(exception)?)
+    }
+
+    /// The table of `clocks.csv`: each session's clocks. It needs `output.clocks`.
+    #[getter]
+    fn clocks<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        columns(py, &self.stack.clocks(self.method).map_err(exception)?)
+    }
+
     /// Why a target has no series or no motion, and what limits those in the tables `targets` and `motions`.
     #[getter]
     fn target_notes<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {

@@ -1,8 +1,9 @@
-//! Solutions in the formats that other programs read: SINEX and IVS-EOP.
+//! Solutions in the formats that other programs read: SINEX, SINEX_TRO and IVS-EOP.
 
 use super::warnings;
 use super::warnings::Raised;
 use crate::base::delay_kind::DelayLabel;
+use crate::base::method::Method;
 use crate::base::records::{Provenance, SessionData, Station, name_key};
 use crate::base::time::Epoch;
 use crate::base::units::{DAY_S, MAS_RAD};
@@ -10,8 +11,9 @@ use crate::earth::eop::EopRecord;
 use crate::formats::files::output::PROGRAM;
 use crate::formats::results::ivs_eop::{self, Maker};
 use crate::formats::results::neq::ModelRecord;
-use crate::formats::results::sinex::{self, Sinex, Site, SiteSolution};
+use crate::formats::results::sinex::{self, Sinex, SinexTro, Site, SiteSolution};
 use crate::formats::results::ssc::post_seismic_remark;
+use crate::formats::results::station_series::NamedSeries;
 use crate::ingest::Setup;
 use crate::parameters::source_coordinates::position_rows;
 use crate::parameters::source_positions::SOURCE;
@@ -275,6 +277,26 @@ impl<'a> Exchange<'a> {
             of_session: solution.full_normals.as_ref().map(|_| (session, solution)),
             terrestrial: None,
         })
+    }
+
+    /// The SINEX_TRO file of one session's solution by a `method`; `None` if it has no wet delays.
+    pub fn troposphere(&self, named: NamedSeries, method: Method, warnings: &[Raised]) -> Option<String> {
+        let stations = &named.series.tropospheres;
+        let epochs = stations.iter().flat_map(|station| station.site.span);
+        let span = [epochs.clone().min_by(Epoch::total_cmp)?, epochs.max_by(Epoch::total_cmp)?];
+        let conventions = [
+            "TROWET is TROTOT less Saastamoinen's hydrostatic delay. The errors include the turbulence between the epochs.".into(),
+            "The gradients include their a priori values. One with an error of zero is not estimated.".into(),
+            format!("A priori stations: {}.", joined(&self.provenance.terrestrial)),
+        ];
+        let file = SinexTro {
+            description: format!("{method} solution of {}{}", named.session, self.delay.title_ending()),
+            input: format!("VLBI session {}", named.session),
+            comments: [comments(warnings), Vec::from_iter(self.delay_remark()), conventions.into()].concat(),
+            span,
+            stations,
+        };
+        Some(file.write(&self.maker))
     }
 
     /// The SINEX file of a stack; `None` if its normal equations were not kept.

@@ -32,6 +32,7 @@ mod schedule;
 mod simulation;
 mod source_histories;
 mod stack;
+mod stack_series;
 mod stack_sessions;
 mod stack_targets;
 pub(crate) mod summary;

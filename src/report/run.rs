@@ -11,6 +11,7 @@ use crate::base::method::Method;
 use crate::correct::Corrected;
 use crate::settings::{AprioriFolder, Solved};
 use crate::solve::{Estimates, Run, Solution, tables};
+use crate::stack::station_series::found_in;
 use rayon::prelude::*;
 use std::path::Path;
 
@@ -49,6 +50,8 @@ impl Run {
         )?;
         let mut log = self.corrected().log_to_act_on();
         log.extend(self.corrected().config().idle_in_one_session(self.solved()).iter().map(ToString::to_string));
+        let series: Vec<_> = solutions.iter().map(|solution| tables::named_series(session.data(), solution)).collect();
+        log.extend(self.corrected().config().idle_without_series(found_in(&series)).iter().map(ToString::to_string));
         Ok(Report::new(terminal::of_run(self, &pairs, &answer, &targets), log, bundle, inputs))
     }
 
@@ -64,12 +67,14 @@ impl Run {
     }
 }
 
-/// The files in one method's folder: its tables, its SINEX file and its Earth orientation.
+/// The files in one method's folder: its tables, its SINEX files and its Earth orientation.
 fn method_files(solution: &Solution, exchange: &Exchange, raised: &[Raised]) -> Bundle {
     let (session, estimates, method) = (solution.corrected().session().data(), solution.estimates(), solution.method());
+    let output = &solution.corrected().config().output;
     let (tables, sinex) = rayon::join(
         || {
             tables::of(estimates)
+                .filter(|(name, _)| output.writes_table(name))
                 .map(|(name, make)| (name, make(session, estimates).labelled(estimates.delay)))
                 .collect::<Vec<_>>()
         },
@@ -81,6 +86,11 @@ fn method_files(solution: &Solution, exchange: &Exchange, raised: &[Raised]) -> 
     }
     if let Some(sinex) = sinex {
         files.add(format!("{method}/solution.snx"), sinex);
+    }
+    if output.writes_table("troposphere")
+        && let Some(text) = exchange.troposphere(tables::named_series(session, estimates), method, raised)
+    {
+        files.add(format!("{method}/troposphere.tro"), text);
     }
     if let Some(eop) = &estimates.eop
         && let Some(text) = exchange.earth_orientation(&[eop], false, raised)

@@ -75,6 +75,7 @@ impl Stack {
             }
         }
         bundle.append(results.files(&exchange));
+        bundle.append(super::stack_series::files(self, &exchange));
         bundle.add_table("sessions.csv", self.sessions());
         let bundle = bundle.finish(
             results.page(),

@@ -57,7 +57,7 @@ pub use parameters::{ClockOptions, SiteOptions, TroposphereOptions, WeightOption
 pub use solution::{
     ArcOptions, CalibrationSource, ComparisonOptions, DatumKind, DatumOptions, DatumSet, EstimateOptions,
 };
-pub(crate) use unread_keys::Solved;
+pub(crate) use unread_keys::{SeriesFound, Solved};
 
 use crate::base::error::{Error, Result};
 use crate::base::method::Method;
@@ -117,11 +117,31 @@ pub struct OutputOptions {
     pub agency: String,
     /// Whom those files name as their contact, such as an e-mail address.
     pub contact: String,
+    /// Write the zenith delays and gradients, as CSV and SINEX_TRO. Unset: for one session, but not for a stack. A stack needs the key for its reduction too.
+    pub troposphere: Option<bool>,
+    /// The same for the table of the clocks.
+    pub clocks: Option<bool>,
+}
+
+impl OutputOptions {
+    /// Whether a stack is to give tropospheres or clocks, so that its sessions must store them.
+    pub(crate) fn asks_for_series(&self) -> bool {
+        self.troposphere == Some(true) || self.clocks == Some(true)
+    }
+
+    /// Whether one session's table of this name is written.
+    pub(crate) fn writes_table(&self, name: &str) -> bool {
+        match name {
+            "troposphere" => self.troposphere != Some(false),
+            "clocks" => self.clocks != Some(false),
+            _ => true,
+        }
+    }
 }
 
 impl Default for OutputOptions {
     fn default() -> Self {
-        Self { sinex_max_sources: 1000, agency: "UNK".into(), contact: "NA".into() }
+        Self { sinex_max_sources: 1000, agency: "UNK".into(), contact: "NA".into(), troposphere: None, clocks: None }
     }
 }
 

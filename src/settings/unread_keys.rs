@@ -59,7 +59,26 @@ pub struct Solved {
     pub by_earth_orientation: bool,
 }
 
+/// Which series of the stations a job has to give.
+#[derive(Debug, Clone, Copy)]
+pub struct SeriesFound {
+    pub troposphere: bool,
+    pub clocks: bool,
+}
+
 impl Config {
+    /// Notes on the keys that ask for a series which no solution has.
+    pub(crate) fn idle_without_series(&self, found: SeriesFound) -> Vec<Note> {
+        let mut keys = IdleKeys::of(self);
+        if !found.troposphere && self.output.troposphere == Some(true) {
+            keys.add(&["output.troposphere"], "no fit of the delays gives wet delays");
+        }
+        if !found.clocks && self.output.clocks == Some(true) {
+            keys.add(&["output.clocks"], "no fit of the delays gives clocks");
+        }
+        notes(keys)
+    }
+
     /// Notes on the keys that do nothing when one session is solved and reported.
     pub(crate) fn idle_in_one_session(&self, solved: Solved) -> Vec<Note> {
         let mut keys = IdleKeys::of(self);
@@ -91,6 +110,7 @@ impl Config {
     pub(crate) fn idle_in_a_reduction(&self) -> Vec<Note> {
         const REASON: &str = "only `arcframe stack` acts on that, and it takes its own settings";
         let mut keys = self.idle_without_arcs();
+        keys.keep(&["output.troposphere", "output.clocks"]);
         keys.add(&[&OF_A_STACK[..], &["comparison", "output"]].concat(), REASON);
         notes(keys)
     }

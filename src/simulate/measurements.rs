@@ -3,7 +3,7 @@
 use super::Scenario;
 use super::phases::{self, TruePhase};
 use super::random::{Purpose, Random};
-use super::station_noise::{self, StationInScan};
+use super::station_noise::{self, NoiseFields, StationInScan};
 use crate::base::records::observing::FringeFit;
 use crate::base::records::{Band, END_SIGNS, Observation, SessionData};
 use crate::base::units::{Dual, Measured, PS_S};
@@ -77,7 +77,41 @@ fn with_thermal_noise(delay_s: Dual, blank: &Band, noise: &NoiseLevels, random: 
     Band { delay_s: measured_delay_s, rate: Some(measured_rate), detected: true, ..Band::default() }
 }
 
+/// The true clock and wet zenith delay of one station in one scan.
+pub struct TrueStation {
+    pub station_scan: StationInScan,
+    pub clock_s: f64,
+    pub wet_zenith_delay_s: f64,
+}
+
+/// The clocks and wet zenith delays that [`measure`] puts into the same `realisation`, by station and scan.
+pub fn true_stations(scenario: &Scenario, session: &SessionData, model: &Model, realisation: u64) -> Vec<TrueStation> {
+    let Some(middle) = session.middle() else { return Vec::new() };
+    let network = Network::of(session, &scenario.site_options());
+    let steady = SteadyErrors::of_stations(scenario, session, realisation);
+    let noise =
+        if scenario.noise.enabled { NoiseFields::draw(scenario, session, model, &network, realisation) } else { None };
+    let mut truths = Vec::new();
+    for station_scan in station_noise::stations_in_scans(session) {
+        let clock = steady[network.clock[station_scan.station]].clock_s;
+        let mut clock_s = clock.value + clock.rate * session.scans[station_scan.scan].epoch.seconds_since(middle);
+        let mut wet_zenith_delay_s = steady[network.site[station_scan.station]].wet_zenith_delay_s;
+        if let Some(noise) = &noise {
+            clock_s += noise.clock_s(station_scan);
+            wet_zenith_delay_s += noise.zenith_s(station_scan);
+        }
+        truths.push(TrueStation { station_scan, clock_s, wet_zenith_delay_s });
+    }
+    truths
+}
+
 impl SteadyErrors {
+    /// Draws those of each station of a session, for the realisation with this number.
+    fn of_stations(scenario: &Scenario, session: &SessionData, realisation: u64) -> Vec<Self> {
+        let mut random = Random::new(scenario.seed, Purpose::ClockErrors, realisation);
+        session.stations.iter().map(|_| Self::draw(&scenario.errors, &mut random)).collect()
+    }
+
     /// Draws the errors of one station that stay constant through a simulated session, and that the solver must
     /// estimate.
     ///
@@ -98,8 +132,7 @@ impl StationErrors {
     /// Unless the scenario has turned noise off, it also gets clock noise and turbulence that vary from scan to scan.
     fn draw(scenario: &Scenario, session: &SessionData, model: &Model, realisation: u64) -> Self {
         let network = Network::of(session, &scenario.site_options());
-        let mut random = Random::new(scenario.seed, Purpose::ClockErrors, realisation);
-        let steady = session.stations.iter().map(|_| SteadyErrors::draw(&scenario.errors, &mut random)).collect();
+        let steady = SteadyErrors::of_stations(scenario, session, realisation);
         let varying_s = if scenario.noise.enabled {
             station_noise::draw(scenario, session, model, &network, realisation)
         } else {

@@ -43,7 +43,8 @@ use crate::base::error::{Error, Result};
 use crate::base::messages::NoteKind;
 use crate::base::records::SessionData;
 use crate::base::records::observing::FringeFit;
-use crate::base::table::{Table, positions};
+use crate::base::table::{Columns, Table, positions};
+use crate::base::units::{C_M_PER_S, MM_M, PS_S};
 use crate::formats::files::input::Inputs;
 use crate::formats::schedules::{SCHEDULE, Template};
 use crate::formats::sessions::read_session_or_schedule;
@@ -53,6 +54,7 @@ use crate::ingest::{Session, Setup, observation_columns};
 use crate::model::Model;
 use blank_session::BlankSession;
 use channels::KnownChannels;
+use measurements::TrueStation;
 use phases::TruePhase;
 use std::path::Path;
 use std::sync::Arc;
@@ -235,6 +237,19 @@ impl Simulation {
             .fixed("antennas_cycles", 1.0, 6, |&row: &usize| truths[row].antennas_cycles)
             .fixed("feed_rotation_cycles", 1.0, 6, |&row: &usize| truths[row].feed_rotation_cycles)
             .table(0..truths.len())
+    }
+
+    /// The true clock and wet zenith delay of each station in each of its scans, in one realisation. The columns are
+    /// `station`, `epoch_utc`, `clock_ps` and `zenith_wet_mm`. A solution gives only differences of these clocks.
+    pub fn true_series(&self, realisation: u64) -> Table {
+        let World { scenario, blank_session: session, model, .. } = &*self.world;
+        let draw = random::draw_number(scenario, session, realisation);
+        Columns::<TrueStation>::new()
+            .text("station", |row| session.stations[row.station_scan.station].name.as_str())
+            .plain("epoch_utc", |row| session.scans[row.station_scan.scan].epoch)
+            .fixed("clock_ps", PS_S, 2, |row| row.clock_s)
+            .fixed("zenith_wet_mm", MM_M / C_M_PER_S, 2, |row| row.wet_zenith_delay_s)
+            .table(measurements::true_stations(scenario, session, model, draw))
     }
 
     /// Fills a copy of the blank `session` with one realisation, and returns what is behind each of its phases.

@@ -10,7 +10,7 @@ use crate::base::time::Epoch;
 use crate::base::units::{Dual, SPIN_RAD_PER_S, Vec3};
 use crate::model::network::Network;
 use crate::model::{Model, Pointing};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// No scan counts as shorter than this, since a rate is divided by the length. It is the step of a schedule's times.
 const SHORTEST_SCAN_S: f64 = 1.0;
@@ -30,7 +30,7 @@ struct ScanTiming {
 }
 
 /// One realisation of a session's clocks and troposphere.
-struct NoiseFields<'a> {
+pub struct NoiseFields<'a> {
     session: &'a SessionData,
     model: &'a Model,
     network: &'a Network,
@@ -55,25 +55,23 @@ pub fn draw(
     network: &Network,
     realisation: u64,
 ) -> BTreeMap<StationInScan, Dual> {
-    let Some((start, _)) = session.span() else { return BTreeMap::new() };
     let pointings = pointings(session, model);
-    let timings = scan_timings(session, start, scenario.schedule.scan_s);
-
-    let mut random = Random::new(scenario.seed, Purpose::ClockNoise, realisation);
-    let mut clocks = Vec::new();
-    for times_s in clock_reading_times_s(&pointings, network, &timings) {
-        clocks.push(ClockNoise::draw(scenario.noise.clock_allan, times_s, &mut random));
-    }
-    let mut random = Random::new(scenario.seed, Purpose::Turbulence, realisation);
-    let turbulence = session.stations.iter().map(|_| Turbulence::draw(&scenario.noise, &mut random)).collect();
-    let east_north_up_itrs =
-        session.stations.iter().map(|station| Geodetic::of(&station.position_itrs_m).east_north_up_itrs()).collect();
-
-    let fields = NoiseFields { session, model, network, timings, clocks, turbulence, east_north_up_itrs };
+    let Some(fields) = NoiseFields::draw(scenario, session, model, network, realisation) else {
+        return BTreeMap::new();
+    };
     pointings
         .iter()
         .map(|(&station_scan, pointing)| (station_scan, fields.over_scan_s(station_scan, pointing)))
         .collect()
+}
+
+/// Which station is in which scan.
+pub fn stations_in_scans(session: &SessionData) -> BTreeSet<StationInScan> {
+    let mut station_scans = BTreeSet::new();
+    for observation in &session.observations {
+        station_scans.extend(observation.stations.map(|station| StationInScan { station, scan: observation.scan }));
+    }
+    station_scans
 }
 
 /// Collects each station's pointing in each of its scans from the `model`, which stores it for each observation. The
@@ -106,15 +104,14 @@ fn scan_timings(session: &SessionData, start: Epoch, usual_length_s: f64) -> Vec
 /// For each station, the times at which the noise of its clock must be drawn: the start and the end of every scan of
 /// every antenna that uses this clock. The two values give the scan's delay and rate.
 ///
-/// The list is empty for a station that uses the clock of another antenna at its site. The keys of `pointings` tell
-/// which station is in which scan.
+/// The list is empty for a station that uses the clock of another antenna at its site.
 fn clock_reading_times_s(
-    pointings: &BTreeMap<StationInScan, Pointing>,
+    station_scans: &BTreeSet<StationInScan>,
     network: &Network,
     timings: &[ScanTiming],
 ) -> Vec<Vec<f64>> {
     let mut times_s = vec![Vec::new(); network.clock.len()];
-    for station_scan in pointings.keys() {
+    for station_scan in station_scans {
         let timing = &timings[station_scan.scan];
         let half_s = timing.length_s / 2.0;
         times_s[network.clock[station_scan.station]].extend([timing.time_s - half_s, timing.time_s + half_s]);
@@ -122,7 +119,43 @@ fn clock_reading_times_s(
     times_s
 }
 
-impl NoiseFields<'_> {
+impl<'a> NoiseFields<'a> {
+    /// Draws the clock noise and the turbulence of the realisation with this number; `None` for a session without scans.
+    pub fn draw(
+        scenario: &Scenario,
+        session: &'a SessionData,
+        model: &'a Model,
+        network: &'a Network,
+        realisation: u64,
+    ) -> Option<Self> {
+        let (start, _) = session.span()?;
+        let timings = scan_timings(session, start, scenario.schedule.scan_s);
+        let mut random = Random::new(scenario.seed, Purpose::ClockNoise, realisation);
+        let mut clocks = Vec::new();
+        for times_s in clock_reading_times_s(&stations_in_scans(session), network, &timings) {
+            clocks.push(ClockNoise::draw(scenario.noise.clock_allan, times_s, &mut random));
+        }
+        let mut random = Random::new(scenario.seed, Purpose::Turbulence, realisation);
+        let turbulence = session.stations.iter().map(|_| Turbulence::draw(&scenario.noise, &mut random)).collect();
+        let places = session.stations.iter().map(|station| Geodetic::of(&station.position_itrs_m));
+        let east_north_up_itrs = places.map(|place| place.east_north_up_itrs()).collect();
+        Some(Self { session, model, network, timings, clocks, turbulence, east_north_up_itrs })
+    }
+
+    /// The noise of a station's clock in a scan: the mean of that at its start and at its end.
+    pub fn clock_s(&self, station_scan: StationInScan) -> f64 {
+        let ScanTiming { time_s, length_s } = self.timings[station_scan.scan];
+        let clock = &self.clocks[self.network.clock[station_scan.station]];
+        (clock.error_s(time_s - length_s / 2.0) + clock.error_s(time_s + length_s / 2.0)) / 2.0
+    }
+
+    /// The turbulent delay straight above a station, in the middle of a scan.
+    pub fn zenith_s(&self, station_scan: StationInScan) -> f64 {
+        let site = self.network.site[station_scan.station];
+        let antenna_m = self.to_east_north_up(site, &self.session.baseline_itrs_m([site, station_scan.station]));
+        self.turbulence[site].zenith_delay_s(&antenna_m, &Vec3::z(), self.timings[station_scan.scan].time_s)
+    }
+
     /// The delay and rate that a station's clock noise and turbulence add to its simulated observations in one scan.
     ///
     /// The noise is evaluated at the start and at the end of the scan. The delay is the mean of the two values, and the

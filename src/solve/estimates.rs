@@ -11,6 +11,7 @@ use crate::base::time::Epoch;
 use crate::base::units::{MAS_RAD, Measured};
 use crate::earth::eop::EopRecord;
 use crate::formats::results::sinex::Site;
+use crate::formats::results::station_series::SessionSeries;
 use crate::math::statistics::weighted_rms;
 use crate::observables::baseline::arc_with_partials;
 use crate::parameters::Key;
@@ -161,12 +162,16 @@ pub struct Estimates {
     /// ΔΩ, with Ω = Ω₀ (1 + ΔΩ) and Ω₀ the a priori spin, where one serves all baselines.
     pub delta_omega: Option<Measured>,
     pub eop: Option<EopRecord>,
+    /// The a priori values of that record's five parameters; `None` without a table of them.
+    pub a_priori_eop: Option<[f64; 5]>,
     pub arcs: Vec<ArcEstimate>,
     pub adjusted_arcs: Vec<AdjustedArc>,
     pub windows: Vec<WindowEstimate>,
     /// The clocks without their polynomials and breaks.
     pub clocks: Vec<StationSeries>,
     pub wet_delays: Vec<StationSeries>,
+    /// The whole clocks and the total tropospheres, with their errors.
+    pub series: SessionSeries,
     /// One per observation of the session.
     pub residuals: Vec<Residual>,
     pub dropped: BTreeMap<Reason, usize>,
@@ -215,11 +220,13 @@ impl Estimates {
             baselines_delta_omega: None,
             delta_omega: None,
             eop: None,
+            a_priori_eop: None,
             arcs: Vec::new(),
             adjusted_arcs: Vec::new(),
             windows: Vec::new(),
             clocks: Vec::new(),
             wet_delays: Vec::new(),
+            series: SessionSeries::default(),
             residuals: Vec::new(),
             dropped: BTreeMap::new(),
             source_normals,

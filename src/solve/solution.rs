@@ -114,7 +114,7 @@ impl Solution {
     }
 
     /// The names of the tables that this solution has, among `sources`, `baselines`, `residuals`, `targets`, `eop`,
-    /// `stations`, `arcs` and `orientation`.
+    /// `stations`, `troposphere`, `clocks`, `arcs` and `orientation`.
     pub fn table_names(&self) -> Vec<&'static str> {
         tables::of(&self.estimates).map(|(name, _)| name).collect()
     }

@@ -7,6 +7,7 @@ use crate::base::records::{Observation, SessionData};
 use crate::base::table::{Columns, Table, positions};
 use crate::base::units::{DAY_S, DEGREE_RAD, MAS_RAD, PS_S};
 use crate::earth::eop::EopRecord;
+use crate::formats::results::station_series::{NamedSeries, TableOf, clock_table, troposphere_table};
 use crate::ingest::observation_columns;
 use crate::model::UT1;
 use std::collections::BTreeSet;
@@ -60,6 +61,14 @@ pub fn of(solution: &Estimates) -> impl Iterator<Item = (&'static str, TableMake
     if !solution.stations.is_empty() {
         tables.push(("stations", stations));
     }
+    if !solution.series.tropospheres.is_empty() {
+        tables.push(("troposphere", |session, solution| {
+            troposphere_table(&[named_series(session, solution)], TableOf::Session)
+        }));
+    }
+    if !solution.series.clocks.is_empty() {
+        tables.push(("clocks", |session, solution| clock_table(&[named_series(session, solution)], TableOf::Session)));
+    }
     // Arcs are angles between two sources. A solution either measures them directly, or derives them from its adjusted
     // positions. It never does both, so the name "arcs" is listed at most once.
     if !solution.arcs.is_empty() {
@@ -73,6 +82,11 @@ pub fn of(solution: &Estimates) -> impl Iterator<Item = (&'static str, TableMake
         tables.push(("orientation", |_, solution| orientation(&solution.windows)));
     }
     tables.into_iter()
+}
+
+/// A solution's tropospheres and clocks, with the name of its session.
+pub fn named_series<'a>(session: &'a SessionData, solution: &'a Estimates) -> NamedSeries<'a> {
+    NamedSeries { session: &session.name, series: &solution.series }
 }
 
 /// Builds the table of sources.csv, for one session or for a combination of sessions. Each row has a source's position
@@ -147,7 +161,7 @@ fn stations(session: &SessionData, solution: &Estimates) -> Table {
 }
 
 /// The name, the unit and the unit's size of each of the five values of Earth orientation.
-pub const EOP_COLUMNS: [(&str, &str, f64); 5] = [
+const EOP_COLUMNS: [(&str, &str, f64); 5] = [
     ("x_pole", "mas", MAS_RAD),
     ("y_pole", "mas", MAS_RAD),
     ("ut1_minus_utc", "ms", MS_S),
@@ -155,9 +169,24 @@ pub const EOP_COLUMNS: [(&str, &str, f64); 5] = [
     ("dy", "mas", MAS_RAD),
 ];
 
-/// Builds the table of eop.csv for one session. Its only row is the solution's Earth orientation record.
+/// Builds the table of eop.csv for one session. Its only row is the solution's Earth orientation record, with its
+/// offsets from the a priori.
 fn eop(_session: &SessionData, solution: &Estimates) -> Table {
-    eop_columns(|&record| record).table(&solution.eop)
+    let columns = eop_columns(|&record| record);
+    with_eop_offsets(columns, |record, index| record.offset_from(solution.a_priori_eop, index)).table(&solution.eop)
+}
+
+/// Adds to the `columns` of eop.csv the offsets of the five values from the a priori. `offset_of` gives one of a row's,
+/// by its index in [`EOP_COLUMNS`].
+pub fn with_eop_offsets<'a, R: 'a>(
+    mut columns: Columns<'a, R>,
+    offset_of: impl Fn(&R, usize) -> Option<f64> + Copy + 'a,
+) -> Columns<'a, R> {
+    for (index, (name, unit, unit_size)) in EOP_COLUMNS.into_iter().enumerate() {
+        columns =
+            columns.fixed(&format!("{name}_offset_{unit}"), unit_size, decimals::EOP, move |row| offset_of(row, index));
+    }
+    columns
 }
 
 /// Defines the columns of eop.csv. They are the epoch; x pole, y pole, UT1 − UTC, dX and dY; and the daily rates of x

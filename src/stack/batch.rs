@@ -232,9 +232,12 @@ impl Setup {
     }
 
     /// Whether reducing `session` again would give the `earlier` result: it was made with these settings, from files
-    /// that have not changed since.
+    /// that have not changed since, and it has the tropospheres and clocks if they are asked for.
     fn is_up_to_date(&self, earlier: &Reduced, session: &Path) -> bool {
         let stored = earlier.stored();
+        if self.config().output.asks_for_series() && stored.session.series.is_none() {
+            return false;
+        }
         let digest = self.settings_digest(session, stored.session.span);
         digest.is_ok_and(|digest| digest == stored.settings) && earlier.has_unchanged_inputs()
     }

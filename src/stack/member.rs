@@ -11,6 +11,7 @@ use crate::earth::eop::EopRecord;
 use crate::formats::files::input::{Checksum, sha256};
 use crate::formats::results::neq::{DelaySample, ModelRecord, OmittedMethod, ReducedMethod};
 use crate::formats::results::sinex::Site;
+use crate::formats::results::station_series::SessionSeries;
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -58,6 +59,8 @@ pub struct Member {
     pub warnings: Vec<Warning>,
     pub provenance: Provenance,
     pub sites: Vec<Site>,
+    /// Its tropospheres and clocks by the name of each method, if they were stored.
+    pub series: Option<BTreeMap<String, SessionSeries>>,
     /// The sentences of its notes and editing decisions.
     pub notes: Vec<String>,
 }
@@ -104,6 +107,7 @@ impl Member {
             // Where the a priori values came from, and the antennas' descriptions for SINEX.
             provenance: session.provenance.clone(),
             sites: session.sites.clone(),
+            series: session.series.clone(),
         }
     }
 

@@ -44,6 +44,7 @@ pub(crate) mod solution;
 mod source_list;
 mod stack_sources;
 mod stacking;
+pub(crate) mod station_series;
 mod stored_equations;
 mod summed_normals;
 mod tables;
@@ -270,7 +271,8 @@ impl Stack {
     pub(crate) fn tables(&self, method: Method) -> Result<impl Iterator<Item = (&'static str, MakeTable<'_>)>> {
         find("solution by", method.name(), self.methods().into_iter().map(|known| (known.name(), known)))?;
         let of_frame = self.solution(method).into_iter().flat_map(tables::of_frame);
-        Ok(of_frame.chain(self.results.series_by(method).into_iter().flat_map(tables::of_targets)))
+        let of_targets = self.results.series_by(method).into_iter().flat_map(tables::of_targets);
+        Ok(of_frame.chain(of_targets).chain(self.results.station_tables(method)))
     }
 
     /// Returns the global solution by one method. If that method gave no frame, returns `Err` with a list of the

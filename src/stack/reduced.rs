@@ -4,15 +4,15 @@ use super::stored_equations;
 use crate::base::error::Result;
 use crate::base::messages::{Unsolved, Warning};
 use crate::base::records::bands::BandDelays;
-use crate::earth::eop::EopRecord;
 use crate::formats::files::input::{Checksum, Inputs};
 use crate::formats::files::output::{Draft, PROGRAM};
 use crate::formats::results::neq::file::{self, Stored};
 use crate::formats::results::neq::{DelaySample, OmittedMethod, ReducedSession};
+use crate::formats::results::station_series::SessionSeries;
 use crate::ingest::{Session, Setup};
-use crate::model::LinearisationPoint;
 use crate::settings::DatumOptions;
 use crate::solve::{Estimates, Run};
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -84,14 +84,14 @@ impl Run {
             // The digest also covers the session's vgosDB wrappers, and the a priori Earth orientation over its span.
             settings: setup.settings_digest(&session.data().path, session.span().into())?,
             inputs: session.own_inputs().checksums.iter().map(with_absolute_path).collect(),
-            session: self.reduced_session(setup)?,
+            session: self.reduced_session(setup),
         }))
     }
 
     /// Collects what a global solution needs from this session: the normal equations from each method of analysis (such
     /// as `classical`, the fit to the delays), the estimated Earth orientation, and a description of the session. The
     /// result is written to the session's `.neq` file.
-    fn reduced_session(&self, setup: &Setup) -> Result<ReducedSession> {
+    fn reduced_session(&self, setup: &Setup) -> ReducedSession {
         let session = self.corrected().session();
         let data = session.data();
         // A failed quality check withholds a solution's estimates from the user. `with_withheld` returns the solution
@@ -111,7 +111,7 @@ impl Run {
         // `stated` is true if the user supplied the a priori station and source positions. Every simulation supplies
         // them, so only such a session can be a simulated one.
         let may_be_simulated = data.provenance.stated;
-        Ok(ReducedSession {
+        ReducedSession {
             name: session.name().into(),
             span: session.span().into(),
             stations: data.stations.iter().map(|station| station.name.clone()).collect(),
@@ -120,7 +120,7 @@ impl Run {
             keyed: station_equations,
             // The methods that gave no source positions, each with the cause, for the report.
             skipped: self.methods_without_sources(&solutions),
-            a_priori_eop: self.a_priori_eop(eop.as_ref())?,
+            a_priori_eop: solutions.iter().find_map(|solution| solution.a_priori_eop),
             eop,
             warnings: self.warnings().to_vec(),
             // Where the a priori values came from, and the antennas' descriptions for SINEX.
@@ -133,8 +133,9 @@ impl Run {
             bands: BandDelays::of(data),
             // The settings of the delay model, which all sessions of a global solution must share.
             model: setup.model_record(),
+            series: if setup.config().output.asks_for_series() { Some(series_by_method(&solutions)) } else { None },
             notes: self.messages_to_store(&solutions),
-        })
+        }
     }
 
     /// Lists the methods of analysis (such as `classical`, the fit to the delays) that gave no source positions for
@@ -154,21 +155,6 @@ impl Run {
         omitted
     }
 
-    /// Returns the a priori Earth orientation (pole x and y, UT1 and the two nutation offsets) at the epoch of the
-    /// session's `estimate`. A global solution reports the estimates' differences from these values.
-    ///
-    /// Returns `None` if there is no estimate, or no a priori table of Earth orientation.
-    fn a_priori_eop(&self, estimate: Option<&EopRecord>) -> Result<Option<[f64; 5]>> {
-        let prefit = self.corrected().prefit();
-        let Some(estimate) = estimate else { return Ok(None) };
-        if !prefit.has_eop() {
-            return Ok(None);
-        }
-        let no_corrections = LinearisationPoint::default();
-        let totals = prefit.eop_totals(estimate.epoch, &no_corrections)?;
-        Ok(Some(totals.map(|total| total.value)))
-    }
-
     /// Collects all messages from the analysis of one session as text. They are stored with the normal equations, so
     /// that a global solution can show them in `sessions.csv` without analysing the session again.
     ///
@@ -181,6 +167,11 @@ impl Run {
         messages.extend(solutions.iter().copied().flat_map(Estimates::labelled_sentences));
         messages
     }
+}
+
+/// The tropospheres and clocks of some `solutions`, by the name of each one's method.
+fn series_by_method(solutions: &[&Estimates]) -> BTreeMap<String, SessionSeries> {
+    solutions.iter().map(|solution| (solution.method.name().to_owned(), solution.series.clone())).collect()
 }
 
 /// An input file's checksum under its absolute path, so that a run from another folder can find the file again. Letters

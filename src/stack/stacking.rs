@@ -123,6 +123,7 @@ impl Setup {
         }
         // The tables show the earliest session first.
         results.members.reverse();
+        results.notes.extend(results.notes_on_station_series());
         Ok(Stack { results: Arc::new(results) })
     }
 

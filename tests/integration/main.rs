@@ -40,6 +40,7 @@ mod short_baseline_phases;
 mod simulated;
 mod smooth_orientation;
 mod spoiled;
+mod station_series;
 mod target_plans;
 mod target_series;
 mod targets;

@@ -6,10 +6,10 @@ use crate::base::records::SeriesPoint;
 use crate::base::table::{Columns, Table};
 use crate::base::units::MAS_RAD;
 use crate::earth::astrometry::PARALLAX;
+use crate::formats::files::output::FileNames;
 use crate::formats::series::pmpar::{self, FixedValues};
 use crate::math::lsq::small::{self, Equation};
 use crate::settings::MotionParameter;
-use std::collections::BTreeSet;
 
 /// Decimals that resolve a thousandth of a microarcsecond, in degrees and in mas.
 const DEGREE_DECIMALS: usize = 13;
@@ -18,8 +18,6 @@ const MAS_DECIMALS: usize = 6;
 const RATIO_DECIMALS: usize = 5;
 /// The five parameters as Gaia's columns of correlations name them, in the order of a state's vectors.
 const CORRELATED: [&str; 5] = ["ra", "dec", "parallax", "pmra", "pmdec"];
-/// A file's name keeps so many characters of a target's. A choice: file systems allow 255 bytes.
-const MAX_NAME_LETTERS: usize = 50;
 
 /// Builds `motions.csv`, with a row for each target.
 pub fn motions_table(motions: &[Motion]) -> Table {
@@ -96,31 +94,14 @@ pub struct PmparFile {
 /// Each target's series as pmpar's input. A series of mere offsets has none. Targets whose names would give the same
 /// file are numbered.
 pub fn pmpar_files(motions: &[Motion]) -> Vec<PmparFile> {
-    let mut taken = BTreeSet::new();
+    let mut names = FileNames::default();
     let mut files = Vec::new();
     for motion in motions.iter().filter(|motion| motion.fitted.position_deg.is_some()) {
-        let stem = file_stem(&motion.target);
-        let mut name = format!("{stem}.pmpar");
-        let mut number = 1;
-        // Some file systems ignore the case of letters.
-        while !taken.insert(name.to_lowercase()) {
-            number += 1;
-            name = format!("{stem}_{number}.pmpar");
-        }
+        let name = names.take(&motion.target, "target", "pmpar");
         let points: Vec<SeriesPoint> = points_for_pmpar(motion);
         files.push(PmparFile { name, text: pmpar::write(&motion.target, &points, &fixed_values(motion)) });
     }
     files
-}
-
-/// A target's name with `_` for each character that could harm in the name of a file.
-fn file_stem(target: &str) -> String {
-    let mut stem = String::new();
-    for letter in target.chars().take(MAX_NAME_LETTERS) {
-        let is_safe = letter.is_alphanumeric() || (!stem.is_empty() && "+-.".contains(letter));
-        stem.push(if is_safe { letter } else { '_' });
-    }
-    if stem.is_empty() { "target".into() } else { stem }
 }
 
 /// A series as pmpar needs it, which knows only one calibrator and independent positions. So each calibrator's fitted

@@ -603,6 +603,12 @@ note_kinds! {
         );
     /// Keys are set that the job cannot act on. The cause names them, with the reason.
     KeysWithoutEffect: Notable, says("{cause}");
+    /// A stack is asked for tropospheres or clocks that some of its normal equations lack.
+    SeriesNotStored: Notable,
+        says(
+            "These sessions give no troposphere and no clocks, because they were reduced without output.troposphere \
+             and output.clocks. Reduce them again with either: {names}."
+        );
     /// The sessions were not all reduced alike.
     SettingsDiffer: Notable,
         says("The sessions were reduced with {count} different settings, releases or sets of a priori files.");

@@ -6,7 +6,7 @@
 /// let delay_s = arcframe::Measured::new(-2.05e-2, 2e-11);
 /// assert_eq!((delay_s.value, delay_s.sigma), (-2.05e-2, 2e-11));
 /// ```
-#[derive(Debug, Clone, Copy, Default, PartialEq, serde::Serialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Measured {
     /// The value.

@@ -70,6 +70,36 @@ pub fn from_spreadsheet_safe(cell: &str) -> &str {
     cell.strip_prefix('\'').unwrap_or(cell)
 }
 
+/// A file's name keeps so many characters of a user's name. A choice: file systems allow 255 bytes.
+const MAX_NAME_LETTERS: usize = 50;
+
+/// Makes the names of the files of one folder from users' names, so that they are safe and differ.
+#[derive(Default)]
+pub struct FileNames {
+    /// In lower case, since some file systems ignore the case of letters.
+    taken: std::collections::BTreeSet<String>,
+}
+
+impl FileNames {
+    /// A file's name from a user's `name`, with `_` for each character that could harm. An empty name becomes `unnamed`,
+    /// and one that is taken gets a number.
+    pub fn take(&mut self, name: &str, unnamed: &str, extension: &str) -> String {
+        let mut stem = String::new();
+        for letter in name.chars().take(MAX_NAME_LETTERS) {
+            let is_safe = letter.is_alphanumeric() || (!stem.is_empty() && "+-.".contains(letter));
+            stem.push(if is_safe { letter } else { '_' });
+        }
+        let stem = if stem.is_empty() { unnamed } else { &stem };
+        let mut file = format!("{stem}.{extension}");
+        let mut number = 1;
+        while !self.taken.insert(file.to_lowercase()) {
+            number += 1;
+            file = format!("{stem}_{number}.{extension}");
+        }
+        file
+    }
+}
+
 /// At most `width` characters of printable ASCII, for a format with fixed columns.
 pub fn printable(text: &str, width: usize) -> String {
     text.chars()

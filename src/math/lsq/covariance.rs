@@ -104,9 +104,15 @@ impl Factor {
     /// An unknown that is in no equation, or is eliminated within one scan, has no elimination index (no column in the
     /// factor). Its row and column of the result are zero.
     pub fn covariance_by_solving(&self, unknowns: &[usize]) -> Mat<f64> {
-        let elimination_indices = self.elimination_indices_of(unknowns);
-        let mut covariance = Mat::zeros(unknowns.len(), unknowns.len());
-        for (first_column, batch) in (0..).step_by(COLUMNS_PER_PASS).zip(elimination_indices.chunks(COLUMNS_PER_PASS)) {
+        self.covariance_between(unknowns, unknowns)
+    }
+
+    /// The covariances of the unknowns `rows` with the unknowns `columns`, found as in [`Self::covariance_by_solving`].
+    /// The time grows with the number of columns, and hardly with that of the rows.
+    pub fn covariance_between(&self, rows: &[usize], columns: &[usize]) -> Mat<f64> {
+        let (row_indices, column_indices) = (self.elimination_indices_of(rows), self.elimination_indices_of(columns));
+        let mut covariance = Mat::zeros(rows.len(), columns.len());
+        for (first_column, batch) in (0..).step_by(COLUMNS_PER_PASS).zip(column_indices.chunks(COLUMNS_PER_PASS)) {
             // These start as unit vectors, and solving turns them into columns of N⁻¹.
             let mut inverse_columns = Mat::<f64>::zeros(self.unknowns(), batch.len());
             for (column, &elimination_index) in batch.iter().enumerate() {
@@ -115,7 +121,7 @@ impl Factor {
                 }
             }
             self.cholesky.solve_in_place(inverse_columns.as_mut());
-            for (row, &row_index) in elimination_indices.iter().enumerate() {
+            for (row, &row_index) in row_indices.iter().enumerate() {
                 for (column, &column_index) in batch.iter().enumerate() {
                     let (Some(row_index), Some(column_index)) = (row_index, column_index) else { continue };
                     covariance[(row, first_column + column)] =

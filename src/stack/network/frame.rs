@@ -153,11 +153,7 @@ impl SessionEop {
     /// EOP show it. `index` counts x pole, y pole, UT1, dX and dY. Returns `None` if the session did not estimate that
     /// parameter, or has no a priori values.
     pub fn offset(&self, index: usize) -> Option<f64> {
-        let estimate = self.record.values[index];
-        match self.a_priori {
-            Some(a_priori) if estimate.sigma.is_some() => Some(estimate.value - a_priori[index]),
-            _ => None,
-        }
+        self.record.offset_from(self.a_priori, index)
     }
 }
 

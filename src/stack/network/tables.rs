@@ -5,7 +5,7 @@ use super::series::{SessionBaseline, SessionStation};
 use crate::base::geodetic::Geodetic;
 use crate::base::table::{Columns, Table};
 use crate::base::units::{MAS_RAD, MM_M, Vec3};
-use crate::solve::tables::{EOP_COLUMNS, eop_columns};
+use crate::solve::tables::{eop_columns, with_eop_offsets};
 
 /// A function that makes one table, so that only those which are asked for are made.
 type TableMaker = fn(&TerrestrialFrame) -> Table;
@@ -35,7 +35,6 @@ const VELOCITY_DECIMALS: usize = 6;
 const MJD_DECIMALS: usize = 4;
 const WEIGHT_DECIMALS: usize = 6;
 const HELMERT_DECIMALS: usize = 4;
-const EOP_OFFSET_DECIMALS: usize = 5;
 
 /// How one parameter of a Helmert transformation is reported.
 #[derive(Debug, Clone, Copy)]
@@ -290,13 +289,9 @@ fn helmert(frame: &TerrestrialFrame) -> Table {
 /// Then come `global_stations`, the number of its stations that took their positions from the global solution, and the
 /// offsets of the EOP from their a priori values.
 pub fn earth_orientation(series: &[SessionEop]) -> Table {
-    let mut columns = eop_columns(|eop: &&SessionEop| &eop.record)
+    let columns = eop_columns(|eop: &&SessionEop| &eop.record)
         .text("session", |eop| &eop.record.session)
         .plain("intensive", |eop| eop.record.intensive)
         .plain("global_stations", |eop| eop.global_stations);
-    for (index, (name, unit, unit_size)) in EOP_COLUMNS.into_iter().enumerate() {
-        columns = columns
-            .fixed(&format!("{name}_offset_{unit}"), unit_size, EOP_OFFSET_DECIMALS, move |eop| eop.offset(index));
-    }
-    columns.table(series)
+    with_eop_offsets(columns, |eop, index| eop.offset(index)).table(series)
 }

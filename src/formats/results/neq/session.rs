@@ -7,8 +7,10 @@ use crate::base::records::bands::BandDelays;
 use crate::base::time::Epoch;
 use crate::earth::eop::EopRecord;
 use crate::formats::results::sinex::Site;
+use crate::formats::results::station_series::SessionSeries;
 use crate::math::lsq::DenseNormals;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 use std::fmt;
 
 /// One session, reduced by each method.
@@ -44,6 +46,9 @@ pub struct ReducedSession {
     pub model: ModelRecord,
     #[serde(default, skip_serializing_if = "is_default")]
     pub bands: BandDelays,
+    /// The tropospheres and clocks, by the name of each method. Absent unless the settings asked for them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub series: Option<BTreeMap<String, SessionSeries>>,
     /// What ingest, editing, the model and the methods had to say.
     pub notes: Vec<String>,
 }

@@ -45,10 +45,21 @@ impl NumberFormat {
 
 /// An epoch as SINEX writes it: `yy:ddd:sssss`, with the day of the year and the whole seconds of that day.
 pub fn date(epoch: Epoch) -> String {
+    format!("{:02}:{}", epoch.calendar().year % 100, day_and_second(epoch))
+}
+
+/// An epoch as SINEX_TRO writes it: `yyyy:ddd:sssss`, to the nearest second.
+pub fn date_with_century(epoch: Epoch) -> String {
+    let rounded = epoch.after(0.5);
+    format!("{:04}:{}", rounded.calendar().year, day_and_second(rounded))
+}
+
+/// The part `ddd:sssss` of a date.
+fn day_and_second(epoch: Epoch) -> String {
     let CalendarTime { year, hour, minute, second, .. } = epoch.calendar();
     let day_of_year = epoch.mjd_utc().floor() - mjd(year, 1, 1).unwrap_or(0.0) + 1.0;
     let second_of_day = 3600 * hour + 60 * minute + second as i32;
-    format!("{:02}:{day_of_year:03}:{second_of_day:05}", year % 100)
+    format!("{day_of_year:03}:{second_of_day:05}")
 }
 
 /// One end of a span of validity, as a SINEX date `yy:ddd:sssss`. An infinite MJD is an open end, which is

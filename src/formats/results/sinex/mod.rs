@@ -10,9 +10,11 @@
 mod fields;
 mod sites;
 mod sources;
+mod troposphere;
 
 pub use fields::date_or_open;
 pub use sites::{Site, SiteSolution};
+pub use troposphere::SinexTro;
 
 use super::ivs_eop::Maker;
 use crate::base::records::catalogue::Entry;
@@ -111,7 +113,8 @@ impl Sinex {
     pub fn write(&self, maker: &Maker) -> String {
         let site_codes = sites::codes(&self.sites);
         let mut text = self.header_line(maker);
-        append_block(&mut text, "FILE/REFERENCE", &self.reference_lines(maker));
+        let output = "Estimates, and normal equations without a datum";
+        append_block(&mut text, "FILE/REFERENCE", &reference_block(&self.description, output, &self.input, maker));
         append_block(&mut text, "FILE/COMMENT", &self.comment_lines(&site_codes));
         append_block(
             &mut text,
@@ -154,26 +157,13 @@ impl Sinex {
         line + "\n"
     }
 
-    /// The lines of `FILE/REFERENCE`, which say what the file is and who made it. Each has a keyword and 60 columns of
-    /// text.
-    fn reference_lines(&self, maker: &Maker) -> String {
-        let references = [
-            ("DESCRIPTION", self.description.as_str()),
-            ("OUTPUT", "Estimates, and normal equations without a datum"),
-            ("CONTACT", &maker.contact),
-            ("SOFTWARE", maker.program),
-            ("INPUT", &self.input),
-        ];
-        references.map(|(keyword, text)| format!(" {keyword:<18} {}\n", printable(text, 60))).concat()
-    }
-
     /// The lines of `FILE/COMMENT`: the solution's comments, and a remark if names of sources or codes of sites are our
     /// own work.
     fn comment_lines(&self, site_codes: &[String]) -> String {
         let mut comments = self.comments.clone();
         comments.extend(sources::remark(&self.sources));
         comments.extend(sites::remark(&self.sites, site_codes));
-        comments.iter().flat_map(|comment| wrapped(comment)).map(|line| format!(" {line}\n")).collect()
+        comment_block(&comments)
     }
 
     /// Appends the blocks that have numbers for each parameter: the estimates, the a priori values, the covariance, and
@@ -226,6 +216,23 @@ fn append_block(text: &mut String, title: &str, lines: &str) {
     if !lines.is_empty() {
         let _ = write!(text, "+{title}\n{lines}-{title}\n");
     }
+}
+
+/// The lines of `FILE/REFERENCE`, which say what the file is and who made it. Each has a keyword and 60 columns of text.
+fn reference_block(description: &str, output: &str, input: &str, maker: &Maker) -> String {
+    let references = [
+        ("DESCRIPTION", description),
+        ("OUTPUT", output),
+        ("CONTACT", &maker.contact),
+        ("SOFTWARE", maker.program),
+        ("INPUT", input),
+    ];
+    references.map(|(keyword, text)| format!(" {keyword:<18} {}\n", printable(text, 60))).concat()
+}
+
+/// The lines of `FILE/COMMENT` that hold some `comments`.
+fn comment_block(comments: &[String]) -> String {
+    comments.iter().flat_map(|comment| wrapped(comment)).map(|line| format!(" {line}\n")).collect()
 }
 
 /// Appends one parameter's line to a block: the `label` that identifies it, a value, and an error if the block has

@@ -16,7 +16,7 @@ use std::ops::Range;
 pub struct Site {
     pub name: String,
     identity: Identity,
-    position_itrs_m: [f64; 3],
+    pub(super) position_itrs_m: [f64; 3],
     eccentricity_itrs_m: [f64; 3],
     /// Its first and its last observation.
     pub span: [Epoch; 2],
@@ -51,6 +51,27 @@ impl Site {
             eccentricity_itrs_m: station.eccentricity_itrs_m.into(),
             span,
         }
+    }
+
+    /// The site at its position plus an estimated offset.
+    pub fn moved_by(self, offset_itrs_m: Vec3) -> Self {
+        Self { position_itrs_m: (Vec3::from(self.position_itrs_m) + offset_itrs_m).into(), ..self }
+    }
+
+    /// Its DOMES number, or nine hyphens.
+    pub(super) fn domes(&self) -> String {
+        printable(self.identity.domes.as_deref().unwrap_or("---------"), 9)
+    }
+
+    /// The columns with which its line in `SITE/ECCENTRICITY` ends: the axes, and the three components.
+    pub(super) fn eccentricity_columns(&self) -> String {
+        let mut columns = "XYZ".to_owned();
+        for component_m in self.eccentricity_itrs_m {
+            // The eight columns hold fewer decimals of 100 m or more.
+            let decimals = if component_m.abs() < 99.0 { 4 } else { 3 };
+            columns += &format!(" {component_m:8.decimals$}");
+        }
+        columns
     }
 
     /// Whether an epoch lies between the site's first and last observation.
@@ -147,7 +168,7 @@ pub fn identifications(sites: &[Site], codes: &[String]) -> String {
         let Geodetic { longitude_rad, latitude_rad, height_m } = Geodetic::of(&Vec3::from(site.position_itrs_m));
         let longitude = sexagesimal(longitude_rad.to_degrees().rem_euclid(360.0));
         let latitude = sexagesimal(latitude_rad.to_degrees());
-        let domes = printable(site.identity.domes.as_deref().unwrap_or("---------"), 9);
+        let domes = site.domes();
         lines += &format!(" {code}  A {domes:<9} R {name:<22} {longitude} {latitude} {height_m:7.1}\n");
     }
     lines
@@ -208,17 +229,7 @@ pub fn observed_spans(sites: &[Site], solutions: &[SiteSolution]) -> Vec<Observe
 /// The lines of `SITE/ECCENTRICITY`: the vector from each site's monument to its antenna's reference point, in X, Y and
 /// Z.
 pub fn eccentricities(spans: &[ObservedSpan], sites: &[Site], codes: &[String]) -> String {
-    let mut lines = String::new();
-    for span in spans {
-        lines += &format!("{} XYZ", span.label(codes));
-        for component_m in sites[span.site].eccentricity_itrs_m {
-            // The eight columns hold fewer decimals of 100 m or more.
-            let decimals = if component_m.abs() < 99.0 { 4 } else { 3 };
-            lines += &format!(" {component_m:8.decimals$}");
-        }
-        lines.push('\n');
-    }
-    lines
+    spans.iter().map(|span| format!("{} {}\n", span.label(codes), sites[span.site].eccentricity_columns())).collect()
 }
 
 /// The lines of `SOLUTION/EPOCHS`: the first, the last and the mean epoch of the observations of each station position.

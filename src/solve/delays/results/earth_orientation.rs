@@ -36,6 +36,11 @@ pub fn add_to_estimates(
     if !estimates.is_oriented {
         let eop_covariance = EopCovariance::within(&covariance, &normals, delay_fit);
         estimates.eop = Some(eop_record(delay_fit, estimated_point, estimates, &eop_covariance)?);
+        let prefit = delay_fit.prefit();
+        if prefit.has_eop() {
+            let a_priori = prefit.eop_totals(prefit.middle, &LinearisationPoint::default())?;
+            estimates.a_priori_eop = Some(a_priori.map(|total| total.value));
+        }
     }
     estimates.delta_omega =
         delay_fit.unknowns().eop.rates[UT1].map(|unknown| delta_omega_from_a_priori(delay_fit, unknown));

@@ -2,7 +2,8 @@
 //!
 //! 1. Collect the sources and the statistics, as every method does, and add the residuals (this file).
 //! 2. Add the baselines (`baselines.rs`) and the stations with their local ties (`stations.rs`).
-//! 3. Add the clocks and wet delays, as time series and as corrections for the arc methods (`calibration.rs`).
+//! 3. Add the clocks and wet delays, as plots and as corrections for the arc methods (`calibration.rs`), and with
+//!    their errors as tables (`series/`).
 //! 4. Add the remarks on how the solution was made (`remarks.rs`), and the warnings of the checks.
 //! 5. Add the orientation. `classical` gives Earth orientation parameters and the equations for SINEX
 //!    (`earth_orientation.rs`), which an Intensive must form again (`intensive.rs`). `arc-network` gives a time series
@@ -15,6 +16,7 @@ pub mod earth_orientation;
 mod intensive;
 pub mod network_orientation;
 mod remarks;
+mod series;
 mod stations;
 
 use super::fit::DelayFit;
@@ -82,6 +84,7 @@ fn collect_results(delay_fit: &DelayFit) -> Result<DelayResults> {
     estimates.calibration = calibration::in_words(delay_fit);
     estimates.clocks = calibration::clock_series(delay_fit);
     estimates.wet_delays = calibration::wet_delay_series(delay_fit);
+    estimates.series = series::read(delay_fit);
     estimates.remarks.extend(remarks::on_solution(delay_fit));
     let calibrated = calibration::for_arcs(delay_fit, &estimates.residuals, &subdaily_response);
     Ok(DelayResults { estimates, calibrated })
