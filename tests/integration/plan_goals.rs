@@ -1,6 +1,6 @@
 //! A plan keeps to its limit of data, and serves its goal or is refused.
 
-use crate::common::{Folder, data, number, project};
+use crate::common::{Folder, data, number, project, publish};
 use serde_json::Value;
 
 /// Four hours for the invented twins. The tests add a goal.
@@ -151,4 +151,14 @@ fn a_vgos_day_gives_a_better_frame_than_its_template_from_no_more_data() {
     assert!(records_no_more_than_template(&summary, 1.0), "{}", summary["antennas"]);
     assert!(number(&summary["simultaneous_pairs"]) >= 500.0);
     assert!(solved_sources(&summary) >= solved_sources(&summary["template"]) && ratio <= 0.85, "{ratio}");
+
+    let template = &summary["template"];
+    let gaps: f64 = template["antennas"].as_array().unwrap().iter().map(|each| number(&each["scans"]) - 1.0).sum();
+    assert!(number(&template["violations"]) <= 0.003 * gaps, "{}", template["violations"]);
+    publish(
+        "The same for VT7013",
+        "result",
+        format!("{ratio:.2}, with {} simultaneous pairs", summary["simultaneous_pairs"]),
+    );
+    publish("Gaps of VT7013 itself", "result", format!("{} of {gaps}", template["violations"]));
 }

@@ -36,7 +36,7 @@ pub struct Antenna {
     /// The start and the end of each time in which it cannot observe.
     pub down_times: Vec<[Epoch; 2]>,
     east_north_up_itrs: [Vec3; 3],
-    latitude_rad: f64,
+    pub(super) latitude_rad: f64,
 }
 
 /// One of the two axes of an antenna's mount.

@@ -1,6 +1,7 @@
 //! The time of a slew. Most antennas turn both axes at their catalogue rates. sked knows three that do not, by their names.
 
 use super::antenna::{Antenna, Axis};
+use crate::base::records::Mount;
 use crate::base::units::DEGREE_RAD;
 use std::f64::consts::TAU;
 
@@ -53,14 +54,23 @@ impl Antenna {
     }
 
     /// The time that a plan allows for a slew. It also covers an antenna that brakes near its limits, which sked's check
-    /// expects and VieSched++ does not.
+    /// expects and VieSched++ does not. For an X-Y mount whose fixed axis points east, that check also times the Y axis by
+    /// the change of declination.
     pub fn planned_slew_s(&self, from_rad: [f64; 2], to_rad: [f64; 2]) -> f64 {
         let slew_s = self.slew_s(from_rad, to_rad);
         if BRAKING_ANTENNAS.contains(&self.name()) && self.has_cable_wrap() {
             slew_s.max(self.slew_with_braking_s(End::of(from_rad), End::of(to_rad)))
+        } else if self.station.mount == Mount::XyEast {
+            let [_, y_axis] = &self.axes;
+            slew_s.max(y_axis.turning_s(self.declination_of_xy_rad(from_rad), self.declination_of_xy_rad(to_rad)))
         } else {
             slew_s
         }
+    }
+
+    /// The declination at which an X-Y mount points, if its fixed axis points east.
+    fn declination_of_xy_rad(&self, [x_rad, y_rad]: [f64; 2]) -> f64 {
+        (y_rad.cos() * (self.latitude_rad - x_rad).sin()).asin()
     }
 
     /// The time of a slew that passes over the radar's mask, which is taken as a box; zero if it is not in the way.
