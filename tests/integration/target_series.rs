@@ -397,10 +397,15 @@ fn six_days_of_the_european_twins_give_a_parallax_to_10_microarcseconds() {
     let mut scenario = Scenario::load(folder.path("plan/scenario-parallax.toml")).unwrap();
     scenario.monte_carlo.methods = vec![Method::Classical];
     let moving = stack_of(&Simulation::new(&scenario).unwrap());
+
+    // The frames are compared with all delays kept. A delay at the limit for outliers may go either way, and that alone
+    // moves sources by a tenth of their errors.
+    scenario.monte_carlo.set.push("editing.outlier_sigma=0".into());
+    let moving_with_all_delays = stack_of(&Simulation::new(&scenario).unwrap());
     scenario.astrometry.targets[0].parallax_mas = None;
     scenario.astrometry.targets[0].pmra_mas_per_year = None;
     scenario.astrometry.targets[0].pmdec_mas_per_year = None;
-    assert_same_frame(&moving, &stack_of(&Simulation::new(&scenario).unwrap()));
+    assert_same_frame(&moving_with_all_delays, &stack_of(&Simulation::new(&scenario).unwrap()));
 
     let motion = &moving.motions(Method::Classical)[0];
     let (parallax_mas, formal_mas) = (motion.fitted.parallax_mas.unwrap(), motion.formal.parallax_mas.unwrap());
