@@ -181,15 +181,15 @@ impl Overrides<'_> {
         let names: Vec<&str> = [&span.station, &span.other_station].into_iter().flatten().map(String::as_str).collect();
         let stations: Option<Vec<usize>> = names.iter().map(|name| self.find_station(name, "exclude_spans")).collect();
         let Some(stations) = stations else { return Ok(()) };
-        let mut is_source = vec![true; session.sources.len()];
+        let mut only_sources = None;
         if let Some(name) = &span.source {
             let Some(named) = self.find_sources(name, "exclude_spans") else { return Ok(()) };
-            is_source = named;
+            only_sources = Some(named);
         }
         let delays = self.drop_where(Reason::ExcludedSpan, |observation| {
             (from..=to).contains(&session.epoch_of(observation))
                 && stations.iter().all(|station| observation.stations.contains(station))
-                && is_source[session.source_of(observation)]
+                && only_sources.as_ref().is_none_or(|is_named| is_named[session.source_of(observation)])
         });
         let (station, source) = (if names.is_empty() { None } else { Some(names.join("–")) }, span.source.clone());
         self.edits.decisions.push(Decision::SpanExcluded { station, source, from_utc: from, to_utc: to, delays });

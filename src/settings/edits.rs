@@ -3,6 +3,7 @@
 use super::{Config, GivenBreak, GivenSpan};
 use crate::base::error::Result;
 use crate::formats::files::input::Inputs;
+use crate::formats::text::TextFile;
 use crate::formats::text::toml_file::{Document, FormatVersion};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -35,11 +36,13 @@ impl Document for EditsFile {
 }
 
 impl Config {
-    /// Whether a TOML file holds edits, and not settings. It does if it has the section `[edits]`. A file that cannot be read
-    /// counts as settings, whose reader names the fault.
+    /// Whether a TOML file holds edits, and not settings. It does if a line begins the section `[edits]` or one of its
+    /// keys. The file is not parsed here, so that the right reader names any fault in it. One that cannot be read counts as
+    /// settings.
     pub fn is_file_of_edits(path: impl AsRef<Path>) -> bool {
-        let text = std::fs::read_to_string(path).unwrap_or_default();
-        text.parse::<toml::Table>().is_ok_and(|table| table.contains_key("edits"))
+        let Ok(file) = TextFile::read(path.as_ref(), &mut Inputs::default()) else { return false };
+        let mut starts = file.lines().map(|line| line.text.trim_start_matches(['[', ' ', '\t']));
+        starts.any(|start| start.starts_with("edits.") || start.starts_with("edits]"))
     }
 
     /// Adds the clock breaks and the excluded spans of a file of edits. Those that the settings have already are not repeated.

@@ -129,6 +129,8 @@ fn a_file_of_edits_adds_to_inline_lists_and_can_exclude_one_baseline_on_one_sour
 
     folder.write("edits.toml", "[[edits.clock_break]]\nstation = 'A'\n");
     folder.refuse("run s.csv edits.toml", &[], 1, &["edits.toml", "line 1", "clock_breaks"]);
+    folder.write("edits.toml", "[[edits.clock_breaks]]\nstation = A\n");
+    folder.refuse("run results/resolved.toml edits.toml", &[], 1, &["edits.toml", "line 2"]);
 }
 
 #[test]
