@@ -24,6 +24,7 @@ pub use time_plot::{Bar, Lanes, PlotOption, Series, TimePlot, TimePoint, menu_of
 
 use super::text::TextRow;
 use crate::base::error::{Error, Result};
+use crate::formats::files::input::sha256;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::Serialize;
 use sha2::{Digest, Sha256};
@@ -237,6 +238,6 @@ impl Page {
 
     /// A checksum of the content. The script remembers the controls under it, so a new report in the same place starts afresh.
     fn digest(&self) -> String {
-        BASE64_STANDARD.encode(Sha256::digest(serde_json::to_vec(self).unwrap_or_default()))
+        sha256(&serde_json::to_vec(self).unwrap_or_default())
     }
 }

@@ -200,7 +200,7 @@ class ResidualExplorer {
    * @param {EditKeys} span
    */
   usedIn({ from = "", to = "", station, other_station, source }) {
-    const [first, last] = [from, to].map((epoch) => this.data.scans.find((scan) => scan.epoch === epoch)?.hours ?? NaN);
+    const [first, last] = [from, to].map((epoch) => this.data.scans.find((scan) => scan.epoch === epoch)?.hours ?? Infinity);
     return this.all.filter((row) => {
       const scan = this.scanOf(row);
       if (this.solution.status[row] !== 0 || scan.hours < first || scan.hours > last) return false;
