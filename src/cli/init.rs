@@ -3,7 +3,7 @@
 use arcframe::Result;
 use std::path::PathBuf;
 
-/// Write a working example: a commented pipeline.toml, a small simulated session, and two plans of twin sessions.
+/// Write a working example: a commented pipeline.toml, a small simulated session, and three plans.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  arcframe init demo && arcframe run demo/pipeline.toml")]
 pub struct Init {

@@ -6,7 +6,7 @@ use crate::formats::files::input::Inputs;
 use crate::settings::{Config, SettingsFile};
 use std::path::Path;
 
-/// Writes a commented `pipeline.toml`, a small simulated session and two plans of twin sessions to a folder.
+/// Writes a commented `pipeline.toml`, a small simulated session and three plans to a folder.
 ///
 /// ```
 /// # let folder = tempfile::tempdir().unwrap();
@@ -34,6 +34,12 @@ pub fn write_example(folder: impl AsRef<Path>) -> Result<()> {
         ("fixtures/plan/catalogues/mask.cat", include_str!("../../fixtures/plan/catalogues/mask.cat")),
         ("fixtures/plan/catalogues/position.cat", include_str!("../../fixtures/plan/catalogues/position.cat")),
         ("fixtures/plan/catalogues/source.cat.vgos", include_str!("../../fixtures/plan/catalogues/source.cat.vgos")),
+        (
+            "fixtures/plan/catalogues/vex_template_VGOS_std.txt",
+            include_str!("../../fixtures/plan/catalogues/vex_template_VGOS_std.txt"),
+        ),
+        ("fixtures/plan/phase-referencing.toml", include_str!("../../fixtures/plan/phase-referencing.toml")),
+        ("fixtures/plan/phase-referencing.vex", include_str!("../../fixtures/plan/phase-referencing.vex")),
     ] {
         let path = folder.join(name);
         if path.exists() && std::fs::read(&path).ok().as_deref() != Some(content.as_bytes()) {

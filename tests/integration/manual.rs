@@ -109,6 +109,11 @@ fn every_link_leads_somewhere_and_the_readme_lists_every_page() {
 fn init_writes_an_example_that_runs_and_never_replaces_a_file() {
     let folder = Folder::new();
     folder.run("init demo", &[]);
+    for plan in ["pair", "phase-referencing"] {
+        let short = "--set session.duration_h=1 --set goal.trials=1";
+        folder.run(&format!("schedule demo/fixtures/plan/{plan}.toml {short} --out plan"), &[]);
+        assert!(folder.read("plan/schedule.vex").contains("chan_def"), "{plan}");
+    }
     assert!(folder.run("run demo/pipeline.toml", &[]).contains("arc-network is a median"));
     assert!(folder.path("demo/results/report.html").exists());
     folder.write("demo/pipeline.toml", "# mine");
