@@ -46,22 +46,13 @@ pub struct Task {
     /// `resources`.
     pub snr_goals: Array3<f64>,
     pub sources: Sources,
-    /// How much each antenna of `resources` may record.
-    pub data_limits: Vec<DataLimit>,
+    /// For how long each antenna of `resources` may record in the whole session, within its limit of data.
+    pub recording_limits_s: Vec<f64>,
     /// What the user may want to act on, in words. It goes to the log.
     pub notes: Vec<String>,
     /// What was assumed or left out as a matter of course. It goes only to the summary and the page.
     pub assumptions: Vec<String>,
     pub inputs: Inputs,
-}
-
-/// How much an antenna may record in the whole session.
-#[derive(Debug, Clone, Copy)]
-pub struct DataLimit {
-    /// The sum of the lengths of its scans.
-    pub recording_s: f64,
-    /// The data that it records in that time; `None` if its bit rate is unknown.
-    pub volume_tb: Option<f64>,
 }
 
 /// The sources of a plan, by their indices among the targets of its resources.

@@ -117,7 +117,9 @@ impl Draft<'_> {
                 }
             }
             let lines = flux_lines(&found, index);
-            self.supplied.catalogue_fluxes += usize::from(!lines.is_empty());
+            if !lines.is_empty() {
+                self.supplied.catalogue_fluxes += 1;
+            }
             text += &lines;
         }
         Ok(text)

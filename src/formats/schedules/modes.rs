@@ -36,7 +36,9 @@ impl ModeCounts {
         }
         let unused = ModeCount { recorded_scans: 0, all_scans: 0, seniority: usize::MAX - self.by_name.len() };
         let count = self.by_name.entry(mode.into()).or_insert(unused);
-        count.recorded_scans += usize::from(is_recorded);
+        if is_recorded {
+            count.recorded_scans += 1;
+        }
         count.all_scans += 1;
     }
 

@@ -130,7 +130,9 @@ impl Chart {
         let width = (range.end - range.start) / classes as f64;
         let mut counts = vec![0.0; classes];
         for value in values {
-            self.beyond_range += usize::from(value < range.start || value > range.end);
+            if value < range.start || value > range.end {
+                self.beyond_range += 1;
+            }
             let class = ((value - range.start) / width) as usize;
             counts[class.min(classes - 1)] += 1.0;
         }

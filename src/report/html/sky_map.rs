@@ -84,7 +84,9 @@ impl Marks {
             is_cut |= rim.iter().any(|radius| radius.norm() > LONGEST_PX);
             self.ellipses.line(rim.iter().map(|radius| (at + radius.cap_magnitude(LONGEST_PX)).into()));
         }
-        self.cut += usize::from(is_cut);
+        if is_cut {
+            self.cut += 1;
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! How often a schedule observes each source that the plan names: its targets, their calibrators and its pairs.
 
-use crate::base::records::observing::{Timetable, pairs_of};
+use crate::base::records::observing::{Recording, Timetable, pairs_of};
 use crate::base::records::{add_once, unordered};
 use crate::report::text::TextRow;
 use crate::schedule::task::Task;
@@ -28,7 +28,7 @@ impl NamedSource {
         let (mut scans, mut observations, mut baselines) = (0, 0, BTreeSet::new());
         let (mut own_s, mut all_s) = (0.0, 0.0);
         for scan in &timetable.scans {
-            let recorded_s: f64 = scan.recordings.iter().map(|each| each.end_offset_s() - each.start_offset_s()).sum();
+            let recorded_s: f64 = scan.recordings.iter().map(Recording::length_s).sum();
             all_s += recorded_s;
             if timetable.resources.targets[scan.target].source.name == name {
                 scans += 1;

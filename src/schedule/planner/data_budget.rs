@@ -36,7 +36,7 @@ pub struct DataBudget {
 impl DataBudget {
     /// The account of an antenna that has not recorded yet.
     pub fn new(task: &Task, antenna: usize) -> Self {
-        let limit_s = task.data_limits[antenna].recording_s;
+        let limit_s = task.recording_limits_s[antenna];
         let largest_lead_s = LARGEST_LEAD_S.min(LARGEST_LEAD_SHARE * task.duration_s());
         let in_service_s = (task.duration_s() - down_time_s(task, antenna)).max(largest_lead_s);
         Self { remaining_s: limit_s, share: limit_s / in_service_s, paced_until_s: 0.0, largest_lead_s }

@@ -1,9 +1,9 @@
 //! How much each antenna may record. Disks, shipping and the correlator's time limit a session as much as its length.
 
-use crate::base::records::observing::{Resources, Timetable};
+use crate::base::records::observing::{Recording, Resources, Timetable};
 use crate::base::units::{DAY_S, TERABYTE_BITS};
 use crate::formats::schedules::Template;
-use crate::schedule::task::{DataLimit, Task};
+use crate::schedule::task::Task;
 
 /// What an antenna records in an operational VGOS day. The twelve antennas of VT7013, which VieSched++ planned with the
 /// IVS's VGOS-OPS settings, record 18 to 28 TB, with a median of 24.
@@ -15,9 +15,10 @@ const OPERATIONAL_SHARE: f64 = 0.56;
 const SKETCH_SCANS: usize = 50;
 const SKETCH_SHARE: f64 = 0.1;
 
-/// The limit of each antenna of the resources. It is `scans.max_data_tb`, or else what the antenna records in the
-/// template, or else what it would record in an operational session. The last two are scaled to the session's length.
-pub fn data_limits(task: &Task) -> Vec<DataLimit> {
+/// For how long each antenna of the resources may record. That follows from `scans.max_data_tb`, or else from what the
+/// antenna records in the template, or else from what it would record in an operational session. The last two are
+/// scaled to the session's length.
+pub fn recording_limits_s(task: &Task) -> Vec<f64> {
     let mut limits = Vec::new();
     for antenna in 0..task.resources.antennas.len() {
         let rate_tb_per_s = rate_tb_per_s(&task.resources, antenna);
@@ -25,7 +26,7 @@ pub fn data_limits(task: &Task) -> Vec<DataLimit> {
             (Some(volume_tb), Some(rate_tb_per_s)) => volume_tb / rate_tb_per_s,
             _ => task.duration_s() * share_in_template(task, antenna).unwrap_or(operational_share(task, antenna)),
         };
-        limits.push(DataLimit { recording_s, volume_tb: rate_tb_per_s.map(|rate| rate * recording_s) });
+        limits.push(recording_s);
     }
     limits
 }
@@ -48,7 +49,7 @@ pub fn assumption(task: &Task) -> Option<String> {
 /// A note if `scans.max_data_tb` cannot be applied to some antennas.
 pub fn note_on_unknown_rates(task: &Task) -> Option<String> {
     task.plan.scans.max_data_tb?;
-    let unknown = task.antennas.iter().filter(|&&antenna| task.data_limits[antenna].volume_tb.is_none());
+    let unknown = task.antennas.iter().filter(|&&antenna| task.resources.recorded_bits_per_s(antenna).is_none());
     let names: Vec<&str> = unknown.map(|&antenna| task.antenna_name(antenna)).collect();
     if names.is_empty() {
         return None;
@@ -90,7 +91,7 @@ fn is_sketch(template: &Template) -> bool {
 fn recorded_s(timetable: &Timetable, antenna: usize) -> f64 {
     let recordings = timetable.scans.iter().flat_map(|scan| &scan.recordings);
     let of_antenna = recordings.filter(|recording| recording.antenna == antenna);
-    of_antenna.map(|recording| recording.end_offset_s() - recording.start_offset_s()).sum()
+    of_antenna.map(Recording::length_s).sum()
 }
 
 /// The share of the time in which an antenna records in an operational session, which gives at most the data of a VGOS

@@ -83,7 +83,7 @@ pub fn prepare_task(plan: &Plan) -> Result<Task> {
         snr_goals: snr_goal_table(&resources),
         sources: Sources::default(),
         mode: set_up::mode_name(template.as_ref(), &resources),
-        data_limits: Vec::new(),
+        recording_limits_s: Vec::new(),
         template,
         resources,
         start,
@@ -97,7 +97,7 @@ pub fn prepare_task(plan: &Plan) -> Result<Task> {
     task.notes.extend(set_up::notes(&task)?);
     task.assumptions.extend(set_up::assumptions(&task));
     task.notes.extend(network::notes(&task));
-    task.data_limits = data_limits::data_limits(&task);
+    task.recording_limits_s = data_limits::recording_limits_s(&task);
     task.assumptions.extend(data_limits::assumption(&task));
     task.notes.extend(data_limits::note_on_unknown_rates(&task));
     task.sources = sources::choose_sources(&mut task)?;

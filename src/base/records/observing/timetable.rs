@@ -77,6 +77,11 @@ impl ScheduledScan {
 }
 
 impl Recording {
+    /// For how long the antenna records.
+    pub fn length_s(&self) -> f64 {
+        self.end_offset_s() - self.start_offset_s()
+    }
+
     /// When the antenna's data begin, from the start of the scan.
     pub fn start_offset_s(&self) -> f64 {
         let [start_s, _] = self.span_s;
