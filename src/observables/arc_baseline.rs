@@ -5,6 +5,7 @@
 //!
 //! The equation is measured arc − arc between the apparent directions = 0. The first depends on ΔB, ΔΩ,
 //! clocks and troposphere, the second on the sources. It is not linear, so it is formed anew at each estimate.
+//! With catalogue directions in place of apparent ones, 10⁻⁴ of any error of orientation would leak into the arc.
 
 use super::baseline::{MeasuredArc, MeasuredDirection, Misclosure, arc_between};
 use super::pairing::{BaselineGeometry, Pair, scan_geometry, separation_s};

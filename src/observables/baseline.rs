@@ -204,7 +204,7 @@ mod tests {
     use crate::math::statistics::median;
     use nalgebra::Rotation3;
 
-    /// The test vector of docs/methods.md.
+    /// The test vector: the delays and rates of [`sources`] on the baseline of [`frame`]. Their arc is 141.063133890976°.
     const MEASURED: [Dual; 2] = [
         Dual::new(-2.051506175655217e-2, -1.227175414854138e-6),
         Dual::new(-3.840391389047367e-4, 1.696910173820685e-6),

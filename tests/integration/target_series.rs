@@ -411,6 +411,6 @@ fn six_days_of_the_european_twins_give_a_parallax_to_10_microarcseconds() {
     let (parallax_mas, formal_mas) = (motion.fitted.parallax_mas.unwrap(), motion.formal.parallax_mas.unwrap());
     assert!(motion.epochs == 6 && formal_mas.sigma <= 0.010, "{formal_mas:?}");
     assert!((parallax_mas.value - 1.0).abs() < 3.0 * parallax_mas.sigma, "{parallax_mas:?}");
-    let figure = format!("{:+.0} ± {:.0}", 1e3 * (parallax_mas.value - 1.0), 1e3 * parallax_mas.sigma);
+    let figure = format!("{:.0} ± {:.0}", 1e3 * (parallax_mas.value - 1.0).abs(), 1e3 * parallax_mas.sigma);
     publish("A parallax from six days", "result", figure);
 }

@@ -35,6 +35,9 @@ fn on_seven_s_x_days_chi_squared_is_below_2_5_and_the_noise_model_brings_the_sou
     assert!(pooled[1].mean_mas() <= pooled[0].mean_mas());
 }
 
+/// Three of its sites are Australian and one is African, and such a network bends easily. Without its hours from 6 to 12 UT,
+/// the day agrees with ICRF3.
+///
 /// The correlations of its sources leave about 20 degrees of freedom, which is still far too many for its χ² to be chance.
 #[test]
 #[ignore = "needs ARCFRAME_DATA"]

@@ -5,7 +5,7 @@
 //!    From these follow a baseline's SNR and thermal noise (`sensitivity`).
 //! 3. A [`Timetable`] adds the scans.
 //!
-//! The rules are those of sked and VieSched++. docs/planning.md states them.
+//! The rules are those of sked and VieSched++. docs/planning.md lists them.
 
 mod antenna;
 mod elevation;

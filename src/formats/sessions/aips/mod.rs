@@ -3,7 +3,7 @@
 //! **The sign.** For a source that lies Δs from its model, AIPS's task CLCOR (routine ANTPOS) turns the gain of an antenna
 //! at X by +2πf (X − X_ref)·Δs / c. CALIB's solutions have the same sense: its routine GCALC fits the visibilities with
 //! g₁g₂*, and DATCAL takes that same phase off them for either task. Such a wave reaches the antenna earlier, so the phase
-//! with the sign of a delay is the opposite of the table's.
+//! with the sign of a delay is the opposite of the table's. ANTPOS reverses its sign for the GMRT, and we do not.
 
 mod tbout;
 

@@ -1,4 +1,8 @@
 //! A CSV session of residual phases. Its preamble has the rows `phases,residual` and `reference,NAME`.
+//!
+//! A phase has the sign of a delay, which is the opposite of a gain's in CASA. There, `gencal` (KAntPosJones) turns the gain
+//! of an antenna that is ΔX from its model by +2πf ΔX·s / c, and the visibilities hold g₁g₂*. A scan may have all its
+//! baselines, or only those to one antenna.
 
 use super::layout::{Layout, TableRows};
 use super::phases::PhaseColumns;

@@ -1,5 +1,7 @@
 //! Total phases, and what a broadband fringe fit gave with them. A solution from group delays needs none of these, so a
 //! value that cannot be read costs only a note.
+//!
+//! The phase is `TOTPHASE` at the frequency `REF_FREQ`, and its error is 1 / `SNRATIO`.
 
 use super::variables::Variables;
 use crate::base::error::{Error, Result};
