@@ -6,7 +6,7 @@ use super::datum::{Candidate, SkyDatum};
 use super::equations::{Equations, NO_PRIOR, Terms};
 use super::key::{Export, Field, Key, Kind, Owner, Scope};
 use super::parametrisation::{Orientation, Parameters, Parametrisation, Sources};
-use super::source_coordinates::{SourceCoordinates, position_block};
+use super::source_coordinates::SourceCoordinates;
 use super::window_orientation::LOOSE_RAD;
 use crate::base::error::Result;
 use crate::base::messages::Unsolved;
@@ -140,9 +140,10 @@ impl Parameters for SourcePositions {
 /// prior on that rotation gives even an undetermined source a finite error. The limit is then lowered to well below
 /// that prior, so that such a source is still detected.
 fn add_free_position(source: usize, orientation: Orientation, equations: &mut Equations) {
-    for axis in 0..2 {
-        let unknown = equations.add(SOURCE.key(Owner::Source(source), axis), NO_PRIOR);
-        if matches!(orientation, Orientation::Smooth { .. } | Orientation::Windows { .. }) {
+    let unknowns = [0, 1].map(|axis| equations.add(SOURCE.key(Owner::Source(source), axis), NO_PRIOR));
+    equations.system.mark_intermittent(unknowns);
+    if matches!(orientation, Orientation::Smooth { .. } | Orientation::Windows { .. }) {
+        for unknown in unknowns {
             equations.largest_sigmas[unknown] = LIMIT_WITH_FREE_ORIENTATION_RAD;
         }
     }
@@ -222,7 +223,7 @@ impl SourcePositions {
         self.iter().flat_map(|estimated| estimated.coordinates.unknowns()).collect()
     }
 
-    /// The covariance matrix of the estimated positions. [`position_block`] finds a source in it by its rank.
+    /// The covariance matrix of the estimated positions. `position_block` finds a source in it by its rank.
     pub fn covariance_rad2(&self, fit: &Fit) -> Mat<f64> {
         fit.factor.covariance(&self.coordinate_unknowns())
     }
@@ -231,10 +232,9 @@ impl SourcePositions {
     /// errors show which sources are precise and agree with their a priori positions. Returns `Err` if too few sources
     /// qualify.
     pub fn datum(&self, prefit: &Prefit, fit: &Fit, options: &DatumOptions) -> std::result::Result<SkyDatum, Unsolved> {
-        let covariance_rad2 = self.covariance_rad2(fit);
         let mut candidates = Vec::new();
         for estimated in self.iter() {
-            let block_rad2 = position_block(&covariance_rad2, [estimated.rank; 2]);
+            let block_rad2 = fit.covariance_of_pair(estimated.coordinates.unknowns());
             candidates.push(estimated.as_candidate(prefit, estimated.coordinates.offset_rad(&fit.x), block_rad2));
         }
         self.datum_of(candidates, options)
@@ -278,6 +278,7 @@ pub fn conditional_covariance([east, north, cross]: [f64; 3]) -> Matrix2<f64> {
 mod tests {
     use super::*;
     use crate::math::lsq::{self, FitOptions, Noise};
+    use crate::parameters::source_coordinates::position_block;
 
     static MOTION: Kind = Kind::nuisance("the motion of", "none");
 

@@ -134,7 +134,7 @@ impl SinexInput<'_> {
 
     /// The normal matrix in the units of the file.
     fn normal_matrix(&self) -> Mat<f64> {
-        let NormalEquations { unknowns, matrix, .. } = self.normals;
+        let (unknowns, matrix) = (&self.normals.unknowns, self.normals.matrix());
         Mat::from_fn(unknowns.len(), unknowns.len(), |row, column| {
             matrix[(row, column)] * unknowns[row].field.unit_size * unknowns[column].field.unit_size
         })
@@ -143,14 +143,15 @@ impl SinexInput<'_> {
     /// The right-hand side in the units of the file. Ours is the gradient g at the estimates x, and the file's is that
     /// at the a priori values: g + N x. `moved` is N x.
     fn right_hand_side(&self, moved: &[f64]) -> Vec<f64> {
-        let NormalEquations { unknowns, gradient, .. } = self.normals;
+        let (unknowns, gradient) = (&self.normals.unknowns, self.normals.gradient());
         (0..unknowns.len()).map(|row| (gradient[row] + moved[row]) * unknowns[row].field.unit_size).collect()
     }
 
     /// The block `SOLUTION/STATISTICS`. The sum of squares at the a priori values exceeds that of the residuals by
     /// xᵀ(N x + 2 g), with the symbols of [`Self::right_hand_side`].
     fn statistics(&self, moved: &[f64]) -> Vec<(&'static str, f64)> {
-        let normals @ NormalEquations { gradient, totals, .. } = self.normals;
+        let normals @ NormalEquations { totals, .. } = self.normals;
+        let gradient = normals.gradient();
         let (chi_squared, freedom) =
             (normals.chi_squared + totals.of_priors.chi_squared, normals.freedom + totals.of_priors.freedom);
         let values = normals.values();
@@ -256,6 +257,9 @@ impl<'a> Exchange<'a> {
     /// The SINEX file of one session's solution. It has the stations and the Earth orientation if the method gives their
     /// normal equations, and else the sources alone.
     pub fn session_sinex(&self, session: &SessionData, solution: &Estimates, warnings: &[Raised]) -> Option<String> {
+        if !self.config.output.allows_sinex(solution.sources.len()) {
+            return None;
+        }
         let of_sources;
         let covariance = if solution.full_normals.is_some() {
             solution.full_covariance.as_ref()
@@ -393,8 +397,7 @@ impl<'a> Exchange<'a> {
 
     /// The text of a SINEX file. `None` if there are no unknowns, or more sources than `output.sinex_max_sources`.
     fn sinex(&self, content: &SinexInput) -> Option<String> {
-        let limit = self.config.output.sinex_max_sources;
-        if content.normals.unknowns.is_empty() || limit == 0 || content.sources.len() > limit {
+        if content.normals.unknowns.is_empty() || !self.config.output.allows_sinex(content.sources.len()) {
             return None;
         }
         let (Some(parameters), Some(solutions)) = (content.parameters(), content.solutions()) else {

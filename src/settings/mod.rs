@@ -129,6 +129,11 @@ impl OutputOptions {
         self.troposphere == Some(true) || self.clocks == Some(true)
     }
 
+    /// Whether a solution with so many sources gets a SINEX file.
+    pub(crate) fn allows_sinex(&self, source_count: usize) -> bool {
+        self.sinex_max_sources > 0 && source_count <= self.sinex_max_sources
+    }
+
     /// Whether one session's table of this name is written.
     pub(crate) fn writes_table(&self, name: &str) -> bool {
         match name {

@@ -40,8 +40,9 @@ pub fn read(
     let subdaily_shifts_rad = sources.iter().map(|estimated| estimated.coordinates.offset_rad(subdaily_response));
     let mut estimates = Estimates {
         sources: source_estimates(observables, sources, adjustment, &covariance_rad2),
-        source_covariance_mas2: Array2::from_shape_fn(covariance_rad2.shape(), |element| {
-            covariance_rad2[element] / MAS_RAD.powi(2)
+        // The matrix is symmetric and stored by columns, so a column stands in for each row.
+        source_covariance_mas2: Array2::from_shape_fn(covariance_rad2.shape(), |(row, column)| {
+            covariance_rad2[(column, row)] / MAS_RAD.powi(2)
         }),
         // The sources that get no position, each with the cause.
         withheld: sources_without_position(observables, sources),

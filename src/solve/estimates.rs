@@ -182,6 +182,7 @@ pub struct Estimates {
     /// The normal equations in stations, Earth orientation and sources. Only `classical` has them.
     pub full_normals: Option<NormalEquations>,
     /// The covariance of the estimates, in the rows and units of `full_normals`. Its diagonal has the stated errors.
+    /// `None` if the settings allow no SINEX file.
     pub full_covariance: Option<faer::Mat<f64>>,
     /// The normal equations from which a stack takes stations and Earth orientation. They hold the sources too, even
     /// in an Intensive. `None` unless the stations are free in them.

@@ -8,19 +8,35 @@ use crate::math::lsq::{Fit, Reduced};
 use crate::model::Prefit;
 use crate::parameters::{Equations, Field, Key, Scope};
 use faer::Mat;
+use std::sync::{Arc, LazyLock};
 
 /// Normal equations without a datum, with all other unknowns eliminated.
 #[derive(Debug, Clone)]
 pub struct NormalEquations {
     /// One for each row of the matrix.
     pub unknowns: Vec<NormalUnknown>,
-    pub matrix: Mat<f64>,
-    /// The right-hand side at the estimates: AᵀW times the residuals.
-    pub gradient: Vec<f64>,
+    pub numbers: NormalNumbers,
     /// χ² of the fit, and its degrees of freedom.
     pub chi_squared: f64,
     pub freedom: f64,
     pub totals: Totals,
+}
+
+/// The matrix and the right-hand side of normal equations. With thousands of sources they take long to form, and a run
+/// that writes no SINEX file never reads them. So they are formed when they are first read.
+#[derive(Debug, Clone)]
+pub struct NormalNumbers(Arc<LazyLock<Reduced, Box<dyn FnOnce() -> Reduced + Send>>>);
+
+impl NormalNumbers {
+    /// Numbers that are already formed.
+    pub fn new(matrix: Mat<f64>, gradient: Vec<f64>) -> Self {
+        Self::formed_by(|| Reduced { matrix, gradient })
+    }
+
+    /// Numbers that `form` will give. It must not use other threads, since those may be waiting for its result.
+    fn formed_by(form: impl FnOnce() -> Reduced + Send + 'static) -> Self {
+        Self(Arc::new(LazyLock::new(Box::new(form))))
+    }
 }
 
 /// One unknown of normal equations.
@@ -40,18 +56,14 @@ impl NormalEquations {
     /// `Err` if the a priori value of a kept unknown cannot be evaluated.
     ///
     /// Each unknown has a scope: none (clocks, troposphere), `Session` (stations, Earth orientation) or `Global`
-    /// (sources). The unknowns are eliminated in that order, and all from the given `scope` on are kept. So `Session`
+    /// (sources). All from the given `scope` on are kept, in that order. So `Session`
     /// keeps stations, Earth orientation and sources, while `Global` keeps only the sources.
     pub fn of(prefit: &Prefit, equations: &Equations, fit: &Fit, scope: Scope) -> Result<Self> {
-        let first_kept = equations
-            .order()
-            .into_iter()
-            .find(|&unknown| equations.keys[unknown].kind.scope().is_some_and(|own_scope| own_scope >= scope));
-        // `reduced` forms the matrix and the right-hand side (`gradient`) from the lower right block of the Cholesky
-        // factor. It also subtracts the datum conditions, so that the combination can choose its own datum.
-        let Reduced { unknowns: kept, matrix, gradient } = fit.factor.reduced(first_kept, &fit.gradient);
+        let mut kept = equations.order();
+        kept.retain(|&unknown| equations.keys[unknown].kind.scope().is_some_and(|own_scope| own_scope >= scope));
+        let reduction = fit.factor.reduction(&kept, &fit.gradient);
         let mut unknowns = Vec::new();
-        for unknown in kept {
+        for &unknown in &reduction.unknowns {
             let key = equations.keys[unknown];
             // Look up the unknown's SINEX code, unit and a priori value (its `field`). Only unknowns without a scope
             // lack an `export`, so nothing is skipped here.
@@ -61,7 +73,18 @@ impl NormalEquations {
         }
         // For its own χ², a combination needs the count of all unknowns, and the priors' share of this fit's χ².
         let totals = Totals { unknowns: fit.factor.unknowns(), of_priors: fit.of_priors };
-        Ok(Self { unknowns, matrix, gradient, chi_squared: fit.chi_squared, freedom: fit.freedom, totals })
+        let numbers = NormalNumbers::formed_by(|| reduction.form());
+        Ok(Self { unknowns, numbers, chi_squared: fit.chi_squared, freedom: fit.freedom, totals })
+    }
+
+    /// The normal matrix.
+    pub fn matrix(&self) -> &Mat<f64> {
+        &self.numbers.0.matrix
+    }
+
+    /// The right-hand side at the estimates: AᵀW times the residuals.
+    pub fn gradient(&self) -> &[f64] {
+        &self.numbers.0.gradient
     }
 
     /// The row of the unknown with this key; `None` if the equations do not hold it.
@@ -75,9 +98,16 @@ impl NormalEquations {
         let mut product = Vec::with_capacity(self.unknowns.len());
         for row in 0..self.unknowns.len() {
             // The matrix is symmetric and stored by columns, so the column stands in for the row.
-            product.push(self.matrix.col(row).iter().zip(vector).map(|(element, value)| element * value).sum());
+            product.push(self.matrix().col(row).iter().zip(vector).map(|(element, value)| element * value).sum());
         }
         product
+    }
+
+    /// Refers the equations to values of the unknowns that are larger by `delta_x`. That changes the right-hand side by
+    /// −N Δx.
+    pub fn move_linearisation_point(&mut self, delta_x: &[f64]) {
+        let gradient = self.gradient().iter().zip(self.times(delta_x)).map(|(right, change)| right - change).collect();
+        self.numbers = NormalNumbers::new(self.matrix().clone(), gradient);
     }
 
     /// The estimated value of each unknown, in the order of the rows.

@@ -263,7 +263,7 @@ fn three_antennas_give_the_explicit_two_baseline_arcs() {
         assert!(worst_uas < 1.0);
 
         // The normal equations are formal, as the explicit arcs are. The stated errors also have those of the held stations.
-        let formal = &network.source_normals.matrix;
+        let formal = &network.source_normals.matrix();
         let size = formal.nrows();
         let in_uas = DMatrix::from_fn(size, size, |row, column| formal[(row, column)] * UAS_RAD.powi(2));
         normal.view_mut((0, 0), (size, size)).copy_from(&in_uas);

@@ -1,6 +1,6 @@
 //! A solution that fails its checks shows its residuals, and none of its estimates.
 
-use super::normals::NormalEquations;
+use super::normals::{NormalEquations, NormalNumbers};
 use super::{BaselineEstimate, Estimates};
 use crate::base::messages::Remark;
 use faer::Mat;
@@ -24,8 +24,11 @@ impl Estimates {
         let baselines =
             self.baselines.iter().map(|baseline| BaselineEstimate { delta_b: None, delta_omega: None, ..*baseline });
         // Empty the normal equations, but keep their χ² and degrees of freedom.
-        let no_unknowns =
-            NormalEquations { unknowns: Vec::new(), matrix: Mat::new(), gradient: Vec::new(), ..self.source_normals };
+        let no_unknowns = NormalEquations {
+            unknowns: Vec::new(),
+            numbers: NormalNumbers::new(Mat::new(), Vec::new()),
+            ..self.source_normals
+        };
         Arc::new(Self {
             // The set-up: the datum, and where the clocks and wet delays come from, both in words.
             delay: self.delay,

@@ -10,7 +10,7 @@ use crate::parameters::axis_offsets::{self, AXIS_OFFSET};
 use crate::parameters::source_positions::{self, SOURCE};
 use crate::parameters::station_positions::{self, POSITION, VELOCITY};
 use crate::parameters::{Field, Key, Owner};
-use crate::solve::normals::{NormalEquations, NormalUnknown};
+use crate::solve::normals::{NormalEquations, NormalNumbers, NormalUnknown};
 use faer::Mat;
 
 /// How well a stack's solution fits.
@@ -36,7 +36,7 @@ struct Label {
 /// describes their rows, and has the estimated corrections x to the a priori values.
 ///
 /// The input has its right-hand side b at the a priori values. The writer expects the right-hand side at the estimates,
-/// b − N x, in the field `gradient`.
+/// b − N x.
 pub fn at_estimates(normals: DenseNormals, unknowns: Vec<NormalUnknown>, fit: FitStatistics) -> NormalEquations {
     // SINEX also counts the unknowns that were eliminated session by session, and their priors' share in χ².
     let totals = Totals {
@@ -46,15 +46,11 @@ pub fn at_estimates(normals: DenseNormals, unknowns: Vec<NormalUnknown>, fit: Fi
     let mut equations = NormalEquations {
         unknowns,
         totals,
-        matrix: normals.matrix,
-        gradient: normals.right,
+        numbers: NormalNumbers::new(normals.matrix, normals.right),
         chi_squared: fit.chi_squared,
         freedom: fit.freedom,
     };
-    let n_times_x = equations.times(&equations.values());
-    for (gradient, n_times_x) in equations.gradient.iter_mut().zip(n_times_x) {
-        *gradient -= n_times_x;
-    }
+    equations.move_linearisation_point(&equations.values());
     equations
 }
 

@@ -45,7 +45,7 @@ pub fn source_equations(solution: &Estimates, mean_epochs: &[Option<Epoch>], tar
         oriented: solution.is_oriented,
         wrms_delay_s: solution.wrms_delay_s(),
         // The equations themselves: the right-hand side, and then the lower triangle of the matrix.
-        numbers: right_side_and_triangle(&normals.gradient, &normals.matrix, &source_rows(normals, &sources)),
+        numbers: right_side_and_triangle(normals.gradient(), normals.matrix(), &source_rows(normals, &sources)),
     }
 }
 
@@ -85,7 +85,7 @@ pub fn station_equations(session: &SessionData, solution: &Estimates) -> Option<
             .filter_map(|tie| stored_tie(tie.coordinates, tie.sigma_m, &station_and_eop_unknowns))
             .collect(),
         held_sources,
-        numbers: right_side_and_triangle(&normals.gradient, &normals.matrix, &rows),
+        numbers: right_side_and_triangle(normals.gradient(), normals.matrix(), &rows),
     })
 }
 

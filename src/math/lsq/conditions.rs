@@ -12,11 +12,14 @@
 use crate::math::matrix::product;
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, MatMut};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// A condition depends on earlier ones if less than this share of its length is orthogonal to them. A choice: far above
 /// rounding error, and far below what two different conditions leave.
 const LEAST_INDEPENDENT_SHARE: f64 = 1e-9;
+/// A provisional condition keeps its terms in so many intermittent unknowns. A choice: three would fix a frame of
+/// sources, and these fix it firmly even if some of the sources are weak.
+const PROVISIONAL_TERMS: usize = 32;
 
 /// A linear combination: each unknown with its coefficient.
 pub type Combination = Vec<(usize, f64)>;
@@ -58,6 +61,33 @@ pub(super) fn orthonormalise(conditions: impl IntoIterator<Item = Condition>) ->
         }
     }
     orthonormal
+}
+
+/// The provisional conditions H₀ for some orthonormal `conditions`: the same, without most of their terms in the
+/// `intermittent` unknowns. An unknown stays in all conditions if it has one of the largest terms in any.
+///
+/// A condition on all sources would couple each source to every other, and fill the normal matrix. A condition on a few
+/// of them makes the matrix regular just as well.
+pub(super) fn shortened(conditions: &[Condition], intermittent: &[[usize; 2]]) -> Vec<Condition> {
+    let intermittent: BTreeSet<usize> = intermittent.iter().flatten().copied().collect();
+    let mut left_out = intermittent.clone();
+    for condition in conditions {
+        let mut terms = condition.clone();
+        terms.retain(|(unknown, _)| intermittent.contains(unknown));
+        terms.sort_by(|(_, first), (_, second)| second.abs().total_cmp(&first.abs()));
+        for (unknown, _) in terms.iter().take(PROVISIONAL_TERMS) {
+            left_out.remove(unknown);
+        }
+    }
+    let mut shortened = conditions.to_vec();
+    for condition in &mut shortened {
+        if condition.iter().any(|(unknown, _)| left_out.contains(unknown)) {
+            condition.retain(|(unknown, _)| !left_out.contains(unknown));
+            let new_length = length(&condition.iter().copied().collect());
+            condition.iter_mut().for_each(|(_, value)| *value /= new_length);
+        }
+    }
+    shortened
 }
 
 /// The Euclidean length of a sparse vector.
@@ -144,6 +174,12 @@ impl ExactConditions {
     /// T (`covariance_term`). It is −(P Tᵀ + T Pᵀ), and this function computes one element.
     pub fn covariance_change(&self, first: usize, second: usize) -> f64 {
         -self.gain_times_covariance_term(first, second) - self.gain_times_covariance_term(second, first)
+    }
+
+    /// The two thin factors P (`gain`) and T (`covariance_term`) of [`Self::covariance_change`], each with a row for
+    /// every unknown.
+    pub fn factors_of_covariance_change(&self) -> [&Mat<f64>; 2] {
+        [&self.gain, &self.covariance_term]
     }
 
     /// One element of P Tᵀ, where P is `self.gain` and T is `self.covariance_term`. These two thin matrices store how

@@ -5,14 +5,23 @@
 //! their a priori values although they are uncertain, known in the textbooks as consider parameters.
 
 use super::conditions::evaluate;
-use super::dense::inverse_from_factor;
 use super::factor::{Factor, include_every_scan};
 use super::frontal::Variances;
 use super::system::System;
+use crate::math::matrix::product;
 use faer::Mat;
 
 /// So many columns of the inverse share one pass through the factor. A choice: more are faster, but take more memory.
 const COLUMNS_PER_PASS: usize = 64;
+/// The same for the rows of a whole covariance matrix, which need only a part of the factor.
+const ROWS_PER_PASS: usize = 192;
+
+/// What the datum and the held values add to the covariance of some unknowns, as the product `left` × `right`ᵀ. Each
+/// has a row for each unknown, and only a few columns.
+struct AddedCovariance {
+    left: Mat<f64>,
+    right: Mat<f64>,
+}
 
 impl Factor {
     /// The variance of each equation's fitted value, for the redundancy numbers, and of each unknown, for the formal
@@ -75,28 +84,68 @@ impl Factor {
     /// part of the inverse normal matrix, plus `added_covariance`: the effect of the datum, and the errors that the
     /// caller has declared but not estimated, such as source structure.
     ///
-    /// The inverse for the last unknowns in the order of elimination needs only the lower right corner of the Cholesky
-    /// factor. So this inverts the smallest corner that holds all `unknowns`. That is cheap for sources and stations,
-    /// which come last. For unknowns that come early, use [`Self::covariance_by_solving`].
+    /// It copies the part of the factor that those unknowns need. That part is small for sources and stations, which
+    /// come late in the order of elimination. For unknowns that come early, use [`Self::covariance_by_solving`].
     ///
     /// The factor has no column for an unknown that is in no equation, or that is eliminated within one scan. Such an
     /// unknown gets zeros here; the fit's `x_variances` has its variance.
     pub fn covariance(&self, unknowns: &[usize]) -> Mat<f64> {
-        let elimination_indices = self.elimination_indices_of(unknowns);
-        let corner_start = elimination_indices.iter().flatten().copied().min().unwrap_or(self.unknowns());
-        let inverse = inverse_from_factor(self.cholesky.trailing_corner(corner_start).as_ref());
-        Mat::from_fn(unknowns.len(), unknowns.len(), |row, column| {
-            let (Some(row_index), Some(column_index)) = (elimination_indices[row], elimination_indices[column]) else {
-                return 0.0;
-            };
-            inverse[(row_index - corner_start, column_index - corner_start)]
-                + self.added_covariance(row_index, column_index)
-        })
+        // Each elimination index with its row in the result, in the order of elimination.
+        let indices_and_rows = self.elimination_indices_of(unknowns).into_iter().zip(0..);
+        let mut wanted: Vec<(usize, usize)> = indices_and_rows.filter_map(|(index, row)| Some((index?, row))).collect();
+        wanted.sort_unstable();
+        let (indices, rows): (Vec<usize>, Vec<usize>) = wanted.into_iter().unzip();
+        let marginal = self.cholesky.marginal(indices.iter().copied());
+        let places = Vec::from_iter(indices.iter().map(|&index| marginal.place_of(index)));
+        let AddedCovariance { left, right } = self.added_covariance_of(&indices);
+
+        let mut covariance = Mat::zeros(unknowns.len(), unknowns.len());
+        for first in (0..places.len()).step_by(ROWS_PER_PASS) {
+            let end = places.len().min(first + ROWS_PER_PASS);
+            let inverse = marginal.rows_of_inverse(&places[first..end]);
+            let added = product(left.get(first..end, ..), right.get(first.., ..).transpose());
+            for later in first..places.len() {
+                let parts = inverse.col_as_slice(places[later]).iter().zip(added.col_as_slice(later - first));
+                for (&row, (of_inverse, of_added)) in rows[first..=later].iter().zip(parts) {
+                    covariance[(row, rows[later])] = of_inverse + of_added;
+                    covariance[(rows[later], row)] = of_inverse + of_added;
+                }
+            }
+        }
+        for (index, row) in indices.into_iter().zip(rows) {
+            covariance[(row, row)] += self.structure().consider_variances[index];
+        }
+        covariance
+    }
+
+    /// [`Self::added_covariance`] for all pairs of some elimination `indices` at once, without the consider variances.
+    /// With the shifts S by the held values, and the datum's thin factors P and T, it is S Sᵀ − P Tᵀ − T Pᵀ.
+    fn added_covariance_of(&self, indices: &[usize]) -> AddedCovariance {
+        let [p, t] = self
+            .conditions
+            .factors_of_covariance_change()
+            .map(|factor| Mat::from_fn(indices.len(), factor.ncols(), |row, column| factor[(indices[row], column)]));
+        let held = &self.responses_to_held;
+        let shifts = Mat::from_fn(indices.len(), held.len(), |row, column| held[column][indices[row]]);
+        AddedCovariance { left: faer::concat![[shifts, -&p, -&t]], right: faer::concat![[shifts, t, p]] }
+    }
+
+    /// The covariance of two different unknowns. It costs nothing if the second follows the first in the order of
+    /// elimination, so that `with_next` of the selected inverse has their element. Otherwise it costs one solution.
+    pub(super) fn covariance_of_pair(&self, [first, second]: [usize; 2], with_next: &[Option<f64>]) -> f64 {
+        let elimination_index_of = &self.structure().elimination_index_of;
+        if let Some(index) = elimination_index_of[first]
+            && elimination_index_of[second] == Some(index + 1)
+            && let Some(element) = with_next[index]
+        {
+            return element + self.added_covariance(index, index + 1);
+        }
+        self.covariance_between(&[first], &[second])[(0, 0)]
     }
 
     /// The covariance matrix of some `unknowns`, found by solving the normal equations for one unit vector each. Use
     /// this for unknowns that are eliminated early, such as the nodes of a spline for Earth orientation. For those,
-    /// [`Self::covariance`] would have to invert nearly the whole Cholesky factor.
+    /// [`Self::covariance`] would have to copy nearly the whole Cholesky factor.
     ///
     /// The solutions are columns of N⁻¹, and are found in batches to bound the memory. `added_covariance` then makes
     /// the datum conditions exact, and adds known errors that have no unknown in the fit, such as source structure.

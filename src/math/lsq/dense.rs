@@ -1,10 +1,11 @@
 //! Dense linear algebra around the solvers: Cholesky factors, the propagation of errors, and generalised least squares.
 
+use crate::math::matrix::multiply_into_lower;
 use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt;
 use faer::linalg::cholesky::llt::factor::{LltError, LltRegularization, cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::solvers::Solve;
-use faer::{Mat, MatMut, MatRef, Par, Side};
+use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
+use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
 
 /// A pivot below this share of its diagonal element in the normal matrix is taken for rounding error, and its unknown
 /// for undetermined. A choice: double precision resolves 2e-16, which leaves five digits for the errors of long sums.
@@ -37,21 +38,30 @@ pub(super) fn factorise_in_place(mut matrix: MatMut<'_, f64>, pivot_limits: &[f6
     Ok(())
 }
 
-/// The inverse (L Lᵀ)⁻¹ of a normal matrix, which is the covariance of its unknowns. The Cholesky factor L is in the
-/// lower triangle of `lower`.
+/// Eliminates the unknowns 1 from the lower triangle of a normal matrix, by one step of a block Cholesky factorisation:
 ///
-/// The library faer fills only the lower triangle of the inverse, so the upper triangle is copied from it.
-pub(super) fn inverse_from_factor(lower: MatRef<'_, f64>) -> Mat<f64> {
-    let size = lower.nrows();
-    let mut inverse = Mat::zeros(size, size);
-    let mut memory = MemBuffer::new(llt::inverse::inverse_scratch::<f64>(size, Par::Seq));
-    llt::inverse::inverse(inverse.as_mut(), lower, Par::Seq, MemStack::new(&mut memory));
-    for column in 1..size {
+/// N₁₁ = L₁₁ L₁₁ᵀ, L₂₁ = N₂₁ L₁₁⁻ᵀ, and N₂₂ becomes the reduced normal matrix N₂₂ − L₂₁ L₂₁ᵀ.
+///
+/// L₁₁ and L₂₁ replace `n11` and `n21`. Returns `Err` as [`factorise_in_place`] does, and then leaves `n22` as it is.
+pub(super) fn eliminate_in_place(
+    mut n11: MatMut<'_, f64>,
+    mut n21: MatMut<'_, f64>,
+    n22: MatMut<'_, f64>,
+    pivot_limits: &[f64],
+) -> Result<(), usize> {
+    factorise_in_place(n11.as_mut(), pivot_limits, Par::Seq)?;
+    solve_lower_triangular_in_place(n11.as_ref(), n21.as_mut().transpose_mut(), Par::Seq);
+    multiply_into_lower(n22, Accum::Add, -1.0, n21.as_ref(), n21.as_ref().transpose());
+    Ok(())
+}
+
+/// Makes a square matrix symmetric, by copying its lower triangle to the upper one.
+pub(super) fn copy_lower_to_upper(matrix: &mut Mat<f64>) {
+    for column in 1..matrix.ncols() {
         for row in 0..column {
-            inverse[(row, column)] = inverse[(column, row)];
+            matrix[(row, column)] = matrix[(column, row)];
         }
     }
-    inverse
 }
 
 /// The propagation of errors: the variance aᵀ C a of a linear combination of quantities whose covariance is C. `terms`

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 /// The factorised normal equations. They give solutions here, and also covariances and reduced normal equations.
 pub struct Factor {
-    /// The Cholesky factor of M, which is the normal matrix with the system's conditions added as observations.
+    /// The Cholesky factor of M, which is the normal matrix with the provisional conditions added as observations.
     pub(super) cholesky: FrontalFactor,
     /// The weights of the equations, then those of the conditions.
     pub(super) weights: Vec<f64>,
@@ -25,8 +25,8 @@ impl Factor {
     /// for these `weights`, one for each equation, come from the result. `structure` tells where the sparse factor has
     /// elements.
     ///
-    /// Without a datum the matrix is singular. So the system's datum conditions are added to it as weighted
-    /// observations. Those hold only approximately, so a correction that makes them exact is prepared too.
+    /// Without a datum the matrix is singular. So the system's provisional conditions are added to it as weighted
+    /// observations. A correction is prepared too, which puts the exact datum conditions in their place.
     ///
     /// Returns `Err` with the index of an unknown that the equations do not determine.
     pub(super) fn new(system: &System, structure: Arc<Structure>, mut weights: Vec<f64>) -> Result<Self, Undetermined> {
@@ -34,12 +34,14 @@ impl Factor {
             column_sums(system, structure.unknown_count(), &weights, |coefficient| coefficient * coefficient);
         // A pivot below its limit reveals a rank defect.
         let pivot_limits = pivot_limits(system, &structure, &weights, &diagonal);
-        weights.extend(system.conditions.iter().map(|condition| condition_weight(condition, &diagonal)));
+        weights.extend(system.provisional_conditions.iter().map(|condition| condition_weight(condition, &diagonal)));
         let cholesky = FrontalFactor::new(structure, &weights, &pivot_limits)?;
 
-        // The conditions in the matrix are the wanted ones, so none has to be taken out again.
-        let conditions_to_remove = [];
-        let conditions = datum_correction(&cholesky, &conditions_to_remove, &cholesky.structure.conditions);
+        // A provisional condition has to be taken out again only if it differs from the wanted one.
+        let wanted = &cholesky.structure.conditions;
+        let mut to_remove = weighted_conditions(&cholesky.structure, &weights);
+        to_remove.retain(|provisional| !wanted.contains(&provisional.condition));
+        let conditions = datum_correction(&cholesky, &to_remove, wanted);
         Ok(Self { cholesky, weights, conditions, responses_to_held: Vec::new() })
     }
 
@@ -72,9 +74,7 @@ impl Factor {
     ///
     /// The unknowns in the conditions are numbered by their indices in the order of elimination.
     pub(super) fn provisional_conditions(&self) -> Vec<WeightedCondition> {
-        let structure = self.structure();
-        let weighted = structure.conditions.iter().zip(&self.weights[structure.equation_count..]);
-        weighted.map(|(condition, &weight)| WeightedCondition { condition: condition.clone(), weight }).collect()
+        weighted_conditions(self.structure(), &self.weights)
     }
 
     /// Makes `conditions` the datum of all later solutions and covariances. Returns each unknown's new variance minus
@@ -198,6 +198,12 @@ impl Factor {
             local_part.substitute_back(right_side, step, x);
         }
     }
+}
+
+/// The provisional conditions of a `structure`, each with its weight. Theirs follow the equations' among the `weights`.
+fn weighted_conditions(structure: &Structure, weights: &[f64]) -> Vec<WeightedCondition> {
+    let weighted = structure.provisional_conditions.iter().zip(&weights[structure.equation_count..]);
+    weighted.map(|(condition, &weight)| WeightedCondition { condition: condition.clone(), weight }).collect()
 }
 
 /// Prepares the correction that brings the solutions and covariances of a `cholesky` factor into the datum `to_impose`,

@@ -1,6 +1,6 @@
 //! A least-squares problem: its observation equations, their stochastic model and its exact conditions.
 
-use super::conditions::{Condition, orthonormalise};
+use super::conditions::{Condition, orthonormalise, shortened};
 use super::sparse_rows::SparseRows;
 use rayon::prelude::*;
 use std::ops::Range;
@@ -76,10 +76,14 @@ pub struct System {
     pub(super) is_measurement: Vec<bool>,
     pub(super) components: Vec<Component>,
     pub(super) conditions: Vec<Condition>,
+    /// For each condition, the one that stands in for it in the normal matrix. See [`shortened`].
+    pub(super) provisional_conditions: Vec<Condition>,
     /// The unknowns that occur in only one small group of rows. See [`Self::localise`].
     pub(super) local_unknowns: Vec<usize>,
     /// The unknowns that occur in only one stretch of time. See [`Self::mark_transient`].
     pub(super) transient_unknowns: Vec<usize>,
+    /// The unknowns that occur now and then. See [`Self::mark_intermittent`].
+    pub(super) intermittent_pairs: Vec<[usize; 2]>,
     pub(super) consider_variances: Vec<ConsiderVariance>,
 }
 
@@ -133,7 +137,9 @@ impl System {
     /// Adds exact conditions, such as those of a datum. They are stored in orthonormal form. A condition that is a
     /// linear combination of earlier ones in the same call is redundant, and is left out.
     pub fn require(&mut self, conditions: impl IntoIterator<Item = Condition>) {
-        self.conditions.extend(orthonormalise(conditions));
+        let conditions = orthonormalise(conditions);
+        self.provisional_conditions.extend(shortened(&conditions, &self.intermittent_pairs));
+        self.conditions.extend(conditions);
     }
 
     /// Declares an unknown *local*: it has a prior, and occurs in only a few equations, as a station's random delay
@@ -148,11 +154,18 @@ impl System {
     /// Declares an unknown *transient*: it occurs only in the equations of one stretch of time, as a node of a clock
     /// does.
     ///
-    /// The solver eliminates transient unknowns before all others, which keeps its working matrix small. So reduced
-    /// normal equations cannot keep them. The order of elimination must list them by the ends of their stretches of
-    /// time.
+    /// The solver eliminates transient unknowns early, which keeps its working matrix small. The order of elimination
+    /// must list them by the ends of their stretches of time.
     pub fn mark_transient(&mut self, unknown: usize) {
         self.transient_unknowns.push(unknown);
+    }
+
+    /// Declares a pair of unknowns *intermittent*: they occur together, in a few equations at any times, as the
+    /// coordinates of a source do. This must precede any condition on them.
+    ///
+    /// If there are very many such pairs, the solver eliminates each as soon as all of its equations are in.
+    pub fn mark_intermittent(&mut self, pair: [usize; 2]) {
+        self.intermittent_pairs.push(pair);
     }
 
     /// Declares an error of this `variance` that shifts one unknown by the same amount in all observations, as source
@@ -185,14 +198,14 @@ impl System {
     /// Calls `visit` with each unknown of a row and its coefficient. The solver reads the rows in this way when it
     /// plans the factorisation.
     ///
-    /// The datum conditions are added to the normal matrix like observations, and are numbered after the equations. So
-    /// a `row` beyond the last equation means a datum condition.
+    /// The provisional datum conditions are added to the normal matrix like observations, and are numbered after the
+    /// equations. So a `row` beyond the last equation means such a condition.
     pub(super) fn visit_terms(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
         let equation_count = self.design.rows();
         if row < equation_count {
             self.design.terms(row).for_each(|(unknown, coefficient)| visit(unknown, coefficient));
         } else {
-            self.conditions[row - equation_count]
+            self.provisional_conditions[row - equation_count]
                 .iter()
                 .for_each(|&(unknown, coefficient)| visit(unknown, coefficient));
         }

@@ -188,10 +188,10 @@ fn session_of_three_clocks(steps: usize) -> (System, usize) {
 }
 
 /// Results of every kind from a fit, in one list for comparison with another fit: estimates, variances, redundancies,
-/// two covariances, and two elements of the normal matrix reduced to the unknowns from `permanent` on.
+/// two covariances, and two elements of the normal matrix reduced to the two unknowns from `permanent` on.
 fn results_of_every_kind(fit: &Fit, permanent: usize) -> Vec<f64> {
     let covariance = fit.factor.covariance(&[1, permanent - 1, permanent + 1]);
-    let reduced = fit.factor.reduced(Some(permanent), &fit.gradient).matrix;
+    let reduced = fit.factor.reduction(&[permanent, permanent + 1], &fit.gradient).form().matrix;
     let elements = [covariance[(0, 1)], covariance[(1, 2)], reduced[(0, 0)], reduced[(1, 0)]];
     [&fit.x[..], &fit.x_variances, &fit.redundancies, &elements].concat()
 }
@@ -207,8 +207,8 @@ fn elimination_from_both_ends_changes_nothing_but_the_speed() {
         locals.for_each(|unknown| system.localise(unknown));
         (0..permanent).for_each(|unknown| system.mark_transient(unknown));
         let from_both_ends = results_of_every_kind(&plain_fit(&system, &order), permanent);
-        let panel_tree = frontal::Structure::of(&system, &order).unwrap().panel_tree;
-        assert!(steps < 150 || (panel_tree.early.len() > 3 && panel_tree.late.len() > 3));
+        let halves = frontal::Structure::of(&system, &order).unwrap().layout.root.children;
+        assert!(steps < 150 || (halves.len() == 2 && halves.iter().all(|half| half.panels.len() > 3)));
 
         for (expected, found) in from_one_end.into_iter().zip(from_both_ends) {
             assert!((expected - found).abs() < 1e-9 * expected.abs().max(1.0), "{steps} steps: {expected} and {found}");
@@ -331,4 +331,56 @@ fn a_repeated_solution_with_extra_unknowns_equals_a_whole_fit() {
     assert!((repeated.freedom(&system).unwrap() - solved.freedom_taken - whole.freedom).abs() < 1e-8);
     assert!((sigmas[1].powi(2) - whole.x_variances[points + 1]).abs() < 1e-12);
     assert_eq!(whole.variances[first_prior], 0.25);
+}
+
+/// A system like a survey. Its first unknowns are the nodes of a clock, one for each of 300 scans, and the pairs of
+/// coordinates of 300 sources follow. A scan measures two sources, and a source is in one scan, in near ones or in far
+/// ones. A shift of all first coordinates is free, since the clock absorbs it, and a condition on all sources fixes it.
+fn survey() -> System {
+    let (mut system, mut random) = (System::default(), ChaCha8Rng::seed_from_u64(7));
+    for scan in 0..300 {
+        let reach = if scan % 8 == 0 { 300 } else { 10 };
+        for source in [scan, (scan + random.random_range(0..reach)) % 300] {
+            for _ in 0..3 {
+                let terms = [(scan, 1.0), (300 + 2 * source, 1.0), (301 + 2 * source, random.random_range(-1.0..1.0))];
+                system.measure(terms, random.random(), Noise::fixed(0.2));
+            }
+        }
+        if scan > 0 {
+            system.constrain([(scan - 1, -1.0), (scan, 1.0)], Noise::fixed(0.5));
+        }
+    }
+    (300..900).for_each(|unknown| system.add_consider_variance(unknown, 0.01));
+    system
+}
+
+#[test]
+fn sources_that_leave_the_root_give_the_results_of_a_dense_solution() {
+    let (order, sources) = (Vec::from_iter(0..900), Vec::from_iter(300..900));
+    let (mut dense, mut sparse) = (survey(), survey());
+    (0..300).for_each(|node| sparse.mark_transient(node));
+    (300..900).step_by(2).for_each(|first| sparse.mark_intermittent([first, first + 1]));
+    for system in [&mut dense, &mut sparse] {
+        system.require([Vec::from_iter((300..900).step_by(2).map(|first| (first, 2.0 + (first as f64).sin())))]);
+    }
+    let layout = frontal::Structure::of(&sparse, &order).unwrap().layout;
+    assert!(layout.panels[layout.root.panels.start].elimination_indices.start > 600);
+    assert!(layout.root.children.iter().any(|half| !half.children.is_empty()));
+
+    let [expected, found] = [&dense, &sparse].map(|system| {
+        let fit = plain_fit(system, &order);
+        let covariance = fit.factor.covariance(&sources);
+        assert!((&covariance - fit.factor.covariance_by_solving(&sources)).norm_max() < 1e-9);
+        for pair in [[0, 1], [310, 311], [598, 599], [5, 400]] {
+            let element = fit.covariance_of_pair(pair.map(|row| sources[row]))[(0, 1)];
+            assert!((element - covariance[(pair[0], pair[1])]).abs() < 1e-9);
+        }
+        let reduced = fit.factor.reduction(&sources, &fit.gradient).form();
+        let mut results = [fit.x, fit.x_variances, fit.redundancies, reduced.gradient].concat();
+        for matrix in [covariance, reduced.matrix] {
+            results.extend(matrix.col_iter().flat_map(|column| column.iter()));
+        }
+        results
+    });
+    assert_close(&found, &expected, 1e-8);
 }

@@ -75,6 +75,7 @@ struct Pass {
     factor: Factor,
     redundancies: Vec<f64>,
     x_variances: Vec<f64>,
+    inverse_with_next: Vec<Option<f64>>,
 }
 
 /// The changes that the residuals of one solution call for.
@@ -152,7 +153,7 @@ impl<'a> Iteration<'a> {
     /// the fitted values give the redundancy numbers, which reweighting and the outlier test need.
     fn solve(&mut self) -> Result<Pass, Undetermined> {
         let (row_weights, factor) = self.factorise()?;
-        let (Variances { of_fitted, of_unknowns }, ()) = rayon::join(
+        let (Variances { of_fitted, of_unknowns, with_next }, ()) = rayon::join(
             || factor.variances(),
             || {
                 let needs_second_step = self.pass_number == 1 && self.has_huge_residual(&factor);
@@ -164,7 +165,7 @@ impl<'a> Iteration<'a> {
             },
         );
         let redundancies = row_weights.redundancies(&of_fitted);
-        Ok(Pass { row_weights, factor, redundancies, x_variances: of_unknowns })
+        Ok(Pass { row_weights, factor, redundancies, x_variances: of_unknowns, inverse_with_next: with_next })
     }
 
     /// Factorises the normal matrix for the present weights. They follow from the variance components, and are zero for
@@ -306,7 +307,7 @@ impl<'a> Iteration<'a> {
     /// If there was only one pass, the solution is first refined by one more least-squares step. That pass moved the
     /// unknowns all the way from zero, and so large a step leaves a rounding error.
     fn finish(mut self, pass: Pass, settled: bool) -> Fit {
-        let Pass { row_weights, factor, redundancies, x_variances } = pass;
+        let Pass { row_weights, factor, redundancies, x_variances, inverse_with_next } = pass;
         if self.pass_number == 1 {
             self.step(&factor);
         }
@@ -335,6 +336,7 @@ impl<'a> Iteration<'a> {
             components,
             x,
             x_variances,
+            inverse_with_next,
             residuals,
             redundancies,
             settled,

@@ -6,6 +6,7 @@ use crate::math::lsq::conditions::{Condition, orthonormalise};
 use crate::math::lsq::factor::Factor;
 use crate::math::lsq::system::{System, Undetermined};
 use faer::Mat;
+use nalgebra::Matrix2;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -40,6 +41,8 @@ pub struct Fit {
     /// The estimates of the unknowns. An unknown that occurs in no equation is zero.
     pub x: Vec<f64>,
     pub x_variances: Vec<f64>,
+    /// The elements next to the diagonal of the factorised matrix's inverse, for [`Self::covariance_of_pair`].
+    pub(super) inverse_with_next: Vec<Option<f64>>,
     /// Observed minus fitted, for every row.
     pub residuals: Vec<f64>,
     /// The variance that weighted each row.
@@ -78,6 +81,14 @@ impl Fit {
     /// rows.
     pub fn weights(&self) -> Weights {
         Weights { components: self.components.clone(), rejected: self.rejected.clone() }
+    }
+
+    /// The covariance matrix of two unknowns. It needs no new solution if they are neighbours in the order of
+    /// elimination, as the coordinates of a source are.
+    pub fn covariance_of_pair(&self, pair: [usize; 2]) -> Matrix2<f64> {
+        let [first_variance, second_variance] = pair.map(|unknown| self.x_variances[unknown]);
+        let covariance = self.factor.covariance_of_pair(pair, &self.inverse_with_next);
+        Matrix2::new(first_variance, covariance, covariance, second_variance)
     }
 
     /// Moves the solution and its variances to the datum that `conditions` define. The caller needs this because only

@@ -1,173 +1,154 @@
-//! The order of elimination: from both ends of the time span towards its middle.
+//! The order of elimination: a nested dissection of the session's time span (George 1973, SIAM J. Numer. Anal. 10, 345).
 //!
-//! A *transient* unknown enters only the rows of one stretch of time; all others are *permanent*. The elimination tree
-//! has two subtrees and a root. The early subtree holds the transient unknowns before a cut. The late subtree holds
-//! those after the cut that share no row with the early one, and is eliminated backwards in time. No row holds unknowns
-//! of both subtrees, so two threads eliminate them independently. The root holds the transient unknowns at the cut, and
-//! then the permanent ones.
+//! The span is cut into halves, and each half may be cut again. Each stretch is a *branch* of the elimination tree. It
+//! eliminates the unknowns that occur only within it, and in both of its halves. A branch that is not cut, a *leaf*,
+//! sweeps through its stretch. The whole span is the *root*. No row holds unknowns of two branches that lie side by
+//! side, so different threads can eliminate them.
+//!
+//! A branch must carry every unknown that its rows hold until its end. In a usual session, the first hours see most
+//! sources, and a single cut is best. With thousands of sources, a short stretch sees only a small part of them, and
+//! more cuts save most of the work. So each cut is made if it lowers the estimated number of operations.
 
-use crate::math::lsq::system::System;
+use super::timeline::{Occurrence, Presence, SLICES};
 use std::cmp::Reverse;
+use std::ops::Range;
 
-/// Eliminating an unknown takes about as long as assembling this many coefficients. A choice: it only places the cut,
-/// and so balances the two threads.
-const WORK_OF_ONE_ELIMINATION: usize = 200;
-/// A step is an index in the list of transient unknowns. This is the step of a permanent unknown, and of a row that
-/// holds only permanent unknowns.
-const AFTER_ALL_TRANSIENTS: usize = usize::MAX;
+/// Handing a front on to the next branch takes about as long as eliminating so many unknowns from it. Measured.
+const ELIMINATIONS_PER_HANDOVER: f64 = 100.0;
+/// A stretch is cut if that leaves less than this share of its work. A choice: the estimates are no more precise.
+const WORTHWHILE_SHARE_OF_CUT: f64 = 0.8;
+/// Intermittent unknowns leave the root if that leaves less than this share of the work. A choice: their covariance
+/// matrix and their reduced normal equations then cost more.
+const WORTHWHILE_SHARE_OF_LEAVING_ROOT: f64 = 0.5;
 
-/// One value for each part of the elimination: the early and the late half of a session (the two subtrees), which two
-/// threads eliminate independently, and the root, which is eliminated after both.
-#[derive(Debug)]
-pub struct Tree<T> {
-    pub early: T,
-    pub late: T,
-    pub root: T,
+/// One stretch of the session, with the unknowns that it eliminates.
+#[derive(Debug, Default)]
+pub struct Branch {
+    /// In their order of elimination. Only the root may have none.
+    pub unknowns: Vec<usize>,
+    /// The branches within this stretch, which are eliminated first.
+    pub children: Vec<Branch>,
+    /// The estimated size of its largest front.
+    pub front_size: usize,
+    /// The estimated number of operations, with those of the children.
+    work: f64,
 }
 
-/// Divides the `unknowns` into three lists, each in its order of elimination, so that two threads can share the
-/// factorisation. One thread eliminates `early`, and the other `late`; no equation has unknowns of both. `root` is
-/// eliminated afterwards.
-///
-/// A transient unknown occurs during a limited time only, as one node of a clock's spline does. `unknowns` must list
-/// the transient ones in order of time. The session is cut into two halves of equal work, which give `early` and
-/// `late`. `root` holds the transient unknowns that occur in both halves, followed by the permanent unknowns, such as
-/// sources and stations.
-///
-/// Equations with the same entry in `group_of_row`, such as those of one scan, go to the same thread.
-pub fn order_for_two_threads(
-    system: &System,
-    unknowns: &[usize],
-    unknown_count: usize,
-    group_of_row: &[Option<usize>],
-) -> Tree<Vec<usize>> {
-    let is_transient = transient_flags(system, unknown_count);
-    let (transient, permanent): (Vec<usize>, Vec<usize>) = unknowns.iter().partition(|&&unknown| is_transient[unknown]);
-    // Time is counted in steps: step n eliminates `transient[n]`. An unknown's `first_step` is the first step that
-    // needs an equation with that unknown.
-    let ForwardSweep { work_at_step, first_step } = forward_sweep(system, &transient, unknown_count, group_of_row);
+/// A range of the slices of a session's time span.
+#[derive(Clone)]
+struct Stretch(Range<u32>);
 
-    let cut = count_in_first_half(&work_at_step);
-    // The unknowns before the cut are `early`. Any other unknown that a step before the cut needs is in both halves.
-    let (mut root, mut late): (Vec<usize>, Vec<usize>) =
-        transient[cut..].iter().partition(|&&unknown| first_step[unknown] < cut);
-    // A thread must carry each root unknown from its first equation on, which slows all later steps. So the late thread
-    // works backwards from the end of the session, and meets the unknowns that straddle the cut last.
-    late.sort_by_key(|&unknown| Reverse(first_step[unknown]));
-    root.extend(permanent);
-    Tree { early: transient[..cut].to_vec(), late, root }
+/// Plans the elimination of the unknowns whose `occurrences` are given, and returns the root. Each branch has its
+/// transient unknowns first, and then the others in the given order.
+pub fn dissect(occurrences: &[Occurrence]) -> Branch {
+    let mut all_in_root = occurrences.to_vec();
+    for occurrence in all_in_root.iter_mut().filter(|occurrence| occurrence.presence == Presence::Intermittent) {
+        occurrence.presence = Presence::Permanent;
+    }
+    // The root is always cut, to give work to two threads.
+    let [usual, spread] = [&all_in_root, occurrences].map(|occurrences| Stretch(0..SLICES).cut(occurrences));
+    if spread.work < WORTHWHILE_SHARE_OF_LEAVING_ROOT * usual.work { spread } else { usual }
 }
 
-/// What one thread would do if it eliminated all transient unknowns in order of time, one at each step.
-struct ForwardSweep {
-    /// The work of each step, counted in coefficients that are added to the normal matrix.
-    work_at_step: Vec<usize>,
-    /// For each unknown, the step at which it enters the normal matrix, with its first equation.
-    first_step: Vec<usize>,
-}
+impl Stretch {
+    /// The bits of its slices.
+    fn bits(&self) -> u64 {
+        (u64::MAX >> (SLICES - self.0.len() as u32)) << self.0.start
+    }
 
-/// Counts the work of each step of a sequential factorisation, without doing that work. The caller uses the counts to
-/// cut the session into equal halves for two threads. Also finds the first step that involves each unknown. This
-/// reveals the unknowns that occur in both halves, which must wait until both threads have finished.
-///
-/// `transient` lists the short-lived unknowns, such as clock nodes, in order of time. Step n takes all equations that
-/// contain `transient[n]` and are not yet in the normal matrix, adds them, and eliminates that unknown. Equations with
-/// the same entry in `group_of_row`, such as those of one scan, are added together.
-fn forward_sweep(
-    system: &System,
-    transient: &[usize],
-    unknown_count: usize,
-    group_of_row: &[Option<usize>],
-) -> ForwardSweep {
-    let mut first_step = vec![AFTER_ALL_TRANSIENTS; unknown_count];
-    let mut work_at_step = vec![WORK_OF_ONE_ELIMINATION; transient.len()];
-    for (row, step) in assembly_steps(system, transient, unknown_count, group_of_row).into_iter().enumerate() {
-        // An equation without transient unknowns is added after all steps.
-        if step == AFTER_ALL_TRANSIENTS {
-            continue;
+    /// Whether an unknown can be eliminated within this stretch. The root takes all.
+    fn encloses(&self, occurrence: &Occurrence) -> bool {
+        let is_root = self.bits() == u64::MAX;
+        is_root || (occurrence.presence != Presence::Permanent && occurrence.slices & !self.bits() == 0)
+    }
+
+    /// Plans the stretch as a leaf or with a cut, whichever is less work. `occurrences` may hold unknowns of other times.
+    fn plan(&self, occurrences: &[Occurrence]) -> Branch {
+        let mut present = occurrences.to_vec();
+        present.retain(|occurrence| occurrence.slices & self.bits() != 0);
+        if !present.iter().any(|occurrence| self.encloses(occurrence)) {
+            return Branch::default();
         }
-        let row_unknowns = system.design.row(row).columns;
-        // Each coefficient is one unit of work.
-        work_at_step[step] += row_unknowns.len();
-        for &unknown in row_unknowns {
-            first_step[unknown as usize] = first_step[unknown as usize].min(step);
+        let leaf = self.sweep(&present);
+        if self.0.len() == 1 {
+            return leaf;
         }
+        let with_cut = self.cut(&present);
+        if with_cut.work < WORTHWHILE_SHARE_OF_CUT * leaf.work { with_cut } else { leaf }
     }
-    ForwardSweep { work_at_step, first_step }
-}
 
-/// For each unknown, whether the solver treats it as transient: as occurring during a limited time only, like one node
-/// of a clock's spline. Only such unknowns can be divided between the two threads that factorise the early and the late
-/// half of a session.
-///
-/// The system marks them. But an unknown in a datum condition is never treated as transient, because the condition
-/// could couple the two halves.
-fn transient_flags(system: &System, unknown_count: usize) -> Vec<bool> {
-    let mut is_transient = vec![false; unknown_count];
-    for &unknown in &system.transient_unknowns {
-        is_transient[unknown] = true;
-    }
-    for &(unknown, _) in system.conditions.iter().flatten() {
-        is_transient[unknown] = false;
-    }
-    is_transient
-}
+    /// Plans the stretch with a cut in its middle. `present` has the unknowns that occur in it.
+    fn cut(&self, present: &[Occurrence]) -> Branch {
+        let middle = self.0.start.midpoint(self.0.end);
+        let halves = [Self(self.0.start..middle), Self(middle..self.0.end)];
+        let mut in_front = present.to_vec();
+        in_front.retain(|occurrence| !halves.iter().any(|half| half.encloses(occurrence)));
+        let front_size = in_front.len();
+        let mut own = in_front;
+        own.retain(|occurrence| self.encloses(occurrence));
+        own.sort_by_key(|occurrence| occurrence.presence != Presence::Transient);
 
-/// For each row (equation), the step at which the solver adds it to the normal matrix. The solver forms that matrix
-/// while it factorises, and adds each row as late as possible. The caller counts the coefficients that each step adds,
-/// to split the session evenly between two threads.
-///
-/// `transient` lists the short-lived unknowns, such as clock nodes, in order of time. Step n eliminates `transient[n]`.
-/// A row must be in the matrix before any of its unknowns is eliminated. So it gets the earliest step of its unknowns,
-/// or [`AFTER_ALL_TRANSIENTS`] if it has no transient unknown.
-///
-/// Rows with the same entry in `group_of_row`, such as those of one scan, are added together, at their earliest step.
-fn assembly_steps(
-    system: &System,
-    transient: &[usize],
-    unknown_count: usize,
-    group_of_row: &[Option<usize>],
-) -> Vec<usize> {
-    let mut step_of_unknown = vec![AFTER_ALL_TRANSIENTS; unknown_count];
-    for (step, &unknown) in transient.iter().enumerate() {
-        step_of_unknown[unknown] = step;
-    }
-    let mut step_of_row = Vec::with_capacity(group_of_row.len());
-    for row in 0..group_of_row.len() {
-        let steps = system.design.row(row).columns.iter().map(|&unknown| step_of_unknown[unknown as usize]);
-        step_of_row.push(steps.fold(AFTER_ALL_TRANSIENTS, usize::min));
-    }
-    move_to_earliest_of_group(&mut step_of_row, group_of_row);
-    step_of_row
-}
-
-/// Gives all rows (equations) of a group the earliest step that any of them has in `step_of_row`. The step tells when
-/// the factorisation adds a row to the normal matrix, and a group, such as one scan, must be added all at once. A row
-/// without a group keeps its step.
-fn move_to_earliest_of_group(step_of_row: &mut [usize], group_of_row: &[Option<usize>]) {
-    let mut earliest_of_group = vec![usize::MAX; group_of_row.len()];
-    for (&step, &group) in step_of_row.iter().zip(group_of_row) {
-        if let Some(group) = group {
-            earliest_of_group[group] = earliest_of_group[group].min(step);
+        let mut branch = Branch::of(&own, front_size, dense_work(own.len(), front_size));
+        for half in halves {
+            let child = half.plan(present);
+            branch.work += child.work;
+            if child.unknowns.is_empty() {
+                branch.children.extend(child.children);
+            } else {
+                branch.children.push(child);
+            }
         }
+        branch
     }
-    for (step, &group) in step_of_row.iter_mut().zip(group_of_row) {
-        if let Some(group) = group {
-            *step = earliest_of_group[group];
+
+    /// Plans the stretch as a leaf. `present` has the unknowns that occur in it. The leaf eliminates its transient
+    /// unknowns in order of time, and then its intermittent ones.
+    ///
+    /// The last leaf of the session sweeps backwards. It thus meets the unknowns of its only cut last, and need not
+    /// carry them all the way.
+    fn sweep(&self, present: &[Occurrence]) -> Branch {
+        let is_backwards = self.0.end == SLICES;
+        let (mut transient, mut intermittent) = (Vec::new(), Vec::new());
+        // So many unknowns join and leave the front in each slice, in the order of the sweep.
+        let (mut joining, mut leaving) = ([0; SLICES as usize], [0; SLICES as usize]);
+        for occurrence in present {
+            let slices = occurrence.slices & self.bits();
+            let slices = if is_backwards { slices.reverse_bits() } else { slices };
+            joining[slices.trailing_zeros() as usize] += 1;
+            if self.encloses(occurrence) && occurrence.presence == Presence::Transient {
+                leaving[slices.ilog2() as usize] += 1;
+                transient.push(*occurrence);
+            } else if self.encloses(occurrence) {
+                intermittent.push(*occurrence);
+            }
+        }
+        let (mut front_size, mut work) = (0, 0.0);
+        for (joined, left) in joining.into_iter().zip(leaving) {
+            front_size = front_size + joined - left;
+            work += left as f64 * (front_size as f64).powi(2);
+        }
+        work += dense_work(intermittent.len(), front_size);
+        if is_backwards {
+            transient.sort_by_key(|occurrence| Reverse(occurrence.first_step));
+        }
+        Branch::of(&[transient, intermittent].concat(), front_size, work)
+    }
+}
+
+impl Branch {
+    /// A branch without children that eliminates its `own` unknowns with so much `work`, and then hands its front on.
+    fn of(own: &[Occurrence], front_size: usize, work: f64) -> Self {
+        Self {
+            unknowns: own.iter().map(|occurrence| occurrence.unknown).collect(),
+            children: Vec::new(),
+            front_size,
+            work: work + ELIMINATIONS_PER_HANDOVER * (front_size as f64).powi(2),
         }
     }
 }
 
-/// Where to cut a list of tasks so that two threads get about equal work. Returns the number of leading tasks whose
-/// `work` adds up to at most half of the total.
-pub fn count_in_first_half(work: &[usize]) -> usize {
-    let half = work.iter().sum::<usize>() / 2;
-    let mut done = 0;
-    for (index, task_work) in work.iter().enumerate() {
-        done += task_work;
-        if done > half {
-            return index;
-        }
-    }
-    work.len()
+/// The operations that it takes to eliminate `count` unknowns from a dense matrix of this `size`. Each takes the square
+/// of the size that is left.
+fn dense_work(count: usize, size: usize) -> f64 {
+    ((size as f64).powi(3) - ((size - count) as f64).powi(3)) / 3.0
 }

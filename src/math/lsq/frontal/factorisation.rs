@@ -4,14 +4,13 @@ use super::block::Block;
 use super::block_factor::BlockFactor;
 use super::front;
 use super::kernels::vectorised;
-use super::panels::Panel;
+use super::panels::{Panel, PanelBranch};
 use super::square::Square;
 use super::structure::Structure;
-use crate::math::lsq::dense::factorise_in_place;
+use crate::math::lsq::dense::eliminate_in_place;
 use crate::math::lsq::system::Undetermined;
-use crate::math::matrix::multiply_into_lower;
-use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
-use faer::{Accum, Mat, MatRef, Par};
+use faer::MatRef;
+use rayon::prelude::*;
 use std::sync::Arc;
 
 /// The Cholesky factor L of a sparse normal matrix.
@@ -42,60 +41,21 @@ impl FrontalFactor {
     /// goes through the session in time, adds the equations to a small dense matrix (the front), and eliminates each
     /// group of unknowns (a panel) as soon as all its equations are in.
     ///
-    /// Two threads do this for the early and the late half of the session (the two subtrees). Their reduced normal
-    /// matrices are added, and the remaining unknowns (the root), such as sources and stations, are eliminated last.
+    /// It does so for each stretch of the session (a branch). The reduced normal matrices of neighbouring stretches are
+    /// added, and the unknowns of the whole session (the root), such as the stations, are eliminated last.
     ///
     /// `weights` has one weight for each equation, and then one for each datum condition. `pivot_limits` has the
     /// smallest acceptable pivot of each unknown, in the order of elimination. Returns `Err` with the index of an
     /// unknown whose pivot is smaller: the equations do not determine it.
     pub fn new(structure: Arc<Structure>, weights: &[f64], pivot_limits: &[f64]) -> Result<Self, Undetermined> {
-        let panel_tree = &structure.panel_tree;
-        let elimination = Elimination { elimination_order: &structure.elimination_order, weights, pivot_limits };
-        let mut early_front = empty_front(&panel_tree.early);
-        let mut late_front = empty_front(&panel_tree.late);
-        let (of_early, of_late) = rayon::join(
-            || elimination.factorise_panels(&panel_tree.early, &mut early_front),
-            || elimination.factorise_panels(&panel_tree.late, &mut late_front),
-        );
-        let mut columns = of_early?;
-        columns.extend(of_late?);
-
-        let mut root_front = empty_front(&panel_tree.root);
-        for (subtree, subtree_front) in [(&panel_tree.early, early_front), (&panel_tree.late, late_front)] {
-            // The last panel says which unknowns remain in the subtree's front.
-            if let Some(last) = subtree.last() {
-                front::add_to_root(&subtree_front, last, &mut root_front);
-            }
-        }
-        columns.extend(elimination.factorise_panels(&panel_tree.root, &mut root_front)?);
+        let elimination = Elimination { structure: &structure, weights, pivot_limits };
+        let columns = elimination.factorise_branch(&structure.layout.root)?.columns;
         Ok(Self { structure, columns })
     }
 
     /// Each panel (group of unknowns eliminated together) with its columns of the factor, in the order of elimination.
     pub(super) fn panels(&self) -> impl Iterator<Item = PanelFactor<'_>> {
-        self.structure.panels().zip(&self.columns).map(|(panel, columns)| PanelFactor { panel, columns })
-    }
-
-    /// The lower right corner of the Cholesky factor L, from row and column `first` on, as a dense matrix. The corner
-    /// times its transpose is the reduced normal matrix of those unknowns, with all earlier unknowns eliminated. It
-    /// gives their covariances, and the normal equations for combining sessions.
-    ///
-    /// L is stored in panels, each with a few successive columns. A panel stores only the rows that can be non-zero,
-    /// and `panel.front` lists their indices in L.
-    pub fn trailing_corner(&self, first: usize) -> Mat<f64> {
-        let size = self.structure.shared_count() - first;
-        let mut corner = Mat::zeros(size, size);
-        for panel_factor in self.panels() {
-            let (panel, columns) = (panel_factor.panel, panel_factor.matrix());
-            for elimination_index in first.max(panel.elimination_indices.start)..panel.elimination_indices.end {
-                let column = elimination_index - panel.elimination_indices.start;
-                // The stored rows begin with the panel's own unknowns, so this runs from the diagonal down.
-                for row in column..panel.front.len() {
-                    corner[(panel.front[row] as usize - first, elimination_index - first)] = columns[(row, column)];
-                }
-            }
-        }
-        corner
+        self.structure.layout.panels.iter().zip(&self.columns).map(|(panel, columns)| PanelFactor { panel, columns })
     }
 }
 
@@ -142,12 +102,37 @@ pub fn empty_front(panels: &[Panel]) -> Square {
 
 /// What all steps of one factorisation share. See [`FrontalFactor::new`].
 struct Elimination<'a> {
-    elimination_order: &'a [usize],
+    structure: &'a Structure,
     weights: &'a [f64],
     pivot_limits: &'a [f64],
 }
 
+/// What the elimination of one branch gives.
+struct FactorisedBranch {
+    /// For each panel of its children and of itself, in the order of elimination.
+    columns: Vec<PanelColumns>,
+    /// Its working matrix, with the reduced normal matrix of the unknowns that remain.
+    front: Square,
+}
+
 impl Elimination<'_> {
+    /// Eliminates the unknowns of a `branch`, after those of its children, which run in parallel.
+    fn factorise_branch(&self, branch: &PanelBranch) -> Result<FactorisedBranch, Undetermined> {
+        let all_panels = &self.structure.layout.panels;
+        // The results are collected in order, so that the same failure is reported with any number of threads.
+        let children: Vec<_> = branch.children.par_iter().map(|child| self.factorise_branch(child)).collect();
+        let panels = &all_panels[branch.panels.clone()];
+        let mut front = empty_front(panels);
+        let mut columns = Vec::new();
+        for (child, factorised) in branch.children.iter().zip(children) {
+            let factorised = factorised?;
+            front::add_to_parent(&factorised.front, &all_panels[child.panels.end - 1], &mut front);
+            columns.extend(factorised.columns);
+        }
+        columns.extend(self.factorise_panels(panels, &mut front)?);
+        Ok(FactorisedBranch { columns, front })
+    }
+
     /// Runs the Cholesky factorisation through a sequence of `panels`, and returns the columns of the factor that each
     /// yields. A panel is a group of unknowns that are eliminated together. `front` is the small dense part of the
     /// normal matrix that is being worked on.
@@ -234,18 +219,12 @@ impl Elimination<'_> {
     /// of unknowns that are eliminated together. `front` is the dense part of the normal matrix in the panel's unknowns
     /// (1) and the later unknowns that are coupled to them (2).
     ///
-    /// N₁₁ = L₁₁ L₁₁ᵀ, L₂₁ = N₂₁ L₁₁⁻ᵀ, and N₂₂ becomes the reduced normal matrix N₂₂ − L₂₁ L₂₁ᵀ.
-    ///
     /// Returns `Err` with the index of an unknown whose pivot is too small: the equations do not determine it.
     fn eliminate_panel(&self, panel: &Panel, front: &mut Square) -> Result<(), Undetermined> {
         let width = panel.width();
-        let (mut n11, _, mut n21, n22) = front.corner(panel.front_start).split_at_mut(width, width);
-        factorise_in_place(n11.as_mut(), &self.pivot_limits[panel.elimination_indices.clone()], Par::Seq)
-            .map_err(|column| Undetermined(vec![self.elimination_order[panel.elimination_indices.start + column]]))?;
-        let l11 = n11.as_ref();
-        solve_lower_triangular_in_place(l11, n21.as_mut().transpose_mut(), Par::Seq);
-        let l21 = n21.as_ref();
-        multiply_into_lower(n22, Accum::Add, -1.0, l21, l21.transpose());
-        Ok(())
+        let (n11, _, n21, n22) = front.corner(panel.front_start).split_at_mut(width, width);
+        let unknowns = &self.structure.elimination_order[panel.elimination_indices.clone()];
+        eliminate_in_place(n11, n21, n22, &self.pivot_limits[panel.elimination_indices.clone()])
+            .map_err(|column| Undetermined(vec![unknowns[column]]))
     }
 }

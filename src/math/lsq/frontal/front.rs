@@ -95,43 +95,38 @@ fn write_symmetric_columns(saved: &[f64], columns: Range<usize>, matrix: &mut Sq
     matrix.mirror(columns, size);
 }
 
-/// Adds the reduced normal matrix of one half of a session to `root_front`, the normal matrix of the unknowns that
-/// remain. The solver eliminates the unknowns of the early and of the late half of a session on two threads. The
-/// unknowns that both halves share (the root) are eliminated last.
+/// Adds the reduced normal matrix of one branch (a stretch of the session) to the working matrix of its parent.
 ///
-/// `front` is that half's dense working matrix after its `last` panel (group of unknowns) has been eliminated. The
+/// `front` is the branch's own working matrix after its `last` panel (group of unknowns) has been eliminated. The
 /// remaining unknowns start there at `last.remainder_start()`.
-pub fn add_to_root(front: &Square, last: &Panel, root_front: &mut Square) {
-    let indices_in_root = &last.next_front_indices;
-    for (index, &root_column) in indices_in_root.iter().enumerate() {
+pub fn add_to_parent(front: &Square, last: &Panel, parent_front: &mut Square) {
+    let indices_in_parent = &last.next_front_indices;
+    for (index, &parent_column) in indices_in_parent.iter().enumerate() {
         let column = last.remainder_start() + index;
         // Only the lower triangle is added.
         let from_diagonal_down = &front.column(column)[column..];
-        for (&root_row, &value) in indices_in_root[index..].iter().zip(from_diagonal_down) {
-            root_front.add_to_lower(root_row as usize, root_column as usize, value);
+        for (&parent_row, &value) in indices_in_parent[index..].iter().zip(from_diagonal_down) {
+            parent_front.add_to_lower(parent_row as usize, parent_column as usize, value);
         }
     }
 }
 
-/// Starts one thread's computation of the inverse normal matrix, whose diagonal has the variances of the unknowns.
+/// Starts the computation of the inverse normal matrix for one branch (a stretch of the session).
 ///
-/// The factorisation eliminated the unknowns of the early and of the late half of the session in two threads. It
-/// eliminated the remaining unknowns (the root), such as sources and stations, last. The inverse is built in the
-/// reverse order, so `root_inverse` is known first, and each thread continues from it with one half.
-///
-/// This copies the part of `root_inverse` that one half needs into the lower right corner of a zero matrix. The thread
-/// later fills in the rest for its own unknowns. `last` describes the last elimination step of that half.
-pub fn inverse_from_root(last: &Panel, root_inverse: &Square) -> Square {
-    // After that step, only root unknowns remained in the thread's matrix, from row `remainder_start()` on.
+/// The inverse is built in the reverse order of elimination, so `parent_inverse` is known first. This copies the part of
+/// it that the branch needs into the lower right corner of a zero matrix. The branch later fills in the rest, for its
+/// own unknowns. `last` is its last panel.
+pub fn inverse_from_parent(last: &Panel, parent_inverse: &Square) -> Square {
+    // After that step, only unknowns of later branches remained in the matrix, from row `remainder_start()` on.
     let (size, first_copied) = (last.matrix_size(), last.remainder_start());
     let mut inverse = Square::zeros(size);
-    // The row and column that each of those unknowns has in `root_inverse`.
-    let indices_in_root = &last.next_front_indices;
-    for (index, &root_column) in indices_in_root.iter().enumerate() {
+    // The row and column that each of those unknowns has in `parent_inverse`.
+    let indices_in_parent = &last.next_front_indices;
+    for (index, &parent_column) in indices_in_parent.iter().enumerate() {
         let column = first_copied + index;
         let from_diagonal_down = &mut inverse.column_mut(column)[column..];
-        for (&root_row, value) in indices_in_root[index..].iter().zip(from_diagonal_down) {
-            *value = root_inverse.lower(root_row as usize, root_column as usize);
+        for (&parent_row, value) in indices_in_parent[index..].iter().zip(from_diagonal_down) {
+            *value = parent_inverse.lower(parent_row as usize, parent_column as usize);
         }
     }
     // Copy the lower triangle to the upper one.

@@ -54,18 +54,17 @@ pub fn rows_of_blocks(
 ) -> Vec<Vec<usize>> {
     let mut blocks: Vec<Vec<usize>> = Vec::new();
     let mut block_of_group: Vec<Option<usize>> = vec![None; group_of_row.len()];
-    // For each panel, the block that is being filled. A panel is identified by its first index in the order of
-    // elimination. In both lists, `None` makes `add_to_block` start a new block.
-    let mut open_block_of_panel: Vec<Option<usize>> = vec![None; elimination_index_of.len() + 1];
+    // For each panel, the block that is being filled. In both lists, `None` makes `add_to_block` start a new block.
+    let mut open_block_of_panel: Vec<Option<usize>> = vec![None; layout.panels.len()];
     for row in 0..system.rows() + system.conditions.len() {
         // The datum conditions lie beyond the end of `group_of_row`, and have no group.
         if let Some(&Some(group)) = group_of_row.get(row) {
             block_of_group[group] = Some(add_to_block(row, block_of_group[group], &mut blocks));
         } else {
-            let panel_start = layout.panel_start(earliest_index(system, row, elimination_index_of));
-            let block = add_to_block(row, open_block_of_panel[panel_start], &mut blocks);
+            let panel = layout.panel_of(earliest_index(system, row, elimination_index_of));
+            let block = add_to_block(row, open_block_of_panel[panel], &mut blocks);
             let is_full = blocks[block].len() == MAX_UNGROUPED_ROWS;
-            open_block_of_panel[panel_start] = if is_full { None } else { Some(block) };
+            open_block_of_panel[panel] = if is_full { None } else { Some(block) };
         }
     }
     blocks

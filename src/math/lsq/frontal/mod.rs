@@ -12,7 +12,8 @@
 //! matrix, the *front*, and eliminates an unknown as soon as all of its observations are in. The front then holds only
 //! the sources, the stations and the present nodes of clocks and troposphere, and does not grow with the session.
 //!
-//! 1. Order the unknowns, so that two threads can sweep from both ends towards the middle ([`elimination_tree`]).
+//! 1. Find when each unknown occurs ([`timeline`]), and cut the session into stretches that can be swept separately
+//!    ([`elimination_tree`]).
 //! 2. Group the rows into blocks ([`grouping`]) and the unknowns into panels, and find each panel's front
 //!    ([`panels`]). Index each block's coefficients by their place in that front ([`arrangement`]). Steps 1 and 2 are
 //!    the symbolic factorisation: it is done once, and serves every set of weights ([`structure`]).
@@ -20,8 +21,9 @@
 //!    ([`factorisation`]), and pass the Schur complement on to the next panel ([`front`]).
 //! 4. Solve by forward and back substitution ([`substitution`], [`block_factor`]).
 //! 5. Go back through the panels for the selected inverse, by Takahashi's recursion ([`selected_inverse`]).
+//! 6. Copy the part of L that gives the whole covariance of some unknowns, or their normal equations ([`marginal`]).
 //!
-//! Work is always cut into the same two halves, so no result depends on the number of threads.
+//! The cuts depend only on the equations, so no result depends on the number of threads.
 //!
 //! References: Irons (1970), Int. J. Numer. Methods Eng. 2, 5, for the frontal method; Duff and Reid (1983), ACM Trans.
 //! Math. Softw. 9, 302, for several fronts; Takahashi, Fagan and Chin (1973), 8th PICA Conference, for the inverse.
@@ -38,8 +40,8 @@
 //! | front | A panel's unknowns, and the later ones that are coupled to it or to an earlier panel |
 //! | remainder | The part of a front that is left when the panel's own unknowns are eliminated |
 //! | front index | A row and column of the dense matrix that holds the front |
-//! | subtree | The unknowns of the early or of the late half of a session, which one thread eliminates |
-//! | root | The unknowns that are eliminated after both subtrees, such as sources and stations |
+//! | branch | The unknowns of one stretch of a session, whose panels share one working matrix |
+//! | root | The branch of the whole session, which is eliminated last. It has the stations, and most or all sources. |
 //! | merged column | One column that stands for several proportional columns of a block ([`merged_columns`]) |
 
 mod arrangement;
@@ -50,13 +52,16 @@ mod factorisation;
 mod front;
 mod grouping;
 mod kernels;
+mod marginal;
 mod merged_columns;
 mod panels;
 mod selected_inverse;
 mod square;
 mod structure;
 mod substitution;
+mod timeline;
 
 pub use factorisation::FrontalFactor;
+pub use marginal::MarginalFactor;
 pub use selected_inverse::Variances;
 pub use structure::Structure;

@@ -1,11 +1,16 @@
-//! Cutting the two subtrees and the root into panels, and finding the front of each panel.
+//! Cutting the branches of the elimination tree into panels, and finding the front of each panel.
 
 use super::block::Block;
-use super::elimination_tree::Tree;
+use super::elimination_tree::Branch;
 use std::ops::Range;
 
-/// The most unknowns in a panel. A choice: a wider panel makes the dense kernels faster, but the fronts larger.
+/// The width of a panel is a multiple of this. A choice: a wider panel makes the dense kernels faster, but the fronts
+/// larger.
 const PANEL_WIDTH: usize = 48;
+/// A panel gets one such width for so many unknowns in its front, up to the next number of widths. A choice: a large
+/// front does not fit into the processor's cache, and each panel reads all of it.
+const FRONT_PER_PANEL_WIDTH: usize = 400;
+const MOST_PANEL_WIDTHS: usize = 4;
 
 /// Successive unknowns that are eliminated together. The panel's *front* is the dense part of the normal matrix that
 /// this step works on. The front's *remainder* is what is left of it when the panel's unknowns are eliminated.
@@ -13,21 +18,21 @@ const PANEL_WIDTH: usize = 48;
 pub struct Panel {
     /// The indices of the panel's unknowns in the order of elimination.
     pub elimination_indices: Range<usize>,
-    /// The elimination indices of the unknowns in the front. Those of the panel's part of the elimination tree come
-    /// first and ascend, so the panel's unknowns lead. In a subtree, unknowns of the root follow. Those that joined
+    /// The elimination indices of the unknowns in the front. Those of the panel's branch come first and ascend, so
+    /// the panel's unknowns lead. Unknowns of later branches follow. Of those, the ones that joined
     /// first are at the end, so that they keep their indices from panel to panel.
     pub front: Vec<u32>,
     /// The row and column of the working matrix at which the front starts. Every front ends in the last row and column.
     pub front_start: usize,
-    /// For each unknown of the remainder, its row and column in the working matrix of the next panel. A subtree's last
-    /// panel is followed by the root's first panel.
+    /// For each unknown of the remainder, its row and column in the working matrix of the next panel. A branch's last
+    /// panel is followed by the first panel of its parent.
     pub next_front_indices: Vec<u32>,
     /// The number of unknowns at the end of the front that have the same indices in the next panel's remainder.
     pub unmoved_count: usize,
     /// The blocks of equations whose earliest unknown belongs to this panel.
     pub blocks: Vec<Block>,
-    /// So many leading blocks go to the first thread, and the rest to a second thread. In a subtree, the first thread
-    /// gets all.
+    /// So many leading blocks go to the first thread, and the rest to a second thread. Outside the root, the first
+    /// thread gets all.
     pub blocks_of_first_thread: usize,
 }
 
@@ -73,122 +78,90 @@ impl Panel {
     }
 }
 
-/// The indices in the order of elimination that each part of the elimination tree takes.
+/// One branch of the elimination tree, by its place in the list of all panels.
+#[derive(Debug)]
+pub struct PanelBranch {
+    /// Its panels. There is at least one.
+    pub panels: Range<usize>,
+    /// The branches whose remainders go into its first panel.
+    pub children: Vec<PanelBranch>,
+}
+
+/// The panels of a factorisation, and the branches that they form.
+#[derive(Debug)]
 pub struct Layout {
-    elimination_indices: Tree<Range<usize>>,
+    /// In the order of elimination, in which each branch follows its children.
+    pub panels: Vec<Panel>,
+    pub root: PanelBranch,
 }
 
 impl Layout {
-    /// Numbers all unknowns in one order of elimination, and returns the range of indices of each of its three parts.
-    /// The solver cuts each range into the steps of the factorisation.
-    ///
-    /// The unknowns of the early half of the session come first, and then those of the late half; two threads eliminate
-    /// these halves independently. The unknowns that both halves share (the root) come last.
-    pub fn of(unknowns: &Tree<Vec<usize>>) -> Self {
-        let early = 0..unknowns.early.len();
-        let late = early.end..early.end + unknowns.late.len();
-        let root = late.end..late.end + unknowns.root.len();
-        Self { elimination_indices: Tree { early, late, root } }
+    /// Cuts the branches of the elimination tree into panels, as yet without blocks and fronts. The unknowns are
+    /// appended to the `elimination_order`.
+    pub fn of(root: Branch, elimination_order: &mut Vec<usize>) -> Self {
+        let mut panels = Vec::new();
+        let root = cut_into_panels(root, elimination_order, &mut panels);
+        Self { panels, root }
     }
 
-    /// Finds the panel (a batch of up to [`PANEL_WIDTH`] unknowns that are eliminated together) at which an equation is
-    /// due, and returns the elimination index at which that panel starts. To keep its working matrix small, the solver
-    /// adds each equation as late as it can: just before it eliminates the equation's first unknown, `earliest_index`.
-    ///
-    /// The order of elimination has three parts, each cut into panels from its own start: the early half of the
-    /// session, the late half, and the remaining unknowns (the root).
+    /// The number of the panel at which an equation is due. To keep its working matrix small, the solver adds each
+    /// equation as late as it can: just before it eliminates the equation's first unknown, `earliest_index`.
     ///
     /// `earliest_index` is `None` if all unknowns of the equation are eliminated separately, within its scan. Such an
     /// equation adds nothing to any panel. It must still be listed somewhere, and goes to the root's first panel.
-    pub fn panel_start(&self, earliest_index: Option<usize>) -> usize {
-        let Tree { early, late, root } = &self.elimination_indices;
-        let Some(elimination_index) = earliest_index else { return root.start };
-        let part = [early, late].into_iter().find(|half| half.contains(&elimination_index)).unwrap_or(root);
-        elimination_index - (elimination_index - part.start) % PANEL_WIDTH
-    }
-
-    /// Plans the steps of the factorisation. Each step is a panel: a batch of unknowns that are eliminated together, so
-    /// that fast dense matrix routines can be used. Each of the `blocks` of equations, such as scans, goes to the first
-    /// panel that eliminates one of the block's unknowns.
-    ///
-    /// The unknowns form three parts, which are cut into panels separately. One thread eliminates the unknowns of the
-    /// `early` half of the session, and another those of the `late` half. The remaining unknowns, such as sources and
-    /// stations, are the `root`, and are eliminated last.
-    pub fn panels(&self, blocks: Vec<Block>) -> Tree<Vec<Panel>> {
-        let parts = &self.elimination_indices;
-        let factor_size = self.factor_size();
-        // Entry i has the blocks for the panel that starts at the i-th unknown of the order of elimination.
-        let mut blocks_by_start = self.blocks_by_panel_start(blocks);
-        let mut early = cut_into_panels(&parts.early, &mut blocks_by_start);
-        let mut late = cut_into_panels(&parts.late, &mut blocks_by_start);
-        let mut root = cut_into_panels(&parts.root, &mut blocks_by_start);
-        if root.is_empty() {
-            // A block that shares no unknown with other blocks fits any panel, and is assigned to the root. So the root
-            // needs a panel even if it has no unknowns.
-            root.push(new_panel(parts.root.clone(), &mut blocks_by_start));
+    pub fn panel_of(&self, earliest_index: Option<usize>) -> usize {
+        match earliest_index {
+            Some(index) => self.panels.partition_point(|panel| panel.elimination_indices.end <= index),
+            None => self.root.panels.start,
         }
-
-        // Find which unknowns the dense working matrix (the front) holds at each step, and in which rows.
-        let no_predecessors = &mut [];
-        lay_out_fronts(&mut early, no_predecessors, factor_size);
-        lay_out_fronts(&mut late, no_predecessors, factor_size);
-        // The root's first step takes over the unknowns that remain after the last panel of each half.
-        let mut last_of_each_half = Vec::from_iter(early.last_mut().into_iter().chain(late.last_mut()));
-        lay_out_fronts(&mut root, &mut last_of_each_half, factor_size);
-        Tree { early, late, root }
     }
 
-    /// Sorts `blocks` of equations, such as scans, by the step of the factorisation that adds them to the normal
-    /// matrix. Each step eliminates a panel: a batch of successive unknowns. A block must be in the matrix before any
-    /// of its unknowns is eliminated, so it goes to the panel of its earliest unknown.
-    ///
-    /// Entry i of the result holds the blocks of the panel that starts at the i-th unknown of the order of elimination.
-    /// Most entries are empty, because no panel starts there.
-    fn blocks_by_panel_start(&self, blocks: Vec<Block>) -> Vec<Vec<Block>> {
-        // The last entry serves a final panel without unknowns, which starts at `factor_size()`.
-        let mut blocks_by_start = Vec::from_iter((0..=self.factor_size()).map(|_| Vec::new()));
+    /// Gives each of the `blocks` of equations, such as scans, to the first panel that eliminates one of its unknowns.
+    /// Then finds which unknowns the dense working matrix (the front) holds at each panel, and in which rows.
+    pub fn take_blocks(&mut self, blocks: Vec<Block>, factor_size: usize) {
         for block in blocks {
-            // `elimination_indices` lists only the unknowns that the block may share with others. If there are none,
-            // any panel will do, and `panel_start` chooses one.
-            let earliest_index = block.elimination_indices.iter().min().map(|&index| index as usize);
-            blocks_by_start[self.panel_start(earliest_index)].push(block);
+            let number = self.panel_of(block.elimination_indices.iter().min().map(|&index| index as usize));
+            self.panels[number].blocks.push(block);
+            self.panels[number].blocks_of_first_thread += 1;
         }
-        blocks_by_start
-    }
-
-    /// The number of unknowns in the order of elimination, which is the size of the Cholesky factor.
-    fn factor_size(&self) -> usize {
-        self.elimination_indices.root.end
+        lay_out_fronts(&self.root, &mut self.panels, factor_size);
     }
 }
 
-/// Cuts a range of unknowns, given by their `elimination_indices`, into panels of [`PANEL_WIDTH`] unknowns; the last
-/// may be narrower. The unknowns of a panel are eliminated together, by fast dense matrix routines.
-///
-/// Each panel takes over the blocks of equations that `blocks_by_start` lists under its first index.
-fn cut_into_panels(elimination_indices: &Range<usize>, blocks_by_start: &mut [Vec<Block>]) -> Vec<Panel> {
-    let starts = elimination_indices.clone().step_by(PANEL_WIDTH);
-    starts.map(|start| new_panel(start..elimination_indices.end.min(start + PANEL_WIDTH), blocks_by_start)).collect()
+/// Appends the unknowns of a `branch` to the `elimination_order`, after those of its children, and cuts them into
+/// `panels`. The unknowns of a panel are eliminated together, by fast dense matrix routines.
+fn cut_into_panels(branch: Branch, elimination_order: &mut Vec<usize>, panels: &mut Vec<Panel>) -> PanelBranch {
+    let children = branch.children.into_iter().map(|child| cut_into_panels(child, elimination_order, panels)).collect();
+    let width = PANEL_WIDTH * (branch.front_size / FRONT_PER_PANEL_WIDTH).clamp(1, MOST_PANEL_WIDTHS);
+    let (first_panel, first_index) = (panels.len(), elimination_order.len());
+    elimination_order.extend(branch.unknowns);
+    let end = elimination_order.len();
+    // Even a root without unknowns gets a panel, for the blocks that share no unknown with other blocks.
+    for start in (first_index..end.max(first_index + 1)).step_by(width) {
+        panels.push(Panel { elimination_indices: start..end.min(start + width), ..Panel::default() });
+    }
+    PanelBranch { panels: first_panel..panels.len(), children }
 }
 
-/// Makes a panel: a group of unknowns that are eliminated together, with these `elimination_indices`.
-/// It takes over the blocks of equations that `blocks_by_start` lists under its first index. All of them go to one
-/// thread for the present, and the layout of its working matrix is filled in later.
-fn new_panel(elimination_indices: Range<usize>, blocks_by_start: &mut [Vec<Block>]) -> Panel {
-    let blocks = std::mem::take(&mut blocks_by_start[elimination_indices.start]);
-    Panel { elimination_indices, blocks_of_first_thread: blocks.len(), blocks, ..Panel::default() }
-}
-
-/// Plans the dense working matrix for a sequence of `panels`. A panel is a group of unknowns that are eliminated
-/// together. Its front is the dense part of the normal matrix that this step works on: the panel's unknowns, and the
-/// later unknowns that are coupled to them. This finds the unknowns of each front, and then their rows in the matrix.
-///
-/// `predecessors` are the last panels of any sequences that are eliminated before this one. The unknowns that remain in
-/// their fronts start the first front here.
-fn lay_out_fronts(panels: &mut [Panel], predecessors: &mut [&mut Panel], factor_size: usize) {
-    let inherited = predecessors.iter().flat_map(|panel| panel.remainder()).copied();
-    find_fronts(panels, inherited, factor_size);
-    assign_front_indices(panels, predecessors, factor_size);
+/// Plans the dense working matrix of a `branch`, after those of its children. It finds the unknowns of each panel's
+/// front, and then their rows in the matrix. The unknowns that remain from the children start the first front.
+fn lay_out_fronts(branch: &PanelBranch, all_panels: &mut [Panel], factor_size: usize) {
+    let mut inherited = Vec::new();
+    for child in &branch.children {
+        lay_out_fronts(child, all_panels, factor_size);
+        inherited.extend_from_slice(all_panels[child.panels.end - 1].remainder());
+    }
+    inherited.sort_unstable();
+    let (earlier, panels) = all_panels[..branch.panels.end].split_at_mut(branch.panels.start);
+    find_fronts(panels, inherited.into_iter(), factor_size);
+    let mut row_of_unknown = vec![0; factor_size];
+    assign_front_indices(panels, &mut row_of_unknown);
+    note_rows(&panels[0], &mut row_of_unknown);
+    for child in &branch.children {
+        // A child works in a matrix of its own, so none of its unknowns stays unmoved.
+        let last = &mut earlier[child.panels.end - 1];
+        last.next_front_indices = next_indices_of_remainder(last, &row_of_unknown);
+    }
 }
 
 /// Finds which unknowns the solver must hold in its dense part of the normal matrix at each step of the factorisation.
@@ -250,33 +223,29 @@ fn keep_newcomers(elimination_indices: impl Iterator<Item = u32>, has_joined: &m
 
 /// Plans the row (and column) of each unknown in the solver's dense matrix, for each step of the factorisation. Each
 /// step eliminates one of `panels`. The panel's `front` lists the unknowns that the matrix then holds, by their indices
-/// in the order of elimination, which are below `factor_size`.
+/// in the order of elimination. `row_of_unknown` is working space, with an element for each such index.
 ///
 /// The matrix is as large as the largest front. Each front occupies the bottom rows, so that the remainder (the
 /// unknowns that a step does not eliminate) can mostly stay in place. Each panel records the rows that its remainder
 /// gets at the next step, and how many of these unknowns stay unmoved and need no copying.
-///
-/// The `predecessors` are the last steps of other threads, whose remainders go to the first of `panels`. They work in
-/// separate matrices, so none of their unknowns can stay unmoved.
-fn assign_front_indices(panels: &mut [Panel], predecessors: &mut [&mut Panel], factor_size: usize) {
+fn assign_front_indices(panels: &mut [Panel], row_of_unknown: &mut [u32]) {
     let largest_front = panels.iter().map(|panel| panel.front.len()).max().unwrap_or(0);
-    // The row of each unknown at the present step.
-    let mut row_of_unknown = vec![0; factor_size];
     let mut previous: Option<&mut Panel> = None;
     for panel in panels {
         panel.front_start = largest_front - panel.front.len();
-        for (&elimination_index, row) in panel.front.iter().zip(panel.front_start..) {
-            row_of_unknown[elimination_index as usize] = row as u32;
-        }
+        note_rows(panel, row_of_unknown);
         if let Some(previous) = previous {
-            previous.next_front_indices = next_indices_of_remainder(previous, &row_of_unknown);
+            previous.next_front_indices = next_indices_of_remainder(previous, row_of_unknown);
             previous.unmoved_count = count_unmoved(previous, panel);
-        } else {
-            for predecessor in predecessors.iter_mut() {
-                predecessor.next_front_indices = next_indices_of_remainder(predecessor, &row_of_unknown);
-            }
         }
         previous = Some(panel);
+    }
+}
+
+/// Writes the row that each unknown of a `panel`'s front has in the working matrix, at its elimination index.
+fn note_rows(panel: &Panel, row_of_unknown: &mut [u32]) {
+    for (&elimination_index, row) in panel.front.iter().zip(panel.front_start..) {
+        row_of_unknown[elimination_index as usize] = row as u32;
     }
 }
 

@@ -7,13 +7,14 @@ use super::block_factor::{BlockVariances, VarianceWorkspace};
 use super::factorisation::{FrontalFactor, PanelFactor, empty_front};
 use super::front;
 use super::kernels::vectorised;
-use super::panels::Panel;
+use super::panels::{Panel, PanelBranch};
 use super::square::Square;
 use super::structure::Structure;
 use crate::math::matrix::multiply_into_lower;
 use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::solve_upper_triangular_in_place;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
+use rayon::prelude::*;
 use std::ops::Range;
 
 /// Tells for a row whether the variance of its fitted value is wanted.
@@ -25,12 +26,16 @@ pub struct Variances {
     pub of_fitted: Vec<f64>,
     /// Of each unknown; zero for an unknown that occurs in no equation.
     pub of_unknowns: Vec<f64>,
+    /// For each elimination index, the element of N⁻¹ that it shares with the next index; `None` unless the two meet in
+    /// a front.
+    pub with_next: Vec<Option<f64>>,
 }
 
 /// The variances that are found at one panel.
 struct PanelVariances<'a> {
     panel: &'a Panel,
     of_unknowns: Vec<f64>,
+    with_next: Vec<Option<f64>>,
     /// Of the first half of its blocks, and of the second.
     of_blocks: [BlockVariances; 2],
 }
@@ -41,28 +46,20 @@ impl FrontalFactor {
     ///
     /// Only the elements of N⁻¹ at which the Cholesky factor has elements are computed (a selected inverse). They are
     /// found panel by panel, in the reverse order of elimination; a panel is a group of unknowns that were eliminated
-    /// together. The unknowns that the whole session shares (the root) come first. Two threads then do the early and
-    /// the late half of the session.
+    /// together. The unknowns that the whole session shares (the root) come first, and then those of ever shorter
+    /// stretches.
     pub fn variances(&self, is_row_wanted: RowFilter<'_>) -> Variances {
         let structure = &*self.structure;
         let panels: Vec<PanelFactor<'_>> = self.panels().collect();
-        let (early, rest) = panels.split_at(structure.panel_tree.early.len());
-        let (late, root) = rest.split_at(structure.panel_tree.late.len());
-
-        // A dense working matrix of zeros, large enough for every panel of the root.
-        let mut root_inverse = empty_front(&structure.panel_tree.root);
-        let of_root = variances_of_panels(root, &mut root_inverse, is_row_wanted);
-        let (of_early, of_late) = rayon::join(
-            || variances_of_half(early, &root_inverse, is_row_wanted),
-            || variances_of_half(late, &root_inverse, is_row_wanted),
-        );
-
+        let root = &structure.layout.root;
+        let root_inverse = empty_front(&structure.layout.panels[root.panels.clone()]);
         let mut variances = Variances {
             // The datum conditions count as further equations.
             of_fitted: vec![0.0; structure.equation_count + structure.conditions.len()],
             of_unknowns: vec![0.0; structure.unknown_count()],
+            with_next: vec![None; structure.shared_count()],
         };
-        for found in of_early.iter().chain(&of_late).chain(&of_root) {
+        for found in variances_of_branch(root, &panels, root_inverse, is_row_wanted) {
             found.copy_into(&mut variances, structure);
         }
         variances
@@ -83,6 +80,7 @@ impl PanelVariances<'_> {
         for (&unknown, &variance) in panel_unknowns.iter().zip(&self.of_unknowns) {
             variances.of_unknowns[unknown] = variance;
         }
+        variances.with_next[panel.elimination_indices.clone()].copy_from_slice(&self.with_next);
         // Each of two threads has handled some of the blocks, and has listed its variances block after block.
         let (of_first_thread, of_second_thread) = panel.blocks.split_at(panel.blocks_of_first_thread);
         for (blocks, listed) in [of_first_thread, of_second_thread].into_iter().zip(&self.of_blocks) {
@@ -99,22 +97,20 @@ impl PanelVariances<'_> {
     }
 }
 
-/// Finds the variances for one half of a session: those of its unknowns, for the formal errors, and those of its fitted
-/// values, for the redundancy numbers. Two threads do one half each. `is_row_wanted` selects the equations whose fitted
-/// values the caller needs; the others get zero, to save time.
-///
-/// `panels` are the half's groups of unknowns, in their order of elimination. A panel's part of the inverse normal
-/// matrix follows from the part for the unknowns that were eliminated later. So the work runs backwards from
-/// `root_inverse`, the part for the unknowns that were eliminated last of all (the root), such as sources and stations.
-fn variances_of_half<'a>(
-    panels: &[PanelFactor<'a>],
-    root_inverse: &Square,
+/// Finds the variances at the panels of a `branch` (a stretch of the session), and then at those of its children, which
+/// run in parallel. `inverse` must hold the part of N⁻¹ for the unknowns that remain after the branch's last panel.
+fn variances_of_branch<'a>(
+    branch: &PanelBranch,
+    all_panels: &[PanelFactor<'a>],
+    mut inverse: Square,
     is_row_wanted: RowFilter<'_>,
 ) -> Vec<PanelVariances<'a>> {
-    let Some(last) = panels.last() else { return Vec::new() };
-    // The last panel tells which of the root's unknowns this half involves. Only their part is copied.
-    let mut inverse = front::inverse_from_root(last.panel, root_inverse);
-    variances_of_panels(panels, &mut inverse, is_row_wanted)
+    let mut found = variances_of_panels(&all_panels[branch.panels.clone()], &mut inverse, is_row_wanted);
+    found.par_extend(branch.children.par_iter().flat_map_iter(|child| {
+        let child_inverse = front::inverse_from_parent(all_panels[child.panels.end - 1].panel, &inverse);
+        variances_of_branch(child, all_panels, child_inverse, is_row_wanted)
+    }));
+    found
 }
 
 /// Finds the variances of the unknowns, for the formal errors, and of the fitted values, for the redundancy numbers.
@@ -157,9 +153,17 @@ fn variances_of_panels<'a>(
             || variances_of_blocks(factor, second_half, inverse, is_row_wanted, &mut second_workspace),
         );
         let of_unknowns = panel_indices.map(|index| inverse.column(index)[index]).collect();
-        found.push(PanelVariances { panel, of_unknowns, of_blocks: of_blocks.into() });
+        let with_next = (0..panel.width()).map(|column| element_with_next(panel, column, inverse)).collect();
+        found.push(PanelVariances { panel, of_unknowns, with_next, of_blocks: of_blocks.into() });
     }
     found
+}
+
+/// The element of the `inverse` between the unknown in one `column` of a panel and the next unknown in the order of
+/// elimination; `None` if that one is not next in the panel's front.
+fn element_with_next(panel: &Panel, column: usize, inverse: &Square) -> Option<f64> {
+    let index = panel.front_start + column;
+    if *panel.front.get(column + 1)? == panel.front[column] + 1 { Some(inverse.lower(index + 1, index)) } else { None }
 }
 
 /// Finds the variances of the fitted values in some blocks of equations, such as scans, for the redundancy numbers.

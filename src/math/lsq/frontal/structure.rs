@@ -2,9 +2,8 @@
 
 use super::arrangement::Arranger;
 use super::block::Block;
-use super::elimination_tree::{self, Tree};
-use super::grouping;
 use super::panels::{Layout, Panel};
+use super::{elimination_tree, grouping, timeline};
 use crate::math::lsq::conditions::Condition;
 use crate::math::lsq::system::{System, Undetermined};
 use rayon::prelude::*;
@@ -17,15 +16,16 @@ pub struct Structure {
     pub elimination_order: Vec<usize>,
     /// The elimination index of each unknown. Local unknowns, and unknowns that occur in no equation, have none.
     pub elimination_index_of: Vec<Option<usize>>,
-    /// The panels (groups of unknowns that are eliminated together) of the two subtrees and of the root. The root has
-    /// at least one.
-    pub panel_tree: Tree<Vec<Panel>>,
+    /// The panels (groups of unknowns that are eliminated together), and the branches that they form.
+    pub layout: Layout,
     /// The number of local unknowns, each of which is eliminated within one block of rows.
     pub local_count: usize,
-    /// The number of the system's equations. Its exact conditions count as the rows after them.
+    /// The number of the system's equations. Its provisional conditions count as the rows after them.
     pub equation_count: usize,
     /// The exact conditions, with each unknown given by its elimination index.
     pub conditions: Vec<Condition>,
+    /// The same for the provisional conditions, which stand in for them in the normal matrix.
+    pub provisional_conditions: Vec<Condition>,
     /// The consider variance of each unknown, in the order of elimination.
     pub consider_variances: Vec<f64>,
 }
@@ -48,16 +48,17 @@ impl Structure {
         let group_of_row = grouping::groups_of_rows(system, &is_local);
         let shared = shared_unknowns(system, order, &is_local);
 
-        // 2. Order the shared unknowns so that two threads can eliminate the early and the late half of the session.
-        //    Unknowns that occur in both halves (the root) come last. `layout` records where these three parts lie.
-        let tree = elimination_tree::order_for_two_threads(system, &shared, unknown_count, &group_of_row);
-        let layout = Layout::of(&tree);
-        let elimination_order = [tree.early, tree.late, tree.root].concat();
+        // 2. Order the shared unknowns by the stretches of the session in which they occur, and cut that order into
+        //    panels (batches of unknowns that are eliminated together).
+        let root = elimination_tree::dissect(&timeline::occurrences(system, &shared, unknown_count, &group_of_row));
+        let mut elimination_order = Vec::with_capacity(shared.len());
+        let mut layout = Layout::of(root, &mut elimination_order);
         let mut elimination_index_of = vec![None; unknown_count];
         for (elimination_index, &unknown) in elimination_order.iter().enumerate() {
             elimination_index_of[unknown] = Some(elimination_index);
         }
         let conditions = renumbered_conditions(&system.conditions, &elimination_index_of)?;
+        let provisional_conditions = renumbered_conditions(&system.provisional_conditions, &elimination_index_of)?;
 
         // 3. Divide the equations into blocks, each of which is added to the normal matrix at once. Each group of step
         //    1 is one block, and the equations outside the groups are bundled into further blocks.
@@ -65,10 +66,10 @@ impl Structure {
         let blocks = make_blocks(system, rows_of_blocks, &elimination_index_of);
         let local_count = blocks.iter().map(|block| block.locals.len()).sum();
 
-        // 4. Cut the order into panels (batches of unknowns that are eliminated together). Give each block to the panel
-        //    of its earliest unknown, and renumber its columns for that panel's dense working matrix.
-        let mut panel_tree = layout.panels(blocks);
-        prepare_blocks(&mut panel_tree, system, &elimination_order, unknown_count);
+        // 4. Give each block to the panel of its earliest unknown, and renumber its columns for that panel's dense
+        //    working matrix.
+        layout.take_blocks(blocks, elimination_order.len());
+        prepare_blocks(&mut layout, system, &elimination_order, unknown_count);
 
         // Covariances will need the variances of errors that the fit cannot see, such as source structure. These too
         // are the same in all passes, so they are put in the order of elimination here, once.
@@ -77,10 +78,11 @@ impl Structure {
         Ok(Self {
             elimination_order,
             elimination_index_of,
-            panel_tree,
+            layout,
             local_count,
             equation_count,
             conditions,
+            provisional_conditions,
             consider_variances,
         })
     }
@@ -100,11 +102,6 @@ impl Structure {
     /// numbers them. Returns `Err` with the index of an unknown that has no column in the factor.
     pub fn in_elimination_order(&self, conditions: &[Condition]) -> Result<Vec<Condition>, Undetermined> {
         renumbered_conditions(conditions, &self.elimination_index_of)
-    }
-
-    /// All panels (groups of unknowns that are eliminated together), in the order of elimination.
-    pub fn panels(&self) -> impl Iterator<Item = &Panel> {
-        self.panel_tree.early.iter().chain(&self.panel_tree.late).chain(&self.panel_tree.root)
     }
 }
 
@@ -174,22 +171,31 @@ fn consider_variances(system: &System, elimination_index_of: &[Option<usize>], s
 /// belongs to a panel: one step of the factorisation, which accumulates its blocks in a small dense normal matrix. The
 /// columns of the block's design matrix are renumbered to match that normal matrix, which saves look-ups.
 ///
-/// The panels of the `early` and of the `late` half of a session run side by side on two threads. The panels of the
-/// `root`, which eliminate the remaining unknowns, must run one after another. To keep both threads busy there, the
-/// blocks of each root panel are split into two halves of equal work.
-fn prepare_blocks(
-    panel_tree: &mut Tree<Vec<Panel>>,
-    system: &System,
-    elimination_order: &[usize],
-    unknown_count: usize,
-) {
-    let all_panels = [&mut panel_tree.early, &mut panel_tree.late, &mut panel_tree.root].into_par_iter().flatten();
-    all_panels.for_each_init(
+/// Branches that lie side by side run on different threads. The root runs alone, so the blocks of each of its panels
+/// are split between two threads.
+fn prepare_blocks(layout: &mut Layout, system: &System, elimination_order: &[usize], unknown_count: usize) {
+    layout.panels.par_iter_mut().for_each_init(
         || Arranger::new(system, elimination_order, unknown_count),
         |arranger, panel| arranger.arrange(panel),
     );
-    for panel in &mut panel_tree.root {
-        let work: Vec<usize> = panel.blocks.iter().map(Block::estimated_work).collect();
-        panel.blocks_of_first_thread = elimination_tree::count_in_first_half(&work);
+    for panel in &mut layout.panels[layout.root.panels.clone()] {
+        panel.blocks_of_first_thread = blocks_of_first_thread(panel);
     }
+}
+
+/// How many leading blocks of a `panel` make up half of their work. The second thread needs a front of its own, so the
+/// first gets all blocks if they take less time than clearing and adding that matrix.
+fn blocks_of_first_thread(panel: &Panel) -> usize {
+    let half_of_work = panel.blocks.iter().map(Block::estimated_work).sum::<usize>() / 2;
+    if half_of_work < panel.matrix_size().pow(2) {
+        return panel.blocks.len();
+    }
+    let mut work_done = 0;
+    for (count, block) in panel.blocks.iter().enumerate() {
+        work_done += block.estimated_work();
+        if work_done > half_of_work {
+            return count;
+        }
+    }
+    panel.blocks.len()
 }

@@ -8,6 +8,7 @@ use crate::earth::eop::{CORRELATED_PAIRS, EopRecord, EopValue, HeldVariance};
 use crate::model::{LinearisationPoint, UT1};
 use crate::parameters::Sources;
 use crate::parameters::eop::{self, OFFSETS};
+use crate::parameters::source_positions::SOURCE;
 use crate::parameters::station_positions::POSITION;
 use crate::solve::Estimates;
 use crate::solve::adjustment::estimate_of;
@@ -27,9 +28,12 @@ pub fn add_to_estimates(
     estimates: &mut Estimates,
 ) -> Result<()> {
     let mut normals = normals_for_sinex(delay_fit, estimates)?;
-    let covariance = full_covariance(delay_fit, &normals);
+    // Only a SINEX file needs the rows of the sources, which come last.
+    let has_sinex = delay_fit.observables.corrected().config().output.allows_sinex(estimates.sources.len());
+    let needed_rows = normals.unknowns.iter().take_while(|unknown| has_sinex || !unknown.key.is(&SOURCE)).count();
+    let covariance = full_covariance(delay_fit, &normals, needed_rows);
     // The SINEX file lists a standard error with each estimate. Take it from the covariance, so that the two agree.
-    for (row, unknown) in normals.unknowns.iter_mut().enumerate() {
+    for (row, unknown) in normals.unknowns[..needed_rows].iter_mut().enumerate() {
         unknown.estimate.sigma = covariance[(row, row)].max(0.0).sqrt();
     }
     // Where the Earth's orientation is held to fix the axes of the sky, it is no result.
@@ -45,7 +49,7 @@ pub fn add_to_estimates(
     estimates.delta_omega =
         delay_fit.unknowns().eop.rates[UT1].map(|unknown| delta_omega_from_a_priori(delay_fit, unknown));
     estimates.full_normals = Some(normals);
-    estimates.full_covariance = Some(covariance);
+    estimates.full_covariance = if has_sinex { Some(covariance) } else { None };
     // The same arcs as `arc-network` lists, so that the two can be compared. Two sources have their arc in any case.
     let window_s = if delay_fit.plan.one_arc {
         2.0 * delay_fit.prefit().span_s()
@@ -111,7 +115,7 @@ impl RowMap {
     }
 }
 
-/// Builds the covariance matrix of the estimates for the SINEX file, with its rows ordered as in the `normals`. A
+/// Builds the covariance matrix of the estimates for the SINEX file, for the first `size` rows of the `normals`. A
 /// parameter that is in the normal equations but fixed in the fit gets a row of zeros.
 ///
 /// The fit treats the a priori positions of the datum's stations as exact. Errors in those positions rotate the network
@@ -120,7 +124,7 @@ impl RowMap {
 /// Station coordinates are stated relative to the datum, so they normally get no such term. But if the a priori
 /// positions lack the plate motion up to the session's epoch (`is_stale`), the whole network is far off the global
 /// frame. The term is then added to the coordinates too.
-fn full_covariance(delay_fit: &DelayFit, normals: &NormalEquations) -> Mat<f64> {
+fn full_covariance(delay_fit: &DelayFit, normals: &NormalEquations, size: usize) -> Mat<f64> {
     let (fit, datum) = (delay_fit.fit(), &delay_fit.adjustment.network_datum);
     let (mut estimated, mut with_datum_error) = (RowMap::default(), RowMap::default());
     for (unknown, &key) in delay_fit.system.equations.keys.iter().enumerate() {
@@ -129,13 +133,13 @@ fn full_covariance(delay_fit: &DelayFit, normals: &NormalEquations) -> Mat<f64> 
         if is_nuisance_parameter {
             continue;
         }
-        let Some(row) = normals.row_of(key) else { continue };
+        let Some(row) = normals.row_of(key).filter(|&row| row < size) else { continue };
         estimated.push(unknown, row);
         if delay_fit.unknowns().eop.offsets.contains(&Some(unknown)) || (key.is(&POSITION) && datum.is_stale) {
             with_datum_error.push(unknown, row);
         }
     }
-    let mut covariance = Mat::zeros(normals.unknowns.len(), normals.unknowns.len());
+    let mut covariance = Mat::zeros(size, size);
     estimated.add_to(&mut covariance, &fit.factor.covariance(&estimated.unknowns));
     with_datum_error.add_to(&mut covariance, &datum.inherited_covariance(fit, &with_datum_error.unknowns));
     covariance

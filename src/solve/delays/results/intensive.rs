@@ -13,7 +13,7 @@ use crate::parameters::held::Quantity;
 use crate::parameters::station_positions::{POSITION, prior_m};
 use crate::parameters::{Assembler, Key, Orientation, Parametrisation, Scope, Sources, Stations};
 use crate::solve::delays::fit::DelayFit;
-use crate::solve::normals::NormalEquations;
+use crate::solve::normals::{NormalEquations, NormalNumbers};
 
 /// The temporary priors on an angle and on UT1, and per hour on their rates. A choice: both are 10 cm on the ground,
 /// which is tight enough for a stable factorisation, and loose enough to be subtracted again without losing digits.
@@ -153,13 +153,15 @@ fn weights_of_solution(delay_fit: &DelayFit, new_system: &DelayEquations) -> Wei
 /// prior's residual is minus the estimate. So it has also added −w × estimate to the right-hand side (`gradient`). Both
 /// are undone.
 fn subtract_temporary_priors(normals: &mut NormalEquations) {
+    let (mut matrix, mut gradient) = (normals.matrix().clone(), normals.gradient().to_vec());
     for (row, unknown) in normals.unknowns.iter().enumerate() {
         if let Some(prior_sigma) = temporary_prior(&unknown.key) {
             let weight = prior_sigma.powi(-2);
-            normals.matrix[(row, row)] -= weight;
-            normals.gradient[row] += weight * unknown.estimate.value;
+            matrix[(row, row)] -= weight;
+            gradient[row] += weight * unknown.estimate.value;
         }
     }
+    normals.numbers = NormalNumbers::new(matrix, gradient);
 }
 
 /// Moves the linearisation point of an Intensive's unconstrained `normals` to the estimates of its actual solution
@@ -167,8 +169,6 @@ fn subtract_temporary_priors(normals: &mut NormalEquations) {
 ///
 /// The `normals` are exported for a later combination with other sessions, so they also have unknowns that the solution
 /// held fixed. Estimates are offsets from a priori values, so each of those unknowns gets zero.
-///
-/// Moving the point by Δx changes the right-hand side (the field `gradient`) by −N Δx.
 fn recentre_on_solution(delay_fit: &DelayFit, solved: &NormalEquations, normals: &mut NormalEquations) {
     let mut delta_x = Vec::new();
     for unknown in &mut normals.unknowns {
@@ -181,10 +181,7 @@ fn recentre_on_solution(delay_fit: &DelayFit, solved: &NormalEquations, normals:
         delta_x.push(estimate.value - unknown.estimate.value);
         unknown.estimate = estimate;
     }
-    let n_delta_x = normals.times(&delta_x);
-    for (row, change) in n_delta_x.into_iter().enumerate() {
-        normals.gradient[row] -= change;
-    }
+    normals.move_linearisation_point(&delta_x);
 }
 
 /// The standard error of the prior with which a solution constrained the station coordinate that `key` identifies. It
