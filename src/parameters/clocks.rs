@@ -105,6 +105,11 @@ impl Clock {
         Self { powers: model.powers.clone(), first, spline, walk_rows, breaks }
     }
 
+    /// The unknowns of its polynomial and of its breaks.
+    pub fn unknowns_beside_nodes(&self) -> impl Iterator<Item = usize> {
+        (self.first..self.first + self.powers.len()).chain(self.breaks.iter().map(|clock_break| clock_break.unknown))
+    }
+
     /// Appends to `terms` the partial derivatives of this clock's reading at `time_s` by its parameters, for the design
     /// matrix. Each is multiplied by `sign`, which is − for the first station of a baseline and + for the second.
     ///

@@ -26,6 +26,8 @@ const LEAST_REDUNDANCY: f64 = 1e-8;
 /// An observation that contributes a smaller share of a source's variance is not tested. A choice: such a share,
 /// divided by a redundancy that is only rounding error, would look like a large gain.
 const LEAST_SHARE_OF_VARIANCE: f64 = 1e-3;
+/// So many sources share one solution of the normal equations. A choice: more are faster, but take more memory.
+const SOURCES_PER_PASS: usize = 16;
 
 /// The sources that depend on a single observation, by their indices in the session.
 #[derive(Debug, Clone, Default)]
@@ -34,6 +36,16 @@ pub struct Reliability {
     pub unchecked: BTreeSet<usize>,
     /// These are far from their a priori positions, but would not be without one of their observations.
     pub doubtful: BTreeSet<usize>,
+}
+
+/// A source whose position may depend too much on one observation.
+struct Suspect<'a> {
+    source: usize,
+    coordinates: SourceCoordinates,
+    /// The rows of the fit that are to be tested.
+    rows: Vec<usize>,
+    /// Its offset, if it is far from its a priori position.
+    far: Option<&'a MovedSource>,
 }
 
 /// What the test finds for one source. The two flags mean what the sets of [`Reliability`] do.
@@ -63,18 +75,33 @@ impl Reliability {
         wander_rad2: f64,
     ) -> Self {
         let far_by_source = index_by_source(equations, far_sources);
-        let verdicts: Vec<Verdict> = suspect_rows(equations, fit, sources, &far_by_source)
-            .par_iter()
-            .filter_map(|(&source, rows)| {
-                let influences = Influences::new(equations, fit, sources.coordinates(source)?, rows, wander_rad2);
-                Some(influences.test_rows(source, rows, far_by_source.get(&source).copied()))
-            })
-            .collect();
+        let mut suspects = Vec::new();
+        for (source, rows) in suspect_rows(equations, fit, sources, &far_by_source) {
+            let far = far_by_source.get(&source).copied();
+            suspects.extend(sources.coordinates(source).map(|coordinates| Suspect { source, coordinates, rows, far }));
+        }
+        let batches = suspects.par_chunks(SOURCES_PER_PASS);
+        let verdicts: Vec<Verdict> = batches.flat_map_iter(|batch| judge(equations, fit, batch, wander_rad2)).collect();
         Self {
             unchecked: verdicts.iter().filter(|verdict| verdict.is_unchecked).map(|verdict| verdict.source).collect(),
             doubtful: verdicts.iter().filter(|verdict| verdict.is_doubtful).map(|verdict| verdict.source).collect(),
         }
     }
+}
+
+/// Tests some `suspects`. One solution of the normal equations gives the covariances of all their coordinates.
+fn judge(equations: &Equations, fit: &Fit, suspects: &[Suspect], wander_rad2: f64) -> Vec<Verdict> {
+    let unknowns = Vec::from_iter(suspects.iter().flat_map(|suspect| suspect.coordinates.unknowns()));
+    let mut rows = Vec::from_iter(suspects.iter().flat_map(|suspect| &suspect.rows).copied());
+    rows.sort_unstable();
+    let columns = fit.factor.covariances_with(&unknowns, &rows);
+    let (columns_by_source, _) = columns.as_chunks();
+    let mut verdicts = Vec::new();
+    for (suspect, covariances) in suspects.iter().zip(columns_by_source) {
+        let influences = Influences::new(equations, fit, suspect.coordinates, covariances, wander_rad2);
+        verdicts.push(influences.test_rows(suspect.source, &suspect.rows, suspect.far));
+    }
+    verdicts
 }
 
 /// Indexes the sources that are far from their a priori positions by their source number in the session, so that the
@@ -149,7 +176,7 @@ struct Influences<'a> {
     equations: &'a Equations,
     fit: &'a Fit,
     /// For each of the source's two coordinates, its covariance with the unknowns of those rows.
-    covariances: [Vec<f64>; 2],
+    covariances: &'a [Vec<f64>; 2],
     /// The covariance of the position, with its wander.
     position_covariance_mas2: Matrix2<f64>,
 }
@@ -163,21 +190,20 @@ struct Omission {
 }
 
 impl<'a> Influences<'a> {
-    /// Prepares the test of how far single observations (`rows` of the fit) move one source.
+    /// Prepares the test of how far single observations (rows of the fit) move one source.
     ///
-    /// It computes the covariance of the source's two `coordinates` with every unknown that those rows contain. The
-    /// effect of leaving out a row follows from these covariances, without a new fit. It also forms the 2 × 2
+    /// `covariances` are those of the source's two `coordinates` with every unknown that those rows contain. The
+    /// effect of leaving out a row follows from them, without a new fit. This forms the 2 × 2
     /// covariance of the position, against which such an effect is measured. That includes `wander_rad2`, the variance
     /// of each coordinate from session to session, since a shift below the source's usual scatter does not matter.
     fn new(
         equations: &'a Equations,
         fit: &'a Fit,
         coordinates: SourceCoordinates,
-        rows: &[usize],
+        covariances: &'a [Vec<f64>; 2],
         wander_rad2: f64,
     ) -> Self {
         let unknowns = coordinates.unknowns();
-        let covariances = fit.factor.covariances_with(unknowns, rows);
         let formal_rad2 = Matrix2::from_fn(|first_axis, second_axis| covariances[first_axis][unknowns[second_axis]]);
         let position_covariance_mas2 = (formal_rad2 + Matrix2::identity() * wander_rad2) / MAS_RAD.powi(2);
         Self { equations, fit, covariances, position_covariance_mas2 }

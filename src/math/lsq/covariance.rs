@@ -191,22 +191,26 @@ impl Factor {
     /// Computes a few columns of the formal covariance matrix: for each of the `unknowns`, its covariance with every
     /// other unknown. A column is found by solving the normal equations, under the datum conditions, for a unit vector.
     ///
-    /// These columns tell whether one bad delay could move a source unnoticed. The caller gives the source's two
-    /// coordinates as `unknowns`. A column times a delay's weighted partials is then the shift of that coordinate per
+    /// These columns tell whether one bad delay could move a source unnoticed. The caller gives the coordinates of some
+    /// sources as `unknowns`. A column times a delay's weighted partials is then the shift of that coordinate per
     /// unit error in the delay.
     ///
-    /// `rows` are the indices of the source's observations, in ascending order. They only save time: an unknown that
+    /// `rows` are the indices of those sources' observations, in ascending order. They only save time: an unknown that
     /// occurs in just one scan gets its covariance only if that scan holds one of these observations, and zero
     /// otherwise. None of the `unknowns` may itself occur in just one scan.
-    pub fn covariances_with<const COUNT: usize>(&self, unknowns: [usize; COUNT], rows: &[usize]) -> [Vec<f64>; COUNT] {
-        let mut columns: [Vec<f64>; COUNT] = std::array::from_fn(|_| vec![0.0; self.structure().unknown_count()]);
+    pub fn covariances_with(&self, unknowns: &[usize], rows: &[usize]) -> Vec<Vec<f64>> {
+        let mut columns = vec![vec![0.0; self.structure().unknown_count()]; unknowns.len()];
         let mut unit_vectors = columns.clone();
-        for (unit_vector, unknown) in unit_vectors.iter_mut().zip(unknowns) {
+        for (unit_vector, &unknown) in unit_vectors.iter_mut().zip(unknowns) {
             unit_vector[unknown] = 1.0;
         }
         let is_block_wanted = |block_rows: &[usize]| block_rows.iter().any(|row| rows.binary_search(row).is_ok());
         // The columns start as zeros, so adding the solutions stores them.
-        self.solve_and_add(&mut unit_vectors, &mut columns.each_mut().map(Vec::as_mut_slice), is_block_wanted);
+        self.solve_and_add(
+            &mut unit_vectors,
+            &mut Vec::from_iter(columns.iter_mut().map(Vec::as_mut_slice)),
+            is_block_wanted,
+        );
         columns
     }
 

@@ -148,8 +148,8 @@ fn local_unknowns_change_nothing_but_the_speed() {
     assert_close(&local.x, &plain.x, 1e-11);
     assert_close(&local.x_variances, &plain.x_variances, 1e-11);
     let row = system.rows() - 3;
-    let [expected] = plain.factor.covariances_with([294], &[row]);
-    let [found] = local.factor.covariances_with([294], &[row]);
+    let expected = plain.factor.covariances_with(&[294], &[row]).concat();
+    let found = local.factor.covariances_with(&[294], &[row]).concat();
     for (unknown, _) in system.terms(row) {
         assert!((expected[unknown] - found[unknown]).abs() < 1e-11 && expected[unknown] != 0.0);
     }
@@ -333,21 +333,22 @@ fn a_repeated_solution_with_extra_unknowns_equals_a_whole_fit() {
     assert_eq!(whole.variances[first_prior], 0.25);
 }
 
-/// A system like a survey. Its first unknowns are the nodes of a clock, one for each of 300 scans, and the pairs of
-/// coordinates of 300 sources follow. A scan measures two sources, and a source is in one scan, in near ones or in far
+/// A system like a survey. Its first unknowns are the `nodes` of a clock, and from 300 on the pairs of coordinates of 300
+/// sources follow. Each of 300 scans measures two sources, and a source is in one scan, in near ones or in far
 /// ones. A shift of all first coordinates is free, since the clock absorbs it, and a condition on all sources fixes it.
-fn survey() -> System {
+fn survey(nodes: usize) -> System {
     let (mut system, mut random) = (System::default(), ChaCha8Rng::seed_from_u64(7));
     for scan in 0..300 {
+        let node = scan * nodes / 300;
         let reach = if scan % 8 == 0 { 300 } else { 10 };
         for source in [scan, (scan + random.random_range(0..reach)) % 300] {
             for _ in 0..3 {
-                let terms = [(scan, 1.0), (300 + 2 * source, 1.0), (301 + 2 * source, random.random_range(-1.0..1.0))];
+                let terms = [(node, 1.0), (300 + 2 * source, 1.0), (301 + 2 * source, random.random_range(-1.0..1.0))];
                 system.measure(terms, random.random(), Noise::fixed(0.2));
             }
         }
-        if scan > 0 {
-            system.constrain([(scan - 1, -1.0), (scan, 1.0)], Noise::fixed(0.5));
+        if node > 0 {
+            system.constrain([(node - 1, -1.0), (node, 1.0)], Noise::fixed(0.5));
         }
     }
     (300..900).for_each(|unknown| system.add_consider_variance(unknown, 0.01));
@@ -355,17 +356,27 @@ fn survey() -> System {
 }
 
 #[test]
-fn sources_that_leave_the_root_give_the_results_of_a_dense_solution() {
+fn sources_in_nested_stretches_give_the_results_of_a_dense_solution() {
+    let halves = compare_survey_with_dense_solution(300).layout.root.children;
+    assert!(halves.len() == 2 && halves.iter().any(|half| !half.children.is_empty()));
+}
+
+#[test]
+fn sources_before_all_other_unknowns_give_the_results_of_a_dense_solution() {
+    assert!(compare_survey_with_dense_solution(10).layout.root.children.len() > 8);
+}
+
+/// Asserts that most sources of a [`survey`] leave the root, and that this changes no result. Returns the structure.
+fn compare_survey_with_dense_solution(nodes: usize) -> frontal::Structure {
     let (order, sources) = (Vec::from_iter(0..900), Vec::from_iter(300..900));
-    let (mut dense, mut sparse) = (survey(), survey());
-    (0..300).for_each(|node| sparse.mark_transient(node));
+    let (mut dense, mut sparse) = (survey(nodes), survey(nodes));
+    (0..nodes).for_each(|node| sparse.mark_transient(node));
     (300..900).step_by(2).for_each(|first| sparse.mark_intermittent([first, first + 1]));
     for system in [&mut dense, &mut sparse] {
         system.require([Vec::from_iter((300..900).step_by(2).map(|first| (first, 2.0 + (first as f64).sin())))]);
     }
-    let layout = frontal::Structure::of(&sparse, &order).unwrap().layout;
-    assert!(layout.panels[layout.root.panels.start].elimination_indices.start > 600);
-    assert!(layout.root.children.iter().any(|half| !half.children.is_empty()));
+    let structure = frontal::Structure::of(&sparse, &order).unwrap();
+    assert!(structure.layout.panels[structure.layout.root.panels.start].elimination_indices.start > 300);
 
     let [expected, found] = [&dense, &sparse].map(|system| {
         let fit = plain_fit(system, &order);
@@ -383,4 +394,5 @@ fn sources_that_leave_the_root_give_the_results_of_a_dense_solution() {
         results
     });
     assert_close(&found, &expected, 1e-8);
+    structure
 }

@@ -12,6 +12,7 @@ use crate::solve::adjustment::estimate_of;
 use crate::solve::baseline_means::{self, BaselineValue};
 use crate::solve::delays::DelaySolution;
 use crate::solve::{ArcEstimate, BaselineEstimate, Estimates, checks, common_results};
+use std::collections::BTreeMap;
 
 /// ΔB or ΔΩ is reported only if its error is below this share of its prior. A choice: the prior then has 10⁻⁴ of the
 /// weight.
@@ -124,7 +125,10 @@ fn measured_arcs(arc_fit: &ArcFit) -> Vec<ArcEstimate> {
 fn baselines(arc_fit: &ArcFit) -> Vec<BaselineEstimate> {
     let (fit, corrections) = (&arc_fit.adjustment.fit, &arc_fit.arcs.unknowns.baseline_corrections);
     let has_own_delta_omega = corrections.common_delta_omega.is_none();
-    let kept_pairs = arc_fit.observables.pairs();
+    let mut arc_counts: BTreeMap<[usize; 2], usize> = BTreeMap::new();
+    for pair in arc_fit.observables.pairs() {
+        *arc_counts.entry(pair.sites).or_default() += 1;
+    }
     let mut baselines = Vec::new();
     for (&sites, unknowns) in &corrections.baselines {
         let rate_noise_component = arc_fit.arcs.rate_noise.baselines.get(&sites);
@@ -140,7 +144,7 @@ fn baselines(arc_fit: &ArcFit) -> Vec<BaselineEstimate> {
                 None
             },
             // Each arc is formed from two observations.
-            observations: 2 * kept_pairs.iter().filter(|pair| pair.sites == sites).count(),
+            observations: 2 * arc_counts.get(&sites).unwrap_or(&0),
             wrms_delay_s: None,
             added_delay_s: None,
             added_rate: rate_noise_component.map(|&component| fit.components[component].sqrt()),

@@ -140,6 +140,7 @@ impl<'a> Iteration<'a> {
                 rank_defect::check_errors(&pass.x_variances, self.options.largest_sigmas)?;
             }
             if is_last {
+                self.structure.spare_matrices.clear();
                 return Ok(self.finish(pass, is_settled));
             }
             self.prepare_next_pass(review);

@@ -8,9 +8,13 @@
 //! A branch must carry every unknown that its rows hold until its end. In a usual session, the first hours see most
 //! sources, and a single cut is best. With thousands of sources, a short stretch sees only a small part of them, and
 //! more cuts save most of the work. So each cut is made if it lowers the estimated number of operations.
+//!
+//! If the sources far outnumber all other unknowns, it is still less work to eliminate them first, and to leave the
+//! others in one dense root. That order is taken if its estimate is the lowest.
 
 use super::timeline::{Occurrence, Presence, SLICES};
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 /// Handing a front on to the next branch takes about as long as eliminating so many unknowns from it. Measured.
@@ -20,6 +24,9 @@ const WORTHWHILE_SHARE_OF_CUT: f64 = 0.8;
 /// Intermittent unknowns leave the root if that leaves less than this share of the work. A choice: their covariance
 /// matrix and their reduced normal equations then cost more.
 const WORTHWHILE_SHARE_OF_LEAVING_ROOT: f64 = 0.5;
+/// Solitary unknowns share a branch if they begin, and end, in the same run of so many slices. A choice: shorter runs
+/// give smaller fronts, but more of them to hand on.
+const SLICES_PER_RUN: u32 = 8;
 
 /// One stretch of the session, with the unknowns that it eliminates.
 #[derive(Debug, Default)]
@@ -47,7 +54,30 @@ pub fn dissect(occurrences: &[Occurrence]) -> Branch {
     }
     // The root is always cut, to give work to two threads.
     let [usual, spread] = [&all_in_root, occurrences].map(|occurrences| Stretch(0..SLICES).cut(occurrences));
-    if spread.work < WORTHWHILE_SHARE_OF_LEAVING_ROOT * usual.work { spread } else { usual }
+    let best_other = std::cmp::min_by(spread, solitary_first(occurrences), |a, b| a.work.total_cmp(&b.work));
+    if best_other.work < WORTHWHILE_SHARE_OF_LEAVING_ROOT * usual.work { best_other } else { usual }
+}
+
+/// Plans to eliminate the solitary unknowns first, and all others in the root. No two solitary pairs share a row, so
+/// they can be divided among the root's children in any way. Those of the same times have much the same front.
+fn solitary_first(occurrences: &[Occurrence]) -> Branch {
+    let (solitary, mut others): (Vec<Occurrence>, Vec<Occurrence>) =
+        occurrences.iter().partition(|occurrence| occurrence.is_solitary);
+    let mut by_runs: BTreeMap<[u32; 2], Vec<Occurrence>> = BTreeMap::new();
+    for occurrence in solitary {
+        let first_and_last_slice = [occurrence.slices.trailing_zeros(), occurrence.slices.ilog2()];
+        by_runs.entry(first_and_last_slice.map(|slice| slice / SLICES_PER_RUN)).or_default().push(occurrence);
+    }
+    others.sort_by_key(|occurrence| occurrence.presence != Presence::Transient);
+    let mut root = Branch::of(&others, others.len(), dense_work(others.len(), others.len()));
+    for own in by_runs.values() {
+        let slices = own.iter().fold(0, |slices, occurrence| slices | occurrence.slices);
+        let front_size = others.iter().filter(|other| other.slices & slices != 0).count();
+        let child = Branch::of(own, front_size, own.len() as f64 * (front_size as f64).powi(2));
+        root.work += child.work;
+        root.children.push(child);
+    }
+    root
 }
 
 impl Stretch {

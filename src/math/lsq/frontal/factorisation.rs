@@ -49,7 +49,8 @@ impl FrontalFactor {
     /// unknown whose pivot is smaller: the equations do not determine it.
     pub fn new(structure: Arc<Structure>, weights: &[f64], pivot_limits: &[f64]) -> Result<Self, Undetermined> {
         let elimination = Elimination { structure: &structure, weights, pivot_limits };
-        let columns = elimination.factorise_branch(&structure.layout.root)?.columns;
+        let FactorisedBranch { columns, front } = elimination.factorise_branch(&structure.layout.root)?;
+        structure.spare_matrices.give_back(front);
         Ok(Self { structure, columns })
     }
 
@@ -93,13 +94,6 @@ impl<'a> PanelFactor<'a> {
     }
 }
 
-/// A matrix of zeros to serve as the front, the dense working part of the normal matrix, for a sequence of `panels`
-/// (groups of unknowns that are eliminated together). Every panel of the sequence reports the same size, that of the
-/// largest front.
-pub fn empty_front(panels: &[Panel]) -> Square {
-    Square::zeros(panels.first().map_or(0, Panel::matrix_size))
-}
-
 /// What all steps of one factorisation share. See [`FrontalFactor::new`].
 struct Elimination<'a> {
     structure: &'a Structure,
@@ -122,11 +116,13 @@ impl Elimination<'_> {
         // The results are collected in order, so that the same failure is reported with any number of threads.
         let children: Vec<_> = branch.children.par_iter().map(|child| self.factorise_branch(child)).collect();
         let panels = &all_panels[branch.panels.clone()];
-        let mut front = empty_front(panels);
+        let mut front = self.structure.spare_matrices.take(panels[0].matrix_size());
+        front.clear_lower_corner(panels[0].front_start);
         let mut columns = Vec::new();
         for (child, factorised) in branch.children.iter().zip(children) {
             let factorised = factorised?;
             front::add_to_parent(&factorised.front, &all_panels[child.panels.end - 1], &mut front);
+            self.structure.spare_matrices.give_back(factorised.front);
             columns.extend(factorised.columns);
         }
         columns.extend(self.factorise_panels(panels, &mut front)?);

@@ -103,10 +103,16 @@ pub fn add_to_parent(front: &Square, last: &Panel, parent_front: &mut Square) {
     let indices_in_parent = &last.next_front_indices;
     for (index, &parent_column) in indices_in_parent.iter().enumerate() {
         let column = last.remainder_start() + index;
-        // Only the lower triangle is added.
-        let from_diagonal_down = &front.column(column)[column..];
-        for (&parent_row, &value) in indices_in_parent[index..].iter().zip(from_diagonal_down) {
-            parent_front.add_to_lower(parent_row as usize, parent_column as usize, value);
+        let (parent_size, parent_column) = (parent_front.size(), parent_column as usize);
+        let parent_values = parent_front.values_mut();
+        // Only the lower triangle is added. The parent may have two unknowns in the other order.
+        for (&parent_row, &value) in indices_in_parent[index..].iter().zip(&front.column(column)[column..]) {
+            let parent_row = parent_row as usize;
+            if parent_row >= parent_column {
+                parent_values[parent_column * parent_size + parent_row] += value;
+            } else {
+                parent_values[parent_row * parent_size + parent_column] += value;
+            }
         }
     }
 }
@@ -114,22 +120,16 @@ pub fn add_to_parent(front: &Square, last: &Panel, parent_front: &mut Square) {
 /// Starts the computation of the inverse normal matrix for one branch (a stretch of the session).
 ///
 /// The inverse is built in the reverse order of elimination, so `parent_inverse` is known first. This copies the part of
-/// it that the branch needs into the lower right corner of a zero matrix. The branch later fills in the rest, for its
+/// it that the branch needs into the lower right corner of its `inverse`. The branch later fills in the rest, for its
 /// own unknowns. `last` is its last panel.
-pub fn inverse_from_parent(last: &Panel, parent_inverse: &Square) -> Square {
-    // After that step, only unknowns of later branches remained in the matrix, from row `remainder_start()` on.
-    let (size, first_copied) = (last.matrix_size(), last.remainder_start());
-    let mut inverse = Square::zeros(size);
-    // The row and column that each of those unknowns has in `parent_inverse`.
-    let indices_in_parent = &last.next_front_indices;
-    for (index, &parent_column) in indices_in_parent.iter().enumerate() {
-        let column = first_copied + index;
-        let from_diagonal_down = &mut inverse.column_mut(column)[column..];
-        for (&parent_row, value) in indices_in_parent[index..].iter().zip(from_diagonal_down) {
-            *value = parent_inverse.lower(parent_row as usize, parent_column as usize);
+pub fn inverse_from_parent(last: &Panel, parent_inverse: &Square, inverse: &mut Square) {
+    // After that panel, only unknowns of later branches remained in the matrix, from row `remainder_start()` on.
+    let (first_copied, indices_in_parent) = (last.remainder_start(), &last.next_front_indices);
+    for (&parent_column, column) in indices_in_parent.iter().zip(first_copied..) {
+        // Both matrices have both triangles.
+        let source = parent_inverse.column(parent_column as usize);
+        for (value, &parent_row) in inverse.column_mut(column)[first_copied..].iter_mut().zip(indices_in_parent) {
+            *value = source[parent_row as usize];
         }
     }
-    // Copy the lower triangle to the upper one.
-    inverse.mirror(first_copied..size, size);
-    inverse
 }

@@ -56,6 +56,7 @@ mod marginal;
 mod merged_columns;
 mod panels;
 mod selected_inverse;
+mod spare_matrices;
 mod square;
 mod structure;
 mod substitution;

@@ -4,10 +4,11 @@
 //! elements of N⁻¹ that lie on the fronts. Takahashi's recursion finds just those, from the last panel to the first.
 
 use super::block_factor::{BlockVariances, VarianceWorkspace};
-use super::factorisation::{FrontalFactor, PanelFactor, empty_front};
+use super::factorisation::{FrontalFactor, PanelFactor};
 use super::front;
 use super::kernels::vectorised;
 use super::panels::{Panel, PanelBranch};
+use super::spare_matrices::SpareMatrices;
 use super::square::Square;
 use super::structure::Structure;
 use crate::math::matrix::multiply_into_lower;
@@ -52,14 +53,14 @@ impl FrontalFactor {
         let structure = &*self.structure;
         let panels: Vec<PanelFactor<'_>> = self.panels().collect();
         let root = &structure.layout.root;
-        let root_inverse = empty_front(&structure.layout.panels[root.panels.clone()]);
+        let root_inverse = structure.spare_matrices.take(panels[root.panels.start].panel.matrix_size());
         let mut variances = Variances {
             // The datum conditions count as further equations.
             of_fitted: vec![0.0; structure.equation_count + structure.conditions.len()],
             of_unknowns: vec![0.0; structure.unknown_count()],
             with_next: vec![None; structure.shared_count()],
         };
-        for found in variances_of_branch(root, &panels, root_inverse, is_row_wanted) {
+        for found in variances_of_branch(root, &panels, root_inverse, &structure.spare_matrices, is_row_wanted) {
             found.copy_into(&mut variances, structure);
         }
         variances
@@ -103,13 +104,17 @@ fn variances_of_branch<'a>(
     branch: &PanelBranch,
     all_panels: &[PanelFactor<'a>],
     mut inverse: Square,
+    spare_matrices: &SpareMatrices,
     is_row_wanted: RowFilter<'_>,
 ) -> Vec<PanelVariances<'a>> {
     let mut found = variances_of_panels(&all_panels[branch.panels.clone()], &mut inverse, is_row_wanted);
     found.par_extend(branch.children.par_iter().flat_map_iter(|child| {
-        let child_inverse = front::inverse_from_parent(all_panels[child.panels.end - 1].panel, &inverse);
-        variances_of_branch(child, all_panels, child_inverse, is_row_wanted)
+        let last = all_panels[child.panels.end - 1].panel;
+        let mut child_inverse = spare_matrices.take(last.matrix_size());
+        front::inverse_from_parent(last, &inverse, &mut child_inverse);
+        variances_of_branch(child, all_panels, child_inverse, spare_matrices, is_row_wanted)
     }));
+    spare_matrices.give_back(inverse);
     found
 }
 
@@ -163,7 +168,7 @@ fn variances_of_panels<'a>(
 /// elimination; `None` if that one is not next in the panel's front.
 fn element_with_next(panel: &Panel, column: usize, inverse: &Square) -> Option<f64> {
     let index = panel.front_start + column;
-    if *panel.front.get(column + 1)? == panel.front[column] + 1 { Some(inverse.lower(index + 1, index)) } else { None }
+    if *panel.front.get(column + 1)? == panel.front[column] + 1 { Some(inverse.column(index)[index + 1]) } else { None }
 }
 
 /// Finds the variances of the fitted values in some blocks of equations, such as scans, for the redundancy numbers.

@@ -27,6 +27,27 @@ impl Square {
         self.values.resize(size * size, 0.0);
     }
 
+    /// Gives this matrix `size` rows and columns, and leaves arbitrary values in them.
+    pub fn reshape(&mut self, size: usize) {
+        if self.room() < size * size {
+            // Spare room lets a slightly larger matrix use this memory later. It costs nothing until then.
+            self.values = vec![0.0; size * size + size * size / 4];
+        }
+        self.size = size;
+    }
+
+    /// The number of elements that fit into the memory that it has.
+    pub fn room(&self) -> usize {
+        self.values.len()
+    }
+
+    /// Sets the lower triangle to zero, from row and column `first` on.
+    pub fn clear_lower_corner(&mut self, first: usize) {
+        for column in first..self.size {
+            self.column_mut(column)[column..].fill(0.0);
+        }
+    }
+
     /// The number of rows, which is also the number of columns.
     #[inline]
     pub fn size(&self) -> usize {
@@ -70,30 +91,11 @@ impl Square {
         &mut self.values
     }
 
-    /// An element of the symmetric matrix, read from the lower triangle. The two indices may be in either order.
-    #[inline]
-    pub fn lower(&self, row: usize, column: usize) -> f64 {
-        self.values[self.index_in_lower(row, column)]
-    }
-
-    /// Adds to an element of the symmetric matrix, in the lower triangle. The two indices may be in either order.
-    #[inline]
-    pub fn add_to_lower(&mut self, row: usize, column: usize, value: f64) {
-        let index = self.index_in_lower(row, column);
-        self.values[index] += value;
-    }
-
-    /// Where an element of the symmetric matrix is stored: the smaller index is taken as the column, so that the
-    /// element lies in the lower triangle.
-    #[inline]
-    fn index_in_lower(&self, row: usize, column: usize) -> usize {
-        row.min(column) * self.size + row.max(column)
-    }
-
     /// The lower right corner, from row and column `first` on, as a matrix for faer's kernels.
     pub fn corner(&mut self, first: usize) -> MatMut<'_, f64> {
         let corner_size = self.size - first;
-        let whole = MatMut::from_column_major_slice_mut(&mut self.values, self.size, self.size);
+        let whole =
+            MatMut::from_column_major_slice_mut(&mut self.values[..self.size * self.size], self.size, self.size);
         whole.submatrix_mut(first, first, corner_size, corner_size)
     }
 

@@ -3,6 +3,7 @@
 use super::arrangement::Arranger;
 use super::block::Block;
 use super::panels::{Layout, Panel};
+use super::spare_matrices::SpareMatrices;
 use super::{elimination_tree, grouping, timeline};
 use crate::math::lsq::conditions::Condition;
 use crate::math::lsq::system::{System, Undetermined};
@@ -28,6 +29,8 @@ pub struct Structure {
     pub provisional_conditions: Vec<Condition>,
     /// The consider variance of each unknown, in the order of elimination.
     pub consider_variances: Vec<f64>,
+    /// Working memory for the factorisations.
+    pub spare_matrices: SpareMatrices,
 }
 
 impl Structure {
@@ -84,6 +87,7 @@ impl Structure {
             conditions,
             provisional_conditions,
             consider_variances,
+            spare_matrices: SpareMatrices::default(),
         })
     }
 

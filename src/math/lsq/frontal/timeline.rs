@@ -31,6 +31,8 @@ pub struct Occurrence {
     pub first_step: usize,
     /// Bit n is set if a row of slice n holds the unknown. At least one bit is set.
     pub slices: u64,
+    /// Whether it is intermittent, and shares no row or group of rows with another intermittent pair.
+    pub is_solitary: bool,
 }
 
 /// Finds when each of the `unknowns` occurs. They must list the transient ones in order of time. Rows with the same
@@ -69,12 +71,14 @@ pub fn occurrences(
             (presences[first], presences[second]) = (Presence::Permanent, Presence::Permanent);
         }
     }
+    let meets_others = meets_other_pairs(system, unknown_count, group_of_row);
     let occurrences = unknowns.iter().map(|&unknown| Occurrence {
         unknown,
         presence: presences[unknown],
         first_step: first_steps[unknown],
         // An unknown that is coupled to no other counts as one of the first slice.
         slices: slices[unknown].max(1),
+        is_solitary: presences[unknown] == Presence::Intermittent && !meets_others[unknown],
     });
     occurrences.collect()
 }
@@ -93,6 +97,27 @@ fn declared_presences(system: &System, unknown_count: usize) -> Vec<Presence> {
         presences[unknown] = Presence::Permanent;
     }
     presences
+}
+
+/// For each unknown, whether it is of an intermittent pair that shares a row, or a group of rows, with another. An arc
+/// has two sources, while a delay has only one.
+fn meets_other_pairs(system: &System, unknown_count: usize, group_of_row: &[Option<usize>]) -> Vec<bool> {
+    let mut pair_of_unknown = vec![None; unknown_count];
+    for pair in &system.intermittent_pairs {
+        pair.iter().for_each(|&unknown| pair_of_unknown[unknown] = Some(pair));
+    }
+    let mut meets_others = vec![false; unknown_count];
+    // A group is known by its first row. A row without a group stands for itself.
+    let mut first_pair_of_group = vec![None; system.rows()];
+    for (row, group) in group_of_row.iter().enumerate() {
+        for pair in system.design.row(row).columns.iter().filter_map(|&unknown| pair_of_unknown[unknown as usize]) {
+            let first_pair = *first_pair_of_group[group.unwrap_or(row)].get_or_insert(pair);
+            if first_pair != pair {
+                pair.iter().chain(first_pair).for_each(|&unknown| meets_others[unknown] = true);
+            }
+        }
+    }
+    meets_others
 }
 
 /// The step of each row: that of its earliest transient unknown, or [`NO_STEP`]. In a system without transient

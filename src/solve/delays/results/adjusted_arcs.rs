@@ -3,7 +3,6 @@
 use crate::parameters::window_orientation::{self, Window};
 use crate::solve::delays::fit::DelayFit;
 use crate::solve::{AdjustedArc, Estimates};
-use std::collections::BTreeMap;
 
 /// Computes the rows of arcs.csv: the angles between the estimated sources that were observed close together in time.
 /// For that, the observations in use are divided into time windows of `length_s` seconds.
@@ -21,12 +20,11 @@ pub fn within(delay_fit: &DelayFit, estimates: &Estimates, length_s: f64) -> Vec
 ///
 /// Each arc comes with the number of windows that hold both sources. A pair is skipped unless both are estimated.
 pub fn in_windows<'a>(estimates: &Estimates, windows: impl IntoIterator<Item = &'a Window>) -> Vec<AdjustedArc> {
-    let mut window_counts: BTreeMap<[usize; 2], usize> = BTreeMap::new();
-    for session_indices in windows.into_iter().flat_map(Window::arcs) {
-        *window_counts.entry(session_indices).or_default() += 1;
-    }
+    let mut pairs: Vec<[usize; 2]> = windows.into_iter().flat_map(Window::arcs).collect();
+    pairs.sort();
     let mut arcs = Vec::new();
-    for (sources, windows) in window_counts {
+    for in_each_window in pairs.chunk_by(|a, b| a == b) {
+        let (sources, windows) = (in_each_window[0], in_each_window.len());
         // The estimated sources are sorted by their index in the session.
         let ranks = sources.map(|index| estimates.sources.binary_search_by_key(&index, |source| source.index));
         if let [Ok(first), Ok(second)] = ranks {

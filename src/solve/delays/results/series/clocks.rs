@@ -8,7 +8,6 @@ use crate::parameters::station_noise::lasting_clock_noise_s2;
 use crate::parameters::{Terms, evaluate};
 use crate::solve::delays::fit::DelayFit;
 use faer::Mat;
-use std::collections::BTreeSet;
 
 /// A clock without nodes is given at least this often, and at least at the start, the middle and the end of the
 /// session. A choice: the usual spacing of nodes, and enough values for a parabola.
@@ -22,6 +21,7 @@ struct ClockDifference<'a> {
     reference: usize,
     /// The scans of each clock of the session.
     scans_by_clock: &'a [Vec<UsedScan>],
+    covariance: &'a PartialCovariance<'a>,
 }
 
 /// The times at which a clock is given, from the start of the session.
@@ -45,12 +45,13 @@ pub fn read(delay_fit: &DelayFit) -> Vec<StationClock> {
             *antenna = station;
         }
     }
+    let covariance = &PartialCovariance::of_clocks(delay_fit);
     let mut clocks = Vec::new();
     for (station, scans) in scans_by_group(delay_fit, &antennas_with_clock).iter().enumerate() {
         let clock = prefit.network.clock[station];
         let mut references = delay_fit.clocks.references.iter();
         let Some(&reference) = references.find(|&&each| connected.of(each) == connected.of(clock)) else { continue };
-        let values = ClockDifference { delay_fit, clock, reference, scans_by_clock }.values(scans);
+        let values = ClockDifference { delay_fit, clock, reference, scans_by_clock, covariance }.values(scans);
         if !values.is_empty() {
             let [station, reference] = [station, reference].map(|index| stations[index].name.clone());
             clocks.push(StationClock { station, reference, values });
@@ -69,12 +70,13 @@ impl ClockDifference<'_> {
                 && is_observed(&self.scans_by_clock[self.reference], time_s, interval_s)
                 && !self.is_at_break(time_s)
         });
-        let sums: Vec<Terms> = times_s.iter().map(|&time_s| self.terms_at(time_s)).collect();
-        let (variances_s2, unresolved_s2) = (self.variances_s2(&sums), self.unresolved_variance_s2());
+        let unresolved_s2 = self.unresolved_variance_s2();
         let mut values = Vec::new();
-        for (index, terms) in sums.iter().enumerate() {
-            let offset_s = Measured::new(evaluate(terms, &fit.x).value, (variances_s2[index] + unresolved_s2).sqrt());
-            values.push(ClockValue { epoch: prefit.start.after(times_s[index]), offset_s });
+        for time_s in times_s {
+            let terms = self.terms_at(time_s);
+            let sigma_s = (self.covariance.variance_of(&terms) + unresolved_s2).sqrt();
+            let offset_s = Measured::new(evaluate(&terms, &fit.x).value, sigma_s);
+            values.push(ClockValue { epoch: prefit.start.after(time_s), offset_s });
         }
         values
     }
@@ -124,21 +126,6 @@ impl ClockDifference<'_> {
         terms
     }
 
-    /// The variance of each of the `sums` of unknowns, from their full covariance.
-    ///
-    /// A column of the covariance costs one solution of the normal equations, so only those of the polynomial and the
-    /// breaks are computed. That is enough: each sum is taken at a node, and the fit has that node's variance already.
-    fn variances_s2(&self, sums: &[Terms]) -> Vec<f64> {
-        let fit = self.delay_fit.fit();
-        let spline = self.delay_fit.unknowns().clocks.by_station[self.clock].spline;
-        let nodes: BTreeSet<usize> = spline.iter().flat_map(|spline| spline.nodes()).map(|(node, _)| node).collect();
-        let all: BTreeSet<usize> = sums.iter().flatten().map(|&(unknown, _)| unknown).collect();
-        let (rows, columns) = (Vec::from_iter(all.iter().copied()), Vec::from_iter(all.difference(&nodes).copied()));
-        let matrix = fit.factor.covariance_between(&rows, &columns);
-        let covariance = PartialCovariance { rows, columns, matrix, variances: &fit.x_variances };
-        sums.iter().map(|terms| covariance.variance_of(terms)).collect()
-    }
-
     /// The variance of the true difference about the fitted one, which is smooth: what its random walk does between two
     /// nodes, or the lasting noise of both clocks if the fit found more of that. A bare polynomial follows as much as
     /// one node for each of its coefficients would.
@@ -169,7 +156,21 @@ struct PartialCovariance<'a> {
     variances: &'a [f64],
 }
 
-impl PartialCovariance<'_> {
+impl<'a> PartialCovariance<'a> {
+    /// The covariance of the unknowns of all clocks.
+    ///
+    /// A column costs one solution of the normal equations, so only those of the polynomials and the breaks are
+    /// computed. That is enough: a clock is given at its nodes, and the fit has each node's variance already.
+    fn of_clocks(delay_fit: &'a DelayFit) -> Self {
+        let (fit, clocks) = (delay_fit.fit(), &delay_fit.unknowns().clocks);
+        let mut columns = Vec::from_iter(clocks.iter().flat_map(|clock| clock.unknowns_beside_nodes()));
+        let nodes = clocks.iter().filter_map(|clock| clock.spline).flat_map(|spline| spline.nodes());
+        let mut rows = Vec::from_iter(nodes.map(|(node, _)| node).chain(columns.iter().copied()));
+        columns.sort_unstable();
+        rows.sort_unstable();
+        Self { matrix: fit.factor.covariance_between(&rows, &columns), rows, columns, variances: &fit.x_variances }
+    }
+
     /// The covariance of two unknowns among the rows. It counts as zero for two different ones that have no column.
     fn between(&self, first: usize, second: usize) -> f64 {
         for (of_row, of_column) in [(first, second), (second, first)] {
