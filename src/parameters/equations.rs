@@ -28,6 +28,8 @@ pub struct Equations {
     ends_s: Vec<f64>,
     /// For each unknown that stands for noise, its variance before the fit.
     noise_variances: Vec<Option<Noise>>,
+    /// What each variance component of the system stands for.
+    pub component_keys: Vec<ComponentKey>,
     priors: Option<Priors>,
 }
 
@@ -112,7 +114,8 @@ impl Equations {
     }
 
     /// Adds a variance component for the fit to estimate, and returns its index.
-    pub fn add_variance_component(&mut self, start_variance: f64, family: Family) -> usize {
+    pub fn add_variance_component(&mut self, start_variance: f64, family: Family, owner: Owner) -> usize {
+        self.component_keys.push(ComponentKey { family, owner });
         self.system.add_component(Component { start_variance, family: family as usize })
     }
 
@@ -192,8 +195,15 @@ impl Equations {
     }
 }
 
+/// The identity of a variance component, by which another fit of the session finds its value.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct ComponentKey {
+    family: Family,
+    owner: Owner,
+}
+
 /// The families of variance components. A component with few observations is drawn towards the others of its family.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Family {
     BaselineDelayNoise,
     StationDelayNoise,

@@ -133,7 +133,7 @@ impl Process {
         };
         let mut unknowns = BTreeMap::new();
         for (&site, its_values) in values {
-            let component = equations.add_variance_component(start_variance, family);
+            let component = equations.add_variance_component(start_variance, family, Owner::Station(site));
             let first_unknown = equations.keys.len();
             for value in its_values {
                 let key = kind.key(Owner::Station(site), value.look.scan).at(value.look.time_s);

@@ -45,7 +45,11 @@ impl Parameters for LoosenedValues {
             let prior = match error.quantity {
                 Quantity::Ionosphere { site, node_s: Some(_), .. } => {
                     let component = *components_by_site.entry(site).or_insert_with(|| {
-                        equations.add_variance_component(1.0 - QUIET_IONOSPHERE_SHARE, Family::Ionosphere)
+                        equations.add_variance_component(
+                            1.0 - QUIET_IONOSPHERE_SHARE,
+                            Family::Ionosphere,
+                            Owner::Station(site),
+                        )
                     });
                     Noise::with_component(QUIET_IONOSPHERE_SHARE, component, 1.0)
                 }

@@ -39,7 +39,7 @@ pub mod window_orientation;
 pub mod zenith_ionosphere;
 
 pub use assembler::{Assembler, DELAY, RATE, coefficients};
-pub use equations::{EarlierNoise, Equations, Family, NO_PRIOR, Terms, evaluate};
+pub use equations::{ComponentKey, EarlierNoise, Equations, Family, NO_PRIOR, Terms, evaluate};
 pub use key::{Field, Key, Kind, Owner, Scope};
 pub use kinds::Unknowns;
 pub use parametrisation::{

@@ -83,7 +83,8 @@ impl Spline {
         let step_variance = walk.hourly_s * walk.hourly_s * spline.interval_s / HOUR_S;
         let step_noise = match family {
             Some(family) => {
-                let component = equations.add_variance_component((1.0 - FIXED_SHARE) * step_variance, family);
+                let component =
+                    equations.add_variance_component((1.0 - FIXED_SHARE) * step_variance, family, key.owner);
                 Noise::with_component(FIXED_SHARE * step_variance, component, 1.0)
             }
             None => Noise { base_variance: step_variance, component: None },

@@ -162,7 +162,11 @@ impl NoiseModel {
             Observable::Rate => Family::BaselineRateNoise,
         };
         let variance = share * self.start_variance;
-        *self.baselines.entry(unordered(ends)).or_insert_with(|| equations.add_variance_component(variance, family))
+        let ends = unordered(ends);
+        *self
+            .baselines
+            .entry(ends)
+            .or_insert_with(|| equations.add_variance_component(variance, family, Owner::Baseline(ends)))
     }
 
     /// Appends to `terms` an observation's partial derivatives by the noise of its two stations in this scan. That
@@ -239,7 +243,8 @@ impl NoiseModel {
         let variance = share * self.start_variance / STATION_START_DIVISOR;
         *self.unknowns.entry(noise).or_insert_with(|| {
             let of_site = self.site_components.entry((part, site));
-            let component = *of_site.or_insert_with(|| equations.add_variance_component(variance, family));
+            let component =
+                *of_site.or_insert_with(|| equations.add_variance_component(variance, family, Owner::Station(site)));
             let key = kind.key(Owner::Station(site), prefit.session.scans[scan].source).at(prefit.scan_s[scan]);
             let unknown = equations.add_noise(key, end_s.unwrap_or(f64::NEG_INFINITY), component, None);
             if end_s.is_none() {

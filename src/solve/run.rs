@@ -36,7 +36,7 @@ pub struct Run {
 }
 
 impl Corrected {
-    /// Solves the session by each of the given `methods` (ways of estimating the source positions), in parallel. The
+    /// Solves the session by each of the given `methods` (ways of estimating the source positions). The
     /// returned [`Run`] has their solutions, and the warnings on the session. A method for which the data do not
     /// suffice is listed there as skipped, with the cause.
     ///

@@ -1,5 +1,6 @@
 //! One linear solution of the delays, with one evaluation of the model.
 
+use super::start::Start;
 use crate::base::messages::{Reason, Remark, Unsolved};
 use crate::base::method::Method;
 use crate::math::lsq::{Fit, Undetermined};
@@ -10,7 +11,7 @@ use crate::observables::plan::Plan;
 use crate::observables::{Observables, ObservedQuantity};
 use crate::parameters::clock_choice::ClockChoice;
 use crate::parameters::held::HeldError;
-use crate::parameters::{Assembler, Equations, Parametrisation, Unknowns};
+use crate::parameters::{Assembler, Parametrisation, Unknowns};
 use crate::settings::{Config, DatumOptions, EstimateOptions};
 use crate::solve::adjustment::{self, Adjustment};
 
@@ -39,23 +40,22 @@ pub struct DelayFit {
 
 /// How much work a fit spends on its weights.
 #[derive(Clone, Copy)]
-enum Weighting {
+enum Weighting<'a> {
     /// It keeps the starting weights, and rejects no outliers.
     Preliminary,
-    /// It reweights and rejects outliers as the settings say.
-    Full,
+    /// It reweights and rejects outliers as the settings say. It starts from the weights of an earlier fit, if there is one.
+    Full(Option<&'a Start>),
 }
 
-impl Weighting {
+impl Weighting<'_> {
     /// Solves the observation equations by least squares. `Preliminary` keeps the starting weights, which is quick and
     /// good enough to find a linearisation point. `Full` reweights and rejects outliers, for the final results. Returns
     /// `Err` with the list of the unknowns that the data do not determine.
-    fn fit(self, config: &Config, equations: &Equations) -> Result<Fit, Undetermined> {
+    fn fit(self, config: &Config, system: &DelayEquations) -> Result<Fit, Undetermined> {
         match self {
-            Self::Preliminary => adjustment::preliminary_fit(equations),
-            Self::Full => {
-                let weights_of_earlier_fit = None;
-                adjustment::fit(config, equations, weights_of_earlier_fit)
+            Self::Preliminary => adjustment::preliminary_fit(&system.equations),
+            Self::Full(start) => {
+                adjustment::fit(config, &system.equations, start.map(|start| start.weights_for(system)))
             }
         }
     }
@@ -71,10 +71,10 @@ impl DelayFit {
     /// set `estimate.sources`, or if the user's own choice of datum caused the failure.
     ///
     /// If both fits fail, the `Err` gives the cause of the first failure.
-    pub fn with_or_without_sources(observables: Observables) -> Result<Self, Unsolved> {
+    pub fn with_or_without_sources(observables: Observables, start: Option<&Start>) -> Result<Self, Unsolved> {
         let corrected_session = observables.corrected().clone();
         let config = corrected_session.config();
-        let cause = match Self::new(observables.clone(), &config.estimate, Weighting::Full) {
+        let cause = match Self::new(observables.clone(), &config.estimate, Weighting::Full(start)) {
             Ok(delay_fit) => return Ok(delay_fit),
             Err(cause) => cause,
         };
@@ -85,7 +85,7 @@ impl DelayFit {
             return Err(cause);
         }
         let without_sources = EstimateOptions { sources: Some(false), ..config.estimate.clone() };
-        match Self::new(observables, &without_sources, Weighting::Full) {
+        match Self::new(observables, &without_sources, Weighting::Full(start)) {
             Ok(delay_fit) => Ok(Self { why_sources_fixed: Some(Remark::SourcesHeld { cause }), ..delay_fit }),
             Err(_) => Err(cause),
         }
@@ -151,6 +151,11 @@ impl DelayFit {
                 why_sources_fixed: None,
             });
         }
+    }
+
+    /// Keeps the observations with their final selection, and frees the memory of the equations.
+    pub fn into_observables(self) -> Observables {
+        self.observables
     }
 
     /// The session with the model against which the delays were fitted.
@@ -227,7 +232,7 @@ fn adjust(
     weighting: Weighting,
     observables: &mut Observables,
 ) -> Result<Option<Adjustment>, Unsolved> {
-    match weighting.fit(observables.corrected().config(), &system.equations) {
+    match weighting.fit(observables.corrected().config(), system) {
         Ok(fit) => Adjustment::new(fit, &system.equations, &system.unknowns, observables),
         Err(undetermined) => {
             adjustment::withhold_undetermined(undetermined, &system.equations, observables)?;

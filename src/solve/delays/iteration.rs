@@ -5,6 +5,7 @@ use super::fit::DelayFit;
 use super::held_values::{self, Contradiction};
 use super::results::{self, DelayResults, earth_orientation, network_orientation};
 use super::smooth_orientation::FittedSpline;
+use super::start::Start;
 use crate::base::error::Result;
 use crate::base::messages::Unsolved;
 use crate::base::method::Method;
@@ -30,6 +31,8 @@ pub struct Attempt {
     /// The observations with the last evaluation of the model, and with the outliers marked as dropped.
     pub observables: Observables,
     pub calibrated: Vec<Calibrated>,
+    /// What another solution of the session can start from.
+    pub start: Start,
     /// The a priori value that the delays contradict most, if they contradict any.
     pub contradiction: Option<Contradiction>,
     /// Whether the stations are estimated under datum conditions. Otherwise they are fixed, or constrained by priors.
@@ -52,24 +55,24 @@ enum FittedOrientation<'a> {
 /// linearised. If they are too far from it, the model is evaluated at the estimates and the delays are fitted again.
 /// Returns `Err` if a fit fails, or if the estimates still move after `MAX_EVALUATIONS`.
 ///
+/// The iteration begins at the linearisation point and the weights of the `start`, if there is one.
+///
 /// The result is an `Attempt`, because the caller may repair a fault that the checks found, and solve again.
-pub fn solve(mut observables: Observables) -> Outcome<Attempt> {
-    // Without a priori Earth orientation, a quick fit first finds a better linearisation point. If that fit
-    // fails, the full fit below reports the cause.
-    if needs_preliminary_fit(&observables.prefit)
-        && let Ok(delay_fit) = DelayFit::preliminary(observables.clone())
-    {
-        let orientation = FittedOrientation::of(&delay_fit);
-        let point = next_linearisation(&delay_fit, &orientation).point;
-        observables = evaluated_at(&delay_fit, point)?;
+pub fn solve(mut observables: Observables, start: Option<&Start>) -> Outcome<Attempt> {
+    let first_point = match start {
+        Some(start) => start.linearisation_point.clone(),
+        None => preliminary_point(&observables),
+    };
+    if let Some(point) = first_point {
+        observables = evaluated_at(&observables, point)?;
     }
     for _ in 0..MAX_EVALUATIONS {
         // If the session cannot determine the source positions, this may fix them at their a priori values.
-        let delay_fit = DelayFit::with_or_without_sources(observables)?;
+        let delay_fit = DelayFit::with_or_without_sources(observables, start)?;
         let orientation = FittedOrientation::of(&delay_fit);
         let NextLinearisation { point, needs_reevaluation } = next_linearisation(&delay_fit, &orientation);
         if needs_reevaluation {
-            observables = evaluated_at(&delay_fit, point)?;
+            observables = evaluated_at(&delay_fit.into_observables(), point)?;
             continue;
         }
         // The fit has converged. `calibrated` holds each observation's clock and troposphere correction.
@@ -80,6 +83,7 @@ pub fn solve(mut observables: Observables) -> Outcome<Attempt> {
         let has_station_datum = delay_fit.has_station_datum();
         return Ok(Attempt {
             estimates,
+            start: Start::after(&delay_fit),
             observables: delay_fit.observables,
             calibrated,
             contradiction,
@@ -96,6 +100,16 @@ pub fn solve(mut observables: Observables) -> Outcome<Attempt> {
 /// extra evaluation would change the result.
 fn needs_preliminary_fit(prefit: &Prefit) -> bool {
     !prefit.has_eop() && BTreeSet::from_iter(&prefit.network.site).len() > 2
+}
+
+/// Finds a better linearisation point by a quick fit, if the session needs one. If that fit fails, the result is `None`
+/// too, and the full fit reports the cause.
+fn preliminary_point(observables: &Observables) -> Option<LinearisationPoint> {
+    if !needs_preliminary_fit(&observables.prefit) {
+        return None;
+    }
+    let delay_fit = DelayFit::preliminary(observables.clone()).ok()?;
+    Some(next_linearisation(&delay_fit, &FittedOrientation::of(&delay_fit)).point)
 }
 
 impl<'a> FittedOrientation<'a> {
@@ -161,16 +175,16 @@ fn next_linearisation(delay_fit: &DelayFit, orientation: &FittedOrientation) -> 
 
 /// Prepares the observations for the next Gauss-Newton iteration, with the delay model evaluated at a new linearisation
 /// `point`. The observations are selected afresh, so that those rejected against the poorer model get another chance.
-fn evaluated_at(delay_fit: &DelayFit, point: LinearisationPoint) -> Result<Observables> {
-    let corrected_session = delay_fit.observables.corrected();
-    let prefit = Arc::new(delay_fit.prefit().at(point)?);
+fn evaluated_at(earlier: &Observables, point: LinearisationPoint) -> Result<Observables> {
+    let corrected_session = earlier.corrected();
+    let prefit = Arc::new(earlier.prefit.at(point)?);
     let selection = Selection::new(&prefit, corrected_session.config().editing.min_elevation_deg);
-    let mut observables = Observables::new(corrected_session, delay_fit.observables.method(), prefit, selection);
+    let mut observables = Observables::new(corrected_session, earlier.method(), prefit, selection);
     // Keep two decisions that the checks of earlier solutions led to. The first is the list of a priori values, such as
     // an axis offset, that were found wrong and must be estimated.
-    observables.found_errors.clone_from(&delay_fit.observables.found_errors);
+    observables.found_errors.clone_from(&earlier.found_errors);
     // The second is the wider prior, in metres, for each station that was found far from its a priori position.
-    observables.found_stations_m.clone_from(&delay_fit.observables.found_stations_m);
+    observables.found_stations_m.clone_from(&earlier.found_stations_m);
     Ok(observables)
 }
 

@@ -21,12 +21,11 @@ mod tests;
 
 use crate::base::error::Result;
 use crate::base::messages::{PairFailure, PairRemark, PhaseRemark};
-use crate::base::method::Method;
 use crate::base::records::ResolvedPhases;
 use crate::correct::Corrected;
 use crate::solve::Failure;
 use crate::solve::delays::DelaySolution;
-use crate::solve::methods::solve_delays;
+use crate::solve::methods::solve_classical;
 use acceptance::{Accepted, FEWEST_PAIRS};
 use differences::Difference;
 use pairing::Pair;
@@ -42,7 +41,7 @@ pub fn resolve(with_groups: &Corrected, phases: &mut ResolvedPhases) -> Result<(
         }
         return Ok(());
     }
-    let solution = match solve_delays(with_groups, Method::Classical) {
+    let solution = match solve_classical(with_groups) {
         Ok(solution) => solution,
         Err(Failure::Unsolved(cause)) => {
             phases.remarks.push(PhaseRemark::Pair(PairRemark::NoStartForPairs { cause }));

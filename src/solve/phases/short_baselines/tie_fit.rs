@@ -106,9 +106,9 @@ impl TieFit {
         let mut noise_of_route = BTreeMap::new();
         let mut rows = Vec::new();
         for (index, sample) in samples.iter().enumerate() {
-            let component = *noise_of_route
-                .entry(sample.offset.route)
-                .or_insert_with(|| equations.add_variance_component(START_NOISE_S.powi(2), Family::BaselineDelayNoise));
+            let component = *noise_of_route.entry(sample.offset.route).or_insert_with(|| {
+                equations.add_variance_component(START_NOISE_S.powi(2), Family::BaselineDelayNoise, Owner::None)
+            });
             let noise = Noise::with_component(sample.delay_s.sigma.max(LEAST_SIGMA_S).powi(2), component, 1.0);
             let mut terms = clock.partials(sample.time_s, sample.offset);
             terms.extend(tie_unknowns.into_iter().zip(sample.by_tie_s_per_m.iter().copied().map(Dual::constant)));

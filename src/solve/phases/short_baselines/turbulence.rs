@@ -20,8 +20,8 @@ const LARGEST_CORRELATION: f64 = 0.99;
 /// up to its difference of the zenith delays, in seconds.
 pub fn add_unknowns(equations: &mut Equations, samples: &[Sample]) -> Vec<[usize; 2]> {
     let key = DIFFERENCE.key(Owner::Station(0), 0);
-    let of_scan = equations.add_variance_component(START_S.powi(2), Family::StationDelayNoise);
-    let of_lasting = equations.add_variance_component(START_S.powi(2), Family::LastingTurbulence);
+    let of_scan = equations.add_variance_component(START_S.powi(2), Family::StationDelayNoise, key.owner);
+    let of_lasting = equations.add_variance_component(START_S.powi(2), Family::LastingTurbulence, key.owner);
     let mut unknowns = Vec::new();
     let mut earlier = None;
     for (index, sample) in samples.iter().enumerate() {
