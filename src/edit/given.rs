@@ -66,9 +66,9 @@ mod tests {
         let sound =
             Observation { primary: Band { detected: true, ..Band::default() }, ionosphere, ..Observation::default() };
         let observations = vec![
-            sound,
-            Observation { primary: Band::default(), ..sound },
-            Observation { flag: Flag::Rejected, ..sound },
+            sound.clone(),
+            Observation { primary: Band::default(), ..sound.clone() },
+            Observation { flag: Flag::Rejected, ..sound.clone() },
             Observation { ionosphere: None, ..sound },
         ];
         let mut config = Config::default();

@@ -7,6 +7,7 @@ use super::observed_source::ObservedSource;
 use super::site::Site;
 use crate::base::records::Observation;
 use crate::earth::vector::DualVec;
+use std::sync::Arc;
 
 /// One baseline in one scan.
 pub struct Baseline<'a> {
@@ -29,5 +30,5 @@ pub struct BaselineEnd<'a> {
     pub beta_itrs: DualVec,
     /// What gravity does to the ray that reaches it.
     pub advance: Advance,
-    pub pointing: Pointing,
+    pub pointing: Arc<Pointing>,
 }

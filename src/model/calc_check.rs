@@ -120,7 +120,7 @@ fn column_of(name: &str) -> usize {
 /// Axis offset terms are compared in absolute value, because their stored sign depends on the program that wrote the
 /// file.
 fn discrepancy(session: &SessionData, observation: &Observation, ours: &OurDelay) -> Option<Discrepancy> {
-    let calc = observation.calc?;
+    let calc = observation.calc.as_deref()?;
     let stations = observation.stations.map(|station| &session.stations[station]);
     let [gravitational_s, solid_tide_s, loading_s] = ours.terms_s;
     // A station without coefficients has a note of its own, and is no mismatch.

@@ -80,7 +80,7 @@ impl<'a> PreparedSession<'a> {
     /// `keep` receives an observation's model and the delay of each effect, and returns the part that the caller wants
     /// stored. This saves memory. Scans with the same epoch are evaluated together, and the epochs run in parallel. If
     /// several epochs fail, the failure of the earliest is returned, so the message does not depend on the threads.
-    pub fn evaluate<T: Copy + Default + Send>(
+    pub fn evaluate<T: Clone + Default + Send>(
         &self,
         effects: &ActiveEffects,
         keep: impl Fn(Modelled, Shares) -> T + Sync,

@@ -10,13 +10,14 @@ use crate::base::geodetic::Geodetic;
 use crate::base::records::{Observation, SessionData, Station};
 use crate::base::units::Vec3;
 use std::f64::consts::TAU;
+use std::sync::Arc;
 
 /// What feed rotation adds to the total phase of an `observation` in right circular polarisation, in cycles and up to
 /// whole cycles. Left circular polarisation has the opposite sign. `pointing` is that of its two antennas.
 ///
 /// Geodetic S/X sessions record right circular polarisation, and fourfit leaves this term in their phases. It is not in
 /// the phases of VGOS, whose pseudo-Stokes I is formed with the difference of the parallactic angles.
-pub fn cycles(session: &SessionData, observation: &Observation, pointing: &[Pointing; 2]) -> f64 {
+pub fn cycles(session: &SessionData, observation: &Observation, pointing: &[Arc<Pointing>; 2]) -> f64 {
     let [first_rad, second_rad] =
         [0, 1].map(|end| position_angle_rad(&session.stations[observation.stations[end]], &pointing[end]));
     (second_rad - first_rad) / TAU

@@ -81,7 +81,8 @@ mod tests {
 
     #[test]
     fn two_bands_give_the_dispersive_part() {
-        let observation = Observation { primary: band(8e9), secondary: Some(band(2e9)), ..Observation::default() };
+        let observation =
+            Observation { primary: band(8e9), secondary: Some(band(2e9).into()), ..Observation::default() };
         assert!((of(&observation, true).unwrap().delay_s.value - 0.625e-9).abs() < 1e-17);
     }
 
@@ -91,7 +92,7 @@ mod tests {
         let session = read_session(&crate::testing::data("vgosdb/20APR06XA.tgz"), &mut Inputs::default()).unwrap();
         let mut count = 0;
         for observation in &session.observations {
-            let formed = of(&Observation { ionosphere: None, ..*observation }, true);
+            let formed = of(&Observation { ionosphere: None, ..observation.clone() }, true);
             let (Some(stored), Some(formed)) = (observation.ionosphere, formed) else { continue };
             assert!((stored.delay_s.value - formed.delay_s.value).abs() < 1e-13);
             assert!((stored.rate.value - formed.rate.value).abs() < 1e-16);

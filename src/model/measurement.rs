@@ -106,7 +106,7 @@ pub fn open_spacing_s(band: &Band, use_stored: bool) -> Option<f64> {
 /// ambiguities that it was computed with.
 pub fn forms_ionosphere(observation: &Observation, use_stored: bool) -> bool {
     let has_two_frequencies = observation.primary.frequency_hz.is_some()
-        && observation.secondary.is_some_and(|band| band.frequency_hz.is_some());
+        && observation.secondary.as_ref().is_some_and(|band| band.frequency_hz.is_some());
     let keeps_stored =
         use_stored && observation.ionosphere.is_some() && open_spacing_s(&observation.primary, use_stored).is_none();
     has_two_frequencies && !keeps_stored
@@ -135,7 +135,7 @@ pub fn resolved(session: &SessionData, editing: &Editing, index: usize) -> Obser
 /// The ionospheric correction depends on the ambiguities. If it will be recomputed from the two bands, the stored
 /// correction is removed. Otherwise the stored correction is adjusted by the amount that the editing found.
 fn with_ambiguities(session: &SessionData, editing: &Editing, index: usize) -> Observation {
-    let mut observation = session.observations[index];
+    let mut observation = session.observations[index].clone();
     let resolution = editing.resolutions.get(index).copied().unwrap_or_default();
     if forms_ionosphere(&observation, editing.use_stored) {
         observation.ionosphere = None;
@@ -143,7 +143,7 @@ fn with_ambiguities(session: &SessionData, editing: &Editing, index: usize) -> O
     if let Some(stored) = &mut observation.ionosphere {
         stored.delay_s.value += resolution.ionosphere_s;
     }
-    let bands = std::iter::once(&mut observation.primary).chain(&mut observation.secondary);
+    let bands = std::iter::once(&mut observation.primary).chain(observation.secondary.as_deref_mut());
     for (band, count) in bands.zip(resolution.counts) {
         band.delay_s.value += count * open_spacing_s(band, editing.use_stored).unwrap_or(0.0);
     }

@@ -68,6 +68,7 @@ use crate::earth::tides::rotation::SubdailyModel;
 use crate::settings::ModelOptions;
 use effects::{EFFECTS, Shares};
 use evaluation::PreparedSession;
+use std::sync::Arc;
 
 /// The place of UT1 among the five Earth orientation parameters.
 pub const UT1: usize = 2;
@@ -120,7 +121,7 @@ pub struct ScanGeometry {
 }
 
 /// The model of one observation. Each `Dual` is a delay in seconds, or a partial of it, with its rate.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Modelled {
     /// The sum of the terms that are switched on. Ionosphere, cables, clocks and wet delay are not in it.
     pub delay_s: Dual,
@@ -131,7 +132,8 @@ pub struct Modelled {
     pub by_source: [Dual; 2],
     /// By x pole, y pole (s/rad), UT1 (s/s), dX and dY (s/rad), each a constant offset.
     pub by_eop: [Dual; 5],
-    pub pointing: [Pointing; 2],
+    /// At station 1 and station 2. All baselines of a station in a scan share one.
+    pub pointing: [Arc<Pointing>; 2],
 }
 
 /// The model of a session.

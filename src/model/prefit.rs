@@ -196,7 +196,7 @@ impl Prefit {
     /// for station 2. The partials by station parameters are formed from these.
     pub fn ends(&self, observation: usize) -> [(usize, &Pointing, f64); 2] {
         let (stations, pointings) = (self.stations(observation), &self.model.observations[observation].pointing);
-        [0, 1].map(|end| (stations[end], &pointings[end], END_SIGNS[end]))
+        [0, 1].map(|end| (stations[end], pointings[end].as_ref(), END_SIGNS[end]))
     }
 
     /// Identifies the clocks at the two ends of an observation, to select their unknowns. Several antennas may share a

@@ -11,6 +11,7 @@ use crate::base::records::{END_SIGNS, Observation, Phase, PhaseJump, Polarisatio
 use crate::base::time::Epoch;
 use crate::base::units::Measured;
 use crate::model::{Model, Pointing, feed_rotation};
+use std::sync::Arc;
 
 /// The electron content at the zenith of every site. A choice: a usual value. It only makes the differences in TEC look
 /// real, since the fringe fit takes them out.
@@ -112,7 +113,7 @@ pub fn add(
     let mut random = Random::new(scenario.seed, Purpose::FringeFits, realisation);
     let mut truths = Vec::with_capacity(true_delays_s.len());
     for (index, &delay_s) in true_delays_s.iter().enumerate() {
-        let mut observation = session.observations[index];
+        let mut observation = session.observations[index].clone();
         let pointing = &model.observations[index].pointing;
         let group_delay_s = observation.primary.delay_s;
         let sigma_cycles = fit.mean_phase_sigma_cycles(group_delay_s.sigma);
@@ -138,9 +139,9 @@ pub fn add(
 
 /// Records what a real file would tell of an observation's fringe fit: the TEC that a broadband fit has found, or the
 /// circular polarisation of a narrow band.
-fn describe_fit(observation: &mut Observation, fit: &FringeFit, pointing: &[Pointing; 2], tec_error_tecu: f64) {
+fn describe_fit(observation: &mut Observation, fit: &FringeFit, pointing: &[Arc<Pointing>; 2], tec_error_tecu: f64) {
     if fit.is_broadband {
-        let [first_tecu, second_tecu] = pointing.map(|end| slant_tec_tecu(end.elevation_rad));
+        let [first_tecu, second_tecu] = pointing.each_ref().map(|end| slant_tec_tecu(end.elevation_rad));
         observation.tec_difference_tecu = Some(first_tecu - second_tecu + tec_error_tecu);
     } else {
         observation.polarisation = Some(Polarisation::Right);

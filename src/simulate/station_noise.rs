@@ -79,8 +79,8 @@ pub fn stations_in_scans(session: &SessionData) -> BTreeSet<StationInScan> {
 fn pointings(session: &SessionData, model: &Model) -> BTreeMap<StationInScan, Pointing> {
     let mut pointings = BTreeMap::new();
     for (observation, modelled) in session.observations.iter().zip(&model.observations) {
-        for (station, pointing) in observation.stations.into_iter().zip(modelled.pointing) {
-            pointings.insert(StationInScan { station, scan: observation.scan }, pointing);
+        for (station, pointing) in observation.stations.into_iter().zip(&modelled.pointing) {
+            pointings.insert(StationInScan { station, scan: observation.scan }, **pointing);
         }
     }
     pointings

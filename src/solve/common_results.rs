@@ -151,8 +151,8 @@ fn pointing_and_status_of_observations(observables: &Observables) -> Vec<Residua
     let residuals = observations.map(|(index, (&dropped, modelled))| Residual {
         is_from_phase: prefit.editing.phases.delay_of(index).is_some(),
         phase_less_group_cycles: prefit.phase_less_group_cycles(index),
-        elevations_rad: modelled.pointing.map(|end| end.elevation_rad),
-        azimuths_rad: modelled.pointing.map(|end| end.azimuth_rad),
+        elevations_rad: modelled.pointing.each_ref().map(|end| end.elevation_rad),
+        azimuths_rad: modelled.pointing.each_ref().map(|end| end.azimuth_rad),
         dropped,
         ..Residual::default()
     });

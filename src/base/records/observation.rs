@@ -87,8 +87,9 @@ pub enum Flag {
     Rejected,
 }
 
-/// One baseline's delay and rate in one scan.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
+/// One baseline's delay and rate in one scan. The large parts that many sessions lack are boxed, so that they take no
+/// memory there.
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct Observation {
     /// Index into `SessionData::scans`.
     pub scan: usize,
@@ -97,7 +98,7 @@ pub struct Observation {
     /// The band that is analysed: X in an S/X session.
     pub primary: Band,
     /// The band that serves to form the ionosphere: S in an S/X session.
-    pub secondary: Option<Band>,
+    pub secondary: Option<Box<Band>>,
     /// The stored ionosphere; `None` where it is absent or marked bad.
     pub ionosphere: Option<Ionosphere>,
     /// The difference in electron content that a broadband fringe fit has found and taken out. It has fourfit's sign:
@@ -111,5 +112,5 @@ pub struct Observation {
     /// The length of the scan on this baseline, where it is known. The epoch is taken as its middle.
     pub duration_s: Option<f64>,
     pub flag: Flag,
-    pub calc: Option<CalcDelay>,
+    pub calc: Option<Box<CalcDelay>>,
 }

@@ -39,7 +39,8 @@ fn remeasured(observation: Observation, light_time_s: f64) -> impl Strategy<Valu
         (measured(1e-9, 1e-11), measured(1e-12, 1e-14)).prop_map(|(delay_s, rate)| Ionosphere { delay_s, rate });
     (measured(light_time_s, 1e-11), rate, ionosphere, -1e-9..1e-9, select(&[Flag::Good, Flag::Rejected])).prop_map(
         move |(delay_s, rate, ionosphere, cable_s, flag)| {
-            let mut new = Observation { ionosphere: Some(ionosphere), cable_s: [cable_s, 0.0], flag, ..observation };
+            let mut new =
+                Observation { ionosphere: Some(ionosphere), cable_s: [cable_s, 0.0], flag, ..observation.clone() };
             (new.primary.delay_s, new.primary.rate) = (delay_s, rate);
             new
         },
@@ -50,7 +51,8 @@ fn remeasured(observation: Observation, light_time_s: f64) -> impl Strategy<Valu
 fn session() -> impl Strategy<Value = SessionData> {
     let sample = SessionData { ionosphere_free: false, notes: Vec::new(), path: "fuzzed".into(), ..samples::session() };
     let light_time_s = |each: &Observation| sample.baseline_itrs_m(each.stations).norm() / C_M_PER_S;
-    let observations: Vec<_> = sample.observations.iter().map(|each| remeasured(*each, light_time_s(each))).collect();
+    let observations: Vec<_> =
+        sample.observations.iter().map(|each| remeasured(each.clone(), light_time_s(each))).collect();
     let stations: Vec<_> = (0..sample.stations.len()).map(name).collect();
     let sources: Vec<_> = (0..sample.sources.len()).map(|number| (name(number), direction())).collect();
     // The larger shift reaches back across the leap second of 2016.

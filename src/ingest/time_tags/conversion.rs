@@ -58,7 +58,7 @@ fn convert(observation: &mut Observation, passage: &Passage, step_s: f64) {
     let acceleration_per_s = passage.delay_rate.rate;
     let delay_change_s = rate * step_s + acceleration_per_s * step_s * step_s / 2.0;
     let rate_change = acceleration_per_s * step_s - rate * passage.arrival_s.rate;
-    for band in std::iter::once(&mut observation.primary).chain(&mut observation.secondary) {
+    for band in std::iter::once(&mut observation.primary).chain(observation.secondary.as_deref_mut()) {
         band.delay_s.value += delay_change_s;
         if let Some(resolved_s) = &mut band.resolved_delay_s {
             *resolved_s += delay_change_s;

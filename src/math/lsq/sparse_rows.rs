@@ -56,6 +56,13 @@ impl SparseRows {
         self.values.reserve(coefficients);
     }
 
+    /// Gives back the memory that was allocated for rows to come.
+    pub fn shrink_to_fit(&mut self) {
+        self.starts.shrink_to_fit();
+        self.columns.shrink_to_fit();
+        self.values.shrink_to_fit();
+    }
+
     /// Removes all rows, and keeps the memory for the next ones.
     pub fn clear(&mut self) {
         self.starts.truncate(1);

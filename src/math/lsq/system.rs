@@ -179,6 +179,13 @@ impl System {
         }
     }
 
+    /// Gives back the memory that was allocated for equations to come, which can be as much as the present ones take.
+    pub fn shrink_to_fit(&mut self) {
+        self.design.shrink_to_fit();
+        self.observed.shrink_to_fit();
+        self.noise.shrink_to_fit();
+    }
+
     /// The exact conditions. Those of one call of [`Self::require`] are orthonormal.
     pub fn conditions(&self) -> &[Condition] {
         &self.conditions

@@ -71,7 +71,7 @@ impl ObservationInScan<'_> {
             by_baseline,
             by_source: self.by_source(displaced_itrs_m, paths_by_source),
             by_eop: self.by_eop(&gradients, displaced_itrs_m, paths_by_source),
-            pointing: [first.end.pointing, second.end.pointing],
+            pointing: [first.end.pointing.clone(), second.end.pointing.clone()],
         };
         (modelled, shares)
     }

@@ -7,6 +7,7 @@ use crate::model::baseline::BaselineEnd;
 use crate::model::effects::{EFFECTS, Effect};
 use crate::model::lenses::Advance;
 use crate::model::site::{Antenna, LineOfSight, Site};
+use std::sync::Arc;
 
 /// One effect's contribution at one station.
 #[derive(Clone, Copy)]
@@ -99,7 +100,7 @@ impl SourceAtEpoch<'_> {
             site,
             beta_itrs,
             advance: self.advance_at(site),
-            pointing: antenna.pointing(&sights.to_source),
+            pointing: Arc::new(antenna.pointing(&sights.to_source)),
         };
         StationInScan { end, position_itrs_m, contributions, by_source, by_pole_itrs_m: self.pole_tides_by_pole(site) }
     }

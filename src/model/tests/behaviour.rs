@@ -67,7 +67,7 @@ fn a_reversed_baseline_gives_the_opposite_delay() {
             let scan = case.session.scans[observation.scan];
             case.session.scans = vec![Scan { epoch: scan.epoch.after(forward.delay_s.value), ..scan }];
             let [first, second] = observation.stations;
-            case.session.observations = vec![Observation { scan: 0, stations: [second, first], ..*observation }];
+            case.session.observations = vec![Observation { scan: 0, stations: [second, first], ..observation.clone() }];
         });
         let error_s = (reversed.model().observations[0].delay_s + forward.delay_s).value;
         assert!(error_s.abs() < 2e-13, "{error_s}");
@@ -116,7 +116,7 @@ fn antenna_terms_follow_the_textbook_formulas_of_each_mount() {
             [(0.0, latitude_rad.to_degrees()), (0.0, 0.0), (90.0, 0.0), (-0.12, 39.06)][station - 1];
         let (offsets, expansions) = (case.term("axis_offset"), case.term("thermal_expansion"));
         for (n, modelled) in case.model().observations.iter().enumerate() {
-            let Pointing { elevation_rad, azimuth_rad, .. } = modelled.pointing[1];
+            let Pointing { elevation_rad, azimuth_rad, .. } = *modelled.pointing[1];
             let look = Direction { ra_rad: azimuth_rad, dec_rad: elevation_rad };
             let sine = look.arc_rad(&Direction::from_degrees(axis_az_deg, axis_el_deg)).sin();
             let expansion_m = 15.0 * (1.3e-4 * elevation_rad.sin() + 6e-5 * sine + 4e-5 - 1.8 * 9e-5);

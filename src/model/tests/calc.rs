@@ -190,7 +190,8 @@ fn the_atmosphere_matches_calc() {
             }
         }
         let (model, columns) = (database.call(evaluate), database.call(terms));
-        let ours: Vec<_> = model.observations.iter().flat_map(|row| row.pointing.map(|end| end.wet_mapping)).collect();
+        let ours: Vec<_> =
+            model.observations.iter().flat_map(|row| row.pointing.each_ref().map(|end| end.wet_mapping)).collect();
         // The sign of a station's stored term depends on the database.
         let positive = |file: &str, variable: &str| -> Vec<[Dual; 2]> {
             database.at_ends(file, variable).into_iter().map(|ends| ends.map(|end| end * end.value.signum())).collect()

@@ -33,14 +33,14 @@ fn with_calc() -> SessionData {
             let station = &session.stations[observation.stations[end]];
             Some(model.observations[index].pointing[end].by_axis_offset.value * station.axis_offset_m)
         };
-        observation.calc = Some(CalcDelay {
+        observation.calc = Some(Box::new(CalcDelay {
             delay_s: terms_s[..5].iter().sum(),
             gravitational_s: Some(terms_s[2]),
             solid_tide_s: Some(terms_s[3]),
             pole_tide_s: Some(terms_s[4]),
             ocean_loading_s: Some(terms_s[5]),
             axis_offsets_s: [0, 1].map(axis_offset_s),
-        });
+        }));
     }
     session
 }

@@ -39,7 +39,7 @@ fn a_term_can_depend_on_both_antennas_and_on_each_observations_frequency() {
     let before_s = delays_s(&case, None);
     let after_s = delays_s(&case, Some(Effect::Baseline(invented_feed_rotation)));
     for (index, modelled) in case.model().observations.iter().enumerate() {
-        let [first, second] = modelled.pointing;
+        let [first, second] = &modelled.pointing;
         let ends_at_equatorial = case.session.observations[index].stations[1] == 1;
         let turns = if ends_at_equatorial { second.azimuth_rad - first.azimuth_rad } else { 0.0 };
         assert!(((after_s[index] - before_s[index]) * frequencies_hz[index % 3] - turns).abs() < 1e-4, "{index}");

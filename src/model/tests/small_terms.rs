@@ -57,7 +57,7 @@ fn site_wise_vmf3_replaces_the_climate_and_obeys_the_switches() {
     // With a series at both ends, nothing of the climate is left.
     let both = case.with(|case| case.session.stations[0].tables = case.session.stations[1].tables.clone());
     let with_grid = both.with(|case| case.tables.gpt3 = Some(uniform_gpt3()));
-    let (n, row) = seen[0];
+    let (n, row) = seen[0].clone();
     assert!((atmosphere_s(&both, n) - atmosphere_s(&with_grid, n)).abs() < 1e-18);
     let gradient_s = case.with(|case| case.options.hydrostatic = false).term("vmf3")[n].value;
     assert!((gradient_s * C_M_PER_S / (1e-3 * row.pointing[1].gradient_mapping[0].value) - 1.0).abs() < 1e-4);

@@ -134,6 +134,7 @@ impl SessionBuilder {
             measurements::screen(&mut session)?;
         }
         weather::clean(&mut session);
+        session.observations.shrink_to_fit();
         Ok(session)
     }
 }
@@ -239,7 +240,7 @@ fn is_same_source(first: &Source, second: &Source) -> bool {
 fn is_finite(observation: &Observation) -> bool {
     let ionosphere = observation.ionosphere.unwrap_or_default();
     band_is_finite(&observation.primary)
-        && observation.secondary.as_ref().is_none_or(band_is_finite)
+        && observation.secondary.as_deref().is_none_or(band_is_finite)
         && all_finite(&[
             ionosphere.delay_s.value,
             ionosphere.delay_s.sigma,

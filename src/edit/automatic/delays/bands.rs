@@ -96,7 +96,7 @@ impl BandUse {
     /// file is taken instead, which the setting `use_stored` allows.
     fn secondary_band(self, observation: &Observation) -> Option<&records::Band> {
         if self.removes_ionosphere && measurement::forms_ionosphere(observation, self.use_stored) {
-            observation.secondary.as_ref()
+            observation.secondary.as_deref()
         } else {
             None
         }
@@ -120,7 +120,7 @@ mod tests {
             ..records::Band::default()
         };
         let primary = records::Band { resolved_delay_s: Some(0.0), ..band(8e9, 50e-9) };
-        Observation { primary, secondary: Some(band(2e9, 100e-9)), ..Observation::default() }
+        Observation { primary, secondary: Some(band(2e9, 100e-9).into()), ..Observation::default() }
     }
 
     #[test]

@@ -190,7 +190,8 @@ fn correct_breaks(state: &mut FitState, corrections_s: &[Measured]) {
 /// Tropospheric noise grows with the air mass, and adds in quadrature to a constant part. The factor is √(1 + (m₁² +
 /// m₂²) / `DOUBLING_AIR_MASS`²), where m₁ and m₂ are the wet mapping functions at the two stations.
 fn elevation_factor(prefit: &Prefit, delay: &Delay) -> f64 {
-    let [first, second] = prefit.model.observations[delay.observation].pointing.map(|end| end.wet_mapping.value);
+    let [first, second] =
+        prefit.model.observations[delay.observation].pointing.each_ref().map(|end| end.wet_mapping.value);
     (first.hypot(second) / DOUBLING_AIR_MASS).hypot(1.0)
 }
 

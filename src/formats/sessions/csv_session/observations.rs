@@ -130,7 +130,7 @@ impl ObservationColumns {
         };
         let mut observation = Observation {
             primary,
-            secondary: self.secondary.read(row)?,
+            secondary: self.secondary.read(row)?.map(Box::new),
             ionosphere: self.read_ionosphere(row)?,
             tec_difference_tecu: row.optional(&self.tec_difference)?,
             polarisation: row.choice(&self.polarisation, &POLARISATIONS)?,

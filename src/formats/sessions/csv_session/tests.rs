@@ -178,7 +178,7 @@ fn a_written_session_reads_back_exactly() {
     session.stations[0].name = "=SUM(1,\"2\")".into();
     session.sources[0].name = "#1".into();
     session.scans[1].epoch = session.scans[1].epoch.after(1.0 / 3.0);
-    session.observations[0].secondary = Some(session.observations[1].primary);
+    session.observations[0].secondary = Some(session.observations[1].primary.into());
     session.observations[1].cable_s[1] = 1e-10 / 3.0;
     session.observations[1].flag = Flag::Rejected;
     session.notes.clear();

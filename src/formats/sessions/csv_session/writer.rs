@@ -87,7 +87,7 @@ fn observations_table(session: &SessionData) -> String {
     table.text("station_2", |row| name_cell(&session.stations[row.stations[1]].name));
     table.text("source", |row| name_cell(&session.sources[session.source_of(row)].name));
     add_band_columns(&mut table, "", |row| Some(row.primary));
-    add_band_columns(&mut table, SECOND_BAND, |row| row.secondary);
+    add_band_columns(&mut table, SECOND_BAND, |row| row.secondary.as_deref().copied());
     table.number("ionosphere_s", |row| Some(row.ionosphere?.delay_s.value));
     table.number("ionosphere_sigma_s", |row| Some(row.ionosphere?.delay_s.sigma));
     table.number("ionosphere_rate_s_per_s", |row| Some(row.ionosphere?.rate.value));

@@ -36,7 +36,7 @@ fn cards_are_read_in_si_units() {
     let session = read(&typed(&CARDS.replace('\n', "\r\n"))).unwrap();
     assert_eq!((session.name.as_str(), session.stations[1].mount), ("85JAN02X_", Mount::XyEast));
     assert!(close(session.sources[0].direction.dec_rad.to_degrees(), -0.5, 1e-14));
-    let [first, second] = session.observations[..] else { panic!() };
+    let [first, second] = &session.observations[..] else { panic!() };
     assert!(close(first.primary.delay_s.value, 1.000_000_25e-3, 1e-18) && close(first.cable_s[0], -1e-11, 1e-20));
     assert!(close(first.primary.rate.unwrap().sigma, 1e-13, 1e-25));
     assert!(close(first.ionosphere.unwrap().delay_s.value, 5e-10, 1e-20));

@@ -98,7 +98,7 @@ impl ObservationReader<'_> {
         let scan = Scan { epoch: epoch(variables, ["MJD_OBS", "UTC_OBS"], [scan_number, 0, 1, 1])?, source };
         let mut observation = Observation::default();
         if let Some(&lower_band) = self.bands.get(1) {
-            observation.secondary = band(variables, number, lower_band)?;
+            observation.secondary = band(variables, number, lower_band)?.map(Box::new);
         }
         let length_s = variables.optional("SCAN_DUR", [number, 0, 1, 1])?;
         observation.duration_s = length_s.filter(|length_s| *length_s > 0.0 && DURATIONS_S.contains(length_s));

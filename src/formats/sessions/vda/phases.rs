@@ -23,7 +23,7 @@ impl PhaseReader {
     /// Gives the observation with this number its phases in the `bands`, of which the higher is first, and its difference
     /// in electron content. It gets none of them if one cannot be read.
     pub fn fill(&mut self, variables: &Variables<'_>, number: usize, bands: &[usize], observation: &mut Observation) {
-        match with_phases(variables, number, bands, *observation) {
+        match with_phases(variables, number, bands, observation.clone()) {
             Ok(filled) => *observation = filled,
             Err(error) => {
                 self.unreadable += 1;

@@ -41,9 +41,12 @@ pub fn sample() -> String {
 fn bands_logs_and_editing_are_read() {
     let session = read(&typed(&sample())).unwrap();
     assert_eq!((session.name.as_str(), session.code.as_deref()), ("16DEC31XT", Some("T0001")));
-    let [first, second] = session.observations[..] else { panic!() };
+    let [first, second] = &session.observations[..] else { panic!() };
     assert_eq!((first.primary.frequency_hz, first.primary.detected), (Some([8.4e9; 2]), true));
-    assert_eq!((first.primary.resolved_delay_s, first.secondary.unwrap().detected), (Some(1.2e-3 - 1e-7), false));
+    assert_eq!(
+        (first.primary.resolved_delay_s, first.secondary.as_ref().unwrap().detected),
+        (Some(1.2e-3 - 1e-7), false)
+    );
     assert_eq!(second.weather.map(|end| end.pressure_hpa), [Some(990.0), Some(1010.0)]);
     assert_eq!((first.flag, second.flag, second.cable_s), (Flag::Good, Flag::Rejected, [0.0, 5e-12]));
     // Pseudo-UTC knows no leap second.
@@ -70,8 +73,8 @@ fn each_band_has_its_phase_and_a_damaged_one_costs_only_a_note() {
     let rows = "DATA.1 TOTPHASE 1 0 1 1 3.141592653589793\nDATA.1 SNRATIO 1 0 1 1 10\n\
         DATA.1 TOTPHASE 1 0 2 1 -1.570796326794897\nDATA.1 SNRATIO 1 0 2 1 50\nDATA.1 TOTPHASE 2 0 2 1 x\nCHUN.1";
     let session = read(&typed(&sample().replace("CHUN.1", rows))).unwrap();
-    let [first, second] = session.observations[..] else { panic!() };
-    let (higher, lower) = (first.primary.phase.unwrap(), first.secondary.unwrap().phase.unwrap());
+    let [first, second] = &session.observations[..] else { panic!() };
+    let (higher, lower) = (first.primary.phase.unwrap(), first.secondary.as_ref().unwrap().phase.unwrap());
     assert!((higher.cycles.value + 0.25).abs() < 1e-12 && (higher.cycles.sigma - 0.003_183).abs() < 1e-6);
     assert_eq!((higher.frequency_hz, lower.frequency_hz, lower.cycles.value), (8.4e9, 2.3e9, 0.5));
     assert_eq!(second.primary.phase, None);

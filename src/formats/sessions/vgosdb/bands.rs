@@ -105,7 +105,7 @@ impl BandFiles<'_, '_> {
         let mut lacking = 0;
         for (observation, measurement) in observations.iter_mut().zip(self.measurements(builder)?) {
             if measurement.delay_s != Measured::default() && finite(measurement.delay_s).is_some() {
-                observation.secondary = Some(measurement);
+                observation.secondary = Some(Box::new(measurement));
             } else {
                 lacking += 1;
             }

@@ -25,13 +25,15 @@ pub fn read(
     for (index, (observation, &delay_s)) in observations.iter_mut().zip(&delays_s).enumerate() {
         let [gravitational_s, solid_tide_s, pole_tide_s, ocean_loading_s] =
             terms_s.each_ref().map(|term_s| credible(term_s.get(index).copied()));
-        observation.calc = credible(Some(delay_s)).filter(|&delay_s| delay_s != 0.0).map(|delay_s| CalcDelay {
-            delay_s,
-            gravitational_s,
-            solid_tide_s,
-            pole_tide_s,
-            ocean_loading_s,
-            axis_offsets_s: axis_offsets_s[index].map(credible),
+        observation.calc = credible(Some(delay_s)).filter(|&delay_s| delay_s != 0.0).map(|delay_s| {
+            Box::new(CalcDelay {
+                delay_s,
+                gravitational_s,
+                solid_tide_s,
+                pole_tide_s,
+                ocean_loading_s,
+                axis_offsets_s: axis_offsets_s[index].map(credible),
+            })
         });
     }
     if delays_s.is_empty() {

@@ -114,7 +114,7 @@ fn a_small_database_reads_alike_from_every_container() {
     let (tar, folder) = (tar_of(&members()), tempfile::tempdir().unwrap());
     let session = read_archive(Path::new("db"), &gzipped(&tar)).unwrap();
     assert_eq!((session.name.as_str(), session.stations[1].mount), ("98JUL01X_", Mount::Equatorial));
-    let last = session.observations[1];
+    let last = &session.observations[1];
     assert_eq!(
         (last.primary.resolved_delay_s, last.cable_s, last.flag),
         (Some(1.0 / 256.0), [0.0, 2e-12], Flag::Rejected)
@@ -144,7 +144,7 @@ fn phases_are_read_and_a_damaged_file_of_them_costs_only_a_note() {
     members.insert("Obs/RefFreq_bX.nc", file(0, &[doubles("RefFreq", &[1], &[6000.0]).repeated(2)]));
     members.insert("Obs/DiffTec.nc", file(0, &[doubles("diffTec", &[2], &[2.5, f64::NAN])]));
     let session = read_archive(Path::new("db"), &tar_of(&members)).unwrap();
-    let [first, second] = session.observations[..] else { panic!() };
+    let [first, second] = &session.observations[..] else { panic!() };
     let phase = first.primary.phase.unwrap();
     assert_eq!((phase.cycles.value, phase.frequency_hz, first.tec_difference_tecu), (0.5, 6e9, Some(2.5)));
     assert_eq!((second.primary.phase, second.tec_difference_tecu), (None, None));

@@ -119,16 +119,15 @@ fn store_sorted_rows(block: &mut Block, design: &SparseRows) {
 /// unknowns have proportional partials, such as a station's clock and wet delay. The compressed matrix has one merged
 /// column for each such set, which makes the block's normal matrix small.
 ///
-/// The list `compressed.shared_unknowns` gives the merged column of each unknown that also occurs in other blocks. The
-/// list is stored twice:
-///
-/// - In its given order, that of the solver's normal matrix, for adding the block to that matrix.
-/// - Sorted by merged column, for the computation of variances, which handles one merged column at a time.
+/// The list `compressed.shared_unknowns` gives the merged column of each unknown that also occurs in other blocks. It is
+/// in the order of the solver's normal matrix, for adding the block to that matrix. The computation of variances handles
+/// one merged column at a time, so that order is stored too.
 fn store_compressed(block: &mut Block, compressed: CompressedDesign) {
-    block.design = compressed.design;
+    let CompressedDesign { design, column_count, shared_unknowns } = compressed;
+    block.design = design;
     // The size of the block's normal matrix.
-    block.size = compressed.column_count;
-    block.shared_by_merged_column.clone_from(&compressed.shared_unknowns);
-    block.shared_by_merged_column.sort_by_key(|unknown| unknown.merged_column);
-    block.shared_unknowns = compressed.shared_unknowns;
+    block.size = column_count;
+    block.order_by_merged_column = (0..shared_unknowns.len() as u32).collect();
+    block.order_by_merged_column.sort_by_key(|&index| shared_unknowns[index as usize].merged_column);
+    block.shared_unknowns = shared_unknowns;
 }

@@ -29,8 +29,8 @@ pub struct Block {
     /// If it has local unknowns: the merged column and the scale of each shared unknown, by ascending index in the
     /// front.
     pub shared_unknowns: Vec<SharedUnknown>,
-    /// The same entries as in `shared_unknowns`, by ascending merged column.
-    pub shared_by_merged_column: Vec<SharedUnknown>,
+    /// The indices of `shared_unknowns`, by ascending merged column.
+    pub order_by_merged_column: Vec<u32>,
     /// If it has local unknowns: the size of the block's small normal matrix.
     pub size: usize,
     /// The coefficients of `rows`, by ascending column. The columns are numbered as in the block's small normal matrix

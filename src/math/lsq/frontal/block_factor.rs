@@ -3,7 +3,7 @@
 
 use super::block::Block;
 use super::kernels::{STRIP_LENGTH, as_strips, as_strips_mut, scalar_product, subtract_multiple, subtract_strip};
-use super::merged_columns;
+use super::merged_columns::{self, SharedUnknown};
 use super::square::Square;
 use faer::Mat;
 
@@ -28,6 +28,8 @@ struct FactorColumn<'a> {
 pub struct VarianceWorkspace {
     covariance: Square,
     scratch: Vec<f64>,
+    /// The block's shared unknowns, by ascending merged column.
+    sorted_unknowns: Vec<SharedUnknown>,
 }
 
 /// The variances of some blocks, block after block.
@@ -237,10 +239,12 @@ impl<'a> BlockFactor<'a> {
     #[inline(always)]
     fn covariance<'w>(&self, shared_covariance: &Square, workspace: &'w mut VarianceWorkspace) -> &'w Square {
         let block = self.block;
-        let VarianceWorkspace { covariance, scratch } = workspace;
+        let VarianceWorkspace { covariance, scratch, sorted_unknowns } = workspace;
+        sorted_unknowns.clear();
+        sorted_unknowns.extend(block.order_by_merged_column.iter().map(|&index| block.shared_unknowns[index as usize]));
         // The matrix is padded for vector instructions.
         covariance.reset(block.padded_size());
-        merged_columns::covariance_of_sums(shared_covariance, &block.shared_by_merged_column, covariance, scratch);
+        merged_columns::covariance_of_sums(shared_covariance, sorted_unknowns, covariance, scratch);
         // Only the lower triangle is filled so far, but the recursion reads whole columns.
         covariance.mirror(block.locals.len()..block.size, block.size);
         for local in (0..block.locals.len()).rev() {

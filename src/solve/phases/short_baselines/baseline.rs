@@ -188,7 +188,7 @@ impl<'a> Twins<'a> {
 
     /// The wet mapping function at one `station` of an observation.
     fn air_mass(&self, station: usize, observation: usize) -> f64 {
-        let [at_first, at_second] = self.prefit.model.observations[observation].pointing;
+        let [at_first, at_second] = &self.prefit.model.observations[observation].pointing;
         let [first, _] = self.prefit.stations(observation);
         if station == first { at_first.wet_mapping.value } else { at_second.wet_mapping.value }
     }
