@@ -43,7 +43,7 @@ pub struct DelayFit {
 enum Weighting<'a> {
     /// It keeps the starting weights, and rejects no outliers.
     Preliminary,
-    /// It reweights and rejects outliers as the settings say. It starts from the weights of an earlier fit, if there is one.
+    /// It reweights and rejects outliers as the settings say. It starts from the weights of an earlier fit, if they suit it.
     Full(Option<&'a Start>),
 }
 
@@ -55,7 +55,11 @@ impl Weighting<'_> {
         match self {
             Self::Preliminary => adjustment::preliminary_fit(&system.equations),
             Self::Full(start) => {
-                adjustment::fit(config, &system.equations, start.map(|start| start.weights_for(system)))
+                if let Some(fit) = start.and_then(|start| start.fit(config, system)) {
+                    return Ok(fit);
+                }
+                let weights_of_earlier_fit = None;
+                adjustment::fit(config, &system.equations, weights_of_earlier_fit)
             }
         }
     }

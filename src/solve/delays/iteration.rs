@@ -66,12 +66,14 @@ pub fn solve(mut observables: Observables, start: Option<&Start>) -> Outcome<Att
     if let Some(point) = first_point {
         observables = evaluated_at(&observables, point)?;
     }
+    let mut after_last_fit = None;
     for _ in 0..MAX_EVALUATIONS {
         // If the session cannot determine the source positions, this may fix them at their a priori values.
-        let delay_fit = DelayFit::with_or_without_sources(observables, start)?;
+        let delay_fit = DelayFit::with_or_without_sources(observables, after_last_fit.as_ref().or(start))?;
         let orientation = FittedOrientation::of(&delay_fit);
         let NextLinearisation { point, needs_reevaluation } = next_linearisation(&delay_fit, &orientation);
         if needs_reevaluation {
+            after_last_fit = Some(Start::after(&delay_fit));
             observables = evaluated_at(&delay_fit.into_observables(), point)?;
             continue;
         }

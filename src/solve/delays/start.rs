@@ -1,18 +1,24 @@
-//! What a solution of the delays leaves for another solution of the same session to start from.
+//! What a fit of the delays leaves for another fit of the same session to start from.
 //!
-//! Reweighting takes six or seven factorisations to settle from the weights of the settings. The two delay methods fit
-//! the same delays and differ only in the Earth's orientation, so they end with nearly the same weights and outliers.
-//! The second therefore starts from those of the first. It still estimates every variance component and tests every
-//! delay, and ends by the same rule.
+//! Reweighting takes four to seven factorisations to settle from the weights of the settings. The two delay methods
+//! differ only in the Earth's orientation, so they end with nearly the same weights and outliers. So do the fits before
+//! and after a new evaluation of the model. The later fit therefore starts from the weights of the earlier one. It still
+//! estimates every variance component and tests every delay, and ends by the same rule.
 
 use super::fit::DelayFit;
 use crate::base::units::Dual;
-use crate::math::lsq::Weights;
+use crate::math::lsq::{Fit, Weights};
 use crate::model::LinearisationPoint;
 use crate::observables::delay::{DelayEquations, ObservationRows};
 use crate::parameters::ComponentKey;
+use crate::settings::Config;
+use crate::solve::adjustment;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
+
+/// The weights of an earlier fit suit another if its first pass changes the variances by less than this share, in the
+/// rms. On real days it changes them by 0.1 at most, and those of the settings by 0.4 or more.
+const SUITABLE_WEIGHT_CHANGE: f64 = 0.2;
 
 /// The starting values of a delay solution.
 pub struct Start {
@@ -48,9 +54,17 @@ impl Start {
         }
     }
 
+    /// Fits the `delay_equations` from these weights. Returns `None` if that fails, or if the weights prove not to suit
+    /// them. The earlier fit was then spoilt by a fault that this one lacks, such as a wrong model of the Earth's
+    /// orientation, and must not influence it.
+    pub(super) fn fit(&self, config: &Config, delay_equations: &DelayEquations) -> Option<Fit> {
+        let fit = adjustment::fit(config, &delay_equations.equations, Some(self.weights_for(delay_equations))).ok()?;
+        if fit.first_weight_change < SUITABLE_WEIGHT_CHANGE { Some(fit) } else { None }
+    }
+
     /// The weights from which a fit of these `delay_equations` starts. They may have other rows and components than the
     /// earlier fit. A component that it lacked starts from the settings' value, and a row that it lacked is no outlier.
-    pub fn weights_for(&self, delay_equations: &DelayEquations) -> Weights {
+    fn weights_for(&self, delay_equations: &DelayEquations) -> Weights {
         let system = &delay_equations.equations.system;
         let mut components = Vec::new();
         for (index, key) in delay_equations.equations.component_keys.iter().enumerate() {

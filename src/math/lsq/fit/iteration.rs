@@ -63,6 +63,8 @@ struct Iteration<'a> {
     /// How often each row has been restored after being an outlier.
     times_restored: Vec<u8>,
     extrapolation: Extrapolation,
+    /// The change of the weights that the first pass called for.
+    first_weight_change: f64,
     /// The components of the last pass whose factorisation succeeded.
     last_factorised_components: Option<Vec<f64>>,
     /// The components of the last pass with an even number, unless the outliers have changed since.
@@ -112,6 +114,7 @@ impl<'a> Iteration<'a> {
             // This speeds up variance components that converge slowly.
             extrapolation: Extrapolation::new(weights.components.len()),
             weights,
+            first_weight_change: 0.0,
             // Later passes save variance components here, to fall back on and to detect oscillating weights.
             last_factorised_components: None,
             components_for_cycle_test: None,
@@ -129,6 +132,9 @@ impl<'a> Iteration<'a> {
             let pass = self.solve()?;
             // The review estimates the variance components and tests for outliers, but changes nothing yet.
             let review = self.review(&pass);
+            if self.pass_number == 1 {
+                self.first_weight_change = review.weight_change;
+            }
             let is_settled = review.weight_change < SETTLED_CHANGE && review.outliers.are_negligible;
             // More passes would only repeat a cycle of two sets of weights.
             let is_stuck = self.weights_alternate(&pass) && review.outliers.rows_to_toggle.is_empty();
@@ -312,7 +318,7 @@ impl<'a> Iteration<'a> {
         if self.pass_number == 1 {
             self.step(&factor);
         }
-        let Self { system, x, residuals, weights: Weights { components, rejected }, .. } = self;
+        let Self { system, x, residuals, first_weight_change, weights: Weights { components, rejected }, .. } = self;
         // The degrees of freedom are sums of redundancy numbers.
         let (mut freedom, mut prior_chi_squared, mut prior_freedom) = (0.0, 0.0, 0.0);
         for row in 0..system.rows() {
@@ -341,6 +347,7 @@ impl<'a> Iteration<'a> {
             residuals,
             redundancies,
             settled,
+            first_weight_change,
             factor,
         }
     }

@@ -61,6 +61,9 @@ pub struct Fit {
     pub of_priors: PriorShare,
     /// False if the weights or the outliers were still changing at the last pass.
     pub settled: bool,
+    /// How far the starting weights were from suiting the first residuals: the rms relative change of the rows' variances
+    /// that the first pass called for.
+    pub first_weight_change: f64,
     pub factor: Factor,
     /// AᵀW times the residuals: the right-hand side of the normal equations at `x`.
     pub gradient: Vec<f64>,
