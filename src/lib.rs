@@ -67,6 +67,7 @@ mod python;
 mod testing;
 
 pub use base::error::{Error, Result};
+pub use base::memory::fit_threads_to_memory;
 pub use base::messages;
 pub use base::method::Method;
 pub use base::table::{Column, Table};

@@ -4,6 +4,7 @@ pub mod delay_kind;
 pub mod error;
 pub mod geodetic;
 pub mod graph;
+pub mod memory;
 pub mod messages;
 pub mod method;
 pub mod progress;

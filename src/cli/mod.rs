@@ -94,6 +94,7 @@ pub fn command_line_with(words: impl IntoIterator<Item = impl Into<OsString> + C
     let logger = tracing_subscriber::fmt().with_writer(std::io::stderr).with_max_level(level).with_target(false);
     // Without a logger the results are still right.
     let _ = logger.without_time().log_internal_errors(false).try_init();
+    arcframe::fit_threads_to_memory();
     let outcome = match arguments.command {
         Command::Init(command) => command.execute(),
         Command::Fetch(command) => command.execute(),

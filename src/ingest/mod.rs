@@ -23,6 +23,7 @@ mod apriori;
 mod conventions;
 mod disputes;
 mod memory;
+mod memory_need;
 mod scan_lengths;
 mod setup;
 mod tables;
@@ -84,13 +85,19 @@ impl Records {
         check_against_calc(&mut data);
         Ok(Self { data, inputs })
     }
+
+    /// The peak memory that the analysis of these records will take.
+    pub fn memory_need_bytes(&self) -> f64 {
+        memory_need::need_bytes(&self.data)
+    }
 }
 
 impl Setup {
     /// Reads a vgosDB database, VDA, NGS cards or a CSV session, and gives it its a priori values.
     ///
     /// # Errors
-    /// If the file cannot be read or is wrong, or if an a priori file does not cover it.
+    /// If the file cannot be read or is wrong, if an a priori file does not cover it, or if its analysis would need more
+    /// memory than the process may use.
     pub fn read(&self, path: impl AsRef<Path>) -> Result<Session> {
         self.complete(Records::read(path.as_ref())?)
     }
@@ -112,6 +119,7 @@ impl Setup {
     /// checks the delays' conventions, and settles disputed station positions and the time tags. On success it takes the records out of
     /// `data`.
     fn ingest_checked(&self, data: &mut SessionData, inputs: Inputs) -> Result<Session> {
+        memory_need::require_memory(data)?;
         let Config { astrometry, model, .. } = self.config();
         let applied = self.apriori().apply(data, self.config())?;
         if data.provenance.stations_by_name {
@@ -210,6 +218,7 @@ impl Session {
         let (Some(span), Some(first)) = (data.span(), parts.first()) else {
             return Err(Error::Usage("name the sessions to solve together".into()));
         };
+        memory_need::require_memory(&data)?;
         let (mut eop, mut eop_inputs) = (None, Inputs::default());
         if parts.iter().any(|part| part.shared.eop.is_some()) {
             let covering = parts.iter().filter(|part| part.has_eop_for(span));

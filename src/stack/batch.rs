@@ -4,6 +4,7 @@ use super::Stack;
 use super::find::has_extension;
 use super::reduced::Reduced;
 use crate::base::error::Result;
+use crate::base::memory::Allowance;
 use crate::base::messages::Warning;
 use crate::base::progress::progress;
 use crate::formats::files::input::{Inputs, sha256};
@@ -11,7 +12,8 @@ use crate::formats::files::lock::FolderLock;
 use crate::formats::files::output::remove_abandoned_drafts;
 use crate::formats::results::neq::file::EXTENSION;
 use crate::formats::sessions::read_session;
-use crate::ingest::Setup;
+use crate::ingest::{Records, Setup};
+use indicatif::ProgressBar;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -52,6 +54,8 @@ pub enum Fate {
 struct Job {
     session: PathBuf,
     file: PathBuf,
+    /// Empty until the job is done.
+    result: OnceLock<Result<Outcome>>,
 }
 
 impl Job {
@@ -65,7 +69,7 @@ impl Job {
         let stem: String = name.chars().take_while(|&letter| letter != '.').take(LONGEST_STEM).collect();
         let digest = sha256(absolute.as_os_str().as_encoded_bytes());
         let file = folder.join(format!("{stem}-{}.{EXTENSION}", &digest[..PATH_DIGEST_DIGITS]));
-        Self { session: session.to_owned(), file }
+        Self { session: session.to_owned(), file, result: OnceLock::new() }
     }
 
     /// The record of what became of this job.
@@ -122,12 +126,16 @@ impl Setup {
         if let [session] = sessions
             && has_extension(out, EXTENSION)
         {
-            return self.reduce_all(&[Job { session: session.clone(), file: out.to_owned() }]);
+            return self.reduce_all(vec![Job {
+                session: session.clone(),
+                file: out.to_owned(),
+                result: OnceLock::new(),
+            }]);
         }
         // The lock keeps a global run from stacking the folder while its files change.
         let _lock = FolderLock::for_reduction(out)?;
         let jobs: Vec<Job> = sessions.iter().map(|session| Job::in_folder(session, out)).collect();
-        self.reduce_all(&jobs)
+        self.reduce_all(jobs)
     }
 
     /// Makes a global solution from session files, in two steps. Each session is *reduced*: analysed alone, with its
@@ -145,7 +153,7 @@ impl Setup {
         self.refuse_unknown_stations(jobs.iter().map(Job::station_names))?;
         self.refuse_unobserved_targets(jobs.iter().map(|job| self.source_names(job)))?;
         let _lock = FolderLock::for_global_run(normals_folder)?;
-        let outcomes = self.reduce_all(&jobs)?;
+        let outcomes = self.reduce_all(jobs)?;
 
         let kept = outcomes.iter().filter(|outcome| outcome.fate == Fate::Kept).count();
         if kept > 0 {
@@ -164,51 +172,69 @@ impl Setup {
     /// Reduces many sessions to their `.neq` files of normal equations, and returns their outcomes in the order of
     /// `jobs`.
     ///
-    /// The sessions are independent, so they run in parallel: each worker thread takes the next job when it is free. A
-    /// session that cannot be read or solved gets the outcome `Failed`, and the work goes on. If a file cannot be
-    /// written, no further job is started and `Err` is returned.
-    fn reduce_all(&self, jobs: &[Job]) -> Result<Vec<Outcome>> {
+    /// The sessions are independent, so they run in parallel, each in an equal share of the memory. Those that need more
+    /// are put off to a later round with half as many workers. A session that cannot be read or solved gets the outcome
+    /// `Failed`, and the work goes on. If a file cannot be written, no further job is started and `Err` is returned.
+    fn reduce_all(&self, jobs: Vec<Job>) -> Result<Vec<Outcome>> {
         // An interrupted run may have left drafts: half-written temporary files.
         if let Some(folder) = jobs.first().and_then(|job| job.file.parent()) {
             remove_abandoned_drafts(folder);
         }
         let bar = progress(jobs.len(), "sessions");
-        let results: Vec<OnceLock<Result<Outcome>>> = jobs.iter().map(|_| OnceLock::new()).collect();
+        let mut workers = rayon::current_num_threads().min(jobs.len());
+        while workers > 0 && jobs.iter().any(|job| job.result.get().is_none()) {
+            self.reduce_side_by_side(&jobs, workers, &bar);
+            if jobs.iter().any(|job| matches!(job.result.get(), Some(Err(_)))) {
+                break;
+            }
+            workers /= 2;
+        }
+        bar.finish_and_clear();
+        // A job that was never started has no result. That happens only after an `Err`, which `collect` then returns.
+        jobs.into_iter().filter_map(|job| job.result.into_inner()).collect()
+    }
+
+    /// One round of reductions: each of so many `workers` takes the next job without a result when it is free.
+    fn reduce_side_by_side(&self, jobs: &[Job], workers: usize, bar: &ProgressBar) {
+        let share_bytes = memory_share_bytes(workers);
         let next_job = AtomicUsize::new(0);
-        run_on_workers(jobs.len(), || {
-            loop {
-                let index = next_job.fetch_add(1, Ordering::Relaxed);
-                let Some(job) = jobs.get(index) else { break };
-                let result = results[index].get_or_init(|| self.reduce_one(job));
-                if result.is_err() {
+        run_on_workers(workers, || {
+            while let Some(job) = jobs.get(next_job.fetch_add(1, Ordering::Relaxed)) {
+                if job.result.get().is_some() {
+                    continue;
+                }
+                let Some(result) = self.reduce_one(job, share_bytes).transpose() else { continue };
+                if job.result.get_or_init(|| result).is_err() {
                     // A file could not be written. Moving the counter past the last job stops all workers.
                     next_job.store(jobs.len(), Ordering::Relaxed);
                 }
                 bar.inc(1);
             }
         });
-        bar.finish_and_clear();
-        // A job that was never started has no result. That happens only after an `Err`, which `collect` then returns.
-        results.into_iter().filter_map(OnceLock::into_inner).collect()
     }
 
     /// Solves one session and writes its normal equations to the job's `.neq` file. If an earlier run has left a file
-    /// that is up to date, that file is kept and the work is saved.
+    /// that is up to date, that file is kept and the work is saved. Gives `None` if the session needs more memory than
+    /// `share_bytes`.
     ///
     /// A session that cannot be read or solved gives `Ok` with `Fate::Failed`, so that one bad session does not stop a
     /// batch. Returns `Err` only if the file cannot be written.
-    fn reduce_one(&self, job: &Job) -> Result<Outcome> {
+    fn reduce_one(&self, job: &Job, share_bytes: f64) -> Result<Option<Outcome>> {
         if let Ok(earlier) = Reduced::read(&job.file)
             && self.is_up_to_date(&earlier, &job.session)
         {
-            return Ok(job.outcome(Fate::Kept, earlier.warnings()));
+            return Ok(Some(job.outcome(Fate::Kept, earlier.warnings())));
         }
-        match self.read(&job.session).and_then(|session| session.reduce()) {
+        let records = Records::read(&job.session);
+        if records.as_ref().is_ok_and(|records| records.memory_need_bytes() > share_bytes) {
+            return Ok(None);
+        }
+        match records.and_then(|records| self.complete(records)?.reduce()) {
             Ok(reduced) => {
                 reduced.write(&job.file)?;
-                Ok(job.outcome(Fate::Reduced, reduced.warnings()))
+                Ok(Some(job.outcome(Fate::Reduced, reduced.warnings())))
             }
-            Err(cause) => Ok(job.outcome(Fate::Failed(cause.to_string()), &[])),
+            Err(cause) => Ok(Some(job.outcome(Fate::Failed(cause.to_string()), &[]))),
         }
     }
 
@@ -243,16 +269,27 @@ impl Setup {
     }
 }
 
-/// Runs `work` on several workers at once, and waits for all of them. There is one worker for each core, but no more
-/// than `most_workers`. A batch run uses this to analyse many sessions, with only one session in memory for each
-/// worker.
+/// The memory that each of so many `workers` may use. A single worker takes any session, and the analysis itself refuses
+/// one that does not fit.
+fn memory_share_bytes(workers: usize) -> f64 {
+    // The workers' threads come on top of the program's own.
+    match Allowance::with_threads(2 * rayon::current_num_threads()) {
+        Some(allowance) if workers > 1 => allowance.bytes / workers as f64,
+        _ => f64::INFINITY,
+    }
+}
+
+/// Runs `work` on so many `workers` at once, and waits for all of them. A batch run uses this to analyse many sessions,
+/// with only one session in memory for each worker.
 ///
 /// The analysis of a session has parallel loops of its own. Each worker therefore gets a separate rayon thread pool,
 /// with an equal share of the cores. In one shared pool, a thread that waits for a parallel loop takes other queued
 /// work. That work could be a whole new session, and memory use would have no bound.
-fn run_on_workers(most_workers: usize, work: impl Fn() + Sync) {
-    let workers = rayon::current_num_threads().min(most_workers);
-    let threads_per_worker = rayon::current_num_threads() / workers.max(1);
+fn run_on_workers(workers: usize, work: impl Fn() + Send + Sync) {
+    if workers == 1 {
+        return rayon::scope(|_| work());
+    }
+    let threads_per_worker = rayon::current_num_threads() / workers;
     std::thread::scope(|scope| {
         for _ in 0..workers {
             scope.spawn(|| match rayon::ThreadPoolBuilder::new().num_threads(threads_per_worker).build() {
