@@ -1,21 +1,47 @@
 //! The memory that the analysis of a session will take, and the refusal of a session that will not fit.
+//!
+//! The need is first judged as soon as the session is read. It is judged again before each fit, because only the
+//! equations tell how many nodes the settings and the noise model ask for.
 
 use crate::base::error::{Error, Result};
 use crate::base::memory::{Allowance, Limit, MEGABYTE};
 use crate::base::records::SessionData;
+use crate::base::units::HOUR_S;
 
+/// The program itself, and what each observation and each scan add. Measured, as the peak of whole runs by the default
+/// methods on simulated sessions.
 const PROGRAM_BYTES: f64 = 30.0 * MEGABYTE;
 const OBSERVATION_BYTES: f64 = 2000.0;
 const SCAN_BYTES: f64 = 5000.0;
+/// One element of a matrix.
+const ELEMENT_BYTES: f64 = size_of::<f64>() as f64;
+/// The nodes of a station's clock, wet delay and gradients in an hour, with the default settings.
+const USUAL_NODES_PER_HOUR: f64 = 4.7;
+/// A node's column of the Cholesky factor has about so many elements for each station, beside those of the sources.
+/// Measured.
+const ELEMENTS_PER_STATION: f64 = 30.0;
+/// So many covariance matrices of all sources are in memory at once. Measured.
+const SOURCE_MATRICES: f64 = 5.0;
 
-/// The peak memory of editing a session, solving it and writing its results.
-pub fn need_bytes(session: &SessionData) -> f64 {
-    PROGRAM_BYTES + session.observations.len() as f64 * OBSERVATION_BYTES + session.scans.len() as f64 * SCAN_BYTES
+/// The number of nodes that a session has with the default settings. A node is an unknown that holds for a stretch of
+/// time, such as a value of a clock.
+pub fn usual_node_count(session: &SessionData) -> usize {
+    let span_s = session.span().map_or(0.0, |(start, end)| end.seconds_since(start));
+    (USUAL_NODES_PER_HOUR * span_s / HOUR_S) as usize * session.stations.len()
+}
+
+/// The peak memory of editing a session, solving it with so many nodes, and writing its results.
+pub fn need_bytes(session: &SessionData, node_count: usize) -> f64 {
+    let of_data = session.observations.len() as f64 * OBSERVATION_BYTES + session.scans.len() as f64 * SCAN_BYTES;
+    let source_coordinates = 2.0 * session.sources.len() as f64;
+    let column_length = source_coordinates + ELEMENTS_PER_STATION * session.stations.len() as f64;
+    let elements = node_count as f64 * column_length + SOURCE_MATRICES * source_coordinates.powi(2);
+    PROGRAM_BYTES + of_data + elements * ELEMENT_BYTES
 }
 
 /// Refuses a session that needs more memory than the process may use. The system would end the run without a word.
-pub fn require_memory(session: &SessionData) -> Result<()> {
-    let need_bytes = need_bytes(session);
+pub fn require_memory(session: &SessionData, node_count: usize) -> Result<()> {
+    let need_bytes = need_bytes(session, node_count);
     match Allowance::with_threads(rayon::current_num_threads()) {
         Some(allowance) if need_bytes > allowance.bytes => Err(too_large(session, need_bytes, allowance)),
         _ => Ok(()),

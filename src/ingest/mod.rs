@@ -31,6 +31,7 @@ mod time_tags;
 
 pub use crate::base::records::TimeTags;
 pub use memory::SessionTables;
+pub(crate) use memory_need::require_memory;
 pub use setup::Setup;
 pub(crate) use tables::observation_columns;
 
@@ -46,6 +47,7 @@ use crate::earth::eop::EopSeries;
 use crate::formats::files::input::Inputs;
 use crate::model::{ModelContext, Prefit, check_against_calc};
 use crate::settings::Config;
+use memory_need::{need_bytes, usual_node_count};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -88,7 +90,7 @@ impl Records {
 
     /// The peak memory that the analysis of these records will take.
     pub fn memory_need_bytes(&self) -> f64 {
-        memory_need::need_bytes(&self.data)
+        need_bytes(&self.data, usual_node_count(&self.data))
     }
 }
 
@@ -119,7 +121,7 @@ impl Setup {
     /// checks the delays' conventions, and settles disputed station positions and the time tags. On success it takes the records out of
     /// `data`.
     fn ingest_checked(&self, data: &mut SessionData, inputs: Inputs) -> Result<Session> {
-        memory_need::require_memory(data)?;
+        require_memory(data, usual_node_count(data))?;
         let Config { astrometry, model, .. } = self.config();
         let applied = self.apriori().apply(data, self.config())?;
         if data.provenance.stations_by_name {
@@ -218,7 +220,7 @@ impl Session {
         let (Some(span), Some(first)) = (data.span(), parts.first()) else {
             return Err(Error::Usage("name the sessions to solve together".into()));
         };
-        memory_need::require_memory(&data)?;
+        require_memory(&data, usual_node_count(&data))?;
         let (mut eop, mut eop_inputs) = (None, Inputs::default());
         if parts.iter().any(|part| part.shared.eop.is_some()) {
             let covering = parts.iter().filter(|part| part.has_eop_for(span));

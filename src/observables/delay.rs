@@ -68,7 +68,7 @@ impl DelayEquations {
                 ObservedQuantity::Arc(_) => {}
             }
         }
-        writer.equations.system.shrink_to_fit();
+        writer.equations.shrink_to_fit();
         Self { equations: writer.equations, unknowns, rows: written, delay_noise }
     }
 }

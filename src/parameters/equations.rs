@@ -141,6 +141,13 @@ impl Equations {
         unknown
     }
 
+    /// Gives back the memory that was allocated for unknowns and rows to come.
+    pub fn shrink_to_fit(&mut self) {
+        self.system.shrink_to_fit();
+        self.keys.shrink_to_fit();
+        self.noise_variances.shrink_to_fit();
+    }
+
     /// Returns the exact conditions that involve no unknown of the given `kinds`, such as station or source positions.
     /// When a solution replaces the datum conditions on those kinds, these are the conditions that it must keep.
     pub fn conditions_except(&self, kinds: &[&Kind]) -> Vec<Condition> {

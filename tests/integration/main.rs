@@ -23,6 +23,7 @@ mod idle_keys;
 mod library;
 mod link;
 mod manual;
+mod memory;
 mod pages;
 mod pair_phases;
 mod parallax;

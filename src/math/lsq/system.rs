@@ -186,6 +186,11 @@ impl System {
         self.noise.shrink_to_fit();
     }
 
+    /// The number of transient unknowns that are not local. Each takes a whole column of the Cholesky factor.
+    pub fn shared_transient_count(&self) -> usize {
+        self.transient_unknowns.len().saturating_sub(self.local_unknowns.len())
+    }
+
     /// The exact conditions. Those of one call of [`Self::require`] are orthonormal.
     pub fn conditions(&self) -> &[Condition] {
         &self.conditions

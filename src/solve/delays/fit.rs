@@ -3,6 +3,7 @@
 use super::start::Start;
 use crate::base::messages::{Reason, Remark, Unsolved};
 use crate::base::method::Method;
+use crate::ingest::require_memory;
 use crate::math::lsq::{Fit, Undetermined};
 use crate::model::Prefit;
 use crate::observables::delay::{DelayEquations, ObservationRows};
@@ -14,6 +15,7 @@ use crate::parameters::held::HeldError;
 use crate::parameters::{Assembler, Parametrisation, Unknowns};
 use crate::settings::{Config, DatumOptions, EstimateOptions};
 use crate::solve::adjustment::{self, Adjustment};
+use crate::solve::{Failure, Outcome};
 
 /// A station needs this many scans if its position is held: one for each term of a quadratic clock, and one for its wet
 /// delay.
@@ -75,29 +77,31 @@ impl DelayFit {
     /// set `estimate.sources`, or if the user's own choice of datum caused the failure.
     ///
     /// If both fits fail, the `Err` gives the cause of the first failure.
-    pub fn with_or_without_sources(observables: Observables, start: Option<&Start>) -> Result<Self, Unsolved> {
+    pub fn with_or_without_sources(observables: Observables, start: Option<&Start>) -> Outcome<Self> {
         let corrected_session = observables.corrected().clone();
         let config = corrected_session.config();
         let cause = match Self::new(observables.clone(), &config.estimate, Weighting::Full(start)) {
             Ok(delay_fit) => return Ok(delay_fit),
-            Err(cause) => cause,
+            Err(Failure::Unsolved(cause)) => cause,
+            Err(error) => return Err(error),
         };
         let is_users_datum_at_fault =
             matches!(cause, Unsolved::NoDatum { .. }) && config.datum != DatumOptions::default();
         let may_fix_sources = observables.method() == Method::Classical && config.estimate.sources.is_none();
         if is_users_datum_at_fault || !may_fix_sources {
-            return Err(cause);
+            return Err(cause.into());
         }
         let without_sources = EstimateOptions { sources: Some(false), ..config.estimate.clone() };
         match Self::new(observables, &without_sources, Weighting::Full(start)) {
             Ok(delay_fit) => Ok(Self { why_sources_fixed: Some(Remark::SourcesHeld { cause }), ..delay_fit }),
-            Err(_) => Err(cause),
+            Err(Failure::Unsolved(_)) => Err(cause.into()),
+            Err(error) => Err(error),
         }
     }
 
     /// Fits the delays quickly, with their starting weights and no outlier test. The result only serves to choose the
     /// point at which the delay model is linearised for the full fit.
-    pub fn preliminary(observables: Observables) -> Result<Self, Unsolved> {
+    pub fn preliminary(observables: Observables) -> Outcome<Self> {
         let estimate_options = observables.corrected().config().estimate.clone();
         Self::new(observables, &estimate_options, Weighting::Preliminary)
     }
@@ -108,12 +112,8 @@ impl DelayFit {
     ///
     /// A source may turn out to have no reliable position. Its observations are then dropped too. That can leave a
     /// station with too few scans, so the steps are repeated until no such source remains. Returns `Err` if the
-    /// remaining data cannot be solved.
-    fn new(
-        mut observables: Observables,
-        estimate_options: &EstimateOptions,
-        weighting: Weighting,
-    ) -> Result<Self, Unsolved> {
+    /// remaining data cannot be solved, or if the solution will not fit in memory.
+    fn new(mut observables: Observables, estimate_options: &EstimateOptions, weighting: Weighting) -> Outcome<Self> {
         let (corrected_session, prefit) = (observables.corrected().clone(), observables.prefit.clone());
         let config = corrected_session.config();
         loop {
@@ -133,6 +133,7 @@ impl DelayFit {
             let rows: Vec<ObservedQuantity> = observables.rows().collect();
             let assembler = Assembler::with_datum(&prefit, &used_observations, &parameters, config)?;
             let system = DelayEquations::new(&observables, &rows, assembler);
+            require_memory(&prefit.session, system.equations.system.shared_transient_count())?;
             // Solve. `None` means that a source was dropped: either its position was undetermined, or a single
             // observation caused a large offset from its a priori position.
             let Some(mut adjustment) = adjust(&system, weighting, &mut observables)? else { continue };

@@ -363,6 +363,7 @@ impl ColumnMerger {
                 shared_terms.filter_map(|(column, value)| Some((self.new_index_of_column[column]?, value)));
             copy.push(local_terms.chain(kept_shared_terms));
         }
+        copy.shrink_to_fit();
         copy
     }
 }

@@ -40,14 +40,10 @@ pub struct DelayResults {
 /// Collects the results of a fit of the delays, and adds the warnings from the checks of its residuals, antennas and
 /// station positions. The Earth's orientation is left to the caller, because it may be a set of parameters or a time
 /// series.
-///
-/// The check of the antennas (axis offsets and cable signs) is costly, so it runs in parallel with the collection.
 pub fn read(delay_fit: &DelayFit) -> Result<DelayResults> {
-    let (results, antenna_warnings) = rayon::join(
-        || collect_results(delay_fit),
-        || checks::of_antennas(delay_fit.prefit(), &delay_fit.system, delay_fit.fit()),
-    );
-    let mut results = results?;
+    // This check takes as much memory as the results, so it ends before they are collected.
+    let antenna_warnings = checks::of_antennas(delay_fit.prefit(), &delay_fit.system, delay_fit.fit());
+    let mut results = collect_results(delay_fit)?;
     let Estimates { warnings, residuals, .. } = &mut results.estimates;
     warnings.extend(checks::of_residuals(delay_fit.prefit(), residuals));
     warnings.extend(antenna_warnings);
