@@ -22,10 +22,9 @@ use super::matching::Matches;
 use super::screening::require_one_sky;
 use crate::base::error::Result;
 use crate::base::records::catalogue::Catalogue;
-use crate::math::sphere::arcs;
+use crate::math::sphere::arcs::ArcClasses;
 use crate::math::sphere::difference::Difference;
 use crate::math::sphere::harmonics::{Harmonics, ROTATION, field};
-use crate::math::statistics::Moments;
 use crate::settings::{AnalysisOptions, MatchOptions, OutlierOptions, SelectionOptions};
 use fitting::WeightedFit;
 use selection::{CommonSources, kept};
@@ -39,7 +38,7 @@ pub struct Comparison {
     pub statuses: Vec<Status>,
     pub fit: Harmonics,
     pub scatter: [Scatter; 2],
-    pub arcs: Vec<Moments>,
+    pub arcs: ArcClasses,
     pub pole_arcs: Vec<PoleArc>,
     pub zones: Vec<Zone>,
     pub notes: Vec<String>,
@@ -90,9 +89,14 @@ pub fn compare(
     let WeightedFit { fit, weighted } = fitting::fit(&mut common, outliers, analysis, &mut notes)?;
     let deformations: Vec<Difference> =
         kept(&weighted, &common.statuses).map(|difference| without_rotation(difference, &fit)).collect();
+    let arcs = ArcClasses::of(&common.kept().copied().collect::<Vec<_>>());
+    if arcs.is_sampled {
+        let pairs = arcs.total().count;
+        notes.push(format!("The differences in arcs.csv are of {pairs} pairs of the kept sources, drawn at random."));
+    }
     Ok(Comparison {
         scatter: Scatter::about(&fit, common.kept()),
-        arcs: arcs::over_all_pairs(&common.kept().copied().collect::<Vec<_>>()).into(),
+        arcs,
         pole_arcs: regions::pole_arcs(&common, &analysis.pole_sources)?,
         zones: regions::zones(&deformations, analysis.zones),
         differences: common.differences,

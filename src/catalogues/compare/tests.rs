@@ -4,6 +4,7 @@ use super::*;
 use crate::base::records::catalogue::Entry;
 use crate::base::units::MAS_RAD;
 use crate::math::sphere::invented;
+use crate::math::statistics::Moments;
 use crate::settings::OutlierRule;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -46,9 +47,8 @@ fn a_rotation_leaves_arcs_and_zones_alone_and_a_glide_does_not() {
                 .unwrap();
         let zones = comparison.zones.iter().map(|zone| zone.mean_rad[1].unwrap().value);
         let poles = comparison.pole_arcs.iter().map(|arc| arc.change_rad.value);
-        assert_eq!(comparison.arcs.iter().map(|class| class.count).sum::<usize>(), 300 * 299 / 2);
-        [zones.collect(), poles.collect(), comparison.arcs.iter().copied().sum::<Moments>()]
-            .map(|all: Moments| all.rms().unwrap() / MAS_RAD)
+        assert_eq!(comparison.arcs.total().count, 300 * 299 / 2);
+        [zones.collect(), poles.collect(), comparison.arcs.total()].map(|all: Moments| all.rms().unwrap() / MAS_RAD)
     };
     assert!(largest_mas(&[1.0, -2.0, 3.0]).iter().all(|&rms_mas| rms_mas < 1e-5));
     assert!(largest_mas(&[0.0, 0.0, 0.0, 0.0, 0.0, 1.0]).iter().all(|&rms_mas| rms_mas > 0.3));

@@ -5,6 +5,7 @@ use super::{ColourKey, Figure};
 use crate::base::units::{Direction, MAS_RAD};
 use crate::math::sphere::difference::Difference;
 use crate::math::statistics::median;
+use crate::report::thinning;
 use nalgebra::{Matrix2, Vector2};
 use std::f64::consts::{PI, TAU};
 
@@ -14,6 +15,8 @@ const HALF_WIDTH_PX: f64 = 250.0;
 const LONGEST_PX: f64 = 45.0;
 /// With more sources than this, ellipses would hide the arrows.
 const MOST_ELLIPSES: usize = 400;
+/// A map has at most so many arrows. A choice: they cover it, and take under 1 MB.
+const MOST_ARROWS: usize = 25_000;
 
 /// One source on the map.
 #[derive(Debug, Clone, Copy)]
@@ -121,8 +124,10 @@ pub fn sky_map_with_outliers(arrows: &[Arrow], outliers: &[Direction], caption: 
     let style = if arrows.len() <= MOST_ELLIPSES { FEW_SOURCES } else { MANY_SOURCES };
     let usual_mas = (median(arrows.iter().map(|arrow| style.size_rad(arrow)))? / MAS_RAD).max(1e-6);
     let px_per_rad = style.usual_px / (usual_mas * MAS_RAD);
+    let mut drawn: Vec<&Arrow> = arrows.iter().collect();
+    let not_drawn = thinning::spread_evenly(&mut drawn, MOST_ARROWS);
     let mut marks = Marks::default();
-    for arrow in arrows {
+    for arrow in drawn {
         marks.add(arrow, px_per_rad, &style);
     }
     let layers = [
@@ -145,7 +150,7 @@ pub fn sky_map_with_outliers(arrows: &[Arrow], outliers: &[Direction], caption: 
     if !outliers.is_empty() {
         keys.push(ColourKey::new(2, &format!("× disagrees ({})", outliers.len())));
     }
-    let mut caption = caption.to_owned();
+    let mut caption = thinning::caption([Some(caption.into()), not_drawn]);
     if marks.cut > 0 {
         caption +=
             &format!(" The marks of {} source(s) are cut at {:.3} mas.", marks.cut, LONGEST_PX / px_per_rad / MAS_RAD);

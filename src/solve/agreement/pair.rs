@@ -4,11 +4,12 @@ use super::frame::Frame;
 use crate::base::method::Method;
 use crate::base::records::catalogue::{Entry, Reference};
 use crate::base::units::MAS_RAD;
+use crate::math::sphere::arcs::ArcClasses;
+use crate::math::sphere::correlated;
 use crate::math::sphere::difference::Difference;
 use crate::math::sphere::harmonics::{Harmonics, ROTATION};
-use crate::math::sphere::{arcs, correlated};
 use crate::math::statistics::chi_squared::ChiSquaredTest;
-use crate::math::statistics::{Moments, median};
+use crate::math::statistics::median;
 use crate::parameters::source_coordinates::position_block;
 use crate::settings::MatchOptions;
 use std::collections::BTreeSet;
@@ -159,7 +160,7 @@ pub fn compare(frame: &Frame, counterpart: &Counterpart, well_observed_names: &B
         moved: counterpart.moved.to_vec(),
         median_separation_rad: median(separations_rad)?,
         // The rms difference of the angles between all pairs of sources, which no rotation affects.
-        arc_rms_rad: arcs::over_all_pairs(&differences).into_iter().sum::<Moments>().rms(),
+        arc_rms_rad: ArcClasses::of(&differences).total().rms(),
         // How many times larger the frame's standard errors are than the counterpart's.
         error_ratio: median_error_ratio(&judged),
         chi_squared: if is_testable { chi_squared_test(frame, &judged, &differences, &rotation) } else { None },

@@ -12,7 +12,7 @@ use crate::catalogues::compare::{Comparison, Scatter, Status};
 use crate::formats::files::input::Inputs;
 use crate::math::sphere::harmonics::{CONVENTION, NAMES};
 use crate::math::statistics::chi_squared::ChiSquaredTest;
-use crate::math::statistics::{Moments, median};
+use crate::math::statistics::median;
 use crate::report::text::{SideBySide, TextRow, aligned, paragraph};
 use crate::report::{Bundle, Command, chi_squared, summary};
 use serde_json::{Value, json};
@@ -42,11 +42,6 @@ impl ComparedCatalogues<'_> {
     /// How many of the common sources the settings select.
     fn selected(&self) -> usize {
         self.comparison.statuses.len() - self.comparison.count(Status::NotSelected)
-    }
-
-    /// The differences of the arcs between all pairs, whatever their length.
-    fn all_arcs(&self) -> Moments {
-        self.comparison.arcs.iter().copied().sum()
     }
 
     pub fn notes(&self) -> Vec<String> {
@@ -152,7 +147,7 @@ impl ComparedCatalogues<'_> {
     /// The content of `summary.json`. A group of terms that is not fitted is null.
     fn summary(&self) -> Value {
         let Comparison { fit, matches, scatter, .. } = self.comparison;
-        let (terms, arcs) = (fit.values_rad.len(), self.all_arcs());
+        let (terms, arcs) = (fit.values_rad.len(), self.comparison.arcs.total());
         let mut summary = json!({
             "first": self.sides[0].label(),
             "second": self.sides[1].label(),
@@ -170,6 +165,7 @@ impl ComparedCatalogues<'_> {
             "reduced_chi_squared": fit.chi_squared / fit.freedom,
             "arcs": {
                 "pairs": arcs.count,
+                "sampled": self.comparison.arcs.is_sampled,
                 "mean_uas": arcs.mean().map(|mean| mean / UAS_RAD),
                 "rms_uas": arcs.rms().map(|rms| rms / UAS_RAD),
             },

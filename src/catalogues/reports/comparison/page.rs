@@ -131,14 +131,16 @@ fn errors_section(results: &ComparedCatalogues) -> Section {
         .figures(chart.figure(format!("Residuals of the kept sources.{}", left_out(results.comparison, &NOT_KEPT))))
 }
 
-/// The differences of all arcs by their length, and those of the arcs from each pole source by declination.
+/// The differences of the arcs by their length, and those of the arcs from each pole source by declination.
 fn arcs_section(results: &ComparedCatalogues, limit_mas: f64) -> Section {
     let comparison = results.comparison;
     let by_length = Chart::new("arc (°)", "difference of arc (mas)")
-        .trace("mean", Mark::Line, by_class(&comparison.arcs, Moments::mean))
-        .trace("rms", Mark::Line, by_class(&comparison.arcs, Moments::rms));
+        .trace("mean", Mark::Line, by_class(&comparison.arcs.bins, Moments::mean))
+        .trace("rms", Mark::Line, by_class(&comparison.arcs.bins, Moments::rms));
     let left_out = left_out(comparison, &NOT_KEPT);
-    let caption = format!("Over all {} pairs of the kept sources, as in arcs.csv.{left_out}", results.all_arcs().count);
+    let (which, pairs) =
+        (if comparison.arcs.is_sampled { "a random sample of" } else { "all" }, comparison.arcs.total().count);
+    let caption = format!("Over {which} {pairs} pairs of the kept sources, as in arcs.csv.{left_out}");
     let mut section = Section::new("Arcs").figures(by_length.figure(caption));
     for from_one_pole in comparison.pole_arcs.chunk_by(|a, b| a.sources[0] == b.sources[0]) {
         let mut points = Vec::new();

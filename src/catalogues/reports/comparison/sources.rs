@@ -47,12 +47,13 @@ pub fn disagreeing(comparison: &Comparison) -> Vec<usize> {
     let mut sources = Vec::new();
     for (source, status) in comparison.statuses.iter().enumerate() {
         let is_cut = matches!(status, Status::FarApart | Status::Outlier);
-        if is_cut || (*status == Status::Kept && residual_sigmas(comparison, source) > DISAGREEMENT_SIGMAS) {
-            sources.push(source);
+        let sigmas = residual_sigmas(comparison, source);
+        if is_cut || (*status == Status::Kept && sigmas > DISAGREEMENT_SIGMAS) {
+            sources.push((source, sigmas));
         }
     }
-    sources.sort_by(|&a, &b| residual_sigmas(comparison, b).total_cmp(&residual_sigmas(comparison, a)));
-    sources
+    sources.sort_by(|(_, a), (_, b)| b.total_cmp(a));
+    sources.into_iter().map(|(source, _)| source).collect()
 }
 
 /// A table of the sources that disagree, and a folded one of those that their errors keep out of the fit.

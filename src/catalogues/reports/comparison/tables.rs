@@ -34,9 +34,9 @@ pub fn unmatched(results: &ComparedCatalogues) -> Table {
         .table((0..2).flat_map(|side| unmatched[side].iter().map(move |&entry| (side, entry))))
 }
 
-/// The differences of the arcs between all pairs of sources, in classes of the arcs' length.
+/// The differences of the arcs between pairs of sources, in classes of the arcs' length.
 pub fn arc_classes(results: &ComparedCatalogues) -> Table {
-    let arcs = &results.comparison.arcs;
+    let arcs = &results.comparison.arcs.bins;
     Columns::<usize>::new()
         .plain("from_deg", |&class| class as f64 * CLASS_DEG)
         .plain("to_deg", |&class| (class + 1) as f64 * CLASS_DEG)
