@@ -40,7 +40,7 @@ mod targets;
 mod terminal;
 mod terrestrial;
 pub(crate) mod text;
-mod thinning;
+pub(crate) mod thinning;
 mod warnings;
 
 pub(crate) use bundle::{Bundle, Command};

@@ -71,6 +71,11 @@ pub fn left_out(count: usize, what: &str) -> Option<String> {
     if count == 0 { None } else { Some(format!("Left out: {count} {what}.")) }
 }
 
+/// A `sentence`, followed by the count of `what` it leaves out if that is not zero.
+pub fn leaving_out(sentence: &str, count: usize, what: &str) -> String {
+    caption([Some(sentence.into()), left_out(count, what)])
+}
+
 /// Some sentences as one caption, less the absent ones.
 pub fn caption(sentences: impl IntoIterator<Item = Option<String>>) -> String {
     sentences.into_iter().flatten().collect::<Vec<_>>().join(" ")

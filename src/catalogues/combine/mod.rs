@@ -1,6 +1,7 @@
 //! The combination of catalogues by the IERS scheme of 1988 and 1989 (Arias 1990, chapter II).
 //!
 //! 1. `source_list` lists each source once, with its row in each input, and `primaries` picks those that fix the frame.
+//!    It sets aside any on which the catalogues disagree.
 //! 2. `rotations` fits the primary sources together with the rotation of each defining catalogue. The other catalogues,
 //!    which only densify the frame, then get their rotations from the primary sources.
 //! 3. `means` makes each source the weighted mean of its rotated rows.
@@ -122,6 +123,8 @@ pub struct Combination {
     pub standings: Vec<Option<Standing>>,
     /// The names that upkeep took off the primary list, and those that it added.
     pub upkeep: Revision,
+    /// The names of the sources that would be primary, but on which the frames disagree.
+    pub discordant: Vec<String>,
     pub notes: Vec<String>,
 }
 
@@ -143,12 +146,18 @@ pub fn combine(
     notes.extend(checks::of_pairs(inputs, reference, matching)?);
     let mut listed = source_list(inputs, reference, matching, options.floor_mas * MAS_RAD, &mut notes);
     primaries::choose(&mut listed, inputs, options, &mut notes);
+    let mut discordant = primaries::set_aside_discordant(&mut listed, inputs, axes);
     let mut rotations = Rotations::fit(inputs, &listed, axes)?;
     let mut sources = means::combined_sources(&listed, &rotations, options);
 
     let mut upkeep = Revision::default();
     if options.upkeep {
         upkeep = primaries::revise(&mut listed, &sources);
+        // Upkeep judges only the mean, so it may promote a source whose inputs disagree.
+        let promoted_in_vain = primaries::set_aside_discordant(&mut listed, inputs, axes);
+        upkeep.promoted.retain(|name| !promoted_in_vain.contains(name));
+        discordant.retain(|name| !upkeep.promoted.contains(name) && !promoted_in_vain.contains(name));
+        discordant.extend(promoted_in_vain);
         rotations = Rotations::fit(inputs, &listed, axes)?;
         sources = means::combined_sources(&listed, &rotations, options);
     }
@@ -160,5 +169,5 @@ pub fn combine(
     }
     standings.push(Standing::of(sources.iter().map(|source| Some(&source.entry)), &listed));
     let rotations_rad = (0..inputs.len()).map(|input| rotations.of(input)).collect();
-    Ok(Combination { sources, axes, rotations_rad, standings, upkeep, notes })
+    Ok(Combination { sources, axes, rotations_rad, standings, upkeep, discordant, notes })
 }

@@ -3,7 +3,11 @@
 use super::source_list::ListedSource;
 use super::{CombinedSource, Input, Rank};
 use crate::base::records::NameSet;
-use crate::settings::CombineOptions;
+use crate::base::records::catalogue::Entry;
+use crate::math::sphere::difference::Difference;
+use crate::math::sphere::harmonics::far_from_rotation;
+use crate::settings::{Axes, CombineOptions};
+use std::collections::BTreeSet;
 
 /// The IERS's rules of upkeep (Arias 1990, chapter II): a primary source stays one if it has moved by less than so many errors.
 const STAYS_WITHIN_SIGMAS: f64 = 2.0;
@@ -41,6 +45,61 @@ fn mark(sources: &mut [&mut ListedSource], rule: impl Fn(&ListedSource) -> bool)
         source.is_primary = rule(source);
     }
     sources.iter().any(|source| source.is_primary)
+}
+
+/// A frame whose rotation rests on the primary sources.
+#[derive(Clone, Copy)]
+enum Frame {
+    Input(usize),
+    Reference,
+}
+
+impl Frame {
+    /// Its row of a source; `None` if it has none with a weight.
+    fn row_of(self, source: &ListedSource) -> Option<&Entry> {
+        match self {
+            Self::Input(input) => source.weighted_row_of(input),
+            Self::Reference => source.in_reference.as_ref(),
+        }
+    }
+}
+
+/// Takes off the primary list each source on whose position two frames disagree, since it would turn them against each
+/// other. The frames are the defining catalogues, and the reference if it fixes the `axes`. Returns the sources' names.
+pub fn set_aside_discordant(listed: &mut [ListedSource], inputs: &[Input], axes: Axes) -> Vec<String> {
+    let mut frames: Vec<Frame> = (0..inputs.len()).filter(|&input| inputs[input].defining).map(Frame::Input).collect();
+    if axes == Axes::Reference {
+        frames.push(Frame::Reference);
+    }
+    let mut discordant = BTreeSet::new();
+    for (index, &first) in frames.iter().enumerate() {
+        for &second in &frames[..index] {
+            discordant.extend(discordant_between(first, second, listed));
+        }
+    }
+    let mut names = Vec::new();
+    for source in discordant {
+        listed[source].is_primary = false;
+        names.push(listed[source].entry.name.clone());
+    }
+    names
+}
+
+/// The indices of the primary sources whose positions in two frames differ by far more than a rotation explains.
+fn discordant_between(first: Frame, second: Frame, listed: &[ListedSource]) -> Vec<usize> {
+    let (mut shared, mut differences) = (Vec::new(), Vec::new());
+    for (index, source) in listed.iter().enumerate().filter(|(_, source)| source.is_primary) {
+        if let (Some(in_first), Some(in_second)) = (first.row_of(source), second.row_of(source)) {
+            shared.push(index);
+            differences.push(Difference::between(in_first, in_second));
+        }
+    }
+    shared
+        .into_iter()
+        .zip(far_from_rotation(&differences))
+        .filter(|&(_, is_far)| is_far)
+        .map(|(index, _)| index)
+        .collect()
 }
 
 /// The names of the sources whose rank an upkeep has changed.

@@ -9,7 +9,7 @@ use crate::base::units::Measured;
 use crate::math::lsq::small::{self, Equation};
 use crate::math::lsq::{self, Condition, FitOptions, System};
 use crate::math::sphere::difference::Difference;
-use crate::math::sphere::harmonics::{Harmonics, NAMES, ROTATION, fields};
+use crate::math::sphere::harmonics::{Harmonics, NAMES, ROTATION, far_from_rotation, fields};
 use crate::settings::Axes;
 use faer::Mat;
 use nalgebra::{Matrix2, Matrix2x3, Matrix3, Vector2, Vector3};
@@ -89,7 +89,8 @@ impl Rotations {
     }
 
     /// Fits the rotation of an `input` that only densifies the frame, from the differences between its rows and the combined
-    /// positions of the primary sources. It has no say in those positions.
+    /// positions of the primary sources. It has no say in those positions. A row that is far off is not used, since it
+    /// would turn its whole catalogue.
     fn align_densifying_input(&mut self, inputs: &[Input], input: usize, primaries: &[&ListedSource]) -> Result<()> {
         let has_errors = inputs[input].catalogue.has_errors();
         let mut differences = Vec::new();
@@ -103,7 +104,9 @@ impl Rotations {
                 ..in_input
             });
         }
-        let fit = Harmonics::fit(&differences, ROTATION).map_err(|angle| left_free(angle, &inputs[input]))?;
+        let sound = differences.iter().zip(far_from_rotation(&differences)).filter(|&(_, is_far)| !is_far);
+        let fit = Harmonics::fit(sound.map(|(difference, _)| difference), ROTATION)
+            .map_err(|angle| left_free(angle, &inputs[input]))?;
         let first = ROTATION * input;
         self.values_rad[first..first + ROTATION].copy_from_slice(&fit.values_rad);
         self.covariance_rad2.submatrix_mut(first, first, ROTATION, ROTATION).copy_from(&fit.covariance_rad2);

@@ -77,6 +77,28 @@ fn the_error_of_a_source_covers_inputs_that_disagree() {
 }
 
 #[test]
+fn one_misplaced_primary_source_turns_no_frame() {
+    let combined = |inputs: &[Input], reference: &Catalogue| {
+        combine(inputs, Some(reference), &MatchOptions::default(), &CombineOptions::default()).unwrap()
+    };
+    let reference = invented::catalogue(COUNT, 7, &[5.0, 0.0, 0.0], |sigma_mas| sigma_mas);
+    let clean = combined(&inputs(1), &reference);
+    assert!(clean.discordant.is_empty() && find(&clean, "S8").rank == Rank::Primary);
+    // Each input in turn is wrong, and then the reference.
+    for wrong in 0..=4 {
+        let (mut inputs, mut reference) = (inputs(1), reference.clone());
+        let entry = &mut inputs.get_mut(wrong).map_or(&mut reference, |input| &mut input.catalogue).entries[8];
+        entry.direction = entry.direction.moved([0.0, 60.0 * MAS_RAD]);
+        let spoiled = combined(&inputs, &reference);
+        let only_densifies = wrong == 3;
+        assert_eq!(spoiled.discordant, if only_densifies { vec![] } else { vec!["S8"] });
+        for (found, expected) in spoiled.rotations_rad.iter().flatten().zip(clean.rotations_rad.iter().flatten()) {
+            assert!((found.value - expected.value).abs() < found.sigma, "{wrong}: {found:?} {expected:?}");
+        }
+    }
+}
+
+#[test]
 fn the_axes_follow_a_reference_and_upkeep_revises_the_primaries() {
     let mut reference = invented::catalogue(COUNT, 7, &[5.0, 0.0, 0.0], |_| 0.0);
     let run = |reference: &Catalogue, upkeep| {

@@ -4,7 +4,7 @@ use super::rescale::{Scatter, rescaled};
 use super::selection::{CommonSources, FEWEST_FOR_DEGREE_2, Status, kept};
 use crate::base::error::Result;
 use crate::base::units::{MAS_RAD, UAS_RAD};
-use crate::math::sphere::difference::Difference;
+use crate::math::sphere::difference::{Difference, RAYLEIGH_MEDIAN};
 use crate::math::sphere::harmonics::{Harmonics, ROTATION};
 use crate::math::statistics::chi_squared::ChiSquaredTest;
 use crate::math::statistics::median;
@@ -45,8 +45,6 @@ pub fn supply_missing_errors(common: &mut CommonSources) -> Vec<String> {
 /// The error of one coordinate of a difference, estimated from the median separation that is left after a rotation. The
 /// separations have a Rayleigh distribution, whose median is a known multiple of that error.
 fn error_from_scatter_rad(common: &CommonSources) -> f64 {
-    /// The median of a Rayleigh distribution of unit width, √(2 ln 2).
-    const RAYLEIGH_MEDIAN: f64 = 1.177_41;
     /// It keeps the weights finite if the two catalogues are the same.
     const LEAST_RAD: f64 = 1e-3 * UAS_RAD;
     let differences = common.kept_with_equal_errors();

@@ -14,6 +14,7 @@ use crate::math::statistics::chi_squared::{ChiSquaredTest, Outcome};
 use crate::math::statistics::median;
 use crate::report::html::{Arrow, Chart, Figure, Page, Section, sky_map_with_outliers};
 use crate::report::text::{TextRow, aligned, figure, paragraph};
+use crate::report::thinning::leaving_out;
 use crate::report::{Bundle, Command, summary};
 use crate::settings::Axes;
 use serde_json::{Value, json};
@@ -59,6 +60,8 @@ impl CombinedCatalogues<'_> {
         let far: Vec<&String> =
             self.far_from_reference(self.catalogues.len()).into_iter().map(|(name, _)| name).collect();
         verdict.extend(counted("Primary sources that disagree with the reference, the worst first", &far));
+        let remark = "Sources that are not primary, because the frames disagree on them and they would turn the axes";
+        verdict.extend(counted(remark, &self.combination.discordant));
         if !demoted.is_empty() || !promoted.is_empty() {
             verdict.push(format!(
                 "Upkeep took {} sources off the primary list and added {}.",
@@ -100,12 +103,10 @@ impl CombinedCatalogues<'_> {
         found.into_iter().map(|(source, _)| source).collect()
     }
 
-    /// A sentence, after a space, that counts the sources without a χ². It is empty if there are none.
-    fn untested(&self) -> String {
-        match self.combination.sources.iter().filter(|source| source.agreement.is_none()).count() {
-            0 => String::new(),
-            count => format!(" Left out: {count} source(s) for which fewer than two inputs give errors."),
-        }
+    /// A `sentence` on the sources' χ², followed by the count of those that have none.
+    fn with_untested(&self, sentence: &str) -> String {
+        let count = self.combination.sources.iter().filter(|source| source.agreement.is_none()).count();
+        leaving_out(sentence, count, "source(s) for which fewer than two inputs give errors")
     }
 
     /// How the inputs agree, and what the errors assume. Nothing if no source is in two inputs.
@@ -114,14 +115,14 @@ impl CombinedCatalogues<'_> {
             self.combination.sources.iter().filter_map(|source| source.agreement).collect();
         let median_ratio = median(tests.iter().map(|test| test.reduced))?;
         let disagreeing = self.disagreeing().len();
-        let untested = self.untested();
+        let median = self.with_untested(&format!("The inputs of a source have a median χ²/ν of {median_ratio:.2}."));
         let assumption = if self.shared_data {
             "The errors allow for inputs that share their observations; if they share none, set combination.shared_data=false"
         } else {
             "The errors take the inputs for independent (combination.shared_data)"
         };
         Some(format!(
-            "The inputs of a source have a median χ²/ν of {median_ratio:.2}.{untested} For {disagreeing} of {} sources it is too large, \
+            "{median} For {disagreeing} of {} sources it is too large, \
              and their errors cover that scatter. {assumption}.",
             tests.len()
         ))
@@ -192,6 +193,7 @@ impl CombinedCatalogues<'_> {
             "rotation_convention": CONVENTION,
             "catalogues": (0..self.catalogues.len()).map(|index| self.input_entry(index)).collect::<Value>(),
             "against_reference": standings[self.catalogues.len()].as_ref().map(standing_entry),
+            "discordant": self.combination.discordant,
             "demoted": upkeep.demoted,
             "promoted": upkeep.promoted,
             "notes": self.notes(),
@@ -204,14 +206,10 @@ impl CombinedCatalogues<'_> {
             self.combination.standings[index].as_ref()?.residuals.iter().map(Arrow::from).collect();
         let all =
             self.catalogues.get(index).map_or(self.combination.sources.len(), |input| input.catalogue.entries.len());
-        let mut caption =
+        let caption =
             format!("{} − reference: {} primary sources, without the rotation.", self.label(index), arrows.len());
-        if all > arrows.len() {
-            caption += &format!(
-                " Left out: {} that are not primary, not in the reference or without errors.",
-                all - arrows.len()
-            );
-        }
+        let others = all.saturating_sub(arrows.len());
+        let caption = leaving_out(&caption, others, "that are not primary, not in the reference or without errors");
         let far: Vec<_> = self.far_from_reference(index).iter().map(|(_, residual)| residual.direction).collect();
         sky_map_with_outliers(&arrows, &far, &caption)
     }
@@ -280,14 +278,10 @@ impl CombinedCatalogues<'_> {
         }
         let ratios = sources.iter().filter_map(|source| Some(source.agreement?.reduced));
         let agreement = Chart::new("χ² per degree of freedom", "sources (count)").histogram("", ratios, 0.0..10.0, 50);
-        let mut caption = "The combined errors.".to_owned();
         let without_errors = sources.iter().filter(|source| !source.entry.has_errors()).count();
-        if without_errors > 0 {
-            caption += &format!(" Left out: {without_errors} source(s) without errors.");
-        }
         Section::new("Errors")
-            .figures(errors.figure(caption))
-            .figures(agreement.figure(format!("How well the inputs agree on a source.{}", self.untested())))
+            .figures(errors.figure(leaving_out("The combined errors.", without_errors, "source(s) without errors")))
+            .figures(agreement.figure(self.with_untested("How well the inputs agree on a source.")))
     }
 
     fn page(&self) -> Page {

@@ -8,6 +8,8 @@ use nalgebra::{Matrix2, Vector2};
 /// Positions that differ by more than this many errors disagree. A choice: chance does that to 4 sources in a million,
 /// exp(−5²/2), so it hardly happens even in a large catalogue.
 pub const DISAGREEMENT_SIGMAS: f64 = 5.0;
+/// The median length of an offset whose two coordinates have errors of 1: that of a Rayleigh distribution, √(2 ln 2).
+pub const RAYLEIGH_MEDIAN: f64 = 1.177_41;
 /// No variance is taken as smaller than this, so that an exact position has a finite weight. A choice: 0.001 µas is far
 /// below any real error.
 const LEAST_VARIANCE_RAD2: f64 = 1e-6 * UAS_RAD * UAS_RAD;

@@ -1,6 +1,6 @@
 //! Rotation, glide and the vector spherical harmonics of degree 2.
 
-use super::difference::Difference;
+use super::difference::{DISAGREEMENT_SIGMAS, Difference, RAYLEIGH_MEDIAN};
 use crate::base::units::{Direction, Measured};
 use crate::math::lsq::{self, FitOptions, System, Undetermined};
 use crate::math::statistics::median;
@@ -122,6 +122,18 @@ impl Harmonics {
     pub fn residual(&self, difference: &Difference) -> Difference {
         Difference { offset_rad: difference.offset_rad - field(&self.values_rad, &difference.direction), ..*difference }
     }
+}
+
+/// For each of the `differences` between two frames, whether it is so far from their robust rotation that it would spoil
+/// a fit by least squares. None is, if the sources determine no rotation.
+///
+/// The limit is [`DISAGREEMENT_SIGMAS`] errors. It grows with the median residual, since the errors of real catalogues are
+/// often too small as a whole.
+pub fn far_from_rotation(differences: &[Difference]) -> Vec<bool> {
+    let Ok(fit) = Harmonics::fit_robustly(differences, ROTATION) else { return vec![false; differences.len()] };
+    let residuals: Vec<f64> = differences.iter().map(|source| fit.residual(source).normalised()).collect();
+    let error_factor = (median(residuals.iter().copied()).unwrap_or(0.0) / RAYLEIGH_MEDIAN).max(1.0);
+    residuals.into_iter().map(|residual| residual > DISAGREEMENT_SIGMAS * error_factor).collect()
 }
 
 /// Returns the index of the first fitted harmonic that the sources do not determine, judged by the `variances` of the
