@@ -1,6 +1,6 @@
 //! What one star says about the link, once its own five parameters are eliminated.
 
-use super::Star;
+use super::{Star, TERMS};
 use crate::base::units::{Direction, Measured};
 use crate::earth::astrometry::{Astrometry, State};
 use crate::math::lsq::{Noise, System};
@@ -41,6 +41,7 @@ fn rows_of_same_observation(star: &Star, solution: &Astrometry) -> usize {
 /// Equations of unit weight in the six terms of the link.
 #[derive(Debug, Clone)]
 pub struct Equations {
+    /// The partials of the six terms, and then the observed value.
     rows: DMatrix<f64>,
     /// How many are independent: the measurements, less the star's parameters that they determine.
     pub count: usize,
@@ -65,20 +66,33 @@ impl Equations {
         }
         let mut rows = DMatrix::from_row_slice(elements.len() / (OBSERVED + 1), OBSERVED + 1, &elements);
         let count = rows.nrows().saturating_sub(eliminate_star(&mut rows));
-        if count == 0 { None } else { Some(Self { rows, count }) }
+        if count == 0 { None } else { Some(Self { rows: rows.columns_range(LINK..).into(), count }) }
+    }
+
+    /// No equations at all.
+    pub fn none() -> Self {
+        Self { rows: DMatrix::zeros(TERMS.len() + 1, TERMS.len() + 1), count: 0 }
+    }
+
+    /// Seven equations that say as much as these and some `others` together. They are the triangle of a QR factorisation,
+    /// which changes no sum of squared residuals.
+    pub fn joined(&self, others: &Self) -> Self {
+        let mut rows = self.rows.clone().insert_rows(0, others.rows.nrows(), 0.0);
+        rows.rows_mut(0, others.rows.nrows()).copy_from(&others.rows);
+        Self { rows: rows.qr().r(), count: self.count + others.count }
     }
 
     /// Adds these equations to a least-squares system whose unknowns are the six terms of the link.
     pub fn observe(&self, system: &mut System) {
         for row in self.rows.row_iter() {
-            system.measure((0..6).map(|term| (term, row[LINK + term])), row[OBSERVED], Noise::fixed(1.0));
+            system.measure((0..6).map(|term| (term, row[term])), row[TERMS.len()], Noise::fixed(1.0));
         }
     }
 
     /// The sum of the squared residuals that the six terms of a `link` leave in these equations.
     pub fn chi_squared(&self, link: &Vector6<f64>) -> f64 {
-        let fitted: DVector<f64> = self.rows.fixed_columns::<6>(LINK) * link;
-        (self.rows.column(OBSERVED) - fitted).norm_squared()
+        let fitted: DVector<f64> = self.rows.fixed_columns::<6>(0) * link;
+        (self.rows.column(TERMS.len()) - fitted).norm_squared()
     }
 }
 

@@ -24,7 +24,6 @@ use crate::math::statistics::median;
 use crate::settings::{LinkFitOptions, LinkSimulationOptions, StarSelectionOptions};
 use equations::Equations;
 use nalgebra::{Matrix6, Vector6};
-use rayon::prelude::*;
 
 /// The terms of a link: three angles, then their rates.
 pub const TERMS: [&str; 6] = ["A1", "A2", "A3", "spin1", "spin2", "spin3"];
@@ -176,25 +175,24 @@ impl Link {
             ))
         })?;
         let mut link = Self { epoch_yr, rotation, sigmas: [0.0; 6], sample, agreements: Vec::new(), injected };
-        link.agreements = (0..equations.len())
-            .into_par_iter()
-            .map(|star| link.agreement(star, &equations, fit.leave_one_out))
-            .collect();
+        let without_each = if fit.leave_one_out { links_without_each(&equations) } else { vec![None; equations.len()] };
+        for (star, without) in without_each.into_iter().enumerate() {
+            link.agreements.push(link.agreement(star, &equations[star], without));
+        }
         link.sigmas = std::array::from_fn(|term| link.stated_sigma(term));
         Ok(link)
     }
 
-    /// How the star at `index` agrees with the link: its χ², and the residuals of its VLBI rows. With `leave_one_out`, the
-    /// link is also fitted without it, which shows how far this one star pulls. `equations` are those of all stars.
-    fn agreement(&self, index: usize, equations: &[Equations], leave_one_out: bool) -> Agreement {
+    /// How the star at `index` agrees with the link: the χ² of its `equations`, and the residuals of its VLBI rows.
+    /// `without` is the link without it.
+    fn agreement(&self, index: usize, equations: &Equations, without: Option<Rotation>) -> Agreement {
         let star = &self.sample.stars[index];
         let terms = &self.rotation.values;
-        let of_other_stars = equations[..index].iter().chain(&equations[index + 1..]);
         Agreement {
-            equations: equations[index].count,
-            chi_squared: equations[index].chi_squared(terms),
+            equations: equations.count,
+            chi_squared: equations.chi_squared(terms),
             residuals: star.vlbi.iter().map(|vlbi| Residual::of(vlbi, &star.optical, terms, self.epoch_yr)).collect(),
-            without: if leave_one_out { Rotation::fit(of_other_stars).ok() } else { None },
+            without,
         }
     }
 
@@ -240,6 +238,25 @@ impl Link {
         let sum_of_squares: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
         Some((sum_of_squares * (count - 1.0) / count).sqrt())
     }
+}
+
+/// The link without each star in turn, which shows how far that star pulls; `None` where the others do not determine it.
+///
+/// The stars before it are joined into a few equations, and so are those after it. So no fit has to go through all stars.
+fn links_without_each(stars: &[Equations]) -> Vec<Option<Rotation>> {
+    let mut after_each = Vec::new();
+    let mut later = Equations::none();
+    for star in stars.iter().rev() {
+        after_each.push(later.clone());
+        later = later.joined(star);
+    }
+    let mut links = Vec::new();
+    let mut earlier = Equations::none();
+    for (star, later) in stars.iter().zip(after_each.iter().rev()) {
+        links.push(Rotation::fit([&earlier, later].into_iter()).ok());
+        earlier = earlier.joined(star);
+    }
+    links
 }
 
 /// The equations that each star of the sample gives for the link at `epoch_yr`. A star that gives none is taken out of the
