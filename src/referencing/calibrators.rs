@@ -11,6 +11,7 @@ use super::search::{LEAST_COHERENCE, Refusal, Search, refined};
 use crate::math::lsq::small::chi_squared;
 use crate::math::sphere::difference::DISAGREEMENT_SIGMAS;
 use nalgebra::Matrix2;
+use rayon::prelude::*;
 use std::collections::BTreeMap;
 
 /// A calibrator is blamed only if its χ² against the others exceeds that of any other by this. A choice: odds of 90 to 1.
@@ -113,16 +114,14 @@ fn verdict_without(all: &Problem, own_searches: &[OwnSearch], dissenters: &[usiz
 
 /// Searches each calibrator alone, and keeps the results that pass their tests. A single calibrator needs no such search.
 fn own_searches(all: &Problem) -> Vec<OwnSearch> {
-    let mut searches = Vec::new();
     if all.calibrators().len() < 2 {
-        return searches;
+        return Vec::new();
     }
-    for (&calibrator, &position_sigma_mas) in &all.position_sigmas_mas {
-        if let Ok((alone, _)) = fit_together(all.only(|sample| sample.calibrator == calibrator)) {
-            searches.push(OwnSearch { calibrator, offset: alone.offset, position_sigma_mas });
-        }
-    }
-    searches
+    let searches = all.position_sigmas_mas.par_iter().filter_map(|(&calibrator, &position_sigma_mas)| {
+        let (alone, _) = fit_together(all.only(|sample| sample.calibrator == calibrator)).ok()?;
+        Some(OwnSearch { calibrator, offset: alone.offset, position_sigma_mas })
+    });
+    searches.collect()
 }
 
 /// The calibrators whose own searches disagree with the one that most agree with.

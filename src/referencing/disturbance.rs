@@ -33,37 +33,64 @@ pub fn usual(problem: &Problem) -> Disturbance {
     }
 }
 
-/// Fits the phases of a fit again under the disturbance that makes them most likely, by changing one size at a time.
-/// The level keeps its memory, of which one track says too little.
+/// A size of the disturbance that the phases tell. The level's memory is none, since one track says too little of it.
+#[derive(Clone, Copy)]
+enum Size {
+    Scatter,
+    Level,
+    Slope,
+    SlopeMemory,
+}
+
+/// Fits the phases of a fit again under the disturbance that makes them most likely. Each size in turn is changed for as
+/// long as that helps, until none changes.
 pub fn most_likely(problem: &Problem, mut best: Fit) -> Fit {
     for ratio in SIZE_STEPS {
         loop {
-            let neighbours = neighbours(problem, best.disturbance, ratio).into_iter();
-            let fits = neighbours.filter_map(|near| Some(Equations::new(problem, near)?.fit(best.phases_rad.clone())));
-            match fits.min_by(|one, other| one.cost.total_cmp(&other.cost)) {
-                Some(better) if better.cost < best.cost - NEGLIGIBLE_COST => best = better,
-                _ => break,
+            let start = best.disturbance;
+            for size in [Size::Scatter, Size::Slope, Size::Level, Size::SlopeMemory] {
+                let before = best.disturbance;
+                best = stepped(problem, best, size, ratio);
+                if best.disturbance == before {
+                    best = stepped(problem, best, size, 1.0 / ratio);
+                }
+            }
+            if best.disturbance == start {
+                break;
             }
         }
     }
     best
 }
 
-/// The disturbances in which one size is larger or smaller by a `ratio`, within its range.
-fn neighbours(problem: &Problem, now: Disturbance, ratio: f64) -> Vec<Disturbance> {
-    let ([least, most], [shortest_s, _, longest_s]) = (SIZES, MEMORIES_S);
-    let mut neighbours = Vec::new();
-    for factor in [ratio, 1.0 / ratio] {
-        let slope_rad_per_deg = (now.slope_rad_per_deg * factor).min(most).max(problem.least_slope_rad_per_deg);
-        neighbours.extend([
-            Disturbance { scatter_rad: (now.scatter_rad * factor).clamp(least, most), ..now },
-            Disturbance { level_rad: (now.level_rad * factor).clamp(least, most), ..now },
-            Disturbance { slope_rad_per_deg, ..now },
-            Disturbance { slope_memory_s: (now.slope_memory_s * factor).clamp(shortest_s, longest_s), ..now },
-        ]);
+/// Multiplies one `size` by a `factor` again and again, while the phases become more likely.
+fn stepped(problem: &Problem, mut best: Fit, size: Size, factor: f64) -> Fit {
+    loop {
+        let next = changed(problem, best.disturbance, size, factor);
+        if next == best.disturbance {
+            return best;
+        }
+        match Equations::new(problem, next).map(|equations| equations.fit(best.phases_rad.clone())) {
+            Some(better) if better.cost < best.cost - NEGLIGIBLE_COST => best = better,
+            _ => return best,
+        }
     }
-    neighbours.retain(|near| *near != now);
-    neighbours
+}
+
+/// The disturbance with one `size` multiplied by a `factor`, within its range.
+fn changed(problem: &Problem, now: Disturbance, size: Size, factor: f64) -> Disturbance {
+    let ([least, most], [shortest_s, _, longest_s]) = (SIZES, MEMORIES_S);
+    match size {
+        Size::Scatter => Disturbance { scatter_rad: (now.scatter_rad * factor).clamp(least, most), ..now },
+        Size::Level => Disturbance { level_rad: (now.level_rad * factor).clamp(least, most), ..now },
+        Size::Slope => {
+            let slope_rad_per_deg = (now.slope_rad_per_deg * factor).min(most).max(problem.least_slope_rad_per_deg);
+            Disturbance { slope_rad_per_deg, ..now }
+        }
+        Size::SlopeMemory => {
+            Disturbance { slope_memory_s: (now.slope_memory_s * factor).clamp(shortest_s, longest_s), ..now }
+        }
+    }
 }
 
 /// The `most_likely` disturbance with each size and memory of the level, for phases that have their whole cycles.

@@ -8,6 +8,7 @@ use super::problem::Problem;
 use crate::math::image::{self, Fringe};
 use derive_more::Display;
 use nalgebra::Vector2;
+use rayon::prelude::*;
 use std::f64::consts::TAU;
 
 /// The grid reaches so many fringes of the longest baseline each way. A choice: it costs about as much as the fit.
@@ -123,7 +124,7 @@ fn best_and_others(
     disturbance: Disturbance,
 ) -> Result<(Fit, Vec<Fit>), Refusal> {
     let equations = Equations::new(problem, disturbance).ok_or(Refusal::Undetermined)?;
-    let mut fits: Vec<Fit> = peaks_mas.iter().map(|&peak_mas| equations.fit_from(peak_mas)).collect();
+    let mut fits: Vec<Fit> = peaks_mas.par_iter().map(|&peak_mas| equations.fit_from(peak_mas)).collect();
     if fits.is_empty() {
         return Err(Refusal::Undetermined);
     }
