@@ -15,7 +15,7 @@ use crate::parameters::source_coordinates::position_block;
 use crate::parameters::source_positions::SourcePositions;
 use crate::parameters::{Equations, Scope};
 use faer::Mat;
-use ndarray::Array2;
+use ndarray::{Array2, ArrayView1};
 
 /// The degrees of freedom are a sum of redundancies, and so no whole number. Less than this rounds to none.
 const LEAST_FREEDOM: f64 = 0.5;
@@ -40,10 +40,7 @@ pub fn read(
     let subdaily_shifts_rad = sources.iter().map(|estimated| estimated.coordinates.offset_rad(subdaily_response));
     let mut estimates = Estimates {
         sources: source_estimates(observables, sources, adjustment, &covariance_rad2),
-        // The matrix is symmetric and stored by columns, so a column stands in for each row.
-        source_covariance_mas2: Array2::from_shape_fn(covariance_rad2.shape(), |(row, column)| {
-            covariance_rad2[(column, row)] / MAS_RAD.powi(2)
-        }),
+        source_covariance_mas2: in_mas2(&covariance_rad2),
         // The sources that get no position, each with the cause.
         withheld: sources_without_position(observables, sources),
         datum: sky_datum.description.clone(),
@@ -68,6 +65,17 @@ pub fn read(
     estimates.remarks.extend(observables.prefit.editing.phases.remarks.iter().cloned().map(Remark::Phase));
     targets::add_to_estimates(&observables.prefit, observables.corrected().config(), &mut estimates);
     Ok(estimates)
+}
+
+/// Converts a covariance matrix to mas². It is symmetric and stored by columns, so a column stands in for each row.
+fn in_mas2(covariance_rad2: &Mat<f64>) -> Array2<f64> {
+    let mut covariance_mas2 = Array2::zeros(covariance_rad2.shape());
+    for (index, mut row_mas2) in covariance_mas2.rows_mut().into_iter().enumerate() {
+        let column_rad2 = ArrayView1::from(covariance_rad2.col_as_slice(index));
+        row_mas2
+            .zip_mut_with(&column_rad2, |element_mas2, element_rad2| *element_mas2 = element_rad2 / MAS_RAD.powi(2));
+    }
+    covariance_mas2
 }
 
 /// Builds the result for each estimated source, as sources.csv shows it: the position, the standard errors and the

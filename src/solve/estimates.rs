@@ -311,7 +311,8 @@ impl Estimates {
         let mut variance_mas2: f64 = 0.0;
         for &(row, by_row) in &partials {
             for &(column, by_column) in &partials {
-                variance_mas2 += by_row * by_column * self.source_covariance_mas2[(row, column)];
+                // Reading one triangle keeps the arcs from one source within a few rows of a large matrix.
+                variance_mas2 += by_row * by_column * self.source_covariance_mas2[(row.min(column), row.max(column))];
             }
         }
         // Rounding can make a variance of zero slightly negative.

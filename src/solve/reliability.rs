@@ -27,7 +27,7 @@ const LEAST_REDUNDANCY: f64 = 1e-8;
 /// divided by a redundancy that is only rounding error, would look like a large gain.
 const LEAST_SHARE_OF_VARIANCE: f64 = 1e-3;
 /// So many sources share one solution of the normal equations. A choice: more are faster, but take more memory.
-const SOURCES_PER_PASS: usize = 16;
+const SOURCES_PER_PASS: usize = 32;
 
 /// The sources that depend on a single observation, by their indices in the session.
 #[derive(Debug, Clone, Default)]

@@ -10,7 +10,7 @@ use super::difference::Difference;
 use super::harmonics::{ROTATION, fields};
 use crate::math::statistics::chi_squared::ChiSquaredTest;
 use faer::Mat;
-use nalgebra::Matrix2;
+use nalgebra::{Matrix2, Matrix2x3};
 
 /// Tests whether two frames agree within their errors, allowing for correlations between the errors of different
 /// sources. Correlation reduces the effective degrees of freedom, so an ordinary χ² test would report disagreement too
@@ -28,39 +28,54 @@ pub fn test_differences(
     between_rad2: impl Fn(usize, usize) -> Matrix2<f64>,
 ) -> Option<ChiSquaredTest> {
     let whitenings: Vec<Matrix2<f64>> = differences.iter().map(Difference::whitening).collect();
-    let correlations = correlations(&whitenings, between_rad2);
     let rotations = rotation_basis(differences, &whitenings);
 
-    // With R the correlations and U the rotations, S = (I − UUᵀ) R (I − UUᵀ). Its traces need only RU and UᵀRU.
-    let with_rotations = &correlations * &rotations;
+    // With R the correlations and U the rotations, S = (I − UUᵀ) R (I − UUᵀ). Its traces need only tr R², RU and
+    // UᵀRU.
+    let CorrelationSums { sum_of_squares, with_rotations } = correlation_sums(&whitenings, &rotations, between_rad2);
     let of_rotations = rotations.transpose() * &with_rotations;
-    let trace = correlations.nrows() as f64 - of_rotations.diagonal().column_vector().sum();
-    let trace_of_square =
-        correlations.squared_norm_l2() - 2.0 * with_rotations.squared_norm_l2() + of_rotations.squared_norm_l2();
+    let trace = rotations.nrows() as f64 - of_rotations.diagonal().column_vector().sum();
+    let trace_of_square = sum_of_squares - 2.0 * with_rotations.squared_norm_l2() + of_rotations.squared_norm_l2();
     if trace <= 0.0 || trace_of_square <= 0.0 {
         return None;
     }
     Some(ChiSquaredTest { reduced: chi_squared / trace, freedom: trace * trace / trace_of_square })
 }
 
-/// Builds the correlation matrix of the position differences of all sources, with two rows for each source. The test of
-/// agreement between two frames derives its effective degrees of freedom from it.
+/// What the test needs of the correlation matrix R of all position differences, which has two rows for each source.
+struct CorrelationSums {
+    /// Of all its elements: tr R².
+    sum_of_squares: f64,
+    /// Its product with the basis of the rotations.
+    with_rotations: Mat<f64>,
+}
+
+/// Adds up the correlations of all pairs of sources. The matrix itself would fill gigabytes, and is never stored.
 ///
 /// Each source's matrix in `whitenings` transforms its difference into two independent numbers of unit variance, so the
 /// diagonal blocks are identities. The block for sources i and j is Wᵢ Cᵢⱼ Wⱼᵀ, where W is the whitening and
 /// `between_rad2` gives the covariance Cᵢⱼ.
-fn correlations(whitenings: &[Matrix2<f64>], between_rad2: impl Fn(usize, usize) -> Matrix2<f64>) -> Mat<f64> {
-    let mut correlations = Mat::identity(2 * whitenings.len(), 2 * whitenings.len());
-    for first in 0..whitenings.len() {
+fn correlation_sums(
+    whitenings: &[Matrix2<f64>],
+    rotations: &Mat<f64>,
+    between_rad2: impl Fn(usize, usize) -> Matrix2<f64>,
+) -> CorrelationSums {
+    let sources = 0..whitenings.len();
+    let turns = Vec::from_iter(
+        sources.clone().map(|source| Matrix2x3::from_fn(|row, axis| rotations[(2 * source + row, axis)])),
+    );
+    // The sums start with the diagonal blocks.
+    let (mut sum_of_squares, mut products) = (rotations.nrows() as f64, turns.clone());
+    for first in sources {
         for second in 0..first {
             let block = whitenings[first] * between_rad2(first, second) * whitenings[second].transpose();
-            for (row, column) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
-                correlations[(2 * first + row, 2 * second + column)] = block[(row, column)];
-                correlations[(2 * second + column, 2 * first + row)] = block[(row, column)];
-            }
+            sum_of_squares += 2.0 * block.norm_squared();
+            products[first] += block * turns[second];
+            products[second] += block.transpose() * turns[first];
         }
     }
-    correlations
+    let with_rotations = Mat::from_fn(rotations.nrows(), ROTATION, |row, axis| products[row / 2][(row % 2, axis)]);
+    CorrelationSums { sum_of_squares, with_rotations }
 }
 
 /// An orthonormal basis of the position differences that a rigid rotation of the frame can produce: three columns, with

@@ -77,7 +77,7 @@ impl Start {
                 rejected[rate_row] = self.rejected_rates.contains(&observation);
             }
         }
-        Weights { components, rejected }
+        Weights { components, rejected, times_restored: Vec::new() }
     }
 }
 

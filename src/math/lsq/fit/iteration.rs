@@ -43,7 +43,11 @@ pub struct FitOptions<'a> {
 pub fn fit(system: &System, order: &[usize], options: FitOptions, start: Option<Weights>) -> Result<Fit, Undetermined> {
     let weights = match start {
         Some(weights) => weights,
-        None => Weights { components: system.starting_components(), rejected: vec![false; system.rows()] },
+        None => Weights {
+            components: system.starting_components(),
+            rejected: vec![false; system.rows()],
+            times_restored: Vec::new(),
+        },
     };
     // Running inside rayon's thread pool makes each of the many small parallel steps cheaper to start.
     rayon::scope(|_| Iteration::new(system, order, options, weights)?.run())
@@ -60,8 +64,6 @@ struct Iteration<'a> {
     x: Vec<f64>,
     residuals: Vec<f64>,
     weights: Weights,
-    /// How often each row has been restored after being an outlier.
-    times_restored: Vec<u8>,
     extrapolation: Extrapolation,
     /// The change of the weights that the first pass called for.
     first_weight_change: f64,
@@ -99,8 +101,10 @@ impl<'a> Iteration<'a> {
         system: &'a System,
         order: &'a [usize],
         options: FitOptions<'a>,
-        weights: Weights,
+        mut weights: Weights,
     ) -> Result<Self, Undetermined> {
+        // A rejected measurement may return to the fit only a limited number of times, so that the iteration ends.
+        weights.times_restored.resize(system.rows(), 0);
         Ok(Self {
             system,
             order,
@@ -109,8 +113,6 @@ impl<'a> Iteration<'a> {
             pass_number: 1,
             x: vec![0.0; order.len()],
             residuals: system.observed.clone(),
-            // A rejected measurement may return to the fit only a limited number of times, so that the iteration ends.
-            times_restored: vec![0; system.rows()],
             // This speeds up variance components that converge slowly.
             extrapolation: Extrapolation::new(weights.components.len()),
             weights,
@@ -245,10 +247,13 @@ impl<'a> Iteration<'a> {
             self.weights.components.clone()
         };
         let outliers = match self.options.outlier_sigma {
-            Some(limit_sigmas) => {
-                OutlierTest { rows, components: &components, times_restored: &self.times_restored, limit_sigmas }
-                    .changes()
+            Some(limit_sigmas) => OutlierTest {
+                rows,
+                components: &components,
+                times_restored: &self.weights.times_restored,
+                limit_sigmas,
             }
+            .changes(),
             None => OutlierChanges::NONE,
         };
         Review { weight_change: rows.weight_change(&components), components, outliers }
@@ -301,7 +306,7 @@ impl<'a> Iteration<'a> {
         for &row in rows {
             if self.weights.rejected[row] {
                 // The outlier test limits how often a row is restored, so that the iteration ends.
-                self.times_restored[row] += 1;
+                self.weights.times_restored[row] += 1;
             }
             self.weights.rejected[row] = !self.weights.rejected[row];
         }
@@ -318,7 +323,8 @@ impl<'a> Iteration<'a> {
         if self.pass_number == 1 {
             self.step(&factor);
         }
-        let Self { system, x, residuals, first_weight_change, weights: Weights { components, rejected }, .. } = self;
+        let Self { system, x, residuals, first_weight_change, weights, .. } = self;
+        let Weights { components, rejected, times_restored } = weights;
         // The degrees of freedom are sums of redundancy numbers.
         let (mut freedom, mut prior_chi_squared, mut prior_freedom) = (0.0, 0.0, 0.0);
         for row in 0..system.rows() {
@@ -340,6 +346,7 @@ impl<'a> Iteration<'a> {
             // The variances of the observations; those of the unknowns are `x_variances`.
             variances: row_weights.variances,
             rejected,
+            times_restored,
             components,
             x,
             x_variances,

@@ -49,6 +49,8 @@ pub struct Fit {
     pub variances: Vec<f64>,
     /// For each row, whether it is an outlier.
     pub rejected: Vec<bool>,
+    /// How often each row has been restored after being an outlier.
+    pub(super) times_restored: Vec<u8>,
     /// The redundancy, 1 − leverage, that each row has or would have if it took part.
     pub redundancies: Vec<f64>,
     /// The value of each variance component.
@@ -81,9 +83,13 @@ struct TrialEquation {
 
 impl Fit {
     /// The variance components and the outliers that this fit ended with, as the start for another fit of the same
-    /// rows.
+    /// rows. A row that went in and out until it stayed out does not begin that again.
     pub fn weights(&self) -> Weights {
-        Weights { components: self.components.clone(), rejected: self.rejected.clone() }
+        Weights {
+            components: self.components.clone(),
+            rejected: self.rejected.clone(),
+            times_restored: self.times_restored.clone(),
+        }
     }
 
     /// The covariance matrix of two unknowns. It needs no new solution if they are neighbours in the order of

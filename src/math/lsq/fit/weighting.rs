@@ -9,6 +9,8 @@ pub struct Weights {
     pub components: Vec<f64>,
     /// For each row, whether it is an outlier.
     pub rejected: Vec<bool>,
+    /// How often each row has been restored after being an outlier; empty if none has been.
+    pub times_restored: Vec<u8>,
 }
 
 /// How the rows are weighted in one pass.

@@ -143,7 +143,7 @@ fn weights_of_solution(delay_fit: &DelayFit, new_system: &DelayEquations) -> Wei
             rejected[new_rate] = fit.rejected[old_rate];
         }
     }
-    Weights { components: fit.components.clone(), rejected }
+    Weights { components: fit.components.clone(), rejected, times_restored: Vec::new() }
 }
 
 /// Removes from an Intensive's normal equations the temporary priors on stations, Earth orientation and sources, which
