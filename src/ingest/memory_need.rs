@@ -10,8 +10,8 @@ use crate::base::units::HOUR_S;
 
 /// The program itself, and what each observation and each scan add. Measured, as the peak of whole runs by the default
 /// methods on simulated sessions.
-const PROGRAM_BYTES: f64 = 30.0 * MEGABYTE;
-const OBSERVATION_BYTES: f64 = 2000.0;
+const PROGRAM_BYTES: f64 = 45.0 * MEGABYTE;
+const OBSERVATION_BYTES: f64 = 3100.0;
 const SCAN_BYTES: f64 = 5000.0;
 /// One element of a matrix.
 const ELEMENT_BYTES: f64 = size_of::<f64>() as f64;
@@ -19,9 +19,12 @@ const ELEMENT_BYTES: f64 = size_of::<f64>() as f64;
 const USUAL_NODES_PER_HOUR: f64 = 4.7;
 /// A node's column of the Cholesky factor has about so many elements for each station, beside those of the sources.
 /// Measured.
-const ELEMENTS_PER_STATION: f64 = 30.0;
+const ELEMENTS_PER_STATION: f64 = 80.0;
+/// A column has at most about so many elements for the sources, because a stretch of time sees only some of them.
+/// Measured.
+const MOST_SOURCE_ELEMENTS: f64 = 2400.0;
 /// So many covariance matrices of all sources are in memory at once. Measured.
-const SOURCE_MATRICES: f64 = 5.0;
+const SOURCE_MATRICES: f64 = 4.0;
 
 /// The number of nodes that a session has with the default settings. A node is an unknown that holds for a stretch of
 /// time, such as a value of a clock.
@@ -34,7 +37,8 @@ pub fn usual_node_count(session: &SessionData) -> usize {
 pub fn need_bytes(session: &SessionData, node_count: usize) -> f64 {
     let of_data = session.observations.len() as f64 * OBSERVATION_BYTES + session.scans.len() as f64 * SCAN_BYTES;
     let source_coordinates = 2.0 * session.sources.len() as f64;
-    let column_length = source_coordinates + ELEMENTS_PER_STATION * session.stations.len() as f64;
+    let column_length =
+        source_coordinates.min(MOST_SOURCE_ELEMENTS) + ELEMENTS_PER_STATION * session.stations.len() as f64;
     let elements = node_count as f64 * column_length + SOURCE_MATRICES * source_coordinates.powi(2);
     PROGRAM_BYTES + of_data + elements * ELEMENT_BYTES
 }

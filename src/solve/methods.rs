@@ -1,6 +1,6 @@
 //! The one path from a method to its solution. Every public way to solve a session calls [`solve_methods`].
 
-use super::delays::{self, DelaySolution, Start};
+use super::delays::{self, DelaySolution};
 use super::{Estimates, Failure, Outcome, Solution, arcs, phases};
 use crate::base::error::Result;
 use crate::base::messages::{Remark, SkippedMethod, Unsolved};
@@ -9,6 +9,7 @@ use crate::correct::Corrected;
 use crate::observables::Observables;
 use crate::settings::{CalibrationSource, DelayKind};
 use rayon::prelude::*;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 impl Observables {
@@ -52,55 +53,32 @@ struct MethodOutcome {
 enum SharedDelays {
     /// The methods are single-baseline arcs that fit their own clocks and wet delays.
     NotNeeded,
-    Solved(Box<DelaySolution>),
+    Solved(DelaySolution),
     Failed(SkippedMethod),
 }
 
-impl SharedDelays {
-    /// Records what the fit by `method` gave. Returns `Err` if it failed for another cause than too weak data.
-    fn of(method: Method, outcome: Outcome<DelaySolution>) -> Result<Self> {
-        match outcome {
-            Ok(solution) => Ok(Self::Solved(Box::new(solution))),
-            Err(Failure::Unsolved(cause)) => Ok(Self::Failed(SkippedMethod { method, cause })),
-            Err(Failure::Error(error)) => Err(error),
-        }
-    }
-
-    /// What another fit of the delays can start from, if this one succeeded.
-    fn into_start(self) -> Option<Start> {
-        if let Self::Solved(solution) = self { Some(solution.start) } else { None }
-    }
-}
-
-/// Solves a session by each of the given solution methods (ways of estimating the source positions). A method that the
-/// session cannot support is listed as skipped, with the cause. Any other failure returns `Err`.
+/// Solves a session by each of the given solution methods (ways of estimating the source positions). A
+/// method that the session cannot support is listed as skipped, with the cause. Any other failure returns `Err`.
 ///
 /// Most methods need a least-squares fit of the delays, either as their result or for its clocks and wet delays. That
-/// fit is the costly part. So the methods are grouped by the fit that they need, which is made once for each group.
-///
-/// The fit of `arc-network` starts from that of `classical`, even if only `arc-network` is asked for. So no result
-/// depends on which other methods are solved.
+/// fit is the costly part. So the methods are grouped by the fit that they need, which is made once for each group. The
+/// key `None` groups the methods that need no such fit. One group is solved after the other, so that only one set of
+/// equations is in memory.
 pub fn solve_methods(corrected_session: &Corrected, methods: &[Method]) -> Result<SolvedMethods> {
     let corrected_session = &match corrected_session.config().observables.delay {
         Some(DelayKind::Phase) => phases::resolve(corrected_session)?,
         _ => corrected_session.clone(),
     };
     let methods = Method::each_once(methods);
-    let on_classical = methods_built_on(corrected_session, &methods, Some(Method::Classical));
-    let on_network = methods_built_on(corrected_session, &methods, Some(Method::ArcNetwork));
-    let uncalibrated = methods_built_on(corrected_session, &methods, None);
-
-    let mut outcomes = solve_group(corrected_session, uncalibrated, &SharedDelays::NotNeeded);
-    if !on_classical.is_empty() || !on_network.is_empty() {
-        // One fit is made after the other, so that only one set of equations is in memory.
-        let classical = SharedDelays::of(Method::Classical, solve_classical(corrected_session))?;
-        outcomes.extend(solve_group(corrected_session, on_classical, &classical));
-        if !on_network.is_empty() {
-            let network =
-                SharedDelays::of(Method::ArcNetwork, solve_network(corrected_session, classical.into_start()))?;
-            outcomes.extend(solve_group(corrected_session, on_network, &network));
-        }
+    let mut groups: BTreeMap<Option<Method>, Vec<Method>> = BTreeMap::new();
+    for &method in &methods {
+        groups.entry(delay_method_of(corrected_session, method)).or_default().push(method);
     }
+    let solved_groups: Vec<Vec<MethodOutcome>> = groups
+        .into_iter()
+        .map(|(delay_method, group)| solve_group(corrected_session, delay_method, group))
+        .collect::<Result<_>>()?;
+    let mut outcomes: Vec<MethodOutcome> = solved_groups.into_iter().flatten().collect();
     // Restore the order in which the methods were requested.
     outcomes.sort_by_key(|outcome| methods.iter().position(|&method| method == outcome.method));
 
@@ -136,32 +114,35 @@ fn delay_method_of(corrected_session: &Corrected, method: Method) -> Option<Meth
     }
 }
 
-/// Those of the `methods` that rest on the fit of the delays by `delay_method`. `None` selects those that need no such fit.
-fn methods_built_on(corrected_session: &Corrected, methods: &[Method], delay_method: Option<Method>) -> Vec<Method> {
-    methods.iter().copied().filter(|&method| delay_method_of(corrected_session, method) == delay_method).collect()
-}
-
-/// Solves a session by each solution method of a `group`, in parallel. All of them rest on the `shared` fit of the delays.
+/// Solves a session by each solution method of a `group`, in parallel. The methods of a group share one costly fit of
+/// the delays, which is made first, with `delay_method`. `delay_method` is `None` if the group needs no such fit.
 ///
-/// For the method that made it, the shared fit is the result. The other methods only borrow its clocks and wet delays.
-/// If the data were too weak for it, those methods still run, and estimate clocks and wet delays themselves.
-fn solve_group(corrected_session: &Corrected, group: Vec<Method>, shared: &SharedDelays) -> Vec<MethodOutcome> {
-    group
+/// For `delay_method` itself, the shared fit is the result. The other methods only borrow its clocks and wet delays. If
+/// the data are too weak for the shared fit (`Unsolved`), those methods still run, and estimate clocks and wet delays
+/// themselves. Any other failure of the shared fit returns `Err`.
+fn solve_group(
+    corrected_session: &Corrected,
+    delay_method: Option<Method>,
+    group: Vec<Method>,
+) -> Result<Vec<MethodOutcome>> {
+    let shared = match delay_method {
+        None => SharedDelays::NotNeeded,
+        Some(method) => match solve_delays(corrected_session, method) {
+            Ok(solution) => SharedDelays::Solved(solution),
+            Err(Failure::Unsolved(cause)) => SharedDelays::Failed(SkippedMethod { method, cause }),
+            Err(Failure::Error(error)) => return Err(error),
+        },
+    };
+    let outcomes = group
         .into_par_iter()
-        .map(|method| MethodOutcome { method, estimates: estimates_by(corrected_session, method, shared) })
-        .collect()
+        .map(|method| MethodOutcome { method, estimates: estimates_by(corrected_session, method, &shared) });
+    Ok(outcomes.collect())
 }
 
-/// Selects the delays of a session and fits them by least squares, with Earth orientation parameters.
-pub(super) fn solve_classical(corrected_session: &Corrected) -> Outcome<DelaySolution> {
-    let start = None;
-    delays::solve(observables_of(corrected_session, Method::Classical)?, start)
-}
-
-/// Selects the delays of a session and fits them by least squares, with the network's orientation as a free rotation.
-/// `start` is `None` if the classical fit has failed.
-fn solve_network(corrected_session: &Corrected, start: Option<Start>) -> Outcome<DelaySolution> {
-    delays::solve(observables_of(corrected_session, Method::ArcNetwork)?, start.as_ref())
+/// Selects the delays of a session and fits them by least squares. `method` says how the network's orientation is
+/// estimated: by Earth orientation parameters (`Classical`), or as a free rotation (`ArcNetwork`).
+pub(super) fn solve_delays(corrected_session: &Corrected, method: Method) -> Outcome<DelaySolution> {
+    delays::solve(observables_of(corrected_session, method)?)
 }
 
 /// Forms the input of the fit by one solution `method`: the observations that it can use, with the a priori delay

@@ -31,8 +31,6 @@ pub struct Attempt {
     /// The observations with the last evaluation of the model, and with the outliers marked as dropped.
     pub observables: Observables,
     pub calibrated: Vec<Calibrated>,
-    /// What another solution of the session can start from.
-    pub start: Start,
     /// The a priori value that the delays contradict most, if they contradict any.
     pub contradiction: Option<Contradiction>,
     /// Whether the stations are estimated under datum conditions. Otherwise they are fixed, or constrained by priors.
@@ -55,21 +53,15 @@ enum FittedOrientation<'a> {
 /// linearised. If they are too far from it, the model is evaluated at the estimates and the delays are fitted again.
 /// Returns `Err` if a fit fails, or if the estimates still move after `MAX_EVALUATIONS`.
 ///
-/// The iteration begins at the linearisation point and the weights of the `start`, if there is one.
-///
 /// The result is an `Attempt`, because the caller may repair a fault that the checks found, and solve again.
-pub fn solve(mut observables: Observables, start: Option<&Start>) -> Outcome<Attempt> {
-    let first_point = match start {
-        Some(start) => start.linearisation_point.clone(),
-        None => preliminary_point(&observables),
-    };
-    if let Some(point) = first_point {
+pub fn solve(mut observables: Observables) -> Outcome<Attempt> {
+    if let Some(point) = preliminary_point(&observables) {
         observables = evaluated_at(&observables, point)?;
     }
     let mut after_last_fit = None;
     for _ in 0..MAX_EVALUATIONS {
         // If the session cannot determine the source positions, this may fix them at their a priori values.
-        let delay_fit = DelayFit::with_or_without_sources(observables, after_last_fit.as_ref().or(start))?;
+        let delay_fit = DelayFit::with_or_without_sources(observables, after_last_fit.as_ref())?;
         let orientation = FittedOrientation::of(&delay_fit);
         let NextLinearisation { point, needs_reevaluation } = next_linearisation(&delay_fit, &orientation);
         if needs_reevaluation {
@@ -85,7 +77,6 @@ pub fn solve(mut observables: Observables, start: Option<&Start>) -> Outcome<Att
         let has_station_datum = delay_fit.has_station_datum();
         return Ok(Attempt {
             estimates,
-            start: Start::after(&delay_fit),
             observables: delay_fit.observables,
             calibrated,
             contradiction,

@@ -3,8 +3,7 @@
 //! Both fit the same delay equations. `classical` estimates Earth orientation parameters, while `arc-network` lets the
 //! network rotate freely, so that only the arcs between the sources remain.
 //!
-//! 1. Fit the delays with one evaluation of the model, leaving out what they do not determine (`fit.rs`). `arc-network`
-//!    starts from the weights that `classical` has found (`start.rs`).
+//! 1. Fit the delays with one evaluation of the model, leaving out what they do not determine (`fit.rs`).
 //! 2. Evaluate the model at the estimates and fit again, until the estimates no longer move (`iteration.rs`).
 //! 3. Read out the results (`results/`), check them, and test the a priori values that the fit keeps fixed
 //!    (`held_values.rs`).
@@ -19,8 +18,6 @@ mod smooth_orientation;
 mod start;
 #[cfg(test)]
 mod tests;
-
-pub use start::Start;
 
 use super::{Estimates, Failure, Outcome};
 use crate::model::Prefit;
@@ -40,8 +37,6 @@ pub struct DelaySolution {
     pub selection: Selection,
     /// Its clocks and troposphere for each observation of the session.
     pub calibrated: Vec<Calibrated>,
-    /// What another solution of the session can start from.
-    pub start: Start,
 }
 
 /// Computes the least-squares solution of a session's delays, and repairs the faults that its checks find.
@@ -52,24 +47,24 @@ pub struct DelaySolution {
 ///
 /// The result also holds the delay model (`prefit`), the `selection` of observations, and their clock and troposphere
 /// corrections (`calibrated`). A later fit of the angles between sources reuses those.
-pub fn solve(observables: Observables, start: Option<&Start>) -> Outcome<DelaySolution> {
+pub fn solve(observables: Observables) -> Outcome<DelaySolution> {
     let mut repairs = Repairs::new(&observables);
-    let mut attempt = iteration::solve(observables, start)?;
+    let mut attempt = iteration::solve(observables)?;
     loop {
         // Work on a copy, so that the repair can be discarded if the next solution fails.
         let mut next_repairs = repairs.clone();
         if !next_repairs.repair_next_fault(&attempt) {
             break;
         }
-        match iteration::solve(next_repairs.observables()?, start) {
+        match iteration::solve(next_repairs.observables()?) {
             Ok(next_attempt) => (attempt, repairs) = (next_attempt, next_repairs),
             // The repair left too few data. Keep the previous solution, whose warnings still report the fault.
             Err(Failure::Unsolved(_)) => break,
             Err(error) => return Err(error),
         }
     }
-    let Attempt { mut estimates, observables, calibrated, start, .. } = attempt;
+    let Attempt { mut estimates, observables, calibrated, .. } = attempt;
     let Observables { prefit, mut selection, .. } = observables;
     repairs.record(&mut estimates, &mut selection);
-    Ok(DelaySolution { estimates: Arc::new(estimates), prefit, selection, calibrated, start })
+    Ok(DelaySolution { estimates: Arc::new(estimates), prefit, selection, calibrated })
 }

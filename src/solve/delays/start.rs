@@ -1,30 +1,23 @@
-//! What a fit of the delays leaves for another fit of the same session to start from.
+//! The weights that a fit of the delays leaves for the fit after a new evaluation of the model.
 //!
-//! Reweighting takes four to seven factorisations to settle from the weights of the settings. The two delay methods
-//! differ only in the Earth's orientation, so they end with nearly the same weights and outliers. So do the fits before
-//! and after a new evaluation of the model. The later fit therefore starts from the weights of the earlier one. It still
-//! estimates every variance component and tests every delay, and ends by the same rule.
+//! Reweighting takes four to seven factorisations to settle from the weights of the settings. A new evaluation of the
+//! model usually leaves the residuals as they were, so the next fit starts from the weights and outliers of the last. It
+//! still estimates every variance component and tests every delay, and ends by the same rule.
 
 use super::fit::DelayFit;
-use crate::base::units::Dual;
 use crate::math::lsq::{Fit, Weights};
-use crate::model::LinearisationPoint;
 use crate::observables::delay::{DelayEquations, ObservationRows};
 use crate::parameters::ComponentKey;
 use crate::settings::Config;
 use crate::solve::adjustment;
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
 
-/// The weights of an earlier fit suit another if its first pass changes the variances by less than this share, in the
-/// rms. On real days it changes them by 0.1 at most, and those of the settings by 0.4 or more.
-const SUITABLE_WEIGHT_CHANGE: f64 = 0.2;
+/// The weights of an earlier fit suit the next if its first pass changes the variances by less than this share, in the
+/// rms. A choice: just above the change at which reweighting ends, so that weights which must change are found afresh.
+const SUITABLE_WEIGHT_CHANGE: f64 = 0.1;
 
-/// The starting values of a delay solution.
+/// The variance components and the outliers from which a fit of the delays starts.
 pub struct Start {
-    /// The source positions and the Earth orientation at which the earlier solution last evaluated the model; `None` if
-    /// the a priori values were near enough.
-    pub linearisation_point: Option<LinearisationPoint>,
     variance_components: BTreeMap<ComponentKey, f64>,
     /// The observations whose delays were outliers.
     rejected_delays: BTreeSet<usize>,
@@ -47,7 +40,6 @@ impl Start {
         }
         let keys = delay_fit.system.equations.component_keys.iter().copied();
         Self {
-            linearisation_point: moved_point(delay_fit),
             variance_components: keys.zip(fit.components.iter().copied()).collect(),
             rejected_delays,
             rejected_rates,
@@ -55,9 +47,8 @@ impl Start {
     }
 
     /// Fits the `delay_equations` from these weights. Returns `None` if that fails, or if the weights prove not to suit
-    /// them. The earlier fit was then spoilt by a fault that this one lacks, such as a wrong model of the Earth's
-    /// orientation, and must not influence it.
-    pub(super) fn fit(&self, config: &Config, delay_equations: &DelayEquations) -> Option<Fit> {
+    /// them. The earlier fit was then spoilt by its distance from the linearisation point, and must not influence this one.
+    pub fn fit(&self, config: &Config, delay_equations: &DelayEquations) -> Option<Fit> {
         let fit = adjustment::fit(config, &delay_equations.equations, Some(self.weights_for(delay_equations))).ok()?;
         if fit.first_weight_change < SUITABLE_WEIGHT_CHANGE { Some(fit) } else { None }
     }
@@ -81,13 +72,33 @@ impl Start {
     }
 }
 
-/// The linearisation point of a fit, unless it is the a priori one. dX and dY are left at zero, because `arc-network`
-/// refers its orientation to the a priori celestial pole.
-fn moved_point(delay_fit: &DelayFit) -> Option<LinearisationPoint> {
-    let (prefit, a_priori) = (delay_fit.prefit(), delay_fit.observables.corrected().prefit());
-    if Arc::ptr_eq(&prefit.model, &a_priori.model) {
-        return None;
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::base::method::Method;
+    use crate::simulate::{Scenario, Simulation};
+
+    #[test]
+    fn a_fit_from_suitable_weights_equals_one_from_the_settings_and_spoilt_weights_are_ignored() {
+        let mut scenario = Scenario::default();
+        (scenario.schedule.interval_s, scenario.errors.sources_mas, scenario.sky.count) = (300.0, 0.0, 20);
+        let corrected = Simulation::new(&scenario).unwrap().session(0).unwrap().edit().unwrap().correct().unwrap();
+        let fit_from =
+            |start| DelayFit::with_or_without_sources(corrected.observables(Method::Classical).unwrap(), start);
+        let suitable = Start::after(&fit_from(None).unwrap());
+        let mut spoilt = Start::after(&fit_from(None).unwrap());
+        spoilt.variance_components.values_mut().for_each(|variance| *variance *= 100.0);
+
+        let plain = fit_from(None).unwrap();
+        let started = fit_from(Some(&suitable)).unwrap();
+        assert!(started.fit().first_weight_change < plain.fit().first_weight_change / 2.0);
+        let unknowns = Vec::from_iter(plain.unknowns().sources.iter().flat_map(|source| source.coordinates.unknowns()));
+        let mut sum_of_squares = 0.0;
+        for &unknown in &unknowns {
+            sum_of_squares +=
+                (started.fit().x[unknown] - plain.fit().x[unknown]).powi(2) / plain.fit().x_variances[unknown];
+        }
+        assert!((sum_of_squares / unknowns.len() as f64).sqrt() < 0.1);
+        assert_eq!(fit_from(Some(&spoilt)).unwrap().fit().x, plain.fit().x);
     }
-    let LinearisationPoint { sources_rad, eop: [x_pole, y_pole, ut1, ..] } = prefit.linearisation_point.clone();
-    Some(LinearisationPoint { sources_rad, eop: [x_pole, y_pole, ut1, Dual::ZERO, Dual::ZERO] })
 }

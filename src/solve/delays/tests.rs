@@ -174,11 +174,10 @@ fn stack_against_joint(sessions: &[SessionData], method: Method, config: &Config
     for session in sessions {
         let session = setup.ingest(&mut session.clone(), Inputs::default()).unwrap();
         let corrected = session.edit().unwrap().correct().unwrap();
-        let prefit = solve(corrected.observables(method).unwrap(), None).unwrap().prefit;
+        let prefit = solve(corrected.observables(method).unwrap()).unwrap().prefit;
         let selection = Selection::new(&prefit, config.editing.min_elevation_deg);
-        delay_fits.push(
-            DelayFit::with_or_without_sources(Observables::new(&corrected, method, prefit, selection), None).unwrap(),
-        );
+        let observables = Observables::new(&corrected, method, prefit, selection);
+        delay_fits.push(DelayFit::with_or_without_sources(observables, None).unwrap());
         reduced.push(corrected.solve_each(&[method]).unwrap().reduce().unwrap());
     }
     let stack = setup.stack(reduced).unwrap();

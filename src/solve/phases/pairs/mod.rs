@@ -21,11 +21,12 @@ mod tests;
 
 use crate::base::error::Result;
 use crate::base::messages::{PairFailure, PairRemark, PhaseRemark};
+use crate::base::method::Method;
 use crate::base::records::ResolvedPhases;
 use crate::correct::Corrected;
 use crate::solve::Failure;
 use crate::solve::delays::DelaySolution;
-use crate::solve::methods::solve_classical;
+use crate::solve::methods::solve_delays;
 use acceptance::{Accepted, FEWEST_PAIRS};
 use differences::Difference;
 use pairing::Pair;
@@ -41,7 +42,7 @@ pub fn resolve(with_groups: &Corrected, phases: &mut ResolvedPhases) -> Result<(
         }
         return Ok(());
     }
-    let solution = match solve_classical(with_groups) {
+    let solution = match solve_delays(with_groups, Method::Classical) {
         Ok(solution) => solution,
         Err(Failure::Unsolved(cause)) => {
             phases.remarks.push(PhaseRemark::Pair(PairRemark::NoStartForPairs { cause }));
