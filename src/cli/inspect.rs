@@ -15,7 +15,7 @@ pub struct Inspect {
     /// Take concurrent sessions as one, as `run --together` does.
     #[arg(long)]
     together: bool,
-    /// A TOML file with the settings under which the methods are tried.
+    /// A TOML file with the settings under which the methods are judged.
     #[arg(long, value_name = "FILE.toml")]
     config: Option<PathBuf>,
     #[command(flatten)]

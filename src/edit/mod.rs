@@ -55,6 +55,13 @@ impl Session {
         let automatic::Completed { edits, model } = automatic::complete(self, given)?;
         Ok(Edited { session: self.clone(), edits: Arc::new(edits), model })
     }
+
+    /// Applies only what the file stores and what the settings say. It makes no fit, so it resolves no ambiguity and
+    /// finds no break or blunder.
+    pub(crate) fn edit_as_given(&self) -> Result<Edited> {
+        let given = given::edit(self.data(), self.config(), Vec::new())?;
+        Ok(Edited { session: self.clone(), edits: Arc::new(given), model: None })
+    }
 }
 
 impl Edited {

@@ -1,17 +1,18 @@
 //! The text of `arcframe inspect`.
 
-use super::terminal::median_error_mas;
 use super::text::{TextRow, aligned, paragraph};
 use super::{terminal, warnings};
 use crate::base::error::{Error, Result};
 use crate::base::method::Method;
 use crate::base::records::{Flag, Observation, SessionData};
 use crate::base::units::HOUR_S;
+use crate::correct::Corrected;
+use crate::edit::Edited;
 use crate::formats::files::input::Inputs;
 use crate::ingest::Setup;
 use crate::model::network::Network;
 use crate::settings::SiteOptions;
-use crate::solve::{Estimates, Run};
+use rayon::prelude::*;
 use std::path::Path;
 
 /// What `arcframe inspect` says of a session.
@@ -20,12 +21,13 @@ use std::path::Path;
 pub struct Inspection {
     /// What the file holds, and which methods it supports.
     pub text: String,
-    /// What kept every method from being tried, such as an a priori file that misses the session.
+    /// What kept every method from being judged, such as an a priori file that misses the session.
     pub error: Option<Error>,
 }
 
 impl Setup {
-    /// Describes a session, and tries every method on it.
+    /// Describes a session, and says for which methods it has enough observations. It makes no fit, so it is much quicker
+    /// than a run, and cannot tell whether the delays are good.
     ///
     /// ```
     /// let setup = arcframe::ingest::Setup::new(&arcframe::Config::default())?;
@@ -51,8 +53,8 @@ impl Setup {
             Err(_) => &data.notes,
         };
         let notes = paragraph(notes.iter().map(ToString::to_string));
-        Ok(match session.and_then(|session| session.edit()?.correct()?.solve_each(Method::ALL)) {
-            Ok(run) => Inspection { text: text + &methods(&run), error: None },
+        Ok(match session.and_then(|session| session.edit_as_given()?.correct()) {
+            Ok(corrected) => Inspection { text: text + &methods(&corrected), error: None },
             Err(error) => Inspection { text: text + &notes, error: Some(error) },
         })
     }
@@ -62,9 +64,10 @@ impl Setup {
     /// # Errors
     /// If they cannot be read, joined or modelled.
     pub fn inspect_together(&self, paths: &[impl AsRef<Path> + Sync]) -> Result<Inspection> {
-        let edited = self.read_together(paths)?;
+        let parts: Vec<Result<Edited>> = paths.par_iter().map(|path| self.read(path)?.edit_as_given()).collect();
+        let edited = Edited::together(&parts.into_iter().collect::<Result<Vec<_>>>()?)?;
         let text = contents(edited.session().data(), &self.config().sites);
-        Ok(Inspection { text: text + &methods(&edited.correct()?.solve_each(Method::ALL)?), error: None })
+        Ok(Inspection { text: text + &methods(&edited.correct()?), error: None })
     }
 }
 
@@ -142,24 +145,22 @@ fn pair_rows(session: &SessionData, network: &Network) -> Vec<TextRow> {
     rows
 }
 
-/// What came of trying each method.
-pub(super) fn verdicts(run: &Run) -> String {
-    let fails = run.skipped().iter().map(|skipped| format!("{:<16}no: {}", skipped.method, skipped.cause));
-    paragraph(run.estimates().into_iter().map(success_line).chain(fails))
-}
-
-fn success_line(Estimates { method, sources, .. }: &Estimates) -> String {
-    match median_error_mas(sources) {
-        Some(error_mas) => {
-            format!("{method:<16}yes: {} sources, with a median error of {error_mas} mas", sources.len())
-        }
-        None => format!("{method:<16}yes, with the sources fixed"),
+/// Whether the session has the observations for a method, and for how many sources.
+fn verdict(corrected: &Corrected, method: Method) -> String {
+    match corrected.supported_sources(method) {
+        Ok(0) => format!("{method:<16}yes, with the sources fixed"),
+        Ok(sources) => format!("{method:<16}yes: {sources} sources"),
+        Err(cause) => format!("{method:<16}no: {cause}"),
     }
 }
 
-/// The verdict on each method, then the warnings and the notes of the attempt.
-fn methods(run: &Run) -> String {
-    verdicts(run)
-        + &paragraph(warnings::lines(&warnings::of_one_session(run.warnings())))
-        + &paragraph(run.corrected().log())
+/// The verdict on each method, then the warnings and the notes of reading and of the model.
+fn methods(corrected: &Corrected) -> String {
+    let mut verdicts: Vec<String> = Method::ALL.par_iter().map(|&method| verdict(corrected, method)).collect();
+    verdicts.push(
+        "This counts observations, and fits nothing. `arcframe run` checks the delays, and may leave more out.".into(),
+    );
+    paragraph(verdicts)
+        + &paragraph(warnings::lines(&warnings::of_one_session(&corrected.warnings_before_solving())))
+        + &paragraph(corrected.log())
 }

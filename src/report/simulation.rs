@@ -1,6 +1,8 @@
 //! The files of `arcframe simulate`.
 
 use super::bundle::Command;
+use super::terminal::median_error_mas;
+use super::text::paragraph;
 use super::{Bundle, Report, monte_carlo};
 use crate::base::error::{Error, Result};
 use crate::base::method::Method;
@@ -10,7 +12,7 @@ use crate::base::units::{DEGREE_RAD, MAS_RAD};
 use crate::formats::sessions::{csv_session, ngs};
 use crate::formats::text::toml_file::Document;
 use crate::simulate::{Simulation, TrueTarget};
-use crate::solve::SourceEstimate;
+use crate::solve::{Estimates, Run, SourceEstimate};
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
@@ -67,7 +69,22 @@ impl Simulation {
         };
         let sources = run.estimates().into_iter().map(|solution| (solution.method, &solution.sources[..]));
         bundle.add_table("prediction.csv", predicted_errors(sources));
-        Ok(format!("\nWhat each method would give:{}", super::inspection::verdicts(&run)))
+        Ok(format!("\nWhat each method would give:{}", verdicts(&run)))
+    }
+}
+
+/// What came of trying each method.
+fn verdicts(run: &Run) -> String {
+    let fails = run.skipped().iter().map(|skipped| format!("{:<16}no: {}", skipped.method, skipped.cause));
+    paragraph(run.estimates().into_iter().map(success_line).chain(fails))
+}
+
+fn success_line(Estimates { method, sources, .. }: &Estimates) -> String {
+    match median_error_mas(sources) {
+        Some(error_mas) => {
+            format!("{method:<16}yes: {} sources, with a median error of {error_mas} mas", sources.len())
+        }
+        None => format!("{method:<16}yes, with the sources fixed"),
     }
 }
 

@@ -35,6 +35,7 @@ mod reliability;
 mod run;
 mod solution;
 mod source_estimate;
+mod support;
 pub(crate) mod tables;
 mod targets;
 #[cfg(test)]

@@ -190,7 +190,7 @@ impl DelayFit {
 ///
 /// A station needs more scans if its position is estimated than if only its clock and wet delay are. A source needs a
 /// minimum of delays only if source positions are estimated.
-fn drop_sparse_stations_and_sources(observables: &mut Observables, estimate_options: &EstimateOptions) {
+pub fn drop_sparse_stations_and_sources(observables: &mut Observables, estimate_options: &EstimateOptions) {
     let Observables { prefit, selection, .. } = observables;
     let plan = Plan::new(prefit, &selection.used(), estimate_options);
     let min_station_scans = if plan.stations { MIN_SCANS_OF_FREE_STATION } else { MIN_SCANS_OF_HELD_STATION };
