@@ -3,7 +3,7 @@
 //! Every row is a linear combination of delays and rates: one delay, one rate, the difference of two delays, or a
 //! linearised arc. Its coefficients are the same combination of those observations' partial derivatives.
 
-use super::equations::{Equations, Terms};
+use super::equations::Equations;
 use super::kinds::Unknowns;
 use super::parametrisation::Parametrisation;
 use crate::base::messages::Unsolved;
@@ -14,9 +14,6 @@ use crate::settings::Config;
 /// The factors that select an observation's delay, and its rate.
 pub const DELAY: Dual = Dual::new(1.0, 0.0);
 pub const RATE: Dual = Dual::new(0.0, 1.0);
-
-/// Room for the partials of one observation. It saves a list from growing, and is no limit.
-const USUAL_PARTIALS: usize = 32;
 
 /// The unknowns of a fit with their priors, ready for its rows.
 pub struct Assembler {
@@ -45,13 +42,6 @@ impl Assembler {
         let mut assembler = Self::new(prefit, used, wanted);
         assembler.unknowns.add_datum(prefit, used, config, &mut assembler.equations)?;
         Ok(assembler)
-    }
-
-    /// The partial derivatives of an observation's delay and rate by all unknowns.
-    pub fn partials(&self, prefit: &Prefit, observation: usize) -> Terms {
-        let mut terms = Terms::with_capacity(USUAL_PARTIALS);
-        self.unknowns.partials(prefit, observation, &mut terms);
-        terms
     }
 }
 

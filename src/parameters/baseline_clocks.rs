@@ -30,8 +30,7 @@ impl Parameters for BaselineClocks {
     ///
     /// Station clocks do absorb the offsets on any spanning tree of the network, so offsets on all baselines would be
     /// singular. The best observed baselines are therefore taken as such a tree, and only a baseline that closes a loop
-    /// gets an offset, unless `BaselineOffsets::All` is asked for. A baseline with few delays gets none, because an
-    /// offset would hide its outliers.
+    /// gets an offset. A baseline with few delays gets none, because an offset would hide its outliers.
     fn new(prefit: &Prefit, used: &[usize], wanted: &Parametrisation, equations: &mut Equations) -> Self {
         let mut by_baseline = BTreeMap::new();
         if wanted.baseline_offsets == BaselineOffsets::None {
@@ -40,7 +39,7 @@ impl Parameters for BaselineClocks {
         let mut tree = Groups::new(prefit.session.stations.len(), []);
         for (ends, delays) in best_observed_first(prefit, used) {
             let closes_loop = !tree.join(ends);
-            if delays >= MIN_BASELINE_DELAYS && (closes_loop || wanted.baseline_offsets == BaselineOffsets::All) {
+            if delays >= MIN_BASELINE_DELAYS && closes_loop {
                 by_baseline.insert(ends, equations.add(OFFSET.key(Owner::Baseline(ends), 0), PRIOR_S));
             }
         }

@@ -35,7 +35,8 @@ impl Parameters for Gradients {
         let mut by_station = vec![None; prefit.session.stations.len()];
         if let Some(options) = wanted.troposphere.as_ref().filter(|options| options.gradients) {
             for site in prefit.observing(used, &prefit.network.tied) {
-                by_station[site] = Some(add_gradients(prefit, site, options, equations));
+                let is_loose = prefit.has_loose_troposphere(site);
+                by_station[site] = Some(add_gradients(equations, site, prefit.span_s(), options, is_loose));
             }
         }
         Self { by_station }
@@ -59,12 +60,18 @@ impl Parameters for Gradients {
 /// is constrained as a random walk.
 ///
 /// The data determine gradients only weakly. So the variance of the walk is fixed and not estimated, and every node
-/// also gets a prior that keeps it near zero. If editing found the site's troposphere disturbed, as in a storm, the
-/// nodes are closer and both constraints are weaker.
-fn add_gradients(prefit: &Prefit, site: usize, options: &TroposphereOptions, equations: &mut Equations) -> [Spline; 2] {
+/// also gets a prior that keeps it near zero. If editing found the site's troposphere disturbed, as in a storm
+/// (`is_loose`), the nodes are closer and both constraints are weaker.
+pub fn add_gradients(
+    equations: &mut Equations,
+    site: usize,
+    span_s: f64,
+    options: &TroposphereOptions,
+    is_loose: bool,
+) -> [Spline; 2] {
     let mut interval_s = options.gradient_interval_min * 60.0;
     let (mut hourly_mm, mut prior_mm) = (options.gradient_walk_mm, options.gradient_sigma_mm);
-    if prefit.has_loose_troposphere(site) {
+    if is_loose {
         interval_s *= LOOSE_INTERVAL_FACTOR;
         hourly_mm *= LOOSE_WALK_FACTOR;
         prior_mm *= LOOSE_PRIOR_FACTOR;
@@ -72,7 +79,7 @@ fn add_gradients(prefit: &Prefit, site: usize, options: &TroposphereOptions, equ
     let walk = Walk { interval_s, hourly_s: hourly_mm * MM_S };
     [0, 1].map(|component| {
         let key = GRADIENT.key(Owner::Station(site), component);
-        let spline = Spline::random_walk(equations, key, prefit.span_s(), walk, NO_PRIOR, None);
+        let spline = Spline::random_walk(equations, key, span_s, walk, NO_PRIOR, None);
         for (unknown, _) in spline.nodes() {
             equations.add_prior(unknown, prior_mm * MM_S);
         }

@@ -20,7 +20,7 @@ pub mod clocks;
 pub mod datum;
 pub mod eop;
 mod equations;
-mod gradients;
+pub mod gradients;
 pub mod held;
 pub mod ionosphere_shell;
 mod key;

@@ -81,7 +81,6 @@ pub enum BaselineOffsets {
     None,
     /// Those that close a loop of baselines, so that the station clocks cannot absorb the offset.
     Redundant,
-    All,
 }
 
 /// Which station positions are estimated.

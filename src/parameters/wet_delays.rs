@@ -36,23 +36,14 @@ impl Parameters for WetDelays {
 
     /// Adds the unknowns of a wet zenith delay for each observing station, if the settings ask for wet delays.
     /// Neighbouring antennas that share a troposphere (`network.tied`) share one.
-    ///
-    /// Each wet delay is a piecewise linear function of time, constrained as a random walk whose variance the fit
-    /// estimates. If editing found a site's troposphere disturbed, as in a storm, the nodes are closer and the
-    /// constraint starts weaker.
     fn new(prefit: &Prefit, used: &[usize], wanted: &Parametrisation, equations: &mut Equations) -> Self {
         let mut by_station = vec![None; prefit.session.stations.len()];
         let Some(options) = wanted.troposphere.as_ref().filter(|options| options.wet) else {
             return Self { by_station };
         };
         for site in prefit.observing(used, &prefit.network.tied) {
-            let mut walk = Walk { interval_s: options.wet_interval_min * 60.0, hourly_s: options.wet_walk_ps * PS_S };
-            if prefit.has_loose_troposphere(site) {
-                walk.interval_s *= LOOSE_INTERVAL_FACTOR;
-                walk.hourly_s *= LOOSE_WALK_FACTOR;
-            }
-            let (key, family) = (WET_DELAY.key(Owner::Station(site), 0), Some(Family::WetDelayWalk));
-            by_station[site] = Some(Spline::random_walk(equations, key, prefit.span_s(), walk, PRIOR_S, family));
+            let is_loose = prefit.has_loose_troposphere(site);
+            by_station[site] = Some(add_wet_delay(equations, site, prefit.span_s(), options, is_loose));
         }
         Self { by_station }
     }
@@ -67,4 +58,23 @@ impl Parameters for WetDelays {
             }
         }
     }
+}
+
+/// Adds the unknowns of one site's wet zenith delay: a piecewise linear function of time, constrained as a random walk
+/// whose variance the fit estimates. If editing found the site's troposphere disturbed, as in a storm (`is_loose`), the
+/// nodes are closer and the constraint starts weaker.
+pub fn add_wet_delay(
+    equations: &mut Equations,
+    site: usize,
+    span_s: f64,
+    options: &TroposphereOptions,
+    is_loose: bool,
+) -> Spline {
+    let mut walk = Walk { interval_s: options.wet_interval_min * 60.0, hourly_s: options.wet_walk_ps * PS_S };
+    if is_loose {
+        walk.interval_s *= LOOSE_INTERVAL_FACTOR;
+        walk.hourly_s *= LOOSE_WALK_FACTOR;
+    }
+    let (key, family) = (WET_DELAY.key(Owner::Station(site), 0), Some(Family::WetDelayWalk));
+    Spline::random_walk(equations, key, span_s, walk, PRIOR_S, family)
 }

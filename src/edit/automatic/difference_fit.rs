@@ -14,7 +14,7 @@ use crate::parameters::eop::{POLE, POLE_RATE, UT1_OFFSET, UT1_RATE};
 use crate::parameters::station_positions::POSITION;
 use crate::parameters::wet_delays::WET_DELAY;
 use crate::parameters::{
-    Assembler, ClockModel, DELAY, Key, Orientation, Parametrisation, RATE, Stations, Terms, coefficients, evaluate,
+    Assembler, ClockModel, DELAY, Key, Orientation, Parametrisation, RATE, Stations, Terms, Unknowns, coefficients,
 };
 use crate::settings::TroposphereOptions;
 use rayon::prelude::*;
@@ -89,18 +89,17 @@ impl<'a> DelayValues<'a> {
     }
 }
 
-/// Whether a fit uses the delay rates beside the changes of the delays.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Rates {
-    Used,
-    Unused,
-}
-
 /// A linear model of the delays, to be fitted to their changes.
 pub struct DifferenceModel {
-    assembler: Assembler,
-    /// The partial derivatives of each delay.
-    partials: Vec<Terms>,
+    unknowns: Unknowns,
+    /// The order in which the solver is to eliminate the unknowns.
+    elimination_order: Vec<usize>,
+    /// One row for each delay, with its partial derivatives. These rows are only evaluated, and never solved.
+    of_delays: System,
+    /// The priors, and then one row for each change between successive delays of a baseline.
+    of_changes: System,
+    /// The solver of `of_changes`, once a fit has needed it. It serves all later fits.
+    solver: Option<Repeated>,
 }
 
 /// What one equation of the fit observes.
@@ -160,139 +159,148 @@ impl DifferenceModel {
     /// to the scan-to-scan changes of the delays, to remove large errors before ambiguities and clock breaks are known.
     ///
     /// The `Assembler` numbers the unknowns, and takes their partial derivatives from the a priori delay model in
-    /// `prefit`. The partials are computed here once, because the model is fitted and evaluated several times.
+    /// `prefit`. The rows are formed here once, because the model is fitted and evaluated several times.
     fn new(prefit: &Prefit, delays: &Delays, parametrisation: &Parametrisation) -> Self {
-        let observations = delays.observations();
-        let assembler = Assembler::new(prefit, &observations, parametrisation);
-        let partials = observations.par_iter().map(|&observation| assembler.partials(prefit, observation)).collect();
-        Self { assembler, partials }
+        let Assembler { equations, unknowns } = Assembler::new(prefit, &delays.observations(), parametrisation);
+        let mut of_delays = System::default();
+        let mut partials = Terms::new();
+        for delay in &delays.all {
+            partials.clear();
+            unknowns.partials(prefit, delay.observation, &mut partials);
+            add_blank_equation(&mut of_delays, coefficients(&partials, DELAY));
+        }
+        let elimination_order = equations.order();
+        let mut model = Self { unknowns, elimination_order, of_delays, of_changes: equations.system, solver: None };
+        model.add_changes(delays);
+        model
+    }
+
+    /// Adds one equation for each change between two successive delays of a baseline: the later minus the earlier. Clock
+    /// offsets cancel in a change, and a clock break spoils only one change per baseline, so unedited delays can be
+    /// fitted.
+    fn add_changes(&mut self, delays: &Delays) {
+        // `row` sums the coefficients of the two delays by unknown.
+        let mut row = RowSorter::new(self.elimination_order.len());
+        for [earlier, later] in successive_delays(delays) {
+            for (index, sign_in_change) in [(earlier, -1.0), (later, 1.0)] {
+                // The delay's own sign is −1 if the file lists the baseline's stations in reverse order.
+                let sign = sign_in_change * delays.all[index].sign();
+                for (unknown, coefficient) in self.of_delays.terms(index) {
+                    row.add(unknown, sign * coefficient);
+                }
+            }
+            add_blank_equation(&mut self.of_changes, row.drain());
+        }
     }
 
     /// The offsets of Earth orientation among the estimates of a fit, in the order of `LinearisationPoint::eop`.
     pub fn eop(&self, estimates: &[f64]) -> [Dual; 5] {
-        self.assembler.unknowns.eop.values(estimates)
+        self.unknowns.eop.values(estimates)
     }
 
     /// Subtracts the fitted model from `values_s`, which has one value per delay. The model has no clock offsets, clock
     /// breaks or ambiguities, so these remain in the residuals for the later steps to find.
     pub fn residuals_s(&self, values_s: &[f64], estimates: &[f64]) -> Vec<f64> {
-        let with_partials = values_s.par_iter().zip(&self.partials);
-        with_partials.map(|(value_s, partials)| value_s - evaluate(partials, estimates).value).collect()
+        let indexed_s = values_s.par_iter().enumerate();
+        indexed_s.map(|(index, value_s)| value_s - self.of_delays.fitted(index, estimates)).collect()
     }
 
-    /// Fits this linear model to the differences between successive delays of each baseline, and optionally to the
-    /// delay rates. Returns the estimates of its unknowns. The caller subtracts the fitted model, and seeks ambiguities
-    /// and large clock breaks in what remains.
+    /// Fits this linear model to the differences between successive delays of each baseline, and returns the estimates
+    /// of its unknowns. The caller subtracts the fitted model, and seeks ambiguities and large clock breaks in what
+    /// remains.
     ///
     /// `values` holds one value per delay. It is observed minus computed if the unknowns are clock rates, troposphere,
     /// station positions and Earth orientation. It is τ_S − τ_X if they are zenith ionospheres.
     ///
     /// Differencing lets the fit work on unedited delays. Clock offsets cancel, and a clock break spoils only one
     /// difference per baseline, which the robust weights then suppress.
-    pub fn fit(&self, delays: &Delays, values: DelayValues, rates: Rates) -> Vec<f64> {
-        // The system starts with the priors, and the observation equations follow them.
-        let mut system = self.assembler.equations.system.clone();
-        let first_observed_row = system.rows();
-        let mut observed = self.add_changes(delays, values, &mut system);
-        if rates == Rates::Used {
-            observed.extend(self.add_rates(delays, &mut system));
+    pub fn fit(&mut self, delays: &Delays, values: DelayValues) -> Vec<f64> {
+        if self.solver.is_none() {
+            self.solver = Repeated::new(&self.of_changes, &self.elimination_order).ok();
         }
-        self.solve_robustly(system, first_observed_row, &observed, delays.baselines.len())
-    }
-
-    /// Solves `system` by iteratively reweighted least squares, and returns the estimates of its unknowns. They give a
-    /// rough model of the unedited delays, against which ambiguities and large clock breaks are found.
-    ///
-    /// The first rows of `system` are priors. From `first_observed_row` on, each row belongs to one entry of
-    /// `observed`: a difference of two successive delays, or a delay rate. A clock break or a blunder spoils only
-    /// single differences, which Cauchy weights suppress.
-    ///
-    /// Each iteration removes whole ambiguity spacings from the residuals anew, and weights each baseline by its
-    /// scatter. The iterations end when no scatter falls much. If one fails, the estimates from before it (at first
-    /// zeros) are returned.
-    fn solve_robustly(
-        &self,
-        mut system: System,
-        first_observed_row: usize,
-        observed: &[Observed],
-        baseline_count: usize,
-    ) -> Vec<f64> {
-        let elimination_order = self.assembler.equations.order();
-        let mut estimates = vec![0.0; elimination_order.len()];
-        // A `Repeated` solver analyses the sparse structure once for all iterations.
-        let Ok(mut solver) = Repeated::new(&system, &elimination_order) else { return estimates };
-        // The solver can take further unknowns beside those of `system`. This fit has none.
-        let no_extra_unknowns = [];
-
-        let mut last_scatters: Option<BaselineScatters> = None;
-        for _ in 0..MAX_ITERATIONS {
-            let rows = (first_observed_row..system.rows()).into_par_iter();
-            let fitted: Vec<f64> = rows.map(|row| system.fitted(row, &estimates)).collect();
-            let residuals: Vec<f64> = observed.par_iter().zip(&fitted).map(|(row, &fit)| row.residual(fit)).collect();
-            let scatters = BaselineScatters::of(observed, &residuals, baseline_count);
-            if last_scatters.is_some_and(|last| scatters.has_converged_since(&last)) {
-                break;
-            }
-            for (index, &residual) in residuals.iter().enumerate() {
-                let sigma = cauchy_sigma(scatters.of_equation(&observed[index]), residual);
-                // Fitted plus residual is the observed value without its whole ambiguity spacings.
-                system.remeasure(first_observed_row + index, fitted[index] + residual, sigma);
-            }
-            let Some(solved) = solver.solve(&system, &no_extra_unknowns) else { break };
-            estimates = solved.x;
-            last_scatters = Some(scatters);
+        let mut estimates = vec![0.0; self.elimination_order.len()];
+        if let Some(solver) = &mut self.solver {
+            let observed = observed_changes(delays, values);
+            solve_robustly(solver, &mut self.of_changes, &observed, delays.baselines.len(), &mut estimates);
         }
         estimates
     }
 
-    /// Adds one equation to `system` for each change between two successive delays of a baseline: the later minus the
-    /// earlier. Clock offsets cancel in a change, and a clock break spoils only one change per baseline, so unedited
-    /// delays can be fitted.
-    ///
-    /// `values` holds the quantity to fit for each delay, such as observed minus computed. The observed changes are
-    /// returned, and are not put into `system`. Their ambiguities and weights depend on the residuals, so each
-    /// iteration of the fit fills them in anew.
-    fn add_changes(&self, delays: &Delays, values: DelayValues, system: &mut System) -> Vec<Observed> {
-        let mut observed = Vec::new();
-        // `row` sums the coefficients of the two delays by unknown.
-        let mut row = RowSorter::new(self.assembler.equations.keys.len());
-        for (baseline_index, baseline) in delays.baselines.iter().enumerate() {
-            for successive in baseline.delay_indices.windows(2) {
-                let (earlier, later) = (successive[0], successive[1]);
-                for (index, sign_in_change) in [(earlier, -1.0), (later, 1.0)] {
-                    // This is −1 if the file lists the baseline's stations in reverse order.
-                    let direction = delays.all[index].sign();
-                    // `DELAY` selects the partials of the delay, not those of its rate.
-                    let factors = DELAY * (sign_in_change * direction);
-                    for (unknown, coefficient) in coefficients(&self.partials[index], factors) {
-                        row.add(unknown, coefficient);
-                    }
-                }
-                add_blank_equation(system, row.drain());
-                observed.push(Observed {
-                    baseline: baseline_index,
-                    is_rate: false,
-                    value: delays.change(values.values_s, earlier, later),
-                    ambiguity_spacing_s: values.spacing_of_change_s(earlier, later),
-                });
-            }
-        }
-        observed
-    }
-
-    /// Adds one equation to `system` for each delay rate. Rates have no ambiguities, so they can bring the model close
-    /// enough to the delays for the ambiguities to be resolved.
-    ///
-    /// Returns each equation's observed minus computed rate. In `system` the values and errors are placeholders, which
-    /// each iteration of the fit replaces.
-    fn add_rates(&self, delays: &Delays, system: &mut System) -> Vec<Observed> {
-        let mut observed = Vec::new();
-        for (delay, partials) in delays.all.iter().zip(&self.partials) {
+    /// Fits the model as `fit` does, and to the delay rates too. Rates have no ambiguities, so they can bring the model
+    /// close enough to the delays for the ambiguities to be resolved.
+    pub fn fit_with_rates(&self, prefit: &Prefit, delays: &Delays, values: DelayValues) -> Vec<f64> {
+        let mut system = self.of_changes.clone();
+        let mut observed = observed_changes(delays, values);
+        let mut partials = Terms::new();
+        for delay in &delays.all {
             let Some(rate) = delay.rate_o_minus_c else { continue };
-            add_blank_equation(system, coefficients(partials, RATE));
+            partials.clear();
+            self.unknowns.partials(prefit, delay.observation, &mut partials);
+            add_blank_equation(&mut system, coefficients(&partials, RATE));
             observed.push(Observed { baseline: delay.baseline, is_rate: true, value: rate, ambiguity_spacing_s: None });
         }
-        observed
+        let mut estimates = vec![0.0; self.elimination_order.len()];
+        if let Ok(mut solver) = Repeated::new(&system, &self.elimination_order) {
+            solve_robustly(&mut solver, &mut system, &observed, delays.baselines.len(), &mut estimates);
+        }
+        estimates
+    }
+}
+
+/// The indices of each two successive delays of a baseline, for one baseline after another.
+fn successive_delays(delays: &Delays) -> impl Iterator<Item = [usize; 2]> {
+    let pairs = delays.baselines.iter().flat_map(|baseline| baseline.delay_indices.windows(2));
+    pairs.map(|successive| [successive[0], successive[1]])
+}
+
+/// The change of the `values` between each two successive delays of a baseline, in the order of the model's rows.
+fn observed_changes(delays: &Delays, values: DelayValues) -> Vec<Observed> {
+    successive_delays(delays)
+        .map(|[earlier, later]| Observed {
+            baseline: delays.all[later].baseline,
+            is_rate: false,
+            value: delays.change(values.values_s, earlier, later),
+            ambiguity_spacing_s: values.spacing_of_change_s(earlier, later),
+        })
+        .collect()
+}
+
+/// Solves `system` by iteratively reweighted least squares, starting from the `estimates` of its unknowns, which it
+/// improves. They give a rough model of the unedited delays, against which ambiguities and large clock breaks are found.
+///
+/// The first rows of `system` are priors. Each of the others belongs to one entry of `observed`: a difference of two
+/// successive delays, or a delay rate. A clock break or a blunder spoils only single differences, which Cauchy weights
+/// suppress.
+///
+/// Each iteration removes whole ambiguity spacings from the residuals anew, and weights each baseline by its scatter.
+/// The iterations end when no scatter falls much. If one fails, the estimates from before it remain.
+fn solve_robustly(
+    solver: &mut Repeated,
+    system: &mut System,
+    observed: &[Observed],
+    baseline_count: usize,
+    estimates: &mut Vec<f64>,
+) {
+    let first_observed_row = system.rows() - observed.len();
+    // The solver can take further unknowns beside those of `system`. This fit has none.
+    let no_extra_unknowns = [];
+    let mut last_scatters: Option<BaselineScatters> = None;
+    for _ in 0..MAX_ITERATIONS {
+        let rows = (first_observed_row..system.rows()).into_par_iter();
+        let fitted: Vec<f64> = rows.map(|row| system.fitted(row, estimates)).collect();
+        let residuals: Vec<f64> = observed.par_iter().zip(&fitted).map(|(row, &fit)| row.residual(fit)).collect();
+        let scatters = BaselineScatters::of(observed, &residuals, baseline_count);
+        if last_scatters.is_some_and(|last| scatters.has_converged_since(&last)) {
+            break;
+        }
+        for (index, &residual) in residuals.iter().enumerate() {
+            let sigma = cauchy_sigma(scatters.of_equation(&observed[index]), residual);
+            // Fitted plus residual is the observed value without its whole ambiguity spacings.
+            system.remeasure(first_observed_row + index, fitted[index] + residual, sigma);
+        }
+        let Some(solved) = solver.solve(system, &no_extra_unknowns) else { break };
+        *estimates = solved.x;
+        last_scatters = Some(scatters);
     }
 }
 
@@ -383,9 +391,10 @@ mod tests {
             values_s[delay.index] += delay.sign * 20.0 * NS;
         }
 
-        let model = DifferenceModel::geometry(&prefit, &delays);
+        let mut model = DifferenceModel::geometry(&prefit, &delays);
         let values = DelayValues { values_s: &values_s, spacings_s: &vec![Some(ambiguity_spacing_s); values_s.len()] };
-        let found_s = model.eop(&model.fit(&delays, values, Rates::Unused))[UT1].value;
+        let estimates = model.fit(&delays, values);
+        let found_s = model.eop(&estimates)[UT1].value;
         // The stations are loose, and take up a little of the rotation.
         assert!((found_s / ut1_error_s - 1.0).abs() < 0.05, "{found_s}");
     }

@@ -10,6 +10,7 @@ use super::delays::Delays;
 use super::outliers::screening::Rejections;
 use super::preliminary_fit::PreliminaryFit;
 use super::preparation::{Prepared, prepare};
+use super::station_alone::StationDelays;
 use super::station_fit::StationFit;
 use super::tasks::Tasks;
 use crate::base::error::Result;
@@ -33,18 +34,11 @@ pub struct EditingRun {
     pub edits: Editing,
     /// The observations that this run and the earlier runs have dropped.
     pub rejections: Rejections,
-    /// How each station fits before the search for small breaks. Empty if no remedies are tried, or if there was no
-    /// fit.
-    pub fits_before_search: Vec<Option<StationFit>>,
-    /// How each station fits at the end of the run.
-    pub final_fits: Vec<Option<StationFit>>,
+    /// How each station fits at the end of the run. Empty if no remedies are tried, or if there was no fit.
+    pub station_fits: Vec<Option<StationFit>>,
+    /// The delays of each station at the end of the run, from which the gain of a remedy is forecast. Empty likewise.
+    pub station_delays: Vec<StationDelays>,
 }
-
-/// Tells from each station's fit, before the search for small breaks, whether an editing run is worth finishing.
-pub type IsPromising<'a> = &'a dyn Fn(&[Option<StationFit>]) -> bool;
-
-/// The test for an editing run that is to be finished however the stations fit.
-pub const NEVER_ABANDON: IsPromising<'static> = &|_| true;
 
 /// What all editing runs of one session share.
 pub struct Editor<'a> {
@@ -70,16 +64,8 @@ impl<'a> Editor<'a> {
     /// `rejections` lists the delays that an earlier run dropped, if any. They must be passed separately, because the
     /// returned edits are rebuilt from the file and the settings.
     ///
-    /// `is_promising` lets a caller that is trying a change to a station's model abandon a hopeless trial. It is shown
-    /// each station's fit statistics before the slow search for small breaks.
-    ///
-    /// An abandoned run, or one with too few delays, finds nothing. If the fit fails, only the ambiguities are added.
-    pub fn run_editing(
-        &self,
-        given: Editing,
-        rejections: Rejections,
-        is_promising: IsPromising<'_>,
-    ) -> Result<EditingRun> {
+    /// A run with too few delays finds nothing. If the fit fails, only the ambiguities are added.
+    pub fn run_editing(&self, given: Editing, rejections: Rejections) -> Result<EditingRun> {
         let config = self.session.config();
         // `prefit` combines the observations, the given edits and the evaluated a priori delay model.
         let prefit = self.prefit(given)?;
@@ -94,17 +80,10 @@ impl<'a> Editor<'a> {
         // running median. The robust fit starts with little weight on the delays with large spikes.
         let Prepared { prefit, delays, breaks, spikes_s } = prepare(prefit, delays, self.tasks)?;
         let mut fit = PreliminaryFit::new(&prefit, delays, breaks, spikes_s, config.clocks.walk_ps);
-        if fit.converge(MAX_FIRST_ITERATIONS).is_none() {
+        if fit.converge(MAX_FIRST_ITERATIONS).is_none() || self.find_breaks(&mut fit).is_none() {
             return self.conclude_failed_fit(&fit, rejections);
         }
-        let fits_before_search = self.station_fits(&fit);
-        if !is_promising(&fits_before_search) {
-            return Ok(EditingRun { edits: Editing::clone(&prefit.editing), rejections, ..EditingRun::default() });
-        }
-        if self.find_breaks(&mut fit).is_none() {
-            return self.conclude_failed_fit(&fit, rejections);
-        }
-        Ok(EditingRun { fits_before_search, ..self.conclude(&fit, rejections)? })
+        self.conclude(&fit, rejections)
     }
 
     /// Combines the session, its `edits` (dropped observations, ambiguities and breaks) and the a priori delay model
@@ -129,18 +108,6 @@ impl<'a> Editor<'a> {
             fit.iterate()?;
         }
         Some(())
-    }
-
-    /// Returns each station's fit statistics, such as its residual scatter and its number of clock breaks. An entry is
-    /// `None` if the station has too few delays to judge.
-    ///
-    /// Editing uses them to pick the stations that fit badly, and to judge whether a remedy helps, such as turning off
-    /// the cable calibration. The list is empty if no remedies are to be tried.
-    fn station_fits(&self, fit: &PreliminaryFit) -> Vec<Option<StationFit>> {
-        if !self.tasks.try_remedies {
-            return Vec::new();
-        }
-        (0..self.session.data().stations.len()).map(|station| StationFit::of(fit, station)).collect()
     }
 
     /// Turns the finished preliminary `fit` into the edits that the solution will use: the ambiguities, the delays to
@@ -168,10 +135,14 @@ impl<'a> Editor<'a> {
         clocks.report_unstable_clocks();
 
         clocks.choose_reference();
-        // From these statistics the caller decides whether to try other cable, clock or troposphere options at a
-        // station that fits badly.
-        let final_fits = self.station_fits(fit);
-        Ok(EditingRun { edits, rejections, final_fits, ..EditingRun::default() })
+        let mut run = EditingRun { edits, rejections, ..EditingRun::default() };
+        // From these the caller decides whether to try other cable, clock or troposphere options at a station.
+        if self.tasks.try_remedies {
+            let stations = 0..self.session.data().stations.len();
+            run.station_fits = stations.map(|station| StationFit::of(fit, station)).collect();
+            run.station_delays = StationDelays::of_each_station(fit);
+        }
+        Ok(run)
     }
 
     /// Returns fallback edits for when the `fit` that seeks clock breaks and blunders has failed, so that the solution

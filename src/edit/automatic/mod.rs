@@ -13,7 +13,8 @@
 //! 5. Drop unusable stations and baselines, and blunders (`outliers`).
 //! 6. Record the breaks, and choose the reference clock (`clock_decisions`).
 //! 7. If a station fits badly (`station_fit`), try changes such as turning off its cable calibration (`remedies`).
-//!    Each trial repeats steps 1 to 6, which together are one `editing_run`.
+//!    Where a fit of the `station_alone` promises a gain, a trial repeats steps 1 to 6, which together are one
+//!    `editing_run`.
 //! 8. If whole stations or baselines were dropped, repeat steps 1 to 6 without them.
 //!
 //! docs/editing.md tells the same for users. Each step's thresholds are constants at the top of its file. One that is
@@ -29,6 +30,7 @@ mod outliers;
 mod preliminary_fit;
 mod preparation;
 mod remedies;
+mod station_alone;
 mod station_fit;
 mod tasks;
 #[cfg(test)]
@@ -39,7 +41,7 @@ use crate::base::messages::Decision;
 use crate::base::records::Editing;
 use crate::ingest::Session;
 use crate::model::Model;
-use editing_run::{EditingRun, Editor, MIN_DELAYS, NEVER_ABANDON};
+use editing_run::{EditingRun, Editor, MIN_DELAYS};
 use outliers::screening::Rejections;
 use remedies::{EditOnce, RemedySearch};
 use std::sync::Arc;
@@ -80,10 +82,9 @@ pub fn complete(session: &Session, given: Editing) -> Result<Completed> {
 /// 2. If the best run dropped whole stations or baselines as too noisy, their delays may have misled it. So edit once
 ///    more without them.
 fn edit_from_data(session: &Session, editor: &Editor, given: Editing) -> Result<Editing> {
-    // `is_promising` is the test by which the search abandons a hopeless trial early.
-    let edit_once: EditOnce = &|trial_edits, is_promising| {
+    let edit_once: EditOnce = &|trial_edits| {
         let nothing_rejected_yet = Rejections::default();
-        editor.run_editing(trial_edits.clone(), nothing_rejected_yet, is_promising)
+        editor.run_editing(trial_edits.clone(), nothing_rejected_yet)
     };
     let search = RemedySearch::run(session.data(), &session.config().editing, given, edit_once)?;
     let given_with_remedies = search.starting_edits;
@@ -111,5 +112,5 @@ fn edit_again_without_noisy_baselines(
     rejections.forget_blunders();
     // Applying the rejections keeps the noisy delays out of the fit. Passing them on puts them into the final edits.
     rejections.apply(&mut starting_edits);
-    Ok(editor.run_editing(starting_edits, rejections, NEVER_ABANDON)?.edits)
+    Ok(editor.run_editing(starting_edits, rejections)?.edits)
 }

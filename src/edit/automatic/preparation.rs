@@ -4,7 +4,7 @@
 use super::ambiguities::{self, ionosphere_jumps};
 use super::clock_breaks;
 use super::delays::{Break, Delays};
-use super::difference_fit::{DelayValues, DifferenceModel, Rates};
+use super::difference_fit::{DelayValues, DifferenceModel};
 use super::outliers::stretches;
 use super::tasks::Tasks;
 use crate::base::error::Result;
@@ -34,18 +34,18 @@ pub struct Prepared {
 /// Returns `Err` if the delay model must be recomputed, and that fails.
 pub fn prepare(prefit: Prefit, mut delays: Delays, tasks: Tasks) -> Result<Prepared> {
     // 1. Resolve the ambiguities of the primary (X) and the secondary (S) band.
-    ambiguities::resolve_primary(&prefit, &mut delays);
+    let mut model = DifferenceModel::geometry(&prefit, &delays);
+    ambiguities::resolve_primary(&prefit, &mut delays, &mut model);
     ambiguities::resolve_secondary(&prefit, &mut delays);
 
-    // 2. Fit a coarse model to the scan-to-scan changes of the delays, which clock breaks hardly disturb.
-    let model = DifferenceModel::geometry(&prefit, &delays);
-    let mut fit = DifferenceFit::of(&model, &delays);
+    // 2. Fit the coarse model to the scan-to-scan changes of the delays, which clock breaks hardly disturb.
+    let mut fit = DifferenceFit::of(&mut model, &delays);
     let ionospheres = &prefit.measurements.ionospheres;
     // 3. Some files have no S-band delays, only an ionosphere correction made from them. If S-band ambiguities make
     //    that correction jump, infer the S-band delays from it, resolve them, and fit again.
     if tasks.undo_ionosphere_jumps && ionosphere_jumps::infer_band(&mut delays, ionospheres, &fit.residuals_s) {
         ambiguities::resolve_secondary(&prefit, &mut delays);
-        fit = DifferenceFit::of(&model, &delays);
+        fit = DifferenceFit::of(&mut model, &delays);
     }
 
     // 4. Use the residuals to remove the clock offsets from the delays, to mark stretches of outliers, and to find the
@@ -76,9 +76,9 @@ struct DifferenceFit {
 
 impl DifferenceFit {
     /// Fits a model to the changes between successive delays, whose ambiguities must be resolved.
-    fn of(model: &DifferenceModel, delays: &Delays) -> Self {
+    fn of(model: &mut DifferenceModel, delays: &Delays) -> Self {
         let o_minus_c_s = delays.o_minus_c_s();
-        let estimates = model.fit(delays, DelayValues::without_spacings(&o_minus_c_s), Rates::Unused);
+        let estimates = model.fit(delays, DelayValues::without_spacings(&o_minus_c_s));
         Self { residuals_s: model.residuals_s(&o_minus_c_s, &estimates), eop: model.eop(&estimates) }
     }
 }

@@ -1,8 +1,10 @@
 //! What an analyst tries before giving up on a station: its cable calibration off or reversed, a looser clock, or a
-//! looser troposphere. Each such *remedy* is tried in a whole new run of automatic editing, and kept only if the
-//! station then fits clearly better.
+//! looser troposphere. A fit of the station alone forecasts the gain of each such *remedy*. A promising one is then
+//! tried in a whole new run of automatic editing, and kept only if the station fits clearly better.
 
-use super::editing_run::{EditingRun, IsPromising, NEVER_ABANDON};
+use super::clock_breaks::BreakLimits;
+use super::editing_run::EditingRun;
+use super::station_alone::FitAlone;
 use super::station_fit::StationFit;
 use crate::base::error::Result;
 use crate::base::messages::{Decision, Improvement};
@@ -21,20 +23,24 @@ const CLOCK_INTERVALS_MIN: [f64; 2] = [15.0, 5.0];
 /// a small gain is evidence, while a looser model weakens the solution and must gain more.
 const COST_LIMIT_OF_CABLE: f64 = 0.95;
 const COST_LIMIT_OF_LOOSENING: f64 = 0.85;
-/// A trial ends before its search for small breaks if its cost is then this many times the limit. A choice: it
-/// saves the time of that search, at the risk of missing a remedy that the search would have gained a tenth for.
-const HOPELESS_FACTOR: f64 = 1.1;
-/// After this many trials in a session, only cables are still tried: each station has one, and one mistake can reverse
-/// them all. A choice that bounds the time, since a trial can take as long as the first editing run.
+/// A remedy is tried if a fit of the station alone forecasts this share of the gain that it needs. A choice: the forecast
+/// falls short where the other stations have absorbed part of the fault, or where a break has yet to be found.
+const PROMISING_SHARE: f64 = 0.25;
+/// A cable calibration whose rms change from scan to scan is more than this is tried without a forecast. A choice: it
+/// can have misled the ambiguities and the large breaks, which only a whole run finds anew.
+const WILD_CABLE_S: f64 = 1e-9;
+/// After this many remedies have been considered in a session, only cables still are: each station has one, and one
+/// mistake can reverse them all. A choice that bounds the time, since a trial takes as long as the first editing run.
 const MAX_TRIALS: usize = 15;
 
-/// Edits the delays once, starting from some edits, and gives up early if the first fit is not promising.
-pub type EditOnce<'a> = &'a dyn Fn(&Editing, IsPromising<'_>) -> Result<EditingRun>;
+/// Edits the delays once, starting from some edits.
+pub type EditOnce<'a> = &'a dyn Fn(&Editing) -> Result<EditingRun>;
 
 /// A search for the remedies that help a session's bad stations.
 pub struct RemedySearch<'a> {
     session: &'a SessionData,
     edit_once: EditOnce<'a>,
+    break_limits: BreakLimits,
     /// The edits from the file and the user, with the remedies that were kept. Every trial starts from these.
     pub starting_edits: Editing,
     /// The result of automatic editing with those remedies.
@@ -69,12 +75,13 @@ impl<'a> RemedySearch<'a> {
         starting_edits: Editing,
         edit_once: EditOnce<'a>,
     ) -> Result<Self> {
-        let best_run = edit_once(&starting_edits, NEVER_ABANDON)?;
-        let mut search = Self { session, edit_once, starting_edits, best_run, decisions: Vec::new(), trial_count: 0 };
+        let best_run = edit_once(&starting_edits)?;
+        let break_limits = BreakLimits::of(options);
+        let mut search =
+            Self { session, edit_once, break_limits, starting_edits, best_run, decisions: Vec::new(), trial_count: 0 };
         let mut is_left_alone: Vec<bool> =
             session.stations.iter().map(|station| options.suppresses_remedies_of(&station.name)).collect();
-        // `final_fits` holds each station's fit statistics at the end of the best run so far.
-        while let Some((station, present_fit)) = worst_station(&search.best_run.final_fits, &is_left_alone) {
+        while let Some((station, present_fit)) = worst_station(&search.best_run.station_fits, &is_left_alone) {
             match search.best_remedy(station, &present_fit)? {
                 Some(trial) => search.keep(station, &present_fit, trial),
                 None => is_left_alone[station] = true,
@@ -99,7 +106,7 @@ impl<'a> RemedySearch<'a> {
         }
         self.trial_count += remedies.len();
         let mut best: Option<Trial> = None;
-        for remedy in remedies {
+        for remedy in self.promising_remedies(station, before, remedies) {
             let Some(trial) = self.try_remedy(station, before, remedy)? else { continue };
             let score_to_beat = best.as_ref().map_or(1.0, |best| best.score);
             if trial.score < score_to_beat {
@@ -111,7 +118,7 @@ impl<'a> RemedySearch<'a> {
 
     /// Tests one remedy (a change to a station's cable calibration, clock or troposphere) by rerunning automatic
     /// editing with it. `before` holds the station's fit statistics without the remedy. Returns `None` if the run gives
-    /// no final statistics for the station, as when it was abandoned or its fit failed.
+    /// no final statistics for the station, as when its fit failed.
     ///
     /// The remedy's cost is the ratio of the station's new residual scatter to its old one, with penalties for added
     /// breaks and parameters. `cost_limit` is the highest cost worth accepting, and is stricter for remedies that
@@ -120,46 +127,44 @@ impl<'a> RemedySearch<'a> {
         // A station's treatment is its cable, clock and troposphere options. It is changed only for this run.
         let treatment = self.starting_edits.treatments[station];
         self.starting_edits.treatments[station] = remedy.applied_to(treatment);
-        // The run is abandoned halfway if the statistics of its first fit are not promising.
-        let is_promising: IsPromising =
-            &|fits_before_search| self.is_promising(station, before, remedy, fits_before_search);
-        let outcome = (self.edit_once)(&self.starting_edits, is_promising);
+        let outcome = (self.edit_once)(&self.starting_edits);
         self.starting_edits.treatments[station] = treatment;
 
         let editing_run = outcome?;
-        let Some(station_fit) = fit_of(&editing_run.final_fits, station) else { return Ok(None) };
+        let Some(station_fit) = editing_run.station_fits.get(station).copied().flatten() else { return Ok(None) };
         let score = station_fit.relative_cost(before) / cost_limit(remedy);
         tracing::debug!(station = self.session.stations[station].name, ?remedy, score, "remedy tried");
         Ok(Some(Trial { remedy, score, station_fit, editing_run }))
     }
 
-    /// Decides whether a trial of a `remedy` (a change to a station's cable calibration, clock or troposphere) is worth
-    /// its slow search for small clock breaks.
-    ///
-    /// The remedy's cost is the station's residual scatter with the remedy divided by that without, with penalties for
-    /// added breaks and parameters. A remedy is kept only if its final cost is below `cost_limit(remedy)`. The break
-    /// search may still lower the cost. So the trial is abandoned only if the cost so far exceeds the limit by
-    /// `HOPELESS_FACTOR` (a little above 1).
-    ///
-    /// `fits_before_search` holds each station's statistics in the trial. `self.best_run` is the run without the
-    /// remedy, and `final_without_remedy` holds the station's statistics at the end of that run.
-    fn is_promising(
-        &self,
-        station: usize,
-        final_without_remedy: &StationFit,
-        remedy: Remedy,
-        fits_before_search: &[Option<StationFit>],
-    ) -> bool {
-        // For a fair comparison, take both scatters from before the break search. If either is missing, the remedy
-        // cannot be judged yet.
-        let Some(early_with_remedy) = fit_of(fits_before_search, station) else { return true };
-        let Some(early_without_remedy) = fit_of(&self.best_run.fits_before_search, station) else { return true };
-        // The final number of breaks with the remedy is not known yet. Assume the best case, none, and compare that
-        // with the final number without the remedy.
-        let with_remedy = StationFit { breaks: 0, ..early_with_remedy };
-        let without_remedy = StationFit { breaks: final_without_remedy.breaks, ..early_without_remedy };
-        let cost = with_remedy.relative_cost(&without_remedy);
-        cost / cost_limit(remedy) < HOPELESS_FACTOR
+    /// Returns those `remedies` that are worth a trial at a station, whose present fit statistics are `before`. A remedy
+    /// is left out only if a forecast shows that it would gain far too little.
+    fn promising_remedies(&self, station: usize, before: &StationFit, mut remedies: Vec<Remedy>) -> Vec<Remedy> {
+        if remedies.is_empty() {
+            return remedies;
+        }
+        let treatment = self.starting_edits.treatments[station];
+        let Some(without) = self.fit_alone(station, before, treatment) else { return remedies };
+        // Only a remedy may gain by the breaks that it leaves in doubt.
+        let without = StationFit { breaks: before.breaks, ..without };
+        remedies.retain(|&remedy| {
+            if matches!(remedy, Remedy::Cable(_)) && before.cable_roughness_s > WILD_CABLE_S {
+                return true;
+            }
+            let Some(with) = self.fit_alone(station, before, remedy.applied_to(treatment)) else { return true };
+            let gain = 1.0 - with.relative_cost(&without);
+            tracing::debug!(station = self.session.stations[station].name, ?remedy, gain, "remedy forecast");
+            gain > PROMISING_SHARE * (1.0 - cost_limit(remedy))
+        });
+        remedies
+    }
+
+    /// A station's `present` statistics as they become if the station is fitted alone with some `treatment`. Returns
+    /// `None` if that fit fails.
+    fn fit_alone(&self, station: usize, present: &StationFit, treatment: Treatment) -> Option<StationFit> {
+        let delays = self.best_run.station_delays.get(station)?;
+        let FitAlone { scatter_s, breaks, degrees_of_freedom } = delays.fit(treatment, self.break_limits)?;
+        Some(StationFit { scatter_s, breaks, degrees_of_freedom, ..*present })
     }
 
     /// Adopts a remedy (a change to a station's cable calibration, clock or troposphere) that succeeded in a trial.
@@ -172,11 +177,6 @@ impl<'a> RemedySearch<'a> {
         self.decisions.push(trial.remedy.decision(self.session, station, Some(evidence)));
         self.best_run = trial.editing_run;
     }
-}
-
-/// One station's entry in a list of fits. The list is empty if the stations were not judged.
-fn fit_of(fits: &[Option<StationFit>], station: usize) -> Option<StationFit> {
-    fits.get(station).copied().flatten()
 }
 
 /// Picks the station whose cable calibration, clock or troposphere is to be changed next. Returns its index and its fit
@@ -234,9 +234,9 @@ mod tests {
     fn treatment_found(options: &EditingOptions, noise_ps: fn(Treatment) -> f64) -> Treatment {
         let session = SessionData { stations: stations(3), ..SessionData::default() };
         let given = Editing { treatments: vec![Treatment::default(); 3], ..Editing::default() };
-        let edit_once: EditOnce = &|edits, _| {
+        let edit_once: EditOnce = &|edits| {
             let fits = [20.0, noise_ps(edits.treatments[1]), 20.0].map(|noise_ps| Some(station_fit(noise_ps)));
-            Ok(EditingRun { final_fits: fits.to_vec(), ..EditingRun::default() })
+            Ok(EditingRun { station_fits: fits.to_vec(), ..EditingRun::default() })
         };
         RemedySearch::run(&session, options, given, edit_once).unwrap().starting_edits.treatments[1]
     }

@@ -2,7 +2,7 @@
 
 use super::preliminary_fit::{FitState, PreliminaryFit};
 use crate::base::records::SessionData;
-use crate::base::units::PS_S;
+use crate::base::units::{Measured, PS_S};
 use crate::math::statistics::Moments;
 use crate::parameters::baseline_clocks::MIN_BASELINE_DELAYS;
 
@@ -67,11 +67,14 @@ impl StationFit {
             cable_per_scan_s.windows(2).map(|successive| successive[1] - successive[0]).collect();
         let outlier_count = delay_indices.iter().filter(|&&index| !state.is_inlier(index)).count();
         let clock = fit.prefit.network.clock[station];
+        let residuals_s = delay_indices
+            .iter()
+            .map(|&index| Measured::new(state.residuals_s[index], state.delays.all[index].formal_sigma_s));
         Some(Self {
             // The quietest baseline shows the station's own noise, because it is the least affected by the other end.
             noise_s: least_baseline_noise_s(fit, station)?,
             // Outliers raise a geometric mean, but do not dominate it as they would an rms.
-            scatter_s: geometric_mean_residual_s(state, &delay_indices)?,
+            scatter_s: geometric_mean_s(residuals_s)?,
             outlier_share: outlier_count as f64 / delay_indices.len() as f64,
             // Only found breaks are a sign of trouble, not those that the file or the user gives.
             breaks: state.breaks_of(clock).filter(|clock_break| !clock_break.is_given).count(),
@@ -129,14 +132,14 @@ fn least_baseline_noise_s(fit: &PreliminaryFit, station: usize) -> Option<f64> {
     informative.map(|index| fit.state.baseline_noises_s[index]).reduce(f64::min)
 }
 
-/// Returns the geometric mean of √(residual² + formal error²) over the delays at `indices`, or `None` if there are
-/// none.
+/// Returns the geometric mean of √(residual² + formal error²) over some residuals with their formal errors, or `None`
+/// if there are none.
 ///
 /// This is the scatter by which a station's fits are compared. Outliers raise it, but do not dominate it as they would
 /// an rms. The formal error keeps a residual that is near zero by chance from pulling the mean down.
-fn geometric_mean_residual_s(state: &FitState, indices: &[usize]) -> Option<f64> {
-    let sizes_s = indices.iter().map(|&index| state.residuals_s[index].hypot(state.delays.all[index].formal_sigma_s));
-    let logarithms: Moments = sizes_s.map(f64::ln).collect();
+pub fn geometric_mean_s(residuals_s: impl Iterator<Item = Measured>) -> Option<f64> {
+    let squares_s2 = residuals_s.map(|residual_s| residual_s.value.powi(2) + residual_s.sigma.powi(2));
+    let logarithms: Moments = squares_s2.map(|square_s2| square_s2.ln() / 2.0).collect();
     Some(logarithms.mean()?.exp())
 }
 

@@ -17,7 +17,7 @@ pub mod ionosphere_jumps;
 mod voting;
 
 use super::delays::{BANDS, Delays};
-use super::difference_fit::{DelayValues, DifferenceModel, Rates};
+use super::difference_fit::{DelayValues, DifferenceModel};
 use crate::base::messages::{Band, Decision};
 use crate::model::Prefit;
 use clock_terms::ClockTerms;
@@ -27,18 +27,17 @@ use rayon::prelude::*;
 /// time and close around every triangle.
 ///
 /// An ambiguity shows only once the model predicts the scan-to-scan changes of the delays to half an ambiguity spacing.
-/// So a coarse model of geometry and clocks is first fitted to those changes and to the delay rates, which have no
+/// So the coarse `model` of geometry and clocks is first fitted to those changes and to the delay rates, which have no
 /// ambiguities. The ambiguities are then resolved in the residuals of that fit.
-pub fn resolve_primary(prefit: &Prefit, delays: &mut Delays) {
+pub fn resolve_primary(prefit: &Prefit, delays: &mut Delays, model: &mut DifferenceModel) {
     let Some(spacings_s) = spacings_s(delays, Band::Primary) else { return };
     // Undo the ionosphere correction, because it depends on the S band, which is not resolved yet.
     let with_ionosphere_s: Vec<f64> =
         delays.all.iter().map(|delay| delay.o_minus_c_s + delay.ionosphere_factor * delay.band_difference_s).collect();
-    let model = DifferenceModel::geometry(prefit, delays);
     // The model is still too poor to tell ambiguities, so this robust fit takes the delays as they are.
-    let estimates = model.fit(delays, DelayValues::without_spacings(&with_ionosphere_s), Rates::Used);
+    let estimates = model.fit_with_rates(prefit, delays, DelayValues::without_spacings(&with_ionosphere_s));
     let residuals_s = model.residuals_s(&with_ionosphere_s, &estimates);
-    resolve(delays, Band::Primary, &model, DelayValues { values_s: &residuals_s, spacings_s: &spacings_s });
+    resolve(delays, Band::Primary, model, DelayValues { values_s: &residuals_s, spacings_s: &spacings_s });
 }
 
 /// Resolves the group-delay ambiguities of the secondary (S) band, if it has any, so that the ionosphere can be formed.
@@ -49,8 +48,8 @@ pub fn resolve_primary(prefit: &Prefit, delays: &mut Delays) {
 pub fn resolve_secondary(prefit: &Prefit, delays: &mut Delays) {
     let Some(spacings_s) = spacings_s(delays, Band::Secondary) else { return };
     let differences_s: Vec<f64> = delays.all.iter().map(|delay| delay.band_difference_s).collect();
-    let model = DifferenceModel::ionosphere(prefit, delays);
-    resolve(delays, Band::Secondary, &model, DelayValues { values_s: &differences_s, spacings_s: &spacings_s });
+    let mut model = DifferenceModel::ionosphere(prefit, delays);
+    resolve(delays, Band::Secondary, &mut model, DelayValues { values_s: &differences_s, spacings_s: &spacings_s });
 }
 
 /// The ambiguity spacing of a band for every delay; `None` if no delay has one, so that there is nothing to resolve.
@@ -65,8 +64,8 @@ fn spacings_s(delays: &Delays, band: Band) -> Option<Vec<Option<f64>>> {
 /// It fits `model` (geometry for X, ionosphere for S) to the scan-to-scan changes of the values, and subtracts it. What
 /// remains is the difference of two slowly varying clock terms plus whole ambiguity spacings, which can then be rounded
 /// off.
-fn resolve(delays: &mut Delays, band: Band, model: &DifferenceModel, values: DelayValues) {
-    let estimates = model.fit(delays, values, Rates::Unused);
+fn resolve(delays: &mut Delays, band: Band, model: &mut DifferenceModel, values: DelayValues) {
+    let estimates = model.fit(delays, values);
     let residuals_s = model.residuals_s(values.values_s, &estimates);
     round_to_clock_terms(delays, band, DelayValues { values_s: &residuals_s, ..values });
 }

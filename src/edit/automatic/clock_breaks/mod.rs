@@ -22,6 +22,7 @@ mod versus_ambiguities;
 
 pub use large::find_large;
 pub use search::search;
+pub use significance::BreakLimits;
 pub use versus_ambiguities::{doubtful_steps, restore_full_sizes};
 
 use super::delays::Break;

@@ -39,7 +39,7 @@ pub fn search(fit: &mut PreliminaryFit, options: &EditingOptions) -> Option<()> 
             if candidates.is_empty() {
                 break;
             }
-            // In a long session, a quick test first discards the hopeless candidates.
+            // A quick test first discards the hopeless candidates.
             let promising = search.promising_candidates(candidates)?;
             if promising.is_empty() && search.fit.state.breaks_have_converged {
                 // A refit would change little. No candidate is proposed twice, so the next round gets new ones.
@@ -122,17 +122,13 @@ impl<'a, 'b> BreakSearch<'a, 'b> {
         candidates
     }
 
-    /// Returns those candidate clock breaks that are worth a full trial in the robust fit. In a session of several days
-    /// such trials are slow, so a quick test discards the hopeless candidates. A session of up to a day keeps them all.
-    /// Returns `None` if the test fails to solve.
+    /// Returns those candidate clock breaks that are worth a full trial in the robust fit. Such a trial takes several
+    /// iterations, so a quick test discards the hopeless candidates. Returns `None` if the test fails to solve.
     ///
     /// The test solves for the candidates' sizes once, without updating the weights of the delays. A candidate stays if
     /// its solved size exceeds `PROMISING_SHARE` of the limit for a significant break. It also stays if the step that
     /// suggested it (`candidate.size_s`) exceeds the whole limit.
     fn promising_candidates(&mut self, candidates: Vec<Break>) -> Option<Vec<Break>> {
-        if self.fit.state.days() <= 1.0 {
-            return Some(candidates);
-        }
         let solved_sizes_s = self.fit.sizes_of_trial_breaks_s(&candidates)?;
         let mut promising = Vec::new();
         for (candidate, solved_size_s) in candidates.into_iter().zip(solved_sizes_s) {

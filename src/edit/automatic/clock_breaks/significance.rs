@@ -40,6 +40,11 @@ impl BreakLimits {
     pub fn accept(self, clock_break: &Break) -> bool {
         clock_break.is_given || self.ratio_to_limit(clock_break.size_s) >= 1.0
     }
+
+    /// Whether a break of this size and formal error is significant, however noisy its station is.
+    pub fn accept_at_any_noise(self, size_s: Measured) -> bool {
+        self.ratio_to_limit(Measured::new(size_s.value, MAX_ERROR_GROWTH * size_s.sigma)) >= 1.0
+    }
 }
 
 /// How much larger a station's chance steps are than the formal errors of the fit predict.

@@ -1,8 +1,10 @@
 //! The equations of the preliminary fit, which serve from iteration to iteration.
 //!
-//! Clock breaks are *extra* unknowns beside the system, so they can come and go without a new structure. There is no
-//! datum: loose priors hold what the data leave free, since only residuals, clocks and breaks are read from the fit.
+//! Clock breaks are *extra* unknowns beside the system, so they can come and go without a new structure. The clock
+//! offsets of the baselines are outside it too (`baseline_offsets`). There is no datum: loose priors hold what the data
+//! leave free, since no position is read from the fit.
 
+use super::baseline_offsets::BaselineOffsets;
 use super::spacing_corrections::SpacingCorrections;
 use super::state::FitState;
 use crate::base::graph::Groups;
@@ -10,24 +12,21 @@ use crate::base::units::{DAY_S, HOUR_S, MAS_RAD, Measured};
 use crate::edit::automatic::delays::{Break, Delays, SignedDelay, delays_at};
 use crate::math::lsq::{Extra, Noise, Repeated, Solved, System};
 use crate::model::Prefit;
-use crate::parameters::baseline_clocks;
-use crate::parameters::clocks::{Clock, POLYNOMIAL};
+use crate::parameters::clocks::POLYNOMIAL;
 use crate::parameters::eop::{POLE_RATE, UT1_RATE};
 use crate::parameters::source_positions::SOURCE;
 use crate::parameters::station_positions::POSITION;
 use crate::parameters::{
-    Assembler, BaselineOffsets, ClockModel, DELAY, Key, Orientation, Parametrisation, Sources, Spline, Stations, Terms,
-    Walk, coefficients,
+    Assembler, ClockModel, DELAY, Key, Orientation, Parametrisation, Sources, Spline, Stations, Terms, Unknowns, Walk,
+    coefficients,
 };
 use crate::settings::TroposphereOptions;
+use nalgebra::DVector;
 use std::collections::BTreeMap;
 
 /// The prior on an iteration's correction to the size of a clock break. A choice: far beyond any correction, since
 /// large breaks start near their size. It only keeps a break without delays from making the equations singular.
 const BREAK_CORRECTION_PRIOR_S: f64 = 1e-6;
-/// Once the weights have converged, the degrees of freedom change by only a few. With this many they are not counted
-/// again, which takes longer than a solution. A choice: a few in 2000 change the noise by about a thousandth.
-const AMPLE_DEGREES_OF_FREEDOM: f64 = 2000.0;
 
 /// The priors, and then one row for each delay.
 pub struct FitEquations {
@@ -35,13 +34,12 @@ pub struct FitEquations {
     /// The row of the first delay.
     first_delay_row: usize,
     solver: Repeated,
-    /// The unknowns of each clock.
-    clocks: Vec<Clock>,
+    pub unknowns: Unknowns,
+    /// The number of unknowns in `system`.
+    unknown_count: usize,
     /// For each clock, the hourly walk that its priors in `system` stand for.
     applied_walks_s: Vec<f64>,
     pub spacing_corrections: SpacingCorrections,
-    /// The degrees of freedom as last counted, without those that the breaks take.
-    degrees_of_freedom: f64,
 }
 
 /// What one solution of the equations gives.
@@ -52,8 +50,8 @@ pub struct FitSolution {
     pub residuals_s: Vec<f64>,
     /// For each break, what to add to its size.
     pub break_corrections_s: Vec<Measured>,
-    /// The degrees of freedom.
-    pub degrees_of_freedom: f64,
+    /// The degrees of freedom that the breaks and the baselines' offsets take.
+    pub freedom_taken: f64,
 }
 
 /// Returns the a priori standard error of an unknown in the preliminary fit, which seeks clock breaks and blunders.
@@ -64,9 +62,6 @@ pub struct FitSolution {
 fn prior_sigma(key: &Key) -> Option<f64> {
     /// For the offset in s, the rate in s/day, and the quadratic term in s/day².
     const CLOCK_POLYNOMIAL: f64 = 1e-5;
-    /// Baseline clock offsets get a tight prior. A wrong S-band ambiguity shifts a delay by a few nanoseconds through
-    /// the ionosphere correction, and must not be absorbed as such an offset.
-    const BASELINE_OFFSET_S: f64 = 1e-9;
     /// The fit estimates no Earth orientation offsets, so the positions must also absorb a small rotation.
     const POSITION_M: f64 = 10.0;
     const SOURCE_RAD: f64 = 1000.0 * MAS_RAD;
@@ -76,7 +71,6 @@ fn prior_sigma(key: &Key) -> Option<f64> {
 
     key.kind.find_in(&[
         (&POLYNOMIAL, CLOCK_POLYNOMIAL),
-        (&baseline_clocks::OFFSET, BASELINE_OFFSET_S),
         (&POSITION, POSITION_M),
         (&SOURCE, SOURCE_RAD),
         (&POLE_RATE, POLE_RAD_PER_S),
@@ -85,15 +79,15 @@ fn prior_sigma(key: &Key) -> Option<f64> {
 }
 
 /// The spacing of a clock's nodes in the preliminary fit: an hour, unless editing has loosened that clock.
-pub fn clock_interval_s(prefit: &Prefit, clock: usize) -> f64 {
+fn clock_interval_s(prefit: &Prefit, clock: usize) -> f64 {
     prefit.loose_clock_interval_s(clock).unwrap_or(HOUR_S)
 }
 
 /// Chooses the unknowns of the preliminary fit. The fit must absorb every ordinary model error, so that only clock
 /// breaks and bad delays remain in its residuals.
 ///
-/// It estimates clocks, baseline clock offsets, troposphere, station and source positions, and EOP rates. An Intensive
-/// is too short for piecewise linear parts and baseline offsets, and usually for source positions.
+/// It estimates clocks, troposphere, station and source positions, and EOP rates. An Intensive is too short for
+/// piecewise linear parts, and usually for source positions.
 fn parametrisation(prefit: &Prefit, state: &FitState) -> Parametrisation {
     let is_intensive = state.is_intensive_length();
     let troposphere = TroposphereOptions::default();
@@ -105,7 +99,6 @@ fn parametrisation(prefit: &Prefit, state: &FitState) -> Parametrisation {
     let (no_offsets, pole_and_ut1_rates) = ([false; 5], [true; 3]);
     Parametrisation {
         clocks: clock_models(prefit, state),
-        baseline_offsets: if is_intensive { BaselineOffsets::None } else { BaselineOffsets::All },
         troposphere: Some(if is_intensive { troposphere.constant() } else { troposphere }),
         stations: Stations::All,
         sources: if can_estimate_sources { Sources::All } else { Sources::None },
@@ -166,18 +159,16 @@ impl FitEquations {
             equations.system.measure(coefficients(&partials, DELAY), 0.0, Noise::fixed(1.0));
         }
         let solver = Repeated::new(&equations.system, &equations.order()).ok()?;
-        let clocks = unknowns.clocks.by_station;
         // Remember the random walk that each clock's priors were built for, so that they can be rescaled later.
         let applied_walks_s = state.clocks.iter().map(|clock| clock.walk_s).collect();
         Some(Self {
+            unknown_count: equations.keys.len(),
             system: equations.system,
             first_delay_row,
             solver,
-            clocks,
+            unknowns,
             applied_walks_s,
             spacing_corrections,
-            // Counted by the first call of `solve`.
-            degrees_of_freedom: 0.0,
         })
     }
 
@@ -189,7 +180,7 @@ impl FitEquations {
 
     /// The piecewise linear part of a clock, if it has one.
     pub fn clock_spline(&self, clock: usize) -> Option<Spline> {
-        self.clocks[clock].spline
+        self.unknowns.clocks.by_station[clock].spline
     }
 
     /// Solves one iteration of the preliminary fit, in whose residuals clock breaks and blunders are sought. `sigmas_s`
@@ -200,31 +191,58 @@ impl FitEquations {
     /// fit then estimates one correction to each size. While it is solved, the nodes of a clock's spline include the
     /// corrections of all earlier breaks, because that keeps the equations sparse. The estimates that are returned have
     /// the nodes without them.
-    pub fn solve(&mut self, state: &FitState, sigmas_s: &[f64]) -> Option<FitSolution> {
+    ///
+    /// The baselines' `offsets` are brought up to date with the solution.
+    pub fn solve(&mut self, state: &FitState, offsets: &mut BaselineOffsets, sigmas_s: &[f64]) -> Option<FitSolution> {
         self.set_clock_priors(state);
-        // Replace the observed value and the standard error in each delay's row.
-        for (index, delay_s) in delays_without_breaks_s(&state.delays, &state.breaks).into_iter().enumerate() {
-            self.system.remeasure(self.first_delay_row + index, delay_s, sigmas_s[index]);
+        let mut solved = self.solve_at_offsets(state, offsets, &offsets.values_s, sigmas_s)?;
+        let have_offsets_changed = offsets.improve(&solved.residuals, sigmas_s, |offsets, trial_s| {
+            Some(self.solve_at_offsets(state, offsets, trial_s, sigmas_s)?.residuals)
+        })?;
+        if have_offsets_changed {
+            solved = self.solve_at_offsets(state, offsets, &offsets.values_s, sigmas_s)?;
         }
-        let solved = self.solve_with_breaks(&state.delays, &state.breaks)?;
+        offsets.absorb_means(&mut solved.residuals, sigmas_s);
         let break_corrections_s = solved.extras;
         let mut estimates = solved.x;
         // Take the breaks' corrections out of the spline's nodes.
         for (clock_break, correction_s) in state.breaks.iter().zip(&break_corrections_s) {
             self.remove_break_from_spline(&state.delays, clock_break, correction_s.value, &mut estimates);
         }
-        // Counting the degrees of freedom is slow. Once the weights have converged, the count changes by only a few,
-        // which is negligible if the count is large.
-        if !state.weights_have_converged || self.degrees_of_freedom < AMPLE_DEGREES_OF_FREEDOM {
-            self.degrees_of_freedom = self.solver.freedom(&self.system)?;
+        let freedom_taken = solved.freedom_taken + offsets.freedom_taken as f64;
+        Some(FitSolution { estimates, residuals_s: solved.residuals, break_corrections_s, freedom_taken })
+    }
+
+    /// Solves for all unknowns but the baselines' offsets, which are held at `offsets_s`. The residuals that it returns
+    /// are those of the delays alone, without the priors.
+    fn solve_at_offsets(
+        &mut self,
+        state: &FitState,
+        offsets: &BaselineOffsets,
+        offsets_s: &DVector<f64>,
+        sigmas_s: &[f64],
+    ) -> Option<Solved> {
+        let mut delays_s = delays_without_breaks_s(&state.delays, &state.breaks);
+        offsets.subtract(offsets_s, &mut delays_s);
+        // Replace the observed value and the standard error in each delay's row.
+        for (index, delay_s) in delays_s.into_iter().enumerate() {
+            self.system.remeasure(self.first_delay_row + index, delay_s, sigmas_s[index]);
         }
-        Some(FitSolution {
-            estimates,
-            residuals_s: solved.residuals[self.first_delay_row..].to_vec(),
-            break_corrections_s,
-            // The count covers only `self.system`, so subtract the degrees of freedom that the breaks take.
-            degrees_of_freedom: self.degrees_of_freedom - solved.freedom_taken,
-        })
+        let mut solved = self.solve_with_breaks(&state.delays, &state.breaks)?;
+        solved.residuals.drain(..self.first_delay_row);
+        Some(solved)
+    }
+
+    /// The number of delays less that of the unknowns. The degrees of freedom are somewhat more, since the priors help
+    /// to determine the unknowns.
+    pub fn least_freedom(&self) -> f64 {
+        (self.system.rows() - self.first_delay_row) as f64 - self.unknown_count as f64
+    }
+
+    /// Counts the degrees of freedom of the last solution, before the breaks and the baselines' offsets take theirs.
+    /// That takes longer than a solution. Returns `None` if there is none.
+    pub fn count_freedom(&self) -> Option<f64> {
+        self.solver.freedom(&self.system)
     }
 
     /// Estimates the sizes of candidate clock breaks (`trials`) together with the breaks already in the fit, using the
@@ -245,7 +263,7 @@ impl FitEquations {
     /// `applied_walks_s` holds the values that the priors now stand for, and `walk_rows` are their rows in the system.
     fn set_clock_priors(&mut self, state: &FitState) {
         for (clock, measured) in state.clocks.iter().enumerate() {
-            let prior_rows = self.clocks[clock].walk_rows.clone();
+            let prior_rows = self.unknowns.clocks.by_station[clock].walk_rows.clone();
             self.system.scale_errors(prior_rows, measured.walk_s / self.applied_walks_s[clock]);
             self.applied_walks_s[clock] = measured.walk_s;
         }
@@ -271,7 +289,7 @@ impl FitEquations {
     /// interval that contains the break needs entries. There the spline rises by b as a linear ramp, whereas the true
     /// break is a sharp step. So each delay of that interval gets ±(step − ramp).
     fn column_of_break(&self, delays: &Delays, clock_break: &Break) -> Vec<(usize, f64)> {
-        let clock = &self.clocks[clock_break.clock];
+        let clock = &self.unknowns.clocks.by_station[clock_break.clock];
         let Some(spline) = clock.spline else {
             return delays.after(clock_break).map(|delay| (self.first_delay_row + delay.index, delay.sign)).collect();
         };

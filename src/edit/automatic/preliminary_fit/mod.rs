@@ -8,17 +8,19 @@
 //! 3. Measure each baseline's noise beyond its formal errors.
 //! 4. Correct the single delays whose residuals are whole ambiguities.
 
+mod baseline_offsets;
 mod equations;
 mod spacing_corrections;
 mod state;
 
-pub use state::FitState;
+pub use state::{FitState, FittedClock};
 
 use super::delays::{Break, Delay, Delays};
 use crate::base::units::{HOUR_S, Measured, PS_S};
-use crate::model::Prefit;
+use crate::model::{Pointing, Prefit};
 use crate::parameters::Spline;
 use crate::settings::ClockOptions;
+use baseline_offsets::BaselineOffsets;
 use equations::FitEquations;
 
 /// A delay's noise has twice the variance of the zenith where the air masses of its two ends have this root sum of
@@ -33,6 +35,9 @@ const MAX_CHANGED_PERCENT: usize = 1;
 /// A break has converged if an iteration changes its size by less than this share of its error. A choice: too little to
 /// matter to a test of its significance.
 const CONVERGED_BREAK_SHARE: f64 = 0.1;
+/// With this many degrees of freedom they are not counted in every iteration, but only once the weights have converged.
+/// A choice: until then the noise is a few percent off at most, which hardly changes the weights.
+const AMPLE_DEGREES_OF_FREEDOM: f64 = 2000.0;
 
 /// The preliminary fit of one session.
 pub struct PreliminaryFit<'a> {
@@ -40,6 +45,13 @@ pub struct PreliminaryFit<'a> {
     pub state: FitState,
     /// The equations of the last iteration.
     equations: Option<FitEquations>,
+    /// The estimates of their unknowns.
+    estimates: Vec<f64>,
+    offsets: BaselineOffsets,
+    /// The degrees of freedom of the equations as last counted; `None` before the first count.
+    counted_freedom: Option<f64>,
+    /// The degrees of freedom that the breaks and the offsets took from those in the last iteration.
+    freedom_taken: f64,
 }
 
 impl<'a> PreliminaryFit<'a> {
@@ -66,18 +78,53 @@ impl<'a> PreliminaryFit<'a> {
             elevation_factors: delays.all.iter().map(|delay| elevation_factor(prefit, delay)).collect(),
             ..FitState::new(delays, prefit.span_s(), min_walk_s)
         };
-        Self { prefit, state, equations: None }
+        let offsets =
+            if state.is_intensive_length() { BaselineOffsets::none() } else { BaselineOffsets::new(&state.delays) };
+        Self {
+            prefit,
+            state,
+            equations: None,
+            estimates: Vec::new(),
+            offsets,
+            counted_freedom: None,
+            freedom_taken: 0.0,
+        }
     }
 
     /// Iterates the robust fit until its weights have converged, so that the residuals can be used to judge breaks and
     /// blunders. It stops after `max_iterations` in any case. Returns `None` if the equations cannot be solved.
     pub fn converge(&mut self, max_iterations: usize) -> Option<()> {
+        let mut have_weights_changed = !self.state.weights_have_converged;
         for _ in 0..max_iterations {
             self.iterate()?;
             if self.state.weights_have_converged {
                 break;
             }
+            have_weights_changed = true;
         }
+        if have_weights_changed && self.has_ample_freedom() {
+            self.count_freedom()?;
+            self.state.update_baseline_noises();
+        }
+        Some(())
+    }
+
+    /// Whether the fit has so many degrees of freedom that a rough number serves while the weights change.
+    fn has_ample_freedom(&self) -> bool {
+        self.equations.as_ref().is_some_and(|equations| equations.least_freedom() >= AMPLE_DEGREES_OF_FREEDOM)
+    }
+
+    /// Counts the degrees of freedom of the last iteration. Returns `None` before the first.
+    fn count_freedom(&mut self) -> Option<()> {
+        self.counted_freedom = Some(self.equations.as_ref()?.count_freedom()?);
+        self.set_freedom()
+    }
+
+    /// Sets the degrees of freedom in the state from their last count, or from their lower limit if there is no count
+    /// yet. Returns `None` before the first iteration.
+    fn set_freedom(&mut self) -> Option<()> {
+        let of_equations = self.counted_freedom.unwrap_or(self.equations.as_ref()?.least_freedom());
+        self.state.degrees_of_freedom = (of_equations - self.freedom_taken).max(1.0);
         Some(())
     }
 
@@ -92,6 +139,11 @@ impl<'a> PreliminaryFit<'a> {
         let sigmas_s: Vec<f64> =
             (0..self.state.delays.all.len()).map(|index| self.state.robust_sigma_s(index)).collect();
         self.solve(&sigmas_s)?;
+        if self.has_ample_freedom() {
+            self.set_freedom()?;
+        } else {
+            self.count_freedom()?;
+        }
         let state = &mut self.state;
         state.update_baseline_noises();
         state.correct_single_ambiguities();
@@ -108,10 +160,30 @@ impl<'a> PreliminaryFit<'a> {
         self.equations.as_mut()?.sizes_of_trial_breaks_s(&self.state, trials)
     }
 
+    /// What the splines of the last iteration add to a delay at one station: those of its clock, its wet delay and its
+    /// gradients.
+    pub fn splines_s(&self, station: usize, time_s: f64, pointing: &Pointing) -> f64 {
+        let Some(equations) = &self.equations else { return 0.0 };
+        let network = &self.prefit.network;
+        let mut sum_s = 0.0;
+        if let Some(clock) = equations.clock_spline(network.clock[station]) {
+            sum_s += clock.value_at(time_s, &self.estimates);
+        }
+        if let Some(wet_delay) = equations.unknowns.wet_delays.by_station[network.tied[station]] {
+            sum_s += pointing.wet_mapping.value * wet_delay.value_at(time_s, &self.estimates);
+        }
+        if let Some(gradients) = equations.unknowns.gradients.by_station[network.tied[station]] {
+            for (gradient, mapping) in gradients.iter().zip(pointing.gradient_mapping) {
+                sum_s += mapping.value * gradient.value_at(time_s, &self.estimates);
+            }
+        }
+        sum_s
+    }
+
     /// Solves the preliminary fit once, with `sigmas_s` as the standard errors of the delays, and stores the results
     /// for the next iteration and for the editing steps.
     ///
-    /// The results are the degrees of freedom, the residuals, the sizes of the clock breaks, each clock's spline and
+    /// The results are the residuals, the baselines' offsets, the sizes of the clock breaks, each clock's spline and
     /// random walk, and any S-band ambiguity spacing that is being estimated. To save time, the previous
     /// iteration's equations are reused if their coefficients are still valid. Returns `None` if the equations cannot
     /// be solved.
@@ -122,8 +194,8 @@ impl<'a> PreliminaryFit<'a> {
             Some(equations) if equations.are_reusable() => equations,
             _ => FitEquations::new(self.prefit, state)?,
         };
-        let solution = equations.solve(state, sigmas_s)?;
-        state.degrees_of_freedom = solution.degrees_of_freedom.max(1.0);
+        let solution = equations.solve(state, &mut self.offsets, sigmas_s)?;
+        self.freedom_taken = solution.freedom_taken;
         state.residuals_s = solution.residuals_s;
         equations.spacing_corrections.apply(&solution.estimates, &mut state.delays);
         correct_breaks(state, &solution.break_corrections_s);
@@ -133,6 +205,7 @@ impl<'a> PreliminaryFit<'a> {
             }
         }
         self.equations = Some(equations);
+        self.estimates = solution.estimates;
         Some(())
     }
 
@@ -147,28 +220,27 @@ impl<'a> PreliminaryFit<'a> {
         for (value_s, scan) in clocks[clock].spline_values_s.iter_mut().zip(scans) {
             *value_s = spline.value_at(scan.time_s, estimates);
         }
-
-        let interval_s = equations::clock_interval_s(self.prefit, clock);
-        // Scale each change to an interval of one hour. A random walk grows as the square root of time.
-        let to_hourly = (HOUR_S / interval_s).sqrt();
-        let mut hourly_changes_s = Vec::new();
-        for interval in observed_intervals(delays, clock, interval_s) {
-            let [start_s, end_s] =
-                [interval, interval + 1].map(|node| spline.value_at(node as f64 * interval_s, estimates));
-            hourly_changes_s.push((end_s - start_s) * to_hourly);
-        }
-        clocks[clock].measure_walk(&hourly_changes_s, *min_walk_s);
+        let good_times_s = scans.iter().filter(|scan| delays.has_weight(scan)).map(|scan| scan.time_s);
+        clocks[clock].measure_walk(&hourly_changes_s(spline, estimates, good_times_s), *min_walk_s);
     }
 }
 
-/// Returns the numbers of the spline intervals, each `interval_s` long, in which a clock has a delay that is not marked
-/// as an outlier. Only these intervals tell how stable the clock is, because elsewhere its spline follows the prior.
-fn observed_intervals(delays: &Delays, clock: usize, interval_s: f64) -> Vec<usize> {
-    let good_scans = delays.scans[clock].iter().filter(|scan| delays.has_weight(scan));
-    let mut intervals: Vec<usize> = good_scans.map(|scan| (scan.time_s / interval_s) as usize).collect();
-    // The scans are in time order, so this leaves each interval once.
+/// Returns the change of a clock's `spline` in each interval that holds one of the ascending `times_s`, scaled to an
+/// interval of one hour. Only the intervals with good delays tell how stable the clock is, because elsewhere its spline
+/// follows the prior.
+pub fn hourly_changes_s(spline: Spline, estimates: &[f64], times_s: impl Iterator<Item = f64>) -> Vec<f64> {
+    let Some(interval_s) = spline.interval_s() else { return Vec::new() };
+    let mut intervals: Vec<usize> = times_s.map(|time_s| (time_s / interval_s) as usize).collect();
     intervals.dedup();
-    intervals
+    // A random walk grows as the square root of time.
+    let to_hourly = (HOUR_S / interval_s).sqrt();
+    let mut changes_s = Vec::new();
+    for interval in intervals {
+        let [start_s, end_s] =
+            [interval, interval + 1].map(|node| spline.value_at(node as f64 * interval_s, estimates));
+        changes_s.push((end_s - start_s) * to_hourly);
+    }
+    changes_s
 }
 
 /// Updates the clock breaks after an iteration of the preliminary fit. The fit estimates only corrections to the sizes

@@ -78,6 +78,12 @@ pub struct FittedClock {
 }
 
 impl FittedClock {
+    /// A clock of `scan_count` scans before the first iteration. Its walk starts large, but at least at `min_walk_s`.
+    pub fn new(scan_count: usize, min_walk_s: f64) -> Self {
+        // The detrended walk is a placeholder until the first solution.
+        Self { spline_values_s: vec![0.0; scan_count], walk_s: STARTING_NOISE_S.max(min_walk_s), detrended_walk_s: 0.0 }
+    }
+
     /// Estimates a clock's random walk from the successive changes of its spline, each scaled to one hour.
     ///
     /// `walk_s` is the robust scatter of the changes, and at least `min_walk_s`. It constrains the spline in the next
@@ -98,13 +104,7 @@ impl FitState {
     /// iteration trusts no delay and no clock too much. `span_s` is the length of the session, and `min_walk_s` the
     /// smallest random walk that a clock may be given.
     pub fn new(delays: Delays, span_s: f64, min_walk_s: f64) -> Self {
-        let walk_s = STARTING_NOISE_S.max(min_walk_s);
-        let clocks = delays.scans.iter().map(|scans| FittedClock {
-            spline_values_s: vec![0.0; scans.len()],
-            walk_s,
-            // A placeholder until the first solution.
-            detrended_walk_s: 0.0,
-        });
+        let clocks = delays.scans.iter().map(|scans| FittedClock::new(scans.len(), min_walk_s));
         Self {
             breaks: Vec::new(),
             residuals_s: vec![0.0; delays.all.len()],
