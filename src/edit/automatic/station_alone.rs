@@ -11,7 +11,7 @@ use super::preliminary_fit::{self, FittedClock, PreliminaryFit};
 use super::station_fit::geometric_mean_s;
 use crate::base::records::{END_SIGNS, Treatment};
 use crate::base::units::Dual;
-use crate::base::units::{DAY_S, HOUR_S, Measured};
+use crate::base::units::{DAY_S, HOUR_S, Measured, PS_S};
 use crate::math::lsq::{Extra, Noise, Repeated, Solved};
 use crate::math::statistics::robust::cauchy_sigma;
 use crate::model::Prefit;
@@ -29,6 +29,9 @@ static CORRECTION: Kind = Kind::nuisance("the clock and the position of", "editi
 const CORRECTION_PRIOR_S: f64 = 1e-6;
 /// The iterations of the fit. A choice: as many as the preliminary fit usually needs for its weights and walks.
 const ITERATIONS: usize = 4;
+/// The first iteration weights the delays as if they scattered by at most this. A choice: about what a sound station
+/// has. With the errors of a bad one, the priors would keep the clock and the troposphere from ever following its fault.
+const HOPED_SCATTER_S: f64 = 50.0 * PS_S;
 
 /// The delays of one station as the preliminary fit left them, scan by scan.
 #[derive(Default)]
@@ -126,16 +129,17 @@ impl StationDelays {
         let mut shifts_s = vec![0.0; self.scans.len()];
         let first_scatter_s = self.scatter_s(&shifts_s)?;
         let mut last_solved = None;
-        for _ in 0..ITERATIONS {
-            // The errors of the delays fall with their scatter, which lets the clock and the troposphere follow them.
+        for iteration in 0..ITERATIONS {
+            // The errors of the delays fall with their scatter.
             let noise_scale = (self.scatter_s(&shifts_s)? / first_scatter_s).min(1.0);
+            let hoped_scale = if iteration == 0 { (HOPED_SCATTER_S / first_scatter_s).min(1.0) } else { 1.0 };
             let mut means_s = Vec::with_capacity(self.scans.len());
             let mut observed_s = Vec::with_capacity(self.scans.len());
             for (scan, &shift_s) in self.scans.iter().zip(&shifts_s) {
                 let mean_s = scan.mean_residual_s(shift_s, noise_scale);
                 means_s.push(mean_s.value);
-                observed_s
-                    .push(Measured::new(mean_s.value + scan.fitted_s + cable_change * scan.cable_s, mean_s.sigma));
+                let value_s = mean_s.value + scan.fitted_s + cable_change * scan.cable_s;
+                observed_s.push(Measured::new(value_s, hoped_scale * mean_s.sigma));
             }
             let solved = equations.solve(&observed_s, clock.walk_s)?;
             let scan_residuals_s = &solved.residuals[equations.first_scan_row..];
@@ -288,7 +292,6 @@ impl StationEquations {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::base::units::PS_S;
     use crate::edit::automatic::station_fit::StationFit;
     use crate::edit::automatic::tests::simulated;
     use crate::settings::EditingOptions;
@@ -310,7 +313,7 @@ mod tests {
     }
 
     #[test]
-    fn a_station_alone_fits_about_as_it_does_in_the_full_fit_with_the_same_treatment() {
+    fn a_station_alone_fits_about_as_well_as_in_the_full_fit_with_the_same_treatment() {
         let limits = BreakLimits::of(&EditingOptions::default());
         let usual = Treatment::default();
         let loose_clock = Treatment { clock_interval_s: Some(300.0), ..usual };
@@ -320,7 +323,11 @@ mod tests {
             for treatment in [usual, loose_clock, loose_troposphere] {
                 let (after_s, _) = full_fit(swing_s, treatment);
                 let forecast_s = station.fit(treatment, limits).unwrap().scatter_s;
-                assert!((forecast_s - after_s).abs() < 0.15 * before_s, "{forecast_s} for {after_s}, from {before_s}");
+                // A forecast may be too hopeful, which only costs a trial.
+                assert!(forecast_s - after_s < 0.15 * before_s, "{forecast_s} for {after_s}, from {before_s}");
+                if swing_s == 0.0 {
+                    assert!(after_s - forecast_s < 0.15 * before_s, "{forecast_s} for {after_s}, from {before_s}");
+                }
             }
         }
     }

@@ -19,7 +19,6 @@ mod start;
 #[cfg(test)]
 mod tests;
 
-pub use start::Start;
 pub use fit::drop_sparse_stations_and_sources;
 
 use super::{Estimates, Failure, Outcome};

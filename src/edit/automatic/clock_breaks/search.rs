@@ -3,13 +3,14 @@
 use super::candidates::CandidateSearch;
 use super::merge::merge_around_bad_stretches;
 use super::relocate::relocate;
-use super::significance::{BreakLimits, StationNoise, prune_weak_breaks};
+use super::significance::{BreakLimits, StationNoise, day_of, prune_weak_breaks};
 use super::versus_ambiguities::undo_slips;
 use crate::base::units::{HOUR_S, PS_S};
 use crate::edit::automatic::delays::Break;
 use crate::edit::automatic::preliminary_fit::PreliminaryFit;
 use crate::settings::EditingOptions;
 use rayon::prelude::*;
+use std::collections::BTreeSet;
 
 /// The most rounds of the search. A choice that bounds the time on a clock that steps everywhere.
 const MAX_ROUNDS: usize = 40;
@@ -125,19 +126,30 @@ impl<'a, 'b> BreakSearch<'a, 'b> {
     /// Returns those candidate clock breaks that are worth a full trial in the robust fit. Such a trial takes several
     /// iterations, so a quick test discards the hopeless candidates. Returns `None` if the test fails to solve.
     ///
-    /// The test solves for the candidates' sizes once, without updating the weights of the delays. A candidate stays if
-    /// its solved size exceeds `PROMISING_SHARE` of the limit for a significant break. It also stays if the step that
-    /// suggested it (`candidate.size_s`) exceeds the whole limit.
-    fn promising_candidates(&mut self, candidates: Vec<Break>) -> Option<Vec<Break>> {
+    /// The test solves for the candidates' sizes once, without updating the weights of the delays. A candidate is
+    /// promising if its solved size exceeds `PROMISING_SHARE` of the limit for a significant break, or if the step that
+    /// suggested it (`candidate.size_s`) exceeds the whole limit. The other candidates of its day stay with it, since
+    /// they add no iteration and may be part of the same fault.
+    ///
+    /// A day on which a break has been found beyond doubt keeps all its candidates. Their iterations let the weights
+    /// follow that break, which can still move it to a better place.
+    fn promising_candidates(&mut self, mut candidates: Vec<Break>) -> Option<Vec<Break>> {
         let solved_sizes_s = self.fit.sizes_of_trial_breaks_s(&candidates)?;
-        let mut promising = Vec::new();
-        for (candidate, solved_size_s) in candidates.into_iter().zip(solved_sizes_s) {
-            let step_exceeds_limit = self.limits.ratio_to_limit(candidate.size_s) > 1.0;
-            if self.limits.ratio_to_limit(solved_size_s) > PROMISING_SHARE || step_exceeds_limit {
-                promising.push(candidate);
+        let state = &self.fit.state;
+        let mut promising_days = BTreeSet::new();
+        for clock_break in &state.breaks {
+            if !clock_break.is_given && self.limits.accept_at_any_noise(clock_break.size_s) {
+                promising_days.insert(day_of(state, clock_break));
             }
         }
-        Some(promising)
+        for (candidate, solved_size_s) in candidates.iter().zip(solved_sizes_s) {
+            let step_exceeds_limit = self.limits.ratio_to_limit(candidate.size_s) > 1.0;
+            if self.limits.ratio_to_limit(solved_size_s) > PROMISING_SHARE || step_exceeds_limit {
+                promising_days.insert(day_of(state, candidate));
+            }
+        }
+        candidates.retain(|candidate| promising_days.contains(&day_of(state, candidate)));
+        Some(candidates)
     }
 
     /// Removes the clock breaks that are not significant once their standard errors include the station's own noise
