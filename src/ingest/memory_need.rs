@@ -24,7 +24,7 @@ const ELEMENTS_PER_STATION: f64 = 80.0;
 /// Measured.
 const MOST_SOURCE_ELEMENTS: f64 = 2400.0;
 /// So many covariance matrices of all sources are in memory at once. Measured.
-const SOURCE_MATRICES: f64 = 4.0;
+const SOURCE_MATRICES: f64 = 5.0;
 
 /// The number of nodes that a session has with the default settings. A node is an unknown that holds for a stretch of
 /// time, such as a value of a clock.
