@@ -50,7 +50,7 @@ fn bands_logs_and_editing_are_read() {
     assert_eq!(second.weather.map(|end| end.pressure_hpa), [Some(990.0), Some(1010.0)]);
     assert_eq!((first.flag, second.flag, second.cable_s), (Flag::Good, Flag::Rejected, [0.0, 5e-12]));
     // Pseudo-UTC knows no leap second.
-    assert!(session.epoch_of(&second).to_string().starts_with("2017-01-01T00:00:09"));
+    assert!(session.epoch_of(second).to_string().starts_with("2017-01-01T00:00:09"));
     assert_eq!((session.stored.reference_clock, session.stored.clock_breaks[0].station), (Some(0), 1));
 }
 

@@ -119,7 +119,7 @@ fn a_small_database_reads_alike_from_every_container() {
         (last.primary.resolved_delay_s, last.cable_s, last.flag),
         (Some(1.0 / 256.0), [0.0, 2e-12], Flag::Rejected)
     );
-    assert_eq!(session.epoch_of(&last).to_string(), "1998-07-01T12:01:00");
+    assert_eq!(session.epoch_of(last).to_string(), "1998-07-01T12:01:00");
     assert!(
         note(&session.notes, NoteKind::Wrapper).file.as_ref().unwrap().contains("V010_iIVS")
             && !session.ionosphere_free
