@@ -6,8 +6,8 @@ const PAGE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/validation.md");
 /// A figure may differ from the page by this share of itself, or by one unit of its last digit if that is more.
 /// That allows for rounding, and for an outlier that another processor judges otherwise.
 const TOLERANCE: f64 = 0.02;
-/// The column of the benchmarks. Its numbers depend on the machine, so only its words are compared.
-const TIMINGS: &str = "cost";
+/// How the benchmarks' columns start. Their numbers depend on the machine, so only their words are compared.
+const TIMINGS: [&str; 3] = ["cost", "1× ", "10× "];
 
 /// Prints a figure, and fails unless it matches one cell of the page. With `ARCFRAME_BLESS` it goes into that cell instead.
 ///
@@ -32,7 +32,8 @@ pub fn publish(row: &str, column: &str, figure: impl std::fmt::Display) {
         return;
     }
     let stated = cells[cell].trim();
-    let matches = if column == TIMINGS { words(stated) == words(&figure) } else { agree(stated, &figure) };
+    let is_timing = TIMINGS.iter().any(|start| column.starts_with(start));
+    let matches = if is_timing { words(stated) == words(&figure) } else { agree(stated, &figure) };
     assert!(
         matches,
         "{PAGE}, line {}: `{row}`, `{column}` is `{stated}`, but the measurement is `{figure}`. \
