@@ -25,6 +25,11 @@ const ELEMENTS_PER_STATION: f64 = 80.0;
 const MOST_SOURCE_ELEMENTS: f64 = 2400.0;
 /// So many covariance matrices of all sources are in memory at once. Measured.
 const SOURCE_MATRICES: f64 = 5.0;
+/// A session that needs more than this makes only one fit at a time. A choice: it is that of some 100,000 delays, so a
+/// real day gains the time, and a long session saves the memory.
+const MOST_BYTES_FOR_FITS_AT_ONCE: f64 = 500.0 * MEGABYTE;
+/// Fits at once also need so many times the memory of one. A choice: it leaves room for the nodes of lasting noise.
+const ROOM_FOR_FITS_AT_ONCE: f64 = 8.0;
 
 /// The number of nodes that a session has with the default settings. A node is an unknown that holds for a stretch of
 /// time, such as a value of a clock.
@@ -41,6 +46,14 @@ pub fn need_bytes(session: &SessionData, node_count: usize) -> f64 {
         source_coordinates.min(MOST_SOURCE_ELEMENTS) + ELEMENTS_PER_STATION * session.stations.len() as f64;
     let elements = node_count as f64 * column_length + SOURCE_MATRICES * source_coordinates.powi(2);
     PROGRAM_BYTES + of_data + elements * ELEMENT_BYTES
+}
+
+/// Whether a session is so small that its methods may make their fits side by side, which takes twice the memory.
+pub fn has_room_for_fits_at_once(session: &SessionData) -> bool {
+    let need_bytes = need_bytes(session, usual_node_count(session));
+    let allowance = Allowance::with_threads(rayon::current_num_threads());
+    need_bytes < MOST_BYTES_FOR_FITS_AT_ONCE
+        && allowance.is_none_or(|allowance| ROOM_FOR_FITS_AT_ONCE * need_bytes < allowance.bytes)
 }
 
 /// Refuses a session that needs more memory than the process may use. The system would end the run without a word.

@@ -31,7 +31,7 @@ mod time_tags;
 
 pub use crate::base::records::TimeTags;
 pub use memory::SessionTables;
-pub(crate) use memory_need::require_memory;
+pub(crate) use memory_need::{has_room_for_fits_at_once, require_memory};
 pub use setup::Setup;
 pub(crate) use tables::observation_columns;
 

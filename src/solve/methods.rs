@@ -6,6 +6,7 @@ use crate::base::error::Result;
 use crate::base::messages::{Remark, SkippedMethod, Unsolved};
 use crate::base::method::Method;
 use crate::correct::Corrected;
+use crate::ingest::has_room_for_fits_at_once;
 use crate::observables::Observables;
 use crate::settings::{CalibrationSource, DelayKind};
 use rayon::prelude::*;
@@ -62,8 +63,7 @@ enum SharedDelays {
 ///
 /// Most methods need a least-squares fit of the delays, either as their result or for its clocks and wet delays. That
 /// fit is the costly part. So the methods are grouped by the fit that they need, which is made once for each group. The
-/// key `None` groups the methods that need no such fit. One group is solved after the other, so that only one set of
-/// equations is in memory.
+/// key `None` groups the methods that need no such fit. The groups are solved side by side, if the memory allows it.
 pub fn solve_methods(corrected_session: &Corrected, methods: &[Method]) -> Result<SolvedMethods> {
     let corrected_session = &match corrected_session.config().observables.delay {
         Some(DelayKind::Phase) => phases::resolve(corrected_session)?,
@@ -74,8 +74,11 @@ pub fn solve_methods(corrected_session: &Corrected, methods: &[Method]) -> Resul
     for &method in &methods {
         groups.entry(delay_method_of(corrected_session, method)).or_default().push(method);
     }
-    let solved_groups: Vec<Vec<MethodOutcome>> = groups
-        .into_iter()
+    let groups_for_one_thread =
+        if has_room_for_fits_at_once(&corrected_session.prefit().session) { 1 } else { groups.len() };
+    let solved_groups: Vec<Vec<MethodOutcome>> = Vec::from_iter(groups)
+        .into_par_iter()
+        .with_min_len(groups_for_one_thread)
         .map(|(delay_method, group)| solve_group(corrected_session, delay_method, group))
         .collect::<Result<_>>()?;
     let mut outcomes: Vec<MethodOutcome> = solved_groups.into_iter().flatten().collect();
