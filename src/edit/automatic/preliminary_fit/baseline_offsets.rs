@@ -16,9 +16,9 @@ use std::collections::BTreeMap;
 /// The prior on an offset. A choice: a wrong S-band ambiguity shifts a delay by a few nanoseconds through the ionosphere
 /// correction, and must not be absorbed as such an offset.
 const PRIOR_S: f64 = 1e-9;
-/// The offsets have converged if the residuals ask to change none by more than this many of its errors. A choice: such
-/// a change is at most a third of the noise of one delay, and what the other unknowns would absorb of it is less still.
-const CONVERGED_SIGMAS: f64 = 1.0;
+/// The offsets have converged if the residuals ask to change none by more than this many of its errors. A choice: at
+/// 0.1 or more, the search misses small breaks on real days that it finds with exact offsets.
+const CONVERGED_SIGMAS: f64 = 0.02;
 /// The most steps of the conjugate gradients. A choice that bounds the time; the fit's next iteration goes on from there.
 const MAX_STEPS: usize = 30;
 
