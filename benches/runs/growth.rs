@@ -31,15 +31,17 @@ impl Solved {
 }
 
 pub fn with_stations(folder: &Path) {
+    // A source must be seen in several scans, or it cannot be told from the Earth's orientation.
+    let sources = 40;
     for (stations, interval_s, rounds) in [(8, 120, 9), (40, 600, 3), (80, 900, 1)] {
-        let solved = Solved::of(Geodetic { stations, interval_s, ..Geodetic::DAY }, folder, rounds);
+        let solved = Solved::of(Geodetic { stations, sources, interval_s, ..Geodetic::DAY }, folder, rounds);
         publish(&format!("{stations} stations"), "cost", solved.figures());
     }
 }
 
 pub fn with_sources(folder: &Path) {
     for (row, sources) in [("100 sources", 100), ("1,000 sources", 1000), ("4,000 sources", 4000)] {
-        publish(row, "cost", Solved::of(Geodetic { sources, interval_s: 11, ..Geodetic::DAY }, folder, 1).figures());
+        publish(row, "cost", Solved::of(Geodetic { sources, interval_s: 12, ..Geodetic::DAY }, folder, 1).figures());
     }
 }
 
@@ -47,7 +49,7 @@ pub fn with_days(folder: &Path) {
     publish(
         "30 days",
         "cost",
-        Solved::of(Geodetic { hours: 720, interval_s: 26, ..Geodetic::DAY }, folder, 1).figures(),
+        Solved::of(Geodetic { hours: 720, interval_s: 33, ..Geodetic::DAY }, folder, 1).figures(),
     );
 }
 
