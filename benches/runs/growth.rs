@@ -31,9 +31,9 @@ impl Solved {
 }
 
 pub fn with_stations(folder: &Path) {
-    // A source must be seen in several scans, or it cannot be told from the Earth's orientation.
-    let sources = 40;
-    for (stations, interval_s, rounds) in [(8, 120, 9), (40, 600, 3), (80, 900, 1)] {
+    // A source must be seen in several scans, or it cannot be told from the Earth's orientation. In many more, it
+    // would bring in the lasting noise, which the large networks do not pay for.
+    for (stations, sources, interval_s, rounds) in [(8, 100, 120, 9), (40, 40, 600, 3), (80, 40, 900, 1)] {
         let solved = Solved::of(Geodetic { stations, sources, interval_s, ..Geodetic::DAY }, folder, rounds);
         publish(&format!("{stations} stations"), "cost", solved.figures());
     }
