@@ -2,7 +2,7 @@
 //! those that select the observations and withhold the sources with too few.
 
 use super::checks;
-use super::delays::drop_sparse_stations_and_sources;
+use super::delays::PlannedFit;
 use crate::base::messages::{Unsolved, Warning};
 use crate::base::method::Method;
 use crate::correct::Corrected;
@@ -40,19 +40,11 @@ impl Corrected {
 
 /// The number of sources that a fit of the delays would start with.
 fn sources_of_delays(mut observables: Observables, options: &EstimateOptions) -> Result<usize, Unsolved> {
-    let (corrected, method) = (observables.corrected().clone(), observables.method());
-    let (prefit, config) = (corrected.prefit(), corrected.config());
-    loop {
-        drop_sparse_stations_and_sources(&mut observables, options);
-        let used = observables.selection.require_some()?;
-        let plan = Plan::new(prefit, &used, options);
-        let (parameters, _) = plan.of_delays(method, prefit, &used, config);
-        if !observables.withhold_untied(&plan, parameters.orientation)? {
-            // This fails if too few sources can carry the datum.
-            let assembler = Assembler::with_datum(prefit, &used, &parameters, config)?;
-            return Ok(assembler.unknowns.sources.iter().count());
-        }
-    }
+    let PlannedFit { used_observations, parameters, .. } = PlannedFit::new(&mut observables, options)?;
+    let corrected = observables.corrected();
+    // This fails if too few sources can carry the datum.
+    let assembler = Assembler::with_datum(corrected.prefit(), &used_observations, &parameters, corrected.config())?;
+    Ok(assembler.unknowns.sources.iter().count())
 }
 
 /// The number of sources that the arcs of single baselines hold rigidly together.

@@ -117,17 +117,8 @@ impl DelayFit {
         let (corrected_session, prefit) = (observables.corrected().clone(), observables.prefit.clone());
         let config = corrected_session.config();
         loop {
-            drop_sparse_stations_and_sources(&mut observables, estimate_options);
-            let used_observations = observables.selection.require_some()?;
-            // The plan says which groups of parameters to estimate. It gives the parameters of a fit of delays, and a
-            // model for each clock.
-            let plan = Plan::new(&prefit, &used_observations, estimate_options);
-            let (mut parameters, clocks) = plan.of_delays(observables.method(), &prefit, &used_observations, config);
-            // If the network's orientation is free to vary in time, a position is measured only relative to sources
-            // observed at about the same time. Drop each source that lacks such neighbours.
-            if observables.withhold_untied(&plan, parameters.orientation)? {
-                continue;
-            }
+            let PlannedFit { used_observations, plan, mut parameters, clocks } =
+                PlannedFit::new(&mut observables, estimate_options)?;
             // Poorly known a priori values become unknowns. The others stay fixed, as consider parameters.
             let consider_parameters = free_uncertain_values(&observables, &used_observations, &plan, &mut parameters);
             let rows: Vec<ObservedQuantity> = observables.rows().collect();
@@ -185,12 +176,42 @@ impl DelayFit {
     }
 }
 
+/// What a fit of the delays is to use and to estimate, as far as that is known before solving.
+pub struct PlannedFit {
+    pub used_observations: Vec<usize>,
+    /// Which groups of parameters to estimate.
+    plan: Plan,
+    pub parameters: Parametrisation,
+    /// A model for each clock.
+    clocks: ClockChoice,
+}
+
+impl PlannedFit {
+    /// Drops the stations and sources that the observations cannot support, and chooses the unknowns for the rest.
+    /// Returns `Err` if too little remains.
+    pub fn new(observables: &mut Observables, estimate_options: &EstimateOptions) -> Result<Self, Unsolved> {
+        let (corrected_session, prefit) = (observables.corrected().clone(), observables.prefit.clone());
+        loop {
+            drop_sparse_stations_and_sources(observables, estimate_options);
+            let used_observations = observables.selection.require_some()?;
+            let plan = Plan::new(&prefit, &used_observations, estimate_options);
+            let (parameters, clocks) =
+                plan.of_delays(observables.method(), &prefit, &used_observations, corrected_session.config());
+            // If the network's orientation is free to vary in time, a position is measured only relative to sources
+            // observed at about the same time. Drop each source that lacks such neighbours, and then start again.
+            if !observables.withhold_untied(&plan, parameters.orientation)? {
+                return Ok(Self { used_observations, plan, parameters, clocks });
+            }
+        }
+    }
+}
+
 /// Drops the observations of each station and each source that has too few of them to determine and check its own
 /// parameters. Such a station or source could make the fit singular.
 ///
 /// A station needs more scans if its position is estimated than if only its clock and wet delay are. A source needs a
 /// minimum of delays only if source positions are estimated.
-pub fn drop_sparse_stations_and_sources(observables: &mut Observables, estimate_options: &EstimateOptions) {
+fn drop_sparse_stations_and_sources(observables: &mut Observables, estimate_options: &EstimateOptions) {
     let Observables { prefit, selection, .. } = observables;
     let plan = Plan::new(prefit, &selection.used(), estimate_options);
     let min_station_scans = if plan.stations { MIN_SCANS_OF_FREE_STATION } else { MIN_SCANS_OF_HELD_STATION };

@@ -19,7 +19,7 @@ mod start;
 #[cfg(test)]
 mod tests;
 
-pub use fit::drop_sparse_stations_and_sources;
+pub use fit::PlannedFit;
 
 use super::{Estimates, Failure, Outcome};
 use crate::model::Prefit;
